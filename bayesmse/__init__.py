@@ -1,0 +1,1 @@
+"""Bayesian stock assessment, P* catch advice and management strategy evaluation."""

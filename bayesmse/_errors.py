@@ -1,0 +1,21 @@
+"""The errors that users are meant to read."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file or option, the place and the cause."""
+
+
+class FitError(RuntimeError):
+    """A model gave no usable draws for these data and priors."""
+
+
+def unknown(what: str, name: object, choices: Iterable[str], where: str = "") -> InputError:
+    """Build the error for a mistyped name, with the nearest valid one."""
+    choices = list(choices)
+    nearest = get_close_matches(str(name), choices, n=1)
+    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    listed = f" Choose from: {', '.join(choices)}." if choices else " There are none."
+    return InputError(f"{where + ': ' if where else ''}unknown {what} '{name}'.{hint}{listed}")

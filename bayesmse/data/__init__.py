@@ -1,0 +1,1 @@
+"""StockData and one reader per format. Private: import from ."""

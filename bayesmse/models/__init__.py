@@ -1,0 +1,1 @@
+"""One PyMC model per file. Private: import from ."""

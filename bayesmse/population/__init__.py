@@ -1,0 +1,1 @@
+"""Population dynamics on plain arrays. Private: import from ."""

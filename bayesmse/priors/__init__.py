@@ -1,0 +1,1 @@
+"""Priors as data. Private: import from ."""

@@ -1,0 +1,1 @@
+"""Assessments, experiments and stored results. Private: import from ."""
