@@ -1,0 +1,105 @@
+"""Numbers, years and labels, as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+
+# A spreadsheet or DataFrame gives real numbers, whose decimal mark is never in doubt.
+Cell = str | float
+
+YEAR_HEADERS = {
+    *("year", "years", "yr", "yrs", "yy", "yyyy", "yearc", "fishing year", "calendar year"),
+    *("ano", "anno", "annee", "jahr", "jaar", "ar"),
+}
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "\\n", ".", "..", "-", "--"}
+_MISSING_CODES = {-99.0, -999.0, -9999.0, -99999.0}
+_SIGNS = str.maketrans(dict.fromkeys("−–—", "-") | {"’": "'"})
+_PATTERNS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}([{group}' ])(?:\d{{3}}\1|\d\d\1)*\d{{3}})(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def clean(text: str) -> str:
+    """Trim a cell, and drop invisible characters and the marks that spreadsheets use to force text."""
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFC", " ".join(text.split()))
+        text = "".join(char for char in text if unicodedata.category(char) not in ("Cc", "Cf", "Cs"))
+    text = text.strip()
+    if text.startswith('="') and text.endswith('"'):
+        return text[2:-1].strip()
+    if text.startswith("'"):
+        return text[1:].removesuffix("'").strip()
+    return text
+
+
+def _plain(text: str) -> str:
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_SIGNS)
+
+
+def readings(cell: Cell) -> dict[str, float]:
+    """The cell's value under each decimal mark that can read it. Empty for text; NaN if missing."""
+    if isinstance(cell, float):
+        values = {".": cell, ",": cell}
+    elif (text := _plain(cell)).lower() in _MISSING:
+        values = {".": math.nan, ",": math.nan}
+    else:
+        values = {
+            mark: float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))
+            for mark, pattern in _PATTERNS.items()
+            # A superscript is a footnote, which normalising would turn into a digit.
+            if len(text) < 64 and pattern.fullmatch(text) and not re.search("[¹²³⁰⁴-₉]", cell)
+        }
+    return {
+        mark: math.nan if value in _MISSING_CODES else value
+        for mark, value in values.items()
+        if not math.isinf(value)
+    }
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether the cell holds a number, rather than text or a mark for a missing value."""
+    return any(not math.isnan(value) for value in readings(cell).values())
+
+
+def is_missing(cell: Cell) -> bool:
+    return any(math.isnan(value) for value in readings(cell).values())
+
+
+def as_year(cell: Cell) -> int | None:
+    """Read 1990, 1990.0, 1,990, the season 1990/91 or the date 1990-01-01."""
+    text = _plain(label(cell))
+    if found := re.fullmatch(r"(\d{1,4})(?:[.,]0{1,2}|[.,]0{4,})?|(\d{4})[.,]000", text, re.ASCII):
+        return int(found[1] or found[2])
+    if found := re.fullmatch(r"([12])[,.' ](\d{3})(?:[.,]0+)?", text, re.ASCII):
+        return int(found[1] + found[2])
+    if found := re.fullmatch(r"(\d{4})[/-](\d\d|\d{4})", text, re.ASCII):
+        return int(found[1]) if (int(found[1]) + 1 - int(found[2])) % 100 == 0 else None
+    if found := re.fullmatch(r"(\d{4})-\d\d-\d\d(?:[ T]00:00:00)?", text, re.ASCII):
+        return int(found[1])
+    if re.fullmatch(r"\d[.,]\d{3,}[eE]\+?0?3", text, re.ASCII):
+        value = float(text.replace(",", "."))
+        return int(value) if value.is_integer() else None
+    return None
+
+
+def label(cell: Cell) -> str:
+    """The cell as a name."""
+    if isinstance(cell, float):
+        return "" if math.isnan(cell) else f"{cell:.15g}"
+    return cell
+
+
+def key(cell: Cell) -> str:
+    """A label as plain lower-case words, for matching."""
+    text = unicodedata.normalize("NFKD", label(cell).casefold())
+    return " ".join(re.findall(r"[^\W_]+", "".join(c for c in text if not unicodedata.combining(c))))
+
+
+def bare(cell: Cell) -> str:
+    """The key of a header without what it has in brackets."""
+    return key(re.sub(r"[(\[][^()\[\]]*[)\]]", " ", label(cell)))
