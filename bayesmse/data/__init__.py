@@ -1,1 +1,1 @@
-"""StockData and one reader per format. Private: import from ."""
+"""StockData and one reader per format."""

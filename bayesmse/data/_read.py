@@ -8,17 +8,20 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from bayesmse._errors import InputError, unknown
+from bayesmse.data._age_table import is_age_table, read_age_table
 from bayesmse.data._asap import is_asap, read_asap
 from bayesmse.data._cells import clean
 from bayesmse.data._jabba import assign_roles
 from bayesmse.data._join import FILLS, join
 from bayesmse.data._lowestoft import is_lowestoft, kind_by_name, read_lowestoft
+from bayesmse.data._openmse import is_openmse, read_openmse
 from bayesmse.data._series import looks_like_index, read_series
 from bayesmse.data._size import check_size
 from bayesmse.data._stock import StockData
 from bayesmse.data._table import Table, from_frame, from_text
 from bayesmse.data._text import decode, quote, read_bytes
 from bayesmse.data._validate import validate
+from bayesmse.data._xlsx import is_workbook, read_workbook
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +33,7 @@ EXAMPLES = {
     "simulated-ages": "A simulated stock: 25 years, 8 ages, one fleet and one survey (made for this package)",
 }
 _EXAMPLE_LABELS = {"bluefin": "Southern bluefin tuna", "simulated-ages": "Simulated stock"}
-_DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ""}
+_DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm"}
 
 
 @dataclass
@@ -45,6 +48,11 @@ class _Found:
     def add_file(self, path: Path, in_folder: bool = False) -> bool:
         """Return whether the file was taken. Only a folder may hold files that are not data."""
         raw = read_bytes(path)
+        if is_workbook(raw):
+            self.add_sheets(read_workbook(raw, path, self.notes))
+            return True
+        if raw.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError(f"{path}: an old (.xls) or password-protected workbook. Save it as xlsx or CSV.")
         text, assumed = decode(raw, str(path))
         if assumed:
             self.notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; check accented names.")
@@ -64,6 +72,12 @@ class _Found:
             else:
                 self.tables.append(table)
         return True
+
+    def add_sheets(self, sheets: list[Table]) -> None:
+        # With no table on any sheet, the first goes on, so that its reader can say what it lacks.
+        tables = [sheet for sheet in sheets if sheet.header or is_openmse(sheet)] or sheets[:1]
+        self.tables += tables
+        self.notes += [f"{s.name} has no year column and was not used." for s in sheets if s not in tables]
 
     def add_folder(self, folder: Path) -> None:
         try:
@@ -85,6 +99,7 @@ class _Found:
         notes = self.notes
         count = len(self.tables) + len(self.asap) + bool(self.lowestoft)
         whole = [*map(str, self.asap), *map(str, list(self.lowestoft)[:1])]
+        whole += [table.where for table in self.tables if is_openmse(table) or is_age_table(table)]
         if whole and count > 1:
             raise InputError(
                 f"{where}: {whole[0]} is in a format that describes a whole stock, so it cannot be joined "
@@ -94,6 +109,9 @@ class _Found:
             return read_lowestoft(self.lowestoft, where, fill, notes)
         if self.asap:
             return read_asap(next(iter(self.asap.values())), whole[0], fill, notes)
+        if whole:
+            reader = read_openmse if is_openmse(self.tables[0]) else read_age_table
+            return reader(self.tables[0], fill, notes)
         series = [read_series(table, notes) for table in self.tables]
         assign_roles(series, notes)
         data = join([one for table in series for one in table], fill, where, notes)
@@ -161,7 +179,10 @@ def read_data(*sources: Source, fill_catch: str | None = None) -> StockData:
                 folder = path.is_dir()
             except OSError as error:
                 raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-            found.add_folder(path) if folder else found.add_file(path)
+            if folder:
+                found.add_folder(path)
+            else:
+                found.add_file(path)
             labels.append(str(path))
             names.append(path.resolve().name if folder else path.stem)
         elif hasattr(source, "itertuples"):

@@ -55,7 +55,7 @@ def role_of(name: str) -> Role:
             return "se"
     if outside & _CATCH and not outside & {"cpue", "lpue", "rate", "per", "index", "effort"}:
         return "unused" if outside & {"limit", "cumulative", "price", "value"} else "catch"
-    if outside & _UNUSED and not outside & _INDEX or outside & {"lower", "upper", "lci", "uci", "variance"}:
+    if (outside & _UNUSED and not outside & _INDEX) or outside & {"lower", "upper", "lci", "uci", "variance"}:
         return "unused"
     return "index"
 
@@ -86,6 +86,10 @@ def read_series(table: Table, notes: list[str]) -> list[Series]:
     if sum(as_year(cell) is not None for cell in header.cells) > 2:
         raise InputError(f"{table.place(header)}: the years run across the page. Give each year a row.")
     header = _with_row_names(table, header)
+    if not table.delimiter:
+        # A sheet's cells cannot shift, so those beyond the header are just columns with no name.
+        width = max(len(row.cells) for row in table.rows)
+        header = Row(header.line, [header.at(column) for column in range(width)])
     years = [position for position, cell in enumerate(header.cells) if bare(cell) in YEAR_HEADERS]
     if len(years) > 1:
         raise InputError(
@@ -182,9 +186,9 @@ def _columns(
         role = role_of(name)
         words = not any(map(is_number, cells)) and not all(map(is_missing, cells))
         # Text such as "12 t" or "1.5%" is a badly written number, to be reported as one.
-        if words and role != "catch" and not all(re.match(r"\W*\d[\d.,]*\s*\S?$|$", label(c)) for c in cells):
-            texts.append(_Column(position, name, "unused"))
-        elif key(name) in _SERIES - {"index", "survey"}:
+        if (
+            words and role != "catch" and not all(re.match(r"\W*\d[\d.,]*\s*\S?$|$", label(c)) for c in cells)
+        ) or key(name) in _SERIES - {"index", "survey"}:
             texts.append(_Column(position, name, "unused"))
         elif not name:
             raise InputError(f"{table.place(header)}: column {position + 1} has numbers but no header.")

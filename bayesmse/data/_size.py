@@ -5,6 +5,7 @@ from bayesmse._errors import InputError
 SIZES = {
     "cells in a table": 2_000_000,
     "files in a folder": 200,
+    "sheets in a workbook": 50,
     "bytes in an unpacked workbook": 100_000_000,
 }
 

@@ -154,6 +154,8 @@ def from_text(text: str, where: str, name: str) -> Table:
 def from_frame(frame: Any, where: str) -> Table:
     """Take a DataFrame, whose years may be a column or its index."""
     check_size("cells in a table", frame.size, where)
+    if frame.empty:
+        raise InputError(f"{where}: the table is empty.")
     names = [to_cell(name) for name in frame.columns]
     values = [[to_cell(value) for value in row] for row in frame.itertuples(index=False, name=None)]
     if not any(bare(name) in YEAR_HEADERS for name in names):
@@ -163,4 +165,4 @@ def from_frame(frame: Any, where: str) -> Table:
         if levels == [""] and all(re.match(r"(1[5-9]|2\d)\d\d(?!\d)", str(row[0])) for row in index):
             levels = ["year"]
         names, values = levels + names, [left + right for left, right in zip(index, values, strict=True)]
-    return Table(where, where, keep_rows(enumerate([names, *values]), where))
+    return Table(where, where, [Row(0, names), *keep_rows(enumerate(values, 1), where)])
