@@ -171,7 +171,9 @@ class _Reader:
         covered = self.covered(name, *file["fleet_ages"][number])
         used, blocks = np.unique(file["blocks"][number], return_inverse=True)
         curves = tuple(
-            self.selectivity(name, file["forms"][block], file["curves"][block], covered, not covered.all())
+            self.selectivity(
+                name, int(file["forms"][block]), file["curves"][block], covered, not covered.all()
+            )
             for block in used
         )
         for kind, table in enumerate((file["catch"][number], file["discards"][number])):

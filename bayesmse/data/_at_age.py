@@ -31,7 +31,7 @@ def fill_weights(
     filler = np.where(known, weight, 0.0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
     if (some := ~known.all(axis=0) & ~never).any():
         notes.append(
-            f"Zero or missing {what} at age {spans(ages[some])} were replaced by that age's mean in other years."
+            f"Zero or missing {what} at age {spans(ages[some])} became that age's mean in other years."
         )
     if never.any():
         if fallback is None:

@@ -11,7 +11,7 @@ YEAR_HEADERS = {
     *("year", "years", "yr", "yrs", "yy", "yyyy", "yearc", "fishing year", "calendar year"),
     *("ano", "anno", "annee", "jahr", "jaar", "ar"),
 }
-_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "\\n", ".", "..", "-", "--"}
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "..", "-", "--"}
 _MISSING_CODES = {-99.0, -999.0, -9999.0, -99999.0}
 _SIGNS = str.maketrans(dict.fromkeys("−–—", "-") | {"’": "'"})
 _PATTERNS = {

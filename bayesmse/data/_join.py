@@ -30,6 +30,9 @@ def fill_gaps(years: Array, catch: Array, fill: str | None, what: str, where: st
             f"{where}: {what} is missing for {spans(years[gaps])}. Missing catch is not zero: enter it "
             "(0 if there was none), or choose --fill-catch zero or --fill-catch interpolate."
         )
+    if fill == "interpolate" and (gaps[0] or gaps[-1]):
+        ends = years[(np.cumsum(~gaps) == 0) | (np.cumsum(~gaps[::-1])[::-1] == 0)]
+        raise InputError(f"{where}: {what} for {spans(ends)} cannot be interpolated: one side has no value.")
     how = "set to zero" if fill == "zero" else "interpolated"
     notes.append(f"Missing {what} was {how} for {spans(years[gaps])}.")
     return np.where(gaps, 0.0 if fill == "zero" else np.interp(years, years[~gaps], catch[~gaps]), catch)
@@ -135,9 +138,14 @@ def join(found: list[Series], fill: str | None, where: str, notes: list[str]) ->
             notes.append(f"Index {quote(series.name)} has no values in the years of catch and was left out.")
         else:
             indices.append(Index(series.name, values, _errors(series.name, values, own, years, notes)))
-    if errors:
-        listed = ", ".join(quote(error.name) for error in errors)
-        notes.append(f"Not used: {listed}, read as standard errors or CVs but not those of any index.")
+    of_catch = {key(name) for series in found if series.role == "catch" for name in (series.name, series.of)}
+    for error in errors:
+        if key(error.of) not in of_catch:
+            raise InputError(
+                f"{error.table.where}: {quote(error.name)} looks like a standard error or CV, but of no "
+                "index. Name it after its index, as in cpue_se, or rename it if it is an index."
+            )
+        notes.append(f"The error of the catch, {quote(error.name)}, was not used.")
     units = next((unit for part in parts if (unit := units_of(part.name))), "")
     return StockData(years, catch, tuple(indices), units=units)
 

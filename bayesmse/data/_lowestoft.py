@@ -30,6 +30,7 @@ _KINDS = {
     "pm": ("M before spawning", 8, ("pm", "mprop")),
     "survey": ("surveys", None, ("survey", "surveys", "fleet", "fleets", "tun", "tuning")),
 }
+USUAL_NAMES = {f"{kind}.dat" for kind in _KINDS}
 _PAIR = r"[ \t]*-?\d+[ \t,]+-?\d+[ \t,]*(?:[^\d\s,.][^\n]*)?\n\s*"
 _MATRIX = re.compile(rf"[^\n]*\n\s*{_PAIR}{_PAIR}{_PAIR}\d[ \t,]*(?:[^\d\s,.][^\n]*)?\n")
 _SURVEYS = re.compile(rf"[^\n]*\n\s*\d{{3}}[ \t,]*\n\s*\S[^\n]*\n\s*{_PAIR}\d")
@@ -40,7 +41,7 @@ def is_lowestoft(text: str) -> bool:
     return any(pattern.match(part) for pattern in (_MATRIX, _SURVEYS) for part in (start, start.lstrip()))
 
 
-def kind_by_name(path: Path) -> str | None:
+def _kind_by_name(path: Path) -> str | None:
     stem = path.stem.lower()
     return next((kind for kind, (_, _, endings) in _KINDS.items() if stem.endswith(endings)), None)
 
@@ -193,14 +194,14 @@ def _identify(texts: dict[Path, str], where: str) -> dict[str, Path]:
     """Find each quantity by file name, or else by type code: SAM writes the same code in every file."""
     chosen = {}
     for kind, (meaning, code, _) in _KINDS.items():
-        paths = [path for path in texts if kind_by_name(path) == kind]
+        paths = [path for path in texts if _kind_by_name(path) == kind]
         paths = [path for path in paths if path.stem.lower() == kind] or paths
         if not paths:
             second_line = r"\d{3}\b" if code is None else rf"\d+[ \t,]+{code}\b"
             paths = [
                 path
                 for path, text in texts.items()
-                if kind_by_name(path) is None
+                if _kind_by_name(path) is None
                 and not path.stem.lower().endswith(("lf", "lw", "dw"))
                 and re.match(rf"[^\n]*\n\s*{second_line}", text)
             ]

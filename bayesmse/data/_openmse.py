@@ -53,7 +53,7 @@ class _Fields:
                 continue
             if name in self.left:
                 raise InputError(
-                    f"{table.place(row)}: {quote(row.at(0))} appears twice. Give one stock, and each field once."
+                    f"{table.place(row)}: {quote(row.at(0))} appears twice. Give each field once."
                 )
             self.left[name] = row
 

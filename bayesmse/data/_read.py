@@ -13,7 +13,7 @@ from bayesmse.data._asap import is_asap, read_asap
 from bayesmse.data._cells import clean
 from bayesmse.data._jabba import assign_roles
 from bayesmse.data._join import FILLS, join
-from bayesmse.data._lowestoft import is_lowestoft, kind_by_name, read_lowestoft
+from bayesmse.data._lowestoft import USUAL_NAMES, is_lowestoft, read_lowestoft
 from bayesmse.data._openmse import is_openmse, read_openmse
 from bayesmse.data._series import looks_like_index, read_series
 from bayesmse.data._size import check_size
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 Source: TypeAlias = "str | PathLike[str] | pd.DataFrame | StockData"
 
 EXAMPLES = {
-    "bluefin": "Southern bluefin tuna: catch in tonnes, 1952–2001, and CPUE (Butterworth and Mori 2003, Table 1)",
+    "bluefin": "Southern bluefin tuna catch (tonnes) and CPUE (Butterworth and Mori 2003, Table 1)",
     "simulated-ages": "A simulated stock: 25 years, 8 ages, one fleet and one survey (made for this package)",
 }
 _EXAMPLE_LABELS = {"bluefin": "Southern bluefin tuna", "simulated-ages": "Simulated stock"}
@@ -62,7 +62,7 @@ class _Found:
             self.lowestoft[path] = text
         else:
             table = from_text(text, str(path), path.name)
-            if table.header is None and path.suffix.lower() in (".dat", ".txt") and kind_by_name(path):
+            if table.header is None and path.name.lower() in USUAL_NAMES:
                 # Its header is damaged, and that reader can say where.
                 self.lowestoft[path] = text
             elif table.header is None and in_folder and path.suffix.lower() not in (".csv", ".tsv"):
@@ -85,6 +85,7 @@ class _Found:
         except OSError as error:
             raise InputError(f"{folder}: cannot be read: {error.strerror}.") from None
         check_size("files in a folder", len(paths), str(folder))
+        tables, lowestoft = len(self.tables), len(self.lowestoft)
         unused = [
             path.name
             for path in paths
@@ -92,8 +93,12 @@ class _Found:
         ]
         if len(unused) == len(paths):
             raise InputError(f"{folder}: the folder holds no data files.")
+        if len(self.lowestoft) > lowestoft:
+            # An assessment's folder often holds tables of its results too.
+            unused += [table.name for table in self.tables[tables:]]
+            del self.tables[tables:]
         if unused:
-            self.notes.append(f"Not recognised as data in the folder: {', '.join(unused)}.")
+            self.notes.append(f"Other files in the folder were not used: {', '.join(unused)}.")
 
     def read(self, where: str, fill: str | None) -> StockData:
         notes = self.notes
@@ -115,7 +120,9 @@ class _Found:
         series = [read_series(table, notes) for table in self.tables]
         assign_roles(series, notes)
         data = join([one for table in series for one in table], fill, where, notes)
-        if guessed := [index.name for index in data.indices if not looks_like_index(index.name)]:
+        if guessed := [
+            index.name for index in data.indices if index.se is None and not looks_like_index(index.name)
+        ]:
             notes.append(f"Taken as abundance indices: {', '.join(map(quote, guessed))}.")
         return data
 

@@ -7,22 +7,35 @@ from typing import Literal, NamedTuple
 
 from bayesmse._errors import InputError
 from bayesmse._limits import check_limit
-from bayesmse.data._cells import YEAR_HEADERS, as_year, bare, is_missing, is_number, key, label, readings
+from bayesmse.data._cells import (
+    YEAR_HEADERS,
+    Cell,
+    as_year,
+    bare,
+    is_missing,
+    is_number,
+    key,
+    label,
+    readings,
+)
+from bayesmse.data._size import check_size
 from bayesmse.data._table import Row, Table
 from bayesmse.data._text import quote
 
 Role = Literal["catch", "index", "se", "cv", "unused"]
 
-_CATCH = {"catch", "catches", "landings", "landing", "landed", "removals", "harvest", "yield", "obsc", "ct"}
+_CATCH = {"catch", "catches", "landings", "landing", "landed", "removals", "harvest", "yield", "obsc"}
 _CATCH |= {"discards", "discard", "bycatch", "captura", "capturas", "captures", "fang"}
-_INDEX = {"index", "indices", "cpue", "lpue", "survey", "abundance", "biomass", "rate", "per", "obsi"}
-_SE = {"se", "sd", "sigma", "stderr", "logse", "logsd", "selog", "sdlog", "error"}
+_RATE = {"index", "indices", "cpue", "lpue", "survey", "rate", "per"}
+_INDEX = _RATE | {"abundance", "biomass", "obsi"}
+_SE = {"se", "sd", "sigma", "stderr", "stdev", "logse", "logsd", "selog", "sdlog", "error"}
+_INTERVAL = {"lower", "upper", "lci", "uci", "lcl", "ucl", "ci", "var", "variance"}
 _UNUSED = {"effort", "tac", "quota", "abc", "ofl", "acl", "price", "month", "quarter", "season", "id", "row"}
-_UNUSED |= {"note", "notes", "comment", "comments", "lower", "upper", "lci", "uci", "ci", "unnamed", "age"}
-_UNUSED |= {"hooks", "days", "hours", "trips", "vessels", "length", "temperature", "sst", "var", "variance"}
+_UNUSED |= {"note", "notes", "comment", "comments", "unnamed", "age", "length", "temperature", "sst"}
+_UNUSED |= {"hooks", "days", "hours", "trips", "vessels", "fbar", "recruits", "recruitment"}
 _SERIES = {"series", "index", "survey", "fleet", "name", "variable", "gear", "index name", "type", "quantity"}
 _UNITS = {"t", "mt", "kt", "kg", "lb", "lbs", "tonnes", "tons", "pounds"}
-_SUMMARY = re.compile(r"\b(totals?|totale|subtotal|sum|summe|gesamt|mean|average|median|min|max|all years)\b")
+_SUMMARY = re.compile(r"\b((sub)?totals?|sum|summe|gesamt|mean|average|median|min|max|sources?|notes?)\b")
 
 
 @dataclass
@@ -49,15 +62,13 @@ def role_of(name: str) -> Role:
     if "cv" in words:
         return "cv"
     if words & _SE or {"s", "e"} <= words:
-        # In capitals beside another word, SE is as likely to be south-east.
-        compass = re.match(r"SE[\W_]+\w", name) and not name.isupper()
-        if not compass or key(name).startswith(("se log", "se of")):
-            return "se"
-    if outside & _CATCH and not outside & {"cpue", "lpue", "rate", "per", "index", "effort"}:
-        return "unused" if outside & {"limit", "cumulative", "price", "value"} else "catch"
-    if (outside & _UNUSED and not outside & _INDEX) or outside & {"lower", "upper", "lci", "uci", "variance"}:
+        return "se"
+    if words & _INTERVAL:
         return "unused"
-    return "index"
+    rate = words & _RATE or re.search(r"/ ?(?!y)[^\W]", name.lower())
+    if outside & _CATCH and not rate:
+        return "unused" if outside & {"limit", "cumulative", "price", "value"} else "catch"
+    return "unused" if outside & _UNUSED and not (outside & _INDEX or rate) else "index"
 
 
 def looks_like_index(name: str) -> bool:
@@ -84,7 +95,7 @@ def read_series(table: Table, notes: list[str]) -> list[Series]:
             f"is {first}. The simplest table has the header year,catch."
         )
     if sum(as_year(cell) is not None for cell in header.cells) > 2:
-        raise InputError(f"{table.place(header)}: the years run across the page. Give each year a row.")
+        raise InputError(f"{table.place(header)}: the header holds years or ages. Give each year a row.")
     header = _with_row_names(table, header)
     if not table.delimiter:
         # A sheet's cells cannot shift, so those beyond the header are just columns with no name.
@@ -95,6 +106,7 @@ def read_series(table: Table, notes: list[str]) -> list[Series]:
         raise InputError(
             f"{table.place(header)}: there are two year columns. Put each table in its own file."
         )
+    check_size("cells in a table", len(header.cells) * len(table.rows), table.where)
     rows = _data_rows(table, header, years[0], notes)
     table.check_widths(header, [row for _, row in rows])
     columns, names = _columns(table, header, years[0], [row for _, row in rows], notes)
@@ -126,20 +138,9 @@ def _data_rows(table: Table, header: Row, column: int, notes: list[str]) -> list
             rows.append((year, row))
             continue
         first = next(label(cell) for cell in row.cells if cell != "")
-        values = any(is_number(cell) for position, cell in enumerate(row.cells) if position > column)
-        prose = not label(row.at(column))[:1].isdigit() and len(bare(first).split()) > 1
-        if values and not (first.startswith("#") or _SUMMARY.search(key(first)) or _is_total(row, rows)):
-            if not prose or any(char.isdigit() for char in first):
-                raise InputError(
-                    f"{table.place(row)}: the year is {quote(row.at(column))}. Write a whole year, such as "
-                    "1990, or start the row with # to leave it out."
-                )
-        elif not values and any(is_number(cell) for cell in row.cells[:column] if cell != row.cells[0]):
-            raise InputError(f"{table.place(row)}: the year is {quote(row.at(column))}, not a whole year.")
-        elif not values and re.match(r"\d{4}\s*[,;\t| ]\s*\d", first):
-            raise InputError(f"{table.place(row)}: {quote(first)} is not split into columns like the rest.")
-        elif _is_new_header(row, header):
-            raise InputError(f"{table.place(row)}: a second table starts here. Put it in its own file.")
+        # A spreadsheet's #N/A or #REF! is not a comment.
+        if not re.match(r"#(?!N/A|[A-Z/0]+[!?])", first):
+            _check_skippable(table, header, row, column, first, rows)
         skipped.append(first)
     if not rows:
         raise InputError(f"{table.where}: there are no rows of data under the header.")
@@ -151,15 +152,32 @@ def _data_rows(table: Table, header: Row, column: int, notes: list[str]) -> list
     return rows
 
 
+def _check_skippable(
+    table: Table, header: Row, row: Row, column: int, first: str, above: list[tuple[int, Row]]
+) -> None:
+    year = label(row.at(column))
+    if any(map(is_number, row.cells)):
+        summary = _SUMMARY.search(key(first)) and not year[:1].isdigit()
+        if not (summary or _is_total(row, column, above)):
+            raise InputError(
+                f"{table.place(row)}: the year is {quote(year)}. Write a whole year, such as 1990, "
+                "or start the row with # to leave it out."
+            )
+    elif re.match(r"\d{4}\s*[,;| ]\s*\d", first):
+        raise InputError(f"{table.place(row)}: {quote(first)} is not split into columns like the rest.")
+    elif _is_new_header(row, header):
+        raise InputError(f"{table.place(row)}: a second table starts here. Put it in its own file.")
+
+
 def _is_new_header(row: Row, header: Row) -> bool:
     names = [key(cell) for cell in row.cells if cell != ""]
     same = names == [key(cell) for cell in header.cells if cell != ""]
     return len(names) > 1 and bool(YEAR_HEADERS & set(names)) and not same
 
 
-def _is_total(row: Row, above: list[tuple[int, Row]]) -> bool:
+def _is_total(row: Row, year: int, above: list[tuple[int, Row]]) -> bool:
     """Whether an unlabelled row holds the sum of a column."""
-    if len(above) < 3 or any(cell != "" and not readings(cell) for cell in row.cells):
+    if len(above) < 3 or row.at(year) != "":
         return False
     for column, cell in enumerate(row.cells):
         for mark, value in readings(cell).items():
@@ -167,6 +185,20 @@ def _is_total(row: Row, above: list[tuple[int, Row]]) -> bool:
             if value > 0 and math.isclose(sum(v for v in values if v > 0), value, rel_tol=1e-4):
                 return True
     return False
+
+
+def _counts(cells: list[Cell]) -> bool:
+    """Whether a column only numbers the rows."""
+    numbers = [as_year(cell) for cell in cells]
+    return len(cells) > 2 and any(numbers == list(range(start, start + len(cells))) for start in (0, 1))
+
+
+def _is_text(cells: list[Cell]) -> bool:
+    # "12 t" and "1.5%" are badly written numbers, to be reported as such.
+    filled = [label(cell) for cell in cells if not is_missing(cell)]
+    return not any(map(is_number, cells)) and not all(
+        re.match(r"\W*\d[\d.,]*\s*\S?$", text) for text in filled
+    )
 
 
 def _columns(
@@ -178,22 +210,17 @@ def _columns(
         name, cells = label(cell), [row.at(position) for row in rows]
         if position == year or (not name and all(map(is_missing, cells))):
             continue
-        numbers = [readings(cell).get(".") for cell in cells]
-        counter = all(n is not None and n == i + (numbers[0] or 0) for i, n in enumerate(numbers))
-        counter = counter and len(rows) > 2 and numbers[0] in (0, 1) and role_of(name) != "catch"
-        if position < year and (key(name) in ("", "x", "unnamed 0") or counter):
-            continue
         role = role_of(name)
-        words = not any(map(is_number, cells)) and not all(map(is_missing, cells))
-        # Text such as "12 t" or "1.5%" is a badly written number, to be reported as one.
-        if (
-            words and role != "catch" and not all(re.match(r"\W*\d[\d.,]*\s*\S?$|$", label(c)) for c in cells)
-        ) or key(name) in _SERIES - {"index", "survey"}:
+        if position < year and (key(name) in ("", "x", "unnamed 0") or (role != "catch" and _counts(cells))):
+            continue
+        if key(name) in _SERIES - {"index", "survey"} or (role != "catch" and _is_text(cells)):
             texts.append(_Column(position, name, "unused"))
         elif not name:
             raise InputError(f"{table.place(header)}: column {position + 1} has numbers but no header.")
         else:
             columns.append(_Column(position, name, role))
+    if any(column.role == "catch" for column in columns):
+        columns = [c._replace(role="unused") if bare(c.name) == "total" else c for c in columns]
     check_limit("indices", sum(column.role == "index" for column in columns), table.where)
     named = [column for column in texts if key(column.name) in _SERIES]
     varied = [column for column in named if len({row.at(column.position) for row in rows}) > 1]
@@ -210,7 +237,7 @@ def _put(series: Series, year: int, row: Row, column: _Column, seen: dict[tuple[
     if (earlier := seen.setdefault((id(series), year), row.line)) != row.line:
         raise InputError(
             f"{table.place(row)}: year {year} appears twice for {quote(series.name)} (first at "
-            f"{table.place(Row(earlier, [])).rsplit(', ', 1)[1]}). Keep one row a year."
+            f"{table.unit} {earlier}). Keep one row a year."
         )
     if series.role == "unused":
         return
@@ -237,11 +264,11 @@ def _owner(column: _Column, columns: list[_Column]) -> str:
         ending = [other for other in indices if key(other.name).endswith(rest[0])]
         if len(ending) == 1:
             return ending[0].name
-    elif not rest or (len(indices) == 1 and looks_like_index(column.name)):
+    elif not rest or (len(indices) == 1 and rest == ["index"]):
         left = [other for other in others if other.position < column.position]
         if left or others:
             return (left[-1] if left else others[0]).name
-    return " ".join(rest)
+    return " ".join(rest) or column.name
 
 
 def _wide(table: Table, columns: list[_Column], rows: list[tuple[int, Row]]) -> list[Series]:
@@ -264,7 +291,7 @@ def _long(table: Table, columns: list[_Column], names: int, rows: list[tuple[int
         )
     if values and any(column.role == "catch" for column in columns):
         raise InputError(
-            f"{table.where}: a catch column beside named index series could be a total or each fleet's share. "
+            f"{table.where}: a catch column beside named series could be a total or each fleet's share. "
             "Put the catch in its own file, or in rows of a series named 'catch'."
         )
     found: dict[tuple[int, str], Series] = {}
@@ -288,8 +315,10 @@ def _long(table: Table, columns: list[_Column], names: int, rows: list[tuple[int
             else:
                 new = Series(column.role, f"{name} {column.name}", table, of=name)
             _put(found.setdefault((column.position, name), new), year, row, column, seen)
-    listed = [_Column(position, series.name, series.role) for position, series in enumerate(found.values())]
-    for series, column in zip(found.values(), listed, strict=True):
+    as_columns = [
+        _Column(position, series.name, series.role) for position, series in enumerate(found.values())
+    ]
+    for series, column in zip(found.values(), as_columns, strict=True):
         if series.role in ("se", "cv") and not series.of:
-            series.of = _owner(column, listed)
+            series.of = _owner(column, as_columns)
     return list(found.values())

@@ -6,6 +6,7 @@ import io
 import json
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
+from numbers import Number
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,7 +31,7 @@ def _encode(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         if value.dtype.kind in "iu":
             return {"type": "integers", "values": value.tolist()}
-        return {"type": "numbers", "values": np.where(np.isnan(value), None, value.astype(object)).tolist()}
+        return {"type": "numbers", "values": np.ma.masked_invalid(value).tolist()}
     if isinstance(value, Mapping):
         # As pairs, because JSON would turn years into text.
         return {"type": "mapping", "values": [_encode(pair) for pair in value.items()]}
@@ -107,9 +108,9 @@ def to_frame(data: StockData) -> "pd.DataFrame":
 
 
 def _inert(value: Any) -> Any:
-    if not isinstance(value, str):
+    if value is None or isinstance(value, Number):
         return value
-    value = value.replace("\r", " ")
+    value = str(value).replace("\r", " ")
     # A leading apostrophe is how spreadsheets mark text.
     formula = value.lstrip().startswith(("=", "+", "-", "@", "＝", "＋", "－", "＠")) or value.startswith(
         "\t"
@@ -125,8 +126,10 @@ def csv_text(frame: "pd.DataFrame") -> str:
         # A spreadsheet set to split on semicolons or tabs would start a new cell at an unquoted one.
         risky = any(isinstance(cell, str) and (";" in cell or "\t" in cell) for cell in row)
         line = io.StringIO()
-        quoting = csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL
-        csv.writer(line, lineterminator="\n", quoting=quoting).writerow(map(_inert, row))
+        writer = csv.writer(
+            line, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL
+        )
+        writer.writerow(map(_inert, row))
         lines.append(line.getvalue())
     return "".join(lines)
 
@@ -146,18 +149,18 @@ def _range(values: Any) -> str:
 
 def _sampling(part: Index | Fleet, curves: tuple[Selectivity, ...]) -> str:
     forms = " and ".join(dict.fromkeys("logistic" if c.form == "logistic" else "by age" for c in curves))
-    sampled = 0 if part.sample_size is None else np.count_nonzero(part.sample_size)
+    sampled = 0 if part.sample_size is None else int(np.count_nonzero(part.sample_size))
     blocks = f" in {len(curves)} blocks" if len(curves) > 1 else ""
     return f"compositions in {_count(sampled, 'year')}; selectivity {forms}{blocks}"
 
 
 def describe(data: StockData) -> list[tuple[str, str]]:
     """What was understood, notes included, as (label, plain text) rows."""
-    unit = f" {data.units}" if data.units else " (no unit given)"
     rows = [
         ("Stock", data.name),
         ("Years", f"{spans(data.years)} ({_count(len(data.years), 'year')})"),
-        ("Catch", f"{_range(data.catch)}{unit}; {_amount(data.catch[-1])} in {data.years[-1]}"),
+        ("Catch", f"{_range(data.catch)}; {_amount(data.catch[-1])} in {data.years[-1]}"),
+        ("Unit of catch", data.units or "not given"),
     ]
     if age := data.age:
         rows.append(("Ages", spans(age.ages) + (", the last a plus group" if age.plus_group else "")))

@@ -5,6 +5,7 @@ import io
 import math
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -36,8 +37,12 @@ class Table:
     rows: list[Row]
     delimiter: str = ""
 
+    @property
+    def unit(self) -> str:
+        return "line" if self.delimiter else "row"
+
     def place(self, row: Row) -> str:
-        return f"{self.where}, {'line' if self.delimiter else 'row'} {row.line}"
+        return f"{self.where}, {self.unit} {row.line}"
 
     @cached_property
     def header(self) -> Row | None:
@@ -83,8 +88,15 @@ class Table:
     def check_widths(self, header: Row, rows: list[Row]) -> None:
         """Refuse rows that a stray delimiter, such as that of an unquoted 1,234, has shifted."""
         width = len(header.cells)
-        usual = max(width, min((len(row.cells) for row in rows), default=0))
+        # Every row may end in a spare delimiter, and a sheet's rows in any number of empty cells.
+        lengths = [len(row.cells) for row in rows] or [0]
+        usual = max(width, min(lengths) if self.delimiter else max(lengths))
         for row in rows:
+            if self.delimiter == " " and len(row.cells) < width:
+                raise InputError(
+                    f"{self.place(row)}: {len(row.cells)} values under {width} headers. "
+                    "Where spaces separate the columns, write NA for a missing value."
+                )
             if len(row.cells) > usual or any(cell != "" for cell in row.cells[width:]):
                 hint = " Does a number have a comma in it?" if self.delimiter == "," else ""
                 raise InputError(
@@ -98,10 +110,11 @@ def _is_header(cells: list[Cell]) -> bool:
 
 def to_cell(value: Any) -> Cell:
     """Convert a value from a spreadsheet or DataFrame."""
-    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e308:
-        return float(value)
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            return "" if math.isnan(value) else float(value)
     text = "" if value is None else clean(str(value))
-    return "" if text in ("nan", "NaT", "<NA>") else text
+    return "" if text in ("NaT", "<NA>") else text
 
 
 def keep_rows(numbered: Iterable[tuple[int, list[Cell]]], where: str) -> list[Row]:

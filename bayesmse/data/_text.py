@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
 def read_bytes(path: Path) -> bytes:
@@ -51,14 +52,15 @@ def decode(raw: bytes, where: str) -> tuple[str, bool]:
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        if encoding:
-            raise InputError(f"{where}: damaged {encoding.upper()} text. Save it again as UTF-8.") from None
+        if encoding not in (None, "utf-8"):
+            raise InputError(f"{where}: damaged {encoding} text. Save it again as UTF-8.") from None
         # Digits are the same in every code page, so a wrong guess can only misspell a name.
-        text, assumed = raw.decode("cp1252", errors="replace"), True
+        # Only the bytes that are not UTF-8 are guessed at, since pasting can mix the two.
+        text, assumed = raw.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252), True
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{where}: this is not a text file. Save the data as CSV or xlsx.")
-    return re.sub(r"\r+\n|\r", "\n", text), assumed
+    return re.sub(r"\r{1,2}\n|\r", "\n", text), assumed
 
 
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:

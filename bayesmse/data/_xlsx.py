@@ -29,7 +29,9 @@ def _rows(values: Any, formulas: Any, where: str) -> Iterator[tuple[int, list[Ce
                     f"{where}, cell {source.coordinate}: the formula has no saved result. "
                     "Open the workbook in a spreadsheet program and save it."
                 )
-        yield line, [to_cell(cell.value) for cell in row]
+        # Formatting alone can stretch a row to the sheet's last column.
+        width = max((n for n, cell in enumerate(row, 1) if cell.value is not None), default=0)
+        yield line, [to_cell(cell.value) for cell in row[:width]]
 
 
 def read_workbook(raw: bytes, path: Path, notes: list[str]) -> list[Table]:
