@@ -60,9 +60,11 @@ class _Reader:
             notes.append(f"{table.name}: columns that were not used: {', '.join(map(quote, unused))}.")
         rows = [row for row in table.rows if row.line > header.line and self._is_data(row, header)]
         table.check_widths(header, rows)
+        spelling: dict[str, str] = {}
         for row in rows:
             quantity = key(self.cell(row, "quantity")).replace(" ", "_")
             series = "" if is_missing(name := self.cell(row, "series")) else label(name)
+            series = spelling.setdefault(series.casefold(), series)
             self.entries[series, quantity].append(
                 _Entry(self._whole(row, "year"), self._whole(row, "age"), row)
             )

@@ -16,8 +16,8 @@ _MISSING_CODES = {-99.0, -999.0, -9999.0, -99999.0}
 _SIGNS = str.maketrans(dict.fromkeys("−–—", "-") | {"’": "'"})
 _PATTERNS = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}([{group}' ])(?:\d{{3}}\1|\d\d\1)*\d{{3}})(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][+-]?\d+)?",
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}([{group}' ])(?:\d{{2,3}}\1)*\d{{3}})(?:[{mark}]\d*)?"
+        rf"|[{mark}]\d+)(?:[eE][+-]?\d+)?",
         re.ASCII,
     )
     for mark, group in (".,", ",.")
@@ -27,6 +27,7 @@ _PATTERNS = {
 def clean(text: str) -> str:
     """Trim a cell, and drop invisible characters and the marks that spreadsheets use to force text."""
     if not (text.isascii() and text.isprintable()):
+        text = re.sub(r"\x1b\[[\d;]*m", "", text)
         text = unicodedata.normalize("NFC", " ".join(text.split()))
         text = "".join(char for char in text if unicodedata.category(char) not in ("Cc", "Cf", "Cs"))
     text = text.strip()

@@ -110,6 +110,11 @@ def _catch_parts(found: list[Series], where: str, notes: list[str]) -> list[Seri
             f"{where}: it is not clear whether {quote(totals[0].name)} includes {quote(others[0].name)}. "
             "Name it 'landings' to have the two added, or remove the other column."
         )
+    if lacking := {year for series in others for year in _known(series)} - set(_known(totals[0])):
+        raise InputError(
+            f"{where}: of {listed}, {quote(totals[0].name)} seems to be the total, but it is missing for "
+            f"{spans(lacking)}. Fill it in, or give the catch one name."
+        )
     notes.append(f"Of {listed}, only {quote(totals[0].name)} was used, as the total catch.")
     return totals
 

@@ -29,7 +29,7 @@ _LABELS = {"common name", "species", "region", "nareas"}
 def _label_column(table: Table) -> int | None:
     for column in range(3):
         fields = {key(row.at(column)) for row in table.rows}
-        if {"year", "catch"} <= fields and fields & _OWN_FIELDS:
+        if "year" in fields and fields & _OWN_FIELDS:
             return column
     return None
 

@@ -95,6 +95,7 @@ def test_untidy_files_read_as_the_clean_one(read, form):
         ('year,catch,note\n1990,5,"a\n1991,6,b\n', "line 2: a quote"),
         ("year,catch,cpue,cpue\n1990,5,1,2\n", "two columns hold 'cpue'"),
         ("year,catch,discards\n1990,5,1\n", "whether 'catch' includes 'discards'"),
+        ("year,catch,trawl catch\n1990,,5\n1991,7,6\n", "the total, but it is missing for 1990"),
         ("year,catch (t),catch (lb)\n1990,5,1\n", "not clear which"),
         ("year,catch,NW survey,SE survey\n1990,5,1,2\n", "'SE survey' looks like a standard error"),
         ("year,catch,cpue,cv\n1990,5,1,20\n", "Write 20% as 0.2"),
