@@ -65,7 +65,7 @@ def role_of(name: str) -> Role:
         return "se"
     if words & _INTERVAL:
         return "unused"
-    rate = words & _RATE or re.search(r"/ ?(?!y)[^\W]", name.lower())
+    rate = words & _RATE or re.search(r"(?<!<)/ ?(?!y)\w", name.lower())
     if outside & _CATCH and not rate:
         return "unused" if outside & {"limit", "cumulative", "price", "value"} else "catch"
     return "unused" if outside & _UNUSED and not (outside & _INDEX or rate) else "index"
