@@ -10,6 +10,7 @@ LIMITS = {
     "fleets": 50,
     "draws": 200_000,
     "years of advice": 50,
+    "replicates": 1_000_000,
     "scenarios × rules": 100_000,
     "scenarios × rules × replicates": 200_000_000,
 }

@@ -1,1 +1,1 @@
-"""Thin commands over the Python API. Private: import from ."""
+"""Thin commands over the Python API."""

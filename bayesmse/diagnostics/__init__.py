@@ -1,1 +1,1 @@
-"""Checks on a fitted assessment. Private: import from ."""
+"""Checks on a fitted assessment."""

@@ -1,1 +1,1 @@
-"""Ways to draw from a model. Private: import from ."""
+"""Ways to draw from a model."""

@@ -1,1 +1,1 @@
-"""The closed loop and its parts. Private: import from ."""
+"""The closed loop and its parts."""

@@ -1,1 +1,1 @@
-"""One PyMC model per file. Private: import from ."""
+"""One PyMC model per file."""

@@ -1,1 +1,1 @@
-"""Population dynamics on plain arrays. Private: import from ."""
+"""Population dynamics on plain arrays."""

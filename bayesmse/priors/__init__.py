@@ -1,1 +1,1 @@
-"""Priors as data. Private: import from ."""
+"""Priors as data."""

@@ -1,1 +1,1 @@
-"""Plots and pages. Private: import from ."""
+"""Plots and pages."""

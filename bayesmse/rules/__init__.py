@@ -1,1 +1,1 @@
-"""Harvest control rules. Private: import from ."""
+"""Harvest control rules."""

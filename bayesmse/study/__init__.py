@@ -1,1 +1,1 @@
-"""Assessments, experiments and stored results. Private: import from ."""
+"""Assessments, experiments and stored results."""

@@ -1,0 +1,39 @@
+"""Compile parts of a PyMC model into functions of its data, so that new data need no compiling."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+from pytensor.graph import graph_replace
+from pytensor.graph.traversal import ancestors
+
+from bayesmse._types import Arrays, Tensor
+
+
+class DataFunction:
+    """A compiled function of some arguments and of the model's data containers."""
+
+    def __init__(self, model: Any, arguments: Sequence[Tensor], outputs: Sequence[Tensor], native: bool) -> None:
+        used = set(ancestors(outputs))
+        containers = [variable for variable in model.data_vars if variable in used]
+        self._data = [(variable.name, variable.dtype, variable.get_value()) for variable in containers]
+        placeholders = [variable.type(variable.name) for variable in containers]
+        outputs = graph_replace(list(outputs), dict(zip(containers, placeholders, strict=True)))
+        # Without Numba nothing is compiled, which suits graphs that work on whole vectors of draws.
+        mode = "NUMBA" if native else pytensor.compile.mode.Mode(linker="py", optimizer="fast_compile")
+        # No C compiler is needed. PyTensor then fuses fewer loops, and says so.
+        with pytensor.config.change_flags(cxx=""), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Loop fusion failed")
+            function = pm.pytensorf.compile([*arguments, *placeholders], outputs, mode=mode, on_unused_input="ignore")
+        function.trust_input = True
+        # PyTensor's wrapper costs more than these functions do.
+        self.call: Callable[..., Any] = function.vm.jit_fn if native else function
+        self.generators = [shared for shared in function.get_shared() if shared not in containers]
+
+    def data(self, inputs: Arrays) -> tuple:
+        """Order the data as arguments, each in the one layout that the function is compiled for."""
+        values = (np.asarray(inputs.get(name, built), dtype, order="C") for name, dtype, built in self._data)
+        return tuple(value if value.flags.writeable else value.copy() for value in values)

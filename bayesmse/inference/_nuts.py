@@ -1,0 +1,92 @@
+"""NUTS through nutpie, in coordinates whitened by the Laplace approximation."""
+
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesmse._errors import FitError
+from bayesmse._types import Array, Arrays, Generator
+from bayesmse.inference._laplace import Gaussian
+
+if TYPE_CHECKING:
+    from bayesmse.inference._density import Density
+
+_STATISTICS = ("diverging", "n_steps", "energy", "step_size")
+
+
+def sample_nuts(
+    density: "Density",
+    gaussian: Gaussian,
+    rng: Generator,
+    *,
+    draws: int,
+    tune: int,
+    chains: int,
+    target_accept: float,
+    progress: Callable[[float], None] | None = None,
+) -> tuple[Array, Arrays]:
+    """Return points by chain and draw, and the sampler's statistics."""
+    import nutpie
+    import pyarrow
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    centre, root = gaussian.centre, np.ascontiguousarray(gaussian.root)
+
+    def whitened(position: Array) -> tuple[float, Array]:
+        value, gradient = density(centre + position.dot(root))
+        return value, root.dot(gradient)
+
+    def start(seed: int) -> Array:
+        # Chains start apart, so that R-hat means something, but not where the stock has collapsed.
+        position, top = np.random.default_rng(seed).standard_normal(density.size), density(centre)[0]
+        while not whitened(position)[0] > top - 3 * density.size and position.any():
+            position = position / 2
+        return position
+
+    model = from_pyfunc(
+        density.size,
+        lambda: whitened,
+        lambda *_: lambda position: {"position": np.array(position)},
+        [np.dtype("float64")],
+        [(density.size,)],
+        ["position"],
+        make_initial_point_fn=start,
+    )
+    options: dict[str, Any] = {}
+    # A short tuning cannot improve on the Laplace approximation's correlations.
+    if tune >= 300 and "adaptation" in inspect.signature(nutpie.sample).parameters:
+        options["adaptation"] = "low_rank"
+    elif tune >= 300:
+        options["low_rank_modified_mass_matrix"] = True
+    if progress:
+        total = chains * (tune + draws)
+        options["progress_callback"] = lambda states: progress(sum(s.finished_draws for s in states) / total)
+    # The density holds Python's lock, so more threads would only contend for it.
+    sampler = nutpie.sample(
+        model,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        cores=1,
+        seed=int(rng.integers(2**63)),
+        target_accept=target_accept,
+        progress_bar=False,
+        return_raw_trace=True,
+        blocking=False,
+        **options,
+    )
+    try:
+        trace = sampler.wait()
+    except RuntimeError as error:
+        raise FitError(f"the sampler failed: {str(error).splitlines()[0]}") from None
+    except BaseException:
+        sampler.cancel()
+        raise
+    samples, statistics = trace.get_arrow_trace()
+    positions = np.array([pyarrow.array(batch.column("position")).flatten().to_numpy() for batch in samples])
+    return centre + positions.reshape(chains, -1, density.size)[:, tune:] @ root, {
+        name: np.array([batch.column(name).to_numpy()[tune:] for batch in statistics])
+        for name in _STATISTICS
+    }

@@ -1,0 +1,19 @@
+"""One way to compile kernels."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# NaN and infinity keep their meaning: samplers rely on them to reject a step.
+_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile with Numba on first use, and keep the machine code on disk."""
+    return numba.njit(cache=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile into the calling kernel, so that the caller's loop can use vector instructions."""
+    return numba.njit(inline="always", fastmath=_FAST_MATH, error_model="numpy")(function)

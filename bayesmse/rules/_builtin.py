@@ -1,0 +1,22 @@
+"""The built-in rules, by name."""
+
+from typing import Any
+
+from bayesmse.rules._catch_only import ORCS, CatchStatistic, Restrepo
+from bayesmse.rules._fishing_mortality import ICES, FractionOfF, NoLimit, NorthPacific
+from bayesmse.rules._pstar import MidAtlantic2011, MidAtlantic2020, Pacific, PStar
+
+_RULES: list[Any] = [
+    PStar,
+    MidAtlantic2011,
+    MidAtlantic2020,
+    Pacific,
+    FractionOfF,
+    NorthPacific,
+    ICES,
+    CatchStatistic,
+    ORCS,
+    Restrepo,
+    NoLimit,
+]
+RULES = {rule.name: rule for rule in _RULES}
