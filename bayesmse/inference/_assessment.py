@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
@@ -83,8 +83,8 @@ class Assessment:
     method: Method | None = None
     draws: Draws | None = None
     chains: Annotated[int, Field(ge=1, le=16)] = 4
-    tune: Draws = 600
-    target_accept: OpenFraction = 0.9
+    tune: Draws = 500
+    target_accept: OpenFraction = 0.95
     retries: Annotated[int, Field(ge=0, le=5)] = 2
     tolerance: Positive = 1e-3
 
@@ -118,11 +118,15 @@ class Assessment:
             if name not in defaults and not prior.source.startswith("set "):  # type: ignore[union-attr]
                 if name not in QUANTITIES:
                     raise unknown("prior", name, defaults)
-                raise InputError(f"{self.model.name} has no prior on {name} here; it has {', '.join(defaults)}.")
+                raise InputError(
+                    f"{self.model.name} has no prior on {name} here; it has {', '.join(defaults)}."
+                )
         priors = {}
         for name, default in defaults.items():
             if name not in given and default is None:
-                example = "longevity(max_age=30)' or 'm=lognormal(median=0.2, sigma=0.4)" if name == "m" else "..."
+                example = (
+                    "longevity(max_age=30)' or 'm=lognormal(median=0.2, sigma=0.4)" if name == "m" else "..."
+                )
                 raise InputError(
                     f"{self.model.name} needs a prior on {QUANTITIES[name].label if name in QUANTITIES else name},"
                     f" which has no defensible default. Give one, as in --prior '{name}={example}'."
@@ -233,23 +237,31 @@ class Assessment:
         target = self.draws or 1000
         found["diagnostics"] = {"escalated": 1}
         if not failure:
-            sample = _laplace.importance_sample(density, _laplace.recentre(density, gaussian, rng), target, rng)
+            sample = _laplace.importance_sample(
+                density, _laplace.recentre(density, gaussian, rng), target, rng
+            )
             found["diagnostics"]["k_hat"] = sample.k_hat
             if sample.k_hat <= _laplace.LARGEST_K_HAT and sample.effective >= target:
                 found["diagnostics"] |= {"effective_draws": sample.effective, "escalated": 0}
-                picked, repeats = np.unique(_laplace.resample(sample.weights, 2 * target, rng), return_inverse=True)
+                picked, repeats = np.unique(
+                    _laplace.resample(sample.weights, 2 * target, rng), return_inverse=True
+                )
                 draws = {name: rows[repeats] for name, rows in density.draws(sample.points[picked]).items()}
                 return found | {"draws": draws, "method": "laplace"}
         return self._nuts(density, gaussian, -(-3 * target // (2 * self.chains)), rng, progress, found)
 
     def _nuts(
-        self, density: "Density", gaussian: Any, draws: int, rng: Generator, progress: Progress | None, found: dict
+        self,
+        density: "Density",
+        gaussian: Any,
+        draws: int,
+        rng: Generator,
+        progress: Progress | None,
+        found: dict,
     ) -> dict[str, Any]:
-        from functools import partial
-
         from bayesmse.inference._nuts import sample_nuts
 
-        target_accept = self.target_accept
+        target_accept, low_rank = self.target_accept, found["mode"] is None
         for attempt in range(self.retries + 1):
             stage = "Sampling again with smaller steps" if attempt else "Sampling"
             points, statistics = sample_nuts(
@@ -260,6 +272,7 @@ class Assessment:
                 tune=self.tune,
                 chains=self.chains,
                 target_accept=target_accept,
+                low_rank=low_rank,
                 progress=partial(progress, stage) if progress else None,
             )
             found["diagnostics"] |= {"target_accept": target_accept, "retries": attempt}
@@ -269,5 +282,7 @@ class Assessment:
             if attempt < self.retries:
                 found["diagnostics"]["earlier_divergences"] = earlier + int(statistics["diverging"].sum())
             target_accept = 1 - (1 - target_accept) / 5
+            # Long trajectories mean that the Laplace approximation had the correlations wrong.
+            low_rank = low_rank or statistics["n_steps"].mean() > 50
         draws_made = density.draws(points.reshape(-1, density.size))
         return found | {"draws": draws_made, "method": "mcmc", "chains": self.chains, "sampler": statistics}

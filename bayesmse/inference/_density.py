@@ -42,7 +42,9 @@ class CompiledDensity:
         outputs = graph_replace([log_density, gradient], pieces, strict=False)
         self.density = DataFunction(model, [point, layout], outputs, native=True)
         named = model.replace_rvs_by_values([*model.free_RVs, *model.deterministics])
-        self.values = DataFunction(model, [point, layout], graph_replace(named, pieces, strict=False), native=True)
+        self.values = DataFunction(
+            model, [point, layout], graph_replace(named, pieces, strict=False), native=True
+        )
 
     def unconstrain(self, values: Arrays, inputs: Arrays) -> Array:
         """Map values of the free variables to a point."""
@@ -59,10 +61,14 @@ class CompiledDensity:
         variables = self._model.free_RVs
         given = {variable: variable.type() for variable in variables}
         outputs = [
-            given[variable] if transform is None else transform.forward(given[variable], *variable.owner.inputs)
+            given[variable]
+            if transform is None
+            else transform.forward(given[variable], *variable.owner.inputs)
             for variable, transform in zip(variables, self._transforms, strict=True)
         ]
-        return DataFunction(self._model, list(given.values()), graph_replace(outputs, given, strict=False), False)
+        return DataFunction(
+            self._model, list(given.values()), graph_replace(outputs, given, strict=False), False
+        )
 
     def default_start(self, inputs: Arrays) -> Arrays:
         """Give PyMC's own starting values for these data."""
@@ -121,7 +127,9 @@ class Density:
         moved = self.values(point + 1e-6)
         shared = [name for name in self.parts if name in where]
         slope = np.concatenate([moved[name] - values[name] for name in shared], axis=None) / 1e-6
-        ours, theirs = (np.concatenate([_range(parts[name]) for name in shared]) for parts in (self.parts, where))
+        ours, theirs = (
+            np.concatenate([_range(parts[name]) for name in shared]) for parts in (self.parts, where)
+        )
         add_block(matrix, ours, information, theirs, slope)
         return matrix
 
@@ -139,7 +147,9 @@ class Density:
         matrix = np.zeros((self.size, self.size))
         flat = matrix.reshape(-1)
         flat[:: self.size + 1] = changes[positions % 3, positions]
-        flat[1 :: self.size + 1] = flat[self.size :: self.size + 1] = changes[positions[1:] % 3, positions[:-1]]
+        flat[1 :: self.size + 1] = flat[self.size :: self.size + 1] = changes[
+            positions[1:] % 3, positions[:-1]
+        ]
         matrix[scalars], matrix[:, scalars] = changes[3:], changes[3:].T
         return matrix
 

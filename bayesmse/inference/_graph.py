@@ -16,7 +16,9 @@ from bayesmse._types import Arrays, Tensor
 class DataFunction:
     """A compiled function of some arguments and of the model's data containers."""
 
-    def __init__(self, model: Any, arguments: Sequence[Tensor], outputs: Sequence[Tensor], native: bool) -> None:
+    def __init__(
+        self, model: Any, arguments: Sequence[Tensor], outputs: Sequence[Tensor], native: bool
+    ) -> None:
         used = set(ancestors(outputs))
         containers = [variable for variable in model.data_vars if variable in used]
         self._data = [(variable.name, variable.dtype, variable.get_value()) for variable in containers]
@@ -27,7 +29,9 @@ class DataFunction:
         # No C compiler is needed. PyTensor then fuses fewer loops, and says so.
         with pytensor.config.change_flags(cxx=""), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Loop fusion failed")
-            function = pm.pytensorf.compile([*arguments, *placeholders], outputs, mode=mode, on_unused_input="ignore")
+            function = pm.pytensorf.compile(
+                [*arguments, *placeholders], outputs, mode=mode, on_unused_input="ignore"
+            )
         function.trust_input = True
         # PyTensor's wrapper costs more than these functions do.
         self.call: Callable[..., Any] = function.vm.jit_fn if native else function

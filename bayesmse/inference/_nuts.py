@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.linalg import blas
 
 from bayesmse._errors import FitError
 from bayesmse._types import Array, Arrays, Generator
@@ -25,9 +26,10 @@ def sample_nuts(
     tune: int,
     chains: int,
     target_accept: float,
+    low_rank: bool,
     progress: Callable[[float], None] | None = None,
 ) -> tuple[Array, Arrays]:
-    """Return points by chain and draw, and the sampler's statistics."""
+    """Return points by chain and draw, and the sampler's statistics. ``low_rank`` also learns correlations."""
     import nutpie
     import pyarrow
     from nutpie.compiled_pyfunc import from_pyfunc
@@ -36,7 +38,7 @@ def sample_nuts(
 
     def whitened(position: Array) -> tuple[float, Array]:
         value, gradient = density(centre + position.dot(root))
-        return value, root.dot(gradient)
+        return value, blas.dgemv(1.0, root.T, gradient, trans=1)  # Unlike NumPy, silent on a diverging step.
 
     def start(seed: int) -> Array:
         # Chains start apart, so that R-hat means something, but not where the stock has collapsed.
@@ -55,10 +57,9 @@ def sample_nuts(
         make_initial_point_fn=start,
     )
     options: dict[str, Any] = {}
-    # A short tuning cannot improve on the Laplace approximation's correlations.
-    if tune >= 300 and "adaptation" in inspect.signature(nutpie.sample).parameters:
+    if low_rank and "adaptation" in inspect.signature(nutpie.sample).parameters:
         options["adaptation"] = "low_rank"
-    elif tune >= 300:
+    elif low_rank:  # nutpie's older name for it
         options["low_rank_modified_mass_matrix"] = True
     if progress:
         total = chains * (tune + draws)
@@ -87,6 +88,5 @@ def sample_nuts(
     samples, statistics = trace.get_arrow_trace()
     positions = np.array([pyarrow.array(batch.column("position")).flatten().to_numpy() for batch in samples])
     return centre + positions.reshape(chains, -1, density.size)[:, tune:] @ root, {
-        name: np.array([batch.column(name).to_numpy()[tune:] for batch in statistics])
-        for name in _STATISTICS
+        name: np.array([batch.column(name).to_numpy()[tune:] for batch in statistics]) for name in _STATISTICS
     }

@@ -57,7 +57,9 @@ class AgeStock(Stock):
         self._spawn(year, f)
         numbers = np.array(self.numbers[:, year])
         recruits = self._recruit(self, year + 1)
-        self.begin(year + 1, survivors(numbers, self.total_mortality(year), recruits, self.biology.plus_group))
+        self.begin(
+            year + 1, survivors(numbers, self.total_mortality(year), recruits, self.biology.plus_group)
+        )
 
     def fish(self, year: int, limit: Array) -> None:
         fishery, free = self._fishery(year), np.isnan(limit)
@@ -70,7 +72,10 @@ class AgeStock(Stock):
 
     def total_mortality(self, year: int) -> Array:
         """Return Z by replicate and age, once the year has been fished."""
-        return self.biology.mortality[:, year] + self.series["f"][:, year, None] * self.biology.selectivity[:, year]
+        return (
+            self.biology.mortality[:, year]
+            + self.series["f"][:, year, None] * self.biology.selectivity[:, year]
+        )
 
     def catch_at_age(self, year: int) -> Array:
         """Return the catch in numbers by replicate and age, once the year has been fished."""
@@ -87,5 +92,10 @@ class AgeStock(Stock):
 
     def _fishery(self, year: int) -> tuple[Array, ...]:
         biology = self.biology
-        rows = (self.numbers[:, year], biology.selectivity[:, year], biology.mortality[:, year], biology.catch_weight)
+        rows = (
+            self.numbers[:, year],
+            biology.selectivity[:, year],
+            biology.mortality[:, year],
+            biology.catch_weight,
+        )
         return tuple(np.array(values, order="C") for values in rows)

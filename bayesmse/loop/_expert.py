@@ -35,7 +35,10 @@ class Belief:
         mean = max(self.bias * truth, 1e-6)
         if self.family == "beta":
             mean = min(max(mean, 0.02), 0.98)
-        sd = self.cv * {"value": mean, "complement": abs(1 - mean), "smaller": min(mean, abs(1 - mean))}[self.cv_of]
+        sd = (
+            self.cv
+            * {"value": mean, "complement": abs(1 - mean), "smaller": min(mean, abs(1 - mean))}[self.cv_of]
+        )
         if self.family == "beta":
             sd = min(sd, math.sqrt(mean * (1 - mean) / 1.05))
         return f"{self.family}(mean={mean!r}, sd={max(sd, 1e-9)!r})" if self.cv else repr(mean)
@@ -64,5 +67,7 @@ class Expert:
             if "m" in self.beliefs or "fmsy_m" in self.beliefs:
                 truth |= {"m": known["m"], "fmsy_m": known["f_msy"] / known["m"]}
         except KeyError as missing:
-            raise InputError(f"the expert needs {missing}, which this operating model does not have.") from None
+            raise InputError(
+                f"the expert needs {missing}, which this operating model does not have."
+            ) from None
         return status, {name: belief._prior(truth[name]) for name, belief in self.beliefs.items()}

@@ -31,13 +31,18 @@ class Outcome:
     failures: list[Event]
 
 
-def observe(procedure: Procedure, stock: Stock, observer: Observer, row: int, year: int, limits: dict) -> StockData:
+def observe(
+    procedure: Procedure, stock: Stock, observer: Observer, row: int, year: int, limits: dict
+) -> StockData:
     """Return all that one replicate's procedure may see when advising for the year at this position."""
     last = year - procedure.lag
     data = observer.data(row, year, last)
     status, priors = procedure.expert._know(stock, row, last + 1) if procedure.expert else ({}, {})
     return with_knowledge(
-        data, status={**status, **data.status}, priors={**data.priors, **priors}, limits={**data.limits, **limits}
+        data,
+        status={**status, **data.status},
+        priors={**data.priors, **priors},
+        limits={**data.limits, **limits},
     )
 
 
@@ -60,7 +65,9 @@ def simulate(operating_model: OperatingModel, procedure: Procedure, streams: Str
                 rng = streams.generator(row, f"assessment {label}") if procedure.assessment else unused
                 try:
                     fit = procedure._assess(data, rng, fits[row])
-                    plans[row] = procedure._decide(fit.forecast, data, label, min(procedure.interval, end - year), rng)
+                    plans[row] = procedure._decide(
+                        fit.forecast, data, label, min(procedure.interval, end - year), rng
+                    )
                 except Exception as error:  # A user's own rule or model may raise anything.
                     plans[row] = []
                     log.failure(row, year, streams.replicates[row], error)
@@ -75,7 +82,9 @@ def simulate(operating_model: OperatingModel, procedure: Procedure, streams: Str
         log.series["advice"][:, year] = standing
         stock.fish(year, standing)
     series = {**stock.series, **log.series}
-    return Outcome(stock.years, stock.first_managed, series, stock.reference, list(log.branches), log.failures)
+    return Outcome(
+        stock.years, stock.first_managed, series, stock.reference, list(log.branches), log.failures
+    )
 
 
 class _Log:
@@ -88,7 +97,9 @@ class _Log:
 
     def failure(self, row: int, year: int, replicate: int, error: Exception) -> None:
         self.series["failed"][row, year] = 1
-        self.failures.append((replicate, int(self.stock.years[year]), f"{type(error).__name__}: {error}"[:300]))
+        self.failures.append(
+            (replicate, int(self.stock.years[year]), f"{type(error).__name__}: {error}"[:300])
+        )
 
     def assessment(self, row: int, year: int, last: int, fit: Fit, data: StockData) -> None:
         series = self.series
@@ -99,7 +110,9 @@ class _Log:
             if name.startswith("estimated_"):
                 series[name][row, last] = value
         if fit.proposed:
-            series["rejected"][row, year] = sum(fit.rejected.values()) / len(next(iter(fit.proposed.values())))
+            series["rejected"][row, year] = sum(fit.rejected.values()) / len(
+                next(iter(fit.proposed.values()))
+            )
         if "escalated" in fit.diagnostics:
             series["escalated"][row, year] = fit.diagnostics["escalated"]
             series["k_hat"][row, year] = fit.diagnostics.get("k_hat", np.nan)
@@ -120,5 +133,7 @@ class _Log:
             if row not in self._last_draws or self._last_draws[row][0] is not draws:
                 self._last_draws[row] = draws, quantile(draws), log_spread(draws)
             _, series["estimated_ofl"][row, year], series["ofl_sigma"][row, year] = self._last_draws[row]
-            series["percentile"][row, year] = np.count_nonzero(draws < self.stock.series["ofl"][row, year]) / len(draws)
+            series["percentile"][row, year] = np.count_nonzero(
+                draws < self.stock.series["ofl"][row, year]
+            ) / len(draws)
         return advice

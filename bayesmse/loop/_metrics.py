@@ -161,7 +161,9 @@ def autocorrelation(errors: Array) -> Array:
     known = np.isfinite(errors)
     values, follows = np.where(known, errors, 0), known[:, 1:] & known[:, :-1]
     now, before = values[:, 1:] * follows, values[:, :-1] * follows
-    total, cross, lagged = ((a * b).sum(axis=1)[:, None] for a, b in ((values, values), (now, before), (before, before)))
+    total, cross, lagged = (
+        (a * b).sum(axis=1)[:, None] for a, b in ((values, values), (now, before), (before, before))
+    )
     count, starts = known.sum(axis=1)[:, None], (known.sum(axis=1) - follows.sum(axis=1))[:, None]
     opening = total - (now**2).sum(axis=1)[:, None]
     phi = np.linspace(-0.999, 0.999, 1999)
@@ -170,7 +172,9 @@ def autocorrelation(errors: Array) -> Array:
     return np.where((follows.sum(axis=1) >= 2) & (total[:, 0] > 0), best, np.nan)
 
 
-METRICS: dict[str, type[Metric]] = {kind.name: kind for kind in (Mean, Probability, Change, Variation, Autocorrelation)}
+METRICS: dict[str, type[Metric]] = {
+    kind.name: kind for kind in (Mean, Probability, Change, Variation, Autocorrelation)
+}
 
 DEFAULT_METRICS: dict[str, Metric] = {
     "p_overfishing": Probability("f", "f_limit", above=1),
@@ -182,4 +186,6 @@ DEFAULT_METRICS: dict[str, Metric] = {
     "closures": Probability("advice", below=1e-30),
 }
 # Every run reports these, whatever else it measures.
-EVENT_METRICS: dict[str, Metric] = {name: Mean(name) for name in ("failed", "capped", "rejected", "escalated", "divergent")}
+EVENT_METRICS: dict[str, Metric] = {
+    name: Mean(name) for name in ("failed", "capped", "rejected", "escalated", "divergent")
+}

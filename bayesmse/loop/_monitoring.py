@@ -84,12 +84,16 @@ class _SeriesObserver(Observer):
         self._next = self.first
 
         def errors(purpose: str, sigma: float) -> Array:
-            return streams.lognormal(purpose, length, sigma) * (1 if plan.mean_unbiased else np.exp(sigma**2 / 2))
+            return streams.lognormal(purpose, length, sigma) * (
+                1 if plan.mean_unbiased else np.exp(sigma**2 / 2)
+            )
 
         # They hold the errors at first, and are multiplied by the truth as it becomes known.
         self.catch, self.index = errors("catch", plan.catch_se), errors("index", plan.index_se or 0.0)
         if plan.catchability_drift:
-            self.index *= np.exp(plan.catchability_drift * streams.normal("catchability", length).cumsum(axis=1))
+            self.index *= np.exp(
+                plan.catchability_drift * streams.normal("catchability", length).cumsum(axis=1)
+            )
         self.index_se = np.full(length, plan.index_se or 0.0)
 
     def surveyed(self, year: int) -> Array:
@@ -113,7 +117,9 @@ class _SeriesObserver(Observer):
 
     def data(self, row: int, year: int, last: int) -> StockData:
         span = self.span(last)
-        index = Index("survey", self.index[row, span].copy(), self.index_se[span], units=self.plan.index_units)
+        index = Index(
+            "survey", self.index[row, span].copy(), self.index_se[span], units=self.plan.index_units
+        )
         indices = () if self.plan.index_se is None else (index,)
         return StockData(self.stock.years[span], self.catch[row, span].copy(), indices)
 
@@ -128,8 +134,13 @@ class _AgeObserver(_SeriesObserver):
         # By fishery and survey; the second pair is what the year's samples are while it is the last.
         self.compositions = np.zeros((4, *self.stock.numbers.shape))
         last_sizes = (plan.last_catch_sample, plan.last_survey_sample)
-        self.sizes = [plan.sample_size] * 2 + [plan.sample_size if size is None else size for size in last_sizes]
-        self.weight, self.maturity = np.tile(biology.weight, (length, 1)), np.tile(biology.maturity, (length, 1))
+        self.sizes = [plan.sample_size] * 2 + [
+            plan.sample_size if size is None else size for size in last_sizes
+        ]
+        self.weight, self.maturity = (
+            np.tile(biology.weight, (length, 1)),
+            np.tile(biology.maturity, (length, 1)),
+        )
         self.catch_se = np.full(length, plan.catch_se)
 
     def observe(self, year: int) -> None:
@@ -138,7 +149,9 @@ class _AgeObserver(_SeriesObserver):
         for position, size in enumerate(self.sizes):
             source = position % 2
             if position < 2 or size != self.plan.sample_size:
-                self.compositions[position, :, year] = sample_ages(truth[source], self.uniforms[:, year, source, :size])
+                self.compositions[position, :, year] = sample_ages(
+                    truth[source], self.uniforms[:, year, source, :size]
+                )
             else:
                 self.compositions[position, :, year] = self.compositions[source, :, year]
 

@@ -43,8 +43,9 @@ class Procedure:
         Years between assessments.
     lag : int
         Years from the last year of data to the first year of advice.
-    interim : {"catch", "f"}
-        In the years between, assume the limits already set (or else the last catch), or the last F.
+    interim : {"catch", "f", "none"}
+        In the years between, assume the limits already set (or else the last catch), or the last F; or do
+        not project, so that advice made for the year after the data is applied late.
     projection : {"constant", "advice", "limit"}
         Hold the first year's advice until the next assessment; or apply the rule again each year to the
         stock projected under the advice, or under the limit F.
@@ -58,7 +59,7 @@ class Procedure:
     expert: Expert | None = None
     interval: Years = 1
     lag: Years = 1
-    interim: Literal["catch", "f"] = "catch"
+    interim: Literal["catch", "f", "none"] = "catch"
     projection: Literal["constant", "advice", "limit"] = "advice"
     averaging: Annotated[float, Field(ge=0, lt=1)] = 0.0
 
@@ -77,17 +78,21 @@ class Procedure:
         year = int(data.years[-1]) + self.lag
         if "ofl" not in data.status:
             return Fit({}, NoDraws(year), "none")
-        return Fit({}, Forecast(year, **{name: np.array([value]) for name, value in data.status.items()}), "none")
+        return Fit(
+            {}, Forecast(year, **{name: np.array([value]) for name, value in data.status.items()}), "none"
+        )
 
     def _bridge(self, forecast: Forecast, data: StockData, year: int, rng: Generator) -> Forecast:
         """Carry the draws across the years between the data and the advice."""
         catch = float(data.catch[-1])
-        while forecast.year < year:
+        while forecast.year < year and self.interim != "none":
             catch = data.limits.get(forecast.year, catch)
             forecast = forecast.after(forecast._status_quo() if self.interim == "f" else catch, rng)
         return forecast
 
-    def _decide(self, forecast: Forecast, data: StockData, first: int, count: int, rng: Generator) -> list[Decision]:
+    def _decide(
+        self, forecast: Forecast, data: StockData, first: int, count: int, rng: Generator
+    ) -> list[Decision]:
         """Advise for ``count`` years from ``first``."""
         forecast = self._bridge(forecast, data, first, rng)
         before = data.limits.get(first - 1, float(data.catch[-1]))
@@ -98,7 +103,7 @@ class Procedure:
                 decisions.append(decisions[-1])
                 continue
             catch = forecast.ofl if self.projection == "limit" else advice.catch
-            data = with_knowledge(data, limits={**data.limits, forecast.year: advice.catch})
+            data = with_knowledge(data, limits={**data.limits, first + len(decisions) - 1: advice.catch})
             decisions.append(self._apply(forecast.after(catch, rng), data, before))
         return decisions
 

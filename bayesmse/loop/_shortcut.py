@@ -95,7 +95,9 @@ class _ShortcutObserver(Observer):
         f = stock.series["f"][:, last] / self.biomass_error[:, last]
         forecast = AgeForecast(
             year=last + 1,
-            numbers=survivors(numbers, mortality + f[:, None] * selectivity, recent.mean(axis=1), biology.plus_group),
+            numbers=survivors(
+                numbers, mortality + f[:, None] * selectivity, recent.mean(axis=1), biology.plus_group
+            ),
             selectivity=selectivity,
             mortality=mortality,
             catch_weight=np.array(biology.catch_weight),
@@ -113,4 +115,6 @@ class _ShortcutObserver(Observer):
         estimates = {f"estimated_{name}": values for name, values in forecast._estimates().items()}
         while forecast.year < year:
             forecast = forecast.after(forecast._status_quo())
-        return estimates | {name: getattr(forecast, name) for name in ("ofl", "biomass", "b_bmsy", "depletion")}
+        return estimates | {
+            name: getattr(forecast, name) for name in ("ofl", "biomass", "b_bmsy", "depletion")
+        }

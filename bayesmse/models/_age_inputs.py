@@ -26,7 +26,9 @@ def age_inputs(data: StockData, form: str | None, catch_se: float) -> Arrays:
         curve[row] = len(curves)
         if isinstance(source, Fleet):
             total[row], weight[row] = source.catch, source.weight
-            variance[row] = catch_se**2 if source.se is None else np.where(source.se > 0, source.se, catch_se) ** 2
+            variance[row] = (
+                catch_se**2 if source.se is None else np.where(source.se > 0, source.se, catch_se) ** 2
+            )
             size[row] *= source.catch > 0
             curve[row] += 0 if source.blocks is None else source.blocks
             forms, covered = source.selectivity, (age.ages[0], age.ages[-1])
@@ -88,4 +90,9 @@ def _selectivity_tables(curves: tuple[Curve, ...], ages: int) -> Arrays:
             else:
                 scale[row, position] = fixed[position]
     mean, sd = np.array(priors).reshape(-1, 2).T
-    return {"curve_parameter": parameter, "curve_scale": scale, "selectivity_mean": mean.copy(), "selectivity_sd": sd.copy()}
+    return {
+        "curve_parameter": parameter,
+        "curve_scale": scale,
+        "selectivity_mean": mean.copy(),
+        "selectivity_sd": sd.copy(),
+    }

@@ -54,11 +54,19 @@ def _ages(data: StockData) -> AgeData:
 
 
 def forecast(
-    draws: Arrays, data: StockData, inputs: Arrays, rng: Generator | None, spr: float, recruitment_years: int, biology_years: int
+    draws: Arrays,
+    data: StockData,
+    inputs: Arrays,
+    rng: Generator | None,
+    spr: float,
+    recruitment_years: int,
+    biology_years: int,
 ) -> AgeForecast:
     """Carry every draw to the year after the last, with fleets fishing in their last proportions."""
     age, fleets, recent = _ages(data), draws["log_f"].shape[1], slice(-biology_years, None)
-    numbers, spawners, selected = last_year(parameter_rows(draws), float(age.spawning_time), *observations(inputs))
+    numbers, spawners, selected = last_year(
+        parameter_rows(draws), float(age.spawning_time), *observations(inputs)
+    )
     recruitment = np.exp(draws["log_recruitment"])
     numbers[:, 0] = future_recruits(recruitment[:, -recruitment_years:], rng)
 
@@ -148,7 +156,11 @@ def observed(inputs: Arrays) -> Arrays:
     """Give the catches, index values and compositions that are fitted."""
     catches, indices, samples = _positions(inputs)
     totals = inputs["log_total"]
-    return {"log_catch": totals[catches], "log_index": totals[indices], "composition": inputs["composition"][samples]}
+    return {
+        "log_catch": totals[catches],
+        "log_index": totals[indices],
+        "composition": inputs["composition"][samples],
+    }
 
 
 def coordinates(data: StockData, inputs: Arrays) -> dict[str, Any]:

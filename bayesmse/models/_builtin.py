@@ -6,4 +6,6 @@ from bayesmse.models._dcac import DCAC
 from bayesmse.models._model import Model
 from bayesmse.models._production import Fox, Pella, Schaefer
 
-MODELS: dict[str, type[Model]] = {model.name: model for model in (DCAC, DBSRA, Schaefer, Fox, Pella, CatchAtAge)}
+MODELS: dict[str, type[Model]] = {
+    model.name: model for model in (DCAC, DBSRA, Schaefer, Fox, Pella, CatchAtAge)
+}

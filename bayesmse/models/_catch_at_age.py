@@ -102,7 +102,9 @@ class CatchAtAge(Model):
             prior_variable("sigma_index", priors["sigma_index"], surveys)
             prior_variable("dispersion", priors["dispersion"], sources)
 
-            parameters = pt.concatenate([m[None] if name == "m" else model[name].ravel() for name in PARAMETERS])
+            parameters = pt.concatenate(
+                [m[None] if name == "m" else model[name].ravel() for name in PARAMETERS]
+            )
             fitted = catch_at_age_likelihood(parameters, *(data[name] for name in Observations._fields))
             pm.Potential("likelihood", fitted[0][0])
         return model
@@ -111,7 +113,9 @@ class CatchAtAge(Model):
         return age_inputs(data, self.selectivity, self.catch_se)
 
     def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> AgeForecast:
-        return _age_outputs.forecast(draws, data, inputs, rng, self.spr, self.recruitment_years, self.biology_years)
+        return _age_outputs.forecast(
+            draws, data, inputs, rng, self.spr, self.recruitment_years, self.biology_years
+        )
 
     def _structure(self) -> object:
         return type(self)

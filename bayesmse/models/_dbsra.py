@@ -118,7 +118,9 @@ class DBSRA(Model):
     def _cautions(self, draws: Arrays, data: StockData) -> list[str]:
         cautions = ["DB-SRA uses no abundance data: its OFL largely repeats the prior on depletion."]
         if self.lag == 1:
-            cautions.append("Production has a lag of one year. The age at maturity is customary: --set lag=A.")
+            cautions.append(
+                "Production has a lag of one year. The age at maturity is customary: --set lag=A."
+            )
         early = data.catch[:3].mean() / data.catch.max()
         if early > 0.25:
             cautions.append(

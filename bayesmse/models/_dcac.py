@@ -79,7 +79,9 @@ class DCAC(Model):
     def _check(self, data: StockData, priors: Priors) -> None:
         for name, year in (("first_year", self.first_year), ("last_year", self.last_year)):
             if year is not None and not data.years[0] <= year <= data.years[-1]:
-                raise InputError(f"{name}={year} is outside the catch years, {data.years[0]}-{data.years[-1]}.")
+                raise InputError(
+                    f"{name}={year} is outside the catch years, {data.years[0]}-{data.years[-1]}."
+                )
         if not self.inputs(data, priors)["catch"].any():
             raise InputError("DCAC needs some catch between first_year and last_year.")
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from bayesmse._types import Array, Arrays
+from bayesmse._types import Array, Arrays, Tensor
 from bayesmse.data._stock import StockData
 
 # Typical errors. They shape the sampler's coordinates only, and leave the posterior as it is.
 _PROCESS_VARIANCE, _INDEX_VARIANCE = 0.07**2, 0.15**2
 
 
-def index_inputs(data: StockData, timing: float | None, added_se: float, guided: bool) -> Arrays:
+def index_inputs(data: StockData, timing: float | None, added_se: float) -> Arrays:
     """Stack the observations of every index, each shifted on the log scale to a common level."""
     values = np.log([index.values for index in data.indices])
     series, year = np.nonzero(np.isfinite(values))
@@ -18,9 +18,7 @@ def index_inputs(data: StockData, timing: float | None, added_se: float, guided:
     offset = _offsets(values[series, year], series, year)
     log_index = values[series, year] - offset[series]
     timings = np.array([index.timing if timing is None else timing for index in data.indices])
-    pull, trend = np.zeros((2, len(data.years) + 1))
-    if guided:
-        pull, trend = _guide(log_index, variance + _INDEX_VARIANCE, year, len(data.years) + 1)
+    precision, trend = _later_data(log_index, variance + _INDEX_VARIANCE, year, len(data.years) + 1)
     return {
         "log_index": log_index,
         "index_variance": variance,
@@ -30,7 +28,8 @@ def index_inputs(data: StockData, timing: float | None, added_se: float, guided:
         "index_offset": offset,
         "index_average": (series == np.arange(len(offset))[:, None]) / np.bincount(series)[:, None],
         "index_share": np.bincount(series) / len(series),
-        "pull": pull,
+        "guided": np.ones(1),
+        "later_precision": precision,
         "trend": trend,
     }
 
@@ -44,13 +43,27 @@ def _offsets(log_index: Array, series: Array, year: Array) -> Array:
     return offset
 
 
-def _guide(log_index: Array, variance: Array, year: Array, length: int) -> tuple[Array, Array]:
-    """Filter a random walk backwards: how hard, and to what level, present and later data pull each state."""
+def _later_data(log_index: Array, variance: Array, year: Array, length: int) -> tuple[Array, Array]:
+    """Filter a random walk backwards: how precisely, and at what level, later data put the next state."""
     precision = np.bincount(year, 1 / variance, length)
     weighted = np.bincount(year, log_index / variance, length)
     for position in range(length - 2, year.min() - 1, -1):
         kept = 1 / (1 + _PROCESS_VARIANCE * precision[position + 1])
         precision[position] += kept * precision[position + 1]
         weighted[position] += kept * weighted[position + 1]
-    pull = _PROCESS_VARIANCE * precision / (1 + _PROCESS_VARIANCE * precision)
-    return pull, weighted / np.maximum(precision, 1e-12)
+    return np.append(precision[1:], 0), np.append((weighted / np.maximum(precision, 1e-12))[1:], 0)
+
+
+def guide(data: dict[str, Tensor], log_q: Tensor, sd: Tensor, sigma_process: Tensor) -> tuple[Tensor, Tensor]:
+    """Return each year's Kalman gain towards the indices, and the gain times the level that they imply.
+
+    Sampling about this removes the funnel of the centred form and the curved ridge of the non-centred one.
+    """
+
+    year, variance = data["index_year"], data["guided"][0] * sigma_process**2
+    later = data["later_precision"] / (1 + variance * data["later_precision"])
+    level = data["trend"] - (data["index_share"] * log_q).sum()
+    precision = later[year].inc(sd**-2)
+    weighted = (later * level)[year].inc((data["log_index"] - log_q[data["index_series"]]) / sd**2)
+    gain = variance / (1 + variance * precision)
+    return gain * precision, gain * weighted

@@ -42,7 +42,9 @@ class Kernel(Op):
 
     def pullback(self, inputs: list, outputs: list, cotangents: list) -> list[Tensor]:
         known = self._pullback(inputs, outputs, cotangents) if self._pullback else {}
-        return [known[at] if at in known else grad_not_implemented(self, at, x) for at, x in enumerate(inputs)]
+        return [
+            known[at] if at in known else grad_not_implemented(self, at, x) for at, x in enumerate(inputs)
+        ]
 
     if not hasattr(Op, "pullback"):  # PyTensor 2's name for it
         L_op = pullback
@@ -65,7 +67,9 @@ def _compile(op: Kernel, node: Apply, **_: Any) -> tuple[Any, str]:
 class RowKernel(Kernel):
     """A kernel whose first ``rows`` inputs, and every output, have one row per draw."""
 
-    def __init__(self, function: Any, rows: int, dimensions: tuple[int, ...], pullback: Pullback | None = None) -> None:
+    def __init__(
+        self, function: Any, rows: int, dimensions: tuple[int, ...], pullback: Pullback | None = None
+    ) -> None:
         super().__init__(function, dimensions, pullback)
         self.rows = rows
 
@@ -80,10 +84,12 @@ def _stack_rows(op: RowKernel, node: Apply, *inputs: Tensor) -> list[Tensor]:
 def _production_pullback(inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> dict[int, Tensor]:
     adjoint = Kernel(_production.expected_log_biomass_adjoint, (1, 1))
     by_parameter, by_shock = adjoint(*inputs, outputs[0], cotangents[0])
-    return {0: by_parameter, 2: by_shock}
+    return {0: by_parameter, 2: by_shock, 3: -outputs[0] * by_shock}
 
 
 expected_log_biomass = Kernel(_production.expected_log_biomass, (1,), _production_pullback)
 shape_from_peak = RowKernel(_production.shape_from_peak, 1, (1, 1), lambda _, out, by: {0: by[0] * out[1]})
 solve_unfished_biomass = RowKernel(_stock_reduction.solve_unfished_biomass, 4, (1, 1, 2))
-catch_at_age_likelihood = Kernel(_catch_at_age.log_likelihood, (1, 1), lambda _, out, by: {0: by[0][0] * out[1]})
+catch_at_age_likelihood = Kernel(
+    _catch_at_age.log_likelihood, (1, 1), lambda _, out, by: {0: by[0][0] * out[1]}
+)

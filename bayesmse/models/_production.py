@@ -10,7 +10,7 @@ from bayesmse._errors import InputError
 from bayesmse._settings import Fraction, NonNegative, settings
 from bayesmse._types import Arrays, Generator, Tensor
 from bayesmse.data._stock import StockData
-from bayesmse.models._index_inputs import index_inputs
+from bayesmse.models._index_inputs import guide, index_inputs
 from bayesmse.models._model import BIOMASS_DIMENSIONS, Model, Priors, biomass_trajectories, extended
 from bayesmse.population._forecast import BiomassForecast
 from bayesmse.population._production import FLOOR
@@ -66,7 +66,8 @@ class Pella(Model):
         if self.process_error:
             priors["sigma_process"] = "sd_inverse_gamma(alpha=4, beta=0.01)"
         if not self.closed_form:
-            priors["sigma_index"] = "lognormal(median=0.15, sigma=0.6)"
+            # Unlike a lognormal this keeps clear of zero, where process and index error form a funnel.
+            priors["sigma_index"] = "sd_inverse_gamma(alpha=2, beta=0.04)"
         if "depletion" in given:
             priors["depletion"] = None
         return priors
@@ -87,30 +88,37 @@ class Pella(Model):
             else:
                 f_msy = prior_variable("m", priors["m"]) * prior_variable("fmsy_m", priors["fmsy_m"])
                 r = pm.Deterministic("r", shape * f_msy)
-            indices = data["index_share"].shape[0]
-            log_q = None if self.closed_form else pm.Normal("log_catchability", 0, 10, shape=(indices,))
+            log_q = sd = None
+            if not self.closed_form:
+                indices = data["index_share"].shape[0]
+                log_q = pm.Normal("log_catchability", 0, 10, shape=(indices,))
+                sigma_index = prior_variable("sigma_index", priors["sigma_index"], indices)
+                sd = pt.sqrt(data["index_variance"] + sigma_index[data["index_series"]] ** 2)
 
-            # Process errors are sampled as departures from a pull towards the indices. That is a change of
-            # variables, not of model: it removes the funnel and the ridge that defeat NUTS here.
-            pull, shock = data["pull"], pt.zeros_like(data["pull"])
+            # log P = expected log P + deviation, with deviation ~ Normal(0, sigma_process). The sampler
+            # works on innovations about a pull towards the indices: a change of variables, not of model.
+            pull = shock = pt.zeros_like(data["trend"])
             if self.process_error:
                 sigma_process = prior_variable("sigma_process", priors["sigma_process"])
-                innovation = pm.Normal("innovation", 0, 1, shape=(pull.shape[0],))
-                shock = sigma_process * innovation
+                innovation = pm.Normal("innovation", 0, 1, shape=(data["trend"].shape[0],))
                 if log_q is not None:
-                    shock += pull * (data["trend"] - (data["index_share"] * log_q).sum())
+                    pull, shock = guide(data, log_q, sd, sigma_process)
+                shock += sigma_process * pt.sqrt(1 - pull) * innovation
             parameters = pt.stack([pt.log(initial), r, shape, 1 / k])
             expected = expected_log_biomass(parameters, data["catch"], shock, pull)
             deviation = shock - pull * expected
             if self.process_error:
                 pm.Deterministic("process_deviation", deviation)
-                pm.Potential("change_of_variables", (innovation**2 - (deviation / sigma_process) ** 2).sum() / 2)
+                exchange = innovation**2 - (deviation / sigma_process) ** 2 + pt.log(1 - pull)
+                pm.Potential("change_of_variables", exchange.sum() / 2)
             relative = pm.Deterministic("relative_biomass", pt.exp(expected + deviation))
 
-            self._observe(relative, log_q, data, priors)
+            self._observe(relative, log_q, sd, data)
             depletion = relative[-1]
             if "depletion" in priors:
-                pm.Potential("depletion_prior", prior_log_density("depletion", priors["depletion"], depletion))
+                pm.Potential(
+                    "depletion_prior", prior_log_density("depletion", priors["depletion"], depletion)
+                )
             pm.Deterministic("depletion", depletion)
             harvest_msy = pm.Deterministic("harvest_msy", r / shape)
             pm.Deterministic("msy", harvest_msy * bmsy_b0 * k)
@@ -130,7 +138,7 @@ class Pella(Model):
         shape, bmsy_b0 = pt.constant(fixed, dtype="float64"), pt.constant(peak, dtype="float64")
         return pm.Deterministic("shape", shape), pm.Deterministic("bmsy_b0", bmsy_b0)
 
-    def _observe(self, relative: Tensor, log_q: Tensor, data: dict[str, Tensor], priors: Priors) -> None:
+    def _observe(self, relative: Tensor, log_q: Tensor, sd: Tensor, data: dict[str, Tensor]) -> None:
         import pymc as pm
         import pytensor.tensor as pt
 
@@ -141,15 +149,11 @@ class Pella(Model):
             log_q = pm.Deterministic("log_catchability", (data["index_average"] * misfit).sum(axis=1))
             variance = (data["index_average"] * (misfit - log_q[series]) ** 2).sum(axis=1)
             sd = pm.Deterministic("sigma_index", pt.sqrt(variance))[series]
-        else:
-            sigma = prior_variable("sigma_index", priors["sigma_index"], data["index_share"].shape[0])
-            sd = pt.sqrt(data["index_variance"] + sigma[series] ** 2)
         mean = pm.Deterministic("index_mean", log_q[series] + log_biomass)
         pm.Normal("index", mean, pm.Deterministic("index_sd", sd), observed=data["log_index"])
 
     def inputs(self, data: StockData, priors: Priors) -> Arrays:
-        guided = self.process_error and not self.closed_form
-        return {"catch": data.catch, **index_inputs(data, self.index_timing, self.added_se, guided)}
+        return {"catch": data.catch, **index_inputs(data, self.index_timing, self.added_se)}
 
     def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> BiomassForecast:
         path = draws["relative_biomass"]
@@ -171,7 +175,9 @@ class Pella(Model):
 
     def _check(self, data: StockData, priors: Priors) -> None:
         if not data.indices:
-            raise InputError(f"{data.name}: the {self.name} model needs an index. For catch alone, use dbsra.")
+            raise InputError(
+                f"{data.name}: the {self.name} model needs an index. For catch alone, use dbsra."
+            )
         if not data.catch.any():
             raise InputError(f"{data.name}: the {self.name} model needs some catch.")
         if "depletion" in priors and priors["depletion"].fixed:
@@ -184,7 +190,7 @@ class Pella(Model):
 
     def _start(self, inputs: Arrays, priors: Priors) -> Arrays:
         start = {name: np.array(prior.median) for name, prior in priors.items()}
-        indices, years = len(inputs["index_share"]), len(inputs["pull"])
+        indices, years = len(inputs["index_share"]), len(inputs["trend"])
         # A stock that cannot collapse: the likelihood is flat where it does.
         safe = max(priors["k"].median, inputs["catch"].sum())
         if not (priors["k"].fixed or priors["k"].truncated or priors["k"].family == "uniform"):
@@ -200,7 +206,11 @@ class Pella(Model):
             return {}
         if not self.process_error:
             return previous
-        return previous | {"innovation": extended(previous["innovation"], len(inputs["pull"]), 0.0)}
+        return previous | {"innovation": extended(previous["innovation"], len(inputs["trend"]), 0.0)}
+
+    def _prior_only(self, inputs: Arrays) -> Arrays:
+        # Without the guide, innovations are the process errors, as forward sampling needs.
+        return inputs | {"guided": np.zeros(1)}
 
     def _plausible(self, values: Arrays) -> bool:
         return bool(values["relative_biomass"][:-1].min() > FLOOR)

@@ -15,7 +15,9 @@ LARGEST_F = 20.0
 
 
 @kernel
-def _catch(f: float, numbers: Array, selectivity: Array, mortality: Array, weight: Array) -> tuple[float, float]:
+def _catch(
+    f: float, numbers: Array, selectivity: Array, mortality: Array, weight: Array
+) -> tuple[float, float]:
     catch = slope = 0.0
     for age in range(len(numbers)):
         fishing = f * selectivity[age]
@@ -28,7 +30,9 @@ def _catch(f: float, numbers: Array, selectivity: Array, mortality: Array, weigh
 
 
 @kernel
-def baranov_catch(f: Array, numbers: Array, selectivity: Array, mortality: Array, catch_weight: Array) -> Array:
+def baranov_catch(
+    f: Array, numbers: Array, selectivity: Array, mortality: Array, catch_weight: Array
+) -> Array:
     """Return the catch in weight at each row's F."""
     catch = np.empty(len(f))
     for row in range(len(f)):
@@ -78,7 +82,9 @@ def survivorship(total_mortality: Array, plus_group: bool) -> Array:
 
 
 @kernel
-def _spawners(f: float, selectivity: Array, mortality: Array, fecundity: Array, timing: float, plus: bool) -> float:
+def _spawners(
+    f: float, selectivity: Array, mortality: Array, fecundity: Array, timing: float, plus: bool
+) -> float:
     alive, spawners, oldest = 1.0, 0.0, len(mortality) - 1
     for age in range(oldest + 1):
         total = mortality[age] + f * selectivity[age]
@@ -114,7 +120,13 @@ def spr_reference_points(
 
 @kernel
 def per_recruit(
-    f: Array, selectivity: Array, mortality: Array, catch_weight: Array, fecundity: Array, timing: float, plus: bool
+    f: Array,
+    selectivity: Array,
+    mortality: Array,
+    catch_weight: Array,
+    fecundity: Array,
+    timing: float,
+    plus: bool,
 ) -> tuple[Array, Array]:
     """Return one stock's spawning biomass and yield per recruit at each F."""
     spawners, yields = np.empty(len(f)), np.empty(len(f))

@@ -60,7 +60,10 @@ def _selectivity(parameters: Array, data: Observations) -> tuple[Array, Array]:
                 distance = (age - parameters[at_selectivity + first]) * steepness
                 selected = 1 / (1 + math.exp(-distance))
                 table[curve, age] *= selected
-                slope[curve, age, 0], slope[curve, age, 1] = (selected - 1) * steepness, (selected - 1) * distance
+                slope[curve, age, 0], slope[curve, age, 1] = (
+                    (selected - 1) * steepness,
+                    (selected - 1) * distance,
+                )
             elif first >= 0:
                 table[curve, age] *= math.exp(parameters[at_selectivity + first])
                 slope[curve, age, 0] = 1.0
@@ -79,7 +82,11 @@ def project(parameters: Array, data: Observations, selectivity: Array) -> tuple[
     for year in range(years):
         numbers[year, 0] = math.exp(parameters[year])
         for fleet in range(fleets):
-            f = 0.0 if math.isnan(data.log_total[fleet, year]) else math.exp(parameters[at_f + fleet * years + year])
+            f = (
+                0.0
+                if math.isnan(data.log_total[fleet, year])
+                else math.exp(parameters[at_f + fleet * years + year])
+            )
             curve = data.curve[fleet, year]
             for age in range(ages):
                 fishing[fleet, year, age] = f * selectivity[curve, age]
@@ -104,7 +111,9 @@ def _expect(parameters: Array, data: Observations, selectivity: Array, state: tu
             for age in range(ages):
                 z, dying = total[year, age], 1 - survival[year, age]
                 inverse = 1 / (z * dying)
-                expected[fleet, year, age] = numbers[year, age] * fishing[fleet, year, age] * dying**2 * inverse
+                expected[fleet, year, age] = (
+                    numbers[year, age] * fishing[fleet, year, age] * dying**2 * inverse
+                )
                 by_total[fleet, year, age] = (survival[year, age] * z - dying) * inverse
     for survey, timing in enumerate(data.timing):
         source, catchability = fleets + survey, math.exp(parameters[at_q + survey])
@@ -174,7 +183,9 @@ def _score(parameters: Array, data: Observations, expected: Array, gradient: Arr
                     gradient[at_sigma] += sigma * (residual**2 / variance - 1) / variance
                 pull = residual / (variance * weighed)
                 for age in range(ages):
-                    score[source, year, age] = pull * expected[source, year, age] * data.weight[source, year, age]
+                    score[source, year, age] = (
+                        pull * expected[source, year, age] * data.weight[source, year, age]
+                    )
             size = data.sample_size[source, year]
             if size == 0:
                 continue
@@ -244,7 +255,9 @@ def log_likelihood(parameters: Array, *arrays: Array) -> tuple[Array, Array]:
             for which in range(2):
                 position = data.curve_parameter[curve, age, which]
                 if position >= 0:
-                    gradient[at_selectivity + position] += by_selectivity[curve, age] * selectivity_slope[curve, age, which]
+                    gradient[at_selectivity + position] += (
+                        by_selectivity[curve, age] * selectivity_slope[curve, age, which]
+                    )
     return np.full(1, power * pointwise.sum()), power * gradient
 
 
@@ -297,7 +310,11 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
                 destination[column] += part * origin[column]
             add_total(tangent, target, year, age, -part)
 
-    by_numbers, by_total, cell = np.zeros((ages, width)), np.empty((ages, width)), np.empty((sources, ages, width))
+    by_numbers, by_total, cell = (
+        np.zeros((ages, width)),
+        np.empty((ages, width)),
+        np.empty((sources, ages, width)),
+    )
     weighed, counted = np.empty(width), np.empty(width)
     by_selectivity = np.zeros((len(selectivity), ages, width))
     for year in range(years - 1, -1, -1):
@@ -330,7 +347,10 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
                     change[age, column] = tangent[year * ages + age, column]
                 add_cell(change, age, source, year, age, 1.0)
                 add_total(change, age, year, age, exposure_slope[source, year, age])
-                by_weight, by_count = fitted[age] * data.weight[source, year, age] / total_weight, fitted[age] / total_count
+                by_weight, by_count = (
+                    fitted[age] * data.weight[source, year, age] / total_weight,
+                    fitted[age] / total_count,
+                )
                 for column in range(width):
                     weighed[column] += by_weight * change[age, column]
                     counted[column] += by_count * change[age, column]
@@ -361,9 +381,14 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
             information[years + age - 1, column] = by_numbers[age, column]
         for curve in range(len(selectivity)):
             for which in range(2):
-                position, slope = data.curve_parameter[curve, age, which], selectivity_slope[curve, age, which]
+                position, slope = (
+                    data.curve_parameter[curve, age, which],
+                    selectivity_slope[curve, age, which],
+                )
                 for column in range(width if position >= 0 else 0):
-                    information[at_selectivity + position, column] += slope * by_selectivity[curve, age, column]
+                    information[at_selectivity + position, column] += (
+                        slope * by_selectivity[curve, age, column]
+                    )
     return information
 
 

@@ -131,7 +131,14 @@ class LifeHistory:
         mortality = np.full(len(self.ages), self.natural_mortality)
         fecundity = self.maturity * self.weight
         points = msy_reference_points(
-            self.selectivity, mortality, self.weight, fecundity, self.steepness, 0.0, self.plus_group, self.f_step
+            self.selectivity,
+            mortality,
+            self.weight,
+            fecundity,
+            self.steepness,
+            0.0,
+            self.plus_group,
+            self.f_step,
         )
         for name in ("ssb0", "ssb_msy", "msy"):
             points[name] *= self.unfished_recruitment

@@ -37,7 +37,9 @@ def _power(base: float, exponent: float) -> float:
 
 
 @kernel
-def _trajectories(curve: Array, catch: Array, lag: int, least_growth: float, path: Array, slope: Array) -> Array:
+def _trajectories(
+    curve: Array, catch: Array, lag: int, least_growth: float, path: Array, slope: Array
+) -> Array:
     """Fill each lane's B/K and its derivative in 1/K; return its lowest biomass."""
     r, excess, join, correction, inverse_k = curve[0], curve[1], curve[2], curve[3], curve[4]
     lowest = np.ones(_LANES)
@@ -56,7 +58,9 @@ def _trajectories(curve: Array, catch: Array, lag: int, least_growth: float, pat
             kept = 1 - correction[lane]
             production = parent * (max(growth, least_growth) + correction[lane])
             biomass[lane] = max(kept * now[lane] + production - removal * inverse_k[lane], -1.0)
-            change[lane] = kept * now_slope[lane] + (growth_slope + correction[lane]) * then_slope[lane] - removal
+            change[lane] = (
+                kept * now_slope[lane] + (growth_slope + correction[lane]) * then_slope[lane] - removal
+            )
         for lane in range(_LANES):
             path[year + 1, lane] = biomass[lane]
             slope[year + 1, lane] = change[lane]
@@ -65,7 +69,9 @@ def _trajectories(curve: Array, catch: Array, lag: int, least_growth: float, pat
 
 
 @kernel
-def solve_unfished_biomass(harvest_msy: Array, bmsy_b0: Array, depletion: Array, correction: Array, catch: Array, options: Array) -> tuple[Array, Array, Array]:
+def solve_unfished_biomass(
+    harvest_msy: Array, bmsy_b0: Array, depletion: Array, correction: Array, catch: Array, options: Array
+) -> tuple[Array, Array, Array]:
     """Find each draw's K by bracketed Newton steps on 1/K.
 
     ``correction`` is 1 − e^−M, or zero without the mortality correction; ``options`` is
@@ -78,7 +84,11 @@ def solve_unfished_biomass(harvest_msy: Array, bmsy_b0: Array, depletion: Array,
     k, biomass = np.full(draws, np.nan), np.empty((draws, years + 1))
     total = catch.sum()
     fished_years = total**2 / (catch**2).sum()
-    curve, path, slope = np.full((5, _LANES), 0.1), np.ones((years + 1, _LANES)), np.zeros((years + 1, _LANES))
+    curve, path, slope = (
+        np.full((5, _LANES), 0.1),
+        np.ones((years + 1, _LANES)),
+        np.zeros((years + 1, _LANES)),
+    )
     owner, steps = np.full(_LANES, -1), np.zeros(_LANES)
     low, high = np.zeros(_LANES), np.zeros(_LANES)
     waiting = 0
@@ -90,7 +100,10 @@ def solve_unfished_biomass(harvest_msy: Array, bmsy_b0: Array, depletion: Array,
                 if rate > 0 and 0 < target < 1 and shape[waiting] > 0:
                     owner[lane], steps[lane], low[lane], high[lane] = waiting, 0, 0.0, np.inf
                     excess = shape[waiting] - 1
-                    curve[0, lane], curve[1, lane] = rate * shape[waiting], excess if abs(excess) > 1e-6 else 1e-6
+                    curve[0, lane], curve[1, lane] = (
+                        rate * shape[waiting],
+                        excess if abs(excess) > 1e-6 else 1e-6,
+                    )
                     curve[2, lane], curve[3, lane] = max(join_point(peak), 1e-12), correction[waiting]
                     curve[4, lane] = (1 - target) * (1 + rate * peak * fished_years) / total
                 waiting += 1

@@ -96,4 +96,6 @@ def _standard_deviation(name: str, prior: Prior, numbers: list[Tensor], shape: t
     def log_density(sd: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
         return pm.logp(pm.InverseGamma.dist(alpha, beta), sd**2) + pt.log(2 * sd)
 
-    return pm.CustomDist(name, *numbers[:2], dist=draw, logp=log_density, default_transform=transforms.log, shape=shape)
+    return pm.CustomDist(
+        name, *numbers[:2], dist=draw, logp=log_density, default_transform=transforms.log, shape=shape
+    )

@@ -34,10 +34,14 @@ class CatchOnly:
         return catches
 
     def _advise(self, catch: float, branch: str, ofl: float = np.nan) -> Advice:
-        return Advice(catch * lognormal_buffer(self.pstar, sigma_from_cv(self.cv)), self.pstar, branch, ofl=ofl)
+        return Advice(
+            catch * lognormal_buffer(self.pstar, sigma_from_cv(self.cv)), self.pstar, branch, ofl=ofl
+        )
 
 
-def _level(status: Status | None, data: StockData, measure: str, limits: tuple[float, float], optimism: int) -> int:
+def _level(
+    status: Status | None, data: StockData, measure: str, limits: tuple[float, float], optimism: int
+) -> int:
     """Return 0, 1 or 2 for an over-, fully or underexploited stock."""
     if status is not None:
         return _STATUSES.index(status)

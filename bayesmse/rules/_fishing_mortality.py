@@ -59,7 +59,9 @@ class ICES:
     trigger_bmsy: Positive = 0.5
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        status = quantile(forecast.biomass / self.trigger if self.trigger else forecast.b_bmsy / self.trigger_bmsy)
+        status = quantile(
+            forecast.biomass / self.trigger if self.trigger else forecast.b_bmsy / self.trigger_bmsy
+        )
         branch = "above the trigger" if status >= 1 else "below the trigger"
         return Advice(quantile(forecast.catch_at(min(status, 1))), branch=branch)
 

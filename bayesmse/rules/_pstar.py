@@ -151,7 +151,9 @@ def _advise(rule: StatedSpread, forecast: Forecast, pstar: float, branch: str) -
     return Advice(catch_at_pstar(forecast.ofl, pstar, rule.form or "posterior", sigma), pstar, branch)
 
 
-def _ramp(rule: StatedSpread, forecast: Forecast, knots: tuple[float, ...], risks: tuple[float, ...]) -> Advice:
+def _ramp(
+    rule: StatedSpread, forecast: Forecast, knots: tuple[float, ...], risks: tuple[float, ...]
+) -> Advice:
     status = quantile(forecast.b_bmsy)
     branch = "closed" if status <= knots[0] else "on the ramp" if status < knots[-1] else "above the ramp"
     return _advise(rule, forecast, float(np.interp(status, knots, risks)), branch)

@@ -16,7 +16,10 @@ from bayesmse.study._folder import FORMAT, write_atomically
 
 def encode(outcome: Outcome) -> bytes:
     """Pack an outcome as a NumPy archive, with series in single precision."""
-    about = {"format": FORMAT, **{name: getattr(outcome, name) for name in ("first_managed", "branches", "failures")}}
+    about = {
+        "format": FORMAT,
+        **{name: getattr(outcome, name) for name in ("first_managed", "branches", "failures")},
+    }
     arrays = {"years": outcome.years, "about": np.array(json.dumps(about))}
     with np.errstate(over="ignore"):
         arrays |= {f"series.{name}": values.astype(np.float32) for name, values in outcome.series.items()}

@@ -42,7 +42,9 @@ def component(what: str, spec: Any, known: Table, folder: Path | None, where: st
     values = {"name": spec} if isinstance(spec, str) else as_table(spec, where)
     if "plugin" in values:
         if folder is None:
-            raise InputError(f"{where}: stored results run no code; pass your own {what}, {values['plugin']}.")
+            raise InputError(
+                f"{where}: stored results run no code; pass your own {what}, {values['plugin']}."
+            )
         made = _plugin(str(values.pop("plugin")), folder, where)
         if not isinstance(made, type) and values:
             raise InputError(f"{where}: the plug-in is not a class, so it takes no settings.")
@@ -64,7 +66,11 @@ def _plugin(reference: str, folder: Path, where: str) -> Any:
     if not source or not name.isidentifier():
         raise InputError(f"{where}: write a plug-in as 'file.py:Name' or 'package.module:Name'.")
     try:
-        module = _load_file((folder / source).resolve()) if source.endswith(".py") else importlib.import_module(source)
+        module = (
+            _load_file((folder / source).resolve())
+            if source.endswith(".py")
+            else importlib.import_module(source)
+        )
         return getattr(module, name)
     except Exception as error:  # The user's code may raise anything.
         raise InputError(f"{where}: cannot load {reference}: {type(error).__name__}: {error}") from None
@@ -98,7 +104,9 @@ def build_assessment(spec: Any, folder: Path | None, where: str) -> Assessment:
     sets, priors = values.pop("prior_sets", []), as_table(values.get("priors", {}), f"{where}.priors")
     try:
         sets = [str(name) for name in (sets if isinstance(sets, list) else [sets])]
-        values["priors"] = gather_priors(sets, {name: str(text) for name, text in priors.items()}, folder or Path())
+        values["priors"] = gather_priors(
+            sets, {name: str(text) for name, text in priors.items()}, folder or Path()
+        )
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     return configure(Assessment, values, where)
@@ -113,7 +121,9 @@ def build_procedure(spec: Any, folder: Path | None, where: str) -> Procedure:
         values["rule"] = component("rule", values["rule"], RULES, folder, f"{where}.rule", "pstar")
     if "observation" in values:
         place = f"{where}.observation"
-        values["observation"] = component("observation", values["observation"], OBSERVATIONS, folder, place, "monitoring")
+        values["observation"] = component(
+            "observation", values["observation"], OBSERVATIONS, folder, place, "monitoring"
+        )
     if "expert" in values:
         expert, place = as_table(values["expert"], f"{where}.expert"), f"{where}.expert.beliefs"
         expert["beliefs"] = {
@@ -156,7 +166,11 @@ def describe(value: Any, defaults: bool = True) -> Any:
     elif isinstance(getattr(origin, "name", None), str):
         table["name"] = origin.name
     if not dataclasses.is_dataclass(value):
-        plain = {key: item for key, item in getattr(value, "__dict__", {}).items() if isinstance(item, str | int | float)}
+        plain = {
+            key: item
+            for key, item in getattr(value, "__dict__", {}).items()
+            if isinstance(item, str | int | float)
+        }
         return table | plain
     for field in dataclasses.fields(value):
         item = getattr(value, field.name)

@@ -52,7 +52,9 @@ def read_experiment(source: str | Path) -> Experiment:
     path = _locate(source, Path())
     file, folder = configure(ExperimentFile, _read(path, ()), str(path)), path.parent
     patches = {name: _levels(name, table, f"{path}: factors.{name}") for name, table in file.factors.items()}
-    patches["rule"] = {level_name(name): {"procedure": table} for name, table in (file.rules or {"default": {}}).items()}
+    patches["rule"] = {
+        level_name(name): {"procedure": table} for name, table in (file.rules or {"default": {}}).items()
+    }
     factors = {name: list(levels) for name, levels in patches.items()}
     if not file.include:
         check_limit("scenarios × rules", math.prod(map(len, factors.values())), str(path))
@@ -83,7 +85,9 @@ def read_experiment(source: str | Path) -> Experiment:
             spec = merged(spec, patches[factor][levels[factor]])
         for when, patch in overrides:
             spec = merged(spec, patch) if matches(levels, when) else spec
-        model, first = build("operating_model", spec["operating_model"], _components.build_operating_model, levels)
+        model, first = build(
+            "operating_model", spec["operating_model"], _components.build_operating_model, levels
+        )
         procedure, second = build("procedure", spec["procedure"], _components.build_procedure, levels)
         metrics = build("metrics", spec["metrics"], _metrics, levels)[0]
         cells.append(Cell(levels, model, procedure, metrics, first[:10] + second[:10]))
@@ -125,7 +129,9 @@ def _read(path: Path, seen: tuple[Path, ...]) -> Table:
     if parent.resolve() in seen:
         raise InputError(f"{path}: extends itself.")
     inherited = _read(parent, (*seen, parent.resolve()))
-    return merged({key: inherited[key] for key in (*_SECTIONS, "factors", "rules") if key in inherited}, table)
+    return merged(
+        {key: inherited[key] for key in (*_SECTIONS, "factors", "rules") if key in inherited}, table
+    )
 
 
 def merged(base: Table, patch: Table) -> Table:
@@ -176,7 +182,9 @@ def _checked_patch(patch: Any, where: str) -> Table:
     return patch
 
 
-def _combinations(file: ExperimentFile, factors: dict[str, list[str]], path: Path) -> Iterator[dict[str, str]]:
+def _combinations(
+    file: ExperimentFile, factors: dict[str, list[str]], path: Path
+) -> Iterator[dict[str, str]]:
     included = [resolve_levels(table, factors, f"{path}: include") for table in file.include] or [{}]
     excluded = [resolve_levels(table, factors, f"{path}: exclude") for table in file.exclude]
     blocks = [
@@ -194,5 +202,7 @@ def _metrics(spec: Table, folder: Path, where: str) -> Table:
     for name in spec:
         if not name.isidentifier() or name in EVENT_METRICS:
             raise InputError(f"{where}: '{name}' cannot be the name of a metric.")
-    chosen = {name: _components.build_metric(table, folder, f"{where}.{name}") for name, table in spec.items()}
+    chosen = {
+        name: _components.build_metric(table, folder, f"{where}.{name}") for name, table in spec.items()
+    }
     return (chosen or DEFAULT_METRICS) | EVENT_METRICS

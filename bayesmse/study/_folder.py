@@ -38,17 +38,28 @@ class Folder:
         existing = next(place for place in (self.path, *self.path.absolute().parents) if place.exists())
         if not existing.is_dir() or not os.access(existing, os.W_OK):
             raise InputError(f"{self.path}: cannot write here, as {existing} is not a writable folder.")
-        self.manifest = read_manifest(self.path) or {"format": FORMAT, "kind": kind, "identity": identity, "files": {}}
+        self.manifest = read_manifest(self.path) or {
+            "format": FORMAT,
+            "kind": kind,
+            "identity": identity,
+            "files": {},
+        }
         if self.manifest["kind"] != kind:
-            raise InputError(f"{self.path} holds the results of an earlier {self.manifest['kind']}; choose another folder.")
+            raise InputError(
+                f"{self.path} holds the results of an earlier {self.manifest['kind']}; choose another folder."
+            )
         if self.manifest["identity"] != identity:
-            raise InputError(f"{self.path} holds a different experiment, or another seed; choose another folder.")
+            raise InputError(
+                f"{self.path} holds a different experiment, or another seed; choose another folder."
+            )
         self._refuse_strangers()
 
     def _refuse_strangers(self) -> None:
         for name in self.names:
             file = self.path / name
-            if os.path.lexists(file) and not (file.is_file() and _checksum(file) in self.manifest["files"].get(name, ())):
+            if os.path.lexists(file) and not (
+                file.is_file() and _checksum(file) in self.manifest["files"].get(name, ())
+            ):
                 raise InputError(
                     f"{file} was not written by bayesmse, or has been changed since; move it or choose another folder."
                 )

@@ -48,7 +48,9 @@ def read_published(
     for name in spec.levels:
         if name not in (*factors, "metric"):
             raise unknown("factor", name, factors, where)
-    wanted = {key: {level_name(v) for v in (vs if isinstance(vs, list) else [vs])} for key, vs in spec.rows.items()}
+    wanted = {
+        key: {level_name(v) for v in (vs if isinstance(vs, list) else [vs])} for key, vs in spec.rows.items()
+    }
     records = []
     for line, row in enumerate(rows, 2):
         if any(level_name(row[column]) not in allowed for column, allowed in wanted.items()):
@@ -63,7 +65,9 @@ def read_published(
             try:
                 value = sum(float(row[column]) for column in columns) / len(columns)
             except (TypeError, ValueError):
-                raise InputError(f"{where}: {spec.file}, line {line}: {columns[0]} is not a number.") from None
+                raise InputError(
+                    f"{where}: {spec.file}, line {line}: {columns[0]} is not a number."
+                ) from None
             records.append({**located, "metric": metric, "published": value})
     kept = ("title", "statistic", "tolerances", "relative")
     return {name: getattr(spec, name) for name in kept} | {"records": records}
@@ -73,7 +77,9 @@ def compare(published: dict[str, Any], metrics: "pd.DataFrame") -> "pd.DataFrame
     """Put our value, its Monte Carlo error and the difference beside each published value that was run."""
     import pandas as pd
 
-    theirs = pd.DataFrame(published["records"], columns=None if published["records"] else ["metric", "published"])
+    theirs = pd.DataFrame(
+        published["records"], columns=None if published["records"] else ["metric", "published"]
+    )
     keys = [column for column in theirs if column != "published"]
     table = theirs.merge(metrics, on=keys)
     table["ours"] = table[published["statistic"]]

@@ -52,18 +52,26 @@ def write_results(experiment: Experiment, chunks: Chunks, seed: int, path: Path)
     cells = [cell for cell in experiment.cells if cell.key in simulations]
     factors = list(experiment.factors)[:-1]
     cases = {case: at for at, case in enumerate(dict.fromkeys(tuple(c.levels.values())[:-1] for c in cells))}
-    rules = [rule for rule in experiment.factors["rule"] if any(cell.levels["rule"] == rule for cell in cells)]
+    rules = [
+        rule for rule in experiment.factors["rule"] if any(cell.levels["rule"] == rule for cell in cells)
+    ]
     metrics = list(dict.fromkeys(name for cell in cells for name in cell.metrics))
     years = sorted({year for key in simulations for year in chunks.years(key)})
     draws = max(map(chunks.count, simulations))
-    labels = [", ".join(f"{name}={level}" for name, level in zip(factors, case, strict=True)) or "all" for case in cases]
+    labels = [
+        ", ".join(f"{name}={level}" for name, level in zip(factors, case, strict=True)) or "all"
+        for case in cases
+    ]
     design = {"case": labels, "rule": rules}
     summary = np.full((len(STATISTICS), len(cases), len(rules), len(metrics)), np.nan)
     simulation_of, failures, about = np.full((len(cases), len(rules)), -1), [], []
 
     with h5netcdf.File(path, "w") as file:
         sample = {"chain": [0], "draw": range(draws)}
-        posterior, weights = _Group(file, "posterior", sample | design), _Group(file, "weights", sample | design)
+        posterior, weights = (
+            _Group(file, "posterior", sample | design),
+            _Group(file, "weights", sample | design),
+        )
         paths = _Group(file, "trajectories", sample | {"simulation": range(len(simulations)), "year": years})
         reference = _Group(file, "reference_points", sample | {"simulation": range(len(simulations))})
         for number, (key, group) in enumerate(simulations.items()):
@@ -75,7 +83,15 @@ def write_results(experiment: Experiment, chunks: Chunks, seed: int, path: Path)
                 reference.variable(name)[0, :count, number] = values
             failures += [(number, *failure) for failure in outcome.failures[:_FAILURES_KEPT]]
             first_year = int(outcome.years[outcome.first_managed])
-            about.append([first_year, count, len(outcome.failures), outcome.branches, describe(group[0].procedure.rule)])
+            about.append(
+                [
+                    first_year,
+                    count,
+                    len(outcome.failures),
+                    outcome.branches,
+                    describe(group[0].procedure.rule),
+                ]
+            )
             scores: dict[Any, tuple[Score, list[float]]] = {}
             for cell in group:
                 case, rule = cases[tuple(cell.levels.values())[:-1]], rules.index(cell.levels["rule"])
@@ -99,17 +115,32 @@ def write_results(experiment: Experiment, chunks: Chunks, seed: int, path: Path)
             if factors:
                 target.group.attrs["coordinates"] = " ".join(factors)
         runs = _Group(file, "simulations", {"simulation": range(len(simulations))})
-        for name, column in zip(("first_managed_year", "replicates", "failures", "branches", "rule"), zip(*about, strict=True), strict=True):
-            runs.put(name, ("simulation",), [json.dumps(v) for v in column] if name in ("branches", "rule") else column)
+        for name, column in zip(
+            ("first_managed_year", "replicates", "failures", "branches", "rule"),
+            zip(*about, strict=True),
+            strict=True,
+        ):
+            runs.put(
+                name,
+                ("simulation",),
+                [json.dumps(v) for v in column] if name in ("branches", "rule") else column,
+            )
         if failures:
             events = _Group(file, "failures", {"event": range(len(failures))})
-            for name, column in zip(("simulation", "replicate", "year", "message"), zip(*failures, strict=True), strict=True):
+            for name, column in zip(
+                ("simulation", "replicate", "year", "message"), zip(*failures, strict=True), strict=True
+            ):
                 events.put(name, ("event",), column)
-        definitions = {name: describe(metric) for cell in cells[::-1] for name, metric in cell.metrics.items()}
+        definitions = {
+            name: describe(metric) for cell in cells[::-1] for name, metric in cell.metrics.items()
+        }
         stored = {"factors": experiment.factors, "metrics": definitions, "replicates": experiment.replicates}
         for name, value in provenance("experiment", seed).items():
             file.attrs[name] = value
-        file.attrs["name"], file.attrs["experiment"] = experiment.name, json.dumps(stored | experiment.about, default=str)
+        file.attrs["name"], file.attrs["experiment"] = (
+            experiment.name,
+            json.dumps(stored | experiment.about, default=str),
+        )
 
 
 class _Group:
@@ -161,7 +192,12 @@ def metrics_table(results: "xr.DataTree") -> "pd.DataFrame":
         mean), ``replicates``, ``mcse_median``, ``q10`` and ``q90``.
     """
     factors = list(json.loads(results.attrs["experiment"])["factors"])
-    table = results["summary"].to_dataset()[list(STATISTICS)].to_dataframe(["case", "rule", "metric"]).reset_index()
+    table = (
+        results["summary"]
+        .to_dataset()[list(STATISTICS)]
+        .to_dataframe(["case", "rule", "metric"])
+        .reset_index()
+    )
     table = table[table["replicates"] > 0].astype({"replicates": int})
     return table[[*factors, "metric", *STATISTICS]].reset_index(drop=True)
 

@@ -104,12 +104,20 @@ def evaluate(
     scored = {**(metrics or DEFAULT_METRICS), **EVENT_METRICS}
     cells = [
         # The names are in the key, because two functions can have the same description.
-        Cell({"scenario": scenario, "rule": rule}, model, procedure, scored, digest([scenario, rule, describe([model, procedure], False)]))
+        Cell(
+            {"scenario": scenario, "rule": rule},
+            model,
+            procedure,
+            scored,
+            digest([scenario, rule, describe([model, procedure], False)]),
+        )
         for scenario, model in models.items()
         for rule, procedure in rules.items()
     ]
     about = {"title": "Evaluation", "description": "", "discussion": "", "figures": [], "published": []}
-    design = Experiment("evaluation", {"scenario": list(models), "rule": list(rules)}, cells, replicates, seed, about)
+    design = Experiment(
+        "evaluation", {"scenario": list(models), "rule": list(rules)}, cells, replicates, seed, about
+    )
     return run_experiment(design, out, {}, replicates, seed, workers, scheduler, progress)
 
 
@@ -160,7 +168,10 @@ def run_experiment(
 
 def _selected_so_far(folder: Folder, experiment: Experiment, only: Selection) -> list[Cell]:
     """Record this selection, and return the cells of every one made in this folder."""
-    listed = {factor: sorted(levels) for factor, levels in resolve_levels(only, experiment.factors, "--only").items()}
+    listed = {
+        factor: sorted(levels)
+        for factor, levels in resolve_levels(only, experiment.factors, "--only").items()
+    }
     selections = folder.manifest.setdefault("selections", [])
     if listed not in selections:
         selections.append(listed)

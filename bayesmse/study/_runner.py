@@ -86,7 +86,9 @@ def run_chunks(
 
     total, done = sum(len(span) for cell in simulations.values() for _, span in pending(cell)), 0
     # Taking the simulations in turn makes the time left a fair estimate.
-    tasks = filter(None, itertools.chain.from_iterable(itertools.zip_longest(*map(pending, simulations.values()))))
+    tasks = filter(
+        None, itertools.chain.from_iterable(itertools.zip_longest(*map(pending, simulations.values())))
+    )
     progress(done, total)
     if not total:
         return
@@ -94,7 +96,9 @@ def run_chunks(
         running: dict[Future[bytes], tuple[Cell, range]] = {}
         while True:
             for cell, span in itertools.islice(tasks, (1 if workers == 1 else 3 * workers) - len(running)):
-                running[executor.submit(run_chunk, cell.operating_model, cell.procedure, Streams(seed, span))] = cell, span
+                running[
+                    executor.submit(run_chunk, cell.operating_model, cell.procedure, Streams(seed, span))
+                ] = cell, span
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -130,7 +134,9 @@ def _executor(workers: int, client: Any) -> Iterator[Executor]:
     elif workers == 1:
         yield _Here()
     else:
-        pool = loky.ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(),))
+        pool = loky.ProcessPoolExecutor(
+            workers, env=_ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(),)
+        )
         try:
             yield pool
         finally:

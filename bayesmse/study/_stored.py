@@ -6,19 +6,21 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayesmse import __version__
 from bayesmse._errors import InputError
 from bayesmse.study._folder import FORMAT
 
 if TYPE_CHECKING:
     import xarray as xr
 
-VERSION = "0.1.0"
-
 
 def provenance(kind: str, seed: int) -> dict[str, Any]:
     """Return the attributes that every stored result has."""
-    versions = {"bayesmse": VERSION, "python": platform.python_version()}
-    versions |= {name: metadata.version(name) for name in ("pymc", "pytensor", "nutpie", "numba", "numpy", "arviz-stats")}
+    versions = {"bayesmse": __version__, "python": platform.python_version()}
+    versions |= {
+        name: metadata.version(name)
+        for name in ("pymc", "pytensor", "nutpie", "numba", "numpy", "arviz-stats")
+    }
     return {"bayesmse_format": FORMAT, "kind": kind, "seed": seed, "versions": json.dumps(versions)}
 
 
@@ -40,7 +42,9 @@ def load(path: str | Path) -> "xr.DataTree":
     path = Path(path)
     file = next((path / name for name in ("posterior.nc", "results.nc") if (path / name).is_file()), path)
     if not file.is_file():
-        raise InputError(f"{path}: no posterior.nc or results.nc here. An unfinished run must be resumed first.")
+        raise InputError(
+            f"{path}: no posterior.nc or results.nc here. An unfinished run must be resumed first."
+        )
     try:
         tree = xr.open_datatree(file, engine="h5netcdf", cache=False)
     except (OSError, ValueError):
@@ -48,7 +52,11 @@ def load(path: str | Path) -> "xr.DataTree":
     version = tree.attrs.get("bayesmse_format")
     if version != FORMAT:
         tree.close()
-        cause = "was not written by bayesmse" if version is None else f"has format {version}, which needs a newer bayesmse"
+        cause = (
+            "was not written by bayesmse"
+            if version is None
+            else f"has format {version}, which needs a newer bayesmse"
+        )
         raise InputError(f"{file} {cause}.")
     if tree.attrs["kind"] != "experiment":
         tree.load().close()

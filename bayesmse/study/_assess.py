@@ -1,0 +1,187 @@
+"""Assess a real stock and advise on its catch."""
+
+import json
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from bayesmse._errors import InputError
+from bayesmse._limits import LIMITS
+from bayesmse._settings import NonNegative, Positive, configure, settings
+from bayesmse.data._read import read_data
+from bayesmse.data._stock import StockData
+from bayesmse.data._store import from_json
+from bayesmse.inference._assessment import Assessment, Progress
+from bayesmse.loop._procedure import Procedure
+from bayesmse.models._model import Model
+from bayesmse.priors._prior import Prior
+from bayesmse.priors._sets import gather_priors
+from bayesmse.rules._advice import Rule
+from bayesmse.rules._builtin import RULES
+from bayesmse.study._components import build_assessment, build_procedure, component
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@settings
+class Horizon:
+    """Which advice is wanted; see `assess`."""
+
+    years: Annotated[int, Field(ge=1, le=LIMITS["years of advice"])] = 3
+    limits: dict[int, NonNegative] | None = None
+    candidates: Annotated[tuple[NonNegative, ...], Field(max_length=100)] | None = None
+    overfished: Positive = 0.5
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+
+    def first_year(self, data: StockData, lag: int) -> int:
+        """Advice starts after the lag, and after the last limit already set."""
+        return max(int(data.years[-1]) + lag, max(data.limits, default=0) + 1)
+
+
+def assess(
+    data: Any,
+    model: str | Model | Assessment | Procedure | None = None,
+    *,
+    priors: Mapping[str, str | float | Prior] | None = None,
+    prior_sets: Sequence[str] = (),
+    rule: str | Rule | None = None,
+    pstar: float | None = None,
+    years: int = 3,
+    limits: Mapping[int, float] | None = None,
+    candidates: Sequence[float] | None = None,
+    overfished: float = 0.5,
+    seed: int = 1,
+    progress: Progress | None = None,
+) -> "xr.DataTree":
+    """Fit a model to a stock and set its ABC.
+
+    Parameters
+    ----------
+    data : StockData, path, list of paths, DataFrame or ``"example:NAME"``
+    model : str, Model, Assessment or Procedure, optional
+        A model; a model with its priors and method; or a whole procedure, as tested in the closed loop.
+        None for a rule that needs only catches.
+    priors : mapping, optional
+        By name, such as ``{"m": "lognormal(median=0.055, sigma=0.4)"}``. ``depletion`` is B/B0 at the start
+        of the year after the last catch.
+    prior_sets : sequence of str
+        Shipped sets or TOML files. Later sets override earlier ones, and ``priors`` overrides all.
+    rule : str or callable, optional
+        By default the 40% quantile of the OFL draws.
+    pstar : float, optional
+        The rule's probability of overfishing.
+    years : int
+        Years of advice. Each allows for the advice of the years before.
+    limits : mapping of int to float, optional
+        Catches already set, by year. Advice starts after the last of them.
+    candidates : sequence of float, optional
+        Catches for the decision table, in the unit of the data.
+    overfished : float
+        The B/B_MSY below which the stock counts as overfished.
+    seed : int
+    progress : callable, optional
+        Called with a stage's name and the fraction of it done, or None.
+
+    Returns
+    -------
+    xarray.DataTree
+        ArviZ's groups, with ``advice``, ``decisions`` and ``checks``. If a check failed, the attribute
+        ``warning`` of the tree and of ``advice`` says which, and a ``UserWarning`` is issued.
+
+    Examples
+    --------
+    >>> result = assess("example:bluefin", "fox", pstar=0.4)  # doctest: +SKIP
+    >>> result["advice"].to_dataset().to_dataframe()  # doctest: +SKIP
+    """
+    procedure = model if isinstance(model, Procedure) else Procedure()
+    assessment = procedure.assessment if isinstance(model, Procedure) else model
+    if assessment is not None:
+        assessment = assessment if isinstance(assessment, Assessment) else Assessment(assessment)
+        added = gather_priors([prior_sets] if isinstance(prior_sets, str) else prior_sets, priors or {})
+        assessment = replace(assessment, priors={**assessment.priors, **added})
+    elif priors or prior_sets:
+        raise InputError("priors need a model.")
+    chosen = component("rule", rule, RULES, None, "rule") if isinstance(rule, str) else rule or procedure.rule
+    if pstar is not None:
+        if not hasattr(chosen, "pstar"):
+            raise InputError("this rule takes no P*: it sets its own, or has none.")
+        chosen = configure(type(chosen), vars(chosen) | {"pstar": pstar}, "rule")
+    wanted = {
+        "years": years,
+        "limits": limits,
+        "candidates": candidates,
+        "overfished": overfished,
+        "seed": seed,
+    }
+    stock = read_data(*(data if isinstance(data, list | tuple) else [data]))
+    procedure = replace(procedure, assessment=assessment, rule=chosen)
+    result = advise(stock, procedure, configure(Horizon, wanted, "assess"), progress)
+    if result.attrs["warning"]:
+        warnings.warn(result.attrs["warning"], stacklevel=2)
+    return result
+
+
+def check_request(data: StockData, procedure: Procedure, horizon: Horizon) -> StockData:
+    """Refuse what cannot work, before PyMC is imported; return the data with the limits already set."""
+    data = replace(data, limits={**data.limits, **(horizon.limits or {})})
+    if horizon.first_year(data, procedure.lag) - data.years[-1] > LIMITS["years of advice"]:
+        raise InputError(
+            f"advice must start within {LIMITS['years of advice']} years of the data, {data.years[-1]}."
+        )
+    if procedure.assessment is not None:
+        procedure.assessment._check(data)
+    return data
+
+
+def advise(
+    data: StockData, procedure: Procedure, horizon: Horizon, progress: Progress | None = None
+) -> "xr.DataTree":
+    """Run a procedure on a real stock."""
+    from bayesmse.study._assessment_tree import assessment_tree
+    from bayesmse.study._runner import one_thread
+
+    data = check_request(data, procedure, horizon)
+    with one_thread():
+        fit = procedure._assess(data, np.random.default_rng(horizon.seed), None, progress)
+        if progress:
+            progress("Checking", None)
+        return assessment_tree(data, procedure, horizon, fit)
+
+
+def restore(result: "xr.DataTree") -> tuple[StockData, Procedure, Horizon]:
+    """Rebuild what an assessment was made from. A user's own model or rule is refused, not run."""
+    if result.attrs.get("kind") != "assessment":
+        raise InputError("these are not the results of an assessment.")
+    procedure = build_procedure(json.loads(result.attrs["procedure"]), None, "stored procedure")
+    horizon = configure(Horizon, json.loads(result.attrs["horizon"]), "stored settings")
+    return from_json(result.attrs["data"]), procedure, horizon
+
+
+def stored_assessment(result: "xr.DataTree") -> tuple[StockData, Assessment]:
+    """Rebuild the data and the assessment stage alone, whatever the rule was."""
+    spec = json.loads(result.attrs.get("procedure", "{}"))
+    if "assessment" not in spec:
+        raise InputError("these results have no assessment model.")
+    return from_json(result.attrs["data"]), build_assessment(spec["assessment"], None, "stored assessment")
+
+
+def pymc_model(result: "xr.DataTree") -> Any:
+    """Build the PyMC model behind an assessment, with its data and priors.
+
+    Parameters
+    ----------
+    result : xarray.DataTree
+        From `assess` or `load`, for a built-in model.
+
+    Returns
+    -------
+    pymc.Model
+    """
+    data, assessment = stored_assessment(result)
+    priors = assessment._resolve(data)
+    return assessment.model.build(assessment.model.inputs(data, priors), priors)
