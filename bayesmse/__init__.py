@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from bayesmse.study._assessment_tables import advice_table
     from bayesmse.study._results import metrics_table, paired_differences
     from bayesmse.study._run import evaluate, run
+    from bayesmse.study._shortcut_fit import fit_shortcut
     from bayesmse.study._stored import load
 
 __version__ = "0.1.0"
@@ -72,6 +73,7 @@ _MODULES = {
     "study._assessment_tables": ("advice_table",),
     "study._results": ("metrics_table", "paired_differences"),
     "study._run": ("evaluate", "run"),
+    "study._shortcut_fit": ("fit_shortcut",),
     "study._stored": ("load",),
 }
 __all__ = [
@@ -120,6 +122,7 @@ __all__ = [
     "advice_table",
     "assess",
     "evaluate",
+    "fit_shortcut",
     "load",
     "metrics_table",
     "paired_differences",

@@ -95,6 +95,8 @@ class Page:
                 parts.append(("> " if block["tone"] == "warning" else "") + _escaped(block["text"]))
             elif block["kind"] == "items":
                 parts.append("\n".join(f"- {_escaped(item)}" for item in block["entries"]))
+            elif block["kind"] == "table" and block["sortable"] and len(block["rows"]) > 100:
+                parts.append(f"The run's own report has a sortable table of {len(block['rows']):,} rows here.")
             elif block["kind"] == "table":
                 rule = ["--:" if numeric else "---" for numeric in block["numeric"]]
                 lines = [map(_escaped, block["header"]), rule, *(map(_escaped, row) for row in block["rows"])]
