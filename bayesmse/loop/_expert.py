@@ -8,6 +8,7 @@ from typing import Literal
 from bayesmse._errors import InputError
 from bayesmse._settings import NonNegative, Positive, settings
 from bayesmse.loop._operating_model import Stock
+from bayesmse.loop._streams import Streams
 
 
 @settings
@@ -24,12 +25,16 @@ class Belief:
         A beta's mean is kept within 0.02 to 0.98, and its spread within what a beta can have.
     cv_of : {"value", "complement", "smaller"}
         What the CV multiplies to give the SD: the mean, one minus it, or the smaller of the two.
+    error : float
+        Log-scale SD of an error in the mean that differs between replicates and lasts. Set it to match
+        the CV for an expert who is as often wrong as the prior admits.
     """
 
     cv: NonNegative
     bias: Positive = 1.0
     family: Literal["lognormal", "beta", "normal"] = "lognormal"
     cv_of: Literal["value", "complement", "smaller"] = "value"
+    error: NonNegative = 0.0
 
     def _prior(self, truth: float) -> str:
         mean = max(self.bias * truth, 1e-6)
@@ -57,7 +62,9 @@ class Expert:
 
     beliefs: Mapping[Literal["m", "fmsy_m", "bmsy_b0", "depletion"], Belief] = field(default_factory=dict)
 
-    def _know(self, stock: Stock, row: int, year: int) -> tuple[dict[str, float], dict[str, str]]:
+    def _know(
+        self, stock: Stock, streams: Streams, row: int, year: int
+    ) -> tuple[dict[str, float], dict[str, str]]:
         """Return the status at the start of the year at this position, and the priors."""
         known = {name: float(values[row]) for name, values in stock.reference.items()}
         ssb = float(stock.series["ssb"][row, year])
@@ -70,4 +77,9 @@ class Expert:
             raise InputError(
                 f"the expert needs {missing}, which this operating model does not have."
             ) from None
+        for name, belief in self.beliefs.items():
+            if belief.error:
+                truth[name] *= math.exp(
+                    belief.error * streams.generator(row, f"belief {name}").standard_normal()
+                )
         return status, {name: belief._prior(truth[name]) for name, belief in self.beliefs.items()}

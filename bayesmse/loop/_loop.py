@@ -32,12 +32,18 @@ class Outcome:
 
 
 def observe(
-    procedure: Procedure, stock: Stock, observer: Observer, row: int, year: int, limits: dict
+    procedure: Procedure,
+    stock: Stock,
+    observer: Observer,
+    streams: Streams,
+    row: int,
+    year: int,
+    limits: dict,
 ) -> StockData:
     """Return all that one replicate's procedure may see when advising for the year at this position."""
     last = year - procedure.lag
     data = observer.data(row, year, last)
-    status, priors = procedure.expert._know(stock, row, last + 1) if procedure.expert else ({}, {})
+    status, priors = procedure.expert._know(stock, streams, row, last + 1) if procedure.expert else ({}, {})
     return with_knowledge(
         data,
         status={**status, **data.status},
@@ -61,7 +67,7 @@ def simulate(operating_model: OperatingModel, procedure: Procedure, streams: Str
         label, step = int(stock.years[year]), (year - stock.first_managed) % procedure.interval
         for row in rows:
             if step == 0:
-                data = observe(procedure, stock, observer, row, year, limits[row])
+                data = observe(procedure, stock, observer, streams, row, year, limits[row])
                 rng = streams.generator(row, f"assessment {label}") if procedure.assessment else unused
                 try:
                     fit = procedure._assess(data, rng, fits[row])

@@ -38,7 +38,7 @@ class Cell:
         if procedure.lag > stock.first_managed:
             raise InputError(f"a lag of {procedure.lag} years leaves no data.")
         observer = (procedure.observation or self.operating_model._observation())._start(stock, streams)
-        data = observe(procedure, stock, observer, 0, stock.first_managed, {})
+        data = observe(procedure, stock, observer, streams, 0, stock.first_managed, {})
         if not len(data.years):
             raise InputError("the first assessment has no data; check first_year and lag.")
         if procedure.assessment is not None:
