@@ -22,6 +22,8 @@ from bayesmse.priors._prior import Prior
 from bayesmse.priors._sets import gather_priors
 from bayesmse.rules._advice import Rule
 from bayesmse.rules._builtin import RULES
+from bayesmse.rules._catch_only import CatchOnly
+from bayesmse.rules._fishing_mortality import NoLimit
 from bayesmse.study._components import build_assessment, build_procedure, component
 
 if TYPE_CHECKING:
@@ -135,6 +137,13 @@ def check_request(data: StockData, procedure: Procedure, horizon: Horizon) -> St
         )
     if procedure.assessment is not None:
         procedure.assessment._check(data)
+    # A built-in rule that needs no draws, or will get none, can be tried at once.
+    rule, bare = procedure.rule, replace(procedure, assessment=None)
+    drawless = procedure.assessment is None or isinstance(rule, CatchOnly | NoLimit)
+    if drawless and type(rule) in RULES.values():
+        advice = rule(bare._assess(data, np.random.default_rng(0)).forecast, data)
+        if advice.catch is None:
+            raise InputError("this rule sets no catch limit, so it gives no ABC.")
     return data
 
 

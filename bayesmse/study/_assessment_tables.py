@@ -38,11 +38,16 @@ def advice_table(result: xr.DataTree) -> pd.DataFrame:
 
 def decision_table(result: xr.DataTree) -> pd.DataFrame:
     """Return the risks of each candidate catch, by year."""
+    if "decisions" not in result.children:
+        risks = ["p_overfishing", "p_overfished", "b_bmsy_after"]
+        return pd.DataFrame(columns=["candidate", "year", "catch", *risks, "warning"])
     return _with_warning(result, "decisions")
 
 
 def summary_table(result: xr.DataTree) -> pd.DataFrame:
     """Return quantiles and ArviZ's diagnostics of the quantities with priors, and the main derived ones."""
+    if "posterior" not in result.children:
+        return pd.DataFrame(columns=["quantity", *_QUANTILES, "ess_bulk", "r_hat", "ess_tail", "mean", "sd"])
     posterior, rows = result["posterior"], []
     chains = posterior.sizes["chain"]
 
@@ -74,7 +79,7 @@ def summary_table(result: xr.DataTree) -> pd.DataFrame:
 
 def trajectory_table(result: xr.DataTree) -> pd.DataFrame:
     """Return quantiles of each series by year. Biomass is at the start of the year, or at spawning."""
-    posterior, tables = result["posterior"], []
+    posterior, tables = result.children.get("posterior", xr.DataTree()), []
     for name in _SERIES:
         if name in posterior and posterior[name].dims[-1] in ("year", "catch_year"):
             quantiles = np.quantile(posterior[name].values, list(_QUANTILES.values()), axis=(0, 1))

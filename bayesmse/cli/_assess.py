@@ -1,0 +1,65 @@
+"""``bayesmse assess``."""
+
+import json
+from typing import TYPE_CHECKING
+
+import typer
+
+from bayesmse.cli._options import Out, StockOptions, prepare, stock_file, with_stock_options
+from bayesmse.cli._terminal import say, show_table, stage_progress, warn
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@with_stock_options
+def assess(options: StockOptions, out: Out) -> None:
+    """Set a stock's ABC, and write a report.
+
+    Writes advice.csv, decisions.csv, summary.csv, trajectories.csv, posterior.nc and report.html. Flags
+    override a stock TOML. The exit code is 3 if a convergence check fails.
+
+    \b
+    Examples:
+      bayesmse assess example:bluefin --model fox --pstar 0.4 --out bluefin
+      bayesmse assess catch.csv --model dbsra --prior 'm=longevity(max_age=55)' --set lag=11 --out cowcod
+      bayesmse assess catch.csv --rule orcs2_p75 --set status=full --out orcs
+    """
+    from bayesmse.report._save import assessment_folder, save
+    from bayesmse.study._assess import advise
+    from bayesmse.study._stock_file import sources
+
+    data, procedure, horizon = prepare(options)
+    assessment_folder(out)
+    with stage_progress() as progress:
+        result = advise(data, procedure, horizon, progress)
+        result.attrs["sources"] = sources(stock_file(options))
+        progress("Writing the report", None)
+        save(result, out)
+    show_advice(result)
+    say(f"\nReport: {out / 'report.html'}")
+    if result.attrs["warning"]:
+        raise typer.Exit(3)
+
+
+def show_advice(result: "xr.DataTree") -> None:
+    """Print the advice, with any failed check beside it, then the status and the cautions."""
+    from bayesmse.data._store import from_json
+    from bayesmse.report._assessment_text import advice_frame, method_text, status_text
+
+    data = from_json(result.attrs["data"])
+    say(f"{data.name}: {method_text(result)}\n", "bold")
+    show_table(advice_frame(result, data, brief=True), most=50)
+    if result.attrs["warning"]:
+        warn(f"Do not use this ABC yet. {result.attrs['warning']}")
+    say()
+    if status := status_text(result, data):
+        say(status)
+    if "checks" in result.children and not result.attrs["warning"]:
+        say(f"All {result['checks'].sizes['check']} sampling checks passed.")
+    for caution in json.loads(result.attrs["cautions"]):
+        say(f"Caution: {caution}")
+    for note in data.notes[:3]:
+        say(f"Data: {note}")
+    if len(data.notes) > 3:
+        say(f"Data: {len(data.notes) - 3} more in the report.")
