@@ -68,7 +68,7 @@ class Page:
         with style():
             draw(*arguments, **options).savefig(raw, format="png")
         # Plots have few colours, and a palette makes them a third of the size.
-        Image.open(raw).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(
+        Image.open(raw).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
             packed, "png", optimize=True
         )
         self.blocks.append({"kind": "figure", "caption": caption, "png": packed.getvalue()})

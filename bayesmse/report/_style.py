@@ -82,5 +82,5 @@ def kobe_background(axes: Axes, right: float, top: float) -> None:
         ((0, 1), (0, 1), ORANGE),
         ((1, right), (1, top), ORANGE),
     ):
-        axes.fill_between(x, *y, color=colour, alpha=0.14, linewidth=0)
+        axes.fill_between(x, *y, color=colour, alpha=0.24, linewidth=0)
     axes.set(xlim=(0, right), ylim=(0, top))
