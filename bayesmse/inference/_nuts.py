@@ -61,7 +61,7 @@ def sample_nuts(
         options["adaptation"] = "low_rank"
     elif low_rank:  # nutpie's older name for it
         options["low_rank_modified_mass_matrix"] = True
-    if progress:
+    if progress and "progress_callback" in inspect.signature(nutpie.sample).parameters:
         total = chains * (tune + draws)
         options["progress_callback"] = lambda states: progress(sum(s.finished_draws for s in states) / total)
     # The density holds Python's lock, so more threads would only contend for it.
