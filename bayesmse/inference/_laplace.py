@@ -47,8 +47,13 @@ def pareto_smooth(log_weights: Array) -> tuple[Array, float]:
     if np.ptp(log_weights[finite]) < 1e-9:
         return finite / finite.sum(), 0.0
     # ArviZ takes log likelihoods, whose negatives are the log weights of leave-one-out.
-    with np.errstate(all="ignore"):
-        smoothed, k_hat = array_stats.psislw(log_weights[finite].max() - log_weights[finite], axis=-1)
+    try:
+        with np.errstate(all="ignore"):
+            smoothed, k_hat = array_stats.psislw(log_weights[finite].max() - log_weights[finite], axis=-1)
+    except ValueError:  # The tail is too short to fit.
+        return weights, np.inf
+    if not np.isfinite(smoothed).all() or np.isnan(k_hat):  # One draw has all the weight.
+        return weights, np.inf
     weights[finite] = np.exp(smoothed - smoothed.max())
     return weights / weights.sum(), float(k_hat)
 

@@ -15,7 +15,7 @@ from bayesmse.models._age_outputs import PARAMETERS, observations, parameter_row
 from bayesmse.models._model import Model, Priors, extended
 from bayesmse.population._catch_at_age import Observations, fisher_information, reconstruct
 from bayesmse.population._forecast import AgeForecast
-from bayesmse.priors._variables import prior_variable
+from bayesmse.priors._variables import prior_log_density, prior_variable
 
 
 @settings
@@ -61,6 +61,8 @@ class CatchAtAge(Model):
         return {
             "m": round(float(data.age.natural_mortality.mean()), 12),
             "sigma_recruitment": "lognormal(median=0.7, sigma=0.4)",
+            # Ages inform Z, so the likelihood is near normal in F. A prior flat in log F would inflate biomass.
+            "initial_f": "gamma(alpha=1, beta=1)",
             "sigma_f": 1.0,
             "sigma_index": "lognormal(median=0.2, sigma=0.6)",
             "dispersion": "lognormal(median=1, sigma=1.5)",
@@ -79,7 +81,7 @@ class CatchAtAge(Model):
             m = prior_variable("m", priors["m"])
 
             # Independent priors on yearly values would add up to a strong one on the stock's scale. Here
-            # years are tied only to each other, and the scale has one weak prior: on each fleet's first F.
+            # years are tied only to each other, and the scale has one weak prior: on the first year's F.
             sigma_recruitment = prior_variable("sigma_recruitment", priors["sigma_recruitment"])
             level = pm.Normal("mean_log_recruitment", data["recruitment_guess"][0], 10)
             pm.Normal("log_recruitment", level, sigma_recruitment, shape=(years,))
@@ -91,9 +93,10 @@ class CatchAtAge(Model):
             pm.Normal("log_initial_numbers", level - decline * older, initial_sd, shape=(ages - 1,))
 
             log_f = pm.Flat("log_f", shape=(sources - surveys, years))
-            first_f = pm.Normal.dist(pt.log(0.2 / (sources - surveys)), 2)
+            total_f = pt.exp(log_f[:, 0]) * (sources - surveys)
+            level_f = (prior_log_density("initial_f", priors["initial_f"], total_f) + log_f[:, 0]).mean()
             step = pm.Normal.dist(0, prior_variable("sigma_f", priors["sigma_f"]))
-            walk = pm.logp(first_f, log_f[:, 0]).sum() + pm.logp(step, log_f[:, 1:] - log_f[:, :-1]).sum()
+            walk = level_f + pm.logp(step, log_f[:, 1:] - log_f[:, :-1]).sum()
             pm.Potential("f_random_walk", walk)
 
             mean, sd = data["selectivity_mean"], data["selectivity_sd"]
@@ -123,6 +126,8 @@ class CatchAtAge(Model):
     def _check(self, data: StockData, priors: Priors) -> None:
         if not data.indices or not data.catch.any():
             raise InputError(f"{data.name}: the catch-at-age model needs some catch and an index.")
+        if priors["initial_f"].family not in ("gamma", "lognormal") or priors["initial_f"].truncated:
+            raise InputError("prior on initial_f: it must be a gamma or a lognormal, without limits.")
         if priors["sigma_index"].median == 0:
             for index in data.indices:
                 if index.se is None or not (index.se[np.isfinite(index.values)] > 0).all():
@@ -132,7 +137,7 @@ class CatchAtAge(Model):
         sources, years, ages = inputs["weight"].shape
         surveys = len(inputs["timing"])
         fleets, decline = sources - surveys, priors["m"].median + 0.2
-        start = {name: np.array(prior.median) for name, prior in priors.items()} | {
+        start = {name: np.array(prior.median) for name, prior in priors.items() if name != "initial_f"} | {
             "log_recruitment": np.zeros(years),
             "initial_decline": np.array(decline),
             "log_initial_numbers": -decline * np.arange(1, ages),
