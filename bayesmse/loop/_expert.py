@@ -72,7 +72,7 @@ class Expert:
             status = {"depletion": ssb / known["ssb0"], "b_bmsy": ssb / known["ssb_msy"]}
             truth = {"depletion": status["depletion"], "bmsy_b0": known["ssb_msy"] / known["ssb0"]}
             if "m" in self.beliefs or "fmsy_m" in self.beliefs:
-                truth |= {"m": known["m"], "fmsy_m": known["f_msy"] / known["m"]}
+                truth |= {"m": known["m"], "fmsy_m": known.get("fmsy_m", known["f_msy"] / known["m"])}
         except KeyError as missing:
             raise InputError(
                 f"the expert needs {missing}, which this operating model does not have."

@@ -172,8 +172,52 @@ def autocorrelation(errors: Array) -> Array:
     return np.where((follows.sum(axis=1) >= 2) & (total[:, 0] > 0), best, np.nan)
 
 
+@settings
+class Detection(Metric):
+    """The chance that a rule's flag is right or wrong, over the years of all replicates together.
+
+    Parameters
+    ----------
+    series, over, years
+        As for any metric: the truth that the rule tries to judge. Years that it did not judge are left out.
+    limit : float
+        The limit reference point, in the unit of ``series`` over ``over``.
+    measure : {"p1", "p2", "p3", "p4", "above"}
+        Of the years below the limit, the share flagged (P1) or missed (P3); of the others, the share not
+        flagged (P2) or flagged (P4); or the share of years at or above the limit.
+    threshold : float, optional
+        Flag the years whose indicator is at or below this, instead of those that the rule flagged. As long
+        as the flag does not change the catch, one simulation then scores any number of thresholds.
+    """
+
+    name: ClassVar[str] = "detection"
+
+    series: str = "ssb"
+    limit: float = 1.0
+    measure: Literal["p1", "p2", "p3", "p4", "above"] = "p1"
+    threshold: float | None = None
+
+    def _score(self, outcome: Outcome) -> Score:
+        truth = self._values(outcome)
+        indicator, flag = (Metric(name, years=self.years)._values(outcome) for name in ("indicator", "flag"))
+        # Series are stored in single precision, and an indicator equal to the threshold must still flag.
+        flagged = (
+            flag == 1 if self.threshold is None else indicator <= self.threshold + 1e-7 * abs(self.threshold)
+        )
+        below, above, judged = truth < self.limit, truth >= self.limit, np.isfinite(indicator)
+        among, counted = {
+            "p1": (below & judged, flagged),
+            "p2": (above & judged, ~flagged),
+            "p3": (below & judged, ~flagged),
+            "p4": (above & judged, flagged),
+            "above": (below | above, above),
+        }[self.measure]
+        years = among.sum(axis=1).astype(float)
+        return Score((among & counted).sum(axis=1) / np.where(years > 0, years, np.nan), years)
+
+
 METRICS: dict[str, type[Metric]] = {
-    kind.name: kind for kind in (Mean, Probability, Change, Variation, Autocorrelation)
+    kind.name: kind for kind in (Mean, Probability, Change, Variation, Autocorrelation, Detection)
 }
 
 DEFAULT_METRICS: dict[str, Metric] = {

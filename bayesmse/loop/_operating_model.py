@@ -1,6 +1,7 @@
 """What the loop needs from an operating model, and from the way that it is observed."""
 
-from typing import ClassVar
+from collections.abc import Iterable
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -65,6 +66,10 @@ class OperatingModel:
     def _observation(self) -> Observation:
         """Return the monitoring of procedures that state none."""
         raise NotImplementedError
+
+    def _remarks(self, procedures: Iterable[Any]) -> list[str]:
+        """Say what a reader should know about a test of these procedures on this model."""
+        return []
 
 
 @settings

@@ -4,6 +4,7 @@ A replicate's numbers depend on nothing else: not on the rule, the scenario, the
 """
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ class Streams:
     """The streams of a range of replicates. Arrays come with a row for each."""
 
     seed: int
-    replicates: range
+    replicates: Sequence[int]
 
     def __len__(self) -> int:
         return len(self.replicates)

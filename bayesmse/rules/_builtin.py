@@ -4,7 +4,9 @@ from typing import Any
 
 from bayesmse.rules._catch_only import ORCS, CatchStatistic, Restrepo
 from bayesmse.rules._fishing_mortality import ICES, FractionOfF, NoLimit, NorthPacific
+from bayesmse.rules._index_alarm import IndexAlarm
 from bayesmse.rules._pstar import MidAtlantic2011, MidAtlantic2020, Pacific, PStar
+from bayesmse.rules._tac import SmoothedTAC
 
 _RULES: list[Any] = [
     PStar,
@@ -17,6 +19,8 @@ _RULES: list[Any] = [
     CatchStatistic,
     ORCS,
     Restrepo,
+    SmoothedTAC,
+    IndexAlarm,
     NoLimit,
 ]
 RULES = {rule.name: rule for rule in _RULES}

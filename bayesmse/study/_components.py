@@ -136,7 +136,10 @@ def build_procedure(spec: Any, folder: Path | None, where: str) -> Procedure:
 
 def build_operating_model(spec: Any, folder: Path, where: str) -> OperatingModel:
     """Build an operating model."""
-    return component("operating model", spec, OPERATING_MODELS, folder, where, "age-structured")
+    from bayesmse.study._conditioned import Conditioned  # It rebuilds assessments with this module.
+
+    known = OPERATING_MODELS | {Conditioned.name: Conditioned}
+    return component("operating model", spec, known, folder, where, "age-structured")
 
 
 def build_metric(spec: Any, folder: Path, where: str) -> Metric:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bayesmse._errors import InputError
 from bayesmse._limits import check_limit
@@ -114,7 +114,9 @@ def evaluate(
         for scenario, model in models.items()
         for rule, procedure in rules.items()
     ]
-    about = {"title": "Evaluation", "description": "", "discussion": "", "figures": [], "published": []}
+    remarks = dict.fromkeys(text for model in models.values() for text in model._remarks(rules.values()))
+    about: dict[str, Any] = {"title": "Evaluation", "description": "\n\n".join(remarks)}
+    about |= {"discussion": "", "figures": [], "published": []}
     design = Experiment(
         "evaluation", {"scenario": list(models), "rule": list(rules)}, cells, replicates, seed, about
     )

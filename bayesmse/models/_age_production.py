@@ -1,0 +1,116 @@
+"""An age-structured production model, for conditioning an operating model on catches and one index."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesmse._errors import InputError
+from bayesmse._settings import Positive, settings
+from bayesmse._types import Array, Arrays, Generator, Tensor
+from bayesmse.data._stock import StockData
+from bayesmse.models import _age_production_kernels as kernels
+from bayesmse.models._model import Model, Priors
+from bayesmse.population._age import survivorship
+from bayesmse.population._forecast import Forecast, NoDraws
+from bayesmse.population._life_history import LifeHistory
+from bayesmse.priors._variables import prior_variable
+
+
+@settings
+class AgeProductionModel(Model):
+    """An unfished stock with Beverton-Holt recruitment, from which the catches are taken exactly.
+
+    It estimates unfished spawning biomass ``k``, yearly recruitment deviations, and the index's
+    catchability and error; and ``steepness`` if that has a prior. `AgeProduction` describes the
+    settings.
+    """
+
+    name: ClassVar[str] = "age-production"
+
+    life_history: LifeHistory
+    juvenile_mortality: Positive
+    index_age: int
+    sigma_recruitment: Positive
+    bias_correction: bool
+
+    @cached_property
+    def biology(self) -> Array:
+        """M, selectivity, weight, fecundity and the index's selectivity, by age."""
+        life = self.life_history
+        mortality = np.interp(
+            life.ages, (1, life.maturity_age), (self.juvenile_mortality, life.natural_mortality)
+        )
+        indexed = life.selectivity * (life.ages >= self.index_age)
+        return np.array([mortality, life.selectivity, life.weight, life.maturity * life.weight, indexed])
+
+    def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
+        return {
+            "k": f"lognormal(median={8 * data.catch.max():.6g}, sigma=1)",
+            "steepness": self.life_history.steepness,
+            "sigma_index": "sd_inverse_gamma(alpha=2, beta=0.04)",
+        }
+
+    def inputs(self, data: StockData, priors: Priors) -> Arrays:
+        years = np.flatnonzero(np.isfinite(data.indices[0].values))
+        per_recruit = survivorship(self.biology[0], True) @ self.biology[3]
+        sigma = self.sigma_recruitment
+        return {
+            "catch": data.catch * per_recruit,  # Dividing by k then gives the catch per unfished recruit.
+            "biology": self.biology,
+            "log_index": np.log(data.indices[0].values[years]),
+            "index_year": years,
+            "deviations": np.array([-self.bias_correction * sigma**2 / 2, sigma]),
+        }
+
+    def build(self, inputs: Arrays, priors: Priors) -> Any:
+        import pymc as pm
+
+        from bayesmse.models._ops import Kernel
+
+        def pullback(given: Sequence, made: Sequence, by: Sequence) -> dict[int, Tensor]:
+            adjoint = Kernel(kernels.age_production_adjoint, (1, 1, 1))
+            return dict(enumerate(adjoint(given[1], given[3], *made, by[0])))
+
+        project = Kernel(kernels.age_production, (1, 1, 2), pullback)
+        with pm.Model(check_bounds=False) as model:
+            data = {name: pm.Data(name, value) for name, value in inputs.items()}
+            k, steepness, sigma = (prior_variable(name, priors[name]) for name in priors)
+            mean, sd = data["deviations"][0], data["deviations"][1]
+            deviation = pm.Normal("deviation", mean, sd, shape=(data["catch"].shape[0],))
+            log_numbers, f, _ = project(data["catch"] / k, steepness[None], deviation, data["biology"])
+            pm.Deterministic("f", f)
+            # The index's mean level takes the place of catchability, which would be tied closely to the rest.
+            fitted = log_numbers[data["index_year"]]
+            level = pm.Normal("level", data["log_index"].mean(), 10)
+            log_q = pm.Deterministic("log_catchability", level - fitted.mean())
+            pm.Normal("index", log_q + fitted, sigma, observed=data["log_index"])
+        return model
+
+    def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> Forecast:
+        return NoDraws(int(data.years[-1]) + 1)
+
+    def _structure(self) -> object:
+        return type(self)
+
+    def _check(self, data: StockData, priors: Priors) -> None:
+        if len(data.indices) != 1 or not data.catch.any():
+            raise InputError(f"{data.name}: the age-structured production model needs catches and one index.")
+        lowest, highest = priors["steepness"].quantile(np.array([1e-9, 1 - 1e-9]))
+        if not 0.2 <= lowest <= highest <= 1:
+            raise InputError("the prior on steepness must lie within 0.2 to 1.")
+
+    def _start(self, inputs: Arrays, priors: Priors) -> Arrays:
+        start = {name: np.array(prior.median) for name, prior in priors.items()}
+        # A stock that cannot collapse: the likelihood is flat where it does.
+        safe = inputs["catch"].sum() / (survivorship(self.biology[0], True) @ self.biology[3])
+        deviation = np.zeros(len(inputs["catch"]))
+        return start | {
+            "k": np.array(safe),
+            "deviation": deviation,
+            "level": np.array(inputs["log_index"].mean()),
+        }
+
+    def _plausible(self, values: Arrays) -> bool:
+        return bool(values["f"].max() < kernels.LARGEST_F)
