@@ -1,7 +1,7 @@
 """``bayesmse assess``."""
 
 import json
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,7 +13,13 @@ if TYPE_CHECKING:
 
 
 @with_stock_options
-def assess(options: StockOptions, out: Out) -> None:
+def assess(
+    options: StockOptions,
+    out: Out,
+    refits: Annotated[
+        bool, typer.Option("--diagnose", help="Also refit for five peels, hindcasts, and without each index.")
+    ] = False,
+) -> None:
     """Set a stock's ABC, and write a report.
 
     Writes advice.csv, decisions.csv, summary.csv, trajectories.csv, posterior.nc and report.html. Flags
@@ -27,12 +33,17 @@ def assess(options: StockOptions, out: Out) -> None:
     """
     from bayesmse.report._save import assessment_folder, save
     from bayesmse.study._assess import advise
+    from bayesmse.study._diagnose import PEELS, check_diagnosable, diagnose
     from bayesmse.study._stock_file import sources
 
     data, procedure, horizon = prepare(options)
+    if refits:
+        check_diagnosable(data, procedure.assessment, PEELS)
     assessment_folder(out)
     with stage_progress() as progress:
         result = advise(data, procedure, horizon, progress)
+        if refits:
+            result = diagnose(result, procedure=procedure, progress=progress)
         result.attrs["sources"] = sources(stock_file(options))
         progress("Writing the report", None)
         save(result, out)
@@ -46,6 +57,7 @@ def show_advice(result: "xr.DataTree") -> None:
     """Print the advice, with any failed check beside it, then the status and the cautions."""
     from bayesmse.data._store import from_json
     from bayesmse.report._assessment_text import advice_frame, method_text, status_text
+    from bayesmse.report._diagnostics import flagged_text
 
     data = from_json(result.attrs["data"])
     say(f"{data.name}: {method_text(result)}\n", "bold")
@@ -57,6 +69,8 @@ def show_advice(result: "xr.DataTree") -> None:
         say(status)
     if "checks" in result.children and not result.attrs["warning"]:
         say(f"All {result['checks'].sizes['check']} sampling checks passed.")
+    if flags := flagged_text(result):
+        say(flags)
     for caution in json.loads(result.attrs["cautions"]):
         say(f"Caution: {caution}")
     for note in data.notes[:3]:

@@ -11,7 +11,7 @@ import typer
 
 from bayesmse import __version__
 from bayesmse._errors import FitError, InputError
-from bayesmse.cli import _assess, _data, _list, _report, _run
+from bayesmse.cli import _assess, _data, _evaluate, _list, _report, _run, _sensitivity
 from bayesmse.cli._terminal import say, tolerate_any_encoding
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
@@ -23,8 +23,12 @@ app = typer.Typer(
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
 )
 app.command("assess")(_assess.assess)
+app.command("sensitivity")(_sensitivity.sensitivity)
+app.command("ensemble")(_sensitivity.ensemble)
 app.command("data")(_data.data)
 app.command("run")(_run.run)
+app.command("evaluate")(_evaluate.evaluate)
+app.command("tune")(_evaluate.tune)
 app.command("report")(_report.report)
 app.command("list")(_list.list_)
 

@@ -9,6 +9,7 @@ from bayesmse.report import _age_plots as age_plots
 from bayesmse.report import _assessment_plots as plots
 from bayesmse.report import _assessment_text as words
 from bayesmse.report._assessment_text import has, stored
+from bayesmse.report._diagnostics import add_diagnostics
 from bayesmse.report._page import Page
 from bayesmse.study._stock_file import stock_toml
 
@@ -24,10 +25,10 @@ def assessment_page(result: xr.DataTree) -> Page:
         _add_fits(page, result, data)
         _add_priors(page, result, data)
         _add_checks(page, result)
+        add_diagnostics(page, result)
     page.heading("Data")
     rows = [row for row in describe(data) if row[0] != "Note"]
     page.table(pd.DataFrame(rows, columns=["Item", "As read"]))
-    page.items(list(data.notes))
     add_rerun(page, result, data)
     return page
 
@@ -42,13 +43,8 @@ def _add_advice(page: Page, result: xr.DataTree, data: StockData) -> None:
     if has(result, "ofl") and result["advice"]["p_overfishing"].notnull().any():
         caption = f"The OFL's distribution; in the orange draws, the ABC would be overfishing. {caption}"
     page.figure(caption, plots.advice, result, data)
-    cautions = stored(result, "cautions")
-    if data.notes:
-        cautions.append(
-            "The notes under Data say where the data came from, or what was assumed in reading them."
-        )
-    if cautions:
-        page.heading("Cautions")
+    if cautions := stored(result, "cautions") + [f"Data: {note}" for note in data.notes]:
+        page.heading("Cautions and notes")
         page.items(cautions)
 
 
@@ -59,8 +55,8 @@ def _add_decisions(page: Page, result: xr.DataTree, data: StockData) -> None:
     page.text("Each candidate catch is taken in every year. The ABC here is the first year's, held constant.")
     captions = {
         "p_overfishing": "Probability of overfishing: that the catch exceeds the year's OFL.",
-        "p_overfished": "Probability of being overfished once the year's catch is taken: that B/B_MSY is below "
-        f"{stored(result, 'horizon')['overfished']:g}.",
+        "p_overfished": "Probability of being overfished once the year's catch is taken: that B/B_MSY is "
+        f"below {stored(result, 'horizon')['overfished']:g}.",
         "b_bmsy_after": "Median B/B_MSY once the year's catch is taken.",
     }
     for measure, frame in frames.items():
@@ -102,7 +98,7 @@ def _add_fits(page: Page, result: xr.DataTree, data: StockData) -> None:
     page.heading("Fit to the data")
     for kind, what in (("index", "Abundance indices"), ("catch", "Catch by fleet")):
         if has(result, f"log_{kind}", "observed_data"):
-            caption = f"{what}. About one point in ten should lie outside its grey bar. {_bands(result)}"
+            caption = f"{what}. Few points should lie outside their grey bars. {_bands(result)}"
             page.figure(caption, plots.fits, result, data, kind)
     if has(result, "composition", "observed_data") and result["observed_data"].sizes["sample"]:
         page.figure(
@@ -110,8 +106,8 @@ def _add_fits(page: Page, result: xr.DataTree, data: StockData) -> None:
         )
         page.figure("The mean age of each composition.", age_plots.mean_ages, result)
         caption = (
-            "Pearson residuals of the age compositions, at their effective sample sizes. A bubble's area is its "
-            "size, up to 5. Rows, columns or diagonals of one sign show misfit."
+            "Pearson residuals of the age compositions, at their effective sample sizes. A bubble's area "
+            "is its size, up to 5. Rows, columns or diagonals of one sign show misfit."
         )
         page.figure(caption, age_plots.composition_residuals, result)
 
@@ -121,12 +117,12 @@ def _add_priors(page: Page, result: xr.DataTree, data: StockData) -> None:
     if len(table) or rejection:
         page.heading("Priors")
     if len(table):
-        defaults = " Those marked DEFAULT were not chosen for this stock: check that they suit it."
+        defaults = " Those marked DEFAULT are the model's own: check that they suit this stock."
         page.table(table, "A bare number is a fixed value." + defaults * ("DEFAULT" in set(table["Source"])))
     if plots.estimated_priors(result):
-        caption = "Priors and posteriors. Where they match, the data add little. Several lines are several indices or fleets."
+        caption = "Priors and posteriors, a line for each index or fleet. If they match, the data add little."
         if rejection:
-            caption = "The priors before and after rejection. Where they differ, the catches have changed the prior."
+            caption = "The priors before and after rejection, which can change them."
         page.figure(caption, plots.priors, result, data)
     if rejection:
         counts = {f"Rejected: {reason}": count for reason, count in stored(result, "rejected").items()}

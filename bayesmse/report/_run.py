@@ -13,14 +13,20 @@ from bayesmse.loop._metrics import EVENT_METRICS
 from bayesmse.report._calibration import Calibration, Percentiles
 from bayesmse.report._comparison import add_comparison
 from bayesmse.report._page import Page, number
+from bayesmse.report._rule_figures import ROC, BestRule, Indicator
 from bayesmse.report._run_figures import Box, Exhibit, Kobe, Response, Table, TradeOff, Trajectories
+from bayesmse.report._sensitivity_offset import Offset
 from bayesmse.study._components import component
 from bayesmse.study._experiment import resolve_levels
 from bayesmse.study._results import paired_differences
 from bayesmse.study._view import RunView
 
 EXHIBITS: dict[str, type[Exhibit]] = {
-    kind.name: kind for kind in (Box, Response, Trajectories, TradeOff, Kobe, Table, Calibration, Percentiles)
+    kind.name: kind
+    for kind in (
+        *(Box, Response, Trajectories, TradeOff, Kobe, Table, Calibration, Percentiles, Offset),
+        *(Indicator, ROC, BestRule),
+    )
 }
 _EVENTS = {
     "failed": "Assessments or rules that failed, leaving the last advice in force",

@@ -16,10 +16,17 @@ if TYPE_CHECKING:
 
 REPORT = "report.html"
 ASSESSMENT_FILES = ("advice.csv", "decisions.csv", "summary.csv", "trajectories.csv", "posterior.nc", REPORT)
-# The module and function that make each kind of result's page; imported on use, as Matplotlib is slow to load.
+# The module and function that make each kind of page; imported on use, as Matplotlib is slow to load.
 _PAGES = {
     "assessment": ("_assessment", "assessment_page"),
     "experiment": ("_run", "run_page"),
+    "sensitivity": ("_sensitivity", "sensitivity_page"),
+    "ensemble": ("_ensemble", "ensemble_page"),
+}
+# The group that each CSV file of these kinds is made from.
+_GROUPS = {
+    "sensitivity": {"sensitivity.csv": "variants", "priors.csv": "priors"},
+    "ensemble": {"advice.csv": "advice", "decisions.csv": "decisions", "members.csv": "members"},
 }
 
 
@@ -35,6 +42,11 @@ def page_of(results: "xr.DataTree") -> "Page":
 def assessment_folder(out: str | Path) -> Folder:
     """Refuse a folder where an assessment cannot be written without loss."""
     return Folder(out, "assessment", ASSESSMENT_FILES)
+
+
+def result_folder(out: str | Path, kind: str) -> Folder:
+    """Refuse a folder where a sensitivity analysis or an ensemble cannot be written without loss."""
+    return Folder(out, kind, [*_GROUPS[kind], "results.nc", REPORT])
 
 
 def report_folder(out: Path) -> Folder:
@@ -63,7 +75,7 @@ def save(result: "xr.DataTree", out: str | Path) -> Path:
     Parameters
     ----------
     result : xarray.DataTree
-        From `assess`, `run`, `evaluate` or `load`.
+        From `assess`, `sensitivity`, `ensemble`, `run`, `evaluate` or `load`.
     out : str or Path
         The folder, which is made if need be.
 
@@ -86,8 +98,14 @@ def save(result: "xr.DataTree", out: str | Path) -> Path:
         # A run's own folder has another identity, so a copy never displaces results that can be resumed.
         folder, stored = Folder(out, kind, FILES, "saved"), "results.nc"
         tables = {"metrics.csv": metrics_table(result), "differences.csv": paired_differences(result)}
+    elif kind in _GROUPS:
+        from bayesmse.study._reopen import as_frame
+
+        folder, stored = result_folder(out, kind), "results.nc"
+        tables = {name: as_frame(result, group) for name, group in _GROUPS[kind].items()}
+        tables = {name: table.assign(warning=result.attrs["warning"]) for name, table in tables.items()}
     else:
-        raise InputError("save takes the results of assess, run or evaluate.")
+        raise InputError("save takes the results of assess, sensitivity, ensemble, run or evaluate.")
     html = page_of(result).html()
     with folder.staging() as staging:
         for name, table in tables.items():

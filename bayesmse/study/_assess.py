@@ -24,6 +24,7 @@ from bayesmse.rules._advice import Rule
 from bayesmse.rules._builtin import RULES
 from bayesmse.rules._catch_only import CatchOnly
 from bayesmse.rules._fishing_mortality import NoLimit
+from bayesmse.rules._index_alarm import IndexAlarm
 from bayesmse.study._components import build_assessment, build_procedure, component
 
 if TYPE_CHECKING:
@@ -108,11 +109,7 @@ def assess(
         assessment = replace(assessment, priors={**assessment.priors, **added})
     elif priors or prior_sets:
         raise InputError("priors need a model.")
-    chosen = component("rule", rule, RULES, None, "rule") if isinstance(rule, str) else rule or procedure.rule
-    if pstar is not None:
-        if not hasattr(chosen, "pstar"):
-            raise InputError("this rule takes no P*: it sets its own, or has none.")
-        chosen = configure(type(chosen), vars(chosen) | {"pstar": pstar}, "rule")
+    chosen = chosen_rule(rule, procedure, pstar)
     wanted = {
         "years": years,
         "limits": limits,
@@ -128,6 +125,16 @@ def assess(
     return result
 
 
+def chosen_rule(rule: str | Rule | None, procedure: Procedure, pstar: float | None) -> Rule:
+    """Return the rule asked for, or else the procedure's, at the P* asked for."""
+    chosen = component("rule", rule, RULES, None, "rule") if isinstance(rule, str) else rule or procedure.rule
+    if pstar is not None:
+        if not hasattr(chosen, "pstar"):
+            raise InputError("this rule takes no P*: it sets its own, or has none.")
+        chosen = configure(type(chosen), vars(chosen) | {"pstar": pstar}, "rule")
+    return chosen
+
+
 def check_request(data: StockData, procedure: Procedure, horizon: Horizon) -> StockData:
     """Refuse what cannot work, before PyMC is imported; return the data with the limits already set."""
     data = replace(data, limits={**data.limits, **(horizon.limits or {})})
@@ -139,7 +146,7 @@ def check_request(data: StockData, procedure: Procedure, horizon: Horizon) -> St
         procedure.assessment._check(data)
     # A built-in rule that needs no draws, or will get none, can be tried at once.
     rule, bare = procedure.rule, replace(procedure, assessment=None)
-    drawless = procedure.assessment is None or isinstance(rule, CatchOnly | NoLimit)
+    drawless = procedure.assessment is None or isinstance(rule, CatchOnly | IndexAlarm | NoLimit)
     if drawless and type(rule) in RULES.values():
         advice = rule(bare._assess(data, np.random.default_rng(0)).forecast, data)
         if advice.catch is None:
@@ -152,6 +159,7 @@ def advise(
 ) -> "xr.DataTree":
     """Run a procedure on a real stock."""
     from bayesmse.study._assessment_tree import assessment_tree
+    from bayesmse.study._fit_checks import with_fit_checks
     from bayesmse.study._runner import one_thread
 
     data = check_request(data, procedure, horizon)
@@ -159,7 +167,8 @@ def advise(
         fit = procedure._assess(data, np.random.default_rng(horizon.seed), None, progress)
         if progress:
             progress("Checking", None)
-        return assessment_tree(data, procedure, horizon, fit)
+        result = assessment_tree(data, procedure, horizon, fit)
+        return with_fit_checks(result, data, procedure.assessment, fit) if procedure.assessment else result
 
 
 def restore(result: "xr.DataTree") -> tuple[StockData, Procedure, Horizon]:
