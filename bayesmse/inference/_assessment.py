@@ -67,11 +67,11 @@ class Assessment:
         corrected by importance sampling, and gives way to NUTS when k-hat exceeds 0.7 or too few effective
         draws remain.
     draws : int, optional
-        Prior draws (10,000), effective Laplace draws (1,000), or NUTS draws per chain (1,500).
+        Prior draws (10,000), effective Laplace draws (1,000), or NUTS draws per chain (1,000).
     chains, tune : int
         NUTS chains, and tuning steps in each.
-    target_accept : float
-        NUTS's acceptance rate.
+    target_accept : float, optional
+        NUTS's acceptance rate: 0.99 for production models, and 0.9 otherwise.
     retries : int
         Times to sample again, with smaller steps, after divergences.
     tolerance : float
@@ -84,7 +84,7 @@ class Assessment:
     draws: Draws | None = None
     chains: Annotated[int, Field(ge=1, le=16)] = 4
     tune: Draws = 500
-    target_accept: OpenFraction = 0.95
+    target_accept: OpenFraction | None = None
     retries: Annotated[int, Field(ge=0, le=5)] = 2
     tolerance: Positive = 1e-3
 
@@ -233,7 +233,7 @@ class Assessment:
         else:
             gaussian = _laplace.approximate(density, mode)
         if self._method == "mcmc":
-            return self._nuts(density, gaussian, self.draws or 1500, rng, progress, found)
+            return self._nuts(density, gaussian, self.draws or 1000, rng, progress, found)
         target = self.draws or 1000
         found["diagnostics"] = {"escalated": 1}
         if not failure:
@@ -261,7 +261,7 @@ class Assessment:
     ) -> dict[str, Any]:
         from bayesmse.inference._nuts import sample_nuts
 
-        target_accept, low_rank = self.target_accept, found["mode"] is None
+        target_accept, low_rank = self.target_accept or self.model._target_accept, found["mode"] is None
         for attempt in range(self.retries + 1):
             stage = "Sampling again with smaller steps" if attempt else "Sampling"
             points, statistics = sample_nuts(

@@ -30,6 +30,7 @@ class Model:
 
     name: ClassVar[str] = "custom"
     methods: ClassVar[tuple[str, ...]] = ("mcmc", "laplace", "mode")
+    _target_accept: ClassVar[float] = 0.9
     # The dimensions, after chain and draw, of the arrays that are stored.
     _dimensions: ClassVar[dict[str, tuple[str, ...]]] = {}
 

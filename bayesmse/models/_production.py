@@ -43,6 +43,8 @@ class Pella(Model):
 
     name: ClassVar[str] = "pella"
     _fixed_shape: ClassVar[float | None] = None
+    # With little process error, r and K lie on a thin, curved ridge that needs small steps.
+    _target_accept: ClassVar[float] = 0.99
     _dimensions: ClassVar[dict[str, tuple[str, ...]]] = {
         **BIOMASS_DIMENSIONS,
         **dict.fromkeys(("sigma_index", "log_catchability", "catchability"), ("index",)),
