@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -61,9 +62,6 @@ def sample_nuts(
         options["adaptation"] = "low_rank"
     elif low_rank:  # nutpie's older name for it
         options["low_rank_modified_mass_matrix"] = True
-    if progress and "progress_callback" in inspect.signature(nutpie.sample).parameters:
-        total = chains * (tune + draws)
-        options["progress_callback"] = lambda states: progress(sum(s.finished_draws for s in states) / total)
     # The density holds Python's lock, so more threads would only contend for it.
     sampler = nutpie.sample(
         model,
@@ -79,7 +77,7 @@ def sample_nuts(
         **options,
     )
     try:
-        trace = sampler.wait()
+        trace = _wait(sampler, chains * (tune + draws), progress) if progress else sampler.wait()
     except RuntimeError as error:
         raise FitError(f"the sampler failed: {str(error).splitlines()[0]}") from None
     except BaseException:
@@ -90,3 +88,16 @@ def sample_nuts(
     return centre + positions.reshape(chains, -1, density.size)[:, tune:] @ root, {
         name: np.array([batch.column(name).to_numpy()[tune:] for batch in statistics]) for name in _STATISTICS
     }
+
+
+def _wait(sampler: Any, total: int, progress: Callable[[float], None]) -> Any:
+    """Count the draws while waiting, as nutpie 0.16.8 has no progress callback."""
+    progress(0.0)
+    while True:
+        try:
+            return sampler.wait(timeout=2)
+        except TimeoutError:
+            # It may finish just before it is inspected; a real failure is raised by the next wait.
+            with suppress(RuntimeError, ValueError):
+                chains = sampler.inspect().get_arrow_trace()[0]
+                progress(sum(len(chain.column("position")) for chain in chains) / total)

@@ -75,7 +75,9 @@ class CatchAtAge(Model):
         from bayesmse.models._ops import catch_at_age_likelihood
 
         with pm.Model(check_bounds=False) as model:
-            data = {name: pm.Data(name, value) for name, value in inputs.items()}
+            # NaN marks a gap. pm.Data refuses it when a container is made, but not afterwards.
+            data = {name: pm.Data(name, np.nan_to_num(value)) for name, value in inputs.items()}
+            data["log_total"].set_value(inputs["log_total"])
             sources, years, ages = (data["weight"].shape[axis] for axis in range(3))
             surveys = data["timing"].shape[0]
             m = prior_variable("m", priors["m"])
