@@ -25,7 +25,7 @@ def option(flag: str, value: str, text: str) -> Any:
 
 
 Data = Annotated[
-    list[str], Argument(metavar="DATA...", help="Data files, a folder, a stock TOML, or example:NAME.")
+    list[str], Argument(metavar="DATA", help="Data files, a folder, a stock TOML, or example:NAME.")
 ]
 Out = Annotated[
     Path, option("--out", "DIR", "Folder for the results. Only bayesmse's own files are replaced.")

@@ -10,9 +10,7 @@ from bayesmse.cli._terminal import say
 
 
 def report(
-    folders: Annotated[
-        list[Path], typer.Argument(metavar="DIR...", help="Output folders of other commands.")
-    ],
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR", help="Output folders of other commands.")],
     markdown: Annotated[
         Path | None,
         option(

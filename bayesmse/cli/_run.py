@@ -31,29 +31,26 @@ def run(
 ) -> None:
     """Test rules in closed-loop simulation.
 
-    Writes metrics.csv, differences.csv, results.nc and report.html. Repeat the command to resume it, or to add
-    levels or replicates. The exit code is 3 if more than half of some simulation's assessments failed.
+    Writes metrics.csv, differences.csv, results.nc and report.html. Repeat the command to resume it, or to
+    add levels or replicates. The exit code is 3 if more than half of some simulation's assessments failed.
 
     \b
     Example:
       bayesmse run data-poor --only run=unbiased --only rule=median,median_75 --replicates 20 --out trial
     """
-    from bayesmse.study._run import run as run_file
+    from bayesmse.report._run import exhibits
+    from bayesmse.study._experiment_file import read_experiment
+    from bayesmse.study._run import run_experiment
 
     levels: dict[str, list[str]] = {}
     for factor, listed in pairs("--only", only, "rule=median,dcac"):
         levels.setdefault(factor, []).extend(level.strip() for level in listed.split(","))
+    design = read_experiment(experiment)
+    # A mistake in a figure must not wait for the end of the run.
+    metrics = list(dict.fromkeys(name for cell in design.cells for name in cell.metrics))
+    exhibits(design.about["figures"], design.factors, metrics, experiment)
     with count_progress("Replicates") as progress:
-        results = run_file(
-            experiment,
-            out,
-            only=levels,
-            replicates=replicates,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            progress=progress,
-        )
+        results = run_experiment(design, out, levels, replicates, seed, workers, scheduler, progress)
     with results:
         finish_run(results, out)
 
@@ -91,8 +88,9 @@ def finish_run(results: "xr.DataTree", out: Path) -> None:
     if len(broken):
         design = design_table(results)
         cell = design[design["simulation"] == broken[0]].iloc[0].drop(["case", "simulation"])
+        levels = ", ".join(f"{factor}={level}" for factor, level in cell.items())
         warn(
-            f"More than half of the assessments failed in {len(broken):,} of {len(counts):,} simulations, such as "
-            f"{', '.join(f'{factor}={level}' for factor, level in cell.items())}. The report says why."
+            f"More than half of the assessments failed in {len(broken):,} of {len(counts):,} "
+            f"simulations, such as {levels}. The report says why."
         )
         raise typer.Exit(3)

@@ -24,7 +24,7 @@ def _sources(result: xr.DataTree, columns: int, height: float) -> tuple[Figure, 
     names = list(dict.fromkeys(sources))
     figure, axes = panels(len(names), 2 if len(names) == 4 else columns, height)
     for one, name in zip(axes, names, strict=True):
-        one.set_title(label(name))
+        one.set_title(label(name, 24))
     return figure, zip(axes, (sources == name for name in names), strict=True)
 
 
@@ -109,7 +109,7 @@ def selectivity(result: xr.DataTree) -> Figure:
     figure, axes = panels(count, 4 if count > 6 else 3, 2.0, sharey=True)
     for at, (one, name) in enumerate(zip(axes, posterior["curve"].values, strict=True)):
         band(one, posterior["age"].values, draws[:, at])
-        one.set(title=label(name, 24), xlabel="Age", ylabel="Selectivity")
+        one.set(title=label(name, 18 if count > 6 else 24), xlabel="Age", ylabel="Selectivity")
     axes[0].set_ylim(bottom=0)
     return figure
 

@@ -29,7 +29,8 @@ _PRIOR_LABELS = {
 
 def with_unit(what: str, data: StockData) -> str:
     """Label an axis in the unit of the catch."""
-    return label(f"{what} ({data.units or 'catch units'})", 28)
+    units = f"({label(data.units or 'catch units', 24)})"
+    return f"{what} {units}" if len(what + units) < 26 else f"{what}\n{units}"
 
 
 def plain_numbers(axis: Axis, count: int = 5) -> None:
@@ -44,7 +45,7 @@ def _tick(value: float, _: object) -> str:
 
 def by_year(axes: Axes, name: str, title: str = "") -> None:
     """Finish the axes of a positive series."""
-    axes.set(xlabel="Year", ylabel=name, title=label(title), ylim=(0, None))
+    axes.set(xlabel="Year", ylabel=name, title=label(title, 24), ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     plain_numbers(axes.yaxis)
 
@@ -167,7 +168,7 @@ def fits(result: xr.DataTree, data: StockData, kind: str) -> Figure:
         own = owners == name
         noise = rng.standard_normal((len(rows), 1))
         low, high = np.exp(np.quantile(mean[:, own][rows] + sd[:, own][rows] * noise, [0.05, 0.95], axis=0))
-        one.vlines(years[own], low, high, color=GREY, linewidth=1, label="90% of predicted observations")
+        one.vlines(years[own], low, high, color=GREY, linewidth=1, label="90% predictive range")
         band(one, years[own], np.exp(mean[:, own]), name="Fitted")
         one.plot(
             years[own], np.exp(observed[f"log_{kind}"].values[own]), "o", color=BLACK, ms=3, label="Observed"
@@ -222,7 +223,7 @@ def priors(result: xr.DataTree, data: StockData) -> Figure:
                 100 * shares, edges, color=BLUE, lw=thickness, label="Kept" if rejection else "Posterior"
             )
         text = with_unit("K", data) if name == "k" else label(_PRIOR_LABELS.get(name, name))
-        text += " (log scale)" if name.startswith("sigma_") else ""
+        text += " (SD of logs)" if name.startswith("sigma_") else ""
         one.set(
             xlabel=text,
             ylabel="Share (%)",

@@ -86,7 +86,8 @@ def advice_text(result: xr.DataTree, data: StockData) -> str:
     first, last = advice_table(result).iloc[0], data.catch[-1]
     text = f"The acceptable biological catch (ABC) for {first['year']} is {number(first['abc'])} {unit(data)}"
     if last > 0 and abs(change := first["abc"] / last - 1) >= 0.005:
-        text += f", {abs(change):.0%} {'more' if change > 0 else 'less'} than the catch of {number(last)} in {data.years[-1]}"
+        text += f", {abs(change):,.0%} {'more' if change > 0 else 'less'}"
+        text += f" than the catch of {number(last)} in {data.years[-1]}"
     text += "."
     if has(result, "ofl") or np.isfinite(first["ofl"]):
         ofl = draws_of(result, "ofl") if has(result, "ofl") else np.array([first["ofl"]])
@@ -97,7 +98,8 @@ def advice_text(result: xr.DataTree, data: StockData) -> str:
         )
         text += f" The {limit} (OFL){',' if result.attrs['model'] == 'dcac' else ''} is {_interval(ofl)}."
     if np.isfinite(first["p_overfishing"]):
-        return f"{text} Under this model and its priors, the chance that the ABC exceeds the true OFL is {percent(first['p_overfishing'])}."
+        risk = percent(first["p_overfishing"])
+        return f"{text} Under this model and its priors, the chance that the ABC exceeds the OFL is {risk}."
     return f"{text} With no distribution of the OFL, the risk of overfishing is not estimated."
 
 
@@ -133,8 +135,12 @@ def advice_frame(result: xr.DataTree, data: StockData, brief: bool = False) -> p
         "p_overfished": None if brief else "P(overfished) after",
         "branch": None if brief else "Part of the rule",
     }
-    table = advice_table(result).round({"p_overfishing": 3, "p_overfished": 3})
-    table = table.replace({"branch": {"": None}}).dropna(axis=1, how="all")
+    table = advice_table(result).replace({"branch": {"": None}}).dropna(axis=1, how="all")
+    for name in {"p_overfishing", "p_overfished"} & set(table):
+        table[name] = table[name].map(percent)
+    # A catch-only rule's P* of 0.5 means no buffer; it is not a probability of anything.
+    if "posterior" not in result.children and "pstar" in table and (table["pstar"] == 0.5).all():
+        del table["pstar"]
     table = table[[name for name, heading in headings.items() if heading and name in table]]
     table = table.rename(columns=headings)
     return table.assign(Checks="FAILED") if result.attrs["warning"] else table
@@ -147,8 +153,9 @@ def decision_frames(result: xr.DataTree, data: StockData) -> dict[str, pd.DataFr
         table["candidate"] = table["candidate"].replace("ABC", "ABC (failed checks)")
     for measure in ("p_overfishing", "p_overfished", "b_bmsy_after"):
         if table[measure].notna().any():
-            wide = table.pivot_table(measure, ["candidate", "catch"], "year", sort=False).round(2)
-            names = {"candidate": "Candidate", "catch": f"Catch ({unit(data)})"}
+            wide = table.pivot_table(measure, ["candidate", "catch"], "year", sort=False)
+            wide = wide.map(percent if measure.startswith("p_") else "{:.2f}".format)
+            names = {"candidate": "Candidate", "catch": f"Catch ({data.units})" if data.units else "Catch"}
             frames[measure] = wide.reset_index().rename(columns=names)
     return frames
 
@@ -206,8 +213,8 @@ def sampling_facts(result: xr.DataTree) -> list[str]:
     if "target_accept" in facts:
         tune = stored(result, "procedure")["assessment"]["tune"]
         said.append(
-            f"NUTS made {sizes['draw']:,} draws in each of {sizes['chain']} chains, after {tune:,} tuning steps, "
-            f"at a target acceptance rate of {facts['target_accept']:.4g}."
+            f"NUTS made {sizes['draw']:,} draws in each of {sizes['chain']} chains, after {tune:,} tuning "
+            f"steps, at a target acceptance rate of {facts['target_accept']:.4g}."
         )
         said.append(
             f"Retries with smaller steps: {facts['retries']:.0f}. Divergences in the attempts that were "

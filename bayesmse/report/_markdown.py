@@ -1,4 +1,4 @@
-"""Write reports as one Markdown page. Its last line lists what bayesmse wrote, which alone may be replaced."""
+"""Write reports as one Markdown page. Its last line marks what bayesmse wrote, and so may replace."""
 
 import hashlib
 import json

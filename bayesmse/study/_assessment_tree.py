@@ -48,12 +48,13 @@ def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit
     if checks:
         groups["checks"] = _table([check._asdict() for check in checks], "check")
     failed = [check for check in checks if not check.passed]
+    remedies = dict.fromkeys(check.remedy for check in failed)
     warning = " ".join(
         [
             f"Failed check: {c.check} is {c.value:.4g}{c.quantity and ' for ' + c.quantity} (limit {c.limit:g})."
             for c in failed
         ]
-        + list(dict.fromkeys(check.remedy for check in failed))
+        + [one for one in remedies if not any(one in other for other in remedies if other != one)]
     )
     groups["advice"].attrs["warning"] = warning
     stored = {

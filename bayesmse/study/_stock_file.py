@@ -58,11 +58,11 @@ class StockFile:
     rule: Table | None = None
     pstar: Annotated[float, Field(gt=0, lt=1)] | None = None
     settings: Table = field(default_factory=dict)
-    years: Annotated[int, Field(ge=1, le=LIMITS["years of advice"])] | None = None
-    data_lag: Annotated[int, Field(ge=1, le=LIMITS["years of advice"])] | None = None
+    years: Annotated[int, Field(strict=True, ge=1, le=LIMITS["years of advice"])] | None = None
+    data_lag: Annotated[int, Field(strict=True, ge=1, le=LIMITS["years of advice"])] | None = None
     limits: dict[int, NonNegative] = field(default_factory=dict)
     candidates: tuple[NonNegative, ...] | None = None
-    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] | None = None
 
 
 def stock_from(table: Mapping[str, Any], folder: Path, where: str) -> StockFile:
@@ -131,6 +131,8 @@ def overridden(stock: StockFile, flags: StockFile) -> StockFile:
         kept["rule.pstar"] = stock.pstar
     # Later settings win, so a flag must come after the file's.
     kept = {key: value for key, value in kept.items() if key not in flags.settings}
+    in_sets = gather_priors(flags.prior_sets, {})
+    priors = {name: prior for name, prior in stock.priors.items() if name not in in_sets}
     return replace(
         stock,
         **values
@@ -138,7 +140,7 @@ def overridden(stock: StockFile, flags: StockFile) -> StockFile:
             "pstar": flags.pstar,
             "settings": kept | flags.settings,
             "prior_sets": stock.prior_sets + flags.prior_sets,
-            "priors": stock.priors | flags.priors,
+            "priors": priors | flags.priors,
             "limits": stock.limits | flags.limits,
         },
     )
@@ -161,6 +163,8 @@ def read_stock(stock: StockFile) -> StockData:
 def build_request(stock: StockFile) -> tuple[StockData, Procedure, Horizon]:
     """Build and check everything that an assessment needs, without importing PyMC."""
     data, rule = read_stock(stock), dict(stock.rule or {})
+    if (year := min(stock.limits, default=data.years[-1])) < data.years[-1]:
+        raise InputError(f"a limit for {year} has no effect: the catch is known up to {data.years[-1]}.")
     if "plugin" not in rule:
         name = rule.pop("name", "pstar")
         rule = PRESETS.get(str(name), {"name": name}) | rule
@@ -169,8 +173,8 @@ def build_request(stock: StockFile) -> tuple[StockData, Procedure, Horizon]:
         fields = {"model": _fields("model", stock.model, MODELS), "assessment": _ASSESSMENT} | fields
     elif stock.priors or stock.prior_sets or stock.rule is None:
         raise InputError(
-            f"choose a model with --model ({', '.join(MODELS)}), or else give no priors and a rule that needs "
-            "only catches, such as --rule median_75."
+            f"choose a model with --model ({', '.join(MODELS)}), or else give no priors and a rule that "
+            "needs only catches, such as --rule median_75."
         )
     routed = _routed(stock.settings | ({} if stock.pstar is None else {"rule.pstar": stock.pstar}), fields)
     assessment = None
@@ -257,7 +261,7 @@ def stock_toml(attributes: Mapping[str, Any], data: StockData) -> str:
         "priors": assessment.get("priors", {}),
         "rule": procedure["rule"],
         "settings": options,
-        "limits": {str(year): catch for year, catch in data.limits.items()},
+        "limits": horizon.get("limits", {}),
     }
     for key, reference in origin.get("plugins", {}).items():
         tables[key] = tables[key] | {"plugin": reference}
@@ -283,4 +287,5 @@ def _toml(value: Any) -> str:
     if isinstance(value, float):
         return repr(value)
     # JSON's strings are TOML's too, but for the delete character.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    text = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return text.encode(errors="replace").decode()  # A file's name may hold bytes that are not text.

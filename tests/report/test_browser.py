@@ -1,0 +1,283 @@
+"""Open the reports in Chromium, and measure their figures in Matplotlib."""
+
+import base64
+import itertools
+import json
+import os
+import select
+import shutil
+import subprocess
+import warnings
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import bayesmse
+from bayesmse import Assessment
+from bayesmse.report._save import page_of
+
+HOSTILE = (
+    "<img src=absent.png onerror=alert(1)></pre><script>throw 1</script> $\\bad{$ =cmd " + "BOTTOM_TRAWL_" * 5
+)
+M = {"m": "lognormal(median=0.1, sigma=0.4)"}
+
+
+class Survey(bayesmse.Model):
+    """A user's own model, with no years in it."""
+
+    methods: ClassVar = ("prior",)
+
+    def default_priors(self, data, given):
+        return {"exploitation": "beta(mean=0.1, sd=0.02)"}
+
+    def inputs(self, data, priors):
+        return {}
+
+    def build(self, inputs, priors):
+        import pymc as pm
+
+        with pm.Model() as model:
+            pm.Deterministic("ofl", 1e5 * bayesmse.prior_variable("exploitation", priors["exploitation"]))
+        return model
+
+
+def thirteen_indices():
+    data, rng = bayesmse.read_data("example:bluefin"), np.random.default_rng(1)
+    indices = []
+    for at in range(13):
+        values = data.indices[0].values * 10.0 ** (at - 4) * rng.lognormal(0, 0.1, 50)
+        values[: 15 + 2 * at] = np.nan
+        indices.append(bayesmse.Index(f"{at} {HOSTILE}", values))
+    return replace(data, indices=tuple(indices), name=HOSTILE, units=HOSTILE)
+
+
+def four_fleets():
+    data = bayesmse.read_data("example:simulated-ages")
+    fleet = data.age.fleets[0]
+    fleets = tuple(replace(fleet, name=f"{at} {HOSTILE}", catch=fleet.catch / 4) for at in range(4))
+    return replace(data, age=replace(data.age, fleets=fleets))
+
+
+ONE_SCENARIO = {"run": "unbiased", "life_history": "fast", "exploitation": "full"}
+# How to make each result, and the captions that its report must have.
+CASES = {
+    "no model": (lambda: bayesmse.assess("example:bluefin", rule="median-catch"), ["past catches"]),
+    "own model": (lambda: bayesmse.assess("example:bluefin", Survey()), ["OFL's distribution", "rejection"]),
+    "dcac": (
+        lambda: bayesmse.assess("example:bluefin", "dcac", priors=M),
+        ["OFL's distribution", "rejection"],
+    ),
+    "dbsra": (
+        lambda: bayesmse.assess("example:bluefin", Assessment("dbsra", M, draws=200), limits={2003: 9000}),
+        ["Biomass", "Kobe", "rejection"],
+    ),
+    "13 indices": (
+        lambda: bayesmse.assess(
+            thirteen_indices(), Assessment("fox", draws=20, tune=20, chains=2, retries=0)
+        ),
+        ["Biomass", "Kobe", "Abundance indices", "posteriors"],
+    ),
+    "4 fleets, mode": (
+        lambda: bayesmse.assess(four_fleets(), Assessment("catch-at-age", method="mode")),
+        ["Kobe", "Recruitment", "Selectivity", "Catch by fleet", "Age compositions", "Pearson residuals"],
+    ),
+    "run": (
+        lambda: bayesmse.run(
+            "data-poor",
+            only=ONE_SCENARIO | {"rule": ["median_75", "median", "median_50"]},
+            replicates=4,
+            workers=1,
+        ),
+        [],
+    ),
+}
+
+
+def faults(figure):
+    """List what is clipped or unlabelled in a figure that has been drawn."""
+    found, sheet = [], figure.bbox.padded(1)
+    # The tight box allows for ticks and legends, but not for the length of a label.
+    boxes = {"a tick or legend": figure.get_tightbbox().transformed(figure.dpi_scale_trans)}
+    for axes in figure.axes:
+        texts = (axes.title, axes.xaxis.label, axes.yaxis.label)
+        boxes |= {text: text.get_window_extent() for text in texts if text.get_text() and text.get_visible()}
+    for part, box in boxes.items():
+        if not (sheet.contains(*box.min) and sheet.contains(*box.max)):
+            found.append(f"clipped: {part if isinstance(part, str) else part.get_text()}")
+    titles = [axes.title.get_window_extent() for axes in figure.axes if axes.get_title()]
+    if any(one.overlaps(other) for one, other in itertools.combinations(titles, 2)):
+        found.append("titles overlap")
+    for side in ("xaxis", "yaxis"):
+        # Panels may share a label, and an axis of names needs none.
+        axes = [getattr(one, side) for one in figure.axes]
+        named = any(tick.get_text()[:1].isalpha() for axis in axes for tick in axis.get_ticklabels())
+        if not (named or any(axis.get_label_text() for axis in axes)):
+            found.append(f"no label on the {side}")
+    return found
+
+
+@pytest.fixture(scope="module")
+def reports(tmp_path_factory):
+    """Make each report once; give its file, its captions, and each figure's faults."""
+    made = {}
+
+    def report(case):
+        if case not in made:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Failed check")
+                result = CASES[case][0]()
+            measured, savefig = [], Figure.savefig
+
+            def measure(figure, *arguments, **options):
+                savefig(figure, *arguments, **options)
+                measured.append(faults(figure))
+
+            with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
+                patch.setattr(Figure, "savefig", measure)
+                warnings.simplefilter("error", UserWarning)
+                warnings.simplefilter("error", RuntimeWarning)
+                page = page_of(result)
+            path = tmp_path_factory.mktemp("report") / "report.html"
+            path.write_text(page.html(), "utf-8")
+            captions = [block["caption"] for block in page.blocks if block["kind"] == "figure"]
+            made[case] = path, list(zip(captions, measured, strict=True))
+        return made[case]
+
+    return report
+
+
+class Browser:
+    """Chromium's DevTools protocol over a pipe, so that no port is opened."""
+
+    def __init__(self, process):
+        self.process, self.events, self.session, self.unread = process, [], {}, b""
+        self.numbers = itertools.count(1)
+        target = self.call("Target.createTarget", url="about:blank")
+        self.session = self.call("Target.attachToTarget", **target, flatten=True)
+        for domain in ("Page", "Runtime", "Log", "Network"):
+            self.call(f"{domain}.enable")
+
+    def receive(self):
+        while b"\0" not in self.unread:
+            assert select.select([self.process.stdout], [], [], 120)[0], "Chromium does not answer"
+            piece = os.read(self.process.stdout.fileno(), 1 << 20)
+            assert piece, "Chromium has stopped"
+            self.unread += piece
+        message, _, self.unread = self.unread.partition(b"\0")
+        self.events.append(json.loads(message))
+        return self.events[-1]
+
+    def call(self, method, **params):
+        request = {"id": next(self.numbers), "method": method, "params": params} | self.session
+        self.process.stdin.write(json.dumps(request).encode() + b"\0")
+        self.process.stdin.flush()
+        while (reply := self.receive()).get("id") != request["id"]:
+            pass
+        assert "error" not in reply, reply
+        return reply["result"]
+
+    def seen(self, method):
+        return [event["params"] for event in self.events if event.get("method") == method]
+
+    def open(self, path, width, media="screen"):
+        self.call(
+            "Emulation.setDeviceMetricsOverride", width=width, height=800, deviceScaleFactor=1, mobile=False
+        )
+        self.call("Emulation.setEmulatedMedia", media=media)
+        self.events.clear()
+        self.call("Page.navigate", url=path.as_uri())
+        while not self.seen("Page.loadEventFired"):
+            self.receive()
+
+    def evaluate(self, expression):
+        return self.call("Runtime.evaluate", expression=expression, returnByValue=True)["result"]["value"]
+
+    def problems(self, path):
+        noisy = ("Runtime.exceptionThrown", "Runtime.consoleAPICalled", "Log.entryAdded")
+        addresses = [sent["request"]["url"] for sent in self.seen("Network.requestWillBeSent")]
+        found = [event for method in noisy for event in self.seen(method)]
+        found += [url for url in addresses if url != path.as_uri() and not url.startswith("data:")]
+        if self.evaluate("document.documentElement.scrollWidth > document.documentElement.clientWidth"):
+            found.append("overflow")
+        if self.evaluate("[...document.images].some(image => !image.naturalWidth || !image.alt)"):
+            found.append("a picture is broken")
+        return found
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None or os.name != "posix":
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --remote-debugging-pipe"
+    flags += " --no-sandbox" if os.geteuid() == 0 else ""
+    profile = f"--user-data-dir={tmp_path_factory.mktemp('profile')}"
+    # Chromium reads commands from descriptor 3 and answers on 4.
+    command = [
+        "sh",
+        "-c",
+        'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1',
+        "sh",
+        program,
+        *flags.split(),
+        profile,
+    ]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        try:
+            yield Browser(process)
+        finally:
+            process.terminate()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_figures_are_there_whole_and_labelled(reports, case):
+    _, figures = reports(case)
+    assert figures
+    assert not "\n".join(f"{caption} {found}" for caption, found in figures if found)
+    for wanted in CASES[case][1]:
+        assert any(wanted in caption for caption, _ in figures), wanted
+
+
+@pytest.mark.parametrize("case", ["dbsra", "13 indices", "4 fleets, mode", "run"])
+def test_pages_work_on_a_desktop_a_phone_and_paper(reports, browser, case):
+    path, figures = reports(case)
+    # 700 pixels is an A4 or Letter sheet within its margins.
+    for width, media in ((1280, "screen"), (360, "screen"), (700, "print")):
+        browser.open(path, width, media)
+        assert browser.problems(path) == [], (width, media)
+        assert browser.evaluate("[document.images.length, document.scripts.length]") == [len(figures), 1]
+    pdf = base64.b64decode(browser.call("Page.printToPDF")["data"])
+    assert pdf.startswith(b"%PDF")
+    assert pdf.count(b"/Subtype /Image") >= len(figures)
+
+
+def test_a_column_sorts_by_value_both_ways(reports, browser):
+    browser.open(reports("run")[0], 1280)
+    click = """{
+        const head = document.querySelector('.sortable th.number');
+        head.firstChild.click();
+        [...head.closest('table').tBodies[0].rows].map(row => row.cells[head.cellIndex].textContent);
+    }"""
+    up, down = ([float(text.replace(",", "")) for text in browser.evaluate(click) if text] for _ in range(2))
+    assert len(set(up)) > 2
+    assert up == sorted(up) == down[::-1]
+
+
+def test_the_checks_catch_a_bad_page(browser, tmp_path):
+    path = tmp_path / "bad.html"
+    path.write_text("<p style='width: 900px'><img src='absent.png'><script>throw 1</script>")
+    browser.open(path, 360)
+    found = browser.problems(path)
+    assert {"overflow", "a picture is broken"} <= {one for one in found if isinstance(one, str)}
+    assert (tmp_path / "absent.png").as_uri() in found
+    assert browser.seen("Runtime.exceptionThrown")[0] in found
+
+
+def test_the_checks_catch_a_bad_figure():
+    figure = Figure()
+    figure.subplots().set_xlabel("W" * 200)
+    assert faults(figure) == [f"clipped: {'W' * 200}", "no label on the yaxis"]
