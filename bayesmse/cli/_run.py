@@ -74,11 +74,12 @@ def finish_run(results: "xr.DataTree", out: Path) -> None:
     )
     show_table(means.reset_index())
 
-    paths, counts = results["trajectories"], np.zeros((results["simulations"].sizes["simulation"], 2, 2), int)
+    paths, simulations = (results.children[name].dataset for name in ("trajectories", "simulations"))
+    counts = np.zeros((simulations.sizes["simulation"], 2, 2), int)
     for simulation in range(len(counts)):
         for at, name in enumerate(("failed", "capped")):
             if name in paths:
-                first = int(results["simulations"]["first_managed_year"][simulation])
+                first = int(simulations["first_managed_year"][simulation])
                 events = paths[name][0, :, simulation].sel(year=slice(first, None)).values
                 counts[simulation, at] = np.nansum(events), np.isfinite(events).sum()
     (failed, assessments), (capped, catches) = counts.sum(axis=0)

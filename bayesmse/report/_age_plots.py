@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from bayesmse._types import Array
 from bayesmse.data._stock import StockData
 from bayesmse.report._assessment_plots import by_year
-from bayesmse.report._assessment_text import draws_of
+from bayesmse.report._assessment_text import draws_of, group_of
 from bayesmse.report._run_figures import shared_legend
 from bayesmse.report._style import BLACK, BLUE, VERMILION, band, label, panels
 
@@ -20,7 +20,7 @@ _LARGEST_BUBBLE = 5
 
 def _sources(result: xr.DataTree, columns: int, height: float) -> tuple[Figure, Iterator[tuple[Axes, Array]]]:
     """Make a panel for each fleet and survey, and mark which compositions are its own."""
-    sources = result["observed_data"]["sample_source"].values
+    sources = group_of(result, "observed_data")["sample_source"].values
     names = list(dict.fromkeys(sources))
     figure, axes = panels(len(names), 2 if len(names) == 4 else columns, height)
     for one, name in zip(axes, names, strict=True):
@@ -30,7 +30,7 @@ def _sources(result: xr.DataTree, columns: int, height: float) -> tuple[Figure, 
 
 def composition_fits(result: xr.DataTree) -> Figure:
     """Observed and fitted proportions at age, averaged over years by sample size."""
-    observed, fitted = result["observed_data"], draws_of(result, "composition_mean")
+    observed, fitted = group_of(result, "observed_data"), draws_of(result, "composition_mean")
     ages, size = observed["age"].values, observed["sample_size"].values
     figure, sources = _sources(result, 3, 2.2)
     for one, own in sources:
@@ -46,7 +46,7 @@ def composition_fits(result: xr.DataTree) -> Figure:
 
 def mean_ages(result: xr.DataTree) -> Figure:
     """The observed and fitted mean age of each composition."""
-    observed = result["observed_data"]
+    observed = group_of(result, "observed_data")
     ages, years = observed["age"].values, observed["sample_year"].values
     fitted = draws_of(result, "composition_mean") @ ages.astype(np.float32)
     figure, sources = _sources(result, 3, 2.2)
@@ -63,10 +63,13 @@ def mean_ages(result: xr.DataTree) -> Figure:
 
 def pearson_residuals(result: xr.DataTree) -> Array:
     """Return residuals by composition and age, at the Dirichlet-multinomial's effective sample size."""
-    observed, fitted = result["observed_data"], draws_of(result, "composition_mean").mean(axis=0, dtype=float)
+    observed, fitted = (
+        group_of(result, "observed_data"),
+        draws_of(result, "composition_mean").mean(axis=0, dtype=float),
+    )
     by_source = dict(
         zip(
-            result["posterior"]["source"].values,
+            group_of(result, "posterior")["source"].values,
             np.median(draws_of(result, "dispersion"), axis=0),
             strict=True,
         )
@@ -84,7 +87,7 @@ def pearson_residuals(result: xr.DataTree) -> Array:
 
 def composition_residuals(result: xr.DataTree) -> Figure:
     """Bubbles by year and age, whose area is the size of the residual."""
-    observed, residuals = result["observed_data"], pearson_residuals(result)
+    observed, residuals = group_of(result, "observed_data"), pearson_residuals(result)
     ages = observed["age"].values
     figure, sources = _sources(result, 2, min(1.4 + 0.13 * len(ages), 4))
     area = 16.0
@@ -104,7 +107,7 @@ def composition_residuals(result: xr.DataTree) -> Figure:
 
 def selectivity(result: xr.DataTree) -> Figure:
     """Each fleet's and survey's selectivity at age, by time block."""
-    posterior, draws = result["posterior"], draws_of(result, "selectivity")
+    posterior, draws = group_of(result, "posterior"), draws_of(result, "selectivity")
     count = posterior.sizes["curve"]
     figure, axes = panels(count, 4 if count > 6 else 3, 2.0, sharey=True)
     for at, (one, name) in enumerate(zip(axes, posterior["curve"].values, strict=True)):

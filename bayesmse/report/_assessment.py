@@ -9,7 +9,7 @@ from bayesmse.report import _age_plots as age_plots
 from bayesmse.report import _assessment_plots as plots
 from bayesmse.report import _assessment_text as words
 from bayesmse.report._assessment_text import has, stored
-from bayesmse.report._diagnostics import add_diagnostics
+from bayesmse.report._diagnostics import add_diagnostics, flagged_text
 from bayesmse.report._page import Page
 from bayesmse.study._stock_file import stock_toml
 
@@ -38,6 +38,7 @@ def _add_advice(page: Page, result: xr.DataTree, data: StockData) -> None:
     if result.attrs["warning"]:
         page.text(f"Do not use this ABC yet. {result.attrs['warning']}", "warning")
     page.text(words.status_text(result, data))
+    page.text(flagged_text(result))
     page.table(words.advice_frame(result, data), f"Method: {words.method_text(result)}.")
     caption = "The advice beside past catches."
     if has(result, "ofl") and result["advice"]["p_overfishing"].notnull().any():

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from bayesmse._types import Array
 from bayesmse.data._stock import StockData
 from bayesmse.priors._parse import parse_prior
-from bayesmse.report._assessment_text import draws_of, has, stored
+from bayesmse.report._assessment_text import draws_of, group_of, has, stored
 from bayesmse.report._page import number
 from bayesmse.report._run_figures import shared_legend
 from bayesmse.report._style import BLACK, BLUE, GREY, ORANGE, VERMILION, band, kobe_background, label, panels
@@ -52,17 +52,17 @@ def by_year(axes: Axes, name: str, title: str = "") -> None:
 
 def series_of(result: xr.DataTree, name: str) -> tuple[Array, Array] | None:
     """Return the years and the draws of a variable, if it runs by year."""
-    if not has(result, name) or (dimension := result["posterior"][name].dims[-1]) not in (
+    if not has(result, name) or (dimension := group_of(result, "posterior")[name].dims[-1]) not in (
         "year",
         "catch_year",
     ):
         return None
-    return result["posterior"][dimension].values, draws_of(result, name)
+    return group_of(result, "posterior")[dimension].values, draws_of(result, name)
 
 
 def advice(result: xr.DataTree, data: StockData) -> Figure:
     """The first year's OFL draws with the ABC, and the advice beside past catches."""
-    table = result["advice"]
+    table = group_of(result, "advice")
     years, abc, failed = table["year"].values, table["abc"].values, bool(result.attrs["warning"])
     spread = has(result, "ofl") and np.ptp(draws_of(result, "ofl")) > 1e-9 * draws_of(result, "ofl").max()
     figure, axes = panels(2 if spread else 1, height=3.1)
@@ -109,7 +109,7 @@ def history(result: xr.DataTree, data: StockData) -> Figure:
         band(one, years, draws, name="Estimate")
         if has(result, ahead := "biomass" if name == "ssb" else name, "predictions"):
             later, projected = (
-                result["predictions"]["advice_year"].values,
+                group_of(result, "predictions")["advice_year"].values,
                 draws_of(result, ahead, "predictions"),
             )
             band(one, later, projected, VERMILION, "Projected under the ABC")
@@ -158,7 +158,7 @@ def kobe(result: xr.DataTree, data: StockData) -> Figure:
 
 def fits(result: xr.DataTree, data: StockData, kind: str) -> Figure:
     """Each index, or each fleet's catch, with its fitted values and the range of predicted observations."""
-    observed, (dimension, owner) = result["observed_data"], _OBSERVED[kind]
+    observed, (dimension, owner) = group_of(result, "observed_data"), _OBSERVED[kind]
     owners, years = observed[f"{dimension}_{owner}"].values, observed[f"{dimension}_year"].values
     mean, sd = draws_of(result, f"{kind}_mean"), draws_of(result, f"{kind}_sd")
     names, rng = list(dict.fromkeys(owners)), np.random.default_rng(0)

@@ -33,9 +33,14 @@ def stored(result: xr.DataTree, name: str) -> Any:
     return json.loads(result.attrs[name])
 
 
+def group_of(result: xr.DataTree, group: str) -> xr.Dataset:
+    """Return one group's variables."""
+    return result.children[group].dataset
+
+
 def draws_of(result: xr.DataTree, name: str, group: str = "posterior") -> Array:
     """Return a variable with its chains joined, a row for each draw."""
-    values = result[group][name].values
+    values = group_of(result, group)[name].values
     return values.reshape(-1, *values.shape[2:])
 
 
@@ -86,8 +91,9 @@ def advice_text(result: xr.DataTree, data: StockData) -> str:
     first, last = advice_table(result).iloc[0], data.catch[-1]
     text = f"The acceptable biological catch (ABC) for {first['year']} is {number(first['abc'])} {unit(data)}"
     if last > 0 and abs(change := first["abc"] / last - 1) >= 0.005:
-        text += f", {abs(change):,.0%} {'more' if change > 0 else 'less'}"
-        text += f" than the catch of {number(last)} in {data.years[-1]}"
+        side = "more" if change > 0 else "less"
+        text += f", {number(change + 1)} times" if change >= 1 else f", {abs(change):.0%} {side} than"
+        text += f" the catch of {number(last)} in {data.years[-1]}"
     text += "."
     if has(result, "ofl") or np.isfinite(first["ofl"]):
         ofl = draws_of(result, "ofl") if has(result, "ofl") else np.array([first["ofl"]])

@@ -55,7 +55,7 @@ def panels(
     return figure, axes[:count]
 
 
-def label(text: object, width: int = 34) -> str:
+def label(text: object, width: int = 26) -> str:
     """Fit a name of any length on two lines."""
     return "\n".join(textwrap.wrap(str(text), width, max_lines=2, placeholder="…"))
 

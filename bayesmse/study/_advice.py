@@ -77,10 +77,10 @@ def _abc_errors(
 
     For a plain quantile ArviZ has an estimate too, and the larger of the two is kept.
     """
-    from arviz_stats.base import array_stats
-
     if procedure.assessment is None or len(fit.forecast.ofl) < 2 * _BATCHES:
         return np.full(len(decisions), np.nan)
+    from arviz_stats.base import array_stats
+
     catches = []
     for batch in np.array_split(np.arange(len(fit.forecast.ofl)), _BATCHES):
         draws = {name: values[batch] for name, values in fit.draws.items()}

@@ -121,7 +121,9 @@ def read_stock_file(path: Path) -> StockFile:
 
 def overridden(stock: StockFile, flags: StockFile) -> StockFile:
     """Lay flags over a file. Another model or rule replaces the file's, with the settings in its table."""
-    values = vars(stock) | {key: value for key, value in vars(flags).items() if value not in (None, (), {})}
+    values: Table = vars(stock) | {
+        key: value for key, value in vars(flags).items() if value not in (None, (), {})
+    }
     for key in ("model", "rule"):
         old, new = getattr(stock, key), getattr(flags, key)
         if old and new and new.items() <= old.items():
@@ -133,17 +135,14 @@ def overridden(stock: StockFile, flags: StockFile) -> StockFile:
     kept = {key: value for key, value in kept.items() if key not in flags.settings}
     in_sets = gather_priors(flags.prior_sets, {})
     priors = {name: prior for name, prior in stock.priors.items() if name not in in_sets}
-    return replace(
-        stock,
-        **values
-        | {
-            "pstar": flags.pstar,
-            "settings": kept | flags.settings,
-            "prior_sets": stock.prior_sets + flags.prior_sets,
-            "priors": priors | flags.priors,
-            "limits": stock.limits | flags.limits,
-        },
-    )
+    values |= {
+        "pstar": flags.pstar,
+        "settings": kept | flags.settings,
+        "prior_sets": stock.prior_sets + flags.prior_sets,
+        "priors": priors | flags.priors,
+        "limits": stock.limits | flags.limits,
+    }
+    return StockFile(**values)
 
 
 def read_stock(stock: StockFile) -> StockData:
@@ -239,7 +238,7 @@ def sources(stock: StockFile) -> str:
     return json.dumps({"data": stock.data, "fill_catch": stock.fill_catch, "plugins": plugins})
 
 
-def stock_toml(attributes: Mapping[str, Any], data: StockData) -> str:
+def stock_toml(attributes: Mapping[Any, Any], data: StockData) -> str:
     """Write the stock TOML that repeats a result, with every default spelt out."""
     procedure, horizon = json.loads(attributes["procedure"]), json.loads(attributes["horizon"])
     origin, assessment = json.loads(attributes.get("sources", "{}")), procedure.get("assessment", {})

@@ -4,6 +4,7 @@ import base64
 import itertools
 import json
 import os
+import re
 import select
 import shutil
 import subprocess
@@ -111,9 +112,10 @@ def faults(figure):
     if any(one.overlaps(other) for one, other in itertools.combinations(titles, 2)):
         found.append("titles overlap")
     for side in ("xaxis", "yaxis"):
-        # Panels may share a label, and an axis of names needs none.
+        # Panels may share a label, and an axis of names or calendar years needs none.
         axes = [getattr(one, side) for one in figure.axes]
-        named = any(tick.get_text()[:1].isalpha() for axis in axes for tick in axis.get_ticklabels())
+        ticks = [tick.get_text() for axis in axes for tick in axis.get_ticklabels() if tick.get_text()]
+        named = all(re.fullmatch(r"(?s)[A-Za-z].*|(19|20)\d\d", tick) for tick in ticks)
         if not (named or any(axis.get_label_text() for axis in axes)):
             found.append(f"no label on the {side}")
     return found
@@ -258,7 +260,7 @@ def test_pages_work_on_a_desktop_a_phone_and_paper(reports, browser, case):
 def test_a_column_sorts_by_value_both_ways(reports, browser):
     browser.open(reports("run")[0], 1280)
     click = """{
-        const head = document.querySelector('.sortable th.number');
+        const head = [...document.querySelectorAll('.sortable th')].find(h => h.textContent == 'catch_msy');
         head.firstChild.click();
         [...head.closest('table').tBodies[0].rows].map(row => row.cells[head.cellIndex].textContent);
     }"""
