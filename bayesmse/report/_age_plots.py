@@ -121,5 +121,7 @@ def recruitment(result: xr.DataTree, data: StockData) -> Figure:
     """Recruits by year."""
     figure, (axes,) = panels(height=2.5)
     band(axes, data.years, draws_of(result, "recruitment"))
-    by_year(axes, f"Recruits at age {result['posterior']['age'].values[0]}\n(catch unit / weight unit)")
+    by_year(
+        axes, f"Recruits at age {group_of(result, 'posterior')['age'].values[0]}\n(catch unit / weight unit)"
+    )
     return figure

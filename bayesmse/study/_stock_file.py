@@ -13,9 +13,10 @@ from pydantic import Field
 from bayesmse._errors import InputError, unknown
 from bayesmse._limits import LIMITS
 from bayesmse._settings import NonNegative, configure, field_names, settings
+from bayesmse.data._cells import clean
 from bayesmse.data._read import read_data
 from bayesmse.data._stock import StockData
-from bayesmse.data._text import read_toml
+from bayesmse.data._text import decode, read_bytes, read_toml
 from bayesmse.inference._assessment import Assessment
 from bayesmse.loop._procedure import Procedure
 from bayesmse.models._builtin import MODELS
@@ -51,6 +52,7 @@ class StockFile:
     data: tuple[str, ...] = ()
     name: str | None = None
     units: str | None = None
+    notes: tuple[str, ...] = ()
     fill_catch: str | None = None
     model: Table | None = None
     prior_sets: tuple[str, ...] = ()
@@ -70,7 +72,7 @@ def stock_from(table: Mapping[str, Any], folder: Path, where: str) -> StockFile:
     values = dict(table)
     if values.get("format", FORMAT) != FORMAT:
         raise InputError(f"{where}: format is {values['format']!r}; this bayesmse reads format = {FORMAT}.")
-    for key in ("data", "prior_sets"):
+    for key in ("data", "notes", "prior_sets"):
         if isinstance(values.get(key), str):
             values[key] = [values[key]]
     for key in ("model", "rule"):
@@ -116,6 +118,9 @@ def read_stock_file(path: Path) -> StockFile:
     stock = stock_from(read_toml(path), path.parent, str(path))
     if not stock.data:
         raise InputError(f"{path}: 'data' is needed, before any [table]: for example, data = \"catch.csv\".")
+    if decode(read_bytes(path), str(path))[1]:
+        note = f"{path.name} is not UTF-8 and was read as Windows-1252; check accented names."
+        return replace(stock, notes=(*stock.notes, note))
     return stock
 
 
@@ -148,15 +153,13 @@ def overridden(stock: StockFile, flags: StockFile) -> StockFile:
 def read_stock(stock: StockFile) -> StockData:
     """Read the data, with the labels given."""
     data = read_data(*stock.data, fill_catch=stock.fill_catch)
-    labels = {"name": stock.name or data.name, "units": stock.units or data.units}
-    if not all(text.isprintable() and len(text) <= 200 for text in (stock.name or "", stock.units or "")):
-        raise InputError("a stock's name and units must be plain text of at most 200 characters.")
-    if data.units not in ("", labels["units"]):
-        note = (
-            f"The data give the unit as {data.units}; it is labelled {stock.units}, and nothing is converted."
-        )
-        data = replace(data, notes=(*data.notes, note))
-    return replace(data, name=labels["name"], units=labels["units"])
+    name, units = clean(stock.name or "") or data.name, clean(stock.units or "") or data.units
+    if max(len(stock.name or ""), len(stock.units or "")) > 200:
+        raise InputError("a stock's name and units may have at most 200 characters.")
+    notes = (*data.notes, *map(clean, stock.notes))
+    if data.units not in ("", units):
+        notes += (f"The data give the unit as {data.units}; it is labelled {units}, and not converted.",)
+    return replace(data, name=name, units=units, notes=notes)
 
 
 def build_request(stock: StockFile) -> tuple[StockData, Procedure, Horizon]:

@@ -84,6 +84,15 @@ def test_mistakes_name_the_file(tmp_path, text, message):
         prepare(StockOptions([str(tmp_path / "stock.toml")]))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_saved_on_windows_is_read_and_a_guess_is_noted(tmp_path, encoding):
+    text = "data = 'example:bluefin'\r\nrule = 'median'\r\nname = 'Thon\u00a0été'\r\n"
+    (tmp_path / "stock.toml").write_bytes(text.encode(encoding))
+    data, _, _ = prepare(StockOptions([str(tmp_path / "stock.toml")]))
+    assert data.name == "Thon été"
+    assert ("Windows-1252" in data.notes[-1]) == (encoding == "cp1252")
+
+
 def test_presets_are_the_rules_that_the_experiment_tests():
     rules = tomllib.loads(shipped("experiments")["data-poor"].read_text("utf-8"))["rules"]
     for name, preset in PRESETS.items():
