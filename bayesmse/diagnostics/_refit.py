@@ -20,7 +20,7 @@ def refit(assessment: Assessment, data: StockData, seed: int) -> tuple[Fit | Non
         assessment._check(data)
         fit = assessment._fit(data, np.random.default_rng([seed, 3]))
         if unconverged(fit):
-            careful = replace(assessment, target_accept=1 - (1 - assessment.target_accept) / 5)
+            careful = replace(assessment, target_accept=1 - (1 - fit.diagnostics["target_accept"]) / 5)
             fit = careful._fit(data, np.random.default_rng([seed, 4]))
     except (FitError, InputError) as error:
         return None, f"not fitted: {str(error).rstrip('.')}"

@@ -34,7 +34,7 @@ def three_sigma(residuals: Array) -> float:
 
 def chi_square_p(observed: Array, replicated: Array, mean: Array, sd: Array) -> float:
     """Return the share of draws whose replicate lies further from the draw's mean than the data do."""
-    ours, theirs = ((((values - mean) / sd) ** 2).sum(axis=1) for values in (observed, replicated))
+    ours, theirs = ((((values - mean) / sd) ** 2).sum(axis=-1) for values in (observed, replicated))
     return float((theirs >= ours).mean())
 
 

@@ -49,7 +49,7 @@ def residuals(table: pd.DataFrame, failed: Collection[str]) -> Figure:
 
 
 def predictive(result: xr.DataTree) -> Figure:
-    observed = result["observed_data"]["log_index"]
+    observed = result["observed_data"].dataset["log_index"]
     labels, years = observed["observation_index"].values, observed["observation_year"].values
     names = list(dict.fromkeys(labels))
     figure, axes = panels(len(names), height=2.5, width=min(9, 3 + 3.5 * len(names)))
@@ -97,7 +97,7 @@ def refits(series: pd.DataFrame, fits: list[str], rho: Mapping[str, float]) -> F
             )
         value = rho.get(str(name), np.nan)
         one.set(
-            title=_TITLES[str(name)] + (f", ρ = {value:.2f}" if np.isfinite(value) else ""), ylim=(0, None)
+            title=_TITLES[str(name)] + (f", ρ = {value:z.2f}" if np.isfinite(value) else ""), ylim=(0, None)
         )
         _whole_years(one)
     shared_legend(figure, axes)
@@ -105,7 +105,7 @@ def refits(series: pd.DataFrame, fits: list[str], rho: Mapping[str, float]) -> F
 
 
 def hindcasts(result: xr.DataTree, table: pd.DataFrame, mase: Mapping[str, float]) -> Figure:
-    observed, groups = result["observed_data"]["log_index"], list(table.groupby("series", sort=False))
+    observed, groups = result["observed_data"].dataset["log_index"], list(table.groupby("series", sort=False))
     figure, axes = panels(len(groups), height=2.5, width=min(9, 3 + 3.5 * len(groups)))
     for one, (name, rows) in zip(axes, groups, strict=True):
         own = observed[observed["observation_index"].values == name]

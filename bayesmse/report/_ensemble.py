@@ -45,7 +45,7 @@ def ensemble_page(result: xr.DataTree) -> Page:
 
 
 def _mixture(result: xr.DataTree, members: pd.DataFrame, abc: float, units: str) -> Figure:
-    ofl, member = result["posterior"]["ofl"].values[0], result["posterior"]["member"].values
+    ofl, member = result["posterior"].dataset["ofl"].values[0], result["posterior"].dataset["member"].values
     figure, (one,) = panels(height=3, width=7.5)
     present = np.unique(member)
     names = [f"{label(members['member'].iloc[at])} ({members['weight'].iloc[at]:.0%})" for at in present]

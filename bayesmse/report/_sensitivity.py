@@ -51,7 +51,7 @@ def sensitivity_page(result: xr.DataTree) -> Page:
             "the year."
         )
         page.figure(caption, plots.responses, single[single["kind"] == "shift"], base, data.units)
-    _add_table(page, variants[variants["kind"].isin(["base", "shift", "width", "absent"])])
+    _add_table(page, variants[variants["kind"].isin(["base", "shift", "width"])])
     if len(grid):
         page.heading("Two priors together")
         page.figure(
@@ -62,7 +62,7 @@ def sensitivity_page(result: xr.DataTree) -> Page:
             usable[usable["kind"] == "grid"],
             shown,
         )
-        page.items([f"{row['variant']}: {row['note']}." for _, row in grid[grid["note"] != ""].iterrows()])
+        _add_notes(page, grid)
     if (variants["kind"] == "set").any():
         page.heading("Prior sets side by side")
         _add_table(page, variants[variants["kind"].isin(["base", "set"])])
@@ -135,12 +135,14 @@ def summary(result: xr.DataTree) -> list[str]:
 
 
 def _add_table(page: Page, rows: pd.DataFrame) -> None:
+    # The family is the assessment's, which a later table gives.
+    numbers = rows["prior"].str.replace(r"^[^=]*=(\w+\()?|\)$", "", regex=True)
     changes = zip(rows["abc_change"], rows["abc_change_mcse"], rows["kind"], strict=True)
     table = pd.DataFrame(
         {
-            "prior on": rows["parameter"],
+            "prior on": rows["parameter"].map(named),
             "variant": rows["variant"],
-            "becomes": rows["prior"].where(rows["kind"] == "set", rows["prior"].str.split("=", n=1).str[-1]),
+            "becomes": rows["prior"].where(rows["kind"] == "set", numbers),
             "OFL": rows["ofl"],
             "ABC": rows["abc"],
             "change in ABC": [
@@ -151,7 +153,6 @@ def _add_table(page: Page, rows: pd.DataFrame) -> None:
             "risk of base ABC": rows["p_overfishing"].round(2),
             "method": rows["method"],
             "k-hat": rows["k_hat"].round(2),
-            "note": rows["note"],
         }
     )
     page.table(
@@ -160,10 +161,18 @@ def _add_table(page: Page, rows: pd.DataFrame) -> None:
         "is "
         "taken and the variant's prior is right.",
     )
+    _add_notes(page, rows)
+
+
+def _add_notes(page: Page, rows: pd.DataFrame) -> None:
+    noted = rows[rows["note"] != ""]
+    page.items(
+        [f"{named(row['parameter'])}, {row['variant']}: {row['note']}." for _, row in noted.iterrows()]
+    )
 
 
 def _error(value: float, form: str) -> str:
-    return "" if np.isnan(value) else f" ± {value:{form}}"
+    return "" if np.isnan(value) else f"\u00a0±\u00a0{value:{form}}"
 
 
 def _add_priors(page: Page, priors: pd.DataFrame, prior_only: bool) -> None:

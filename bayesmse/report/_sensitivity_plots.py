@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayesmse.report._page import number
 from bayesmse.report._style import BLACK, BLUE, GREEN, GREY, VERMILION, label, panels
@@ -16,6 +16,9 @@ _NAMES = {
     "depletion": "depletion (B/B0)",
     "k": "K",
     "initial_depletion": "initial depletion",
+    "sigma_process": "process error",
+    "sigma_index": "added index error",
+    "sigma_recruitment": "recruitment variability",
 }
 
 
@@ -48,9 +51,10 @@ def tornado(rows: pd.DataFrame, shown: str) -> Figure:
                     one.bar_label(bars, [text], padding=3, fontsize=8)
         one.axvline(0, color=BLACK, linewidth=0.8)
         one.set(title="Centre" if kind == "shift" else "Width", xlabel=f"Change in {shown.upper()}")
-        one.xaxis.set_major_formatter(PercentFormatter(1))
+        one.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        one.xaxis.set_major_formatter(lambda change, _: percent(change))
     low, high = min(rows[change].min(), 0), max(rows[change].max(), 0)
-    margin = 0.42 * max(high - low, 0.02)
+    margin = 0.42 * max(high - low, 0.06)
     axes[0].set(xlim=(low - margin, high + margin), ylim=(len(names) - 0.5, -0.5))
     axes[0].set_yticks(range(len(names)), [label(named(name)) for name in names])
     marks = [Patch(color=BLUE, label="lower or narrower"), Patch(color=VERMILION, label="higher or wider")]

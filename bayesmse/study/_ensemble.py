@@ -150,7 +150,9 @@ def ensemble(
         scores = compare(results).set_index("model").loc[list(results)] if weights == "stacking" else None
         shares = _shares(list(results), weights) if scores is None else scores["weight"].to_numpy()
         tree = _advise(stocks, apportion(shares, _DRAWS), procedure, scores)
-    counted = [name for name, share in zip(results, tree["members"]["weight"].values, strict=True) if share]
+    counted = [
+        name for name, share in zip(results, tree["members"].dataset["weight"].values, strict=True) if share
+    ]
     warning = " ".join(f"{name}: {text}" for name in counted if (text := results[name].attrs["warning"]))
     tree.attrs = provenance("ensemble", first.horizon.seed) | {
         **{name: next(iter(results.values())).attrs[name] for name in ("data", "horizon")},
@@ -203,7 +205,7 @@ def _advise(
     for part in range(_BATCHES):
         batch = _mixed(members, apportion(counts, _DRAWS // _BATCHES), part, _BATCHES)
         batches.append(
-            [made.advice.catch for made in procedure._decide(batch, data, first, horizon.years, rng)]
+            [made.advice.catch or 0.0 for made in procedure._decide(batch, data, first, horizon.years, rng)]
         )
     for row, error in zip(rows, np.std(batches, axis=0, ddof=1) / math.sqrt(_BATCHES), strict=True):
         row["abc_mcse"] = error

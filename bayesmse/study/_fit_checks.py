@@ -53,7 +53,7 @@ def _series(labels: xr.DataArray) -> Iterator[tuple[str, Array]]:
 
 
 def _runs(result: xr.DataTree) -> tuple[list[Row], dict[str, xr.Dataset]]:
-    observed, draws = result["observed_data"], rows_of(result, "posterior")
+    observed, draws = result["observed_data"].dataset, rows_of(result, "posterior")
     residuals = observed["log_index"].values - np.median(draws["index_mean"], axis=0)
     kinds = [("{}", observed["observation_index"], observed["observation_year"].values, residuals)]
     if "composition" in observed and observed.sizes["sample"]:
@@ -76,7 +76,11 @@ def _runs(result: xr.DataTree) -> tuple[list[Row], dict[str, xr.Dataset]]:
 
 
 def _posterior_predictive(result: xr.DataTree, rng: Generator) -> tuple[list[Row], dict[str, xr.Dataset]]:
-    observed, posterior, draws = result["observed_data"], result["posterior"], rows_of(result, "posterior")
+    observed, posterior, draws = (
+        result["observed_data"].dataset,
+        result["posterior"].dataset,
+        rows_of(result, "posterior"),
+    )
     rows, replicates = [], {}
 
     def add(subject: str, p_value: float, note: str = "") -> None:
@@ -113,7 +117,7 @@ def _posterior_predictive(result: xr.DataTree, rng: Generator) -> tuple[list[Row
 def _prior_predictive(
     result: xr.DataTree, data: StockData, assessment: Assessment, fit: Fit, rng: Generator
 ) -> tuple[list[Row], dict[str, xr.Dataset]]:
-    observed = result["observed_data"]["log_index"]
+    observed = result["observed_data"].dataset["log_index"]
     simulated, collapsed = prior_indices(assessment, data, fit, rng)
     note = f"{collapsed:.0%} of prior draws collapse and are left out"
     if len(simulated) < 40:
@@ -147,7 +151,7 @@ def psis_loo(result: xr.DataTree, names: Sequence[str]) -> Any:
 
 
 def _leave_one_out(result: xr.DataTree) -> tuple[list[Row], dict[str, xr.Dataset]]:
-    observed, rows, table = result["observed_data"], [], []
+    observed, rows, table = result["observed_data"].dataset, [], []
     # Catches are not scored: each has its own F, so none can be predicted from the rest.
     for name, subject, labels, years in (
         ("log_index", "indices", "observation_index", "observation_year"),

@@ -219,7 +219,7 @@ def _prior_rows(result: xr.DataTree, stock: Reopened) -> list[Row]:
     enough = usable.sum() >= FEWEST_DRAWS and np.ptp(ofl[usable]) > 0
     scaled = {}
     if enough and likelihoods and not all(prior.fixed for prior in fit.priors.values()):
-        scaled = power_scaling(fit, ofl, sum(values.sum(axis=1) for values in likelihoods.values()))
+        scaled = power_scaling(fit, ofl, np.hstack(list(likelihoods.values())).sum(axis=1))
     rows = []
     for name, prior in fit.priors.items():
         share = (math.nan, math.nan)
