@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from bayesmse.inference._assessment import Assessment
     from bayesmse.loop._age_structured import AgeStructured
     from bayesmse.loop._expert import Belief, Expert
-    from bayesmse.loop._metrics import Autocorrelation, Change, Mean, Probability, Variation
+    from bayesmse.loop._metrics import Autocorrelation, Change, Detection, Mean, Probability, Variation
     from bayesmse.loop._monitoring import Monitoring
     from bayesmse.loop._operating_model import Implementation
     from bayesmse.loop._procedure import Procedure
@@ -29,16 +29,24 @@ if TYPE_CHECKING:
     from bayesmse.priors._parse import parse_prior
     from bayesmse.priors._prior import Prior
     from bayesmse.priors._variables import prior_variable
+    from bayesmse.report._save import save
     from bayesmse.rules._advice import Advice
     from bayesmse.rules._catch_only import ORCS, CatchStatistic, Restrepo
     from bayesmse.rules._fishing_mortality import ICES, FractionOfF, NoLimit, NorthPacific
+    from bayesmse.rules._index_alarm import IndexAlarm
     from bayesmse.rules._pstar import MidAtlantic2011, MidAtlantic2020, Pacific, PStar
+    from bayesmse.rules._tac import SmoothedTAC
     from bayesmse.study._assess import assess, pymc_model
     from bayesmse.study._assessment_tables import advice_table
+    from bayesmse.study._conditioned import Conditioned
+    from bayesmse.study._diagnose import diagnose
+    from bayesmse.study._ensemble import compare, ensemble
     from bayesmse.study._results import metrics_table, paired_differences
     from bayesmse.study._run import evaluate, run
+    from bayesmse.study._sensitivity import sensitivity
     from bayesmse.study._shortcut_fit import fit_shortcut
     from bayesmse.study._stored import load
+    from bayesmse.study._tune import Tuning, tune
 
 __version__ = "0.1.0"
 
@@ -50,7 +58,7 @@ _MODULES = {
     "inference._assessment": ("Assessment",),
     "loop._age_structured": ("AgeStructured",),
     "loop._expert": ("Belief", "Expert"),
-    "loop._metrics": ("Autocorrelation", "Change", "Mean", "Probability", "Variation"),
+    "loop._metrics": ("Autocorrelation", "Change", "Detection", "Mean", "Probability", "Variation"),
     "loop._monitoring": ("Monitoring",),
     "loop._operating_model": ("Implementation",),
     "loop._procedure": ("Procedure",),
@@ -65,16 +73,24 @@ _MODULES = {
     "priors._parse": ("parse_prior",),
     "priors._prior": ("Prior",),
     "priors._variables": ("prior_variable",),
+    "report._save": ("save",),
     "rules._advice": ("Advice",),
     "rules._catch_only": ("CatchStatistic", "ORCS", "Restrepo"),
     "rules._fishing_mortality": ("FractionOfF", "ICES", "NoLimit", "NorthPacific"),
+    "rules._index_alarm": ("IndexAlarm",),
     "rules._pstar": ("MidAtlantic2011", "MidAtlantic2020", "PStar", "Pacific"),
+    "rules._tac": ("SmoothedTAC",),
     "study._assess": ("assess", "pymc_model"),
     "study._assessment_tables": ("advice_table",),
+    "study._conditioned": ("Conditioned",),
+    "study._diagnose": ("diagnose",),
+    "study._ensemble": ("compare", "ensemble"),
     "study._results": ("metrics_table", "paired_differences"),
     "study._run": ("evaluate", "run"),
+    "study._sensitivity": ("sensitivity",),
     "study._shortcut_fit": ("fit_shortcut",),
     "study._stored": ("load",),
+    "study._tune": ("Tuning", "tune"),
 }
 __all__ = [
     "DBSRA",
@@ -90,6 +106,8 @@ __all__ = [
     "CatchAtAge",
     "CatchStatistic",
     "Change",
+    "Conditioned",
+    "Detection",
     "Expert",
     "FitError",
     "Fleet",
@@ -98,6 +116,7 @@ __all__ = [
     "FractionOfF",
     "Implementation",
     "Index",
+    "IndexAlarm",
     "InputError",
     "LifeHistory",
     "Mean",
@@ -117,10 +136,15 @@ __all__ = [
     "Schaefer",
     "Selectivity",
     "Shortcut",
+    "SmoothedTAC",
     "StockData",
+    "Tuning",
     "Variation",
     "advice_table",
     "assess",
+    "compare",
+    "diagnose",
+    "ensemble",
     "evaluate",
     "fit_shortcut",
     "load",
@@ -131,6 +155,9 @@ __all__ = [
     "pymc_model",
     "read_data",
     "run",
+    "save",
+    "sensitivity",
+    "tune",
 ]
 
 
