@@ -21,7 +21,6 @@ from bayesmse.loop._operating_model import Implementation, Observation, Observer
 from bayesmse.loop._posterior import Posterior
 from bayesmse.loop._streams import Streams
 from bayesmse.models._age_production import AgeProductionModel
-from bayesmse.models._age_production_kernels import LARGEST_F
 from bayesmse.population._age import survivorship
 from bayesmse.population._life_history import LifeHistory, beverton_holt, msy_reference_points
 
@@ -42,6 +41,8 @@ class AgeProduction(OperatingModel):
         The index is proportional to the selected numbers of this age and older, at mid-year.
     sigma_recruitment : float
         Log-scale SD of independent recruitment deviations.
+    catch_se : float
+        Log-scale error with which the past catches are fitted.
     steepness_prior : str, optional
         Estimate steepness instead of taking the life history's.
     index_error, recruitment_error : bool
@@ -59,6 +60,7 @@ class AgeProduction(OperatingModel):
     juvenile_mortality: Positive
     index_age: int = 1
     sigma_recruitment: Positive = 0.6
+    catch_se: Positive = 0.05
     steepness_prior: str | None = None
     index_error: bool = True
     recruitment_error: bool = True
@@ -85,10 +87,10 @@ class AgeProduction(OperatingModel):
     def _assessment(self) -> Assessment:
         # The mode shrinks deviations towards zero, so only sampling takes the lognormal's bias correction.
         assumed = (self.life_history, self.juvenile_mortality, self.index_age, self.sigma_recruitment)
-        model = AgeProductionModel(*assumed, bias_correction=self.parameter_error)
+        model = AgeProductionModel(*assumed, self.catch_se, bias_correction=self.parameter_error)
         priors = {"steepness": self.steepness_prior} if self.steepness_prior else {}
         method = "mcmc" if self.parameter_error else "mode"
-        return Assessment(model, priors, method, draws=500, tolerance=1e-5)  # type: ignore[arg-type]
+        return Assessment(model, priors, method, draws=500, target_accept=0.9, retries=1, tolerance=1e-4)  # type: ignore[arg-type]
 
     @cached_property
     def _posterior(self) -> Posterior:
@@ -158,7 +160,7 @@ class _ProductionStock(AgeStock, Monitored):
         self.begin(0, unfished[:, None] * survivorship(mortality, True))
         for year in range(real):
             self.apply(year, draws["f"][:, year])
-        self.series["capped"][:, :real] = draws["f"] >= LARGEST_F
+        self.series["catch"][:, :real] = data.catch
         take_set_limits(self, data)
         catchability = (np.exp(draws["log_catchability"]) / unfished)[:, None]
 

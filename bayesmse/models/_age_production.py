@@ -17,14 +17,15 @@ from bayesmse.population._forecast import Forecast, NoDraws
 from bayesmse.population._life_history import LifeHistory
 from bayesmse.priors._variables import prior_variable
 
+_LARGEST_F = 3.0
+
 
 @settings
 class AgeProductionModel(Model):
-    """An unfished stock with Beverton-Holt recruitment, from which the catches are taken exactly.
+    """A stock that starts unfished, with Beverton-Holt recruitment and one fleet.
 
-    It estimates unfished spawning biomass ``k``, yearly recruitment deviations, and the index's
-    catchability and error; and ``steepness`` if that has a prior. `AgeProduction` describes the
-    settings.
+    It estimates unfished spawning biomass ``k``, each year's F and recruitment deviation, the index's
+    catchability and error, and ``steepness`` if that has a prior. `AgeProduction` describes the settings.
     """
 
     name: ClassVar[str] = "age-production"
@@ -33,6 +34,7 @@ class AgeProductionModel(Model):
     juvenile_mortality: Positive
     index_age: int
     sigma_recruitment: Positive
+    catch_se: Positive
     bias_correction: bool
 
     @cached_property
@@ -57,7 +59,9 @@ class AgeProductionModel(Model):
         per_recruit = survivorship(self.biology[0], True) @ self.biology[3]
         sigma = self.sigma_recruitment
         return {
-            "catch": data.catch * per_recruit,  # Dividing by k then gives the catch per unfished recruit.
+            # Less log k, this is the log of the catch per unfished recruit.
+            "log_catch": np.log(np.maximum(data.catch, 1e-6 * data.catch.max()) * per_recruit),
+            "catch_se": np.array([self.catch_se]),
             "biology": self.biology,
             "log_index": np.log(data.indices[0].values[years]),
             "index_year": years,
@@ -66,23 +70,27 @@ class AgeProductionModel(Model):
 
     def build(self, inputs: Arrays, priors: Priors) -> Any:
         import pymc as pm
+        import pytensor.tensor as pt
 
         from bayesmse.models._ops import Kernel
 
         def pullback(given: Sequence, made: Sequence, by: Sequence) -> dict[int, Tensor]:
             adjoint = Kernel(kernels.age_production_adjoint, (1, 1, 1))
-            return dict(enumerate(adjoint(given[1], given[3], *made, by[0])))
+            return dict(enumerate(adjoint(given[0], given[1], given[3], *made, by[0])))
 
-        project = Kernel(kernels.age_production, (1, 1, 2), pullback)
+        project = Kernel(kernels.age_production, (2, 2), pullback)
         with pm.Model(check_bounds=False) as model:
             data = {name: pm.Data(name, value) for name, value in inputs.items()}
             k, steepness, sigma = (prior_variable(name, priors[name]) for name in priors)
             mean, sd = data["deviations"][0], data["deviations"][1]
-            deviation = pm.Normal("deviation", mean, sd, shape=(data["catch"].shape[0],))
-            log_numbers, f, _ = project(data["catch"] / k, steepness[None], deviation, data["biology"])
-            pm.Deterministic("f", f)
+            years = (data["log_catch"].shape[0],)
+            deviation = pm.Normal("deviation", mean, sd, shape=years)
+            # Taking the catches exactly would confine a depleted stock to a ridge too thin to sample.
+            f = pm.Deterministic("f", pt.exp(pm.Flat("log_f", shape=years)))
+            predicted = project(f, steepness[None], deviation, data["biology"])[0]
+            pm.Normal("catch", predicted[0] + pt.log(k), data["catch_se"][0], observed=data["log_catch"])
             # The index's mean level takes the place of catchability, which would be tied closely to the rest.
-            fitted = log_numbers[data["index_year"]]
+            fitted = predicted[1][data["index_year"]]
             level = pm.Normal("level", data["log_index"].mean(), 10)
             log_q = pm.Deterministic("log_catchability", level - fitted.mean())
             pm.Normal("index", log_q + fitted, sigma, observed=data["log_index"])
@@ -103,14 +111,16 @@ class AgeProductionModel(Model):
 
     def _start(self, inputs: Arrays, priors: Priors) -> Arrays:
         start = {name: np.array(prior.median) for name, prior in priors.items()}
-        # A stock that cannot collapse: the likelihood is flat where it does.
-        safe = inputs["catch"].sum() / (survivorship(self.biology[0], True) @ self.biology[3])
-        deviation = np.zeros(len(inputs["catch"]))
+        # A stock so large that the catches hardly change it, which makes their F easy to guess.
+        mortality, selectivity, weight, fecundity, _ = self.biology
+        unfished, catch = survivorship(mortality, True), np.exp(inputs["log_catch"])
+        k = 2 * catch.sum() / (unfished @ fecundity)
         return start | {
-            "k": np.array(safe),
-            "deviation": deviation,
+            "k": np.array(k),
+            "log_f": np.log(catch / (k * unfished @ (selectivity * weight))),
+            "deviation": np.zeros(len(catch)),
             "level": np.array(inputs["log_index"].mean()),
         }
 
     def _plausible(self, values: Arrays) -> bool:
-        return bool(values["f"].max() < kernels.LARGEST_F)
+        return bool(values["f"].max() < _LARGEST_F)
