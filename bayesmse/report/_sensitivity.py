@@ -128,7 +128,7 @@ def summary(result: xr.DataTree) -> list[str]:
             for _, row in conflicts.iterrows()
         ] or ["No prior conflicts with the data."]
     if absent := [named(name) for name in variants["parameter"][variants["kind"] == "absent"]]:
-        lines.append(f"This model has no prior on {' or '.join(absent)}, so there is nothing to vary.")
+        lines.append(f"Not varied, as this model has no prior on them: {', '.join(absent)}.")
     if lost := int((variants["kind"] != "absent").sum() - len(usable)):
         lines.append(f"Variants with no usable result: {lost}. Their notes say why.")
     return lines

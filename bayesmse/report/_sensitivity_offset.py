@@ -23,7 +23,12 @@ def crossing(scores: Array, risks: Array, target: float) -> float:
     risks = np.maximum.accumulate(risks)
     if not risks[0] <= target <= risks[-1]:
         return -math.inf if target < risks[0] else math.inf
-    return float(np.interp(target, risks, scores))
+    # Risk is S-shaped in P*, and nearly straight once both are normal scores.
+    return float(np.interp(_score(target), [_score(risk) for risk in risks], scores))
+
+
+def _score(risk: float) -> float:
+    return NormalDist().inv_cdf(min(max(risk, 0.001), 0.999))
 
 
 @settings
@@ -31,7 +36,7 @@ class Offset(Exhibit):
     """A table of the P* at which ``metric`` returns to its value at the ``reference`` levels.
 
     ``by`` is the factor that sets P*, and ``reference`` must give its usual level. The first of ``metrics``
-    is the yield. Interpolation is linear in P*'s normal score; intervals resample the replicates.
+    is the yield. ``metric`` must be a probability. Intervals resample the replicates.
     """
 
     name: ClassVar[str] = "offset"

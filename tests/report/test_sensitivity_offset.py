@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayesmse
 from bayesmse.report._page import Page
@@ -11,9 +12,9 @@ from bayesmse.study._view import RunView
 
 
 def test_the_crossing_is_interpolated_and_never_extrapolated():
-    scores, risks = np.array([-2.0, -1, 0]), np.array([0.1, 0.3, 0.7])
-    assert crossing(scores, risks, 0.4) == pytest.approx(-0.75)
-    assert (crossing(scores, risks, 0.05), crossing(scores, risks, 0.8)) == (-math.inf, math.inf)
+    scores, risks = np.array([-2.0, -1, 0]), stats.norm.cdf([-1.5, 0, 1.5])
+    assert crossing(scores, risks, stats.norm.cdf(0.375)) == pytest.approx(-0.75)
+    assert (crossing(scores, risks, 0.05), crossing(scores, risks, 0.95)) == (-math.inf, math.inf)
 
 
 def test_bias_and_width_reach_only_the_named_belief():
