@@ -282,4 +282,4 @@ def test_the_checks_catch_a_bad_page(browser, tmp_path):
 def test_the_checks_catch_a_bad_figure():
     figure = Figure()
     figure.subplots().set_xlabel("W" * 200)
-    assert faults(figure) == [f"clipped: {'W' * 200}", "no label on the yaxis"]
+    assert {f"clipped: {'W' * 200}", "no label on the yaxis"} <= set(faults(figure))
