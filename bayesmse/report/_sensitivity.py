@@ -115,9 +115,19 @@ def summary(result: xr.DataTree) -> list[str]:
         )
     if len(priors) and priors["share"].notna().any():
         row = priors.loc[priors["share"].idxmax()]
+        held = [
+            named(name)
+            for name in priors["parameter"][priors["fixed"] == 1]
+            if name in set(shifts["parameter"])
+        ]
         lines.append(
             f"Most worth measuring: {named(row['parameter'])}. Knowing it exactly would remove about "
             f"{row['share']:.0%} of the variance of log OFL."
+            + (
+                f" That variance leaves out what is fixed ({', '.join(held)}), which may matter more."
+                if held
+                else ""
+            )
         )
     if "diagnosis" in priors:
         conflicts = priors[priors["diagnosis"] == "conflict"]
@@ -126,7 +136,7 @@ def summary(result: xr.DataTree) -> list[str]:
             f"{'higher' if row['conflict_z'] > 0 else 'lower'}, by {abs(row['conflict_z']):.1f} standard "
             "deviations."
             for _, row in conflicts.iterrows()
-        ] or ["No prior conflicts with the data."]
+        ] or ["No conflict was found between a prior and the data."]
     if absent := [named(name) for name in variants["parameter"][variants["kind"] == "absent"]]:
         lines.append(f"Not varied, as this model has no prior on them: {', '.join(absent)}.")
     if lost := int((variants["kind"] != "absent").sum() - len(usable)):
