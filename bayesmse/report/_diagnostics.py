@@ -56,9 +56,7 @@ def add_diagnostics(page: Page, result: xr.DataTree) -> None:
         if "refits" in result.children
         else " For peels, hindcasts and the effect of each index, add --diagnose."
     )
-    page.text(
-        f"Flagged: {len(flagged)} of {tested} tests. A sound model fails about one in twenty by chance.{more}"
-    )
+    page.text(f"Flagged: {len(flagged)} of {tested} tests. Even a sound model fails some by chance.{more}")
     expected = [_range(lower, upper) for lower, upper in zip(found["lower"], found["upper"], strict=True)]
     table = found.assign(value=found["value"].round(3), expected=expected)
     page.table(table[["diagnostic", "subject", "value", "expected", "verdict", "note"]])
