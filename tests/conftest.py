@@ -17,3 +17,23 @@ def stocks():
             pytest.fail(f"the reference stocks are missing from {folder}")
         pytest.skip("the reference stocks are not here; set BAYESMSE_STOCKS")
     return folder
+
+
+@pytest.fixture(scope="session")
+def simulated():
+    """Make the data of correctly specified stocks, with the truth: (data, true SSB, true OFL) for each."""
+    from dataclasses import replace
+
+    from bayesmse.loop._streams import Streams
+    from bayesmse.study._experiment_file import read_experiment
+
+    cell = read_experiment("pstar-calibration").select({"assessment": "specified", "rule": "posterior"})[0]
+
+    def make(count, years=21, seed=1):
+        streams, end = Streams(seed, range(count)), years + 9
+        stock = replace(cell.operating_model, history_years=end)._start(streams)
+        observer = cell.procedure.observation._start(stock, streams)
+        truth = zip(stock.series["ssb"][:, end - 1], stock.series["ofl"][:, end], strict=True)
+        return [(observer.data(row, end, end - 1), ssb, ofl) for row, (ssb, ofl) in enumerate(truth)]
+
+    return make

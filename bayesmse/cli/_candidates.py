@@ -125,13 +125,3 @@ class Setup:
                     f"{folder}: the first assessment's model cannot use these data. {error}"
                 ) from None
         return replace(self._base, rule=rule)
-
-    def summary(self) -> str:
-        """Say how the simulated stock is assessed."""
-        assessment = self._base.assessment
-        assert assessment is not None
-        point = " A mode has no spread, so a posterior P* gives no buffer." * (assessment._method == "mode")
-        return (
-            f"Rules that need an assessment get {assessment.model.name} (method {assessment._method}), "
-            f"at an interval of {self._base.interval} year(s).{point}"
-        )

@@ -78,8 +78,7 @@ def evaluate(
     stocks = {"reference set" if len(folders) > 1 else "assessed": setup.stock}
     if each and len(folders) > 1:
         stocks |= {f"only {folder}": setup.conditioned([folder]) for folder in folders}
-    for line in (*setup.stock._remarks(procedures.values()), setup.summary()):
-        say(line)
+    say("\n".join(setup.stock._remarks(procedures.values())))
     with count_progress("Replicates") as progress:
         results = evaluate_procedures(
             stocks,
@@ -147,7 +146,7 @@ def tune(
     setup = Setup(folders, weights, years, settings, expert_cv)
     procedure = setup.procedure(rule)
     folder = Folder(out, "tuning", ("tuning.csv", "report.html")) if out else None
-    remarks = [*setup.stock._remarks([procedure]), setup.summary()]
+    remarks = setup.stock._remarks([procedure])
     say("\n".join(remarks))
 
     def progress(trial: Trial) -> None:

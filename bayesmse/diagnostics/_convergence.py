@@ -28,7 +28,7 @@ def by_chain(draws: Array, chains: int) -> Array:
 
 
 def mixing(draws: Array, chains: int) -> dict[str, Array]:
-    """Return ``r_hat``, ``ess_bulk`` and ``ess_tail`` of each element; NaN for a constant or a single draw."""
+    """Return ``r_hat``, ``ess_bulk`` and ``ess_tail`` of each element; NaN for a constant."""
     from arviz_stats.base import array_stats
 
     result = {name: np.full(draws[0].size, np.nan) for name in ("r_hat", "ess_bulk", "ess_tail")}

@@ -128,7 +128,8 @@ class Assessment:
                     "longevity(max_age=30)' or 'm=lognormal(median=0.2, sigma=0.4)" if name == "m" else "..."
                 )
                 raise InputError(
-                    f"{self.model.name} needs a prior on {QUANTITIES[name].label if name in QUANTITIES else name},"
+                    f"{self.model.name} needs a prior on "
+                    f"{QUANTITIES[name].label if name in QUANTITIES else name},"
                     f" which has no defensible default. Give one, as in --prior '{name}={example}'."
                 )
             prior = given.get(name) or checked_prior(name, default, "default")

@@ -26,9 +26,10 @@ class DataFunction:
         outputs = graph_replace(list(outputs), dict(zip(containers, placeholders, strict=True)))
         # Without Numba nothing is compiled, which suits graphs that work on whole vectors of draws.
         mode = "NUMBA" if native else pytensor.compile.mode.Mode(linker="py", optimizer="fast_compile")
-        # No C compiler is needed. PyTensor then fuses fewer loops, and says so.
-        with pytensor.config.change_flags(cxx=""), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Loop fusion failed")
+        # No C compiler is used, but where PyTensor knows of none it fuses fewer loops, and says so.
+        compiler = pytensor.config.cxx if native else ""
+        with pytensor.config.change_flags(cxx=compiler), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Loop fusion failed|PyTensor could not link to a BLAS")
             function = pm.pytensorf.compile(
                 [*arguments, *placeholders], outputs, mode=mode, on_unused_input="ignore"
             )

@@ -30,7 +30,7 @@ def sample_nuts(
     low_rank: bool,
     progress: Callable[[float], None] | None = None,
 ) -> tuple[Array, Arrays]:
-    """Return points by chain and draw, and the sampler's statistics. ``low_rank`` also learns correlations."""
+    """Return points by chain and draw, and the sampler's statistics. ``low_rank`` learns correlations."""
     import nutpie
     import pyarrow
     from nutpie.compiled_pyfunc import from_pyfunc

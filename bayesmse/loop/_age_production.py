@@ -132,7 +132,7 @@ class _ProductionStock(AgeStock, Monitored):
         (years, first_managed), real = timeline(data, plan.managed_years), len(data.years)
         mortality, selectivity, weight, fecundity, indexed = posterior.model.biology
         shape = (len(streams), len(years), len(weight))
-        rates = (np.broadcast_to(values, shape) for values in (mortality, selectivity))
+        rates = np.broadcast_to(mortality, shape), np.broadcast_to(selectivity, shape)
         biology = Biology(life.ages, weight, life.maturity, np.tile(weight, (len(streams), 1)), *rates)
 
         steepness = draws["steepness"]

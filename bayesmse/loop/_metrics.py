@@ -29,8 +29,8 @@ class Score(NamedTuple):
 class Metric:
     """A statistic of ``series``, divided by ``over``, in a window of the managed years.
 
-    ``over`` is a reference point or another series. ``years`` gives the window's first and last year: 1 is the
-    first managed year, 0 the one before, and −1 the last. The default is every managed year.
+    ``over`` is a reference point or another series. ``years`` gives the window's first and last year: 1 is
+    the first managed year, 0 the one before, and −1 the last. The default is every managed year.
     """
 
     name: ClassVar[str]

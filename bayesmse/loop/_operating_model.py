@@ -1,6 +1,6 @@
 """What the loop needs from an operating model, and from the way that it is observed."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any, ClassVar
 
 import numpy as np
@@ -67,7 +67,7 @@ class OperatingModel:
         """Return the monitoring of procedures that state none."""
         raise NotImplementedError
 
-    def _remarks(self, procedures: Iterable[Any]) -> list[str]:
+    def _remarks(self, procedures: Collection[Any]) -> list[str]:
         """Say what a reader should know about a test of these procedures on this model."""
         return []
 

@@ -42,7 +42,7 @@ class MixedStock(Monitored):
         self._members = []
         for number in np.unique(chosen):
             rows = np.flatnonzero(chosen == number)
-            own = Streams(streams.seed, [streams.replicates[row] for row in rows])
+            own = Streams(streams.seed, [streams.replicates[row] for row in rows.tolist()])
             stock = starts[number](own)
             self._members.append(_Member(rows, own, stock, first_year - int(stock.years[0])))
         _, _, stock, offset = self._members[0]

@@ -167,7 +167,7 @@ def coordinates(data: StockData, inputs: Arrays) -> dict[str, Any]:
     """Label fleets, surveys, selectivity curves and observations."""
     age, (catches, indices, samples) = _ages(data), _positions(inputs)
     names = np.array([fleet.name for fleet in age.fleets] + [index.name for index in data.indices])
-    curves = []
+    curves: list[str] = []
     for fleet, used in zip(age.fleets, inputs["curve"], strict=False):
         for _ in fleet.selectivity:
             years = data.years[used == len(curves)]

@@ -61,7 +61,7 @@ class CatchAtAge(Model):
         return {
             "m": round(float(data.age.natural_mortality.mean()), 12),
             "sigma_recruitment": "lognormal(median=0.7, sigma=0.4)",
-            # Ages inform Z, so the likelihood is near normal in F. A prior flat in log F would inflate biomass.
+            # Ages inform Z, so the likelihood is near normal in F. A flat log F would inflate biomass.
             "initial_f": "gamma(alpha=1, beta=1)",
             "sigma_f": 1.0,
             "sigma_index": "lognormal(median=0.2, sigma=0.6)",

@@ -109,7 +109,7 @@ class DBSRA(Model):
             "no K reaches the depletion with positive biomass": np.isnan(draws["k"]),
         }
         if self.reject_above_k:
-            reasons["biomass above K"] = (draws["relative_biomass"] > 1 + 1e-9).any(axis=1)
+            reasons["biomass above K"] = draws["relative_biomass"].max(axis=1) > 1 + 1e-9
         return reasons
 
     def _describe(self, draws: Arrays, data: StockData, inputs: Arrays) -> Arrays:

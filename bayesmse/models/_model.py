@@ -105,7 +105,7 @@ class Model:
         return []
 
 
-BIOMASS_DIMENSIONS = {
+BIOMASS_DIMENSIONS: dict[str, tuple[str, ...]] = {
     "relative_biomass": ("year",),
     "biomass": ("year",),
     "b_bmsy": ("year",),

@@ -186,9 +186,9 @@ class Pella(Model):
             raise InputError("prior on depletion: a production model needs a distribution, not a number.")
         if self.process_error and priors["sigma_process"].median == 0:
             raise InputError("prior on sigma_process: for no process error, use --set process_error=false.")
-        if not self.closed_form and priors["sigma_index"].median == 0:
-            if not self.inputs(data, priors)["index_variance"].all():
-                raise InputError("prior on sigma_index: it cannot be 0, as some index values have no SE.")
+        stated_only = not self.closed_form and priors["sigma_index"].median == 0
+        if stated_only and not self.inputs(data, priors)["index_variance"].all():
+            raise InputError("prior on sigma_index: it cannot be 0, as some index values have no SE.")
 
     def _start(self, inputs: Arrays, priors: Priors) -> Arrays:
         start = {name: np.array(prior.median) for name, prior in priors.items()}

@@ -100,7 +100,7 @@ def _spawners(
 def spr_reference_points(
     spr: float, selectivity: Array, mortality: Array, fecundity: Array, spawning_time: float, plus_group: bool
 ) -> tuple[Array, Array]:
-    """Return the F that leaves a fraction ``spr`` of unfished spawning biomass per recruit, and the latter."""
+    """Return the F that leaves ``spr`` of unfished spawning biomass per recruit, and the latter."""
     f, unfished = np.empty(len(selectivity)), np.empty(len(selectivity))
     for row in range(len(f)):
         biology = (selectivity[row], mortality[row], fecundity, spawning_time, plus_group)

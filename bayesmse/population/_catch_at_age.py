@@ -394,7 +394,7 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
 
 @kernel
 def last_year(draws: Array, spawning_time: float, *arrays: Array) -> tuple[Array, Array, Array]:
-    """Return each draw's numbers at the end of the last year and at its spawning, and selectivity by fleet."""
+    """Return each draw's numbers at the end of the last year and at its spawning, and its selectivity."""
     data = Observations(*arrays)
     years, ages = data.mortality.shape
     fleets = _layout(draws[0], data)[0]

@@ -42,7 +42,7 @@ def gather_priors(
     sets: Iterable[str], given: Mapping[str, str | float | Prior], folder: Path = Path()
 ) -> dict[str, Prior]:
     """Merge sets in order, then single priors on top."""
-    priors = {}
+    priors: dict[str, Prior] = {}
     for name in sets:
         found = read_prior_set(name, folder)
         source = f"set {Path(name).stem}" + (f" ({found.source})" if found.source else "")

@@ -1,6 +1,6 @@
 """Realised against nominal risk, and where the true OFL falls in the draws."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,8 @@ class Calibration(Exhibit):
         if risks:
             table = pd.DataFrame(risks, columns=["cell", "nominal", "realised", "mcse"]).set_index("cell")
             caption = (
-                "How often the limit exceeded the true OFL, against the P* that the rule aimed at. Each point is a "
+                "How often the limit exceeded the true OFL, against the P* that the rule aimed "
+                "at. Each point is a "
                 "rule in a scenario; on the line, P* delivers the risk that it names."
             )
             page.figure(self.caption or caption, self.draw, view, cells.join(table, how="inner"))
@@ -43,7 +44,7 @@ class Calibration(Exhibit):
             one.axline((0, 0), slope=1, color=GREY, linestyle=":")
             for rule, part in view.split(group, ["rule"]):
                 at, few = view.factors["rule"].index(rule), len(group) <= 40
-                look = {
+                look: Any = {
                     "color": colour(at),
                     "ms": 4 if few else 3,
                     "lw": 1,
@@ -53,7 +54,7 @@ class Calibration(Exhibit):
                 errors = 1.96 * part["mcse"] if few else None
                 one.errorbar(
                     part["nominal"], part["realised"], errors, fmt=MARKERS[at % len(MARKERS)], **look
-                )  # type: ignore[arg-type]
+                )
             one.set(
                 title=label(title, 24),
                 xlabel="Nominal risk, P*",
@@ -84,8 +85,10 @@ class Percentiles(Exhibit):
         if not rows:
             return
         caption = (
-            "Where the true OFL falls in its draws (the probability integral transform), as the excess of its "
-            "cumulative distribution over the uniform. Calibrated draws stay near zero. A rise and then a fall "
+            "Where the true OFL falls in its draws (the probability integral transform), as the "
+            "excess of its "
+            "cumulative distribution over the uniform. Calibrated draws stay near zero. A rise "
+            "and then a fall "
             "means draws that are too narrow; a hump means an OFL too high. The band is ±2 standard errors, "
             "between replicates."
         )
@@ -101,8 +104,10 @@ class Percentiles(Exhibit):
         ]
         page.table(
             pd.DataFrame(rows, columns=columns),
-            "The floor on σ that brings realised risk nearest to P* from 0.1 to 0.5, with the largest gap between the "
-            "two without and with it. It treats the draws as lognormal, and leaves out the new rule's own effect on the stock.",
+            "The floor on σ that brings realised risk nearest to P* from 0.1 to 0.5, with the "
+            "largest gap between the "
+            "two without and with it. It treats the draws as lognormal, and leaves out the new "
+            "rule's own effect on the stock.",
         )
 
     def draw(self, view: RunView, cells: pd.DataFrame) -> Figure:

@@ -44,7 +44,8 @@ def add_comparison(page: Page, view: RunView, published: dict[str, Any]) -> None
     page.heading(published["title"], 3)
     page.table(
         pd.DataFrame(rows),
-        f"Our {published['statistic']} over replicates against {len(table)} of the {len(published['records'])} published "
+        f"Our {published['statistic']} over replicates against {len(table)} of the "
+        f"{len(published['records'])} published "
         f"values. Differences are ours minus theirs{', as a fraction of theirs' if relative else ''}.",
     )
     widest = names[int(np.argmax(tolerances))]

@@ -85,7 +85,7 @@ class Page:
 
     def markdown(self, stem: str) -> dict[str, bytes]:
         """Return the files of a Markdown page, by name: ``stem.md`` and its pictures."""
-        parts, files = [f"# {_escaped(self.title)}"], {}
+        parts, files = [f"# {_escaped(self.title)}"], dict[str, bytes]()
         for block in self.blocks:
             if block["kind"] == "heading":
                 parts.append(f"{'#' * block['level']} {_escaped(block['text'])}")
@@ -96,7 +96,7 @@ class Page:
             elif block["kind"] == "items":
                 parts.append("\n".join(f"- {_escaped(item)}" for item in block["entries"]))
             elif block["kind"] == "table" and block["sortable"] and len(block["rows"]) > 100:
-                parts.append(f"The run's own report has a sortable table of {len(block['rows']):,} rows here.")
+                parts.append(f"The HTML report has a table of {len(block['rows']):,} rows here.")
             elif block["kind"] == "table":
                 rule = ["--:" if numeric else "---" for numeric in block["numeric"]]
                 lines = [map(_escaped, block["header"]), rule, *(map(_escaped, row) for row in block["rows"])]

@@ -67,7 +67,8 @@ def run_page(results: xr.DataTree) -> Page:
     spread = f"{counts.min():,}" if counts.min() == counts.max() else f"{counts.min():,} to {counts.max():,}"
     design = f" The full design has {about['replicates']:,}." if counts.min() < about["replicates"] else ""
     page.text(
-        f"Scenarios: {view.cells['case'].nunique():,}. Rules: {view.cells['rule'].nunique()}. Replicates: {spread}.{design} "
+        f"Scenarios: {view.cells['case'].nunique():,}. Rules: {view.cells['rule'].nunique()}. "
+        f"Replicates: {spread}.{design} "
         "Every rule and scenario meets the same random numbers, so their Monte Carlo errors are shared."
     )
     _add_events(page, view)
@@ -144,7 +145,7 @@ def _overview(page: Page, view: RunView) -> list[Exhibit]:
     caption = "Median, 90% band and three replicates. Management starts at the dotted line."
     made.append(Trajectories(caption, few, ("rule",), series))
     if len(series) == 3:
-        caption = "Kobe plot: replicates in the last year (held at 3), and the path of the medians under management."
+        caption = "Kobe plot: replicates in the last year (held at 3), and the path of the medians."
         made.append(Kobe(caption, few, ("rule",)))
     return made
 

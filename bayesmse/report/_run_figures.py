@@ -1,4 +1,4 @@
-"""The kinds of figure that an experiment file can ask for. Cells that a figure does not separate are pooled."""
+"""The figures that an experiment file can ask for. Cells that one does not separate are pooled."""
 
 from dataclasses import field
 from statistics import NormalDist
@@ -61,7 +61,7 @@ def _finite(values: Array) -> Array:
 
 @settings
 class Exhibit:
-    """A figure or table of the cells at the levels in ``where``, with a panel for each level of ``panels``."""
+    """A figure or table of the cells in ``where``, with a panel for each level of ``panels``."""
 
     name: ClassVar[str]
 
@@ -120,8 +120,8 @@ class Box(Exhibit):
                         }
                         one.bxp(
                             [box],
-                            [position],
-                            0.85 * width,
+                            positions=[position],
+                            widths=0.85 * width,
                             orientation="horizontal",
                             patch_artist=True,
                             manage_ticks=False,

@@ -11,6 +11,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from bayesmse._types import Array
 
@@ -24,7 +25,7 @@ MARKERS = "os^Dv<>Ph*Xp"
 def style() -> Iterator[None]:
     """Draw in the house style, leaving the user's own Matplotlib settings alone."""
     settings: Any = {
-        "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+        "axes.prop_cycle": cycler(color=COLOURS),
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.titlesize": 10,

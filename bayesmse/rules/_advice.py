@@ -43,7 +43,7 @@ Rule = Callable[[Forecast, StockData], Advice | float]
 
 
 def quantile(draws: Array, probability: float = 0.5) -> float:
-    """Return what ``numpy.quantile`` does, without its overhead, which the loop would pay millions of times."""
+    """Return what ``numpy.quantile`` does, without its overhead, which the loop would feel."""
     if len(draws) == 1:
         return float(draws[0])
     ordered, position = np.sort(draws), probability * (len(draws) - 1)

@@ -48,7 +48,7 @@ def summary_table(result: xr.DataTree) -> pd.DataFrame:
     """Return quantiles and ArviZ's diagnostics of the quantities with priors, and the main derived ones."""
     if "posterior" not in result.children:
         return pd.DataFrame(columns=["quantity", *_QUANTILES, "ess_bulk", "r_hat", "ess_tail", "mean", "sd"])
-    posterior, rows = result["posterior"], []
+    posterior, rows = result["posterior"].to_dataset(), []
     chains = posterior.sizes["chain"]
 
     def add(name: str, values: np.ndarray) -> None:
@@ -68,18 +68,14 @@ def summary_table(result: xr.DataTree) -> pd.DataFrame:
                 add(f"{name}[{label}]", column)
     for name in ("b_bmsy", "f_fmsy"):
         if name in posterior:
-            add(
-                name,
-                posterior[name].values[..., -1].ravel()
-                if posterior[name].ndim == 3
-                else posterior[name].values.ravel(),
-            )
+            values = posterior[name].values
+            add(name, (values[..., -1] if values.ndim == 3 else values).ravel())
     return pd.DataFrame(rows)
 
 
 def trajectory_table(result: xr.DataTree) -> pd.DataFrame:
     """Return quantiles of each series by year. Biomass is at the start of the year, or at spawning."""
-    posterior, tables = result.children.get("posterior", xr.DataTree()), []
+    posterior, tables = result.children.get("posterior", xr.DataTree()).to_dataset(), []
     for name in _SERIES:
         if name in posterior and posterior[name].dims[-1] in ("year", "catch_year"):
             quantiles = np.quantile(posterior[name].values, list(_QUANTILES.values()), axis=(0, 1))

@@ -51,7 +51,8 @@ def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit
     remedies = dict.fromkeys(check.remedy for check in failed)
     warning = " ".join(
         [
-            f"Failed check: {c.check} is {c.value:.4g}{c.quantity and ' for ' + c.quantity} (limit {c.limit:g})."
+            f"Failed check: {c.check} is {c.value:.4g}{c.quantity and ' for ' + c.quantity} "
+            f"(limit {c.limit:g})."
             for c in failed
         ]
         + [one for one in remedies if not any(one in other for other in remedies if other != one)]
@@ -102,7 +103,8 @@ def _sampling_cautions(fit: Fit) -> list[str]:
     rejected = sum(fit.rejected.values())
     if rejected > kept:
         cautions.append(
-            f"Most draws were rejected ({rejected / (rejected + kept):.0%}): the priors conflict with the catch "
+            f"Most draws were rejected ({rejected / (rejected + kept):.0%}): the priors conflict "
+            "with the catch "
             "history, and the draws that remain may not reflect them."
         )
     if fit.method == "mode":

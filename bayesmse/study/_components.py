@@ -39,7 +39,7 @@ def component(what: str, spec: Any, known: Table, folder: Path | None, where: st
 
     ``folder`` anchors relative paths. Without one, as for stored results, plug-ins are refused.
     """
-    values = {"name": spec} if isinstance(spec, str) else as_table(spec, where)
+    values: dict[str, Any] = {"name": spec} if isinstance(spec, str) else as_table(spec, where)
     if "plugin" in values:
         if folder is None:
             raise InputError(
@@ -98,7 +98,7 @@ def _load_file(path: Path) -> Any:
 
 def build_assessment(spec: Any, folder: Path | None, where: str) -> Assessment:
     """Build the assessment stage from a model's name or a table."""
-    values = {"model": spec} if isinstance(spec, str) else as_table(spec, where)
+    values: dict[str, Any] = {"model": spec} if isinstance(spec, str) else as_table(spec, where)
     if "model" in values:
         values["model"] = component("model", values["model"], MODELS, folder, f"{where}.model")
     sets, priors = values.pop("prior_sets", []), as_table(values.get("priors", {}), f"{where}.priors")

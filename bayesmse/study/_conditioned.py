@@ -1,7 +1,7 @@
 """Turn stored assessments into an operating model."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterator
 from dataclasses import field
 from functools import partial
 from os import PathLike
@@ -116,7 +116,7 @@ class Conditioned(OperatingModel):
         first_year = max(int(member.data.years[0]) for member in members)
         return MixedStock(starts, self.weights or [1.0] * len(starts), first_year, streams)
 
-    def _remarks(self, procedures: Iterable[Procedure]) -> list[str]:
+    def _remarks(self, procedures: Collection[Procedure]) -> list[str]:
         members: list[Posterior] = vars(self)["_members"]
         weights = self.weights or [1.0] * len(members)
         sources = ", ".join(
@@ -128,12 +128,21 @@ class Conditioned(OperatingModel):
             f"{members[0].data.name}, managed from {first} to {first + self.years - 1}. Each replicate is a "
             f"draw from an assessment: {sources}. The results hold only as far as those models do."
         ]
+        remarks += dict.fromkeys(text for procedure in procedures for text in _how_assessed(procedure))
         if any(_is_stale(procedure, member.data) for procedure in procedures for member in members):
             remarks.append(
                 "Caution: the prior on depletion is used unchanged at every later assessment, whatever has "
                 "become of the stock. An Expert, or --expert-cv, revises it instead."
             )
         return remarks + [f"Caution: {text}" for text in vars(self)["_cautions"]]
+
+
+def _how_assessed(procedure: Procedure) -> Iterator[str]:
+    if (assessment := procedure.assessment) is not None:
+        every = "year" if procedure.interval == 1 else f"{procedure.interval} years"
+        yield f"It is assessed every {every} by {assessment.model.name}, with method {assessment._method}."
+        if assessment._method == "mode" and getattr(procedure.rule, "form", None) == "posterior":
+            yield "Caution: a mode has no spread, so a posterior P* gives no buffer. Give the rule a cv."
 
 
 def _is_stale(procedure: Procedure, data: StockData) -> bool:

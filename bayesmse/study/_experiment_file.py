@@ -136,10 +136,9 @@ def _read(path: Path, seen: tuple[Path, ...]) -> Table:
 
 def merged(base: Table, patch: Table) -> Table:
     """Lay one table over another. One that names a different component replaces it; ``*`` means every key."""
-    kinds = ("name", "plugin")
-    if any(kind in patch for kind in kinds) and any(kind in base for kind in kinds):
-        if any(patch.get(kind) != base.get(kind) for kind in kinds):
-            return patch
+    old, new = (table.get("name", table.get("plugin")) for table in (base, patch))
+    if old is not None and new is not None and old != new:
+        return patch
     result = dict(base)
     for key, value in patch.items():
         for target in base if key == "*" else (key,):

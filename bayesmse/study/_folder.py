@@ -61,7 +61,8 @@ class Folder:
                 file.is_file() and _checksum(file) in self.manifest["files"].get(name, ())
             ):
                 raise InputError(
-                    f"{file} was not written by bayesmse, or has been changed since; move it or choose another folder."
+                    f"{file} was not written by bayesmse, or has been changed since; move it or "
+                    "choose another folder."
                 )
 
     def claim(self) -> None:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @settings
 class Published:
-    """One comparison. The table's columns that are named after factors, ``rule`` or ``metric`` locate a value."""
+    """One comparison. Columns named after factors, ``rule`` or ``metric`` locate a value."""
 
     file: str
     title: str

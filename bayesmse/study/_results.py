@@ -144,7 +144,7 @@ def write_results(experiment: Experiment, chunks: Chunks, seed: int, path: Path)
 
 
 class _Group:
-    """A netCDF group with its coordinates, whose variables are made on first use and filled piece by piece."""
+    """A netCDF group whose variables are made on first use and filled piece by piece."""
 
     def __init__(self, file: Any, name: str, coordinates: dict[str, Any]) -> None:
         self.group, self._datasets = file.create_group(name), dict[str, Any]()
@@ -221,7 +221,8 @@ def paired_differences(results: "xr.DataTree", baseline: str | None = None) -> "
     """
     import pandas as pd
 
-    posterior, factors = results["posterior"], list(json.loads(results.attrs["experiment"])["factors"])
+    posterior = results["posterior"].to_dataset()
+    factors = list(json.loads(results.attrs["experiment"])["factors"])
     rules = [str(rule) for rule in posterior["rule"].values]
     baseline = baseline or rules[0]
     if baseline not in rules:
@@ -237,8 +238,13 @@ def paired_differences(results: "xr.DataTree", baseline: str | None = None) -> "
             mean = np.nansum(block, axis=0) / np.maximum(count, 1)
             error = np.sqrt(np.nansum((block - mean) ** 2, axis=0) / np.maximum(count * (count - 1), 1))
             rows += [
-                (*(level[start + case] for level in levels.values()), rules[rule], baseline, name)
-                + (mean[case, rule], error[case, rule], count[case, rule])
+                (
+                    *(level[start + case] for level in levels.values()),
+                    rules[rule],
+                    baseline,
+                    name,
+                    *(values[case, rule] for values in (mean, error, count)),
+                )
                 for case, rule in zip(*np.nonzero(count > 1), strict=True)
                 if rules[rule] != baseline
             ]

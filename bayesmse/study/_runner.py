@@ -39,7 +39,7 @@ def _thread_pools() -> Any:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Keep BLAS to one thread: the matrices are small, and sums then come out the same on any machine size."""
+    """Keep BLAS to one thread: the matrices are small, and sums then come out the same everywhere."""
     with _thread_pools().limit(limits=1):
         yield
 

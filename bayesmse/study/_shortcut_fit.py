@@ -40,4 +40,4 @@ def fit_shortcut(results: xr.DataTree, only: Selection | None = None) -> Shortcu
         bias = float(np.exp(np.nanmean(errors) + sigma**2 / 2))
         fitted |= {f"sigma_{name}": sigma, f"phi_{name}": phi, f"bias_{name}": bias}
         innovations.append(now - phi * before)
-    return Shortcut(correlation=float(np.corrcoef(*innovations)[0, 1]), **fitted)  # type: ignore[arg-type]
+    return Shortcut(correlation=float(np.corrcoef(np.array(innovations))[0, 1]), **fitted)  # type: ignore[arg-type]

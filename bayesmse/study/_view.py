@@ -23,10 +23,10 @@ class RunView:
         self.results, self.about = results, json.loads(results.attrs["experiment"])
         self.factors: dict[str, list[str]] = self.about["factors"]
         self.cells = design_table(results)
-        self.years: Array = results["trajectories"]["year"].values
+        self.years: Array = results["trajectories"].dataset["year"].values
         self.simulations = results["simulations"].to_dataset().to_dataframe()
-        self._cases = {case: at for at, case in enumerate(results["posterior"]["case"].values)}
-        self._rules = {rule: at for at, rule in enumerate(results["posterior"]["rule"].values)}
+        self._cases = {case: at for at, case in enumerate(results["posterior"].dataset["case"].values)}
+        self._rules = {rule: at for at, rule in enumerate(results["posterior"].dataset["rule"].values)}
 
     @cached_property
     def metrics(self) -> pd.DataFrame:
@@ -74,7 +74,7 @@ class RunView:
         )
 
     def series(self, cells: pd.DataFrame, name: str, over: str | None = None) -> Array:
-        """Return a series or reference point by replicate and year, with the cells' replicates one after another."""
+        """Return a series or reference point by replicate and year, one cell after another."""
         parts = []
         for simulation in cells["simulation"].unique():
             count = self.simulations["replicates"].iloc[simulation]

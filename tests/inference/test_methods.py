@@ -1,0 +1,105 @@
+"""Each method against a closed form, on a model written as a user would write one."""
+
+import arviz_stats
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayesmse
+from bayesmse import Assessment, Model, StockData, prior_variable
+from bayesmse.inference._laplace import pareto_smooth
+
+
+class MeanCatch(Model):
+    """Log catches are normal about log OFL, with SD 0.5."""
+
+    def default_priors(self, data, given):
+        return {"level": "lognormal(median=5, sigma=1)"}
+
+    def inputs(self, data, priors):
+        return {"log_catch": np.log(data.catch)}
+
+    def build(self, inputs, priors):
+        import pymc as pm
+
+        with pm.Model() as model:
+            ofl = pm.Deterministic("ofl", prior_variable("level", priors["level"]))
+            pm.Normal("seen", pm.math.log(ofl), 0.5, observed=pm.Data("log_catch", inputs["log_catch"]))
+        return model
+
+
+class Funnel(MeanCatch):
+    """Neal's funnel, which no normal approximation fits."""
+
+    def build(self, inputs, priors):
+        import pymc as pm
+
+        with pm.Model() as model:
+            ofl = pm.Deterministic("ofl", prior_variable("level", priors["level"]))
+            pm.Normal("spread", 0, ofl**2, shape=10)
+        return model
+
+
+class Guess(MeanCatch):
+    methods = ("prior",)
+
+    def build(self, inputs, priors):
+        import pymc as pm
+
+        with pm.Model() as model:
+            level = prior_variable("level", priors["level"])
+            pm.Deterministic("ofl", pm.LogNormal("noisy", pm.math.log(level), 0.5))
+        return model
+
+
+MEAN_CATCH = MeanCatch()
+
+
+def stock(years):
+    return StockData(np.arange(years), np.random.default_rng(1).lognormal(2, 0.5, years))
+
+
+def exact(data):
+    precision = 1 + len(data.catch) / 0.25
+    return stats.lognorm(
+        precision**-0.5, scale=np.exp((np.log(5) + np.log(data.catch).sum() / 0.25) / precision)
+    )
+
+
+@pytest.mark.parametrize("method", ["mode", "laplace", "mcmc"])
+@pytest.mark.parametrize("years", [3, 12])
+def test_methods_match_the_conjugate_posterior_at_any_length(method, years):
+    fit = Assessment(MEAN_CATCH, method=method, draws=2000)._fit(stock(years), np.random.default_rng(1))
+    probabilities = [0.5] if method == "mode" else [0.1, 0.5, 0.9]
+    assert fit.method == method
+    assert np.quantile(fit.forecast.ofl, probabilities) == pytest.approx(
+        exact(stock(years)).ppf(probabilities), rel=0.025
+    )
+
+
+def test_hierarchical_prior_predictive():
+    draws = Assessment(Guess(), draws=20_000)._fit(stock(3), np.random.default_rng(1)).forecast.ofl
+    assert np.log(draws).std() == pytest.approx(np.hypot(1, 0.5), rel=0.02)
+
+
+def test_a_poor_laplace_fit_gives_way_to_nuts_and_a_poor_chain_is_reported():
+    assessment = Assessment(Funnel(), method="laplace", draws=100, tune=50, retries=0)
+    with pytest.warns(UserWarning, match="Failed check"):
+        result = bayesmse.assess(stock(3), assessment)
+    assert result.attrs["method"] == "mcmc" and "NUTS was used instead" in result.attrs["cautions"]
+    assert "--set draws" in bayesmse.advice_table(result)["warning"][0]
+
+
+def test_results_repeat_with_the_seed_and_arviz_reads_them():
+    first, again, other = (bayesmse.assess(stock(12), MEAN_CATCH, pstar=0.3, seed=seed) for seed in (1, 1, 2))
+    assert first["posterior"].equals(again["posterior"]) and not first["posterior"].equals(other["posterior"])
+    advice = bayesmse.advice_table(first).iloc[0]
+    assert abs(advice["abc"] - exact(stock(12)).ppf(0.3)) < 4 * advice["abc_mcse"] < 0.03 * advice["abc"]
+    assert float(arviz_stats.rhat(first, var_names=["ofl"])["ofl"]) < 1.01
+
+
+def test_importance_weights_have_the_right_sign():
+    draws = np.random.default_rng(1).standard_normal(20_000)
+    weights, k_hat = pareto_smooth(0.5 * draws)
+    assert weights @ draws == pytest.approx(0.5, abs=0.03) and k_hat < 0.5
+    assert pareto_smooth(np.append(1e5, draws[:200]))[1] > 0.7

@@ -1,0 +1,223 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.optimize import brentq
+from scipy.special import expit, gammaln
+
+import bayesmse
+from bayesmse import AgeData, Assessment, CatchAtAge, Fleet, Index, Selectivity, StockData
+from bayesmse.models._age_outputs import observations, parameter_rows
+from bayesmse.population._catch_at_age import fisher_information, log_likelihood
+
+KNOWN_ERRORS = {"sigma_index": 0, "dispersion": 0}
+YEARS, AGES = 9, 5
+
+
+def awkward_stock(plus_group):
+    """Two fleets with blocks and a closure, two surveys with gaps, and biology that changes by year."""
+    rng = np.random.default_rng(3)
+
+    def table():
+        return rng.uniform(0.2, 1, (YEARS, AGES))
+
+    def ages():
+        return {
+            "composition": rng.dirichlet(np.ones(AGES), YEARS),
+            "sample_size": rng.choice([0.0, 30, 80], YEARS),
+        }
+
+    closed = rng.uniform(50, 90, YEARS) * (np.arange(YEARS) != 4)
+    blocks = (Selectivity(), Selectivity("age", (None, None, 1.0, 0.8, None)))
+    fleets = (
+        Fleet(
+            "trawl", closed, table(), **ages(), selectivity=blocks, blocks=(np.arange(YEARS) > 5).astype(int)
+        ),
+        Fleet("line", rng.uniform(20, 40, YEARS), table(), **ages(), se=np.full(YEARS, 0.2)),
+    )
+    gappy = np.where(np.arange(YEARS) % 3, rng.uniform(1, 2, YEARS), np.nan)
+    indices = (
+        Index("spring", gappy, np.full(YEARS, 0.3), 0.3, "numbers", **ages(), ages=(2, 4)),
+        Index("fall", rng.uniform(5, 9, YEARS), None, 0.8, "biomass", weight=table()),
+    )
+    age = AgeData(np.arange(1, AGES + 1), table(), table(), table() / 2, fleets, 0.4, plus_group)
+    return StockData(np.arange(YEARS), closed + fleets[1].catch, indices, age)
+
+
+def plain_model(data, values):
+    """The model in textbook form: its log likelihood, its means, and the last year's state."""
+    age, s, position = data.age, values["selectivity_parameters"], np.arange(AGES)
+
+    def logistic(at):
+        return expit((position - s[at]) / np.exp(s[at + 1]))
+
+    curves = [logistic(0), np.array([np.exp(s[2]), np.exp(s[3]), 1, 0.8, np.exp(s[4])]), logistic(5)]
+    survey_curves = [logistic(7) * [0, 1, 1, 1, 0], logistic(9)]
+    mortality = age.natural_mortality / age.natural_mortality.mean() * values["m"]
+    numbers, total, means = np.exp(np.append(0, values["log_initial_numbers"])), 0, []
+    for year in range(YEARS):
+        numbers[0] = np.exp(values["log_recruitment"][year])
+        f = np.exp(values["log_f"][:, year, None]) * [curves[int(year > 5)] * (year != 4), curves[2]]
+        z = mortality[year] + f.sum(axis=0)
+        for at, source in enumerate([*age.fleets, *data.indices]):
+            if at < 2:
+                expected, seen = numbers * f[at] / z * (1 - np.exp(-z)), source.catch[year]
+                predicted, sd = expected @ source.weight[year], (0.1, 0.2)[at]
+            else:
+                expected = (
+                    np.exp(values["log_catchability"][at - 2] - source.timing * z)
+                    * numbers
+                    * survey_curves[at - 2]
+                )
+                predicted, seen = (
+                    (expected.sum(), expected @ data.indices[1].weight[year])[at - 2],
+                    source.values[year],
+                )
+                sd = np.hypot((0.3, 0)[at - 2], values["sigma_index"][at - 2])
+            if seen > 0:
+                total += stats.norm.logpdf(np.log(seen), np.log(predicted), sd)
+                means.append(np.log(predicted) / sd)
+            if at < 3 and source.sample_size[year] and expected.any():
+                size, theta, covered = source.sample_size[year], values["dispersion"][at], expected > 0
+                share, observed = expected[covered] / expected.sum(), source.composition[year][covered]
+                counts, alpha = size * observed / observed.sum(), theta * size * share
+                if theta:
+                    total += (
+                        gammaln(alpha.sum())
+                        - gammaln(size + alpha.sum())
+                        + (gammaln(counts + alpha) - gammaln(alpha)).sum()
+                    )
+                else:
+                    total += counts @ np.log(share)
+                means += list(2 * np.sqrt(share * ((1 + theta * size) / (1 + theta) if theta else size)))
+        survivors = numbers * np.exp(-z)
+        numbers = np.append(0, survivors[:-1]) + age.plus_group * survivors * (position == AGES - 1)
+    return total, np.array(means), numbers, f, mortality
+
+
+def random_values(inputs, theta):
+    rng, priors = np.random.default_rng(5), Assessment("catch-at-age")._resolve(awkward_stock(True))
+    start = CatchAtAge()._start(inputs, priors)
+    values = {name: value + 0.02 * rng.standard_normal(value.shape) for name, value in start.items()}
+    return values | {"dispersion": theta * np.array([1, 2, 0.5, 1.0])}
+
+
+@pytest.mark.parametrize(("plus_group", "theta"), [(True, 0.7), (False, 0.0)])
+def test_likelihood_gradient_and_information_match_a_plain_implementation(plus_group, theta):
+    data = awkward_stock(plus_group)
+    inputs = CatchAtAge().inputs(data, {})
+    values = random_values(inputs, theta)
+    parts, _ = CatchAtAge()._information(values, inputs)
+    row = parameter_rows({name: np.asarray(value)[None] for name, value in values.items()})[0]
+
+    def plain(vector):
+        return plain_model(
+            data, {name: vector[part].reshape(np.shape(values[name])) for name, part in parts.items()}
+        )
+
+    value, gradient = log_likelihood(row, *observations(inputs))
+    assert value[0] == pytest.approx(plain(row)[0])
+    free = len(row) - 4 * (theta == 0)
+    pairs = [(plain(row + step), plain(row - step)) for step in 1e-6 * np.eye(len(row))[:free]]
+    assert gradient[:free] == pytest.approx(
+        [(up[0] - down[0]) / 2e-6 for up, down in pairs], rel=1e-5, abs=1e-5
+    )
+    # On these variance-stabilising scales, the information is the Jacobian's cross product.
+    means = parts["m"].stop
+    jacobian = np.array([(up[1] - down[1]) / 2e-6 for up, down in pairs[:means]])
+    assert fisher_information(row, *observations(inputs))[:means, :means] == pytest.approx(
+        jacobian @ jacobian.T, rel=1e-4, abs=1e-4
+    )
+
+
+def test_the_ofl_is_the_catch_of_all_fleets_at_the_spr_limit():
+    data, model = awkward_stock(True), CatchAtAge(spr=0.4, biology_years=1)
+    inputs = model.inputs(data, {})
+    values = random_values(inputs, 1.0)
+    _, _, numbers, f, mortality = plain_model(data, values)
+    numbers[0] = np.exp(values["log_recruitment"]).mean()
+
+    def spawners(multiple):
+        z = np.append(mortality[-1] + multiple * f.sum(axis=0), np.zeros(300))
+        z[AGES:] = z[AGES - 1]
+        fecundity = np.pad(data.age.weight[-1] * data.age.maturity[-1], (0, 300), "edge")
+        return (np.exp(z - z.cumsum() - 0.4 * z) * fecundity).sum()
+
+    multiple = brentq(lambda multiple: spawners(multiple) / spawners(0) - 0.4, 0, 50)
+    z, weights = mortality[-1] + multiple * f.sum(axis=0), [fleet.weight[-1] for fleet in data.age.fleets]
+    forecast = model.forecast(
+        {name: np.asarray(value)[None] for name, value in values.items()}, data, inputs, None
+    )
+    assert forecast.ofl == pytest.approx((multiple * f * weights * numbers / z * (1 - np.exp(-z))).sum())
+
+
+def test_the_pymc_gradient_and_curvature_match_differences(simulated):
+    assessment = Assessment("catch-at-age", KNOWN_ERRORS)
+    density, mode, _ = assessment._climb(*assessment._prepare(simulated(1)[0][0]), None)
+    point = mode + 0.05
+    differences = [
+        (density(point + step)[0] - density(point - step)[0]) / 2e-5 for step in 1e-5 * np.eye(len(mode))
+    ]
+    assert density(point)[1] == pytest.approx(differences, rel=1e-4, abs=1e-4)
+    ratios = np.linalg.eigvals(
+        np.linalg.solve(density.curvature(mode), density.curvature(mode, exact=True))
+    ).real
+    assert ratios.min() > 0.75 and ratios.max() < 1.3
+
+
+def test_truth_is_recovered_and_covered_over_200_stocks(simulated):
+    assessment, rng = Assessment("catch-at-age", KNOWN_ERRORS, "laplace", draws=400), np.random.default_rng(1)
+    errors, ranks = [], []
+    for data, ssb, ofl in simulated(200):
+        forecast = assessment._fit(data, rng).forecast
+        errors.append(np.median(forecast.last_ssb) / ssb - 1)
+        ranks.append([(forecast.last_ssb < ssb).mean(), (forecast.ofl < ofl).mean()])
+    coverage = (np.abs(np.array(ranks) - 0.5) < 0.4).mean(axis=0)
+    print(f"median error {np.median(errors):.3f}, coverage {coverage}")
+    assert abs(np.median(errors)) < 0.03
+    assert (coverage >= 0.74).all() and (coverage <= 0.86).all()
+
+
+def test_corrected_laplace_agrees_with_nuts(simulated):
+    gaps = []
+    for data, _, _ in simulated(5):
+        laplace, nuts = (
+            Assessment("catch-at-age", KNOWN_ERRORS, method, 3000, chains=1, tune=200)._fit(
+                data, np.random.default_rng(1)
+            )
+            for method in ("laplace", "mcmc")
+        )
+        assert (laplace.method, nuts.method) == ("laplace", "mcmc")
+        gaps.append(
+            np.divide(*(np.quantile(fit.forecast.ofl, [0.1, 0.4, 0.5]) for fit in (laplace, nuts))) - 1
+        )
+    print("median gaps", np.median(np.abs(gaps), axis=0))
+    assert np.median(np.abs(gaps), axis=0).max() < 0.02
+
+
+def test_a_warm_start_finds_the_same_mode_whatever_the_unit(simulated):
+    assessment, rng = Assessment("catch-at-age", KNOWN_ERRORS, "mode"), np.random.default_rng(1)
+    earlier, data = simulated(1, 19)[0][0], simulated(1, 21)[0][0]
+    cold = assessment._fit(data, rng).forecast.ofl
+    assert assessment._fit(data, rng, assessment._fit(earlier, rng)).forecast.ofl == pytest.approx(
+        cold, rel=1e-3
+    )
+    fleet = replace(data.age.fleets[0], catch=1000 * data.catch)
+    scaled = replace(data, catch=fleet.catch, age=replace(data.age, fleets=(fleet,)))
+    assert assessment._fit(scaled, rng).forecast.ofl == pytest.approx(1000 * cold, rel=1e-3)
+
+
+def test_north_sea_cod_follows_sam(stocks):
+    result = bayesmse.assess(stocks / "files" / "lowestoft_nscod", Assessment("catch-at-age", method="mode"))
+    reference = pd.read_csv(stocks / "reference" / "nscod_sam_estimates.csv")["ssb"]
+    assert np.corrcoef(np.log(result["posterior"]["ssb"][0, 0]), np.log(reference))[0, 1] > 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", ["asap3/ex1_SNEMAYT.dat", "asap3/ex5_summerflounder.dat", "lowestoft_nscod"])
+def test_defaults_converge_on_real_stocks(stocks, path):
+    result = bayesmse.assess(stocks / "files" / path, "catch-at-age")
+    print(path, result["checks"]["value"].values.round(3), result.attrs["sampling"])
+    assert result["checks"]["passed"].all()

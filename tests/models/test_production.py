@@ -1,0 +1,135 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayesmse
+from bayesmse import Assessment, Index, Pella, Schaefer, StockData, read_data
+from bayesmse.study._assessment_tables import summary_table
+
+BLUEFIN = read_data("example:bluefin")
+
+
+def at_mode(assessment, data):
+    density, mode, failure = assessment._climb(*assessment._prepare(data), None)
+    assert failure is None
+    return density, mode
+
+
+def two_indices():
+    cpue = BLUEFIN.indices[0]
+    gappy = np.where(BLUEFIN.years % 2, 700 * cpue.values**0.9, np.nan)
+    return replace(BLUEFIN, indices=(cpue, Index("biennial", gappy, np.full(50, 0.2), timing=0.5)))
+
+
+def test_the_density_is_the_plain_state_space_model_in_other_coordinates():
+    data = two_indices()
+    priors = {"m": "lognormal(median=0.12, sigma=0.3)", "depletion": "lognormal(median=0.2, sigma=0.3)"}
+    assessment = Assessment(Pella(added_se=0.05), priors)
+    density, mode = at_mode(assessment, data)
+    priors, states = assessment._resolve(data), density.parts["innovation"]
+
+    def plain(point):
+        v = density.values(point)
+        biomass, n = v["relative_biomass"], v["shape"]
+        assert n ** (1 / (1 - n)) == pytest.approx(v["bmsy_b0"])
+        r, before = n * v["m"] * v["fmsy_m"], biomass[:-1]
+        expected = np.append(
+            v["initial_depletion"],
+            before + r / (n - 1) * before * (1 - before ** (n - 1)) - data.catch / v["k"],
+        )
+        total = stats.norm.logpdf(np.log(biomass / expected), 0, v["sigma_process"]).sum()
+        for at, index in enumerate(data.indices):
+            predicted = (
+                np.log((1 - index.timing) * before + index.timing * biomass[1:]) + v["log_catchability"][at]
+            )
+            sd = np.sqrt(v["sigma_index"][at] ** 2 + 0.05**2 + (0 if index.se is None else index.se**2))
+            total += np.nansum(
+                stats.norm.logpdf(np.log(index.values) - density.inputs["index_offset"][at], predicted, sd)
+            )
+        total += stats.norm.logpdf(v["log_catchability"], 0, 10).sum()
+        total += sum(prior.log_density(np.asarray(v[name])).sum() for name, prior in priors.items())
+        # The Jacobian from the sampler's coordinates: logs, one logit, and innovations to log biomass.
+        total += sum(np.log(v[name]).sum() for name in priors if name != "depletion") + np.log(
+            1 - v["bmsy_b0"]
+        )
+        moved = [
+            density.values(point + step)["relative_biomass"] for step in 1e-6 * np.eye(len(point))[states]
+        ]
+        return total + np.linalg.slogdet(np.log(moved / biomass) / 1e-6)[1]
+
+    points = mode + 0.03 * np.random.default_rng(1).standard_normal((3, len(mode)))
+    assert [density(point)[0] for point in points] == pytest.approx(
+        [plain(point) for point in points], abs=1e-4
+    )
+    differences = [
+        (density(points[0] + step)[0] - density(points[0] - step)[0]) / 2e-6
+        for step in 1e-6 * np.eye(len(mode))
+    ]
+    assert density(points[0])[1] == pytest.approx(differences, rel=1e-4, abs=1e-4)
+
+
+def test_simulated_truth_is_recovered():
+    catch, biomass = np.append(np.linspace(20, 150, 20), np.full(20, 40.0)), [900.0]
+    for removal in catch:
+        biomass.append(biomass[-1] + 0.35 * biomass[-1] * (1 - biomass[-1] / 1000) - removal)
+    index = 0.01 * np.array(biomass[:-1]) * np.random.default_rng(1).lognormal(0, 0.05, 40)
+    fit = Assessment("schaefer", method="mode")._fit(
+        StockData(np.arange(40), catch, (Index("i", index),)), np.random.default_rng(1)
+    )
+    assert fit.draws["msy"] == pytest.approx(87.5, rel=0.1)
+    assert fit.forecast.depletion == pytest.approx(biomass[-1] / 1000, rel=0.15)
+
+
+def test_the_catchs_unit_does_not_matter():
+    assessment = Assessment("fox", method="laplace", draws=400)
+    one, thousand = (
+        bayesmse.assess(replace(BLUEFIN, catch=scale * BLUEFIN.catch), assessment, years=1)["advice"]
+        for scale in (1, 1000)
+    )
+    assert abs(thousand["abc"] / 1000 - one["abc"]).item() < 3 * np.sqrt(2) * one["abc_mcse"].item()
+
+
+def medians(result):
+    assert result.attrs["warning"] == ""
+    return summary_table(result).set_index("quantity")["q50"]
+
+
+def test_albacore_against_jags(stocks):
+    priors = {
+        "k": "lognormal(median=154.92, sigma=0.51568, lower=10, upper=1000)",
+        "r": "lognormal(median=0.25158, sigma=0.50998, lower=0.01, upper=1.2)",
+        "initial_depletion": 1,
+        "sigma_process": "sd_inverse_gamma(alpha=3.7855, beta=0.010223)",
+        "sigma_index": "sd_inverse_gamma(alpha=1.7086, beta=0.008614)",
+    }
+    found = medians(bayesmse.assess(stocks / "polacheck_albacore.csv", "schaefer", priors=priors))
+    assert found["msy"] == pytest.approx(19.5, rel=0.03)
+    assert list(found[["r", "k", "depletion"]]) == pytest.approx([0.289, 268, 0.295], rel=0.1)
+
+
+def test_swordfish_against_jabba(stocks):
+    priors = {
+        "r": "lognormal(median=0.42, sigma=0.37)",
+        "k": "lognormal(median=250000, sigma=0.83)",
+        "initial_depletion": "lognormal(median=1, sigma=0.25)",
+    }
+    # JABBA's estimated variance has a vague prior, which favours small values.
+    priors["sigma_index"] = "sd_inverse_gamma(alpha=0.001, beta=0.001)"
+    found = medians(
+        bayesmse.assess(sorted(stocks.glob("iccat_swos_*")), Schaefer(added_se=0.2), priors=priors)
+    )
+    assert found["msy"] == pytest.approx(14_480, rel=0.03)
+    assert list(found[["r", "k"]]) == pytest.approx([0.51, 113_000], rel=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["schaefer", "fox"])
+@pytest.mark.parametrize(
+    "stock", ["polacheck_albacore", "polacheck_hake", "polacheck_lobster", "iccat_swos", "iccat_whm"]
+)
+def test_defaults_converge_on_real_stocks(stocks, stock, model):
+    result = bayesmse.assess(sorted(stocks.glob(f"{stock}*")), model)
+    print(stock, model, result["checks"]["value"].values.round(3), result.attrs["sampling"])
+    assert result["checks"]["passed"].all()

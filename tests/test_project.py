@@ -1,0 +1,73 @@
+"""The docs' examples run, their links resolve, and packages import in one direction."""
+
+import ast
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+import bayesmse
+from bayesmse.cli._main import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ORDER = [
+    "data",
+    "priors",
+    "population",
+    "models",
+    "inference",
+    "rules",
+    "loop",
+    "diagnostics",
+    "study",
+    "report",
+    "cli",
+]
+
+
+def examples(page):
+    for language, code in re.findall(r"^```(python|bash)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M):
+        if language == "python":
+            yield code
+        else:
+            for command in re.findall(r"(?:^|\.venv/bin/)(bayesmse .*)", code.replace("\\\n", " "), re.M):
+                yield shlex.split(command, comments=True)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=lambda page: page.stem)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "example"}
+    for example in examples(page):
+        if isinstance(example, str):
+            exec(compile(example, page.name, "exec"), namespace)
+            continue
+        monkeypatch.setattr(sys, "argv", example)
+        try:
+            main()
+        except SystemExit as stop:
+            assert not stop.code, shlex.join(example)
+
+
+def test_links_resolve_and_the_readme_lists_every_page():
+    for page in [*PAGES, *(ROOT / "reports").glob("*.md")]:
+        for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+    assert all(f"docs/{page.name}" in PAGES[0].read_text("utf-8") for page in PAGES[1:])
+
+
+@pytest.mark.parametrize("package", ORDER)
+def test_a_package_imports_only_those_above_it(package):
+    for path in (ROOT / "bayesmse" / package).glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("bayesmse."):
+                assert node.module.split(".")[1] not in ORDER[ORDER.index(package) + 1 :], (
+                    f"{path.name}: {node.module}"
+                )
+
+
+def test_every_public_name_is_documented():
+    assert all(getattr(bayesmse, name).__doc__ for name in bayesmse.__all__)
