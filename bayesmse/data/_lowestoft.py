@@ -244,13 +244,17 @@ def read_lowestoft(texts: dict[Path, str], where: str, fill: str | None, notes: 
     catch = (numbers.values * catch_weight).sum(axis=1)
     composition, size = proportions(numbers.values, np.where(np.isnan(catch), 0.0, CATCH_SAMPLE_SIZE))
     catch = fill_gaps(years, catch, fill, "catch", str(paths["cn"]), notes)
-    fleet = Fleet("catch", catch, catch_weight, composition, size, selectivity=(free_at_age(ages),))
+    # The methods that these files were made for let selectivity change every year.
+    periods = max(len(years) // 10, 1)
+    curves, blocks = (free_at_age(ages),) * periods, np.arange(len(years)) * periods // len(years)
+    fleet = Fleet("catch", catch, catch_weight, composition, size, selectivity=curves, blocks=blocks)
     survey = paths.get("survey")
     indices = _surveys(survey, texts[survey], numbers, notes) if survey else ()
     notes.append(f"The catch is numbers times catch weights, and age {ages[-1]} is taken as a plus group.")
     notes.append(
         f"Lowestoft files give no sample sizes: {CATCH_SAMPLE_SIZE:g} a year is assumed for the catch and "
-        f"{SURVEY_SAMPLE_SIZE:g} for surveys, with selectivity estimated at each age."
+        f"{SURVEY_SAMPLE_SIZE:g} for surveys, with selectivity estimated at each age, and for the catch "
+        "in blocks of about ten years."
     )
     if unused := [path.name for path in texts if path not in paths.values()]:
         notes.append(f"Files that were not used: {', '.join(unused)}.")

@@ -9,6 +9,7 @@ from bayesmse._types import Array, Arrays, Generator
 from bayesmse.data._stock import StockData
 from bayesmse.inference._assessment import Assessment, Fit
 from bayesmse.inference._laplace import resample
+from bayesmse.models._catch_at_age import scale_prior
 from bayesmse.population._production import FLOOR
 from bayesmse.priors._prior import Prior
 
@@ -68,9 +69,10 @@ def prior_draws(assessment: Assessment, data: StockData, fit: Fit, rng: Generato
     if latent == ["innovation"]:
         points[:, rest] = rng.standard_normal((_DRAWS, len(rest)))
         return density.draws(points)
-    first_f = positions[density.parts["log_f"]].reshape(example["log_f"].shape)[:, 0]
-    points[:, first_f] = _first_log_f(fit.priors["initial_f"], len(first_f), rng)
-    rest = np.setdiff1d(rest, first_f)
+    name, year = scale_prior(fit.priors)
+    anchor = positions[density.parts["log_f"]].reshape(example["log_f"].shape)[:, year]
+    points[:, anchor] = _anchored_log_f(fit.priors[name], len(anchor), rng)
+    rest = np.setdiff1d(rest, anchor)
     # Given the named priors, recruitment, F and selectivity are jointly normal: one Newton step is exact.
     for point, normal in zip(points, rng.standard_normal((_DRAWS, len(rest))), strict=True):
         factor = np.linalg.cholesky(density._prior_curvature(point)[np.ix_(rest, rest)])
@@ -79,8 +81,8 @@ def prior_draws(assessment: Assessment, data: StockData, fit: Fit, rng: Generato
     return density.draws(points)
 
 
-def _first_log_f(prior: Prior, fleets: int, rng: Generator) -> Array:
-    """Draw each fleet's first log F by inversion; the fleets share the prior, so each has a root of it."""
+def _anchored_log_f(prior: Prior, fleets: int, rng: Generator) -> Array:
+    """Draw each fleet's log F by inversion; the fleets share the prior, so each has a root of it."""
     grid = np.linspace(-40, 6, 10_000)
     mass = np.cumsum(np.exp((prior.log_density(np.exp(grid)) + grid) / fleets))
     return np.interp(rng.random((_DRAWS, fleets)) * mass[-1], mass, grid) - np.log(fleets)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
-from pytensor.graph import clone_replace, graph_replace, rewrite_graph, vectorize_graph
+from pytensor.graph import clone_replace, rewrite_graph, vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from bayesmse._types import Arrays, Generator, Tensor
@@ -28,8 +28,7 @@ class PriorPredictive:
         self._draw = DataFunction(model, [count], list(drawn.values()), native=False) if drawn else None
         # Simplifying first removes the copies that name variables, which would vectorise as Python loops.
         single = {variable: variable.type() for variable in drawn}
-        derived = graph_replace(model.deterministics, single, strict=False)
-        derived = rewrite_graph(clone_replace(derived), clone=False)
+        derived = rewrite_graph(clone_replace(model.deterministics, single), clone=False)
         given = {one: pt.tensor(dtype=one.dtype, shape=(None, *one.type.shape)) for one in single.values()}
         derived = vectorize_graph(derived, given)
         self._ranks = [variable.ndim for variable in model.deterministics]

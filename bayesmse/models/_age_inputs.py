@@ -81,10 +81,14 @@ def _selectivity_tables(curves: tuple[Curve, ...], ages: int) -> Arrays:
             priors += [(ages / 5, ages / 3), (-0.3, 0.8)]
             continue
         fixed = list(form.fixed or [None] * ages)
+        # A free plus group could hide any amount of biomass from the catch, so it follows the age before.
+        tied = not any(fixed[first : last + 1]) and first < last == ages - 1
         if not any(fixed[first : last + 1]):
-            fixed[reference] = 1.0
+            fixed[min(reference, last - tied)] = 1.0
         for position in range(first, last + 1):
-            if fixed[position] is None:
+            if tied and position == last:
+                parameter[row, last], scale[row, last] = parameter[row, last - 1], scale[row, last - 1]
+            elif fixed[position] is None:
                 parameter[row, position, 0] = len(priors)
                 priors.append((-0.5, 1.5))
             else:

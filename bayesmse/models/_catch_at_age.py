@@ -62,7 +62,7 @@ class CatchAtAge(Model):
             "m": round(float(data.age.natural_mortality.mean()), 12),
             "sigma_recruitment": "lognormal(median=0.7, sigma=0.4)",
             # Ages inform Z, so the likelihood is near normal in F. A flat log F would inflate biomass.
-            "initial_f": "gamma(alpha=1, beta=1)",
+            scale_prior(given)[0]: "gamma(alpha=1, beta=1)",
             "sigma_f": 1.0,
             "sigma_index": "lognormal(median=0.2, sigma=0.6)",
             "dispersion": "lognormal(median=1, sigma=1.5)",
@@ -83,7 +83,7 @@ class CatchAtAge(Model):
             m = prior_variable("m", priors["m"])
 
             # Independent priors on yearly values would add up to a strong one on the stock's scale. Here
-            # years are tied only to each other, and the scale has one weak prior: on the first year's F.
+            # years are tied only to each other, and the scale has one weak prior: on one year's F.
             sigma_recruitment = prior_variable("sigma_recruitment", priors["sigma_recruitment"])
             level = pm.Normal("mean_log_recruitment", data["recruitment_guess"][0], 10)
             pm.Normal("log_recruitment", level, sigma_recruitment, shape=(years,))
@@ -95,8 +95,9 @@ class CatchAtAge(Model):
             pm.Normal("log_initial_numbers", level - decline * older, initial_sd, shape=(ages - 1,))
 
             log_f = pm.Flat("log_f", shape=(sources - surveys, years))
-            total_f = pt.exp(log_f[:, 0]) * (sources - surveys)
-            level_f = (prior_log_density("initial_f", priors["initial_f"], total_f) + log_f[:, 0]).mean()
+            name, year = scale_prior(priors)
+            total_f = pt.exp(log_f[:, year]) * (sources - surveys)
+            level_f = (prior_log_density(name, priors[name], total_f) + log_f[:, year]).mean()
             step = pm.Normal.dist(0, prior_variable("sigma_f", priors["sigma_f"]))
             walk = level_f + pm.logp(step, log_f[:, 1:] - log_f[:, :-1]).sum()
             pm.Potential("f_random_walk", walk)
@@ -128,8 +129,9 @@ class CatchAtAge(Model):
     def _check(self, data: StockData, priors: Priors) -> None:
         if not data.indices or not data.catch.any():
             raise InputError(f"{data.name}: the catch-at-age model needs some catch and an index.")
-        if priors["initial_f"].family not in ("gamma", "lognormal") or priors["initial_f"].truncated:
-            raise InputError("prior on initial_f: it must be a gamma or a lognormal, without limits.")
+        name = scale_prior(priors)[0]
+        if priors[name].family not in ("gamma", "lognormal") or priors[name].truncated:
+            raise InputError(f"prior on {name}: it must be a gamma or a lognormal, without limits.")
         if priors["sigma_index"].median == 0:
             for index in data.indices:
                 if index.se is None or not (index.se[np.isfinite(index.values)] > 0).all():
@@ -139,7 +141,9 @@ class CatchAtAge(Model):
         sources, years, ages = inputs["weight"].shape
         surveys = len(inputs["timing"])
         fleets, decline = sources - surveys, priors["m"].median + 0.2
-        start = {name: np.array(prior.median) for name, prior in priors.items() if name != "initial_f"} | {
+        start = {
+            name: np.array(prior.median) for name, prior in priors.items() if name != scale_prior(priors)[0]
+        } | {
             "log_recruitment": np.zeros(years),
             "initial_decline": np.array(decline),
             "log_initial_numbers": -decline * np.arange(1, ages),
@@ -192,6 +196,11 @@ class CatchAtAge(Model):
         proxy = f"F_MSY and B_MSY are proxies: F{self.spr:.0%}, and its spawning biomass at mean recruitment."
         fixed = np.ptp(draws["m"]) == 0
         return [proxy, *(["M is fixed, so the OFL's spread leaves out uncertainty in M."] if fixed else [])]
+
+
+def scale_prior(priors: Priors) -> tuple[str, int]:
+    """Name the one prior on the level of F, and the position of its year."""
+    return ("initial_f", 0) if "initial_f" in priors else ("final_f", -1)
 
 
 def _misfit(values: Arrays, inputs: Arrays) -> Array:

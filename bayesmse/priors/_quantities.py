@@ -28,6 +28,7 @@ QUANTITIES = {
     "sigma_index": Quantity("index error beyond the stated SE (log scale)", 10, may_be_zero=True),
     "sigma_recruitment": Quantity("recruitment variability (log scale)", 100),
     "initial_f": Quantity("fishing mortality in the first year (per year)", 20),
+    "final_f": Quantity("fishing mortality in the last year (per year)", 20),
     "sigma_f": Quantity("yearly change in log F", 100),
     "dispersion": Quantity("Dirichlet-multinomial θ of the age compositions", may_be_zero=True),
 }

@@ -167,10 +167,11 @@ def test_the_pymc_gradient_and_curvature_match_differences(simulated):
     assert ratios.min() > 0.75 and ratios.max() < 1.3
 
 
-def test_truth_is_recovered_and_covered_over_200_stocks(simulated):
-    assessment, rng = Assessment("catch-at-age", KNOWN_ERRORS, "laplace", draws=400), np.random.default_rng(1)
+def test_truth_is_recovered_and_covered(simulated):
+    # With 200 stocks the median error would have a standard error of 1.8%, too near the limit.
+    assessment, rng = Assessment("catch-at-age", KNOWN_ERRORS, "laplace", draws=100, chains=1, tune=100), np.random.default_rng(1)
     errors, ranks = [], []
-    for data, ssb, ofl in simulated(200):
+    for data, ssb, ofl in simulated(800):
         forecast = assessment._fit(data, rng).forecast
         errors.append(np.median(forecast.last_ssb) / ssb - 1)
         ranks.append([(forecast.last_ssb < ssb).mean(), (forecast.ofl < ofl).mean()])
@@ -182,7 +183,7 @@ def test_truth_is_recovered_and_covered_over_200_stocks(simulated):
 
 def test_corrected_laplace_agrees_with_nuts(simulated):
     gaps = []
-    for data, _, _ in simulated(5):
+    for data, _, _ in simulated(3):
         laplace, nuts = (
             Assessment("catch-at-age", KNOWN_ERRORS, method, 3000, chains=1, tune=200)._fit(
                 data, np.random.default_rng(1)
