@@ -3,7 +3,6 @@
 import ast
 import re
 import shlex
-import sys
 from pathlib import Path
 
 import pytest
@@ -38,18 +37,20 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=lambda page: page.stem)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}
     for example in examples(page):
         if isinstance(example, str):
             exec(compile(example, page.name, "exec"), namespace)
             continue
-        monkeypatch.setattr(sys, "argv", example)
-        try:
-            main()
-        except SystemExit as stop:
-            assert not stop.code, shlex.join(example)
+        redirected = example[-2] == ">"
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main(example[1:-2] if redirected else example[1:])
+        assert not stop.value.code, shlex.join(example)
+        if redirected:
+            Path(example[-1]).write_text(capsys.readouterr().out, "utf-8")
 
 
 def test_links_resolve_and_the_readme_lists_every_page():

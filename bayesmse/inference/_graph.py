@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 from pytensor.graph import graph_replace
+from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from pytensor.graph.traversal import ancestors
 
 from bayesmse._types import Arrays, Tensor
@@ -25,7 +26,9 @@ class DataFunction:
         placeholders = [variable.type(variable.name) for variable in containers]
         outputs = graph_replace(list(outputs), dict(zip(containers, placeholders, strict=True)))
         # Without Numba nothing is compiled, which suits graphs that work on whole vectors of draws.
-        mode = "NUMBA" if native else pytensor.compile.mode.Mode(linker="py", optimizer="fast_compile")
+        # They are not rewritten: merged products have no NumPy function, and would loop in Python.
+        plain = pytensor.compile.mode.Mode(linker="py", optimizer=RewriteDatabaseQuery(include=["merge"]))
+        mode = "NUMBA" if native else plain
         # No C compiler is used, but where PyTensor knows of none it fuses fewer loops, and says so.
         compiler = pytensor.config.cxx if native else ""
         with pytensor.config.change_flags(cxx=compiler), warnings.catch_warnings():

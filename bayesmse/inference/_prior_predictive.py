@@ -6,7 +6,9 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph import clone_replace, rewrite_graph, vectorize_graph
+from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor.rewriting.basic import local_view_op
 
 from bayesmse._types import Arrays, Generator, Tensor
 from bayesmse.inference._graph import DataFunction
@@ -26,9 +28,14 @@ class PriorPredictive:
             else:
                 drawn[variable] = change_dist_size(variable, (count,), expand=True)
         self._draw = DataFunction(model, [count], list(drawn.values()), native=False) if drawn else None
-        # Simplifying first removes the copies that name variables, which would vectorise as Python loops.
+        # The copies that name variables would vectorise as Python loops, so they go first.
         single = {variable: variable.type() for variable in drawn}
-        derived = rewrite_graph(clone_replace(model.deterministics, single), clone=False)
+        derived = rewrite_graph(
+            clone_replace(model.deterministics, single),
+            include=(),
+            custom_rewrite=in2out(local_view_op),
+            clone=False,
+        )
         given = {one: pt.tensor(dtype=one.dtype, shape=(None, *one.type.shape)) for one in single.values()}
         derived = vectorize_graph(derived, given)
         self._ranks = [variable.ndim for variable in model.deterministics]

@@ -77,7 +77,8 @@ class RowKernel(Kernel):
 @_vectorize_node.register(RowKernel)
 def _stack_rows(op: RowKernel, node: Apply, *inputs: Tensor) -> list[Tensor]:
     # A model states one draw, as a single row; many draws become the rows of one call.
-    rows = pt.broadcast_arrays(*(pt.atleast_1d(row[..., 0]) for row in inputs[: op.rows]))
+    length = next((row.shape[0] for row in inputs[: op.rows] if row.type.shape[0] != 1), 1)
+    rows = [pt.broadcast_to(row[..., 0], (length,)) for row in inputs[: op.rows]]
     return [output[:, None] for output in op.make_node(*rows, *inputs[op.rows :]).outputs]
 
 

@@ -28,6 +28,10 @@ _NAMES = {
     "p_overfishing": "Probability of overfishing",
     "p_overfished": "Probability of being overfished",
     "catch_msy": "Catch / MSY",
+    "final_catch_msy": "Final catch / MSY",
+    "initial_catch_msy": "Initial catch / MSY",
+    "mean_ssb_smsy": "Mean S / S_MSY",
+    "f_fmsy": "F / F_MSY",
     "ssb_smsy": "S / S_MSY",
     "catch_aav": "Average annual variation in catch",
     "biomass": "Spawning biomass (catch units)",
@@ -199,7 +203,7 @@ class Response(Exhibit):
             one.set(xlabel=self.by if position >= len(axes) - len(groups) else "")
             if len(levels) < 8 or not numeric:
                 one.set_xticks(
-                    places, levels, rotation=0 if sum(map(len, levels)) < 60 / len(groups) + 5 else 60
+                    places, levels, rotation=0 if sum(map(len, levels)) < 60 / len(groups) + 5 else 90
                 )
         shared_legend(figure, axes)
         return figure

@@ -19,7 +19,7 @@ from bayesmse.study._experiment_file import read_experiment
 from bayesmse.study._folder import Folder
 from bayesmse.study._results import metrics_table, paired_differences, write_results
 from bayesmse.study._runner import connect, run_chunks
-from bayesmse.study._stored import load
+from bayesmse.study._stored import in_memory, load
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -139,8 +139,7 @@ def run_experiment(
     if out is None:
         with tempfile.TemporaryDirectory() as temporary:
             arguments = (only, replicates, seed, workers, scheduler, progress)
-            with run_experiment(experiment, temporary, *arguments) as results:
-                return results.load()
+            return in_memory(run_experiment(experiment, temporary, *arguments))
     replicates = experiment.replicates if replicates is None else replicates
     seed = experiment.seed if seed is None else seed
     if replicates < 1 or (workers is not None and not 1 <= workers <= 1024) or not 0 <= seed < 2**63:

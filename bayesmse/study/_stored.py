@@ -58,6 +58,10 @@ def load(path: str | Path) -> "xr.DataTree":
             else f"has format {version}, which needs a newer bayesmse"
         )
         raise InputError(f"{file} {cause}.")
-    if tree.attrs["kind"] != "experiment":
-        tree.load().close()
-    return tree
+    return tree if tree.attrs["kind"] == "experiment" else in_memory(tree)
+
+
+def in_memory(tree: "xr.DataTree") -> "xr.DataTree":
+    """Read every group and close the file. ``DataTree.load`` leaves some arrays on disk in some versions."""
+    with tree:
+        return type(tree).from_dict({path: group.load() for path, group in tree.to_dict().items()})

@@ -66,7 +66,9 @@ def run_ours(data, **options):
     start = time.process_time()
     fit = assessment._fit(data, np.random.default_rng(1))
     seconds = time.process_time() - start
-    print(f"  ({fit.sampler['diverging'].sum()} divergences, {fit.diagnostics['retries']} retries)")
+    print(
+        f"  {fit.method}: {fit.sampler.get('diverging', np.zeros(1)).sum():.0f} divergences, {fit.diagnostics}"
+    )
     draws = fit.draws | assessment.model._describe(fit.draws, data, fit.inputs)
     return {name: draws[name].reshape(CHAINS, -1) for name in MONITORED.values()}, seconds
 
@@ -84,6 +86,7 @@ def main():
     for name, options in (
         ("defaults", {}),
         ("target_accept=0.8, draws=5000", {"target_accept": 0.8, "draws": 5000, "retries": 0}),
+        ("method=laplace, draws=5000", {"method": "laplace", "draws": 5000}),
     ):
         print(f"  ratio: {report(f'bayesmse, {name}', *run_ours(data, **options)) / theirs:.0f}")
 

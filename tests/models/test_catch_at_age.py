@@ -169,7 +169,10 @@ def test_the_pymc_gradient_and_curvature_match_differences(simulated):
 
 def test_truth_is_recovered_and_covered(simulated):
     # With 200 stocks the median error would have a standard error of 1.8%, too near the limit.
-    assessment, rng = Assessment("catch-at-age", KNOWN_ERRORS, "laplace", draws=100, chains=1, tune=100), np.random.default_rng(1)
+    assessment, rng = (
+        Assessment("catch-at-age", KNOWN_ERRORS, "laplace", draws=100, chains=1, tune=100),
+        np.random.default_rng(1),
+    )
     errors, ranks = [], []
     for data, ssb, ofl in simulated(800):
         forecast = assessment._fit(data, rng).forecast

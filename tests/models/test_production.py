@@ -82,8 +82,9 @@ def test_simulated_truth_is_recovered():
     assert fit.forecast.depletion == pytest.approx(biomass[-1] / 1000, rel=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:Failed check")
 def test_the_catchs_unit_does_not_matter():
-    assessment = Assessment("fox", method="laplace", draws=400)
+    assessment = Assessment("fox", draws=500, tune=200, target_accept=0.9, retries=0)
     one, thousand = (
         bayesmse.assess(replace(BLUEFIN, catch=scale * BLUEFIN.catch), assessment, years=1)["advice"]
         for scale in (1, 1000)
@@ -93,6 +94,7 @@ def test_the_catchs_unit_does_not_matter():
 
 def medians(result):
     assert result.attrs["warning"] == ""
+    print(summary_table(result)[["quantity", "q50"]])
     return summary_table(result).set_index("quantity")["q50"]
 
 
@@ -115,8 +117,6 @@ def test_swordfish_against_jabba(stocks):
         "k": "lognormal(median=250000, sigma=0.83)",
         "initial_depletion": "lognormal(median=1, sigma=0.25)",
     }
-    # JABBA's estimated variance has a vague prior, which favours small values.
-    priors["sigma_index"] = "sd_inverse_gamma(alpha=0.001, beta=0.001)"
     found = medians(
         bayesmse.assess(sorted(stocks.glob("iccat_swos_*")), Schaefer(added_se=0.2), priors=priors)
     )

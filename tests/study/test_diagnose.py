@@ -281,8 +281,7 @@ def test_catch_at_age_gets_every_cheap_check_from_its_own_priors(ages):
     ):
         assert stats.kstest(normal.ravel(), "norm").pvalue > 0.001
     assert (
-        stats.kstest(np.exp(draws["log_f"][:, 0, -1]), fit.priors["final_f"].probability_below).pvalue
-        > 0.001
+        stats.kstest(np.exp(draws["log_f"][:, 0, -1]), fit.priors["final_f"].probability_below).pvalue > 0.001
     )
 
 

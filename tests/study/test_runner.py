@@ -15,6 +15,7 @@ from bayesmse.loop._metrics import Score
 from bayesmse.report._run import exhibits, run_page
 from bayesmse.study._experiment_file import read_experiment
 from bayesmse.study._results import summarise
+from bayesmse.study._stored import in_memory
 
 ONLY = {
     "run": "unbiased",
@@ -42,10 +43,9 @@ class Share:
 
 
 def run(out, only=ONLY, replicates=24, workers=1, **options):
-    with bayesmse.run(
-        "data-poor", out, only=only, replicates=replicates, workers=workers, **options
-    ) as results:
-        return results.load()
+    return in_memory(
+        bayesmse.run("data-poor", out, only=only, replicates=replicates, workers=workers, **options)
+    )
 
 
 def same(one, other):
