@@ -66,9 +66,7 @@ def run_ours(data, **options):
     start = time.process_time()
     fit = assessment._fit(data, np.random.default_rng(1))
     seconds = time.process_time() - start
-    print(
-        f"  {fit.method}: {fit.sampler.get('diverging', np.zeros(1)).sum():.0f} divergences, {fit.diagnostics}"
-    )
+    print(f"  {fit.method}: {np.sum(fit.sampler.get('diverging', 0))} divergences, {fit.diagnostics}")
     draws = fit.draws | assessment.model._describe(fit.draws, data, fit.inputs)
     return {name: draws[name].reshape(CHAINS, -1) for name in MONITORED.values()}, seconds
 
