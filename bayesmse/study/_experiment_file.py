@@ -129,9 +129,12 @@ def _read(path: Path, seen: tuple[Path, ...]) -> Table:
     if parent.resolve() in seen:
         raise InputError(f"{path}: extends itself.")
     inherited = _read(parent, (*seen, parent.resolve()))
-    return merged(
-        {key: inherited[key] for key in (*_SECTIONS, "factors", "rules") if key in inherited}, table
-    )
+    kept = (*_SECTIONS, "factors", "rules", "override", "include", "exclude")
+    joined = merged({key: inherited[key] for key in kept if key in inherited}, table)
+    # An inherited factor may have no effect but through its overrides, so they are added to, never replaced.
+    if isinstance(inherited.get("override"), list) and isinstance(table.get("override"), list):
+        joined["override"] = inherited["override"] + table["override"]
+    return joined
 
 
 def merged(base: Table, patch: Table) -> Table:

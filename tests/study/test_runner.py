@@ -150,6 +150,15 @@ def test_data_poor_rules_are_near_the_published_table():
     assert len(table) == 36 and (table["mean"] - table["published"]).abs().max() < 0.12
 
 
+def test_an_extension_keeps_the_overrides_and_the_selection(tmp_path):
+    own = 'extends = "data-poor"\n[[override]]\nwhen.exploitation = "over"\noperating_model.peak_f = 3'
+    (tmp_path / "own.toml").write_text(own)
+    cells = read_experiment(tmp_path / "own.toml").select(ONLY | {"rule": "median"})
+    assert [cell.operating_model.peak_f for cell in cells] == [1.01, 3]
+    (tmp_path / "own.toml").write_text('extends = "abc-rules"')
+    assert len(read_experiment(tmp_path / "own.toml").cells) == len(read_experiment("abc-rules").cells)
+
+
 def test_a_plugin_runs_and_its_failures_are_stored_and_shown(tmp_path):
     (tmp_path / "own.toml").write_text(OWN)
     (tmp_path / "mine.py").write_text(PLUGIN)
