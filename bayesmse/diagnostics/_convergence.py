@@ -63,7 +63,13 @@ def convergence_checks(fit: Fit, names: list[str], abc_error: float) -> list[Che
             checks.append(Check(label, sign * worst, limit, bool(worst <= sign * limit), name, remedy))
     if fit.sampler:
         count = int(fit.sampler["diverging"].sum())
-        remedy = "Take smaller steps (--set target_accept=0.995), or tighten the priors."
+        used = fit.diagnostics.get("target_accept", 0.9)
+        remedy = f"Take smaller steps (--set target_accept={1 - (1 - used) / 5:.6g}), or tighten the priors."
+        if used > 0.999:
+            remedy = (
+                "The steps are already tiny, so some draws meet a cliff, as where the stock collapses. "
+                "Limit or tighten the priors, such as initial_depletion."
+            )
         checks.append(Check("divergences", count, 0, count == 0, "", remedy))
     if fit.method == "laplace":
         k_hat = fit.diagnostics["k_hat"]

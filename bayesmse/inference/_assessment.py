@@ -284,6 +284,6 @@ class Assessment:
                 found["diagnostics"]["earlier_divergences"] = earlier + int(statistics["diverging"].sum())
             target_accept = 1 - (1 - target_accept) / 5
             # Long trajectories mean that the Laplace approximation had the correlations wrong.
-            low_rank = low_rank or statistics["n_steps"].mean() > 50
+            low_rank = low_rank or float(statistics["n_steps"].mean()) > 50
         draws_made = density.draws(points.reshape(-1, density.size))
         return found | {"draws": draws_made, "method": "mcmc", "chains": self.chains, "sampler": statistics}

@@ -34,6 +34,9 @@ class Pella(Model):
         A fixed log-scale error, added in quadrature to the data's SEs and to ``sigma_index``.
     closed_form : bool
         Replace catchability and index error by their maximum-likelihood values, ignoring the data's SEs.
+    uniform_catchability : bool
+        A prior flat in each q, as in JABBA, instead of in log q. As q goes with 1/K, every index then
+        multiplies the prior on K by 1/K, whatever its data say. Use it only to reproduce such a fit.
 
     References
     ----------
@@ -56,6 +59,11 @@ class Pella(Model):
     index_timing: Fraction | None = None
     added_se: NonNegative = 0.0
     closed_form: bool = False
+    uniform_catchability: bool = False
+
+    def __post_init__(self) -> None:
+        if self.closed_form and self.uniform_catchability:
+            raise ValueError("closed_form leaves no prior on catchability for uniform_catchability to set")
 
     def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
         priors: dict[str, str | float | None] = {"r": "lognormal(median=0.2, sigma=0.5)"}
@@ -94,6 +102,8 @@ class Pella(Model):
             if not self.closed_form:
                 indices = data["index_share"].shape[0]
                 log_q = pm.Normal("log_catchability", 0, 10, shape=(indices,))
+                if self.uniform_catchability:
+                    pm.Potential("uniform_catchability", (log_q - pt.log(k)).sum())
                 sigma_index = prior_variable("sigma_index", priors["sigma_index"], indices)
                 sd = pt.sqrt(data["index_variance"] + sigma_index[data["index_series"]] ** 2)
 
@@ -173,7 +183,7 @@ class Pella(Model):
         )
 
     def _structure(self) -> object:
-        return type(self), self.process_error, self.closed_form
+        return type(self), self.process_error, self.closed_form, self.uniform_catchability
 
     def _check(self, data: StockData, priors: Priors) -> None:
         if not data.indices:
@@ -237,10 +247,18 @@ class Pella(Model):
         }
 
     def _cautions(self, draws: Arrays, data: StockData) -> list[str]:
-        collapsed = (draws["relative_biomass"] < FLOOR).any(axis=1).mean()
-        if not collapsed:
-            return []
-        return [f"In {collapsed:.1%} of draws the catch exceeds the stock, which is held just above zero."]
+        cautions = []
+        if collapsed := (draws["relative_biomass"] < FLOOR).any(axis=1).mean():
+            cautions.append(
+                f"In {collapsed:.1%} of draws the catch exceeds the stock, which is held just above zero."
+            )
+        # Out there the likelihood is flat in K, and a search for the mode can stop anywhere.
+        if np.median(draws["k"]) > 100 * data.catch.sum():
+            cautions.append(
+                "K is over 100 times the total catch, so fishing has no visible effect and the data do not "
+                "set the OFL. Check the priors on k and r."
+            )
+        return cautions
 
 
 @settings

@@ -82,6 +82,13 @@ def test_simulated_truth_is_recovered():
     assert fit.forecast.depletion == pytest.approx(biomass[-1] / 1000, rel=0.15)
 
 
+@pytest.mark.parametrize(("k", "warned"), [(1e6, False), (1e10, True)])
+def test_a_stock_too_large_for_the_catch_to_matter_is_pointed_out(k, warned):
+    assessment = Assessment("schaefer", {"k": f"lognormal(median={k}, sigma=0.2)"}, "mode")
+    draws = assessment._fit(BLUEFIN, np.random.default_rng(1)).draws
+    assert any("no visible effect" in text for text in Schaefer()._cautions(draws, BLUEFIN)) == warned
+
+
 @pytest.mark.filterwarnings("ignore:Failed check")
 def test_the_catchs_unit_does_not_matter():
     assessment = Assessment("fox", draws=500, tune=200, target_accept=0.9, retries=0)
@@ -111,15 +118,15 @@ def test_albacore_against_jags(stocks):
     assert list(found[["r", "k", "depletion"]]) == pytest.approx([0.289, 268, 0.295], rel=0.1)
 
 
+@pytest.mark.slow
 def test_swordfish_against_jabba(stocks):
     priors = {
         "r": "lognormal(median=0.42, sigma=0.37)",
         "k": "lognormal(median=250000, sigma=0.83)",
-        "initial_depletion": "lognormal(median=1, sigma=0.25)",
+        "initial_depletion": "lognormal(median=1, sigma=0.25, upper=1.3)",  # JABBA's bound on B/K
     }
-    found = medians(
-        bayesmse.assess(sorted(stocks.glob("iccat_swos_*")), Schaefer(added_se=0.2), priors=priors)
-    )
+    model = Schaefer(added_se=0.2, uniform_catchability=True)
+    found = medians(bayesmse.assess(sorted(stocks.glob("iccat_swos_*")), model, priors=priors))
     assert found["msy"] == pytest.approx(14_480, rel=0.03)
     assert list(found[["r", "k"]]) == pytest.approx([0.51, 113_000], rel=0.1)
 
