@@ -1,6 +1,7 @@
 """The assessment stage of a procedure: a model, its priors, and a way to draw from it."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -187,19 +188,24 @@ class Assessment:
     ) -> tuple["Density", Array, FitError | None]:
         """Find the mode from the last one, or failing that from scratch; otherwise give the start and why."""
         from bayesmse.inference._density import Density
-        from bayesmse.inference._mode import find_mode
+        from bayesmse.inference._mode import Holding, find_mode
 
         starts: list[Arrays | None] = [None]
         if previous and previous.mode and (warm := self.model._restart(previous.mode, inputs)):
             starts.insert(0, warm)
         for start in starts:
+            held = []
             if start is None:
+                held = [name for name in self.model._held_at_first if name in compiled.free]
                 start = self.model._start(inputs, priors)
                 if any(name not in start for name in compiled.free):
                     start = compiled.default_start(inputs) | start
             density = Density(compiled, self.model, inputs, start)
             point = compiled.unconstrain(start, inputs)
             try:
+                if held:
+                    with suppress(FitError):
+                        point = find_mode(Holding(density, held), point, 0.1)
                 mode = find_mode(density, point, self.tolerance)
             except FitError as error:
                 failure = error

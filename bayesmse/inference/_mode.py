@@ -18,7 +18,24 @@ if TYPE_CHECKING:
 _STEPS_PER_CURVATURE, _CURVATURES, _LONGEST_STEP = 16, 60, 2.0
 
 
-def find_mode(density: "Density", point: Array, tolerance: float) -> Array:
+class Holding:
+    """A density whose named variables stay where they are while the others climb."""
+
+    def __init__(self, density: "Density", names: list[str]) -> None:
+        self._density, self._moving = density, np.ones(density.size)
+        for name in names:
+            self._moving[density.parts[name]] = 0
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        value, gradient = self._density(point)
+        return value, gradient * self._moving
+
+    def curvature(self, point: Array) -> Array:
+        kept = np.outer(self._moving, self._moving)
+        return self._density.curvature(point) * kept + np.diag(1 - self._moving)
+
+
+def find_mode(density: "Density | Holding", point: Array, tolerance: float) -> Array:
     """Climb until the mode is within about ``tolerance`` posterior standard deviations."""
     value, gradient = density(point)
     if not math.isfinite(value):

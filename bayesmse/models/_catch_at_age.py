@@ -48,6 +48,8 @@ class CatchAtAge(Model):
 
     name: ClassVar[str] = "catch-at-age"
     _dimensions: ClassVar[dict[str, tuple[str, ...]]] = _age_outputs.DIMENSIONS
+    # From a poor start, free variances lead to a false mode that calls all the data noise.
+    _held_at_first: ClassVar[tuple[str, ...]] = ("dispersion", "sigma_index")
 
     spr: OpenFraction = 0.35
     selectivity: Literal["logistic", "age"] | None = None

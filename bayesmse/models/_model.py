@@ -31,6 +31,8 @@ class Model:
     name: ClassVar[str] = "custom"
     methods: ClassVar[tuple[str, ...]] = ("mcmc", "laplace", "mode")
     _target_accept: ClassVar[float] = 0.9
+    # Variables that a search from scratch leaves at their start until the others fit.
+    _held_at_first: ClassVar[tuple[str, ...]] = ()
     # The dimensions, after chain and draw, of the arrays that are stored.
     _dimensions: ClassVar[dict[str, tuple[str, ...]]] = {}
 

@@ -213,10 +213,13 @@ def test_a_warm_start_finds_the_same_mode_whatever_the_unit(simulated):
     assert assessment._fit(scaled, rng).forecast.ofl == pytest.approx(1000 * cold, rel=1e-3)
 
 
-def test_north_sea_cod_follows_sam(stocks):
-    result = bayesmse.assess(stocks / "files" / "lowestoft_nscod", Assessment("catch-at-age", method="mode"))
+@pytest.mark.parametrize("selectivity", [None, "logistic"])
+def test_north_sea_cod_follows_sam(stocks, selectivity):
+    assessment = Assessment(CatchAtAge(selectivity=selectivity), method="mode")
+    result = bayesmse.assess(stocks / "files" / "lowestoft_nscod", assessment)
     reference = pd.read_csv(stocks / "reference" / "nscod_sam_estimates.csv")["ssb"]
     assert np.corrcoef(np.log(result["posterior"]["ssb"][0, 0]), np.log(reference))[0, 1] > 0.9
+    assert np.median(result["posterior"]["ssb"][0, 0] / reference) == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.slow
