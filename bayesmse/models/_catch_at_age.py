@@ -63,8 +63,8 @@ class CatchAtAge(Model):
         return {
             "m": round(float(data.age.natural_mortality.mean()), 12),
             "sigma_recruitment": "lognormal(median=0.7, sigma=0.4)",
-            # Ages inform Z, so the likelihood is near normal in F. A flat log F would inflate biomass.
-            scale_prior(given)[0]: "gamma(alpha=1, beta=1)",
+            # Nearly flat in √F: flat in F deflates biomass, and flat in log F inflates it.
+            scale_prior(given)[0]: "gamma(alpha=0.5, beta=1)",
             "sigma_f": 1.0,
             "sigma_index": "lognormal(median=0.2, sigma=0.6)",
             "dispersion": "lognormal(median=1, sigma=1.5)",

@@ -61,7 +61,7 @@ class Calibration(Exhibit):
                 xlim=(0, max(0.55, cells["nominal"].max() + 0.05)),
             )
             one.set(ylabel="Realised risk of overfishing" if position % 4 == 0 else "")
-        axes[0].set_ylim(bottom=-0.02)
+        axes[0].set_ylim(-0.02, max(0.55, axes[0].get_ylim()[1]))
         shared_legend(figure, axes)
         return figure
 

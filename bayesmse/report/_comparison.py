@@ -65,5 +65,8 @@ def _scatter(groups: list[tuple[Any, pd.DataFrame]]) -> Figure:
             one.plot(shown["published"], shown["ours"], marks, color=colour, markersize=4)
         one.axline((part["published"].min(),) * 2, slope=1, color=GREY, linestyle=":")
         one.set(title=axis_name(metric), xlabel="Published", ylabel="bayesmse")
+        both = (*one.get_xlim(), *one.get_ylim())
+        one.set(xlim=(min(both), max(both)), ylim=(min(both), max(both)))
         one.locator_params(nbins=4)
+        one.ticklabel_format(scilimits=(-3, 5))
     return figure

@@ -42,7 +42,7 @@ def residuals(table: pd.DataFrame, failed: Collection[str]) -> Figure:
             zorder=3,
         )
         one.axhline(0, color=BLACK, linewidth=0.6)
-        one.set_title(label(f"{name} (failed)" if name in failed else name))
+        one.set(title=label(f"{name} (failed)" if name in failed else name), xlabel="Year")
         _whole_years(one)
     axes[0].set_ylabel("Residual")
     return figure

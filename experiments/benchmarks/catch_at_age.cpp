@@ -29,7 +29,7 @@ Type objective_function<Type>::operator()() {
   density += dnorm(log_recruitment, mean_log_recruitment, sigma, true).sum();
   density += dnorm(initial_decline, Type(0.3), Type(1), true);
   density += dnorm(selectivity_parameters, selectivity_mean, selectivity_sd, true).sum();
-  density += log_f(years - 1) - exp(log_f(years - 1));
+  density += 0.5 * log_f(years - 1) - exp(log_f(years - 1));
 
   vector<Type> numbers(ages), fishery(ages), survey(ages), caught(ages), seen(ages), survivors(ages);
   for (int age = 0; age < ages; age++) {

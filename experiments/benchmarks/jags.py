@@ -83,8 +83,7 @@ def main():
     theirs = report("JAGS", *run_jags(data))
     for name, options in (
         ("defaults", {}),
-        ("target_accept=0.8, draws=5000", {"target_accept": 0.8, "draws": 5000, "retries": 0}),
-        ("method=laplace, draws=5000", {"method": "laplace", "draws": 5000}),
+        ("target_accept=0.95, draws=5000", {"target_accept": 0.95, "draws": 5000}),
     ):
         print(f"  ratio: {report(f'bayesmse, {name}', *run_ours(data, **options)) / theirs:.0f}")
 
