@@ -186,7 +186,7 @@ class Response(Exhibit):
                     [pooled(view.draws(p, metric), self.statistic, self.comparisons) for p in parts]
                 ).T
                 x = places[[levels.index(part[self.by].iloc[0]) for part in parts]]
-                x = x + 0.02 * np.ptp(places) * (at - (len(shades) - 1) / 2)
+                x = x + (0.008 if numeric else 0.02) * np.ptp(places) * (at - (len(shades) - 1) / 2)
                 marks = MARKERS[at % len(MARKERS)] + ("-" if numeric else "")
                 one.errorbar(
                     x,
