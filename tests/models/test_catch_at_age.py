@@ -186,9 +186,9 @@ def test_truth_is_recovered_and_covered(simulated):
 
 def test_corrected_laplace_agrees_with_nuts(simulated):
     gaps = []
-    for data, _, _ in simulated(3):
+    for data, _, _ in simulated(5):
         laplace, nuts = (
-            Assessment("catch-at-age", KNOWN_ERRORS, method, 3000, chains=1, tune=200)._fit(
+            Assessment("catch-at-age", KNOWN_ERRORS, method, 6000, chains=1, tune=200)._fit(
                 data, np.random.default_rng(1)
             )
             for method in ("laplace", "mcmc")
