@@ -167,6 +167,7 @@ def test_the_pymc_gradient_and_curvature_match_differences(simulated):
     assert ratios.min() > 0.75 and ratios.max() < 1.3
 
 
+@pytest.mark.thorough
 def test_truth_is_recovered_and_covered(simulated):
     # With 200 stocks the median error would have a standard error of 1.8%, too near the limit.
     assessment, rng = (
@@ -184,6 +185,7 @@ def test_truth_is_recovered_and_covered(simulated):
     assert (coverage >= 0.74).all() and (coverage <= 0.86).all()
 
 
+@pytest.mark.thorough
 def test_corrected_laplace_agrees_with_nuts(simulated):
     gaps = []
     for data, _, _ in simulated(5):
@@ -214,6 +216,7 @@ def test_a_warm_start_finds_the_same_mode_whatever_the_unit(simulated):
 
 
 @pytest.mark.parametrize("selectivity", [None, "logistic"])
+@pytest.mark.thorough
 def test_north_sea_cod_follows_sam(stocks, selectivity):
     assessment = Assessment(CatchAtAge(selectivity=selectivity), method="mode")
     result = bayesmse.assess(stocks / "files" / "lowestoft_nscod", assessment)

@@ -90,6 +90,7 @@ def test_a_stock_too_large_for_the_catch_to_matter_is_pointed_out(k, warned):
 
 
 @pytest.mark.filterwarnings("ignore:Failed check")
+@pytest.mark.thorough
 def test_the_catchs_unit_does_not_matter():
     assessment = Assessment("fox", draws=500, tune=200, target_accept=0.9, retries=0)
     one, thousand = (
@@ -105,6 +106,7 @@ def medians(result):
     return summary_table(result).set_index("quantity")["q50"]
 
 
+@pytest.mark.thorough
 def test_albacore_against_jags(stocks):
     priors = {
         "k": "lognormal(median=154.92, sigma=0.51568, lower=10, upper=1000)",

@@ -69,6 +69,7 @@ def test_added_replicates_and_selections_give_the_same_results(alone, tmp_path):
     assert not alone["posterior"].equals(run(None, seed=2)["posterior"])
 
 
+@pytest.mark.thorough
 def test_a_killed_run_resumes(alone, tmp_path):
     stall = "lambda done, total: done > 50 and __import__('time').sleep(600)"
     options = f"only={ONLY}, replicates=24, workers=1, progress={stall}"
@@ -83,6 +84,7 @@ def test_a_killed_run_resumes(alone, tmp_path):
     assert 0 < steps[0][1] < 6 * 24
 
 
+@pytest.mark.thorough
 def test_dask_gives_the_same_results_when_a_worker_is_killed(alone, tmp_path):
     from distributed import Client, LocalCluster
 
