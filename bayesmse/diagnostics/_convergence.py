@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmse._types import Array
-from bayesmse.inference._assessment import Fit
+from bayesmse.inference._assessment import Fit, stricter
 
 LARGEST_R_HAT, SMALLEST_ESS, LARGEST_ABC_ERROR = 1.01, 400, 0.02
 _MORE = "Take more draws: --set draws=N."
@@ -64,7 +64,7 @@ def convergence_checks(fit: Fit, names: list[str], abc_error: float) -> list[Che
     if fit.sampler:
         count = int(fit.sampler["diverging"].sum())
         used = fit.diagnostics.get("target_accept", 0.9)
-        remedy = f"Take smaller steps (--set target_accept={1 - (1 - used) / 5:.6g}), or tighten the priors."
+        remedy = f"Take smaller steps (--set target_accept={stricter(used):.6g}), or tighten the priors."
         if used > 0.999:
             remedy = (
                 "The steps are already tiny, so some draws meet a cliff, as where the stock collapses. "

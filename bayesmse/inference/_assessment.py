@@ -32,6 +32,11 @@ Draws = Annotated[int, Field(ge=10, le=LIMITS["draws"])]
 _COMPILED: dict[object, Any] = {}
 
 
+def stricter(target_accept: float) -> float:
+    """Return the acceptance rate to try next, after divergences."""
+    return 1 - (1 - target_accept) / 5
+
+
 @dataclass(eq=False)
 class Fit:
     """Draws from one assessment, with a row per draw, and how they were made."""
@@ -288,7 +293,7 @@ class Assessment:
             earlier = found["diagnostics"].get("earlier_divergences", 0)
             if attempt < self.retries:
                 found["diagnostics"]["earlier_divergences"] = earlier + int(statistics["diverging"].sum())
-            target_accept = 1 - (1 - target_accept) / 5
+            target_accept = stricter(target_accept)
             # Long trajectories mean that the Laplace approximation had the correlations wrong.
             low_rank = low_rank or float(statistics["n_steps"].mean()) > 50
         draws_made = density.draws(points.reshape(-1, density.size))
