@@ -24,8 +24,8 @@ def simulated():
     """Make the data of correctly specified stocks, with the truth: (data, true SSB, true OFL) for each."""
     from dataclasses import replace
 
-    from bayesmse.loop._streams import Streams
-    from bayesmse.study._experiment_file import read_experiment
+    from bayesmse.experiments.experiment_file import read_experiment
+    from bayesmse.mse.streams import Streams
 
     cell = read_experiment("pstar-calibration").select({"assessment": "specified", "rule": "posterior"})[0]
 

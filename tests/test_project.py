@@ -1,6 +1,7 @@
 """The docs' examples run, their links resolve, and packages import in one direction."""
 
 import ast
+import graphlib
 import re
 import shlex
 from pathlib import Path
@@ -8,23 +9,11 @@ from pathlib import Path
 import pytest
 
 import bayesmse
-from bayesmse.cli._main import main
+from bayesmse.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-ORDER = [
-    "data",
-    "priors",
-    "population",
-    "models",
-    "inference",
-    "rules",
-    "loop",
-    "diagnostics",
-    "study",
-    "report",
-    "cli",
-]
+ORDER = "data priors population models inference rules store checks advice mse studies experiments report cli"
 
 
 def examples(page):
@@ -67,14 +56,38 @@ def test_links_resolve_and_the_readme_lists_every_page():
     assert all(f"docs/{page.name}" in PAGES[0].read_text("utf-8") for page in PAGES[1:])
 
 
-@pytest.mark.parametrize("package", ORDER)
-def test_a_package_imports_only_those_above_it(package):
-    for path in (ROOT / "bayesmse" / package).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("bayesmse."):
-                assert node.module.split(".")[1] not in ORDER[ORDER.index(package) + 1 :], (
-                    f"{path.name}: {node.module}"
-                )
+def imports():
+    """Map each module to the package's modules that it imports, at its top or inside a function."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in ROOT.glob("bayesmse/**/*.py")
+    }
+    found = {}
+    for name, path in paths.items():
+        nodes = [
+            node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
+        ]
+        named = {node.module for node in nodes} | {
+            f"{node.module}.{one.name}" for node in nodes for one in node.names
+        }
+        found[name] = named & paths.keys()
+    return found
+
+
+def test_a_package_imports_only_those_above_it():
+    rank = {package: position for position, package in enumerate(ORDER.split())} | {"__main__": 99}
+    upwards = [
+        (module, other)
+        for module, others in imports().items()
+        for other in others
+        if rank.get(other.split(".")[1], -1) > rank.get(module.split(".")[1], -1)
+    ]
+    assert not upwards
+    assert {path.parent.name for path in ROOT.glob("bayesmse/*/__init__.py")} == set(ORDER.split())
+
+
+def test_imports_have_no_cycle():
+    graph = imports()
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
 
 
 def test_every_public_name_is_documented():

@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 
 import bayesmse
-from bayesmse.inference._density import Density
-from bayesmse.inference._laplace import approximate
-from bayesmse.loop._streams import Streams
-from bayesmse.study._experiment_file import read_experiment
-from bayesmse.study._runner import one_thread
+from bayesmse.experiments.experiment_file import read_experiment
+from bayesmse.inference.density import Density
+from bayesmse.inference.laplace import approximate
+from bayesmse.mse.streams import Streams
+from bayesmse.threads import one_thread
 
 STOCKS, YEARS = 10, 40
 PRIORS = {"sigma_index": 0, "dispersion": 0}

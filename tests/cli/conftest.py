@@ -2,7 +2,7 @@ from typing import NamedTuple
 
 import pytest
 
-from bayesmse.cli._main import main
+from bayesmse.cli.main import main
 
 
 class Done(NamedTuple):

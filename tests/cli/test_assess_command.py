@@ -184,7 +184,7 @@ def test_a_fault_leaves_earlier_results_whole(cli, monkeypatch, fault, code, mes
     def fail(*_):
         raise fault
 
-    monkeypatch.setattr("bayesmse.report._save.write_netcdf", fail)
+    monkeypatch.setattr("bayesmse.report.save.write_netcdf", fail)
     done = cli(f"{MEDIAN} --years 1")
     assert done.code == code
     assert message in done.err.splitlines()[-1]

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import bayesmse
-from bayesmse.cli._main import app
-from bayesmse.cli._terminal import count_progress, say, stage_progress
+from bayesmse.cli.main import app
+from bayesmse.cli.terminal import count_progress, say, stage_progress
 
 RUN = "run data-poor --only run=unbiased --only life_history=fast --only exploitation=full --workers 1"
 
@@ -56,7 +56,7 @@ def test_quick_commands_do_not_import_pymc_and_print_in_ascii(cli):
     }
     script = f"""
 import sys
-from bayesmse.cli._main import main
+from bayesmse.cli.main import main
 for line, code in {json.dumps(lines)}.items():
     try:
         main(line.split())

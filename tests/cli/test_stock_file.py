@@ -2,13 +2,12 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from bayesmse import InputError
-from bayesmse._shipped import shipped
-from bayesmse.cli._options import StockOptions, prepare
-from bayesmse.study._stock_file import PRESETS, StockFile, _assignments, build_request, stock_from
+from bayesmse.advice.stock_file import PRESETS, StockFile, _assignments, build_request, stock_from
+from bayesmse.cli.options import StockOptions, prepare
+from bayesmse.shipped_files import shipped
 
 STOCK = """
 format = 1

@@ -7,13 +7,12 @@ import zipfile
 
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
-from bayesmse._errors import InputError
-from bayesmse.data._read import read_data
-from bayesmse.data._store import csv_text, describe, digest, from_json, to_frame, to_json
-from bayesmse.data._text import read_toml
+from bayesmse.data.export import csv_text, describe, digest, from_json, to_frame, to_json
+from bayesmse.data.read import read_data
+from bayesmse.data.tables.text import read_toml
+from bayesmse.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bayesmse._errors import InputError
-from bayesmse.data._read import EXAMPLES, read_data
+from bayesmse.data.read import EXAMPLES, read_data
+from bayesmse.errors import InputError
 
 SIMULATED = Path(__file__).parents[2] / "bayesmse" / "data" / "examples" / "simulated-ages.csv"
 

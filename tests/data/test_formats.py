@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bayesmse._errors import InputError
-from bayesmse.data._stock import Selectivity
+from bayesmse.data.stock import Selectivity
+from bayesmse.errors import InputError
 
 OPENMSE = "Name,Cod\nYear,1990,1991\nCatch,5,6\nAbundance index,NA,2\n"
 AGES = """quantity,series,year,age,value

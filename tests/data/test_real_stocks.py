@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bayesmse._errors import InputError
-from bayesmse.data._read import read_data
-from bayesmse.data._store import digest, to_frame
+from bayesmse.data.export import digest, to_frame
+from bayesmse.data.read import read_data
+from bayesmse.errors import InputError
 
 
 @pytest.mark.parametrize(

@@ -8,15 +8,14 @@ from dataclasses import fields, is_dataclass, replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
-from bayesmse._errors import InputError
-from bayesmse.data._read import read_data
-from bayesmse.data._stock import Index, Selectivity
-from bayesmse.data._store import csv_text, describe, digest, from_json, to_frame, to_json
-from bayesmse.data._subset import until, without_index
-from bayesmse.data._validate import validate
+from bayesmse.data.export import csv_text, describe, digest, from_json, to_frame, to_json
+from bayesmse.data.read import read_data
+from bayesmse.data.stock import Index, Selectivity
+from bayesmse.data.subset import until, without_index
+from bayesmse.data.validate import validate
+from bayesmse.errors import InputError
 
 
 @pytest.fixture(scope="module")

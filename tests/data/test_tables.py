@@ -7,13 +7,12 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bayesmse._errors import InputError
-from bayesmse.data._read import read_data
-from bayesmse.data._text import read_toml
+from bayesmse.data.read import read_data
+from bayesmse.data.tables.text import read_toml
+from bayesmse.errors import InputError
 
 CLEAN = "year,catch,cpue\n1990,950.5,1.5\n1991,12639,\n1992,0,0.875\n"
 ROWS = [["year", "catch", "cpue"], [1990, 950.5, 1.5], [1991, 12639, None], [1992, 0, 0.875]]
@@ -218,7 +217,7 @@ def test_toml_errors(tmp_path, line, message):
 
 def test_reading_imports_nothing_heavy():
     code = (
-        "import sys; from bayesmse.data._read import read_data; read_data('example:bluefin');"
+        "import sys; from bayesmse.data.read import read_data; read_data('example:bluefin');"
         "print({'pymc', 'pytensor', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayesmse
 from bayesmse import Assessment, Model, StockData, prior_variable
-from bayesmse.inference._laplace import pareto_smooth
+from bayesmse.inference.laplace import pareto_smooth
 
 
 class MeanCatch(Model):

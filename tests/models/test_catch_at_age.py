@@ -9,8 +9,8 @@ from scipy.special import expit, gammaln
 
 import bayesmse
 from bayesmse import AgeData, Assessment, CatchAtAge, Fleet, Index, Selectivity, StockData
-from bayesmse.models._age_outputs import observations, parameter_rows
-from bayesmse.population._catch_at_age import fisher_information, log_likelihood
+from bayesmse.models.age.outputs import observations, parameter_rows
+from bayesmse.population.catch_at_age import fisher_information, log_likelihood
 
 KNOWN_ERRORS = {"sigma_index": 0, "dispersion": 0}
 YEARS, AGES = 9, 5

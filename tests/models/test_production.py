@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayesmse
 from bayesmse import Assessment, Index, Pella, Schaefer, StockData, read_data
-from bayesmse.study._assessment_tables import summary_table
+from bayesmse.advice.tables import summary_table
 
 BLUEFIN = read_data("example:bluefin")
 

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
-from bayesmse.population._age import baranov_catch, f_for_catch, spr_reference_points
-from bayesmse.population._production import shape_from_peak
-from bayesmse.study._experiment_file import read_experiment
+from bayesmse.experiments.experiment_file import read_experiment
+from bayesmse.population.age import baranov_catch, f_for_catch, spr_reference_points
+from bayesmse.population.production import shape_from_peak
 
 
 def reference_points(experiment, life_history):

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from bayesmse import Assessment, InputError, parse_prior, read_data
-from bayesmse._shipped import shipped
-from bayesmse.priors._quantities import checked_prior
-from bayesmse.priors._sets import gather_priors
+from bayesmse.priors.quantities import checked_prior
+from bayesmse.priors.sets import gather_priors
+from bayesmse.shipped_files import shipped
 
 GRID = (np.arange(200_000) + 0.5) / 200_000
 

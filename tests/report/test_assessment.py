@@ -4,10 +4,10 @@ import pytest
 import xarray as xr
 
 import bayesmse
-from bayesmse.report._age_plots import pearson_residuals
-from bayesmse.report._assessment import assessment_page
-from bayesmse.report._assessment_plots import advice
-from bayesmse.report._assessment_text import percent
+from bayesmse.report.assessment.age_plots import pearson_residuals
+from bayesmse.report.assessment.page import assessment_page
+from bayesmse.report.assessment.plots import advice
+from bayesmse.report.assessment.text import percent
 
 M = {"m": "lognormal(median=0.1, sigma=0.4)"}
 

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 
 import bayesmse
 from bayesmse import Assessment
-from bayesmse.report._save import page_of
+from bayesmse.report.save import page_of
 
 HOSTILE = (
     "<img src=absent.png onerror=alert(1)></pre><script>throw 1</script> $\\bad{$ =cmd " + "BOTTOM_TRAWL_" * 5

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import bayesmse
-from bayesmse.report._page import Page
-from bayesmse.report._sensitivity_offset import Offset, crossing
-from bayesmse.study._experiment_file import read_experiment
-from bayesmse.study._view import RunView
+from bayesmse.experiments.experiment_file import read_experiment
+from bayesmse.experiments.view import RunView
+from bayesmse.report.evaluation.sensitivity_offset import Offset, crossing
+from bayesmse.report.page import Page
 
 
 def test_the_crossing_is_interpolated_and_never_extrapolated():

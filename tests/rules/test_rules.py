@@ -2,8 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
 from bayesmse import (
@@ -21,7 +20,7 @@ from bayesmse import (
     Restrepo,
     StockData,
 )
-from bayesmse.rules._advice import quantile
+from bayesmse.rules.advice import quantile
 
 DATA = StockData(np.arange(2001, 2011), np.array([10.0, 20, 30, 40, 50, 60, 61, 62, 61, 60]))
 

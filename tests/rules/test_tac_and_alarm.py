@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from bayesmse import Forecast, Index, IndexAlarm, InputError, SmoothedTAC, StockData
-from bayesmse.population._forecast import BiomassForecast, NoDraws
+from bayesmse.population.biomass_forecast import BiomassForecast
+from bayesmse.population.forecast import NoDraws
 
 K, DATA = 800_000.0, StockData(np.array([2000, 2001]), np.array([9e3, 1e4]))
 

@@ -1,0 +1,66 @@
+"""The public interface: every name that bayesmse exports, and where it is defined."""
+
+from .advice.assess import assess as assess, pymc_model as pymc_model
+from .advice.ensemble import compare as compare, ensemble as ensemble
+from .advice.expert import Belief as Belief, Expert as Expert
+from .advice.procedure import Procedure as Procedure
+from .advice.review.diagnose import diagnose as diagnose
+from .advice.review.sensitivity import sensitivity as sensitivity
+from .advice.tables import advice_table as advice_table
+from .data.read import read_data as read_data
+from .data.stock import (
+    AgeData as AgeData,
+    Fleet as Fleet,
+    Index as Index,
+    Selectivity as Selectivity,
+    StockData as StockData,
+)
+from .errors import FitError as FitError, InputError as InputError
+from .experiments.results import metrics_table as metrics_table, paired_differences as paired_differences
+from .experiments.run import evaluate as evaluate, run as run
+from .experiments.shortcut_fit import fit_shortcut as fit_shortcut
+from .experiments.tune import Tuning as Tuning, tune as tune
+from .inference.assessment import Assessment as Assessment
+from .models.age.catch_at_age import CatchAtAge as CatchAtAge
+from .models.catch_only.dbsra import DBSRA as DBSRA
+from .models.catch_only.dcac import DCAC as DCAC
+from .models.model import Model as Model
+from .models.production.model import Fox as Fox, Pella as Pella, Schaefer as Schaefer
+from .mse.metrics import (
+    Autocorrelation as Autocorrelation,
+    Change as Change,
+    Detection as Detection,
+    Mean as Mean,
+    Probability as Probability,
+    Variation as Variation,
+)
+from .mse.observation.monitoring import Monitoring as Monitoring
+from .mse.observation.shortcut import Shortcut as Shortcut
+from .mse.operating.age_structured import AgeStructured as AgeStructured
+from .mse.operating.base import Implementation as Implementation
+from .mse.operating.conditioned import Conditioned as Conditioned
+from .population.forecast import Forecast as Forecast
+from .population.life_history import LifeHistory as LifeHistory
+from .priors.parse import parse_prior as parse_prior
+from .priors.prior import Prior as Prior
+from .priors.variables import prior_variable as prior_variable
+from .report.save import save as save
+from .rules.advice import Advice as Advice
+from .rules.catch_only import ORCS as ORCS, CatchStatistic as CatchStatistic, Restrepo as Restrepo
+from .rules.fishing_mortality import (
+    ICES as ICES,
+    FractionOfF as FractionOfF,
+    NoLimit as NoLimit,
+    NorthPacific as NorthPacific,
+)
+from .rules.index_alarm import IndexAlarm as IndexAlarm
+from .rules.pstar import (
+    MidAtlantic2011 as MidAtlantic2011,
+    MidAtlantic2020 as MidAtlantic2020,
+    Pacific as Pacific,
+    PStar as PStar,
+)
+from .rules.tac import SmoothedTAC as SmoothedTAC
+from .store.results import load as load
+
+__version__: str

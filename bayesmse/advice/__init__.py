@@ -1,0 +1,1 @@
+"""From a real stock to its catch advice."""

@@ -1,0 +1,191 @@
+"""Assess a real stock and advise on its catch."""
+
+import json
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesmse.advice.horizon import Horizon
+from bayesmse.advice.procedure import Procedure
+from bayesmse.advice.stages import build_assessment, build_procedure
+from bayesmse.data.export import from_json
+from bayesmse.data.read import read_data
+from bayesmse.data.stock import StockData
+from bayesmse.errors import InputError
+from bayesmse.inference.assessment import Assessment, Progress
+from bayesmse.limits import LIMITS
+from bayesmse.models.model import Model
+from bayesmse.priors.prior import Prior
+from bayesmse.priors.sets import gather_priors
+from bayesmse.rules.advice import Rule
+from bayesmse.rules.builtin import RULES
+from bayesmse.rules.catch_only import CatchOnly
+from bayesmse.rules.fishing_mortality import NoLimit
+from bayesmse.rules.index_alarm import IndexAlarm
+from bayesmse.settings import configure
+from bayesmse.store.components import component
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def assess(
+    data: Any,
+    model: str | Model | Assessment | Procedure | None = None,
+    *,
+    priors: Mapping[str, str | float | Prior] | None = None,
+    prior_sets: Sequence[str] = (),
+    rule: str | Rule | None = None,
+    pstar: float | None = None,
+    years: int = 3,
+    limits: Mapping[int, float] | None = None,
+    candidates: Sequence[float] | None = None,
+    overfished: float = 0.5,
+    seed: int = 1,
+    progress: Progress | None = None,
+) -> "xr.DataTree":
+    """Fit a model to a stock and set its ABC.
+
+    Parameters
+    ----------
+    data : StockData, path, list of paths, DataFrame or ``"example:NAME"``
+    model : str, Model, Assessment or Procedure, optional
+        A model; a model with its priors and method; or a whole procedure, as tested in the closed loop.
+        None for a rule that needs only catches.
+    priors : mapping, optional
+        By name, such as ``{"m": "lognormal(median=0.055, sigma=0.4)"}``. ``depletion`` is B/B0 at the start
+        of the year after the last catch.
+    prior_sets : sequence of str
+        Shipped sets or TOML files. Later sets override earlier ones, and ``priors`` overrides all.
+    rule : str or callable, optional
+        By default the 40% quantile of the OFL draws.
+    pstar : float, optional
+        The rule's probability of overfishing.
+    years : int
+        Years of advice. Each allows for the advice of the years before.
+    limits : mapping of int to float, optional
+        Catches already set, by year. Advice starts after the last of them.
+    candidates : sequence of float, optional
+        Catches for the decision table, in the unit of the data.
+    overfished : float
+        The B/B_MSY below which the stock counts as overfished.
+    seed : int
+    progress : callable, optional
+        Called with a stage's name and the fraction of it done, or None.
+
+    Returns
+    -------
+    xarray.DataTree
+        ArviZ's groups, with ``advice``, ``decisions`` and ``checks``. If a check failed, the attribute
+        ``warning`` of the tree and of ``advice`` says which, and a ``UserWarning`` is issued.
+
+    Examples
+    --------
+    >>> result = assess("example:bluefin", "fox", pstar=0.4)  # doctest: +SKIP
+    >>> result["advice"].to_dataset().to_dataframe()  # doctest: +SKIP
+    """
+    procedure = model if isinstance(model, Procedure) else Procedure()
+    assessment = procedure.assessment if isinstance(model, Procedure) else model
+    if assessment is not None:
+        assessment = assessment if isinstance(assessment, Assessment) else Assessment(assessment)
+        added = gather_priors([prior_sets] if isinstance(prior_sets, str) else prior_sets, priors or {})
+        assessment = replace(assessment, priors={**assessment.priors, **added})
+    elif priors or prior_sets:
+        raise InputError("priors need a model.")
+    chosen = chosen_rule(rule, procedure, pstar)
+    wanted = {
+        "years": years,
+        "limits": limits,
+        "candidates": candidates,
+        "overfished": overfished,
+        "seed": seed,
+    }
+    stock = read_data(*(data if isinstance(data, list | tuple) else [data]))
+    procedure = replace(procedure, assessment=assessment, rule=chosen)
+    result = advise(stock, procedure, configure(Horizon, wanted, "assess"), progress)
+    if result.attrs["warning"]:
+        warnings.warn(result.attrs["warning"], stacklevel=2)
+    return result
+
+
+def chosen_rule(rule: str | Rule | None, procedure: Procedure, pstar: float | None) -> Rule:
+    """Return the rule asked for, or else the procedure's, at the P* asked for."""
+    chosen = component("rule", rule, RULES, None, "rule") if isinstance(rule, str) else rule or procedure.rule
+    if pstar is not None:
+        if not hasattr(chosen, "pstar"):
+            raise InputError("this rule takes no P*: it sets its own, or has none.")
+        chosen = configure(type(chosen), vars(chosen) | {"pstar": pstar}, "rule")
+    return chosen
+
+
+def check_request(data: StockData, procedure: Procedure, horizon: Horizon) -> StockData:
+    """Refuse what cannot work, before PyMC is imported; return the data with the limits already set."""
+    data = replace(data, limits={**data.limits, **(horizon.limits or {})})
+    if horizon.first_year(data, procedure.lag) - data.years[-1] > LIMITS["years of advice"]:
+        raise InputError(
+            f"advice must start within {LIMITS['years of advice']} years of the data, {data.years[-1]}."
+        )
+    if procedure.assessment is not None:
+        procedure.assessment._check(data)
+    # A built-in rule that needs no draws, or will get none, can be tried at once.
+    rule, bare = procedure.rule, replace(procedure, assessment=None)
+    drawless = procedure.assessment is None or isinstance(rule, CatchOnly | IndexAlarm | NoLimit)
+    if drawless and type(rule) in RULES.values():
+        advice = rule(bare._assess(data, np.random.default_rng(0)).forecast, data)
+        if advice.catch is None:
+            raise InputError("this rule sets no catch limit, so it gives no ABC.")
+    return data
+
+
+def advise(
+    data: StockData, procedure: Procedure, horizon: Horizon, progress: Progress | None = None
+) -> "xr.DataTree":
+    """Run a procedure on a real stock."""
+    from bayesmse.advice.tree import assessment_tree
+    from bayesmse.checks.fit import with_fit_checks
+    from bayesmse.threads import one_thread
+
+    data = check_request(data, procedure, horizon)
+    with one_thread():
+        fit = procedure._assess(data, np.random.default_rng(horizon.seed), None, progress)
+        if progress:
+            progress("Checking", None)
+        result = assessment_tree(data, procedure, horizon, fit)
+        return with_fit_checks(result, data, procedure.assessment, fit) if procedure.assessment else result
+
+
+def restore(result: "xr.DataTree") -> tuple[StockData, Procedure, Horizon]:
+    """Rebuild what an assessment was made from. A user's own model or rule is refused, not run."""
+    if result.attrs.get("kind") != "assessment":
+        raise InputError("these are not the results of an assessment.")
+    procedure = build_procedure(json.loads(result.attrs["procedure"]), None, "stored procedure")
+    horizon = configure(Horizon, json.loads(result.attrs["horizon"]), "stored settings")
+    return from_json(result.attrs["data"]), procedure, horizon
+
+
+def stored_assessment(result: "xr.DataTree") -> tuple[StockData, Assessment]:
+    """Rebuild the data and the assessment stage alone, whatever the rule was."""
+    spec = json.loads(result.attrs.get("procedure", "{}"))
+    if "assessment" not in spec:
+        raise InputError("these results have no assessment model.")
+    return from_json(result.attrs["data"]), build_assessment(spec["assessment"], None, "stored assessment")
+
+
+def pymc_model(result: "xr.DataTree") -> Any:
+    """Build the PyMC model behind an assessment, with its data and priors.
+
+    Parameters
+    ----------
+    result : xarray.DataTree
+        From `assess` or `load`, for a built-in model.
+
+    Returns
+    -------
+    pymc.Model
+    """
+    data, assessment = stored_assessment(result)
+    priors = assessment._resolve(data)
+    return assessment.model.build(assessment.model.inputs(data, priors), priors)

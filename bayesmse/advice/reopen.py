@@ -1,0 +1,60 @@
+"""Turn a stored assessment back into the objects that made it."""
+
+import json
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from bayesmse.advice.assess import restore
+from bayesmse.advice.horizon import Horizon
+from bayesmse.advice.procedure import Procedure
+from bayesmse.data.export import from_json
+from bayesmse.data.stock import StockData
+from bayesmse.errors import InputError
+from bayesmse.inference.assessment import Assessment, Fit
+from bayesmse.priors.quantities import checked_prior
+from bayesmse.store.groups import rows_of
+
+
+class Reopened(NamedTuple):
+    data: StockData
+    procedure: Procedure
+    assessment: Assessment
+    horizon: Horizon
+    fit: Fit
+
+    @property
+    def first_year(self) -> int:
+        return self.horizon.first_year(self.data, self.procedure.lag)
+
+
+def reopen(result: xr.DataTree, procedure: Procedure | None = None) -> Reopened:
+    """Rebuild an assessment and its fit. ``procedure`` supplies a user's own model or rule."""
+    if not isinstance(result, xr.DataTree) or result.attrs.get("kind") != "assessment":
+        raise InputError("this needs the result of an assessment, from assess or load.")
+    if procedure is None:
+        data, procedure, horizon = restore(result)
+    else:
+        data, horizon = from_json(result.attrs["data"]), Horizon(**json.loads(result.attrs["horizon"]))
+    if procedure.assessment is None or "posterior" not in result.children:
+        raise InputError("these results have no assessment model.")
+    if procedure.assessment.model.name != result.attrs["model"]:
+        raise InputError(f"these results are of {result.attrs['model']}, not of that procedure's model.")
+    stored = json.loads(result.attrs["priors"])
+    priors = {name: checked_prior(name, one["prior"], one["source"]) for name, one in stored.items()}
+    assessment = replace(procedure.assessment, priors=priors)
+    draws, inputs = rows_of(result, "posterior"), assessment.model.inputs(data, priors)
+    fit = Fit(
+        draws,
+        assessment.model.forecast(draws, data, inputs, np.random.default_rng(horizon.seed)),
+        result.attrs["method"],
+        priors,
+        inputs,
+        result["posterior"].sizes["chain"],
+        json.loads(result.attrs["sampling"]),
+        rows_of(result, "sample_stats"),
+        rows_of(result, "prior") if result.attrs["method"] == "prior" else {},
+    )
+    return Reopened(data, replace(procedure, assessment=assessment), assessment, horizon, fit)

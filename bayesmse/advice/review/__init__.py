@@ -1,0 +1,1 @@
+"""What a review panel asks of advice: refits and prior sensitivity."""

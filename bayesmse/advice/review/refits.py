@@ -1,0 +1,152 @@
+"""Run the peels and the fits without each index, and tabulate them."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmse.advice.reopen import Reopened
+from bayesmse.arrays import Arrays
+from bayesmse.checks.fit import finding
+from bayesmse.checks.refit import refit, unconverged
+from bayesmse.checks.retrospective import RHO_RANGE, mase, mohns_rho, next_log_indices, peel
+from bayesmse.data.stock import StockData
+from bayesmse.data.subset import without_index
+from bayesmse.inference.assessment import Fit, Progress
+from bayesmse.rules.advice import quantile
+from bayesmse.store.groups import as_frame, as_group, with_groups
+
+Row = dict[str, Any]
+_SERIES = ("biomass", "ssb", "b_bmsy", "f", "f_fmsy", "recruitment")
+_COSTLY = ("peel", "Mohn's rho", "hindcast MASE", "without an index")
+_LARGEST_OFL_CHANGE = 0.2
+
+
+def with_refits(result: xr.DataTree, stock: Reopened, peels: int, progress: Progress) -> xr.DataTree:
+    """Add the tables of `diagnose`, in place of any that are there."""
+    refits = _Refits(stock)
+    refits.record("assessment", "all data", stock.data, stock.fit, unconverged(stock.fit))
+    reference = "all data"
+    if "depletion" in stock.fit.priors:
+        # Peels must lose this prior. Were the reference to keep it, rho would measure the prior.
+        progress("Refitting without the prior on depletion", None)
+        reference = refits.peel(0)
+    for years in range(1, peels + 1):
+        progress("Peeling", (years - 1) / peels)
+        refits.peel(years)
+    names = [index.name for index in stock.data.indices]
+    for done, name in enumerate(names if len(names) > 1 else []):
+        progress("Leaving out each index", done / len(names))
+        data = without_index(stock.data, name)
+        refits.record("index", f"without {name}", data, *refit(stock.assessment, data, stock.horizon.seed))
+
+    earlier = [
+        row for row in as_frame(result, "diagnostics").to_dict("records") if row["diagnostic"] not in _COSTLY
+    ]
+    found = [*refits.rho(reference), *refits.skill(), *refits.influence()]
+    tables = {"diagnostics": earlier + found, "refits": refits.fits, "refit_series": refits.series}
+    groups = {name: as_group(rows) for name, rows in (tables | {"hindcast": refits.hindcast}).items()}  # type: ignore[arg-type]
+    groups["refits"].attrs["reference"] = reference
+    return with_groups(result, groups)
+
+
+class _Refits:
+    def __init__(self, stock: Reopened) -> None:
+        self._stock = stock
+        self.fits: list[Row] = []
+        self.series: list[Row] = []
+        self.hindcast: list[Row] = []
+
+    def record(self, kind: str, label: str, data: StockData, fit: Fit | None, problem: str) -> Arrays:
+        stock, last = self._stock, int(data.years[-1])
+        row = {"fit": label, "kind": kind, "last_year": last, "ofl": math.nan, "abc": math.nan}
+        self.fits.append(row := row | {"problem": problem})
+        if fit is None:
+            return {}
+        if kind != "peel":
+            rng = np.random.default_rng([stock.horizon.seed, 1])
+            advice, forecast = stock.procedure._decide(fit.forecast, data, stock.first_year, 1, rng)[0]
+            row |= {"ofl": quantile(forecast.ofl), "abc": advice.catch}
+        # The assessment's stored draws are described already.
+        described = (
+            fit.draws if fit is stock.fit else stock.assessment.model._describe(fit.draws, data, fit.inputs)
+        )
+        for name in _SERIES:
+            if name in described:
+                medians = np.median(described[name], axis=0)
+                self.series += [
+                    {"fit": label, "quantity": name, "year": year, "median": median}
+                    for year, median in zip(data.years, medians, strict=False)
+                ]
+        return described
+
+    def peel(self, years: int) -> str:
+        whole, _, assessment, horizon, _ = self._stock
+        assessment, data = peel(assessment, whole, years)
+        label = f"to {data.years[-1]}" if years else "all data, no prior on depletion"
+        fit, problem = refit(assessment, data, horizon.seed)
+        described = self.record("peel" if years else "reference", label, data, fit, problem)
+        if fit is None or problem or not years:
+            return label
+        rng, position = np.random.default_rng([horizon.seed, 6]), len(data.years)
+        predicted = next_log_indices(assessment.model, fit, described, data, whole, rng)
+        for index in whole.indices:
+            if index.name in predicted and np.isfinite(index.values[position]):
+                before = index.values[:position]
+                self.hindcast.append(
+                    {
+                        "series": index.name,
+                        "year": whole.years[position],
+                        "observed": index.values[position],
+                        "predicted": math.exp(predicted[index.name]),
+                        "naive": before[np.isfinite(before)][-1],
+                    }
+                )
+        return label
+
+    def rho(self, reference: str) -> list[Row]:
+        peels = [fit for fit in self.fits if fit["kind"] == "peel"]
+        failed = [fit for fit in self.fits if fit["problem"] and (fit in peels or fit["fit"] == reference)]
+        rows = [_failure("peel", fit) for fit in failed]
+        used = (
+            [] if any(fit["fit"] == reference for fit in failed) else [f for f in peels if not f["problem"]]
+        )
+        note = f"{len(used)} of {len(peels)} peels"
+        if reference != "all data":
+            note += "; they and the reference omit the prior on depletion"
+        medians = pd.DataFrame(self.series).set_index(["quantity", "fit", "year"])["median"].to_dict()
+        for name in dict.fromkeys(row["quantity"] for row in self.series):
+            peeled = np.array([medians[name, fit["fit"], fit["last_year"]] for fit in used])
+            full = np.array([medians[name, reference, fit["last_year"]] for fit in used])
+            limits = RHO_RANGE if name in ("biomass", "ssb", "b_bmsy") else (math.nan, math.nan)
+            rows.append(finding("Mohn's rho", name, mohns_rho(peeled, full), *limits, note))
+        return rows
+
+    def skill(self) -> list[Row]:
+        rows = []
+        for index in self._stock.data.indices:
+            own = [row for row in self.hindcast if row["series"] == index.name]
+            logs = (np.log([row[name] for row in own]) for name in ("observed", "predicted", "naive"))
+            note = f"forecasts scored: {len(own)}" if own else "no value follows a usable peel"
+            rows.append(finding("hindcast MASE", index.name, mase(*logs), math.nan, 1, note))
+        return rows
+
+    def influence(self) -> list[Row]:
+        rows, base = [], self.fits[0]["ofl"]
+        for fit in self.fits:
+            if fit["kind"] == "index" and fit["problem"]:
+                rows.append(_failure("without an index", fit))
+            elif fit["kind"] == "index":
+                change, limit = fit["ofl"] / base - 1 if base else math.nan, _LARGEST_OFL_CHANGE
+                note = f"relative change in the OFL; the ABC is {fit['abc']:,.6g}"
+                rows.append(finding("without an index", fit["fit"], change, -limit, limit, note))
+        only = self._stock.data.indices[0].name
+        return rows or [finding("without an index", only, math.nan, math.nan, math.nan, "the only index")]
+
+
+def _failure(diagnostic: str, fit: Row) -> Row:
+    return finding(diagnostic, fit["fit"], math.nan, math.nan, math.nan, fit["problem"]) | {
+        "verdict": "flagged"
+    }

@@ -1,0 +1,49 @@
+"""Which changes to the priors may be asked for, checked before any long work."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+
+from bayesmse.advice.procedure import Procedure
+from bayesmse.data.stock import StockData
+from bayesmse.errors import InputError, unknown
+from bayesmse.priors.quantities import QUANTITIES
+from bayesmse.priors.sets import read_prior_set
+from bayesmse.settings import settings
+
+SHIFTS, WIDTHS = (0.67, 0.8, 1.25, 1.5), (0.5, 2.0)
+_USUAL = ("m", "fmsy_m", "depletion")
+# What sets productivity and depletion in the models that lack one of the usual three.
+_INSTEAD = ("r", "k", "initial_depletion", "sigma_recruitment")
+Factors = Annotated[tuple[Annotated[float, Field(ge=0.01, le=100)], ...], Field(max_length=20)]
+
+
+@settings
+class Variations:
+    """Which changes to try; see `sensitivity`."""
+
+    parameters: tuple[str, ...] | None = None
+    shifts: Factors = SHIFTS
+    widths: Factors = WIDTHS
+    grid: tuple[str, ...] | None = None
+    prior_sets: Annotated[tuple[str, ...], Field(max_length=50)] = ()
+
+    def chosen(self, data: StockData, procedure: Procedure) -> list[str]:
+        """Name the priors to vary, and refuse what cannot work."""
+        if procedure.assessment is None:
+            raise InputError("prior sensitivity needs a model: a rule that uses only catches has no priors.")
+        priors = procedure.assessment._resolve(data)
+        for name in (*(self.parameters or ()), *(self.grid or ())):
+            if name not in priors and name not in QUANTITIES:
+                raise unknown("prior", name, dict.fromkeys([*priors, *QUANTITIES]))
+        if self.grid and not (len(self.grid) == len(set(self.grid) & priors.keys()) == 2):
+            raise InputError(f"the grid takes two different priors of this model: {', '.join(priors)}.")
+        for name in self.prior_sets:
+            read_prior_set(name, Path())
+        if self.parameters is not None:
+            return list(dict.fromkeys(self.parameters))
+        if all(name in priors for name in _USUAL):
+            return list(_USUAL)
+        own = [name for name in priors if name in _INSTEAD or name not in QUANTITIES]
+        return [*_USUAL, *own]

@@ -1,0 +1,81 @@
+"""Whether an assessment's draws can be trusted, by ArviZ's measures."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesmse.arrays import Array
+from bayesmse.inference.assessment import Fit, stricter
+
+LARGEST_R_HAT, SMALLEST_ESS, LARGEST_ABC_ERROR = 1.01, 400, 0.02
+_MORE = "Take more draws: --set draws=N."
+
+
+class Check(NamedTuple):
+    check: str
+    value: float
+    limit: float
+    passed: bool
+    quantity: str  # the worst one
+    remedy: str
+
+
+def by_chain(draws: Array, chains: int) -> Array:
+    """Put chain and draw last. Draws not made in chains are cut into four, so that R-hat is defined."""
+    chains = chains if chains > 1 else 4
+    length = len(draws) // chains
+    return np.moveaxis(draws[: chains * length].reshape(chains, length, -1), 2, 0).astype(float)
+
+
+def mixing(draws: Array, chains: int) -> dict[str, Array]:
+    """Return ``r_hat``, ``ess_bulk`` and ``ess_tail`` of each element; NaN for a constant."""
+    from arviz_stats.base import array_stats
+
+    result = {name: np.full(draws[0].size, np.nan) for name in ("r_hat", "ess_bulk", "ess_tail")}
+    if len(draws) >= 4 * max(chains, 4):
+        values = by_chain(draws, chains)
+        varies = np.ptp(values, axis=(1, 2)) > 1e-6 * np.abs(values).max(axis=(1, 2))
+        if varies.any():
+            result["r_hat"][varies] = array_stats.rhat(values[varies])
+            result["ess_bulk"][varies] = array_stats.ess(values[varies], method="bulk")
+            result["ess_tail"][varies] = array_stats.ess(values[varies], method="tail", prob=(0.05, 0.95))
+    return result
+
+
+def convergence_checks(fit: Fit, names: list[str], abc_error: float) -> list[Check]:
+    """Check the named variables, the sampler, and the Monte Carlo error of the ABC over the median OFL."""
+    if fit.method in ("mode", "none"):
+        return []
+    measures = {name: mixing(fit.draws[name], fit.chains) for name in names}
+    checks = []
+    for measure, label, limit, sign in (
+        ("r_hat", "R-hat", LARGEST_R_HAT, 1),
+        ("ess_bulk", "bulk ESS", SMALLEST_ESS, -1),
+        ("ess_tail", "tail ESS", SMALLEST_ESS, -1),
+    ):
+        # Independent draws have nothing to converge to.
+        if measure == "r_hat" and fit.method != "mcmc":
+            continue
+        found = [(sign * v, name) for name in names for v in measures[name][measure] if np.isfinite(v)]
+        if found or np.ptp(fit.forecast.ofl) > 1e-6 * fit.forecast.ofl.max():
+            worst, name = max(found, default=(np.nan, "too few draws"))
+            remedy = _MORE + (" If that fails, tighten the priors or simplify the model." if sign > 0 else "")
+            checks.append(Check(label, sign * worst, limit, bool(worst <= sign * limit), name, remedy))
+    if fit.sampler:
+        count = int(fit.sampler["diverging"].sum())
+        used = fit.diagnostics.get("target_accept", 0.9)
+        remedy = f"Take smaller steps (--set target_accept={stricter(used):.6g}), or tighten the priors."
+        if used > 0.999:
+            remedy = (
+                "The steps are already tiny, so some draws meet a cliff, as where the stock collapses. "
+                "Limit or tighten the priors, such as initial_depletion."
+            )
+        checks.append(Check("divergences", count, 0, count == 0, "", remedy))
+    if fit.method == "laplace":
+        k_hat = fit.diagnostics["k_hat"]
+        checks.append(Check("Pareto k-hat", k_hat, 0.7, k_hat <= 0.7, "", "Use --set method=mcmc."))
+    passed = bool(abc_error <= LARGEST_ABC_ERROR)
+    return [
+        *checks,
+        Check("Monte Carlo error of the ABC, over the OFL", abc_error, LARGEST_ABC_ERROR, passed, "", _MORE),
+    ]

@@ -1,0 +1,106 @@
+"""How much each prior matters to one set of draws, and whether the data contradict it."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special, stats
+
+from bayesmse.arrays import Array
+from bayesmse.checks.reweight import log_prior
+from bayesmse.inference.assessment import Fit
+from bayesmse.priors.prior import Prior
+
+SENSITIVE = 0.05  # Kallioinen et al. (2024)
+CONFLICT_P = 0.01
+FEWEST_DRAWS = 100
+_BLOCKS, _DEGREE = 20, 5
+
+
+def variance_share(quantity: Array, outcome: Array) -> tuple[float, float]:
+    """Estimate Var(E[outcome | quantity]) / Var(outcome), and its Monte Carlo error.
+
+    With independent priors this is Sobol's first-order index. The conditional mean is a polynomial in the
+    quantity's normal scores, and the error is a jackknife over consecutive blocks, as chains need.
+    """
+    count = len(outcome)
+    scores = special.ndtri((stats.rankdata(quantity.reshape(count, -1), axis=0) - 0.5) / count)
+    terms = np.polynomial.hermite_e.hermevander(scores, _DEGREE)[..., 1:].reshape(count, -1)
+    table = np.column_stack([np.ones(count), terms, outcome - outcome.mean()])
+    blocks = np.array([block.T @ block for block in np.array_split(table, _BLOCKS)])
+
+    def explained(products: Array) -> float:
+        size, cross = products[0, 0], products[:-1, -1]
+        fitted, _, rank, _ = np.linalg.lstsq(products[:-1, :-1], cross)
+        residual, total = products[-1, -1] - fitted @ cross, products[-1, -1] - cross[0] ** 2 / size
+        return 1 - residual / max(size - rank, 1) / (total / (size - 1))
+
+    whole = blocks.sum(axis=0)
+    spread = np.std([explained(whole - block) for block in blocks])
+    return max(explained(whole), 0.0), float(spread * math.sqrt(_BLOCKS - 1))
+
+
+def conflict(prior: Prior, draws: Array) -> float:
+    """Return how many standard deviations the data lie from the prior; the furthest element of a vector.
+
+    On the scale where the prior is standard normal, the posterior has mean μ and variance v. Over data sets
+    that the prior expects, μ varies about zero with variance 1 − v, by the law of total variance.
+    """
+    below = prior.probability_below(draws.reshape(len(draws), -1))
+    scores = special.ndtri(np.clip(below, 1e-15, 1 - 1e-15))
+    # Where the data say little, 1 − v is mostly Monte Carlo noise; the floor errs towards no conflict.
+    distances = scores.mean(axis=0) / np.sqrt(np.maximum(1 - scores.var(axis=0), 0.25))
+    return float(distances[np.abs(distances).argmax()])
+
+
+def power_scaling(fit: Fit, ofl: Array, log_likelihood: Array) -> dict[str, dict[str, Any]]:
+    """Return ArviZ's power-scaling sensitivities and the test of conflict, by prior."""
+    from arviz_stats import psense
+
+    def group(arrays: Mapping[str, Array]) -> xr.Dataset:
+        return xr.Dataset(
+            {
+                name: (("chain", "draw", f"{name}_element"), values.reshape(fit.chains, draws, -1))
+                for name, values in arrays.items()
+            }
+        )
+
+    draws = len(ofl) // fit.chains
+    priors = {name: prior for name, prior in fit.priors.items() if not prior.fixed and name in fit.draws}
+    densities = {name: log_prior(prior, fit.draws[name]) for name, prior in priors.items()}
+    tree = xr.DataTree.from_dict(
+        {
+            "posterior": group({name: fit.draws[name] for name in priors} | {"ofl": ofl}),
+            "log_prior": group(densities),
+            "log_likelihood": group({"data": log_likelihood}),
+        }
+    )
+    by_data, rows = psense(tree, group="likelihood"), {}
+    for name, prior in priors.items():
+        own = on_ofl = 0.0
+        # A flat prior is the same at any power.
+        if np.ptp(densities[name]) > 1e-9:
+            by_prior = psense(tree, var_names=[name, "ofl"], group="prior", group_var_names=[name])
+            own, on_ofl = float(by_prior[name].max()), float(by_prior["ofl"].max())
+        likelihood, distance = float(by_data[name].max()), conflict(prior, fit.draws[name])
+        p_value = 2 * float(special.ndtr(-abs(distance)))
+        rows[name] = {
+            "prior_sensitivity": own,
+            "likelihood_sensitivity": likelihood,
+            "ofl_sensitivity": on_ofl,
+            "conflict_z": distance,
+            "conflict_p": p_value,
+            "diagnosis": _diagnosis(own, likelihood, p_value),
+        }
+    return rows
+
+
+def _diagnosis(prior: float, likelihood: float, p_value: float) -> str:
+    if p_value < CONFLICT_P:
+        return "conflict"
+    if likelihood < SENSITIVE:
+        return "prior dominates"
+    # ArviZ calls this a potential conflict, but it also arises when prior and data agree.
+    return "both inform" if prior >= SENSITIVE else "data dominate"

@@ -1,0 +1,55 @@
+"""Tests of residuals, and of data replicated from the posterior."""
+
+import math
+
+import numpy as np
+
+from bayesmse.arrays import Array, Generator
+
+
+def runs_test(residuals: Array) -> float:
+    """Return the exact probability of so few runs of one sign, were the order random (Wald and Wolfowitz)."""
+    signs = residuals[residuals != 0] > 0
+    count, above = len(signs), int(signs.sum())
+    if count < 4:
+        return math.nan
+    if above in (0, count):
+        return 0.5 ** (count - 1)
+
+    def ways(items: int, groups: int) -> int:
+        return math.comb(items - 1, groups - 1)
+
+    orders = 0
+    for runs in range(2, int((signs[1:] != signs[:-1]).sum()) + 2):
+        fewer, more = runs // 2, (runs + 1) // 2
+        orders += ways(above, fewer) * ways(count - above, more)
+        orders += ways(above, more) * ways(count - above, fewer)
+    return orders / math.comb(count, above)
+
+
+def three_sigma(residuals: Array) -> float:
+    """Return a control chart's limit, with σ from the mean moving range, which a drift does not inflate."""
+    return 3 * float(np.abs(np.diff(residuals)).mean()) / 1.128 if len(residuals) > 1 else math.nan
+
+
+def chi_square_p(observed: Array, replicated: Array, mean: Array, sd: Array) -> float:
+    """Return the share of draws whose replicate lies further from the draw's mean than the data do."""
+    ours, theirs = ((((values - mean) / sd) ** 2).sum(axis=-1) for values in (observed, replicated))
+    return float((theirs >= ours).mean())
+
+
+def replicate_compositions(shares: Array, size: Array, dispersion: Array, rng: Generator) -> Array:
+    """Draw Dirichlet-multinomial proportions by draw, sample and age; a dispersion of 0 is multinomial."""
+    shares = shares / shares.sum(axis=2, keepdims=True)
+    gamma = rng.gamma((dispersion * size)[..., None] * shares)
+    total = gamma.sum(axis=2, keepdims=True)
+    fish = np.maximum(np.round(size), 1).astype(int)
+    return rng.multinomial(fish, np.divide(gamma, total, out=shares, where=total > 0)) / fish[:, None]
+
+
+def composition_p(observed: Array, replicated: Array, shares: Array, size: Array) -> float:
+    """As `chi_square_p`, with Freeman and Tukey's discrepancy, which rare ages do not dominate."""
+    ours, theirs = (
+        ((np.sqrt(values) - np.sqrt(shares)) ** 2).sum(axis=2) @ size for values in (observed, replicated)
+    )
+    return float((theirs >= ours).mean())

@@ -1,0 +1,136 @@
+"""An assessment's draws under other priors, with as little new Monte Carlo noise as possible."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesmse.arrays import Array, Arrays
+from bayesmse.checks.convergence import mixing
+from bayesmse.checks.refit import refit
+from bayesmse.data.stock import StockData
+from bayesmse.errors import FitError
+from bayesmse.inference.assessment import Assessment, Fit
+from bayesmse.inference.laplace import LARGEST_K_HAT, pareto_smooth
+from bayesmse.priors.prior import Prior
+
+SMALLEST_EFFECTIVE = 200
+
+
+class Weighted(NamedTuple):
+    """Draws with weights; a rejected draw has weight zero."""
+
+    draws: Arrays
+    inputs: Arrays
+    weights: Array
+    method: str
+    effective: float
+    k_hat: float = math.nan
+    rejected: float = math.nan  # as a share of the draws
+    problem: str = ""
+
+    def equal(self, rows: Array) -> Arrays:
+        """Return equally weighted draws that stand for these rows."""
+        rows = rows[self.weights[rows] > 0]
+        if len(rows) and np.ptp(self.weights[rows]) > 0:
+            # Evenly spaced picks along the OFL reproduce its weighted quantiles almost exactly.
+            rows = rows[np.argsort(self.draws["ofl"][rows])]
+            cumulative = np.cumsum(self.weights[rows])
+            places = (np.arange(len(rows)) + 0.5) / len(rows) * cumulative[-1]
+            rows = np.sort(rows[np.searchsorted(cumulative, places)])
+        return {name: values[rows] for name, values in self.draws.items()}
+
+
+class CommonDraws:
+    """For a model with no likelihood: each draw keeps its quantile of every prior, whatever the prior."""
+
+    def __init__(self, assessment: Assessment, data: StockData, fit: Fit, seed: int) -> None:
+        self._assessment, self._data, self._fit, self._seed = assessment, data, fit, seed
+        self._count = assessment.draws or 10_000
+
+    def under(self, priors: Mapping[str, Prior]) -> Weighted:
+        assessment = replace(self._assessment, priors=priors)
+        assessment._check(self._data)
+        priors, inputs, compiled = assessment._prepare(self._data)
+        # These stand only for variables that the assessment itself did not draw from a named prior.
+        free = compiled.draw(inputs, self._count, np.random.default_rng(self._seed))
+        for name in free.keys() & priors.keys() & self._fit.proposed.keys():
+            before, drawn = self._fit.priors[name], self._fit.proposed[name]
+            if before == priors[name]:
+                free[name] = drawn
+            elif not before.fixed:
+                free[name] = priors[name].quantile(np.clip(before.probability_below(drawn), 1e-12, 1 - 1e-12))
+        proposed = compiled.derive(inputs, self._count, free)
+        kept = assessment._accept(proposed | {"_row": np.arange(self._count)})["draws"]["_row"]
+        weights, rejected = np.bincount(kept, minlength=self._count), 1 - len(kept) / self._count
+        problem = f"{rejected:.0%} of draws were rejected" if rejected > 0.5 else ""
+        return Weighted(proposed, inputs, weights, "common draws", len(kept), math.nan, rejected, problem)
+
+
+class Reweighter:
+    """For a model with a likelihood: reweight a fit already in hand, or else make another."""
+
+    def __init__(self, assessment: Assessment, data: StockData, fit: Fit, seed: int) -> None:
+        self._assessment, self._data, self._seed = assessment, data, seed
+        self._fits = [(fit, effective_draws(fit))]
+        self._needed = min(SMALLEST_EFFECTIVE, self._fits[0][1] / 2)
+
+    def under(self, priors: Mapping[str, Prior]) -> Weighted:
+        k_hat = math.nan
+        for position, (fit, effective) in enumerate(self._fits):
+            if fit.priors == priors:
+                return _unweighted(fit, "refit" if position else "assessment", effective)
+            if (ratios := log_ratios(fit, priors)) is None:
+                continue
+            weights, tail = pareto_smooth(ratios)
+            k_hat = k_hat if position else tail
+            left = effective / (len(weights) * (weights @ weights)) if weights.any() else 0.0
+            if tail <= LARGEST_K_HAT and left >= self._needed:
+                return Weighted(_with_ofl(fit), fit.inputs, weights, "reweighted", left, tail)
+        made, problem = refit(replace(self._assessment, priors=priors), self._data, self._seed)
+        if made is None:
+            raise FitError(problem)
+        effective = effective_draws(made)
+        if not problem:
+            self._fits.append((made, effective))
+        return _unweighted(made, "refit", effective)._replace(k_hat=k_hat, problem=problem)
+
+
+def _with_ofl(fit: Fit) -> Arrays:
+    return fit.draws | {"ofl": fit.forecast.ofl}
+
+
+def _unweighted(fit: Fit, method: str, effective: float) -> Weighted:
+    return Weighted(_with_ofl(fit), fit.inputs, np.ones(len(fit.forecast.ofl)), method, effective)
+
+
+def effective_draws(fit: Fit) -> float:
+    """Return the bulk effective sample size of the OFL."""
+    ofl = fit.forecast.ofl
+    return float(np.fmin(mixing(ofl, fit.chains)["ess_bulk"][0], len(ofl)))
+
+
+def log_prior(prior: Prior, draws: Array) -> Array:
+    """Return each draw's log prior density, summed over a vector's elements."""
+    return prior.log_density(draws).reshape(len(draws), -1).sum(axis=1)
+
+
+def log_ratios(fit: Fit, priors: Mapping[str, Prior]) -> Array | None:
+    """Return log importance ratios, or None where these draws cannot reach all that the new priors allow."""
+    if fit.method == "mode" or fit.priors.keys() != priors.keys():
+        return None
+    ratios = np.zeros(len(fit.forecast.ofl))
+    for name, prior in priors.items():
+        before = fit.priors[name]
+        if prior == before:
+            continue
+        if prior.fixed or before.fixed or name not in fit.draws:
+            return None
+        # No weight can make up for draws that the old prior forbade, and k-hat would not notice.
+        low, high = prior.probability_below(before.quantile(np.array([0.0, 1.0])))
+        if high - low < 1 - 1e-9:
+            return None
+        ratios += log_prior(prior, fit.draws[name]) - log_prior(before, fit.draws[name])
+    return ratios

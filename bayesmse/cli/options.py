@@ -1,0 +1,175 @@
+"""The options that commands share, and how those of an assessment become a request."""
+
+import functools
+import inspect
+import tomllib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from bayesmse.errors import InputError
+
+if TYPE_CHECKING:
+    from bayesmse.advice.horizon import Horizon
+    from bayesmse.advice.procedure import Procedure
+    from bayesmse.advice.stock_file import StockFile
+    from bayesmse.data.stock import StockData
+
+
+def option(flag: str, value: str, text: str) -> Any:
+    """Declare an option by its flag, the name of its value, and its help."""
+    return Option(flag, metavar=value, help=text, show_default=False)
+
+
+Data = Annotated[
+    list[str], Argument(metavar="DATA", help="Data files, a folder, a stock TOML, or example:NAME.")
+]
+Out = Annotated[
+    Path, option("--out", "DIR", "Folder for the results. Only bayesmse's own files are replaced.")
+]
+Seed = Annotated[int | None, option("--seed", "N", "Seed of the random numbers; 1 unless the file has one.")]
+FillCatch = Annotated[
+    str | None, option("--fill-catch", "zero|interpolate", "Fill years of missing catch, else refused.")
+]
+Units = Annotated[
+    str | None, option("--units", "TEXT", "The unit of the catch, as a label; converts nothing.")
+]
+Replicates = Annotated[int | None, option("--replicates", "N", "Simulations of each scenario and rule.")]
+Workers = Annotated[int | None, option("--workers", "N", "Local processes; one for each core by default.")]
+Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Use this Dask scheduler instead.")]
+
+
+@dataclass(frozen=True)
+class StockOptions:
+    """The options of an assessment, as typed. None leaves the stock TOML's value, or the default."""
+
+    data: Data
+    model: Annotated[
+        str | None,
+        option("--model", "MODEL", "dcac, dbsra, schaefer, fox, pella, catch-at-age, or file.py:Name."),
+    ] = None
+    prior_sets: Annotated[
+        list[str] | None,
+        option("--priors", "SET", "A set from 'bayesmse list priors', or a TOML. Repeatable."),
+    ] = None
+    priors: Annotated[
+        list[str] | None,
+        option(
+            "--prior",
+            "NAME=DIST",
+            "A prior, such as 'm=lognormal(median=0.2, sigma=0.4)'; a number fixes it. Repeatable. "
+            "depletion is B/B0 at the start of the year after the last catch.",
+        ),
+    ] = None
+    settings: Annotated[
+        list[str] | None,
+        option(
+            "--set",
+            "KEY=VALUE",
+            "A setting of the model (lag=5), the assessment (draws=4000) or the rule (cv=1). Repeatable.",
+        ),
+    ] = None
+    rule: Annotated[
+        str | None, option("--rule", "RULE", "A rule from 'bayesmse list rules', or file.py:Name.")
+    ] = None
+    pstar: Annotated[
+        float | None,
+        option(
+            "--pstar",
+            "P",
+            "The probability of overfishing. Alone, the ABC is this quantile of the OFL draws (0.4).",
+        ),
+    ] = None
+    years: Annotated[int | None, option("--years", "N", "Years of advice (3).")] = None
+    limits: Annotated[
+        list[str] | None,
+        option("--limit", "YEAR=CATCH", "A catch already set; advice starts after the last. Repeatable."),
+    ] = None
+    candidates: Annotated[
+        list[float] | None, option("--candidate", "CATCH", "A catch for the decision table. Repeatable.")
+    ] = None
+    data_lag: Annotated[
+        int | None, option("--data-lag", "N", "Years from the last catch to the first advice (1).")
+    ] = None
+    fill_catch: FillCatch = None
+    units: Units = None
+    seed: Seed = None
+
+
+def with_stock_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options of an assessment, gathered in its first parameter, a `StockOptions`."""
+    shared = inspect.signature(StockOptions).parameters
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @functools.wraps(command)
+    def spliced(**values: Any) -> None:
+        command(StockOptions(**{name: values.pop(name) for name in shared}), **values)
+
+    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*shared.values(), *own)]
+    spliced.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    spliced.__annotations__ = {one.name: one.annotation for one in parameters}
+    return spliced
+
+
+def pairs(flag: str, entries: Iterable[str] | None, example: str) -> list[tuple[str, str]]:
+    """Split the ``KEY=VALUE`` entries of a repeated option."""
+    found = []
+    for entry in entries or ():
+        key, _, value = map(str.strip, entry.partition("="))
+        if not key or not value or "(" in key:
+            raise InputError(f"{flag} '{entry}': write a name, '=' and a value, as in {flag} {example}.")
+        found.append((key, value))
+    return found
+
+
+def _distinct(flag: str, entries: Iterable[str] | None, example: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for key, value in pairs(flag, entries, example):
+        if found.setdefault(key, value) != value:
+            raise InputError(f"{flag}: {key} is given twice, as {found[key]} and as {value}.")
+    return found
+
+
+def _typed(text: str) -> Any:
+    """Read a value as TOML would, but let a word go without quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text
+
+
+def stock_file(options: StockOptions) -> "StockFile":
+    """Lay the flags over the stock TOML, if DATA is one."""
+    from bayesmse.advice.stock_file import overridden, read_stock_file, stock_from
+
+    recorded = any(source.lower().endswith(".toml") for source in options.data)
+    if recorded and len(options.data) > 1:
+        raise InputError("a stock TOML names its own data, so give it alone.")
+    given = vars(options) | {
+        "data": None if recorded else options.data,
+        "priors": _distinct("--prior", options.priors, "'m=lognormal(median=0.2, sigma=0.4)'"),
+        "settings": {
+            key: _typed(text) for key, text in _distinct("--set", options.settings, "draws=4000").items()
+        },
+        "limits": _distinct("--limit", options.limits, "2026=1500"),
+    }
+    flags = stock_from(
+        {key: value for key, value in given.items() if value not in (None, [])}, Path(), "options"
+    )
+    return overridden(read_stock_file(Path(options.data[0])), flags) if recorded else flags
+
+
+def prepare(options: StockOptions) -> "tuple[StockData, Procedure, Horizon]":
+    """Read the data, and build and check the procedure and the advice wanted. PyMC is not imported."""
+    from bayesmse.advice.stock_file import build_request
+
+    stock = stock_file(options)
+    try:
+        return build_request(stock)
+    except InputError as error:
+        if not options.data[0].lower().endswith(".toml"):
+            raise
+        raise InputError(f"{options.data[0]}: {error}") from None

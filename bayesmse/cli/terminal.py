@@ -1,0 +1,144 @@
+"""Text, tables and progress bars. Whatever is printed is text, never Rich markup."""
+
+import codecs
+import io
+import sys
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PLAIN_SIGNS = str.maketrans({"–": "-", "−": "-", "×": "x", "σ": "sigma", "θ": "theta", "’": "'", "∞": "inf"})
+_STAGES = {"Compiling": "Compiling (about a minute the first time)"}
+
+
+def _plainer(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    text = unicodedata.normalize("NFKD", error.object[error.start : error.end].translate(_PLAIN_SIGNS))
+    return "".join(c if c.isascii() else "?" for c in text if not unicodedata.combining(c)), error.end
+
+
+def tolerate_any_encoding() -> None:
+    """Print the nearest ASCII for a sign that the terminal or pipe cannot take."""
+    codecs.register_error("bayesmse", _plainer)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="bayesmse")
+
+
+def _console(error: bool = False) -> Console:
+    console = Console(stderr=error, markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 200
+    return console
+
+
+def _text(value: object, style: str = "") -> Text:
+    """Control characters in a name could otherwise drive the terminal."""
+    return Text("".join(c if c.isprintable() or c == "\n" else " " for c in str(value)), style)
+
+
+def say(text: str = "", style: str = "", error: bool = False) -> None:
+    """Print a line, to standard error if it is an ``error``."""
+    _console(error).print(_text(text, style), soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    """Print something that must not be missed, with the results."""
+    say(text, "bold red")
+
+
+def show_rows(
+    rows: Iterable[Sequence[object]], header: Sequence[str] = (), numeric: Sequence[bool] = ()
+) -> None:
+    """Print rows of text in aligned columns."""
+    console = _console()
+    lines = box.SIMPLE_HEAD if header and console.is_terminal else None
+    table = Table(box=lines, show_header=bool(header), show_edge=False, pad_edge=False)
+    rows = list(rows)
+    for at in range(len(header or rows[0])):
+        right = bool(numeric) and numeric[at]
+        table.add_column(
+            _text(header[at] if header else ""), justify="right" if right else "left", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*map(_text, row))
+    with console.capture() as captured:
+        console.print(table)
+    sys.stdout.write("".join(line.rstrip() + "\n" for line in captured.get().splitlines()))
+
+
+def show_table(frame: "pd.DataFrame", most: int = 30) -> None:
+    """Print the first rows of a table, with numbers to a few digits."""
+    from bayesmse.report.page import number
+
+    columns = [map(number, frame.iloc[:most, at].tolist()) for at in range(frame.shape[1])]
+    show_rows(
+        zip(*columns, strict=True), list(map(str, frame.columns)), [k.kind in "if" for k in frame.dtypes]
+    )
+    if len(frame) > most:
+        say(f"... and {len(frame) - most:,} more rows.")
+
+
+def _bar(*columns: Any) -> progress.Progress:
+    console = _console(error=True)
+    return progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(20),
+        *columns,
+        console=console,
+        transient=True,
+        refresh_per_second=4,
+        speed_estimate_period=600,
+        disable=not console.is_terminal,
+    )
+
+
+@contextmanager
+def stage_progress() -> Iterator[Callable[[str, float | None], None]]:
+    """Give a function to call with a stage's name and the fraction done; a pipe gets a line per stage."""
+    with _bar(progress.TaskProgressColumn(), progress.TimeElapsedColumn()) as bar:
+        current: dict[str, progress.TaskID] = {}
+
+        def report(stage: str, done: float | None) -> None:
+            if stage not in current:
+                if current:
+                    bar.remove_task(current.popitem()[1])
+                text = _text(_STAGES.get(stage, stage)).plain
+                current[stage] = bar.add_task(text, total=None)
+                if bar.disable:
+                    say(f"{text}...", error=True)
+            if done is not None:
+                bar.update(current[stage], total=1, completed=done)
+
+        yield report
+
+
+@contextmanager
+def count_progress(what: str) -> Iterator[Callable[[int, int], None]]:
+    """Give a function to call with the count done and the total; a pipe gets a line per tenth."""
+    times = (progress.TimeElapsedColumn(), "elapsed,", progress.TimeRemainingColumn(), "left")
+    with _bar(progress.MofNCompleteColumn(), *times) as bar:
+        task, tenths = bar.add_task(what, total=None), set[int]()
+
+        def report(done: int, total: int) -> None:
+            if not tenths:
+                # What an earlier run finished says nothing of this one's speed.
+                bar.reset(task, total=total, completed=done)
+            bar.update(task, total=total, completed=done)
+            if (tenth := 10 * done // max(total, 1)) not in tenths:
+                tenths.add(tenth)
+                if bar.disable:
+                    left = bar.tasks[0].time_remaining
+                    estimate = f"; about {left / 60:.0f} min left" if left and left >= 60 else ""
+                    say(f"{what}: {done:,} of {total:,}{estimate}", error=True)
+
+        yield report

@@ -1,0 +1,48 @@
+"""Steps that every reader of age-structured data shares."""
+
+import numpy as np
+
+from bayesmse.arrays import Array
+from bayesmse.data.stock import Selectivity
+from bayesmse.data.tables.text import spans
+from bayesmse.errors import InputError
+
+
+def proportions(numbers: Array, sample_size: Array | float) -> tuple[Array, Array]:
+    """Compositions and their sample sizes; both are zero in a year that lacks either."""
+    numbers = np.where(numbers > 0, numbers, 0.0)
+    total = numbers.sum(axis=1, keepdims=True)
+    sampled = (total[:, 0] > 0) & (np.asarray(sample_size) > 0)
+    composition = np.divide(numbers, total, out=np.zeros(numbers.shape), where=sampled[:, None])
+    return composition, np.where(sampled, sample_size, 0.0)
+
+
+def fill_weights(
+    weight: Array, ages: Array, what: str, where: str, notes: list[str], fallback: Array | None = None
+) -> Array:
+    """Replace zero or missing weights with that age's mean over the other years.
+
+    An age that has no weight in any year takes ``fallback``, the stock's weights.
+    """
+    known = weight > 0
+    if known.all():
+        return weight
+    never = ~known.any(axis=0)
+    filler = np.where(known, weight, 0.0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    if (some := ~known.all(axis=0) & ~never).any():
+        notes.append(
+            f"Zero or missing {what} at age {spans(ages[some])} became that age's mean in other years."
+        )
+    if never.any():
+        if fallback is None:
+            raise InputError(
+                f"{where}: {what} at age {spans(ages[never])} are zero or missing in every year."
+            )
+        notes.append(f"There are no {what} at age {spans(ages[never])}; the stock's weights were used.")
+        filler = np.where(never, fallback, filler)
+    return np.where(known, weight, filler)
+
+
+def free_at_age(ages: Array) -> Selectivity:
+    """One estimated selectivity per age."""
+    return Selectivity("age", (None,) * len(ages))

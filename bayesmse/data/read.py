@@ -1,0 +1,214 @@
+"""Recognise each source's format, and hand it to its reader."""
+
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from bayesmse.data.formats.age_table import is_age_table, read_age_table
+from bayesmse.data.formats.asap import is_asap, read_asap
+from bayesmse.data.formats.jabba import assign_roles
+from bayesmse.data.formats.lowestoft import USUAL_NAMES, is_lowestoft, read_lowestoft
+from bayesmse.data.formats.openmse import is_openmse, read_openmse
+from bayesmse.data.stock import StockData
+from bayesmse.data.tables.cells import clean
+from bayesmse.data.tables.join import FILLS, join
+from bayesmse.data.tables.series import looks_like_index, read_series
+from bayesmse.data.tables.size import check_size
+from bayesmse.data.tables.table import Table, from_frame, from_text
+from bayesmse.data.tables.text import decode, quote, read_bytes
+from bayesmse.data.tables.xlsx import is_workbook, read_workbook
+from bayesmse.data.validate import validate
+from bayesmse.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | PathLike[str] | pd.DataFrame | StockData"
+
+EXAMPLES = {
+    "bluefin": "Southern bluefin tuna catch (tonnes) and CPUE (Butterworth and Mori 2003, Table 1)",
+    "simulated-ages": "A simulated stock: 25 years, 8 ages, one fleet and one survey (made for this package)",
+}
+_EXAMPLE_LABELS = {"bluefin": "Southern bluefin tuna", "simulated-ages": "Simulated stock"}
+_DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm"}
+
+
+@dataclass
+class _Found:
+    """The sources' contents, sorted by format."""
+
+    tables: list[Table] = field(default_factory=list)
+    asap: dict[Path, str] = field(default_factory=dict)
+    lowestoft: dict[Path, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def add_file(self, path: Path, in_folder: bool = False) -> bool:
+        """Return whether the file was taken. Only a folder may hold files that are not data."""
+        raw = read_bytes(path)
+        if is_workbook(raw):
+            self.add_sheets(read_workbook(raw, path, self.notes))
+            return True
+        if raw.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError(f"{path}: an old (.xls) or password-protected workbook. Save it as xlsx or CSV.")
+        text, assumed = decode(raw, str(path))
+        if assumed:
+            self.notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; check accented names.")
+        if is_asap(text):
+            self.asap[path] = text
+        elif is_lowestoft(text):
+            self.lowestoft[path] = text
+        else:
+            table = from_text(text, str(path), path.name)
+            if table.header is None and path.name.lower() in USUAL_NAMES:
+                # Its header is damaged, and that reader can say where.
+                self.lowestoft[path] = text
+            elif table.header is None and in_folder and path.suffix.lower() not in (".csv", ".tsv"):
+                return False
+            elif not table.rows:
+                raise InputError(f"{path}: the file is empty.")
+            else:
+                self.tables.append(table)
+        return True
+
+    def add_sheets(self, sheets: list[Table]) -> None:
+        # With no table on any sheet, the first goes on, so that its reader can say what it lacks.
+        tables = [sheet for sheet in sheets if sheet.header or is_openmse(sheet)] or sheets[:1]
+        self.tables += tables
+        self.notes += [f"{s.name} has no year column and was not used." for s in sheets if s not in tables]
+
+    def add_folder(self, folder: Path) -> None:
+        try:
+            paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be read: {error.strerror}.") from None
+        check_size("files in a folder", len(paths), str(folder))
+        tables, lowestoft = len(self.tables), len(self.lowestoft)
+        unused = [
+            path.name
+            for path in paths
+            if not (path.suffix.lower() in _DATA_SUFFIXES and path.is_file() and self.add_file(path, True))
+        ]
+        if len(unused) == len(paths):
+            raise InputError(f"{folder}: the folder holds no data files.")
+        if len(self.lowestoft) > lowestoft:
+            # An assessment's folder often holds tables of its results too.
+            unused += [table.name for table in self.tables[tables:]]
+            del self.tables[tables:]
+        if unused:
+            self.notes.append(f"Other files in the folder were not used: {', '.join(unused)}.")
+
+    def read(self, where: str, fill: str | None) -> StockData:
+        notes = self.notes
+        count = len(self.tables) + len(self.asap) + bool(self.lowestoft)
+        whole = [*map(str, self.asap), *map(str, list(self.lowestoft)[:1])]
+        whole += [table.where for table in self.tables if is_openmse(table) or is_age_table(table)]
+        if whole and count > 1:
+            raise InputError(
+                f"{where}: {whole[0]} is in a format that describes a whole stock, so it cannot be joined "
+                "with other data. Give one stock's files only."
+            )
+        if self.lowestoft:
+            return read_lowestoft(self.lowestoft, where, fill, notes)
+        if self.asap:
+            return read_asap(next(iter(self.asap.values())), whole[0], fill, notes)
+        if whole:
+            reader = read_openmse if is_openmse(self.tables[0]) else read_age_table
+            return reader(self.tables[0], fill, notes)
+        series = [read_series(table, notes) for table in self.tables]
+        assign_roles(series, notes)
+        data = join([one for table in series for one in table], fill, where, notes)
+        if guessed := [
+            index.name for index in data.indices if index.se is None and not looks_like_index(index.name)
+        ]:
+            notes.append(f"Taken as abundance indices: {', '.join(map(quote, guessed))}.")
+        return data
+
+
+def _example(name: str, fill: str | None) -> StockData:
+    if name not in EXAMPLES:
+        raise unknown("example", name, EXAMPLES)
+    data = read_data(Path(__file__).parent / "examples" / f"{name}.csv", fill_catch=fill)
+    return replace(
+        data, name=_EXAMPLE_LABELS[name], units="tonnes", notes=(f"{EXAMPLES[name]}.", *data.notes)
+    )
+
+
+def read_data(*sources: Source, fill_catch: str | None = None) -> StockData:
+    """Read a stock's data, recognising the format.
+
+    Parameters
+    ----------
+    *sources : path, str, DataFrame or StockData
+        Files, a folder, ``"example:NAME"`` or DataFrames. Tables of catch and indices are joined by year.
+        The formats are wide or long CSV and xlsx, JABBA's tables, openMSE ``Data`` files, ASAP3, ICES
+        Lowestoft files and a long table of age-structured data. A StockData is checked and returned.
+    fill_catch : {None, "zero", "interpolate"}
+        What to do with years of missing catch. By default they are refused.
+
+    Returns
+    -------
+    StockData
+        Its ``notes`` say what was assumed, changed or not used.
+
+    Raises
+    ------
+    InputError
+        Naming the file, the place and the cause.
+
+    Examples
+    --------
+    >>> int(read_data("example:bluefin").years[-1])
+    2001
+    """
+    if fill_catch is not None and fill_catch not in FILLS:
+        raise unknown("way to fill the catch", fill_catch, FILLS)
+    if not sources:
+        raise InputError("No data were given. Name a file, a folder or an example, such as example:bluefin.")
+    found, labels, names = _Found(), [], []
+    for number, source in enumerate(sources, 1):
+        if isinstance(source, StockData) or (isinstance(source, str) and source.startswith("example:")):
+            if len(sources) > 1:
+                raise InputError(
+                    "An example or a StockData is a whole stock, and cannot be joined with more."
+                )
+            if isinstance(source, str):
+                return _example(source.removeprefix("example:"), fill_catch)
+            validate(source, "StockData")
+            return source
+        if isinstance(source, str | PathLike):
+            path = Path(source)
+            if source == "" or "\x00" in str(path):
+                raise InputError(f"{quote(source)} is not the name of a file or folder.")
+            try:
+                folder = path.is_dir()
+            except OSError as error:
+                raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+            if folder:
+                found.add_folder(path)
+            else:
+                found.add_file(path)
+            labels.append(str(path))
+            names.append(path.resolve().name if folder else path.stem)
+        elif hasattr(source, "itertuples"):
+            labels.append("DataFrame" if len(sources) == 1 else f"DataFrame {number}")
+            found.tables.append(from_frame(source, labels[-1]))
+        else:
+            raise InputError(f"Data must be a path, a DataFrame or a StockData, not {type(source).__name__}.")
+    where = ", ".join(labels)
+    # Absurd values may overflow on the way; validation then names them.
+    with np.errstate(all="ignore"):
+        data = found.read(where, fill_catch)
+    name = clean(names[0]) if names and data.name == StockData.name else data.name
+    data = replace(
+        data, name=name or StockData.name, notes=tuple(map(_printable, dict.fromkeys(found.notes)))
+    )
+    validate(data, where)
+    return data
+
+
+def _printable(note: str) -> str:
+    """File names may hold bytes that are not text."""
+    return "".join(char for char in note if char.isprintable())

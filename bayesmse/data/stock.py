@@ -1,0 +1,179 @@
+"""What is known about a stock, real or simulated.
+
+The loop builds millions of these, so construction checks nothing; readers and ``assess`` validate.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from bayesmse.arrays import Array
+
+Units = Literal["biomass", "numbers", "ssb"]
+
+
+@dataclass(frozen=True)
+class Selectivity:
+    """The form of one selectivity curve.
+
+    Attributes
+    ----------
+    form : {"logistic", "age"}
+        A two-parameter logistic curve, or one value per age.
+    fixed : tuple of (float or None), optional
+        For the ``"age"`` form, one entry per age: its fixed selectivity, or None to estimate it.
+    """
+
+    form: Literal["logistic", "age"] = "logistic"
+    fixed: tuple[float | None, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Index:
+    """An abundance index or survey, aligned with the stock's years.
+
+    Attributes
+    ----------
+    name : str
+    values : ndarray, shape (year,)
+        Positive values in any unit; NaN marks a gap.
+    se : ndarray, shape (year,), optional
+        Standard errors on the log scale; NaN where none is given.
+    timing : float
+        Fraction of the year that has passed when the index is taken.
+    units : {"biomass", "numbers", "ssb"}
+        What ``values`` is proportional to; ``"ssb"`` is spawning biomass, which needs no selectivity.
+    composition : ndarray, shape (year, age), optional
+        Proportions at age by number. A row sums to one, or is all zero. NaN marks a missing cell:
+        the rest of its row, and that year's total, then cover the other ages only.
+    sample_size : ndarray, shape (year,), optional
+        Input sample size of each composition; zero means none that year.
+    ages : tuple of int, optional
+        First and last age that the index covers, inclusive. All ages by default.
+    weight : ndarray, shape (year, age), optional
+        Weight at age for an index of biomass. The stock's weights by default.
+    selectivity : Selectivity
+    """
+
+    name: str
+    values: Array
+    se: Array | None = None
+    timing: float = 0.0
+    units: Units = "biomass"
+    composition: Array | None = None
+    sample_size: Array | None = None
+    ages: tuple[int, int] | None = None
+    weight: Array | None = None
+    selectivity: Selectivity = Selectivity()
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """One fleet's removals, for an age-structured assessment.
+
+    Attributes
+    ----------
+    name : str
+    catch : ndarray, shape (year,)
+        Removals by weight. Zero means that the fleet did not fish, and NaN that its catch is unknown.
+    weight : ndarray, shape (year, age)
+        Mean weight of a fish in the catch.
+    composition : ndarray, shape (year, age)
+        Proportions at age by number. A row sums to one, or is all zero. NaN marks a missing cell:
+        the rest of its row, and that year's total, then cover the other ages only.
+    sample_size : ndarray, shape (year,)
+        Input sample size of each composition; zero means none that year.
+    se : ndarray, shape (year,), optional
+        Standard errors of the catch on the log scale.
+    selectivity : tuple of Selectivity
+        One curve per time block.
+    blocks : ndarray of int, shape (year,), optional
+        Position in ``selectivity`` of each year's curve. The first curve by default.
+    """
+
+    name: str
+    catch: Array
+    weight: Array
+    composition: Array
+    sample_size: Array
+    se: Array | None = None
+    selectivity: tuple[Selectivity, ...] = (Selectivity(),)
+    blocks: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class AgeData:
+    """Biology and fleets by year and age.
+
+    Attributes
+    ----------
+    ages : ndarray of int
+        Consecutive ages; the first is the age at recruitment.
+    weight : ndarray, shape (year, age)
+        Weight at spawning. Numbers times weight are in the unit of the catch.
+    maturity : ndarray, shape (year, age)
+        Proportion mature.
+    natural_mortality : ndarray, shape (year, age)
+        Per year.
+    fleets : tuple of Fleet
+        Their catches sum to the stock's.
+    spawning_time : float
+        Fraction of the year's natural mortality that comes before spawning.
+    plus_group : bool
+        Whether the last age accumulates older fish.
+    mean_f_ages : tuple of int, optional
+        First and last age of the reported mean F. By default F is that of the most selected age.
+    f_before_spawning : float, optional
+        Fraction of the year's fishing mortality that comes before spawning; ``spawning_time`` by default.
+    numbers_at_age : bool
+        Whether catches and surveys came as numbers at age, so that their sample sizes are assumed.
+    """
+
+    ages: Array
+    weight: Array
+    maturity: Array
+    natural_mortality: Array
+    fleets: tuple[Fleet, ...]
+    spawning_time: float = 0.0
+    plus_group: bool = True
+    mean_f_ages: tuple[int, int] | None = None
+    f_before_spawning: float | None = None
+    numbers_at_age: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class StockData:
+    """Everything that a procedure may see of a stock.
+
+    Attributes
+    ----------
+    years : ndarray of int
+        Consecutive years of the catch series.
+    catch : ndarray, shape (year,)
+        Total removals by weight. Advice comes out in the same unit. With age data, NaN marks a year whose
+        catch is unknown.
+    indices : tuple of Index
+    age : AgeData, optional
+        Needed by the catch-at-age model only.
+    name, units : str
+        Labels for reports; ``units`` is that of the catch.
+    priors : mapping of str to str
+        Priors that came with the data, written as for ``--prior``. Explicit priors override them.
+    status : mapping of str to float
+        Outside knowledge of the stock now, such as ``depletion`` (B/B0) and ``b_bmsy``.
+    limits : mapping of int to float
+        Catch limits that have already been set, by year.
+    notes : tuple of str
+        What the reader assumed, changed or could not use. Reports show them.
+    """
+
+    years: Array
+    catch: Array
+    indices: tuple[Index, ...] = ()
+    age: AgeData | None = None
+    name: str = "stock"
+    units: str = ""
+    priors: Mapping[str, str] = field(default_factory=dict)
+    status: Mapping[str, float] = field(default_factory=dict)
+    limits: Mapping[int, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""Text, cells, and the roles of columns."""

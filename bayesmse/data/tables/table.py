@@ -1,0 +1,181 @@
+"""A grid of cells from delimited text or a DataFrame, before any meaning is given to it."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from numbers import Real
+from typing import Any, NamedTuple
+
+from bayesmse.data.tables.cells import YEAR_HEADERS, Cell, bare, clean, is_number, readings
+from bayesmse.data.tables.size import check_size
+from bayesmse.data.tables.text import quote
+from bayesmse.errors import InputError
+
+_SAMPLE_ROWS = 200
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[Cell]
+
+    def at(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows that are not blank. ``where`` names the source in errors, and ``name`` in notes."""
+
+    where: str
+    name: str
+    rows: list[Row]
+    delimiter: str = ""
+
+    @property
+    def unit(self) -> str:
+        return "line" if self.delimiter else "row"
+
+    def place(self, row: Row) -> str:
+        return f"{self.where}, {self.unit} {row.line}"
+
+    @cached_property
+    def header(self) -> Row | None:
+        """The first row that names a year column."""
+        candidates = [row for row in self.rows[:_SAMPLE_ROWS] if _is_header(row.cells)]
+        # A title such as "Year, 2024" gives way to a row of names.
+        named = (row for row in candidates if not any(map(is_number, row.cells)))
+        return next(named, candidates[0] if candidates else None)
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """The mark that the table's unambiguous numbers use, if they agree."""
+        texts = {cell for row in self.rows for cell in row.cells if isinstance(cell, str)}
+        marks = {next(iter(found)) for found in map(readings, texts) if len(found) == 1}
+        if marks:
+            return marks.pop() if len(marks) == 1 else None
+        if self.delimiter == ";" or any(re.fullmatch(r"\d+,\d{3}", text) for text in texts):
+            return None
+        # Beside 950, 1.234 may be 1234, except where commas separate the columns.
+        hundreds = any(re.fullmatch(r"[1-9]\d\d", text) for text in texts)
+        return None if hundreds and self.delimiter != "," else "."
+
+    def number(self, row: Row, column: int, what: str) -> float:
+        """Read one cell; NaN if it is missing."""
+        cell = row.at(column)
+        found = readings(cell)
+        if not found:
+            raise InputError(
+                f"{self.place(row)}: {what} is {quote(cell)}, which is not a number. "
+                "Write the number alone, or leave the cell empty if it is missing."
+            )
+        first, *others = found.values()
+        if math.isnan(first) or all(other == first for other in others):
+            return first
+        if self._decimal_mark is None:
+            low, high = sorted(found.values())
+            raise InputError(
+                f"{self.place(row)}: {what} is {quote(cell)}, which could mean {low:g} or {high:g}. "
+                "Save the numbers without thousands separators, as comma-separated CSV with decimal points."
+            )
+        return found[self._decimal_mark]
+
+    def check_widths(self, header: Row, rows: list[Row]) -> None:
+        """Refuse rows that a stray delimiter, such as that of an unquoted 1,234, has shifted."""
+        width = len(header.cells)
+        # Every row may end in a spare delimiter, and a sheet's rows in any number of empty cells.
+        lengths = [len(row.cells) for row in rows] or [0]
+        usual = max(width, min(lengths) if self.delimiter else max(lengths))
+        for row in rows:
+            if self.delimiter == " " and len(row.cells) < width:
+                raise InputError(
+                    f"{self.place(row)}: {len(row.cells)} values under {width} headers. "
+                    "Where spaces separate the columns, write NA for a missing value."
+                )
+            if len(row.cells) > usual or any(cell != "" for cell in row.cells[width:]):
+                hint = " Does a number have a comma in it?" if self.delimiter == "," else ""
+                raise InputError(
+                    f"{self.place(row)}: {len(row.cells)} cells, but the header has {width}.{hint}"
+                )
+
+
+def _is_header(cells: list[Cell]) -> bool:
+    return sum(cell != "" for cell in cells) > 1 and any(bare(cell) in YEAR_HEADERS for cell in cells)
+
+
+def to_cell(value: Any) -> Cell:
+    """Convert a value from a spreadsheet or DataFrame."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            return "" if math.isnan(value) else float(value)
+    text = "" if value is None else clean(str(value))
+    return "" if text in ("NaT", "<NA>") else text
+
+
+def keep_rows(numbered: Iterable[tuple[int, list[Cell]]], where: str) -> list[Row]:
+    """Drop blank rows, and stop at the limit on cells."""
+    rows, count = [], 0
+    for line, cells in numbered:
+        count += len(cells) or 1
+        check_size("cells in a table", count, where)
+        if any(cell != "" for cell in cells):
+            rows.append(Row(line, cells))
+    return rows
+
+
+def _split(text: str, delimiter: str, where: str) -> Iterator[tuple[int, list[Cell]]]:
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ | $", "", re.sub(r"[ \t]+", " ", text))
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            # An unclosed quote would swallow the rows after it without a word.
+            if any(re.search(rf"\n\d+{re.escape(delimiter)}", cell) for cell in cells):
+                raise InputError(f'{where}, line {line}: a quote (") is not closed.')
+            yield line, [clean(cell) for cell in cells]
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{where}, line {line}: not a readable table: {error}.") from None
+
+
+def _delimiter(text: str, where: str) -> str:
+    """Choose the delimiter that shows a header and the most numbers."""
+    sample = "\n".join(islice(filter(str.strip, text[:200_000].split("\n")), _SAMPLE_ROWS))
+    scores = {}
+    for delimiter in ",;\t| ":
+        try:
+            rows = [cells[:50] for _, cells in _split(sample, delimiter, where) if len(cells) > 1]
+        except InputError:
+            rows = []
+        numbers = sum(is_number(cell) for cells in rows for cell in cells)
+        # Spaces also occur within cells, so they are the last resort.
+        scores[delimiter] = (numbers > 0 and any(map(_is_header, rows)), delimiter != " ", numbers)
+    return max(scores, key=scores.__getitem__)
+
+
+def from_text(text: str, where: str, name: str) -> Table:
+    delimiter = _delimiter(text, where)
+    return Table(where, name, keep_rows(_split(text, delimiter, where), where), delimiter)
+
+
+def from_frame(frame: Any, where: str) -> Table:
+    """Take a DataFrame, whose years may be a column or its index."""
+    check_size("cells in a table", frame.size, where)
+    if frame.empty:
+        raise InputError(f"{where}: the table is empty.")
+    names = [to_cell(name) for name in frame.columns]
+    values = [[to_cell(value) for value in row] for row in frame.itertuples(index=False, name=None)]
+    if not any(bare(name) in YEAR_HEADERS for name in names):
+        levels = [to_cell(name) for name in frame.index.names]
+        index = [[to_cell(value) for value in row] for row in frame.index.to_frame().to_numpy(object)]
+        # An index with no name counts as years only if it cannot be row numbers.
+        if levels == [""] and all(re.match(r"(1[5-9]|2\d)\d\d(?!\d)", str(row[0])) for row in index):
+            levels = ["year"]
+        names, values = levels + names, [left + right for left, right in zip(index, values, strict=True)]
+    return Table(where, where, [Row(0, names), *keep_rows(enumerate(values, 1), where)])

@@ -1,0 +1,111 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import re
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from bayesmse.errors import InputError
+from bayesmse.limits import LIMITS, check_limit
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+
+
+def read_bytes(path: Path) -> bytes:
+    """Read a regular file that is within the size limit."""
+    try:
+        if not path.is_file():
+            cause = "this is not a regular file" if path.exists() else "there is no such file or folder"
+            raise InputError(f"{path}: {cause}.")
+        check_limit("bytes in a file", path.stat().st_size, str(path))
+        with path.open("rb") as file:
+            return file.read(LIMITS["bytes in a file"])
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+
+
+def _encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows as a zero in every other byte.
+    start = raw[:2000]
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if start[offset::2].count(0) > len(start) / 4:
+            return encoding
+    return None
+
+
+def decode(raw: bytes, where: str) -> tuple[str, bool]:
+    """Return the text, with plain line ends, and whether its code page had to be assumed."""
+    encoding, assumed = _encoding(raw), False
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding not in (None, "utf-8"):
+            raise InputError(f"{where}: damaged {encoding} text. Save it again as UTF-8.") from None
+        # Digits are the same in every code page, so a wrong guess can only misspell a name.
+        # Only the bytes that are not UTF-8 are guessed at, since pasting can mix the two.
+        text, assumed = raw.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252), True
+    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError(f"{where}: this is not a text file. Save the data as CSV or xlsx.")
+    return re.sub(r"\r{1,2}\n|\r", "\n", text), assumed
+
+
+def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
+    """Read a TOML file in any of the encodings that data files may have."""
+    text, _ = decode(read_bytes(Path(path)), str(path))
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: not valid TOML: it is nested too deeply.") from None
+    except ValueError as error:
+        found = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        lines = text.rstrip("\n").split("\n")
+        number = min(int(found[1]), len(lines)) if found else len(lines)
+        line = lines[number - 1]
+        cause = str(error).split(" (at ")[0]
+        raise InputError(
+            f"{path}, line {number}: not valid TOML: {cause}, in {quote(line)}.{_toml_hint(line)}"
+        ) from None
+
+
+def _toml_hint(line: str) -> str:
+    if re.search("[“”‘’]", line):
+        return ' Use straight quotes (").'
+    if "\\" in line:
+        return " Write a Windows path with / or inside single quotes."
+    if re.search(r"=\s*\d+,\d", line):
+        return " Write numbers with a decimal point and no commas."
+    if re.search("[\u00a0\u200b\u202f]", line):
+        return " The line holds a non-breaking or invisible space; type it again."
+    return ""
+
+
+def quote(value: object) -> str:
+    """Show a piece of a file in a message: short, and with no control characters."""
+    text = f"{value:.12g}" if isinstance(value, float) else str(value).strip()
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def spans(numbers: Any) -> str:
+    """Write years or ages as ``1990–1992, 1995``."""
+    runs: list[list[int]] = []
+    for number in sorted({int(number) for number in numbers}):
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    parts = [str(first) if first == last else f"{first}–{last}" for first, last in runs]
+    return ", ".join(parts[:20]) + (f" and {len(parts) - 20} more" if len(parts) > 20 else "")

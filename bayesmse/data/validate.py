@@ -1,0 +1,195 @@
+"""The promises of StockData, checked for files and hand-built data alike."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import numpy as np
+
+from bayesmse.arrays import Array
+from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData
+from bayesmse.data.tables.text import quote, spans
+from bayesmse.errors import InputError
+from bayesmse.limits import check_limit
+
+# Far beyond any unit's needs, and small enough that squares and sums stay finite.
+_LARGEST = 1e100
+
+
+@dataclass
+class _Checker:
+    where: str
+    years: Array
+    ages: Array | None = None
+
+    def require(self, condition: object, cause: str) -> None:
+        if not condition:
+            raise InputError(f"{self.where}: {cause}.")
+
+    def axis(self, values: Array, what: str) -> None:
+        whole = isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "iu"
+        self.require(whole and len(values), f"the {what} must be a NumPy array of one or more integers")
+        check_limit(what, len(values), self.where)
+        self.require((np.diff(values) == 1).all(), f"the {what} must be consecutive and increasing")
+        self.require(values[0] >= 0, f"the {what} cannot be negative")
+
+    def array(
+        self,
+        values: Array | None,
+        what: str,
+        *,
+        by_age: bool = False,
+        positive: bool = False,
+        gaps: bool = False,
+        highest: float = _LARGEST,
+    ) -> Array:
+        self.require(not by_age or self.ages is not None, f"{what} needs the stock's age data")
+        shape = (len(self.years), len(self.ages)) if by_age and self.ages is not None else (len(self.years),)
+        if not (isinstance(values, np.ndarray) and values.dtype.kind in "fiu"):
+            raise InputError(f"{self.where}: {what} must be a NumPy array of numbers.")
+        self.require(values.shape == shape, f"{what} has shape {values.shape}, but needs {shape}")
+        good = ((values > 0) if positive else (values >= 0)) & (values <= np.float64(highest))
+        if (bad := ~(good | (gaps & np.isnan(values)))).any():
+            years = spans(self.years[bad.any(axis=1) if by_age else bad])
+            ages = f" at age {spans(self.ages[bad.any(axis=0)])}" if by_age and self.ages is not None else ""
+            value = values[bad][0]
+            rule = "above zero" if positive else "zero or more"
+            rule += f", and at most {highest:g}" if highest < _LARGEST or value > 0 else ""
+            found = "missing" if np.isnan(value) else f"{value:g}"
+            raise InputError(f"{self.where}: {what} is {found} in {years}{ages}; it must be {rule}.")
+        return values
+
+    def fraction(self, value: float, what: str) -> None:
+        self.require(isinstance(value, Real) and 0 <= value <= 1, f"{what} must be from 0 to 1, not {value}")
+
+    def members(self, items: tuple[Index, ...] | tuple[Fleet, ...], kind: type, what: str) -> None:
+        listed = isinstance(items, tuple | list) and all(isinstance(item, kind) for item in items)
+        self.require(listed, f"the {what} must be a tuple of {kind.__name__}")
+        check_limit(what, len(items), self.where)
+        self.require(all(isinstance(i.name, str) and i.name for i in items), f"all {what} need names")
+        for name, count in Counter(item.name for item in items).items():
+            self.require(count == 1, f"{count} {what} are named {quote(name)}")
+
+    def age_range(self, pair: tuple[int, int] | None, what: str) -> None:
+        if pair is not None:
+            whole = isinstance(pair, tuple | list) and [isinstance(a, Integral) for a in pair] == [True, True]
+            self.require(whole and pair[0] <= pair[1], f"{what} must be a first and a last age, not {pair}")
+            if self.ages is not None:
+                inside = self.ages[0] <= pair[0] and pair[1] <= self.ages[-1]
+                self.require(inside, f"{what}, {pair[0]}–{pair[1]}, are outside the ages {spans(self.ages)}")
+
+    def composition(self, owner: Fleet | Index, name: str) -> None:
+        total = self.array(owner.composition, f"the composition of {name}", by_age=True).sum(axis=1)
+        size = self.array(owner.sample_size, f"the sample size of {name}")
+        bad = (total != 0) & (np.abs(total - 1) > 1e-6)
+        self.require(
+            not bad.any(), f"the composition of {name} does not sum to one in {spans(self.years[bad])}"
+        )
+        bad = (total == 0) & (size > 0)
+        self.require(
+            not bad.any(), f"{name} has a sample size but no composition in {spans(self.years[bad])}"
+        )
+
+    def selectivity(self, curve: Selectivity, name: str) -> None:
+        what = f"the selectivity of {name}"
+        known = isinstance(curve, Selectivity) and curve.form in ("logistic", "age")
+        self.require(known, f"{what} must be a Selectivity of form 'logistic' or 'age'")
+        self.require(isinstance(curve.fixed, tuple | list), f"the fixed values of {what} must be a tuple")
+        if curve.fixed:
+            self.require(curve.form == "age", f"{what} is logistic, so it cannot be fixed at an age")
+            self.require(
+                self.ages is None or len(curve.fixed) == len(self.ages), f"{what} needs an entry per age"
+            )
+            self.require(any(value != 0 for value in curve.fixed), f"{what} is fixed at zero for every age")
+            for value in curve.fixed:
+                if value is not None:
+                    self.fraction(value, f"a fixed value in {what}")
+
+    def index(self, index: Index) -> None:
+        name = f"index {quote(index.name)}"
+        values = self.array(index.values, name, positive=True, gaps=True)
+        self.require(not np.isnan(values).all(), f"{name} has no values")
+        if index.se is not None:
+            self.array(index.se, f"the standard error of {name}", positive=True, gaps=True)
+        self.fraction(index.timing, f"the timing of {name}, as a fraction of the year,")
+        self.require(index.units in ("biomass", "numbers"), f"the units of {name} must be biomass or numbers")
+        self.age_range(index.ages, f"the ages of {name}")
+        if index.weight is not None:
+            self.array(index.weight, f"the weight at age of {name}", by_age=True, positive=True)
+        if index.composition is not None or index.sample_size is not None:
+            self.composition(index, name)
+        if index.composition is not None and index.ages is not None and self.ages is not None:
+            outside = index.composition.any(axis=0) & (
+                (self.ages < index.ages[0]) | (self.ages > index.ages[1])
+            )
+            self.require(
+                not outside.any(), f"{name} has fish of age {spans(self.ages[outside])}, outside its ages"
+            )
+        self.selectivity(index.selectivity, name)
+
+    def fleet(self, fleet: Fleet) -> None:
+        name = f"fleet {quote(fleet.name)}"
+        self.array(fleet.catch, f"the catch of {name}")
+        self.array(fleet.weight, f"the weight at age of {name}", by_age=True, positive=True)
+        self.composition(fleet, name)
+        if fleet.se is not None:
+            self.array(fleet.se, f"the standard error of {name}", positive=True, gaps=True)
+        curves = fleet.selectivity
+        self.require(isinstance(curves, tuple | list) and curves, f"{name} needs a tuple of selectivities")
+        for curve in curves:
+            self.selectivity(curve, name)
+        if fleet.blocks is not None:
+            blocks = self.array(fleet.blocks, f"the selectivity block of {name}", highest=len(curves) - 1)
+            self.require(blocks.dtype.kind in "iu", f"the selectivity blocks of {name} must be integers")
+
+    def age(self, age: AgeData, catch: Array) -> None:
+        self.require(isinstance(age, AgeData), "the age data must be an AgeData")
+        self.axis(age.ages, "ages")
+        self.require(len(age.ages) > 1, "age-structured data need at least two ages")
+        self.ages = age.ages
+        self.array(age.weight, "the stock's weight at age", by_age=True, positive=True)
+        maturity = self.array(age.maturity, "the proportion mature", by_age=True, highest=1)
+        self.require(maturity.any(), "no age is ever mature")
+        self.array(age.natural_mortality, "natural mortality", by_age=True, positive=True, highest=20)
+        self.fraction(age.spawning_time, "the spawning time, as a fraction of the year,")
+        self.age_range(age.mean_f_ages, "the ages of mean F")
+        self.members(age.fleets, Fleet, "fleets")
+        self.require(age.fleets, "age-structured data need at least one fleet")
+        for fleet in age.fleets:
+            self.fleet(fleet)
+        bad = ~np.isclose(np.sum([fleet.catch for fleet in age.fleets], axis=0), catch, rtol=1e-6, atol=0)
+        self.require(
+            not bad.any(), f"the fleets' catches do not sum to the stock's in {spans(self.years[bad])}"
+        )
+
+
+def _is_amount(value: object) -> bool:
+    return isinstance(value, Real) and math.isfinite(value) and not value < 0
+
+
+def validate(data: StockData, where: str) -> None:
+    """Raise InputError unless ``data`` keeps every promise in the docstrings of its classes."""
+    check = _Checker(where, data.years)
+    check.axis(data.years, "years")
+    check.require(check.array(data.catch, "the catch").any(), "the catch is zero in every year")
+    if data.age is not None:
+        check.age(data.age, data.catch)
+    check.members(data.indices, Index, "indices")
+    for index in data.indices:
+        check.index(index)
+    check.require(
+        isinstance(data.name, str) and isinstance(data.units, str), "the name and units must be text"
+    )
+    listed = isinstance(data.notes, tuple | list) and all(isinstance(note, str) for note in data.notes)
+    check.require(listed, "the notes must be a tuple of text")
+    for what, mapping, key_type, test, rule in (
+        ("priors", data.priors, str, lambda value: isinstance(value, str), "names to text"),
+        ("status", data.status, str, _is_amount, "names to numbers that are zero or more"),
+        ("limits", data.limits, Integral, _is_amount, "years to catches that are zero or more"),
+    ):
+        good = isinstance(mapping, Mapping) and all(
+            isinstance(k, key_type) and test(v) for k, v in mapping.items()
+        )
+        check.require(good, f"'{what}' must map {rule}")

@@ -1,0 +1,1 @@
+"""Experiment files, their runner and their results."""

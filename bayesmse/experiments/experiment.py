@@ -1,0 +1,111 @@
+"""An experiment: scenarios crossed with rules, each an operating model, a procedure and its metrics."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesmse.advice.procedure import Procedure
+from bayesmse.errors import InputError, unknown
+from bayesmse.mse.loop import Outcome, observe
+from bayesmse.mse.metrics import Metric
+from bayesmse.mse.operating.base import OperatingModel
+from bayesmse.mse.streams import Streams
+
+Selection = Mapping[str, str | float | Iterable[str | float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """One rule in one scenario. Cells that differ only in their metrics share a ``key``, and are run once."""
+
+    levels: dict[str, str]  # by factor, ending with "rule"
+    operating_model: OperatingModel
+    procedure: Procedure
+    metrics: dict[str, Metric]
+    key: str
+
+    def __str__(self) -> str:
+        return ", ".join(f"{factor}={level}" for factor, level in self.levels.items())
+
+    def check(self) -> None:
+        """Simulate one history, and refuse what would fail in every replicate."""
+        streams, procedure = Streams(0, range(1)), self.procedure
+        stock = self.operating_model._start(streams)
+        if procedure.lag > stock.first_managed:
+            raise InputError(f"a lag of {procedure.lag} years leaves no data.")
+        observer = (procedure.observation or self.operating_model._observation())._start(stock, streams)
+        data = observe(procedure, stock, observer, streams, 0, stock.first_managed, {})
+        if not len(data.years):
+            raise InputError("the first assessment has no data; check first_year and lag.")
+        if procedure.assessment is not None:
+            procedure.assessment._check(data)
+        elif type(procedure.rule).__module__.startswith("bayesmse."):
+            procedure.rule(procedure._assess(data, np.random.default_rng(0)).forecast, data)
+        outcome = Outcome(stock.years, stock.first_managed, stock.series, stock.reference, [], [])
+        for name, metric in self.metrics.items():
+            try:
+                metric._check(outcome)
+            except InputError as error:
+                raise InputError(f"metrics.{name}: {error}") from None
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """A whole design. ``about`` holds what reports need: the title, published tables and figures."""
+
+    name: str
+    factors: dict[str, list[str]]  # ending with "rule"
+    cells: list[Cell]
+    replicates: int
+    seed: int
+    about: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def identity(self) -> str:
+        """Changes with anything that is simulated, and not with how it is scored or shown."""
+        return digest(sorted({cell.key for cell in self.cells}))
+
+    def select(self, only: Selection) -> list[Cell]:
+        """Return the cells at the stated levels."""
+        wanted = resolve_levels(only, self.factors, "--only")
+        cells = [cell for cell in self.cells if matches(cell.levels, wanted)]
+        if not cells:
+            raise InputError(f"--only: {self.name} has no scenario with that combination of levels.")
+        return cells
+
+
+def digest(value: Any) -> str:
+    """Return a short hash of plain data."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:16]
+
+
+def level_name(value: Any) -> str:
+    """Write a level one way, so that 10, 10.0 and "10" are the same."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    try:
+        return f"{float(value):.12g}" if np.isfinite(float(value)) and "_" not in str(value) else str(value)
+    except (TypeError, ValueError, OverflowError):
+        return str(value)
+
+
+def resolve_levels(selection: Selection, factors: Mapping[str, list[str]], where: str) -> dict[str, set[str]]:
+    """Check a choice of levels against the design."""
+    wanted = {}
+    for factor, levels in selection.items():
+        if factor not in factors:
+            raise unknown("factor", factor, factors, where)
+        listed = [levels] if isinstance(levels, str) or not isinstance(levels, Iterable) else levels
+        wanted[factor] = {level_name(level) for level in listed}
+        for level in wanted[factor] - set(factors[factor]):
+            raise unknown(f"level of {factor}", level, factors[factor], where)
+    return wanted
+
+
+def matches(levels: Mapping[str, str], wanted: Mapping[str, set[str]]) -> bool:
+    """Tell whether a cell is at the wanted levels."""
+    return all(levels[factor] in allowed for factor, allowed in wanted.items())

@@ -1,0 +1,43 @@
+"""Estimate the shortcut's errors from a run with the real assessment in the loop."""
+
+import numpy as np
+import xarray as xr
+
+from bayesmse.arrays import Array
+from bayesmse.errors import InputError
+from bayesmse.experiments.experiment import Selection
+from bayesmse.experiments.view import RunView
+from bayesmse.mse.observation.shortcut import Shortcut
+
+
+def fit_shortcut(results: xr.DataTree, only: Selection | None = None) -> Shortcut:
+    """Match a `Shortcut` to the errors of a catch-at-age assessment, by their moments.
+
+    Parameters
+    ----------
+    results : xarray.DataTree
+        A run with an assessment every year.
+    only : mapping, optional
+        Levels to use, by factor; the rest are pooled.
+
+    Returns
+    -------
+    Shortcut
+    """
+    view = RunView(results)
+    cells = view.select(only or {})
+    if cells.empty:
+        raise InputError("the run has no scenario at those levels.")
+    fitted: dict[str, float] = {}
+    innovations: list[Array] = []
+    for name, series in (("biomass", "ssb"), ("recruitment", "recruitment")):
+        errors = np.log(view.series(cells, f"estimated_{series}", series))
+        paired = np.isfinite(errors[:, 1:] + errors[:, :-1])
+        if paired.sum() < 3:
+            raise InputError("fitting the shortcut needs a catch-at-age assessment in consecutive years.")
+        now, before = errors[:, 1:][paired], errors[:, :-1][paired]
+        sigma, phi = float(np.nanstd(errors)), float(np.corrcoef(now, before)[0, 1])
+        bias = float(np.exp(np.nanmean(errors) + sigma**2 / 2))
+        fitted |= {f"sigma_{name}": sigma, f"phi_{name}": phi, f"bias_{name}": bias}
+        innovations.append(now - phi * before)
+    return Shortcut(correlation=float(np.corrcoef(np.array(innovations))[0, 1]), **fitted)  # type: ignore[arg-type]

@@ -1,0 +1,298 @@
+"""The assessment stage of a procedure: a model, its priors, and a way to draw from it."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, SkipValidation
+
+from bayesmse.arrays import Array, Arrays, Generator
+from bayesmse.data.stock import StockData
+from bayesmse.errors import FitError, InputError, unknown
+from bayesmse.limits import LIMITS
+from bayesmse.models.builtin import MODELS
+from bayesmse.models.model import Model
+from bayesmse.population.forecast import Forecast
+from bayesmse.priors.prior import Prior
+from bayesmse.priors.quantities import QUANTITIES, checked_prior
+from bayesmse.priors.variables import prior_inputs, prior_structure
+from bayesmse.settings import OpenFraction, Positive, settings
+
+if TYPE_CHECKING:
+    from bayesmse.inference.density import Density
+
+Progress = Callable[[str, float | None], None]
+Method = Literal["prior", "mode", "laplace", "mcmc"]
+Draws = Annotated[int, Field(ge=10, le=LIMITS["draws"])]
+
+# Compiled graphs, kept for the life of the process. PyTensor keeps their machine code on disk.
+_COMPILED: dict[object, Any] = {}
+
+
+def stricter(target_accept: float) -> float:
+    """Return the acceptance rate to try next, after divergences."""
+    return 1 - (1 - target_accept) / 5
+
+
+@dataclass(eq=False)
+class Fit:
+    """Draws from one assessment, with a row per draw, and how they were made."""
+
+    draws: Arrays
+    forecast: Forecast
+    method: str
+    priors: dict[str, Prior] = field(default_factory=dict)
+    inputs: Arrays = field(default_factory=dict)
+    chains: int = 1
+    # Such as k_hat, effective_draws and target_accept.
+    diagnostics: dict[str, float] = field(default_factory=dict)
+    sampler: Arrays = field(default_factory=dict)
+    # Prior predictive sampling only: the draws before rejection, and the count for each reason.
+    proposed: Arrays = field(default_factory=dict)
+    rejected: dict[str, int] = field(default_factory=dict)
+    # Where the next fit starts.
+    mode: Arrays | None = None
+
+
+@settings
+class Assessment:
+    """A model, its priors and an inference method: the stage that turns data into draws.
+
+    Parameters
+    ----------
+    model : str or Model
+        ``"dcac"``, ``"dbsra"``, ``"schaefer"``, ``"fox"``, ``"pella"``, ``"catch-at-age"``, or an instance.
+    priors : mapping
+        Priors by name, as text, numbers or `Prior`. ``depletion`` is B/B0. They override those that came
+        with the data, which override the model's defaults.
+    method : {"prior", "mode", "laplace", "mcmc"}, optional
+        By default prior predictive sampling for DCAC and DB-SRA, and NUTS otherwise. ``"laplace"`` is
+        corrected by importance sampling, and gives way to NUTS when k-hat exceeds 0.7 or too few effective
+        draws remain.
+    draws : int, optional
+        Prior draws (10,000), effective Laplace draws (1,000), or NUTS draws per chain (1,000).
+    chains, tune : int
+        NUTS chains, and tuning steps in each.
+    target_accept : float, optional
+        NUTS's acceptance rate: 0.99 for production models, and 0.9 otherwise.
+    retries : int
+        Times to sample again, with smaller steps, after divergences.
+    tolerance : float
+        Precision of the mode, in posterior standard deviations.
+    """
+
+    model: SkipValidation[Any]
+    priors: SkipValidation[Mapping[str, str | float | Prior]] = field(default_factory=dict)
+    method: Method | None = None
+    draws: Draws | None = None
+    chains: Annotated[int, Field(ge=1, le=16)] = 4
+    tune: Draws = 500
+    target_accept: OpenFraction | None = None
+    retries: Annotated[int, Field(ge=0, le=5)] = 2
+    tolerance: Positive = 1e-3
+
+    def __post_init__(self) -> None:
+        if isinstance(self.model, str):
+            if self.model not in MODELS:
+                raise unknown("model", self.model, MODELS)
+            object.__setattr__(self, "model", MODELS[self.model]())
+        if not isinstance(self.model, Model):
+            raise InputError("model must be a name or an instance of a subclass of bayesmse.Model")
+        if self.method is not None and self.method not in self.model.methods:
+            raise unknown(f"method for {self.model.name}", self.method, self.model.methods)
+        if (self.draws or 0) * (self.chains if self._method == "mcmc" else 1) > LIMITS["draws"]:
+            raise InputError(f"draws × chains is more than the limit of {LIMITS['draws']:,}")
+        priors = {name: checked_prior(name, prior) for name, prior in self.priors.items()}
+        object.__setattr__(self, "priors", priors)
+
+    @cached_property
+    def _method(self) -> str:
+        return self.method or self.model.methods[0]
+
+    def _resolve(self, data: StockData) -> dict[str, Prior]:
+        """Settle every prior that the model takes for these data."""
+        given = {name: checked_prior(name, text, "data file") for name, text in data.priors.items()}
+        if "m" in self.priors or "fmsy_m" in self.priors:
+            given.pop("r", None)
+        given |= self.priors  # type: ignore[arg-type]
+        defaults = self.model.default_priors(data, given)
+        for name, prior in self.priors.items():
+            # A set may hold priors for several models; a prior given by itself must be used.
+            if name not in defaults and not prior.source.startswith("set "):  # type: ignore[union-attr]
+                if name not in QUANTITIES:
+                    raise unknown("prior", name, defaults)
+                raise InputError(
+                    f"{self.model.name} has no prior on {name} here; it has {', '.join(defaults)}."
+                )
+        priors = {}
+        for name, default in defaults.items():
+            if name not in given and default is None:
+                example = (
+                    "longevity(max_age=30)' or 'm=lognormal(median=0.2, sigma=0.4)" if name == "m" else "..."
+                )
+                raise InputError(
+                    f"{self.model.name} needs a prior on "
+                    f"{QUANTITIES[name].label if name in QUANTITIES else name},"
+                    f" which has no defensible default. Give one, as in --prior '{name}={example}'."
+                )
+            prior = given.get(name) or checked_prior(name, default, "default")
+            # Prior predictive sampling rejects and counts impossible draws; other methods must not make them.
+            if name in QUANTITIES and self._method != "prior":
+                prior = prior._within(0.0, 1.0 if name == "bmsy_b0" else np.inf)
+            priors[name] = prior
+        return priors
+
+    def _check(self, data: StockData) -> None:
+        """Refuse bad input before PyMC is imported."""
+        self.model._check(data, self._resolve(data))
+
+    def _prepare(self, data: StockData) -> tuple[dict[str, Prior], Arrays, Any]:
+        """Return the priors, the values of the data containers, and the compiled model."""
+        priors = self._resolve(data)
+        inputs = self.model.inputs(data, priors)
+        key = (self.model._structure(), prior_structure(priors), self._method == "prior")
+        if key not in _COMPILED:
+            from bayesmse.inference.density import CompiledDensity
+            from bayesmse.inference.prior_predictive import PriorPredictive
+
+            kind = PriorPredictive if self._method == "prior" else CompiledDensity
+            _COMPILED[key] = kind(self.model.build(inputs, priors))
+        return priors, inputs | prior_inputs(priors), _COMPILED[key]
+
+    def _fit(
+        self, data: StockData, rng: Generator, previous: Fit | None = None, progress: Progress | None = None
+    ) -> Fit:
+        """Draw from the model, starting from an earlier fit to a shorter series if there is one."""
+        report = progress or (lambda stage, done: None)
+        report("Compiling", None)
+        priors, inputs, compiled = self._prepare(data)
+        if self._method == "prior":
+            count = self.draws or 10_000
+            found = self._accept(compiled.derive(inputs, count, compiled.draw(inputs, count, rng)))
+        else:
+            found = self._posterior(priors, inputs, compiled, rng, previous, progress)
+        forecast = self.model.forecast(found["draws"], data, inputs, rng)
+        return Fit(forecast=forecast, priors=priors, inputs=inputs, **found)
+
+    def _accept(self, proposed: Arrays) -> dict[str, Any]:
+        kept, rejected = np.ones(len(next(iter(proposed.values()))), dtype=bool), {}
+        for reason, marked in self.model._rejections(proposed).items():
+            rejected[reason] = int(np.count_nonzero(marked & kept))
+            kept &= ~marked
+        if not kept.any():
+            reasons = "; ".join(f"{reason} ({count})" for reason, count in rejected.items() if count)
+            raise FitError(f"every draw was rejected: {reasons}")
+        draws = proposed if kept.all() else {name: values[kept] for name, values in proposed.items()}
+        return {"draws": draws, "method": "prior", "proposed": proposed, "rejected": rejected}
+
+    def _climb(
+        self, priors: dict[str, Prior], inputs: Arrays, compiled: Any, previous: Fit | None
+    ) -> tuple["Density", Array, FitError | None]:
+        """Find the mode from the last one, or failing that from scratch; otherwise give the start and why."""
+        from bayesmse.inference.density import Density
+        from bayesmse.inference.mode import Holding, find_mode
+
+        starts: list[Arrays | None] = [None]
+        if previous and previous.mode and (warm := self.model._restart(previous.mode, inputs)):
+            starts.insert(0, warm)
+        for start in starts:
+            held = []
+            if start is None:
+                held = [name for name in self.model._held_at_first if name in compiled.free]
+                start = self.model._start(inputs, priors)
+                if any(name not in start for name in compiled.free):
+                    start = compiled.default_start(inputs) | start
+            density = Density(compiled, self.model, inputs, start)
+            point = compiled.unconstrain(start, inputs)
+            try:
+                if held:
+                    with suppress(FitError):
+                        point = find_mode(Holding(density, held), point, 0.1)
+                mode = find_mode(density, point, self.tolerance)
+            except FitError as error:
+                failure = error
+                continue
+            if self.model._plausible(density.values(mode)):
+                return density, mode, None
+            failure = FitError("the best fit found has a collapsed stock")
+        return density, point, failure
+
+    def _posterior(
+        self,
+        priors: dict[str, Prior],
+        inputs: Arrays,
+        compiled: Any,
+        rng: Generator,
+        previous: Fit | None,
+        progress: Progress | None,
+    ) -> dict[str, Any]:
+        from bayesmse.inference import laplace
+
+        density, mode, failure = self._climb(priors, inputs, compiled, previous)
+        values = density.values(mode)
+        found: dict[str, Any] = {"mode": None if failure else values, "diagnostics": {}}
+        if self._method == "mode":
+            if failure:
+                raise failure
+            return found | {"draws": {name: value[None] for name, value in values.items()}, "method": "mode"}
+        if not np.isfinite(density(mode)[0]):
+            raise FitError("the log density is not finite at the starting values")
+        if failure:
+            gaussian = laplace.Gaussian(mode, 0.1 * np.eye(density.size))
+        else:
+            gaussian = laplace.approximate(density, mode)
+        if self._method == "mcmc":
+            return self._nuts(density, gaussian, self.draws or 1000, rng, progress, found)
+        target = self.draws or 1000
+        found["diagnostics"] = {"escalated": 1}
+        if not failure:
+            sample = laplace.importance_sample(density, laplace.recentre(density, gaussian, rng), target, rng)
+            found["diagnostics"]["k_hat"] = sample.k_hat
+            if sample.k_hat <= laplace.LARGEST_K_HAT and sample.effective >= target:
+                found["diagnostics"] |= {"effective_draws": sample.effective, "escalated": 0}
+                picked, repeats = np.unique(
+                    laplace.resample(sample.weights, 2 * target, rng), return_inverse=True
+                )
+                draws = {name: rows[repeats] for name, rows in density.draws(sample.points[picked]).items()}
+                return found | {"draws": draws, "method": "laplace"}
+        return self._nuts(density, gaussian, -(-3 * target // (2 * self.chains)), rng, progress, found)
+
+    def _nuts(
+        self,
+        density: "Density",
+        gaussian: Any,
+        draws: int,
+        rng: Generator,
+        progress: Progress | None,
+        found: dict,
+    ) -> dict[str, Any]:
+        from bayesmse.inference.nuts import sample_nuts
+
+        target_accept, low_rank = self.target_accept or self.model._target_accept, found["mode"] is None
+        for attempt in range(self.retries + 1):
+            stage = "Sampling again with smaller steps" if attempt else "Sampling"
+            points, statistics = sample_nuts(
+                density,
+                gaussian,
+                rng,
+                draws=draws,
+                tune=self.tune,
+                chains=self.chains,
+                target_accept=target_accept,
+                low_rank=low_rank,
+                progress=partial(progress, stage) if progress else None,
+            )
+            found["diagnostics"] |= {"target_accept": target_accept, "retries": attempt}
+            if not statistics["diverging"].any():
+                break
+            earlier = found["diagnostics"].get("earlier_divergences", 0)
+            if attempt < self.retries:
+                found["diagnostics"]["earlier_divergences"] = earlier + int(statistics["diverging"].sum())
+            target_accept = stricter(target_accept)
+            # Long trajectories mean that the Laplace approximation had the correlations wrong.
+            low_rank = low_rank or float(statistics["n_steps"].mean()) > 50
+        draws_made = density.draws(points.reshape(-1, density.size))
+        return found | {"draws": draws_made, "method": "mcmc", "chains": self.chains, "sampler": statistics}

@@ -1,0 +1,22 @@
+"""Limits well above real use. Input beyond them is refused before anything is allocated."""
+
+from bayesmse.errors import InputError
+
+LIMITS = {
+    "bytes in a file": 20_000_000,
+    "years": 1_000,
+    "ages": 200,
+    "indices": 100,
+    "fleets": 50,
+    "draws": 200_000,
+    "years of advice": 50,
+    "replicates": 1_000_000,
+    "scenarios × rules": 100_000,
+    "scenarios × rules × replicates": 200_000_000,
+}
+
+
+def check_limit(what: str, count: int, where: str) -> None:
+    """Refuse a count beyond its limit."""
+    if count > LIMITS[what]:
+        raise InputError(f"{where}: {count:,} {what} is more than the limit of {LIMITS[what]:,}.")

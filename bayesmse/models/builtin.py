@@ -1,0 +1,11 @@
+"""The built-in models, by name."""
+
+from bayesmse.models.age.catch_at_age import CatchAtAge
+from bayesmse.models.catch_only.dbsra import DBSRA
+from bayesmse.models.catch_only.dcac import DCAC
+from bayesmse.models.model import Model
+from bayesmse.models.production.model import Fox, Pella, Schaefer
+
+MODELS: dict[str, type[Model]] = {
+    model.name: model for model in (DCAC, DBSRA, Schaefer, Fox, Pella, CatchAtAge)
+}

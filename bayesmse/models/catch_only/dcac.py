@@ -1,0 +1,107 @@
+"""Depletion-corrected average catch."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesmse.arrays import Arrays, Generator
+from bayesmse.data.stock import StockData
+from bayesmse.errors import InputError
+from bayesmse.models.model import Model, Priors
+from bayesmse.population.forecast import Forecast
+from bayesmse.priors.variables import prior_variable
+from bayesmse.settings import OpenFraction, settings
+
+# Dick and MacCall's (2011) customary values. No default for M is defensible.
+DATA_POOR_PRIORS = {
+    "m": None,
+    "fmsy_m": "lognormal(median=0.8, sigma=0.2)",
+    "bmsy_b0": "beta(mean=0.4, sd=0.05)",
+    "depletion": "beta(mean=0.4, sd=0.1)",
+}
+
+
+def impossible_draws(draws: Arrays) -> Arrays:
+    """Mark the draws of the life-history priors that no stock can have."""
+    return {
+        "M or F_MSY/M not positive": (draws["m"] <= 0) | (draws["fmsy_m"] <= 0),
+        "B_MSY/B0 outside 0 to 1": (draws["bmsy_b0"] <= 0) | (draws["bmsy_b0"] >= 1),
+    }
+
+
+@settings
+class DCAC(Model):
+    """Depletion-corrected average catch: a sustainable catch, reported in the place of the OFL.
+
+    Parameters
+    ----------
+    first_year, last_year : int, optional
+        The period averaged; the whole series by default. Its catches and its length always go together,
+        and the decline over it is ``initial_depletion − depletion``.
+    max_decline : float, optional
+        Hold the decline at this fraction of B0, as Wiedenmann et al. (2013) did at 0.98. Otherwise draws
+        with negative biomass are rejected.
+
+    References
+    ----------
+    MacCall (2009), ICES Journal of Marine Science 66: 2267-2271.
+    """
+
+    name: ClassVar[str] = "dcac"
+    methods: ClassVar[tuple[str, ...]] = ("prior",)
+
+    first_year: int | None = None
+    last_year: int | None = None
+    max_decline: OpenFraction | None = None
+
+    def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
+        return {**DATA_POOR_PRIORS, "initial_depletion": 1.0}
+
+    def build(self, inputs: Arrays, priors: Priors) -> Any:
+        import pymc as pm
+
+        with pm.Model() as model:
+            catch = pm.Data("catch", inputs["catch"])
+            m, fmsy_m, bmsy_b0, depletion, initial = (prior_variable(name, priors[name]) for name in priors)
+            decline = initial - depletion
+            if self.max_decline:
+                decline = pm.math.minimum(decline, self.max_decline)
+            windfall_years = decline / (bmsy_b0 * fmsy_m * m)
+            pm.Deterministic("ofl", catch.sum() / (catch.shape[0] + windfall_years))
+        return model
+
+    def inputs(self, data: StockData, priors: Priors) -> Arrays:
+        first = data.years[0] if self.first_year is None else self.first_year
+        last = data.years[-1] if self.last_year is None else self.last_year
+        return {"catch": data.catch[(data.years >= first) & (data.years <= last)]}
+
+    def _check(self, data: StockData, priors: Priors) -> None:
+        for name, year in (("first_year", self.first_year), ("last_year", self.last_year)):
+            if year is not None and not data.years[0] <= year <= data.years[-1]:
+                raise InputError(
+                    f"{name}={year} is outside the catch years, {data.years[0]}-{data.years[-1]}."
+                )
+        if not self.inputs(data, priors)["catch"].any():
+            raise InputError("DCAC needs some catch between first_year and last_year.")
+
+    def _rejections(self, draws: Arrays) -> Arrays:
+        return {
+            **impossible_draws(draws),
+            "negative biomass": (draws["depletion"] < 0) & (self.max_decline is None),
+            "increase in biomass too large for the catch": ~((draws["ofl"] > 0) & (draws["ofl"] < np.inf)),
+        }
+
+    def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> Forecast:
+        return super().forecast({**draws, "b_bmsy": draws["depletion"] / draws["bmsy_b0"]}, data, inputs, rng)
+
+    def _cautions(self, draws: Arrays, data: StockData) -> list[str]:
+        cautions = [
+            "DCAC estimates a sustainable catch, not an OFL, and overfishes depleted stocks "
+            "(Wiedenmann et al. 2013). It has no dynamics, so later years repeat the first."
+        ]
+        if np.median(draws["m"]) > 0.2 or np.median(draws["fmsy_m"]) > 1:
+            cautions.append("DCAC is not advised for M above 0.2 or F_MSY/M above 1 (MacCall 2009).")
+        if self.last_year is not None and self.last_year < data.years[-1]:
+            cautions.append(f"The period ends in {self.last_year}: depletion must be B/B0 just after it.")
+        return cautions

@@ -1,0 +1,1 @@
+"""The closed loop, and how its outcomes are scored."""

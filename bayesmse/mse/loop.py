@@ -1,0 +1,151 @@
+"""The closed loop. Every study runs through `simulate`."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from bayesmse.advice.procedure import Decision, Procedure, with_knowledge
+from bayesmse.arrays import Array, Arrays
+from bayesmse.data.stock import StockData
+from bayesmse.inference.assessment import Fit
+from bayesmse.mse.operating.base import Observer, OperatingModel, Stock
+from bayesmse.mse.streams import Streams
+from bayesmse.population.forecast import NoDraws
+from bayesmse.rules.advice import Advice, quantile
+from bayesmse.rules.pstar import log_spread
+
+Event = tuple[int, int, str]  # replicate, year, what went wrong
+_NONE = np.empty(0)
+
+
+@dataclass(eq=False)
+class Outcome:
+    """What happened in some replicates. Series are by replicate and year; ``branch`` indexes ``branches``."""
+
+    years: Array
+    first_managed: int
+    series: Arrays
+    reference: Arrays
+    branches: list[str]
+    failures: list[Event]
+
+
+def observe(
+    procedure: Procedure,
+    stock: Stock,
+    observer: Observer,
+    streams: Streams,
+    row: int,
+    year: int,
+    limits: dict,
+) -> StockData:
+    """Return all that one replicate's procedure may see when advising for the year at this position."""
+    last = year - procedure.lag
+    data = observer.data(row, year, last)
+    status: dict[str, float] = {}
+    priors: dict[str, str] = {}
+    if procedure.expert:
+        known = {name: float(values[row]) for name, values in stock.reference.items()}
+        ssb = float(stock.series["ssb"][row, last + 1])
+        status, priors = procedure.expert._know(ssb, known, partial(streams.generator, row))
+    return with_knowledge(
+        data,
+        status={**status, **data.status},
+        priors={**data.priors, **priors},
+        limits={**data.limits, **limits},
+    )
+
+
+def simulate(operating_model: OperatingModel, procedure: Procedure, streams: Streams) -> Outcome:
+    """Run a procedure against a chunk of replicates. When it fails in one, its last advice stands."""
+    stock = operating_model._start(streams)
+    observer = (procedure.observation or operating_model._observation())._start(stock, streams)
+    log = _Log(stock, len(streams))
+    rows, end = range(len(streams)), len(stock.years) - 1
+    fits: list[Fit | None] = [None for _ in rows]
+    plans: list[list[Decision]] = [[] for _ in rows]
+    limits: list[dict[int, float]] = [{} for _ in rows]
+    standing = stock.series["catch"][:, stock.first_managed - 1].copy()
+    unused = np.random.default_rng(0)
+    for year in range(stock.first_managed, end):
+        label, step = int(stock.years[year]), (year - stock.first_managed) % procedure.interval
+        for row in rows:
+            if step == 0:
+                data = observe(procedure, stock, observer, streams, row, year, limits[row])
+                rng = streams.generator(row, f"assessment {label}") if procedure.assessment else unused
+                try:
+                    fit = procedure._assess(data, rng, fits[row])
+                    plans[row] = procedure._decide(
+                        fit.forecast, data, label, min(procedure.interval, end - year), rng
+                    )
+                except Exception as error:  # A user's own rule or model may raise anything.
+                    plans[row] = []
+                    log.failure(row, year, streams.replicates[row], error)
+                else:
+                    fits[row] = fit if fit.mode else None
+                    log.assessment(row, year, year - procedure.lag, fit, data)
+            if plans[row]:
+                advice = log.decision(row, year, plans[row][step])
+                standing[row] = np.nan if advice.catch is None else advice.catch
+            if standing[row] >= 0:
+                limits[row][label] = float(standing[row])
+        log.series["advice"][:, year] = standing
+        stock.fish(year, standing)
+    series = {**stock.series, **log.series}
+    return Outcome(
+        stock.years, stock.first_managed, series, stock.reference, list(log.branches), log.failures
+    )
+
+
+class _Log:
+    """Records each assessment and decision beside the truth."""
+
+    def __init__(self, stock: Stock, replicates: int) -> None:
+        self.stock, self.failures, self.branches = stock, list[Event](), dict[str, int]()
+        self.series: Arrays = defaultdict(lambda: np.full((replicates, len(stock.years)), np.nan))
+        self._last_draws: dict[int, tuple[Array, float, float]] = {}
+
+    def failure(self, row: int, year: int, replicate: int, error: Exception) -> None:
+        self.series["failed"][row, year] = 1
+        self.failures.append(
+            (replicate, int(self.stock.years[year]), f"{type(error).__name__}: {error}"[:300])
+        )
+
+    def assessment(self, row: int, year: int, last: int, fit: Fit, data: StockData) -> None:
+        series = self.series
+        series["failed"][row, year] = 0
+        for name, draws in fit.forecast._estimates().items():
+            series[f"estimated_{name}"][row, last] = quantile(draws)
+        for name, value in data.status.items():
+            if name.startswith("estimated_"):
+                series[name][row, last] = value
+        if fit.proposed:
+            series["rejected"][row, year] = sum(fit.rejected.values()) / len(
+                next(iter(fit.proposed.values()))
+            )
+        if "escalated" in fit.diagnostics:
+            series["escalated"][row, year] = fit.diagnostics["escalated"]
+            series["k_hat"][row, year] = fit.diagnostics.get("k_hat", np.nan)
+        if fit.sampler:
+            series["divergent"][row, year] = fit.sampler["diverging"].mean()
+
+    def decision(self, row: int, year: int, decision: Decision) -> Advice:
+        series, advice = self.series, decision.advice
+        draws = _NONE if isinstance(decision.forecast, NoDraws) else decision.forecast.ofl
+        series["branch"][row, year] = self.branches.setdefault(advice.branch, len(self.branches))
+        if advice.pstar >= 0:
+            series["pstar"][row, year] = advice.pstar
+        if not np.isnan(advice.indicator):
+            series["indicator"][row, year], series["flag"][row, year] = advice.indicator, advice.flag
+        if len(draws) == 1:
+            series["estimated_ofl"][row, year] = draws[0]
+        elif len(draws):
+            if row not in self._last_draws or self._last_draws[row][0] is not draws:
+                self._last_draws[row] = draws, quantile(draws), log_spread(draws)
+            _, series["estimated_ofl"][row, year], series["ofl_sigma"][row, year] = self._last_draws[row]
+            series["percentile"][row, year] = np.count_nonzero(
+                draws < self.stock.series["ofl"][row, year]
+            ) / len(draws)
+        return advice

@@ -1,0 +1,235 @@
+"""Performance metrics: one value for each replicate, from a window of years."""
+
+import warnings
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from bayesmse.arrays import Array
+from bayesmse.errors import InputError, unknown
+from bayesmse.mse.loop import Outcome
+from bayesmse.settings import settings
+
+# What the loop itself records, when a procedure gives cause; operating models add their own.
+RECORDED = (
+    *("advice", "pstar", "branch", "indicator", "flag", "percentile", "ofl_sigma"),
+    *("failed", "rejected", "escalated", "k_hat", "divergent"),
+    *(f"estimated_{name}" for name in ("ofl", "ssb", "recruitment", "f_ratio", "r", "k")),
+)
+
+
+class Score(NamedTuple):
+    """A value for each replicate. With weights, replicates are pooled as a ratio of sums."""
+
+    values: Array
+    weights: Array | None = None
+
+
+@settings
+class Metric:
+    """A statistic of ``series``, divided by ``over``, in a window of the managed years.
+
+    ``over`` is a reference point or another series. ``years`` gives the window's first and last year: 1 is
+    the first managed year, 0 the one before, and −1 the last. The default is every managed year.
+    """
+
+    name: ClassVar[str]
+
+    series: str = "catch"
+    over: str | None = None
+    years: tuple[int, int] = (1, -1)
+
+    def _check(self, outcome: Outcome) -> None:
+        """Refuse a name or a window that this simulation cannot have."""
+        names = [*outcome.series, *RECORDED]
+        if self.series not in names:
+            raise unknown("series", self.series, names)
+        if self.over is not None and self.over not in [*names, *outcome.reference]:
+            raise unknown("reference point or series", self.over, [*outcome.reference, *names])
+        window = self._window(outcome)
+        if not 0 <= window.start < window.stop <= len(outcome.years):
+            raise InputError(f"years = {list(self.years)} is outside the simulated years.")
+
+    def _window(self, outcome: Outcome) -> slice:
+        end = len(outcome.years) - 1
+        first, last = (end + year if year < 0 else outcome.first_managed + year - 1 for year in self.years)
+        return slice(first, last + 1)
+
+    def _values(self, outcome: Outcome) -> Array:
+        missing = np.full(outcome.series["catch"].shape, np.nan)
+        values = outcome.series.get(self.series, missing).astype(float)
+        if self.over in outcome.reference:
+            values /= outcome.reference[self.over][:, None]
+        elif self.over is not None:
+            values /= outcome.series.get(self.over, missing)
+        return values[:, self._window(outcome)]
+
+    def _statistic(self, values: Array) -> Array:
+        raise NotImplementedError
+
+    def _score(self, outcome: Outcome) -> Score:
+        # A replicate with nothing to score is NaN, and is left out of the count.
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            values = self._statistic(self._values(outcome))
+        return Score(np.where(np.isfinite(values), values, np.nan))
+
+
+@settings
+class Mean(Metric):
+    """The mean over the window."""
+
+    name: ClassVar[str] = "mean"
+
+    def _statistic(self, values: Array) -> Array:
+        return np.nanmean(values, axis=1)
+
+
+@settings
+class Probability(Metric):
+    """The share of years above ``above`` and below ``below``; with ``ever``, whether any year is."""
+
+    name: ClassVar[str] = "probability"
+
+    above: float | None = None
+    below: float | None = None
+    ever: bool = False
+
+    def _statistic(self, values: Array) -> Array:
+        # Series are stored in single precision, and fishing exactly at a limit does not exceed it.
+        inside = np.isfinite(values)
+        if self.above is not None:
+            inside &= values > self.above + 1e-6 * abs(self.above)
+        if self.below is not None:
+            inside &= values < self.below - 1e-6 * abs(self.below)
+        share = inside.sum(axis=1) / np.isfinite(values).sum(axis=1)
+        return np.ceil(share) if self.ever else share
+
+
+@settings
+class Change(Metric):
+    """The window's last value over its first; minus one if ``relative``."""
+
+    name: ClassVar[str] = "change"
+
+    relative: bool = True
+
+    def _statistic(self, values: Array) -> Array:
+        return values[:, -1] / values[:, 0] - self.relative
+
+
+@settings
+class Variation(Metric):
+    """Average annual variation: Σ|change| / Σ catch (Punt 2003), or the mean of |change| / previous."""
+
+    name: ClassVar[str] = "aav"
+
+    form: Literal["pooled", "yearly"] = "pooled"
+
+    def _statistic(self, values: Array) -> Array:
+        change = np.abs(np.diff(values, axis=1))
+        if self.form == "pooled":
+            return change.sum(axis=1) / values.sum(axis=1)
+        return np.nanmean(np.where(values[:, :-1] > 0, change / values[:, :-1], np.nan), axis=1)
+
+
+@settings
+class Autocorrelation(Metric):
+    """Lag-1 autocorrelation of the log, by maximum likelihood (Wilberg et al. 2015, chapter 4, Table 3).
+
+    As there, the process has mean zero, so a lasting bias counts as autocorrelation, unless ``centred``.
+    With ``trend`` it is the second half's estimate minus the first's.
+    """
+
+    name: ClassVar[str] = "autocorrelation"
+
+    centred: bool = False
+    trend: bool = False
+
+    def _statistic(self, values: Array) -> Array:
+        errors = np.log(values)
+        if self.centred:
+            errors -= np.nanmean(errors, axis=1, keepdims=True)
+        if not self.trend:
+            return autocorrelation(errors)
+        half = errors.shape[1] // 2
+        return autocorrelation(errors[:, -half:]) - autocorrelation(errors[:, :half])
+
+
+def autocorrelation(errors: Array) -> Array:
+    """Maximise each row's exact first-order autoregressive likelihood, to 0.001; gaps break the series."""
+    known = np.isfinite(errors)
+    values, follows = np.where(known, errors, 0), known[:, 1:] & known[:, :-1]
+    now, before = values[:, 1:] * follows, values[:, :-1] * follows
+    total, cross, lagged = (
+        (a * b).sum(axis=1)[:, None] for a, b in ((values, values), (now, before), (before, before))
+    )
+    count, starts = known.sum(axis=1)[:, None], (known.sum(axis=1) - follows.sum(axis=1))[:, None]
+    opening = total - (now**2).sum(axis=1)[:, None]
+    phi = np.linspace(-0.999, 0.999, 1999)
+    squares = total - 2 * phi * cross + phi**2 * (lagged - opening)
+    best = phi[(starts * np.log(1 - phi**2) - count * np.log(squares)).argmax(axis=1)]
+    return np.where((follows.sum(axis=1) >= 2) & (total[:, 0] > 0), best, np.nan)
+
+
+@settings
+class Detection(Metric):
+    """The chance that a rule's flag is right or wrong, over the years of all replicates together.
+
+    Parameters
+    ----------
+    series, over, years
+        As for any metric: the truth that the rule tries to judge. Years that it did not judge are left out.
+    limit : float
+        The limit reference point, in the unit of ``series`` over ``over``.
+    measure : {"p1", "p2", "p3", "p4", "above"}
+        Of the years below the limit, the share flagged (P1) or missed (P3); of the others, the share not
+        flagged (P2) or flagged (P4); or the share of years at or above the limit.
+    threshold : float, optional
+        Flag the years whose indicator is at or below this, instead of those that the rule flagged. As long
+        as the flag does not change the catch, one simulation then scores any number of thresholds.
+    """
+
+    name: ClassVar[str] = "detection"
+
+    series: str = "ssb"
+    limit: float = 1.0
+    measure: Literal["p1", "p2", "p3", "p4", "above"] = "p1"
+    threshold: float | None = None
+
+    def _score(self, outcome: Outcome) -> Score:
+        truth = self._values(outcome)
+        indicator, flag = (Metric(name, years=self.years)._values(outcome) for name in ("indicator", "flag"))
+        # Series are stored in single precision, and an indicator equal to the threshold must still flag.
+        flagged = (
+            flag == 1 if self.threshold is None else indicator <= self.threshold + 1e-7 * abs(self.threshold)
+        )
+        below, above, judged = truth < self.limit, truth >= self.limit, np.isfinite(indicator)
+        among, counted = {
+            "p1": (below & judged, flagged),
+            "p2": (above & judged, ~flagged),
+            "p3": (below & judged, ~flagged),
+            "p4": (above & judged, flagged),
+            "above": (below | above, above),
+        }[self.measure]
+        years = among.sum(axis=1).astype(float)
+        return Score((among & counted).sum(axis=1) / np.where(years > 0, years, np.nan), years)
+
+
+METRICS: dict[str, type[Metric]] = {
+    kind.name: kind for kind in (Mean, Probability, Change, Variation, Autocorrelation, Detection)
+}
+
+DEFAULT_METRICS: dict[str, Metric] = {
+    "p_overfishing": Probability("f", "f_limit", above=1),
+    "p_overfished": Probability("ssb", "ssb_msy", below=0.5),
+    "catch": Mean("catch"),
+    "catch_msy": Mean("catch", "msy"),
+    "ssb_smsy": Mean("ssb", "ssb_msy"),
+    "catch_aav": Variation("catch"),
+    "closures": Probability("advice", below=1e-30),
+}
+# Every run reports these, whatever else it measures.
+EVENT_METRICS: dict[str, Metric] = {
+    name: Mean(name) for name in ("failed", "capped", "rejected", "escalated", "divergent")
+}

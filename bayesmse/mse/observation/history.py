@@ -1,0 +1,131 @@
+"""A real stock's data, carried on by simulation as they have been collected."""
+
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from bayesmse.arrays import Array
+from bayesmse.data.stock import Index, StockData
+from bayesmse.models.model import extended
+from bayesmse.mse.operating.base import Observation, Observer, Stock
+from bayesmse.mse.streams import Streams
+from bayesmse.settings import settings
+
+_LONGEST_DELAY, _RECENT = 2, 5
+
+
+class Monitored(Stock):
+    """A stock with a real history, which knows how its own data arise."""
+
+    def monitor(self, streams: Streams) -> Observer:
+        raise NotImplementedError
+
+
+@settings
+class AsBefore(Observation):
+    """The real data, then the same series simulated from the operating model's own fit to them."""
+
+    name: ClassVar[str] = "as-before"
+
+    def _start(self, stock: Stock, streams: Streams) -> Observer:
+        assert isinstance(stock, Monitored)
+        return stock.monitor(streams)
+
+
+class Schedule(NamedTuple):
+    """When an index is taken, and by how many years it trails the catch."""
+
+    last: int  # position of its last real value
+    period: int
+    delay: int
+
+    @property
+    def ended(self) -> bool:
+        return self.delay > _LONGEST_DELAY
+
+    def due(self, year: int) -> bool:
+        """Tell whether a new value is taken in the year at this position."""
+        return not self.ended and year > self.last and (year - self.last) % self.period == 0
+
+
+def schedule(index: Index) -> Schedule:
+    """Read an index's timetable from its most recent values."""
+    taken = np.flatnonzero(np.isfinite(index.values))
+    period = int(np.median(np.diff(taken)[-_RECENT:])) if len(taken) > 1 else 1
+    return Schedule(int(taken[-1]), period, max(len(index.values) - int(taken[-1]) - period, 0))
+
+
+def usual(values: Array | None, otherwise: float = 0.0) -> float:
+    """Return the median of the most recent positive values, such as SEs or sample sizes."""
+    known = np.empty(0) if values is None else values[values > 0]
+    return float(np.median(known[-_RECENT:])) if len(known) else otherwise
+
+
+def timeline(data: StockData, managed_years: int) -> tuple[Array, int]:
+    """Return the years, and the position of the first after the data and any limits already set."""
+    first_managed = max([int(data.years[-1]), *data.limits]) + 1 - int(data.years[0])
+    return data.years[0] + np.arange(first_managed + managed_years + 1), first_managed
+
+
+def take_set_limits(stock: Stock, data: StockData) -> None:
+    """Fish the years between the data and the first advice as an assessment assumes them to be fished."""
+    catch = float(data.catch[-1])
+    for year in range(len(data.years), stock.first_managed):
+        catch = data.limits.get(int(stock.years[year]), catch)
+        stock.fish(year, np.full(len(stock.series["catch"]), catch))
+
+
+class HistoryObserver(Observer):
+    """Continues the catch, without error, and the indices, with lognormal error of median one.
+
+    ``expected(year)`` and ``sd`` are by replicate and index. Outside knowledge of the stock's status is
+    dropped, as it describes only the last real year.
+    """
+
+    def __init__(
+        self, data: StockData, stock: Stock, streams: Streams, expected: Callable[[int], Array], sd: Array
+    ) -> None:
+        self.real, self.stock, self.expected = data, stock, expected
+        length, count = len(stock.years), len(data.indices)
+        self.schedules = [schedule(index) for index in data.indices]
+        self.errors = np.exp(sd[:, None] * streams.normal("index", length, count))
+        self.catch = np.tile(extended(data.catch, length, np.nan), (len(streams), 1))
+        values = np.reshape([index.values for index in data.indices], (count, len(data.years)))
+        self.values = np.tile(extended(values, length, np.nan), (len(streams), 1, 1))
+        self.se = [self._standard_errors(at) for at in range(count)]
+        self._next = max(len(data.years) - _LONGEST_DELAY, 0)
+
+    def _standard_errors(self, at: int) -> Array | None:
+        stated, length = self.real.indices[at].se, len(self.stock.years)
+        if stated is None:
+            return None
+        due = [self.schedules[at].due(year) for year in range(length)]
+        return np.where(due, usual(stated, np.nan), extended(stated, length, np.nan))
+
+    def observe(self, year: int) -> None:
+        """Record a year that has been fished, in every replicate."""
+        if year >= len(self.real.years):
+            self.catch[:, year] = self.stock.series["catch"][:, year]
+        if due := [at for at, timetable in enumerate(self.schedules) if timetable.due(year)]:
+            # A log-scale likelihood cannot take the zero that an extinct stock would give.
+            self.values[:, due, year] = np.maximum(self.expected(year) * self.errors[:, year], 1e-30)[:, due]
+
+    def index(self, row: int, at: int, count: int) -> Index:
+        """Return the first ``count`` years of an index, less those that have not yet been reported."""
+        real, se, timetable = self.real.indices[at], self.se[at], self.schedules[at]
+        values = self.values[row, at, :count].copy()
+        if timetable.delay and not timetable.ended:
+            values[-timetable.delay :] = np.nan
+        return Index(real.name, values, None if se is None else se[:count], real.timing, real.units)
+
+    def data(self, row: int, year: int, last: int) -> StockData:
+        while self._next <= last:
+            self.observe(self._next)
+            self._next += 1
+        real, count = self.real, last + 1
+        indices = tuple(self.index(row, at, count) for at in range(len(real.indices)))
+        if count < len(real.years):
+            indices = tuple(index for index in indices if np.isfinite(index.values).any())
+        years, catch = self.stock.years[:count], self.catch[row, :count].copy()
+        return StockData(years, catch, indices, None, real.name, real.units, real.priors, limits=real.limits)

@@ -1,0 +1,113 @@
+"""A simulated stock, fished from an unfished state and then managed."""
+
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from bayesmse.arrays import Array
+from bayesmse.mse.observation.monitoring import Monitoring
+from bayesmse.mse.operating.age_stock import AgeStock, Biology
+from bayesmse.mse.operating.base import Implementation, Observation, OperatingModel
+from bayesmse.mse.streams import Streams, autocorrelated
+from bayesmse.population.age import survivorship
+from bayesmse.population.life_history import LifeHistory, beverton_holt, logistic
+from bayesmse.settings import Correlation, NonNegative, Positive, Years, settings
+
+
+@settings
+class AgeStructured(OperatingModel):
+    """An age-structured operating model with Beverton-Holt recruitment. Years are numbered from one.
+
+    Parameters
+    ----------
+    life_history : LifeHistory
+    history_years, managed_years : int
+    initial_f : float
+        F per year in the first year. It changes linearly to the peak, reached in year ``ramp_years``.
+    peak_f : float or tuple of float
+        As a multiple of F_MSY. Replicates take several values in turn.
+    sigma_recruitment, phi_recruitment, sigma_m, phi_m, sigma_selectivity, phi_selectivity : float
+        Log-scale SD and lag-1 autocorrelation of recruitment, M and the age at 50% selectivity.
+    recruitment_innovation : {"stationary", "damped"}
+        Damped scales innovations by 1 − φ instead of √(1 − φ²) but keeps the full bias correction, which
+        lowers mean recruitment. It is an error, offered because Wilberg et al. (2015) seem to have made it.
+    final_steepness : float
+        Steepness changes linearly under management to this multiple of its first value. Reference points
+        stay those of the first.
+    implementation : Implementation
+
+    References
+    ----------
+    Wiedenmann, Wilberg and Miller (2013), North American Journal of Fisheries Management 33: 845-860.
+    """
+
+    name: ClassVar[str] = "age-structured"
+
+    life_history: LifeHistory
+    history_years: Years = 30
+    managed_years: Years = 30
+    ramp_years: Years = 15
+    initial_f: NonNegative = 0.0
+    peak_f: NonNegative | Annotated[tuple[NonNegative, ...], Field(min_length=1)] = 1.0
+    sigma_recruitment: NonNegative = 0.6
+    phi_recruitment: Correlation = 0.0
+    recruitment_innovation: Literal["stationary", "damped"] = "stationary"
+    sigma_m: NonNegative = 0.0
+    phi_m: Correlation = 0.0
+    sigma_selectivity: NonNegative = 0.0
+    phi_selectivity: Correlation = 0.0
+    final_steepness: Positive = 1.0
+    implementation: Implementation = Implementation()
+
+    def __post_init__(self) -> None:
+        if not 0.2 < self.final_steepness * self.life_history.steepness <= 1:
+            raise ValueError("final_steepness must leave steepness between 0.2 and 1")
+
+    def _observation(self) -> Observation:
+        return Monitoring()
+
+    def _start(self, streams: Streams) -> AgeStock:
+        life, length = self.life_history, self.history_years + self.managed_years + 1
+        reference = {name: np.full(len(streams), value) for name, value in life.reference_points.items()}
+        reference["m"] = np.full(len(streams), life.natural_mortality)
+        multipliers = life.unfished_recruitment * self._recruitment_errors(streams, length)
+        change = np.interp(np.arange(length), [self.history_years, length - 2], [1, self.final_steepness])
+
+        def recruit(stock: AgeStock, year: int) -> Array:
+            spawned = year - life.recruitment_age
+            depletion = stock.series["ssb"][:, spawned] / reference["ssb0"] if spawned >= 0 else 1.0
+            return multipliers[:, year] * beverton_holt(depletion, life.steepness * change[year])
+
+        errors = self.implementation._errors(streams, length)
+        years, biology = np.arange(1, length + 1), self._biology(streams, length)
+        stock = AgeStock(years, self.history_years, biology, reference, recruit, self.implementation, errors)
+        unfished = survivorship(np.full(len(life.ages), life.natural_mortality), life.plus_group)
+        stock.begin(0, np.tile(life.unfished_recruitment * unfished, (len(streams), 1)))
+        peak = np.take(np.atleast_1d(self.peak_f), streams.replicates, mode="wrap") * reference["f_msy"]
+        for year in range(self.history_years):
+            progress = 1.0 if year + 1 >= self.ramp_years else year / (self.ramp_years - 1)
+            stock.apply(year, self.initial_f + progress * (peak - self.initial_f))
+        return stock
+
+    def _recruitment_errors(self, streams: Streams, length: int) -> Array:
+        phi, sigma = self.phi_recruitment, self.sigma_recruitment
+        deviations = sigma * autocorrelated(streams.normal("recruitment", length), phi)
+        if self.recruitment_innovation == "damped":
+            deviations *= (1 - phi) / np.sqrt(1 - phi**2)
+        return np.exp(deviations - sigma**2 / 2)
+
+    def _biology(self, streams: Streams, length: int) -> Biology:
+        life = self.life_history
+        m = life.natural_mortality * streams.lognormal("mortality", length, self.sigma_m, self.phi_m)
+        drift = streams.lognormal("selectivity", length, self.sigma_selectivity, self.phi_selectivity)
+        selectivity = logistic(life.ages, life.selectivity_age * drift[..., None], life.selectivity_slope)
+        return Biology(
+            ages=life.ages,
+            weight=life.weight,
+            maturity=life.maturity,
+            catch_weight=np.tile(life.weight, (len(streams), 1)),
+            mortality=np.broadcast_to(m[..., None], selectivity.shape),
+            selectivity=selectivity,
+            plus_group=life.plus_group,
+        )

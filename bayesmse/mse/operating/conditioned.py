@@ -1,0 +1,199 @@
+"""Turn stored assessments into an operating model."""
+
+import hashlib
+from collections.abc import Collection, Iterator
+from dataclasses import field
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any, ClassVar
+
+from pydantic import SkipValidation
+
+from bayesmse.advice.assess import stored_assessment
+from bayesmse.advice.procedure import Procedure
+from bayesmse.data.export import digest
+from bayesmse.data.stock import StockData
+from bayesmse.errors import InputError
+from bayesmse.models.age.catch_at_age import CatchAtAge
+from bayesmse.models.catch_only.dbsra import DBSRA
+from bayesmse.models.production.model import Pella
+from bayesmse.mse.observation.history import AsBefore, Monitored, schedule, timeline
+from bayesmse.mse.operating.base import Implementation, Observation, OperatingModel
+from bayesmse.mse.operating.conditioned_ages import AGE_DRAWS, AssessedAgeStock
+from bayesmse.mse.operating.conditioned_biomass import BIOMASS_DRAWS, BiomassStock
+from bayesmse.mse.operating.posterior import Future, Posterior
+from bayesmse.mse.operating.reference_set import MixedStock
+from bayesmse.mse.streams import Streams
+from bayesmse.settings import NonNegative, Years, settings
+from bayesmse.store.results import load
+
+
+@settings
+class Conditioned(OperatingModel):
+    """An operating model made from assessments of a real stock: each replicate is one of their draws.
+
+    A procedure sees the real data first, then the same series simulated with the draw's catchability and
+    error. A prior on ``depletion`` is not brought up to date unless the procedure leaves it to an `Expert`.
+
+    Parameters
+    ----------
+    assessments : path or xarray.DataTree, or a list of them
+        Results of `assess`, with a production model, DB-SRA or catch-at-age. Several make a reference set;
+        they must share the unit of the catch and the first year of advice.
+    weights : sequence of float, optional
+        Each assessment's share of the replicates; equal by default.
+    years : int
+        Years of management. They start after the data, and after any limits already set.
+    recruitment_years : int, optional
+        Catch-at-age only: recruitment is resampled from this many of the draw's last years. By default as
+        many as in the assessment's own forecast.
+    hinge : float
+        Catch-at-age only: recruitment falls linearly to zero below this multiple of the draw's lowest
+        spawning biomass. At 0 it never falls.
+    implementation : Implementation
+    folder : Path, optional
+        What relative paths start from.
+    digest : str
+        Set from the draws, so that a run is not resumed on other assessments.
+
+    Examples
+    --------
+    >>> stock = Conditioned(["fox", "schaefer"], weights=[2, 1])  # doctest: +SKIP
+    >>> results = evaluate(stock, Procedure(Assessment("fox", method="laplace")))  # doctest: +SKIP
+    """
+
+    name: ClassVar[str] = "conditioned"
+
+    assessments: SkipValidation[Any] = field(compare=False, repr=False)
+    weights: tuple[NonNegative, ...] | None = None
+    years: Years = 20
+    recruitment_years: Years | None = None
+    hinge: NonNegative = 1.0
+    implementation: Implementation = Implementation()
+    folder: Path | None = field(default=None, compare=False, repr=False)
+    digest: str = ""
+
+    def __post_init__(self) -> None:
+        sources = self.assessments if isinstance(self.assessments, list | tuple) else [self.assessments]
+        if not sources:
+            raise InputError("give at least one assessment")
+        if self.weights is not None and (len(self.weights) != len(sources) or not sum(self.weights)):
+            raise InputError(f"give one weight for each of the {len(sources)} assessments, not all zero")
+        members, cautions = [], []
+        for number, source in enumerate(sources, 1):
+            stored = isinstance(source, str | PathLike)
+            label = str(source) if stored else f"assessment {number}"
+            tree = load((self.folder or Path()) / source) if stored else source
+            members.append(_posterior(tree, label))
+            cautions += [f"{label}: {text}" for text in _cautions(tree, members[-1])]
+        _check_alike(members)
+        checksum = hashlib.sha256()
+        for member in members:
+            checksum.update(f"{digest(member.data)}{member.model}".encode())
+            for values in member.draws.values():
+                checksum.update(values.tobytes())
+        vars(self).update(_members=members, _cautions=cautions, digest=checksum.hexdigest()[:16])
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Workers need only the draws that were picked out, not the whole results.
+        return vars(self) | {"assessments": None}
+
+    def _observation(self) -> Observation:
+        return AsBefore()
+
+    def _start(self, streams: Streams) -> Monitored:
+        members: list[Posterior] = vars(self)["_members"]
+        future = Future(self.years, self.implementation, self.recruitment_years, self.hinge)
+        starts = [
+            partial(
+                AssessedAgeStock if isinstance(member.model, CatchAtAge) else BiomassStock, member, future
+            )
+            for member in members
+        ]
+        if len(starts) == 1:
+            return starts[0](streams)
+        first_year = max(int(member.data.years[0]) for member in members)
+        return MixedStock(starts, self.weights or [1.0] * len(starts), first_year, streams)
+
+    def _remarks(self, procedures: Collection[Procedure]) -> list[str]:
+        members: list[Posterior] = vars(self)["_members"]
+        weights = self.weights or [1.0] * len(members)
+        sources = ", ".join(
+            member.model.name + (f" ({weight / sum(weights):.0%})" if len(members) > 1 else "")
+            for member, weight in zip(members, weights, strict=True)
+        )
+        first = int(timeline(members[0].data, 0)[0][-1])
+        remarks = [
+            f"{members[0].data.name}, managed from {first} to {first + self.years - 1}. Each replicate is a "
+            f"draw from an assessment: {sources}. The results hold only as far as those models do."
+        ]
+        remarks += dict.fromkeys(text for procedure in procedures for text in _how_assessed(procedure))
+        if any(_is_stale(procedure, member.data) for procedure in procedures for member in members):
+            remarks.append(
+                "Caution: the prior on depletion is used unchanged at every later assessment, whatever has "
+                "become of the stock. An Expert, or --expert-cv, revises it instead."
+            )
+        return remarks + [f"Caution: {text}" for text in vars(self)["_cautions"]]
+
+
+def _how_assessed(procedure: Procedure) -> Iterator[str]:
+    if (assessment := procedure.assessment) is not None:
+        every = "year" if procedure.interval == 1 else f"{procedure.interval} years"
+        yield f"It is assessed every {every} by {assessment.model.name}, with method {assessment._method}."
+        if assessment._method == "mode" and getattr(procedure.rule, "form", None) == "posterior":
+            yield "Caution: a mode has no spread, so a posterior P* gives no buffer. Give the rule a cv."
+
+
+def _is_stale(procedure: Procedure, data: StockData) -> bool:
+    if (assessment := procedure.assessment) is None:
+        return False
+    revised = procedure.expert is not None and "depletion" in procedure.expert.beliefs
+    if revised and "depletion" not in assessment.priors:
+        return False
+    try:
+        return "depletion" in assessment._resolve(data)
+    except InputError:  # The run's own check says what is wrong.
+        return False
+
+
+def _posterior(tree: Any, label: str) -> Posterior:
+    if getattr(tree, "attrs", {}).get("kind") != "assessment":
+        raise InputError(f"{label}: these are not the results of an assessment")
+    try:
+        data, assessment = stored_assessment(tree)
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+    model = assessment.model
+    if not isinstance(model, Pella | DBSRA | CatchAtAge):
+        raise InputError(
+            f"{label}: {model.name} has no stock to project; use dbsra, a production model or catch-at-age"
+        )
+    stored = tree["posterior"]
+    draws = {
+        name: stored[name].values.reshape(-1, *stored[name].shape[2:])
+        for name in (AGE_DRAWS if isinstance(model, CatchAtAge) else BIOMASS_DRAWS)
+        if name in stored
+    }
+    return Posterior(data, model, model.inputs(data, assessment._resolve(data)), draws)
+
+
+def _cautions(tree: Any, posterior: Posterior) -> list[str]:
+    cautions = [tree.attrs["warning"]] if tree.attrs["warning"] else []
+    if len(posterior) == 1:
+        cautions.append("This is a point estimate, so every replicate has the same parameters.")
+    for index in posterior.data.indices:
+        if (timetable := schedule(index)).ended:
+            cautions.append(
+                f"{index.name} ends in {posterior.data.years[timetable.last]} and is not continued."
+            )
+    return cautions
+
+
+def _check_alike(members: list[Posterior]) -> None:
+    starts = {int(timeline(member.data, 0)[0][-1]) for member in members}
+    if len(starts) > 1:
+        raise InputError(f"the assessments must start their advice in the same year, not in {sorted(starts)}")
+    units = {member.data.units for member in members} - {""}
+    if len(units) > 1:
+        raise InputError(f"the assessments must have one unit of catch, not {' and '.join(sorted(units))}")

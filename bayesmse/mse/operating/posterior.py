@@ -1,0 +1,39 @@
+"""An assessment's draws, as the raw material of an operating model."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesmse.arrays import Arrays
+from bayesmse.data.stock import StockData
+from bayesmse.mse.operating.base import Implementation
+from bayesmse.mse.streams import Streams
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """A model, the data and inputs that it was fitted to, and its draws, a row for each."""
+
+    data: StockData
+    model: Any
+    inputs: Arrays
+    draws: Arrays
+
+    def __len__(self) -> int:
+        return len(next(iter(self.draws.values())))
+
+    def deal(self, streams: Streams) -> Arrays:
+        """Give each replicate a draw, by its number alone; none is used twice until all have been."""
+        order = np.random.default_rng([streams.seed, len(self)]).permutation(len(self))
+        rows = np.take(order, streams.replicates, mode="wrap")
+        return {name: values[rows] for name, values in self.draws.items()} | {"posterior_draw": rows}
+
+
+class Future(NamedTuple):
+    """What a projection needs that the assessment does not say; see `Conditioned`."""
+
+    years: int
+    implementation: Implementation
+    recruitment_years: int | None
+    hinge: float

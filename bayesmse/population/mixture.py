@@ -1,0 +1,46 @@
+"""Several assessments' draws as one forecast."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesmse.arrays import Array, Generator
+from bayesmse.population.forecast import Forecast
+
+
+class Mixture(Forecast):
+    """Members' draws end to end. Each keeps its own dynamics, and its weight is its number of draws."""
+
+    def __init__(self, members: Sequence[Forecast]) -> None:
+        self.year, self._members = members[0].year, members
+
+    def _quantity(self, name: str) -> Array:
+        return np.concatenate([getattr(member, name) for member in self._members])
+
+    @property
+    def _m(self) -> Array | None:
+        known = [member._m for member in self._members if member._m is not None]
+        return np.concatenate(known) if known else None
+
+    def _split(self, values: Array | float) -> list[tuple[Forecast, Array | float]]:
+        if not isinstance(values, np.ndarray) or values.size == 1:
+            return [(member, values) for member in self._members]
+        ends = np.cumsum([len(member.ofl) for member in self._members])
+        return list(zip(self._members, np.split(values, ends[:-1]), strict=True))
+
+    def catch_at(self, multiple: Array | float) -> Array:
+        return np.concatenate([member.catch_at(part) for member, part in self._split(multiple)])
+
+    def after(self, catch: Array | float, rng: Generator | None = None) -> "Mixture":
+        return Mixture([member.after(part, rng) for member, part in self._split(catch)])
+
+    def _status_quo(self) -> Array:
+        return np.concatenate([member._status_quo() for member in self._members])
+
+    def _at_spr(self, spr: float) -> "Mixture":
+        return Mixture([member._at_spr(spr) for member in self._members])
+
+
+def apportion(weights: Array, total: int) -> Array:
+    """Share out ``total`` draws, each share within one of its weight's."""
+    return np.diff(np.round(np.cumsum(weights) / weights.sum() * total).astype(int), prepend=0)

@@ -1,0 +1,143 @@
+"""Read a prior from text. The text is parsed, never evaluated."""
+
+import math
+import re
+from dataclasses import replace
+from functools import lru_cache
+
+from bayesmse.errors import InputError, unknown
+from bayesmse.priors.prior import Prior
+
+_CALL = re.compile(r"\s*([A-Za-z_][\w-]*)\s*\((.*)\)\s*", re.DOTALL)
+_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", re.ASCII)
+_SHAPE_OR_MOMENTS = (("alpha", "beta"), ("mean", "sd"), ("mean", "cv"))
+_FORMS: dict[str, tuple[tuple[str, ...], ...]] = {
+    "lognormal": (("median", "sigma"), ("median", "cv"), ("mean", "cv"), ("mean", "sd"), ("mean", "sigma")),
+    "normal": (("mean", "sd"), ("mean", "cv")),
+    "beta": _SHAPE_OR_MOMENTS,
+    "gamma": _SHAPE_OR_MOMENTS,
+    "inverse_gamma": _SHAPE_OR_MOMENTS,
+    "sd_inverse_gamma": (("alpha", "beta"),),
+    "uniform": (("lower", "upper"),),
+    "longevity": (("max_age",), ("max_age", "sigma")),
+    "longevity_then": (("max_age", "sigma"),),
+}
+_SYNONYMS = {"invgamma": "inverse_gamma", "inversegamma": "inverse_gamma", "shape": "alpha", "rate": "beta"}
+
+
+def parse_prior(text: str | float | Prior) -> Prior:
+    """Read a prior such as ``"lognormal(median=0.055, sigma=0.4)"``; a bare number fixes the quantity.
+
+    Parameters
+    ----------
+    text : str, float or Prior
+        One of ``lognormal``, ``normal``, ``beta``, ``gamma``, ``inverse_gamma``, ``sd_inverse_gamma``
+        (a standard deviation whose square is inverse gamma) or ``uniform``, with named arguments;
+        ``lower=`` and ``upper=`` truncate. ``longevity(max_age=...)`` gives M per year from maximum age
+        in years (Hamel and Cope 2022), as does ``longevity_then`` (Then et al. 2015).
+
+    Returns
+    -------
+    Prior
+
+    Examples
+    --------
+    >>> round(parse_prior("longevity(max_age=54)").median, 3)
+    0.1
+    """
+    if isinstance(text, Prior):
+        return text
+    try:
+        return _parse(str(text))
+    except (OverflowError, ZeroDivisionError):
+        raise InputError(f"'{text}' has a value too large or too small to use.") from None
+
+
+@lru_cache(maxsize=256)
+def _parse(text: str) -> Prior:
+    if _NUMBER.fullmatch(text):
+        return Prior("fixed", _number(text, text))
+    call = _CALL.fullmatch(text)
+    if not call:
+        raise InputError(
+            f"'{text}' is not a prior. Write a number, or a distribution such as "
+            "lognormal(median=0.2, sigma=0.4) or beta(mean=0.4, sd=0.1)."
+        )
+    family = call[1].lower().replace("-", "_")
+    family = _SYNONYMS.get(family, family)
+    if family not in _FORMS:
+        raise unknown("distribution", call[1], _FORMS)
+    values = _arguments(call[2], text)
+    lower, upper = values.get("lower", -math.inf), values.get("upper", math.inf)
+    if family != "uniform":
+        values = {name: value for name, value in values.items() if name not in ("lower", "upper")}
+    if not any(set(values) == set(form) for form in _FORMS[family]):
+        forms = " or ".join(f"({', '.join(name + '=' for name in form)})" for form in _FORMS[family])
+        raise InputError(f"'{text}': {family} takes {forms}.")
+    if family == "sd_inverse_gamma" and (lower > -math.inf or upper < math.inf):
+        raise InputError(f"'{text}': sd_inverse_gamma cannot be truncated.")
+    if lower >= upper:
+        raise InputError(f"'{text}': lower must be less than upper.")
+    if family == "uniform":
+        return Prior(family, lower, upper, written=text.strip())
+    for name, value in values.items():
+        if value <= 0 and (family, name) != ("normal", "mean"):
+            raise InputError(f"'{text}': {name} must be greater than 0.")
+    prior = replace(_from_values(family, values, text), lower=lower, upper=upper, written=text.strip())
+    if not (math.isfinite(prior.first) and 0 < prior.second < math.inf) or (
+        prior.first == 0 and family != "normal"
+    ):
+        raise InputError(f"'{text}' has no usable spread.")
+    low, high = prior._mass()
+    if not high - low > 1e-3:
+        raise InputError(f"'{text}': lower and upper leave less than 0.1% of the distribution.")
+    return prior
+
+
+def _arguments(inside: str, text: str) -> dict[str, float]:
+    values: dict[str, float] = {}
+    for argument in inside.split(","):
+        name, equals, value = argument.partition("=")
+        name = _SYNONYMS.get(name.strip().lower(), name.strip().lower())
+        if not equals:
+            raise InputError(f"'{text}': name each value, with a point for decimals, as in mean=0.4.")
+        if name in values:
+            raise InputError(f"'{text}': {name} is given twice.")
+        values[name] = _number(value, text)
+    return values
+
+
+def _number(value: str, text: str) -> float:
+    if not _NUMBER.fullmatch(value) or not math.isfinite(float(value.strip())):
+        raise InputError(f"'{text}': '{value.strip()}' is not a finite number.")
+    return float(value.strip())
+
+
+def _from_values(family: str, values: dict[str, float], text: str) -> Prior:
+    if family == "longevity":
+        return Prior("lognormal", 5.40 / values["max_age"], values.get("sigma", 0.31))
+    if family == "longevity_then":
+        return Prior("lognormal", 4.899 * values["max_age"] ** -0.916, values["sigma"])
+    if "alpha" in values:
+        return Prior(family, values["alpha"], values["beta"])
+    if family == "lognormal":
+        cv = values["sd"] / values["mean"] if "sd" in values else values.get("cv", 0.0)
+        sigma = values.get("sigma", math.sqrt(math.log1p(cv**2)))
+        median = values["median"] if "median" in values else values["mean"] * math.exp(-(sigma**2) / 2)
+        return Prior(family, median, sigma)
+    mean = values["mean"]
+    sd = values["sd"] if "sd" in values else values["cv"] * abs(mean)
+    if family == "normal":
+        return Prior(family, mean, sd)
+    if family == "gamma":
+        return Prior(family, (mean / sd) ** 2, mean / sd**2)
+    if family == "inverse_gamma":
+        alpha = (mean / sd) ** 2 + 2
+        return Prior(family, alpha, mean * (alpha - 1))
+    if mean >= 1:
+        raise InputError(f"'{text}': a beta's mean must be between 0 and 1; write 40% as 0.4.")
+    size = mean * (1 - mean) / sd**2 - 1
+    if size <= 0:
+        largest = math.sqrt(mean * (1 - mean))
+        raise InputError(f"'{text}': a beta with mean {mean:g} needs an sd between 0 and {largest:.3g}.")
+    return Prior(family, mean * size, (1 - mean) * size)

@@ -1,0 +1,129 @@
+"""A prior as plain, frozen data."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bayesmse.arrays import Array
+
+# The two numbers that each family stores, in order.
+PARAMETERS = {
+    "lognormal": ("median", "sigma"),
+    "normal": ("mean", "sd"),
+    "beta": ("alpha", "beta"),
+    "gamma": ("alpha", "beta"),
+    "inverse_gamma": ("alpha", "beta"),
+    "sd_inverse_gamma": ("alpha", "beta"),
+    "uniform": ("lower", "upper"),
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A distribution for one quantity, or a fixed value. Build one with `parse_prior`.
+
+    Attributes
+    ----------
+    family : str
+        ``"fixed"`` or the name of a distribution.
+    first, second : float
+        The family's two parameters; ``first`` is the value of a fixed quantity.
+    lower, upper : float
+        Truncation limits.
+    source : str
+        Where it came from: ``"given"``, ``"default"``, ``"data file"`` or a prior set.
+    """
+
+    family: str
+    first: float
+    second: float = 0.0
+    lower: float = -math.inf
+    upper: float = math.inf
+    source: str = field(default="given", compare=False)
+    written: str = field(default="", compare=False)
+
+    def __str__(self) -> str:
+        if self.written:
+            return self.written
+        if self.fixed:
+            return repr(float(self.first))
+        values = dict(zip(PARAMETERS[self.family], (self.first, self.second), strict=True))
+        limits = {"lower": self.lower, "upper": self.upper}
+        values |= {name: limit for name, limit in limits.items() if math.isfinite(limit)}
+        return f"{self.family}({', '.join(f'{name}={float(value)!r}' for name, value in values.items())})"
+
+    @property
+    def fixed(self) -> bool:
+        """Whether this is a single value."""
+        return self.family == "fixed"
+
+    @property
+    def truncated(self) -> bool:
+        """Whether it has a truncation limit."""
+        return math.isfinite(self.lower) or math.isfinite(self.upper)
+
+    @property
+    def median(self) -> float:
+        """The median, after truncation."""
+        if self.fixed or (self.family in ("lognormal", "normal") and not self.truncated):
+            return self.first
+        return float(self.quantile(0.5))
+
+    def quantile(self, probability: Array | float) -> Array:
+        """Return quantiles, after truncation."""
+        if self.fixed:
+            return np.full(np.shape(probability), self.first)
+        low, high = self._mass()
+        value = self._untruncated().ppf(low + np.asarray(probability) * (high - low))
+        return np.sqrt(value) if self.family == "sd_inverse_gamma" else np.asarray(value)
+
+    def probability_below(self, value: Array | float) -> Array:
+        """Return the cumulative distribution function."""
+        if self.fixed:
+            return np.asarray(np.asarray(value) >= self.first, dtype=float)
+        low, high = self._mass()
+        return np.clip((self._cdf(value) - low) / (high - low), 0, 1)
+
+    def log_density(self, value: Array) -> Array:
+        """Return the normalised log density of a prior that is not fixed."""
+        low, high = self._mass()
+        if self.family == "sd_inverse_gamma":
+            density = self._untruncated().logpdf(value**2) + np.log(2 * value)
+        else:
+            density = self._untruncated().logpdf(value)
+        return np.where((value < self.lower) | (value > self.upper), -np.inf, density - np.log(high - low))
+
+    def _within(self, lower: float, upper: float) -> "Prior":
+        """Truncate a normal prior, the only family that can leave a quantity's range on both sides."""
+        if self.family != "normal" or (self.lower >= lower and self.upper <= upper):
+            return self
+        return replace(self, lower=max(self.lower, lower), upper=min(self.upper, upper), written="")
+
+    def _mass(self) -> tuple[float, float]:
+        if not self.truncated:
+            return 0.0, 1.0
+        return float(self._cdf(self.lower)), float(self._cdf(self.upper))
+
+    def _cdf(self, value: Array | float) -> Array:
+        if self.family == "sd_inverse_gamma":
+            value = np.maximum(value, 0) ** 2
+        return self._untruncated().cdf(value)
+
+    def _untruncated(self) -> Any:
+        from scipy import stats  # Slow to import, and most priors never need it.
+
+        first, second = self.first, self.second
+        match self.family:
+            case "lognormal":
+                return stats.lognorm(second, scale=first)
+            case "normal":
+                return stats.norm(first, second)
+            case "beta":
+                return stats.beta(first, second)
+            case "gamma":
+                return stats.gamma(first, scale=1 / second)
+            case "uniform":
+                return stats.uniform(first, second - first)
+        return stats.invgamma(first, scale=second)

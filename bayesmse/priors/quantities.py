@@ -1,0 +1,60 @@
+"""The quantities that take priors, and the values that each can have."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+from bayesmse.errors import InputError
+from bayesmse.priors.parse import parse_prior
+from bayesmse.priors.prior import Prior
+
+
+class Quantity(NamedTuple):
+    label: str
+    upper: float = math.inf
+    may_be_zero: bool = False
+
+
+QUANTITIES = {
+    "m": Quantity("natural mortality M (per year)", 10),
+    "fmsy_m": Quantity("F_MSY/M", 10),
+    "bmsy_b0": Quantity("B_MSY/B0", 1),
+    "depletion": Quantity("depletion, B/B0 at the start of the year after the last catch", 2),
+    "r": Quantity("intrinsic growth rate r (per year)", 10),
+    "k": Quantity("unfished biomass K"),
+    "initial_depletion": Quantity("B/B0 at the start of the first year", 2),
+    "sigma_process": Quantity("process error (log scale)", 5, may_be_zero=True),
+    "sigma_index": Quantity("index error beyond the stated SE (log scale)", 10, may_be_zero=True),
+    "sigma_recruitment": Quantity("recruitment variability (log scale)", 100),
+    "initial_f": Quantity("fishing mortality in the first year (per year)", 20),
+    "final_f": Quantity("fishing mortality in the last year (per year)", 20),
+    "sigma_f": Quantity("yearly change in log F", 100),
+    "dispersion": Quantity("Dirichlet-multinomial θ of the age compositions", may_be_zero=True),
+}
+
+
+def checked_prior(name: str, text: str | float | Prior, source: str = "given") -> Prior:
+    """Parse the prior of a named quantity, and refuse one that is impossible for it."""
+    return _checked(name, text, text.source if isinstance(text, Prior) else source)
+
+
+@lru_cache(maxsize=256)
+def _checked(name: str, text: str | float | Prior, source: str) -> Prior:
+    try:
+        prior = replace(parse_prior(text), source=source)
+    except InputError as error:
+        raise InputError(f"prior on {name}: {error}") from None
+    if name not in QUANTITIES:
+        return prior
+    label, upper, may_be_zero = QUANTITIES[name]
+    if prior.family == "sd_inverse_gamma" and not name.startswith("sigma"):
+        raise InputError(f"prior on {name}: sd_inverse_gamma is for standard deviations only.")
+    # An untruncated beta lies in (0, 1), which suits every quantity; its median is slow to find.
+    centre = 0.5 if prior.family == "beta" and not prior.truncated else prior.median
+    inside = 0 < centre < upper or (centre == 0 and may_be_zero and prior.fixed)
+    if not inside or (prior.family == "uniform" and (prior.first < 0 or prior.second > upper)):
+        valid = "greater than 0" if upper == math.inf else f"between 0 and {upper:g}"
+        hint = " Write a percentage as a fraction: 40% is 0.4." if upper <= 2 < centre else ""
+        raise InputError(f"prior on {name}: '{prior}' is impossible; {label} must be {valid}.{hint}")
+    return prior

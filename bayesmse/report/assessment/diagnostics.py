@@ -1,0 +1,125 @@
+"""The part of an assessment's report that a review panel asks for."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmse.report.assessment import diagnostics_plots as plots
+from bayesmse.report.page import Page, number
+from bayesmse.store.groups import as_frame
+
+_REMEDIES = {
+    "runs test": (
+        "Residuals run in streaks. Look for a change in catchability or selectivity, or indices that "
+        "disagree."
+    ),
+    "posterior predictive": (
+        "The data scatter more (low values) or less (high values) than the model says. Check the stated "
+        "errors and the prior on added error."
+    ),
+    "prior predictive": (
+        "The priors did not expect this trend (low values: a steeper decline). Check those on stock size, "
+        "productivity and initial depletion."
+    ),
+    "PSIS-LOO": (
+        "Many points sway the fit too much to be scored. Do not rank or stack models on this score alone."
+    ),
+    "peel": (
+        "A fit failed or did not converge, and is left out of rho and the MASE. Take more draws or fewer "
+        "peels."
+    ),
+    "Mohn's rho": (
+        "Estimates are revised one way as years are added; if rho is positive, the OFL is probably too "
+        "high. Look for changes in catchability, M or catch reporting."
+    ),
+    "hindcast MASE": (
+        "The model forecasts this index worse than its last value does, so treat projections with caution."
+    ),
+    "without an index": (
+        "The advice rests on one index, or the indices disagree. Consider an ensemble of the separate fits."
+    ),
+}
+
+
+def add_diagnostics(page: Page, result: xr.DataTree) -> None:
+    """Add whichever diagnostics the result holds."""
+    found = as_frame(result, "diagnostics")
+    if found.empty:
+        return
+    page.heading("Model diagnostics")
+    flagged = found[found["verdict"] == "flagged"]
+    for name, rows in flagged.groupby("diagnostic", sort=False):
+        page.text(f"Flagged: {name} ({', '.join(rows['subject'])}). {_REMEDIES[str(name)]}", "warning")
+    tested = int((found["verdict"] != "not tested").sum())
+    more = (
+        ""
+        if "refits" in result.children
+        else " For peels, hindcasts and the effect of each index, add --diagnose."
+    )
+    page.text(f"Flagged: {len(flagged)} of {tested} tests. Even a sound model fails some by chance.{more}")
+    expected = [_range(lower, upper) for lower, upper in zip(found["lower"], found["upper"], strict=True)]
+    table = found.assign(value=found["value"].round(3), expected=expected)
+    page.table(table[["diagnostic", "subject", "value", "expected", "verdict", "note"]])
+    page.figure(
+        "Residuals: observed minus fitted, of the log for an index. The band is 3σ, shaded red where the "
+        "runs test failed.",
+        plots.residuals,
+        as_frame(result, "residuals"),
+        set(flagged["subject"][flagged["diagnostic"] == "runs test"]),
+    )
+    if "posterior_predictive" in result.children:
+        page.figure(
+            "Indices, with the median and 90% band of replicates. The prior's are scaled to the mean of "
+            "the data, "
+            "so only their trend is a test.",
+            plots.predictive,
+            result,
+        )
+    if "refits" in result.children:
+        _add_refits(page, result, found)
+
+
+def flagged_text(result: xr.DataTree) -> str:
+    """Name the diagnostics that were flagged, if any were."""
+    found = as_frame(result, "diagnostics")
+    names = [
+        f"{row['diagnostic']} ({row['subject']})"
+        for _, row in found.iterrows()
+        if row["verdict"] == "flagged"
+    ]
+    return f"Model diagnostics flagged: {', '.join(names)}. The report says what to do." if names else ""
+
+
+def _range(lower: float, upper: float) -> str:
+    if np.isnan(lower):
+        return "" if np.isnan(upper) else f"at most {number(upper)}"
+    return f"at least {number(lower)}" if np.isnan(upper) else f"{number(lower)} to {number(upper)}"
+
+
+def _add_refits(page: Page, result: xr.DataTree, found: pd.DataFrame) -> None:
+    fits, series, hindcast = (as_frame(result, name) for name in ("refits", "refit_series", "hindcast"))
+    usable, reference = fits[fits["problem"] == ""], result["refits"].attrs["reference"]
+
+    def values(diagnostic: str) -> dict[str, float]:
+        rows = found[found["diagnostic"] == diagnostic]
+        return dict(zip(rows["subject"], rows["value"], strict=True))
+
+    peels = list(usable["fit"][usable["kind"] == "peel"])
+    if peels and reference in set(usable["fit"]):
+        page.heading("Retrospective pattern", 3)
+        if reference != "all data":
+            page.text(
+                "The prior on depletion describes the present, so the peels omit it. So does the fit to all "
+                "years that they are compared with, which is therefore not the assessment itself."
+            )
+        caption = "Medians from fits that end in earlier years, with Mohn's rho."
+        page.figure(caption, plots.refits, series, [reference, *peels], values("Mohn's rho"))
+    if len(hindcast):
+        caption = (
+            "Each peel's forecast of the next year's index, given the catch, joined to the value that it "
+            "starts from."
+        )
+        page.figure(caption, plots.hindcasts, result, hindcast, values("hindcast MASE"))
+    if without := list(usable["fit"][usable["kind"] == "index"]):
+        page.heading("Leaving out each index", 3)
+        page.figure("Medians without each index in turn.", plots.refits, series, ["all data", *without], {})

@@ -1,0 +1,174 @@
+"""The report of an assessment, from its DataTree alone."""
+
+import pandas as pd
+import xarray as xr
+
+from bayesmse.advice.stock_file import stock_toml
+from bayesmse.data.export import describe, from_json
+from bayesmse.data.stock import StockData
+from bayesmse.report.assessment import age_plots as age_plots, plots as plots, text as words
+from bayesmse.report.assessment.diagnostics import add_diagnostics, flagged_text
+from bayesmse.report.assessment.text import has, stored
+from bayesmse.report.page import Page
+
+
+def assessment_page(result: xr.DataTree) -> Page:
+    """Make the report: the advice first, then the evidence for it, then how to repeat it."""
+    data = from_json(result.attrs["data"])
+    page = Page(f"Catch advice: {data.name}")
+    _add_advice(page, result, data)
+    _add_decisions(page, result, data)
+    if "posterior" in result.children:
+        _add_stock(page, result, data)
+        _add_fits(page, result, data)
+        _add_priors(page, result, data)
+        _add_checks(page, result)
+        add_diagnostics(page, result)
+    page.heading("Data")
+    rows = [row for row in describe(data) if row[0] != "Note"]
+    page.table(pd.DataFrame(rows, columns=["Item", "As read"]))
+    add_rerun(page, result, data)
+    return page
+
+
+def _add_advice(page: Page, result: xr.DataTree, data: StockData) -> None:
+    page.text(words.advice_text(result, data), "lead")
+    if result.attrs["warning"]:
+        page.text(f"Do not use this ABC yet. {result.attrs['warning']}", "warning")
+    page.text(words.status_text(result, data))
+    page.text(flagged_text(result))
+    page.table(words.advice_frame(result, data), f"Method: {words.method_text(result)}.")
+    caption = "The advice beside past catches."
+    if has(result, "ofl") and result["advice"]["p_overfishing"].notnull().any():
+        caption = f"The OFL's distribution; in the orange draws, the ABC would be overfishing. {caption}"
+    page.figure(caption, plots.advice, result, data)
+    if cautions := stored(result, "cautions") + [f"Data: {note}" for note in data.notes]:
+        page.heading("Cautions and notes")
+        page.items(cautions)
+
+
+def _add_decisions(page: Page, result: xr.DataTree, data: StockData) -> None:
+    if not (frames := words.decision_frames(result, data)):
+        return
+    page.heading("Decision table")
+    page.text("Each candidate catch is taken in every year. The ABC here is the first year's, held constant.")
+    captions = {
+        "p_overfishing": "Probability of overfishing: that the catch exceeds the year's OFL.",
+        "p_overfished": "Probability of being overfished once the year's catch is taken: that B/B_MSY is "
+        f"below {stored(result, 'horizon')['overfished']:g}.",
+        "b_bmsy_after": "Median B/B_MSY once the year's catch is taken.",
+    }
+    for measure, frame in frames.items():
+        page.table(frame, captions[measure])
+
+
+def _bands(result: xr.DataTree) -> str:
+    return (
+        "Lines are the mode."
+        if result.attrs["method"] == "mode"
+        else "Lines are medians, and bands 90% intervals."
+    )
+
+
+def _add_stock(page: Page, result: xr.DataTree, data: StockData) -> None:
+    page.heading("The stock")
+    series = {name for name in ("ssb", "biomass", "b_bmsy", "f", "f_fmsy") if plots.series_of(result, name)}
+    if series:
+        page.figure(f"Biomass and fishing mortality. {_bands(result)}", plots.history, result, data)
+    if {"b_bmsy", "f_fmsy"} <= series:
+        caption = "Kobe plot: the stock's path. Left of 1 it is below B_MSY; above 1 there is overfishing."
+        page.figure(caption, plots.kobe, result, data)
+    if plots.series_of(result, "recruitment"):
+        caption = "Recruitment. With catch in tonnes and weights in kilograms, it is in thousands of fish."
+        page.figure(caption, age_plots.recruitment, result, data)
+    if has(result, "selectivity") and "curve" in result["posterior"].coords:
+        page.figure(f"Selectivity at age. {_bands(result)}", age_plots.selectivity, result)
+    page.table(
+        words.summary_frame(result, data),
+        "Estimates. A quantity with one value per index is also averaged over them."
+        if len(data.indices) > 1
+        else "Estimates.",
+    )
+
+
+def _add_fits(page: Page, result: xr.DataTree, data: StockData) -> None:
+    if "observed_data" not in result.children:
+        return
+    page.heading("Fit to the data")
+    for kind, what in (("index", "Abundance indices"), ("catch", "Catch by fleet")):
+        if has(result, f"log_{kind}", "observed_data"):
+            caption = f"{what}. Few points should lie outside their grey bars. {_bands(result)}"
+            page.figure(caption, plots.fits, result, data, kind)
+    if has(result, "composition", "observed_data") and result["observed_data"].sizes["sample"]:
+        page.figure(
+            "Age compositions, averaged over years by sample size.", age_plots.composition_fits, result
+        )
+        page.figure("The mean age of each composition.", age_plots.mean_ages, result)
+        caption = (
+            "Pearson residuals of the age compositions, at their effective sample sizes. A bubble's area "
+            "is its size, up to 5. Rows, columns or diagonals of one sign show misfit."
+        )
+        page.figure(caption, age_plots.composition_residuals, result)
+
+
+def _add_priors(page: Page, result: xr.DataTree, data: StockData) -> None:
+    table, rejection = words.prior_frame(result, data), result.attrs["method"] == "prior"
+    if len(table) or rejection:
+        page.heading("Priors")
+    if len(table):
+        defaults = " Those marked DEFAULT are the model's own: check that they suit this stock."
+        page.table(table, "A bare number is a fixed value." + defaults * ("DEFAULT" in set(table["Source"])))
+    if plots.estimated_priors(result):
+        caption = "Priors and posteriors, a line for each index or fleet. If they match, the data add little."
+        if rejection:
+            caption = "The priors before and after rejection, which can change them."
+        page.figure(caption, plots.priors, result, data)
+    if rejection:
+        counts = {f"Rejected: {reason}": count for reason, count in stored(result, "rejected").items()}
+        counts = {"Kept": result["posterior"]["ofl"].size} | counts
+        rows = [(name, count, words.percent(count / sum(counts.values()))) for name, count in counts.items()]
+        page.table(
+            pd.DataFrame(rows, columns=["Draws", "Count", "Share"]),
+            "A draw counts under the first reason that applies.",
+        )
+
+
+def _add_checks(page: Page, result: xr.DataTree) -> None:
+    page.heading("Sampling checks")
+    if "checks" not in result.children:
+        page.text("A point estimate has no draws to check.")
+        return
+    rows = [
+        (
+            check.Index,
+            f"{check.value:,.0f}" if check.value >= 100 else f"{check.value:.4g}",
+            f"{check.limit:g}",
+            check.quantity,
+            "passed" if check.passed else f"FAILED. {check.remedy}",
+        )
+        for check in result["checks"].to_dataset().to_dataframe().itertuples()
+    ]
+    caption = "These say whether the draws represent the model, not whether the model suits the stock."
+    page.table(pd.DataFrame(rows, columns=["Check", "Value", "Limit", "Worst quantity", "Result"]), caption)
+    page.items(words.sampling_facts(result))
+
+
+def add_rerun(page: Page, result: xr.DataTree, data: StockData, command: str = "assess") -> None:
+    """Add the stock TOML, the command and the versions that repeat a result."""
+    page.heading("To repeat this")
+    place = (
+        " in the folder where the command was run."
+        if "sources" in result.attrs
+        else ", and put in the path of the data."
+    )
+    page.text(f"Save this as stock.toml{place} It spells out the defaults that were used.")
+    page.text(stock_toml(result.attrs, data), "code")
+    page.text(f"bayesmse {command} stock.toml --out again", "code")
+    versions = ", ".join(f"{name} {version}" for name, version in stored(result, "versions").items())
+    page.items(
+        [
+            f"SHA-256 of the data as read: {result.attrs['data_digest']}",
+            f"Seed: {result.attrs['seed']}",
+            f"Versions: {versions}",
+        ]
+    )

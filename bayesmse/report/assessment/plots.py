@@ -1,0 +1,248 @@
+"""Plots of any assessment: the advice, the stock's history, the fits, and the priors."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from bayesmse.arrays import Array
+from bayesmse.data.stock import StockData
+from bayesmse.priors.parse import parse_prior
+from bayesmse.report.assessment.text import draws_of, group_of, has, stored
+from bayesmse.report.page import number
+from bayesmse.report.style import (
+    BLACK,
+    BLUE,
+    GREY,
+    ORANGE,
+    VERMILION,
+    band,
+    kobe_background,
+    label,
+    panels,
+    shared_legend,
+)
+
+# Whose observations they are, by the dimension that holds them.
+_OBSERVED = {"index": ("observation", "index"), "catch": ("catch_observation", "fleet")}
+_PRIOR_LABELS = {
+    "m": "M (per year)",
+    "r": "r (per year)",
+    "fmsy_m": "F_MSY/M",
+    "bmsy_b0": "B_MSY/B0",
+    "depletion": "depletion (B/B0)",
+    "initial_depletion": "initial_depletion (B/B0)",
+}
+
+
+def with_unit(what: str, data: StockData) -> str:
+    """Label an axis in the unit of the catch."""
+    units = f"({label(data.units or 'catch units', 24)})"
+    return f"{what} {units}" if len(what + units) < 26 else f"{what}\n{units}"
+
+
+def plain_numbers(axis: Axis, count: int = 5) -> None:
+    """Write an axis's ticks as the tables do."""
+    axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(_tick))
+
+
+def _tick(value: float, _: object) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.4g}"
+
+
+def by_year(axes: Axes, name: str, title: str = "") -> None:
+    """Finish the axes of a positive series."""
+    axes.set(xlabel="Year", ylabel=name, title=label(title, 24), ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    plain_numbers(axes.yaxis)
+
+
+def series_of(result: xr.DataTree, name: str) -> tuple[Array, Array] | None:
+    """Return the years and the draws of a variable, if it runs by year."""
+    if not has(result, name) or (dimension := group_of(result, "posterior")[name].dims[-1]) not in (
+        "year",
+        "catch_year",
+    ):
+        return None
+    return group_of(result, "posterior")[dimension].values, draws_of(result, name)
+
+
+def advice(result: xr.DataTree, data: StockData) -> Figure:
+    """The first year's OFL draws with the ABC, and the advice beside past catches."""
+    table = group_of(result, "advice")
+    years, abc, failed = table["year"].values, table["abc"].values, bool(result.attrs["warning"])
+    spread = has(result, "ofl") and np.ptp(draws_of(result, "ofl")) > 1e-9 * draws_of(result, "ofl").max()
+    figure, axes = panels(2 if spread else 1, height=3.1)
+    name = "ABC (failed checks)" if failed else "ABC"
+    if spread:
+        ofl = draws_of(result, "ofl")
+        low, high = min(np.quantile(ofl, 0.001), abc[0]), max(np.quantile(ofl, 0.99), abc[0])
+        width = (high - low) / 50 or np.ptp(ofl) / 50
+        # The ABC is the edge of a bar, so that the shaded area is the risk.
+        edges = abc[0] + width * np.arange(np.floor((low - abc[0]) / width), (high - abc[0]) / width + 1.5)
+        shares = 100 * np.histogram(ofl, edges)[0] / len(ofl)
+        colours = np.where(edges[:-1] + width / 2 < abc[0], ORANGE, BLUE).tolist()
+        axes[0].bar(edges[:-1], shares, width, align="edge", color=colours, alpha=0.55)
+        axes[0].axvline(abc[0], color=VERMILION, linewidth=2, label=f"{name}: {number(abc[0])}")
+        axes[0].axvline(
+            np.median(ofl), color=BLACK, ls="--", lw=1, label=f"Median OFL: {number(np.median(ofl))}"
+        )
+        axes[0].set(xlabel=with_unit(f"OFL in {years[0]}", data), ylabel="Share of draws (%)")
+        axes[0].set_ylim(0, 1.1 * shares.max())
+        plain_numbers(axes[0].xaxis)
+        axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+    history = axes[-1]
+    history.bar(data.years, data.catch, 1.0, color=GREY, alpha=0.6, label="Catch")
+    if limits := {year: catch for year, catch in data.limits.items() if year > data.years[-1]}:
+        history.plot(list(limits), list(limits.values()), "s", color=BLACK, ms=4, label="Already set")
+    history.plot(years, abc, "o", color=VERMILION, ms=4, label=name)
+    by_year(history, with_unit("Catch", data))
+    history.legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, ncols=2)
+    return figure
+
+
+def history(result: xr.DataTree, data: StockData) -> Figure:
+    """Biomass and F, absolute and relative, with the stock projected under the advice."""
+    names = {
+        "ssb": with_unit("Spawning biomass", data),
+        "biomass": with_unit("Biomass", data),
+        "b_bmsy": "SSB / SSB_MSY" if has(result, "ssb") else "B / B_MSY",
+        "f": "F (per year)" if has(result, "ssb") else "Catch / biomass (per year)",
+        "f_fmsy": "F / F_MSY",
+    }
+    found = {name: series for name in names if (series := series_of(result, name))}
+    figure, axes = panels(len(found), 2, 2.5)
+    for one, (name, (years, draws)) in zip(axes, found.items(), strict=True):
+        band(one, years, draws, name="Estimate")
+        if has(result, ahead := "biomass" if name == "ssb" else name, "predictions"):
+            later, projected = (
+                group_of(result, "predictions")["advice_year"].values,
+                draws_of(result, ahead, "predictions"),
+            )
+            band(one, later, projected, VERMILION, "Projected under the ABC")
+            one.lines[-1].set(marker=".", markersize=3)
+        if name in ("b_bmsy", "f_fmsy"):
+            one.axhline(1, color=BLACK, linestyle="--", linewidth=0.8)
+        if name == "b_bmsy":
+            one.axhline(
+                stored(result, "horizon")["overfished"], color=BLACK, ls=":", lw=1, label="Overfished"
+            )
+        by_year(one, names[name])
+    shared_legend(figure, axes)
+    return figure
+
+
+def kobe(result: xr.DataTree, data: StockData) -> Figure:
+    """The path of the medians, and the draws of the last year of catch."""
+    f = draws_of(result, "f_fmsy")
+    status = draws_of(result, "b_bmsy")[:, : f.shape[1]]
+    path = np.median(status, axis=0), np.median(f, axis=0)
+    figure, (axes,) = panels(height=3.8, width=6.5)
+    right, top = (
+        1.08 * max(medians.max(), np.quantile(draws[:, -1], 0.98))
+        for medians, draws in zip(path, (status, f), strict=True)
+    )
+    kobe_background(axes, right, top)
+    if len(f) > 1:
+        few = slice(None, None, max(len(f) // 600, 1))
+        name = f"Draws, {data.years[-1]}"
+        axes.plot(status[few, -1], f[few, -1], ".", color=BLUE, ms=3, alpha=0.35, label=name)
+    axes.plot(*path, color=BLACK, linewidth=0.9, marker=".", markersize=3)
+    for at, marker, colour in ((0, "s", "white"), (-1, "o", VERMILION)):
+        axes.plot(
+            path[0][at],
+            path[1][at],
+            marker,
+            color=colour,
+            mec=BLACK,
+            label=str(data.years[at]),
+            clip_on=False,
+        )
+    axes.set(xlabel="SSB / SSB_MSY" if has(result, "ssb") else "B / B_MSY", ylabel="F / F_MSY")
+    figure.legend(loc="outside right upper")
+    return figure
+
+
+def fits(result: xr.DataTree, data: StockData, kind: str) -> Figure:
+    """Each index, or each fleet's catch, with its fitted values and the range of predicted observations."""
+    observed, (dimension, owner) = group_of(result, "observed_data"), _OBSERVED[kind]
+    owners, years = observed[f"{dimension}_{owner}"].values, observed[f"{dimension}_year"].values
+    mean, sd = draws_of(result, f"{kind}_mean"), draws_of(result, f"{kind}_sd")
+    names, rng = list(dict.fromkeys(owners)), np.random.default_rng(0)
+    figure, axes = panels(len(names), 3 if len(names) > 4 else 2, 2.8 if len(names) == 1 else 2.3)
+    rows = rng.integers(len(mean), size=4000)
+    for one, name in zip(axes, names, strict=True):
+        own = owners == name
+        noise = rng.standard_normal((len(rows), 1))
+        low, high = np.exp(np.quantile(mean[:, own][rows] + sd[:, own][rows] * noise, [0.05, 0.95], axis=0))
+        one.vlines(years[own], low, high, color=GREY, linewidth=1, label="90% predictive range")
+        band(one, years[own], np.exp(mean[:, own]), name="Fitted")
+        one.plot(
+            years[own], np.exp(observed[f"log_{kind}"].values[own]), "o", color=BLACK, ms=3, label="Observed"
+        )
+        one.update_datalim([(years[own][0] - 1, 0), (years[own][-1] + 1, 0)])
+        by_year(one, with_unit("Catch", data) if kind == "catch" else "Index (its own units)", name)
+    shared_legend(figure, axes)
+    return figure
+
+
+def estimated_priors(result: xr.DataTree) -> list[str]:
+    """List the quantities that have a prior with some spread, and draws."""
+    priors = stored(result, "priors")
+    return [name for name in priors if has(result, name) and not parse_prior(priors[name]["prior"]).fixed]
+
+
+def priors(result: xr.DataTree, data: StockData) -> Figure:
+    """Each prior with its posterior, or its draws before and after rejection."""
+    names, written = estimated_priors(result), stored(result, "priors")
+    figure, axes = panels(len(names), 2 if len(names) == 4 else 3, 2.1)
+    rejection = result.attrs["method"] == "prior"
+    for one, name in zip(axes, names, strict=True):
+        prior, draws = parse_prior(written[name]["prior"]), draws_of(result, name)
+        draws = draws.reshape(len(draws), -1)
+        ends = np.concatenate([prior.quantile(np.array([0.005, 0.98])), np.quantile(draws, [0.001, 0.999])])
+        # A vague prior can reach past what floating point holds.
+        ends = ends[np.abs(ends) < 1e100]
+        logarithmic = (
+            ends.min() > 1e-100 and ends.max() > 30 * ends.min() and prior.family not in ("beta", "uniform")
+        )
+        edges = (np.geomspace if logarithmic else np.linspace)(ends.min(), ends.max(), 61)
+        if rejection and has(result, name, "prior"):
+            before = draws_of(result, name, "prior").ravel()
+            shares = np.histogram(before, edges)[0] / len(before)
+        else:
+            shares = np.diff(prior.probability_below(edges))
+        one.stairs(
+            100 * shares,
+            edges,
+            fill=True,
+            color=GREY,
+            alpha=0.5,
+            label="Before rejection" if rejection else "Prior",
+        )
+        for column in draws.T:
+            if len(draws) == 1:
+                one.axvline(column[0], color=BLUE, label="Mode")
+                continue
+            shares = np.histogram(column, edges)[0] / len(column)
+            thickness = 1.4 if draws.shape[1] == 1 else 0.7
+            one.stairs(
+                100 * shares, edges, color=BLUE, lw=thickness, label="Kept" if rejection else "Posterior"
+            )
+        text = with_unit("K", data) if name == "k" else label(_PRIOR_LABELS.get(name, name))
+        text += " (SD of logs)" if name.startswith("sigma_") else ""
+        one.set(
+            xlabel=text,
+            ylabel="Share (%)",
+            title="default prior" if written[name]["source"] == "default" else "",
+        )
+        plain_numbers(one.xaxis, 4)
+        if logarithmic:
+            one.set_xscale("log")
+            one.xaxis.set(major_locator=LogLocator(numticks=5), minor_formatter=NullFormatter())
+            one.xaxis.set_major_formatter(FuncFormatter(_tick))
+    shared_legend(figure, axes)
+    return figure

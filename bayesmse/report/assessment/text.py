@@ -1,0 +1,229 @@
+"""An assessment in words and display tables, for the report and the terminal alike."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmse.advice.tables import advice_table, decision_table, summary_table
+from bayesmse.arrays import Array
+from bayesmse.data.stock import StockData
+from bayesmse.priors.quantities import QUANTITIES
+from bayesmse.report.page import number
+
+_MODELS = {
+    "dcac": "DCAC",
+    "dbsra": "DB-SRA",
+    "schaefer": "Schaefer production model",
+    "fox": "Fox production model",
+    "pella": "Pella-Tomlinson production model",
+    "catch-at-age": "catch-at-age model",
+}
+_METHODS = {
+    "prior": "prior predictive draws",
+    "mcmc": "NUTS draws",
+    "laplace": "corrected Laplace draws",
+}
+
+
+def stored(result: xr.DataTree, name: str) -> Any:
+    """Return an attribute that is kept as JSON."""
+    return json.loads(result.attrs[name])
+
+
+def group_of(result: xr.DataTree, group: str) -> xr.Dataset:
+    """Return one group's variables."""
+    return result.children[group].dataset
+
+
+def draws_of(result: xr.DataTree, name: str, group: str = "posterior") -> Array:
+    """Return a variable with its chains joined, a row for each draw."""
+    values = group_of(result, group)[name].values
+    return values.reshape(-1, *values.shape[2:])
+
+
+def has(result: xr.DataTree, name: str, group: str = "posterior") -> bool:
+    """Tell whether a result holds a variable."""
+    return group in result.children and name in result[group].data_vars
+
+
+def unit(data: StockData) -> str:
+    """Name the unit of catch and biomass."""
+    return data.units or "units of the catch data"
+
+
+def percent(share: float) -> str:
+    """Write a probability, without rounding a small chance to none."""
+    if np.isnan(share):
+        return ""
+    return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def _interval(draws: Array) -> str:
+    low, median, high = map(number, np.quantile(draws, [0.05, 0.5, 0.95]))
+    return median if low == high else f"{median} (90% interval {low} to {high})"
+
+
+def rule_name(result: xr.DataTree) -> str:
+    """Name the rule, as it is typed."""
+    rule, plugins = (
+        stored(result, "procedure")["rule"],
+        json.loads(result.attrs.get("sources", "{}")).get("plugins", {}),
+    )
+    return plugins.get("rule") or rule.get("plugin") or rule.get("name", "")
+
+
+def method_text(result: xr.DataTree) -> str:
+    """Say how the advice was made, in a phrase."""
+    model, method = result.attrs["model"], result.attrs["method"]
+    if "posterior" not in result.children:
+        return f"no assessment model; rule {rule_name(result)}"
+    drawn = (
+        f"{result['posterior']['ofl'].size:,} {_METHODS[method]}" if method in _METHODS else "posterior mode"
+    )
+    return f"{_MODELS.get(model, f'{model} model')}, {drawn}; rule {rule_name(result)}"
+
+
+def advice_text(result: xr.DataTree, data: StockData) -> str:
+    """State the first year's advice, how it compares with the last catch, and its risk."""
+    first, last = advice_table(result).iloc[0], data.catch[-1]
+    text = f"The acceptable biological catch (ABC) for {first['year']} is {number(first['abc'])} {unit(data)}"
+    if last > 0 and abs(change := first["abc"] / last - 1) >= 0.005:
+        side = "more" if change > 0 else "less"
+        text += f", {number(change + 1)} times" if change >= 1 else f", {abs(change):.0%} {side} than"
+        text += f" the catch of {number(last)} in {data.years[-1]}"
+    text += "."
+    if has(result, "ofl") or np.isfinite(first["ofl"]):
+        ofl = draws_of(result, "ofl") if has(result, "ofl") else np.array([first["ofl"]])
+        limit = (
+            "sustainable catch, in the place of an overfishing limit"
+            if result.attrs["model"] == "dcac"
+            else "overfishing limit"
+        )
+        text += f" The {limit} (OFL){',' if result.attrs['model'] == 'dcac' else ''} is {_interval(ofl)}."
+    if np.isfinite(first["p_overfishing"]):
+        risk = percent(first["p_overfishing"])
+        return f"{text} Under this model and its priors, the chance that the ABC exceeds the OFL is {risk}."
+    return f"{text} With no distribution of the OFL, the risk of overfishing is not estimated."
+
+
+def status_text(result: xr.DataTree, data: StockData) -> str:
+    """State the stock's status, as far as the model knows it."""
+    year, parts = data.years[-1], []
+    if has(result, "depletion") and draws_of(result, "depletion").ndim == 1:
+        parts.append(f"Depletion (B/B0) in {year + 1} is {_interval(draws_of(result, 'depletion'))}.")
+    if has(result, "b_bmsy"):
+        status, limit = draws_of(result, "b_bmsy"), stored(result, "horizon")["overfished"]
+        status = status.reshape(len(status), -1)[:, -1]
+        chance = f", with a {percent((status < limit).mean())} chance of being overfished (below {limit:g})"
+        parts.append(f"B/B_MSY in {year + 1} is {_interval(status)}{chance if len(status) > 1 else ''}.")
+    if has(result, "f_fmsy"):
+        f = draws_of(result, "f_fmsy")
+        f = f.reshape(len(f), -1)[:, -1]
+        chance = f", with a {percent((f > 1).mean())} chance of overfishing"
+        parts.append(f"F/F_MSY in {year} was {_interval(f)}{chance if len(f) > 1 else ''}.")
+    return " ".join(parts)
+
+
+def advice_frame(result: xr.DataTree, data: StockData, brief: bool = False) -> pd.DataFrame:
+    """Return the advice under readable headings, without the columns that this model leaves empty."""
+    units = f" ({data.units})" if data.units else ""
+    headings = {
+        "year": "Year",
+        "ofl": f"OFL{units}",
+        "abc": f"ABC{units}",
+        "abc_mcse": None if brief else "Monte Carlo error",
+        "pstar": "P*",
+        "p_overfishing": "P(overfishing)",
+        "b_bmsy": "B/B_MSY",
+        "p_overfished": None if brief else "P(overfished) after",
+        "branch": None if brief else "Part of the rule",
+    }
+    table = advice_table(result).replace({"branch": {"": None}}).dropna(axis=1, how="all")
+    for name in {"p_overfishing", "p_overfished"} & set(table):
+        table[name] = table[name].map(percent)
+    # A catch-only rule's P* of 0.5 means no buffer; it is not a probability of anything.
+    if "posterior" not in result.children and "pstar" in table and (table["pstar"] == 0.5).all():
+        del table["pstar"]
+    table = table[[name for name, heading in headings.items() if heading and name in table]]
+    table = table.rename(columns=headings)
+    return table.assign(Checks="FAILED") if result.attrs["warning"] else table
+
+
+def decision_frames(result: xr.DataTree, data: StockData) -> dict[str, pd.DataFrame]:
+    """Return each measure of the decision table, with a row per candidate and a column per year."""
+    table, frames = decision_table(result), {}
+    if result.attrs["warning"]:
+        table["candidate"] = table["candidate"].replace("ABC", "ABC (failed checks)")
+    for measure in ("p_overfishing", "p_overfished", "b_bmsy_after"):
+        if table[measure].notna().any():
+            wide = table.pivot_table(measure, ["candidate", "catch"], "year", sort=False)
+            wide = wide.map(percent if measure.startswith("p_") else "{:.2f}".format)
+            names = {"candidate": "Candidate", "catch": f"Catch ({data.units})" if data.units else "Catch"}
+            frames[measure] = wide.reset_index().rename(columns=names)
+    return frames
+
+
+def quantity_label(name: str, data: StockData) -> str:
+    """Say what a quantity is, with its unit."""
+    labels = {name: quantity.label for name, quantity in QUANTITIES.items()} | {
+        "k": f"unfished biomass K ({unit(data)})",
+        "ofl": f"OFL in the first year of advice ({unit(data)})",
+        "msy": f"MSY ({unit(data)})",
+        "harvest_msy": "share of the biomass caught at MSY (per year)",
+        "f_limit": "limit F, the proxy for F_MSY (per year)",
+        "ssb_msy": f"proxy for B_MSY ({unit(data)})",
+        "b_bmsy": f"B/B_MSY in {data.years[-1] + 1}",
+        "f_fmsy": f"F/F_MSY in {data.years[-1]}",
+    }
+    return labels.get(name, "")
+
+
+def summary_frame(result: xr.DataTree, data: StockData) -> pd.DataFrame:
+    """Return the estimates under readable headings."""
+    table = summary_table(result)
+    table["meaning"] = [quantity_label(name, data) for name in table["quantity"]]
+    table["r_hat"] = table["r_hat"].map(lambda value: f"{value:.3f}" if np.isfinite(value) else "")
+    headings = {"quantity": "Quantity", "meaning": "Meaning", "q05": "5%", "q50": "Median", "q95": "95%"}
+    headings |= {"ess_bulk": "Bulk ESS", "r_hat": "R-hat"} if result.attrs["method"] == "mcmc" else {}
+    if result.attrs["method"] == "mode":
+        headings = {"quantity": "Quantity", "meaning": "Meaning", "q50": "Estimate"}
+    return table[list(headings)].rename(columns=headings)
+
+
+def prior_frame(result: xr.DataTree, data: StockData) -> pd.DataFrame:
+    """Return every prior with its source."""
+    rows = [
+        (
+            name,
+            quantity_label(name, data),
+            prior["prior"],
+            "DEFAULT" if prior["source"] == "default" else prior["source"],
+        )
+        for name, prior in stored(result, "priors").items()
+    ]
+    return pd.DataFrame(rows, columns=["Name", "Meaning", "Prior", "Source"])
+
+
+def sampling_facts(result: xr.DataTree) -> list[str]:
+    """Say how the draws were made, including attempts that were discarded."""
+    facts, sizes, said = stored(result, "sampling"), result["posterior"].sizes, []
+    if "k_hat" in facts:
+        said.append(
+            f"The Laplace approximation's importance weights had a Pareto k-hat of {facts['k_hat']:.2f}."
+        )
+    if "effective_draws" in facts:
+        said.append(f"They gave {facts['effective_draws']:,.0f} effective draws.")
+    if "target_accept" in facts:
+        tune = stored(result, "procedure")["assessment"]["tune"]
+        said.append(
+            f"NUTS made {sizes['draw']:,} draws in each of {sizes['chain']} chains, after {tune:,} tuning "
+            f"steps, at a target acceptance rate of {facts['target_accept']:.4g}."
+        )
+        said.append(
+            f"Retries with smaller steps: {facts['retries']:.0f}. Divergences in the attempts that were "
+            f"discarded: {facts.get('earlier_divergences', 0):.0f}."
+        )
+    return said

@@ -1,0 +1,112 @@
+"""A report as a list of blocks, written as one self-contained HTML file or as Markdown with pictures."""
+
+import base64
+import io
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayesmse.report.style import style
+
+
+def number(value: Any, digits: int = 3) -> str:
+    """Write a number with a few significant digits; anything else is left as text."""
+    if isinstance(value, bool | Integral) or not isinstance(value, Real):
+        return "" if value is None else str(value)
+    real = float(value)
+    if not math.isfinite(real):
+        return "" if math.isnan(real) else "∞"
+    if 10**digits <= abs(real) < 1e12:
+        return f"{real:,.0f}"
+    return f"{real:.{digits}g}"
+
+
+@dataclass
+class Page:
+    """Everything added is text, never markup, so users' names are safe in any block."""
+
+    title: str
+    blocks: list[dict[str, Any]] = field(default_factory=list)
+
+    def heading(self, text: str, level: int = 2) -> None:
+        self.blocks.append({"kind": "heading", "text": text, "level": level})
+
+    def text(self, text: str, tone: str = "plain") -> None:
+        """Add paragraphs. The tone is ``plain``, ``lead``, ``warning`` or ``code``."""
+        for paragraph in [text] if tone == "code" else filter(None, map(str.strip, text.split("\n\n"))):
+            self.blocks.append({"kind": "text", "text": paragraph, "tone": tone})
+
+    def items(self, items: list[str]) -> None:
+        if items:
+            self.blocks.append({"kind": "items", "entries": items})
+
+    def table(self, frame: pd.DataFrame, caption: str = "", sortable: bool = False) -> None:
+        columns = [[number(value) for value in frame.iloc[:, at].tolist()] for at in range(frame.shape[1])]
+        self.blocks.append(
+            {
+                "kind": "table",
+                "header": [str(name) for name in frame.columns],
+                "numeric": [kind.kind in "if" for kind in frame.dtypes],
+                "rows": list(zip(*columns, strict=True)),
+                "caption": caption,
+                "sortable": sortable,
+            }
+        )
+
+    def figure(self, caption: str, draw: Callable[..., Figure], *arguments: Any, **options: Any) -> None:
+        """Call ``draw`` in the house style, and keep its picture."""
+        from PIL import Image
+
+        raw, packed = io.BytesIO(), io.BytesIO()
+        with style():
+            draw(*arguments, **options).savefig(raw, format="png")
+        # Plots have few colours, and a palette makes them a third of the size.
+        Image.open(raw).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
+            packed, "png", optimize=True
+        )
+        self.blocks.append({"kind": "figure", "caption": caption, "png": packed.getvalue()})
+
+    def html(self) -> str:
+        environment = jinja2.Environment(
+            loader=jinja2.PackageLoader("bayesmse.report", ""),
+            autoescape=True,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+        return environment.get_template("page.html").render(title=self.title, blocks=self.blocks)
+
+    def markdown(self, stem: str) -> dict[str, bytes]:
+        """Return the files of a Markdown page, by name: ``stem.md`` and its pictures."""
+        parts, files = [f"# {_escaped(self.title)}"], dict[str, bytes]()
+        for block in self.blocks:
+            if block["kind"] == "heading":
+                parts.append(f"{'#' * block['level']} {_escaped(block['text'])}")
+            elif block["kind"] == "text" and block["tone"] == "code":
+                parts.append("\n".join(f"    {line}" for line in block["text"].splitlines()))
+            elif block["kind"] == "text":
+                parts.append(("> " if block["tone"] == "warning" else "") + _escaped(block["text"]))
+            elif block["kind"] == "items":
+                parts.append("\n".join(f"- {_escaped(item)}" for item in block["entries"]))
+            elif block["kind"] == "table" and block["sortable"] and len(block["rows"]) > 100:
+                parts.append(f"The HTML report has a table of {len(block['rows']):,} rows here.")
+            elif block["kind"] == "table":
+                rule = ["--:" if numeric else "---" for numeric in block["numeric"]]
+                lines = [map(_escaped, block["header"]), rule, *(map(_escaped, row) for row in block["rows"])]
+                parts += [_escaped(block["caption"]), "\n".join(f"| {' | '.join(line)} |" for line in lines)]
+            else:
+                name = f"{stem}-{len(files) + 1}.png"
+                files[name] = block["png"]
+                parts += [f"![Figure {len(files)}]({name})", _escaped(block["caption"])]
+        return {f"{stem}.md": ("\n\n".join(filter(None, parts)) + "\n").encode(), **files}
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"([\\`*<>\[\]|$&])", r"\\\1", " ".join(text.split()))

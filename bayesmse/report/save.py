@@ -1,0 +1,144 @@
+"""Write results, their tables and their report to a folder."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayesmse.data.export import csv_text
+from bayesmse.errors import InputError, unknown
+from bayesmse.store.folder import Folder, read_manifest
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from bayesmse.report.page import Page
+
+REPORT = "report.html"
+ASSESSMENT_FILES = ("advice.csv", "decisions.csv", "summary.csv", "trajectories.csv", "posterior.nc", REPORT)
+# The module and function that make each kind of page; imported on use, as Matplotlib is slow to load.
+_PAGES = {
+    "assessment": ("_assessment", "assessment_page"),
+    "experiment": ("_run", "run_page"),
+    "sensitivity": ("_sensitivity", "sensitivity_page"),
+    "ensemble": ("_ensemble", "ensemble_page"),
+}
+# The group that each CSV file of these kinds is made from.
+_GROUPS = {
+    "sensitivity": {"sensitivity.csv": "variants", "priors.csv": "priors"},
+    "ensemble": {"advice.csv": "advice", "decisions.csv": "decisions", "members.csv": "members"},
+}
+
+
+def page_of(results: "xr.DataTree") -> "Page":
+    """Make the report of any kind of result."""
+    kind = results.attrs.get("kind")
+    if kind not in _PAGES:
+        raise unknown("kind of result", kind, _PAGES)
+    module, function = _PAGES[kind]
+    return getattr(import_module(f"bayesmse.report.{module}"), function)(results)
+
+
+def assessment_folder(out: str | Path) -> Folder:
+    """Refuse a folder where an assessment cannot be written without loss."""
+    return Folder(out, "assessment", ASSESSMENT_FILES)
+
+
+def result_folder(out: str | Path, kind: str) -> Folder:
+    """Refuse a folder where a sensitivity analysis or an ensemble cannot be written without loss."""
+    return Folder(out, kind, [*_GROUPS[kind], "results.nc", REPORT])
+
+
+def report_folder(out: Path) -> Folder:
+    """Refuse a folder that has no results, or whose report is not ours to replace."""
+    manifest = read_manifest(out) if out.is_dir() else None
+    if manifest is None:
+        raise InputError(f"{out} is not an output folder of bayesmse: it has no bayesmse.json.")
+    return Folder(out, manifest["kind"], [REPORT], manifest["identity"])
+
+
+def rewrite_report(results: "xr.DataTree", out: Path) -> "Page":
+    """Replace the report in the folder that holds these results."""
+    folder, page = report_folder(out), page_of(results)
+    with folder.staging() as staging:
+        (staging / REPORT).write_text(page.html(), "utf-8")
+    return page
+
+
+def save(result: "xr.DataTree", out: str | Path) -> Path:
+    """Write results to a folder, as the command does, with their report.
+
+    An assessment gives ``advice.csv``, ``decisions.csv``, ``summary.csv``, ``trajectories.csv`` and
+    ``posterior.nc``; an experiment gives ``metrics.csv``, ``differences.csv`` and ``results.nc``. Only files
+    that bayesmse wrote are replaced, and only once all the new ones are whole.
+
+    Parameters
+    ----------
+    result : xarray.DataTree
+        From `assess`, `sensitivity`, `ensemble`, `run`, `evaluate` or `load`.
+    out : str or Path
+        The folder, which is made if need be.
+
+    Returns
+    -------
+    Path
+        The report, ``report.html``.
+
+    Examples
+    --------
+    >>> save(assess("example:bluefin", "fox"), "bluefin")  # doctest: +SKIP
+    """
+    kind = getattr(result, "attrs", {}).get("kind")
+    if kind == "assessment":
+        folder, stored, tables = assessment_folder(out), "posterior.nc", _assessment_tables(result)
+    elif kind == "experiment":
+        from bayesmse.experiments.results import metrics_table, paired_differences
+        from bayesmse.experiments.run import FILES
+
+        # A run's own folder has another identity, so a copy never displaces results that can be resumed.
+        folder, stored = Folder(out, kind, FILES, "saved"), "results.nc"
+        tables = {"metrics.csv": metrics_table(result), "differences.csv": paired_differences(result)}
+    elif kind in _GROUPS:
+        from bayesmse.store.groups import as_frame
+
+        folder, stored = result_folder(out, kind), "results.nc"
+        tables = {name: as_frame(result, group) for name, group in _GROUPS[kind].items()}
+        tables = {name: table.assign(warning=result.attrs["warning"]) for name, table in tables.items()}
+    else:
+        raise InputError("save takes the results of assess, sensitivity, ensemble, run or evaluate.")
+    html = page_of(result).html()
+    with folder.staging() as staging:
+        for name, table in tables.items():
+            (staging / name).write_text(csv_text(table), "utf-8")
+        (staging / REPORT).write_text(html, "utf-8")
+        write_netcdf(result, staging / stored)
+    return folder.path / REPORT
+
+
+def _assessment_tables(result: "xr.DataTree") -> "dict[str, pd.DataFrame]":
+    from bayesmse.advice import tables as tables
+
+    return {
+        "advice.csv": tables.advice_table(result),
+        "decisions.csv": tables.decision_table(result),
+        "summary.csv": tables.summary_table(result),
+        "trajectories.csv": tables.trajectory_table(result),
+    }
+
+
+def write_netcdf(tree: "xr.DataTree", path: Path) -> None:
+    """Write a tree, compressed. It is packed in memory, because HDF5 does not survive a full disk."""
+    import io
+
+    packing = {"zlib": True, "complevel": 1, "shuffle": True}
+    encoding = {
+        node.path: {
+            name: packing
+            for name, array in node.data_vars.items()
+            if array.dtype.kind == "f" and array.size > 100
+        }
+        for node in tree.subtree
+    }
+    packed = io.BytesIO()
+    tree.to_netcdf(packed, engine="h5netcdf", encoding=encoding)
+    path.write_bytes(packed.getbuffer())

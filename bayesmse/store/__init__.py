@@ -1,0 +1,1 @@
+"""Output folders, stored results, and components by name."""

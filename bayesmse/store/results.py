@@ -1,0 +1,67 @@
+"""Open stored results, and stamp new ones."""
+
+import json
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayesmse import __version__
+from bayesmse.errors import InputError
+from bayesmse.store.folder import FORMAT, KNOWN_FORMATS
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def provenance(kind: str, seed: int) -> dict[str, Any]:
+    """Return the attributes that every stored result has."""
+    versions = {"bayesmse": __version__, "python": platform.python_version()}
+    versions |= {
+        name: metadata.version(name)
+        for name in ("pymc", "pytensor", "nutpie", "numba", "numpy", "arviz-stats")
+    }
+    return {"bayesmse_format": FORMAT, "kind": kind, "seed": seed, "versions": json.dumps(versions)}
+
+
+def load(path: str | Path) -> "xr.DataTree":
+    """Open the results of an assessment or an experiment.
+
+    Parameters
+    ----------
+    path : str or Path
+        An output folder, or its ``posterior.nc`` or ``results.nc``.
+
+    Returns
+    -------
+    xarray.DataTree
+        An assessment is read whole. An experiment's arrays are read as they are used.
+    """
+    import xarray as xr
+
+    path = Path(path)
+    file = next((path / name for name in ("posterior.nc", "results.nc") if (path / name).is_file()), path)
+    if not file.is_file():
+        raise InputError(
+            f"{path}: no posterior.nc or results.nc here. An unfinished run must be resumed first."
+        )
+    try:
+        tree = xr.open_datatree(file, engine="h5netcdf", cache=False)
+    except (OSError, ValueError):
+        raise InputError(f"{file} is damaged, or is not a netCDF file.") from None
+    version = tree.attrs.get("bayesmse_format")
+    if version not in KNOWN_FORMATS:
+        tree.close()
+        cause = (
+            "was not written by bayesmse"
+            if version is None
+            else f"has format {version}, which needs a newer bayesmse"
+        )
+        raise InputError(f"{file} {cause}.")
+    return tree if tree.attrs["kind"] == "experiment" else in_memory(tree)
+
+
+def in_memory(tree: "xr.DataTree") -> "xr.DataTree":
+    """Read every group and close the file. ``DataTree.load`` leaves some arrays on disk in some versions."""
+    with tree:
+        return type(tree).from_dict({path: group.load() for path, group in tree.to_dict().items()})

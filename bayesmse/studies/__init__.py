@@ -1,0 +1,1 @@
+"""Components that only the shipped papers' experiments use."""

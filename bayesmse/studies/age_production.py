@@ -1,0 +1,175 @@
+"""An age-structured operating model, conditioned on no more than a stock's catches and one index."""
+
+from collections.abc import Callable
+from dataclasses import field
+from functools import cached_property
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from bayesmse.arrays import Array, Arrays
+from bayesmse.data.export import digest
+from bayesmse.data.read import read_data
+from bayesmse.data.stock import StockData
+from bayesmse.errors import FitError, InputError
+from bayesmse.inference.assessment import Assessment, Fit
+from bayesmse.mse.observation.history import AsBefore, HistoryObserver, Monitored, take_set_limits, timeline
+from bayesmse.mse.operating.age_stock import AgeStock, Biology
+from bayesmse.mse.operating.base import Implementation, Observation, Observer, OperatingModel
+from bayesmse.mse.operating.posterior import Posterior
+from bayesmse.mse.streams import Streams
+from bayesmse.population.age import survivorship
+from bayesmse.population.life_history import LifeHistory, beverton_holt, msy_reference_points
+from bayesmse.settings import Positive, Years, settings
+from bayesmse.studies.age_production_model import AgeProductionModel
+
+
+@settings
+class AgeProduction(OperatingModel):
+    """Fit an age-structured production model to real data, once, and project it.
+
+    Parameters
+    ----------
+    data : str
+        A file of catches and one index, or ``"example:NAME"``.
+    life_history : LifeHistory
+        All assumed, but for unfished recruitment, which is estimated. One fleet takes the whole catch.
+    juvenile_mortality : float
+        M per year at age 1. It changes linearly to the life history's M at the age of maturity.
+    index_age : int
+        The index is proportional to the selected numbers of this age and older, at mid-year.
+    sigma_recruitment : float
+        Log-scale SD of independent recruitment deviations.
+    catch_se : float
+        Log-scale error with which the past catches are fitted.
+    steepness_prior : str, optional
+        Estimate steepness instead of taking the life history's.
+    index_error, recruitment_error : bool
+        Whether the future index has the fitted error, and whether future recruitment varies.
+    parameter_error : bool
+        Give each replicate a NUTS draw instead of the posterior mode.
+    managed_years : int
+    implementation : Implementation
+    """
+
+    name: ClassVar[str] = "age-production"
+
+    data: str
+    life_history: LifeHistory
+    juvenile_mortality: Positive
+    index_age: int = 1
+    sigma_recruitment: Positive = 0.6
+    catch_se: Positive = 0.05
+    steepness_prior: str | None = None
+    index_error: bool = True
+    recruitment_error: bool = True
+    parameter_error: bool = True
+    managed_years: Years = 20
+    implementation: Implementation = Implementation()
+    folder: Path = field(default=Path(), compare=False)
+    digest: str = ""  # of the data, so that a run is not resumed on an edited file
+
+    def __post_init__(self) -> None:
+        life = self.life_history
+        if life.recruitment_age != 1 or not life.plus_group or life.maturity_age <= 1:
+            raise ValueError("the life history needs recruits at age 1, later maturity and a plus group")
+        if self.index_age > life.max_age:
+            raise ValueError("index_age is beyond max_age")
+        self._assessment._check(self._data)
+        object.__setattr__(self, "digest", digest(self._data))
+
+    @cached_property
+    def _data(self) -> StockData:
+        return read_data(self.data if self.data.startswith("example:") else self.folder / self.data)
+
+    @cached_property
+    def _assessment(self) -> Assessment:
+        # The mode shrinks deviations towards zero, so only sampling takes the lognormal's bias correction.
+        assumed = (self.life_history, self.juvenile_mortality, self.index_age, self.sigma_recruitment)
+        model = AgeProductionModel(*assumed, self.catch_se, bias_correction=self.parameter_error)
+        priors = {"steepness": self.steepness_prior} if self.steepness_prior else {}
+        method = "mcmc" if self.parameter_error else "mode"
+        return Assessment(model, priors, method, draws=500, target_accept=0.9, retries=1, tolerance=1e-4)  # type: ignore[arg-type]
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        """Fit on first use. That is the runner's check, so workers are sent the draws."""
+        try:
+            fit = self._assessment._fit(self._data, np.random.default_rng(0))
+        except FitError as error:
+            raise InputError(f"the operating model cannot be fitted to {self.data}: {error}.") from None
+        return Posterior(self._data, self._assessment.model, fit.inputs, fit.draws | _convergence(fit))
+
+    def _observation(self) -> Observation:
+        return AsBefore()
+
+    def _start(self, streams: Streams) -> "_ProductionStock":
+        return _ProductionStock(self, self._posterior, streams)
+
+
+def _convergence(fit: Fit) -> Arrays:
+    """Return the sampler's diagnostics, to be stored with every replicate; refuse unusable draws."""
+    from arviz_stats.base import array_stats
+
+    if not fit.sampler:
+        return {}
+    varying = [fit.draws[name] for name in ("k", "steepness", "sigma_index") if np.ptp(fit.draws[name])]
+    r_hat = max(float(array_stats.rhat(draws.reshape(fit.chains, -1))) for draws in varying)
+    divergent = float(fit.sampler["diverging"].mean())
+    if r_hat > 1.05 or divergent > 0.01:
+        raise InputError(
+            f"the operating model's fit did not converge: R-hat is {r_hat:.3f}, and {divergent:.1%} of draws"
+            " diverged."
+        )
+    count = len(fit.draws["k"])
+    return {"conditioning_r_hat": np.full(count, r_hat), "conditioning_divergent": np.full(count, divergent)}
+
+
+class _ProductionStock(AgeStock, Monitored):
+    def __init__(self, plan: AgeProduction, posterior: Posterior, streams: Streams) -> None:
+        data, draws, life = posterior.data, posterior.deal(streams), plan.life_history
+        (years, first_managed), real = timeline(data, plan.managed_years), len(data.years)
+        mortality, selectivity, weight, fecundity, indexed = posterior.model.biology
+        shape = (len(streams), len(years), len(weight))
+        rates = np.broadcast_to(mortality, shape), np.broadcast_to(selectivity, shape)
+        biology = Biology(life.ages, weight, life.maturity, np.tile(weight, (len(streams), 1)), *rates)
+
+        steepness = draws["steepness"]
+        points = {
+            h: msy_reference_points(selectivity, mortality, weight, fecundity, h) for h in set(steepness)
+        }
+        reference = {name: np.array([points[h][name] for h in steepness]) for name in points[steepness[0]]}
+        unfished = draws["k"] / reference["ssb0"]
+        for name in ("ssb0", "ssb_msy", "msy"):
+            reference[name] *= unfished
+        reference |= {"f_limit": reference["f_msy"], "m": np.full(len(streams), life.natural_mortality)}
+        kept = ("steepness", "sigma_index", "posterior_draw", "conditioning_r_hat", "conditioning_divergent")
+        reference |= {name: draws[name] for name in kept if name in draws}
+        multipliers = streams.lognormal(
+            "recruitment", len(years), plan.sigma_recruitment * plan.recruitment_error
+        )
+        multipliers[:, 1 : real + 1] = np.exp(draws["deviation"])
+
+        def recruit(stock: AgeStock, year: int) -> Array:
+            depletion = stock.series["ssb"][:, year - 1] / draws["k"]
+            return unfished * multipliers[:, year] * beverton_holt(depletion, steepness)
+
+        errors = plan.implementation._errors(streams, len(years))
+        super().__init__(years, first_managed, biology, reference, recruit, plan.implementation, errors)
+        self.begin(0, unfished[:, None] * survivorship(mortality, True))
+        for year in range(real):
+            self.apply(year, draws["f"][:, year])
+        self.series["catch"][:, :real] = data.catch
+        take_set_limits(self, data)
+        catchability = (np.exp(draws["log_catchability"]) / unfished)[:, None]
+
+        def index(year: int) -> Array:
+            at_mid_year = self.numbers[:, year] * np.exp(-self.total_mortality(year) / 2)
+            return catchability * (at_mid_year * indexed).sum(axis=1, keepdims=True)
+
+        self._data, self._sd = data, draws["sigma_index"][:, None] * plan.index_error
+        self.expected_index: Callable[[int], Array] = index
+
+    def monitor(self, streams: Streams) -> Observer:
+        return HistoryObserver(self._data, self, streams, self.expected_index, self._sd)

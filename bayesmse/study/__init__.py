@@ -1,1 +1,0 @@
-"""Assessments, experiments and stored results."""

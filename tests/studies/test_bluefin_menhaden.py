@@ -1,0 +1,147 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesmse
+from bayesmse.experiments.experiment_file import read_experiment
+from bayesmse.experiments.published import compare
+from bayesmse.mse.loop import simulate
+from bayesmse.mse.streams import Streams
+from bayesmse.report.evaluation.page import run_page
+from bayesmse.studies.resampled import catch_autoregression
+
+INPUTS = Path(__file__).parents[2] / "experiments" / "inputs"
+FIRST_TACS = {"schae1": 13606, "schae08": 14454, "schae06": 15597}
+FIRST_TACS |= {"fox1": 13424, "fox08": 14060, "fox06": 14874, "fox04": 15920}
+
+
+@pytest.fixture(scope="module")
+def bluefin():
+    return read_experiment("bluefin")
+
+
+@pytest.fixture(scope="module")
+def menhaden():
+    return read_experiment("menhaden")
+
+
+def cell(experiment, **levels):
+    return experiment.select(levels)[0]
+
+
+# From a separate maximum-likelihood fit of the paper's equations 1 to 6: r, K, q, sigma, MSY and B2001/K.
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [
+        ("schae1", (0.23655, 611338, 7.2831e-6, 0.16932, 36154, 0.11200)),
+        ("fox1", (1.14091, 845777, 6.0972e-6, 0.14371, 26010, 0.10600)),
+    ],
+)
+def test_the_production_fits_are_maximum_likelihood(bluefin, rule, expected):
+    fit = bayesmse.assess("example:bluefin", cell(bluefin, rule=rule).procedure)["posterior"]
+    r, k, q, sigma, msy = (fit[name].item() for name in ("r", "k", "catchability", "sigma_index", "msy"))
+    assert (r * np.log(k) if rule == "fox1" else r, k, q, sigma, msy) == pytest.approx(expected[:5], rel=5e-5)
+    assert fit["relative_biomass"].sel(year=2001).item() == pytest.approx(expected[5], abs=5e-5)
+
+
+@pytest.mark.parametrize("rule", FIRST_TACS)
+def test_the_first_tac_is_the_same_in_the_loop_and_out_of_it(bluefin, rule):
+    chosen = cell(bluefin, hierarchy=3, rule=rule)
+    real = bayesmse.assess("example:bluefin", chosen.procedure)["advice"]["abc"].values[0]
+    outcome = simulate(
+        replace(chosen.operating_model, managed_years=1), chosen.procedure, Streams(1, range(1))
+    )
+    assert real == pytest.approx(FIRST_TACS[rule], abs=1)
+    assert outcome.series["advice"][0, 50] == pytest.approx(real, abs=1e-3)
+
+
+def test_the_stand_in_orders_by_steepness_and_equation_8_turns_the_decline():
+    only = {"hierarchy": 1, "rule": ["fox06", "fox06_p3", "fox06_p4"]}
+    results = bayesmse.run("bluefin", only=only, replicates=1, workers=1)
+    mean = bayesmse.metrics_table(results).set_index(["rule", "metric", "scenario"])["mean"].sort_index()
+    assert not mean[:, "failed"].any()
+    for m in ("M10", "M15"):
+        for metric in ("mean_catch_5yr", "mean_catch_20yr", "b2022_b2002"):
+            low, medium, high = (mean["fox06", metric, f"h{h}{m}"] for h in (3, 6, 9))
+            assert low < medium < high
+        plain, third, fourth = (mean[rule, "b2022_b2017", f"h3{m}"] for rule in only["rule"])
+        assert plain < 1 < third < fourth
+    assert "Figure 5 on the stand-in" not in run_page(results).html()  # Its hierarchy was not run.
+
+
+@pytest.mark.slow
+def test_the_fourth_level_draws_from_the_stand_ins_posterior(bluefin):
+    reference = cell(bluefin, hierarchy=4).operating_model._start(Streams(1, range(50))).reference
+    assert len(set(reference["steepness"])) > 45
+    assert reference["conditioning_r_hat"][0] < 1.05
+
+
+def test_menhaden_inputs_give_the_papers_estimates(menhaden):
+    annual = pd.read_csv(INPUTS / "menhaden_annual.csv")
+    catch = annual["catch_reduction"].to_numpy()
+    assert catch_autoregression(catch) == pytest.approx((0.86, 0.20), abs=0.006)
+    assert catch_autoregression(catch[-5:]) == pytest.approx((-0.68, 0.06), abs=0.006)
+    stock = cell(menhaden, scenario="F").operating_model._start(Streams(1, range(1)))
+    assert stock.series["ssb"][0, :23] == pytest.approx(annual["printed_fecundity"].to_numpy(), abs=0.035)
+    assert stock._hinge == pytest.approx(8.99, abs=0.02)
+
+
+def test_popes_step_matches_equations_a5_to_a9_and_counts_a_capped_catch(menhaden):
+    model = cell(menhaden, scenario="A").operating_model
+    stock, past = model._start(Streams(3, range(2))), model._past
+    numbers, mortality = stock.numbers[0].copy(), past["natural_mortality"][stock._mortality[0, 23]]
+    middle, weight = numbers * np.exp(-mortality / 2), past["weight"][stock._weight[0, 23]]
+    wanted = {name: aims[0, 23] for name, (aims, _) in stock._fleets.items()}
+    left = middle.copy()
+    for name, catch in wanted.items():
+        selectivity = past[f"selectivity_{name}"][0]
+        left -= middle * selectivity * 20 * catch / sum(wanted.values()) / (weight * middle @ selectivity)
+    left *= np.exp(-mortality / 2)
+    stock.fish(23, np.array([20, 1e5]))
+    assert stock.numbers[0, 1:] == pytest.approx([*left[:7], left[7] + left[8]])
+    assert stock.series["catch"][0, 23] == pytest.approx(20)
+    assert stock.series["capped"][:, 23].tolist() == [0, 1]
+    assert (stock.numbers >= 0).all()
+
+
+def rms_errors(results, title):
+    tables = json.loads(results.attrs["experiment"])["published"]
+    table = compare(next(one for one in tables if title in one["title"]), bayesmse.metrics_table(results))
+    return (table["difference"] ** 2).groupby(table["metric"]).mean() ** 0.5
+
+
+def test_menhaden_table_2_needs_the_slip_in_the_divisor():
+    only = {"scenario": "A", "lrp": 10}
+    published = bayesmse.run("menhaden", only=only, replicates=300, workers=1)
+    assert rms_errors(published, "Table 2").max() <= 0.03
+    page = run_page(published).html()
+    assert "ROC curves" in page
+    assert "P1 + P2 at x 13, t 1" in page
+    corrected = bayesmse.run("menhaden-corrected", only=only | {"t": 1}, replicates=100, workers=1)
+    assert rms_errors(corrected, "Table 2")["p1"] > 0.2
+
+
+@pytest.mark.slow
+def test_menhaden_table_4():
+    only = {"scenario": list("ABDFHIKMPQS"), "x": 13, "t": 1}
+    errors = rms_errors(bayesmse.run("menhaden", only=only, workers=1), "Table 4")
+    assert errors[["p1", "p2"]].max() <= 0.03
+    assert errors["proportion_above"] <= 0.04
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("238.0", "-1", "line 2: catch_reduction"),
+        ("index", "jai", "unknown column"),
+        ("1987", "1989", "consecutive"),
+    ],
+)
+def test_damaged_inputs_are_refused_by_place(menhaden, tmp_path, old, new, message):
+    (tmp_path / "annual.csv").write_text((INPUTS / "menhaden_annual.csv").read_text().replace(old, new))
+    with pytest.raises(ValueError, match=message):
+        replace(cell(menhaden, scenario="A").operating_model, annual=str(tmp_path / "annual.csv"))
