@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData
-from bayesmse.data.tables.text import spans
+from bayesmse.data.tables.text import quote, spans
 from bayesmse.data.validate import validate
 from bayesmse.errors import InputError
 
@@ -21,12 +21,17 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _CLASSES = {kind.__name__: kind for kind in (StockData, AgeData, Fleet, Index, Selectivity)}
+# Later fields are written only when set, so that data without them keep their JSON and their digest.
+_OPTIONAL = {"f_before_spawning", "numbers_at_age", "mean_length", "newest", "catch_names", "asides"}
 
 
 def _encode(value: Any) -> Any:
     if is_dataclass(value):
+        encoded = {f.name: (_encode(getattr(value, f.name)), _encode(f.default)) for f in fields(value)}
         return {"type": type(value).__name__} | {
-            f.name: _encode(getattr(value, f.name)) for f in fields(value)
+            name: item
+            for name, (item, default) in encoded.items()
+            if name not in _OPTIONAL or item != default
         }
     if isinstance(value, np.ndarray):
         if value.dtype.kind in "iu":
@@ -80,7 +85,8 @@ def from_json(text: str) -> StockData:
 def _numbers(value: Any) -> Any:
     """Encoded data without labels, and with 1 and 1.0 alike."""
     if isinstance(value, dict):
-        labels = {"type", "name", "notes"} | ({"units"} if value["type"] == "StockData" else set())
+        labels = {"type", "name", "notes", "catch_names", "asides"}
+        labels |= {"units"} if value["type"] == "StockData" else set()
         if value["type"] == "mapping":
             return sorted(_numbers(value["values"]))
         return {name: _numbers(item) for name, item in value.items() if name not in labels}
@@ -139,6 +145,8 @@ def _count(number: int, noun: str) -> str:
 
 
 def _amount(value: float) -> str:
+    if np.isnan(value):
+        return "unknown"
     return f"{value:,.0f}" if 1000 <= value < 1e15 else f"{value:.4g}"
 
 
@@ -154,12 +162,37 @@ def _sampling(part: Index | Fleet, curves: tuple[Selectivity, ...]) -> str:
     return f"compositions in {_count(sampled, 'year')}; selectivity {forms}{blocks}"
 
 
+def _observed(data: StockData, index: Index) -> str:
+    years = data.years[~np.isnan(index.values)]
+    return f"{_count(len(years), 'value')} in {years[0]}" + f"–{years[-1]}" * (len(years) > 1)
+
+
+def series_used(data: StockData) -> list[str]:
+    """Say which series are the catch and which the indices, a line each."""
+    names = data.catch_names or [fleet.name for fleet in (data.age.fleets if data.age else ())]
+    catch = " + ".join(map(quote, names))
+    indices = [
+        f"{quote(index.name)} ({_observed(data, index)}{', with errors' * (index.se is not None)})"
+        for index in data.indices
+    ]
+    return [
+        f"Catch: {catch} ({spans(data.years)})." if catch else f"Catch: {spans(data.years)}.",
+        f"Indices: {', '.join(indices) or 'none'}.",
+    ]
+
+
+def main_notes(data: StockData) -> list[str]:
+    """The notes that bear on what is fitted, which a user must see beside the advice."""
+    return [note for note in data.notes if note not in data.asides]
+
+
 def describe(data: StockData) -> list[tuple[str, str]]:
     """What was understood, notes included, as (label, plain text) rows."""
     rows = [
         ("Stock", data.name),
         ("Years", f"{spans(data.years)} ({_count(len(data.years), 'year')})"),
         ("Catch", f"{_range(data.catch)}; {_amount(data.catch[-1])} in {data.years[-1]}"),
+        *([("Catch from", " + ".join(data.catch_names))] if data.catch_names else []),
         ("Unit of catch", data.units or "not given"),
     ]
     if age := data.age:
@@ -167,24 +200,33 @@ def describe(data: StockData) -> list[tuple[str, str]]:
         rows.append(("Natural mortality", f"{_range(age.natural_mortality)} a year"))
         rows.append(("Weight at age", _range(age.weight)))
         rows.append(("Spawning", f"{age.spawning_time:.3g} of the way through the year"))
+        if age.f_before_spawning is not None:
+            rows.append(("F before spawning", f"{age.f_before_spawning:.3g} of the year's"))
         if age.mean_f_ages:
             rows.append(("Mean F", f"ages {age.mean_f_ages[0]}–{age.mean_f_ages[1]}"))
         for fleet in age.fleets:
             rows.append(
                 (f"Fleet {fleet.name}", f"catch {_range(fleet.catch)}; {_sampling(fleet, fleet.selectivity)}")
             )
-    for index in data.indices:
-        years = data.years[~np.isnan(index.values)]
-        parts = [f"{_count(len(years), 'value')} in {years[0]}–{years[-1]}, {_range(index.values)}"]
+    for position, index in enumerate(data.indices):
+        parts = [f"{_observed(data, index)}, {_range(index.values)}"]
         if index.se is not None and not np.isnan(index.se).all():
             parts.append(f"log-scale SE {_range(index.se)}")
-        if age:
+        if age and index.units == "ssb":
+            parts.append(f"spawning biomass, {index.timing:.3g} through the year")
+        elif age:
             first, last = index.ages or (age.ages[0], age.ages[-1])
             parts.append(f"{index.units} of ages {first}–{last}, {index.timing:.3g} through the year")
             parts.append(_sampling(index, (index.selectivity,)))
+        elif index.timing:
+            parts.append(f"{index.timing:.3g} through the year")
+        if data.newest and (later := ~np.isnan(data.newest.indices[position].values)).any():
+            parts.append(f"also {spans(data.newest.years[later])}, after the last catch")
         rows.append((f"Index {index.name}", "; ".join(parts)))
     if not data.indices:
         rows.append(("Indices", "none"))
+    if data.mean_length is not None:
+        rows.append(("Mean length", _range(data.mean_length)))
     rows += [(f"Prior {name}", prior) for name, prior in data.priors.items()]
     rows += [(f"Status {name}", _amount(value)) for name, value in data.status.items()]
     rows += [(f"Catch limit {year}", _amount(value)) for year, value in data.limits.items()]

@@ -1,5 +1,6 @@
 """Recognise each source's format, and hand it to its reader."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -136,7 +137,17 @@ def _example(name: str, fill: str | None) -> StockData:
     )
 
 
-def read_data(*sources: Source, fill_catch: str | None = None) -> StockData:
+def stock_names(*sources: Source, columns: Mapping[str, str] | None = None) -> list[str]:
+    """The stocks in tables that hold several; empty if there is only one."""
+    return []
+
+
+def read_data(
+    *sources: Source,
+    fill_catch: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    stock: str | None = None,
+) -> StockData:
     """Read a stock's data, recognising the format.
 
     Parameters

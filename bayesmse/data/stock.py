@@ -165,6 +165,15 @@ class StockData:
         Catch limits that have already been set, by year.
     notes : tuple of str
         What the reader assumed, changed or could not use. Reports show them.
+    mean_length : ndarray, shape (year,), optional
+        Mean length of the fish in the catch, in any unit; NaN marks a gap.
+    newest : StockData, optional
+        The years after the last catch, up to the last survey: the same indices and fleets, with NaN for the
+        catch. ``assess`` joins them on, with the catch that it assumes.
+    catch_names : tuple of str
+        The series of the files that were added up to give the catch.
+    asides : tuple of str
+        Those of the ``notes`` that have no bearing on what is fitted.
     """
 
     years: Array
@@ -177,3 +186,7 @@ class StockData:
     status: Mapping[str, float] = field(default_factory=dict)
     limits: Mapping[int, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    mean_length: Array | None = None
+    newest: "StockData | None" = None
+    catch_names: tuple[str, ...] = ()
+    asides: tuple[str, ...] = ()

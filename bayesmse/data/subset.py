@@ -1,44 +1,124 @@
-"""Parts of a stock's data, for retrospective and leave-one-out fits."""
+"""A stock's data over fewer or more years, or with fewer indices."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 
-from bayesmse.data.stock import AgeData, Fleet, Index, StockData
+from bayesmse.arrays import Array
+from bayesmse.data.stock import Fleet, StockData
+from bayesmse.data.tables.text import spans
 from bayesmse.errors import InputError, unknown
 
-_Part = TypeVar("_Part", Index, Fleet, AgeData, StockData)
+
+def _by_year(change: Callable[..., Array], *periods: Any) -> Any:
+    """Change every array that runs over the years, in a stock's data or any part of them."""
+    changed: dict[str, Any] = {}
+    for name in (field.name for field in fields(periods[0])):
+        values = [getattr(period, name) for period in periods]
+        if name in ("indices", "fleets"):
+            changed[name] = tuple(_by_year(change, *parts) for parts in zip(*values, strict=True))
+        elif name == "age" and values[0] is not None:
+            changed[name] = _by_year(change, *values)
+        elif name != "ages" and isinstance(values[0], np.ndarray):
+            changed[name] = change(*values)
+    return replace(periods[0], **changed)
 
 
-def _first_years(part: _Part, count: int) -> _Part:
-    # Every array but the ages has the year as its first axis.
-    values = {field.name: getattr(part, field.name) for field in fields(part) if field.name != "ages"}
-    return replace(part, **{k: v[:count] for k, v in values.items() if isinstance(v, np.ndarray)})  # type: ignore[arg-type]
-
-
-def _fleet_until(fleet: Fleet, count: int) -> Fleet:
-    fleet = _first_years(fleet, count)
+def _without_empty_blocks(fleet: Fleet) -> Fleet:
     if fleet.blocks is None:
         return fleet
     used, blocks = np.unique(fleet.blocks, return_inverse=True)
     return replace(fleet, selectivity=tuple(fleet.selectivity[block] for block in used), blocks=blocks)
 
 
+def _keeping(data: StockData, names: list[str]) -> StockData:
+    """The data with the named indices only."""
+    newest = data.newest and _keeping(data.newest, names)
+    return replace(data, indices=tuple(index for index in data.indices if index.name in names), newest=newest)
+
+
+def all_years(data: StockData) -> StockData:
+    """The data with the years of ``newest`` joined on, their catch being NaN."""
+    if (newest := data.newest) is None:
+        return data
+    if data.mean_length is not None and newest.mean_length is None:
+        newest = replace(newest, mean_length=np.full(len(newest.years), np.nan))
+    joined: StockData = _by_year(lambda *arrays: np.concatenate(arrays), data, newest)
+    return replace(joined, newest=None)
+
+
+def _first_years(data: StockData, count: int) -> StockData:
+    cut: StockData = _by_year(lambda values: values[:count], data)
+    if cut.age is not None:
+        cut = replace(cut, age=replace(cut.age, fleets=tuple(map(_without_empty_blocks, cut.age.fleets))))
+    if cut.mean_length is not None and np.isnan(cut.mean_length).all():
+        cut = replace(cut, mean_length=None)
+    return _keeping(cut, [index.name for index in cut.indices if not np.isnan(index.values).all()])
+
+
+def split_at_last_catch(data: StockData) -> StockData:
+    """Undo ``all_years``: move later surveys to ``newest``, and drop later years that have none."""
+    catches = [fleet.catch for fleet in data.age.fleets] if data.age else [data.catch]
+    count = int(np.flatnonzero(~np.isnan(catches).all(axis=0)).max(initial=0)) + 1
+    known = _first_years(data, count)
+    data = _keeping(data, [index.name for index in known.indices])
+    end = max((np.flatnonzero(~np.isnan(index.values))[-1] + 1 for index in data.indices), default=0)
+    if end <= count:
+        return known
+    later = _by_year(lambda values: values[count:end], data)
+    age = later.age
+    if known.age is not None:
+        # The last year's selectivity goes on: no catch could inform a new block.
+        fleets = tuple(
+            replace(
+                new,
+                selectivity=old.selectivity,
+                blocks=None if old.blocks is None else np.full(end - count, old.blocks[-1]),
+            )
+            for old, new in zip(known.age.fleets, age.fleets, strict=True)
+        )
+        age = replace(age, fleets=fleets)
+    newest = StockData(later.years, later.catch, later.indices, age, mean_length=later.mean_length)
+    return replace(known, newest=newest)
+
+
+def with_newest_surveys(data: StockData, catches: Mapping[int, float]) -> StockData:
+    """Lengthen the data to the last survey, with the catch that is assumed for each added year.
+
+    Fleets share that catch as they did in the last year with one, and have no composition. In age data, a
+    year that ``catches`` leaves out has an unknown catch.
+    """
+    if data.newest is None:
+        return data
+    years = data.newest.years
+    assumed = np.array([catches.get(year, np.nan) for year in years.tolist()], dtype=float)
+    age = data.newest.age
+    if age is None or data.age is None:
+        if np.isnan(assumed).any():
+            raise InputError(f"{data.name}: a catch must be assumed for {spans(years[np.isnan(assumed)])}.")
+    else:
+        last = np.flatnonzero(data.catch > 0)[-1]
+        fleets = tuple(
+            replace(new, catch=assumed * (old.catch[last] / data.catch[last]))
+            for old, new in zip(data.age.fleets, age.fleets, strict=True)
+        )
+        age = replace(age, fleets=fleets)
+    return all_years(replace(data, newest=replace(data.newest, catch=assumed, age=age)))
+
+
 def until(data: StockData, last_year: int) -> StockData:
-    """The data up to and including ``last_year``.
+    """The data up to and including ``last_year``, which may be one of the years of ``newest``.
 
     Indices with no values left, and selectivity blocks with no years left, are dropped. Priors, status and
     limits are kept as they are, although those about the present still describe the end of the full series.
     """
-    if not data.years[0] <= last_year <= data.years[-1]:
-        raise InputError(f"{data.name}: {last_year} is outside the years {data.years[0]}–{data.years[-1]}.")
-    count = int(last_year - data.years[0]) + 1
-    indices = tuple(_first_years(i, count) for i in data.indices if not np.isnan(i.values[:count]).all())
-    age = data.age
-    if age is not None:
-        age = replace(_first_years(age, count), fleets=tuple(_fleet_until(f, count) for f in age.fleets))
-    return replace(_first_years(data, count), indices=indices, age=age)
+    whole = all_years(data)
+    if not whole.years[0] <= last_year <= whole.years[-1]:
+        raise InputError(f"{data.name}: {last_year} is outside the years {whole.years[0]}–{whole.years[-1]}.")
+    cut = _first_years(whole, int(last_year - whole.years[0]) + 1)
+    return split_at_last_catch(cut) if last_year > data.years[-1] else cut
 
 
 def without_index(data: StockData, name: str) -> StockData:
@@ -46,4 +126,4 @@ def without_index(data: StockData, name: str) -> StockData:
     names = [index.name for index in data.indices]
     if name not in names:
         raise unknown("index", name, names, data.name)
-    return replace(data, indices=tuple(index for index in data.indices if index.name != name))
+    return _keeping(data, [other for other in names if other != name])

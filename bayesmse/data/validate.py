@@ -5,11 +5,12 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import get_args
 
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData
+from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData, Units
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
@@ -23,6 +24,8 @@ class _Checker:
     where: str
     years: Array
     ages: Array | None = None
+    # The years after the last catch, in which any one series may be empty.
+    newest: bool = False
 
     def require(self, condition: object, cause: str) -> None:
         if not condition:
@@ -81,7 +84,8 @@ class _Checker:
                 self.require(inside, f"{what}, {pair[0]}–{pair[1]}, are outside the ages {spans(self.ages)}")
 
     def composition(self, owner: Fleet | Index, name: str) -> None:
-        total = self.array(owner.composition, f"the composition of {name}", by_age=True).sum(axis=1)
+        cells = self.array(owner.composition, f"the composition of {name}", by_age=True, gaps=True)
+        total = np.nansum(cells, axis=1)
         size = self.array(owner.sample_size, f"the sample size of {name}")
         bad = (total != 0) & (np.abs(total - 1) > 1e-6)
         self.require(
@@ -110,18 +114,18 @@ class _Checker:
     def index(self, index: Index) -> None:
         name = f"index {quote(index.name)}"
         values = self.array(index.values, name, positive=True, gaps=True)
-        self.require(not np.isnan(values).all(), f"{name} has no values")
+        self.require(self.newest or not np.isnan(values).all(), f"{name} has no values")
         if index.se is not None:
             self.array(index.se, f"the standard error of {name}", positive=True, gaps=True)
         self.fraction(index.timing, f"the timing of {name}, as a fraction of the year,")
-        self.require(index.units in ("biomass", "numbers"), f"the units of {name} must be biomass or numbers")
+        self.require(index.units in get_args(Units), f"the units of {name} must be biomass, numbers or ssb")
         self.age_range(index.ages, f"the ages of {name}")
         if index.weight is not None:
             self.array(index.weight, f"the weight at age of {name}", by_age=True, positive=True)
         if index.composition is not None or index.sample_size is not None:
             self.composition(index, name)
         if index.composition is not None and index.ages is not None and self.ages is not None:
-            outside = index.composition.any(axis=0) & (
+            outside = (index.composition > 0).any(axis=0) & (
                 (self.ages < index.ages[0]) | (self.ages > index.ages[1])
             )
             self.require(
@@ -131,7 +135,7 @@ class _Checker:
 
     def fleet(self, fleet: Fleet) -> None:
         name = f"fleet {quote(fleet.name)}"
-        self.array(fleet.catch, f"the catch of {name}")
+        self.array(fleet.catch, f"the catch of {name}", gaps=True)
         self.array(fleet.weight, f"the weight at age of {name}", by_age=True, positive=True)
         self.composition(fleet, name)
         if fleet.se is not None:
@@ -154,15 +158,39 @@ class _Checker:
         self.require(maturity.any(), "no age is ever mature")
         self.array(age.natural_mortality, "natural mortality", by_age=True, positive=True, highest=20)
         self.fraction(age.spawning_time, "the spawning time, as a fraction of the year,")
+        if age.f_before_spawning is not None:
+            self.fraction(age.f_before_spawning, "the fraction of F before spawning")
         self.age_range(age.mean_f_ages, "the ages of mean F")
         self.members(age.fleets, Fleet, "fleets")
         self.require(age.fleets, "age-structured data need at least one fleet")
         for fleet in age.fleets:
             self.fleet(fleet)
-        bad = ~np.isclose(np.sum([fleet.catch for fleet in age.fleets], axis=0), catch, rtol=1e-6, atol=0)
+        total = np.sum([fleet.catch for fleet in age.fleets], axis=0)
+        bad = ~np.isclose(total, catch, rtol=1e-6, atol=0, equal_nan=True)
         self.require(
             not bad.any(), f"the fleets' catches do not sum to the stock's in {spans(self.years[bad])}"
         )
+
+    def series(self, data: StockData) -> None:
+        self.axis(data.years, "years")
+        catch = self.array(data.catch, "the catch", gaps=self.newest or data.age is not None)
+        self.require(self.newest or (catch > 0).any(), "the catch is zero in every year")
+        if data.age is not None:
+            self.age(data.age, data.catch)
+        self.members(data.indices, Index, "indices")
+        for index in data.indices:
+            self.index(index)
+        if data.mean_length is not None:
+            self.array(data.mean_length, "the mean length", positive=True, gaps=True)
+
+
+def _outline(data: StockData) -> list[object]:
+    """What two periods of one stock's data have in common."""
+    parts: tuple[Index | Fleet, ...] = (*data.indices, *(data.age.fleets if data.age else ()))
+    arrays = [
+        [name for name, value in vars(part).items() if value is None] for part in (data.age, *parts) if part
+    ]
+    return [[part.name for part in parts], arrays, data.age and data.age.ages.tolist()]
 
 
 def _is_amount(value: object) -> bool:
@@ -172,18 +200,18 @@ def _is_amount(value: object) -> bool:
 def validate(data: StockData, where: str) -> None:
     """Raise InputError unless ``data`` keeps every promise in the docstrings of its classes."""
     check = _Checker(where, data.years)
-    check.axis(data.years, "years")
-    check.require(check.array(data.catch, "the catch").any(), "the catch is zero in every year")
-    if data.age is not None:
-        check.age(data.age, data.catch)
-    check.members(data.indices, Index, "indices")
-    for index in data.indices:
-        check.index(index)
+    check.series(data)
+    if (newest := data.newest) is not None:
+        check.require(isinstance(newest, StockData), "'newest' must be a StockData")
+        _Checker(where, newest.years, newest=True).series(newest)
+        follows = newest.years[0] == data.years[-1] + 1 and _outline(newest) == _outline(data)
+        check.require(follows, "'newest' must start after the last year, with the same indices and fleets")
     check.require(
         isinstance(data.name, str) and isinstance(data.units, str), "the name and units must be text"
     )
-    listed = isinstance(data.notes, tuple | list) and all(isinstance(note, str) for note in data.notes)
-    check.require(listed, "the notes must be a tuple of text")
+    for what, texts in (("notes", data.notes), ("catch names", data.catch_names), ("asides", data.asides)):
+        listed = isinstance(texts, tuple | list) and all(isinstance(text, str) for text in texts)
+        check.require(listed, f"the {what} must be a tuple of text")
     for what, mapping, key_type, test, rule in (
         ("priors", data.priors, str, lambda value: isinstance(value, str), "names to text"),
         ("status", data.status, str, _is_amount, "names to numbers that are zero or more"),

@@ -107,7 +107,7 @@ def test_without_index(data):
     [
         ("stock", {"years": np.array([2001, 2003, 2004])}, "consecutive"),
         ("stock", {"catch": [1, 2, 3]}, "NumPy array"),
-        ("stock", {"catch": np.array([1, np.nan, 3])}, "missing in 2002"),
+        ("stock", {"catch": np.array([1, np.nan, 3]), "age": None}, "missing in 2002"),
         ("stock", {"catch": np.ones(3)}, "do not sum"),
         ("stock", {"age": None}, "needs the stock's age data"),
         ("stock", {"limits": {2004: -1}}, "limits"),
