@@ -11,6 +11,8 @@ from bayesmse.mse.observation.shortcut import Shortcut
 from bayesmse.mse.operating.age_structured import AgeStructured
 from bayesmse.mse.operating.base import Observation, OperatingModel
 from bayesmse.mse.operating.conditioned import Conditioned
+from bayesmse.mse.robustness.changed import Changed
+from bayesmse.settings import configure
 from bayesmse.store.components import component
 from bayesmse.studies.age_production import AgeProduction
 from bayesmse.studies.resampled import Resampled
@@ -22,8 +24,12 @@ OBSERVATIONS: dict[str, type[Observation]] = {kind.name: kind for kind in (Monit
 
 
 def build_operating_model(spec: Any, folder: Path, where: str) -> OperatingModel:
-    """Build an operating model."""
-    return component("operating model", spec, OPERATING_MODELS, folder, where, "age-structured")
+    """Build an operating model, with any ``changes``."""
+    own = {key: value for key, value in spec.items() if key != "changes"}
+    model = component("operating model", own, OPERATING_MODELS, folder, where, "age-structured")
+    if "changes" not in spec:
+        return model
+    return configure(Changed, {"operating_model": model, "changes": spec["changes"]}, f"{where}.changes")
 
 
 def build_metric(spec: Any, folder: Path, where: str) -> Metric:

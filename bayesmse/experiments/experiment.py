@@ -10,10 +10,9 @@ import numpy as np
 
 from bayesmse.advice.procedure import Procedure
 from bayesmse.errors import InputError, unknown
-from bayesmse.mse.loop import Outcome, observe
+from bayesmse.mse.loop import Outcome, first_data
 from bayesmse.mse.metrics import Metric
 from bayesmse.mse.operating.base import OperatingModel
-from bayesmse.mse.streams import Streams
 
 Selection = Mapping[str, str | float | Iterable[str | float]]
 
@@ -33,12 +32,8 @@ class Cell:
 
     def check(self) -> None:
         """Simulate one history, and refuse what would fail in every replicate."""
-        streams, procedure = Streams(0, range(1)), self.procedure
-        stock = self.operating_model._start(streams)
-        if procedure.lag > stock.first_managed:
-            raise InputError(f"a lag of {procedure.lag} years leaves no data.")
-        observer = (procedure.observation or self.operating_model._observation())._start(stock, streams)
-        data = observe(procedure, stock, observer, streams, 0, stock.first_managed, {})
+        procedure = self.procedure
+        stock, data = first_data(self.operating_model, procedure)
         if not len(data.years):
             raise InputError("the first assessment has no data; check first_year and lag.")
         if procedure.assessment is not None:

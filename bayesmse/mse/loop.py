@@ -1,14 +1,16 @@
 """The closed loop. Every study runs through `simulate`."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from bayesmse.advice.procedure import Decision, Procedure, with_knowledge
 from bayesmse.arrays import Array, Arrays
+from bayesmse.checks.convergence import mixing
 from bayesmse.data.stock import StockData
+from bayesmse.errors import InputError
 from bayesmse.inference.assessment import Fit
 from bayesmse.mse.operating.base import Observer, OperatingModel, Stock
 from bayesmse.mse.streams import Streams
@@ -18,6 +20,8 @@ from bayesmse.rules.pstar import log_spread
 
 Event = tuple[int, int, str]  # replicate, year, what went wrong
 _NONE = np.empty(0)
+# Looser than a real assessment's limits, as one fit's noise averages out over years and replicates.
+LARGEST_R_HAT, SMALLEST_ESS = 1.05, 100
 
 
 @dataclass(eq=False)
@@ -58,10 +62,27 @@ def observe(
     )
 
 
+def _set_up(
+    operating_model: OperatingModel, procedure: Procedure, streams: Streams
+) -> tuple[Procedure, Stock, Observer]:
+    stock = operating_model._start(streams)
+    if stock.extra_lag:
+        procedure = replace(procedure, lag=procedure.lag + stock.extra_lag)
+    if procedure.lag > stock.first_managed:
+        raise InputError(f"a lag of {procedure.lag} years leaves no data.")
+    return procedure, stock, operating_model._observer(procedure.observation, stock, streams)
+
+
+def first_data(operating_model: OperatingModel, procedure: Procedure) -> tuple[Stock, StockData]:
+    """Return one replicate's history, and the data of its first decision."""
+    streams = Streams(0, range(1))
+    procedure, stock, observer = _set_up(operating_model, procedure, streams)
+    return stock, observe(procedure, stock, observer, streams, 0, stock.first_managed, {})
+
+
 def simulate(operating_model: OperatingModel, procedure: Procedure, streams: Streams) -> Outcome:
     """Run a procedure against a chunk of replicates. When it fails in one, its last advice stands."""
-    stock = operating_model._start(streams)
-    observer = (procedure.observation or operating_model._observation())._start(stock, streams)
+    procedure, stock, observer = _set_up(operating_model, procedure, streams)
     log = _Log(stock, len(streams))
     rows, end = range(len(streams)), len(stock.years) - 1
     fits: list[Fit | None] = [None for _ in rows]
@@ -92,11 +113,19 @@ def simulate(operating_model: OperatingModel, procedure: Procedure, streams: Str
             if standing[row] >= 0:
                 limits[row][label] = float(standing[row])
         log.series["advice"][:, year] = standing
-        stock.fish(year, standing)
+        stock.fish(year, standing * stock.excess[year])
     series = {**stock.series, **log.series}
     return Outcome(
         stock.years, stock.first_managed, series, stock.reference, list(log.branches), log.failures
     )
+
+
+def _converged(fit: Fit) -> bool:
+    """Judge NUTS by the OFL and by the estimates of the last year. Draws that never moved have not mixed."""
+    draws = np.column_stack([fit.forecast.ofl, *fit.forecast._estimates().values()])
+    measures = mixing(draws, fit.chains)
+    poor = (measures["r_hat"] > LARGEST_R_HAT) | (measures["ess_bulk"] < SMALLEST_ESS)
+    return bool(np.isfinite(measures["r_hat"]).any() and not poor.any())
 
 
 class _Log:
@@ -130,6 +159,7 @@ class _Log:
             series["k_hat"][row, year] = fit.diagnostics.get("k_hat", np.nan)
         if fit.sampler:
             series["divergent"][row, year] = fit.sampler["diverging"].mean()
+            series["unconverged"][row, year] = not _converged(fit)
 
     def decision(self, row: int, year: int, decision: Decision) -> Advice:
         series, advice = self.series, decision.advice

@@ -13,7 +13,7 @@ from bayesmse.settings import settings
 # What the loop itself records, when a procedure gives cause; operating models add their own.
 RECORDED = (
     *("advice", "pstar", "branch", "indicator", "flag", "percentile", "ofl_sigma"),
-    *("failed", "rejected", "escalated", "k_hat", "divergent"),
+    *("failed", "rejected", "escalated", "k_hat", "divergent", "unconverged"),
     *(f"estimated_{name}" for name in ("ofl", "ssb", "recruitment", "f_ratio", "r", "k")),
 )
 
@@ -231,5 +231,5 @@ DEFAULT_METRICS: dict[str, Metric] = {
 }
 # Every run reports these, whatever else it measures.
 EVENT_METRICS: dict[str, Metric] = {
-    name: Mean(name) for name in ("failed", "capped", "rejected", "escalated", "divergent")
+    name: Mean(name) for name in ("failed", "capped", "rejected", "escalated", "divergent", "unconverged")
 }

@@ -11,6 +11,7 @@ from bayesmse.population.age import per_recruit, spr_reference_points
 from bayesmse.settings import OpenFraction, Positive, settings
 
 Steepness = Annotated[float, Field(gt=0.2, le=1)]
+LARGEST_F_MSY = 5.0  # per year: where the search ends
 
 
 def logistic(ages: Array, midpoint: Array | float, slope: Array | float) -> Array:
@@ -46,7 +47,11 @@ def msy_reference_points(
         return recruits * yields, yields, recruits * spawners
 
     def peak(curve: int) -> float:
-        grid = np.arange(0, 5, f_step) if f_step else np.append(0, np.geomspace(1e-3, 5, 40))
+        grid = (
+            np.arange(0, LARGEST_F_MSY, f_step)
+            if f_step
+            else np.append(0, np.geomspace(1e-3, LARGEST_F_MSY, 40))
+        )
         for _ in range(0 if f_step else 6):
             best = int(equilibrium(grid)[curve].argmax())
             grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 15)
@@ -101,8 +106,19 @@ class LifeHistory:
     f_step: Annotated[float, Field(ge=1e-5)] | None = None
 
     def __post_init__(self) -> None:
-        if not self.age_at_zero_length < self.recruitment_age < self.max_age:
-            raise ValueError("recruitment_age must be above age_at_zero_length and below max_age")
+        if self.max_age <= self.recruitment_age:
+            raise ValueError(
+                f"max_age = {self.max_age} leaves fewer than two ages, as fish recruit at age "
+                f"{self.recruitment_age}. Raise max_age; for an annual species, a high M leaves few that old"
+            )
+        if self.age_at_zero_length >= self.recruitment_age:
+            raise ValueError(f"age_at_zero_length must be below {self.recruitment_age}, the age of recruits")
+        for name in ("selectivity_age", "maturity_age"):
+            if getattr(self, name) > self.max_age:
+                raise ValueError(
+                    f"{name} = {getattr(self, name):g} is beyond max_age = {self.max_age}. It is an age in "
+                    "years, not a length"
+                )
 
     @cached_property
     def ages(self) -> Array:

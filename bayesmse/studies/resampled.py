@@ -140,6 +140,7 @@ class _PopeStock(Monitored):
         self._data = StockData(past["year"], total, (Index("index", past["index"], units="numbers"),))
         super().__init__(len(streams), *timeline(self._data, plan.managed_years))
         self._plan, real = plan, len(total)
+        self._recruitment, self._m = np.ones(self.series["catch"].shape), np.ones(len(self.years))
         self._weight, self._mortality, self._fecundity = (
             self._pick(streams, purpose) for purpose in ("weight", "mortality", "fecundity")
         )
@@ -187,9 +188,14 @@ class _PopeStock(Monitored):
     def _expected_recruits(self, fecundity: Array) -> Array | float:
         return self._mean_recruits * (np.minimum(fecundity / self._hinge, 1) if self._hinge else 1.0)
 
+    def alter(self, recruitment: Array, mortality: Array) -> None:
+        self._recruitment, self._m = recruitment, mortality
+        self.numbers[:, 0] *= recruitment[:, self.first_managed]
+        self.series["recruitment"][:, self.first_managed] = self.numbers[:, 0]
+
     def fish(self, year: int, limit: Array) -> None:
         plan, past, series = self._plan, self._plan._past, self.series
-        half = np.exp(-past["natural_mortality"][self._mortality[:, year]] / 2)
+        half = np.exp(-past["natural_mortality"][self._mortality[:, year]] * self._m[year] / 2)
         biomass = self.numbers * half * past["weight"][self._weight[:, year]]
         aims = np.array([aims[:, year] for aims, _ in self._fleets.values()])
         aims *= np.where(np.isnan(limit), 1, limit / np.maximum(aims.sum(axis=0), 1e-300))
@@ -216,7 +222,7 @@ class _PopeStock(Monitored):
         fecundity = (self.numbers * plan._eggs[self._fecundity[:, year]]).sum(axis=1)
         self._residual = phi * self._residual + np.sqrt(1 - phi**2) * self._innovations[:, year]
         multiplier = np.exp(self._residual - plan.sigma_recruitment**2 / 2)
-        self.numbers[:, 0] = self._expected_recruits(fecundity) * multiplier
+        self.numbers[:, 0] = self._expected_recruits(fecundity) * multiplier * self._recruitment[:, year]
         self.series["ssb"][:, year], self.series["recruitment"][:, year] = fecundity, self.numbers[:, 0]
 
     def monitor(self, streams: Streams) -> Observer:

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given, strategies as st
 from scipy import optimize, stats
 
 import bayesmse
@@ -66,6 +67,17 @@ def test_limits_are_taken_capped_and_missed_as_stated():
     sloppy = replace(MODEL, implementation=Implementation(bias=1.2, sigma=0.1))
     ratio = run(Procedure(rule=lambda forecast, data: 1e4), sloppy, 100).series["catch"][:, 30:-1] / 1e4
     assert (ratio.mean(), np.log(ratio).std()) == pytest.approx((1.2, 0.1), rel=0.05)
+
+
+@given(st.floats(0, 300), st.floats(0, 300))
+def test_a_larger_limit_never_gives_a_smaller_catch(one, other):
+    low, high = Implementation()._capped(np.sort([one, other]), np.full(2, 100.0))
+    assert low <= high == min(max(one, other), 75)
+
+
+def test_the_papers_cap_cuts_back_only_beyond_the_biomass():
+    taken = Implementation(cap_rule="cut-back")._capped(np.array([99.0, 101]), np.full(2, 100.0))
+    assert list(taken) == [99, 75]
 
 
 def test_a_failure_leaves_the_last_advice_and_is_recorded():

@@ -1,7 +1,7 @@
 """An age-structured stock, vectorised across replicates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,6 +41,17 @@ class AgeStock(Stock):
         self.biology, self.reference = biology, reference
         self._recruit, self._implementation, self._errors = recruit, implementation, implementation_errors
         self.numbers = np.full(biology.mortality.shape, np.nan)
+        self._recruitment = np.ones(self.series["catch"].shape)
+
+    def alter(self, recruitment: Array, mortality: Array) -> None:
+        self._recruitment = recruitment
+        self.biology = replace(self.biology, mortality=self.biology.mortality * mortality[:, None])
+        first = min(int(((recruitment != 1).any(axis=0) | (mortality != 1)).argmax()), self.first_managed)
+        self.numbers[:, first, 0] *= recruitment[:, first]
+        self.begin(first, self.numbers[:, first])
+        # A change that began in the history is lived through again, at the same F.
+        for year in range(first, self.first_managed):
+            self.apply(year, self.series["f"][:, year])
 
     def begin(self, year: int, numbers: Array) -> None:
         """Set the numbers at the start of a year."""
@@ -56,7 +67,7 @@ class AgeStock(Stock):
         self.series["catch"][:, year] = baranov_catch(np.array(f), *self._fishery(year))
         self._spawn(year, f)
         numbers = np.array(self.numbers[:, year])
-        recruits = self._recruit(self, year + 1)
+        recruits = self._recruit(self, year + 1) * self._recruitment[:, year + 1]
         self.begin(
             year + 1, survivors(numbers, self.total_mortality(year), recruits, self.biology.plus_group)
         )

@@ -1,6 +1,7 @@
 """A simulated stock, fished from an unfished state and then managed."""
 
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Collection
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -11,7 +12,7 @@ from bayesmse.mse.operating.age_stock import AgeStock, Biology
 from bayesmse.mse.operating.base import Implementation, Observation, OperatingModel
 from bayesmse.mse.streams import Streams, autocorrelated
 from bayesmse.population.age import survivorship
-from bayesmse.population.life_history import LifeHistory, beverton_holt, logistic
+from bayesmse.population.life_history import LARGEST_F_MSY, LifeHistory, beverton_holt, logistic
 from bayesmse.settings import Correlation, NonNegative, Positive, Years, settings
 
 
@@ -67,6 +68,25 @@ class AgeStructured(OperatingModel):
     def _observation(self) -> Observation:
         return Monitoring()
 
+    def _remarks(self, procedures: Collection[Any]) -> list[str]:
+        cautions = []
+        if self.history_years < self.ramp_years:
+            cautions.append(
+                f"Caution: F never reaches peak_f. The history of {self.history_years} years ends "
+                f"{self._ramp(self.history_years - 1):.0%} of the way up a ramp of {self.ramp_years}; lower "
+                "ramp_years or raise history_years."
+            )
+        if self.life_history.reference_points["f_msy"] > 0.99 * LARGEST_F_MSY:
+            cautions.append(
+                f"Caution: yield still rises at F = {LARGEST_F_MSY:g} a year, which stands in for F_MSY. "
+                "Check steepness, and that selectivity_age is not far above maturity_age."
+            )
+        return cautions
+
+    def _ramp(self, year: int) -> float:
+        """Return how far F has gone from its first value to its peak, in the year at this position."""
+        return 1.0 if year + 1 >= self.ramp_years else year / (self.ramp_years - 1)
+
     def _start(self, streams: Streams) -> AgeStock:
         life, length = self.life_history, self.history_years + self.managed_years + 1
         reference = {name: np.full(len(streams), value) for name, value in life.reference_points.items()}
@@ -86,8 +106,7 @@ class AgeStructured(OperatingModel):
         stock.begin(0, np.tile(life.unfished_recruitment * unfished, (len(streams), 1)))
         peak = np.take(np.atleast_1d(self.peak_f), streams.replicates, mode="wrap") * reference["f_msy"]
         for year in range(self.history_years):
-            progress = 1.0 if year + 1 >= self.ramp_years else year / (self.ramp_years - 1)
-            stock.apply(year, self.initial_f + progress * (peak - self.initial_f))
+            stock.apply(year, self.initial_f + self._ramp(year) * (peak - self.initial_f))
         return stock
 
     def _recruitment_errors(self, streams: Streams, length: int) -> Array:

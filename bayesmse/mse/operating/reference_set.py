@@ -63,6 +63,15 @@ class MixedStock(Monitored):
             stock.fish(year + offset, limit[rows])
         self._gather()
 
+    def alter(self, recruitment: Array, mortality: Array) -> None:
+        for rows, _, stock, offset in self._members:
+            earlier = (offset, 0)
+            stock.alter(
+                np.pad(recruitment[rows], ((0, 0), earlier), constant_values=1),
+                np.pad(mortality, earlier, constant_values=1),
+            )
+        self._gather()
+
     def monitor(self, streams: Streams) -> Observer:
         return _MixedObserver(self._members)
 
