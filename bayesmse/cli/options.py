@@ -37,6 +37,25 @@ FillCatch = Annotated[
 Units = Annotated[
     str | None, option("--units", "TEXT", "The unit of the catch, as a label; converts nothing.")
 ]
+Columns = Annotated[
+    list[str] | None,
+    option(
+        "--column",
+        "NAME=ROLE",
+        "A column's role: catch, index, se:INDEX, cv:INDEX, mean_length or ignore. Repeatable.",
+    ),
+]
+Stock = Annotated[str | None, option("--stock", "NAME|all", "One stock of a file of many, or each in turn.")]
+Weights = Annotated[
+    list[str] | None,
+    Option(
+        "--weights",
+        "--weight",
+        metavar="W,...|equal",
+        help="One for each folder, in order: with commas between, or by repeating the option.",
+        show_default=False,
+    ),
+]
 Replicates = Annotated[int | None, option("--replicates", "N", "Simulations of each scenario and rule.")]
 Workers = Annotated[int | None, option("--workers", "N", "Local processes; one for each core by default.")]
 Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Use this Dask scheduler instead.")]
@@ -131,6 +150,20 @@ def _distinct(flag: str, entries: Iterable[str] | None, example: str) -> dict[st
         if found.setdefault(key, value) != value:
             raise InputError(f"{flag}: {key} is given twice, as {found[key]} and as {value}.")
     return found
+
+
+def numbers_of(weights: Iterable[str] | None, count: int) -> list[float] | None:
+    """Read the weights of ``count`` folders; None stands for equal ones."""
+    text = ",".join(weights or ["equal"])
+    if text == "equal":
+        return None
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) != count:
+        raise InputError(f"--weights '{text}': give {count} numbers, one for each folder, or equal.")
+    return numbers
 
 
 def _typed(text: str) -> Any:

@@ -1,8 +1,8 @@
-"""What a rule returns."""
+"""What a rule returns, and what it may say of itself."""
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,9 @@ class Advice(NamedTuple):
     flag : bool
         Whether a detection rule fired.
     ofl : float
-        The rule's own OFL, for rules that work without an assessment.
+        The rule's own OFL, where it is not the median of the draws or there is no assessment.
+    before_reduction : float
+        The catch before any cut for low biomass, such as the Pacific council's ABC before 40-10.
     """
 
     catch: float | None
@@ -36,10 +38,65 @@ class Advice(NamedTuple):
     indicator: float = math.nan
     flag: bool = False
     ofl: float = math.nan
+    before_reduction: float = math.nan
 
 
 # Any function or object with this signature is a rule. Without an assessment, the forecast has no draws.
 Rule = Callable[[Forecast, StockData], Advice | float]
+
+
+class BaseRule:
+    """What the built-in rules say of themselves. A user's rule need only be callable.
+
+    Attributes
+    ----------
+    needs : frozenset of str
+        What the rule takes from an assessment, of ``ofl``, ``biomass``, ``b_bmsy``, ``depletion``,
+        ``dynamics`` and ``ages``. A model that does not give it is refused before any work.
+    """
+
+    _reads_indices: ClassVar[bool] = False
+    # What the rule's council calls the catch before any reduction, and the advised catch.
+    _labels: ClassVar[tuple[str, str]] = ("ABC before reduction", "ABC")
+
+    needs: ClassVar[frozenset[str]] = frozenset({"ofl"})
+
+    def _view(self, forecast: Forecast) -> Forecast:
+        """Return the draws with the OFL and B_MSY as the rule's council defines them."""
+        return forecast
+
+    def _risk(self, forecast: Forecast, catch: float) -> float:
+        """Return the probability, as the rule reckons it, that this catch is overfishing."""
+        return float(np.mean(catch > forecast.ofl))
+
+    @property
+    def _largest_mean_risk(self) -> float:
+        """The most that the years' risks under one constant ABC may average."""
+        return 0.5
+
+    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+        """Say what a user should know about this rule on this stock, in the first year of advice."""
+        return []
+
+
+_PLAIN = BaseRule()
+
+
+def traits(rule: object) -> BaseRule:
+    """Return what a rule says of itself, or the defaults for a plain function."""
+    return rule if isinstance(rule, BaseRule) else _PLAIN
+
+
+def needs(rule: object) -> frozenset[str] | None:
+    """Return what a rule takes from an assessment, or None for a user's rule with no attribute ``needs``."""
+    stated = getattr(rule, "needs", None)
+    return None if stated is None else frozenset(stated)
+
+
+def last_catch(data: StockData) -> float:
+    """Return the latest catch that is known."""
+    catch = float(data.catch[-1])
+    return float(data.catch[~np.isnan(data.catch)][-1]) if math.isnan(catch) else catch
 
 
 def quantile(draws: Array, probability: float = 0.5) -> float:
