@@ -2,39 +2,82 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from bayesmse.arrays import Array, Generator
-from bayesmse.population import age as age_kernels
+from bayesmse.arrays import Array, Arrays, Generator
+from bayesmse.population import age as kernels
+from bayesmse.population.by_draw import ByDraw
 from bayesmse.population.forecast import Forecast
+from bayesmse.population.recruitment import Errors, RecruitmentCurve
+
+_OLDEST_AGE = 500  # to which a plus group is extended for the generation time
 
 
 @dataclass(eq=False)
-class AgeForecast(Forecast):
-    """Draws from an age-structured model; arrays are by draw, then age."""
+class Fleets(ByDraw):
+    """How the catch divides among fleets."""
+
+    shared: ClassVar[tuple[str, ...]] = ("weight",)
+
+    names: tuple[str, ...]
+    share: Array  # of F, by draw, fleet and age
+    weight: Array  # of a fish caught, by fleet and age
+
+
+@dataclass(eq=False)
+class Sampling(ByDraw):
+    """How the data arise. Sources are the fleets, then the surveys."""
+
+    shared: ClassVar[tuple[str, ...]] = ("weight", "timing")
+
+    surveys: tuple[str, ...]
+    catchability: Array  # by draw, survey and age
+    weight: Array  # that a survey's total gives each fish, by survey and age
+    timing: Array
+    total_sd: Array  # log-scale error of a total, beyond that stated, by draw and source
+    dispersion: Array  # Dirichlet-multinomial θ, by draw and source
+    age_sd: Array | None = None  # for data that are numbers at age: their error, by draw, source and age
+    drift: Errors | None = None  # further changes in log catchability, a column for each survey
+
+
+@dataclass(eq=False)
+class AgeForecast(ByDraw, Forecast):
+    """Draws from an age-structured model. Arrays are by draw, then age; with two sexes, females come first."""
+
+    shared: ClassVar[tuple[str, ...]] = ("fecundity",)
+    _dynamic: ClassVar[bool] = True
 
     year: int
     numbers: Array
     selectivity: Array
     mortality: Array
     catch_weight: Array
-    fecundity: Array  # by age only
+    fecundity: Array  # by age only, and zero for males
     spawning_time: float
     plus_group: bool
-    recent_recruitment: Array  # by draw and year
-    mean_recruitment: Array
-    last_f: Array
+    recent_recruitment: Array  # by draw and year; resampled, unless there is a curve
+    mean_recruitment: Array  # that the reference points assume without fishing
+    last_f: Array  # in the last year of data
     last_ssb: Array
-    spr: float
+    spr: Array | float
     f_limit: Array
     unfished_per_recruit: Array
+    target: Array | float | None = None  # B_MSY/B0, where that is not the SPR
+    curve: RecruitmentCurve | None = None
+    survival: Errors | None = None  # in log numbers of every age but the first
+    latest_f: Array | None = None  # of the year just projected
+    first_age: int = 1
+    sexes: int = 1
+    female_share: float = 0.5
+    fleets: Fleets | None = None
+    sampling: Sampling | None = None
 
     @cached_property
     def biomass(self) -> Array:
-        # Spawning comes partway through the year, whose F is not yet known: assume the last.
-        before = self.spawning_time * (self.mortality + self.last_f[:, None] * self.selectivity)
-        return (self.numbers * np.exp(-before) * self.fecundity).sum(axis=1)
+        # Spawning comes partway through the year, whose F is not yet known: assume the year before's.
+        return self._ssb(self.numbers, self.last_f if self.latest_f is None else self.latest_f)
 
     @property
     def depletion(self) -> Array:
@@ -42,38 +85,100 @@ class AgeForecast(Forecast):
 
     @property
     def b_bmsy(self) -> Array:
-        return self.depletion / self.spr
+        return self.depletion / (self.spr if self.target is None else self.target)
 
     @property
     def _m(self) -> Array:
         return self.mortality.mean(axis=1)
 
+    @property
+    def _spr(self) -> float:
+        return float(np.median(self.spr))
+
     def catch_at(self, multiple: Array | float) -> Array:
-        return age_kernels.baranov_catch(multiple * self.f_limit, *self._fishery)
+        return kernels.baranov_catch(multiple * self.f_limit, *self._fishery)
 
     def after(self, catch: Array | float, rng: Generator | None = None) -> "AgeForecast":
-        f = age_kernels.f_for_catch(
-            catch + np.zeros(len(self.numbers)), *self._fishery, age_kernels.LARGEST_F
-        )
-        total = self.mortality + f[:, None] * self.selectivity
-        recruits = future_recruits(self.recent_recruitment, rng)
-        numbers = age_kernels.survivors(self.numbers, total, recruits, self.plus_group)
-        return replace(self, year=self.year + 1, numbers=numbers)
+        f, draws = self._f_for(catch), len(self.numbers)
+        rng = rng if draws > 1 else None
+        by_sex = (draws * self.sexes, -1)
+        total = (self.mortality + f[:, None] * self.selectivity).reshape(by_sex)
+        aged = kernels.survivors(self.numbers.reshape(by_sex), total, np.zeros(by_sex[0]), self.plus_group)
+        numbers, curve, survival = aged.reshape(draws, -1), self.curve, self.survival
+        if survival is not None:
+            survival = survival.after(rng)
+            numbers[:, 1:] *= np.exp(survival.last)
+        if curve is None:
+            recruits = future_recruits(self.recent_recruitment, rng)
+        else:
+            recruits, curve = curve.after(self._ssb(self.numbers if curve.lag else numbers, f), rng)
+        numbers[:, :: aged.shape[1]] = recruits[:, None] * self._sex_shares
+        return replace(self, year=self.year + 1, numbers=numbers, latest_f=f, curve=curve, survival=survival)
 
     @property
     def _fishery(self) -> tuple[Array, Array, Array, Array]:
         return self.numbers, self.selectivity, self.mortality, self.catch_weight
 
-    def _estimates(self) -> dict[str, Array]:
+    @property
+    def _sex_shares(self) -> Array:
+        return np.array([1.0] if self.sexes == 1 else [self.female_share, 1 - self.female_share])
+
+    @property
+    def _females(self) -> tuple[Array, Array, Array, float, bool]:
+        """What spawning per recruit depends on, in the kernels' order."""
+        ages = slice(len(self.fecundity) // self.sexes)
+        selectivity, mortality = (np.array(rates[:, ages]) for rates in (self.selectivity, self.mortality))
+        fecundity = self.fecundity[ages] * self._sex_shares[0]
+        return selectivity, mortality, fecundity, self.spawning_time, self.plus_group
+
+    def _f_for(self, catch: Array | float) -> Array:
+        return kernels.f_for_catch(catch + np.zeros(len(self.numbers)), *self._fishery, kernels.LARGEST_F)
+
+    def _ssb(self, numbers: Array, f: Array) -> Array:
+        before = self.spawning_time * (self.mortality + f[:, None] * self.selectivity)
+        return (numbers * np.exp(-before) * self.fecundity).sum(axis=1)
+
+    def _estimates(self) -> Arrays:
         recruitment = self.recent_recruitment[:, -1]
         return {"ssb": self.last_ssb, "f_ratio": self.last_f / self.f_limit, "recruitment": recruitment}
 
     def _status_quo(self) -> Array:
-        return age_kernels.baranov_catch(self.last_f, *self._fishery)
+        return kernels.baranov_catch(self.last_f, *self._fishery)
 
-    def _at_spr(self, spr: float) -> "AgeForecast":
-        biology = (self.selectivity, self.mortality, self.fecundity, self.spawning_time, self.plus_group)
-        return replace(self, spr=spr, f_limit=age_kernels.spr_reference_points(spr, *biology)[0])
+    def _largest_catch(self) -> Array:
+        return kernels.baranov_catch(np.full(len(self.numbers), kernels.LARGEST_F), *self._fishery)
+
+    def _at_spr(self, spr: float, target: float | None = None) -> "AgeForecast":
+        f_limit, unfished = kernels.spr_reference_points(spr, *self._females)
+        depletion: Array | float | None = target
+        if target is None and self.curve is not None:
+            kept = self.curve.equilibrium(spr * unfished) / self.curve.equilibrium(unfished)
+            # Where the stock cannot replace itself at this SPR, there is only the proxy.
+            depletion = spr * np.where(kept > 0, kept, 1)
+        return replace(self, spr=spr, f_limit=f_limit, target=depletion)
+
+    def _generation_time(self) -> Array:
+        _, mortality, fecundity, _, _ = self._females
+        ages = np.arange(_OLDEST_AGE if self.plus_group else len(fecundity))
+        held = np.minimum(ages, len(fecundity) - 1)
+        output = np.exp(mortality[:, held] - mortality[:, held].cumsum(axis=1)) * fecundity[held]
+        return self.first_age + output @ ages / output.sum(axis=1)
+
+    def _fleet_catches(self, catch: Array | float) -> Arrays:
+        if self.fleets is None:
+            return {}
+        fishing = self._f_for(catch)[:, None] * self.selectivity
+        caught = self.numbers * fishing / (self.mortality + fishing) * -np.expm1(-self.mortality - fishing)
+        by_fleet = (caught[:, None] * self.fleets.share * self.fleets.weight).sum(axis=2)
+        return dict(zip(self.fleets.names, by_fleet.T, strict=True))
+
+    def _indices(self, catch: float, rng: Generator | None = None) -> Arrays:
+        if (sampling := self.sampling) is None:
+            return {}
+        total = self.mortality + self._f_for(catch)[:, None] * self.selectivity
+        alive = self.numbers[:, None] * np.exp(-sampling.timing[:, None] * total[:, None])
+        totals = (alive * sampling.catchability * sampling.weight).sum(axis=2)
+        return dict(zip(sampling.surveys, totals.T, strict=True))
 
 
 def future_recruits(recent: Array, rng: Generator | None) -> Array:

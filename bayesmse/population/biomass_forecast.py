@@ -1,17 +1,22 @@
 """Draws of a biomass-dynamic stock, which can be moved forward."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
-from bayesmse.arrays import Array, Generator
+from bayesmse.arrays import Array, Arrays, Generator
+from bayesmse.population.by_draw import ByDraw
 from bayesmse.population.forecast import Forecast
 from bayesmse.population.production import surplus_production
 
 
 @dataclass(eq=False)
-class BiomassForecast(Forecast):
+class BiomassForecast(ByDraw, Forecast):
     """Draws from DB-SRA or a production model."""
+
+    shared: ClassVar[tuple[str, ...]] = ("index_timing",)
+    _dynamic: ClassVar[bool] = True
 
     year: int
     recent: Array  # B/K by draw, from the year that this year's production lags to, up to this year
@@ -26,6 +31,9 @@ class BiomassForecast(Forecast):
     negative_production: bool = True
     correction: Array | float = 0.0
     sigma_process: Array | float = 0.0
+    index_names: tuple[str, ...] = ()
+    index_timing: Array | float = 0.0
+    catchability: Array | float = 1.0  # by draw and index
 
     @property
     def depletion(self) -> Array:
@@ -44,7 +52,7 @@ class BiomassForecast(Forecast):
         return self.m
 
     def catch_at(self, multiple: Array | float) -> Array:
-        return multiple * self.f_msy * self.biomass
+        return np.minimum(multiple * self.f_msy, 1) * self.biomass
 
     def after(self, catch: Array | float, rng: Generator | None = None) -> "BiomassForecast":
         now, then = self.depletion, self.recent[:, 0].copy()
@@ -52,7 +60,7 @@ class BiomassForecast(Forecast):
         if not self.negative_production:
             production = np.maximum(production, 0)
         following = np.maximum(now + production + self.correction * (then - now) - catch / self.k, 0)
-        if rng is not None and np.any(self.sigma_process):
+        if rng is not None and len(now) > 1 and np.any(self.sigma_process):
             following *= np.exp(self.sigma_process * rng.standard_normal(len(now)))
         return replace(self, year=self.year + 1, recent=np.column_stack([self.recent[:, 1:], following]))
 
@@ -62,3 +70,11 @@ class BiomassForecast(Forecast):
 
     def _status_quo(self) -> Array:
         return self.last_catch * self.biomass / self.last_biomass
+
+    def _largest_catch(self) -> Array:
+        return self.biomass
+
+    def _indices(self, catch: float, rng: Generator | None = None) -> Arrays:
+        start, end = self.biomass[:, None], self.after(catch, rng).biomass[:, None]
+        expected = self.catchability * (start + self.index_timing * (end - start))
+        return dict(zip(self.index_names, expected.T, strict=False))
