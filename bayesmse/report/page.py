@@ -4,7 +4,7 @@ import base64
 import io
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
@@ -39,9 +39,14 @@ class Page:
         self.blocks.append({"kind": "heading", "text": text, "level": level})
 
     def text(self, text: str, tone: str = "plain") -> None:
-        """Add paragraphs. The tone is ``plain``, ``lead``, ``warning`` or ``code``."""
+        """Add paragraphs. The tone is ``plain``, ``lead``, ``warning``, ``note`` or ``code``."""
         for paragraph in [text] if tone == "code" else filter(None, map(str.strip, text.split("\n\n"))):
             self.blocks.append({"kind": "text", "text": paragraph, "tone": tone})
+
+    def summary(self, sentences: list[str]) -> None:
+        """Add what was found, in words that a council member could read."""
+        if sentences:
+            self.blocks.append({"kind": "items", "entries": sentences, "tone": "summary"})
 
     def items(self, items: list[str]) -> None:
         if items:
@@ -73,6 +78,14 @@ class Page:
         )
         self.blocks.append({"kind": "figure", "caption": caption, "png": packed.getvalue()})
 
+    def contents(self) -> dict[int, str]:
+        """Return the main headings by their position among the blocks."""
+        return {
+            at: block["text"]
+            for at, block in enumerate(self.blocks)
+            if block["kind"] == "heading" and block["level"] <= 2
+        }
+
     def html(self) -> str:
         environment = jinja2.Environment(
             loader=jinja2.PackageLoader("bayesmse.report", ""),
@@ -81,12 +94,16 @@ class Page:
             lstrip_blocks=True,
         )
         environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-        return environment.get_template("page.html").render(title=self.title, blocks=self.blocks)
+        template = environment.get_template("page.html")
+        return template.render(title=self.title, blocks=self.blocks, contents=self.contents())
 
     def markdown(self, stem: str) -> dict[str, bytes]:
         """Return the files of a Markdown page, by name: ``stem.md`` and its pictures."""
         parts, files = [f"# {_escaped(self.title)}"], dict[str, bytes]()
-        for block in self.blocks:
+        contents = self.contents()
+        for at, block in enumerate(self.blocks):
+            if at == min(contents, default=None):
+                parts.append(f"Contents: {' · '.join(_links(contents.values()))}")
             if block["kind"] == "heading":
                 parts.append(f"{'#' * block['level']} {_escaped(block['text'])}")
             elif block["kind"] == "text" and block["tone"] == "code":
@@ -106,6 +123,15 @@ class Page:
                 files[name] = block["png"]
                 parts += [f"![Figure {len(files)}]({name})", _escaped(block["caption"])]
         return {f"{stem}.md": ("\n\n".join(filter(None, parts)) + "\n").encode(), **files}
+
+
+def _links(headings: Iterable[str]) -> Iterator[str]:
+    """Link to headings by the anchors that GitHub and its like give them."""
+    seen: list[str] = []
+    for text in headings:
+        anchor = re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-")
+        yield f"[{_escaped(text)}](#{anchor}{f'-{seen.count(anchor)}' if anchor in seen else ''})"
+        seen.append(anchor)
 
 
 def _escaped(text: str) -> str:

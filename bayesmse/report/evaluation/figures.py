@@ -13,32 +13,14 @@ from bayesmse.arrays import Array
 from bayesmse.experiments.view import RunView
 from bayesmse.report.page import Page, number
 from bayesmse.report.style import COLOURS, GREY, MARKERS, band, kobe_background, label, panels, shared_legend
+from bayesmse.report.words import capitalised, words
 from bayesmse.settings import settings
 
-_NAMES = {
-    "ssb": "Spawning biomass (catch units)",
-    "catch": "Catch (catch units)",
-    "advice": "Catch limit (catch units)",
-    "f": "F (per year)",
-    "ssb/ssb_msy": "S / S_MSY",
-    "catch/msy": "Catch / MSY",
-    "f/f_limit": "F / limit F",
-    "f/f_msy": "F / F_MSY",
-    "p_overfishing": "Probability of overfishing",
-    "p_overfished": "Probability of being overfished",
-    "catch_msy": "Catch / MSY",
-    "final_catch_msy": "Final catch / MSY",
-    "initial_catch_msy": "Initial catch / MSY",
-    "mean_ssb_smsy": "Mean S / S_MSY",
-    "f_fmsy": "F / F_MSY",
-    "ssb_smsy": "S / S_MSY",
-    "catch_aav": "Average annual variation in catch",
-    "biomass": "Spawning biomass (catch units)",
-}
+_UNITS = {"f": " (per year)"} | dict.fromkeys(("ssb", "biomass", "catch", "advice"), " (catch units)")
 
 
 def axis_name(name: str) -> str:
-    return label(_NAMES.get(name, name), 30)
+    return label(capitalised(words(name)) + _UNITS.get(name, ""), 30)
 
 
 def colour(position: int) -> str:
@@ -186,7 +168,7 @@ class Response(Exhibit):
                 )
             one.set(title=label(title, 100 // len(groups)) if position < len(groups) else "")
             one.set(ylabel=axis_name(metric) if position % len(groups) == 0 else "")
-            one.set(xlabel=self.by if position >= len(axes) - len(groups) else "")
+            one.set(xlabel=axis_name(self.by) if position >= len(axes) - len(groups) else "")
             if len(levels) < 8 or not numeric:
                 one.set_xticks(
                     places, levels, rotation=0 if sum(map(len, levels)) < 60 / len(groups) + 5 else 90
@@ -283,8 +265,8 @@ class Kobe(Exhibit):
                 one.plot(
                     np.nanmedian(status, axis=0), np.nanmedian(f, axis=0), "k-o", lw=1, ms=4, markevery=[-1]
                 )
-            one.set(title=label(title, 24), ylabel="F / limit F" if position % 4 == 0 else "")
-            one.set(xlabel="S / S_MSY" if position >= len(axes) - 4 else "")
+            one.set(title=label(title, 24), ylabel="F/limit F" if position % 4 == 0 else "")
+            one.set(xlabel="B/B_MSY" if position >= len(axes) - 4 else "")
         return figure
 
 
@@ -303,10 +285,10 @@ class Table(Exhibit):
         rows = []
         for _, cells in view.split(view.select(self.where), self.rows):
             if len(cells):
-                row = {factor: cells[factor].iloc[0] for factor in self.rows}
+                row = {words(factor): cells[factor].iloc[0] for factor in self.rows}
                 for metric in self.metrics:
                     values = pooled(view.draws(cells, metric), self.statistic, self.comparisons)
-                    row[metric] = (
+                    row[words(metric)] = (
                         "{} ({} to {})".format(*map(number, values)) if np.isfinite(values[0]) else ""
                     )
                 rows.append(row)

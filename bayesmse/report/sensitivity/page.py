@@ -10,7 +10,8 @@ from bayesmse.checks.influence import CONFLICT_P, SENSITIVE
 from bayesmse.data.export import from_json
 from bayesmse.report.page import Page, number
 from bayesmse.report.sensitivity import plots as plots
-from bayesmse.report.sensitivity.plots import named, percent
+from bayesmse.report.sensitivity.plots import percent
+from bayesmse.report.words import words
 from bayesmse.store.groups import as_frame
 
 _ESTIMATES = {"ofl": "OFL", "abc": "ABC"}
@@ -32,7 +33,7 @@ def sensitivity_page(result: xr.DataTree) -> Page:
         f"and an ABC of {number(base['abc'])}{units} for {result.attrs['year']}.",
         "lead",
     )
-    page.items(summary(result))
+    page.summary(summary(result))
     # With a closed fishery the ABC has no relative change to show.
     shown = "abc" if base["abc"] > 0 else "ofl"
     usable = variants[variants["ofl"].notna() & ~variants["note"].str.startswith("not converged")]
@@ -97,11 +98,11 @@ def summary(result: xr.DataTree) -> list[str]:
     for name in plots.by_reach(shifts, change):
         own = shifts[shifts["parameter"] == name].sort_values("shift").iloc[[0, -1]].drop_duplicates("shift")
         effects = (f"by {percent(row[change])} at ×{row['shift']:g}" for _, row in own.iterrows())
-        lines.append(f"Moving the prior on {named(name)} changes the {what} {' and '.join(effects)}.")
+        lines.append(f"Moving the prior on {words(name)} changes the {what} {' and '.join(effects)}.")
     if len(widths):
         row = widths.loc[widths[change].abs().idxmax()]
         lines.append(
-            f"Of the widths, that of {named(row['parameter'])} matters most: {percent(row[change])} at "
+            f"Of the widths, that of {words(row['parameter'])} matters most: {percent(row[change])} at "
             f"×{row['width']:g}."
         )
     risks = usable[usable["kind"].isin(["shift", "width", "set"])].dropna(subset="p_overfishing")
@@ -110,18 +111,18 @@ def summary(result: xr.DataTree) -> list[str]:
         lines.append(
             f"The present ABC has a {variants['p_overfishing'].iloc[0]:.0%} probability of overfishing. "
             "Under the "
-            f"least favourable single change ({named(row['parameter'])}, {row['variant']}) it has "
+            f"least favourable single change ({words(row['parameter'])}, {row['variant']}) it has "
             f"{row['p_overfishing']:.0%}."
         )
     if len(priors) and priors["share"].notna().any():
         row = priors.loc[priors["share"].idxmax()]
         held = [
-            named(name)
+            words(name)
             for name in priors["parameter"][priors["fixed"] == 1]
             if name in set(shifts["parameter"])
         ]
         lines.append(
-            f"Most worth measuring: {named(row['parameter'])}. Knowing it exactly would remove about "
+            f"Most worth measuring: {words(row['parameter'])}. Knowing it exactly would remove about "
             f"{row['share']:.0%} of the variance of log OFL."
             + (
                 f" That variance leaves out what is fixed ({', '.join(held)}), which may matter more."
@@ -132,12 +133,12 @@ def summary(result: xr.DataTree) -> list[str]:
     if "diagnosis" in priors:
         conflicts = priors[priors["diagnosis"] == "conflict"]
         lines += [
-            f"The data conflict with the prior on {named(row['parameter'])}: they put it "
+            f"The data conflict with the prior on {words(row['parameter'])}: they put it "
             f"{'higher' if row['conflict_z'] > 0 else 'lower'}, by {abs(row['conflict_z']):.1f} standard "
             "deviations."
             for _, row in conflicts.iterrows()
         ] or ["No conflict was found between a prior and the data."]
-    if absent := [named(name) for name in variants["parameter"][variants["kind"] == "absent"]]:
+    if absent := [words(name) for name in variants["parameter"][variants["kind"] == "absent"]]:
         lines.append(f"Not varied, as this model has no prior on them: {', '.join(absent)}.")
     if lost := int((variants["kind"] != "absent").sum() - len(usable)):
         lines.append(f"Variants with no usable result: {lost}. Their notes say why.")
@@ -150,7 +151,7 @@ def _add_table(page: Page, rows: pd.DataFrame) -> None:
     changes = zip(rows["abc_change"], rows["abc_change_mcse"], rows["kind"], strict=True)
     table = pd.DataFrame(
         {
-            "prior on": rows["parameter"].map(named),
+            "prior on": rows["parameter"].map(words),
             "variant": rows["variant"],
             "becomes": rows["prior"].where(rows["kind"] == "set", numbers),
             "OFL": rows["ofl"],
@@ -177,7 +178,7 @@ def _add_table(page: Page, rows: pd.DataFrame) -> None:
 def _add_notes(page: Page, rows: pd.DataFrame) -> None:
     noted = rows[rows["note"] != ""]
     page.items(
-        [f"{named(row['parameter'])}, {row['variant']}: {row['note']}." for _, row in noted.iterrows()]
+        [f"{words(row['parameter'])}, {row['variant']}: {row['note']}." for _, row in noted.iterrows()]
     )
 
 
@@ -202,10 +203,11 @@ def _add_priors(page: Page, priors: pd.DataFrame, prior_only: bool) -> None:
             for s, e, fixed in shares
         ]
     )
-    page.table(table.rename(columns=lambda name: name.replace("_", " ")))
+    page.table(table.assign(parameter=table["parameter"].map(words)).rename(columns=words))
     if "diagnosis" not in priors:
         return
     page.heading("Priors against the data")
+    priors = priors.assign(parameter=priors["parameter"].map(words))
     columns = {
         "parameter": "prior on",
         "prior_sensitivity": "sensitivity to its prior",

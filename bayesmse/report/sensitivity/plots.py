@@ -8,22 +8,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayesmse.report.page import number
 from bayesmse.report.style import BLACK, BLUE, GREEN, GREY, VERMILION, label, panels
-
-_NAMES = {
-    "m": "M",
-    "fmsy_m": "F_MSY/M",
-    "bmsy_b0": "B_MSY/B0",
-    "depletion": "depletion (B/B0)",
-    "k": "K",
-    "initial_depletion": "initial depletion",
-    "sigma_process": "process error",
-    "sigma_index": "added index error",
-    "sigma_recruitment": "recruitment variability",
-}
-
-
-def named(parameter: str) -> str:
-    return _NAMES.get(parameter, parameter)
+from bayesmse.report.words import words
 
 
 def percent(change: float, decimals: int = 0) -> str:
@@ -56,7 +41,7 @@ def tornado(rows: pd.DataFrame, shown: str) -> Figure:
     low, high = min(rows[change].min(), 0), max(rows[change].max(), 0)
     margin = 0.42 * max(high - low, 0.06)
     axes[0].set(xlim=(low - margin, high + margin), ylim=(len(names) - 0.5, -0.5))
-    axes[0].set_yticks(range(len(names)), [label(named(name)) for name in names])
+    axes[0].set_yticks(range(len(names)), [label(words(name)) for name in names])
     marks = [Patch(color=BLUE, label="lower or narrower"), Patch(color=VERMILION, label="higher or wider")]
     figure.legend(handles=marks, loc="outside lower center", ncols=2)
     return figure
@@ -74,7 +59,7 @@ def responses(rows: pd.DataFrame, base: pd.Series, units: str) -> Figure:
             axes[column].errorbar(
                 own["shift"], own[quantity], errors, fmt=marks, color=colour, ms=4, label=quantity.upper()
             )
-        axes[column].set_title(label(named(name), 90 // len(names)))
+        axes[column].set_title(label(words(name), 90 // len(names)))
         if levels > 1:
             axes[len(names) + column].plot(own["shift"], own["b_bmsy"], "o-", color=GREEN, ms=4)
     for one in axes:
@@ -106,14 +91,14 @@ def heat_map(grid: pd.DataFrame, usable: pd.DataFrame, shown: str) -> Figure:
         one.text(x, y, text, ha="center", va="center", fontsize=8.5, fontweight=weight)
     one.set_xticks(range(len(shifts)), [f"×{shift:g}" for shift in shifts])
     one.set_yticks(range(len(shifts)), [f"×{shift:g}" for shift in shifts])
-    one.set(xlabel=f"Centre of the prior on {named(first)}", ylabel=f"Centre of the prior on {named(second)}")
+    one.set(xlabel=f"Centre of the prior on {words(first)}", ylabel=f"Centre of the prior on {words(second)}")
     return figure
 
 
 def shares(priors: pd.DataFrame) -> Figure:
     priors = priors.sort_values("share")
     figure, (one,) = panels(height=0.6 + 0.32 * len(priors), width=6.5)
-    names = [label(named(name)) for name in priors["parameter"]]
+    names = [label(words(name)) for name in priors["parameter"]]
     one.barh(names, priors["share"], 0.6, xerr=2 * priors["share_mcse"], color=BLUE)
     one.set(xlim=(0, 1), xlabel="Share of the variance of log OFL")
     one.xaxis.set_major_formatter(PercentFormatter(1))

@@ -1,0 +1,98 @@
+"""Words for the identifiers that files and options use."""
+
+_WORDS = {
+    # Parameters and estimates
+    "m": "natural mortality M",
+    "r": "growth rate r",
+    "k": "unfished biomass K",
+    "fmsy_m": "F_MSY/M",
+    "bmsy_b0": "B_MSY/B0",
+    "depletion": "depletion (B/B0)",
+    "initial_depletion": "initial depletion",
+    "sigma_process": "process error",
+    "sigma_index": "added index error",
+    "sigma_recruitment": "recruitment variability",
+    "sigma_r": "recruitment variability",
+    "phi_r": "recruitment autocorrelation",
+    "sigma_f": "yearly change in log F",
+    "initial_f": "F in the first year",
+    "final_f": "F in the last year",
+    "dispersion": "dispersion of age samples",
+    "shape": "shape of the production curve",
+    "harvest_msy": "harvest rate at MSY",
+    "msy": "MSY",
+    "ofl": "OFL",
+    "abc": "ABC",
+    "pstar": "P*",
+    "ssb": "spawning biomass",
+    "ssb0": "unfished biomass",
+    "ssb_msy": "B_MSY",
+    "f": "F",
+    "f_msy": "F_MSY",
+    "f_limit": "the limit F",
+    "f_max": "F_max",
+    "advice": "catch limit",
+    "b_bmsy": "B/B_MSY",
+    "f_fmsy": "F/F_MSY",
+    "r_hat": "R-hat",
+    "ess_bulk": "bulk ESS",
+    "ess_tail": "tail ESS",
+    "mcse": "Monte Carlo error",
+    # Series and metrics of the closed loop
+    "ssb/ssb_msy": "B/B_MSY",
+    "catch/msy": "catch/MSY",
+    "f/f_limit": "F/limit F",
+    "f/f_msy": "F/F_MSY",
+    "f_flimit": "F/limit F",
+    "f_ratio": "F/limit F",
+    "p_overfishing": "chance of overfishing",
+    "p_overfishing_estimated": "chance that overfishing is declared",
+    "p_overfished": "chance of being overfished",
+    "p_overfished_end": "chance of ending overfished",
+    "p_above_fmax": "chance of F above F_max",
+    "p_above_fmsy": "chance of F above F_MSY",
+    "p_green": "chance of Kobe green",
+    "p_ever_below_limit": "chance of ever falling below the limit",
+    "ices_risk1": "ICES risk 1",
+    "ices_risk2": "ICES risk 2",
+    "ices_risk3": "ICES risk 3",
+    "catch_msy": "catch/MSY",
+    "catch_short": "short-term catch",
+    "catch_long": "long-term catch",
+    "initial_catch_msy": "initial catch/MSY",
+    "final_catch_msy": "final catch/MSY",
+    "ssb_smsy": "B/B_MSY",
+    "ssb_smsy_end": "final B/B_MSY",
+    "mean_ssb_smsy": "mean B/B_MSY",
+    "initial_ssb_smsy": "initial B/B_MSY",
+    "delta_s5": "change in biomass over 5 years",
+    "delta_s15": "change in biomass over 15 years",
+    "aav": "yearly change in catch",
+    "catch_aav": "yearly change in catch",
+    "final_catch_aav": "final yearly change in catch",
+    "closures": "chance of a closure",
+    "percentile": "percentile of the true OFL",
+    "ofl_sigma": "log-scale SD of the OFL",
+    "phi_biomass": "autocorrelation of biomass errors",
+    "phi_biomass_change": "change in that autocorrelation",
+    "phi_recruitment": "autocorrelation of recruitment errors",
+}
+
+
+def words(name: object) -> str:
+    """Put an identifier in words, keeping any ``[label]``. Anything else is left as it is."""
+    stem, bracket, rest = str(name).partition("[")
+    plain = _WORDS.get(stem, stem.replace("_", " ") if stem.isidentifier() and stem.islower() else stem)
+    return f"{plain} ({rest[:-1]})" if plain != stem and rest.endswith("]") else plain + bracket + rest
+
+
+def capitalised(text: str) -> str:
+    """Raise the first letter, and leave the others."""
+    return text[:1].upper() + text[1:]
+
+
+def listed(names: list[str], most: int = 6) -> str:
+    """Write "a, b and c"; a long list ends with a count of the rest."""
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
