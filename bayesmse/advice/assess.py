@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,21 +10,19 @@ import numpy as np
 
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
+from bayesmse.advice.request import check_request, up_to
 from bayesmse.advice.stages import build_assessment, build_procedure
+from bayesmse.data.age_settings import AgeSettings
 from bayesmse.data.export import from_json
-from bayesmse.data.read import read_data
+from bayesmse.data.read import read_data, stock_names
 from bayesmse.data.stock import StockData
-from bayesmse.errors import InputError
+from bayesmse.errors import FitError, InputError
 from bayesmse.inference.assessment import Assessment, Progress
-from bayesmse.limits import LIMITS
 from bayesmse.models.model import Model
 from bayesmse.priors.prior import Prior
 from bayesmse.priors.sets import gather_priors
 from bayesmse.rules.advice import Rule
 from bayesmse.rules.builtin import RULES
-from bayesmse.rules.catch_only import CatchOnly
-from bayesmse.rules.fishing_mortality import NoLimit
-from bayesmse.rules.index_alarm import IndexAlarm
 from bayesmse.settings import configure
 from bayesmse.store.components import component
 
@@ -46,6 +44,10 @@ def assess(
     overfished: float = 0.5,
     seed: int = 1,
     progress: Progress | None = None,
+    columns: Mapping[str, str] | None = None,
+    stock: str | None = None,
+    last_year: int | None = None,
+    settings: Mapping[str, Any] | None = None,
 ) -> "xr.DataTree":
     """Fit a model to a stock and set its ABC.
 
@@ -75,6 +77,15 @@ def assess(
     seed : int
     progress : callable, optional
         Called with a stage's name and the fraction of it done, or None.
+    columns : mapping of str to str, optional
+        Roles of the data's columns, as for `read_data`.
+    stock : str, optional
+        One stock of a file of many. ``"all"`` gives a tree with a child for each; a stock that fails is left
+        out, with a warning, and its message is in the attribute ``failures``, as JSON.
+    last_year : int, optional
+        Use no data after this year.
+    settings : mapping, optional
+        Settings of the data, such as ``{"blocks": [1995, 2008], "catch_sample_size": 50}`` for ages.
 
     Returns
     -------
@@ -103,12 +114,36 @@ def assess(
         "overfished": overfished,
         "seed": seed,
     }
-    stock = read_data(*(data if isinstance(data, list | tuple) else [data]))
+    sources = data if isinstance(data, list | tuple) else [data]
     procedure = replace(procedure, assessment=assessment, rule=chosen)
-    result = advise(stock, procedure, configure(Horizon, wanted, "assess"), progress)
-    if result.attrs["warning"]:
-        warnings.warn(result.attrs["warning"], stacklevel=2)
-    return result
+    horizon, ages = configure(Horizon, wanted, "assess"), configure(AgeSettings, settings or {}, "settings")
+
+    def one(name: str | None) -> "xr.DataTree":
+        read = up_to(ages.apply(read_data(*sources, columns=columns, stock=name)), last_year)
+        result = advise(read, procedure, horizon, progress)
+        if result.attrs["warning"]:
+            warnings.warn(f"{name + ': ' if name else ''}{result.attrs['warning']}", stacklevel=3)
+        return result
+
+    return _each(stock_names(*sources, columns=columns), one) if stock == "all" else one(stock)
+
+
+def _each(names: Sequence[str], assess_one: Callable[[str], "xr.DataTree"]) -> "xr.DataTree":
+    import xarray as xr
+
+    if not names:
+        raise InputError("stock='all' needs data of several stocks; these are of one.")
+    results, failures = {}, {}
+    for name in names:
+        try:
+            # A slash would make a path in the tree.
+            results[name.replace("/", "-")] = assess_one(name)
+        except (InputError, FitError) as error:
+            failures[name] = str(error)
+            warnings.warn(f"{name}: no advice: {error}", stacklevel=3)
+    batch = xr.DataTree(children=results)
+    batch.attrs = {"kind": "batch", "failures": json.dumps(failures)}
+    return batch
 
 
 def chosen_rule(rule: str | Rule | None, procedure: Procedure, pstar: float | None) -> Rule:
@@ -121,25 +156,6 @@ def chosen_rule(rule: str | Rule | None, procedure: Procedure, pstar: float | No
     return chosen
 
 
-def check_request(data: StockData, procedure: Procedure, horizon: Horizon) -> StockData:
-    """Refuse what cannot work, before PyMC is imported; return the data with the limits already set."""
-    data = replace(data, limits={**data.limits, **(horizon.limits or {})})
-    if horizon.first_year(data, procedure.lag) - data.years[-1] > LIMITS["years of advice"]:
-        raise InputError(
-            f"advice must start within {LIMITS['years of advice']} years of the data, {data.years[-1]}."
-        )
-    if procedure.assessment is not None:
-        procedure.assessment._check(data)
-    # A built-in rule that needs no draws, or will get none, can be tried at once.
-    rule, bare = procedure.rule, replace(procedure, assessment=None)
-    drawless = procedure.assessment is None or isinstance(rule, CatchOnly | IndexAlarm | NoLimit)
-    if drawless and type(rule) in RULES.values():
-        advice = rule(bare._assess(data, np.random.default_rng(0)).forecast, data)
-        if advice.catch is None:
-            raise InputError("this rule sets no catch limit, so it gives no ABC.")
-    return data
-
-
 def advise(
     data: StockData, procedure: Procedure, horizon: Horizon, progress: Progress | None = None
 ) -> "xr.DataTree":
@@ -148,7 +164,7 @@ def advise(
     from bayesmse.checks.fit import with_fit_checks
     from bayesmse.threads import one_thread
 
-    data = check_request(data, procedure, horizon)
+    data, horizon = check_request(data, procedure, horizon)
     with one_thread():
         fit = procedure._assess(data, np.random.default_rng(horizon.seed), None, progress)
         if progress:

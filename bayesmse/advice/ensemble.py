@@ -13,14 +13,16 @@ import pandas as pd
 import xarray as xr
 
 from bayesmse.advice.assess import chosen_rule
-from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.reopen import Reopened, reopen
-from bayesmse.advice.risks import advice_rows, decision_rows, optional
+from bayesmse.advice.assessed import Assessed, assessed
+from bayesmse.advice.cautions import advice_cautions
+from bayesmse.advice.procedure import Procedure, check_needs
+from bayesmse.advice.risks import BATCHES, project
+from bayesmse.advice.tree import advice_groups
 from bayesmse.arrays import Array
 from bayesmse.checks.fit import psis_loo
 from bayesmse.checks.influence import FEWEST_DRAWS
 from bayesmse.errors import InputError
-from bayesmse.inference.assessment import Fit
+from bayesmse.population.forecast import Forecast
 from bayesmse.population.mixture import Mixture, apportion
 from bayesmse.rules.advice import Rule, quantile
 from bayesmse.store.components import describe
@@ -28,7 +30,7 @@ from bayesmse.store.groups import as_group
 from bayesmse.store.results import provenance
 from bayesmse.threads import one_thread
 
-_DRAWS, _BATCHES = 20_000, 20
+_DRAWS = 20_000
 Results = Mapping[str, xr.DataTree]
 
 
@@ -138,7 +140,7 @@ def ensemble(
     """
     _check_several(results)
     with one_thread():
-        stocks = {name: reopen(result) for name, result in results.items()}
+        stocks = {name: assessed(result) for name, result in results.items()}
         first = next(iter(stocks.values()))
         for name, stock in stocks.items():
             ours, theirs = ((one.data.years[-1], one.data.units, one.data.limits) for one in (stock, first))
@@ -148,9 +150,11 @@ def ensemble(
                     "already set."
                 )
         procedure = replace(first.procedure, assessment=None, rule=chosen_rule(rule, first.procedure, pstar))
+        for name, stock in stocks.items():
+            check_needs(procedure.rule, stock.forecast._gives(), str(name))
         scores = compare(results).set_index("model").loc[list(results)] if weights == "stacking" else None
         shares = _shares(list(results), weights) if scores is None else scores["weight"].to_numpy()
-        tree = _advise(stocks, apportion(shares, _DRAWS), procedure, scores)
+        tree, cautions = _advise(stocks, apportion(shares, _DRAWS), procedure, scores)
     counted = [
         name for name, share in zip(results, tree["members"].dataset["weight"].values, strict=True) if share
     ]
@@ -159,7 +163,7 @@ def ensemble(
         **{name: next(iter(results.values())).attrs[name] for name in ("data", "horizon")},
         "procedure": json.dumps(describe(procedure)),
         "weights": weights if isinstance(weights, str) else "stated",
-        "cautions": json.dumps(_cautions([stocks[name] for name in counted], scores)),
+        "cautions": json.dumps(_cautions({name: stocks[name] for name in counted}, scores) + cautions),
         "warning": warning,
     }
     tree["advice"].attrs["warning"] = warning
@@ -181,69 +185,54 @@ def _shares(names: list[str], weights: Any) -> Array:
     return np.array(values, dtype=float) / max(values)
 
 
-def _mixed(stocks: list[Reopened], counts: Array, part: int = 0, parts: int = 1) -> Mixture:
+def _mixed(forecasts: list[Forecast], counts: Array, part: int = 0, parts: int = 1) -> Mixture:
     """Mix evenly spaced draws from one consecutive part of each member's."""
-    members, rng = [], np.random.default_rng(stocks[0].horizon.seed)
-    for (data, _, assessment, _, fit), count in zip(stocks, counts, strict=True):
+    members = []
+    for forecast, count in zip(forecasts, counts, strict=True):
         if count:
             places = (part + (np.arange(count) + 0.5) / count) / parts
-            rows = (places * len(fit.forecast.ofl)).astype(int)
-            draws = {name: values[rows] for name, values in fit.draws.items()}
-            members.append(assessment.model.forecast(draws, data, fit.inputs, rng))
+            members.append(forecast._take((places * len(forecast.ofl)).astype(int)))
     return Mixture(members)
 
 
 def _advise(
-    stocks: dict[str, Reopened], counts: Array, procedure: Procedure, scores: pd.DataFrame | None
-) -> xr.DataTree:
-    members = list(stocks.values())
-    data, horizon, first = members[0].data, members[0].horizon, members[0].first_year
-    fit, rng = Fit({}, _mixed(members, counts), "ensemble"), np.random.default_rng([horizon.seed, 1])
-    decisions, rows = advice_rows(
-        procedure, fit, data, first, horizon.years, horizon.overfished, horizon.seed
-    )
-    batches = []
-    for part in range(_BATCHES):
-        batch = _mixed(members, apportion(counts, _DRAWS // _BATCHES), part, _BATCHES)
-        batches.append(
-            [made.advice.catch or 0.0 for made in procedure._decide(batch, data, first, horizon.years, rng)]
-        )
-    for row, error in zip(rows, np.std(batches, axis=0, ddof=1) / math.sqrt(_BATCHES), strict=True):
-        row["abc_mcse"] = error
-
-    table = []
+    stocks: dict[str, Assessed], counts: Array, procedure: Procedure, scores: pd.DataFrame | None
+) -> tuple[xr.DataTree, list[str]]:
+    data, _, horizon, *_ = next(iter(stocks.values()))
+    forecasts, rng = [stock.forecast for stock in stocks.values()], np.random.default_rng([horizon.seed, 1])
+    mixture, few = _mixed(forecasts, counts), apportion(counts, _DRAWS // BATCHES)
+    batches = [_mixed(forecasts, few, part, BATCHES) for part in range(BATCHES)]
+    projection = project(procedure, mixture, data, horizon, batches, chains=0)
+    first, table, streams = projection.advice[0], [], {}
     for (name, stock), count in zip(stocks.items(), counts, strict=True):
-        advice, own = procedure._decide(stock.fit.forecast, stock.data, first, 1, rng)[0]
+        decisions = procedure._decide(stock.forecast, stock.data, first["year"], horizon.years, rng)
+        streams[f"advice of {name}"] = [made.advice.catch for made in decisions]
+        advice, own = decisions[0]
         table.append(
             {
                 "member": str(name),
-                "model": stock.assessment.model.name,
+                "model": stock.model,
                 "weight": count / _DRAWS,
                 "ofl": quantile(own.ofl),
                 "abc": advice.catch,
-                "b_bmsy": quantile(optional(own, "b_bmsy")),
-                "p_overfishing": (rows[0]["abc"] > own.ofl).mean() if len(own.ofl) > 1 else math.nan,
+                "b_bmsy": quantile(own._optional("b_bmsy")),
+                "p_overfishing": (first["abc"] > own.ofl).mean() if len(own.ofl) > 1 else math.nan,
                 **({} if scores is None else scores.drop(columns="weight").loc[[name]].to_dict("records")[0]),
             }
         )
-    drawn = {name: optional(decisions[0].forecast, name) for name in ("ofl", "b_bmsy", "depletion")}
-    drawn = {name: values for name, values in drawn.items() if len(values) > 1}
+    start, member = projection.decisions[0].forecast, np.repeat(range(len(counts)), counts)
+    drawn = {name: start._optional(name) for name in ("ofl", "b_bmsy", "depletion")}
     posterior = xr.Dataset(
-        {name: (("chain", "draw"), values[None]) for name, values in drawn.items()},
-        {"chain": [0], "draw": np.arange(_DRAWS), "member": ("draw", np.repeat(range(len(counts)), counts))},
+        {name: (("chain", "draw"), values[None]) for name, values in drawn.items() if len(values) > 1},
+        {"chain": [0], "draw": np.arange(_DRAWS), "member": ("draw", member)},
     )
-    risks = decision_rows(decisions, data, first, horizon.candidates, horizon.overfished, horizon.seed)
-    return xr.DataTree.from_dict(
-        {
-            "advice": as_group(rows).swap_dims(row="year"),
-            "decisions": as_group(risks),
-            "posterior": posterior,
-            "members": as_group(table),
-        }
-    )
+    states = {str(name): np.flatnonzero(member == at) for at, name in enumerate(stocks) if counts[at]}
+    groups = advice_groups(projection, procedure, data, horizon, states=states, streams=streams)
+    tree = xr.DataTree.from_dict(groups | {"posterior": posterior, "members": as_group(table)})
+    return tree, advice_cautions(projection, mixture, procedure, data)
 
 
-def _cautions(stocks: list[Reopened], scores: pd.DataFrame | None) -> list[str]:
+def _cautions(stocks: dict[str, Assessed], scores: pd.DataFrame | None) -> list[str]:
     cautions = []
     if scores is not None:
         cautions.append(
@@ -252,10 +241,11 @@ def _cautions(stocks: list[Reopened], scores: pd.DataFrame | None) -> list[str]:
         )
         if unreliable := int(scores["unreliable"].sum()):
             cautions.append(f"Points whose k-hat is too high for their score to be reliable: {unreliable}.")
-    if any(stock.assessment.model.name == "dcac" for stock in stocks):
-        cautions.append(
-            "DCAC has no dynamics: its draws of the OFL and of status do not respond to the catch."
-        )
-    if any(stock.fit.method == "mode" for stock in stocks):
+    cautions += [
+        f"{name} has no dynamics: its draws of the OFL and of status do not respond to the catch."
+        for name, stock in stocks.items()
+        if not stock.forecast._dynamic
+    ]
+    if any(len(stock.forecast.ofl) == 1 for stock in stocks.values()):
         cautions.append("A member is a point estimate, so the mixture understates the uncertainty.")
     return cautions

@@ -18,7 +18,13 @@ class Horizon:
     candidates: Annotated[tuple[NonNegative, ...], Field(max_length=100)] | None = None
     overfished: Positive = 0.5
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    # The years after the last known catch whose surveys are used.
+    survey_years: tuple[int, ...] = ()
+
+    def last_catch_year(self, data: StockData) -> int:
+        """Return the last year whose catch was not assumed."""
+        return min(self.survey_years, default=int(data.years[-1]) + 1) - 1
 
     def first_year(self, data: StockData, lag: int) -> int:
-        """Advice starts after the lag, and after the last limit already set."""
-        return max(int(data.years[-1]) + lag, max(data.limits, default=0) + 1)
+        """Advice starts a lag after the last catch, and after any newer survey or limit already set."""
+        return max(self.last_catch_year(data) + lag, max([0, *self.survey_years, *data.limits]) + 1)

@@ -1,20 +1,39 @@
 """A management procedure: the same object advises a real stock and a simulated one."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, SkipValidation
 
 from bayesmse.advice.expert import Expert
-from bayesmse.arrays import Generator
+from bayesmse.arrays import Array, Generator
 from bayesmse.data.stock import StockData
+from bayesmse.data.subset import all_years
 from bayesmse.errors import FitError, InputError
 from bayesmse.inference.assessment import Assessment, Fit, Progress
 from bayesmse.population.forecast import Forecast, NoDraws
-from bayesmse.rules.advice import Advice
+from bayesmse.rules.advice import Advice, last_catch, needs, traits
 from bayesmse.rules.pstar import PStar
 from bayesmse.settings import Years, settings
+
+_NEEDS = {
+    "ofl": "the OFL",
+    "b_bmsy": "B/B_MSY",
+    "depletion": "depletion (B/B0)",
+    "dynamics": "a stock that responds to the catch",
+    "ages": "numbers at age",
+}
+
+
+def check_needs(rule: object, gives: frozenset[str], source: str) -> None:
+    """Refuse a rule that needs what a model, or another source of draws, does not give."""
+    if missing := sorted((needs(rule) or frozenset()) - gives):
+        raise InputError(
+            f"the rule {getattr(rule, 'name', '') or 'given'} needs "
+            f"{' and '.join(_NEEDS.get(name, name) for name in missing)}, which {source} does not give."
+        )
 
 
 class Decision(NamedTuple):
@@ -45,9 +64,11 @@ class Procedure:
     interim : {"catch", "f", "none"}
         In the years between, assume the limits already set (or else the last catch), or the last F; or do
         not project, so that advice made for the year after the data is applied late.
-    projection : {"constant", "advice", "limit"}
+    projection : {"constant", "advice", "limit", "average"}
         Hold the first year's advice until the next assessment; or apply the rule again each year to the
-        stock projected under the advice, or under the limit F.
+        stock projected under the advice, or under the limit F. ``"average"`` is the Mid-Atlantic council's
+        constant ABC: the mean of the years' advice, lowered until no year's risk of overfishing is above 0.5
+        and their mean is within the rule's.
     averaging : float
         Weight of the limit in force before this advice, for phasing in a change.
     """
@@ -59,7 +80,7 @@ class Procedure:
     interval: Years = 1
     lag: Years = 1
     interim: Literal["catch", "f", "none"] = "catch"
-    projection: Literal["constant", "advice", "limit"] = "advice"
+    projection: Literal["constant", "advice", "limit", "average"] = "advice"
     averaging: Annotated[float, Field(ge=0, lt=1)] = 0.0
 
     def __post_init__(self) -> None:
@@ -69,6 +90,13 @@ class Procedure:
             raise InputError("assessment must be an Assessment, such as Assessment('fox')")
         if self.observation is not None and not hasattr(self.observation, "_start"):
             raise InputError("observation must be a way to observe a stock, such as Monitoring()")
+
+    def _check_needs(self, data: StockData) -> None:
+        """Refuse a rule that this model cannot serve, where both have said enough to tell."""
+        if self.assessment is not None and hasattr(model := self.assessment.model, "_gives"):
+            gives = model._gives(self.assessment._resolve(data))
+            if gives is not None:
+                check_needs(self.rule, gives, f"the model {model.name}")
 
     def _assess(
         self, data: StockData, rng: Generator, previous: Fit | None = None, progress: Progress | None = None
@@ -83,30 +111,71 @@ class Procedure:
             {}, Forecast(year, **{name: np.array([value]) for name, value in data.status.items()}), "none"
         )
 
-    def _bridge(self, forecast: Forecast, data: StockData, year: int, rng: Generator) -> Forecast:
-        """Carry the draws across the years between the data and the advice."""
-        catch = float(data.catch[-1])
+    def _interim(
+        self, forecast: Forecast, data: StockData, year: int, rng: Generator
+    ) -> Iterator[tuple[Forecast, Array | float]]:
+        """Give the draws, as the rule sees them, and the catch assumed, from the data's end to ``year``."""
+        forecast, catch = traits(self.rule)._view(forecast), last_catch(data)
         while forecast.year < year and self.interim != "none":
             catch = data.limits.get(forecast.year, catch)
-            forecast = forecast.after(forecast._status_quo() if self.interim == "f" else catch, rng)
-        return forecast
+            taken = forecast._status_quo() if self.interim == "f" else catch
+            yield forecast, taken
+            forecast = forecast.after(taken, rng)
+        yield forecast, math.nan
+
+    @property
+    def _holds_advice(self) -> bool:
+        """With no new index, a rule that follows one would compound the same trend each year."""
+        return self.projection == "constant" or traits(self.rule)._reads_indices
 
     def _decide(
         self, forecast: Forecast, data: StockData, first: int, count: int, rng: Generator
     ) -> list[Decision]:
         """Advise for ``count`` years from ``first``."""
-        forecast = self._bridge(forecast, data, first, rng)
-        before = data.limits.get(first - 1, float(data.catch[-1]))
+        *_, (forecast, _) = self._interim(forecast, data, first, rng)
+        before = data.limits.get(first - 1, last_catch(data))
+        data = all_years(data) if traits(self.rule)._reads_indices else data
         decisions = [self._apply(forecast, data, before)]
         while len(decisions) < count:
             advice, forecast = decisions[-1]
-            if self.projection == "constant" or advice.catch is None:
+            if self._holds_advice or advice.catch is None:
                 decisions.append(decisions[-1])
                 continue
             catch = forecast.ofl if self.projection == "limit" else advice.catch
             data = with_knowledge(data, limits={**data.limits, first + len(decisions) - 1: advice.catch})
             decisions.append(self._apply(forecast.after(catch, rng), data, before))
-        return decisions
+        averaged = self.projection == "average" and not self._holds_advice
+        return self._averaged(decisions, rng) if averaged else decisions
+
+    def _averaged(self, varying: list[Decision], rng: Generator) -> list[Decision]:
+        """Replace the years' advice by its mean, or by the largest catch whose risks are allowed."""
+        catches = [made.advice.catch for made in varying if made.advice.catch is not None]
+        if len(catches) < max(len(varying), 2):
+            return varying
+        rule, seed, start = traits(self.rule), rng.integers(2**63), varying[0].forecast
+        judged = "ofl" in start._gives()
+
+        def held(catch: float, branch: str) -> list[Decision]:
+            forecast, errors, decisions = start, np.random.default_rng(seed), []
+            for made in varying:
+                risk = rule._risk(forecast, catch) if judged else math.nan
+                ofl = math.nan if judged else made.advice.ofl
+                decisions.append(Decision(Advice(catch, risk, branch, ofl=ofl), forecast))
+                forecast = forecast.after(catch, errors)
+            return decisions
+
+        def allowed(decisions: list[Decision]) -> bool:
+            risks = [made.advice.pstar for made in decisions]
+            return max(risks) <= 0.5 and sum(risks) / len(risks) <= rule._largest_mean_risk + 1e-9
+
+        low, high = 0.0, sum(catches) / len(catches)
+        decisions = held(high, "mean of the years")
+        if not judged or allowed(decisions):
+            return decisions
+        for _ in range(20):
+            middle = (low + high) / 2
+            low, high = (middle, high) if allowed(held(middle, "")) else (low, middle)
+        return held(low, "mean of the years, lowered for risk")
 
     def _apply(self, forecast: Forecast, data: StockData, before: float) -> Decision:
         advice = self.rule(forecast, data)

@@ -10,9 +10,10 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from bayesmse.advice.assess import check_request
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
+from bayesmse.advice.request import check_request, up_to
+from bayesmse.data.age_settings import AgeSettings
 from bayesmse.data.read import read_data
 from bayesmse.data.stock import StockData
 from bayesmse.data.tables.cells import clean
@@ -43,6 +44,7 @@ PRESETS: dict[str, Table] = {
 }
 _ASSESSMENT = [name for name in field_names(Assessment) if name not in ("model", "priors")]
 _ADVICE = ["interim", "projection", "averaging", "overfished"]
+_DATA = field_names(AgeSettings)
 
 
 @settings
@@ -66,6 +68,9 @@ class StockFile:
     limits: dict[int, NonNegative] = field(default_factory=dict)
     candidates: tuple[NonNegative, ...] | None = None
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] | None = None
+    columns: dict[str, str] = field(default_factory=dict)
+    stock: str | None = None
+    last_year: Annotated[int, Field(strict=True)] | None = None
 
 
 def stock_from(table: Mapping[str, Any], folder: Path, where: str) -> StockFile:
@@ -147,13 +152,21 @@ def overridden(stock: StockFile, flags: StockFile) -> StockFile:
         "prior_sets": stock.prior_sets + flags.prior_sets,
         "priors": priors | flags.priors,
         "limits": stock.limits | flags.limits,
+        "columns": stock.columns | flags.columns,
     }
     return StockFile(**values)
 
 
+def _of_the_data(stock: StockFile) -> Table:
+    """Pick out the settings that change the data."""
+    named = {key.removeprefix("data."): value for key, value in stock.settings.items()}
+    return {key: value for key, value in named.items() if key in _DATA}
+
+
 def read_stock(stock: StockFile) -> StockData:
-    """Read the data, with the labels given."""
-    data = read_data(*stock.data, fill_catch=stock.fill_catch)
+    """Read the data, with the settings and labels given."""
+    data = read_data(*stock.data, fill_catch=stock.fill_catch, columns=stock.columns, stock=stock.stock)
+    data = up_to(configure(AgeSettings, _of_the_data(stock), "data").apply(data), stock.last_year)
     name, units = clean(stock.name or "") or data.name, clean(stock.units or "") or data.units
     if max(len(stock.name or ""), len(stock.units or "")) > 200:
         raise InputError("a stock's name and units may have at most 200 characters.")
@@ -166,12 +179,10 @@ def read_stock(stock: StockFile) -> StockData:
 def build_request(stock: StockFile) -> tuple[StockData, Procedure, Horizon]:
     """Build and check everything that an assessment needs, without importing PyMC."""
     data, rule = read_stock(stock), dict(stock.rule or {})
-    if (year := min(stock.limits, default=data.years[-1])) < data.years[-1]:
-        raise InputError(f"a limit for {year} has no effect: the catch is known up to {data.years[-1]}.")
     if "plugin" not in rule:
         name = rule.pop("name", "pstar")
         rule = PRESETS.get(str(name), {"name": name}) | rule
-    fields = {"rule": _fields("rule", rule, RULES | PRESETS), "advice": _ADVICE}
+    fields = {"rule": _fields("rule", rule, RULES | PRESETS), "advice": _ADVICE, "data": _DATA}
     if stock.model is not None:
         fields = {"model": _fields("model", stock.model, MODELS), "assessment": _ASSESSMENT} | fields
     elif stock.priors or stock.prior_sets or stock.rule is None:
@@ -195,7 +206,8 @@ def build_request(stock: StockFile) -> tuple[StockData, Procedure, Horizon]:
         "rule": component("rule", rule | routed["rule"], RULES, Path(), "rule"),
     }
     procedure = configure(Procedure, stages | {"lag": stock.data_lag or 1} | routed["advice"], "advice")
-    return check_request(data, procedure, horizon), procedure, horizon
+    data, horizon = check_request(data, procedure, horizon)
+    return data, procedure, horizon
 
 
 def _fields(what: str, spec: Table, known: Mapping[str, Any]) -> list[str]:
@@ -239,7 +251,8 @@ def sources(stock: StockFile) -> str:
     plugins = {
         key: spec["plugin"] for key in ("model", "rule") if "plugin" in (spec := getattr(stock, key) or {})
     }
-    return json.dumps({"data": stock.data, "fill_catch": stock.fill_catch, "plugins": plugins})
+    reading = {key: getattr(stock, key) for key in ("data", "fill_catch", "columns", "stock", "last_year")}
+    return json.dumps(reading | {"plugins": plugins, "settings": _of_the_data(stock)})
 
 
 def stock_toml(attributes: Mapping[Any, Any], data: StockData) -> str:
@@ -251,7 +264,7 @@ def stock_toml(attributes: Mapping[Any, Any], data: StockData) -> str:
         "data": origin.get("data", ["YOUR-DATA-FILE"]),
         "name": data.name,
         "units": data.units or None,
-        "fill_catch": origin.get("fill_catch"),
+        **{key: origin.get(key) for key in ("fill_catch", "stock", "last_year")},
         "seed": horizon["seed"],
         "years": horizon["years"],
         "data_lag": procedure["lag"],
@@ -259,7 +272,9 @@ def stock_toml(attributes: Mapping[Any, Any], data: StockData) -> str:
     }
     options = {f"assessment.{key}": assessment.get(key) for key in _ASSESSMENT}
     options |= {f"advice.{key}": (procedure | horizon)[key] for key in _ADVICE}
+    options |= {f"data.{key}": value for key, value in origin.get("settings", {}).items()}
     tables = {
+        "columns": origin.get("columns", {}),
         "model": assessment.get("model", {}),
         "priors": assessment.get("priors", {}),
         "rule": procedure["rule"],
@@ -275,8 +290,9 @@ def stock_toml(attributes: Mapping[Any, Any], data: StockData) -> str:
 
 
 def _assignments(table: Table, separator: str = "\n") -> str:
+    bare = r"((assessment|advice|data)\.)?[A-Za-z0-9_]+"
     return separator.join(
-        f"{key if re.fullmatch(r'[A-Za-z0-9_.]+', key) else _toml(key)} = {_toml(value)}"
+        f"{key if re.fullmatch(bare, key) else _toml(key)} = {_toml(value)}"
         for key, value in table.items()
         if value is not None
     )

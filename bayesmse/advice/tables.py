@@ -31,7 +31,9 @@ def advice_table(result: xr.DataTree) -> pd.DataFrame:
     pandas.DataFrame
         ``year``, ``ofl`` (the median), ``abc`` and its ``abc_mcse`` in the unit of the catch; the rule's
         ``pstar`` and ``branch``; median ``b_bmsy`` at the start of the year; the ABC's ``p_overfishing``, and
-        ``p_overfished`` and ``b_bmsy_after`` once it is taken; and any failed check as ``warning``.
+        ``p_overfished`` and ``b_bmsy_after`` once it is taken; ``abc_before_reduction``, before any cut for
+        low biomass, and its ratio to the OFL as ``buffer``; median ``biomass`` and ``depletion``; the share
+        of draws that cannot supply the catch, ``p_shortfall``; and any failed check as ``warning``.
     """
     return _with_warning(result, "advice")
 

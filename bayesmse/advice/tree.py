@@ -8,47 +8,80 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmse.advice.cautions import advice_cautions
 from bayesmse.advice.draws import draw_groups
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.risks import advice_rows, decision_rows
+from bayesmse.advice.risks import Projection, Rows, decision_rows, fleet_rows, project, state_rows
 from bayesmse.checks.convergence import Check, convergence_checks
 from bayesmse.data.export import digest, to_json
 from bayesmse.data.stock import StockData
 from bayesmse.inference.assessment import Fit
+from bayesmse.rules.advice import traits
 from bayesmse.store.components import describe
 from bayesmse.store.results import provenance
 
 
 def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit: Fit) -> xr.DataTree:
     """Apply the rule to a fit, check it, and label everything."""
-    first, assessment = horizon.first_year(data, procedure.lag), procedure.assessment
-    decisions, rows = advice_rows(
-        procedure, fit, data, first, horizon.years, horizon.overfished, horizon.seed
-    )
-    groups = {"advice": _table(rows, "year")}
-    if table := decision_rows(decisions, data, first, horizon.candidates, horizon.overfished, horizon.seed):
-        groups["decisions"] = _table(table, "row")
+    projection = project(procedure, fit.forecast, data, horizon, chains=fit.chains)
+    groups, assessment = advice_groups(projection, procedure, data, horizon), procedure.assessment
+    cautions = advice_cautions(projection, fit.forecast, procedure, data)
     checks: list[Check] = []
-    cautions = [_interim(data, procedure, first)] if first > data.years[-1] + 1 and assessment else []
     if assessment is not None:
+        decisions, first = projection.decisions, projection.advice[0]["year"]
         fit = replace(fit, draws=fit.draws | {"ofl": decisions[0].forecast.ofl})
         groups |= draw_groups(assessment, data, fit, decisions, first, horizon.seed)
         free = assessment._prepare(data)[2].free
-        error = rows[0]["abc_mcse"] / rows[0]["ofl"] if rows[0]["ofl"] else 0.0
-        checks = convergence_checks(fit, list(dict.fromkeys([*free, "ofl"])), error)
+        checks = convergence_checks(fit, list(dict.fromkeys([*free, "ofl"])), relative_error(projection))
         cautions += _sampling_cautions(fit) + assessment.model._cautions(fit.draws, data)
         # Store the priors as resolved, so that a later change of defaults cannot change what this was.
         procedure = replace(procedure, assessment=replace(assessment, priors=fit.priors))
         unused = [name for name in assessment.priors if name not in fit.priors]
         cautions += [f"This model has no use for the prior set's {', '.join(unused)}."] if unused else []
+    tree = labelled_tree(groups, checks, cautions, data, procedure, horizon, fit)
+    tree.attrs["model"] = assessment.model.name if assessment else ""
+    return tree
+
+
+def relative_error(projection: Projection) -> float:
+    """Return the first ABC's Monte Carlo error over its OFL."""
+    row = projection.advice[0]
+    return row["abc_mcse"] / row["ofl"] if row["ofl"] else 0.0
+
+
+def advice_groups(
+    projection: Projection, procedure: Procedure, data: StockData, horizon: Horizon, **states: Any
+) -> dict[str, xr.Dataset]:
+    """Return the tables of a projection; ``states`` go to `state_rows`."""
+    tables = {
+        "decisions": decision_rows(projection, data, horizon),
+        "interim": projection.interim,
+        "states": state_rows(projection, data, horizon, **states),
+        "fleet_catches": fleet_rows(projection),
+    }
+    advice = _table(projection.advice, "year")
+    advice.attrs["labels"] = json.dumps(traits(procedure.rule)._labels)
+    return {"advice": advice} | {name: _table(rows, "row") for name, rows in tables.items() if rows}
+
+
+def labelled_tree(
+    groups: dict[str, xr.Dataset],
+    checks: list[Check],
+    cautions: list[str],
+    data: StockData,
+    procedure: Procedure,
+    horizon: Horizon,
+    fit: Fit,
+) -> xr.DataTree:
+    """Join an assessment's groups and its checks, with all that made them as attributes."""
     if checks:
-        groups["checks"] = _table([check._asdict() for check in checks], "check")
+        groups = groups | {"checks": _table([check._asdict() for check in checks], "check")}
     failed = [check for check in checks if not check.passed]
     remedies = dict.fromkeys(check.remedy for check in failed)
     warning = " ".join(
         [
-            f"Failed check: {c.check} is {c.value:.4g}{c.quantity and ' for ' + c.quantity} "
+            f"Failed check: {c.check} is {told_apart(c.value, c.limit)}{c.quantity and ' for ' + c.quantity} "
             f"(limit {c.limit:g})."
             for c in failed
         ]
@@ -67,32 +100,22 @@ def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit
     tree.attrs = provenance("assessment", horizon.seed) | {
         name: json.dumps(value) for name, value in stored.items()
     }
-    tree.attrs |= {
-        "model": assessment.model.name if assessment else "",
-        "method": fit.method,
-        "warning": warning,
-    }
+    tree.attrs |= {"method": fit.method, "warning": warning}
     tree.attrs |= {"data": to_json(data), "data_digest": digest(data)}
     return tree
 
 
-def _table(rows: list[dict[str, Any]], dimension: str) -> xr.Dataset:
+def told_apart(value: float, limit: float) -> str:
+    """Write a check's value with enough digits to show on which side of its limit it lies."""
+    if 1000 <= value < np.inf:
+        return f"{value:,.0f}"
+    texts = [f"{value:.{digits}g}" for digits in range(4, 18)]
+    return next((text for text in texts if float(text) != float(f"{limit:g}")), texts[0])
+
+
+def _table(rows: Rows, dimension: str) -> xr.Dataset:
     frame = pd.DataFrame(rows)
     return xr.Dataset({name: (dimension, np.array(frame[name].tolist())) for name in frame})
-
-
-def _interim(data: StockData, procedure: Procedure, first: int) -> str:
-    if procedure.interim == "none":
-        return f"The stock is not projected: advice made for {data.years[-1] + 1} is applied from {first}."
-    if procedure.interim == "f":
-        return f"Until {first}, F is assumed to stay as it was in {data.years[-1]}."
-    catch, assumed = float(data.catch[-1]), []
-    for year in range(data.years[-1] + 1, first):
-        catch = data.limits.get(year, catch)
-        assumed.append(
-            f"{catch:,.6g} in {year} ({'already set' if year in data.limits else 'as the year before'})"
-        )
-    return f"Catches before the advice starts are taken to be {', '.join(assumed)}."
 
 
 def _sampling_cautions(fit: Fit) -> list[str]:

@@ -1,15 +1,21 @@
 """``bayesmse assess``."""
 
 import json
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bayesmse.cli.options import Out, StockOptions, prepare, stock_file, with_stock_options
+from bayesmse.cli.batch import run_stocks
+from bayesmse.cli.options import Out, StockOptions, prepare, with_stock_options
 from bayesmse.cli.terminal import say, show_table, stage_progress, warn
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
+
+    from bayesmse.advice.stock_file import StockFile
+    from bayesmse.data.stock import StockData
 
 
 @with_stock_options
@@ -31,26 +37,48 @@ def assess(
       bayesmse assess catch.csv --model dbsra --prior 'm=longevity(max_age=55)' --set lag=11 --out cowcod
       bayesmse assess catch.csv --rule orcs2_p75 --set status=full --out orcs
     """
-    from bayesmse.advice.assess import advise
-    from bayesmse.advice.review.diagnose import PEELS, check_diagnosable, diagnose
-    from bayesmse.advice.stock_file import sources
-    from bayesmse.report.save import assessment_folder, save
 
-    data, procedure, horizon = prepare(options)
-    if refits:
-        check_diagnosable(data, procedure.assessment, PEELS)
-    assessment_folder(out)
-    with stage_progress() as progress:
-        result = advise(data, procedure, horizon, progress)
+    def run(stock: "StockFile", folder: Path) -> "pd.DataFrame":
+        from bayesmse.advice.assess import advise
+        from bayesmse.advice.request import uses_indices
+        from bayesmse.advice.review.diagnose import PEELS, check_diagnosable, diagnose
+        from bayesmse.advice.stock_file import sources
+        from bayesmse.advice.tables import advice_table
+        from bayesmse.report.save import assessment_folder, save
+
+        data, procedure, horizon = prepare(options, stock)
         if refits:
-            result = diagnose(result, procedure=procedure, progress=progress)
-        result.attrs["sources"] = sources(stock_file(options))
-        progress("Writing the report", None)
-        save(result, out)
-    show_advice(result)
-    say(f"\nReport: {out / 'report.html'}")
-    if result.attrs["warning"]:
-        raise typer.Exit(3)
+            check_diagnosable(data, procedure.assessment, PEELS)
+        assessment_folder(folder)
+        show_data(data, uses_indices(procedure))
+        with stage_progress() as progress:
+            result = advise(data, procedure, horizon, progress)
+            if refits:
+                result = diagnose(result, procedure=procedure, progress=progress)
+            result.attrs["sources"] = sources(stock)
+            progress("Writing the report", None)
+            save(result, folder)
+        show_advice(result)
+        say(f"\nReport: {folder / 'report.html'}")
+        return advice_table(result)
+
+    run_stocks(options, out, "advice.csv", run)
+
+
+def show_data(data: "StockData", indices_used: bool) -> None:
+    """Say, before any long work, which series will be used and all that was assumed of them."""
+    from bayesmse.data.export import main_notes, series_used
+
+    catch, *others = series_used(data)
+    say(data.name, "bold")
+    for line in [catch, *others] if indices_used or not data.indices else [catch, "Indices: not used here."]:
+        say(line)
+    notes = main_notes(data)
+    for note in notes:
+        say(f"Data: {note}")
+    if asides := len(data.notes) - len(notes):
+        say(f"Data: the report has {asides} more note{'s' * (asides > 1)}, with no bearing on the fit.")
+    say()
 
 
 def show_advice(result: "xr.DataTree") -> None:
@@ -61,6 +89,8 @@ def show_advice(result: "xr.DataTree") -> None:
 
     data = from_json(result.attrs["data"])
     say(f"{data.name}: {method_text(result)}\n", "bold")
+    for alert in json.loads(result.attrs.get("alerts", "[]")):
+        warn(f"{alert}\n")
     show_table(advice_frame(result, data, brief=True), most=50)
     if result.attrs["warning"]:
         warn(f"Do not use this ABC yet. {result.attrs['warning']}")
@@ -73,7 +103,3 @@ def show_advice(result: "xr.DataTree") -> None:
         say(flags)
     for caution in json.loads(result.attrs["cautions"]):
         say(f"Caution: {caution}")
-    for note in data.notes[:3]:
-        say(f"Data: {note}")
-    if len(data.notes) > 3:
-        say(f"Data: {len(data.notes) - 3} more in the report.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bayesmse.cli.options import Data, FillCatch, StockOptions, Units, stock_file
+from bayesmse.cli.options import Columns, Data, FillCatch, Stock, StockOptions, Units, stock_file
 from bayesmse.cli.terminal import say, show_rows
 
 
@@ -14,6 +14,8 @@ def data(
     csv: Annotated[bool, typer.Option("--csv", help="Print year, catch and each index as CSV.")] = False,
     fill_catch: FillCatch = None,
     units: Units = None,
+    columns: Columns = None,
+    name: Stock = None,
 ) -> None:
     """Show what is understood from data files.
 
@@ -25,7 +27,9 @@ def data(
     from bayesmse.advice.stock_file import read_stock
     from bayesmse.data.export import csv_text, describe, to_frame
 
-    stock = read_stock(stock_file(StockOptions(sources, fill_catch=fill_catch, units=units)))
+    stock = read_stock(
+        stock_file(StockOptions(sources, fill_catch=fill_catch, units=units, columns=columns, stock=name))
+    )
     if not csv:
         show_rows(describe(stock))
         return

@@ -116,6 +116,9 @@ class StockOptions:
     fill_catch: FillCatch = None
     units: Units = None
     seed: Seed = None
+    columns: Columns = None
+    stock: Stock = None
+    last_year: Annotated[int | None, option("--last-year", "YEAR", "Use no data after this year.")] = None
 
 
 def with_stock_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -133,20 +136,22 @@ def with_stock_options(command: Callable[..., None]) -> Callable[..., None]:
     return spliced
 
 
-def pairs(flag: str, entries: Iterable[str] | None, example: str) -> list[tuple[str, str]]:
-    """Split the ``KEY=VALUE`` entries of a repeated option."""
+def pairs(
+    flag: str, entries: Iterable[str] | None, example: str, last: bool = False
+) -> list[tuple[str, str]]:
+    """Split the ``KEY=VALUE`` entries of a repeated option; at the ``last`` "=" if keys are any text."""
     found = []
     for entry in entries or ():
-        key, _, value = map(str.strip, entry.partition("="))
-        if not key or not value or "(" in key:
+        key, _, value = map(str.strip, entry.rpartition("=") if last else entry.partition("="))
+        if not key or not value or ("(" in key and not last):
             raise InputError(f"{flag} '{entry}': write a name, '=' and a value, as in {flag} {example}.")
         found.append((key, value))
     return found
 
 
-def _distinct(flag: str, entries: Iterable[str] | None, example: str) -> dict[str, str]:
+def _distinct(flag: str, entries: Iterable[str] | None, example: str, last: bool = False) -> dict[str, str]:
     found: dict[str, str] = {}
-    for key, value in pairs(flag, entries, example):
+    for key, value in pairs(flag, entries, example, last):
         if found.setdefault(key, value) != value:
             raise InputError(f"{flag}: {key} is given twice, as {found[key]} and as {value}.")
     return found
@@ -188,6 +193,7 @@ def stock_file(options: StockOptions) -> "StockFile":
             key: _typed(text) for key, text in _distinct("--set", options.settings, "draws=4000").items()
         },
         "limits": _distinct("--limit", options.limits, "2026=1500"),
+        "columns": _distinct("--column", options.columns, "survey=index", last=True),
     }
     flags = stock_from(
         {key: value for key, value in given.items() if value not in (None, [])}, Path(), "options"
@@ -195,11 +201,10 @@ def stock_file(options: StockOptions) -> "StockFile":
     return overridden(read_stock_file(Path(options.data[0])), flags) if recorded else flags
 
 
-def prepare(options: StockOptions) -> "tuple[StockData, Procedure, Horizon]":
+def prepare(options: StockOptions, stock: "StockFile") -> "tuple[StockData, Procedure, Horizon]":
     """Read the data, and build and check the procedure and the advice wanted. PyMC is not imported."""
     from bayesmse.advice.stock_file import build_request
 
-    stock = stock_file(options)
     try:
         return build_request(stock)
     except InputError as error:

@@ -2,13 +2,20 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesmse.cli.options import Out, StockOptions, option, prepare, with_stock_options
+from bayesmse.cli.assess import show_data
+from bayesmse.cli.batch import run_stocks
+from bayesmse.cli.options import Out, StockOptions, numbers_of, option, prepare, with_stock_options
 from bayesmse.cli.terminal import say, show_table, stage_progress, warn
 from bayesmse.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesmse.advice.stock_file import StockFile
 
 
 def _listed(entries: list[str] | None) -> list[str] | None:
@@ -53,11 +60,11 @@ def sensitivity(
       bayesmse sensitivity catch.csv --model dbsra --prior 'm=longevity(max_age=55)' --vary m --out priors
     """
     from bayesmse.advice.assess import advise
+    from bayesmse.advice.request import uses_indices
     from bayesmse.advice.review.variations import Variations
     from bayesmse.report.save import result_folder, save
     from bayesmse.settings import configure
 
-    data, procedure, horizon = prepare(options)
     wanted = {
         "parameters": _listed(vary),
         "shifts": _listed(shifts),
@@ -65,30 +72,45 @@ def sensitivity(
         "grid": [] if grid == ["none"] else _listed(grid),
         "prior_sets": compare or None,
     }
-    variations = configure(Variations, {k: v for k, v in wanted.items() if v is not None}, "options")
-    variations.chosen(data, procedure)
-    result_folder(out, "sensitivity")
-    with stage_progress() as progress:
-        from bayesmse.advice.review.sensitivity_tree import sensitivity_tree
-        from bayesmse.report.sensitivity.page import brief_table, summary
 
-        assessed = advise(data, procedure, horizon, progress)
-        result = sensitivity_tree(assessed, variations, procedure, progress)
-        progress("Writing the report", None)
-        save(result, out)
-    say(f"{data.name}: {result.attrs['model']}, advice for {result.attrs['year']}\n", "bold")
-    show_table(brief_table(result), most=100)
-    say()
-    _finish(summary(result), result.attrs["warning"], out)
+    def run(stock: "StockFile", folder: Path) -> "pd.DataFrame":
+        data, procedure, horizon = prepare(options, stock)
+        variations = configure(Variations, {k: v for k, v in wanted.items() if v is not None}, "options")
+        variations.chosen(data, procedure)
+        result_folder(folder, "sensitivity")
+        show_data(data, uses_indices(procedure))
+        with stage_progress() as progress:
+            from bayesmse.advice.review.sensitivity_tree import sensitivity_tree
+            from bayesmse.report.sensitivity.page import brief_table, summary
+            from bayesmse.store.groups import as_frame
+
+            assessed = advise(data, procedure, horizon, progress)
+            result = sensitivity_tree(assessed, variations, procedure, progress)
+            progress("Writing the report", None)
+            save(result, folder)
+        say(f"{data.name}: {result.attrs['model']}, advice for {result.attrs['year']}\n", "bold")
+        show_table(brief_table(result), most=100)
+        say()
+        _finish(summary(result), result.attrs["warning"], folder)
+        return as_frame(result, "variants").assign(warning=result.attrs["warning"])
+
+    run_stocks(options, out, "sensitivity.csv", run)
 
 
 def ensemble(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Output folders of assess.")],
     out: Out,
     weights: Annotated[
-        str,
-        option("--weights", "W,...|equal|stacking", "One for each folder, in order; stacking by default."),
-    ] = "stacking",
+        list[str] | None,
+        typer.Option(
+            "--weights",
+            "--weight",
+            metavar="W,...|equal|stacking",
+            help="One for each folder, in order: with commas between, or by repeating the option. Stacking "
+            "by default.",
+            show_default=False,
+        ),
+    ] = None,
     pstar: Annotated[
         float | None,
         option("--pstar", "P", "The probability of overfishing; the first assessment's by default."),
@@ -104,7 +126,8 @@ def ensemble(
       bayesmse ensemble fox schaefer --weights 2,1 --out both
     """
     from bayesmse.advice import ensemble as ensemble_module
-    from bayesmse.advice.tables import advice_table
+    from bayesmse.data.export import from_json
+    from bayesmse.report.assessment.text import advice_frame
     from bayesmse.report.save import result_folder, save
     from bayesmse.store.groups import as_frame
     from bayesmse.store.results import load
@@ -112,23 +135,22 @@ def ensemble(
     names = [folder.resolve().name for folder in folders]
     if len(set(names)) < max(len(names), 2):
         raise InputError("give two or more folders with different names, which name the members.")
-    stated: Any = weights
-    if weights not in ("equal", "stacking"):
-        try:
-            stated = dict(zip(names, map(float, weights.split(",")), strict=True))
-        except ValueError:
-            raise InputError(
-                f"--weights '{weights}': give {len(names)} numbers, or equal, or stacking."
-            ) from None
+    stated: Any = "stacking"
+    if weights and weights != [stated]:
+        numbers = numbers_of(weights, len(names))
+        stated = dict(zip(names, numbers, strict=True)) if numbers else "equal"
     result_folder(out, "ensemble")
     result = ensemble_module.ensemble(dict(zip(names, map(load, folders), strict=True)), stated, pstar=pstar)
     save(result, out)
-    for table in (as_frame(result, "members").iloc[:, :8], advice_table(result).iloc[:, :7]):
+    data = from_json(result.attrs["data"])
+    for table in (as_frame(result, "members").iloc[:, :8], advice_frame(result, data, brief=True)):
         show_table(table, most=50)
         say()
     _finish(
         [f"Caution: {text}" for text in json.loads(result.attrs["cautions"])], result.attrs["warning"], out
     )
+    if result.attrs["warning"]:
+        raise typer.Exit(3)
 
 
 def _finish(lines: list[str], warning: str, out: Path) -> None:
@@ -137,5 +159,3 @@ def _finish(lines: list[str], warning: str, out: Path) -> None:
     if warning:
         warn(warning)
     say(f"\nReport: {out / 'report.html'}")
-    if warning:
-        raise typer.Exit(3)

@@ -1,9 +1,15 @@
 """What a rule sees: draws of the stock at the start of one year, which can be moved forward."""
 
+from copy import copy
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from bayesmse.arrays import Array, Generator
 from bayesmse.errors import InputError
+
+QUANTITIES = ("ofl", "biomass", "b_bmsy", "depletion")
 
 
 class Forecast:
@@ -71,13 +77,69 @@ class Forecast:
         """Return each draw's catch at the fishing mortality of the last year of data."""
         return self.ofl
 
-    def _at_spr(self, spr: float) -> "Forecast":
-        """Return the same draws with another SPR as the limit, where the model has one."""
+    @property
+    def _dynamic(self) -> bool:
+        """Whether the stock responds to the catch."""
+        return type(self).after is not Forecast.after
+
+    def _take(self, rows: Array) -> "Forecast":
+        """Return these draws only; a row may repeat."""
+        count, taken = len(self.ofl), copy(self)
+
+        def cut(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {name: cut(item) for name, item in value.items()}
+            return value[rows] if isinstance(value, np.ndarray) and value.shape[:1] == (count,) else value
+
+        vars(taken).update(cut(vars(self)))
+        return taken
+
+    def _largest_catch(self) -> Array:
+        """Return the most that each draw can supply this year."""
+        return np.full(len(self.ofl), np.inf)
+
+    @property
+    def _spr(self) -> float | None:
+        """The spawning potential ratio at the limit fishing mortality, where that is known."""
+        return None
+
+    @property
+    def _has_ages(self) -> bool:
+        return self._dynamic and self._spr is not None
+
+    def _at_spr(self, spr: float, target: float | None = None) -> "Forecast":
+        """Return the same draws with this SPR as the limit and ``target`` as B_MSY/B0, given ages."""
         return self
+
+    def _generation_time(self) -> Array | None:
+        """Return draws of the mean age of unfished spawning, where the model has ages."""
+        return None
+
+    def _fleet_catches(self, catch: float) -> dict[str, Array]:
+        """Share a catch among fleets, where the model has several."""
+        return {}
+
+    def _indices(self, catch: float, rng: Generator | None = None) -> dict[str, Array]:
+        """Return draws of each index that is expected in this year, given its catch."""
+        return {}
+
+    def _optional(self, name: str) -> Array:
+        """Return the draws of a quantity, or one NaN where the model has none."""
+        try:
+            return getattr(self, name)
+        except InputError:
+            return np.array([np.nan])
+
+    def _gives(self) -> frozenset[str]:
+        """List what a rule can have of these draws, in the words of a rule's ``needs``."""
+        drawn = {name for name in QUANTITIES if not np.isnan(self._optional(name)).all()}
+        return frozenset([*drawn, *["dynamics"] * self._dynamic, *["ages"] * self._has_ages])
 
 
 class NoDraws(Forecast):
     """What the rule of a procedure without an assessment gets."""
+
+    _dynamic = False
 
     def __init__(self, year: int) -> None:
         self.year, self._draws = year, {}

@@ -1,6 +1,7 @@
 """Several assessments' draws as one forecast."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -13,6 +14,10 @@ class Mixture(Forecast):
 
     def __init__(self, members: Sequence[Forecast]) -> None:
         self.year, self._members = members[0].year, members
+
+    @property
+    def _dynamic(self) -> bool:
+        return any(member._dynamic for member in self._members)
 
     def _quantity(self, name: str) -> Array:
         return np.concatenate([getattr(member, name) for member in self._members])
@@ -31,14 +36,42 @@ class Mixture(Forecast):
     def catch_at(self, multiple: Array | float) -> Array:
         return np.concatenate([member.catch_at(part) for member, part in self._split(multiple)])
 
-    def after(self, catch: Array | float, rng: Generator | None = None) -> "Mixture":
-        return Mixture([member.after(part, rng) for member, part in self._split(catch)])
+    def after(self, catch: Array | float, rng: Generator | None = None) -> Self:
+        return type(self)([member.after(part, rng) for member, part in self._split(catch)])
 
     def _status_quo(self) -> Array:
         return np.concatenate([member._status_quo() for member in self._members])
 
-    def _at_spr(self, spr: float) -> "Mixture":
-        return Mixture([member._at_spr(spr) for member in self._members])
+    def _take(self, rows: Array) -> Self:
+        """The draws come back grouped by member."""
+        taken, start = [], 0
+        for member in self._members:
+            end = start + len(member.ofl)
+            if len(own := rows[(start <= rows) & (rows < end)]):
+                taken.append(member._take(own - start))
+            start = end
+        return type(self)(taken)
+
+    def _largest_catch(self) -> Array:
+        return np.concatenate([member._largest_catch() for member in self._members])
+
+    @property
+    def _spr(self) -> float | None:
+        ratios = [member._spr for member in self._members if member._spr is not None]
+        return float(np.mean(ratios)) if len(ratios) == len(self._members) else None
+
+    def _at_spr(self, spr: float, target: float | None = None) -> Self:
+        return type(self)([member._at_spr(spr, target) for member in self._members])
+
+    def _generation_time(self) -> Array | None:
+        times = [time for member in self._members if (time := member._generation_time()) is not None]
+        return np.concatenate(times) if len(times) == len(self._members) else None
+
+    def _fleet_catches(self, catch: float) -> dict[str, Array]:
+        shared = [member._fleet_catches(catch) for member in self._members]
+        if any(one.keys() != shared[0].keys() for one in shared):
+            return {}
+        return {name: np.concatenate([one[name] for one in shared]) for name in shared[0]}
 
 
 def apportion(weights: Array, total: int) -> Array:

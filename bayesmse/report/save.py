@@ -15,18 +15,24 @@ if TYPE_CHECKING:
     from bayesmse.report.page import Page
 
 REPORT = "report.html"
-ASSESSMENT_FILES = ("advice.csv", "decisions.csv", "summary.csv", "trajectories.csv", "posterior.nc", REPORT)
+# Tables that only some assessments and ensembles have.
+_PROJECTIONS = {"states.csv": "states", "fleet_catches.csv": "fleet_catches"}
+ASSESSMENT_FILES = (
+    *("advice.csv", "decisions.csv", "summary.csv", "trajectories.csv", "posterior.nc", REPORT),
+    *_PROJECTIONS,
+)
 # The module and function that make each kind of page; imported on use, as Matplotlib is slow to load.
 _PAGES = {
-    "assessment": ("_assessment", "assessment_page"),
-    "experiment": ("_run", "run_page"),
-    "sensitivity": ("_sensitivity", "sensitivity_page"),
-    "ensemble": ("_ensemble", "ensemble_page"),
+    "assessment": ("assessment.page", "assessment_page"),
+    "experiment": ("evaluation.page", "run_page"),
+    "sensitivity": ("sensitivity.page", "sensitivity_page"),
+    "ensemble": ("assessment.ensemble", "ensemble_page"),
 }
 # The group that each CSV file of these kinds is made from.
 _GROUPS = {
     "sensitivity": {"sensitivity.csv": "variants", "priors.csv": "priors"},
-    "ensemble": {"advice.csv": "advice", "decisions.csv": "decisions", "members.csv": "members"},
+    "ensemble": {"advice.csv": "advice", "decisions.csv": "decisions", "members.csv": "members"}
+    | _PROJECTIONS,
 }
 
 
@@ -99,11 +105,7 @@ def save(result: "xr.DataTree", out: str | Path) -> Path:
         folder, stored = Folder(out, kind, FILES, "saved"), "results.nc"
         tables = {"metrics.csv": metrics_table(result), "differences.csv": paired_differences(result)}
     elif kind in _GROUPS:
-        from bayesmse.store.groups import as_frame
-
-        folder, stored = result_folder(out, kind), "results.nc"
-        tables = {name: as_frame(result, group) for name, group in _GROUPS[kind].items()}
-        tables = {name: table.assign(warning=result.attrs["warning"]) for name, table in tables.items()}
+        folder, stored, tables = result_folder(out, kind), "results.nc", _group_tables(result, _GROUPS[kind])
     else:
         raise InputError("save takes the results of assess, sensitivity, ensemble, run or evaluate.")
     html = page_of(result).html()
@@ -115,6 +117,16 @@ def save(result: "xr.DataTree", out: str | Path) -> Path:
     return folder.path / REPORT
 
 
+def _group_tables(result: "xr.DataTree", groups: dict[str, str]) -> "dict[str, pd.DataFrame]":
+    from bayesmse.store.groups import as_frame
+
+    return {
+        name: as_frame(result, group).assign(warning=result.attrs["warning"])
+        for name, group in groups.items()
+        if group in result.children or name not in _PROJECTIONS
+    }
+
+
 def _assessment_tables(result: "xr.DataTree") -> "dict[str, pd.DataFrame]":
     from bayesmse.advice import tables as tables
 
@@ -123,7 +135,7 @@ def _assessment_tables(result: "xr.DataTree") -> "dict[str, pd.DataFrame]":
         "decisions.csv": tables.decision_table(result),
         "summary.csv": tables.summary_table(result),
         "trajectories.csv": tables.trajectory_table(result),
-    }
+    } | _group_tables(result, _PROJECTIONS)
 
 
 def write_netcdf(tree: "xr.DataTree", path: Path) -> None:

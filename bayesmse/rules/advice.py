@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -56,10 +56,15 @@ class BaseRule:
     """
 
     _reads_indices: ClassVar[bool] = False
+    _interval: ClassVar[int | None] = None  # years for which its advice stands, if the rule says
     # What the rule's council calls the catch before any reduction, and the advised catch.
     _labels: ClassVar[tuple[str, str]] = ("ABC before reduction", "ABC")
 
     needs: ClassVar[frozenset[str]] = frozenset({"ofl"})
+
+    def _adopted(self, last_year: int) -> Self:
+        """Return the rule as it stands from its first use, on data up to this year."""
+        return self
 
     def _view(self, forecast: Forecast) -> Forecast:
         """Return the draws with the OFL and B_MSY as the rule's council defines them."""
@@ -94,9 +99,8 @@ def needs(rule: object) -> frozenset[str] | None:
 
 
 def last_catch(data: StockData) -> float:
-    """Return the latest catch that is known."""
-    catch = float(data.catch[-1])
-    return float(data.catch[~np.isnan(data.catch)][-1]) if math.isnan(catch) else catch
+    """Return the latest catch that is known, or NaN if none is."""
+    return next((float(catch) for catch in data.catch[::-1] if not math.isnan(catch)), math.nan)
 
 
 def quantile(draws: Array, probability: float = 0.5) -> float:

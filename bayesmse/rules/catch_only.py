@@ -9,10 +9,11 @@ import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
+from bayesmse.data.tables.text import spans
 from bayesmse.errors import InputError
 from bayesmse.population.forecast import Forecast
-from bayesmse.rules.advice import Advice, quantile
-from bayesmse.rules.pstar import lognormal_buffer, sigma_from_cv
+from bayesmse.rules.advice import Advice, BaseRule, quantile
+from bayesmse.rules.pstar import above_half, lognormal_buffer, sigma_from_cv
 from bayesmse.settings import Fraction, NonNegative, OpenFraction, Positive, settings
 
 Status = Literal["under", "full", "over"]
@@ -22,13 +23,21 @@ _BUFFERS = {"low": (0.9, 0.8, 0.7), "moderate": (0.8, 0.65, 0.5), "high": (0.7, 
 
 
 @settings
-class CatchOnly:
+class CatchOnly(BaseRule):
     pstar: OpenFraction = 0.5
     cv: Positive = 1.0
     last_year: int | None = None
 
+    needs = frozenset()
+
+    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+        unknown = data.years[np.isnan(data.catch)]
+        left_out = [f"The catch of {spans(unknown)} is unknown, and is left out."] if len(unknown) else []
+        return above_half(self.pstar) + left_out
+
     def _catches(self, data: StockData) -> Array:
         catches = data.catch if self.last_year is None else data.catch[data.years <= self.last_year]
+        catches = catches[~np.isnan(catches)]
         if not len(catches):
             raise InputError(f"last_year={self.last_year} is before the first catch.")
         return catches

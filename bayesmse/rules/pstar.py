@@ -2,14 +2,14 @@
 
 import math
 from statistics import NormalDist
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
 from bayesmse.population.forecast import Forecast
-from bayesmse.rules.advice import Advice, quantile
+from bayesmse.rules.advice import Advice, BaseRule, quantile
 from bayesmse.settings import OpenFraction, Positive, settings
 
 Form = Literal["posterior", "lognormal", "floor"]
@@ -31,6 +31,15 @@ def log_spread(draws: Array) -> float:
     return float(np.log(positive).std()) if len(positive) > 1 else 0.0
 
 
+def robust_spread(draws: Array) -> float:
+    """Return the log-scale SD from the median absolute deviation, which collapsed draws cannot inflate."""
+    median = quantile(draws)
+    if not median > 0:
+        return 0.0
+    deviations = np.abs(np.log(np.maximum(draws / median, 1e-12)))
+    return quantile(deviations) / NormalDist().inv_cdf(0.75)
+
+
 def catch_at_pstar(ofl: Array, pstar: float, form: Form, sigma: float) -> float:
     """Return the P* quantile of the draws, of a lognormal about their median, or of the widened draws."""
     if pstar <= 0:
@@ -38,14 +47,69 @@ def catch_at_pstar(ofl: Array, pstar: float, form: Form, sigma: float) -> float:
     if form == "posterior":
         return quantile(ofl, pstar)
     median = quantile(ofl)
-    spread = log_spread(ofl) if form == "floor" else 0.0
+    spread = robust_spread(ofl) if form == "floor" else 0.0
     if spread < 1e-12 or median == 0:
         return median * lognormal_buffer(pstar, sigma)
     return median * (quantile(ofl, pstar) / median) ** max(1.0, sigma / spread)
 
 
+def above_half(pstar: float) -> list[str]:
+    """Caution against a P* that is probably 1 − P*."""
+    return [f"A P* of {pstar:g} makes overfishing more likely than not."] * (pstar > 0.5)
+
+
+class _StatedSpread(BaseRule):
+    """A rule whose spread of the OFL is the draws' own, or is stated."""
+
+    form: Form | None
+    cv: float | None
+    sigma: float | None
+
+    def __post_init__(self) -> None:
+        stated = (self.cv is not None) + (self.sigma is not None)
+        if self.form is None:
+            object.__setattr__(self, "form", "lognormal" if stated else "posterior")
+        if self.form == "posterior" and stated:
+            raise ValueError("the posterior form takes no cv or sigma; use form=lognormal or form=floor")
+        if self.form != "posterior" and stated != 1:
+            raise ValueError(f"the {self.form} form needs one of cv and sigma")
+
+    @property
+    def _sigma(self) -> float:
+        return self.sigma or sigma_from_cv(self.cv or 0.0)
+
+    def _advise(self, forecast: Forecast, pstar: float, branch: str) -> Advice:
+        catch = catch_at_pstar(forecast.ofl, pstar, self.form or "posterior", self._sigma)
+        return Advice(catch, pstar, branch)
+
+    def _risk(self, forecast: Forecast, catch: float) -> float:
+        """Invert `catch_at_pstar`."""
+        median = quantile(forecast.ofl)
+        if self.form == "posterior" or catch <= 0 or median <= 0:
+            return super()._risk(forecast, catch)
+        spread = robust_spread(forecast.ofl) if self.form == "floor" else 0.0
+        if spread < 1e-12:
+            return NormalDist().cdf(math.log(catch / median) / self._sigma)
+        return super()._risk(forecast, median * (catch / median) ** min(1.0, spread / self._sigma))
+
+
+class _MidAtlantic(_StatedSpread):
+    mean_pstar: float
+
+    needs = frozenset({"ofl", "b_bmsy"})
+
+    @property
+    def _largest_mean_risk(self) -> float:
+        return self.mean_pstar
+
+    def _ramp(self, forecast: Forecast, knots: tuple[float, ...], risks: tuple[float, ...]) -> Advice:
+        status = quantile(forecast.b_bmsy)
+        branch = "closed" if status <= knots[0] else "on the ramp" if status < knots[-1] else "above the ramp"
+        return self._advise(forecast, float(np.interp(status, knots, risks)), branch)
+
+
 @settings
-class PStar:
+class PStar(_StatedSpread):
     """Set the ABC at a fixed probability of overfishing, whatever the stock's status.
 
     Parameters
@@ -69,15 +133,19 @@ class PStar:
     cv: Positive | None = None
     sigma: Positive | None = None
 
-    def __post_init__(self) -> None:
-        _settle_form(self)
-
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        return _advise(self, forecast, self.pstar, "fixed P*")
+        return self._advise(forecast, self.pstar, "fixed P*")
+
+    @property
+    def _largest_mean_risk(self) -> float:
+        return self.pstar
+
+    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+        return above_half(self.pstar)
 
 
 @settings
-class MidAtlantic2011:
+class MidAtlantic2011(_MidAtlantic):
     """The Mid-Atlantic council's 2011 policy: P* rises from 0 at B/B_MSY = 0.1 to 0.40 at 1.
 
     Parameters
@@ -86,6 +154,8 @@ class MidAtlantic2011:
         As for `PStar`. The council assumes a lognormal, often with a CV of 1.
     atypical : bool
         An atypical life history, for which P* rises only to 0.35.
+    mean_pstar : float
+        The most that the years' risks may average under one constant ABC (``projection="average"``).
 
     References
     ----------
@@ -98,22 +168,22 @@ class MidAtlantic2011:
     cv: Positive | None = None
     sigma: Positive | None = None
     atypical: bool = False
-
-    def __post_init__(self) -> None:
-        _settle_form(self)
+    mean_pstar: OpenFraction = 0.4
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        return _ramp(self, forecast, (0.1, 1), (0, 0.35 if self.atypical else 0.4))
+        return self._ramp(forecast, (0.1, 1), (0, 0.35 if self.atypical else 0.4))
 
 
 @settings
-class MidAtlantic2020:
+class MidAtlantic2020(_MidAtlantic):
     """The Mid-Atlantic council's 2020 policy: P* is 0 at B/B_MSY = 0.1, 0.45 at 1 and 0.49 from 1.5.
 
     Parameters
     ----------
     form, cv, sigma
         As for `PStar`.
+    mean_pstar : float
+        As for `MidAtlantic2011`.
 
     References
     ----------
@@ -125,59 +195,52 @@ class MidAtlantic2020:
     form: Form | None = None
     cv: Positive | None = None
     sigma: Positive | None = None
-
-    def __post_init__(self) -> None:
-        _settle_form(self)
+    mean_pstar: OpenFraction = 0.4
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        return _ramp(self, forecast, (0.1, 1, 1.5), (0, 0.45, 0.49))
+        return self._ramp(forecast, (0.1, 1, 1.5), (0, 0.45, 0.49))
 
 
-StatedSpread = PStar | MidAtlantic2011 | MidAtlantic2020
+class _Proxies(NamedTuple):
+    spr: float
+    # As B/B0: the proxy for B_MSY, below which the catch is cut, and where it reaches zero.
+    target: float = 0.4
+    closure: float = 0.1
 
 
-def _settle_form(rule: StatedSpread) -> None:
-    stated = (rule.cv is not None) + (rule.sigma is not None)
-    if rule.form is None:
-        object.__setattr__(rule, "form", "lognormal" if stated else "posterior")
-    if rule.form == "posterior" and stated:
-        raise ValueError("the posterior form takes no cv or sigma; use form=lognormal or form=floor")
-    if rule.form != "posterior" and stated != 1:
-        raise ValueError(f"the {rule.form} form needs one of cv and sigma")
-
-
-def _advise(rule: StatedSpread, forecast: Forecast, pstar: float, branch: str) -> Advice:
-    sigma = rule.sigma or sigma_from_cv(rule.cv or 0.0)
-    return Advice(catch_at_pstar(forecast.ofl, pstar, rule.form or "posterior", sigma), pstar, branch)
-
-
-def _ramp(
-    rule: StatedSpread, forecast: Forecast, knots: tuple[float, ...], risks: tuple[float, ...]
-) -> Advice:
-    status = quantile(forecast.b_bmsy)
-    branch = "closed" if status <= knots[0] else "on the ramp" if status < knots[-1] else "above the ramp"
-    return _advise(rule, forecast, float(np.interp(status, knots, risks)), branch)
+_SPECIES = {
+    "rockfish": _Proxies(0.5),
+    "elasmobranch": _Proxies(0.5),
+    "roundfish": _Proxies(0.45),
+    "whiting": _Proxies(0.4),
+    "flatfish": _Proxies(0.3, 0.25, 0.05),
+}
 
 
 @settings
-class Pacific:
-    """The Pacific council's policy: a σ by category that grows with the assessment's age, and 40-10.
+class Pacific(BaseRule):
+    """The Pacific council's policy: ABC = buffer × OFL, and an ACL that 40-10 cuts at low biomass.
 
-    y years after the assessment, σ = σ₀(1 + r(y − 1)), at most 2, with σ₀ = 0.5, 1 or 2 and r = 0.075, or
-    0.52·M where M exceeds 0.15.
+    The buffer is exp(σ Φ⁻¹(P*)), to three places as the council publishes it. y years after the assessment,
+    σ = σ₀(1 + r(y − 1)), at most 2, with σ₀ = 0.5, 1 or 2 and r = 0.075, or 0.52·M where M exceeds 0.15. The
+    advised catch is the ACL.
 
     Parameters
     ----------
     pstar : float
     category : {1, 2, 3}
     form : {"floor", "lognormal", "posterior"}
-        As for `PStar`. The council uses the larger of its σ and the assessment's own, which is the floor.
+        The larger of the council's σ and that of the OFL draws, as the council does; the council's alone; or
+        the P* quantile of the draws.
     forty_ten : bool
-        Reduce the catch linearly from B/B0 = 0.4 to zero at 0.1.
+        Reduce the catch linearly from B/B0 = 0.4 to zero at 0.1; for flatfish, from 0.25 to zero at 0.05.
     assessment_year : int, optional
-        The year from which y counts; the last year of data by default.
+        The year from which y counts; the year after the last data by default.
     m : float, optional
         Natural mortality per year; the median of the model's draws by default.
+    species : {"rockfish", "elasmobranch", "roundfish", "whiting", "flatfish"}, optional
+        Sets the OFL of an assessment with ages at F50%, F50%, F45%, F40% or F30%, and B_MSY at 40% of B0,
+        or 25% for flatfish. By default the assessment's own reference points stand.
 
     References
     ----------
@@ -185,6 +248,7 @@ class Pacific:
     """
 
     name: ClassVar[str] = "pacific"
+    _labels: ClassVar[tuple[str, str]] = ("ABC", "ACL")
 
     pstar: OpenFraction = 0.45
     category: Literal[1, 2, 3] = 1
@@ -192,16 +256,60 @@ class Pacific:
     forty_ten: bool = True
     assessment_year: int | None = None
     m: Positive | None = None
+    species: Literal["rockfish", "elasmobranch", "roundfish", "whiting", "flatfish"] | None = None
+
+    @property
+    def needs(self) -> frozenset[str]:  # type: ignore[override]
+        return frozenset({"ofl", "depletion"} if self.forty_ten else {"ofl"})
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        m = self.m or (0.0 if forecast._m is None else quantile(forecast._m))
-        age = max(forecast.year - (self.assessment_year or int(data.years[-1])), 1)
-        sigma = min(2.0 ** (self.category - 2) * (1 + (0.52 * m if m > 0.15 else 0.075) * (age - 1)), 2.0)
-        catch = catch_at_pstar(forecast.ofl, self.pstar, self.form, sigma)
+        forecast = self._view(forecast)
+        if self.form == "posterior":
+            abc = quantile(forecast.ofl, self.pstar)
+        else:
+            own = robust_spread(forecast.ofl) if self.form == "floor" else 0.0
+            buffer = lognormal_buffer(self.pstar, max(self._sigma(forecast, data), own))
+            abc = round(buffer, 3) * quantile(forecast.ofl)
+        _, target, closure = _SPECIES[self.species or "rockfish"]
         depletion = quantile(forecast.depletion) if self.forty_ten else 1.0
-        if depletion >= 0.4:
-            return Advice(catch, self.pstar, "no 40-10 reduction")
-        if depletion <= 0.1:
-            return Advice(0.0, self.pstar, "closed")
-        # The ABC is proportional to biomass; this makes the catch linear between the two limits instead.
-        return Advice(catch * (0.4 / depletion) * (depletion - 0.1) / 0.3, self.pstar, "40-10 reduction")
+        ramp = f"{100 * target:g}-{100 * closure:g}"
+        if depletion >= target:
+            share, branch = 1.0, f"no {ramp} reduction"
+        elif depletion <= closure:
+            share, branch = 0.0, "closed"
+        else:
+            # The ABC is proportional to biomass; this makes the catch linear between the two limits instead.
+            share, branch = (
+                target / depletion * (depletion - closure) / (target - closure),
+                f"{ramp} reduction",
+            )
+        return Advice(share * abc, self.pstar, branch, before_reduction=abc)
+
+    def _sigma(self, forecast: Forecast, data: StockData) -> float:
+        m = self.m or (0.0 if forecast._m is None else quantile(forecast._m))
+        age = max(forecast.year - (self.assessment_year or int(data.years[-1]) + 1), 1)
+        return min(2.0 ** (self.category - 2) * (1 + (0.52 * m if m > 0.15 else 0.075) * (age - 1)), 2.0)
+
+    def _view(self, forecast: Forecast) -> Forecast:
+        return forecast._at_spr(*_SPECIES[self.species][:2]) if self.species else forecast
+
+    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+        cautions, spr = above_half(self.pstar), forecast._spr
+        limit = "the model's own F_MSY" if spr is None else f"the assessment's own F{spr:.0%}"
+        if self.species is None:
+            cautions.append(
+                f"No species group is set, so the OFL is at {limit}{' and 40-10 applies' * self.forty_ten}. "
+                "The council uses F50% for rockfish, F45% for roundfish, and F30% with 25-5 for flatfish: "
+                f"give --set species=NAME, one of {', '.join(_SPECIES)}."
+            )
+        elif spr is None or abs(spr - _SPECIES[self.species].spr) > 0.005:
+            cautions.append(
+                f"The council's limit for {self.species} is F{_SPECIES[self.species].spr:.0%}, but with no "
+                f"numbers at age the OFL stays at {limit}."
+            )
+        if self.assessment_year and not data.years[0] <= self.assessment_year <= forecast.year:
+            cautions.append(
+                f"An assessment in {self.assessment_year} cannot be the source of advice for {forecast.year} "
+                f"from data of {data.years[0]} to {data.years[-1]}. Check assessment_year."
+            )
+        return cautions

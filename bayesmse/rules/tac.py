@@ -9,12 +9,12 @@ from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.population.biomass_forecast import BiomassForecast
 from bayesmse.population.forecast import Forecast
-from bayesmse.rules.advice import Advice, quantile
+from bayesmse.rules.advice import Advice, BaseRule, last_catch, quantile
 from bayesmse.settings import Fraction, NonNegative, OpenFraction, Positive, settings
 
 
 @settings
-class SmoothedTAC:
+class SmoothedTAC(BaseRule):
     """TAC[y+1] = w·TAC[y] + (1 − w)·MSY·(B/B_MSY)^γ. Before any TAC is set, the last catch stands for it.
 
     Parameters
@@ -52,6 +52,8 @@ class SmoothedTAC:
         if self.phase_in and self.phase_in[0] >= self.phase_in[1]:
             raise ValueError("phase_in must be a first year and a later one")
 
+    needs = frozenset({"ofl", "b_bmsy"})
+
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
         year, target, rate = forecast.year - 1, self._target(forecast), np.nan
         if isinstance(forecast, BiomassForecast) and (forecast.shape == 1).all():
@@ -59,7 +61,7 @@ class SmoothedTAC:
             rate, target = quantile(rates), target * self._reduction(rates, year)
         elif self.power != 1:
             raise InputError("the rule's power acts on the Fox model's r; use that model, or power=1.")
-        previous = data.limits.get(year, float(data.catch[-1]))
+        previous = data.limits.get(year, last_catch(data))
         catch = self.weight * previous + (1 - self.weight) * quantile(target, self.pstar)
         reduced = rate < 1 and self.power != 1 and self._in_force(year) > 0
         return Advice(catch, branch="low productivity" if reduced else "usual", indicator=rate, flag=rate < 1)

@@ -1,15 +1,20 @@
 """The report of an assessment, from its DataTree alone."""
 
+import json
+
 import pandas as pd
 import xarray as xr
 
 from bayesmse.advice.stock_file import stock_toml
+from bayesmse.advice.tree import told_apart
 from bayesmse.data.export import describe, from_json
 from bayesmse.data.stock import StockData
-from bayesmse.report.assessment import age_plots as age_plots, plots as plots, text as words
+from bayesmse.report.assessment import age_plots as age_plots, plots as plots, text
+from bayesmse.report.assessment.advice import add_cautions, add_decisions, add_projection, add_summary
 from bayesmse.report.assessment.diagnostics import add_diagnostics, flagged_text
 from bayesmse.report.assessment.text import has, stored
 from bayesmse.report.page import Page
+from bayesmse.report.words import words
 
 
 def assessment_page(result: xr.DataTree) -> Page:
@@ -17,7 +22,7 @@ def assessment_page(result: xr.DataTree) -> Page:
     data = from_json(result.attrs["data"])
     page = Page(f"Catch advice: {data.name}")
     _add_advice(page, result, data)
-    _add_decisions(page, result, data)
+    add_decisions(page, result, data)
     if "posterior" in result.children:
         _add_stock(page, result, data)
         _add_fits(page, result, data)
@@ -27,39 +32,25 @@ def assessment_page(result: xr.DataTree) -> Page:
     page.heading("Data")
     rows = [row for row in describe(data) if row[0] != "Note"]
     page.table(pd.DataFrame(rows, columns=["Item", "As read"]))
+    for aside in data.asides:
+        page.text(aside, "note")
     add_rerun(page, result, data)
     return page
 
 
 def _add_advice(page: Page, result: xr.DataTree, data: StockData) -> None:
-    page.text(words.advice_text(result, data), "lead")
-    if result.attrs["warning"]:
-        page.text(f"Do not use this ABC yet. {result.attrs['warning']}", "warning")
-    page.text(words.status_text(result, data))
-    page.text(flagged_text(result))
-    page.table(words.advice_frame(result, data), f"Method: {words.method_text(result)}.")
+    doubts = [*json.loads(result.attrs.get("alerts", "[]")), flagged_text(result)]
+    add_summary(page, result, data, doubts)
+    for doubt in list(filter(None, doubts))[1:]:
+        page.text(doubt)
+    page.table(text.advice_frame(result, data), f"Method: {text.method_text(result)}.")
+    page.text(text.status_text(result, data))
     caption = "The advice beside past catches."
     if has(result, "ofl") and result["advice"]["p_overfishing"].notnull().any():
-        caption = f"The OFL's distribution; in the orange draws, the ABC would be overfishing. {caption}"
+        caption = f"The OFL's distribution; in the orange draws, the advice would be overfishing. {caption}"
     page.figure(caption, plots.advice, result, data)
-    if cautions := stored(result, "cautions") + [f"Data: {note}" for note in data.notes]:
-        page.heading("Cautions and notes")
-        page.items(cautions)
-
-
-def _add_decisions(page: Page, result: xr.DataTree, data: StockData) -> None:
-    if not (frames := words.decision_frames(result, data)):
-        return
-    page.heading("Decision table")
-    page.text("Each candidate catch is taken in every year. The ABC here is the first year's, held constant.")
-    captions = {
-        "p_overfishing": "Probability of overfishing: that the catch exceeds the year's OFL.",
-        "p_overfished": "Probability of being overfished once the year's catch is taken: that B/B_MSY is "
-        f"below {stored(result, 'horizon')['overfished']:g}.",
-        "b_bmsy_after": "Median B/B_MSY once the year's catch is taken.",
-    }
-    for measure, frame in frames.items():
-        page.table(frame, captions[measure])
+    add_cautions(page, result, data)
+    add_projection(page, result, data)
 
 
 def _bands(result: xr.DataTree) -> str:
@@ -84,7 +75,7 @@ def _add_stock(page: Page, result: xr.DataTree, data: StockData) -> None:
     if has(result, "selectivity") and "curve" in result["posterior"].coords:
         page.figure(f"Selectivity at age. {_bands(result)}", age_plots.selectivity, result)
     page.table(
-        words.summary_frame(result, data),
+        text.summary_frame(result, data),
         "Estimates. A quantity with one value per index is also averaged over them."
         if len(data.indices) > 1
         else "Estimates.",
@@ -112,7 +103,7 @@ def _add_fits(page: Page, result: xr.DataTree, data: StockData) -> None:
 
 
 def _add_priors(page: Page, result: xr.DataTree, data: StockData) -> None:
-    table, rejection = words.prior_frame(result, data), result.attrs["method"] == "prior"
+    table, rejection = text.prior_frame(result, data), result.attrs["method"] == "prior"
     if len(table) or rejection:
         page.heading("Priors")
     if len(table):
@@ -126,7 +117,7 @@ def _add_priors(page: Page, result: xr.DataTree, data: StockData) -> None:
     if rejection:
         counts = {f"Rejected: {reason}": count for reason, count in stored(result, "rejected").items()}
         counts = {"Kept": result["posterior"]["ofl"].size} | counts
-        rows = [(name, count, words.percent(count / sum(counts.values()))) for name, count in counts.items()]
+        rows = [(name, count, text.percent(count / sum(counts.values()))) for name, count in counts.items()]
         page.table(
             pd.DataFrame(rows, columns=["Draws", "Count", "Share"]),
             "A draw counts under the first reason that applies.",
@@ -141,16 +132,16 @@ def _add_checks(page: Page, result: xr.DataTree) -> None:
     rows = [
         (
             check.Index,
-            f"{check.value:,.0f}" if check.value >= 100 else f"{check.value:.4g}",
+            told_apart(check.value, check.limit),
             f"{check.limit:g}",
-            check.quantity,
+            words(check.quantity),
             "passed" if check.passed else f"FAILED. {check.remedy}",
         )
         for check in result["checks"].to_dataset().to_dataframe().itertuples()
     ]
     caption = "These say whether the draws represent the model, not whether the model suits the stock."
     page.table(pd.DataFrame(rows, columns=["Check", "Value", "Limit", "Worst quantity", "Result"]), caption)
-    page.items(words.sampling_facts(result))
+    page.items(text.sampling_facts(result))
 
 
 def add_rerun(page: Page, result: xr.DataTree, data: StockData, command: str = "assess") -> None:

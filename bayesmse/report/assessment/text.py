@@ -12,6 +12,7 @@ from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
 from bayesmse.priors.quantities import QUANTITIES
 from bayesmse.report.page import number
+from bayesmse.report.words import words
 
 _MODELS = {
     "dcac": "DCAC",
@@ -21,6 +22,7 @@ _MODELS = {
     "pella": "Pella-Tomlinson production model",
     "catch-at-age": "catch-at-age model",
 }
+_SPELT_OUT = {"ABC": "acceptable biological catch", "ACL": "annual catch limit"}
 _METHODS = {
     "prior": "prior predictive draws",
     "mcmc": "NUTS draws",
@@ -61,8 +63,9 @@ def percent(share: float) -> str:
     return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
-def _interval(draws: Array) -> str:
+def _interval(draws: Array, centre: float | None = None) -> str:
     low, median, high = map(number, np.quantile(draws, [0.05, 0.5, 0.95]))
+    median = median if centre is None else number(centre)
     return median if low == high else f"{median} (90% interval {low} to {high})"
 
 
@@ -86,27 +89,72 @@ def method_text(result: xr.DataTree) -> str:
     return f"{_MODELS.get(model, f'{model} model')}, {drawn}; rule {rule_name(result)}"
 
 
-def advice_text(result: xr.DataTree, data: StockData) -> str:
+def labels(result: xr.DataTree) -> tuple[str, str]:
+    """Name the catch before any reduction, and the advised catch, as the rule's council does."""
+    before, advised = json.loads(result["advice"].attrs.get("labels", '["ABC before reduction", "ABC"]'))
+    return before, advised
+
+
+def _last_known(result: xr.DataTree, data: StockData) -> tuple[int, float]:
+    """Return the last year whose catch is neither assumed nor missing, and that catch."""
+    assumed = np.isin(data.years, stored(result, "horizon").get("survey_years", []))
+    known = np.flatnonzero(~assumed & ~np.isnan(data.catch))
+    return (data.years[known[-1]], data.catch[known[-1]]) if len(known) else (0, np.nan)
+
+
+def advice_sentences(result: xr.DataTree, data: StockData) -> list[str]:
     """State the first year's advice, how it compares with the last catch, and its risk."""
-    first, last = advice_table(result).iloc[0], data.catch[-1]
-    text = f"The acceptable biological catch (ABC) for {first['year']} is {number(first['abc'])} {unit(data)}"
+    first, (year, last), (before, name) = (
+        advice_table(result).iloc[0],
+        _last_known(result, data),
+        labels(result),
+    )
+    text = f"The {_SPELT_OUT[name]} ({name}) for {first['year']} is {number(first['abc'])} {unit(data)}"
     if last > 0 and abs(change := first["abc"] / last - 1) >= 0.005:
         side = "more" if change > 0 else "less"
         text += f", {number(change + 1)} times" if change >= 1 else f", {abs(change):.0%} {side} than"
-        text += f" the catch of {number(last)} in {data.years[-1]}"
-    text += "."
-    if has(result, "ofl") or np.isfinite(first["ofl"]):
+        text += f" the catch of {number(last)} in {year}"
+    said = [f"{text}."]
+    if first.get("abc_before_reduction", 0) > first["abc"]:
+        said[0] += f" The low stock cuts it from the {before} of {number(first['abc_before_reduction'])}."
+    if np.isfinite(first["ofl"]):
         ofl = draws_of(result, "ofl") if has(result, "ofl") else np.array([first["ofl"]])
+        dcac = result.attrs.get("model") == "dcac"
         limit = (
-            "sustainable catch, in the place of an overfishing limit"
-            if result.attrs["model"] == "dcac"
-            else "overfishing limit"
+            "sustainable catch, in the place of an overfishing limit (OFL),"
+            if dcac
+            else "overfishing limit (OFL)"
         )
-        text += f" The {limit} (OFL){',' if result.attrs['model'] == 'dcac' else ''} is {_interval(ofl)}."
+        said.append(f"The {limit} is {_interval(ofl, first['ofl'])}.")
     if np.isfinite(first["p_overfishing"]):
-        risk = percent(first["p_overfishing"])
-        return f"{text} Under this model and its priors, the chance that the ABC exceeds the OFL is {risk}."
-    return f"{text} With no distribution of the OFL, the risk of overfishing is not estimated."
+        basis = (
+            "By the assessment's own uncertainty"
+            if result.attrs.get("method") == "imported"
+            else "Under this model and its priors"
+        )
+        return [
+            *said,
+            f"{basis}, the chance that the {name} exceeds the OFL is {percent(first['p_overfishing'])}.",
+        ]
+    return [*said, "With no distribution of the OFL, the risk of overfishing is not estimated."]
+
+
+def status_in_words(result: xr.DataTree) -> str:
+    """Say, without symbols, where the stock stands when the advice starts."""
+    first, limit = advice_table(result).iloc[0], stored(result, "horizon")["overfished"]
+    if not np.isfinite(status := first["b_bmsy"]):
+        return ""
+    verdict = (
+        "overfished"
+        if status < limit
+        else "below its target but not overfished"
+        if status < 1
+        else "at or above its target"
+    )
+    return (
+        f"In {first['year']} the stock is estimated to be {verdict}: {status:.0%} of the biomass that gives "
+        "the largest sustainable catch."
+    )
 
 
 def status_text(result: xr.DataTree, data: StockData) -> str:
@@ -129,19 +177,26 @@ def status_text(result: xr.DataTree, data: StockData) -> str:
 
 def advice_frame(result: xr.DataTree, data: StockData, brief: bool = False) -> pd.DataFrame:
     """Return the advice under readable headings, without the columns that this model leaves empty."""
-    units = f" ({data.units})" if data.units else ""
+    units, (before, advised) = f" ({data.units})" if data.units else "", labels(result)
+    table = advice_table(result).replace({"branch": {"": None}}).dropna(axis=1, how="all")
+    # A council that names the two catches apart always publishes both.
+    both = advised != "ABC" or (table.get("abc_before_reduction", 0) > table["abc"]).any()
     headings = {
         "year": "Year",
         "ofl": f"OFL{units}",
-        "abc": f"ABC{units}",
+        "buffer": "Buffer" if advised != "ABC" or not brief else None,
+        "abc_before_reduction": f"{before}{units}" if both else None,
+        "abc": f"{advised}{units}",
         "abc_mcse": None if brief else "Monte Carlo error",
         "pstar": "P*",
         "p_overfishing": "P(overfishing)",
         "b_bmsy": "B/B_MSY",
+        "depletion": "B/B0" if advised != "ABC" else None,
         "p_overfished": None if brief else "P(overfished) after",
         "branch": None if brief else "Part of the rule",
     }
-    table = advice_table(result).replace({"branch": {"": None}}).dropna(axis=1, how="all")
+    if "buffer" in table:
+        table["buffer"] = table["buffer"].map(lambda value: f"{value:.3f}" if np.isfinite(value) else "")
     for name in {"p_overfishing", "p_overfished"} & set(table):
         table[name] = table[name].map(percent)
     # A catch-only rule's P* of 0.5 means no buffer; it is not a probability of anything.
@@ -155,9 +210,11 @@ def advice_frame(result: xr.DataTree, data: StockData, brief: bool = False) -> p
 def decision_frames(result: xr.DataTree, data: StockData) -> dict[str, pd.DataFrame]:
     """Return each measure of the decision table, with a row per candidate and a column per year."""
     table, frames = decision_table(result), {}
+    table["candidate"] = table["candidate"].str.replace("ABC", name := labels(result)[1])
     if result.attrs["warning"]:
-        table["candidate"] = table["candidate"].replace("ABC", "ABC (failed checks)")
-    for measure in ("p_overfishing", "p_overfished", "b_bmsy_after"):
+        table["candidate"] = table["candidate"].replace(name, f"{name} (failed checks)")
+    short = ["p_shortfall"] if "p_shortfall" in table and (table["p_shortfall"] > 0).any() else []
+    for measure in ("p_overfishing", "p_overfished", "b_bmsy_after", *short):
         if table[measure].notna().any():
             wide = table.pivot_table(measure, ["candidate", "catch"], "year", sort=False)
             wide = wide.map(percent if measure.startswith("p_") else "{:.2f}".format)
@@ -168,7 +225,7 @@ def decision_frames(result: xr.DataTree, data: StockData) -> dict[str, pd.DataFr
 
 def quantity_label(name: str, data: StockData) -> str:
     """Say what a quantity is, with its unit."""
-    labels = {name: quantity.label for name, quantity in QUANTITIES.items()} | {
+    known = {name: quantity.label for name, quantity in QUANTITIES.items()} | {
         "k": f"unfished biomass K ({unit(data)})",
         "ofl": f"OFL in the first year of advice ({unit(data)})",
         "msy": f"MSY ({unit(data)})",
@@ -178,13 +235,14 @@ def quantity_label(name: str, data: StockData) -> str:
         "b_bmsy": f"B/B_MSY in {data.years[-1] + 1}",
         "f_fmsy": f"F/F_MSY in {data.years[-1]}",
     }
-    return labels.get(name, "")
+    return known.get(name, "")
 
 
 def summary_frame(result: xr.DataTree, data: StockData) -> pd.DataFrame:
     """Return the estimates under readable headings."""
     table = summary_table(result)
     table["meaning"] = [quantity_label(name, data) for name in table["quantity"]]
+    table["quantity"] = table["quantity"].map(words)
     table["r_hat"] = table["r_hat"].map(lambda value: f"{value:.3f}" if np.isfinite(value) else "")
     headings = {"quantity": "Quantity", "meaning": "Meaning", "q05": "5%", "q50": "Median", "q95": "95%"}
     headings |= {"ess_bulk": "Bulk ESS", "r_hat": "R-hat"} if result.attrs["method"] == "mcmc" else {}

@@ -1,0 +1,74 @@
+"""Plain sentences on what a projection assumed, and on any number in it that would surprise."""
+
+import numpy as np
+
+from bayesmse.advice.procedure import Procedure
+from bayesmse.advice.risks import Projection, Rows
+from bayesmse.data.stock import StockData
+from bayesmse.data.tables.text import spans
+from bayesmse.population.forecast import Forecast
+from bayesmse.rules.advice import traits
+
+# A rarer shortfall is in the tables only.
+_NOTABLE_SHORTFALL = 0.005
+
+
+def advice_cautions(
+    projection: Projection, forecast: Forecast, procedure: Procedure, data: StockData
+) -> list[str]:
+    """Say what bears on the advice; ``forecast`` is the assessment's own, before the rule saw it."""
+    seen, first = projection.decisions[0].forecast, projection.advice[0]["year"]
+    cautions = []
+    if first > data.years[-1] + 1 and forecast._dynamic:
+        cautions.append(_assumed(projection.interim, procedure, data, first))
+    cautions += _shortfalls(projection.interim, "assumed catch") + _shortfalls(projection.advice, "advice")
+    cautions += _zeros(projection)
+    if forecast._spr and seen._spr and abs(forecast._spr - seen._spr) > 0.005:
+        cautions.append(
+            f"The advice uses the council's limit of F{seen._spr:.0%} and its B_MSY. The estimates of past "
+            f"status use the assessment's own, of F{forecast._spr:.0%}."
+        )
+    return cautions + traits(procedure.rule)._cautions(seen, data)
+
+
+def _assumed(interim: Rows, procedure: Procedure, data: StockData, first: int) -> str:
+    if procedure.interim == "none":
+        return f"The stock is not projected: advice made for {data.years[-1] + 1} is applied from {first}."
+    if procedure.interim == "f":
+        unused = [row["year"] for row in interim if row["year"] in data.limits]
+        ignored = f", whatever the limit for {spans(unused)}" if unused else ""
+        return f"Until {first}, F is assumed to stay as it was in {data.years[-1]}{ignored}."
+    catches = ", ".join(assumed_catch(row["year"], row["catch"], data) for row in interim)
+    return f"Catches before the advice starts are taken to be {catches}."
+
+
+def assumed_catch(year: int, catch: float, data: StockData) -> str:
+    """Say what catch a year is given, and why."""
+    return f"{catch:,.6g} in {year} ({'already set' if year in data.limits else 'as the year before'})"
+
+
+def _shortfalls(rows: Rows, what: str) -> list[str]:
+    short = [row for row in rows if row["p_shortfall"] >= _NOTABLE_SHORTFALL]
+    if not short:
+        return []
+    worst = max(short, key=lambda row: row["p_shortfall"])
+    return [
+        f"In {spans([row['year'] for row in short])} the {what} is more than some draws of the stock can "
+        f"supply: {worst['p_shortfall']:.1%} of them in {worst['year']}. Those draws give up all they can."
+    ]
+
+
+def _zeros(projection: Projection) -> list[str]:
+    closed = [step for step, row in enumerate(projection.advice) if row["abc"] == 0]
+    if not closed:
+        return []
+    row, (_, forecast) = projection.advice[closed[0]], projection.decisions[closed[0]]
+    collapsed = np.mean(forecast._optional("biomass") <= 0)
+    if collapsed >= min(0.5, row["pstar"] or 0.5):
+        cause = f"the catches before then leave no stock in {collapsed:.0%} of the draws"
+    elif np.isfinite(row["b_bmsy"]):
+        cause = f"the rule allows no catch at a B/B_MSY of {row['b_bmsy']:.2g} ({row['branch']})"
+    else:
+        cause = f"the rule ({row['branch'] or 'your own'}) gives no catch from these data and settings"
+    years = spans([projection.advice[step]["year"] for step in closed])
+    return [f"The advice is zero for {years}, because {cause}."]

@@ -1,0 +1,87 @@
+"""``--stock all``: run a command on each stock of a file, each in a folder of its own."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from bayesmse.cli.options import StockOptions, stock_file
+from bayesmse.cli.terminal import say, warn
+from bayesmse.errors import FitError, InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesmse.advice.stock_file import StockFile
+
+_FAILED = 3
+# Names that Windows keeps for itself, and those of the batch's own files.
+_RESERVED = r"(con|prn|aux|nul|com\d|lpt\d|advice|sensitivity|bayesmse)(\..*)?"
+
+
+def each_stock(stock: "StockFile") -> "dict[str, StockFile]":
+    """Return what to read for each stock of the data, by its name."""
+    from bayesmse.data.read import stock_names
+
+    names = stock_names(*stock.data, columns=stock.columns)
+    only = {stock.name or Path(stock.data[0]).stem: replace(stock, stock=None)}
+    return {name: replace(stock, stock=name, name=None) for name in names} or only
+
+
+def folder_names(names: Iterable[str]) -> list[str]:
+    """Give each stock a folder's name that any system accepts, and that no other has in any case."""
+    folders: dict[str, str] = {}
+    for name in names:
+        stem = re.sub(r"[^\w .+()-]", "_", name)[:60].strip(" .") or "stock"
+        folder = stem = f"_{stem}" if re.fullmatch(_RESERVED, stem, re.IGNORECASE) else stem
+        number = 1
+        while folder.casefold() in folders:
+            number += 1
+            folder = f"{stem}-{number}"
+        folders[folder.casefold()] = folder
+    return list(folders.values())
+
+
+def run_stocks(
+    options: StockOptions, out: Path, table: str, run: "Callable[[StockFile, Path], pd.DataFrame]"
+) -> None:
+    """Run a command on the stock asked for, or on each; ``run`` returns its ``table``, with ``warning``."""
+    stock = stock_file(options)
+    rows = _batch(stock, out, table, run) if stock.stock == "all" else run(stock, out)
+    if rows["warning"].astype(bool).any():
+        raise typer.Exit(_FAILED)
+
+
+def _batch(
+    stock: "StockFile", out: Path, table: str, run: "Callable[[StockFile, Path], pd.DataFrame]"
+) -> "pd.DataFrame":
+    import pandas as pd
+
+    from bayesmse.data.export import csv_text
+    from bayesmse.store.folder import Folder
+
+    stocks, folder = each_stock(stock), Folder(out, "batch", [table])
+    tables, failures = {}, {}
+    for (name, one), place in zip(stocks.items(), folder_names(stocks), strict=True):
+        try:
+            # As objects, so that a failed stock's empty cells do not turn years into decimals.
+            tables[name] = run(one, out / place).astype(object)
+        except Exception as error:  # A user's own model or rule may raise anything.
+            plain = isinstance(error, InputError | FitError)
+            failures[name] = str(error) if plain else f"{type(error).__name__}: {error}"
+            tables[name] = pd.DataFrame({"warning": [f"No result: {failures[name]}"]})
+            say(f"{name}: no result: {failures[name]}", error=True)
+        say()
+    if len(failures) == len(stocks):
+        raise InputError(f"none of the {len(stocks)} stocks gave a result.")
+    rows = pd.concat(tables, names=["stock"]).reset_index("stock")
+    rows["warning"] = rows.pop("warning")
+    with folder.staging() as staging:
+        (staging / table).write_text(csv_text(rows), "utf-8")
+    say(f"{len(stocks) - len(failures)} of {len(stocks)} stocks have results: {out / table}")
+    if failures:
+        warn(f"No result for: {', '.join(failures)}.")
+    return rows
