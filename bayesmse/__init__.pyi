@@ -39,6 +39,7 @@ from .mse.observation.shortcut import Shortcut as Shortcut
 from .mse.operating.age_structured import AgeStructured as AgeStructured
 from .mse.operating.base import Implementation as Implementation
 from .mse.operating.conditioned import Conditioned as Conditioned
+from .mse.robustness.changed import Changed as Changed
 from .population.forecast import Forecast as Forecast
 from .population.life_history import LifeHistory as LifeHistory
 from .priors.parse import parse_prior as parse_prior
@@ -54,6 +55,8 @@ from .rules.fishing_mortality import (
     NorthPacific as NorthPacific,
 )
 from .rules.index_alarm import IndexAlarm as IndexAlarm
+from .rules.index_ices import CHR as CHR, RB as RB, RFB as RFB
+from .rules.index_trend import Islope as Islope, Ismooth as Ismooth, Itarget as Itarget
 from .rules.pstar import (
     MidAtlantic2011 as MidAtlantic2011,
     MidAtlantic2020 as MidAtlantic2020,

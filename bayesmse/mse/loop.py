@@ -15,7 +15,7 @@ from bayesmse.inference.assessment import Fit
 from bayesmse.mse.operating.base import Observer, OperatingModel, Stock
 from bayesmse.mse.streams import Streams
 from bayesmse.population.forecast import NoDraws
-from bayesmse.rules.advice import Advice, quantile
+from bayesmse.rules.advice import Advice, quantile, traits
 from bayesmse.rules.pstar import log_spread
 
 Event = tuple[int, int, str]  # replicate, year, what went wrong
@@ -70,6 +70,9 @@ def _set_up(
         procedure = replace(procedure, lag=procedure.lag + stock.extra_lag)
     if procedure.lag > stock.first_managed:
         raise InputError(f"a lag of {procedure.lag} years leaves no data.")
+    if traits(procedure.rule) is procedure.rule:
+        last_year = int(stock.years[stock.first_managed - procedure.lag])
+        procedure = replace(procedure, rule=procedure.rule._adopted(last_year))
     return procedure, stock, operating_model._observer(procedure.observation, stock, streams)
 
 

@@ -126,10 +126,14 @@ class LifeHistory:
         return np.arange(self.recruitment_age, self.max_age + 1)
 
     @cached_property
+    def length(self) -> Array:
+        """Mean length at age."""
+        return self.asymptotic_length * -np.expm1(-self.growth_rate * (self.ages - self.age_at_zero_length))
+
+    @cached_property
     def weight(self) -> Array:
         """Weight at age."""
-        length = self.asymptotic_length * -np.expm1(-self.growth_rate * (self.ages - self.age_at_zero_length))
-        return self.weight_scalar * length**self.weight_exponent
+        return self.weight_scalar * self.length**self.weight_exponent
 
     @cached_property
     def maturity(self) -> Array:

@@ -5,15 +5,15 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from bayesmse.data.stock import Index, StockData
-from bayesmse.errors import InputError, unknown
+from bayesmse.data.stock import StockData
 from bayesmse.population.forecast import Forecast
-from bayesmse.rules.advice import Advice
+from bayesmse.rules.advice import Advice, BaseRule
+from bayesmse.rules.index import chosen_indices
 from bayesmse.settings import NonNegative, Years, settings
 
 
 @settings
-class IndexAlarm:
+class IndexAlarm(BaseRule):
     """Raise a flag when an index's recent mean is at or below a threshold. It sets no catch limit.
 
     Score it with `Detection`. Gaps are left out of the mean; a year with no value to average is not judged.
@@ -37,6 +37,7 @@ class IndexAlarm:
     """
 
     name: ClassVar[str] = "index-alarm"
+    needs: ClassVar[frozenset[str]] = frozenset()
 
     threshold: NonNegative
     delay: Years = 1
@@ -46,18 +47,10 @@ class IndexAlarm:
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
         end = max(forecast.year - self.delay - int(data.years[0]) + 1, 0)
-        window = self._index(data).values[max(end - self.earlier_years - 1, 0) : end]
+        window = chosen_indices(data, self.index)[0].values[max(end - self.earlier_years - 1, 0) : end]
         values = [value for value in window.tolist() if not math.isnan(value)]
         if not values:
             return Advice(None, branch="no index")
         mean = sum(values) / (len(values) + self.divisor_excess)
         low = mean <= self.threshold
         return Advice(None, branch="alarm" if low else "no alarm", indicator=mean, flag=low)
-
-    def _index(self, data: StockData) -> Index:
-        if not data.indices:
-            raise InputError("the index alarm needs an index.")
-        for index in data.indices:
-            if self.index in (None, index.name):
-                return index
-        raise unknown("index", self.index, [index.name for index in data.indices])

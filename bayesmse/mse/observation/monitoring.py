@@ -1,5 +1,6 @@
 """Observe a simulated stock's catch, a survey and age compositions, with error."""
 
+from statistics import NormalDist
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -40,6 +41,12 @@ class Monitoring(Observation):
         Smaller samples for the last year of data, as when ageing is not finished in time.
     mean_unbiased : bool
         Errors have mean one; otherwise median one, as a lognormal likelihood assumes.
+    length_se : float, optional
+        Log-scale error of the catch's mean length, which is observed only if this is given.
+    capture_length : float
+        That mean is of the fish at least this long, in the unit of the life history's lengths.
+    length_cv : float
+        Of the normal spread of lengths at each age.
     """
 
     name: ClassVar[str] = "monitoring"
@@ -55,6 +62,9 @@ class Monitoring(Observation):
     last_catch_sample: SampleSize | None = None
     last_survey_sample: SampleSize | None = None
     mean_unbiased: bool = True
+    length_se: NonNegative | None = None
+    capture_length: NonNegative = 0.0
+    length_cv: Positive = 0.1
 
     def __post_init__(self) -> None:
         if self.sample_size and (self.index_se is None or self.survey_age is None):
@@ -65,6 +75,11 @@ class Monitoring(Observation):
     def _start(self, stock: Stock, streams: Streams) -> Observer:
         if self.survey_age is not None and not isinstance(stock, AgeStock):
             raise InputError("survey_age needs an age-structured operating model.")
+        if self.length_se is not None:
+            if not isinstance(stock, AgeStock) or stock.biology.length is None:
+                raise InputError("length_se needs an operating model with growth in length.")
+            if self.capture_length >= (longest := stock.biology.length.max()):
+                raise InputError(f"capture_length must be below {longest:.3g}, the oldest fish's mean length.")
         return (_AgeObserver if self.sample_size else _SeriesObserver)(self, stock, streams)
 
 
@@ -75,6 +90,16 @@ def sample_ages(numbers: Array, uniforms: Array) -> Array:
     cumulative = np.cumsum(numbers, axis=1)
     younger = (uniforms[:, None, :] * cumulative[:, -1:, None] < cumulative[:, :, None]).sum(axis=2)
     return np.diff(younger, axis=1, prepend=0) / uniforms.shape[1]
+
+
+def mean_length(numbers: Array, length: Array, cv: float, shortest: float) -> Array:
+    """Return each row's mean length from ``shortest`` up, with normal lengths at age; NaN without fish."""
+    sd = cv * length
+    z = (length - shortest) / sd
+    counted = np.array([NormalDist().cdf(score) for score in z])
+    summed = length * counted + sd * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    with np.errstate(invalid="ignore"):
+        return (numbers * summed).sum(axis=1) / (numbers * counted).sum(axis=1)
 
 
 class _SeriesObserver(Observer):
@@ -95,6 +120,7 @@ class _SeriesObserver(Observer):
                 plan.catchability_drift * streams.normal("catchability", length).cumsum(axis=1)
             )
         self.index_se = np.full(length, plan.index_se or 0.0)
+        self.length = None if plan.length_se is None else errors("mean length", plan.length_se)
 
     def surveyed(self, year: int) -> Array:
         assert isinstance(self.stock, AgeStock) and self.plan.survey_age is not None
@@ -108,6 +134,13 @@ class _SeriesObserver(Observer):
             self.index[:, year] *= (self.surveyed(year) * weight).sum(axis=1)
         else:
             self.index[:, year] *= self.stock.series["ssb"][:, year]
+        if self.length is not None:
+            assert isinstance(self.stock, AgeStock) and self.stock.biology.length is not None
+            at_age = self.stock.catch_at_age(year), self.stock.biology.length
+            self.length[:, year] *= mean_length(*at_age, self.plan.length_cv, self.plan.capture_length)
+
+    def lengths(self, row: int, span: slice) -> Array | None:
+        return None if self.length is None else self.length[row, span].copy()
 
     def span(self, last: int) -> slice:
         while self._next <= last:
@@ -121,7 +154,7 @@ class _SeriesObserver(Observer):
             "survey", self.index[row, span].copy(), self.index_se[span], units=self.plan.index_units
         )
         indices = () if self.plan.index_se is None else (index,)
-        return StockData(self.stock.years[span], self.catch[row, span].copy(), indices)
+        return StockData(self.stock.years[span], self.catch[row, span].copy(), indices, mean_length=self.lengths(row, span))
 
 
 class _AgeObserver(_SeriesObserver):
@@ -167,4 +200,4 @@ class _AgeObserver(_SeriesObserver):
         index = Index("survey", values, self.index_se[span], 0.0, units, composition[1], size[1])
         mortality = np.full(weight.shape, self.stock.reference["m"][row])
         age = AgeData(biology.ages, weight, self.maturity[span], mortality, (fleet,), 0.0, biology.plus_group)
-        return StockData(self.stock.years[span], catch, (index,), age)
+        return StockData(self.stock.years[span], catch, (index,), age, mean_length=self.lengths(row, span))

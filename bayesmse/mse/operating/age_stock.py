@@ -22,6 +22,7 @@ class Biology:
     selectivity: Array  # (replicate, year, age)
     plus_group: bool = True
     spawning_time: float = 0.0
+    length: Array | None = None  # (age,), where the model has growth
 
 
 class AgeStock(Stock):

@@ -129,4 +129,5 @@ class AgeStructured(OperatingModel):
             mortality=np.broadcast_to(m[..., None], selectivity.shape),
             selectivity=selectivity,
             plus_group=life.plus_group,
+            length=life.length,
         )

@@ -1,0 +1,166 @@
+"""Rules that follow an index's trend, or steer it to a target."""
+
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from bayesmse.arrays import Array
+from bayesmse.data.stock import StockData
+from bayesmse.population.forecast import Forecast
+from bayesmse.rules.advice import Advice
+from bayesmse.rules.index import AnchoredRule, IndexRule, Series, catches
+from bayesmse.settings import settings
+
+Variant = Literal[1, 2, 3, 4]
+# By variant: Islope's gain λ and Itarget's target μ, each with the cut x in the starting catch.
+_ISLOPE = {1: (0.4, 0.2), 2: (0.4, 0.3), 3: (0.4, 0.4), 4: (0.2, 0.4)}
+_ITARGET = {1: (1.5, 0.0), 2: (2.0, 0.0), 3: (2.5, 0.0), 4: (2.5, 0.3)}
+_SMOOTHED_YEARS, _SPAN_YEARS = 33, 9.9
+
+
+def loess(series: Series, span: float, years: Array) -> Array:
+    """Return the local quadratic regression with tricube weights at these years, without interpolation."""
+    count = len(series.years)
+    nearest = min(int(count * span + 1e-9), count)
+    smooth = []
+    for year in years:
+        offset = series.years - year
+        # A quadratic needs three values with weight, and the furthest of the nearest has none.
+        reach = np.sort(np.abs(offset))[max(nearest, 4) - 1] * max(span, 1) ** 0.5
+        root_weight = np.maximum(1 - np.abs(offset / reach) ** 3, 0) ** 1.5
+        design = np.vander(offset, 3) * root_weight[:, None]
+        smooth.append(np.linalg.lstsq(design, series.values * root_weight)[0][-1])
+    return np.array(smooth)
+
+
+@settings
+class Ismooth(IndexRule):
+    """New England's Ismooth: the last three years' mean catch, times the smoothed index's recent trend.
+
+    The index's last 33 years are smoothed by loess, and the multiplier is e to the slope of the smooth's log
+    over the last three. An autumn survey counts with the next spring's. There is no target and no cap.
+
+    Parameters
+    ----------
+    index : str, optional
+        The index to use. By default the mean of all that have not ended.
+    rescale : bool
+        Divide each index by its own mean before averaging.
+    partial : bool
+        Average whichever indices a year has; otherwise a year that lacks one is missing.
+    previous : float, optional
+        The advice in force, in the unit of the catch, where the data have no limits. It stands if the index
+        is more than two years behind the catch.
+
+    References
+    ----------
+    Legault, the R package PlanBsmooth.
+
+    Examples
+    --------
+    >>> assess("example:bluefin", rule=Ismooth())  # doctest: +SKIP
+    """
+
+    name: ClassVar[str] = "ismooth"
+
+    def _by_year(self, data: StockData) -> Array:
+        values, timing = super()._by_year(data), np.array([index.timing for index in self._indices(data)])
+        autumn = timing >= 2 / 3
+        if not (autumn.any() and (timing < 0.5).any()):
+            return values
+        values = np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan)
+        values[autumn] = np.roll(values[autumn], 1, axis=1)
+        return values
+
+    def _advise(self, index: Series, data: StockData) -> Advice:
+        index = index.recent(_SMOOTHED_YEARS)
+        years = index.recent(3).years
+        if len(years) < 2 or len(index.years) < self._fewest:
+            return self._held(data, "the index has values in fewer than two of its last three years")
+        smooth = loess(index, _SPAN_YEARS / (np.ptp(index.years) + 1), years)
+        if (smooth > 0).sum() < 2:
+            return self._held(data, "the smoothed index is not positive")
+        multiplier = float(np.exp(Series(years[smooth > 0], smooth[smooth > 0]).log_slope()))
+        catch = float(catches(data).recent(3).values.mean())
+        return Advice(multiplier * catch, branch="rising" if multiplier > 1 else "falling", indicator=multiplier)
+
+
+@settings
+class Islope(IndexRule):
+    """Change the last TAC by 1 + λ × the slope of the log index over five years.
+
+    Parameters
+    ----------
+    index, rescale, partial
+        As for `Ismooth`.
+    previous : float, optional
+        The TAC in force, where the data have no limits. With neither, the rule starts from 1 − x times the
+        mean of the last five catches.
+    variant : {1, 2, 3, 4}
+        λ and x are 0.4 and 0.2, 0.4 and 0.3, 0.4 and 0.4, or 0.2 and 0.4.
+
+    References
+    ----------
+    Geromont and Butterworth (2015), as in the R package DLMtool.
+
+    Examples
+    --------
+    >>> assess("example:bluefin", rule=Islope(variant=2))  # doctest: +SKIP
+    """
+
+    name: ClassVar[str] = "islope"
+
+    variant: Variant = 1
+
+    def _advise(self, index: Series, data: StockData) -> Advice:
+        (gain, cut), previous, recent = _ISLOPE[self.variant], self._previous(data), index.recent(5)
+        if len(recent.years) < 2:
+            return self._held(data, "the index has one value in its last five years")
+        start = (1 - cut) * float(catches(data).recent(5).values.mean()) if previous is None else previous
+        slope = recent.log_slope()
+        return Advice(max(start * (1 + gain * slope), 0), branch="rising" if slope > 0 else "falling", indicator=slope)
+
+    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+        first = (
+            f"No earlier TAC is given, so the rule starts from {1 - _ISLOPE[self.variant][1]:.0%} of the recent "
+            "catch, as at its first use. In later years give it, with --limit YEAR=CATCH or previous=CATCH."
+        )
+        return super()._cautions(forecast, data) + [first] * (self._previous(data) is None)
+
+
+@settings
+class Itarget(AnchoredRule):
+    """Set the TAC from where the index's five-year mean stands between a limit and a target.
+
+    With Ī the mean index of the ten years before management and C̄ the mean catch of the five, the TAC is
+    (1 − x) C̄ at the target μ Ī. It falls linearly to half of that at 0.8 Ī, and quadratically below.
+
+    Parameters
+    ----------
+    index, rescale, partial, previous
+        As for `Ismooth`.
+    last_year : int, optional
+        The last year before management; the last of the data by default. The closed loop sets it.
+    variant : {1, 2, 3, 4}
+        μ and x are 1.5 and 0, 2 and 0, 2.5 and 0, or 2.5 and 0.3.
+
+    References
+    ----------
+    Geromont and Butterworth (2015), as in the R package DLMtool.
+
+    Examples
+    --------
+    >>> assess("example:bluefin", rule=Itarget(last_year=1995))  # doctest: +SKIP
+    """
+
+    name: ClassVar[str] = "itarget"
+
+    variant: Variant = 1
+
+    def _advise(self, index: Series, data: StockData) -> Advice:
+        target, cut = _ITARGET[self.variant]
+        level = float(index.recent(5).values.mean() / self._history(index).recent(10).values.mean())
+        half = 0.5 * (1 - cut) * float(self._history(catches(data)).recent(5).values.mean())
+        if level > 0.8:
+            return Advice(half * (1 + (level - 0.8) / (target - 0.8)), branch="above the limit", indicator=level)
+        return Advice(half * (level / 0.8) ** 2, branch="below the limit", indicator=level, flag=True)
