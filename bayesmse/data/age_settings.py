@@ -56,7 +56,7 @@ class AgeSettings:
                 curves = tuple(
                     curves[0 if blocks is None else blocks[year - data.years[0]]] for year in starts
                 )
-                blocks = np.searchsorted(starts, whole.years, side="right") - 1
+                blocks = np.searchsorted(starts, whole.years, side="right") - 1 if len(starts) > 1 else None
             curves = tuple(_in_form(curve, self.catch_selectivity, ages) for curve in curves)
             fleets.append(replace(_sized(fleet, self.catch_sample_size), selectivity=curves, blocks=blocks))
         indices = tuple(

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData
+from bayesmse.data.subset import all_years
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.data.validate import validate
 from bayesmse.errors import InputError
@@ -104,6 +105,7 @@ def to_frame(data: StockData) -> "pd.DataFrame":
     """One row a year: ``year``, ``catch``, then a column per index."""
     import pandas as pd
 
+    data = all_years(data)
     columns = {"year": data.years, "catch": data.catch}
     for index in data.indices:
         name = index.name

@@ -13,13 +13,15 @@ from bayesmse.data.formats.asap import is_asap, read_asap
 from bayesmse.data.formats.jabba import assign_roles
 from bayesmse.data.formats.lowestoft import USUAL_NAMES, is_lowestoft, read_lowestoft
 from bayesmse.data.formats.openmse import is_openmse, read_openmse
+from bayesmse.data.notes import Aside
 from bayesmse.data.stock import StockData
+from bayesmse.data.subset import all_years, split_at_last_catch
 from bayesmse.data.tables.cells import clean
 from bayesmse.data.tables.join import FILLS, join
 from bayesmse.data.tables.series import looks_like_index, read_series
 from bayesmse.data.tables.size import check_size
 from bayesmse.data.tables.table import Table, from_frame, from_text
-from bayesmse.data.tables.text import decode, quote, read_bytes
+from bayesmse.data.tables.text import decode, quote, read_bytes, spans
 from bayesmse.data.tables.xlsx import is_workbook, read_workbook
 from bayesmse.data.validate import validate
 from bayesmse.errors import InputError, unknown
@@ -132,9 +134,9 @@ def _example(name: str, fill: str | None) -> StockData:
     if name not in EXAMPLES:
         raise unknown("example", name, EXAMPLES)
     data = read_data(Path(__file__).parent / "examples" / f"{name}.csv", fill_catch=fill)
-    return replace(
-        data, name=_EXAMPLE_LABELS[name], units="tonnes", notes=(f"{EXAMPLES[name]}.", *data.notes)
-    )
+    about = f"{EXAMPLES[name]}."
+    data = replace(data, notes=(about, *data.notes), asides=(about, *data.asides))
+    return replace(data, name=_EXAMPLE_LABELS[name], units="tonnes")
 
 
 def stock_names(*sources: Source, columns: Mapping[str, str] | None = None) -> list[str]:
@@ -211,12 +213,28 @@ def read_data(
     where = ", ".join(labels)
     # Absurd values may overflow on the way; validation then names them.
     with np.errstate(all="ignore"):
-        data = found.read(where, fill_catch)
+        data = _up_to_last_catch(found.read(where, fill_catch), found.notes)
     name = clean(names[0]) if names and data.name == StockData.name else data.name
-    data = replace(
-        data, name=name or StockData.name, notes=tuple(map(_printable, dict.fromkeys(found.notes)))
-    )
+    notes = tuple(dict.fromkeys(map(_printable, found.notes)))
+    asides = tuple(dict.fromkeys(_printable(note) for note in found.notes if isinstance(note, Aside)))
+    data = replace(data, name=name or StockData.name, notes=notes, asides=asides)
     validate(data, where)
+    return data
+
+
+def _up_to_last_catch(whole: StockData, notes: list[str]) -> StockData:
+    """Set aside the surveys that are newer than the last catch, and say what that leaves out."""
+    data = split_at_last_catch(whole)
+    kept = {index.name for index in data.indices}
+    notes += [
+        f"Index {quote(index.name)} has no values in the years of catch and was left out."
+        for index in whole.indices
+        if index.name not in kept
+    ]
+    if empty := set(whole.years) - set(all_years(data).years):
+        notes.append(
+            f"There is no catch or survey for {spans(empty)}, so the catch ends in {data.years[-1]}."
+        )
     return data
 
 

@@ -34,9 +34,7 @@ def _without_empty_blocks(fleet: Fleet) -> Fleet:
 
 
 def _keeping(data: StockData, names: list[str]) -> StockData:
-    """The data with the named indices only."""
-    newest = data.newest and _keeping(data.newest, names)
-    return replace(data, indices=tuple(index for index in data.indices if index.name in names), newest=newest)
+    return replace(data, indices=tuple(index for index in data.indices if index.name in names))
 
 
 def all_years(data: StockData) -> StockData:
@@ -126,4 +124,5 @@ def without_index(data: StockData, name: str) -> StockData:
     names = [index.name for index in data.indices]
     if name not in names:
         raise unknown("index", name, names, data.name)
-    return _keeping(data, [other for other in names if other != name])
+    kept = _keeping(all_years(data), [other for other in names if other != name])
+    return split_at_last_catch(kept) if data.newest else kept

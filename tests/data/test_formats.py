@@ -82,7 +82,6 @@ def test_asap_says_what_it_cannot_use(read, asap, change, words):
         ({"released": "0 " * 10}, "missing or extra"),
         ({"test": ""}, "ends at line"),
         ({"sizes": "99999999 2001 3 1 2 1"}, "limit of 1,000"),
-        ({"catch": "1 1 1 9  1 1 1 -999  1 1 1 9"}, "'trawl' is missing for 2002"),
         ({"maturity": "0 50 100 " * 3}, "proportion mature is 50"),
     ],
 )
@@ -99,7 +98,6 @@ def test_lowestoft(read, lowestoft):
     assert (data.indices[0].timing, data.indices[0].ages) == (0.375, (1, 2))
     assert data.age.fleets[0].weight[2, 0] == 1.5
     assert (data.age.natural_mortality == 0.2).all()
-    assert noted(data, "left out for 2004")
     assert noted(data, "results.csv")
 
 
@@ -111,10 +109,10 @@ def test_lowestoft_files_are_known_by_their_codes(read, lowestoft):
 def test_lowestoft_ages_beyond_the_catch(read, lowestoft):
     survey = "S\n101\nspring\n2001 2002\n1 1 0 0\n0 4\n1 9 1 1 1 1\n1 9 1 -1 1 1\n"
     data = read(lowestoft | {"survey.dat": survey, "mo.dat": "M\n1 6\n2001 2003\n0 3\n2\n0 0.1 0.5 1\n"})
-    assert_array_equal(data.indices[0].values, [4, np.nan, np.nan])
+    assert_array_equal(data.indices[0].values, [4, 3, np.nan])
     assert data.indices[0].composition[0].tolist() == [0.25, 0.25, 0.5]
     assert data.age.maturity[0].tolist() == [0.1, 0.5, 1]
-    for words in ("age 4 was added to the plus group", "mo.dat: age 0", "2002, which lack some ages"):
+    for words in ("age 4 was added to the plus group", "mo.dat: age 0", "lacks age 2 in 2002"):
         assert noted(data, words)
 
 
@@ -198,7 +196,7 @@ def test_age_table_holds_every_field(read):
         ("composition,trawl,2001,3,1", "age 3 is outside"),
         ("composition,spring,2002,1,1", "no 'sample_size' for 2002"),
         ("catch,trawl,2001,,5", "appears twice"),
-        ("catch,trawl,2005,,5", "missing for 2004"),
+        ("catch,seine,2003,,5", "'seine' is missing for 2001–2002"),
         ("timing,spring,2002,,0.5", "does not vary by year"),
         ("timing,spring,,,6", "from 0 to 1"),
         ("fixed_selectivity,trawl,,1,1", "needs a 'selectivity' row"),

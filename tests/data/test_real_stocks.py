@@ -155,5 +155,7 @@ def test_north_sea_cod(stocks):
         rows = np.loadtxt(folder / "survey.dat", skiprows=skip, max_rows=2015 - first)[:, 1:]
         assert_allclose((index.values[:, None] * index.composition)[first - 1963 :, :ages], rows)
         assert (index.ages, index.timing, index.units) == ((1, ages), timing, "numbers")
-    for words in ("left out for 2015", "mo_raw.dat", "200 a year"):
+    assert data.newest.indices[0].values == pytest.approx([7117.1765], abs=1e-3)
+    assert_array_equal(data.newest.age.weight, np.loadtxt(folder / "sw.dat", skiprows=5)[52:])
+    for words in ("mo_raw.dat", "200 a year"):
         assert words in " ".join(data.notes)

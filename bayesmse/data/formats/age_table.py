@@ -7,10 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.data.formats.at_age import fill_weights, proportions
+from bayesmse.data.formats.at_age import (
+    carried_forward,
+    fill_weights,
+    missing_cells,
+    proportions,
+    unknown_catch,
+)
+from bayesmse.data.notes import Aside
 from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData
 from bayesmse.data.tables.cells import YEAR_HEADERS, as_year, bare, is_missing, is_number, key, label
-from bayesmse.data.tables.join import fill_gaps, index_values
+from bayesmse.data.tables.join import fill_gaps, index_values, survey_years
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError, unknown
@@ -21,9 +28,9 @@ _COLUMNS = ("quantity", "series", "year", "age", "value")
 _SAMPLED = {"se": "y", "weight": "ya", "composition": "ya", "sample_size": "y"}
 _QUANTITIES = {
     "the stock": dict.fromkeys(("weight", "maturity", "natural_mortality"), "ya")
-    | dict.fromkeys(
-        ("spawning_time", "plus_group", "mean_f_first_age", "mean_f_last_age", "name", "units"), ""
-    ),
+    | {"mean_length": "y"}
+    | dict.fromkeys(("spawning_time", "f_before_spawning", "plus_group", "numbers_at_age"), "")
+    | dict.fromkeys(("mean_f_first_age", "mean_f_last_age", "name", "units"), ""),
     "a fleet": {"catch": "y", **_SAMPLED, "selectivity": "y", "fixed_selectivity": "ya"},
     "an index": {"index": "y", **_SAMPLED, "selectivity": "", "fixed_selectivity": "a"}
     | dict.fromkeys(("timing", "units", "first_age", "last_age"), ""),
@@ -74,7 +81,12 @@ class _Reader:
         check_limit("indices", len(self.indices), table.where)
         self._check_entries()
         catches = [entry for fleet in self.fleets for entry in self.entries[fleet, "catch"]]
-        self.years = self._axis([entry.year for entry in catches], "years", "'catch' rows with a year")
+        years = self._axis([entry.year for entry in catches], "years", "'catch' rows with a year")
+        self.surveys = {
+            name: {entry.year or 0: self.number(entry.row, "index") for entry in self.entries[name, "index"]}
+            for name in self.indices
+        }
+        self.years, self.catch_years = survey_years(years, self.surveys.values(), table.where), len(years)
         weights = self.entries.get(("", "weight"), [])
         self.ages = self._axis([entry.age for entry in weights], "ages", "stock 'weight' rows with an age")
 
@@ -89,7 +101,7 @@ class _Reader:
         if any(quantity in allowed for allowed in _QUANTITIES.values()):
             return True
         if quantity in ("total", "sum") or (len(filled) == 1 and not is_number(filled[0])):
-            self.notes.append(f"{self.table.name}: skipped the row {quote(filled[0])}.")
+            self.notes.append(Aside(f"{self.table.name}: skipped the row {quote(filled[0])}."))
             return False
         return True
 
@@ -150,9 +162,9 @@ class _Reader:
             )
         return int(entry.age - self.ages[0])
 
-    def grid(self, series: str, quantity: str) -> Array:
-        """Values by year and age, NaN where none is given. A row for one year overrides one for all."""
-        values, outside = np.full((len(self.years), len(self.ages)), np.nan), []
+    def grid(self, series: str, quantity: str, absent: float = np.nan) -> Array:
+        """Values by year and age. A row for one year overrides one for all."""
+        values, outside = np.full((len(self.years), len(self.ages)), absent), []
         entries = self.entries.get((series, quantity), [])
         for entry in sorted(entries, key=lambda entry: (entry.year is not None, entry.age is not None)):
             if entry.year is not None and not self.years[0] <= entry.year <= self.years[-1]:
@@ -161,7 +173,7 @@ class _Reader:
             year = slice(None) if entry.year is None else entry.year - self.years[0]
             values[year, self.position(entry)] = self.number(entry.row, quantity)
         if outside:
-            self.notes.append(f"Rows for {spans(outside)}, outside the years of catch, were not used.")
+            self.notes.append(f"Rows for {spans(outside)}, outside the years of data, were not used.")
         return values
 
     def scalar(self, series: str, quantity: str, default: float, whole: bool = False) -> float:
@@ -191,23 +203,40 @@ class _Reader:
             self.scalar(series, last, self.ages[-1], True)
         )
 
-    def se(self, series: str) -> Array | None:
-        return self.grid(series, "se")[:, 0] if (series, "se") in self.entries else None
+    def flag(self, quantity: str, default: bool) -> bool:
+        choices = ("true", "false", "1", "0")
+        return (
+            self.word("", quantity, *choices) in ("true", "1") if ("", quantity) in self.entries else default
+        )
+
+    def by_year(self, series: str, quantity: str) -> Array | None:
+        return self.grid(series, quantity)[:, 0] if (series, quantity) in self.entries else None
+
+    def biology(self, quantity: str) -> Array:
+        return carried_forward(*np.split(self.grid("", quantity), [self.catch_years]))
 
     def weight(self, series: str, stock_weight: Array | None = None) -> Array:
         what = f"weights of {quote(series)}" if series else "stock weights"
-        return fill_weights(
-            self.grid(series, "weight"), self.ages, what, self.table.where, self.notes, stock_weight
-        )
+        given, later = np.split(self.grid(series, "weight"), [self.catch_years])
+        fallback = None if stock_weight is None else stock_weight[: self.catch_years]
+        filled = fill_weights(given, self.ages, what, self.table.where, self.notes, fallback)
+        return carried_forward(filled, np.where(later > 0, later, np.nan))
 
     def composition(self, series: str) -> tuple[Array, Array]:
-        numbers, size = self.grid(series, "composition"), self.grid(series, "sample_size")[:, 0]
+        numbers, size = self.grid(series, "composition", 0.0), self.grid(series, "sample_size")[:, 0]
         if (lacking := (numbers > 0).any(axis=1) & np.isnan(size)).any():
             raise InputError(
                 f"{self.table.where}: {quote(series)} has a composition but no 'sample_size' for "
                 f"{spans(self.years[lacking])}. One row with an empty year sets it for all years."
             )
-        return proportions(numbers, size)
+        first, last = self.age_range(series, "") or (self.ages[0], self.ages[-1])
+        numbers[np.isnan(numbers) & ((self.ages < first) | (self.ages > last))] = 0
+        composition, size = proportions(numbers, size)
+        if cells := missing_cells(composition, self.years, self.ages):
+            self.notes.append(
+                f"The composition of {quote(series)} lacks {cells}. Write 0 if there were none."
+            )
+        return composition, size
 
     def selectivity(self, series: str) -> tuple[tuple[Selectivity, ...], Array | None]:
         """A curve for each 'selectivity' row, which holds from its year until the next row's."""
@@ -247,23 +276,25 @@ class _Reader:
         return tuple(curves) or (Selectivity(),), blocks if len(curves) > 1 else None
 
     def fleet(self, name: str, stock_weight: Array, fill: str | None) -> Fleet:
-        catch = self.grid(name, "catch")[:, 0]
-        catch = fill_gaps(self.years, catch, fill, f"catch of {quote(name)}", self.table.where, self.notes)
+        catch, years = self.grid(name, "catch")[:, 0], self.years[: self.catch_years]
+        listed = [entry.year or 0 for entry in self.entries[name, "catch"]]
+        # A fleet whose rows start late or end early more likely did not fish than went unrecorded.
+        treat = unknown_catch if (min(listed), max(listed)) == (years[0], years[-1]) else fill_gaps
+        what = f"catch of {quote(name)}"
+        catch[: len(years)] = treat(years, catch[: len(years)], fill, what, self.table.where, self.notes)
         weight = self.weight(name, stock_weight) if (name, "weight") in self.entries else stock_weight
-        return Fleet(name, catch, weight, *self.composition(name), self.se(name), *self.selectivity(name))
+        return Fleet(
+            name, catch, weight, *self.composition(name), self.by_year(name, "se"), *self.selectivity(name)
+        )
 
-    def index(self, name: str, stock_weight: Array) -> Index | None:
-        given = {entry.year or 0: self.number(entry.row, "index") for entry in self.entries[name, "index"]}
-        values = index_values(name, given, self.years, self.notes)
-        if np.isnan(values).all():
-            self.notes.append(f"Index {quote(name)} has no values in the years of catch and was left out.")
-            return None
+    def index(self, name: str, stock_weight: Array) -> Index:
+        values = index_values(name, self.surveys[name], self.years, self.notes)
         index = Index(
             name,
             values,
-            self.se(name),
+            self.by_year(name, "se"),
             timing=self.scalar(name, "timing", 0.0),
-            units=self.word(name, "units", "biomass", "numbers"),
+            units=self.word(name, "units", "biomass", "numbers", "ssb"),
             ages=self.age_range(name, ""),
             weight=self.weight(name, stock_weight) if (name, "weight") in self.entries else None,
             selectivity=self.selectivity(name)[0][0],
@@ -280,19 +311,22 @@ def read_age_table(table: Table, fill: str | None, notes: list[str]) -> StockDat
     age = AgeData(
         reader.ages,
         weight,
-        reader.grid("", "maturity"),
-        reader.grid("", "natural_mortality"),
+        reader.biology("maturity"),
+        reader.biology("natural_mortality"),
         tuple(reader.fleet(name, weight, fill) for name in reader.fleets),
         spawning_time=reader.scalar("", "spawning_time", 0.0),
-        plus_group=reader.word("", "plus_group", "true", "false", "1", "0") in ("true", "1"),
+        plus_group=reader.flag("plus_group", True),
         mean_f_ages=reader.age_range("", "mean_f_"),
+        numbers_at_age=reader.flag("numbers_at_age", False),
     )
-    indices = [reader.index(name, weight) for name in reader.indices]
+    if ("", "f_before_spawning") in reader.entries:
+        age = replace(age, f_before_spawning=reader.scalar("", "f_before_spawning", 0.0))
     return StockData(
         reader.years,
         np.sum([fleet.catch for fleet in age.fleets], axis=0),
-        tuple(index for index in indices if index),
+        tuple(reader.index(name, weight) for name in reader.indices),
         age,
         name=reader.word("", "name") or StockData.name,
         units=reader.word("", "units"),
+        mean_length=reader.by_year("", "mean_length"),
     )

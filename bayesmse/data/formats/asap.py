@@ -7,15 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.data.formats.at_age import fill_weights, proportions
+from bayesmse.data.formats.at_age import fill_weights, proportions, unknown_catch
+from bayesmse.data.notes import Aside
 from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData
 from bayesmse.data.tables.cells import clean
-from bayesmse.data.tables.join import fill_gaps, index_values, log_se
+from bayesmse.data.tables.join import index_values, log_se
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
 
 _TEST_VALUE = -23456
+_UNSET_CV = 100
 _SHIFTED = "A value may be missing or extra above it."
 
 
@@ -133,6 +135,14 @@ class _Reader:
         values = self.file["weights"][matrix]
         return fill_weights(values, self.file["ages"], what, self.where, self.notes, fallback)
 
+    def se(self, name: str, cv: Array, values: Array) -> Array:
+        if (unset := (cv <= 0) & (values > 0)).any():
+            self.notes.append(
+                f"{quote(name)}: a CV of zero or less in {spans(self.file['years'][unset])} is read as "
+                f"{_UNSET_CV}, as in ASAP, so those values have almost no weight."
+            )
+        return log_se(np.where(unset, _UNSET_CV, cv))
+
     def covered(self, name: str, first: int, last: int) -> Array:
         if first > last:
             raise InputError(f"{self.where}: the first age of {quote(name)} is after its last age.")
@@ -188,7 +198,7 @@ class _Reader:
                 curves = (Selectivity("age", tuple(None if inside else 0.0 for inside in covered)),) * len(
                     used
                 )
-            catch = fill_gaps(
+            catch = unknown_catch(
                 file["years"], total, self.fill, f"catch of {quote(name)}", self.where, self.notes
             )
             if (table[:, :-1][:, ~covered] > 0).any():
@@ -198,7 +208,7 @@ class _Reader:
             size = np.where(catch > 0, file["catch_size"][kind, :, number], 0.0)
             composition, size = proportions(table[:, :-1] * covered, size)
             weight = self.weight(file["pointers"][number, kind], f"weights of {quote(name)}", stock_weight)
-            se = log_se(file["catch_cv"][kind, :, number])
+            se = self.se(name, file["catch_cv"][kind, :, number], catch)
             fleets.append(
                 Fleet(name, catch, weight, composition, size, se, curves, blocks if len(used) > 1 else None)
             )
@@ -223,8 +233,7 @@ class _Reader:
         given = np.where(table[:, 1] < 0, np.nan, table[:, 1])
         values = index_values(name, dict(zip(years.tolist(), given, strict=True)), years, notes)
         if np.isnan(values).all():
-            notes.append(f"Index {quote(name)} has no values and was left out.")
-            return None
+            return Index(name, values)
         if file["index_lambda"][number] != 1:
             notes.append(
                 f"Index {quote(name)} has full weight; its lambda is {file['index_lambda'][number]:g}."
@@ -251,7 +260,7 @@ class _Reader:
         index = Index(
             name,
             values,
-            se=np.where(np.isnan(values), np.nan, log_se(table[:, 2])),
+            se=np.where(np.isnan(values), np.nan, self.se(name, table[:, 2], values)),
             timing=0.5 if month == -1 else float(month - 1) / 12,
             units="biomass" if in_weight else "numbers",
             ages=(first, last),
@@ -267,7 +276,12 @@ class _Reader:
                 notes.append(f"Index {quote(name)}: compositions by weight were converted to numbers.")
         if not aged:
             return index
-        composition, size = proportions(numbers, table[:, -1])
+        if (skipped := np.isnan(values) & (table[:, -1] > 0) & (numbers > 0).any(axis=1)).any():
+            notes.append(
+                f"Index {quote(name)} has no total in {spans(years[skipped])}, so its ages were left out "
+                "too, as in ASAP."
+            )
+        composition, size = proportions(numbers, np.where(skipped, 0.0, table[:, -1]))
         return replace(index, composition=composition, sample_size=size)
 
 
@@ -298,7 +312,7 @@ def read_asap(text: str, where: str, fill: str | None, notes: list[str]) -> Stoc
             "Use option 0, with the proportion mature."
         )
     reader, count = _Reader(file, where, fill, notes), len(file["blocks"])
-    notes.append("ASAP numbers ages from 1, whatever the age of the recruits.")
+    notes.append(Aside("ASAP numbers ages from 1, whatever the age of the recruits."))
     weight = reader.weight(file["pointers"][-1, 0], "spawning weights")
     fleets = [fleet for n, name in enumerate(names[:count]) for fleet in reader.fleets(n, name, weight)]
     indices = [reader.index(n, name, weight) for n, name in enumerate(names[count:])]

@@ -4,17 +4,51 @@ import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import Selectivity
+from bayesmse.data.tables.join import fill_gaps
 from bayesmse.data.tables.text import spans
 from bayesmse.errors import InputError
 
 
 def proportions(numbers: Array, sample_size: Array | float) -> tuple[Array, Array]:
-    """Compositions and their sample sizes; both are zero in a year that lacks either."""
-    numbers = np.where(numbers > 0, numbers, 0.0)
-    total = numbers.sum(axis=1, keepdims=True)
+    """Compositions and their sample sizes; both are zero in a year that lacks either.
+
+    In any other year, a cell that is NaN stays NaN.
+    """
+    numbers = np.where(numbers < 0, 0.0, numbers)
+    total = np.nansum(numbers, axis=1, keepdims=True)
     sampled = (total[:, 0] > 0) & (np.asarray(sample_size) > 0)
+    # Proportions are left to the last bit, so that exported data read back exactly.
+    total[np.abs(total - 1) < 1e-14] = 1
     composition = np.divide(numbers, total, out=np.zeros(numbers.shape), where=sampled[:, None])
     return composition, np.where(sampled, sample_size, 0.0)
+
+
+def missing_cells(composition: Array, years: Array, ages: Array) -> str:
+    """Name the NaN cells, as in ``age 1 in 2000–2011; age 6 in 2010``."""
+    gaps = np.isnan(composition)
+    return "; ".join(
+        f"age {age} in {spans(years[gap])}" for age, gap in zip(ages, gaps.T, strict=True) if gap.any()
+    )
+
+
+def unknown_catch(
+    years: Array, catch: Array, fill: str | None, what: str, where: str, notes: list[str]
+) -> Array:
+    """Leave a missing year's catch for the model to estimate, unless the user chose to fill it."""
+    gaps = np.isnan(catch)
+    if fill is not None or gaps.all():
+        return fill_gaps(years, catch, fill, what, where, notes)
+    if gaps.any():
+        notes.append(f"The {what} is missing for {spans(years[gaps])}: it is unknown, not zero.")
+    return catch
+
+
+def carried_forward(values: Array, later: Array) -> Array:
+    """Append the rows of later years, in which a missing value is that of the year before."""
+    rows = list(values)
+    for row in later:
+        rows.append(np.where(np.isnan(row), rows[-1], row))
+    return np.array(rows)
 
 
 def fill_weights(

@@ -2,16 +2,24 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.data.formats.at_age import fill_weights, free_at_age, proportions
+from bayesmse.data.formats.at_age import (
+    carried_forward,
+    fill_weights,
+    free_at_age,
+    missing_cells,
+    proportions,
+    unknown_catch,
+)
+from bayesmse.data.notes import Aside
 from bayesmse.data.stock import AgeData, Fleet, Index, StockData
 from bayesmse.data.tables.cells import clean
-from bayesmse.data.tables.join import fill_gaps, index_values
+from bayesmse.data.tables.join import index_values, survey_years
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
@@ -49,8 +57,8 @@ def _kind_by_name(path: Path) -> str | None:
 class _Lines:
     """The lines after the title."""
 
-    def __init__(self, path: Path, text: str) -> None:
-        self.path, self.line = path, 1
+    def __init__(self, path: Path, text: str, notes: list[str]) -> None:
+        self.path, self.line, self.notes = path, 1, notes
         lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,")]
         untitled = lines and lines[0][0] > 1 and re.fullmatch(r"[\d\s,]+", lines[0][1])
         self.left = lines[0 if untitled else 1 :][::-1]
@@ -64,13 +72,14 @@ class _Lines:
         self.line, line = self.left.pop()
         return line
 
-    def numbers(self, what: str, count: int, exact: bool = True) -> Array:
-        """A line's numbers, which a comment may follow."""
-        words = re.split(r"[\s,]+", self.text(what).strip(" \t,"))
+    def numbers(self, what: str, count: int) -> list[float]:
+        """A line's numbers, at least ``count`` of them, which a comment may follow."""
+        line = self.text(what).strip(" \t,")
+        words = re.split(r"[\s,]+", line)
         values = []
         for word in words:
             try:
-                value = -1.0 if word.upper() == "NA" else float(word)
+                value = -1.0 if word.upper() in ("NA", "NAN") else float(word)
             except ValueError:
                 break
             if not math.isfinite(value):
@@ -78,12 +87,34 @@ class _Lines:
             values.append(value)
         if len(values) < min(count, len(words)):
             raise self.error(f"{quote(words[len(values)])} in {what} is not a number")
-        if len(values) < count or (exact and len(values) > count):
+        if len(values) < count:
             raise self.error(f"expected {count} numbers for {what}, but found {len(values)}")
-        return np.array(values[:count])
+        # Split at its decimal commas, a row would seem to have spare columns.
+        commas = re.search(r"\d,\d", line) and (count == 1 or re.search(r"\d\s+[-\d]", line))
+        if len(values) > count and commas:
+            raise self.error(f"a number for {what} has a comma in it. Use decimal points and no separators")
+        return values
+
+    def rows(self, what: str, years: Array, count: int) -> Array:
+        """A row a year, with NaN for what is missing. As in SAM, spare columns are ignored."""
+        rows, spare = [], []
+        for year in years:
+            rows.append(self.numbers(f"{what} in {year}", count))
+            if len(rows[-1]) > count:
+                spare.append((self.line, len(rows[-1])))
+        if 0 < len(spare) < len(rows) / 2:
+            # Not a column, but a stray value, which may have shifted its row.
+            self.line, found = spare[0]
+            raise self.error(f"expected {count} numbers for {what}, but found {found}")
+        if len(spare) == len(rows) and [row[0] for row in rows] == years.tolist():
+            rows = [row[1:] for row in rows]
+        if any(len(row) > count for row in rows):
+            self.notes.append(f"{self.path.name}: the columns after {what} were not used.")
+        values = np.array([row[:count] for row in rows])
+        return np.where(values < 0, np.nan, values)
 
     def range(self, what: str) -> Array:
-        first, last = self.numbers(f"the first and last {what}", 2)
+        first, last = self.numbers(f"the first and last {what}", 2)[:2]
         if not (first.is_integer() and last.is_integer() and -1 <= first <= last <= 9999):
             raise self.error(f"{first:g} to {last:g} is not a range of {what}")
         check_limit(what, int(last - first) + 1, f"{self.path}, line {self.line}")
@@ -107,87 +138,97 @@ class _Matrix:
                 )
         if extra := set(self.ages) - set(catch.ages):
             notes.append(f"{self.path.name}: age {spans(extra)} is not in the catch and was left out.")
-        if extra := set(self.years) - set(catch.years):
-            notes.append(f"Biological values for {spans(extra)}, outside the years of catch, were not used.")
-        return self.values[np.ix_(catch.years - self.years[0], catch.ages - self.ages[0])]
+        return self.at(catch.years, catch.ages)
+
+    def at(self, years: Array, ages: Array) -> Array:
+        """The values for these years and ages; NaN where the file has none."""
+        values = np.full((len(years), len(ages)), np.nan)
+        rows, columns = np.isin(years, self.years), np.isin(ages, self.ages)
+        held = np.ix_(years[rows] - self.years[0], ages[columns] - self.ages[0])
+        values[np.ix_(rows, columns)] = self.values[held]
+        return values
 
 
-def _matrix(path: Path, text: str) -> _Matrix:
-    lines = _Lines(path, text)
-    lines.numbers("the sex and type codes", 2, exact=False)
+@dataclass
+class _Survey(_Matrix):
+    name: str
+    timing: float
+
+    def totals(self) -> dict[int, float]:
+        """Each year's sum over the ages that are not missing."""
+        seen = ~np.isnan(self.values).all(axis=1)
+        return dict(zip(self.years[seen].tolist(), np.nansum(self.values[seen], axis=1), strict=True))
+
+
+def _matrix(path: Path, text: str, notes: list[str]) -> _Matrix:
+    lines = _Lines(path, text, notes)
+    lines.numbers("the sex and type codes", 2)
     years, ages = lines.range("years"), lines.range("ages")
-    layout = lines.numbers("the layout code", 1, exact=False)[0]
+    layout = lines.numbers("the layout code", 1)[0]
     shapes = {1: (len(years), len(ages)), 2: (1, len(ages)), 3: (1, 1), 5: (len(years), 1)}
     if layout not in shapes:
         raise lines.error(f"the layout code must be 1, 2, 3 or 5, not {layout:g}")
-    rows, columns = shapes[layout]
-    values = np.array([lines.numbers(f"{year} (ages {spans(ages)})", columns) for year in years[:rows]])
+    rows, columns = shapes[int(layout)]
+    values = lines.rows(f"ages {spans(ages)}", years[:rows], columns)
     if lines.left and re.match(r"\s*-?[\d.]", lines.text("")):
         raise lines.error(f"there are more rows than the header's years, {spans(years)}, call for")
-    values = np.broadcast_to(np.where(values < 0, np.nan, values), (len(years), len(ages)))
-    return _Matrix(path, years, ages, values)
+    return _Matrix(path, years, ages, np.broadcast_to(values, (len(years), len(ages))))
 
 
-def _survey(lines: _Lines, catch: _Matrix, notes: list[str]) -> Index | None:
+def _survey(lines: _Lines, catch_ages: Array) -> _Survey:
+    """One survey's numbers per unit of effort, at the ages of the catch. Age −1 is spawning biomass."""
     name = clean(lines.text("a survey's name")).strip(",")
     years = lines.range("years")
-    start, end = lines.numbers("the survey's sex, effort code, start and end", 4)[2:]
+    start, end = lines.numbers("the survey's sex, effort code, start and end", 4)[2:4]
     if not 0 <= start <= end <= 1:
         raise lines.error(
             f"the survey's start and end must be fractions of a year, not {start:g} and {end:g}"
         )
     ages = lines.range("ages")
-    rows = np.array([lines.numbers(f"{quote(name)} in {year}", len(ages) + 1) for year in years])
-    rows = np.where(rows < 0, np.nan, rows)
+    ages = ages[:1] if ages[0] < 0 else ages
+    rows = lines.rows(f"the effort and ages {spans(ages)} of {quote(name)}", years, len(ages) + 1)
     numbers = rows[:, 1:] / np.where(rows[:, :1] > 0, rows[:, :1], np.nan)
-    timing, aggregate = float(start + end) / 2, ages[-1] < 0
-    if not aggregate:
-        if (young := ages < catch.ages[0]).any():
-            notes.append(
+    if ages[0] >= 0:
+        if (young := ages < catch_ages[0]).any():
+            lines.notes.append(
                 f"Index {quote(name)}: age {spans(ages[young])} is not in the catch and was left out."
             )
-        if (old := ages > catch.ages[-1]).any():
-            notes.append(f"Index {quote(name)}: age {spans(ages[old])} was added to the plus group.")
-        numbers, ages = numbers[:, ~young], np.minimum(ages[~young], catch.ages[-1])
-    missing = np.isnan(numbers)
-    if (partial := missing.any(axis=1) & ~missing.all(axis=1)).any():
-        notes.append(f"Index {quote(name)}: left out for {spans(years[partial])}, which lack some ages.")
-    totals = dict(zip(years.tolist(), numbers.sum(axis=1), strict=True)) if len(ages) else {}
-    values = index_values(name, totals, catch.years, notes)
-    if np.isnan(values).all():
-        notes.append(
-            f"Index {quote(name)} has no values in the years and ages of the catch and was left out."
-        )
-        return None
-    if aggregate:
-        notes.append(f"Index {quote(name)} has no ages, and is taken as biomass with logistic selectivity.")
-        return Index(name, values, timing=timing)
-    at_age, seen = np.zeros(catch.values.shape), ~np.isnan(values)
-    for age, column in zip(ages, numbers[catch.years[seen] - years[0]].T, strict=True):
-        at_age[seen, age - catch.ages[0]] += column
-    composition, size = proportions(at_age, SURVEY_SAMPLE_SIZE)
-    aged = ages[-1] > ages[0]
-    return Index(
-        name,
-        values,
-        timing=timing,
-        units="numbers",
-        composition=composition if aged else None,
-        sample_size=size if aged else None,
-        ages=(int(ages[0]), int(ages[-1])),
-        selectivity=free_at_age(catch.ages),
-    )
+        if (old := ages > catch_ages[-1]).any():
+            lines.notes.append(f"Index {quote(name)}: age {spans(ages[old])} was added to the plus group.")
+        groups = np.minimum(ages, catch_ages[-1])
+        ages = np.unique(groups[~young])
+        numbers = np.array([numbers[:, groups == age].sum(axis=1) for age in ages]).reshape(-1, len(years)).T
+    return _Survey(lines.path, years, ages, numbers, name, (start + end) / 2)
 
 
-def _surveys(path: Path, text: str, catch: _Matrix, notes: list[str]) -> tuple[Index, ...]:
-    lines = _Lines(path, text)
+def _surveys(path: Path, text: str, catch_ages: Array, notes: list[str]) -> list[_Survey]:
+    lines = _Lines(path, text, notes)
     # The count of surveys is not trusted: SAM's files hold any number here.
-    lines.numbers("the number of surveys", 1, exact=False)
-    indices = []
+    lines.numbers("the number of surveys", 1)
+    surveys = []
     while lines.left:
-        indices.append(_survey(lines, catch, notes))
-        check_limit("indices", len(indices), str(path))
-    return tuple(index for index in indices if index)
+        surveys.append(_survey(lines, catch_ages))
+        check_limit("indices", len(surveys), str(path))
+    return surveys
+
+
+def _index(survey: _Survey, years: Array, ages: Array, notes: list[str]) -> Index:
+    name = survey.name
+    index = Index(name, index_values(name, survey.totals(), years, notes), timing=survey.timing)
+    if np.isnan(index.values).all():
+        return index
+    if survey.ages[0] < 0:
+        notes.append(f"Index {quote(name)} has age −1, and is an index of spawning biomass.")
+        return replace(index, units="ssb")
+    first, last = int(survey.ages[0]), int(survey.ages[-1])
+    index = replace(index, units="numbers", ages=(first, last), selectivity=free_at_age(ages))
+    if first == last:
+        return index
+    numbers = np.where(np.isin(ages, survey.ages), survey.at(years, ages), 0.0)
+    composition, size = proportions(numbers, SURVEY_SAMPLE_SIZE)
+    if cells := missing_cells(composition, years, ages):
+        notes.append(f"Index {quote(name)} lacks {cells}. The other ages of those years are used.")
+    return replace(index, composition=composition, sample_size=size)
 
 
 def _identify(texts: dict[Path, str], where: str) -> dict[str, Path]:
@@ -218,45 +259,83 @@ def _identify(texts: dict[Path, str], where: str) -> dict[str, Path]:
     return chosen
 
 
-def _spawning_time(tables: dict[str, Array], notes: list[str]) -> float:
-    given = [tables[kind] for kind in ("pm", "pf") if kind in tables]
-    if not given:
+def _before_spawning(tables: dict[str, Array], notes: list[str]) -> tuple[float, float | None]:
+    """The fractions of M and of F before spawning; None where F's is the same."""
+    fractions = {}
+    for kind in (kind for kind in ("pm", "pf") if kind in tables):
+        varies = np.ptp(tables[kind]) > 0
+        fractions[kind] = float(tables[kind].mean() if varies else tables[kind][0, 0])
+        if varies:
+            notes.append(f"{_KINDS[kind][0]} varies; its mean, {fractions[kind]:.3g}, is used throughout.")
+    if not fractions:
         notes.append("There is no pm.dat or pf.dat, so spawning is at the start of the year.")
-        return 0.0
-    if np.ptp(given) == 0:
-        return float(given[0][0, 0])
-    time = float(np.mean(given[0]))
-    notes.append(f"The fractions of F and M before spawning vary; {time:.3g} is used for both, in all years.")
-    return time
+    elif len(fractions) == 1:
+        notes.append("Only one of pm.dat and pf.dat is given, so it is used for both M and F.")
+    m = fractions.get("pm", fractions.get("pf", 0.0))
+    return m, None if fractions.get("pf", m) == m else fractions["pf"]
+
+
+def _fleet(numbers: _Matrix, weight: Array, years: Array, fill: str | None, notes: list[str]) -> Fleet:
+    count, ages = len(numbers.years), numbers.ages
+    values = numbers.at(years, ages)
+    composition, size = proportions(values, CATCH_SAMPLE_SIZE)
+    catch = np.nansum(values * weight, axis=1)
+    catch[np.isnan(values).any(axis=1) & (catch == 0)] = np.nan
+    catch[:count] = unknown_catch(numbers.years, catch[:count], fill, "catch", str(numbers.path), notes)
+    if cells := missing_cells(composition, years, ages):
+        notes.append(f"{numbers.path.name} lacks {cells}. That year's catch is of the other ages only.")
+    # The methods that these files were made for let selectivity change every year.
+    periods = max(count // 10, 1)
+    blocks = np.minimum(np.arange(len(years)), count - 1) * periods // count
+    starts = years[np.flatnonzero(np.diff(blocks)) + 1]
+    changes = f"changes in {', '.join(map(str, starts))}" if len(starts) else "never changes"
+    notes.append(
+        f"Lowestoft files give no sample sizes or blocks. Models that need them assume {CATCH_SAMPLE_SIZE:g} "
+        f"a year for the catch and {SURVEY_SAMPLE_SIZE:g} for surveys, and that the catch's selectivity "
+        f"{changes}. Change these with --set catch_sample_size, survey_sample_size and blocks."
+    )
+    curves = (free_at_age(ages),) * periods
+    return Fleet("catch", catch, weight, composition, size, None, curves, blocks if periods > 1 else None)
 
 
 def read_lowestoft(texts: dict[Path, str], where: str, fill: str | None, notes: list[str]) -> StockData:
     paths = _identify(texts, where)
-    matrices = {kind: _matrix(path, texts[path]) for kind, path in paths.items() if kind != "survey"}
+    matrices = {kind: _matrix(path, texts[path], notes) for kind, path in paths.items() if kind != "survey"}
     numbers = matrices.pop("cn")
-    years, ages = numbers.years, numbers.ages
+    ages = numbers.ages
     tables = {kind: matrix.over(numbers, notes) for kind, matrix in matrices.items()}
     for kind in ("nm", "mo", "pm", "pf"):
         if kind in tables and (gaps := np.isnan(tables[kind]).any(axis=1)).any():
-            raise InputError(f"{paths[kind]}: values for {spans(years[gaps])} are negative or missing.")
-    weight = fill_weights(tables["sw"], ages, "stock weights", str(paths["sw"]), notes)
-    catch_weight = fill_weights(tables["cw"], ages, "catch weights", str(paths["cw"]), notes, weight)
-    catch = (numbers.values * catch_weight).sum(axis=1)
-    composition, size = proportions(numbers.values, np.where(np.isnan(catch), 0.0, CATCH_SAMPLE_SIZE))
-    catch = fill_gaps(years, catch, fill, "catch", str(paths["cn"]), notes)
-    # The methods that these files were made for let selectivity change every year.
-    periods = max(len(years) // 10, 1)
-    curves, blocks = (free_at_age(ages),) * periods, np.arange(len(years)) * periods // len(years)
-    fleet = Fleet("catch", catch, catch_weight, composition, size, selectivity=curves, blocks=blocks)
-    survey = paths.get("survey")
-    indices = _surveys(survey, texts[survey], numbers, notes) if survey else ()
-    notes.append(f"The catch is numbers times catch weights, and age {ages[-1]} is taken as a plus group.")
+            raise InputError(
+                f"{paths[kind]}: values for {spans(numbers.years[gaps])} are negative or missing."
+            )
+    tables["sw"] = fill_weights(tables["sw"], ages, "stock weights", str(paths["sw"]), notes)
+    tables["cw"] = fill_weights(tables["cw"], ages, "catch weights", str(paths["cw"]), notes, tables["sw"])
+    before_spawning = _before_spawning(tables, notes)
+    surveys = _surveys(paths["survey"], texts[paths["survey"]], ages, notes) if "survey" in paths else []
+    years = survey_years(numbers.years, (survey.totals() for survey in surveys), where)
+    for kind in ("sw", "cw", "nm", "mo"):
+        later = matrices[kind].at(years[len(numbers.years) :], ages)
+        tables[kind] = carried_forward(tables[kind], np.where((later > 0) | (kind == "mo"), later, np.nan))
+    if extra := {year for matrix in matrices.values() for year in matrix.years} - set(years):
+        notes.append(
+            Aside(f"Biological values for {spans(extra)}, outside the years of data, were not used.")
+        )
+    fleet = _fleet(numbers, tables["cw"], years, fill, notes)
+    indices = tuple(_index(survey, years, ages, notes) for survey in surveys)
     notes.append(
-        f"Lowestoft files give no sample sizes: {CATCH_SAMPLE_SIZE:g} a year is assumed for the catch and "
-        f"{SURVEY_SAMPLE_SIZE:g} for surveys, with selectivity estimated at each age, and for the catch "
-        "in blocks of about ten years."
+        Aside(f"The catch is numbers times catch weights, and age {ages[-1]} is taken as a plus group.")
     )
     if unused := [path.name for path in texts if path not in paths.values()]:
-        notes.append(f"Files that were not used: {', '.join(unused)}.")
-    age = AgeData(ages, weight, tables["mo"], tables["nm"], (fleet,), _spawning_time(tables, notes))
-    return StockData(years, catch, indices, age)
+        notes.append(Aside(f"Files that were not used: {', '.join(unused)}."))
+    age = AgeData(
+        ages,
+        tables["sw"],
+        tables["mo"],
+        tables["nm"],
+        (fleet,),
+        spawning_time=before_spawning[0],
+        f_before_spawning=before_spawning[1],
+        numbers_at_age=True,
+    )
+    return StockData(years, fleet.catch, indices, age, catch_names=(numbers.path.name,))

@@ -1,6 +1,7 @@
 """Series from any number of tables, joined by year into a stock."""
 
 import math
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -38,10 +39,17 @@ def fill_gaps(years: Array, catch: Array, fill: str | None, what: str, where: st
     return np.where(gaps, 0.0 if fill == "zero" else np.interp(years, years[~gaps], catch[~gaps]), catch)
 
 
+def survey_years(years: Array, surveys: Iterable[Mapping[int, float]], where: str) -> Array:
+    """The years of catch, and on to the last year in which an index has a value."""
+    last = max([years[-1], *(year for survey in surveys for year, value in survey.items() if value > 0)])
+    check_limit("years", last - years[0] + 1, f"{where} ({years[0]}–{last})")
+    return np.arange(years[0], last + 1)
+
+
 def index_values(name: str, values: dict[int, float], years: Array, notes: list[str]) -> Array:
-    """Align an index with the catch years, saying what is left out."""
+    """Align an index with the stock's years, saying what is left out."""
     if outside := [y for y, value in values.items() if value > 0 and not years[0] <= y <= years[-1]]:
-        notes.append(f"Index {quote(name)}: left out for {spans(outside)}, outside the years of catch.")
+        notes.append(f"Index {quote(name)}: left out for {spans(outside)}, before the first catch.")
     aligned = _align(values, years)
     if (zero := aligned == 0).any():
         notes.append(
