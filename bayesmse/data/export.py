@@ -153,6 +153,8 @@ def _amount(value: float) -> str:
 
 
 def _range(values: Any) -> str:
+    if np.isnan(values).all():
+        return "unknown"
     low, high = _amount(np.nanmin(values)), _amount(np.nanmax(values))
     return low if low == high else f"{low} to {high}"
 

@@ -4,22 +4,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from bayesmse.data.formats.age_table import is_age_table, read_age_table
 from bayesmse.data.formats.asap import is_asap, read_asap
-from bayesmse.data.formats.jabba import assign_roles
 from bayesmse.data.formats.lowestoft import USUAL_NAMES, is_lowestoft, read_lowestoft
 from bayesmse.data.formats.openmse import is_openmse, read_openmse
 from bayesmse.data.notes import Aside
+from bayesmse.data.roles.decide import decide
 from bayesmse.data.stock import StockData
-from bayesmse.data.subset import all_years, split_at_last_catch
+from bayesmse.data.subset import all_years, split_at_last_catch, without_index
 from bayesmse.data.tables.cells import clean
+from bayesmse.data.tables.chosen import Chosen
 from bayesmse.data.tables.join import FILLS, join
-from bayesmse.data.tables.series import looks_like_index, read_series
+from bayesmse.data.tables.series import read_series
 from bayesmse.data.tables.size import check_size
+from bayesmse.data.tables.stocks import of_one_stock, stocks_in
 from bayesmse.data.tables.table import Table, from_frame, from_text
 from bayesmse.data.tables.text import decode, quote, read_bytes, spans
 from bayesmse.data.tables.xlsx import is_workbook, read_workbook
@@ -47,6 +49,34 @@ class _Found:
     asap: dict[Path, str] = field(default_factory=dict)
     lowestoft: dict[Path, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    # What to call each source in a message, and the names that the stock could take from them.
+    labels: list[str] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
+
+    @property
+    def where(self) -> str:
+        return ", ".join(self.labels)
+
+    def add(self, source: Source, frame_label: str) -> None:
+        if isinstance(source, str | PathLike):
+            path = Path(source)
+            if source == "" or "\x00" in str(path):
+                raise InputError(f"{quote(source)} is not the name of a file or folder.")
+            try:
+                folder = path.is_dir()
+            except OSError as error:
+                raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+            if folder:
+                self.add_folder(path)
+            else:
+                self.add_file(path)
+            self.labels.append(str(path))
+            self.names.append(path.resolve().name if folder else path.stem)
+        elif hasattr(source, "itertuples"):
+            self.labels.append(frame_label)
+            self.tables.append(from_frame(source, frame_label))
+        else:
+            raise InputError(f"Data must be a path, a DataFrame or a StockData, not {type(source).__name__}.")
 
     def add_file(self, path: Path, in_folder: bool = False) -> bool:
         """Return whether the file was taken. Only a folder may hold files that are not data."""
@@ -58,7 +88,8 @@ class _Found:
             raise InputError(f"{path}: an old (.xls) or password-protected workbook. Save it as xlsx or CSV.")
         text, assumed = decode(raw, str(path))
         if assumed:
-            self.notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; check accented names.")
+            note = f"{path.name} is not UTF-8 and was read as Windows-1252; check accented names."
+            self.notes.append(Aside(note))
         if is_asap(text):
             self.asap[path] = text
         elif is_lowestoft(text):
@@ -103,8 +134,8 @@ class _Found:
         if unused:
             self.notes.append(f"Other files in the folder were not used: {', '.join(unused)}.")
 
-    def read(self, where: str, fill: str | None) -> StockData:
-        notes = self.notes
+    def read(self, fill: str | None, chosen: Chosen, stock: str | None) -> StockData:
+        notes, where = self.notes, self.where
         count = len(self.tables) + len(self.asap) + bool(self.lowestoft)
         whole = [*map(str, self.asap), *map(str, list(self.lowestoft)[:1])]
         whole += [table.where for table in self.tables if is_openmse(table) or is_age_table(table)]
@@ -113,27 +144,62 @@ class _Found:
                 f"{where}: {whole[0]} is in a format that describes a whole stock, so it cannot be joined "
                 "with other data. Give one stock's files only."
             )
-        if self.lowestoft:
-            return read_lowestoft(self.lowestoft, where, fill, notes)
-        if self.asap:
-            return read_asap(next(iter(self.asap.values())), whole[0], fill, notes)
+        tables, name = of_one_stock(self.plain_tables(), stock, chosen, where, notes)
+        if not whole:
+            series = [read_series(table, chosen, notes) for table in tables]
+            data = join(decide(series, chosen, where, notes), fill, where, notes)
+        elif self.lowestoft:
+            data = read_lowestoft(self.lowestoft, where, fill, notes)
+        elif self.asap:
+            data = read_asap(next(iter(self.asap.values())), whole[0], fill, notes)
+        else:
+            data = (
+                read_age_table(tables[0], fill, notes)
+                if tables
+                else read_openmse(self.tables[0], fill, notes)
+            )
         if whole:
-            reader = read_openmse if is_openmse(self.tables[0]) else read_age_table
-            return reader(self.tables[0], fill, notes)
-        series = [read_series(table, notes) for table in self.tables]
-        assign_roles(series, notes)
-        data = join([one for table in series for one in table], fill, where, notes)
-        if guessed := [
-            index.name for index in data.indices if index.se is None and not looks_like_index(index.name)
-        ]:
-            notes.append(f"Taken as abundance indices: {', '.join(map(quote, guessed))}.")
-        return data
+            data = _without_ignored(data, chosen, where)
+        if data.name == StockData.name and self.names:
+            name = name or clean(self.names[0])
+        return _up_to_last_catch(replace(data, name=name or data.name), notes)
+
+    def plain_tables(self) -> list[Table]:
+        """The tables that have a header above their rows."""
+        return [table for table in self.tables if not is_openmse(table)]
 
 
-def _example(name: str, fill: str | None) -> StockData:
+def _without_ignored(data: StockData, chosen: Chosen, where: str) -> StockData:
+    """In a format that fixes the role of every series, a user can still leave out an index."""
+    for name in chosen.unused:
+        if chosen.roles[name][0] != "ignore":
+            raise InputError(
+                f"{where}: this format fixes the role of each series, so --column can only leave out an "
+                "index, as in --column NAME=ignore."
+            )
+        data = without_index(data, name)
+    return data
+
+
+def _is_whole_stock(source: Source) -> bool:
+    return isinstance(source, StockData) or (isinstance(source, str) and source.startswith("example:"))
+
+
+def _gather(sources: tuple[Source, ...]) -> _Found:
+    if not sources:
+        raise InputError("No data were given. Name a file, a folder or an example, such as example:bluefin.")
+    if any(map(_is_whole_stock, sources)):
+        raise InputError("An example or a StockData is a whole stock, and cannot be joined with more.")
+    found = _Found()
+    for number, source in enumerate(sources, 1):
+        found.add(source, "DataFrame" if len(sources) == 1 else f"DataFrame {number}")
+    return found
+
+
+def _example(name: str, **options: Any) -> StockData:
     if name not in EXAMPLES:
         raise unknown("example", name, EXAMPLES)
-    data = read_data(Path(__file__).parent / "examples" / f"{name}.csv", fill_catch=fill)
+    data = read_data(Path(__file__).parent / "examples" / f"{name}.csv", **options)
     about = f"{EXAMPLES[name]}."
     data = replace(data, notes=(about, *data.notes), asides=(about, *data.asides))
     return replace(data, name=_EXAMPLE_LABELS[name], units="tonnes")
@@ -141,7 +207,9 @@ def _example(name: str, fill: str | None) -> StockData:
 
 def stock_names(*sources: Source, columns: Mapping[str, str] | None = None) -> list[str]:
     """The stocks in tables that hold several; empty if there is only one."""
-    return []
+    if len(sources) == 1 and _is_whole_stock(sources[0]):
+        return []
+    return stocks_in(_gather(sources).plain_tables(), Chosen(columns))
 
 
 def read_data(
@@ -159,7 +227,14 @@ def read_data(
         The formats are wide or long CSV and xlsx, JABBA's tables, openMSE ``Data`` files, ASAP3, ICES
         Lowestoft files and a long table of age-structured data. A StockData is checked and returned.
     fill_catch : {None, "zero", "interpolate"}
-        What to do with years of missing catch. By default they are refused.
+        What to do with years of missing catch. By default they are refused, except in age data, where they
+        are unknown.
+    columns : mapping of str to str, optional
+        The role of a column, a series or a whole file, where the reader asks or guesses wrongly: ``"catch"``,
+        ``"index"``, ``"se:INDEX"``, ``"cv:INDEX"``, ``"mean_length"`` or ``"ignore"``; for a column of
+        names, ``"stock"`` or ``"series"``.
+    stock : str, optional
+        Which stock to read from tables that hold several.
 
     Returns
     -------
@@ -178,47 +253,23 @@ def read_data(
     """
     if fill_catch is not None and fill_catch not in FILLS:
         raise unknown("way to fill the catch", fill_catch, FILLS)
-    if not sources:
-        raise InputError("No data were given. Name a file, a folder or an example, such as example:bluefin.")
-    found, labels, names = _Found(), [], []
-    for number, source in enumerate(sources, 1):
-        if isinstance(source, StockData) or (isinstance(source, str) and source.startswith("example:")):
-            if len(sources) > 1:
-                raise InputError(
-                    "An example or a StockData is a whole stock, and cannot be joined with more."
-                )
-            if isinstance(source, str):
-                return _example(source.removeprefix("example:"), fill_catch)
-            validate(source, "StockData")
-            return source
-        if isinstance(source, str | PathLike):
-            path = Path(source)
-            if source == "" or "\x00" in str(path):
-                raise InputError(f"{quote(source)} is not the name of a file or folder.")
-            try:
-                folder = path.is_dir()
-            except OSError as error:
-                raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-            if folder:
-                found.add_folder(path)
-            else:
-                found.add_file(path)
-            labels.append(str(path))
-            names.append(path.resolve().name if folder else path.stem)
-        elif hasattr(source, "itertuples"):
-            labels.append("DataFrame" if len(sources) == 1 else f"DataFrame {number}")
-            found.tables.append(from_frame(source, labels[-1]))
-        else:
-            raise InputError(f"Data must be a path, a DataFrame or a StockData, not {type(source).__name__}.")
-    where = ", ".join(labels)
+    chosen = Chosen(columns)
+    if len(sources) == 1 and isinstance(source := sources[0], StockData):
+        validate(source, "StockData")
+        if stock is not None:
+            raise unknown("stock", stock, [], "StockData")
+        return _without_ignored(source, chosen, "StockData")
+    if len(sources) == 1 and _is_whole_stock(sources[0]):
+        name = str(sources[0]).removeprefix("example:")
+        return _example(name, fill_catch=fill_catch, columns=columns, stock=stock)
+    found = _gather(sources)
     # Absurd values may overflow on the way; validation then names them.
     with np.errstate(all="ignore"):
-        data = _up_to_last_catch(found.read(where, fill_catch), found.notes)
-    name = clean(names[0]) if names and data.name == StockData.name else data.name
+        data = found.read(fill_catch, chosen, stock)
     notes = tuple(dict.fromkeys(map(_printable, found.notes)))
     asides = tuple(dict.fromkeys(_printable(note) for note in found.notes if isinstance(note, Aside)))
-    data = replace(data, name=name or StockData.name, notes=notes, asides=asides)
-    validate(data, where)
+    data = replace(data, notes=notes, asides=asides)
+    validate(data, found.where)
     return data
 
 

@@ -45,7 +45,7 @@ class Index:
         What ``values`` is proportional to; ``"ssb"`` is spawning biomass, which needs no selectivity.
     composition : ndarray, shape (year, age), optional
         Proportions at age by number. A row sums to one, or is all zero. NaN marks a missing cell:
-        the rest of its row, and that year's total, then cover the other ages only.
+        the rest of its row covers the other ages only and, for numbers at age, so does that year's total.
     sample_size : ndarray, shape (year,), optional
         Input sample size of each composition; zero means none that year.
     ages : tuple of int, optional
@@ -79,8 +79,8 @@ class Fleet:
     weight : ndarray, shape (year, age)
         Mean weight of a fish in the catch.
     composition : ndarray, shape (year, age)
-        Proportions at age by number. A row sums to one, or is all zero. NaN marks a missing cell:
-        the rest of its row, and that year's total, then cover the other ages only.
+        Proportions at age by number. A row sums to one, or is all zero. NaN marks a missing cell,
+        as for an index.
     sample_size : ndarray, shape (year,)
         Input sample size of each composition; zero means none that year.
     se : ndarray, shape (year,), optional

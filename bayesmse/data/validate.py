@@ -173,8 +173,10 @@ class _Checker:
 
     def series(self, data: StockData) -> None:
         self.axis(data.years, "years")
-        catch = self.array(data.catch, "the catch", gaps=self.newest or data.age is not None)
-        self.require(self.newest or (catch > 0).any(), "the catch is zero in every year")
+        # Another program's finished assessment may come with no catch history.
+        optional = self.newest or (isinstance(data.status, Mapping) and bool(data.status.get("imported")))
+        catch = self.array(data.catch, "the catch", gaps=optional or data.age is not None)
+        self.require(optional or (catch > 0).any(), "the catch is zero in every year")
         if data.age is not None:
             self.age(data.age, data.catch)
         self.members(data.indices, Index, "indices")

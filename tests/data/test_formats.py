@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from bayesmse.data.read import read_data
 from bayesmse.data.stock import Selectivity
 from bayesmse.errors import InputError
 
@@ -138,7 +139,7 @@ def test_openmse_priors(read):
     )
     assert data.priors == {
         "m": "longevity(max_age=16)",
-        "fmsy_m": "0.8",
+        "fmsy_m": "lognormal(mean=0.8, cv=0.2)",
         "depletion": "beta(mean=0.3, sd=0.075)",
     }
     assert noted(data, "0.25 was assumed")
@@ -210,3 +211,20 @@ def test_bad_age_table(read, row, message):
 def test_whole_stock_formats_are_not_joined(read):
     with pytest.raises(InputError, match="cannot be joined"):
         read({"a.csv": OPENMSE, "b.csv": "year,cpue\n1990,1\n"})
+
+
+def test_openmse_reads_a_cv_of_zero_as_its_default(cases):
+    assert read_data(cases / "openmse-zero-cv.csv").priors == {
+        "m": "lognormal(mean=0.2, cv=0.2)",
+        "fmsy_m": "lognormal(mean=0.8, cv=0.2)",
+        "bmsy_b0": "beta(mean=0.4, sd=0.018)",
+        "depletion": "beta(mean=0.4, sd=0.1)",
+    }
+
+
+def test_openmse_gives_dcac_its_period(cases, read):
+    status = read_data(cases / "openmse-dcac.csv").status
+    assert list(status.values()) == [10, 100, 0.9, 0.01]
+    data = read(OPENMSE + "Depletion over time t,0.5\nMean length,30,NA")
+    assert list(data.status.values()) == [2, 5.5, 0.5, 0.25]
+    assert_array_equal(data.mean_length, [30, np.nan])

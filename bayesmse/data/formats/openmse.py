@@ -4,6 +4,10 @@ import math
 import re
 from dataclasses import replace
 
+import numpy as np
+
+from bayesmse.arrays import Array
+from bayesmse.data.notes import Aside
 from bayesmse.data.stock import StockData
 from bayesmse.data.tables.cells import as_year, is_missing, key, label
 from bayesmse.data.tables.join import join
@@ -12,16 +16,16 @@ from bayesmse.data.tables.table import Row, Table
 from bayesmse.data.tables.text import quote
 from bayesmse.errors import InputError
 
-# Each prior's field, and the CV that is assumed where the file gives none.
+# Each prior's field, the CV that is assumed where the file gives none, and openMSE's reading of a CV of zero.
 _PRIORS = {
-    "m": ("M", 0.4),
-    "fmsy_m": ("FMSY/M", 0.2),
-    "bmsy_b0": ("BMSY/B0", 0.125),
-    "depletion": ("Current stock depletion", 0.25),
+    "m": ("M", 0.4, 0.2),
+    "fmsy_m": ("FMSY/M", 0.2, 0.2),
+    "bmsy_b0": ("BMSY/B0", 0.125, 0.045),
+    "depletion": ("Current stock depletion", 0.25, 0.25),
 }
 _INDEX = re.compile(r"((spawning|vulnerable) )?abundance index|index \d+")
 _OWN_FIELDS = {"abundance index", "maximum age", "duration t", "lhyear", "nareas"} | {
-    key(field) for field, _ in _PRIORS.values()
+    key(field) for field, *_ in _PRIORS.values()
 }
 _LABELS = {"common name", "species", "region", "nareas"}
 
@@ -108,8 +112,6 @@ def _prior(name: str, mean: float, cv: float, where: str) -> str:
     if not 0 < mean < highest:
         valid = "above 0" if math.isinf(highest) else f"a fraction of B0, between 0 and {highest}"
         raise InputError(f"{where}: {field} is {mean:g}, but must be {valid}.")
-    if cv == 0:
-        return f"{mean:.12g}"
     if name in ("m", "fmsy_m") or mean >= 1:
         return f"lognormal(mean={mean:.12g}, cv={cv:.12g})"
     if cv >= (widest := math.sqrt((1 - mean) / mean)):
@@ -119,15 +121,42 @@ def _prior(name: str, mean: float, cv: float, where: str) -> str:
     return f"beta(mean={mean:.12g}, sd={mean * cv:.12g})"
 
 
+def _cv(fields: _Fields, field: str, assumed: float, for_zero: float, notes: list[str]) -> float:
+    cv = fields.number(f"CV {field}")
+    if cv is None:
+        notes.append(f"The file has no CV for {quote(field)}; {assumed:g} was assumed.")
+    elif cv == 0:
+        notes.append(f"The CV of {quote(field)} is 0, which openMSE reads as its default, {for_zero:g}.")
+    return assumed if cv is None else cv or for_zero
+
+
+def _period(fields: _Fields, catch: Array, notes: list[str]) -> dict[str, float]:
+    """The period that DCAC averages over, if the file says how far the stock fell in it."""
+    field = "Depletion over time t"
+    if (depletion := fields.number(field)) is None:
+        return {}
+    years, mean = fields.number("Duration t"), fields.number("Average catch over time t")
+    if years is None:
+        years = len(catch)
+        notes.append(f"The file has no 'Duration t', so {quote(field)} is taken to cover all {years} years.")
+    period = {
+        "period_years": years,
+        "period_catch": float(catch[-max(int(years), 1) :].mean()) if mean is None else mean,
+        "period_depletion": depletion,
+        "period_depletion_cv": _cv(fields, field, 0.25, 0.25, notes),
+    }
+    if not all(period.values()):
+        raise InputError(
+            f"{fields.table.where}: 'Duration t', and the catch and depletion over it, must be above 0."
+        )
+    return period
+
+
 def _priors(fields: _Fields, notes: list[str]) -> dict[str, str]:
     priors, where = {}, fields.table.where
-    for name, (field, assumed) in _PRIORS.items():
-        if (mean := fields.number(field)) is None:
-            continue
-        if (cv := fields.number(f"CV {field}")) is None:
-            cv = assumed
-            notes.append(f"The file has no CV for {quote(field)}; {cv:g} was assumed.")
-        priors[name] = _prior(name, mean, cv, where)
+    for name, (field, assumed, for_zero) in _PRIORS.items():
+        if (mean := fields.number(field)) is not None:
+            priors[name] = _prior(name, mean, _cv(fields, field, assumed, for_zero, notes), where)
     if "m" not in priors and (oldest := fields.number("Maximum age")) is not None:
         if oldest == 0:
             raise InputError(f"{where}: 'Maximum age' must be above 0.")
@@ -156,6 +185,8 @@ def read_openmse(table: Table, fill: str | None, notes: list[str]) -> StockData:
         raise InputError(f"{table.where}: this openMSE Data file {state}. Fill in {' and '.join(lacking)}.")
     years = fields.years()
     found = [Series("catch", "Catch", table, fields.by_year("catch", years))]
+    if not found[0].known:
+        raise InputError(f"{table.where}: this openMSE Data file has no catch under its years.")
     for field in [field for field in fields.left if _INDEX.fullmatch(field)]:
         name = label(fields.left[field].at(0))
         found.append(Series("index", name, table, fields.by_year(field, years)))
@@ -165,9 +196,12 @@ def read_openmse(table: Table, fill: str | None, notes: list[str]) -> StockData:
             )
         if field != "abundance index":
             notes.append(f"{quote(name)} is taken to follow the same biomass as any other index.")
+    if "mean length" in fields.left:
+        found.append(Series("mean_length", "Mean length", table, fields.by_year("mean length", years)))
     data = join(found, fill, table.where, notes)
     priors = _priors(fields, notes)
+    data = replace(data, status=_period(fields, data.catch[~np.isnan(data.catch)], notes))
     data = replace(data, name=fields.text("name") or data.name, units=fields.text("units"), priors=priors)
     if unused := _unused(fields.left):
-        notes.append(f"openMSE fields that were not used: {'; '.join(unused)}.")
+        notes.append(Aside(f"openMSE fields that were not used: {'; '.join(unused)}."))
     return data

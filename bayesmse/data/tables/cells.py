@@ -11,6 +11,11 @@ YEAR_HEADERS = {
     *("year", "years", "yr", "yrs", "yy", "yyyy", "yearc", "fishing year", "calendar year"),
     *("ano", "anno", "annee", "jahr", "jaar", "ar"),
 }
+# These are the year only in a table that has none of those.
+TIME_HEADERS = {
+    *("date", "time", "timec", "timei", "season", "survey year", "survey date", "decimal year", "tsyear"),
+    *("fecha", "datum", "anos", "annees", "an", "aar", "rok", "vuosi", "tahun", "год", "年", "年份", "年度"),
+}
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "..", "-", "--"}
 _MISSING_CODES = {-99.0, -999.0, -9999.0, -99999.0}
 _SIGNS = str.maketrans(dict.fromkeys("−–—", "-") | {"’": "'"})

@@ -1,14 +1,13 @@
 """Series from any number of tables, joined by year into a stock."""
 
-import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import Index, StockData
-from bayesmse.data.tables.cells import bare, key
-from bayesmse.data.tables.series import Series, units_of
+from bayesmse.data.tables.headers import units_of
+from bayesmse.data.tables.series import Series
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
@@ -63,104 +62,53 @@ def _align(values: dict[int, float], years: Array) -> Array:
     return np.array([values.get(year, np.nan) for year in years.tolist()])
 
 
-def _known(series: Series) -> dict[int, float]:
-    return {year: value for year, value in series.values.items() if not math.isnan(value)}
+def _mean_length(found: list[Series], years: Array) -> Array | None:
+    lengths = [_align(series.values, years) for series in found if series.role == "mean_length"]
+    return np.where(lengths[0] > 0, lengths[0], np.nan) if lengths else None
 
 
-def _merge(found: list[Series]) -> list[Series]:
-    """Join the parts of a series that is spread over several tables."""
-    merged: dict[tuple[str, str], Series] = {}
-    for series in found:
-        name = series.of if series.role in ("se", "cv") else series.name
-        first = merged.setdefault((series.role, name.casefold()), series)
-        if first is series:
-            continue
-        if first.table is series.table:
-            what = f"the error of {quote(name)}" if series.of else quote(name)
-            raise InputError(f"{series.table.where}: two columns hold {what}. Give each its own name.")
-        old, new = _known(first), _known(series)
-        if clash := [year for year in new if old.get(year, new[year]) != new[year]]:
-            hint = " A table of standard errors needs 'se' in its file name." * (series.role == "index")
-            raise InputError(
-                f"{first.table.where} and {series.table.where} give different values of {quote(name)} for "
-                f"{spans(clash)}. Rename or remove one.{hint}"
-            )
-        first.values = series.values | first.values | new
-    return list(merged.values())
-
-
-def _catch_parts(found: list[Series], where: str, notes: list[str]) -> list[Series]:
-    """The series whose sum is the catch."""
-    parts = [series for series in found if series.role == "catch" and _known(series)]
-    if not parts:
-        names = ", ".join(quote(series.name) for series in found[:10]) or "none"
-        raise InputError(
-            f"{where}: no catch was found (series: {names}). Give a column named 'catch' with values in it, "
-            "in this table or another."
-        )
-    if len(parts) == 1:
-        return parts
-    listed = ", ".join(quote(series.name) for series in parts)
-    units = {key(units_of(series.name)) for series in parts} - {""}
-    totals = [series for series in parts if "total" in key(series.name).split()] or [
-        series
-        for series in parts
-        if bare(series.name).removesuffix(key(units_of(series.name))).strip() in ("catch", "catches")
-    ]
-    if len(totals) > 1 or len(units) > 1:
-        raise InputError(f"{where}: it is not clear which of {listed} is the catch. Keep one, or one unit.")
-    if not totals:
-        notes.append(f"The catch is the sum of {listed}.")
-        return parts
-    others = [series for series in parts if series is not totals[0]]
-    if all("discard" in key(s.name) or "bycatch" in key(s.name) for s in others):
-        raise InputError(
-            f"{where}: it is not clear whether {quote(totals[0].name)} includes {quote(others[0].name)}. "
-            "Name it 'landings' to have the two added, or remove the other column."
-        )
-    if lacking := {year for series in others for year in _known(series)} - set(_known(totals[0])):
-        raise InputError(
-            f"{where}: of {listed}, {quote(totals[0].name)} seems to be the total, but it is missing for "
-            f"{spans(lacking)}. Fill it in, or give the catch one name."
-        )
-    notes.append(f"Of {listed}, only {quote(totals[0].name)} was used, as the total catch.")
-    return totals
+def _timing(series: Series, values: Array, years: Array, notes: list[str]) -> float:
+    times = _align(series.times, years)[~np.isnan(values)]
+    if not (times > 0).any():
+        return 0.0
+    timing = round(float(np.nanmean(times)), 6)
+    varies = f", the mean of {np.nanmin(times):.2f} to {np.nanmax(times):.2f}" * bool(np.ptp(times) > 0.1)
+    notes.append(f"Index {quote(series.name)} is taken {timing:.2f} of the way through the year{varies}.")
+    return timing
 
 
 def join(found: list[Series], fill: str | None, where: str, notes: list[str]) -> StockData:
-    """Build a stock over the years from the first catch to the last."""
-    found = _merge(found)
-    parts = _catch_parts(found, where, notes)
-    known = [year for part in parts for year in _known(part)]
+    """Build a stock from series whose roles are settled, from the first catch to the last catch or survey."""
+    parts = [series for series in found if series.role == "catch"]
+    surveys = [series for series in found if series.role == "index"]
+    known = [year for part in parts for year in part.known]
     check_limit("years", max(known) - min(known) + 1, f"{where} ({min(known)}–{max(known)})")
-    check_limit("indices", sum(series.role == "index" for series in found), where)
-    years = np.arange(min(known), max(known) + 1)
+    check_limit("indices", len(surveys), where)
+    fished = np.arange(min(known), max(known) + 1)
+    years = survey_years(fished, (series.values for series in surveys), where)
     if blank := [year for part in parts for year in part.values if not years[0] <= year <= years[-1]]:
-        notes.append(f"There is no catch for {spans(blank)}, so the data run from {years[0]} to {years[-1]}.")
-    catch = np.zeros(len(years))
+        notes.append(f"There is no catch for {spans(blank)}, so it runs from {fished[0]} to {fished[-1]}.")
+    catch = np.where(years <= fished[-1], 0.0, np.nan)
     for part in parts:
         what = "catch" if len(parts) == 1 else f"catch {quote(part.name)}"
-        catch += fill_gaps(years, _align(part.values, years), fill, what, part.table.where, notes)
-    errors = [series for series in found if series.role in ("se", "cv") and _known(series)]
+        catch[: len(fished)] += fill_gaps(
+            fished, _align(part.values, fished), fill, what, part.table.where, notes
+        )
+    errors = [series for series in found if series.role in ("se", "cv") and series.known]
     indices = []
-    for series in (series for series in found if series.role == "index"):
-        own = [error for error in errors if key(error.of) == key(series.name)]
-        errors = [error for error in errors if key(error.of) != key(series.name)]
+    for series in surveys:
         values = index_values(series.name, series.values, years, notes)
-        if np.isnan(values).all():
-            notes.append(f"Index {quote(series.name)} has no values in the years of catch and was left out.")
-        else:
-            indices.append(Index(series.name, values, _errors(series.name, values, own, years, notes)))
-    of_catch = {key(name) for series in found if series.role == "catch" for name in (series.name, series.of)}
-    for error in errors:
-        if key(error.of) not in of_catch:
-            raise InputError(
-                f"{error.table.where}: {quote(error.name)} looks like a standard error or CV, but of no "
-                "index. Name it after its index, as in cpue_se, or rename it if it is an index."
-            )
-        notes.append(f"The error of the catch, {quote(error.name)}, was not used.")
-    units = next((unit for part in parts if (unit := units_of(part.name))), "")
-    return StockData(years, catch, tuple(indices), units=units)
+        own = [error for error in errors if error.of.casefold() == series.name.casefold()]
+        se = _errors(series.name, values, own, years, notes)
+        indices.append(Index(series.name, values, se, _timing(series, values, years, notes)))
+    return StockData(
+        years,
+        catch,
+        tuple(indices),
+        units=next((unit for part in parts if (unit := units_of(part.name))), ""),
+        mean_length=_mean_length(found, years),
+        catch_names=tuple(part.name for part in parts),
+    )
 
 
 def _errors(name: str, values: Array, own: list[Series], years: Array, notes: list[str]) -> Array | None:

@@ -12,7 +12,16 @@ from itertools import islice
 from numbers import Real
 from typing import Any, NamedTuple
 
-from bayesmse.data.tables.cells import YEAR_HEADERS, Cell, bare, clean, is_number, readings
+from bayesmse.data.tables.cells import (
+    TIME_HEADERS,
+    YEAR_HEADERS,
+    Cell,
+    bare,
+    clean,
+    is_number,
+    label,
+    readings,
+)
 from bayesmse.data.tables.size import check_size
 from bayesmse.data.tables.text import quote
 from bayesmse.errors import InputError
@@ -26,6 +35,12 @@ class Row(NamedTuple):
 
     def at(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
+
+    def year_columns(self) -> list[int]:
+        """Where this row, as a header, has the years."""
+        names = [bare(cell) for cell in self.cells]
+        years = [position for position, name in enumerate(names) if name in YEAR_HEADERS]
+        return years or [position for position, name in enumerate(names) if name in TIME_HEADERS]
 
 
 @dataclass(frozen=True)
@@ -48,9 +63,15 @@ class Table:
     def header(self) -> Row | None:
         """The first row that names a year column."""
         candidates = [row for row in self.rows[:_SAMPLE_ROWS] if _is_header(row.cells)]
-        # A title such as "Year, 2024" gives way to a row of names.
-        named = (row for row in candidates if not any(map(is_number, row.cells)))
-        return next(named, candidates[0] if candidates else None)
+        # A title such as "Year, 2024" or "Date, today" gives way to a row of names.
+        return min(
+            candidates,
+            key=lambda row: (
+                bare(row.cells[row.year_columns()[0]]) in TIME_HEADERS,
+                any(map(is_number, row.cells)),
+            ),
+            default=None,
+        )
 
     @cached_property
     def _decimal_mark(self) -> str | None:
@@ -105,7 +126,7 @@ class Table:
 
 
 def _is_header(cells: list[Cell]) -> bool:
-    return sum(cell != "" for cell in cells) > 1 and any(bare(cell) in YEAR_HEADERS for cell in cells)
+    return sum(cell != "" for cell in cells) > 1 and bool(Row(0, cells).year_columns())
 
 
 def to_cell(value: Any) -> Cell:
@@ -153,7 +174,7 @@ def _delimiter(text: str, where: str) -> str:
             rows = [cells[:50] for _, cells in _split(sample, delimiter, where) if len(cells) > 1]
         except InputError:
             rows = []
-        numbers = sum(is_number(cell) for cells in rows for cell in cells)
+        numbers = sum(is_number(cell) and not label(cell).endswith(",") for cells in rows for cell in cells)
         # Spaces also occur within cells, so they are the last resort.
         scores[delimiter] = (numbers > 0 and any(map(_is_header, rows)), delimiter != " ", numbers)
     return max(scores, key=scores.__getitem__)

@@ -1,0 +1,255 @@
+"""The one place where the series of wide and long tables get their roles.
+
+A user's choice is final. Otherwise a header's suggestion is weighed against the file's name and the numbers.
+What is certain is done with a note; what is in doubt, and would change the advice, is refused.
+"""
+
+from itertools import permutations, product
+
+from bayesmse.data.roles import relations
+from bayesmse.data.roles.catch import find_catch, read_catch_file, resolve_sums, settle_catch
+from bayesmse.data.roles.errors import (
+    ERRORS,
+    INDICES,
+    assign_errors,
+    check_unnamed_errors,
+    find_error_tables,
+    has_compass,
+    named_owner,
+)
+from bayesmse.data.roles.verdicts import ask, leave_out, listed, open_to_doubt
+from bayesmse.data.tables.cells import key
+from bayesmse.data.tables.chosen import Chosen, file_names, option
+from bayesmse.data.tables.headers import (
+    BOUNDS,
+    DISCARDS,
+    Role,
+    Words,
+    error_subject,
+    file_role,
+    is_catch,
+    words,
+)
+from bayesmse.data.tables.series import Series
+from bayesmse.data.tables.text import quote, spans
+from bayesmse.errors import InputError
+from bayesmse.limits import check_limit
+
+_UNTREATED = Words("nominal raw unstandard* smooth* pred predicted fit fitted")
+_TREATED = Words("standardi* estandari* std stand glm* gam* vast obs observed")
+
+
+def decide(tables: list[list[Series]], chosen: Chosen, where: str, notes: list[str]) -> list[Series]:
+    """Return the series that are used, as catch, indices, their errors or mean length."""
+    tables = [table for table in tables if table]
+    files = _read_files(tables, chosen, notes)
+    chosen.check(where)
+    found = [series for table in tables for series in table]
+    find_catch(found, where)
+    find_error_tables(tables, files, notes)
+    _merge(found, ("catch", *INDICES))
+    check_limit("indices", len({s.group or s.name for s in found if s.role in INDICES}), where)
+    _leave_out_bounds(found, notes)
+    sums = resolve_sums(found, notes)
+    _leave_out_derived(found, notes)
+    for series in found:
+        if series.problem and series.role == "catch":
+            raise InputError(series.problem)
+    settle_catch(found, sums, notes)
+    for table in tables:
+        _name_groups(table)
+        _take_timing(table)
+    assign_errors(tables, notes)
+    _merge(found, ERRORS)
+    for table in tables:
+        check_unnamed_errors(table)
+    _settle_the_rest(found, notes)
+    used = [series for series in found if series.role != "unused"]
+    for series in used:
+        if series.problem:
+            raise InputError(series.problem)
+    return used
+
+
+def _read_files(tables: list[list[Series]], chosen: Chosen, notes: list[str]) -> list[Role]:
+    """Apply what each file's name says of its columns, and return what that is."""
+    names = [file_names(table[0].table)[0] for table in tables]
+    # What all of the names share is the stock's name.
+    common = set.intersection(*(set(words(name)) for name in names)) if len(names) > 1 else set()
+    files: list[Role] = []
+    for table, name in zip(tables, names, strict=True):
+        file = file_role(" ".join(word for word in words(name) if word not in common))
+        if file in ERRORS and (
+            len(tables) == 1 or (has_compass(names) and "se" in set(words(name)) - common)
+        ):
+            file = "unknown"
+        role, of = chosen.file_role(table[0].table)
+        for series in table:
+            if role and not series.chosen and (role == "ignore" or series.role in INDICES):
+                series.choose(role, of if len(table) == 1 else "")
+        # Letters in order are labels, and not the symbols for effort or fishing mortality.
+        if {"a", "b", "c"} <= {key(series.name) for series in table}:
+            for series in open_to_doubt(table, "unused"):
+                series.role = "unknown" if len(series.name) == 1 else series.role
+        unused = open_to_doubt(table, "unused")
+        if file == "unused" and len(tables) > 1 and not any(series.role == "catch" for series in table):
+            unused += open_to_doubt(table, "unknown")
+        elif file == "catch":
+            read_catch_file(table, len(tables) == 1, DISCARDS.within(name))
+        for series in unused:
+            series.role = "unused"
+        if unused:
+            # A column of a long table is named once, and not for each of its series.
+            headers = dict.fromkeys(s.name.removeprefix(f"{s.group} ") for s in unused)
+            notes.append(f"{table[0].table.name}: not used: {', '.join(map(quote, headers))}.")
+        files.append(file)
+    return files
+
+
+def _merge(found: list[Series], roles: tuple[str, ...]) -> None:
+    """Join the parts of a series that is spread over several tables."""
+    merged: dict[tuple[str, str], Series] = {}
+    for series in (series for series in found if series.role in roles):
+        name = series.of if series.role in ERRORS else series.name
+        first = merged.setdefault(
+            ("index" if series.role in INDICES else series.role, name.casefold()), series
+        )
+        if first is series or not name:
+            continue
+        if first.table is series.table:
+            what = f"the error of {quote(name)}" if series.of else quote(name)
+            raise InputError(f"{series.table.where}: two columns hold {what}. Give each its own name.")
+        old, new = first.known, series.known
+        if clash := [year for year in new if old.get(year, new[year]) != new[year]]:
+            file = file_names(series.table)[0]
+            hint = f" If one is a table of standard errors, say so, as in {option(file, 'se')}."
+            raise InputError(
+                f"{first.table.where} and {series.table.where} give different values of {quote(name)} for "
+                f"{spans(clash)}. Rename one, or give {option(f'{file}:{series.name}', 'ignore')}."
+                + hint
+                * (series.role in INDICES)
+            )
+        first.values = series.values | first.values | new
+        first.times |= {year: series.times[year] for year in new}
+        first.problem, series.role = first.problem or series.problem, "unused"
+
+
+def _own_words(series: Series, other: Series) -> set[str]:
+    """The words of a name that another lacks, without percentages. The 50th percentile is no bound."""
+    own = set(words(series.name)) - set(words(other.name))
+    return set() if any(word.endswith("50") for word in own) else {w.rstrip("0123456789") for w in own} - {""}
+
+
+def _is_named_as_bound(series: Series, estimate: Series) -> bool:
+    own = _own_words(series, estimate)
+    return bool(own) and all(word in BOUNDS for word in own)
+
+
+def _leave_out_bounds(found: list[Series], notes: list[str]) -> None:
+    live = [series for series in found if series.role in ("catch", *INDICES)]
+    for estimate in (series for series in live if series.role != "unused"):
+        kinds = ("catch", "unknown") if estimate.role == "catch" else INDICES
+        others = [s for s in open_to_doubt(live, *kinds) if s is not estimate and s.group == estimate.group]
+        sides = {series: relations.side(series, estimate) for series in others}
+        reason = f"bounds of {quote(estimate.name)}"
+        named = [
+            s
+            for s in others
+            if sides[s] and _is_named_as_bound(s, estimate) and not _is_named_as_bound(estimate, s)
+        ]
+        # Alone, LL is more often a longline than a lower limit.
+        if len(named) > 1 or any(_own_words(series, estimate) - {"ll", "l", "p", "q"} for series in named):
+            leave_out(named, reason, notes)
+        # Fleets may well take steady shares of a catch.
+        below, above = ([s for s in others if sides[s] == sign and s.role in INDICES] for sign in (-1, 1))
+        for pair in product(below, above):
+            if relations.is_centre(estimate, *pair):
+                leave_out(list(pair), reason, notes)
+
+
+def _leave_out_derived(found: list[Series], notes: list[str]) -> None:
+    """Leave out what was worked out from another series: logs, copies, effort and harvest rates."""
+    owners = [named_owner(series, found) for series in found if series.role in ERRORS]
+    catches = [series for series in found if series.role == "catch" or is_catch(series.name)]
+    # Of two copies, the one that has errors, or the better name, or comes first, is kept.
+    ranked = sorted(
+        (series for series in found if series.role in (*INDICES, "log")),
+        key=lambda series: (not series.chosen, series not in owners, series.role != "index"),
+    )
+    for series in open_to_doubt(ranked, "unknown", "log"):
+        if relations.counts_years(series):
+            leave_out([series], "which counts the years", notes)
+        for catch in catches:
+            if catch is not series and (
+                relations.is_multiple(series, catch) or relations.is_log(series, catch)
+            ):
+                leave_out([series], f"which only repeats {quote(catch.name)}", notes)
+    for series, other in permutations(ranked[::-1], 2):
+        if series.chosen or series.role == "unused" or other.role not in INDICES:
+            continue
+        own, others = set(words(series.name)), set(words(other.name))
+        same_name = {word for word in own ^ others if word not in _UNTREATED and word not in _TREATED} <= {
+            "cpue",
+            "index",
+        }
+        if relations.is_log(series, other) or (
+            series.role == "log" and error_subject(series.name) in ([], error_subject(other.name))
+        ):
+            leave_out([series], f"the log of {quote(other.name)}", notes)
+        elif relations.is_multiple(series, other) and series.times.items() <= other.times.items():
+            leave_out([series], f"which only repeats {quote(other.name)}", notes)
+        elif same_name and _UNTREATED.within(series.name) and not _UNTREATED.within(other.name):
+            leave_out([series], f"another version of {quote(other.name)}", notes)
+        elif own - others == {"std"} and others < own and not _UNTREATED.within(other.name):
+            doubt = f"{quote(series.name)} could be {quote(other.name)} standardised, or its error"
+            raise ask(series, doubt, "index", f"se:{other.name}", "ignore")
+        elif any(
+            relations.is_quotient(series, catch, other) for catch in catches if catch not in (series, other)
+        ):
+            if series.role == other.role and not other.chosen:
+                doubt = f"{listed([other, series])} multiply to the catch, so one of them is effort or a rate"
+                raise ask(series, doubt, "ignore", "index")
+            leave_out([series], f"effort or a rate: the catch over {quote(other.name)}", notes)
+
+
+def _name_groups(table: list[Series]) -> None:
+    """An index of a long table takes its series' name, once the other columns are explained."""
+    indices = [series for series in table if series.role in INDICES and series.group]
+    for series in indices:
+        if len(own := [other for other in indices if other.group == series.group]) > 1:
+            column = own[1].name.removeprefix(f"{series.group} ")
+            doubt = f"a table with series names takes one column of values, not {listed(own)}"
+            raise ask(series, doubt, "ignore", "se", name=column)
+        series.name = series.group
+
+
+def _take_timing(table: list[Series]) -> None:
+    for timing in (series for series in table if series.role == "timing"):
+        if timing.problem or not all(0 <= value <= 1 for value in timing.known.values()):
+            raise ask(timing, f"{quote(timing.name)} is not a fraction of the year, from 0 to 1", "ignore")
+        for series in table:
+            if series.group == timing.group and timing.known:
+                series.times = timing.known
+        timing.role = "unused"
+
+
+def _settle_the_rest(found: list[Series], notes: list[str]) -> None:
+    for series in open_to_doubt(found, "log"):
+        doubt = f"{quote(series.name)} is named as a logarithm. Give the values themselves in its place"
+        raise ask(series, doubt, "ignore", "index")
+    lengths = [series for series in found if series.role == "mean_length"]
+    if len(lengths) > 1 or any(series.problem for series in lengths):
+        leave_out(
+            lengths,
+            f"as a mean length must be one column of numbers ({option('NAME', 'mean_length')})",
+            notes,
+        )
+    leave_out(
+        list(filter(relations.is_constant, open_to_doubt(found, "unknown"))), "which never changes", notes
+    )
+    if guessed := open_to_doubt(found, "unknown"):
+        notes.append(
+            f"Taken as abundance indices: {listed(guessed)}. If one is not, give {option('NAME', 'ignore')}."
+        )
+    for series in guessed:
+        series.role = "index"

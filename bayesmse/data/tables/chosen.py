@@ -1,0 +1,65 @@
+"""The roles that a user gives to columns, with ``--column NAME=ROLE``."""
+
+from collections.abc import Mapping
+from pathlib import PurePath
+
+from bayesmse.data.tables.cells import key
+from bayesmse.data.tables.table import Table
+from bayesmse.errors import InputError, unknown
+
+_ROLES = ("catch", "index", "se", "cv", "mean_length", "ignore", "stock", "series")
+
+
+def option(name: str, role: str) -> str:
+    """The option as a user would type it, in any shell."""
+    text = f"{name[:80]}={role}"
+    return (
+        f"--column {text}" if text.replace("=", "").replace(":", "").isidentifier() else f'--column "{text}"'
+    )
+
+
+def file_names(table: Table) -> list[str]:
+    """What a user may call a table: its file, with or without the suffix, or its sheet."""
+    file, _, sheet = table.name.partition(", sheet ")
+    return [sheet, table.name] if sheet else [file, PurePath(file).stem]
+
+
+class Chosen:
+    """Look up users' choices, and remember which names were offered and which choices were used."""
+
+    def __init__(self, columns: Mapping[str, str] | None) -> None:
+        self.roles: dict[str, tuple[str, str]] = {}
+        self.offered: dict[str, None] = {}
+        if not isinstance(columns, Mapping | None):
+            raise InputError("'columns' must map names to roles, as in {'ct': 'catch'}.")
+        for name, text in (columns or {}).items():
+            role, _, index = (part.strip() for part in str(text).partition(":"))
+            if role.lower() not in (("se", "cv") if index else _ROLES):
+                choices = [f"{role}:INDEX" if role in ("se", "cv") else role for role in _ROLES]
+                raise unknown("role", text, choices, f"--column {name}")
+            self.roles[str(name)] = role.lower(), index
+        self.unused = dict.fromkeys(self.roles)
+
+    def _find(self, names: list[str]) -> tuple[str, str] | None:
+        for name in names:
+            for given in self.roles:
+                if given == name or (key(given) == key(name) != "" and given not in self.offered):
+                    self.unused.pop(given, None)
+                    return self.roles[given]
+        return None
+
+    def role(self, table: Table, *names: str) -> tuple[str, str]:
+        """The role and the index that were chosen for any of these names; empty if none was."""
+        self.offered |= dict.fromkeys(names)
+        qualified = [f"{file}:{name}" for file in file_names(table) for name in names]
+        return self._find([*qualified, *names]) or ("", "")
+
+    def file_role(self, table: Table) -> tuple[str, str]:
+        """What was chosen for a whole table. A name that is also a column's means the column."""
+        taken = {key(name) for name in self.offered}
+        return self._find([name for name in file_names(table) if key(name) not in taken]) or ("", "")
+
+    def check(self, where: str) -> None:
+        """Refuse a choice that met no column."""
+        for name in self.unused:
+            raise unknown("column", name, [name for name in self.offered if name][:40], where)
