@@ -1,6 +1,7 @@
 """Turn the options of ``evaluate`` and ``tune`` into an operating model and procedures."""
 
 import json
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -13,21 +14,16 @@ from bayesmse.advice.stock_file import PRESETS, _routed
 from bayesmse.cli.options import _distinct, _typed
 from bayesmse.errors import InputError, unknown
 from bayesmse.inference.assessment import Assessment
-from bayesmse.mse.metrics import DEFAULT_METRICS, Mean, Metric, Probability
+from bayesmse.mse.metrics import USUAL_METRICS, Metric, ices_risks
 from bayesmse.mse.operating.base import Implementation
 from bayesmse.mse.operating.conditioned import Conditioned
+from bayesmse.mse.robustness.changes import CHANGES, Departure
+from bayesmse.rules.advice import needs, traits
 from bayesmse.rules.builtin import RULES
-from bayesmse.rules.catch_only import CatchOnly
-from bayesmse.rules.fishing_mortality import NoLimit
-from bayesmse.rules.index_alarm import IndexAlarm
 from bayesmse.settings import configure, field_names
 from bayesmse.store.components import component
 from bayesmse.store.results import load
 
-METRICS: dict[str, Metric] = DEFAULT_METRICS | {
-    "p_overfished_end": Probability("ssb", "ssb_msy", (-1, -1), below=0.5),
-    "ssb_smsy_end": Mean("ssb", "ssb_msy", (-1, -1)),
-}
 _TIMING = ["interval", "lag", "interim", "projection", "averaging"]
 _SETTINGS = {
     "assessment": [name for name in field_names(Assessment) if name not in ("model", "priors")],
@@ -37,22 +33,41 @@ _SETTINGS = {
 }
 
 
-def parse_rule(text: str) -> Any:
-    """Build a rule from ``NAME`` or ``NAME(KEY=VALUE, ...)``. It is parsed, never evaluated."""
+def _call(flag: str, text: str, example: str) -> tuple[str, dict[str, Any]]:
+    """Split ``NAME`` or ``NAME(KEY=VALUE, ...)``. It is parsed, never evaluated."""
     found = re.fullmatch(r"([^()]+?)\s*(?:\((.*)\))?", text.strip())
     if not found:
-        raise InputError(
-            f"--rule '{text}': write a name, or one with settings, as in 'pstar(pstar=0.3, cv=1)'."
-        )
+        raise InputError(f"{flag} '{text}': write a name, or one with settings, as in {example}.")
     entries = [entry for entry in re.findall(r"(?:\[[^\[\]]*\]|[^,])+", found[2] or "") if entry.strip()]
-    values = {key: _typed(value) for key, value in _distinct("--rule", entries, "'pstar(cv=1)'").items()}
-    if ":" in found[1]:
-        spec = {"plugin": found[1]}
-    elif found[1] in RULES | PRESETS:
-        spec = PRESETS.get(found[1], {"name": found[1]})
+    return found[1], {key: _typed(value) for key, value in _distinct(flag, entries, example).items()}
+
+
+def parse_rule(text: str) -> Any:
+    """Build a rule from its name and settings."""
+    name, values = _call("--rule", text, "'pstar(pstar=0.3, cv=1)'")
+    if ":" in name:
+        spec = {"plugin": name}
+    elif name in RULES | PRESETS:
+        spec = PRESETS.get(name, {"name": name})
     else:
-        raise unknown("rule", found[1], RULES | PRESETS, "--rule")
+        raise unknown("rule", name, RULES | PRESETS, "--rule")
     return component("rule", spec | values, RULES, Path(), f"--rule '{text}'")
+
+
+def parse_changes(text: str) -> list[Departure]:
+    """Build changes to the truth, joined by ``+``."""
+    changes = []
+    for part in re.split(r"\+(?![^()]*\))", text):
+        name, values = _call("--change", part, "'rising-m(multiplier=2)+overshoot'")
+        changes.append(component("change", values | {"name": name}, CHANGES, None, "--change"))
+    return changes
+
+
+def usual_metrics(b_lim: float | None) -> dict[str, Metric]:
+    """Return the usual metrics, with ICES's risks at the stock's own B_lim if it is given."""
+    if b_lim is not None and not 0 < b_lim < math.inf:
+        raise InputError(f"--blim {b_lim:g}: give a biomass above zero, in the unit of the catch.")
+    return USUAL_METRICS | ices_risks(b_lim)
 
 
 class Setup:
@@ -101,6 +116,7 @@ class Setup:
         timing = {name: self._stored[name] for name in _TIMING}
         timing["interval"] = json.loads(tree.attrs["horizon"])["years"]
         self._base = configure(Procedure, stages | timing | routed["procedure"], "--set")
+        self._interval = self._base.interval if "interval" in routed["procedure"] else None
         self._data = {folder: stored_assessment(load(folder))[0] for folder in folders[1:]}
 
     def conditioned(self, folders: list[Path], weights: list[float] | None = None) -> Conditioned:
@@ -114,8 +130,9 @@ class Setup:
         rule = (
             parse_rule(text) if text else component("rule", self._stored["rule"], RULES, None, "stored rule")
         )
-        if isinstance(rule, CatchOnly | IndexAlarm | NoLimit):
-            return replace(self._base, rule=rule, assessment=None)
+        if needs(rule) == frozenset():
+            interval = self._interval or traits(rule)._interval or self._base.interval
+            return replace(self._base, rule=rule, assessment=None, interval=interval)
         assert self._base.assessment is not None
         for folder, data in self._data.items():
             try:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bayesmse.cli.options import Out, Scheduler, Seed, Workers, option
+from bayesmse.cli.options import Out, Scheduler, Seed, Weights, Workers, numbers_of, option
 from bayesmse.cli.run import finish_run
 from bayesmse.cli.terminal import count_progress, say, show_table, warn
 from bayesmse.errors import InputError, unknown
@@ -13,10 +13,6 @@ from bayesmse.errors import InputError, unknown
 Folders = Annotated[
     list[Path],
     typer.Argument(metavar="DIR", help="Output folders of 'assess'. Several make a reference set."),
-]
-Weights = Annotated[
-    list[float] | None,
-    option("--weight", "W", "One for each folder, in order; equal by default. Repeatable."),
 ]
 Years = Annotated[int | None, option("--years", "N", "Years of management (20).")]
 Settings = Annotated[
@@ -31,6 +27,14 @@ Settings = Annotated[
 ExpertCV = Annotated[
     float | None,
     option("--expert-cv", "CV", "Centre each later prior on depletion (B/B0) on the truth, with this CV."),
+]
+Objectives = Annotated[
+    list[str] | None,
+    option("--objective", "BOUND", "What a rule must achieve, as in 'p_overfishing<=0.4'. Repeatable."),
+]
+BLim = Annotated[
+    float | None,
+    option("--blim", "BIOMASS", "B_lim for the ICES risks; a fifth of unfished biomass by default."),
 ]
 Replicates = Annotated[int, option("--replicates", "N", "Simulations of each rule (100).")]
 
@@ -50,6 +54,20 @@ def evaluate(
         list[float] | None,
         option("--pstar", "P", "A candidate that takes this quantile of the OFL. Repeatable."),
     ] = None,
+    objectives: Objectives = None,
+    robustness: Annotated[
+        bool, typer.Option("--robustness", help="Also test under each usual change that suits the model.")
+    ] = False,
+    changes: Annotated[
+        list[str] | None,
+        option(
+            "--change",
+            "CHANGE",
+            "A further scenario, from 'bayesmse list changes', as in 'rising-m(multiplier=2)+overshoot'. "
+            "Repeatable.",
+        ),
+    ] = None,
+    b_lim: BLim = None,
     weights: Weights = None,
     each: Annotated[bool, typer.Option("--each", help="Also test on each assessment by itself.")] = False,
     years: Years = None,
@@ -67,46 +85,40 @@ def evaluate(
 
     \b
     Example:
-      bayesmse evaluate bluefin --pstar 0.4 --rule 'f-fraction(fraction=0.75)' --rule median_50 --out rules
+      bayesmse evaluate bluefin --pstar 0.4 --rule islope --robustness --objective 'p_green>=0.6' --out rules
     """
-    from bayesmse.cli.candidates import METRICS, Setup
-    from bayesmse.experiments.run import evaluate as evaluate_procedures
+    from dataclasses import replace
 
-    setup = Setup(folders, weights, years, settings, expert_cv)
+    from bayesmse.cli.candidates import Setup, parse_changes, usual_metrics
+    from bayesmse.experiments.run import evaluation, run_experiment
+
+    metrics, added = usual_metrics(b_lim), {text: parse_changes(text) for text in changes or ()}
+    setup = Setup(folders, numbers_of(weights, len(folders)), years, settings, expert_cv)
     texts = [f"pstar(pstar={pstar:g})" for pstar in pstars or ()] + (rules or [])
     procedures = {text: setup.procedure(text) for text in texts} or {"as assessed": setup.procedure(None)}
     stocks = {"reference set" if len(folders) > 1 else "assessed": setup.stock}
     if each and len(folders) > 1:
         stocks |= {f"only {folder}": setup.conditioned([folder]) for folder in folders}
+    design = evaluation(stocks, procedures, metrics, robustness, objectives or (), added)
+    design = replace(design, replicates=replicates, seed=1 if seed is None else seed)
     say("\n".join(setup.stock._remarks(procedures.values())))
     with count_progress("Replicates") as progress:
-        results = evaluate_procedures(
-            stocks,
-            procedures,
-            out,
-            metrics=METRICS,
-            replicates=replicates,
-            seed=1 if seed is None else seed,
-            workers=workers,
-            scheduler=scheduler,
-            progress=progress,
-        )
+        results = run_experiment(design, out, {}, None, None, workers, scheduler, progress, warn)
     with results:
         finish_run(results, out)
 
 
 def tune(
     folders: Folders,
-    target: Annotated[float, option("--target", "VALUE", "The value wanted of the metric's mean.")],
+    target: Annotated[
+        float | None, option("--target", "VALUE", "The value wanted of the metric's mean.")
+    ] = None,
+    objectives: Objectives = None,
     metric: Annotated[
-        str,
-        option(
-            "--metric",
-            "NAME",
-            "p_overfished (the default), p_overfished_end, p_overfishing, ssb_smsy, ssb_smsy_end, catch, "
-            "catch_msy, catch_aav or closures.",
-        ),
-    ] = "p_overfished",
+        str | None,
+        option("--metric", "NAME", "From 'bayesmse list metrics': p_overfished, or with objectives catch."),
+    ] = None,
+    b_lim: BLim = None,
     rule: Annotated[
         str | None, option("--rule", "RULE", "As for 'evaluate'; the assessment's own by default.")
     ] = None,
@@ -123,26 +135,32 @@ def tune(
     workers: Workers = None,
     seed: Seed = None,
 ) -> None:
-    """Find the value of a rule's parameter that meets a target.
+    """Find the value of a rule's parameter that meets a target, or gives the most catch under objectives.
 
     The stock and its assessment are as for 'evaluate'. The value found is checked on fresh replicates. The
-    exit code is 2 if no value can meet the target, and 3 if the check misses it.
+    exit code is 2 if no value can meet what is asked, and 3 if the check misses it.
 
     \b
-    Example:
+    Examples:
       bayesmse tune bluefin --metric p_overfished_end --target 0.1 --out tuned
+      bayesmse tune bluefin --objective 'p_overfishing<=0.3' --objective 'catch_aav<=0.2' --out tuned
     """
-    from bayesmse.cli.candidates import METRICS, Setup
+    from bayesmse.cli.candidates import Setup, usual_metrics
     from bayesmse.data.export import csv_text
-    from bayesmse.experiments.tune import Trial, tune as tune_procedure
+    from bayesmse.experiments.tune import tune as tune_procedure
+    from bayesmse.experiments.tuning import Trial
+    from bayesmse.mse.metrics import shares
     from bayesmse.report.evaluation.tuning import tuning_page
     from bayesmse.store.folder import Folder
 
-    if metric not in METRICS:
-        raise unknown("metric", metric, METRICS, "--metric")
-    if (metric.startswith("p_") or metric == "closures") and not 0 <= target <= 1:
+    metrics, metric = usual_metrics(b_lim), metric or ("catch" if objectives else "p_overfished")
+    if metric not in metrics:
+        raise unknown("metric", metric, metrics, "--metric")
+    if (target is None) != bool(objectives):
+        raise InputError("give either --target, or an --objective under which to maximise the catch.")
+    if target is not None and metric in shares(metrics) and not 0 <= target <= 1:
         raise InputError(f"--target {target:g}: {metric} is a probability. Write 10% as 0.1.")
-    setup = Setup(folders, weights, years, settings, expert_cv)
+    setup = Setup(folders, numbers_of(weights, len(folders)), years, settings, expert_cv)
     procedure = setup.procedure(rule)
     folder = Folder(out, "tuning", ("tuning.csv", "report.html")) if out else None
     remarks = setup.stock._remarks([procedure])
@@ -156,7 +174,9 @@ def tune(
         procedure,
         parameter,
         target=target,
-        metric=METRICS[metric],
+        metric=metric,
+        objectives=objectives or (),
+        metrics=metrics,
         bounds=bounds,
         replicates=replicates,
         seed=1 if seed is None else seed,

@@ -41,6 +41,24 @@ def _rules() -> Rows:
     ]
 
 
+def _changes() -> Rows:
+    from bayesmse.mse.robustness.changes import CHANGES
+
+    rows = []
+    for name, kind in CHANGES.items():
+        usual = ", ".join(f"{key}={'all' if value is None else value}" for key, value in vars(kind()).items())
+        rows.append((name, f"{kind.__doc__}\n  {usual}"))
+    return rows
+
+
+def _metrics() -> Rows:
+    from bayesmse.mse.metrics import USUAL_METRICS
+    from bayesmse.report.evaluation.definitions import defined
+    from bayesmse.store.components import describe
+
+    return [(name, defined(describe(metric))) for name, metric in USUAL_METRICS.items()]
+
+
 def _priors() -> Rows:
     from bayesmse.priors.quantities import QUANTITIES
     from bayesmse.priors.sets import read_prior_set
@@ -69,6 +87,8 @@ _LISTS = {
     "models": _models,
     "rules": _rules,
     "priors": _priors,
+    "metrics": _metrics,
+    "changes": _changes,
     "experiments": _experiments,
     "examples": _examples,
 }

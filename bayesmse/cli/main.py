@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from bayesmse import __version__
-from bayesmse.cli import assess, data, evaluate, listing, report, run, sensitivity
+from bayesmse.cli import assess, data, evaluate, listing, monitor, report, run, sensitivity
 from bayesmse.cli.terminal import say, tolerate_any_encoding
 from bayesmse.errors import FitError, InputError
 
@@ -29,6 +29,7 @@ app.command("data")(data.data)
 app.command("run")(run.run)
 app.command("evaluate")(evaluate.evaluate)
 app.command("tune")(evaluate.tune)
+app.command("monitor")(monitor.monitor)
 app.command("report")(report.report)
 app.command("list")(listing.list_)
 

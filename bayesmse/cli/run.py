@@ -50,48 +50,33 @@ def run(
     metrics = list(dict.fromkeys(name for cell in design.cells for name in cell.metrics))
     exhibits(design.about["figures"], design.factors, metrics, experiment)
     with count_progress("Replicates") as progress:
-        results = run_experiment(design, out, levels, replicates, seed, workers, scheduler, progress)
+        results = run_experiment(design, out, levels, replicates, seed, workers, scheduler, progress, warn)
     with results:
         finish_run(results, out)
 
 
 def finish_run(results: "xr.DataTree", out: Path) -> None:
-    """Write an experiment's report and print its summary; exit with 3 if a simulation mostly failed."""
-    import numpy as np
-
-    from bayesmse.experiments.results import design_table, metrics_table
-    from bayesmse.mse.metrics import EVENT_METRICS
+    """Write an experiment's report and print its answer; exit with 3 if a simulation mostly failed."""
+    from bayesmse.experiments.events import cautions, totals
+    from bayesmse.experiments.view import RunView
+    from bayesmse.report.evaluation.findings import findings
     from bayesmse.report.save import rewrite_report
 
     rewrite_report(results, out)
-    metrics = metrics_table(results)
-    shown = [name for name in metrics["metric"].unique() if name not in EVENT_METRICS][:_METRICS_SHOWN]
-    means = metrics.pivot_table("mean", "rule", "metric", sort=False).reindex(columns=shown)
-    cases = results["summary"].sizes["case"]
+    view, cases = RunView(results), results["summary"].sizes["case"]
+    shown = list(dict.fromkeys([*dict(view.criteria), *view.definitions]))[:_METRICS_SHOWN]
+    means = view.metrics.pivot_table("mean", "rule", "metric", sort=False).reindex(columns=shown)
     say(
         f"{results.attrs['name']}: means over replicates{f' and {cases:,} scenarios' if cases > 1 else ''}\n",
         "bold",
     )
     show_table(means.reset_index())
-
-    paths, simulations = (results.children[name].dataset for name in ("trajectories", "simulations"))
-    counts = np.zeros((simulations.sizes["simulation"], 2, 2), int)
-    for simulation in range(len(counts)):
-        for at, name in enumerate(("failed", "capped")):
-            if name in paths:
-                first = int(simulations["first_managed_year"][simulation])
-                events = paths[name][0, :, simulation].sel(year=slice(first, None)).values
-                counts[simulation, at] = np.nansum(events), np.isfinite(events).sum()
-    (failed, assessments), (capped, catches) = counts.sum(axis=0)
-    say(f"\nFailed assessments: {failed:,} of {assessments:,}. Capped catches: {capped:,} of {catches:,}.")
+    say("\n" + "\n".join(findings(view)))
+    say(f"\n{totals(view)}")
+    for caution in cautions(view):
+        warn(f"Caution: {caution}")
     say(f"Report: {out / 'report.html'}")
-    broken = np.flatnonzero(2 * counts[:, 0, 0] > counts[:, 0, 1])
-    if len(broken):
-        design = design_table(results)
-        cell = design[design["simulation"] == broken[0]].iloc[0].drop(["case", "simulation"])
-        levels = ", ".join(f"{factor}={level}" for factor, level in cell.items())
-        warn(
-            f"More than half of the assessments failed in {len(broken):,} of {len(counts):,} "
-            f"simulations, such as {levels}. The report says why."
-        )
+    share, cell = view.worst("failed")
+    if share > 0.5:
+        warn(f"More than half of the assessments failed in at least one simulation: {cell}.")
         raise typer.Exit(3)

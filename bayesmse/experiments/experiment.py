@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,8 +12,9 @@ import numpy as np
 from bayesmse.advice.procedure import Procedure
 from bayesmse.errors import InputError, unknown
 from bayesmse.mse.loop import Outcome, first_data
-from bayesmse.mse.metrics import Metric
+from bayesmse.mse.metrics import FURTHER_METRICS, Metric
 from bayesmse.mse.operating.base import OperatingModel
+from bayesmse.rules.index import Uninformative
 
 Selection = Mapping[str, str | float | Iterable[str | float]]
 
@@ -36,14 +38,17 @@ class Cell:
         stock, data = first_data(self.operating_model, procedure)
         if not len(data.years):
             raise InputError("the first assessment has no data; check first_year and lag.")
+        procedure._check_needs(data)
         if procedure.assessment is not None:
             procedure.assessment._check(data)
         elif type(procedure.rule).__module__.startswith("bayesmse."):
-            procedure.rule(procedure._assess(data, np.random.default_rng(0)).forecast, data)
+            with suppress(Uninformative):  # Other replicates may do better; those that fail are counted.
+                procedure.rule(procedure._assess(data, np.random.default_rng(0)).forecast, data)
         outcome = Outcome(stock.years, stock.first_managed, stock.series, stock.reference, [], [])
         for name, metric in self.metrics.items():
             try:
-                metric._check(outcome)
+                if metric is not FURTHER_METRICS.get(name):
+                    metric._check(outcome)
             except InputError as error:
                 raise InputError(f"metrics.{name}: {error}") from None
 
@@ -71,6 +76,19 @@ class Experiment:
         if not cells:
             raise InputError(f"--only: {self.name} has no scenario with that combination of levels.")
         return cells
+
+
+def remarks(cells: Iterable[Cell]) -> dict[str, Any]:
+    """Return what the operating models say of these tests, and what each changed scenario is."""
+    models: dict[int, list[Cell]] = {}
+    for cell in cells:
+        models.setdefault(id(cell.operating_model), []).append(cell)
+    said, changes = [], dict[str, str]()
+    for group in models.values():
+        model = group[0].operating_model
+        said += model._remarks(list({id(cell.procedure): cell.procedure for cell in group}.values()))
+        changes |= model._differences()
+    return {"remarks": list(dict.fromkeys(said)), "changes": changes}
 
 
 def digest(value: Any) -> str:

@@ -16,7 +16,8 @@ from bayesmse.experiments import components
 from bayesmse.experiments.experiment import Cell, Experiment, digest, level_name, matches, resolve_levels
 from bayesmse.experiments.published import read_published
 from bayesmse.limits import check_limit
-from bayesmse.mse.metrics import DEFAULT_METRICS, EVENT_METRICS
+from bayesmse.mse.metrics import EVENT_METRICS, USUAL_METRICS, shares
+from bayesmse.mse.objectives import parse_objectives
 from bayesmse.settings import configure, settings
 from bayesmse.shipped_files import shipped
 from bayesmse.store.components import as_table, describe
@@ -38,6 +39,7 @@ class ExperimentFile:
     exclude: list[Table] = field(default_factory=list)
     published: list[Table] = field(default_factory=list)
     figures: list[Table] = field(default_factory=list)
+    objectives: list[str] = field(default_factory=list)
     extends: str | None = None
     title: str = ""
     description: str = ""
@@ -96,7 +98,13 @@ def read_experiment(source: str | Path) -> Experiment:
     names = list(dict.fromkeys(name for cell in cells for name in cell.metrics))
     for clash in set(names) & {*factors, *_RESERVED}:
         raise InputError(f"{path}: '{clash}' cannot be the name of a metric.")
+    try:
+        bounded = shares({name: metric for cell in cells for name, metric in cell.metrics.items()})
+        objectives = parse_objectives(file.objectives, names, bounded)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     about = {
+        "objectives": list(map(str, objectives)),
         "title": file.title or path.stem,
         "description": file.description,
         "discussion": file.discussion,
@@ -129,7 +137,7 @@ def _read(path: Path, seen: tuple[Path, ...]) -> Table:
     if parent.resolve() in seen:
         raise InputError(f"{path}: extends itself.")
     inherited = _read(parent, (*seen, parent.resolve()))
-    kept = (*_SECTIONS, "factors", "rules", "override", "include", "exclude")
+    kept = (*_SECTIONS, "factors", "rules", "override", "include", "exclude", "objectives")
     joined = merged({key: inherited[key] for key in kept if key in inherited}, table)
     # An inherited factor may have no effect but through its overrides, so they are added to, never replaced.
     if isinstance(inherited.get("override"), list) and isinstance(table.get("override"), list):
@@ -204,5 +212,10 @@ def _metrics(spec: Table, folder: Path, where: str) -> Table:
     for name in spec:
         if not name.isidentifier() or name in EVENT_METRICS:
             raise InputError(f"{where}: '{name}' cannot be the name of a metric.")
-    chosen = {name: components.build_metric(table, folder, f"{where}.{name}") for name, table in spec.items()}
-    return (chosen or DEFAULT_METRICS) | EVENT_METRICS
+    chosen = {
+        name: USUAL_METRICS[name]
+        if table is True and name in USUAL_METRICS
+        else components.build_metric(table, folder, f"{where}.{name}")
+        for name, table in spec.items()
+    }
+    return (chosen or USUAL_METRICS) | EVENT_METRICS

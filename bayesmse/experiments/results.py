@@ -65,6 +65,7 @@ def write_results(experiment: Experiment, chunks: Chunks, seed: int, path: Path)
     design = {"case": labels, "rule": rules}
     summary = np.full((len(STATISTICS), len(cases), len(rules), len(metrics)), np.nan)
     simulation_of, failures, about = np.full((len(cases), len(rules)), -1), [], []
+    observed: dict[str, str] = {}
 
     with h5netcdf.File(path, "w") as file:
         sample = {"chain": [0], "draw": range(draws)}
@@ -77,7 +78,12 @@ def write_results(experiment: Experiment, chunks: Chunks, seed: int, path: Path)
         for number, (key, group) in enumerate(simulations.items()):
             outcome = chunks.read(key)
             count, first = chunks.count(key), years.index(outcome.years[0])
-            for name, values in sorted(outcome.series.items()):
+            # Users' names need not suit netCDF, so observed series are numbered.
+            seen = {
+                observed.setdefault(name, f"observed_{len(observed) + 1}"): values
+                for name, values in outcome.observed.items()
+            }
+            for name, values in sorted((outcome.series | seen).items()):
                 paths.variable(name, "f4")[0, :count, number, first : first + len(outcome.years)] = values
             for name, values in sorted(outcome.reference.items()):
                 reference.variable(name)[0, :count, number] = values
@@ -135,6 +141,7 @@ def write_results(experiment: Experiment, chunks: Chunks, seed: int, path: Path)
             name: describe(metric) for cell in cells[::-1] for name, metric in cell.metrics.items()
         }
         stored = {"factors": experiment.factors, "metrics": definitions, "replicates": experiment.replicates}
+        stored["observed"] = observed
         for name, value in provenance("experiment", seed).items():
             file.attrs[name] = value
         file.attrs["name"], file.attrs["experiment"] = (

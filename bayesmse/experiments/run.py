@@ -1,7 +1,9 @@
 """Run an experiment, from a file or from objects, and store its results."""
 
+import shutil
 import tempfile
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -10,21 +12,27 @@ from typing import TYPE_CHECKING, Any
 from bayesmse.advice.procedure import Procedure
 from bayesmse.errors import InputError
 from bayesmse.experiments.chunks import Chunks
-from bayesmse.experiments.experiment import Cell, Experiment, Selection, digest, resolve_levels
+from bayesmse.experiments.earlier import earlier_run
+from bayesmse.experiments.events import cautions
+from bayesmse.experiments.experiment import Cell, Experiment, Selection, digest, remarks, resolve_levels
 from bayesmse.experiments.experiment_file import read_experiment
-from bayesmse.experiments.results import metrics_table, paired_differences, write_results
+from bayesmse.experiments.results import paired_differences, write_results
 from bayesmse.experiments.runner import connect, run_chunks
+from bayesmse.experiments.verdicts import objectives_table, verdicts_table
 from bayesmse.limits import check_limit
-from bayesmse.mse.metrics import DEFAULT_METRICS, EVENT_METRICS, Metric
+from bayesmse.mse.metrics import EVENT_METRICS, USUAL_METRICS, Metric, shares
+from bayesmse.mse.objectives import parse_objectives
 from bayesmse.mse.operating.base import OperatingModel
+from bayesmse.mse.robustness.changed import Changed, robustness_set
 from bayesmse.store.components import describe
-from bayesmse.store.folder import Folder
+from bayesmse.store.folder import FORMAT, Folder
 from bayesmse.store.results import in_memory, load
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
-FILES = ("results.nc", "metrics.csv", "differences.csv", "report.html")
+FILES = ("results.nc", "metrics.csv", "differences.csv", "objectives.csv", "verdicts.csv", "report.html")
 
 
 def run(
@@ -61,10 +69,15 @@ def run(
     Returns
     -------
     xarray.DataTree
-        Its ``posterior`` group has each metric by case and rule, with replicates as draws.
+        Its ``posterior`` group has each metric by case and rule, with replicates as draws. Failed
+        decisions, poorly converged fits and doubts about the design each give a ``UserWarning``.
+
+    Examples
+    --------
+    >>> results = run("data-poor", only={"rule": ["median", "dcac"]}, replicates=20)  # doctest: +SKIP
     """
     design = read_experiment(experiment)
-    return run_experiment(design, out, only or {}, replicates, seed, workers, scheduler, progress)
+    return _warned(run_experiment(design, out, only or {}, replicates, seed, workers, scheduler, progress))
 
 
 def evaluate(
@@ -78,49 +91,104 @@ def evaluate(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    robustness: bool = False,
+    objectives: str | Iterable[str] = (),
 ) -> "xr.DataTree":
     """Test procedures in the closed loop.
 
     Parameters
     ----------
     operating_model : OperatingModel or mapping
-        Several, by name, become the levels of the factor ``scenario``.
+        Several, by name, become the levels of the factor ``scenario``, or with ``robustness`` of ``stock``.
     procedures : Procedure or mapping
         By name; the names become the levels of ``rule``.
     metrics : mapping of str to Metric, optional
-        By default overfishing, being overfished, catch, C/MSY, S/S_MSY, AAV and closures.
+        By default the usual ones, which ``bayesmse list metrics`` names.
     out, replicates, seed, workers, scheduler, progress
         As for `run`.
+    robustness : bool
+        Also test under each change that `Changed` can make to the model, alone and at its usual size. The
+        first level of ``scenario`` is then ``reference``.
+    objectives : str or list of str
+        What a rule must achieve, such as ``"p_overfishing<=0.4"``; see `objectives_table`.
 
     Returns
     -------
     xarray.DataTree
         As from `run`.
+
+    Examples
+    --------
+    >>> rules = {"islope": Procedure(rule=Islope()), "itarget": Procedure(rule=Itarget())}  # doctest: +SKIP
+    >>> evaluate(Conditioned("fox"), rules, robustness=True, objectives="p_green>=0.6")  # doctest: +SKIP
     """
+    design = evaluation(operating_model, procedures, metrics, robustness, objectives, {})
+    design = replace(design, replicates=replicates, seed=seed)
+    return _warned(run_experiment(design, out, {}, None, None, workers, scheduler, progress))
+
+
+def evaluation(
+    operating_model: OperatingModel | Mapping[str, OperatingModel],
+    procedures: Procedure | Mapping[str, Procedure],
+    metrics: Mapping[str, Metric] | None,
+    robustness: bool,
+    objectives: str | Iterable[str],
+    added: Mapping[str, Any],
+) -> Experiment:
+    """Make the design of `evaluate`. ``added`` gives the changes of further scenarios, by name."""
     models = operating_model if isinstance(operating_model, Mapping) else {"base": operating_model}
     rules = procedures if isinstance(procedures, Mapping) else {"procedure": procedures}
     if not models or not rules:
         raise InputError("evaluate needs an operating model and a procedure.")
-    scored = {**(metrics or DEFAULT_METRICS), **EVENT_METRICS}
+    chosen = {**(metrics or USUAL_METRICS)}
+    known = USUAL_METRICS | chosen | EVENT_METRICS
+    wanted = parse_objectives(objectives, known, shares(known))
+    scored = chosen | {objective.metric: known[objective.metric] for objective in wanted} | EVENT_METRICS
+    scenarios = [({"scenario": name}, model) for name, model in models.items()]
+    if robustness or added:
+        scenarios = [
+            ({"stock": stock, "scenario": name} if len(models) > 1 else {"scenario": name}, changed)
+            for stock, model in models.items()
+            for name, changed in (
+                (robustness_set(model, rules.values()) if robustness else {"reference": model})
+                | {name: Changed(model, changes) for name, changes in added.items()}
+            ).items()
+        ]
     cells = [
         # The names are in the key, because two functions can have the same description.
         Cell(
-            {"scenario": scenario, "rule": rule},
+            levels | {"rule": rule},
             model,
             procedure,
             scored,
-            digest([scenario, rule, describe([model, procedure], False)]),
+            digest([*levels.values(), rule, describe([model, procedure], False)]),
         )
-        for scenario, model in models.items()
+        for levels, model in scenarios
         for rule, procedure in rules.items()
     ]
-    remarks = dict.fromkeys(text for model in models.values() for text in model._remarks(rules.values()))
-    about: dict[str, Any] = {"title": "Evaluation", "description": "\n\n".join(remarks)}
-    about |= {"discussion": "", "figures": [], "published": []}
-    design = Experiment(
-        "evaluation", {"scenario": list(models), "rule": list(rules)}, cells, replicates, seed, about
-    )
-    return run_experiment(design, out, {}, replicates, seed, workers, scheduler, progress)
+    factors = {name: list(dict.fromkeys(cell.levels[name] for cell in cells)) for name in cells[0].levels}
+    about: dict[str, Any] = {"title": "Which rule to adopt?", "description": "", "discussion": ""}
+    about |= {"figures": [], "published": [], "objectives": list(map(str, wanted))}
+    return Experiment("evaluation", factors, cells, 100, 1, about)
+
+
+def _warned(results: "xr.DataTree") -> "xr.DataTree":
+    from bayesmse.experiments.view import RunView
+
+    for text in cautions(RunView(results)):
+        warnings.warn(text, stacklevel=3)
+    return results
+
+
+def experiment_tables(results: "xr.DataTree") -> "dict[str, pd.DataFrame]":
+    """Return an experiment's tables, by the name of their file."""
+    from bayesmse.experiments.view import RunView
+
+    view = RunView(results)
+    made = {"metrics.csv": view.metrics, "differences.csv": paired_differences(results)}
+    if view.objectives:
+        made |= {"objectives.csv": objectives_table(results), "verdicts.csv": verdicts_table(view)}
+    return made
 
 
 def run_experiment(
@@ -132,13 +200,14 @@ def run_experiment(
     workers: int | None,
     scheduler: str | None,
     progress: Callable[[int, int], None] | None,
+    tell: Callable[[str], None] = warnings.warn,
 ) -> "xr.DataTree":
     """Check everything, simulate what is missing, and gather the results."""
     from bayesmse.data.export import csv_text
 
     if out is None:
         with tempfile.TemporaryDirectory() as temporary:
-            arguments = (only, replicates, seed, workers, scheduler, progress)
+            arguments = (only, replicates, seed, workers, scheduler, progress, tell)
             return in_memory(run_experiment(experiment, temporary, *arguments))
     replicates = experiment.replicates if replicates is None else replicates
     seed = experiment.seed if seed is None else seed
@@ -147,23 +216,38 @@ def run_experiment(
     cells = experiment.select(only)
     check_limit("scenarios × rules × replicates", len(cells) * replicates, experiment.name)
     check_limit("replicates", replicates, experiment.name)
-    folder = Folder(out, "experiment", FILES, digest([experiment.identity, seed]))
-    for cell in {cell.key: cell for cell in cells}.values():
+    identity, earlier = digest([experiment.identity, seed]), earlier_run(Path(out), experiment, seed)
+    folder = Folder(out, "experiment", FILES, earlier.identity if earlier else identity)
+    wanted = dict(earlier.replicates if earlier else {})
+    wanted |= {cell: max(replicates, wanted.get(cell, 0)) for cell in cells}
+    for cell in {cell.key: cell for cell in wanted}.values():
         try:
             cell.check()
         except InputError as error:
             raise InputError(f"{experiment.name} ({cell}): {error}") from None
 
     with connect(scheduler) if scheduler else nullcontext() as client:
-        folder.claim()
         chunks = Chunks(folder.path)
-        run_chunks(cells, replicates, seed, chunks, workers, client, progress or (lambda done, total: None))
-    shown = replace(experiment, cells=_selected_so_far(folder, experiment, only))
+        if earlier or chunks.stale:
+            tell(
+                f"{out} holds replicates from an earlier bayesmse. Corrections have since changed what a "
+                "simulation does, so they are stale and will be simulated again."
+                + (f" The old results are kept as {earlier.kept_as}." if earlier else "")
+            )
+        if earlier:
+            shutil.copyfile(folder.path / "results.nc", folder.path / earlier.kept_as)
+        folder.manifest |= {"format": FORMAT, "identity": identity}
+        folder.claim()
+        run_chunks(wanted, seed, chunks, workers, client, progress or (lambda done, total: None))
+    cells = _selected_so_far(folder, experiment, only)
+    shown = replace(experiment, cells=cells, about=experiment.about | remarks(cells))
     with folder.staging() as staging:
         write_results(shown, chunks, seed, staging / "results.nc")
         with load(staging / "results.nc") as results:
-            (staging / "metrics.csv").write_text(csv_text(metrics_table(results)), "utf-8")
-            (staging / "differences.csv").write_text(csv_text(paired_differences(results)), "utf-8")
+            for name, table in experiment_tables(results).items():
+                (staging / name).write_text(csv_text(table), "utf-8")
+    for path in chunks.stale:
+        path.unlink(missing_ok=True)
     return load(folder.path / "results.nc")
 
 

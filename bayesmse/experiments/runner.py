@@ -6,7 +6,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
 from typing import Any
@@ -18,7 +18,7 @@ from bayesmse.advice.procedure import Procedure
 from bayesmse.errors import InputError
 from bayesmse.experiments.chunks import Chunks, encode
 from bayesmse.experiments.experiment import Cell
-from bayesmse.mse.loop import simulate
+from bayesmse.mse.loop import Outcome, simulate
 from bayesmse.mse.operating.base import OperatingModel
 from bayesmse.mse.streams import Streams
 from bayesmse.threads import one_thread
@@ -29,11 +29,15 @@ _WORKING = threading.Lock()
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def run_chunk(operating_model: OperatingModel, procedure: Procedure, streams: Streams) -> bytes:
-    """Simulate one chunk. Only the caller writes it, so workers need no shared disk."""
-    # A compiled model holds its random generators, so a threaded worker runs one chunk at a time.
+def simulate_alone(operating_model: OperatingModel, procedure: Procedure, streams: Streams) -> Outcome:
+    """Simulate one chunk at a time, even in a threaded worker, as a compiled model holds its generators."""
     with _WORKING, one_thread(), np.errstate(all="ignore"):
-        return encode(simulate(operating_model, procedure, streams))
+        return simulate(operating_model, procedure, streams)
+
+
+def run_chunk(operating_model: OperatingModel, procedure: Procedure, streams: Streams) -> bytes:
+    """Simulate and pack one chunk. Only the caller writes it, so workers need no shared disk."""
+    return encode(simulate_alone(operating_model, procedure, streams))
 
 
 def connect(scheduler: str) -> Any:
@@ -49,25 +53,24 @@ def connect(scheduler: str) -> Any:
 
 
 def run_chunks(
-    cells: list[Cell],
-    replicates: int,
+    wanted: Mapping[Cell, int],
     seed: int,
     chunks: Chunks,
     workers: int | None,
     client: Any,
     progress: Callable[[int, int], None],
 ) -> None:
-    """Simulate and store whatever is missing; ``progress`` gets the replicates done and the total."""
-    simulations = {cell.key: cell for cell in cells}
+    """Simulate and store each cell's missing replicates; ``progress`` gets the count and the total."""
+    simulations = {cell.key: cell for cell in sorted(wanted, key=wanted.__getitem__)}
     if client is not None:
         workers = max(sum(client.nthreads().values()), 16)  # More may join.
     workers = workers or loky.cpu_count()
-    spread = max(math.ceil(replicates * len(simulations) / (4 * workers)), 1)
+    spread = max(math.ceil(sum(wanted[cell] for cell in simulations.values()) / (4 * workers)), 1)
 
     def pending(cell: Cell) -> Iterator[tuple[Cell, range]]:
         assessment = cell.procedure.assessment
         size = min(_CHUNK[assessment._method if assessment else None], spread)
-        return ((cell, span) for span in chunks.missing(cell.key, replicates, size))
+        return ((cell, span) for span in chunks.missing(cell.key, wanted[cell], size))
 
     total, done = sum(len(span) for cell in simulations.values() for _, span in pending(cell)), 0
     # Taking the simulations in turn makes the time left a fair estimate.
@@ -77,7 +80,7 @@ def run_chunks(
     progress(done, total)
     if not total:
         return
-    with _executor(workers, client) as executor:
+    with pool_of(workers, client) as executor:
         running: dict[Future[bytes], tuple[Cell, range]] = {}
         while True:
             for cell, span in itertools.islice(tasks, (1 if workers == 1 else 3 * workers) - len(running)):
@@ -113,7 +116,8 @@ def _start_worker(parent: int) -> None:
 
 
 @contextmanager
-def _executor(workers: int, client: Any) -> Iterator[Executor]:
+def pool_of(workers: int, client: Any = None) -> Iterator[Executor]:
+    """Give the place where chunks run."""
     if client is not None:
         yield client.get_executor(pure=False, retries=2)
     elif workers == 1:

@@ -1,101 +1,33 @@
-"""Find the value of a rule's parameter at which a performance metric meets a target."""
+"""Find the value of a rule's parameter that meets a target, or gives the most catch under objectives."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
 
 import loky
 import numpy as np
 
 from bayesmse.advice.procedure import Procedure
 from bayesmse.errors import InputError, unknown
+from bayesmse.experiments.chunks import joined
 from bayesmse.experiments.experiment import Cell
 from bayesmse.experiments.results import summarise
-from bayesmse.experiments.runner import _executor
+from bayesmse.experiments.runner import pool_of, simulate_alone
+from bayesmse.experiments.tuning import Trial, Tuning
 from bayesmse.limits import check_limit
-from bayesmse.mse.loop import simulate
-from bayesmse.mse.metrics import DEFAULT_METRICS, EVENT_METRICS, Metric, Score
+from bayesmse.mse.loop import Outcome
+from bayesmse.mse.metrics import EVENT_METRICS, USUAL_METRICS, Metric, shares
+from bayesmse.mse.objectives import Objective, parse_objectives
 from bayesmse.mse.operating.base import OperatingModel
 from bayesmse.mse.streams import Streams
 from bayesmse.settings import configure, field_names
-from bayesmse.threads import one_thread
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _USUAL_BOUNDS = {"pstar": (0.01, 0.5)}
 _RESOLUTION = 1 / 200  # of the bounds' width
 _LARGEST_CHUNK = 200
-
-
-class Trial(NamedTuple):
-    """One value's result: the metric's mean and error, and the shares of failed fits and capped catches."""
-
-    value: float
-    mean: float
-    mcse: float
-    failed: float
-    capped: float
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """The result of `tune`.
-
-    Attributes
-    ----------
-    procedure : Procedure
-        With the tuned value, ready for `assess` or `evaluate`.
-    target : float
-    tuned, check : Trial
-        The tuned value's ``mean`` and ``mcse``, on the replicates of the search and on as many fresh ones.
-    trials : tuple of Trial
-        Every value tried, in order.
-    """
-
-    procedure: Procedure
-    target: float
-    tuned: Trial
-    check: Trial
-    trials: tuple[Trial, ...]
-
-    @property
-    def value(self) -> float:
-        """The tuned value."""
-        return self.tuned.value
-
-    @property
-    def confirmed(self) -> bool:
-        """Whether the check is within two Monte Carlo errors, of both runs together, of the target."""
-        allowed = 2 * math.hypot(self.tuned.mcse, self.check.mcse) + 0.005 * abs(self.target)
-        return abs(self.check.mean - self.target) <= allowed
-
-    def table(self) -> "pd.DataFrame":
-        """Return a row for each trial, and one for the check."""
-        import pandas as pd
-
-        stages = ["tuned" if trial == self.tuned else "search" for trial in self.trials]
-        table = pd.DataFrame([*self.trials, self.check])
-        table.insert(0, "stage", [*stages, "check"])
-        return table
-
-    def __str__(self) -> str:
-        tuned, check = self.tuned, self.check
-        text = (
-            f"The value {tuned.value:.4g} gives {tuned.mean:.3g} ± {tuned.mcse:.2g} for a target of "
-            f"{self.target:g}, and {check.mean:.3g} ± {check.mcse:.2g} on fresh replicates."
-        )
-        if not self.confirmed:
-            text += (
-                " That misses the target: use more replicates, or see whether the metric jumps at this value."
-            )
-        if check.failed or tuned.failed:
-            text += f" Up to {max(check.failed, tuned.failed):.1%} of assessments failed."
-        return text
 
 
 def tune(
@@ -103,15 +35,17 @@ def tune(
     procedure: Procedure | Callable[[float], Procedure],
     parameter: str = "pstar",
     *,
-    target: float,
-    metric: str | Metric = "p_overfished",
+    target: float | None = None,
+    metric: str | Metric | None = None,
     bounds: tuple[float, float] | None = None,
     replicates: int = 200,
     seed: int = 1,
     workers: int | None = None,
     progress: Callable[[Trial], None] | None = None,
+    objectives: str | Iterable[str] = (),
+    metrics: Mapping[str, Metric] | None = None,
 ) -> Tuning:
-    """Find the value of a rule's parameter at which a metric's mean meets a target.
+    """Find the value of a rule's parameter that meets a target, or gives the most catch under objectives.
 
     Every value meets the same random numbers, so the search is not misled by noise. The result is then run
     on replicates that the search never saw.
@@ -123,15 +57,20 @@ def tune(
         Or a function from the value to a procedure, to tune anything else.
     parameter : str
         A real-valued setting of the procedure's rule.
-    target : float
-    metric : str or Metric
-        One of `evaluate`'s by name, or any other.
+    target : float, optional
+        The mean wanted of the metric.
+    metric : str or Metric, optional
+        One of `evaluate`'s by name, or any other. By default ``p_overfished``, or with objectives ``catch``.
     bounds : tuple of float, optional
         The range to search. For ``pstar`` it is 0.01 to 0.5 by default.
     replicates, seed, workers
         As for `evaluate`.
     progress : callable, optional
         Called with each trial.
+    objectives : str or list of str
+        In the place of a target, maximise the metric under these, such as ``"p_overfishing<=0.4"``.
+    metrics : mapping of str to Metric, optional
+        Further metrics for objectives to name.
 
     Returns
     -------
@@ -140,46 +79,60 @@ def tune(
     Raises
     ------
     InputError
-        If none of five values across the bounds brackets the target. The message gives their results.
+        If none of five values across the bounds brackets the target, or no value tried meets the objectives.
 
     Examples
     --------
     >>> tuning = tune(Conditioned("fox"), procedure, "pstar", target=0.1)  # doctest: +SKIP
     >>> assess("example:bluefin", tuning.procedure)  # doctest: +SKIP
     """
-    if isinstance(metric, str) and metric not in DEFAULT_METRICS:
-        raise unknown("metric", metric, DEFAULT_METRICS)
-    scored = DEFAULT_METRICS[metric] if isinstance(metric, str) else metric
+    known = {**USUAL_METRICS, **(metrics or {}), **EVENT_METRICS}
+    wanted = tuple(parse_objectives(objectives, known, shares(known)))
+    if (target is None) != bool(wanted):
+        raise InputError("give either a target for the metric, or objectives under which to maximise it.")
+    metric = metric or ("catch" if wanted else "p_overfished")
+    if isinstance(metric, str) and metric not in known:
+        raise unknown("metric", metric, known)
+    scored = {"tuned": known[metric] if isinstance(metric, str) else metric}
+    if wanted and scored["tuned"]._sign < 0:
+        raise InputError(
+            "under objectives the metric is maximised, so it must be a good thing, such as catch."
+        )
+    scored |= {str(objective): known[objective.metric] for objective in wanted}
     make = _setter(procedure, parameter) if isinstance(procedure, Procedure) else procedure
-    low, high = _checked_bounds(parameter, bounds, target)
+    low, high = _checked_bounds(parameter, bounds, target or 0.0)
     if replicates < 2 or (workers is not None and not 1 <= workers <= 1024) or not 0 <= seed < 2**63:
         raise InputError("replicates must be at least 2, workers from 1 to 1024, and the seed 0 or more.")
     check_limit("replicates", replicates, "tune")
     for end in (low, high):
-        Cell({}, operating_model, make(end), {"tuned": scored}, "").check()
+        Cell({}, operating_model, make(end), scored, "").check()
     workers, trials = workers or loky.cpu_count(), list[Trial]()
 
-    with _executor(workers, None) as executor:
+    with pool_of(workers) as executor:
 
         def run(value: float, first: int) -> Trial:
-            size = min(math.ceil(replicates / workers), _LARGEST_CHUNK)
-            numbers = range(first, first + replicates)
-            chunks = [Streams(seed, numbers[start : start + size]) for start in range(0, replicates, size)]
-            trial = _trial(executor, operating_model, make(value), scored, chunks, value)
+            streams, size = Streams(seed, range(first, first + replicates)), math.ceil(replicates / workers)
+            outcome = _simulated(executor, operating_model, make(value), streams, min(size, _LARGEST_CHUNK))
+            trial = _trial(outcome, list(scored.values()), value)
             if progress:
                 progress(trial)
             return trial
 
         @cache
-        def miss(value: float) -> float:
-            trials.append(trial := run(value, 0))
-            # Closer than a tenth of its own Monte Carlo error, the metric is as good as on target.
-            return 0.0 if abs(trial.mean - target) <= trial.mcse / 10 else trial.mean - target
+        def attempt(value: float) -> Trial:
+            trials.append(run(value, 0))
+            return trials[-1]
 
-        if not _search(miss, low, high):
+        if target is None:
+            tuned = _maximise(attempt, wanted, low, high)
+            if _shortfall(tuned, wanted)[0]:
+                raise InputError(_infeasible(parameter, wanted, tuned, low, high))
+        elif _search(attempt, target, low, high):
+            tuned = min(reversed(trials), key=lambda trial: abs(trial.mean - target))
+        else:
             raise InputError(_out_of_reach(parameter, target, sorted(trials)))
-        tuned = min(reversed(trials), key=lambda trial: abs(trial.mean - target))
-        return Tuning(make(tuned.value), target, tuned, run(tuned.value, replicates), tuple(trials))
+        check, aim = run(tuned.value, replicates), math.nan if target is None else target
+        return Tuning(make(tuned.value), aim, tuned, check, tuple(trials), wanted)
 
 
 def _setter(procedure: Procedure, parameter: str) -> Callable[[float], Procedure]:
@@ -201,9 +154,14 @@ def _checked_bounds(parameter: str, bounds: tuple[float, float] | None, target: 
     return float(bounds[0]), float(bounds[1])
 
 
-def _search(miss: Callable[[float], float], low: float, high: float) -> bool:
+def _search(attempt: Callable[[float], Trial], target: float, low: float, high: float) -> bool:
     """Close in on a change of sign, if there is one at the ends or, failing that, at three values between."""
     from scipy.optimize import brentq
+
+    def miss(value: float) -> float:
+        trial = attempt(value)
+        # Closer than a tenth of its own Monte Carlo error, the metric is as good as on target.
+        return 0.0 if abs(trial.mean - target) <= trial.mcse / 10 else trial.mean - target
 
     for count in (2, 5):
         grid = np.linspace(low, high, count).tolist()
@@ -227,33 +185,61 @@ def _out_of_reach(parameter: str, target: float, trials: list[Trial]) -> str:
     )
 
 
-def _score_chunk(
-    operating_model: OperatingModel, procedure: Procedure, metric: Metric, streams: Streams
-) -> tuple[list[Score], str]:
-    with one_thread(), np.errstate(all="ignore"):
-        outcome = simulate(operating_model, procedure, streams)
-    scores = [one._score(outcome) for one in (metric, EVENT_METRICS["failed"], EVENT_METRICS["capped"])]
-    return scores, outcome.failures[0][2] if outcome.failures else ""
+def _shortfall(trial: Trial, objectives: tuple[Objective, ...]) -> tuple[bool, float]:
+    """Tell whether a trial misses any objective, and by how much in all, as shares of their bounds."""
+    misses = [
+        abs(mean - objective.bound) / (abs(objective.bound) or 1)
+        for objective, (mean, _) in zip(objectives, trial.achieved, strict=True)
+        if not objective.met(mean)
+    ]
+    return bool(misses), sum(misses)
 
 
-def _trial(
-    executor: Executor,
-    operating_model: OperatingModel,
-    procedure: Procedure,
-    metric: Metric,
-    chunks: list[Streams],
-    value: float,
+def _maximise(
+    attempt: Callable[[float], Trial], objectives: tuple[Objective, ...], low: float, high: float
 ) -> Trial:
-    futures = [executor.submit(_score_chunk, operating_model, procedure, metric, chunk) for chunk in chunks]
-    scores, causes = zip(*(future.result() for future in futures), strict=True)
-    (mean, _, _, mcse, *_), (failed, *_), (capped, *_) = map(_joined, zip(*scores, strict=True))
+    """Try five values, then ever closer on each side of the best, which need not be at a bound."""
+
+    def best_of(values: Iterable[float]) -> Trial:
+        trials = (attempt(value) for value in values if low <= value <= high)
+        return min(trials, key=lambda trial: (_shortfall(trial, objectives), -trial.mean))
+
+    best, step = best_of(np.linspace(low, high, 5).tolist()), (high - low) / 8
+    while step >= _RESOLUTION * (high - low):
+        best, step = best_of([best.value, best.value - step, best.value + step]), step / 2
+    return best
+
+
+def _infeasible(
+    parameter: str, objectives: tuple[Objective, ...], best: Trial, low: float, high: float
+) -> str:
+    misses = ", and ".join(
+        f"{mean:.3g} for {objective}"
+        for objective, (mean, _) in zip(objectives, best.achieved, strict=True)
+        if not objective.met(mean)
+    )
+    return (
+        f"no value of {parameter} that was tried from {low:g} to {high:g} meets every objective. The "
+        f"nearest, {best.value:.4g}, gives {misses}. Widen the bounds, or change the rule or the objectives."
+    )
+
+
+def _simulated(
+    executor: Executor, operating_model: OperatingModel, procedure: Procedure, streams: Streams, size: int
+) -> Outcome:
+    spans = [range(start, min(start + size, len(streams))) for start in range(0, len(streams), size)]
+    chunks = (Streams(streams.seed, streams.replicates[span.start : span.stop]) for span in spans)
+    futures = [executor.submit(simulate_alone, operating_model, procedure, chunk) for chunk in chunks]
+    return joined([future.result() for future in futures], spans)
+
+
+def _trial(outcome: Outcome, metrics: list[Metric], value: float) -> Trial:
+    summaries = [
+        summarise(one._score(outcome)) for one in (EVENT_METRICS["failed"], EVENT_METRICS["capped"], *metrics)
+    ]
+    (failed, _), (capped, _), *results = ((float(mean), float(mcse)) for mean, _, _, mcse, *_ in summaries)
     if failed == 1:
-        raise InputError(f"at {value:.4g} the procedure failed every time: {causes[0]}")
-    if math.isnan(mean):
+        raise InputError(f"at {value:.4g} the procedure failed every time: {outcome.failures[0][2]}")
+    if any(math.isnan(mean) for mean, _ in results):
         raise InputError(f"at {value:.4g} the metric has no value in any replicate.")
-    return Trial(value, *map(float, (mean, mcse, failed, capped)))
-
-
-def _joined(parts: tuple[Score, ...]) -> list[float]:
-    weights = None if parts[0].weights is None else np.hstack([part.weights for part in parts])  # type: ignore[misc]
-    return summarise(Score(np.hstack([part.values for part in parts]), weights))
+    return Trial(value, *results[0], failed, capped, tuple(results[1:]))

@@ -1,7 +1,7 @@
 """Pick cells, draws and series out of an experiment's results."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,9 @@ from bayesmse.arrays import Array
 from bayesmse.errors import InputError, unknown
 from bayesmse.experiments.experiment import Selection, resolve_levels
 from bayesmse.experiments.results import design_table, metrics_table
+from bayesmse.mse.metrics import EVENT_METRICS, METRICS, Metric, shares
+from bayesmse.mse.objectives import Objective, parse_objectives
+from bayesmse.store.components import component
 
 
 class RunView:
@@ -31,6 +34,60 @@ class RunView:
     @cached_property
     def metrics(self) -> pd.DataFrame:
         return metrics_table(self.results)
+
+    @cached_property
+    def definitions(self) -> dict[str, Metric]:
+        """The metrics that have values, but for events. A user's own is not run, so a blank stands for it."""
+        return {
+            name: Metric() if "plugin" in table else component("metric", table, METRICS, None, name)
+            for name, table in self.about["metrics"].items()
+            if name in self.results["posterior"].data_vars and name not in EVENT_METRICS
+        }
+
+    @cached_property
+    def shares(self) -> set[str]:
+        return shares(self.definitions | EVENT_METRICS)
+
+    @cached_property
+    def objectives(self) -> list[Objective]:
+        return self.parse(self.about.get("objectives", []))
+
+    def parse(self, objectives: str | Iterable[str]) -> list[Objective]:
+        """Read objectives on this run's metrics."""
+        return parse_objectives(objectives, self.about["metrics"], self.shares)
+
+    @cached_property
+    def yield_metric(self) -> str | None:
+        """A mean of the catch: over all the managed years if possible, and an objective's if one is."""
+        stated = [objective.metric for objective in self.objectives]
+        means = {
+            name: (table["years"] != [1, -1] or "third" in table, name not in stated)
+            for name, table in self.about["metrics"].items()
+            if name in self.definitions and (table.get("name"), table.get("series")) == ("mean", "catch")
+        }
+        return min(means, key=means.__getitem__, default=None)
+
+    @cached_property
+    def criteria(self) -> list[tuple[str, int]]:
+        """The objectives' metrics, or else the usual risks, and yield; each with 1 if more is better."""
+        risks = [(name, -1) for name in ("p_overfishing", "p_overfished") if name in self.definitions]
+        stated = [(objective.metric, objective.sign) for objective in self.objectives]
+        return list(
+            dict.fromkeys((stated or risks) + ([(self.yield_metric, 1)] if self.yield_metric else []))
+        )
+
+    def summary(self, metric: str) -> pd.DataFrame:
+        """Return a metric's statistics with a row for every cell; NaN where it has no value."""
+        own = self.metrics[self.metrics["metric"] == metric]
+        return self.cells.merge(own, "left", list(self.factors)).fillna({"replicates": 0})
+
+    def worst(self, event: str) -> tuple[float, str]:
+        """Return the largest rate of an event, and the cell that has it."""
+        rates = self.summary(event)["mean"].fillna(0)
+        cell = self.cells.loc[rates.idxmax()]
+        return float(rates.max()), ", ".join(
+            f"{name} {cell[name]}" for name in self.varying(self.cells) or ["rule"]
+        )
 
     def select(self, where: Selection, table: pd.DataFrame | None = None) -> pd.DataFrame:
         """Return the cells, or the rows of another table, at the stated levels."""
@@ -53,7 +110,7 @@ class RunView:
             raise unknown("factor", first, self.factors)
         for level in self.factors[first]:
             if len(part := cells[cells[first] == level]):
-                own = level if first == "rule" else f"{first} {level}"
+                own = level if first == "rule" else f"{first.replace('_', ' ')} {level}"
                 for name, group in self.split(part, factors[1:]):
                     yield ", ".join(filter(None, (own, name))), group
 

@@ -1,7 +1,7 @@
 """The closed loop. Every study runs through `simulate`."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +15,7 @@ from bayesmse.inference.assessment import Fit
 from bayesmse.mse.operating.base import Observer, OperatingModel, Stock
 from bayesmse.mse.streams import Streams
 from bayesmse.population.forecast import NoDraws
-from bayesmse.rules.advice import Advice, quantile, traits
+from bayesmse.rules.advice import Advice, BaseRule, quantile
 from bayesmse.rules.pstar import log_spread
 
 Event = tuple[int, int, str]  # replicate, year, what went wrong
@@ -26,7 +26,10 @@ LARGEST_R_HAT, SMALLEST_ESS = 1.05, 100
 
 @dataclass(eq=False)
 class Outcome:
-    """What happened in some replicates. Series are by replicate and year; ``branch`` indexes ``branches``."""
+    """What happened in some replicates. Series are by replicate and year; ``branch`` indexes ``branches``.
+
+    ``observed`` holds each index, and any mean length, as the procedure saw it.
+    """
 
     years: Array
     first_managed: int
@@ -34,6 +37,7 @@ class Outcome:
     reference: Arrays
     branches: list[str]
     failures: list[Event]
+    observed: Arrays = field(default_factory=dict)
 
 
 def observe(
@@ -70,7 +74,7 @@ def _set_up(
         procedure = replace(procedure, lag=procedure.lag + stock.extra_lag)
     if procedure.lag > stock.first_managed:
         raise InputError(f"a lag of {procedure.lag} years leaves no data.")
-    if traits(procedure.rule) is procedure.rule:
+    if isinstance(procedure.rule, BaseRule):
         last_year = int(stock.years[stock.first_managed - procedure.lag])
         procedure = replace(procedure, rule=procedure.rule._adopted(last_year))
     return procedure, stock, operating_model._observer(procedure.observation, stock, streams)
@@ -98,6 +102,7 @@ def simulate(operating_model: OperatingModel, procedure: Procedure, streams: Str
         for row in rows:
             if step == 0:
                 data = observe(procedure, stock, observer, streams, row, year, limits[row])
+                log.monitored |= bool(data.indices) or data.mean_length is not None
                 rng = streams.generator(row, f"assessment {label}") if procedure.assessment else unused
                 try:
                     fit = procedure._assess(data, rng, fits[row])
@@ -118,9 +123,16 @@ def simulate(operating_model: OperatingModel, procedure: Procedure, streams: Str
         log.series["advice"][:, year] = standing
         stock.fish(year, standing * stock.excess[year])
     series = {**stock.series, **log.series}
-    return Outcome(
-        stock.years, stock.first_managed, series, stock.reference, list(log.branches), log.failures
-    )
+    for row in rows if log.monitored else ():
+        log.observations(row, observer.data(row, end, end - 1))
+    happened = series, stock.reference, list(log.branches), log.failures, dict(log.observed)
+    return Outcome(stock.years, stock.first_managed, *happened)
+
+
+def observed_series(data: StockData) -> Arrays:
+    """Return the series that show whether a stock behaves as it was simulated to, by name."""
+    lengths = {} if data.mean_length is None else {"mean length": data.mean_length}
+    return {index.name: index.values for index in data.indices} | lengths
 
 
 def _converged(fit: Fit) -> bool:
@@ -137,7 +149,14 @@ class _Log:
     def __init__(self, stock: Stock, replicates: int) -> None:
         self.stock, self.failures, self.branches = stock, list[Event](), dict[str, int]()
         self.series: Arrays = defaultdict(lambda: np.full((replicates, len(stock.years)), np.nan))
+        self.observed: Arrays = defaultdict(lambda: np.full((replicates, len(stock.years)), np.nan))
+        self.monitored = False
         self._last_draws: dict[int, tuple[Array, float, float]] = {}
+
+    def observations(self, row: int, data: StockData) -> None:
+        positions = data.years - self.stock.years[0]
+        for name, values in observed_series(data).items():
+            self.observed[name][row, positions[positions >= 0]] = values[positions >= 0]
 
     def failure(self, row: int, year: int, replicate: int, error: Exception) -> None:
         self.series["failed"][row, year] = 1

@@ -1,6 +1,7 @@
 """Performance metrics: one value for each replicate, from a window of years."""
 
 import warnings
+from collections.abc import Mapping
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ RECORDED = (
     *("failed", "rejected", "escalated", "k_hat", "divergent", "unconverged"),
     *(f"estimated_{name}" for name in ("ofl", "ssb", "recruitment", "f_ratio", "r", "k")),
 )
+_BETTER = {"catch": 1, "advice": 1, "ssb": 1, "f": -1}
 
 
 class Score(NamedTuple):
@@ -34,6 +36,7 @@ class Metric:
     """
 
     name: ClassVar[str]
+    _share: ClassVar[bool] = False  # whether its values lie in 0 to 1
 
     series: str = "catch"
     over: str | None = None
@@ -49,6 +52,11 @@ class Metric:
         window = self._window(outcome)
         if not 0 <= window.start < window.stop <= len(outcome.years):
             raise InputError(f"years = {list(self.years)} is outside the simulated years.")
+
+    @property
+    def _sign(self) -> int:
+        """1 if more is better, −1 if less is, and 0 if that is not known."""
+        return 0
 
     def _window(self, outcome: Outcome) -> slice:
         end = len(outcome.years) - 1
@@ -77,23 +85,46 @@ class Metric:
 
 @settings
 class Mean(Metric):
-    """The mean over the window."""
+    """The mean over the window, or over its first, second or last ``third``."""
 
     name: ClassVar[str] = "mean"
 
+    third: Literal[1, 2, 3] | None = None
+
+    @property
+    def _sign(self) -> int:
+        return _BETTER.get(self.series, 0)
+
     def _statistic(self, values: Array) -> Array:
+        if self.third:
+            length = values.shape[1]
+            values = values[:, (self.third - 1) * length // 3 : -(-self.third * length // 3)]
         return np.nanmean(values, axis=1)
 
 
 @settings
 class Probability(Metric):
-    """The share of years above ``above`` and below ``below``; with ``ever``, whether any year is."""
+    """The share of years above ``above`` and below ``below``; with ``ever``, whether any year is.
+
+    With ``worst_year`` only the year in which most replicates are counts, as in ICES's risk 3. Choosing that
+    year biases the result upwards unless there are many replicates.
+    """
 
     name: ClassVar[str] = "probability"
+    _share: ClassVar[bool] = True
 
     above: float | None = None
     below: float | None = None
     ever: bool = False
+    worst_year: bool = False
+
+    def __post_init__(self) -> None:
+        if self.ever and self.worst_year:
+            raise ValueError("choose one of ever and worst_year")
+
+    @property
+    def _sign(self) -> int:
+        return _BETTER.get(self.series, 0) * ((self.above is not None) - (self.below is not None))
 
     def _statistic(self, values: Array) -> Array:
         # Series are stored in single precision, and fishing exactly at a limit does not exceed it.
@@ -102,8 +133,36 @@ class Probability(Metric):
             inside &= values > self.above + 1e-6 * abs(self.above)
         if self.below is not None:
             inside &= values < self.below - 1e-6 * abs(self.below)
+        if self.worst_year:
+            year = np.nan_to_num(inside.sum(axis=0) / np.isfinite(values).sum(axis=0)).argmax()
+            inside, values = inside[:, [year]], values[:, [year]]
         share = inside.sum(axis=1) / np.isfinite(values).sum(axis=1)
         return np.ceil(share) if self.ever else share
+
+
+@settings
+class Green(Metric):
+    """The share of years in the green of the Kobe plot: at or above B_MSY, and not overfishing."""
+
+    name: ClassVar[str] = "green"
+    _share: ClassVar[bool] = True
+
+    series: str = "ssb"
+    over: str | None = "ssb_msy"
+
+    @property
+    def _sign(self) -> int:
+        return 1
+
+    def _score(self, outcome: Outcome) -> Score:
+        quadrant = kobe_quadrant(self._values(outcome), Metric("f", "f_limit", self.years)._values(outcome))
+        with np.errstate(invalid="ignore"):
+            return Score((quadrant == 0).sum(axis=1) / np.isfinite(quadrant).sum(axis=1))
+
+
+def kobe_quadrant(status: Array, f_ratio: Array) -> Array:
+    """Return 0 for green, 1 for overfishing, 2 for below B_MSY and 3 for both; NaN where either is."""
+    return np.where(np.isnan(status + f_ratio), np.nan, (f_ratio > 1 + 1e-6) + 2 * (status < 1 - 1e-6))
 
 
 @settings
@@ -125,6 +184,10 @@ class Variation(Metric):
     name: ClassVar[str] = "aav"
 
     form: Literal["pooled", "yearly"] = "pooled"
+
+    @property
+    def _sign(self) -> int:
+        return -1
 
     def _statistic(self, values: Array) -> Array:
         change = np.abs(np.diff(values, axis=1))
@@ -191,6 +254,7 @@ class Detection(Metric):
     """
 
     name: ClassVar[str] = "detection"
+    _share: ClassVar[bool] = True
 
     series: str = "ssb"
     limit: float = 1.0
@@ -217,7 +281,7 @@ class Detection(Metric):
 
 
 METRICS: dict[str, type[Metric]] = {
-    kind.name: kind for kind in (Mean, Probability, Change, Variation, Autocorrelation, Detection)
+    kind.name: kind for kind in (Mean, Probability, Green, Change, Variation, Autocorrelation, Detection)
 }
 
 DEFAULT_METRICS: dict[str, Metric] = {
@@ -229,7 +293,35 @@ DEFAULT_METRICS: dict[str, Metric] = {
     "catch_aav": Variation("catch"),
     "closures": Probability("advice", below=1e-30),
 }
+
+
+def ices_risks(b_lim: float | None = None) -> dict[str, Metric]:
+    """Return ICES's three risks. B_lim is in the unit of the catch, or a fifth of unfished biomass."""
+    over, below = ("ssb0", 0.2) if b_lim is None else (None, b_lim)
+    return {
+        "ices_risk1": Probability("ssb", over, below=below),
+        "ices_risk2": Probability("ssb", over, below=below, ever=True),
+        "ices_risk3": Probability("ssb", over, below=below, worst_year=True),
+    }
+
+
+# An operating model that lacks the reference point of one of these goes without it.
+FURTHER_METRICS: dict[str, Metric] = {
+    "p_overfished_end": Probability("ssb", "ssb_msy", (-1, -1), below=0.5),
+    "ssb_smsy_end": Mean("ssb", "ssb_msy", (-1, -1)),
+    "p_green": Green(),
+    "p_ever_below_limit": Probability("ssb", "ssb_msy", below=0.4, ever=True),
+    **ices_risks(),
+    "catch_short": Mean("catch", third=1),
+    "catch_long": Mean("catch", third=3),
+}
+USUAL_METRICS = DEFAULT_METRICS | FURTHER_METRICS
 # Every run reports these, whatever else it measures.
 EVENT_METRICS: dict[str, Metric] = {
     name: Mean(name) for name in ("failed", "capped", "rejected", "escalated", "divergent", "unconverged")
 }
+
+
+def shares(metrics: Mapping[str, Metric]) -> set[str]:
+    """Name the metrics that lie between 0 and 1."""
+    return {name for name, metric in metrics.items() if metric._share or name in EVENT_METRICS}

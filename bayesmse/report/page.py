@@ -5,7 +5,9 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib import resources
 from numbers import Integral, Real
 from typing import Any
 
@@ -78,6 +80,15 @@ class Page:
         )
         self.blocks.append({"kind": "figure", "caption": caption, "png": packed.getvalue()})
 
+    @contextmanager
+    def interactive(self, template: str, content: Any) -> Iterator[None]:
+        """Add a template with a script. What is added meanwhile stands in for it where no script can run."""
+        first = len(self.blocks)
+        yield
+        for block in self.blocks[first:]:
+            block["still"] = True
+        self.blocks.append({"kind": "interactive", "template": template, "content": content})
+
     def contents(self) -> dict[int, str]:
         """Return the main headings by their position among the blocks."""
         return {
@@ -94,6 +105,9 @@ class Page:
             lstrip_blocks=True,
         )
         environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+        environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+        folder = resources.files("bayesmse.report")
+        environment.globals["source"] = lambda name: folder.joinpath(name).read_text("utf-8")
         template = environment.get_template("page.html")
         return template.render(title=self.title, blocks=self.blocks, contents=self.contents())
 
@@ -118,7 +132,7 @@ class Page:
                 rule = ["--:" if numeric else "---" for numeric in block["numeric"]]
                 lines = [map(_escaped, block["header"]), rule, *(map(_escaped, row) for row in block["rows"])]
                 parts += [_escaped(block["caption"]), "\n".join(f"| {' | '.join(line)} |" for line in lines)]
-            else:
+            elif block["kind"] == "figure":
                 name = f"{stem}-{len(files) + 1}.png"
                 files[name] = block["png"]
                 parts += [f"![Figure {len(files)}]({name})", _escaped(block["caption"])]

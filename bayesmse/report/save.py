@@ -98,12 +98,11 @@ def save(result: "xr.DataTree", out: str | Path) -> Path:
     if kind == "assessment":
         folder, stored, tables = assessment_folder(out), "posterior.nc", _assessment_tables(result)
     elif kind == "experiment":
-        from bayesmse.experiments.results import metrics_table, paired_differences
-        from bayesmse.experiments.run import FILES
+        from bayesmse.experiments.run import FILES, experiment_tables
 
         # A run's own folder has another identity, so a copy never displaces results that can be resumed.
         folder, stored = Folder(out, kind, FILES, "saved"), "results.nc"
-        tables = {"metrics.csv": metrics_table(result), "differences.csv": paired_differences(result)}
+        tables = experiment_tables(result)
     elif kind in _GROUPS:
         folder, stored, tables = result_folder(out, kind), "results.nc", _group_tables(result, _GROUPS[kind])
     else:

@@ -1,6 +1,8 @@
 import pandas as pd
 import pytest
 
+import bayesmse
+
 QUICK = "--years 4 --replicates 12 --workers 1 --set draws=100"
 
 
@@ -40,15 +42,56 @@ def test_tune_reports_the_value_or_that_there_is_none(assessed):
 def test_bad_options_give_one_message_and_no_folder(assessed, tmp_path):
     for line, message in {
         "evaluate nowhere": "no posterior.nc",
-        "evaluate fit --weight 1 --weight 2": "one weight for each",
+        "evaluate fit --weight 1 --weight 2": "one for each folder",
         "evaluate fit --rule pstr": "Did you mean 'pstar'",
         "evaluate fit --rule pstar(pstar=2)": "less than 1",
         "evaluate fit --rule pstar(0.3": "write a name",
         "evaluate fit --rule index-alarm(threshold=1)": "needs an index",
         "evaluate fit --set intervl=2": "Did you mean 'interval'",
         "evaluate fit --years 0": "years = 0",
+        "evaluate fit --weights 1,2": "one for each folder",
+        "evaluate fit --objective p_gren>=0.6": "Did you mean 'p_green'",
+        "evaluate fit --change overshot": "Did you mean 'overshoot'",
+        "evaluate fit --blim 0": "above zero",
+        "tune fit": "either --target",
         "tune fit --target 10": "Write 10% as 0.1",
     }.items():
         done = assessed(f"{line} --out never")
         assert (done.code, message in done.err) == (2, True), (line, done.err)
         assert not (tmp_path / "never").exists()
+
+
+def test_tune_gives_the_most_catch_under_an_objective(assessed):
+    line = f"tune fit {QUICK} --rule median-catch --parameter multiplier --bounds 0 3 --out tuned"
+    assert assessed(line, "--objective", "p_overfishing<=0.3").code == 0
+    trials = pd.read_csv("tuned/tuning.csv").query("stage != 'check'")
+    allowed = trials[trials["p_overfishing<=0.3"] <= 0.3]
+    assert allowed.loc[allowed["catch"].idxmax(), "stage"] == "tuned" and len(allowed) < len(trials)
+
+
+def test_a_rule_is_judged_for_robustness_and_then_watched(cli, tmp_path):
+    whole = bayesmse.read_data("example:bluefin")
+    table = pd.DataFrame({"year": whole.years, "catch": whole.catch, "cpue": whole.indices[0].values})
+    table.query("year <= 1995").to_csv("then.csv", index=False)
+    assert (
+        cli("assess then.csv --model dbsra --out fit --prior", "m=lognormal(median=0.1, sigma=0.3)").code == 0
+    )
+    line = f"evaluate fit {QUICK} --rule itarget --rule rb --robustness --out test"
+    done = cli(line, "--objective", "p_overfishing<=0.4", "--change", "overshoot(fraction=0.5)+longer-lag")
+    assert done.code == 0 and "The objectives: chance of overfishing at most 40%." in done.out
+    scenarios = list(pd.read_csv("test/objectives.csv")["scenario"].unique())
+    assert scenarios[0] == "reference" and scenarios[-1] == "overshoot(fraction=0.5)+longer-lag"
+    assert "hyperstable-index" in scenarios and "rising-m" not in scenarios
+
+    # A new standardisation has changed the index's unit, which must not hide its fall or make one up.
+    with bayesmse.load("test") as results:
+        usual = float(results["trajectories"]["observed_1"].sel(year=1996).isel(simulation=0).median())
+    assert "say which rule" in cli("monitor test then.csv").err
+    for multiple, code, text in ((1, 0, "No exceptional"), (0.01, 3, "cpue in 1996 is below its band")):
+        now = table.query("year <= 1996").copy()
+        now.loc[now["year"] == 1996, "cpue"] = multiple * usual
+        now.assign(cpue=50 * now["cpue"]).to_csv("now.csv", index=False)
+        done = cli("monitor test now.csv --rule itarget --out review")
+        assert (done.code, text in done.out) == (code, True), done
+        assert "false-alarm rate" in done.out and "divided by 50" in done.out
+    assert "hyperstable" in (tmp_path / "review/report.html").read_text("utf-8")

@@ -131,6 +131,16 @@ def test_arviz_reads_replicates_as_draws(alone):
     )
 
 
+def test_arviz_summarises_and_plots_a_run_unaided(alone):
+    import arviz_plots
+
+    summary = arviz_stats.summary(alone)
+    assert np.isfinite(summary["mean"].astype(float)).sum() >= 6 * 6
+    assert np.isfinite(arviz_stats.hdi(alone)["catch_msy"]).all()
+    for plot in (arviz_plots.plot_forest, arviz_plots.plot_dist):
+        assert plot(alone, var_names=["catch_msy"], backend="none") is not None
+
+
 def test_monte_carlo_errors_match_repeated_sampling():
     rng = np.random.default_rng(1)
     rows = np.array(
@@ -145,11 +155,11 @@ def test_data_poor_rules_are_near_the_published_table():
     only = {
         "run": "unbiased",
         "life_history": "fast",
-        "rule": ["median_75", "orcs2_median", "restrepo_median", "dcac"],
+        "rule": ["median_75", "orcs2_median", "restrepo_median", "dcac", "dbsra"],
     }
     published = pd.DataFrame(read_experiment("data-poor").about["published"][0]["records"])
     table = published.merge(bayesmse.metrics_table(run(None, only, 150)))
-    assert len(table) == 36 and (table["mean"] - table["published"]).abs().max() < 0.12
+    assert len(table) == 45 and (table["mean"] - table["published"]).abs().max() < 0.12
 
 
 def test_an_extension_keeps_the_overrides_and_the_selection(tmp_path):
@@ -164,7 +174,8 @@ def test_an_extension_keeps_the_overrides_and_the_selection(tmp_path):
 def test_a_plugin_runs_and_its_failures_are_stored_and_shown(tmp_path):
     (tmp_path / "own.toml").write_text(OWN)
     (tmp_path / "mine.py").write_text(PLUGIN)
-    results = bayesmse.run(tmp_path / "own.toml", only=ONLY | {"rule": "mine"}, replicates=3, workers=2)
+    with pytest.warns(UserWarning, match="Up to 20% of decisions failed"):
+        results = bayesmse.run(tmp_path / "own.toml", only=ONLY | {"rule": "mine"}, replicates=3, workers=2)
     catch = results["trajectories"]["catch"].isel(simulation=0)
     assert catch.sel(year=46).values == pytest.approx(0.5 * catch.sel(year=40).values)
     assert bayesmse.metrics_table(results).query("metric == 'failed'")["mean"].tolist() == pytest.approx(
@@ -212,6 +223,8 @@ def test_a_full_disk_leaves_earlier_results_whole(tmp_path, monkeypatch):
         ("metrics.a.series = 'sbb'", "Did you mean 'ssb'"),
         ("metrics.a.years = [1, 99]", "outside the simulated years"),
         ("exclude = [{ run = 'baised' }]", "Did you mean 'biased'"),
+        ("objectives = ['p_overfishing<40']", "Write 40% as 0.4"),
+        ("operating_model.changes.overshot = true", "Did you mean 'overshoot'"),
         ("procedure.lag = 90", "leaves no data"),
         (f"factors.a = {{ set = 'procedure.lag', values = {list(range(400))} }}", "more than the limit"),
     ],

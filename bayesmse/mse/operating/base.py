@@ -84,9 +84,9 @@ class OperatingModel:
         """Say what a reader should know about a test of these procedures; "Caution: " marks a doubt."""
         return []
 
-    def _differences(self) -> str:
-        """Say how it was changed for a test of robustness, if it was."""
-        return ""
+    def _differences(self) -> dict[str, str]:
+        """Describe each change that was made to it for a test of robustness, with that change's name."""
+        return {}
 
 
 @settings

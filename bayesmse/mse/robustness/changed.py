@@ -85,8 +85,8 @@ class Changed(OperatingModel):
     def _remarks(self, procedures: Collection[Procedure]) -> list[str]:
         return [*self.operating_model._remarks(procedures), *[JUDGED_BY] * bool(self.changes)]
 
-    def _differences(self) -> str:
-        return "; ".join(change.in_words() for change in self.changes)
+    def _differences(self) -> dict[str, str]:
+        return {change.in_words(): change.name for change in self.changes}
 
 
 def _departures(given: Any) -> tuple[Departure, ...]:

@@ -11,6 +11,7 @@ from bayesmse.experiments.view import RunView
 from bayesmse.report.evaluation.figures import axis_name
 from bayesmse.report.page import Page
 from bayesmse.report.style import BLUE, GREY, VERMILION, panels
+from bayesmse.report.words import words
 
 _MOST_MISSES = 60
 
@@ -25,7 +26,7 @@ def add_comparison(page: Page, view: RunView, published: dict[str, Any]) -> None
     names = [f"{tolerance:.0%}" if relative else f"{tolerance:g}" for tolerance in tolerances]
     groups = list(table.groupby("metric", sort=False))
     rows = [
-        {"metric": metric, "values": len(part)}
+        {"metric": words(metric), "values": len(part)}
         | {
             f"within {name}": f"{(part['difference'].abs() <= t + 1e-9).mean():.1%}"
             for name, t in zip(names, tolerances, strict=True)
@@ -53,8 +54,13 @@ def add_comparison(page: Page, view: RunView, published: dict[str, Any]) -> None
     misses = table[table["miss"]].sort_values("difference", key=abs, ascending=False)
     if len(misses):
         columns = [*view.varying(table), "metric", "published", "ours", "mcse"]
+        shown = (
+            misses.assign(metric=misses["metric"].map(words))[columns]
+            .head(_MOST_MISSES)
+            .rename(columns=words)
+        )
         which = f"The {_MOST_MISSES} largest of the" if len(misses) > _MOST_MISSES else "All"
-        page.table(misses[columns].head(_MOST_MISSES), f"{which} {len(misses)} misses by more than {widest}.")
+        page.table(shown, f"{which} {len(misses)} misses by more than {widest}.")
 
 
 def _scatter(groups: list[tuple[Any, pd.DataFrame]]) -> Figure:

@@ -11,6 +11,8 @@ from matplotlib.patches import Patch
 
 from bayesmse.arrays import Array
 from bayesmse.experiments.view import RunView
+from bayesmse.mse.metrics import kobe_quadrant
+from bayesmse.report.evaluation.explorer.content import QUADRANTS, YEARS_OF_HISTORY, reference_lines
 from bayesmse.report.page import Page, number
 from bayesmse.report.style import COLOURS, GREY, MARKERS, band, kobe_background, label, panels, shared_legend
 from bayesmse.report.words import capitalised, words
@@ -181,7 +183,8 @@ class Response(Exhibit):
 class Trajectories(Exhibit):
     """Median and 90% band of series, a row each, with a few replicates drawn as worms.
 
-    Write a series as ``"ssb"`` or, over a reference point, ``"ssb/ssb_msy"``. ``years`` limits the axis.
+    Write a series as ``"ssb"`` or, over a reference point, ``"ssb/ssb_msy"``. ``years`` sets the axis, which
+    by default starts just before management.
     """
 
     name: ClassVar[str] = "trajectories"
@@ -197,7 +200,7 @@ class Trajectories(Exhibit):
             list(view.split(cells, self.panels)),
             [name for name, _ in view.split(cells, self.colour)],
         )
-        first, last = self.years or (view.years[0], view.years[-1])
+        first, last = self.years or (view.first_managed(cells) - YEARS_OF_HISTORY, view.years[-1])
         shown = (view.years >= first) & (view.years <= last)
         figure, axes = panels(len(groups) * len(self.series), len(groups), 2.2, sharex=True, sharey="row")
         for position, one in enumerate(axes):
@@ -209,6 +212,8 @@ class Trajectories(Exhibit):
                     one.lines[-1].set_linestyle(("-", "--", "-.", ":")[at % 4])
                 for worm in values[: self.worms]:
                     one.plot(view.years[shown], worm, color=colour(at), linewidth=0.5, alpha=0.7)
+            for kind, value in reference_lines(view, name):
+                one.axhline(value, color="black", linewidth=0.8, linestyle=":" if kind == "limit" else "--")
             if first < view.first_managed(group) <= last:
                 one.axvline(view.first_managed(group) - 0.5, color=GREY, linestyle=":")
             one.set(title=label(title, 100 // len(groups)) if position < len(groups) else "")
@@ -267,6 +272,32 @@ class Kobe(Exhibit):
                 )
             one.set(title=label(title, 24), ylabel="F/limit F" if position % 4 == 0 else "")
             one.set(xlabel="B/B_MSY" if position >= len(axes) - 4 else "")
+        return figure
+
+
+@settings
+class KobeOverTime(Exhibit):
+    """The share of replicates in each quadrant of the Kobe plot, by managed year."""
+
+    name: ClassVar[str] = "kobe-time"
+
+    def draw(self, view: RunView, cells: pd.DataFrame) -> Figure:
+        groups = list(view.split(cells, self.panels))
+        figure, axes = panels(len(groups), 4, 2.0, sharex=True, sharey=True)
+        for position, (one, (title, group)) in enumerate(zip(axes, groups, strict=True)):
+            quadrant = kobe_quadrant(view.series(group, "ssb", "ssb_msy"), view.series(group, "f", "f_limit"))
+            managed = (view.years >= view.first_managed(group)) & np.isfinite(quadrant).any(axis=0)
+            below = np.zeros(managed.sum())
+            for kind, (name, shade) in enumerate(QUADRANTS.items()):
+                share = 100 * (quadrant[:, managed] == kind).mean(axis=0)
+                one.bar(view.years[managed], share, 1, bottom=below, color=shade, label=name)
+                below = below + share
+            one.set(
+                title=label(title, 24), ylabel="Replicates (%)" if position % 4 == 0 else "", ylim=(0, 100)
+            )
+            one.set(xlabel="Year" if position >= len(axes) - 4 else "")
+            one.locator_params("x", integer=True, nbins=4)
+        shared_legend(figure, axes)
         return figure
 
 

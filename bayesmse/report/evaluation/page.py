@@ -9,22 +9,43 @@ import pandas as pd
 import xarray as xr
 
 from bayesmse.errors import unknown
+from bayesmse.experiments.events import cautions
 from bayesmse.experiments.experiment import resolve_levels
 from bayesmse.experiments.results import paired_differences
 from bayesmse.experiments.view import RunView
+from bayesmse.mse.loop import LARGEST_R_HAT, SMALLEST_ESS
 from bayesmse.mse.metrics import EVENT_METRICS
 from bayesmse.report.evaluation.calibration import Calibration, Percentiles
 from bayesmse.report.evaluation.comparison import add_comparison
-from bayesmse.report.evaluation.figures import Box, Exhibit, Kobe, Response, Table, TradeOff, Trajectories
+from bayesmse.report.evaluation.definitions import defined
+from bayesmse.report.evaluation.explorer.content import explorer_content, time_series
+from bayesmse.report.evaluation.figures import (
+    Box,
+    Exhibit,
+    Kobe,
+    KobeOverTime,
+    Response,
+    Table,
+    TradeOff,
+    Trajectories,
+)
+from bayesmse.report.evaluation.findings import (
+    findings,
+    first_scenario_table,
+    level_in_words,
+    scenario_names,
+    scenarios_table,
+)
 from bayesmse.report.evaluation.rule_figures import ROC, BestRule, Indicator
 from bayesmse.report.evaluation.sensitivity_offset import Offset
 from bayesmse.report.page import Page, number
+from bayesmse.report.words import words
 from bayesmse.store.components import component
 
 EXHIBITS: dict[str, type[Exhibit]] = {
     kind.name: kind
     for kind in (
-        *(Box, Response, Trajectories, TradeOff, Kobe, Table, Calibration, Percentiles, Offset),
+        *(Box, Response, Trajectories, TradeOff, Kobe, KobeOverTime, Table, Calibration, Percentiles, Offset),
         *(Indicator, ROC, BestRule),
     )
 }
@@ -34,6 +55,7 @@ _EVENTS = {
     "rejected": "Prior draws rejected",
     "escalated": "Laplace fits that gave way to NUTS",
     "divergent": "NUTS draws that diverged",
+    "unconverged": f"NUTS fits with R-hat above {LARGEST_R_HAT} or a bulk ESS below {SMALLEST_ESS}",
 }
 _LONGEST_TABLE = 2000
 
@@ -59,11 +81,83 @@ def exhibits(
 
 
 def run_page(results: xr.DataTree) -> Page:
-    """Build the report from stored results."""
+    """Build the report from stored results: the answer, then the means to explore it, then the detail."""
     view = RunView(results)
+    about, page = view.about, Page(view.about["title"])
+    conclusion, _, discussion = about["discussion"].strip().partition("\n\n")
+    page.text(conclusion, "lead")
+    page.summary(findings(view))
+    for caution in cautions(view):
+        page.text(caution, "warning")
+    page.heading("How the rules compare")
+    with page.interactive("evaluation/explorer/explorer.html", explorer_content(view)):
+        _add_stills(page, view)
+    if discussion:
+        page.heading("Findings")
+        page.text(discussion)
+    _add_design(page, view)
+    if about["published"]:
+        page.heading("Beside the published results")
+        for published in about["published"]:
+            add_comparison(page, view, published)
+    asked = exhibits(about["figures"], view.factors, list(about["metrics"]), results.attrs["name"])
+    page.heading("Further figures")
+    for exhibit in asked + _spreads(view):
+        exhibit.add(page, view)
+    if not any(exhibit.name == Calibration.name for exhibit in asked):
+        Calibration().add(page, view)
+    _add_tables(page, view)
+    versions = ", ".join(
+        f"{name} {version}" for name, version in json.loads(results.attrs["versions"]).items()
+    )
+    page.text(f"Experiment {results.attrs['name']}, seed {results.attrs['seed']}; {versions}.", "note")
+    return page
+
+
+def _first_scenario(view: RunView, most_rules: int = 100) -> tuple[dict[str, Any], str]:
+    """Return the levels of the first scenario, and a sentence that names it: a large design has too many."""
+    first = view.cells.iloc[0]
+    where = {factor: first[factor] for factor in view.varying(view.cells) if factor != "rule"}
+    rules = view.select(where)["rule"]
+    picked = rules.iloc[np.unique(np.linspace(0, len(rules) - 1, most_rules).round().astype(int))]
+    return where | {"rule": list(picked)}, f" Scenario: {scenario_names(view).iloc[0]}." if where else ""
+
+
+def _add_stills(page: Page, view: RunView) -> None:
+    (where, scenario), few = _first_scenario(view), _first_scenario(view, 4)[0]
+    key = " ✓ met, ✗ missed, ? too close to call with these replicates." if view.objectives else ""
+    page.table(first_scenario_table(view), f"Means over replicates.{scenario}{key}")
+    if view.objectives and scenario:
+        page.table(scenarios_table(view), "Whether each rule meets every objective, by scenario.", True)
+    if len(view.criteria) > 1 and len(where["rule"]) > 1:
+        caption = f"The trade-off between rules: means, with 95% Monte Carlo intervals.{scenario}"
+        TradeOff(caption, where, (), view.criteria[0][0], view.criteria[-1][0]).add(page, view)
+    caption = f"Median, 90% band and three replicates, with any target (dashed) and limit (dotted).{scenario}"
+    Trajectories(caption, few, ("rule",), tuple(time_series(view))).add(page, view)
+    if "ssb" not in time_series(view):
+        caption = f"Kobe status over time.{scenario}"
+        KobeOverTime(caption, _first_scenario(view, 12)[0], ("rule",)).add(page, view)
+
+
+def _spreads(view: RunView) -> list[Exhibit]:
+    where, scenario = _first_scenario(view)
+    made: list[Exhibit] = [
+        Box(f"Replicates by rule: median, quartiles, and 5% to 95%.{scenario}", where, (), metric)
+        for metric in [*dict(view.criteria), *view.definitions][:1]
+    ]
+    if "ssb" not in time_series(view):
+        caption = (
+            f"Kobe plot: replicates in the last year (held at 3), and the path of the medians.{scenario}"
+        )
+        made.append(Kobe(caption, _first_scenario(view, 4)[0], ("rule",)))
+    return made
+
+
+def _add_design(page: Page, view: RunView) -> None:
     about, counts = view.about, view.simulations["replicates"]
-    page = Page(about["title"])
-    page.text(about["description"], "lead")
+    page.heading("What was tested")
+    page.text(about["description"])
+    page.text("\n\n".join(text for text in about.get("remarks", []) if not text.startswith("Caution: ")))
     spread = f"{counts.min():,}" if counts.min() == counts.max() else f"{counts.min():,} to {counts.max():,}"
     design = f" The full design has {about['replicates']:,}." if counts.min() < about["replicates"] else ""
     page.text(
@@ -71,83 +165,19 @@ def run_page(results: xr.DataTree) -> Page:
         f"Replicates: {spread}.{design} "
         "Every rule and scenario meets the same random numbers, so their Monte Carlo errors are shared."
     )
-    _add_events(page, view)
-    if about["discussion"]:
-        page.heading("Findings")
-        page.text(about["discussion"])
-    if about["published"]:
-        page.heading("Beside the published results")
-        for published in about["published"]:
-            add_comparison(page, view, published)
-    asked = exhibits(about["figures"], view.factors, list(about["metrics"]), results.attrs["name"])
-    if asked:
-        page.heading("Figures")
-    for exhibit in asked:
-        exhibit.add(page, view)
-    page.heading("Overview")
-    for exhibit in _overview(page, view):
-        exhibit.add(page, view)
-    if not any(isinstance(exhibit, Calibration) for exhibit in asked):
-        Calibration().add(page, view)
-    _add_tables(page, view)
-    versions = ", ".join(
-        f"{name} {version}" for name, version in json.loads(results.attrs["versions"]).items()
-    )
-    page.text(f"Experiment {results.attrs['name']}, seed {results.attrs['seed']}; {versions}.")
-    return page
-
-
-def _add_events(page: Page, view: RunView) -> None:
+    if changes := [(level_in_words(name), text) for text, name in about.get("changes", {}).items()]:
+        page.table(pd.DataFrame(changes, columns=["change", "what happens"]), "Changes to the truth.")
+    measures = [(words(name), defined(about["metrics"][name]), name) for name in view.definitions]
+    page.table(pd.DataFrame(measures, columns=["measure", "what it is", "name in files"]), "The measures.")
     rates = view.metrics[view.metrics["metric"].isin(list(EVENT_METRICS))].groupby("metric")["mean"]
     rows = [
         (text, f"{100 * rates.mean()[name]:.3g}%", f"{100 * rates.max()[name]:.3g}%")
         for name, text in _EVENTS.items()
         if name in rates.groups
     ]
-    page.table(pd.DataFrame(rows, columns=["event", "mean over scenarios and rules", "largest"]))
-    if failures := int(view.simulations["failures"].sum()):
-        messages = view.results["failures"]["message"].to_series().value_counts().index[:5]
-        page.text(f"Failures: {failures:,}. The commonest causes: {'; '.join(messages)}.", "warning")
-
-
-def _overview(page: Page, view: RunView) -> list[Exhibit]:
-    """Show the first scenario in detail, as a large design has too many."""
-    first = view.cells.iloc[0]
-    where = {factor: first[factor] for factor in view.varying(view.cells) if factor != "rule"}
-    if where:
-        page.text(
-            f"These figures are of the first scenario: {', '.join(f'{k} {v}' for k, v in where.items())}."
-        )
-    known = [
-        name
-        for name in view.about["metrics"]
-        if name in view.results["posterior"].data_vars and name not in EVENT_METRICS
-    ]
-    known.sort(key=lambda name: (name != "p_overfishing", "catch" not in name or "aav" in name))
-    rules = list(view.select(where)["rule"])
-    few = where | {
-        "rule": [rules[at] for at in np.unique(np.linspace(0, len(rules) - 1, 4).round().astype(int))]
-    }
-    series = (
-        ("ssb/ssb_msy", "f/f_limit", "catch")
-        if view.has("ssb_msy") and view.has("f_limit")
-        else ("ssb", "catch")
+    page.table(
+        pd.DataFrame(rows, columns=["event", "mean over scenarios and rules", "largest"]), "What went wrong."
     )
-    made: list[Exhibit] = []
-    if len(known) > 1 and len(rules) > 1:
-        made.append(
-            TradeOff(
-                "The trade-off between rules: means, with 95% Monte Carlo intervals.", where, (), *known[:2]
-            )
-        )
-    if known:
-        made.append(Box("Replicates by rule: median, quartiles, and 5% to 95%.", where, (), known[0]))
-    caption = "Median, 90% band and three replicates. Management starts at the dotted line."
-    made.append(Trajectories(caption, few, ("rule",), series))
-    if len(series) == 3:
-        caption = "Kobe plot: replicates in the last year (held at 3), and the path of the medians."
-        made.append(Kobe(caption, few, ("rule",)))
-    return made
 
 
 def _add_tables(page: Page, view: RunView) -> None:
@@ -155,11 +185,11 @@ def _add_tables(page: Page, view: RunView) -> None:
         view.varying(view.cells) or ["rule"],
         view.metrics[~view.metrics["metric"].isin(list(EVENT_METRICS))],
     )
-    page.heading("Metrics")
+    page.heading("All the numbers")
     wide = table.pivot_table("mean", factors, "metric", sort=False).reset_index()
     cut = f" The first {_LONGEST_TABLE:,} rows are shown." if len(wide) > _LONGEST_TABLE else ""
     page.table(
-        wide.head(_LONGEST_TABLE),
+        wide.head(_LONGEST_TABLE).rename(columns=words),
         f"Means over replicates; metrics.csv adds medians, CVs and Monte Carlo errors.{cut}",
         True,
     )
@@ -171,6 +201,6 @@ def _add_tables(page: Page, view: RunView) -> None:
         ]
         wide = differences.pivot_table("paired", factors, "metric", "first", sort=False).reset_index()
         page.table(
-            wide,
+            wide.rename(columns=words),
             f"Paired differences from the rule {view.cells['rule'].iloc[0]}, ± their Monte Carlo errors.",
         )

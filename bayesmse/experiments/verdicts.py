@@ -1,0 +1,100 @@
+"""Which rules meet an experiment's objectives, and which are beaten on every count."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesmse.arrays import Array
+from bayesmse.errors import InputError
+from bayesmse.mse.objectives import Objective
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from bayesmse.experiments.view import RunView
+
+
+def objectives_table(results: "xr.DataTree", objectives: str | Iterable[str] | None = None) -> "pd.DataFrame":
+    """Judge each rule, in each scenario, by each objective.
+
+    Parameters
+    ----------
+    results : xarray.DataTree
+        From `run`, `evaluate` or `load`.
+    objectives : str or list of str, optional
+        Bounds on the means of metrics, such as ``"p_overfishing<=0.4"``; those of the run by default.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each factor, then ``rule``, ``objective``, ``value``, ``mcse``, ``met`` and ``settled``.
+        A verdict is settled if the value differs from the bound at the 95% level.
+
+    Examples
+    --------
+    >>> objectives_table(load("rules"), ["p_green>=0.6", "catch_aav<=0.2"])  # doctest: +SKIP
+    """
+    from bayesmse.experiments.view import RunView
+
+    view = RunView(results)
+    wanted = view.objectives if objectives is None else view.parse(objectives)
+    if not wanted:
+        raise InputError("these results have no objectives; give some, such as 'p_overfishing<=0.4'.")
+    return judged(view, wanted).reset_index(drop=True)
+
+
+def judged(view: "RunView", objectives: list[Objective]) -> "pd.DataFrame":
+    """Return `objectives_table`, indexed by cell. A metric with no value meets nothing."""
+    import pandas as pd
+
+    parts = []
+    for objective in objectives:
+        summary, share = view.summary(objective.metric), objective.metric in view.shares
+        rows = list(summary[["mean", "mcse", "replicates"]].itertuples(index=False, name=None))
+        parts.append(
+            view.cells[list(view.factors)].assign(
+                objective=str(objective),
+                value=summary["mean"],
+                mcse=summary["mcse"],
+                met=[objective.met(mean) for mean, _, _ in rows],
+                settled=[objective.settled(mean, mcse, count, share) for mean, mcse, count in rows],
+            )
+        )
+    return pd.concat(parts).sort_index(kind="stable")
+
+
+def verdicts_table(view: "RunView") -> "pd.DataFrame":
+    """Say of each cell whether it meets all objectives, whether that is settled, and what beats it."""
+    rows = judged(view, view.objectives)
+    met, certain = (rows[name].groupby(level=0).all() for name in ("met", "settled"))
+    certain |= (rows["settled"] & ~rows["met"]).groupby(level=0).any()
+    beaten = ["; ".join(rules) for rules in dominators(view)]
+    return view.cells[list(view.factors)].assign(meets_all=met, settled=certain, dominated_by=beaten)
+
+
+def dominators(view: "RunView") -> list[list[str]]:
+    """For each cell, name the rules that dominate it in its scenario.
+
+    Such a rule is no worse on the mean of any of `RunView.criteria`, and better on one by more than two Monte
+    Carlo errors of their paired difference.
+    """
+    found: list[list[str]] = [[] for _ in view.cells.index]
+    if len(view.criteria) < 2:
+        return found
+    means = np.array([sign * view.summary(metric)["mean"] for metric, sign in view.criteria])
+    for _, cells in view.cells.groupby("case"):
+        own = means[:, cells.index]
+        pairs = np.argwhere((own[:, :, None] >= own[:, None]).all(axis=0) & ~np.eye(len(cells), dtype=bool))
+        draws = [sign * view.draws(cells, metric) for metric, sign in view.criteria] if len(pairs) else []
+        for winner, loser in pairs:
+            if any(clearly_positive(values[:, winner] - values[:, loser]) for values in draws):
+                found[cells.index[loser]].append(cells["rule"].iloc[winner])
+    return found
+
+
+def clearly_positive(differences: Array) -> bool:
+    """Tell whether the mean of paired differences is above zero by two Monte Carlo errors."""
+    known = differences[np.isfinite(differences)]
+    return len(known) > 1 and known.mean() > 2 * known.std(ddof=1) / np.sqrt(len(known))

@@ -1,0 +1,187 @@
+// The explorer's controls and tables. A cell is one rule in one scenario, and is known by its position.
+
+const byId = id => document.getElementById(id);
+const { factors, cases, rules, metrics, criteria, objectives, cells, series, simulations } = content;
+const MOST_COLUMNS = 7, MOST_ROWS = 200, MOST_KOBE_CHARTS = 12;
+const positions = list => list.map((_, at) => at);
+
+function fill(select, entries) {
+  const before = select.value;
+  select.replaceChildren(...entries.map(([value, text]) => new Option(shortened(text, 90), value)));
+  if (entries.some(([value]) => String(value) === before)) select.value = before;
+  select.parentElement.hidden = entries.length < 2;
+}
+
+function menu(place, id, label, entries, chosen) {
+  const select = element("select", { id });
+  byId(place).append(element("label", {}, `${label} `, select));
+  fill(select, entries);
+  if (chosen !== undefined) select.value = chosen;
+  return select;
+}
+
+function swatch(background) {
+  const made = element("span", { className: "swatch" });
+  made.style.background = background;
+  return made;
+}
+
+function checkbox(place, checked, ...label) {
+  const box = element("input", { type: "checkbox", checked });
+  byId(place).append(element("label", {}, box, " ", ...label));
+  return box;
+}
+
+const levelMenus = factors.map(({ label, levels }, at) =>
+  menu("scenario-filters", `factor-${at}`, label, [["all", "all"], ...levels.entries()]));
+const pooling = menu("scenario-filters", "pooling", "Across scenarios show",
+  [["worst", "the worst"], ["mean", "the mean"]], objectives.length ? "worst" : "mean");
+const ruleBoxes = rules.map((name, rule) => checkbox("rule-filters", true, swatch(colour(rule)), name));
+const everyMeasure = checkbox("table-options", false, "Show every measure");
+const measures = [...metrics.map(metric => metric.label).entries()];
+const xMenu = menu("axes", "x-axis", "Across", measures, criteria.length > 1 ? criteria[0] : 0);
+const yMenu = menu("axes", "y-axis", "Up", measures, criteria.length > 1 ? criteria.at(-1) : metrics.length - 1);
+const caseMenu = menu("time-options", "time-scenario", "Scenario", []);
+const bandMenu = menu("time-options", "time-band", "Band of", []);
+const timeLegend = byId("time-options").appendChild(element("span"));
+byId("kobe-legend").append(...QUADRANTS.map(([name, shade]) => element("span", {}, swatch(shade), name)));
+
+/** Return a metric's worst value or its mean over some cells. Errors are averaged, as replicates are shared. */
+function pooled(own, metric, sign = metrics[metric].sign) {
+  const means = cells.mean[metric], errors = cells.mcse[metric], known = own.filter(cell => means[cell] !== null);
+  if (!known.length) return { value: null, error: null };
+  if (known.length > 1 && (pooling.value === "mean" || !sign)) {
+    const mean = values => known.reduce((sum, cell) => sum + values[cell], 0) / known.length;
+    return { value: mean(means), error: mean(errors), where: `mean of ${known.length} scenarios` };
+  }
+  const worst = known.reduce((one, other) => (sign * means[other] < sign * means[one] ? other : one));
+  return { value: means[worst], error: errors[worst], where: cases[cells.case[worst]].name };
+}
+
+/** All of the objectives must hold in all of the cells; one settled miss settles it. */
+function verdict(own, wanted) {
+  const pairs = own.flatMap(cell => wanted.map(({ met, settled }) => [met[cell], settled[cell]]));
+  const met = pairs.every(([one]) => one);
+  const settled = met ? pairs.every(([, sure]) => sure) : pairs.some(([one, sure]) => !one && sure);
+  const className = `number ${met ? "met" : "missed"}${settled ? "" : " unsettled"}`;
+  return { met, className, mark: (met ? "✓" : "✗") + (settled ? "" : "?") };
+}
+
+function showTable(table, header, rows) {
+  const heads = header.map((text, at) => element("th", { scope: "col", className: at ? "number" : "" }, text));
+  const lines = rows.map(([name, ...rest]) => element("tr", {}, element("th", { scope: "row" }, name), ...rest));
+  table.replaceChildren(element("thead", {}, element("tr", {}, ...heads)), element("tbody", {}, ...lines));
+}
+
+const hint = (result, share) => [withError(result, share), result.where].filter(Boolean).join("; ");
+
+function objectiveColumn(groups, objective) {
+  const { share } = metrics[objective.metric];
+  return groups.map(({ own }) => {
+    const result = pooled(own, objective.metric, objective.sign), { className, mark } = verdict(own, [objective]);
+    return element("td", { className, title: hint(result, share) }, `${written(result.value, share)} ${mark}`);
+  });
+}
+
+function measureColumn(groups, metric) {
+  const results = groups.map(({ own }) => pooled(own, metric)), { sign, share } = metrics[metric];
+  const scores = results.filter(({ value }) => value !== null).map(({ value }) => sign * value);
+  const low = Math.min(...scores), range = Math.max(...scores) - low;
+  return results.map(result => {
+    const made = element("td", { className: "number", title: hint(result, share) }, written(result.value, share));
+    if (range && result.value !== null) {
+      made.style.background = `rgba(0, 158, 115, ${(0.45 * (sign * result.value - low)) / range})`;
+    }
+    return made;
+  });
+}
+
+function showQuilt(groups, chosen) {
+  const free = list => list.filter(metric => !objectives.some(objective => objective.metric === metric));
+  const ordered = free([...new Set([...criteria, ...positions(metrics)])]);
+  const usual = objectives.length ? free(criteria) : ordered.slice(0, MOST_COLUMNS);
+  const shown = everyMeasure.checked ? ordered : usual;
+  everyMeasure.parentElement.hidden = usual.length === ordered.length;
+  const header = [...objectives, ...shown.map(metric => metrics[metric])].map(({ label }) => label);
+  const columns = [...objectives.map(one => objectiveColumn(groups, one)), ...shown.map(one => measureColumn(groups, one))];
+  if (objectives.length && chosen.length > 1) {
+    header.push("Scenarios with all met");
+    columns.push(groups.map(({ own }) => {
+      const count = own.filter(cell => verdict([cell], objectives).met).length;
+      return element("td", { className: verdict(own, objectives).className }, `${count} of ${own.length}`);
+    }));
+  }
+  showTable(byId("quilt"), ["Rule", ...header], groups.map(({ name }, at) => [name, ...columns.map(one => one[at])]));
+  const many = chosen.length > 1;
+  byId("quilt-caption").textContent = !groups.length ? "Nothing was run with these choices." : [
+    many ? `The ${pooling.value} of ${chosen.length} scenarios.` : cases.length > 1 && `Scenario: ${cases[chosen[0]].name}.`,
+    objectives.length && `✓ met${many ? " in all of them" : ""}, ✗ missed, ? too close to call with these replicates.`,
+    shown.length && "Darker green is better within a column.",
+    "Point at a value for its Monte Carlo error.",
+  ].filter(Boolean).join(" ");
+}
+
+function showVerdicts(groups, chosen) {
+  byId("by-scenario").hidden = !objectives.length || chosen.length < 2;
+  if (byId("by-scenario").hidden) return;
+  const rows = chosen.slice(0, MOST_ROWS).map(one => [cases[one].name, ...groups.map(({ own }) => {
+    const cell = own.find(other => cells.case[other] === one);
+    if (cell === undefined) return element("td");
+    const { className, mark } = verdict([cell], objectives);
+    const lines = objectives.map(({ label, metric, met }) =>
+      `${met[cell] ? "✓" : "✗"} ${label}: ${withError(pooled([cell], metric), metrics[metric].share)}`);
+    return element("td", { className, title: lines.join("\n") }, mark);
+  })]);
+  if (chosen.length > MOST_ROWS) rows.push([`Filter to see the other ${chosen.length - MOST_ROWS}.`]);
+  showTable(byId("verdicts"), ["Scenario", ...groups.map(({ name }) => shortened(name))], rows);
+}
+
+function showTradeOff(groups) {
+  if (!metrics.length) return;
+  const axes = { x: Number(xMenu.value), y: Number(yMenu.value) }, named = { x: metrics[axes.x], y: metrics[axes.y] };
+  const points = groups
+    .map(group => ({ ...group, x: pooled(group.own, axes.x), y: pooled(group.own, axes.y) }))
+    .filter(({ x, y }) => x.value !== null && y.value !== null);
+  const bounds = Object.entries(axes).flatMap(([axis, metric]) =>
+    objectives.filter(one => one.metric === metric).map(({ bound }) => ({ axis, value: bound, dash: [7, 4] })));
+  byId("trade-off-caption").textContent = "Each point is a rule, with 95% Monte Carlo intervals." +
+    (pooling.parentElement.hidden ? "" : ` Each measure is the ${pooling.value} of the chosen scenarios.`) +
+    (bounds.length ? " Dashed lines are objectives." : "");
+  const description = `${named.y.label} against ${named.x.label}`;
+  showCharts(byId("trade-off"), points.length ? [[description, tradeOffChart(points, named, bounds)]] : []);
+}
+
+function showTime(groups, chosen) {
+  fill(caseMenu, chosen.map(one => [one, cases[one].name]));
+  const runs = groups.flatMap(group => group.own
+    .filter(cell => cells.case[cell] === Number(caseMenu.value))
+    .map(cell => ({ ...group, simulation: simulations[cells.simulation[cell]] })));
+  fill(bandMenu, runs.map(({ rule, name }) => [rule, name]));
+  timeLegend.replaceChildren(...runs.map(({ rule, name }) => element("label", {}, swatch(colour(rule)), `${name}\u2003`)));
+  const banded = runs.find(({ rule }) => rule === Number(bandMenu.value));
+  showCharts(byId("time-series"), banded ? series.map((one, at) => [`${one.label} by year`, timeChart(runs, banded, one, at)]) : []);
+  const judged = runs.filter(({ simulation }) => simulation.kobe);
+  byId("kobe-section").hidden = !judged.length;
+  showCharts(byId("kobe"), judged.slice(0, MOST_KOBE_CHARTS).map(run => [`Kobe status under ${run.name}`, kobeChart(run)]));
+  byId("kobe-caption").textContent = "The share of replicates in each state" +
+    (cases.length > 1 && judged.length ? `, in the scenario ${cases[caseMenu.value].name}.` : ".") +
+    (judged.length > MOST_KOBE_CHARTS ? " Untick some rules to see the others." : "");
+}
+
+function show() {
+  const passes = cases.map(({ levels }) =>
+    levelMenus.every(({ value }, at) => value === "all" || factors[at].levels[value] === levels[at]));
+  const groups = rules
+    .map((name, rule) => ({ name, rule, own: positions(cells.rule).filter(cell => cells.rule[cell] === rule && passes[cells.case[cell]]) }))
+    .filter(({ rule, own }) => ruleBoxes[rule].checked && own.length);
+  const chosen = [...new Set(groups.flatMap(({ own }) => own.map(cell => cells.case[cell])))].sort((a, b) => a - b);
+  pooling.parentElement.hidden = chosen.length < 2;
+  showQuilt(groups, chosen);
+  showVerdicts(groups, chosen);
+  showTradeOff(groups);
+  showTime(groups, chosen);
+}
+
+byId("explorer").hidden = false;
+byId("explorer").addEventListener("change", show);
+show();

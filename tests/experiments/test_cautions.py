@@ -1,0 +1,93 @@
+"""A run that cannot be taken at face value is refused, or says so."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bayesmse
+from bayesmse import InputError, Procedure
+from bayesmse.inference.assessment import Fit
+from bayesmse.mse.loop import _converged
+from bayesmse.mse.streams import autocorrelated
+from bayesmse.report.evaluation.page import run_page
+from bayesmse.store.results import in_memory
+
+CASES = Path(__file__).parent / "cases"
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("length-for-age", "selectivity_age = 40 is beyond max_age = 12"), ("annual", "max_age = 1 leaves")],
+)
+def test_an_impossible_life_history_is_refused_in_its_own_terms(name, message):
+    with pytest.raises(InputError, match=message) as refusal:
+        bayesmse.run(CASES / f"{name}.toml")
+    assert "recruitment_age" not in str(refusal.value)
+
+
+def test_a_history_too_short_for_its_ramp_is_a_caution():
+    with pytest.warns(UserWarning, match="never reaches peak_f.*50% of the way"):
+        results = bayesmse.run(CASES / "short-history.toml", workers=1)
+    f, f_msy = results["trajectories"]["f"].sel(year=8), results["reference_points"]["f_msy"]
+    assert (f / f_msy).values == pytest.approx(0.5 * 2)
+    assert any("never reaches" in b["text"] for b in run_page(results).blocks if b.get("tone") == "warning")
+
+
+def test_evaluate_warns_when_every_decision_fails(stock):
+    with pytest.warns(UserWarning, match="Failures: 18.*ZeroDivisionError.*100% of decisions"):
+        bayesmse.evaluate(stock, Procedure(rule=lambda forecast, data: 1 / 0), replicates=2, workers=1)
+
+
+def test_chains_that_disagree_or_crawl_or_stick_have_not_converged():
+    def converged(chains):
+        return _converged(Fit({}, bayesmse.Forecast(1, 10 + chains.ravel()), "mcmc", chains=len(chains)))
+
+    noise = np.random.default_rng(1).standard_normal((2, 300))
+    assert converged(noise) and converged(noise[:1])
+    assert not any(map(converged, (noise + np.array([[0], [1]]), autocorrelated(noise, 0.95), 0 * noise)))
+
+
+@pytest.mark.thorough
+def test_unconverged_fits_in_the_loop_are_counted(stock):
+    hasty = bayesmse.Assessment("schaefer", method="mcmc", draws=20, chains=1, tune=20, retries=0)
+    procedure = Procedure(hasty, observation=bayesmse.Monitoring(index_se=0.2), interval=9)
+    with pytest.warns(UserWarning, match="100% of the NUTS fits"):
+        results = bayesmse.evaluate(stock, procedure, replicates=2, workers=1)
+    assert (results["posterior"]["unconverged"] == 1).all()
+
+
+def test_a_run_of_the_first_format_is_simulated_again_and_never_mixed(stocks, tmp_path):
+    out = shutil.copytree(
+        stocks.parent / "released/format-1/run", tmp_path / "run", copy_function=shutil.copyfile
+    )
+    for folder in (out, out / "chunks"):
+        folder.chmod(0o755)
+    old = (out / "results.nc").read_bytes()
+    only = {"run": "unbiased", "life_history": "fast", "exploitation": "over", "rule": "median"}
+    with bayesmse.load(out) as before:
+        assert "An earlier bayesmse simulated these" in run_page(before).html()
+    with pytest.raises(InputError, match="different experiment"):
+        bayesmse.run("data-poor", out, only=only, seed=9)
+    steps = []
+    with pytest.warns(UserWarning, match="stale and will be simulated again"):
+        extended = bayesmse.run(
+            "data-poor", out, only=only, replicates=8, workers=1, progress=lambda *s: steps.append(s)
+        )
+    extended = in_memory(extended)
+    assert steps[-1] == (8 + 6, 8 + 6)  # DB-SRA was not asked for, and gets its six back.
+    assert (out / "results-format-1.nc").read_bytes() == old
+    bayesmse.run(
+        "data-poor", tmp_path / "fresh", only=only | {"rule": "dbsra"}, replicates=6, workers=1
+    ).close()
+    with bayesmse.run("data-poor", tmp_path / "fresh", only=only, replicates=8, workers=1) as fresh:
+        assert extended["trajectories"].equals(fresh["trajectories"])
+    assert all(path.name.startswith("v") for path in out.glob("chunks/*"))
+
+
+def test_an_f_msy_at_the_end_of_its_search_is_a_caution(stock):
+    life = replace(stock.life_history, steepness=1, selectivity_age=11, selectivity_slope=0.1)
+    assert "stands in for F_MSY" in replace(stock, life_history=life)._remarks([])[0]
+    assert not stock._remarks([])
