@@ -201,10 +201,13 @@ def stock_file(options: StockOptions) -> "StockFile":
     return overridden(read_stock_file(Path(options.data[0])), flags) if recorded else flags
 
 
-def prepare(options: StockOptions, stock: "StockFile") -> "tuple[StockData, Procedure, Horizon]":
+def prepare(
+    options: StockOptions, stock: "StockFile | None" = None
+) -> "tuple[StockData, Procedure, Horizon]":
     """Read the data, and build and check the procedure and the advice wanted. PyMC is not imported."""
     from bayesmse.advice.stock_file import build_request
 
+    stock = stock or stock_file(options)
     try:
         return build_request(stock)
     except InputError as error:

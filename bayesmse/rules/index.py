@@ -124,7 +124,9 @@ class IndexRule(BaseRule):
         cautions = [f"{self.name} estimates no OFL or status, so the risk of its advice is not known."]
         if len(used) < len(chosen_indices(data, self.index)) or len(used) > 1:
             names = ", ".join(index.name for index in used)
-            cautions.append(f"The rule's index is the mean of those that go on ({names}); index=NAME picks one.")
+            cautions.append(
+                f"The rule's index is the mean of those that go on ({names}); index=NAME picks one."
+            )
         means = [np.nanmean(index.values) for index in used]
         if not self.rescale and max(means) > _UNLIKE * min(means):
             cautions.append(
@@ -149,7 +151,9 @@ class AnchoredRule(IndexRule):
         if self.last_year is None:
             return series
         if series.years[0] > self.last_year:
-            raise InputError(f"last_year={self.last_year} is before the data, which start in {series.years[0]}.")
+            raise InputError(
+                f"last_year={self.last_year} is before the data, which start in {series.years[0]}."
+            )
         return series.between(-np.inf, self.last_year)
 
     def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:

@@ -37,7 +37,9 @@ class Category3(AnchoredRule):
         if level < 1:
             return Advice(catch * level, branch="below the trigger", indicator=level, flag=True)
         held = min(max(catch, _LARGEST_FALL * previous), _LARGEST_RISE * previous)
-        return Advice(held, branch="above the trigger" if held == catch else "change limited", indicator=level)
+        return Advice(
+            held, branch="above the trigger" if held == catch else "change limited", indicator=level
+        )
 
     def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
         cautions = super()._cautions(forecast, data)
@@ -111,7 +113,9 @@ class WithLengths(Category3):
         reference = self.reference_length
         if reference is None:
             if self.capture_length is None or self.asymptotic_length is None:
-                raise InputError(f"{self.name} needs reference_length, or capture_length and asymptotic_length.")
+                raise InputError(
+                    f"{self.name} needs reference_length, or capture_length and asymptotic_length."
+                )
             theta = (self.growth_rate or 0) / self.natural_mortality if self.natural_mortality else 2 / 3
             reference = (theta * self.asymptotic_length + 2 * self.capture_length) / (theta + 2)
         ratio = Series.of(data.years, data.mean_length / reference)
@@ -125,7 +129,9 @@ class WithLengths(Category3):
     def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
         cautions, (low, high) = super()._cautions(forecast, data), self._growth_rates
         if self.growth_rate and not low <= self.growth_rate <= high:
-            cautions.append(f"ICES uses {self.name} for k from {low:g} to {high:g}, not {self.growth_rate:g}.")
+            cautions.append(
+                f"ICES uses {self.name} for k from {low:g} to {high:g}, not {self.growth_rate:g}."
+            )
         return cautions
 
 
@@ -209,10 +215,14 @@ class CHR(WithLengths):
 
     def _target(self, index: Series, data: StockData) -> float:
         f, catch = self._history(self._length_ratio(data)), catches(data)
-        years = np.intersect1d(np.intersect1d(f.years[f.values > 1], index.years), catch.years[catch.values > 0])
+        years = np.intersect1d(
+            np.intersect1d(f.years[f.values > 1], index.years), catch.years[catch.values > 0]
+        )
         if not len(years):
             raise Uninformative(
                 "chr has no target: in no year with a catch and an index was the mean length above the "
                 "reference length."
             )
-        return float((catch.values[np.isin(catch.years, years)] / index.values[np.isin(index.years, years)]).mean())
+        return float(
+            (catch.values[np.isin(catch.years, years)] / index.values[np.isin(index.years, years)]).mean()
+        )

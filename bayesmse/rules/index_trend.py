@@ -82,7 +82,9 @@ class Ismooth(IndexRule):
             return self._held(data, "the smoothed index is not positive")
         multiplier = float(np.exp(Series(years[smooth > 0], smooth[smooth > 0]).log_slope()))
         catch = float(catches(data).recent(3).values.mean())
-        return Advice(multiplier * catch, branch="rising" if multiplier > 1 else "falling", indicator=multiplier)
+        return Advice(
+            multiplier * catch, branch="rising" if multiplier > 1 else "falling", indicator=multiplier
+        )
 
 
 @settings
@@ -118,7 +120,9 @@ class Islope(IndexRule):
             return self._held(data, "the index has one value in its last five years")
         start = (1 - cut) * float(catches(data).recent(5).values.mean()) if previous is None else previous
         slope = recent.log_slope()
-        return Advice(max(start * (1 + gain * slope), 0), branch="rising" if slope > 0 else "falling", indicator=slope)
+        return Advice(
+            max(start * (1 + gain * slope), 0), branch="rising" if slope > 0 else "falling", indicator=slope
+        )
 
     def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
         first = (
@@ -162,5 +166,7 @@ class Itarget(AnchoredRule):
         level = float(index.recent(5).values.mean() / self._history(index).recent(10).values.mean())
         half = 0.5 * (1 - cut) * float(self._history(catches(data)).recent(5).values.mean())
         if level > 0.8:
-            return Advice(half * (1 + (level - 0.8) / (target - 0.8)), branch="above the limit", indicator=level)
+            return Advice(
+                half * (1 + (level - 0.8) / (target - 0.8)), branch="above the limit", indicator=level
+            )
         return Advice(half * (level / 0.8) ** 2, branch="below the limit", indicator=level, flag=True)

@@ -133,7 +133,9 @@ class _ProductionStock(AgeStock, Monitored):
         mortality, selectivity, weight, fecundity, indexed = posterior.model.biology
         shape = (len(streams), len(years), len(weight))
         rates = np.broadcast_to(mortality, shape), np.broadcast_to(selectivity, shape)
-        biology = Biology(life.ages, weight, life.maturity, np.tile(weight, (len(streams), 1)), *rates, length=life.length)
+        biology = Biology(
+            life.ages, weight, life.maturity, np.tile(weight, (len(streams), 1)), *rates, length=life.length
+        )
 
         steepness = draws["steepness"]
         points = {

@@ -17,7 +17,14 @@ from bayesmse.rules.index_trend import loess
 
 LIFE = bayesmse.LifeHistory(15, 0.2, 0.75, 90, 0.13, 3.5e-6, 3.15, 3.5, 3.5)
 YEARS = np.arange(2000, 2020)
-RULES = [Ismooth(), Islope(), Itarget(), RB(), RFB(reference_length=30, growth_rate=0.1), CHR(reference_length=30)]
+RULES = [
+    Ismooth(),
+    Islope(),
+    Itarget(),
+    RB(),
+    RFB(reference_length=30, growth_rate=0.1),
+    CHR(reference_length=30),
+]
 
 
 def advise(rule, data):
@@ -45,7 +52,9 @@ def cod(table):
 def plaice(table):
     series, lengths = table("plaice_catch_index").set_index("year").loc[:2021], table("plaice_lengths")
     kept = lengths[lengths["length"] >= 260]
-    mean = (kept["length"] * kept["numbers"]).groupby(kept["year"]).sum() / kept.groupby("year")["numbers"].sum()
+    mean = (kept["length"] * kept["numbers"]).groupby(kept["year"]).sum() / kept.groupby("year")[
+        "numbers"
+    ].sum()
     years, catch, index = series.index.to_numpy(), series["catch"].to_numpy(float), series["index"].to_numpy()
     return StockData(years, catch, (Index("survey", index),), mean_length=mean.reindex(years).to_numpy())
 
@@ -151,7 +160,9 @@ def test_the_trigger_does_not_follow_the_index_down_in_the_loop():
 def test_mean_length_is_that_of_sampled_fish_and_falls_with_fishing():
     rng, numbers = np.random.default_rng(1), np.exp(-0.4 * LIFE.ages)
     fish = rng.choice(LIFE.length, 400_000, p=numbers / numbers.sum()) * rng.normal(1, 0.1, 400_000)
-    assert mean_length(numbers[None], LIFE.length, 0.1, 30) == pytest.approx(fish[fish >= 30].mean(), rel=2e-3)
+    assert mean_length(numbers[None], LIFE.length, 0.1, 30) == pytest.approx(
+        fish[fish >= 30].mean(), rel=2e-3
+    )
     seen, plan = [], bayesmse.Monitoring(length_se=0, capture_length=30)
     model = bayesmse.AgeStructured(LIFE, managed_years=1, sigma_recruitment=0, peak_f=2)
     simulate(model, Procedure(rule=lambda _, data: seen.append(data) or 0, observation=plan), Streams(1, [0]))

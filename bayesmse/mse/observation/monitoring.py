@@ -79,7 +79,9 @@ class Monitoring(Observation):
             if not isinstance(stock, AgeStock) or stock.biology.length is None:
                 raise InputError("length_se needs an operating model with growth in length.")
             if self.capture_length >= (longest := stock.biology.length.max()):
-                raise InputError(f"capture_length must be below {longest:.3g}, the oldest fish's mean length.")
+                raise InputError(
+                    f"capture_length must be below {longest:.3g}, the oldest fish's mean length."
+                )
         return (_AgeObserver if self.sample_size else _SeriesObserver)(self, stock, streams)
 
 
@@ -154,7 +156,9 @@ class _SeriesObserver(Observer):
             "survey", self.index[row, span].copy(), self.index_se[span], units=self.plan.index_units
         )
         indices = () if self.plan.index_se is None else (index,)
-        return StockData(self.stock.years[span], self.catch[row, span].copy(), indices, mean_length=self.lengths(row, span))
+        return StockData(
+            self.stock.years[span], self.catch[row, span].copy(), indices, mean_length=self.lengths(row, span)
+        )
 
 
 class _AgeObserver(_SeriesObserver):
