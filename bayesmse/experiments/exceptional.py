@@ -232,7 +232,7 @@ def _catches(stock: StockData, limits: Mapping[int, float], notes: list[str]) ->
             "No year has both a catch and a limit (--limit YEAR=CATCH), so overshoots are not checked."
         )
     for year in years:
-        over = caught[year] > limits[year]
+        over = caught[year] > limits[year] and not np.isclose(caught[year], limits[year])
         finding = "above its limit" if over else "within its limit"
         yield "catch", year, caught[year], np.nan, np.nan, limits[year], np.nan, finding, over
 

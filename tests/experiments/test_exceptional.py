@@ -40,8 +40,9 @@ def test_the_stored_observations_are_those_that_the_rule_saw(stock, results):
 
 def test_the_stated_false_alarm_rate_and_power_are_those_of_fresh_stocks(stock, results):
     found = exceptional_circumstances(results, futures(stock, 1)[0])
-    assert list(found.checks["year"]) == [31, 32, 33, 34]
-    lower, upper = found.checks["lower"].to_numpy(), found.checks["upper"].to_numpy()
+    checks = found.checks.query("series == 'survey'")
+    assert list(checks["year"]) == [31, 32, 33, 34]
+    lower, upper = checks["lower"].to_numpy(), checks["upper"].to_numpy()
     for model, stated in ((stock, found.false_alarm), (Changed(stock, CREEP), found.power["scenario creep"])):
         values = np.array([data.indices[0].values[-4:] for data in futures(model, 600)])
         assert ((values < lower) | (values > upper)).any(axis=1).mean() == pytest.approx(stated, abs=0.06)

@@ -15,7 +15,7 @@ from bayesmse.mse.objectives import Objective, parse_objectives
 from bayesmse.report.evaluation.findings import findings
 from bayesmse.store.results import in_memory
 
-OBJECTIVES = ["p_overfishing<=30%", "catch_msy >= 0.45"]
+OBJECTIVES = ["p_overfishing<=10%", "catch_msy >= 0.45"]
 
 
 def at(fraction, sigma=0.2):
@@ -64,7 +64,7 @@ def test_the_files_give_each_verdict(judged):
     assert list(table) == ["scenario", "rule", "objective", "value", "mcse", "met", "settled"]
     assert table["scenario"][0] == "reference" and len(table) == 7 * 4 * 2
     for objective, metric, met in (
-        ("p_overfishing<=0.3", "p_overfishing", lambda mean: mean <= 0.3),
+        ("p_overfishing<=0.1", "p_overfishing", lambda mean: mean <= 0.1),
         ("catch_msy>=0.45", "catch_msy", lambda mean: mean >= 0.45),
     ):
         means, rows = (
@@ -81,8 +81,11 @@ def test_the_files_give_each_verdict(judged):
 
 def test_the_answer_names_the_rule_that_passes_and_the_one_that_is_dominated(judged):
     lines = findings(RunView(judged[0]))
-    assert lines[0].startswith("The rule sound meets every objective in all 7 scenarios")
-    assert "chance of overfishing at most 30% and catch/MSY at least 0.45" in lines[1]
+    passes = pd.read_csv(judged[1] / "verdicts.csv").query("meets_all")
+    assert set(passes["rule"]) == {"sound"} and len(passes) == 6
+    assert lines[0] == "No rule meets every objective in all 7 scenarios. Nearest: sound, in 6 of them."
+    assert lines[2].startswith("The rule sound meets every objective in the first scenario (reference)")
+    assert "chance of overfishing at most 10% and catch/MSY at least 0.45" in lines[1]
     assert any(line.startswith("Dominated") and "noisy (by sound)" in line for line in lines)
 
 
