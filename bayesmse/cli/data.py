@@ -7,11 +7,15 @@ import typer
 
 from bayesmse.cli.options import Columns, Data, FillCatch, Stock, StockOptions, Units, stock_file
 from bayesmse.cli.terminal import say, show_rows
+from bayesmse.errors import InputError
 
 
 def data(
     sources: Data,
     csv: Annotated[bool, typer.Option("--csv", help="Print year, catch and each index as CSV.")] = False,
+    long: Annotated[
+        bool, typer.Option("--long", help="Print everything as a long CSV table, to edit and read back.")
+    ] = False,
     fill_catch: FillCatch = None,
     units: Units = None,
     columns: Columns = None,
@@ -23,18 +27,40 @@ def data(
     Examples:
       bayesmse data example:bluefin
       bayesmse data catch.xlsx surveys.csv --csv
+      bayesmse data example:simulated-ages --long
     """
     from bayesmse.advice.stock_file import read_stock
+    from bayesmse.cli.batch import each_stock
     from bayesmse.data.export import csv_text, describe, to_frame
+    from bayesmse.data.long_table import long_table
 
-    stock = read_stock(
-        stock_file(StockOptions(sources, fill_catch=fill_catch, units=units, columns=columns, stock=name))
-    )
-    if not csv:
-        show_rows(describe(stock))
-        return
-    # A file is UTF-8 whatever the terminal is, so that no name is lost.
-    sys.stdout.buffer.write(csv_text(to_frame(stock)).encode())
-    sys.stdout.flush()
-    for note in stock.notes:
-        say(f"Note: {note}", error=True)
+    given = stock_file(StockOptions(sources, fill_catch=fill_catch, units=units, columns=columns, stock=name))
+    many, tables, failed = given.stock == "all", {}, False
+    for label, one in (each_stock(given) if many else {"": given}).items():
+        try:
+            stock = read_stock(one)
+        except InputError as error:
+            if not many:
+                raise
+            failed = True
+            say(f"{label}: not read: {error}\n", error=True)
+            continue
+        if csv or long:
+            tables[label] = long_table(stock) if long else to_frame(stock)
+            for note in stock.notes:
+                say(f"Note: {note}", error=True)
+            if stock.age and not long:
+                say("Note: these are the totals. For the data by age, give --long.", error=True)
+        else:
+            show_rows(describe(stock))
+            if many:
+                say()
+    if tables:
+        import pandas as pd
+
+        table = pd.concat(tables, names=["stock"]).reset_index("stock") if many else tables[""]
+        # A file is UTF-8 whatever the terminal is, so that no name is lost.
+        sys.stdout.buffer.write(csv_text(table).encode())
+        sys.stdout.flush()
+    if failed:
+        raise InputError("not every stock could be read.")

@@ -3,8 +3,9 @@
 import hashlib
 import json
 import os
-import tempfile
-from collections.abc import Iterable, Iterator
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,62 @@ def write_atomically(path: Path, content: bytes) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """Give a hidden folder that is removed afterwards.
+
+    ``tempfile``'s is private, and on Windows the files would stay so after they are moved out of it.
+    """
+    folder = parent / f".partial-{secrets.token_hex(4)}"
+    folder.mkdir(parents=True)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _in_use(file: Path) -> InputError:
+    return InputError(
+        f"{file} cannot be replaced: it is read-only, or open in another program such as Excel. Close it and "
+        "run the command again. Earlier results are as they were."
+    )
+
+
+def replace_together(folder: Path, new: Mapping[str, Path | None]) -> None:
+    """Move files into a folder, deleting those with no source: all of them or, on any failure, none."""
+    with scratch_folder(folder) as before:
+        changed = []
+        try:
+            # Copies, and not moves, so that no file is ever absent, even if the process is killed.
+            for name in new:
+                if (folder / name).exists():
+                    shutil.copy2(folder / name, before / name)
+            for name, source in new.items():
+                if source is None:
+                    (folder / name).unlink(missing_ok=True)
+                else:
+                    source.replace(folder / name)
+                changed.append(name)
+        except BaseException as error:
+            for done in changed:
+                if (before / done).exists():
+                    (before / done).replace(folder / done)
+                else:
+                    (folder / done).unlink(missing_ok=True)
+            if isinstance(error, PermissionError):
+                raise _in_use(folder / name) from None
+            raise
+
+
+def _refuse_if_open(file: Path) -> None:
+    """Windows lets no one write to a file that Excel has open."""
+    if file.is_file() and os.access(file, os.W_OK):
+        try:
+            file.open("r+b").close()
+        except PermissionError:
+            raise _in_use(file) from None
 
 
 def _checksum(path: Path) -> str:
@@ -58,6 +115,7 @@ class Folder:
     def _refuse_strangers(self) -> None:
         for name in self.names:
             file = self.path / name
+            _refuse_if_open(file)
             if os.path.lexists(file) and not (
                 file.is_file() and _checksum(file) in self.manifest["files"].get(name, ())
             ):
@@ -69,30 +127,36 @@ class Folder:
     def claim(self) -> None:
         """Create the folder and record what it is for."""
         self.path.mkdir(parents=True, exist_ok=True)
-        write_atomically(self.path / MANIFEST, json.dumps(self.manifest, indent=1).encode())
+        self._record(self.manifest)
+
+    def _record(self, manifest: dict[str, Any]) -> None:
+        write_atomically(self.path / MANIFEST, json.dumps(manifest, indent=1).encode())
 
     @contextmanager
     def staging(self, prune: bool = True) -> Iterator[Path]:
-        """Give a place to write; on success its files replace the folder's.
+        """Give a place to write; on success its files replace the folder's, all or none.
 
         With ``prune``, earlier files among ``names`` that were not written again go, as they are stale.
         """
-        self.path.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=self.path) as temporary:
-            yield Path(temporary)
-            written = {file.name: _checksum(file) for file in Path(temporary).iterdir()}
+        with scratch_folder(self.path) as temporary:
+            yield temporary
+            written = {file.name: [_checksum(file)] for file in temporary.iterdir()}
             assert set(written) <= set(self.names)
             self._refuse_strangers()
-            # Both versions count as ours until every file has moved, in case this is interrupted.
             files = self.manifest["files"]
-            files |= {name: [*files.get(name, []), checksum] for name, checksum in written.items()}
-            self.claim()
-            for name in self.names:
-                if name in written:
-                    (Path(temporary) / name).replace(self.path / name)
-                    files[name] = [written[name]]
-                elif prune and files.pop(name, None):
-                    (self.path / name).unlink(missing_ok=True)
+            stale = [name for name in self.names if prune and name in files and name not in written]
+            # Both versions count as ours until every file has moved, in case the process is killed.
+            record = read_manifest(self.path) or self.manifest
+            both = files | {name: files.get(name, []) + checksums for name, checksums in written.items()}
+            self._record(record | {"files": both})
+            try:
+                replace_together(
+                    self.path, {name: temporary / name for name in written} | dict.fromkeys(stale)
+                )
+            except InputError:
+                self._record(record)
+                raise
+            self.manifest["files"] = {name: files[name] for name in files if name not in stale} | written
             self.claim()
 
 

@@ -1,7 +1,10 @@
 """Open stored results, and stamp new ones."""
 
+import io
 import json
 import platform
+import shutil
+import tempfile
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +15,8 @@ from bayesmse.store.folder import FORMAT, KNOWN_FORMATS
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_LARGEST_IN_MEMORY = 50_000_000
 
 
 def provenance(kind: str, seed: int) -> dict[str, Any]:
@@ -35,7 +40,8 @@ def load(path: str | Path) -> "xr.DataTree":
     Returns
     -------
     xarray.DataTree
-        An assessment is read whole. An experiment's arrays are read as they are used.
+        An assessment is read whole. An experiment's arrays are unpacked as they are used. The file is not
+        kept open, so a later run may replace it.
     """
     import xarray as xr
 
@@ -45,8 +51,9 @@ def load(path: str | Path) -> "xr.DataTree":
         raise InputError(
             f"{path}: no posterior.nc or results.nc here. An unfinished run must be resumed first."
         )
+    copy = _private_copy(file)
     try:
-        tree = xr.open_datatree(file, engine="h5netcdf", cache=False)
+        tree = xr.open_datatree(copy, engine="h5netcdf", cache=False)
     except (OSError, ValueError):
         raise InputError(f"{file} is damaged, or is not a netCDF file.") from None
     version = tree.attrs.get("bayesmse_format")
@@ -59,6 +66,17 @@ def load(path: str | Path) -> "xr.DataTree":
         )
         raise InputError(f"{file} {cause}.")
     return tree if tree.attrs["kind"] == "experiment" else in_memory(tree)
+
+
+def _private_copy(file: Path) -> Any:
+    """Windows cannot replace a file that is open, so lazy arrays read from a copy of it."""
+    if file.stat().st_size <= _LARGEST_IN_MEMORY:
+        return io.BytesIO(file.read_bytes())
+    copy = tempfile.SpooledTemporaryFile(max_size=1)  # noqa: SIM115  It lasts as long as the tree.
+    with file.open("rb") as source:
+        shutil.copyfileobj(source, copy)
+    copy.seek(0)
+    return copy
 
 
 def in_memory(tree: "xr.DataTree") -> "xr.DataTree":

@@ -282,7 +282,8 @@ def test_many_stocks(cases):
 def test_stocks_under_other_headers(tmp_path, text, names):
     (path := tmp_path / "all.csv").write_text(text)
     assert stock_names(path) == names
-    assert read_data(path, stock=names[1]).catch.tolist() == [3, 4]
+    data = read_data(path, stock=names[1])
+    assert (data.catch.tolist(), data.indices) == ([3, 4], ())
 
 
 def test_what_only_looks_like_stocks(read):

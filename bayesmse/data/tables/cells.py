@@ -87,7 +87,7 @@ def as_year(cell: Cell) -> int | None:
         return int(found[1]) if (int(found[1]) + 1 - int(found[2])) % 100 == 0 else None
     if found := re.fullmatch(r"(\d{4})-\d\d-\d\d(?:[ T]00:00:00)?", text, re.ASCII):
         return int(found[1])
-    if re.fullmatch(r"\d[.,]\d{3,}[eE]\+?0?3", text, re.ASCII):
+    if re.fullmatch(r"\d[.,]\d{3,}[eE]\+?0?3|\d([.,]\d+)?[eE]\+?0?[01]", text, re.ASCII):
         value = float(text.replace(",", "."))
         return int(value) if value.is_integer() else None
     return None

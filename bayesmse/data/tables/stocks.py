@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 from bayesmse.data.tables.cells import is_missing, is_number, key, label
-from bayesmse.data.tables.chosen import Chosen, option
+from bayesmse.data.tables.chosen import Chosen, file_names, option
 from bayesmse.data.tables.headers import role_of
 from bayesmse.data.tables.series import SERIES_HEADERS, with_row_names
 from bayesmse.data.tables.table import Table
@@ -68,6 +68,8 @@ class _Stocks:
             if first or self.splits(position, within + self.columns):
                 self.columns.append(position)
         self.header = " ".join(label(header.at(position)) for position in self.columns)
+        for position in self.columns:
+            chosen.roles[f"{file_names(table)[0]}:{label(header.at(position))}"] = "stock", ""
         for row in body if self.columns else ():
             cells = [row.at(position) for position in self.columns]
             self.by_line[row.line] = " ".join(
