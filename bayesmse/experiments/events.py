@@ -15,7 +15,7 @@ _COUNTED = {
     "capped": "Capped catches",
     "unconverged": "Unconverged NUTS fits",
 }
-_POOR_FITS = 0.1  # the share of a rule's NUTS fits beyond which their noise may not average out
+_POOR_FITS = 0.1  # the share of a rule's fits beyond which their noise may not average out
 
 
 def totals(view: "RunView") -> str:
@@ -52,10 +52,10 @@ def cautions(view: "RunView") -> list[str]:
             f"{100 * share:.3g}% of decisions failed ({cell}). Each left the last advice in force, so the "
             "results are in part not those of the rule."
         )
-    share, cell = view.worst("unconverged")
+    share, cell = view.worst("unconverged", among="escalated")
     if share > _POOR_FITS:
         found.append(
-            f"Up to {share:.0%} of the NUTS fits ({cell}) had R-hat above {LARGEST_R_HAT} or an effective "
-            f"sample size below {SMALLEST_ESS}. Their advice was used. Give the assessment more draws."
+            f"Up to {share:.0%} of the fits ({cell}) were by NUTS with R-hat above {LARGEST_R_HAT} or an "
+            f"effective sample size below {SMALLEST_ESS}. Their advice was used. Take more draws."
         )
     return found

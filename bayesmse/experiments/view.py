@@ -81,9 +81,9 @@ class RunView:
         own = self.metrics[self.metrics["metric"] == metric]
         return self.cells.merge(own, "left", list(self.factors)).fillna({"replicates": 0})
 
-    def worst(self, event: str) -> tuple[float, str]:
-        """Return the largest rate of an event, and the cell that has it."""
-        rates = self.summary(event)["mean"].fillna(0)
+    def worst(self, event: str, among: str = "") -> tuple[float, str]:
+        """Return an event's largest rate, times that of any event it is counted ``among``, and its cell."""
+        rates = self.summary(event)["mean"].fillna(0) * self.summary(among)["mean"].fillna(1)
         cell = self.cells.loc[rates.idxmax()]
         return float(rates.max()), ", ".join(
             f"{name} {cell[name]}" for name in self.varying(self.cells) or ["rule"]

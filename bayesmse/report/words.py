@@ -95,4 +95,6 @@ def listed(names: list[str], most: int = 6) -> str:
     """Write "a, b and c"; a long list ends with a count of the rest."""
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+    if any(", " in name for name in names):
+        return "; ".join(names)
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))

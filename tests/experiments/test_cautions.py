@@ -54,11 +54,12 @@ def test_chains_that_disagree_or_crawl_or_stick_have_not_converged():
 def test_unconverged_fits_in_the_loop_are_counted(stock):
     hasty = bayesmse.Assessment("schaefer", method="mcmc", draws=20, chains=1, tune=20, retries=0)
     procedure = Procedure(hasty, observation=bayesmse.Monitoring(index_se=0.2), interval=9)
-    with pytest.warns(UserWarning, match="100% of the NUTS fits"):
+    with pytest.warns(UserWarning, match="100% of the fits .* were by NUTS"):
         results = bayesmse.evaluate(stock, procedure, replicates=2, workers=1)
     assert (results["posterior"]["unconverged"] == 1).all()
 
 
+@pytest.mark.thorough
 def test_a_run_of_the_first_format_is_simulated_again_and_never_mixed(stocks, tmp_path):
     out = shutil.copytree(
         stocks.parent / "released/format-1/run", tmp_path / "run", copy_function=shutil.copyfile

@@ -62,6 +62,18 @@ def four_fleets():
     return replace(data, age=replace(data.age, fleets=fleets))
 
 
+def judged_rules():
+    life = bayesmse.LifeHistory(12, 0.2, 0.75, 90, 0.13, 3.5e-6, 3.15, 3.5, 3.5)
+    stock = bayesmse.AgeStructured(life, managed_years=8)
+    stocks = {"reference": stock, HOSTILE: bayesmse.Changed(stock, {"overshoot": {"fraction": 1}})}
+    rules = {
+        name: bayesmse.Procedure(rule=bayesmse.FractionOfF(fraction), observation=bayesmse.Shortcut(0.1))
+        for name, fraction in {"low": 0.3, "middle": 0.7, HOSTILE: 1.5}.items()
+    }
+    objectives = ["p_overfishing<=0.3", "catch_msy>=0.2"]
+    return bayesmse.evaluate(stocks, rules, objectives=objectives, replicates=20, workers=1)
+
+
 ONE_SCENARIO = {"run": "unbiased", "life_history": "fast", "exploitation": "full"}
 # How to make each result, and the captions that its report must have.
 CASES = {
@@ -94,6 +106,7 @@ CASES = {
         ),
         [],
     ),
+    "evaluation": (judged_rules, ["trade-off", "Kobe status over time", "Kobe plot"]),
 }
 
 
@@ -145,7 +158,7 @@ def reports(tmp_path_factory):
             path = tmp_path_factory.mktemp("report") / "report.html"
             path.write_text(page.html(), "utf-8")
             captions = [block["caption"] for block in page.blocks if block["kind"] == "figure"]
-            made[case] = path, list(zip(captions, measured, strict=True))
+            made[case] = path, list(zip(captions, measured, strict=True)), page, result
         return made[case]
 
     return report
@@ -237,21 +250,28 @@ def browser(tmp_path_factory):
 
 @pytest.mark.parametrize("case", CASES)
 def test_figures_are_there_whole_and_labelled(reports, case):
-    _, figures = reports(case)
+    figures = reports(case)[1]
     assert figures
     assert not "\n".join(f"{caption} {found}" for caption, found in figures if found)
     for wanted in CASES[case][1]:
         assert any(wanted in caption for caption, _ in figures), wanted
 
 
-@pytest.mark.parametrize("case", ["dbsra", "13 indices", "4 fleets, mode", "run"])
+@pytest.mark.parametrize("case", ["dbsra", "13 indices", "4 fleets, mode", "run", "evaluation"])
 def test_pages_work_on_a_desktop_a_phone_and_paper(reports, browser, case):
-    path, figures = reports(case)
+    path, _, page, _ = reports(case)
+    figures = [block for block in page.blocks if block["kind"] == "figure" and not block.get("still")]
+    scripts = 1 + 3 * any(block["kind"] == "interactive" for block in page.blocks)
     # 700 pixels is an A4 or Letter sheet within its margins.
     for width, media in ((1280, "screen"), (360, "screen"), (700, "print")):
         browser.open(path, width, media)
         assert browser.problems(path) == [], (width, media)
-        assert browser.evaluate("[document.images.length, document.scripts.length]") == [len(figures), 1]
+        assert browser.evaluate("[document.images.length, document.scripts.length]") == [
+            len(figures),
+            scripts,
+        ]
+        links = "[...document.querySelectorAll('nav a')].map(a => document.querySelector(a.hash).textContent)"
+        assert browser.evaluate(links) == list(page.contents().values()) != []
     pdf = base64.b64decode(browser.call("Page.printToPDF")["data"])
     assert pdf.startswith(b"%PDF")
     assert pdf.count(b"/Subtype /Image") >= len(figures)
@@ -260,13 +280,79 @@ def test_pages_work_on_a_desktop_a_phone_and_paper(reports, browser, case):
 def test_a_column_sorts_by_value_both_ways(reports, browser):
     browser.open(reports("run")[0], 1280)
     click = """{
-        const head = [...document.querySelectorAll('.sortable th')].find(h => h.textContent == 'catch_msy');
+        const head = [...document.querySelectorAll('.sortable th')].find(h => h.textContent == 'catch/MSY');
         head.firstChild.click();
         [...head.closest('table').tBodies[0].rows].map(row => row.cells[head.cellIndex].textContent);
     }"""
     up, down = ([float(text.replace(",", "")) for text in browser.evaluate(click) if text] for _ in range(2))
     assert len(set(up)) > 2
     assert up == sorted(up) == down[::-1]
+
+
+# What the explorer shows: the table's text, and each chart's data and pixels.
+SHOWN = """({
+    table: [...quilt.rows].map(row => [...row.cells].map(cell => cell.textContent)),
+    charts: [...document.querySelectorAll('canvas')].map(canvas => ({
+        sets: Chart.getChart(canvas).data.datasets.map(set => set.data), picture: canvas.toDataURL(),
+    })),
+})"""
+
+
+def choose(browser, selector, **properties):
+    """Set a control as a reader would, and return what is then shown."""
+    control = f"Object.assign(document.querySelector({json.dumps(selector)}), {json.dumps(properties)})"
+    browser.evaluate(f"{control}.dispatchEvent(new Event('change', {{bubbles: true}}))")
+    return browser.evaluate(SHOWN)
+
+
+def test_filters_change_the_table_and_the_plots_to_the_stored_numbers(reports, browser):
+    path, _, _, results = reports("evaluation")
+    means = results["summary"]["mean"].isel(case=[0, 1])
+    browser.open(path, 1280)
+    worst = browser.evaluate(SHOWN)
+    assert [row[0] for row in worst["table"][1:]] == ["low", "middle", HOSTILE]
+    assert [row[-1] for row in worst["table"][1:]] == ["2 of 2", "1 of 2", "0 of 2"]
+    risks = [points[0]["x"] for points in worst["charts"][0]["sets"]]
+    assert risks == pytest.approx(means.sel(metric="p_overfishing").max("case").values, rel=1e-5)
+
+    shown = [choose(browser, "#factor-0", value=str(case)) for case in range(2)]
+    for case, one in enumerate(shown):
+        catches = [float(row[2].split()[0]) for row in one["table"][1:]]
+        assert catches == pytest.approx(means.sel(metric="catch_msy")[case].values, rel=0.005)
+        catch = results["trajectories"]["catch"].isel(simulation=3 * case).sel(year=slice(26, 38))
+        medians = [point["y"] for point in one["charts"][3]["sets"][0]]
+        assert medians == pytest.approx(catch.median(("chain", "draw")).values, rel=0.005)
+        assert np.sum(one["charts"][-1]["sets"], axis=0) == pytest.approx([100] * 8)
+    assert all(
+        a["picture"] != b["picture"] for a, b in zip(*(one["charts"][:4] for one in shown), strict=True)
+    )
+
+    fewer = choose(browser, "#rule-filters input", checked=False)
+    assert (len(fewer["table"]), len(fewer["charts"][0]["sets"]), len(fewer["charts"])) == (3, 2, 6)
+    other = choose(browser, "#y-axis", value="2")["charts"][0]["sets"]
+    assert [points[0]["y"] for points in other] == pytest.approx(
+        means.sel(metric="catch")[1, 1:].values, rel=1e-5
+    )
+    for at in (2, 3):
+        empty = choose(browser, f"#rule-filters label:nth-child({at}) input", checked=False)
+    assert empty["charts"] == [] and browser.problems(path) == []
+
+
+def test_pointing_at_a_rule_shows_its_values(reports, browser):
+    browser.open(reports("evaluation")[0], 1280)
+    place = browser.evaluate("""{
+        const canvas = document.querySelector('#trade-off canvas');
+        canvas.scrollIntoView();
+        const box = canvas.getBoundingClientRect(), point = Chart.getChart(canvas).getDatasetMeta(1).data[0];
+        ({x: box.left + point.x, y: box.top + point.y});
+    }""")
+    browser.call("Input.dispatchMouseEvent", type="mouseMoved", **place)
+    frames = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
+    browser.call("Runtime.evaluate", expression=frames, awaitPromise=True)
+    lines = browser.evaluate(
+        "Chart.getChart(document.querySelector('#trade-off canvas')).tooltip.body[0].lines"
+    )
+    assert lines[0] == "middle" and re.fullmatch(r"Chance of overfishing: [\d.]+% ± [\d.]+%", lines[1])
 
 
 def test_the_checks_catch_a_bad_page(browser, tmp_path):

@@ -105,6 +105,7 @@ class Box(Exhibit):
                 one.axvline(self.line, color=GREY, linestyle=":", zorder=0)
             one.set(title=label(title), xlabel=axis_name(self.metric), ylim=(len(rows) - 0.5, -0.5))
             one.set_yticks(range(len(rows)), [label(row) for row in rows])
+        axes[0].set_ylabel(axis_name(self.by))
         if len(shades) > 1:
             marks = [Patch(color=colour(at), label=label(shade)) for at, shade in enumerate(shades)]
             figure.legend(handles=marks, loc="outside lower center", ncols=min(len(shades), 4))

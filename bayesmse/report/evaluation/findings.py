@@ -35,12 +35,10 @@ def level_in_words(level: str) -> str:
 def scenario_names(view: RunView) -> pd.Series:
     """Name each cell's scenario by the factors that vary."""
     factors = [factor for factor in view.varying(view.cells) if factor != "rule"]
-    if factors == ["scenario"]:
-        return view.cells["scenario"].map(level_in_words)
-    rows = view.cells[factors].to_numpy()
+    labels = ["" if factor == "scenario" else f"{words(factor)} " for factor in factors]
     names = [
-        ", ".join(f"{words(name)} {level_in_words(level)}" for name, level in zip(factors, row, strict=True))
-        for row in rows
+        ", ".join(label + level_in_words(level) for label, level in zip(labels, row, strict=True))
+        for row in view.cells[factors].to_numpy()
     ]
     return pd.Series(names, view.cells.index)
 
