@@ -26,6 +26,7 @@ from bayesmse.mse.calibration import calibrating_floor
 from bayesmse.mse.loop import simulate
 from bayesmse.mse.metrics import DEFAULT_METRICS, autocorrelation
 from bayesmse.mse.observation.monitoring import sample_ages
+from bayesmse.mse.operating.base import OperatingModel, Stock
 from bayesmse.mse.streams import Streams, autocorrelated
 
 LIFE = LifeHistory(12, 0.2, 0.75, 90, 0.13, 3.5e-6, 3.15, 3.5, 3.5, recruitment_age=2, spr=0.35)
@@ -186,14 +187,34 @@ def test_catch_at_age_fits_survive_poor_data_and_closures():
     assert len(outcome.failures) <= 1  # of 1,100 fits
 
 
+class Logistic(OperatingModel):
+    """A Schaefer stock with r = 0.4 and K = 1000, fished down and let recover."""
+
+    def _start(self, streams):
+        stock = LogisticStock(len(streams), np.arange(1, 44), 30)
+        stock.series["ssb"][:, 0] = 1000
+        for year, harvest in enumerate([0.1] * 5 + [0.35] * 13 + [0.05] * 12):
+            stock.fish(year, harvest * stock.series["ssb"][:, year])
+        return stock
+
+
+class LogisticStock(Stock):
+    def fish(self, year, limit):
+        biomass, self.series["catch"][:, year] = self.series["ssb"][:, year], limit
+        self.series["ssb"][:, year + 1] = biomass + 0.4 * biomass * (1 - biomass / 1000) - limit
+        self.series["ofl"][:, year + 1] = 0.2 * self.series["ssb"][:, year + 1]
+
+
 @pytest.mark.parametrize("method", ["mode", "laplace", "mcmc"])
-def test_production_models_run_in_the_loop_by_each_method(method):
-    assessment = Assessment(
-        "schaefer", method=method, draws=100, chains=1, tune=60, target_accept=0.8, retries=0
-    )
-    outcome = run(Procedure(assessment, PStar(0.4), Monitoring(index_se=0.1), interval=6), count=2)
+def test_a_production_model_in_the_loop_finds_the_ofl_of_its_own_stock(method):
+    priors = {"sigma_process": 0.01, "initial_depletion": 1}
+    assessment = Assessment("schaefer", priors, method, draws=100, chains=1, tune=100, retries=0)
+    procedure = Procedure(assessment, PStar(0.4), Monitoring(index_se=0.03), interval=6)
+    outcome = run(procedure, Logistic(), count=2)
     assert not outcome.failures
-    assert np.abs(np.log(outcome.series["estimated_ofl"] / outcome.series["ofl"])[:, 30:-1]).mean() < 0.7
+    assert outcome.series["estimated_ofl"][:, 30:-1] == pytest.approx(
+        outcome.series["ofl"][:, 30:-1], rel=0.05
+    )
 
 
 def test_autocorrelation_maximises_the_exact_likelihood():
