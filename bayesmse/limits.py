@@ -4,6 +4,7 @@ from bayesmse.errors import InputError
 
 LIMITS = {
     "bytes in a file": 20_000_000,
+    "bytes of another program's output": 4_000_000_000,
     "years": 1_000,
     "ages": 200,
     "indices": 100,

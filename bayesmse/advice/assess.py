@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesmse.advice.horizon import Horizon
+from bayesmse.advice.imported.advise import advise_imported
+from bayesmse.advice.imported.finished import Finished, ImportSettings
+from bayesmse.advice.imported.recognise import not_finished, recognise
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.request import check_request, up_to
 from bayesmse.advice.stages import build_assessment, build_procedure
@@ -49,14 +52,16 @@ def assess(
     last_year: int | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> "xr.DataTree":
-    """Fit a model to a stock and set its ABC.
+    """Fit a model to a stock, or read another program's fit, and set the ABC.
 
     Parameters
     ----------
     data : StockData, path, list of paths, DataFrame or ``"example:NAME"``
+        With no model, also a finished assessment: the output of Stock Synthesis or ASAP, or a table or
+        DataTree of draws of the OFL.
     model : str, Model, Assessment or Procedure, optional
         A model; a model with its priors and method; or a whole procedure, as tested in the closed loop.
-        None for a rule that needs only catches.
+        None for a finished assessment, or a rule that needs only catches.
     priors : mapping, optional
         By name, such as ``{"m": "lognormal(median=0.055, sigma=0.4)"}``. ``depletion`` is B/B0 at the start
         of the year after the last catch.
@@ -85,7 +90,8 @@ def assess(
     last_year : int, optional
         Use no data after this year.
     settings : mapping, optional
-        Settings of the data, such as ``{"blocks": [1995, 2008], "catch_sample_size": 50}`` for ages.
+        Settings of the data, such as ``{"blocks": [1995, 2008], "catch_sample_size": 50}`` for ages, or
+        ``{"spr": 0.4}`` for a finished assessment.
 
     Returns
     -------
@@ -116,16 +122,26 @@ def assess(
     }
     sources = data if isinstance(data, list | tuple) else [data]
     procedure = replace(procedure, assessment=assessment, rule=chosen)
-    horizon, ages = configure(Horizon, wanted, "assess"), configure(AgeSettings, settings or {}, "settings")
+    horizon, reader = configure(Horizon, wanted, "assess"), recognise(sources) if assessment is None else None
+
+    def read(name: str | None) -> StockData | Finished:
+        if reader:
+            if columns or stock:
+                raise InputError("columns and stock do not apply to a finished assessment.")
+            return reader(configure(ImportSettings, settings or {}, "settings"), chosen, last_year)
+        with not_finished(sources):
+            data = read_data(*sources, columns=columns, stock=name)
+        return up_to(configure(AgeSettings, settings or {}, "settings").apply(data), last_year)
 
     def one(name: str | None) -> "xr.DataTree":
-        read = up_to(ages.apply(read_data(*sources, columns=columns, stock=name)), last_year)
-        result = advise(read, procedure, horizon, progress)
+        result = advise(read(name), procedure, horizon, progress)
         if result.attrs["warning"]:
             warnings.warn(f"{name + ': ' if name else ''}{result.attrs['warning']}", stacklevel=3)
+        for alert in json.loads(result.attrs.get("alerts", "[]")):
+            warnings.warn(alert, stacklevel=3)
         return result
 
-    return _each(stock_names(*sources, columns=columns), one) if stock == "all" else one(stock)
+    return _each(stock_names(*sources, columns=columns), one) if stock == "all" and not reader else one(stock)
 
 
 def _each(names: Sequence[str], assess_one: Callable[[str], "xr.DataTree"]) -> "xr.DataTree":
@@ -157,9 +173,11 @@ def chosen_rule(rule: str | Rule | None, procedure: Procedure, pstar: float | No
 
 
 def advise(
-    data: StockData, procedure: Procedure, horizon: Horizon, progress: Progress | None = None
+    data: StockData | Finished, procedure: Procedure, horizon: Horizon, progress: Progress | None = None
 ) -> "xr.DataTree":
     """Run a procedure on a real stock."""
+    if isinstance(data, Finished):
+        return advise_imported(data, procedure, horizon)
     from bayesmse.advice.tree import assessment_tree
     from bayesmse.checks.fit import with_fit_checks
     from bayesmse.threads import one_thread

@@ -30,7 +30,7 @@ from bayesmse.store.groups import as_group
 from bayesmse.store.results import provenance
 from bayesmse.threads import one_thread
 
-_DRAWS = 20_000
+_FEWEST_MIXED, _MOST_MIXED = 4000, 20_000
 Results = Mapping[str, xr.DataTree]
 
 
@@ -63,7 +63,7 @@ def compare(results: Results) -> pd.DataFrame:
         if "log_likelihood" not in result.children or result["posterior"]["ofl"].size < FEWEST_DRAWS:
             raise InputError(
                 f"{name} has no likelihood, or under {FEWEST_DRAWS} draws, so it cannot be scored. "
-                "In an ensemble, state the weights."
+                "In an ensemble, state the weights, as in --weights 1,2,1."
             )
         if not _same(result, next(iter(results.values())), "log_index"):
             raise InputError(
@@ -154,7 +154,9 @@ def ensemble(
             check_needs(procedure.rule, stock.forecast._gives(), str(name))
         scores = compare(results).set_index("model").loc[list(results)] if weights == "stacking" else None
         shares = _shares(list(results), weights) if scores is None else scores["weight"].to_numpy()
-        tree, cautions = _advise(stocks, apportion(shares, _DRAWS), procedure, scores)
+        drawn = sum(len(stock.forecast.ofl) for stock in stocks.values())
+        total = min(max(drawn + -drawn % 1000, _FEWEST_MIXED), _MOST_MIXED)
+        tree, cautions = _advise(stocks, apportion(shares, total), procedure, scores)
     counted = [
         name for name, share in zip(results, tree["members"].dataset["weight"].values, strict=True) if share
     ]
@@ -165,6 +167,9 @@ def ensemble(
         "weights": weights if isinstance(weights, str) else "stated",
         "cautions": json.dumps(_cautions({name: stocks[name] for name in counted}, scores) + cautions),
         "warning": warning,
+    }
+    tree.attrs |= {
+        name: value for name, value in next(iter(results.values())).attrs.items() if name == "biomass_label"
     }
     tree["advice"].attrs["warning"] = warning
     if warning:
@@ -200,7 +205,7 @@ def _advise(
 ) -> tuple[xr.DataTree, list[str]]:
     data, _, horizon, *_ = next(iter(stocks.values()))
     forecasts, rng = [stock.forecast for stock in stocks.values()], np.random.default_rng([horizon.seed, 1])
-    mixture, few = _mixed(forecasts, counts), apportion(counts, _DRAWS // BATCHES)
+    mixture, few = _mixed(forecasts, counts), apportion(counts, counts.sum() // BATCHES)
     batches = [_mixed(forecasts, few, part, BATCHES) for part in range(BATCHES)]
     projection = project(procedure, mixture, data, horizon, batches, chains=0)
     first, table, streams = projection.advice[0], [], {}
@@ -212,7 +217,7 @@ def _advise(
             {
                 "member": str(name),
                 "model": stock.model,
-                "weight": count / _DRAWS,
+                "weight": count / counts.sum(),
                 "ofl": quantile(own.ofl),
                 "abc": advice.catch,
                 "b_bmsy": quantile(own._optional("b_bmsy")),
@@ -224,7 +229,7 @@ def _advise(
     drawn = {name: start._optional(name) for name in ("ofl", "b_bmsy", "depletion")}
     posterior = xr.Dataset(
         {name: (("chain", "draw"), values[None]) for name, values in drawn.items() if len(values) > 1},
-        {"chain": [0], "draw": np.arange(_DRAWS), "member": ("draw", member)},
+        {"chain": [0], "draw": np.arange(len(member)), "member": ("draw", member)},
     )
     states = {str(name): np.flatnonzero(member == at) for at, name in enumerate(stocks) if counts[at]}
     groups = advice_groups(projection, procedure, data, horizon, states=states, streams=streams)

@@ -11,6 +11,7 @@ from bayesmse.data.stock import StockData
 from bayesmse.data.subset import all_years, until, with_newest_surveys
 from bayesmse.errors import InputError
 from bayesmse.limits import LIMITS
+from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import last_catch, needs, traits
 
 
@@ -68,6 +69,13 @@ def with_limits(data: StockData, horizon: Horizon, lag: int) -> StockData:
     return data
 
 
+def try_rule(procedure: Procedure, forecast: Forecast, data: StockData) -> None:
+    """Let a rule that needs no draws refuse the data now."""
+    advice = procedure.rule(forecast, all_years(data) if uses_indices(procedure) else data)
+    if getattr(advice, "catch", advice) is None:
+        raise InputError("this rule sets no catch limit, so it gives no ABC.")
+
+
 def check_request(data: StockData, procedure: Procedure, horizon: Horizon) -> tuple[StockData, Horizon]:
     """Return the data as they will be fitted, with the limits and the newest surveys, and their horizon."""
     data = with_limits(data, horizon, procedure.lag)
@@ -89,7 +97,5 @@ def check_request(data: StockData, procedure: Procedure, horizon: Horizon) -> tu
     wanted = needs(procedure.rule)
     if wanted is not None and (procedure.assessment is None or not wanted):
         bare = replace(procedure, assessment=None)._assess(data, np.random.default_rng(0))
-        advice = procedure.rule(bare.forecast, all_years(data) if uses_indices(procedure) else data)
-        if getattr(advice, "catch", advice) is None:
-            raise InputError("this rule sets no catch limit, so it gives no ABC.")
+        try_rule(procedure, bare.forecast, data)
     return data, horizon

@@ -11,6 +11,9 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from bayesmse.advice.horizon import Horizon
+from bayesmse.advice.imported.advise import check_import
+from bayesmse.advice.imported.finished import Finished, ImportSettings
+from bayesmse.advice.imported.recognise import not_finished, recognise
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.request import check_request, up_to
 from bayesmse.data.age_settings import AgeSettings
@@ -44,7 +47,7 @@ PRESETS: dict[str, Table] = {
 }
 _ASSESSMENT = [name for name in field_names(Assessment) if name not in ("model", "priors")]
 _ADVICE = ["interim", "projection", "averaging", "overfished"]
-_DATA = field_names(AgeSettings)
+_DATA, _IMPORT = field_names(AgeSettings), field_names(ImportSettings)
 
 
 @settings
@@ -157,16 +160,21 @@ def overridden(stock: StockFile, flags: StockFile) -> StockFile:
     return StockFile(**values)
 
 
-def _of_the_data(stock: StockFile) -> Table:
+def _of_the_data(stock: StockFile, names: list[str] = _DATA) -> Table:
     """Pick out the settings that change the data."""
     named = {key.removeprefix("data."): value for key, value in stock.settings.items()}
-    return {key: value for key, value in named.items() if key in _DATA}
+    return {key: value for key, value in named.items() if key in names}
 
 
 def read_stock(stock: StockFile) -> StockData:
     """Read the data, with the settings and labels given."""
-    data = read_data(*stock.data, fill_catch=stock.fill_catch, columns=stock.columns, stock=stock.stock)
+    with not_finished(stock.data):
+        data = read_data(*stock.data, fill_catch=stock.fill_catch, columns=stock.columns, stock=stock.stock)
     data = up_to(configure(AgeSettings, _of_the_data(stock), "data").apply(data), stock.last_year)
+    return _labelled(data, stock)
+
+
+def _labelled(data: StockData, stock: StockFile) -> StockData:
     name, units = clean(stock.name or "") or data.name, clean(stock.units or "") or data.units
     if max(len(stock.name or ""), len(stock.units or "")) > 200:
         raise InputError("a stock's name and units may have at most 200 characters.")
@@ -176,16 +184,23 @@ def read_stock(stock: StockFile) -> StockData:
     return replace(data, name=name, units=units, notes=notes)
 
 
-def build_request(stock: StockFile) -> tuple[StockData, Procedure, Horizon]:
+def build_request(stock: StockFile) -> tuple[StockData | Finished, Procedure, Horizon]:
     """Build and check everything that an assessment needs, without importing PyMC."""
-    data, rule = read_stock(stock), dict(stock.rule or {})
+    reader, rule = recognise(stock.data) if stock.model is None else None, dict(stock.rule or {})
+    if reader and (stock.priors or stock.prior_sets or stock.columns or stock.stock or stock.fill_catch):
+        raise InputError("a finished assessment takes no priors, --column, --stock or --fill-catch.")
+    data = None if reader else read_stock(stock)
     if "plugin" not in rule:
         name = rule.pop("name", "pstar")
         rule = PRESETS.get(str(name), {"name": name}) | rule
-    fields = {"rule": _fields("rule", rule, RULES | PRESETS), "advice": _ADVICE, "data": _DATA}
+    fields = {
+        "rule": _fields("rule", rule, RULES | PRESETS),
+        "advice": _ADVICE,
+        "data": _IMPORT if reader else _DATA,
+    }
     if stock.model is not None:
         fields = {"model": _fields("model", stock.model, MODELS), "assessment": _ASSESSMENT} | fields
-    elif stock.priors or stock.prior_sets or stock.rule is None:
+    elif stock.priors or stock.prior_sets or (stock.rule is None and not reader):
         raise InputError(
             f"choose a model with --model ({', '.join(MODELS)}), or else give no priors and a rule that "
             "needs only catches, such as --rule median_75."
@@ -206,6 +221,11 @@ def build_request(stock: StockFile) -> tuple[StockData, Procedure, Horizon]:
         "rule": component("rule", rule | routed["rule"], RULES, Path(), "rule"),
     }
     procedure = configure(Procedure, stages | {"lag": stock.data_lag or 1} | routed["advice"], "advice")
+    if reader:
+        finished = reader(configure(ImportSettings, routed["data"], "--set"), procedure.rule, stock.last_year)
+        finished = replace(finished, data=_labelled(finished.data, stock))
+        return check_import(finished, procedure, horizon), procedure, horizon
+    assert data is not None
     data, horizon = check_request(data, procedure, horizon)
     return data, procedure, horizon
 
@@ -251,8 +271,9 @@ def sources(stock: StockFile) -> str:
     plugins = {
         key: spec["plugin"] for key in ("model", "rule") if "plugin" in (spec := getattr(stock, key) or {})
     }
+    names = _DATA + _IMPORT * (stock.model is None)
     reading = {key: getattr(stock, key) for key in ("data", "fill_catch", "columns", "stock", "last_year")}
-    return json.dumps(reading | {"plugins": plugins, "settings": _of_the_data(stock)})
+    return json.dumps(reading | {"plugins": plugins, "settings": _of_the_data(stock, names)})
 
 
 def stock_toml(attributes: Mapping[Any, Any], data: StockData) -> str:

@@ -10,6 +10,7 @@ from bayesmse.checks.convergence import mixing
 
 _QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _DERIVED = ("ofl", "k", "msy", "r", "depletion", "harvest_msy", "f_limit", "ssb_msy")
+_IMPORTED = ("ssb_unfished", "m", "steepness")
 _SERIES = ("biomass", "ssb", "b_bmsy", "f_fmsy", "f", "recruitment")
 
 
@@ -59,7 +60,9 @@ def summary_table(result: xr.DataTree) -> pd.DataFrame:
         ordered = {measure: measured[measure] for measure in ("ess_bulk", "r_hat", "ess_tail")}
         rows.append({"quantity": name, **quantiles, **ordered, "mean": values.mean(), "sd": values.std()})
 
-    for name in dict.fromkeys([*json.loads(result.attrs["priors"]), *_DERIVED]):
+    for name in dict.fromkeys(
+        [*json.loads(result.attrs["priors"]), *_DERIVED, *_IMPORTED * ("imported" in result.attrs)]
+    ):
         if name not in posterior:
             continue
         values = posterior[name].values.reshape(chains * posterior.sizes["draw"], -1)

@@ -9,11 +9,13 @@ import typer
 from bayesmse.cli.batch import run_stocks
 from bayesmse.cli.options import Out, StockOptions, prepare, with_stock_options
 from bayesmse.cli.terminal import say, show_table, stage_progress, warn
+from bayesmse.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from bayesmse.advice.imported.finished import Finished
     from bayesmse.advice.stock_file import StockFile
     from bayesmse.data.stock import StockData
 
@@ -28,6 +30,9 @@ def assess(
 ) -> None:
     """Set a stock's ABC, and write a report.
 
+    DATA is fitted with --model. Without one, it may be a finished assessment: a Stock Synthesis folder, an
+    ASAP .rdat, or a table of draws.
+
     Writes advice.csv, decisions.csv, summary.csv, trajectories.csv, posterior.nc and report.html. Flags
     override a stock TOML. The exit code is 3 if a convergence check fails.
 
@@ -36,19 +41,21 @@ def assess(
       bayesmse assess example:bluefin --model fox --pstar 0.4 --out bluefin
       bayesmse assess catch.csv --model dbsra --prior 'm=longevity(max_age=55)' --set lag=11 --out cowcod
       bayesmse assess catch.csv --rule orcs2_p75 --set status=full --out orcs
+      bayesmse assess example:rockfish --rule pacific --set species=rockfish --years 10 --out rockfish
     """
 
     def run(stock: "StockFile", folder: Path) -> "pd.DataFrame":
         from bayesmse.advice.assess import advise
         from bayesmse.advice.request import uses_indices
-        from bayesmse.advice.review.diagnose import PEELS, check_diagnosable, diagnose
         from bayesmse.advice.stock_file import sources
         from bayesmse.advice.tables import advice_table
         from bayesmse.report.save import assessment_folder, save
 
         data, procedure, horizon = prepare(options, stock)
         if refits:
-            check_diagnosable(data, procedure.assessment, PEELS)
+            from bayesmse.advice.review.diagnose import PEELS, check_diagnosable, diagnose
+
+            check_diagnosable(fitted(data, "--diagnose"), procedure.assessment, PEELS)
         assessment_folder(folder)
         show_data(data, uses_indices(procedure))
         with stage_progress() as progress:
@@ -65,10 +72,24 @@ def assess(
     run_stocks(options, out, "advice.csv", run)
 
 
-def show_data(data: "StockData", indices_used: bool) -> None:
+def fitted(data: "StockData | Finished", what: str) -> "StockData":
+    """Refuse a finished assessment where a model must be fitted again."""
+    from bayesmse.advice.imported.finished import Finished
+
+    if isinstance(data, Finished):
+        raise InputError(f"{what} refits a model, which cannot be done for another program's assessment.")
+    return data
+
+
+def show_data(data: "StockData | Finished", indices_used: bool) -> None:
     """Say, before any long work, which series will be used and all that was assumed of them."""
+    from bayesmse.advice.imported.finished import Finished
     from bayesmse.data.export import main_notes, series_used
 
+    if isinstance(data, Finished):
+        say(f"{data.data.name}: {data.program}", "bold")
+        say("\n".join([*data.read, *data.collapsed, *data.missing, *data.data.notes, ""]))
+        return
     catch, *others = series_used(data)
     say(data.name, "bold")
     for line in [catch, *others] if indices_used or not data.indices else [catch, "Indices: not used here."]:
@@ -98,7 +119,8 @@ def show_advice(result: "xr.DataTree") -> None:
     if status := status_text(result, data):
         say(status)
     if "checks" in result.children and not result.attrs["warning"]:
-        say(f"All {result['checks'].sizes['check']} sampling checks passed.")
+        count = result["checks"].sizes["check"]
+        say(f"All {count} sampling checks passed." if count > 1 else "The check of convergence passed.")
     if flags := flagged_text(result):
         say(flags)
     for caution in json.loads(result.attrs["cautions"]):

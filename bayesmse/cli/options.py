@@ -14,6 +14,7 @@ from bayesmse.errors import InputError
 
 if TYPE_CHECKING:
     from bayesmse.advice.horizon import Horizon
+    from bayesmse.advice.imported.finished import Finished
     from bayesmse.advice.procedure import Procedure
     from bayesmse.advice.stock_file import StockFile
     from bayesmse.data.stock import StockData
@@ -203,7 +204,7 @@ def stock_file(options: StockOptions) -> "StockFile":
 
 def prepare(
     options: StockOptions, stock: "StockFile | None" = None
-) -> "tuple[StockData, Procedure, Horizon]":
+) -> "tuple[StockData | Finished, Procedure, Horizon]":
     """Read the data, and build and check the procedure and the advice wanted. PyMC is not imported."""
     from bayesmse.advice.stock_file import build_request
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesmse.cli.assess import show_data
+from bayesmse.cli.assess import fitted, show_data
 from bayesmse.cli.batch import run_stocks
 from bayesmse.cli.options import Out, StockOptions, numbers_of, option, prepare, with_stock_options
 from bayesmse.cli.terminal import say, show_table, stage_progress, warn
@@ -74,7 +74,8 @@ def sensitivity(
     }
 
     def run(stock: "StockFile", folder: Path) -> "pd.DataFrame":
-        data, procedure, horizon = prepare(options, stock)
+        source, procedure, horizon = prepare(options, stock)
+        data = fitted(source, "sensitivity")
         variations = configure(Variations, {k: v for k, v in wanted.items() if v is not None}, "options")
         variations.chosen(data, procedure)
         result_folder(folder, "sensitivity")

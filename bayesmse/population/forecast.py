@@ -104,6 +104,11 @@ class Forecast:
         return None
 
     @property
+    def _limit_f(self) -> Array:
+        """Draws of the limit fishing mortality, per year, or one NaN."""
+        return np.array([np.nan])
+
+    @property
     def _has_ages(self) -> bool:
         return self._dynamic and self._spr is not None
 

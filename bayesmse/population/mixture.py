@@ -60,6 +60,14 @@ class Mixture(Forecast):
         ratios = [member._spr for member in self._members if member._spr is not None]
         return float(np.mean(ratios)) if len(ratios) == len(self._members) else None
 
+    @property
+    def _limit_f(self) -> Array:
+        return np.concatenate([member._limit_f for member in self._members])
+
+    @property
+    def _has_ages(self) -> bool:
+        return all(member._has_ages for member in self._members)
+
     def _at_spr(self, spr: float, target: float | None = None) -> Self:
         return type(self)([member._at_spr(spr, target) for member in self._members])
 

@@ -56,11 +56,19 @@ class BaseRule:
     """
 
     _reads_indices: ClassVar[bool] = False
+    _reads_catches: ClassVar[bool] = False
+    # Whether the council's B_MSY is a set share of B0, and not the equilibrium at the limit F.
+    _has_biomass_target: ClassVar[bool] = False
     _interval: ClassVar[int | None] = None  # years for which its advice stands, if the rule says
     # What the rule's council calls the catch before any reduction, and the advised catch.
     _labels: ClassVar[tuple[str, str]] = ("ABC before reduction", "ABC")
 
     needs: ClassVar[frozenset[str]] = frozenset({"ofl"})
+
+    @property
+    def _takes_quantile(self) -> bool:
+        """Whether the buffer is the draws' own spread, so that a point estimate gets none."""
+        return getattr(self, "form", None) == "posterior"
 
     def _adopted(self, last_year: int) -> Self:
         """Return the rule as it stands from its first use, on data up to this year."""

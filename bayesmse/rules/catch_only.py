@@ -29,6 +29,7 @@ class CatchOnly(BaseRule):
     last_year: int | None = None
 
     needs = frozenset()
+    _reads_catches = True
 
     def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
         unknown = data.years[np.isnan(data.catch)]

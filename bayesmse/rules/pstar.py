@@ -249,6 +249,7 @@ class Pacific(BaseRule):
 
     name: ClassVar[str] = "pacific"
     _labels: ClassVar[tuple[str, str]] = ("ABC", "ACL")
+    _has_biomass_target: ClassVar[bool] = True
 
     pstar: OpenFraction = 0.45
     category: Literal[1, 2, 3] = 1

@@ -53,6 +53,7 @@ class SmoothedTAC(BaseRule):
             raise ValueError("phase_in must be a first year and a later one")
 
     needs = frozenset({"ofl", "b_bmsy"})
+    _reads_catches = True
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
         year, target, rate = forecast.year - 1, self._target(forecast), np.nan

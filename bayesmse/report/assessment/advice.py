@@ -30,7 +30,7 @@ def add_cautions(page: Page, result: xr.DataTree, data: StockData) -> None:
 def add_projection(page: Page, result: xr.DataTree, data: StockData) -> None:
     """Add the stock under the advice, from the year after the data, and each fleet's part of the catch."""
     advice, (before, advised) = advice_table(result), text.labels(result)
-    if "biomass" not in advice or advice["b_bmsy_after"].isna().all():
+    if "biomass" not in advice or advice["biomass"].nunique() < 2:
         return
     page.heading("Projection")
     table = pd.concat([as_frame(result, "interim"), advice], ignore_index=True).dropna(axis=1, how="all")
@@ -49,8 +49,9 @@ def add_projection(page: Page, result: xr.DataTree, data: StockData) -> None:
 
 
 def _biomass(result: xr.DataTree) -> str:
-    spawning = text.has(result, "ssb") or result.attrs.get("method") == "imported"
-    return "Spawning biomass" if spawning else "Biomass"
+    return str(
+        result.attrs.get("biomass_label", "Spawning biomass" if text.has(result, "ssb") else "Biomass")
+    )
 
 
 def add_decisions(page: Page, result: xr.DataTree, data: StockData) -> None:

@@ -5,6 +5,7 @@ import json
 import pandas as pd
 import xarray as xr
 
+from bayesmse.advice.imported.stored import is_imported
 from bayesmse.advice.stock_file import stock_toml
 from bayesmse.advice.tree import told_apart
 from bayesmse.data.export import describe, from_json
@@ -12,6 +13,7 @@ from bayesmse.data.stock import StockData
 from bayesmse.report.assessment import age_plots as age_plots, plots as plots, text
 from bayesmse.report.assessment.advice import add_cautions, add_decisions, add_projection, add_summary
 from bayesmse.report.assessment.diagnostics import add_diagnostics, flagged_text
+from bayesmse.report.assessment.imported import add_reading
 from bayesmse.report.assessment.text import has, stored
 from bayesmse.report.page import Page
 from bayesmse.report.words import words
@@ -23,6 +25,13 @@ def assessment_page(result: xr.DataTree) -> Page:
     page = Page(f"Catch advice: {data.name}")
     _add_advice(page, result, data)
     add_decisions(page, result, data)
+    if is_imported(result):
+        _add_stock(page, result, data)
+        add_reading(page, result)
+        if "checks" in result.children:
+            _add_checks(page, result)
+        add_rerun(page, result, data)
+        return page
     if "posterior" in result.children:
         _add_stock(page, result, data)
         _add_fits(page, result, data)
@@ -55,8 +64,8 @@ def _add_advice(page: Page, result: xr.DataTree, data: StockData) -> None:
 
 def _bands(result: xr.DataTree) -> str:
     return (
-        "Lines are the mode."
-        if result.attrs["method"] == "mode"
+        "Lines are the best fit."
+        if result["posterior"]["ofl"].size == 1
         else "Lines are medians, and bands 90% intervals."
     )
 
@@ -69,7 +78,7 @@ def _add_stock(page: Page, result: xr.DataTree, data: StockData) -> None:
     if {"b_bmsy", "f_fmsy"} <= series:
         caption = "Kobe plot: the stock's path. Left of 1 it is below B_MSY; above 1 there is overfishing."
         page.figure(caption, plots.kobe, result, data)
-    if plots.series_of(result, "recruitment"):
+    if plots.series_of(result, "recruitment") and "age" in result["posterior"].coords:
         caption = "Recruitment. With catch in tonnes and weights in kilograms, it is in thousands of fish."
         page.figure(caption, age_plots.recruitment, result, data)
     if has(result, "selectivity") and "curve" in result["posterior"].coords:
@@ -125,7 +134,7 @@ def _add_priors(page: Page, result: xr.DataTree, data: StockData) -> None:
 
 
 def _add_checks(page: Page, result: xr.DataTree) -> None:
-    page.heading("Sampling checks")
+    page.heading("Convergence" if is_imported(result) else "Sampling checks")
     if "checks" not in result.children:
         page.text("A point estimate has no draws to check.")
         return

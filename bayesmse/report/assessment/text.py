@@ -83,6 +83,13 @@ def method_text(result: xr.DataTree) -> str:
     model, method = result.attrs["model"], result.attrs["method"]
     if "posterior" not in result.children:
         return f"no assessment model; rule {rule_name(result)}"
+    if method == "imported":
+        drawn = {
+            "draws": f"{result['posterior']['ofl'].size:,} draws",
+            "estimates": "best fit and its SDs",
+            "none": "best fit with no uncertainty",
+        }[stored(result, "imported")["uncertainty"]]
+        return f"{model}, {drawn}; rule {rule_name(result)}"
     drawn = (
         f"{result['posterior']['ofl'].size:,} {_METHODS[method]}" if method in _METHODS else "posterior mode"
     )
@@ -232,6 +239,7 @@ def quantity_label(name: str, data: StockData) -> str:
         "harvest_msy": "share of the biomass caught at MSY (per year)",
         "f_limit": "limit F, the proxy for F_MSY (per year)",
         "ssb_msy": f"proxy for B_MSY ({unit(data)})",
+        "ssb_unfished": "unfished spawning biomass",
         "b_bmsy": f"B/B_MSY in {data.years[-1] + 1}",
         "f_fmsy": f"F/F_MSY in {data.years[-1]}",
     }

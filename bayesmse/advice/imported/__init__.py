@@ -1,0 +1,1 @@
+"""Advice from an assessment that another program has finished."""

@@ -1,0 +1,115 @@
+"""Apply a rule to a finished assessment."""
+
+import json
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesmse.advice.horizon import Horizon
+from bayesmse.advice.imported.finished import Finished
+from bayesmse.advice.imported.forecasts import forecast_of
+from bayesmse.advice.procedure import Procedure, check_needs
+from bayesmse.advice.request import try_rule, with_limits
+from bayesmse.advice.risks import Projection, project
+from bayesmse.arrays import Arrays
+from bayesmse.checks.convergence import Check, convergence_checks
+from bayesmse.data.tables.text import spans
+from bayesmse.errors import InputError
+from bayesmse.inference.assessment import Fit
+from bayesmse.rules.advice import needs, quantile, traits
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def check_import(finished: Finished, procedure: Procedure, horizon: Horizon) -> Finished:
+    """Refuse a rule that these files cannot serve, and give them the limits already set."""
+    rule = traits(procedure.rule)
+    if finished.uncertainty == "none" and rule._takes_quantile:
+        raise InputError(
+            f"{finished.data.name} has no uncertainty, so a quantile of its OFL gives no buffer. "
+            f"{' '.join(finished.missing[:1])} State the OFL's spread, as in --set cv=0.6 or --set sigma=0.5."
+        )
+    if np.isnan(finished.data.catch).all() and (procedure.averaging or rule._reads_catches):
+        raise InputError("this rule needs past catches, which these draws do not come with.")
+    forecast = forecast_of(finished)
+    check_needs(procedure.rule, forecast._gives(), "this assessment")
+    if needs(procedure.rule) == frozenset():
+        try_rule(procedure, forecast, finished.data)
+    return replace(finished, data=with_limits(finished.data, horizon, procedure.lag))
+
+
+def advise_imported(finished: Finished, procedure: Procedure, horizon: Horizon) -> "xr.DataTree":
+    """Return the same DataTree as for a fit of our own."""
+    from bayesmse.advice.cautions import advice_cautions
+    from bayesmse.advice.imported.stored import draws_group, finished_facts, finished_groups
+    from bayesmse.advice.tree import advice_groups, labelled_tree
+
+    finished = check_import(finished, procedure, horizon)
+    data, forecast, sampled = finished.data, forecast_of(finished), finished.uncertainty == "draws"
+    projection = project(procedure, forecast, data, horizon, chains=finished.chains * sampled)
+    if not sampled:
+        # Medians and first quantiles are exact, and batches of the draws would say otherwise.
+        for row in projection.advice:
+            row["abc_mcse"] = np.nan
+    ahead: Arrays = {
+        name: np.column_stack([getattr(made.forecast, name) for made in projection.decisions])
+        for name in ("ofl", "biomass", "b_bmsy")
+        if name in forecast._gives()
+    }
+    now = {"ofl": ahead["ofl"][:, 0]} | (
+        {"depletion": forecast.depletion} if "depletion" in forecast._gives() else {}
+    )
+    finished = replace(finished, draws=finished.draws | now)
+    years, chains = np.array([row["year"] for row in projection.advice]), max(finished.chains, 1)
+    groups = advice_groups(projection, procedure, data, horizon) | finished_groups(finished)
+    groups["predictions"] = draws_group(ahead, finished, chains, advice_year=years)
+    fit = Fit(finished.draws, forecast, "imported", chains=chains)
+    checks = finished.checks + (_chain_checks(finished, fit, projection) if sampled else [])
+    cautions = _later_years(finished, projection) + advice_cautions(projection, forecast, procedure, data)
+    tree = labelled_tree(groups, checks, cautions, data, procedure, horizon, fit)
+    tree.attrs |= {"model": finished.program, "imported": finished_facts(finished)}
+    tree.attrs |= {"alerts": json.dumps(finished.alerts), "biomass_label": finished.biomass_label}
+    return tree
+
+
+def _chain_checks(finished: Finished, fit: Fit, projection: Projection) -> list[Check]:
+    """Check what the advice rests on, as our own chains are checked."""
+    from bayesmse.advice.tree import relative_error
+
+    draws: Arrays = {
+        name: fit.draws[name] for name in ("depletion", "ssb_unfished", "m", "steepness") if name in fit.draws
+    }
+    draws["ofl"] = finished.draws["forecast_ofl"][:, 0]
+    sampled = replace(fit, draws=draws, method="mcmc" if finished.chains else "prior")
+    remedy = "Run the program's chain for longer, with a longer burn-in, and import it again."
+    return [
+        one._replace(remedy=remedy)
+        for one in convergence_checks(sampled, list(draws), relative_error(projection))
+    ]
+
+
+def _later_years(finished: Finished, projection: Projection) -> list[str]:
+    """Say which catches the later years assume, where they cannot be our own."""
+    last = projection.advice[-1]["year"]
+    if finished.ages is not None or last == finished.year:
+        return []
+    end, cautions = finished.year + finished.draws["forecast_ofl"].shape[1] - 1, []
+    if end > finished.year:
+        taken = zip(
+            range(finished.year, min(last, end)),
+            finished.draws.get("forecast_catch", np.empty((0, 0))).T,
+            strict=False,
+        )
+        catches = ", ".join(f"{quantile(draws):,.6g} in {year}" for year, draws in taken)
+        cautions.append(
+            f"With no numbers at age, the OFL and status after {finished.year} assume the file's own catches"
+            f"{f' ({catches})' if catches else ''}, not this advice or any limit already set."
+        )
+    if last > end:
+        cautions.append(
+            f"The file stops at {end}, so that year's OFL and status are repeated for "
+            f"{spans(range(end + 1, last + 1))}, whatever is caught."
+        )
+    return cautions

@@ -1,0 +1,340 @@
+"""A finished Stock Synthesis assessment, of version 3.24 or 3.30."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from bayesmse.advice.imported import synthesis_files as files
+from bayesmse.advice.imported.finished import Finished, ImportSettings, catch_history
+from bayesmse.advice.imported.forecasts import population
+from bayesmse.advice.imported.lines import beside, number
+from bayesmse.advice.imported.spread import log_sd, lognormal_draws, one_factor
+from bayesmse.advice.imported.synthesis_ages import check_projection, read_ages
+from bayesmse.advice.imported.synthesis_files import Report, years_of
+from bayesmse.arrays import Array, Arrays
+from bayesmse.errors import InputError
+from bayesmse.limits import check_limit
+from bayesmse.population.age_forecast import AgeForecast
+
+REPORT, SUMMARY, DRAWS = "report.sso", "ss_summary.sso", "derived_posteriors.sso"
+_USED = r"(ssb|recr|f|oflcatch|forecatch)_\d+|(ssb|annf|spr)_(virgin|spr|btgt|msy)|m|steepness|sr_ricker\w*"
+# The reference point that each code of the forecast's F stands for.
+_BASES = {0: "spr", 1: "spr", 2: "msy", 3: "btgt"}
+_FEWEST_DRAWS = 10
+
+
+def read_synthesis(path: Path, wanted: ImportSettings, biomass_target: bool) -> Finished:
+    """Read a folder of output, or one file of it. A report that is named alone is used without the draws."""
+    wanted.only(("spr", "b_msy", "rho"), "Stock Synthesis output")
+    folder = path if path.is_dir() else path.parent
+    named = "" if path.is_dir() else path.name.lower()
+    chain = next(filter(None, (beside(place, DRAWS) for place in _with_mcmc(folder))), None)
+    alone = bool(named) and "posteriors" not in named
+    source = path if alone else beside(folder, REPORT, SUMMARY)
+    report = None
+    if source:
+        report = (files.read_summary if "summary" in source.name.lower() else files.read_report)(source)
+    columns, notes = _read_chain(chain, report) if chain and not alone else ({}, [])
+    if chain and alone:
+        notes.append(f"{chain.name} is not used; give the folder to use it.")
+    point = {name: np.array([value]) for name, (value, _) in (report.estimates if report else {}).items()}
+    year = _first_year(columns or point, (chain if columns else source) or path, notes)
+    if report and columns and not report.value(f"oflcatch_{year}") > 0:
+        notes.append(
+            f"{report.path.name} has no forecast for {year}, so it is not the best fit of these draws."
+        )
+        point = {}
+    report = report or Report(folder)
+    first = min(years_of(columns or point, "ssb") + _catch_years(report), default=year - 1)
+    check_limit("years", year - first, str(path))
+    years = np.arange(min(first, year - 1), year)
+    finished = Finished(
+        f"Stock Synthesis {report.version}".strip(),
+        catch_history(folder.resolve().name, years, _catches(report, years)),
+        {},
+        "draws",
+        biomass_label="Spawning output",
+        read=notes,
+    )
+    limit = _limit(report, folder, finished, wanted)
+    target = {"target": "btgt"}.get(wanted.b_msy or "", wanted.b_msy) or ("btgt" if biomass_target else limit)
+    if point:
+        finished.best = _quantities(point, report, finished, limit, target)
+    if columns:
+        finished.chains = _chains(columns, finished)
+        finished.draws = _quantities(columns, report, finished, limit, target)
+    else:
+        finished.draws = _quantities(_spread(report, folder, finished), report, finished, limit, target)
+    _describe(finished, report, chain if columns else None, limit, target)
+    if (
+        point
+        and {"ssb_unfished", "ssb_msy", "next_recruitment"} <= finished.best.keys() & finished.draws.keys()
+    ):
+        finished.ages = read_ages(report, finished) if report.tables else None
+    if report.tables and point and not finished.ages:
+        finished.read.append(f"{report.path.name} lacks some of the tables at age: it is brief, or cut off.")
+    if finished.ages:
+        # A parameter that was fixed has no draws.
+        count = len(finished.draws["ssb"])
+        finished.draws = {
+            name: np.repeat(one, count, axis=0) for name, one in finished.best.items()
+        } | finished.draws
+        check_projection(report, finished)
+    if point and report.fact("convergence_level"):
+        finished.check_gradient(number(report.facts["convergence_level"][0]))
+    _at_spr(finished, wanted, path)
+    return finished
+
+
+def _with_mcmc(folder: Path) -> list[Path]:
+    """A run of the chain is often kept in a folder of its own, which is then the one to read."""
+    return [*(one for one in sorted(folder.iterdir()) if one.name.lower() == "mcmc" and one.is_dir()), folder]
+
+
+def _read_chain(path: Path, report: Report | None) -> tuple[Arrays, list[str]]:
+    columns, notes = files.read_draws(path, _USED)
+    if (count := len(columns.get("iter", ()))) < _FEWEST_DRAWS:
+        cause = f"{path.name} holds {count or 'no'} MCMC draws"
+        if report is None:
+            raise InputError(f"{path.parent}: {cause}, and there is no Report.sso. {' '.join(notes)}".strip())
+        return {}, [*notes, f"{cause}, so the best fit is used."]
+    if parameters := beside(path.parent, "posteriors.sso"):
+        more = files.read_draws(parameters, _USED)[0]
+        if len(more.get("iter", ())) >= count and np.array_equal(more["iter"][:count], columns["iter"]):
+            columns = {name: values[:count] for name, values in more.items()} | columns
+        else:
+            notes.append(f"{parameters.name} is not used: its rows are not those of {path.name}.")
+    key = [values for name, values in columns.items() if name.startswith(("oflcatch", "ssb"))]
+    usable = (np.array(key) >= 0).all(axis=0) if key else np.full(count, True)
+    if not usable.all():
+        if usable.mean() < 0.9:
+            raise InputError(
+                f"{path}: {(~usable).sum()} of {count} draws have no usable OFL or spawning output."
+            )
+        notes.append(f"Draws left out for an OFL or spawning output that is not a number: {(~usable).sum()}.")
+    return {name: values[usable] for name, values in columns.items()}, notes
+
+
+def _chains(columns: Arrays, finished: Finished) -> int:
+    """Chains are not marked, but the iteration starts again with each. Cut them to one length."""
+    chains = np.split(np.arange(len(columns["iter"])), np.flatnonzero(np.diff(columns["iter"]) <= 0) + 1)
+    length = min(map(len, chains))
+    if length < max(_FEWEST_DRAWS, max(map(len, chains)) / 2):
+        return 1
+    rows = np.concatenate([chain[:length] for chain in chains])
+    if extra := len(columns["iter"]) - len(rows):
+        finished.read.append(f"Draws left out so that the chains are of one length: {extra}.")
+    columns.update({name: values[rows] for name, values in columns.items()})
+    return len(chains)
+
+
+def _first_year(columns: Arrays, path: Path, notes: list[str]) -> int:
+    years = years_of(columns, "oflcatch")
+    if not years:
+        raise InputError(
+            f"{path}: there is no OFLCatch. Turn on the forecast in forecast.ss, and run the model again."
+        )
+    ofl = float(np.median(columns[f"oflcatch_{years[0]}"]))
+    if not ofl > 0:
+        cause = (
+            "the forecast did not run, as in the report that an MCMC leaves. Use the best fit's folder"
+            if ofl == 0
+            else "the fit failed; see warning.sso"
+        )
+        raise InputError(f"{path}: OFLCatch_{years[0]} is {ofl:g}: {cause}. {' '.join(notes)}".strip())
+    return years[0]
+
+
+def _catch_years(report: Report) -> list[int]:
+    rows = report.tables.get("time_series", [])
+    return [int(row["yr"]) for row in rows if row.get("era") == "TIME"] or years_of(
+        report.estimates, "totcatch"
+    )
+
+
+def _catches(report: Report, years: Array) -> Array:
+    dead = defaultdict[int, float](float)
+    for row in report.tables.get("time_series", []):
+        if row.get("era") == "TIME":
+            dead[int(row["yr"])] += np.nansum(
+                [number(v) for name, v in row.items() if name.startswith("dead(b)")]
+            )
+    return np.array([dead.get(year, report.value(f"totcatch_{year}")) for year in years.tolist()])
+
+
+def _limit(report: Report, folder: Path, finished: Finished, wanted: ImportSettings) -> str:
+    """Find which reference point the file's OFL is at, and its SPR."""
+    path = beside(folder, "forecast.ss", "forecast.ss_new")
+    code, spr = (files.read_forecast_basis(path) if path else None) or (None, _target_spr(report))
+    if code is not None and code not in _BASES and not wanted.spr:
+        raise InputError(
+            f"{path}: the forecast is at a recent or a given F (code {code}), so its OFLCatch is no "
+            "overfishing limit. Run it at an SPR or F_MSY, or give the limit as in --set spr=0.4."
+        )
+    if code is None:
+        finished.read.append("With no readable forecast.ss, the forecast's F is taken to be the SPR target.")
+    limit = _BASES.get(code or 0, "spr")
+    stated = spr if limit == "spr" else report.value(f"spr_{limit}")
+    finished.spr = stated if 0 < stated < 1 else None
+    return limit
+
+
+def _target_spr(report: Report) -> float:
+    """The report names the SPR target in the basis of a ratio, or else implies it by its equilibrium."""
+    basis = report.fact("spr_ratio_basis", "spr_report_basis", "spr_std_report_basis")
+    if named := re.search(r"SPR_(\d+(?:\.\d+)?)%", basis):
+        return float(named[1]) / 100
+    h, depletion = (
+        report.value("steepness"),
+        report.value("ssb_spr") / (report.value("ssb_unfished") or np.nan),
+    )
+    return round((depletion * (5 * h - 1) + 1 - h) / (4 * h), 3)
+
+
+def _spread(report: Report, folder: Path, finished: Finished) -> Arrays:
+    """Draw each quantity as a lognormal about its estimate, with any correlations from covar.sso."""
+    lead, ssb = f"oflcatch_{finished.year}", f"ssb_{finished.year}"
+    labels = [lead, *(name for name in report.estimates if re.fullmatch(_USED, name) and name != lead)]
+    values, sds = np.array([report.estimates[name] for name in labels]).T
+    sigmas = log_sd(values, sds)
+    if not sigmas[0] > 0:
+        finished.uncertainty = "none"
+        finished.missing.append(
+            "The file's SDs are zero: the Hessian was not computed, or could not be inverted, which is a "
+            "sign that the fit has not converged."
+        )
+        return {name: np.array([report.value(name)]) for name in labels}
+    finished.uncertainty, sigma = "estimates", dict(zip(labels, sigmas, strict=True))
+    # The SDs of a ratio and of its two parts give the parts' correlation.
+    now, unfished = sigma.get(ssb, 0), sigma.get("ssb_virgin", 0)
+    ratio = float(log_sd(*report.estimates.get(f"bratio_{finished.year}", (1, 0))))
+    shared = (now**2 + unfished**2 - ratio**2) / (2 * now * unfished) if now and unfished and ratio else 0
+
+    def loading(name: str) -> float:
+        if name.startswith("recr_"):
+            return min(1, now / (sigma[name] or 1))
+        if re.fullmatch(r"(ssb|oflcatch|forecatch|f)_\d+", name):
+            return -1 if name.startswith("f_") else 1
+        return float(np.clip(shared, -1, 1)) if name == "ssb_virgin" else 0
+
+    correlation, varies = one_factor(np.array(list(map(loading, labels)))), sigmas > 0
+    stated = None
+    if path := beside(folder, "covar.sso"):
+        stated_sds, stated = files.read_correlations(path, labels)
+        if np.isnan(stated[np.ix_(varies, varies)]).any() or not np.isclose(stated_sds[0], sds[0], rtol=0.01):
+            finished.read.append(f"{path.name} is not used: it is incomplete, or from another run.")
+            stated = None
+    if stated is not None:
+        correlation = np.where(np.outer(varies, varies), stated, np.eye(len(labels)))
+        finished.read.append("Correlations are from covar.sso.")
+    else:
+        sigmas[[name == "m" for name in labels]] = 0
+        finished.missing.append(
+            "Without covar.sso, the errors in the OFL and in spawning output are taken to move together, and "
+            "projections hold M at its estimate."
+        )
+    drawn = dict(zip(labels, lognormal_draws(values, sigmas, correlation).T, strict=True))
+    if stated is None and "ssb_virgin" in drawn:
+        scale = drawn["ssb_virgin"] / report.value("ssb_virgin")
+        drawn |= {
+            name: report.value(name) * scale for name in ("ssb_spr", "ssb_btgt", "ssb_msy") if name in drawn
+        }
+    return drawn
+
+
+def _quantities(columns: Arrays, report: Report, finished: Finished, limit: str, target: str) -> Arrays:
+    """Turn columns by label into series and ratios, for the best fit and for draws alike."""
+    years, ahead = finished.data.years, years_of(columns, "oflcatch")
+    gap = np.full(len(columns[f"oflcatch_{finished.year}"]), np.nan)
+
+    def series(prefix: str, span: Iterable[int]) -> Array:
+        return np.column_stack([columns.get(f"{prefix}_{year}", gap) for year in span])
+
+    def positive(name: str) -> Array:
+        return np.where(columns.get(name, gap) > 0, columns.get(name, gap), np.nan)
+
+    f = np.where(finished.data.catch == 0, 0, series("f", years)) * _f_unit(report, columns)[:, None]
+    found = {
+        "ssb": series("ssb", [*years, finished.year]),
+        "recruitment": series("recr", years),
+        "next_recruitment": positive(f"recr_{finished.year}"),
+        "f": f,
+        "ssb_unfished": positive("ssb_virgin"),
+        "ssb_msy": positive(f"ssb_{target}"),
+        "m": positive("m"),
+        "steepness": np.clip(positive("steepness"), 0.201, 1),
+        **{
+            f"forecast_{name}": series(prefix, ahead)
+            for name, prefix in (("ofl", "oflcatch"), ("catch", "forecatch"), ("biomass", "ssb"))
+        },
+    }
+    if ricker := next((name for name in columns if name.startswith("sr_ricker")), None):
+        found["steepness"] = np.exp(0.8 * columns[ricker]) / 5
+    found["b_bmsy"] = found["ssb"] / found["ssb_msy"][:, None]
+    found["forecast_b_bmsy"] = found["forecast_biomass"] / found["ssb_msy"][:, None]
+    found["forecast_depletion"] = found["forecast_biomass"] / found["ssb_unfished"][:, None]
+    if np.isfinite(found["b_bmsy"]).all() and np.isfinite(f).all():
+        found["f_fmsy"] = f / positive(f"annf_{limit}")[:, None]
+    return {
+        name: values
+        for name, values in found.items()
+        if np.isfinite(values.reshape(len(gap), -1)[:, -1]).all()
+    }
+
+
+def _f_unit(report: Report, columns: Arrays) -> Array:
+    """The file's F may be a ratio to a reference point. NaN marks a basis that is not understood."""
+    basis = report.fact("f_report_basis", "f_std_report_basis").lower()
+    denominator = basis.split(";")[0]
+    if "log" in basis or not basis:
+        return np.array([np.nan])
+    if "abs" in denominator:
+        return np.ones(1)
+    name = "annf_msy" if "msy" in denominator else "annf_spr" if "spr" in denominator else "annf_btgt"
+    return columns.get(name, np.array([np.nan]))
+
+
+def _describe(finished: Finished, report: Report, chain: Path | None, limit: str, target: str) -> None:
+    used = [f"the best fit in {report.path.name}"] * bool(finished.best)
+    if chain:
+        used.append(f"{len(finished.draws['forecast_ofl']):,} draws in {chain.name}")
+    rate = {"spr": "the SPR target", "msy": "F_MSY", "btgt": "the F of the biomass target"}[limit]
+    reference = {"spr": "SSB at the SPR target", "msy": "SSB at MSY", "btgt": "biomass target"}[target]
+    spr = f" (F{finished.spr:.0%})" if finished.spr else ""
+    status = f"B_MSY is the file's {reference}." if "ssb_msy" in finished.draws else "It has no B_MSY."
+    finished.read.insert(0, f"Read {' and '.join(used)}. The OFL is the dead catch at {rate}{spr}. {status}")
+    if number(report.fact("retro_year")) < finished.year - 1:
+        finished.alerts.append(
+            f"This is a retrospective run, which ignores data after {report.fact('retro_year')}."
+        )
+    if finished.uncertainty == "estimates":
+        finished.missing.append("The SDs are asymptotic, and are read as lognormal about the best fit.")
+    # The rule's M is that of both sexes.
+    if not report.tables and "m" in finished.draws and (male := report.value("m_male")) > 0:
+        finished.draws["m"] = finished.draws["m"] * np.sqrt(male / report.value("m"))
+
+
+def _at_spr(finished: Finished, wanted: ImportSettings, path: Path) -> None:
+    """Move the file's OFL and B_MSY to another SPR, by the best fit's ratios."""
+    if not wanted.spr:
+        return
+    if finished.ages is None:
+        raise InputError(f"{path}: the setting 'spr' needs the numbers at age of a full Report.sso.")
+    before = population(finished, finished.best)
+    finished.ages, finished.spr = replace(finished.ages, spr=wanted.spr), wanted.spr
+    after = AgeForecast._at_spr(before, wanted.spr)
+    target = 1.0 if wanted.b_msy else (before.b_bmsy / after.b_bmsy)[0]
+    for draws in (finished.draws, finished.best):
+        draws["forecast_ofl"] = draws["forecast_ofl"] * (after.ofl / before.ofl)
+        draws["ssb_msy"] = draws["ssb_msy"] * target
+        for name in ("b_bmsy", "forecast_b_bmsy"):
+            draws[name] = draws[name] / target
+        if "f_fmsy" in draws:
+            draws["f_fmsy"] = draws["f_fmsy"] * (before.f_limit / after.f_limit)
+    finished.read.append(
+        f"As asked, the OFL{' and B_MSY' * (not wanted.b_msy)} are moved to F{wanted.spr:.0%}."
+    )

@@ -1,0 +1,212 @@
+"""Draws from any other program, as a table or a DataTree."""
+
+import csv
+import datetime
+import io
+import re
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesmse.advice.imported.finished import Finished, catch_history
+from bayesmse.advice.imported.lines import lines
+from bayesmse.arrays import Arrays
+from bayesmse.data.tables.text import quote, spans
+from bayesmse.errors import InputError
+from bayesmse.limits import check_limit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# What a column may be called, once it is in lower case and has only its letters.
+_NAMES = {
+    "ofl": "ofl|oflcatch",
+    "biomass": "biomass|ssb|b",
+    "b_bmsy": "bbmsy|ssbssbmsy|btobmsy",
+    "depletion": "depletion|bb|bk|ssbssb",
+    "catch": "catch",
+    "m": "m",
+    "year": "year|yr|adviceyear",
+    "chain": "chain",
+    "draw": "draw|iter|iteration|sample|",
+}
+_DRAWN = ("ofl", "biomass", "b_bmsy", "depletion", "catch", "m")
+# More than this is surely a percentage.
+_LARGEST = {"b_bmsy": 20, "depletion": 5}
+
+
+def role(header: object) -> tuple[str | None, int | None]:
+    """Return what a column holds, and the year in a name such as ``ofl_2025`` or ``ofl[2025]``."""
+    text = re.sub(r"^unnamed.*|\((t|mt|kt|kg|tonnes)\)", "", str(header).lower())
+    year = re.search(r"(?<!\d)\d{4}(?!\d)", text)
+    letters = re.sub(r"[^a-z]", "", text)
+    name = next((name for name, pattern in _NAMES.items() if re.fullmatch(pattern, letters)), None)
+    # Digits count in B0, which is not this year's biomass, and in such a name as ofl_05.
+    if re.search(r"\d", text.replace(year[0], "") if year else text) and name != "depletion":
+        name = None
+    return name, int(year[0]) if year else None
+
+
+def _separator(header: str) -> str:
+    return max(",;\t", key=header.count) if re.search("[,;\t]", header) else " "
+
+
+def draws_in_file(path: Path) -> "pd.DataFrame | None":
+    """Return a text file's table if it has a column of OFLs."""
+    header = "".join(islice(lines(path), 1)).strip()
+    separator = _separator(header)
+    if len(header) > 100_000 or "\x00" in header:
+        return None
+    if "ofl" not in [role(cell)[0] for cell in next(csv.reader([header], delimiter=separator), [])]:
+        return None
+    import pandas as pd
+
+    text = "".join(lines(path))
+    decimal = (
+        "," if separator != "," and re.search(r"\d,\d", text) and not re.search(r"\d\.\d", text) else "."
+    )
+    try:
+        return pd.read_csv(io.StringIO(text), sep=r"\s+" if separator == " " else separator, decimal=decimal)
+    except ValueError as error:
+        raise InputError(f"{path}: the table of draws cannot be read: {str(error).strip()}.") from None
+
+
+def draws_in_tree(tree: Any, where: str) -> "pd.DataFrame":
+    """Return the table of a DataTree's or a Dataset's draws."""
+    groups = [
+        tree.children[name] for name in ("predictions", "posterior") if name in getattr(tree, "children", ())
+    ]
+    for group in [*groups, tree]:
+        drawn = {name: one for name, one in group.data_vars.items() if role(name)[0] in _DRAWN}
+        ofl = next((one for name, one in drawn.items() if role(name)[0] == "ofl"), None)
+        if ofl is not None:
+            import xarray as xr
+
+            kept = {name: one for name, one in drawn.items() if set(one.dims) <= set(ofl.dims)}
+            order = sorted(ofl.dims, key=lambda name: name != "chain")
+            return xr.Dataset(kept).to_dataframe(order).reset_index()
+    raise InputError(f"{where}: there is no variable named ofl, in a group posterior or at the top.")
+
+
+def holds_draws(frame: "pd.DataFrame") -> bool:
+    """Tell draws from a stock's data with past OFLs, which have one row a year."""
+    roles = {role(header)[0]: header for header in frame.columns}
+    if "ofl" not in roles or "year" not in roles:
+        return "ofl" in roles
+    return "catch" not in roles or frame[roles["year"]].value_counts().max() >= 10
+
+
+def _numbers(frame: "pd.DataFrame", header: str, where: str) -> Any:
+    import pandas as pd
+
+    values = pd.to_numeric(frame[header], errors="coerce").to_numpy(float)
+    bad = frame[header].notna().to_numpy() & ~(np.isfinite(values) & (values >= 0))
+    if bad.any():
+        raise InputError(
+            f"{where}, row {bad.argmax() + 1} under the header: {quote(header)} is "
+            f"{quote(frame[header].iloc[bad.argmax()])}; it must be a number, zero or more."
+        )
+    return values
+
+
+def _by_year(frame: "pd.DataFrame", where: str) -> dict[tuple[str, int | None], Any]:
+    """Return each quantity's draws by its name and year, from a long table or a wide one."""
+    roles: dict[tuple[Any, int | None], str] = {}
+    for header in frame.columns:
+        if role(header)[0] not in (None, "draw") and roles.setdefault(role(header), header) != header:
+            raise InputError(
+                f"{where}: {quote(roles[role(header)])} and {quote(header)} are the same quantity."
+            )
+    columns = {key: _numbers(frame, header, where) for key, header in roles.items() if key[0] != "chain"}
+    if ("chain", None) in roles:
+        columns["chain", None] = frame[roles["chain", None]].factorize()[0]
+    years = columns.pop(("year", None), None)
+    if years is None:
+        return columns
+    if not (years == np.round(years)).all():
+        raise InputError(f"{where}: every row needs a whole year.")
+    check_limit("years", len(np.unique(years)), where)
+    # Each year's rows must be in the order of the draws, so that a draw's years stay together.
+    return {
+        (name, int(year)): one[years == year]
+        for (name, _), one in columns.items()
+        for year in np.unique(years)
+    }
+
+
+def read_draws_table(frame: "pd.DataFrame", where: str, name: str, last_year: int | None) -> Finished:
+    """Take the OFL and any status from a table with a row for each draw, or for each draw and year."""
+    columns, notes = _by_year(frame, where), []
+    years = sorted(
+        year for (what, year), one in columns.items() if what == "ofl" and year and np.isfinite(one).any()
+    )
+    if ("ofl", None) in columns and not years:
+        years = [datetime.date.today().year + 1 if last_year is None else last_year + 1]
+        notes += [
+            f"The table has no year, so it is taken to be for {years[0]}; --last-year sets the year before."
+        ] * (last_year is None)
+    years = [year for year in years if last_year is None or year > last_year]
+    if not years or years != list(range(years[0] if last_year is None else last_year + 1, years[-1] + 1)):
+        raise InputError(
+            f"{where}: draws of the OFL are needed for consecutive years, from the year after the data."
+        )
+    draws: Arrays = {}
+    count = len(columns.get(("ofl", years[0]), columns.get(("ofl", None), ())))
+    check_limit("draws", count, where)
+    for what in (*_DRAWN, "chain"):
+        found = [
+            columns.get((what, year), columns.get((what, None), np.full(count, np.nan))) for year in years
+        ]
+        if any(len(one) != count for one in found):
+            raise InputError(
+                f"{where}: the years {spans(years)} have different numbers of draws. Is it cut off?"
+            )
+        values = np.column_stack(found)
+        if np.isfinite(values).all():
+            draws[what] = values
+        elif np.isfinite(values).any() and what != "catch":
+            raise InputError(
+                f"{where}: {what} is missing in {np.isnan(values).sum():,} cells of {spans(years)}."
+            )
+        if what in draws and np.median(values) > _LARGEST.get(what, np.inf):
+            raise InputError(
+                f"{where}: {what} has a median of {np.median(values):.3g}; give a ratio, not a percentage."
+            )
+    if "ofl" not in draws or not np.median(draws["ofl"][:, 0]) > 0:
+        raise InputError(f"{where}: the table has no draws of an OFL above zero.")
+    order, chains = _in_chains(draws.pop("chain", np.zeros((count, 1)))[:, 0], draws["ofl"][:, 0], where)
+    notes.insert(0, f"Read {count:,} draws of {', '.join(draws)} for {spans(years)}.")
+    if len(years) > 1 and last_year is None:
+        notes.append(f"The data are taken to end in {years[0] - 1}; --last-year sets a later end.")
+    if unused := [quote(header) for header in frame.columns if role(header)[0] is None]:
+        notes.append(f"Columns not used: {', '.join(unused[:12])}{' and more' * (len(unused) > 12)}.")
+    draws = {
+        "m" if what == "m" else f"forecast_{what}": one[order, 0] if what == "m" else one[order]
+        for what, one in draws.items()
+    }
+    varies = np.ptp(draws["forecast_ofl"][:, 0]) > 0
+    history = catch_history(name, np.array([years[0] - 1]))
+    return Finished(
+        "A table of draws",
+        history,
+        draws,
+        "draws" if varies else "none",
+        chains=chains,
+        biomass_label="Biomass",
+        read=notes,
+    )
+
+
+def _in_chains(chain: Any, ofl: Any, where: str) -> tuple[Any, int]:
+    """Return the order that puts each chain's draws together, and the number of chains."""
+    lengths = np.bincount(chain.astype(int))
+    if np.ptp(lengths):
+        raise InputError(
+            f"{where}: the chains have from {lengths.min()} to {lengths.max()} draws. Is it cut off?"
+        )
+    if len(lengths) == 1 and ((np.diff(ofl) >= 0).all() or (np.diff(ofl) <= 0).all()):
+        # Sorted draws are no chain.
+        return np.random.default_rng(0).permutation(len(ofl)), 0
+    return np.argsort(chain, kind="stable"), len(lengths)

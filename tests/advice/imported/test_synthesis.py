@@ -1,0 +1,236 @@
+"""Stock Synthesis's formats, written by a plain simulation whose truth is known."""
+
+import gzip
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings, strategies as st
+from scipy import stats
+
+import bayesmse
+from bayesmse import InputError, Pacific, PStar, advice_table
+from bayesmse.advice.imported import recognise
+from bayesmse.advice.imported.finished import ImportSettings
+from bayesmse.advice.imported.stored import stored_population
+from bayesmse.advice.imported.synthesis_files import read_report
+from bayesmse.store.groups import as_frame
+
+
+def read(path, **wanted):
+    return recognise.recognise([path])(ImportSettings(**wanted), None, None)
+
+
+def worst(finished):
+    return max(abs(row["difference"]) for row in finished.agreement)
+
+
+def test_the_shipped_example_is_the_simulation(folder):
+    shipped = read_report(Path(recognise.__file__).parent / "examples" / "rockfish" / "Report.sso").estimates
+    ours = read_report(folder() / "Report.sso").estimates
+    assert [shipped[name][0] for name in ours] == pytest.approx(
+        [value for value, _ in ours.values()], rel=2e-5
+    )
+
+
+def test_the_abc_is_the_lognormal_quantile_and_fleets_share_it(invented):
+    _, limit, years = invented.simulate()
+    numbers, _, _, ofl, _ = years[2025]
+    result = bayesmse.assess("example:rockfish", pstar=0.4)
+    abc = ofl * np.exp(np.sqrt(np.log1p(0.22**2)) * stats.norm.ppf(0.4))
+    assert advice_table(result).loc[0, ["year", "ofl", "abc"]].tolist() == pytest.approx(
+        [2025, ofl, abc], rel=1e-4
+    )
+    catches = invented.fished(numbers, limit * abc / ofl, 1)[1][0]
+    fleets = as_frame(result, "fleet_catches").query("year == 2025").set_index("fleet")["catch"]
+    assert fleets.to_dict() == pytest.approx(
+        dict(zip(("Trawl", "Recreational"), catches, strict=True)), rel=2e-3
+    )
+    assert np.sort(stored_population(result).ofl) == pytest.approx(np.sort(result["posterior"]["ofl"][0]))
+
+
+def test_states_of_nature_are_quantiles_of_biomass():
+    result = bayesmse.assess("example:rockfish", candidates=[300])
+    states = as_frame(result, "states").set_index(["stream", "state", "year"])["biomass"].sort_index()
+    start = np.quantile(result["predictions"]["biomass"][0, :, 0], [0.125, 0.5, 0.875])
+    assert [states["300", state, 2025] for state in ("low", "base", "high")] == pytest.approx(start, rel=1e-3)
+    assert states["300", "low", 2027] > states["advice", "low", 2027]
+
+
+@pytest.mark.parametrize(
+    ("options", "said", "error"),
+    [
+        ({}, "Both sexes", 1e-4),
+        ({"areas": 2}, "2 areas", 0.1),
+        ({"seasons": 2}, "2 seasons", 0.02),
+        ({"recruitment": 0.5}, "0.50 times", 1e-4),
+    ],
+)
+def test_what_is_collapsed_is_said_and_checked(folder, options, said, error):
+    finished = read(folder(**options))
+    assert said in " ".join(finished.collapsed + finished.read)
+    assert worst(finished) < error
+    assert (worst(finished) > 0.01) == any(
+        "%" in one and "file's" in one for one in finished.read[1:] + finished.alerts
+    )
+
+
+def test_older_spellings_and_other_orders_of_columns_read_the_same(folder):
+    def older(text):
+        for new, old in (
+            ("SSB_V", " SPB_V"),
+            ("SSB_SPR", "SSB_SPRtgt"),
+            ("annF_SPR", "Fstd_SPRtgt"),
+            (" Sex ", " Gender "),
+            ("Fleet Yr", "fleet year"),
+            ("int_Age", "Age"),
+            ("\n", "\r\n"),
+        ):
+            text = text.replace(new, old)
+        text = re.sub(r"(?m)^(\S+ )(\S+ )(Era|TIME|FORE) ", r"\1\3 \2", re.sub(r"SSB_(\d)", r"SPB_\1", text))
+        return re.sub(r" report:\d+", "", text).replace(
+            "DEFINITIONS", "X DERIVED_QUANTITIES\nX AGE_SELEX\nDEFINITIONS"
+        )
+
+    new, old = read(folder()), read(folder(older))
+    assert old.draws.keys() == new.draws.keys() and worst(old) < 1e-4
+    assert all(np.array_equal(old.draws[name], new.draws[name]) for name in new.draws)
+
+
+def test_ages_that_miss_the_files_own_numbers_are_reported_or_given_up(folder):
+    def scaled(label, factor):
+        return lambda text: re.sub(
+            rf"(?m)^({label}) (\S+)", lambda row: f"{row[1]} {factor * float(row[2])}", text
+        )
+
+    assert "spawning output -16.7% from the file's" in read(folder(scaled(r"SSB_\w+", 1.2))).alerts[0]
+    lost = read(folder(scaled("OFLCatch_2027", 2)))
+    assert lost.ages is None and "not used" in lost.alerts[0]
+
+
+def test_another_spr_moves_the_ofl_to_the_simulations_own(folder, invented):
+    virgin, _, years = invented.simulate()
+    spr = invented.spawning(invented.equilibrium(0.12, 1, 1)) / invented.spawning(virgin)
+    advice = advice_table(bayesmse.assess(folder(), settings={"spr": spr}))
+    assert advice["ofl"][0] == pytest.approx(invented.fished(years[2025][0], 0.12, 1)[1].sum(), rel=1e-4)
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.floats(0, 0.99))
+def test_a_report_cut_anywhere_is_refused_or_gives_the_same_ofl(folder, share):
+    whole = read(folder()).best["forecast_ofl"]
+    try:
+        cut = read(folder(lambda text: text[: int(share * len(text))]))
+    except InputError as error:
+        assert re.search("cut off|empty|not Stock Synthesis", str(error))
+    else:
+        assert np.array_equal(cut.best["forecast_ofl"], whole) and cut.ages is None
+
+
+@pytest.mark.parametrize(
+    ("pattern", "replacement", "message"),
+    [
+        (r"OFLCatch.*\n", "", "Turn on the forecast"),
+        (r"(OFLCatch_\d+) .*", r"\1 0 0", "the report that an MCMC leaves"),
+        (r"(OFLCatch_\d+) .*", r"\1 -nan(ind) 0", "the fit failed"),
+        (r"(OFLCatch_\d+ \S+) .*", r"\1 0", "Hessian.*--set cv="),
+    ],
+)
+def test_output_with_no_usable_ofl_gets_a_clear_message(folder, pattern, replacement, message):
+    with pytest.raises(InputError, match=message):
+        bayesmse.assess(folder(lambda text: re.sub(pattern, replacement, text)))
+
+
+def test_a_forecast_at_recent_f_is_no_ofl(folder, invented):
+    path = folder()
+    (path / "forecast.ss").write_text(invented.FORECAST.replace("1 # Forecast", "4 # Forecast"))
+    with pytest.raises(InputError, match="no overfishing limit"):
+        bayesmse.assess(path)
+
+
+def test_an_unconverged_fit_fails_its_check(folder):
+    with pytest.warns(UserWarning, match="largest gradient is 3"):
+        bayesmse.assess(folder(gradient=3), years=1)
+
+
+def test_correlations_come_from_covar(folder):
+    path = folder()
+    estimates = {name: sd for name, (_, sd) in read_report(path / "Report.sso").estimates.items() if sd > 0}
+    rows = ["#V3.30", "active-i active-j all-i all-j Par?-i Par?-j label-i label-j corr"]
+    for at, (name, sd) in enumerate(estimates.items()):
+        rows += [f"1 0 1 1 Der Std {name} _ {sd}"]
+        rows += [f"1 1 1 1 Der Der {name} {other} 0.3" for other in list(estimates)[:at]]
+    (path / "covar.sso").write_text("\n".join(rows) + "\n")
+    draws = read(path).draws
+    assert np.corrcoef(np.log(draws["forecast_ofl"][:, 0]), np.log(draws["ssb"][:, -1]))[
+        0, 1
+    ] == pytest.approx(0.3, abs=0.06)
+    (path / "covar.sso").write_text("\n".join(rows[:500]))
+    assert "covar.sso is not used" in " ".join(read(path).read)
+
+
+def write_chain(path, errors, tail=""):
+    estimates = read_report(path / "Report.sso").estimates
+    names = [name for name in estimates if re.match("ssb|oflcatch|forecatch", name)]
+    rows = [" ".join(["Iter", "Objective_function", *names]), " ".join(["0"] * (len(names) + 2))]
+    for chain in np.atleast_2d(errors):
+        for at, error in enumerate(chain, 1):
+            rows.append(" ".join(map(str, [at, 1, *(estimates[name][0] * np.exp(error) for name in names)])))
+    (path / "mcmc").mkdir()
+    (path / "mcmc" / "derived_posteriors.sso.gz").write_bytes(
+        gzip.compress(("\n".join(rows) + "\n" + tail).encode())
+    )
+    return estimates["oflcatch_2025"][0] * np.exp(errors)
+
+
+def test_draws_are_read_whole_and_by_chain(folder):
+    ofl = write_chain(path := folder(), np.random.default_rng(1).normal(0, 0.2, (2, 600)), tail="601 1 2 3")
+    result = bayesmse.assess(path, years=1)
+    assert result["posterior"]["ofl"].values == pytest.approx(ofl)
+    assert advice_table(result)["abc"][0] == pytest.approx(np.quantile(ofl, 0.4))
+    assert "cut off: 1" in result.attrs["imported"] and not result.attrs["warning"]
+
+
+def test_a_chain_that_has_not_mixed_fails_its_checks(folder):
+    write_chain(path := folder(), np.random.default_rng(1).normal(0, 0.02, 600).cumsum())
+    with pytest.warns(UserWarning, match="R-hat.*chain for longer"):
+        bayesmse.assess(path, years=1)
+
+
+@pytest.mark.thorough
+def test_a_stored_import_joins_an_ensemble_of_states_of_nature(folder, tmp_path):
+    rule = Pacific(species="rockfish")
+    bayesmse.save(bayesmse.assess("example:rockfish", rule=rule), tmp_path / "base")
+    states = {
+        "base": bayesmse.load(tmp_path / "base"),
+        "low": bayesmse.assess("example:rockfish", rule=rule, settings={"rho": 0.5}),
+    }
+    mixed = bayesmse.ensemble(states, {"base": 3, "low": 1})
+    own = {name: advice_table(result) for name, result in states.items()}
+    assert as_frame(mixed, "members")["abc"].tolist() == pytest.approx(
+        [one["abc"][0] for one in own.values()]
+    )
+    draws = [
+        np.repeat(result["posterior"]["ofl"].values, weight)
+        for result, weight in zip(states.values(), (3, 1), strict=True)
+    ]
+    assert advice_table(mixed)["ofl"][0] == pytest.approx(np.median(np.concatenate(draws)), rel=5e-3)
+    table = as_frame(mixed, "states").query("stream == 'advice of low' and state == 'low'")
+    assert table["biomass"].tolist() == pytest.approx(own["low"]["biomass"].tolist(), rel=1e-6)
+    assert "States of nature" in bayesmse.save(mixed, tmp_path / "mixed").read_text("utf-8")
+
+
+def test_the_pacifics_target_is_the_files_biomass_target():
+    status = [
+        advice_table(bayesmse.assess("example:rockfish", rule=rule, years=1)).iloc[0]
+        for rule in (Pacific(), PStar())
+    ]
+    assert [one["depletion"] / one["b_bmsy"] for one in status] == pytest.approx([0.4, 1.16 / 2.6], rel=1e-4)
+
+
+def test_a_model_is_refused_for_a_finished_assessment():
+    with pytest.raises(InputError, match="no --model"):
+        bayesmse.assess("example:rockfish", "fox")
+    assert json.loads(bayesmse.assess("example:rockfish", rule="median-catch").attrs["alerts"]) == []
