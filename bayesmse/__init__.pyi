@@ -4,6 +4,7 @@ from .advice.assess import assess as assess, pymc_model as pymc_model
 from .advice.ensemble import compare as compare, ensemble as ensemble
 from .advice.expert import Belief as Belief, Expert as Expert
 from .advice.procedure import Procedure as Procedure
+from .advice.rebuilding.rebuild import rebuild as rebuild
 from .advice.review.diagnose import diagnose as diagnose
 from .advice.review.sensitivity import sensitivity as sensitivity
 from .advice.tables import advice_table as advice_table

@@ -18,17 +18,21 @@ def advice_cautions(
 ) -> list[str]:
     """Say what bears on the advice; ``forecast`` is the assessment's own, before the rule saw it."""
     seen, first = projection.decisions[0].forecast, projection.advice[0]["year"]
-    cautions = []
-    if first > data.years[-1] + 1 and forecast._dynamic:
-        cautions.append(_assumed(projection.interim, procedure, data, first))
-    cautions += _shortfalls(projection.interim, "assumed catch") + _shortfalls(projection.advice, "advice")
-    cautions += _zeros(projection)
+    cautions = interim_cautions(projection.interim, procedure, data, first) if forecast._dynamic else []
+    cautions += _shortfalls(projection.advice, "advice") + _zeros(projection)
     if forecast._spr and seen._spr and abs(forecast._spr - seen._spr) > 0.005:
         cautions.append(
             f"The advice uses the council's limit of F{seen._spr:.0%} and its B_MSY. The estimates of past "
             f"status use the assessment's own, of F{forecast._spr:.0%}."
         )
     return cautions + traits(procedure.rule)._cautions(seen, data)
+
+
+def interim_cautions(interim: Rows, procedure: Procedure, data: StockData, first: int) -> list[str]:
+    """Say what was assumed between the data and the year ``first``."""
+    if first <= data.years[-1] + 1:
+        return []
+    return [_assumed(interim, procedure, data, first), *_shortfalls(interim, "assumed catch")]
 
 
 def _assumed(interim: Rows, procedure: Procedure, data: StockData, first: int) -> str:

@@ -6,14 +6,14 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesmse.advice.assess import chosen_rule
-from bayesmse.advice.assessed import Assessed, assessed
+from bayesmse.advice.assessed import Assessed, assessed, check_alike, shares_of
 from bayesmse.advice.cautions import advice_cautions
 from bayesmse.advice.procedure import Procedure, check_needs
 from bayesmse.advice.risks import BATCHES, project
@@ -22,8 +22,7 @@ from bayesmse.arrays import Array
 from bayesmse.checks.fit import psis_loo
 from bayesmse.checks.influence import FEWEST_DRAWS
 from bayesmse.errors import InputError
-from bayesmse.population.forecast import Forecast
-from bayesmse.population.mixture import Mixture, apportion
+from bayesmse.population.mixture import apportion, mixed
 from bayesmse.rules.advice import Rule, quantile
 from bayesmse.store.components import describe
 from bayesmse.store.groups import as_group
@@ -142,18 +141,12 @@ def ensemble(
     with one_thread():
         stocks = {name: assessed(result) for name, result in results.items()}
         first = next(iter(stocks.values()))
-        for name, stock in stocks.items():
-            ours, theirs = ((one.data.years[-1], one.data.units, one.data.limits) for one in (stock, first))
-            if ours != theirs:
-                raise InputError(
-                    f"{name} and {next(iter(stocks))} differ in their last year, catch units or limits "
-                    "already set."
-                )
+        check_alike(stocks)
         procedure = replace(first.procedure, assessment=None, rule=chosen_rule(rule, first.procedure, pstar))
         for name, stock in stocks.items():
             check_needs(procedure.rule, stock.forecast._gives(), str(name))
         scores = compare(results).set_index("model").loc[list(results)] if weights == "stacking" else None
-        shares = _shares(list(results), weights) if scores is None else scores["weight"].to_numpy()
+        shares = shares_of(list(results), weights) if scores is None else scores["weight"].to_numpy()
         drawn = sum(len(stock.forecast.ofl) for stock in stocks.values())
         total = min(max(drawn + -drawn % 1000, _FEWEST_MIXED), _MOST_MIXED)
         tree, cautions = _advise(stocks, apportion(shares, total), procedure, scores)
@@ -177,36 +170,13 @@ def ensemble(
     return tree
 
 
-def _shares(names: list[str], weights: Any) -> Array:
-    if weights == "equal":
-        return np.ones(len(names))
-    if not isinstance(weights, Mapping) or set(weights) != set(names):
-        raise InputError(f"weights must be 'stacking', 'equal', or one for each of: {', '.join(names)}.")
-    values = [weights[name] for name in names]
-    if not all(isinstance(v, int | float | np.number) and 0 <= v < math.inf for v in values) or not any(
-        values
-    ):
-        raise InputError("weights must be numbers, none negative and not all zero.")
-    return np.array(values, dtype=float) / max(values)
-
-
-def _mixed(forecasts: list[Forecast], counts: Array, part: int = 0, parts: int = 1) -> Mixture:
-    """Mix evenly spaced draws from one consecutive part of each member's."""
-    members = []
-    for forecast, count in zip(forecasts, counts, strict=True):
-        if count:
-            places = (part + (np.arange(count) + 0.5) / count) / parts
-            members.append(forecast._take((places * len(forecast.ofl)).astype(int)))
-    return Mixture(members)
-
-
 def _advise(
     stocks: dict[str, Assessed], counts: Array, procedure: Procedure, scores: pd.DataFrame | None
 ) -> tuple[xr.DataTree, list[str]]:
     data, _, horizon, *_ = next(iter(stocks.values()))
     forecasts, rng = [stock.forecast for stock in stocks.values()], np.random.default_rng([horizon.seed, 1])
-    mixture, few = _mixed(forecasts, counts), apportion(counts, counts.sum() // BATCHES)
-    batches = [_mixed(forecasts, few, part, BATCHES) for part in range(BATCHES)]
+    mixture, few = mixed(forecasts, counts), apportion(counts, counts.sum() // BATCHES)
+    batches = [mixed(forecasts, few, part, BATCHES) for part in range(BATCHES)]
     projection = project(procedure, mixture, data, horizon, batches, chains=0)
     first, table, streams = projection.advice[0], [], {}
     for (name, stock), count in zip(stocks.items(), counts, strict=True):

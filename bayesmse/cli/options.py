@@ -158,6 +158,14 @@ def _distinct(flag: str, entries: Iterable[str] | None, example: str, last: bool
     return found
 
 
+def member_names(folders: list[Path]) -> list[str]:
+    """Name assessments by their folders."""
+    names = [folder.resolve().name for folder in folders]
+    if len(set(names)) < len(names):
+        raise InputError("give folders with different names, which name the members.")
+    return names
+
+
 def numbers_of(weights: Iterable[str] | None, count: int) -> list[float] | None:
     """Read the weights of ``count`` folders; None stands for equal ones."""
     text = ",".join(weights or ["equal"])

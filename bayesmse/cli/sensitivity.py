@@ -8,7 +8,15 @@ import typer
 
 from bayesmse.cli.assess import fitted, show_data
 from bayesmse.cli.batch import run_stocks
-from bayesmse.cli.options import Out, StockOptions, numbers_of, option, prepare, with_stock_options
+from bayesmse.cli.options import (
+    Out,
+    StockOptions,
+    member_names,
+    numbers_of,
+    option,
+    prepare,
+    with_stock_options,
+)
 from bayesmse.cli.terminal import say, show_table, stage_progress, warn
 from bayesmse.errors import InputError
 
@@ -133,8 +141,7 @@ def ensemble(
     from bayesmse.store.groups import as_frame
     from bayesmse.store.results import load
 
-    names = [folder.resolve().name for folder in folders]
-    if len(set(names)) < max(len(names), 2):
+    if len(names := member_names(folders)) < 2:
         raise InputError("give two or more folders with different names, which name the members.")
     stated: Any = "stacking"
     if weights and weights != [stated]:

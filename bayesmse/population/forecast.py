@@ -105,8 +105,8 @@ class Forecast:
 
     @property
     def _limit_f(self) -> Array:
-        """Draws of the limit fishing mortality, per year, or one NaN."""
-        return np.array([np.nan])
+        """Draws of the limit F, per year: a subclass's ``f_limit`` or ``f_msy``, else NaN."""
+        return getattr(self, "f_limit", getattr(self, "f_msy", np.full(len(self.ofl), np.nan)))
 
     @property
     def _has_ages(self) -> bool:

@@ -85,3 +85,13 @@ class Mixture(Forecast):
 def apportion(weights: Array, total: int) -> Array:
     """Share out ``total`` draws, each share within one of its weight's."""
     return np.diff(np.round(np.cumsum(weights) / weights.sum() * total).astype(int), prepend=0)
+
+
+def mixed(forecasts: list[Forecast], counts: Array, part: int = 0, parts: int = 1) -> Mixture:
+    """Mix evenly spaced draws from one consecutive part of each member's."""
+    members = []
+    for forecast, count in zip(forecasts, counts, strict=True):
+        if count:
+            places = (part + (np.arange(count) + 0.5) / count) / parts
+            members.append(forecast._take((places * len(forecast.ofl)).astype(int)))
+    return Mixture(members)

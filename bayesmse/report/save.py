@@ -27,9 +27,11 @@ _PAGES = {
     "experiment": ("evaluation.page", "run_page"),
     "sensitivity": ("sensitivity.page", "sensitivity_page"),
     "ensemble": ("assessment.ensemble", "ensemble_page"),
+    "rebuilding": ("rebuilding", "rebuilding_page"),
 }
 # The group that each CSV file of these kinds is made from.
 _GROUPS = {
+    "rebuilding": {f"{name}.csv": name for name in ("rebuilding", "strategies", "trajectories")},
     "sensitivity": {"sensitivity.csv": "variants", "priors.csv": "priors"},
     "ensemble": {"advice.csv": "advice", "decisions.csv": "decisions", "members.csv": "members"}
     | _PROJECTIONS,
@@ -51,7 +53,7 @@ def assessment_folder(out: str | Path) -> Folder:
 
 
 def result_folder(out: str | Path, kind: str) -> Folder:
-    """Refuse a folder where a sensitivity analysis or an ensemble cannot be written without loss."""
+    """Refuse a folder where any other kind of result cannot be written without loss."""
     return Folder(out, kind, [*_GROUPS[kind], "results.nc", REPORT])
 
 
@@ -81,7 +83,7 @@ def save(result: "xr.DataTree", out: str | Path) -> Path:
     Parameters
     ----------
     result : xarray.DataTree
-        From `assess`, `sensitivity`, `ensemble`, `run`, `evaluate` or `load`.
+        From `assess`, `sensitivity`, `ensemble`, `rebuild`, `run`, `evaluate` or `load`.
     out : str or Path
         The folder, which is made if need be.
 
@@ -106,7 +108,7 @@ def save(result: "xr.DataTree", out: str | Path) -> Path:
     elif kind in _GROUPS:
         folder, stored, tables = result_folder(out, kind), "results.nc", _group_tables(result, _GROUPS[kind])
     else:
-        raise InputError("save takes the results of assess, sensitivity, ensemble, run or evaluate.")
+        raise InputError("save takes the results of assess, sensitivity, ensemble, rebuild, run or evaluate.")
     html = page_of(result).html()
     with folder.staging() as staging:
         for name, table in tables.items():
@@ -117,13 +119,21 @@ def save(result: "xr.DataTree", out: str | Path) -> Path:
 
 
 def _group_tables(result: "xr.DataTree", groups: dict[str, str]) -> "dict[str, pd.DataFrame]":
+    import pandas as pd
+
     from bayesmse.store.groups import as_frame
 
-    return {
+    tables = {
         name: as_frame(result, group).assign(warning=result.attrs["warning"])
         for name, group in groups.items()
         if group in result.children or name not in _PROJECTIONS
     }
+    if "rebuilding.csv" in tables:
+        # Years and rates share its one column, and a year is written without a decimal point.
+        table = as_frame(result, "rebuilding")
+        values = [int(value) if value.is_integer() else value for value in table["value"]]
+        tables["rebuilding.csv"] = table.assign(value=pd.Series(values, dtype=object))
+    return tables
 
 
 def _assessment_tables(result: "xr.DataTree") -> "dict[str, pd.DataFrame]":

@@ -1,0 +1,1 @@
+"""How long an overfished stock takes to rebuild, and at what fishing mortality."""
