@@ -10,6 +10,7 @@ from bayesmse.arrays import Array
 from bayesmse.data.read import read_data
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import all_years
+from bayesmse.data.tables.text import spans
 from bayesmse.errors import InputError
 from bayesmse.experiments.experiment import Selection
 from bayesmse.mse.loop import observed_series
@@ -63,7 +64,10 @@ class Circumstances:
     def sentences(self) -> list[str]:
         """Say what was found."""
         flags, count = self.checks[self.checks["flag"]], int(self.checks["percentile"].notna().sum())
-        found = "; ".join(f"{row.series} in {row.year} is {row.finding}" for row in flags.itertuples())
+        found = "; ".join(
+            f"{series} in {spans(part['year'].to_numpy())} is {finding}"
+            for (series, finding), part in flags.groupby(["series", "finding"], sort=False)
+        )
         lines = [
             f"Exceptional circumstances: {found}. A flag calls for a review; it does not change the catch."
             if self.flagged
@@ -72,8 +76,8 @@ class Circumstances:
         if count:
             lines.append(
                 f"The false-alarm rate is {self.false_alarm:.0%}: that share of {self.replicates:,} "
-                f"simulated futures, in which nothing is amiss, leave the {100 * self.level:g}% band in at "
-                f"least one of the checks. {count} independent ones would give {1 - self.level**count:.0%}."
+                f"simulated futures, in which nothing is amiss, leave a {100 * self.level:g}% band in the "
+                f"same checks. Independent checks and exact bands would give {1 - self.level**count:.0%}."
             )
         return lines
 

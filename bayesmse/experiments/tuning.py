@@ -57,14 +57,11 @@ class Tuning:
 
     @property
     def confirmed(self) -> bool:
-        """Whether the check is within two Monte Carlo errors, of both runs together, of what was asked."""
+        """Whether the check is within two Monte Carlo errors of the target, or of meeting each objective."""
         if self.objectives:
-            return all(
-                objective.sign * (objective.bound - mean) <= 2 * math.hypot(error, earlier)
-                for objective, (mean, error), (_, earlier) in zip(
-                    self.objectives, self.check.achieved, self.tuned.achieved, strict=True
-                )
-            )
+            results = zip(self.objectives, self.check.achieved, strict=True)
+            return all(one.sign * (one.bound - mean) <= 2 * error for one, (mean, error) in results)
+        # A target is missed by the errors of both runs.
         allowed = 2 * math.hypot(self.tuned.mcse, self.check.mcse) + 0.005 * abs(self.target)
         return abs(self.check.mean - self.target) <= allowed
 

@@ -157,6 +157,14 @@ def test_a_perfect_shortcut_fishes_at_the_limit_and_does_not_overfish():
     assert not DEFAULT_METRICS["p_overfishing"]._score(outcome).values.any()
 
 
+def test_an_unprojected_shortcut_errs_about_the_true_ofl_as_stated():
+    shortcut = Shortcut(0.4, 0.6, project=False)
+    series = run(Procedure(rule=FractionOfF(0.5), observation=shortcut), count=300).series
+    errors = np.log(series["advice"] / (0.5 * series["ofl"]))[:, 30:-1]
+    assert (np.exp(errors).mean(), errors.std()) == pytest.approx((1, 0.4), abs=0.03)
+    assert np.corrcoef(errors[:, 1:].ravel(), errors[:, :-1].ravel())[0, 1] == pytest.approx(0.6, abs=0.04)
+
+
 def test_fitting_the_shortcut_recovers_its_parameters():
     truth = Shortcut(0.3, 0.7, 0.5, 0.4, correlation=0.5, bias_biomass=1.1)
     results = bayesmse.evaluate(

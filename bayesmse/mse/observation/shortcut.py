@@ -35,6 +35,9 @@ class Shortcut(Observation):
         Of the limit F and the B_MSY proxy.
     recruitment_years : int
         Future recruitment is the mean of this many of the last years.
+    project : bool
+        If false, the biomass error multiplies the true OFL, biomass and status in the year of advice itself.
+        That suits any operating model, and keeps its own reference points; the lag adds no error.
 
     References
     ----------
@@ -52,15 +55,16 @@ class Shortcut(Observation):
     bias_recruitment: Positive = 1.0
     spr: OpenFraction = 0.35
     recruitment_years: Years = 10
+    project: bool = True
 
     def _start(self, stock: Stock, streams: Streams) -> Observer:
-        if not isinstance(stock, AgeStock):
-            raise InputError("the shortcut needs an age-structured operating model.")
+        if self.project and not isinstance(stock, AgeStock):
+            raise InputError("the shortcut needs an age-structured operating model, or project = false.")
         return _ShortcutObserver(self, stock, streams)
 
 
 class _ShortcutObserver(Observer):
-    def __init__(self, plan: Shortcut, stock: AgeStock, streams: Streams) -> None:
+    def __init__(self, plan: Shortcut, stock: Stock, streams: Streams) -> None:
         self.plan, self.stock = plan, stock
         first, second = streams.normal("assessment error", len(stock.years), 2).transpose(2, 0, 1)
         second = plan.correlation * first + np.sqrt(1 - plan.correlation**2) * second
@@ -75,13 +79,25 @@ class _ShortcutObserver(Observer):
 
     def data(self, row: int, year: int, last: int) -> StockData:
         if year != self._year:
-            self._year, self._status = year, self._estimate(year, last)
+            self._year, self._status = (
+                year,
+                self._projected(year, last) if self.plan.project else self._scaled(year),
+            )
         status = {name: float(values[row]) for name, values in self._status.items()}
         catch = self.stock.series["catch"][row, : last + 1].copy()
         return StockData(self.stock.years[: last + 1], catch, status=status)
 
-    def _estimate(self, year: int, last: int) -> Arrays:
+    def _scaled(self, year: int) -> Arrays:
+        ofl, biomass = (
+            self.stock.series[name][:, year] * self.biomass_error[:, year] for name in ("ofl", "ssb")
+        )
+        reference, ratios = self.stock.reference, {"b_bmsy": "ssb_msy", "depletion": "ssb0"}
+        status = {name: biomass / reference[point] for name, point in ratios.items() if point in reference}
+        return {"ofl": ofl, "biomass": biomass} | status
+
+    def _projected(self, year: int, last: int) -> Arrays:
         """Project every replicate at once: they take the place of a forecast's draws."""
+        assert isinstance(self.stock, AgeStock)
         stock, biology = self.stock, self.stock.biology
         numbers = stock.numbers[:, last] * self.biomass_error[:, last, None]
         numbers[:, 0] = stock.numbers[:, last, 0] * self.recruitment_error[:, last]

@@ -20,7 +20,8 @@ def defined(table: dict[str, Any]) -> str:
             return f"the share of replicates that ever have {state}, in {years}"
         if table.get("worst_year"):
             return f"the largest yearly chance of {state}, in {years}; few replicates bias it upwards"
-        return f"the share of years with {state}, in {years}"
+        what = "chance of" if table["years"][0] == table["years"][1] else "share of years with"
+        return f"the {what} {state}, in {years}"
     what += f" over {words(table['over'])}" if "over" in table else ""
     if "third" in table:
         years = f"the {_THIRDS[table['third']]} third of {years}"

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bayesmse.experiments.exceptional import Circumstances
+from bayesmse.report.evaluation.findings import level_in_words
 from bayesmse.report.page import Page
 from bayesmse.report.style import BLACK, BLUE, VERMILION, label, panels, shared_legend
 
@@ -23,7 +24,8 @@ def circumstances_page(found: Circumstances, stock: str) -> Page:
     page.figure(caption, _bands, found)
     page.table(found.checks.drop(columns="flag"), "Every check. A catch's upper end is its limit.")
     page.heading("What these checks can detect")
-    chances = {"nothing amiss (a false alarm)": found.false_alarm} | found.power
+    chances = {"nothing amiss (a false alarm)": found.false_alarm}
+    chances |= {level_in_words(name.removeprefix("scenario ")): p for name, p in found.power.items()}
     page.table(
         pd.DataFrame(
             {"if the truth were": list(chances), "chance of a flag": [f"{p:.0%}" for p in chances.values()]}

@@ -87,7 +87,7 @@ def _passing(view: RunView, cells: pd.DataFrame, where: str) -> str:
         whose = "" if doubtful == rules else f" for {listed(doubtful)}"
         text += f", though the replicates are too few to be sure{whose}"
     if len(rules) > 1 and view.yield_metric:
-        text += f". Of these, {_leader(view, view.cells.loc[cells.index], view.yield_metric, 1)}"
+        text += f". Of these{', on average' * (cells['case'].nunique() > 1)}, {_leader(view, view.cells.loc[cells.index], view.yield_metric, 1)}"
     return text + "."
 
 

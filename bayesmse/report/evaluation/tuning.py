@@ -20,12 +20,18 @@ def tuning_page(tuning: Tuning, parameter: str, metric: str, remarks: list[str])
     page = Page(f"Tuning {setting}")
     aims = listed([objective_in_words(objective) for objective in tuning.objectives])
     aim = f"gives the highest {measure} with {aims}" if aims else f"brings the {measure} to {tuning.target:g}"
-    verdict = "bear that out" if tuning.confirmed else "do not bear that out, so do not rely on it"
+    verdict = "agree within their error" if tuning.confirmed else "disagree, so do not rely on it"
+    measured = [
+        (metric, check[1:3]),
+        *zip((one.metric for one in tuning.objectives), check.achieved, strict=True),
+    ]
+    results = [
+        f"the {words(name)} is {number(mean)} ± {number(error, 2)}" for name, (mean, error) in measured
+    ]
     page.summary(
         [
             f"Setting {setting} to {tuning.value:.4g} {aim}.",
-            f"Fresh simulations, which the search never saw, {verdict}: the {measure} is "
-            f"{number(check.mean)} ± {number(check.mcse, 2)}.",
+            f"Fresh simulations, which the search never saw, {verdict}: {listed(results, 20)}.",
         ]
     )
     page.heading("The search")
