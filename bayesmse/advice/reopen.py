@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayesmse.advice.assess import restore
+from bayesmse.advice.assess import restore, stored_assessment
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
 from bayesmse.data.export import from_json
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.inference.assessment import Assessment, Fit
+from bayesmse.models.model import Model
 from bayesmse.priors.quantities import checked_prior
 from bayesmse.store.groups import rows_of
 
@@ -38,17 +39,32 @@ def reopen(result: xr.DataTree, procedure: Procedure | None = None) -> Reopened:
         data, procedure, horizon = restore(result)
     else:
         data, horizon = from_json(result.attrs["data"]), Horizon(**json.loads(result.attrs["horizon"]))
-    if procedure.assessment is None or "posterior" not in result.children:
+    if procedure.assessment is None:
         raise InputError("these results have no assessment model.")
-    if procedure.assessment.model.name != result.attrs["model"]:
+    assessment, fit = _with_draws(result, data, procedure.assessment)
+    return Reopened(data, replace(procedure, assessment=assessment), assessment, horizon, fit)
+
+
+def stored_fit(result: xr.DataTree, own: Model | None = None) -> tuple[StockData, Assessment, Fit]:
+    """Rebuild the data, the assessment and its fit, whatever the rule was. ``own`` is a user's model."""
+    if own is not None and own.name == result.attrs["model"]:
+        data, assessment = from_json(result.attrs["data"]), Assessment(own)
+    else:
+        data, assessment = stored_assessment(result)
+    return data, *_with_draws(result, data, assessment)
+
+
+def _with_draws(result: xr.DataTree, data: StockData, assessment: Assessment) -> tuple[Assessment, Fit]:
+    if "posterior" not in result.children:
+        raise InputError("these results have no assessment model.")
+    if assessment.model.name != result.attrs["model"]:
         raise InputError(f"these results are of {result.attrs['model']}, not of that procedure's model.")
     stored = json.loads(result.attrs["priors"])
     priors = {name: checked_prior(name, one["prior"], one["source"]) for name, one in stored.items()}
-    assessment = replace(procedure.assessment, priors=priors)
     draws, inputs = rows_of(result, "posterior"), assessment.model.inputs(data, priors)
-    fit = Fit(
+    return replace(assessment, priors=priors), Fit(
         draws,
-        assessment.model.forecast(draws, data, inputs, np.random.default_rng(horizon.seed)),
+        assessment.model.forecast(draws, data, inputs, np.random.default_rng(int(result.attrs["seed"]))),
         result.attrs["method"],
         priors,
         inputs,
@@ -57,4 +73,3 @@ def reopen(result: xr.DataTree, procedure: Procedure | None = None) -> Reopened:
         rows_of(result, "sample_stats"),
         rows_of(result, "prior") if result.attrs["method"] == "prior" else {},
     )
-    return Reopened(data, replace(procedure, assessment=assessment), assessment, horizon, fit)

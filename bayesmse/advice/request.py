@@ -79,6 +79,8 @@ def try_rule(procedure: Procedure, forecast: Forecast, data: StockData) -> None:
 def check_request(data: StockData, procedure: Procedure, horizon: Horizon) -> tuple[StockData, Horizon]:
     """Return the data as they will be fitted, with the limits and the newest surveys, and their horizon."""
     data = with_limits(data, horizon, procedure.lag)
+    if procedure.assessment is not None:
+        data = procedure.assessment.model._usable(data)
     if data.newest is not None and uses_indices(procedure):
         horizon = replace(horizon, survey_years=tuple(data.newest.years.tolist()))
         note = f"The surveys run to {horizon.survey_years[-1]}, after the last catch, and are used."

@@ -28,11 +28,6 @@ class Projection(NamedTuple):
     advice: Rows
 
 
-def optional(forecast: Forecast, name: str) -> Array:
-    """Return a forecast's draws of a quantity, or one NaN where the model has none."""
-    return forecast._optional(name)
-
-
 def _share(condition: Array, draws: Array) -> float:
     """A single draw, or none, gives no probability."""
     return float(condition.mean()) if len(draws) > 1 else np.nan

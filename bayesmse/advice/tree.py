@@ -9,31 +9,48 @@ import pandas as pd
 import xarray as xr
 
 from bayesmse.advice.cautions import advice_cautions
-from bayesmse.advice.draws import draw_groups
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.risks import Projection, Rows, decision_rows, fleet_rows, project, state_rows
 from bayesmse.checks.convergence import Check, convergence_checks
+from bayesmse.checks.fit import fit_checks
+from bayesmse.checks.hindsight import hindsight_remarks, with_hindsight
+from bayesmse.checks.influence import deciding_defaults
 from bayesmse.data.export import digest, to_json
 from bayesmse.data.stock import StockData
 from bayesmse.inference.assessment import Fit
 from bayesmse.rules.advice import traits
 from bayesmse.store.components import describe
+from bayesmse.store.groups import as_group
 from bayesmse.store.results import provenance
 
 
 def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit: Fit) -> xr.DataTree:
     """Apply the rule to a fit, check it, and label everything."""
+    if procedure.assessment is not None and fit.hindsight is None:
+        fit = with_hindsight(procedure.assessment, data, fit, np.random.default_rng([horizon.seed, 7]))
     projection = project(procedure, fit.forecast, data, horizon, chains=fit.chains)
     groups, assessment = advice_groups(projection, procedure, data, horizon), procedure.assessment
     cautions = advice_cautions(projection, fit.forecast, procedure, data)
     checks: list[Check] = []
+    alerts: list[str] = []
+    beside: list[str] = []
     if assessment is not None:
+        from bayesmse.advice.draws import draw_groups  # It imports PyMC, which other advice does without.
+
         decisions, first = projection.decisions, projection.advice[0]["year"]
         fit = replace(fit, draws=fit.draws | {"ofl": decisions[0].forecast.ofl})
-        groups |= draw_groups(assessment, data, fit, decisions, first, horizon.seed)
-        free = assessment._prepare(data)[2].free
-        checks = convergence_checks(fit, list(dict.fromkeys([*free, "ofl"])), relative_error(projection))
+        plain = assessment._plain(data, fit)
+        groups |= draw_groups(plain, fit, decisions, first, horizon.seed)
+        findings, more = fit_checks(groups, plain, horizon.seed)
+        groups |= more | ({"diagnostics": as_group(findings)} if findings else {})
+        checks = convergence_checks(fit, list(dict.fromkeys([*fit.free, "ofl"])), relative_error(projection))
+        alerts, beside = hindsight_remarks(assessment, fit)
+        if fit.hindsight and fit.hindsight.rows:
+            groups["hindsight"] = as_group(fit.hindsight.rows)
+        if fit.method != "prior":
+            outcomes = {"the OFL": fit.draws["ofl"], "B/B_MSY": decisions[0].forecast._optional("b_bmsy")}
+            alerts += deciding_defaults(fit.priors, fit.draws, outcomes)
         cautions += _sampling_cautions(fit) + assessment.model._cautions(fit.draws, data)
         # Store the priors as resolved, so that a later change of defaults cannot change what this was.
         procedure = replace(procedure, assessment=replace(assessment, priors=fit.priors))
@@ -41,6 +58,7 @@ def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit
         cautions += [f"This model has no use for the prior set's {', '.join(unused)}."] if unused else []
     tree = labelled_tree(groups, checks, cautions, data, procedure, horizon, fit)
     tree.attrs["model"] = assessment.model.name if assessment else ""
+    tree.attrs |= {"alerts": json.dumps(alerts), "hindsight": " ".join(beside)}
     return tree
 
 

@@ -72,8 +72,8 @@ def convergence_checks(fit: Fit, names: list[str], abc_error: float) -> list[Che
             )
         checks.append(Check("divergences", count, 0, count == 0, "", remedy))
     if fit.method == "laplace":
-        k_hat = fit.diagnostics["k_hat"]
-        checks.append(Check("Pareto k-hat", k_hat, 0.7, k_hat <= 0.7, "", "Use --set method=mcmc."))
+        k_hat, limit = fit.diagnostics["k_hat"], fit.diagnostics.get("largest_k_hat", 0.7)
+        checks.append(Check("Pareto k-hat", k_hat, limit, k_hat <= limit, "", "Use --set method=mcmc."))
     passed = bool(abc_error <= LARGEST_ABC_ERROR)
     return [
         *checks,

@@ -1,25 +1,27 @@
-"""The checks of fit that need no refitting, which every assessment with an index gets."""
+"""The checks of fit that need no refitting, which every model with observations gets."""
 
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from bayesmse.arrays import Array, Generator
 from bayesmse.checks import residuals as tests
-from bayesmse.checks.influence import FEWEST_DRAWS
-from bayesmse.checks.prior_check import prior_indices
-from bayesmse.data.stock import StockData
-from bayesmse.inference.assessment import Assessment, Fit
-from bayesmse.models.age.catch_at_age import CatchAtAge
-from bayesmse.models.production.model import Pella
-from bayesmse.store.groups import as_group, rows_of, with_groups
+from bayesmse.population.production import FLOOR
+from bayesmse.store.groups import as_group, rows_of
+
+if TYPE_CHECKING:
+    from bayesmse.inference.plain import PlainModel
 
 Row = dict[str, Any]
-_TAIL, _RUNS_P, _UNRELIABLE_SHARE, _COMPOSITION_DRAWS = 0.025, 0.05, 0.1, 500
+Groups = dict[str, xr.Dataset]
+_TAIL, _RUNS_P, _UNRELIABLE_SHARE, _COMPOSITION_DRAWS, _FEWEST_SURVIVORS = 0.025, 0.05, 0.1, 500, 40
+# Each catch has its own F, so it has no residual to speak of, and cannot be predicted from the rest.
+_CATCH = "log_catch"
+_SUBJECTS = {"log_index": "indices", "composition": "age compositions"}
 
 
 def finding(diagnostic: str, subject: str, value: float, lower: float, upper: float, note: str = "") -> Row:
@@ -31,108 +33,138 @@ def finding(diagnostic: str, subject: str, value: float, lower: float, upper: fl
     return {"diagnostic": diagnostic, "subject": subject, **limits, "verdict": verdict, "note": note}
 
 
-def with_fit_checks(result: xr.DataTree, data: StockData, assessment: Assessment, fit: Fit) -> xr.DataTree:
-    """Add residuals, predictive draws, PSIS-LOO and the table of findings."""
-    if not isinstance(assessment.model, Pella | CatchAtAge):
-        return result
-    rng = np.random.default_rng([int(result.attrs["seed"]), 5])
-    rows, groups = _runs(result)
-    if len(fit.forecast.ofl) >= FEWEST_DRAWS:
-        for found, made in (
-            _posterior_predictive(result, rng),
-            _prior_predictive(result, data, assessment, fit, rng),
+def fit_checks(groups: Groups, plain: "PlainModel", seed: int) -> tuple[list[Row], Groups]:
+    """Return the findings, and the groups of residuals, surviving prior predictions and PSIS-LOO."""
+    if "observed_data" not in groups:
+        return [], {}
+    result, rng = xr.DataTree.from_dict(groups), np.random.default_rng([seed, 5])
+    parts = [_runs(result)]
+    if "posterior_predictive" in groups:
+        parts += [
+            (_posterior_predictive(result, plain, rng), {}),
+            _prior_predictive(result),
             _leave_one_out(result),
-        ):
-            rows, groups = rows + found, groups | made
-    return with_groups(result, groups | {"diagnostics": as_group(rows)})
+        ]
+    made = {name: group for _, found in parts for name, group in found.items() if group.data_vars}
+    return [row for rows, _ in parts for row in rows], made
 
 
-def _series(labels: xr.DataArray) -> Iterator[tuple[str, Array]]:
-    for name in dict.fromkeys(labels.values):
-        yield str(name), labels.values == name
+def _labels(observed: xr.DataArray) -> tuple[Array, Array]:
+    """Return the series and the year of each observation, as far as its coordinates tell."""
+    dimension, coords = observed.dims[0], observed.coords
+    names = [
+        coords[name].values
+        for kind in ("index", "fleet", "source")
+        if (name := f"{dimension}_{kind}") in coords
+    ]
+    years = observed[f"{dimension}_year" if f"{dimension}_year" in coords else dimension].values
+    return names[0] if names else np.full(
+        len(observed), observed.name
+    ), years if years.dtype.kind in "if" else np.arange(len(years))
 
 
-def _runs(result: xr.DataTree) -> tuple[list[Row], dict[str, xr.Dataset]]:
-    observed, draws = result["observed_data"].dataset, rows_of(result, "posterior")
-    residuals = observed["log_index"].values - np.median(draws["index_mean"], axis=0)
-    kinds = [("{}", observed["observation_index"], observed["observation_year"].values, residuals)]
-    if "composition" in observed and observed.sizes["sample"]:
-        misfit = observed["composition"].values - draws["composition_mean"].mean(axis=0)
-        mean_age = misfit @ observed["age"].values
-        kinds.append(("{} mean age", observed["sample_source"], observed["sample_year"].values, mean_age))
+def _series(observed: xr.DataArray) -> Iterator[tuple[str, Array, Array]]:
+    """Yield each series' name, which observations are its own, and their years."""
+    names, years = _labels(observed)
+    for name in dict.fromkeys(names):
+        yield str(name), names == name, years[names == name]
+
+
+def _vectors(result: xr.DataTree, catches: bool = False) -> list[xr.DataArray]:
+    observed = result["observed_data"].dataset.data_vars.values()
+    return [one for one in observed if one.ndim == 1 and (catches or one.name != _CATCH)]
+
+
+def _runs(result: xr.DataTree) -> tuple[list[Row], Groups]:
+    draws, replicates, kinds = rows_of(result, "posterior"), rows_of(result, "posterior_predictive"), []
+    for observed in _vectors(result):
+        name = str(observed.name)
+        if (fitted := draws.get(f"{name.removeprefix('log_')}_mean", replicates.get(name))) is not None:
+            kinds.append(("{}", observed, observed.values - np.median(fitted, axis=0)))
+    if "composition_mean" in draws:
+        observed = result["observed_data"].dataset["composition"]
+        misfit = observed.values - draws["composition_mean"].mean(axis=0)
+        kinds.append(("{} mean age", observed, misfit @ observed["age"].values))
     rows, table = [], []
-    for pattern, labels, years, values in kinds:
-        for name, own in _series(labels):
+    for pattern, observed, values in kinds:
+        for name, own, years in _series(observed):
             subject, limit = pattern.format(name), tests.three_sigma(values[own])
             outliers = int((np.abs(values[own]) > limit).sum())
             note = f"RMSE {np.sqrt(np.mean(values[own] ** 2)):.3g}; {outliers} of {own.sum()} beyond 3σ"
-            p_value = tests.runs_test(values[own])
-            rows.append(finding("runs test", subject, p_value, _RUNS_P, math.nan, note))
+            rows.append(finding("runs test", subject, tests.runs_test(values[own]), _RUNS_P, math.nan, note))
             table += [
                 {"series": subject, "year": year, "residual": value, "limit": limit}
-                for year, value in zip(years[own], values[own], strict=True)
+                for year, value in zip(years, values[own], strict=True)
             ]
     return rows, {"residuals": as_group(table)}
 
 
-def _posterior_predictive(result: xr.DataTree, rng: Generator) -> tuple[list[Row], dict[str, xr.Dataset]]:
-    observed, posterior, draws = (
-        result["observed_data"].dataset,
-        result["posterior"].dataset,
-        rows_of(result, "posterior"),
+def _posterior_predictive(result: xr.DataTree, plain: "PlainModel", rng: Generator) -> list[Row]:
+    """Find how often a replicate is less likely than the data: for normal errors, the chi-square test."""
+    draws, replicates = rows_of(result, "posterior"), rows_of(result, "posterior_predictive")
+    ours, theirs, found = rows_of(result, "log_likelihood"), plain.log_likelihood(draws, replicates), []
+    for observed in _vectors(result, catches=True):
+        name = str(observed.name)
+        inside = np.abs((replicates[name] < observed.values).mean(axis=0) - 0.5) <= 0.5 - _TAIL
+        for series, own, _ in _series(observed):
+            p_value = ((theirs[name] - ours[name])[:, own].sum(axis=1) <= 0).mean()
+            note = f"{inside[own].sum()} of {own.sum()} inside the 95% interval"
+            found.append((f"{series} catch" if name == _CATCH else series, p_value, note))
+    if "composition_mean" in draws:
+        step = max(len(draws["composition_mean"]) // _COMPOSITION_DRAWS, 1)
+        thinned = {name: rows[::step].astype(float) for name, rows in draws.items()}
+        replicated = plain.replicate(thinned, rng, ["composition"])["composition"]
+        observed, shares = result["observed_data"].dataset["composition"], thinned["composition_mean"]
+        for series, own, _ in _series(observed):
+            size = observed["sample_size"].values[own]
+            p_value = tests.composition_p(observed.values[own], replicated[:, own], shares[:, own], size)
+            found.append((f"{series} ages", p_value, ""))
+    return [finding("posterior predictive", name, p, _TAIL, 1 - _TAIL, note) for name, p, note in found]
+
+
+def _prior_predictive(result: xr.DataTree) -> tuple[list[Row], Groups]:
+    """Ask whether the priors expect each series' trend, among the draws whose stock survives."""
+    if "prior_predictive" not in result.children:
+        return [
+            finding("prior predictive", "all", math.nan, math.nan, math.nan, "the priors cannot be simulated")
+        ], {}
+    prior, group = rows_of(result, "prior"), result["prior_predictive"].to_dataset()
+    alive = np.all(
+        [
+            np.isfinite(rows.reshape(len(rows), -1)).all(axis=1)
+            for rows in rows_of(result, "prior_predictive").values()
+        ],
+        axis=0,
     )
-    rows, replicates = [], {}
-
-    def add(subject: str, p_value: float, note: str = "") -> None:
-        rows.append(finding("posterior predictive", subject, p_value, _TAIL, 1 - _TAIL, note))
-
-    for kind, labels in (("index", "observation_index"), ("catch", "catch_observation_fleet")):
-        if f"log_{kind}" not in observed:
-            continue
-        values, mean, sd = observed[f"log_{kind}"].values, draws[f"{kind}_mean"], draws[f"{kind}_sd"]
-        replicated, like = rng.normal(mean, sd), posterior[f"{kind}_mean"]
-        replicates[f"log_{kind}"] = like.copy(data=replicated.reshape(like.shape).astype(np.float32))
-        inside = np.abs((replicated < values).mean(axis=0) - 0.5) <= 0.5 - _TAIL
-        for name, own in _series(observed[labels]):
-            add(
-                name if kind == "index" else f"{name} catch",
-                tests.chi_square_p(values[own], replicated[:, own], mean[:, own], sd[:, own]),
-                f"{inside[own].sum()} of {own.sum()} inside the 95% interval",
+    for name in prior.keys() & {"biomass", "ssb"}:
+        path = prior[name].reshape(len(alive), -1)
+        alive &= path.min(axis=1) > FLOOR * path.max(axis=1)
+    note = f"{1 - alive.mean():.0%} of prior draws collapse and are left out"
+    if alive.sum() < _FEWEST_SURVIVORS:
+        return [
+            finding("prior predictive", "surviving draws", alive.sum(), _FEWEST_SURVIVORS, math.nan, note)
+        ], {}
+    rows, group = [], group.isel(draw=alive).copy(deep=True)
+    for observed in _vectors(result):
+        simulated = group[observed.name].values[0]
+        for name, own, years in _series(observed):
+            if observed.name == "log_index":
+                # The prior on catchability says nothing, so each draw is put at the level of the data.
+                simulated[:, own] += observed.values[own].mean() - simulated[:, own].mean(
+                    axis=1, keepdims=True
+                )
+            steeper = (simulated[:, own] - observed.values[own]) @ (years - years.mean()) < 0
+            rows.append(
+                finding(
+                    "prior predictive",
+                    name,
+                    steeper.mean() if own.sum() > 2 else math.nan,
+                    _TAIL,
+                    1 - _TAIL,
+                    note,
+                )
             )
-    if "composition" in observed:
-        thinned = slice(None, None, max(len(draws["m"]) // _COMPOSITION_DRAWS, 1))
-        sources = list(posterior["source"].values)
-        for name, own in _series(observed["sample_source"]):
-            shares = draws["composition_mean"][thinned][:, own].astype(float)
-            size, theta = (
-                observed["sample_size"].values[own],
-                draws["dispersion"][thinned, sources.index(name)],
-            )
-            replicated = tests.replicate_compositions(shares, size, theta[:, None], rng)
-            values = observed["composition"].values[own]
-            add(f"{name} ages", tests.composition_p(values, replicated, shares, size))
-    return rows, {"posterior_predictive": xr.Dataset(replicates)}
-
-
-def _prior_predictive(
-    result: xr.DataTree, data: StockData, assessment: Assessment, fit: Fit, rng: Generator
-) -> tuple[list[Row], dict[str, xr.Dataset]]:
-    observed = result["observed_data"].dataset["log_index"]
-    simulated, collapsed = prior_indices(assessment, data, fit, rng)
-    note = f"{collapsed:.0%} of prior draws collapse and are left out"
-    if len(simulated) < 40:
-        return [finding("prior predictive", "surviving draws", len(simulated), 40, math.nan, note)], {}
-    rows = []
-    for name, own in _series(observed["observation_index"]):
-        # Catchability has no proper prior, so each draw is put at the level of the data.
-        simulated[:, own] += observed.values[own].mean() - simulated[:, own].mean(axis=1, keepdims=True)
-        years = observed["observation_year"].values[own]
-        steeper = (simulated[:, own] - observed.values[own]) @ (years - years.mean()) < 0
-        p_value = steeper.mean() if own.sum() > 2 else math.nan
-        rows.append(finding("prior predictive", name, p_value, _TAIL, 1 - _TAIL, note))
-    made = xr.DataArray(simulated[None].astype(np.float32), observed.coords, ("chain", "draw", "observation"))
-    made = made.assign_coords(chain=[0], draw=np.arange(len(simulated)))
-    return rows, {"prior_predictive": xr.Dataset({"log_index": made})}
+    return rows, {"prior_predictive": group}
 
 
 def psis_loo(result: xr.DataTree, names: Sequence[str]) -> Any:
@@ -150,25 +182,30 @@ def psis_loo(result: xr.DataTree, names: Sequence[str]) -> Any:
         return loo(tree, pointwise=True, reff=min(np.nanmean(effective) / values[..., 0].size, 1))
 
 
-def _leave_one_out(result: xr.DataTree) -> tuple[list[Row], dict[str, xr.Dataset]]:
-    observed, rows, table = result["observed_data"].dataset, [], []
-    # Catches are not scored: each has its own F, so none can be predicted from the rest.
-    for name, subject, labels, years in (
-        ("log_index", "indices", "observation_index", "observation_year"),
-        ("composition", "age compositions", "sample_source", "sample_year"),
-    ):
-        if name not in observed or not observed[name].size:
+def _leave_one_out(result: xr.DataTree) -> tuple[list[Row], Groups]:
+    rows, table = [], []
+    for name, pointwise in result["log_likelihood"].data_vars.items():
+        if name == _CATCH or pointwise.ndim != 3:
             continue
-        scored = psis_loo(result, [name])
+        scored, subject = psis_loo(result, [str(name)]), _SUBJECTS.get(str(name), str(name))
         unreliable = ~(scored.pareto_k.values <= scored.good_k)
         note = (
             f"elpd {scored.elpd:.1f} ± {scored.se:.1f}; {scored.p:.1f} effective parameters; "
             f"{unreliable.sum()} of {unreliable.size} points with k-hat above {scored.good_k:.2g}"
         )
         rows.append(finding("PSIS-LOO", subject, unreliable.mean(), math.nan, _UNRELIABLE_SHARE, note))
-        columns = (observed[labels], observed[years], scored.elpd_i, scored.pareto_k)
+        columns = (
+            *_labels(result["observed_data"].dataset[name]),
+            scored.elpd_i.values,
+            scored.pareto_k.values,
+        )
         table += [
             {"data": subject, "series": str(series), "year": year, "elpd": elpd, "k_hat": k_hat}
-            for series, year, elpd, k_hat in zip(*(column.values for column in columns), strict=True)
+            for series, year, elpd, k_hat in zip(*columns, strict=True)
         ]
     return rows, {"loo": as_group(table)}
+
+
+def with_fit_checks(result: xr.DataTree, *_: Any) -> xr.DataTree:
+    """Return the result, whose checks `fit_checks` has made."""
+    return result

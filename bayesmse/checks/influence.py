@@ -17,6 +17,8 @@ SENSITIVE = 0.05  # Kallioinen et al. (2024)
 CONFLICT_P = 0.01
 FEWEST_DRAWS = 100
 _BLOCKS, _DEGREE = 20, 5
+# A posterior that keeps this share of the prior's SD, and this share of an outcome's variance.
+_UNINFORMED, _DECIDING = 0.7, 0.25
 
 
 def variance_share(quantity: Array, outcome: Array) -> tuple[float, float]:
@@ -104,3 +106,31 @@ def _diagnosis(prior: float, likelihood: float, p_value: float) -> str:
         return "prior dominates"
     # ArviZ calls this a potential conflict, but it also arises when prior and data agree.
     return "both inform" if prior >= SENSITIVE else "data dominate"
+
+
+def deciding_defaults(
+    priors: Mapping[str, Prior], draws: Mapping[str, Array], outcomes: Mapping[str, Array]
+) -> list[str]:
+    """Say which default priors the data have hardly narrowed, although they move an outcome a great deal."""
+    sentences = []
+    for name, prior in priors.items():
+        if prior.source != "default" or prior.fixed or name not in draws or draws[name].shape[1:]:
+            continue
+        scores = special.ndtri(np.clip(prior.probability_below(draws[name]), 1e-15, 1 - 1e-15))
+        if len(scores) < FEWEST_DRAWS or scores.std() < _UNINFORMED:
+            continue
+        shares = {
+            label: variance_share(draws[name][values > 0], np.log(values[values > 0]))[0]
+            for label, values in outcomes.items()
+            if (values > 0).sum() >= FEWEST_DRAWS and np.ptp(values[values > 0]) > 0
+        }
+        if moved := [
+            f"{share:.0%} of the uncertainty in {label}"
+            for label, share in shares.items()
+            if share >= _DECIDING
+        ]:
+            sentences.append(
+                f"The data say little about {name}, so its default prior, {prior}, decides "
+                f"{' and '.join(moved)}. If you know better, give your own: --prior '{name}=...'."
+            )
+    return sentences

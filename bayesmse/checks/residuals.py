@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayesmse.arrays import Array, Generator
+from bayesmse.arrays import Array
 
 
 def runs_test(residuals: Array) -> float:
@@ -32,23 +32,8 @@ def three_sigma(residuals: Array) -> float:
     return 3 * float(np.abs(np.diff(residuals)).mean()) / 1.128 if len(residuals) > 1 else math.nan
 
 
-def chi_square_p(observed: Array, replicated: Array, mean: Array, sd: Array) -> float:
-    """Return the share of draws whose replicate lies further from the draw's mean than the data do."""
-    ours, theirs = ((((values - mean) / sd) ** 2).sum(axis=-1) for values in (observed, replicated))
-    return float((theirs >= ours).mean())
-
-
-def replicate_compositions(shares: Array, size: Array, dispersion: Array, rng: Generator) -> Array:
-    """Draw Dirichlet-multinomial proportions by draw, sample and age; a dispersion of 0 is multinomial."""
-    shares = shares / shares.sum(axis=2, keepdims=True)
-    gamma = rng.gamma((dispersion * size)[..., None] * shares)
-    total = gamma.sum(axis=2, keepdims=True)
-    fish = np.maximum(np.round(size), 1).astype(int)
-    return rng.multinomial(fish, np.divide(gamma, total, out=shares, where=total > 0)) / fish[:, None]
-
-
 def composition_p(observed: Array, replicated: Array, shares: Array, size: Array) -> float:
-    """As `chi_square_p`, with Freeman and Tukey's discrepancy, which rare ages do not dominate."""
+    """Return the share of replicates that fit worse than the data, by Freeman and Tukey's discrepancy."""
     ours, theirs = (
         ((np.sqrt(values) - np.sqrt(shares)) ** 2).sum(axis=2) @ size for values in (observed, replicated)
     )

@@ -13,7 +13,7 @@ from bayesmse.checks.refit import refit
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError
 from bayesmse.inference.assessment import Assessment, Fit
-from bayesmse.inference.laplace import LARGEST_K_HAT, pareto_smooth
+from bayesmse.inference.laplace import largest_k_hat, pareto_smooth
 from bayesmse.priors.prior import Prior
 
 SMALLEST_EFFECTIVE = 200
@@ -87,11 +87,14 @@ class Reweighter:
             weights, tail = pareto_smooth(ratios)
             k_hat = k_hat if position else tail
             left = effective / (len(weights) * (weights @ weights)) if weights.any() else 0.0
-            if tail <= LARGEST_K_HAT and left >= self._needed:
+            if tail <= largest_k_hat(len(weights)) and left >= self._needed:
                 return Weighted(_with_ofl(fit), fit.inputs, weights, "reweighted", left, tail)
         made, problem = refit(replace(self._assessment, priors=priors), self._data, self._seed)
         if made is None:
             raise FitError(problem)
+        # A rho adjustment is of the assessment, whatever its priors.
+        if (adjustment := self._fits[0][0].draws.get("rho_adjustment")) is not None:
+            made.draws["rho_adjustment"] = np.full(len(made.forecast.ofl), adjustment[0])
         effective = effective_draws(made)
         if not problem:
             self._fits.append((made, effective))

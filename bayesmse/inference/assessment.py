@@ -12,24 +12,24 @@ from pydantic import Field, SkipValidation
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError, InputError, unknown
+from bayesmse.inference.compiled import compile_once
 from bayesmse.limits import LIMITS
+from bayesmse.models.accelerator import Accelerator
 from bayesmse.models.builtin import MODELS
 from bayesmse.models.model import Model
 from bayesmse.population.forecast import Forecast
 from bayesmse.priors.prior import Prior
 from bayesmse.priors.quantities import QUANTITIES, checked_prior
-from bayesmse.priors.variables import prior_inputs, prior_structure
+from bayesmse.priors.variables import prior_inputs
 from bayesmse.settings import OpenFraction, Positive, settings
 
 if TYPE_CHECKING:
     from bayesmse.inference.density import Density
+    from bayesmse.inference.plain import PlainModel
 
 Progress = Callable[[str, float | None], None]
 Method = Literal["prior", "mode", "laplace", "mcmc"]
 Draws = Annotated[int, Field(ge=10, le=LIMITS["draws"])]
-
-# Compiled graphs, kept for the life of the process. PyTensor keeps their machine code on disk.
-_COMPILED: dict[object, Any] = {}
 
 
 def stricter(target_accept: float) -> float:
@@ -55,6 +55,10 @@ class Fit:
     rejected: dict[str, int] = field(default_factory=dict)
     # Where the next fit starts.
     mode: Arrays | None = None
+    # The variables that were sampled, and whose convergence is checked.
+    free: tuple[str, ...] = ()
+    # The peels, once `with_hindsight` has made them.
+    hindsight: Any = None
 
 
 @settings
@@ -70,8 +74,8 @@ class Assessment:
         with the data, which override the model's defaults.
     method : {"prior", "mode", "laplace", "mcmc"}, optional
         By default prior predictive sampling for DCAC and DB-SRA, and NUTS otherwise. ``"laplace"`` is
-        corrected by importance sampling, and gives way to NUTS when k-hat exceeds 0.7 or too few effective
-        draws remain.
+        corrected by importance sampling, and gives way to NUTS when k-hat is too large or too few
+        effective draws remain.
     draws : int, optional
         Prior draws (10,000), effective Laplace draws (1,000), or NUTS draws per chain (1,000).
     chains, tune : int
@@ -82,6 +86,11 @@ class Assessment:
         Times to sample again, with smaller steps, after divergences.
     tolerance : float
         Precision of the mode, in posterior standard deviations.
+    hindsight : int
+        Quick refits of a real stock, without each of this many last years; 0 for none.
+    rho_adjustment : bool
+        Divide the stock by 1 + Mohn's rho before advising, if that puts biomass or F outside its 90%
+        interval, as in the Northeast United States.
     """
 
     model: SkipValidation[Any]
@@ -93,6 +102,8 @@ class Assessment:
     target_accept: OpenFraction | None = None
     retries: Annotated[int, Field(ge=0, le=5)] = 2
     tolerance: Positive = 1e-3
+    hindsight: Annotated[int, Field(ge=0, le=20)] = 7
+    rho_adjustment: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.model, str):
@@ -141,26 +152,36 @@ class Assessment:
             prior = given.get(name) or checked_prior(name, default, "default")
             # Prior predictive sampling rejects and counts impossible draws; other methods must not make them.
             if name in QUANTITIES and self._method != "prior":
-                prior = prior._within(0.0, 1.0 if name == "bmsy_b0" else np.inf)
+                prior = prior._within(QUANTITIES[name].lower, 1.0 if name == "bmsy_b0" else np.inf)
             priors[name] = prior
         return priors
 
     def _check(self, data: StockData) -> None:
         """Refuse bad input before PyMC is imported."""
-        self.model._check(data, self._resolve(data))
+        self.model._check(data, priors := self._resolve(data))
+        if self.rho_adjustment and (
+            self._method == "prior" or not self.model._gives(priors) or not self.hindsight
+        ):
+            raise InputError("rho_adjustment needs peels, and a production or age-structured model.")
+
+    def _accelerator(self, priors: dict[str, Prior]) -> Accelerator:
+        """A subclass that builds its own graph does without its parent's accelerator."""
+        plain = Accelerator(self.model, priors)
+        return self.model._accelerator(self.model, priors) if plain.built_in else plain
 
     def _prepare(self, data: StockData) -> tuple[dict[str, Prior], Arrays, Any]:
         """Return the priors, the values of the data containers, and the compiled model."""
-        priors = self._resolve(data)
-        inputs = self.model.inputs(data, priors)
-        key = (self.model._structure(), prior_structure(priors), self._method == "prior")
-        if key not in _COMPILED:
-            from bayesmse.inference.density import CompiledDensity
-            from bayesmse.inference.prior_predictive import PriorPredictive
+        accelerator = self._accelerator(priors := self._resolve(data))
+        inputs = accelerator.inputs(data)
+        functions = accelerator.latent(inputs) or compile_once(accelerator, inputs, self._method == "prior")
+        return priors, inputs | prior_inputs(priors), functions
 
-            kind = PriorPredictive if self._method == "prior" else CompiledDensity
-            _COMPILED[key] = kind(self.model.build(inputs, priors))
-        return priors, inputs | prior_inputs(priors), _COMPILED[key]
+    def _plain(self, data: StockData, fit: Fit) -> "PlainModel":
+        """Build the plain PyMC model behind a fit."""
+        from bayesmse.inference.plain import PlainModel
+
+        inputs = self.model.inputs(data, fit.priors)
+        return PlainModel(self.model.build(inputs, fit.priors), inputs)
 
     def _fit(
         self, data: StockData, rng: Generator, previous: Fit | None = None, progress: Progress | None = None
@@ -175,7 +196,7 @@ class Assessment:
         else:
             found = self._posterior(priors, inputs, compiled, rng, previous, progress)
         forecast = self.model.forecast(found["draws"], data, inputs, rng)
-        return Fit(forecast=forecast, priors=priors, inputs=inputs, **found)
+        return Fit(forecast=forecast, priors=priors, inputs=inputs, free=tuple(compiled.free), **found)
 
     def _accept(self, proposed: Arrays) -> dict[str, Any]:
         kept, rejected = np.ones(len(next(iter(proposed.values()))), dtype=bool), {}
@@ -195,17 +216,17 @@ class Assessment:
         from bayesmse.inference.density import Density
         from bayesmse.inference.mode import Holding, find_mode
 
-        starts: list[Arrays | None] = [None]
-        if previous and previous.mode and (warm := self.model._restart(previous.mode, inputs)):
+        accelerator, starts = self._accelerator(priors), list[Arrays | None]([None])
+        if previous and previous.mode and (warm := accelerator.restart(previous.mode, inputs)):
             starts.insert(0, warm)
         for start in starts:
             held = []
             if start is None:
-                held = [name for name in self.model._held_at_first if name in compiled.free]
-                start = self.model._start(inputs, priors)
+                held = [name for name in accelerator.held_at_first if name in compiled.free]
+                start = accelerator.start(inputs)
                 if any(name not in start for name in compiled.free):
                     start = compiled.default_start(inputs) | start
-            density = Density(compiled, self.model, inputs, start)
+            density = Density(compiled, accelerator, inputs, start)
             point = compiled.unconstrain(start, inputs)
             try:
                 if held:
@@ -215,7 +236,7 @@ class Assessment:
             except FitError as error:
                 failure = error
                 continue
-            if self.model._plausible(density.values(mode)):
+            if accelerator.plausible(density.values(mode)):
                 return density, mode, None
             failure = FitError("the best fit found has a collapsed stock")
         return density, point, failure
@@ -250,8 +271,11 @@ class Assessment:
         found["diagnostics"] = {"escalated": 1}
         if not failure:
             sample = laplace.importance_sample(density, laplace.recentre(density, gaussian, rng), target, rng)
-            found["diagnostics"]["k_hat"] = sample.k_hat
-            if sample.k_hat <= laplace.LARGEST_K_HAT and sample.effective >= target:
+            found["diagnostics"] |= {
+                "k_hat": sample.k_hat,
+                "largest_k_hat": laplace.largest_k_hat(len(sample.weights)),
+            }
+            if sample.suffices(target):
                 found["diagnostics"] |= {"effective_draws": sample.effective, "escalated": 0}
                 picked, repeats = np.unique(
                     laplace.resample(sample.weights, 2 * target, rng), return_inverse=True
@@ -271,7 +295,10 @@ class Assessment:
     ) -> dict[str, Any]:
         from bayesmse.inference.nuts import sample_nuts
 
-        target_accept, low_rank = self.target_accept or self.model._target_accept, found["mode"] is None
+        target_accept, low_rank = (
+            self.target_accept or density.accelerator.target_accept,
+            found["mode"] is None,
+        )
         for attempt in range(self.retries + 1):
             stage = "Sampling again with smaller steps" if attempt else "Sampling"
             points, statistics = sample_nuts(

@@ -12,16 +12,17 @@ from pymc.initial_point import make_initial_point_fn
 from pytensor.graph import graph_replace, rewrite_graph
 
 from bayesmse.arrays import Array, Arrays
-from bayesmse.inference.graph import DataFunction
 from bayesmse.inference.linear_algebra import add_block
-from bayesmse.models.model import Model
+from bayesmse.models.accelerator import Accelerator
+from bayesmse.tensors import DataFunction
 
 
 class CompiledDensity:
     """The functions compiled from one PyMC model. They take any data, and series of any length."""
 
     def __init__(self, model: Any) -> None:
-        self._model = model
+        # Priors were checked when they were read, and a step outside the support gives NaN, which is refused.
+        self._model, model.check_bounds = model, False
         self.free = [variable.name for variable in model.free_RVs]
         self.ranks = [variable.ndim for variable in model.free_RVs]
         self.derived = [variable.name for variable in model.deterministics]
@@ -74,7 +75,12 @@ class CompiledDensity:
         """Give PyMC's own starting values for these data."""
         for variable in self._model.data_vars:
             if variable.name in inputs:
-                variable.set_value(np.asarray(inputs[variable.name], variable.dtype))
+                variable.set_value(value := np.asarray(inputs[variable.name], variable.dtype))
+                for name, length in zip(
+                    self._model.named_vars_to_dims.get(variable.name, ()), value.shape, strict=False
+                ):
+                    if name is not None:
+                        self._model.dim_lengths[name].set_value(length)
         return {name: np.asarray(value, dtype=float) for name, value in self._initial_point(0).items()}
 
     @cached_property
@@ -85,8 +91,10 @@ class CompiledDensity:
 class Density:
     """A compiled model with one stock's data."""
 
-    def __init__(self, compiled: CompiledDensity, model: Model, inputs: Arrays, example: Arrays) -> None:
-        self.compiled, self.model, self.inputs = compiled, model, inputs
+    def __init__(
+        self, compiled: CompiledDensity, accelerator: Accelerator, inputs: Arrays, example: Arrays
+    ) -> None:
+        self.compiled, self.accelerator, self.inputs = compiled, accelerator, inputs
         self._layout = np.zeros((len(compiled.free), 2 + max(compiled.ranks)), dtype=np.int64)
         self.parts, self.size = {}, 0
         for row, name in enumerate(compiled.free):
@@ -116,13 +124,13 @@ class Density:
     def curvature(self, point: Array, exact: bool = False) -> Array:
         """Return minus the Hessian: the model's approximation where it has one, or by differences."""
         values = self.values(point)
-        known = None if exact else self.model._information(values, self.inputs)
+        known = None if exact else self.accelerator.information(values, self.inputs)
         if known is None:
             step, centre = 1e-6, self(point)[1]
             matrix = np.array([centre - self(moved)[1] for moved in point + step * np.eye(self.size)]) / step
             return (matrix + matrix.T) / 2
-        where, information = known
-        matrix = self._prior_curvature(point)
+        where, information, prior_only = known
+        matrix = self._prior_curvature(point, prior_only)
         # The information is in the variables' own units; a step in all at once finds each transform's slope.
         moved = self.values(point + 1e-6)
         shared = [name for name in self.parts if name in where]
@@ -133,9 +141,9 @@ class Density:
         add_block(matrix, ours, information, theirs, slope)
         return matrix
 
-    def _prior_curvature(self, point: Array) -> Array:
+    def _prior_curvature(self, point: Array, inputs: Arrays) -> Array:
         """Difference a prior that is tridiagonal but for its scalars, in a handful of evaluations."""
-        data = (self._layout, *self.compiled.density.data(self.model._prior_only(self.inputs)))
+        data = (self._layout, *self.compiled.density.data(inputs))
         scalars = self._layout[np.array(self.compiled.ranks) == 0, 0]
         step, positions = 1e-6, np.arange(self.size)
         probes = np.zeros((4 + len(scalars), self.size))

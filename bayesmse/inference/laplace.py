@@ -11,8 +11,6 @@ from bayesmse.inference.linear_algebra import cholesky
 if TYPE_CHECKING:
     from bayesmse.inference.density import Density
 
-# Above this k-hat importance weights cannot be trusted (Vehtari et al. 2024).
-LARGEST_K_HAT = 0.7
 _PROPOSALS_PER_DRAW = 8
 
 
@@ -28,6 +26,15 @@ class Importance(NamedTuple):
     weights: Array
     k_hat: float
     effective: float
+
+    def suffices(self, target: int) -> bool:
+        """Tell whether the weights can be trusted, and leave this many effective draws."""
+        return self.effective >= target and self.k_hat <= largest_k_hat(len(self.weights))
+
+
+def largest_k_hat(draws: float) -> float:
+    """Return the k-hat above which this many importance weights cannot be trusted (Vehtari et al. 2024)."""
+    return min(1 - 1 / np.log10(max(draws, 10)), 0.7)
 
 
 def approximate(density: "Density", mode: Array) -> Gaussian:
@@ -82,9 +89,9 @@ def importance_sample(density: "Density", gaussian: Gaussian, target: int, rng: 
         weights, k_hat = pareto_smooth(log_weights)
         effective = 1 / (weights @ weights) if weights.any() else 0.0
         needed = len(points) * target / max(effective, 1)
-        done = effective >= target and k_hat <= LARGEST_K_HAT
-        if done or max(needed, len(points) + 1) > _PROPOSALS_PER_DRAW * max(target, 200):
-            return Importance(points, weights, k_hat, effective)
+        sample = Importance(points, weights, k_hat, effective)
+        if sample.suffices(target) or max(needed, len(points) + 1) > _PROPOSALS_PER_DRAW * max(target, 200):
+            return sample
         batch = max(int(1.1 * needed) - len(points), len(points) // 4)
 
 

@@ -5,21 +5,22 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesmse.arrays import Array, Arrays, Generator
+from bayesmse.arrays import Array, Arrays, Generator, Tensor
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
+from bayesmse.models.accelerator import Accelerator
 from bayesmse.population.forecast import Forecast
-from bayesmse.priors.prior import Prior
+from bayesmse.priors.prior import Priors
 
-Priors = Mapping[str, Prior]
+STATUS = frozenset({"ofl", "biomass", "b_bmsy", "depletion"})
 
 
 class Model:
     """Base class of assessment models. Subclass it and write `inputs` and `build`.
 
     The PyMC model needs a deterministic variable named ``ofl``: the overfishing limit of the year after the
-    last catch. Rules that depend on status also need ``b_bmsy``, ``depletion`` or ``biomass``, as scalars.
-    It is built and compiled once; later data replace the values of its ``pm.Data`` containers.
+    last catch. Rules that depend on status also need ``b_bmsy``, ``depletion`` or ``biomass``: each a scalar,
+    or a series by year that ends in that year. Peels and conditioning need ``biomass`` as a series.
 
     Attributes
     ----------
@@ -30,18 +31,16 @@ class Model:
 
     name: ClassVar[str] = "custom"
     methods: ClassVar[tuple[str, ...]] = ("mcmc", "laplace", "mode")
-    _target_accept: ClassVar[float] = 0.9
-    # Variables that a search from scratch leaves at their start until the others fit.
-    _held_at_first: ClassVar[tuple[str, ...]] = ()
-    # The dimensions, after chain and draw, of the arrays that are stored.
-    _dimensions: ClassVar[dict[str, tuple[str, ...]]] = {}
+    _accelerator: ClassVar[type[Accelerator]] = Accelerator
+    # What to try when the model fails in hindsight.
+    _remedies: ClassVar[tuple[str, ...]] = ()
 
     def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
         """Name every prior that the model takes, with its default, or None where the user must give one."""
         return {}
 
     def inputs(self, data: StockData, priors: Priors) -> Arrays:
-        """Turn a stock's data into the values of the model's ``pm.Data`` containers, by name."""
+        """Turn a stock's data into the model's ``pm.Data`` containers and coordinates, by name."""
         raise NotImplementedError
 
     def build(self, inputs: Arrays, priors: Priors) -> Any:
@@ -52,12 +51,18 @@ class Model:
         """Return the stock at the start of the year after the last catch; ``draws`` has a row per draw."""
         if "ofl" not in draws:
             raise InputError(f"the model {self.name} has no deterministic variable named 'ofl'.")
-        status = {name: draws[name] for name in ("biomass", "b_bmsy", "depletion", "m") if name in draws}
-        return Forecast(int(data.years[-1]) + 1, draws["ofl"], **status)
+        now = {
+            name: draws[name].reshape(len(draws[name]), -1)[:, -1] for name in (*STATUS, "m") if name in draws
+        }
+        return Forecast(int(data.years[-1]) + 1, **now)
 
-    def _structure(self) -> object:
-        """Return a key shared by the instances that build the same graph."""
-        return self
+    def _gives(self, priors: Priors) -> frozenset[str] | None:
+        """Name what a rule can have of the forecast, or None if only a fit can tell."""
+        return None
+
+    def _usable(self, data: StockData) -> StockData:
+        """Leave out, with a note, the series that the model cannot fit."""
+        return data
 
     def _check(self, data: StockData, priors: Priors) -> None:
         """Refuse data or priors that the model cannot use."""
@@ -66,67 +71,38 @@ class Model:
         """Mark the prior draws to reject, by reason; a draw counts under the first that applies."""
         return {"OFL not finite": ~np.isfinite(draws["ofl"])} if "ofl" in draws else {}
 
-    def _start(self, inputs: Arrays, priors: Priors) -> Arrays:
-        """Give starting values of free variables; PyMC supplies those left out."""
-        return {}
-
-    def _restart(self, previous: Arrays, inputs: Arrays) -> Arrays:
-        """Extend an earlier mode to a longer series; with no values the fit starts afresh."""
-        return {}
-
-    def _plausible(self, values: Arrays) -> bool:
-        """Tell a true mode from a flat region where the search can stall."""
-        return True
-
-    def _information(self, values: Arrays, inputs: Arrays) -> tuple[dict[str, slice], Array] | None:
-        """Approximate minus the likelihood's Hessian, and say where each variable is in it.
-
-        A model that does so must skip its likelihood under `_prior_only`, and its prior may couple only
-        neighbours within a vector, and scalars with anything.
-        """
-        return None
-
-    def _prior_only(self, inputs: Arrays) -> Arrays:
-        """Return inputs that switch the likelihood off."""
-        raise NotImplementedError
-
-    def _describe(self, draws: Arrays, data: StockData, inputs: Arrays) -> Arrays:
-        """Compute the further quantities that a stored assessment holds."""
-        return {}
-
-    def _observed(self, data: StockData, inputs: Arrays) -> Arrays:
-        """Give the observations, under the names of their pointwise log likelihoods."""
-        return {}
-
-    def _coordinates(self, data: StockData, inputs: Arrays) -> dict[str, Any]:
-        """Label the dimensions."""
-        return {"year": np.append(data.years, data.years[-1] + 1), "catch_year": data.years}
-
     def _cautions(self, draws: Arrays, data: StockData) -> list[str]:
         """Say what a user should know about this model on this stock."""
         return []
 
 
-BIOMASS_DIMENSIONS: dict[str, tuple[str, ...]] = {
-    "relative_biomass": ("year",),
-    "biomass": ("year",),
-    "b_bmsy": ("year",),
-    "f": ("catch_year",),
-    "f_fmsy": ("catch_year",),
-}
+def year_labels(data: StockData) -> Arrays:
+    """Label the years of catch, and those with the year after."""
+    return {"year": np.arange(data.years[0], data.years[-1] + 2), "catch_year": data.years}
 
 
-def biomass_trajectories(draws: Arrays, catch: Array) -> Arrays:
-    """Derive the series of a biomass-dynamic model; its F is catch over biomass at the start of the year."""
-    relative = draws["relative_biomass"]
-    biomass = draws["k"][:, None] * relative
-    f = catch / biomass[:, :-1]
-    return {
-        "biomass": biomass,
-        "b_bmsy": relative / draws["bmsy_b0"][:, None],
-        "f": f,
-        "f_fmsy": f / draws["harvest_msy"][:, None],
-    }
+def new_model(
+    inputs: Arrays, dimensions: Mapping[str, tuple[str | None, ...]], *more: str
+) -> tuple[Any, dict[str, Tensor]]:
+    """Start a PyMC model with the containers in ``dimensions``, their coordinates, and ``more``."""
+    import pymc as pm
+
+    named = {"year", *more, *(one for axes in dimensions.values() for one in axes)}
+    with pm.Model(coords={name: labels for name, labels in inputs.items() if name in named}) as model:
+        return model, {
+            name: pm.Data(name, inputs[name], dims=axes or None) for name, axes in dimensions.items()
+        }
+
+
+def need_whole_catch(data: StockData, model: str) -> None:
+    """Refuse a catch series that is empty or has gaps."""
+    if np.isnan(data.catch).any():
+        raise InputError(
+            f"{data.name}: the catch of {data.years[np.isnan(data.catch)][0]} is unknown, and {model} needs "
+            "every year's. Use --fill-catch interpolate, or an age-structured model."
+        )
+    if not data.catch.any():
+        raise InputError(f"{data.name}: {model} needs some catch.")
 
 
 def extended(values: Array, length: int, fill: Array | float) -> Array:

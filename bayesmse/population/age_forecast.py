@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.population import age as kernels
-from bayesmse.population.by_draw import ByDraw
+from bayesmse.population.by_draw import ByDraw, Past
 from bayesmse.population.forecast import Forecast
 from bayesmse.population.recruitment import Errors, RecruitmentCurve
 
@@ -36,6 +36,7 @@ class Sampling(ByDraw):
     catchability: Array  # by draw, survey and age
     weight: Array  # that a survey's total gives each fish, by survey and age
     timing: Array
+    catch_se: float  # of catches for which the data state none
     total_sd: Array  # log-scale error of a total, beyond that stated, by draw and source
     dispersion: Array  # Dirichlet-multinomial θ, by draw and source
     age_sd: Array | None = None  # for data that are numbers at age: their error, by draw, source and age
@@ -44,7 +45,7 @@ class Sampling(ByDraw):
 
 @dataclass(eq=False)
 class AgeForecast(ByDraw, Forecast):
-    """Draws from an age-structured model. Arrays are by draw, then age; with two sexes, females come first."""
+    """Draws from an age-structured model. Arrays are by draw, then age; of two sexes, females first."""
 
     shared: ClassVar[tuple[str, ...]] = ("fecundity",)
     _dynamic: ClassVar[bool] = True
@@ -73,6 +74,7 @@ class AgeForecast(ByDraw, Forecast):
     female_share: float = 0.5
     fleets: Fleets | None = None
     sampling: Sampling | None = None
+    past: Past | None = None
 
     @cached_property
     def biomass(self) -> Array:

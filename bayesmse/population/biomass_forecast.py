@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays, Generator
-from bayesmse.population.by_draw import ByDraw
+from bayesmse.population.by_draw import ByDraw, Past
 from bayesmse.population.forecast import Forecast
 from bayesmse.population.production import surplus_production
 
@@ -34,6 +34,9 @@ class BiomassForecast(ByDraw, Forecast):
     index_names: tuple[str, ...] = ()
     index_timing: Array | float = 0.0
     catchability: Array | float = 1.0  # by draw and index
+    sigma_index: Array | float = 0.0  # by draw and index
+    added_se: float | None = None  # None where sigma_index is the whole error, whatever the data state
+    past: Past | None = None
 
     @property
     def depletion(self) -> Array:

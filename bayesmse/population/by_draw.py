@@ -1,6 +1,6 @@
 """Dataclasses whose arrays have a row for each draw."""
 
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -23,3 +23,12 @@ class ByDraw:
             if isinstance(part, ByDraw | np.ndarray) and name not in self.shared
         }
         return replace(whole, **taken)
+
+
+@dataclass(eq=False)
+class Past(ByDraw):
+    """Biomass, or spawning biomass, and F in each year of catch."""
+
+    biomass: Array
+    f: Array
+    numbers: Array | None = None  # by age, in the last two years, which a late survey may yet report

@@ -26,13 +26,16 @@ class Observations(NamedTuple):
     """The kernels' data, in the order that they take it."""
 
     mortality: Array  # (year, age), multiplied by the parameter M
-    log_total: Array  # (source, year); NaN where not observed, which for a fleet means no fishing
+    log_total: Array  # (source, year)
+    seen: Array  # (source, year), whether the total was observed
+    fished: Array  # (fleet, year)
     variance: Array  # (source, year), of log_total
     weight: Array  # (source, year, age)
-    composition: Array  # (source, year, age)
-    sample_size: Array  # (source, year)
+    covered: Array  # (source, year, age), whether the total and the composition count this age
+    proportions: Array  # (source, year, age)
+    fish_aged: Array  # (source, year)
     timing: Array  # (survey,)
-    curve: Array  # (source, year), the row of the selectivity tables in use
+    curve_used: Array  # (source, year), the row of the selectivity tables in use
     curve_parameter: Array  # (curve, age, 2), positions among the selectivity parameters, or −1
     curve_scale: Array  # (curve, age), multiplies the curve; fixes it where there is no parameter
     options: Array  # (plus group, power on the likelihood)
@@ -82,12 +85,8 @@ def project(parameters: Array, data: Observations, selectivity: Array) -> tuple[
     for year in range(years):
         numbers[year, 0] = math.exp(parameters[year])
         for fleet in range(fleets):
-            f = (
-                0.0
-                if math.isnan(data.log_total[fleet, year])
-                else math.exp(parameters[at_f + fleet * years + year])
-            )
-            curve = data.curve[fleet, year]
+            f = data.fished[fleet, year] * math.exp(parameters[at_f + fleet * years + year])
+            curve = data.curve_used[fleet, year]
             for age in range(ages):
                 fishing[fleet, year, age] = f * selectivity[curve, age]
                 total[year, age] += fishing[fleet, year, age]
@@ -118,13 +117,14 @@ def _expect(parameters: Array, data: Observations, selectivity: Array, state: tu
     for survey, timing in enumerate(data.timing):
         source, catchability = fleets + survey, math.exp(parameters[at_q + survey])
         for year in range(years):
-            curve = data.curve[source, year]
+            curve = data.curve_used[source, year]
             for age in range(ages):
                 expected[source, year, age] = numbers[year, age] * selectivity[curve, age] * catchability
                 by_total[source, year, age] = -timing
             if timing > 0:
                 for age in range(ages):
                     expected[source, year, age] *= math.exp(-timing * total[year, age])
+    expected *= data.covered
     return expected, by_total
 
 
@@ -173,7 +173,7 @@ def _score(parameters: Array, data: Observations, expected: Array, gradient: Arr
             for age in range(ages):
                 weighed += expected[source, year, age] * data.weight[source, year, age]
                 counted += expected[source, year, age]
-            if not math.isnan(data.log_total[source, year]):
+            if data.seen[source, year]:
                 if data.variance[source, year] + sigma**2 != variance:
                     variance = data.variance[source, year] + sigma**2
                     log_variance = math.log(2 * math.pi * variance)
@@ -186,21 +186,21 @@ def _score(parameters: Array, data: Observations, expected: Array, gradient: Arr
                     score[source, year, age] = (
                         pull * expected[source, year, age] * data.weight[source, year, age]
                     )
-            size = data.sample_size[source, year]
+            size = data.fish_aged[source, year]
             if size == 0:
                 continue
             for age in range(ages):
                 share[age] = expected[source, year, age] / counted
             if theta > 0:
-                observed = data.composition[source, year]
+                observed = data.proportions[source, year]
                 value, by_theta = _dirichlet_multinomial(share, observed, size, theta, score[source, year])
                 gradient[at_theta + source] += by_theta
             else:
                 value = 0.0
                 for age in range(ages):
-                    score[source, year, age] += size * (data.composition[source, year, age] - share[age])
-                    if data.composition[source, year, age] > 0:
-                        value += size * data.composition[source, year, age] * math.log(share[age])
+                    score[source, year, age] += size * (data.proportions[source, year, age] - share[age])
+                    if data.proportions[source, year, age] > 0:
+                        value += size * data.proportions[source, year, age] * math.log(share[age])
             pointwise[1, source, year] = value
     return pointwise, score
 
@@ -236,7 +236,7 @@ def log_likelihood(parameters: Array, *arrays: Array) -> tuple[Array, Array]:
                 by_numbers[age] += score[source, year, age]
                 by_total[age] += score[source, year, age] * exposure_slope[source, year, age]
         for source in range(sources):
-            curve, by_level = data.curve[source, year], 0.0
+            curve, by_level = data.curve_used[source, year], 0.0
             for age in range(ages):
                 by_cell = score[source, year, age]
                 if source < fleets:
@@ -285,7 +285,7 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
     def add_cell(target: Array, row: int, source: int, year: int, age: int, amount: float) -> None:
         """Add the derivative of log(level × selectivity)."""
         target[row, level(source, year)] += amount
-        curve = data.curve[source, year]
+        curve = data.curve_used[source, year]
         for which in range(2):
             position = data.curve_parameter[curve, age, which]
             if position >= 0:
@@ -328,8 +328,8 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
         for source in range(sources):
             change, fitted = cell[source], expected[source, year]
             at_sigma, theta = at_m + 1 + source - fleets, parameters[at_theta + source]
-            precision, size = 0.0, data.sample_size[source, year]
-            if not math.isnan(data.log_total[source, year]):
+            precision, size = 0.0, data.fish_aged[source, year]
+            if data.seen[source, year]:
                 sigma = parameters[at_sigma] if source >= fleets else 0.0
                 precision = 1 / (data.variance[source, year] + sigma**2)
                 if source >= fleets:
@@ -363,7 +363,7 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
                     by_numbers[age, column] += pulled
                     by_total[age, column] += slope * pulled
         for source in range(sources):
-            row, curve = level(source, year), data.curve[source, year]
+            row, curve = level(source, year), data.curve_used[source, year]
             for age in range(ages):
                 f = fishing[source, year, age] if source < fleets else 0.0
                 for column in range(width):
@@ -393,27 +393,35 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
 
 
 @kernel
-def last_year(draws: Array, spawning_time: float, *arrays: Array) -> tuple[Array, Array, Array]:
-    """Return each draw's numbers at the end of the last year and at its spawning, and its selectivity."""
+def last_year(draws: Array, spawning_time: float, fecundity: Array, *arrays: Array) -> tuple[Array, ...]:
+    """Return each draw's latest numbers, its SSB and largest F by year, and its sources' last selectivity.
+
+    Numbers are for the last two years of catch and the year after.
+    """
     data = Observations(*arrays)
-    years, ages = data.mortality.shape
-    fleets = _layout(draws[0], data)[0]
-    numbers, spawners = np.empty((len(draws), ages)), np.empty((len(draws), ages))
-    selected = np.empty((len(draws), fleets, ages))
+    sources, years, ages = data.weight.shape
+    numbers, ssb = np.empty((len(draws), 3, ages)), np.zeros((len(draws), years))
+    f, selected = np.zeros(ssb.shape), np.empty((len(draws), sources, ages))
+    at_m = _layout(draws[0], data)[4]
     for draw, parameters in enumerate(draws):
         selectivity = _selectivity(parameters, data)[0]
         projected, total, _, _ = project(parameters, data, selectivity)
         for age in range(ages):
-            numbers[draw, age] = projected[years, age]
-            spawners[draw, age] = projected[years - 1, age] * math.exp(-spawning_time * total[years - 1, age])
-            for fleet in range(fleets):
-                selected[draw, fleet, age] = selectivity[data.curve[fleet, years - 1], age]
-    return numbers, spawners, selected
+            for at in range(3):
+                numbers[draw, at, age] = projected[years - 2 + at, age]
+            for year in range(years):
+                alive = math.exp(-spawning_time * total[year, age]) if spawning_time else 1.0
+                ssb[draw, year] += projected[year, age] * alive * fecundity[year, age]
+                f[draw, year] = max(
+                    f[draw, year], total[year, age] - parameters[at_m] * data.mortality[year, age]
+                )
+            for source in range(sources):
+                selected[draw, source, age] = selectivity[data.curve_used[source, years - 1], age]
+    return numbers, ssb, f, selected
 
 
-def reconstruct(parameters: Array, data: Observations) -> tuple[Array, Array, Array, Array, Array]:
-    """Return one draw's selectivity, numbers, Z, expected numbers by source, and pointwise log likelihood."""
+def expected_totals(parameters: Array, data: Observations) -> Array:
+    """Return one draw's catches and indices, by source and year."""
     selectivity = _selectivity(parameters, data)[0]
-    state = project(parameters, data, selectivity)
-    expected = _expect(parameters, data, selectivity, state)[0]
-    return selectivity, state[0], state[1], expected, _score(parameters, data, expected, 0 * parameters)[0]
+    expected = _expect(parameters, data, selectivity, project(parameters, data, selectivity))[0]
+    return (expected * data.weight).sum(axis=2)

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesmse.arrays import Array, Generator
 from bayesmse.population.by_draw import ByDraw
+from bayesmse.population.reference_points import CURVES, equilibrium_recruitment
 
 Form = Literal["mean", "beverton-holt", "ricker"]
 
@@ -20,13 +21,31 @@ def log_relative_recruitment(form: str, depletion: Any, steepness: Any, math: An
     return 0 * depletion
 
 
-def equilibrium_recruitment(form: str, spr: Array, steepness: Array) -> Array:
-    """Return R/R0 when each recruit leaves ``spr`` of the spawning biomass that defines S0."""
-    if form == "beverton-holt":
-        return np.maximum(4 * steepness - (1 - steepness) / spr, 0) / (5 * steepness - 1)
-    if form == "ricker":
-        return np.maximum(1 + np.log(spr) / (1.25 * np.log(5 * steepness)), 0) / spr
-    return np.ones_like(spr)
+def simulate_numbers(
+    form: str,
+    level: Array,
+    steepness: Array,
+    errors: Array,
+    total: Array,
+    fecundity: Array,
+    options: Array,
+    lag: Array,
+) -> Array:
+    """Return log numbers by year and age, given Z. ``errors`` add to them, and set the first year's.
+
+    ``level`` is log R0, and ``options`` are as for `reference_points`.
+    """
+    log_numbers, ssb = errors.copy(), []
+    for year, z in enumerate(total):
+        ssb.append(np.exp(log_numbers[year] - options[1] * z) @ fecundity[year])
+        left = log_numbers[year] - z
+        if options[2]:
+            left[-2] = np.logaddexp(left[-2], left[-1])
+        depletion = ssb[max(year + 1 - lag[0], 0)] / (np.exp(level) * options[4]) + 1e-290
+        log_numbers[year + 1] += np.append(
+            level + log_relative_recruitment(form, depletion, steepness), left[:-1]
+        )
+    return log_numbers
 
 
 @dataclass(eq=False)
@@ -78,10 +97,12 @@ class RecruitmentCurve(ByDraw):
     def equilibrium(self, spawners_per_recruit: Array) -> Array:
         """Return the recruitment that replaces itself."""
         spr = spawners_per_recruit * self.unfished_recruitment / self.unfished_ssb
-        return self.unfished_recruitment * equilibrium_recruitment(self.form, spr, self.steepness)
+        return self.unfished_recruitment * equilibrium_recruitment(
+            CURVES.index(self.form), spr, self.steepness
+        )
 
     def after(self, ssb: Array, rng: Generator | None) -> tuple[Array, "RecruitmentCurve"]:
-        """Return next year's recruits and curve. ``ssb`` is this year's, or next year's if there is no lag."""
+        """Return next year's recruits and curve. ``ssb`` is this year's, or with no lag next year's."""
         spawners, errors = np.column_stack([self.earlier_ssb, ssb]), self.errors.after(rng)
         recruits = self.expected(spawners[:, 0]) * np.exp(errors.last[:, 0] - (rng is not None) * self.bias)
         return recruits, replace(self, errors=errors, earlier_ssb=spawners[:, 1:])

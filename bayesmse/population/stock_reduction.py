@@ -70,13 +70,21 @@ def _trajectories(
 
 @kernel
 def solve_unfished_biomass(
-    harvest_msy: Array, bmsy_b0: Array, depletion: Array, correction: Array, catch: Array, options: Array
+    harvest_msy: Array,
+    bmsy_b0: Array,
+    depletion: Array,
+    correction: Array,
+    initial: Array,
+    catch: Array,
+    options: Array,
 ) -> tuple[Array, Array, Array]:
     """Find each draw's K by bracketed Newton steps on 1/K.
 
-    ``correction`` is 1 − e^−M, or zero without the mortality correction; ``options`` is
-    (lag, whether production may be negative). Returns K (NaN where no positive trajectory ends at the
-    depletion), the curve's shape n, and B/K at the start of each year and of the year after the last.
+    ``correction`` is 1 − e^−M, or zero without the mortality correction; ``initial`` is B/K in and before the
+    first year; ``options`` is (lag, whether production may be negative).
+
+    Returns K (NaN where no positive trajectory ends at the depletion), the curve's shape n, and B/K
+    at the start of each year and of the year after the last.
     """
     draws, years = len(depletion), len(catch)
     least_growth = -np.inf if options[1] else 0.0
@@ -97,7 +105,8 @@ def solve_unfished_biomass(
             while owner[lane] < 0 and waiting < draws:
                 rate, peak, target = harvest_msy[waiting], bmsy_b0[waiting], depletion[waiting]
                 biomass[waiting] = np.nan
-                if rate > 0 and 0 < target < 1 and shape[waiting] > 0:
+                if rate > 0 and 0 < target < 1 and shape[waiting] > 0 and initial[waiting] > 0:
+                    path[0, lane] = initial[waiting]
                     owner[lane], steps[lane], low[lane], high[lane] = waiting, 0, 0.0, np.inf
                     excess = shape[waiting] - 1
                     curve[0, lane], curve[1, lane] = (

@@ -1,6 +1,7 @@
 """A prior as plain, frozen data."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -96,9 +97,15 @@ class Prior:
         return np.where((value < self.lower) | (value > self.upper), -np.inf, density - np.log(high - low))
 
     def _within(self, lower: float, upper: float) -> "Prior":
-        """Truncate a normal prior, the only family that can leave a quantity's range on both sides."""
-        if self.family != "normal" or (self.lower >= lower and self.upper <= upper):
+        """Truncate to a quantity's range. Only a normal can leave one that starts at zero."""
+        if (
+            self.fixed
+            or (self.family != "normal" and lower == 0)
+            or (self.lower >= lower and self.upper <= upper)
+        ):
             return self
+        if self.family == "uniform":
+            return replace(self, first=max(self.first, lower), written="") if self.first < lower else self
         return replace(self, lower=max(self.lower, lower), upper=min(self.upper, upper), written="")
 
     def _mass(self) -> tuple[float, float]:
@@ -127,3 +134,6 @@ class Prior:
             case "uniform":
                 return stats.uniform(first, second - first)
         return stats.invgamma(first, scale=second)
+
+
+Priors = Mapping[str, Prior]

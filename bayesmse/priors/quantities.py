@@ -14,6 +14,7 @@ class Quantity(NamedTuple):
     label: str
     upper: float = math.inf
     may_be_zero: bool = False
+    lower: float = 0.0
 
 
 QUANTITIES = {
@@ -21,12 +22,16 @@ QUANTITIES = {
     "fmsy_m": Quantity("F_MSY/M", 10),
     "bmsy_b0": Quantity("B_MSY/B0", 1),
     "depletion": Quantity("depletion, B/B0 at the start of the year after the last catch", 2),
+    "period_depletion": Quantity("biomass at the end of DCAC's period over that at its start", 100),
     "r": Quantity("intrinsic growth rate r (per year)", 10),
+    "harvest_msy": Quantity("F_MSY, as the fraction of the biomass taken in a year", 2),
+    "catchability": Quantity("catchability q, in units of the index for each unit of the stock"),
     "k": Quantity("unfished biomass K"),
     "initial_depletion": Quantity("B/B0 at the start of the first year", 2),
     "sigma_process": Quantity("process error (log scale)", 5, may_be_zero=True),
     "sigma_index": Quantity("index error beyond the stated SE (log scale)", 10, may_be_zero=True),
     "sigma_recruitment": Quantity("recruitment variability (log scale)", 100),
+    "steepness": Quantity("steepness of the stock-recruit curve", 5, lower=0.2),
     "initial_f": Quantity("fishing mortality in the first year (per year)", 20),
     "final_f": Quantity("fishing mortality in the last year (per year)", 20),
     "sigma_f": Quantity("yearly change in log F", 100),
@@ -47,14 +52,14 @@ def _checked(name: str, text: str | float | Prior, source: str) -> Prior:
         raise InputError(f"prior on {name}: {error}") from None
     if name not in QUANTITIES:
         return prior
-    label, upper, may_be_zero = QUANTITIES[name]
+    label, upper, may_be_zero, lower = QUANTITIES[name]
     if prior.family == "sd_inverse_gamma" and not name.startswith("sigma"):
         raise InputError(f"prior on {name}: sd_inverse_gamma is for standard deviations only.")
     # An untruncated beta lies in (0, 1), which suits every quantity; its median is slow to find.
-    centre = 0.5 if prior.family == "beta" and not prior.truncated else prior.median
-    inside = 0 < centre < upper or (centre == 0 and may_be_zero and prior.fixed)
+    centre = 0.5 if prior.family == "beta" and not prior.truncated and not lower else prior.median
+    inside = lower < centre < upper or (centre == 0 and may_be_zero and prior.fixed)
     if not inside or (prior.family == "uniform" and (prior.first < 0 or prior.second > upper)):
-        valid = "greater than 0" if upper == math.inf else f"between 0 and {upper:g}"
+        valid = "greater than 0" if upper == math.inf else f"between {lower:g} and {upper:g}"
         hint = " Write a percentage as a fraction: 40% is 0.4." if upper <= 2 < centre else ""
         raise InputError(f"prior on {name}: '{prior}' is impossible; {label} must be {valid}.{hint}")
     return prior

@@ -1,25 +1,34 @@
-"""Turn priors into PyMC variables. Their numbers are data, so changing them compiles nothing."""
+"""Turn priors into PyMC variables."""
 
-from collections.abc import Mapping
+import math
 from typing import Any
 
 import numpy as np
 
 from bayesmse.arrays import Arrays, Tensor
-from bayesmse.priors.prior import Prior
+from bayesmse.priors.prior import Prior, Priors
 
 
-def prior_inputs(priors: Mapping[str, Prior]) -> Arrays:
-    """Give the values of the data containers that `prior_variable` creates."""
-    return {f"prior_{name}": np.array([p.first, p.second, p.lower, p.upper]) for name, p in priors.items()}
+class _Adjustable(Prior):
+    """A prior whose numbers go in a data container, so that changing them compiles nothing."""
 
 
-def prior_structure(priors: Mapping[str, Prior]) -> tuple[tuple[str, str, bool, bool], ...]:
+def adjustable(priors: Priors) -> Priors:
+    """Mark priors for a graph that will be compiled once, and given other numbers later."""
+    return {name: _Adjustable(**vars(prior)) for name, prior in priors.items()}
+
+
+def prior_inputs(priors: Priors) -> Arrays:
+    """Give the values of the data containers of `adjustable` priors."""
+    return {f"prior_{name}": np.array(_numbers(prior)) for name, prior in priors.items()}
+
+
+def prior_structure(priors: Priors) -> tuple[tuple[str, str, bool, bool], ...]:
     """Give what of the priors changes the graph."""
     return tuple((name, p.family, p.lower > -np.inf, p.upper < np.inf) for name, p in priors.items())
 
 
-def prior_variable(name: str, prior: Prior, size: Tensor = None) -> Tensor:
+def prior_variable(name: str, prior: Prior, size: Tensor = None, dims: str | None = None) -> Tensor:
     """Add a prior to the PyMC model in context.
 
     Parameters
@@ -28,67 +37,86 @@ def prior_variable(name: str, prior: Prior, size: Tensor = None) -> Tensor:
     prior : Prior
     size : int or tensor, optional
         Number of independent copies; a scalar by default.
+    dims : str, optional
+        Instead of ``size``, a dimension of the model that has a copy for each of its labels.
 
     Returns
     -------
     tensor
         The random variable, or a deterministic one for a fixed value.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> from bayesmse import parse_prior
+    >>> with pm.Model() as model:
+    ...     m = prior_variable("m", parse_prior("uniform(lower=0.1, upper=0.3)"))
+    >>> model.str_repr()
+    'm ~ Uniform(0.1, 0.3)'
     """
     import pymc as pm
     import pytensor.tensor as pt
 
-    numbers, shape = _numbers(name, prior), () if size is None else (size,)
+    size = pm.modelcontext(None).dim_lengths[dims] if dims else size
+    numbers, options = prior_numbers(name, prior), {"shape": () if size is None else (size,), "dims": dims}
     if prior.fixed:
-        return pm.Deterministic(name, pt.full(shape, numbers[0]) if shape else numbers[0].copy())
+        return pm.Deterministic(
+            name, numbers[0].copy() if size is None else pt.full((size,), numbers[0]), dims=dims
+        )
     if prior.family == "sd_inverse_gamma":
-        return _standard_deviation(name, prior, numbers, shape)
+        return _standard_deviation(name, numbers, options)
     family, parameters = _family(prior, numbers)
-    return family(name, shape=shape, **parameters)
+    return family(name, **parameters, **options)
 
 
 def prior_log_density(name: str, prior: Prior, value: Tensor) -> Tensor:
     """Return the log density of a belief about a derived quantity, for a ``pm.Potential``."""
     import pymc as pm
 
-    family, parameters = _family(prior, _numbers(name, prior))
+    family, parameters = _family(prior, prior_numbers(name, prior))
     return pm.logp(family.dist(**parameters), value)
 
 
-def _numbers(name: str, prior: Prior) -> list[Tensor]:
+def prior_numbers(name: str, prior: Prior) -> list[Tensor]:
+    """Return the two parameters that PyMC's distribution takes, then the limits."""
     import pymc as pm
+    import pytensor.tensor as pt
 
-    numbers = pm.Data(f"prior_{name}", prior_inputs({name: prior})[f"prior_{name}"])
+    if not isinstance(prior, _Adjustable):
+        return [pt.constant(number, dtype="float64") for number in _numbers(prior)]
+    numbers = pm.Data(f"prior_{name}", np.array(_numbers(prior)))
     return [numbers[position] for position in range(4)]
+
+
+def _numbers(prior: Prior) -> list[float]:
+    first = math.log(prior.first) if prior.family == "lognormal" else prior.first
+    # Both limits are kept inside the support, where the sampler's interval transform must stay.
+    lower = prior.lower if prior.family == "normal" else max(prior.lower, 0)
+    return [float(first), prior.second, lower, min(prior.upper, 1) if prior.family == "beta" else prior.upper]
 
 
 def _family(prior: Prior, numbers: list[Tensor]) -> tuple[Any, dict[str, Tensor]]:
     import pymc as pm
-    import pytensor.tensor as pt
 
-    first, second, lower, upper = numbers
-    family, parameters = {
-        "lognormal": (pm.LogNormal, {"mu": pt.log(first), "sigma": second}),
-        "normal": (pm.Normal, {"mu": first, "sigma": second}),
-        "beta": (pm.Beta, {"alpha": first, "beta": second}),
-        "gamma": (pm.Gamma, {"alpha": first, "beta": second}),
-        "inverse_gamma": (pm.InverseGamma, {"alpha": first, "beta": second}),
-        "uniform": (pm.Uniform, {"lower": first, "upper": second}),
+    family, *names = {
+        "lognormal": (pm.LogNormal, "mu", "sigma"),
+        "normal": (pm.Normal, "mu", "sigma"),
+        "beta": (pm.Beta, "alpha", "beta"),
+        "gamma": (pm.Gamma, "alpha", "beta"),
+        "inverse_gamma": (pm.InverseGamma, "alpha", "beta"),
+        "uniform": (pm.Uniform, "lower", "upper"),
     }[prior.family]
+    parameters = dict(zip(names, numbers, strict=False))
     if not prior.truncated:
         return family, parameters
-    # Both limits are kept inside the support, where the sampler's interval transform must stay.
-    limits = {"lower": pt.maximum(lower, 0), "upper": upper if prior.upper < np.inf else None}
-    if prior.family == "normal":
-        limits["lower"] = lower if prior.lower > -np.inf else None
-    if prior.family == "beta":
-        limits["upper"] = pt.minimum(upper, 1)
+    bounded = np.isfinite(_numbers(prior)[2:])
+    limits = {name: numbers[2 + at] if bounded[at] else None for at, name in enumerate(("lower", "upper"))}
     return pm.Truncated, {"dist": family.dist(**parameters), **limits}
 
 
-def _standard_deviation(name: str, prior: Prior, numbers: list[Tensor], shape: tuple) -> Tensor:
+def _standard_deviation(name: str, numbers: list[Tensor], options: dict[str, Any]) -> Tensor:
     import pymc as pm
     import pytensor.tensor as pt
-    from pymc.distributions import transforms
 
     def draw(alpha: Tensor, beta: Tensor, size: Tensor) -> Tensor:
         return pt.sqrt(pm.InverseGamma.dist(alpha, beta, size=size))
@@ -96,6 +124,5 @@ def _standard_deviation(name: str, prior: Prior, numbers: list[Tensor], shape: t
     def log_density(sd: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
         return pm.logp(pm.InverseGamma.dist(alpha, beta), sd**2) + pt.log(2 * sd)
 
-    return pm.CustomDist(
-        name, *numbers[:2], dist=draw, logp=log_density, default_transform=transforms.log, shape=shape
-    )
+    options |= {"default_transform": pm.distributions.transforms.log, "class_name": "SdInverseGamma"}
+    return pm.CustomDist(name, *numbers[:2], dist=draw, logp=log_density, **options)

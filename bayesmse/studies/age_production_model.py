@@ -9,15 +9,38 @@ import numpy as np
 from bayesmse.arrays import Array, Arrays, Generator, Tensor
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.models.model import Model, Priors
+from bayesmse.models.accelerator import Accelerator
+from bayesmse.models.model import Model
 from bayesmse.population.age import survivorship
 from bayesmse.population.forecast import Forecast, NoDraws
 from bayesmse.population.life_history import LifeHistory
+from bayesmse.priors.prior import Priors
 from bayesmse.priors.variables import prior_variable
 from bayesmse.settings import Positive, settings
 from bayesmse.studies import age_production_kernels as kernels
 
 _LARGEST_F = 3.0
+
+
+class _Starts(Accelerator):
+    def structure(self) -> object:
+        return type(self.model)
+
+    def start(self, inputs: Arrays) -> Arrays:
+        start = {name: np.array(prior.median) for name, prior in self.priors.items()}
+        # A stock so large that the catches hardly change it, which makes their F easy to guess.
+        mortality, selectivity, weight, fecundity, _ = self.model.biology
+        unfished, catch = survivorship(mortality, True), np.exp(inputs["log_catch"])
+        k = 2 * catch.sum() / (unfished @ fecundity)
+        return start | {
+            "k": np.array(k),
+            "log_f": np.log(catch / (k * unfished @ (selectivity * weight))),
+            "deviation": np.zeros(len(catch)),
+            "level": np.array(inputs["log_index"].mean()),
+        }
+
+    def plausible(self, values: Arrays) -> bool:
+        return bool(values["f"].max() < _LARGEST_F)
 
 
 @settings
@@ -29,6 +52,7 @@ class AgeProductionModel(Model):
     """
 
     name: ClassVar[str] = "age-production"
+    _accelerator: ClassVar[type[Accelerator]] = _Starts
 
     life_history: LifeHistory
     juvenile_mortality: Positive
@@ -72,7 +96,7 @@ class AgeProductionModel(Model):
         import pymc as pm
         import pytensor.tensor as pt
 
-        from bayesmse.models.ops import Kernel
+        from bayesmse.tensors import Kernel
 
         def pullback(given: Sequence, made: Sequence, by: Sequence) -> dict[int, Tensor]:
             adjoint = Kernel(kernels.age_production_adjoint, (1, 1, 1))
@@ -99,28 +123,9 @@ class AgeProductionModel(Model):
     def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> Forecast:
         return NoDraws(int(data.years[-1]) + 1)
 
-    def _structure(self) -> object:
-        return type(self)
-
     def _check(self, data: StockData, priors: Priors) -> None:
         if len(data.indices) != 1 or not data.catch.any():
             raise InputError(f"{data.name}: the age-structured production model needs catches and one index.")
         lowest, highest = priors["steepness"].quantile(np.array([1e-9, 1 - 1e-9]))
         if not 0.2 <= lowest <= highest <= 1:
             raise InputError("the prior on steepness must lie within 0.2 to 1.")
-
-    def _start(self, inputs: Arrays, priors: Priors) -> Arrays:
-        start = {name: np.array(prior.median) for name, prior in priors.items()}
-        # A stock so large that the catches hardly change it, which makes their F easy to guess.
-        mortality, selectivity, weight, fecundity, _ = self.biology
-        unfished, catch = survivorship(mortality, True), np.exp(inputs["log_catch"])
-        k = 2 * catch.sum() / (unfished @ fecundity)
-        return start | {
-            "k": np.array(k),
-            "log_f": np.log(catch / (k * unfished @ (selectivity * weight))),
-            "deviation": np.zeros(len(catch)),
-            "level": np.array(inputs["log_index"].mean()),
-        }
-
-    def _plausible(self, values: Arrays) -> bool:
-        return bool(values["f"].max() < _LARGEST_F)

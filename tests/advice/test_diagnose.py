@@ -20,12 +20,10 @@ from bayesmse import (
 )
 from bayesmse.advice.reopen import reopen
 from bayesmse.advice.review import refits
-from bayesmse.checks.prior_check import prior_draws
-from bayesmse.checks.retrospective import next_log_indices
 from bayesmse.data.subset import until
 from bayesmse.experiments.experiment_file import read_experiment
 from bayesmse.mse.streams import Streams
-from bayesmse.store.groups import as_frame
+from bayesmse.store.groups import as_frame, rows_of
 
 # These fits are too short for an assessment's own checks.
 pytestmark = pytest.mark.filterwarnings("ignore:.*Failed check")
@@ -45,7 +43,9 @@ def simulated(seed, hidden=1.0):
 
 def fox(data, method="laplace", draws=500, seed=1, **priors):
     return assess(
-        data, Assessment("fox", PRIORS | priors, method, draws, chains=2, tune=200, retries=0), seed=seed
+        data,
+        Assessment("fox", PRIORS | priors, method, draws, chains=2, tune=200, retries=0, hindsight=0),
+        seed=seed,
     )
 
 
@@ -216,14 +216,11 @@ def test_peels_and_their_reference_drop_a_prior_on_present_depletion():
     assert "omit the prior on depletion" in rho["note"]["biomass"]
 
 
-def test_prior_draws_of_a_production_model_ignore_the_index(clean):
-    data, _, assessment, _, fit = reopen(clean)
-    draws = prior_draws(assessment, data, fit, np.random.default_rng(1))
-    assert stats.kstest(np.log(draws["r"] / 0.2) / 0.5, "norm").pvalue > 0.01
-    assert (
-        stats.kstest((draws["process_deviation"] / draws["sigma_process"][:, None]).ravel(), "norm").pvalue
-        > 0.01
-    )
+def test_the_predictive_p_value_is_that_of_chi_square(clean):
+    draws, observed = rows_of(clean, "posterior"), clean["observed_data"]["log_index"].values
+    misfit = (((observed - draws["index_mean"]) / draws["index_sd"]) ** 2).sum(axis=1)
+    expected = stats.chi2(len(observed)).sf(misfit).mean()
+    assert findings(clean, "posterior predictive")["value"]["survey"] == pytest.approx(expected, abs=0.03)
 
 
 def test_leave_one_out_matches_leaving_a_point_out(clean):
@@ -257,11 +254,8 @@ def test_a_catch_at_age_hindcast_is_the_fit_with_that_years_survey_and_ages_with
     withheld = replace(ages, indices=(survey,), age=replace(ages.age, fleets=fleets))
     cut = until(withheld, int(ages.years[-2]))
     fit = model._fit(cut, rng)
-    ahead = next_log_indices(
-        model.model, fit, model.model._describe(fit.draws, cut, fit.inputs), cut, withheld, rng
-    )
     expected = assess(withheld, model)["posterior"]["index_mean"].values[0, 0, -1]
-    assert ahead[survey.name] == pytest.approx(expected, abs=0.06)
+    assert np.log(fit.forecast._indices(ages.catch[-1])[survey.name][0]) == pytest.approx(expected, abs=0.06)
 
 
 def test_catch_at_age_gets_every_cheap_check_from_its_own_priors(ages):
@@ -273,7 +267,7 @@ def test_catch_at_age_gets_every_cheap_check_from_its_own_priors(ages):
     assert found["diagnostic"].value_counts().to_dict() == counts
     assert set(findings(result, "posterior predictive")["verdict"]) == {"passed"}
     data, _, assessment, _, fit = reopen(result)
-    draws = prior_draws(assessment, data, fit, np.random.default_rng(1))
+    draws = assessment._plain(data, fit).prior(400, np.random.default_rng(1))
     recruits = (draws["log_recruitment"].T - draws["mean_log_recruitment"]) / draws["sigma_recruitment"]
     for normal in (
         recruits,
@@ -316,7 +310,7 @@ def test_an_ensemble_takes_the_quantile_of_the_weighted_mixture(clean):
         (lambda: ensemble({"fox": clean}), "two or more"),
         (lambda: ensemble({"a": clean, "b": fox(until(simulated(1), 2019), "mode")}, "equal"), "last year"),
         (lambda: compare({"a": clean, "b": fox(simulated(2), draws=200)}), "different index values"),
-        (lambda: diagnose(poor), "production or catch-at-age"),
+        (lambda: diagnose(poor), "a model with a likelihood"),
         (lambda: diagnose(clean, 26), "leaves 5"),
     ):
         with pytest.raises(InputError, match=message):

@@ -15,6 +15,7 @@ from bayesmse.checks.refit import unconverged
 from bayesmse.checks.retrospective import mase, mohns_rho, peel
 from bayesmse.checks.reweight import Weighted, log_ratios
 from bayesmse.inference.assessment import Fit
+from bayesmse.models.age.graph import _sample_ages
 from bayesmse.population.mixture import Mixture, apportion
 
 
@@ -44,17 +45,10 @@ def test_three_sigma_recovers_the_noise_under_a_drift():
     assert tests.three_sigma(residuals) == pytest.approx(0.6, rel=0.03)
 
 
-def test_the_predictive_p_value_is_chi_squares_when_parameters_are_known():
-    rng = np.random.default_rng(1)
-    observed, replicated = rng.normal(1, 0.25, 12), rng.normal(1, 0.2, (20_000, 12))
-    expected = stats.chi2(12).sf((((observed - 1) / 0.2) ** 2).sum())
-    assert tests.chi_square_p(observed, replicated, 1, 0.2) == pytest.approx(expected, abs=0.01)
-
-
 @pytest.mark.parametrize(("theta", "inflation"), [(0.0, 1), (0.5, (50 + 25) / (1 + 25))])
 def test_replicated_compositions_have_the_dirichlet_multinomial_variance(theta, inflation):
     shares, size, rng = np.tile([0.2, 0.8, 0], (20_000, 1, 1)), np.array([50.0]), np.random.default_rng(1)
-    drawn = tests.replicate_compositions(shares, size, np.full((20_000, 1), theta), rng)
+    drawn = _sample_ages(shares, size, np.full((20_000, 1), theta), rng, None)
     assert drawn[:, 0, 0].var() == pytest.approx(inflation * 0.16 / 50, rel=0.04)
     assert tests.composition_p(np.array([[0.7, 0.3, 0]]), drawn, shares, size) < 0.01
 

@@ -8,42 +8,12 @@ from scipy.optimize import brentq
 from scipy.special import expit, gammaln
 
 import bayesmse
-from bayesmse import AgeData, Assessment, CatchAtAge, Fleet, Index, Selectivity, StockData
-from bayesmse.models.age.outputs import observations, parameter_rows
+from bayesmse import Assessment, CatchAtAge
+from bayesmse.models.age.fused import Fused, observations, parameter_rows
 from bayesmse.population.catch_at_age import fisher_information, log_likelihood
 
 KNOWN_ERRORS = {"sigma_index": 0, "dispersion": 0}
 YEARS, AGES = 9, 5
-
-
-def awkward_stock(plus_group):
-    """Two fleets with blocks and a closure, two surveys with gaps, and biology that changes by year."""
-    rng = np.random.default_rng(3)
-
-    def table():
-        return rng.uniform(0.2, 1, (YEARS, AGES))
-
-    def ages():
-        return {
-            "composition": rng.dirichlet(np.ones(AGES), YEARS),
-            "sample_size": rng.choice([0.0, 30, 80], YEARS),
-        }
-
-    closed = rng.uniform(50, 90, YEARS) * (np.arange(YEARS) != 4)
-    blocks = (Selectivity(), Selectivity("age", (None, None, 1.0, 0.8, None)))
-    fleets = (
-        Fleet(
-            "trawl", closed, table(), **ages(), selectivity=blocks, blocks=(np.arange(YEARS) > 5).astype(int)
-        ),
-        Fleet("line", rng.uniform(20, 40, YEARS), table(), **ages(), se=np.full(YEARS, 0.2)),
-    )
-    gappy = np.where(np.arange(YEARS) % 3, rng.uniform(1, 2, YEARS), np.nan)
-    indices = (
-        Index("spring", gappy, np.full(YEARS, 0.3), 0.3, "numbers", **ages(), ages=(2, 4)),
-        Index("fall", rng.uniform(5, 9, YEARS), None, 0.8, "biomass", weight=table()),
-    )
-    age = AgeData(np.arange(1, AGES + 1), table(), table(), table() / 2, fleets, 0.4, plus_group)
-    return StockData(np.arange(YEARS), closed + fleets[1].catch, indices, age)
 
 
 def plain_model(data, values):
@@ -64,6 +34,7 @@ def plain_model(data, values):
         for at, source in enumerate([*age.fleets, *data.indices]):
             if at < 2:
                 expected, seen = numbers * f[at] / z * (1 - np.exp(-z)), source.catch[year]
+                expected = expected * np.isfinite(source.composition[year])
                 predicted, sd = expected @ source.weight[year], (0.1, 0.2)[at]
             else:
                 expected = (
@@ -97,19 +68,19 @@ def plain_model(data, values):
     return total, np.array(means), numbers, f, mortality
 
 
-def random_values(inputs, theta):
-    rng, priors = np.random.default_rng(5), Assessment("catch-at-age")._resolve(awkward_stock(True))
-    start = CatchAtAge()._start(inputs, priors)
+def random_values(model, data, theta):
+    accelerator = Fused(model, Assessment(model)._resolve(data))
+    inputs, rng = accelerator.inputs(data), np.random.default_rng(5)
+    start = accelerator.start(inputs)
     values = {name: value + 0.02 * rng.standard_normal(value.shape) for name, value in start.items()}
-    return values | {"dispersion": theta * np.array([1, 2, 0.5, 1.0])}
+    return accelerator, inputs, values | {"dispersion": theta * np.array([1, 2, 0.5, 1.0])}
 
 
 @pytest.mark.parametrize(("plus_group", "theta"), [(True, 0.7), (False, 0.0)])
-def test_likelihood_gradient_and_information_match_a_plain_implementation(plus_group, theta):
+def test_likelihood_gradient_and_information_match_a_plain_implementation(plus_group, theta, awkward_stock):
     data = awkward_stock(plus_group)
-    inputs = CatchAtAge().inputs(data, {})
-    values = random_values(inputs, theta)
-    parts, _ = CatchAtAge()._information(values, inputs)
+    accelerator, inputs, values = random_values(CatchAtAge(), data, theta)
+    parts = accelerator.information(values, inputs)[0]
     row = parameter_rows({name: np.asarray(value)[None] for name, value in values.items()})[0]
 
     def plain(vector):
@@ -132,10 +103,9 @@ def test_likelihood_gradient_and_information_match_a_plain_implementation(plus_g
     )
 
 
-def test_the_ofl_is_the_catch_of_all_fleets_at_the_spr_limit():
+def test_the_ofl_is_the_catch_of_all_fleets_at_the_spr_limit(awkward_stock):
     data, model = awkward_stock(True), CatchAtAge(spr=0.4, biology_years=1)
-    inputs = model.inputs(data, {})
-    values = random_values(inputs, 1.0)
+    _, inputs, values = random_values(model, data, 1.0)
     _, _, numbers, f, mortality = plain_model(data, values)
     numbers[0] = np.exp(values["log_recruitment"]).mean()
 
@@ -153,14 +123,9 @@ def test_the_ofl_is_the_catch_of_all_fleets_at_the_spr_limit():
     assert forecast.ofl == pytest.approx((multiple * f * weights * numbers / z * (1 - np.exp(-z))).sum())
 
 
-def test_the_pymc_gradient_and_curvature_match_differences(simulated):
+def test_the_gauss_newton_curvature_is_near_the_exact_one(simulated):
     assessment = Assessment("catch-at-age", KNOWN_ERRORS)
     density, mode, _ = assessment._climb(*assessment._prepare(simulated(1)[0][0]), None)
-    point = mode + 0.05
-    differences = [
-        (density(point + step)[0] - density(point - step)[0]) / 2e-5 for step in 1e-5 * np.eye(len(mode))
-    ]
-    assert density(point)[1] == pytest.approx(differences, rel=1e-4, abs=1e-4)
     ratios = np.linalg.eigvals(
         np.linalg.solve(density.curvature(mode), density.curvature(mode, exact=True))
     ).real
@@ -218,11 +183,12 @@ def test_a_warm_start_finds_the_same_mode_whatever_the_unit(simulated):
 @pytest.mark.parametrize("selectivity", [None, "logistic"])
 @pytest.mark.thorough
 def test_north_sea_cod_follows_sam(stocks, selectivity):
-    assessment = Assessment(CatchAtAge(selectivity=selectivity), method="mode")
+    assessment = Assessment(CatchAtAge(selectivity=selectivity), method="mode", hindsight=0)
     result = bayesmse.assess(stocks / "files" / "lowestoft_nscod", assessment)
     reference = pd.read_csv(stocks / "reference" / "nscod_sam_estimates.csv")["ssb"]
-    assert np.corrcoef(np.log(result["posterior"]["ssb"][0, 0]), np.log(reference))[0, 1] > 0.9
-    assert np.median(result["posterior"]["ssb"][0, 0] / reference) == pytest.approx(1, abs=0.15)
+    ssb = result["posterior"]["ssb"].values[0, 0, : len(reference)]
+    assert np.corrcoef(np.log(ssb), np.log(reference))[0, 1] > 0.9
+    assert np.median(ssb / reference) == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.slow

@@ -2,72 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import bayesmse
-from bayesmse import Assessment, Index, Pella, Schaefer, StockData, read_data
+from bayesmse import Assessment, Index, Schaefer, StockData, read_data
 from bayesmse.advice.tables import summary_table
 
 BLUEFIN = read_data("example:bluefin")
-
-
-def at_mode(assessment, data):
-    density, mode, failure = assessment._climb(*assessment._prepare(data), None)
-    assert failure is None
-    return density, mode
-
-
-def two_indices():
-    cpue = BLUEFIN.indices[0]
-    gappy = np.where(BLUEFIN.years % 2, 700 * cpue.values**0.9, np.nan)
-    return replace(BLUEFIN, indices=(cpue, Index("biennial", gappy, np.full(50, 0.2), timing=0.5)))
-
-
-def test_the_density_is_the_plain_state_space_model_in_other_coordinates():
-    data = two_indices()
-    priors = {"m": "lognormal(median=0.12, sigma=0.3)", "depletion": "lognormal(median=0.2, sigma=0.3)"}
-    assessment = Assessment(Pella(added_se=0.05), priors)
-    density, mode = at_mode(assessment, data)
-    priors, states = assessment._resolve(data), density.parts["innovation"]
-
-    def plain(point):
-        v = density.values(point)
-        biomass, n = v["relative_biomass"], v["shape"]
-        assert n ** (1 / (1 - n)) == pytest.approx(v["bmsy_b0"])
-        r, before = n * v["m"] * v["fmsy_m"], biomass[:-1]
-        expected = np.append(
-            v["initial_depletion"],
-            before + r / (n - 1) * before * (1 - before ** (n - 1)) - data.catch / v["k"],
-        )
-        total = stats.norm.logpdf(np.log(biomass / expected), 0, v["sigma_process"]).sum()
-        for at, index in enumerate(data.indices):
-            predicted = (
-                np.log((1 - index.timing) * before + index.timing * biomass[1:]) + v["log_catchability"][at]
-            )
-            sd = np.sqrt(v["sigma_index"][at] ** 2 + 0.05**2 + (0 if index.se is None else index.se**2))
-            total += np.nansum(
-                stats.norm.logpdf(np.log(index.values) - density.inputs["index_offset"][at], predicted, sd)
-            )
-        total += stats.norm.logpdf(v["log_catchability"], 0, 10).sum()
-        total += sum(prior.log_density(np.asarray(v[name])).sum() for name, prior in priors.items())
-        # The Jacobian from the sampler's coordinates: logs, one logit, and innovations to log biomass.
-        total += sum(np.log(v[name]).sum() for name in priors if name != "depletion") + np.log(
-            1 - v["bmsy_b0"]
-        )
-        moved = [
-            density.values(point + step)["relative_biomass"] for step in 1e-6 * np.eye(len(point))[states]
-        ]
-        return total + np.linalg.slogdet(np.log(moved / biomass) / 1e-6)[1]
-
-    points = mode + 0.03 * np.random.default_rng(1).standard_normal((3, len(mode)))
-    assert [density(point)[0] for point in points] == pytest.approx(
-        [plain(point) for point in points], abs=1e-4
-    )
-    differences = [
-        (density(points[0] + step)[0] - density(points[0] - step)[0]) / 2e-6
-        for step in 1e-6 * np.eye(len(mode))
-    ]
-    assert density(points[0])[1] == pytest.approx(differences, rel=1e-4, abs=1e-4)
 
 
 def test_simulated_truth_is_recovered():

@@ -8,8 +8,6 @@ from bayesmse.advice.procedure import Procedure
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.inference.assessment import Assessment, Progress
-from bayesmse.models.age.catch_at_age import CatchAtAge
-from bayesmse.models.production.model import Pella
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,10 +17,9 @@ PEELS, _FEWEST_YEARS = 5, 5
 
 def check_diagnosable(data: StockData, assessment: Assessment | None, peels: int) -> None:
     """Refuse what cannot be diagnosed, before any fitting."""
-    if assessment is None or not isinstance(assessment.model, Pella | CatchAtAge):
+    if assessment is None or assessment._method == "prior":
         raise InputError(
-            "peels and hindcasts need a production or catch-at-age model, which fits an index. "
-            "For DCAC and DB-SRA, use sensitivity."
+            "peels and hindcasts need a model with a likelihood. For DCAC and DB-SRA, use sensitivity."
         )
     most = len(data.years) - _FEWEST_YEARS
     if not isinstance(peels, int | np.integer) or not 1 <= peels <= most:
@@ -39,7 +36,7 @@ def diagnose(
     procedure: Procedure | None = None,
     progress: Progress | None = None,
 ) -> "xr.DataTree":
-    """Add the costly diagnostics to a production or catch-at-age assessment.
+    """Add the costly diagnostics to an assessment whose model has a likelihood.
 
     The model is fitted again for each peel, and without each index if there are several. A fit that fails
     or does not converge is flagged, and left out of Mohn's rho and the MASE.

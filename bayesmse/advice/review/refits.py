@@ -1,20 +1,20 @@
 """Run the peels and the fits without each index, and tabulate them."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from bayesmse.advice.reopen import Reopened
-from bayesmse.arrays import Arrays
 from bayesmse.checks.fit import finding
 from bayesmse.checks.refit import refit, unconverged
-from bayesmse.checks.retrospective import RHO_RANGE, mase, mohns_rho, next_log_indices, peel
+from bayesmse.checks.retrospective import RHO_RANGE, mase, mohns_rho, peel
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import without_index
 from bayesmse.inference.assessment import Fit, Progress
+from bayesmse.models.catchability import catchability_for
 from bayesmse.rules.advice import quantile
 from bayesmse.store.groups import as_frame, as_group, with_groups
 
@@ -40,7 +40,13 @@ def with_refits(result: xr.DataTree, stock: Reopened, peels: int, progress: Prog
     for done, name in enumerate(names if len(names) > 1 else []):
         progress("Leaving out each index", done / len(names))
         data = without_index(stock.data, name)
-        refits.record("index", f"without {name}", data, *refit(stock.assessment, data, stock.horizon.seed))
+        priors = catchability_for(stock.data.indices, data.indices, stock.fit.priors)
+        refits.record(
+            "index",
+            f"without {name}",
+            data,
+            *refit(replace(stock.assessment, priors=priors), data, stock.horizon.seed),
+        )
 
     earlier = [
         row for row in as_frame(result, "diagnostics").to_dict("records") if row["diagnostic"] not in _COSTLY
@@ -59,39 +65,34 @@ class _Refits:
         self.series: list[Row] = []
         self.hindcast: list[Row] = []
 
-    def record(self, kind: str, label: str, data: StockData, fit: Fit | None, problem: str) -> Arrays:
+    def record(self, kind: str, label: str, data: StockData, fit: Fit | None, problem: str) -> None:
         stock, last = self._stock, int(data.years[-1])
         row = {"fit": label, "kind": kind, "last_year": last, "ofl": math.nan, "abc": math.nan}
         self.fits.append(row := row | {"problem": problem})
         if fit is None:
-            return {}
+            return
         if kind != "peel":
             rng = np.random.default_rng([stock.horizon.seed, 1])
             advice, forecast = stock.procedure._decide(fit.forecast, data, stock.first_year, 1, rng)[0]
             row |= {"ofl": quantile(forecast.ofl), "abc": advice.catch}
-        # The assessment's stored draws are described already.
-        described = (
-            fit.draws if fit is stock.fit else stock.assessment.model._describe(fit.draws, data, fit.inputs)
-        )
-        for name in _SERIES:
-            if name in described:
-                medians = np.median(described[name], axis=0)
+        for name, draws in stock.assessment._plain(data, fit).complete(fit.draws, _SERIES).items():
+            if draws.ndim == 2:
+                medians = np.median(draws, axis=0)
                 self.series += [
                     {"fit": label, "quantity": name, "year": year, "median": median}
                     for year, median in zip(data.years, medians, strict=False)
                 ]
-        return described
 
     def peel(self, years: int) -> str:
         whole, _, assessment, horizon, _ = self._stock
         assessment, data = peel(assessment, whole, years)
         label = f"to {data.years[-1]}" if years else "all data, no prior on depletion"
         fit, problem = refit(assessment, data, horizon.seed)
-        described = self.record("peel" if years else "reference", label, data, fit, problem)
+        self.record("peel" if years else "reference", label, data, fit, problem)
         if fit is None or problem or not years:
             return label
         rng, position = np.random.default_rng([horizon.seed, 6]), len(data.years)
-        predicted = next_log_indices(assessment.model, fit, described, data, whole, rng)
+        predicted = fit.forecast._indices(np.nan_to_num(whole.catch[position], nan=data.catch[-1]), rng)
         for index in whole.indices:
             if index.name in predicted and np.isfinite(index.values[position]):
                 before = index.values[:position]
@@ -100,7 +101,7 @@ class _Refits:
                         "series": index.name,
                         "year": whole.years[position],
                         "observed": index.values[position],
-                        "predicted": math.exp(predicted[index.name]),
+                        "predicted": max(np.median(predicted[index.name]), 1e-300),
                         "naive": before[np.isfinite(before)][-1],
                     }
                 )
@@ -116,7 +117,7 @@ class _Refits:
         note = f"{len(used)} of {len(peels)} peels"
         if reference != "all data":
             note += "; they and the reference omit the prior on depletion"
-        medians = pd.DataFrame(self.series).set_index(["quantity", "fit", "year"])["median"].to_dict()
+        medians = {(row["quantity"], row["fit"], row["year"]): row["median"] for row in self.series}
         for name in dict.fromkeys(row["quantity"] for row in self.series):
             peeled = np.array([medians[name, fit["fit"], fit["last_year"]] for fit in used])
             full = np.array([medians[name, reference, fit["last_year"]] for fit in used])
@@ -129,7 +130,7 @@ class _Refits:
         for index in self._stock.data.indices:
             own = [row for row in self.hindcast if row["series"] == index.name]
             logs = (np.log([row[name] for row in own]) for name in ("observed", "predicted", "naive"))
-            note = f"forecasts scored: {len(own)}" if own else "no value follows a usable peel"
+            note = f"forecasts scored: {len(own)}" if own else "no forecast of it follows a usable peel"
             rows.append(finding("hindcast MASE", index.name, mase(*logs), math.nan, 1, note))
         return rows
 
@@ -142,8 +143,11 @@ class _Refits:
                 change, limit = fit["ofl"] / base - 1 if base else math.nan, _LARGEST_OFL_CHANGE
                 note = f"relative change in the OFL; the ABC is {fit['abc']:,.6g}"
                 rows.append(finding("without an index", fit["fit"], change, -limit, limit, note))
-        only = self._stock.data.indices[0].name
-        return rows or [finding("without an index", only, math.nan, math.nan, math.nan, "the only index")]
+        alone = self._stock.data.indices[:1]
+        return rows or [
+            finding("without an index", one.name, math.nan, math.nan, math.nan, "the only index")
+            for one in alone
+        ]
 
 
 def _failure(diagnostic: str, fit: Row) -> Row:

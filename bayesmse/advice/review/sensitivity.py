@@ -26,7 +26,7 @@ def sensitivity(
     """Find how an assessment's first-year OFL, ABC and status depend on its priors.
 
     DCAC and DB-SRA keep the assessment's own random numbers. Other models' draws are reweighted, and the
-    model is fitted again when k-hat exceeds 0.7 or fewer than 200 effective draws remain.
+    model is fitted again when k-hat is too large or fewer than 200 effective draws remain.
 
     Parameters
     ----------

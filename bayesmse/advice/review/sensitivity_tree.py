@@ -14,7 +14,6 @@ import xarray as xr
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.reopen import Reopened, reopen
 from bayesmse.advice.review.variations import Variations
-from bayesmse.advice.risks import optional
 from bayesmse.arrays import Array, Arrays
 from bayesmse.checks.influence import FEWEST_DRAWS, power_scaling, variance_share
 from bayesmse.checks.reweight import CommonDraws, Reweighter, Weighted
@@ -125,8 +124,10 @@ class _Trials:
         # As in an assessment, M and F_MSY/M take the place of an r that the user did not choose.
         if {"m", "fmsy_m"} & given.keys() and "r" in kept and kept["r"].source in ("default", "data file"):
             del kept["r"]
-        if "r" in given and "r" not in kept and "r" in self._stock.fit.draws:
-            kept = {key: prior for key, prior in kept.items() if key not in ("m", "fmsy_m")}
+        if "harvest_msy" in given:
+            kept.pop("r", None)
+        if {"r", "harvest_msy"} & given.keys() and "r" not in kept and "r" in self._stock.fit.draws:
+            kept = {key: prior for key, prior in kept.items() if key not in ("m", "fmsy_m", "harvest_msy")}
         try:
             priors = replace(self._stock.assessment, priors=kept | given)._resolve(self._stock.data)
         except InputError as error:
@@ -159,7 +160,7 @@ class _Trials:
 
     def _outcome(self, sample: Weighted) -> Row:
         ofl, abc, forecast = self._advise(sample.equal(np.arange(len(sample.weights))), sample.inputs)
-        status, batches = optional(forecast, "b_bmsy"), self._in_batches(sample)
+        status, batches = forecast._optional("b_bmsy"), self._in_batches(sample)
         with np.errstate(all="ignore"):
             change = np.array([ofl, abc]) / [self._ofl, self._abc] - 1
             # Batches of shared draws move together, so the change is known better than either ABC.
@@ -174,7 +175,7 @@ class _Trials:
             ),
             **dict(zip(("ofl_mcse", "abc_mcse", "abc_change_mcse"), errors, strict=True)),
             "b_bmsy": quantile(status),
-            "depletion": quantile(optional(forecast, "depletion")),
+            "depletion": quantile(forecast._optional("depletion")),
             "p_overfished": (status < overfished).mean() if len(status) > 1 else math.nan,
             "p_overfishing": (self._abc > forecast.ofl).mean() if len(forecast.ofl) > 1 else math.nan,
             "method": sample.method,
@@ -220,11 +221,13 @@ def _prior_rows(result: xr.DataTree, stock: Reopened) -> list[Row]:
     enough = usable.sum() >= FEWEST_DRAWS and np.ptp(ofl[usable]) > 0
     scaled = {}
     if enough and likelihoods and not all(prior.fixed for prior in fit.priors.values()):
-        scaled = power_scaling(fit, ofl, np.hstack(list(likelihoods.values())).sum(axis=1))
+        scaled = power_scaling(
+            fit, ofl, np.hstack([rows.reshape(len(ofl), -1) for rows in likelihoods.values()]).sum(axis=1)
+        )
     rows = []
     for name, prior in fit.priors.items():
         share = (math.nan, math.nan)
-        if enough and not prior.fixed and name in fit.draws:
+        if enough and not prior.fixed and name in fit.draws and fit.draws[name].size:
             share = variance_share(fit.draws[name][usable], np.log(ofl[usable]))
         rows.append(
             {

@@ -14,8 +14,19 @@ from bayesmse.settings import settings
 
 SHIFTS, WIDTHS = (0.67, 0.8, 1.25, 1.5), (0.5, 2.0)
 _USUAL = ("m", "fmsy_m", "depletion")
-# What sets productivity and depletion in the models that lack one of the usual three.
-_INSTEAD = ("r", "k", "initial_depletion", "sigma_recruitment")
+# What sets productivity, scale and depletion in the models that lack one of the usual three.
+_INSTEAD = (
+    "r",
+    "harvest_msy",
+    "k",
+    "initial_depletion",
+    "sigma_recruitment",
+    "steepness",
+    "final_f",
+    "initial_f",
+    "sigma_survival",
+    "catchability",
+)
 Factors = Annotated[tuple[Annotated[float, Field(ge=0.01, le=100)], ...], Field(max_length=20)]
 
 
@@ -42,7 +53,9 @@ class Variations:
         for name in self.prior_sets:
             read_prior_set(name, Path())
         if self.parameters is not None:
-            return list(dict.fromkeys(self.parameters))
+            # A prior set may state productivity as F_MSY, which is proportional to r.
+            same = {"r": "harvest_msy"} if "harvest_msy" in priors else {}
+            return list(dict.fromkeys(same.get(name, name) for name in self.parameters))
         if all(name in priors for name in _USUAL):
             return list(_USUAL)
         own = [name for name in priors if name in _INSTEAD or name not in QUANTITIES]

@@ -1,73 +1,145 @@
-"""Arrange age-structured data as the arrays of the catch-at-age kernels."""
+"""Arrange age-structured data as arrays. Fleets and surveys are both *sources*, fleets first."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays
-from bayesmse.data.stock import Fleet, Index, Selectivity, StockData
+from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData
+from bayesmse.models.catchability import log_catchability_priors
+from bayesmse.models.model import year_labels
+from bayesmse.population.age import spr_reference_points
+from bayesmse.population.reference_points import CURVES
+from bayesmse.priors.prior import Priors
 
 Curve = tuple[Selectivity, int, int, int]  # form, first and last age covered, and the age to fix at one
 
+# What the kernels take, with the dimensions of each.
+STACKED: dict[str, tuple[str | None, ...]] = {
+    "mortality": ("catch_year", "age"),  # relative to the parameter m
+    "fecundity": ("catch_year", "age"),
+    **dict.fromkeys(("log_total", "seen", "variance", "fish_aged", "curve_used"), ("source", "catch_year")),
+    **dict.fromkeys(("weight", "covered", "proportions"), ("source", "catch_year", "age")),
+    "fished": ("fleet", "catch_year"),
+    **dict.fromkeys(("timing", "catchability_mean", "catchability_sd"), ("index",)),
+    "curve_parameter": ("curve", "age", None),
+    "curve_scale": ("curve", "age"),
+    **dict.fromkeys(("selectivity_mean", "selectivity_sd"), ("selectivity_parameter",)),
+    **dict.fromkeys(("options", "reference_options", "recruitment_guess", "recruitment_lag"), ()),
+}
+# What the plain models take besides. A total's ``cell`` is its source, its year, and which error it has.
+LISTED: dict[str, tuple[str | None, ...]] = {
+    **dict.fromkeys(("observed_log_catch", "catch_variance"), ("catch_observation",)),
+    **dict.fromkeys(("observed_log_index", "index_variance"), ("observation",)),
+    "catch_cell": ("catch_observation", None),
+    "catch_ages": ("catch_observation", "age"),
+    "index_cell": ("observation", None),
+    "index_ages": ("observation", "age"),
+    "observed_composition": ("sample", "age"),
+    "composition_cell": ("sample", None),
+    "reported_ages": ("age",),
+}
 
-def age_inputs(data: StockData, form: str | None, catch_se: float) -> Arrays:
-    """Stack fleets, then surveys. ``form`` overrides the data's selectivity forms."""
-    age = data.age
-    assert age is not None
+
+def ages_of(data: StockData) -> AgeData:
+    """Return the age data, which the model has already checked for."""
+    assert data.age is not None
+    return data.age
+
+
+def scale_prior(priors: Priors) -> tuple[str, int]:
+    """Name the catch-at-age model's one prior on the level of F, and the position of its year."""
+    return ("initial_f", 0) if "initial_f" in priors else ("final_f", -1)
+
+
+def stacked_inputs(model: Any, data: StockData, priors: Priors, fleet_curves: bool = True) -> Arrays:
+    """Stack sources by year and age. Without ``fleet_curves``, a fleet selects each age it has caught."""
+    age = ages_of(data)
     sources: list[Fleet | Index] = [*age.fleets, *data.indices]
-    shape = (len(sources), *age.weight.shape)
+    fleets, shape = len(age.fleets), (len(sources), *age.weight.shape)
     total, variance, size = np.zeros((3, *shape[:2]))
     weight, composition = np.ones(shape), np.zeros(shape)
+    mortality = age.natural_mortality / age.natural_mortality.mean()
+    # Spawning is timed by its share of F; any other share of M is taken off here.
+    timing, m = (
+        age.spawning_time if age.f_before_spawning is None else age.f_before_spawning,
+        priors["m"].median,
+    )
+    fecundity = age.maturity * age.weight * np.exp((timing - age.spawning_time) * m * mortality)
+    timings = np.array(
+        [timing if index.units == "ssb" else index.timing for index in data.indices], dtype=float
+    )
     curve = np.zeros(shape[:2], dtype=np.int64)
     curves: list[Curve] = []
     for row, source in enumerate(sources):
         if source.composition is not None and source.sample_size is not None:
             composition[row], size[row] = source.composition, source.sample_size
-        curve[row] = len(curves)
+        curve[row], span, counts = (
+            len(curves),
+            (age.ages[0], age.ages[-1]),
+            np.nansum(composition[row], axis=0),
+        )
         if isinstance(source, Fleet):
-            total[row], weight[row] = source.catch, source.weight
-            variance[row] = (
-                catch_se**2 if source.se is None else np.where(source.se > 0, source.se, catch_se) ** 2
-            )
-            size[row] *= source.catch > 0
-            curve[row] += 0 if source.blocks is None else source.blocks
-            forms, covered = source.selectivity, (age.ages[0], age.ages[-1])
+            total[row], weight[row], forms = source.catch, source.weight, source.selectivity
+            se = model.catch_se if source.se is None else np.where(source.se > 0, source.se, model.catch_se)
+            variance[row] = se**2
+            size[row] *= source.catch != 0
+            if not fleet_curves and counts.any():
+                forms = (Selectivity("age", tuple(1.0 * (counts > 0))),)
+            elif source.blocks is not None:
+                curve[row] += source.blocks
         else:
-            total[row] = source.values
-            if source.se is not None:
-                variance[row] = np.where(source.se > 0, source.se, 0) ** 2
-            if source.units == "biomass":
+            total[row], forms, span = source.values, (source.selectivity,), source.ages or span
+            variance[row] = 0 if source.se is None else np.where(source.se > 0, source.se, 0) ** 2
+            if source.units == "ssb":
+                weight[row], forms = fecundity, (Selectivity("age", (1.0,) * shape[2]),)
+            elif source.units == "biomass":
                 weight[row] = age.weight if source.weight is None else source.weight
-            forms, covered = (source.selectivity,), source.ages or (age.ages[0], age.ages[-1])
-        first, last = (int(limit - age.ages[0]) for limit in covered)
-        for block in forms:
-            chosen = block if form in (None, block.form) else Selectivity(form)  # type: ignore[arg-type]
-            curves.append((chosen, first, last, _reference_age(composition[row], first, last, chosen)))
+        first, last = (int(limit - age.ages[0]) for limit in span)
+        # The age after the most common one is likely to be fully selected.
+        reference = min(max(int(counts.argmax()) + 1, first), last)
+        for form in forms:
+            whole = form.fixed and None not in form.fixed
+            form = form if whole or model.selectivity in (None, form.form) else Selectivity(model.selectivity)
+            curves.append((form, first, last, reference * (form.form == "age")))
     tables = _selectivity_tables(tuple(curves), shape[2])
-    composition *= tables["curve_scale"][curve] > 0
+    covered = np.isfinite(composition) & (tables["curve_scale"][curve] > 0)
+    composition = np.where(covered, composition, 0)
     observed = composition.sum(axis=2)
     composition /= np.where(observed > 0, observed, 1)[..., None]
+    seen, log_total = total > 0, np.log(np.where(total > 0, total, 1))
+    # These two guesses only make the very wide priors on recruitment and catchability ignore the units.
+    guess = np.log(2 * np.nanmean(data.catch) / age.weight.mean())
+    level = log_total[fleets:].sum(axis=1) / seen[fleets:].sum(axis=1) - np.log(
+        weight[fleets:].mean(axis=(1, 2))
+    )
+    stated, mean, sd = log_catchability_priors(data.indices, priors)
+    stock_recruit, per_recruit = CURVES.index(model._curve), 1.0
+    if stock_recruit:
+        average = (mortality.mean(axis=0)[None], m * mortality.mean(axis=0)[None], fecundity.mean(axis=0))
+        per_recruit = spr_reference_points(model.spr, *average, timing, age.plus_group)[1][0]
     return {
-        "mortality": age.natural_mortality / age.natural_mortality.mean(),
-        "log_total": np.log(np.where(total > 0, total, np.nan)),
+        "mortality": mortality,
+        "fecundity": fecundity,
+        "log_total": log_total,
+        "seen": 1.0 * seen,
+        "fished": 1.0 * (total[:fleets] != 0),
         "variance": variance,
         "weight": weight,
-        "composition": composition,
-        "sample_size": size * (observed > 0),
-        "timing": np.array([index.timing for index in data.indices], dtype=float),
-        "curve": curve,
-        "options": np.array([age.plus_group, 1.0]),
+        "covered": 1.0 * covered,
+        "proportions": composition,
+        "fish_aged": size * (observed > 0),
+        "timing": timings,
+        "catchability_mean": np.where(stated, mean, level - guess),
+        "catchability_sd": sd,
+        "curve_used": curve,
         **tables,
-        # Only so that the very wide prior on recruitment ignores the units.
-        "recruitment_guess": np.array([np.log(2 * data.catch.mean() / age.weight.mean())]),
+        "options": np.array([age.plus_group, 1.0]),
+        "reference_options": np.array([model.spr, timing, age.plus_group, stock_recruit, per_recruit]),
+        "recruitment_guess": np.array([guess]),
+        "recruitment_lag": np.array([max(age.ages[0], 1)], dtype=np.int64),
     }
-
-
-def _reference_age(composition: Array, first: int, last: int, form: Selectivity) -> int:
-    """Choose the age after the most common one, which is likely to be fully selected."""
-    if form.form == "logistic":
-        return 0
-    return min(max(int(composition.sum(axis=0).argmax()) + 1, first), last)
 
 
 @lru_cache(maxsize=32)
@@ -100,3 +172,84 @@ def _selectivity_tables(curves: tuple[Curve, ...], ages: int) -> Arrays:
         "selectivity_mean": mean.copy(),
         "selectivity_sd": sd.copy(),
     }
+
+
+def selectivity_table(parameters: Any, data: Any, math: Any = np) -> Any:
+    """Return selectivity by curve and age, from draws or, with PyTensor as ``math``, from tensors."""
+    position, ages = data["curve_parameter"], math.arange(data["curve_scale"].shape[1])
+    padded = math.concatenate([parameters, 0 * parameters.sum(axis=-1, keepdims=True)], axis=-1)
+    first, second = padded[..., position[:, :, 0]], padded[..., position[:, :, 1]]
+    logistic = 1 / (1 + math.exp((first - ages) * math.exp(-second)))
+    return data["curve_scale"] * math.where(position[:, :, 1] >= 0, logistic, math.exp(first))
+
+
+def labels(data: StockData, stacked: Arrays) -> Arrays:
+    """Label the dimensions of `stacked_inputs`."""
+    age = ages_of(data)
+    names = np.array([fleet.name for fleet in age.fleets] + [index.name for index in data.indices])
+    curves = [f"unused block {at}" for at in range(len(stacked["curve_scale"]))]
+    for name, used in zip(names, stacked["curve_used"], strict=True):
+        for at in np.unique(used):
+            years = data.years[used == at]
+            curves[at] = f"{name} {years[0]}-{years[-1]}" if np.ptp(used) else name
+    return {
+        **year_labels(data),
+        "age": age.ages,
+        "older_age": age.ages[1:],
+        "fleet": names[: len(age.fleets)],
+        "index": names[len(age.fleets) :],
+        "source": names,
+        "curve": np.array(curves),
+        "selectivity_parameter": np.arange(len(stacked["selectivity_mean"])),
+    }
+
+
+def listed_inputs(data: StockData, stacked: Arrays, errors: Array | None = None) -> Arrays:
+    """List the observations, with the labels of every dimension.
+
+    ``errors`` numbers, by source and age, the error of those that are fitted as numbers at age, and is −1 for
+    ages that are not. Otherwise each source has totals, with an error of its own, and compositions.
+    """
+    age, named, ages = ages_of(data), labels(data, stacked), stacked["weight"].shape[2]
+    fleets, weight = len(age.fleets), stacked["weight"] * stacked["covered"]
+    at_age = np.array([errors is not None and shares.any() for shares in stacked["proportions"]])
+    rows: dict[str, list[tuple]] = {"catch": [], "index": []}
+    for source, name in enumerate(named["source"]):
+        own, seen = rows["catch" if source < fleets else "index"], np.flatnonzero(stacked["seen"][source])
+        shares, log_total = stacked["proportions"][source], stacked["log_total"][source]
+        by_age = shares.any(axis=1) & at_age[source]
+        for position in range(ages if errors is not None else 0):
+            for year in seen[by_age[seen] & (shares[seen, position] > 0)]:
+                value = log_total[year] + np.log(
+                    shares[year, position] / (shares[year] @ weight[source, year])
+                )
+                cell = (source, year, errors[source, position])  # type: ignore[index]
+                own.append((f"{name} age {age.ages[position]}", cell, np.eye(ages)[position], value, 0.0))
+        error = source - fleets * (source >= fleets) if errors is None else errors[source].max()
+        for year in seen[~by_age[seen]]:
+            stated = stacked["variance"][source, year]
+            own.append((name, (source, year, error), weight[source, year], log_total[year], stated))
+    listed: Arrays = {}
+    for kind, dimension, label in (
+        ("catch", "catch_observation", "fleet"),
+        ("index", "observation", "index"),
+    ):
+        series, cells, weights, values, variance = map(np.array, zip(*rows[kind], strict=True))
+        listed |= {f"{kind}_cell": cells, f"{kind}_ages": weights, f"{kind}_variance": variance}
+        listed |= {f"observed_log_{kind}": values, dimension: np.arange(len(values))}
+        listed |= {f"{dimension}_{label}": series, f"{dimension}_year": data.years[cells[:, 1]]}
+    samples = np.nonzero(stacked["fish_aged"] * ~at_age[:, None])
+    first, last = age.mean_f_ages or (0, -1)
+    return (
+        named
+        | listed
+        | {
+            "observed_composition": stacked["proportions"][samples],
+            "composition_cell": np.column_stack(samples),
+            "sample": np.arange(len(samples[0])),
+            "sample_source": named["source"][samples[0]],
+            "sample_year": data.years[samples[1]],
+            "sample_size": stacked["fish_aged"][samples],
+            "reported_ages": 1.0 * ((age.ages >= first) & (age.ages <= last)),
+        }
+    )

@@ -8,11 +8,24 @@ import numpy as np
 from bayesmse.arrays import Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
+from bayesmse.models.accelerator import Accelerator
 from bayesmse.models.catch_only.dcac import DATA_POOR_PRIORS, impossible_draws
-from bayesmse.models.model import BIOMASS_DIMENSIONS, Model, Priors, biomass_trajectories
+from bayesmse.models.model import STATUS, Model, need_whole_catch, new_model, year_labels
 from bayesmse.population.biomass_forecast import BiomassForecast
-from bayesmse.priors.variables import prior_variable
+from bayesmse.population.stock_reduction import solve_unfished_biomass
+from bayesmse.priors.prior import Priors
+from bayesmse.priors.variables import adjustable, prior_variable
 from bayesmse.settings import Years, settings
+
+
+class _WithoutSeries(Accelerator):
+    """Leaves out the series that only a report needs."""
+
+    def structure(self) -> object:
+        return type(self.model), self.model.mortality_correction
+
+    def build(self, inputs: Arrays) -> Any:
+        return self.model._solved(inputs, adjustable(self.priors))
 
 
 @settings
@@ -20,7 +33,8 @@ class DBSRA(Model):
     """Depletion-based stock reduction analysis: B[t] = B[t−1] + P(B[t−lag]) − C[t−1].
 
     For each draw of the priors, K is the unfished biomass that the catches bring to the drawn depletion.
-    P is Pella-Tomlinson-Fletcher production, joined to a Schaefer curve at low biomass.
+    P is Pella-Tomlinson-Fletcher production, joined to a Schaefer curve at low biomass. The stock starts
+    unfished, unless there is a prior on ``initial_depletion``.
 
     Parameters
     ----------
@@ -40,7 +54,7 @@ class DBSRA(Model):
 
     name: ClassVar[str] = "dbsra"
     methods: ClassVar[tuple[str, ...]] = ("prior",)
-    _dimensions: ClassVar[dict[str, tuple[str, ...]]] = BIOMASS_DIMENSIONS
+    _accelerator: ClassVar[type[Accelerator]] = _WithoutSeries
 
     lag: Years = 1
     mortality_correction: bool = False
@@ -48,32 +62,43 @@ class DBSRA(Model):
     reject_above_k: bool = False
 
     def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
-        return DATA_POOR_PRIORS
+        return DATA_POOR_PRIORS | ({"initial_depletion": None} if "initial_depletion" in given else {})
+
+    def inputs(self, data: StockData, priors: Priors) -> Arrays:
+        options = np.array([self.lag, self.negative_production], dtype=float)
+        return {**year_labels(data), "catch": data.catch, "options": options}
 
     def build(self, inputs: Arrays, priors: Priors) -> Any:
+        from bayesmse.models.production.graph import add_series
+
+        with self._solved(inputs, priors) as model:
+            add_series(model)
+        return model
+
+    def _solved(self, inputs: Arrays, priors: Priors) -> Any:
         import pymc as pm
         import pytensor.tensor as pt
 
-        from bayesmse.models.ops import solve_unfished_biomass
+        from bayesmse.tensors import Kernel
 
-        with pm.Model() as model:
-            catch, options = pm.Data("catch", inputs["catch"]), pm.Data("options", inputs["options"])
-            m, fmsy_m, bmsy_b0, depletion = (prior_variable(name, priors[name]) for name in priors)
-            f_msy = fmsy_m * m
+        model, data = new_model(inputs, {"catch": ("catch_year",), "options": ()})
+        with model:
+            drawn = {name: prior_variable(name, prior) for name, prior in priors.items()}
+            m, bmsy_b0, depletion = drawn["m"], drawn["bmsy_b0"], drawn["depletion"]
+            f_msy = drawn["fmsy_m"] * m
             harvest_msy = pm.Deterministic("harvest_msy", f_msy / (f_msy + m) * (1 - pt.exp(-f_msy - m)))
             correction = (1 - pt.exp(-m)) * float(self.mortality_correction)
 
-            draw = (value[None] for value in (harvest_msy, bmsy_b0, depletion, correction))
-            k, shape, relative_biomass = (rows[0] for rows in solve_unfished_biomass(*draw, catch, options))
+            initial = drawn.get("initial_depletion", pt.ones(()))
+            draw = (value[None] for value in (harvest_msy, bmsy_b0, depletion, correction, initial))
+            solve = Kernel(solve_unfished_biomass, (1, 1, 2), rows=5)
+            k, shape, relative_biomass = (rows[0] for rows in solve(*draw, data["catch"], data["options"]))
             pm.Deterministic("k", k)
             pm.Deterministic("shape", shape)
-            pm.Deterministic("relative_biomass", relative_biomass)
+            pm.Deterministic("relative_biomass", relative_biomass, dims="year")
             pm.Deterministic("msy", harvest_msy * bmsy_b0 * k)
             pm.Deterministic("ofl", harvest_msy * depletion * k)
         return model
-
-    def inputs(self, data: StockData, priors: Priors) -> Arrays:
-        return {"catch": data.catch, "options": np.array([self.lag, self.negative_production], dtype=float)}
 
     def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> BiomassForecast:
         path = draws["relative_biomass"]
@@ -93,12 +118,11 @@ class DBSRA(Model):
             correction=-np.expm1(-draws["m"]) * self.mortality_correction,
         )
 
-    def _structure(self) -> object:
-        return type(self), self.mortality_correction
+    def _gives(self, priors: Priors) -> frozenset[str] | None:
+        return STATUS | {"dynamics"}
 
     def _check(self, data: StockData, priors: Priors) -> None:
-        if not data.catch.any():
-            raise InputError("DB-SRA needs some catch.")
+        need_whole_catch(data, "DB-SRA")
         if priors["depletion"].fixed and priors["depletion"].first >= 1:
             raise InputError("prior on depletion: DB-SRA needs B/B0 between 0 and 1.")
 
@@ -112,9 +136,6 @@ class DBSRA(Model):
             reasons["biomass above K"] = draws["relative_biomass"].max(axis=1) > 1 + 1e-9
         return reasons
 
-    def _describe(self, draws: Arrays, data: StockData, inputs: Arrays) -> Arrays:
-        return biomass_trajectories(draws, data.catch)
-
     def _cautions(self, draws: Arrays, data: StockData) -> list[str]:
         cautions = ["DB-SRA uses no abundance data: its OFL largely repeats the prior on depletion."]
         if self.lag == 1:
@@ -122,9 +143,10 @@ class DBSRA(Model):
                 "Production has a lag of one year. The age at maturity is customary: --set lag=A."
             )
         early = data.catch[:3].mean() / data.catch.max()
-        if early > 0.25:
+        if early > 0.25 and "initial_depletion" not in draws:
             cautions.append(
                 f"The first three catches average {early:.0%} of the largest, so the series seems to start "
-                "after the fishery did. DB-SRA assumes an unfished stock in the first year."
+                "after the fishery did. DB-SRA assumes an unfished stock in the first year; if it was not, "
+                "give a prior on initial_depletion."
             )
         return cautions

@@ -8,13 +8,14 @@ import numpy as np
 from bayesmse.arrays import Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.models.model import Model, Priors
+from bayesmse.models.model import Model, need_whole_catch
 from bayesmse.population.forecast import Forecast
+from bayesmse.priors.prior import Priors
 from bayesmse.priors.variables import prior_variable
 from bayesmse.settings import OpenFraction, settings
 
 # Dick and MacCall's (2011) customary values. No default for M is defensible.
-DATA_POOR_PRIORS = {
+DATA_POOR_PRIORS: dict[str, str | float | None] = {
     "m": None,
     "fmsy_m": "lognormal(median=0.8, sigma=0.2)",
     "bmsy_b0": "beta(mean=0.4, sd=0.05)",
@@ -56,15 +57,22 @@ class DCAC(Model):
     max_decline: OpenFraction | None = None
 
     def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
-        return {**DATA_POOR_PRIORS, "initial_depletion": 1.0}
+        own = any(
+            given[name].source != "data file" for name in given.keys() & {"depletion", "initial_depletion"}
+        )
+        if own or self.first_year or self.last_year or "period_depletion" not in data.status:
+            return {**DATA_POOR_PRIORS, "initial_depletion": 1.0}
+        mean, cv = data.status["period_depletion"], data.status["period_depletion_cv"]
+        kept = {name: prior for name, prior in DATA_POOR_PRIORS.items() if name != "depletion"}
+        return kept | {"period_depletion": f"lognormal(mean={mean!r}, cv={cv!r})"}
 
     def build(self, inputs: Arrays, priors: Priors) -> Any:
         import pymc as pm
 
-        with pm.Model() as model:
-            catch = pm.Data("catch", inputs["catch"])
-            m, fmsy_m, bmsy_b0, depletion, initial = (prior_variable(name, priors[name]) for name in priors)
-            decline = initial - depletion
+        with pm.Model(coords={"catch_year": inputs["catch_year"]}) as model:
+            catch = pm.Data("catch", inputs["catch"], dims="catch_year")
+            m, fmsy_m, bmsy_b0, depletion, *initial = (prior_variable(name, priors[name]) for name in priors)
+            decline = (initial[0] if initial else 1) - depletion
             if self.max_decline:
                 decline = pm.math.minimum(decline, self.max_decline)
             windfall_years = decline / (bmsy_b0 * fmsy_m * m)
@@ -72,11 +80,20 @@ class DCAC(Model):
         return model
 
     def inputs(self, data: StockData, priors: Priors) -> Arrays:
+        if "period_depletion" in priors:
+            years = round(data.status["period_years"])
+            catch = np.full(years, data.status["period_catch"])
+            return {"catch_year": data.years[-1] + np.arange(1 - years, 1), "catch": catch}
         first = data.years[0] if self.first_year is None else self.first_year
         last = data.years[-1] if self.last_year is None else self.last_year
-        return {"catch": data.catch[(data.years >= first) & (data.years <= last)]}
+        period = (data.years >= first) & (data.years <= last)
+        return {"catch_year": data.years[period], "catch": data.catch[period]}
+
+    def _gives(self, priors: Priors) -> frozenset[str] | None:
+        return frozenset({"ofl"} if "period_depletion" in priors else {"ofl", "b_bmsy", "depletion"})
 
     def _check(self, data: StockData, priors: Priors) -> None:
+        need_whole_catch(data, "DCAC")
         for name, year in (("first_year", self.first_year), ("last_year", self.last_year)):
             if year is not None and not data.years[0] <= year <= data.years[-1]:
                 raise InputError(
@@ -88,12 +105,14 @@ class DCAC(Model):
     def _rejections(self, draws: Arrays) -> Arrays:
         return {
             **impossible_draws(draws),
-            "negative biomass": (draws["depletion"] < 0) & (self.max_decline is None),
+            "negative biomass": (draws["depletion" if "depletion" in draws else "period_depletion"] < 0)
+            & (self.max_decline is None),
             "increase in biomass too large for the catch": ~((draws["ofl"] > 0) & (draws["ofl"] < np.inf)),
         }
 
     def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> Forecast:
-        return super().forecast({**draws, "b_bmsy": draws["depletion"] / draws["bmsy_b0"]}, data, inputs, rng)
+        status = {"b_bmsy": draws["depletion"] / draws["bmsy_b0"]} if "depletion" in draws else {}
+        return super().forecast(draws | status, data, inputs, rng)
 
     def _cautions(self, draws: Arrays, data: StockData) -> list[str]:
         cautions = [
@@ -102,6 +121,13 @@ class DCAC(Model):
         ]
         if np.median(draws["m"]) > 0.2 or np.median(draws["fmsy_m"]) > 1:
             cautions.append("DCAC is not advised for M above 0.2 or F_MSY/M above 1 (MacCall 2009).")
+        if "period_depletion" in draws:
+            cautions.append(
+                f"The data file's own period is used: {data.status['period_years']:g} years with a mean "
+                f"catch of {data.status['period_catch']:g}, over which biomass changed by a factor of "
+                f"{data.status['period_depletion']:g}. Give a prior on depletion to use the whole series "
+                "instead."
+            )
         if self.last_year is not None and self.last_year < data.years[-1]:
             cautions.append(f"The period ends in {self.last_year}: depletion must be B/B0 just after it.")
         return cautions

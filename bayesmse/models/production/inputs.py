@@ -2,35 +2,71 @@
 
 import numpy as np
 
-from bayesmse.arrays import Array, Arrays, Tensor
-from bayesmse.data.stock import StockData
+from bayesmse.arrays import Array, Arrays
+from bayesmse.data.stock import Index, StockData
+from bayesmse.models.catchability import log_catchability_priors
+from bayesmse.priors.prior import Priors
 
-# Typical errors. They shape the sampler's coordinates only, and leave the posterior as it is.
-_PROCESS_VARIANCE, _INDEX_VARIANCE = 0.07**2, 0.15**2
+DIMENSIONS = {
+    "catch": ("catch_year",),
+    **dict.fromkeys(
+        ("observed_log_index", "index_variance", "index_series", "index_year", "index_timing"),
+        ("observation",),
+    ),
+    **dict.fromkeys(
+        ("index_offset", "catchability_stated", "catchability_mean", "catchability_sd"), ("index",)
+    ),
+}
 
 
-def index_inputs(data: StockData, timing: float | None, added_se: float) -> Arrays:
-    """Stack the observations of every index, each shifted on the log scale to a common level."""
-    values = np.log([index.values for index in data.indices])
+def follows_the_stock(index: Index, data: StockData) -> bool:
+    """Tell whether an index covers the ages that make up at least half of the catch in weight."""
+    if data.age is None or index.units == "ssb":
+        return True
+    ages, (first, last) = data.age.ages, index.ages or (-np.inf, np.inf)
+    covered = (ages >= first) & (ages <= last)
+    if index.selectivity.fixed:
+        covered &= np.array([value != 0 for value in index.selectivity.fixed])
+    caught = np.zeros(len(ages))
+    for fleet in data.age.fleets:
+        weights = np.nan_to_num(fleet.composition) * fleet.weight
+        caught += np.nan_to_num(fleet.catch) @ (
+            weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+        )
+    return bool(caught[covered].sum() >= caught.sum() / 2 if caught.any() else covered.mean() >= 0.5)
+
+
+def fitted_indices(data: StockData) -> list[Index]:
+    """Return the indices that can stand for the stock's biomass."""
+    return [index for index in data.indices if follows_the_stock(index, data)]
+
+
+def index_inputs(data: StockData, priors: Priors, timing: float | None, added_se: float) -> Arrays:
+    """Stack the observations of every index. ``index_offset`` brings the indices to a common level."""
+    indices = fitted_indices(data)
+    values = np.log([index.values for index in indices])
+    for row, index in zip(values, indices, strict=True):
+        if index.composition is not None:  # A total that lacks an age is not comparable with the others.
+            row[np.isnan(index.composition).any(axis=1)] = np.nan
     series, year = np.nonzero(np.isfinite(values))
-    errors = [np.zeros(len(data.years)) if index.se is None else index.se for index in data.indices]
-    variance = np.nan_to_num(np.array(errors)[series, year]) ** 2 + added_se**2
-    offset = _offsets(values[series, year], series, year)
-    log_index = values[series, year] - offset[series]
-    timings = np.array([index.timing if timing is None else timing for index in data.indices])
-    precision, trend = _later_data(log_index, variance + _INDEX_VARIANCE, year, len(data.years) + 1)
+    errors = [np.zeros(len(data.years)) if index.se is None else index.se for index in indices]
+    timings = np.array([index.timing if timing is None else timing for index in indices])
+    names, offset = np.array([index.name for index in indices]), _offsets(values[series, year], series, year)
+    stated, mean, sd = log_catchability_priors(indices, priors)
     return {
-        "log_index": log_index,
-        "index_variance": variance,
+        "index": names,
+        "observation": np.arange(len(series)),
+        "observation_index": names[series],
+        "observation_year": data.years[year],
+        "observed_log_index": values[series, year],
+        "index_variance": np.nan_to_num(np.array(errors)[series, year]) ** 2 + added_se**2,
         "index_series": series,
         "index_year": year,
         "index_timing": timings[series],
         "index_offset": offset,
-        "index_average": (series == np.arange(len(offset))[:, None]) / np.bincount(series)[:, None],
-        "index_share": np.bincount(series) / len(series),
-        "guided": np.ones(1),
-        "later_precision": precision,
-        "trend": trend,
+        "catchability_stated": stated,
+        "catchability_mean": stated * (mean - offset),
+        "catchability_sd": sd,
     }
 
 
@@ -41,29 +77,3 @@ def _offsets(log_index: Array, series: Array, year: Array) -> Array:
         effect = np.bincount(year, log_index - offset[series]) / np.maximum(np.bincount(year), 1)
         offset = np.bincount(series, log_index - effect[year]) / np.bincount(series)
     return offset
-
-
-def _later_data(log_index: Array, variance: Array, year: Array, length: int) -> tuple[Array, Array]:
-    """Filter a random walk backwards: how precisely, and at what level, later data put the next state."""
-    precision = np.bincount(year, 1 / variance, length)
-    weighted = np.bincount(year, log_index / variance, length)
-    for position in range(length - 2, year.min() - 1, -1):
-        kept = 1 / (1 + _PROCESS_VARIANCE * precision[position + 1])
-        precision[position] += kept * precision[position + 1]
-        weighted[position] += kept * weighted[position + 1]
-    return np.append(precision[1:], 0), np.append((weighted / np.maximum(precision, 1e-12))[1:], 0)
-
-
-def guide(data: dict[str, Tensor], log_q: Tensor, sd: Tensor, sigma_process: Tensor) -> tuple[Tensor, Tensor]:
-    """Return each year's Kalman gain towards the indices, and the gain times the level that they imply.
-
-    Sampling about this removes the funnel of the centred form and the curved ridge of the non-centred one.
-    """
-
-    year, variance = data["index_year"], data["guided"][0] * sigma_process**2
-    later = data["later_precision"] / (1 + variance * data["later_precision"])
-    level = data["trend"] - (data["index_share"] * log_q).sum()
-    precision = later[year].inc(sd**-2)
-    weighted = (later * level)[year].inc((data["log_index"] - log_q[data["index_series"]]) / sd**2)
-    gain = variance / (1 + variance * precision)
-    return gain * precision, gain * weighted

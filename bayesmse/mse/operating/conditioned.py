@@ -10,23 +10,27 @@ from typing import Any, ClassVar
 
 from pydantic import SkipValidation
 
-from bayesmse.advice.assess import stored_assessment
 from bayesmse.advice.procedure import Procedure
+from bayesmse.advice.reopen import stored_fit
 from bayesmse.data.export import digest
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.models.age.catch_at_age import CatchAtAge
-from bayesmse.models.catch_only.dbsra import DBSRA
-from bayesmse.models.production.model import Pella
+from bayesmse.models.model import Model
 from bayesmse.mse.observation.history import AsBefore, Monitored, schedule, timeline
 from bayesmse.mse.operating.base import Implementation, Observation, OperatingModel
-from bayesmse.mse.operating.conditioned_ages import AGE_DRAWS, AssessedAgeStock
-from bayesmse.mse.operating.conditioned_biomass import BIOMASS_DRAWS, BiomassStock
+from bayesmse.mse.operating.conditioned_ages import AssessedAgeStock
+from bayesmse.mse.operating.conditioned_forecast import ForecastStock
 from bayesmse.mse.operating.posterior import Future, Posterior
 from bayesmse.mse.operating.reference_set import MixedStock
 from bayesmse.mse.streams import Streams
+from bayesmse.population.age_forecast import AgeForecast
+from bayesmse.population.by_draw import ByDraw
 from bayesmse.settings import NonNegative, Years, settings
+from bayesmse.store.components import describe
 from bayesmse.store.results import load
+
+# The draws that a stock reads besides its forecast.
+_KEPT = ("ofl", "ssb", "biomass", "f_fmsy", "recruitment", "msy", "m", "fmsy_m")
 
 
 @settings
@@ -39,23 +43,25 @@ class Conditioned(OperatingModel):
     Parameters
     ----------
     assessments : path or xarray.DataTree, or a list of them
-        Results of `assess`, with a production model, DB-SRA or catch-at-age. Several make a reference set;
-        they must share the unit of the catch and the first year of advice.
+        Results of `assess`, from any model whose forecast responds to the catch. Several make a reference
+        set; they must share the unit of the catch and the first year of advice.
     weights : sequence of float, optional
         Each assessment's share of the replicates; equal by default.
     years : int
         Years of management. They start after the data, and after any limits already set.
     recruitment_years : int, optional
-        Catch-at-age only: recruitment is resampled from this many of the draw's last years. By default as
-        many as in the assessment's own forecast.
+        Recruitment is resampled from this many of the draw's last years. By default an age-structured
+        stock recruits as in the assessment's own forecast.
     hinge : float
-        Catch-at-age only: recruitment falls linearly to zero below this multiple of the draw's lowest
-        spawning biomass. At 0 it never falls.
+        Without a stock-recruit curve, recruitment falls linearly to zero below this multiple of the draw's
+        lowest spawning biomass. At 0 it never falls.
     implementation : Implementation
     folder : Path, optional
         What relative paths start from.
     digest : str
         Set from the draws, so that a run is not resumed on other assessments.
+    model : Model, optional
+        Your own model, if an assessment was made with it, as stored results run no code.
 
     Examples
     --------
@@ -73,6 +79,7 @@ class Conditioned(OperatingModel):
     implementation: Implementation = Implementation()
     folder: Path | None = field(default=None, compare=False, repr=False)
     digest: str = ""
+    model: SkipValidation[Any] = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         sources = self.assessments if isinstance(self.assessments, list | tuple) else [self.assessments]
@@ -85,12 +92,12 @@ class Conditioned(OperatingModel):
             stored = isinstance(source, str | PathLike)
             label = str(source) if stored else f"assessment {number}"
             tree = load((self.folder or Path()) / source) if stored else source
-            members.append(_posterior(tree, label))
+            members.append(_posterior(tree, label, self.model))
             cautions += [f"{label}: {text}" for text in _cautions(tree, members[-1])]
         _check_alike(members)
         checksum = hashlib.sha256()
         for member in members:
-            checksum.update(f"{digest(member.data)}{member.model}".encode())
+            checksum.update(f"{digest(member.data)}{describe(member.model)}".encode())
             for values in member.draws.values():
                 checksum.update(values.tobytes())
         vars(self).update(_members=members, _cautions=cautions, digest=checksum.hexdigest()[:16])
@@ -106,10 +113,7 @@ class Conditioned(OperatingModel):
         members: list[Posterior] = vars(self)["_members"]
         future = Future(self.years, self.implementation, self.recruitment_years, self.hinge)
         starts = [
-            partial(
-                AssessedAgeStock if isinstance(member.model, CatchAtAge) else BiomassStock, member, future
-            )
-            for member in members
+            partial(AssessedAgeStock if _sampled(one) else ForecastStock, one, future) for one in members
         ]
         if len(starts) == 1:
             return starts[0](streams)
@@ -157,25 +161,27 @@ def _is_stale(procedure: Procedure, data: StockData) -> bool:
         return False
 
 
-def _posterior(tree: Any, label: str) -> Posterior:
+def _sampled(posterior: Posterior) -> bool:
+    """Tell whether the forecast knows how its age data arise."""
+    return isinstance(posterior.whole, AgeForecast) and posterior.whole.sampling is not None
+
+
+def _posterior(tree: Any, label: str, own: Model | None) -> Posterior:
     if getattr(tree, "attrs", {}).get("kind") != "assessment":
         raise InputError(f"{label}: these are not the results of an assessment")
     try:
-        data, assessment = stored_assessment(tree)
+        data, assessment, fit = stored_fit(tree, own)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-    model = assessment.model
-    if not isinstance(model, Pella | DBSRA | CatchAtAge):
+    model, draws, whole = assessment.model, fit.draws, fit.forecast
+    if not whole._dynamic or not any(draws.get(name, draws["ofl"]).ndim == 2 for name in ("ssb", "biomass")):
         raise InputError(
-            f"{label}: {model.name} has no stock to project; use dbsra, a production model or catch-at-age"
+            f"{label}: {model.name} has no stock to project. Use a model with a series of biomass and a "
+            "forecast that responds to the catch, such as dbsra, a production model or an age-structured one"
         )
-    stored = tree["posterior"]
-    draws = {
-        name: stored[name].values.reshape(-1, *stored[name].shape[2:])
-        for name in (AGE_DRAWS if isinstance(model, CatchAtAge) else BIOMASS_DRAWS)
-        if name in stored
-    }
-    return Posterior(data, model, model.inputs(data, assessment._resolve(data)), draws)
+    if not isinstance(whole, ByDraw):
+        return Posterior(data, model, fit.inputs, draws)
+    return Posterior(data, model, {}, {name: draws[name] for name in _KEPT if name in draws}, whole)
 
 
 def _cautions(tree: Any, posterior: Posterior) -> list[str]:

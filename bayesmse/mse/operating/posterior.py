@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesmse.arrays import Arrays
+from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import StockData
 from bayesmse.mse.operating.base import Implementation
 from bayesmse.mse.streams import Streams
+from bayesmse.population.forecast import Forecast
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,14 @@ class Posterior:
     model: Any
     inputs: Arrays
     draws: Arrays
+    whole: Forecast | None = None  # of every draw, where it can be cut; ``model`` then only describes it
+
+    def forecast(self, rows: Array) -> Forecast:
+        """Return these draws at the start of the year after the last catch."""
+        if self.whole is not None:
+            return self.whole._take(rows)
+        draws = {name: values[rows] for name, values in self.draws.items()}
+        return self.model.forecast(draws, self.data, self.inputs, np.random.default_rng(0))
 
     def __len__(self) -> int:
         return len(next(iter(self.draws.values())))

@@ -1,0 +1,169 @@
+"""Hindsight: were the model's recent estimates revised by more than it said they would be?"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayesmse.arrays import Array, Generator
+from bayesmse.checks.convergence import mixing
+from bayesmse.checks.retrospective import RHO_RANGE, mohns_rho, peel
+from bayesmse.data.stock import StockData
+from bayesmse.errors import FitError, InputError
+from bayesmse.inference.assessment import Assessment, Fit, Progress
+
+FEWEST_YEARS, FEWEST_PEELS = 10, 3
+# Honest intervals hold less often than this in 3% of sets of seven independent peels.
+_LEAST_HELD = 0.7
+_LARGEST_R_HAT = 1.1
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    """A row for each peel: its last ``year``, its biomass ``then`` and ``now``, and any ``problem``."""
+
+    rows: list[dict[str, Any]]
+
+    def column(self, name: str) -> Array:
+        """Return a column for the peels that were fitted."""
+        return np.array([row[name] for row in self.rows if not row["problem"]], dtype=float)
+
+    @property
+    def enough(self) -> bool:
+        return len(self.column("then")) >= FEWEST_PEELS
+
+    @property
+    def rho(self) -> float:
+        """Mohn's rho of biomass."""
+        return mohns_rho(self.column("then"), self.column("now"))
+
+    @property
+    def sigma(self) -> float:
+        """The root mean square of the log revisions, in the spirit of Ralston et al. (2011)."""
+        if not self.enough:
+            raise FitError(f"a sigma from hindsight needs {FEWEST_PEELS} peels, and fewer could be fitted")
+        return float(np.sqrt(np.mean(np.log(self.column("then") / self.column("now")) ** 2)))
+
+    @property
+    def failed(self) -> bool:
+        """Whether too few intervals held or, for point estimates, rho is out of its usual range."""
+        held = self.column("held")
+        if not self.enough or np.isnan(held).all():
+            return self.enough and not RHO_RANGE[0] <= self.rho <= RHO_RANGE[1]
+        return bool(held.mean() < _LEAST_HELD)
+
+    def __str__(self) -> str:
+        lost, held = sum(bool(row["problem"]) for row in self.rows), self.column("held")
+        missing = f" {lost} of {len(self.rows)} refits failed and are left out." if lost else ""
+        if not self.enough:
+            return f"Hindsight could not be checked.{missing or ' The series is too short.'}"
+        intervals = (
+            "" if np.isnan(held).all() else f", and its 90% interval held in {held.sum():.0f} of {len(held)}"
+        )
+        return (
+            f"Hindsight: with 1 to {len(self.rows)} years of data removed, the last biomass was on average "
+            f"{abs(self.rho):.0%} {'above' if self.rho > 0 else 'below'} today's estimate for that year "
+            f"(Mohn's rho {self.rho:+.2f}; log-scale error {self.sigma:.2f}){intervals}.{missing}"
+        )
+
+
+def _past(fit: Fit, years: int) -> tuple[Array, Array] | None:
+    """Return draws of biomass and F by year of catch, if the model has the first."""
+    if (past := getattr(fit.forecast, "past", None)) is not None:
+        return past.biomass, past.f
+    for name in ("ssb", "biomass"):
+        if name in fit.draws and fit.draws[name].ndim == 2 and fit.draws[name].shape[1] >= years:
+            return fit.draws[name][:, :years], np.full((1, years), np.nan)
+    return None
+
+
+def hindsight(
+    assessment: Assessment, data: StockData, fit: Fit, rng: Generator, progress: Progress | None = None
+) -> Hindsight | None:
+    """Refit quickly without each of the last years. A model with no likelihood or no history has none."""
+    past = _past(fit, len(data.years))
+    if not assessment.hindsight or fit.method == "prior" or past is None:
+        return None
+    method = "laplace" if fit.method == "mcmc" and "laplace" in assessment.model.methods else fit.method
+    quick = replace(assessment, method=method, draws=200, chains=2, tune=150, target_accept=0.9, retries=0)  # type: ignore[arg-type]
+
+    def refit(years: int) -> tuple[Array, Array]:
+        peeled, cut = peel(quick, data, years)
+        peeled._check(cut)
+        made = peeled._fit(cut, rng, fit)
+        found = _past(made, len(cut.years))
+        assert found is not None
+        if made.sampler and (r_hat := mixing(found[0][:, -1], made.chains)["r_hat"][0]) > _LARGEST_R_HAT:
+            raise FitError(f"not converged: R-hat is {r_hat:.2f} for the last biomass")
+        return found
+
+    rows, count = [], min(assessment.hindsight, len(data.years) - FEWEST_YEARS)
+    for years in range(1, count + 1):
+        if progress:
+            progress("Checking in hindsight", (years - 1) / count)
+        row: dict[str, Any] = {"year": int(data.years[-1 - years]), "problem": ""}
+        try:
+            # Peels must lose a prior on today's depletion. Were the reference to keep it, they would measure
+            # it.
+            if years == 1 and "depletion" in fit.priors:
+                past = refit(0)
+            biomass, f = (draws[:, -1] for draws in refit(years))
+        except (FitError, InputError) as error:
+            rows.append(row | {"problem": str(error).rstrip(".")})
+            continue
+        lower, then, upper = np.quantile(biomass, [0.05, 0.5, 0.95])
+        now, f_now = (np.median(draws[:, -1 - years]) for draws in past)
+        held = float(lower <= now <= upper) if len(biomass) > 1 else math.nan
+        row |= {"then": then, "lower": lower, "upper": upper, "now": now, "held": held}
+        rows.append(row | {"sigma": np.log(biomass).std(), "f_then": np.median(f), "f_now": f_now})
+    return Hindsight(rows)
+
+
+def with_hindsight(
+    assessment: Assessment, data: StockData, fit: Fit, rng: Generator, progress: Progress | None = None
+) -> Fit:
+    """Return the fit with its peels and, if that was asked for and is due, the Northeast's rho adjustment.
+
+    The stock is divided by 1 + rho when that puts biomass or F outside its own 90% interval.
+    """
+    found, past = hindsight(assessment, data, fit, rng, progress), _past(fit, len(data.years))
+    fit = replace(fit, hindsight=found)
+    if not assessment.rho_adjustment:
+        return fit
+    if found is None or past is None or not found.enough:
+        raise FitError(f"the rho adjustment needs {FEWEST_PEELS} peels, and fewer could be fitted")
+    rhos = (found.rho, mohns_rho(found.column("f_then"), found.column("f_now")))
+    ranges = (np.quantile(draws[:, -1], [0.05, 0.5, 0.95]) for draws in past)
+    if all(
+        math.isnan(rho) or low <= middle / (1 + rho) <= high
+        for rho, (low, middle, high) in zip(rhos, ranges, strict=True)
+    ):
+        return fit
+    draws = fit.draws | {"rho_adjustment": np.full(len(past[0]), 1 / (1 + found.rho))}
+    return replace(fit, draws=draws, forecast=assessment.model.forecast(draws, data, fit.inputs, rng))
+
+
+def hindsight_remarks(assessment: Assessment, fit: Fit) -> tuple[list[str], list[str]]:
+    """Return what must be read before the ABC, and what goes beside it."""
+    if (found := fit.hindsight) is None:
+        unchecked = fit.method != "prior" and assessment.hindsight
+        return [], [
+            "Hindsight could not be checked, as the model has no series of biomass."
+        ] if unchecked else []
+    text = str(found)
+    if "rho_adjustment" in fit.draws:
+        text += f" The stock was divided by 1 + rho, {1 + found.rho:.2f}, before the advice was set."
+    elif assessment.rho_adjustment:
+        text += " No rho adjustment was made, as it would leave biomass and F within their 90% intervals."
+    if not found.failed:
+        return [], [text]
+    options = [*assessment.model._remedies, "--set sigma=hindsight, which widens the OFL to these errors"]
+    if "rho_adjustment" not in fit.draws and assessment.model._gives(fit.priors):
+        options.append("--set rho_adjustment=true")
+    high = (
+        ", and the ABC is probably too high"
+        if found.rho > RHO_RANGE[1] and "rho_adjustment" not in fit.draws
+        else ""
+    )
+    return [f"{text} This model has been surer than it should be{high}. Try {'; or '.join(options)}."], []

@@ -1,0 +1,71 @@
+"""What makes a model quick to fit, without changing what it is."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+from bayesmse.arrays import Array, Arrays
+from bayesmse.data.stock import StockData
+from bayesmse.priors.prior import Priors
+from bayesmse.priors.variables import adjustable
+
+
+@dataclass
+class Accelerator:
+    """Starts, a curvature, or another graph with the same posterior. This base class adds none of them.
+
+    Its draws must hold every free variable of the plain model, and whatever the model's forecast reads.
+    """
+
+    target_accept: ClassVar[float] = 0.9
+    # Variables that a search from scratch leaves at their start until the others fit.
+    held_at_first: ClassVar[tuple[str, ...]] = ()
+
+    model: Any
+    priors: Priors
+
+    @property
+    def built_in(self) -> bool:
+        """Whether the graph is the package's own, and so known to take all its data from containers."""
+        return all(one.__module__.startswith("bayesmse.") for one in (self.model.build, self.model.inputs))
+
+    def nudged(self) -> "Accelerator":
+        """Return the same with slightly other numbers in its priors."""
+        return replace(
+            self, priors={name: replace(one, first=0.999 * one.first) for name, one in self.priors.items()}
+        )
+
+    def structure(self) -> object:
+        """Return a key shared by the models that build the same graph."""
+        return self.model
+
+    def inputs(self, data: StockData) -> Arrays:
+        """Give what `build`, `start` and the rest take, and whatever the model's forecast reads."""
+        return self.model.inputs(data, self.priors)
+
+    def build(self, inputs: Arrays) -> Any:
+        """Return the ``pymc.Model`` to compile."""
+        return self.model.build(inputs, adjustable(self.priors))
+
+    def latent(self, inputs: Arrays) -> Any:
+        """Return a `LatentDensity` to use in the place of a graph, if the states can be integrated out."""
+        return None
+
+    def start(self, inputs: Arrays) -> Arrays:
+        """Give starting values of free variables; PyMC supplies those left out."""
+        return {}
+
+    def restart(self, previous: Arrays, inputs: Arrays) -> Arrays:
+        """Adapt an earlier mode to a longer or shorter series; with no values the fit starts afresh."""
+        return {}
+
+    def plausible(self, values: Arrays) -> bool:
+        """Tell a true mode from a flat region where the search can stall."""
+        return True
+
+    def information(self, values: Arrays, inputs: Arrays) -> tuple[dict[str, slice], Array, Arrays] | None:
+        """Approximate minus the likelihood's Hessian, and say where each variable is in it.
+
+        Also returns inputs that switch the likelihood off. What is left may couple only neighbours within a
+        vector, and scalars with anything.
+        """
+        return None

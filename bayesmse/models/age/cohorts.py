@@ -1,0 +1,127 @@
+"""The catch-at-age model's priors and its cohorts, as parts of a PyMC model."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesmse.arrays import Array, Generator, Tensor
+from bayesmse.models.age import graph
+from bayesmse.models.age.inputs import scale_prior, selectivity_table
+from bayesmse.models.process import process
+from bayesmse.population.recruitment import simulate_numbers
+from bayesmse.priors.prior import Priors
+from bayesmse.priors.variables import prior_numbers, prior_variable
+
+
+def parameters(curve: str, data: graph.Data, priors: Priors) -> None:
+    """Add the priors.
+
+    Independent priors on yearly values would add up to a strong one on the stock's scale. Here years are tied
+    only to each other, and the scale has one weak prior: on one year's F.
+    """
+    m, sigma = (prior_variable(name, priors[name]) for name in ("m", "sigma_recruitment"))
+    level = pm.Normal("mean_log_recruitment", data["recruitment_guess"][0], 10)
+    decline, older = pm.Normal("initial_decline", 0.3, 1), pt.arange(1, data["mortality"].shape[1])
+    # The plus group holds many cohorts, so its size is left nearly free.
+    spread = pt.sqrt(sigma**2 + 0.5**2) + 2 * data["options"][0] * pt.eq(older, older[-1])
+    initial = pm.Normal(
+        "log_initial_numbers", level - decline * older, spread, shape=older.shape, dims="older_age"
+    )
+    log_f = _random_walk(data, priors)
+    mean, sd = data["selectivity_mean"], data["selectivity_sd"]
+    selectivity = pm.Normal("selectivity_parameters", mean, sd, dims="selectivity_parameter")
+    pm.Normal("log_catchability", data["catchability_mean"], data["catchability_sd"], dims="index")
+    prior_variable("sigma_index", priors["sigma_index"], dims="index")
+    prior_variable("dispersion", priors["dispersion"], dims="source")
+    if curve == "mean":
+        pm.Normal("log_recruitment", level, sigma, dims="catch_year")
+        return
+    selected = selectivity_table(selectivity, data, pt)[data["curve_used"][: log_f.shape[0]]]
+    total = m * data["mortality"] + ((pt.exp(log_f) * data["fished"])[:, :, None] * selected).sum(axis=0)
+    given = [level, sigma, prior_variable("steepness", priors["steepness"]), initial, total]
+    _recruits_about_a_curve(curve, given, data)
+
+
+def numbers(log_recruitment: Tensor, log_initial: Tensor, total: Tensor, plus_group: Tensor) -> Tensor:
+    """Follow each cohort down N[y + 1, a + 1] = N[y, a] e^−Z. The year after the catch has no recruits."""
+    years, ages = total.shape[0], total.shape[1]
+    year, age, back = pt.arange(years + 1)[:, None], pt.arange(ages), pt.arange(1, ages)[:, None, None]
+    first = pt.concatenate([log_initial[::-1], log_recruitment, [-700.0]])[year - age + ages - 1]
+    lived = (back <= year) & (back <= age)
+    cohort = pt.exp(first - (total[(year - back) * lived, (age - back) * lived] * lived).sum(axis=0))
+    # The plus group is what is left of every cohort that has reached it.
+    since = pt.concatenate([[0.0], total[:, -1].cumsum()])
+    earlier = year > year.T
+    left = pt.exp((since - since[:, None]) * earlier) * earlier
+    return cohort + plus_group * pt.eq(age, ages - 1) * (left * cohort[:, -1]).sum(axis=1)[:, None]
+
+
+def _random_walk(data: graph.Data, priors: Priors) -> Tensor:
+    """Add log F by fleet and year, anchored in one year. The fleets share that year's prior equally."""
+    name, year = scale_prior(priors)
+    first, second, _, _ = prior_numbers(name, priors[name])
+    gamma, fleets = priors[name].family == "gamma", data["fished"].shape[0]
+    anchor = [first / fleets, second] if gamma else [first - pt.log(fleets), second * pt.sqrt(fleets)]
+
+    def log_density(log_f: Tensor, first: Tensor, second: Tensor, sigma: Tensor, _: Tensor) -> Tensor:
+        level = (pm.Gamma if gamma else pm.LogNormal).dist(first, second)
+        steps = pm.logp(pm.Normal.dist(0, sigma), log_f[:, 1:] - log_f[:, :-1])
+        return (pm.logp(level, pt.exp(log_f[:, year])) + log_f[:, year]).sum() + steps.sum()
+
+    def simulate(rng: Generator, first: Array, second: Array, sigma: Array, fished: Array) -> Array:
+        level = (
+            rng.gamma(first, 1 / second, len(fished)) if gamma else rng.lognormal(first, second, len(fished))
+        )
+        walk = rng.normal(0, sigma, fished.shape).cumsum(axis=1)
+        return walk + (np.log(level + 1e-300) - walk[:, year])[:, None]
+
+    given = [*anchor, prior_variable("sigma_f", priors["sigma_f"]), data["fished"]]
+    return process(
+        "log_f", log_density, simulate, given, 0 * data["fished"] - 2, dims=("fleet", "catch_year")
+    )
+
+
+def _recruits_about_a_curve(curve: str, given: list[Tensor], data: graph.Data) -> None:
+    names = ("fecundity", "reference_options", "recruitment_lag")
+
+    def log_density(
+        value: Tensor,
+        level: Tensor,
+        sigma: Tensor,
+        steepness: Tensor,
+        initial: Tensor,
+        total: Tensor,
+        *rest: Tensor,
+    ) -> Tensor:
+        known = dict(zip(names, rest, strict=True))
+        ssb = graph.spawning_biomass(
+            numbers(value, initial, total, known["reference_options"][2]), total, known
+        )
+        mean = pt.concatenate(
+            [level[None], graph.log_expected_recruits(curve, level, steepness, ssb, known)[:-1]]
+        )
+        return pm.logp(pm.Normal.dist(mean - sigma**2 / 2, sigma), value).sum()
+
+    def simulate(
+        rng: Generator,
+        level: Array,
+        sigma: Array,
+        steepness: Array,
+        initial: Array,
+        total: Array,
+        *rest: Array,
+    ) -> Array:
+        errors = np.zeros((len(total) + 1, total.shape[1]))
+        errors[:, 0] = rng.normal(-(sigma**2) / 2, sigma, len(errors))
+        errors[0] += np.append(level, initial)
+        return simulate_numbers(curve, level, steepness, errors, total, *rest)[:-1, 0]
+
+    typical = given[0] + 0 * data["mortality"][:, 0]
+    process(
+        "log_recruitment",
+        log_density,
+        simulate,
+        [*given, *(data[name] for name in names)],
+        typical,
+        dims="catch_year",
+    )

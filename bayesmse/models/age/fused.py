@@ -1,0 +1,115 @@
+"""The catch-at-age model with its whole likelihood as one kernel, and that kernel's curvature."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesmse.arrays import Array, Arrays
+from bayesmse.data.stock import StockData
+from bayesmse.models.accelerator import Accelerator
+from bayesmse.models.age.inputs import STACKED, scale_prior, stacked_inputs
+from bayesmse.models.model import extended, new_model
+from bayesmse.population.catch_at_age import Observations, expected_totals, fisher_information, log_likelihood
+from bayesmse.priors.variables import adjustable
+
+# The order of the kernels' parameter vector.
+PARAMETERS = (
+    "log_recruitment",
+    "log_initial_numbers",
+    "log_f",
+    "selectivity_parameters",
+    "log_catchability",
+    "m",
+    "sigma_index",
+    "dispersion",
+)
+
+
+def observations(inputs: Arrays) -> Observations:
+    """Pick the kernels' arrays."""
+    return Observations(*(inputs[name] for name in Observations._fields))
+
+
+def parameter_rows(draws: Arrays) -> Array:
+    """Join each draw's parameters in the kernels' order."""
+    return np.concatenate([draws[name].reshape(len(draws["m"]), -1) for name in PARAMETERS], axis=1)
+
+
+class Fused(Accelerator):
+    # From a poor start, free variances lead to a false mode that calls all the data noise.
+    held_at_first: ClassVar[tuple[str, ...]] = ("dispersion", "sigma_index")
+
+    def structure(self) -> object:
+        return type(self.model), self.model._curve
+
+    def inputs(self, data: StockData) -> Arrays:
+        return stacked_inputs(self.model, data, self.priors)
+
+    def build(self, inputs: Arrays) -> Any:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from bayesmse.models.age import cohorts
+        from bayesmse.tensors import Kernel
+
+        model, data = new_model(inputs, STACKED)
+        with model:
+            cohorts.parameters(self.model._curve, data, adjustable(self.priors))
+            vector = pt.concatenate([pt.atleast_1d(model[name]).ravel() for name in PARAMETERS])
+            likelihood = Kernel(log_likelihood, (1, 1), lambda _, out, by: {0: by[0][0] * out[1]})
+            pm.Potential(
+                "likelihood", likelihood(vector, *(data[name] for name in Observations._fields))[0][0]
+            )
+        return model
+
+    def start(self, inputs: Arrays) -> Arrays:
+        (sources, years, ages), fleets, priors = inputs["weight"].shape, len(inputs["fished"]), self.priors
+        decline = priors["m"].median + 0.2
+        start = {
+            name: np.array(prior.median) for name, prior in priors.items() if name != scale_prior(priors)[0]
+        } | {
+            "log_recruitment": np.zeros(years),
+            "initial_decline": np.array(decline),
+            "log_initial_numbers": -decline * np.arange(1, ages),
+            "log_f": np.full((fleets, years), np.log(0.25 / fleets)),
+            "selectivity_parameters": inputs["selectivity_mean"],
+            "log_catchability": np.zeros(sources - fleets),
+            "sigma_index": np.full(sources - fleets, priors["sigma_index"].median),
+            "dispersion": np.full(sources, priors["dispersion"].median),
+        }
+        # Scale the stock, F and catchability so that the predicted totals are about right.
+        vector = np.concatenate([start[name] for name in PARAMETERS], axis=None)
+        predicted = np.log(np.maximum(expected_totals(vector, observations(inputs)), 1e-300))
+        misfit = np.where(inputs["seen"], inputs["log_total"] - predicted, np.nan)
+        level = np.log(np.nansum(np.exp(misfit[:fleets]), axis=0).mean() / fleets)
+        return start | {
+            "mean_log_recruitment": np.array(level),
+            "log_recruitment": start["log_recruitment"] + level,
+            "log_initial_numbers": start["log_initial_numbers"] + level,
+            "log_f": start["log_f"] + np.minimum(np.nan_to_num(misfit[:fleets] - level), 1),
+            "log_catchability": np.nanmean(misfit[fleets:], axis=1) - level,
+        }
+
+    def restart(self, previous: Arrays, inputs: Arrays) -> Arrays:
+        years, (fleets, known) = inputs["weight"].shape[1], previous["log_f"].shape
+        sizes = (len(previous["log_catchability"]), len(previous["selectivity_parameters"]))
+        if sizes != (len(inputs["timing"]), len(inputs["selectivity_mean"])):
+            return {}
+        log_f = extended(previous["log_f"], years, previous["log_f"][:, -1:])
+        if years > known:
+            # New years' F follows the catch, which management may have changed sharply.
+            catch, seen = (inputs[name][:fleets, known - 1 :] for name in ("log_total", "seen"))
+            change = (catch[:, 1:] - catch[:, :1]) * seen[:, 1:] * seen[:, :1]
+            log_f[:, known:] = np.minimum(log_f[:, known:] + change, 1)
+        recruits = extended(previous["log_recruitment"], years, previous["mean_log_recruitment"])
+        return previous | {"log_f": log_f, "log_recruitment": recruits}
+
+    def information(self, values: Arrays, inputs: Arrays) -> tuple[dict[str, slice], Array, Arrays] | None:
+        if self.model._curve != "mean":  # A curve ties each recruitment to all before it.
+            return None
+        parts, end = {}, 0
+        for name in PARAMETERS:
+            parts[name] = slice(end, end := end + values[name].size)
+        vector = np.concatenate([values[name].ravel() for name in PARAMETERS])
+        prior_only = inputs | {"options": inputs["options"] * [1, 0]}
+        return parts, fisher_information(vector, *observations(inputs)), prior_only

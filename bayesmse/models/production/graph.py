@@ -1,0 +1,130 @@
+"""The equations of a production model, as parts of a PyMC model. Biomass P is relative to K."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+
+from bayesmse.arrays import Array, Generator, Tensor
+from bayesmse.models.process import process
+from bayesmse.population.production import FLOOR, expected_log_biomass, shape_from_peak
+from bayesmse.priors.prior import Priors
+from bayesmse.priors.variables import prior_log_density, prior_variable
+from bayesmse.tensors import Kernel
+
+_shape_from_peak = Kernel(shape_from_peak, (1, 1), lambda _, out, by: {0: by[0] * out[1]}, rows=1)
+
+
+class Parameters(NamedTuple):
+    initial_depletion: Tensor
+    r: Tensor
+    shape: Tensor
+    k: Tensor
+    bmsy_b0: Tensor
+    harvest_msy: Tensor
+    sigma_process: Tensor
+    log_catchability: Tensor  # log(q K), less the index's offset
+    index_sd: Tensor
+
+
+def parameters(settings: Any, data: dict[str, Tensor], priors: Priors) -> Parameters:
+    """Add the priors."""
+    k, initial = (prior_variable(name, priors[name]) for name in ("k", "initial_depletion"))
+    if (fixed_shape := settings._fixed_shape) is None:
+        bmsy_b0 = prior_variable("bmsy_b0", priors["bmsy_b0"])
+        shape = pm.Deterministic("shape", _shape_from_peak(bmsy_b0[None])[0][0])
+    else:
+        peak = math.exp(-1) if fixed_shape == 1 else fixed_shape ** (1 / (1 - fixed_shape))
+        shape = pm.Deterministic("shape", pt.constant(fixed_shape, dtype="float64"))
+        bmsy_b0 = pm.Deterministic("bmsy_b0", pt.constant(peak, dtype="float64"))
+    if "r" in priors:
+        r = prior_variable("r", priors["r"])
+        harvest_msy = pm.Deterministic("harvest_msy", r / shape)
+    else:
+        if "harvest_msy" in priors:
+            harvest_msy = prior_variable("harvest_msy", priors["harvest_msy"])
+        else:
+            m, ratio = (prior_variable(name, priors[name]) for name in ("m", "fmsy_m"))
+            harvest_msy = pm.Deterministic("harvest_msy", m * ratio)
+        r = pm.Deterministic("r", shape * harvest_msy)
+    log_q = sd = sigma_process = None
+    if not settings.closed_form:
+        mean = data["catchability_mean"] + data["catchability_stated"] * pt.log(k)
+        log_q = pm.Normal("log_catchability", mean, data["catchability_sd"], dims="index")
+        if settings.uniform_catchability:
+            pm.Potential(
+                "uniform_catchability", ((1 - data["catchability_stated"]) * (log_q - pt.log(k))).sum()
+            )
+        sigma_index = prior_variable("sigma_index", priors["sigma_index"], dims="index")
+        sd = pt.sqrt(data["index_variance"] + sigma_index[data["index_series"]] ** 2)
+    if settings.process_error:
+        sigma_process = prior_variable("sigma_process", priors["sigma_process"])
+    return Parameters(initial, r, shape, k, bmsy_b0, harvest_msy, sigma_process, log_q, sd)
+
+
+def relative_biomass(given: Parameters, catch: Tensor, fox: bool) -> Tensor:
+    """Add P at the start of each year, and of the year after the last catch."""
+
+    def following(taken: Tensor, now: Tensor, r: Tensor, n: Tensor, k: Tensor) -> Tensor:
+        growth = -pt.log(now) if fox else (1 - now ** (n - 1)) / (n - 1)
+        left = now + r * now * growth - taken / k
+        return pt.switch(left > FLOOR, left, FLOOR / (2 - pt.minimum(left, FLOOR) / FLOOR))
+
+    def log_density(path: Tensor, catch: Tensor, sigma: Tensor, initial: Tensor, *curve: Tensor) -> Tensor:
+        median = pt.concatenate([initial[None], following(catch, path[:-1], *curve)])
+        return pm.logp(pm.LogNormal.dist(pt.log(median), sigma), path).sum()
+
+    initial, *curve = given[:4]
+    if given.sigma_process is None:
+        later = pytensor.scan(following, catch, initial, curve, return_updates=False)
+        return pm.Deterministic("relative_biomass", pt.concatenate([initial[None], later]), dims="year")
+    values, typical = (
+        [catch, given.sigma_process, initial, *curve],
+        pt.full((catch.shape[0] + 1,), 0.7, "float64"),
+    )
+    options = {"dims": "year", "default_transform": pm.distributions.transforms.log}
+    path = process("relative_biomass", log_density, _simulate, values, typical, **options)
+    median = pt.concatenate([initial[None], following(catch, path[:-1], *curve)])
+    pm.Deterministic("process_deviation", pt.log(path / median), dims="year")
+    return path
+
+
+def _simulate(
+    rng: Generator, catch: Array, sigma: Array, initial: Array, r: Array, n: Array, k: Array
+) -> Array:
+    errors = rng.normal(0, sigma, len(catch) + 1)
+    curve = np.array([np.log(initial), r, n, 1 / k])
+    return np.exp(expected_log_biomass(curve, np.array(catch), errors, 0 * errors)[0] + errors)
+
+
+def observe(given: Parameters, relative: Tensor, data: dict[str, Tensor], priors: Priors) -> None:
+    """Add the indices' likelihood, any belief about depletion, MSY and the OFL."""
+    series, year, timing = data["index_series"], data["index_year"], data["index_timing"]
+    level = data["index_offset"][series] + pt.log((1 - timing) * relative[year] + timing * relative[year + 1])
+    log_q, sd = given.log_catchability, given.index_sd
+    if log_q is None:
+        own = pt.eq(series, pt.arange(data["index_offset"].shape[0])[:, None])
+        average, misfit = own / own.sum(axis=1, keepdims=True), data["observed_log_index"] - level
+        log_q = pm.Deterministic("log_catchability", (average * misfit).sum(axis=1), dims="index")
+        variance = (average * (misfit - log_q[series]) ** 2).sum(axis=1)
+        sd = pm.Deterministic("sigma_index", pt.sqrt(variance), dims="index")[series]
+    mean = pm.Deterministic("index_mean", log_q[series] + level, dims="observation")
+    sd = pm.Deterministic("index_sd", sd, dims="observation")
+    pm.Normal("log_index", mean, sd, observed=data["observed_log_index"], dims="observation")
+
+    depletion = pm.Deterministic("depletion", relative[-1])
+    if "depletion" in priors:
+        pm.Potential("depletion_prior", prior_log_density("depletion", priors["depletion"], depletion))
+    pm.Deterministic("msy", given.harvest_msy * given.bmsy_b0 * given.k)
+    pm.Deterministic("ofl", pt.minimum(given.harvest_msy, 1) * depletion * given.k)
+
+
+def add_series(model: Any) -> None:
+    """Add the series of a biomass-dynamic model; its F is catch over biomass at the start of the year."""
+    biomass = pm.Deterministic("biomass", model["k"] * model["relative_biomass"], dims="year")
+    pm.Deterministic("b_bmsy", model["relative_biomass"] / model["bmsy_b0"], dims="year")
+    f = pm.Deterministic("f", model["catch"] / biomass[:-1], dims="catch_year")
+    pm.Deterministic("f_fmsy", f / model["harvest_msy"], dims="catch_year")

@@ -1,0 +1,112 @@
+"""The draws of any forecast that has dynamics, as true stocks."""
+
+import numpy as np
+
+from bayesmse.arrays import Array
+from bayesmse.mse.observation.history import HistoryObserver, Monitored, take_set_limits, timeline, usual
+from bayesmse.mse.operating.base import Observer
+from bayesmse.mse.operating.posterior import Future, Posterior
+from bayesmse.mse.streams import Streams
+from bayesmse.population.biomass_forecast import BiomassForecast
+
+
+class _RowGenerator:
+    """Stands in for a NumPy generator, giving each replicate's row its own stream."""
+
+    def __init__(self, streams: Streams) -> None:
+        self._generators = [streams.generator(row, "process") for row in (*range(len(streams)), 0)]
+
+    def random(self, size: int | tuple[int, ...]) -> Array:
+        return np.array([generator.random(np.atleast_1d(size)[1:]) for generator in self._generators])
+
+    def standard_normal(self, size: int | tuple[int, ...]) -> Array:
+        return np.array(
+            [generator.standard_normal(np.atleast_1d(size)[1:]) for generator in self._generators]
+        )
+
+    def normal(self, loc: Array | float = 0.0, scale: Array | float = 1.0, size: int | None = None) -> Array:
+        return loc + scale * self.standard_normal(size or np.broadcast(loc, scale).shape)
+
+    def lognormal(
+        self, mean: Array | float = 0.0, sigma: Array | float = 1.0, size: int | None = None
+    ) -> Array:
+        return np.exp(self.normal(mean, sigma, size))
+
+    def integers(self, high: int, size: int) -> Array:
+        return (high * self.random(size)).astype(int)
+
+
+class ForecastStock(Monitored):
+    """Each draw goes on under its forecast's own equations.
+
+    ``ssb`` is the forecast's biomass. ``f`` is in proportion to catch over the OFL, and for a production
+    model is catch over biomass.
+    """
+
+    def __init__(self, posterior: Posterior, future: Future, streams: Streams) -> None:
+        data, draws, real = posterior.data, posterior.deal(streams), len(posterior.data.years)
+        super().__init__(len(streams), *timeline(data, future.years))
+        self._data, self._implementation, self._rng = data, future.implementation, _RowGenerator(streams)
+        self._catch_errors = future.implementation._errors(streams, len(self.years))
+        # A forecast of one draw is a point estimate, and has no process error: so there is always a spare.
+        self._now = posterior.forecast(np.append(draws["posterior_draw"], 0))
+        self._trace = 1e-9 * np.median(posterior.draws["ofl"])
+        self._record(real)
+
+        now, biomass, ofl = self._now, self.series["ssb"][:, real], self.series["ofl"][:, real]
+        b_bmsy, depletion = (
+            np.resize(now._optional(name), len(streams) + 1)[:-1] for name in ("b_bmsy", "depletion")
+        )
+        points = {"ssb0": biomass / depletion, "ssb_msy": biomass / b_bmsy, "msy": ofl / b_bmsy}
+        points |= {"f_msy": ofl / biomass, "f_limit": ofl / biomass}
+        points |= {name: draws[name] for name in ("msy", "m", "fmsy_m", "posterior_draw") if name in draws}
+        self.reference = {name: values for name, values in points.items() if not np.isnan(values).all()}
+        past, f_limit = draws["ssb" if "ssb" in draws else "biomass"][:, :real], points["f_limit"][:, None]
+        self.series["ssb"][:, :real], self.series["ofl"][:, :real] = past, f_limit * past
+        self.series["catch"][:, :real] = data.catch
+        self.series["f"][:, :real] = (
+            f_limit * draws["f_fmsy"][:, :real] if "f_fmsy" in draws else data.catch / past
+        )
+        take_set_limits(self, data)
+
+    def _record(self, year: int) -> None:
+        # A collapsed stock keeps a trace, so that its F and its indices stay defined.
+        self.series["ssb"][:, year] = np.maximum(self._now.biomass[:-1], self._trace)
+        self.series["ofl"][:, year] = np.maximum(self._now.ofl[:-1], self._trace / 10)
+
+    def fish(self, year: int, limit: Array) -> None:
+        series, per_f = self.series, self.series["ofl"][:, year] / self.reference["f_limit"]
+        unlimited = series["f"][:, self.first_managed - 1] * per_f
+        aim = np.where(np.isnan(limit), unlimited, limit * self._catch_errors[:, year])
+        most = self._now._largest_catch()
+        catch = self._implementation._capped(
+            aim, (most if np.isfinite(most).all() else self._now.biomass)[:-1]
+        )
+        series["catch"][:, year], series["capped"][:, year], series["f"][:, year] = (
+            catch,
+            catch < aim,
+            catch / per_f,
+        )
+        self._now = self._now.after(np.append(catch, 0), self._rng)  # type: ignore[arg-type]
+        self._record(year + 1)
+
+    def monitor(self, streams: Streams) -> Observer:
+        """A fitted index keeps its draw's catchability and error; another takes those of its history."""
+        data, now, biomass = self._data, self._now, self.series["ssb"]
+        timing = np.array([index.timing for index in data.indices])
+        fitted = isinstance(now, BiomassForecast) and len(now.index_names) == len(timing) > 0
+
+        def surveyed(year: int) -> Array:
+            return (1 - timing) * biomass[:, year, None] + timing * biomass[:, year + 1, None]
+
+        if isinstance(now, BiomassForecast) and fitted:
+            timing, catchability, sd = now.index_timing, now.catchability[:-1], now.sigma_index[:-1]  # type: ignore[index, assignment]
+            if now.added_se is not None:
+                sd = np.sqrt(
+                    sd**2 + np.array([usual(index.se) for index in data.indices]) ** 2 + now.added_se**2
+                )
+        else:
+            values = np.reshape([index.values for index in data.indices], (len(timing), len(data.years)))
+            misfit = np.log(values / np.stack([surveyed(year) for year in range(len(data.years))], axis=2))
+            catchability, sd = np.exp(np.nanmean(misfit, axis=2)), np.nanstd(misfit, axis=2)
+        return HistoryObserver(data, self, streams, lambda year: catchability * surveyed(year), sd)

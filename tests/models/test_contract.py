@@ -1,0 +1,169 @@
+"""Every built-in model is an ordinary PyMC model, and its accelerator has the same density."""
+
+from dataclasses import replace
+
+import arviz
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+import bayesmse
+from bayesmse import Assessment, CatchAtAge, Index, Pella, Schaefer, read_data
+from bayesmse.data.subset import until
+from bayesmse.models.builtin import MODELS
+from bayesmse.store.groups import rows_of
+from bayesmse.tensors import NUMPY
+
+pytestmark = [pytest.mark.filterwarnings("ignore:Failed check"), pytest.mark.thorough]
+# Nothing is compiled: these graphs are small, and are run only briefly.
+PLAINLY = {"compile_kwargs": {"mode": NUMPY}}
+M = {"m": "lognormal(median=0.12, sigma=0.3)"}
+
+
+def as_tree(trace):
+    return trace if hasattr(trace, "children") else trace.to_datatree()
+
+
+def as_trace(tree):
+    """PyMC 5 takes its own container of groups."""
+    return arviz.from_datatree(tree) if pm.__version__.startswith("5") else tree
+
+
+def small_stock():
+    return until(read_data("example:simulated-ages"), int(read_data("example:simulated-ages").years[11]))
+
+
+def two_indices():
+    bluefin = read_data("example:bluefin")
+    gappy = np.where(bluefin.years % 2, 700 * bluefin.indices[0].values ** 0.9, np.nan)
+    return replace(
+        bluefin, indices=(*bluefin.indices, Index("biennial", gappy, np.full(50, 0.2), timing=0.5))
+    )
+
+
+def sample_from(model, draws):
+    """Run PyMC's own NUTS with the covariance of these draws, so that it needs little tuning."""
+    transformed = []
+    for one in model.free_RVs:
+        rows, transform = draws[one.name].reshape(len(draws["ofl"]), -1), model.rvs_to_transforms[one]
+        transformed.append(rows if transform is None else transform.forward(rows).eval(mode=NUMPY))
+    potential = pm.step_methods.hmc.quadpotential.QuadPotentialFull(np.cov(np.hstack(transformed).T))
+    start = {one.name: draws[one.name][0] for one in model.free_RVs}
+    with model:
+        step = pm.NUTS(model.free_RVs, potential=potential, max_treedepth=3, early_max_treedepth=3, **PLAINLY)
+        options = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 1, "chains": 1}
+        return pm.sample(120, tune=20, step=step, initvals=start, **options, **PLAINLY)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_built_in_model_works_with_pymcs_own_tools(name):
+    catch_only = MODELS[name].methods == ("prior",)
+    assessment = Assessment(name, M if catch_only else {}, draws=500, tune=200, retries=0, hindsight=0)
+    result = bayesmse.assess(small_stock(), assessment, years=1)
+    model, ours = bayesmse.pymc_model(result), rows_of(result, "posterior")
+    assert not model.potentials and "f()" not in model[model.free_RVs[0].name].str_repr()
+    for one in model.unobserved_RVs + model.observed_RVs:
+        assert len(model.named_vars_to_dims.get(one.name, ())) == one.ndim, one.name
+    assert "ofl" in pm.model_to_mermaid(model)
+
+    # The prior knows nothing of the observations: each named prior, and each error, is as stated.
+    prior = rows_of(as_tree(pm.sample_prior_predictive(200, model, random_seed=1, **PLAINLY)), "prior")
+    for quantity, belief in assessment._resolve(small_stock()).items():
+        if quantity in prior and not belief.fixed:
+            assert stats.kstest(prior[quantity].ravel(), belief.probability_below).pvalue > 1e-3, quantity
+    for errors in ("process_deviation", "survival_deviation"):
+        if errors in prior:
+            scaled = prior[errors].T / prior["sigma_process" if "process" in errors else "sigma_survival"]
+            assert (scaled.mean(), scaled.std()) == pytest.approx((0, 1), abs=0.08)
+
+    if name == "dbsra":  # Its solver has no gradient, and a prior needs none.
+        with model:
+            theirs = pm.sample(
+                300,
+                tune=100,
+                step=pm.Metropolis(**PLAINLY),
+                chains=1,
+                random_seed=1,
+                progressbar=False,
+                **PLAINLY,
+            )
+    else:
+        theirs = sample_from(model, ours)
+    log_ofl = np.log(rows_of(as_tree(theirs), "posterior")["ofl"])
+    assert abs(np.nanmedian(log_ofl) - np.median(np.log(ours["ofl"]))) < 0.6 * np.log(ours["ofl"]).std()
+    assert 0.5 < np.nanstd(log_ofl) / np.log(ours["ofl"]).std() < 1.6
+
+    # An intervention on every free variable gives that draw's stock.
+    fixed = pm.do(model, {one.name: ours[one.name][7] for one in model.free_RVs})
+    series = "ofl" if name == "dcac" else "b_bmsy"
+    assert fixed[series].eval(mode=NUMPY) == pytest.approx(ours[series][7], rel=1e-5)
+    if catch_only:
+        return
+
+    few = as_trace(result.isel(draw=slice(0, 25), missing_dims="ignore"))
+    predicted = pm.sample_posterior_predictive(
+        few, model, ["log_index"], random_seed=1, progressbar=False, **PLAINLY
+    )
+    fitted = few["posterior"]
+    errors = (
+        (predicted["posterior_predictive"]["log_index"] - fitted["index_mean"]) / fitted["index_sd"]
+    ).values
+    assert (errors.mean(), errors.std()) == pytest.approx((0, 1), abs=0.1)
+    options = {"model": model, "extend_inferencedata": False, "progressbar": False}
+    likelihood = pm.compute_log_likelihood(few, **options, **PLAINLY)
+    for observed in model.observed_RVs:
+        assert likelihood[observed.name].values == pytest.approx(few["log_likelihood"][observed.name].values)
+    normal = stats.norm(fitted["index_mean"], fitted["index_sd"]).logpdf(result["observed_data"]["log_index"])
+    assert likelihood["log_index"].values == pytest.approx(normal)
+
+
+ACCELERATED = {
+    "fox": ("fox", {}, two_indices),
+    "pella with beliefs": (
+        Pella(added_se=0.05),
+        M
+        | {
+            "depletion": "lognormal(median=0.2, sigma=0.3)",
+            "catchability_cpue": "lognormal(median=2e-6, sigma=0.5)",
+        },
+        two_indices,
+    ),
+    "no process error": (Schaefer(process_error=False), {}, two_indices),
+    "catch-at-age": ("catch-at-age", {}, None),
+    "catch-at-age with a curve": (CatchAtAge(recruitment="ricker"), {}, small_stock),
+}
+
+
+@pytest.mark.parametrize("case", ACCELERATED)
+def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_stock):
+    model, priors, make = ACCELERATED[case]
+    data = awkward_stock(True) if make is None else make()
+    assessment = Assessment(model, priors)
+    priors, inputs, compiled = assessment._prepare(data)
+    density, mode, _ = assessment._climb(priors, inputs, compiled, None)
+    plain = assessment.model.build(assessment.model.inputs(data, priors), priors)
+    names = [one.name for one in plain.free_RVs]
+    natural = pm.model.transform.conditioning.remove_value_transforms(plain)
+    log_density = natural.compile_logp(mode=NUMPY)
+
+    def free(point):
+        return np.concatenate([density.values(point)[name] for name in names], axis=None)
+
+    def expected(point):
+        jacobian = [(free(point + step) - free(point - step)) / 2e-5 for step in 1e-5 * np.eye(len(point))]
+        return (
+            log_density({name: density.values(point)[name] for name in names})
+            + np.linalg.slogdet(jacobian)[1]
+        )
+
+    rng = np.random.default_rng(1)
+    points, directions = (
+        mode + 0.02 * rng.standard_normal((3, len(mode))),
+        rng.standard_normal((3, len(mode))),
+    )
+    gaps = [density(point)[0] - expected(point) for point in points]
+    assert np.ptp(gaps) < 1e-4  # They may differ by a constant.
+    for point, direction in zip(points, directions, strict=True):
+        slope = (expected(point + 1e-5 * direction) - expected(point - 1e-5 * direction)) / 2e-5
+        assert density(point)[1] @ direction == pytest.approx(slope, rel=1e-3, abs=1e-2)
