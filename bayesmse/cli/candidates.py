@@ -9,22 +9,28 @@ from typing import Any
 
 from bayesmse.advice.assess import stored_assessment
 from bayesmse.advice.expert import Belief, Expert
+from bayesmse.advice.imported.stored import is_imported
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.stock_file import PRESETS, _routed
 from bayesmse.cli.options import _distinct, _typed
+from bayesmse.data.export import from_json
 from bayesmse.errors import InputError, unknown
 from bayesmse.inference.assessment import Assessment
 from bayesmse.mse.metrics import USUAL_METRICS, Metric, ices_risks
+from bayesmse.mse.observation.shortcut import Shortcut
 from bayesmse.mse.operating.base import Implementation
 from bayesmse.mse.operating.conditioned import Conditioned
 from bayesmse.mse.robustness.changes import CHANGES, Departure
 from bayesmse.rules.advice import needs, traits
 from bayesmse.rules.builtin import RULES
+from bayesmse.rules.pstar import robust_spread
 from bayesmse.settings import configure, field_names
 from bayesmse.store.components import component
 from bayesmse.store.results import load
 
 _TIMING = ["interval", "lag", "interim", "projection", "averaging"]
+_SHORTCUT = ["sigma_biomass", "phi_biomass", "bias_biomass"]
+_BETWEEN_ASSESSMENTS = 0.36  # SD of log biomass between repeated assessments (Ralston et al. 2011)
 _SETTINGS = {
     "assessment": [name for name in field_names(Assessment) if name not in ("model", "priors")],
     "procedure": _TIMING,
@@ -71,7 +77,10 @@ def usual_metrics(b_lim: float | None) -> dict[str, Metric]:
 
 
 class Setup:
-    """The stock that some assessments describe, and the first one's procedure, made quick to repeat."""
+    """The stock that some assessments describe, and the first one's procedure, made quick to repeat.
+
+    Another program's assessment cannot be repeated, so a `Shortcut` stands in for it.
+    """
 
     def __init__(
         self,
@@ -81,43 +90,29 @@ class Setup:
         settings: list[str] | None,
         expert_cv: float | None,
     ) -> None:
+        tree = load(folders[0])
+        if tree.attrs["kind"] != "assessment":
+            raise InputError(f"{folders[0]}: these are not the results of an assessment.")
         given = {key: _typed(text) for key, text in _distinct("--set", settings, "interval=2").items()}
-        routed = _routed(given, _SETTINGS)
+        routed = _routed(given, _SETTINGS | {"assessment": _SHORTCUT} if is_imported(tree) else _SETTINGS)
         self._future = routed["stock"] | ({} if years is None else {"years": years})
         self._future["implementation"] = configure(Implementation, routed["implementation"], "--set")
         self.stock = self.conditioned(folders, weights)
 
-        tree = load(folders[0])
-        self._stored = json.loads(tree.attrs["procedure"])
-        assessment, expert = stored_assessment(tree)[1], None
-        method = routed["assessment"].get("method", assessment._method.replace("mcmc", "laplace"))
-        # Where Laplace gives way to NUTS, one short chain is enough: its noise averages out over replicates.
-        quick = {
-            "method": method,
-            "draws": 1000 if method == "prior" else 200,
-            "chains": 1,
-            "tune": 150,
-            "retries": 0,
-        }
-        if expert_cv is not None:
-            if "depletion" not in assessment.priors:
-                raise InputError(f"--expert-cv: {folders[0]} has no prior on depletion to revise.")
-            expert = Expert(
-                {"depletion": configure(Belief, {"cv": expert_cv, "family": "beta"}, "--expert-cv")}
-            )
-            quick["priors"] = {
-                name: prior for name, prior in assessment.priors.items() if name != "depletion"
-            }
-        values = {name: getattr(assessment, name) for name in field_names(assessment)}
-        stages = {
-            "assessment": configure(Assessment, values | quick | routed["assessment"], "--set"),
-            "expert": expert,
-        }
+        self._stored, self._spread = json.loads(tree.attrs["procedure"]), 0.0
+        if not is_imported(tree):
+            stages = _repeated(stored_assessment(tree)[1], routed["assessment"], expert_cv, folders[0])
+        elif expert_cv is not None:
+            raise InputError(f"--expert-cv: {folders[0]} is another program's assessment, and has no priors.")
+        else:
+            self._spread = robust_spread(tree["predictions"]["ofl"].values[..., 0].ravel())
+            errors = {"sigma_biomass": max(self._spread, _BETWEEN_ASSESSMENTS), "project": False}
+            stages = {"observation": configure(Shortcut, errors | routed["assessment"], "--set")}
         timing = {name: self._stored[name] for name in _TIMING}
         timing["interval"] = json.loads(tree.attrs["horizon"])["years"]
         self._base = configure(Procedure, stages | timing | routed["procedure"], "--set")
         self._interval = self._base.interval if "interval" in routed["procedure"] else None
-        self._data = {folder: stored_assessment(load(folder))[0] for folder in folders[1:]}
+        self._data = {folder: from_json(load(folder).attrs["data"]) for folder in folders[1:]}
 
     def conditioned(self, folders: list[Path], weights: list[float] | None = None) -> Conditioned:
         """Make an operating model of some of the assessments."""
@@ -132,8 +127,12 @@ class Setup:
         )
         if needs(rule) == frozenset():
             interval = self._interval or traits(rule)._interval or self._base.interval
-            return replace(self._base, rule=rule, assessment=None, interval=interval)
-        assert self._base.assessment is not None
+            return replace(self._base, rule=rule, assessment=None, observation=None, interval=interval)
+        if self._base.assessment is None:
+            # The shortcut gives one estimate, so the assessment's own spread becomes a stated one.
+            if getattr(rule, "form", None) == "posterior" and self._spread and "sigma" in field_names(rule):
+                rule = replace(rule, form="lognormal", sigma=self._spread)
+            return replace(self._base, rule=rule)
         for folder, data in self._data.items():
             try:
                 self._base.assessment._check(data)
@@ -142,3 +141,25 @@ class Setup:
                     f"{folder}: the first assessment's model cannot use these data. {error}"
                 ) from None
         return replace(self._base, rule=rule)
+
+
+def _repeated(
+    assessment: Assessment, settings: dict[str, Any], expert_cv: float | None, folder: Path
+) -> dict[str, Any]:
+    """Return the stages that repeat an assessment quickly."""
+    method, expert = settings.get("method", assessment._method.replace("mcmc", "laplace")), None
+    # Where Laplace gives way to NUTS, one short chain is enough: its noise averages out over replicates.
+    quick = {
+        "method": method,
+        "draws": 1000 if method == "prior" else 200,
+        "chains": 1,
+        "tune": 150,
+        "retries": 0,
+    }
+    if expert_cv is not None:
+        if "depletion" not in assessment.priors:
+            raise InputError(f"--expert-cv: {folder} has no prior on depletion to revise.")
+        expert = Expert({"depletion": configure(Belief, {"cv": expert_cv, "family": "beta"}, "--expert-cv")})
+        quick["priors"] = {name: prior for name, prior in assessment.priors.items() if name != "depletion"}
+    values = {name: getattr(assessment, name) for name in field_names(assessment)}
+    return {"assessment": configure(Assessment, values | quick | settings, "--set"), "expert": expert}

@@ -78,9 +78,10 @@ def _experiments() -> Rows:
 
 
 def _examples() -> Rows:
+    from bayesmse.advice.imported.recognise import EXAMPLES as FINISHED
     from bayesmse.data.read import EXAMPLES
 
-    return [(f"example:{name}", text) for name, text in EXAMPLES.items()]
+    return [(f"example:{name}", text) for name, text in (EXAMPLES | FINISHED).items()]
 
 
 _LISTS = {

@@ -315,6 +315,12 @@ def test_filters_change_the_table_and_the_plots_to_the_stored_numbers(reports, b
     risks = [points[0]["x"] for points in worst["charts"][0]["sets"]]
     assert risks == pytest.approx(means.sel(metric="p_overfishing").max("case").values, rel=1e-5)
 
+    assert [row[0] for row in choose(browser, "#compared", value="0")["table"]] == [
+        "Scenario",
+        "reference",
+        HOSTILE,
+    ]
+    choose(browser, "#compared", value="rule")
     shown = [choose(browser, "#factor-0", value=str(case)) for case in range(2)]
     for case, one in enumerate(shown):
         catches = [float(row[2].split()[0]) for row in one["table"][1:]]

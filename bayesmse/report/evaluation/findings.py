@@ -12,6 +12,7 @@ from bayesmse.report.page import number
 from bayesmse.report.words import capitalised, listed, words
 
 _TESTS = {"<=": "at most", ">=": "at least", "<": "below", ">": "above"}
+_OFTEN_CAPPED = 0.05
 MARKS = {(True, True): "✓", (True, False): "✓?", (False, False): "✗?", (False, True): "✗"}  # by met, settled
 
 
@@ -48,9 +49,12 @@ def findings(view: RunView) -> list[str]:
     lines = _against_objectives(view) if view.objectives else _best_on_each(view)
     lines += _dominated(view)
     if view.objectives:
-        return lines + _unsettled(view)
-    if view.cells["rule"].nunique() > 1:
+        lines += _unsettled(view)
+    elif view.cells["rule"].nunique() > 1:
         lines.append("No objectives were stated, so no rule is said to pass or fail.")
+    share, cell = view.worst("capped")
+    if share > _OFTEN_CAPPED:
+        lines.append(f"In up to {share:.0%} of years ({cell}) the stock could not give the catch aimed at.")
     return lines
 
 
@@ -87,7 +91,8 @@ def _passing(view: RunView, cells: pd.DataFrame, where: str) -> str:
         whose = "" if doubtful == rules else f" for {listed(doubtful)}"
         text += f", though the replicates are too few to be sure{whose}"
     if len(rules) > 1 and view.yield_metric:
-        text += f". Of these{', on average' * (cells['case'].nunique() > 1)}, {_leader(view, view.cells.loc[cells.index], view.yield_metric, 1)}"
+        text += ". Of these, on average, " if cells["case"].nunique() > 1 else ". Of these, "
+        text += _leader(view, view.cells.loc[cells.index], view.yield_metric, 1)
     return text + "."
 
 
@@ -134,7 +139,8 @@ def _dominated(view: RunView) -> list[str]:
     beaten = view.cells.assign(by=[set(rules) for rules in dominators(view)])
     count, measures = beaten["case"].nunique(), listed([words(metric) for metric, _ in view.criteria], 20)
     first = beaten[beaten["case"] == beaten["case"].iloc[0]]
-    places = [(beaten, " in every scenario" * (count > 1)), (first, " in the first scenario")]
+    name = scenario_names(view).iloc[0]
+    places = [(beaten, " in every scenario" * (count > 1)), (first, f" in the first scenario ({name})")]
     for cells, where in places:
         winners = {rule: set.intersection(*part["by"]) for rule, part in cells.groupby("rule", sort=False)}
         if pairs := [f"{rule} (by {listed(sorted(by), 3)})" for rule, by in winners.items() if by]:

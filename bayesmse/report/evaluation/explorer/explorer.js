@@ -37,6 +37,9 @@ const levelMenus = factors.map(({ label, levels }, at) =>
 const pooling = menu("scenario-filters", "pooling", "Across scenarios show",
   [["worst", "the worst"], ["mean", "the mean"]], objectives.length ? "worst" : "mean");
 const ruleBoxes = rules.map((name, rule) => checkbox("rule-filters", true, swatch(colour(rule)), name));
+byId("rule-filters").hidden = rules.length < 2;
+const compared = menu("scenario-filters", "compared", "Compare by",
+  [...(rules.length > 1 || !factors.length ? [["rule", "Rule"]] : []), ...factors.map(({ label }) => label).entries()]);
 const everyMeasure = checkbox("table-options", false, "Show every measure");
 const measures = [...metrics.map(metric => metric.label).entries()];
 const xMenu = menu("axes", "x-axis", "Across", measures, criteria.length > 1 ? criteria[0] : 0);
@@ -97,6 +100,7 @@ function measureColumn(groups, metric) {
 }
 
 function showQuilt(groups, chosen) {
+  const sizes = groups.map(({ own }) => own.length), most = Math.max(...sizes);
   const free = list => list.filter(metric => !objectives.some(objective => objective.metric === metric));
   const ordered = free([...new Set([...criteria, ...positions(metrics)])]);
   const usual = objectives.length ? free(criteria) : ordered.slice(0, MOST_COLUMNS);
@@ -104,17 +108,19 @@ function showQuilt(groups, chosen) {
   everyMeasure.parentElement.hidden = usual.length === ordered.length;
   const header = [...objectives, ...shown.map(metric => metrics[metric])].map(({ label }) => label);
   const columns = [...objectives.map(one => objectiveColumn(groups, one)), ...shown.map(one => measureColumn(groups, one))];
-  if (objectives.length && chosen.length > 1) {
-    header.push("Scenarios with all met");
+  if (objectives.length && most > 1) {
+    header.push(compared.value === "rule" ? "Scenarios with all met" : "Results with all met");
     columns.push(groups.map(({ own }) => {
       const count = own.filter(cell => verdict([cell], objectives).met).length;
       return element("td", { className: verdict(own, objectives).className }, `${count} of ${own.length}`);
     }));
   }
-  showTable(byId("quilt"), ["Rule", ...header], groups.map(({ name }, at) => [name, ...columns.map(one => one[at])]));
-  const many = chosen.length > 1;
+  showTable(byId("quilt"), [compared.selectedOptions[0].text, ...header], groups.map(({ name }, at) => [name, ...columns.map(one => one[at])]));
+  const many = most > 1, pool = compared.value === "rule" || rules.length < 2 ? "scenarios" : "rules and scenarios";
   byId("quilt-caption").textContent = !groups.length ? "Nothing was run with these choices." : [
-    many ? `The ${pooling.value} of ${chosen.length} scenarios.` : cases.length > 1 && `Scenario: ${cases[chosen[0]].name}.`,
+    many && `Each value is the ${pooling.value} over ${pool}: ${most} of them.`,
+    Math.min(...sizes) < most && "Some rows have fewer, so filter before comparing them.",
+    chosen.length === 1 && cases.length > 1 && `Scenario: ${cases[chosen[0]].name}.`,
     objectives.length && `✓ met${many ? " in all of them" : ""}, ✗ missed, ? too close to call with these replicates.`,
     shown.length && "Darker green is better within a column.",
     "Point at a value for its Monte Carlo error.",
@@ -144,8 +150,8 @@ function showTradeOff(groups) {
     .filter(({ x, y }) => x.value !== null && y.value !== null);
   const bounds = Object.entries(axes).flatMap(([axis, metric]) =>
     objectives.filter(one => one.metric === metric).map(({ bound }) => ({ axis, value: bound, dash: [7, 4] })));
-  byId("trade-off-caption").textContent = "Each point is a rule, with 95% Monte Carlo intervals." +
-    (pooling.parentElement.hidden ? "" : ` Each measure is the ${pooling.value} of the chosen scenarios.`) +
+  byId("trade-off-caption").textContent = "Each point is a row of the table, with 95% Monte Carlo intervals." +
+    (pooling.parentElement.hidden ? "" : ` Each measure is the ${pooling.value} over those chosen, as there.`) +
     (bounds.length ? " Dashed lines are objectives." : "");
   const description = `${named.y.label} against ${named.x.label}`;
   showCharts(byId("trade-off"), points.length ? [[description, tradeOffChart(points, named, bounds)]] : []);
@@ -168,6 +174,13 @@ function showTime(groups, chosen) {
     (judged.length > MOST_KOBE_CHARTS ? " Untick some rules to see the others." : "");
 }
 
+/** Group cells by the levels of a factor, which then take the place and the colours of rules. */
+function byLevel(own, factor) {
+  return factors[factor].levels
+    .map((name, rule) => ({ name, rule, own: own.filter(cell => cases[cells.case[cell]].levels[factor] === name) }))
+    .filter(group => group.own.length);
+}
+
 function show() {
   const passes = cases.map(({ levels }) =>
     levelMenus.every(({ value }, at) => value === "all" || factors[at].levels[value] === levels[at]));
@@ -175,10 +188,11 @@ function show() {
     .map((name, rule) => ({ name, rule, own: positions(cells.rule).filter(cell => cells.rule[cell] === rule && passes[cells.case[cell]]) }))
     .filter(({ rule, own }) => ruleBoxes[rule].checked && own.length);
   const chosen = [...new Set(groups.flatMap(({ own }) => own.map(cell => cells.case[cell])))].sort((a, b) => a - b);
-  pooling.parentElement.hidden = chosen.length < 2;
-  showQuilt(groups, chosen);
+  const rows = compared.value === "rule" ? groups : byLevel(groups.flatMap(({ own }) => own), compared.value);
+  pooling.parentElement.hidden = rows.every(({ own }) => own.length < 2);
+  showQuilt(rows, chosen);
   showVerdicts(groups, chosen);
-  showTradeOff(groups);
+  showTradeOff(rows);
   showTime(groups, chosen);
 }
 
