@@ -24,7 +24,7 @@ from bayesmse.inference.assessment import Assessment, Progress
 from bayesmse.models.model import Model
 from bayesmse.priors.prior import Prior
 from bayesmse.priors.sets import gather_priors
-from bayesmse.rules.advice import Rule
+from bayesmse.rules.advice import Rule, traits
 from bayesmse.rules.builtin import RULES
 from bayesmse.settings import configure
 from bayesmse.store.components import component
@@ -44,7 +44,7 @@ def assess(
     years: int = 3,
     limits: Mapping[int, float] | None = None,
     candidates: Sequence[float] | None = None,
-    overfished: float = 0.5,
+    overfished: float | None = None,
     seed: int = 1,
     progress: Progress | None = None,
     columns: Mapping[str, str] | None = None,
@@ -77,8 +77,8 @@ def assess(
         Catches already set, by year. Advice starts after the last of them.
     candidates : sequence of float, optional
         Catches for the decision table, in the unit of the data.
-    overfished : float
-        The B/B_MSY below which the stock counts as overfished.
+    overfished : float, optional
+        The B/B_MSY below which the stock counts as overfished: 0.5, unless the rule's council has another.
     seed : int
     progress : callable, optional
         Called with a stage's name and the fraction of it done, or None.
@@ -117,7 +117,7 @@ def assess(
         "years": years,
         "limits": limits,
         "candidates": candidates,
-        "overfished": overfished,
+        "overfished": traits(chosen)._overfished if overfished is None else overfished,
         "seed": seed,
     }
     sources = data if isinstance(data, list | tuple) else [data]

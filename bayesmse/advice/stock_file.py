@@ -27,6 +27,7 @@ from bayesmse.limits import LIMITS
 from bayesmse.models.builtin import MODELS
 from bayesmse.priors.quantities import QUANTITIES
 from bayesmse.priors.sets import gather_priors
+from bayesmse.rules.advice import traits
 from bayesmse.rules.builtin import RULES
 from bayesmse.settings import NonNegative, configure, field_names, settings
 from bayesmse.store.components import component, plugin
@@ -213,13 +214,12 @@ def build_request(stock: StockFile) -> tuple[StockData | Finished, Procedure, Ho
         assessment = configure(
             Assessment, {"model": model, "priors": priors} | routed["assessment"], "assessment"
         )
+    chosen = component("rule", rule | routed["rule"], RULES, Path(), "rule")
+    overfished = routed["advice"].pop("overfished", traits(chosen)._overfished)
     wanted = {"years": stock.years, "limits": stock.limits or None, "candidates": stock.candidates}
-    wanted |= {"seed": stock.seed, "overfished": routed["advice"].pop("overfished", None)}
+    wanted |= {"seed": stock.seed, "overfished": overfished}
     horizon = configure(Horizon, {key: value for key, value in wanted.items() if value is not None}, "advice")
-    stages = {
-        "assessment": assessment,
-        "rule": component("rule", rule | routed["rule"], RULES, Path(), "rule"),
-    }
+    stages = {"assessment": assessment, "rule": chosen}
     procedure = configure(Procedure, stages | {"lag": stock.data_lag or 1} | routed["advice"], "advice")
     if reader:
         finished = reader(configure(ImportSettings, routed["data"], "--set"), procedure.rule, stock.last_year)

@@ -38,11 +38,11 @@ def summary(result: xr.DataTree) -> list[str]:
     """Say where the stock starts, how soon it can and must rebuild, and at what catch."""
     found, data = found_in(result), from_json(result.attrs["data"])
     target = (
-        f", which is {found['target_depletion']:.0%} of its unfished size"
+        f" The target is {found['target_depletion']:.0%} of its unfished size."
         if "target_depletion" in found
         else ""
     )
-    said = [f"In {found['start']:.0f}, the stock is at {found['status_at_start']:.0%} of its target{target}."]
+    said = [f"In {found['start']:.0f}, the stock is at {found['status_at_start']:.0%} of its target.{target}"]
     if not math.isnan(found["t_min"]):
         said.append(f"With no fishing it has an even chance of rebuilding by {found['t_min']:.0f} (T_min).")
     if not math.isnan(found["t_max"]):

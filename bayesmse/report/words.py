@@ -26,6 +26,7 @@ _WORDS = {
     "pstar": "P*",
     "ssb": "spawning biomass",
     "ssb0": "unfished biomass",
+    "ssb_unfished": "unfished biomass",
     "ssb_msy": "B_MSY",
     "f": "F",
     "f_msy": "F_MSY",

@@ -70,6 +70,11 @@ class BaseRule:
         """Whether the buffer is the draws' own spread, so that a point estimate gets none."""
         return getattr(self, "form", None) == "posterior"
 
+    @property
+    def _overfished(self) -> float:
+        """The B/B_MSY below which the rule's council calls a stock overfished."""
+        return 0.5
+
     def _adopted(self, last_year: int) -> Self:
         """Return the rule as it stands from its first use, on data up to this year."""
         return self

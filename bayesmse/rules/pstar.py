@@ -291,6 +291,11 @@ class Pacific(BaseRule):
         age = max(forecast.year - (self.assessment_year or int(data.years[-1]) + 1), 1)
         return min(2.0 ** (self.category - 2) * (1 + (0.52 * m if m > 0.15 else 0.075) * (age - 1)), 2.0)
 
+    @property
+    def _overfished(self) -> float:
+        """25% of B0, or 12.5% for flatfish."""
+        return 0.5 if self.species in (None, "flatfish") else 0.25 / 0.4
+
     def _view(self, forecast: Forecast) -> Forecast:
         return forecast._at_spr(*_SPECIES[self.species][:2]) if self.species else forecast
 

@@ -28,22 +28,36 @@ def case(cli):
     return cli
 
 
+@pytest.fixture
+def no_report(monkeypatch):
+    """Collect the advice in the place of writing a report, which is most of a command's time."""
+    tables = []
+    monkeypatch.setattr("bayesmse.report.save.save", lambda result, _: tables.append(bayesmse.advice_table(result)))
+    return tables
+
+
 @pytest.mark.thorough
 class TestSchaefer:
     @pytest.mark.parametrize(
-        ("name", "ofl"), [("errors-under-other-headers", 757), ("index-with-bounds", 757), ("mid-year", 773)]
+        ("name", "ofl"), [("errors-under-other-headers", 757), ("mid-year", 773)]
     )
     def test_each_column_has_its_role_and_timing(self, name, ofl):
         assert advice(name, years=1)["ofl"][0] == pytest.approx(ofl, rel=0.005)
+
+    def test_bounds_and_logs_are_not_indices(self):
+        catch, index = (pd.read_csv(CASES / "index-with-bounds" / f"{name}.csv") for name in ("catch", "index"))
+        clean = bayesmse.assess(catch.merge(index[["year", "est", "se"]]), **MODE)["advice"]["ofl"][0]
+        assert advice("index-with-bounds")["ofl"][0] == pytest.approx(clean)
+        assert clean == pytest.approx(757, rel=0.03)
 
     def test_a_point_estimate_is_projected_without_random_error(self):
         lagged = bayesmse.Procedure(MODE["model"], lag=3)
         abcs = [advice("plain.csv", model=lagged, seed=seed)["abc"][0] for seed in (1, 2, 3)]
         assert abcs == pytest.approx([873] * 3, abs=1)
 
-    def test_the_newest_survey_is_fitted(self, case):
+    def test_the_newest_survey_is_fitted(self, case, no_report):
         done = case("assess newest-survey.csv --model schaefer --limit 2020=550 --set draws=500 --out out")
-        first = pd.read_csv("out/advice.csv").iloc[0]
+        first = no_report[0].iloc[0]
         assert (first["year"], first["abc"]) == (2021, pytest.approx(414, rel=0.05))
         assert done.out.index("taken to be 550 in 2020 (already set)") < done.out.index("OFL")
 
@@ -56,10 +70,10 @@ class TestSchaefer:
         pd.testing.assert_frame_equal(advice("newest-survey.csv", last_year=2019), advice("plain.csv"))
         assert advice("plain.csv", last_year=2015)["year"][0] == 2016
 
-    def test_pacific_buffers(self, case):
+    def test_pacific_buffers(self, case, no_report):
         options = "--rule pacific --set assessment_year=2020 --data-lag 3 --years 4 --set draws=250"
         done = case(f"assess plain.csv --model schaefer {options} --out out")
-        table = pd.read_csv("out/advice.csv")
+        table = no_report[0]
         assert table["buffer"].tolist() == pytest.approx([0.935, 0.930, 0.926, 0.922])
         assert table["abc_before_reduction"].tolist() == pytest.approx(table["buffer"] * table["ofl"])
         assert "ACL" in done.out and "No species group is set" in done.out
@@ -131,8 +145,7 @@ def test_settings_of_age_data_reach_the_data(cli):
         ("--pstar 0.6", 0, "more likely than not"),
     ],
 )
-def test_what_cannot_be_true_of_the_stock_gets_a_sentence(cli, monkeypatch, options, code, sentence):
-    monkeypatch.setattr("bayesmse.report.save.save", lambda *_: None)
+def test_what_cannot_be_true_of_the_stock_gets_a_sentence(cli, no_report, options, code, sentence):
     done = cli(f"{DBSRA} {options}")
     assert sentence in done.out + done.err
     assert (done.code == 2) == (code == 2)

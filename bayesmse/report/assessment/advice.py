@@ -34,6 +34,8 @@ def add_projection(page: Page, result: xr.DataTree, data: StockData) -> None:
         return
     page.heading("Projection")
     table = pd.concat([as_frame(result, "interim"), advice], ignore_index=True).dropna(axis=1, how="all")
+    if "buffer" in table:
+        table["buffer"] = table["buffer"].map("{:.3f}".format, na_action="ignore")
     headings = {"year": "Year", "catch": "Assumed catch", "ofl": "OFL"}
     headings |= {"buffer": "Buffer", "abc_before_reduction": before} if advised != "ABC" else {}
     headings |= {"abc": advised, "biomass": _biomass(result), "depletion": "B/B0", "b_bmsy": "B/B_MSY"}

@@ -21,7 +21,7 @@ def add_reading(page: Page, result: xr.DataTree) -> None:
     page.items([*facts["missing"], always])
     if len(table := as_frame(result, "agreement")):
         page.heading("Checked against the file", 3)
-        table["difference"] = table["difference"].map("{:+.2%}".format)
+        table["difference"] = table["difference"].map("{:+z.2%}".format)
         page.table(
             table.sort_values("quantity", kind="stable").set_axis(
                 ["Quantity", "Year", "In the file", "From its numbers at age", "Difference"], axis=1

@@ -148,7 +148,7 @@ def _add_checks(page: Page, result: xr.DataTree) -> None:
         )
         for check in result["checks"].to_dataset().to_dataframe().itertuples()
     ]
-    caption = "These say whether the draws represent the model, not whether the model suits the stock."
+    caption = "These say whether the fit has converged, not whether the model suits the stock."
     page.table(pd.DataFrame(rows, columns=["Check", "Value", "Limit", "Worst quantity", "Result"]), caption)
     page.items(text.sampling_facts(result))
 

@@ -10,6 +10,7 @@ from bayesmse.advice.assess import advise
 from bayesmse.advice.horizon import Horizon
 from bayesmse.cli.main import main
 from bayesmse.report.rebuilding import found_in
+from bayesmse.report.save import write_netcdf
 from bayesmse.store.groups import as_frame
 
 
@@ -115,7 +116,8 @@ def test_draws_without_dynamics_are_refused():
 def test_the_command_mixes_states_of_nature(rockfish, tmp_path):
     low = bayesmse.assess("example:rockfish", rule=Pacific(species="rockfish"), years=1, settings={"rho": 1})
     for name, result in (("base", rockfish), ("low", low)):
-        bayesmse.save(result, tmp_path / name)
+        (tmp_path / name).mkdir()
+        write_netcdf(result, tmp_path / name / "posterior.nc")
     with pytest.raises(SystemExit) as stop:
         main(
             [

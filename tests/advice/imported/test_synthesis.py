@@ -16,6 +16,7 @@ from bayesmse.advice.imported import recognise
 from bayesmse.advice.imported.finished import ImportSettings
 from bayesmse.advice.imported.stored import stored_population
 from bayesmse.advice.imported.synthesis_files import read_report
+from bayesmse.report.assessment.text import status_in_words
 from bayesmse.store.groups import as_frame
 
 
@@ -228,6 +229,13 @@ def test_the_pacifics_target_is_the_files_biomass_target():
         for rule in (Pacific(), PStar())
     ]
     assert [one["depletion"] / one["b_bmsy"] for one in status] == pytest.approx([0.4, 1.16 / 2.6], rel=1e-4)
+
+
+def test_a_pacific_rockfish_is_overfished_below_a_quarter_of_b0():
+    result = bayesmse.assess("example:rockfish", rule=Pacific(species="rockfish"), years=1)
+    assert advice_table(result)["depletion"][0] < 0.25 and "estimated to be overfished" in status_in_words(
+        result
+    )
 
 
 def test_a_model_is_refused_for_a_finished_assessment():
