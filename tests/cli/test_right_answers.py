@@ -32,20 +32,22 @@ def case(cli):
 def no_report(monkeypatch):
     """Collect the advice in the place of writing a report, which is most of a command's time."""
     tables = []
-    monkeypatch.setattr("bayesmse.report.save.save", lambda result, _: tables.append(bayesmse.advice_table(result)))
+    monkeypatch.setattr(
+        "bayesmse.report.save.save", lambda result, _: tables.append(bayesmse.advice_table(result))
+    )
     return tables
 
 
 @pytest.mark.thorough
 class TestSchaefer:
-    @pytest.mark.parametrize(
-        ("name", "ofl"), [("errors-under-other-headers", 757), ("mid-year", 773)]
-    )
+    @pytest.mark.parametrize(("name", "ofl"), [("errors-under-other-headers", 757), ("mid-year", 773)])
     def test_each_column_has_its_role_and_timing(self, name, ofl):
         assert advice(name, years=1)["ofl"][0] == pytest.approx(ofl, rel=0.005)
 
     def test_bounds_and_logs_are_not_indices(self):
-        catch, index = (pd.read_csv(CASES / "index-with-bounds" / f"{name}.csv") for name in ("catch", "index"))
+        catch, index = (
+            pd.read_csv(CASES / "index-with-bounds" / f"{name}.csv") for name in ("catch", "index")
+        )
         clean = bayesmse.assess(catch.merge(index[["year", "est", "se"]]), **MODE)["advice"]["ofl"][0]
         assert advice("index-with-bounds")["ofl"][0] == pytest.approx(clean)
         assert clean == pytest.approx(757, rel=0.03)

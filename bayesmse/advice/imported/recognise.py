@@ -11,7 +11,7 @@ from bayesmse.advice.imported import table
 from bayesmse.advice.imported.asap import read_asap_output
 from bayesmse.advice.imported.finished import Finished, ImportSettings
 from bayesmse.advice.imported.lines import beside
-from bayesmse.advice.imported.synthesis import DRAWS, REPORT, SUMMARY, read_synthesis
+from bayesmse.advice.imported.synthesis.read import DRAWS, REPORT, SUMMARY, read_synthesis
 from bayesmse.errors import InputError
 from bayesmse.rules.advice import traits
 

@@ -14,7 +14,7 @@ from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.imported.finished import ImportSettings
 from bayesmse.advice.imported.forecasts import at_age, population
 from bayesmse.advice.imported.recognise import recognise
-from bayesmse.advice.imported.synthesis_files import label, read_report, read_summary
+from bayesmse.advice.imported.synthesis.files import label, read_report, read_summary
 
 
 def read(path, rule=None, **settings):

@@ -15,7 +15,7 @@ from bayesmse import InputError, Pacific, PStar, advice_table
 from bayesmse.advice.imported import recognise
 from bayesmse.advice.imported.finished import ImportSettings
 from bayesmse.advice.imported.stored import stored_population
-from bayesmse.advice.imported.synthesis_files import read_report
+from bayesmse.advice.imported.synthesis.files import read_report
 from bayesmse.report.assessment.text import status_in_words
 from bayesmse.store.groups import as_frame
 
@@ -87,6 +87,7 @@ def test_older_spellings_and_other_orders_of_columns_read_the_same(folder):
             (" Sex ", " Gender "),
             ("Fleet Yr", "fleet year"),
             ("int_Age", "Age"),
+            ("in_endyr", "in_endyr_with_SD=F(A)"),
             ("\n", "\r\n"),
         ):
             text = text.replace(new, old)
@@ -98,6 +99,12 @@ def test_older_spellings_and_other_orders_of_columns_read_the_same(folder):
     new, old = read(folder()), read(folder(older))
     assert old.draws.keys() == new.draws.keys() and worst(old) < 1e-4
     assert all(np.array_equal(old.draws[name], new.draws[name]) for name in new.draws)
+
+
+def test_years_given_no_sd_come_from_the_time_series(folder):
+    whole, short = read(folder()), read(folder(lambda text: re.sub(r"SSB_(199\d|202[5-8]) .*\n", "", text)))
+    assert short.best["ssb"] == pytest.approx(whole.best["ssb"]) and worst(short) < 1e-4
+    assert np.log(short.draws["ssb"][:, -1]).std() == pytest.approx(np.log(whole.draws["ssb"][:, -1]).std())
 
 
 def test_ages_that_miss_the_files_own_numbers_are_reported_or_given_up(folder):

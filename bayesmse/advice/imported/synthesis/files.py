@@ -1,6 +1,7 @@
 """Stock Synthesis's output files as plain tables. Everything is found by its label, in any case."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -10,9 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from bayesmse.advice.imported.lines import lines, number
-from bayesmse.arrays import Array, Arrays
 from bayesmse.errors import InputError
-from bayesmse.limits import check_limit
 
 Row = dict[str, str]
 
@@ -21,7 +20,7 @@ _SPELLINGS = [
     (r"^spb_", "ssb_"),
     (r"^fstd_", "annf_"),
     (r"_sprtgt$", "_spr"),
-    (r"^sr_(bh|bhflat)_steep$", "steepness"),
+    (r"^sr_bh\w*_steep$", "steepness"),
     (r"^natm_(p_1|uniform|lorenzen|lorenzen_average)_fem_gp_1$", "m"),
     (r"^natm_(p_1|uniform|lorenzen|lorenzen_average)_mal_gp_1$", "m_male"),
 ]
@@ -113,7 +112,7 @@ def read_report(path: Path) -> Report:
         promised, line = set[str](), next(source)
         while line:
             first, *rest = line.lower().split(None, 2) or [""]
-            table = next((name for name in _TABLES if first in (name, f"{name}_with_cv=f(laa)")), None)
+            table = next((name for name in _TABLES if first.partition("_with_")[0] == name), None)
             if table and table not in report.tables:
                 line = _read_table(report, table, source)
                 if len(report.tables) == len(_TABLES):
@@ -141,7 +140,20 @@ def read_report(path: Path) -> Report:
         report.estimates.setdefault(
             label(row["label"]), (number(row["value"]), number(row.get("stddev", "")))
         )
+    _complete_series(report)
     return report
+
+
+def _complete_series(report: Report) -> None:
+    """Take the years that were given no SD from the time series, with the CV of the nearest that was."""
+    for prefix, column in (("ssb", "spawnbio"), ("recr", "recruit_0")):
+        stated, totals = years_of(report.estimates, prefix), defaultdict[int, float](float)
+        for row in report.tables.get("time_series", []):
+            if row.get("era") in ("TIME", "FORE") and number(row.get(column, "")) > 0:
+                totals[int(row["yr"])] += number(row[column])
+        for year in sorted(totals.keys() - stated) if stated else ():
+            value, sd = report.estimates[f"{prefix}_{stated[np.abs(np.array(stated) - year).argmin()]}"]
+            report.estimates[f"{prefix}_{year}"] = totals[year], totals[year] * sd / (value or np.nan)
 
 
 def _read_definition(report: Report, words: list[str]) -> None:
@@ -208,6 +220,8 @@ def _wanted(report: Report, table: str, header: list[str]) -> Callable[[list[str
         return lambda words: None
     at, start, year = [header.index(name) for name in needed], min(years), max(years) + 1
 
+    first_age = next((place for place, name in enumerate(header) if name.isdigit()), 0)
+
     def pick(words: list[str]) -> tuple[str, ...] | None:
         if len(words) <= max(at):
             return None
@@ -219,60 +233,12 @@ def _wanted(report: Report, table: str, header: list[str]) -> Callable[[list[str
         # Years with no change are left out, and the rows of dead fish are given for one year only.
         factor = words[0].lower()
         current = factor.startswith("dead") or int(when) <= year
-        kept = factor in _FACTORS and current
+        # Some versions write zeros for the biology of a year that they have not computed.
+        blank = factor in ("fecund", "bodywt") and not re.search("[1-9]", " ".join(words[first_age:]))
+        kept = factor in _FACTORS and current and not blank
         return (factor_of(factor, int(when), start), season, *cells) if kept else None
 
     return pick
-
-
-def read_draws(path: Path, keep: str) -> tuple[Arrays, list[str]]:
-    """Read the columns of an MCMC file whose labels match ``keep``, and say which rows were left out."""
-    header: list[str] = []
-    names: list[str] = []
-    rows: list[list[float]] = []
-    ordinary = cut = 0
-    for line in lines(path):
-        words = line.split()
-        if words and words[0].lower() == "iter":
-            if words != header and rows:
-                raise InputError(f"{path}: it holds draws of two different models, one after the other.")
-            places = {label(word): at for at, word in reversed(list(enumerate(words)))}
-            header, names = words, [name for name in places if re.fullmatch(f"iter|{keep}", name)]
-        elif words and header and number(words[0]) == 0:
-            ordinary += 1
-        elif words and header and (len(words) < len(header) or not line.endswith("\n")):
-            cut += 1
-        elif words and header:
-            rows.append([number(words[places[name]]) for name in names])
-            check_limit("draws", len(rows), str(path))
-    notes = [f"{path.name}: rows left out as ordinary runs (Iter 0) and not MCMC: {ordinary}."] * bool(
-        ordinary
-    )
-    notes += [f"{path.name}: rows left out as cut off: {cut}."] * bool(cut)
-    return dict(zip(names, np.array(rows).T, strict=True)) if rows else {}, notes
-
-
-def read_correlations(path: Path, labels: list[str]) -> tuple[Array, Array]:
-    """Return the SDs and correlations of these labels in ``covar.sso``, NaN where it has none."""
-    place, columns = {name: at for at, name in enumerate(labels)}, None
-    sds, correlation = np.full(len(labels), np.nan), np.full((len(labels), len(labels)), np.nan)
-    seen: dict[str, int | None] = {}
-    for line in lines(path):
-        words = line.split()
-        if columns is None:
-            if {"label-i", "label-j", "corr"} <= set(words):
-                columns = [words.index(name) for name in ("label-i", "label-j", "corr")]
-        elif len(words) > columns[2] and line.endswith("\n"):
-            first, second, value = (words[at] for at in columns)
-            for name in (first, second):
-                if name not in seen:
-                    seen[name] = place.get(label(name))
-            row, column = seen[first], seen[second]
-            if row is not None and second == "_":
-                sds[row], correlation[row, row] = number(value), 1
-            elif row is not None and column is not None and row != column:
-                correlation[row, column] = correlation[column, row] = number(value)
-    return sds, correlation
 
 
 def read_forecast_basis(path: Path) -> tuple[int, float] | None:

@@ -8,7 +8,7 @@ import numpy as np
 from bayesmse.advice.imported.finished import Ages, Finished
 from bayesmse.advice.imported.forecasts import at_age, population
 from bayesmse.advice.imported.lines import number
-from bayesmse.advice.imported.synthesis_files import Report, Row, factor_of
+from bayesmse.advice.imported.synthesis.files import Report, Row, factor_of
 from bayesmse.arrays import Array
 from bayesmse.limits import check_limit
 from bayesmse.population.recruitment import log_relative_recruitment

@@ -8,128 +8,91 @@ from pathlib import Path
 
 import numpy as np
 
-from bayesmse.advice.imported import synthesis_files as files
 from bayesmse.advice.imported.finished import Finished, ImportSettings, catch_history
 from bayesmse.advice.imported.forecasts import population
 from bayesmse.advice.imported.lines import beside, number
-from bayesmse.advice.imported.spread import log_sd, lognormal_draws, one_factor
-from bayesmse.advice.imported.synthesis_ages import check_projection, read_ages
-from bayesmse.advice.imported.synthesis_files import Report, years_of
+from bayesmse.advice.imported.synthesis import files
+from bayesmse.advice.imported.synthesis.ages import check_projection, read_ages
+from bayesmse.advice.imported.synthesis.draws import equal_chains, read_chain, spread
+from bayesmse.advice.imported.synthesis.files import Report, years_of
 from bayesmse.arrays import Array, Arrays
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
 from bayesmse.population.age_forecast import AgeForecast
 
 REPORT, SUMMARY, DRAWS = "report.sso", "ss_summary.sso", "derived_posteriors.sso"
-_USED = r"(ssb|recr|f|oflcatch|forecatch)_\d+|(ssb|annf|spr)_(virgin|spr|btgt|msy)|m|steepness|sr_ricker\w*"
+_OTHER_FILES = r"(derived_)?posterior|covar|warning|compreport|forecast-report|echoinput|parmtrace"
+_FOR_AGES = (
+    "ssb",
+    "ssb_unfished",
+    "ssb_msy",
+    "recruitment",
+    "next_recruitment",
+    "forecast_catch",
+    "forecast_biomass",
+)
 # The reference point that each code of the forecast's F stands for.
 _BASES = {0: "spr", 1: "spr", 2: "msy", 3: "btgt"}
-_FEWEST_DRAWS = 10
 
 
 def read_synthesis(path: Path, wanted: ImportSettings, biomass_target: bool) -> Finished:
     """Read a folder of output, or one file of it. A report that is named alone is used without the draws."""
     wanted.only(("spr", "b_msy", "rho"), "Stock Synthesis output")
     folder = path if path.is_dir() else path.parent
-    named = "" if path.is_dir() else path.name.lower()
+    alone = path.is_file() and not re.match(_OTHER_FILES, path.name.lower())
     chain = next(filter(None, (beside(place, DRAWS) for place in _with_mcmc(folder))), None)
-    alone = bool(named) and "posteriors" not in named
-    source = path if alone else beside(folder, REPORT, SUMMARY)
-    report = None
+    source, report = path if alone else beside(folder, REPORT, SUMMARY), Report(folder)
     if source:
         report = (files.read_summary if "summary" in source.name.lower() else files.read_report)(source)
-    columns, notes = _read_chain(chain, report) if chain and not alone else ({}, [])
-    if chain and alone:
-        notes.append(f"{chain.name} is not used; give the folder to use it.")
-    point = {name: np.array([value]) for name, (value, _) in (report.estimates if report else {}).items()}
+    columns, notes = read_chain(chain) if chain and not alone else ({}, [])
+    if not columns and not source:
+        raise InputError(f"{folder}: there is no Report.sso or ss_summary.sso. {' '.join(notes)}".strip())
+    notes += [f"{DRAWS} is not used; give the folder to use it."] * bool(chain and alone)
+    point = {name: np.array([value]) for name, (value, _) in report.estimates.items()}
     year = _first_year(columns or point, (chain if columns else source) or path, notes)
-    if report and columns and not report.value(f"oflcatch_{year}") > 0:
-        notes.append(
-            f"{report.path.name} has no forecast for {year}, so it is not the best fit of these draws."
-        )
+    if source and not (report.value(f"oflcatch_{year}") > 0 and years_of(point, "oflcatch")[0] == year):
+        notes.append(f"{source.name} has no forecast from {year}, so it is not these draws' best fit.")
         point = {}
-    report = report or Report(folder)
-    first = min(years_of(columns or point, "ssb") + _catch_years(report), default=year - 1)
+    first = min([year - 1, *years_of(columns or point, "ssb"), *_catch_years(report)])
     check_limit("years", year - first, str(path))
-    years = np.arange(min(first, year - 1), year)
-    finished = Finished(
-        f"Stock Synthesis {report.version}".strip(),
-        catch_history(folder.resolve().name, years, _catches(report, years)),
-        {},
-        "draws",
-        biomass_label="Spawning output",
-        read=notes,
-    )
-    limit = _limit(report, folder, finished, wanted)
+    years = np.arange(first, year)
+    history = catch_history(folder.resolve().name, years, _catches(report, years))
+    finished = Finished(f"Stock Synthesis {report.version}".strip(), history, {}, "draws", read=notes)
+    finished.biomass_label, limit = "Spawning output", _limit(report, folder, finished, wanted)
     target = {"target": "btgt"}.get(wanted.b_msy or "", wanted.b_msy) or ("btgt" if biomass_target else limit)
-    if point:
-        finished.best = _quantities(point, report, finished, limit, target)
-    if columns:
-        finished.chains = _chains(columns, finished)
-        finished.draws = _quantities(columns, report, finished, limit, target)
-    else:
-        finished.draws = _quantities(_spread(report, folder, finished), report, finished, limit, target)
+    finished.chains = equal_chains(columns, finished.read) if columns else 1
+    finished.best = _quantities(point, report, finished, limit, target) if point else {}
+    finished.draws = _quantities(columns or spread(report, folder, finished), report, finished, limit, target)
     _describe(finished, report, chain if columns else None, limit, target)
-    if (
-        point
-        and {"ssb_unfished", "ssb_msy", "next_recruitment"} <= finished.best.keys() & finished.draws.keys()
-    ):
-        finished.ages = read_ages(report, finished) if report.tables else None
-    if report.tables and point and not finished.ages:
-        finished.read.append(f"{report.path.name} lacks some of the tables at age: it is brief, or cut off.")
-    if finished.ages:
-        # A parameter that was fixed has no draws.
-        count = len(finished.draws["ssb"])
-        finished.draws = {
-            name: np.repeat(one, count, axis=0) for name, one in finished.best.items()
-        } | finished.draws
-        check_projection(report, finished)
+    if point and report.tables:
+        _add_ages(finished, report)
     if point and report.fact("convergence_level"):
         finished.check_gradient(number(report.facts["convergence_level"][0]))
     _at_spr(finished, wanted, path)
     return finished
 
 
+def _add_ages(finished: Finished, report: Report) -> None:
+    best, draws = finished.best, finished.draws
+    if (
+        not draws["forecast_ofl"][:, 0].min()
+        <= best["forecast_ofl"][0, 0]
+        <= draws["forecast_ofl"][:, 0].max()
+    ):
+        finished.alerts.append("The best fit's OFL is outside the range of the draws: are they of one model?")
+    if all(name in best and name in draws for name in _FOR_AGES):
+        finished.ages = read_ages(report, finished)
+    if finished.ages is None:
+        finished.read.append(f"{report.path.name} lacks some of the tables at age: it is brief, or cut off.")
+        return
+    # A parameter that was fixed has no draws.
+    finished.draws = {name: np.repeat(one, len(draws["ssb"]), axis=0) for name, one in best.items()} | draws
+    check_projection(report, finished)
+
+
 def _with_mcmc(folder: Path) -> list[Path]:
     """A run of the chain is often kept in a folder of its own, which is then the one to read."""
     return [*(one for one in sorted(folder.iterdir()) if one.name.lower() == "mcmc" and one.is_dir()), folder]
-
-
-def _read_chain(path: Path, report: Report | None) -> tuple[Arrays, list[str]]:
-    columns, notes = files.read_draws(path, _USED)
-    if (count := len(columns.get("iter", ()))) < _FEWEST_DRAWS:
-        cause = f"{path.name} holds {count or 'no'} MCMC draws"
-        if report is None:
-            raise InputError(f"{path.parent}: {cause}, and there is no Report.sso. {' '.join(notes)}".strip())
-        return {}, [*notes, f"{cause}, so the best fit is used."]
-    if parameters := beside(path.parent, "posteriors.sso"):
-        more = files.read_draws(parameters, _USED)[0]
-        if len(more.get("iter", ())) >= count and np.array_equal(more["iter"][:count], columns["iter"]):
-            columns = {name: values[:count] for name, values in more.items()} | columns
-        else:
-            notes.append(f"{parameters.name} is not used: its rows are not those of {path.name}.")
-    key = [values for name, values in columns.items() if name.startswith(("oflcatch", "ssb"))]
-    usable = (np.array(key) >= 0).all(axis=0) if key else np.full(count, True)
-    if not usable.all():
-        if usable.mean() < 0.9:
-            raise InputError(
-                f"{path}: {(~usable).sum()} of {count} draws have no usable OFL or spawning output."
-            )
-        notes.append(f"Draws left out for an OFL or spawning output that is not a number: {(~usable).sum()}.")
-    return {name: values[usable] for name, values in columns.items()}, notes
-
-
-def _chains(columns: Arrays, finished: Finished) -> int:
-    """Chains are not marked, but the iteration starts again with each. Cut them to one length."""
-    chains = np.split(np.arange(len(columns["iter"])), np.flatnonzero(np.diff(columns["iter"]) <= 0) + 1)
-    length = min(map(len, chains))
-    if length < max(_FEWEST_DRAWS, max(map(len, chains)) / 2):
-        return 1
-    rows = np.concatenate([chain[:length] for chain in chains])
-    if extra := len(columns["iter"]) - len(rows):
-        finished.read.append(f"Draws left out so that the chains are of one length: {extra}.")
-    columns.update({name: values[rows] for name, values in columns.items()})
-    return len(chains)
 
 
 def _first_year(columns: Arrays, path: Path, notes: list[str]) -> int:
@@ -193,57 +156,6 @@ def _target_spr(report: Report) -> float:
         report.value("ssb_spr") / (report.value("ssb_unfished") or np.nan),
     )
     return round((depletion * (5 * h - 1) + 1 - h) / (4 * h), 3)
-
-
-def _spread(report: Report, folder: Path, finished: Finished) -> Arrays:
-    """Draw each quantity as a lognormal about its estimate, with any correlations from covar.sso."""
-    lead, ssb = f"oflcatch_{finished.year}", f"ssb_{finished.year}"
-    labels = [lead, *(name for name in report.estimates if re.fullmatch(_USED, name) and name != lead)]
-    values, sds = np.array([report.estimates[name] for name in labels]).T
-    sigmas = log_sd(values, sds)
-    if not sigmas[0] > 0:
-        finished.uncertainty = "none"
-        finished.missing.append(
-            "The file's SDs are zero: the Hessian was not computed, or could not be inverted, which is a "
-            "sign that the fit has not converged."
-        )
-        return {name: np.array([report.value(name)]) for name in labels}
-    finished.uncertainty, sigma = "estimates", dict(zip(labels, sigmas, strict=True))
-    # The SDs of a ratio and of its two parts give the parts' correlation.
-    now, unfished = sigma.get(ssb, 0), sigma.get("ssb_virgin", 0)
-    ratio = float(log_sd(*report.estimates.get(f"bratio_{finished.year}", (1, 0))))
-    shared = (now**2 + unfished**2 - ratio**2) / (2 * now * unfished) if now and unfished and ratio else 0
-
-    def loading(name: str) -> float:
-        if name.startswith("recr_"):
-            return min(1, now / (sigma[name] or 1))
-        if re.fullmatch(r"(ssb|oflcatch|forecatch|f)_\d+", name):
-            return -1 if name.startswith("f_") else 1
-        return float(np.clip(shared, -1, 1)) if name == "ssb_virgin" else 0
-
-    correlation, varies = one_factor(np.array(list(map(loading, labels)))), sigmas > 0
-    stated = None
-    if path := beside(folder, "covar.sso"):
-        stated_sds, stated = files.read_correlations(path, labels)
-        if np.isnan(stated[np.ix_(varies, varies)]).any() or not np.isclose(stated_sds[0], sds[0], rtol=0.01):
-            finished.read.append(f"{path.name} is not used: it is incomplete, or from another run.")
-            stated = None
-    if stated is not None:
-        correlation = np.where(np.outer(varies, varies), stated, np.eye(len(labels)))
-        finished.read.append("Correlations are from covar.sso.")
-    else:
-        sigmas[[name == "m" for name in labels]] = 0
-        finished.missing.append(
-            "Without covar.sso, the errors in the OFL and in spawning output are taken to move together, and "
-            "projections hold M at its estimate."
-        )
-    drawn = dict(zip(labels, lognormal_draws(values, sigmas, correlation).T, strict=True))
-    if stated is None and "ssb_virgin" in drawn:
-        scale = drawn["ssb_virgin"] / report.value("ssb_virgin")
-        drawn |= {
-            name: report.value(name) * scale for name in ("ssb_spr", "ssb_btgt", "ssb_msy") if name in drawn
-        }
-    return drawn
 
 
 def _quantities(columns: Arrays, report: Report, finished: Finished, limit: str, target: str) -> Arrays:
@@ -314,7 +226,11 @@ def _describe(finished: Finished, report: Report, chain: Path | None, limit: str
     if finished.uncertainty == "estimates":
         finished.missing.append("The SDs are asymptotic, and are read as lognormal about the best fit.")
     # The rule's M is that of both sexes.
-    if not report.tables and "m" in finished.draws and (male := report.value("m_male")) > 0:
+    if (
+        not report.tables
+        and "m" in finished.draws
+        and 0.5 < (male := report.value("m_male")) / report.value("m") < 2
+    ):
         finished.draws["m"] = finished.draws["m"] * np.sqrt(male / report.value("m"))
 
 
