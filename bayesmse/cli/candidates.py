@@ -105,7 +105,7 @@ class Setup:
         elif expert_cv is not None:
             raise InputError(f"--expert-cv: {folders[0]} is another program's assessment, and has no priors.")
         else:
-            self._spread = robust_spread(tree["predictions"]["ofl"].values[..., 0].ravel())
+            self._spread = robust_spread(tree["predictions"].dataset["ofl"].values[..., 0].ravel())
             errors = {"sigma_biomass": max(self._spread, _BETWEEN_ASSESSMENTS), "project": False}
             stages = {"observation": configure(Shortcut, errors | routed["assessment"], "--set")}
         timing = {name: self._stored[name] for name in _TIMING}
