@@ -43,3 +43,12 @@ def with_groups(result: xr.DataTree, groups: dict[str, xr.Dataset]) -> xr.DataTr
     tree = xr.DataTree.from_dict(kept | groups)
     tree.attrs = dict(result.attrs)
     return tree
+
+
+def labels_of(observed: xr.DataArray) -> tuple[Array, Array]:
+    """Return the series and the year of each observation, as far as its coordinates tell."""
+    dimension, coords = observed.dims[0], observed.coords
+    owners = [name for kind in ("index", "fleet", "source") if (name := f"{dimension}_{kind}") in coords]
+    names = coords[owners[0]].values if owners else np.full(len(observed), observed.name)
+    years = observed[f"{dimension}_year" if f"{dimension}_year" in coords else dimension].values
+    return names, years if years.dtype.kind in "if" else np.arange(len(years))

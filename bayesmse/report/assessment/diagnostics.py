@@ -1,10 +1,16 @@
 """The part of an assessment's report that a review panel asks for."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.figure import Figure
 
-from bayesmse.report.assessment import diagnostics_plots as plots
+from bayesmse.data.stock import StockData
+from bayesmse.report.assessment import diagnostics_plots as plots, draw_plots
+from bayesmse.report.assessment.text import has
 from bayesmse.report.page import Page, number
 from bayesmse.store.groups import as_frame
 
@@ -41,6 +47,28 @@ _REMEDIES = {
 }
 
 
+def add_figure(page: Page, caption: str, draw: Callable[..., Figure], *arguments: Any) -> None:
+    """Add one of ArviZ's plots. Draws that defeat it must not cost the report of a long fit."""
+    try:
+        page.figure(caption, draw, *arguments)
+    except (ValueError, ArithmeticError, IndexError) as error:
+        page.text(f"ArviZ could not make this plot from these draws ({error}): {caption}", "note")
+
+
+def add_draws(page: Page, result: xr.DataTree, data: StockData) -> None:
+    """Add the plots of the draws themselves."""
+    count = len(draw_plots.parameters(result))
+    if count and result.attrs["method"] == "mcmc":
+        caption = "The chains, a colour each. They should overlap, with no drift and no flat stretches."
+        add_figure(page, caption, draw_plots.traces, result, data)
+    if count > 1 and "observed_data" in result.children:
+        caption = (
+            "Draws of the OFL and of the parameters most tied to it. A narrow ridge means that the data "
+            "cannot tell those two apart."
+        )
+        add_figure(page, caption, draw_plots.pairs, result, data)
+
+
 def add_diagnostics(page: Page, result: xr.DataTree) -> None:
     """Add whichever diagnostics the result holds."""
     found = as_frame(result, "diagnostics")
@@ -67,14 +95,19 @@ def add_diagnostics(page: Page, result: xr.DataTree) -> None:
         as_frame(result, "residuals"),
         set(flagged["subject"][flagged["diagnostic"] == "runs test"]),
     )
-    if "posterior_predictive" in result.children:
-        page.figure(
-            "Indices, with the median and 90% band of replicates. The prior's are scaled to the mean of "
-            "the data, "
-            "so only their trend is a test.",
-            plots.predictive,
-            result,
+    if draw_plots.replicated(result):
+        scaled = " The prior's are scaled to the mean of the data, so only their trend is a test."
+        caption = "The data, with the central 50% and 90% of their replicates from the posterior."
+        if has(result, "log_index", "prior_predictive"):
+            caption += f" Behind are 90% of those from the prior.{scaled}"
+        add_figure(page, caption, draw_plots.predictive, result)
+    if draw_plots.left_out(result):
+        caption = (
+            "Each observation against its prediction from all the others. The line stays near zero if the "
+            "predictions are calibrated. Above zero on the left and below on the right, they are too narrow; "
+            "the other way round, too wide."
         )
+        add_figure(page, caption, draw_plots.loo_pit, result)
     if "refits" in result.children:
         _add_refits(page, result, found)
 

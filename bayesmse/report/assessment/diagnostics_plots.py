@@ -7,30 +7,20 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from bayesmse.report.style import (
     BLACK,
     BLUE,
     COLOURS,
     GREY,
-    ORANGE,
     VERMILION,
-    band,
     label,
     panels,
     shared_legend,
 )
-from bayesmse.store.groups import rows_of
-
-_TITLES = {
-    "biomass": "Biomass",
-    "ssb": "Spawning biomass",
-    "b_bmsy": "B / B_MSY",
-    "f": "F (per year)",
-    "f_fmsy": "F / F_MSY",
-    "recruitment": "Recruitment",
-}
+from bayesmse.report.words import capitalised, words
+from bayesmse.store.groups import labels_of
 
 
 def _whole_years(axes: Axes) -> None:
@@ -58,33 +48,6 @@ def residuals(table: pd.DataFrame, failed: Collection[str]) -> Figure:
     return figure
 
 
-def predictive(result: xr.DataTree) -> Figure:
-    observed = result["observed_data"].dataset["log_index"]
-    labels, years = observed["observation_index"].values, observed["observation_year"].values
-    names = list(dict.fromkeys(labels))
-    figure, axes = panels(len(names), height=2.5, width=min(9, 3 + 3.5 * len(names)))
-    for one, name in zip(axes, names, strict=True):
-        own = labels == name
-        for stage, colour in (("prior", ORANGE), ("posterior", BLUE)):
-            if draws := rows_of(result, f"{stage}_predictive"):
-                band(
-                    one,
-                    years[own],
-                    np.exp(draws["log_index"][:, own].astype(float)),
-                    colour,
-                    f"{stage} predictive",
-                )
-        one.plot(years[own], np.exp(observed.values[own]), "o", color=BLACK, ms=3, label="observed")
-        one.set(title=label(name), yscale="log")
-        decades = np.ptp(np.log10(one.get_ylim()))
-        one.yaxis.set_major_locator(LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5)))
-        one.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        one.yaxis.set_minor_formatter(NullFormatter())
-    axes[0].set_ylabel("Index (log scale)")
-    shared_legend(figure, axes)
-    return figure
-
-
 def refits(series: pd.DataFrame, fits: list[str], rho: Mapping[str, float]) -> Figure:
     groups = list(series.groupby("quantity", sort=False))
     figure, axes = panels(len(groups), 2 if len(groups) == 4 else 3, 2.4, sharex=True)
@@ -107,7 +70,8 @@ def refits(series: pd.DataFrame, fits: list[str], rho: Mapping[str, float]) -> F
             )
         value = rho.get(str(name), np.nan)
         one.set(
-            title=_TITLES[str(name)] + (f", ρ = {value:z.2f}" if np.isfinite(value) else ""), ylim=(0, None)
+            title=capitalised(words(name)) + (f", ρ = {value:z.2f}" if np.isfinite(value) else ""),
+            ylim=(0, None),
         )
         _whole_years(one)
     shared_legend(figure, axes)
@@ -116,10 +80,10 @@ def refits(series: pd.DataFrame, fits: list[str], rho: Mapping[str, float]) -> F
 
 def hindcasts(result: xr.DataTree, table: pd.DataFrame, mase: Mapping[str, float]) -> Figure:
     observed, groups = result["observed_data"].dataset["log_index"], list(table.groupby("series", sort=False))
+    owners, all_years = labels_of(observed)
     figure, axes = panels(len(groups), height=2.5, width=min(9, 3 + 3.5 * len(groups)))
     for one, (name, rows) in zip(axes, groups, strict=True):
-        own = observed[observed["observation_index"].values == name]
-        years, values = own["observation_year"].values, np.exp(own.values)
+        years, values = all_years[owners == name], np.exp(observed.values[owners == name])
         recent = years >= min(rows["year"].min() - 8, years[years < rows["year"].min()].max())
         one.plot(years[recent], values[recent], "o-", color=BLACK, ms=3.5, lw=0.7, label="observed")
         for _, row in rows.iterrows():

@@ -10,9 +10,9 @@ from bayesmse.advice.stock_file import stock_toml
 from bayesmse.advice.tree import told_apart
 from bayesmse.data.export import describe, from_json
 from bayesmse.data.stock import StockData
-from bayesmse.report.assessment import age_plots as age_plots, plots as plots, text
+from bayesmse.report.assessment import age_plots, draw_plots, plots, text
 from bayesmse.report.assessment.advice import add_cautions, add_decisions, add_projection, add_summary
-from bayesmse.report.assessment.diagnostics import add_diagnostics, flagged_text
+from bayesmse.report.assessment.diagnostics import add_diagnostics, add_draws, add_figure, flagged_text
 from bayesmse.report.assessment.imported import add_reading
 from bayesmse.report.assessment.text import has, stored
 from bayesmse.report.page import Page
@@ -37,6 +37,7 @@ def assessment_page(result: xr.DataTree) -> Page:
         _add_fits(page, result, data)
         _add_priors(page, result, data)
         _add_checks(page, result)
+        add_draws(page, result, data)
         add_diagnostics(page, result)
     page.heading("Data")
     rows = [row for row in describe(data) if row[0] != "Note"]
@@ -96,7 +97,7 @@ def _add_fits(page: Page, result: xr.DataTree, data: StockData) -> None:
         return
     page.heading("Fit to the data")
     for kind, what in (("index", "Abundance indices"), ("catch", "Catch by fleet")):
-        if has(result, f"log_{kind}", "observed_data"):
+        if has(result, f"log_{kind}", "observed_data") and plots.has_fits(result, kind):
             caption = f"{what}. Few points should lie outside their grey bars. {_bands(result)}"
             page.figure(caption, plots.fits, result, data, kind)
     if has(result, "composition", "observed_data") and result["observed_data"].sizes["sample"]:
@@ -122,7 +123,7 @@ def _add_priors(page: Page, result: xr.DataTree, data: StockData) -> None:
         caption = "Priors and posteriors, a line for each index or fleet. If they match, the data add little."
         if rejection:
             caption = "The priors before and after rejection, which can change them."
-        page.figure(caption, plots.priors, result, data)
+        add_figure(page, caption, draw_plots.priors, result, data)
     if rejection:
         counts = {f"Rejected: {reason}": count for reason, count in stored(result, "rejected").items()}
         counts = {"Kept": result["posterior"]["ofl"].size} | counts

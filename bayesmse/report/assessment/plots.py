@@ -1,16 +1,16 @@
-"""Plots of any assessment: the advice, the stock's history, the fits, and the priors."""
+"""Plots of any assessment: the advice, the stock's history and the fits."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
 from bayesmse.priors.parse import parse_prior
-from bayesmse.report.assessment.text import draws_of, group_of, has, stored
+from bayesmse.report.assessment.text import draws_of, group_of, has, labels, stored
 from bayesmse.report.page import number
 from bayesmse.report.style import (
     BLACK,
@@ -24,17 +24,7 @@ from bayesmse.report.style import (
     panels,
     shared_legend,
 )
-
-# Whose observations they are, by the dimension that holds them.
-_OBSERVED = {"index": ("observation", "index"), "catch": ("catch_observation", "fleet")}
-_PRIOR_LABELS = {
-    "m": "M (per year)",
-    "r": "r (per year)",
-    "fmsy_m": "F_MSY/M",
-    "bmsy_b0": "B_MSY/B0",
-    "depletion": "depletion (B/B0)",
-    "initial_depletion": "initial_depletion (B/B0)",
-}
+from bayesmse.store.groups import labels_of
 
 
 def with_unit(what: str, data: StockData) -> str:
@@ -46,10 +36,11 @@ def with_unit(what: str, data: StockData) -> str:
 def plain_numbers(axis: Axis, count: int = 5) -> None:
     """Write an axis's ticks as the tables do."""
     axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(FuncFormatter(_tick))
+    axis.set_major_formatter(FuncFormatter(tick))
 
 
-def _tick(value: float, _: object) -> str:
+def tick(value: float, _: object = None) -> str:
+    """Write a tick's number as the tables do."""
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.4g}"
 
 
@@ -76,7 +67,7 @@ def advice(result: xr.DataTree, data: StockData) -> Figure:
     years, abc, failed = table["year"].values, table["abc"].values, bool(result.attrs["warning"])
     spread = has(result, "ofl") and np.ptp(draws_of(result, "ofl")) > 1e-9 * draws_of(result, "ofl").max()
     figure, axes = panels(2 if spread else 1, height=3.1)
-    name = "ABC (failed checks)" if failed else "ABC"
+    name = labels(result)[1] + " (failed checks)" * failed
     if spread:
         ofl = draws_of(result, "ofl")
         low, high = min(np.quantile(ofl, 0.001), abc[0]), max(np.quantile(ofl, 0.99), abc[0])
@@ -95,7 +86,13 @@ def advice(result: xr.DataTree, data: StockData) -> Figure:
         plain_numbers(axes[0].xaxis)
         axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
     history = axes[-1]
-    history.bar(data.years, data.catch, 1.0, color=GREY, alpha=0.6, label="Catch")
+    assumed = np.isin(data.years, stored(result, "horizon").get("survey_years") or [])
+    if np.isfinite(data.catch[~assumed]).any():
+        history.bar(data.years[~assumed], data.catch[~assumed], 1.0, color=GREY, alpha=0.6, label="Catch")
+    if np.isfinite(data.catch[assumed]).any():
+        history.plot(
+            data.years[assumed], data.catch[assumed], "s", color=BLACK, mfc="white", ms=4, label="Assumed"
+        )
     if limits := {year: catch for year, catch in data.limits.items() if year > data.years[-1]}:
         history.plot(list(limits), list(limits.values()), "s", color=BLACK, ms=4, label="Already set")
     history.plot(years, abc, "o", color=VERMILION, ms=4, label=name)
@@ -107,7 +104,7 @@ def advice(result: xr.DataTree, data: StockData) -> Figure:
 def history(result: xr.DataTree, data: StockData) -> Figure:
     """Biomass and F, absolute and relative, with the stock projected under the advice."""
     names = {
-        "ssb": with_unit("Spawning biomass", data),
+        "ssb": label(result.attrs.get("biomass_label") or "") or with_unit("Spawning biomass", data),
         "biomass": with_unit("Biomass", data),
         "b_bmsy": "SSB / SSB_MSY" if has(result, "ssb") else "B / B_MSY",
         "f": "F (per year)" if has(result, "ssb") else "Catch / biomass (per year)",
@@ -122,7 +119,7 @@ def history(result: xr.DataTree, data: StockData) -> Figure:
                 group_of(result, "predictions")["advice_year"].values,
                 draws_of(result, ahead, "predictions"),
             )
-            band(one, later, projected, VERMILION, "Projected under the ABC")
+            band(one, later, projected, VERMILION, f"Projected under the {labels(result)[1]}")
             one.lines[-1].set(marker=".", markersize=3)
         if name in ("b_bmsy", "f_fmsy"):
             one.axhline(1, color=BLACK, linestyle="--", linewidth=0.8)
@@ -166,10 +163,15 @@ def kobe(result: xr.DataTree, data: StockData) -> Figure:
     return figure
 
 
+def has_fits(result: xr.DataTree, kind: str) -> bool:
+    """Whether the model states the mean and SD of the log of its indices, or of its catches."""
+    return has(result, f"{kind}_mean") and has(result, f"{kind}_sd")
+
+
 def fits(result: xr.DataTree, data: StockData, kind: str) -> Figure:
     """Each index, or each fleet's catch, with its fitted values and the range of predicted observations."""
-    observed, (dimension, owner) = group_of(result, "observed_data"), _OBSERVED[kind]
-    owners, years = observed[f"{dimension}_{owner}"].values, observed[f"{dimension}_year"].values
+    observed = group_of(result, "observed_data")
+    owners, years = labels_of(observed[f"log_{kind}"])
     mean, sd = draws_of(result, f"{kind}_mean"), draws_of(result, f"{kind}_sd")
     names, rng = list(dict.fromkeys(owners)), np.random.default_rng(0)
     figure, axes = panels(len(names), 3 if len(names) > 4 else 2, 2.8 if len(names) == 1 else 2.3)
@@ -192,57 +194,9 @@ def fits(result: xr.DataTree, data: StockData, kind: str) -> Figure:
 def estimated_priors(result: xr.DataTree) -> list[str]:
     """List the quantities that have a prior with some spread, and draws."""
     priors = stored(result, "priors")
-    return [name for name in priors if has(result, name) and not parse_prior(priors[name]["prior"]).fixed]
-
-
-def priors(result: xr.DataTree, data: StockData) -> Figure:
-    """Each prior with its posterior, or its draws before and after rejection."""
-    names, written = estimated_priors(result), stored(result, "priors")
-    figure, axes = panels(len(names), 2 if len(names) == 4 else 3, 2.1)
-    rejection = result.attrs["method"] == "prior"
-    for one, name in zip(axes, names, strict=True):
-        prior, draws = parse_prior(written[name]["prior"]), draws_of(result, name)
-        draws = draws.reshape(len(draws), -1)
-        ends = np.concatenate([prior.quantile(np.array([0.005, 0.98])), np.quantile(draws, [0.001, 0.999])])
-        # A vague prior can reach past what floating point holds.
-        ends = ends[np.abs(ends) < 1e100]
-        logarithmic = (
-            ends.min() > 1e-100 and ends.max() > 30 * ends.min() and prior.family not in ("beta", "uniform")
-        )
-        edges = (np.geomspace if logarithmic else np.linspace)(ends.min(), ends.max(), 61)
-        if rejection and has(result, name, "prior"):
-            before = draws_of(result, name, "prior").ravel()
-            shares = np.histogram(before, edges)[0] / len(before)
-        else:
-            shares = np.diff(prior.probability_below(edges))
-        one.stairs(
-            100 * shares,
-            edges,
-            fill=True,
-            color=GREY,
-            alpha=0.5,
-            label="Before rejection" if rejection else "Prior",
-        )
-        for column in draws.T:
-            if len(draws) == 1:
-                one.axvline(column[0], color=BLUE, label="Mode")
-                continue
-            shares = np.histogram(column, edges)[0] / len(column)
-            thickness = 1.4 if draws.shape[1] == 1 else 0.7
-            one.stairs(
-                100 * shares, edges, color=BLUE, lw=thickness, label="Kept" if rejection else "Posterior"
-            )
-        text = with_unit("K", data) if name == "k" else label(_PRIOR_LABELS.get(name, name))
-        text += " (SD of logs)" if name.startswith("sigma_") else ""
-        one.set(
-            xlabel=text,
-            ylabel="Share (%)",
-            title="default prior" if written[name]["source"] == "default" else "",
-        )
-        plain_numbers(one.xaxis, 4)
-        if logarithmic:
-            one.set_xscale("log")
-            one.xaxis.set(major_locator=LogLocator(numticks=5), minor_formatter=NullFormatter())
-            one.xaxis.set_major_formatter(FuncFormatter(_tick))
-    shared_legend(figure, axes)
-    return figure
+    names = [name for name in priors if has(result, name) and not parse_prior(priors[name]["prior"]).fixed]
+    if priors or "prior" not in result.children:
+        return names
+    # A user's model may state its priors in PyMC alone.
+    drawn = group_of(result, "prior").data_vars.items()
+    return [str(name) for name, x in drawn if x.ndim == 2 and has(result, str(name)) and x.std() > 0][:12]
