@@ -85,10 +85,10 @@ def test_a_stored_result_gives_its_report(stored, name):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("name", ["fox", "ages"])
-def test_rules_are_evaluated_on_a_stored_assessment(stored, tmp_path, name):
+@pytest.mark.parametrize(("name", "rule"), [("fox", "pstar"), ("ages", "median_75")])
+def test_rules_are_evaluated_on_a_stored_assessment(stored, tmp_path, name, rule):
     out = tmp_path / "evaluated"
-    options = ("--rule", "pstar", "--replicates", 4, "--years", 4, "--workers", 1, "--out", out)
+    options = ("--rule", rule, "--replicates", 4, "--years", 4, "--workers", 1, "--out", out)
     command("evaluate", stored(name), *options)
     catch = bayesmse.load(out)["trajectories"]["catch"]
     assert catch.sizes["draw"] == 4

@@ -49,7 +49,7 @@ def test_arviz_needs_no_help_with_an_assessment(fox):
 
 @pytest.mark.thorough
 def test_arviz_needs_no_help_with_closed_loop_results(fox):
-    rules = {"low": bayesmse.PStar(0.2), "high": bayesmse.PStar(0.45)}
+    rules = {name: bayesmse.Procedure(rule=lambda *_, c=c: c) for name, c in (("low", 5e3), ("high", 9e3))}
     results = bayesmse.evaluate(bayesmse.Conditioned(fox, years=5), rules, replicates=20, workers=1)
     table = arviz_stats.summary(results, var_names=["catch_msy"], kind="stats", round_to="none")
     assert table["mean"].astype(float).tolist() == pytest.approx(

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
@@ -48,14 +48,34 @@ def _name(name: str, data: StockData) -> str:
 
 def _is_wide(values: Array) -> bool:
     """Whether draws are better seen on a log scale."""
-    low, high = np.quantile(values, [0.005, 0.98])
-    return bool(values.min() > 0 and high > 30 * low)
+    low, high = np.quantile(values, [0.005, 0.998])
+    return bool(values.min() > 0 and high > 15 * low)
+
+
+class _RoundPowers(Locator):
+    """Ticks at round numbers, on an axis that holds their base-10 logs."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+    def __call__(self) -> Any:
+        assert self.axis is not None
+        low, high = self.axis.get_view_interval()
+        if high - low > 1.5:
+            return MaxNLocator(self.count, integer=True, min_n_ticks=1).tick_values(low, high)
+        rounded = (
+            LogLocator(subs=(1, 2, 5) if high - low < 1.1 else (1, 3))
+            if high - low > 0.7
+            else MaxNLocator(self.count)
+        )
+        ticks = np.asarray(rounded.tick_values(10**low, 10**high))
+        return np.log10(ticks[ticks > 0])
 
 
 def _in_powers(axis: Any, count: int = 4) -> None:
     """Label an axis of base-10 logs with the numbers themselves."""
-    axis.set_major_locator(MaxNLocator(count, integer=True, min_n_ticks=2))
-    axis.set_major_formatter(FuncFormatter(lambda power, _: tick(float(f"{10**power:.2g}"))))
+    axis.set_major_locator(_RoundPowers(count))
+    axis.set_major_formatter(FuncFormatter(lambda power, _: tick(float(f"{10**power:.4g}"))))
 
 
 def parameters(result: xr.DataTree) -> dict[str, Array]:
@@ -194,8 +214,9 @@ def priors(result: xr.DataTree, data: StockData) -> Figure:
             kind="kde",
             overlaid={"group": ["prior", "posterior"]},
             looks={"aes": {"color": ["group"], "width": ["group"]}, "color": [GREY, BLUE], "width": [3, 1.3]},
-            visuals=bare | {"legend": False},
+            visuals=bare,
         )
+        figure.legends.clear()
         axes[0].plot([], [], color=BLUE, label="Kept" if rejection else "Posterior")
     for one in axes:
         one.set_ylim(bottom=0)
