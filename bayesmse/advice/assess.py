@@ -179,16 +179,16 @@ def advise(
     if isinstance(data, Finished):
         return advise_imported(data, procedure, horizon)
     from bayesmse.advice.tree import assessment_tree
-    from bayesmse.checks.fit import with_fit_checks
     from bayesmse.threads import one_thread
 
     data, horizon = check_request(data, procedure, horizon)
     with one_thread():
         fit = procedure._assess(data, np.random.default_rng(horizon.seed), None, progress)
+        rng = np.random.default_rng([horizon.seed, 7])
+        data, fit = procedure._in_hindsight(data, fit, rng, progress, always=True)
         if progress:
             progress("Checking", None)
-        result = assessment_tree(data, procedure, horizon, fit)
-        return with_fit_checks(result, data, procedure.assessment, fit) if procedure.assessment else result
+        return assessment_tree(data, procedure, horizon, fit)
 
 
 def restore(result: "xr.DataTree") -> tuple[StockData, Procedure, Horizon]:
@@ -208,18 +208,33 @@ def stored_assessment(result: "xr.DataTree") -> tuple[StockData, Assessment]:
     return from_json(result.attrs["data"]), build_assessment(spec["assessment"], None, "stored assessment")
 
 
-def pymc_model(result: "xr.DataTree") -> Any:
+def pymc_model(result: "xr.DataTree", model: Model | None = None) -> Any:
     """Build the PyMC model behind an assessment, with its data and priors.
 
     Parameters
     ----------
     result : xarray.DataTree
-        From `assess` or `load`, for a built-in model.
+        From `assess` or `load`.
+    model : Model, optional
+        The model, if it is your own.
 
     Returns
     -------
     pymc.Model
     """
-    data, assessment = stored_assessment(result)
+    if model is None:
+        data, assessment = stored_assessment(result)
+    elif model.name != result.attrs.get("model"):
+        raise InputError(f"these results are of {result.attrs.get('model')}, not of {model.name}.")
+    else:
+        stored = json.loads(result.attrs["priors"])
+        data = from_json(result.attrs["data"])
+        assessment = Assessment(model, {name: one["prior"] for name, one in stored.items()})
     priors = assessment._resolve(data)
-    return assessment.model.build(assessment.model.inputs(data, priors), priors)
+    built = assessment.model.build(assessment.model.inputs(data, priors), priors)
+    if "constant_data" in result.children:
+        return built
+    # Without that group PyMC takes the data to have changed, and redraws from the prior what depends on them.
+    from pymc.model.transform.optimization import freeze_dims_and_data
+
+    return freeze_dims_and_data(built)

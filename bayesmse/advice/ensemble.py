@@ -23,7 +23,8 @@ from bayesmse.checks.fit import psis_loo
 from bayesmse.checks.influence import FEWEST_DRAWS
 from bayesmse.errors import InputError
 from bayesmse.population.mixture import apportion, mixed
-from bayesmse.rules.advice import Rule, quantile
+from bayesmse.rules.advice import Rule, quantile, traits
+from bayesmse.rules.pstar import HINDSIGHT_SIGMA
 from bayesmse.store.components import describe
 from bayesmse.store.groups import as_group
 from bayesmse.store.results import provenance
@@ -36,7 +37,7 @@ Results = Mapping[str, xr.DataTree]
 def compare(results: Results) -> pd.DataFrame:
     """Rank assessments of the same indices by PSIS-LOO, with ArviZ's stacking weights.
 
-    Age compositions are scored too if every assessment fits the same ones.
+    Every other kind of observation but the catch is scored too, if all the assessments fit the same values.
 
     Parameters
     ----------
@@ -64,14 +65,16 @@ def compare(results: Results) -> pd.DataFrame:
                 f"{name} has no likelihood, or under {FEWEST_DRAWS} draws, so it cannot be scored. "
                 "In an ensemble, state the weights, as in --weights 1,2,1."
             )
-        if not _same(result, next(iter(results.values())), "log_index"):
-            raise InputError(
-                f"{name} and {next(iter(results))} fit different index values, so their scores cannot be "
-                "compared. In an ensemble, state the weights."
-            )
     first = next(iter(results.values()))
-    ages = all(_same(result, first, "composition") for result in results.values())
-    scores = {name: psis_loo(one, ["log_index", "composition"][: 1 + ages]) for name, one in results.items()}
+    # The catch is all but fixed, so it says nothing of how well a model predicts.
+    kinds = [str(name) for name in first["log_likelihood"].data_vars if name != "log_catch"]
+    shared = [kind for kind in kinds if all(_same(result, first, kind) for result in results.values())]
+    if not shared or ("log_index" in kinds and "log_index" not in shared):
+        raise InputError(
+            f"{', '.join(map(str, results))} fit different index values, so their scores cannot be compared. "
+            "In an ensemble, state the weights."
+        )
+    scores = {name: psis_loo(one, shared) for name, one in results.items()}
     # ArviZ 1 rounds unless told not to; earlier versions have no such option.
     exact = {"round_to": "none"} if "round_to" in inspect.signature(arviz_stats.compare).parameters else {}
     table = arviz_stats.compare(scores, method="stacking", **exact)
@@ -103,9 +106,9 @@ def _same(one: xr.DataTree, other: xr.DataTree, name: str) -> bool:
     ours, theirs = (result["observed_data"].data_vars.get(name) for result in (one, other))
     if ours is None or theirs is None or ours.shape != theirs.shape:
         return False
-    years = "observation_year" if name == "log_index" else "sample_year"
-    return np.allclose(ours.values, theirs.values) and np.array_equal(
-        ours[years].values, theirs[years].values
+    years = [label for label in ours.coords if str(label).endswith("year") and label in theirs.coords]
+    return np.allclose(ours.values, theirs.values, equal_nan=True) and all(
+        np.array_equal(ours[label].values, theirs[label].values) for label in years
     )
 
 
@@ -145,6 +148,8 @@ def ensemble(
         procedure = replace(first.procedure, assessment=None, rule=chosen_rule(rule, first.procedure, pstar))
         for name, stock in stocks.items():
             check_needs(procedure.rule, stock.forecast._gives(), str(name))
+        if traits(procedure.rule)._needs_hindsight:
+            stocks = _with_largest_error(stocks)
         scores = compare(results).set_index("model").loc[list(results)] if weights == "stacking" else None
         shares = shares_of(list(results), weights) if scores is None else scores["weight"].to_numpy()
         drawn = sum(len(stock.forecast.ofl) for stock in stocks.values())
@@ -164,10 +169,25 @@ def ensemble(
     tree.attrs |= {
         name: value for name, value in next(iter(results.values())).attrs.items() if name == "biomass_label"
     }
+    alerts = [
+        f"{name}: {one}" for name in counted for one in json.loads(results[name].attrs.get("alerts", "[]"))
+    ]
+    tree.attrs["alerts"] = json.dumps(alerts)
     tree["advice"].attrs["warning"] = warning
     if warning:
         warnings.warn(warning, stacklevel=2)
     return tree
+
+
+def _with_largest_error(stocks: dict[str, Assessed]) -> dict[str, Assessed]:
+    """Give every member the largest of their errors in hindsight."""
+    if lacking := [name for name, stock in stocks.items() if HINDSIGHT_SIGMA not in stock.data.status]:
+        raise InputError(f"{lacking[0]} was not assessed with sigma=hindsight, which the rule needs of each.")
+    largest = {HINDSIGHT_SIGMA: max(stock.data.status[HINDSIGHT_SIGMA] for stock in stocks.values())}
+    return {
+        name: stock._replace(data=replace(stock.data, status={**stock.data.status, **largest}))
+        for name, stock in stocks.items()
+    }
 
 
 def _advise(

@@ -9,13 +9,14 @@ from pydantic import Field, SkipValidation
 
 from bayesmse.advice.expert import Expert
 from bayesmse.arrays import Array, Generator
+from bayesmse.checks.hindsight import FEWEST_PEELS, FEWEST_YEARS, with_hindsight
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import all_years
 from bayesmse.errors import FitError, InputError
 from bayesmse.inference.assessment import Assessment, Fit, Progress
 from bayesmse.population.forecast import Forecast, NoDraws
 from bayesmse.rules.advice import Advice, last_catch, needs, traits
-from bayesmse.rules.pstar import PStar
+from bayesmse.rules.pstar import HINDSIGHT_SIGMA, PStar
 from bayesmse.settings import Years, settings
 
 _NEEDS = {
@@ -93,7 +94,16 @@ class Procedure:
 
     def _check_needs(self, data: StockData) -> None:
         """Refuse a rule that this model cannot serve, where both have said enough to tell."""
-        if self.assessment is not None and hasattr(model := self.assessment.model, "_gives"):
+        if traits(self.rule)._needs_hindsight:
+            if self.assessment is None or self.assessment._method == "prior":
+                raise InputError("sigma=hindsight needs a model that is fitted here to an index.")
+            if min(self.assessment.hindsight, len(data.years) - FEWEST_YEARS) < FEWEST_PEELS:
+                raise InputError(
+                    f"sigma=hindsight needs {FEWEST_PEELS} peels: hindsight={FEWEST_PEELS} or more, and "
+                    f"{FEWEST_YEARS + FEWEST_PEELS} years of data."
+                )
+        if self.assessment is not None:
+            model = self.assessment.model
             gives = model._gives(self.assessment._resolve(data))
             if gives is not None:
                 check_needs(self.rule, gives, f"the model {model.name}")
@@ -110,6 +120,25 @@ class Procedure:
         return Fit(
             {}, Forecast(year, **{name: np.array([value]) for name, value in data.status.items()}), "none"
         )
+
+    def _in_hindsight(
+        self,
+        data: StockData,
+        fit: Fit,
+        rng: Generator,
+        progress: Progress | None = None,
+        always: bool = False,
+    ) -> tuple[StockData, Fit]:
+        """Make the peels, if the advice depends on them or ``always``, and give the rule their error."""
+        wanted = traits(self.rule)._needs_hindsight
+        if self.assessment is None or not (always or wanted or self.assessment.rho_adjustment):
+            return data, fit
+        fit = with_hindsight(self.assessment, data, fit, rng, progress)
+        if wanted and fit.hindsight is None:
+            raise FitError("sigma=hindsight needs a model with a series of biomass")
+        if wanted:
+            data = with_knowledge(data, status={**data.status, HINDSIGHT_SIGMA: fit.hindsight.sigma})
+        return data, fit
 
     def _interim(
         self, forecast: Forecast, data: StockData, year: int, rng: Generator
@@ -145,9 +174,9 @@ class Procedure:
             data = with_knowledge(data, limits={**data.limits, first + len(decisions) - 1: advice.catch})
             decisions.append(self._apply(forecast.after(catch, rng), data, before))
         averaged = self.projection == "average" and not self._holds_advice
-        return self._averaged(decisions, rng) if averaged else decisions
+        return self._averaged(decisions, data, rng) if averaged else decisions
 
-    def _averaged(self, varying: list[Decision], rng: Generator) -> list[Decision]:
+    def _averaged(self, varying: list[Decision], data: StockData, rng: Generator) -> list[Decision]:
         """Replace the years' advice by its mean, or by the largest catch whose risks are allowed."""
         catches = [made.advice.catch for made in varying if made.advice.catch is not None]
         if len(catches) < max(len(varying), 2):
@@ -158,7 +187,7 @@ class Procedure:
         def held(catch: float, branch: str) -> list[Decision]:
             forecast, errors, decisions = start, np.random.default_rng(seed), []
             for made in varying:
-                risk = rule._risk(forecast, catch) if judged else math.nan
+                risk = rule._risk(forecast, data, catch) if judged else math.nan
                 ofl = math.nan if judged else made.advice.ofl
                 decisions.append(Decision(Advice(catch, risk, branch, ofl=ofl), forecast))
                 forecast = forecast.after(catch, errors)

@@ -14,7 +14,7 @@ from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.risks import Projection, Rows, decision_rows, fleet_rows, project, state_rows
 from bayesmse.checks.convergence import Check, convergence_checks
 from bayesmse.checks.fit import fit_checks
-from bayesmse.checks.hindsight import hindsight_remarks, with_hindsight
+from bayesmse.checks.hindsight import hindsight_remarks
 from bayesmse.checks.influence import deciding_defaults
 from bayesmse.data.export import digest, to_json
 from bayesmse.data.stock import StockData
@@ -27,8 +27,6 @@ from bayesmse.store.results import provenance
 
 def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit: Fit) -> xr.DataTree:
     """Apply the rule to a fit, check it, and label everything."""
-    if procedure.assessment is not None and fit.hindsight is None:
-        fit = with_hindsight(procedure.assessment, data, fit, np.random.default_rng([horizon.seed, 7]))
     projection = project(procedure, fit.forecast, data, horizon, chains=fit.chains)
     groups, assessment = advice_groups(projection, procedure, data, horizon), procedure.assessment
     cautions = advice_cautions(projection, fit.forecast, procedure, data)

@@ -204,8 +204,3 @@ def _leave_one_out(result: xr.DataTree) -> tuple[list[Row], Groups]:
             for series, year, elpd, k_hat in zip(*columns, strict=True)
         ]
     return rows, {"loo": as_group(table)}
-
-
-def with_fit_checks(result: xr.DataTree, *_: Any) -> xr.DataTree:
-    """Return the result, whose checks `fit_checks` has made."""
-    return result

@@ -116,6 +116,8 @@ def show_advice(result: "xr.DataTree") -> None:
     if result.attrs["warning"]:
         warn(f"Do not use this ABC yet. {result.attrs['warning']}")
     say()
+    if hindsight := result.attrs.get("hindsight"):
+        say(hindsight)
     if status := status_text(result, data):
         say(status)
     if "checks" in result.children and not result.attrs["warning"]:

@@ -69,7 +69,11 @@ class StockOptions:
     data: Data
     model: Annotated[
         str | None,
-        option("--model", "MODEL", "dcac, dbsra, schaefer, fox, pella, catch-at-age, or file.py:Name."),
+        option(
+            "--model",
+            "MODEL",
+            "dcac, dbsra, schaefer, fox, pella, catch-at-age, state-space, or file.py:Name.",
+        ),
     ] = None
     prior_sets: Annotated[
         list[str] | None,

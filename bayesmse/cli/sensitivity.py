@@ -151,6 +151,8 @@ def ensemble(
     result = ensemble_module.ensemble(dict(zip(names, map(load, folders), strict=True)), stated, pstar=pstar)
     save(result, out)
     data = from_json(result.attrs["data"])
+    for alert in json.loads(result.attrs["alerts"]):
+        warn(f"{alert}\n")
     for table in (as_frame(result, "members").iloc[:, :8], advice_frame(result, data, brief=True)):
         show_table(table, most=50)
         say()

@@ -71,6 +71,10 @@ class BaseRule:
         return getattr(self, "form", None) == "posterior"
 
     @property
+    def _needs_hindsight(self) -> bool:
+        return False
+
+    @property
     def _overfished(self) -> float:
         """The B/B_MSY below which the rule's council calls a stock overfished."""
         return 0.5
@@ -83,7 +87,7 @@ class BaseRule:
         """Return the draws with the OFL and B_MSY as the rule's council defines them."""
         return forecast
 
-    def _risk(self, forecast: Forecast, catch: float) -> float:
+    def _risk(self, forecast: Forecast, data: StockData, catch: float) -> float:
         """Return the probability, as the rule reckons it, that this catch is overfishing."""
         return float(np.mean(catch > forecast.ofl))
 

@@ -8,11 +8,15 @@ import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
+from bayesmse.errors import InputError
 from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import Advice, BaseRule, quantile
 from bayesmse.settings import OpenFraction, Positive, settings
 
 Form = Literal["posterior", "lognormal", "floor"]
+Sigma = Positive | Literal["hindsight"]
+# Where in the data's status a procedure puts the error that the model showed in hindsight.
+HINDSIGHT_SIGMA = "hindsight_sigma"
 
 
 def lognormal_buffer(pstar: float, sigma: float) -> float:
@@ -63,34 +67,52 @@ class _StatedSpread(BaseRule):
 
     form: Form | None
     cv: float | None
-    sigma: float | None
+    sigma: Sigma | None
 
     def __post_init__(self) -> None:
         stated = (self.cv is not None) + (self.sigma is not None)
         if self.form is None:
-            object.__setattr__(self, "form", "lognormal" if stated else "posterior")
+            form = "floor" if self._needs_hindsight else "lognormal" if stated else "posterior"
+            object.__setattr__(self, "form", form)
         if self.form == "posterior" and stated:
             raise ValueError("the posterior form takes no cv or sigma; use form=lognormal or form=floor")
         if self.form != "posterior" and stated != 1:
             raise ValueError(f"the {self.form} form needs one of cv and sigma")
 
     @property
-    def _sigma(self) -> float:
-        return self.sigma or sigma_from_cv(self.cv or 0.0)
+    def _needs_hindsight(self) -> bool:
+        return self.sigma == "hindsight"
 
-    def _advise(self, forecast: Forecast, pstar: float, branch: str) -> Advice:
-        catch = catch_at_pstar(forecast.ofl, pstar, self.form or "posterior", self._sigma)
+    def _sigma(self, data: StockData) -> float:
+        if self.sigma != "hindsight":
+            return self.sigma or sigma_from_cv(self.cv or 0.0)
+        if HINDSIGHT_SIGMA not in data.status:
+            raise InputError("sigma=hindsight needs the peels of a model fitted under that setting.")
+        return max(data.status[HINDSIGHT_SIGMA], 1e-9)
+
+    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+        if not self._needs_hindsight:
+            return []
+        return [
+            f"The rule's σ is {self._sigma(data):.2f}, from this model's errors in hindsight; the draws' own "
+            f"is {robust_spread(forecast.ofl):.2f}. It allows for their size, not for their sign."
+        ]
+
+    def _advise(self, forecast: Forecast, data: StockData, pstar: float, branch: str) -> Advice:
+        catch = catch_at_pstar(forecast.ofl, pstar, self.form or "posterior", self._sigma(data))
         return Advice(catch, pstar, branch)
 
-    def _risk(self, forecast: Forecast, catch: float) -> float:
+    def _risk(self, forecast: Forecast, data: StockData, catch: float) -> float:
         """Invert `catch_at_pstar`."""
         median = quantile(forecast.ofl)
         if self.form == "posterior" or catch <= 0 or median <= 0:
-            return super()._risk(forecast, catch)
+            return super()._risk(forecast, data, catch)
         spread = robust_spread(forecast.ofl) if self.form == "floor" else 0.0
         if spread < 1e-12:
-            return NormalDist().cdf(math.log(catch / median) / self._sigma)
-        return super()._risk(forecast, median * (catch / median) ** min(1.0, spread / self._sigma))
+            return NormalDist().cdf(math.log(catch / median) / self._sigma(data))
+        return super()._risk(
+            forecast, data, median * (catch / median) ** min(1.0, spread / self._sigma(data))
+        )
 
 
 class _MidAtlantic(_StatedSpread):
@@ -102,10 +124,12 @@ class _MidAtlantic(_StatedSpread):
     def _largest_mean_risk(self) -> float:
         return self.mean_pstar
 
-    def _ramp(self, forecast: Forecast, knots: tuple[float, ...], risks: tuple[float, ...]) -> Advice:
+    def _ramp(
+        self, forecast: Forecast, data: StockData, knots: tuple[float, ...], risks: tuple[float, ...]
+    ) -> Advice:
         status = quantile(forecast.b_bmsy)
         branch = "closed" if status <= knots[0] else "on the ramp" if status < knots[-1] else "above the ramp"
-        return self._advise(forecast, float(np.interp(status, knots, risks)), branch)
+        return self._advise(forecast, data, float(np.interp(status, knots, risks)), branch)
 
 
 @settings
@@ -119,7 +143,8 @@ class PStar(_StatedSpread):
         The quantile of the OFL draws; of a lognormal about their median; or of the draws after widening
         their logarithms to at least the stated spread. Lognormal if a spread is given, else posterior.
     cv, sigma : float, optional
-        The stated spread: a CV, or a log-scale standard deviation.
+        The stated spread: a CV, or a log-scale standard deviation. ``sigma="hindsight"`` is the error that
+        the model showed when its last years were removed, and selects the floor form.
 
     References
     ----------
@@ -131,17 +156,17 @@ class PStar(_StatedSpread):
     pstar: OpenFraction = 0.4
     form: Form | None = None
     cv: Positive | None = None
-    sigma: Positive | None = None
+    sigma: Sigma | None = None
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        return self._advise(forecast, self.pstar, "fixed P*")
+        return self._advise(forecast, data, self.pstar, "fixed P*")
 
     @property
     def _largest_mean_risk(self) -> float:
         return self.pstar
 
     def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
-        return above_half(self.pstar)
+        return above_half(self.pstar) + super()._cautions(forecast, data)
 
 
 @settings
@@ -166,12 +191,12 @@ class MidAtlantic2011(_MidAtlantic):
 
     form: Form | None = None
     cv: Positive | None = None
-    sigma: Positive | None = None
+    sigma: Sigma | None = None
     atypical: bool = False
     mean_pstar: OpenFraction = 0.4
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        return self._ramp(forecast, (0.1, 1), (0, 0.35 if self.atypical else 0.4))
+        return self._ramp(forecast, data, (0.1, 1), (0, 0.35 if self.atypical else 0.4))
 
 
 @settings
@@ -194,11 +219,11 @@ class MidAtlantic2020(_MidAtlantic):
 
     form: Form | None = None
     cv: Positive | None = None
-    sigma: Positive | None = None
+    sigma: Sigma | None = None
     mean_pstar: OpenFraction = 0.4
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        return self._ramp(forecast, (0.1, 1, 1.5), (0, 0.45, 0.49))
+        return self._ramp(forecast, data, (0.1, 1, 1.5), (0, 0.45, 0.49))
 
 
 class _Proxies(NamedTuple):

@@ -13,7 +13,7 @@ from bayesmse.advice.tree import told_apart
 from bayesmse.cli.batch import folder_names
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
-MODE = {"model": bayesmse.Assessment("schaefer", method="mode")}
+MODE = {"model": bayesmse.Assessment("schaefer", method="mode", hindsight=0)}
 DBSRA = "assess example:bluefin --model dbsra --prior m=0.1 --set draws=2000 --out out"
 
 
@@ -58,7 +58,8 @@ class TestSchaefer:
         assert abcs == pytest.approx([873] * 3, abs=1)
 
     def test_the_newest_survey_is_fitted(self, case, no_report):
-        done = case("assess newest-survey.csv --model schaefer --limit 2020=550 --set draws=500 --out out")
+        quick = "--set draws=500 --set hindsight=0"
+        done = case(f"assess newest-survey.csv --model schaefer --limit 2020=550 {quick} --out out")
         first = no_report[0].iloc[0]
         assert (first["year"], first["abc"]) == (2021, pytest.approx(414, rel=0.05))
         assert done.out.index("taken to be 550 in 2020 (already set)") < done.out.index("OFL")
@@ -68,13 +69,23 @@ class TestSchaefer:
             lagged = bayesmse.Procedure(MODE["model"], lag=lag)
             assert advice("newest-survey.csv", model=lagged)["year"][0] == year
 
+    def test_the_buffer_can_come_from_hindsight(self):
+        rule = bayesmse.PStar(0.3, sigma="hindsight")
+        result = bayesmse.assess(
+            CASES / "plain.csv", bayesmse.Assessment("schaefer", method="mode"), rule=rule
+        )
+        sigma = np.sqrt(np.mean(np.log(result["hindsight"]["then"] / result["hindsight"]["now"]) ** 2))
+        assert result["advice"]["buffer"].values == pytest.approx(float(np.exp(-0.5244005 * sigma)))
+
     def test_the_last_year_cuts_the_data(self):
         pd.testing.assert_frame_equal(advice("newest-survey.csv", last_year=2019), advice("plain.csv"))
         assert advice("plain.csv", last_year=2015)["year"][0] == 2016
 
     def test_pacific_buffers(self, case, no_report):
-        options = "--rule pacific --set assessment_year=2020 --data-lag 3 --years 4 --set draws=250"
-        done = case(f"assess plain.csv --model schaefer {options} --out out")
+        options = "--rule pacific --set assessment_year=2020 --data-lag 3 --years 4"
+        done = case(
+            f"assess plain.csv --model schaefer {options} --set draws=250 --set hindsight=0 --out out"
+        )
         table = no_report[0]
         assert table["buffer"].tolist() == pytest.approx([0.935, 0.930, 0.926, 0.922])
         assert table["abc_before_reduction"].tolist() == pytest.approx(table["buffer"] * table["ofl"])
@@ -156,6 +167,25 @@ def test_what_cannot_be_true_of_the_stock_gets_a_sentence(cli, no_report, option
 def test_python_refuses_a_limit_for_a_past_year():
     with pytest.raises(bayesmse.InputError, match="known up to 2001"):
         bayesmse.assess("example:bluefin", rule="median-catch", limits={1999: 5})
+
+
+def test_a_rule_that_the_model_cannot_serve_is_refused_before_any_work(cli):
+    done = cli("assess catch.csv --model dcac --prior m=0.1 --rule ices --set trigger=9 --out out")
+    assert (done.code, done.out) == (2, "")
+    assert "needs biomass, which the model dcac does not give" in done.err
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "example:rockfish",
+        "example:bluefin --model dbsra --prior m=0.1",
+        "example:bluefin --model fox --set hindsight=0",
+    ],
+)
+def test_a_sigma_from_hindsight_is_refused_where_there_can_be_no_peels(cli, source):
+    done = cli(f"assess {source} --set sigma=hindsight --out out")
+    assert (done.code, done.out) == (2, "") and "sigma=hindsight needs" in done.err
 
 
 def test_a_failed_check_never_reads_as_its_limit():

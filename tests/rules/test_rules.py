@@ -133,7 +133,13 @@ def test_collapsed_draws_do_not_switch_off_the_floor(share, remnant):
 @given(st.floats(0.05, 1), st.floats(0.05, 0.5), st.sampled_from(["floor", "lognormal"]))
 def test_a_rules_risk_inverts_its_catch(own, pstar, form):
     rule, draws = PStar(pstar, form, sigma=0.5), forecast(own)
-    assert rule._risk(draws, rule(draws, DATA).catch) == pytest.approx(pstar, abs=1e-3)
+    assert rule._risk(draws, DATA, rule(draws, DATA).catch) == pytest.approx(pstar, abs=1e-3)
+
+
+def test_a_sigma_from_hindsight_is_a_floor():
+    rule, peeled = PStar(0.4, sigma="hindsight"), replace(DATA, status={"hindsight_sigma": 0.5})
+    catches = [ratio(rule, forecast(own), peeled) for own in (0.2, 0.8)]
+    assert catches == pytest.approx(np.exp(np.array([0.5, 0.8]) * stats.norm.ppf(0.4)), rel=1e-3)
 
 
 def test_a_constant_abc_is_lowered_until_its_risks_are_allowed():

@@ -33,6 +33,7 @@ def check_import(finished: Finished, procedure: Procedure, horizon: Horizon) -> 
         )
     if np.isnan(finished.data.catch).all() and (procedure.averaging or rule._reads_catches):
         raise InputError("this rule needs past catches, which these draws do not come with.")
+    procedure._check_needs(finished.data)
     forecast = forecast_of(finished)
     check_needs(procedure.rule, forecast._gives(), "this assessment")
     if needs(procedure.rule) == frozenset():

@@ -1,10 +1,7 @@
 """Draws from any other program, as a table or a DataTree."""
 
-import csv
 import datetime
-import io
 import re
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +10,9 @@ import numpy as np
 from bayesmse.advice.imported.finished import Finished, catch_history
 from bayesmse.advice.imported.lines import lines
 from bayesmse.arrays import Arrays
-from bayesmse.data.tables.text import quote, spans
+from bayesmse.data.tables.cells import label
+from bayesmse.data.tables.table import from_text
+from bayesmse.data.tables.text import decode, quote, read_bytes, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
 
@@ -49,28 +48,31 @@ def role(header: object) -> tuple[str | None, int | None]:
     return name, int(year[0]) if year else None
 
 
-def _separator(header: str) -> str:
-    return max(",;\t", key=header.count) if re.search("[,;\t]", header) else " "
-
-
 def draws_in_file(path: Path) -> "pd.DataFrame | None":
     """Return a text file's table if it has a column of OFLs."""
-    header = "".join(islice(lines(path), 1)).strip()
-    separator = _separator(header)
-    if len(header) > 100_000 or "\x00" in header:
+    packed = path.suffix.lower() == ".gz"
+    if packed:
+        check_limit("bytes in a file", sum(map(len, lines(path))), str(path))
+    text = "".join(lines(path)) if packed else decode(read_bytes(path), str(path))[0]
+    if "ofl" not in text[:20_000].lower():
         return None
-    if "ofl" not in [role(cell)[0] for cell in next(csv.reader([header], delimiter=separator), [])]:
+    table = from_text(text, str(path), path.name)
+    header = next((row for row in table.rows[:20] if "ofl" in [role(cell)[0] for cell in row.cells]), None)
+    if header is None:
         return None
     import pandas as pd
 
-    text = "".join(lines(path))
-    decimal = (
-        "," if separator != "," and re.search(r"\d,\d", text) and not re.search(r"\d\.\d", text) else "."
+    rows, names = [row for row in table.rows if row.line > header.line], list(map(label, header.cells))
+    cells = pd.DataFrame(
+        [[row.at(at) for at in range(len(names))] for row in rows], columns=range(len(names))
     )
-    try:
-        return pd.read_csv(io.StringIO(text), sep=r"\s+" if separator == " " else separator, decimal=decimal)
-    except ValueError as error:
-        raise InputError(f"{path}: the table of draws cannot be read: {str(error).strip()}.") from None
+    if not holds_draws(cells.set_axis(names, axis=1)):
+        return None
+    table.check_widths(header, rows)
+    for at, name in enumerate(names):
+        if role(name)[0] in (*_DRAWN, "year"):
+            cells[at] = [table.number(row, at, quote(name)) for row in rows]
+    return cells.set_axis(names, axis=1)
 
 
 def draws_in_tree(tree: Any, where: str) -> "pd.DataFrame":
@@ -92,10 +94,10 @@ def draws_in_tree(tree: Any, where: str) -> "pd.DataFrame":
 
 def holds_draws(frame: "pd.DataFrame") -> bool:
     """Tell draws from a stock's data with past OFLs, which have one row a year."""
-    roles = {role(header)[0]: header for header in frame.columns}
+    roles = [role(header)[0] for header in frame.columns]
     if "ofl" not in roles or "year" not in roles:
         return "ofl" in roles
-    return "catch" not in roles or frame[roles["year"]].value_counts().max() >= 10
+    return not {"catch", None} & set(roles) or frame.iloc[:, roles.index("year")].value_counts().max() >= 10
 
 
 def _numbers(frame: "pd.DataFrame", header: str, where: str) -> Any:
@@ -115,10 +117,12 @@ def _by_year(frame: "pd.DataFrame", where: str) -> dict[tuple[str, int | None], 
     """Return each quantity's draws by its name and year, from a long table or a wide one."""
     roles: dict[tuple[Any, int | None], str] = {}
     for header in frame.columns:
-        if role(header)[0] not in (None, "draw") and roles.setdefault(role(header), header) != header:
+        if role(header) in roles:
             raise InputError(
                 f"{where}: {quote(roles[role(header)])} and {quote(header)} are the same quantity."
             )
+        if role(header)[0] not in (None, "draw"):
+            roles[role(header)] = header
     columns = {key: _numbers(frame, header, where) for key, header in roles.items() if key[0] != "chain"}
     if ("chain", None) in roles:
         columns["chain", None] = frame[roles["chain", None]].factorize()[0]

@@ -1,5 +1,7 @@
 """The report of an ensemble of assessments."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -23,6 +25,8 @@ def ensemble_page(result: xr.DataTree) -> Page:
         f"The members' own advice runs from {number(members['abc'].min())} to {number(members['abc'].max())}."
     )
     add_summary(page, result, data, [spread])
+    for alert in json.loads(result.attrs.get("alerts", "[]")):
+        page.text(alert, "warning")
     caption = f"Advice, with {result.attrs['weights']} weights. Each year allows for those before."
     page.table(advice_frame(result, data), caption)
     add_cautions(page, result, data)

@@ -49,9 +49,12 @@ def assessment_page(result: xr.DataTree) -> Page:
 
 
 def _add_advice(page: Page, result: xr.DataTree, data: StockData) -> None:
-    doubts = [*json.loads(result.attrs.get("alerts", "[]")), flagged_text(result)]
-    add_summary(page, result, data, doubts)
-    for doubt in list(filter(None, doubts))[1:]:
+    alerts = json.loads(result.attrs.get("alerts", "[]"))
+    doubts = list(filter(None, [result.attrs.get("hindsight"), flagged_text(result)]))
+    add_summary(page, result, data, [] if alerts else doubts[:1])
+    for alert in alerts:
+        page.text(alert, "warning")
+    for doubt in doubts if alerts else doubts[1:]:
         page.text(doubt)
     page.table(text.advice_frame(result, data), f"Method: {text.method_text(result)}.")
     page.text(text.status_text(result, data))

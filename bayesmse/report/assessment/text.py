@@ -21,6 +21,7 @@ _MODELS = {
     "fox": "Fox production model",
     "pella": "Pella-Tomlinson production model",
     "catch-at-age": "catch-at-age model",
+    "state-space": "state-space age model",
 }
 _SPELT_OUT = {"ABC": "acceptable biological catch", "ACL": "annual catch limit"}
 _METHODS = {

@@ -38,6 +38,7 @@ TREE = xr.DataTree.from_dict(
     [
         ("wide.csv", WIDE.to_csv),
         ("long.csv", lambda path: LONG.to_csv(path, sep=";", decimal=",", index=False)),
+        ("unicode.txt", lambda path: LONG.to_csv(path, sep="\t", index=False, encoding="utf-16")),
         ("long.txt.gz", lambda path: LONG.to_csv(path, sep="\t", index=False)),
         ("tree.nc", lambda path: TREE.to_netcdf(path, engine="h5netcdf")),
     ],
@@ -66,7 +67,7 @@ def test_chains_that_disagree_fail():
 
 
 def test_a_stocks_data_with_past_ofls_are_not_draws():
-    data = pd.DataFrame({"year": [2001, 2002, 2003], "catch": [1, 2, 9], "ofl": [5, 5, 6]})
+    data = pd.DataFrame({"year": [2001, 2002, 2003], "landings": [1, 2, 9], "ofl": [5, 5, 6]})
     assert advice_table(bayesmse.assess(data, rule="median-catch", columns={"ofl": "ignore"}))["abc"][0] == 2
 
 
