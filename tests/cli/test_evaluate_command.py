@@ -69,6 +69,7 @@ def test_tune_gives_the_most_catch_under_an_objective(assessed):
     assert allowed.loc[allowed["catch"].idxmax(), "stage"] == "tuned" and len(allowed) < len(trials)
 
 
+@pytest.mark.thorough
 def test_a_rule_is_judged_for_robustness_and_then_watched(cli, tmp_path):
     whole = bayesmse.read_data("example:bluefin")
     table = pd.DataFrame({"year": whole.years, "catch": whole.catch, "cpue": whole.indices[0].values})
@@ -95,3 +96,13 @@ def test_a_rule_is_judged_for_robustness_and_then_watched(cli, tmp_path):
         assert (done.code, text in done.out) == (code, True), done
         assert "false-alarm rate" in done.out and "divided by 50" in done.out
     assert "hyperstable" in (tmp_path / "review/report.html").read_text("utf-8")
+
+
+def test_an_imported_assessment_is_seen_with_error_instead_of_being_fitted(cli):
+    assert cli("assess example:rockfish --out fit").code == 0
+    line = "evaluate fit --pstar 0.1 --pstar 0.5 --years 3 --replicates 6 --workers 1 --out test"
+    done = cli(f"{line} --set sigma_biomass=0 --set interval=1")
+    assert done.code == 0 and "No model is fitted" in done.out
+    with bayesmse.load("test") as results:
+        taken = (results["trajectories"]["catch"] / results["trajectories"]["ofl"]).sel(year=2026).values[0]
+    assert taken[:, 1] == pytest.approx(1) and (taken[:, 0] < 0.9).all()

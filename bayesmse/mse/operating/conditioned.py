@@ -1,7 +1,7 @@
 """Turn stored assessments into an operating model."""
 
 import hashlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import field
 from functools import partial
 from os import PathLike
@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 from pydantic import SkipValidation
 
+from bayesmse.advice.imported.stored import is_imported, stored_finished, stored_population
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.reopen import stored_fit
 from bayesmse.data.export import digest
@@ -17,9 +18,10 @@ from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.models.model import Model
 from bayesmse.mse.observation.history import AsBefore, Monitored, schedule, timeline
+from bayesmse.mse.observation.shortcut import Shortcut
 from bayesmse.mse.operating.base import Implementation, Observation, OperatingModel
 from bayesmse.mse.operating.conditioned_ages import AssessedAgeStock
-from bayesmse.mse.operating.conditioned_forecast import ForecastStock
+from bayesmse.mse.operating.conditioned_forecast import AgeForecastStock, ForecastStock
 from bayesmse.mse.operating.posterior import Future, Posterior
 from bayesmse.mse.operating.reference_set import MixedStock
 from bayesmse.mse.streams import Streams
@@ -112,9 +114,7 @@ class Conditioned(OperatingModel):
     def _start(self, streams: Streams) -> Monitored:
         members: list[Posterior] = vars(self)["_members"]
         future = Future(self.years, self.implementation, self.recruitment_years, self.hinge)
-        starts = [
-            partial(AssessedAgeStock if _sampled(one) else ForecastStock, one, future) for one in members
-        ]
+        starts = [partial(_kind_of_stock(one), one, future) for one in members]
         if len(starts) == 1:
             return starts[0](streams)
         first_year = max(int(member.data.years[0]) for member in members)
@@ -124,7 +124,7 @@ class Conditioned(OperatingModel):
         members: list[Posterior] = vars(self)["_members"]
         weights = self.weights or [1.0] * len(members)
         sources = ", ".join(
-            member.model.name + (f" ({weight / sum(weights):.0%})" if len(members) > 1 else "")
+            member.name + (f" ({weight / sum(weights):.0%})" if len(members) > 1 else "")
             for member, weight in zip(members, weights, strict=True)
         )
         first = int(timeline(members[0].data, 0)[0][-1])
@@ -142,8 +142,14 @@ class Conditioned(OperatingModel):
 
 
 def _how_assessed(procedure: Procedure) -> Iterator[str]:
+    every = "year" if procedure.interval == 1 else f"{procedure.interval} years"
+    if isinstance(shortcut := procedure.observation, Shortcut):
+        yield (
+            f"No model is fitted. Every {every} a rule gets the true OFL and status, with an error of "
+            f"log-scale SD {shortcut.sigma_biomass:.2g} and autocorrelation {shortcut.phi_biomass:g}. That "
+            "flatters it when the stock or its data change, which would mislead a real assessment."
+        )
     if (assessment := procedure.assessment) is not None:
-        every = "year" if procedure.interval == 1 else f"{procedure.interval} years"
         yield f"It is assessed every {every} by {assessment.model.name}, with method {assessment._method}."
         if assessment._method == "mode" and getattr(procedure.rule, "form", None) == "posterior":
             yield "Caution: a mode has no spread, so a posterior P* gives no buffer. Give the rule a cv."
@@ -161,15 +167,19 @@ def _is_stale(procedure: Procedure, data: StockData) -> bool:
         return False
 
 
-def _sampled(posterior: Posterior) -> bool:
-    """Tell whether the forecast knows how its age data arise."""
-    return isinstance(posterior.whole, AgeForecast) and posterior.whole.sampling is not None
+def _kind_of_stock(posterior: Posterior) -> Callable[[Posterior, Future, Streams], Monitored]:
+    """Choose by whether the forecast has ages, and knows how its age data arise."""
+    if not isinstance(posterior.whole, AgeForecast):
+        return ForecastStock
+    return AgeForecastStock if posterior.whole.sampling is None else AssessedAgeStock
 
 
 def _posterior(tree: Any, label: str, own: Model | None) -> Posterior:
     if getattr(tree, "attrs", {}).get("kind") != "assessment":
         raise InputError(f"{label}: these are not the results of an assessment")
     try:
+        if is_imported(tree):
+            return _imported(tree)
         data, assessment, fit = stored_fit(tree, own)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
@@ -182,6 +192,12 @@ def _posterior(tree: Any, label: str, own: Model | None) -> Posterior:
     if not isinstance(whole, ByDraw):
         return Posterior(data, model, fit.inputs, draws)
     return Posterior(data, model, {}, {name: draws[name] for name in _KEPT if name in draws}, whole)
+
+
+def _imported(tree: Any) -> Posterior:
+    finished, whole = stored_finished(tree), stored_population(tree)
+    draws = {name: finished.draws[name] for name in _KEPT if name in finished.draws} | {"ofl": whole.ofl}
+    return Posterior(finished.data, finished.program, {}, draws, whole)
 
 
 def _cautions(tree: Any, posterior: Posterior) -> list[str]:

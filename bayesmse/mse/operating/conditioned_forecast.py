@@ -1,12 +1,17 @@
 """The draws of any forecast that has dynamics, as true stocks."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayesmse.arrays import Array
+from bayesmse.errors import InputError
 from bayesmse.mse.observation.history import HistoryObserver, Monitored, take_set_limits, timeline, usual
 from bayesmse.mse.operating.base import Observer
 from bayesmse.mse.operating.posterior import Future, Posterior
 from bayesmse.mse.streams import Streams
+from bayesmse.population.age import per_recruit
+from bayesmse.population.age_forecast import AgeForecast
 from bayesmse.population.biomass_forecast import BiomassForecast
 
 
@@ -51,6 +56,7 @@ class ForecastStock(Monitored):
         # A forecast of one draw is a point estimate, and has no process error: so there is always a spare.
         self._now = posterior.forecast(np.append(draws["posterior_draw"], 0))
         self._trace = 1e-9 * np.median(posterior.draws["ofl"])
+        self._production: Array | None = None
         self._record(real)
 
         now, biomass, ofl = self._now, self.series["ssb"][:, real], self.series["ofl"][:, real]
@@ -68,6 +74,18 @@ class ForecastStock(Monitored):
             f_limit * draws["f_fmsy"][:, :real] if "f_fmsy" in draws else data.catch / past
         )
         take_set_limits(self, data)
+
+    def alter(self, recruitment: Array, mortality: Array) -> None:
+        if (mortality != 1).any():
+            raise InputError("a model without ages has no M to change; try poor-recruitment.")
+        self._production = np.pad(recruitment, ((0, 1), (0, 0)), constant_values=1)
+
+    def _lost_production(self, year: int) -> Array | float:
+        """Without ages, a change to recruitment multiplies the year's surplus production, if it has any."""
+        if self._production is None:
+            return 0.0
+        surplus = self._now.after(0.0).biomass - self._now.biomass
+        return (1 - self._production[:, year]) * np.maximum(surplus, 0)
 
     def _record(self, year: int) -> None:
         # A collapsed stock keeps a trace, so that its F and its indices stay defined.
@@ -87,7 +105,8 @@ class ForecastStock(Monitored):
             catch < aim,
             catch / per_f,
         )
-        self._now = self._now.after(np.append(catch, 0), self._rng)  # type: ignore[arg-type]
+        removed = np.append(catch, 0) + self._lost_production(year)
+        self._now = self._now.after(removed, self._rng)  # type: ignore[arg-type]
         self._record(year + 1)
 
     def monitor(self, streams: Streams) -> Observer:
@@ -110,3 +129,50 @@ class ForecastStock(Monitored):
             misfit = np.log(values / np.stack([surveyed(year) for year in range(len(data.years))], axis=2))
             catchability, sd = np.exp(np.nanmean(misfit, axis=2)), np.nanstd(misfit, axis=2)
         return HistoryObserver(data, self, streams, lambda year: catchability * surveyed(year), sd)
+
+
+class AgeForecastStock(ForecastStock):
+    """A forecast that has ages but no model of its data, as another program's assessment has."""
+
+    _now: AgeForecast
+
+    def __init__(self, posterior: Posterior, future: Future, streams: Streams) -> None:
+        whole, draws, real = posterior.whole, posterior.deal(streams), len(posterior.data.years)
+        assert isinstance(whole, AgeForecast)
+        if future.recruitment_years:
+            pool = np.nan_to_num(posterior.draws["recruitment"][:, -future.recruitment_years :])
+            whole = replace(whole, recent_recruitment=pool, curve=None)
+        hinged = whole.curve is None or whole.curve.form == "mean"
+        self._hinge = future.hinge * hinged * np.nanmin(draws["ssb"][:, :real], axis=1)
+        self._changes: tuple[Array, Array] | None = None
+        super().__init__(replace(posterior, whole=whole), future, streams)
+        self.reference["msy"] = self.reference["ssb_msy"] * _yield_per_spawner(self._now)[:-1]
+
+    def alter(self, recruitment: Array, mortality: Array) -> None:
+        # M moves by each year's ratio to the year before's.
+        self._changes, first = (recruitment, mortality / np.append(1, mortality[:-1])), self.first_managed
+        self._multiply(recruitment[:, first], mortality[first])
+        super()._record(first)
+
+    def _multiply(self, recruits: Array, mortality: float = 1.0) -> None:
+        numbers = self._now.numbers.copy()
+        numbers[:-1, :: numbers.shape[1] // self._now.sexes] *= recruits[:, None]
+        self._now = replace(self._now, numbers=numbers, mortality=self._now.mortality * mortality)
+
+    def _record(self, year: int) -> None:
+        if year > len(self._data.years) and self._hinge.all():
+            self._multiply(np.minimum(self.series["ssb"][:, year - 1] / self._hinge, 1))
+        if self._changes is not None:
+            self._multiply(self._changes[0][:, year], self._changes[1][year])
+        super()._record(year)
+
+
+def _yield_per_spawner(now: AgeForecast) -> Array:
+    """Return each draw's equilibrium catch over its spawning biomass, at its limit F."""
+    ratios, fecundity = [], now.fecundity.reshape(now.sexes, -1)
+    for f, *rates in zip(now.f_limit[:, None], now.selectivity, now.mortality, now.catch_weight, strict=True):
+        by_sex = zip(*(rate.reshape(now.sexes, -1) for rate in rates), fecundity, strict=True)
+        each = np.array([per_recruit(f, *sex, now.spawning_time, now.plus_group) for sex in by_sex])
+        spawners, yields = now._sex_shares @ each[:, :, 0]
+        ratios.append(yields / spawners)
+    return np.array(ratios)

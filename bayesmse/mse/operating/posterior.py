@@ -22,6 +22,11 @@ class Posterior:
     draws: Arrays
     whole: Forecast | None = None  # of every draw, where it can be cut; ``model`` then only describes it
 
+    @property
+    def name(self) -> str:
+        """The model's name. Another program's assessment has only that."""
+        return self.model if isinstance(self.model, str) else self.model.name
+
     def forecast(self, rows: Array) -> Forecast:
         """Return these draws at the start of the year after the last catch."""
         if self.whole is not None:
