@@ -1,5 +1,6 @@
 """Plots of an age-structured assessment: compositions, selectivity and recruitment."""
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
@@ -61,7 +62,7 @@ def mean_ages(result: xr.DataTree) -> Figure:
 
 
 def pearson_residuals(result: xr.DataTree) -> Array:
-    """Return residuals by composition and age, at the Dirichlet-multinomial's effective sample size."""
+    """Return residuals by composition and age, in SDs of the fitted likelihood."""
     observed, fitted = (
         group_of(result, "observed_data"),
         draws_of(result, "composition_mean").mean(axis=0, dtype=float),
@@ -77,11 +78,35 @@ def pearson_residuals(result: xr.DataTree) -> Array:
         np.array([by_source[name] for name in observed["sample_source"].values]),
         observed["sample_size"].values,
     )
-    effective = np.where(theta > 0, (1 + theta * size) / (1 + theta), size)
-    sd = np.sqrt(fitted * (1 - fitted) / effective[:, None])
+    model = json.loads(result.attrs.get("procedure", "{}")).get("assessment", {}).get("model", {})
+    if model.get("compositions") == "logistic-normal":
+        # The delta method, for independent errors in the log ratios to the oldest age.
+        younger = (fitted[:, ::-1] > 0).cumsum(axis=1)[:, ::-1] > 1
+        spread = (younger * fitted**2).sum(axis=1, keepdims=True) + younger * (1 - 2 * fitted)
+        sd = (theta / np.sqrt(size))[:, None] * fitted * np.sqrt(spread)
+    else:
+        effective = np.where(theta > 0, (1 + theta * size) / (1 + theta), size)
+        sd = np.sqrt(fitted * (1 - fitted) / effective[:, None])
     misfit = observed["composition"].values - fitted
     # An age that a survey does not cover has no residual.
     return np.divide(misfit, sd, out=np.zeros_like(sd), where=sd > 1e-6)
+
+
+def bubbles(axes: Axes, years: Array, rows: Array, values: Array, area: float = 16) -> None:
+    """Draw a bubble for each value, filled if it is above zero; ``area`` is that of a value of one."""
+    sizes, above = area * np.minimum(np.abs(values), _LARGEST_BUBBLE), values > 0
+    axes.scatter(years[above], rows[above], sizes[above], BLUE, alpha=0.7, linewidths=0)
+    axes.scatter(years[~above], rows[~above], sizes[~above], "none", edgecolors=VERMILION, linewidths=0.7)
+    axes.set(xlabel="Year", ylim=(rows.min() - 0.7, rows.max() + 0.7))
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+
+
+def bubble_legend(figure: Figure, above: str, below: str, area: float = 32) -> None:
+    """Show a bubble of each sign."""
+    figure.axes[0].scatter([], [], area, BLUE, alpha=0.7, linewidths=0, label=above)
+    figure.axes[0].scatter([], [], area, "none", edgecolors=VERMILION, linewidths=0.7, label=below)
+    shared_legend(figure, figure.axes)
 
 
 def composition_residuals(result: xr.DataTree) -> Figure:
@@ -89,18 +114,25 @@ def composition_residuals(result: xr.DataTree) -> Figure:
     observed, residuals = group_of(result, "observed_data"), pearson_residuals(result)
     ages = observed["age"].values
     figure, sources = _sources(result, 2, min(1.4 + 0.13 * len(ages), 4))
-    area = 16.0
     for one, own in sources:
         age, year = np.meshgrid(ages, observed["sample_year"].values[own])
-        sizes, above = area * np.minimum(np.abs(residuals[own]), _LARGEST_BUBBLE), residuals[own] > 0
-        one.scatter(year[above], age[above], sizes[above], BLUE, alpha=0.7, linewidths=0)
-        one.scatter(year[~above], age[~above], sizes[~above], "none", edgecolors=VERMILION, linewidths=0.7)
-        one.set(xlabel="Year", ylabel="Age", ylim=(ages[0] - 0.7, ages[-1] + 0.7))
-        one.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        one.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-    figure.axes[0].scatter([], [], 2 * area, BLUE, alpha=0.7, linewidths=0, label="+2: more fish than fitted")
-    figure.axes[0].scatter([], [], 2 * area, "none", edgecolors=VERMILION, linewidths=0.7, label="−2: fewer")
-    shared_legend(figure, figure.axes)
+        bubbles(one, year, age, residuals[own])
+        one.set_ylabel("Age")
+    bubble_legend(figure, "+2: more fish than fitted", "−2: fewer")
+    return figure
+
+
+def survival(result: xr.DataTree) -> Figure:
+    """The median error in the log of each cohort's survival, by year and age."""
+    posterior = group_of(result, "posterior")
+    years, ages = (posterior[dimension].values for dimension in posterior["survival_deviation"].dims[2:])
+    errors = np.nan_to_num(np.median(draws_of(result, "survival_deviation"), axis=0))
+    usual = float(f"{np.quantile(np.abs(errors), 0.9):.1g}") or 1.0
+    figure, (axes,) = panels(height=min(1.4 + 0.16 * len(ages), 4))
+    age, year = np.meshgrid(ages, years)
+    bubbles(axes, year, age, 2 * errors / usual)
+    axes.set_ylabel("Age")
+    bubble_legend(figure, f"+{usual:g}: more survived than expected", f"−{usual:g}: fewer")
     return figure
 
 

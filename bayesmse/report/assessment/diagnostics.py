@@ -8,8 +8,10 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from bayesmse.data.export import from_json
 from bayesmse.data.stock import StockData
-from bayesmse.report.assessment import diagnostics_plots as plots, draw_plots
+from bayesmse.report.assessment import age_plots, diagnostics_plots as plots, draw_plots
+from bayesmse.report.assessment.plots import MANY_SERIES
 from bayesmse.report.assessment.text import has
 from bayesmse.report.page import Page, number
 from bayesmse.store.groups import as_frame
@@ -88,19 +90,27 @@ def add_diagnostics(page: Page, result: xr.DataTree) -> None:
     expected = [_range(lower, upper) for lower, upper in zip(found["lower"], found["upper"], strict=True)]
     table = found.assign(value=found["value"].round(3), expected=expected)
     page.table(table[["diagnostic", "subject", "value", "expected", "verdict", "note"]])
-    page.figure(
-        "Residuals: observed minus fitted, of the log for an index. The band is 3σ, shaded red where the "
-        "runs test failed.",
-        plots.residuals,
-        as_frame(result, "residuals"),
-        set(flagged["subject"][flagged["diagnostic"] == "runs test"]),
-    )
+    residuals = as_frame(result, "residuals")
+    many = len(residuals) and residuals["series"].nunique() > MANY_SERIES
+    if len(residuals):
+        caption = "Residuals: observed minus fitted, of the log for an index."
+        caption += "" if many else " The band is 3σ, shaded red where the runs test failed."
+        streaks = set(flagged["subject"][flagged["diagnostic"] == "runs test"])
+        page.figure(caption, plots.residuals, residuals, streaks)
+    if has(result, "survival_deviation"):
+        caption = "Errors in log survival. Blocks of one sign suggest a change in M, or unrecorded catch."
+        page.figure(caption, age_plots.survival, result)
+    if "then" in (peels := as_frame(result, "hindsight")) and peels["then"].notna().any():
+        caption = "Hindsight: what fits to fewer years said of their last year, with 90% intervals."
+        page.figure(caption, plots.hindsight, result, peels, from_json(result.attrs["data"]))
     if draw_plots.replicated(result):
-        scaled = " The prior's are scaled to the mean of the data, so only their trend is a test."
         caption = "The data, with the central 50% and 90% of their replicates from the posterior."
         if has(result, "log_index", "prior_predictive"):
-            caption += f" Behind are 90% of those from the prior.{scaled}"
-        add_figure(page, caption, draw_plots.predictive, result)
+            caption += (
+                " Behind are 90% of the prior's, scaled to the data's mean: only their trend is a test."
+            )
+        caption += f" At most {MANY_SERIES} series are shown, flagged ones first." if many else ""
+        add_figure(page, caption, draw_plots.predictive, result, set(flagged["subject"]))
     if draw_plots.left_out(result):
         caption = (
             "Each observation against its prediction from all the others. The line stays near zero if the "

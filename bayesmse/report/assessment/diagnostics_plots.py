@@ -9,12 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bayesmse.data.stock import StockData
+from bayesmse.report.assessment.age_plots import bubble_legend, bubbles
+from bayesmse.report.assessment.plots import MANY_SERIES, by_year, series_of, series_panels, with_unit
 from bayesmse.report.style import (
     BLACK,
     BLUE,
     COLOURS,
     GREY,
     VERMILION,
+    band,
     label,
     panels,
     shared_legend,
@@ -27,8 +31,35 @@ def _whole_years(axes: Axes) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
 
 
+def _residual_bubbles(table: pd.DataFrame, failed: Collection[str]) -> Figure:
+    """A row for each series, in units of its own root mean square."""
+    rows, names = pd.factorize(table["series"])
+    spread = np.sqrt((table["residual"] ** 2).groupby(rows).transform("mean"))
+    figure, (axes,) = panels(height=0.6 + 0.17 * len(names))
+    bubbles(axes, table["year"].to_numpy(), rows, (table["residual"] / spread).fillna(0).to_numpy())
+    axes.set_yticks(range(len(names)), [label(name, 80) + " (failed)" * (name in failed) for name in names])
+    axes.invert_yaxis()
+    bubble_legend(figure, "2 RMSE above the fit", "2 RMSE below")
+    return figure
+
+
+def hindsight(result: xr.DataTree, peels: pd.DataFrame, data: StockData) -> Figure:
+    name = "ssb" if series_of(result, "ssb") else "biomass"
+    figure, (axes,) = panels(height=2.6, width=7)
+    if series := series_of(result, name):
+        recent = series[0] >= peels["year"].min() - 10
+        band(axes, series[0][recent], series[1][:, recent], name="With all the data")
+    axes.vlines(peels["year"], peels["lower"], peels["upper"], color=VERMILION, linewidth=1.5)
+    axes.plot(peels["year"], peels["then"], "o", color=VERMILION, ms=4, label="As estimated at the time")
+    by_year(axes, with_unit(capitalised(words(name)), data))
+    shared_legend(figure, [axes])
+    return figure
+
+
 def residuals(table: pd.DataFrame, failed: Collection[str]) -> Figure:
     groups = list(table.groupby("series", sort=False))
+    if len(groups) > MANY_SERIES:
+        return _residual_bubbles(table, failed)
     figure, axes = panels(len(groups), height=2.2, width=min(9, 2 + 3.5 * len(groups)))
     for one, (name, rows) in zip(axes, groups, strict=True):
         if np.isfinite(limit := rows["limit"].iloc[0]):
@@ -81,7 +112,7 @@ def refits(series: pd.DataFrame, fits: list[str], rho: Mapping[str, float]) -> F
 def hindcasts(result: xr.DataTree, table: pd.DataFrame, mase: Mapping[str, float]) -> Figure:
     observed, groups = result["observed_data"].dataset["log_index"], list(table.groupby("series", sort=False))
     owners, all_years = labels_of(observed)
-    figure, axes = panels(len(groups), height=2.5, width=min(9, 3 + 3.5 * len(groups)))
+    figure, axes = series_panels(len(groups), 2.5)
     for one, (name, rows) in zip(axes, groups, strict=True):
         years, values = all_years[owners == name], np.exp(observed.values[owners == name])
         recent = years >= min(rows["year"].min() - 8, years[years < rows["year"].min()].max())
@@ -90,7 +121,7 @@ def hindcasts(result: xr.DataTree, table: pd.DataFrame, mase: Mapping[str, float
             start = years[years < row["year"]].max()
             one.plot([start, row["year"]], [row["naive"], row["predicted"]], ":", color=VERMILION, lw=1)
         one.plot(rows["year"], rows["predicted"], "D", color=VERMILION, ms=5, label="forecast")
-        one.set(title=f"{label(name)}, MASE = {mase[str(name)]:.2f}", ylim=(0, 1.1 * one.dataLim.y1))
+        one.set(title=f"{label(name)}\nMASE = {mase[str(name)]:.2f}", ylim=(0, 1.1 * one.dataLim.y1))
         _whole_years(one)
     axes[0].set_ylabel("Index")
     shared_legend(figure, axes)

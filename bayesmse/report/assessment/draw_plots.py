@@ -1,7 +1,7 @@
 """ArviZ's plots of an assessment's draws, on the report's own axes. They go by what the tree holds."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
 from bayesmse.priors.parse import parse_prior
-from bayesmse.report.assessment.plots import estimated_priors, plain_numbers, tick, with_unit
+from bayesmse.report.assessment.plots import MANY_SERIES, estimated_priors, plain_numbers, tick, with_unit
 from bayesmse.report.assessment.text import draws_of, group_of, has, stored
 from bayesmse.report.style import BLACK, BLUE, COLOURS, GREY, ORANGE, label, panels, shared_legend
 from bayesmse.report.words import words
@@ -251,9 +251,11 @@ def _by_year(values: Array, years: Array) -> Array:
     return spread
 
 
-def predictive(result: xr.DataTree) -> Figure:
+def predictive(result: xr.DataTree, first: Collection[str] = ()) -> Figure:
     """Each observed series, with the intervals of its replicates under the prior and the posterior."""
     found = list(_series(result))
+    if len(found) > MANY_SERIES:
+        found = sorted(found, key=lambda series: series[1] not in first)[:MANY_SERIES]
     figure, axes = panels(len(found), 2 if len(found) == 4 else 3, 2.5, min(9, 3 + 3.5 * len(found)))
     for one, (variable, name, own, years) in zip(axes, found, strict=True):
         logged = variable.startswith("log_")

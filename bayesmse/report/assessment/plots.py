@@ -26,6 +26,8 @@ from bayesmse.report.style import (
 )
 from bayesmse.store.groups import labels_of
 
+MANY_SERIES = 12
+
 
 def with_unit(what: str, data: StockData) -> str:
     """Label an axis in the unit of the catch."""
@@ -49,6 +51,13 @@ def by_year(axes: Axes, name: str, title: str = "") -> None:
     axes.set(xlabel="Year", ylabel=name, title=label(title, 24), ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     plain_numbers(axes.yaxis)
+
+
+def series_panels(count: int, height: float = 2.3) -> tuple[Figure, list[Axes]]:
+    """Make a panel for each series, smaller where a model has one for each survey and age."""
+    if count > MANY_SERIES:
+        return panels(count, 5, 1.35, 11)
+    return panels(count, 3 if count > 4 else 2, 2.8 if count == 1 else height)
 
 
 def series_of(result: xr.DataTree, name: str) -> tuple[Array, Array] | None:
@@ -174,8 +183,11 @@ def fits(result: xr.DataTree, data: StockData, kind: str) -> Figure:
     owners, years = labels_of(observed[f"log_{kind}"])
     mean, sd = draws_of(result, f"{kind}_mean"), draws_of(result, f"{kind}_sd")
     names, rng = list(dict.fromkeys(owners)), np.random.default_rng(0)
-    figure, axes = panels(len(names), 3 if len(names) > 4 else 2, 2.8 if len(names) == 1 else 2.3)
+    figure, axes = series_panels(len(names))
     rows = rng.integers(len(mean), size=4000)
+    # Numbers at age are not in the unit of the catch.
+    weighed = kind == "catch" and not (data.age and len(names) > len(data.age.fleets))
+    what = with_unit("Catch", data) if weighed else f"{kind.capitalize()} (its own units)"
     for one, name in zip(axes, names, strict=True):
         own = owners == name
         noise = rng.standard_normal((len(rows), 1))
@@ -186,7 +198,10 @@ def fits(result: xr.DataTree, data: StockData, kind: str) -> Figure:
             years[own], np.exp(observed[f"log_{kind}"].values[own]), "o", color=BLACK, ms=3, label="Observed"
         )
         one.update_datalim([(years[own][0] - 1, 0), (years[own][-1] + 1, 0)])
-        by_year(one, with_unit("Catch", data) if kind == "catch" else "Index (its own units)", name)
+        by_year(one, what, name)
+        if len(names) > MANY_SERIES:
+            one.set(xlabel="", ylabel="")
+            one.locator_params(nbins=3)
     shared_legend(figure, axes)
     return figure
 
