@@ -17,13 +17,13 @@ from .data.stock import (
     StockData as StockData,
 )
 from .errors import FitError as FitError, InputError as InputError
-from .experiments.exceptional import exceptional_circumstances as exceptional_circumstances
+from .experiments.analysis.exceptional import exceptional_circumstances as exceptional_circumstances
+from .experiments.analysis.shortcut_fit import fit_shortcut as fit_shortcut
+from .experiments.analysis.verdicts import objectives_table as objectives_table
 from .experiments.results import metrics_table as metrics_table, paired_differences as paired_differences
 from .experiments.run import evaluate as evaluate, run as run
-from .experiments.shortcut_fit import fit_shortcut as fit_shortcut
 from .experiments.tune import tune as tune
 from .experiments.tuning import Tuning as Tuning
-from .experiments.verdicts import objectives_table as objectives_table
 from .inference.assessment import Assessment as Assessment
 from .models.age.catch_at_age import CatchAtAge as CatchAtAge
 from .models.catch_only.dbsra import DBSRA as DBSRA

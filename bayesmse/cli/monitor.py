@@ -41,7 +41,7 @@ def monitor(
     """
     from bayesmse.data.export import csv_text
     from bayesmse.data.read import read_data
-    from bayesmse.experiments.exceptional import exceptional_circumstances
+    from bayesmse.experiments.analysis.exceptional import exceptional_circumstances
     from bayesmse.report.evaluation.exceptional import circumstances_page
     from bayesmse.store.folder import Folder
     from bayesmse.store.results import load

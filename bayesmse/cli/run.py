@@ -57,8 +57,8 @@ def run(
 
 def finish_run(results: "xr.DataTree", out: Path) -> None:
     """Write an experiment's report and print its answer; exit with 3 if a simulation mostly failed."""
-    from bayesmse.experiments.events import cautions, totals
-    from bayesmse.experiments.view import RunView
+    from bayesmse.experiments.analysis.events import cautions, totals
+    from bayesmse.experiments.analysis.view import RunView
     from bayesmse.report.evaluation.findings import findings
     from bayesmse.report.save import rewrite_report
 

@@ -26,7 +26,7 @@ def earlier_run(out: Path, experiment: Experiment, seed: int) -> EarlierRun | No
 
     The folder's identity cannot be used, as it changes when a correction gives a component a new setting.
     """
-    from bayesmse.experiments.view import RunView
+    from bayesmse.experiments.analysis.view import RunView
 
     manifest = read_manifest(out) if out.is_dir() else None
     if not manifest or manifest["kind"] != "experiment" or manifest["identity"] == "saved":

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 from bayesmse.advice.procedure import Procedure
 from bayesmse.errors import InputError
+from bayesmse.experiments.analysis.events import cautions
+from bayesmse.experiments.analysis.verdicts import objectives_table, verdicts_table
 from bayesmse.experiments.chunks import Chunks
 from bayesmse.experiments.earlier import earlier_run
-from bayesmse.experiments.events import cautions
 from bayesmse.experiments.experiment import Cell, Experiment, Selection, digest, remarks, resolve_levels
 from bayesmse.experiments.experiment_file import read_experiment
 from bayesmse.experiments.results import paired_differences, write_results
 from bayesmse.experiments.runner import connect, run_chunks
-from bayesmse.experiments.verdicts import objectives_table, verdicts_table
 from bayesmse.limits import check_limit
 from bayesmse.mse.metrics import EVENT_METRICS, USUAL_METRICS, Metric, shares
 from bayesmse.mse.objectives import parse_objectives
@@ -173,7 +173,7 @@ def evaluation(
 
 
 def _warned(results: "xr.DataTree") -> "xr.DataTree":
-    from bayesmse.experiments.view import RunView
+    from bayesmse.experiments.analysis.view import RunView
 
     for text in cautions(RunView(results)):
         warnings.warn(text, stacklevel=3)
@@ -182,7 +182,7 @@ def _warned(results: "xr.DataTree") -> "xr.DataTree":
 
 def experiment_tables(results: "xr.DataTree") -> "dict[str, pd.DataFrame]":
     """Return an experiment's tables, by the name of their file."""
-    from bayesmse.experiments.view import RunView
+    from bayesmse.experiments.analysis.view import RunView
 
     view = RunView(results)
     made = {"metrics.csv": view.metrics, "differences.csv": paired_differences(results)}

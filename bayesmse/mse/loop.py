@@ -15,7 +15,7 @@ from bayesmse.inference.assessment import Fit
 from bayesmse.mse.operating.base import Observer, OperatingModel, Stock
 from bayesmse.mse.streams import Streams
 from bayesmse.population.forecast import NoDraws
-from bayesmse.rules.advice import Advice, BaseRule, quantile
+from bayesmse.rules.advice import Advice, quantile, traits
 from bayesmse.rules.pstar import log_spread
 
 Event = tuple[int, int, str]  # replicate, year, what went wrong
@@ -74,9 +74,9 @@ def _set_up(
         procedure = replace(procedure, lag=procedure.lag + stock.extra_lag)
     if procedure.lag > stock.first_managed:
         raise InputError(f"a lag of {procedure.lag} years leaves no data.")
-    if isinstance(procedure.rule, BaseRule):
-        last_year = int(stock.years[stock.first_managed - procedure.lag])
-        procedure = replace(procedure, rule=procedure.rule._adopted(last_year))
+    rule = traits(procedure.rule)
+    if (adopted := rule._adopted(int(stock.years[stock.first_managed - procedure.lag]))) is not rule:
+        procedure = replace(procedure, rule=adopted)
     return procedure, stock, operating_model._observer(procedure.observation, stock, streams)
 
 
@@ -106,6 +106,7 @@ def simulate(operating_model: OperatingModel, procedure: Procedure, streams: Str
                 rng = streams.generator(row, f"assessment {label}") if procedure.assessment else unused
                 try:
                     fit = procedure._assess(data, rng, fits[row])
+                    data, fit = procedure._in_hindsight(data, fit, rng)
                     plans[row] = procedure._decide(
                         fit.forecast, data, label, min(procedure.interval, end - year), rng
                     )

@@ -45,8 +45,8 @@ class Category3(AnchoredRule):
         cautions = super()._cautions(forecast, data)
         if self._previous(data) is None:
             cautions.append(
-                "No earlier advice is given, so the mean of the last three catches stands for it. Give it with "
-                "--limit YEAR=CATCH or previous=CATCH."
+                "No earlier advice is given, so the mean of the last three catches stands for it. Give it "
+                "with --limit YEAR=CATCH or previous=CATCH."
             )
         years = "one year" if self._interval == 1 else f"{self._interval} years"
         return [*cautions, f"ICES lets this advice stand for {years}; then apply the rule to the new data."]

@@ -126,8 +126,8 @@ class Islope(IndexRule):
 
     def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
         first = (
-            f"No earlier TAC is given, so the rule starts from {1 - _ISLOPE[self.variant][1]:.0%} of the recent "
-            "catch, as at its first use. In later years give it, with --limit YEAR=CATCH or previous=CATCH."
+            f"No earlier TAC is given, so the rule starts from {1 - _ISLOPE[self.variant][1]:.0%} of the "
+            "recent catch, as at its first use. Later, give it with --limit YEAR=CATCH or previous=CATCH."
         )
         return super()._cautions(forecast, data) + [first] * (self._previous(data) is None)
 

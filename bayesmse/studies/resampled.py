@@ -100,10 +100,10 @@ class Resampled(OperatingModel):
     digest: str = ""  # of the files, so that a run is not resumed on edited ones
 
     def __post_init__(self) -> None:
-        past = self._past
+        past = self.past
         if self.maturity is not None and len(self.maturity) != past["numbers"].shape[1]:
             raise ValueError(f"maturity needs a value for each of the {past['numbers'].shape[1]} ages")
-        if self._eggs[:, 0].any():
+        if self.eggs[:, 0].any():
             raise ValueError("recruits cannot spawn in the year of their birth; give age 0 no maturity")
         for name, fleet in self.fleets.items():
             for year in (fleet.first_year, fleet.correlation_first_year):
@@ -117,14 +117,14 @@ class Resampled(OperatingModel):
         object.__setattr__(self, "digest", hashlib.sha256(content).hexdigest()[:16])
 
     @cached_property
-    def _past(self) -> Arrays:
+    def past(self) -> Arrays:
         return read_past_years(self.folder / self.at_age, self.folder / self.annual, self.fleets)
 
     @cached_property
-    def _eggs(self) -> Array:
+    def eggs(self) -> Array:
         """Each fish's contribution to population fecundity, by past year and age."""
-        maturity = self._past["maturity"] if self.maturity is None else np.array(self.maturity)
-        return self.fecundity_scale * maturity * self._past["fecundity"]
+        maturity = self.past["maturity"] if self.maturity is None else np.array(self.maturity)
+        return self.fecundity_scale * maturity * self.past["fecundity"]
 
     def _observation(self) -> Observation:
         return AsBefore()
@@ -135,7 +135,7 @@ class Resampled(OperatingModel):
 
 class _PopeStock(Monitored):
     def __init__(self, plan: Resampled, streams: Streams) -> None:
-        past, series = plan._past, [f"catch_{name}" for name in plan.fleets]
+        past, series = plan.past, [f"catch_{name}" for name in plan.fleets]
         total = np.sum([past[name] for name in series], axis=0)
         self._data = StockData(past["year"], total, (Index("index", past["index"], units="numbers"),))
         super().__init__(len(streams), *timeline(self._data, plan.managed_years))
@@ -146,7 +146,7 @@ class _PopeStock(Monitored):
         )
         self._fleets = {name: self._plan_catches(name, streams) for name in plan.fleets}
 
-        fecundity, recruits = (past["numbers"] * plan._eggs).sum(axis=1), past["numbers"][:, 0]
+        fecundity, recruits = (past["numbers"] * plan.eggs).sum(axis=1), past["numbers"][:, 0]
         self._hinge = float(fecundity.min() if plan.hinge == "lowest" else plan.hinge)
         self._mean_recruits = float(np.exp(np.log(recruits).mean()))
         self._catchability = float(np.exp(np.log(past["index"] / recruits).mean()))
@@ -171,7 +171,7 @@ class _PopeStock(Monitored):
 
     def _plan_catches(self, name: str, streams: Streams) -> tuple[Array, Array]:
         """Return a fleet's unlimited catches, and the past years that give its selectivity."""
-        fleet, catch = self._plan.fleets[name], self._plan._past[f"catch_{name}"]
+        fleet, catch = self._plan.fleets[name], self._plan.past[f"catch_{name}"]
         first = 0 if fleet.first_year is None else fleet.first_year - int(self.years[0])
         picks = self._pick(streams, f"fleet {name}", first)
         aims = catch[picks]
@@ -194,7 +194,7 @@ class _PopeStock(Monitored):
         self.series["recruitment"][:, self.first_managed] = self.numbers[:, 0]
 
     def fish(self, year: int, limit: Array) -> None:
-        plan, past, series = self._plan, self._plan._past, self.series
+        plan, past, series = self._plan, self._plan.past, self.series
         half = np.exp(-past["natural_mortality"][self._mortality[:, year]] * self._m[year] / 2)
         biomass = self.numbers * half * past["weight"][self._weight[:, year]]
         aims = np.array([aims[:, year] for aims, _ in self._fleets.values()])
@@ -219,7 +219,7 @@ class _PopeStock(Monitored):
         plan, phi = self._plan, self._plan.phi_recruitment
         self.numbers = np.column_stack([np.zeros(len(survivors)), survivors[:, :-1]])
         self.numbers[:, -1] += survivors[:, -1]
-        fecundity = (self.numbers * plan._eggs[self._fecundity[:, year]]).sum(axis=1)
+        fecundity = (self.numbers * plan.eggs[self._fecundity[:, year]]).sum(axis=1)
         self._residual = phi * self._residual + np.sqrt(1 - phi**2) * self._innovations[:, year]
         multiplier = np.exp(self._residual - plan.sigma_recruitment**2 / 2)
         self.numbers[:, 0] = self._expected_recruits(fecundity) * multiplier * self._recruitment[:, year]

@@ -7,7 +7,7 @@ from hypothesis import given, strategies as st
 import bayesmse
 from bayesmse import Changed, InputError, Monitoring, Procedure, exceptional_circumstances
 from bayesmse.data.subset import until
-from bayesmse.experiments.exceptional import _false_alarms
+from bayesmse.experiments.analysis.exceptional import _false_alarms
 from bayesmse.mse.loop import simulate
 from bayesmse.mse.streams import Streams
 

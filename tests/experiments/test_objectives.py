@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayesmse
 from bayesmse import FractionOfF, InputError, Procedure, Shortcut
-from bayesmse.experiments.view import RunView
+from bayesmse.experiments.analysis.view import RunView
 from bayesmse.mse.loop import Outcome
 from bayesmse.mse.metrics import USUAL_METRICS
 from bayesmse.mse.objectives import Objective, parse_objectives

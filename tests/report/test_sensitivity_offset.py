@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import bayesmse
+from bayesmse.experiments.analysis.view import RunView
 from bayesmse.experiments.experiment_file import read_experiment
-from bayesmse.experiments.view import RunView
 from bayesmse.report.evaluation.sensitivity_offset import Offset, crossing
 from bayesmse.report.page import Page
 

@@ -92,7 +92,7 @@ def test_menhaden_inputs_give_the_papers_estimates(menhaden):
 
 def test_popes_step_matches_equations_a5_to_a9_and_counts_a_capped_catch(menhaden):
     model = cell(menhaden, scenario="A").operating_model
-    stock, past = model._start(Streams(3, range(2))), model._past
+    stock, past = model._start(Streams(3, range(2))), model.past
     numbers, mortality = stock.numbers[0].copy(), past["natural_mortality"][stock._mortality[0, 23]]
     middle, weight = numbers * np.exp(-mortality / 2), past["weight"][stock._weight[0, 23]]
     wanted = {name: aims[0, 23] for name, (aims, _) in stock._fleets.items()}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayesmse.experiments.view import RunView
+from bayesmse.experiments.analysis.view import RunView
 from bayesmse.mse.calibration import calibrating_floor, realised_risk
 from bayesmse.report.evaluation.figures import Exhibit, colour
 from bayesmse.report.page import Page

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bayesmse.experiments.analysis.view import RunView
 from bayesmse.experiments.published import compare
-from bayesmse.experiments.view import RunView
 from bayesmse.report.evaluation.figures import axis_name
 from bayesmse.report.page import Page
 from bayesmse.report.style import BLUE, GREY, VERMILION, panels

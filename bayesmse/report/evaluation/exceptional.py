@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bayesmse.experiments.exceptional import Circumstances
+from bayesmse.experiments.analysis.exceptional import Circumstances
 from bayesmse.report.evaluation.findings import level_in_words
 from bayesmse.report.page import Page
 from bayesmse.report.style import BLACK, BLUE, VERMILION, label, panels, shared_legend

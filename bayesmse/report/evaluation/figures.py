@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from bayesmse.arrays import Array
-from bayesmse.experiments.view import RunView
+from bayesmse.experiments.analysis.view import RunView
 from bayesmse.mse.metrics import kobe_quadrant
 from bayesmse.report.evaluation.explorer.content import QUADRANTS, YEARS_OF_HISTORY, reference_lines
 from bayesmse.report.page import Page, number

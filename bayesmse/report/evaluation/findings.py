@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bayesmse.experiments.verdicts import clearly_positive, dominators, judged, verdicts_table
-from bayesmse.experiments.view import RunView
+from bayesmse.experiments.analysis.verdicts import clearly_positive, dominators, judged, verdicts_table
+from bayesmse.experiments.analysis.view import RunView
 from bayesmse.mse.metrics import USUAL_METRICS, shares
 from bayesmse.mse.objectives import Objective
 from bayesmse.mse.robustness.changes import CHANGES

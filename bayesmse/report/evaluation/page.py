@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from bayesmse.errors import unknown
-from bayesmse.experiments.events import cautions
+from bayesmse.experiments.analysis.events import cautions
+from bayesmse.experiments.analysis.view import RunView
 from bayesmse.experiments.experiment import resolve_levels
 from bayesmse.experiments.results import paired_differences
-from bayesmse.experiments.view import RunView
 from bayesmse.mse.loop import LARGEST_R_HAT, SMALLEST_ESS
 from bayesmse.mse.metrics import EVENT_METRICS
 from bayesmse.report.evaluation.calibration import Calibration, Percentiles

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bayesmse.experiments.view import RunView
+from bayesmse.experiments.analysis.view import RunView
 from bayesmse.report.evaluation.figures import Exhibit, colour
 from bayesmse.report.page import Page
 from bayesmse.report.style import BLUE, GREY, MARKERS, VERMILION, label, panels, shared_legend

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesmse.arrays import Array
 from bayesmse.errors import InputError
-from bayesmse.experiments.view import RunView
+from bayesmse.experiments.analysis.view import RunView
 from bayesmse.report.evaluation.figures import Exhibit
 from bayesmse.report.page import Page
 from bayesmse.settings import settings

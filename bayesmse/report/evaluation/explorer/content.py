@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.experiments.verdicts import judged
-from bayesmse.experiments.view import RunView
+from bayesmse.experiments.analysis.verdicts import judged
+from bayesmse.experiments.analysis.view import RunView
 from bayesmse.mse.metrics import kobe_quadrant
 from bayesmse.report.evaluation.findings import level_in_words, objective_in_words, scenario_names
 from bayesmse.report.style import COLOURS

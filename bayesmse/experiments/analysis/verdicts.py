@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from bayesmse.experiments.view import RunView
+    from bayesmse.experiments.analysis.view import RunView
 
 
 def objectives_table(results: "xr.DataTree", objectives: str | Iterable[str] | None = None) -> "pd.DataFrame":
@@ -36,7 +36,7 @@ def objectives_table(results: "xr.DataTree", objectives: str | Iterable[str] | N
     --------
     >>> objectives_table(load("rules"), ["p_green>=0.6", "catch_aav<=0.2"])  # doctest: +SKIP
     """
-    from bayesmse.experiments.view import RunView
+    from bayesmse.experiments.analysis.view import RunView
 
     view = RunView(results)
     wanted = view.objectives if objectives is None else view.parse(objectives)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from bayesmse.experiments.view import RunView
+    from bayesmse.experiments.analysis.view import RunView
 
 _REVISED = 0.01  # log change in a past value beyond which the series has been revised
 _COLUMNS = ("series", "year", "value", "lower", "median", "upper", "percentile", "finding", "flag")
@@ -124,7 +124,7 @@ def exceptional_circumstances(
     """
     import pandas as pd
 
-    from bayesmse.experiments.view import RunView
+    from bayesmse.experiments.analysis.view import RunView
 
     view = RunView(results)
     cells = _adopted(view, rule, only or {})

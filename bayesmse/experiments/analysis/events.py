@@ -8,7 +8,7 @@ from bayesmse.mse.loop import LARGEST_R_HAT, SMALLEST_ESS
 from bayesmse.store.folder import FORMAT
 
 if TYPE_CHECKING:
-    from bayesmse.experiments.view import RunView
+    from bayesmse.experiments.analysis.view import RunView
 
 _COUNTED = {
     "failed": "Failed assessments",

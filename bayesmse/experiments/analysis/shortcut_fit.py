@@ -5,8 +5,8 @@ import xarray as xr
 
 from bayesmse.arrays import Array
 from bayesmse.errors import InputError
+from bayesmse.experiments.analysis.view import RunView
 from bayesmse.experiments.experiment import Selection
-from bayesmse.experiments.view import RunView
 from bayesmse.mse.observation.shortcut import Shortcut
 
 
