@@ -66,7 +66,8 @@ def interim_rows(
                 f"the limit of {data.limits[year]:,.6g} for {year} is more than the stock can supply, which "
                 f"is about {quantile(before._largest_catch()):,.0f}. Check its unit against the catch's."
             )
-        row = {"year": year, "catch": quantile(np.atleast_1d(catch)), "p_shortfall": share}
+        taken = quantile(np.atleast_1d(catch)) if before._dynamic else np.nan
+        row = {"year": year, "catch": taken, "p_shortfall": share}
         rows.append(row | _medians(before, ("ofl", *_STATUS)))
     return rows, forecast
 

@@ -123,6 +123,8 @@ def labelled_tree(
 
 def told_apart(value: float, limit: float) -> str:
     """Write a check's value with enough digits to show on which side of its limit it lies."""
+    if np.isnan(value):
+        return "not known"
     if 1000 <= value < np.inf:
         return f"{value:,.0f}"
     texts = [f"{value:.{digits}g}" for digits in range(4, 18)]

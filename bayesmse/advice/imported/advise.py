@@ -71,7 +71,10 @@ def advise_imported(finished: Finished, procedure: Procedure, horizon: Horizon) 
     cautions = _later_years(finished, projection) + advice_cautions(projection, forecast, procedure, data)
     tree = labelled_tree(groups, checks, cautions, data, procedure, horizon, fit)
     tree.attrs |= {"model": finished.program, "imported": finished_facts(finished)}
-    tree.attrs |= {"alerts": json.dumps(finished.alerts), "biomass_label": finished.biomass_label}
+    tree.attrs |= {
+        "alerts": json.dumps(finished.alerts + _unused_limits(finished)),
+        "biomass_label": finished.biomass_label,
+    }
     return tree
 
 
@@ -89,6 +92,20 @@ def _chain_checks(finished: Finished, fit: Fit, projection: Projection) -> list[
         one._replace(remedy=remedy)
         for one in convergence_checks(sampled, list(draws), relative_error(projection))
     ]
+
+
+def _unused_limits(finished: Finished) -> list[str]:
+    """Say where a catch already set is not the one that the file's forecast took, and cannot replace it."""
+    if finished.ages is not None:
+        return []
+    taken = finished.draws.get("forecast_catch", np.empty((0, 0))).T
+    differing = [
+        f"{quantile(draws):,.6g} in {year}, not {finished.data.limits[year]:,.6g}"
+        for year, draws in enumerate(taken, finished.year)
+        if abs(finished.data.limits.get(year, np.nan) - quantile(draws)) > 0.01 * quantile(draws)
+    ]
+    text = f"The OFL does not allow for the limits given: the file's forecast takes {'; '.join(differing)}."
+    return [f"{text} Import a full Report.sso, or run the forecast again with them."] * bool(differing)
 
 
 def _later_years(finished: Finished, projection: Projection) -> list[str]:

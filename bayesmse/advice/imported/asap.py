@@ -119,13 +119,13 @@ def _standard_errors(path: Path | None, best: Arrays, finished: Finished) -> Arr
 
 def _spread(best: Arrays, sigmas: Arrays, ages: Ages) -> Arrays:
     last, recruits = sigmas["ssb"][-1], best["recruitment"][0, -ages.recruitment_years :]
-    # Next year's spawning biomass, which leads, is as uncertain as the last.
+    # Next year's spawning biomass, which leads, is as uncertain as the last. Of the recruitments, only those
+    # whose cohorts have not reached the plus group share its error.
+    young = sigmas["recruitment"][::-1]
+    shared = np.minimum(1, last / np.maximum(young, 1e-9)) * (np.arange(len(young)) < len(ages.numbers) - 1)
     parts = {
         "ssb": (np.append(sigmas["ssb"], last)[::-1], 1.0),
-        "recruitment": (
-            sigmas["recruitment"][::-1],
-            np.minimum(1, last / np.maximum(sigmas["recruitment"][::-1], 1e-9)),
-        ),
+        "recruitment": (young, shared),
         "f": (sigmas["f"][::-1], -1.0),
         "next_recruitment": (np.log(recruits).std(keepdims=True), 0.0),
     }

@@ -39,10 +39,11 @@ def add_projection(page: Page, result: xr.DataTree, data: StockData) -> None:
     headings = {"year": "Year", "catch": "Assumed catch", "ofl": "OFL"}
     headings |= {"buffer": "Buffer", "abc_before_reduction": before} if advised != "ABC" else {}
     headings |= {"abc": advised, "biomass": _biomass(result), "depletion": "B/B0", "b_bmsy": "B/B_MSY"}
+    dynamic = advice["b_bmsy_after"].notna().any()
+    basis = "once the catches of the years before are taken" if dynamic else "under the file's own catches"
     page.table(
         table[[name for name in headings if name in table]].rename(columns=headings),
-        f"Medians at the start of each year, once the catches of the years before are taken. Catches are in "
-        f"{text.unit(data)}.",
+        f"Medians at the start of each year, {basis}. Catches are in {text.unit(data)}.",
     )
     if len(fleets := as_frame(result, "fleet_catches")):
         wide = fleets.pivot_table("catch", "year", "fleet", sort=False).reset_index()
@@ -65,6 +66,10 @@ def add_decisions(page: Page, result: xr.DataTree, data: StockData) -> None:
     page.text(
         f"Each candidate catch is taken in every year. The {name} here is the first year's, held constant."
     )
+    if "b_bmsy_after" not in frames:
+        page.text(
+            "These draws do not respond to the catch, so one year's catch leaves the next OFL as it is."
+        )
     captions = {
         "p_overfishing": "Probability of overfishing: that the catch exceeds the year's OFL.",
         "p_overfished": "Probability of being overfished once the year's catch is taken: that B/B_MSY is "

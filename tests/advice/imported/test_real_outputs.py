@@ -117,7 +117,8 @@ def test_petrales_summary_gives_the_published_buffers(outputs, published):
         (2569.76, 274.088),
     )
     rule = Pacific(species="flatfish")
-    result = bayesmse.assess(folder, rule=rule, limits={2023: 3485, 2024: 3285}, years=10)
+    with pytest.warns(UserWarning, match="takes 3,193.96 in 2023, not 3,485"):
+        result = bayesmse.assess(folder, rule=rule, limits={2023: 3485, 2024: 3285}, years=10)
     advice = advice_table(result)
     assert advice["buffer"].tolist() == pytest.approx(table["buffer"].tolist())
     assert (advice["ofl"][0], advice["abc"][0]) == pytest.approx((2569.76, 2403.23), rel=5e-4)
@@ -161,6 +162,8 @@ def test_haddocks_ofl_is_projected(outputs):
         sigma = np.sqrt(np.log1p((series[f"{column}_sd"] / series[column]) ** 2))
         assert np.log(draws).std(axis=0) == pytest.approx(sigma.to_numpy(), rel=0.08)
     assert max(abs(row["difference"]) for row in finished.agreement) < 1e-4
+    # ASAP's own CV of the last SSB over SSB_MSY is 0.079.
+    assert np.log(finished.draws["b_bmsy"][:, -2]).std() == pytest.approx(0.079, rel=0.4)
     # ASAP's own F40 is from the last year alone, on the ages that it reports.
     alone = read(folder, recent_years=1).best
     assert alone["f"][0, -1] / alone["f_fmsy"][0, -1] == pytest.approx(expected["F40"], rel=1e-3)
