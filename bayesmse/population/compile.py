@@ -12,9 +12,9 @@ _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile with Numba on first use, and keep the machine code on disk if there is a place for it."""
     try:
-        return numba.njit(cache=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+        return numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
     except RuntimeError:
-        return numba.njit(fastmath=_FAST_MATH, error_model="numpy")(function)
+        return numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
