@@ -122,7 +122,7 @@ def show_advice(result: "xr.DataTree") -> None:
         say(status)
     if "checks" in result.children and not result.attrs["warning"]:
         count = result["checks"].sizes["check"]
-        say(f"All {count} sampling checks passed." if count > 1 else "The check of convergence passed.")
+        say(f"All {count} checks passed." if count > 1 else "The check of convergence passed.")
     if flags := flagged_text(result):
         say(flags)
     for caution in json.loads(result.attrs["cautions"]):

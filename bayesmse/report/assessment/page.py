@@ -30,6 +30,9 @@ def assessment_page(result: xr.DataTree) -> Page:
         add_reading(page, result)
         if "checks" in result.children:
             _add_checks(page, result)
+        if stored(result, "imported")["uncertainty"] == "draws" and stored(result, "imported")["chains"]:
+            caption = "The draws in order, a colour for each chain. Look for drift and flat stretches."
+            add_figure(page, caption, draw_plots.traces, result, data)
         add_rerun(page, result, data)
         return page
     if "posterior" in result.children:

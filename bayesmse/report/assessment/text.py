@@ -135,10 +135,8 @@ def advice_sentences(result: xr.DataTree, data: StockData) -> list[str]:
         )
         said.append(f"The {limit} is {_interval(ofl, first['ofl'])}.")
     if np.isfinite(first["p_overfishing"]):
-        basis = (
-            "By the assessment's own uncertainty"
-            if result.attrs.get("method") == "imported"
-            else "Under this model and its priors"
+        basis = {"imported": "By the assessment's own uncertainty", "": "Over these assessments"}.get(
+            result.attrs.get("method", ""), "Under this model and its priors"
         )
         return [
             *said,

@@ -156,6 +156,22 @@ def test_a_forecast_at_recent_f_is_no_ofl(folder, invented):
     (path / "forecast.ss").write_text(invented.FORECAST.replace("1 # Forecast", "4 # Forecast"))
     with pytest.raises(InputError, match="no overfishing limit"):
         bayesmse.assess(path)
+    assert read(path, spr=0.5).best["forecast_ofl"][0, 0] == pytest.approx(390.7, rel=1e-3)
+
+
+def test_without_forecast_ss_the_limit_is_inferred_or_fails_a_check(folder):
+    def read_alone(text):
+        path = folder(
+            lambda whole: whole.replace("SPR_50%", "SPR_30%").replace("SSB_Btgt", f"{text}SSB_Btgt")
+        )
+        (path / "forecast.ss").unlink()
+        return read(path)
+
+    at_msy = read_alone("SPR_MSY 0.5 0\nSSB_MSY 7000 0\n")
+    assert "at F_MSY (F50%)" in at_msy.read[0] and all(check.passed for check in at_msy.checks)
+    assert [check.check for check in read_alone("").checks if not check.passed] == [
+        "the miss in the file's OFL"
+    ]
 
 
 def test_an_unconverged_fit_fails_its_check(folder):

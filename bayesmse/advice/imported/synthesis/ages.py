@@ -191,20 +191,29 @@ def read_ages(report: Report, finished: Finished) -> Ages | None:
     return replace(ages, fecundity=ages.fecundity * stated / ours)
 
 
-def check_projection(report: Report, finished: Finished) -> None:
-    """Repeat the file's own forecast from the ages, and give them up if they cannot."""
+def ofl_at(spr: float, report: Report, finished: Finished) -> float:
+    """Compute the first OFL as the program does: the benchmarks' F, with the forecast's selectivity."""
     assert finished.ages is not None
+    benchmark = _collapse(report, replace(finished, collapsed=[], spr=spr), benchmark=True)
+    f_limit = at_age(benchmark, finished.year).f_limit
+    return float(replace(at_age(finished.ages, finished.year), f_limit=f_limit).ofl[0])
+
+
+def check_limit_f(report: Report, finished: Finished) -> None:
+    """Compare the file's first OFL with the one that its SPR gives."""
+    if finished.spr:
+        limit, own = f"F{finished.spr:.0%}", ofl_at(finished.spr, report, finished)
+        miss = finished.compare(f"OFL at {limit}", finished.year, finished.best["forecast_ofl"][0, 0], own)
+        finished.disagree(
+            miss,
+            f"At {limit} the numbers at age give an OFL {miss:+.1%} from the file's. The file's OFL is used, "
+            "and F scaled to it.",
+        )
+
+
+def check_projection(finished: Finished) -> None:
+    """Repeat the file's own forecast from the ages, and give them up if they cannot."""
     best, stock = finished.best, population(finished, finished.best)
-    benchmark = at_age(_collapse(report, replace(finished, collapsed=[]), benchmark=True), finished.year)
-    own = replace(at_age(finished.ages, finished.year), f_limit=benchmark.f_limit).ofl[0]
-    miss = finished.compare(
-        f"OFL at F{finished.ages.spr:.0%}", finished.year, best["forecast_ofl"][0, 0], own
-    )
-    finished.disagree(
-        miss,
-        f"At F{finished.ages.spr:.0%} the numbers at age give an OFL {miss:+.1%} from the file's. "
-        "The file's OFL is used, and F scaled to it.",
-    )
     misses = [0.0]
     forecasts = (best[f"forecast_{name}"][0] for name in ("catch", "ofl", "biomass"))
     catches, ofls, spawners = forecasts

@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from bayesmse.advice.imported.finished import Finished, ImportSettings, catch_history
-from bayesmse.advice.imported.forecasts import population
+from bayesmse.advice.imported.forecasts import at_age, population
 from bayesmse.advice.imported.lines import beside, number
 from bayesmse.advice.imported.synthesis import files
-from bayesmse.advice.imported.synthesis.ages import check_projection, read_ages
+from bayesmse.advice.imported.synthesis.ages import check_limit_f, check_projection, ofl_at, read_ages
 from bayesmse.advice.imported.synthesis.draws import equal_chains, read_chain, spread
 from bayesmse.advice.imported.synthesis.files import Report, years_of
 from bayesmse.arrays import Array, Arrays
+from bayesmse.checks.convergence import Check
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
 from bayesmse.population.age_forecast import AgeForecast
@@ -32,11 +33,14 @@ _FOR_AGES = (
     "forecast_biomass",
 )
 # The reference point that each code of the forecast's F stands for.
-_BASES = {0: "spr", 1: "spr", 2: "msy", 3: "btgt"}
+_BASES = {1: "spr", 2: "msy", 3: "btgt"}
 
 
-def read_synthesis(path: Path, wanted: ImportSettings, biomass_target: bool) -> Finished:
-    """Read a folder of output, or one file of it. A report that is named alone is used without the draws."""
+def read_synthesis(path: Path, wanted: ImportSettings, biomass_target: bool, basis: str = "") -> Finished:
+    """Read a folder of output, or one file of it. A report that is named alone is used without the draws.
+
+    ``basis`` is the reference point of the forecast's F, where ``forecast.ss`` does not say.
+    """
     wanted.only(("spr", "b_msy", "rho"), "Stock Synthesis output")
     folder = path if path.is_dir() else path.parent
     alone = path.is_file() and not re.match(_OTHER_FILES, path.name.lower())
@@ -58,21 +62,26 @@ def read_synthesis(path: Path, wanted: ImportSettings, biomass_target: bool) -> 
     years = np.arange(first, year)
     history = catch_history(folder.resolve().name, years, _catches(report, years))
     finished = Finished(f"Stock Synthesis {report.version}".strip(), history, {}, "draws", read=notes)
-    finished.biomass_label, limit = "Spawning output", _limit(report, folder, finished, wanted)
+    stated, spr = _stated_basis(report, folder, wanted)
+    limit = stated or basis or "spr"
+    spr = spr if limit == "spr" else report.value(f"spr_{limit}")
+    finished.biomass_label, finished.spr = "Spawning output", spr if 0 < spr < 1 else None
     target = {"target": "btgt"}.get(wanted.b_msy or "", wanted.b_msy) or ("btgt" if biomass_target else limit)
     finished.chains = equal_chains(columns, finished.read) if columns else 1
     finished.best = _quantities(point, report, finished, limit, target) if point else {}
     finished.draws = _quantities(columns or spread(report, folder, finished), report, finished, limit, target)
     _describe(finished, report, chain if columns else None, limit, target)
     if point and report.tables:
-        _add_ages(finished, report)
+        _add_ages(finished, report, wanted)
+    if not stated and not wanted.spr and (other := _check_basis(finished, report, retry=not basis)):
+        return read_synthesis(path, wanted, biomass_target, other)
     if point and report.fact("convergence_level"):
         finished.check_gradient(number(report.facts["convergence_level"][0]))
     _at_spr(finished, wanted, path)
     return finished
 
 
-def _add_ages(finished: Finished, report: Report) -> None:
+def _add_ages(finished: Finished, report: Report, wanted: ImportSettings) -> None:
     best, draws = finished.best, finished.draws
     if (
         not draws["forecast_ofl"][:, 0].min()
@@ -87,7 +96,9 @@ def _add_ages(finished: Finished, report: Report) -> None:
         return
     # A parameter that was fixed has no draws.
     finished.draws = {name: np.repeat(one, len(draws["ssb"]), axis=0) for name, one in best.items()} | draws
-    check_projection(report, finished)
+    if not wanted.spr:
+        check_limit_f(report, finished)
+    check_projection(finished)
 
 
 def _with_mcmc(folder: Path) -> list[Path]:
@@ -129,21 +140,38 @@ def _catches(report: Report, years: Array) -> Array:
     return np.array([dead.get(year, report.value(f"totcatch_{year}")) for year in years.tolist()])
 
 
-def _limit(report: Report, folder: Path, finished: Finished, wanted: ImportSettings) -> str:
-    """Find which reference point the file's OFL is at, and its SPR."""
+def _stated_basis(report: Report, folder: Path, wanted: ImportSettings) -> tuple[str, float]:
+    """Return the reference point of the file's OFL, if ``forecast.ss`` names one, and the SPR target."""
     path = beside(folder, "forecast.ss", "forecast.ss_new")
     code, spr = (files.read_forecast_basis(path) if path else None) or (None, _target_spr(report))
     if code is not None and code not in _BASES and not wanted.spr:
         raise InputError(
-            f"{path}: the forecast is at a recent or a given F (code {code}), so its OFLCatch is no "
-            "overfishing limit. Run it at an SPR or F_MSY, or give the limit as in --set spr=0.4."
+            f"{path}: the forecast is not at a reference point (its code is {code}), so its OFLCatch is no "
+            f"overfishing limit. Run it at an SPR or F_MSY, or give the limit as in --set spr={spr:g}."
         )
-    if code is None:
-        finished.read.append("With no readable forecast.ss, the forecast's F is taken to be the SPR target.")
-    limit = _BASES.get(code or 0, "spr")
-    stated = spr if limit == "spr" else report.value(f"spr_{limit}")
-    finished.spr = stated if 0 < stated < 1 else None
-    return limit
+    return _BASES.get(code or 0, ""), spr
+
+
+def _check_basis(finished: Finished, report: Report, retry: bool) -> str:
+    """With no ``forecast.ss``, see which reference point gives the file's OFL; name it if it is another."""
+    if finished.ages is None:
+        finished.read.append("With no forecast.ss, the limit F is assumed: check it.")
+        return ""
+    others = {name: spr for name in ("msy", "btgt") if retry and 0 < (spr := report.value(f"spr_{name}")) < 1}
+    stated = finished.best["forecast_ofl"][0, 0]
+    misses = {
+        name: abs(ofl_at(spr, report, finished) / stated - 1)
+        for name, spr in ({"": finished.ages.spr} | others).items()
+    }
+    nearest = min(misses, key=misses.__getitem__)
+    if misses[""] > 0.05 and misses[nearest] < 0.02:
+        return nearest
+    finished.read.append("With no forecast.ss, the limit F is inferred from the numbers at age.")
+    remedy = "The forecast may not be at a limit F. Put forecast.ss beside the output, or give --set spr=."
+    finished.checks.append(
+        Check("the miss in the file's OFL", misses[""], 0.1, bool(misses[""] <= 0.1), "", remedy)
+    )
+    return ""
 
 
 def _target_spr(report: Report) -> float:
@@ -225,6 +253,8 @@ def _describe(finished: Finished, report: Report, chain: Path | None, limit: str
         )
     if finished.uncertainty == "estimates":
         finished.missing.append("The SDs are asymptotic, and are read as lognormal about the best fit.")
+    if report.tables:
+        finished.missing.append("Projections give every draw the best fit's growth and selectivity.")
     # The rule's M is that of both sexes.
     if (
         not report.tables
@@ -241,6 +271,7 @@ def _at_spr(finished: Finished, wanted: ImportSettings, path: Path) -> None:
     if finished.ages is None:
         raise InputError(f"{path}: the setting 'spr' needs the numbers at age of a full Report.sso.")
     before = population(finished, finished.best)
+    old_limit = at_age(finished.ages, finished.year).f_limit
     finished.ages, finished.spr = replace(finished.ages, spr=wanted.spr), wanted.spr
     after = AgeForecast._at_spr(before, wanted.spr)
     target = 1.0 if wanted.b_msy else (before.b_bmsy / after.b_bmsy)[0]
@@ -250,7 +281,6 @@ def _at_spr(finished: Finished, wanted: ImportSettings, path: Path) -> None:
         for name in ("b_bmsy", "forecast_b_bmsy"):
             draws[name] = draws[name] / target
         if "f_fmsy" in draws:
-            draws["f_fmsy"] = draws["f_fmsy"] * (before.f_limit / after.f_limit)
-    finished.read.append(
-        f"As asked, the OFL{' and B_MSY' * (not wanted.b_msy)} are moved to F{wanted.spr:.0%}."
-    )
+            draws["f_fmsy"] = draws["f_fmsy"] * (old_limit / after.f_limit)
+    moved = "OFL is" if wanted.b_msy else "OFL and B_MSY are"
+    finished.read.append(f"As asked, the {moved} then moved to F{wanted.spr:.0%}, from the numbers at age.")
