@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import given, reject, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bayesmse.data.export import csv_text, digest, main_notes, series_used
@@ -128,6 +128,14 @@ READ = {
     "nominal beside standardised": ("catch=t; nominal_cpue=y; standardized_cpue=x",),
     "effort under any name": ("catch=t; Seetage=(t/x).round(1); cpue=x",),
     "the error of F": ("catch=t; cpue=x; cpue_se=se; F=se2; F_se=se2/9", "t", "x", "se"),
+    "numbered errors": ("catch=t; I1=x; I2=y; cv1=se; cv2=se2", "t", "x y", "se se2"),
+    "the mean of two surveys": ("catch=t; spring=x/4; fall=y; both=(x/4+y)/2", "t", "x/4 y"),
+    "a smoothed copy": ("catch=t; cpue=x; cpue_3yr_avg=np.convolve(x, [1/3]*3, 'same')",),
+    "weights from errors": ("catch=t; cpue=x; se=se; w=1/se**2", "t", "x", "se"),
+    "a total early, parts late": (
+        "both catch=np.where(year<2012, t, np.nan); n catch=a*late; s catch=b*late; cpue=x",
+    ),
+    "a file of variances": ({"c.csv": "catch=t", "index.csv": "A=x", "index_var.csv": "V=se**2"},),
     "a code and a counter": ("catch=t; cpue=x; area=27+0*x; step=year-1999",),
     "a catch file": ({"catch.csv": "Longline=a; Discards=b; Other=c", "x.csv": "JPN=x"}, "t+c"),
     "a catch file with a total": ({"Capturas.csv": "LL=a; PS=b; Total=t", "x.csv": "JPN=x"},),
@@ -157,6 +165,13 @@ ASKED = {
     "a low and a high catch": ("catch_low=a; catch_high=t; cpue=x", {"catch_low": "ignore"}),
     "two synonyms": ("yield=t; landings=a; cpue=x", {"landings": "ignore"}),
     "two sources": ("catch_smith=t; catch_jones=t-c; cpue=x", {"catch_jones": "ignore"}),
+    "sources that differ by half": ("catch_a=t; catch_b=t*1.5+c; cpue=x", {"catch_b": "ignore"}),
+    "two kinds of discard": (
+        "landings=a; dead discards=b; total discards=b+c; cpue=x",
+        {"total discards": "ignore"},
+    ),
+    "two species": ("cod_catch=t; hake_catch=c; cpue=x", {"hake_catch": "ignore"}),
+    "loose bounds": ("catch=t; cpue=x; v=x*.9; w=x*(3+se)", {"v": "ignore", "w": "ignore"}),
     "two units": ("catch_a=t; catch_b=t*1000; cpue=x", {"catch_b": "ignore"}),
     "a possible part": ("landings=t; trawl landings=c; cpue=x", {"trawl landings": "ignore"}),
     "possible discards": ("catch=a; discards=b; cpue=x", {"discards": "catch"}),
@@ -227,6 +242,43 @@ def test_separate_fleets_and_surveys_are_all_kept(read, seed):
     assert (len(data.catch_names), len(data.indices)) == (3, 3)
 
 
+FLEETS = ["LL", "PS", "BB", "HI", "CA", "JPN", "TWN", "Other", "Gillnet", "Coastal", "Fleet1", "Fleet2", "NS"]
+
+
+def ordinary_jabba(seed):
+    """Tables of separate fleets and surveys, of any size and span, and what they should read as."""
+    rng = np.random.default_rng(seed)
+    years = np.arange(1990, 1990 + rng.integers(8, 40))
+    biomass, fishing = np.exp(np.cumsum(rng.normal([[-0.03], [0]], 0.12, (2, len(years))), axis=1))
+
+    def columns(count, trend, scales, sd):
+        sizes = 10 ** rng.uniform(*scales, count)
+        values = trend[:, None] * sizes * rng.lognormal(0, sd, (len(years), count))
+        return pd.DataFrame(
+            values.round(3), pd.Index(years, name="Year"), rng.choice(FLEETS, count, replace=False)
+        )
+
+    catch, cpue = (
+        columns(rng.integers(1, 6), fishing, (2, 4), 0.3),
+        columns(rng.integers(1, 6), biomass, (-1, 1), 0.2),
+    )
+    cpue = cpue.mask(years[:, None] < 1990 + rng.integers(0, len(years) - 5, cpue.shape[1]))
+    tables = {"catch.csv": catch, "cpue.csv": cpue, "se.csv": (0 * cpue + 0.2).add_prefix("x")}
+    return {name: frame.to_csv() for name, frame in tables.items()}, catch.sum(axis=1), list(cpue)
+
+
+@given(st.integers(0, 10**6))
+def test_ordinary_tables_are_never_misread(read, seed):
+    tables, catch, names = ordinary_jabba(seed)
+    try:
+        data = read(tables)
+    except InputError as error:
+        assert "--column" in str(error)
+        reject()
+    assert_allclose(data.catch, catch)
+    assert [index.name for index in data.indices if index.se is not None] == names
+
+
 def test_long_tables_use_the_same_evidence(read):
     def long(columns):
         return pd.read_csv(io.StringIO(table(columns))).melt("year", var_name="fleet")
@@ -274,6 +326,7 @@ def test_many_stocks(cases):
     [
         ("species,year,catch\ncod,1990,1\ncod,1991,2\nhake,1992,3\nhake,1993,4", ["cod", "hake"]),
         ("StockID,year,catch\n7,1990,1\n7,1991,2\n9,1990,3\n9,1991,4", ["7", "9"]),
+        ("Name,year,catch\nA,1990,1\nA,1991,2\nB,1990,3\nB,1991,4", ["A", "B"]),
         ("year,area,catch\n1990,N,1\n1991,N,2\n1990,NA,3\n1991,NA,4", ["N", "NA"]),
         ("species,area,year,catch\nc,N,1,1\nc,N,2,2\nc,S,1,3\nc,S,2,4", ["c N", "c S"]),
         ("stock,gear,year,catch\nx,a,1,1\nx,a,2,2\ny,a,1,1\ny,a,2,1\ny,b,1,2\ny,b,2,3", ["x", "y"]),
@@ -289,6 +342,8 @@ def test_stocks_under_other_headers(tmp_path, text, names):
 def test_what_only_looks_like_stocks(read):
     areas = "year,area,catch\n1990,N,1\n1991,N,2\n1990,S,3\n1991,S,4"
     assert read(areas, columns={"area": "series"}).catch.tolist() == [4, 6]
+    gears = areas.replace("area", "name").replace(",N,", ",trawl,")
+    assert read(gears).catch.tolist() == [4, 6]
     assert_read(read(table("catch=t; stock=x")))
     assert read("year,source,catch\n1990,FAO,1\n1991,FAO,2\n1992,ICES,3\n1993,ICES,4").catch.sum() == 10
 

@@ -5,7 +5,14 @@ from itertools import permutations
 import numpy as np
 
 from bayesmse.data.roles.errors import ERRORS, INDICES, named_owner
-from bayesmse.data.roles.relations import correlation, is_multiple, parts_of, shared, typical
+from bayesmse.data.roles.relations import (
+    correlation,
+    is_multiple,
+    parts_of,
+    shared,
+    step_correlation,
+    typical,
+)
 from bayesmse.data.roles.verdicts import ask, leave_out, listed, open_to_doubt
 from bayesmse.data.tables.cells import bare, key
 from bayesmse.data.tables.chosen import option
@@ -14,10 +21,11 @@ from bayesmse.data.tables.headers import (
     DISCARDS,
     EFFORT,
     LANDINGS,
-    PLACES,
+    SECTORS,
     Words,
     error_subject,
     is_catch,
+    is_fleet,
     units_of,
     words,
 )
@@ -28,15 +36,16 @@ from bayesmse.errors import InputError
 _TOTAL = Words("tot total* all overall sum summe gesamt* combined grand всего")
 # What a table with no other catch may call it: CMSY's ct, or only its unit.
 _LAST_RESORT = {"ct", "c", "tonnes", "tons", "toneladas", "tonnen", "mt"}
-_SECTORS = Words("recreational rec sport commercial comm foreign subsistence artisanal industrial tribal")
-_FLEETS = Words(
-    "north* south* east* west* inshore offshore *trawl* *line* ll ps *seine* *net *nets pot pots trap* "
-    "fleet* area* gear* male* female* charter party"
+_SPECIES = Words(
+    "cod hake haddock whiting saithe pollock ling sole plaice turbot flounder halibut herring sprat sardine "
+    "anchovy mackerel albacore bigeye yellowfin bluefin skipjack swordfish snapper grouper lobster shrimp"
 )
+_MEASURES = Words("t mt kt kg tonnes tons weight wt value quantity")
 _ESTIMATES = Words(
     "official reported est estimate* reconstruct* correct* adjust* revis* updated original old new alt* "
     "scenario* base* v v\\d+ ices fao wg acom statlant obs observed pred* fitted model* raw final nominal "
-    "sensitivity previous preliminary low high min max oficial* officiel* estimad* estime* declar*"
+    "sensitivity previous preliminary low high min max oficial* officiel* estimad* estime* declar* "
+    "sau logbook dealer"
 )
 _NUMBERS = Words("n no num number* nos individuals fish pieces count*")
 # Ratios of tonnes, kilograms, pounds and short tons.
@@ -49,7 +58,7 @@ def _words(series: Series) -> set[str]:
 
 def _qualifiers(series: Series) -> set[str]:
     """The words that say whose catch it is."""
-    kinds = (CATCH, LANDINGS, DISCARDS, _TOTAL, _ESTIMATES)
+    kinds = (CATCH, LANDINGS, DISCARDS, _TOTAL, _ESTIMATES, _MEASURES)
     return {word for word in _words(series) if not any(word in kind for kind in kinds)}
 
 
@@ -68,7 +77,7 @@ def read_catch_file(table: list[Series], alone: bool, discards: bool) -> None:
     headed = [series for series in table if series.role == "catch" and is_catch(series.name)]
     for series in [] if headed else open_to_doubt(table, "unused"):
         # N may be the north, HR Croatia, and "charter boats" a fleet.
-        if len(series.name) <= 2 or (_FLEETS.within(series.name) and not EFFORT.within(series.name)):
+        if len(series.name) <= 2 or (is_fleet(series.name) and not EFFORT.within(series.name)):
             raise ask(series, f"{quote(series.name)} may or may not be catch", "catch", "ignore")
     errors = [series for series in table if series.role in ERRORS and not series.of]
     for series in open_to_doubt(errors, *ERRORS):
@@ -114,6 +123,11 @@ def resolve_sums(found: list[Series], notes: list[str]) -> list[Series]:
             caught = "catch" in [roles[series] for series in (total, *parts)]
             years = [set(series.known) for series in parts]
             longer = set.union(*years) - set(total.known)
+            if longer and set(total.known) - set.union(*years) and total.role != "unused":
+                # Each covers years that the other does not.
+                total.values |= {year: sum(s.known.get(year, 0) for s in parts) for year in longer}
+                notes.append(f"For {spans(longer)}, {quote(total.name)} is taken as the sum of its parts.")
+                longer = set()
             same = roles[total] == "unknown" and caught and all(own >= set(total.known) for own in years)
             if (
                 total.role != "unused"
@@ -136,15 +150,21 @@ def _same_catch(first: Series, second: Series) -> bool:
     one, other = shared(first, second)
     if not len(one) or DISCARDS.within(first.name) != DISCARDS.within(second.name):
         return False
+    own, others = ({word for word in _words(s) if word not in _TOTAL} for s in (first, second))
     if _qualifiers(first) == _qualifiers(second) and not DISCARDS.within(first.name):
         return True
-    if _words(first) < _words(second) or _words(second) < _words(first):
+    if own < others or others < own:
         return not (_qualifiers(first) and _qualifiers(second))
-    if all(any(kind.within(s.name) for kind in (_FLEETS, _SECTORS, PLACES)) for s in (first, second)):
+    if is_fleet(first.name) and is_fleet(second.name):
         return False
-    gap = np.median(np.abs(np.log(one / other)))
-    converted = is_multiple(first, second) and np.isclose(np.exp(gap), _CONVERSIONS, rtol=0.002).any()
-    return bool(converted or (gap < 0.2 and correlation(first, second) > 0.9))
+    gap = np.exp(np.median(np.abs(np.log(one / other))))
+    if is_multiple(first, second) and np.ptp(np.log(one / other)) < 0.01:
+        # Catch is often shared out among fleets in fixed proportions.
+        return bool(gap < 1.35 or np.isclose(gap, _CONVERSIONS, rtol=0.002).any())
+    return bool(
+        (gap < 1.25 and correlation(first, second) > 0.9)
+        or (gap < 2 and step_correlation(first, second) > 0.95)
+    )
 
 
 def _only_the_total(total: Series, parts: list[Series], verified: bool, notes: list[str]) -> None:
@@ -172,14 +192,15 @@ def _check_addable(parts: list[Series], sums: list[Series]) -> None:
         if second.chosen or (second in sums and not first.chosen):
             continue
         units = {key(units_of(series.name)) for series in (first, second)} - {""}
-        if len(units) > 1 or _same_catch(first, second):
+        species = {frozenset(word for word in _words(s) if word in _SPECIES) for s in (first, second)}
+        if len(units) > 1 or (len(species) > 1 and all(species)) or _same_catch(first, second):
             doubt = (
                 f"it is not clear which of {listed([first, second])} is the catch. To add them, give the "
                 "role catch to both; otherwise leave one out"
             )
             raise ask(second, doubt, "ignore")
         apart = DISCARDS.within(second.name) and not CATCH.within(first.name)
-        if first in sums and not apart and not (_SECTORS.within(first.name) and _SECTORS.within(second.name)):
+        if first in sums and not apart and not (SECTORS.within(first.name) and SECTORS.within(second.name)):
             doubt = f"{quote(first.name)} is a total, and may or may not include {quote(second.name)}"
             raise ask(second, doubt, "ignore", "catch")
     largest = max(parts, key=lambda series: sum(series.known.values()))
@@ -200,13 +221,11 @@ def settle_catch(found: list[Series], sums: list[Series], notes: list[str]) -> N
         return [series for series in found if series.role == "catch"]
 
     leave_out([series for series in parts() if not series.known], "with no values", notes)
-    counted = [
-        series for series in parts() if _NUMBERS.within(series.name) and not _FLEETS.within(series.name)
-    ]
+    counted = [series for series in parts() if _NUMBERS.within(series.name) and not is_fleet(series.name)]
     for series in counted:
         subject = {word for word in _qualifiers(series) if word not in _NUMBERS}
         if (
-            any(_qualifiers(s) - {"weight", "wt", "biomass"} == subject for s in parts() if s not in counted)
+            any(_qualifiers(s) - {"biomass"} == subject for s in parts() if s not in counted)
             and "NO" not in series.name
         ):
             leave_out([series], "a catch in numbers", notes)
@@ -227,7 +246,7 @@ def settle_catch(found: list[Series], sums: list[Series], notes: list[str]) -> N
                     "ignore",
                 )
             leave_out([series], "taken to be a total", notes)
-        elif beside and all(word in _SECTORS for word in _words(series)):
+        elif beside and all(word in SECTORS for word in _words(series)):
             raise ask(series, f"{quote(series.name)} could be catch or an index", "catch", "index", "ignore")
     totals = [series for series in parts() if _is_total(series)] or list(filter(_is_plain, parts()))
     if (

@@ -4,10 +4,9 @@ A user's choice is final. Otherwise a header's suggestion is weighed against the
 What is certain is done with a note; what is in doubt, and would change the advice, is refused.
 """
 
-from itertools import permutations, product
-
 from bayesmse.data.roles import relations
 from bayesmse.data.roles.catch import find_catch, read_catch_file, resolve_sums, settle_catch
+from bayesmse.data.roles.derived import leave_out_bounds, leave_out_derived
 from bayesmse.data.roles.errors import (
     ERRORS,
     INDICES,
@@ -15,28 +14,20 @@ from bayesmse.data.roles.errors import (
     check_unnamed_errors,
     find_error_tables,
     has_compass,
-    named_owner,
 )
 from bayesmse.data.roles.verdicts import ask, leave_out, listed, open_to_doubt
 from bayesmse.data.tables.cells import key
 from bayesmse.data.tables.chosen import Chosen, file_names, option
 from bayesmse.data.tables.headers import (
-    BOUNDS,
     DISCARDS,
     Role,
-    Words,
-    error_subject,
     file_role,
-    is_catch,
     words,
 )
 from bayesmse.data.tables.series import Series
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
-
-_UNTREATED = Words("nominal raw unstandard* smooth* pred predicted fit fitted")
-_TREATED = Words("standardi* estandari* std stand glm* gam* vast obs observed")
 
 
 def decide(tables: list[list[Series]], chosen: Chosen, where: str, notes: list[str]) -> list[Series]:
@@ -49,9 +40,9 @@ def decide(tables: list[list[Series]], chosen: Chosen, where: str, notes: list[s
     find_error_tables(tables, files, notes)
     _merge(found, ("catch", *INDICES))
     check_limit("indices", len({s.group or s.name for s in found if s.role in INDICES}), where)
-    _leave_out_bounds(found, notes)
+    leave_out_bounds(found, notes)
     sums = resolve_sums(found, notes)
-    _leave_out_derived(found, notes)
+    leave_out_derived(found, notes)
     for series in found:
         if series.problem and series.role == "catch":
             raise InputError(series.problem)
@@ -132,84 +123,6 @@ def _merge(found: list[Series], roles: tuple[str, ...]) -> None:
         first.values = series.values | first.values | new
         first.times |= {year: series.times[year] for year in new}
         first.problem, series.role = first.problem or series.problem, "unused"
-
-
-def _own_words(series: Series, other: Series) -> set[str]:
-    """The words of a name that another lacks, without percentages. The 50th percentile is no bound."""
-    own = set(words(series.name)) - set(words(other.name))
-    return set() if any(word.endswith("50") for word in own) else {w.rstrip("0123456789") for w in own} - {""}
-
-
-def _is_named_as_bound(series: Series, estimate: Series) -> bool:
-    own = _own_words(series, estimate)
-    return bool(own) and all(word in BOUNDS for word in own)
-
-
-def _leave_out_bounds(found: list[Series], notes: list[str]) -> None:
-    live = [series for series in found if series.role in ("catch", *INDICES)]
-    for estimate in (series for series in live if series.role != "unused"):
-        kinds = ("catch", "unknown") if estimate.role == "catch" else INDICES
-        others = [s for s in open_to_doubt(live, *kinds) if s is not estimate and s.group == estimate.group]
-        sides = {series: relations.side(series, estimate) for series in others}
-        reason = f"bounds of {quote(estimate.name)}"
-        named = [
-            s
-            for s in others
-            if sides[s] and _is_named_as_bound(s, estimate) and not _is_named_as_bound(estimate, s)
-        ]
-        # Alone, LL is more often a longline than a lower limit.
-        if len(named) > 1 or any(_own_words(series, estimate) - {"ll", "l", "p", "q"} for series in named):
-            leave_out(named, reason, notes)
-        # Fleets may well take steady shares of a catch.
-        below, above = ([s for s in others if sides[s] == sign and s.role in INDICES] for sign in (-1, 1))
-        for pair in product(below, above):
-            if relations.is_centre(estimate, *pair):
-                leave_out(list(pair), reason, notes)
-
-
-def _leave_out_derived(found: list[Series], notes: list[str]) -> None:
-    """Leave out what was worked out from another series: logs, copies, effort and harvest rates."""
-    owners = [named_owner(series, found) for series in found if series.role in ERRORS]
-    catches = [series for series in found if series.role == "catch" or is_catch(series.name)]
-    # Of two copies, the one that has errors, or the better name, or comes first, is kept.
-    ranked = sorted(
-        (series for series in found if series.role in (*INDICES, "log")),
-        key=lambda series: (not series.chosen, series not in owners, series.role != "index"),
-    )
-    for series in open_to_doubt(ranked, "unknown", "log"):
-        if relations.counts_years(series):
-            leave_out([series], "which counts the years", notes)
-        for catch in catches:
-            if catch is not series and (
-                relations.is_multiple(series, catch) or relations.is_log(series, catch)
-            ):
-                leave_out([series], f"which only repeats {quote(catch.name)}", notes)
-    for series, other in permutations(ranked[::-1], 2):
-        if series.chosen or series.role == "unused" or other.role not in INDICES:
-            continue
-        own, others = set(words(series.name)), set(words(other.name))
-        same_name = {word for word in own ^ others if word not in _UNTREATED and word not in _TREATED} <= {
-            "cpue",
-            "index",
-        }
-        if relations.is_log(series, other) or (
-            series.role == "log" and error_subject(series.name) in ([], error_subject(other.name))
-        ):
-            leave_out([series], f"the log of {quote(other.name)}", notes)
-        elif relations.is_multiple(series, other) and series.times.items() <= other.times.items():
-            leave_out([series], f"which only repeats {quote(other.name)}", notes)
-        elif same_name and _UNTREATED.within(series.name) and not _UNTREATED.within(other.name):
-            leave_out([series], f"another version of {quote(other.name)}", notes)
-        elif own - others == {"std"} and others < own and not _UNTREATED.within(other.name):
-            doubt = f"{quote(series.name)} could be {quote(other.name)} standardised, or its error"
-            raise ask(series, doubt, "index", f"se:{other.name}", "ignore")
-        elif any(
-            relations.is_quotient(series, catch, other) for catch in catches if catch not in (series, other)
-        ):
-            if series.role == other.role and not other.chosen:
-                doubt = f"{listed([other, series])} multiply to the catch, so one of them is effort or a rate"
-                raise ask(series, doubt, "ignore", "index")
-            leave_out([series], f"effort or a rate: the catch over {quote(other.name)}", notes)
 
 
 def _name_groups(table: list[Series]) -> None:

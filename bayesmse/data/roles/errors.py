@@ -1,11 +1,12 @@
 """Find the standard errors and CVs, and the index that each belongs to."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
 
 from bayesmse.data.notes import Aside
-from bayesmse.data.roles.relations import correlation, is_constant, shared, typical
+from bayesmse.data.roles.relations import FEWEST_YEARS, correlation, is_constant, shared, typical
 from bayesmse.data.roles.verdicts import ask, listed, open_to_doubt
 from bayesmse.data.tables.cells import bare, key
 from bayesmse.data.tables.chosen import file_names
@@ -38,7 +39,9 @@ def named_owner(error: Series, others: list[Series]) -> Series | None:
     for same in (
         lambda other: error_subject(other.name) == subject,
         lambda other: error_subject(bare(other.name)) == error_subject(bare(error.name)),
-        lambda other: len(subject) == 1 and subject[0].isdigit() and words(other.name)[-1:] == subject,
+        lambda other: (
+            len(subject) == 1 and subject[0].isdigit() and re.findall(r"\d+$", other.name) == subject
+        ),
     ):
         if subject and (found := [other for other in others if other.role not in ERRORS and same(other)]):
             return min(found, key=lambda other: other.role not in ("catch", *INDICES))
@@ -191,7 +194,8 @@ def check_unnamed_errors(table: list[Series]) -> None:
     for index, series in pairwise(indices):
         if series not in open_to_doubt(table, "unknown") or not could_be_errors(series):
             continue
-        unrelated = correlation(series, index) < 0.5 and _years(series) == _years(index)
+        alongside = _years(series) == _years(index) and len(_years(index)) >= 2 * FEWEST_YEARS
+        unrelated = alongside and correlation(series, index) < 0.5
         if is_constant(series) or (unrelated and (index.role == "index" or not could_be_errors(index))):
             doubt = f"{quote(series.name)} could be an index, or the errors of {quote(index.name)}"
             raise ask(series, doubt, "index", f"se:{index.name}", f"cv:{index.name}", "ignore")

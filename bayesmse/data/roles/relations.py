@@ -32,6 +32,13 @@ def correlation(first: Series, second: Series) -> float:
     return float(np.corrcoef(logs)[0, 1]) if usable else np.nan
 
 
+def step_correlation(first: Series, second: Series) -> float:
+    """Of the changes in the logs from one value to the next, which separate measurements hardly share."""
+    steps = np.diff(np.log(shared(first, second)))
+    usable = steps.shape[1] >= 2 * FEWEST_YEARS and np.ptp(steps, axis=1).all()
+    return float(np.corrcoef(steps)[0, 1]) if usable else np.nan
+
+
 def _parallel(first: Array, second: Array) -> bool:
     return len(first) >= FEWEST_YEARS and bool(np.std(first - second) < min(_ROUNDING, np.std(first) / 10))
 
@@ -61,13 +68,28 @@ def is_quotient(series: Series, catch: Series, index: Series) -> bool:
     return _parallel(own, caught - abundance) and not _parallel(own, caught)
 
 
+def is_weight(series: Series, error: Series) -> bool:
+    """Whether a series is in proportion to one over an error, or over its square."""
+    own, errors = np.log(shared(series, error))
+    return any(_parallel(own, -power * errors) for power in (1, 2))
+
+
+def is_mean(series: Series, parts: list[Series]) -> bool:
+    own, *others = shared(series, *parts)
+    return (
+        len(others) > 1
+        and len(own) >= FEWEST_YEARS
+        and np.allclose(own, np.mean(others, axis=0), rtol=0.01, atol=0)
+    )
+
+
 def side(series: Series, estimate: Series) -> int:
     """−1 or 1 if a series keeps just below or just above an estimate, in the same years; else 0."""
     own, centre = shared(series, estimate)
     if len(own) < 3 or not set(series.known) <= set(estimate.known) or len(own) < len(estimate.known) / 2:
         return 0
     ratio = np.log(own / centre)
-    if not 0 < abs(np.median(ratio)) < np.log(10):
+    if not 0 < abs(np.median(ratio)) < np.log(30):
         return 0
     return int((ratio >= 0).all()) - int((ratio <= 0).all())
 

@@ -41,8 +41,6 @@ _SE = Words(
 )
 _LOG = Words("log ln lg logs logged logarit* log[cibs]pue lncpue logindex logest logobs")
 _INTERVAL = Words("lower upper lwr upr lci uci lcl ucl lcb ucb ci conf* var variance varianza quantile*")
-# These may name a place or a unit, so the numbers must agree that they are bounds.
-BOUNDS = Words("lo hi low* high* up min* max* lb ub ll ul l u inf* sup* unte* obe* bas haut q p ic")
 # Never abundance, even beside "index" or "per".
 _OTHER = Words(
     "fbar fmsy ffmsy fmort mortal* *sterblichkeit exploit* explota* pressure price* precio prix revenue "
@@ -53,15 +51,22 @@ EFFORT = Words("effort* esfuerzo esforco sforzo *aufwand innsats indsats inspann
 # Not abundance unless the name also says so, as in "catch per 1000 hooks".
 _LABELS = Words(
     "month mois mes monat quarter season id row note notes comment* unnamed age length hooks days hours "
-    "trips vessels boats sets tows hauls stations samples nobs nsamp* kwdays depth lat latitude lon longitude"
+    "trips vessels boats sets tows hauls stations samples nobs nsamp* kw kwdays grt usd eur precision depth "
+    "lat latitude lon longitude"
 )
-PLACES = Words("bay river lake coast estuary shelf slope gulf")
+_PLACES = Words("bay river lake coast estuary shelf slope gulf")
+SECTORS = Words("recreational rec sport commercial comm foreign subsistence artisanal industrial tribal")
+_GEARS_AND_AREAS = Words(
+    "north* south* east* west* inshore offshore *trawl* *line* ll ps *seine* *net *nets pot pots trap* "
+    "fleet* area* gear* male* female* charter party"
+)
 _SHARE = Words("percent* pct prop proportion* share fraction ratio")
 _NOT_CATCH = Words("limit value valor valeur recommended advised agreed target allowable")
 _MEAN = Words("mean avg average ave bar medi[ao] moyenne mittlere")
 _SYMBOLS = re.compile(
     r"((mean|apical|full|avg|total|annual|relative|rel|low|high) )?"
-    r"(f|m|z|u|e|hr|n|ft|ut)( (bar|mean|msy|t|apical|full|est|(ages? )?\d+ \d+|obs|low|high))?"
+    r"(f|m|z|u|e|r|hr|er|n|ft|ut|fcur)( (bar|mean|msy|t|apical|full|est|(ages? )?\d+ \d+|obs|low|high))?"
+    r"|f (?!.*(survey|index|cpue))\w+"
 )
 _UNITS = {"t", "mt", "kt", "kg", "lb", "lbs", "tonnes", "tons", "pounds"}
 _ERROR_FILLER = Words("log ln of std standard s e dev type coef* de estandar padrao")
@@ -80,6 +85,11 @@ def _unbracketed(name: str) -> str:
 
 def is_catch(name: str) -> bool:
     return any(kind.within(name) for kind in (CATCH, LANDINGS, DISCARDS))
+
+
+def is_fleet(name: str) -> bool:
+    """Whether a name is that of a gear, a sector or a part of a stock's range."""
+    return any(kind.within(name) for kind in (_GEARS_AND_AREAS, SECTORS, _PLACES))
 
 
 def _error(name: str) -> Role | None:
@@ -102,7 +112,7 @@ def role_of(name: str, of_series: bool = False) -> Role:
         return error
     brief = not of_series or len(found) == 1
     if brief and (
-        (_INTERVAL.within(name) and not PLACES.within(name)) or re.fullmatch(r"\D?(2|97)[.,_]5\W*", name)
+        (_INTERVAL.within(name) and not _PLACES.within(name)) or re.fullmatch(r"\D?(2|97)[.,_]5\W*", name)
     ):
         return "unused"
     length = Words("length len l talla longueur lange comprimento size").within(outside)
@@ -154,11 +164,13 @@ def file_role(name: str) -> Role:
     """Guess from the words of a file's name; unknown if it names several things, as catch_and_cpue does."""
     if error := _error(name):
         return error
+    if _INTERVAL.within(name) and not _PLACES.within(name):
+        return "unused"
     index = _says_index(name) or Words("rate rates per").within(name)
     said: dict[Role, bool] = {
         "catch": is_catch(name) and not Words("rate rates per").within(name),
         "index": index,
-        "unused": not index and any(kind.within(name) for kind in (EFFORT, _OTHER)),
+        "unused": not index and any(kind.within(name) for kind in (EFFORT, _OTHER, Words("f weights"))),
     }
     roles = [role for role, present in said.items() if present]
     return roles[0] if len(roles) == 1 else "unknown"

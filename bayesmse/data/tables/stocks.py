@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bayesmse.data.tables.cells import is_missing, is_number, key, label
 from bayesmse.data.tables.chosen import Chosen, file_names, option
-from bayesmse.data.tables.headers import role_of
+from bayesmse.data.tables.headers import is_fleet, role_of
 from bayesmse.data.tables.series import SERIES_HEADERS, with_row_names
 from bayesmse.data.tables.table import Table
 from bayesmse.data.tables.text import quote
@@ -50,8 +50,13 @@ class _Stocks:
         for position, name in enumerate(map(label, header.cells)):
             role = chosen.role(table, name)[0]
             text = not any(is_number(row.at(position)) for row in self.rows)
-            if role == "stock" or (
-                not role and _names_stocks(name) and (text or self.splits(position, [year]))
+            # Beside a column of catch, a plain "name" is a stock's unless the names are those of fleets.
+            caught = key(name) == "name" and any(role_of(label(cell)) == "catch" for cell in header.cells)
+            fleets = caught and any(is_fleet(value) for (value,) in self.distinct([position]))
+            if (
+                role == "stock"
+                or (not role and caught and not fleets)
+                or (not role and _names_stocks(name) and (text or self.splits(position, [year])))
             ):
                 named.append(position)
             elif role == "series" or (
