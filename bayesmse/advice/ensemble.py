@@ -42,7 +42,7 @@ def compare(results: Results) -> pd.DataFrame:
     Parameters
     ----------
     results : mapping of str to xarray.DataTree
-        Two or more production or catch-at-age assessments, by name.
+        Two or more assessments with a likelihood, by name.
 
     Returns
     -------

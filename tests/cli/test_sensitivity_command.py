@@ -34,7 +34,7 @@ def test_sensitivity_starts_from_the_advice_of_assess_and_its_report_is_rebuilt(
         (f"sensitivity {DCAC} --shifts half", "shifts"),
         (f"sensitivity {DCAC} --grid m", "two different priors"),
         ("sensitivity catch.csv --rule median-catch", "needs a model"),
-        (f"assess {DCAC} --diagnose", "production or catch-at-age"),
+        (f"assess {DCAC} --diagnose", "a model with a likelihood"),
         ("ensemble one", "two or more"),
         ("ensemble one other --weights 1", "give 2 numbers"),
         ("ensemble one other", "no posterior.nc"),

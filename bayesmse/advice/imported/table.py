@@ -42,8 +42,9 @@ def role(header: object) -> tuple[str | None, int | None]:
     year = re.search(r"(?<!\d)\d{4}(?!\d)", text)
     letters = re.sub(r"[^a-z]", "", text)
     name = next((name for name, pattern in _NAMES.items() if re.fullmatch(pattern, letters)), None)
-    # Digits count in B0, which is not this year's biomass, and in such a name as ofl_05.
-    if re.search(r"\d", text.replace(year[0], "") if year else text) and name != "depletion":
+    # Any other digit changes the meaning, as in ofl_05 or B/B40; only B/B0 has one.
+    digits = re.sub(r"\D", "", text.replace(year[0], "") if year else text)
+    if digits != ("0" if letters in ("bb", "ssbssb") else ""):
         name = None
     return name, int(year[0]) if year else None
 
@@ -129,6 +130,8 @@ def _by_year(frame: "pd.DataFrame", where: str) -> dict[tuple[str, int | None], 
     years = columns.pop(("year", None), None)
     if years is None:
         return columns
+    if any(year for _, year in columns):
+        raise InputError(f"{where}: give the years in a column or in the headers, not in both.")
     if not (years == np.round(years)).all():
         raise InputError(f"{where}: every row needs a whole year.")
     check_limit("years", len(np.unique(years)), where)

@@ -61,6 +61,11 @@ def test_one_column_is_enough_for_a_report(tmp_path):
     assert not result.attrs["warning"]
 
 
+def test_b_over_b0_is_depletion():
+    advice = advice_table(bayesmse.assess(LONG.assign(**{"B/B0": 0.2}), rule="pacific", years=1))
+    assert advice["abc"][0] == pytest.approx(advice["abc_before_reduction"][0] * 2 / 3)
+
+
 def test_chains_that_disagree_fail():
     with pytest.warns(UserWarning, match="R-hat"):
         bayesmse.assess(pd.DataFrame({"chain": np.tile([1, 2], 2000), "ofl_2026": OFL.ravel()}))
@@ -80,7 +85,8 @@ def test_a_stocks_data_with_past_ofls_are_not_draws():
         (LONG.assign(ofl=LONG["ofl"].where(LONG.index > 0)), None, "ofl is missing in 1 cells"),
         (LONG.assign(ofl=5), None, "--set cv="),
         (LONG.assign(ssb=1, biomass=2), None, "the same quantity"),
-        (LONG, "pacific", "needs depletion"),
+        (LONG.assign(SSB_SSB40=0.9), "pacific", "needs depletion"),
+        (LONG.assign(ssb_2030=1), None, "not in both"),
         (LONG, "median-catch", "needs past catches"),
     ],
 )
