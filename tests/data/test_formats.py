@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import bayesmse
 from bayesmse.data.read import read_data
 from bayesmse.data.stock import Selectivity
 from bayesmse.errors import InputError
@@ -228,3 +229,15 @@ def test_openmse_gives_dcac_its_period(cases, read):
     data = read(OPENMSE + "Depletion over time t,0.5\nMean length,30,NA")
     assert list(data.status.values()) == [2, 5.5, 0.5, 0.25]
     assert_array_equal(data.mean_length, [30, np.nan])
+
+
+@pytest.mark.thorough
+def test_openmse_files_give_the_right_advice(cases):
+    # MacCall's formula: 1000 / (10 + 0.1 / (0.4 × 0.8 × 0.1)).
+    dcac = bayesmse.advice_table(bayesmse.assess(cases / "openmse-dcac.csv", "dcac"))
+    assert dcac["ofl"][0] == pytest.approx(76.2, rel=0.01)
+    rule = bayesmse.PStar(0.1)
+    dbsra = bayesmse.assess(cases / "openmse-zero-cv.csv", bayesmse.DBSRA(lag=2), rule=rule)
+    first = bayesmse.advice_table(dbsra).iloc[0]
+    assert first["abc"] < 0.8 * first["ofl"]
+    assert first["p_overfishing"] == pytest.approx(0.1, abs=0.01)

@@ -1,0 +1,27 @@
+"""``bayesmse data``, on several stocks and as an export."""
+
+import pytest
+
+from bayesmse.cli.main import main
+from bayesmse.data.export import digest
+from bayesmse.data.read import read_data
+
+
+def printed(capsys, *words, code=0):
+    with pytest.raises(SystemExit) as stop:
+        main(["data", *map(str, words)])
+    assert (stop.value.code or 0) == code
+    return capsys.readouterr()
+
+
+def test_one_stock_that_cannot_be_read_does_not_stop_the_rest(capsys, tmp_path):
+    (path := tmp_path / "all.csv").write_text("stock,year,catch\na,1990,-1\na,1991,2\nb,1990,3\nb,1991,4\n")
+    out, error = printed(capsys, path, "--stock", "all", "--csv", code=2)
+    assert out == "stock,year,catch\nb,1990,3.0\nb,1991,4.0\n"
+    assert "a: not read" in error
+
+
+def test_the_long_export_reads_back(capsys, read, cases):
+    folder = cases / "lowestoft-missing-catch-cell"
+    assert digest(read(printed(capsys, folder, "--long").out)) == digest(read_data(folder))
+    assert printed(capsys, folder, "--csv").out.startswith("year,catch,Spring\n")
