@@ -30,6 +30,7 @@ from .models.catch_only.dbsra import DBSRA as DBSRA
 from .models.catch_only.dcac import DCAC as DCAC
 from .models.model import Model as Model
 from .models.production.model import Fox as Fox, Pella as Pella, Schaefer as Schaefer
+from .models.state_space.model import StateSpace as StateSpace
 from .mse.metrics import (
     Autocorrelation as Autocorrelation,
     Change as Change,

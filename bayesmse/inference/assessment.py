@@ -25,7 +25,9 @@ from bayesmse.settings import OpenFraction, Positive, settings
 
 if TYPE_CHECKING:
     from bayesmse.inference.density import Density
+    from bayesmse.inference.integrated import Integrated
     from bayesmse.inference.plain import PlainModel
+    from bayesmse.inference.whitened import Whitened
 
 Progress = Callable[[str, float | None], None]
 Method = Literal["prior", "mode", "laplace", "mcmc"]
@@ -68,7 +70,8 @@ class Assessment:
     Parameters
     ----------
     model : str or Model
-        ``"dcac"``, ``"dbsra"``, ``"schaefer"``, ``"fox"``, ``"pella"``, ``"catch-at-age"``, or an instance.
+        ``"dcac"``, ``"dbsra"``, ``"schaefer"``, ``"fox"``, ``"pella"``, ``"catch-at-age"``,
+        ``"state-space"``, or an instance.
     priors : mapping
         Priors by name, as text, numbers or `Prior`. ``depletion`` is B/B0. They override those that came
         with the data, which override the model's defaults.
@@ -193,6 +196,8 @@ class Assessment:
         if self._method == "prior":
             count = self.draws or 10_000
             found = self._accept(compiled.derive(inputs, count, compiled.draw(inputs, count, rng)))
+        elif hasattr(compiled, "hyperpriors"):
+            found = self._integrated(priors, inputs, compiled, rng, previous, progress)
         else:
             found = self._posterior(priors, inputs, compiled, rng, previous, progress)
         forecast = self.model.forecast(found["draws"], data, inputs, rng)
@@ -267,26 +272,71 @@ class Assessment:
             gaussian = laplace.approximate(density, mode)
         if self._method == "mcmc":
             return self._nuts(density, gaussian, self.draws or 1000, rng, progress, found)
+        if failure:
+            return self._escalate(density, gaussian, rng, progress, found)
         target = self.draws or 1000
-        found["diagnostics"] = {"escalated": 1}
-        if not failure:
-            sample = laplace.importance_sample(density, laplace.recentre(density, gaussian, rng), target, rng)
-            found["diagnostics"] |= {
-                "k_hat": sample.k_hat,
-                "largest_k_hat": laplace.largest_k_hat(len(sample.weights)),
-            }
-            if sample.suffices(target):
-                found["diagnostics"] |= {"effective_draws": sample.effective, "escalated": 0}
-                picked, repeats = np.unique(
-                    laplace.resample(sample.weights, 2 * target, rng), return_inverse=True
-                )
-                draws = {name: rows[repeats] for name, rows in density.draws(sample.points[picked]).items()}
+        sample = laplace.importance_sample(
+            lambda point: density(point)[0], laplace.recentre(density, gaussian, rng), target, rng
+        )
+        found["diagnostics"] = sample.diagnostics()
+        if not sample.suffices(target):
+            return self._escalate(density, gaussian, rng, progress, found)
+        picked, repeats = np.unique(laplace.resample(sample.weights, 2 * target, rng), return_inverse=True)
+        draws = {name: rows[repeats] for name, rows in density.draws(sample.points[picked]).items()}
+        return found | {"draws": draws, "method": "laplace"}
+
+    def _integrate(
+        self, priors: dict[str, Prior], inputs: Arrays, latent: Any, previous: Fit | None
+    ) -> "Integrated":
+        """Find the marginal mode from the last one, or failing that from scratch."""
+        from bayesmse.inference.integrated import Integrated
+
+        accelerator = self._accelerator(priors)
+        if previous and previous.mode and (warm := accelerator.restart(previous.mode, inputs)):
+            with suppress(FitError):
+                return Integrated(latent, accelerator, warm, self.tolerance)
+        return Integrated(latent, accelerator, accelerator.start(inputs), self.tolerance)
+
+    def _integrated(
+        self,
+        priors: dict[str, Prior],
+        inputs: Arrays,
+        latent: Any,
+        rng: Generator,
+        previous: Fit | None,
+        progress: Progress | None,
+    ) -> dict[str, Any]:
+        """As `_posterior`, for a model whose states can be integrated out."""
+        if progress:
+            progress("Finding the mode", None)
+        density = self._integrate(priors, inputs, latent, previous)
+        found: dict[str, Any] = {"mode": density.mode(), "diagnostics": {}}
+        if self._method == "mode":
+            return found | {"draws": density.as_draw(), "method": "mode"}
+        skew = density.recentre(rng)
+        if self._method == "mcmc":
+            return self._nuts(density.whitened(), None, self.draws or 1000, rng, progress, found)
+        found["diagnostics"]["skew"] = skew
+        if skew <= 1:
+            sample, draws = density.importance_sample(self.draws or 1000, rng)
+            found["diagnostics"] |= sample.diagnostics()
+            if draws:
                 return found | {"draws": draws, "method": "laplace"}
-        return self._nuts(density, gaussian, -(-3 * target // (2 * self.chains)), rng, progress, found)
+        return self._escalate(density.whitened(), None, rng, progress, found)
+
+    def _escalate(
+        self, density: Any, gaussian: Any, rng: Generator, progress: Progress | None, found: dict
+    ) -> dict[str, Any]:
+        """Give way to NUTS, and record that."""
+        found["diagnostics"].pop("effective_draws", None)
+        found["diagnostics"]["escalated"] = 1
+        return self._nuts(
+            density, gaussian, -(-3 * (self.draws or 1000) // (2 * self.chains)), rng, progress, found
+        )
 
     def _nuts(
         self,
-        density: "Density",
+        density: "Density | Whitened",
         gaussian: Any,
         draws: int,
         rng: Generator,

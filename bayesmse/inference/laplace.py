@@ -1,5 +1,6 @@
 """Draws from the Laplace approximation, corrected by Pareto-smoothed importance sampling."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -26,6 +27,16 @@ class Importance(NamedTuple):
     weights: Array
     k_hat: float
     effective: float
+
+    def diagnostics(self) -> dict[str, float]:
+        """Return what a fit records of the weights."""
+        limit = largest_k_hat(len(self.weights))
+        return {
+            "escalated": 0,
+            "k_hat": self.k_hat,
+            "largest_k_hat": limit,
+            "effective_draws": self.effective,
+        }
 
     def suffices(self, target: int) -> bool:
         """Tell whether the weights can be trusted, and leave this many effective draws."""
@@ -78,13 +89,16 @@ def recentre(density: "Density", gaussian: Gaussian, rng: Generator, pairs: int 
     return gaussian._replace(centre=gaussian.centre + step @ gaussian.root)
 
 
-def importance_sample(density: "Density", gaussian: Gaussian, target: int, rng: Generator) -> Importance:
+def importance_sample(
+    log_density: Callable[[Array], float], gaussian: Gaussian, target: int, rng: Generator
+) -> Importance:
     """Propose until ``target`` effective draws are in hand, or plainly will not be."""
-    points, log_weights, batch = np.empty((0, density.size)), np.empty(0), max(target, 200)
+    size = len(gaussian.centre)
+    points, log_weights, batch = np.empty((0, size)), np.empty(0), max(target, 200)
     while True:
-        normal = rng.standard_normal((batch, density.size))
+        normal = rng.standard_normal((batch, size))
         proposed = gaussian.centre + normal @ gaussian.root
-        ratios = np.array([density(point)[0] for point in proposed]) + 0.5 * (normal**2).sum(axis=1)
+        ratios = np.array([log_density(point) for point in proposed]) + 0.5 * (normal**2).sum(axis=1)
         points, log_weights = np.vstack([points, proposed]), np.append(log_weights, ratios)
         weights, k_hat = pareto_smooth(log_weights)
         effective = 1 / (weights @ weights) if weights.any() else 0.0

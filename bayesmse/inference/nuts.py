@@ -1,6 +1,7 @@
 """NUTS through nutpie, in coordinates whitened by the Laplace approximation."""
 
 import inspect
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
@@ -14,13 +15,14 @@ from bayesmse.inference.laplace import Gaussian
 
 if TYPE_CHECKING:
     from bayesmse.inference.density import Density
+    from bayesmse.inference.whitened import Whitened
 
 _STATISTICS = ("diverging", "n_steps", "energy", "step_size")
 
 
 def sample_nuts(
-    density: "Density",
-    gaussian: Gaussian,
+    density: "Density | Whitened",
+    gaussian: Gaussian | None,
     rng: Generator,
     *,
     draws: int,
@@ -30,20 +32,30 @@ def sample_nuts(
     low_rank: bool,
     progress: Callable[[float], None] | None = None,
 ) -> tuple[Array, Arrays]:
-    """Return points by chain and draw, and the sampler's statistics. ``low_rank`` learns correlations."""
+    """Return points by chain and draw, and the sampler's statistics. ``low_rank`` learns correlations.
+
+    A density that is nearly standard normal already needs no ``gaussian``.
+    """
     import nutpie
     import pyarrow
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    centre, root = gaussian.centre, np.ascontiguousarray(gaussian.root)
+    whitened: Callable[[Array], tuple[float, Array]] = density
+    if gaussian is not None:
+        centre, root = gaussian.centre, np.ascontiguousarray(gaussian.root)
 
-    def whitened(position: Array) -> tuple[float, Array]:
-        value, gradient = density(centre + position.dot(root))
-        return value, blas.dgemv(1.0, root.T, gradient, trans=1)  # Unlike NumPy, silent on a diverging step.
+        def whitened(position: Array) -> tuple[float, Array]:
+            value, gradient = density(centre + position.dot(root))
+            return value, blas.dgemv(
+                1.0, root.T, gradient, trans=1
+            )  # Unlike NumPy, silent on a diverging step.
 
     def start(seed: int) -> Array:
         # Chains start apart, so that R-hat means something, but not where the stock has collapsed.
-        position, top = np.random.default_rng(seed).standard_normal(density.size), density(centre)[0]
+        position, top = (
+            np.random.default_rng(seed).standard_normal(density.size),
+            whitened(np.zeros(density.size))[0],
+        )
         while not whitened(position)[0] > top - 3 * density.size and position.any():
             position = position / 2
         return position
@@ -62,13 +74,14 @@ def sample_nuts(
         options["adaptation"] = "low_rank"
     elif low_rank:  # nutpie's older name for it
         options["low_rank_modified_mass_matrix"] = True
-    # The density holds Python's lock, so more threads would only contend for it.
+    # A compiled graph holds Python's lock, so more threads would only contend for it; a kernel does not.
+    cores = min(chains, os.cpu_count() or 1) if gaussian is None and draws >= 500 else 1
     sampler = nutpie.sample(
         model,
         draws=draws,
         tune=tune,
         chains=chains,
-        cores=1,
+        cores=cores,
         seed=int(rng.integers(2**63)),
         target_accept=target_accept,
         progress_bar=False,
@@ -85,7 +98,8 @@ def sample_nuts(
         raise
     samples, statistics = trace.get_arrow_trace()
     positions = np.array([pyarrow.array(batch.column("position")).flatten().to_numpy() for batch in samples])
-    return centre + positions.reshape(chains, -1, density.size)[:, tune:] @ root, {
+    positions = positions.reshape(chains, -1, density.size)[:, tune:]
+    return positions if gaussian is None else centre + positions @ root, {
         name: np.array([batch.column(name).to_numpy()[tune:] for batch in statistics]) for name in _STATISTICS
     }
 

@@ -1,12 +1,39 @@
 """What makes a model quick to fit, without changing what it is."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import StockData
-from bayesmse.priors.prior import Priors
+from bayesmse.priors.prior import Prior, Priors
 from bayesmse.priors.variables import adjustable
+
+
+class LatentDensity(Protocol):
+    """A joint density of a few hyperparameters and many states, whose information in the states is banded.
+
+    Matrices are stored as in ``inference.banded``, whose ``offset`` the methods are given.
+    """
+
+    free: list[str]
+    hyperpriors: list[Prior]  # one for each hyperparameter; the density leaves them out
+
+    def first_columns(self) -> Array:
+        """Return the first state that each is linked to."""
+
+    def joint(
+        self, values: Array, states: Array, offset: Array, inverse: Array | None
+    ) -> tuple[float, Array, Array]:
+        """Return the log density and both gradients. Given an inverse, average the first over the states."""
+
+    def information(self, values: Array, states: Array, offset: Array) -> Array:
+        """Return a positive definite approximation to minus the Hessian in the states."""
+
+    def vectors(self, named: Arrays) -> tuple[Array, Array]:
+        """Return the hyperparameters and the states among named values."""
+
+    def named(self, values: Array, states: Array) -> Arrays:
+        """Name rows of hyperparameters and states."""
 
 
 @dataclass
@@ -46,8 +73,8 @@ class Accelerator:
         """Return the ``pymc.Model`` to compile."""
         return self.model.build(inputs, adjustable(self.priors))
 
-    def latent(self, inputs: Arrays) -> Any:
-        """Return a `LatentDensity` to use in the place of a graph, if the states can be integrated out."""
+    def latent(self, inputs: Arrays) -> LatentDensity | None:
+        """Return a density to use in the place of a graph, if the states can be integrated out."""
         return None
 
     def start(self, inputs: Arrays) -> Arrays:

@@ -5,7 +5,8 @@ from bayesmse.models.catch_only.dbsra import DBSRA
 from bayesmse.models.catch_only.dcac import DCAC
 from bayesmse.models.model import Model
 from bayesmse.models.production.model import Fox, Pella, Schaefer
+from bayesmse.models.state_space.model import StateSpace
 
 MODELS: dict[str, type[Model]] = {
-    model.name: model for model in (DCAC, DBSRA, Schaefer, Fox, Pella, CatchAtAge)
+    model.name: model for model in (DCAC, DBSRA, Schaefer, Fox, Pella, CatchAtAge, StateSpace)
 }

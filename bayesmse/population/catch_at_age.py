@@ -140,7 +140,7 @@ def _digamma(value: float) -> float:
 
 
 @kernel
-def _dirichlet_multinomial(share: Array, observed: Array, size: float, theta: float, score: Array) -> tuple:
+def dirichlet_multinomial(share: Array, observed: Array, size: float, theta: float, score: Array) -> tuple:
     """Return the log likelihood and its derivative in θ; add that in log numbers at age to ``score``."""
     concentration = theta * size
     value = math.lgamma(concentration) - math.lgamma(size + concentration)
@@ -193,7 +193,7 @@ def _score(parameters: Array, data: Observations, expected: Array, gradient: Arr
                 share[age] = expected[source, year, age] / counted
             if theta > 0:
                 observed = data.proportions[source, year]
-                value, by_theta = _dirichlet_multinomial(share, observed, size, theta, score[source, year])
+                value, by_theta = dirichlet_multinomial(share, observed, size, theta, score[source, year])
                 gradient[at_theta + source] += by_theta
             else:
                 value = 0.0

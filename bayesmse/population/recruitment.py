@@ -56,10 +56,12 @@ class Errors(ByDraw):
     innovation_sd: Array
     rho_year: Array | float = 0.0
     rho_age: Array | float = 0.0
+    mean: Array | float = 0.0
 
     def step(self, normal: Array | None) -> "Errors":
         """Return next year's errors from standard normal values, or with none their expectation."""
-        following = np.reshape(self.rho_year, (-1, 1)) * self.last
+        mean = np.reshape(self.mean, (-1, 1))
+        following = mean + np.reshape(self.rho_year, (-1, 1)) * (self.last - mean)
         if normal is not None:
             shock = normal.copy()
             for age in range(1, shock.shape[1]):

@@ -35,7 +35,15 @@ QUANTITIES = {
     "initial_f": Quantity("fishing mortality in the first year (per year)", 20),
     "final_f": Quantity("fishing mortality in the last year (per year)", 20),
     "sigma_f": Quantity("yearly change in log F", 100),
-    "dispersion": Quantity("Dirichlet-multinomial θ of the age compositions", may_be_zero=True),
+    "sigma_survival": Quantity("error in survival (log scale)", 5, may_be_zero=True),
+    "sigma_catch": Quantity("error of the catch at age (log scale)", 10, may_be_zero=True),
+    "sigma_year_effect": Quantity("a survey's error shared by all ages (log scale)", 5, may_be_zero=True),
+    "sigma_catchability": Quantity("yearly drift in log catchability", 5, may_be_zero=True),
+    "rho_recruitment": Quantity("correlation of recruitment over years", 1, may_be_zero=True),
+    "rho_survival_year": Quantity("correlation of survival errors over years", 1, may_be_zero=True),
+    "rho_survival_age": Quantity("correlation of survival errors over ages", 1, may_be_zero=True),
+    "rho_f": Quantity("correlation of changes in F over ages", 1, may_be_zero=True),
+    "dispersion": Quantity("dispersion of the age compositions", may_be_zero=True),
 }
 
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import bayesmse
-from bayesmse import Assessment, CatchAtAge, Index, Pella, Schaefer, read_data
+from bayesmse import Assessment, CatchAtAge, Index, Pella, Schaefer, StateSpace, read_data
 from bayesmse.data.subset import until
 from bayesmse.models.builtin import MODELS
 from bayesmse.store.groups import rows_of
@@ -130,6 +130,27 @@ ACCELERATED = {
         two_indices,
     ),
     "no process error": (Schaefer(process_error=False), {}, two_indices),
+    "state-space": ("state-space", {}, None),
+    "state-space at age": (
+        StateSpace(observations="numbers-at-age", recruitment="beverton-holt", drifting_catchability=True),
+        M,
+        None,
+    ),
+    "state-space as WHAM": (
+        StateSpace(
+            compositions="logistic-normal",
+            fleet_selectivity="constant",
+            recruitment="ricker",
+            bias_correction=True,
+            unreported_years=(3, 5),
+        ),
+        {
+            "sigma_f": "gamma(mean=0.3, sd=0.1)",
+            "rho_recruitment": "uniform(lower=0.1, upper=0.6)",
+            "m": "normal(mean=0.3, sd=0.05)",
+        },
+        None,
+    ),
     "catch-at-age": ("catch-at-age", {}, None),
     "catch-at-age with a curve": (CatchAtAge(recruitment="ricker"), {}, small_stock),
 }
@@ -141,21 +162,22 @@ def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_
     data = awkward_stock(True) if make is None else make()
     assessment = Assessment(model, priors)
     priors, inputs, compiled = assessment._prepare(data)
-    density, mode, _ = assessment._climb(priors, inputs, compiled, None)
+    if assessment.model.name == "state-space":
+        density = assessment._integrate(priors, inputs, compiled, None).whitened()
+        mode = np.random.default_rng(1).standard_normal(density.size)
+    else:
+        density, mode, _ = assessment._climb(priors, inputs, compiled, None)
     plain = assessment.model.build(assessment.model.inputs(data, priors), priors)
     names = [one.name for one in plain.free_RVs]
     natural = pm.model.transform.conditioning.remove_value_transforms(plain)
     log_density = natural.compile_logp(mode=NUMPY)
 
-    def free(point):
-        return np.concatenate([density.values(point)[name] for name in names], axis=None)
-
     def expected(point):
-        jacobian = [(free(point + step) - free(point - step)) / 2e-5 for step in 1e-5 * np.eye(len(point))]
-        return (
-            log_density({name: density.values(point)[name] for name in names})
-            + np.linalg.slogdet(jacobian)[1]
-        )
+        steps = 1e-5 * np.eye(len(point))
+        draws = density.draws(np.vstack([point, point + steps, point - steps]))
+        free = np.hstack([draws[name].reshape(2 * len(point) + 1, -1) for name in names])
+        jacobian = np.subtract(*np.split(free[1:], 2)) / 2e-5
+        return log_density({name: draws[name][0] for name in names}) + np.linalg.slogdet(jacobian)[1]
 
     rng = np.random.default_rng(1)
     points, directions = (

@@ -150,7 +150,7 @@ class CatchAtAge(AgeModel):
         state = State(
             numbers, levels[:, :fleets], levels[:, fleets:], Past(ssb, f, latest[:, :-1]), recruitment
         )
-        return age_forecast(self, state, draws, data, inputs, curve=curve)
+        return age_forecast(self, state, draws, data, inputs, {}, curve=curve)
 
     def _check(self, data: StockData, priors: Priors) -> None:
         super()._check(data, priors)

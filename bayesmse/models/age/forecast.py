@@ -34,7 +34,13 @@ def recruitment_curve(
 
 
 def age_forecast(
-    model: Any, state: State, draws: Arrays, data: StockData, inputs: Arrays, **more: Any
+    model: Any,
+    state: State,
+    draws: Arrays,
+    data: StockData,
+    inputs: Arrays,
+    errors: dict[str, Any],
+    **more: Any,
 ) -> AgeForecast:
     """Fix the fleets in their last proportions, and biology at its recent mean."""
     age, recent, fleets = ages_of(data), slice(-model.biology_years, None), len(inputs["fished"])
@@ -52,8 +58,9 @@ def age_forecast(
     if model._curve != "mean":
         typical = relative * np.exp(draws["mean_log_recruitment"])
     surveys, none = tuple(index.name for index in data.indices), np.zeros((len(f), len(weight)))
-    errors = more.pop("errors", None) or {"total_sd": np.hstack([none[:, :fleets], draws["sigma_index"]])}
-    errors.setdefault("dispersion", draws.get("dispersion", none))
+    if "total_sd" not in errors:
+        errors = errors | {"total_sd": np.hstack([none[:, :fleets], draws["sigma_index"]])}
+    errors = {"dispersion": draws.get("dispersion", none)} | errors
     return AgeForecast(
         int(data.years[-1]) + 1,
         state.numbers * draws.get("rho_adjustment", np.ones(1))[:, None],

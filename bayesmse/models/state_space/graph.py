@@ -1,0 +1,219 @@
+"""The equations of the state-space age model, as a PyMC model."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesmse.arrays import Array, Arrays, Generator, Tensor
+from bayesmse.models.age import graph
+from bayesmse.models.age.inputs import selectivity_table
+from bayesmse.models.model import new_model
+from bayesmse.models.process import process
+from bayesmse.models.state_space.inputs import (
+    CONTAINERS,
+    DIMENSIONS,
+    INITIAL_F,
+    UNREPORTED_SD,
+    potential_f,
+    survival_errors,
+)
+from bayesmse.population.recruitment import simulate_numbers
+from bayesmse.priors.prior import Priors
+from bayesmse.priors.variables import prior_variable
+
+
+def build(settings: Any, inputs: Arrays, priors: Priors) -> Any:
+    """Return the model: F, then numbers, then what is observed of them, then the advice."""
+    model, data = new_model(inputs, CONTAINERS, "older_age", *DIMENSIONS.values())
+    fleets = len(inputs["fleet"])
+    with model:
+        for name, prior in priors.items():
+            if not name.startswith("catchability"):
+                prior_variable(name, prior, dims=DIMENSIONS.get(name))
+        level = pm.Normal("mean_log_recruitment", data["recruitment_guess"][0], 10)
+        shapes = pm.Normal(
+            "selectivity_parameters",
+            data["selectivity_mean"],
+            data["selectivity_sd"],
+            dims="selectivity_parameter",
+        )
+        selectivity = selectivity_table(shapes, data, pt)
+        potential = potential_f({"log_f": _log_f(model, data)}, selectivity, data, pt)
+        fishing = potential * data["fished"][:, :, None]
+        total = model["m"] * data["mortality"] + fishing.sum(axis=0)
+        log_numbers = _log_numbers(settings, model, total, data)
+        errors = survival_errors(log_numbers, total, data["options"][0], pt)
+        pm.Deterministic("survival_deviation", errors, dims=("catch_year", "older_age"))
+
+        catchability = (
+            pt.exp(_log_catchability(model, priors, data))[:, :, None]
+            * selectivity[data["curve_used"][fleets:]]
+        )
+        numbers = pt.exp(log_numbers)
+        expected = graph.expected_numbers(numbers, fishing, total, catchability, data)
+        if len(inputs["unreported"]):
+            scale = pm.Normal("log_catch_scale", 0, UNREPORTED_SD, dims="unreported_year")
+            of_fleets = (np.arange(len(inputs["source"])) < fleets)[:, None, None]
+            expected = expected * pt.exp(
+                -(scale[:, None] * data["unreported"]).sum(axis=0)[:, None] * of_fleets
+            )
+        for kind in ("catch", "index"):
+            graph.observe_totals(
+                kind, expected, model.named_vars.get(f"sigma_{kind}"), data, settings.bias_correction
+            )
+        if len(inputs["sample"]):
+            family = settings.compositions if priors["dispersion"].median else "multinomial"
+            graph.observe_compositions(expected, model["dispersion"], family, data)
+
+        graph.add_advice(settings, numbers, potential, level, data)
+        if settings.fleet_selectivity == "varying":  # A fleet's curve is then that of its last year.
+            last = potential[:, -1] / potential[:, -1].max(axis=1, keepdims=True)
+            selectivity = (
+                pt.concatenate([last, selectivity[fleets:]])
+                if len(inputs["curve"]) == len(inputs["source"])
+                else selectivity
+            )
+        pm.Deterministic("selectivity", selectivity, dims=("curve", "age"))
+    return model
+
+
+def correlated_log_density(errors: Tensor, sd: Tensor, rho_year: Tensor, rho_age: Tensor) -> Tensor:
+    """Normal errors by year and age, with correlation rho_year^(years apart) × rho_age^(ages apart)."""
+    scaled, log_sd = errors / sd, pt.log(sd) + 0 * errors
+    for rho in (rho_age, rho_year):
+        later = pt.arange(scaled.shape[-1]) > 0
+        before = pt.concatenate([scaled[..., :1], scaled[..., :-1]], axis=-1)
+        shrink = pt.sqrt(1 - later * rho**2)
+        scaled, log_sd = ((scaled - later * rho * before) / shrink).mT, (log_sd + pt.log(shrink)).mT
+    return (pm.logp(pm.Normal.dist(), scaled) - log_sd).sum()
+
+
+def _correlated(rng: Generator, shape: tuple[int, ...], rho_year: Any, rho_age: Any) -> Array:
+    errors = rng.standard_normal(shape)
+    for rho in (rho_age, rho_year):
+        for at in range(1, errors.shape[-1]):
+            errors[..., at : at + 1] = (
+                rho * errors[..., at - 1 : at] + np.sqrt(1 - rho**2) * errors[..., at : at + 1]
+            )
+        errors = errors.mT
+    return errors
+
+
+def _log_f(model: Any, data: graph.Data) -> Tensor:
+    """Each fleet's log F at age is a random walk, whose steps are correlated over ages."""
+    mean, initial_sd, initial_rho = INITIAL_F
+
+    def log_density(log_f: Tensor, sd: Tensor, rho: Tensor, _: Tensor) -> Tensor:
+        first = correlated_log_density(
+            log_f[:, :1] - mean + pt.log(log_f.shape[0]), np.float64(initial_sd), 0.0, np.float64(initial_rho)
+        )
+        return first + correlated_log_density(
+            log_f[:, 1:] - log_f[:, :-1], sd[:, None], 0.0, rho[:, None, None]
+        )
+
+    def simulate(rng: Generator, sd: Array, rho: Array, fished: Array) -> Array:
+        steps = sd[:, None] * _correlated(rng, (*fished.shape, sd.shape[1]), 0, rho[:, None, None])
+        steps[:, :1] = (
+            mean - np.log(len(sd)) + initial_sd * _correlated(rng, steps[:, :1].shape, 0, initial_rho)
+        )
+        return steps.cumsum(axis=1)
+
+    sd = model["sigma_f"][data["f_error_used"]]
+    rho = model.named_vars.get("rho_f", 0 * data["fished"][:, 0])
+    typical = 0 * data["fished"][:, :, None] + 0 * data["f_error_used"][:, None] - 2
+    return process(
+        "log_f",
+        log_density,
+        simulate,
+        [sd, rho, data["fished"]],
+        typical,
+        dims=("fleet", "catch_year", "f_age"),
+    )
+
+
+def _log_numbers(settings: Any, model: Any, total: Tensor, data: graph.Data) -> Tensor:
+    """Recruits vary about their curve, and older fish about the survivors of the year before."""
+    curve, walk = settings._curve, settings.recruitment == "random-walk"
+    lower_recruits, lower_survivors = (
+        (settings.bias_correction or curve != "mean") / 2,
+        settings.bias_correction / 2,
+    )
+    names = (
+        "mean_log_recruitment",
+        "steepness",
+        "sigma_recruitment",
+        "rho_recruitment",
+        "sigma_survival",
+        "rho_survival_year",
+        "rho_survival_age",
+    )
+    known = ("initial_mean", "initial_sd", "fecundity", "reference_options", "recruitment_lag")
+
+    def log_density(
+        log_numbers: Tensor, total: Tensor, level: Tensor, steepness: Tensor, *rest: Tensor
+    ) -> Tensor:
+        (sigma_r, rho_r, sigma, rho_year, rho_age), data = rest[:5], dict(zip(known, rest[5:], strict=True))
+        first = pm.logp(
+            pm.Normal.dist(level + data["initial_mean"], data["initial_sd"]), log_numbers[0]
+        ).sum()
+        ssb = graph.spawning_biomass(pt.exp(log_numbers), total, data)
+        expected = (
+            log_numbers[:-1, 0] if walk else graph.log_expected_recruits(curve, level, steepness, ssb, data)
+        )
+        recruits = log_numbers[1:, 0] - expected + lower_recruits * sigma_r**2
+        survivors = (
+            survival_errors(log_numbers, total, data["reference_options"][2], pt) + lower_survivors * sigma**2
+        )
+        return (
+            first
+            + correlated_log_density(recruits[:, None], sigma_r, rho_r, 0.0)
+            + correlated_log_density(survivors, sigma, rho_year, rho_age)
+        )
+
+    def simulate(rng: Generator, total: Array, level: Array, steepness: Array, *rest: Array) -> Array:
+        sigma_r, rho_r, sigma, rho_year, rho_age, initial_mean, initial_sd = rest[:7]
+        first = rng.normal(level + initial_mean, initial_sd)
+        recruits = sigma_r * _correlated(rng, (len(total), 1), rho_r, 0) - lower_recruits * sigma_r**2
+        survivors = (
+            sigma * _correlated(rng, total[:, 1:].shape, rho_year, rho_age) - lower_survivors * sigma**2
+        )
+        recruits = recruits.cumsum(axis=0) + first[0] - level if walk else recruits
+        errors = np.vstack([first, np.hstack([recruits, survivors])])
+        return simulate_numbers(curve, level, steepness, errors, total, *rest[7:])
+
+    given = [
+        total,
+        *(model.named_vars.get(name, np.float64(0)) for name in names),
+        *(data[name] for name in known),
+    ]
+    typical = data["recruitment_guess"] + data["initial_mean"] + pt.zeros((data["mortality"].shape[0] + 1, 1))
+    return process("log_numbers", log_density, simulate, given, typical, dims=("year", "age"))
+
+
+def _log_catchability(model: Any, priors: Priors, data: graph.Data) -> Tensor:
+    """Return log q by survey and year: a constant, an effect of each year on all ages, and a drift."""
+    dims = ("index", "catch_year")
+    constant = pm.Normal("log_catchability", data["catchability_mean"], data["catchability_sd"], dims="index")
+    pm.Deterministic("catchability", pt.exp(constant), dims="index")
+    log_q = constant[:, None]
+    if "sigma_year_effect" in priors and priors["sigma_year_effect"].median:
+        log_q += pm.Normal("year_effect", 0, model["sigma_year_effect"][:, None], dims=dims)
+    if "sigma_catchability" in priors and priors["sigma_catchability"].median:
+
+        def log_density(drift: Tensor, sd: Tensor) -> Tensor:
+            steps = pt.concatenate([drift[:, :1], drift[:, 1:] - drift[:, :-1]], axis=1)
+            return pm.logp(pm.Normal.dist(0, sd), steps).sum()
+
+        flat = 0 * data["timing"][:, None] * data["fished"][:1]
+        sd = model["sigma_catchability"][:, None] + flat
+        log_q += process(
+            "catchability_drift",
+            log_density,
+            lambda rng, sd: rng.normal(0, sd).cumsum(axis=1),
+            [sd],
+            flat,
+            dims=dims,
+        )
+    return log_q

@@ -1,0 +1,110 @@
+"""The banded algebra against NumPy's dense, and the marginal against a closed form."""
+
+import numpy as np
+import pytest
+from hypothesis import given, strategies as st
+from scipy import optimize, stats
+
+from bayesmse import parse_prior
+from bayesmse.inference import banded
+from bayesmse.inference.hyperpriors import Hyperpriors
+from bayesmse.inference.integrated import Integrated
+
+
+@given(st.integers(1, 12), st.integers(0, 99))
+def test_any_envelope_is_factorised_solved_and_inverted(size, seed):
+    rng = np.random.default_rng(seed)
+    envelope = banded.Envelope.starting_at(rng.integers(np.arange(size) + 1))
+    inside = np.tril(np.arange(size) >= envelope.first[:, None])
+    lower = inside * rng.standard_normal((size, size))
+    dense, vector = lower + lower.T + 4 * size * np.eye(size), rng.standard_normal(size)
+    factor = dense[inside]
+    assert banded.factorise(factor, *envelope) and not banded.factorise(-dense[inside], *envelope)
+    assert factor == pytest.approx(np.linalg.cholesky(dense)[inside])
+    solved = banded.backward(factor, *envelope, banded.forward(factor, *envelope, vector))
+    assert solved == pytest.approx(np.linalg.solve(dense, vector))
+    assert banded.selected_inverse(factor, *envelope) == pytest.approx(np.linalg.inv(dense)[inside])
+    assert banded.outer(vector, solved, *envelope) == pytest.approx(np.outer(vector, solved)[inside])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lognormal(median=0.3, sigma=0.5, lower=0.1)",
+        "normal(mean=0.3, sd=0.1, lower=0, upper=1)",
+        "beta(alpha=3, beta=5)",
+        "gamma(alpha=2, beta=3)",
+        "inverse_gamma(alpha=3, beta=1)",
+        "sd_inverse_gamma(alpha=2, beta=0.04)",
+        "uniform(lower=0.1, upper=0.7)",
+    ],
+)
+def test_hyperpriors_are_scipys_densities(text):
+    prior = parse_prior(text)
+    density, values = Hyperpriors([prior]), prior.quantile(np.array([0.1, 0.5, 0.9]))
+    gaps = []
+    for value in values:
+        point = density.unconstrain(np.array([value]))
+        (found,), (slope,), log_density, (gradient,) = density(point)
+        up, down = density(point + 1e-6), density(point - 1e-6)
+        assert (found, slope, gradient) == pytest.approx(
+            (value, (up[0] - down[0])[0] / 2e-6, (up[2] - down[2]) / 2e-6), abs=1e-6
+        )
+        gaps.append(log_density - prior.log_density(value) - np.log(slope))
+    assert np.ptp(gaps) < 1e-9
+
+
+class LocalLevel:
+    """A random walk seen with error, for which Laplace's approximation is exact."""
+
+    hyperpriors = (parse_prior("lognormal(median=0.3, sigma=0.5)"),) * 2
+    walk = np.eye(30) - np.eye(30, k=-1)
+    inside = walk != 0
+    seen = np.random.default_rng(2).normal(0, [0.2, 0.4], (30, 2))
+    seen = seen[:, 0].cumsum() + seen[:, 1]
+
+    def first_columns(self):
+        return np.maximum(np.arange(30) - 1, 0)
+
+    def joint(self, values, states, offset, inverse):
+        errors = np.array([self.walk @ states, states - self.seen])
+        squares = (errors**2).sum(axis=1)
+        if inverse is not None:
+            counted = (2 - np.eye(30))[self.inside] * inverse
+            squares += [counted @ part[self.inside] for part in (self.walk.T @ self.walk, np.eye(30))]
+        by_states = -self.walk.T @ errors[0] / values[0] ** 2 - errors[1] / values[1] ** 2
+        return stats.norm.logpdf(errors.T, 0, values).sum(), (squares / values**2 - 30) / values, by_states
+
+    def information(self, values, states, offset):
+        return (self.walk.T @ self.walk / values[0] ** 2 + np.eye(30) / values[1] ** 2)[self.inside]
+
+    def vectors(self, named):
+        return named["sigma"], named["level"]
+
+    def named(self, values, states):
+        return {"sigma": values, "level": states}
+
+    def exact(self, point):
+        """The log posterior of the log SDs, and the mean of the last level given them."""
+        process = np.exp(2 * point[0]) * np.linalg.inv(self.walk.T @ self.walk)
+        total = process + np.exp(2 * point[1]) * np.eye(30)
+        density = (
+            stats.multivariate_normal(cov=total).logpdf(self.seen)
+            + stats.norm.logpdf(point, np.log(0.3), 0.5).sum()
+        )
+        return density, process[-1] @ np.linalg.solve(total, self.seen)
+
+
+def test_the_mode_and_the_draws_of_a_local_level_are_the_exact_ones():
+    model, rng = LocalLevel(), np.random.default_rng(1)
+    integrated = Integrated(model, None, {"sigma": np.ones(2), "level": np.zeros(30)}, 1e-3)
+    mode = optimize.minimize(lambda point: -model.exact(point)[0], np.zeros(2)).x
+    assert np.log(integrated.mode()["sigma"]) == pytest.approx(mode, abs=0.01)
+
+    grid = mode + np.stack(np.meshgrid(*[np.linspace(-1.4, 1.4, 21)] * 2), axis=-1).reshape(-1, 2)
+    density, level = np.array([model.exact(point) for point in grid]).T
+    weights = np.exp(density - density.max()) / np.exp(density - density.max()).sum()
+    assert integrated.recentre(rng) < 1e-6
+    draws = integrated.importance_sample(600, rng)[1]
+    assert np.log(draws["sigma"]).mean(axis=0) == pytest.approx(weights @ grid, abs=0.03)
+    assert draws["level"][:, -1].mean() == pytest.approx(weights @ level, abs=0.02)

@@ -1,0 +1,252 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from scipy import stats
+
+import bayesmse
+from bayesmse import Assessment, Selectivity, StateSpace, read_data
+from bayesmse.data.subset import with_newest_surveys
+from bayesmse.models.state_space.inputs import INITIAL_F
+from bayesmse.store.groups import as_frame, rows_of
+from bayesmse.tensors import NUMPY
+
+INDEPENDENT = {"rho_survival_year": 0, "rho_survival_age": 0}
+VAGUE = "lognormal(median=0.3, sigma=2)"
+
+
+def as_sam(stocks):
+    model = StateSpace(
+        recruitment="random-walk",
+        unreported_years=(1993, 2005),
+        catch_error_ages=(2, 3),
+        survey_error_ages=(2,),
+        f_error_ages=(2,),
+        free_oldest_f=True,
+    )
+    data = with_newest_surveys(read_data(stocks / "files" / "lowestoft_nscod"), {})
+    return data, Assessment(model, INDEPENDENT | {"sigma_year_effect": 0, "sigma_survival": VAGUE}, "mode")
+
+
+def as_wham(stocks, family):
+    def fixed(*ages):
+        return Selectivity("age", tuple(1.0 if age in ages else None for age in range(1, 7)))
+
+    data = read_data(stocks / "files" / "asap3" / "ex1_SNEMAYT.dat")
+    indices = tuple(
+        replace(one, selectivity=fixed(*ages))
+        for one, ages in zip(data.indices, [[4], [2, 3, 4]], strict=True)
+    )
+    fleet = replace(data.age.fleets[0], selectivity=(fixed(4, 5),), blocks=None)
+    priors = INDEPENDENT | {"rho_recruitment": 0, "sigma_index": 0, "sigma_f": 3, "sigma_survival": VAGUE}
+    model = StateSpace(
+        fleet_selectivity="constant", bias_correction=True, compositions=family or "dirichlet-multinomial"
+    )
+    data = replace(data, indices=indices, age=replace(data.age, fleets=(fleet,)))
+    return data, Assessment(model, priors | ({} if family else {"dispersion": 0}), "mode")
+
+
+def negative_log_likelihoods(data, assessment, values):
+    """Return each variable's term, less that of the first year's states, which neither peer has."""
+    priors = assessment._resolve(data)
+    inputs = assessment.model.inputs(data, priors)
+    model = pm.model.transform.conditioning.remove_value_transforms(assessment.model.build(inputs, priors))
+    wanted = [model["log_numbers"], model["log_f"], *model.observed_RVs]
+    terms = model.compile_fn(
+        model.logp(wanted, sum=False), inputs=model.value_vars, on_unused_input="ignore", mode=NUMPY
+    )
+    found = {one.name: -term.sum() for one, term in zip(wanted, terms(values), strict=True)}
+    first = stats.norm(values["mean_log_recruitment"] + inputs["initial_mean"], inputs["initial_sd"])
+    found["log_numbers"] += first.logpdf(values["log_numbers"][0]).sum()
+    columns, (mean, sd, rho) = np.arange(values["log_f"].shape[2]), INITIAL_F
+    first_f = stats.multivariate_normal(mean + 0 * columns, sd**2 * rho ** np.abs(columns - columns[:, None]))
+    found["log_f"] += first_f.logpdf(values["log_f"][0, 0])
+    return found
+
+
+def test_the_density_at_sams_states_is_its_likelihood(stocks):
+    folder = stocks / "state-space-age" / "sam_nscod"
+    states, stored = (
+        pd.read_csv(folder / "states.csv"),
+        pd.read_csv(folder / "likelihood.csv", index_col=0)["value"],
+    )
+    fitted = {
+        name: rows.to_numpy()
+        for name, rows in pd.read_csv(folder / "parameters.csv").groupby("name")["natural"]
+    }
+    data, assessment = as_sam(stocks)
+    inputs = assessment.model.inputs(data, assessment._resolve(data))
+    log_q, shapes = [], []
+    for row, at_age in enumerate(np.split(np.log(fitted["logFpar"]), [5]), 1):
+        free = inputs["curve_parameter"][row, : len(at_age), 0] >= 0
+        log_q.append(at_age[~free].item())
+        shapes += list(at_age[free] - log_q[-1])
+    log_numbers = states["log_n"].to_numpy().reshape(-1, 6)
+    values = {
+        "sigma_recruitment": fitted["logSdLogN"][0],
+        "sigma_survival": fitted["logSdLogN"][1],
+        "sigma_f": fitted["logSdLogFsta"],
+        "rho_f": fitted["itrans_rho"],
+        "sigma_catch": fitted["logSdLogObs"][:3],
+        "sigma_index": fitted["logSdLogObs"][3:],
+        "log_catch_scale": np.log(fitted["logScale"]),
+        "mean_log_recruitment": 13.0,
+        "log_catchability": np.array(log_q),
+        "selectivity_parameters": np.array(shapes),
+        "log_f": states["log_f"].to_numpy().reshape(1, -1, 6),
+    }
+    # Our states run a year further. Put at their medians, they add only their normalising constants.
+    left = np.exp(log_numbers[-1] - np.exp(values["log_f"][0, -1]) - data.age.natural_mortality[-1])
+    values["log_numbers"] = np.vstack(
+        [log_numbers, [log_numbers[-1, 0], *np.log([*left[:4], left[4:].sum()])]]
+    )
+    found = negative_log_likelihoods(data, assessment, values)
+    found["log_numbers"] += stats.norm.logpdf(0, 0, fitted["logSdLogN"][[0, 1, 1, 1, 1, 1]]).sum()
+    ours = [found["log_numbers"], found["log_f"], found["log_catch"] + found["log_index"]]
+    assert ours == pytest.approx(
+        list(stored[["nll_N_process", "nll_F_process", "nll_observations"]]), abs=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "family"), [("m1", None), ("m2", "logistic-normal"), ("m3", None), ("m4", "logistic-normal")]
+)
+def test_the_density_at_whams_states_is_its_likelihood(stocks, name, family):
+    folder = stocks / "state-space-age" / "wham_snemayt"
+    states, stored, rows = (
+        pd.read_csv(folder / f"{file}.csv").query("model == @name")
+        for file in ("states", "likelihood", "parameters")
+    )
+    fitted = {key: column.to_numpy() for key, column in rows.groupby("name")["value"]}
+    data, assessment = as_wham(stocks, family)
+    curves = np.array([fitted[f"selectivity_{source}"] for source in ("fleet", "index1", "index2")])
+    free = assessment.model.inputs(data, assessment._resolve(data))["curve_parameter"][:, :, 0] >= 0
+    total = data.age.natural_mortality + fitted["f"][:, None] * curves[0]
+    known = states.pivot_table("log_n", "year", "age").reindex(columns=range(1, 7)).to_numpy()
+    sigma = np.array([*fitted["sigma_recruitment"], *np.resize(fitted.get("sigma_survival", 1e-5), 5)])
+    # m1 and m2 have no errors in survival, and all end a year before ours: those states go at their medians.
+    log_numbers, exact = np.vstack([known, np.full(6, np.nan)]), 0.0
+    log_numbers[0] = np.log(fitted["initial_numbers"])
+    for year, z in enumerate(total):
+        left, absent = np.exp(log_numbers[year] - z), np.isnan(log_numbers[year + 1])
+        absent[1:] |= "sigma_survival" not in fitted
+        median = np.log([*fitted["mean_recruitment"], *left[:4], left[4:].sum()]) - sigma**2 / 2
+        log_numbers[year + 1, absent] = median[absent]
+        exact += stats.norm.logpdf(0, 0, sigma[absent]).sum()
+    values = {
+        "sigma_recruitment": sigma[0],
+        "sigma_survival": sigma[1],
+        "mean_log_recruitment": np.log(fitted["mean_recruitment"][0]),
+        "log_catchability": np.log(fitted["q"]),
+        "selectivity_parameters": np.log(curves[free]),
+        "log_f": np.log(fitted["f"]).reshape(1, -1, 1),
+        "log_numbers": log_numbers,
+    } | ({"dispersion": fitted["composition_sigma"]} if family else {})
+    found, stored = negative_log_likelihoods(data, assessment, values), stored.iloc[0]
+    ours = [found["log_catch"], found["log_index"], found["composition"], found["log_numbers"] + exact]
+    theirs = [
+        stored["catch"],
+        stored["index"],
+        stored["catch_composition"] + stored["index_composition"],
+        stored["process"],
+    ]
+    assert ours == pytest.approx(theirs, abs=1e-3)
+
+
+@pytest.mark.parametrize("peer", ["SAM", "m3", "m4"])
+def test_spawning_biomass_is_within_the_peers_errors(stocks, peer):
+    series = pd.read_csv(
+        stocks / "state-space-age" / ("sam_nscod" if peer == "SAM" else "wham_snemayt") / "series.csv"
+    )
+    if peer == "SAM":
+        data, assessment = as_sam(stocks)
+    else:
+        (data, assessment), series = (
+            as_wham(stocks, peer == "m4" and "logistic-normal"),
+            series.query("model == @peer"),
+        )
+    ssb = assessment._fit(data, np.random.default_rng(1)).forecast.past.biomass[0]
+    distances = np.abs(np.log(ssb / series["ssb"])) / series["ssb_log_sd"]
+    print(f"{peer}: {(distances < 1).mean():.0%} within one SD; the furthest is {distances.max():.2f}")
+    assert (distances < 1).mean() >= 0.9
+
+
+@pytest.fixture(scope="module")
+def assessed():
+    assessment = Assessment(StateSpace(recruitment="beverton-holt"), method="laplace", draws=300, hindsight=3)
+    with pytest.warns(UserWarning, match="Failed check"):  # It has too few draws.
+        return bayesmse.assess("example:simulated-ages", assessment)
+
+
+def test_the_forecast_is_the_plain_models_stock_and_carries_its_errors(assessed):
+    from bayesmse.advice.reopen import reopen
+
+    now, draws = reopen(assessed).fit.forecast, rows_of(assessed, "posterior")
+    plain = reopen(assessed).assessment._plain(reopen(assessed).data, reopen(assessed).fit)
+    without = {name: rows for name, rows in draws.items() if name != "ofl"}
+    assert now.ofl == pytest.approx(plain.complete(without, ["ofl"])["ofl"])
+    assert now.b_bmsy == pytest.approx(draws["b_bmsy"][:, -1])
+    assert now.survival.last == pytest.approx(draws["survival_deviation"][:, -1])
+
+    many, rng = now._take(np.zeros(20_000, dtype=int)), np.random.default_rng(1)
+    sigma, rho_year, rho_age = (
+        draws[name][0] for name in ("sigma_survival", "rho_survival_year", "rho_survival_age")
+    )
+    errors = np.log(many.after(0, rng).numbers / replace(many, survival=None).after(0).numbers)[:, 1:]
+    assert errors.mean(axis=0) == pytest.approx(rho_year * now.survival.last[0], abs=0.003)
+    assert errors.std(axis=0) == pytest.approx(sigma * np.sqrt(1 - rho_year**2), rel=0.03)
+    assert np.corrcoef(errors.T)[0, 1:3] == pytest.approx([rho_age, rho_age**2], abs=0.03)
+
+
+@pytest.mark.parametrize("curve", ["beverton-holt", "ricker"])
+def test_fishing_at_f_msy_settles_at_b_msy_with_the_largest_yield(curve):
+    model = StateSpace(recruitment=curve)
+    start = (
+        Assessment(model, method="mode")
+        ._fit(read_data("example:simulated-ages"), np.random.default_rng(1))
+        .forecast
+    )
+
+    def settled(multiple):
+        now = start
+        for _ in range(300):
+            now = now.after(now.catch_at(multiple))
+        return now.catch_at(multiple).item(), now.b_bmsy.item(), now.depletion.item()
+
+    (less, _, _), (best, status, _), (more, _, _) = map(settled, (0.97, 1, 1.03))
+    assert best > max(less, more) and status == pytest.approx(1, abs=1e-3)
+    assert settled(0)[2] == pytest.approx(1, abs=1e-3)
+
+
+def test_it_gets_every_check_and_a_sensitivity_to_steepness(assessed):
+    found = set(as_frame(assessed, "diagnostics")["diagnostic"])
+    assert found == {"runs test", "posterior predictive", "prior predictive", "PSIS-LOO"}
+    assert len(as_frame(assessed, "hindsight")) == 3
+    with pytest.warns(UserWarning, match="Failed check"):
+        varied = as_frame(
+            bayesmse.sensitivity(assessed, "steepness", shifts=[0.9, 1.1], widths=[]), "variants"
+        )
+    assert varied["ofl_change"][1] < -0.02 < 0.02 < varied["ofl_change"][2]
+
+
+@pytest.mark.thorough
+def test_laplace_draws_agree_with_nuts():
+    data, rng = read_data("example:simulated-ages"), np.random.default_rng(1)
+    laplace = Assessment("state-space", method="laplace", draws=1000)._fit(data, rng)
+    nuts = Assessment("state-space", chains=2, tune=200)._fit(data, rng)
+    assert laplace.method == "laplace" and not nuts.sampler["diverging"].any()
+    for name in ("sigma_survival", "rho_survival_age", "sigma_f"):
+        assert np.median(laplace.draws[name]) == pytest.approx(np.median(nuts.draws[name]), rel=0.08)
+    assert np.quantile(laplace.forecast.ofl, [0.1, 0.4]) == pytest.approx(
+        np.quantile(nuts.forecast.ofl, [0.1, 0.4]), rel=0.04
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", ["asap3/ex1_SNEMAYT.dat", "asap3/ex5_summerflounder.dat", "lowestoft_nscod"])
+def test_defaults_converge_on_real_stocks(stocks, path):
+    result = bayesmse.assess(stocks / "files" / path, "state-space")
+    print(path, result["checks"]["value"].values.round(3), result.attrs["sampling"])
+    assert result["checks"]["passed"].all()
