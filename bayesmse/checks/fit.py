@@ -172,7 +172,8 @@ def psis_loo(result: xr.DataTree, names: Sequence[str]) -> Any:
     from arviz_stats import loo
     from arviz_stats.base import array_stats
 
-    values = np.concatenate([result["log_likelihood"][name].values for name in names], axis=2)
+    parts = [result["log_likelihood"][name].values for name in names]
+    values = np.concatenate([part.reshape(*part.shape[:2], -1) for part in parts], axis=2)
     likelihood = xr.Dataset({"data": (("chain", "draw", "point"), values)})
     effective = array_stats.ess(np.exp(values - values.max(axis=(0, 1))), 0, 1, method="mean")
     with warnings.catch_warnings():

@@ -82,7 +82,7 @@ def year_labels(data: StockData) -> Arrays:
 
 
 def new_model(
-    inputs: Arrays, dimensions: Mapping[str, tuple[str | None, ...]], *more: str
+    inputs: Arrays, dimensions: Mapping[str, tuple[str, ...]], *more: str
 ) -> tuple[Any, dict[str, Tensor]]:
     """Start a PyMC model with the containers in ``dimensions``, their coordinates, and ``more``."""
     import pymc as pm

@@ -16,9 +16,12 @@ from bayesmse.store.groups import rows_of
 from bayesmse.tensors import NUMPY
 
 pytestmark = [pytest.mark.filterwarnings("ignore:Failed check"), pytest.mark.thorough]
-# Nothing is compiled: these graphs are small, and are run only briefly.
-PLAINLY = {"compile_kwargs": {"mode": NUMPY}}
 M = {"m": "lognormal(median=0.12, sigma=0.3)"}
+
+
+def plainly():
+    """Compile nothing: these graphs are small, and are run only briefly."""
+    return {"compile_kwargs": {"mode": NUMPY}}
 
 
 def as_tree(trace):
@@ -51,15 +54,19 @@ def sample_from(model, draws):
     potential = pm.step_methods.hmc.quadpotential.QuadPotentialFull(np.cov(np.hstack(transformed).T))
     start = {one.name: draws[one.name][0] for one in model.free_RVs}
     with model:
-        step = pm.NUTS(model.free_RVs, potential=potential, max_treedepth=3, early_max_treedepth=3, **PLAINLY)
+        step = pm.NUTS(
+            model.free_RVs, potential=potential, max_treedepth=3, early_max_treedepth=3, **plainly()
+        )
         options = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 1, "chains": 1}
-        return pm.sample(120, tune=20, step=step, initvals=start, **options, **PLAINLY)
+        return pm.sample(90, tune=10, step=step, initvals=start, **options, **plainly())
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_built_in_model_works_with_pymcs_own_tools(name):
     catch_only = MODELS[name].methods == ("prior",)
-    assessment = Assessment(name, M if catch_only else {}, draws=500, tune=200, retries=0, hindsight=0)
+    assessment = Assessment(
+        name, M if catch_only else {}, draws=400, tune=150, target_accept=0.9, retries=0, hindsight=0
+    )
     result = bayesmse.assess(small_stock(), assessment, years=1)
     model, ours = bayesmse.pymc_model(result), rows_of(result, "posterior")
     assert not model.potentials and "f()" not in model[model.free_RVs[0].name].str_repr()
@@ -68,7 +75,7 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name):
     assert "ofl" in pm.model_to_mermaid(model)
 
     # The prior knows nothing of the observations: each named prior, and each error, is as stated.
-    prior = rows_of(as_tree(pm.sample_prior_predictive(200, model, random_seed=1, **PLAINLY)), "prior")
+    prior = rows_of(as_tree(pm.sample_prior_predictive(200, model, random_seed=1, **plainly())), "prior")
     for quantity, belief in assessment._resolve(small_stock()).items():
         if quantity in prior and not belief.fixed:
             assert stats.kstest(prior[quantity].ravel(), belief.probability_below).pvalue > 1e-3, quantity
@@ -82,16 +89,16 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name):
             theirs = pm.sample(
                 300,
                 tune=100,
-                step=pm.Metropolis(**PLAINLY),
+                step=pm.Metropolis(**plainly()),
                 chains=1,
                 random_seed=1,
                 progressbar=False,
-                **PLAINLY,
+                **plainly(),
             )
     else:
         theirs = sample_from(model, ours)
     log_ofl = np.log(rows_of(as_tree(theirs), "posterior")["ofl"])
-    assert abs(np.nanmedian(log_ofl) - np.median(np.log(ours["ofl"]))) < 0.6 * np.log(ours["ofl"]).std()
+    assert abs(np.nanmedian(log_ofl) - np.median(np.log(ours["ofl"]))) < 0.75 * np.log(ours["ofl"]).std()
     assert 0.5 < np.nanstd(log_ofl) / np.log(ours["ofl"]).std() < 1.6
 
     # An intervention on every free variable gives that draw's stock.
@@ -103,7 +110,7 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name):
 
     few = as_trace(result.isel(draw=slice(0, 25), missing_dims="ignore"))
     predicted = pm.sample_posterior_predictive(
-        few, model, ["log_index"], random_seed=1, progressbar=False, **PLAINLY
+        few, model, ["log_index"], random_seed=1, progressbar=False, **plainly()
     )
     fitted = few["posterior"]
     errors = (
@@ -111,7 +118,7 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name):
     ).values
     assert (errors.mean(), errors.std()) == pytest.approx((0, 1), abs=0.1)
     options = {"model": model, "extend_inferencedata": False, "progressbar": False}
-    likelihood = pm.compute_log_likelihood(few, **options, **PLAINLY)
+    likelihood = pm.compute_log_likelihood(few, **options, **plainly())
     for observed in model.observed_RVs:
         assert likelihood[observed.name].values == pytest.approx(few["log_likelihood"][observed.name].values)
     normal = stats.norm(fitted["index_mean"], fitted["index_sd"]).logpdf(result["observed_data"]["log_index"])

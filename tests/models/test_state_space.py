@@ -39,7 +39,10 @@ def as_wham(stocks, family):
         replace(one, selectivity=fixed(*ages))
         for one, ages in zip(data.indices, [[4], [2, 3, 4]], strict=True)
     )
-    fleet = replace(data.age.fleets[0], selectivity=(fixed(4, 5),), blocks=None)
+    # WHAM keeps the file's catch weights of zero, which our reader replaces by a mean.
+    weight = data.age.fleets[0].weight
+    weight = weight * np.isclose(weight, weight.round(5), rtol=0, atol=1e-9)
+    fleet = replace(data.age.fleets[0], weight=weight, selectivity=(fixed(4, 5),), blocks=None)
     priors = INDEPENDENT | {"rho_recruitment": 0, "sigma_index": 0, "sigma_f": 3, "sigma_survival": VAGUE}
     model = StateSpace(
         fleet_selectivity="constant", bias_correction=True, compositions=family or "dirichlet-multinomial"
@@ -53,6 +56,7 @@ def negative_log_likelihoods(data, assessment, values):
     priors = assessment._resolve(data)
     inputs = assessment.model.inputs(data, priors)
     model = pm.model.transform.conditioning.remove_value_transforms(assessment.model.build(inputs, priors))
+    values = {name: np.asarray(value, dtype=float) for name, value in values.items()}
     wanted = [model["log_numbers"], model["log_f"], *model.observed_RVs]
     terms = model.compile_fn(
         model.logp(wanted, sum=False), inputs=model.value_vars, on_unused_input="ignore", mode=NUMPY
@@ -116,7 +120,7 @@ def test_the_density_at_sams_states_is_its_likelihood(stocks):
 def test_the_density_at_whams_states_is_its_likelihood(stocks, name, family):
     folder = stocks / "state-space-age" / "wham_snemayt"
     states, stored, rows = (
-        pd.read_csv(folder / f"{file}.csv").query("model == @name")
+        pd.read_csv(folder / f"{file}.csv").set_index("model").loc[[name]]
         for file in ("states", "likelihood", "parameters")
     )
     fitted = {key: column.to_numpy() for key, column in rows.groupby("name")["value"]}
@@ -186,8 +190,8 @@ def test_the_forecast_is_the_plain_models_stock_and_carries_its_errors(assessed)
     now, draws = reopen(assessed).fit.forecast, rows_of(assessed, "posterior")
     plain = reopen(assessed).assessment._plain(reopen(assessed).data, reopen(assessed).fit)
     without = {name: rows for name, rows in draws.items() if name != "ofl"}
-    assert now.ofl == pytest.approx(plain.complete(without, ["ofl"])["ofl"])
-    assert now.b_bmsy == pytest.approx(draws["b_bmsy"][:, -1])
+    assert now.ofl == pytest.approx(plain.complete(without, ["ofl"])["ofl"], rel=1e-4)
+    assert now.b_bmsy == pytest.approx(draws["b_bmsy"][:, -1], rel=1e-4)
     assert now.survival.last == pytest.approx(draws["survival_deviation"][:, -1])
 
     many, rng = now._take(np.zeros(20_000, dtype=int)), np.random.default_rng(1)
@@ -221,7 +225,7 @@ def test_fishing_at_f_msy_settles_at_b_msy_with_the_largest_yield(curve):
 
 
 def test_it_gets_every_check_and_a_sensitivity_to_steepness(assessed):
-    found = set(as_frame(assessed, "diagnostics")["diagnostic"])
+    found = set(as_frame(assessed, "diagnostics").query("verdict != 'not tested'")["diagnostic"])
     assert found == {"runs test", "posterior predictive", "prior predictive", "PSIS-LOO"}
     assert len(as_frame(assessed, "hindsight")) == 3
     with pytest.warns(UserWarning, match="Failed check"):

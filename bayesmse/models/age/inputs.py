@@ -16,28 +16,28 @@ from bayesmse.priors.prior import Priors
 Curve = tuple[Selectivity, int, int, int]  # form, first and last age covered, and the age to fix at one
 
 # What the kernels take, with the dimensions of each.
-STACKED: dict[str, tuple[str | None, ...]] = {
+STACKED: dict[str, tuple[str, ...]] = {
     "mortality": ("catch_year", "age"),  # relative to the parameter m
     "fecundity": ("catch_year", "age"),
     **dict.fromkeys(("log_total", "seen", "variance", "fish_aged", "curve_used"), ("source", "catch_year")),
     **dict.fromkeys(("weight", "covered", "proportions"), ("source", "catch_year", "age")),
     "fished": ("fleet", "catch_year"),
     **dict.fromkeys(("timing", "catchability_mean", "catchability_sd"), ("index",)),
-    "curve_parameter": ("curve", "age", None),
+    "curve_parameter": ("curve", "age", "position"),
     "curve_scale": ("curve", "age"),
     **dict.fromkeys(("selectivity_mean", "selectivity_sd"), ("selectivity_parameter",)),
     **dict.fromkeys(("options", "reference_options", "recruitment_guess", "recruitment_lag"), ()),
 }
 # What the plain models take besides. A total's ``cell`` is its source, its year, and which error it has.
-LISTED: dict[str, tuple[str | None, ...]] = {
+LISTED: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("observed_log_catch", "catch_variance"), ("catch_observation",)),
     **dict.fromkeys(("observed_log_index", "index_variance"), ("observation",)),
-    "catch_cell": ("catch_observation", None),
+    "catch_cell": ("catch_observation", "cell"),
     "catch_ages": ("catch_observation", "age"),
-    "index_cell": ("observation", None),
+    "index_cell": ("observation", "cell"),
     "index_ages": ("observation", "age"),
     "observed_composition": ("sample", "age"),
-    "composition_cell": ("sample", None),
+    "composition_cell": ("sample", "source_and_year"),
     "reported_ages": ("age",),
 }
 

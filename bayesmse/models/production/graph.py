@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.logprob.transforms import LogTransform
 
 from bayesmse.arrays import Array, Generator, Tensor
 from bayesmse.models.process import process
@@ -16,6 +17,11 @@ from bayesmse.priors.variables import prior_log_density, prior_variable
 from bayesmse.tensors import Kernel
 
 _shape_from_peak = Kernel(shape_from_peak, (1, 1), lambda _, out, by: {0: by[0] * out[1]}, rows=1)
+
+
+class _LogOfSeries(LogTransform):
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return value.sum(axis=-1)
 
 
 class Parameters(NamedTuple):
@@ -85,7 +91,7 @@ def relative_biomass(given: Parameters, catch: Tensor, fox: bool) -> Tensor:
         [catch, given.sigma_process, initial, *curve],
         pt.full((catch.shape[0] + 1,), 0.7, "float64"),
     )
-    options = {"dims": "year", "default_transform": pm.distributions.transforms.log}
+    options = {"dims": "year", "default_transform": _LogOfSeries()}
     path = process("relative_biomass", log_density, _simulate, values, typical, **options)
     median = pt.concatenate([initial[None], following(catch, path[:-1], *curve)])
     pm.Deterministic("process_deviation", pt.log(path / median), dims="year")

@@ -188,7 +188,9 @@ def _log_numbers(settings: Any, model: Any, total: Tensor, data: graph.Data) -> 
         *(model.named_vars.get(name, np.float64(0)) for name in names),
         *(data[name] for name in known),
     ]
-    typical = data["recruitment_guess"] + data["initial_mean"] + pt.zeros((data["mortality"].shape[0] + 1, 1))
+    typical = (
+        data["recruitment_guess"][0] + data["initial_mean"] + pt.zeros((data["mortality"].shape[0] + 1, 1))
+    )
     return process("log_numbers", log_density, simulate, given, typical, dims=("year", "age"))
 
 
@@ -206,7 +208,7 @@ def _log_catchability(model: Any, priors: Priors, data: graph.Data) -> Tensor:
             steps = pt.concatenate([drift[:, :1], drift[:, 1:] - drift[:, :-1]], axis=1)
             return pm.logp(pm.Normal.dist(0, sd), steps).sum()
 
-        flat = 0 * data["timing"][:, None] * data["fished"][:1]
+        flat = 0 * data["timing"][:, None] * data["fished"][0]
         sd = model["sigma_catchability"][:, None] + flat
         log_q += process(
             "catchability_drift",
