@@ -158,6 +158,13 @@ def test_jabba_catch_by_fleet(read):
     assert (data.catch.tolist(), [index.name for index in data.indices]) == ([3, 7], ["JPN"])
 
 
+def test_a_sheet_with_no_name_of_its_own_goes_by_its_file(read):
+    columns = {"catch": ("Total", 5, 6), "cpue": ("JPN", 1, 2), "se": ("LL", 0.2, 0.3)}
+    rows = {name: list(zip(("Year", 1990, 1991), cells, strict=True)) for name, cells in columns.items()}
+    data = read({f"{name}.xlsx": workbook(Sheet1=table) for name, table in rows.items()})
+    assert (data.catch.tolist(), [index.se.tolist() for index in data.indices]) == ([5, 6], [[0.2, 0.3]])
+
+
 def test_frames():
     frame = pd.DataFrame(ROWS[1:], columns=ROWS[0])
     dated = frame.set_index(pd.to_datetime(frame["year"].astype(str))).drop(columns="year")

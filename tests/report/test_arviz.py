@@ -96,7 +96,8 @@ def test_the_plots_go_by_what_the_tree_holds():
     spreads = [np.ptp(line.get_xdata()) for line in axes.lines if len(line.get_xdata())]
     assert spreads[0] > 10 > 1 > spreads[1]
 
-    x, excess = draw_plots.loo_pit(tree).axes[0].lines[0].get_data()
+    lines = draw_plots.loo_pit(tree).axes[0].lines
+    x, excess = max((line.get_data() for line in lines), key=lambda data: len(data[0]))
     assert np.interp(0.1, x, excess) > 0.1 > -0.1 > np.interp(0.9, x, excess)
     assert [len(axes.lines) for axes in draw_plots.traces(tree, data).axes] == [2, 2]
     level, ofl = draw_plots.pairs(tree, data).axes[0].collections[0].get_offsets().T

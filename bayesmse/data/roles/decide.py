@@ -18,12 +18,7 @@ from bayesmse.data.roles.errors import (
 from bayesmse.data.roles.verdicts import ask, leave_out, listed, open_to_doubt
 from bayesmse.data.tables.cells import key
 from bayesmse.data.tables.chosen import Chosen, file_names, option
-from bayesmse.data.tables.headers import (
-    DISCARDS,
-    Role,
-    file_role,
-    words,
-)
+from bayesmse.data.tables.headers import DISCARDS, Role, file_role, words
 from bayesmse.data.tables.series import Series
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
@@ -113,12 +108,10 @@ def _merge(found: list[Series], roles: tuple[str, ...]) -> None:
         old, new = first.known, series.known
         if clash := [year for year in new if old.get(year, new[year]) != new[year]]:
             file = file_names(series.table)[0]
-            hint = f" If one is a table of standard errors, say so, as in {option(file, 'se')}."
+            hint = f" If one is a table of errors, give {option(file, 'se')}." * (series.role in INDICES)
             raise InputError(
                 f"{first.table.where} and {series.table.where} give different values of {quote(name)} for "
-                f"{spans(clash)}. Rename one, or give {option(f'{file}:{series.name}', 'ignore')}."
-                + hint
-                * (series.role in INDICES)
+                f"{spans(clash)}. Rename one, or give {option(f'{file}:{series.name}', 'ignore')}.{hint}"
             )
         first.values = series.values | first.values | new
         first.times |= {year: series.times[year] for year in new}

@@ -1,5 +1,6 @@
 """The roles that a user gives to columns, with ``--column NAME=ROLE``."""
 
+import re
 from collections.abc import Mapping
 from pathlib import PurePath
 
@@ -7,6 +8,7 @@ from bayesmse.data.tables.cells import key
 from bayesmse.data.tables.table import Table
 from bayesmse.errors import InputError, unknown
 
+_UNNAMED_SHEET = r"(sheet|feuil|feuille|tabelle|hoja|planilha|folha|foglio|blad|ark|лист) ?1?"
 _ROLES = ("catch", "index", "se", "cv", "mean_length", "ignore", "stock", "series")
 
 
@@ -21,7 +23,9 @@ def option(name: str, role: str) -> str:
 def file_names(table: Table) -> list[str]:
     """What a user may call a table: its file, with or without the suffix, or its sheet."""
     file, _, sheet = table.name.partition(", sheet ")
-    return [sheet, table.name] if sheet else [file, PurePath(file).stem]
+    if sheet and not re.fullmatch(_UNNAMED_SHEET, key(sheet)):
+        return [sheet, table.name]
+    return [file, PurePath(file).stem, table.name]
 
 
 class Chosen:
