@@ -108,7 +108,8 @@ class WithLengths(Category3):
         if data.mean_length is None or np.isnan(data.mean_length).all():
             raise InputError(
                 f"{self.name} needs the catch's mean length: a column mean_length, or for a simulated stock "
-                "with growth, Monitoring's length_se. Without lengths, use rb."
+                "with growth, Monitoring's length_se. A stock made from an assessment has none. Without "
+                "lengths, use rb."
             )
         reference = self.reference_length
         if reference is None:
