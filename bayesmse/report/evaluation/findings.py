@@ -158,8 +158,8 @@ def _unsettled(view: RunView) -> list[str]:
         return [f"With {count}, every verdict is settled at the 95% level."]
     close = rows[~rows["settled"]]
     return [
-        f"With {count}, {len(close):,} of the {len(rows):,} verdicts are too close to call. They are "
-        f"marked with a question mark, and concern {listed(list(close['rule'].unique()))}."
+        f"Too close to call with {count}, and marked with a question mark: {len(close):,} of the "
+        f"{len(rows):,} verdicts, on {listed(list(close['rule'].unique()))}."
     ]
 
 
