@@ -21,6 +21,7 @@ from bayesmse.mse.operating.posterior import Posterior
 from bayesmse.mse.streams import Streams
 from bayesmse.population.age import survivorship
 from bayesmse.population.life_history import LifeHistory, beverton_holt, msy_reference_points
+from bayesmse.priors.parse import parse_prior
 from bayesmse.settings import Positive, Years, settings
 from bayesmse.studies.age_production_model import AgeProductionModel
 
@@ -76,6 +77,9 @@ class AgeProduction(OperatingModel):
             raise ValueError("the life history needs recruits at age 1, later maturity and a plus group")
         if self.index_age > life.max_age:
             raise ValueError("index_age is beyond max_age")
+        # An assessment would cut such a prior short, which here would change the truth unseen.
+        if self.steepness_prior and parse_prior(self.steepness_prior).quantile(np.array([1e-9]))[0] < 0.2:
+            raise ValueError("the prior on steepness must lie within 0.2 to 1")
         self._assessment._check(self._data)
         object.__setattr__(self, "digest", digest(self._data))
 
