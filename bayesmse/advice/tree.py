@@ -43,7 +43,7 @@ def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit
         findings, more = fit_checks(groups, plain, horizon.seed)
         groups |= more | ({"diagnostics": as_group(findings)} if findings else {})
         checks = convergence_checks(fit, list(dict.fromkeys([*fit.free, "ofl"])), relative_error(projection))
-        alerts, beside = hindsight_remarks(assessment, fit)
+        alerts, beside = hindsight_remarks(assessment, fit, "hindsight_sigma" in data.status)
         if fit.hindsight and fit.hindsight.rows:
             groups["hindsight"] = as_group(fit.hindsight.rows)
         if fit.method != "prior":

@@ -11,7 +11,7 @@ import xarray as xr
 from bayesmse.arrays import Array, Generator
 from bayesmse.checks import residuals as tests
 from bayesmse.population.production import FLOOR
-from bayesmse.store.groups import as_group, rows_of
+from bayesmse.store.groups import as_group, labels_of, rows_of
 
 if TYPE_CHECKING:
     from bayesmse.inference.plain import PlainModel
@@ -49,23 +49,9 @@ def fit_checks(groups: Groups, plain: "PlainModel", seed: int) -> tuple[list[Row
     return [row for rows, _ in parts for row in rows], made
 
 
-def _labels(observed: xr.DataArray) -> tuple[Array, Array]:
-    """Return the series and the year of each observation, as far as its coordinates tell."""
-    dimension, coords = observed.dims[0], observed.coords
-    names = [
-        coords[name].values
-        for kind in ("index", "fleet", "source")
-        if (name := f"{dimension}_{kind}") in coords
-    ]
-    years = observed[f"{dimension}_year" if f"{dimension}_year" in coords else dimension].values
-    return names[0] if names else np.full(
-        len(observed), observed.name
-    ), years if years.dtype.kind in "if" else np.arange(len(years))
-
-
 def _series(observed: xr.DataArray) -> Iterator[tuple[str, Array, Array]]:
     """Yield each series' name, which observations are its own, and their years."""
-    names, years = _labels(observed)
+    names, years = labels_of(observed)
     for name in dict.fromkeys(names):
         yield str(name), names == name, years[names == name]
 
@@ -172,7 +158,7 @@ def psis_loo(result: xr.DataTree, names: Sequence[str]) -> Any:
     from arviz_stats import loo
     from arviz_stats.base import array_stats
 
-    parts = [result["log_likelihood"][name].values for name in names]
+    parts = [np.asarray(result["log_likelihood"][name]) for name in names]
     values = np.concatenate([part.reshape(*part.shape[:2], -1) for part in parts], axis=2)
     likelihood = xr.Dataset({"data": (("chain", "draw", "point"), values)})
     effective = array_stats.ess(np.exp(values - values.max(axis=(0, 1))), 0, 1, method="mean")
@@ -196,7 +182,7 @@ def _leave_one_out(result: xr.DataTree) -> tuple[list[Row], Groups]:
         )
         rows.append(finding("PSIS-LOO", subject, unreliable.mean(), math.nan, _UNRELIABLE_SHARE, note))
         columns = (
-            *_labels(result["observed_data"].dataset[name]),
+            *labels_of(result["observed_data"].dataset[name]),
             scored.elpd_i.values,
             scored.pareto_k.values,
         )

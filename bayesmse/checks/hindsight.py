@@ -144,8 +144,8 @@ def with_hindsight(
     return replace(fit, draws=draws, forecast=assessment.model.forecast(draws, data, fit.inputs, rng))
 
 
-def hindsight_remarks(assessment: Assessment, fit: Fit) -> tuple[list[str], list[str]]:
-    """Return what must be read before the ABC, and what goes beside it."""
+def hindsight_remarks(assessment: Assessment, fit: Fit, floored: bool) -> tuple[list[str], list[str]]:
+    """Return what must be read before the ABC, and what goes beside it; ``floored`` if sigma is from the peels."""
     if (found := fit.hindsight) is None:
         unchecked = fit.method != "prior" and assessment.hindsight
         return [], [
@@ -158,7 +158,9 @@ def hindsight_remarks(assessment: Assessment, fit: Fit) -> tuple[list[str], list
         text += " No rho adjustment was made, as it would leave biomass and F within their 90% intervals."
     if not found.failed:
         return [], [text]
-    options = [*assessment.model._remedies, "--set sigma=hindsight, which widens the OFL to these errors"]
+    options = list(assessment.model._remedies)
+    if not floored:
+        options.append("--set sigma=hindsight, which widens the OFL to these errors")
     if "rho_adjustment" not in fit.draws and assessment.model._gives(fit.priors):
         options.append("--set rho_adjustment=true")
     high = (

@@ -30,8 +30,8 @@ class Observations(NamedTuple):
     seen: Array  # (source, year), whether the total was observed
     fished: Array  # (fleet, year)
     variance: Array  # (source, year), of log_total
-    weight: Array  # (source, year, age)
-    covered: Array  # (source, year, age), whether the total and the composition count this age
+    counted: Array  # (source, year, age), what a fish adds to the total
+    covered: Array  # (source, year, age), whether the composition has this age
     proportions: Array  # (source, year, age)
     fish_aged: Array  # (source, year)
     timing: Array  # (survey,)
@@ -104,7 +104,7 @@ def _expect(parameters: Array, data: Observations, selectivity: Array, state: tu
     numbers, total, survival, fishing = state
     years, ages = data.mortality.shape
     fleets, _, _, at_q, _ = _layout(parameters, data)
-    expected, by_total = np.empty(data.weight.shape), np.empty(data.weight.shape)
+    expected, by_total = np.empty(data.counted.shape), np.empty(data.counted.shape)
     for fleet in range(fleets):
         for year in range(years):
             for age in range(ages):
@@ -124,7 +124,6 @@ def _expect(parameters: Array, data: Observations, selectivity: Array, state: tu
             if timing > 0:
                 for age in range(ages):
                     expected[source, year, age] *= math.exp(-timing * total[year, age])
-    expected *= data.covered
     return expected, by_total
 
 
@@ -171,8 +170,8 @@ def _score(parameters: Array, data: Observations, expected: Array, gradient: Arr
         for year in range(years):
             weighed = counted = 0.0
             for age in range(ages):
-                weighed += expected[source, year, age] * data.weight[source, year, age]
-                counted += expected[source, year, age]
+                weighed += expected[source, year, age] * data.counted[source, year, age]
+                counted += expected[source, year, age] * data.covered[source, year, age]
             if data.seen[source, year]:
                 if data.variance[source, year] + sigma**2 != variance:
                     variance = data.variance[source, year] + sigma**2
@@ -184,13 +183,13 @@ def _score(parameters: Array, data: Observations, expected: Array, gradient: Arr
                 pull = residual / (variance * weighed)
                 for age in range(ages):
                     score[source, year, age] = (
-                        pull * expected[source, year, age] * data.weight[source, year, age]
+                        pull * expected[source, year, age] * data.counted[source, year, age]
                     )
             size = data.fish_aged[source, year]
             if size == 0:
                 continue
             for age in range(ages):
-                share[age] = expected[source, year, age] / counted
+                share[age] = expected[source, year, age] * data.covered[source, year, age] / counted
             if theta > 0:
                 observed = data.proportions[source, year]
                 value, by_theta = dirichlet_multinomial(share, observed, size, theta, score[source, year])
@@ -212,7 +211,7 @@ def log_likelihood(parameters: Array, *arrays: Array) -> tuple[Array, Array]:
     gradient, power = np.zeros(len(parameters)), data.options[1]
     if power == 0:
         return np.zeros(1), gradient
-    sources, years, ages = data.weight.shape
+    sources, years, ages = data.counted.shape
     fleets, at_f, at_selectivity, at_q, at_m = _layout(parameters, data)
     selectivity, selectivity_slope = _selectivity(parameters, data)
     state = project(parameters, data, selectivity)
@@ -269,7 +268,7 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
     like the gradient's returns it; the cost is years × ages × parameters, not its square.
     """
     data = Observations(*arrays)
-    sources, years, ages = data.weight.shape
+    sources, years, ages = data.counted.shape
     fleets, at_f, at_selectivity, at_q, at_m = _layout(parameters, data)
     selectivity, selectivity_slope = _selectivity(parameters, data)
     state = project(parameters, data, selectivity)
@@ -326,7 +325,7 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
             for column in range(width):
                 by_numbers[age, column] = -by_total[age, column]
         for source in range(sources):
-            change, fitted = cell[source], expected[source, year]
+            change, fitted, covered = cell[source], expected[source, year], data.covered[source, year]
             at_sigma, theta = at_m + 1 + source - fleets, parameters[at_theta + source]
             precision, size = 0.0, data.fish_aged[source, year]
             if data.seen[source, year]:
@@ -339,8 +338,8 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
                 information[at_theta + source, at_theta + source] += oldest / (2 * (theta * (1 + theta)) ** 2)
             total_weight = total_count = 1e-300
             for age in range(ages):
-                total_weight += fitted[age] * data.weight[source, year, age]
-                total_count += fitted[age]
+                total_weight += fitted[age] * data.counted[source, year, age]
+                total_count += fitted[age] * covered[age]
             weighed[:], counted[:] = 0.0, 0.0
             for age in range(ages):
                 for column in range(width):
@@ -348,15 +347,18 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
                 add_cell(change, age, source, year, age, 1.0)
                 add_total(change, age, year, age, exposure_slope[source, year, age])
                 by_weight, by_count = (
-                    fitted[age] * data.weight[source, year, age] / total_weight,
-                    fitted[age] / total_count,
+                    fitted[age] * data.counted[source, year, age] / total_weight,
+                    fitted[age] * covered[age] / total_count,
                 )
                 for column in range(width):
                     weighed[column] += by_weight * change[age, column]
                     counted[column] += by_count * change[age, column]
             for age in range(ages):
-                by_weight = precision * fitted[age] * data.weight[source, year, age] / total_weight
-                by_count, slope = size * fitted[age] / total_count, exposure_slope[source, year, age]
+                by_weight = precision * fitted[age] * data.counted[source, year, age] / total_weight
+                by_count, slope = (
+                    size * fitted[age] * covered[age] / total_count,
+                    exposure_slope[source, year, age],
+                )
                 for column in range(width):
                     pulled = by_weight * weighed[column] + by_count * (change[age, column] - counted[column])
                     change[age, column] = pulled
@@ -399,7 +401,7 @@ def last_year(draws: Array, spawning_time: float, fecundity: Array, *arrays: Arr
     Numbers are for the last two years of catch and the year after.
     """
     data = Observations(*arrays)
-    sources, years, ages = data.weight.shape
+    sources, years, ages = data.counted.shape
     numbers, ssb = np.empty((len(draws), 3, ages)), np.zeros((len(draws), years))
     f, selected = np.zeros(ssb.shape), np.empty((len(draws), sources, ages))
     at_m = _layout(draws[0], data)[4]
@@ -424,4 +426,4 @@ def expected_totals(parameters: Array, data: Observations) -> Array:
     """Return one draw's catches and indices, by source and year."""
     selectivity = _selectivity(parameters, data)[0]
     expected = _expect(parameters, data, selectivity, project(parameters, data, selectivity))[0]
-    return (expected * data.weight).sum(axis=2)
+    return (expected * data.counted).sum(axis=2)

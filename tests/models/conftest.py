@@ -35,7 +35,16 @@ def make_awkward_stock(plus_group):
     # One fleet has an unknown catch, and a missing cell in another year.
     fleets[1].catch[2], fleets[1].composition[5, 1], fleets[1].sample_size[5] = np.nan, np.nan, 40
     fleets[1].composition[5] /= np.nansum(fleets[1].composition[5])
-    age = AgeData(np.arange(1, AGES + 1), table(), table(), table() / 2, fleets, 0.4, plus_group)
+    age = AgeData(
+        np.arange(1, AGES + 1),
+        table(),
+        table(),
+        table() / 2,
+        fleets,
+        0.4,
+        plus_group,
+        numbers_at_age=plus_group,
+    )
     return StockData(np.arange(YEARS), closed + fleets[1].catch, indices, age)
 
 

@@ -34,8 +34,11 @@ def plain_model(data, values):
         for at, source in enumerate([*age.fleets, *data.indices]):
             if at < 2:
                 expected, seen = numbers * f[at] / z * (1 - np.exp(-z)), source.catch[year]
-                expected = expected * np.isfinite(source.composition[year])
-                predicted, sd = expected @ source.weight[year], (0.1, 0.2)[at]
+                whole, expected = expected, expected * np.isfinite(source.composition[year])
+                predicted, sd = (
+                    (expected if age.numbers_at_age else whole) @ source.weight[year],
+                    (0.1, 0.2)[at],
+                )
             else:
                 expected = (
                     np.exp(values["log_catchability"][at - 2] - source.timing * z)

@@ -137,7 +137,7 @@ ACCELERATED = {
         two_indices,
     ),
     "no process error": (Schaefer(process_error=False), {}, two_indices),
-    "state-space": ("state-space", {}, None),
+    "state-space": (StateSpace(observations="totals"), {}, None),
     "state-space at age": (
         StateSpace(observations="numbers-at-age", recruitment="beverton-holt", drifting_catchability=True),
         M,
@@ -145,6 +145,7 @@ ACCELERATED = {
     ),
     "state-space as WHAM": (
         StateSpace(
+            observations="totals",
             compositions="logistic-normal",
             fleet_selectivity="constant",
             recruitment="ricker",

@@ -89,7 +89,7 @@ class CatchAtAge(AgeModel):
 
         from bayesmse.models.age import cohorts, graph
 
-        model, data = new_model(inputs, STACKED | LISTED, "older_age")
+        model, data = new_model(inputs, STACKED | LISTED)
         with model:
             cohorts.parameters(self._curve, data, priors)
             selectivity = selectivity_table(model["selectivity_parameters"], data, pt)
@@ -104,7 +104,7 @@ class CatchAtAge(AgeModel):
             potential = pt.exp(model["log_f"])[:, :, None] * by_source[:fleets]
             fishing = potential * data["fished"][:, :, None]
             total = model["m"] * data["mortality"] + fishing.sum(axis=0)
-            numbers = cohorts.numbers(recruits, model["log_initial_numbers"], total, data["options"][0])
+            numbers = cohorts.numbers(recruits, model["log_initial_numbers"], total, data)
 
             catchability = pm.Deterministic("catchability", pt.exp(model["log_catchability"]), dims="index")
             expected = graph.expected_numbers(

@@ -21,12 +21,13 @@ def parameters(curve: str, data: graph.Data, priors: Priors) -> None:
     """
     m, sigma = (prior_variable(name, priors[name]) for name in ("m", "sigma_recruitment"))
     level = pm.Normal("mean_log_recruitment", data["recruitment_guess"][0], 10)
-    decline, older = pm.Normal("initial_decline", 0.3, 1), pt.arange(1, data["mortality"].shape[1])
+    decline, older = (
+        pm.Normal("initial_decline", 0.3, 1),
+        data["cohort_start"][0, 0] - data["cohort_start"][0, 1:],
+    )
     # The plus group holds many cohorts, so its size is left nearly free.
     spread = pt.sqrt(sigma**2 + 0.5**2) + 2 * data["options"][0] * pt.eq(older, older[-1])
-    initial = pm.Normal(
-        "log_initial_numbers", level - decline * older, spread, shape=older.shape, dims="older_age"
-    )
+    initial = pm.Normal("log_initial_numbers", level - decline * older, spread, dims="older_age")
     log_f = _random_walk(data, priors)
     mean, sd = data["selectivity_mean"], data["selectivity_sd"]
     selectivity = pm.Normal("selectivity_parameters", mean, sd, dims="selectivity_parameter")
@@ -42,18 +43,15 @@ def parameters(curve: str, data: graph.Data, priors: Priors) -> None:
     _recruits_about_a_curve(curve, given, data)
 
 
-def numbers(log_recruitment: Tensor, log_initial: Tensor, total: Tensor, plus_group: Tensor) -> Tensor:
+def numbers(log_recruitment: Tensor, log_initial: Tensor, total: Tensor, data: graph.Data) -> Tensor:
     """Follow each cohort down N[y + 1, a + 1] = N[y, a] e^−Z. The year after the catch has no recruits."""
-    years, ages = total.shape[0], total.shape[1]
-    year, age, back = pt.arange(years + 1)[:, None], pt.arange(ages), pt.arange(1, ages)[:, None, None]
-    first = pt.concatenate([log_initial[::-1], log_recruitment, [-700.0]])[year - age + ages - 1]
-    lived = (back <= year) & (back <= age)
-    cohort = pt.exp(first - (total[(year - back) * lived, (age - back) * lived] * lived).sum(axis=0))
+    first = pt.concatenate([log_initial[::-1], log_recruitment, [-700.0]])[data["cohort_start"]]
+    cohort = pt.exp(first - pt.concatenate([total.ravel(), [0.0]])[data["cohort_path"]].sum(axis=0))
     # The plus group is what is left of every cohort that has reached it.
     since = pt.concatenate([[0.0], total[:, -1].cumsum()])
-    earlier = year > year.T
-    left = pt.exp((since - since[:, None]) * earlier) * earlier
-    return cohort + plus_group * pt.eq(age, ages - 1) * (left * cohort[:, -1]).sum(axis=1)[:, None]
+    left = pt.exp((since - since[:, None]) * data["earlier"]) * data["earlier"]
+    oldest = cohort[:, -1] + data["reference_options"][2] * (left * cohort[:, -1]).sum(axis=1)
+    return pt.concatenate([cohort[:, :-1], oldest[:, None]], axis=1)
 
 
 def _random_walk(data: graph.Data, priors: Priors) -> Tensor:
@@ -82,7 +80,7 @@ def _random_walk(data: graph.Data, priors: Priors) -> Tensor:
 
 
 def _recruits_about_a_curve(curve: str, given: list[Tensor], data: graph.Data) -> None:
-    names = ("fecundity", "reference_options", "recruitment_lag")
+    names = ("fecundity", "reference_options", "recruitment_lag", "cohort_start", "cohort_path", "earlier")
 
     def log_density(
         value: Tensor,
@@ -94,9 +92,7 @@ def _recruits_about_a_curve(curve: str, given: list[Tensor], data: graph.Data) -
         *rest: Tensor,
     ) -> Tensor:
         known = dict(zip(names, rest, strict=True))
-        ssb = graph.spawning_biomass(
-            numbers(value, initial, total, known["reference_options"][2]), total, known
-        )
+        ssb = graph.spawning_biomass(numbers(value, initial, total, known), total, known)
         mean = pt.concatenate(
             [level[None], graph.log_expected_recruits(curve, level, steepness, ssb, known)[:-1]]
         )
@@ -114,7 +110,7 @@ def _recruits_about_a_curve(curve: str, given: list[Tensor], data: graph.Data) -
         errors = np.zeros((len(total) + 1, total.shape[1]))
         errors[:, 0] = rng.normal(-(sigma**2) / 2, sigma, len(errors))
         errors[0] += np.append(level, initial)
-        return simulate_numbers(curve, level, steepness, errors, total, *rest)[:-1, 0]
+        return simulate_numbers(curve, level, steepness, errors, total, *rest[:3])[:-1, 0]
 
     typical = given[0] + 0 * data["mortality"][:, 0]
     process(

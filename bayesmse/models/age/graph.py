@@ -36,7 +36,7 @@ def expected_numbers(
     """Return the numbers that each source expects, by year and age: Baranov's catch, then the surveys."""
     caught = numbers[:-1] * fishing / total * (1 - pt.exp(-total))
     surveyed = numbers[:-1] * catchability * pt.exp(-data["timing"][:, None, None] * total)
-    return (pt.concatenate([caught, surveyed]) + _TRACE) * data["covered"]
+    return pt.concatenate([caught, surveyed]) + _TRACE
 
 
 def observe_totals(
@@ -54,7 +54,8 @@ def observe_totals(
 def observe_compositions(expected: Tensor, dispersion: Tensor, family: str, data: Data) -> None:
     """Add the proportions at age. Sample sizes need not be whole numbers."""
     source, year = data["composition_cell"][:, 0], data["composition_cell"][:, 1]
-    shares = expected[source, year] / expected[source, year].sum(axis=1, keepdims=True)
+    counted = (expected * data["covered"])[source, year]
+    shares = counted / counted.sum(axis=1, keepdims=True)
     log_density, simulate = _FAMILIES[family]
     pm.CustomDist(
         "composition",

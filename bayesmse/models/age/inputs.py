@@ -20,9 +20,12 @@ STACKED: dict[str, tuple[str, ...]] = {
     "mortality": ("catch_year", "age"),  # relative to the parameter m
     "fecundity": ("catch_year", "age"),
     **dict.fromkeys(("log_total", "seen", "variance", "fish_aged", "curve_used"), ("source", "catch_year")),
-    **dict.fromkeys(("weight", "covered", "proportions"), ("source", "catch_year", "age")),
+    **dict.fromkeys(("weight", "counted", "covered", "proportions"), ("source", "catch_year", "age")),
     "fished": ("fleet", "catch_year"),
     **dict.fromkeys(("timing", "catchability_mean", "catchability_sd"), ("index",)),
+    "cohort_start": ("year", "age"),
+    "cohort_path": ("older_age", "year", "age"),
+    "earlier": ("year", "earlier_year"),
     "curve_parameter": ("curve", "age", "position"),
     "curve_scale": ("curve", "age"),
     **dict.fromkeys(("selectivity_mean", "selectivity_sd"), ("selectivity_parameter",)),
@@ -104,7 +107,8 @@ def stacked_inputs(model: Any, data: StockData, priors: Priors, fleet_curves: bo
             form = form if whole or model.selectivity in (None, form.form) else Selectivity(model.selectivity)
             curves.append((form, first, last, reference * (form.form == "age")))
     tables = _selectivity_tables(tuple(curves), shape[2])
-    covered = np.isfinite(composition) & (tables["curve_scale"][curve] > 0)
+    selected = tables["curve_scale"][curve] > 0
+    covered = np.isfinite(composition) & selected
     composition = np.where(covered, composition, 0)
     observed = composition.sum(axis=2)
     composition /= np.where(observed > 0, observed, 1)[..., None]
@@ -127,6 +131,8 @@ def stacked_inputs(model: Any, data: StockData, priors: Priors, fleet_curves: bo
         "fished": 1.0 * (total[:fleets] != 0),
         "variance": variance,
         "weight": weight,
+        # A total that was added up from numbers at age lacks the ages that are missing.
+        "counted": weight * (covered if age.numbers_at_age else selected),
         "covered": 1.0 * covered,
         "proportions": composition,
         "fish_aged": size * (observed > 0),
@@ -135,6 +141,7 @@ def stacked_inputs(model: Any, data: StockData, priors: Priors, fleet_curves: bo
         "catchability_sd": sd,
         "curve_used": curve,
         **tables,
+        **_cohort_tables(*shape[1:]),
         "options": np.array([age.plus_group, 1.0]),
         "reference_options": np.array([model.spr, timing, age.plus_group, stock_recruit, per_recruit]),
         "recruitment_guess": np.array([guess]),
@@ -174,6 +181,14 @@ def _selectivity_tables(curves: tuple[Curve, ...], ages: int) -> Arrays:
     }
 
 
+@lru_cache(maxsize=32)
+def _cohort_tables(years: int, ages: int) -> Arrays:
+    """Find each cell's cohort, and the cells that it lived through: one past the table where it did not."""
+    year, age, back = np.arange(years + 1)[:, None], np.arange(ages), np.arange(1, ages)[:, None, None]
+    path = np.where((back <= year) & (back <= age), (year - back) * ages + age - back, years * ages)
+    return {"cohort_start": year - age + ages - 1, "cohort_path": path, "earlier": 1.0 * (year > year.T)}
+
+
 def selectivity_table(parameters: Any, data: Any, math: Any = np) -> Any:
     """Return selectivity by curve and age, from draws or, with PyTensor as ``math``, from tensors."""
     position, ages = data["curve_parameter"], math.arange(data["curve_scale"].shape[1])
@@ -211,7 +226,7 @@ def listed_inputs(data: StockData, stacked: Arrays, errors: Array | None = None)
     ages that are not. Otherwise each source has totals, with an error of its own, and compositions.
     """
     age, named, ages = ages_of(data), labels(data, stacked), stacked["weight"].shape[2]
-    fleets, weight = len(age.fleets), stacked["weight"] * stacked["covered"]
+    fleets, weight = len(age.fleets), stacked["counted"]
     at_age = np.array([errors is not None and shares.any() for shares in stacked["proportions"]])
     rows: dict[str, list[tuple]] = {"catch": [], "index": []}
     for source, name in enumerate(named["source"]):

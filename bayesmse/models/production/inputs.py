@@ -46,7 +46,8 @@ def index_inputs(data: StockData, priors: Priors, timing: float | None, added_se
     indices = fitted_indices(data)
     values = np.log([index.values for index in indices])
     for row, index in zip(values, indices, strict=True):
-        if index.composition is not None:  # A total that lacks an age is not comparable with the others.
+        # A total that lacks an age is not comparable with the others.
+        if index.composition is not None and data.age is not None and data.age.numbers_at_age:
             row[np.isnan(index.composition).any(axis=1)] = np.nan
     series, year = np.nonzero(np.isfinite(values))
     errors = [np.zeros(len(data.years)) if index.se is None else index.se for index in indices]

@@ -26,7 +26,7 @@ from bayesmse.priors.variables import prior_variable
 
 def build(settings: Any, inputs: Arrays, priors: Priors) -> Any:
     """Return the model: F, then numbers, then what is observed of them, then the advice."""
-    model, data = new_model(inputs, CONTAINERS, "older_age", *DIMENSIONS.values())
+    model, data = new_model(inputs, CONTAINERS, *DIMENSIONS.values())
     fleets = len(inputs["fleet"])
     with model:
         for name, prior in priors.items():

@@ -43,6 +43,7 @@ class Tables(NamedTuple):
     term_variance: Array  # that is stated
     terms: Array  # (term, 6): σ, the terms of the age and the year before or −1, their ρ, and bias correction
     samples: Array  # (sample, 3): source, year and θ
+    covered: Array
     proportions: Array
     fish_aged: Array
 
@@ -314,7 +315,7 @@ def _compositions(
             by_row[first : first + ages],
         )
         for age in range(ages):
-            share[age] = math.exp(rows.value[first + age]) if data.needed[source, year, age] else 0.0
+            share[age] = math.exp(rows.value[first + age]) if data.covered[source, year, age] else 0.0
         share /= share.sum()
         by_theta = weights_by_theta = 0.0
         if data.options[6]:
