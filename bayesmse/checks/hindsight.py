@@ -145,7 +145,7 @@ def with_hindsight(
 
 
 def hindsight_remarks(assessment: Assessment, fit: Fit, floored: bool) -> tuple[list[str], list[str]]:
-    """Return what must be read before the ABC, and what goes beside it; ``floored`` if sigma is from the peels."""
+    """Return what goes before the ABC, and what beside it; ``floored`` if sigma is from the peels."""
     if (found := fit.hindsight) is None:
         unchecked = fit.method != "prior" and assessment.hindsight
         return [], [

@@ -58,13 +58,16 @@ def _random_walk(data: graph.Data, priors: Priors) -> Tensor:
     """Add log F by fleet and year, anchored in one year. The fleets share that year's prior equally."""
     name, year = scale_prior(priors)
     first, second, _, _ = prior_numbers(name, priors[name])
-    gamma, fleets = priors[name].family == "gamma", data["fished"].shape[0]
-    anchor = [first / fleets, second] if gamma else [first - pt.log(fleets), second * pt.sqrt(fleets)]
+    gamma, share = priors[name].family == "gamma", data["fleet_share"]
+    anchor = [first * share, second] if gamma else [first + pt.log(share), second * share**-0.5]
 
     def log_density(log_f: Tensor, first: Tensor, second: Tensor, sigma: Tensor, _: Tensor) -> Tensor:
-        level = (pm.Gamma if gamma else pm.LogNormal).dist(first, second)
+        anchored = log_f[:, year]
+        level = pm.logp(pm.Normal.dist(first, second), anchored)
+        if gamma:  # Written out, as PyTensor's rewrites of PyMC's own gamma never end when its rate is 1.
+            level = first * (anchored + pt.log(second)) - second * pt.exp(anchored) - pt.gammaln(first)
         steps = pm.logp(pm.Normal.dist(0, sigma), log_f[:, 1:] - log_f[:, :-1])
-        return (pm.logp(level, pt.exp(log_f[:, year])) + log_f[:, year]).sum() + steps.sum()
+        return level.sum() + steps.sum()
 
     def simulate(rng: Generator, first: Array, second: Array, sigma: Array, fished: Array) -> Array:
         level = (
