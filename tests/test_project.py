@@ -90,5 +90,12 @@ def test_imports_have_no_cycle():
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
 
 
+def test_pytensors_internals_are_used_in_one_file():
+    inner = re.compile(r"pytensor\.(graph\.\w|link|compile|gradient|tensor\.rewriting)")
+    assert [path.name for path in ROOT.glob("bayesmse/**/*.py") if inner.search(path.read_text("utf-8"))] == [
+        "tensors.py"
+    ]
+
+
 def test_every_public_name_is_documented():
     assert all(getattr(bayesmse, name).__doc__ for name in bayesmse.__all__)

@@ -86,7 +86,8 @@ def hindsight(
     if not assessment.hindsight or fit.method == "prior" or past is None:
         return None
     method = "laplace" if fit.method == "mcmc" and "laplace" in assessment.model.methods else fit.method
-    quick = replace(assessment, method=method, draws=200, chains=2, tune=150, target_accept=0.9, retries=0)  # type: ignore[arg-type]
+    sampler: dict[str, Any] = {"chains": 2, "tune": 150, "target_accept": 0.9, "retries": 0, "method": method}
+    quick = replace(assessment, draws=assessment._accelerator(fit.priors).quick_draws, **sampler)
 
     def refit(years: int) -> tuple[Array, Array]:
         peeled, cut = peel(quick, data, years)

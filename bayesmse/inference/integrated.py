@@ -78,6 +78,6 @@ class Integrated:
         sample = laplace.importance_sample(log_marginal, laplace.Gaussian(at.point, self._root), target, rng)
         if not sample.suffices(target):
             return sample, {}
-        picked = laplace.resample(sample.weights, 2 * target, rng)
+        picked = laplace.resample(sample.weights, _STATES_PER_POINT * target, rng)
         states = np.array([drawn[row][turn % _STATES_PER_POINT] for turn, row in enumerate(picked)])
         return sample, self._marginal.named(sample.points[picked], states)

@@ -44,6 +44,8 @@ class Accelerator:
     """
 
     target_accept: ClassVar[float] = 0.9
+    # Effective draws that are enough for a 90% interval.
+    quick_draws: ClassVar[int] = 200
     # Variables that a search from scratch leaves at their start until the others fit.
     held_at_first: ClassVar[tuple[str, ...]] = ()
 

@@ -13,6 +13,7 @@ Type objective_function<Type>::operator()() {
   DATA_VECTOR(selectivity_sd);
   DATA_SCALAR(m);
   DATA_SCALAR(recruitment_guess);
+  DATA_SCALAR(catchability_mean);
   PARAMETER(sigma_recruitment);  // its logarithm
   PARAMETER(mean_log_recruitment);
   PARAMETER_VECTOR(log_recruitment);
@@ -27,6 +28,7 @@ Type objective_function<Type>::operator()() {
   Type density = dnorm(sigma_recruitment, Type(log(0.7)), Type(0.4), true);
   density += dnorm(mean_log_recruitment, recruitment_guess, Type(10), true);
   density += dnorm(log_recruitment, mean_log_recruitment, sigma, true).sum();
+  density += dnorm(log_catchability, catchability_mean, Type(10), true);
   density += dnorm(initial_decline, Type(0.3), Type(1), true);
   density += dnorm(selectivity_parameters, selectivity_mean, selectivity_sd, true).sum();
   density += 0.5 * log_f(years - 1) - exp(log_f(years - 1));

@@ -1,14 +1,17 @@
-"""The catch-at-age model, as the loop calls it, against TMB at 40 years × 11 ages.
+"""The age-structured models, as the loop calls them, against TMB at 40 years × 11 ages.
 
-Needs R with TMB. Both start from the mode of the year before. TMB's time leaves out MakeADFun, which it must
-repeat as the series grows; ours includes arranging the data, reference points and the OFL.
+Run it with ``catch_at_age`` or ``state_space``; it needs R with TMB. Both start from the mode of the year
+before. TMB's time leaves out MakeADFun, which it must repeat as the series grows; ours includes arranging the
+data, reference points and the OFL.
 """
 
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,21 +19,33 @@ import numpy as np
 import bayesmse
 from bayesmse.experiments.experiment_file import read_experiment
 from bayesmse.inference.density import Density
+from bayesmse.inference.hyperpriors import Hyperpriors
 from bayesmse.inference.laplace import approximate
 from bayesmse.mse.streams import Streams
 from bayesmse.threads import one_thread
 
-STOCKS, YEARS = 10, 40
+YEARS = 40
+# The order of the catch-at-age template's parameters.
+ORDER = (
+    "sigma_recruitment",
+    "mean_log_recruitment",
+    "log_recruitment",
+    "initial_decline",
+    "log_initial_numbers",
+    "log_f",
+    "selectivity_parameters",
+    "log_catchability",
+)
 PRIORS = {"sigma_index": 0, "dispersion": 0}
 
 
-def stock_data():
+def stock_data(count, years=YEARS):
     """Yield the calibration study's good data, a year ago and now."""
     cell = read_experiment("pstar-calibration").select({"assessment": "good", "rule": "posterior"})[0]
-    streams, end = Streams(1, range(STOCKS)), YEARS + 9
+    streams, end = Streams(1, range(count)), years + 9
     stock = replace(cell.operating_model, history_years=end)._start(streams)
     observer = cell.procedure.observation._start(stock, streams)
-    for row in range(STOCKS):
+    for row in range(count):
         yield observer.data(row, end - 1, end - 2), observer.data(row, end, end - 1)
 
 
@@ -52,30 +67,40 @@ def r_list(values):
     return f"list({', '.join(f'{name} = {literal(array)}' for name, array in values.items())})"
 
 
-def fit_tmb(folder, data, inputs, start):
-    counts = inputs["composition"] * inputs["sample_size"][..., None]
+def fit_tmb(folder, template, data, inputs, start):
+    counts = inputs["proportions"] * inputs["fish_aged"][..., None]
     given = {
         name: inputs[name]
-        for name in ("log_total", "variance", "selectivity_mean", "selectivity_sd", "recruitment_guess")
+        for name in inputs.keys()
+        & {
+            "log_total",
+            "variance",
+            "selectivity_mean",
+            "selectivity_sd",
+            "recruitment_guess",
+            "catchability_mean",
+            "initial_mean",
+            "initial_sd",
+        }
     }
     given |= {"catch_counts": counts[0], "survey_counts": counts[1], "m": data.age.natural_mortality.mean()}
     given |= {"weight": data.age.weight[0], "maturity": data.age.maturity[0]}
-    (folder / "stock.R").write_text(f"data <- {r_list(given)}\nstart <- {r_list(start)}\n")
-    printed = subprocess.run(
-        ["Rscript", "catch_at_age.R", "stock.R"], cwd=folder, check=True, capture_output=True
+    (folder / "stock.R").write_text(
+        f"template <- '{template}'\ndata <- {r_list(given)}\nstart <- {r_list(start)}\n"
     )
+    printed = subprocess.run(["Rscript", "fit.R"], cwd=folder, check=True, capture_output=True)
     values = np.array(printed.stdout.split(), dtype=float)
     return values[0], values[1:]
 
 
-def compare(folder, before, now):
+def catch_at_age(folder, before, now):
     mode = bayesmse.Assessment("catch-at-age", PRIORS, "mode")
     posterior = bayesmse.Assessment("catch-at-age", PRIORS, "laplace", draws=400)
     rng = np.random.default_rng(1)
     previous = mode._fit(before, rng)
-    _, inputs, compiled = mode._prepare(now)
-    start = mode.model._restart(previous.mode, inputs)
-    density = Density(compiled, mode.model, inputs, start)
+    priors, inputs, compiled = mode._prepare(now)
+    start = mode._accelerator(priors).restart(previous.mode, inputs)
+    density = Density(compiled, mode._accelerator(priors), inputs, start)
 
     def refit(exact=False):
         point = compiled.unconstrain(mode._fit(now, rng, previous).mode, inputs)
@@ -83,36 +108,70 @@ def compare(folder, before, now):
 
     first = compiled.unconstrain(start, inputs)
     tmb, their_mode = fit_tmb(
-        folder, now, inputs, {name: first[part] for name, part in density.parts.items()}
+        folder, "catch_at_age", now, inputs, {name: first[density.parts[name]] for name in ORDER}
     )
-    our_mode, gaussian = refit()
-    apart = np.abs((our_mode - their_mode) / np.sqrt((gaussian.root**2).sum(axis=0))).max()
+    (our_mode, gaussian), order = refit(), np.r_[tuple(density.parts[name] for name in ORDER)]
+    apart = np.abs((our_mode[order] - their_mode) / np.sqrt((gaussian.root**2).sum(axis=0))[order]).max()
     assert apart < 0.05, f"the modes differ by {apart} posterior SDs"
     draws = seconds(lambda: posterior._fit(now, rng, previous), 5)
-    return tmb, seconds(refit, 30), seconds(lambda: refit(True), 10), draws, apart
+    times = {
+        "refit + Gauss-Newton Hessian": seconds(refit, 30),
+        "refit + exact Hessian": seconds(lambda: refit(True), 10),
+    }
+    return tmb, times | {"400 effective draws": draws}, apart
 
 
-def main():
+def state_space(folder, before, now):
+    mode, rng = bayesmse.Assessment("state-space", method="mode"), np.random.default_rng(1)
+    previous, (priors, inputs, latent) = mode._fit(before, rng), mode._prepare(now)
+    start, transform = (
+        mode._accelerator(priors).restart(previous.mode, inputs),
+        Hyperpriors(latent.hyperpriors),
+    )
+    given = {
+        "hyper": transform.unconstrain(latent.vectors(start)[0]),
+        "log_numbers": start["log_numbers"],
+        "log_f": start["log_f"][0],
+    }
+    given |= {
+        name: start[name] for name in ("selectivity_parameters", "log_catchability", "mean_log_recruitment")
+    }
+    tmb, their_mode = fit_tmb(folder, "state_space", now, inputs, given)
+    ours = mode._fit(now, rng, previous).mode
+    gap = transform.unconstrain(latent.vectors(ours)[0]) - their_mode
+    posterior = replace(mode, method="laplace", draws=400)
+    times = {"refit + Hessian of the variances": seconds(lambda: mode._fit(now, rng, previous), 5)}
+    times["400 effective draws"] = seconds(lambda: posterior._fit(now, rng, previous), 1)
+    return tmb, times, np.abs(gap / np.sqrt(np.diag(np.linalg.inv(ours["curvature"])))).max()
+
+
+def growth_with_years():
+    """Time a warm refit of the state-space model at the usual length, and at ten times that."""
+    mode, rng, times = bayesmse.Assessment("state-space", method="mode"), np.random.default_rng(1), []
+    for years in (YEARS, 10 * YEARS):
+        before, now = next(stock_data(1, years))
+        times.append(seconds(partial(mode._fit, now, rng, mode._fit(before, rng)), 3))
+    print(f"Ten times the years take {times[1] / times[0]:.1f} times as long.")
+
+
+def main(template):
+    compare, count = {"catch_at_age": (catch_at_age, 10), "state_space": (state_space, 3)}[template]
     with tempfile.TemporaryDirectory() as temporary, one_thread():
         folder = Path(temporary)
-        for name in ("catch_at_age.cpp", "catch_at_age.R"):
+        for name in (f"{template}.cpp", "fit.R"):
             shutil.copy(Path(__file__).with_name(name), folder)
         subprocess.run(
-            ["Rscript", "-e", "TMB::compile('catch_at_age.cpp')"], cwd=folder, check=True, capture_output=True
+            ["Rscript", "-e", f"TMB::compile('{template}.cpp')"], cwd=folder, check=True, capture_output=True
         )
-        rows = np.array([compare(folder, *pair) for pair in stock_data()])
-    names = (
-        "TMB, nlminb + sdreport",
-        "refit + Gauss-Newton Hessian",
-        "refit + exact Hessian",
-        "400 effective draws",
-    )
-    for name, column in zip(names, rows.T, strict=False):
-        print(
-            f"{name:30} {1000 * np.median(column):7.1f} ms   TMB / this: {np.median(rows[:, 0] / column):.1f}"
-        )
-    print(f"The modes differ by at most {rows[:, -1].max():.2g} posterior SDs.")
+        tmb, ours, apart = zip(*(compare(folder, *pair) for pair in stock_data(count)), strict=True)
+        print(f"{'TMB, nlminb + sdreport':34} {1000 * np.median(tmb):8.1f} ms")
+        for name in ours[0]:
+            column = np.array([times[name] for times in ours])
+            print(f"{name:34} {1000 * np.median(column):8.1f} ms   TMB / this: {np.median(tmb / column):.1f}")
+        print(f"The modes differ by at most {max(apart):.2g} posterior SDs.")
+        if template == "state_space":
+            growth_with_years()
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1])

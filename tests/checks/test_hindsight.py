@@ -1,0 +1,54 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import bayesmse
+from bayesmse import Assessment, read_data
+from bayesmse.data.subset import until
+from bayesmse.store.groups import as_frame
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+CLEAN = read_data("example:simulated-ages")
+
+
+def drifting():
+    """A survey whose catchability grows by 15% a year from the middle of the series."""
+    survey = CLEAN.indices[0]
+    creep = 1.15 ** np.maximum(np.arange(len(CLEAN.years)) - 14, 0)
+    return replace(CLEAN, indices=(replace(survey, values=survey.values * creep),))
+
+
+def assess(data, method="laplace", **options):
+    model = Assessment(
+        "state-space", {"sigma_survival": 0.03, "sigma_index": 0.05}, method, 100, hindsight=5, **options
+    )
+    return bayesmse.assess(data, model, years=1)
+
+
+def test_each_peel_is_the_assessment_of_that_year():
+    table = as_frame(result := assess(CLEAN, "mode"), "hindsight").set_index("year")
+    year = int(CLEAN.years[-4])
+    alone = assess(until(CLEAN, year), "mode")["posterior"]["ssb"].sel(year=year).item()
+    assert table["then"][year] == pytest.approx(alone, rel=0.005)
+    assert table["now"].values == pytest.approx(
+        result["posterior"]["ssb"].sel(year=table.index.values).values[0, 0]
+    )
+    assert f"rho {(table['then'] / table['now'] - 1).mean():+.2f}" in result.attrs["hindsight"]
+
+
+@pytest.mark.thorough
+def test_intervals_that_fail_are_announced_and_rho_adjusts_the_stock():
+    sound, failing, adjusted = assess(CLEAN), assess(drifting()), assess(drifting(), rho_adjustment=True)
+    assert "surer" not in sound.attrs["alerts"] and "interval held" in sound.attrs["hindsight"]
+    assert (
+        "surer than it should be, and the ABC is probably too high" in json.loads(failing.attrs["alerts"])[0]
+    )
+    table = as_frame(adjusted, "hindsight")
+    expected = failing["advice"]["ofl"][0] / (table["then"] / table["now"]).mean()
+    assert (
+        adjusted["advice"]["ofl"][0] == pytest.approx(expected)
+        and "divided by 1 + rho" in adjusted.attrs["alerts"]
+    )
+    assert "No rho adjustment" in assess(CLEAN, rho_adjustment=True).attrs["hindsight"]
