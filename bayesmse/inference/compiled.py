@@ -14,6 +14,18 @@ _COMPILED: dict[object, Any] = {}
 _FINGERPRINTS: dict[object, str] = {}
 
 
+class _Watched(dict):
+    """Inputs that remember which of them were read: the rest can do no harm."""
+
+    def __init__(self, inputs: Arrays) -> None:
+        super().__init__(inputs)
+        self.read: list[str] = []
+
+    def __getitem__(self, name: str) -> Any:
+        self.read.append(name)
+        return super().__getitem__(name)
+
+
 def compile_once(accelerator: Accelerator, inputs: Arrays, prior_only: bool) -> Any:
     """Return the functions of a model's graph, which take any data that leave the graph as it is."""
     key: object = (accelerator.structure(), prior_structure(accelerator.priors), prior_only)
@@ -35,9 +47,9 @@ def _audit(accelerator: Accelerator, inputs: Arrays, key: object, prior_only: bo
     key = (key, *map(np.shape, inputs.values()))
     if key in _FINGERPRINTS:
         return _FINGERPRINTS[key]
-    model, name = accelerator.build(inputs), accelerator.model.name
+    model, name = accelerator.build(watched := _Watched(inputs)), accelerator.model.name
     containers = {container.name for container in model.data_vars}
-    for given in inputs:
+    for given in watched.read:
         if given not in containers and labelled_dimension(model, given) is None:
             raise InputError(
                 f"the model {name} has no container for its input '{given}', so later stocks and years would "
