@@ -25,9 +25,9 @@ from bayesmse.settings import OpenFraction, Positive, settings
 
 if TYPE_CHECKING:
     from bayesmse.inference.density import Density
-    from bayesmse.inference.integrated import Integrated
     from bayesmse.inference.plain import PlainModel
-    from bayesmse.inference.whitened import Whitened
+    from bayesmse.inference.states.integrated import Integrated
+    from bayesmse.inference.states.whitened import Whitened
 
 Progress = Callable[[str, float | None], None]
 Method = Literal["prior", "mode", "laplace", "mcmc"]
@@ -289,7 +289,7 @@ class Assessment:
         self, priors: dict[str, Prior], inputs: Arrays, latent: Any, previous: Fit | None
     ) -> "Integrated":
         """Find the marginal mode from the last one, or failing that from scratch."""
-        from bayesmse.inference.integrated import Integrated
+        from bayesmse.inference.states.integrated import Integrated
 
         accelerator = self._accelerator(priors)
         if previous and previous.mode and (warm := accelerator.restart(previous.mode, inputs)):

@@ -15,7 +15,7 @@ from bayesmse.inference.laplace import Gaussian
 
 if TYPE_CHECKING:
     from bayesmse.inference.density import Density
-    from bayesmse.inference.whitened import Whitened
+    from bayesmse.inference.states.whitened import Whitened
 
 _STATISTICS = ("diverging", "n_steps", "energy", "step_size")
 

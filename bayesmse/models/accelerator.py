@@ -12,7 +12,7 @@ from bayesmse.priors.variables import adjustable
 class LatentDensity(Protocol):
     """A joint density of a few hyperparameters and many states, whose information in the states is banded.
 
-    Matrices are stored as in ``inference.banded``, whose ``offset`` the methods are given.
+    Matrices are stored as in ``inference.states.banded``, whose ``offset`` the methods are given.
     """
 
     free: list[str]

@@ -6,9 +6,9 @@ from hypothesis import given, strategies as st
 from scipy import optimize, stats
 
 from bayesmse import parse_prior
-from bayesmse.inference import banded
-from bayesmse.inference.hyperpriors import Hyperpriors
-from bayesmse.inference.integrated import Integrated
+from bayesmse.inference.states import banded
+from bayesmse.inference.states.hyperpriors import Hyperpriors
+from bayesmse.inference.states.integrated import Integrated
 
 
 @given(st.integers(1, 12), st.integers(0, 99))

@@ -6,9 +6,10 @@ import numpy as np
 
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.errors import FitError
-from bayesmse.inference import banded, laplace
-from bayesmse.inference.marginal import Marginal
-from bayesmse.inference.whitened import Whitened
+from bayesmse.inference import laplace
+from bayesmse.inference.states import banded
+from bayesmse.inference.states.marginal import Marginal
+from bayesmse.inference.states.whitened import Whitened
 from bayesmse.models.accelerator import Accelerator, LatentDensity
 
 _STATES_PER_POINT, _PAIRS, _NEAR = 4, 100, 0.05

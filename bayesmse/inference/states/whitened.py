@@ -4,8 +4,8 @@ import numpy as np
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.errors import FitError
-from bayesmse.inference import banded
-from bayesmse.inference.marginal import Conditional, Linearised, Marginal
+from bayesmse.inference.states import banded
+from bayesmse.inference.states.marginal import Conditional, Linearised, Marginal
 from bayesmse.models.accelerator import Accelerator
 
 # The approximation is measured this many marginal SDs either side of the mode, and extended from there.

@@ -1,0 +1,1 @@
+"""Inference for models whose states can be integrated out."""
