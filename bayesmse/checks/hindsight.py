@@ -14,7 +14,7 @@ from bayesmse.errors import FitError, InputError
 from bayesmse.inference.assessment import Assessment, Fit, Progress
 
 FEWEST_YEARS, FEWEST_PEELS = 10, 3
-# Honest intervals hold less often than this in 3% of sets of seven independent peels.
+# Peels share most of their data and miss together, so a sound model sometimes falls below this too.
 _LEAST_HELD = 0.7
 _LARGEST_R_HAT = 1.1
 
@@ -169,4 +169,4 @@ def hindsight_remarks(assessment: Assessment, fit: Fit, floored: bool) -> tuple[
         if found.rho > RHO_RANGE[1] and "rho_adjustment" not in fit.draws
         else ""
     )
-    return [f"{text} This model has been surer than it should be{high}. Try {'; or '.join(options)}."], []
+    return [f"{text} This model seems surer than it should be{high}. Try {'; or '.join(options)}."], []

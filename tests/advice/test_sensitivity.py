@@ -78,7 +78,7 @@ def test_what_cannot_be_varied_says_so(assessed, found):
     absent = as_frame(sensitivity(assessed, "k"), "variants").iloc[1]
     for row, reason in (
         (rows.loc["depletion", "width ×2"], "fixed, so it has no width"),
-        (rows.loc["prior set", "resilience-low"], "no prior on r"),
+        (rows.loc["prior set", "resilience-low"], "no prior on harvest_msy"),
         (absent, "no prior on k"),
     ):
         assert np.isnan(row["ofl"]) and np.isnan(row["abc_change"]) and reason in row["note"]
@@ -108,7 +108,7 @@ def test_dbsra_counts_rejected_draws_and_takes_a_users_own_rule():
 
 def test_results_are_saved_and_read_back(found, tmp_path):
     page = bayesmse.save(found, tmp_path).read_text("utf-8")
-    assert "Most worth measuring: M." in page and page.count("<img") == 4
+    assert "Most worth measuring: natural mortality M." in page and page.count("<img") == 4
     pd.testing.assert_frame_equal(as_frame(bayesmse.load(tmp_path), "variants"), as_frame(found, "variants"))
     assert list(pd.read_csv(tmp_path / "sensitivity.csv"))[:4] == ["parameter", "variant", "ofl", "abc"]
 

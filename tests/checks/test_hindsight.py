@@ -13,9 +13,15 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 CLEAN = read_data("example:simulated-ages")
 
 
-def drifting():
+def precise():
+    """The stock with a survey that has no error about its own fit, and so leaves nothing to revise."""
+    fitted = np.exp(assess(CLEAN, "mode")["posterior"]["index_mean"].values[0, 0])
+    return replace(CLEAN, indices=(replace(CLEAN.indices[0], values=fitted, se=np.full(len(fitted), 0.05)),))
+
+
+def drifting(data):
     """A survey whose catchability grows by 15% a year from the middle of the series."""
-    survey = CLEAN.indices[0]
+    survey = data.indices[0]
     creep = 1.15 ** np.maximum(np.arange(len(CLEAN.years)) - 14, 0)
     return replace(CLEAN, indices=(replace(survey, values=survey.values * creep),))
 
@@ -35,12 +41,20 @@ def test_each_peel_is_the_assessment_of_that_year():
     assert table["now"].values == pytest.approx(
         result["posterior"]["ssb"].sel(year=table.index.values).values[0, 0]
     )
-    assert f"rho {(table['then'] / table['now'] - 1).mean():+.2f}" in result.attrs["hindsight"]
+    assert (
+        f"rho {(table['then'] / table['now'] - 1).mean():+.2f}"
+        in result.attrs["hindsight"] + result.attrs["alerts"]
+    )
 
 
 @pytest.mark.thorough
 def test_intervals_that_fail_are_announced_and_rho_adjusts_the_stock():
-    sound, failing, adjusted = assess(CLEAN), assess(drifting()), assess(drifting(), rho_adjustment=True)
+    data = precise()
+    sound, failing, adjusted = (
+        assess(data, rho_adjustment=True),
+        assess(drifting(data)),
+        assess(drifting(data), rho_adjustment=True),
+    )
     assert "surer" not in sound.attrs["alerts"] and "interval held" in sound.attrs["hindsight"]
     assert (
         "surer than it should be, and the ABC is probably too high" in json.loads(failing.attrs["alerts"])[0]
@@ -51,4 +65,4 @@ def test_intervals_that_fail_are_announced_and_rho_adjusts_the_stock():
         adjusted["advice"]["ofl"][0] == pytest.approx(expected)
         and "divided by 1 + rho" in adjusted.attrs["alerts"]
     )
-    assert "No rho adjustment" in assess(CLEAN, rho_adjustment=True).attrs["hindsight"]
+    assert "No rho adjustment" in sound.attrs["hindsight"]

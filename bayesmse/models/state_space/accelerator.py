@@ -17,7 +17,7 @@ _YEAR_AXIS = {"log_numbers": 0, "log_f": 1, "year_effect": 1, "catchability_drif
 
 
 class Banded(Accelerator):
-    target_accept: ClassVar[float] = 0.85
+    target_accept: ClassVar[float] = 0.92
     # They are counted in the hyperparameters, each draw of which has several of the states.
     quick_draws: ClassVar[int] = 100
 

@@ -186,5 +186,6 @@ def test_asap_without_errors_asks_for_a_spread(outputs, tmp_path):
 def test_a_folder_goes_to_a_report_without_pymc(outputs, tmp_path):
     command = [sys.executable, "-X", "importtime", "-m", "bayesmse", "assess", outputs / "ss3_hake_2015"]
     done = subprocess.run([*command, "--out", tmp_path], capture_output=True, text=True, check=True)
-    assert "numba" in done.stderr and "pymc" not in done.stderr and "pytensor" not in done.stderr
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "numba" in imported and not imported & {"pymc", "pytensor"}
     assert "Checked against the file" in (tmp_path / "report.html").read_text("utf-8")
