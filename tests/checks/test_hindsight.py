@@ -19,11 +19,11 @@ def precise():
     return replace(CLEAN, indices=(replace(CLEAN.indices[0], values=fitted, se=np.full(len(fitted), 0.05)),))
 
 
-def drifting(data):
-    """A survey whose catchability grows by 15% a year from the middle of the series."""
+def collapsed(data):
+    """The same stock, had its survey then found only a sixth of the fish in the last two years."""
     survey = data.indices[0]
-    creep = 1.15 ** np.maximum(np.arange(len(CLEAN.years)) - 14, 0)
-    return replace(CLEAN, indices=(replace(survey, values=survey.values * creep),))
+    fall = np.where(data.years >= data.years[-2], 0.15, 1)
+    return replace(CLEAN, indices=(replace(survey, values=survey.values * fall),))
 
 
 def assess(data, method="laplace", **options):
@@ -52,8 +52,8 @@ def test_intervals_that_fail_are_announced_and_rho_adjusts_the_stock():
     data = precise()
     sound, failing, adjusted = (
         assess(data, rho_adjustment=True),
-        assess(drifting(data)),
-        assess(drifting(data), rho_adjustment=True),
+        assess(collapsed(data)),
+        assess(collapsed(data), rho_adjustment=True),
     )
     assert "surer" not in sound.attrs["alerts"] and "interval held" in sound.attrs["hindsight"]
     assert (
