@@ -9,9 +9,9 @@ import numpy as np
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Decision, Procedure
 from bayesmse.arrays import Array, Generator
-from bayesmse.checks.convergence import by_chain
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
+from bayesmse.inference.mixing import by_chain
 from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import last_catch, quantile
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from bayesmse.arrays import Array, Generator
-from bayesmse.checks.convergence import mixing
 from bayesmse.checks.retrospective import RHO_RANGE, mohns_rho, peel
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError, InputError
 from bayesmse.inference.assessment import Assessment, Fit, Progress
+from bayesmse.inference.mixing import mixing
 
 FEWEST_YEARS, FEWEST_PEELS = 10, 3
 # Peels share most of their data and miss together, so a sound model sometimes falls below this too.

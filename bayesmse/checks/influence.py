@@ -18,7 +18,7 @@ CONFLICT_P = 0.01
 FEWEST_DRAWS = 100
 _BLOCKS, _DEGREE = 20, 5
 # A posterior that keeps this share of the prior's SD, and this share of an outcome's variance.
-_UNINFORMED, _DECIDING = 0.7, 0.25
+_UNINFORMED, _DECIDING = 1 / 2, 1 / 3
 
 
 def variance_share(quantity: Array, outcome: Array) -> tuple[float, float]:
@@ -111,7 +111,7 @@ def _diagnosis(prior: float, likelihood: float, p_value: float) -> str:
 def deciding_defaults(
     priors: Mapping[str, Prior], draws: Mapping[str, Array], outcomes: Mapping[str, Array]
 ) -> list[str]:
-    """Say which default priors the data have hardly narrowed, although they move an outcome a great deal."""
+    """Say which default priors the data have not much narrowed, although they move an outcome greatly."""
     sentences = []
     for name, prior in priors.items():
         if prior.source != "default" or prior.fixed or name not in draws or draws[name].shape[1:]:
@@ -130,7 +130,7 @@ def deciding_defaults(
             if share >= _DECIDING
         ]:
             sentences.append(
-                f"The data say little about {name}, so its default prior, {prior}, decides "
+                f"The data do not settle {name}, so its default prior, {prior}, decides "
                 f"{' and '.join(moved)}. If you know better, give your own: --prior '{name}=...'."
             )
     return sentences

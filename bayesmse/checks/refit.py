@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesmse.checks.convergence import mixing
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError, InputError
 from bayesmse.inference.assessment import Assessment, Fit
+from bayesmse.inference.mixing import mixing
 
 # Looser than an assessment's own checks: these fits are read for their medians, not their tails.
 LARGEST_R_HAT, SMALLEST_ESS, LARGEST_DIVERGENT = 1.05, 100, 0.01

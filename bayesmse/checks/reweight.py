@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays
-from bayesmse.checks.convergence import mixing
 from bayesmse.checks.refit import refit
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError
 from bayesmse.inference.assessment import Assessment, Fit
 from bayesmse.inference.laplace import largest_k_hat, pareto_smooth
+from bayesmse.inference.mixing import mixing
 from bayesmse.priors.prior import Prior
 
 SMALLEST_EFFECTIVE = 200

@@ -13,6 +13,7 @@ from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError, InputError, unknown
 from bayesmse.inference.compiled import compile_once
+from bayesmse.inference.mixing import well_mixed
 from bayesmse.limits import LIMITS
 from bayesmse.models.accelerator import Accelerator
 from bayesmse.models.builtin import MODELS
@@ -80,7 +81,8 @@ class Assessment:
         corrected by importance sampling, and gives way to NUTS when k-hat is too large or too few
         effective draws remain.
     draws : int, optional
-        Prior draws (10,000), effective Laplace draws (1,000), or NUTS draws per chain (1,000).
+        Prior draws (10,000), effective Laplace draws (1,000), or NUTS draws per chain (1,000, and as many
+        again if they have not mixed well and ``retries`` is not 0).
     chains, tune : int
         NUTS chains, and tuning steps in each.
     target_accept : float, optional
@@ -349,9 +351,9 @@ class Assessment:
             self.target_accept or density.accelerator.target_accept,
             found["mode"] is None,
         )
-        for attempt in range(self.retries + 1):
-            stage = "Sampling again with smaller steps" if attempt else "Sampling"
-            points, statistics = sample_nuts(
+
+        def sample(stage: str) -> tuple[Array, Arrays]:
+            return sample_nuts(
                 density,
                 gaussian,
                 rng,
@@ -362,14 +364,30 @@ class Assessment:
                 low_rank=low_rank,
                 progress=partial(progress, stage) if progress else None,
             )
+
+        for attempt in range(self.retries + 1):
+            points, statistics = sample("Sampling again with smaller steps" if attempt else "Sampling")
             found["diagnostics"] |= {"target_accept": target_accept, "retries": attempt}
             if not statistics["diverging"].any():
                 break
             earlier = found["diagnostics"].get("earlier_divergences", 0)
             if attempt < self.retries:
                 found["diagnostics"]["earlier_divergences"] = earlier + int(statistics["diverging"].sum())
+            else:
+                break
             target_accept = stricter(target_accept)
             # Long trajectories mean that the Laplace approximation had the correlations wrong.
             low_rank = low_rank or float(statistics["n_steps"].mean()) > 50
         draws_made = density.draws(points.reshape(-1, density.size))
+        # The default run is doubled, once, where it would fail its checks for want of draws.
+        extend = (
+            self.draws is None
+            and self._method == "mcmc"
+            and self.retries
+            and not statistics["diverging"].any()
+        )
+        if extend and not all(well_mixed(rows, self.chains) for rows in draws_made.values()):
+            more, later = sample("Sampling more draws")
+            statistics = {name: np.hstack([values, later[name]]) for name, values in statistics.items()}
+            draws_made = density.draws(np.hstack([points, more]).reshape(-1, density.size))
         return found | {"draws": draws_made, "method": "mcmc", "chains": self.chains, "sampler": statistics}

@@ -8,10 +8,10 @@ import numpy as np
 
 from bayesmse.advice.procedure import Decision, Procedure, with_knowledge
 from bayesmse.arrays import Array, Arrays
-from bayesmse.checks.convergence import mixing
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.inference.assessment import Fit
+from bayesmse.inference.mixing import mixing
 from bayesmse.mse.operating.base import Observer, OperatingModel, Stock
 from bayesmse.mse.streams import Streams
 from bayesmse.population.forecast import NoDraws

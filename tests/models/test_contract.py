@@ -110,7 +110,7 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name):
 
     few = as_trace(result.isel(draw=slice(0, 25), missing_dims="ignore"))
     predicted = pm.sample_posterior_predictive(
-        few, model, ["log_index"], random_seed=1, progressbar=False, **plainly()
+        few, model, var_names=["log_index"], random_seed=1, progressbar=False, **plainly()
     )
     fitted = few["posterior"]
     errors = (

@@ -70,7 +70,7 @@ class Pella(Model):
             priors = {"harvest_msy": None}
         elif "r" not in given and ("m" in given or "fmsy_m" in given):
             priors = {"m": None, "fmsy_m": "lognormal(median=0.8, sigma=0.4)"}
-        priors["k"] = f"lognormal(median={8 * data.catch.max():.6g}, sigma=1)"
+        priors["k"] = f"lognormal(median={8 * np.nanmax(data.catch):.6g}, sigma=1)"
         priors["initial_depletion"] = "lognormal(median=0.9, cv=0.25)"
         if self._fixed_shape is None:
             priors["bmsy_b0"] = "beta(mean=0.4, sd=0.07)"
