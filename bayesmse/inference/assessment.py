@@ -365,29 +365,23 @@ class Assessment:
                 progress=partial(progress, stage) if progress else None,
             )
 
+        # The default run is doubled, once, where it would fail its checks for want of draws.
+        may_double = self.draws is None and self._method == "mcmc" and self.retries > 0
         for attempt in range(self.retries + 1):
             points, statistics = sample("Sampling again with smaller steps" if attempt else "Sampling")
+            made = density.draws(points.reshape(-1, density.size))
+            clean = not statistics["diverging"].any()
+            if may_double and clean and not all(well_mixed(rows, self.chains) for rows in made.values()):
+                more, later = sample("Sampling more draws")
+                statistics = {name: np.hstack([values, later[name]]) for name, values in statistics.items()}
+                made = density.draws(np.hstack([points, more]).reshape(-1, density.size))
+                draws, may_double = 2 * draws, False
             found["diagnostics"] |= {"target_accept": target_accept, "retries": attempt}
-            if not statistics["diverging"].any():
+            if not (divergences := int(statistics["diverging"].sum())) or attempt == self.retries:
                 break
             earlier = found["diagnostics"].get("earlier_divergences", 0)
-            if attempt < self.retries:
-                found["diagnostics"]["earlier_divergences"] = earlier + int(statistics["diverging"].sum())
-            else:
-                break
+            found["diagnostics"]["earlier_divergences"] = earlier + divergences
             target_accept = stricter(target_accept)
             # Long trajectories mean that the Laplace approximation had the correlations wrong.
             low_rank = low_rank or float(statistics["n_steps"].mean()) > 50
-        draws_made = density.draws(points.reshape(-1, density.size))
-        # The default run is doubled, once, where it would fail its checks for want of draws.
-        extend = (
-            self.draws is None
-            and self._method == "mcmc"
-            and self.retries
-            and not statistics["diverging"].any()
-        )
-        if extend and not all(well_mixed(rows, self.chains) for rows in draws_made.values()):
-            more, later = sample("Sampling more draws")
-            statistics = {name: np.hstack([values, later[name]]) for name, values in statistics.items()}
-            draws_made = density.draws(np.hstack([points, more]).reshape(-1, density.size))
-        return found | {"draws": draws_made, "method": "mcmc", "chains": self.chains, "sampler": statistics}
+        return found | {"draws": made, "method": "mcmc", "chains": self.chains, "sampler": statistics}

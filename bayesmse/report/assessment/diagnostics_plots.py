@@ -38,6 +38,7 @@ def _residual_bubbles(table: pd.DataFrame, failed: Collection[str]) -> Figure:
     figure, (axes,) = panels(height=0.6 + 0.17 * len(names))
     bubbles(axes, table["year"].to_numpy(), rows, (table["residual"] / spread).fillna(0).to_numpy())
     axes.set_yticks(range(len(names)), [label(name, 80) + " (failed)" * (name in failed) for name in names])
+    axes.set_ylabel("Series")
     axes.invert_yaxis()
     bubble_legend(figure, "2 RMSE above the fit", "2 RMSE below")
     return figure

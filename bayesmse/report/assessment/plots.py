@@ -200,7 +200,8 @@ def fits(result: xr.DataTree, data: StockData, kind: str) -> Figure:
         one.update_datalim([(years[own][0] - 1, 0), (years[own][-1] + 1, 0)])
         by_year(one, what, name)
         if len(names) > MANY_SERIES:
-            one.set(xlabel="", ylabel="")
+            one.set(xlabel="", ylabel=kind.capitalize() * (one is axes[0]))
+            one.set_title(label(name, 16), fontsize="small")
             one.locator_params(nbins=3)
     shared_legend(figure, axes)
     return figure
