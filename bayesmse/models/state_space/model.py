@@ -208,6 +208,10 @@ class StateSpace(AgeModel):
                 "that the catch and M do not explain. The intervals allow for it; the reference points do "
                 "not."
             )
+        cautions.append(
+            "In simulations this model's intervals held, but its median OFL was about 15% too high, so a "
+            "P* of 0.4 overfished in about two years of three. Consider a P* near 0.25."
+        )
         if self.recruitment == "random-walk":
             cautions.append(
                 "Recruitment follows a random walk, which has no equilibrium: project only a few years."
