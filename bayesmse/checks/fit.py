@@ -93,7 +93,7 @@ def _posterior_predictive(result: xr.DataTree, plain: "PlainModel", rng: Generat
         name = str(observed.name)
         inside = np.abs((replicates[name] < observed.values).mean(axis=0) - 0.5) <= 0.5 - _TAIL
         for series, own, _ in _series(observed):
-            p_value = ((theirs[name] - ours[name])[:, own].sum(axis=1) <= 0).mean()
+            p_value = float(((theirs[name] - ours[name])[:, own].sum(axis=1) <= 0).mean())
             note = f"{inside[own].sum()} of {own.sum()} inside the 95% interval"
             found.append((f"{series} catch" if name == _CATCH else series, p_value, note))
     if "composition_mean" in draws:
@@ -126,9 +126,9 @@ def _prior_predictive(result: xr.DataTree) -> tuple[list[Row], Groups]:
         path = prior[name].reshape(len(alive), -1)
         alive &= path.min(axis=1) > FLOOR * path.max(axis=1)
     note = f"{1 - alive.mean():.0%} of prior draws collapse and are left out"
-    if alive.sum() < _FEWEST_SURVIVORS:
+    if (survivors := int(alive.sum())) < _FEWEST_SURVIVORS:
         return [
-            finding("prior predictive", "surviving draws", alive.sum(), _FEWEST_SURVIVORS, math.nan, note)
+            finding("prior predictive", "surviving draws", survivors, _FEWEST_SURVIVORS, math.nan, note)
         ], {}
     rows, group = [], group.isel(draw=alive).copy(deep=True)
     for observed in _vectors(result):

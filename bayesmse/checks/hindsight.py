@@ -117,7 +117,8 @@ def hindsight(
         now, f_now = (np.median(draws[:, -1 - years]) for draws in past)
         held = float(lower <= now <= upper) if len(biomass) > 1 else math.nan
         row |= {"then": then, "lower": lower, "upper": upper, "now": now, "held": held}
-        rows.append(row | {"sigma": np.log(biomass).std(), "f_then": np.median(f), "f_now": f_now})
+        row |= {"sigma": np.log(biomass).std(), "f_then": np.median(f), "f_now": f_now}
+        rows.append(row)
     return Hindsight(rows)
 
 

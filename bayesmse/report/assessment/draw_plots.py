@@ -260,7 +260,7 @@ def predictive(result: xr.DataTree, first: Collection[str] = ()) -> Figure:
     for one, (variable, name, own, years) in zip(axes, found, strict=True):
         logged = variable.startswith("log_")
         scale, thick = (
-            np.log10(np.e) if logged else 1,
+            1 / np.log(10) if logged else 1,
             np.clip(one.bbox.width / 2.2 / (np.ptp(years) + 1), 1, 6),
         )
         observed = scale * group_of(result, "observed_data")[variable].values[own]
