@@ -20,13 +20,13 @@ from bayesmse.data.tables.cells import clean
 from bayesmse.data.tables.chosen import Chosen
 from bayesmse.data.tables.join import FILLS, join
 from bayesmse.data.tables.series import read_series
-from bayesmse.data.tables.size import check_size
 from bayesmse.data.tables.stocks import of_one_stock, stocks_in
 from bayesmse.data.tables.table import Table, from_frame, from_text
 from bayesmse.data.tables.text import decode, quote, read_bytes, spans
 from bayesmse.data.tables.xlsx import is_workbook, read_workbook
 from bayesmse.data.validate import validate
 from bayesmse.errors import InputError, unknown
+from bayesmse.limits import check_size
 
 if TYPE_CHECKING:
     import pandas as pd

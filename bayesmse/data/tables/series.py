@@ -19,12 +19,11 @@ from bayesmse.data.tables.cells import (
 )
 from bayesmse.data.tables.chosen import Chosen, option
 from bayesmse.data.tables.headers import Role, role_of
-from bayesmse.data.tables.size import check_size
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.data.tables.text import quote
 from bayesmse.data.tables.times import read_times
 from bayesmse.errors import InputError
-from bayesmse.limits import check_limit
+from bayesmse.limits import check_limit, check_size
 
 SERIES_HEADERS = {"series", "index", "survey", "fleet", "name", "variable", "gear", "index name", "type"}
 SERIES_HEADERS |= {"quantity", "fleet name", "survey name", "serie", "flota", "flotte"}

@@ -22,9 +22,9 @@ from bayesmse.data.tables.cells import (
     label,
     readings,
 )
-from bayesmse.data.tables.size import check_size
 from bayesmse.data.tables.text import quote
 from bayesmse.errors import InputError
+from bayesmse.limits import check_size
 
 _SAMPLE_ROWS = 200
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from bayesmse.data.tables.cells import Cell
-from bayesmse.data.tables.size import check_size
 from bayesmse.data.tables.table import Table, keep_rows, to_cell
 from bayesmse.errors import InputError
+from bayesmse.limits import check_size
 
 
 def is_workbook(raw: bytes) -> bool:
