@@ -8,15 +8,26 @@ settings.register_profile("quick", max_examples=40, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 
+def outside_folder(name, contents):
+    """Find a folder kept outside the repository. Without it a test skips, or in CI fails."""
+    variable = f"BAYESMSE_{name.upper()}"
+    folder = Path(os.environ.get(variable, Path(__file__).parents[2] / "shared" / name))
+    if not folder.is_dir():
+        if os.environ.get("CI"):
+            pytest.fail(f"{contents} are missing from {folder}")
+        pytest.skip(f"{contents} are not here; set {variable}")
+    return folder
+
+
 @pytest.fixture(scope="session")
 def stocks():
     """Other tools' data and results, which their licences keep out of this repository."""
-    folder = Path(os.environ.get("BAYESMSE_STOCKS", Path(__file__).parents[2] / "shared" / "stocks"))
-    if not folder.is_dir():
-        if os.environ.get("CI"):
-            pytest.fail(f"the reference stocks are missing from {folder}")
-        pytest.skip("the reference stocks are not here; set BAYESMSE_STOCKS")
-    return folder
+    return outside_folder("stocks", "the reference stocks")
+
+
+@pytest.fixture(scope="session")
+def released():
+    return outside_folder("released", "the released interface and results")
 
 
 @pytest.fixture(scope="session")

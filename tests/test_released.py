@@ -1,6 +1,5 @@
 """Nothing released may break: the interface, and the results that released versions stored."""
 
-import os
 import shutil
 import stat
 import subprocess
@@ -14,16 +13,6 @@ import pytest
 import bayesmse
 from bayesmse.cli.main import main
 from bayesmse.data.export import digest, from_json, to_json
-
-
-@pytest.fixture(scope="module")
-def released():
-    folder = Path(os.environ.get("BAYESMSE_RELEASED", Path(__file__).parents[2] / "shared" / "released"))
-    if not folder.is_dir():
-        if os.environ.get("CI"):
-            pytest.fail(f"the released interface and results are missing from {folder}")
-        pytest.skip("the released interface and results are not here; set BAYESMSE_RELEASED")
-    return folder
 
 
 @pytest.fixture
