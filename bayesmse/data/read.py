@@ -35,9 +35,16 @@ Source: TypeAlias = "str | PathLike[str] | pd.DataFrame | StockData"
 
 EXAMPLES = {
     "bluefin": "Southern bluefin tuna catch (tonnes) and CPUE (Butterworth and Mori 2003, Table 1)",
+    "snapper": "An invented data-poor stock: 50 years of catch, from the start of its fishery",
+    "flounder": "An invented stock with age data, whose natural mortality is now far above that stated",
     "simulated-ages": "A simulated stock: 25 years, 8 ages, one fleet and one survey (made for this package)",
 }
-_EXAMPLE_LABELS = {"bluefin": "Southern bluefin tuna", "simulated-ages": "Simulated stock"}
+_EXAMPLE_LABELS = {
+    "bluefin": "Southern bluefin tuna",
+    "snapper": "Invented snapper",
+    "flounder": "Invented flounder",
+    "simulated-ages": "Simulated stock",
+}
 _DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm"}
 
 
