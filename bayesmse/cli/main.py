@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from bayesmse import __version__
-from bayesmse.cli import assess, data, evaluate, listing, monitor, rebuild, report, run, sensitivity
+from bayesmse.cli import assess, data, evaluate, init, listing, monitor, rebuild, report, run, sensitivity
 from bayesmse.cli.terminal import say, tolerate_any_encoding
 from bayesmse.errors import FitError, InputError
 
@@ -27,6 +27,7 @@ app.command("sensitivity")(sensitivity.sensitivity)
 app.command("ensemble")(sensitivity.ensemble)
 app.command("rebuild")(rebuild.rebuild)
 app.command("data")(data.data)
+app.command("init")(init.init)
 app.command("run")(run.run)
 app.command("evaluate")(evaluate.evaluate)
 app.command("tune")(evaluate.tune)
