@@ -259,7 +259,7 @@ def _routed(given: Table, fields: dict[str, list[str]]) -> dict[str, Table]:
                 "the setting 'lag' is DB-SRA's. For the years from data to advice, use --data-lag."
             )
         elif key in QUANTITIES:
-            raise InputError(f"'{key}' is not a setting. Give it as a prior: --prior '{key}={value}'.")
+            raise InputError(f"'{key}' is not a setting. Give it as a prior: --prior \"{key}={value}\".")
         else:
             names = [f"{stage}.{one}" if prefix else one for stage in fields for one in fields[stage]]
             raise unknown("setting", key, dict.fromkeys(names))

@@ -131,6 +131,6 @@ def deciding_defaults(
         ]:
             sentences.append(
                 f"The data do not settle {name}, so its default prior, {prior}, decides "
-                f"{' and '.join(moved)}. If you know better, give your own: --prior '{name}=...'."
+                f'{" and ".join(moved)}. If you know better, give your own: --prior "{name}=...".'
             )
     return sentences

@@ -39,7 +39,7 @@ def assess(
     \b
     Examples:
       bayesmse assess example:bluefin --model fox --pstar 0.4 --out bluefin
-      bayesmse assess catch.csv --model dbsra --prior 'm=longevity(max_age=55)' --set lag=11 --out cowcod
+      bayesmse assess catch.csv --model dbsra --prior "m=longevity(max_age=55)" --set lag=11 --out cowcod
       bayesmse assess catch.csv --rule orcs2_p75 --set status=full --out orcs
       bayesmse assess example:rockfish --rule pacific --set species=rockfish --years 10 --out rockfish
     """
@@ -105,7 +105,7 @@ def show_data(data: "StockData | Finished", indices_used: bool) -> None:
 def show_advice(result: "xr.DataTree") -> None:
     """Print the advice, with any failed check beside it, then the status and the cautions."""
     from bayesmse.data.export import from_json
-    from bayesmse.report.assessment.diagnostics import flagged_text
+    from bayesmse.report.assessment.diagnostics import flagged_texts
     from bayesmse.report.assessment.text import advice_frame, method_text, status_text
 
     data = from_json(result.attrs["data"])
@@ -123,7 +123,7 @@ def show_advice(result: "xr.DataTree") -> None:
     if "checks" in result.children and not result.attrs["warning"]:
         count = result["checks"].sizes["check"]
         say(f"All {count} checks passed." if count > 1 else "The check of convergence passed.")
-    if flags := flagged_text(result):
-        say(flags)
+    for flag in flagged_texts(result):
+        say(flag)
     for caution in json.loads(result.attrs["cautions"]):
         say(f"Caution: {caution}")

@@ -50,7 +50,7 @@ def _call(flag: str, text: str, example: str) -> tuple[str, dict[str, Any]]:
 
 def parse_rule(text: str) -> Any:
     """Build a rule from its name and settings."""
-    name, values = _call("--rule", text, "'pstar(pstar=0.3, cv=1)'")
+    name, values = _call("--rule", text, '"pstar(pstar=0.3, cv=1)"')
     if ":" in name:
         spec = {"plugin": name}
     elif name in RULES | PRESETS:
@@ -64,7 +64,7 @@ def parse_changes(text: str) -> list[Departure]:
     """Build changes to the truth, joined by ``+``."""
     changes = []
     for part in re.split(r"\+(?![^()]*\))", text):
-        name, values = _call("--change", part, "'rising-m(multiplier=2)+overshoot'")
+        name, values = _call("--change", part, '"rising-m(multiplier=2)+overshoot"')
         changes.append(component("change", values | {"name": name}, CHANGES, None, "--change"))
     return changes
 

@@ -30,7 +30,7 @@ ExpertCV = Annotated[
 ]
 Objectives = Annotated[
     list[str] | None,
-    option("--objective", "BOUND", "What a rule must achieve, as in 'p_overfishing<=0.4'. Repeatable."),
+    option("--objective", "BOUND", 'What a rule must achieve, as in "p_overfishing<=0.4". Repeatable.'),
 ]
 BLim = Annotated[
     float | None,
@@ -47,7 +47,7 @@ def evaluate(
         option(
             "--rule",
             "RULE",
-            "A candidate: a name from 'bayesmse list rules', or 'NAME(KEY=VALUE, ...)'. Repeatable.",
+            "A candidate: a name from 'bayesmse list rules', or \"NAME(KEY=VALUE, ...)\". Repeatable.",
         ),
     ] = None,
     pstars: Annotated[
@@ -63,7 +63,7 @@ def evaluate(
         option(
             "--change",
             "CHANGE",
-            "A further scenario, from 'bayesmse list changes', as in 'rising-m(multiplier=2)+overshoot'. "
+            "A further scenario, from 'bayesmse list changes', as in \"rising-m(multiplier=2)+overshoot\". "
             "Repeatable.",
         ),
     ] = None,
@@ -85,7 +85,7 @@ def evaluate(
 
     \b
     Example:
-      bayesmse evaluate bluefin --pstar 0.4 --rule islope --robustness --objective 'p_green>=0.6' --out rules
+      bayesmse evaluate bluefin --pstar 0.4 --rule islope --robustness --objective "p_green>=0.6" --out rules
     """
     from dataclasses import replace
 
@@ -143,7 +143,7 @@ def tune(
     \b
     Examples:
       bayesmse tune bluefin --metric p_overfished_end --target 0.1 --out tuned
-      bayesmse tune bluefin --objective 'p_overfishing<=0.3' --objective 'catch_aav<=0.2' --out tuned
+      bayesmse tune bluefin --objective "p_overfishing<=0.3" --objective "catch_aav<=0.2" --out tuned
     """
     from bayesmse.cli.candidates import Setup, usual_metrics
     from bayesmse.data.export import csv_text

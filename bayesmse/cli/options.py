@@ -84,7 +84,7 @@ class StockOptions:
         option(
             "--prior",
             "NAME=DIST",
-            "A prior, such as 'm=lognormal(median=0.2, sigma=0.4)'; a number fixes it. Repeatable. "
+            'A prior, such as "m=lognormal(median=0.2, sigma=0.4)"; a number fixes it. Repeatable. '
             "depletion is B/B0 at the start of the year after the last catch.",
         ),
     ] = None
@@ -201,7 +201,7 @@ def stock_file(options: StockOptions) -> "StockFile":
         raise InputError("a stock TOML names its own data, so give it alone.")
     given = vars(options) | {
         "data": None if recorded else options.data,
-        "priors": _distinct("--prior", options.priors, "'m=lognormal(median=0.2, sigma=0.4)'"),
+        "priors": _distinct("--prior", options.priors, '"m=lognormal(median=0.2, sigma=0.4)"'),
         "settings": {
             key: _typed(text) for key, text in _distinct("--set", options.settings, "draws=4000").items()
         },

@@ -65,7 +65,7 @@ def sensitivity(
     \b
     Examples:
       bayesmse sensitivity example:bluefin --model fox --out bluefin-priors
-      bayesmse sensitivity catch.csv --model dbsra --prior 'm=longevity(max_age=55)' --vary m --out priors
+      bayesmse sensitivity catch.csv --model dbsra --prior "m=longevity(max_age=55)" --vary m --out priors
     """
     from bayesmse.advice.assess import advise
     from bayesmse.advice.request import uses_indices

@@ -147,12 +147,12 @@ class Assessment:
         for name, default in defaults.items():
             if name not in given and default is None:
                 example = (
-                    "longevity(max_age=30)' or 'm=lognormal(median=0.2, sigma=0.4)" if name == "m" else "..."
+                    'longevity(max_age=30)" or "m=lognormal(median=0.2, sigma=0.4)' if name == "m" else "..."
                 )
                 raise InputError(
                     f"{self.model.name} needs a prior on "
                     f"{QUANTITIES[name].label if name in QUANTITIES else name},"
-                    f" which has no defensible default. Give one, as in --prior '{name}={example}'."
+                    f' which has no defensible default. Give one, as in --prior "{name}={example}".'
                 )
             prior = given.get(name) or checked_prior(name, default, "default")
             # Prior predictive sampling rejects and counts impossible draws; other methods must not make them.

@@ -61,7 +61,7 @@ def parse_objectives(
             bound = math.nan
         if not found or not math.isfinite(bound):
             raise InputError(
-                f"objective '{text}': write a metric, <= or >=, and a number, as in 'p_overfishing<=0.4'. "
+                f"objective '{text}': write a metric, <= or >=, and a number, as in \"p_overfishing<=0.4\". "
                 "In a shell, keep the quotes."
             )
         if found[1] not in metrics:

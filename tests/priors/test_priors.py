@@ -114,7 +114,7 @@ def test_shipped_sets_have_sources_and_later_ones_win():
 
 def test_m_is_asked_for_and_unused_priors_are_refused():
     data = read_data("example:bluefin")
-    with pytest.raises(InputError, match="--prior 'm=longevity"):
+    with pytest.raises(InputError, match='--prior "m=longevity'):
         Assessment("dbsra")._check(data)
     with pytest.raises(InputError, match="schaefer has no prior on bmsy_b0"):
         Assessment("schaefer", {"bmsy_b0": 0.4})._check(data)

@@ -41,7 +41,7 @@ def objectives_table(results: "xr.DataTree", objectives: str | Iterable[str] | N
     view = RunView(results)
     wanted = view.objectives if objectives is None else view.parse(objectives)
     if not wanted:
-        raise InputError("these results have no objectives; give some, such as 'p_overfishing<=0.4'.")
+        raise InputError('these results have no objectives; give some, such as "p_overfishing<=0.4".')
     return judged(view, wanted).reset_index(drop=True)
 
 

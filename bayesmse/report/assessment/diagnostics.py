@@ -26,8 +26,10 @@ _REMEDIES = {
         "errors and the prior on added error."
     ),
     "prior predictive": (
-        "The priors did not expect this trend (low values: a steeper decline). Check those on stock size, "
-        "productivity and initial depletion."
+        "This tests the priors, not the fit: few stocks simulated from the priors alone have the trend of "
+        "the data. That is usual after a steep decline, because under a wide prior on stock size nearly "
+        "every simulated stock either collapses or hardly declines. It matters if the ABC depends on the "
+        "priors on stock size, productivity or initial depletion, which 'bayesmse sensitivity' measures."
     ),
     "PSIS-LOO": (
         "Many points sway the fit too much to be scored. Do not rank or stack models on this score alone."
@@ -78,8 +80,8 @@ def add_diagnostics(page: Page, result: xr.DataTree) -> None:
         return
     page.heading("Model diagnostics")
     flagged = found[found["verdict"] == "flagged"]
-    for name, rows in flagged.groupby("diagnostic", sort=False):
-        page.text(f"Flagged: {name} ({', '.join(rows['subject'])}). {_REMEDIES[str(name)]}", "warning")
+    for flag in flagged_texts(result):
+        page.text(flag, "warning")
     tested = int((found["verdict"] != "not tested").sum())
     more = (
         ""
@@ -122,15 +124,14 @@ def add_diagnostics(page: Page, result: xr.DataTree) -> None:
         _add_refits(page, result, found)
 
 
-def flagged_text(result: xr.DataTree) -> str:
-    """Name the diagnostics that were flagged, if any were."""
-    found = as_frame(result, "diagnostics")
-    names = [
-        f"{row['diagnostic']} ({row['subject']})"
-        for _, row in found.iterrows()
-        if row["verdict"] == "flagged"
+def flagged_texts(result: xr.DataTree) -> list[str]:
+    """Name each kind of diagnostic that was flagged, and say what it means."""
+    if (found := as_frame(result, "diagnostics")).empty:
+        return []
+    return [
+        f"Diagnostic flagged: {name} ({', '.join(rows['subject'])}). {_REMEDIES[str(name)]}"
+        for name, rows in found[found["verdict"] == "flagged"].groupby("diagnostic", sort=False)
     ]
-    return f"Model diagnostics flagged: {', '.join(names)}. The report says what to do." if names else ""
 
 
 def _range(lower: float, upper: float) -> str:

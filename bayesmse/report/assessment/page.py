@@ -12,7 +12,7 @@ from bayesmse.data.export import describe, from_json
 from bayesmse.data.stock import StockData
 from bayesmse.report.assessment import age_plots, draw_plots, plots, text
 from bayesmse.report.assessment.advice import add_cautions, add_decisions, add_projection, add_summary
-from bayesmse.report.assessment.diagnostics import add_diagnostics, add_draws, add_figure, flagged_text
+from bayesmse.report.assessment.diagnostics import add_diagnostics, add_draws, add_figure, flagged_texts
 from bayesmse.report.assessment.imported import add_reading
 from bayesmse.report.assessment.text import has, stored
 from bayesmse.report.page import Page
@@ -53,7 +53,7 @@ def assessment_page(result: xr.DataTree) -> Page:
 
 def _add_advice(page: Page, result: xr.DataTree, data: StockData) -> None:
     alerts = json.loads(result.attrs.get("alerts", "[]"))
-    doubts = list(filter(None, [result.attrs.get("hindsight"), flagged_text(result)]))
+    doubts = list(filter(None, [result.attrs.get("hindsight"), *flagged_texts(result)]))
     add_summary(page, result, data, [] if alerts else doubts[:1])
     for alert in alerts:
         page.text(alert, "warning")
