@@ -1,7 +1,10 @@
 """``--stock all``: run a command on each stock of a file, each in a folder of its own."""
 
+import atexit
+import gc
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -45,6 +48,19 @@ def folder_names(names: Iterable[str]) -> list[str]:
     return list(folders.values())
 
 
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """The libraries make a million objects that last, and searching them for garbage takes seconds."""
+    before = gc.get_threshold()
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
+@_collecting_seldom()
 def run_stocks(
     options: StockOptions, out: Path, table: str, run: "Callable[[StockFile, Path], pd.DataFrame]"
 ) -> None:

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _PLAIN_SIGNS = str.maketrans({"–": "-", "−": "-", "×": "x", "σ": "sigma", "θ": "theta", "’": "'", "∞": "inf"})
-_STAGES = {"Compiling": "Compiling (about a minute the first time)"}
+_COMPILING = "Compiling, which later runs will not need to repeat"
+_QUIET_SECONDS = 15  # between a pipe's lines about one stage
 
 
 def _plainer(error: UnicodeError) -> tuple[str, int]:
@@ -102,22 +103,69 @@ def _bar(*columns: Any) -> progress.Progress:
     )
 
 
+def _time_left(task: progress.Task) -> str:
+    if not (seconds := task.time_remaining):
+        return ""
+    return f"about {seconds / 60:.0f} min left" if seconds >= 90 else f"about {seconds:.0f} s left"
+
+
+class _TimeLeft(progress.ProgressColumn):
+    """Blank until there is an estimate, and so for a stage of unknown length."""
+
+    def render(self, task: progress.Task) -> Text:
+        return Text(_time_left(task), "progress.remaining")
+
+
+@contextmanager
+def _saying_when_compiling(bar: progress.Progress) -> Iterator[None]:
+    """Numba announces each function that it compiles, and none that it loads from its cache."""
+    from numba.core import event
+
+    task, unsaid = bar.add_task(_COMPILING, total=None, visible=False), [f"{_COMPILING}..."]
+
+    class Listener(event.Listener):
+        depth = 0
+
+        def on_start(self, _: object) -> None:
+            self.depth += 1
+            bar.update(task, visible=True)
+            if bar.disable and unsaid:
+                say(unsaid.pop(), error=True)
+
+        def on_end(self, _: object) -> None:
+            self.depth -= 1
+            bar.update(task, visible=self.depth > 0)
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
 @contextmanager
 def stage_progress() -> Iterator[Callable[[str, float | None], None]]:
-    """Give a function to call with a stage's name and the fraction done; a pipe gets a line per stage."""
-    with _bar(progress.TaskProgressColumn(), progress.TimeElapsedColumn()) as bar:
+    """Give a function to call with a stage's name and the fraction done.
+
+    A pipe gets a line for each stage, and more for a long one.
+    """
+    columns = (progress.TaskProgressColumn(), progress.TimeElapsedColumn(), _TimeLeft())
+    with _bar(*columns) as bar, _saying_when_compiling(bar):
         current: dict[str, progress.TaskID] = {}
+        said = 0.0
 
         def report(stage: str, done: float | None) -> None:
+            nonlocal said
+            text = _text(stage).plain
             if stage not in current:
                 if current:
                     bar.remove_task(current.popitem()[1])
-                text = _text(_STAGES.get(stage, stage)).plain
-                current[stage] = bar.add_task(text, total=None)
+                current[stage], said = bar.add_task(text, total=None), bar.get_time()
                 if bar.disable:
                     say(f"{text}...", error=True)
             if done is not None:
                 bar.update(current[stage], total=1, completed=done)
+                left = _time_left(bar.tasks[-1])
+                if bar.disable and left and bar.get_time() - said >= _QUIET_SECONDS:
+                    said = bar.get_time()
+                    say(f"{text}: {done:.0%}; {left}", error=True)
 
         yield report
 
@@ -137,8 +185,7 @@ def count_progress(what: str) -> Iterator[Callable[[int, int], None]]:
             if (tenth := 10 * done // max(total, 1)) not in tenths:
                 tenths.add(tenth)
                 if bar.disable:
-                    left = bar.tasks[0].time_remaining
-                    estimate = f"; about {left / 60:.0f} min left" if left and left >= 60 else ""
-                    say(f"{what}: {done:,} of {total:,}{estimate}", error=True)
+                    left = _time_left(bar.tasks[0])
+                    say(f"{what}: {done:,} of {total:,}{left and '; '}{left}", error=True)
 
         yield report

@@ -192,8 +192,8 @@ class Assessment:
         self, data: StockData, rng: Generator, previous: Fit | None = None, progress: Progress | None = None
     ) -> Fit:
         """Draw from the model, starting from an earlier fit to a shorter series if there is one."""
-        report = progress or (lambda stage, done: None)
-        report("Compiling", None)
+        if progress:
+            progress("Drawing from the priors" if self._method == "prior" else "Finding the mode", None)
         priors, inputs, compiled = self._prepare(data)
         if self._method == "prior":
             count = self.draws or 10_000
@@ -309,8 +309,6 @@ class Assessment:
         progress: Progress | None,
     ) -> dict[str, Any]:
         """As `_posterior`, for a model whose states can be integrated out."""
-        if progress:
-            progress("Finding the mode", None)
         density = self._integrate(priors, inputs, latent, previous)
         found: dict[str, Any] = {"mode": density.mode(), "diagnostics": {}}
         if self._method == "mode":

@@ -13,9 +13,13 @@ from typing import Any
 
 import jinja2
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from bayesmse.report.style import style
+
+_DOTS_PER_INCH = 110
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -69,15 +73,13 @@ class Page:
 
     def figure(self, caption: str, draw: Callable[..., Figure], *arguments: Any, **options: Any) -> None:
         """Call ``draw`` in the house style, and keep its picture."""
-        from PIL import Image
-
-        raw, packed = io.BytesIO(), io.BytesIO()
         with style():
-            draw(*arguments, **options).savefig(raw, format="png")
+            figure = draw(*arguments, **options)
+            figure.set_dpi(_DOTS_PER_INCH)
+            pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # savefig would draw it twice.
+        picture, packed = Image.frombytes("RGBA", size, pixels).convert("RGB"), io.BytesIO()
         # Plots have few colours, and a palette makes them a third of the size.
-        Image.open(raw).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
-            packed, "png", optimize=True
-        )
+        picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(packed, "png")
         self.blocks.append({"kind": "figure", "caption": caption, "png": packed.getvalue()})
 
     @contextmanager

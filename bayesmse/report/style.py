@@ -33,7 +33,6 @@ def style() -> Iterator[None]:
         "axes.formatter.useoffset": False,
         "font.size": 9.5,
         "legend.frameon": False,
-        "savefig.dpi": 110,
         "text.parse_math": False,  # A name with a dollar sign is still a name.
         "text.usetex": False,
     }

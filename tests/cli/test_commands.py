@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pandas as pd
 import pytest
 
@@ -80,15 +81,39 @@ def test_a_terminal_gets_progress_bars_and_no_control_characters(monkeypatch, ca
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     with stage_progress() as progress:
-        progress("Compiling", None)
         progress("Sampling", 0.5)
     with count_progress("Replicates") as progress:
         progress(3, 40)
     say("a\x1b[2Jb")
     printed = capsys.readouterr()
-    for text in ("about a minute", "50%", "3/40", "left"):
+    for text in ("Sampling", "50%", "3/40", "left"):
         assert text in printed.err
     assert printed.out == "a [2Jb\n"
+
+
+def test_compiling_is_said_once_and_only_when_something_is_compiled(capsys):
+    double, halve = numba.njit(lambda x: 2 * x), numba.njit(lambda x: x / 2)
+    for expected in (1, 0):
+        with stage_progress() as progress:
+            progress("Sampling", None)
+            halve(double(1))
+        assert capsys.readouterr().err.count("Compiling") == expected
+
+
+def test_a_pipe_is_told_the_time_left_of_a_long_stage_only(monkeypatch, capsys):
+    now = 0.0
+    monkeypatch.setattr("rich.console.monotonic", lambda: now)
+    with stage_progress() as progress:
+        for stage, seconds in (("Peeling", 1), ("Sampling", 80)):
+            for quarter in range(4):
+                progress(stage, quarter / 4)
+                now += seconds
+    assert capsys.readouterr().err.splitlines() == [
+        "Peeling...",
+        "Sampling...",
+        "Sampling: 50%; about 3 min left",
+        "Sampling: 75%; about 80 s left",
+    ]
 
 
 def test_run_then_report(cli):

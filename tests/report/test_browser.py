@@ -144,14 +144,14 @@ def reports(tmp_path_factory):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Failed check")
                 result = CASES[case][0]()
-            measured, savefig = [], Figure.savefig
+            measured, draw = [], Figure.draw
 
-            def measure(figure, *arguments, **options):
-                savefig(figure, *arguments, **options)
+            def measure(figure, renderer):
+                draw(figure, renderer)
                 measured.append(faults(figure))
 
             with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
-                patch.setattr(Figure, "savefig", measure)
+                patch.setattr(Figure, "draw", measure)
                 warnings.simplefilter("error", UserWarning)
                 warnings.simplefilter("error", RuntimeWarning)
                 page = page_of(result)
