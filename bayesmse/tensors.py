@@ -1,10 +1,8 @@
 """Every use of PyTensor's internals: Numba kernels as operations, and graphs as plain functions."""
 
 import hashlib
-import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -23,6 +21,7 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pytensor.tensor.rewriting.basic import local_view_op
 
 from bayesmse.arrays import Arrays, Generator, Tensor
+from bayesmse.kernel_cache import source_digest
 
 Pullback = Callable[[Sequence[Tensor], Sequence[Tensor], Sequence[Tensor]], dict[int, Tensor]]
 
@@ -74,9 +73,7 @@ def _compile(op: Kernel, node: Apply, **_: Any) -> tuple[Any, str]:
     only = "[0]" if len(node.outputs) == 1 else ""
     exec(f"def {op.name}({', '.join(arguments)}): return kernel({contiguous}){only}", namespace)
     # Editing a kernel, or one that it may call, must invalidate the graphs that PyTensor has cached.
-    sources = sorted(Path(inspect.getfile(op.function.py_func)).parent.glob("*.py"))
-    kernels = b"".join(text for path in sources if b"@kernel" in (text := path.read_bytes()))
-    return numba.njit(namespace[op.name]), hashlib.sha256(op.name.encode() + kernels).hexdigest()
+    return numba.njit(namespace[op.name]), op.name + source_digest(op.function.__module__)
 
 
 @_vectorize_node.register(Kernel)

@@ -5,16 +5,15 @@ from typing import Any
 
 import numba
 
+from bayesmse.kernel_cache import cached
+
 # NaN and infinity keep their meaning: samplers rely on them to reject a step.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile with Numba on first use, and keep the machine code on disk if there is a place for it."""
-    try:
-        return numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
-    except RuntimeError:
-        return numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    return cached(numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function))
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -1,0 +1,81 @@
+"""Keep kernels' machine code on disk, and never serve it stale or damaged.
+
+Numba's own files watch only the kernel's module, although the code holds helpers and constants of others. Its
+index can also be damaged, or be written by two processes at once. Here each signature has one sealed file.
+"""
+
+import hashlib
+import os
+import pickle
+import re
+import sys
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+_IMPORT = re.compile(r"^from (bayesmse[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@cache
+def source_digest(module: str) -> str:
+    """Hash a loaded module's source, with that of all it imports from this package at its top level."""
+    source = Path(str(sys.modules[module].__file__)).read_text("utf-8")
+    imported = {
+        name
+        for origin, names in _IMPORT.findall(source)
+        for name in (origin, *(f"{origin}.{one}" for one in re.findall(r"\w+", names)))
+        if name in sys.modules
+    }
+    return hashlib.sha256("".join([source, *map(source_digest, sorted(imported))]).encode()).hexdigest()
+
+
+class _SealedFiles:
+    """A file's seal is a hash of its contents, of its key, and of the sources and compiler that made it."""
+
+    def __init__(self, stem: Path, origin: str) -> None:
+        self._stem, self._origin = stem, origin
+
+    def load(self, key: tuple) -> Any:
+        with suppress(OSError):
+            seal, _, contents = self._path(key).read_bytes().partition(b"\n")
+            if seal == self._seal(key, contents):
+                return pickle.loads(contents)
+        return None
+
+    def save(self, key: tuple, code: Any) -> None:
+        contents, draft = dumps(code), Path(f"{self._stem}.{os.getpid()}.tmp")
+        try:
+            draft.write_bytes(self._seal(key, contents) + b"\n" + contents)
+            draft.replace(self._path(key))
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def _path(self, key: tuple) -> Path:
+        return Path(f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:12]}.nbc")
+
+    def _seal(self, key: tuple, contents: bytes) -> bytes:
+        return hashlib.sha256(f"{self._origin}{key!r}".encode() + contents).hexdigest().encode()
+
+
+class _KernelCache(FunctionCache):
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        origin = f"{numba.__version__} {np.__version__} {source_digest(function.__module__)}"
+        self._cache_file = _SealedFiles(Path(self.cache_path, self._impl.filename_base), origin)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # A full or read-only disk costs only time.
+            super().save_overload(signature, compiled)
+
+
+def cached(dispatcher: Any) -> Any:
+    """Give a Numba function a cache, if there is a place for one."""
+    with suppress(RuntimeError, OSError):
+        dispatcher._cache = _KernelCache(dispatcher.py_func)
+    return dispatcher
