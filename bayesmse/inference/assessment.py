@@ -194,6 +194,8 @@ class Assessment:
         """Draw from the model, starting from an earlier fit to a shorter series if there is one."""
         if progress:
             progress("Drawing from the priors" if self._method == "prior" else "Finding the mode", None)
+        if self._method == "mode" and (fit := self._mode_without_graph(data, rng, previous)):
+            return fit
         priors, inputs, compiled = self._prepare(data)
         if self._method == "prior":
             count = self.draws or 10_000
@@ -204,6 +206,18 @@ class Assessment:
             found = self._posterior(priors, inputs, compiled, rng, previous, progress)
         forecast = self.model.forecast(found["draws"], data, inputs, rng)
         return Fit(forecast=forecast, priors=priors, inputs=inputs, free=tuple(compiled.free), **found)
+
+    def _mode_without_graph(self, data: StockData, rng: Generator, previous: Fit | None) -> Fit | None:
+        """Use the accelerator's own search, where it has one for these priors and that succeeds."""
+        accelerator = self._accelerator(priors := self._resolve(data))
+        if not (free := accelerator.searches()):
+            return None
+        inputs = accelerator.inputs(data)
+        if not (mode := accelerator.mode(inputs, previous.mode if previous else None, self.tolerance)):
+            return None
+        draws = {name: value[None] for name, value in mode.items()}
+        forecast = self.model.forecast(draws, data, inputs, rng)
+        return Fit(draws, forecast, "mode", priors, inputs, mode=mode, free=free)
 
     def _accept(self, proposed: Arrays) -> dict[str, Any]:
         kept, rejected = np.ones(len(next(iter(proposed.values()))), dtype=bool), {}

@@ -87,6 +87,14 @@ class Accelerator:
         """Adapt an earlier mode to a longer or shorter series; with no values the fit starts afresh."""
         return {}
 
+    def searches(self) -> tuple[str, ...]:
+        """Name the free variables, if `mode` can search for them under these priors."""
+        return ()
+
+    def mode(self, inputs: Arrays, previous: Arrays | None, tolerance: float) -> Arrays:
+        """Find the mode without the graph, from an earlier one if given; no values if that fails."""
+        return {}
+
     def plausible(self, values: Arrays) -> bool:
         """Tell a true mode from a flat region where the search can stall."""
         return True

@@ -39,7 +39,7 @@ def catchability_for(indices: Sequence[Index], kept: Sequence[Index], priors: Pr
 
 def log_catchability_priors(indices: Sequence[Index], priors: Priors) -> tuple[Array, Array, Array]:
     """Return whether each index has a prior, and the mean and SD of log q. A fixed q is held within 0.1%."""
-    rows = np.tile([0, 0, _UNKNOWN_SD], (len(indices), 1))
+    rows = np.full((len(indices), 3), (0, 0, _UNKNOWN_SD))
     if any(name.startswith("catchability") for name in priors):
         for row, name in zip(rows, _names(indices), strict=True):
             if prior := priors.get(name):

@@ -99,23 +99,28 @@ def simulate(operating_model: OperatingModel, procedure: Procedure, streams: Str
     unused = np.random.default_rng(0)
     for year in range(stock.first_managed, end):
         label, step = int(stock.years[year]), (year - stock.first_managed) % procedure.interval
+        # One kind of work at a time keeps its code in the processor's cache.
+        assessed = rows if step == 0 else ()
+        seen = [observe(procedure, stock, observer, streams, row, year, limits[row]) for row in assessed]
+        rngs = [
+            streams.generator(row, f"assessment {label}") if procedure.assessment else unused
+            for row in assessed
+        ]
+        for row, data, rng in zip(assessed, seen, rngs, strict=True):
+            log.monitored |= bool(data.indices) or data.mean_length is not None
+            try:
+                fit = procedure._assess(data, rng, fits[row])
+                data, fit = procedure._in_hindsight(data, fit, rng)
+                plans[row] = procedure._decide(
+                    fit.forecast, data, label, min(procedure.interval, end - year), rng
+                )
+            except Exception as error:  # A user's own rule or model may raise anything.
+                plans[row] = []
+                log.failure(row, year, streams.replicates[row], error)
+            else:
+                fits[row] = fit if fit.mode else None
+                log.assessment(row, year, year - procedure.lag, fit, data)
         for row in rows:
-            if step == 0:
-                data = observe(procedure, stock, observer, streams, row, year, limits[row])
-                log.monitored |= bool(data.indices) or data.mean_length is not None
-                rng = streams.generator(row, f"assessment {label}") if procedure.assessment else unused
-                try:
-                    fit = procedure._assess(data, rng, fits[row])
-                    data, fit = procedure._in_hindsight(data, fit, rng)
-                    plans[row] = procedure._decide(
-                        fit.forecast, data, label, min(procedure.interval, end - year), rng
-                    )
-                except Exception as error:  # A user's own rule or model may raise anything.
-                    plans[row] = []
-                    log.failure(row, year, streams.replicates[row], error)
-                else:
-                    fits[row] = fit if fit.mode else None
-                    log.assessment(row, year, year - procedure.lag, fit, data)
             if plans[row]:
                 advice = log.decision(row, year, plans[row][step])
                 standing[row] = np.nan if advice.catch is None else advice.catch

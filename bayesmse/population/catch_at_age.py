@@ -265,7 +265,8 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
     """Return the Gauss-Newton approximation to minus the Hessian of the log likelihood.
 
     A forward pass carries the derivative of log numbers in every parameter at once, and a backward pass
-    like the gradient's returns it; the cost is years × ages × parameters, not its square.
+    like the gradient's returns it; the cost is years × ages × parameters, not its square. Parameters are
+    taken in the order of their years, as no year depends on a later one and symmetry gives the rest.
     """
     data = Observations(*arrays)
     sources, years, ages = data.counted.shape
@@ -274,12 +275,26 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
     state = project(parameters, data, selectivity)
     numbers, _, survival, fishing = state
     expected, exposure_slope = _expect(parameters, data, selectivity, state)
-    width, oldest, at_theta = at_m + 1, ages - 1, len(parameters) - sources
+    oldest, at_theta = ages - 1, len(parameters) - sources
     information = np.zeros((len(parameters), len(parameters)))
     stayed = data.options[0] * numbers[:-1, oldest] * survival[:, oldest] / numbers[1:, oldest]
 
+    # The order: selectivity, catchability, M and initial numbers, which have no year; then recruits and F.
+    of_q, of_m = at_q - at_selectivity, at_m - at_selectivity
+    timeless, place = of_m + ages, np.arange(at_m + 1) - at_selectivity
+    for age in range(1, ages):
+        place[years + age - 1] = of_m + age
+    for year in range(years):
+        place[year] = timeless + year * (1 + fleets)
+        for fleet in range(fleets):
+            place[at_f + fleet * years + year] = place[year] + 1 + fleet
+
+    def padded(count: int) -> int:
+        """Loops of whole vectors leave no slow remainder."""
+        return (count + 7) // 8 * 8
+
     def level(source: int, year: int) -> int:
-        return at_f + source * years + year if source < fleets else at_q + source - fleets
+        return place[year] + 1 + source if source < fleets else of_q + source - fleets
 
     def add_cell(target: Array, row: int, source: int, year: int, age: int, amount: float) -> None:
         """Add the derivative of log(level × selectivity)."""
@@ -288,35 +303,33 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
         for which in range(2):
             position = data.curve_parameter[curve, age, which]
             if position >= 0:
-                target[row, at_selectivity + position] += amount * selectivity_slope[curve, age, which]
+                target[row, position] += amount * selectivity_slope[curve, age, which]
 
     def add_total(target: Array, row: int, year: int, age: int, amount: float) -> None:
         """Add the derivative of Z."""
-        target[row, at_m] += amount * data.mortality[year, age]
+        target[row, of_m] += amount * data.mortality[year, age]
         for fleet in range(fleets):
             add_cell(target, row, fleet, year, age, amount * fishing[fleet, year, age])
 
-    tangent = np.zeros((years * ages, width))
+    full, narrow = padded(at_m + 1), padded(of_m + 1)
+    tangent = np.zeros((years * ages, full))
     for age in range(1, ages):
-        tangent[age, years + age - 1] = 1.0
+        tangent[age, of_m + age] = 1.0
     for year in range(years):
-        tangent[year * ages, year] = 1.0
+        tangent[year * ages, place[year]], width = 1.0, padded(place[year] + 1 + fleets)
         for age in range(ages if year + 1 < years else 0):
             part = stayed[year] if age == oldest else 1 - stayed[year] if age == oldest - 1 else 1.0
-            origin, target = tangent[year * ages + age], (year + 1) * ages + min(age + 1, oldest)
-            destination = tangent[target]
+            origin, target = year * ages + age, (year + 1) * ages + min(age + 1, oldest)
             for column in range(width):
-                destination[column] += part * origin[column]
+                tangent[target, column] += part * tangent[origin, column]
             add_total(tangent, target, year, age, -part)
 
-    by_numbers, by_total, cell = (
-        np.zeros((ages, width)),
-        np.empty((ages, width)),
-        np.empty((sources, ages, width)),
-    )
-    weighed, counted = np.empty(width), np.empty(width)
-    by_selectivity = np.zeros((len(selectivity), ages, width))
+    by_numbers, by_total, change = np.zeros((ages, full)), np.empty((ages, full)), np.empty((ages, full))
+    weighed, counted, ordered = np.empty(full), np.empty(full), np.zeros((at_m + 1, full))
+    by_selectivity = np.zeros((len(selectivity), ages, narrow))
+    by_weight, by_count = np.empty(ages), np.empty(ages)
     for year in range(years - 1, -1, -1):
+        width = padded(place[year] + 1 + fleets)
         for age in range(ages):
             part = stayed[year] if age == oldest else 1 - stayed[year] if age == oldest - 1 else 1.0
             older = min(age + 1, oldest)
@@ -325,7 +338,6 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
             for column in range(width):
                 by_numbers[age, column] = -by_total[age, column]
         for source in range(sources):
-            change, fitted, covered = cell[source], expected[source, year], data.covered[source, year]
             at_sigma, theta = at_m + 1 + source - fleets, parameters[at_theta + source]
             precision, size = 0.0, data.fish_aged[source, year]
             if data.seen[source, year]:
@@ -338,59 +350,62 @@ def fisher_information(parameters: Array, *arrays: Array) -> Array:
                 information[at_theta + source, at_theta + source] += oldest / (2 * (theta * (1 + theta)) ** 2)
             total_weight = total_count = 1e-300
             for age in range(ages):
-                total_weight += fitted[age] * data.counted[source, year, age]
-                total_count += fitted[age] * covered[age]
-            weighed[:], counted[:] = 0.0, 0.0
+                by_weight[age] = expected[source, year, age] * data.counted[source, year, age]
+                by_count[age] = expected[source, year, age] * data.covered[source, year, age]
+                total_weight += by_weight[age]
+                total_count += by_count[age]
+            for column in range(width):
+                weighed[column] = counted[column] = 0.0
             for age in range(ages):
                 for column in range(width):
                     change[age, column] = tangent[year * ages + age, column]
                 add_cell(change, age, source, year, age, 1.0)
                 add_total(change, age, year, age, exposure_slope[source, year, age])
-                by_weight, by_count = (
-                    fitted[age] * data.counted[source, year, age] / total_weight,
-                    fitted[age] * covered[age] / total_count,
-                )
-                for column in range(width):
-                    weighed[column] += by_weight * change[age, column]
-                    counted[column] += by_count * change[age, column]
             for age in range(ages):
-                by_weight = precision * fitted[age] * data.counted[source, year, age] / total_weight
-                by_count, slope = (
-                    size * fitted[age] * covered[age] / total_count,
-                    exposure_slope[source, year, age],
-                )
+                weight, count = by_weight[age] / total_weight, by_count[age] / total_count
                 for column in range(width):
-                    pulled = by_weight * weighed[column] + by_count * (change[age, column] - counted[column])
+                    weighed[column] += weight * change[age, column]
+                    counted[column] += count * change[age, column]
+            row, curve = level(source, year), data.curve_used[source, year]
+            for age in range(ages):
+                weight, count = precision * by_weight[age] / total_weight, size * by_count[age] / total_count
+                slope = exposure_slope[source, year, age]
+                for column in range(width):
+                    pulled = weight * weighed[column] + count * (change[age, column] - counted[column])
                     change[age, column] = pulled
                     by_numbers[age, column] += pulled
                     by_total[age, column] += slope * pulled
-        for source in range(sources):
-            row, curve = level(source, year), data.curve_used[source, year]
-            for age in range(ages):
-                f = fishing[source, year, age] if source < fleets else 0.0
-                for column in range(width):
-                    pulled = cell[source, age, column] + f * by_total[age, column]
-                    information[row, column] += pulled
-                    by_selectivity[curve, age, column] += pulled
-        for age in range(ages):
-            mortality = data.mortality[year, age]
+                for column in range(narrow):
+                    by_selectivity[curve, age, column] += change[age, column]
+            # The compositions' terms sum to nothing over the ages.
             for column in range(width):
-                information[at_m, column] += mortality * by_total[age, column]
+                ordered[row, column] += precision * weighed[column]
+        for age in range(ages):
+            for fleet in range(fleets):
+                row, curve, f = level(fleet, year), data.curve_used[fleet, year], fishing[fleet, year, age]
+                for column in range(width):
+                    ordered[row, column] += f * by_total[age, column]
+                for column in range(narrow):
+                    by_selectivity[curve, age, column] += f * by_total[age, column]
+            mortality = data.mortality[year, age]
+            for column in range(narrow):
+                ordered[of_m, column] += mortality * by_total[age, column]
         for column in range(width):
-            information[year, column] = by_numbers[0, column]
+            ordered[place[year], column] = by_numbers[0, column]
     for age in range(ages):
-        for column in range(width if age else 0):
-            information[years + age - 1, column] = by_numbers[age, column]
+        for column in range(timeless if age else 0):
+            ordered[of_m + age, column] = by_numbers[age, column]
         for curve in range(len(selectivity)):
             for which in range(2):
-                position, slope = (
-                    data.curve_parameter[curve, age, which],
-                    selectivity_slope[curve, age, which],
-                )
-                for column in range(width if position >= 0 else 0):
-                    information[at_selectivity + position, column] += (
-                        slope * by_selectivity[curve, age, column]
+                position = data.curve_parameter[curve, age, which]
+                for column in range(narrow if position >= 0 else 0):
+                    ordered[position, column] += (
+                        selectivity_slope[curve, age, which] * by_selectivity[curve, age, column]
                     )
+    for row in range(at_m + 1):
+        for column in range(at_m + 1):
+            first, second = place[row], place[column]
+            information[row, column] = ordered[max(first, second), min(first, second)]
     return information
 
 

@@ -200,3 +200,20 @@ def test_defaults_converge_on_real_stocks(stocks, path):
     result = bayesmse.assess(stocks / "files" / path, "catch-at-age")
     print(path, result["checks"]["value"].values.round(3), result.attrs["sampling"])
     assert result["checks"]["passed"].all()
+
+
+@pytest.mark.parametrize(("plus_group", "anchor"), [(True, "initial_f"), (False, "final_f")])
+@pytest.mark.thorough
+def test_the_search_without_a_graph_finds_the_graphs_mode(plus_group, anchor, awkward_stock):
+    data = awkward_stock(plus_group)
+    priors = {"sigma_recruitment": 0.8, "sigma_f": 0.5, "sigma_index": 0.3, "dispersion": 0.7}
+    assessment = Assessment(
+        "catch-at-age", priors | {anchor: "lognormal(median=0.3, sigma=0.7)"}, "mode", tolerance=1e-6
+    )
+    fit = assessment._mode_without_graph(data, np.random.default_rng(0), None)
+    priors, inputs, compiled = assessment._prepare(data)
+    density, mode, failure = assessment._climb(priors, inputs, compiled, None)
+    expected = density.values(mode)
+    assert failure is None and set(fit.free) == set(compiled.free) and set(fit.mode) == set(expected)
+    for name, values in expected.items():
+        assert fit.mode[name] == pytest.approx(values, abs=1e-5), name

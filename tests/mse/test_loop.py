@@ -23,7 +23,7 @@ from bayesmse import (
     Shortcut,
 )
 from bayesmse.mse.calibration import calibrating_floor
-from bayesmse.mse.loop import simulate
+from bayesmse.mse.loop import first_data, simulate
 from bayesmse.mse.metrics import DEFAULT_METRICS, autocorrelation
 from bayesmse.mse.observation.monitoring import sample_ages
 from bayesmse.mse.operating.base import OperatingModel, Stock
@@ -131,6 +131,15 @@ def test_the_last_years_smaller_sample_is_completed_later():
     ) == [50, 12]
     counts = 12 * seen[1].indices[0].composition[-1]
     assert counts == pytest.approx(counts.round())
+
+
+def test_stated_errors_change_what_the_data_claim_and_not_what_they_are():
+    claims = replace(SURVEY, stated_catch_se=0.7, stated_index_se=0.2, stated_sample_size=200)
+    true, stated = (first_data(MODEL, Procedure(observation=plan))[1] for plan in (SURVEY, claims))
+    (index,), (fleet,) = stated.indices, stated.age.fleets
+    assert np.array_equal(index.values, true.indices[0].values) and np.array_equal(stated.catch, true.catch)
+    assert np.array_equal(fleet.composition, true.age.fleets[0].composition)
+    assert (set(fleet.se), set(index.se), {*fleet.sample_size, *index.sample_size}) == ({0.7}, {0.2}, {200})
 
 
 def test_age_samples_are_multinomial():

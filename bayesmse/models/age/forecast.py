@@ -33,6 +33,12 @@ def recruitment_curve(
     return RecruitmentCurve(model._curve, level, unfished, steepness, errors, bias, lag, earlier)
 
 
+def _recent(values: Array, years: int) -> Array:
+    """Average the last years of an array whose last axes are year and age."""
+    last = values[..., -years:, :]
+    return last.sum(axis=-2) / last.shape[-2]
+
+
 def age_forecast(
     model: Any,
     state: State,
@@ -43,15 +49,15 @@ def age_forecast(
     **more: Any,
 ) -> AgeForecast:
     """Fix the fleets in their last proportions, and biology at its recent mean."""
-    age, recent, fleets = ages_of(data), slice(-model.biology_years, None), len(inputs["fished"])
-    active, weight = inputs["fished"][:, -1], inputs["weight"][:, recent].mean(axis=1)
+    age, recent, fleets = ages_of(data), model.biology_years, len(inputs["fished"])
+    active, weight = inputs["fished"][:, -1], _recent(inputs["weight"], recent)
     # After a year of closure there is no mix of fleets to keep, so every fleet resumes.
     fishing = state.fishing * active[:, None] if active.any() else state.fishing
     total = fishing.sum(axis=1)
     f, share = total.max(axis=1), fishing / np.maximum(total, 1e-300)[:, None]
-    mortality = draws["m"][:, None] * inputs["mortality"][recent].mean(axis=0)
+    mortality = draws["m"][:, None] * _recent(inputs["mortality"], recent)
     fishery = (total / f[:, None], mortality, (share * weight[:fleets]).sum(axis=1))
-    fecundity, options = inputs["fecundity"][recent].mean(axis=0), inputs["reference_options"]
+    fecundity, options = _recent(inputs["fecundity"], recent), inputs["reference_options"]
     steepness = np.array(draws.get("steepness", f))
     f_limit, spr, per_recruit, relative, target = reference_points(*fishery, steepness, fecundity, options)
     typical = state.recruitment[:, -(model.reference_years or 0) :].mean(axis=1)
@@ -59,7 +65,7 @@ def age_forecast(
         typical = relative * np.exp(draws["mean_log_recruitment"])
     surveys, none = tuple(index.name for index in data.indices), np.zeros((len(f), len(weight)))
     if "total_sd" not in errors:
-        errors = errors | {"total_sd": np.hstack([none[:, :fleets], draws["sigma_index"]])}
+        errors = errors | {"total_sd": np.concatenate([none[:, :fleets], draws["sigma_index"]], axis=1)}
     errors = {"dispersion": draws.get("dispersion", none)} | errors
     return AgeForecast(
         int(data.years[-1]) + 1,

@@ -8,6 +8,7 @@ from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import StockData
 from bayesmse.models.accelerator import Accelerator
 from bayesmse.models.age.inputs import STACKED, scale_prior, stacked_inputs
+from bayesmse.models.age.normal_prior import FREE, has_normal_prior, normal_prior_mode
 from bayesmse.models.model import extended, new_model
 from bayesmse.population.catch_at_age import Observations, expected_totals, fisher_information, log_likelihood
 from bayesmse.priors.variables import adjustable
@@ -103,6 +104,13 @@ class Fused(Accelerator):
             log_f[:, known:] = np.minimum(log_f[:, known:] + change, 1)
         recruits = extended(previous["log_recruitment"], years, previous["mean_log_recruitment"])
         return previous | {"log_f": log_f, "log_recruitment": recruits}
+
+    def searches(self) -> tuple[str, ...]:
+        return FREE if self.model._curve == "mean" and has_normal_prior(self.priors) else ()
+
+    def mode(self, inputs: Arrays, previous: Arrays | None, tolerance: float) -> Arrays:
+        start = (previous and self.restart(previous, inputs)) or self.start(inputs)
+        return normal_prior_mode(start, inputs, observations(inputs), self.priors, tolerance)
 
     def information(self, values: Arrays, inputs: Arrays) -> tuple[dict[str, slice], Array, Arrays] | None:
         if self.model._curve != "mean":  # A curve ties each recruitment to all before it.

@@ -64,7 +64,7 @@ def stacked_inputs(model: Any, data: StockData, priors: Priors, fleet_curves: bo
     fleets, shape = len(age.fleets), (len(sources), *age.weight.shape)
     total, variance, size = np.zeros((3, *shape[:2]))
     weight, composition = np.ones(shape), np.zeros(shape)
-    mortality = age.natural_mortality / age.natural_mortality.mean()
+    mortality = age.natural_mortality / _mean(age.natural_mortality)
     # Spawning is timed by its share of F; any other share of M is taken off here.
     timing, m = (
         age.spawning_time if age.f_before_spawning is None else age.f_before_spawning,
@@ -79,11 +79,8 @@ def stacked_inputs(model: Any, data: StockData, priors: Priors, fleet_curves: bo
     for row, source in enumerate(sources):
         if source.composition is not None and source.sample_size is not None:
             composition[row], size[row] = source.composition, source.sample_size
-        curve[row], span, counts = (
-            len(curves),
-            (age.ages[0], age.ages[-1]),
-            np.nansum(composition[row], axis=0),
-        )
+        curve[row], span = len(curves), (int(age.ages[0]), int(age.ages[-1]))
+        counts = np.fmax(composition[row], 0).sum(axis=0)
         if isinstance(source, Fleet):
             total[row], weight[row], forms = source.catch, source.weight, source.selectivity
             se = model.catch_se if source.se is None else np.where(source.se > 0, source.se, model.catch_se)
@@ -95,7 +92,7 @@ def stacked_inputs(model: Any, data: StockData, priors: Priors, fleet_curves: bo
                 curve[row] += source.blocks
         else:
             total[row], forms, span = source.values, (source.selectivity,), source.ages or span
-            variance[row] = 0 if source.se is None else np.where(source.se > 0, source.se, 0) ** 2
+            variance[row] = 0 if source.se is None else np.fmax(source.se, 0) ** 2
             if source.units == "ssb":
                 weight[row], forms = fecundity, (Selectivity("age", (1.0,) * shape[2]),)
             elif source.units == "biomass":
@@ -115,9 +112,9 @@ def stacked_inputs(model: Any, data: StockData, priors: Priors, fleet_curves: bo
     composition /= np.where(observed > 0, observed, 1)[..., None]
     seen, log_total = total > 0, np.log(np.where(total > 0, total, 1))
     # These two guesses only make the very wide priors on recruitment and catchability ignore the units.
-    guess = np.log(2 * np.nanmean(data.catch) / age.weight.mean())
+    guess = np.log(2 * _mean(data.catch[data.catch >= 0]) / _mean(age.weight))
     level = log_total[fleets:].sum(axis=1) / seen[fleets:].sum(axis=1) - np.log(
-        weight[fleets:].mean(axis=(1, 2))
+        weight[fleets:].sum(axis=(1, 2)) / age.weight.size
     )
     stated, mean, sd = log_catchability_priors(data.indices, priors)
     stock_recruit, per_recruit = CURVES.index(model._curve), 1.0
@@ -149,6 +146,11 @@ def stacked_inputs(model: Any, data: StockData, priors: Priors, fleet_curves: bo
         "recruitment_guess": np.array([guess]),
         "recruitment_lag": np.array([max(age.ages[0], 1)], dtype=np.int64),
     }
+
+
+def _mean(values: Array) -> float:
+    """Return what ``numpy.mean`` does, without its overhead, which the closed loop would feel."""
+    return values.sum() / values.size
 
 
 @lru_cache(maxsize=32)

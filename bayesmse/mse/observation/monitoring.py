@@ -22,6 +22,9 @@ SampleSize = Annotated[int, Field(ge=0, le=10_000)]
 class Monitoring(Observation):
     """Catch, and optionally a survey and age compositions. By default the catch alone, without error.
 
+    Data with ages also hold the stock's true weights, maturity and mean M, as an assessment assumes them
+    known.
+
     Parameters
     ----------
     first_year : int, optional
@@ -29,7 +32,7 @@ class Monitoring(Observation):
     catch_se : float
         Log-scale error of the catch.
     index_se : float, optional
-        Log-scale error of a survey at the start of each year. The data state both errors truly.
+        Log-scale error of a survey at the start of each year. By default the data state both truly.
     index_units : {"biomass", "numbers"}
     survey_age, survey_slope : float, optional
         Midpoint and width of the survey's logistic selectivity. Without them it follows ``ssb``.
@@ -47,6 +50,8 @@ class Monitoring(Observation):
         That mean is of the fish at least this long, in the unit of the life history's lengths.
     length_cv : float
         Of the normal spread of lengths at each age.
+    stated_catch_se, stated_index_se, stated_sample_size : optional
+        What the data claim in place of the true values, to test an assessment that weights them wrongly.
     """
 
     name: ClassVar[str] = "monitoring"
@@ -65,10 +70,15 @@ class Monitoring(Observation):
     length_se: NonNegative | None = None
     capture_length: NonNegative = 0.0
     length_cv: Positive = 0.1
+    stated_catch_se: Positive | None = None
+    stated_index_se: NonNegative | None = None
+    stated_sample_size: Positive | None = None
 
     def __post_init__(self) -> None:
         if self.sample_size and (self.index_se is None or self.survey_age is None):
             raise ValueError("age compositions need index_se and survey_age")
+        if (self.stated_catch_se or self.stated_sample_size) and not self.sample_size:
+            raise ValueError("stated_catch_se and stated_sample_size need age compositions")
         if max(self.last_catch_sample or 0, self.last_survey_sample or 0) > self.sample_size:
             raise ValueError("the last year's samples cannot exceed sample_size")
 
@@ -121,7 +131,8 @@ class _SeriesObserver(Observer):
             self.index *= np.exp(
                 plan.catchability_drift * streams.normal("catchability", length).cumsum(axis=1)
             )
-        self.index_se = np.full(length, plan.index_se or 0.0)
+        stated = plan.index_se if plan.stated_index_se is None else plan.stated_index_se
+        self.index_se = np.full(length, stated or 0.0)
         self.length = None if plan.length_se is None else errors("mean length", plan.length_se)
 
     def surveyed(self, year: int) -> Array:
@@ -178,7 +189,8 @@ class _AgeObserver(_SeriesObserver):
             np.tile(biology.weight, (length, 1)),
             np.tile(biology.maturity, (length, 1)),
         )
-        self.catch_se = np.full(length, plan.catch_se)
+        self.catch_se = np.full(length, plan.stated_catch_se or plan.catch_se)
+        self.weighting = (plan.stated_sample_size or plan.sample_size) / plan.sample_size
 
     def observe(self, year: int) -> None:
         super().observe(year)
@@ -198,6 +210,7 @@ class _AgeObserver(_SeriesObserver):
         size = np.full(composition.shape[:2], float(self.plan.sample_size))
         composition[:, -1], size[:, -1] = self.compositions[2:, row, last], self.sizes[2:]
         catch, weight = self.catch[row, span].copy(), self.weight[span]
+        size *= self.weighting
         size[0] *= catch > 0
         fleet = Fleet("fishery", catch, weight, composition[0], size[0], self.catch_se[span])
         values, units = self.index[row, span].copy(), self.plan.index_units

@@ -1,0 +1,106 @@
+"""Climb to a mode by quasi-Newton steps that start from the model's own curvature.
+
+SciPy's optimisers cannot take that start, and spend longer on each step than the gradient does. `climb` runs
+as Python on any density, and compiles into a kernel whose density is one too.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bayesmse.arrays import Array
+from bayesmse.population.compile import kernel
+
+_STEPS_PER_CURVATURE, _CURVATURES, _LONGEST_STEP = 16, 60, 2.0
+FAILURES = (
+    "",
+    "the log density is not finite at the starting values",
+    "no step improves the fit",
+    "the search for the mode did not converge",
+)
+
+
+def climb(
+    density: Callable[[Array, Any], tuple[float, Array]],
+    factor_at: Callable[[Array, Any], Array],
+    data: Any,
+    point: Array,
+    tolerance: float,
+) -> tuple[Array, int]:
+    """Return a point within about ``tolerance`` standard deviations of the mode, and a place in `FAILURES`.
+
+    ``factor_at`` gives the lower Cholesky factor of the curvature. Both functions take a point and ``data``.
+    """
+    value, gradient = density(point, data)
+    if not math.isfinite(value):
+        return point, 1
+    steps, changes = np.empty((2, _STEPS_PER_CURVATURE, len(point)))
+    for _ in range(_CURVATURES):
+        factor, count = factor_at(point, data), 0
+        for iteration in range(_STEPS_PER_CURVATURE):
+            direction, slope, longest = ascent_direction(gradient, factor, steps, changes, count)
+            if slope < tolerance**2:
+                return point, 0
+            length = min(1.0, _LONGEST_STEP / longest)
+            for _trial in range(30):
+                moved = point + length * direction
+                moved_value, moved_gradient = density(moved, data)
+                # The allowance is for rounding, which near the mode is as large as the gain.
+                if value + 1e-4 * length * slope - 1e-13 * abs(value) <= moved_value < math.inf:
+                    break
+                length *= 0.3
+            else:
+                if iteration == 0:
+                    return point, 2
+                break
+            count += _remember(steps[count], changes[count], point, moved, gradient, moved_gradient)
+            point, value, gradient = moved, moved_value, moved_gradient
+            if length < 0.1 and iteration > 1:
+                break
+    return point, 3
+
+
+@kernel
+def _remember(step: Array, change: Array, point: Array, moved: Array, before: Array, after: Array) -> bool:
+    """Record a step and the change in the gradient; tell whether the density curved down along it."""
+    for position in range(len(step)):
+        step[position], change[position] = (
+            moved[position] - point[position],
+            before[position] - after[position],
+        )
+    return _dot(step, change, len(step)) > 0
+
+
+@kernel
+def _dot(first: Array, second: Array, length: int) -> float:
+    total = 0.0
+    for position in range(length):
+        total += first[position] * second[position]
+    return total
+
+
+@kernel
+def ascent_direction(gradient: Array, factor: Array, steps: Array, changes: Array, count: int) -> tuple:
+    """Apply L-BFGS to a gradient, starting from the inverse of ``factor @ factor.T``.
+
+    Returns the direction, the slope along it, and its largest element.
+    """
+    size = len(gradient)
+    direction, weights = gradient.copy(), np.empty(count)
+    for pair in range(count - 1, -1, -1):
+        weights[pair] = _dot(steps[pair], direction, size) / _dot(steps[pair], changes[pair], size)
+        for position in range(size):
+            direction[position] -= weights[pair] * changes[pair, position]
+    for row in range(size):
+        direction[row] = (direction[row] - _dot(factor[row], direction, row)) / factor[row, row]
+    for row in range(size - 1, -1, -1):
+        solved = direction[row] = direction[row] / factor[row, row]
+        for position in range(row):
+            direction[position] -= solved * factor[row, position]
+    for pair in range(count):
+        weight = weights[pair] - _dot(changes[pair], direction, size) / _dot(steps[pair], changes[pair], size)
+        for position in range(size):
+            direction[position] += weight * steps[pair, position]
+    return direction, _dot(direction, gradient, size), np.abs(direction).max()
