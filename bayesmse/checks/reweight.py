@@ -12,6 +12,7 @@ from bayesmse.checks.refit import refit
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError
 from bayesmse.inference.assessment import Assessment, Fit
+from bayesmse.inference.compiled import compile_once
 from bayesmse.inference.laplace import largest_k_hat, pareto_smooth
 from bayesmse.inference.mixing import mixing
 from bayesmse.priors.prior import Prior
@@ -53,7 +54,8 @@ class CommonDraws:
     def under(self, priors: Mapping[str, Prior]) -> Weighted:
         assessment = replace(self._assessment, priors=priors)
         assessment._check(self._data)
-        priors, inputs, compiled = assessment._prepare(self._data)
+        accelerator, inputs = assessment._prepare(self._data)
+        priors, compiled = accelerator.priors, compile_once(accelerator, inputs, True)
         # These stand only for variables that the assessment itself did not draw from a named prior.
         free = compiled.draw(inputs, self._count, np.random.default_rng(self._seed))
         for name in free.keys() & priors.keys() & self._fit.proposed.keys():

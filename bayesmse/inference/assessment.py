@@ -15,7 +15,7 @@ from bayesmse.errors import FitError, InputError, unknown
 from bayesmse.inference.compiled import compile_once
 from bayesmse.inference.mixing import well_mixed
 from bayesmse.limits import LIMITS
-from bayesmse.models.accelerator import Accelerator
+from bayesmse.models.accelerator import Accelerator, JointDensity
 from bayesmse.models.builtin import MODELS
 from bayesmse.models.model import Model
 from bayesmse.population.forecast import Forecast
@@ -25,7 +25,8 @@ from bayesmse.priors.variables import prior_inputs
 from bayesmse.settings import OpenFraction, Positive, settings
 
 if TYPE_CHECKING:
-    from bayesmse.inference.density import Density
+    from bayesmse.inference.joint import Joint
+    from bayesmse.inference.laplace import Gaussian
     from bayesmse.inference.plain import PlainModel
     from bayesmse.inference.states.integrated import Integrated
     from bayesmse.inference.states.whitened import Whitened
@@ -174,12 +175,10 @@ class Assessment:
         plain = Accelerator(self.model, priors)
         return self.model._accelerator(self.model, priors) if plain.built_in else plain
 
-    def _prepare(self, data: StockData) -> tuple[dict[str, Prior], Arrays, Any]:
-        """Return the priors, the values of the data containers, and the compiled model."""
+    def _prepare(self, data: StockData) -> tuple[Accelerator, Arrays]:
+        """Return the accelerator with its priors, and the values of the data containers."""
         accelerator = self._accelerator(priors := self._resolve(data))
-        inputs = accelerator.inputs(data)
-        functions = accelerator.latent(inputs) or compile_once(accelerator, inputs, self._method == "prior")
-        return priors, inputs | prior_inputs(priors), functions
+        return accelerator, accelerator.inputs(data) | prior_inputs(priors)
 
     def _plain(self, data: StockData, fit: Fit) -> "PlainModel":
         """Build the plain PyMC model behind a fit."""
@@ -196,16 +195,18 @@ class Assessment:
             progress("Drawing from the priors" if self._method == "prior" else "Finding the mode", None)
         if self._method == "mode" and (fit := self._mode_without_graph(data, rng, previous)):
             return fit
-        priors, inputs, compiled = self._prepare(data)
+        accelerator, inputs = self._prepare(data)
         if self._method == "prior":
-            count = self.draws or 10_000
+            compiled, count = compile_once(accelerator, inputs, True), self.draws or 10_000
+            free = compiled.free
             found = self._accept(compiled.derive(inputs, count, compiled.draw(inputs, count, rng)))
-        elif hasattr(compiled, "hyperpriors"):
-            found = self._integrated(priors, inputs, compiled, rng, previous, progress)
         else:
-            found = self._posterior(priors, inputs, compiled, rng, previous, progress)
+            approximation = self._approximate(accelerator, inputs, previous)
+            free, found = approximation.free, self._posterior(approximation, accelerator, rng, progress)
         forecast = self.model.forecast(found["draws"], data, inputs, rng)
-        return Fit(forecast=forecast, priors=priors, inputs=inputs, free=tuple(compiled.free), **found)
+        return Fit(
+            forecast=forecast, priors=dict(accelerator.priors), inputs=inputs, free=tuple(free), **found
+        )
 
     def _mode_without_graph(self, data: StockData, rng: Generator, previous: Fit | None) -> Fit | None:
         """Use the accelerator's own search, where it has one for these priors and that succeeds."""
@@ -230,139 +231,55 @@ class Assessment:
         draws = proposed if kept.all() else {name: values[kept] for name, values in proposed.items()}
         return {"draws": draws, "method": "prior", "proposed": proposed, "rejected": rejected}
 
-    def _climb(
-        self, priors: dict[str, Prior], inputs: Arrays, compiled: Any, previous: Fit | None
-    ) -> tuple["Density", Array, FitError | None]:
-        """Find the mode from the last one, or failing that from scratch; otherwise give the start and why."""
-        from bayesmse.inference.density import Density
-        from bayesmse.inference.mode import Holding, find_mode
+    def _approximate(
+        self, accelerator: Accelerator, inputs: Arrays, previous: Fit | None
+    ) -> "Joint | Integrated":
+        """Find the mode, with the states integrated out if the model allows."""
+        from bayesmse.inference.joint import Joint
+        from bayesmse.inference.states.integrated import Integrated
 
-        accelerator, starts = self._accelerator(priors), list[Arrays | None]([None])
-        if previous and previous.mode and (warm := accelerator.restart(previous.mode, inputs)):
-            starts.insert(0, warm)
-        for start in starts:
-            held = []
-            if start is None:
-                held = [name for name in accelerator.held_at_first if name in compiled.free]
-                start = accelerator.start(inputs)
-                if any(name not in start for name in compiled.free):
-                    start = compiled.default_start(inputs) | start
-            density = Density(compiled, accelerator, inputs, start)
-            point = compiled.unconstrain(start, inputs)
-            try:
-                if held:
-                    with suppress(FitError):
-                        point = find_mode(Holding(density, held), point, 0.1)
-                mode = find_mode(density, point, self.tolerance)
-            except FitError as error:
-                failure = error
-                continue
-            if accelerator.plausible(density.values(mode)):
-                return density, mode, None
-            failure = FitError("the best fit found has a collapsed stock")
-        return density, point, failure
+        warm = accelerator.restart(previous.mode, inputs) if previous and previous.mode else {}
+        if not (latent := accelerator.latent(inputs)):
+            return Joint(accelerator, inputs, warm, self.tolerance)
+        if warm:
+            with suppress(FitError):
+                return Integrated(latent, warm, self.tolerance)
+        return Integrated(latent, accelerator.start(inputs), self.tolerance)
 
     def _posterior(
         self,
-        priors: dict[str, Prior],
-        inputs: Arrays,
-        compiled: Any,
+        approximation: "Joint | Integrated",
+        accelerator: Accelerator,
         rng: Generator,
-        previous: Fit | None,
         progress: Progress | None,
     ) -> dict[str, Any]:
-        from bayesmse.inference import laplace
-
-        density, mode, failure = self._climb(priors, inputs, compiled, previous)
-        values = density.values(mode)
-        found: dict[str, Any] = {"mode": None if failure else values, "diagnostics": {}}
+        found: dict[str, Any] = {"mode": approximation.mode, "diagnostics": {}}
         if self._method == "mode":
-            if failure:
-                raise failure
-            return found | {"draws": {name: value[None] for name, value in values.items()}, "method": "mode"}
-        if not np.isfinite(density(mode)[0]):
-            raise FitError("the log density is not finite at the starting values")
-        if failure:
-            gaussian = laplace.Gaussian(mode, 0.1 * np.eye(density.size))
-        else:
-            gaussian = laplace.approximate(density, mode)
-        if self._method == "mcmc":
-            return self._nuts(density, gaussian, self.draws or 1000, rng, progress, found)
-        if failure:
-            return self._escalate(density, gaussian, rng, progress, found)
-        target = self.draws or 1000
-        sample = laplace.importance_sample(
-            lambda point: density(point)[0], laplace.recentre(density, gaussian, rng), target, rng
-        )
-        found["diagnostics"] = sample.diagnostics()
-        if not sample.suffices(target):
-            return self._escalate(density, gaussian, rng, progress, found)
-        picked, repeats = np.unique(laplace.resample(sample.weights, 2 * target, rng), return_inverse=True)
-        draws = {name: rows[repeats] for name, rows in density.draws(sample.points[picked]).items()}
-        return found | {"draws": draws, "method": "laplace"}
-
-    def _integrate(
-        self, priors: dict[str, Prior], inputs: Arrays, latent: Any, previous: Fit | None
-    ) -> "Integrated":
-        """Find the marginal mode from the last one, or failing that from scratch."""
-        from bayesmse.inference.states.integrated import Integrated
-
-        accelerator = self._accelerator(priors)
-        if previous and previous.mode and (warm := accelerator.restart(previous.mode, inputs)):
-            with suppress(FitError):
-                return Integrated(latent, accelerator, warm, self.tolerance)
-        return Integrated(latent, accelerator, accelerator.start(inputs), self.tolerance)
-
-    def _integrated(
-        self,
-        priors: dict[str, Prior],
-        inputs: Arrays,
-        latent: Any,
-        rng: Generator,
-        previous: Fit | None,
-        progress: Progress | None,
-    ) -> dict[str, Any]:
-        """As `_posterior`, for a model whose states can be integrated out."""
-        density = self._integrate(priors, inputs, latent, previous)
-        found: dict[str, Any] = {"mode": density.mode(), "diagnostics": {}}
-        if self._method == "mode":
-            return found | {"draws": density.as_draw(), "method": "mode"}
-        skew = density.recentre(rng)
-        if self._method == "mcmc":
-            return self._nuts(density.whitened(), None, self.draws or 1000, rng, progress, found)
-        found["diagnostics"]["skew"] = skew
-        if skew <= 1:
-            sample, draws = density.importance_sample(self.draws or 1000, rng)
-            found["diagnostics"] |= sample.diagnostics()
+            return found | {"draws": approximation.as_draw(), "method": "mode"}
+        count = self.draws or 1000
+        if self._method == "laplace":
+            draws, found["diagnostics"] = approximation.importance_sample(count, rng)
             if draws:
                 return found | {"draws": draws, "method": "laplace"}
-        return self._escalate(density.whitened(), None, rng, progress, found)
-
-    def _escalate(
-        self, density: Any, gaussian: Any, rng: Generator, progress: Progress | None, found: dict
-    ) -> dict[str, Any]:
-        """Give way to NUTS, and record that."""
-        found["diagnostics"].pop("effective_draws", None)
-        found["diagnostics"]["escalated"] = 1
-        return self._nuts(
-            density, gaussian, -(-3 * (self.draws or 1000) // (2 * self.chains)), rng, progress, found
-        )
+            found["diagnostics"].pop("effective_draws", None)
+            found["diagnostics"]["escalated"], count = 1, -(-3 * count // (2 * self.chains))
+        target_accept = self.target_accept or accelerator.target_accept
+        density, gaussian = approximation.for_nuts(rng)
+        return self._nuts(density, gaussian, count, target_accept, rng, progress, found)
 
     def _nuts(
         self,
-        density: "Density | Whitened",
-        gaussian: Any,
+        density: "JointDensity | Whitened",
+        gaussian: "Gaussian | None",
         draws: int,
+        target_accept: float,
         rng: Generator,
         progress: Progress | None,
         found: dict,
     ) -> dict[str, Any]:
         from bayesmse.inference.nuts import sample_nuts
 
-        target_accept, low_rank = (
-            self.target_accept or density.accelerator.target_accept,
-            found["mode"] is None,
-        )
+        low_rank = found["mode"] is None
 
         def sample(stage: str) -> tuple[Array, Arrays]:
             return sample_nuts(

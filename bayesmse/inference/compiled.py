@@ -7,7 +7,7 @@ import numpy as np
 from bayesmse.arrays import Arrays
 from bayesmse.errors import InputError
 from bayesmse.models.accelerator import Accelerator
-from bayesmse.priors.variables import prior_structure
+from bayesmse.priors.variables import prior_inputs, prior_structure
 
 # Kept for the life of the process. PyTensor keeps the machine code on disk.
 _COMPILED: dict[object, Any] = {}
@@ -30,6 +30,8 @@ def compile_once(accelerator: Accelerator, inputs: Arrays, prior_only: bool) -> 
     """Return the functions of a model's graph, which take any data that leave the graph as it is."""
     key: object = (accelerator.structure(), prior_structure(accelerator.priors), prior_only)
     if not accelerator.built_in:
+        numbers = prior_inputs(accelerator.priors)
+        inputs = {name: value for name, value in inputs.items() if name not in numbers}
         key = (_audit(accelerator, inputs, key, prior_only), prior_only)
     if key not in _COMPILED:
         from bayesmse.inference.density import CompiledDensity

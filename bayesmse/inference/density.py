@@ -96,7 +96,7 @@ class Density:
     ) -> None:
         self.compiled, self.accelerator, self.inputs = compiled, accelerator, inputs
         self._layout = np.zeros((len(compiled.free), 2 + max(compiled.ranks)), dtype=np.int64)
-        self.parts, self.size = {}, 0
+        self.free, self.parts, self.size = compiled.free, {}, 0
         for row, name in enumerate(compiled.free):
             shape = example[name].shape
             self.parts[name] = slice(self.size, self.size + example[name].size)
@@ -109,6 +109,10 @@ class Density:
         """Return the log density and its gradient."""
         value, gradient = self._call(point, *self._data)
         return float(value), gradient
+
+    def unconstrain(self, values: Arrays) -> Array:
+        """Map values of the free variables to a point."""
+        return self.compiled.unconstrain(values, self.inputs)
 
     def values(self, point: Array) -> Arrays:
         """Return every named variable at a point."""

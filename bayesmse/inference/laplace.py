@@ -10,7 +10,7 @@ from bayesmse.arrays import Array, Generator
 from bayesmse.inference.linear_algebra import cholesky
 
 if TYPE_CHECKING:
-    from bayesmse.inference.density import Density
+    from bayesmse.models.accelerator import JointDensity
 
 _PROPOSALS_PER_DRAW = 8
 
@@ -48,7 +48,7 @@ def largest_k_hat(draws: float) -> float:
     return min(1 - 1 / np.log10(max(draws, 10)), 0.7)
 
 
-def approximate(density: "Density", mode: Array) -> Gaussian:
+def approximate(density: "JointDensity", mode: Array) -> Gaussian:
     """Return the Laplace approximation at the mode."""
     factor = cholesky(density.curvature(mode))[0]
     return Gaussian(mode, lapack.dtrtri(factor.T)[0].T)
@@ -76,7 +76,7 @@ def pareto_smooth(log_weights: Array) -> tuple[Array, float]:
     return weights / weights.sum(), float(k_hat)
 
 
-def recentre(density: "Density", gaussian: Gaussian, rng: Generator, pairs: int = 20) -> Gaussian:
+def recentre(density: "JointDensity", gaussian: Gaussian, rng: Generator, pairs: int = 20) -> Gaussian:
     """Move the centre from the mode towards the mean, where the average gradient is zero.
 
     Each parameter is only slightly skewed, but over a hundred of them that costs most of the weight.

@@ -10,13 +10,13 @@ from bayesmse.inference.linear_algebra import cholesky
 from bayesmse.population.search import FAILURES, climb
 
 if TYPE_CHECKING:
-    from bayesmse.inference.density import Density
+    from bayesmse.models.accelerator import JointDensity
 
 
 class Holding:
     """A density whose named variables stay where they are while the others climb."""
 
-    def __init__(self, density: "Density", names: list[str]) -> None:
+    def __init__(self, density: "JointDensity", names: list[str]) -> None:
         self._density, self._moving = density, np.ones(density.size)
         for name in names:
             self._moving[density.parts[name]] = 0
@@ -30,7 +30,7 @@ class Holding:
         return self._density.curvature(point) * kept + np.diag(1 - self._moving)
 
 
-def find_mode(density: "Density | Holding", point: Array, tolerance: float) -> Array:
+def find_mode(density: "JointDensity | Holding", point: Array, tolerance: float) -> Array:
     """Climb until the mode is within about ``tolerance`` posterior standard deviations."""
     mode, failure = climb(
         lambda at, _: density(at), lambda at, _: cholesky(density.curvature(at))[0], None, point, tolerance

@@ -14,14 +14,14 @@ from bayesmse.errors import FitError
 from bayesmse.inference.laplace import Gaussian
 
 if TYPE_CHECKING:
-    from bayesmse.inference.density import Density
     from bayesmse.inference.states.whitened import Whitened
+    from bayesmse.models.accelerator import JointDensity
 
 _STATISTICS = ("diverging", "n_steps", "energy", "step_size")
 
 
 def sample_nuts(
-    density: "Density | Whitened",
+    density: "JointDensity | Whitened",
     gaussian: Gaussian | None,
     rng: Generator,
     *,

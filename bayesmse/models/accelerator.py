@@ -9,6 +9,29 @@ from bayesmse.priors.prior import Prior, Priors
 from bayesmse.priors.variables import adjustable
 
 
+class JointDensity(Protocol):
+    """A log posterior density, less a constant, as a function of one unconstrained vector."""
+
+    free: list[str]
+    size: int
+    parts: dict[str, slice]  # where each free variable is in the vector
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        """Return the log density and its gradient."""
+
+    def unconstrain(self, values: Arrays) -> Array:
+        """Map values of the free variables to a point."""
+
+    def values(self, point: Array) -> Arrays:
+        """Return every named variable at a point."""
+
+    def draws(self, points: Array) -> Arrays:
+        """Return every named variable, with a row for each point."""
+
+    def curvature(self, point: Array) -> Array:
+        """Return minus the Hessian, or an approximation to it."""
+
+
 class LatentDensity(Protocol):
     """A joint density of a few hyperparameters and many states, whose information in the states is banded.
 
@@ -74,6 +97,10 @@ class Accelerator:
     def build(self, inputs: Arrays) -> Any:
         """Return the ``pymc.Model`` to compile."""
         return self.model.build(inputs, adjustable(self.priors))
+
+    def density(self, inputs: Arrays) -> JointDensity | None:
+        """Return a kernel to use in the place of a graph."""
+        return None
 
     def latent(self, inputs: Arrays) -> LatentDensity | None:
         """Return a density to use in the place of a graph, if the states can be integrated out."""

@@ -37,7 +37,7 @@ Type objective_function<Type>::operator()() {
   PARAMETER(mean_log_recruitment);
 
   int years = log_f.rows(), ages = weight.size();
-  Type density = -4 * hyper(2) - 0.04 * exp(-2 * hyper(2)), sigma_survival = exp(hyper(2));
+  Type density = 0, sigma_survival = lognormal(hyper(2), 0.1, 1, density);
   Type sigma_recruitment = lognormal(hyper(0), 0.7, 0.4, density), sigma_index = lognormal(hyper(1), 0.2, 0.6, density);
   Type rho_year = correlation(hyper(3), 3, 5, density), rho_age = correlation(hyper(4), 3, 3, density);
   Type sigma_f = lognormal(hyper(5), 0.25, 0.6, density), rho_recruitment = correlation(hyper(6), 2, 3, density);
@@ -46,12 +46,15 @@ Type objective_function<Type>::operator()() {
   density += dnorm(mean_log_recruitment, recruitment_guess, Type(10), true);
   density += dnorm(log_catchability, catchability_mean, Type(10), true);
   density += dnorm(selectivity_parameters, selectivity_mean, selectivity_sd, true).sum();
-  for (int a = 0; a < ages; a++)
-    density += dnorm(log_numbers(0, a), mean_log_recruitment + initial_mean(a), initial_sd(a), true);
+  for (int a = 0; a < ages; a++) {
+    Type younger = a ? log_numbers(0, a - 1) - initial_mean(a - 1) : mean_log_recruitment;
+    density += dnorm(log_numbers(0, a), younger + initial_mean(a), initial_sd(a), true);
+  }
 
-  vector<Type> recruits(years), first = log_f.row(0);
+  vector<Type> recruits(years), last = log_f.row(years - 1);
   array<Type> survival(ages - 1, years);
-  density -= SCALE(AR1(Type(0.7)), Type(2.5))(first - log(0.2));
+  density += last(ages - 2) - exp(last(ages - 2));
+  for (int a = 1; a < ages - 1; a++) density += dnorm(last(a), last(a - 1), Type(2), true);
   for (int y = 0; y < years; y++) {
     vector<Type> left(ages), caught(ages), seen(ages);
     for (int a = 0; a < ages; a++) {

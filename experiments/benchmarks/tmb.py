@@ -20,7 +20,7 @@ import bayesmse
 from bayesmse.experiments.experiment_file import read_experiment
 from bayesmse.inference.density import Density
 from bayesmse.inference.laplace import approximate
-from bayesmse.inference.states.hyperpriors import Hyperpriors
+from bayesmse.models.hyperpriors import Hyperpriors
 from bayesmse.mse.streams import Streams
 from bayesmse.threads import one_thread
 

@@ -7,8 +7,8 @@ from scipy import optimize, stats
 
 from bayesmse import parse_prior
 from bayesmse.inference.states import banded
-from bayesmse.inference.states.hyperpriors import Hyperpriors
 from bayesmse.inference.states.integrated import Integrated
+from bayesmse.models.hyperpriors import Hyperpriors
 
 
 @given(st.integers(1, 12), st.integers(0, 99))
@@ -57,6 +57,7 @@ def test_hyperpriors_are_scipys_densities(text):
 class LocalLevel:
     """A random walk seen with error, for which Laplace's approximation is exact."""
 
+    free = ("sigma", "level")
     hyperpriors = (parse_prior("lognormal(median=0.3, sigma=0.5)"),) * 2
     walk = np.eye(30) - np.eye(30, k=-1)
     inside = walk != 0
@@ -97,14 +98,14 @@ class LocalLevel:
 
 def test_the_mode_and_the_draws_of_a_local_level_are_the_exact_ones():
     model, rng = LocalLevel(), np.random.default_rng(1)
-    integrated = Integrated(model, None, {"sigma": np.ones(2), "level": np.zeros(30)}, 1e-3)
+    integrated = Integrated(model, {"sigma": np.ones(2), "level": np.zeros(30)}, 1e-3)
     mode = optimize.minimize(lambda point: -model.exact(point)[0], np.zeros(2)).x
-    assert np.log(integrated.mode()["sigma"]) == pytest.approx(mode, abs=0.01)
+    assert np.log(integrated.mode["sigma"]) == pytest.approx(mode, abs=0.01)
 
     grid = mode + np.stack(np.meshgrid(*[np.linspace(-1.4, 1.4, 21)] * 2), axis=-1).reshape(-1, 2)
     density, level = np.array([model.exact(point) for point in grid]).T
     weights = np.exp(density - density.max()) / np.exp(density - density.max()).sum()
-    assert integrated.recentre(rng) < 1e-6
-    draws = integrated.importance_sample(600, rng)[1]
+    draws, diagnostics = integrated.importance_sample(600, rng)
+    assert diagnostics["skew"] < 1e-6
     assert np.log(draws["sigma"]).mean(axis=0) == pytest.approx(weights @ grid, abs=0.03)
     assert draws["level"][:, -1].mean() == pytest.approx(weights @ level, abs=0.02)

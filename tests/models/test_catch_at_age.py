@@ -128,7 +128,8 @@ def test_the_ofl_is_the_catch_of_all_fleets_at_the_spr_limit(awkward_stock):
 
 def test_the_gauss_newton_curvature_is_near_the_exact_one(simulated):
     assessment = Assessment("catch-at-age", KNOWN_ERRORS)
-    density, mode, _ = assessment._climb(*assessment._prepare(simulated(1)[0][0]), None)
+    found = assessment._approximate(*assessment._prepare(simulated(1)[0][0]), None)
+    density, mode = found.density, found.point
     ratios = np.linalg.eigvals(
         np.linalg.solve(density.curvature(mode), density.curvature(mode, exact=True))
     ).real
@@ -211,9 +212,8 @@ def test_the_search_without_a_graph_finds_the_graphs_mode(plus_group, anchor, aw
         "catch-at-age", priors | {anchor: "lognormal(median=0.3, sigma=0.7)"}, "mode", tolerance=1e-6
     )
     fit = assessment._mode_without_graph(data, np.random.default_rng(0), None)
-    priors, inputs, compiled = assessment._prepare(data)
-    density, mode, failure = assessment._climb(priors, inputs, compiled, None)
-    expected = density.values(mode)
-    assert failure is None and set(fit.free) == set(compiled.free) and set(fit.mode) == set(expected)
+    found = assessment._approximate(*assessment._prepare(data), None)
+    expected = found.mode
+    assert set(fit.free) == set(found.free) and set(fit.mode) == set(expected)
     for name, values in expected.items():
         assert fit.mode[name] == pytest.approx(values, abs=1e-5), name

@@ -7,6 +7,7 @@ from hypothesis import given, strategies as st
 from scipy.optimize import brentq
 
 from bayesmse import DBSRA, DCAC, Assessment, FitError, read_data
+from bayesmse.inference.compiled import compile_once
 
 BLUEFIN = read_data("example:bluefin")
 NAMES = ("m", "fmsy_m", "bmsy_b0", "depletion")
@@ -59,7 +60,8 @@ def test_cowcod_against_fishmethods(stocks):
     )
 
     reference = pd.read_csv(stocks / "reference" / "cowcod_dbsra_draws.csv")
-    _, inputs, compiled = Assessment(DBSRA(lag=12, negative_production=False), priors)._prepare(data)
+    accelerator, inputs = Assessment(DBSRA(lag=12, negative_production=False), priors)._prepare(data)
+    compiled = compile_once(accelerator, inputs, True)
 
     def solve(shift):
         values = {name: reference[name].to_numpy() + shift * (name == "depletion") for name in NAMES}

@@ -169,12 +169,9 @@ def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_
     model, priors, make = ACCELERATED[case]
     data = awkward_stock(True) if make is None else make()
     assessment = Assessment(model, priors)
-    priors, inputs, compiled = assessment._prepare(data)
-    if assessment.model.name == "state-space":
-        density = assessment._integrate(priors, inputs, compiled, None).whitened()
-        mode = np.random.default_rng(1).standard_normal(density.size)
-    else:
-        density, mode, _ = assessment._climb(priors, inputs, compiled, None)
+    priors, rng = assessment._resolve(data), np.random.default_rng(1)
+    density, gaussian = assessment._approximate(*assessment._prepare(data), None).for_nuts(rng)
+    mode = gaussian.centre if gaussian else rng.standard_normal(density.size)
     plain = assessment.model.build(assessment.model.inputs(data, priors), priors)
     names = [one.name for one in plain.free_RVs]
     natural = pm.model.transform.conditioning.remove_value_transforms(plain)
@@ -187,7 +184,6 @@ def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_
         jacobian = np.subtract(*np.split(free[1:], 2)) / 2e-5
         return log_density({name: draws[name][0] for name in names}) + np.linalg.slogdet(jacobian)[1]
 
-    rng = np.random.default_rng(1)
     points, directions = (
         mode + 0.02 * rng.standard_normal((3, len(mode))),
         rng.standard_normal((3, len(mode))),

@@ -9,7 +9,7 @@ from scipy import stats
 import bayesmse
 from bayesmse import Assessment, Selectivity, StateSpace, read_data
 from bayesmse.data.subset import with_newest_surveys
-from bayesmse.models.state_space.inputs import INITIAL_F
+from bayesmse.models.state_space.inputs import F_AGE_SD
 from bayesmse.store.groups import as_frame, rows_of
 from bayesmse.tensors import NUMPY
 
@@ -52,7 +52,7 @@ def as_wham(stocks, family):
 
 
 def negative_log_likelihoods(data, assessment, values):
-    """Return each variable's term, less that of the first year's states, which neither peer has."""
+    """Return each variable's term, less the priors on the first numbers and last F, which no peer has."""
     priors = assessment._resolve(data)
     inputs = assessment.model.inputs(data, priors)
     model = pm.model.transform.conditioning.remove_value_transforms(assessment.model.build(inputs, priors))
@@ -62,11 +62,10 @@ def negative_log_likelihoods(data, assessment, values):
         model.logp(wanted, sum=False), inputs=model.value_vars, on_unused_input="ignore", mode=NUMPY
     )
     found = {one.name: -term.sum() for one, term in zip(wanted, terms(values), strict=True)}
-    first = stats.norm(values["mean_log_recruitment"] + inputs["initial_mean"], inputs["initial_sd"])
-    found["log_numbers"] += first.logpdf(values["log_numbers"][0]).sum()
-    columns, (mean, sd, rho) = np.arange(values["log_f"].shape[2]), INITIAL_F
-    first_f = stats.multivariate_normal(mean + 0 * columns, sd**2 * rho ** np.abs(columns - columns[:, None]))
-    found["log_f"] += first_f.logpdf(values["log_f"][0, 0])
+    steps = np.diff(values["log_numbers"][0] - inputs["initial_mean"], prepend=values["mean_log_recruitment"])
+    found["log_numbers"] += stats.norm.logpdf(steps, 0, inputs["initial_sd"]).sum()
+    last = values["log_f"][0, -1]
+    found["log_f"] += stats.loggamma.logpdf(last[-1], 1) + stats.norm.logpdf(np.diff(last), 0, F_AGE_SD).sum()
     return found
 
 

@@ -10,60 +10,65 @@ from bayesmse.inference import laplace
 from bayesmse.inference.states import banded
 from bayesmse.inference.states.marginal import Marginal
 from bayesmse.inference.states.whitened import Whitened
-from bayesmse.models.accelerator import Accelerator, LatentDensity
+from bayesmse.models.accelerator import LatentDensity
 
-_STATES_PER_POINT, _PAIRS, _NEAR = 4, 100, 0.05
+_STATES_PER_POINT, _SHARED, _APART, _NEAR = 4, 16, 101, 0.05
 
 
 class Integrated:
     """A model at its marginal mode, with the normal approximation to its states there."""
 
-    def __init__(
-        self, latent: LatentDensity, accelerator: Accelerator, start: Arrays, tolerance: float
-    ) -> None:
-        self.accelerator, self._marginal = accelerator, Marginal(latent)
+    def __init__(self, latent: LatentDensity, start: Arrays, tolerance: float) -> None:
+        self.free, self._marginal = latent.free, Marginal(latent)
         self._at, self._slopes = self._marginal.mode(start, tolerance)
         self._root = np.linalg.inv(np.linalg.cholesky(self._slopes.curvature))
-        self._shift = np.zeros(len(self._at.states))
+        self._shift: Array | None = None
+        # With the variables goes what speeds the next search.
+        self.mode = {name: rows[0] for name, rows in self.as_draw().items()}
+        self.mode |= {"curvature": self._slopes.curvature, "correction": self._marginal.correction}
 
     def as_draw(self) -> Arrays:
         """Return the mode as a single draw."""
         return self._marginal.named([self._at.point], self._at.states[None])
 
-    def mode(self) -> Arrays:
-        """Return the variables at the mode, with what speeds the next search."""
-        found = {name: rows[0] for name, rows in self.as_draw().items()}
-        return found | {"curvature": self._slopes.curvature, "correction": self._marginal.correction}
-
     def _draw(self, factor: Array, normal: Array) -> Array:
         return banded.backward(factor, *self._marginal.envelope, normal)
 
-    def recentre(self, rng: Generator) -> float:
-        """Move the states from their mode to their mean, by the third derivatives of the density.
-
-        Returns the largest move, in its own standard deviations. Beyond one, the normal is not to be trusted.
-        """
+    def _to_mean(self, rng: Generator) -> Array:
+        """Return the move of the states from their mode to their mean, by the density's third derivatives."""
+        if self._shift is not None:
+            return self._shift
         marginal, at = self._marginal, self._at
-        offsets = [
-            _NEAR * self._draw(at.factor, row) for row in rng.standard_normal((_PAIRS, len(at.states)))
-        ]
-        gradient = np.mean(
-            [marginal.joint(at.point, at.states + side * row)[2] for row in offsets for side in (1, -1)],
-            axis=0,
+        # The sum over all the whitened states is taken many at a time. Those of one probe are too many
+        # years apart to interact, and the last, which all years share, have a probe each.
+        later, envelope = np.arange(len(at.states))[::-1], marginal.envelope
+        apart = max(_APART, 3 * int(np.median(np.diff(envelope.diagonal))))
+        probe = np.where(later < _SHARED, later, _SHARED + later % apart)
+        signs, centre = _NEAR * rng.choice([-1, 1], len(later)), marginal.joint(at.point, at.states)[2]
+        offsets = [self._draw(at.factor, signs * (probe == one)) for one in range(probe.max() + 1)]
+        bends = sum(
+            marginal.joint(at.point, at.states + side * row)[2] - centre
+            for row in offsets
+            for side in (1, -1)
         )
-        self._shift = marginal.solve(
-            at.factor, (gradient - marginal.joint(at.point, at.states)[2]) / _NEAR**2
-        )
+        self._shift = marginal.solve(at.factor, np.asarray(bends) / (2 * _NEAR**2))
+        return self._shift
+
+    def for_nuts(self, rng: Generator) -> tuple[Whitened, None]:
+        """Return the joint density, in coordinates that need no more whitening."""
+        return Whitened(self._marginal, self._at, self._slopes, self._to_mean(rng)), None
+
+    def importance_sample(self, target: int, rng: Generator) -> tuple[Arrays, dict[str, float]]:
+        """Weight hyperparameters by their marginal posterior, and draw normal states for each.
+
+        There are no draws if the weights cannot be trusted, or if a state's mean is over one SD from its
+        mode.
+        """
+        marginal, at, shift, drawn = self._marginal, self._at, self._to_mean(rng), list[list[Array]]()
         variance = banded.selected_inverse(at.factor, *marginal.envelope)[marginal.envelope.diagonal]
-        return float(np.abs(self._shift / np.sqrt(variance)).max())
-
-    def whitened(self) -> Whitened:
-        """Return the joint density in coordinates for NUTS."""
-        return Whitened(self._marginal, self._at, self._slopes, self._shift, self.accelerator)
-
-    def importance_sample(self, target: int, rng: Generator) -> tuple[laplace.Importance, Arrays]:
-        """Weight hyperparameters by their marginal posterior, and draw normal states for each."""
-        marginal, at, drawn = self._marginal, self._at, list[list[Array]]()
+        diagnostics = {"skew": float(np.abs(shift / np.sqrt(variance)).max())}
+        if not diagnostics["skew"] <= 1:
+            return {}, diagnostics
 
         def log_marginal(point: Array) -> float:
             try:
@@ -73,12 +78,12 @@ class Integrated:
                 drawn.append([])
                 return -math.inf
             normal = rng.standard_normal((_STATES_PER_POINT, len(guess)))
-            drawn.append([found.states + self._shift + self._draw(found.factor, row) for row in normal])
+            drawn.append([found.states + shift + self._draw(found.factor, row) for row in normal])
             return found.log_marginal
 
         sample = laplace.importance_sample(log_marginal, laplace.Gaussian(at.point, self._root), target, rng)
         if not sample.suffices(target):
-            return sample, {}
+            return {}, diagnostics | sample.diagnostics()
         picked = laplace.resample(sample.weights, _STATES_PER_POINT * target, rng)
         states = np.array([drawn[row][turn % _STATES_PER_POINT] for turn, row in enumerate(picked)])
-        return sample, self._marginal.named(sample.points[picked], states)
+        return marginal.named(sample.points[picked], states), diagnostics | sample.diagnostics()

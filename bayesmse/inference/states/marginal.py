@@ -12,8 +12,8 @@ import numpy as np
 from bayesmse.arrays import Array, Arrays
 from bayesmse.errors import FitError
 from bayesmse.inference.states import banded
-from bayesmse.inference.states.hyperpriors import Hyperpriors
 from bayesmse.models.accelerator import LatentDensity
+from bayesmse.models.hyperpriors import Hyperpriors
 
 _STEP, _NEWTON_STEPS, _PASSES, _STEPS_PER_PASS = 1e-4, 200, 30, 8
 

@@ -6,7 +6,6 @@ from bayesmse.arrays import Array, Arrays
 from bayesmse.errors import FitError
 from bayesmse.inference.states import banded
 from bayesmse.inference.states.marginal import Conditional, Linearised, Marginal
-from bayesmse.models.accelerator import Accelerator
 
 # The approximation is measured this many marginal SDs either side of the mode, and extended from there.
 _REACH = 1.5
@@ -22,10 +21,8 @@ class Whitened:
     links all follow the hyperparameters, which removes the funnels. It is an exact change of variables.
     """
 
-    def __init__(
-        self, marginal: Marginal, at: Conditional, slopes: Linearised, shift: Array, accelerator: Accelerator
-    ) -> None:
-        self.accelerator, self._marginal, self._point = accelerator, marginal, at.point
+    def __init__(self, marginal: Marginal, at: Conditional, slopes: Linearised, shift: Array) -> None:
+        self._marginal, self._point = marginal, at.point
         self._root = np.linalg.inv(np.linalg.cholesky(slopes.curvature))
         self._reach = _REACH * np.sqrt((self._root**2).sum(axis=0))
         self._count, self.size = len(at.point), len(at.point) + len(at.states)

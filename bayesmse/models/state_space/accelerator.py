@@ -8,9 +8,9 @@ from bayesmse.arrays import Array, Arrays
 from bayesmse.models.accelerator import Accelerator
 from bayesmse.models.age.inputs import selectivity_table
 from bayesmse.models.state_space import kernels
-from bayesmse.models.state_space.inputs import DIMENSIONS, INITIAL_F, UNREPORTED_SD, potential_f
+from bayesmse.models.state_space.inputs import DIMENSIONS, F_AGE_SD, FINAL_F_SHAPE, UNREPORTED_SD, potential_f
 from bayesmse.population.reference_points import CURVES
-from bayesmse.priors.prior import Prior, Priors
+from bayesmse.priors.prior import Priors
 
 _NOTHING = np.zeros(0)
 _YEAR_AXIS = {"log_numbers": 0, "log_f": 1, "year_effect": 1, "catchability_drift": 1}
@@ -70,7 +70,6 @@ class StateSpaceDensity:
         self.at: Arrays = {}
         self._end, (_, years, ages), surveys = 1, inputs["weight"].shape, len(inputs["timing"])
         named = {name: prior for name, prior in priors.items() if not name.startswith("catchability")}
-        named["rho_initial_f"] = Prior("fixed", INITIAL_F[2])
         for name in named:
             self._allot(name, *[len(inputs[DIMENSIONS[name]])] if name in DIMENSIONS else [])
         self._first = self._end
@@ -202,10 +201,9 @@ def _tables(model: Any, inputs: Arrays, priors: Priors, at: Arrays, first: int) 
         error = inputs[f"{kind}_cell"][:, 2]
         sigma = at[f"sigma_{kind}"][error] if f"sigma_{kind}" in at else 0
         terms.add(error.shape, sigma, inputs[f"{kind}_variance"], bias=model.bias_correction)
-    terms.add_linear(numbers[0], level, inputs["initial_mean"], variance=inputs["initial_sd"] ** 2)
-    terms.add_linear(
-        log_f[:, 0], 0, INITIAL_F[0] - np.log(fleets), variance=INITIAL_F[1] ** 2, rho_age=at["rho_initial_f"]
-    )
+    younger, steps = np.append(level, numbers[0, :-1]), np.diff(inputs["initial_mean"], prepend=0)
+    terms.add_linear(numbers[0], younger, steps, variance=inputs["initial_sd"] ** 2)
+    terms.add_linear(log_f[:, -1, 1:], log_f[:, -1, :-1], variance=F_AGE_SD**2)
     sigma, correlation = at["sigma_f"][inputs["f_error_used"]][:, None], np.reshape(rho("rho_f"), (-1, 1, 1))
     terms.add_linear(log_f[:, 1:], log_f[:, :-1], sigma=sigma, rho_age=correlation)
     for name, prior in (("selectivity_parameters", "selectivity"), ("log_catchability", "catchability")):
@@ -242,6 +240,7 @@ def _tables(model: Any, inputs: Arrays, priors: Priors, at: Arrays, first: int) 
         "numbers_at": numbers,
         "f_at": log_f[:, :, inputs["f_column"]],
         "level_at": levels,
+        "final_f_shape": np.full(fleets, FINAL_F_SHAPE / fleets),
         "needed": needed > 0,
         "total_cell": cells,
         "total_ages": weights,

@@ -14,7 +14,8 @@ from bayesmse.models.process import process
 from bayesmse.models.state_space.inputs import (
     CONTAINERS,
     DIMENSIONS,
-    INITIAL_F,
+    F_AGE_SD,
+    FINAL_F_SHAPE,
     UNREPORTED_SD,
     potential_f,
     survival_errors,
@@ -102,23 +103,21 @@ def _correlated(rng: Generator, shape: tuple[int, ...], rho_year: Any, rho_age: 
 
 
 def _log_f(model: Any, data: graph.Data) -> Tensor:
-    """Each fleet's log F at age is a random walk, whose steps are correlated over ages."""
-    mean, initial_sd, initial_rho = INITIAL_F
+    """Each fleet's log F at age is a random walk back from the last year, in steps correlated over ages."""
 
     def log_density(log_f: Tensor, sd: Tensor, rho: Tensor, _: Tensor) -> Tensor:
-        first = correlated_log_density(
-            log_f[:, :1] - mean + pt.log(log_f.shape[0]), np.float64(initial_sd), 0.0, np.float64(initial_rho)
-        )
-        return first + correlated_log_density(
-            log_f[:, 1:] - log_f[:, :-1], sd[:, None], 0.0, rho[:, None, None]
-        )
+        shape, oldest = FINAL_F_SHAPE / pt.cast(log_f.shape[0], "float64"), log_f[:, -1, -1]
+        level = shape * oldest - pt.exp(oldest) - pt.gammaln(shape)
+        by_age = pm.logp(pm.Normal.dist(0, F_AGE_SD), log_f[:, -1, 1:] - log_f[:, -1, :-1])
+        steps = correlated_log_density(log_f[:, 1:] - log_f[:, :-1], sd[:, None], 0.0, rho[:, None, None])
+        return level.sum() + by_age.sum() + steps
 
     def simulate(rng: Generator, sd: Array, rho: Array, fished: Array) -> Array:
         steps = sd[:, None] * _correlated(rng, (*fished.shape, sd.shape[1]), 0, rho[:, None, None])
-        steps[:, :1] = (
-            mean - np.log(len(sd)) + initial_sd * _correlated(rng, steps[:, :1].shape, 0, initial_rho)
-        )
-        return steps.cumsum(axis=1)
+        steps[:, 0] = rng.normal(0, F_AGE_SD, sd.shape)
+        steps[:, 0, -1] = np.log(rng.gamma(FINAL_F_SHAPE / len(sd), size=len(sd)) + 1e-300)
+        steps[:, 0] = steps[:, 0, ::-1].cumsum(axis=1)[:, ::-1]
+        return steps.cumsum(axis=1)[:, ::-1]
 
     sd = model["sigma_f"][data["f_error_used"]]
     rho = model.named_vars.get("rho_f", 0 * data["fished"][:, 0])
@@ -155,9 +154,8 @@ def _log_numbers(settings: Any, model: Any, total: Tensor, data: graph.Data) -> 
         log_numbers: Tensor, total: Tensor, level: Tensor, steepness: Tensor, *rest: Tensor
     ) -> Tensor:
         (sigma_r, rho_r, sigma, rho_year, rho_age), data = rest[:5], dict(zip(known, rest[5:], strict=True))
-        first = pm.logp(
-            pm.Normal.dist(level + data["initial_mean"], data["initial_sd"]), log_numbers[0]
-        ).sum()
+        steps = pt.diff(pt.concatenate([level[None], log_numbers[0] - data["initial_mean"]]))
+        first = pm.logp(pm.Normal.dist(0, data["initial_sd"]), steps).sum()
         ssb = graph.spawning_biomass(pt.exp(log_numbers), total, data)
         expected = (
             log_numbers[:-1, 0] if walk else graph.log_expected_recruits(curve, level, steepness, ssb, data)
@@ -174,7 +172,7 @@ def _log_numbers(settings: Any, model: Any, total: Tensor, data: graph.Data) -> 
 
     def simulate(rng: Generator, total: Array, level: Array, steepness: Array, *rest: Array) -> Array:
         sigma_r, rho_r, sigma, rho_year, rho_age, initial_mean, initial_sd = rest[:7]
-        first = rng.normal(level + initial_mean, initial_sd)
+        first = level + initial_mean + rng.normal(0, initial_sd).cumsum()
         recruits = sigma_r * _correlated(rng, (len(total), 1), rho_r, 0) - lower_recruits * sigma_r**2
         survivors = (
             sigma * _correlated(rng, total[:, 1:].shape, rho_year, rho_age) - lower_survivors * sigma**2

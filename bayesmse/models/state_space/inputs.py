@@ -18,7 +18,7 @@ CONTAINERS = (
         "f_error_used": ("fleet", "f_age"),
         "error_used": ("source", "age"),
         "initial_mean": ("age",),  # of log numbers, less log recruitment
-        "initial_sd": ("age",),
+        "initial_sd": ("age",),  # given the age before
         "unreported": ("unreported_year", "catch_year"),
     }
 )
@@ -32,8 +32,10 @@ DIMENSIONS = {
     "sigma_year_effect": "index",
     "sigma_catchability": "index",
 }
-# The first year's log F has a wide prior: its mean over all fleets, SD and correlation over ages.
-INITIAL_F = (np.log(0.2), 2.5, 0.7)
+# The stock's scale has one weak prior: the last F at the oldest age, over all fleets, is gamma with this
+# shape and a rate of 1. That is nearly flat in F, as the data measure F + M with an error that does not
+# shrink with F; flat in log F would inflate biomass. Log F differs from one age to the next with this SD.
+FINAL_F_SHAPE, F_AGE_SD = 1.0, 2.0
 UNREPORTED_SD = 0.5
 
 
@@ -101,8 +103,9 @@ def state_space_inputs(model: Any, data: StockData, priors: Priors) -> Arrays:
             "index_error": index_error,
             "error_used": np.where(aged & by_age, errors, -1),
             "initial_mean": rates - rates.cumsum(),
-            # The plus group holds many cohorts, so its size is left freer still.
-            "initial_sd": 2.0 + age.plus_group * (age.ages == age.ages[-1]),
+            # Each age is tied only to the one before: priors on all would add up to a strong one on the
+            # trend. The plus group holds many cohorts, so its size is left freer still.
+            "initial_sd": np.r_[2.0, np.full(len(rates) - 2, 1.2), 1.2 + 1.8 * age.plus_group],
             "unreported_year": unreported,
             "unreported": 1.0 * (unreported[:, None] == data.years),
         }

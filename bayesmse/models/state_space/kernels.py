@@ -34,6 +34,7 @@ class Tables(NamedTuple):
     numbers_at: Array  # (year + 1, age)
     f_at: Array  # (fleet, year, age)
     level_at: Array  # (source, year, 3): catchability, its year effect and drift; or a catch's scale
+    final_f_shape: Array  # of each fleet's gamma prior on its last F at the oldest age
     needed: Array  # (source, year, age)
     total_cell: Array  # (total, 2)
     total_ages: Array
@@ -381,4 +382,11 @@ def evaluate(task: int, vector: Array, offset: Array, matrix: Array, *arrays: Ar
         if by_row[row]:
             for entry in range(rows.start[row], rows.start[row + 1]):
                 gradient[rows.at[entry]] += by_row[row] * rows.slope[entry]
+    for fleet, shape in enumerate(data.final_f_shape):
+        at = data.f_at[fleet, -1, -1]
+        f, state = math.exp(vector[at]), at - data.options[0]
+        total += shape * vector[at] - f
+        gradient[at] += shape - f
+        if task == INFORMATION:
+            matrix[offset[state] + state] += f
     return total, gradient

@@ -87,8 +87,8 @@ class StateSpace(AgeModel):
 
     def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
         priors = self._shared_priors(data, given) | {
-            # Unlike a lognormal this keeps clear of zero, which no real stock has and no sampler likes.
-            "sigma_survival": "sd_inverse_gamma(alpha=2, beta=0.04)",
+            # It must reach down to nearly nothing, or the intervals are too wide where there is no error.
+            "sigma_survival": "lognormal(median=0.1, sigma=1)",
             # Near 1, errors in survival would act as a free M, and double the interval for no gain.
             "rho_survival_year": "beta(alpha=3, beta=5)",
             "rho_survival_age": "beta(alpha=3, beta=3)",

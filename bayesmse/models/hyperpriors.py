@@ -19,20 +19,20 @@ class Hyperpriors:
             limits = {"uniform": (prior.first, prior.second), "beta": (0, 1)}.get(prior.family, (0, math.inf))
             limits = (max(limits[0], prior.lower), min(limits[1], prior.upper))
             rows.append((list(PARAMETERS).index(prior.family), prior.first, prior.second, *limits))
-        self._table = np.array(rows, dtype=float).reshape(-1, 5)
+        self.table = np.array(rows, dtype=float).reshape(-1, 5)
 
     def __call__(self, point: Array) -> tuple[Array, Array, float, Array]:
         """Return the quantities and their slopes, then the log density, less a constant, and its gradient."""
-        return _evaluate(self._table, point)
+        return evaluate(self.table, point)
 
     def unconstrain(self, values: Array) -> Array:
         """Map quantities to a point."""
-        lower, upper = self._table[:, 3:].T
+        lower, upper = self.table[:, 3:].T
         return np.log(values - lower) - np.log(np.where(np.isfinite(upper), upper - values, 1))
 
 
 @kernel
-def _evaluate(table: Array, point: Array) -> tuple[Array, Array, float, Array]:
+def evaluate(table: Array, point: Array) -> tuple[Array, Array, float, Array]:
     values, slopes, gradient, total = np.empty(len(point)), np.empty(len(point)), np.empty(len(point)), 0.0
     for at in range(len(point)):
         family, a, b, lower, upper = table[at]

@@ -1,0 +1,87 @@
+"""The mode and the Laplace draws of a model whose variables are all fitted together."""
+
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from bayesmse.arrays import Arrays, Generator
+from bayesmse.errors import FitError
+from bayesmse.inference import laplace
+from bayesmse.inference.compiled import compile_once
+from bayesmse.inference.mode import Holding, find_mode
+from bayesmse.models.accelerator import Accelerator, JointDensity
+
+
+class Joint:
+    """A model at its mode, found from an earlier one or else from scratch; failing that, at its start."""
+
+    def __init__(self, accelerator: Accelerator, inputs: Arrays, warm: Arrays, tolerance: float) -> None:
+        self._accelerator, self._inputs, self._tolerance = accelerator, inputs, tolerance
+        self.failure: FitError | None = None
+        self.mode: Arrays | None = None
+        for start in ([warm] if warm else []) + [{}]:
+            try:
+                self.mode, self.failure = self._climb(start), None
+                break
+            except FitError as error:
+                self.failure = error
+        self.free = self.density.free
+
+    def _climb(self, warm: Arrays) -> Arrays:
+        start = warm or self._accelerator.start(self._inputs)
+        self.density, start = self._density(start)
+        point = self.point = self.density.unconstrain(start)
+        if held := [
+            name for name in self._accelerator.held_at_first if name in self.density.free and not warm
+        ]:
+            with suppress(FitError):
+                point = self.point = find_mode(Holding(self.density, held), point, 0.1)
+        point = find_mode(self.density, point, self._tolerance)
+        if not self._accelerator.plausible(values := self.density.values(point)):
+            raise FitError("the best fit found has a collapsed stock")
+        self.point = point
+        return values
+
+    def _density(self, start: Arrays) -> tuple[JointDensity, Arrays]:
+        """Return the accelerator's kernel or else the model's graph, and a start for each variable."""
+        if own := self._accelerator.density(self._inputs):
+            return own, start
+        from bayesmse.inference.density import Density
+
+        compiled = compile_once(self._accelerator, self._inputs, False)
+        if any(name not in start for name in compiled.free):
+            start = compiled.default_start(self._inputs) | start
+        return Density(compiled, self._accelerator, self._inputs, start), start
+
+    def as_draw(self) -> Arrays:
+        """Return the mode as a single draw."""
+        if self.mode is None:
+            raise self.failure or FitError("no mode was found")
+        return {name: value[None] for name, value in self.mode.items()}
+
+    @cached_property
+    def _gaussian(self) -> laplace.Gaussian:
+        if self.mode is not None:
+            return laplace.approximate(self.density, self.point)
+        if not np.isfinite(self.density(self.point)[0]):
+            raise FitError("the log density is not finite at the starting values")
+        return laplace.Gaussian(self.point, 0.1 * np.eye(self.density.size))
+
+    def importance_sample(self, target: int, rng: Generator) -> tuple[Arrays, dict[str, float]]:
+        """Return corrected draws, or none if the weights cannot be trusted, and the diagnostics."""
+        if self.mode is None:
+            return {}, {}
+        density = self.density
+        sample = laplace.importance_sample(
+            lambda point: density(point)[0], laplace.recentre(density, self._gaussian, rng), target, rng
+        )
+        if not sample.suffices(target):
+            return {}, sample.diagnostics()
+        picked, repeats = np.unique(laplace.resample(sample.weights, 2 * target, rng), return_inverse=True)
+        draws = density.draws(sample.points[picked])
+        return {name: rows[repeats] for name, rows in draws.items()}, sample.diagnostics()
+
+    def for_nuts(self, rng: Generator) -> tuple[JointDensity, laplace.Gaussian]:
+        """Return the density, and the normal that whitens it."""
+        return self.density, self._gaussian
