@@ -7,6 +7,7 @@ import typer
 
 from bayesmse.cli.options import option
 from bayesmse.cli.terminal import say
+from bayesmse.errors import InputError
 
 
 def report(
@@ -17,22 +18,30 @@ def report(
             "--markdown", "PATH.md", "Also write the reports as one Markdown page, with pictures beside it."
         ),
     ] = None,
+    index: Annotated[
+        Path | None,
+        option("--index", "PATH.md", "Then list on this page the README.md of each folder beside it."),
+    ] = None,
 ) -> None:
     """Rebuild report.html from stored results.
 
-    Nothing is fitted or simulated again.
+    Nothing is fitted or simulated again. A Markdown page named README.md has its pictures named by
+    what they show; any other has them numbered.
 
     \b
     Examples:
       bayesmse report bluefin
       bayesmse report trial --markdown pages/trial.md
+      bayesmse report trial --markdown pages/trial/README.md --index pages/README.md
     """
-    from bayesmse.report.markdown import check_markdown, write_markdown
+    from bayesmse.report.markdown import check_markdown, write_index, write_markdown
     from bayesmse.report.save import report_folder, rewrite_report
     from bayesmse.store.results import load
 
-    if markdown:
-        check_markdown(markdown)
+    for path in filter(None, (markdown, index)):
+        check_markdown(path)
+    if markdown and index and markdown.resolve() == index.resolve():
+        raise InputError("--index and --markdown must name different pages.")
     for folder in folders:
         report_folder(folder)
     pages = []
@@ -43,3 +52,6 @@ def report(
     if markdown:
         write_markdown(pages, markdown)
         say(f"Markdown: {markdown}")
+    if index:
+        write_index(index)
+        say(f"Index: {index}")

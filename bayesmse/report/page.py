@@ -2,9 +2,10 @@
 
 import base64
 import io
+import itertools
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import resources
@@ -71,8 +72,10 @@ class Page:
             }
         )
 
-    def figure(self, caption: str, draw: Callable[..., Figure], *arguments: Any, **options: Any) -> None:
-        """Call ``draw`` in the house style, and keep its picture."""
+    def figure(
+        self, caption: str, draw: Callable[..., Figure], *arguments: Any, subject: str = "", **options: Any
+    ) -> None:
+        """Call ``draw`` in the house style, and keep its picture. ``subject``, or else ``draw``, names it."""
         with style():
             figure = draw(*arguments, **options)
             figure.set_dpi(_DOTS_PER_INCH)
@@ -80,7 +83,10 @@ class Page:
         picture, packed = Image.frombytes("RGBA", size, pixels).convert("RGB"), io.BytesIO()
         # Plots have few colours, and a palette makes them a third of the size.
         picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(packed, "png")
-        self.blocks.append({"kind": "figure", "caption": caption, "png": packed.getvalue()})
+        subject = subject or getattr(draw, "__name__", "")
+        self.blocks.append(
+            {"kind": "figure", "caption": caption, "subject": subject, "png": packed.getvalue()}
+        )
 
     @contextmanager
     def interactive(self, template: str, content: Any) -> Iterator[None]:
@@ -114,7 +120,10 @@ class Page:
         return template.render(title=self.title, blocks=self.blocks, contents=self.contents())
 
     def markdown(self, stem: str) -> dict[str, bytes]:
-        """Return the files of a Markdown page, by name: ``stem.md`` and its pictures."""
+        """Return the files of a Markdown page, by name: ``stem.md`` and its pictures.
+
+        A README has its folder to itself, so its pictures are named by their subjects; others' are numbered.
+        """
         parts, files = [f"# {_escaped(self.title)}"], dict[str, bytes]()
         contents = self.contents()
         for at, block in enumerate(self.blocks):
@@ -135,10 +144,19 @@ class Page:
                 lines = [map(_escaped, block["header"]), rule, *(map(_escaped, row) for row in block["rows"])]
                 parts += [_escaped(block["caption"]), "\n".join(f"| {' | '.join(line)} |" for line in lines)]
             elif block["kind"] == "figure":
-                name = f"{stem}-{len(files) + 1}.png"
+                own_folder = stem == "README"
+                name = (
+                    _picture_name(block["subject"], files) if own_folder else f"{stem}-{len(files) + 1}.png"
+                )
                 files[name] = block["png"]
                 parts += [f"![Figure {len(files)}]({name})", _escaped(block["caption"])]
         return {f"{stem}.md": ("\n\n".join(filter(None, parts)) + "\n").encode(), **files}
+
+
+def _picture_name(subject: str, taken: Container[str]) -> str:
+    stem = "-".join(re.findall(r"[a-z0-9]+", subject.lower())[:14])[:80] or "figure"
+    names = (f"{stem}{f'-{count}' * (count > 1)}.png" for count in itertools.count(1))
+    return next(name for name in names if name not in taken)
 
 
 def _links(headings: Iterable[str]) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Write reports/hindsight.md: how each model's last biomass on real stocks was revised by later data.
+"""Write reports/hindsight/: how each model's last biomass on real stocks was revised by later data.
 
 Run it with the folder of the real stocks, which their licences keep out of this repository.
 """
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 import bayesmse
 from bayesmse.checks.hindsight import hindsight
+from bayesmse.report.markdown import write_index
 from bayesmse.report.style import BLACK, BLUE, VERMILION
 from bayesmse.threads import one_thread
 
@@ -30,19 +31,21 @@ INDEXED = {
 MODELS = {"catch-at-age": AGED, "state-space": AGED, "schaefer": INDEXED, "fox": INDEXED}
 TEXT = """# Hindsight on real stocks
 
+{held}
+
 Each stock was assessed with all its years of catch, and again with the last 3 to 8 removed. The error is the
 last biomass of a shortened fit over the full fit's estimate for that year, less one; for the age-structured
 models it is spawning biomass. An interval held if the shortened fit's 90% interval contains the full fit's
 median. σ is the shortened fit's own log-scale SD.
 
 Every model has its default priors. The fits are the quick ones that `assess` makes for its
-[check in hindsight](../docs/diagnostics.md#hindsight), with few draws, so a peel near the edge of
+[check in hindsight](../../docs/diagnostics.md#hindsight), with few draws, so a peel near the edge of
 its interval can fall either way. Peels share most of their data, and the full fit is not the truth, so a
 sound model should hold somewhat more often than 90%.
 
 {totals}
 
-![The error of each peel with its 90% interval, for each model and stock](hindsight.png)
+![The error of each peel with its 90% interval, for each model and stock](errors-of-the-peels.png)
 
 {stocks}
 
@@ -111,10 +114,13 @@ def main(folder):
         {"Model": model, "Stock": stock} | summary(group)
         for (model, stock), group in table.groupby(["model", "stock"], sort=False)
     ]
-    (reports / "hindsight.md").write_text(
-        TEXT.format(totals=markdown(totals), stocks=markdown(stocks)), "utf-8"
-    )
-    picture(table, reports / "hindsight.png")
+    counts = ", ".join(f"{row['Intervals that held']} for {row['Model']}" for row in totals)
+    held = f"The 90% intervals that held were {counts}."
+    (own := reports / "hindsight").mkdir(exist_ok=True)
+    text = TEXT.format(held=held, totals=markdown(totals), stocks=markdown(stocks))
+    (own / "README.md").write_text(text, "utf-8")
+    picture(table, own / "errors-of-the-peels.png")
+    write_index(reports / "README.md")
 
 
 if __name__ == "__main__":

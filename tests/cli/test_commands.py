@@ -138,6 +138,22 @@ def test_run_then_report(cli):
     assert sorted(path.name for path in Path("pages").iterdir()) == ["both-1.png", "both.md"]
 
 
+def test_a_page_in_its_own_folder_has_named_pictures_and_a_line_in_the_index(cli):
+    cli("assess catch.csv --rule median --out stock")
+    cli("run data-poor --only run=unbiased --only rule=median --replicates 2 --workers 1 --out trial")
+    command = "report {0} --markdown pages/{1}/README.md --index pages/README.md"
+    assert cli(command.format("trial", "first")).code == cli(command.format("trial", "second")).code == 0
+    Path("pages/second/mine.png").write_text("mine")
+    assert cli(command.format("stock", "second")).code == 0
+    assert {path.name for path in Path("pages/second").iterdir()} == {"README.md", "advice.png", "mine.png"}
+    assert Path("pages/first/box-p-overfishing-by-rule.png").is_file()
+    papers, others = Path("pages/README.md").read_text("utf-8").split("## Other studies")
+    opening = Path("pages/first/README.md").read_text("utf-8").split("\n\n")[1]
+    assert f"(first/README.md) | {opening.partition('. ')[0]}" in papers
+    assert "[Catch advice: catch](second/README.md)" in others
+    assert cli("report stock --markdown same.md --index same.md").code == 2
+
+
 def test_markdown_replaces_only_its_own_files(cli):
     cli("assess catch.csv --rule median --out stock")
     cli("report stock --markdown edited.md")

@@ -35,7 +35,9 @@ class Calibration(Exhibit):
                 "at. Each point is a "
                 "rule in a scenario; on the line, P* delivers the risk that it names."
             )
-            page.figure(self.caption or caption, self.draw, view, cells.join(table, how="inner"))
+            page.figure(
+                self.caption or caption, self.draw, view, cells.join(table, how="inner"), subject=self.name
+            )
 
     def draw(self, view: RunView, cells: pd.DataFrame) -> Figure:
         groups = list(view.split(cells, self.panels))
@@ -92,7 +94,7 @@ class Percentiles(Exhibit):
             "means draws that are too narrow; a hump means an OFL too high. The band is ±2 standard errors, "
             "between replicates."
         )
-        page.figure(self.caption or caption, self.draw, view, cells)
+        page.figure(self.caption or caption, self.draw, view, cells, subject=self.name)
         columns = [
             "case",
             "σ of the draws",

@@ -50,7 +50,8 @@ def add_comparison(page: Page, view: RunView, published: dict[str, Any]) -> None
         f"values. Differences are ours minus theirs{', as a fraction of theirs' if relative else ''}.",
     )
     widest = names[int(np.argmax(tolerances))]
-    page.figure(f"Ours against the published values. Crosses miss by more than {widest}.", _scatter, groups)
+    caption = f"Ours against the published values. Crosses miss by more than {widest}."
+    page.figure(caption, _scatter, groups, subject=f"published {published['title']}")
     misses = table[table["miss"]].sort_values("difference", key=abs, ascending=False)
     if len(misses):
         columns = [*view.varying(table), "metric", "published", "ours", "mcse"]

@@ -46,7 +46,16 @@ class Exhibit:
     def add(self, page: Page, view: RunView) -> None:
         """Add it to the page, unless none of its cells were run."""
         if len(cells := view.select(self.where)):
-            page.figure(self.caption, self.draw, view, cells)
+            page.figure(self.caption, self.draw, view, cells, subject=self.subject)
+
+    @property
+    def subject(self) -> str:
+        """Say in a few words what it shows, for the name of its picture."""
+        shown, split = (
+            [name for key in keys for name in np.atleast_1d(getattr(self, key, None) or [])]
+            for keys in (("metric", "metrics", "series"), ("by", "colour"))
+        )
+        return " ".join([self.name, *shown[:1], *(["by", *split[:2]] if split else [])])
 
     def draw(self, view: RunView, cells: pd.DataFrame) -> Figure:
         raise NotImplementedError

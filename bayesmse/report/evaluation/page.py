@@ -38,6 +38,7 @@ from bayesmse.report.evaluation.findings import (
 )
 from bayesmse.report.evaluation.rule_figures import ROC, BestRule, Indicator
 from bayesmse.report.evaluation.sensitivity_offset import Offset
+from bayesmse.report.markdown import PUBLISHED
 from bayesmse.report.page import Page, number
 from bayesmse.report.words import words
 from bayesmse.store.components import component
@@ -97,7 +98,7 @@ def run_page(results: xr.DataTree) -> Page:
         page.text(discussion)
     _add_design(page, view)
     if about["published"]:
-        page.heading("Beside the published results")
+        page.heading(PUBLISHED)
         for published in about["published"]:
             add_comparison(page, view, published)
     asked = exhibits(about["figures"], view.factors, list(about["metrics"]), results.attrs["name"])
