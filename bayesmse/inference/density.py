@@ -12,8 +12,7 @@ from pymc.initial_point import make_initial_point_fn
 from pytensor.graph import graph_replace, rewrite_graph
 
 from bayesmse.arrays import Array, Arrays
-from bayesmse.inference.linear_algebra import add_block
-from bayesmse.models.accelerator import Accelerator
+from bayesmse.models.accelerator import curvature_by_differences
 from bayesmse.tensors import DataFunction
 
 
@@ -91,10 +90,8 @@ class CompiledDensity:
 class Density:
     """A compiled model with one stock's data."""
 
-    def __init__(
-        self, compiled: CompiledDensity, accelerator: Accelerator, inputs: Arrays, example: Arrays
-    ) -> None:
-        self.compiled, self.accelerator, self.inputs = compiled, accelerator, inputs
+    def __init__(self, compiled: CompiledDensity, inputs: Arrays, example: Arrays) -> None:
+        self.compiled, self.inputs = compiled, inputs
         self._layout = np.zeros((len(compiled.free), 2 + max(compiled.ranks)), dtype=np.int64)
         self.free, self.parts, self.size = compiled.free, {}, 0
         for row, name in enumerate(compiled.free):
@@ -125,46 +122,6 @@ class Density:
         names = self.compiled.free + self.compiled.derived
         return {name: np.array(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}
 
-    def curvature(self, point: Array, exact: bool = False) -> Array:
-        """Return minus the Hessian: the model's approximation where it has one, or by differences."""
-        values = self.values(point)
-        known = None if exact else self.accelerator.information(values, self.inputs)
-        if known is None:
-            step, centre = 1e-6, self(point)[1]
-            matrix = np.array([centre - self(moved)[1] for moved in point + step * np.eye(self.size)]) / step
-            return (matrix + matrix.T) / 2
-        where, information, prior_only = known
-        matrix = self._prior_curvature(point, prior_only)
-        # The information is in the variables' own units; a step in all at once finds each transform's slope.
-        moved = self.values(point + 1e-6)
-        shared = [name for name in self.parts if name in where]
-        slope = np.concatenate([moved[name] - values[name] for name in shared], axis=None) / 1e-6
-        ours, theirs = (
-            np.concatenate([_range(parts[name]) for name in shared]) for parts in (self.parts, where)
-        )
-        add_block(matrix, ours, information, theirs, slope)
-        return matrix
-
-    def _prior_curvature(self, point: Array, inputs: Arrays) -> Array:
-        """Difference a prior that is tridiagonal but for its scalars, in a handful of evaluations."""
-        data = (self._layout, *self.compiled.density.data(inputs))
-        scalars = self._layout[np.array(self.compiled.ranks) == 0, 0]
-        step, positions = 1e-6, np.arange(self.size)
-        probes = np.zeros((4 + len(scalars), self.size))
-        probes[1 + positions % 3, positions] = step
-        probes[:, scalars] = 0
-        probes[4 + np.arange(len(scalars)), scalars] = step
-        gradients = np.array([self._call(moved, *data)[1] for moved in point + probes])
-        changes = (gradients[0] - gradients[1:]) / step
-        matrix = np.zeros((self.size, self.size))
-        flat = matrix.reshape(-1)
-        flat[:: self.size + 1] = changes[positions % 3, positions]
-        flat[1 :: self.size + 1] = flat[self.size :: self.size + 1] = changes[
-            positions[1:] % 3, positions[:-1]
-        ]
-        matrix[scalars], matrix[:, scalars] = changes[3:], changes[3:].T
-        return matrix
-
-
-def _range(part: slice) -> Array:
-    return np.arange(part.start, part.stop)
+    def curvature(self, point: Array) -> Array:
+        """Return minus the Hessian."""
+        return curvature_by_differences(self, point)

@@ -52,7 +52,7 @@ class Joint:
         compiled = compile_once(self._accelerator, self._inputs, False)
         if any(name not in start for name in compiled.free):
             start = compiled.default_start(self._inputs) | start
-        return Density(compiled, self._accelerator, self._inputs, start), start
+        return Density(compiled, self._inputs, start), start
 
     def as_draw(self) -> Arrays:
         """Return the mode as a single draw."""

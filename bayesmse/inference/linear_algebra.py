@@ -5,7 +5,6 @@ from scipy.linalg import lapack
 
 from bayesmse.arrays import Array
 from bayesmse.errors import FitError
-from bayesmse.population.compile import kernel
 
 
 def cholesky(curvature: Array) -> tuple[Array, bool]:
@@ -19,12 +18,3 @@ def cholesky(curvature: Array) -> tuple[Array, bool]:
             return upper.T, damped is not curvature
         damped = curvature + np.diag(damping * (np.abs(curvature.diagonal()) + 1))
         damping *= 10
-
-
-@kernel
-def add_block(target: Array, positions: Array, block: Array, origins: Array, scale: Array) -> None:
-    """Add scaled rows and columns of ``block`` to ``target``."""
-    for row in range(len(positions)):
-        for column in range(len(positions)):
-            value = block[origins[row], origins[column]]
-            target[positions[row], positions[column]] += scale[row] * scale[column] * value

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Protocol
 
+import numpy as np
+
 from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import StockData
 from bayesmse.priors.prior import Prior, Priors
@@ -30,6 +32,13 @@ class JointDensity(Protocol):
 
     def curvature(self, point: Array) -> Array:
         """Return minus the Hessian, or an approximation to it."""
+
+
+def curvature_by_differences(density: JointDensity, point: Array) -> Array:
+    """Return minus the Hessian, from a step in the gradient along each axis."""
+    step, centre = 1e-6, density(point)[1]
+    matrix = np.array([centre - density(moved)[1] for moved in point + step * np.eye(len(point))]) / step
+    return (matrix + matrix.T) / 2
 
 
 class LatentDensity(Protocol):
@@ -125,11 +134,3 @@ class Accelerator:
     def plausible(self, values: Arrays) -> bool:
         """Tell a true mode from a flat region where the search can stall."""
         return True
-
-    def information(self, values: Arrays, inputs: Arrays) -> tuple[dict[str, slice], Array, Arrays] | None:
-        """Approximate minus the likelihood's Hessian, and say where each variable is in it.
-
-        Also returns inputs that switch the likelihood off. What is left may couple only neighbours within a
-        vector, and scalars with anything.
-        """
-        return None

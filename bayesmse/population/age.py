@@ -119,6 +119,18 @@ def spr_reference_points(
 
 
 @kernel
+def at_equilibrium(
+    f: float, selectivity: Array, mortality: Array, weight: Array, fecundity: Array, timing: float, plus: bool
+) -> tuple[float, float]:
+    """Return one stock's spawning biomass and yield per recruit."""
+    total = np.empty(len(mortality))
+    for age in range(len(total)):
+        total[age] = mortality[age] + f * selectivity[age]
+    caught = _catch(f, survivorship(total, plus), selectivity, mortality, weight)[0]
+    return _spawners(f, selectivity, mortality, fecundity, timing, plus), caught
+
+
+@kernel
 def per_recruit(
     f: Array,
     selectivity: Array,
@@ -131,7 +143,7 @@ def per_recruit(
     """Return one stock's spawning biomass and yield per recruit at each F."""
     spawners, yields = np.empty(len(f)), np.empty(len(f))
     for row in range(len(f)):
-        spawners[row] = _spawners(f[row], selectivity, mortality, fecundity, timing, plus)
-        numbers = survivorship(mortality + f[row] * selectivity, plus)
-        yields[row] = _catch(f[row], numbers, selectivity, mortality, catch_weight)[0]
+        spawners[row], yields[row] = at_equilibrium(
+            f[row], selectivity, mortality, catch_weight, fecundity, timing, plus
+        )
     return spawners, yields

@@ -38,7 +38,7 @@ class Observations(NamedTuple):
     curve_used: Array  # (source, year), the row of the selectivity tables in use
     curve_parameter: Array  # (curve, age, 2), positions among the selectivity parameters, or −1
     curve_scale: Array  # (curve, age), multiplies the curve; fixes it where there is no parameter
-    options: Array  # (plus group, power on the likelihood)
+    options: Array  # whether there is a plus group, alone
 
 
 @inlined
@@ -140,14 +140,22 @@ def _digamma(value: float) -> float:
 
 @kernel
 def dirichlet_multinomial(share: Array, observed: Array, size: float, theta: float, score: Array) -> tuple:
-    """Return the log likelihood and its derivative in θ; add that in log numbers at age to ``score``."""
+    """Return the log likelihood and its derivative in θ; add that in log numbers at age to ``score``.
+
+    An empty ``score`` asks for the value alone.
+    """
     concentration = theta * size
     value = math.lgamma(concentration) - math.lgamma(size + concentration)
-    mean_gain = 0.0
     for age in range(len(share)):
         if observed[age] > 0:
             alpha = concentration * share[age]
             value += math.lgamma(size * observed[age] + alpha) - math.lgamma(alpha)
+    if not len(score):
+        return value, 0.0
+    mean_gain = 0.0
+    for age in range(len(share)):
+        if observed[age] > 0:
+            alpha = concentration * share[age]
             gain = alpha * (_digamma(size * observed[age] + alpha) - _digamma(alpha))
             score[age] += gain
             mean_gain += gain
@@ -157,12 +165,12 @@ def dirichlet_multinomial(share: Array, observed: Array, size: float, theta: flo
 
 
 @kernel
-def _score(parameters: Array, data: Observations, expected: Array, gradient: Array) -> tuple[Array, Array]:
-    """Return the log likelihoods of totals and compositions, and their gradient in log expected numbers."""
+def _score(parameters: Array, data: Observations, expected: Array, gradient: Array) -> tuple[float, Array]:
+    """Return the log likelihood of totals and compositions, and its gradient in log expected numbers."""
     sources, years, ages = expected.shape
     fleets, _, _, _, at_m = _layout(parameters, data)
     at_theta = len(parameters) - sources
-    pointwise, score, share = np.zeros((2, sources, years)), np.zeros(expected.shape), np.empty(ages)
+    total, score, share = 0.0, np.zeros((sources, years, ages if len(gradient) else 0)), np.empty(ages)
     for source in range(sources):
         at_sigma, theta = at_m + 1 + source - fleets, parameters[at_theta + source]
         sigma = parameters[at_sigma] if source >= fleets else 0.0
@@ -177,11 +185,11 @@ def _score(parameters: Array, data: Observations, expected: Array, gradient: Arr
                     variance = data.variance[source, year] + sigma**2
                     log_variance = math.log(2 * math.pi * variance)
                 residual = data.log_total[source, year] - math.log(weighed)
-                pointwise[0, source, year] = -0.5 * (residual**2 / variance + log_variance)
-                if source >= fleets:
+                total -= 0.5 * (residual**2 / variance + log_variance)
+                if source >= fleets and len(gradient):
                     gradient[at_sigma] += sigma * (residual**2 / variance - 1) / variance
                 pull = residual / (variance * weighed)
-                for age in range(ages):
+                for age in range(score.shape[2]):
                     score[source, year, age] = (
                         pull * expected[source, year, age] * data.counted[source, year, age]
                     )
@@ -193,31 +201,47 @@ def _score(parameters: Array, data: Observations, expected: Array, gradient: Arr
             if theta > 0:
                 observed = data.proportions[source, year]
                 value, by_theta = dirichlet_multinomial(share, observed, size, theta, score[source, year])
-                gradient[at_theta + source] += by_theta
-            else:
-                value = 0.0
-                for age in range(ages):
-                    score[source, year, age] += size * (data.proportions[source, year, age] - share[age])
-                    if data.proportions[source, year, age] > 0:
-                        value += size * data.proportions[source, year, age] * math.log(share[age])
-            pointwise[1, source, year] = value
-    return pointwise, score
+                total += value
+                if len(gradient):
+                    gradient[at_theta + source] += by_theta
+                continue
+            for age in range(score.shape[2]):
+                score[source, year, age] += size * (data.proportions[source, year, age] - share[age])
+            for age in range(ages):
+                if data.proportions[source, year, age] > 0:
+                    total += size * data.proportions[source, year, age] * math.log(share[age])
+    return total, score
 
 
 @kernel
-def log_likelihood(parameters: Array, *arrays: Array) -> tuple[Array, Array]:
-    """Return the log likelihood, in a vector of one, and its gradient."""
-    data = Observations(*arrays)
-    gradient, power = np.zeros(len(parameters)), data.options[1]
-    if power == 0:
-        return np.zeros(1), gradient
+def spawners(parameters: Array, data: Observations, fecundity: Array, spawning_time: float) -> Array:
+    """Return spawning biomass by year and age."""
+    numbers, total, _, _ = project(parameters, data, _selectivity(parameters, data)[0])
+    biomass = np.empty(total.shape)
+    for year in range(total.shape[0]):
+        for age in range(total.shape[1]):
+            alive = math.exp(-spawning_time * total[year, age])
+            biomass[year, age] = numbers[year, age] * alive * fecundity[year, age]
+    return biomass
+
+
+@kernel
+def log_likelihood(
+    parameters: Array, data: Observations, gradient: Array, by_spawners: Array, spawning_time: float
+) -> float:
+    """Return the log likelihood, and add its gradient to ``gradient`` unless that is empty.
+
+    ``by_spawners``, unless empty, is another term's gradient in the log of `spawners`, to carry back as well.
+    """
     sources, years, ages = data.counted.shape
     fleets, at_f, at_selectivity, at_q, at_m = _layout(parameters, data)
     selectivity, selectivity_slope = _selectivity(parameters, data)
     state = project(parameters, data, selectivity)
     numbers, _, survival, fishing = state
     expected, exposure_slope = _expect(parameters, data, selectivity, state)
-    pointwise, score = _score(parameters, data, expected, gradient)
+    total, score = _score(parameters, data, expected, gradient)
+    if not len(gradient):
+        return total
 
     # Backwards through the years: the gradient in log numbers, then in Z, then in what sets Z.
     by_numbers, by_total, by_selectivity = np.zeros(ages), np.empty(ages), np.zeros(selectivity.shape)
@@ -230,6 +254,9 @@ def log_likelihood(parameters: Array, *arrays: Array) -> tuple[Array, Array]:
         by_numbers[oldest - 1], by_numbers[oldest] = (1 - stayed) * by_oldest, stayed * by_oldest
         for age in range(ages):
             by_total[age] = -by_numbers[age]
+        for age in range(by_spawners.shape[1]):
+            by_numbers[age] += by_spawners[year, age]
+            by_total[age] -= spawning_time * by_spawners[year, age]
         for source in range(sources):
             for age in range(ages):
                 by_numbers[age] += score[source, year, age]
@@ -245,10 +272,10 @@ def log_likelihood(parameters: Array, *arrays: Array) -> tuple[Array, Array]:
             gradient[at_f + source * years + year if source < fleets else at_q + source - fleets] += by_level
         for age in range(ages):
             by_m += by_total[age] * data.mortality[year, age]
-        gradient[year] = by_numbers[0]
-    gradient[at_m] = by_m
+        gradient[year] += by_numbers[0]
+    gradient[at_m] += by_m
     for age in range(1, ages):
-        gradient[years + age - 1] = by_numbers[age]
+        gradient[years + age - 1] += by_numbers[age]
     for curve in range(len(selectivity)):
         for age in range(ages):
             for which in range(2):
@@ -257,7 +284,7 @@ def log_likelihood(parameters: Array, *arrays: Array) -> tuple[Array, Array]:
                     gradient[at_selectivity + position] += (
                         by_selectivity[curve, age] * selectivity_slope[curve, age, which]
                     )
-    return np.full(1, power * pointwise.sum()), power * gradient
+    return total
 
 
 @kernel
@@ -420,7 +447,8 @@ def last_year(draws: Array, spawning_time: float, fecundity: Array, *arrays: Arr
     numbers, ssb = np.empty((len(draws), 3, ages)), np.zeros((len(draws), years))
     f, selected = np.zeros(ssb.shape), np.empty((len(draws), sources, ages))
     at_m = _layout(draws[0], data)[4]
-    for draw, parameters in enumerate(draws):
+    for draw in range(len(draws)):
+        parameters = draws[draw]
         selectivity = _selectivity(parameters, data)[0]
         projected, total, _, _ = project(parameters, data, selectivity)
         for age in range(ages):

@@ -1,11 +1,12 @@
 """The limit F and the target biomass of each draw: at a stated SPR, or at MSY under a stock-recruit curve."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.population.age import per_recruit, spr_reference_points
+from bayesmse.population.age import at_equilibrium, spr_reference_points
 from bayesmse.population.compile import kernel
 
 CURVES = ("mean", "beverton-holt", "ricker")
@@ -13,13 +14,27 @@ LARGEST_F_MSY = 5.0
 
 
 @kernel
-def equilibrium_recruitment(curve: int, spr: Array, steepness: Array) -> Array:
+def equilibrium_recruitment(curve: int, spr: Any, steepness: Any) -> Any:
     """Return R/R0 when each recruit leaves ``spr`` of what it does at S0. ``curve`` indexes `CURVES`."""
     if curve == 1:
         return np.maximum(4 * steepness - (1 - steepness) / spr, 0) / (5 * steepness - 1)
     if curve == 2:
         return np.maximum(1 + np.log(spr) / (1.25 * np.log(5 * steepness)), 0) / spr
-    return np.ones_like(spr)
+    return spr**0
+
+
+@kernel
+def _f_msy(curve: int, steepness: float, per_r0: float, biology: tuple) -> tuple[float, float]:
+    """Search by golden sections. Returns F and its spawning biomass per recruit."""
+    low, high, golden = math.log(1e-4), math.log(LARGEST_F_MSY), (math.sqrt(5) - 1) / 2
+    for _ in range(32):
+        left, right = high - golden * (high - low), low + golden * (high - low)
+        spawners, first = at_equilibrium(math.exp(left), *biology)
+        fewer, second = at_equilibrium(math.exp(right), *biology)
+        first *= equilibrium_recruitment(curve, spawners / per_r0, steepness)
+        second *= equilibrium_recruitment(curve, fewer / per_r0, steepness)
+        low, high = (low, right) if first >= second else (left, high)
+    return math.exp(left), spawners
 
 
 @kernel
@@ -37,18 +52,18 @@ def reference_points(
     """
     spr, timing, plus, curve, per_r0 = options[0], options[1], options[2] > 0, int(options[3]), options[4]
     f, unfished = spr_reference_points(spr, selectivity, mortality, fecundity, timing, plus)
-    ratio = np.full(len(f), spr)
-    golden = (math.sqrt(5) - 1) / 2
-    for row in range(len(f) if curve else 0):
-        biology = (selectivity[row], mortality[row], catch_weight[row], fecundity, timing, plus)
-        low, high = math.log(1e-4), math.log(LARGEST_F_MSY)
-        for _ in range(32):
-            trial = np.array([high - golden * (high - low), low + golden * (high - low)])
-            spawners, yields = per_recruit(np.exp(trial), *biology)
-            yields *= equilibrium_recruitment(curve, spawners / per_r0, np.full(2, steepness[row]))
-            low, high = (low, trial[1]) if yields[0] >= yields[1] else (trial[0], high)
-        f[row], ratio[row] = math.exp(trial[0]), spawners[0] / unfished[row]
-    # A draw that cannot replace itself under today's biology keeps a trace, so that its status is defined.
-    recruits = np.maximum(equilibrium_recruitment(curve, unfished / per_r0, steepness), 1e-9)
-    fished = np.maximum(equilibrium_recruitment(curve, ratio * unfished / per_r0, steepness), 1e-9)
-    return f, ratio, unfished, recruits, ratio * fished / recruits
+    ratio, recruits, target = np.empty(len(f)), np.empty(len(f)), np.empty(len(f))
+    for row in range(len(f)):
+        ratio[row] = spr
+        if curve:
+            biology = (selectivity[row], mortality[row], catch_weight[row], fecundity, timing, plus)
+            f[row], spawners = _f_msy(curve, steepness[row], per_r0, biology)
+            ratio[row] = spawners / unfished[row]
+        # A draw that cannot replace itself under today's biology keeps a trace, so that its status is
+        # defined.
+        recruits[row] = np.maximum(
+            equilibrium_recruitment(curve, unfished[row] / per_r0, steepness[row]), 1e-9
+        )
+        fished = equilibrium_recruitment(curve, ratio[row] * unfished[row] / per_r0, steepness[row])
+        target[row] = ratio[row] * np.maximum(fished, 1e-9) / recruits[row]
+    return f, ratio, unfished, recruits, target

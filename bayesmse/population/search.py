@@ -103,4 +103,7 @@ def ascent_direction(gradient: Array, factor: Array, steps: Array, changes: Arra
         weight = weights[pair] - _dot(changes[pair], direction, size) / _dot(steps[pair], changes[pair], size)
         for position in range(size):
             direction[position] += weight * steps[pair, position]
-    return direction, _dot(direction, gradient, size), np.abs(direction).max()
+    longest = 0.0
+    for position in range(size):
+        longest = max(longest, abs(direction[position]))
+    return direction, _dot(direction, gradient, size), longest

@@ -9,7 +9,9 @@ from scipy.special import expit, gammaln
 
 import bayesmse
 from bayesmse import Assessment, CatchAtAge
-from bayesmse.models.age.fused import Fused, observations, parameter_rows
+from bayesmse.models.accelerator import curvature_by_differences
+from bayesmse.models.age.density import PARAMETERS, observations
+from bayesmse.models.age.fused import Fused, parameter_rows
 from bayesmse.population.catch_at_age import fisher_information, log_likelihood
 
 KNOWN_ERRORS = {"sigma_index": 0, "dispersion": 0}
@@ -82,8 +84,9 @@ def random_values(model, data, theta):
 @pytest.mark.parametrize(("plus_group", "theta"), [(True, 0.7), (False, 0.0)])
 def test_likelihood_gradient_and_information_match_a_plain_implementation(plus_group, theta, awkward_stock):
     data = awkward_stock(plus_group)
-    accelerator, inputs, values = random_values(CatchAtAge(), data, theta)
-    parts = accelerator.information(values, inputs)[0]
+    _, inputs, values = random_values(CatchAtAge(), data, theta)
+    ends = np.cumsum([0] + [np.size(values[name]) for name in PARAMETERS])
+    parts = dict(zip(PARAMETERS, map(slice, ends, ends[1:]), strict=True))
     row = parameter_rows({name: np.asarray(value)[None] for name, value in values.items()})[0]
 
     def plain(vector):
@@ -91,8 +94,9 @@ def test_likelihood_gradient_and_information_match_a_plain_implementation(plus_g
             data, {name: vector[part].reshape(np.shape(values[name])) for name, part in parts.items()}
         )
 
-    value, gradient = log_likelihood(row, *observations(inputs))
-    assert value[0] == pytest.approx(plain(row)[0])
+    for gradient in (np.zeros(0), np.zeros(len(row))):
+        value = log_likelihood(row, observations(inputs), gradient, np.zeros((0, 0)), 0.0)
+        assert value == pytest.approx(plain(row)[0])
     free = len(row) - 4 * (theta == 0)
     pairs = [(plain(row + step), plain(row - step)) for step in 1e-6 * np.eye(len(row))[:free]]
     assert gradient[:free] == pytest.approx(
@@ -131,7 +135,7 @@ def test_the_gauss_newton_curvature_is_near_the_exact_one(simulated):
     found = assessment._approximate(*assessment._prepare(simulated(1)[0][0]), None)
     density, mode = found.density, found.point
     ratios = np.linalg.eigvals(
-        np.linalg.solve(density.curvature(mode), density.curvature(mode, exact=True))
+        np.linalg.solve(density.curvature(mode), curvature_by_differences(density, mode))
     ).real
     assert ratios.min() > 0.75 and ratios.max() < 1.3
 
@@ -205,15 +209,26 @@ def test_defaults_converge_on_real_stocks(stocks, path):
 
 @pytest.mark.parametrize(("plus_group", "anchor"), [(True, "initial_f"), (False, "final_f")])
 @pytest.mark.thorough
-def test_the_search_without_a_graph_finds_the_graphs_mode(plus_group, anchor, awkward_stock):
+def test_the_search_in_one_kernel_finds_the_same_mode(plus_group, anchor, awkward_stock):
     data = awkward_stock(plus_group)
     priors = {"sigma_recruitment": 0.8, "sigma_f": 0.5, "sigma_index": 0.3, "dispersion": 0.7}
     assessment = Assessment(
         "catch-at-age", priors | {anchor: "lognormal(median=0.3, sigma=0.7)"}, "mode", tolerance=1e-6
     )
     fit = assessment._mode_without_graph(data, np.random.default_rng(0), None)
-    found = assessment._approximate(*assessment._prepare(data), None)
-    expected = found.mode
-    assert set(fit.free) == set(found.free) and set(fit.mode) == set(expected)
-    for name, values in expected.items():
+    expected = assessment._approximate(*assessment._prepare(data), None)
+    assert set(fit.free) == set(expected.free) and set(fit.mode) == set(expected.mode)
+    for name, values in expected.mode.items():
         assert fit.mode[name] == pytest.approx(values, abs=1e-5), name
+
+
+def test_the_priors_curvature_is_exact_and_rows_have_the_density_of_points(awkward_stock):
+    model, data = CatchAtAge(), awkward_stock(True)
+    accelerator = Fused(model, Assessment(model, {"m": "gamma(mean=0.3, sd=0.1)"})._resolve(data))
+    inputs = accelerator.inputs(data)
+    density, start = accelerator.density(inputs), accelerator.start(inputs)
+    points = density.unconstrain(start) + 0.1 * np.random.default_rng(1).standard_normal((3, density.size))
+    assert density.log_densities(points) == pytest.approx([density(point)[0] for point in points])
+    unseen = accelerator.density(inputs | {name: 0 * inputs[name] for name in ("seen", "fish_aged")})
+    expected = curvature_by_differences(unseen, points[0])
+    assert unseen.curvature(points[0]) == pytest.approx(expected, abs=1e-4)

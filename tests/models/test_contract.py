@@ -161,6 +161,16 @@ ACCELERATED = {
     ),
     "catch-at-age": ("catch-at-age", {}, None),
     "catch-at-age with a curve": (CatchAtAge(recruitment="ricker"), {}, small_stock),
+    "catch-at-age with beliefs": (
+        CatchAtAge(recruitment="beverton-holt"),
+        {
+            "m": "normal(mean=0.3, sd=0.05)",
+            "initial_f": "lognormal(median=0.3, sigma=0.7)",
+            "sigma_f": "uniform(lower=0.1, upper=2)",
+            "sigma_index": "sd_inverse_gamma(alpha=2, beta=0.04)",
+        },
+        None,
+    ),
 }
 
 

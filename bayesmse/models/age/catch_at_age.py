@@ -10,8 +10,9 @@ from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.models.accelerator import Accelerator
 from bayesmse.models.age.base import AgeModel
+from bayesmse.models.age.density import observations
 from bayesmse.models.age.forecast import State, age_forecast, recruitment_curve
-from bayesmse.models.age.fused import Fused, observations, parameter_rows
+from bayesmse.models.age.fused import Fused, parameter_rows
 from bayesmse.models.age.inputs import (
     LISTED,
     STACKED,

@@ -1,34 +1,22 @@
-"""The catch-at-age model with its whole likelihood as one kernel, and that kernel's curvature."""
+"""How the catch-at-age model is fitted: by kernels, from a start that suits the data or an earlier mode."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import StockData
 from bayesmse.models.accelerator import Accelerator
-from bayesmse.models.age.inputs import STACKED, scale_prior, stacked_inputs
-from bayesmse.models.age.normal_prior import FREE, has_normal_prior, normal_prior_mode
-from bayesmse.models.model import extended, new_model
-from bayesmse.population.catch_at_age import Observations, expected_totals, fisher_information, log_likelihood
-from bayesmse.priors.variables import adjustable
-
-# The order of the kernels' parameter vector.
-PARAMETERS = (
-    "log_recruitment",
-    "log_initial_numbers",
-    "log_f",
-    "selectivity_parameters",
-    "log_catchability",
-    "m",
-    "sigma_index",
-    "dispersion",
+from bayesmse.models.age.density import (
+    ALWAYS_FREE,
+    HYPERPARAMETERS,
+    PARAMETERS,
+    CatchAtAgeDensity,
+    observations,
 )
-
-
-def observations(inputs: Arrays) -> Observations:
-    """Pick the kernels' arrays."""
-    return Observations(*(inputs[name] for name in Observations._fields))
+from bayesmse.models.age.inputs import scale_prior, stacked_inputs
+from bayesmse.models.model import extended
+from bayesmse.population.catch_at_age import expected_totals
 
 
 def parameter_rows(draws: Arrays) -> Array:
@@ -40,28 +28,11 @@ class Fused(Accelerator):
     # From a poor start, free variances lead to a false mode that calls all the data noise.
     held_at_first: ClassVar[tuple[str, ...]] = ("dispersion", "sigma_index")
 
-    def structure(self) -> object:
-        return type(self.model), self.model._curve
-
     def inputs(self, data: StockData) -> Arrays:
         return stacked_inputs(self.model, data, self.priors)
 
-    def build(self, inputs: Arrays) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        from bayesmse.models.age import cohorts
-        from bayesmse.tensors import Kernel
-
-        model, data = new_model(inputs, STACKED)
-        with model:
-            cohorts.parameters(self.model._curve, data, adjustable(self.priors))
-            vector = pt.concatenate([pt.atleast_1d(model[name]).ravel() for name in PARAMETERS])
-            likelihood = Kernel(log_likelihood, (1, 1), lambda _, out, by: {0: by[0][0] * out[1]})
-            pm.Potential(
-                "likelihood", likelihood(vector, *(data[name] for name in Observations._fields))[0][0]
-            )
-        return model
+    def density(self, inputs: Arrays) -> CatchAtAgeDensity:
+        return CatchAtAgeDensity(inputs, self.priors)
 
     def start(self, inputs: Arrays) -> Arrays:
         (sources, years, ages), fleets, priors = inputs["weight"].shape, len(inputs["fished"]), self.priors
@@ -106,18 +77,9 @@ class Fused(Accelerator):
         return previous | {"log_f": log_f, "log_recruitment": recruits}
 
     def searches(self) -> tuple[str, ...]:
-        return FREE if self.model._curve == "mean" and has_normal_prior(self.priors) else ()
+        known = all(self.priors[name].fixed for name in HYPERPARAMETERS if name in self.priors)
+        return ALWAYS_FREE if known and self.model._curve == "mean" else ()
 
     def mode(self, inputs: Arrays, previous: Arrays | None, tolerance: float) -> Arrays:
         start = (previous and self.restart(previous, inputs)) or self.start(inputs)
-        return normal_prior_mode(start, inputs, observations(inputs), self.priors, tolerance)
-
-    def information(self, values: Arrays, inputs: Arrays) -> tuple[dict[str, slice], Array, Arrays] | None:
-        if self.model._curve != "mean":  # A curve ties each recruitment to all before it.
-            return None
-        parts, end = {}, 0
-        for name in PARAMETERS:
-            parts[name] = slice(end, end := end + values[name].size)
-        vector = np.concatenate([values[name].ravel() for name in PARAMETERS])
-        prior_only = inputs | {"options": inputs["options"] * [1, 0]}
-        return parts, fisher_information(vector, *observations(inputs)), prior_only
+        return self.density(inputs).mode(start, tolerance)

@@ -141,7 +141,7 @@ def stacked_inputs(model: Any, data: StockData, priors: Priors, fleet_curves: bo
         "fleet_share": np.array(1 / fleets),
         **tables,
         **_cohort_tables(*shape[1:]),
-        "options": np.array([age.plus_group, 1.0]),
+        "options": np.array([age.plus_group], dtype=float),
         "reference_options": np.array([model.spr, timing, age.plus_group, stock_recruit, per_recruit]),
         "recruitment_guess": np.array([guess]),
         "recruitment_lag": np.array([max(age.ages[0], 1)], dtype=np.int64),
