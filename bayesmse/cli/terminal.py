@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _PLAIN_SIGNS = str.maketrans({"–": "-", "−": "-", "×": "x", "σ": "sigma", "θ": "theta", "’": "'", "∞": "inf"})
-_COMPILING = "Compiling, which later runs will not need to repeat"
+_COMPILING = "Compiling (the code is kept for later runs)"
 _QUIET_SECONDS = 15  # between a pipe's lines about one stage
 
 
