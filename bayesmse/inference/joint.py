@@ -25,7 +25,7 @@ class Joint:
                 self.mode, self.failure = self._climb(start), None
                 break
             except FitError as error:
-                self.failure = error
+                self.failure = self.failure or error
         self.free = self.density.free
 
     def _climb(self, warm: Arrays) -> Arrays:

@@ -12,6 +12,10 @@ from bayesmse.population.search import FAILURES, climb
 if TYPE_CHECKING:
     from bayesmse.models.accelerator import JointDensity
 
+# Beyond this curvature a ridge is too thin for differences with a fixed step. A model without process error
+# has one when its stock is nearly gone.
+_STIFF = 1e8
+
 
 class Holding:
     """A density whose named variables stay where they are while the others climb."""
@@ -35,6 +39,32 @@ def find_mode(density: "JointDensity | Holding", point: Array, tolerance: float)
     mode, failure = climb(
         lambda at, _: density(at), lambda at, _: cholesky(density.curvature(at))[0], None, point, tolerance
     )
+    if failure > 1 and np.abs(density.curvature(mode)).max() > _STIFF:
+        mode, failure = climb(
+            lambda at, _: density(at),
+            lambda at, _: cholesky(_on_a_ridge(density, at))[0],
+            None,
+            mode,
+            tolerance,
+        )
     if failure:
         raise FitError(FAILURES[failure])
     return mode
+
+
+def _on_a_ridge(density: "JointDensity | Holding", point: Array) -> Array:
+    """Difference the gradient along the curvature's own axes, by a hundredth of the width along each."""
+    curvature = density.curvature(point)
+    for _ in range(2):
+        if not np.isfinite(curvature).all():
+            break
+        stiffness, axes = np.linalg.eigh(curvature)
+        lengths = 0.01 / np.sqrt(np.abs(stiffness) + 1)
+        steps = (axes * lengths).T
+        measured = np.array([density(point - step)[1] - density(point + step)[1] for step in steps]) @ steps.T
+        if not np.isfinite(measured).all():
+            break
+        stiffness, turned = np.linalg.eigh((measured + measured.T) / 4)
+        back = axes / lengths @ turned
+        curvature = back * np.abs(stiffness) @ back.T
+    return curvature

@@ -20,6 +20,7 @@ from bayesmse.settings import Positive, settings
 from bayesmse.studies import age_production_kernels as kernels
 
 _LARGEST_F = 3.0
+_CONTAINERS = ("log_catch", "catch_se", "biology", "log_index", "index_year", "deviations")
 
 
 class _Starts(Accelerator):
@@ -104,7 +105,7 @@ class AgeProductionModel(Model):
 
         project = Kernel(kernels.age_production, (2, 2), pullback)
         with pm.Model(check_bounds=False) as model:
-            data = {name: pm.Data(name, value) for name, value in inputs.items()}
+            data = {name: pm.Data(name, inputs[name]) for name in _CONTAINERS}
             k, steepness, sigma = (prior_variable(name, priors[name]) for name in priors)
             mean, sd = data["deviations"][0], data["deviations"][1]
             years = (data["log_catch"].shape[0],)

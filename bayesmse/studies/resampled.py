@@ -27,8 +27,8 @@ class FleetCatch:
     first_year : int, optional
         Its catch and selectivity are drawn from the years since this one; from all by default.
     autocorrelated : bool
-        Instead, C[y+1] = C̄·exp(b·(C[y] − C̄)/C̄ + ε), at most the largest past catch, with C̄, b and the SD of
-        ε estimated from those years.
+        Instead, C[y+1] = C̄·exp(b·(C[y] − C̄)/C̄ + ε), at most the largest past catch, with C̄, b and the SD
+        of ε estimated from those years.
     correlation_first_year : int, optional
         Estimate b alone from the years since this one.
     """
@@ -94,7 +94,7 @@ class Resampled(OperatingModel):
     first_residual: Literal["observed", "reversed"] = "observed"
     maturity: tuple[Fraction, ...] | None = None
     fecundity_scale: Positive = 1.0
-    largest_harvest: Fraction = 0.9
+    largest_harvest: Fraction = 1.0
     managed_years: Years = 20
     folder: Path = field(default=Path(), compare=False)
     digest: str = ""  # of the files, so that a run is not resumed on edited ones

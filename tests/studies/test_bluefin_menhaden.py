@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize_scalar
 
 import bayesmse
 from bayesmse.experiments.experiment_file import read_experiment
@@ -46,6 +47,54 @@ def test_the_production_fits_are_maximum_likelihood(bluefin, rule, expected):
     r, k, q, sigma, msy = (fit[name].item() for name in ("r", "k", "catchability", "sigma_index", "msy"))
     assert (r * np.log(k) if rule == "fox1" else r, k, q, sigma, msy) == pytest.approx(expected[:5], rel=5e-5)
     assert fit["relative_biomass"].sel(year=2001).item() == pytest.approx(expected[5], abs=5e-5)
+
+
+@pytest.mark.thorough
+def test_a_stock_that_is_nearly_gone_is_fitted_on_its_thin_ridge(bluefin):
+    real = bayesmse.read_data("example:bluefin")
+    tacs = [
+        15597,
+        15398,
+        15101,
+        14548,
+        13912,
+        13225,
+        12833,
+        12490,
+        12220,
+        11809,
+        11299,
+        10647,
+        9984,
+        8989,
+        7659,
+    ]
+    later = [536, 459, 378, 368, 339, 430, 366, 368, 292, 269, 225, 220, 134, 90, 52, np.nan]
+    catch, index = np.append(real.catch, tacs), np.append(real.indices[0].values[:-1], np.divide(later, 1000))
+    data = bayesmse.StockData(np.arange(1952, 2017), catch, (bayesmse.Index("cpue", index),))
+
+    def spread(r, k):
+        biomass = [k]
+        for taken in catch:
+            biomass.append(max(biomass[-1] * (1 + r * (1 - biomass[-1] / k)) - taken, 1e-9))
+        return np.nanvar(np.log(index / np.convolve(biomass, [0.5, 0.5], "valid")))
+
+    def best_k(r):
+        """Search just above the K that the catches would exhaust."""
+        low, high = 1e5, 2e6
+        for _ in range(60):
+            low, high = (
+                ((low + high) / 2, high) if spread(r, (low + high) / 2) > 10 else (low, (low + high) / 2)
+            )
+        return minimize_scalar(lambda x: spread(r, high + np.exp(x)), bounds=(-8, 8), method="bounded").fun
+
+    expected = minimize_scalar(best_k, bounds=(0.15, 0.35), method="bounded").x
+    assessment, fit = cell(bluefin, rule="schae06").procedure.assessment, None
+    for years in range(60, 66):
+        indices = (bayesmse.Index("cpue", np.append(index[: years - 1], np.nan)),)
+        part = replace(data, years=data.years[:years], catch=catch[:years], indices=indices)
+        fit = assessment._fit(part, np.random.default_rng(0), fit)
+    assert fit.mode["r"] == pytest.approx(expected, rel=0.01)
 
 
 @pytest.mark.parametrize("rule", FIRST_TACS)
