@@ -87,7 +87,7 @@ class CompiledDensity:
         return make_initial_point_fn(model=self._model, return_transformed=False)
 
 
-class Density:
+class Density(JointDensity):
     """A compiled model with one stock's data."""
 
     def __init__(self, compiled: CompiledDensity, inputs: Arrays, example: Arrays) -> None:

@@ -4,6 +4,7 @@ import inspect
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.linalg import blas
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.errors import FitError
 from bayesmse.inference.laplace import Gaussian
+from bayesmse.population.compile import callback
 
 if TYPE_CHECKING:
     from bayesmse.inference.states.whitened import Whitened
@@ -60,22 +62,26 @@ def sample_nuts(
             position = position / 2
         return position
 
-    model = from_pyfunc(
-        density.size,
-        lambda: whitened,
-        lambda *_: lambda position: {"position": np.array(position)},
-        [np.dtype("float64")],
-        [(density.size,)],
-        ["position"],
-        make_initial_point_fn=start,
-    )
+    compiled = density.for_c() if gaussian is not None else None
+    if gaussian is not None and compiled:
+        model = _without_python(*compiled, gaussian, start)
+    else:
+        model = from_pyfunc(
+            density.size,
+            lambda: whitened,
+            lambda *_: lambda position: {"position": np.array(position)},
+            [np.dtype("float64")],
+            [(density.size,)],
+            ["position"],
+            make_initial_point_fn=start,
+        )
     options: dict[str, Any] = {}
     if low_rank and "adaptation" in inspect.signature(nutpie.sample).parameters:
         options["adaptation"] = "low_rank"
     elif low_rank:  # nutpie's older name for it
         options["low_rank_modified_mass_matrix"] = True
     # A compiled graph holds Python's lock, so more threads would only contend for it; a kernel does not.
-    cores = min(chains, os.cpu_count() or 1) if gaussian is None and draws >= 500 else 1
+    cores = min(chains, os.cpu_count() or 1) if (gaussian is None or compiled) and draws >= 500 else 1
     sampler = nutpie.sample(
         model,
         draws=draws,
@@ -102,6 +108,30 @@ def sample_nuts(
     return positions if gaussian is None else centre + positions @ root, {
         name: np.array([batch.column(name).to_numpy()[tune:] for batch in statistics]) for name in _STATISTICS
     }
+
+
+def _copy(size: int, _: int, position: Array, stored: Array, data: Array) -> int:
+    for at in range(size):
+        stored[at] = position[at]
+    return 0
+
+
+def _without_python(function: Callable, block: Array, gaussian: Gaussian, start: Callable) -> Any:
+    """Hand nutpie a C function, in the form that it makes of a PyMC model."""
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    size, arrays = len(gaussian.centre), ", ".join(["CPointer(float64)"] * 3)
+    given = {
+        "compiled_logp_func": callback(function, f"int64(uint64, {arrays}, CPointer(float64))"),
+        "compiled_expand_func": callback(_copy, f"int64(uint64, uint64, {arrays})"),
+        "initial_point_func": start,
+        "user_data": np.concatenate([len(block), *gaussian, block], axis=None),
+        "n_expanded": size,
+        "_n_dim": size,
+        "shape_info": (["position"], [slice(0, size)], [(size,)]),
+        "_shapes": {"position": (size,)},
+    }
+    return CompiledPyMCModel(**{field.name: given.get(field.name) for field in fields(CompiledPyMCModel)})
 
 
 def _wait(sampler: Any, total: int, progress: Callable[[float], None]) -> Any:

@@ -33,6 +33,10 @@ class JointDensity(Protocol):
     def curvature(self, point: Array) -> Array:
         """Return minus the Hessian, or an approximation to it."""
 
+    def for_c(self) -> tuple[Any, Array] | None:
+        """Return a function that the sampler can call without Python, and its data: see `inference.nuts`."""
+        return None
+
 
 def curvature_by_differences(density: JointDensity, point: Array) -> Array:
     """Return minus the Hessian, from a step in the gradient along each axis."""

@@ -32,6 +32,29 @@ class Hyperpriors:
 
 
 @kernel
+def log_prior(family: float, a: float, b: float, x: float) -> tuple[float, float]:
+    """Return a prior's log density, less a constant, and its derivative."""
+    density = change = 0.0  # The families are in the order of PARAMETERS; the last is uniform.
+    if family == 0:
+        z = math.log(x / a) / b
+        density, change = -z * z / 2 - math.log(x), -(z / b + 1) / x
+    elif family == 1:
+        density, change = -(((x - a) / b) ** 2) / 2, -(x - a) / b**2
+    elif family == 2:
+        density, change = (
+            (a - 1) * math.log(x) + (b - 1) * math.log1p(-x),
+            (a - 1) / x - (b - 1) / (1 - x),
+        )
+    elif family == 3:
+        density, change = (a - 1) * math.log(x) - b * x, (a - 1) / x - b
+    elif family in (4, 5):
+        power = family - 3  # It is the quantity, or its square, that is inverse gamma.
+        density = -(power * a + 1) * math.log(x) - b / x**power
+        change = (power * b / x**power - power * a - 1) / x
+    return density, change
+
+
+@kernel
 def evaluate(table: Array, point: Array) -> tuple[Array, Array, float, Array]:
     values, slopes, gradient, total = np.empty(len(point)), np.empty(len(point)), np.empty(len(point)), 0.0
     for at in range(len(point)):
@@ -45,23 +68,7 @@ def evaluate(table: Array, point: Array) -> tuple[Array, Array, float, Array]:
             )
         else:
             x, slope, bend = lower + math.exp(point[at]), math.exp(point[at]), 1.0
-        density = change = 0.0  # The families are in the order of PARAMETERS; the last is uniform.
-        if family == 0:
-            z = math.log(x / a) / b
-            density, change = -z * z / 2 - math.log(x), -(z / b + 1) / x
-        elif family == 1:
-            density, change = -(((x - a) / b) ** 2) / 2, -(x - a) / b**2
-        elif family == 2:
-            density, change = (
-                (a - 1) * math.log(x) + (b - 1) * math.log1p(-x),
-                (a - 1) / x - (b - 1) / (1 - x),
-            )
-        elif family == 3:
-            density, change = (a - 1) * math.log(x) - b * x, (a - 1) / x - b
-        elif family in (4, 5):
-            power = family - 3  # It is the quantity, or its square, that is inverse gamma.
-            density = -(power * a + 1) * math.log(x) - b / x**power
-            change = (power * b / x**power - power * a - 1) / x
+        density, change = log_prior(family, a, b, x)
         values[at], slopes[at], gradient[at] = x, slope, change * slope + bend
         total += density + math.log(slope)
     return values, slopes, total, gradient

@@ -1,9 +1,12 @@
 """One way to compile kernels."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
+from numba.core.ccallback import CFunc
+from numba.core.sigutils import normalize_signature
 
 from bayesmse.kernel_cache import cached
 
@@ -14,6 +17,16 @@ _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile with Numba on first use, and keep the machine code on disk if there is a place for it."""
     return cached(numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function))
+
+
+@cache
+def callback(function: Callable[..., int], signature: str) -> Any:
+    """Compile a function that C can call, or fetch it from the disk."""
+    options = {"fastmath": _FAST_MATH, "error_model": "numpy", "nopython": True}
+    made = CFunc(function, normalize_signature(signature), {}, options)
+    made.py_func = function
+    cached(made).compile()
+    return made
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -12,7 +12,7 @@ FLOOR = 1e-3
 
 
 @kernel
-def _growth(log_biomass: float, shape: float) -> tuple[float, float]:
+def relative_growth(log_biomass: float, shape: float) -> tuple[float, float]:
     """Return (1 − P^(n−1))/(n − 1) and its derivative in n; n = 1 is Fox's limit."""
     excess = shape - 1
     exponent = excess * log_biomass
@@ -20,6 +20,11 @@ def _growth(log_biomass: float, shape: float) -> tuple[float, float]:
         return -log_biomass * (1 + exponent / 2), -(log_biomass**2) * (0.5 + exponent / 3)
     growth = -math.expm1(exponent) / excess
     return growth, -(growth + log_biomass * (1 - excess * growth)) / excess
+
+
+def peak_from_shape(shape: float) -> float:
+    """Return B_MSY/B0 = n^(1/(1−n))."""
+    return math.exp(-1) if shape == 1 else shape ** (1 / (1 - shape))
 
 
 @kernel
@@ -63,46 +68,19 @@ def surplus_production(biomass: Array, r: Array, shape: Array, bmsy_b0: Array, h
     for draw, level in enumerate(biomass):
         if level > 0:
             upper = max(level, join_point(bmsy_b0[draw])) if hybrid else level
-            growth = _growth(math.log(upper), shape[draw])[0]
+            growth = relative_growth(math.log(upper), shape[draw])[0]
             tangent = (1 - (shape[draw] - 1) * growth) / upper
             production[draw] = r[draw] * level * (growth + tangent * (upper - level))
     return production
 
 
 @kernel
-def expected_log_biomass(parameters: Array, catch: Array, shock: Array, pull: Array) -> tuple[Array]:
-    """Run P[t+1] = P + r/(n−1)·P·(1 − P^(n−1)) − C/K, returning log P before each year's process error.
-
-    ``parameters`` is (log initial depletion, r, n, 1/K). The state carried forward is
-    (1 − pull)·expected + shock.
-    """
-    start, r, shape, inverse_k = parameters[0], parameters[1], parameters[2], parameters[3]
-    expected = np.empty(len(catch) + 1)
-    expected[0] = start
-    for year in range(len(catch)):
-        state = (1 - pull[year]) * expected[year] + shock[year]
-        biomass = math.exp(state) * (1 + r * _growth(state, shape)[0]) - catch[year] * inverse_k
-        expected[year + 1] = math.log(biomass if biomass > FLOOR else FLOOR / (2 - biomass / FLOOR))
-    return (expected,)
-
-
-@kernel
-def expected_log_biomass_adjoint(
-    parameters: Array, catch: Array, shock: Array, pull: Array, expected: Array, cotangent: Array
-) -> tuple[Array, Array]:
-    """Carry a gradient in `expected_log_biomass`'s result back to its parameters and shocks."""
-    r, shape = parameters[1], parameters[2]
-    by_parameter, by_shock = np.zeros(4), np.zeros(len(shock))
-    carried = cotangent[len(catch)]
-    for year in range(len(catch) - 1, -1, -1):
-        state = (1 - pull[year]) * expected[year] + shock[year]
-        level, following = math.exp(state), math.exp(expected[year + 1])
-        growth, growth_by_shape = _growth(state, shape)
-        by_biomass = carried * (1 / following if following > FLOOR else following / FLOOR**2)
-        by_parameter[1] += by_biomass * level * growth
-        by_parameter[2] += by_biomass * level * r * growth_by_shape
-        by_parameter[3] -= by_biomass * catch[year]
-        by_shock[year] = by_biomass * level * (1 + r * (shape * growth - 1))
-        carried = cotangent[year] + by_shock[year] * (1 - pull[year])
-    by_parameter[0] = carried
-    return by_parameter, by_shock
+def simulate_biomass(initial: float, r: float, shape: float, taken: Array, errors: Array) -> Array:
+    """Run P[t+1] = (P + r/(n−1)·P·(1 − P^(n−1)) − C/K)·e^error, where ``taken`` is C/K."""
+    path, left = np.empty(len(errors)), initial
+    for year in range(len(errors)):
+        path[year] = level = left * math.exp(errors[year])
+        if year < len(taken):
+            left = level * (1 + r * relative_growth(math.log(level), shape)[0]) - taken[year]
+            left = left if left > FLOOR else FLOOR / (2 - left / FLOOR)
+    return path

@@ -4,77 +4,29 @@ Log biomass has a funnel, and the process errors a thin curved ridge. Innovation
 towards the indices have neither.
 """
 
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesmse.arrays import Array, Arrays, Tensor
-from bayesmse.data.stock import StockData
-from bayesmse.models.accelerator import Accelerator
-from bayesmse.models.model import extended, new_model
-from bayesmse.models.production.inputs import DIMENSIONS
+from bayesmse.arrays import Array, Arrays, Generator
+from bayesmse.models.accelerator import Accelerator, JointDensity
+from bayesmse.models.hyperpriors import Hyperpriors
+from bayesmse.models.model import extended
+from bayesmse.models.production import kernels
+from bayesmse.models.production.smoother import conditional_draws
 from bayesmse.population import production
-from bayesmse.priors.variables import adjustable
+from bayesmse.priors.prior import Prior, Priors
 
 # Typical errors. They shape the sampler's coordinates only, and leave the posterior as it is.
 _PROCESS_VARIANCE, _INDEX_VARIANCE = 0.07**2, 0.15**2
-_GUIDE = {"index_share": ("index",), "later_precision": ("year",), "trend": ("year",)}
 
 
 class Guided(Accelerator):
     # With little process error, r and K lie on a thin, curved ridge that needs small steps.
     target_accept: ClassVar[float] = 0.99
 
-    def structure(self) -> object:
-        return (
-            type(self.model),
-            self.model.process_error,
-            self.model.closed_form,
-            self.model.uniform_catchability,
-        )
-
-    def inputs(self, data: StockData) -> Arrays:
-        inputs = super().inputs(data)
-        series, year = inputs["index_series"], inputs["index_year"]
-        level = inputs["observed_log_index"] - inputs["index_offset"][series]
-        later = _later_data(level, inputs["index_variance"] + _INDEX_VARIANCE, year, len(inputs["year"]))
-        return inputs | dict(zip(_GUIDE, (np.bincount(series) / len(series), *later), strict=True))
-
-    def build(self, inputs: Arrays) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        from bayesmse.models.production import graph
-        from bayesmse.tensors import Kernel
-
-        def pullback(given: Sequence, made: Sequence, by: Sequence) -> dict[int, Tensor]:
-            by_curve, by_shock = Kernel(production.expected_log_biomass_adjoint, (1, 1))(
-                *given, made[0], by[0]
-            )
-            return {0: by_curve, 2: by_shock, 3: -made[0] * by_shock}
-
-        priors, (model, data) = adjustable(self.priors), new_model(inputs, DIMENSIONS | _GUIDE)
-        with model:
-            given = graph.parameters(self.model, data, priors)
-            sigma, pull, shock = given.sigma_process, *[pt.zeros_like(data["trend"])] * 2
-            if sigma is not None:
-                innovation = pm.Normal("innovation", 0, 1, dims="year")
-                if given.log_catchability is not None:
-                    pull, shock = _guide(data, given.log_catchability, given.index_sd, sigma)
-                shock += sigma * pt.sqrt(1 - pull) * innovation
-            curve = pt.stack([pt.log(given.initial_depletion), given.r, given.shape, 1 / given.k])
-            expected = Kernel(production.expected_log_biomass, (1,), pullback)(
-                curve, data["catch"], shock, pull
-            )
-            deviation = shock - pull * expected
-            if sigma is not None:
-                exchange = innovation**2 - (deviation / sigma) ** 2 + pt.log(1 - pull)
-                pm.Potential("change_of_variables", exchange.sum() / 2)
-            graph.observe(
-                given, pm.Deterministic("relative_biomass", pt.exp(expected + deviation)), data, priors
-            )
-        return model
+    def density(self, inputs: Arrays) -> "ProductionDensity":
+        return ProductionDensity(self.model, inputs, self.priors)
 
     def start(self, inputs: Arrays) -> Arrays:
         start, k = {name: np.array(prior.median) for name, prior in self.priors.items()}, self.priors["k"]
@@ -100,6 +52,100 @@ class Guided(Accelerator):
         return bool(values["relative_biomass"][:-1].min() > production.FLOOR)
 
 
+class ProductionDensity(JointDensity):
+    """The kernels, with one stock's data. The plain model's ``relative_biomass`` comes from innovations."""
+
+    def __init__(self, model: Any, inputs: Arrays, priors: Priors) -> None:
+        count, years, one = len(inputs["index"]), len(inputs["year"]), Prior("fixed", 1.0)
+        factors = [name for name in ("r", "harvest_msy", "m", "fmsy_m") if name in priors]
+        self._names = ["k", "initial_depletion", "bmsy_b0", *(*factors, "")[:2], "sigma_process", "sigma_index"]
+        self._shape, self._given, self._count = model._fixed_shape, priors.keys(), count
+        owners = [priors.get(name, one) for name in self._names + ["sigma_index"] * (count - 1)]
+        self._priors = Hyperpriors([prior for prior in owners if not prior.fixed])
+        sizes = {name: 1 for name in self._names if not priors.get(name, one).fixed}
+        sizes |= {"sigma_index": count} if "sigma_index" in sizes else {}
+        sizes |= {"log_catchability": count} if not model.closed_form else {}
+        sizes |= {"innovation": years} if model.process_error else {}
+        self.parts, self.size = {}, 0
+        for name, size in sizes.items():
+            self.parts[name], self.size = slice(self.size, self.size + size), self.size + size
+        self.free = [name.replace("innovation", "relative_biomass") for name in self.parts]
+        self._scalars = len(self._priors.table)
+        self.leading = self._scalars if model.process_error and not model.closed_form else self.size
+
+        series, year, variance = inputs["index_series"], inputs["index_year"], inputs["index_variance"]
+        level = inputs["observed_log_index"] - inputs["index_offset"][series]
+        belief, nearest = [priors["depletion"]] if "depletion" in priors else [], [0.0, 0.0]
+        if belief:
+            low, middle, high = np.log(belief[0].quantile(np.array([0.16, 0.5, 0.84])))
+            nearest = [middle, 4 / (high - low) ** 2]
+        flags = ["r" in priors, model.process_error, model.closed_form, model.uniform_catchability]
+        of_q = [inputs[f"catchability_{name}"] for name in ("stated", "mean", "sd")]
+        stock = kernels.Stock(
+            np.array([self._shape or 0, *flags, *nearest]),
+            np.array([prior.first for prior in owners]),
+            np.flatnonzero([not prior.fixed for prior in owners]),
+            self._priors.table,
+            Hyperpriors(belief).table,
+            inputs["catch"],
+            np.array(_later_data(level, variance + _INDEX_VARIANCE, year, years)).T,
+            np.array([level, variance, series, year, inputs["index_timing"]]).T,
+            np.array([np.bincount(series) / len(series), *of_q]).T,
+        )
+        self._block = kernels.pack(stock)
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        return kernels.guided(point, self._block)[:2]
+
+    def unconstrain(self, values: Arrays) -> Array:
+        point = np.concatenate([np.zeros(0), *(values[name] for name in self.parts)], axis=None)
+        point[: self._scalars] = self._priors.unconstrain(point[: self._scalars])
+        return point
+
+    def values(self, point: Array) -> Arrays:
+        found = {name: rows[0] for name, rows in self.draws(point[None]).items()}
+        return found | ({"innovation": point[self.parts["innovation"]]} if "innovation" in self.parts else {})
+
+    def draws(self, points: Array) -> Arrays:
+        return self.named(kernels.guided_rows(np.ascontiguousarray(points), self._block)[2])
+
+    def curvature(self, point: Array) -> Array:
+        gradients = kernels.guided_rows(point + 1e-6 * np.eye(self.size + 1, self.size), self._block)[1]
+        matrix = (gradients[-1] - gradients[:-1]) / 1e-6
+        return (matrix + matrix.T) / 2
+
+    def completed(self, leading: Array, mode: Array, rng: Generator) -> tuple[Array, Array]:
+        if self.leading == self.size:
+            return kernels.guided_rows(leading, self._block)[::2]
+        start = kernels.guided_rows(mode[None], self._block)[2][0]
+        normal = rng.standard_normal((len(leading), self.size - self.leading))
+        return conditional_draws(leading, normal, start, self._block)
+
+    def named(self, rows: Array) -> Arrays:
+        draws = {name: rows[:, at] for at, name in enumerate(self._names) if name in self._given}
+        ends = kernels.SIGMA_INDEX + self._count * np.arange(3)
+        _, draws["sigma_index"], draws["log_catchability"], draws["relative_biomass"] = np.split(rows, ends, axis=1)
+        draws = {name: np.ascontiguousarray(values) for name, values in draws.items()}
+        if self._shape is None:
+            shape = production.shape_from_peak(draws["bmsy_b0"])[0]
+        else:
+            shape = np.full(len(rows), self._shape)
+            draws["bmsy_b0"] = np.full(len(rows), production.peak_from_shape(self._shape))
+        harvest = rows[:, kernels.FIRST_FACTOR] * rows[:, kernels.SECOND_FACTOR] / (shape if "r" in draws else 1)
+        depletion = draws["relative_biomass"][:, -1]
+        return {
+            "shape": shape,
+            "r": shape * harvest,
+            "harvest_msy": harvest,
+            "depletion": depletion,
+            "msy": harvest * draws["bmsy_b0"] * draws["k"],
+            "ofl": np.minimum(harvest, 1) * depletion * draws["k"],
+        } | draws
+
+    def for_c(self) -> tuple[Any, Array]:
+        return kernels.whitened, self._block
+
+
 def _later_data(log_index: Array, variance: Array, year: Array, length: int) -> tuple[Array, Array]:
     """Filter a random walk backwards: how precisely, and at what level, later data put the next state."""
     precision = np.bincount(year, 1 / variance, length)
@@ -109,16 +155,3 @@ def _later_data(log_index: Array, variance: Array, year: Array, length: int) -> 
         precision[position] += kept * precision[position + 1]
         weighted[position] += kept * weighted[position + 1]
     return np.append(precision[1:], 0), np.append((weighted / np.maximum(precision, 1e-12))[1:], 0)
-
-
-def _guide(
-    data: dict[str, Tensor], log_q: Tensor, sd: Tensor, sigma_process: Tensor
-) -> tuple[Tensor, Tensor]:
-    """Return each year's Kalman gain towards the indices, and the gain times the level that they imply."""
-    year, variance = data["index_year"], sigma_process**2
-    later = data["later_precision"] / (1 + variance * data["later_precision"])
-    level = data["trend"] - (data["index_share"] * log_q).sum()
-    seen = data["observed_log_index"] - (data["index_offset"] + log_q)[data["index_series"]]
-    precision, weighted = later[year].inc(sd**-2), (later * level)[year].inc(seen / sd**2)
-    gain = variance / (1 + variance * precision)
-    return gain * precision, gain * weighted

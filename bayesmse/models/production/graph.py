@@ -1,6 +1,5 @@
 """The equations of a production model, as parts of a PyMC model. Biomass P is relative to K."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from pymc.logprob.transforms import LogTransform
 
 from bayesmse.arrays import Array, Generator, Tensor
 from bayesmse.models.process import process
-from bayesmse.population.production import FLOOR, expected_log_biomass, shape_from_peak
+from bayesmse.population.production import FLOOR, peak_from_shape, shape_from_peak, simulate_biomass
 from bayesmse.priors.prior import Priors
 from bayesmse.priors.variables import prior_log_density, prior_variable
 from bayesmse.tensors import Kernel
@@ -43,9 +42,8 @@ def parameters(settings: Any, data: dict[str, Tensor], priors: Priors) -> Parame
         bmsy_b0 = prior_variable("bmsy_b0", priors["bmsy_b0"])
         shape = pm.Deterministic("shape", _shape_from_peak(bmsy_b0[None])[0][0])
     else:
-        peak = math.exp(-1) if fixed_shape == 1 else fixed_shape ** (1 / (1 - fixed_shape))
         shape = pm.Deterministic("shape", pt.constant(fixed_shape, dtype="float64"))
-        bmsy_b0 = pm.Deterministic("bmsy_b0", pt.constant(peak, dtype="float64"))
+        bmsy_b0 = pm.Deterministic("bmsy_b0", pt.constant(peak_from_shape(fixed_shape), dtype="float64"))
     if "r" in priors:
         r = prior_variable("r", priors["r"])
         harvest_msy = pm.Deterministic("harvest_msy", r / shape)
@@ -102,8 +100,7 @@ def _simulate(
     rng: Generator, catch: Array, sigma: Array, initial: Array, r: Array, n: Array, k: Array
 ) -> Array:
     errors = rng.normal(0, sigma, len(catch) + 1)
-    curve = np.array([np.log(initial), r, n, 1 / k])
-    return np.exp(expected_log_biomass(curve, np.array(catch), errors, 0 * errors)[0] + errors)
+    return simulate_biomass(float(initial), float(r), float(n), catch / k, errors)
 
 
 def observe(given: Parameters, relative: Tensor, data: dict[str, Tensor], priors: Priors) -> None:
