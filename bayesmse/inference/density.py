@@ -12,7 +12,7 @@ from pymc.initial_point import make_initial_point_fn
 from pytensor.graph import graph_replace, rewrite_graph
 
 from bayesmse.arrays import Array, Arrays
-from bayesmse.models.accelerator import curvature_by_differences
+from bayesmse.models.accelerator import JointDensity, curvature_by_differences
 from bayesmse.tensors import DataFunction
 
 

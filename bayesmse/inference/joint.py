@@ -10,7 +10,11 @@ from bayesmse.errors import FitError
 from bayesmse.inference import laplace
 from bayesmse.inference.compiled import compile_once
 from bayesmse.inference.mode import Holding, find_mode
+from bayesmse.inference.profile import Profile
 from bayesmse.models.accelerator import Accelerator, JointDensity
+
+# In a model this small every variable leads. NUTS would cost over a hundred densities for each draw.
+_FEW, _PATIENCE = 20, 40
 
 
 class Joint:
@@ -72,14 +76,16 @@ class Joint:
         """Return corrected draws, or none if the weights cannot be trusted, and the diagnostics."""
         if self.mode is None:
             return {}, {}
-        density = self.density
+        density, gaussian = self.density, self._gaussian
+        names = [name for name in density.parts if density.size <= _FEW or name in self._accelerator.leading]
+        conditional = density.conditional(self.point) or Profile(density, gaussian, names, rng)
         sample = laplace.importance_sample(
-            lambda point: density(point)[0], laplace.recentre(density, self._gaussian, rng), target, rng
+            conditional.complete, gaussian.marginal(conditional.leading), target, rng, _PATIENCE
         )
         if not sample.suffices(target):
             return {}, sample.diagnostics()
         picked, repeats = np.unique(laplace.resample(sample.weights, 2 * target, rng), return_inverse=True)
-        draws = density.draws(sample.points[picked])
+        draws = conditional.named(sample.rows[picked])
         return {name: rows[repeats] for name, rows in draws.items()}, sample.diagnostics()
 
     def for_nuts(self, rng: Generator) -> tuple[JointDensity, laplace.Gaussian]:

@@ -12,7 +12,7 @@ from bayesmse.inference.linear_algebra import cholesky
 if TYPE_CHECKING:
     from bayesmse.models.accelerator import JointDensity
 
-_PROPOSALS_PER_DRAW = 8
+_FIRST_FREEDOM, _FIRST_SCALE = 2.0, 0.85
 
 
 class Gaussian(NamedTuple):
@@ -21,9 +21,20 @@ class Gaussian(NamedTuple):
     centre: Array
     root: Array
 
+    @classmethod
+    def with_covariance(cls, centre: Array, covariance: Array) -> "Gaussian":
+        """Return one whose root is lower triangular, so the first ``z`` moves only the first variable."""
+        return cls(centre, np.linalg.inv(np.linalg.cholesky(np.linalg.inv(covariance))))
+
+    def marginal(self, positions: Array) -> "Gaussian":
+        """Return the distribution of some of the variables."""
+        return self.with_covariance(
+            self.centre[positions], self.root[:, positions].T @ self.root[:, positions]
+        )
+
 
 class Importance(NamedTuple):
-    points: Array
+    rows: Array
     weights: Array
     k_hat: float
     effective: float
@@ -76,40 +87,100 @@ def pareto_smooth(log_weights: Array) -> tuple[Array, float]:
     return weights / weights.sum(), float(k_hat)
 
 
-def recentre(density: "JointDensity", gaussian: Gaussian, rng: Generator, pairs: int = 20) -> Gaussian:
-    """Move the centre from the mode towards the mean, where the average gradient is zero.
+class _Student(NamedTuple):
+    """A multivariate t, with lighter tails the more its dimensions, as in many they cost too much weight.
 
-    Each parameter is only slightly skewed, but over a hundred of them that costs most of the weight.
+    The first variable has a heavy tail of its own, given the others. For a production model it is K, and the
+    data can seldom rule out a stock far larger than the ridge of r and K implies.
     """
-    offsets = rng.standard_normal((pairs, density.size)) @ gaussian.root
-    gradients = np.array([density(point)[1] for point in gaussian.centre + np.vstack([offsets, -offsets])])
-    step = gaussian.root @ gradients.mean(axis=0)
-    if not np.isfinite(step).all() or step @ step > density.size:
-        return gaussian
-    return gaussian._replace(centre=gaussian.centre + step @ gaussian.root)
+
+    gaussian: Gaussian
+
+    @property
+    def _freedom(self) -> float:
+        return 10 + len(self.gaussian.centre) ** 2 / 10
+
+    def draw(self, count: int, rng: Generator) -> Array:
+        white = rng.standard_normal((count, len(self.gaussian.centre)))
+        white *= np.sqrt(self._freedom / rng.chisquare(self._freedom, (count, 1)))
+        white[:, :1] = _FIRST_SCALE * rng.standard_t(_FIRST_FREEDOM, (count, 1))
+        return self.gaussian.centre + white @ self.gaussian.root
+
+    def _whiten(self, points: Array) -> Array:
+        return (points - self.gaussian.centre) @ np.linalg.inv(self.gaussian.root)
+
+    def log_density(self, points: Array) -> Array:
+        white, total = self._whiten(points), -np.linalg.slogdet(self.gaussian.root)[1]
+        for part, freedom in ((white[:, :1] / _FIRST_SCALE, _FIRST_FREEDOM), (white[:, 1:], self._freedom)):
+            total -= (freedom + part.shape[1]) / 2 * np.log1p((part**2).sum(axis=1) / freedom)
+        return total
+
+    def matched(self, points: Array, weights: Array) -> "_Student":
+        """Move towards the weighted moments, by as much of the way as is not noise (James and Stein)."""
+        white, size, noise = self._whiten(points), points.shape[1], weights @ weights
+
+        def shrunk(change: Array, expected: float) -> Array:
+            return change * max(1 - noise * expected / ((change**2).sum() + 1e-300), 0)
+
+        mean = weights @ white
+        excess = (white - mean).T * weights @ (white - mean) - np.eye(size)
+        spread = np.eye(size) + (1 - min(2 * size * noise, 1)) * shrunk(excess, size * (size + 1))
+        centre, root = self.gaussian
+        return _Student(Gaussian.with_covariance(centre + shrunk(mean, size) @ root, root.T @ spread @ root))
+
+
+def _capped(log_weights: Array) -> Array:
+    """Return normalised weights, none above √n times the mean (Ionides 2008)."""
+    if not (finite := np.isfinite(log_weights)).any():
+        return np.zeros(len(finite))
+    weights = np.exp(np.where(finite, log_weights - log_weights[finite].max(), -np.inf))
+    weights = np.minimum(weights, weights.mean() * len(weights) ** 0.5)
+    return weights / weights.sum()
 
 
 def importance_sample(
-    log_density: Callable[[Array], float], gaussian: Gaussian, target: int, rng: Generator
+    complete: Callable[[Array, Generator], tuple[Array, Array]],
+    gaussian: Gaussian,
+    target: int,
+    rng: Generator,
+    patience: int,
 ) -> Importance:
-    """Propose until ``target`` effective draws are in hand, or plainly will not be."""
-    size = len(gaussian.centre)
-    points, log_weights, batch = np.empty((0, size)), np.empty(0), max(target, 200)
+    """Propose until ``target`` effective draws are in hand, or ``patience`` times as many will not give them.
+
+    ``gaussian`` approximates the leading variables, and ``complete`` is as in `Conditional`. Each batch is
+    proposed from the moments of those before, and weighted against the mixture of all (Cornuet et al. 2012).
+    """
+    proposal, proposals, counts, batches = _Student(gaussian), [], [max(target // 2, 100)], []
     while True:
-        normal = rng.standard_normal((batch, size))
-        proposed = gaussian.centre + normal @ gaussian.root
-        ratios = np.array([log_density(point) for point in proposed]) + 0.5 * (normal**2).sum(axis=1)
-        points, log_weights = np.vstack([points, proposed]), np.append(log_weights, ratios)
-        weights, k_hat = pareto_smooth(log_weights)
+        proposals.append(proposal)
+        points = proposal.draw(counts[-1], rng)
+        batches.append((points, *complete(points, rng)))
+        points, log_ratios = (np.concatenate([batch[at] for batch in batches]) for at in range(2))
+        mixture = [
+            np.log(count) + one.log_density(points) for count, one in zip(counts, proposals, strict=True)
+        ]
+        log_weights, drawn = log_ratios - np.logaddexp.reduce(mixture), len(points)
+        # Smoothing is slow, and capping the weights is enough to tell how far there is to go.
+        weights = _capped(log_weights)
         effective = 1 / (weights @ weights) if weights.any() else 0.0
-        needed = len(points) * target / max(effective, 1)
-        sample = Importance(points, weights, k_hat, effective)
-        if sample.suffices(target) or max(needed, len(points) + 1) > _PROPOSALS_PER_DRAW * max(target, 200):
-            return sample
-        batch = max(int(1.1 * needed) - len(points), len(points) // 4)
+        needed = drawn * target / max(effective, 1)
+        # The first batches understate what the later ones will give.
+        hopeless = max(needed if len(counts) > 3 else 0, drawn + 1) > patience * max(target, 200)
+        if effective >= target or hopeless:
+            smoothed, k_hat = pareto_smooth(log_weights)
+            sample = Importance(points, smoothed, k_hat, 1 / (smoothed @ smoothed) if smoothed.any() else 0.0)
+            if sample.suffices(target) or hopeless:
+                return sample._replace(rows=np.concatenate([batch[2] for batch in batches]))
+        if weights.any() and points.size:
+            proposal = proposal.matched(points, weights)
+        counts.append(int(np.clip(1.05 * needed - drawn, drawn // 4, 4 * drawn if effective > 30 else drawn)))
 
 
 def resample(weights: Array, count: int, rng: Generator) -> Array:
-    """Pick ``count`` positions by systematic resampling, which adds little noise."""
-    positions = np.searchsorted(np.cumsum(weights), (np.arange(count) + rng.random()) / count)
-    return np.minimum(positions, len(weights) - 1)
+    """Pick ``count`` positions by systematic resampling, which adds little noise.
+
+    Repeats stay side by side, where ArviZ's effective sample size counts them.
+    """
+    order = rng.permutation(len(weights))
+    positions = np.searchsorted(np.cumsum(weights[order]), (np.arange(count) + rng.random()) / count)
+    return order[np.minimum(positions, len(weights) - 1)]

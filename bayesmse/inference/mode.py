@@ -21,17 +21,17 @@ class Holding:
     """A density whose named variables stay where they are while the others climb."""
 
     def __init__(self, density: "JointDensity", names: list[str]) -> None:
-        self._density, self._moving = density, np.ones(density.size)
+        self._density, self.moving = density, np.ones(density.size)
         for name in names:
-            self._moving[density.parts[name]] = 0
+            self.moving[density.parts[name]] = 0
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         value, gradient = self._density(point)
-        return value, gradient * self._moving
+        return value, gradient * self.moving
 
     def curvature(self, point: Array) -> Array:
-        kept = np.outer(self._moving, self._moving)
-        return self._density.curvature(point) * kept + np.diag(1 - self._moving)
+        kept = np.outer(self.moving, self.moving)
+        return self._density.curvature(point) * kept + np.diag(1 - self.moving)
 
 
 def find_mode(density: "JointDensity | Holding", point: Array, tolerance: float) -> Array:

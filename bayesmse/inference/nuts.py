@@ -62,9 +62,9 @@ def sample_nuts(
             position = position / 2
         return position
 
-    compiled = density.for_c() if gaussian is not None else None
+    compiled = density.for_c()
     if gaussian is not None and compiled:
-        model = _without_python(*compiled, gaussian, start)
+        model = _without_python(compiled[0], compiled[1], gaussian, start)
     else:
         model = from_pyfunc(
             density.size,

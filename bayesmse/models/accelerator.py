@@ -5,10 +5,22 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from bayesmse.arrays import Array, Arrays
+from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.priors.prior import Prior, Priors
 from bayesmse.priors.variables import adjustable
+
+
+class Conditional(Protocol):
+    """An approximation to the posterior of most variables, given a few leading ones."""
+
+    leading: Array  # their positions in the point
+
+    def complete(self, leading: Array, rng: Generator) -> tuple[Array, Array]:
+        """Draw the rest for each row. Return the log density less the draw's own, and a row for `named`."""
+
+    def named(self, rows: Array) -> Arrays:
+        """Return every named variable."""
 
 
 class JointDensity(Protocol):
@@ -32,6 +44,14 @@ class JointDensity(Protocol):
 
     def curvature(self, point: Array) -> Array:
         """Return minus the Hessian, or an approximation to it."""
+
+    def log_densities(self, points: Array) -> Array:
+        """Return the log density at each row."""
+        return np.array([self(point)[0] for point in points])
+
+    def conditional(self, mode: Array) -> Conditional | None:
+        """Return the model's own approximation, if it has a better one than `inference.profile`."""
+        return None
 
     def for_c(self) -> tuple[Any, Array] | None:
         """Return a function that the sampler can call without Python, and its data: see `inference.nuts`."""
@@ -84,6 +104,8 @@ class Accelerator:
     quick_draws: ClassVar[int] = 200
     # Variables that a search from scratch leaves at their start until the others fit.
     held_at_first: ClassVar[tuple[str, ...]] = ()
+    # Variables given which the others are nearly normal.
+    leading: ClassVar[tuple[str, ...]] = ()
 
     model: Any
     priors: Priors

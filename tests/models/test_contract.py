@@ -136,6 +136,12 @@ ACCELERATED = {
         },
         two_indices,
     ),
+    "harvest rate, uniform catchability": (
+        Pella(uniform_catchability=True, index_timing=0.4),
+        {"harvest_msy": "uniform(lower=0.01, upper=0.5)", "initial_depletion": 1, "sigma_index": 0.2},
+        two_indices,
+    ),
+    "closed form": (Schaefer(closed_form=True), {"depletion": "beta(mean=0.2, sd=0.1)"}, two_indices),
     "no process error": (Schaefer(process_error=False), {}, two_indices),
     "state-space": (StateSpace(observations="totals"), {}, None),
     "state-space at age": (

@@ -12,7 +12,7 @@ from bayesmse.inference.states.marginal import Marginal
 from bayesmse.inference.states.whitened import Whitened
 from bayesmse.models.accelerator import LatentDensity
 
-_STATES_PER_POINT, _SHARED, _APART, _NEAR = 4, 16, 101, 0.05
+_STATES_PER_POINT, _SHARED, _APART, _NEAR, _PATIENCE = 4, 16, 101, 0.05, 8
 
 
 class Integrated:
@@ -64,26 +64,32 @@ class Integrated:
         There are no draws if the weights cannot be trusted, or if a state's mean is over one SD from its
         mode.
         """
-        marginal, at, shift, drawn = self._marginal, self._at, self._to_mean(rng), list[list[Array]]()
+        marginal, at, shift = self._marginal, self._at, self._to_mean(rng)
         variance = banded.selected_inverse(at.factor, *marginal.envelope)[marginal.envelope.diagonal]
         diagnostics = {"skew": float(np.abs(shift / np.sqrt(variance)).max())}
         if not diagnostics["skew"] <= 1:
             return {}, diagnostics
 
-        def log_marginal(point: Array) -> float:
+        def one(point: Array) -> tuple[float, Array]:
+            states = np.zeros((_STATES_PER_POINT, len(at.states)))
             try:
                 guess = at.states + (point - at.point) @ self._slopes.states
                 found = marginal.conditional(point, guess, 0.02, at.factor)
             except FitError:  # It gets no weight.
-                drawn.append([])
-                return -math.inf
-            normal = rng.standard_normal((_STATES_PER_POINT, len(guess)))
-            drawn.append([found.states + shift + self._draw(found.factor, row) for row in normal])
-            return found.log_marginal
+                return -math.inf, states
+            errors = [self._draw(found.factor, row) for row in rng.standard_normal(states.shape)]
+            return found.log_marginal, found.states + shift + errors
 
-        sample = laplace.importance_sample(log_marginal, laplace.Gaussian(at.point, self._root), target, rng)
+        def complete(points: Array, _: Generator) -> tuple[Array, Array]:
+            densities, states = zip(*map(one, points), strict=True)
+            return np.array(densities), np.dstack([np.repeat(points[:, None], _STATES_PER_POINT, 1), states])
+
+        sample = laplace.importance_sample(
+            complete, laplace.Gaussian(at.point, self._root), target, rng, _PATIENCE
+        )
+        diagnostics |= sample.diagnostics()
         if not sample.suffices(target):
-            return {}, diagnostics | sample.diagnostics()
+            return {}, diagnostics
         picked = laplace.resample(sample.weights, _STATES_PER_POINT * target, rng)
-        states = np.array([drawn[row][turn % _STATES_PER_POINT] for turn, row in enumerate(picked)])
-        return marginal.named(sample.points[picked], states), diagnostics | sample.diagnostics()
+        rows = sample.rows[picked, np.arange(len(picked)) % _STATES_PER_POINT]
+        return marginal.named(*np.split(rows, [len(at.point)], axis=1)), diagnostics

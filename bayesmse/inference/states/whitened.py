@@ -109,6 +109,9 @@ class Whitened:
                 self._root @ (by_point + by_reach / self._reach), by_position
             )
 
+    def for_c(self) -> None:
+        """The sampler must call this through Python, as the kernels are most of its cost anyway."""
+
     def draws(self, positions: Array) -> Arrays:
         """Return every variable, with a row for each position."""
         points, states = zip(*(self._place(position)[:2] for position in positions), strict=True)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays
-from bayesmse.models.accelerator import curvature_by_differences
+from bayesmse.models.accelerator import JointDensity, curvature_by_differences
 from bayesmse.models.age import posterior
 from bayesmse.models.age.inputs import scale_prior
 from bayesmse.models.hyperpriors import Hyperpriors
@@ -24,7 +24,7 @@ def observations(inputs: Arrays) -> Observations:
     return Observations(*(inputs[name] for name in Observations._fields))
 
 
-class CatchAtAgeDensity:
+class CatchAtAgeDensity(JointDensity):
     """A `JointDensity`. ``arguments`` follow the points in a call of `posterior.log_posterior`."""
 
     def __init__(self, inputs: Arrays, priors: Priors) -> None:

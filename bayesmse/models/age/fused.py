@@ -27,6 +27,7 @@ def parameter_rows(draws: Arrays) -> Array:
 class Fused(Accelerator):
     # From a poor start, free variances lead to a false mode that calls all the data noise.
     held_at_first: ClassVar[tuple[str, ...]] = ("dispersion", "sigma_index")
+    leading: ClassVar[tuple[str, ...]] = ("m", "dispersion", "sigma_index")
 
     def inputs(self, data: StockData) -> Arrays:
         return stacked_inputs(self.model, data, self.priors)

@@ -8,12 +8,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesmse.arrays import Array, Arrays, Generator
+from bayesmse.arrays import Array, Arrays
 from bayesmse.models.accelerator import Accelerator, JointDensity
 from bayesmse.models.hyperpriors import Hyperpriors
 from bayesmse.models.model import extended
 from bayesmse.models.production import kernels
-from bayesmse.models.production.smoother import conditional_draws
+from bayesmse.models.production.smoother import Smoother
 from bayesmse.population import production
 from bayesmse.priors.prior import Prior, Priors
 
@@ -58,7 +58,14 @@ class ProductionDensity(JointDensity):
     def __init__(self, model: Any, inputs: Arrays, priors: Priors) -> None:
         count, years, one = len(inputs["index"]), len(inputs["year"]), Prior("fixed", 1.0)
         factors = [name for name in ("r", "harvest_msy", "m", "fmsy_m") if name in priors]
-        self._names = ["k", "initial_depletion", "bmsy_b0", *(*factors, "")[:2], "sigma_process", "sigma_index"]
+        self._names = [
+            "k",
+            "initial_depletion",
+            "bmsy_b0",
+            *(*factors, "")[:2],
+            "sigma_process",
+            "sigma_index",
+        ]
         self._shape, self._given, self._count = model._fixed_shape, priors.keys(), count
         owners = [priors.get(name, one) for name in self._names + ["sigma_index"] * (count - 1)]
         self._priors = Hyperpriors([prior for prior in owners if not prior.fixed])
@@ -71,7 +78,6 @@ class ProductionDensity(JointDensity):
             self.parts[name], self.size = slice(self.size, self.size + size), self.size + size
         self.free = [name.replace("innovation", "relative_biomass") for name in self.parts]
         self._scalars = len(self._priors.table)
-        self.leading = self._scalars if model.process_error and not model.closed_form else self.size
 
         series, year, variance = inputs["index_series"], inputs["index_year"], inputs["index_variance"]
         level = inputs["observed_log_index"] - inputs["index_offset"][series]
@@ -114,24 +120,34 @@ class ProductionDensity(JointDensity):
         matrix = (gradients[-1] - gradients[:-1]) / 1e-6
         return (matrix + matrix.T) / 2
 
-    def completed(self, leading: Array, mode: Array, rng: Generator) -> tuple[Array, Array]:
-        if self.leading == self.size:
-            return kernels.guided_rows(leading, self._block)[::2]
-        start = kernels.guided_rows(mode[None], self._block)[2][0]
-        normal = rng.standard_normal((len(leading), self.size - self.leading))
-        return conditional_draws(leading, normal, start, self._block)
+    def log_densities(self, points: Array) -> Array:
+        return kernels.guided_rows(points, self._block)[0]
+
+    def conditional(self, mode: Array) -> "Smoother | None":
+        if not {"innovation", "log_catchability"} <= self.parts.keys():
+            return None
+        return Smoother(
+            np.arange(self._scalars),
+            self.named,
+            kernels.guided_rows(mode[None], self._block)[2][0],
+            self._block,
+        )
 
     def named(self, rows: Array) -> Arrays:
         draws = {name: rows[:, at] for at, name in enumerate(self._names) if name in self._given}
         ends = kernels.SIGMA_INDEX + self._count * np.arange(3)
-        _, draws["sigma_index"], draws["log_catchability"], draws["relative_biomass"] = np.split(rows, ends, axis=1)
+        _, draws["sigma_index"], draws["log_catchability"], draws["relative_biomass"] = np.split(
+            rows, ends, axis=1
+        )
         draws = {name: np.ascontiguousarray(values) for name, values in draws.items()}
         if self._shape is None:
             shape = production.shape_from_peak(draws["bmsy_b0"])[0]
         else:
             shape = np.full(len(rows), self._shape)
             draws["bmsy_b0"] = np.full(len(rows), production.peak_from_shape(self._shape))
-        harvest = rows[:, kernels.FIRST_FACTOR] * rows[:, kernels.SECOND_FACTOR] / (shape if "r" in draws else 1)
+        harvest = (
+            rows[:, kernels.FIRST_FACTOR] * rows[:, kernels.SECOND_FACTOR] / (shape if "r" in draws else 1)
+        )
         depletion = draws["relative_biomass"][:, -1]
         return {
             "shape": shape,

@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt

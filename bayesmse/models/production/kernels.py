@@ -1,7 +1,7 @@
 """A production model's posterior as kernels. They read one block of numbers, so that C can pass it too.
 
-The *quantities* are K, the initial depletion, B_MSY/B0, two factors of productivity, the process error's SD and
-each index's. A *point* is those that are free, unconstrained; then log catchability; then the innovations.
+The *quantities* are K, the initial depletion, B_MSY/B0, two factors of productivity, the process error's SD
+and each index's. A *point* is those that are free, unconstrained; then log catchability; then innovations.
 """
 
 import math
@@ -53,12 +53,14 @@ def _table(block: Array, number: int, columns: int) -> Array:
 def unpack(block: Array) -> Stock:
     options, fixed, free, catch = _part(block, 0), _part(block, 1), _part(block, 2), _part(block, 5)
     priors, depletion, guide = _table(block, 3, 5), _table(block, 4, 5), _table(block, 6, 2)
-    return Stock(options, fixed, free, priors, depletion, catch, guide, _table(block, 7, 5), _table(block, 8, 4))
+    return Stock(
+        options, fixed, free, priors, depletion, catch, guide, _table(block, 7, 5), _table(block, 8, 4)
+    )
 
 
 @kernel
 def quantities(point: Array, stock: Stock) -> tuple[Array, Array, float, Array, float, float, float]:
-    """Return the quantities; the free ones' slopes, log prior and its gradient; r, the shape and its slope."""
+    """Return the quantities; the free ones' slopes, log prior and gradient; r, the shape and its slope."""
     free, slopes, prior, by_prior = evaluate(stock.priors, point[: len(stock.free)])
     values, shape, by_peak = stock.fixed.copy(), stock.options[0], 0.0
     for at in range(len(free)):
@@ -195,7 +197,9 @@ def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Arra
             by_share = by_state * (expected[year] + variance * weighted[year] + sigma * z / (2 * root))
             by_share += 1 / (2 * share)
             by_precision, by_weighted = -by_share * share**2 * variance, by_state * share * variance
-            by_variance = error**2 / 2 + by_state * share * weighted[year] - by_share * share**2 * precision[year]
+            by_variance = (
+                error**2 / 2 + by_state * share * weighted[year] - by_share * share**2 * precision[year]
+            )
             by_variance -= later[year] ** 2 * (by_precision + by_weighted * (stock.guide[year, 1] - level))
             by_values[SIGMA_PROCESS] += by_state * root * z + 2 * sigma * by_variance
             by_level -= by_weighted * later[year]
@@ -238,8 +242,8 @@ def store(row: Array, start: int, values: Array) -> int:
 
 
 def whitened(size: int, position: Array, gradient: Array, density: Array, address: Array) -> int:
-    """Serve nutpie. The address holds the block's length, the centre, the lower triangular root and the block."""
-    size = np.int64(size)
+    """Serve nutpie. The address holds the block's length, a centre, a lower triangular root and the block."""
+    size = len(numba.carray(position, size))  # Numba would add signed to unsigned numbers as floats.
     given = numba.carray(address, 1 + size + size * size + int(address[0]))
     point, root = given[1 : 1 + size].copy(), given[1 + size : 1 + size + size * size].reshape((size, size))
     for row in range(size):

@@ -1,14 +1,16 @@
 """Draws of a production model's biomass and catchability, given its other quantities.
 
-The information in log P is tridiagonal, with a border for log q. It is eliminated from the last year back, about
-the best path so far. Going forward again, the true dynamics take the place of their tangent.
+The information in log P is tridiagonal, with a border for log q. It is eliminated from the last year back,
+about the best path so far. Going forward again, the true dynamics take the place of their tangent.
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmse.arrays import Array
+from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.models.production.kernels import (
     INITIAL,
     SIGMA_INDEX,
@@ -27,8 +29,22 @@ from bayesmse.population.compile import kernel
 _CLOSE, _MOST_STEPS = 3.0, 8
 
 
+@dataclass
+class Smoother:
+    """A `Conditional` whose leading variables are the free quantities."""
+
+    leading: Array
+    named: Callable[[Array], Arrays]
+    start: Array
+    block: Array
+
+    def complete(self, leading: Array, rng: Generator) -> tuple[Array, Array]:
+        normal = rng.standard_normal((len(leading), len(self.start)))
+        return _conditional_draws(leading, normal, self.start, self.block)
+
+
 @kernel
-def conditional_draws(points: Array, normal: Array, start: Array, block: Array) -> tuple[Array, Array]:
+def _conditional_draws(points: Array, normal: Array, start: Array, block: Array) -> tuple[Array, Array]:
     """Return log p(quantities, states) − log q(states | quantities), and the rows of `guided_rows`.
 
     ``start`` is such a row, at the mode. ``normal`` has a standard normal value for each log q and each year.
