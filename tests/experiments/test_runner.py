@@ -10,6 +10,7 @@ import pytest
 
 import bayesmse
 from bayesmse import InputError
+from bayesmse.experiments.analysis.view import RunView
 from bayesmse.experiments.experiment_file import read_experiment
 from bayesmse.experiments.results import summarise
 from bayesmse.mse.metrics import Score
@@ -116,6 +117,14 @@ def test_dask_gives_the_same_results_when_a_worker_is_killed(alone, tmp_path):
                 worker.kill()
                 worker.wait()
     assert same(alone, results)
+
+
+def test_cells_run_for_longer_do_not_outweigh_the_others_when_pooled(tmp_path):
+    scenario = {"run": "unbiased", "exploitation": "full", "life_history": "fast"}
+    even = RunView(run(tmp_path, scenario | {"rule": ["median", "median_50"]}, 4))
+    uneven = RunView(run(tmp_path, scenario | {"rule": "median"}, 12))
+    assert uneven.common_draws(uneven.cells[:1], "catch_msy").shape == (12, 1)
+    assert np.array_equal(uneven.common_draws(uneven.cells, "catch_msy"), even.draws(even.cells, "catch_msy"))
 
 
 def test_arviz_reads_replicates_as_draws(alone):

@@ -45,7 +45,10 @@ def cautions(view: "RunView") -> list[str]:
             "simulation does. Repeat the command that made them to simulate them again."
         )
     if failures := int(view.simulations["failures"].sum()):
-        messages = view.results["failures"]["message"].to_series().value_counts().index[:5]
+        said = view.results["failures"]["message"].to_series()
+        # Messages that differ only in their numbers have one cause.
+        causes = said.groupby(said.str.replace(r"\d+", "", regex=True)).agg(["first", "size"])
+        messages = causes.nlargest(5, "size")["first"]
         share, cell = view.worst("failed")
         found.append(
             f"Failures: {failures:,}. The commonest causes: {'; '.join(messages).rstrip('.')}. Up to "

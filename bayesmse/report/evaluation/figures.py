@@ -84,7 +84,7 @@ class Box(Exhibit):
             for row, part in view.split(group, [self.by]):
                 for shade, boxed in view.split(part, [self.colour] if self.colour else []):
                     values, at, width = (
-                        _finite(view.draws(boxed, self.metric)),
+                        _finite(view.common_draws(boxed, self.metric)),
                         shades.index(shade),
                         0.8 / len(shades),
                     )
@@ -163,7 +163,7 @@ class Response(Exhibit):
             for shade, line in view.split(group, self.colour):
                 parts, at = [part for _, part in view.split(line, [self.by])], shades.index(shade)
                 centre, low, high = np.array(
-                    [pooled(view.draws(p, metric), self.statistic, self.comparisons) for p in parts]
+                    [pooled(view.common_draws(p, metric), self.statistic, self.comparisons) for p in parts]
                 ).T
                 x = places[[levels.index(part[self.by].iloc[0]) for part in parts]]
                 x = x + (0.008 if numeric else 0.02) * np.ptp(places) * (at - (len(shades) - 1) / 2)
@@ -251,7 +251,7 @@ class TradeOff(Exhibit):
             for rule, part in view.split(group, ["rule"]):
                 at = view.factors["rule"].index(rule)
                 (x, left, _), (y, low, _) = (
-                    pooled(view.draws(part, metric), "mean") for metric in (self.x, self.y)
+                    pooled(view.common_draws(part, metric), "mean") for metric in (self.x, self.y)
                 )
                 one.errorbar(
                     x, y, y - low, x - left, MARKERS[at % len(MARKERS)], color=colour(at), lw=1, label=rule
@@ -328,7 +328,7 @@ class Table(Exhibit):
             if len(cells):
                 row = {words(factor): cells[factor].iloc[0] for factor in self.rows}
                 for metric in self.metrics:
-                    values = pooled(view.draws(cells, metric), self.statistic, self.comparisons)
+                    values = pooled(view.common_draws(cells, metric), self.statistic, self.comparisons)
                     row[words(metric)] = (
                         "{} ({} to {})".format(*map(number, values)) if np.isfinite(values[0]) else ""
                     )

@@ -172,7 +172,7 @@ def first_scenario_table(view: RunView) -> pd.DataFrame:
         table[objective_in_words(objective, share)] = [
             f"{amount(row.value, share)} {MARKS[row.met, row.settled]}" for row in rows.itertuples()
         ]
-    for metric, _ in view.criteria:
+    for metric in dict(view.criteria) or list(view.definitions)[:3]:
         if metric not in [objective.metric for objective in view.objectives]:
             table[words(metric)] = [
                 amount(mean, metric in view.shares) for mean in view.summary(metric)["mean"][cells.index]

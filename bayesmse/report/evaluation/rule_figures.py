@@ -116,7 +116,9 @@ class BestRule(_Judged):
             name = ", ".join(f"{factor} {level}" for factor, level in self.chosen.items())
             sums = fixed.groupby(rows)["P1 + P2"].mean().rename(f"P1 + P2 at {name}").reset_index()
             best = best.merge(sums, on=rows, how="left")
-            page.figure(f"P1 + P2 of the best setting, and of {name}.", self._compare, best, name)
+            page.figure(
+                f"P1 + P2 of the best setting, and of {name}.", self._compare, best, name, subject=self.name
+            )
         page.table(best, self.caption, sortable=True)
 
     def _compare(self, best: pd.DataFrame, name: str) -> Figure:
