@@ -1,7 +1,7 @@
 """Bayesian stock assessment, P* catch advice and management strategy evaluation.
 
 ``bayesmse.__all__`` is the whole public interface; it is listed in ``__init__.pyi``. The modules are private,
-as is any name with a leading underscore.
+as is any name with a leading underscore. The examples in the docstrings assume ``import bayesmse as bm``.
 """
 
 import lazy_loader

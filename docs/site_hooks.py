@@ -1,0 +1,43 @@
+"""What MkDocs needs to build the manual from Markdown that also reads well in the repository."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import griffe
+from mkdocs.structure.files import File, Files
+
+ROOT = Path(__file__).parents[1]
+PUBLISHED = ("README.md", "CONTRIBUTING.md", "docs/**/*.md", "docs/**/*.png", "reports/**/*.*")
+
+
+def on_files(files: Files, config: Any) -> Files:
+    """Lay the site out as the repository is, so that one relative link serves both."""
+    theme = [file for file in files if file.src_dir != config.docs_dir]
+    paths = [path.relative_to(ROOT).as_posix() for pattern in PUBLISHED for path in ROOT.glob(pattern)]
+    return Files(
+        theme + [File(path, str(ROOT), config.site_dir, config.use_directory_urls) for path in paths]
+    )
+
+
+def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
+    """Follow each table of the Python reference with the docstrings of the names in its first column."""
+
+    def described(table: re.Match[str]) -> str:
+        cells = " ".join(row.split("|")[1] for row in table[0].splitlines())
+        names = re.findall(r"`(\w+)`", cells)
+        linked = re.sub(r"`(\w+)`", r"[`\1`][bayesmse.\1]", table[0])
+        return linked + "".join(f"\n::: bayesmse.{name}\n" for name in names)
+
+    if page.file.src_uri != "docs/api.md":
+        return markdown
+    return re.sub(r"(^\|.*\n)+", described, markdown, flags=re.M)
+
+
+class Settings(griffe.Extension):
+    """Tell the reader of docstrings that ``@settings`` makes a dataclass, so that it shows the defaults."""
+
+    def on_class_instance(self, *, cls: griffe.Class, **_: Any) -> None:
+        for decorator in cls.decorators:
+            if decorator.callable_path == "bayesmse.settings.settings":
+                decorator.value = griffe.ExprName("dataclasses.dataclass")

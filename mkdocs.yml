@@ -1,0 +1,97 @@
+site_name: bayesmse
+site_description: Bayesian stock assessment, P* catch advice and management strategy evaluation
+strict: true
+# The built site then also works from a folder, with no server.
+use_directory_urls: false
+hooks: [docs/site_hooks.py]
+watch: [README.md, CONTRIBUTING.md, reports, bayesmse]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, navigation.footer, content.code.copy]
+
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+      # The same anchors as GitHub's.
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            extensions: [docs/site_hooks.py:Settings]
+            heading_level: 3
+            members: false
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
+# Each study is reached from the index of reports.
+not_in_nav: /reports/*/*.md
+
+nav:
+  - Home: README.md
+  - Tutorials:
+      - docs/install.md
+      - docs/abc.md
+      - docs/imported.md
+      - docs/sensitivity.md
+      - docs/age-structured.md
+      - docs/choosing.md
+  - How to:
+      - docs/diagnostics.md
+      - docs/ensembles.md
+      - docs/rebuilding.md
+      - docs/own-stock.md
+      - docs/evaluation.md
+      - docs/extending.md
+      - docs/cluster.md
+      - docs/coming-from.md
+      - CONTRIBUTING.md
+  - Explanation:
+      - docs/bayesian.md
+      - docs/which-model.md
+      - docs/timeline.md
+      - docs/closed-loop.md
+      - docs/pstar.md
+      - docs/validation.md
+      - docs/performance.md
+      - reports/README.md
+      - docs/departures.md
+      - docs/bluefin-menhaden.md
+      - docs/architecture.md
+  - Reference:
+      - docs/glossary.md
+      - docs/commands.md
+      - docs/data.md
+      - docs/age-data.md
+      - docs/finished-assessments.md
+      - docs/models.md
+      - docs/state-space.md
+      - docs/priors.md
+      - docs/sensitivity-reference.md
+      - docs/rules.md
+      - docs/index-rules.md
+      - docs/metrics.md
+      - docs/experiments.md
+      - docs/results.md
+      - docs/api.md
