@@ -101,8 +101,12 @@ def assess(
 
     Examples
     --------
-    >>> result = assess("example:bluefin", "fox", pstar=0.4)  # doctest: +SKIP
-    >>> result["advice"].to_dataset().to_dataframe()  # doctest: +SKIP
+    >>> result = bm.assess("example:snapper", model="dbsra", priors={"m": "longevity(max_age=45)"}, pstar=0.4)
+    >>> bm.advice_table(result)[["year", "p_overfishing"]].round(2)
+       year  p_overfishing
+    0  2025            0.4
+    1  2026            0.4
+    2  2027            0.4
     """
     procedure = model if isinstance(model, Procedure) else Procedure()
     assessment = procedure.assessment if isinstance(model, Procedure) else model
@@ -221,6 +225,12 @@ def pymc_model(result: "xr.DataTree", model: Model | None = None) -> Any:
     Returns
     -------
     pymc.Model
+
+    Examples
+    --------
+    >>> result = bm.assess("example:snapper", model="dbsra", priors={"m": "longevity(max_age=45)"})
+    >>> sorted(variable.name for variable in bm.pymc_model(result).free_RVs)
+    ['bmsy_b0', 'depletion', 'fmsy_m', 'm']
     """
     if model is None:
         data, assessment = stored_assessment(result)

@@ -55,6 +55,13 @@ def compare(results: Results) -> pd.DataFrame:
     ----------
     Vehtari, Gelman and Gabry (2017), Statistics and Computing 27: 1413-1432. Yao et al. (2018), Bayesian
     Analysis 13: 917-1007.
+
+    Examples
+    --------
+    >>> quick = bm.Assessment(model="fox", method="laplace", draws=500, hindsight=0)
+    >>> fits = {r: bm.assess("example:bluefin", model=quick, priors={"r": r}) for r in ("0.05", "0.15")}
+    >>> sorted(bm.compare(fits)["model"])
+    ['0.05', '0.15']
     """
     import arviz_stats
 
@@ -139,6 +146,13 @@ def ensemble(
     xarray.DataTree
         ``advice`` and ``decisions`` as from `assess`; the mixed draws of the first year of advice as
         ``posterior``; and the table ``members``. A failed check of a member with weight is in ``warning``.
+
+    Examples
+    --------
+    >>> low, high = (bm.assess("example:snapper", model="dbsra", priors={"m": m}) for m in (0.08, 0.16))
+    >>> mixed = bm.ensemble({"low": low, "high": high}, weights={"low": 3, "high": 1})
+    >>> mixed["members"]["weight"].values.tolist()
+    [0.75, 0.25]
     """
     _check_several(results)
     with one_thread():

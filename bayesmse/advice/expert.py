@@ -27,6 +27,10 @@ class Belief:
     error : float
         Log-scale SD of an error in the mean that differs between replicates and lasts. Set it to match
         the CV for an expert who is as often wrong as the prior admits.
+
+    Examples
+    --------
+    >>> too_hopeful = bm.Belief(cv=0.3, bias=1.5, family="beta")
     """
 
     cv: NonNegative
@@ -57,6 +61,11 @@ class Expert:
     beliefs : mapping of str to Belief
         On any of ``m``, ``fmsy_m``, ``bmsy_b0`` and ``depletion`` (B/B0). A procedure's own priors
         override them.
+
+    Examples
+    --------
+    >>> expert = bm.Expert(beliefs={"m": bm.Belief(cv=0.4), "depletion": bm.Belief(cv=0.3, family="beta")})
+    >>> procedure = bm.Procedure(assessment=bm.Assessment(model="dbsra"), expert=expert)
     """
 
     beliefs: Mapping[Literal["m", "fmsy_m", "bmsy_b0", "depletion"], Belief] = field(default_factory=dict)

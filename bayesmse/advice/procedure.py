@@ -72,6 +72,12 @@ class Procedure:
         and their mean is within the rule's.
     averaging : float
         Weight of the limit in force before this advice, for phasing in a change.
+
+    Examples
+    --------
+    >>> procedure = bm.Procedure(rule=bm.Islope(previous=15_000), lag=2, interval=3)
+    >>> bm.advice_table(bm.assess("example:bluefin", model=procedure))["year"].tolist()
+    [2003, 2004, 2005]
     """
 
     assessment: SkipValidation[Assessment | None] = None

@@ -35,6 +35,14 @@ def advice_table(result: xr.DataTree) -> pd.DataFrame:
         ``p_overfished`` and ``b_bmsy_after`` once it is taken; ``abc_before_reduction``, before any cut for
         low biomass, and its ratio to the OFL as ``buffer``; median ``biomass`` and ``depletion``; the share
         of draws that cannot supply the catch, ``p_shortfall``; and any failed check as ``warning``.
+
+    Examples
+    --------
+    >>> result = bm.assess("example:rockfish", limits={2025: 500}, years=2)
+    >>> bm.advice_table(result)[["year", "pstar", "branch"]]
+       year  pstar    branch
+    0  2026    0.4  fixed P*
+    1  2027    0.4  fixed P*
     """
     return _with_warning(result, "advice")
 

@@ -255,8 +255,9 @@ def read_data(
 
     Examples
     --------
-    >>> int(read_data("example:bluefin").years[-1])
-    2001
+    >>> data = bm.read_data("example:bluefin")
+    >>> int(data.years[-1]), data.indices[0].name
+    (2001, 'cpue')
     """
     if fill_catch is not None and fill_catch not in FILLS:
         raise unknown("way to fill the catch", fill_catch, FILLS)

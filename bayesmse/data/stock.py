@@ -22,6 +22,10 @@ class Selectivity:
         A two-parameter logistic curve, or one value per age.
     fixed : tuple of (float or None), optional
         For the ``"age"`` form, one entry per age: its fixed selectivity, or None to estimate it.
+
+    Examples
+    --------
+    >>> full_from_third_age = bm.Selectivity(form="age", fixed=(None, None, 1.0, 1.0))
     """
 
     form: Literal["logistic", "age"] = "logistic"
@@ -53,6 +57,11 @@ class Index:
     weight : ndarray, shape (year, age), optional
         Weight at age for an index of biomass. The stock's weights by default.
     selectivity : Selectivity
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> spring = bm.Index(name="spring", values=np.array([1.5, np.nan, 1.1]), timing=0.3)
     """
 
     name: str
@@ -89,6 +98,12 @@ class Fleet:
         One curve per time block.
     blocks : ndarray of int, shape (year,), optional
         Position in ``selectivity`` of each year's curve. The first curve by default.
+
+    Examples
+    --------
+    >>> fleet = bm.read_data("example:flounder").age.fleets[0]
+    >>> fleet.name, fleet.composition.shape
+    ('fishery', (30, 8))
     """
 
     name: str
@@ -127,6 +142,12 @@ class AgeData:
         Fraction of the year's fishing mortality that comes before spawning; ``spawning_time`` by default.
     numbers_at_age : bool
         Whether catches and surveys came as numbers at age, so that their sample sizes are assumed.
+
+    Examples
+    --------
+    >>> age = bm.read_data("example:flounder").age
+    >>> age.ages.tolist(), age.weight.shape
+    ([1, 2, 3, 4, 5, 6, 7, 8], (30, 8))
     """
 
     ages: Array
@@ -154,7 +175,7 @@ class StockData:
         catch is unknown.
     indices : tuple of Index
     age : AgeData, optional
-        Needed by the catch-at-age model only.
+        Needed by the age-structured models only.
     name, units : str
         Labels for reports; ``units`` is that of the catch.
     priors : mapping of str to str
@@ -174,6 +195,14 @@ class StockData:
         The series of the files that were added up to give the catch.
     asides : tuple of str
         Those of the ``notes`` that have no bearing on what is fitted.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> data = bm.StockData(years=np.arange(2020, 2025), catch=np.array([90.0, 120.0, 100.0, 80.0, 110.0]))
+    >>> bm.advice_table(bm.assess(data, rule=bm.CatchStatistic(), years=1))[["year", "abc"]]
+       year    abc
+    0  2025  100.0
     """
 
     years: Array

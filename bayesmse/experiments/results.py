@@ -197,6 +197,13 @@ def metrics_table(results: "xr.DataTree") -> "pd.DataFrame":
     pandas.DataFrame
         A column for each factor, then ``rule``, ``metric``, ``mean``, ``median``, ``cv``, ``mcse`` (of the
         mean), ``replicates``, ``mcse_median``, ``q10`` and ``q90``.
+
+    Examples
+    --------
+    >>> only = {"run": "unbiased", "life_history": "fast", "rule": ["median", "median_75"]}
+    >>> results = bm.run("data-poor", only=only, replicates=4, workers=1)
+    >>> bm.metrics_table(results)["rule"].unique().tolist()
+    ['median', 'median_75']
     """
     factors = list(json.loads(results.attrs["experiment"])["factors"])
     table = (
@@ -225,6 +232,13 @@ def paired_differences(results: "xr.DataTree", baseline: str | None = None) -> "
     pandas.DataFrame
         A column for each factor, then ``rule``, ``baseline``, ``metric``, ``difference``, ``mcse`` and
         ``replicates``. Metrics that pool replicates with weights are left out.
+
+    Examples
+    --------
+    >>> only = {"run": "unbiased", "life_history": "fast", "rule": ["median", "median_75"]}
+    >>> results = bm.run("data-poor", only=only, replicates=4, workers=1)
+    >>> bm.paired_differences(results, baseline="median")["rule"].unique().tolist()
+    ['median_75']
     """
     import pandas as pd
 

@@ -74,7 +74,10 @@ def run(
 
     Examples
     --------
-    >>> results = run("data-poor", only={"rule": ["median", "dcac"]}, replicates=20)  # doctest: +SKIP
+    >>> only = {"run": "unbiased", "life_history": "fast", "rule": ["median", "median_75"]}
+    >>> results = bm.run("data-poor", only=only, replicates=4, workers=1)
+    >>> results["posterior"].sizes["draw"]
+    4
     """
     design = read_experiment(experiment)
     return _warned(run_experiment(design, out, only or {}, replicates, seed, workers, scheduler, progress))
@@ -119,8 +122,12 @@ def evaluate(
 
     Examples
     --------
-    >>> rules = {"islope": Procedure(rule=Islope()), "itarget": Procedure(rule=Itarget())}  # doctest: +SKIP
-    >>> evaluate(Conditioned("fox"), rules, robustness=True, objectives="p_green>=0.6")  # doctest: +SKIP
+    >>> stock = bm.Conditioned(bm.assess("example:rockfish", years=1), years=5)
+    >>> rules = {"half": bm.Procedure(rule=bm.CatchStatistic(multiplier=0.5))}
+    >>> results = bm.evaluate(stock, procedures=rules, replicates=10, workers=1)
+    >>> bm.metrics_table(results).query("metric == 'catch'")[["rule", "mean"]].round()
+       rule   mean
+    2  half  615.0
     """
     design = evaluation(operating_model, procedures, metrics, robustness, objectives, {})
     design = replace(design, replicates=replicates, seed=seed)

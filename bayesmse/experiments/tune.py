@@ -83,8 +83,14 @@ def tune(
 
     Examples
     --------
-    >>> tuning = tune(Conditioned("fox"), procedure, "pstar", target=0.1)  # doctest: +SKIP
-    >>> assess("example:bluefin", tuning.procedure)  # doctest: +SKIP
+    >>> stock = bm.Conditioned(bm.assess("example:rockfish", years=1), years=5)
+    >>> seen = bm.Shortcut(sigma_biomass=0.3, project=False)
+    >>> low = bm.Procedure(observation=seen, rule=bm.FractionOfF(fraction=0.5))
+    >>> tuning = bm.tune(
+    ...     stock, low, parameter="fraction", bounds=(0.2, 2), metric="p_overfishing", target=0.5, workers=1
+    ... )
+    >>> round(tuning.value)
+    1
     """
     known = {**USUAL_METRICS, **(metrics or {}), **EVENT_METRICS}
     wanted = tuple(parse_objectives(objectives, known, shares(known)))

@@ -41,6 +41,16 @@ class Tuning:
         Every value tried, in order.
     objectives : tuple
         Those under which the metric was maximised.
+
+    Examples
+    --------
+    >>> stock = bm.Conditioned(bm.assess("example:rockfish", years=1), years=5)
+    >>> procedure = bm.Procedure(rule=bm.CatchStatistic())
+    >>> tuning = bm.tune(
+    ...     stock, procedure, parameter="multiplier", bounds=(0.1, 1), metric="catch", target=200, workers=1
+    ... )
+    >>> round(tuning.check.mean, -1)
+    200.0
     """
 
     procedure: Procedure

@@ -97,6 +97,13 @@ class Assessment:
     rho_adjustment : bool
         Divide the stock by 1 + Mohn's rho before advising, if that puts biomass or F outside its 90%
         interval, as in the Northeast United States.
+
+    Examples
+    --------
+    >>> assessment = bm.Assessment(model="fox", method="mode", hindsight=0)
+    >>> result = bm.assess("example:bluefin", model=assessment, rule=bm.PStar(pstar=0.4, cv=0.6))
+    >>> bm.advice_table(result)["year"].tolist()
+    [2002, 2003, 2004]
     """
 
     model: SkipValidation[Any]

@@ -27,6 +27,24 @@ class Model:
     name : str
     methods : tuple of str
         The inference methods that suit it, the default first: ``("prior",)`` for a model with no likelihood.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> class ShareOfCatch(bm.Model):
+    ...     name, methods = "share-of-catch", ("prior",)
+    ...     def default_priors(self, data, given):
+    ...         return {"share": "uniform(lower=0.5, upper=1.5)"}
+    ...     def inputs(self, data, priors):
+    ...         return {"mean_catch": data.catch.mean()}
+    ...     def build(self, inputs, priors):
+    ...         with pm.Model() as model:
+    ...             share = bm.prior_variable("share", priors["share"])
+    ...             pm.Deterministic("ofl", share * pm.Data("mean_catch", inputs["mean_catch"]))
+    ...         return model
+    >>> result = bm.assess("example:snapper", model=ShareOfCatch(), pstar=0.4)
+    >>> round(bm.advice_table(result)["buffer"].iloc[0].item(), 1)
+    0.9
     """
 
     name: ClassVar[str] = "custom"

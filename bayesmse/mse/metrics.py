@@ -85,7 +85,23 @@ class Metric:
 
 @settings
 class Mean(Metric):
-    """The mean over the window, or over its first, second or last ``third``."""
+    """The mean of a series over a window of the managed years.
+
+    Parameters
+    ----------
+    series : str
+        Such as ``"catch"``, ``"ssb"`` or ``"f"``. Catch and biomass are in the unit of the catch.
+    over : str, optional
+        A reference point, such as ``"ssb_msy"`` or ``"msy"``, or another series to divide by.
+    years : tuple of int
+        The window's first and last year. 1 is the first managed year, 0 the one before, and −1 the last.
+    third : {1, 2, 3}, optional
+        Use only the first, second or last third of the window.
+
+    Examples
+    --------
+    >>> late_catch_over_msy = bm.Mean(series="catch", over="msy", third=3)
+    """
 
     name: ClassVar[str] = "mean"
 
@@ -104,10 +120,23 @@ class Mean(Metric):
 
 @settings
 class Probability(Metric):
-    """The share of years above ``above`` and below ``below``; with ``ever``, whether any year is.
+    """The share of years in which a series is above or below a value.
 
-    With ``worst_year`` only the year in which most replicates are counts, as in ICES's risk 3. Choosing that
-    year biases the result upwards unless there are many replicates.
+    Parameters
+    ----------
+    series, over, years
+        As for `Mean`.
+    above, below : float, optional
+        Bounds, in the unit of ``series`` over ``over``. With both, a year counts if it lies between them.
+    ever : bool
+        Score a replicate as 1 if any of its years counts.
+    worst_year : bool
+        Use only the year in which the most replicates count, as in ICES's risk 3. Choosing that year biases
+        the result upwards unless there are many replicates.
+
+    Examples
+    --------
+    >>> ever_overfished = bm.Probability(series="ssb", over="ssb_msy", below=0.5, ever=True)
     """
 
     name: ClassVar[str] = "probability"
@@ -142,7 +171,17 @@ class Probability(Metric):
 
 @settings
 class Green(Metric):
-    """The share of years in the green of the Kobe plot: at or above B_MSY, and not overfishing."""
+    """The share of years in the green of the Kobe plot: at or above B_MSY, and not overfishing.
+
+    Parameters
+    ----------
+    series, over, years
+        As for `Mean`. The first two give the status, which is B/B_MSY by default.
+
+    Examples
+    --------
+    >>> green_in_last_five_years = bm.Green(years=(-5, -1))
+    """
 
     name: ClassVar[str] = "green"
     _share: ClassVar[bool] = True
@@ -167,7 +206,19 @@ def kobe_quadrant(status: Array, f_ratio: Array) -> Array:
 
 @settings
 class Change(Metric):
-    """The window's last value over its first; minus one if ``relative``."""
+    """The change in a series from the first year of a window to the last.
+
+    Parameters
+    ----------
+    series, over, years
+        As for `Mean`.
+    relative : bool
+        Give the last value over the first minus one, so that 0 is no change. Otherwise give the ratio.
+
+    Examples
+    --------
+    >>> growth_in_ten_years = bm.Change(series="ssb", years=(1, 11))
+    """
 
     name: ClassVar[str] = "change"
 
@@ -179,7 +230,20 @@ class Change(Metric):
 
 @settings
 class Variation(Metric):
-    """Average annual variation: Σ|change| / Σ catch (Punt 2003), or the mean of |change| / previous."""
+    """Average annual variation: how much a series changes from year to year, as a fraction of its size.
+
+    Parameters
+    ----------
+    series, over, years
+        As for `Mean`.
+    form : {"pooled", "yearly"}
+        The sum of the absolute changes over the sum of the values (Punt 2003), or the mean of each absolute
+        change over the value before it.
+
+    Examples
+    --------
+    >>> yearly_change_in_catch = bm.Variation(series="catch", form="yearly")
+    """
 
     name: ClassVar[str] = "aav"
 
@@ -198,10 +262,24 @@ class Variation(Metric):
 
 @settings
 class Autocorrelation(Metric):
-    """Lag-1 autocorrelation of the log, by maximum likelihood (Wilberg et al. 2015, chapter 4, Table 3).
+    """Lag-1 autocorrelation of the log of a series, by maximum likelihood.
 
-    As there, the process has mean zero, so a lasting bias counts as autocorrelation, unless ``centred``.
-    With ``trend`` it is the second half's estimate minus the first's.
+    Parameters
+    ----------
+    series, over, years
+        As for `Mean`.
+    centred : bool
+        Remove the mean first. Otherwise, as in the reference, a lasting bias counts as autocorrelation.
+    trend : bool
+        Give the second half's estimate minus the first's.
+
+    References
+    ----------
+    Wilberg, Wiedenmann, Sylvia and Miller (2015), chapter 4, Table 3.
+
+    Examples
+    --------
+    >>> of_error = bm.Autocorrelation(series="estimated_ssb", over="ssb")
     """
 
     name: ClassVar[str] = "autocorrelation"
@@ -242,7 +320,7 @@ class Detection(Metric):
     Parameters
     ----------
     series, over, years
-        As for any metric: the truth that the rule tries to judge. Years that it did not judge are left out.
+        As for `Mean`: the truth that the rule tries to judge. Years that it did not judge are left out.
     limit : float
         The limit reference point, in the unit of ``series`` over ``over``.
     measure : {"p1", "p2", "p3", "p4", "above"}
@@ -251,6 +329,10 @@ class Detection(Metric):
     threshold : float, optional
         Flag the years whose indicator is at or below this, instead of those that the rule flagged. As long
         as the flag does not change the catch, one simulation then scores any number of thresholds.
+
+    Examples
+    --------
+    >>> missed = bm.Detection(series="ssb", over="ssb_msy", limit=0.5, measure="p3")
     """
 
     name: ClassVar[str] = "detection"

@@ -22,8 +22,15 @@ class Forecast:
     year : int
     ofl : ndarray
         Draws of the overfishing limit, in the unit of the catch.
-    biomass, b_bmsy, depletion : ndarray, optional
-        Draws of biomass (spawning biomass in age-structured models), B/B_MSY and B/B0.
+    **status : ndarray
+        Any of ``biomass`` (spawning biomass in age-structured models), ``b_bmsy`` and ``depletion`` (B/B0).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> forecast = bm.Forecast(year=2025, ofl=np.array([800.0, 1000.0, 1300.0]))
+    >>> float(np.median(forecast.ofl))
+    1000.0
     """
 
     year: int

@@ -75,16 +75,26 @@ class LifeHistory:
     steepness, unfished_recruitment : float
         Of the Beverton-Holt curve.
     asymptotic_length, growth_rate, age_at_zero_length : float
-        Of the von Bertalanffy curve.
+        Of the von Bertalanffy curve: in any unit of length, per year, and in years.
     weight_scalar, weight_exponent : float
         Weight is ``weight_scalar * length ** weight_exponent``, in the unit of the catch.
     maturity_age, maturity_slope, selectivity_age, selectivity_slope : float
         Midpoints and widths of logistic curves, in years.
     plus_group : bool
+        Whether the last age accumulates older fish.
     spr : float, optional
         Define overfishing by the F at this spawning potential ratio instead of F_MSY.
     f_step : float, optional
         Search for F_MSY on a grid of this step, to match a published table.
+
+    Examples
+    --------
+    >>> life = bm.LifeHistory(
+    ...     max_age=12, natural_mortality=0.2, steepness=0.75, maturity_age=3.5, selectivity_age=3.5,
+    ...     asymptotic_length=90, growth_rate=0.13, weight_scalar=3.5e-6, weight_exponent=3.15,
+    ... )
+    >>> round(life.reference_points["f_msy"], 2)
+    0.16
     """
 
     max_age: Annotated[int, Field(ge=1, le=200)]

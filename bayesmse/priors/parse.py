@@ -42,7 +42,7 @@ def parse_prior(text: str | float | Prior) -> Prior:
 
     Examples
     --------
-    >>> round(parse_prior("longevity(max_age=54)").median, 3)
+    >>> round(bm.parse_prior("longevity(max_age=54)").median, 3)
     0.1
     """
     if isinstance(text, Prior):

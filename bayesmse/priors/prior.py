@@ -35,6 +35,12 @@ class Prior:
         Truncation limits.
     source : str
         Where it came from: ``"given"``, ``"default"``, ``"data file"`` or a prior set.
+
+    Examples
+    --------
+    >>> prior = bm.parse_prior("uniform(lower=0.1, upper=0.3)")
+    >>> prior.family, round(prior.median, 3)
+    ('uniform', 0.2)
     """
 
     family: str

@@ -48,9 +48,8 @@ def prior_variable(name: str, prior: Prior, size: Tensor = None, dims: str | Non
     Examples
     --------
     >>> import pymc as pm
-    >>> from bayesmse import parse_prior
     >>> with pm.Model() as model:
-    ...     m = prior_variable("m", parse_prior("uniform(lower=0.1, upper=0.3)"))
+    ...     m = bm.prior_variable("m", prior=bm.parse_prior("uniform(lower=0.1, upper=0.3)"))
     >>> model.str_repr()
     'm ~ Uniform(0.1, 0.3)'
     """

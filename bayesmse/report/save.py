@@ -94,7 +94,9 @@ def save(result: "xr.DataTree", out: str | Path) -> Path:
 
     Examples
     --------
-    >>> save(assess("example:bluefin", "fox"), "bluefin")  # doctest: +SKIP
+    >>> result = bm.assess("example:snapper", rule=bm.CatchStatistic())
+    >>> bm.save(result, out="snapper").name
+    'report.html'
     """
     kind = getattr(result, "attrs", {}).get("kind")
     if kind == "assessment":

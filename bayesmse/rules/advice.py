@@ -30,6 +30,10 @@ class Advice(NamedTuple):
         The rule's own OFL, where it is not the median of the draws or there is no assessment.
     before_reduction : float
         The catch before any cut for low biomass, such as the Pacific council's ABC before 40-10.
+
+    Examples
+    --------
+    >>> advice = bm.Advice(catch=1200.0, pstar=0.3, branch="below the target")
     """
 
     catch: float | None

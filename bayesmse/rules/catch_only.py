@@ -71,6 +71,15 @@ class CatchStatistic(CatchOnly):
     last_year : int, optional
         Ignore later catches, so that advice does not ratchet on itself.
     multiplier, quantile : float
+        The advice is ``multiplier`` times this quantile of the catches, in their unit.
+
+    Examples
+    --------
+    >>> rule = bm.CatchStatistic(multiplier=0.75)
+    >>> result = bm.assess("example:snapper", rule=rule, years=1)
+    >>> bm.advice_table(result)[["year", "abc"]].round(0)
+       year    abc
+    0  2025  686.0
     """
 
     name: ClassVar[str] = "median-catch"
@@ -102,6 +111,14 @@ class ORCS(CatchOnly):
     References
     ----------
     Berkson et al. (2011), NOAA Technical Memorandum NMFS-SEFSC-616.
+
+    Examples
+    --------
+    >>> rule = bm.ORCS(status="over", risk="high")
+    >>> result = bm.assess("example:snapper", rule=rule, years=1)
+    >>> bm.advice_table(result)[["year", "abc"]].round(0)
+       year    abc
+    0  2025  320.0
     """
 
     name: ClassVar[str] = "orcs"
@@ -135,6 +152,14 @@ class Restrepo(CatchOnly):
     References
     ----------
     Restrepo et al. (1998), NOAA Technical Memorandum NMFS-F/SPO-31.
+
+    Examples
+    --------
+    >>> rule = bm.Restrepo(status="full", statistic="median")
+    >>> result = bm.assess("example:snapper", rule=rule, years=1)
+    >>> bm.advice_table(result)[["year", "abc"]].round(0)
+       year    abc
+    0  2025  457.0
     """
 
     name: ClassVar[str] = "restrepo"

@@ -20,6 +20,15 @@ class FractionOfF(BaseRule):
     Parameters
     ----------
     fraction : float
+        The F to fish at, over the limit F. The advice is the median of the draws' catches at that F.
+
+    Examples
+    --------
+    >>> rule = bm.FractionOfF(fraction=0.75)
+    >>> result = bm.assess("example:rockfish", rule=rule, years=1)
+    >>> bm.advice_table(result)[["ofl", "abc"]].round(0)
+         ofl    abc
+    0  391.0  295.0
     """
 
     name: ClassVar[str] = "f-fraction"
@@ -54,6 +63,14 @@ class NorthPacific(BaseRule):
     References
     ----------
     Amendment 56 to the groundfish plans of the Gulf of Alaska and of the Bering Sea and Aleutian Islands.
+
+    Examples
+    --------
+    >>> rule = bm.NorthPacific()
+    >>> result = bm.assess("example:rockfish", rule=rule, years=1)
+    >>> bm.advice_table(result)[["ofl", "abc"]].round(0)
+         ofl    abc
+    0  394.0  330.0
     """
 
     name: ClassVar[str] = "north-pacific"
@@ -102,6 +119,14 @@ class ICES(BaseRule):
         B_lim, in the unit of the catch.
     b_lim_bmsy : float
         B_lim as a fraction of B_MSY, where neither ``b_lim`` nor ``trigger`` is given.
+
+    Examples
+    --------
+    >>> rule = bm.ICES(trigger_bmsy=0.8, b_lim_bmsy=0.3)
+    >>> result = bm.assess("example:rockfish", rule=rule, years=1)
+    >>> bm.advice_table(result)[["ofl", "abc"]].round(0)
+         ofl    abc
+    0  391.0  227.0
     """
 
     name: ClassVar[str] = "ices"
@@ -157,7 +182,12 @@ class ICES(BaseRule):
 
 @settings
 class NoLimit(BaseRule):
-    """Set no limit: a simulated fishery goes on as it did before management."""
+    """Set no limit: a simulated fishery goes on as it did before management.
+
+    Examples
+    --------
+    >>> unmanaged = bm.Procedure(rule=bm.NoLimit())
+    """
 
     name: ClassVar[str] = "no-limit"
 

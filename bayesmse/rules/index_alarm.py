@@ -34,6 +34,10 @@ class IndexAlarm(BaseRule):
     References
     ----------
     Butterworth and Rademeyer, on a limit reference point for Atlantic menhaden, equation A20.
+
+    Examples
+    --------
+    >>> rule = bm.IndexAlarm(threshold=1.5, delay=3, earlier_years=2)
     """
 
     name: ClassVar[str] = "index-alarm"

@@ -78,7 +78,11 @@ class RB(Category3):
 
     Examples
     --------
-    >>> assess("example:bluefin", rule=RB(previous=15_000))  # doctest: +SKIP
+    >>> rule = bm.RB(previous=15_000)
+    >>> result = bm.assess("example:bluefin", rule=rule, years=1)
+    >>> bm.advice_table(result)[["year", "abc"]].round(0)
+       year      abc
+    0  2002  10500.0
     """
 
     name: ClassVar[str] = "rb"
@@ -163,7 +167,7 @@ class RFB(WithLengths):
 
     Examples
     --------
-    >>> rule = RFB(capture_length=264, asymptotic_length=585, growth_rate=0.1, previous=1742)
+    >>> rule = bm.RFB(capture_length=264, asymptotic_length=585, growth_rate=0.1, previous=1742)
     """
 
     name: ClassVar[str] = "rfb"
@@ -200,7 +204,11 @@ class CHR(WithLengths):
 
     Examples
     --------
-    >>> rule = CHR(reference_length=330, previous=1742)
+    >>> rule = bm.CHR(harvest_rate=50_000, previous=15_000)
+    >>> result = bm.assess("example:bluefin", rule=rule, years=1)
+    >>> bm.advice_table(result)[["year", "abc"]].round(0)
+       year      abc
+    0  2002  14640.0
     """
 
     name: ClassVar[str] = "chr"

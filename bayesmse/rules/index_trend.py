@@ -58,7 +58,11 @@ class Ismooth(IndexRule):
 
     Examples
     --------
-    >>> assess("example:bluefin", rule=Ismooth())  # doctest: +SKIP
+    >>> rule = bm.Ismooth()
+    >>> result = bm.assess("example:bluefin", rule=rule, years=1)
+    >>> bm.advice_table(result)[["year", "abc"]].round(0)
+       year      abc
+    0  2002  18817.0
     """
 
     name: ClassVar[str] = "ismooth"
@@ -107,7 +111,11 @@ class Islope(IndexRule):
 
     Examples
     --------
-    >>> assess("example:bluefin", rule=Islope(variant=2))  # doctest: +SKIP
+    >>> rule = bm.Islope(variant=2, previous=15_000)
+    >>> result = bm.assess("example:bluefin", rule=rule, years=1)
+    >>> bm.advice_table(result)[["year", "abc"]].round(0)
+       year      abc
+    0  2002  15241.0
     """
 
     name: ClassVar[str] = "islope"
@@ -154,7 +162,11 @@ class Itarget(AnchoredRule):
 
     Examples
     --------
-    >>> assess("example:bluefin", rule=Itarget(last_year=1995))  # doctest: +SKIP
+    >>> rule = bm.Itarget(last_year=1995)
+    >>> result = bm.assess("example:bluefin", rule=rule, years=1)
+    >>> bm.advice_table(result)[["year", "abc"]].round(0)
+       year     abc
+    0  2002  8066.0
     """
 
     name: ClassVar[str] = "itarget"

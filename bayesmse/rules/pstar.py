@@ -139,6 +139,7 @@ class PStar(_StatedSpread):
     Parameters
     ----------
     pstar : float
+        The accepted probability that the ABC is above the true overfishing limit (OFL).
     form : {"posterior", "lognormal", "floor"}, optional
         The quantile of the OFL draws; of a lognormal about their median; or of the draws after widening
         their logarithms to at least the stated spread. Lognormal if a spread is given, else posterior.
@@ -149,6 +150,14 @@ class PStar(_StatedSpread):
     References
     ----------
     Shertzer, Prager and Williams (2008), Fishery Bulletin 106: 225-232.
+
+    Examples
+    --------
+    >>> rule = bm.PStar(pstar=0.4, cv=0.6)
+    >>> result = bm.assess("example:rockfish", rule=rule, years=1)
+    >>> bm.advice_table(result)[["pstar", "buffer"]].round(3)
+       pstar  buffer
+    0    0.4   0.869
     """
 
     name: ClassVar[str] = "pstar"
@@ -185,6 +194,14 @@ class MidAtlantic2011(_MidAtlantic):
     References
     ----------
     50 CFR 648.21.
+
+    Examples
+    --------
+    >>> rule = bm.MidAtlantic2011(cv=1.0)
+    >>> result = bm.assess("example:rockfish", rule=rule, years=1)
+    >>> bm.advice_table(result)[["b_bmsy", "pstar", "buffer"]].round(2)
+       b_bmsy  pstar  buffer
+    0    0.46   0.16    0.44
     """
 
     name: ClassVar[str] = "mid-atlantic-2011"
@@ -213,6 +230,14 @@ class MidAtlantic2020(_MidAtlantic):
     References
     ----------
     50 CFR 648.21; 85 FR 81154.
+
+    Examples
+    --------
+    >>> rule = bm.MidAtlantic2020(cv=0.6)
+    >>> result = bm.assess("example:rockfish", rule=rule, years=1)
+    >>> bm.advice_table(result)[["b_bmsy", "pstar", "buffer"]].round(2)
+       b_bmsy  pstar  buffer
+    0    0.46   0.18     0.6
     """
 
     name: ClassVar[str] = "mid-atlantic-2020"
@@ -253,7 +278,9 @@ class Pacific(BaseRule):
     Parameters
     ----------
     pstar : float
+        The accepted probability of overfishing.
     category : {1, 2, 3}
+        The council's category of the assessment, which sets σ₀.
     form : {"floor", "lognormal", "posterior"}
         The larger of the council's σ and that of the OFL draws, as the council does; the council's alone; or
         the P* quantile of the draws.
@@ -270,6 +297,14 @@ class Pacific(BaseRule):
     References
     ----------
     Ralston et al. (2011), Fishery Bulletin 109: 217-231. Wetzel and Hamel (2023), Fisheries Research 262.
+
+    Examples
+    --------
+    >>> rule = bm.Pacific(species="rockfish", category=2)
+    >>> result = bm.assess("example:rockfish", rule=rule, years=1)
+    >>> bm.advice_table(result)[["ofl", "abc_before_reduction", "abc"]].round(0)
+         ofl  abc_before_reduction    abc
+    0  391.0                 345.0  235.0
     """
 
     name: ClassVar[str] = "pacific"

@@ -37,6 +37,11 @@ class SmoothedTAC(BaseRule):
     References
     ----------
     Butterworth and Mori (2003), equations 7 and 8.
+
+    Examples
+    --------
+    >>> assessment = bm.Assessment(model="fox", method="mode", hindsight=0)
+    >>> procedure = bm.Procedure(assessment=assessment, rule=bm.SmoothedTAC(weight=0.7, gamma=0.6))
     """
 
     name: ClassVar[str] = "smoothed-tac"

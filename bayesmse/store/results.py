@@ -42,6 +42,12 @@ def load(path: str | Path) -> "xr.DataTree":
     xarray.DataTree
         An assessment is read whole. An experiment's arrays are unpacked as they are used. The file is not
         kept open, so a later run may replace it.
+
+    Examples
+    --------
+    >>> report = bm.save(bm.assess("example:snapper", rule=bm.CatchStatistic()), out="snapper")
+    >>> bm.advice_table(bm.load("snapper"))["year"].tolist()
+    [2025, 2026, 2027]
     """
     import xarray as xr
 

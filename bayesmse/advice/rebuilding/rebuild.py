@@ -99,8 +99,11 @@ def rebuild(
 
     Examples
     --------
-    >>> plan = rebuild(assess("example:rockfish"), 2027, probability=0.7)  # doctest: +SKIP
-    >>> plan["rebuilding"].to_dataset().to_dataframe()  # doctest: +SKIP
+    >>> result = bm.assess("example:rockfish", limits={2025: 500, 2026: 500})
+    >>> plan = bm.rebuild(result, start=2027, probability=0.7, paths=200)
+    >>> table = plan["rebuilding"].to_dataset().to_dataframe().set_index("quantity")
+    >>> int(table.loc["t_max", "value"])
+    2037
     """
     wanted: dict[str, Any] = {"start": start, "limits": limits, "target": target, "target_year": target_year}
     wanted |= {"probability": probability, "t_max": t_max, "generation_time": generation_time, "sprs": sprs}

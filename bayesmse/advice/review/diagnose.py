@@ -65,8 +65,11 @@ def diagnose(
 
     Examples
     --------
-    >>> checked = diagnose(assess("example:bluefin", "fox"))  # doctest: +SKIP
-    >>> checked["diagnostics"].to_dataset().to_dataframe()  # doctest: +SKIP
+    >>> assessment = bm.Assessment(model="fox", method="mode", hindsight=0)
+    >>> result = bm.assess("example:bluefin", model=assessment, rule=bm.PStar(cv=0.6))
+    >>> checks = bm.diagnose(result, peels=3)["diagnostics"].to_dataset().to_dataframe()
+    >>> checks[checks["diagnostic"] == "hindcast MASE"]["subject"].tolist()
+    ['cpue']
     """
     from bayesmse.advice.reopen import reopen
     from bayesmse.advice.review.refits import with_refits

@@ -62,8 +62,11 @@ def sensitivity(
 
     Examples
     --------
-    >>> found = sensitivity(assess("example:bluefin", "fox"))  # doctest: +SKIP
-    >>> found["variants"].to_dataset().to_dataframe()  # doctest: +SKIP
+    >>> result = bm.assess("example:snapper", model="dbsra", priors={"m": "longevity(max_age=45)"})
+    >>> found = bm.sensitivity(result, parameters=["depletion"], shifts=[0.5], widths=[])
+    >>> variants = found["variants"].to_dataset().to_dataframe()
+    >>> variants["abc_change"].round(1).tolist()
+    [0.0, -0.5]
     """
     import warnings
 

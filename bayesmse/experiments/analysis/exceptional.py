@@ -120,7 +120,11 @@ def exceptional_circumstances(
 
     Examples
     --------
-    >>> print(exceptional_circumstances(load("rules"), "this_year.csv", "itarget"))  # doctest: +SKIP
+    >>> priors = {"m": 0.1, "depletion": "beta(mean=0.2, sd=0.05)"}
+    >>> then = bm.assess("example:bluefin", model="dbsra", priors=priors, last_year=1998)
+    >>> results = bm.evaluate(bm.Conditioned(then, years=5), bm.Procedure(rule=bm.Islope()), workers=1)
+    >>> bm.exceptional_circumstances(results, data="example:bluefin").checks["year"].tolist()
+    [1999, 2000, 2001]
     """
     import pandas as pd
 

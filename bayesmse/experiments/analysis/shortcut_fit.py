@@ -23,6 +23,18 @@ def fit_shortcut(results: xr.DataTree, only: Selection | None = None) -> Shortcu
     Returns
     -------
     Shortcut
+
+    Examples
+    --------
+    >>> life = bm.LifeHistory(
+    ...     max_age=12, natural_mortality=0.2, steepness=0.75, maturity_age=3.5, selectivity_age=3.5,
+    ...     asymptotic_length=90, growth_rate=0.13, weight_scalar=3.5e-6, weight_exponent=3.15,
+    ... )
+    >>> survey = bm.Monitoring(first_year=10, catch_se=0.1, index_se=0.3, survey_age=2, sample_size=100)
+    >>> assessment = bm.Assessment(model="catch-at-age", method="mode")
+    >>> procedure = bm.Procedure(observation=survey, assessment=assessment, rule=bm.FractionOfF())
+    >>> results = bm.evaluate(bm.AgeStructured(life, managed_years=5), procedure, replicates=4, workers=1)
+    >>> shortcut = bm.fit_shortcut(results)
     """
     view = RunView(results)
     cells = view.select(only or {})

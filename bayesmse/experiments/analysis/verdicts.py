@@ -34,7 +34,11 @@ def objectives_table(results: "xr.DataTree", objectives: str | Iterable[str] | N
 
     Examples
     --------
-    >>> objectives_table(load("rules"), ["p_green>=0.6", "catch_aav<=0.2"])  # doctest: +SKIP
+    >>> stock = bm.Conditioned(bm.assess("example:rockfish", years=1), years=5)
+    >>> results = bm.evaluate(stock, bm.Procedure(rule=bm.CatchStatistic()), replicates=10, workers=1)
+    >>> bm.objectives_table(results, objectives=["p_overfishing<=0.4"])[["objective", "met"]]
+                objective    met
+    0  p_overfishing<=0.4  False
     """
     from bayesmse.experiments.analysis.view import RunView
 

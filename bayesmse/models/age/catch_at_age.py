@@ -64,8 +64,8 @@ class CatchAtAge(AgeModel):
 
     Examples
     --------
-    >>> CatchAtAge(recruitment="beverton-holt").name
-    'catch-at-age'
+    >>> model = bm.CatchAtAge(spr=0.4, recruitment_years=20)
+    >>> assessment = bm.Assessment(model=model, priors={"m": "lognormal(median=0.25, sigma=0.2)"})
     """
 
     name: ClassVar[str] = "catch-at-age"

@@ -50,6 +50,12 @@ class DBSRA(Model):
     References
     ----------
     Dick and MacCall (2011), Fisheries Research 110: 331-341.
+
+    Examples
+    --------
+    >>> result = bm.assess("example:snapper", model=bm.DBSRA(lag=4), priors={"m": "longevity(max_age=45)"})
+    >>> round(bm.advice_table(result)["ofl"].iloc[0].item(), -2)
+    900.0
     """
 
     name: ClassVar[str] = "dbsra"

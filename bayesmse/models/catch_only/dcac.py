@@ -47,6 +47,13 @@ class DCAC(Model):
     References
     ----------
     MacCall (2009), ICES Journal of Marine Science 66: 2267-2271.
+
+    Examples
+    --------
+    >>> priors = {"m": 0.1, "fmsy_m": 0.8, "bmsy_b0": 0.4, "depletion": 0.4}
+    >>> result = bm.assess("example:snapper", model=bm.DCAC(), priors=priors, rule=bm.PStar(cv=0.6))
+    >>> round(bm.advice_table(result)["ofl"].iloc[0])
+    718
     """
 
     name: ClassVar[str] = "dcac"

@@ -47,6 +47,10 @@ class Pella(Model):
     ----------
     Pella and Tomlinson (1969), IATTC Bulletin 13: 419-496. Meyer and Millar (1999), Canadian Journal of
     Fisheries and Aquatic Sciences 56: 1078-1087.
+
+    Examples
+    --------
+    >>> assessment = bm.Assessment(model=bm.Pella(), priors={"bmsy_b0": "beta(mean=0.35, sd=0.05)"})
     """
 
     name: ClassVar[str] = "pella"
@@ -185,7 +189,14 @@ class Pella(Model):
 
 @settings
 class Schaefer(Pella):
-    """Schaefer's (1954) production model: `Pella` with n = 2, so B_MSY = K/2 and F_MSY = r/2."""
+    """Schaefer's (1954) production model: `Pella` with n = 2, so B_MSY = K/2 and F_MSY = r/2.
+
+    It takes the settings of `Pella`.
+
+    Examples
+    --------
+    >>> assessment = bm.Assessment(model=bm.Schaefer(process_error=False), method="mode")
+    """
 
     name: ClassVar[str] = "schaefer"
     _fixed_shape: ClassVar[float | None] = 2.0
@@ -193,7 +204,15 @@ class Schaefer(Pella):
 
 @settings
 class Fox(Pella):
-    """Fox's (1970) production model: `Pella` in the limit n → 1, so B_MSY = K/e and F_MSY = r."""
+    """Fox's (1970) production model: `Pella` in the limit n → 1, so B_MSY = K/e and F_MSY = r.
+
+    It takes the settings of `Pella`.
+
+    Examples
+    --------
+    >>> model = bm.Fox(index_timing=0.5)
+    >>> assessment = bm.Assessment(model=model, priors={"r": "lognormal(median=0.1, cv=0.5)"})
+    """
 
     name: ClassVar[str] = "fox"
     _fixed_shape: ClassVar[float | None] = 1.0

@@ -65,8 +65,8 @@ class StateSpace(AgeModel):
 
     Examples
     --------
-    >>> StateSpace(recruitment="beverton-holt", drifting_catchability=True).name
-    'state-space'
+    >>> model = bm.StateSpace(recruitment="beverton-holt", drifting_catchability=True)
+    >>> assessment = bm.Assessment(model=model, method="laplace")
     """
 
     name: ClassVar[str] = "state-space"

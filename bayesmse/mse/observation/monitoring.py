@@ -52,6 +52,11 @@ class Monitoring(Observation):
         Of the normal spread of lengths at each age.
     stated_catch_se, stated_index_se, stated_sample_size : optional
         What the data claim in place of the true values, to test an assessment that weights them wrongly.
+
+    Examples
+    --------
+    >>> survey = bm.Monitoring(catch_se=0.15, index_se=0.3, survey_age=2.6, sample_size=100)
+    >>> procedure = bm.Procedure(observation=survey, assessment=bm.Assessment(model="catch-at-age"))
     """
 
     name: ClassVar[str] = "monitoring"

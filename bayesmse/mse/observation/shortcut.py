@@ -42,6 +42,11 @@ class Shortcut(Observation):
     References
     ----------
     Wilberg, Wiedenmann, Sylvia and Miller (2015), chapter 4, equation 1.
+
+    Examples
+    --------
+    >>> seen = bm.Shortcut(sigma_biomass=0.3, phi_biomass=0.7)
+    >>> procedure = bm.Procedure(observation=seen, rule=bm.PStar(pstar=0.4, cv=0.6))
     """
 
     name: ClassVar[str] = "shortcut"

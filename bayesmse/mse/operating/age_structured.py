@@ -24,6 +24,7 @@ class AgeStructured(OperatingModel):
     ----------
     life_history : LifeHistory
     history_years, managed_years : int
+        Years of fishing before management, and under it.
     initial_f : float
         F per year in the first year. It changes linearly to the peak, reached in year ``ramp_years``.
     peak_f : float or tuple of float
@@ -41,6 +42,14 @@ class AgeStructured(OperatingModel):
     References
     ----------
     Wiedenmann, Wilberg and Miller (2013), North American Journal of Fisheries Management 33: 845-860.
+
+    Examples
+    --------
+    >>> life = bm.LifeHistory(
+    ...     max_age=12, natural_mortality=0.2, steepness=0.75, maturity_age=3.5, selectivity_age=3.5,
+    ...     asymptotic_length=90, growth_rate=0.13, weight_scalar=3.5e-6, weight_exponent=3.15,
+    ... )
+    >>> stock = bm.AgeStructured(life_history=life, history_years=30, managed_years=10, peak_f=1.5)
     """
 
     name: ClassVar[str] = "age-structured"

@@ -104,6 +104,11 @@ class Implementation:
     cap_rule : {"monotone", "cut-back"}
         Cut-back takes any catch up to the whole exploitable biomass, and the cap only beyond that, so that
         a larger limit can give a smaller catch. It is offered because the shipped papers used it.
+
+    Examples
+    --------
+    >>> overshoot = bm.Implementation(bias=1.1, sigma=0.15)
+    >>> stock = bm.Conditioned(bm.assess("example:rockfish", years=1), implementation=overshoot)
     """
 
     bias: Positive = 1.0

@@ -67,8 +67,8 @@ class Conditioned(OperatingModel):
 
     Examples
     --------
-    >>> stock = Conditioned(["fox", "schaefer"], weights=[2, 1])  # doctest: +SKIP
-    >>> results = evaluate(stock, Procedure(Assessment("fox", method="laplace")))  # doctest: +SKIP
+    >>> result = bm.assess("example:rockfish", limits={2025: 500}, years=1)
+    >>> stock = bm.Conditioned(assessments=result, years=15)
     """
 
     name: ClassVar[str] = "conditioned"

@@ -43,7 +43,8 @@ class Changed(OperatingModel):
 
     Examples
     --------
-    >>> Changed(stock, {"rising-m": {"multiplier": 2, "years": 1}, "overshoot": True})  # doctest: +SKIP
+    >>> stock = bm.Conditioned(bm.assess("example:rockfish", years=1), years=5)
+    >>> worse = bm.Changed(stock, changes={"poor-recruitment": {"years": 3}, "overshoot": True})
     """
 
     name: ClassVar[str] = "changed"
