@@ -1,5 +1,6 @@
 """The examples of the manual and of the docstrings run, and the manual's links and lists are whole."""
 
+import doctest
 import re
 import shlex
 from pathlib import Path
