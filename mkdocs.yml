@@ -17,6 +17,8 @@ theme:
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy]
 
+extra_css: [docs/site.css]
+
 markdown_extensions:
   - tables
   - pymdownx.highlight
