@@ -6,9 +6,11 @@ import shlex
 from pathlib import Path
 
 import pytest
+import typer
 
 import bayesmse
-from bayesmse.cli.main import main
+from bayesmse.cli.main import app, main
+from bayesmse.models.builtin import MODELS
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
@@ -86,3 +88,25 @@ def test_a_docstrings_example_runs(name, tmp_path, monkeypatch):
     failed, tried = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
     assert tried
     assert not failed
+
+
+def test_the_manual_names_every_option():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    options = {
+        flag
+        for command in typer.main.get_command(app).commands.values()
+        for parameter in command.params
+        for flag in parameter.opts
+        if flag.startswith("--")
+    }
+    assert len(options) > 40
+    assert not [flag for flag in options if not re.search(rf"{flag}(?![\w-])", text)]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_manual_gives_the_default_priors(model):
+    text = (ROOT / "docs/priors.md").read_text("utf-8")
+    for name, prior in MODELS[model]().default_priors(bayesmse.read_data("example:flounder"), {}).items():
+        # The prior on K is scaled to the catches, and is described in words.
+        stated = re.escape(f"`{prior}`") if isinstance(prior, str) and name != "k" else ""
+        assert re.search(rf"^\| `{name}` \|.*{stated}", text, re.M), (name, prior)

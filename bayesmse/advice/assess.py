@@ -56,7 +56,7 @@ def assess(
 
     Parameters
     ----------
-    data : StockData, path, list of paths, DataFrame or ``"example:NAME"``
+    data : StockData, path, list of paths, DataFrame or "example:NAME"
         With no model, also a finished assessment: the output of Stock Synthesis or ASAP, or a table or
         DataTree of draws of the OFL.
     model : str, Model, Assessment or Procedure, optional
@@ -80,6 +80,7 @@ def assess(
     overfished : float, optional
         The B/B_MSY below which the stock counts as overfished: 0.5, unless the rule's council has another.
     seed : int
+        Of the random numbers. The same seed gives the same result.
     progress : callable, optional
         Called with a stage's name and the fraction of it done, or None.
     columns : mapping of str to str, optional

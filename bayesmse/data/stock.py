@@ -39,6 +39,7 @@ class Index:
     Attributes
     ----------
     name : str
+        Its label in reports and options.
     values : ndarray, shape (year,)
         Positive values in any unit; NaN marks a gap.
     se : ndarray, shape (year,), optional
@@ -57,6 +58,7 @@ class Index:
     weight : ndarray, shape (year, age), optional
         Weight at age for an index of biomass. The stock's weights by default.
     selectivity : Selectivity
+        The form of its curve, in an age-structured model.
 
     Examples
     --------
@@ -83,6 +85,7 @@ class Fleet:
     Attributes
     ----------
     name : str
+        Its label in reports.
     catch : ndarray, shape (year,)
         Removals by weight. Zero means that the fleet did not fish, and NaN that its catch is unknown.
     weight : ndarray, shape (year, age)
@@ -174,6 +177,7 @@ class StockData:
         Total removals by weight. Advice comes out in the same unit. With age data, NaN marks a year whose
         catch is unknown.
     indices : tuple of Index
+        The abundance indices and surveys.
     age : AgeData, optional
         Needed by the age-structured models only.
     name, units : str

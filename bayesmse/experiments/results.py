@@ -224,6 +224,7 @@ def paired_differences(results: "xr.DataTree", baseline: str | None = None) -> "
     Parameters
     ----------
     results : xarray.DataTree
+        From `run`, `evaluate` or `load`.
     baseline : str, optional
         The rule to subtract; the first by default.
 

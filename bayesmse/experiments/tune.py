@@ -53,6 +53,7 @@ def tune(
     Parameters
     ----------
     operating_model : OperatingModel
+        The true stock, such as a `Conditioned`.
     procedure : Procedure or callable
         Or a function from the value to a procedure, to tune anything else.
     parameter : str

@@ -25,6 +25,7 @@ class Model:
     Attributes
     ----------
     name : str
+        Its label in reports.
     methods : tuple of str
         The inference methods that suit it, the default first: ``("prior",)`` for a model with no likelihood.
 

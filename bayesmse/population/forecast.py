@@ -20,6 +20,7 @@ class Forecast:
     Parameters
     ----------
     year : int
+        The year of advice.
     ofl : ndarray
         Draws of the overfishing limit, in the unit of the catch.
     **status : ndarray

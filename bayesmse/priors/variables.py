@@ -34,7 +34,9 @@ def prior_variable(name: str, prior: Prior, size: Tensor = None, dims: str | Non
     Parameters
     ----------
     name : str
+        The name of the variable.
     prior : Prior
+        One of the priors that `Model.build` is given.
     size : int or tensor, optional
         Number of independent copies; a scalar by default.
     dims : str, optional

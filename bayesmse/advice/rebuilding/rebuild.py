@@ -81,6 +81,7 @@ def rebuild(
     weights : mapping of str to float, optional
         Of several assessments; equal by default.
     paths, seed : int
+        The number of simulated futures, and the seed of their random numbers.
     procedure : Procedure, optional
         The one that made the assessment, if its model or rule is your own.
     progress : callable, optional

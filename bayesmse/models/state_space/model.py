@@ -45,6 +45,7 @@ class StateSpace(AgeModel):
         Totals with compositions, as in ASAP and WHAM, or log numbers at age, as in SAM, which need no sample
         size. By default, as the data came.
     compositions : {"dirichlet-multinomial", "logistic-normal"}
+        The distribution of the proportions at age, where the observations are totals.
     fleet_selectivity : {"varying", "constant"}
         Constant takes each fleet's curves and blocks from the data.
     drifting_catchability : bool

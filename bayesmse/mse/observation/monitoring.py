@@ -34,6 +34,7 @@ class Monitoring(Observation):
     index_se : float, optional
         Log-scale error of a survey at the start of each year. By default the data state both truly.
     index_units : {"biomass", "numbers"}
+        What the survey measures.
     survey_age, survey_slope : float, optional
         Midpoint and width of the survey's logistic selectivity. Without them it follows ``ssb``.
     catchability_drift : float

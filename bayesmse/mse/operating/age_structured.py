@@ -23,6 +23,7 @@ class AgeStructured(OperatingModel):
     Parameters
     ----------
     life_history : LifeHistory
+        Growth, maturity, selectivity and productivity.
     history_years, managed_years : int
         Years of fishing before management, and under it.
     initial_f : float
@@ -38,6 +39,7 @@ class AgeStructured(OperatingModel):
         Steepness changes linearly under management to this multiple of its first value. Reference points
         stay those of the first.
     implementation : Implementation
+        How a limit becomes a catch; exactly, by default.
 
     References
     ----------

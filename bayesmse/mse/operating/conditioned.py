@@ -58,6 +58,7 @@ class Conditioned(OperatingModel):
         Without a stock-recruit curve, recruitment falls linearly to zero below this multiple of the draw's
         lowest spawning biomass. At 0 it never falls.
     implementation : Implementation
+        How a limit becomes a catch; exactly, by default.
     folder : Path, optional
         What relative paths start from.
     digest : str

@@ -35,6 +35,7 @@ class Changed(OperatingModel):
     Parameters
     ----------
     operating_model : OperatingModel
+        The unchanged stock, such as an `AgeStructured` or a `Conditioned`.
     changes : str, list of str, or mapping
         Names, or each name's settings: ``poor-recruitment``, ``variable-recruitment``, ``rising-m``,
         ``catchability-creep``, ``hyperstable-index``, ``lost-survey``, ``unreported-catch``, ``overshoot``
