@@ -60,14 +60,14 @@ def run_jags(data):
         return {MONITORED[name]: chains[:, int(first) - 1 : int(last)] for name, first, last in rows}, seconds
 
 
-def run_ours(data, **options):
-    assessment = bayesmse.Assessment("schaefer", PRIORS, **options)
+def run_ours(data):
+    assessment = bayesmse.Assessment("schaefer", PRIORS)
     bayesmse.Assessment("schaefer", PRIORS, draws=10, tune=10, retries=0)._fit(data, np.random.default_rng(0))
     start = time.process_time()
     fit = assessment._fit(data, np.random.default_rng(1))
     seconds = time.process_time() - start
     print(f"  {fit.method}: {np.sum(fit.sampler.get('diverging', 0))} divergences, {fit.diagnostics}")
-    draws = fit.draws | assessment.model._describe(fit.draws, data, fit.inputs)
+    draws = fit.draws | {"catchability": fit.forecast.catchability}
     return {name: draws[name].reshape(CHAINS, -1) for name in MONITORED.values()}, seconds
 
 
@@ -78,15 +78,12 @@ def report(name, draws, seconds):
     return least / seconds
 
 
-def main():
-    data = bayesmse.read_data(sys.argv[1])
+def main(albacore):
+    """Return our effective draws a second over those of JAGS."""
+    data = bayesmse.read_data(albacore)
     theirs = report("JAGS", *run_jags(data))
-    for name, options in (
-        ("defaults", {}),
-        ("target_accept=0.95, draws=5000", {"target_accept": 0.95, "draws": 5000}),
-    ):
-        print(f"  ratio: {report(f'bayesmse, {name}', *run_ours(data, **options)) / theirs:.0f}")
+    return report("bayesmse", *run_ours(data)) / theirs
 
 
 if __name__ == "__main__":
-    main()
+    print(f"ratio: {main(sys.argv[1]):.0f}")

@@ -9,22 +9,19 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from timing import YEARS, seconds, stock_data
 
 import bayesmse
-from bayesmse.experiments.experiment_file import read_experiment
-from bayesmse.inference.density import Density
 from bayesmse.inference.laplace import approximate
+from bayesmse.models.accelerator import curvature_by_differences
 from bayesmse.models.hyperpriors import Hyperpriors
-from bayesmse.mse.streams import Streams
 from bayesmse.threads import one_thread
 
-YEARS = 40
 # The order of the catch-at-age template's parameters.
 ORDER = (
     "sigma_recruitment",
@@ -37,26 +34,6 @@ ORDER = (
     "log_catchability",
 )
 PRIORS = {"sigma_index": 0, "dispersion": 0}
-
-
-def stock_data(count, years=YEARS):
-    """Yield the calibration study's good data, a year ago and now."""
-    cell = read_experiment("pstar-calibration").select({"assessment": "good", "rule": "posterior"})[0]
-    streams, end = Streams(1, range(count)), years + 9
-    stock = replace(cell.operating_model, history_years=end)._start(streams)
-    observer = cell.procedure.observation._start(stock, streams)
-    for row in range(count):
-        yield observer.data(row, end - 1, end - 2), observer.data(row, end, end - 1)
-
-
-def seconds(function, repeats):
-    function()
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        function()
-        times.append(time.process_time() - start)
-    return np.median(times)
 
 
 def r_list(values):
@@ -98,15 +75,16 @@ def catch_at_age(folder, before, now):
     posterior = bayesmse.Assessment("catch-at-age", PRIORS, "laplace", draws=400)
     rng = np.random.default_rng(1)
     previous = mode._fit(before, rng)
-    priors, inputs, compiled = mode._prepare(now)
-    start = mode._accelerator(priors).restart(previous.mode, inputs)
-    density = Density(compiled, mode._accelerator(priors), inputs, start)
+    accelerator, inputs = mode._prepare(now)
+    density = accelerator.density(inputs)
 
     def refit(exact=False):
-        point = compiled.unconstrain(mode._fit(now, rng, previous).mode, inputs)
-        return point, np.linalg.inv(density.curvature(point, True)) if exact else approximate(density, point)
+        point = density.unconstrain(mode._fit(now, rng, previous).mode)
+        return point, np.linalg.inv(curvature_by_differences(density, point)) if exact else approximate(
+            density, point
+        )
 
-    first = compiled.unconstrain(start, inputs)
+    first = density.unconstrain(accelerator.restart(previous.mode, inputs))
     tmb, their_mode = fit_tmb(
         folder, "catch_at_age", now, inputs, {name: first[density.parts[name]] for name in ORDER}
     )
@@ -123,11 +101,9 @@ def catch_at_age(folder, before, now):
 
 def state_space(folder, before, now):
     mode, rng = bayesmse.Assessment("state-space", method="mode"), np.random.default_rng(1)
-    previous, (priors, inputs, latent) = mode._fit(before, rng), mode._prepare(now)
-    start, transform = (
-        mode._accelerator(priors).restart(previous.mode, inputs),
-        Hyperpriors(latent.hyperpriors),
-    )
+    previous, (accelerator, inputs) = mode._fit(before, rng), mode._prepare(now)
+    latent, start = accelerator.latent(inputs), accelerator.restart(previous.mode, inputs)
+    transform = Hyperpriors(latent.hyperpriors)
     given = {
         "hyper": transform.unconstrain(latent.vectors(start)[0]),
         "log_numbers": start["log_numbers"],
@@ -141,7 +117,7 @@ def state_space(folder, before, now):
     gap = transform.unconstrain(latent.vectors(ours)[0]) - their_mode
     posterior = replace(mode, method="laplace", draws=400)
     times = {"refit + Hessian of the variances": seconds(lambda: mode._fit(now, rng, previous), 5)}
-    times["400 effective draws"] = seconds(lambda: posterior._fit(now, rng, previous), 1)
+    times["400 effective draws"] = seconds(lambda: posterior._fit(now, rng, previous), 2)
     return tmb, times, np.abs(gap / np.sqrt(np.diag(np.linalg.inv(ours["curvature"])))).max()
 
 
@@ -155,6 +131,7 @@ def growth_with_years():
 
 
 def main(template):
+    """Print the times, and return each over TMB's."""
     compare, count = {"catch_at_age": (catch_at_age, 10), "state_space": (state_space, 3)}[template]
     with tempfile.TemporaryDirectory() as temporary, one_thread():
         folder = Path(temporary)
@@ -165,12 +142,15 @@ def main(template):
         )
         tmb, ours, apart = zip(*(compare(folder, *pair) for pair in stock_data(count)), strict=True)
         print(f"{'TMB, nlminb + sdreport':34} {1000 * np.median(tmb):8.1f} ms")
+        ratios = {}
         for name in ours[0]:
             column = np.array([times[name] for times in ours])
-            print(f"{name:34} {1000 * np.median(column):8.1f} ms   TMB / this: {np.median(tmb / column):.1f}")
+            ratios[name] = np.median(column / tmb)
+            print(f"{name:34} {1000 * np.median(column):8.1f} ms   TMB / this: {1 / ratios[name]:.1f}")
         print(f"The modes differ by at most {max(apart):.2g} posterior SDs.")
         if template == "state_space":
             growth_with_years()
+    return ratios
 
 
 if __name__ == "__main__":

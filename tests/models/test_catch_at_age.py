@@ -159,11 +159,12 @@ def test_truth_is_recovered_and_covered(simulated):
 
 
 @pytest.mark.thorough
-def test_corrected_laplace_agrees_with_nuts(simulated):
+@pytest.mark.parametrize("priors", [KNOWN_ERRORS, {"m": "lognormal(median=0.2, sigma=0.2)"}])
+def test_corrected_laplace_agrees_with_nuts(simulated, priors):
     gaps = []
-    for data, _, _ in simulated(5):
+    for data, _, _ in simulated(3):
         laplace, nuts = (
-            Assessment("catch-at-age", KNOWN_ERRORS, method, 6000, chains=1, tune=200)._fit(
+            Assessment("catch-at-age", priors, method, 6000, chains=1, tune=200)._fit(
                 data, np.random.default_rng(1)
             )
             for method in ("laplace", "mcmc")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesmse
-from bayesmse import Assessment, Index, Schaefer, StockData, read_data
+from bayesmse import Assessment, Fox, Index, Pella, Schaefer, StockData, read_data
 from bayesmse.advice.tables import summary_table
 
 BLUEFIN = read_data("example:bluefin")
@@ -38,6 +38,27 @@ def test_the_catchs_unit_does_not_matter():
         for scale in (1, 1000)
     )
     assert abs(thousand["abc"] / 1000 - one["abc"]).item() < 3 * np.sqrt(2) * one["abc_mcse"].item()
+
+
+@pytest.mark.parametrize(
+    ("model", "priors"),
+    [
+        (Fox(), {}),
+        (Pella(index_timing=0.5), {"m": 0.15, "depletion": "lognormal(median=0.2, sigma=0.3)"}),
+        (Schaefer(process_error=False), {"initial_depletion": 1}),
+    ],
+)
+def test_laplace_draws_agree_with_nuts(model, priors):
+    second = Index(
+        "second", BLUEFIN.indices[0].values ** 0.8 * np.random.default_rng(1).lognormal(0, 0.2, 50)
+    )
+    data, rng = replace(BLUEFIN, indices=(*BLUEFIN.indices, second)), np.random.default_rng(1)
+    laplace = Assessment(model, priors, "laplace", 4000)._fit(data, rng)
+    nuts = Assessment(model, priors, "mcmc", 6000, chains=1, retries=0)._fit(data, rng)
+    assert laplace.method == "laplace"
+    for name in ("ofl", "k", "sigma_index"):
+        ours, exact = (np.quantile(fit.draws[name], [0.1, 0.4], axis=0) for fit in (laplace, nuts))
+        assert ours == pytest.approx(exact, rel=0.025), name
 
 
 def medians(result):

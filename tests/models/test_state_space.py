@@ -9,7 +9,9 @@ from scipy import stats
 import bayesmse
 from bayesmse import Assessment, Selectivity, StateSpace, read_data
 from bayesmse.data.subset import with_newest_surveys
+from bayesmse.experiments.experiment_file import read_experiment
 from bayesmse.models.state_space.inputs import F_AGE_SD
+from bayesmse.mse.streams import Streams
 from bayesmse.store.groups import as_frame, rows_of
 from bayesmse.tensors import NUMPY
 
@@ -245,6 +247,18 @@ def test_laplace_draws_agree_with_nuts():
     assert np.quantile(laplace.forecast.ofl, [0.1, 0.4]) == pytest.approx(
         np.quantile(nuts.forecast.ofl, [0.1, 0.4]), rel=0.04
     )
+
+
+@pytest.mark.thorough
+def test_the_priors_leave_the_ofl_of_a_stock_without_errors_in_survival_unbiased():
+    cell = read_experiment("pstar-misspecified").select({"truth": "specified", "rule": "state-space"})[0]
+    stock = cell.operating_model._start(streams := Streams(5, range(100)))
+    observer = cell.procedure.observation._start(stock, streams)
+    mode, rng = Assessment("state-space", method="mode", tolerance=0.05), np.random.default_rng(1)
+    fits = [mode._fit(observer.data(row, 30, 29), rng) for row in range(100)]
+    errors = np.log([fit.forecast.ofl[0] for fit in fits] / stock.series["ofl"][:, 30])
+    assert abs(errors.mean()) < 3 * errors.std() / 10 < 0.06
+    assert np.median([fit.draws["sigma_survival"] for fit in fits]) < 0.05
 
 
 @pytest.mark.slow
