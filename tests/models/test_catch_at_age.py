@@ -14,6 +14,7 @@ from bayesmse.models.age.density import PARAMETERS, observations
 from bayesmse.models.age.fused import Fused, parameter_rows
 from bayesmse.population.catch_at_age import fisher_information, log_likelihood
 
+PRIOR_ON_M = {"m": "lognormal(median=0.2, sigma=0.2)"}
 KNOWN_ERRORS = {"sigma_index": 0, "dispersion": 0}
 YEARS, AGES = 9, 5
 
@@ -159,14 +160,14 @@ def test_truth_is_recovered_and_covered(simulated):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("priors", [KNOWN_ERRORS, {"m": "lognormal(median=0.2, sigma=0.2)"}])
+@pytest.mark.parametrize("priors", [KNOWN_ERRORS, pytest.param(PRIOR_ON_M, marks=pytest.mark.slow)])
 def test_corrected_laplace_agrees_with_nuts(simulated, priors):
     gaps = []
     for data, _, _ in simulated(3):
         laplace, nuts = (
-            Assessment("catch-at-age", priors, method, 6000, chains=1, tune=200)._fit(
-                data, np.random.default_rng(1)
-            )
+            Assessment(
+                "catch-at-age", priors, method, 6000 if priors == KNOWN_ERRORS else 25_000, chains=1, tune=200
+            )._fit(data, np.random.default_rng(1))
             for method in ("laplace", "mcmc")
         )
         assert (laplace.method, nuts.method) == ("laplace", "mcmc")
@@ -175,6 +176,12 @@ def test_corrected_laplace_agrees_with_nuts(simulated, priors):
         )
     print("median gaps", np.median(np.abs(gaps), axis=0))
     assert np.median(np.abs(gaps), axis=0).max() < 0.02
+
+
+def test_a_prior_on_m_and_unknown_errors_need_no_nuts(simulated):
+    assessment = Assessment("catch-at-age", PRIOR_ON_M, "laplace", 200)
+    methods = [assessment._fit(data, np.random.default_rng(1)).method for data, _, _ in simulated(5)]
+    assert methods == 5 * ["laplace"]
 
 
 def test_a_warm_start_finds_the_same_mode_whatever_the_unit(simulated):

@@ -45,7 +45,7 @@ def test_the_catchs_unit_does_not_matter():
     [
         (Fox(), {}),
         (Pella(index_timing=0.5), {"m": 0.15, "depletion": "lognormal(median=0.2, sigma=0.3)"}),
-        (Schaefer(process_error=False), {"initial_depletion": 1}),
+        (Fox(process_error=False), {"initial_depletion": 1, "depletion": "lognormal(median=0.3, sigma=0.3)"}),
     ],
 )
 def test_laplace_draws_agree_with_nuts(model, priors):

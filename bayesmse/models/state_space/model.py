@@ -89,7 +89,8 @@ class StateSpace(AgeModel):
     def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
         priors = self._shared_priors(data, given) | {
             # It must reach down to nearly nothing, or the intervals are too wide where there is no error.
-            "sigma_survival": "lognormal(median=0.1, sigma=1)",
+            # Unlike a lognormal this stops near 0.015: less would change no advice, and no sampler likes it.
+            "sigma_survival": "sd_inverse_gamma(alpha=0.5, beta=0.001)",
             # Near 1, errors in survival would act as a free M, and double the interval for no gain.
             "rho_survival_year": "beta(alpha=3, beta=5)",
             "rho_survival_age": "beta(alpha=3, beta=3)",
@@ -209,10 +210,6 @@ class StateSpace(AgeModel):
                 "that the catch and M do not explain. The intervals allow for it; the reference points do "
                 "not."
             )
-        cautions.append(
-            "In simulations this model's intervals held, but its median OFL was about 15% too high, so a "
-            "P* of 0.4 overfished in about two years of three. Consider a P* near 0.25."
-        )
         if self.recruitment == "random-walk":
             cautions.append(
                 "Recruitment follows a random walk, which has no equilibrium: project only a few years."
