@@ -37,7 +37,7 @@ Type objective_function<Type>::operator()() {
   PARAMETER(mean_log_recruitment);
 
   int years = log_f.rows(), ages = weight.size();
-  Type density = -hyper(2) - 0.001 * exp(-2 * hyper(2)), sigma_survival = exp(hyper(2));
+  Type density = -2 * hyper(2) - 0.001 * exp(-2 * hyper(2)), sigma_survival = exp(hyper(2));
   Type sigma_recruitment = lognormal(hyper(0), 0.7, 0.4, density), sigma_index = lognormal(hyper(1), 0.2, 0.6, density);
   Type rho_year = correlation(hyper(3), 3, 5, density), rho_age = correlation(hyper(4), 3, 3, density);
   Type sigma_f = lognormal(hyper(5), 0.25, 0.6, density), rho_recruitment = correlation(hyper(6), 2, 3, density);

@@ -90,7 +90,7 @@ class StateSpace(AgeModel):
         priors = self._shared_priors(data, given) | {
             # It must reach down to nearly nothing, or the intervals are too wide where there is no error.
             # Unlike a lognormal this stops near 0.015: less would change no advice, and no sampler likes it.
-            "sigma_survival": "sd_inverse_gamma(alpha=0.5, beta=0.001)",
+            "sigma_survival": "sd_inverse_gamma(alpha=1, beta=0.001)",
             # Near 1, errors in survival would act as a free M, and double the interval for no gain.
             "rho_survival_year": "beta(alpha=3, beta=5)",
             "rho_survival_age": "beta(alpha=3, beta=3)",
