@@ -37,7 +37,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
-            extensions: [docs/site_hooks.py:Settings]
+            extensions: [docs/site_hooks.py]
             heading_level: 3
             members: false
             merge_init_into_class: true

@@ -41,3 +41,17 @@ class Settings(griffe.Extension):
         for decorator in cls.decorators:
             if decorator.callable_path == "bayesmse.settings.settings":
                 decorator.value = griffe.ExprName("dataclasses.dataclass")
+
+
+class SharedEntries(griffe.Extension):
+    """Give each parameter its own default and type, where several share an entry in a docstring."""
+
+    def on_object(self, *, obj: griffe.Object, **_: Any) -> None:
+        if obj.name not in obj.package.members or not obj.docstring:
+            return
+        for section in obj.docstring.parsed:
+            for entry in section.value if section.kind is griffe.DocstringSectionKind.parameters else ():
+                own = obj.parameters[entry.name]
+                entry.value = own.default
+                if any(entry.annotation is other.annotation for other in obj.parameters):
+                    entry.annotation = own.annotation
