@@ -75,7 +75,9 @@ def quantities(point: Array, stock: Stock) -> tuple[Array, Array, float, Array, 
 @inlined
 def follow(state: float, level: float, r: float, shape: float, taken: float) -> tuple[float, ...]:
     """Return next year's expected log P, and its derivatives in log P, r, the shape and the catch over K."""
-    growth, by_shape = relative_growth(state, shape)
+    growth, by_shape = 1 - level, level - 1 - state * level  # Schaefer's needs no exponential.
+    if shape != 2:
+        growth, by_shape = relative_growth(state, shape)
     left = level * (1 + r * growth) - taken
     kept = left if left > FLOOR else FLOOR / (2 - left / FLOOR)
     slope = 1 / kept if left > FLOOR else kept / FLOOR**2
