@@ -1,0 +1,36 @@
+"""Run the benchmarks of the first table of docs/performance.md, and print that table.
+
+Usage: python speed.py STOCKS [EARLIER]. STOCKS is the folder of real stocks that the tests read, and EARLIER
+is as for startup.py. It needs JAGS, and R with TMB.
+"""
+
+import sys
+from pathlib import Path
+
+import jags
+import posteriors
+import startup
+import tmb
+
+from bayesmse.threads import one_thread
+
+
+def rows(stocks, earlier=None):
+    yield "A production posterior, over its mode", f"{posteriors.production_over_mode():.0f}"
+    for name, priors in (("default priors", {}), ("a prior on M", posteriors.PRIOR_ON_M)):
+        yield f"Catch-at-age fits that give way to NUTS, {name}", f"{posteriors.giving_way(priors):.0%}"
+    for template in ("catch_at_age", "state_space"):
+        for work, ratio in tmb.main(template).items():
+            yield f"{template}, {work}, over a TMB fit", f"{ratio:.2g}"
+    yield (
+        "Production NUTS, effective draws a second over JAGS's",
+        f"{jags.main(Path(stocks, 'polacheck_albacore.csv')):.0f}",
+    )
+    for work, taken, other, ratio in startup.ratios(earlier):
+        yield f"{work} ({taken:.0f} s), over {other}", f"{ratio:.2g}"
+
+
+if __name__ == "__main__":
+    with one_thread():
+        table = list(rows(*sys.argv[1:]))
+    print("\n".join(["", *(f"{work:80} {ratio:>6}" for work, ratio in table)]))
