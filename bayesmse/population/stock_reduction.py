@@ -90,8 +90,11 @@ def solve_unfished_biomass(
     least_growth = -np.inf if options[1] else 0.0
     shape = shape_from_peak(bmsy_b0)[0]
     k, biomass = np.full(draws, np.nan), np.empty((draws, years + 1))
-    total = catch.sum()
-    fished_years = total**2 / (catch**2).sum()
+    # Loops, as Numba takes seconds to compile what NumPy would write.
+    total = squares = 0.0
+    for removal in catch:
+        total, squares = total + removal, squares + removal**2
+    fished_years = total**2 / squares
     curve, path, slope = (
         np.full((5, _LANES), 0.1),
         np.ones((years + 1, _LANES)),
@@ -101,6 +104,7 @@ def solve_unfished_biomass(
     low, high = np.zeros(_LANES), np.zeros(_LANES)
     waiting = 0
     while True:
+        busy = False
         for lane in range(_LANES):
             while owner[lane] < 0 and waiting < draws:
                 rate, peak, target = harvest_msy[waiting], bmsy_b0[waiting], depletion[waiting]
@@ -116,7 +120,8 @@ def solve_unfished_biomass(
                     curve[2, lane], curve[3, lane] = max(join_point(peak), 1e-12), correction[waiting]
                     curve[4, lane] = (1 - target) * (1 + rate * peak * fished_years) / total
                 waiting += 1
-        if owner.max() < 0:
+            busy |= owner[lane] >= 0
+        if not busy:
             return k, shape, biomass
         lowest = _trajectories(curve, catch, int(options[0]), least_growth, path, slope)
         for lane in range(_LANES):
@@ -131,7 +136,9 @@ def solve_unfished_biomass(
             steps[lane] += 1
             exhausted = high[lane] - low[lane] <= 4e-16 * guess or steps[lane] >= 150
             if abs(miss) < (_KNIFE_EDGE_TOLERANCE if exhausted else _TOLERANCE):
-                k[draw], biomass[draw], owner[lane] = 1 / guess, path[:, lane], -1
+                k[draw], owner[lane] = 1 / guess, -1
+                for year in range(years + 1):
+                    biomass[draw, year] = path[year, lane]
             elif exhausted:
                 owner[lane] = -1
             else:
