@@ -33,7 +33,8 @@ def seconds(arguments, source, folder):
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
-def main(earlier=None):
+def ratios(earlier=None):
+    """Yield what was timed, its seconds, what it is compared with, and the ratio."""
     source = Path(__file__).resolve().parents[2]
     for name, command in COMMANDS.items():
         run = ["-m", "bayesmse", *command.split(), "--out", "out"]
@@ -45,14 +46,15 @@ def main(earlier=None):
                 for _ in range(REPEATS)
             ]
         later, pymc = sorted(pairs, key=lambda pair: pair[0] / pair[1])[REPEATS // 2]
-        print(f"{name}, cached: {later:.1f} s, {later / pymc:.1f} times the {pymc:.1f} s of importing PyMC")
-        beside = ""
+        yield f"{name}, cached", later, "importing PyMC", later / pymc
         if earlier:
             with tempfile.TemporaryDirectory() as folder:
                 theirs = seconds(run, Path(earlier).resolve(), folder)
-            beside = f", {first / theirs:.2f} of the earlier version's {theirs:.0f} s"
-        print(f"{name}, first run: {first:.0f} s{beside}")
+            yield f"{name}, first run", first, "the earlier version", first / theirs
+        else:
+            yield f"{name}, first run", first, "importing PyMC", first / pymc
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    for work, taken, other, ratio in ratios(*sys.argv[1:]):
+        print(f"{work}: {taken:.1f} s, {ratio:.2f} times the {taken / ratio:.1f} s of {other}", flush=True)
