@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,6 +7,8 @@ from hypothesis import settings
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+# The libraries hold a million objects, and searching them often for garbage is slow.
+gc.set_threshold(100_000)
 
 
 def outside_folder(name, contents):

@@ -240,6 +240,7 @@ def ages():
     return bayesmse.read_data("example:simulated-ages")
 
 
+@pytest.mark.thorough
 def test_catch_at_age_finds_unreported_catch():
     assert [aged_rho(2, reported)["verdict"]["ssb"] for reported in (1, 0.5)] == ["passed", "flagged"]
 

@@ -138,6 +138,7 @@ def test_run_then_report(cli):
     assert sorted(path.name for path in Path("pages").iterdir()) == ["both-1.png", "both.md"]
 
 
+@pytest.mark.thorough
 def test_a_page_in_its_own_folder_has_named_pictures_and_a_line_in_the_index(cli):
     cli("assess catch.csv --rule median --out stock")
     cli("run data-poor --only run=unbiased --only rule=median --replicates 2 --workers 1 --out trial")

@@ -1,3 +1,5 @@
+import shutil
+
 import pandas as pd
 import pytest
 
@@ -6,10 +8,18 @@ import bayesmse
 QUICK = "--years 4 --replicates 12 --workers 1 --set draws=100"
 
 
+@pytest.fixture(scope="module")
+def fits(tmp_path_factory):
+    return tmp_path_factory.mktemp("fits")
+
+
 @pytest.fixture
-def assessed(cli):
-    prior = "m=lognormal(median=0.2, sigma=0.3)"
-    assert cli("assess catch.csv --model dbsra --out fit --prior", prior).code == 0
+def assessed(cli, fits):
+    """The command, in a folder with a copy of one assessment."""
+    if not (fits / "fit").exists():
+        prior = "m=lognormal(median=0.2, sigma=0.3)"
+        assert cli("assess catch.csv --model dbsra --prior", prior, "--out", str(fits / "fit")).code == 0
+    shutil.copytree(fits / "fit", "fit")
     return cli
 
 
@@ -61,6 +71,7 @@ def test_bad_options_give_one_message_and_no_folder(assessed, tmp_path):
         assert not (tmp_path / "never").exists()
 
 
+@pytest.mark.thorough
 def test_tune_gives_the_most_catch_under_an_objective(assessed):
     line = f"tune fit {QUICK} --rule median-catch --parameter multiplier --bounds 0 3 --out tuned"
     assert assessed(line, "--objective", "p_overfishing<=0.3").code == 0

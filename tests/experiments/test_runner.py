@@ -160,6 +160,7 @@ def test_monte_carlo_errors_match_repeated_sampling():
     )
 
 
+@pytest.mark.thorough
 def test_data_poor_rules_are_near_the_published_table():
     only = {
         "run": "unbiased",

@@ -82,6 +82,7 @@ def test_hierarchical_prior_predictive():
     assert np.log(draws).std() == pytest.approx(np.hypot(1, 0.5), rel=0.02)
 
 
+@pytest.mark.thorough
 def test_a_poor_laplace_fit_gives_way_to_nuts_and_a_poor_chain_is_reported():
     assessment = Assessment(Funnel(), method="laplace", draws=100, tune=50, retries=0)
     with pytest.warns(UserWarning, match="Failed check"):

@@ -185,6 +185,7 @@ def assessed():
         return bayesmse.assess("example:simulated-ages", assessment)
 
 
+@pytest.mark.thorough
 def test_the_forecast_is_the_plain_models_stock_and_carries_its_errors(assessed):
     from bayesmse.advice.reopen import reopen
 
@@ -225,6 +226,7 @@ def test_fishing_at_f_msy_settles_at_b_msy_with_the_largest_yield(curve):
     assert settled(0)[2] == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.thorough
 def test_it_gets_every_check_and_a_sensitivity_to_steepness(assessed):
     found = set(as_frame(assessed, "diagnostics").query("verdict != 'not tested'")["diagnostic"])
     assert found == {"runs test", "posterior predictive", "prior predictive", "PSIS-LOO"}

@@ -30,6 +30,7 @@ def test_the_adjoint_matches_differences(seed):
         assert gradient @ step == pytest.approx(((up - down) * cotangent).sum() / 2, rel=1e-4, abs=1e-12)
 
 
+@pytest.mark.thorough
 def test_the_projected_stock_is_the_fitted_one(stand_in):
     """The loop's own dynamics, which share no code with the kernel, replay the history."""
     stock, data = stand_in._start(Streams(1, range(1))), stand_in._data
@@ -41,6 +42,7 @@ def test_the_projected_stock_is_the_fitted_one(stand_in):
     assert stock.series["ssb"][0, 0] == pytest.approx(stock.reference["ssb0"][0])
 
 
+@pytest.mark.thorough
 def test_the_fit_recovers_a_simulated_stock(stand_in, tmp_path):
     biology, k = stand_in._assessment.model.biology, 50_000
     f = np.interp(np.arange(50), [0, 25, 35, 49], [0.01, 0.15, 0.02, 0.04])

@@ -98,6 +98,7 @@ def test_a_stock_that_is_nearly_gone_is_fitted_on_its_thin_ridge(bluefin):
 
 
 @pytest.mark.parametrize("rule", FIRST_TACS)
+@pytest.mark.thorough
 def test_the_first_tac_is_the_same_in_the_loop_and_out_of_it(bluefin, rule):
     chosen = cell(bluefin, hierarchy=3, rule=rule)
     real = bayesmse.assess("example:bluefin", chosen.procedure)["advice"]["abc"].values[0]
@@ -108,6 +109,7 @@ def test_the_first_tac_is_the_same_in_the_loop_and_out_of_it(bluefin, rule):
     assert outcome.series["advice"][0, 50] == pytest.approx(real, abs=1e-3)
 
 
+@pytest.mark.thorough
 def test_the_stand_in_orders_by_steepness_and_equation_8_turns_the_decline():
     only = {"hierarchy": 1, "rule": ["fox06", "fox06_p3", "fox06_p4"]}
     results = bayesmse.run("bluefin", only=only, replicates=1, workers=1)
@@ -163,6 +165,7 @@ def rms_errors(results, title):
     return (table["difference"] ** 2).groupby(table["metric"]).mean() ** 0.5
 
 
+@pytest.mark.thorough
 def test_menhaden_table_2_needs_the_slip_in_the_divisor():
     only = {"scenario": "A", "lrp": 10}
     published = bayesmse.run("menhaden", only=only, replicates=300, workers=1)
