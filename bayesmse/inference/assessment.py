@@ -200,8 +200,6 @@ class Assessment:
         """Draw from the model, starting from an earlier fit to a shorter series if there is one."""
         if progress:
             progress("Drawing from the priors" if self._method == "prior" else "Finding the mode", None)
-        if self._method == "mode" and (fit := self._mode_without_graph(data, rng, previous)):
-            return fit
         accelerator, inputs = self._prepare(data)
         if self._method == "prior":
             compiled, count = compile_once(accelerator, inputs, True), self.draws or 10_000
@@ -214,18 +212,6 @@ class Assessment:
         return Fit(
             forecast=forecast, priors=dict(accelerator.priors), inputs=inputs, free=tuple(free), **found
         )
-
-    def _mode_without_graph(self, data: StockData, rng: Generator, previous: Fit | None) -> Fit | None:
-        """Use the accelerator's own search, where it has one for these priors and that succeeds."""
-        accelerator = self._accelerator(priors := self._resolve(data))
-        if not (free := accelerator.searches()):
-            return None
-        inputs = accelerator.inputs(data)
-        if not (mode := accelerator.mode(inputs, previous.mode if previous else None, self.tolerance)):
-            return None
-        draws = {name: value[None] for name, value in mode.items()}
-        forecast = self.model.forecast(draws, data, inputs, rng)
-        return Fit(draws, forecast, "mode", priors, inputs, mode=mode, free=free)
 
     def _accept(self, proposed: Arrays) -> dict[str, Any]:
         kept, rejected = np.ones(len(next(iter(proposed.values()))), dtype=bool), {}

@@ -41,7 +41,8 @@ class Joint:
         ]:
             with suppress(FitError):
                 point = self.point = find_mode(Holding(self.density, held), point, 0.1)
-        point = find_mode(self.density, point, self._tolerance)
+        found = self.density.search(point, self._tolerance)
+        point = find_mode(self.density, point, self._tolerance) if found is None else found
         if not self._accelerator.plausible(values := self.density.values(point)):
             raise FitError("the best fit found has a collapsed stock")
         self.point = point

@@ -21,16 +21,10 @@ class Gaussian(NamedTuple):
     centre: Array
     root: Array
 
-    @classmethod
-    def with_covariance(cls, centre: Array, covariance: Array) -> "Gaussian":
-        """Return one whose root is lower triangular, so the first ``z`` moves only the first variable."""
-        return cls(centre, np.linalg.inv(np.linalg.cholesky(np.linalg.inv(covariance))))
-
-    def marginal(self, positions: Array) -> "Gaussian":
-        """Return the distribution of some of the variables."""
-        return self.with_covariance(
-            self.centre[positions], self.root[:, positions].T @ self.root[:, positions]
-        )
+    def marginal(self, positions: Array | slice = slice(None)) -> "Gaussian":
+        """Return some variables, with a lower triangular root: the first ``z`` moves only the first."""
+        upper = np.linalg.qr(self.root[:, positions][:, ::-1]).R
+        return Gaussian(self.centre[positions], np.ascontiguousarray(upper[::-1, ::-1]))
 
 
 class Importance(NamedTuple):
@@ -126,7 +120,7 @@ class _Student(NamedTuple):
         excess = (white - mean).T * weights @ (white - mean) - np.eye(size)
         spread = np.eye(size) + (1 - min(2 * size * noise, 1)) * shrunk(excess, size * (size + 1))
         centre, root = self.gaussian
-        return _Student(Gaussian.with_covariance(centre + shrunk(mean, size) @ root, root.T @ spread @ root))
+        return _Student(Gaussian(centre + shrunk(mean, size) @ root, cholesky(spread)[0].T @ root).marginal())
 
 
 def _capped(log_weights: Array) -> Array:
@@ -154,7 +148,8 @@ def importance_sample(
     while True:
         proposals.append(proposal)
         points = proposal.draw(counts[-1], rng)
-        batches.append((points, *complete(points, rng)))
+        with np.errstate(all="ignore"):  # A wild proposal gets no weight.
+            batches.append((points, *complete(points, rng)))
         points, log_ratios = (np.concatenate([batch[at] for batch in batches]) for at in range(2))
         mixture = [
             np.log(count) + one.log_density(points) for count, one in zip(counts, proposals, strict=True)

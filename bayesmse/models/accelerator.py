@@ -49,6 +49,10 @@ class JointDensity(Protocol):
         """Return the log density at each row."""
         return np.array([self(point)[0] for point in points])
 
+    def search(self, start: Array, tolerance: float) -> Array | None:
+        """Return the mode, if the density has a quicker search than `inference.mode` and that succeeds."""
+        return None
+
     def conditional(self, mode: Array) -> Conditional | None:
         """Return the model's own approximation, if it has a better one than `inference.profile`."""
         return None
@@ -147,14 +151,6 @@ class Accelerator:
 
     def restart(self, previous: Arrays, inputs: Arrays) -> Arrays:
         """Adapt an earlier mode to a longer or shorter series; with no values the fit starts afresh."""
-        return {}
-
-    def searches(self) -> tuple[str, ...]:
-        """Name the free variables, if `mode` can search for them under these priors."""
-        return ()
-
-    def mode(self, inputs: Arrays, previous: Arrays | None, tolerance: float) -> Arrays:
-        """Find the mode without the graph, from an earlier one if given; no values if that fails."""
         return {}
 
     def plausible(self, values: Arrays) -> bool:

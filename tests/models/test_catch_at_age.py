@@ -9,6 +9,7 @@ from scipy.special import expit, gammaln
 
 import bayesmse
 from bayesmse import Assessment, CatchAtAge
+from bayesmse.inference.mode import find_mode
 from bayesmse.models.accelerator import curvature_by_differences
 from bayesmse.models.age.density import PARAMETERS, observations
 from bayesmse.models.age.fused import Fused, parameter_rows
@@ -223,11 +224,10 @@ def test_the_search_in_one_kernel_finds_the_same_mode(plus_group, anchor, awkwar
     assessment = Assessment(
         "catch-at-age", priors | {anchor: "lognormal(median=0.3, sigma=0.7)"}, "mode", tolerance=1e-6
     )
-    fit = assessment._mode_without_graph(data, np.random.default_rng(0), None)
-    expected = assessment._approximate(*assessment._prepare(data), None)
-    assert set(fit.free) == set(expected.free) and set(fit.mode) == set(expected.mode)
-    for name, values in expected.mode.items():
-        assert fit.mode[name] == pytest.approx(values, abs=1e-5), name
+    accelerator, inputs = assessment._prepare(data)
+    density = accelerator.density(inputs)
+    start = density.unconstrain(accelerator.start(inputs))
+    assert density.search(start, 1e-6) == pytest.approx(find_mode(density, start, 1e-6), abs=1e-5)
 
 
 def test_the_priors_curvature_is_exact_and_rows_have_the_density_of_points(awkward_stock):

@@ -16,7 +16,6 @@ _STATES = ("log_recruitment", "log_initial_numbers", "log_f", "selectivity_param
 # The order of the likelihood's parameter vector.
 PARAMETERS = (*_STATES, "m", "sigma_index", "dispersion")
 HYPERPARAMETERS = ("m", "sigma_index", "dispersion", "sigma_recruitment", "sigma_f", "steepness")
-ALWAYS_FREE = (*_STATES, "mean_log_recruitment", "initial_decline")
 
 
 def observations(inputs: Arrays) -> Observations:
@@ -37,7 +36,7 @@ class CatchAtAgeDensity(JointDensity):
             del self._shapes["steepness"]
         stated = [name for name in HYPERPARAMETERS if name in self._shapes]
         estimated = [name for name in stated if not priors[name].fixed]
-        self.free = [*ALWAYS_FREE, *estimated]
+        self.free = [*_STATES, "mean_log_recruitment", "initial_decline", *estimated]
         self.parts = _laid_out({name: self._shapes[name] for name in self.free})
         self.size = self.parts[self.free[-1]].stop
         positions = np.arange(self._among_values[posterior.PRIOR_ONLY[-1]].stop)
@@ -106,13 +105,15 @@ class CatchAtAgeDensity(JointDensity):
         parameters = posterior.values_at(point[None], self.arguments[0])[0, : -len(posterior.PRIOR_ONLY)]
         return posterior.curvature(point, fisher_information(parameters, *self.arguments[1]), *self.arguments)
 
-    def mode(self, start: Arrays, tolerance: float) -> Arrays:
-        """Search in one kernel, which needs fixed hyperparameters and no curve. No values if that fails."""
+    def search(self, start: Array, tolerance: float) -> Array | None:
+        """Search in one kernel, which needs fixed hyperparameters and no curve."""
+        if len(self._hyperpriors.table) or self._beliefs.curve:
+            return None
         try:
-            point, failure = posterior.search(self.unconstrain(start), tolerance, self.arguments)
+            point, failure = posterior.search(start, tolerance, self.arguments)
         except np.linalg.LinAlgError:
-            return {}
-        return {} if failure else self.values(point)
+            return None
+        return None if failure else point
 
 
 def _laid_out(shapes: dict[str, tuple[int, ...]]) -> dict[str, slice]:

@@ -8,8 +8,6 @@ from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import StockData
 from bayesmse.models.accelerator import Accelerator
 from bayesmse.models.age.density import (
-    ALWAYS_FREE,
-    HYPERPARAMETERS,
     PARAMETERS,
     CatchAtAgeDensity,
     observations,
@@ -76,11 +74,3 @@ class Fused(Accelerator):
             log_f[:, known:] = np.minimum(log_f[:, known:] + change, 1)
         recruits = extended(previous["log_recruitment"], years, previous["mean_log_recruitment"])
         return previous | {"log_f": log_f, "log_recruitment": recruits}
-
-    def searches(self) -> tuple[str, ...]:
-        known = all(self.priors[name].fixed for name in HYPERPARAMETERS if name in self.priors)
-        return ALWAYS_FREE if known and self.model._curve == "mean" else ()
-
-    def mode(self, inputs: Arrays, previous: Arrays | None, tolerance: float) -> Arrays:
-        start = (previous and self.restart(previous, inputs)) or self.start(inputs)
-        return self.density(inputs).mode(start, tolerance)
