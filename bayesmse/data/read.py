@@ -138,6 +138,8 @@ class _Found:
             # An assessment's folder often holds tables of its results too.
             unused += [table.name for table in self.tables[tables:]]
             del self.tables[tables:]
+        elif (folder / "bayesmse.json").exists():
+            raise InputError(f"{folder} holds results of bayesmse, not data. Give the data files themselves.")
         if unused:
             self.notes.append(f"Other files in the folder were not used: {', '.join(unused)}.")
 

@@ -126,3 +126,10 @@ def without_index(data: StockData, name: str) -> StockData:
         raise unknown("index", name, names, data.name)
     kept = _keeping(all_years(data), [other for other in names if other != name])
     return split_at_last_catch(kept) if data.newest else kept
+
+
+def unobserved_years(data: StockData) -> int:
+    """Count the years after the last index value, in data that have indices and no ages."""
+    if data.age or not data.indices:
+        return 0
+    return int(np.argmax(np.any([np.isfinite(index.values) for index in data.indices], axis=0)[::-1]))

@@ -1,5 +1,6 @@
 """Series from any number of tables, joined by year into a stock."""
 
+import re
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -13,6 +14,9 @@ from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
 
 FILLS = ("zero", "interpolate")
+# "Tons" is left out, as it may be short, long or metric.
+_KILOGRAMS = {"kg": 1.0, "kt": 1e6}
+_KILOGRAMS |= dict.fromkeys(("t", "mt", "tonnes"), 1e3) | dict.fromkeys(("lb", "lbs", "pounds"), 0.45359237)
 
 
 def log_se(cv: Array) -> Array:
@@ -77,6 +81,24 @@ def _timing(series: Series, values: Array, years: Array, notes: list[str]) -> fl
     return timing
 
 
+def _kilograms(unit: str) -> float | None:
+    found = re.fullmatch(r"('?000s?|1,?000s?|thousands?)? ?(\w+)", unit.casefold())
+    return _KILOGRAMS[found[2]] * (1000 if found[1] else 1) if found and found[2] in _KILOGRAMS else None
+
+
+def _conversion(part: Series, unit: str, notes: list[str]) -> float:
+    """Return what turns a part of the catch into the unit of the whole."""
+    own = units_of(part.name)
+    if own.casefold() in ("", unit.casefold()):
+        return 1.0
+    if not ((size := _kilograms(own)) and (wanted := _kilograms(unit))):
+        notes.append(f"{quote(part.name)} is added as it stands. Check that its unit is that of the rest.")
+        return 1.0
+    if size != wanted:
+        notes.append(f"{quote(part.name)} was converted to {unit}.")
+    return size / wanted
+
+
 def join(found: list[Series], fill: str | None, where: str, notes: list[str]) -> StockData:
     """Build a stock from series whose roles are settled, from the first catch to the last catch or survey."""
     parts = [series for series in found if series.role == "catch"]
@@ -89,9 +111,10 @@ def join(found: list[Series], fill: str | None, where: str, notes: list[str]) ->
     if blank := [year for part in parts for year in part.values if not years[0] <= year <= years[-1]]:
         notes.append(f"There is no catch for {spans(blank)}, so it runs from {fished[0]} to {fished[-1]}.")
     catch = np.where(years <= fished[-1], 0.0, np.nan)
+    units = next((unit for part in parts if (unit := units_of(part.name))), "")
     for part in parts:
         what = "catch" if len(parts) == 1 else f"catch {quote(part.name)}"
-        catch[: len(fished)] += fill_gaps(
+        catch[: len(fished)] += _conversion(part, units, notes) * fill_gaps(
             fished, _align(part.values, fished), fill, what, part.table.where, notes
         )
     errors = [series for series in found if series.role in ("se", "cv") and series.known]
@@ -105,7 +128,7 @@ def join(found: list[Series], fill: str | None, where: str, notes: list[str]) ->
         years,
         catch,
         tuple(indices),
-        units=next((unit for part in parts if (unit := units_of(part.name))), ""),
+        units=units,
         mean_length=_mean_length(found, years),
         catch_names=tuple(part.name for part in parts),
     )
