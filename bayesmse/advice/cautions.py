@@ -20,10 +20,15 @@ def advice_cautions(
     seen, first = projection.decisions[0].forecast, projection.advice[0]["year"]
     cautions = interim_cautions(projection.interim, procedure, data, first) if forecast._dynamic else []
     cautions += _shortfalls(projection.advice, "advice") + _zeros(projection)
+    if projection.advice[0]["p_overfished"] > 0.5:
+        cautions.append(
+            f"The stock is probably still overfished after {first}. A fixed P* alone makes no cut for that; "
+            "'bayesmse rebuild' finds the catches that rebuild it in time."
+        )
     if forecast._spr and seen._spr and abs(forecast._spr - seen._spr) > 0.005:
         cautions.append(
-            f"The advice uses the council's limit of F{seen._spr:.0%} and its B_MSY. The estimates of past "
-            f"status use the assessment's own, of F{forecast._spr:.0%}."
+            f"The advice uses the council's limit of F{seen._spr:.0%} and its B_MSY. The plots and the past "
+            f"F/F_MSY use the assessment's own, of F{forecast._spr:.0%}."
         )
     return cautions + traits(procedure.rule)._cautions(seen, data)
 
@@ -43,7 +48,9 @@ def _assumed(interim: Rows, procedure: Procedure, data: StockData, first: int) -
         ignored = f", whatever the limit for {spans(unused)}" if unused else ""
         return f"Until {first}, F is assumed to stay as it was in {data.years[-1]}{ignored}."
     catches = ", ".join(assumed_catch(row["year"], row["catch"], data) for row in interim)
-    return f"Catches before the advice starts are taken to be {catches}."
+    over = [row["year"] for row in interim if row["catch"] > row["ofl"]]
+    above = f" That is above the median OFL in {spans(over)}." if over else ""
+    return f"Catches before the advice starts are taken to be {catches}.{above}"
 
 
 def assumed_catch(year: int, catch: float, data: StockData) -> str:

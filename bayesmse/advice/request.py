@@ -8,7 +8,7 @@ from bayesmse.advice.cautions import assumed_catch
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
 from bayesmse.data.stock import StockData
-from bayesmse.data.subset import all_years, until, with_newest_surveys
+from bayesmse.data.subset import all_years, unobserved_years, until, with_newest_surveys
 from bayesmse.errors import InputError
 from bayesmse.limits import LIMITS
 from bayesmse.population.forecast import Forecast
@@ -76,11 +76,29 @@ def try_rule(procedure: Procedure, forecast: Forecast, data: StockData) -> None:
         raise InputError("this rule sets no catch limit, so it gives no ABC.")
 
 
+def _doubts_about_the_end(data: StockData, procedure: Procedure) -> list[str]:
+    """The last years weigh most in the advice, so say if they look unfinished or are unobserved."""
+    notes, last = [], int(data.years[-1])
+    if len(data.catch) > 1 and data.catch[-1] < data.catch[-2] / 2:
+        notes.append(
+            f"The catch of {last} is only {data.catch[-1] / data.catch[-2]:.0%} of the year before. If it "
+            f"covers part of the year, enter a whole year's catch or give --last-year {last - 1}."
+        )
+    if _has_likelihood(procedure) and (years := unobserved_years(all_years(data))) > 2:
+        notes.append(
+            f"The indices end in {last - years}, so the stock since then follows from the catches alone."
+        )
+    return notes
+
+
 def check_request(data: StockData, procedure: Procedure, horizon: Horizon) -> tuple[StockData, Horizon]:
     """Return the data as they will be fitted, with the limits and the newest surveys, and their horizon."""
     data = with_limits(data, horizon, procedure.lag)
     if procedure.assessment is not None:
         data = procedure.assessment.model._usable(data)
+    # Otherwise this was done before, and the last catch is now an assumed one.
+    if not horizon.survey_years:
+        data = noted(data, *_doubts_about_the_end(data, procedure))
     if data.newest is not None and uses_indices(procedure):
         horizon = replace(horizon, survey_years=tuple(data.newest.years.tolist()))
         note = f"The surveys run to {horizon.survey_years[-1]}, after the last catch, and are used."

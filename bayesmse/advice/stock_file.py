@@ -146,6 +146,12 @@ def overridden(stock: StockFile, flags: StockFile) -> StockFile:
     kept = dict(stock.settings)
     if stock.pstar is not None and values["rule"] is stock.rule:
         kept["rule.pstar"] = stock.pstar
+    dropped = stock.pstar or (stock.rule or {}).get("pstar")
+    if dropped and values["rule"] is not stock.rule and not (flags.pstar or "pstar" in flags.settings):
+        note = (
+            f"The stock file's P* of {dropped} is not used, as it belongs to the rule that --rule replaces."
+        )
+        values["notes"] = (*values["notes"], note)
     # Later settings win, so a flag must come after the file's.
     kept = {key: value for key, value in kept.items() if key not in flags.settings}
     in_sets = gather_priors(flags.prior_sets, {})

@@ -49,7 +49,7 @@ def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit
         if fit.method != "prior":
             outcomes = {"the OFL": fit.draws["ofl"], "B/B_MSY": decisions[0].forecast._optional("b_bmsy")}
             alerts += deciding_defaults(fit.priors, fit.draws, outcomes)
-        cautions += _sampling_cautions(fit) + assessment.model._cautions(fit.draws, data)
+        cautions += _sampling_cautions(fit, procedure) + assessment.model._cautions(fit.draws, data)
         # Store the priors as resolved, so that a later change of defaults cannot change what this was.
         procedure = replace(procedure, assessment=replace(assessment, priors=fit.priors))
         unused = [name for name in assessment.priors if name not in fit.priors]
@@ -112,6 +112,9 @@ def labelled_tree(
         "sampling": fit.diagnostics,
         "cautions": cautions,
     }
+    # The council's line for an overfished stock is a share of its own B_MSY, which may not be the model's.
+    if (seen := traits(procedure.rule)._view(fit.forecast)) is not fit.forecast:
+        stored["council_b_bmsy"] = seen.b_bmsy.round(4).tolist()
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = provenance("assessment", horizon.seed) | {
         name: json.dumps(value) for name, value in stored.items()
@@ -136,7 +139,7 @@ def _table(rows: Rows, dimension: str) -> xr.Dataset:
     return xr.Dataset({name: (dimension, np.array(frame[name].tolist())) for name in frame})
 
 
-def _sampling_cautions(fit: Fit) -> list[str]:
+def _sampling_cautions(fit: Fit, procedure: Procedure) -> list[str]:
     cautions, kept = [], len(fit.draws["ofl"])
     rejected = sum(fit.rejected.values())
     if rejected > kept:
@@ -146,7 +149,8 @@ def _sampling_cautions(fit: Fit) -> list[str]:
             "history, and the draws that remain may not reflect them."
         )
     if fit.method == "mode":
-        cautions.append("This is a point estimate. It has no spread, so a posterior P* gives no buffer.")
+        unbuffered = ", so a posterior P* gives no buffer" * traits(procedure.rule)._takes_quantile
+        cautions.append(f"This is a point estimate. It has no spread{unbuffered}.")
     if fit.diagnostics.get("escalated"):
         cautions.append(
             "The Laplace approximation could not be corrected reliably, so NUTS was used instead."

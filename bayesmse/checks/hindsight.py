@@ -9,6 +9,7 @@ import numpy as np
 from bayesmse.arrays import Array, Generator
 from bayesmse.checks.retrospective import RHO_RANGE, mohns_rho, peel
 from bayesmse.data.stock import StockData
+from bayesmse.data.subset import unobserved_years
 from bayesmse.errors import FitError, InputError
 from bayesmse.inference.assessment import Assessment, Fit, Progress
 from bayesmse.inference.mixing import mixing
@@ -24,6 +25,7 @@ class Hindsight:
     """A row for each peel: its last ``year``, its biomass ``then`` and ``now``, and any ``problem``."""
 
     rows: list[dict[str, Any]]
+    why_none: str = "The series is too short."
 
     def column(self, name: str) -> Array:
         """Return a column for the peels that were fitted."""
@@ -57,7 +59,7 @@ class Hindsight:
         lost, held = sum(bool(row["problem"]) for row in self.rows), self.column("held")
         missing = f" {lost} of {len(self.rows)} refits failed and are left out." if lost else ""
         if not self.enough:
-            return f"Hindsight could not be checked.{missing or ' The series is too short.'}"
+            return f"Hindsight could not be checked.{missing or ' ' + self.why_none}"
         intervals = (
             "" if np.isnan(held).all() else f", and its 90% interval held in {held.sum():.0f} of {len(held)}"
         )
@@ -100,6 +102,8 @@ def hindsight(
         return found
 
     rows, count = [], min(assessment.hindsight, len(data.years) - FEWEST_YEARS)
+    if 0 < count <= unobserved_years(data):
+        return Hindsight([], f"The last {count} years have no index values, so removing them tests nothing.")
     for years in range(1, count + 1):
         if progress:
             progress("Checking in hindsight", (years - 1) / count)

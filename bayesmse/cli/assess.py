@@ -106,13 +106,15 @@ def show_advice(result: "xr.DataTree") -> None:
     """Print the advice, with any failed check beside it, then the status and the cautions."""
     from bayesmse.data.export import from_json
     from bayesmse.report.assessment.diagnostics import flagged_texts
-    from bayesmse.report.assessment.text import advice_frame, method_text, status_text
+    from bayesmse.report.assessment.text import advice_frame, labels, method_text, status_text
 
     data = from_json(result.attrs["data"])
     say(f"{data.name}: {method_text(result)}\n", "bold")
     for alert in json.loads(result.attrs.get("alerts", "[]")):
         warn(f"{alert}\n")
     show_table(advice_frame(result, data, brief=True), most=50)
+    if (names := labels(result))[1] != "ABC":
+        say(f"In advice.csv, the {names[0]} is abc_before_reduction, and the {names[1]} is abc.")
     if result.attrs["warning"]:
         warn(f"Do not use this ABC yet. {result.attrs['warning']}")
     say()

@@ -90,7 +90,7 @@ def sensitivity(
         show_data(data, uses_indices(procedure))
         with stage_progress() as progress:
             from bayesmse.advice.review.sensitivity_tree import sensitivity_tree
-            from bayesmse.report.sensitivity.page import brief_table, summary
+            from bayesmse.report.sensitivity.page import brief_table, cautions, summary
             from bayesmse.store.groups import as_frame
 
             assessed = advise(data, procedure, horizon, progress)
@@ -100,7 +100,7 @@ def sensitivity(
         say(f"{data.name}: {result.attrs['model']}, advice for {result.attrs['year']}\n", "bold")
         show_table(brief_table(result), most=100)
         say()
-        _finish(summary(result), result.attrs["warning"], folder)
+        _finish(summary(result) + cautions(result), result.attrs["warning"], folder)
         return as_frame(result, "variants").assign(warning=result.attrs["warning"])
 
     run_stocks(options, out, "sensitivity.csv", run)

@@ -396,6 +396,7 @@ FURTHER_METRICS: dict[str, Metric] = {
     **ices_risks(),
     "catch_short": Mean("catch", third=1),
     "catch_long": Mean("catch", third=3),
+    "catch_first_change": Change("catch", years=(0, 1)),
 }
 USUAL_METRICS = DEFAULT_METRICS | FURTHER_METRICS
 # Every run reports these, whatever else it measures.

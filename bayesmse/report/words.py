@@ -78,6 +78,7 @@ _WORDS = {
     "delta_s15": "change in biomass over 15 years",
     "aav": "yearly change in catch",
     "catch_aav": "yearly change in catch",
+    "catch_first_change": "change in catch in the first managed year",
     "final_catch_aav": "final yearly change in catch",
     "closures": "chance of a closure",
     "percentile": "percentile of the true OFL",

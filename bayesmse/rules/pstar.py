@@ -353,8 +353,8 @@ class Pacific(BaseRule):
 
     @property
     def _overfished(self) -> float:
-        """25% of B0, or 12.5% for flatfish."""
-        return 0.5 if self.species in (None, "flatfish") else 0.25 / 0.4
+        """25% of B0 wherever 40-10 applies, or 12.5% for flatfish."""
+        return 0.5 if self.species == "flatfish" or not (self.species or self.forty_ten) else 0.25 / 0.4
 
     def _view(self, forecast: Forecast) -> Forecast:
         return forecast._at_spr(*_SPECIES[self.species][:2]) if self.species else forecast
@@ -372,6 +372,14 @@ class Pacific(BaseRule):
             cautions.append(
                 f"The council's limit for {self.species} is F{_SPECIES[self.species].spr:.0%}, but with no "
                 f"numbers at age the OFL stays at {limit}."
+            )
+        if self.form != "posterior":
+            council, own = self._sigma(forecast, data), robust_spread(forecast.ofl)
+            used = "the draws' own" if self.form == "floor" and own > council else "the council's"
+            cautions.append(
+                f"The buffer of {forecast.year} uses {used} σ. The council's is {council:.3g}, for category "
+                f"{self.category} and an assessment in {self.assessment_year or data.years[-1] + 1}, and it "
+                f"grows each year. The draws' own is {own:.2g}."
             )
         if self.assessment_year and not data.years[0] <= self.assessment_year <= forecast.year:
             cautions.append(

@@ -22,7 +22,7 @@ from bayesmse.inference.assessment import Progress
 from bayesmse.priors.prior import Prior
 from bayesmse.priors.sets import gather_priors
 from bayesmse.priors.shift import altered, brief
-from bayesmse.rules.advice import quantile
+from bayesmse.rules.advice import quantile, traits
 from bayesmse.store.components import describe
 from bayesmse.store.groups import as_group, rows_of
 from bayesmse.store.results import provenance
@@ -78,6 +78,7 @@ def sensitivity_tree(
     tree.attrs = {name: result.attrs[name] for name in ("model", "method", "procedure", "horizon", "data")}
     tree.attrs |= provenance("sensitivity", stock.horizon.seed)
     tree.attrs |= {"variations": json.dumps(describe(variations)), "year": stock.first_year}
+    tree.attrs |= {"advised": traits(stock.procedure.rule)._labels[1], "cautions": result.attrs["cautions"]}
     tree.attrs["warning"] = " ".join(filter(None, warning))
     return tree
 

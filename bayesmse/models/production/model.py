@@ -174,6 +174,11 @@ class Pella(Model):
                 f"In {capped:.1%} of draws F_MSY would take more than the whole stock, so the OFL is held "
                 "at the biomass. Check the prior on r: F_MSY is r/2 for Schaefer, but r itself for Fox."
             )
+        if (first := np.median(draws["relative_biomass"][:, 0])) > 1.25:
+            cautions.append(
+                f"The fit starts the stock at {first:.2f} times its unfished size. If that is not plausible, "
+                "give a prior on initial_depletion with an upper limit, and check the early index values."
+            )
         if counted := [index.name for index in fitted_indices(data) if index.units == "numbers"]:
             cautions.append(
                 f"Indices of numbers are fitted as if they followed biomass: {', '.join(counted)}."

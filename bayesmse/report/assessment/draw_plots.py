@@ -85,7 +85,11 @@ def parameters(result: xr.DataTree) -> dict[str, Array]:
         if name in posterior and posterior[name].ndim == 2:
             found[name] = posterior[name].values
         elif name in posterior and posterior[name].ndim == 3:
-            labels = posterior[posterior[name].dims[2]].values
+            # ArviZ needs a DataTree, in which a real slash, as in kg/tow, would make a path.
+            labels = [
+                str(one).replace("/", "\N{DIVISION SLASH}")
+                for one in posterior[posterior[name].dims[2]].values
+            ]
             found |= {f"{name}[{one}]": posterior[name].values[..., at] for at, one in enumerate(labels)}
     return {name: draws for name, draws in found.items() if np.isfinite(draws).all() and np.ptp(draws) > 0}
 

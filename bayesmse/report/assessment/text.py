@@ -64,6 +64,11 @@ def percent(share: float) -> str:
     return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
+def _chance(happened: Array) -> str:
+    """No number of draws shows that a state of the stock is impossible, or certain."""
+    return percent(np.clip(happened.mean(), 0.001, 0.999))
+
+
 def _interval(draws: Array, centre: float | None = None) -> str:
     low, median, high = map(number, np.quantile(draws, [0.05, 0.5, 0.95]))
     median = median if centre is None else number(centre)
@@ -157,9 +162,12 @@ def status_in_words(result: xr.DataTree) -> str:
         if status < 1
         else "at or above its target"
     )
+    basis = "assumed, through the priors," if result.attrs.get("method") == "prior" else "estimated"
+    depletion = first.get("depletion", np.nan)
+    unfished = f", and {depletion:.0%} of its unfished size" if np.isfinite(depletion) else ""
     return (
-        f"In {first['year']} the stock is estimated to be {verdict}: {status:.0%} of the biomass that gives "
-        "the largest sustainable catch."
+        f"In {first['year']} the stock is {basis} to be {verdict}. It is at {status:.0%} of its target "
+        f"biomass{unfished}. It counts as overfished below {100 * limit:g}% of the target."
     )
 
 
@@ -171,12 +179,14 @@ def status_text(result: xr.DataTree, data: StockData) -> str:
     if has(result, "b_bmsy"):
         status, limit = draws_of(result, "b_bmsy"), stored(result, "horizon")["overfished"]
         status = status.reshape(len(status), -1)[:, -1]
-        chance = f", with a {percent((status < limit).mean())} chance of being overfished (below {limit:g})"
+        if "council_b_bmsy" in result.attrs:
+            status = np.array(stored(result, "council_b_bmsy"))
+        chance = f", with a {_chance(status < limit)} chance of being overfished (below {limit:g})"
         parts.append(f"B/B_MSY in {year + 1} is {_interval(status)}{chance if len(status) > 1 else ''}.")
     if has(result, "f_fmsy"):
         f = draws_of(result, "f_fmsy")
         f = f.reshape(len(f), -1)[:, -1]
-        chance = f", with a {percent((f > 1).mean())} chance of overfishing"
+        chance = f", with a {_chance(f > 1)} chance of overfishing"
         parts.append(f"F/F_MSY in {year} was {_interval(f)}{chance if len(f) > 1 else ''}.")
     return " ".join(parts)
 

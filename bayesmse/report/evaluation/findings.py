@@ -49,7 +49,7 @@ def findings(view: RunView) -> list[str]:
     lines = _against_objectives(view) if view.objectives else _best_on_each(view)
     lines += _dominated(view)
     if view.objectives:
-        lines += _unsettled(view)
+        lines += _near_misses(view) + _first_step(view) + _unsettled(view)
     elif view.cells["rule"].nunique() > 1:
         lines.append("No objectives were stated, so no rule is said to pass or fail.")
     share, cell = view.worst("capped")
@@ -149,6 +149,33 @@ def _dominated(view: RunView) -> list[str]:
                 "and is clearly better on one of them."
             ]
     return []
+
+
+def _near_misses(view: RunView) -> list[str]:
+    """Name the rules that fail only by verdicts that more replicates could reverse."""
+    lines, names = [], scenario_names(view)
+    misses = {one: judged(view, [one]).query("not met") for one in view.objectives}
+    clear = {rule for rows in misses.values() for rule in rows["rule"][rows["settled"]]}
+    for objective, rows in misses.items():
+        for rule, own in rows[~rows["rule"].isin(clear)].groupby("rule", sort=False):
+            worst, share = (own["value"] - objective.bound).abs().idxmax(), objective.metric in view.shares
+            lines.append(
+                f"The rule {rule} may yet pass: its {words(objective.metric)} is "
+                f"{amount(own['value'][worst], share)}{names[worst] and f' ({names[worst]})'}, too close to "
+                "call."
+            )
+    return lines[:3]
+
+
+def _first_step(view: RunView) -> list[str]:
+    """Give the step into management, which is often the largest and which the yearly change leaves out."""
+    if "catch_first_change" not in view.definitions or all(o.metric != "catch_aav" for o in view.objectives):
+        return []
+    steps = view.summary("catch_first_change")["mean"].groupby(view.cells["rule"], sort=False).mean().dropna()
+    said = listed([f"{step:+.0%} under {rule}" for rule, step in steps.items()])
+    return [f"The yearly change in catch leaves out the first step, from the last catch: {said}."] * bool(
+        said
+    )
 
 
 def _unsettled(view: RunView) -> list[str]:

@@ -34,6 +34,7 @@ def sensitivity_page(result: xr.DataTree) -> Page:
         "lead",
     )
     page.summary(summary(result))
+    page.items(cautions(result))
     # With a closed fishery the ABC has no relative change to show.
     shown = "abc" if base["abc"] > 0 else "ofl"
     usable = variants[variants["ofl"].notna() & ~variants["note"].str.startswith("not converged")]
@@ -82,9 +83,14 @@ def brief_table(result: xr.DataTree) -> pd.DataFrame:
     """Return the single changes, for a terminal."""
     rows = as_frame(result, "variants").query("kind != 'grid'")
     change = rows["abc_change"].map(percent, na_action="ignore")
-    return rows.assign(change=change)[
-        ["parameter", "variant", "ofl", "abc", "change", "b_bmsy", "method", "note"]
-    ]
+    table = rows.assign(change=change, risk=rows["p_overfishing"].round(2))
+    note = ["note"] if rows["note"].any() else []
+    return table[["parameter", "variant", "ofl", "abc", "change", "b_bmsy", "risk", "method", *note]]
+
+
+def cautions(result: xr.DataTree) -> list[str]:
+    """Return the cautions of the assessment that was varied."""
+    return [f"Caution: {text}" for text in json.loads(result.attrs.get("cautions", "[]"))]
 
 
 def summary(result: xr.DataTree) -> list[str]:
@@ -95,6 +101,10 @@ def summary(result: xr.DataTree) -> list[str]:
     usable = variants[variants[change].notna() & ~variants["note"].str.startswith("not converged")]
     shifts, widths = (usable[usable["kind"] == kind] for kind in ("shift", "width"))
     lines = []
+    if (advised := result.attrs.get("advised", "ABC")) != "ABC":
+        lines.append(
+            f"Every ABC here is the advised catch after any cut for low biomass: this council's {advised}."
+        )
     for name in plots.by_reach(shifts, change):
         own = shifts[shifts["parameter"] == name].sort_values("shift").iloc[[0, -1]].drop_duplicates("shift")
         effects = (f"by {percent(row[change])} at ×{row['shift']:g}" for _, row in own.iterrows())
@@ -112,7 +122,7 @@ def summary(result: xr.DataTree) -> list[str]:
             f"The present ABC has a {variants['p_overfishing'].iloc[0]:.0%} probability of overfishing. "
             "Under the "
             f"least favourable single change ({words(row['parameter'])}, {row['variant']}) it has "
-            f"{row['p_overfishing']:.0%}."
+            f"{row['p_overfishing']:.0%}. With {row['prior']}, the ABC would be {number(row['abc'])}."
         )
     if len(priors) and priors["share"].notna().any():
         row = priors.loc[priors["share"].idxmax()]
@@ -140,6 +150,10 @@ def summary(result: xr.DataTree) -> list[str]:
         ] or ["No conflict was found between a prior and the data."]
     if absent := [words(name) for name in variants["parameter"][variants["kind"] == "absent"]]:
         lines.append(f"Not varied, as this model has no prior on them: {', '.join(absent)}.")
+    if len(priors) and len(
+        others := priors[(priors["fixed"] == 0) & ~priors["parameter"].isin(variants["parameter"])]
+    ):
+        lines.append(f"Not varied, but --vary can name them: {', '.join(others['parameter'])}.")
     if lost := int((variants["kind"] != "absent").sum() - len(usable)):
         lines.append(f"Variants with no usable result: {lost}. Their notes say why.")
     return lines

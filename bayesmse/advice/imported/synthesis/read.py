@@ -246,7 +246,9 @@ def _describe(finished: Finished, report: Report, chain: Path | None, limit: str
     reference = {"spr": "SSB at the SPR target", "msy": "SSB at MSY", "btgt": "biomass target"}[target]
     spr = f" (F{finished.spr:.0%})" if finished.spr else ""
     status = f"B_MSY is the file's {reference}." if "ssb_msy" in finished.draws else "It has no B_MSY."
-    finished.read.insert(0, f"Read {' and '.join(used)}. The OFL is the dead catch at {rate}{spr}. {status}")
+    finished.read.insert(
+        0, f"Read {' and '.join(used)}. The file's OFL is the dead catch at {rate}{spr}. {status}"
+    )
     if number(report.fact("retro_year")) < finished.year - 1:
         finished.alerts.append(
             f"This is a retrospective run, which ignores data after {report.fact('retro_year')}."

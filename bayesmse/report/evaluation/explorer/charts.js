@@ -166,10 +166,10 @@ function kobeChart({ name, simulation: { kobe, managed } }) {
       categoryPercentage: 1,
       interaction: { mode: "index", intersect: false },
       scales: {
-        x: yearAxis({ stacked: true, ticks: { maxTicksLimit: 5, maxRotation: 0 } }),
+        x: yearAxis({ stacked: true, ticks: { maxTicksLimit: 3, maxRotation: 0 } }),
         y: titled("Replicates (%)", { stacked: true, max: 100, ticks: { stepSize: 50 } }),
       },
-      plugins: { title: { display: true, text: shortened(name, 28), padding: 4 } },
+      plugins: { title: { display: true, text: shortened(name, 28), padding: 8 } },
     },
   };
 }
