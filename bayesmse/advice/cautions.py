@@ -22,8 +22,8 @@ def advice_cautions(
     cautions += _shortfalls(projection.advice, "advice") + _zeros(projection)
     if projection.advice[0]["p_overfished"] > 0.5:
         cautions.append(
-            f"The stock is probably still overfished after {first}. A fixed P* alone makes no cut for that; "
-            "'bayesmse rebuild' finds the catches that rebuild it in time."
+            f"The stock is probably still overfished after {first}. 'bayesmse rebuild' finds the catches "
+            "that would rebuild it in time, which may be lower than this advice."
         )
     if forecast._spr and seen._spr and abs(forecast._spr - seen._spr) > 0.005:
         cautions.append(
