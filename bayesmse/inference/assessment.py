@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 Progress = Callable[[str, float | None], None]
 Method = Literal["prior", "mode", "laplace", "mcmc"]
 Draws = Annotated[int, Field(ge=10, le=LIMITS["draws"])]
+# Divergences this rare come from a corner of the posterior that is too small to move the advice.
+_RARE = 0.001
 
 
 def stricter(target_accept: float) -> float:
@@ -274,14 +276,14 @@ class Assessment:
 
         low_rank = found["mode"] is None
 
-        def sample(stage: str) -> tuple[Array, Arrays]:
+        def sample(stage: str, chains: int = self.chains) -> tuple[Array, Arrays]:
             return sample_nuts(
                 density,
                 gaussian,
                 rng,
                 draws=draws,
                 tune=self.tune,
-                chains=self.chains,
+                chains=chains,
                 target_accept=target_accept,
                 low_rank=low_rank,
                 progress=partial(progress, stage) if progress else None,
@@ -289,14 +291,15 @@ class Assessment:
 
         # The default run is doubled, once, where it would fail its checks for want of draws.
         may_double = self.draws is None and self._method == "mcmc" and self.retries > 0
+        points, statistics = sample("Sampling")
         for attempt in range(self.retries + 1):
-            points, statistics = sample("Sampling again with smaller steps" if attempt else "Sampling")
             made = density.draws(points.reshape(-1, density.size))
             clean = not statistics["diverging"].any()
             if may_double and clean and not all(well_mixed(rows, self.chains) for rows in made.values()):
                 more, later = sample("Sampling more draws")
                 statistics = {name: np.hstack([values, later[name]]) for name, values in statistics.items()}
-                made = density.draws(np.hstack([points, more]).reshape(-1, density.size))
+                points = np.hstack([points, more])
+                made = density.draws(points.reshape(-1, density.size))
                 draws, may_double = 2 * draws, False
             found["diagnostics"] |= {"target_accept": target_accept, "retries": attempt}
             if not (divergences := int(statistics["diverging"].sum())) or attempt == self.retries:
@@ -306,4 +309,9 @@ class Assessment:
             target_accept = stricter(target_accept)
             # Long trajectories mean that the Laplace approximation had the correlations wrong.
             low_rank = low_rank or float(statistics["n_steps"].mean()) > 50
+            # A chain that never diverged is kept only if the others hardly did.
+            again = statistics["diverging"].any(axis=1) | (statistics["diverging"].mean() > _RARE)
+            points[again], later = sample("Sampling again with smaller steps", int(again.sum()))
+            for name, values in later.items():
+                statistics[name][again] = values
         return found | {"draws": made, "method": "mcmc", "chains": self.chains, "sampler": statistics}

@@ -7,6 +7,7 @@ from scipy import stats
 
 import bayesmse
 from bayesmse import Assessment, Model, StockData, prior_variable
+from bayesmse.inference import nuts
 from bayesmse.inference.laplace import pareto_smooth
 
 
@@ -89,6 +90,24 @@ def test_a_poor_laplace_fit_gives_way_to_nuts_and_a_poor_chain_is_reported():
         result = bayesmse.assess(stock(3), assessment)
     assert result.attrs["method"] == "mcmc" and "NUTS was used instead" in result.attrs["cautions"]
     assert "--set draws" in bayesmse.advice_table(result)["warning"][0]
+
+
+@pytest.mark.parametrize(("divergences", "repeated"), [(2, 1), (9, 4)])
+def test_rare_divergences_repeat_only_their_chain(monkeypatch, divergences, repeated):
+    asked, sample_nuts = [], nuts.sample_nuts
+
+    def diverging_at_first(*arguments, **options):
+        points, statistics = sample_nuts(*arguments, **options)
+        statistics["diverging"][-1, :divergences] = not asked
+        asked.append((options["chains"], options["target_accept"], points.copy()))
+        return points, statistics
+
+    monkeypatch.setattr(nuts, "sample_nuts", diverging_at_first)
+    fit = Assessment(MEAN_CATCH, draws=1000, tune=50)._fit(stock(12), np.random.default_rng(1))
+    assert [one[:2] for one in asked] == [(4, 0.9), (repeated, pytest.approx(0.98))]
+    assert fit.diagnostics["earlier_divergences"] == divergences and not fit.sampler["diverging"].any()
+    expected = np.vstack([asked[0][2][: 4 - repeated], asked[1][2]])
+    assert np.log(fit.draws["level"]) == pytest.approx(expected.ravel())
 
 
 def test_results_repeat_with_the_seed_and_arviz_reads_them():

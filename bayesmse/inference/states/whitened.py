@@ -9,10 +9,11 @@ from bayesmse.inference.states import banded
 from bayesmse.inference.states.marginal import Conditional, Linearised, Marginal
 
 # The approximation is measured this many marginal SDs either side of the mode, and interpolated.
-_KNOTS = np.array([-3.0, -1.5, 1.5, 3.0])
-_SPLINE = CubicSpline(np.insert(_KNOTS, 2, 0), np.insert(np.eye(4), 2, 0, axis=0), bc_type="natural")
+_KNOTS = np.array([-4.5, -3.0, -1.5, 1.5, 3.0, 4.5])
+_SPLINE = CubicSpline(np.insert(_KNOTS, 3, 0), np.insert(np.eye(6), 3, 0, axis=0), bc_type="natural")
 # Following a hyperparameter's effect on the links between states costs a pass over the band for each shape.
-_MOST_LINKED, _HARMLESS = 16, 5.0
+# So only the most harmful are followed: eight, or more while they hold no more than this many numbers.
+_FEWEST_LINKED, _MOST_NUMBERS, _HARMLESS = 8, 400_000, 2.0
 
 
 def _shares(distances: Array) -> tuple[Array, Array]:
@@ -42,9 +43,9 @@ class Whitened:
             ][columns]
 
         self._centre, self._links = parts(at)
-        moves, shapes, amounts = np.zeros((self._count, 4, len(self._centre))), [], []
+        moves, shapes, amounts = np.zeros((self._count, len(_KNOTS), len(self._centre))), [], []
         for row, step in enumerate(np.diag(self._sd)):
-            changes = np.zeros((4, len(self._links)))
+            changes = np.zeros((len(_KNOTS), len(self._links)))
             for knot, distance in enumerate(_KNOTS):
                 try:
                     guess = at.states + distance * step @ slopes.states
@@ -52,11 +53,13 @@ class Whitened:
                     moves[row, knot], changes[knot] = centre - self._centre, links - self._links
                 except FitError:
                     moves[row, knot] = distance * step @ np.hstack([slopes.states, slopes.log_scales])
-            # The shapes of the change in the links, and how much of each every knot has.
-            for amount in np.linalg.eigh(changes @ changes.T)[1].T:
+            # The main shapes of the change in the links, and how much of each every knot has. Near knots
+            # matter most.
+            changes /= np.abs(_KNOTS)[:, None]
+            for amount in np.linalg.eigh(changes @ changes.T)[1].T[-4:]:
                 shapes.append(amount @ changes)
-                amounts.append(np.outer(np.arange(self._count) == row, amount).ravel())
-        self._moves = moves.reshape(4 * self._count, -1)
+                amounts.append(np.outer(np.arange(self._count) == row, amount * np.abs(_KNOTS)).ravel())
+        self._moves = moves.reshape(-1, len(self._centre))
         self._centre[: len(shift)] += shift
         # How much each would disturb the whitened errors, were its links left as they are at the mode.
         scale, normal = (
@@ -69,7 +72,8 @@ class Whitened:
             sum(((np.bincount(columns, one * row[rows]) / scale) ** 2).sum() for row in errors)
             for one in shapes
         ]
-        linked = np.argsort(harm)[::-1][: min(np.count_nonzero(np.array(harm) > _HARMLESS), _MOST_LINKED)]
+        most = min(max(_FEWEST_LINKED, _MOST_NUMBERS // len(self._links)), np.greater(harm, _HARMLESS).sum())
+        linked = np.argsort(harm)[::-1][:most]
         self._link_moves, self._amounts = np.array(shapes)[linked], np.array(amounts)[linked]
 
     def _place(self, position: Array) -> tuple[Array, ...]:
