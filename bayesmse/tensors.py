@@ -27,7 +27,10 @@ Pullback = Callable[[Sequence[Tensor], Sequence[Tensor], Sequence[Tensor]], dict
 
 # Nothing is compiled, which suits graphs that work on whole vectors of draws. Nor are they rewritten:
 # merged products have no NumPy function, and would loop in Python.
-NUMPY = pytensor.compile.mode.Mode(linker="py", optimizer=RewriteDatabaseQuery(include=["merge"]))
+# A distribution's inner graph is inlined, or it would be compiled in the default mode, which takes seconds.
+NUMPY = pytensor.compile.mode.Mode(
+    linker="py", optimizer=RewriteDatabaseQuery(include=["merge", "inline_ofg_expansion"])
+)
 
 
 class Kernel(Op):

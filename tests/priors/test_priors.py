@@ -43,7 +43,7 @@ def test_density_quantiles_and_distribution_agree(text):
     [
         "gamma(mean=0.2, cv=0.5, lower=0.1)",
         "normal(mean=0.2, sd=0.1, lower=0.05, upper=0.25)",
-        pytest.param("lognormal(median=0.2, sigma=0.5, upper=0.3)", marks=pytest.mark.thorough),
+        "lognormal(median=0.2, sigma=0.5, upper=0.3)",
         "inverse_gamma(mean=0.2, sd=0.1)",
         "beta(mean=0.2, sd=0.1, upper=0.3)",
         "uniform(lower=0.1, upper=0.3)",
