@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.population.compile import inlined, kernel
+from bayesmse.population.compile import helper, inlined, kernel
 
 
 class Observations(NamedTuple):
@@ -164,7 +164,7 @@ def dirichlet_multinomial(share: Array, observed: Array, size: float, theta: flo
     return value, mean_gain / theta + size * (_digamma(concentration) - _digamma(size + concentration))
 
 
-@kernel
+@helper
 def _score(parameters: Array, data: Observations, expected: Array, gradient: Array) -> tuple[float, Array]:
     """Return the log likelihood of totals and compositions, and its gradient in log expected numbers."""
     sources, years, ages = expected.shape
@@ -213,7 +213,7 @@ def _score(parameters: Array, data: Observations, expected: Array, gradient: Arr
     return total, score
 
 
-@kernel
+@helper
 def spawners(parameters: Array, data: Observations, fecundity: Array, spawning_time: float) -> Array:
     """Return spawning biomass by year and age."""
     numbers, total, _, _ = project(parameters, data, _selectivity(parameters, data)[0])

@@ -7,6 +7,7 @@ from typing import Any
 import numba
 from numba.core.ccallback import CFunc
 from numba.core.sigutils import normalize_signature
+from numba.extending import register_jitable
 
 from bayesmse.kernel_cache import cached
 
@@ -27,6 +28,14 @@ def callback(function: Callable[..., int], signature: str) -> Any:
     made.py_func = function
     cached(made).compile()
     return made
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile only for kernels to call, which is quicker where the arguments are many arrays.
+
+    Python runs it uncompiled, and a helper that another helper calls is compiled again.
+    """
+    return register_jitable(fastmath=_FAST_MATH, error_model="numpy")(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

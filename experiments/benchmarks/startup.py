@@ -27,9 +27,11 @@ def seconds(arguments, source, folder):
         "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor",
     }
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    subprocess.run(
-        [sys.executable, *arguments], env=os.environ | places, cwd=folder, check=True, capture_output=True
+    done = subprocess.run(
+        [sys.executable, *arguments], env=os.environ | places, cwd=folder, capture_output=True
     )
+    if done.returncode not in (0, 3):  # With 3 all the work is done, but a check has failed.
+        sys.exit(done.stderr.decode())
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from bayesmse.arrays import Array
 from bayesmse.models.hyperpriors import evaluate
 from bayesmse.population.catch_at_age import Observations, fisher_information, log_likelihood, spawners
-from bayesmse.population.compile import inlined, kernel
+from bayesmse.population.compile import helper, inlined, kernel
 from bayesmse.population.search import climb
 
 PRIOR_ONLY = ("sigma_recruitment", "sigma_f", "steepness", "mean_log_recruitment", "initial_decline")
@@ -47,7 +47,7 @@ def _normal(residual: float, sd: float) -> tuple[float, float, float]:
     return -score * score / 2 - math.log(sd), -score / sd, (score * score - 1) / sd
 
 
-@kernel
+@helper
 def _constrain(point: Array, beliefs: Beliefs) -> tuple[Array, Array, float, Array]:
     """Return the values, then the hyperparameters' slopes, log prior and its gradient."""
     values, first = beliefs.fixed.copy(), len(point) - len(beliefs.hyperpriors)
@@ -66,7 +66,7 @@ def _chain(by_value: Array, slopes: Array, by_hyperprior: Array, places: Array, 
             by_point[at] = by_point[at] * slopes[at - first] + by_hyperprior[at - first]
 
 
-@kernel
+@helper
 def _log_prior(values: Array, beliefs: Beliefs, data: Observations, gradient: Array) -> float:
     """Add to ``gradient``, which is by value. Recruits about a curve are left out."""
     (years, ages), sigma = data.mortality.shape, values[_SIGMA_RECRUITMENT]
@@ -112,7 +112,7 @@ def _log_prior(values: Array, beliefs: Beliefs, data: Observations, gradient: Ar
     return total
 
 
-@kernel
+@helper
 def _about_a_curve(values: Array, beliefs: Beliefs, spawning: Array, gradient: Array) -> float:
     """Return the recruits' log prior. ``spawning``, from `spawners`, becomes the gradient in its log."""
     (years, ages), sigma, steepness = spawning.shape, values[_SIGMA_RECRUITMENT], values[_STEEPNESS]

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.models.hyperpriors import evaluate, log_prior
-from bayesmse.population.compile import inlined, kernel
+from bayesmse.population.compile import helper, inlined, kernel
 from bayesmse.population.production import FLOOR, relative_growth, shape_from_peak
 
 K, INITIAL, PEAK, FIRST_FACTOR, SECOND_FACTOR, SIGMA_PROCESS, SIGMA_INDEX = range(7)
@@ -49,7 +49,7 @@ def _table(block: Array, number: int, columns: int) -> Array:
     return _part(block, number).reshape((-1, columns))
 
 
-@kernel
+@helper
 def unpack(block: Array) -> Stock:
     options, fixed, free, catch = _part(block, 0), _part(block, 1), _part(block, 2), _part(block, 5)
     priors, depletion, guide = _table(block, 3, 5), _table(block, 4, 5), _table(block, 6, 2)
@@ -58,7 +58,7 @@ def unpack(block: Array) -> Stock:
     )
 
 
-@kernel
+@helper
 def quantities(point: Array, stock: Stock) -> tuple[Array, Array, float, Array, float, float, float]:
     """Return the quantities; the free ones' slopes, log prior and gradient; r, the shape and its slope."""
     free, slopes, prior, by_prior = evaluate(stock.priors, point[: len(stock.free)])
@@ -94,7 +94,7 @@ def seen(states: Array, levels: Array, year: int, timing: float) -> tuple[float,
     return math.log(mixed), timing * levels[year + 1] / mixed
 
 
-@kernel
+@helper
 def observe(stock: Stock, values: Array, log_q: Array, states: Array, levels: Array) -> tuple:
     """Return the log density of the indices, catchability and depletion, and its gradients.
 
