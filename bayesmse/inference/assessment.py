@@ -89,7 +89,7 @@ class Assessment:
     chains, tune : int
         NUTS chains, and tuning steps in each.
     target_accept : float, optional
-        NUTS's acceptance rate: 0.99 for production models, and 0.9 otherwise.
+        NUTS's acceptance rate: 0.99 for production models, 0.92 for the state-space model, else 0.9.
     retries : int
         Times to sample again, with smaller steps, after divergences.
     tolerance : float
