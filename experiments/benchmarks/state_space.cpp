@@ -2,9 +2,9 @@
 #include <TMB.hpp>
 
 template <class Type>
-Type correlation(Type logit, double alpha, double beta, Type &density) {
-  Type rho = invlogit(logit);
-  density += alpha * log(rho) + beta * log(1 - rho);
+Type correlation(Type logit, double alpha, double beta, Type &density, double upper = 1) {
+  Type rho = upper * invlogit(logit);
+  density += alpha * log(rho) + (beta - 1) * log(1 - rho) + log(upper - rho);
   return rho;
 }
 
@@ -39,7 +39,7 @@ Type objective_function<Type>::operator()() {
   int years = log_f.rows(), ages = weight.size();
   Type density = -2 * hyper(2) - 0.001 * exp(-2 * hyper(2)), sigma_survival = exp(hyper(2));
   Type sigma_recruitment = lognormal(hyper(0), 0.7, 0.4, density), sigma_index = lognormal(hyper(1), 0.2, 0.6, density);
-  Type rho_year = correlation(hyper(3), 3, 5, density), rho_age = correlation(hyper(4), 3, 3, density);
+  Type rho_year = correlation(hyper(3), 3, 5, density, 0.9), rho_age = correlation(hyper(4), 3, 3, density);
   Type sigma_f = lognormal(hyper(5), 0.25, 0.6, density), rho_recruitment = correlation(hyper(6), 2, 3, density);
   Type rho_f = correlation(hyper(7), 6, 2, density);
   Type theta[] = {lognormal(hyper(8), 1, 1.5, density), lognormal(hyper(9), 1, 1.5, density)};

@@ -92,7 +92,7 @@ class StateSpace(AgeModel):
             # Unlike a lognormal this stops near 0.015: less would change no advice, and no sampler likes it.
             "sigma_survival": "sd_inverse_gamma(alpha=1, beta=0.001)",
             # Near 1, errors in survival would act as a free M, and double the interval for no gain.
-            "rho_survival_year": "beta(alpha=3, beta=5)",
+            "rho_survival_year": "beta(alpha=3, beta=5, upper=0.9)",
             "rho_survival_age": "beta(alpha=3, beta=3)",
             "sigma_f": "lognormal(median=0.25, sigma=0.6)",
         }
