@@ -106,7 +106,7 @@ def _most_related(result: xr.DataTree, count: int) -> dict[str, Array]:
 def traces(result: xr.DataTree, data: StockData) -> Figure:
     """Each chain's draws in order."""
     found = _most_related(result, _MOST_TRACES)
-    figure, axes = panels(len(found), 2 if len(found) == 4 else 3, 1.6)
+    figure, axes = panels(len(found), columns := 2 if len(found) == 4 else 3, 1.7)
     chains = group_of(result, "posterior").sizes["chain"]
     _arviz(
         "plot_trace",
@@ -118,7 +118,10 @@ def traces(result: xr.DataTree, data: StockData) -> Figure:
     for one, (name, draws) in zip(axes, found.items(), strict=True):
         one.set_title(_name(name, data).replace("\n(", " ("))
         (_in_powers if _is_wide(draws) else plain_numbers)(one.yaxis, 3)
-    figure.supxlabel("Draw", fontsize="medium")
+    for one in axes[::columns]:
+        one.set_ylabel("Value")
+    for one in axes[-columns:]:
+        one.set_xlabel("Draw")
     return figure
 
 
@@ -148,7 +151,7 @@ def pairs(result: xr.DataTree, data: StockData) -> Figure:
                 "ylabel": False,
             },
         )
-        own[0].set_ylabel(label(words(focus), 22))
+        own[0].set_ylabel(label(words(focus), 22), fontsize="small" if size > 2 else "medium")
         axes[-size + row].set_xlabel(_name(names[row], data))
         for name, axis in ((focus, own[0].yaxis), (names[row], axes[-size + row].xaxis)):
             (_in_powers if name in wide else plain_numbers)(axis, 3)
