@@ -30,7 +30,8 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
         return linked + "".join(f"\n::: bayesmse.{name}\n" for name in names)
 
     if page.file.src_uri != "docs/api.md":
-        return markdown
+        # A repeated heading's anchor ends in -1 in the repository, and in _1 here.
+        return re.sub(r"\]\((#[a-z-]+)-(\d)\)", r"](\1_\2)", markdown)
     return re.sub(r"(^\|.*\n)+", described, markdown, flags=re.M)
 
 

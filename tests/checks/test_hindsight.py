@@ -20,9 +20,9 @@ def precise():
 
 
 def collapsed(data):
-    """The same stock, had its survey then found only a twentieth of the fish in the last two years."""
+    """The same stock, had its survey then found only a twentieth of the fish in the last year."""
     survey = data.indices[0]
-    fall = np.where(data.years >= data.years[-2], 0.05, 1)
+    fall = np.where(data.years == data.years[-1], 0.05, 1)
     return replace(CLEAN, indices=(replace(survey, values=survey.values * fall),))
 
 

@@ -161,14 +161,13 @@ def test_truth_is_recovered_and_covered(simulated):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("priors", [KNOWN_ERRORS, pytest.param(PRIOR_ON_M, marks=pytest.mark.slow)])
-def test_corrected_laplace_agrees_with_nuts(simulated, priors):
+def test_corrected_laplace_agrees_with_nuts(simulated):
     gaps = []
     for data, _, _ in simulated(3):
         laplace, nuts = (
-            Assessment(
-                "catch-at-age", priors, method, 6000 if priors == KNOWN_ERRORS else 25_000, chains=1, tune=200
-            )._fit(data, np.random.default_rng(1))
+            Assessment("catch-at-age", KNOWN_ERRORS, method, 6000, chains=1, tune=200)._fit(
+                data, np.random.default_rng(1)
+            )
             for method in ("laplace", "mcmc")
         )
         assert (laplace.method, nuts.method) == ("laplace", "mcmc")

@@ -50,7 +50,9 @@ def sample_from(model, draws):
     transformed = []
     for one in model.free_RVs:
         rows, transform = draws[one.name].reshape(len(draws["ofl"]), -1), model.rvs_to_transforms[one]
-        transformed.append(rows if transform is None else transform.forward(rows).eval(mode=NUMPY))
+        transformed.append(
+            rows if transform is None else transform.forward(rows, *one.owner.inputs).eval(mode=NUMPY)
+        )
     potential = pm.step_methods.hmc.quadpotential.QuadPotentialFull(np.cov(np.hstack(transformed).T))
     start = {one.name: draws[one.name][0] for one in model.free_RVs}
     with model:

@@ -121,5 +121,6 @@ def potential_f(values: Any, selectivity: Any, data: Any, math: Any = np) -> Any
 def survival_errors(log_numbers: Any, total: Any, plus_group: Any, math: Any = np) -> Any:
     """Return log N[y + 1, a + 1] − log(N[y, a] e^−Z), with the oldest age's own survivors in a plus group."""
     left = log_numbers[..., :-1, :] - total
-    oldest = left[..., -2:-1] + math.log1p(plus_group * math.exp(left[..., -1:] - left[..., -2:-1]))
+    gap = left[..., -1:] - left[..., -2:-1]  # A draw from the priors can make it too large for exp.
+    oldest = left[..., -2:-1] + plus_group * (math.maximum(gap, 0) + math.log1p(math.exp(-math.abs(gap))))
     return log_numbers[..., 1:, 1:] - math.concatenate([left[..., :-2], oldest], axis=-1)
