@@ -31,7 +31,11 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
 
     if page.file.src_uri != "docs/api.md":
         # A repeated heading's anchor ends in -1 in the repository, and in _1 here.
-        return re.sub(r"\]\((#[a-z-]+)-(\d)\)", r"](\1_\2)", markdown)
+        return re.sub(
+            r"\]\((#[\w-]+)-(\d)\)",
+            lambda link: f"]({link[1]}_{link[2]})" if f"]({link[1]})" in markdown else link[0],
+            markdown,
+        )
     return re.sub(r"(^\|.*\n)+", described, markdown, flags=re.M)
 
 

@@ -26,10 +26,10 @@ def production_over_mode(count=20):
         for before, now in stock_data(count, index_units="biomass"):
             previous = mode._fit(before, rng)
             times.append([seconds(partial(one._fit, now, rng, previous), 3) for one in (mode, posterior)])
-    # Means, so that any fit that gives way to NUTS counts in full.
-    point, drawn = np.mean(times, axis=0)
-    print(f"Production models: the mode takes {1000 * point:.1f} ms, and a posterior {1000 * drawn:.0f} ms.")
-    return drawn / point
+    point, drawn = np.transpose(times)
+    print(f"Production models: the mode takes {1000 * np.median(point):.1f} ms, and a posterior {1000 * np.median(drawn):.0f} ms.")
+    # The mean counts in full any fit that gives way to NUTS.
+    return f"median {np.median(drawn / point):.0f}, mean {drawn.sum() / point.sum():.0f}"
 
 
 def giving_way(priors, count=50):
@@ -57,7 +57,7 @@ def against_nuts(data, model, draws, fits):
 
 
 def main(stocks=None):
-    print(f"  ratio: {production_over_mode():.0f}")
+    print(f"  ratio: {production_over_mode()}")
     giving_way({}), giving_way(PRIOR_ON_M)
     for name in PRODUCTION if stocks else ():
         for model in ("schaefer", "fox"):

@@ -16,7 +16,7 @@ from bayesmse.threads import one_thread
 
 
 def rows(stocks, earlier=None):
-    yield "A production posterior, over its mode", f"{posteriors.production_over_mode():.0f}"
+    yield "A production posterior, over its mode", posteriors.production_over_mode()
     for name, priors in (("default priors", {}), ("a prior on M", posteriors.PRIOR_ON_M)):
         yield f"Catch-at-age fits that give way to NUTS, {name}", f"{posteriors.giving_way(priors):.0%}"
     for template in ("catch_at_age", "state_space"):
