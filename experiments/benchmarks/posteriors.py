@@ -27,7 +27,8 @@ def production_over_mode(count=20):
             previous = mode._fit(before, rng)
             times.append([seconds(partial(one._fit, now, rng, previous), 3) for one in (mode, posterior)])
     point, drawn = np.transpose(times)
-    print(f"Production models: the mode takes {1000 * np.median(point):.1f} ms, and a posterior {1000 * np.median(drawn):.0f} ms.")
+    typical = 1000 * np.median(times, axis=0)
+    print(f"Production models: the mode takes {typical[0]:.1f} ms, and a posterior {typical[1]:.0f} ms.")
     # The mean counts in full any fit that gives way to NUTS.
     return f"median {np.median(drawn / point):.0f}, mean {drawn.sum() / point.sum():.0f}"
 
