@@ -1,5 +1,6 @@
 """What makes a model quick to fit, without changing what it is."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Protocol
 
@@ -60,6 +61,14 @@ class JointDensity(Protocol):
     def for_c(self) -> tuple[Any, Array] | None:
         """Return a function that the sampler can call without Python, and its data: see `inference.nuts`."""
         return None
+
+
+def laid_out(shapes: dict[str, tuple[int, ...]]) -> dict[str, slice]:
+    """Say where each array is, when they are flattened and joined."""
+    parts, end = {}, 0
+    for name, shape in shapes.items():
+        parts[name] = slice(end, end := end + math.prod(shape))
+    return parts
 
 
 def curvature_by_differences(density: JointDensity, point: Array) -> Array:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays
-from bayesmse.models.accelerator import JointDensity, curvature_by_differences
+from bayesmse.models.accelerator import JointDensity, curvature_by_differences, laid_out
 from bayesmse.models.age import posterior
 from bayesmse.models.age.inputs import scale_prior
 from bayesmse.models.hyperpriors import Hyperpriors
@@ -31,13 +31,13 @@ class CatchAtAgeDensity(JointDensity):
         surveys, selected = sources - fleets, len(inputs["selectivity_mean"])
         shapes = (years,), (ages - 1,), (fleets, years), (selected,), (surveys,), (), (surveys,), (sources,)
         self._shapes = dict(zip(PARAMETERS, shapes, strict=True)) | dict.fromkeys(posterior.PRIOR_ONLY, ())
-        self._among_values = _laid_out(self._shapes)
+        self._among_values = laid_out(self._shapes)
         if "steepness" not in priors:
             del self._shapes["steepness"]
         stated = [name for name in HYPERPARAMETERS if name in self._shapes]
         estimated = [name for name in stated if not priors[name].fixed]
         self.free = [*_STATES, "mean_log_recruitment", "initial_decline", *estimated]
-        self.parts = _laid_out({name: self._shapes[name] for name in self.free})
+        self.parts = laid_out({name: self._shapes[name] for name in self.free})
         self.size = self.parts[self.free[-1]].stop
         positions = np.arange(self._among_values[posterior.PRIOR_ONLY[-1]].stop)
         fixed = np.zeros(len(positions))
@@ -114,11 +114,3 @@ class CatchAtAgeDensity(JointDensity):
         except np.linalg.LinAlgError:
             return None
         return None if failure else point
-
-
-def _laid_out(shapes: dict[str, tuple[int, ...]]) -> dict[str, slice]:
-    """Say where each array is, when they are flattened and joined."""
-    parts, end = {}, 0
-    for name, shape in shapes.items():
-        parts[name] = slice(end, end := end + math.prod(shape))
-    return parts

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays
-from bayesmse.models.accelerator import Accelerator, JointDensity
+from bayesmse.models.accelerator import Accelerator, JointDensity, laid_out
 from bayesmse.models.hyperpriors import Hyperpriors
 from bayesmse.models.model import extended
 from bayesmse.models.production import kernels
@@ -73,9 +73,7 @@ class ProductionDensity(JointDensity):
         sizes |= {"sigma_index": count} if "sigma_index" in sizes else {}
         sizes |= {"log_catchability": count} if not model.closed_form else {}
         sizes |= {"innovation": years} if model.process_error else {}
-        self.parts, self.size = {}, 0
-        for name, size in sizes.items():
-            self.parts[name], self.size = slice(self.size, self.size + size), self.size + size
+        self.parts, self.size = laid_out({name: (size,) for name, size in sizes.items()}), sum(sizes.values())
         self.free = [name.replace("innovation", "relative_biomass") for name in self.parts]
         self._scalars = len(self._priors.table)
 

@@ -94,9 +94,9 @@ def _conditional_draws(points: Array, normal: Array, start: Array, block: Array)
                 link[year + 1] += weight * later * (1 - later)
                 corner[series, series] += weight
                 q_pull[series] += weight * misfit
-            for belief in range(len(stock.depletion_prior)):  # by its nearest lognormal
-                diagonal[years - 1] += stock.options[6]
-                pull[years - 1] += stock.options[6] * (stock.options[5] - states[years - 1 + belief])
+            # A prior on depletion counts as its nearest lognormal; with none, that has no precision.
+            diagonal[years - 1] += stock.options[6]
+            pull[years - 1] += stock.options[6] * (stock.options[5] - states[years - 1])
 
             gain = 0.0
             for year in range(years - 1, -1, -1):
