@@ -36,31 +36,39 @@ class Envelope(NamedTuple):
         )
 
 
+# These take positions, as slices would cost more than the sums. They are unsigned, because Numba tests every
+# signed index for a minus sign.
 @inlined
-def _dot(one: Array, other: Array) -> float:
-    total = 0.0
-    for at in range(len(one)):
-        total += one[at] * other[at]
+def _dot(one: Array, at_one: int, other: Array, at_other: int, start: int, stop: int) -> float:
+    total, left, right = 0.0, np.uint64(at_one + start), np.uint64(at_other + start)
+    for k in range(np.uint64(stop - start)):
+        total += one[left + k] * other[right + k]
     return total
 
 
 @inlined
-def _subtract(target: Array, multiple: float, source: Array) -> None:
-    for at in range(len(target)):
-        target[at] -= multiple * source[at]
+def _subtract(
+    target: Array, at_target: int, multiple: float, source: Array, at_source: int, start: int, stop: int
+) -> None:
+    left, right = np.uint64(at_target + start), np.uint64(at_source + start)
+    for k in range(np.uint64(stop - start)):
+        target[left + k] -= multiple * source[right + k]
 
 
 @kernel
 def factorise(matrix: Array, first: Array, offset: Array) -> bool:
     """Replace the matrix by its lower Cholesky factor L; return whether it was positive definite."""
+    reciprocal = np.empty(len(first))
     for i in range(len(first)):
         row = offset[i]
-        for j in range(first[i], i + 1):
-            start, other = max(first[i], first[j]), offset[j]
-            left = matrix[row + j] - _dot(matrix[row + start : row + j], matrix[other + start : other + j])
-            if j == i and not left > 0:
-                return False
-            matrix[row + j] = math.sqrt(left) if j == i else left / matrix[other + j]
+        for j in range(first[i], i):
+            left = matrix[row + j] - _dot(matrix, row, matrix, offset[j], max(first[i], first[j]), j)
+            matrix[row + j] = left * reciprocal[j]
+        left = matrix[row + i] - _dot(matrix, row, matrix, row, first[i], i)
+        if not left > 0:
+            return False
+        matrix[row + i] = math.sqrt(left)
+        reciprocal[i] = 1 / matrix[row + i]
     return True
 
 
@@ -69,10 +77,7 @@ def forward(factor: Array, first: Array, offset: Array, vector: Array) -> Array:
     """Return L⁻¹ times a vector."""
     solved = np.empty(len(vector))
     for i in range(len(first)):
-        row = offset[i]
-        solved[i] = (vector[i] - _dot(factor[row + first[i] : row + i], solved[first[i] : i])) / factor[
-            row + i
-        ]
+        solved[i] = (vector[i] - _dot(factor, offset[i], solved, 0, first[i], i)) / factor[offset[i] + i]
     return solved
 
 
@@ -81,9 +86,8 @@ def backward(factor: Array, first: Array, offset: Array, vector: Array) -> Array
     """Return L⁻ᵀ times a vector, which turns standard normal values into a draw."""
     solved = vector.copy()
     for i in range(len(first) - 1, -1, -1):
-        row = offset[i]
-        solved[i] /= factor[row + i]
-        _subtract(solved[first[i] : i], solved[i], factor[row + first[i] : row + i])
+        solved[i] /= factor[offset[i] + i]
+        _subtract(solved, 0, solved[i], factor, offset[i], first[i], i)
     return solved
 
 
@@ -100,9 +104,9 @@ def selected_inverse(factor: Array, first: Array, offset: Array) -> Array:
             start, other = max(first[i], first[j]), offset[j]
             slope = inverse[row + j] / factor[other + j]
             inverse[row + j] = slope / 2
-            _subtract(inverse[row + start : row + j], slope, factor[other + start : other + j])
+            _subtract(inverse, row, slope, factor, other, start, j)
             if j < i:
-                _subtract(inverse[other + start : other + j + 1], slope, factor[row + start : row + j + 1])
+                _subtract(inverse, other, slope, factor, row, start, j + 1)
     return inverse
 
 
@@ -111,5 +115,5 @@ def outer(rows: Array, columns: Array, first: Array, offset: Array) -> Array:
     """Return the entries of an outer product that lie in the envelope."""
     product = np.zeros(offset[-1] + len(first))
     for i in range(len(first)):
-        _subtract(product[offset[i] + first[i] : offset[i] + i + 1], -rows[i], columns[first[i] : i + 1])
+        _subtract(product, offset[i], -rows[i], columns, 0, first[i], i + 1)
     return product

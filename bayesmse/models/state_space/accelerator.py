@@ -8,6 +8,7 @@ from bayesmse.arrays import Array, Arrays
 from bayesmse.models.accelerator import Accelerator
 from bayesmse.models.age.inputs import selectivity_table
 from bayesmse.models.state_space import kernels
+from bayesmse.models.state_space.information import GRADIENT, INFORMATION, PATTERN, SCORE
 from bayesmse.models.state_space.inputs import DIMENSIONS, F_AGE_SD, FINAL_F_SHAPE, UNREPORTED_SD, potential_f
 from bayesmse.population.reference_points import CURVES
 from bayesmse.priors.prior import Priors
@@ -118,19 +119,19 @@ class StateSpaceDensity:
     def joint(
         self, values: Array, states: Array, offset: Array, inverse: Array | None
     ) -> tuple[float, Array, Array]:
-        task, matrix = (kernels.GRADIENT, _NOTHING) if inverse is None else (kernels.SCORE, inverse)
+        task, matrix = (GRADIENT, _NOTHING) if inverse is None else (SCORE, inverse)
         value, gradient = self._evaluate(task, values, states, offset, matrix)
         return value, gradient[self._free], gradient[self._first :]
 
     def information(self, values: Array, states: Array, offset: Array) -> Array:
         matrix = np.zeros(offset[-1] + len(states))
-        self._evaluate(kernels.INFORMATION, values, states, offset, matrix)
+        self._evaluate(INFORMATION, values, states, offset, matrix)
         return matrix
 
     def first_columns(self) -> Array:
         first = np.arange(self._end - self._first, dtype=float)
         self._evaluate(
-            kernels.PATTERN, np.full(len(self._free), 0.5), 0 * first, first.astype(np.int64), first
+            PATTERN, np.full(len(self._free), 0.5), 0 * first, first.astype(np.int64), first
         )
         return first.astype(np.int64)
 

@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmse.arrays import Array
+from bayesmse.models.state_space.information import INFORMATION, Rows, Target, products
 from bayesmse.population.catch_at_age import dirichlet_multinomial
 from bayesmse.population.compile import inlined, kernel
-
-GRADIENT, INFORMATION, SCORE, PATTERN = range(4)
 
 
 class Tables(NamedTuple):
@@ -47,13 +46,6 @@ class Tables(NamedTuple):
     covered: Array
     proportions: Array
     fish_aged: Array
-
-
-class Rows(NamedTuple):
-    value: Array
-    start: Array  # of each row's entries
-    at: Array
-    slope: Array
 
 
 @inlined
@@ -207,162 +199,98 @@ def _rows(vector: Array, data: Tables) -> Rows:
 
 
 @kernel
-def _pair(
-    task: int, rows: Rows, one: int, other: int, weight: float, skip: int, offset: Array, matrix: Array
-) -> float:
-    """Visit the products of two rows' derivatives in the states.
-
-    They are added to the information, or widen its pattern, or give the rows' covariance under its inverse.
-    """
-    covariance, start, at, slope = 0.0, rows.start, rows.at, rows.slope
-    for left in range(start[one], start[one + 1]):
-        for right in range(start[other], start[other + 1]):
-            i, j = at[left] - skip, at[right] - skip
-            if min(i, j) < 0:
-                continue
-            if task == SCORE:
-                covariance += slope[left] * slope[right] * matrix[offset[max(i, j)] + min(i, j)]
-            elif task == PATTERN:
-                matrix[i] = min(matrix[i], j)
-            elif j <= i:
-                matrix[offset[i] + j] += weight * slope[left] * slope[right]
-    return covariance
-
-
-@kernel
-def _normal_terms(
-    task: int,
-    vector: Array,
-    data: Tables,
-    rows: Rows,
-    by_row: Array,
-    gradient: Array,
-    offset: Array,
-    matrix: Array,
-) -> float:
-    terms, skip, total = data.terms, data.options[0], 0.0
-    first, sigma = len(rows.value) - len(terms), vector[terms[:, 0]]
-    sd = np.sqrt(data.term_variance + sigma**2)
-    scaled = rows.value[first:] / sd + terms[:, 5] * sd / 2
-    member, weight, product = np.empty(4, np.int64), np.empty(4), np.empty(4)
-    for term in range(len(terms)):
+def _normal_terms(target: Target, vector: Array, data: Tables, rows: Rows, by_row: Array, gradient: Array) -> float:
+    terms, count, total = data.terms, len(data.terms), 0.0
+    first, sigma = len(rows.value) - count, vector[terms[:, 0]]
+    precision = 1 / np.sqrt(data.term_variance + sigma**2)
+    residual = rows.value[first:] + terms[:, 5] / (2 * precision**2)
+    # A term's standard error is a sum over itself, the age before, the year before, and both.
+    members, multiples, rho = np.full((count, 4), -1), np.zeros((count, 4)), np.empty((count, 3))
+    for term in range(count):
         younger, earlier = terms[term, 1], terms[term, 2]
         rho_age, rho_year = vector[terms[term, 3]] * (younger >= 0), vector[terms[term, 4]] * (earlier >= 0)
         norm = 1 / math.sqrt((1 - rho_age**2) * (1 - rho_year**2))
-        member[0], member[1], member[2], member[3] = (
-            term,
-            younger,
-            earlier,
-            terms[earlier, 1] if earlier >= 0 else -1,
-        )
-        weight[0], weight[1], weight[2], weight[3] = (
-            norm,
-            -rho_age * norm,
-            -rho_year * norm,
-            rho_age * rho_year * norm,
-        )
+        rho[term, 0], rho[term, 1], rho[term, 2] = rho_age, rho_year, norm
+        weights = (1.0, -rho_age, -rho_year, rho_age * rho_year)
+        for k, own in enumerate((term, younger, earlier, terms[earlier, 1] if earlier >= 0 else -1)):
+            if own >= 0:
+                members[term, k], multiples[term, k] = first + own, weights[k] * norm * precision[own]
+    # For the score, this becomes the expectation of the error times each member, in that member's SDs.
+    product = products(target, rows, members, multiples, 1.0)
+    for term in range(count):
         error = square = 0.0
         for k in range(4):
-            error += weight[k] * scaled[member[k]] if member[k] >= 0 else 0.0
-        total += math.log(norm / sd[term]) - error**2 / 2
-        gradient[terms[term, 0]] -= sigma[term] / sd[term] ** 2
+            error += multiples[term, k] * residual[members[term, k] - first] if members[term, k] >= 0 else 0.0
+        total += math.log(multiples[term, 0]) - error**2 / 2
+        gradient[terms[term, 0]] -= sigma[term] * precision[term] ** 2
         for k in range(4):
-            own, product[k] = member[k], 0.0
-            if own < 0:
-                continue
-            # For the score, this is the expectation of the error times the member.
-            product[k] = error * scaled[own]
-            for n in range(4 if task else 0):
-                if member[n] >= 0:
-                    share = weight[n] / (sd[own] * sd[member[n]])
-                    product[k] += share * _pair(
-                        task, rows, first + own, first + member[n], weight[k] * share, skip, offset, matrix
-                    )
-            square += weight[k] * product[k]
-            by_row[first + own] -= error * weight[k] / sd[own]
-            gradient[terms[own, 0]] += (
-                weight[k] * sigma[own] / sd[own] * (product[k] / sd[own] - error * terms[own, 5])
-            )
-        if younger >= 0:
-            gradient[terms[term, 3]] += rho_age * (1 - square) / (1 - rho_age**2) + norm * (
-                product[1] - rho_year * product[3]
-            )
-        if earlier >= 0:
-            gradient[terms[term, 4]] += rho_year * (1 - square) / (1 - rho_year**2) + norm * (
-                product[2] - rho_age * product[3]
-            )
-    return total - len(terms) * math.log(2 * math.pi) / 2
+            own = members[term, k] - first
+            if own >= 0:
+                expected = product[term, k] + error * residual[own]
+                product[term, k] = expected * precision[own]
+                square += multiples[term, k] * expected
+                by_row[first + own] -= error * multiples[term, k]
+                gradient[terms[own, 0]] += (
+                    multiples[term, k] * sigma[own] * (expected * precision[own] ** 2 - error * terms[own, 5])
+                )
+        for k in range(2):
+            if terms[term, 1 + k] >= 0:
+                gradient[terms[term, 3 + k]] += rho[term, k] * (1 - square) / (1 - rho[term, k] ** 2) + rho[
+                    term, 2
+                ] * (product[term, 1 + k] - rho[term, 1 - k] * product[term, 3])
+    return total - count * math.log(2 * math.pi) / 2
 
 
 @kernel
-def _compositions(
-    task: int,
-    vector: Array,
-    data: Tables,
-    rows: Rows,
-    by_row: Array,
-    gradient: Array,
-    offset: Array,
-    matrix: Array,
-) -> float:
-    _, years, ages = data.needed.shape
-    total, share, weights = 0.0, np.empty(ages), np.empty((ages, ages))
-    for sample in range(len(data.samples)):
+def _compositions(target: Target, vector: Array, data: Tables, rows: Rows, by_row: Array, gradient: Array) -> float:
+    (_, years, ages), count = data.needed.shape, len(data.samples)
+    # The information is a product for each age, or for each log ratio, less one for a multinomial's mean.
+    members, multiples = np.full((count, ages, 2), -1), np.zeros((count, ages, 2))
+    pooled, shares = np.full((count, ages), -1), np.zeros((count, ages))
+    total, share, weight_by_theta = 0.0, np.empty(ages), np.zeros(count)
+    for sample in range(count):
         source, year, at_theta = data.samples[sample]
         first, theta = ((1 + source) * years + year) * ages, vector[at_theta]
-        observed, size, score = (
-            data.proportions[source, year],
-            data.fish_aged[source, year],
-            by_row[first : first + ages],
-        )
+        observed, size = data.proportions[source, year], data.fish_aged[source, year]
+        score = by_row[first : first + ages]
         for age in range(ages):
             share[age] = math.exp(rows.value[first + age]) if data.covered[source, year, age] else 0.0
         share /= share.sum()
-        by_theta = weights_by_theta = 0.0
         if data.options[6]:
             seen, precision = np.flatnonzero(observed), size / theta**2
-            weights[:], oldest, weights_by_theta = 0.0, seen[-1], -2 / theta
+            oldest, weight_by_theta[sample] = seen[-1], -2 / theta
             for age in seen[:-1]:
                 misfit = math.log(observed[age] * share[oldest] / (share[age] * observed[oldest]))
                 total += (math.log(precision) - precision * misfit**2) / 2
-                by_theta += (precision * misfit**2 - 1) / theta
+                gradient[at_theta] += (precision * misfit**2 - 1) / theta
                 score[age] += precision * misfit
                 score[oldest] -= precision * misfit
-                weights[age, age], weights[age, oldest], weights[oldest, age] = (
-                    precision,
-                    -precision,
-                    -precision,
-                )
-                weights[oldest, oldest] += precision
+                members[sample, age, 0], members[sample, age, 1] = first + age, first + oldest
+                multiples[sample, age, 0], multiples[sample, age, 1] = precision**0.5, -(precision**0.5)
+            continue
+        if theta > 0:
+            value, by_theta = dirichlet_multinomial(share, observed, size, theta, score)
+            total += value
+            gradient[at_theta] += by_theta
+            weight_by_theta[sample] = (size - 1) / ((1 + theta) * (1 + theta * size))
+            size = (1 + theta * size) / (1 + theta)
         else:
-            if theta > 0:
-                value, by_theta = dirichlet_multinomial(share, observed, size, theta, score)
-                total += value
-                size, weights_by_theta = (
-                    (1 + theta * size) / (1 + theta),
-                    (size - 1) / ((1 + theta) * (1 + theta * size)),
-                )
-            else:
-                for age in range(ages):
-                    score[age] += size * (observed[age] - share[age])
-                    total += size * observed[age] * math.log(share[age]) if observed[age] else 0.0
-            for one in range(ages if task else 0):
-                for other in range(ages):
-                    weights[one, other] = size * share[one] * ((one == other) - share[other])
-        for one in range(ages if task else 0):
-            for other in range(ages):
-                covariance = _pair(
-                    task,
-                    rows,
-                    first + one,
-                    first + other,
-                    weights[one, other],
-                    data.options[0],
-                    offset,
-                    matrix,
-                )
-                by_theta -= weights_by_theta * weights[one, other] * covariance / 2
-        gradient[at_theta] += by_theta
+            for age in range(ages):
+                score[age] += size * (observed[age] - share[age])
+                total += size * observed[age] * math.log(share[age]) if observed[age] else 0.0
+        for age in range(ages if target.task else 0):
+            if data.covered[source, year, age]:
+                members[sample, age, 0] = pooled[sample, age] = first + age
+                multiples[sample, age, 0] = math.sqrt(size * share[age])
+                shares[sample, age] = math.sqrt(size) * share[age]
+    if target.task:
+        own = products(target, rows, members.reshape(-1, 2), multiples.reshape(-1, 2), 1.0)
+        mean = products(target, rows, pooled, shares, -1.0)
+        for sample, age in np.ndindex(count, ages):
+            trace = -shares[sample, age] * mean[sample, age]
+            for k in range(2):
+                trace += multiples[sample, age, k] * own[sample * ages + age, k]
+            gradient[data.samples[sample, 2]] -= weight_by_theta[sample] * trace / 2
     return total
 
 
@@ -370,14 +298,13 @@ def _compositions(
 def evaluate(task: int, vector: Array, offset: Array, matrix: Array, *arrays: Array) -> tuple[float, Array]:
     """Return the log density, less the compositions' constants, and its gradient; ``task`` says what else.
 
-    `INFORMATION` adds to ``matrix``. `PATTERN` lowers it to each row's first column. For `SCORE` it is the
-    information's inverse, and the gradient in the variances is then its expectation over the states.
+    See `products`. For `SCORE`, the gradient in the variances is its expectation over the states.
     """
     data = Tables(*arrays)
     rows, gradient = _rows(vector, data), np.zeros(len(vector))
-    by_row = np.zeros(len(rows.value))
-    total = _normal_terms(task, vector, data, rows, by_row, gradient, offset, matrix)
-    total += _compositions(task, vector, data, rows, by_row, gradient, offset, matrix)
+    target, by_row = Target(task, data.options[0], offset, matrix), np.zeros(len(rows.value))
+    total = _normal_terms(target, vector, data, rows, by_row, gradient)
+    total += _compositions(target, vector, data, rows, by_row, gradient)
     for row in range(len(by_row)):
         if by_row[row]:
             for entry in range(rows.start[row], rows.start[row + 1]):
