@@ -39,7 +39,7 @@ class Envelope(NamedTuple):
 # These take positions, as slices would cost more than the sums. They are unsigned, because Numba tests every
 # signed index for a minus sign.
 @inlined
-def _dot(one: Array, at_one: int, other: Array, at_other: int, start: int, stop: int) -> float:
+def dot(one: Array, at_one: int, other: Array, at_other: int, start: int, stop: int) -> float:
     total, left, right = 0.0, np.uint64(at_one + start), np.uint64(at_other + start)
     for k in range(np.uint64(stop - start)):
         total += one[left + k] * other[right + k]
@@ -47,7 +47,7 @@ def _dot(one: Array, at_one: int, other: Array, at_other: int, start: int, stop:
 
 
 @inlined
-def _subtract(
+def subtract(
     target: Array, at_target: int, multiple: float, source: Array, at_source: int, start: int, stop: int
 ) -> None:
     left, right = np.uint64(at_target + start), np.uint64(at_source + start)
@@ -62,9 +62,9 @@ def factorise(matrix: Array, first: Array, offset: Array) -> bool:
     for i in range(len(first)):
         row = offset[i]
         for j in range(first[i], i):
-            left = matrix[row + j] - _dot(matrix, row, matrix, offset[j], max(first[i], first[j]), j)
+            left = matrix[row + j] - dot(matrix, row, matrix, offset[j], max(first[i], first[j]), j)
             matrix[row + j] = left * reciprocal[j]
-        left = matrix[row + i] - _dot(matrix, row, matrix, row, first[i], i)
+        left = matrix[row + i] - dot(matrix, row, matrix, row, first[i], i)
         if not left > 0:
             return False
         matrix[row + i] = math.sqrt(left)
@@ -77,7 +77,7 @@ def forward(factor: Array, first: Array, offset: Array, vector: Array) -> Array:
     """Return L⁻¹ times a vector."""
     solved = np.empty(len(vector))
     for i in range(len(first)):
-        solved[i] = (vector[i] - _dot(factor, offset[i], solved, 0, first[i], i)) / factor[offset[i] + i]
+        solved[i] = (vector[i] - dot(factor, offset[i], solved, 0, first[i], i)) / factor[offset[i] + i]
     return solved
 
 
@@ -87,7 +87,7 @@ def backward(factor: Array, first: Array, offset: Array, vector: Array) -> Array
     solved = vector.copy()
     for i in range(len(first) - 1, -1, -1):
         solved[i] /= factor[offset[i] + i]
-        _subtract(solved, 0, solved[i], factor, offset[i], first[i], i)
+        subtract(solved, 0, solved[i], factor, offset[i], first[i], i)
     return solved
 
 
@@ -104,9 +104,9 @@ def selected_inverse(factor: Array, first: Array, offset: Array) -> Array:
             start, other = max(first[i], first[j]), offset[j]
             slope = inverse[row + j] / factor[other + j]
             inverse[row + j] = slope / 2
-            _subtract(inverse, row, slope, factor, other, start, j)
+            subtract(inverse, row, slope, factor, other, start, j)
             if j < i:
-                _subtract(inverse, other, slope, factor, row, start, j + 1)
+                subtract(inverse, other, slope, factor, row, start, j + 1)
     return inverse
 
 
@@ -115,5 +115,5 @@ def outer(rows: Array, columns: Array, first: Array, offset: Array) -> Array:
     """Return the entries of an outer product that lie in the envelope."""
     product = np.zeros(offset[-1] + len(first))
     for i in range(len(first)):
-        _subtract(product, offset[i], -rows[i], columns, 0, first[i], i + 1)
+        subtract(product, offset[i], -rows[i], columns, 0, first[i], i + 1)
     return product

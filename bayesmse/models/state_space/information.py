@@ -35,7 +35,8 @@ def products(target: Target, rows: Rows, members: Array, multiples: Array, sign:
     `INFORMATION` adds them to the matrix, times ``sign``. `PATTERN` lowers it to each row's first column. For
     `SCORE` it is the information's inverse, and the result is each member's covariance with its sum.
     """
-    task, first, matrix, start, at, slope = target.task, target.first, target.matrix, rows.start, rows.at, rows.slope
+    task, first, matrix = target.task, target.first, target.matrix
+    start, at, slope = rows.start, rows.at, rows.slope
     covariance, size = np.zeros(members.shape), len(target.offset)
     # Unsigned, because Numba tests every signed index for a minus sign.
     state, amount, slot = np.empty(size, np.uint64), np.empty(size), np.full(size, -1)

@@ -199,7 +199,14 @@ def _rows(vector: Array, data: Tables) -> Rows:
 
 
 @kernel
-def _normal_terms(target: Target, vector: Array, data: Tables, rows: Rows, by_row: Array, gradient: Array) -> float:
+def _normal_terms(
+    target: Target,
+    vector: Array,
+    data: Tables,
+    rows: Rows,
+    by_row: Array,
+    gradient: Array,
+) -> float:
     terms, count, total = data.terms, len(data.terms), 0.0
     first, sigma = len(rows.value) - count, vector[terms[:, 0]]
     precision = 1 / np.sqrt(data.term_variance + sigma**2)
@@ -242,7 +249,14 @@ def _normal_terms(target: Target, vector: Array, data: Tables, rows: Rows, by_ro
 
 
 @kernel
-def _compositions(target: Target, vector: Array, data: Tables, rows: Rows, by_row: Array, gradient: Array) -> float:
+def _compositions(
+    target: Target,
+    vector: Array,
+    data: Tables,
+    rows: Rows,
+    by_row: Array,
+    gradient: Array,
+) -> float:
     (_, years, ages), count = data.needed.shape, len(data.samples)
     # The information is a product for each age, or for each log ratio, less one for a multinomial's mean.
     members, multiples = np.full((count, ages, 2), -1), np.zeros((count, ages, 2))
