@@ -9,9 +9,10 @@ Type correlation(Type logit, double alpha, double beta, Type &density, double up
 }
 
 template <class Type>
-Type lognormal(Type log_value, double median, double sigma, Type &density) {
-  density += dnorm(log_value, Type(log(median)), Type(sigma), true);
-  return exp(log_value);
+Type lognormal(Type log_excess, double median, double sigma, Type &density, double lower = 0) {
+  Type value = lower + exp(log_excess);
+  density += dnorm(log(value), Type(log(median)), Type(sigma), true) + log_excess - log(value);
+  return value;
 }
 
 template <class Type>
@@ -38,10 +39,10 @@ Type objective_function<Type>::operator()() {
 
   int years = log_f.rows(), ages = weight.size();
   Type density = -2 * hyper(2) - 0.001 * exp(-2 * hyper(2)), sigma_survival = exp(hyper(2));
-  Type sigma_recruitment = lognormal(hyper(0), 0.7, 0.4, density), sigma_index = lognormal(hyper(1), 0.2, 0.6, density);
+  Type sigma_recruitment = lognormal(hyper(0), 0.7, 0.4, density), sigma_index = lognormal(hyper(1), 0.15, 1, density);
   Type rho_year = correlation(hyper(3), 3, 5, density, 0.9), rho_age = correlation(hyper(4), 3, 3, density);
-  Type sigma_f = lognormal(hyper(5), 0.25, 0.6, density), rho_recruitment = correlation(hyper(6), 2, 3, density);
-  Type rho_f = correlation(hyper(7), 6, 2, density);
+  Type sigma_f = lognormal(hyper(5), 0.3, 0.6, density, 0.2), rho_recruitment = correlation(hyper(6), 2, 3, density);
+  Type rho_f = correlation(hyper(7), 6, 1, density, 0.999);
   Type theta[] = {lognormal(hyper(8), 1, 1.5, density), lognormal(hyper(9), 1, 1.5, density)};
   density += dnorm(mean_log_recruitment, recruitment_guess, Type(10), true);
   density += dnorm(log_catchability, catchability_mean, Type(10), true);
@@ -53,7 +54,7 @@ Type objective_function<Type>::operator()() {
 
   vector<Type> recruits(years), last = log_f.row(years - 1);
   array<Type> survival(ages - 1, years);
-  density += last(ages - 2) - exp(last(ages - 2));
+  density += 0.6 * last(ages - 2) - exp(last(ages - 2));
   for (int a = 1; a < ages - 1; a++) density += dnorm(last(a), last(a - 1), Type(2), true);
   for (int y = 0; y < years; y++) {
     vector<Type> left(ages), caught(ages), seen(ages);

@@ -1,6 +1,7 @@
 """The mode and the Laplace draws of a model whose states can be integrated out."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from bayesmse.errors import FitError
 from bayesmse.inference import laplace
 from bayesmse.inference.states import banded
 from bayesmse.inference.states.marginal import Marginal
+from bayesmse.inference.states.skew import Skew, measure_skew, skewed
 from bayesmse.inference.states.whitened import Whitened
 from bayesmse.models.accelerator import LatentDensity
 
@@ -21,7 +23,6 @@ class Integrated:
     def __init__(self, latent: LatentDensity, start: Arrays, tolerance: float) -> None:
         self.free, self._marginal = latent.free, Marginal(latent)
         self._at, self._slopes = self._marginal.mode(start, tolerance)
-        self._root = np.linalg.inv(np.linalg.cholesky(self._slopes.curvature))
         self._shift: Array | None = None
         # With the variables goes what speeds the next search.
         self.mode = {name: rows[0] for name, rows in self.as_draw().items()}
@@ -30,6 +31,10 @@ class Integrated:
     def as_draw(self) -> Arrays:
         """Return the mode as a single draw."""
         return self._marginal.named([self._at.point], self._at.states[None])
+
+    @cached_property
+    def _skew(self) -> Skew:
+        return measure_skew(self._marginal, self._at, self._slopes)
 
     def _draw(self, factor: Array, normal: Array) -> Array:
         return banded.backward(factor, *self._marginal.envelope, normal)
@@ -56,7 +61,7 @@ class Integrated:
 
     def for_nuts(self, rng: Generator) -> tuple[Whitened, None]:
         """Return the joint density, in coordinates that need no more whitening."""
-        return Whitened(self._marginal, self._at, self._slopes, self._to_mean(rng)), None
+        return Whitened(self._marginal, self._at, self._slopes, self._skew, self._to_mean(rng)), None
 
     def importance_sample(self, target: int, rng: Generator) -> tuple[Arrays, dict[str, float]]:
         """Weight hyperparameters by their marginal posterior, and draw normal states for each.
@@ -70,23 +75,23 @@ class Integrated:
         if not diagnostics["skew"] <= 1:
             return {}, diagnostics
 
-        def one(point: Array) -> tuple[float, Array]:
-            states = np.zeros((_STATES_PER_POINT, len(at.states)))
+        def one(scores: Array) -> tuple[float, Array]:
+            change, slope, _ = skewed(scores, self._skew.scales)
+            rows = np.tile(np.append(at.point + change, shift), (_STATES_PER_POINT, 1))
             try:
-                guess = at.states + (point - at.point) @ self._slopes.states
-                found = marginal.conditional(point, guess, 0.02, at.factor)
+                found = marginal.nearby(at, self._slopes, change, 0.02)
             except FitError:  # It gets no weight.
-                return -math.inf, states
-            errors = [self._draw(found.factor, row) for row in rng.standard_normal(states.shape)]
-            return found.log_marginal, found.states + shift + errors
+                return -math.inf, rows
+            for row in rows[:, len(change) :]:
+                row += found.states + self._draw(found.factor, rng.standard_normal(len(row)))
+            return found.log_marginal + np.log(slope).sum(), rows
 
         def complete(points: Array, _: Generator) -> tuple[Array, Array]:
-            densities, states = zip(*map(one, points), strict=True)
-            return np.array(densities), np.dstack([np.repeat(points[:, None], _STATES_PER_POINT, 1), states])
+            densities, rows = zip(*map(one, points), strict=True)
+            return np.array(densities), np.array(rows)
 
-        sample = laplace.importance_sample(
-            complete, laplace.Gaussian(at.point, self._root), target, rng, _PATIENCE
-        )
+        gaussian = laplace.Gaussian(self._skew.centre, self._skew.root)
+        sample = laplace.importance_sample(complete, gaussian, target, rng, _PATIENCE)
         diagnostics |= sample.diagnostics()
         if not sample.suffices(target):
             return {}, diagnostics

@@ -91,6 +91,10 @@ class Marginal:
                 factor, gain_before = self.factor(point, states), math.inf
         raise FitError("the search for the states did not converge")
 
+    def nearby(self, at: Conditional, slopes: Linearised, change: Array, tolerance: float) -> Conditional:
+        """Return `conditional` after a change in the hyperparameters, with the states led by its slopes."""
+        return self.conditional(at.point + change, at.states + change @ slopes.states, tolerance, at.factor)
+
     def _search(self, point: Array, states: Array, value: float, gradient: Array, direction: Array) -> tuple:
         """Step along a direction, and once more by the secant if that was far from its peak."""
         slope, longest = gradient @ direction, 2 / np.abs(direction).max()
@@ -156,9 +160,7 @@ class Marginal:
             self.correction = slopes.gradient - self.score(*at[:3])
             # Newton's last step leaves an error of the second order.
             if step @ slopes.gradient < 10 * precision:
-                return self.conditional(
-                    at.point + step, at.states + step @ slopes.states, 1e-6, at.factor
-                ), slopes
+                return self.nearby(at, slopes, step, 1e-6), slopes
             at, last = self._climb(at, slopes.curvature, self.correction, slopes.states, precision), at
             if at is last:
                 raise FitError("no step in the variances improves the fit")

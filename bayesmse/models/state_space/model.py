@@ -94,19 +94,24 @@ class StateSpace(AgeModel):
             # Near 1, errors in survival would act as a free M, and double the interval for no gain.
             "rho_survival_year": "beta(alpha=3, beta=5, upper=0.9)",
             "rho_survival_age": "beta(alpha=3, beta=3)",
-            "sigma_f": "lognormal(median=0.25, sigma=0.6)",
+            # A smoother F would make the catch an index of abundance, and so read a rise in F as more fish.
+            "sigma_f": "lognormal(median=0.3, sigma=0.6, lower=0.2)",
         }
         if self.recruitment != "random-walk":
             priors["rho_recruitment"] = "beta(alpha=2, beta=3)"
         if self.fleet_selectivity == "varying":
-            priors["rho_f"] = "beta(alpha=6, beta=2)"
+            priors["rho_f"] = "beta(alpha=6, beta=1, upper=0.999)"
         if self.drifting_catchability:
             priors["sigma_catchability"] = "lognormal(median=0.05, sigma=0.6)"
         if at_age(self, data):
             errors = dict.fromkeys(("sigma_catch", "sigma_index"), "lognormal(median=0.3, sigma=0.6)")
             return priors | errors | {"sigma_year_effect": "lognormal(median=0.15, sigma=0.6)"}
         median = 1 if self.compositions == "dirichlet-multinomial" else 5
-        return priors | {"dispersion": f"lognormal(median={median}, sigma=1.5)"}
+        return priors | {
+            # Wider than the catch-at-age model's, as here a misfit has other places to go.
+            "sigma_index": "lognormal(median=0.15, sigma=1)",
+            "dispersion": f"lognormal(median={median}, sigma=1.5)",
+        }
 
     def inputs(self, data: StockData, priors: Priors) -> Arrays:
         return state_space_inputs(self, data, priors)

@@ -40,6 +40,8 @@ class AgeStructured(OperatingModel):
         stay those of the first.
     implementation : Implementation
         How a limit becomes a catch; exactly, by default.
+    ramp_start : int
+        The last year in which F is still ``initial_f``.
 
     References
     ----------
@@ -71,8 +73,11 @@ class AgeStructured(OperatingModel):
     phi_selectivity: Correlation = 0.0
     final_steepness: Positive = 1.0
     implementation: Implementation = Implementation()
+    ramp_start: Years = 1
 
     def __post_init__(self) -> None:
+        if self.ramp_start > self.ramp_years:
+            raise ValueError("ramp_start cannot be after ramp_years")
         if not 0.2 < self.final_steepness * self.life_history.steepness <= 1:
             raise ValueError("final_steepness must leave steepness between 0.2 and 1")
 
@@ -96,7 +101,9 @@ class AgeStructured(OperatingModel):
 
     def _ramp(self, year: int) -> float:
         """Return how far F has gone from its first value to its peak, in the year at this position."""
-        return 1.0 if year + 1 >= self.ramp_years else year / (self.ramp_years - 1)
+        if year + 1 >= self.ramp_years:
+            return 1.0
+        return max(year + 1 - self.ramp_start, 0) / max(self.ramp_years - self.ramp_start, 1)
 
     def _start(self, streams: Streams) -> AgeStock:
         life, length = self.life_history, self.history_years + self.managed_years + 1
