@@ -12,7 +12,7 @@ from typing import Any
 
 from bayesmse.errors import InputError
 
-FORMAT = 3
+FORMAT = 4
 KNOWN_FORMATS = range(1, FORMAT + 1)
 MANIFEST = "bayesmse.json"
 
