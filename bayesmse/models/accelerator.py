@@ -78,6 +78,16 @@ def curvature_by_differences(density: JointDensity, point: Array) -> Array:
     return (matrix + matrix.T) / 2
 
 
+class Bend(Protocol):
+    """A map onto the states from coordinates in which they are more nearly normal. It keeps volumes."""
+
+    def __call__(self, flat: Array) -> Array:
+        """Return the states."""
+
+    def pull_back(self, states: Array, gradient: Array) -> Array:
+        """Turn a gradient in the states into one in the flat coordinates."""
+
+
 class LatentDensity(Protocol):
     """A joint density of a few hyperparameters and many states, whose information in the states is banded.
 
@@ -97,6 +107,9 @@ class LatentDensity(Protocol):
 
     def information(self, values: Array, states: Array, offset: Array) -> Array:
         """Return a positive definite approximation to minus the Hessian in the states."""
+
+    def bend(self, values: Array, states: Array) -> Bend:
+        """Return a bend that, to first order, changes nothing near these states."""
 
     def vectors(self, named: Arrays) -> tuple[Array, Array]:
         """Return the hyperparameters and the states among named values."""

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from haddock import read_haddock
 from matplotlib.figure import Figure
 
 import bayesmse
@@ -20,6 +21,7 @@ AGED = {
     "Yellowtail flounder": "files/asap3/ex1_SNEMAYT.dat",
     "Summer flounder": "files/asap3/ex5_summerflounder.dat",
     "North Sea cod": "files/lowestoft_nscod",
+    "Georges Bank haddock": "external-assessments/asap_gb_haddock/*.RDAT",
 }
 INDEXED = {
     "Albacore": "polacheck_albacore*",
@@ -55,7 +57,8 @@ writes this page.
 
 
 def peels(folder, model, stock, pattern):
-    data, rng = bayesmse.read_data(*sorted(folder.glob(pattern))), np.random.default_rng(1)
+    read = read_haddock if pattern.endswith(".RDAT") else bayesmse.read_data
+    data, rng = read(*sorted(folder.glob(pattern))), np.random.default_rng(1)
     assessment = bayesmse.Assessment(
         model, method="laplace", draws=300, chains=2, tune=200, target_accept=0.9, retries=0, hindsight=8
     )

@@ -8,6 +8,7 @@ from scipy import optimize, stats
 from bayesmse import parse_prior
 from bayesmse.inference.states import banded
 from bayesmse.inference.states.integrated import Integrated
+from bayesmse.inference.states.skew import skewed
 from bayesmse.models.hyperpriors import Hyperpriors
 
 
@@ -52,6 +53,16 @@ def test_hyperpriors_are_scipys_densities(text):
         )
         gaps.append(log_density - prior.log_density(value) - np.log(slope))
     assert np.ptp(gaps) < 1e-9
+
+
+@given(st.floats(-8, 8), st.floats(0.05, 2), st.floats(-0.85, 0.85))
+def test_a_skewed_score_rises_with_the_slope_and_bend_that_it_states(score, scale, lean):
+    scales = np.tile([scale, lean * scale], (3, 1))
+    change, slope, bend = skewed(score + np.array([-1e-4, 0, 1e-4]), scales)
+    assert slope[1] > 0
+    assert (slope[1], bend[1]) == pytest.approx(
+        ((change[2] - change[0]) / 2e-4, (slope[2] - slope[0]) / 2e-4), abs=1e-6
+    )
 
 
 class LocalLevel:

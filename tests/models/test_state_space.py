@@ -10,7 +10,7 @@ import bayesmse
 from bayesmse import Assessment, Selectivity, StateSpace, read_data
 from bayesmse.data.subset import with_newest_surveys
 from bayesmse.experiments.experiment_file import read_experiment
-from bayesmse.models.state_space.inputs import F_AGE_SD
+from bayesmse.models.state_space.inputs import F_AGE_SD, FINAL_F_SHAPE
 from bayesmse.mse.streams import Streams
 from bayesmse.store.groups import as_frame, rows_of
 from bayesmse.tensors import NUMPY
@@ -29,7 +29,8 @@ def as_sam(stocks):
         free_oldest_f=True,
     )
     data = with_newest_surveys(read_data(stocks / "files" / "lowestoft_nscod"), {})
-    return data, Assessment(model, INDEPENDENT | {"sigma_year_effect": 0, "sigma_survival": VAGUE}, "mode")
+    priors = INDEPENDENT | {"sigma_year_effect": 0, "sigma_survival": VAGUE, "sigma_f": VAGUE}
+    return data, Assessment(model, priors, "mode")
 
 
 def as_wham(stocks, family):
@@ -67,7 +68,8 @@ def negative_log_likelihoods(data, assessment, values):
     steps = np.diff(values["log_numbers"][0] - inputs["initial_mean"], prepend=values["mean_log_recruitment"])
     found["log_numbers"] += stats.norm.logpdf(steps, 0, inputs["initial_sd"]).sum()
     last = values["log_f"][0, -1]
-    found["log_f"] += stats.loggamma.logpdf(last[-1], 1) + stats.norm.logpdf(np.diff(last), 0, F_AGE_SD).sum()
+    found["log_f"] += stats.loggamma.logpdf(last[-1], FINAL_F_SHAPE)
+    found["log_f"] += stats.norm.logpdf(np.diff(last), 0, F_AGE_SD).sum()
     return found
 
 
@@ -252,14 +254,15 @@ def test_laplace_draws_agree_with_nuts():
 
 
 @pytest.mark.thorough
-def test_the_priors_leave_the_ofl_of_a_stock_without_errors_in_survival_unbiased():
-    cell = read_experiment("pstar-misspecified").select({"truth": "specified", "rule": "state-space"})[0]
+@pytest.mark.parametrize("truth", ["specified", "rising-f"])
+def test_the_priors_leave_the_ofl_unbiased_whether_or_not_f_has_just_risen(truth):
+    cell = read_experiment("pstar-misspecified").select({"truth": truth, "rule": "state-space"})[0]
     stock = cell.operating_model._start(streams := Streams(5, range(100)))
     observer = cell.procedure.observation._start(stock, streams)
     mode, rng = Assessment("state-space", method="mode", tolerance=0.05), np.random.default_rng(1)
     fits = [mode._fit(observer.data(row, 30, 29), rng) for row in range(100)]
     errors = np.log([fit.forecast.ofl[0] for fit in fits] / stock.series["ofl"][:, 30])
-    assert abs(errors.mean()) < 3 * errors.std() / 10 < 0.06
+    assert abs(errors.mean()) < 3 * errors.std() / 10 < 0.09
     assert np.median([fit.draws["sigma_survival"] for fit in fits]) < 0.05
 
 

@@ -10,11 +10,11 @@ from bayesmse.errors import FitError
 from bayesmse.inference import laplace
 from bayesmse.inference.states import banded
 from bayesmse.inference.states.marginal import Marginal
-from bayesmse.inference.states.skew import Skew, measure_skew, skewed
+from bayesmse.inference.states.skew import Skew, measure_skew, skewed, to_mean
 from bayesmse.inference.states.whitened import Whitened
 from bayesmse.models.accelerator import LatentDensity
 
-_STATES_PER_POINT, _SHARED, _APART, _NEAR, _PATIENCE = 4, 16, 101, 0.05, 8
+_STATES_PER_POINT, _PATIENCE = 4, 8
 
 
 class Integrated:
@@ -23,7 +23,6 @@ class Integrated:
     def __init__(self, latent: LatentDensity, start: Arrays, tolerance: float) -> None:
         self.free, self._marginal = latent.free, Marginal(latent)
         self._at, self._slopes = self._marginal.mode(start, tolerance)
-        self._shift: Array | None = None
         # With the variables goes what speeds the next search.
         self.mode = {name: rows[0] for name, rows in self.as_draw().items()}
         self.mode |= {"curvature": self._slopes.curvature, "correction": self._marginal.correction}
@@ -36,32 +35,9 @@ class Integrated:
     def _skew(self) -> Skew:
         return measure_skew(self._marginal, self._at, self._slopes)
 
-    def _draw(self, factor: Array, normal: Array) -> Array:
-        return banded.backward(factor, *self._marginal.envelope, normal)
-
-    def _to_mean(self, rng: Generator) -> Array:
-        """Return the move of the states from their mode to their mean, by the density's third derivatives."""
-        if self._shift is not None:
-            return self._shift
-        marginal, at = self._marginal, self._at
-        # The sum over all the whitened states is taken many at a time. Those of one probe are too many
-        # years apart to interact, and the last, which all years share, have a probe each.
-        later, envelope = np.arange(len(at.states))[::-1], marginal.envelope
-        apart = max(_APART, 3 * int(np.median(np.diff(envelope.diagonal))))
-        probe = np.where(later < _SHARED, later, _SHARED + later % apart)
-        signs, centre = _NEAR * rng.choice([-1, 1], len(later)), marginal.joint(at.point, at.states)[2]
-        offsets = [self._draw(at.factor, signs * (probe == one)) for one in range(probe.max() + 1)]
-        bends = sum(
-            marginal.joint(at.point, at.states + side * row)[2] - centre
-            for row in offsets
-            for side in (1, -1)
-        )
-        self._shift = marginal.solve(at.factor, np.asarray(bends) / (2 * _NEAR**2))
-        return self._shift
-
     def for_nuts(self, rng: Generator) -> tuple[Whitened, None]:
         """Return the joint density, in coordinates that need no more whitening."""
-        return Whitened(self._marginal, self._at, self._slopes, self._skew, self._to_mean(rng)), None
+        return Whitened(self._marginal, self._at, self._slopes, self._skew, rng), None
 
     def importance_sample(self, target: int, rng: Generator) -> tuple[Arrays, dict[str, float]]:
         """Weight hyperparameters by their marginal posterior, and draw normal states for each.
@@ -69,7 +45,8 @@ class Integrated:
         There are no draws if the weights cannot be trusted, or if a state's mean is over one SD from its
         mode.
         """
-        marginal, at, shift = self._marginal, self._at, self._to_mean(rng)
+        marginal, at = self._marginal, self._at
+        shift = to_mean(marginal, at, lambda states: marginal.joint(at.point, states)[2], rng)
         variance = banded.selected_inverse(at.factor, *marginal.envelope)[marginal.envelope.diagonal]
         diagnostics = {"skew": float(np.abs(shift / np.sqrt(variance)).max())}
         if not diagnostics["skew"] <= 1:
@@ -83,7 +60,9 @@ class Integrated:
             except FitError:  # It gets no weight.
                 return -math.inf, rows
             for row in rows[:, len(change) :]:
-                row += found.states + self._draw(found.factor, rng.standard_normal(len(row)))
+                row += found.states + banded.backward(
+                    found.factor, *marginal.envelope, rng.standard_normal(len(row))
+                )
             return found.log_marginal + np.log(slope).sum(), rows
 
         def complete(points: Array, _: Generator) -> tuple[Array, Array]:

@@ -1,23 +1,26 @@
-"""Coordinates in which each hyperparameter's marginal posterior is nearly standard normal.
+"""How the posterior leans away from its normal approximation, in the hyperparameters and in the states.
 
 An SD that the data bound only from above has a wall on one side and a long tail on the other. A symmetric
 proposal wastes draws on the first and misses the second, and NUTS diverges at the wall.
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesmse.arrays import Array
+from bayesmse.arrays import Array, Generator
 from bayesmse.errors import FitError
+from bayesmse.inference.states import banded
 from bayesmse.inference.states.marginal import Conditional, Linearised, Marginal
 from bayesmse.population.compile import kernel
 
 # In SDs: how far out the posterior is measured, and the width of the bend between one scale and the other.
 _REACH, _BEND = 2.5, 2.0
 _MOST_LEAN = 0.85  # At 1 the map would not be one to one.
+_SHARED, _APART, _NEAR = 16, 101, 0.05
 
 
 class Skew(NamedTuple):
@@ -55,3 +58,18 @@ def measure_skew(marginal: Marginal, at: Conditional, slopes: Linearised) -> Ske
             scales[row] = mean, np.clip(lean, -_MOST_LEAN * mean, _MOST_LEAN * mean)
     # The map's own slope moves the scores' mode off zero.
     return Skew(scales[:, 1] / (scales[:, 0] * _BEND), root / sd, scales)
+
+
+def to_mean(marginal: Marginal, at: Conditional, gradient: Callable[[Array], Array], rng: Generator) -> Array:
+    """Return the move of the states from their mode to their mean, by the density's third derivatives."""
+    # The sum over all the whitened states is taken many at a time. Those of one probe are too many years
+    # apart to interact, and the last, which all years share, have a probe each.
+    later, envelope = np.arange(len(at.states))[::-1], marginal.envelope
+    apart = max(_APART, 3 * int(np.median(np.diff(envelope.diagonal))))
+    probe = np.where(later < _SHARED, later, _SHARED + later % apart)
+    signs, centre = _NEAR * rng.choice([-1, 1], len(later)), gradient(at.states)
+    offsets = [
+        banded.backward(at.factor, *envelope, signs * (probe == one)) for one in range(probe.max() + 1)
+    ]
+    bends = sum(gradient(at.states + side * row) - centre for row in offsets for side in (1, -1))
+    return marginal.solve(at.factor, np.asarray(bends) / (2 * _NEAR**2))

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bayesmse.arrays import Array, Arrays
+from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.errors import FitError
 from bayesmse.inference.states import banded
 from bayesmse.inference.states.marginal import Conditional, Linearised, Marginal
-from bayesmse.inference.states.skew import Skew, skewed
+from bayesmse.inference.states.skew import Skew, skewed, to_mean
 from bayesmse.inference.states.transform import KNOTS, Tables, gradient, place
 
 # Following a hyperparameter's effect on the links between states costs a pass over the band for each shape.
@@ -22,15 +22,18 @@ class Whitened:
     """
 
     def __init__(
-        self, marginal: Marginal, at: Conditional, slopes: Linearised, skew: Skew, shift: Array
+        self, marginal: Marginal, at: Conditional, slopes: Linearised, skew: Skew, rng: Generator
     ) -> None:
         self._marginal, self._point = marginal, at.point
+        bend = self._bend = marginal.latent.bend(marginal.priors(at.point)[0], at.states)
         count, self.size = len(at.point), len(at.point) + len(at.states)
         diagonal, columns = marginal.envelope.diagonal, marginal.envelope.columns
 
         def parts(found: Conditional) -> tuple[Array, Array]:
-            precisions = found.factor[diagonal]
-            return np.append(found.states, -np.log(precisions)), found.factor / precisions[columns]
+            precisions, flat = found.factor[diagonal], found.states
+            for _ in range(3):
+                flat = flat + found.states - bend(flat)
+            return np.append(flat, -np.log(precisions)), found.factor / precisions[columns]
 
         centre, links = parts(at)
         moves, shapes, amounts = np.zeros((count, len(KNOTS), len(centre))), [], []
@@ -49,6 +52,7 @@ class Whitened:
             for amount in np.linalg.eigh(changes @ changes.T)[1].T[-4:]:
                 shapes.append(amount @ changes)
                 amounts.append(np.outer(own, amount * np.abs(KNOTS)).ravel())
+        shift = to_mean(marginal, at, lambda flat: self._joint(at.point, flat)[2], rng)
         centre[: len(shift)] += shift
         linked = _most_harmful(shapes, links, np.exp(centre[len(shift) :]), marginal.envelope)
         tables = Tables(
@@ -63,11 +67,15 @@ class Whitened:
         )
         self._tables = [np.ascontiguousarray(table) for table in tables]
 
+    def _joint(self, point: Array, flat: Array) -> tuple[float, Array, Array]:
+        value, by_point, by_states = self._marginal.joint(point, states := self._bend(flat))
+        return value, by_point, self._bend.pull_back(states, by_states)
+
     def __call__(self, position: Array) -> tuple[float, Array]:
         """Return the log density and its gradient."""
-        change, states, log_jacobian, *way = place(position, *self._tables)
+        change, flat, log_jacobian, *way = place(position, *self._tables)
         with np.errstate(all="ignore"):
-            value, *gradients = self._marginal.joint(self._point + change, states)
+            value, *gradients = self._joint(self._point + change, flat)
         return value + log_jacobian, gradient(position, *gradients, *way, *self._tables)
 
     def for_c(self) -> None:
@@ -75,8 +83,10 @@ class Whitened:
 
     def draws(self, positions: Array) -> Arrays:
         """Return every variable, with a row for each position."""
-        changes, states = zip(*(place(position, *self._tables)[:2] for position in positions), strict=True)
-        return self._marginal.named(self._point + np.array(changes), np.array(states))
+        changes, flat = zip(*(place(position, *self._tables)[:2] for position in positions), strict=True)
+        return self._marginal.named(
+            self._point + np.array(changes), np.array([self._bend(row) for row in flat])
+        )
 
 
 def _most_harmful(shapes: list[Array], links: Array, scale: Array, envelope: banded.Envelope) -> Array:

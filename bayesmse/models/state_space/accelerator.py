@@ -8,12 +8,16 @@ from bayesmse.arrays import Array, Arrays
 from bayesmse.models.accelerator import Accelerator
 from bayesmse.models.age.inputs import selectivity_table
 from bayesmse.models.state_space import kernels
+from bayesmse.models.state_space.cohorts import Cohorts
 from bayesmse.models.state_space.information import GRADIENT, INFORMATION, PATTERN, SCORE
 from bayesmse.models.state_space.inputs import DIMENSIONS, F_AGE_SD, FINAL_F_SHAPE, UNREPORTED_SD, potential_f
 from bayesmse.population.reference_points import CURVES
 from bayesmse.priors.prior import Priors
 
 _NOTHING = np.zeros(0)
+# With a larger error in survival the data hold the numbers at age, and bending the cohorts only disturbs
+# that.
+_LOOSE_SURVIVAL = 0.25
 _YEAR_AXIS = {"log_numbers": 0, "log_f": 1, "year_effect": 1, "catchability_drift": 1}
 
 
@@ -102,7 +106,7 @@ class StateSpaceDensity:
         self.free = [
             name for name, at in self.at.items() if at.size and (name not in named or not named[name].fixed)
         ]
-        self._tables = _tables(model, inputs, priors, self.at, self._first)
+        self._inputs, self._tables = inputs, _tables(model, inputs, priors, self.at, self._first)
 
     def _allot(self, name: str, *shape: int) -> Array:
         at = self.at[name] = self._end + np.arange(np.prod(shape, dtype=int)).reshape(shape)
@@ -130,10 +134,19 @@ class StateSpaceDensity:
 
     def first_columns(self) -> Array:
         first = np.arange(self._end - self._first, dtype=float)
-        self._evaluate(
-            PATTERN, np.full(len(self._free), 0.5), 0 * first, first.astype(np.int64), first
-        )
+        self._evaluate(PATTERN, np.full(len(self._free), 0.5), 0 * first, first.astype(np.int64), first)
         return first.astype(np.int64)
+
+    def bend(self, values: Array, states: Array) -> Cohorts:
+        inputs, tables = self._inputs, self._tables
+        named = {name: rows[0] for name, rows in self.named(values[None], states[None]).items()}
+        selectivity = selectivity_table(named["selectivity_parameters"], inputs)
+        fishing = potential_f(named, selectivity, inputs) * inputs["fished"][:, :, None]
+        left = np.exp(named["log_numbers"][:-1] - named["m"] * inputs["mortality"] - fishing.sum(axis=0))
+        stayed = inputs["options"][0] * left[:, -1] / left[:, -2:].sum(axis=1)
+        numbers_at, f_at = tables.numbers_at - self._first, tables.f_at - self._first
+        strength = 1 / (1 + float(named["sigma_survival"] / _LOOSE_SURVIVAL) ** 2)
+        return Cohorts(states, numbers_at, f_at, np.ascontiguousarray(fishing), stayed, strength)
 
     def vectors(self, named: Arrays) -> tuple[Array, Array]:
         vector = np.zeros(self._end)
