@@ -51,8 +51,8 @@ sound model should hold somewhat more often than 90%.
 
 {stocks}
 
-The data are the examples of the R packages WHAM, SAM, spict and JABBA. `experiments/benchmarks/hindsight.py`
-writes this page.
+The data are the examples of the R packages WHAM, SAM, spict and JABBA. Haddock's 88 years are recovered from
+the ASAP output that comes with WHAM. `experiments/benchmarks/hindsight.py` writes this page.
 """
 
 

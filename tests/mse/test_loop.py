@@ -46,6 +46,15 @@ def test_a_constant_f_msy_settles_at_msy():
     assert outcome.series["ssb"][:, -1] == pytest.approx(outcome.reference["ssb_msy"], rel=1e-6)
 
 
+def test_f_stays_level_until_its_ramp_starts():
+    model = replace(MODEL, history_years=8, initial_f=0.1, ramp_start=4, ramp_years=7, peak_f=2)
+    stock = model._start(Streams(1, range(1)))
+    peak = 2 * stock.reference["f_msy"][0]
+    assert stock.series["f"][0, :8] == pytest.approx(np.interp(np.arange(1, 9), [4, 7], [0.1, peak]))
+    with pytest.raises(ValueError, match="ramp_start cannot be after ramp_years"):
+        replace(model, ramp_start=8)
+
+
 def test_recruitment_has_the_stated_moments_and_the_damped_form_lowers_its_mean():
     model = replace(MODEL, sigma_recruitment=0.77, phi_recruitment=0.44)
     errors = model._recruitment_errors(Streams(1, range(400)), 200)

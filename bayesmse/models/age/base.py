@@ -37,7 +37,7 @@ class AgeModel(Model):
                 "a prior on steepness needs a curve: --set recruitment=beverton-holt, or ricker."
             )
         steepness = {
-            "beverton-holt": "beta(mean=0.72, sd=0.15)",
+            "beverton-holt": "beta(mean=0.72, sd=0.15, lower=0.2)",
             "ricker": "lognormal(median=0.8, sigma=0.4)",
         }
         return {

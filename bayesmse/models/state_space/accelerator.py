@@ -15,8 +15,7 @@ from bayesmse.population.reference_points import CURVES
 from bayesmse.priors.prior import Priors
 
 _NOTHING = np.zeros(0)
-# With a larger error in survival the data hold the numbers at age, and bending the cohorts only disturbs
-# that.
+# With a larger error in survival the data hold the numbers at age, and bending the cohorts does harm.
 _LOOSE_SURVIVAL = 0.25
 _YEAR_AXIS = {"log_numbers": 0, "log_f": 1, "year_effect": 1, "catchability_drift": 1}
 

@@ -33,8 +33,8 @@ DIMENSIONS = {
     "sigma_catchability": "index",
 }
 # The stock's scale has one weak prior: the last F at the oldest age, over all fleets, is gamma with this
-# shape and a rate of 1. That is nearly flat in F, as the data measure F + M with an error that does not
-# shrink with F; flat in log F would inflate biomass. Log F differs from one age to the next with this SD.
+# shape and a rate of 1. A smaller shape favours a large stock that is lightly fished, and a larger one the
+# reverse; docs/state-space.md has the evidence. Log F differs from one age to the next with this SD.
 FINAL_F_SHAPE, F_AGE_SD = 0.6, 2.0
 UNREPORTED_SD = 0.5
 
