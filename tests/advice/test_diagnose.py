@@ -80,6 +80,7 @@ def wrong():
     return fox(simulated(1), r=WRONG_R)
 
 
+@pytest.mark.thorough
 def test_reweighting_matches_refitting(clean):
     found = as_frame(sensitivity(clean, ["r", "k"], shifts=[0.67, 1.5], widths=[0.5], grid=[]), "variants")
     assert found["abc"][0] == clean["advice"]["abc"][0]
@@ -165,6 +166,7 @@ def ragged():
     return replace(data, indices=indices)
 
 
+@pytest.mark.thorough
 def test_peels_are_cut_by_year_whatever_the_indices_do(ragged, tmp_path):
     whole = fox(ragged, "mode")
     result = diagnose(diagnose(whole, 1), 4)
@@ -245,6 +247,7 @@ def test_catch_at_age_finds_unreported_catch():
     assert [aged_rho(2, reported)["verdict"]["ssb"] for reported in (1, 0.5)] == ["passed", "flagged"]
 
 
+@pytest.mark.thorough
 def test_a_catch_at_age_hindcast_is_the_fit_with_that_years_survey_and_ages_withheld(ages):
     survey, fleet, model = ages.indices[0], ages.age.fleets[0], Assessment("catch-at-age", method="mode")
     known, rng = ages.years < ages.years[-1], np.random.default_rng(1)
@@ -259,6 +262,7 @@ def test_a_catch_at_age_hindcast_is_the_fit_with_that_years_survey_and_ages_with
     assert np.log(fit.forecast._indices(ages.catch[-1])[survey.name][0]) == pytest.approx(expected, abs=0.06)
 
 
+@pytest.mark.thorough
 def test_catch_at_age_gets_every_cheap_check_from_its_own_priors(ages):
     result = assess(
         ages, Assessment("catch-at-age", method="laplace", draws=200, chains=2, tune=200, retries=0)

@@ -33,6 +33,7 @@ def assess(data, method="laplace", **options):
     return bayesmse.assess(data, model, years=1)
 
 
+@pytest.mark.thorough
 def test_each_peel_is_the_assessment_of_that_year():
     table = as_frame(result := assess(CLEAN, "mode"), "hindsight").set_index("year")
     year = int(CLEAN.years[-4])

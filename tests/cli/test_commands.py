@@ -116,6 +116,7 @@ def test_a_pipe_is_told_the_time_left_of_a_long_stage_only(monkeypatch, capsys):
     ]
 
 
+@pytest.mark.thorough
 def test_run_then_report(cli):
     done = cli(f"{RUN} --only rule=median --only rule=median_75,median_50 --replicates 4 --out trial")
     assert done.code == 0

@@ -5,6 +5,7 @@ import pytest
 
 import bayesmse
 
+pytestmark = pytest.mark.thorough
 QUICK = "--years 4 --replicates 12 --workers 1 --set draws=100"
 
 
@@ -71,7 +72,6 @@ def test_bad_options_give_one_message_and_no_folder(assessed, tmp_path):
         assert not (tmp_path / "never").exists()
 
 
-@pytest.mark.thorough
 def test_tune_gives_the_most_catch_under_an_objective(assessed):
     line = f"tune fit {QUICK} --rule median-catch --parameter multiplier --bounds 0 3 --out tuned"
     assert assessed(line, "--objective", "p_overfishing<=0.3").code == 0
@@ -80,7 +80,6 @@ def test_tune_gives_the_most_catch_under_an_objective(assessed):
     assert allowed.loc[allowed["catch"].idxmax(), "stage"] == "tuned" and len(allowed) < len(trials)
 
 
-@pytest.mark.thorough
 def test_a_rule_is_judged_for_robustness_and_then_watched(cli, tmp_path):
     whole = bayesmse.read_data("example:bluefin")
     table = pd.DataFrame({"year": whole.years, "catch": whole.catch, "cpue": whole.indices[0].values})

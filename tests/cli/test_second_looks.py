@@ -13,6 +13,8 @@ from bayesmse.report.assessment.draw_plots import traces
 from bayesmse.report.assessment.text import status_text
 from bayesmse.report.evaluation.findings import findings
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.mark.parametrize(
     ("unit", "added", "note"),
@@ -59,7 +61,6 @@ def test_the_first_step_of_the_catch_is_given_beside_its_yearly_change():
     assert any("-60% under fixed" in line for line in findings(RunView(results)))
 
 
-@pytest.mark.thorough
 def test_an_index_that_ended_long_ago_passes_no_hindsight_and_may_have_a_slash():
     tuna = bm.read_data("example:bluefin")
     index = np.where(tuna.years <= 1992, tuna.indices[0].values, np.nan)

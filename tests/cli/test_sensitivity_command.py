@@ -3,6 +3,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+pytestmark = pytest.mark.thorough
 DCAC = "catch.csv --model dcac --prior m=lognormal(median=0.1,sigma=0.4)"
 
 

@@ -18,6 +18,7 @@ from bayesmse.report.evaluation.page import exhibits, run_page
 from bayesmse.shipped_files import shipped
 from bayesmse.store.results import in_memory
 
+pytestmark = pytest.mark.thorough
 ONLY = {
     "run": "unbiased",
     "life_history": "medium",
@@ -70,7 +71,6 @@ def test_added_replicates_and_selections_give_the_same_results(alone, tmp_path):
     assert not alone["posterior"].equals(run(None, seed=2)["posterior"])
 
 
-@pytest.mark.thorough
 def test_a_killed_run_resumes(alone, tmp_path):
     stall = "lambda done, total: done > 50 and __import__('time').sleep(600)"
     options = f"only={ONLY}, replicates=24, workers=1, progress={stall}"
@@ -85,7 +85,6 @@ def test_a_killed_run_resumes(alone, tmp_path):
     assert 0 < steps[0][1] < 6 * 24
 
 
-@pytest.mark.thorough
 def test_dask_gives_the_same_results_when_a_worker_is_killed(alone, tmp_path):
     from distributed import Client, LocalCluster
 
@@ -160,7 +159,6 @@ def test_monte_carlo_errors_match_repeated_sampling():
     )
 
 
-@pytest.mark.thorough
 def test_data_poor_rules_are_near_the_published_table():
     only = {
         "run": "unbiased",

@@ -1,11 +1,15 @@
 """Every built-in model is an ordinary PyMC model, and its accelerator has the same density."""
 
 from dataclasses import replace
+from functools import reduce
 
 import arviz
 import numpy as np
 import pymc as pm
+import pytensor
+import pytensor.tensor as pt
 import pytest
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from scipy import stats
 
 import bayesmse
@@ -19,9 +23,17 @@ pytestmark = [pytest.mark.filterwarnings("ignore:Failed check"), pytest.mark.tho
 M = {"m": "lognormal(median=0.12, sigma=0.3)"}
 
 
-def plainly():
-    """Compile nothing: these graphs are small, and are run only briefly."""
-    return {"compile_kwargs": {"mode": NUMPY}}
+@node_rewriter([pt.add, pt.mul])
+def in_pairs(_, node):
+    """PyMC merges sums and products before it differentiates, and NumPy takes only two terms at a time."""
+    return [reduce(node.op, node.inputs)] if len(node.inputs) > 2 else None
+
+
+@pytest.fixture
+def uncompiled():
+    """These graphs are small, and are run only briefly."""
+    with pytensor.config.change_flags(mode=NUMPY.register((in2out(in_pairs), 3))):
+        yield
 
 
 def as_tree(trace):
@@ -56,15 +68,13 @@ def sample_from(model, draws):
     potential = pm.step_methods.hmc.quadpotential.QuadPotentialFull(np.cov(np.hstack(transformed).T))
     start = {one.name: draws[one.name][0] for one in model.free_RVs}
     with model:
-        step = pm.NUTS(
-            model.free_RVs, potential=potential, max_treedepth=3, early_max_treedepth=3, **plainly()
-        )
+        step = pm.NUTS(model.free_RVs, potential=potential, max_treedepth=3, early_max_treedepth=3)
         options = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 1, "chains": 1}
-        return pm.sample(90, tune=10, step=step, initvals=start, **options, **plainly())
+        return pm.sample(90, tune=10, step=step, initvals=start, **options)
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_built_in_model_works_with_pymcs_own_tools(name):
+def test_a_built_in_model_works_with_pymcs_own_tools(name, uncompiled):
     catch_only = MODELS[name].methods == ("prior",)
     assessment = Assessment(
         name, M if catch_only else {}, draws=400, tune=150, target_accept=0.9, retries=0, hindsight=0
@@ -77,7 +87,7 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name):
     assert "ofl" in pm.model_to_mermaid(model)
 
     # The prior knows nothing of the observations: each named prior, and each error, is as stated.
-    prior = rows_of(as_tree(pm.sample_prior_predictive(200, model, random_seed=1, **plainly())), "prior")
+    prior = rows_of(as_tree(pm.sample_prior_predictive(200, model, random_seed=1)), "prior")
     for quantity, belief in assessment._resolve(small_stock()).items():
         if quantity in prior and not belief.fixed:
             assert stats.kstest(prior[quantity].ravel(), belief.probability_below).pvalue > 1e-3, quantity
@@ -89,13 +99,7 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name):
     if name == "dbsra":  # Its solver has no gradient, and a prior needs none.
         with model:
             theirs = pm.sample(
-                300,
-                tune=100,
-                step=pm.Metropolis(**plainly()),
-                chains=1,
-                random_seed=1,
-                progressbar=False,
-                **plainly(),
+                300, tune=100, step=pm.Metropolis(), chains=1, random_seed=1, progressbar=False
             )
     else:
         theirs = sample_from(model, ours)
@@ -112,7 +116,7 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name):
 
     few = as_trace(result.isel(draw=slice(0, 25), missing_dims="ignore"))
     predicted = pm.sample_posterior_predictive(
-        few, model, var_names=["log_index"], random_seed=1, progressbar=False, **plainly()
+        few, model, var_names=["log_index"], random_seed=1, progressbar=False
     )
     fitted = few["posterior"]
     errors = (
@@ -120,7 +124,7 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name):
     ).values
     assert (errors.mean(), errors.std()) == pytest.approx((0, 1), abs=0.1)
     options = {"model": model, "extend_inferencedata": False, "progressbar": False}
-    likelihood = pm.compute_log_likelihood(few, **options, **plainly())
+    likelihood = pm.compute_log_likelihood(few, **options)
     for observed in model.observed_RVs:
         assert likelihood[observed.name].values == pytest.approx(few["log_likelihood"][observed.name].values)
     normal = stats.norm(fitted["index_mean"], fitted["index_sd"]).logpdf(result["observed_data"]["log_index"])

@@ -240,7 +240,7 @@ def test_it_gets_every_check_and_a_sensitivity_to_steepness(assessed):
     assert varied["ofl_change"][1] < -0.02 < 0.02 < varied["ofl_change"][2]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_laplace_draws_agree_with_nuts():
     data, rng = read_data("example:simulated-ages"), np.random.default_rng(1)
     laplace = Assessment("state-space", method="laplace", draws=1000)._fit(data, rng)

@@ -26,7 +26,7 @@ from bayesmse.mse.observation.history import schedule
 from bayesmse.mse.operating.reference_set import membership
 from bayesmse.mse.streams import Streams
 
-pytestmark = pytest.mark.filterwarnings("ignore:Failed check")
+pytestmark = [pytest.mark.filterwarnings("ignore:Failed check"), pytest.mark.thorough]
 DBSRA = Assessment(bayesmse.DBSRA(lag=4), {"m": "lognormal(median=0.1, sigma=0.3)"}, draws=300)
 
 

@@ -20,6 +20,7 @@ import bayesmse
 from bayesmse import Assessment
 from bayesmse.report.save import page_of
 
+pytestmark = pytest.mark.thorough
 HOSTILE = (
     "<img src=absent.png onerror=alert(1)></pre><script>throw 1</script> $\\bad{$ =cmd " + "BOTTOM_TRAWL_" * 5
 )
