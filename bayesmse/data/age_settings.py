@@ -6,7 +6,7 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from bayesmse.data.stock import Fleet, Index, Selectivity, StockData
-from bayesmse.data.subset import all_years, split_at_last_catch
+from bayesmse.data.subset import split_at_last_catch, to_last_survey
 from bayesmse.data.tables.text import spans
 from bayesmse.errors import InputError
 from bayesmse.settings import Positive, settings
@@ -39,7 +39,7 @@ class AgeSettings:
         given = {name: value for name, value in vars(self).items() if value is not None}
         if not given:
             return data
-        whole = all_years(data)
+        whole = to_last_survey(data)
         if whole.age is None:
             raise InputError(f"{data.name}: the setting '{next(iter(given))}' needs data by age.")
         starts = None if self.blocks is None else np.union1d(self.blocks, data.years[:1]).astype(int)

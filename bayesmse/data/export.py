@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 _CLASSES = {kind.__name__: kind for kind in (StockData, AgeData, Fleet, Index, Selectivity)}
 # Later fields are written only when set, so that data without them keep their JSON and their digest.
-_OPTIONAL = {"f_before_spawning", "numbers_at_age", "mean_length", "newest", "catch_names", "asides"}
+_OPTIONAL = {"f_before_spawning", "numbers_at_age", "mean_length", "catch_names", "asides"}
+_OPTIONAL |= {"newest", "earliest"}
 
 
 def _encode(value: Any) -> Any:

@@ -1,13 +1,13 @@
 """A stock's data as the long tables that the readers take, for users to edit and read back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData
-from bayesmse.data.subset import all_years
+from bayesmse.data.subset import all_years, to_last_survey
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,13 +20,15 @@ def long_table(data: StockData) -> "pd.DataFrame":
     """``quantity, series, year, age, value`` for age data, or else ``series, year, value, se``."""
     import pandas as pd
 
-    whole = all_years(data)
+    whole, every = to_last_survey(data), all_years(data)
     if whole.age is None:
-        return pd.DataFrame(_series(whole), columns=["series", "year", "value", "se"], dtype=object)
+        return pd.DataFrame(_series(every), columns=["series", "year", "value", "se"], dtype=object)
     writer = _Writer(whole.years, whole.age)
     parts = {"": writer.stock(whole)}
     named = [(fleet.name, writer.fleet(fleet, len(data.years))) for fleet in whole.age.fleets]
-    for name, rows in named + [(index.name, writer.index(index)) for index in whole.indices]:
+    for index, longer in zip(whole.indices, every.indices, strict=True):
+        named.append((index.name, writer.index(index, zip(every.years.tolist(), longer.values, strict=True))))
+    for name, rows in named:
         while name.casefold() in map(str.casefold, parts):
             name += " index"
         parts[name] = rows
@@ -105,11 +107,10 @@ class _Writer:
             yield "catch", year, None, "NA" if np.isnan(catch) else catch
         yield from self.sampling(fleet)
 
-    def index(self, index: Index) -> _Rows:
+    def index(self, index: Index, values: Iterable[tuple[int, float]]) -> _Rows:
         yield from (("timing", None, None, index.timing), ("units", None, None, index.units))
         if index.ages is not None:
             yield from (("first_age", None, None, index.ages[0]), ("last_age", None, None, index.ages[1]))
         yield from self.curve(index.selectivity)
-        seen = np.flatnonzero(~np.isnan(index.values))
-        yield from (("index", self.years[row], None, index.values[row]) for row in seen)
+        yield from (("index", year, None, value) for year, value in values if not np.isnan(value))
         yield from self.sampling(index)

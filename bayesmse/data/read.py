@@ -15,7 +15,7 @@ from bayesmse.data.formats.openmse import is_openmse, read_openmse
 from bayesmse.data.notes import Aside
 from bayesmse.data.roles.decide import decide
 from bayesmse.data.stock import StockData
-from bayesmse.data.subset import all_years, split_at_last_catch, without_index
+from bayesmse.data.subset import split_at_last_catch, to_last_survey, without_index
 from bayesmse.data.tables.cells import clean
 from bayesmse.data.tables.chosen import Chosen
 from bayesmse.data.tables.join import FILLS, join
@@ -292,7 +292,7 @@ def _up_to_last_catch(whole: StockData, notes: list[str]) -> StockData:
         for index in whole.indices
         if index.name not in kept
     ]
-    if empty := set(whole.years) - set(all_years(data).years):
+    if empty := set(whole.years) - set(to_last_survey(data).years):
         notes.append(
             f"There is no catch or survey for {spans(empty)}, so the catch ends in {data.years[-1]}."
         )

@@ -199,6 +199,9 @@ class StockData:
         The series of the files that were added up to give the catch.
     asides : tuple of str
         Those of the ``notes`` that have no bearing on what is fitted.
+    earliest : StockData, optional
+        The years before the first catch, with NaN for it: the indices that have values then, and any mean
+        length. The index rules use them, and models do not.
 
     Examples
     --------
@@ -223,3 +226,4 @@ class StockData:
     newest: "StockData | None" = None
     catch_names: tuple[str, ...] = ()
     asides: tuple[str, ...] = ()
+    earliest: "StockData | None" = None

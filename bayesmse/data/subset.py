@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -34,10 +35,28 @@ def _without_empty_blocks(fleet: Fleet) -> Fleet:
 
 
 def _keeping(data: StockData, names: list[str]) -> StockData:
-    return replace(data, indices=tuple(index for index in data.indices if index.name in names))
+    earliest = data.earliest and _keeping(data.earliest, names)
+    indices = tuple(index for index in data.indices if index.name in names)
+    return replace(data, indices=indices, earliest=earliest if earliest and earliest.indices else None)
 
 
 def all_years(data: StockData) -> StockData:
+    """The data with the years of ``earliest`` and ``newest`` joined on, their catch being NaN."""
+    data = to_last_survey(data)
+    if (earliest := data.earliest) is None:
+        return data
+    gap = np.full(len(earliest.years), np.nan)
+    padded = _by_year(lambda rows: np.concatenate([np.full(gap.shape + rows.shape[1:], np.nan), rows]), data)
+    for index, early in product(padded.indices, earliest.indices):
+        if index.name == early.name:
+            index.values[: len(gap)] = early.values
+    if data.mean_length is not None and earliest.mean_length is not None:
+        padded.mean_length[: len(gap)] = earliest.mean_length
+    whole: StockData = replace(padded, years=np.concatenate([earliest.years, data.years]), earliest=None)
+    return whole
+
+
+def to_last_survey(data: StockData) -> StockData:
     """The data with the years of ``newest`` joined on, their catch being NaN."""
     if (newest := data.newest) is None:
         return data
@@ -57,7 +76,7 @@ def _first_years(data: StockData, count: int) -> StockData:
 
 
 def split_at_last_catch(data: StockData) -> StockData:
-    """Undo ``all_years``: move later surveys to ``newest``, and drop later years that have none."""
+    """Undo ``to_last_survey``: move later surveys to ``newest``, and drop later years that have none."""
     catches = [fleet.catch for fleet in data.age.fleets] if data.age else [data.catch]
     count = int(np.flatnonzero(~np.isnan(catches).all(axis=0)).max(initial=0)) + 1
     known = _first_years(data, count)
@@ -103,7 +122,7 @@ def with_newest_surveys(data: StockData, catches: Mapping[int, float]) -> StockD
             for old, new in zip(data.age.fleets, age.fleets, strict=True)
         )
         age = replace(age, fleets=fleets)
-    return all_years(replace(data, newest=replace(data.newest, catch=assumed, age=age)))
+    return to_last_survey(replace(data, newest=replace(data.newest, catch=assumed, age=age)))
 
 
 def until(data: StockData, last_year: int) -> StockData:
@@ -112,7 +131,7 @@ def until(data: StockData, last_year: int) -> StockData:
     Indices with no values left, and selectivity blocks with no years left, are dropped. Priors, status and
     limits are kept as they are, although those about the present still describe the end of the full series.
     """
-    whole = all_years(data)
+    whole = to_last_survey(data)
     if not whole.years[0] <= last_year <= whole.years[-1]:
         raise InputError(f"{data.name}: {last_year} is outside the years {whole.years[0]}–{whole.years[-1]}.")
     cut = _first_years(whole, int(last_year - whole.years[0]) + 1)
@@ -124,7 +143,7 @@ def without_index(data: StockData, name: str) -> StockData:
     names = [index.name for index in data.indices]
     if name not in names:
         raise unknown("index", name, names, data.name)
-    kept = _keeping(all_years(data), [other for other in names if other != name])
+    kept = _keeping(to_last_survey(data), [other for other in names if other != name])
     return split_at_last_catch(kept) if data.newest else kept
 
 

@@ -24,8 +24,8 @@ class _Checker:
     where: str
     years: Array
     ages: Array | None = None
-    # The years after the last catch, in which any one series may be empty.
-    newest: bool = False
+    # The years before the first catch or after the last, in which any one series may be empty.
+    beyond: bool = False
 
     def require(self, condition: object, cause: str) -> None:
         if not condition:
@@ -114,7 +114,7 @@ class _Checker:
     def index(self, index: Index) -> None:
         name = f"index {quote(index.name)}"
         values = self.array(index.values, name, positive=True, gaps=True)
-        self.require(self.newest or not np.isnan(values).all(), f"{name} has no values")
+        self.require(self.beyond or not np.isnan(values).all(), f"{name} has no values")
         if index.se is not None:
             self.array(index.se, f"the standard error of {name}", positive=True, gaps=True)
         self.fraction(index.timing, f"the timing of {name}, as a fraction of the year,")
@@ -174,7 +174,7 @@ class _Checker:
     def series(self, data: StockData) -> None:
         self.axis(data.years, "years")
         # Another program's finished assessment may come with no catch history.
-        optional = self.newest or (isinstance(data.status, Mapping) and bool(data.status.get("imported")))
+        optional = self.beyond or (isinstance(data.status, Mapping) and bool(data.status.get("imported")))
         catch = self.array(data.catch, "the catch", gaps=optional or data.age is not None)
         self.require(optional or (catch > 0).any(), "the catch is zero in every year")
         if data.age is not None:
@@ -205,9 +205,13 @@ def validate(data: StockData, where: str) -> None:
     check.series(data)
     if (newest := data.newest) is not None:
         check.require(isinstance(newest, StockData), "'newest' must be a StockData")
-        _Checker(where, newest.years, newest=True).series(newest)
+        _Checker(where, newest.years, beyond=True).series(newest)
         follows = newest.years[0] == data.years[-1] + 1 and _outline(newest) == _outline(data)
         check.require(follows, "'newest' must start after the last year, with the same indices and fleets")
+    if (earliest := data.earliest) is not None:
+        check.require(isinstance(earliest, StockData), "'earliest' must be a StockData")
+        _Checker(where, earliest.years, beyond=True).series(earliest)
+        check.require(earliest.years[-1] + 1 == data.years[0], "'earliest' must end before the first year")
     check.require(
         isinstance(data.name, str) and isinstance(data.units, str), "the name and units must be text"
     )

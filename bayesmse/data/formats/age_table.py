@@ -17,7 +17,7 @@ from bayesmse.data.formats.at_age import (
 from bayesmse.data.notes import Aside
 from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData
 from bayesmse.data.tables.cells import YEAR_HEADERS, as_year, bare, is_missing, is_number, key, label
-from bayesmse.data.tables.join import fill_gaps, index_values, survey_years
+from bayesmse.data.tables.join import before_the_catch, fill_gaps, index_values, survey_years
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError, unknown
@@ -329,4 +329,5 @@ def read_age_table(table: Table, fill: str | None, notes: list[str]) -> StockDat
         name=reader.word("", "name") or StockData.name,
         units=reader.word("", "units"),
         mean_length=reader.by_year("", "mean_length"),
+        earliest=before_the_catch(reader.years[0], reader.surveys, table.where),
     )

@@ -19,7 +19,7 @@ from bayesmse.data.formats.at_age import (
 from bayesmse.data.notes import Aside
 from bayesmse.data.stock import AgeData, Fleet, Index, StockData
 from bayesmse.data.tables.cells import clean
-from bayesmse.data.tables.join import index_values, survey_years
+from bayesmse.data.tables.join import before_the_catch, index_values, survey_years
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
@@ -338,4 +338,5 @@ def read_lowestoft(texts: dict[Path, str], where: str, fill: str | None, notes: 
         f_before_spawning=before_spawning[1],
         numbers_at_age=True,
     )
-    return StockData(years, fleet.catch, indices, age, catch_names=(numbers.path.name,))
+    earliest = before_the_catch(years[0], {survey.name: survey.totals() for survey in surveys}, where)
+    return StockData(years, fleet.catch, indices, age, catch_names=(numbers.path.name,), earliest=earliest)

@@ -49,10 +49,26 @@ def survey_years(years: Array, surveys: Iterable[Mapping[int, float]], where: st
     return np.arange(years[0], last + 1)
 
 
+def before_the_catch(
+    first: int, surveys: Mapping[str, Mapping[int, float]], where: str, lengths: Iterable[Series] = ()
+) -> StockData | None:
+    """What was observed before the first year of catch, if any index was."""
+    starts = {name: min((y for y, v in own.items() if v > 0), default=first) for name, own in surveys.items()}
+    if (start := min(starts.values(), default=first)) >= first:
+        return None
+    check_limit("years", first - start, f"{where} ({start}–{first})")
+    years = np.arange(start, first)
+    indices = tuple(Index(name, _positive(surveys[name], years)) for name in surveys if starts[name] < first)
+    return StockData(years, np.full(len(years), np.nan), indices, mean_length=_mean_length(lengths, years))
+
+
 def index_values(name: str, values: dict[int, float], years: Array, notes: list[str]) -> Array:
     """Align an index with the stock's years, saying what is left out."""
     if outside := [y for y, value in values.items() if value > 0 and not years[0] <= y <= years[-1]]:
-        notes.append(f"Index {quote(name)}: left out for {spans(outside)}, before the first catch.")
+        notes.append(
+            f"Index {quote(name)}: left out for {spans(outside)}, before the first catch, except by the "
+            "index rules."
+        )
     aligned = _align(values, years)
     if (zero := aligned == 0).any():
         notes.append(
@@ -62,13 +78,17 @@ def index_values(name: str, values: dict[int, float], years: Array, notes: list[
     return np.where(zero, np.nan, aligned)
 
 
-def _align(values: dict[int, float], years: Array) -> Array:
+def _align(values: Mapping[int, float], years: Array) -> Array:
     return np.array([values.get(year, np.nan) for year in years.tolist()])
 
 
-def _mean_length(found: list[Series], years: Array) -> Array | None:
-    lengths = [_align(series.values, years) for series in found if series.role == "mean_length"]
-    return np.where(lengths[0] > 0, lengths[0], np.nan) if lengths else None
+def _positive(values: Mapping[int, float], years: Array) -> Array:
+    return _align({year: value for year, value in values.items() if value > 0}, years)
+
+
+def _mean_length(found: Iterable[Series], years: Array) -> Array | None:
+    lengths = next((_positive(s.values, years) for s in found if s.role == "mean_length"), None)
+    return None if lengths is None or np.isnan(lengths).all() else lengths
 
 
 def _timing(series: Series, values: Array, years: Array, notes: list[str]) -> float:
@@ -131,6 +151,7 @@ def join(found: list[Series], fill: str | None, where: str, notes: list[str]) ->
         units=units,
         mean_length=_mean_length(found, years),
         catch_names=tuple(part.name for part in parts),
+        earliest=before_the_catch(fished[0], {s.name: s.values for s in surveys}, where, found),
     )
 
 
