@@ -13,6 +13,7 @@ import typer
 
 from bayesmse.cli.options import StockOptions, stock_file
 from bayesmse.cli.terminal import say, warn
+from bayesmse.data.tables.text import reading_once
 from bayesmse.errors import FitError, InputError
 
 if TYPE_CHECKING:
@@ -61,6 +62,7 @@ def _collecting_seldom() -> Iterator[None]:
 
 
 @_collecting_seldom()
+@reading_once()
 def run_stocks(
     options: StockOptions, out: Path, table: str, run: "Callable[[StockFile, Path], pd.DataFrame]"
 ) -> None:

@@ -7,9 +7,11 @@ import typer
 
 from bayesmse.cli.options import Columns, Data, FillCatch, Stock, StockOptions, Units, stock_file
 from bayesmse.cli.terminal import say, show_rows
+from bayesmse.data.tables.text import reading_once
 from bayesmse.errors import InputError
 
 
+@reading_once()
 def data(
     sources: Data,
     csv: Annotated[bool, typer.Option("--csv", help="Print year, catch and each index as CSV.")] = False,

@@ -186,6 +186,18 @@ def series_used(data: StockData) -> list[str]:
     ]
 
 
+def reading(data: StockData) -> tuple[str, str]:
+    """Say what the catch and the indices are, briefly enough to compare two readings of a file."""
+    names = " + ".join(map(quote, data.catch_names[:12])) + " + ..." * (len(data.catch_names) > 12)
+    catch = f"a catch of {_amount(data.catch[-1])} in {data.years[-1]}"
+    catch += f" ({names or 'all fleets'}, from {data.years[0]})"
+    indices = [quote(index.name) + " with errors" * (index.se is not None) for index in data.indices]
+    return (
+        catch,
+        f"the {'index' if len(indices) == 1 else 'indices'} {', '.join(indices)}" if indices else "no index",
+    )
+
+
 def main_notes(data: StockData) -> list[str]:
     """The notes that bear on what is fitted, which a user must see beside the advice."""
     return [note for note in data.notes if note not in data.asides]

@@ -1,28 +1,32 @@
 """Recognise each source's format, and hand it to its reader."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from bayesmse.data.export import reading
 from bayesmse.data.formats.age_table import is_age_table, read_age_table
 from bayesmse.data.formats.asap import is_asap, read_asap
 from bayesmse.data.formats.lowestoft import USUAL_NAMES, is_lowestoft, read_lowestoft
 from bayesmse.data.formats.openmse import is_openmse, read_openmse
+from bayesmse.data.formats.spict import is_spict, read_spict
 from bayesmse.data.notes import Aside
 from bayesmse.data.roles.decide import decide
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import split_at_last_catch, to_last_survey, without_index
 from bayesmse.data.tables.cells import clean
-from bayesmse.data.tables.chosen import Chosen
+from bayesmse.data.tables.chosen import Chosen, Doubt, option
 from bayesmse.data.tables.join import FILLS, join
 from bayesmse.data.tables.series import read_series
-from bayesmse.data.tables.stocks import of_one_stock, stocks_in
+from bayesmse.data.tables.stocks import Stocks
 from bayesmse.data.tables.table import Table, from_frame, from_text
-from bayesmse.data.tables.text import decode, quote, read_bytes, spans
+from bayesmse.data.tables.text import decode, quote, read_bytes, remembered, spans
 from bayesmse.data.tables.xlsx import is_workbook, read_workbook
 from bayesmse.data.validate import validate
 from bayesmse.errors import InputError, unknown
@@ -59,10 +63,17 @@ class _Found:
     # What to call each source in a message, and the names that the stock could take from them.
     labels: list[str] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
+    # The tables' stocks, under each set of roles that was given.
+    splits: dict[str, Stocks] = field(default_factory=dict)
 
     @property
     def where(self) -> str:
         return ", ".join(self.labels)
+
+    @cached_property
+    def whole_tables(self) -> list[str]:
+        """Where the tables are that each describe a whole stock."""
+        return [t.where for t in self.tables if is_openmse(t) or is_age_table(t) or is_spict(t)]
 
     def add(self, source: Source, frame_label: str) -> None:
         if isinstance(source, str | PathLike):
@@ -143,17 +154,42 @@ class _Found:
         if unused:
             self.notes.append(f"Other files in the folder were not used: {', '.join(unused)}.")
 
-    def read(self, fill: str | None, chosen: Chosen, stock: str | None) -> StockData:
-        notes, where = self.notes, self.where
+    def stocks(self, columns: Mapping[str, str] | None) -> Stocks:
+        chosen = Chosen(columns)
+        if (given := repr(chosen.roles)) not in self.splits:
+            self.splits[given] = Stocks([table for table in self.tables if not is_openmse(table)], chosen)
+        return self.splits[given]
+
+    def read(self, fill: str | None, columns: Mapping[str, str] | None, stock: str | None) -> StockData:
+        """Read a stock, or refuse it with what each way of settling a doubt would give."""
+        try:
+            return self._read(fill, self.stocks(columns), stock)
+        except Doubt as doubt:
+            outcomes: dict[str, tuple[str, str] | None] = {}
+            for choice in doubt.choices:
+                roles = {
+                    self.stocks(columns).chosen.address(table, name): role for table, name, role in choice
+                }
+                options = " ".join(option(name, role) for name, role in roles.items())
+                try:
+                    outcomes[options] = reading(
+                        self._read(fill, self.stocks({**(columns or {}), **roles}), stock)
+                    )
+                except InputError:
+                    outcomes[options] = None
+            raise InputError(f"{doubt}{_offers(outcomes)}") from None
+
+    def _read(self, fill: str | None, stocks: Stocks, stock: str | None) -> StockData:
+        notes, where, chosen = list(self.notes), self.where, deepcopy(stocks.chosen)
         count = len(self.tables) + len(self.asap) + bool(self.lowestoft)
         whole = [*map(str, self.asap), *map(str, list(self.lowestoft)[:1])]
-        whole += [table.where for table in self.tables if is_openmse(table) or is_age_table(table)]
+        whole += self.whole_tables
         if whole and count > 1:
             raise InputError(
                 f"{where}: {whole[0]} is in a format that describes a whole stock, so it cannot be joined "
                 "with other data. Give one stock's files only."
             )
-        tables, name = of_one_stock(self.plain_tables(), stock, chosen, where, notes)
+        tables, name = stocks.tables_of(stock, where, notes)
         if not whole:
             series = [read_series(table, chosen, notes) for table in tables]
             data = join(decide(series, chosen, where, notes), fill, where, notes)
@@ -161,21 +197,33 @@ class _Found:
             data = read_lowestoft(self.lowestoft, where, fill, notes)
         elif self.asap:
             data = read_asap(next(iter(self.asap.values())), whole[0], fill, notes)
+        elif not tables:
+            data = read_openmse(self.tables[0], fill, notes)
+        elif is_spict(tables[0]):
+            data = read_spict(tables[0], fill, chosen, notes)
         else:
-            data = (
-                read_age_table(tables[0], fill, notes)
-                if tables
-                else read_openmse(self.tables[0], fill, notes)
-            )
+            data = read_age_table(tables[0], fill, chosen, notes)
         if whole:
             data = _without_ignored(data, chosen, where)
         if data.name == StockData.name and self.names:
             name = name or clean(self.names[0])
-        return _up_to_last_catch(replace(data, name=name or data.name), notes)
+        data = _up_to_last_catch(replace(data, name=name or data.name), notes)
+        asides = tuple(dict.fromkeys(_printable(note) for note in notes if isinstance(note, Aside)))
+        data = replace(data, notes=tuple(dict.fromkeys(map(_printable, notes))), asides=asides)
+        validate(data, where)
+        return data
 
-    def plain_tables(self) -> list[Table]:
-        """The tables that have a header above their rows."""
-        return [table for table in self.tables if not is_openmse(table)]
+
+def _offers(outcomes: Mapping[str, tuple[str, str] | None]) -> str:
+    """A line for each choice, with the catch and the indices that it gives, unless all give the same."""
+    read = [outcome for outcome in outcomes.values() if outcome]
+    shown = [part for part in (0, 1) if len({outcome[part] for outcome in read}) > 1] or [0, 1]
+    lines = [
+        f"  {options}  "
+        + (f"gives {' and '.join(outcome[p] for p in shown)}" if outcome else "leaves more to settle")
+        for options, outcome in outcomes.items()
+    ]
+    return "\n".join([". Choose one:" if len(lines) > 1 else ":" if lines else ".", *lines])
 
 
 def _without_ignored(data: StockData, chosen: Chosen, where: str) -> StockData:
@@ -194,7 +242,8 @@ def _is_whole_stock(source: Source) -> bool:
     return isinstance(source, StockData) or (isinstance(source, str) and source.startswith("example:"))
 
 
-def _gather(sources: tuple[Source, ...]) -> _Found:
+@remembered
+def _gather(*sources: Source) -> _Found:
     if not sources:
         raise InputError("No data were given. Name a file, a folder or an example, such as example:bluefin.")
     if any(map(_is_whole_stock, sources)):
@@ -218,7 +267,8 @@ def stock_names(*sources: Source, columns: Mapping[str, str] | None = None) -> l
     """The stocks in tables that hold several; empty if there is only one."""
     if len(sources) == 1 and _is_whole_stock(sources[0]):
         return []
-    return stocks_in(_gather(sources).plain_tables(), Chosen(columns))
+    stocks = _gather(*sources).stocks(columns)
+    return list(stocks.names.values()) if stocks.several else []
 
 
 def read_data(
@@ -233,8 +283,8 @@ def read_data(
     ----------
     *sources : path, str, DataFrame or StockData
         Files, a folder, ``"example:NAME"`` or DataFrames. Tables of catch and indices are joined by year.
-        The formats are wide or long CSV and xlsx, JABBA's tables, openMSE ``Data`` files, ASAP3, ICES
-        Lowestoft files and a long table of age-structured data. A StockData is checked and returned.
+        The formats are wide or long CSV and xlsx, JABBA's tables, openMSE ``Data`` files, SPiCT's file,
+        ASAP3, ICES Lowestoft files and a long table of ages. A StockData is checked and returned.
     fill_catch : {None, "zero", "interpolate"}
         What to do with years of missing catch. By default they are refused, except in age data, where they
         are unknown.
@@ -272,15 +322,10 @@ def read_data(
     if len(sources) == 1 and _is_whole_stock(sources[0]):
         name = str(sources[0]).removeprefix("example:")
         return _example(name, fill_catch=fill_catch, columns=columns, stock=stock)
-    found = _gather(sources)
+    found = _gather(*sources)
     # Absurd values may overflow on the way; validation then names them.
     with np.errstate(all="ignore"):
-        data = found.read(fill_catch, chosen, stock)
-    notes = tuple(dict.fromkeys(map(_printable, found.notes)))
-    asides = tuple(dict.fromkeys(_printable(note) for note in found.notes if isinstance(note, Aside)))
-    data = replace(data, notes=notes, asides=asides)
-    validate(data, found.where)
-    return data
+        return found.read(fill_catch, columns, stock)
 
 
 def _up_to_last_catch(whole: StockData, notes: list[str]) -> StockData:

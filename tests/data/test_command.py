@@ -1,10 +1,13 @@
 """``bayesmse data``, on several stocks and as an export."""
 
+from unittest.mock import Mock
+
 import pytest
 
 from bayesmse.cli.main import main
 from bayesmse.data.export import digest
 from bayesmse.data.read import read_data
+from bayesmse.data.tables import stocks
 
 
 def printed(capsys, *words, code=0):
@@ -25,3 +28,14 @@ def test_the_long_export_reads_back(capsys, read, cases):
     folder = cases / "lowestoft-missing-catch-cell"
     assert digest(read(printed(capsys, folder, "--long").out)) == digest(read_data(folder))
     assert printed(capsys, folder, "--csv").out.startswith("year,catch,Spring\n")
+
+
+def test_a_file_of_many_stocks_is_read_and_split_once(capsys, monkeypatch, tmp_path):
+    rows = "".join(f"s{stock},{year},{stock + 1}\n" for stock in range(20) for year in (1990, 1991))
+    (path := tmp_path / "all.csv").write_text("stock,year,catch\n" + rows)
+    split = Mock(wraps=stocks._Stocks)
+    monkeypatch.setattr(stocks, "_Stocks", split)
+    assert printed(capsys, path, "--stock", "all", "--csv").out.endswith("s19,1991,20.0\n")
+    assert split.call_count == 1
+    path.write_text("year,catch\n1990,7\n")
+    assert printed(capsys, path, "--csv").out == "year,catch\n1990,7.0\n"

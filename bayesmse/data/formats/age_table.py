@@ -17,7 +17,11 @@ from bayesmse.data.formats.at_age import (
 from bayesmse.data.notes import Aside
 from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData
 from bayesmse.data.tables.cells import YEAR_HEADERS, as_year, bare, is_missing, is_number, key, label
+from bayesmse.data.tables.chosen import Chosen, Doubt
+from bayesmse.data.tables.headers import WEIGHTS, role_of
 from bayesmse.data.tables.join import before_the_catch, fill_gaps, index_values, survey_years
+from bayesmse.data.tables.periods import period_columns
+from bayesmse.data.tables.series import Series, check_labels, kind_columns
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError, unknown
@@ -53,7 +57,7 @@ def is_age_table(table: Table) -> bool:
 
 
 class _Reader:
-    def __init__(self, table: Table, notes: list[str]) -> None:
+    def __init__(self, table: Table, chosen: Chosen, notes: list[str]) -> None:
         self.table, self.notes, self.columns = table, notes, _positions(table)
         self.entries: dict[tuple[str, str], list[_Entry]] = defaultdict(list)
         header = table.header
@@ -80,6 +84,7 @@ class _Reader:
         check_limit("fleets", len(self.fleets), table.where)
         check_limit("indices", len(self.indices), table.where)
         self._check_entries()
+        self._check_other_columns(header, rows, chosen)
         catches = [entry for fleet in self.fleets for entry in self.entries[fleet, "catch"]]
         years = self._axis([entry.year for entry in catches], "years", "'catch' rows with a year")
         self.surveys = {
@@ -112,6 +117,23 @@ class _Reader:
         if (number := as_year(cell.removesuffix("+") if isinstance(cell, str) else cell)) is None:
             raise InputError(f"{self.table.place(row)}: the {column} is {quote(cell)}, not a whole number.")
         return number
+
+    def _check_other_columns(self, header: Row, rows: list[Row], chosen: Chosen) -> None:
+        """Refuse a column of times, errors, weights or units, for which this format has no place."""
+        table, periods = self.table, period_columns(header, self.columns["year"])
+        for position, name in enumerate(map(label, header.cells)):
+            bears = periods.get(position) or role_of(name) in ("se", "cv", "timing") or WEIGHTS.within(name)
+            if bears and len({row.at(position) for row in rows}) > 1 and not chosen.role(table, name)[0]:
+                doubt = f"{quote(name)} varies, but age data give a timing, error or weight as a quantity"
+                raise Doubt(f"{table.where}: {doubt}", [(table, name, "ignore")])
+        kinds = kind_columns(table, header, rows, chosen)
+        together: dict[object, list[Series]] = defaultdict(list)
+        for (series, quantity), entries in self.entries.items():
+            labels = {name: {label(e.row.at(at)) for e in entries} - {""} for at, name in kinds.items()}
+            one = Series("unknown", f"{series} {quantity}".strip(), table, labels=labels)
+            together[quantity == "catch" or one.name].append(one)
+        for some in together.values():
+            check_labels(some)
 
     def _check_entries(self) -> None:
         for (series, quantity), entries in self.entries.items():
@@ -305,8 +327,8 @@ class _Reader:
         return replace(index, composition=composition, sample_size=size)
 
 
-def read_age_table(table: Table, fill: str | None, notes: list[str]) -> StockData:
-    reader = _Reader(table, notes)
+def read_age_table(table: Table, fill: str | None, chosen: Chosen, notes: list[str]) -> StockData:
+    reader = _Reader(table, chosen, notes)
     weight = reader.weight("")
     age = AgeData(
         reader.ages,

@@ -135,13 +135,20 @@ class _Reader:
         values = self.file["weights"][matrix]
         return fill_weights(values, self.file["ages"], what, self.where, self.notes, fallback)
 
-    def se(self, name: str, cv: Array, values: Array) -> Array:
+    def se(self, name: str, cv: Array, values: Array, weight: float) -> Array:
         if (unset := (cv <= 0) & (values > 0)).any():
             self.notes.append(
                 f"{quote(name)}: a CV of zero or less in {spans(self.file['years'][unset])} is read as "
                 f"{_UNSET_CV}, as in ASAP, so those values have almost no weight."
             )
-        return log_se(np.where(unset, _UNSET_CV, cv))
+        if weight <= 0:
+            self.notes.append(
+                f"{quote(name)}: its lambda is {weight:g}, so its totals have almost no weight."
+            )
+            return log_se(np.full(len(cv), _UNSET_CV))
+        if weight != 1:
+            self.notes.append(f"{quote(name)}: its errors are divided by the root of its lambda, {weight:g}.")
+        return log_se(np.where(unset, _UNSET_CV, cv)) / float(np.sqrt(weight))
 
     def covered(self, name: str, first: int, last: int) -> Array:
         if first > last:
@@ -203,12 +210,15 @@ class _Reader:
             )
             if (table[:, :-1][:, ~covered] > 0).any():
                 self.notes.append(f"{quote(name)}: catch at ages outside its age range was not used.")
-            if file["catch_lambda"][kind, number] != 1:
-                self.notes.append(f"{quote(name)}: its catch has full weight, whatever its lambda.")
+            # A catch with no weight would leave the stock with no scale.
+            if (emphasis := file["catch_lambda"][kind, number]) <= 0:
+                self.notes.append(
+                    f"{quote(name)}: its catch has full weight, though its lambda is {emphasis:g}."
+                )
             size = np.where(catch > 0, file["catch_size"][kind, :, number], 0.0)
             composition, size = proportions(table[:, :-1] * covered, size)
             weight = self.weight(file["pointers"][number, kind], f"weights of {quote(name)}", stock_weight)
-            se = self.se(name, file["catch_cv"][kind, :, number], catch)
+            se = self.se(name, file["catch_cv"][kind, :, number], catch, emphasis if emphasis > 0 else 1)
             fleets.append(
                 Fleet(name, catch, weight, composition, size, se, curves, blocks if len(used) > 1 else None)
             )
@@ -234,10 +244,6 @@ class _Reader:
         values = index_values(name, dict(zip(years.tolist(), given, strict=True)), years, notes)
         if np.isnan(values).all():
             return Index(name, values)
-        if file["index_lambda"][number] != 1:
-            notes.append(
-                f"Index {quote(name)} has full weight; its lambda is {file['index_lambda'][number]:g}."
-            )
         first = self.option(number, name, "first", "first age", count)
         last = self.option(number, name, "last", "last age", count)
         covered = self.covered(name, first, last)
@@ -260,7 +266,9 @@ class _Reader:
         index = Index(
             name,
             values,
-            se=np.where(np.isnan(values), np.nan, self.se(name, table[:, 2], values)),
+            se=np.where(
+                np.isnan(values), np.nan, self.se(name, table[:, 2], values, file["index_lambda"][number])
+            ),
             timing=0.5 if month == -1 else float(month - 1) / 12,
             units="biomass" if in_weight else "numbers",
             ages=(first, last),

@@ -19,7 +19,7 @@ from bayesmse.data.formats.at_age import (
 from bayesmse.data.notes import Aside
 from bayesmse.data.stock import AgeData, Fleet, Index, StockData
 from bayesmse.data.tables.cells import clean
-from bayesmse.data.tables.join import before_the_catch, index_values, survey_years
+from bayesmse.data.tables.join import before_the_catch, index_values, refuse_gaps, survey_years
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
@@ -52,6 +52,12 @@ def is_lowestoft(text: str) -> bool:
 def _kind_by_name(path: Path) -> str | None:
     stem = path.stem.lower()
     return next((kind for kind, (_, _, endings) in _KINDS.items() if stem.endswith(endings)), None)
+
+
+def _of_a_fleet(path: Path) -> tuple[str, str] | None:
+    """The quantity and the fleet in a name such as ``cn_00001`` or ``canum_trawl``."""
+    found = re.fullmatch(r"(?:.*[\W_])?(cn|canum|cw|weca|pf|lf|lw|dw)(?:[\W_]+|(?=\d))(.+)", path.stem, re.I)
+    return found and (_kind_by_name(Path(found[1])) or found[1], found[2])
 
 
 class _Lines:
@@ -231,10 +237,57 @@ def _index(survey: _Survey, years: Array, ages: Array, notes: list[str]) -> Inde
     return replace(index, composition=composition, sample_size=size)
 
 
-def _identify(texts: dict[Path, str], where: str) -> dict[str, Path]:
+def _repeats(matrix: _Matrix, parts: list[_Matrix]) -> bool:
+    """Whether most of the numbers that a file shares with others are their sum."""
+    total = np.sum([part.at(matrix.years, matrix.ages) for part in parts], axis=0)
+    shared = (matrix.values > 0) & (total > 0)
+    return bool(2 * np.isclose(matrix.values, total, rtol=0.01)[shared].sum() > shared.sum())
+
+
+def _fleet_files(texts: dict[Path, str], where: str) -> dict[str, dict[str, Path]]:
+    """Each fleet's own files, if the catch is split. A fleet has SAM's number, or weights of its own."""
+    named: dict[str, dict[str, Path]] = {}
+    for path in texts:
+        if _kind_by_name(path) is None and (found := _of_a_fleet(path)):
+            named.setdefault(found[1], {})[found[0]] = path
+    named = {name: own for name, own in named.items() if "cn" in own}
+    fleets = {name: own for name, own in named.items() if "cw" in own or re.fullmatch(r"0\d+", name)}
+    if not fleets:
+        return {}
+    check_limit("fleets", len(named), where)
+    numbers = {own["cn"]: _matrix(own["cn"], texts[own["cn"]], []) for own in named.values()}
+    files = ", ".join(path.name for path in numbers)
+    if plain := [path for path in texts if _kind_by_name(path) == "cn"]:
+        total, parts = _matrix(plain[0], texts[plain[0]], []), list(numbers.values())
+        if all(_repeats(total, [part]) for part in parts) or (
+            _repeats(total, parts) and all(set(part.years) <= set(total.years) for part in parts)
+        ):
+            return {}
+        raise InputError(
+            f"{where}: {plain[0].name} is not the sum of {files}. If it is the whole catch, remove those. If "
+            "it is more catch, name it and its weights as a fleet's, such as cn_rest.dat and cw_rest.dat."
+        )
+    if lacking := [own["cn"].name for name, own in named.items() if name not in fleets]:
+        raise InputError(
+            f"{where}: {lacking[0]} has no weights of its own. Add them if it is a fleet's catch, "
+            "or else remove it."
+        )
+    for path, matrix in numbers.items():
+        others = [other for other in numbers.values() if other is not matrix]
+        for same in ([other] for other in others), [others] * (len(others) > 1):
+            if repeated := next((parts for parts in same if _repeats(matrix, parts)), None):
+                raise InputError(
+                    f"{where}: {path.name} repeats {' + '.join(part.path.name for part in repeated)}, so it "
+                    "cannot be another fleet. Give each catch once."
+                )
+    return fleets
+
+
+def _identify(texts: dict[Path, str], where: str, fleets: list[dict[str, Path]]) -> dict[str, Path]:
     """Find each quantity by file name, or else by type code: SAM writes the same code in every file."""
     chosen = {}
-    for kind, (meaning, code, _) in _KINDS.items():
+    own = {kind for kind in _KINDS if fleets and all(kind in fleet for fleet in fleets)}
+    for kind, (meaning, code, _) in ((kind, about) for kind, about in _KINDS.items() if kind not in own):
         paths = [path for path in texts if _kind_by_name(path) == kind]
         paths = [path for path in paths if path.stem.lower() == kind] or paths
         if not paths:
@@ -244,15 +297,20 @@ def _identify(texts: dict[Path, str], where: str) -> dict[str, Path]:
                 for path, text in texts.items()
                 if _kind_by_name(path) is None
                 and not path.stem.lower().endswith(("lf", "lw", "dw"))
+                and not (fleets and _of_a_fleet(path))
                 and re.match(rf"[^\n]*\n\s*{second_line}", text)
             ]
         if len(paths) > 1:
+            added = " If they are fleets, name them cn_01.dat, cn_02.dat and so on, to add them up."
             raise InputError(
-                f"{where}: {paths[0].name} and {paths[1].name} both seem to hold {meaning}. Keep one."
+                f"{where}: {paths[0].name} and {paths[1].name} both seem to hold {meaning}. If they are "
+                f"versions of the same data, keep one.{added * (kind == 'cn')}"
             )
         if paths:
             chosen[kind] = paths[0]
-    if lacking := [f"{_KINDS[k][0]} ({k}.dat)" for k in ("cn", "cw", "sw", "nm", "mo") if k not in chosen]:
+    if lacking := [
+        f"{_KINDS[k][0]} ({k}.dat)" for k in ("cn", "cw", "sw", "nm", "mo") if k not in {*chosen, *own}
+    ]:
         raise InputError(
             f"{where}: these Lowestoft files lack {', '.join(lacking)}. Give the folder that holds them all."
         )
@@ -275,13 +333,37 @@ def _before_spawning(tables: dict[str, Array], notes: list[str]) -> tuple[float,
     return m, None if fractions.get("pf", m) == m else fractions["pf"]
 
 
-def _fleet(numbers: _Matrix, weight: Array, years: Array, fill: str | None, notes: list[str]) -> Fleet:
-    count, ages = len(numbers.years), numbers.ages
+def _span(catches: list[_Matrix]) -> _Matrix:
+    """The years and ages of all the fleets. One that starts at an older age catches none of the younger."""
+    years = np.arange(min(c.years[0] for c in catches), max(c.years[-1] for c in catches) + 1)
+    check_limit("years", len(years), str(catches[0].path))
+    widest = min(catches, key=lambda catch: catch.ages[0])
+    for catch in catches:
+        if catch.ages[-1] != widest.ages[-1]:
+            raise InputError(
+                f"{catch.path} ends at age {catch.ages[-1]}, but {widest.path.name} at {widest.ages[-1]}. "
+                "Give every fleet the same plus group."
+            )
+    return _Matrix(widest.path, years, widest.ages, widest.at(years, widest.ages))
+
+
+def _fleet(
+    name: str,
+    numbers: _Matrix,
+    weight: Array,
+    fished: Array,
+    ages: Array,
+    years: Array,
+    fill: str | None,
+    notes: list[str],
+) -> Fleet:
+    count, what = len(fished), "catch" if name == "catch" else f"catch of {quote(name)}"
     values = numbers.at(years, ages)
+    values[np.ix_(np.isin(years, numbers.years), ages < numbers.ages[0])] = 0
     composition, size = proportions(values, CATCH_SAMPLE_SIZE)
     catch = np.nansum(values * weight, axis=1)
     catch[np.isnan(values).any(axis=1) & (catch == 0)] = np.nan
-    catch[:count] = unknown_catch(numbers.years, catch[:count], fill, "catch", str(numbers.path), notes)
+    catch[:count] = unknown_catch(fished, catch[:count], fill, what, str(numbers.path), notes)
     if cells := missing_cells(composition, years, ages):
         notes.append(f"{numbers.path.name} lacks {cells}. That year's catch is of the other ages only.")
     # The methods that these files were made for let selectivity change every year.
@@ -295,48 +377,76 @@ def _fleet(numbers: _Matrix, weight: Array, years: Array, fill: str | None, note
         f"{changes}. Change these with --set catch_sample_size, survey_sample_size and blocks."
     )
     curves = (free_at_age(ages),) * periods
-    return Fleet("catch", catch, weight, composition, size, None, curves, blocks if periods > 1 else None)
+    return Fleet(name, catch, weight, composition, size, None, curves, blocks if periods > 1 else None)
 
 
 def read_lowestoft(texts: dict[Path, str], where: str, fill: str | None, notes: list[str]) -> StockData:
-    paths = _identify(texts, where)
-    matrices = {kind: _matrix(path, texts[path], notes) for kind, path in paths.items() if kind != "survey"}
-    numbers = matrices.pop("cn")
+    split = _fleet_files(texts, where)
+    paths = _identify(texts, where, list(split.values()))
+    files = {f"fleet {name.lstrip('0') or 0}": paths | own for name, own in split.items()} or {"catch": paths}
+    used = dict.fromkeys(path for own in files.values() for kind, path in own.items() if kind in _KINDS)
+    read = {path: _matrix(path, texts[path], notes) for path in used if path != paths.get("survey")}
+    catches = {name: read[own["cn"]] for name, own in files.items()}
+    numbers = _span(list(catches.values()))
     ages = numbers.ages
+    if fill is None:
+        # A fleet whose file starts late or ends early more likely did not fish than went unrecorded.
+        listed = {c.path.name: np.where(np.isin(numbers.years, c.years), 0, np.nan) for c in catches.values()}
+        refuse_gaps(numbers.years, listed, where)
+    matrices = {kind: read[path] for kind, path in paths.items() if kind not in ("cn", "cw", "survey")}
     tables = {kind: matrix.over(numbers, notes) for kind, matrix in matrices.items()}
+    if shares := [read[own["pf"]] for own in split.values() if "pf" in own]:
+        paths["pf"], tables["pf"] = (
+            shares[0].path,
+            np.concatenate([share.values.ravel() for share in shares])[None],
+        )
     for kind in ("nm", "mo", "pm", "pf"):
         if kind in tables and (gaps := np.isnan(tables[kind]).any(axis=1)).any():
             raise InputError(
                 f"{paths[kind]}: values for {spans(numbers.years[gaps])} are negative or missing."
             )
     tables["sw"] = fill_weights(tables["sw"], ages, "stock weights", str(paths["sw"]), notes)
-    tables["cw"] = fill_weights(tables["cw"], ages, "catch weights", str(paths["cw"]), notes, tables["sw"])
+    for name, own in files.items():
+        matrices[name] = weight = read[own["cw"]]
+        given = replace(catches[name], values=weight.over(catches[name], notes)).at(numbers.years, ages)
+        what = "catch weights" + f" of {name}" * bool(split)
+        tables[name] = fill_weights(given, ages, what, str(weight.path), notes, tables["sw"])
     before_spawning = _before_spawning(tables, notes)
     surveys = _surveys(paths["survey"], texts[paths["survey"]], ages, notes) if "survey" in paths else []
     years = survey_years(numbers.years, (survey.totals() for survey in surveys), where)
-    for kind in ("sw", "cw", "nm", "mo"):
+    for kind in ("sw", "nm", "mo", *files):
         later = matrices[kind].at(years[len(numbers.years) :], ages)
         tables[kind] = carried_forward(tables[kind], np.where((later > 0) | (kind == "mo"), later, np.nan))
     if extra := {year for matrix in matrices.values() for year in matrix.years} - set(years):
         notes.append(
             Aside(f"Biological values for {spans(extra)}, outside the years of data, were not used.")
         )
-    fleet = _fleet(numbers, tables["cw"], years, fill, notes)
+    fleets = tuple(
+        _fleet(name, catch, tables[name], numbers.years, ages, years, fill, notes)
+        for name, catch in catches.items()
+    )
     indices = tuple(_index(survey, years, ages, notes) for survey in surveys)
     notes.append(
         Aside(f"The catch is numbers times catch weights, and age {ages[-1]} is taken as a plus group.")
     )
-    if unused := [path.name for path in texts if path not in paths.values()]:
-        notes.append(Aside(f"Files that were not used: {', '.join(unused)}."))
+    if unused := [path for path in texts if path not in used]:
+        note = f"Files that were not used: {', '.join(path.name for path in unused)}."
+        # More catch, or more surveys, would change the fit.
+        bears = any(re.search(r"cn|canum|survey|tun", path.stem, re.I) for path in unused)
+        notes.append(note if bears else Aside(note))
     age = AgeData(
         ages,
         tables["sw"],
         tables["mo"],
         tables["nm"],
-        (fleet,),
+        fleets,
         spawning_time=before_spawning[0],
         f_before_spawning=before_spawning[1],
         numbers_at_age=True,
     )
     earliest = before_the_catch(years[0], {survey.name: survey.totals() for survey in surveys}, where)
-    return StockData(years, fleet.catch, indices, age, catch_names=(numbers.path.name,), earliest=earliest)
+    catch, names = (
+        np.sum([fleet.catch for fleet in fleets], axis=0),
+        tuple(c.path.name for c in catches.values()),
+    )
+    return StockData(years, catch, indices, age, catch_names=names, earliest=earliest)

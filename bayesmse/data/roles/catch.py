@@ -7,15 +7,15 @@ import numpy as np
 from bayesmse.data.roles.errors import ERRORS, INDICES, named_owner
 from bayesmse.data.roles.relations import (
     correlation,
+    is_constant,
     is_multiple,
     parts_of,
     shared,
     step_correlation,
     typical,
 )
-from bayesmse.data.roles.verdicts import ask, leave_out, listed, open_to_doubt
+from bayesmse.data.roles.verdicts import ask, ask_which, leave_out, listed, open_to_doubt
 from bayesmse.data.tables.cells import bare, key
-from bayesmse.data.tables.chosen import option
 from bayesmse.data.tables.headers import (
     CATCH,
     DISCARDS,
@@ -26,6 +26,7 @@ from bayesmse.data.tables.headers import (
     error_subject,
     is_catch,
     is_fleet,
+    species,
     units_of,
     words,
 )
@@ -36,10 +37,6 @@ from bayesmse.errors import InputError
 _TOTAL = Words("tot total* all overall sum summe gesamt* combined grand всего")
 # What a table with no other catch may call it: CMSY's ct, or only its unit.
 _LAST_RESORT = {"ct", "c", "tonnes", "tons", "toneladas", "tonnen", "mt"}
-_SPECIES = Words(
-    "cod hake haddock whiting saithe pollock ling sole plaice turbot flounder halibut herring sprat sardine "
-    "anchovy mackerel albacore bigeye yellowfin bluefin skipjack swordfish snapper grouper lobster shrimp"
-)
 _MEASURES = Words("t mt kt kg tonnes tons weight wt value quantity")
 _ESTIMATES = Words(
     "official reported est estimate* reconstruct* correct* adjust* revis* updated original old new alt* "
@@ -72,6 +69,19 @@ def _is_plain(series: Series) -> bool:
     return _words(series) <= {"catch", "catches", "captura", "capturas", "captures", "fang", "ct"}
 
 
+def possible_fleets(table: list[Series], named: bool) -> list[Series]:
+    """The columns of unknown name and a catch's size, in a table whose catch is only somebody's."""
+    parts = [series for series in table if series.role == "catch" and series.known]
+    if not parts or any(not _qualifiers(part) and not DISCARDS.within(part.name) for part in parts):
+        return []
+    measured = [named_owner(error, table) for error in table if error.role in ERRORS]
+    others = [s for s in open_to_doubt(table, "unknown") if s not in measured and not is_constant(s)]
+    sized = [series for series in others if typical(series) > min(map(typical, parts)) / 20]
+    headed = all(is_catch(part.name) and not DISCARDS.within(part.name) for part in parts)
+    outnumbered = len(sized) > len(parts) and not any(species(part.name) for part in parts)
+    return sized if named or outnumbered or not headed or any(is_fleet(s.name) for s in parts + sized) else []
+
+
 def read_catch_file(table: list[Series], alone: bool, discards: bool) -> None:
     """In a file that is named for the catch, take as catch every column that is not named otherwise."""
     headed = [series for series in table if series.role == "catch" and is_catch(series.name)]
@@ -87,14 +97,17 @@ def read_catch_file(table: list[Series], alone: bool, discards: bool) -> None:
     surveyed = [named_owner(error, table) for error in errors if error.role in ERRORS] if headed else []
     others = [series for series in open_to_doubt(table, "unknown") if series not in surveyed]
     if headed and alone:
-        # A single file has to hold the indices too, whatever its name.
+        # A single file has to hold the indices too, whatever its name, but most of its columns may be fleets.
+        fleets = [series for series in possible_fleets(table, True) if is_fleet(series.name)]
+        for series in fleets if len(fleets) > len(headed) else ():
+            series.role = "catch"
         return
     if len(headed) == 1 and _is_plain(headed[0]) and others and not parts_of(headed[0], others):
         doubt = f"{quote(others[0].name)} could be an index, part of {quote(headed[0].name)} or more catch"
         raise ask(others[0], doubt, "index", "ignore", "catch")
     for series in others:
         series.role = "catch"
-        series.name += " discards" * discards
+        series.header, series.name = series.name, series.name + " discards" * discards
 
 
 def find_catch(found: list[Series], where: str) -> None:
@@ -103,10 +116,13 @@ def find_catch(found: list[Series], where: str) -> None:
         return
     last = [series for series in open_to_doubt(found, "unknown") if bare(series.name) in _LAST_RESORT]
     if len(last) != 1 or not last[0].known:
-        raise InputError(
-            f"{where}: no catch was found (series: {listed(found) or 'none'}). Give a column named 'catch' "
-            f"with values in it, in this table or another, or name the column with {option('NAME', 'catch')}."
-        )
+        doubt = f"no catch was found (series: {listed(found) or 'none'}). Give a column named 'catch'"
+        if unnamed := [series for series in open_to_doubt(found, "unknown") if series.known]:
+            largest = max(map(typical, unnamed))
+            raise ask_which(
+                [s for s in unnamed if typical(s) >= largest / 100], f"{doubt}, or say which it is"
+            )
+        raise InputError(f"{where}: {doubt} with values in it, in this table or another.")
     last[0].role = "catch"
 
 
@@ -176,29 +192,36 @@ def _only_the_total(total: Series, parts: list[Series], verified: bool, notes: l
         doubt = f"it is not clear whether {quote(total.name)} includes {quote(others[0].name)}"
         raise ask(others[0], doubt, "catch", "ignore")
     for series in open_to_doubt(others, "catch"):
+        apart = series.table is not total.table or SECTORS.within(series.name)
+        if apart and not (verified or _TOTAL.within(total.name)):
+            raise ask_which(
+                [total, series], f"{quote(total.name)} may or may not include {quote(series.name)}"
+            )
         if lacking := set(series.known) - set(total.known):
             doubt = f"{quote(total.name)} seems to be the total, but it is missing for {spans(lacking)}"
-            raise ask(series, doubt, "catch", "ignore")
+            raise ask_which([total, series], doubt)
         larger = [value > 1.05 * total.values[year] for year, value in series.known.items()]
         if np.mean(larger) > 0.25 and not _ESTIMATES.within(series.name):
             doubt = f"{quote(total.name)} seems to be the total, but {quote(series.name)} is often larger"
-            raise ask(series, doubt, "catch", "ignore")
+            raise ask_which([total, series], doubt)
     leave_out(others, f"as {quote(total.name)} is the total catch", notes)
 
 
 def _check_addable(parts: list[Series], sums: list[Series]) -> None:
     """Ask before adding series that may overlap."""
+    named = [part for part in parts if not DISCARDS.within(part.name) and _qualifiers(part)]
+    kinds = {species(part.name) for part in named}
+    # Shrimp may be a fleet, among others that are named for their gear.
+    kinds -= {frozenset()} if any(is_fleet(part.name) for part in named) else set()
+    if len(kinds) > 1 and open_to_doubt(named, "catch"):
+        raise ask_which(named, f"{listed(named)} seem to be the catches of different species")
     for first, second in permutations(parts, 2):
         if second.chosen or (second in sums and not first.chosen):
             continue
         units = {key(units_of(series.name)) for series in (first, second)} - {""}
-        species = {frozenset(word for word in _words(s) if word in _SPECIES) for s in (first, second)}
-        if len(units) > 1 or (len(species) > 1 and all(species)) or _same_catch(first, second):
-            doubt = (
-                f"it is not clear which of {listed([first, second])} is the catch. To add them, give the "
-                "role catch to both; otherwise leave one out"
-            )
-            raise ask(second, doubt, "ignore")
+        if len(units) > 1 or _same_catch(first, second):
+            doubt = f"it is not clear which of {listed([first, second])} is the catch, or whether both are"
+            raise ask_which([first, second], doubt)
         apart = DISCARDS.within(second.name) and not CATCH.within(first.name)
         if first in sums and not apart and not (SECTORS.within(first.name) and SECTORS.within(second.name)):
             doubt = f"{quote(first.name)} is a total, and may or may not include {quote(second.name)}"

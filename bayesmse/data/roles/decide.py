@@ -5,7 +5,7 @@ What is certain is done with a note; what is in doubt, and would change the advi
 """
 
 from bayesmse.data.roles import relations
-from bayesmse.data.roles.catch import find_catch, read_catch_file, resolve_sums, settle_catch
+from bayesmse.data.roles.catch import find_catch, possible_fleets, read_catch_file, resolve_sums, settle_catch
 from bayesmse.data.roles.derived import leave_out_bounds, leave_out_derived
 from bayesmse.data.roles.errors import (
     ERRORS,
@@ -15,10 +15,10 @@ from bayesmse.data.roles.errors import (
     find_error_tables,
     has_compass,
 )
-from bayesmse.data.roles.verdicts import ask, leave_out, listed, open_to_doubt
+from bayesmse.data.roles.verdicts import ask, ask_all, ask_which, leave_out, listed, open_to_doubt
 from bayesmse.data.tables.cells import key
-from bayesmse.data.tables.chosen import Chosen, file_names, option
-from bayesmse.data.tables.headers import DISCARDS, Role, file_role, words
+from bayesmse.data.tables.chosen import Chosen, Doubt, file_names, option
+from bayesmse.data.tables.headers import DISCARDS, WEIGHTS, Role, file_role, words
 from bayesmse.data.tables.series import Series
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
@@ -33,7 +33,7 @@ def decide(tables: list[list[Series]], chosen: Chosen, where: str, notes: list[s
     found = [series for table in tables for series in table]
     find_catch(found, where)
     find_error_tables(tables, files, notes)
-    _merge(found, ("catch", *INDICES))
+    _merge(found, ("catch", *INDICES), chosen)
     check_limit("indices", len({s.group or s.name for s in found if s.role in INDICES}), where)
     leave_out_bounds(found, notes)
     sums = resolve_sums(found, notes)
@@ -41,19 +41,24 @@ def decide(tables: list[list[Series]], chosen: Chosen, where: str, notes: list[s
     for series in found:
         if series.problem and series.role == "catch":
             raise InputError(series.problem)
+    for table, file in zip(tables, files, strict=True):
+        if fleets := possible_fleets(table, file == "catch"):
+            raise ask_all(fleets, f"{listed(fleets)} could be catch or abundance", "catch", "index", "ignore")
     settle_catch(found, sums, notes)
     for table in tables:
         _name_groups(table)
         _take_timing(table)
     assign_errors(tables, notes)
-    _merge(found, ERRORS)
+    _merge(found, ERRORS, chosen)
     for table in tables:
         check_unnamed_errors(table)
     _settle_the_rest(found, notes)
     used = [series for series in found if series.role != "unused"]
-    for series in used:
+    for series in (series for series in used if series.role != "catch"):
         if series.problem:
-            raise InputError(series.problem)
+            raise Doubt(f"{series.problem} Or leave the series out", [series.given("ignore")])
+        if series.unless_catch:
+            raise series.unless_catch
     return used
 
 
@@ -92,7 +97,7 @@ def _read_files(tables: list[list[Series]], chosen: Chosen, notes: list[str]) ->
     return files
 
 
-def _merge(found: list[Series], roles: tuple[str, ...]) -> None:
+def _merge(found: list[Series], roles: tuple[str, ...], chosen: Chosen) -> None:
     """Join the parts of a series that is spread over several tables."""
     merged: dict[tuple[str, str], Series] = {}
     for series in (series for series in found if series.role in roles):
@@ -100,21 +105,25 @@ def _merge(found: list[Series], roles: tuple[str, ...]) -> None:
         first = merged.setdefault(
             ("index" if series.role in INDICES else series.role, name.casefold()), series
         )
-        if first is series or not name:
+        added = series.role == "catch" and chosen.role_in(series.table, series.header or series.name)
+        if first is series or not name or added:
             continue
         if first.table is series.table:
             what = f"the error of {quote(name)}" if series.of else quote(name)
             raise InputError(f"{series.table.where}: two columns hold {what}. Give each its own name.")
         old, new = first.known, series.known
         if clash := [year for year in new if old.get(year, new[year]) != new[year]]:
-            file = file_names(series.table)[0]
-            hint = f" If one is a table of errors, give {option(file, 'se')}." * (series.role in INDICES)
-            raise InputError(
-                f"{first.table.where} and {series.table.where} give different values of {quote(name)} for "
-                f"{spans(clash)}. Rename one, or give {option(f'{file}:{series.name}', 'ignore')}.{hint}"
-            )
+            doubt = f"{first.table.where} and {series.table.where} give different values of {quote(name)}"
+            doubt += f" for {spans(clash)}"
+            if series.role == "catch":
+                raise Doubt(doubt, *ask_which([first, series], doubt).choices)
+            errors = [[(series.table, file_names(series.table)[0], "se")]] * (series.role in INDICES)
+            doubt += ". Rename one to keep both"
+            raise Doubt(doubt, [first.given("ignore")], [series.given("ignore")], *errors)
         first.values = series.values | first.values | new
-        first.times |= {year: series.times[year] for year in new}
+        first.times, first.partial = first.times | series.times, first.partial + series.partial
+        first.labels |= {name: own | first.labels.get(name, set()) for name, own in series.labels.items()}
+        first.unless_catch = first.unless_catch or series.unless_catch
         first.problem, series.role = first.problem or series.problem, "unused"
 
 
@@ -123,9 +132,10 @@ def _name_groups(table: list[Series]) -> None:
     indices = [series for series in table if series.role in INDICES and series.group]
     for series in indices:
         if len(own := [other for other in indices if other.group == series.group]) > 1:
-            column = own[1].name.removeprefix(f"{series.group} ")
+            headers = [(other.table, other.name.removeprefix(f"{series.group} ")) for other in own]
+            choices = ([(*other, "ignore") for other in headers if other != kept] for kept in headers[:3])
             doubt = f"a table with series names takes one column of values, not {listed(own)}"
-            raise ask(series, doubt, "ignore", "se", name=column)
+            raise Doubt(f"{series.table.where}: {doubt}", *choices, [(*headers[1], "se")])
         series.name = series.group
 
 
@@ -144,7 +154,7 @@ def _settle_the_rest(found: list[Series], notes: list[str]) -> None:
         doubt = f"{quote(series.name)} is named as a logarithm. Give the values themselves in its place"
         raise ask(series, doubt, "ignore", "index")
     lengths = [series for series in found if series.role == "mean_length"]
-    if len(lengths) > 1 or any(series.problem for series in lengths):
+    if len(lengths) > 1 or any(series.problem or series.unless_catch for series in lengths):
         leave_out(
             lengths,
             f"as a mean length must be one column of numbers ({option('NAME', 'mean_length')})",
@@ -153,9 +163,17 @@ def _settle_the_rest(found: list[Series], notes: list[str]) -> None:
     leave_out(
         list(filter(relations.is_constant, open_to_doubt(found, "unknown"))), "which never changes", notes
     )
+    for series in open_to_doubt(found, "unknown"):
+        weights = WEIGHTS.within(series.name) and any(
+            s.table is series.table and s.role in INDICES and s is not series for s in found
+        )
+        if weights or len(set(series.known.values())) <= min(3, len(series.known) / 2.5) > 0:
+            doubt = f"{quote(series.name)} seems to weight, flag or group the rows, and not to be an index"
+            raise ask(series, doubt, "ignore", "index")
     if guessed := open_to_doubt(found, "unknown"):
         notes.append(
-            f"Taken as abundance indices: {listed(guessed)}. If one is not, give {option('NAME', 'ignore')}."
+            f"Taken as abundance indices: {listed(guessed)}. Give {option('NAME', 'catch')} for one that is "
+            "catch, or =ignore for one that is neither."
         )
     for series in guessed:
         series.role = "index"

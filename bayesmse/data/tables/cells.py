@@ -76,6 +76,15 @@ def is_missing(cell: Cell) -> bool:
     return any(math.isnan(value) for value in readings(cell).values())
 
 
+def is_code(cells: list[Cell]) -> bool:
+    """Whether a column repeats a few whole numbers, as labels do and measurements do not."""
+    distinct = {cell for cell in set(cells) if not is_missing(cell)}
+    filled = sum(cell in distinct for cell in cells)
+    return 0 < len(distinct) <= filled / 4 and all(
+        re.fullmatch(r"-?\d+([.,]0+)?", label(c)) for c in distinct
+    )
+
+
 def as_year(cell: Cell) -> int | None:
     """Read 1990, 1990.0, 1,990, the season 1990/91 or the date 1990-01-01."""
     text = _plain(label(cell))

@@ -11,10 +11,21 @@ from bayesmse.errors import InputError, unknown
 _UNNAMED_SHEET = r"(sheet|feuil|feuille|tabelle|hoja|planilha|folha|foglio|blad|ark|лист) ?1?"
 _ROLES = ("catch", "index", "se", "cv", "mean_length", "ignore", "stock", "series")
 
+# Roles that are given together: for each, the table, the name of a column or of the table, and the role.
+Choice = list[tuple[Table, str, str]]
+
+
+class Doubt(InputError):
+    """A refusal that options settle. ``read_data`` tries each choice, and adds what it gives."""
+
+    def __init__(self, doubt: str, *choices: Choice) -> None:
+        super().__init__(doubt)
+        self.choices = choices
+
 
 def option(name: str, role: str) -> str:
-    """The option as a user would type it, in any shell."""
-    text = f"{name[:80]}={role}"
+    """The option as a user would type it, in any shell. Names are matched without their punctuation."""
+    text = re.sub(r'["$`!\\]', " ", f"{name[:200]}={role}")
     return (
         f"--column {text}" if text.replace("=", "").replace(":", "").isidentifier() else f'--column "{text}"'
     )
@@ -34,6 +45,7 @@ class Chosen:
     def __init__(self, columns: Mapping[str, str] | None) -> None:
         self.roles: dict[str, tuple[str, str]] = {}
         self.offered: dict[str, None] = {}
+        self.tables: dict[str, dict[str, str]] = {}
         if not isinstance(columns, Mapping | None):
             raise InputError("'columns' must map names to roles, as in {'ct': 'catch'}.")
         for name, text in (columns or {}).items():
@@ -55,8 +67,18 @@ class Chosen:
     def role(self, table: Table, *names: str) -> tuple[str, str]:
         """The role and the index that were chosen for any of these names; empty if none was."""
         self.offered |= dict.fromkeys(names)
-        qualified = [f"{file}:{name}" for file in file_names(table) for name in names]
-        return self._find([*qualified, *names]) or ("", "")
+        for name in names:
+            self.tables.setdefault(key(name), {})[table.where] = file_names(table)[0]
+        return self.role_in(table, *names) or self._find(list(names)) or ("", "")
+
+    def role_in(self, table: Table, *names: str) -> tuple[str, str] | None:
+        """What was chosen as ``FILE:NAME``."""
+        return self._find([f"{file}:{name}" for file in (table.where, *file_names(table)) for name in names])
+
+    def address(self, table: Table, name: str) -> str:
+        """The shortest name for a column that means no column of another table."""
+        files, own = list(self.tables.get(key(name), {}).values()), file_names(table)[0]
+        return name if len(files) < 2 else f"{own if files.count(own) == 1 else table.where}:{name}"
 
     def file_role(self, table: Table) -> tuple[str, str]:
         """What was chosen for a whole table. A name that is also a column's means the column."""

@@ -27,7 +27,7 @@ DISCARDS = Words(
 )
 LANDINGS = Words("*landing* landed desembar* debarque* sbarc* anlandung* aanvoer aanland* landad*")
 CATCH = Words(
-    "*catch *catches catch[^am]* removal* harvest yield obsc ctot captura* capture captures cattur* prises "
+    "*catch *catches catch[^aem]* removal* harvest yield obsc ctot captura* capture captures cattur* prises "
     "fang fange *tfang fangmenge* *fangst* vangst* afli saalis połow* tangkapan улов* вылов* *漁獲* *渔获*"
 )
 _ABUNDANCE = Words(
@@ -58,8 +58,15 @@ _PLACES = Words("bay river lake coast estuary shelf slope gulf")
 SECTORS = Words("recreational rec sport commercial comm foreign subsistence artisanal industrial tribal")
 _GEARS_AND_AREAS = Words(
     "north* south* east* west* inshore offshore *trawl* *line* ll ps *seine* *net *nets pot pots trap* "
-    "fleet* area* gear* male* female* charter party"
+    "fleet* area* gear* male* female* charter party other*"
 )
+_SPECIES = Words(
+    "cod hake haddock whiting saithe pollock ling sole plaice turbot flounder halibut herring sprat sardine "
+    "anchovy mackerel albacore bigeye yellowfin bluefin skipjack swordfish snapper grouper lobster shrimp "
+    "[a-z]+fish tuna marlin shark skate bass *bream mullet salmon eel crab prawn squid octopus scallop"
+)
+_BINOMIAL = re.compile(r"(\w|\w+([aeox]|[aeiouyp]s|um|on|er)) \w+([aiox]|[aeiounp]s|um|ae|pp)")
+WEIGHTS = Words("weight weights weighting wt wgt lambda")
 _SHARE = Words("percent* pct prop proportion* share fraction ratio")
 _NOT_CATCH = Words("limit value valor valeur recommended advised agreed target allowable")
 _MEAN = Words("mean avg average ave bar medi[ao] moyenne mittlere")
@@ -69,6 +76,9 @@ _SYMBOLS = re.compile(
     r"|f (?!.*(survey|index|cpue))\w+"
 )
 _UNITS = {"t", "mt", "kt", "kg", "lb", "lbs", "tonnes", "tons", "pounds"}
+# "Tons" is left out, as it may be short, long or metric.
+_KILOGRAMS = {"kg": 1.0, "kt": 1e6}
+_KILOGRAMS |= dict.fromkeys(("t", "mt", "tonnes"), 1e3) | dict.fromkeys(("lb", "lbs", "pounds"), 0.45359237)
 _ERROR_FILLER = Words("log ln of std standard s e dev type coef* de estandar padrao")
 
 
@@ -90,6 +100,14 @@ def is_catch(name: str) -> bool:
 def is_fleet(name: str) -> bool:
     """Whether a name is that of a gear, a sector or a part of a stock's range."""
     return any(kind.within(name) for kind in (_GEARS_AND_AREAS, SECTORS, _PLACES))
+
+
+def species(name: str) -> frozenset[str]:
+    """The words of a name that are a species': a common name, or a Latin one, which its endings show."""
+    own = [word for word in words(_unbracketed(name)) if not is_catch(word) and word not in _UNITS]
+    # Costa Rica has the endings too, but a capital that no species has.
+    latin = _BINOMIAL.fullmatch(" ".join(own)) and (own[1].title() not in name or own[0][-2:] in ("us", "is"))
+    return frozenset(own if latin and not is_fleet(name) else (word for word in own if word in _SPECIES))
 
 
 def _error(name: str) -> Role | None:
@@ -174,6 +192,11 @@ def file_role(name: str) -> Role:
     }
     roles = [role for role, present in said.items() if present]
     return roles[0] if len(roles) == 1 else "unknown"
+
+
+def kilograms(unit: str) -> float | None:
+    found = re.fullmatch(r"('?000s?|1,?000s?|thousands?)? ?(\w+)", unit.casefold())
+    return _KILOGRAMS[found[2]] * (1000 if found[1] else 1) if found and found[2] in _KILOGRAMS else None
 
 
 def units_of(name: str) -> str:

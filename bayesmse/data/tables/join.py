@@ -1,27 +1,41 @@
 """Series from any number of tables, joined by year into a stock."""
 
-import re
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import Index, StockData
-from bayesmse.data.tables.headers import units_of
-from bayesmse.data.tables.series import Series
+from bayesmse.data.tables.headers import kilograms, units_of
+from bayesmse.data.tables.series import Series, check_labels
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
 
 FILLS = ("zero", "interpolate")
-# "Tons" is left out, as it may be short, long or metric.
-_KILOGRAMS = {"kg": 1.0, "kt": 1e6}
-_KILOGRAMS |= dict.fromkeys(("t", "mt", "tonnes"), 1e3) | dict.fromkeys(("lb", "lbs", "pounds"), 0.45359237)
 
 
 def log_se(cv: Array) -> Array:
     """The log-scale standard error of a lognormal with this CV; NaN where the CV is not positive."""
     return np.where(cv > 0, np.sqrt(np.log1p(np.square(cv))), np.nan)
+
+
+def _ends(catch: Array) -> Array:
+    """Which years have no value on one side."""
+    known = ~np.isnan(catch)
+    return np.asarray((np.cumsum(known) == 0) | (np.cumsum(known[::-1])[::-1] == 0))
+
+
+def refuse_gaps(years: Array, catches: Mapping[str, Array], where: str) -> None:
+    """Name every catch that has gaps, since the option that fills one fills them all."""
+    if not (gappy := {what: catch for what, catch in catches.items() if np.isnan(catch).any()}):
+        return
+    missing = "; ".join(f"{what} is missing for {spans(years[np.isnan(c)])}" for what, c in gappy.items())
+    line = ", or --fill-catch interpolate for a straight line between the years on each side"
+    raise InputError(
+        f"{where}: {missing}. Missing catch is not zero: enter it, or give --fill-catch zero if there was "
+        f"none{line * (not any(_ends(catch).any() for catch in gappy.values()))}."
+    )
 
 
 def fill_gaps(years: Array, catch: Array, fill: str | None, what: str, where: str, notes: list[str]) -> Array:
@@ -30,12 +44,9 @@ def fill_gaps(years: Array, catch: Array, fill: str | None, what: str, where: st
     if not gaps.any():
         return catch
     if fill is None or gaps.all():
-        raise InputError(
-            f"{where}: {what} is missing for {spans(years[gaps])}. Missing catch is not zero: enter it "
-            "(0 if there was none), or choose --fill-catch zero or --fill-catch interpolate."
-        )
+        refuse_gaps(years, {what: catch}, where)
     if fill == "interpolate" and (gaps[0] or gaps[-1]):
-        ends = years[(np.cumsum(~gaps) == 0) | (np.cumsum(~gaps[::-1])[::-1] == 0)]
+        ends = years[_ends(catch)]
         raise InputError(f"{where}: {what} for {spans(ends)} cannot be interpolated: one side has no value.")
     how = "set to zero" if fill == "zero" else "interpolated"
     notes.append(f"Missing {what} was {how} for {spans(years[gaps])}.")
@@ -96,14 +107,11 @@ def _timing(series: Series, values: Array, years: Array, notes: list[str]) -> fl
     if not (times > 0).any():
         return 0.0
     timing = round(float(np.nanmean(times)), 6)
-    varies = f", the mean of {np.nanmin(times):.2f} to {np.nanmax(times):.2f}" * bool(np.ptp(times) > 0.1)
+    varies = f", the mean of {np.nanmin(times):.2f} to {np.nanmax(times):.2f}" * bool(
+        np.nanmax(times) - np.nanmin(times) > 0.1
+    )
     notes.append(f"Index {quote(series.name)} is taken {timing:.2f} of the way through the year{varies}.")
     return timing
-
-
-def _kilograms(unit: str) -> float | None:
-    found = re.fullmatch(r"('?000s?|1,?000s?|thousands?)? ?(\w+)", unit.casefold())
-    return _KILOGRAMS[found[2]] * (1000 if found[1] else 1) if found and found[2] in _KILOGRAMS else None
 
 
 def _conversion(part: Series, unit: str, notes: list[str]) -> float:
@@ -111,12 +119,23 @@ def _conversion(part: Series, unit: str, notes: list[str]) -> float:
     own = units_of(part.name)
     if own.casefold() in ("", unit.casefold()):
         return 1.0
-    if not ((size := _kilograms(own)) and (wanted := _kilograms(unit))):
+    if not ((size := kilograms(own)) and (wanted := kilograms(unit))):
         notes.append(f"{quote(part.name)} is added as it stands. Check that its unit is that of the rest.")
         return 1.0
     if size != wanted:
         notes.append(f"{quote(part.name)} was converted to {unit}.")
     return size / wanted
+
+
+def _check_whole_years(parts: list[Series], fill: str | None, where: str, notes: list[str]) -> None:
+    partial = "; ".join(f"{quote(part.name)} in {spans(part.partial)}" for part in parts if part.partial)
+    if partial and fill != "zero":
+        raise InputError(
+            f"{where}: the catch covers only part of the year for {partial}. Enter the rest, remove an "
+            "unfinished year's rows, or give --fill-catch zero if nothing more was caught."
+        )
+    if partial:
+        notes.append(f"The catch was taken as zero in the rest of the year for {partial}.")
 
 
 def join(found: list[Series], fill: str | None, where: str, notes: list[str]) -> StockData:
@@ -132,8 +151,14 @@ def join(found: list[Series], fill: str | None, where: str, notes: list[str]) ->
         notes.append(f"There is no catch for {spans(blank)}, so it runs from {fished[0]} to {fished[-1]}.")
     catch = np.where(years <= fished[-1], 0.0, np.nan)
     units = next((unit for part in parts if (unit := units_of(part.name))), "")
-    for part in parts:
-        what = "catch" if len(parts) == 1 else f"catch {quote(part.name)}"
+    for together in (parts, *([series] for series in surveys)):
+        check_labels(together)
+    _check_whole_years(parts, fill, where, notes)
+    names = ["catch"] if len(parts) == 1 else [f"catch {quote(part.name)}" for part in parts]
+    if fill is None:
+        catches = {what: _align(part.values, fished) for what, part in zip(names, parts, strict=True)}
+        refuse_gaps(fished, catches, ", ".join(dict.fromkeys(part.table.where for part in parts)))
+    for what, part in zip(names, parts, strict=True):
         catch[: len(fished)] += _conversion(part, units, notes) * fill_gaps(
             fished, _align(part.values, fished), fill, what, part.table.where, notes
         )

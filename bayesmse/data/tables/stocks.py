@@ -2,12 +2,14 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import combinations
 
-from bayesmse.data.tables.cells import is_missing, is_number, key, label
-from bayesmse.data.tables.chosen import Chosen, file_names, option
+from bayesmse.data.tables.cells import is_code, is_missing, is_number, key, label
+from bayesmse.data.tables.chosen import Chosen, Doubt
 from bayesmse.data.tables.headers import is_fleet, role_of
-from bayesmse.data.tables.series import SERIES_HEADERS, with_row_names
-from bayesmse.data.tables.table import Table
+from bayesmse.data.tables.periods import period_columns
+from bayesmse.data.tables.series import SERIES_HEADERS, SWITCHES, with_row_names
+from bayesmse.data.tables.table import Row, Table
 from bayesmse.data.tables.text import quote
 from bayesmse.data.tables.times import read_times
 from bayesmse.errors import InputError, unknown
@@ -33,11 +35,14 @@ def _names_stocks(header: str) -> bool:
 
 
 class _Stocks:
-    """The stock of each line of one table, if the table says."""
+    """The rows of each stock in one table, if the table says."""
 
     def __init__(self, table: Table, chosen: Chosen) -> None:
-        self.table, self.header = table, ""
-        self.by_line: dict[int, str] = {}
+        self.table, self.headers = table, list[str]()
+        # Each stock's name and rows, by the name in lower case; and the rows that name none.
+        self.names: dict[str, str] = {}
+        self.own: dict[str, list[Row]] = {}
+        self.nameless: Row | None = None
         self.columns: list[int] = []
         if table.header is None:
             return
@@ -46,40 +51,49 @@ class _Stocks:
         body = [row for row in table.rows if row.line > header.line]
         times = read_times([row.at(year) for row in body], table.where)
         self.rows = [row for row, time in zip(body, times, strict=True) if time is not None]
-        named, within, others = [], [year], []
+        named, within, others, codes = [], [year], list[int](), list[int]()
+        periods = period_columns(header, year)
         for position, name in enumerate(map(label, header.cells)):
             role = chosen.role(table, name)[0]
-            text = not any(is_number(row.at(position)) for row in self.rows)
+            cells = [row.at(position) for row in self.rows]
+            text, code = not any(map(is_number, set(cells))), is_code(cells)
             # Beside a column of catch, a plain "name" is a stock's unless the names are those of fleets.
             caught = key(name) == "name" and any(role_of(label(cell)) == "catch" for cell in header.cells)
             fleets = caught and any(is_fleet(value) for (value,) in self.distinct([position]))
             if (
                 role == "stock"
                 or (not role and caught and not fleets)
-                or (not role and _names_stocks(name) and (text or self.splits(position, [year])))
+                or (not role and _names_stocks(name) and (text or code or self.splits(position, [year])))
             ):
                 named.append(position)
-            elif role == "series" or (
-                not role
-                and key(name) in SERIES_HEADERS | {"age"}
-                and (text or key(name) not in ("index", "survey"))
+            elif (
+                role == "series"
+                or (not role and position in periods)
+                or (
+                    not role
+                    and key(name) in SERIES_HEADERS | {"age"}
+                    and (text or code or key(name) not in ("index", "survey"))
+                )
             ):
                 within.append(position)
-            elif not role and text and name and role_of(name) == "unknown":
-                others.append(position)
+            elif not role and (text or code) and name and role_of(name) == "unknown":
+                (others if text else codes).append(position)
         # The finest of the columns that name stocks, and then any that is needed to tell the rows apart.
-        for position in sorted(named, key=lambda position: -len(self.distinct([position]))) + others:
+        for position in sorted(named, key=lambda position: -len(self.distinct([position]))) + others + codes:
             first = position in named and not self.columns
             if first or self.splits(position, within + self.columns):
                 self.columns.append(position)
-        self.header = " ".join(label(header.at(position)) for position in self.columns)
-        for position in self.columns:
-            chosen.roles[f"{file_names(table)[0]}:{label(header.at(position))}"] = "stock", ""
-        for row in body if self.columns else ():
-            cells = [row.at(position) for position in self.columns]
-            self.by_line[row.line] = " ".join(
-                label(cell) for cell in cells if cell != "" and (cell == "NA" or not is_missing(cell))
-            )
+        self.headers = [label(header.at(position)) for position in self.columns]
+        chosen.roles |= {f"{table.where}:{name}": ("stock", "") for name in self.headers}
+        dated = {row.line for row in self.rows}
+        for row in table.rows if self.columns else ():
+            cells = [row.at(position) for position in self.columns if row.line > header.line]
+            name = " ".join(label(cell) for cell in cells if cell == "NA" or not is_missing(cell))
+            self.own.setdefault(name.casefold(), []).append(row)
+            if row.line in dated and name:
+                self.names.setdefault(name.casefold(), name)
+            elif row.line in dated:
+                self.nameless = self.nameless or row
 
     def distinct(self, columns: list[int]) -> Counter[tuple[str, ...]]:
         return Counter(tuple(label(row.at(column)).casefold() for column in columns) for row in self.rows)
@@ -89,69 +103,72 @@ class _Stocks:
         gained = len(self.distinct([*known, column])) - len(self.distinct(known))
         return gained >= len(self.rows) / 10 > 0 and len(self.distinct([column])) <= len(self.rows) / 2
 
-    def names(self) -> list[str]:
-        return _distinct([self.by_line[row.line] for row in self.rows]) if self.by_line else []
+    def only(self, stock: str) -> Table:
+        """The table with that stock's rows."""
+        if self.nameless:
+            header = quote(" ".join(self.headers))
+            raise InputError(
+                f"{self.table.place(self.nameless)}: {header} is empty. Name the stock in every row."
+            )
+        return replace(self.table, rows=sorted(self.own[""] + self.own[stock], key=lambda row: row.line))
 
-    def only(self, stock: str) -> Table | None:
-        """The table with that stock's rows, or None if it has none."""
-        if stock.casefold() not in map(str.casefold, self.names()):
-            return None
-        for row in self.rows:
-            if not self.by_line[row.line]:
-                raise InputError(
-                    f"{self.table.place(row)}: {quote(self.header)} is empty. Name the stock in every row."
+
+class Stocks:
+    """The stocks of all the tables, found once however many are then read."""
+
+    def __init__(self, tables: list[Table], chosen: Chosen) -> None:
+        self.found, self.chosen = [_Stocks(table, chosen) for table in tables], chosen
+        self.names: dict[str, str] = {}
+        for stocks in self.found:
+            self.names |= {key: name for key, name in stocks.names.items() if key not in self.names}
+        # Files of one stock each may spell it differently.
+        self.several = next((stocks for stocks in self.found if len(stocks.names) > 1), None)
+
+    def _check_one(self, where: str) -> None:
+        """Refuse files that name stocks with nothing in common, under the same header."""
+        for one, other in combinations([stocks for stocks in self.found if stocks.names], 2):
+            (first,), (second,) = one.names.values(), other.names.values()
+            alike = {word[:3] for word in key(first).split()} & {word[:3] for word in key(second).split()}
+            if list(map(key, one.headers)) == list(map(key, other.headers)) and not alike:
+                raise Doubt(
+                    f"{where}: {one.table.name} is of {quote(first)}, but {other.table.name} of "
+                    f"{quote(second)}. Give one stock's files, or take them as one stock",
+                    [(other.table, name, "ignore") for name in other.headers],
                 )
-        mine = ("", stock.casefold())
-        rows = [row for row in self.table.rows if self.by_line.get(row.line, "").casefold() in mine]
-        return replace(self.table, rows=rows)
 
-
-def _distinct(names: list[str]) -> list[str]:
-    spelling: dict[str, str] = {}
-    for name in filter(None, names):
-        spelling.setdefault(name.casefold(), name)
-    return list(spelling.values())
-
-
-def _names(found: list[_Stocks]) -> list[str]:
-    names = [stocks.names() for stocks in found]
-    # Files of one stock each may spell it differently.
-    return (
-        _distinct([name for some in names for name in some]) if any(len(some) > 1 for some in names) else []
-    )
-
-
-def stocks_in(tables: list[Table], chosen: Chosen) -> list[str]:
-    """The names of the stocks; none if there is only one."""
-    return _names([_Stocks(table, chosen) for table in tables])
-
-
-def of_one_stock(
-    tables: list[Table], stock: str | None, chosen: Chosen, where: str, notes: list[str]
-) -> tuple[list[Table], str]:
-    """The tables with the chosen stock's rows only, and that stock's name as they spell it."""
-    found = [_Stocks(table, chosen) for table in tables]
-    several = _names(found)
-    if stock is None:
-        if not several:
-            return tables, ""
-        header = next(stocks.header for stocks in found if len(stocks.names()) > 1)
-        more = f" and {len(several) - 10} more" if len(several) > 10 else ""
-        raise InputError(
-            f"{where}: {quote(header)} names {len(several)} stocks: {', '.join(map(quote, several[:10]))}"
-            f"{more}. Choose with --stock NAME or --stock all. If they are the fleets or surveys of one "
-            f"stock, give {option(header, 'series')}."
-        )
-    names = several or _distinct([name for stocks in found for name in stocks.names()])
-    name = next((name for name in names if name.casefold() == str(stock).strip().casefold()), None)
-    if name is None:
-        raise unknown("stock", stock, names, where)
-    if not several:
+    def tables_of(self, stock: str | None, where: str, notes: list[str]) -> tuple[list[Table], str]:
+        """The tables with the chosen stock's rows only, and that stock's name as they spell it."""
+        if stock is None and (several := self.several):
+            count = len(self.names)
+            listed = ", ".join(map(quote, list(self.names.values())[:10])) + f" and {count - 10} more" * (
+                count > 10
+            )
+            doubt = (
+                f"{where}: {quote(' '.join(several.headers))} names {count} stocks: {listed}. Choose with "
+            )
+            doubt += "--stock NAME or --stock all"
+            # Scenarios are never added up.
+            if (SWITCHES | {"model"}) & set(key(" ".join(several.headers)).split()):
+                raise InputError(f"{doubt}.")
+            split = [stocks for stocks in self.found if len(stocks.names) > 1]
+            raise Doubt(
+                f"{doubt}. Only if they are the fleets or surveys of one stock, take them together",
+                [(stocks.table, name, "series") for stocks in split for name in stocks.headers],
+            )
+        wanted = str(stock).strip().casefold()
+        if stock is not None and wanted not in self.names:
+            raise unknown("stock", stock, self.names.values(), where)
+        name = "" if stock is None else self.names[wanted]
+        if not self.several:
+            self._check_one(where)
+            return [stocks.table for stocks in self.found], name
+        tables = []
+        for stocks in self.found:
+            if not stocks.names:
+                notes.append(f"{stocks.table.name} names no stock, so all of it was used for {quote(name)}.")
+                tables.append(stocks.table)
+            elif wanted in stocks.names:
+                tables.append(stocks.only(wanted))
+            else:
+                notes.append(f"{stocks.table.name} has no rows for {quote(name)}.")
         return tables, name
-    notes += [
-        f"{s.table.name} names no stock, so all of it was used for {quote(name)}."
-        for s in found
-        if not s.names()
-    ]
-    kept = [stocks.only(name) if stocks.names() else stocks.table for stocks in found]
-    return [table for table in kept if table], name

@@ -18,11 +18,12 @@ from bayesmse.data.tables.cells import (
     Cell,
     bare,
     clean,
+    is_missing,
     is_number,
     label,
     readings,
 )
-from bayesmse.data.tables.text import quote
+from bayesmse.data.tables.text import quote, remembered
 from bayesmse.errors import InputError
 from bayesmse.limits import check_size
 
@@ -40,7 +41,9 @@ class Row(NamedTuple):
         """Where this row, as a header, has the years."""
         names = [bare(cell) for cell in self.cells]
         years = [position for position, name in enumerate(names) if name in YEAR_HEADERS]
-        return years or [position for position, name in enumerate(names) if name in TIME_HEADERS]
+        # SPiCT's file has no year, but an interval for each observation.
+        times = {"time start"} if {"time start", "time end", "obs"} <= set(names) else TIME_HEADERS
+        return years or [position for position, name in enumerate(names) if name in times]
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,8 @@ class Table:
                     f"{self.place(row)}: {len(row.cells)} values under {width} headers. "
                     "Where spaces separate the columns, write NA for a missing value."
                 )
-            if len(row.cells) > usual or any(cell != "" for cell in row.cells[width:]):
+            remark = label(row.at(width)).startswith("#") and not is_missing(row.at(width))
+            if not remark and (len(row.cells) > usual or any(cell != "" for cell in row.cells[width:])):
                 hint = " Does a number have a comma in it?" if self.delimiter == "," else ""
                 raise InputError(
                     f"{self.place(row)}: {len(row.cells)} cells, but the header has {width}.{hint}"
@@ -180,6 +184,7 @@ def _delimiter(text: str, where: str) -> str:
     return max(scores, key=scores.__getitem__)
 
 
+@remembered
 def from_text(text: str, where: str, name: str) -> Table:
     delimiter = _delimiter(text, where)
     return Table(where, name, keep_rows(_split(text, delimiter, where), where), delimiter)

@@ -3,9 +3,13 @@
 import codecs
 import re
 import tomllib
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import wraps
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar, cast
 
 from bayesmse.errors import InputError
 from bayesmse.limits import LIMITS, check_limit
@@ -19,8 +23,38 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+_MEMORY: ContextVar[dict[object, tuple[object, object]] | None] = ContextVar("memory", default=None)
+_Given = ParamSpec("_Given")
+_Read = TypeVar("_Read")
 
 
+@contextmanager
+def reading_once() -> Iterator[None]:
+    """Read and split each source only once, however many stocks are taken from it meanwhile."""
+    token = _MEMORY.set({})
+    try:
+        yield
+    finally:
+        _MEMORY.reset(token)
+
+
+def remembered(read: Callable[_Given, _Read]) -> Callable[_Given, _Read]:
+    """Within ``reading_once``, give the same result for the same arguments."""
+
+    @wraps(read)
+    def recall(*arguments: _Given.args, **named: _Given.kwargs) -> _Read:
+        if (memory := _MEMORY.get()) is None or named:
+            return read(*arguments, **named)
+        # A DataFrame is known by its address, which stays its own for as long as it is kept here.
+        key = (read, *(given if isinstance(given, Hashable) else id(given) for given in arguments))
+        if key not in memory:
+            memory[key] = read(*arguments, **named), arguments
+        return cast(_Read, memory[key][0])
+
+    return recall
+
+
+@remembered
 def read_bytes(path: Path) -> bytes:
     """Read a regular file that is within the size limit."""
     try:
@@ -46,8 +80,11 @@ def _encoding(raw: bytes) -> str | None:
     return None
 
 
+@remembered
 def decode(raw: bytes, where: str) -> tuple[str, bool]:
     """Return the text, with plain line ends, and whether its code page had to be assumed."""
+    if raw.startswith(b"\x1f\x8b"):
+        raise InputError(f"{where}: this file is compressed with gzip. Unpack it first.")
     encoding, assumed = _encoding(raw), False
     try:
         text = raw.decode(encoding or "utf-8")
