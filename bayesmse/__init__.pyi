@@ -59,6 +59,7 @@ from .rules.fishing_mortality import (
     FractionOfF as FractionOfF,
     NoLimit as NoLimit,
     NorthPacific as NorthPacific,
+    Ramp as Ramp,
 )
 from .rules.index_alarm import IndexAlarm as IndexAlarm
 from .rules.index_ices import CHR as CHR, RB as RB, RFB as RFB

@@ -1,5 +1,7 @@
-"""Keep linear algebra to one thread."""
+"""Keep linear algebra to one thread, and Ctrl-C from being lost."""
 
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -19,3 +21,35 @@ def one_thread() -> Iterator[None]:
     """Keep BLAS to one thread: the matrices are small, and sums then come out the same everywhere."""
     with _thread_pools().limit(limits=1):
         yield
+
+
+_interrupted = threading.Event()
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Make sure that Ctrl-C ends this block. Compiled code turns it into other errors, which get caught."""
+
+    def interrupt(*_: object) -> None:
+        _interrupted.set()
+        raise KeyboardInterrupt
+
+    ours = threading.current_thread() is threading.main_thread()
+    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours:
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        try:
+            stop_if_interrupted()
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+                _interrupted.clear()
+
+
+def stop_if_interrupted() -> None:
+    """Raise a Ctrl-C again, wherever an error is about to be recorded as a failed fit."""
+    if _interrupted.is_set():
+        raise KeyboardInterrupt

@@ -13,6 +13,7 @@ import pytest
 import bayesmse
 from bayesmse.cli.main import main
 from bayesmse.data.export import digest, from_json, to_json
+from bayesmse.store.groups import as_frame
 
 
 @pytest.fixture
@@ -20,7 +21,7 @@ def stored(released, tmp_path):
     """Make a writable copy of a stored folder."""
 
     def copy(name):
-        folder = Path(shutil.copytree(released / "format-1" / name, tmp_path / name))
+        folder = Path(shutil.copytree(released / f"format-{name}", tmp_path / name))
         for path in (folder, *folder.rglob("*")):
             path.chmod(path.stat().st_mode | stat.S_IWUSR)
         return folder
@@ -28,10 +29,14 @@ def stored(released, tmp_path):
     return copy
 
 
-def command(*words):
+def thorough(*names):
+    return [pytest.param(name, marks=pytest.mark.thorough) for name in names]
+
+
+def command(*words, code=0):
     with pytest.raises(SystemExit) as stop:
         main(list(map(str, words)))
-    assert not stop.value.code
+    assert (stop.value.code or 0) == code
 
 
 @pytest.mark.thorough
@@ -49,9 +54,11 @@ def test_every_promise_of_the_interface_holds(released):
     assert sorted(promised - set(done.stdout.splitlines())) == []
 
 
-@pytest.mark.parametrize("name", ["ages", "dbsra", "fox"])
+@pytest.mark.parametrize(
+    "name", ["1/ages", "1/dbsra", "1/fox", "4/catch-at-age", "4/state-space", "4/dcac", "4/fox", "4/imported"]
+)
 def test_stored_data_keep_their_text_and_their_digest(released, name):
-    about = bayesmse.load(released / "format-1" / name).attrs
+    about = bayesmse.load(released / f"format-{name}").attrs
     data = from_json(about["data"])
     assert (to_json(data), digest(data)) == (about["data"], about["data_digest"])
 
@@ -59,8 +66,11 @@ def test_stored_data_keep_their_text_and_their_digest(released, name):
 @pytest.mark.parametrize(
     "name",
     [
-        *("dbsra", "ensemble", "evaluate", "run", "sensitivity"),
-        *(pytest.param(name, marks=pytest.mark.thorough) for name in ("ages", "fox")),
+        *("1/dbsra", "1/run", "4/imported", "4/ensemble"),
+        *thorough(
+            "1/ages", "1/fox", "1/ensemble", "1/evaluate", "1/sensitivity", "4/dbsra", "4/dcac", "4/fox"
+        ),
+        *thorough("4/catch-at-age", "4/state-space", "4/evaluate", "4/run", "4/sensitivity", "4/rebuild"),
     ],
 )
 def test_a_stored_result_gives_its_report(stored, name):
@@ -74,7 +84,16 @@ def test_a_stored_result_gives_its_report(stored, name):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("name", "rule"), [("fox", "pstar"), ("ages", "median_75")])
+@pytest.mark.parametrize(
+    ("name", "rule"),
+    [
+        *[(name, "pstar") for name in ("1/fox", "4/fox", "4/imported")],
+        *[
+            (name, "median_75")
+            for name in ("1/ages", "1/dbsra", "4/dbsra", "4/catch-at-age", "4/state-space")
+        ],
+    ],
+)
 def test_rules_are_evaluated_on_a_stored_assessment(stored, tmp_path, name, rule):
     out = tmp_path / "evaluated"
     options = ("--rule", rule, "--replicates", 4, "--years", 4, "--workers", 1, "--out", out)
@@ -84,11 +103,49 @@ def test_rules_are_evaluated_on_a_stored_assessment(stored, tmp_path, name, rule
     assert (catch.isel(year=slice(-4, -1)) > 0).all()
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["4/imported", *thorough("1/fox", "1/ages", "4/dbsra", "4/fox", "4/catch-at-age", "4/state-space")],
+)
+@pytest.mark.filterwarnings("ignore:.*Failed check")
+def test_a_stored_assessment_is_rebuilt_from(released, name):
+    result = bayesmse.load(released / f"format-{name}")
+    found = as_frame(bayesmse.rebuild(result, paths=400), "rebuilding").set_index("quantity")["value"]
+    assert found["status_at_start"] == pytest.approx(bayesmse.advice_table(result)["b_bmsy"][0], rel=0.05)
+    # Yellowtail's recent recruitment is too poor to reach its target.
+    assert found["t_min"] >= found["start"] or name == "1/ages"
+
+
 @pytest.mark.thorough
-def test_a_stored_run_is_extended_as_if_it_were_run_afresh(stored, tmp_path):
+def test_a_stored_evaluation_is_monitored(stored, tmp_path):
+    folder = stored("4/evaluate")
+    with bayesmse.load(folder) as results:
+        usual = results["trajectories"]["observed_1"].sel(year=1996).isel(simulation=0).median().item()
+        rule = results["posterior"]["rule"].values[0]
+    data = bayesmse.read_data("example:bluefin")
+    table = pd.DataFrame({"year": data.years, "catch": data.catch, "cpue": data.indices[0].values})
+    table = table.query("year <= 1996").copy()
+    for multiple, code in ((1, 0), (0.01, 3)):
+        table.loc[table["year"] == 1996, "cpue"] = multiple * usual
+        table.to_csv(tmp_path / "now.csv", index=False)
+        command("monitor", folder, tmp_path / "now.csv", "--rule", rule, code=code)
+
+
+@pytest.mark.thorough
+def test_a_released_stock_file_gives_the_same_abc(released, tmp_path):
+    command("assess", released / "format-4" / "snapper.toml", "--out", tmp_path)
+    ours, theirs = (
+        pd.read_csv(folder / "advice.csv").iloc[0] for folder in (tmp_path, released / "format-4/dbsra")
+    )
+    assert abs(ours["abc"] - theirs["abc"]) < 3 * np.hypot(ours["abc_mcse"], theirs["abc_mcse"])
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", ["1/run", "4/run"])
+def test_a_stored_run_is_extended_as_if_it_were_run_afresh(stored, tmp_path, name):
     only = ("run=unbiased", "life_history=fast", "exploitation=over", "rule=median,dbsra")
     options = [word for one in only for word in ("--only", one)] + ["--replicates", 8, "--workers", 1]
-    extended, fresh = stored("run"), tmp_path / "fresh"
+    extended, fresh = stored(name), tmp_path / "fresh"
     for out in (extended, fresh):
         command("run", "data-poor", *options, "--out", out)
     ours, theirs = (bayesmse.load(out)["trajectories"]["catch"].values for out in (extended, fresh))

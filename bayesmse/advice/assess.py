@@ -124,6 +124,7 @@ def assess(
         "candidates": candidates,
         "overfished": traits(chosen)._overfished if overfished is None else overfished,
         "seed": seed,
+        "checked_catches": (settings := dict(settings or {})).pop("checked_catches", ()),
     }
     sources = data if isinstance(data, list | tuple) else [data]
     procedure = replace(procedure, assessment=assessment, rule=chosen)
@@ -131,9 +132,9 @@ def assess(
 
     def read(name: str | None) -> StockData | Finished:
         if reader:
-            if columns or stock:
-                raise InputError("columns and stock do not apply to a finished assessment.")
-            return reader(configure(ImportSettings, settings or {}, "settings"), chosen, last_year)
+            return reader(
+                configure(ImportSettings, settings or {}, "settings"), chosen, last_year, name, columns
+            )
         with not_finished(sources):
             data = read_data(*sources, columns=columns, stock=name)
         return up_to(configure(AgeSettings, settings or {}, "settings").apply(data), last_year)
@@ -146,7 +147,9 @@ def assess(
             warnings.warn(alert, stacklevel=3)
         return result
 
-    return _each(stock_names(*sources, columns=columns), one) if stock == "all" and not reader else one(stock)
+    if stock != "all":
+        return one(stock)
+    return _each(reader.names(columns) if reader else stock_names(*sources, columns=columns), one)
 
 
 def _each(names: Sequence[str], assess_one: Callable[[str], "xr.DataTree"]) -> "xr.DataTree":

@@ -30,7 +30,7 @@ def advice_cautions(
             f"The advice uses the council's limit of F{seen._spr:.0%} and its B_MSY. The plots and the past "
             f"F/F_MSY use the assessment's own, of F{forecast._spr:.0%}."
         )
-    return cautions + traits(procedure.rule)._cautions(seen, data)
+    return cautions + traits(procedure.rule)._assessed(forecast)._cautions(seen, data)
 
 
 def interim_cautions(interim: Rows, procedure: Procedure, data: StockData, first: int) -> list[str]:

@@ -20,6 +20,8 @@ class Horizon:
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     # The years after the last known catch whose surveys are used.
     survey_years: tuple[int, ...] = ()
+    # The years whose catch the user vouches for, however far out of line it is.
+    checked_catches: tuple[int, ...] = ()
 
     def last_catch_year(self, data: StockData) -> int:
         """Return the last year whose catch was not assumed."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -167,6 +168,8 @@ class Procedure:
         self, forecast: Forecast, data: StockData, first: int, count: int, rng: Generator
     ) -> list[Decision]:
         """Advise for ``count`` years from ``first``."""
+        if (rule := traits(self.rule)._assessed(forecast)) is not traits(self.rule):
+            return replace(self, rule=rule)._decide(forecast, data, first, count, rng)
         *_, (forecast, _) = self._interim(forecast, data, first, rng)
         before = data.limits.get(first - 1, last_catch(data))
         data = all_years(data) if traits(self.rule)._reads_indices else data

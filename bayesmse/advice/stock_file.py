@@ -35,7 +35,8 @@ from bayesmse.store.components import component, plugin
 Table = dict[str, Any]
 FORMAT = 1
 
-# The catch-only rules of Wiedenmann et al. (2013), under the names of the data-poor experiment.
+# The catch-only rules of Wiedenmann et al. (2013), under the names of the data-poor experiment; and the
+# ramps.
 PRESETS: dict[str, Table] = {
     "median": {"name": "median-catch"},
     **{f"median_{share}": {"name": "median-catch", "multiplier": share / 100} for share in (75, 50)},
@@ -45,9 +46,10 @@ PRESETS: dict[str, Table] = {
         for statistic, quantile in (("median", 0.5), ("p75", 0.75))
     },
     **{f"restrepo_{name}": {"name": "restrepo", "statistic": name} for name in ("median", "stable")},
+    **{name: {"name": "ramp", "preset": name} for name in ("canada", "australia", "herring")},
 }
 _ASSESSMENT = [name for name in field_names(Assessment) if name not in ("model", "priors")]
-_ADVICE = ["interim", "projection", "averaging", "overfished"]
+_ADVICE = ["interim", "projection", "averaging", "overfished", "checked_catches"]
 _DATA, _IMPORT = field_names(AgeSettings), field_names(ImportSettings)
 
 
@@ -194,8 +196,8 @@ def _labelled(data: StockData, stock: StockFile) -> StockData:
 def build_request(stock: StockFile) -> tuple[StockData | Finished, Procedure, Horizon]:
     """Build and check everything that an assessment needs, without importing PyMC."""
     reader, rule = recognise(stock.data) if stock.model is None else None, dict(stock.rule or {})
-    if reader and (stock.priors or stock.prior_sets or stock.columns or stock.stock or stock.fill_catch):
-        raise InputError("a finished assessment takes no priors, --column, --stock or --fill-catch.")
+    if reader and (stock.priors or stock.prior_sets or stock.fill_catch):
+        raise InputError("a finished assessment takes no priors or --fill-catch.")
     data = None if reader else read_stock(stock)
     if "plugin" not in rule:
         name = rule.pop("name", "pstar")
@@ -222,13 +224,16 @@ def build_request(stock: StockFile) -> tuple[StockData | Finished, Procedure, Ho
         )
     chosen = component("rule", rule | routed["rule"], RULES, Path(), "rule")
     overfished = routed["advice"].pop("overfished", traits(chosen)._overfished)
-    wanted = {"years": stock.years, "limits": stock.limits or None, "candidates": stock.candidates}
+    wanted: Table = {"years": stock.years, "limits": stock.limits or None, "candidates": stock.candidates}
     wanted |= {"seed": stock.seed, "overfished": overfished}
+    years = routed["advice"].pop("checked_catches", None)
+    wanted["checked_catches"] = [years] if isinstance(years, int) else years
     horizon = configure(Horizon, {key: value for key, value in wanted.items() if value is not None}, "advice")
     stages = {"assessment": assessment, "rule": chosen}
     procedure = configure(Procedure, stages | {"lag": stock.data_lag or 1} | routed["advice"], "advice")
     if reader:
-        finished = reader(configure(ImportSettings, routed["data"], "--set"), procedure.rule, stock.last_year)
+        imported = configure(ImportSettings, routed["data"], "--set")
+        finished = reader(imported, procedure.rule, stock.last_year, stock.stock, stock.columns)
         finished = replace(finished, data=_labelled(finished.data, stock))
         return check_import(finished, procedure, horizon), procedure, horizon
     assert data is not None
@@ -298,7 +303,7 @@ def stock_toml(attributes: Mapping[Any, Any], data: StockData) -> str:
         "candidates": horizon.get("candidates"),
     }
     options = {f"assessment.{key}": assessment.get(key) for key in _ASSESSMENT}
-    options |= {f"advice.{key}": (procedure | horizon)[key] for key in _ADVICE}
+    options |= {f"advice.{key}": (procedure | horizon).get(key) for key in _ADVICE}
     options |= {f"data.{key}": value for key, value in origin.get("settings", {}).items()}
     tables = {
         "columns": origin.get("columns", {}),

@@ -12,6 +12,7 @@ from bayesmse.advice.cautions import advice_cautions
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.risks import Projection, Rows, decision_rows, fleet_rows, project, state_rows
+from bayesmse.checks.catches import catch_checks
 from bayesmse.checks.convergence import Check, convergence_checks
 from bayesmse.checks.fit import fit_checks
 from bayesmse.checks.hindsight import hindsight_remarks
@@ -49,7 +50,7 @@ def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit
         if fit.method != "prior":
             outcomes = {"the OFL": fit.draws["ofl"], "B/B_MSY": decisions[0].forecast._optional("b_bmsy")}
             alerts += deciding_defaults(fit.priors, fit.draws, outcomes)
-        cautions += _sampling_cautions(fit, procedure) + assessment.model._cautions(fit.draws, data)
+        cautions += _sampling_cautions(fit) + assessment.model._cautions(fit.draws, data)
         # Store the priors as resolved, so that a later change of defaults cannot change what this was.
         procedure = replace(procedure, assessment=replace(assessment, priors=fit.priors))
         unused = [name for name in assessment.priors if name not in fit.priors]
@@ -91,6 +92,16 @@ def labelled_tree(
     fit: Fit,
 ) -> xr.DataTree:
     """Join an assessment's groups and its checks, with all that made them as attributes."""
+    checks = [*catch_checks(data, horizon.checked_catches), *checks] if fit.method != "imported" else checks
+    if traits(procedure.rule)._takes_quantile and not np.ptp(fit.forecast.ofl):
+        # Half of a lognormal is below its median, so only that P* needs no spread.
+        passed = bool((groups["advice"]["pstar"] == 0.5).all())
+        groups["advice"]["pstar"] = groups["advice"]["pstar"].where(passed)
+        remedy = (
+            "A point estimate has no quantiles, so this ABC has no buffer and no known risk. State the OFL's "
+            "spread, as in --set cv=0.6, or use a method and priors that give draws."
+        )
+        checks = [*checks, Check("the number of distinct draws of the OFL", 1, 2, passed, "", remedy)]
     if checks:
         groups = groups | {"checks": _table([check._asdict() for check in checks], "check")}
     failed = [check for check in checks if not check.passed]
@@ -139,7 +150,7 @@ def _table(rows: Rows, dimension: str) -> xr.Dataset:
     return xr.Dataset({name: (dimension, np.array(frame[name].tolist())) for name in frame})
 
 
-def _sampling_cautions(fit: Fit, procedure: Procedure) -> list[str]:
+def _sampling_cautions(fit: Fit) -> list[str]:
     cautions, kept = [], len(fit.draws["ofl"])
     rejected = sum(fit.rejected.values())
     if rejected > kept:
@@ -149,8 +160,7 @@ def _sampling_cautions(fit: Fit, procedure: Procedure) -> list[str]:
             "history, and the draws that remain may not reflect them."
         )
     if fit.method == "mode":
-        unbuffered = ", so a posterior P* gives no buffer" * traits(procedure.rule)._takes_quantile
-        cautions.append(f"This is a point estimate. It has no spread{unbuffered}.")
+        cautions.append("This is a point estimate, which has no spread.")
     if fit.diagnostics.get("escalated"):
         cautions.append(
             "The Laplace approximation could not be corrected reliably, so NUTS was used instead."

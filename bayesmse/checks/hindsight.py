@@ -102,6 +102,7 @@ def hindsight(
         return found
 
     rows, count = [], min(assessment.hindsight, len(data.years) - FEWEST_YEARS)
+    asked = f"It needs {FEWEST_PEELS} peels, and hindsight={assessment.hindsight} asks for fewer."
     if 0 < count <= unobserved_years(data):
         return Hindsight([], f"The last {count} years have no index values, so removing them tests nothing.")
     for years in range(1, count + 1):
@@ -123,7 +124,7 @@ def hindsight(
         row |= {"then": then, "lower": lower, "upper": upper, "now": now, "held": held}
         row |= {"sigma": np.log(biomass).std(), "f_then": np.median(f), "f_now": f_now}
         rows.append(row)
-    return Hindsight(rows)
+    return Hindsight(rows, asked) if assessment.hindsight < FEWEST_PEELS else Hindsight(rows)
 
 
 def with_hindsight(

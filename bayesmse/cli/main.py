@@ -13,6 +13,7 @@ from bayesmse import __version__
 from bayesmse.cli import assess, data, evaluate, init, listing, monitor, rebuild, report, run, sensitivity
 from bayesmse.cli.terminal import say, tolerate_any_encoding
 from bayesmse.errors import FitError, InputError
+from bayesmse.threads import interruptible
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
@@ -72,7 +73,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command, and exit with its code."""
     tolerate_any_encoding()
     try:
-        with _quiet():
+        with _quiet(), interruptible():
             app(arguments, prog_name="bayesmse")
     except InputError as error:
         message = str(error)

@@ -21,7 +21,7 @@ from bayesmse.experiments.experiment import Cell
 from bayesmse.mse.loop import Outcome, simulate
 from bayesmse.mse.operating.base import OperatingModel
 from bayesmse.mse.streams import Streams
-from bayesmse.threads import one_thread
+from bayesmse.threads import interruptible, one_thread
 
 # Replicates in a chunk, by inference method: enough to vectorise, few enough to lose little to a crash.
 _CHUNK = {None: 500, "prior": 100, "mode": 50, "laplace": 10, "mcmc": 5}
@@ -31,7 +31,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 def simulate_alone(operating_model: OperatingModel, procedure: Procedure, streams: Streams) -> Outcome:
     """Simulate one chunk at a time, even in a threaded worker, as a compiled model holds its generators."""
-    with _WORKING, one_thread(), np.errstate(all="ignore"):
+    with _WORKING, one_thread(), interruptible(), np.errstate(all="ignore"):
         return simulate(operating_model, procedure, streams)
 
 

@@ -17,6 +17,7 @@ from bayesmse.mse.streams import Streams
 from bayesmse.population.forecast import NoDraws
 from bayesmse.rules.advice import Advice, quantile, traits
 from bayesmse.rules.pstar import log_spread
+from bayesmse.threads import stop_if_interrupted
 
 Event = tuple[int, int, str]  # replicate, year, what went wrong
 _NONE = np.empty(0)
@@ -115,6 +116,7 @@ def simulate(operating_model: OperatingModel, procedure: Procedure, streams: Str
                     fit.forecast, data, label, min(procedure.interval, end - year), rng
                 )
             except Exception as error:  # A user's own rule or model may raise anything.
+                stop_if_interrupted()
                 plans[row] = []
                 log.failure(row, year, streams.replicates[row], error)
             else:

@@ -97,24 +97,44 @@ def _spawners(
 
 
 @kernel
+def _group_spawners(
+    f: float, selectivity: Array, mortality: Array, fecundity: Array, timing: float, plus: bool, groups: int
+) -> float:
+    ages, spawners = len(mortality) // groups, 0.0
+    for first in range(0, len(mortality), ages):
+        own = slice(first, first + ages)
+        spawners += _spawners(f, selectivity[own], mortality[own], fecundity[own], timing, plus)
+    return spawners
+
+
+@kernel
 def spr_reference_points(
-    spr: float, selectivity: Array, mortality: Array, fecundity: Array, spawning_time: float, plus_group: bool
+    spr: Array,
+    selectivity: Array,
+    mortality: Array,
+    fecundity: Array,
+    spawning_time: float,
+    plus_group: bool,
+    groups: int,
 ) -> tuple[Array, Array]:
-    """Return the F that leaves ``spr`` of unfished spawning biomass per recruit, and the latter."""
-    f, unfished = np.empty(len(selectivity)), np.empty(len(selectivity))
+    """Return the F that leaves each row's ``spr`` of unfished spawning biomass per recruit, and the latter.
+
+    The ages of several ``groups`` stand end to end, and ``fecundity`` includes each one's share of recruits.
+    """
+    f, unfished = np.zeros(len(selectivity)), np.empty(len(selectivity))
     for row in range(len(f)):
-        biology = (selectivity[row], mortality[row], fecundity, spawning_time, plus_group)
-        unfished[row] = _spawners(0.0, *biology)
+        biology = (selectivity[row], mortality[row], fecundity, spawning_time, plus_group, groups)
+        unfished[row] = _group_spawners(0.0, *biology)
         # The inverse of the ratio is nearly linear in F, which suits the secant method.
-        previous, previous_miss, guess = 0.0, 1 - 1 / spr, mortality[row, -1]
-        for _ in range(100):
-            miss = unfished[row] / _spawners(guess, *biology) - 1 / spr
+        previous, previous_miss, guess = 0.0, 1 - 1 / spr[row], mortality[row, -1]
+        for _ in range(100 if spr[row] < 1 else 0):
+            miss = unfished[row] / _group_spawners(guess, *biology) - 1 / spr[row]
+            f[row] = guess
             if abs(miss) < 1e-10 or miss == previous_miss:
                 break
             step = miss * (guess - previous) / (miss - previous_miss)
             previous, previous_miss = guess, miss
             guess = min(max(guess - step, guess / 10), LARGEST_F)
-        f[row] = guess
     return f, unfished
 
 

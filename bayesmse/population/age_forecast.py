@@ -9,7 +9,7 @@ import numpy as np
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.population import age as kernels
 from bayesmse.population.by_draw import ByDraw, Past
-from bayesmse.population.forecast import Forecast
+from bayesmse.population.forecast import Forecast, Target
 from bayesmse.population.recruitment import Errors, RecruitmentCurve
 
 _OLDEST_AGE = 500  # to which a plus group is extended for the generation time
@@ -45,9 +45,9 @@ class Sampling(ByDraw):
 
 @dataclass(eq=False)
 class AgeForecast(ByDraw, Forecast):
-    """Draws from an age-structured model. Arrays are by draw, then age; of two sexes, females first."""
+    """Draws from an age-structured model. Arrays are by draw, then age; sexes or areas stand end to end."""
 
-    shared: ClassVar[tuple[str, ...]] = ("fecundity",)
+    shared: ClassVar[tuple[str, ...]] = ("fecundity", "bycatch")
     _dynamic: ClassVar[bool] = True
 
     year: int
@@ -70,8 +70,10 @@ class AgeForecast(ByDraw, Forecast):
     survival: Errors | None = None  # in log numbers of every age but the first
     latest_f: Array | None = None  # of the year just projected
     first_age: int = 1
-    sexes: int = 1
-    female_share: float = 0.5
+    recruit_shares: tuple[float, ...] = (1.0,)  # of each sex or area
+    bycatch: Array | float = 0.0  # by age: the part of ``mortality`` that is another fishery's
+    recruitment_ratio: Array | float = 1.0  # the mean of past recruitment, over ``mean_recruitment``
+    f_msy: Array | None = None  # where the limit is F_MSY and not a proxy
     fleets: Fleets | None = None
     sampling: Sampling | None = None
     past: Past | None = None
@@ -91,7 +93,11 @@ class AgeForecast(ByDraw, Forecast):
 
     @property
     def _m(self) -> Array:
-        return self.mortality.mean(axis=1)
+        return (self.mortality - self.bycatch).mean(axis=1)
+
+    @property
+    def _f_msy(self) -> Array | None:
+        return self.f_msy
 
     @property
     def _spr(self) -> float:
@@ -103,7 +109,7 @@ class AgeForecast(ByDraw, Forecast):
     def after(self, catch: Array | float, rng: Generator | None = None) -> "AgeForecast":
         f, draws = self._f_for(catch), len(self.numbers)
         rng = rng if draws > 1 else None
-        by_sex = (draws * self.sexes, -1)
+        by_sex = (draws * len(self.recruit_shares), -1)
         total = (self.mortality + f[:, None] * self.selectivity).reshape(by_sex)
         aged = kernels.survivors(self.numbers.reshape(by_sex), total, np.zeros(by_sex[0]), self.plus_group)
         numbers, curve, survival = aged.reshape(draws, -1), self.curve, self.survival
@@ -114,24 +120,26 @@ class AgeForecast(ByDraw, Forecast):
             recruits = future_recruits(self.recent_recruitment, rng)
         else:
             recruits, curve = curve.after(self._ssb(self.numbers if curve.lag else numbers, f), rng)
-        numbers[:, :: aged.shape[1]] = recruits[:, None] * self._sex_shares
+        numbers[:, :: aged.shape[1]] = recruits[:, None] * self.recruit_shares
         return replace(self, year=self.year + 1, numbers=numbers, latest_f=f, curve=curve, survival=survival)
 
     @property
     def _fishery(self) -> tuple[Array, Array, Array, Array]:
         return self.numbers, self.selectivity, self.mortality, self.catch_weight
 
-    @property
-    def _sex_shares(self) -> Array:
-        return np.array([1.0] if self.sexes == 1 else [self.female_share, 1 - self.female_share])
+    def f_at_spr(self, spr: Array | float) -> tuple[Array, Array]:
+        """Return the F that leaves this share of unfished spawning biomass per recruit, and the latter."""
+        groups, ones = len(self.recruit_shares), np.ones(len(self.numbers))
+        fecundity = self.fecundity * np.repeat(self.recruit_shares, len(self.fecundity) // groups)
 
-    @property
-    def _females(self) -> tuple[Array, Array, Array, float, bool]:
-        """What spawning per recruit depends on, in the kernels' order."""
-        ages = slice(len(self.fecundity) // self.sexes)
-        selectivity, mortality = (np.array(rates[:, ages]) for rates in (self.selectivity, self.mortality))
-        fecundity = self.fecundity[ages] * self._sex_shares[0]
-        return selectivity, mortality, fecundity, self.spawning_time, self.plus_group
+        def solve(ratio: Array, mortality: Array) -> tuple[Array, Array]:
+            biology = (fecundity, self.spawning_time, self.plus_group, groups)
+            return kernels.spr_reference_points(ratio, self.selectivity, mortality, *biology)
+
+        if not np.any(self.bycatch):
+            return solve(spr * ones, self.mortality)
+        unfished = solve(ones, self.mortality - self.bycatch)[1]
+        return solve(spr * unfished / solve(ones, self.mortality)[1], self.mortality)[0], unfished
 
     def _f_for(self, catch: Array | float) -> Array:
         return kernels.f_for_catch(catch + np.zeros(len(self.numbers)), *self._fishery, kernels.LARGEST_F)
@@ -150,19 +158,35 @@ class AgeForecast(ByDraw, Forecast):
     def _largest_catch(self) -> Array:
         return kernels.baranov_catch(np.full(len(self.numbers), kernels.LARGEST_F), *self._fishery)
 
-    def _at_spr(self, spr: float, target: float | None = None) -> "AgeForecast":
-        f_limit, unfished = kernels.spr_reference_points(spr, *self._females)
-        depletion: Array | float | None = target
+    def _multiple_at(self, spr: Array | float) -> Array:
+        """Return the F at an SPR, over the limit F. Any correction to the limit F is thus carried along."""
+        return self.f_at_spr(spr)[0] / np.maximum(self.f_at_spr(self.spr)[0], 1e-300)
+
+    def _at_spr(self, spr: float, target: Target = None) -> "AgeForecast":
+        same = bool(np.all(np.abs(self.spr - spr) < 1e-3))
+        depletion = spr * self.recruitment_ratio if isinstance(target, str) else target
+        if target is None and same:
+            return self
         if target is None and self.curve is not None:
-            kept = self.curve.equilibrium(spr * unfished) / self.curve.equilibrium(unfished)
+            unfished = self.unfished_per_recruit
+            kept: Array = self.curve.equilibrium(spr * unfished) / self.curve.equilibrium(unfished)
             # Where the stock cannot replace itself at this SPR, there is only the proxy.
             depletion = spr * np.where(kept > 0, kept, 1)
-        return replace(self, spr=spr, f_limit=f_limit, target=depletion)
+        if same:
+            return replace(self, target=depletion)
+        f_limit = self.f_limit * self._multiple_at(spr)
+        return replace(self, spr=spr, f_limit=f_limit, target=depletion, f_msy=None)
+
+    def _multiple_for(self, depletion: float) -> Array:
+        unfished, curve = self.unfished_per_recruit * self.mean_recruitment, self.curve
+        kept = 1 if curve is None else curve.expected(depletion * unfished) / curve.expected(unfished)
+        return self._multiple_at(depletion / np.asarray(kept))
 
     def _generation_time(self) -> Array:
-        _, mortality, fecundity, _, _ = self._females
-        ages = np.arange(_OLDEST_AGE if self.plus_group else len(fecundity))
-        held = np.minimum(ages, len(fecundity) - 1)
+        count = len(self.fecundity) // len(self.recruit_shares)
+        mortality, fecundity = (self.mortality - self.bycatch)[:, :count], self.fecundity[:count]
+        ages = np.arange(_OLDEST_AGE if self.plus_group else count)
+        held = np.minimum(ages, count - 1)
         output = np.exp(mortality[:, held] - mortality[:, held].cumsum(axis=1)) * fecundity[held]
         return self.first_age + output @ ages / output.sum(axis=1)
 

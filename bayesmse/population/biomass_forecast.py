@@ -74,6 +74,11 @@ class BiomassForecast(ByDraw, Forecast):
     def _status_quo(self) -> Array:
         return self.last_catch * self.biomass / self.last_biomass
 
+    def _multiple_for(self, depletion: float) -> Array:
+        level = np.full(len(self.k), depletion)
+        production = surplus_production(level, self.f_msy * self.shape, self.shape, self.bmsy_b0, self.hybrid)
+        return production / depletion / self.f_msy
+
     def _largest_catch(self) -> Array:
         return self.biomass
 

@@ -2,7 +2,7 @@
 
 from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from bayesmse.arrays import Array, Generator
 from bayesmse.errors import InputError
 
 QUANTITIES = ("ofl", "biomass", "b_bmsy", "depletion")
+# B_MSY: a share of B0; spawning per recruit times the mean of past recruitment; or by default an equilibrium.
+Target = float | Literal["mean recruitment"] | None
 
 
 class Forecast:
@@ -90,9 +92,13 @@ class Forecast:
         """Whether the stock responds to the catch."""
         return type(self).after is not Forecast.after
 
+    @property
+    def _count(self) -> int:
+        return len(self.ofl)
+
     def _take(self, rows: Array) -> "Forecast":
         """Return these draws only; a row may repeat."""
-        count, taken = len(self.ofl), copy(self)
+        count, taken = self._count, copy(self)
 
         def cut(value: Any) -> Any:
             if isinstance(value, dict):
@@ -104,7 +110,7 @@ class Forecast:
 
     def _largest_catch(self) -> Array:
         """Return the most that each draw can supply this year."""
-        return np.full(len(self.ofl), np.inf)
+        return np.full(self._count, np.inf)
 
     @property
     def _spr(self) -> float | None:
@@ -120,9 +126,18 @@ class Forecast:
     def _has_ages(self) -> bool:
         return self._dynamic and self._spr is not None
 
-    def _at_spr(self, spr: float, target: float | None = None) -> "Forecast":
-        """Return the same draws with this SPR as the limit and ``target`` as B_MSY/B0, given ages."""
+    @property
+    def _f_msy(self) -> Array | None:
+        """Draws of an age-structured assessment's F_MSY, in any unit; none if its limit is a proxy."""
+        return self._draws.get("f_msy")
+
+    def _at_spr(self, spr: float, target: Target = None) -> "Forecast":
+        """Return the same draws with this SPR as the limit and ``target`` as B_MSY, given ages."""
         return self
+
+    def _multiple_for(self, depletion: float) -> Array:
+        """Return the F whose equilibrium biomass is this share of B0, over the limit F."""
+        raise InputError(f"the F that leaves {depletion:.0%} of B0 needs a stock that responds to the catch.")
 
     def _generation_time(self) -> Array | None:
         """Return draws of the mean age of unfished spawning, where the model has ages."""

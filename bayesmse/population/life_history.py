@@ -175,5 +175,5 @@ class LifeHistory:
         points["f_limit"] = points["f_msy"]
         if self.spr:
             biology = (self.selectivity[None], mortality[None], fecundity, 0.0, self.plus_group)
-            points["f_limit"] = spr_reference_points(self.spr, *biology)[0][0]
+            points["f_limit"] = spr_reference_points(np.array([self.spr]), *biology, 1)[0][0]
         return {name: float(value) for name, value in points.items()}

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from bayesmse.arrays import Array, Generator
-from bayesmse.population.forecast import Forecast
+from bayesmse.population.forecast import Forecast, Target
 
 
 class Mixture(Forecast):
@@ -14,6 +14,13 @@ class Mixture(Forecast):
 
     def __init__(self, members: Sequence[Forecast]) -> None:
         self.year, self._members = members[0].year, members
+
+    def _like(self, members: Sequence[Forecast]) -> Self:
+        return type(self)(members)
+
+    @property
+    def _count(self) -> int:
+        return sum(member._count for member in self._members)
 
     @property
     def _dynamic(self) -> bool:
@@ -30,14 +37,14 @@ class Mixture(Forecast):
     def _split(self, values: Array | float) -> list[tuple[Forecast, Array | float]]:
         if not isinstance(values, np.ndarray) or values.size == 1:
             return [(member, values) for member in self._members]
-        ends = np.cumsum([len(member.ofl) for member in self._members])
+        ends = np.cumsum([member._count for member in self._members])
         return list(zip(self._members, np.split(values, ends[:-1]), strict=True))
 
     def catch_at(self, multiple: Array | float) -> Array:
         return np.concatenate([member.catch_at(part) for member, part in self._split(multiple)])
 
     def after(self, catch: Array | float, rng: Generator | None = None) -> Self:
-        return type(self)([member.after(part, rng) for member, part in self._split(catch)])
+        return self._like([member.after(part, rng) for member, part in self._split(catch)])
 
     def _status_quo(self) -> Array:
         return np.concatenate([member._status_quo() for member in self._members])
@@ -46,11 +53,11 @@ class Mixture(Forecast):
         """The draws come back grouped by member."""
         taken, start = [], 0
         for member in self._members:
-            end = start + len(member.ofl)
+            end = start + member._count
             if len(own := rows[(start <= rows) & (rows < end)]):
                 taken.append(member._take(own - start))
             start = end
-        return type(self)(taken)
+        return self._like(taken)
 
     def _largest_catch(self) -> Array:
         return np.concatenate([member._largest_catch() for member in self._members])
@@ -68,8 +75,21 @@ class Mixture(Forecast):
     def _has_ages(self) -> bool:
         return all(member._has_ages for member in self._members)
 
-    def _at_spr(self, spr: float, target: float | None = None) -> Self:
-        return type(self)([member._at_spr(spr, target) for member in self._members])
+    @property
+    def _f_msy(self) -> Array | None:
+        known = [rates for member in self._members if (rates := member._f_msy) is not None]
+        # Members' units may differ, so each one's spread is about its own median.
+        return (
+            np.concatenate([one / np.median(one) for one in known])
+            if len(known) == len(self._members)
+            else None
+        )
+
+    def _at_spr(self, spr: float, target: Target = None) -> Self:
+        return self._like([member._at_spr(spr, target) for member in self._members])
+
+    def _multiple_for(self, depletion: float) -> Array:
+        return np.concatenate([member._multiple_for(depletion) for member in self._members])
 
     def _generation_time(self) -> Array | None:
         times = [time for member in self._members if (time := member._generation_time()) is not None]

@@ -51,10 +51,10 @@ def reference_points(
     ``options`` is the SPR, the spawning time, whether there is a plus group, the curve, and S0/R0.
     """
     spr, timing, plus, curve, per_r0 = options[0], options[1], options[2] > 0, int(options[3]), options[4]
-    f, unfished = spr_reference_points(spr, selectivity, mortality, fecundity, timing, plus)
-    ratio, recruits, target = np.empty(len(f)), np.empty(len(f)), np.empty(len(f))
+    ratio = np.full(len(mortality), spr)
+    f, unfished = spr_reference_points(ratio, selectivity, mortality, fecundity, timing, plus, 1)
+    recruits, target = np.empty(len(f)), np.empty(len(f))
     for row in range(len(f)):
-        ratio[row] = spr
         if curve:
             biology = (selectivity[row], mortality[row], catch_weight[row], fecundity, timing, plus)
             f[row], spawners = _f_msy(curve, steepness[row], per_r0, biology)

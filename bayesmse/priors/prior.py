@@ -78,6 +78,13 @@ class Prior:
             return self.first
         return float(self.quantile(0.5))
 
+    @property
+    def typical(self) -> float:
+        """Where a search starts: the median, unless a vague inverse gamma puts that beyond all reason."""
+        if self.family.endswith("inverse_gamma") and self.first < 0.5 and not self.truncated:
+            return (self.second / self.first) ** (0.5 if self.family == "sd_inverse_gamma" else 1)
+        return self.median
+
     def quantile(self, probability: Array | float) -> Array:
         """Return quantiles, after truncation."""
         if self.fixed:

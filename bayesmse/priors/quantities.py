@@ -64,7 +64,7 @@ def _checked(name: str, text: str | float | Prior, source: str) -> Prior:
     if prior.family == "sd_inverse_gamma" and not name.startswith("sigma"):
         raise InputError(f"prior on {name}: sd_inverse_gamma is for standard deviations only.")
     # An untruncated beta lies in (0, 1), which suits every quantity; its median is slow to find.
-    centre = 0.5 if prior.family == "beta" and not prior.truncated and not lower else prior.median
+    centre = 0.5 if prior.family == "beta" and not prior.truncated and not lower else prior.typical
     inside = lower < centre < upper or (centre == 0 and may_be_zero and prior.fixed)
     if not inside or (prior.family == "uniform" and (prior.first < 0 or prior.second > upper)):
         valid = "greater than 0" if upper == math.inf else f"between {lower:g} and {upper:g}"

@@ -87,6 +87,10 @@ class BaseRule:
         """Return the rule as it stands from its first use, on data up to this year."""
         return self
 
+    def _assessed(self, forecast: Forecast) -> Self:
+        """Return the rule as it stands until the next assessment, given the year after this one's data."""
+        return self
+
     def _view(self, forecast: Forecast) -> Forecast:
         """Return the draws with the OFL and B_MSY as the rule's council defines them."""
         return forecast

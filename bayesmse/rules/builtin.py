@@ -3,7 +3,7 @@
 from typing import Any
 
 from bayesmse.rules.catch_only import ORCS, CatchStatistic, Restrepo
-from bayesmse.rules.fishing_mortality import ICES, FractionOfF, NoLimit, NorthPacific
+from bayesmse.rules.fishing_mortality import ICES, FractionOfF, NoLimit, NorthPacific, Ramp
 from bayesmse.rules.index_alarm import IndexAlarm
 from bayesmse.rules.index_ices import CHR, RB, RFB
 from bayesmse.rules.index_trend import Islope, Ismooth, Itarget
@@ -18,6 +18,7 @@ _RULES: list[Any] = [
     FractionOfF,
     NorthPacific,
     ICES,
+    Ramp,
     CatchStatistic,
     ORCS,
     Restrepo,

@@ -1,16 +1,19 @@
 """Rules that set a fishing mortality. The advice is the median, over draws, of its catch."""
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import ClassVar
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import Field
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
+from bayesmse.errors import InputError
 from bayesmse.population.forecast import Forecast
 from bayesmse.population.mixture import Mixture
 from bayesmse.rules.advice import Advice, BaseRule, quantile
-from bayesmse.settings import NonNegative, Positive, settings
+from bayesmse.settings import NonNegative, OpenFraction, Positive, field_names, settings
 
 
 @settings
@@ -39,26 +42,118 @@ class FractionOfF(BaseRule):
         return Advice(quantile(forecast.catch_at(self.fraction)), branch="fixed F")
 
 
-def _ramp(target: Forecast) -> float:
-    """Return the North Pacific's multiple of F, from draws whose B_MSY is the top of the ramp."""
-    return min(max((quantile(target.b_bmsy) - 0.05) / 0.95, 0), 1)
+_RAMPS = {
+    # The share of the reference F; where the ramp starts and ends, and in what; the reference F's B/B0.
+    "canada": (1.0, 0.4, 0.8, "b_bmsy", None),
+    "australia": (1.0, 0.2, 0.35, "depletion", 0.48),
+    "herring": (0.8, 0.1, 0.5, "b_bmsy", None),
+}
+
+
+def _rising(status: float, lower: float, upper: float) -> float:
+    return min(max((status - lower) / (upper - lower), 0.0), 1.0)
+
+
+@settings
+class Ramp(BaseRule):
+    """Fish at a share of a reference F that rises in a straight line between two biomasses.
+
+    Parameters
+    ----------
+    preset : {"canada", "australia", "herring"}
+        Gives the settings that are not stated. Canada's provisional rule reaches F_MSY between 0.4 and 0.8
+        B_MSY. Australia's SESSF tier 1 reaches F48 between 20% and 35% of B0. New England's herring rule
+        reaches 0.8 F_MSY between 0.1 and 0.5 B_MSY.
+    fraction : float, optional
+        F over the reference F, at the top of the ramp.
+    lower, upper : float, optional
+        The median status at which F is zero, and at which it is full.
+    status : {"b_bmsy", "depletion", "biomass"}, optional
+        What ``lower`` and ``upper`` are in: B/B_MSY, B/B0, or the unit of the biomass.
+    target : float, optional
+        The reference F is the one whose equilibrium biomass is this share of B0; otherwise the limit F.
+
+    References
+    ----------
+    DFO (2009), A fishery decision-making framework incorporating the precautionary approach. Free et al.
+    (2023), Fish and Fisheries 24: 248-262.
+
+    Examples
+    --------
+    >>> result = bm.assess("example:rockfish", rule=bm.Ramp(preset="herring"), years=1)
+    >>> bm.advice_table(result)[["ofl", "abc"]].round(0)
+         ofl    abc
+    0  391.0  283.0
+    """
+
+    name: ClassVar[str] = "ramp"
+
+    preset: Literal["canada", "australia", "herring"] = "canada"
+    fraction: Positive | None = None
+    lower: NonNegative | None = None
+    upper: Positive | None = None
+    status: Literal["b_bmsy", "depletion", "biomass"] | None = None
+    target: OpenFraction | None = None
+
+    def __post_init__(self) -> None:
+        if self.status not in (None, _RAMPS[self.preset][3]) and None in (self.lower, self.upper):
+            raise ValueError(f"give both lower and upper, as {self.status}")
+        for name, value in zip(field_names(self)[1:], _RAMPS[self.preset], strict=True):
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, value)
+        if not (self.lower or 0) < (self.upper or 0):
+            raise ValueError("lower must be below upper")
+        if (self.upper or 0) > {"b_bmsy": 5, "depletion": 1}.get(self.status or "", np.inf):
+            raise ValueError(f"upper is a ratio ({self.status}); for biomasses, set status=biomass")
+
+    @property
+    def needs(self) -> frozenset[str]:  # type: ignore[override]
+        return frozenset({"ofl", str(self.status), *["dynamics"] * bool(self.target)})
+
+    def __call__(self, forecast: Forecast, data: StockData) -> Advice:
+        share = _rising(quantile(getattr(forecast, str(self.status))), self.lower or 0, self.upper or 0)
+        full = (self.fraction or 0) * (forecast._multiple_for(self.target) if self.target else 1)
+        branch = "closed" if share == 0 else "on the ramp" if share < 1 else "above the ramp"
+        catch, before = (quantile(forecast.catch_at(full * part)) for part in (share, 1))
+        return Advice(catch, branch=branch, before_reduction=before)
+
+    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+        return [
+            f"F rises from zero at a {self.status} of {self.lower:,.6g} to {self.fraction:g} of "
+            f"{f'the F that leaves {self.target:.0%} of B0' if self.target else 'the limit F'} at "
+            f"{self.upper:,.6g}. Stocks often have their own two points: --set lower= and --set upper=."
+        ]
 
 
 class _Ramped(Mixture):
     """One forecast, whose OFL falls with the North Pacific's ramp."""
 
+    def __init__(self, members: Sequence[Forecast], rule: "NorthPacific") -> None:
+        super().__init__(members)
+        self._rule = rule
+
+    def _like(self, members: Sequence[Forecast]) -> Self:
+        return type(self)(members, self._rule)
+
     @cached_property
     def ofl(self) -> Array:
-        return self.catch_at(_ramp(self._at_spr(0.4)))
+        return self.catch_at(_rising(quantile(self._rule._at(self, 0.4).b_bmsy), 0.05, 1))
 
 
 @settings
 class NorthPacific(BaseRule):
     """The North Pacific council's tiers 1 and 3, in which the OFL and the ABC follow one ramp.
 
-    With ages (tier 3) the OFL is at F35% and the ABC at F40%. Without (tier 1) they are at the arithmetic and
-    the harmonic mean of the draws of F_MSY. Below B40%, or B_MSY in tier 1, both rates fall linearly, to zero
-    at 5% of that biomass.
+    In tier 3 the OFL is at F35% and the ABC at F40%, and B40% is spawning biomass per recruit times the mean
+    of past recruitment. In tier 1 they are at the arithmetic and the harmonic mean of the draws of F_MSY.
+    Below B40%, or B_MSY in tier 1, both rates fall linearly, to zero at 5% of that biomass.
+
+    Parameters
+    ----------
+    tier : {1, 3}, optional
+        By default 3 for an age-structured assessment, whether or not its ages can be read, and otherwise 1.
+    prey : bool
+        A prey of Steller sea lions, whose ABC is zero below 20% of the unfished biomass.
 
     References
     ----------
@@ -75,39 +170,62 @@ class NorthPacific(BaseRule):
 
     name: ClassVar[str] = "north-pacific"
 
-    needs = frozenset({"ofl", "b_bmsy"})
+    tier: Literal[1, 3] | None = None
+    prey: bool = False
+
+    @property
+    def needs(self) -> frozenset[str]:  # type: ignore[override]
+        return frozenset({"ofl", "b_bmsy", *["depletion"] * self.prey})
+
+    def _third(self, forecast: Forecast) -> bool:
+        if self.tier == 3 and forecast._spr is None:
+            raise InputError("tier 3 needs an age-structured assessment, for its F40%.")
+        return self.tier != 1 and forecast._spr is not None
+
+    def _at(self, forecast: Forecast, spr: float) -> Forecast:
+        return forecast._at_spr(spr, "mean recruitment") if self._third(forecast) else forecast
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        target = forecast._at_spr(0.4)
-        ramp = _ramp(target)
-        part = "a" if ramp == 1 else "b"
+        target, third = self._at(forecast, 0.4), self._third(forecast)
+        ramp = _rising(status := quantile(target.b_bmsy), 0.05, 1)
         if ramp == 0:
             return Advice(0.0, branch="closed")
-        if forecast._has_ages:
-            return Advice(quantile(target.catch_at(ramp)), branch=f"tier 3{part}")
+        abc, ofl = (quantile(target.catch_at(ramp)), np.nan) if third else self._tier_one(forecast, ramp)
+        if self.prey and (0.4 * status if third else quantile(forecast.depletion)) < 0.2:
+            return Advice(0.0, branch="closed for sea lions", ofl=ofl, before_reduction=abc)
+        return Advice(abc, branch=f"tier {3 if third else 1}{'a' if ramp == 1 else 'b'}", ofl=ofl)
+
+    def _tier_one(self, forecast: Forecast, ramp: float) -> tuple[float, float]:
+        if forecast._spr is not None:
+            if (rates := forecast._f_msy) is None or not np.ptp(rates):
+                raise InputError(
+                    "tier 1 needs a distribution of F_MSY, and this assessment's limit is a proxy for it, or "
+                    "has no uncertainty."
+                )
+            means = ramp * np.array([1 / np.mean(1 / rates), rates.mean()]) / quantile(rates)
+            return quantile(forecast.catch_at(means[0])), quantile(forecast.catch_at(means[1]))
         # F_MSY is the share of the biomass that may be caught; without biomass, the OFL carries its spread.
         catch, biomass = forecast.catch_at(ramp), forecast._optional("biomass")
         biomass = np.where(np.isnan(biomass), 1.0, biomass) + np.zeros(len(catch))
         rates = catch[catch > 0] / biomass[catch > 0]
-        abc, ofl = quantile(biomass) / np.mean(1 / rates), quantile(biomass) * rates.mean()
-        return Advice(float(abc), branch=f"tier 1{part}", ofl=float(ofl))
+        return float(quantile(biomass) / np.mean(1 / rates)), float(quantile(biomass) * rates.mean())
 
     def _view(self, forecast: Forecast) -> Forecast:
-        return _Ramped([forecast._at_spr(0.35)])
+        return _Ramped([self._at(forecast, 0.35)], self)
 
     def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
-        if forecast._has_ages:
-            return []
-        advice = self(forecast, data)
-        text = "With no numbers at age there is no F40%, so tier 1 applies in the place of tier 3."
-        if advice.catch and advice.catch > (1 - 1e-6) * advice.ofl:
-            text += " Its buffer comes from the spread of F_MSY; with none, the ABC is the OFL."
-        return [text]
+        if self._third(forecast):
+            unknown = "With no numbers at age the catch at F35% is unknown, and so is the OFL."
+            return [unknown] * ("ofl" not in forecast._gives())
+        return ["This assessment has no ages, and so no F40%: tier 1 applies."] * (self.tier is None)
 
 
 @settings
 class ICES(BaseRule):
-    """The ICES advice rule: F_MSY above a trigger, in proportion to biomass below it, and zero below B_lim.
+    """The ICES advice rule: F_MSY above a trigger, and in proportion to biomass below it.
+
+    In category 1 the advice is the median catch at that F, lowered if need be so that next year's biomass
+    has an even chance of being at B_lim. In category 2 it is a lower percentile, and zero below B_lim.
 
     Parameters
     ----------
@@ -119,6 +237,14 @@ class ICES(BaseRule):
         B_lim, in the unit of the catch.
     b_lim_bmsy : float
         B_lim as a fraction of B_MSY, where neither ``b_lim`` nor ``trigger`` is given.
+    category : {1, 2}
+        Category 2 is for production models.
+    percentile : float, optional
+        Of the catch, in category 2; 35 by default, and lower for a sensitive species.
+
+    References
+    ----------
+    ICES (2025), doi:10.17895/ices.pub.28506179.
 
     Examples
     --------
@@ -135,8 +261,16 @@ class ICES(BaseRule):
     trigger_bmsy: Positive = 0.5
     b_lim: NonNegative | None = None
     b_lim_bmsy: NonNegative = 0.3
+    category: Literal[1, 2] = 1
+    percentile: Annotated[float, Field(ge=1, le=50)] | None = None
+
+    @property
+    def _takes_quantile(self) -> bool:
+        return self.category == 2
 
     def __post_init__(self) -> None:
+        if self.percentile and self.category == 1:
+            raise ValueError("a percentile belongs to category 2")
         if self.trigger and self.b_lim and self.b_lim > self.trigger:
             raise ValueError("b_lim must not be above the trigger")
 
@@ -150,19 +284,36 @@ class ICES(BaseRule):
         status = quantile(
             forecast.biomass / self.trigger if self.trigger else forecast.b_bmsy / self.trigger_bmsy
         )
-        if self.b_lim is not None:
-            closed = self.b_lim > 0 and quantile(forecast.biomass) < self.b_lim
-        else:
-            closed = not self.trigger and quantile(forecast.b_bmsy) < self.b_lim_bmsy
-        branch = "below B_lim" if closed else "above the trigger" if status >= 1 else "below the trigger"
-        catch = 0.0 if closed else quantile(forecast.catch_at(min(status, 1)))
-        return Advice(catch, branch=branch, before_reduction=quantile(forecast.ofl))
+        probability = 0.5 if self.category == 1 else (self.percentile or 35) / 100
+        catch = quantile(forecast.catch_at(min(status, 1)), probability)
+        branch = "above the trigger" if status >= 1 else "below the trigger"
+
+        def margin(stock: Forecast) -> float:
+            if self.b_lim is not None:
+                return quantile(stock.biomass) - self.b_lim if self.b_lim else 0.0
+            return 0.0 if self.trigger else quantile(stock.b_bmsy) - self.b_lim_bmsy
+
+        if self.category == 2 or not forecast._dynamic:
+            catch, branch = (0.0, "below B_lim") if margin(forecast) < 0 else (catch, branch)
+        elif margin(forecast.after(catch)) < 0:
+            if margin(forecast.after(0.0)) <= 0:
+                catch, branch = 0.0, "below B_lim"
+            else:
+                from scipy.optimize import brentq
+
+                catch = brentq(lambda taken: margin(forecast.after(taken)), 0, catch, rtol=1e-6)
+                branch = "lowered to reach B_lim"
+        return Advice(catch, branch=branch, before_reduction=quantile(forecast.ofl, probability))
 
     def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
         cautions = []
         if self.trigger and self.b_lim is None:
             cautions.append("No B_lim is set, so the advice never falls to zero. Give --set b_lim=BIOMASS.")
-        if not self.trigger:
+        if self.category == 1 and not forecast._dynamic:
+            cautions.append(
+                "These draws cannot be projected, so B_lim is tested before the catch, not after."
+            )
+        if not self.trigger and self.category == 1:
             limit = f" and B_lim {self.b_lim_bmsy:g}" if self.b_lim is None else ""
             cautions.append(
                 f"The trigger is taken to be {self.trigger_bmsy:g}{limit} of B_MSY. ICES sets them stock by "

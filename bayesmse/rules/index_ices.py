@@ -18,6 +18,7 @@ _LARGEST_FALL, _LARGEST_RISE = 0.7, 1.2
 @settings
 class Category3(AnchoredRule):
     _interval: ClassVar[int | None] = 2
+    _fewest: ClassVar[int] = 2
 
     trigger: Positive | None = None
     multiplier: Positive | None = None
@@ -27,8 +28,15 @@ class Category3(AnchoredRule):
         return float(catches(data).recent(3).values.mean()) if previous is None else previous
 
     def _by_trend(self, index: Series, data: StockData) -> float:
-        """Return A × r."""
-        return self._in_force(data) * float(index.values[-2:].mean() / index.values[-5:-2].mean())
+        """Return A × r. The windows are calendar years: a missing year pulls in no earlier one."""
+        last = index.years[-1]
+        earlier = index.between(last - 4, last - 2).values
+        if index.years[0] > last - 4 or not len(earlier):
+            raise Uninformative(
+                f"{self.name} needs an index that spans at least 5 years, with a value in "
+                f"{last - 4}–{last - 2}."
+            )
+        return self._in_force(data) * float(index.recent(2).values.mean() / earlier.mean())
 
     def _safeguarded(self, catch: float, index: Series, data: StockData) -> Advice:
         """Apply b below the trigger, and the stability clause above it."""
@@ -56,8 +64,8 @@ class Category3(AnchoredRule):
 class RB(Category3):
     """ICES's rb rule, for a stock without lengths: the last advice × r × b × 0.5.
 
-    r is the mean of the last two index values over that of the three before, and b is the last over the
-    trigger, at most 1. Only if b = 1, the advice is held within 0.7 to 1.2 times the last.
+    r is the index's mean in its last two years over that in the three before, and b is its last value over
+    the trigger, at most 1. Only if b = 1, the advice is held within 0.7 to 1.2 times the last.
 
     Parameters
     ----------

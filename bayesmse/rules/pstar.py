@@ -1,8 +1,9 @@
 """Rules that set the ABC at a stated probability of overfishing, P*."""
 
 import math
+from dataclasses import replace
 from statistics import NormalDist
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import Advice, BaseRule, quantile
-from bayesmse.settings import OpenFraction, Positive, settings
+from bayesmse.settings import Fraction, NonNegative, OpenFraction, Positive, settings
 
 Form = Literal["posterior", "lognormal", "floor"]
 Sigma = Positive | Literal["hindsight"]
@@ -117,8 +118,28 @@ class _StatedSpread(BaseRule):
 
 class _MidAtlantic(_StatedSpread):
     mean_pstar: float
-
+    f_rebuild: float | None
+    rebuild_fraction: float | None
     needs = frozenset({"ofl", "b_bmsy"})
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.f_rebuild is not None and self.rebuild_fraction is not None:
+            raise ValueError("give one of f_rebuild and rebuild_fraction")
+
+    def _rebuilding_catch(self, forecast: Forecast) -> float:
+        """Return the catch with an even chance of not exceeding F_rebuild."""
+        if self.f_rebuild is None:
+            return (
+                math.inf
+                if self.rebuild_fraction is None
+                else quantile(forecast.catch_at(self.rebuild_fraction))
+            )
+        if np.isnan(limit := forecast._limit_f).any():
+            raise InputError(
+                "these draws have no F, so give F_rebuild over the limit F, as rebuild_fraction."
+            )
+        return quantile(forecast.catch_at(self.f_rebuild / limit))
 
     @property
     def _largest_mean_risk(self) -> float:
@@ -129,7 +150,10 @@ class _MidAtlantic(_StatedSpread):
     ) -> Advice:
         status = quantile(forecast.b_bmsy)
         branch = "closed" if status <= knots[0] else "on the ramp" if status < knots[-1] else "above the ramp"
-        return self._advise(forecast, data, float(np.interp(status, knots, risks)), branch)
+        advice = self._advise(forecast, data, float(np.interp(status, knots, risks)), branch)
+        if (cap := self._rebuilding_catch(forecast)) >= (advice.catch or 0):
+            return advice
+        return Advice(cap, advice.pstar, "capped at F_rebuild", before_reduction=advice.catch or 0)
 
 
 @settings
@@ -190,6 +214,9 @@ class MidAtlantic2011(_MidAtlantic):
         An atypical life history, for which P* rises only to 0.35.
     mean_pstar : float
         The most that the years' risks may average under one constant ABC (``projection="average"``).
+    f_rebuild, rebuild_fraction : float, optional
+        For a stock that is rebuilding, the ABC is at most the catch at this F: per year, as `rebuild` gives
+        it, or else as a fraction of the limit F.
 
     References
     ----------
@@ -211,6 +238,8 @@ class MidAtlantic2011(_MidAtlantic):
     sigma: Sigma | None = None
     atypical: bool = False
     mean_pstar: OpenFraction = 0.4
+    f_rebuild: NonNegative | None = None
+    rebuild_fraction: Fraction | None = None
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
         return self._ramp(forecast, data, (0.1, 1), (0, 0.35 if self.atypical else 0.4))
@@ -224,7 +253,7 @@ class MidAtlantic2020(_MidAtlantic):
     ----------
     form, cv, sigma
         As for `PStar`.
-    mean_pstar : float
+    mean_pstar, f_rebuild, rebuild_fraction
         As for `MidAtlantic2011`.
 
     References
@@ -246,6 +275,8 @@ class MidAtlantic2020(_MidAtlantic):
     cv: Positive | None = None
     sigma: Sigma | None = None
     mean_pstar: OpenFraction = 0.4
+    f_rebuild: NonNegative | None = None
+    rebuild_fraction: Fraction | None = None
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
         return self._ramp(forecast, data, (0.1, 1, 1.5), (0, 0.45, 0.49))
@@ -272,8 +303,8 @@ class Pacific(BaseRule):
     """The Pacific council's policy: ABC = buffer × OFL, and an ACL that 40-10 cuts at low biomass.
 
     The buffer is exp(σ Φ⁻¹(P*)), to three places as the council publishes it. y years after the assessment,
-    σ = σ₀(1 + r(y − 1)), at most 2, with σ₀ = 0.5, 1 or 2 and r = 0.075, or 0.52·M where M exceeds 0.15. The
-    advised catch is the ACL.
+    σ = σ₀(1 + r(y − 1)), at most 2, with r = 0.075. σ₀ is 0.5, 1 or 2 by category, or the model's own σ if
+    that is larger. The advised catch is the ACL.
 
     Parameters
     ----------
@@ -282,17 +313,19 @@ class Pacific(BaseRule):
     category : {1, 2, 3}
         The council's category of the assessment, which sets σ₀.
     form : {"floor", "lognormal", "posterior"}
-        The larger of the council's σ and that of the OFL draws, as the council does; the council's alone; or
-        the P* quantile of the draws.
+        Start from the larger of the category's σ and the model's, as the council does; or from the
+        category's alone; or take the P* quantile of the draws.
     forty_ten : bool
         Reduce the catch linearly from B/B0 = 0.4 to zero at 0.1; for flatfish, from 0.25 to zero at 0.05.
     assessment_year : int, optional
         The year from which y counts; the year after the last data by default.
     m : float, optional
-        Natural mortality per year; the median of the model's draws by default.
+        Natural mortality per year. If it is given and is above 0.15, r is 0.52·M.
     species : {"rockfish", "elasmobranch", "roundfish", "whiting", "flatfish"}, optional
         Sets the OFL of an assessment with ages at F50%, F50%, F45%, F40% or F30%, and B_MSY at 40% of B0,
         or 25% for flatfish. By default the assessment's own reference points stand.
+    model_sigma : float, optional
+        The model's own σ; by default that of the OFL draws in the year after the data.
 
     References
     ----------
@@ -318,6 +351,7 @@ class Pacific(BaseRule):
     assessment_year: int | None = None
     m: Positive | None = None
     species: Literal["rockfish", "elasmobranch", "roundfish", "whiting", "flatfish"] | None = None
+    model_sigma: NonNegative | None = None
 
     @property
     def needs(self) -> frozenset[str]:  # type: ignore[override]
@@ -328,8 +362,7 @@ class Pacific(BaseRule):
         if self.form == "posterior":
             abc = quantile(forecast.ofl, self.pstar)
         else:
-            own = robust_spread(forecast.ofl) if self.form == "floor" else 0.0
-            buffer = lognormal_buffer(self.pstar, max(self._sigma(forecast, data), own))
+            buffer = lognormal_buffer(self.pstar, self._assessed(forecast)._sigma(forecast, data))
             abc = round(buffer, 3) * quantile(forecast.ofl)
         _, target, closure = _SPECIES[self.species or "rockfish"]
         depletion = quantile(forecast.depletion) if self.forty_ten else 1.0
@@ -347,9 +380,15 @@ class Pacific(BaseRule):
         return Advice(share * abc, self.pstar, branch, before_reduction=abc)
 
     def _sigma(self, forecast: Forecast, data: StockData) -> float:
-        m = self.m or (0.0 if forecast._m is None else quantile(forecast._m))
         age = max(forecast.year - (self.assessment_year or int(data.years[-1]) + 1), 1)
-        return min(2.0 ** (self.category - 2) * (1 + (0.52 * m if m > 0.15 else 0.075) * (age - 1)), 2.0)
+        growth = 0.52 * self.m if self.m and self.m > 0.15 else 0.075
+        start = max(2.0 ** (self.category - 2), (self.form == "floor") * (self.model_sigma or 0))
+        return min(start * (1 + growth * (age - 1)), 2.0)
+
+    def _assessed(self, forecast: Forecast) -> Self:
+        if self.model_sigma is not None or self.form != "floor":
+            return self
+        return replace(self, model_sigma=robust_spread(self._view(forecast).ofl))
 
     @property
     def _overfished(self) -> float:
@@ -368,18 +407,20 @@ class Pacific(BaseRule):
                 "The council uses F50% for rockfish, F45% for roundfish, and F30% with 25-5 for flatfish: "
                 f"give --set species=NAME, one of {', '.join(_SPECIES)}."
             )
-        elif spr is None or abs(spr - _SPECIES[self.species].spr) > 0.005:
+        elif spr is None:
             cautions.append(
                 f"The council's limit for {self.species} is F{_SPECIES[self.species].spr:.0%}, but with no "
                 f"numbers at age the OFL stays at {limit}."
             )
         if self.form != "posterior":
-            council, own = self._sigma(forecast, data), robust_spread(forecast.ofl)
-            used = "the draws' own" if self.form == "floor" and own > council else "the council's"
+            rule, start = self._assessed(forecast), 2.0 ** (self.category - 2)
+            year = self.assessment_year or data.years[-1] + 1
+            own = "" if rule.model_sigma is None else f", and the model's own {rule.model_sigma:.2g}"
             cautions.append(
-                f"The buffer of {forecast.year} uses {used} σ. The council's is {council:.3g}, for category "
-                f"{self.category} and an assessment in {self.assessment_year or data.years[-1] + 1}, and it "
-                f"grows each year. The draws' own is {own:.2g}."
+                f"The buffer of {forecast.year} uses a σ of {rule._sigma(forecast, data):.3g}. That of "
+                f"category {self.category} is {start:g}{own}."
+                + f" After {year + 1} it grows each year, up to 2."
+                * (start < 2)
             )
         if self.assessment_year and not data.years[0] <= self.assessment_year <= forecast.year:
             cautions.append(

@@ -12,7 +12,7 @@ from typing import Any
 
 from bayesmse.errors import InputError
 
-FORMAT = 4
+FORMAT = 5
 KNOWN_FORMATS = range(1, FORMAT + 1)
 MANIFEST = "bayesmse.json"
 
@@ -96,12 +96,12 @@ class Folder:
         existing = next(place for place in (self.path, *self.path.absolute().parents) if place.exists())
         if not existing.is_dir() or not os.access(existing, os.W_OK):
             raise InputError(f"{self.path}: cannot write here, as {existing} is not a writable folder.")
-        self.manifest = read_manifest(self.path) or {
-            "format": FORMAT,
-            "kind": kind,
-            "identity": identity,
-            "files": {},
-        }
+        found = read_manifest(self.path)
+        # A run that was stopped before it stored anything leaves the folder free.
+        used = found and (found["files"] or any(self.path.glob("chunks/*.npz")))
+        self.manifest: dict[str, Any] = (
+            found if found and used else {"format": FORMAT, "kind": kind, "identity": identity, "files": {}}
+        )
         if self.manifest["kind"] != kind:
             raise InputError(
                 f"{self.path} holds the results of an earlier {self.manifest['kind']}; choose another folder."
@@ -138,6 +138,8 @@ class Folder:
 
         With ``prune``, earlier files among ``names`` that were not written again go, as they are stale.
         """
+        for folder in self.path.glob(".partial-" + "[0-9a-f]" * 8):  # Left by a run that was killed.
+            shutil.rmtree(folder, ignore_errors=True)
         with scratch_folder(self.path) as temporary:
             yield temporary
             written = {file.name: [_checksum(file)] for file in temporary.iterdir()}
@@ -158,6 +160,16 @@ class Folder:
                 raise
             self.manifest["files"] = {name: files[name] for name in files if name not in stale} | written
             self.claim()
+
+
+def refuse_if_damaged(file: Path) -> None:
+    """Compare a file with its folder's record of it, as a damaged one can hang the library that reads it."""
+    recorded = (read_manifest(file.parent) or {"files": {}})["files"].get(file.name)
+    if recorded and _checksum(file) not in recorded:
+        raise InputError(
+            f"{file} is damaged, or was changed after bayesmse wrote it: its checksum is not that in "
+            f"{MANIFEST}. Copy it again, or repeat the command that made it in another folder."
+        )
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:

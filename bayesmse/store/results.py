@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayesmse import __version__
 from bayesmse.errors import InputError
-from bayesmse.store.folder import FORMAT, KNOWN_FORMATS
+from bayesmse.store.folder import FORMAT, KNOWN_FORMATS, refuse_if_damaged
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -57,10 +57,11 @@ def load(path: str | Path) -> "xr.DataTree":
         raise InputError(
             f"{path}: no posterior.nc or results.nc here. An unfinished run must be resumed first."
         )
+    refuse_if_damaged(file)
     copy = _private_copy(file)
     try:
         tree = xr.open_datatree(copy, engine="h5netcdf", cache=False)
-    except (OSError, ValueError):
+    except (OSError, ValueError, KeyError, RuntimeError):
         raise InputError(f"{file} is damaged, or is not a netCDF file.") from None
     version = tree.attrs.get("bayesmse_format")
     if version not in KNOWN_FORMATS:
@@ -71,7 +72,10 @@ def load(path: str | Path) -> "xr.DataTree":
             else f"has format {version}, which needs a newer bayesmse"
         )
         raise InputError(f"{file} {cause}.")
-    return tree if tree.attrs["kind"] == "experiment" else in_memory(tree)
+    try:
+        return tree if tree.attrs["kind"] == "experiment" else in_memory(tree)
+    except (OSError, KeyError, RuntimeError):
+        raise InputError(f"{file} is damaged.") from None
 
 
 def _private_copy(file: Path) -> Any:

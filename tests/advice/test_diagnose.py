@@ -191,7 +191,7 @@ def test_peels_are_cut_by_year_whatever_the_indices_do(ragged, tmp_path):
 def test_a_peel_that_fails_or_does_not_converge_is_flagged_and_left_out(ragged, monkeypatch):
     result = fox(replace(ragged, indices=ragged.indices[2:]), "mode")
     one, three = diagnose(result, 1), diagnose(result, 3)
-    assert list(findings(three, "peel").index) == ["to 2018", "to 2017"]
+    assert list(findings(three, "refit").index) == ["to 2018", "to 2017"]
     assert findings(three, "Mohn's rho")["value"].equals(findings(one, "Mohn's rho")["value"])
 
     result, refit = fox(simulated(1, 4), "mode"), refits.refit

@@ -18,10 +18,13 @@ from bayesmse import (
     Pacific,
     Procedure,
     PStar,
+    Ramp,
     Restrepo,
     StockData,
 )
 from bayesmse.population.age_forecast import AgeForecast
+from bayesmse.population.biomass_forecast import BiomassForecast
+from bayesmse.population.recruitment import Errors, RecruitmentCurve
 from bayesmse.rules.advice import quantile
 
 DATA = StockData(np.arange(2001, 2011), np.array([10.0, 20, 30, 40, 50, 60, 61, 62, 61, 60]))
@@ -55,14 +58,17 @@ def test_pacific_buffers_and_their_growth():
     )
     fast = forecast(year=2016, depletion=0.5, m=0.3)
     exact = np.exp(0.5 * (1 + 0.52 * 0.3 * 4) * stats.norm.ppf(0.45))
-    assert ratio(Pacific(), fast) == pytest.approx(round(exact, 3))
+    assert ratio(Pacific(m=0.3), fast) == pytest.approx(round(exact, 3))
+    assert ratio(Pacific(), fast) == pytest.approx(round(np.exp(0.5 * 1.3 * stats.norm.ppf(0.45)), 3))
+    late = forecast(year=2022, depletion=0.5)
+    assert [ratio(Pacific(model_sigma=own), late) for own in (0.703, 0.2)] == pytest.approx([0.857, 0.896])
 
 
 def test_the_pacific_buffer_takes_the_larger_sigma_and_not_the_draws_shape():
     skewed = Forecast(2013, 100 + 20 * (stats.expon.ppf((np.arange(2001) + 0.5) / 2001) - np.log(2)))
     assert ratio(Pacific(forty_ten=False), skewed) == pytest.approx(0.935)
     wide = forecast(0.9, year=2013, depletion=0.5)
-    assert ratio(Pacific(), wide) == pytest.approx(np.exp(0.9 * stats.norm.ppf(0.45)), abs=5e-4)
+    assert ratio(Pacific(), wide) == pytest.approx(np.exp(0.9 * 1.075 * stats.norm.ppf(0.45)), abs=5e-4)
     assert ratio(Pacific(form="lognormal"), wide) == pytest.approx(0.935)
 
 
@@ -84,7 +90,8 @@ def aged(scale):
         spawning_time=0.0,
         plus_group=True,
         recent_recruitment=one[None],
-        **dict.fromkeys(("mean_recruitment", "last_f", "last_ssb", "f_limit", "unfished_per_recruit"), one),
+        **dict.fromkeys(("mean_recruitment", "last_f", "last_ssb", "unfished_per_recruit"), one),
+        f_limit=np.log(1.7 / 1.4) * one,
         **rates,
         spr=0.7,
     )
@@ -106,6 +113,75 @@ def test_the_north_pacific_ramps_the_ofl_too(scale, ramp):
     ((advice, seen),) = Procedure(rule=NorthPacific())._decide(stock, DATA, 2011, 1, None)
     f35, f40 = (np.log((1 + spr) / (2 * spr)) for spr in (0.35, 0.4))
     assert (advice.catch, *seen.ofl) == pytest.approx([baranov(ramp * f, 1 + scale) for f in (f40, f35)])
+
+
+def test_b40_comes_from_mean_recruitment_and_prey_are_closed_at_a_fifth():
+    f40 = np.log(1.4 / 0.8)
+    poorer = replace(aged(0.3), recruitment_ratio=0.9)
+    assert NorthPacific()(poorer, DATA).catch == pytest.approx(baranov(0.82456 * f40, 1.3), rel=1e-4)
+    assert NorthPacific()(aged(0.19), DATA).catch == pytest.approx(baranov(0.44737 * f40, 1.19), rel=1e-4)
+    closed, fished = (NorthPacific(prey=True)(aged(scale), DATA).catch for scale in (0.19, 0.21))
+    assert (closed, fished) == (0, NorthPacific()(aged(0.21), DATA).catch)
+
+
+def test_the_tier_can_be_chosen_only_where_it_is_defined():
+    rates = 0.2 * forecast(0.4).ofl[50::100] / 100
+    stock = replace(aged(0.9)._take(np.zeros(len(rates), int)), f_limit=rates, f_msy=rates)
+    advice = NorthPacific(tier=1)(stock, DATA)
+    assert (advice.catch, advice.ofl) == pytest.approx(baranov(0.2 * np.exp([-0.08, 0.08]), 1.9), rel=2e-3)
+    with pytest.raises(InputError, match="distribution of F_MSY"):
+        NorthPacific(tier=1)(aged(0.9), DATA)
+    with pytest.raises(InputError, match="age-structured"):
+        NorthPacific(tier=3)(forecast(0.4, b_bmsy=1), DATA)
+
+
+def schaefer(biomass, k=10_000.0, r=0.4):
+    one = np.ones(1)
+    return BiomassForecast(2011, np.array([[biomass / k]]), k * one, r / 2 * one, 2 * one, one / 2, one, 0.0)
+
+
+def test_ices_tests_b_lim_after_the_catch():
+    # With this r the sloped F takes 281 from 3,207, and leaves 3,514.
+    r = (3514 + 281 - 3207) / (3207 * (1 - 0.3207))
+    trigger = 3207**2 * r / 2 / 281
+    catches = [
+        ICES(trigger=trigger, b_lim=limit)(schaefer(3207, r=r), DATA).catch for limit in (3271, 3600, 3900)
+    ]
+    assert catches == pytest.approx([281, 3514 + 281 - 3600, 0], abs=0.01)
+
+
+def test_ices_category_two_takes_the_35th_percentile():
+    catches = [10 * ICES(category=2)(forecast(0.3, b_bmsy=b), DATA).catch for b in (1, 0.4, 0.29)]
+    assert catches == pytest.approx([891, 0.8 * 891, 0], abs=0.5)
+    porbeagle = ratio(ICES(category=2, percentile=15), forecast(0.3, b_bmsy=1))
+    assert porbeagle == pytest.approx(np.exp(0.3 * stats.norm.ppf(0.15)), rel=1e-3)
+
+
+def test_the_mid_atlantic_abc_is_capped_at_f_rebuild():
+    stock, plain = schaefer(5000), MidAtlantic2020(sigma=np.log(0.6) / stats.norm.ppf(0.45))
+    rules = (
+        plain,
+        replace(plain, f_rebuild=0.09),
+        replace(plain, rebuild_fraction=0.45),
+        replace(plain, f_rebuild=0.15),
+    )
+    assert [rule(stock, DATA).catch for rule in rules] == pytest.approx([600, 450, 450, 600])
+
+
+def test_the_ramps_of_canada_herring_and_australia():
+    assert [ratio(Ramp(), forecast(b_bmsy=b)) for b in (0.4, 0.6, 0.9)] == pytest.approx([0, 0.5, 1])
+    assert [ratio(Ramp("herring"), forecast(b_bmsy=b)) for b in (0.1, 0.3, 2)] == pytest.approx([0, 0.4, 0.8])
+    # Schaefer's stock settles at 48% of K when 0.52 r of it is taken.
+    assert Ramp("australia")(schaefer(2900), DATA).catch == pytest.approx(0.6 * 0.52 * 0.4 * 2900)
+    one = np.ones(1)
+    curve = RecruitmentCurve(
+        "beverton-holt", one, one, 0.6 * one, Errors(one[None], one), one, 0, np.empty((1, 0))
+    )
+    spr = (0.48 * (5 * 0.6 - 1) + 1 - 0.6) / (4 * 0.6)
+    catch = Ramp("australia")(replace(aged(0.29), curve=curve), DATA).catch
+    assert catch == pytest.approx(baranov(0.6 * np.log((1 + spr) / (2 * spr)), 1.29))
+    with pytest.raises(ValueError, match="status=biomass"):
+        Ramp(lower=2000, upper=5000)
 
 
 def test_tier_one_takes_the_harmonic_and_arithmetic_means():

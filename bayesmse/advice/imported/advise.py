@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesmse.advice.horizon import Horizon
-from bayesmse.advice.imported.finished import Finished
+from bayesmse.advice.imported.finished import TOLERANCE, Finished
 from bayesmse.advice.imported.forecasts import forecast_of
 from bayesmse.advice.procedure import Procedure, check_needs
 from bayesmse.advice.request import try_rule, with_limits
@@ -36,7 +36,7 @@ def check_import(finished: Finished, procedure: Procedure, horizon: Horizon) -> 
     procedure._check_needs(finished.data)
     forecast = forecast_of(finished)
     check_needs(procedure.rule, forecast._gives(), "this assessment")
-    if needs(procedure.rule) == frozenset():
+    if needs(procedure.rule) is not None:
         try_rule(procedure, forecast, finished.data)
     return replace(finished, data=with_limits(finished.data, horizon, procedure.lag))
 
@@ -57,17 +57,17 @@ def advise_imported(finished: Finished, procedure: Procedure, horizon: Horizon) 
     ahead: Arrays = {
         name: np.column_stack([getattr(made.forecast, name) for made in projection.decisions])
         for name in ("ofl", "biomass", "b_bmsy")
-        if name in forecast._gives()
+        if name in projection.decisions[0].forecast._gives()
     }
-    now = {"ofl": ahead["ofl"][:, 0]} | (
-        {"depletion": forecast.depletion} if "depletion" in forecast._gives() else {}
-    )
+    now = {"ofl": ahead["ofl"][:, 0]} if "ofl" in ahead else {}
+    now |= {"depletion": forecast.depletion} if "depletion" in forecast._gives() else {}
     finished = replace(finished, draws=finished.draws | now)
     years, chains = np.array([row["year"] for row in projection.advice]), max(finished.chains, 1)
     groups = advice_groups(projection, procedure, data, horizon) | finished_groups(finished)
     groups["predictions"] = draws_group(ahead, finished, chains, advice_year=years)
     fit = Fit(finished.draws, forecast, "imported", chains=chains)
     checks = finished.checks + (_chain_checks(finished, fit, projection) if sampled else [])
+    checks += _later_checks(finished, projection)
     cautions = _later_years(finished, projection) + advice_cautions(projection, forecast, procedure, data)
     tree = labelled_tree(groups, checks, cautions, data, procedure, horizon, fit)
     tree.attrs |= {"model": finished.program, "imported": finished_facts(finished)}
@@ -92,6 +92,27 @@ def _chain_checks(finished: Finished, fit: Fit, projection: Projection) -> list[
         one._replace(remedy=remedy)
         for one in convergence_checks(sampled, list(draws), relative_error(projection))
     ]
+
+
+def _later_checks(finished: Finished, projection: Projection) -> list[Check]:
+    """Fail later years' OFLs that we cannot repeat, or that the file computed after other catches."""
+    last = projection.advice[-1]["year"]
+    if finished.ages is not None:
+        name, value = "the miss in the file's later years", abs(finished.projection_miss(last))
+        remedy = "Our projection does not repeat the file's own forecast. Ask for fewer years (--years)."
+    elif "forecast_catch" in finished.draws:
+        taken = dict(finished.data.limits) | {row["year"]: row["abc"] for row in projection.advice}
+        catch, ofl = (np.median(finished.draws[f"forecast_{name}"], axis=0) for name in ("catch", "ofl"))
+        steps = range(min(last - finished.year, len(ofl) - 1))
+        extra = np.cumsum([taken.get(finished.year + step, catch[step]) - catch[step] for step in steps])
+        effects = finished.harvest_rate * np.abs(extra) / np.maximum(ofl[1 : len(extra) + 1], 0.01 * ofl[0])
+        name, value = "the effect on the OFL of catches that the file did not take", effects.max(initial=0)
+        remedy = "Run the program's forecast with these catches, or ask for fewer years (--years)."
+    else:
+        return []
+    return [Check(name, float(value), TOLERANCE, bool(value <= TOLERANCE), "", remedy)] * (
+        last > finished.year
+    )
 
 
 def _unused_limits(finished: Finished) -> list[str]:

@@ -24,6 +24,11 @@ class _Output:
 
     def __init__(self, path: Path) -> None:
         self.path, self.whole = path, read_rdat(path)
+        if self.has("t.series") and not self.has("fleet.FAA"):
+            raise InputError(
+                f"{path}: this is BAM's output, not ASAP's, and cannot be read. Give the OFLs of its "
+                "ensemble or its projections as a CSV table with the columns year and ofl."
+            )
         first, last, ages = (int(self.array((), "parms", name)) for name in ("styr", "endyr", "nages"))
         check_limit("years", last - first + 1, str(path))
         self.years = np.arange(first, last + 1)
@@ -219,6 +224,7 @@ def _check(finished: Finished, output: _Output, parameters: Path | None) -> None
         ("fitted catch", predicted, numbers * weighed @ (-np.expm1(-total) / total)),
     ):
         miss = finished.compare(quantity, finished.year - 1, stated, ours)
-        finished.disagree(miss, f"The numbers at age give a last {quantity} {miss:+.1%} from the file's.")
+        sentence = f"The numbers at age give a last {quantity} {miss:+.1%} from the file's."
+        finished.disagree(quantity, miss, sentence)
     if parameters and (gradient := re.search(r"gradient component\s*=\s*(\S+)", next(lines(parameters), ""))):
         finished.check_gradient(number(gradient[1]))

@@ -14,6 +14,8 @@ from bayesmse.settings import OpenFraction, Years, settings
 
 # A fit's largest gradient: above the first it is worth a remark, and above the second it has not converged.
 _NOTABLE_GRADIENT, _LARGEST_GRADIENT = 1e-3, 0.1
+# The relative difference between our reading and the file's own numbers beyond which a check fails.
+TOLERANCE = 0.1
 
 
 @settings
@@ -31,7 +33,8 @@ class ImportSettings:
     recent_years : int, optional
         ASAP: the last years over which biology and selectivity are averaged; 5 by default.
     recruitment_years : int, optional
-        ASAP: the last years whose recruitment is resampled and sets B_MSY; all by default.
+        The last years whose mean recruitment sets ASAP's B_MSY and the North Pacific's B40%. ASAP's
+        recruitment is resampled from them.
     rho : float, optional
         Mohn's ρ of spawning biomass. The numbers that start the projection are divided by 1 + ρ.
     """
@@ -53,7 +56,7 @@ class ImportSettings:
 class Ages:
     """The best fit's stock at the start of the year after the data.
 
-    Arrays are by age, females and then males; those of fleets have a row for each.
+    Arrays are by age, with sexes or areas end to end and females first; those of fleets have a row for each.
     """
 
     numbers: Array
@@ -64,8 +67,8 @@ class Ages:
     fleet_weight: Array
     last_f: float
     spr: float
-    sexes: int = 1
-    female_share: float = 0.5
+    recruit_shares: tuple[float, ...] = (1.0,)
+    bycatch: Array | float = 0.0  # mortality from fleets that the advice does not govern
     first_age: int = 0
     spawning_time: float = 0.0
     # A form of stock-recruit curve; or "resampled", from the last ``recruitment_years``.
@@ -83,7 +86,8 @@ class Finished:
     ``draws`` and ``best`` have a row for each draw, and any of these keys. By year of the data:
     ``recruitment``, ``f`` and ``f_fmsy``. For one year more: ``ssb`` and ``b_bmsy``. By year of the file's
     own forecast: ``forecast_`` and ``ofl``, ``catch``, ``biomass``, ``b_bmsy`` or ``depletion``. Single:
-    ``ssb_unfished``, ``ssb_msy``, ``next_recruitment``, ``m`` and ``steepness``.
+    ``ssb_unfished``, ``ssb_msy``, ``next_recruitment``, ``m``, ``steepness``, ``f_msy`` where that is the
+    limit, and ``ssb_virgin`` where the stock-recruit curve has other biology than the reference points.
     """
 
     program: str
@@ -95,6 +99,8 @@ class Finished:
     ages: Ages | None = None
     chains: int = 1  # none if the draws' order means nothing
     spr: float | None = None
+    recruitment_ratio: float = 1.0  # the mean of past recruitment, over the unfished
+    harvest_rate: float = 0.25  # about what share of the stock the OFL is
     biomass_label: str = "Spawning biomass"
     read: list[str] = field(default_factory=list)
     collapsed: list[str] = field(default_factory=list)
@@ -116,10 +122,19 @@ class Finished:
         self.agreement.append(row | {"difference": difference})  # type: ignore[arg-type]
         return difference
 
-    def disagree(self, difference: float, sentence: str) -> None:
-        """Say that our reading misses the file's own number: quietly from 1%, and before the ABC from 10%."""
-        if not abs(difference) <= 0.01:
-            (self.read if abs(difference) <= 0.1 else self.alerts).append(sentence)
+    def disagree(self, what: str, difference: float, sentence: str, tolerance: float = TOLERANCE) -> None:
+        """Say that our reading misses the file's own number by over 1%, or fail a check."""
+        if not abs(difference) <= tolerance:
+            self.checks.append(
+                Check(f"the miss in the file's {what}", abs(difference), tolerance, False, "", sentence)
+            )
+        elif abs(difference) > 0.01:
+            self.read.append(sentence)
+
+    def projection_miss(self, last_year: float = np.inf) -> float:
+        """Return the worst miss in repeating the file's forecast, up to a year."""
+        rows = [row for row in self.agreement if self.year < float(row["year"]) <= last_year]
+        return max(np.nan_to_num([0.0, *(row["difference"] for row in rows)]), key=abs)
 
     def check_gradient(self, gradient: float) -> None:
         """Fail a fit that stopped far from its optimum."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from bayesmse.advice.imported.finished import Ages, Finished
 from bayesmse.arrays import Array, Arrays, Generator
-from bayesmse.population.age import spr_reference_points
+from bayesmse.errors import InputError
 from bayesmse.population.age_forecast import AgeForecast, Fleets
-from bayesmse.population.forecast import QUANTITIES, Forecast
+from bayesmse.population.forecast import QUANTITIES, Forecast, Target
 from bayesmse.population.recruitment import Errors, RecruitmentCurve
 from bayesmse.rules.advice import quantile
 
@@ -18,32 +18,38 @@ class Tabulated(Forecast):
 
     _dynamic = False
 
-    def __init__(self, year: int, table: Arrays, spr: float | None) -> None:
+    def __init__(self, year: int, table: Arrays, finished: Finished, spr: float | None) -> None:
         super().__init__(year, **{name: values[:, 0] for name, values in table.items()})
-        self._table, self._stated_spr = table, spr
+        self._table, self._finished, self._asked = table, finished, spr
+
+    def _quantity(self, name: str) -> Array:
+        own, asked = self._finished.spr, self._asked
+        if name == "ofl" and own and asked and abs(own - asked) > 0.005:
+            raise InputError(
+                f"the rule needs the catch at F{asked:.0%}, but this assessment's OFL is at F{own:.0%}, and "
+                "it has no usable numbers at age to move it. Give a full Report.sso, or run the forecast at "
+                f"an SPR of {asked:g}."
+            )
+        return super()._quantity(name)
+
+    @property
+    def _count(self) -> int:
+        return len(self._draws["ofl"])
 
     def after(self, catch: Array | float, rng: Generator | None = None) -> "Tabulated":
         later = {name: values[:, min(1, values.shape[1] - 1) :] for name, values in self._table.items()}
-        return Tabulated(self.year + 1, later, self._stated_spr)
+        return Tabulated(self.year + 1, later, self._finished, self._asked)
 
     @property
     def _spr(self) -> float | None:
-        return self._stated_spr
+        return self._asked
 
-
-class ImportedAges(AgeForecast):
-    """Draws whose limit F is the one that gives the file's OFL."""
-
-    @property
-    def _m(self) -> Array:
-        by_sex = self.mortality.reshape(len(self.numbers), self.sexes, -1).mean(axis=2)
-        return np.exp(np.log(by_sex).mean(axis=1))
-
-    def _at_spr(self, spr: float, target: float | None = None) -> AgeForecast:
-        if abs(spr - self._spr) < 1e-3:
-            return self if target is None else replace(self, target=target)
-        moved = super()._at_spr(spr, target)
-        return replace(moved, f_limit=moved.f_limit * self.f_limit / super()._at_spr(self._spr).f_limit)
+    def _at_spr(self, spr: float, target: Target = None) -> "Tabulated":
+        if self._asked is None:
+            return self
+        level = spr * self._finished.recruitment_ratio if target == "mean recruitment" else target
+        moved = {"b_bmsy": self._table["depletion"] / level} if level and "depletion" in self._table else {}
+        return Tabulated(self.year, self._table | moved, self._finished, spr)
 
 
 class Centred(Forecast):
@@ -75,8 +81,19 @@ class Centred(Forecast):
     def _take(self, rows: Array) -> "Centred":
         return Centred(self._spread._take(rows), self._best)
 
-    def _at_spr(self, spr: float, target: float | None = None) -> "Centred":
+    def _at_spr(self, spr: float, target: Target = None) -> "Centred":
         return Centred(self._spread._at_spr(spr, target), self._best._at_spr(spr, target))
+
+    def _multiple_for(self, depletion: float) -> Array:
+        return self._moved(self._spread._multiple_for(depletion), self._best._multiple_for(depletion))
+
+    @property
+    def _limit_f(self) -> Array:
+        return self._moved(self._spread._limit_f, self._best._limit_f)
+
+    @property
+    def _f_msy(self) -> Array | None:
+        return self._spread._f_msy
 
     def _largest_catch(self) -> Array:
         return self._spread._largest_catch()
@@ -93,15 +110,15 @@ class Centred(Forecast):
         return self._best._spr
 
 
-def at_age(ages: Ages, year: int, count: int = 1, m_ratio: Array | float = 1.0) -> ImportedAges:
+def at_age(ages: Ages, year: int, count: int = 1, m_ratio: Array | float = 1.0) -> AgeForecast:
     """Return copies of the best fit's stock, at the limit F of its SPR, with no recruitment yet."""
     selectivity, ones = ages.fleet_selectivity.sum(axis=0), np.ones(count)
     share = ages.fleet_selectivity / np.where(selectivity > 0, selectivity, 1)
-    stock = ImportedAges(
+    stock = AgeForecast(
         year=year,
         numbers=np.outer(ones, ages.numbers),
         selectivity=np.outer(ones, selectivity),
-        mortality=np.outer(ones * m_ratio, ages.mortality),
+        mortality=np.outer(ones * m_ratio, ages.mortality) + ages.bycatch,
         catch_weight=np.outer(ones, (share * ages.fleet_weight).sum(axis=0)),
         fecundity=ages.fecundity,
         spawning_time=float(ages.spawning_time),
@@ -114,11 +131,11 @@ def at_age(ages: Ages, year: int, count: int = 1, m_ratio: Array | float = 1.0) 
         f_limit=ones,
         unfished_per_recruit=ones,
         first_age=ages.first_age,
-        sexes=ages.sexes,
-        female_share=ages.female_share,
+        recruit_shares=ages.recruit_shares,
+        bycatch=ages.bycatch,
         fleets=Fleets(ages.fleet_names, np.tile(share, (count, 1, 1)), ages.fleet_weight),
     )
-    f_limit, unfished = spr_reference_points(ages.spr, *stock._females)
+    f_limit, unfished = stock.f_at_spr(ages.spr)
     return replace(stock, f_limit=f_limit, unfished_per_recruit=unfished)
 
 
@@ -144,15 +161,17 @@ def _cohorts(finished: Finished, draws: Arrays, count: int) -> Array:
     return np.hstack([strength, np.repeat(older, count - strength.shape[1], axis=1)])
 
 
-def population(finished: Finished, draws: Arrays) -> ImportedAges:
+def population(finished: Finished, draws: Arrays) -> AgeForecast:
     """Give each draw the best fit's ages, with its own cohorts, spawning biomass and OFL."""
     ages, best, count = finished.ages, finished.best, len(draws["ssb"])
     assert ages is not None
     stock = at_age(ages, finished.year, count, _ratio(draws, best, "m"))
+    groups = len(ages.recruit_shares)
     stock = replace(
         stock,
-        numbers=stock.numbers
-        * np.tile(_cohorts(finished, draws, len(ages.numbers) // ages.sexes), ages.sexes),
+        numbers=stock.numbers * np.tile(_cohorts(finished, draws, len(ages.numbers) // groups), groups),
+        recruitment_ratio=finished.recruitment_ratio,
+        f_msy=draws.get("f_msy"),
         last_f=ages.last_f / _ratio(draws, best, "ssb")[:, -2],
         last_ssb=draws["ssb"][:, -2],
         mean_recruitment=draws["ssb_unfished"] / stock.unfished_per_recruit,
@@ -172,7 +191,7 @@ def population(finished: Finished, draws: Arrays) -> ImportedAges:
     curve = RecruitmentCurve(
         form=ages.recruitment,  # type: ignore[arg-type]
         unfished_recruitment=ages.unfished_recruitment * level,
-        unfished_ssb=draws["ssb_unfished"],
+        unfished_ssb=draws.get("ssb_virgin", draws["ssb_unfished"]),
         steepness=draws.get("steepness", np.ones(count)),
         errors=Errors(np.zeros((count, 1)), sigma * np.sqrt(1 - correlation**2), correlation),
         bias=sigma**2 / 2,
@@ -187,8 +206,8 @@ def forecast_of(finished: Finished) -> Forecast:
     draws = finished.draws
     if finished.ages is None:
         table = {name: draws[key] for name in QUANTITIES if (key := f"forecast_{name}") in draws}
-        table |= {"m": draws["m"][:, None]} if "m" in draws else {}
-        return Tabulated(finished.year, table, finished.spr)
+        table |= {name: draws[name][:, None] for name in ("m", "f_msy") if name in draws}
+        return Tabulated(finished.year, table, finished, finished.spr)
     if finished.uncertainty == "estimates":
         return Centred(population(finished, draws), population(finished, finished.best))
     return population(finished, draws)

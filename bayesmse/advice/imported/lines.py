@@ -7,12 +7,12 @@ from collections.abc import Generator
 from pathlib import Path
 
 from bayesmse.errors import InputError
-from bayesmse.limits import check_limit
+from bayesmse.limits import check_size
 
 _LONGEST_LINE = 10_000_000
 
 
-def lines(path: Path) -> Generator[str, None, None]:
+def lines(path: Path, limit: str = "bytes of another program's output") -> Generator[str, None, None]:
     """Give a file's lines with their ends, so that a last line that was cut off can be told."""
     try:
         with path.open("rb") as file:
@@ -20,7 +20,7 @@ def lines(path: Path) -> Generator[str, None, None]:
         size = 0
         with (gzip.open if packed else open)(path, "rt", encoding="utf-8-sig", errors="replace") as text:
             while line := text.readline(_LONGEST_LINE):
-                check_limit("bytes of another program's output", size := size + len(line), str(path))
+                check_size(limit, size := size + len(line), str(path))
                 if len(line) == _LONGEST_LINE:
                     raise InputError(f"{path}: a line has over {_LONGEST_LINE:,} characters; is this text?")
                 yield line

@@ -1,11 +1,11 @@
 """Tell a finished assessment from a stock's data, and hand it to its reader."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayesmse.advice.imported import table
 from bayesmse.advice.imported.asap import read_asap_output
@@ -16,8 +16,37 @@ from bayesmse.errors import InputError
 from bayesmse.rules.advice import traits
 
 EXAMPLES = {"rockfish": "A finished assessment of an invented, overfished stock, in Stock Synthesis's format"}
-# Takes the settings, the rule, and the last year of data asked for.
-Reader = Callable[[ImportSettings, object, int | None], Finished]
+
+
+class Reader(NamedTuple):
+    """Reads a finished assessment. A table of draws is kept as its ``frame``, and may hold several."""
+
+    read: Callable[..., Finished]
+    frame: Any = None
+
+    def __call__(
+        self,
+        wanted: ImportSettings,
+        rule: object,
+        last_year: int | None,
+        stock: str | None = None,
+        columns: Mapping[str, str] | None = None,
+    ) -> Finished:
+        if self.frame is not None:
+            wanted.only((), "a table of draws")
+            return self.read(last_year, stock, columns or {})
+        if stock or columns:
+            raise InputError("--stock and --column do not apply to another program's own files.")
+        finished = self.read(wanted, traits(rule)._has_biomass_target)
+        if last_year not in (None, finished.year - 1):
+            raise InputError(
+                f"this assessment was fitted to data up to {finished.year - 1}, and cannot be cut short."
+            )
+        return _adjusted(finished, wanted.rho) if wanted.rho else finished
+
+    def names(self, columns: Mapping[str, str] | None) -> list[str]:
+        """List the stocks, models or scenarios, if there are several."""
+        return [] if self.frame is None else list(table.groups_in(self.frame, columns or {})[1].unique())
 
 
 def _suffix(path: Path) -> str:
@@ -64,7 +93,7 @@ def _reader(source: Any) -> Reader | None:
 
 def _folder(folder: Path) -> Reader | None:
     if beside(folder, REPORT, SUMMARY, DRAWS):
-        return _fitted(lambda wanted, target: read_synthesis(folder, wanted, target))
+        return Reader(lambda wanted, target: read_synthesis(folder, wanted, target))
     outputs = [path for path in sorted(folder.iterdir()) if _suffix(path) == ".rdat"]
     if len(outputs) > 1:
         raise InputError(
@@ -82,9 +111,9 @@ def _file(path: Path) -> Reader | None:
         return None
     suffix = _suffix(path)
     if suffix == ".sso":
-        return _fitted(lambda wanted, target: read_synthesis(path, wanted, target))
+        return Reader(lambda wanted, target: read_synthesis(path, wanted, target))
     if suffix == ".rdat":
-        return _fitted(lambda wanted, _: read_asap_output(path, wanted))
+        return Reader(lambda wanted, _: read_asap_output(path, wanted))
     if suffix in (".rds", ".rdata", ".rda"):
         raise InputError(
             f"{path}: R's binary files cannot be read. Write the fit's draws of the OFL to a CSV file."
@@ -105,23 +134,12 @@ def _file(path: Path) -> Reader | None:
 
 
 def _table(frame: Any, where: str, name: str) -> Reader | None:
-    def read(wanted: ImportSettings, _: object, last_year: int | None) -> Finished:
-        wanted.only((), "a table of draws")
-        return table.read_draws_table(frame, where, name, last_year)
+    def read(last_year: int | None, stock: str | None, columns: Mapping[str, str]) -> Finished:
+        return table.read_draws_table(
+            table.one_group(frame, where, stock, columns), where, stock or name, last_year
+        )
 
-    return read if table.holds_draws(frame) else None
-
-
-def _fitted(read: Callable[[ImportSettings, bool], Finished]) -> Reader:
-    def checked(wanted: ImportSettings, rule: object, last_year: int | None) -> Finished:
-        finished = read(wanted, traits(rule)._has_biomass_target)
-        if last_year not in (None, finished.year - 1):
-            raise InputError(
-                f"this assessment was fitted to data up to {finished.year - 1}, and cannot be cut short."
-            )
-        return _adjusted(finished, wanted.rho) if wanted.rho else finished
-
-    return checked
+    return Reader(read, frame) if table.holds_draws(frame) else None
 
 
 def _adjusted(finished: Finished, rho: float) -> Finished:

@@ -12,9 +12,12 @@ from bayesmse.data.export import from_json
 from bayesmse.errors import InputError
 from bayesmse.population.forecast import Forecast
 from bayesmse.store.components import describe
-from bayesmse.store.groups import as_group, rows_of
+from bayesmse.store.groups import as_frame, as_group, rows_of
 
-_FACTS = ("program", "uncertainty", "ages", "chains", "spr", "biomass_label", "read", "collapsed", "missing")
+_FACTS = (
+    *("program", "uncertainty", "ages", "chains", "spr", "recruitment_ratio"),
+    *("biomass_label", "read", "collapsed", "missing"),
+)
 
 
 def is_imported(result: xr.DataTree) -> bool:
@@ -42,7 +45,9 @@ def finished_groups(finished: Finished) -> dict[str, xr.Dataset]:
     """Return the groups that hold a finished assessment."""
     groups = {"posterior": draws_group(finished.draws, finished, max(finished.chains, 1))}
     if finished.ages:
-        ages = finished.ages.first_age + np.arange(len(finished.ages.numbers) // finished.ages.sexes)
+        ages = finished.ages.first_age + np.arange(
+            len(finished.ages.numbers) // len(finished.ages.recruit_shares)
+        )
         groups["posterior"].coords["age"] = ages
     if finished.best:
         groups["best_fit"] = draws_group(finished.best, finished, 1)
@@ -58,9 +63,13 @@ def stored_finished(result: xr.DataTree) -> Finished:
     """Rebuild a finished assessment from its result, without its files."""
     facts = json.loads(result.attrs["imported"])
     if ages := facts.pop("ages"):
+        if "sexes" in ages:  # Format 4.
+            females = ages.pop("female_share")
+            ages["recruit_shares"] = [1.0] if ages.pop("sexes") == 1 else [females, 1 - females]
         arrays = {name: np.array(one) for name, one in ages.items() if isinstance(one, list)}
-        ages = Ages(**ages | arrays | {"fleet_names": tuple(ages["fleet_names"])})
+        ages = Ages(**ages | arrays | {name: tuple(ages[name]) for name in ("fleet_names", "recruit_shares")})
     draws, best = rows_of(result, "posterior"), rows_of(result, "best_fit")
+    facts["agreement"] = as_frame(result, "agreement").to_dict("records")
     return Finished(data=from_json(result.attrs["data"]), draws=draws, best=best, ages=ages, **facts)
 
 

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +12,9 @@ from bayesmse.advice.imported.finished import Finished, catch_history
 from bayesmse.advice.imported.lines import lines
 from bayesmse.arrays import Arrays
 from bayesmse.data.tables.cells import label
-from bayesmse.data.tables.table import from_text
+from bayesmse.data.tables.table import from_text, to_cell
 from bayesmse.data.tables.text import decode, quote, read_bytes, spans
-from bayesmse.errors import InputError
+from bayesmse.errors import InputError, unknown
 from bayesmse.limits import check_limit
 
 if TYPE_CHECKING:
@@ -29,9 +30,14 @@ _NAMES = {
     "m": "m",
     "year": "year|yr|adviceyear",
     "chain": "chain",
+    "weight": "(importance|model|draw|sample)?weights?|wts?|w|prob(ability)?",
+    "log_weight": "l(og|n)?(importance)?(weights?|wts?|w)",
     "draw": "draw|iter|iteration|sample|",
 }
 _DRAWN = ("ofl", "biomass", "b_bmsy", "depletion", "catch", "m")
+_WEIGHTS = ("weight", "log_weight")
+_GROUPS = r"stock|species|model|scenario|run|case"
+_FEWEST_IN_A_GROUP = 10
 # More than this is surely a percentage.
 _LARGEST = {"b_bmsy": 20, "depletion": 5}
 
@@ -52,9 +58,9 @@ def role(header: object) -> tuple[str | None, int | None]:
 def draws_in_file(path: Path) -> "pd.DataFrame | None":
     """Return a text file's table if it has a column of OFLs."""
     packed = path.suffix.lower() == ".gz"
-    if packed:
-        check_limit("bytes in a file", sum(map(len, lines(path))), str(path))
-    text = "".join(lines(path)) if packed else decode(read_bytes(path), str(path))[0]
+    text = "".join(lines(path, "bytes in a file")) if packed else decode(read_bytes(path), str(path))[0]
+    # Samplers such as Stan write their settings as comments, before the draws and among them.
+    text = re.sub(r"(?m)^#(?!.*\bofl\b.*\n[-+\d]).*$", "", text)
     if "ofl" not in text[:20_000].lower():
         return None
     table = from_text(text, str(path), path.name)
@@ -71,7 +77,7 @@ def draws_in_file(path: Path) -> "pd.DataFrame | None":
         return None
     table.check_widths(header, rows)
     for at, name in enumerate(names):
-        if role(name)[0] in (*_DRAWN, "year"):
+        if role(name)[0] in (*_DRAWN, *_WEIGHTS, "year"):
             cells[at] = [table.number(row, at, quote(name)) for row in rows]
     return cells.set_axis(names, axis=1)
 
@@ -101,11 +107,60 @@ def holds_draws(frame: "pd.DataFrame") -> bool:
     return not {"catch", None} & set(roles) or frame.iloc[:, roles.index("year")].value_counts().max() >= 10
 
 
+def groups_in(frame: "pd.DataFrame", columns: Mapping[str, str]) -> "tuple[list[str], pd.Series]":
+    """Find the columns that divide the draws into stocks, models or scenarios, and each row's group."""
+    import pandas as pd
+    from scipy.stats import kruskal
+
+    for name, wanted in columns.items():
+        if name not in frame.columns or wanted != "ignore":
+            raise InputError(
+                f"--column {name}={wanted}: a table of draws can only ignore one of its columns."
+            )
+    ofl = pd.to_numeric(frame[next(one for one in frame.columns if role(one)[0] == "ofl")], errors="coerce")
+
+    def divides(header: str) -> bool:
+        sizes = frame[header].value_counts()
+        # A sampler's own statistics end in two underscores.
+        if role(header)[0] or header in columns or len(sizes) < 2 or str(header).endswith("__"):
+            return False
+        if re.search(rf"(^|[^a-z])({_GROUPS})", str(header).lower()) and sizes.max() >= _FEWEST_IN_A_GROUP:
+            return True
+        parts = [own for _, own in ofl.dropna().groupby(frame[header]) if len(own) >= _FEWEST_IN_A_GROUP]
+        return len(parts) == len(sizes) and ofl.nunique() > 1 and kruskal(*parts).pvalue < 1e-3
+
+    found = [header for header in frame.columns if divides(header)]
+    return found, frame[found].map(to_cell).map(label).agg("/".join, axis=1) if found else pd.Series(
+        dtype=str
+    )
+
+
+def one_group(
+    frame: "pd.DataFrame", where: str, stock: str | None, columns: Mapping[str, str]
+) -> "pd.DataFrame":
+    """Keep the rows of the stock, model or scenario that was chosen."""
+    headers, groups = groups_in(frame, columns)
+    frame, names = frame.drop(columns=[*headers, *columns]), list(groups.unique())
+    if stock is not None and stock not in names:
+        raise unknown("stock", stock, names, where)
+    if stock is None and names:
+        ofl = frame[next(one for one in frame.columns if role(one)[0] == "ofl")].astype(float)
+        each = [f'--stock "{name}" (median OFL {ofl[groups == name].median():,.4g})' for name in names[:6]]
+        pooled = " ".join(f'--column "{header}=ignore"' for header in headers)
+        raise InputError(
+            f"{where}: the draws differ by {' and '.join(map(quote, headers))}. Choose one: {', '.join(each)}"
+            f"{', and so on' * (len(names) > 6)}; or --stock all. If they are equally likely models of one "
+            f"stock, {pooled} pools them (median OFL {ofl.median():,.4g})."
+        )
+    return frame[groups == stock] if names else frame
+
+
 def _numbers(frame: "pd.DataFrame", header: str, where: str) -> Any:
     import pandas as pd
 
     values = pd.to_numeric(frame[header], errors="coerce").to_numpy(float)
-    bad = frame[header].notna().to_numpy() & ~(np.isfinite(values) & (values >= 0))
+    lowest = -np.inf if role(header)[0] == "log_weight" else 0
+    bad = frame[header].notna().to_numpy() & ~(np.isfinite(values) & (values >= lowest))
     if bad.any():
         raise InputError(
             f"{where}, row {bad.argmax() + 1} under the header: {quote(header)} is "
@@ -162,7 +217,7 @@ def read_draws_table(frame: "pd.DataFrame", where: str, name: str, last_year: in
     draws: Arrays = {}
     count = len(columns.get(("ofl", years[0]), columns.get(("ofl", None), ())))
     check_limit("draws", count, where)
-    for what in (*_DRAWN, "chain"):
+    for what in (*_DRAWN, *_WEIGHTS, "chain"):
         found = [
             columns.get((what, year), columns.get((what, None), np.full(count, np.nan))) for year in years
         ]
@@ -184,6 +239,13 @@ def read_draws_table(frame: "pd.DataFrame", where: str, name: str, last_year: in
     if "ofl" not in draws or not np.median(draws["ofl"][:, 0]) > 0:
         raise InputError(f"{where}: the table has no draws of an OFL above zero.")
     order, chains = _in_chains(draws.pop("chain", np.zeros((count, 1)))[:, 0], draws["ofl"][:, 0], where)
+    weights = [draws.pop(what)[:, 0] for what in _WEIGHTS[:1] if what in draws]
+    weights += [
+        np.exp(one[:, 0] - one[:, 0].max()) for one in [draws.pop("log_weight", None)] if one is not None
+    ]
+    if weights and np.ptp(weights[0]):
+        order, chains = _resampled(weights[0], draws["ofl"][:, 0]), 0
+        notes.append(f"The draws are weighted, and are resampled to the {len(order):,} that they are worth.")
     notes.insert(0, f"Read {count:,} draws of {', '.join(draws)} for {spans(years)}.")
     if len(years) > 1 and last_year is None:
         notes.append(f"The data are taken to end in {years[0] - 1}; --last-year sets a later end.")
@@ -204,6 +266,13 @@ def read_draws_table(frame: "pd.DataFrame", where: str, name: str, last_year: in
         biomass_label="Biomass",
         read=notes,
     )
+
+
+def _resampled(weights: Any, ofl: Any) -> Any:
+    """Pick as many rows as the weights are worth (Kish's size), at evenly spaced quantiles of the OFL."""
+    size, order = max(round(weights.sum() ** 2 / (weights**2).sum()), 2), np.argsort(ofl)
+    picked = np.searchsorted(np.cumsum(weights[order]) / weights.sum(), (np.arange(size) + 0.5) / size)
+    return np.random.default_rng(0).permutation(order[picked])
 
 
 def _in_chains(chain: Any, ofl: Any, where: str) -> tuple[Any, int]:

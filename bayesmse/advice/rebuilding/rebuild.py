@@ -13,7 +13,8 @@ import xarray as xr
 from bayesmse.advice.assessed import Assessed, assessed, check_alike, shares_of
 from bayesmse.advice.cautions import interim_cautions
 from bayesmse.advice.horizon import Horizon
-from bayesmse.advice.imported.stored import is_imported, stored_population
+from bayesmse.advice.imported.finished import TOLERANCE
+from bayesmse.advice.imported.stored import is_imported, stored_finished, stored_population
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.rebuilding.paths import LONGEST, Paths, Stock, Strategy, rule_harvests
 from bayesmse.advice.rebuilding.plan import Plan
@@ -124,6 +125,9 @@ def rebuild(
         for name, one in results.items()
         if (text := one.attrs["warning"])
     ]
+    for one in filter(is_imported, results.values()):
+        if abs(miss := stored_finished(one).projection_miss()) > TOLERANCE:
+            failed.append(f"Our projection misses the imported assessment's own forecast by {miss:+.0%}.")
     if any(len(one.forecast.ofl) == 1 for one in stocks.values()):
         analysis.cautions.append(
             "An assessment is a point estimate, so the probabilities leave out its uncertainty."

@@ -20,7 +20,7 @@ from bayesmse.store.groups import as_frame, as_group, with_groups
 
 Row = dict[str, Any]
 _SERIES = ("biomass", "ssb", "b_bmsy", "f", "f_fmsy", "recruitment")
-_COSTLY = ("peel", "Mohn's rho", "hindcast MASE", "without an index")
+_COSTLY = ("refit", "peel", "Mohn's rho", "hindcast MASE", "without an index")
 _LARGEST_OFL_CHANGE = 0.2
 
 
@@ -110,7 +110,7 @@ class _Refits:
     def rho(self, reference: str) -> list[Row]:
         peels = [fit for fit in self.fits if fit["kind"] == "peel"]
         failed = [fit for fit in self.fits if fit["problem"] and (fit in peels or fit["fit"] == reference)]
-        rows = [_failure("peel", fit) for fit in failed]
+        rows = [_failure(fit) for fit in failed]
         used = (
             [] if any(fit["fit"] == reference for fit in failed) else [f for f in peels if not f["problem"]]
         )
@@ -138,7 +138,7 @@ class _Refits:
         rows, base = [], self.fits[0]["ofl"]
         for fit in self.fits:
             if fit["kind"] == "index" and fit["problem"]:
-                rows.append(_failure("without an index", fit))
+                rows.append(_failure(fit))
             elif fit["kind"] == "index":
                 change, limit = fit["ofl"] / base - 1 if base else math.nan, _LARGEST_OFL_CHANGE
                 note = f"relative change in the OFL; the ABC is {fit['abc']:,.6g}"
@@ -150,7 +150,5 @@ class _Refits:
         ]
 
 
-def _failure(diagnostic: str, fit: Row) -> Row:
-    return finding(diagnostic, fit["fit"], math.nan, math.nan, math.nan, fit["problem"]) | {
-        "verdict": "flagged"
-    }
+def _failure(fit: Row) -> Row:
+    return finding("refit", fit["fit"], math.nan, math.nan, math.nan, fit["problem"]) | {"verdict": "failed"}

@@ -60,7 +60,7 @@ def age_forecast(
     fecundity, options = _recent(inputs["fecundity"], recent), inputs["reference_options"]
     steepness = np.array(draws.get("steepness", f))
     f_limit, spr, per_recruit, relative, target = reference_points(*fishery, steepness, fecundity, options)
-    typical = state.recruitment[:, -(model.reference_years or 0) :].mean(axis=1)
+    typical = past_mean = state.recruitment[:, -(model.reference_years or 0) :].mean(axis=1)
     if model._curve != "mean":
         typical = relative * np.exp(draws["mean_log_recruitment"])
     surveys, none = tuple(index.name for index in data.indices), np.zeros((len(f), len(weight)))
@@ -83,6 +83,8 @@ def age_forecast(
         f_limit=f_limit,
         unfished_per_recruit=per_recruit,
         target=target,
+        recruitment_ratio=past_mean / typical,
+        f_msy=f_limit if options[3] else None,
         first_age=int(age.ages[0]),
         fleets=Fleets(tuple(fleet.name for fleet in age.fleets), share, weight[:fleets]),
         sampling=Sampling(

@@ -37,7 +37,7 @@ class Fused(Accelerator):
         (sources, years, ages), fleets, priors = inputs["weight"].shape, len(inputs["fished"]), self.priors
         decline = priors["m"].median + 0.2
         start = {
-            name: np.array(prior.median) for name, prior in priors.items() if name != scale_prior(priors)[0]
+            name: np.array(prior.typical) for name, prior in priors.items() if name != scale_prior(priors)[0]
         } | {
             "log_recruitment": np.zeros(years),
             "initial_decline": np.array(decline),
@@ -45,8 +45,8 @@ class Fused(Accelerator):
             "log_f": np.full((fleets, years), np.log(0.25 / fleets)),
             "selectivity_parameters": inputs["selectivity_mean"],
             "log_catchability": np.zeros(sources - fleets),
-            "sigma_index": np.full(sources - fleets, priors["sigma_index"].median),
-            "dispersion": np.full(sources, priors["dispersion"].median),
+            "sigma_index": np.full(sources - fleets, priors["sigma_index"].typical),
+            "dispersion": np.full(sources, priors["dispersion"].typical),
         }
         # Scale the stock, F and catchability so that the predicted totals are about right.
         vector = np.concatenate([start[name] for name in PARAMETERS], axis=None)

@@ -120,7 +120,7 @@ def stacked_inputs(model: Any, data: StockData, priors: Priors, fleet_curves: bo
     stock_recruit, per_recruit = CURVES.index(model._curve), 1.0
     if stock_recruit:
         average = (mortality.mean(axis=0)[None], m * mortality.mean(axis=0)[None], fecundity.mean(axis=0))
-        per_recruit = spr_reference_points(model.spr, *average, timing, age.plus_group)[1][0]
+        per_recruit = spr_reference_points(np.ones(1), *average, timing, age.plus_group, 1)[1][0]
     return {
         "mortality": mortality,
         "fecundity": fecundity,

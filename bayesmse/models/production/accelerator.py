@@ -29,7 +29,7 @@ class Guided(Accelerator):
         return ProductionDensity(self.model, inputs, self.priors)
 
     def start(self, inputs: Arrays) -> Arrays:
-        start, k = {name: np.array(prior.median) for name, prior in self.priors.items()}, self.priors["k"]
+        start, k = {name: np.array(prior.typical) for name, prior in self.priors.items()}, self.priors["k"]
         # A stock that cannot collapse: the likelihood is flat where it does.
         safe = max(k.median, inputs["catch"].sum())
         if not (k.fixed or k.truncated or k.family == "uniform"):

@@ -32,7 +32,7 @@ class Banded(Accelerator):
         """A steady stock at a moderate F, scaled so that the catch and the surveys are about right."""
         (sources, years, _), fleets = inputs["weight"].shape, len(inputs["fished"])
         start = {
-            name: np.full([len(inputs[DIMENSIONS[name]])] if name in DIMENSIONS else [], prior.median)
+            name: np.full([len(inputs[DIMENSIONS[name]])] if name in DIMENSIONS else [], prior.typical)
             for name, prior in self.priors.items()
         }
         start["log_f"] = np.full((fleets, years, len(inputs["f_age"])), np.log(0.25 / fleets))

@@ -111,7 +111,7 @@ class _ShortcutObserver(Observer):
         selectivity = biology.selectivity[:, : last + 1].mean(axis=1)
         mortality = stock.reference["m"][:, None] + np.zeros(numbers.shape)
         rates = (selectivity, mortality, fecundity, biology.spawning_time, biology.plus_group)
-        f_limit, unfished = spr_reference_points(self.plan.spr, *rates)
+        f_limit, unfished = spr_reference_points(np.full(len(numbers), self.plan.spr), *rates, 1)
         # An assessment that overestimates the stock explains the same catch by a lower F.
         f = stock.series["f"][:, last] / self.biomass_error[:, last]
         forecast = AgeForecast(

@@ -156,7 +156,7 @@ class AgeForecastStock(ForecastStock):
 
     def _multiply(self, recruits: Array, mortality: float = 1.0) -> None:
         numbers = self._now.numbers.copy()
-        numbers[:-1, :: numbers.shape[1] // self._now.sexes] *= recruits[:, None]
+        numbers[:-1, :: numbers.shape[1] // len(self._now.recruit_shares)] *= recruits[:, None]
         self._now = replace(self._now, numbers=numbers, mortality=self._now.mortality * mortality)
 
     def _record(self, year: int) -> None:
@@ -169,10 +169,11 @@ class AgeForecastStock(ForecastStock):
 
 def _yield_per_spawner(now: AgeForecast) -> Array:
     """Return each draw's equilibrium catch over its spawning biomass, at its limit F."""
-    ratios, fecundity = [], now.fecundity.reshape(now.sexes, -1)
+    groups = len(now.recruit_shares)
+    ratios, fecundity = [], now.fecundity.reshape(groups, -1)
     for f, *rates in zip(now.f_limit[:, None], now.selectivity, now.mortality, now.catch_weight, strict=True):
-        by_sex = zip(*(rate.reshape(now.sexes, -1) for rate in rates), fecundity, strict=True)
+        by_sex = zip(*(rate.reshape(groups, -1) for rate in rates), fecundity, strict=True)
         each = np.array([per_recruit(f, *sex, now.spawning_time, now.plus_group) for sex in by_sex])
-        spawners, yields = now._sex_shares @ each[:, :, 0]
+        spawners, yields = np.array(now.recruit_shares) @ each[:, :, 0]
         ratios.append(yields / spawners)
     return np.array(ratios)

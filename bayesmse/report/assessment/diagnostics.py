@@ -34,10 +34,6 @@ _REMEDIES = {
     "PSIS-LOO": (
         "Many points sway the fit too much to be scored. Do not rank or stack models on this score alone."
     ),
-    "peel": (
-        "A fit failed or did not converge, and is left out of rho and the MASE. Take more draws or fewer "
-        "peels."
-    ),
     "Mohn's rho": (
         "Estimates are revised one way as years are added; if rho is positive, the OFL is probably too "
         "high. Look for changes in catchability, M or catch reporting."
@@ -82,7 +78,7 @@ def add_diagnostics(page: Page, result: xr.DataTree) -> None:
     flagged = found[found["verdict"] == "flagged"]
     for flag in flagged_texts(result):
         page.text(flag, "warning")
-    tested = int((found["verdict"] != "not tested").sum())
+    tested = int(found["verdict"].isin(["passed", "flagged"]).sum())
     more = (
         ""
         if "refits" in result.children
@@ -128,10 +124,14 @@ def flagged_texts(result: xr.DataTree) -> list[str]:
     """Name each kind of diagnostic that was flagged, and say what it means."""
     if (found := as_frame(result, "diagnostics")).empty:
         return []
-    return [
+    # Earlier versions flagged a refit that failed, with no value.
+    failed = found["verdict"].eq("failed") | (found["verdict"].eq("flagged") & found["value"].isna())
+    texts = [
         f"Diagnostic flagged: {name} ({', '.join(rows['subject'])}). {_REMEDIES[str(name)]}"
-        for name, rows in found[found["verdict"] == "flagged"].groupby("diagnostic", sort=False)
+        for name, rows in found[found["verdict"].eq("flagged") & ~failed].groupby("diagnostic", sort=False)
     ]
+    lost = f"Refits that failed, and so show nothing either way: {'; '.join(found['subject'][failed])}."
+    return texts + [f"{lost} Take more draws, or tighten the priors."] * bool(failed.any())
 
 
 def _range(lower: float, upper: float) -> str:

@@ -72,7 +72,7 @@ def _add_advice(page: Page, result: xr.DataTree, data: StockData) -> None:
 def _bands(result: xr.DataTree) -> str:
     return (
         "Lines are the best fit."
-        if result["posterior"]["ofl"].size == 1
+        if text.draw_count(result) == 1
         else "Lines are medians, and bands 90% intervals."
     )
 
@@ -141,7 +141,7 @@ def _add_priors(page: Page, result: xr.DataTree, data: StockData) -> None:
 
 
 def _add_checks(page: Page, result: xr.DataTree) -> None:
-    page.heading("Convergence" if is_imported(result) else "Sampling checks")
+    page.heading("Checks")
     if "checks" not in result.children:
         page.text("A point estimate has no draws to check.")
         return
@@ -155,7 +155,7 @@ def _add_checks(page: Page, result: xr.DataTree) -> None:
         )
         for check in result["checks"].to_dataset().to_dataframe().itertuples()
     ]
-    caption = "These say whether the fit has converged, not whether the model suits the stock."
+    caption = "These say whether the calculation worked, not whether the model suits the stock."
     page.table(pd.DataFrame(rows, columns=["Check", "Value", "Limit", "Worst quantity", "Result"]), caption)
     page.items(text.sampling_facts(result))
 

@@ -47,6 +47,11 @@ def draws_of(result: xr.DataTree, name: str, group: str = "posterior") -> Array:
     return values.reshape(-1, *values.shape[2:])
 
 
+def draw_count(result: xr.DataTree) -> int:
+    """Count the draws."""
+    return result["posterior"].sizes["chain"] * result["posterior"].sizes["draw"]
+
+
 def has(result: xr.DataTree, name: str, group: str = "posterior") -> bool:
     """Tell whether a result holds a variable."""
     return group in result.children and name in result[group].data_vars
@@ -91,14 +96,12 @@ def method_text(result: xr.DataTree) -> str:
         return f"no assessment model; rule {rule_name(result)}"
     if method == "imported":
         drawn = {
-            "draws": f"{result['posterior']['ofl'].size:,} draws",
+            "draws": f"{draw_count(result):,} draws",
             "estimates": "best fit and its SDs",
             "none": "best fit with no uncertainty",
         }[stored(result, "imported")["uncertainty"]]
         return f"{model}, {drawn}; rule {rule_name(result)}"
-    drawn = (
-        f"{result['posterior']['ofl'].size:,} {_METHODS[method]}" if method in _METHODS else "posterior mode"
-    )
+    drawn = f"{draw_count(result):,} {_METHODS[method]}" if method in _METHODS else "posterior mode"
     return f"{_MODELS.get(model, f'{model} model')}, {drawn}; rule {rule_name(result)}"
 
 
@@ -129,7 +132,7 @@ def advice_sentences(result: xr.DataTree, data: StockData) -> list[str]:
         text += f" the catch of {number(last)} in {year}"
     said = [f"{text}."]
     if first.get("abc_before_reduction", 0) > first["abc"]:
-        said[0] += f" The low stock cuts it from the {before} of {number(first['abc_before_reduction'])}."
+        said[0] += f" The rule cuts it from the {before} of {number(first['abc_before_reduction'])}."
     if np.isfinite(first["ofl"]):
         ofl = draws_of(result, "ofl") if has(result, "ofl") else np.array([first["ofl"]])
         dcac = result.attrs.get("model") == "dcac"

@@ -39,7 +39,7 @@ def test_a_report_reads_as_in_r4ss(outputs, name):
     ours = {
         "start_year": finished.data.years[0],
         "end_year": finished.year - 1,
-        "sexes": ages.sexes,
+        "sexes": len(ages.recruit_shares),
         "M_female": ages.mortality[0],
         "ln_R0": np.log(ages.unfished_recruitment),
         "steepness": finished.best["steepness"][0],

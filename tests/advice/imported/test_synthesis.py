@@ -113,7 +113,8 @@ def test_ages_that_miss_the_files_own_numbers_are_reported_or_given_up(folder):
             rf"(?m)^({label}) (\S+)", lambda row: f"{row[1]} {factor * float(row[2])}", text
         )
 
-    assert "spawning output -16.7% from the file's" in read(folder(scaled(r"SSB_\w+", 1.2))).alerts[0]
+    (failed,) = [one for one in read(folder(scaled(r"SSB_\w+", 1.2))).checks if not one.passed]
+    assert "spawning output -16.7% from the file's" in failed.remedy
     lost = read(folder(scaled("OFLCatch_2027", 2)))
     assert lost.ages is None and "not used" in lost.alerts[0]
 
@@ -160,16 +161,22 @@ def test_a_forecast_at_recent_f_is_no_ofl(folder, invented):
 
 
 def test_without_forecast_ss_the_limit_is_inferred_or_fails_a_check(folder):
-    def read_alone(text):
+    def read_alone(text, named="SPR_30%"):
         path = folder(
-            lambda whole: whole.replace("SPR_50%", "SPR_30%").replace("SSB_Btgt", f"{text}SSB_Btgt")
+            lambda whole: (
+                whole.replace("SSB_SPR ", "SSB_SPR 3000 0\nx ")
+                .replace("SPR_50%", named)
+                .replace("SSB_Btgt", f"{text}SSB_Btgt")
+            )
         )
         (path / "forecast.ss").unlink()
         return read(path)
 
-    at_msy = read_alone("SPR_MSY 0.5 0\nSSB_MSY 7000 0\n")
+    msy = "SPR_MSY 0.5 0\nSSB_MSY 7000 0\n"
+    at_msy = read_alone(msy, named="nothing")
     assert "at F_MSY (F50%)" in at_msy.read[0] and all(check.passed for check in at_msy.checks)
-    assert [check.check for check in read_alone("").checks if not check.passed] == [
+    # A guess never overrules the limit that the report names.
+    assert [check.check for check in read_alone(msy).checks if not check.passed] == [
         "the miss in the file's OFL"
     ]
 

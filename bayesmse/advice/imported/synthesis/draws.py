@@ -13,7 +13,8 @@ from bayesmse.arrays import Array, Arrays
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
 
-_USED = r"(ssb|recr|f|oflcatch|forecatch)_\d+|(ssb|annf|spr)_(virgin|spr|btgt|msy)|m|steepness|sr_ricker\w*"
+_USED = r"(ssb|recr|f|oflcatch|forecatch)_\d+|(ssb|annf|spr)_(virgin|unfished|spr|btgt|f01|msy)"
+_USED += r"|m|steepness|sr_ricker\w*"
 _FEWEST_DRAWS = 10
 
 
@@ -147,7 +148,5 @@ def spread(report: Report, folder: Path, finished: Finished) -> Arrays:
     drawn = dict(zip(labels, lognormal_draws(values, sigmas, correlation).T, strict=True))
     if stated is None and "ssb_virgin" in drawn:
         scale = drawn["ssb_virgin"] / report.value("ssb_virgin")
-        drawn |= {
-            name: report.value(name) * scale for name in ("ssb_spr", "ssb_btgt", "ssb_msy") if name in drawn
-        }
+        drawn |= {name: report.value(name) * scale for name in drawn if re.fullmatch("ssb_[a-z].*", name)}
     return drawn

@@ -34,6 +34,8 @@ _TABLES = {
     "numbers_at_age": "area",
     "biology_at_age_in_endyr": "seas",
 }
+# Tables of M, which come before the last of those, and whose layout differs by version.
+_MORTALITY = ("natural_mortality", "natural_mortality_bmark", "natural_mortality_endyr")
 _FACTORS = ("fecund", "asel2", "bodywt", "dead_nums", "dead*wt")
 
 
@@ -112,10 +114,10 @@ def read_report(path: Path) -> Report:
         promised, line = set[str](), next(source)
         while line:
             first, *rest = line.lower().split(None, 2) or [""]
-            table = next((name for name in _TABLES if first.partition("_with_")[0] == name), None)
-            if table and table not in report.tables:
+            table = first.partition("_with_")[0]
+            if table in (*_TABLES, *_MORTALITY) and table not in report.tables:
                 line = _read_table(report, table, source)
-                if len(report.tables) == len(_TABLES):
+                if report.tables.keys() >= _TABLES.keys():
                     break
                 continue
             if first == "y" and rest:
@@ -124,6 +126,8 @@ def read_report(path: Path) -> Report:
                 # The curve's code is on this line in older versions, and on the next in newer ones.
                 code = re.search(r"Function:\s*(\d+)", line) or re.match(r"\s*(\d+)", next(source, ""))
                 report.facts["sr_function"] = [code[1]] if code else []
+            elif first.startswith("msy_basis"):
+                report.facts["msy_basis"] = [first]
             elif "parameters" not in report.tables:
                 _read_definition(report, line.split())
             line = next(source, "")
@@ -173,9 +177,9 @@ def _read_definition(report: Report, words: list[str]) -> None:
 def _read_table(report: Report, name: str, source: Iterator[str]) -> str:
     """Read one table, and return the line after it."""
     rows = report.tables[name] = []
-    for line in islice(source, 30):
+    for line in islice(source, 30 if name in _TABLES else 3):
         header = [_COLUMNS.get(word, word) for word in line.lower().split()]
-        if header[:1] == [_TABLES[name]]:
+        if header and header[0] in ([_TABLES[name]] if name in _TABLES else ["area", "bio_pattern"]):
             break
         if header and header[0].endswith(":"):
             report.facts.setdefault(header[0].rstrip(":"), line.split()[1:])
@@ -212,7 +216,7 @@ def factor_of(name: str, year: int, start: int) -> str:
 
 def _wanted(report: Report, table: str, header: list[str]) -> Callable[[list[str]], tuple[str, ...] | None]:
     """Return what picks a table's rows: None drops one, and a later row replaces one with the same key."""
-    if table not in ("age_selex", "numbers_at_age"):
+    if table not in ("age_selex", "numbers_at_age") and not (table in _MORTALITY and "era" in header):
         return lambda words: ()
     needed = ("yr", "seas", "morph", "sex") + (("fleet",) if table == "age_selex" else ("beg/mid", "era"))
     years = [int(row["yr"]) for row in report.tables.get("time_series", []) if row.get("era") == "TIME"]
@@ -226,6 +230,8 @@ def _wanted(report: Report, table: str, header: list[str]) -> Callable[[list[str
         if len(words) <= max(at):
             return None
         when, season, *cells = (words[place] for place in at)
+        if table in _MORTALITY:
+            return () if cells[2] == "B" and (when == str(year) or cells[3] == "BENCH") else None
         if table == "numbers_at_age":
             return (
                 () if (season, cells[2]) == ("1", "B") and (when == str(year) or cells[3] == "VIRG") else None
@@ -239,19 +245,3 @@ def _wanted(report: Report, table: str, header: list[str]) -> Callable[[list[str
         return (factor_of(factor, int(when), start), season, *cells) if kept else None
 
     return pick
-
-
-def read_forecast_basis(path: Path) -> tuple[int, float] | None:
-    """Return the code of the forecast's F, and the SPR target, from ``forecast.ss``.
-
-    The file has no labels but comments, so its numbers are taken in order, as the program takes them.
-    """
-    rows = [
-        values for line in lines(path) if (values := [number(word) for word in line.split("#")[0].split()])
-    ]
-    # The benchmark years are the first row of several numbers; the forecast's code is two rows on.
-    years = next((at for at, row in enumerate(rows) if len(row) >= 6 and not np.isnan(row[:6]).any()), 0)
-    fractions = [row[0] for row in rows[2:years] if 0 < row[0] < 1]
-    if not fractions or len(rows) < years + 3 or rows[years + 2][0] not in range(-1, 6):
-        return None
-    return int(rows[years + 2][0]), fractions[0]

@@ -8,18 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from bayesmse.advice.imported.finished import Finished, ImportSettings, catch_history
-from bayesmse.advice.imported.forecasts import at_age, population
+from bayesmse.advice.imported.finished import TOLERANCE, Finished, ImportSettings, catch_history
+from bayesmse.advice.imported.forecasts import population
 from bayesmse.advice.imported.lines import beside, number
 from bayesmse.advice.imported.synthesis import files
-from bayesmse.advice.imported.synthesis.ages import check_limit_f, check_projection, ofl_at, read_ages
+from bayesmse.advice.imported.synthesis.ages import add_ages, bycatch_fleets
+from bayesmse.advice.imported.synthesis.basis import RATES, Basis, read_basis, whole_year_factors
 from bayesmse.advice.imported.synthesis.draws import equal_chains, read_chain, spread
 from bayesmse.advice.imported.synthesis.files import Report, years_of
 from bayesmse.arrays import Array, Arrays
 from bayesmse.checks.convergence import Check
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
-from bayesmse.population.age_forecast import AgeForecast
 
 REPORT, SUMMARY, DRAWS = "report.sso", "ss_summary.sso", "derived_posteriors.sso"
 _OTHER_FILES = r"(derived_)?posterior|covar|warning|compreport|forecast-report|echoinput|parmtrace"
@@ -32,16 +32,13 @@ _FOR_AGES = (
     "forecast_catch",
     "forecast_biomass",
 )
-# The reference point that each code of the forecast's F stands for.
-_BASES = {1: "spr", 2: "msy", 3: "btgt"}
+_COLLAPSED = 0.01  # a reference biomass, over the unfished, that can only mean that its F wipes out the stock
+_FIRST_YEAR_CLASS = 1977  # of the North Pacific's mean recruitment
 
 
-def read_synthesis(path: Path, wanted: ImportSettings, biomass_target: bool, basis: str = "") -> Finished:
-    """Read a folder of output, or one file of it. A report that is named alone is used without the draws.
-
-    ``basis`` is the reference point of the forecast's F, where ``forecast.ss`` does not say.
-    """
-    wanted.only(("spr", "b_msy", "rho"), "Stock Synthesis output")
+def read_synthesis(path: Path, wanted: ImportSettings, biomass_target: bool) -> Finished:
+    """Read a folder of output, or one file of it. A report that is named alone is used without the draws."""
+    wanted.only(("spr", "b_msy", "rho", "recruitment_years"), "Stock Synthesis output")
     folder = path if path.is_dir() else path.parent
     alone = path.is_file() and not re.match(_OTHER_FILES, path.name.lower())
     chain = next(filter(None, (beside(place, DRAWS) for place in _with_mcmc(folder))), None)
@@ -52,6 +49,12 @@ def read_synthesis(path: Path, wanted: ImportSettings, biomass_target: bool, bas
     if not columns and not source:
         raise InputError(f"{folder}: there is no Report.sso or ss_summary.sso. {' '.join(notes)}".strip())
     notes += [f"{DRAWS} is not used; give the folder to use it."] * bool(chain and alone)
+    basis, factors = read_basis(folder, report, wanted), whole_year_factors(folder, report)
+    for name, factor in (factors or {}).items():
+        report.estimates[name] = (factor * report.estimates[name][0], factor * report.estimates[name][1])
+        columns |= {name: factor * columns[name]} if name in columns else {}
+    if factors:
+        notes.append("The file's OFLCatch holds its last season alone, so the other seasons are added to it.")
     point = {name: np.array([value]) for name, (value, _) in report.estimates.items()}
     year = _first_year(columns or point, (chain if columns else source) or path, notes)
     if source and not (report.value(f"oflcatch_{year}") > 0 and years_of(point, "oflcatch")[0] == year):
@@ -61,44 +64,143 @@ def read_synthesis(path: Path, wanted: ImportSettings, biomass_target: bool, bas
     check_limit("years", year - first, str(path))
     years = np.arange(first, year)
     history = catch_history(folder.resolve().name, years, _catches(report, years))
-    finished = Finished(f"Stock Synthesis {report.version}".strip(), history, {}, "draws", read=notes)
-    stated, spr = _stated_basis(report, folder, wanted)
-    limit = stated or basis or "spr"
-    spr = spr if limit == "spr" else report.value(f"spr_{limit}")
-    finished.biomass_label, finished.spr = "Spawning output", spr if 0 < spr < 1 else None
-    target = {"target": "btgt"}.get(wanted.b_msy or "", wanted.b_msy) or ("btgt" if biomass_target else limit)
-    finished.chains = equal_chains(columns, finished.read) if columns else 1
-    finished.best = _quantities(point, report, finished, limit, target) if point else {}
-    finished.draws = _quantities(columns or spread(report, folder, finished), report, finished, limit, target)
-    _describe(finished, report, chain if columns else None, limit, target)
-    if point and report.tables:
-        _add_ages(finished, report, wanted)
-    if not stated and not wanted.spr and (other := _check_basis(finished, report, retry=not basis)):
-        return read_synthesis(path, wanted, biomass_target, other)
+    chains = equal_chains(columns, notes) if columns else 1
+
+    def reading(limit: str) -> Finished:
+        program = f"Stock Synthesis {report.version}".strip()
+        finished = Finished(program, history, {}, "draws", chains=chains, read=notes.copy())
+        spr = basis.spr if limit == "spr" else report.value(f"spr_{limit}")
+        finished.biomass_label, finished.spr = "Spawning output", spr if 0 < spr < 1 else None
+        target = _target(point or columns, finished, wanted, limit, biomass_target)
+        finished.best = _quantities(point, report, finished, limit, target) if point else {}
+        drawn = columns or spread(report, folder, finished)
+        finished.draws = _quantities(drawn, report, finished, limit, target)
+        _describe(finished, report, chain if columns else None, limit, target)
+        _add_ratios(finished, report, wanted, limit)
+        if point and report.tables:
+            _add_ages(finished, report, basis)
+        return finished
+
+    readings = {limit: reading(limit) for limit in basis.candidates}
+    misses = {limit: _ofl_miss(one) for limit, one in readings.items()}
+    # Only where the report names no limit may the numbers at age choose one, and then only by a close match.
+    limit = min(readings, key=lambda name: abs(misses[name]) if abs(misses[name]) < 0.02 else np.inf)
+    finished = readings[limit]
+    corrected = _check_ofl(finished, report, basis, wanted, limit, whole_years=factors is not None)
     if point and report.fact("convergence_level"):
         finished.check_gradient(number(report.facts["convergence_level"][0]))
-    _at_spr(finished, wanted, path)
+    _at_spr(finished, wanted, path, corrected)
     return finished
 
 
-def _add_ages(finished: Finished, report: Report, wanted: ImportSettings) -> None:
+def _target(columns: Arrays, finished: Finished, wanted: ImportSettings, limit: str, council: bool) -> str:
+    """Name the reference point that is B_MSY, and refuse one that is near zero."""
+    target = {"target": "btgt"}.get(wanted.b_msy or "", wanted.b_msy)
+    target = target or ("btgt" if council and "ssb_btgt" in columns else limit)
+    level = {
+        name: np.median(columns[f"ssb_{name}"] / columns["ssb_virgin"])
+        for name in RATES
+        if {f"ssb_{name}", "ssb_virgin"} <= columns.keys() and (columns[f"ssb_{name}"] != 0).any()
+    }
+    if level.get(target, 1) < _COLLAPSED and not (wanted.spr and target == limit):
+        usable = [name for name in ("msy", "btgt") if level.get(name, 0) >= _COLLAPSED]
+        offers = [
+            f"--set b_msy={name.replace('btgt', 'target')} ({level[name]:.0%} of B0)" for name in usable
+        ]
+        raise InputError(
+            f"{finished.data.name}: {RATES[target]}{f' (F{finished.spr:.0%})' * bool(finished.spr)} wipes "
+            f"out this stock: its equilibrium is {level[target]:.1g} of B0, and is no B_MSY. Run the "
+            "forecast at a limit that the stock can bear."
+            + f" To see its status, give {' or '.join(offers)}."
+            * bool(offers)
+        )
+    if level.get(limit, 1) < _COLLAPSED and not wanted.spr:
+        remedy = f"Fishing at {RATES[limit]} wipes out this stock, so the catch at it is no safe limit."
+        finished.checks.append(Check("B/B0 at the limit F", level[limit], _COLLAPSED, False, "", remedy))
+    return target
+
+
+def _add_ratios(finished: Finished, report: Report, wanted: ImportSettings, limit: str) -> None:
+    """Without a stock-recruit curve, the unfished recruitment is already the author's choice of mean."""
+    draws, years = finished.best or finished.draws, finished.data.years
+    unfished = report.value("recr_unfished", 0) or report.value("recr_virgin", 0)
+    curved = np.median(draws.get("steepness", 1)) < 0.99 and report.fact("sr_function") != "4"
+    if "recruitment" in draws and unfished > 0 and (curved or wanted.recruitment_years):
+        count = wanted.recruitment_years or (years >= _FIRST_YEAR_CLASS).sum()
+        finished.recruitment_ratio = float(
+            np.median(np.nanmean(draws["recruitment"][:, -count:], 1)) / unfished
+        )
+    with np.errstate(all="ignore"):
+        stock = report.value("smrybio_unfished") * report.value(f"ssb_{limit}")
+        rate = np.divide(report.value(f"dead_catch_{limit}") * report.value("ssb_unfished"), stock)
+    finished.harvest_rate = min(float(rate), 1) if rate > 0 else finished.harvest_rate
+
+
+def _add_ages(finished: Finished, report: Report, basis: Basis) -> None:
     best, draws = finished.best, finished.draws
-    if (
-        not draws["forecast_ofl"][:, 0].min()
-        <= best["forecast_ofl"][0, 0]
-        <= draws["forecast_ofl"][:, 0].max()
-    ):
-        finished.alerts.append("The best fit's OFL is outside the range of the draws: are they of one model?")
-    if all(name in best and name in draws for name in _FOR_AGES):
-        finished.ages = read_ages(report, finished)
-    if finished.ages is None:
+    ofl = draws["forecast_ofl"][:, 0]
+    if not ofl.min() <= best["forecast_ofl"][0, 0] <= ofl.max():
+        sentence = "The best fit's OFL is outside the range of the draws: are they of one model?"
+        finished.disagree("draws", best["forecast_ofl"][0, 0] / np.median(ofl) - 1, sentence)
+    if not all(name in best and name in draws for name in _FOR_AGES):
+        finished.read.append(f"{report.path.name} has no B_MSY or no recruitment, so its ages are not used.")
+    elif add_ages(report, finished, basis.f_years):
+        # A parameter that was fixed has no draws.
+        finished.draws = {name: np.repeat(one, len(ofl), axis=0) for name, one in best.items()} | draws
+    else:
         finished.read.append(f"{report.path.name} lacks some of the tables at age: it is brief, or cut off.")
-        return
-    # A parameter that was fixed has no draws.
-    finished.draws = {name: np.repeat(one, len(draws["ssb"]), axis=0) for name, one in best.items()} | draws
-    if not wanted.spr:
-        check_limit_f(report, finished)
-    check_projection(finished)
+
+
+def _ofl_miss(finished: Finished) -> float:
+    rows = [row for row in finished.agreement if str(row["quantity"]).startswith("OFL at")]
+    return float(rows[0]["difference"]) if rows else np.nan
+
+
+def _check_ofl(
+    finished: Finished, report: Report, basis: Basis, wanted: ImportSettings, limit: str, whole_years: bool
+) -> bool:
+    """Fail an OFL that may not be what it is taken for; tell whether it is at the limit F."""
+    miss, year = _ofl_miss(finished), finished.year
+    merged = any("merged" in text or "kept apart" in text for text in finished.collapsed)
+    if wanted.spr and not basis.stated and not abs(miss) <= TOLERANCE:
+        if merged:
+            sentence = "Seasons or areas are merged, and no OFL of the file's tests the effect of that."
+            finished.disagree("OFL", np.nan, f"{sentence} Run the forecast at an SPR of {wanted.spr:g}.")
+        return False
+    ratios = [
+        report.value(f"forecatch_{one}") / (report.value(f"oflcatch_{one}") or np.nan)
+        for one in years_of(report.estimates, "oflcatch")
+    ]
+    if not whole_years and np.isnan(miss) and min(ratios, default=0) > 1 + TOLERANCE:
+        sentence = (
+            "ForeCatch is above OFLCatch in every year. In seasonal models, some versions put only the last "
+            "season in OFLCatch. Put Forecast-report.sso beside the output."
+        )
+        finished.disagree("catch", min(ratios) - 1, sentence)
+    unsure = "Put Forecast-report.sso or forecast.ss beside the output, to show what the forecast's F was."
+    if not np.isnan(miss):
+        # Merging explains some of a miss, if the file itself shows what its OFL is.
+        explained = merged and basis.stated and whole_years
+        sentence = f"At F{finished.spr:.0%} the numbers at age give an OFL {miss:+.1%} from the file's"
+        if abs(miss) <= (tolerance := 3 * TOLERANCE if explained else TOLERANCE):
+            sentence += ". The file's OFL is used, and F scaled to it."
+        else:
+            sentence += (
+                f". {unsure}" if not (basis.stated and whole_years) else ", for no reason that we can find."
+            )
+        finished.disagree("OFL", miss, sentence, round(tolerance, 9))
+    elif not basis.stated:
+        # The forecast's F, less any buffer, is near the reference point's even away from equilibrium.
+        f = report.value(f"f_{year}") * _f_unit(
+            report, {n: np.array([v]) for n, (v, _) in report.estimates.items()}
+        )
+        miss = float(f[0] / ratios[0] / report.value(f"annf_{limit}") - 1) if ratios and ratios[0] else np.nan
+        finished.disagree("limit F", miss, f"The forecast's F is {miss:+.0%} from {RATES[limit]}. {unsure}")
+    if not basis.stated:
+        finished.read.append(
+            "With no Forecast-report.sso or forecast.ss, the limit F is taken from the report."
+        )
+    return True
 
 
 def _with_mcmc(folder: Path) -> list[Path]:
@@ -131,59 +233,13 @@ def _catch_years(report: Report) -> list[int]:
 
 
 def _catches(report: Report, years: Array) -> Array:
-    dead = defaultdict[int, float](float)
+    dead, others = defaultdict[int, float](float), {f"dead(b):_{fleet}" for fleet in bycatch_fleets(report)}
     for row in report.tables.get("time_series", []):
         if row.get("era") == "TIME":
             dead[int(row["yr"])] += np.nansum(
-                [number(v) for name, v in row.items() if name.startswith("dead(b)")]
+                [number(v) for name, v in row.items() if name.startswith("dead(b)") and name not in others]
             )
     return np.array([dead.get(year, report.value(f"totcatch_{year}")) for year in years.tolist()])
-
-
-def _stated_basis(report: Report, folder: Path, wanted: ImportSettings) -> tuple[str, float]:
-    """Return the reference point of the file's OFL, if ``forecast.ss`` names one, and the SPR target."""
-    path = beside(folder, "forecast.ss", "forecast.ss_new")
-    code, spr = (files.read_forecast_basis(path) if path else None) or (None, _target_spr(report))
-    if code is not None and code not in _BASES and not wanted.spr:
-        raise InputError(
-            f"{path}: the forecast is not at a reference point (its code is {code}), so its OFLCatch is no "
-            f"overfishing limit. Run it at an SPR or F_MSY, or give the limit as in --set spr={spr:g}."
-        )
-    return _BASES.get(code or 0, ""), spr
-
-
-def _check_basis(finished: Finished, report: Report, retry: bool) -> str:
-    """With no ``forecast.ss``, see which reference point gives the file's OFL; name it if it is another."""
-    if finished.ages is None:
-        finished.read.append("With no forecast.ss, the limit F is assumed: check it.")
-        return ""
-    others = {name: spr for name in ("msy", "btgt") if retry and 0 < (spr := report.value(f"spr_{name}")) < 1}
-    stated = finished.best["forecast_ofl"][0, 0]
-    misses = {
-        name: abs(ofl_at(spr, report, finished) / stated - 1)
-        for name, spr in ({"": finished.ages.spr} | others).items()
-    }
-    nearest = min(misses, key=misses.__getitem__)
-    if misses[""] > 0.05 and misses[nearest] < 0.02:
-        return nearest
-    finished.read.append("With no forecast.ss, the limit F is inferred from the numbers at age.")
-    remedy = "The forecast may not be at a limit F. Put forecast.ss beside the output, or give --set spr=."
-    finished.checks.append(
-        Check("the miss in the file's OFL", misses[""], 0.1, bool(misses[""] <= 0.1), "", remedy)
-    )
-    return ""
-
-
-def _target_spr(report: Report) -> float:
-    """The report names the SPR target in the basis of a ratio, or else implies it by its equilibrium."""
-    basis = report.fact("spr_ratio_basis", "spr_report_basis", "spr_std_report_basis")
-    if named := re.search(r"SPR_(\d+(?:\.\d+)?)%", basis):
-        return float(named[1]) / 100
-    h, depletion = (
-        report.value("steepness"),
-        report.value("ssb_spr") / (report.value("ssb_unfished") or np.nan),
-    )
-    return round((depletion * (5 * h - 1) + 1 - h) / (4 * h), 3)
 
 
 def _quantities(columns: Arrays, report: Report, finished: Finished, limit: str, target: str) -> Arrays:
@@ -203,7 +259,9 @@ def _quantities(columns: Arrays, report: Report, finished: Finished, limit: str,
         "recruitment": series("recr", years),
         "next_recruitment": positive(f"recr_{finished.year}"),
         "f": f,
-        "ssb_unfished": positive("ssb_virgin"),
+        "ssb_unfished": positive("ssb_unfished" if _biology_changed(report) else "ssb_virgin"),
+        "ssb_virgin": positive("ssb_virgin") if _biology_changed(report) else gap,
+        "f_msy": positive("annf_msy") if limit == "msy" else gap,
         "ssb_msy": positive(f"ssb_{target}"),
         "m": positive("m"),
         "steepness": np.clip(positive("steepness"), 0.201, 1),
@@ -226,6 +284,13 @@ def _quantities(columns: Arrays, report: Report, finished: Finished, limit: str,
     }
 
 
+def _biology_changed(report: Report) -> bool:
+    """Tell whether the reference points have another unfished biomass than the first year had."""
+    return bool(report.value("ssb_unfished") > 0) and not np.isclose(
+        report.value("ssb_unfished"), report.value("ssb_virgin"), rtol=1e-3
+    )
+
+
 def _f_unit(report: Report, columns: Arrays) -> Array:
     """The file's F may be a ratio to a reference point. NaN marks a basis that is not understood."""
     basis = report.fact("f_report_basis", "f_std_report_basis").lower()
@@ -235,19 +300,21 @@ def _f_unit(report: Report, columns: Arrays) -> Array:
     if "abs" in denominator:
         return np.ones(1)
     name = "annf_msy" if "msy" in denominator else "annf_spr" if "spr" in denominator else "annf_btgt"
-    return columns.get(name, np.array([np.nan]))
+    return columns.get(name, columns.get(name.replace("btgt", "f01"), np.array([np.nan])))
 
 
 def _describe(finished: Finished, report: Report, chain: Path | None, limit: str, target: str) -> None:
     used = [f"the best fit in {report.path.name}"] * bool(finished.best)
     if chain:
         used.append(f"{len(finished.draws['forecast_ofl']):,} draws in {chain.name}")
-    rate = {"spr": "the SPR target", "msy": "F_MSY", "btgt": "the F of the biomass target"}[limit]
-    reference = {"spr": "SSB at the SPR target", "msy": "SSB at MSY", "btgt": "biomass target"}[target]
+    reference = {"msy": "SSB at MSY", "btgt": "biomass target"}.get(target, f"SSB at {RATES[target]}")
     spr = f" (F{finished.spr:.0%})" if finished.spr else ""
     status = f"B_MSY is the file's {reference}." if "ssb_msy" in finished.draws else "It has no B_MSY."
+    if _biology_changed(report):
+        share = report.value("ssb_unfished") / report.value("ssb_virgin")
+        status += f" B0 is its SSB_unfished, with the reference points' biology: {share:.0%} of SSB_Virgin."
     finished.read.insert(
-        0, f"Read {' and '.join(used)}. The file's OFL is the dead catch at {rate}{spr}. {status}"
+        0, f"Read {' and '.join(used)}. The file's OFL is the dead catch at {RATES[limit]}{spr}. {status}"
     )
     if number(report.fact("retro_year")) < finished.year - 1:
         finished.alerts.append(
@@ -257,29 +324,23 @@ def _describe(finished: Finished, report: Report, chain: Path | None, limit: str
         finished.missing.append("The SDs are asymptotic, and are read as lognormal about the best fit.")
     if report.tables:
         finished.missing.append("Projections give every draw the best fit's growth and selectivity.")
-    # The rule's M is that of both sexes.
-    if (
-        not report.tables
-        and "m" in finished.draws
-        and 0.5 < (male := report.value("m_male")) / report.value("m") < 2
-    ):
-        finished.draws["m"] = finished.draws["m"] * np.sqrt(male / report.value("m"))
 
 
-def _at_spr(finished: Finished, wanted: ImportSettings, path: Path) -> None:
-    """Move the file's OFL and B_MSY to another SPR, by the best fit's ratios."""
-    if not wanted.spr:
+def _at_spr(finished: Finished, wanted: ImportSettings, path: Path, corrected: bool) -> None:
+    """Move the file's OFL and B_MSY to another SPR. If ``corrected``, our miss at its own goes along."""
+    if not wanted.spr or (corrected and abs(wanted.spr - (finished.spr or 0)) < 1e-3):
         return
     if finished.ages is None:
-        raise InputError(f"{path}: the setting 'spr' needs the numbers at age of a full Report.sso.")
+        raise InputError(f"{path}: the setting 'spr' needs usable numbers at age, from a full Report.sso.")
     before = population(finished, finished.best)
-    old_limit = at_age(finished.ages, finished.year).f_limit
+    old_limit = before.f_limit if corrected else before.f_at_spr(before.spr)[0]
+    after = replace(before, f_limit=old_limit)._at_spr(wanted.spr)
     finished.ages, finished.spr = replace(finished.ages, spr=wanted.spr), wanted.spr
-    after = AgeForecast._at_spr(before, wanted.spr)
     target = 1.0 if wanted.b_msy else (before.b_bmsy / after.b_bmsy)[0]
     for draws in (finished.draws, finished.best):
         draws["forecast_ofl"] = draws["forecast_ofl"] * (after.ofl / before.ofl)
         draws["ssb_msy"] = draws["ssb_msy"] * target
+        draws.pop("f_msy", None)
         for name in ("b_bmsy", "forecast_b_bmsy"):
             draws[name] = draws[name] / target
         if "f_fmsy" in draws:
