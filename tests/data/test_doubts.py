@@ -58,6 +58,11 @@ def test_a_fleet_with_a_word_for_catch_is_one_among_the_others(cases, name):
     assert abc(cases / "fleet-named-catcher" / name, "median-catch") == 745
 
 
+def test_a_small_fleet_is_kept_with_the_large(read):
+    data = read({"landings.csv": wide(Trawl=A, Longline=B, Pots=X, Tribal_harvest=C)})
+    assert_allclose(data.catch, A + B + C + X)
+
+
 @pytest.mark.parametrize(
     ("name", "catches"),
     [
@@ -178,6 +183,7 @@ def test_stock_synthesis_tables(read):
     assert data.catch.tolist() == [9, 13]
     assert [(i.values.tolist(), round(i.timing, 2)) for i in data.indices] == [([5, 4], 0.54)]
     assert "equilibrium catch" in main_notes(data)[0]
+    assert read("year,seas,catch,catch_se\n1990,1,5,\n1990,2,4,\n").catch.tolist() == [9]
 
 
 @pytest.mark.parametrize("name", ["index.csv", "index_with_dates.csv"])

@@ -99,8 +99,8 @@ def read_catch_file(table: list[Series], alone: bool, discards: bool) -> None:
     if headed and alone:
         # A single file has to hold the indices too, whatever its name, but most of its columns may be fleets.
         fleets = [series for series in possible_fleets(table, True) if is_fleet(series.name)]
-        for series in fleets if len(fleets) > len(headed) else ():
-            series.role = "catch"
+        for series in others if len(fleets) > len(headed) else ():
+            series.role = "catch" if is_fleet(series.name) else series.role
         return
     if len(headed) == 1 and _is_plain(headed[0]) and others and not parts_of(headed[0], others):
         doubt = f"{quote(others[0].name)} could be an index, part of {quote(headed[0].name)} or more catch"

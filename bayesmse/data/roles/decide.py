@@ -57,7 +57,7 @@ def decide(tables: list[list[Series]], chosen: Chosen, where: str, notes: list[s
     for series in (series for series in used if series.role != "catch"):
         if series.problem:
             raise Doubt(f"{series.problem} Or leave the series out", [series.given("ignore")])
-        if series.unless_catch:
+        if series.unless_catch and series.known:
             raise series.unless_catch
     return used
 
