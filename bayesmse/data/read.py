@@ -13,7 +13,7 @@ import numpy as np
 from bayesmse.data.export import reading
 from bayesmse.data.formats.age_table import is_age_table, read_age_table
 from bayesmse.data.formats.asap import is_asap, read_asap
-from bayesmse.data.formats.lowestoft import USUAL_NAMES, is_lowestoft, read_lowestoft
+from bayesmse.data.formats.lowestoft import USUAL_NAME, is_lowestoft, read_lowestoft
 from bayesmse.data.formats.openmse import is_openmse, read_openmse
 from bayesmse.data.formats.spict import is_spict, read_spict
 from bayesmse.data.notes import Aside
@@ -114,7 +114,7 @@ class _Found:
             self.lowestoft[path] = text
         else:
             table = from_text(text, str(path), path.name)
-            if table.header is None and path.name.lower() in USUAL_NAMES:
+            if table.header is None and USUAL_NAME.fullmatch(path.name):
                 # Its header is damaged, and that reader can say where.
                 self.lowestoft[path] = text
             elif table.header is None and in_folder and path.suffix.lower() not in (".csv", ".tsv"):

@@ -266,6 +266,8 @@ def test_sam_fleets(read, sam):
         ({"cn_all.dat": numbers("130 110 35"), "cw_all.dat": numbers("1 1 1")}, "cn_all.dat repeats"),
         ({"cn_00002.dat": numbers("50 90 31")}, "cn_00001.dat repeats cn_00002.dat"),
         ({"cn_other.dat": numbers("1 2 3")}, "cn_other.dat has no weights"),
+        ({"cn_00002.dat": ""}, "cn_00002.dat, line 1: the file ends"),
+        ({"cn_00002.dat": None}, "cw_00002.dat has no catch numbers"),
         ({"cw_00002.dat": None}, "lack catch weights"),
         ({"cn_00002.dat": numbers("8 2", ages="1 2")}, "the same plus group"),
     ],

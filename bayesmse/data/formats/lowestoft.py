@@ -38,7 +38,7 @@ _KINDS = {
     "pm": ("M before spawning", 8, ("pm", "mprop")),
     "survey": ("surveys", None, ("survey", "surveys", "fleet", "fleets", "tun", "tuning")),
 }
-USUAL_NAMES = {f"{kind}.dat" for kind in _KINDS}
+USUAL_NAME = re.compile(rf"({'|'.join(_KINDS)}|c[nw]_0\d+)\.dat", re.IGNORECASE)
 _PAIR = r"[ \t]*-?\d+[ \t,]+-?\d+[ \t,]*(?:[^\d\s,.][^\n]*)?\n\s*"
 _MATRIX = re.compile(rf"[^\n]*\n\s*{_PAIR}{_PAIR}{_PAIR}\d[ \t,]*(?:[^\d\s,.][^\n]*)?\n")
 _SURVEYS = re.compile(rf"[^\n]*\n\s*\d{{3}}[ \t,]*\n\s*\S[^\n]*\n\s*{_PAIR}\d")
@@ -250,6 +250,7 @@ def _fleet_files(texts: dict[Path, str], where: str) -> dict[str, dict[str, Path
     for path in texts:
         if _kind_by_name(path) is None and (found := _of_a_fleet(path)):
             named.setdefault(found[1], {})[found[0]] = path
+    lost = [own["cw"] for own in named.values() if "cw" in own and "cn" not in own]
     named = {name: own for name, own in named.items() if "cn" in own}
     fleets = {name: own for name, own in named.items() if "cw" in own or re.fullmatch(r"0\d+", name)}
     if not fleets:
@@ -267,6 +268,8 @@ def _fleet_files(texts: dict[Path, str], where: str) -> dict[str, dict[str, Path
             f"{where}: {plain[0].name} is not the sum of {files}. If it is the whole catch, remove those. If "
             "it is more catch, name it and its weights as a fleet's, such as cn_rest.dat and cw_rest.dat."
         )
+    if lost:
+        raise InputError(f"{where}: {lost[0].name} has no catch numbers. Add that fleet's, or remove it.")
     if lacking := [own["cn"].name for name, own in named.items() if name not in fleets]:
         raise InputError(
             f"{where}: {lacking[0]} has no weights of its own. Add them if it is a fleet's catch, "
