@@ -1,6 +1,6 @@
 """The public interface: every name that bayesmse exports, and where it is defined."""
 
-from .advice.assess import assess as assess, pymc_model as pymc_model
+from .advice.assess import assess as assess, for_arviz as for_arviz, pymc_model as pymc_model
 from .advice.ensemble import compare as compare, ensemble as ensemble
 from .advice.expert import Belief as Belief, Expert as Expert
 from .advice.procedure import Procedure as Procedure
@@ -25,7 +25,7 @@ from .experiments.run import evaluate as evaluate, run as run
 from .experiments.tune import tune as tune
 from .experiments.tuning import Tuning as Tuning
 from .inference.assessment import Assessment as Assessment
-from .models.age.catch_at_age import CatchAtAge as CatchAtAge
+from .models.catch_at_age.model import CatchAtAge as CatchAtAge
 from .models.catch_only.dbsra import DBSRA as DBSRA
 from .models.catch_only.dcac import DCAC as DCAC
 from .models.model import Model as Model
@@ -43,8 +43,9 @@ from .mse.metrics import (
 from .mse.observation.monitoring import Monitoring as Monitoring
 from .mse.observation.shortcut import Shortcut as Shortcut
 from .mse.operating.age_structured import AgeStructured as AgeStructured
-from .mse.operating.base import Implementation as Implementation
+from .mse.operating.base import Implementation as Implementation, OperatingModel as OperatingModel
 from .mse.operating.conditioned import Conditioned as Conditioned
+from .mse.operating.simulated import SimulatedStock as SimulatedStock
 from .mse.robustness.changed import Changed as Changed
 from .population.forecast import Forecast as Forecast
 from .population.life_history import LifeHistory as LifeHistory

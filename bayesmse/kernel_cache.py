@@ -69,6 +69,12 @@ class _KernelCache(FunctionCache):
         origin = f"{numba.__version__} {np.__version__} {source_digest(function.__module__)}"
         self._cache_file = _SealedFiles(Path(self.cache_path, self._impl.filename_base), origin)
 
+    def _index_key(self, signature: Any, codegen: Any) -> tuple:
+        # A kernel passes *arguments as a type that prints like Python's tuple. Were the two to share a file,
+        # Python's call would never match what it loaded, and would load it again every time.
+        kinds = [type(one).__name__ for one in getattr(signature, "args", signature)]
+        return *super()._index_key(signature, codegen), kinds
+
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # A full or read-only disk costs only time.
             super().save_overload(signature, compiled)

@@ -1,6 +1,7 @@
 """Every use of PyTensor's internals: Numba kernels as operations, and graphs as plain functions."""
 
 import hashlib
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -23,6 +24,7 @@ from pytensor.tensor.rewriting.basic import local_view_op
 from bayesmse.arrays import Arrays, Generator, Tensor
 from bayesmse.kernel_cache import source_digest
 
+_BATCH = 250  # draws at a time of a model with yearly variables, which bounds the memory
 Pullback = Callable[[Sequence[Tensor], Sequence[Tensor], Sequence[Tensor]], dict[int, Tensor]]
 
 # Nothing is compiled, which suits graphs that work on whole vectors of draws. Nor are they rewritten:
@@ -84,6 +86,8 @@ def _stack_rows(op: Kernel, node: Apply, *inputs: Tensor) -> list[Tensor]:
     # A model states one draw, as a single row; many draws become the rows of one call.
     if all(new.ndim == old.ndim for new, old in zip(inputs, node.inputs, strict=True)):
         return op.make_node(*inputs).outputs
+    if not op.rows:
+        raise NotImplementedError
     rows = [
         new[:, 0] if new.ndim > old.ndim else new
         for new, old in zip(inputs, node.inputs[: op.rows], strict=False)
@@ -124,7 +128,9 @@ def fingerprint(model: Any) -> str:
     """Return a text that two models share if they differ only in the values of their data containers."""
     outputs = [*model.basic_RVs, *model.deterministics, *model.potentials]
     outputs += [model.rvs_to_values[variable] for variable in model.observed_RVs]
-    text = pytensor.dprint(outputs, file="str", print_type=True)
+    # A distribution that a user writes differs from another only in its density.
+    outputs += [model.logp()] if model.observed_RVs or model.potentials else []
+    text = re.sub("0x[0-9A-Fa-f]+", "", pytensor.dprint(outputs, file="str", print_type=True))
     free = {*model.data_vars, *_lengths(model)}
     checksum, waiting = hashlib.sha256(text.encode()), list(ancestors(outputs))
     for variable in waiting:
@@ -183,12 +189,34 @@ class Derived:
     def __init__(self, model: Any, outputs: Mapping[str, Tensor], known: Sequence[Tensor]) -> None:
         self._ranks = {name: output.ndim for name, output in outputs.items()}
         self._known = [(variable.name, variable.dtype) for variable in known]
-        self.function = DataFunction(model, *over_draws(list(outputs.values()), known), native=False)
+        self._batched = any(variable.ndim for variable in known)
+        try:
+            arguments, made = over_draws(list(outputs.values()), known)
+            self._vectorised = True
+        except (ValueError, NotImplementedError):  # Some distributions cannot take a first axis of draws.
+            arguments, self._vectorised = [variable.type() for variable in known], False
+            made = clone_replace(list(outputs.values()), dict(zip(known, arguments, strict=True)))
+        self.function = DataFunction(model, arguments, made, native=False)
 
     def __call__(self, draws: Arrays, inputs: Arrays, count: int) -> Arrays:
-        arguments = (np.asarray(draws[name], dtype) for name, dtype in self._known)
+        if count > _BATCH and self._batched:
+            parts = [
+                self({name: draws[name][rows] for name, _ in self._known}, inputs, len(rows))
+                for rows in np.array_split(np.arange(count), -(-count // _BATCH))
+            ]
+            return {name: np.concatenate([part[name] for part in parts]) for name in self._ranks}
+        arguments, data = (
+            [np.asarray(draws[name], dtype) for name, dtype in self._known],
+            self.function.data(inputs),
+        )
         with np.errstate(all="ignore"):
-            values = self.function.call(*arguments, *self.function.data(inputs))
+            if self._vectorised:
+                values = self.function.call(*arguments, *data)
+            else:
+                rows = [
+                    self.function.call(*(one[row, ...] for one in arguments), *data) for row in range(count)
+                ]
+                values = list(map(np.array, zip(*rows, strict=True)))
         made = {}
         for (name, rank), value in zip(self._ranks.items(), values, strict=True):
             # What depends on no draw comes back once.

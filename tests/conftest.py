@@ -11,6 +11,13 @@ settings.load_profile("quick")
 gc.set_threshold(100_000)
 
 
+def pytest_generate_tests(metafunc):
+    """A test that takes ``long`` has a quick form, which CI runs, and a slow one."""
+    if "long" in metafunc.fixturenames:
+        forms = [pytest.param(False, marks=pytest.mark.thorough), pytest.param(True, marks=pytest.mark.slow)]
+        metafunc.parametrize("long", forms, ids=["quick", "long"])
+
+
 def outside_folder(name, contents):
     """Find a folder kept outside the repository. Without it a test skips, or in CI fails."""
     variable = f"BAYESMSE_{name.upper()}"
@@ -45,8 +52,8 @@ def simulated():
 
     def make(count, years=21, seed=1):
         streams, end = Streams(seed, range(count)), years + 9
-        stock = replace(cell.operating_model, history_years=end)._start(streams)
-        observer = cell.procedure.observation._start(stock, streams)
+        stock = replace(cell.operating_model, history_years=end).start(streams)
+        observer = cell.procedure.observation.start(stock, streams)
         truth = zip(stock.series["ssb"][:, end - 1], stock.series["ofl"][:, end], strict=True)
         return [(observer.data(row, end, end - 1), ssb, ofl) for row, (ssb, ofl) in enumerate(truth)]
 

@@ -3,34 +3,38 @@
 import json
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.imported.advise import advise_imported
-from bayesmse.advice.imported.finished import Finished, ImportSettings
-from bayesmse.advice.imported.recognise import not_finished, recognise
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.request import check_request, up_to
+from bayesmse.advice.request import DATA, IMPORT, build_request, each_stock
 from bayesmse.advice.stages import build_assessment, build_procedure
-from bayesmse.data.age_settings import AgeSettings
+from bayesmse.advice.stock_file import StockFile, overridden, stock_file_among
 from bayesmse.data.export import from_json
-from bayesmse.data.read import read_data, stock_names
 from bayesmse.data.stock import StockData
+from bayesmse.data.tables.text import reading_once
 from bayesmse.errors import FitError, InputError
+from bayesmse.imported.finished import Finished
 from bayesmse.inference.assessment import Assessment, Progress
 from bayesmse.models.model import Model
 from bayesmse.priors.prior import Prior
-from bayesmse.priors.sets import gather_priors
-from bayesmse.rules.advice import Rule, traits
-from bayesmse.rules.builtin import RULES
+from bayesmse.rules.advice import Rule
 from bayesmse.settings import configure
-from bayesmse.store.components import component
+from bayesmse.store.components import named
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+class _Default(int):
+    """A default, told apart from the same number given on purpose, which would override a stock file."""
+
+
+_YEARS, _SEED = _Default(3), _Default(1)
 
 
 def assess(
@@ -41,11 +45,11 @@ def assess(
     prior_sets: Sequence[str] = (),
     rule: str | Rule | None = None,
     pstar: float | None = None,
-    years: int = 3,
+    years: int = _YEARS,
     limits: Mapping[int, float] | None = None,
     candidates: Sequence[float] | None = None,
     overfished: float | None = None,
-    seed: int = 1,
+    seed: int = _SEED,
     progress: Progress | None = None,
     columns: Mapping[str, str] | None = None,
     stock: str | None = None,
@@ -57,8 +61,8 @@ def assess(
     Parameters
     ----------
     data : StockData, path, list of paths, DataFrame or "example:NAME"
-        With no model, also a finished assessment: the output of Stock Synthesis or ASAP, or a table or
-        DataTree of draws of the OFL.
+        Or a stock TOML, which the other arguments override. With no model, also a finished assessment: the
+        output of Stock Synthesis or ASAP, or a table or DataTree of draws of the OFL.
     model : str, Model, Assessment or Procedure, optional
         A model; a model with its priors and method; or a whole procedure, as tested in the closed loop.
         None for a finished assessment, or a rule that needs only catches.
@@ -68,7 +72,7 @@ def assess(
     prior_sets : sequence of str
         Shipped sets or TOML files. Later sets override earlier ones, and ``priors`` overrides all.
     rule : str or callable, optional
-        By default the 40% quantile of the OFL draws.
+        Any name that the command takes, or an object. By default the 40% quantile of the OFL draws.
     pstar : float, optional
         The rule's probability of overfishing.
     years : int
@@ -91,8 +95,8 @@ def assess(
     last_year : int, optional
         Use no data after this year.
     settings : mapping, optional
-        Settings of the data, such as ``{"blocks": [1995, 2008], "catch_sample_size": 50}`` for ages, or
-        ``{"spr": 0.4}`` for a finished assessment.
+        What the command's ``--set`` takes, of the data, the model, the method or the rule: for example,
+        ``{"blocks": [1995, 2008], "method": "laplace"}``.
 
     Returns
     -------
@@ -109,59 +113,66 @@ def assess(
     1  2026            0.4
     2  2027            0.4
     """
-    procedure = model if isinstance(model, Procedure) else Procedure()
-    assessment = procedure.assessment if isinstance(model, Procedure) else model
-    if assessment is not None:
-        assessment = assessment if isinstance(assessment, Assessment) else Assessment(assessment)
-        added = gather_priors([prior_sets] if isinstance(prior_sets, str) else prior_sets, priors or {})
-        assessment = replace(assessment, priors={**assessment.priors, **added})
-    elif priors or prior_sets:
-        raise InputError("priors need a model.")
-    chosen = chosen_rule(rule, procedure, pstar)
-    wanted = {
-        "years": years,
-        "limits": limits,
-        "candidates": candidates,
-        "overfished": traits(chosen)._overfished if overfished is None else overfished,
-        "seed": seed,
-        "checked_catches": (settings := dict(settings or {})).pop("checked_catches", ()),
-    }
+    base = (
+        model if isinstance(model, Procedure) else Procedure(model) if isinstance(model, Assessment) else None
+    )
+    model = base.assessment and base.assessment.model if base else model
+    if model is not None and not isinstance(model, str | Model):
+        raise InputError("model must be a name or an instance of a subclass of bayesmse.Model")
     sources = data if isinstance(data, list | tuple) else [data]
-    procedure = replace(procedure, assessment=assessment, rule=chosen)
-    horizon, reader = configure(Horizon, wanted, "assess"), recognise(sources) if assessment is None else None
+    recorded = stock_file_among(sources)
+    wanted = configure(
+        Horizon, {"years": years, "limits": limits, "candidates": candidates, "seed": seed}, "assess"
+    )
+    # A setting that the data have is theirs, even if the rule or the model has one of that name.
+    own = DATA + IMPORT * (model is None and not recorded)
+    changed = {f"data.{key}" if key in own else key: value for key, value in (settings or {}).items()}
+    rule = rule or (base.rule if base else None if recorded else "pstar")
+    given = {
+        "data": None if recorded else sources,
+        **{
+            key: named(one) if isinstance(one, str) else {"object": one}
+            for key, one in (("model", model), ("rule", rule))
+            if one is not None
+        },
+        "priors": priors,
+        "prior_sets": [prior_sets] if isinstance(prior_sets, str) else list(map(str, prior_sets)),
+        "pstar": pstar,
+        "settings": changed | ({} if overfished is None else {"overfished": overfished}),
+        "years": None if years is _YEARS else wanted.years,
+        "seed": None if seed is _SEED else wanted.seed,
+        **{"limits": wanted.limits, "candidates": wanted.candidates, "columns": columns, "stock": stock},
+        "last_year": None if last_year is None else int(last_year),
+    }
+    request = configure(
+        StockFile, {key: value for key, value in given.items() if value is not None}, "assess"
+    )
+    request = overridden(recorded, request) if recorded else request
 
-    def read(name: str | None) -> StockData | Finished:
-        if reader:
-            return reader(
-                configure(ImportSettings, settings or {}, "settings"), chosen, last_year, name, columns
-            )
-        with not_finished(sources):
-            data = read_data(*sources, columns=columns, stock=name)
-        return up_to(configure(AgeSettings, settings or {}, "settings").apply(data), last_year)
-
-    def one(name: str | None) -> "xr.DataTree":
-        result = advise(read(name), procedure, horizon, progress)
+    def one(request: StockFile, label: str = "") -> "xr.DataTree":
+        result = advise(*build_request(request, base), progress)
         if result.attrs["warning"]:
-            warnings.warn(f"{name + ': ' if name else ''}{result.attrs['warning']}", stacklevel=3)
+            warnings.warn(f"{label}{result.attrs['warning']}", stacklevel=3)
         for alert in json.loads(result.attrs.get("alerts", "[]")):
             warnings.warn(alert, stacklevel=3)
         return result
 
-    if stock != "all":
-        return one(stock)
-    return _each(reader.names(columns) if reader else stock_names(*sources, columns=columns), one)
+    with reading_once():
+        return _each(each_stock(request), one) if request.stock == "all" else one(request)
 
 
-def _each(names: Sequence[str], assess_one: Callable[[str], "xr.DataTree"]) -> "xr.DataTree":
+def _each(
+    names: Mapping[str, StockFile], assess_one: Callable[[StockFile, str], "xr.DataTree"]
+) -> "xr.DataTree":
     import xarray as xr
 
     if not names:
         raise InputError("stock='all' needs data of several stocks; these are of one.")
     results, failures = {}, {}
-    for name in names:
+    for name, request in names.items():
         try:
             # A slash would make a path in the tree.
-            results[name.replace("/", "-")] = assess_one(name)
+            results[name.replace("/", "-")] = assess_one(request, f"{name}: ")
         except (InputError, FitError) as error:
             failures[name] = str(error)
             warnings.warn(f"{name}: no advice: {error}", stacklevel=3)
@@ -170,30 +181,29 @@ def _each(names: Sequence[str], assess_one: Callable[[str], "xr.DataTree"]) -> "
     return batch
 
 
-def chosen_rule(rule: str | Rule | None, procedure: Procedure, pstar: float | None) -> Rule:
-    """Return the rule asked for, or else the procedure's, at the P* asked for."""
-    chosen = component("rule", rule, RULES, None, "rule") if isinstance(rule, str) else rule or procedure.rule
-    if pstar is not None:
-        if not hasattr(chosen, "pstar"):
-            raise InputError("this rule takes no P*: it sets its own, or has none.")
-        chosen = configure(type(chosen), vars(chosen) | {"pstar": pstar}, "rule")
-    return chosen
+def with_rule(procedure: Procedure, rule: str | Rule | None, pstar: float | None) -> Procedure:
+    """Return the procedure with the rule asked for, or else its own, at the P* asked for."""
+    table = named(rule) if isinstance(rule, str) else {"object": rule or procedure.rule}
+    procedure = build_procedure({"rule": table}, Path(), "", base=procedure)
+    if pstar is not None and not hasattr(procedure.rule, "pstar"):
+        raise InputError("this rule takes no P*: it sets its own, or has none.")
+    table = {"object": procedure.rule} | ({} if pstar is None else {"pstar": pstar})
+    return build_procedure({"rule": table}, Path(), "", base=procedure)
 
 
 def advise(
     data: StockData | Finished, procedure: Procedure, horizon: Horizon, progress: Progress | None = None
 ) -> "xr.DataTree":
-    """Run a procedure on a real stock."""
+    """Run a procedure on a real stock, as `build_request` gives them."""
     if isinstance(data, Finished):
         return advise_imported(data, procedure, horizon)
     from bayesmse.advice.tree import assessment_tree
     from bayesmse.threads import one_thread
 
-    data, horizon = check_request(data, procedure, horizon)
     with one_thread():
-        fit = procedure._assess(data, np.random.default_rng(horizon.seed), None, progress)
+        fit = procedure.assess(data, np.random.default_rng(horizon.seed), None, progress)
         rng = np.random.default_rng([horizon.seed, 7])
-        data, fit = procedure._in_hindsight(data, fit, rng, progress, always=True)
+        data, fit = procedure.in_hindsight(data, fit, rng, progress, always=True)
         if progress:
             progress("Checking", None)
         return assessment_tree(data, procedure, horizon, fit)
@@ -214,6 +224,36 @@ def stored_assessment(result: "xr.DataTree") -> tuple[StockData, Assessment]:
     if "assessment" not in spec:
         raise InputError("these results have no assessment model.")
     return from_json(result.attrs["data"]), build_assessment(spec["assessment"], None, "stored assessment")
+
+
+def for_arviz(result: "xr.DataTree") -> Any:
+    """Return a result in the form that the installed ArviZ and PyMC take.
+
+    Parameters
+    ----------
+    result : xarray.DataTree
+        From `assess`, `evaluate`, `run` or `load`.
+
+    Returns
+    -------
+    xarray.DataTree or arviz.InferenceData
+        The first from ArviZ 1 on, and the second before that, as on Python 3.11.
+
+    Examples
+    --------
+    >>> import arviz as az
+    >>> result = bm.assess("example:snapper", model="dbsra", priors={"m": "longevity(max_age=45)"})
+    >>> az.summary(bm.for_arviz(result), var_names=["ofl", "k"], kind="stats").index.tolist()
+    ['ofl', 'k']
+    """
+    import arviz as az
+
+    if not az.__version__.startswith("0."):
+        return result
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*is not defined in the InferenceData scheme")
+        groups: dict[str, Any] = {name: group.to_dataset() for name, group in result.children.items()}
+        return az.InferenceData(attrs=result.attrs, **groups)
 
 
 def pymc_model(result: "xr.DataTree", model: Model | None = None) -> Any:
@@ -244,7 +284,7 @@ def pymc_model(result: "xr.DataTree", model: Model | None = None) -> Any:
         stored = json.loads(result.attrs["priors"])
         data = from_json(result.attrs["data"])
         assessment = Assessment(model, {name: one["prior"] for name, one in stored.items()})
-    priors = assessment._resolve(data)
+    priors = assessment.priors_for(data)
     built = assessment.model.build(assessment.model.inputs(data, priors), priors)
     if "constant_data" in result.children:
         return built

@@ -10,13 +10,13 @@ import xarray as xr
 
 from bayesmse.advice.assess import restore
 from bayesmse.advice.horizon import Horizon
-from bayesmse.advice.imported.forecasts import forecast_of
 from bayesmse.advice.imported.stored import is_imported, stored_finished
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.reopen import reopen
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
+from bayesmse.imported.forecasts import forecast_of
 from bayesmse.population.forecast import Forecast
 
 

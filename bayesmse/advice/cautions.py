@@ -5,6 +5,7 @@ import numpy as np
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.risks import Projection, Rows
 from bayesmse.data.stock import StockData
+from bayesmse.data.subset import all_years
 from bayesmse.data.tables.text import spans
 from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import traits
@@ -18,19 +19,21 @@ def advice_cautions(
 ) -> list[str]:
     """Say what bears on the advice; ``forecast`` is the assessment's own, before the rule saw it."""
     seen, first = projection.decisions[0].forecast, projection.advice[0]["year"]
-    cautions = interim_cautions(projection.interim, procedure, data, first) if forecast._dynamic else []
+    cautions = interim_cautions(projection.interim, procedure, data, first) if forecast.dynamic else []
     cautions += _shortfalls(projection.advice, "advice") + _zeros(projection)
     if projection.advice[0]["p_overfished"] > 0.5:
         cautions.append(
             f"The stock is probably still overfished after {first}. 'bayesmse rebuild' finds the catches "
             "that would rebuild it in time, which may be lower than this advice."
         )
-    if forecast._spr and seen._spr and abs(forecast._spr - seen._spr) > 0.005:
+    if forecast.limit_spr and seen.limit_spr and abs(forecast.limit_spr - seen.limit_spr) > 0.005:
         cautions.append(
-            f"The advice uses the council's limit of F{seen._spr:.0%} and its B_MSY. The plots and the past "
-            f"F/F_MSY use the assessment's own, of F{forecast._spr:.0%}."
+            f"The advice uses the council's limit of F{seen.limit_spr:.0%} and its B_MSY. The plots and the "
+            f"past F/F_MSY use the assessment's own, of F{forecast.limit_spr:.0%}."
         )
-    return cautions + traits(procedure.rule)._assessed(forecast)._cautions(seen, data)
+    return cautions + traits(procedure.rule).assessed(forecast).cautions(
+        seen, all_years(data) if traits(procedure.rule).reads_indices else data
+    )
 
 
 def interim_cautions(interim: Rows, procedure: Procedure, data: StockData, first: int) -> list[str]:
@@ -74,7 +77,7 @@ def _zeros(projection: Projection) -> list[str]:
     if not closed:
         return []
     row, (_, forecast) = projection.advice[closed[0]], projection.decisions[closed[0]]
-    collapsed = np.mean(forecast._optional("biomass") <= 0)
+    collapsed = np.mean(forecast.if_known("biomass") <= 0)
     if collapsed >= min(0.5, row["pstar"] or 0.5):
         cause = f"the catches before then leave no stock in {collapsed:.0%} of the draws"
     elif np.isfinite(row["b_bmsy"]):

@@ -12,18 +12,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmse.advice.assess import chosen_rule
+from bayesmse.advice.assess import with_rule
 from bayesmse.advice.assessed import Assessed, assessed, check_alike, shares_of
 from bayesmse.advice.cautions import advice_cautions
 from bayesmse.advice.procedure import Procedure, check_needs
 from bayesmse.advice.risks import BATCHES, project
 from bayesmse.advice.tree import advice_groups
-from bayesmse.arrays import Array
+from bayesmse.arrays import Array, quantile
 from bayesmse.checks.fit import psis_loo
 from bayesmse.checks.influence import FEWEST_DRAWS
 from bayesmse.errors import InputError
 from bayesmse.population.mixture import apportion, mixed
-from bayesmse.rules.advice import Rule, quantile, traits
+from bayesmse.rules.advice import Rule, traits
 from bayesmse.rules.pstar import HINDSIGHT_SIGMA
 from bayesmse.store.components import describe
 from bayesmse.store.groups import as_group
@@ -159,10 +159,10 @@ def ensemble(
         stocks = {name: assessed(result) for name, result in results.items()}
         first = next(iter(stocks.values()))
         check_alike(stocks)
-        procedure = replace(first.procedure, assessment=None, rule=chosen_rule(rule, first.procedure, pstar))
+        procedure = with_rule(replace(first.procedure, assessment=None), rule, pstar)
         for name, stock in stocks.items():
-            check_needs(procedure.rule, stock.forecast._gives(), str(name))
-        if traits(procedure.rule)._needs_hindsight:
+            check_needs(procedure.rule, stock.forecast.gives(), str(name))
+        if traits(procedure.rule).needs_hindsight:
             stocks = _with_largest_error(stocks)
         scores = compare(results).set_index("model").loc[list(results)] if weights == "stacking" else None
         shares = shares_of(list(results), weights) if scores is None else scores["weight"].to_numpy()
@@ -214,7 +214,7 @@ def _advise(
     projection = project(procedure, mixture, data, horizon, batches, chains=0)
     first, table, streams = projection.advice[0], [], {}
     for (name, stock), count in zip(stocks.items(), counts, strict=True):
-        decisions = procedure._decide(stock.forecast, stock.data, first["year"], horizon.years, rng)
+        decisions = procedure.decide(stock.forecast, stock.data, first["year"], horizon.years, rng)
         streams[f"advice of {name}"] = [made.advice.catch for made in decisions]
         advice, own = decisions[0]
         table.append(
@@ -224,13 +224,13 @@ def _advise(
                 "weight": count / counts.sum(),
                 "ofl": quantile(own.ofl),
                 "abc": advice.catch,
-                "b_bmsy": quantile(own._optional("b_bmsy")),
+                "b_bmsy": quantile(own.if_known("b_bmsy")),
                 "p_overfishing": (first["abc"] > own.ofl).mean() if len(own.ofl) > 1 else math.nan,
                 **({} if scores is None else scores.drop(columns="weight").loc[[name]].to_dict("records")[0]),
             }
         )
     start, member = projection.decisions[0].forecast, np.repeat(range(len(counts)), counts)
-    drawn = {name: start._optional(name) for name in ("ofl", "b_bmsy", "depletion")}
+    drawn = {name: start.if_known(name) for name in ("ofl", "b_bmsy", "depletion")}
     posterior = xr.Dataset(
         {name: (("chain", "draw"), values[None]) for name, values in drawn.items() if len(values) > 1},
         {"chain": [0], "draw": np.arange(len(member)), "member": ("draw", member)},
@@ -253,7 +253,7 @@ def _cautions(stocks: dict[str, Assessed], scores: pd.DataFrame | None) -> list[
     cautions += [
         f"{name} has no dynamics: its draws of the OFL and of status do not respond to the catch."
         for name, stock in stocks.items()
-        if not stock.forecast._dynamic
+        if not stock.forecast.dynamic
     ]
     if any(len(stock.forecast.ofl) == 1 for stock in stocks.values()):
         cautions.append("A member is a point estimate, so the mixture understates the uncertainty.")

@@ -70,7 +70,7 @@ class Expert:
 
     beliefs: Mapping[Literal["m", "fmsy_m", "bmsy_b0", "depletion"], Belief] = field(default_factory=dict)
 
-    def _know(
+    def knowledge(
         self, ssb: float, known: Mapping[str, float], generator: Callable[[str], Generator]
     ) -> tuple[dict[str, float], dict[str, str]]:
         """Return the status and the priors, from the true biomass and reference points."""

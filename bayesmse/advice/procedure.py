@@ -96,13 +96,13 @@ class Procedure:
             raise InputError("rule must be a function, or an object such as PStar(0.4)")
         if not isinstance(self.assessment, Assessment | None):
             raise InputError("assessment must be an Assessment, such as Assessment('fox')")
-        if self.observation is not None and not hasattr(self.observation, "_start"):
+        if self.observation is not None and not hasattr(self.observation, "start"):
             raise InputError("observation must be a way to observe a stock, such as Monitoring()")
 
-    def _check_needs(self, data: StockData) -> None:
+    def check_needs(self, data: StockData) -> None:
         """Refuse a rule that this model cannot serve, where both have said enough to tell."""
-        if traits(self.rule)._needs_hindsight:
-            if self.assessment is None or self.assessment._method == "prior":
+        if traits(self.rule).needs_hindsight:
+            if self.assessment is None or self.assessment.chosen_method == "prior":
                 raise InputError("sigma=hindsight needs a model that is fitted here to an index.")
             if min(self.assessment.hindsight, len(data.years) - FEWEST_YEARS) < FEWEST_PEELS:
                 raise InputError(
@@ -111,16 +111,16 @@ class Procedure:
                 )
         if self.assessment is not None:
             model = self.assessment.model
-            gives = model._gives(self.assessment._resolve(data))
+            gives = model.gives(self.assessment.priors_for(data))
             if gives is not None:
                 check_needs(self.rule, gives, f"the model {model.name}")
 
-    def _assess(
+    def assess(
         self, data: StockData, rng: Generator, previous: Fit | None = None, progress: Progress | None = None
     ) -> Fit:
         """Fit the model; without one, the data's own estimates, if any, are the single draw."""
         if self.assessment is not None:
-            return self.assessment._fit(data, rng, previous, progress)
+            return self.assessment.fit(data, rng, previous, progress)
         year = int(data.years[-1]) + self.lag
         if "ofl" not in data.status:
             return Fit({}, NoDraws(year), "none")
@@ -128,7 +128,7 @@ class Procedure:
             {}, Forecast(year, **{name: np.array([value]) for name, value in data.status.items()}), "none"
         )
 
-    def _in_hindsight(
+    def in_hindsight(
         self,
         data: StockData,
         fit: Fit,
@@ -137,7 +137,7 @@ class Procedure:
         always: bool = False,
     ) -> tuple[StockData, Fit]:
         """Make the peels, if the advice depends on them or ``always``, and give the rule their error."""
-        wanted = traits(self.rule)._needs_hindsight
+        wanted = traits(self.rule).needs_hindsight
         if self.assessment is None or not (always or wanted or self.assessment.rho_adjustment):
             return data, fit
         fit = with_hindsight(self.assessment, data, fit, rng, progress)
@@ -147,42 +147,42 @@ class Procedure:
             data = with_knowledge(data, status={**data.status, HINDSIGHT_SIGMA: fit.hindsight.sigma})
         return data, fit
 
-    def _interim(
+    def interim_path(
         self, forecast: Forecast, data: StockData, year: int, rng: Generator
     ) -> Iterator[tuple[Forecast, Array | float]]:
         """Give the draws, as the rule sees them, and the catch assumed, from the data's end to ``year``."""
-        forecast, catch = traits(self.rule)._view(forecast), last_catch(data)
+        forecast, catch = traits(self.rule).view(forecast), last_catch(data)
         while forecast.year < year and self.interim != "none":
             catch = data.limits.get(forecast.year, catch)
-            taken = forecast._status_quo() if self.interim == "f" else catch
+            taken = forecast.status_quo() if self.interim == "f" else catch
             yield forecast, taken
             forecast = forecast.after(taken, rng)
         yield forecast, math.nan
 
     @property
-    def _holds_advice(self) -> bool:
+    def holds_advice(self) -> bool:
         """With no new index, a rule that follows one would compound the same trend each year."""
-        return self.projection == "constant" or traits(self.rule)._reads_indices
+        return self.projection == "constant" or traits(self.rule).reads_indices
 
-    def _decide(
+    def decide(
         self, forecast: Forecast, data: StockData, first: int, count: int, rng: Generator
     ) -> list[Decision]:
         """Advise for ``count`` years from ``first``."""
-        if (rule := traits(self.rule)._assessed(forecast)) is not traits(self.rule):
-            return replace(self, rule=rule)._decide(forecast, data, first, count, rng)
-        *_, (forecast, _) = self._interim(forecast, data, first, rng)
+        if (rule := traits(self.rule).assessed(forecast)) is not traits(self.rule):
+            return replace(self, rule=rule).decide(forecast, data, first, count, rng)
+        *_, (forecast, _) = self.interim_path(forecast, data, first, rng)
         before = data.limits.get(first - 1, last_catch(data))
-        data = all_years(data) if traits(self.rule)._reads_indices else data
+        data = all_years(data) if traits(self.rule).reads_indices else data
         decisions = [self._apply(forecast, data, before)]
         while len(decisions) < count:
             advice, forecast = decisions[-1]
-            if self._holds_advice or advice.catch is None:
+            if self.holds_advice or advice.catch is None:
                 decisions.append(decisions[-1])
                 continue
             catch = forecast.ofl if self.projection == "limit" else advice.catch
             data = with_knowledge(data, limits={**data.limits, first + len(decisions) - 1: advice.catch})
             decisions.append(self._apply(forecast.after(catch, rng), data, before))
-        averaged = self.projection == "average" and not self._holds_advice
+        averaged = self.projection == "average" and not self.holds_advice
         return self._averaged(decisions, data, rng) if averaged else decisions
 
     def _averaged(self, varying: list[Decision], data: StockData, rng: Generator) -> list[Decision]:
@@ -191,12 +191,12 @@ class Procedure:
         if len(catches) < max(len(varying), 2):
             return varying
         rule, seed, start = traits(self.rule), rng.integers(2**63), varying[0].forecast
-        judged = "ofl" in start._gives()
+        judged = "ofl" in start.gives()
 
         def held(catch: float, branch: str) -> list[Decision]:
             forecast, errors, decisions = start, np.random.default_rng(seed), []
             for made in varying:
-                risk = rule._risk(forecast, data, catch) if judged else math.nan
+                risk = rule.risk_of(forecast, data, catch) if judged else math.nan
                 ofl = math.nan if judged else made.advice.ofl
                 decisions.append(Decision(Advice(catch, risk, branch, ofl=ofl), forecast))
                 forecast = forecast.after(catch, errors)
@@ -204,7 +204,7 @@ class Procedure:
 
         def allowed(decisions: list[Decision]) -> bool:
             risks = [made.advice.pstar for made in decisions]
-            return max(risks) <= 0.5 and sum(risks) / len(risks) <= rule._largest_mean_risk + 1e-9
+            return max(risks) <= 0.5 and sum(risks) / len(risks) <= rule.largest_mean_risk + 1e-9
 
         low, high = 0.0, sum(catches) / len(catches)
         decisions = held(high, "mean of the years")

@@ -1,121 +1,156 @@
-"""Settle the data that an assessment will see, and refuse what cannot work, before PyMC is imported."""
+"""The one request: Python, the command line and a stock file all become a procedure here."""
 
+import inspect
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from bayesmse.advice.cautions import assumed_catch
 from bayesmse.advice.horizon import Horizon
+from bayesmse.advice.imported.advise import check_import
 from bayesmse.advice.procedure import Procedure
+from bayesmse.advice.settled import check_request, up_to
+from bayesmse.advice.stages import build_procedure, rule_table
+from bayesmse.advice.stock_file import StockFile, Table
+from bayesmse.data.age_settings import AgeSettings
+from bayesmse.data.read import read_data, stock_names
 from bayesmse.data.stock import StockData
-from bayesmse.data.subset import all_years, unobserved_years, until, with_newest_surveys
-from bayesmse.errors import InputError
-from bayesmse.limits import LIMITS
-from bayesmse.population.forecast import Forecast
-from bayesmse.rules.advice import last_catch, needs, traits
+from bayesmse.data.tables.cells import clean
+from bayesmse.errors import InputError, unknown
+from bayesmse.imported.finished import Finished, ImportSettings
+from bayesmse.imported.recognise import not_finished, recognise
+from bayesmse.inference.assessment import Assessment
+from bayesmse.models.builtin import MODELS
+from bayesmse.priors.quantities import QUANTITIES
+from bayesmse.rules.advice import traits
+from bayesmse.rules.builtin import RULES
+from bayesmse.settings import configure, field_names
+from bayesmse.store.components import plugin
+
+ASSESSMENT = [name for name in field_names(Assessment) if name not in ("model", "priors")]
+ADVICE = ["interim", "projection", "averaging", "overfished", "checked_catches"]
+DATA, IMPORT = field_names(AgeSettings), field_names(ImportSettings)
 
 
-def noted(data: StockData, *notes: str) -> StockData:
-    """Return the data with some more notes."""
-    return replace(data, notes=tuple(dict.fromkeys((*data.notes, *notes))))
+def of_the_data(stock: StockFile, names: list[str] = DATA) -> Table:
+    """Pick out the settings that change the data."""
+    named = {key.removeprefix("data."): value for key, value in stock.settings.items()}
+    return {key: value for key, value in named.items() if key in names}
 
 
-def up_to(data: StockData, last_year: int | None) -> StockData:
-    """Drop the data after a year, and say so."""
-    if last_year is None or last_year == all_years(data).years[-1]:
-        return data
-    note = f"Data after {last_year} are not used."
-    if data.status or "depletion" in data.priors:
-        note += " The file's own view of the stock's status is kept, though it describes a later year."
-    return noted(until(data, last_year), note)
+def read_stock(stock: StockFile) -> StockData:
+    """Read the data, with the settings and labels given."""
+    with not_finished(stock.data):
+        data = read_data(*stock.data, fill_catch=stock.fill_catch, columns=stock.columns, stock=stock.stock)
+    data = up_to(configure(AgeSettings, of_the_data(stock), "data").apply(data), stock.last_year)
+    return _labelled(data, stock)
 
 
-def _has_likelihood(procedure: Procedure) -> bool:
-    return procedure.assessment is not None and procedure.assessment._method != "prior"
+def _labelled(data: StockData, stock: StockFile) -> StockData:
+    name, units = clean(stock.name or "") or data.name, clean(stock.units or "") or data.units
+    if max(len(stock.name or ""), len(stock.units or "")) > 200:
+        raise InputError("a stock's name and units may have at most 200 characters.")
+    notes = (*data.notes, *map(clean, stock.notes))
+    if data.units not in ("", units):
+        notes += (f"The data give the unit as {data.units}; it is labelled {units}, and not converted.",)
+    return replace(data, name=name, units=units, notes=notes)
 
 
-def uses_indices(procedure: Procedure) -> bool:
-    """Tell whether a procedure's model has a likelihood, or its rule reads the indices."""
-    return _has_likelihood(procedure) or traits(procedure.rule)._reads_indices
-
-
-def with_limits(data: StockData, horizon: Horizon, lag: int) -> StockData:
-    """Give the data the catches that are already set."""
-    last, largest = int(data.years[-1]), np.nanmax(data.catch, initial=0)
-    for year, limit in (horizon.limits or {}).items():
-        if data.limits.get(year) == limit:
-            continue
-        if year < last:
-            raise InputError(f"a limit for {year} has no effect: the catch is known up to {last}.")
-        if year == last and not np.isnan(data.catch[-1]):
-            data = noted(
-                data,
-                f"The catch of {last} is known ({data.catch[-1]:,.6g}), so its limit is not taken as catch. "
-                "It serves only a rule that starts from the last limit.",
-            )
-        elif (
-            largest
-            and limit > 0
-            and not np.nanmin(data.catch[-5:], initial=largest) / 100 < limit < 10 * largest
-        ):
-            data = noted(
-                data,
-                f"The limit of {limit:,.6g} for {year} is far from any recent catch (the last is "
-                f"{last_catch(data):,.6g}). Check that it is in the same unit.",
-            )
-    data = replace(data, limits={**data.limits, **(horizon.limits or {})})
-    if horizon.first_year(data, lag) - last > LIMITS["years of advice"]:
-        raise InputError(f"advice must start within {LIMITS['years of advice']} years of the data, {last}.")
-    return data
-
-
-def try_rule(procedure: Procedure, forecast: Forecast, data: StockData) -> None:
-    """Let a rule that needs no draws refuse the data now."""
-    advice = procedure.rule(forecast, all_years(data) if uses_indices(procedure) else data)
-    if getattr(advice, "catch", advice) is None:
-        raise InputError("this rule sets no catch limit, so it gives no ABC.")
-
-
-def _doubts_about_the_end(data: StockData, procedure: Procedure) -> list[str]:
-    """The last years weigh most in the advice, so say if they look unfinished or are unobserved."""
-    notes, last = [], int(data.years[-1])
-    if len(data.catch) > 1 and data.catch[-1] < data.catch[-2] / 2:
-        notes.append(
-            f"The catch of {last} is only {data.catch[-1] / data.catch[-2]:.0%} of the year before. If it "
-            f"covers part of the year, enter a whole year's catch or give --last-year {last - 1}."
+def build_request(
+    stock: StockFile, base: Procedure | None = None
+) -> tuple[StockData | Finished, Procedure, Horizon]:
+    """Build and check all that an assessment needs, without importing PyMC. The request is laid over
+    ``base``.
+    """
+    reader = recognise(stock.data) if stock.model is None else None
+    if reader and (stock.priors or stock.prior_sets or stock.fill_catch):
+        raise InputError("a finished assessment takes no priors or --fill-catch.")
+    data, rule = None if reader else read_stock(stock), rule_table(stock.rule or {}, "")
+    fields = {"rule": _fields("rule", rule, RULES), "advice": ADVICE, "data": IMPORT if reader else DATA}
+    if stock.model is not None:
+        fields = {"model": _fields("model", stock.model, MODELS), "assessment": ASSESSMENT} | fields
+    elif stock.priors or stock.prior_sets or (stock.rule is None and not reader):
+        raise InputError(
+            f"choose a model with --model ({', '.join(MODELS)}), or else give no priors and a rule that "
+            "needs only catches, such as --rule median_75."
         )
-    if _has_likelihood(procedure) and (years := unobserved_years(all_years(data))) > 2:
-        notes.append(
-            f"The indices end in {last - years}, so the stock since then follows from the catches alone."
+    routed = route(stock.settings | ({} if stock.pstar is None else {"rule.pstar": stock.pstar}), fields)
+    wanted = {name: routed["advice"].pop(name, None) for name in ("overfished", "checked_catches")}
+    stages = (
+        routed["advice"]
+        | {"rule": rule | routed["rule"]}
+        | ({"lag": stock.data_lag} if stock.data_lag else {})
+    )
+    if stock.model is not None:
+        beliefs = {"priors": stock.priors, "prior_sets": list(stock.prior_sets)}
+        stages["assessment"] = routed["assessment"] | beliefs | {"model": stock.model | routed["model"]}
+    procedure = build_procedure(stages, Path(), "", base=base)
+
+    wanted |= {
+        "years": stock.years,
+        "limits": stock.limits or None,
+        "candidates": stock.candidates,
+        "seed": stock.seed,
+    }
+    wanted = {"overfished": traits(procedure.rule).overfished_below} | {
+        key: value for key, value in wanted.items() if value is not None
+    }
+    if isinstance(wanted.get("checked_catches"), int):
+        wanted["checked_catches"] = [wanted["checked_catches"]]
+    horizon = configure(Horizon, wanted, "advice")
+    if reader:
+        imported, target = (
+            configure(ImportSettings, routed["data"], "--set"),
+            traits(procedure.rule).has_biomass_target,
         )
-    return notes
+        finished = reader(imported, target, stock.last_year, stock.stock, stock.columns)
+        finished = replace(finished, data=_labelled(finished.data, stock))
+        return check_import(finished, procedure, horizon), procedure, horizon
+    assert data is not None
+    data, horizon = check_request(data, procedure, horizon)
+    return data, procedure, horizon
 
 
-def check_request(data: StockData, procedure: Procedure, horizon: Horizon) -> tuple[StockData, Horizon]:
-    """Return the data as they will be fitted, with the limits and the newest surveys, and their horizon."""
-    data = with_limits(data, horizon, procedure.lag)
-    if procedure.assessment is not None:
-        data = procedure.assessment.model._usable(data)
-    # Otherwise this was done before, and the last catch is now an assumed one.
-    if not horizon.survey_years:
-        data = noted(data, *_doubts_about_the_end(data, procedure))
-    if data.newest is not None and uses_indices(procedure):
-        horizon = replace(horizon, survey_years=tuple(data.newest.years.tolist()))
-        note = f"The surveys run to {horizon.survey_years[-1]}, after the last catch, and are used."
-        if _has_likelihood(procedure):
-            catch, catches = last_catch(data), {}
-            for year in horizon.survey_years:
-                catch = catches[year] = data.limits.get(year, catch)
-            assumed = ", ".join(assumed_catch(year, catch, data) for year, catch in catches.items())
-            note += f" For that the catch is taken to be {assumed}; --limit YEAR=CATCH sets it."
-            data = with_newest_surveys(data, catches)
-        data = noted(data, f"{note} Advice starts in {horizon.first_year(data, procedure.lag)}.")
-    if procedure.assessment is not None:
-        procedure.assessment._check(data)
-    procedure._check_needs(data)
-    # A rule that needs no draws, or will get none, can be tried at once.
-    wanted = needs(procedure.rule)
-    if wanted is not None and (procedure.assessment is None or not wanted):
-        bare = replace(procedure, assessment=None)._assess(data, np.random.default_rng(0))
-        try_rule(procedure, bare.forecast, data)
-    return data, horizon
+def each_stock(stock: StockFile) -> dict[str, StockFile]:
+    """Return the request for each stock of the data, by its name; none if they are of one stock."""
+    reader = recognise(stock.data) if stock.model is None else None
+    names = reader.names(stock.columns) if reader else stock_names(*stock.data, columns=stock.columns)
+    return {name: replace(stock, stock=name, name=None) for name in names}
+
+
+def _fields(what: str, spec: Table, known: Mapping[str, Any]) -> list[str]:
+    """List the settings of a model or rule before it is built, as it may need some of them."""
+    if "object" in spec:
+        return field_names(spec["object"]) or list(getattr(spec["object"], "__dict__", ()))
+    if "plugin" in spec:
+        made = plugin(str(spec["plugin"]), Path(), what)
+        return list(inspect.signature(made).parameters) if isinstance(made, type) else []
+    if str(spec.get("name")) not in known:
+        raise unknown(what, spec.get("name", ""), known)
+    return field_names(known[spec["name"]])
+
+
+def route(given: Table, fields: dict[str, list[str]]) -> dict[str, Table]:
+    """Send each setting to the one stage that has it."""
+    routed: dict[str, Table] = {stage: {} for stage in fields}
+    for key, value in given.items():
+        prefix, _, name = key.rpartition(".")
+        stages = [stage for stage in fields if name in fields[stage] and prefix in ("", stage)]
+        if len(stages) > 1:
+            raise InputError(
+                f"the setting '{key}' is ambiguous: write {' or '.join(f'{s}.{name}' for s in stages)}."
+            )
+        if stages:
+            routed[stages[0]][name] = value
+        elif key == "rule.pstar":
+            raise InputError("this rule takes no P*: it sets its own, or has none.")
+        elif key == "lag":
+            raise InputError(
+                "the setting 'lag' is DB-SRA's. For the years from data to advice, use --data-lag."
+            )
+        elif key in QUANTITIES:
+            raise InputError(f"'{key}' is not a setting. Give it as a prior: --prior \"{key}={value}\".")
+        else:
+            names = [f"{stage}.{one}" if prefix else one for stage in fields for one in fields[stage]]
+            raise unknown("setting", key, dict.fromkeys(names))
+    return routed

@@ -8,12 +8,12 @@ import numpy as np
 
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Decision, Procedure
-from bayesmse.arrays import Array, Generator
+from bayesmse.arrays import Array, Generator, quantile
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.inference.mixing import by_chain
+from bayesmse.inference.convergence import by_chain
 from bayesmse.population.forecast import Forecast
-from bayesmse.rules.advice import last_catch, quantile
+from bayesmse.rules.advice import last_catch
 
 BATCHES = 20
 Rows = list[dict[str, Any]]
@@ -34,21 +34,21 @@ def _share(condition: Array, draws: Array) -> float:
 
 
 def _medians(forecast: Forecast, names: Iterable[str] = _STATUS) -> dict[str, float]:
-    return {name: quantile(forecast._optional(name)) for name in names}
+    return {name: quantile(forecast.if_known(name)) for name in names}
 
 
 def shortfall(forecast: Forecast, catch: Array | float) -> float:
     """Return the share of draws that cannot supply a catch; NaN for a model without dynamics."""
-    return float(np.mean(catch > forecast._largest_catch())) if forecast._dynamic else np.nan
+    return float(np.mean(catch > forecast.largest_catch())) if forecast.dynamic else np.nan
 
 
 def consequences(
     forecast: Forecast, catch: float, overfished: float, rng: Generator
 ) -> tuple[dict[str, float], Forecast]:
     """Return the risks of one year's catch, and the stock that it leaves."""
-    ofl, following = forecast._optional("ofl"), forecast.after(catch, rng)
+    ofl, following = forecast.if_known("ofl"), forecast.after(catch, rng)
     # A model without dynamics cannot say what a catch leaves.
-    status = following._optional("b_bmsy") if forecast._dynamic else np.array([np.nan])
+    status = following.if_known("b_bmsy") if forecast.dynamic else np.array([np.nan])
     risks = {"p_overfishing": _share(catch > ofl, ofl), "p_overfished": _share(status < overfished, status)}
     return risks | {"b_bmsy_after": quantile(status), "p_shortfall": shortfall(forecast, catch)}, following
 
@@ -58,15 +58,15 @@ def interim_rows(
 ) -> tuple[Rows, Forecast]:
     """Carry the draws to the year ``first``, and refuse a catch already set that the stock cannot supply."""
     rows: Rows = []
-    *path, (forecast, _) = procedure._interim(forecast, data, first, rng)
+    *path, (forecast, _) = procedure.interim_path(forecast, data, first, rng)
     for before, catch in path:
         year, share = before.year, shortfall(before, catch)
         if share > 0.5 and procedure.interim == "catch" and year in data.limits:
             raise InputError(
                 f"the limit of {data.limits[year]:,.6g} for {year} is more than the stock can supply, which "
-                f"is about {quantile(before._largest_catch()):,.0f}. Check its unit against the catch's."
+                f"is about {quantile(before.largest_catch()):,.0f}. Check its unit against the catch's."
             )
-        taken = quantile(np.atleast_1d(catch)) if before._dynamic else np.nan
+        taken = quantile(np.atleast_1d(catch)) if before.dynamic else np.nan
         row = {"year": year, "catch": taken, "p_shortfall": share}
         rows.append(row | _medians(before, ("ofl", *_STATUS)))
     return rows, forecast
@@ -86,20 +86,20 @@ def project(
     """
     first, rng = horizon.first_year(data, procedure.lag), np.random.default_rng([horizon.seed, 1])
     if batches is None:
-        count = len(forecast._optional("ofl"))
+        count = len(forecast.if_known("ofl"))
         parts = np.array_split(np.arange(count), BATCHES) if count >= 2 * BATCHES else []
-        batches = [forecast._take(rows) for rows in parts]
+        batches = [forecast.take_draws(rows) for rows in parts]
     interim, forecast = interim_rows(procedure, forecast, data, first, rng)
-    decisions = procedure._decide(forecast, data, first, horizon.years, rng)
+    decisions = procedure.decide(forecast, data, first, horizon.years, rng)
     errors = _abc_errors(procedure, batches, chains, data, first, decisions, rng)
     forecast, rows = decisions[0].forecast, []
     for step, ((advice, seen), error) in enumerate(zip(decisions, errors, strict=True)):
         if advice.catch is None:
             raise InputError("this rule sets no catch limit, so it gives no ABC.")
         # The rule's own projection is the stock under the advice only where the advice drove it.
-        forecast = forecast if procedure._holds_advice or procedure.projection == "limit" else seen
+        forecast = forecast if procedure.holds_advice or procedure.projection == "limit" else seen
         risks, following = consequences(forecast, advice.catch, horizon.overfished, rng)
-        drawn, status = quantile(forecast._optional("ofl")), _medians(forecast)
+        drawn, status = quantile(forecast.if_known("ofl")), _medians(forecast)
         ofl = advice.ofl if math.isnan(drawn) or (forecast is seen and advice.ofl >= 0) else drawn
         before = advice.catch if math.isnan(advice.before_reduction) else advice.before_reduction
         row = {"year": first + step, "ofl": ofl, "abc": advice.catch, "pstar": advice.pstar}
@@ -127,7 +127,7 @@ def _abc_errors(
     if not batches:
         return np.full(len(decisions), np.nan)
     catches = [
-        [made.advice.catch or 0.0 for made in procedure._decide(batch, data, first, len(decisions), rng)]
+        [made.advice.catch or 0.0 for made in procedure.decide(batch, data, first, len(decisions), rng)]
         for batch in batches
     ]
     errors = np.std(catches, axis=0, ddof=1) / np.sqrt(len(batches))
@@ -156,7 +156,7 @@ def _recent(data: StockData) -> dict[str, float]:
 def decision_rows(projection: Projection, data: StockData, horizon: Horizon) -> Rows:
     """Hold each candidate catch for every year of advice, on the same process errors."""
     start, (abc, ofl) = projection.decisions[0].forecast, map(projection.advice[0].get, ("abc", "ofl"))
-    if "ofl" not in start._gives():
+    if "ofl" not in start.gives():
         return []
     assert abc is not None and ofl is not None
     named = {"no catch": 0.0, "half the ABC": abc / 2, "75% of the ABC": 0.75 * abc, "ABC": abc}
@@ -185,10 +185,10 @@ def state_rows(
     biomass, whose medians are the 12.5%, 50% and 87.5% points that the Pacific council asks for.
     """
     start, years = projection.decisions[0].forecast, [row["year"] for row in projection.advice]
-    if not start._dynamic or (count := len(start.ofl)) < 2 * BATCHES:
+    if not start.dynamic or (count := len(start.ofl)) < 2 * BATCHES:
         return []
     if states is None:
-        order = np.argsort(start.biomass if "biomass" in start._gives() else start.ofl)
+        order = np.argsort(start.biomass if "biomass" in start.gives() else start.ofl)
         states = dict(zip(("low", "base", "high"), np.split(order, [count // 4, -(count // 4)]), strict=True))
     constant = _recent(data) if horizon.candidates is None else _named(horizon.candidates)
     catches = {"advice": [row["abc"] for row in projection.advice], **(streams or {})}
@@ -196,8 +196,8 @@ def state_rows(
     for stream, series in (catches | {name: [one] * len(years) for name, one in constant.items()}).items():
         forecast, rng = start, np.random.default_rng([horizon.seed, 1])
         for year, catch in zip(years, series, strict=True):
-            drawn = {name: forecast._optional(name) + np.zeros(count) for name in ("ofl", *_STATUS)}
-            short = catch > forecast._largest_catch()
+            drawn = {name: forecast.if_known(name) + np.zeros(count) for name in ("ofl", *_STATUS)}
+            short = catch > forecast.largest_catch()
             rows += [
                 {"stream": stream, "year": year, "catch": catch, "state": state, "weight": len(own) / count}
                 | {name: quantile(draws[own]) for name, draws in drawn.items()}
@@ -213,7 +213,7 @@ def fleet_rows(projection: Projection) -> Rows:
     rows = []
     for row, (_, forecast) in zip(projection.advice, projection.decisions, strict=True):
         # Means, unlike medians, add up.
-        means = {name: draws.mean() for name, draws in forecast._fleet_catches(row["abc"]).items()}
+        means = {name: draws.mean() for name, draws in forecast.fleet_catches(row["abc"]).items()}
         if len(means) > 1:
             total = sum(means.values()) or 1.0
             rows += [

@@ -5,40 +5,71 @@ from typing import Any
 
 from bayesmse.advice.expert import Belief, Expert
 from bayesmse.advice.procedure import Procedure
-from bayesmse.errors import InputError
+from bayesmse.errors import InputError, unknown
 from bayesmse.inference.assessment import Assessment
 from bayesmse.models.builtin import MODELS
+from bayesmse.priors.prior import Prior
 from bayesmse.priors.sets import gather_priors
-from bayesmse.rules.builtin import RULES
-from bayesmse.settings import configure
-from bayesmse.store.components import Table, as_table, component
+from bayesmse.rules.builtin import PRESETS, RULES
+from bayesmse.settings import configure, field_names
+from bayesmse.store.components import Table, as_table, component, named
 
 
-def build_assessment(spec: Any, folder: Path | None, where: str) -> Assessment:
-    """Build the assessment stage from a model's name or a table."""
+def _within(where: str, part: str) -> str:
+    return f"{where}.{part}" if where else part
+
+
+def _fields_of(made: Any) -> dict[str, Any]:
+    return {name: getattr(made, name) for name in field_names(made)}
+
+
+def rule_table(spec: Any, where: str) -> dict[str, Any]:
+    """Spell out a rule's table, whose name may be that of a preset."""
+    values = named(spec) if isinstance(spec, str) else as_table(spec, where)
+    if values.keys() & {"plugin", "object"}:
+        return values
+    if not isinstance(name := values.pop("name", "pstar"), str) or name not in RULES | PRESETS:
+        raise unknown("rule", name, RULES | PRESETS, where)
+    return PRESETS.get(name, {"name": name}) | values
+
+
+def build_assessment(
+    spec: Any, folder: Path | None, where: str, base: Assessment | None = None
+) -> Assessment:
+    """Build the assessment stage from a model's name or a table, which is laid over ``base``."""
     values: dict[str, Any] = {"model": spec} if isinstance(spec, str) else as_table(spec, where)
     if "model" in values:
-        values["model"] = component("model", values["model"], MODELS, folder, f"{where}.model")
+        place = "model" if where == "assessment" else f"{where}.model"
+        values["model"] = component("model", values["model"], MODELS, folder, place)
     sets, priors = values.pop("prior_sets", []), as_table(values.get("priors", {}), f"{where}.priors")
+    given = {name: one if isinstance(one, Prior | float) else str(one) for name, one in priors.items()}
     try:
         sets = [str(name) for name in (sets if isinstance(sets, list) else [sets])]
-        values["priors"] = gather_priors(
-            sets, {name: str(text) for name, text in priors.items()}, folder or Path()
-        )
+        values["priors"] = {**(base.priors if base else {}), **gather_priors(sets, given, folder or Path())}
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
-    return configure(Assessment, values, where)
+        raise (error if where == "assessment" else InputError(f"{where}: {error}")) from None
+    return configure(Assessment, _fields_of(base) | values, where)
 
 
 def build_procedure(
-    spec: Any, folder: Path | None, where: str, observations: Table | None = None
+    spec: Any,
+    folder: Path | None,
+    where: str,
+    observations: Table | None = None,
+    base: Procedure | None = None,
 ) -> Procedure:
-    """Build a procedure; ``false`` leaves out a stage. Only a simulated stock needs ``observations``."""
+    """Build a procedure, laid over ``base``; ``false`` leaves out a stage. A real stock needs no
+    ``observations``.
+    """
     values = {key: value for key, value in as_table(spec, where).items() if value is not False}
     if "assessment" in values:
-        values["assessment"] = build_assessment(values["assessment"], folder, f"{where}.assessment")
+        place = _within(where, "assessment")
+        values["assessment"] = build_assessment(
+            values["assessment"], folder, place, base.assessment if base else None
+        )
     if "rule" in values:
-        values["rule"] = component("rule", values["rule"], RULES, folder, f"{where}.rule", "pstar")
+        place = _within(where, "rule")
+        values["rule"] = component("rule", rule_table(values["rule"], place), RULES, folder, place)
     if observations is None:
         values.pop("observation", None)
     elif "observation" in values:
@@ -53,4 +84,4 @@ def build_procedure(
             for name, belief in as_table(expert.get("beliefs", {}), place).items()
         }
         values["expert"] = configure(Expert, expert, f"{where}.expert")
-    return configure(Procedure, values, where)
+    return configure(Procedure, _fields_of(base) | values, where or "advice")

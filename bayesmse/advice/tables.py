@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmse.inference.mixing import mixing
+from bayesmse.inference.convergence import mixing
 
 _QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _DERIVED = ("ofl", "k", "msy", "r", "depletion", "harvest_msy", "f_limit", "ssb_msy")

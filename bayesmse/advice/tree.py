@@ -13,17 +13,20 @@ from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.risks import Projection, Rows, decision_rows, fleet_rows, project, state_rows
 from bayesmse.checks.catches import catch_checks
-from bayesmse.checks.convergence import Check, convergence_checks
+from bayesmse.checks.convergence import convergence_checks
 from bayesmse.checks.fit import fit_checks
 from bayesmse.checks.hindsight import hindsight_remarks
 from bayesmse.checks.influence import deciding_defaults
 from bayesmse.data.export import digest, to_json
 from bayesmse.data.stock import StockData
 from bayesmse.inference.assessment import Fit
+from bayesmse.inference.convergence import Check
+from bayesmse.models.handover import ADJUSTMENTS
 from bayesmse.rules.advice import traits
 from bayesmse.store.components import describe
 from bayesmse.store.groups import as_group
 from bayesmse.store.results import provenance
+from bayesmse.threads import stop_if_interrupted
 
 
 def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit: Fit) -> xr.DataTree:
@@ -35,22 +38,30 @@ def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit
     alerts: list[str] = []
     beside: list[str] = []
     if assessment is not None:
-        from bayesmse.advice.draws import draw_groups  # It imports PyMC, which other advice does without.
+        # It imports PyMC, which other advice does without.
+        from bayesmse.advice.draws import draw_groups, predictive_groups
 
         decisions, first = projection.decisions, projection.advice[0]["year"]
         fit = replace(fit, draws=fit.draws | {"ofl": decisions[0].forecast.ofl})
-        plain = assessment._plain(data, fit)
-        groups |= draw_groups(plain, fit, decisions, first, horizon.seed)
-        findings, more = fit_checks(groups, plain, horizon.seed)
-        groups |= more | ({"diagnostics": as_group(findings)} if findings else {})
+        plain = assessment.plain_model(data, fit)
+        draws = plain.complete(fit.draws) | {name: fit.draws[name] for name in fit.draws.keys() & ADJUSTMENTS}
+        groups |= draw_groups(plain, draws, fit, decisions, first)
         checks = convergence_checks(fit, list(dict.fromkeys([*fit.free, "ofl"])), relative_error(projection))
+        try:
+            groups |= predictive_groups(plain, draws, fit, horizon.seed)
+            findings, more = fit_checks(groups, plain, horizon.seed)
+            groups |= more | ({"diagnostics": as_group(findings)} if findings else {})
+        except Exception as error:  # A user's own distribution may raise anything, and the fit must be kept.
+            stop_if_interrupted()
+            cause = f"They stopped with {error!r:.200}. The draws are stored."
+            checks.append(Check("the share of the checks of fit that ran", 0, 1, False, "", cause))
         alerts, beside = hindsight_remarks(assessment, fit, "hindsight_sigma" in data.status)
         if fit.hindsight and fit.hindsight.rows:
             groups["hindsight"] = as_group(fit.hindsight.rows)
         if fit.method != "prior":
-            outcomes = {"the OFL": fit.draws["ofl"], "B/B_MSY": decisions[0].forecast._optional("b_bmsy")}
+            outcomes = {"the OFL": fit.draws["ofl"], "B/B_MSY": decisions[0].forecast.if_known("b_bmsy")}
             alerts += deciding_defaults(fit.priors, fit.draws, outcomes)
-        cautions += _sampling_cautions(fit) + assessment.model._cautions(fit.draws, data)
+        cautions += _sampling_cautions(fit) + assessment.model.cautions(fit.draws, data)
         # Store the priors as resolved, so that a later change of defaults cannot change what this was.
         procedure = replace(procedure, assessment=replace(assessment, priors=fit.priors))
         unused = [name for name in assessment.priors if name not in fit.priors]
@@ -78,7 +89,7 @@ def advice_groups(
         "fleet_catches": fleet_rows(projection),
     }
     advice = _table(projection.advice, "year")
-    advice.attrs["labels"] = json.dumps(traits(procedure.rule)._labels)
+    advice.attrs["labels"] = json.dumps(traits(procedure.rule).labels)
     return {"advice": advice} | {name: _table(rows, "row") for name, rows in tables.items() if rows}
 
 
@@ -93,7 +104,7 @@ def labelled_tree(
 ) -> xr.DataTree:
     """Join an assessment's groups and its checks, with all that made them as attributes."""
     checks = [*catch_checks(data, horizon.checked_catches), *checks] if fit.method != "imported" else checks
-    if traits(procedure.rule)._takes_quantile and not np.ptp(fit.forecast.ofl):
+    if traits(procedure.rule).takes_quantile and not np.ptp(fit.forecast.ofl):
         # Half of a lognormal is below its median, so only that P* needs no spread.
         passed = bool((groups["advice"]["pstar"] == 0.5).all())
         groups["advice"]["pstar"] = groups["advice"]["pstar"].where(passed)
@@ -124,7 +135,7 @@ def labelled_tree(
         "cautions": cautions,
     }
     # The council's line for an overfished stock is a share of its own B_MSY, which may not be the model's.
-    if (seen := traits(procedure.rule)._view(fit.forecast)) is not fit.forecast:
+    if (seen := traits(procedure.rule).view(fit.forecast)) is not fit.forecast:
         stored["council_b_bmsy"] = seen.b_bmsy.round(4).tolist()
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = provenance("assessment", horizon.seed) | {

@@ -1,23 +1,12 @@
 """Whether an assessment's draws can be trusted, by ArviZ's measures."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bayesmse.inference.assessment import Fit, stricter
-from bayesmse.inference.mixing import LARGEST_R_HAT, SMALLEST_ESS, mixing
+from bayesmse.inference.convergence import LIMITS, Check, mixing
 
 LARGEST_ABC_ERROR = 0.02
 _MORE = "Take more draws: --set draws=N."
-
-
-class Check(NamedTuple):
-    check: str
-    value: float
-    limit: float
-    passed: bool
-    quantity: str  # the worst one
-    remedy: str
 
 
 def convergence_checks(fit: Fit, names: list[str], abc_error: float) -> list[Check]:
@@ -27,9 +16,9 @@ def convergence_checks(fit: Fit, names: list[str], abc_error: float) -> list[Che
     measures = {name: mixing(fit.draws[name], fit.chains) for name in names}
     checks = []
     for measure, label, limit, sign in (
-        ("r_hat", "R-hat", LARGEST_R_HAT, 1),
-        ("ess_bulk", "bulk ESS", SMALLEST_ESS, -1),
-        ("ess_tail", "tail ESS", SMALLEST_ESS, -1),
+        ("r_hat", "R-hat", LIMITS["advice"].r_hat, 1),
+        ("ess_bulk", "bulk ESS", LIMITS["advice"].ess, -1),
+        ("ess_tail", "tail ESS", LIMITS["advice"].ess, -1),
     ):
         # Independent draws have nothing to converge to.
         if measure == "r_hat" and fit.method != "mcmc":

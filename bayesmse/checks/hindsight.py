@@ -1,8 +1,9 @@
 """Hindsight: were the model's recent estimates revised by more than it said they would be?"""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,11 @@ from bayesmse.data.stock import StockData
 from bayesmse.data.subset import unobserved_years
 from bayesmse.errors import FitError, InputError
 from bayesmse.inference.assessment import Assessment, Fit, Progress
-from bayesmse.inference.mixing import mixing
+from bayesmse.inference.convergence import unconverged
 
 FEWEST_YEARS, FEWEST_PEELS = 10, 3
 # Peels share most of their data and miss together, so a sound model sometimes falls below this too.
 _LEAST_HELD = 0.7
-_LARGEST_R_HAT = 1.1
 
 
 @dataclass(frozen=True)
@@ -84,47 +84,68 @@ def hindsight(
     assessment: Assessment, data: StockData, fit: Fit, rng: Generator, progress: Progress | None = None
 ) -> Hindsight | None:
     """Refit quickly without each of the last years. A model with no likelihood or no history has none."""
-    past = _past(fit, len(data.years))
-    if not assessment.hindsight or fit.method == "prior" or past is None:
+    if not assessment.hindsight or fit.method == "prior" or _past(fit, len(data.years)) is None:
         return None
-    method = "laplace" if fit.method == "mcmc" and "laplace" in assessment.model.methods else fit.method
-    sampler: dict[str, Any] = {"chains": 2, "tune": 150, "target_accept": 0.9, "retries": 0, "method": method}
-    quick = replace(assessment, draws=assessment._accelerator(fit.priors).quick_draws, **sampler)
-
-    def refit(years: int) -> tuple[Array, Array]:
-        peeled, cut = peel(quick, data, years)
-        peeled._check(cut)
-        made = peeled._fit(cut, rng, fit)
-        found = _past(made, len(cut.years))
-        assert found is not None
-        if made.sampler and (r_hat := mixing(found[0][:, -1], made.chains)["r_hat"][0]) > _LARGEST_R_HAT:
-            raise FitError(f"not converged: R-hat is {r_hat:.2f} for the last biomass")
-        return found
-
-    rows, count = [], min(assessment.hindsight, len(data.years) - FEWEST_YEARS)
+    count = min(assessment.hindsight, len(data.years) - FEWEST_YEARS)
     asked = f"It needs {FEWEST_PEELS} peels, and hindsight={assessment.hindsight} asks for fewer."
     if 0 < count <= unobserved_years(data):
         return Hindsight([], f"The last {count} years have no index values, so removing them tests nothing.")
-    for years in range(1, count + 1):
+    found = compared(data, fit, peels(assessment, data, fit, rng, count, progress))
+    return replace(found, why_none=asked) if assessment.hindsight < FEWEST_PEELS else found
+
+
+class Peel(NamedTuple):
+    """A quick fit without the last ``years``, unless it could not be made, and what is wrong with it."""
+
+    years: int
+    data: StockData
+    fit: Fit | None
+    problem: str
+
+
+def peels(
+    assessment: Assessment, data: StockData, fit: Fit, rng: Generator, count: int, progress: Progress | None
+) -> Iterator[Peel]:
+    """Refit without each of the last years. All that needs a peel gets it here."""
+    method = "laplace" if fit.method == "mcmc" and "laplace" in assessment.model.methods else fit.method
+    sampler: dict[str, Any] = {"chains": 2, "tune": 150, "target_accept": 0.9, "retries": 0, "method": method}
+    quick = replace(assessment, draws=assessment.accelerator(fit.priors).quick_draws, **sampler)
+    # Peels must lose a prior on today's depletion. Were the reference to keep it, they would measure it.
+    for years in range("depletion" not in fit.priors, count + 1) if count > 0 else ():
         if progress:
-            progress("Checking in hindsight", (years - 1) / count)
-        row: dict[str, Any] = {"year": int(data.years[-1 - years]), "problem": ""}
+            progress("Checking in hindsight", max(years - 1, 0) / count)
+        peeled, cut = peel(quick, data, years)
         try:
-            # Peels must lose a prior on today's depletion. Were the reference to keep it, they would measure
-            # it.
-            if years == 1 and "depletion" in fit.priors:
-                past = refit(0)
-            biomass, f = (draws[:, -1] for draws in refit(years))
+            peeled.check_data(cut)
+            made = peeled.fit(cut, rng, fit)
         except (FitError, InputError) as error:
-            rows.append(row | {"problem": str(error).rstrip(".")})
+            yield Peel(years, cut, None, str(error).rstrip("."))
+        else:
+            past = _past(made, len(cut.years))
+            watched = {"the last biomass": past[0][:, -1]} if past else {"ofl": made.forecast.ofl}
+            yield Peel(years, cut, made, unconverged(watched, made.chains, made.sampler, "peel"))
+
+
+def compared(data: StockData, fit: Fit, made: Iterable[Peel]) -> Hindsight:
+    """Set each peel's last biomass beside today's estimate of it."""
+    rows, past, unsound = [], _past(fit, len(data.years)), ""
+    for years, cut, peeled, problem in made:
+        found = None if problem or peeled is None else _past(peeled, len(cut.years))
+        if not years:
+            past, unsound = found, problem
             continue
+        row: dict[str, Any] = {"year": int(cut.years[-1]), "problem": problem or unsound}
+        if found is None or past is None:
+            rows.append(row)
+            continue
+        biomass, f = (draws[:, -1] for draws in found)
         lower, then, upper = np.quantile(biomass, [0.05, 0.5, 0.95])
         now, f_now = (np.median(draws[:, -1 - years]) for draws in past)
         held = float(lower <= now <= upper) if len(biomass) > 1 else math.nan
         row |= {"then": then, "lower": lower, "upper": upper, "now": now, "held": held}
         row |= {"sigma": np.log(biomass).std(), "f_then": np.median(f), "f_now": f_now}
         rows.append(row)
-    return Hindsight(rows, asked) if assessment.hindsight < FEWEST_PEELS else Hindsight(rows)
+    return Hindsight(rows)
 
 
 def with_hindsight(
@@ -165,10 +186,10 @@ def hindsight_remarks(assessment: Assessment, fit: Fit, floored: bool) -> tuple[
         text += " No rho adjustment was made, as it would leave biomass and F within their 90% intervals."
     if not found.failed:
         return [], [text]
-    options = list(assessment.model._remedies)
+    options = list(assessment.model.remedies)
     if not floored:
         options.append("--set sigma=hindsight, which widens the OFL to these errors")
-    if "rho_adjustment" not in fit.draws and assessment.model._gives(fit.priors):
+    if "rho_adjustment" not in fit.draws and assessment.model.gives(fit.priors):
         options.append("--set rho_adjustment=true")
     high = (
         ", and the ABC is probably too high"

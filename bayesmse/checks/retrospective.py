@@ -20,11 +20,11 @@ def peel(assessment: Assessment, data: StockData, years: int) -> tuple[Assessmen
     """Remove the last calendar years, and any belief about depletion, which describes the present."""
     cut = until(data, int(data.years[-1]) - years)
     cut = replace(cut, priors={name: text for name, text in data.priors.items() if name != "depletion"})
-    priors = {name: prior for name, prior in assessment._resolve(data).items() if name != "depletion"}
+    priors = {name: prior for name, prior in assessment.priors_for(data).items() if name != "depletion"}
     # An index that starts late may be gone, and with it its prior.
     if len(cut.indices) < len(data.indices):
         priors = catchability_for(data.indices, cut.indices, priors)
-    if "ages" in (assessment.model._gives(priors) or ()) and data.age and cut.age:
+    if "ages" in (assessment.model.gives(priors) or ()) and data.age and cut.age:
         # The prior is on M's mean over the years, so it must follow that mean to leave each year's M alone.
         ratio = cut.age.natural_mortality.mean() / data.age.natural_mortality.mean()
         priors["m"] = altered("m", priors["m"], round(float(ratio), 12))

@@ -13,8 +13,8 @@ from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError
 from bayesmse.inference.assessment import Assessment, Fit
 from bayesmse.inference.compiled import compile_once
+from bayesmse.inference.convergence import mixing
 from bayesmse.inference.laplace import largest_k_hat, pareto_smooth
-from bayesmse.inference.mixing import mixing
 from bayesmse.priors.prior import Prior
 
 SMALLEST_EFFECTIVE = 200
@@ -48,24 +48,26 @@ class CommonDraws:
     """For a model with no likelihood: each draw keeps its quantile of every prior, whatever the prior."""
 
     def __init__(self, assessment: Assessment, data: StockData, fit: Fit, seed: int) -> None:
-        self._assessment, self._data, self._fit, self._seed = assessment, data, fit, seed
+        self._assessment, self._data, self.fit, self._seed = assessment, data, fit, seed
         self._count = assessment.draws or 10_000
 
     def under(self, priors: Mapping[str, Prior]) -> Weighted:
         assessment = replace(self._assessment, priors=priors)
-        assessment._check(self._data)
-        accelerator, inputs = assessment._prepare(self._data)
+        assessment.check_data(self._data)
+        accelerator, inputs = assessment.prepare(self._data)
         priors, compiled = accelerator.priors, compile_once(accelerator, inputs, True)
         # These stand only for variables that the assessment itself did not draw from a named prior.
         free = compiled.draw(inputs, self._count, np.random.default_rng(self._seed))
-        for name in free.keys() & priors.keys() & self._fit.proposed.keys():
-            before, drawn = self._fit.priors[name], self._fit.proposed[name]
+        for name in free.keys() & priors.keys() & self.fit.proposed.keys():
+            before, drawn = self.fit.priors[name], self.fit.proposed[name]
             if before == priors[name]:
                 free[name] = drawn
             elif not before.fixed:
                 free[name] = priors[name].quantile(np.clip(before.probability_below(drawn), 1e-12, 1 - 1e-12))
-        proposed = compiled.derive(inputs, self._count, free)
-        kept = assessment._accept(proposed | {"_row": np.arange(self._count)})["draws"]["_row"]
+        proposed = assessment.scaled(
+            compiled.derive(inputs, self._count, free), self._data, inputs, accelerator
+        )
+        kept = assessment.accept(proposed | {"_row": np.arange(self._count)})["draws"]["_row"]
         weights, rejected = np.bincount(kept, minlength=self._count), 1 - len(kept) / self._count
         problem = f"{rejected:.0%} of draws were rejected" if rejected > 0.5 else ""
         return Weighted(proposed, inputs, weights, "common draws", len(kept), math.nan, rejected, problem)

@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from bayesmse.advice.imported.finished import Finished
     from bayesmse.advice.stock_file import StockFile
     from bayesmse.data.stock import StockData
+    from bayesmse.imported.finished import Finished
 
 
 @with_stock_options
@@ -46,8 +46,8 @@ def assess(
 
     def run(stock: "StockFile", folder: Path) -> "pd.DataFrame":
         from bayesmse.advice.assess import advise
-        from bayesmse.advice.request import uses_indices
-        from bayesmse.advice.stock_file import sources
+        from bayesmse.advice.record import sources
+        from bayesmse.advice.settled import uses_indices
         from bayesmse.advice.tables import advice_table
         from bayesmse.report.save import assessment_folder, save
 
@@ -74,7 +74,7 @@ def assess(
 
 def fitted(data: "StockData | Finished", what: str) -> "StockData":
     """Refuse a finished assessment where a model must be fitted again."""
-    from bayesmse.advice.imported.finished import Finished
+    from bayesmse.imported.finished import Finished
 
     if isinstance(data, Finished):
         raise InputError(f"{what} refits a model, which cannot be done for another program's assessment.")
@@ -83,8 +83,8 @@ def fitted(data: "StockData | Finished", what: str) -> "StockData":
 
 def show_data(data: "StockData | Finished", indices_used: bool) -> None:
     """Say, before any long work, which series will be used and all that was assumed of them."""
-    from bayesmse.advice.imported.finished import Finished
     from bayesmse.data.export import main_notes, series_used
+    from bayesmse.imported.finished import Finished
 
     if isinstance(data, Finished):
         say(f"{data.data.name}: {data.program}", "bold")

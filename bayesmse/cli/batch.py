@@ -28,13 +28,9 @@ _RESERVED = r"(con|prn|aux|nul|com\d|lpt\d|advice|sensitivity|bayesmse)(\..*)?"
 
 def each_stock(stock: "StockFile") -> "dict[str, StockFile]":
     """Return what to read for each stock of the data, by its name."""
-    from bayesmse.advice.imported.recognise import recognise
-    from bayesmse.data.read import stock_names
+    from bayesmse.advice import request
 
-    reader = recognise(stock.data) if stock.model is None else None
-    names = reader.names(stock.columns) if reader else stock_names(*stock.data, columns=stock.columns)
-    only = {stock.name or Path(stock.data[0]).stem: replace(stock, stock=None)}
-    return {name: replace(stock, stock=name, name=None) for name in names} or only
+    return request.each_stock(stock) or {stock.name or Path(stock.data[0]).stem: replace(stock, stock=None)}
 
 
 def folder_names(names: Iterable[str]) -> list[str]:

@@ -11,10 +11,11 @@ from bayesmse.advice.assess import stored_assessment
 from bayesmse.advice.expert import Belief, Expert
 from bayesmse.advice.imported.stored import is_imported
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.stock_file import PRESETS, _routed
+from bayesmse.advice.request import ASSESSMENT, route
+from bayesmse.advice.stages import build_assessment, build_procedure, rule_table
 from bayesmse.cli.options import _distinct, _typed
 from bayesmse.data.export import from_json
-from bayesmse.errors import InputError, unknown
+from bayesmse.errors import InputError
 from bayesmse.inference.assessment import Assessment
 from bayesmse.mse.metrics import USUAL_METRICS, Metric, ices_risks
 from bayesmse.mse.observation.shortcut import Shortcut
@@ -25,14 +26,14 @@ from bayesmse.rules.advice import needs, traits
 from bayesmse.rules.builtin import RULES
 from bayesmse.rules.pstar import robust_spread
 from bayesmse.settings import configure, field_names
-from bayesmse.store.components import component
+from bayesmse.store.components import component, named
 from bayesmse.store.results import load
 
 _TIMING = ["interval", "lag", "interim", "projection", "averaging"]
 _SHORTCUT = ["sigma_biomass", "phi_biomass", "bias_biomass"]
 _BETWEEN_ASSESSMENTS = 0.36  # SD of log biomass between repeated assessments (Ralston et al. 2011)
 _SETTINGS = {
-    "assessment": [name for name in field_names(Assessment) if name not in ("model", "priors")],
+    "assessment": ASSESSMENT,
     "procedure": _TIMING,
     "stock": ["recruitment_years", "hinge"],
     "implementation": field_names(Implementation),
@@ -51,13 +52,7 @@ def _call(flag: str, text: str, example: str) -> tuple[str, dict[str, Any]]:
 def parse_rule(text: str) -> Any:
     """Build a rule from its name and settings."""
     name, values = _call("--rule", text, '"pstar(pstar=0.3, cv=1)"')
-    if ":" in name:
-        spec = {"plugin": name}
-    elif name in RULES | PRESETS:
-        spec = PRESETS.get(name, {"name": name})
-    else:
-        raise unknown("rule", name, RULES | PRESETS, "--rule")
-    return component("rule", spec | values, RULES, Path(), f"--rule '{text}'")
+    return component("rule", rule_table(named(name) | values, "--rule"), RULES, Path(), f"--rule '{text}'")
 
 
 def parse_changes(text: str) -> list[Departure]:
@@ -94,7 +89,7 @@ class Setup:
         if tree.attrs["kind"] != "assessment":
             raise InputError(f"{folders[0]}: these are not the results of an assessment.")
         given = {key: _typed(text) for key, text in _distinct("--set", settings, "interval=2").items()}
-        routed = _routed(given, _SETTINGS | {"assessment": _SHORTCUT} if is_imported(tree) else _SETTINGS)
+        routed = route(given, _SETTINGS | {"assessment": _SHORTCUT} if is_imported(tree) else _SETTINGS)
         self._future = routed["stock"] | ({} if years is None else {"years": years})
         self._future["implementation"] = configure(Implementation, routed["implementation"], "--set")
         self.stock = self.conditioned(folders, weights)
@@ -110,7 +105,7 @@ class Setup:
             stages = {"observation": configure(Shortcut, errors | routed["assessment"], "--set")}
         timing = {name: self._stored[name] for name in _TIMING}
         timing["interval"] = json.loads(tree.attrs["horizon"])["years"]
-        self._base = configure(Procedure, stages | timing | routed["procedure"], "--set")
+        self._base = build_procedure(timing | routed["procedure"], None, "--set", base=Procedure(**stages))
         self._interval = self._base.interval if "interval" in routed["procedure"] else None
         self._data = {folder: from_json(load(folder).attrs["data"]) for folder in folders[1:]}
 
@@ -126,7 +121,7 @@ class Setup:
             parse_rule(text) if text else component("rule", self._stored["rule"], RULES, None, "stored rule")
         )
         if needs(rule) == frozenset():
-            interval = self._interval or traits(rule)._interval or self._base.interval
+            interval = self._interval or traits(rule).advice_years or self._base.interval
             return replace(self._base, rule=rule, assessment=None, observation=None, interval=interval)
         if self._base.assessment is None:
             # The shortcut gives one estimate, so the assessment's own spread becomes a stated one.
@@ -135,7 +130,7 @@ class Setup:
             return replace(self._base, rule=rule)
         for folder, data in self._data.items():
             try:
-                self._base.assessment._check(data)
+                self._base.assessment.check_data(data)
             except InputError as error:
                 raise InputError(
                     f"{folder}: the first assessment's model cannot use these data. {error}"
@@ -147,7 +142,7 @@ def _repeated(
     assessment: Assessment, settings: dict[str, Any], expert_cv: float | None, folder: Path
 ) -> dict[str, Any]:
     """Return the stages that repeat an assessment quickly."""
-    method, expert = settings.get("method", assessment._method.replace("mcmc", "laplace")), None
+    method, expert = settings.get("method", assessment.chosen_method.replace("mcmc", "laplace")), None
     # Where Laplace gives way to NUTS, one short chain is enough: its noise averages out over replicates.
     quick = {
         "method": method,
@@ -160,6 +155,8 @@ def _repeated(
         if "depletion" not in assessment.priors:
             raise InputError(f"--expert-cv: {folder} has no prior on depletion to revise.")
         expert = Expert({"depletion": configure(Belief, {"cv": expert_cv, "family": "beta"}, "--expert-cv")})
-        quick["priors"] = {name: prior for name, prior in assessment.priors.items() if name != "depletion"}
-    values = {name: getattr(assessment, name) for name in field_names(assessment)}
-    return {"assessment": configure(Assessment, values | quick | settings, "--set"), "expert": expert}
+        assessment = replace(
+            assessment,
+            priors={name: prior for name, prior in assessment.priors.items() if name != "depletion"},
+        )
+    return {"assessment": build_assessment(quick | settings, None, "--set", assessment), "expert": expert}

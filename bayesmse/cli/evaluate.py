@@ -101,7 +101,7 @@ def evaluate(
         stocks |= {f"only {folder}": setup.conditioned([folder]) for folder in folders}
     design = evaluation(stocks, procedures, metrics, robustness, objectives or (), added)
     design = replace(design, replicates=replicates, seed=1 if seed is None else seed)
-    say("\n".join(setup.stock._remarks(procedures.values())))
+    say("\n".join(setup.stock.remarks(procedures.values())))
     with count_progress("Replicates") as progress:
         results = run_experiment(design, out, {}, None, None, workers, scheduler, progress, warn)
     with results:
@@ -163,7 +163,7 @@ def tune(
     setup = Setup(folders, numbers_of(weights, len(folders)), years, settings, expert_cv)
     procedure = setup.procedure(rule)
     folder = Folder(out, "tuning", ("tuning.csv", "report.html")) if out else None
-    remarks = setup.stock._remarks([procedure])
+    remarks = setup.stock.remarks([procedure])
     say("\n".join(remarks))
 
     def progress(trial: Trial) -> None:

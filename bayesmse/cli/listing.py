@@ -32,8 +32,7 @@ def _models() -> Rows:
 
 
 def _rules() -> Rows:
-    from bayesmse.advice.stock_file import PRESETS
-    from bayesmse.rules.builtin import RULES
+    from bayesmse.rules.builtin import PRESETS, RULES
 
     return _classes(RULES) + [
         (name, " ".join(value if key == "name" else f"--set {key}={value}" for key, value in table.items()))
@@ -78,8 +77,8 @@ def _experiments() -> Rows:
 
 
 def _examples() -> Rows:
-    from bayesmse.advice.imported.recognise import EXAMPLES as FINISHED
     from bayesmse.data.read import EXAMPLES
+    from bayesmse.imported.recognise import EXAMPLES as FINISHED
 
     return [(f"example:{name}", text) for name, text in (EXAMPLES | FINISHED).items()]
 

@@ -14,10 +14,10 @@ from bayesmse.errors import InputError
 
 if TYPE_CHECKING:
     from bayesmse.advice.horizon import Horizon
-    from bayesmse.advice.imported.finished import Finished
     from bayesmse.advice.procedure import Procedure
     from bayesmse.advice.stock_file import StockFile
     from bayesmse.data.stock import StockData
+    from bayesmse.imported.finished import Finished
 
 
 def option(flag: str, value: str, text: str) -> Any:
@@ -43,7 +43,7 @@ Columns = Annotated[
     option(
         "--column",
         "NAME=ROLE",
-        "A column's role: catch, index, se:INDEX, cv:INDEX, mean_length or ignore. Repeatable.",
+        "A column's role: catch, index, se:INDEX, cv:INDEX, mean_length, covariate or ignore. Repeatable.",
     ),
 ]
 Stock = Annotated[str | None, option("--stock", "NAME|all", "One stock of a file of many, or each in turn.")]
@@ -194,11 +194,9 @@ def _typed(text: str) -> Any:
 
 def stock_file(options: StockOptions) -> "StockFile":
     """Lay the flags over the stock TOML, if DATA is one."""
-    from bayesmse.advice.stock_file import overridden, read_stock_file, stock_from
+    from bayesmse.advice.stock_file import overridden, stock_file_among, stock_from
 
-    recorded = any(source.lower().endswith(".toml") for source in options.data)
-    if recorded and len(options.data) > 1:
-        raise InputError("a stock TOML names its own data, so give it alone.")
+    recorded = stock_file_among(options.data)
     given = vars(options) | {
         "data": None if recorded else options.data,
         "priors": _distinct("--prior", options.priors, '"m=lognormal(median=0.2, sigma=0.4)"'),
@@ -211,14 +209,14 @@ def stock_file(options: StockOptions) -> "StockFile":
     flags = stock_from(
         {key: value for key, value in given.items() if value not in (None, [])}, Path(), "options"
     )
-    return overridden(read_stock_file(Path(options.data[0])), flags) if recorded else flags
+    return overridden(recorded, flags) if recorded else flags
 
 
 def prepare(
     options: StockOptions, stock: "StockFile | None" = None
 ) -> "tuple[StockData | Finished, Procedure, Horizon]":
     """Read the data, and build and check the procedure and the advice wanted. PyMC is not imported."""
-    from bayesmse.advice.stock_file import build_request
+    from bayesmse.advice.request import build_request
 
     stock = stock or stock_file(options)
     try:

@@ -68,8 +68,8 @@ def sensitivity(
       bayesmse sensitivity catch.csv --model dbsra --prior "m=longevity(max_age=55)" --vary m --out priors
     """
     from bayesmse.advice.assess import advise
-    from bayesmse.advice.request import uses_indices
     from bayesmse.advice.review.variations import Variations
+    from bayesmse.advice.settled import uses_indices
     from bayesmse.report.save import result_folder, save
     from bayesmse.settings import configure
 

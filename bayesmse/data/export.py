@@ -24,7 +24,7 @@ FORMAT_VERSION = 1
 _CLASSES = {kind.__name__: kind for kind in (StockData, AgeData, Fleet, Index, Selectivity)}
 # Later fields are written only when set, so that data without them keep their JSON and their digest.
 _OPTIONAL = {"f_before_spawning", "numbers_at_age", "mean_length", "catch_names", "asides"}
-_OPTIONAL |= {"newest", "earliest"}
+_OPTIONAL |= {"newest", "earliest", "covariates"}
 
 
 def _encode(value: Any) -> Any:
@@ -33,7 +33,7 @@ def _encode(value: Any) -> Any:
         return {"type": type(value).__name__} | {
             name: item
             for name, (item, default) in encoded.items()
-            if name not in _OPTIONAL or item != default
+            if name not in _OPTIONAL or item not in (default, _encode({}))
         }
     if isinstance(value, np.ndarray):
         if value.dtype.kind in "iu":
@@ -244,6 +244,7 @@ def describe(data: StockData) -> list[tuple[str, str]]:
         rows.append(("Indices", "none"))
     if data.mean_length is not None:
         rows.append(("Mean length", _range(data.mean_length)))
+    rows += [(f"Covariate {name}", _range(values)) for name, values in data.covariates.items()]
     rows += [(f"Prior {name}", prior) for name, prior in data.priors.items()]
     rows += [(f"Status {name}", _amount(value)) for name, value in data.status.items()]
     rows += [(f"Catch limit {year}", _amount(value)) for year, value in data.limits.items()]

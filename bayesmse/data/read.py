@@ -22,7 +22,7 @@ from bayesmse.data.stock import StockData
 from bayesmse.data.subset import split_at_last_catch, to_last_survey, without_index
 from bayesmse.data.tables.cells import clean
 from bayesmse.data.tables.chosen import Chosen, Doubt, option
-from bayesmse.data.tables.join import FILLS, join
+from bayesmse.data.tables.join import FILLS, join, with_covariates
 from bayesmse.data.tables.series import read_series
 from bayesmse.data.tables.stocks import Stocks
 from bayesmse.data.tables.table import Table, from_frame, from_text
@@ -71,9 +71,9 @@ class _Found:
         return ", ".join(self.labels)
 
     @cached_property
-    def whole_tables(self) -> list[str]:
-        """Where the tables are that each describe a whole stock."""
-        return [t.where for t in self.tables if is_openmse(t) or is_age_table(t) or is_spict(t)]
+    def whole_tables(self) -> list[Table]:
+        """The tables that each describe a whole stock."""
+        return [t for t in self.tables if is_openmse(t) or is_age_table(t) or is_spict(t)]
 
     def add(self, source: Source, frame_label: str) -> None:
         if isinstance(source, str | PathLike):
@@ -183,13 +183,17 @@ class _Found:
         notes, where, chosen = list(self.notes), self.where, deepcopy(stocks.chosen)
         count = len(self.tables) + len(self.asap) + bool(self.lowestoft)
         whole = [*map(str, self.asap), *map(str, list(self.lowestoft)[:1])]
-        whole += self.whole_tables
-        if whole and count > 1:
+        whole += [table.where for table in self.whole_tables]
+        beside = [table for table in self.tables if table not in self.whole_tables] if whole else []
+        # Only a table of covariates may stand beside a whole stock.
+        series = [read_series(table, chosen, notes) for table in beside if chosen.has_covariates]
+        if whole and count - sum(any(one.role == "covariate" for one in table) for table in series) > 1:
             raise InputError(
                 f"{where}: {whole[0]} is in a format that describes a whole stock, so it cannot be joined "
-                "with other data. Give one stock's files only."
+                "with other data, but for a --column NAME=covariate. Give one stock's files only."
             )
         tables, name = stocks.tables_of(stock, where, notes)
+        tables = [table for table in tables if table not in beside]
         if not whole:
             series = [read_series(table, chosen, notes) for table in tables]
             data = join(decide(series, chosen, where, notes), fill, where, notes)
@@ -198,13 +202,12 @@ class _Found:
         elif self.asap:
             data = read_asap(next(iter(self.asap.values())), whole[0], fill, notes)
         elif not tables:
-            data = read_openmse(self.tables[0], fill, notes)
+            data = read_openmse(self.whole_tables[0], fill, notes)
         elif is_spict(tables[0]):
             data = read_spict(tables[0], fill, chosen, notes)
         else:
             data = read_age_table(tables[0], fill, chosen, notes)
-        if whole:
-            data = _without_ignored(data, chosen, where)
+        data = with_covariates(_without_ignored(data, chosen, where) if whole else data, series)
         if data.name == StockData.name and self.names:
             name = name or clean(self.names[0])
         data = _up_to_last_catch(replace(data, name=name or data.name), notes)
@@ -290,8 +293,8 @@ def read_data(
         are unknown.
     columns : mapping of str to str, optional
         The role of a column, a series or a whole file, where the reader asks or guesses wrongly: ``"catch"``,
-        ``"index"``, ``"se:INDEX"``, ``"cv:INDEX"``, ``"mean_length"`` or ``"ignore"``; for a column of
-        names, ``"stock"`` or ``"series"``.
+        ``"index"``, ``"se:INDEX"``, ``"cv:INDEX"``, ``"mean_length"``, ``"covariate"`` or ``"ignore"``; for a
+        column of names, ``"stock"`` or ``"series"``.
     stock : str, optional
         Which stock to read from tables that hold several.
 

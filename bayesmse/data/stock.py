@@ -202,6 +202,8 @@ class StockData:
     earliest : StockData, optional
         The years before the first catch, with NaN for it: the indices that have values then, and any mean
         length. The index rules use them, and models do not.
+    covariates : mapping of str to ndarray, shape (year,)
+        Series such as temperature, which are kept for a model to use and are not fitted; NaN marks a gap.
 
     Examples
     --------
@@ -227,3 +229,4 @@ class StockData:
     catch_names: tuple[str, ...] = ()
     asides: tuple[str, ...] = ()
     earliest: "StockData | None" = None
+    covariates: Mapping[str, Array] = field(default_factory=dict)

@@ -1,6 +1,6 @@
 """A stock's data over fewer or more years, or with fewer indices."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from itertools import product
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.data.stock import Fleet, StockData
+from bayesmse.data.stock import Fleet, Index, StockData
 from bayesmse.data.tables.text import spans
 from bayesmse.errors import InputError, unknown
 
@@ -22,6 +22,8 @@ def _by_year(change: Callable[..., Array], *periods: Any) -> Any:
             changed[name] = tuple(_by_year(change, *parts) for parts in zip(*values, strict=True))
         elif name == "age" and values[0] is not None:
             changed[name] = _by_year(change, *values)
+        elif name == "covariates":
+            changed[name] = {key: change(*(own[key] for own in values)) for key in values[0]}
         elif name != "ages" and isinstance(values[0], np.ndarray):
             changed[name] = change(*values)
     return replace(periods[0], **changed)
@@ -62,6 +64,9 @@ def to_last_survey(data: StockData) -> StockData:
         return data
     if data.mean_length is not None and newest.mean_length is None:
         newest = replace(newest, mean_length=np.full(len(newest.years), np.nan))
+    newest = replace(
+        newest, covariates=dict.fromkeys(data.covariates, np.nan * newest.years) | dict(newest.covariates)
+    )
     joined: StockData = _by_year(lambda *arrays: np.concatenate(arrays), data, newest)
     return replace(joined, newest=None)
 
@@ -97,7 +102,14 @@ def split_at_last_catch(data: StockData) -> StockData:
             for old, new in zip(known.age.fleets, age.fleets, strict=True)
         )
         age = replace(age, fleets=fleets)
-    newest = StockData(later.years, later.catch, later.indices, age, mean_length=later.mean_length)
+    newest = StockData(
+        later.years,
+        later.catch,
+        later.indices,
+        age,
+        mean_length=later.mean_length,
+        covariates=later.covariates,
+    )
     return replace(known, newest=newest)
 
 
@@ -145,6 +157,33 @@ def without_index(data: StockData, name: str) -> StockData:
         raise unknown("index", name, names, data.name)
     kept = _keeping(to_last_survey(data), [other for other in names if other != name])
     return split_at_last_catch(kept) if data.newest else kept
+
+
+def with_breaks(data: StockData, breaks: Sequence[int | str]) -> StockData:
+    """Start each index anew in these years; ``"NAME:YEAR"`` breaks one alone. The later part is renamed."""
+    for entry in breaks:
+        name, _, text = str(entry).rpartition(":")
+        if not text.strip().isdigit():
+            raise InputError(
+                f"catchability_breaks: write a year, or an index and a year as 'NAME:YEAR', not {entry!r}."
+            )
+        later, parts = data.years >= int(text), []
+        for index in data.indices:
+            stem, seen = index.name.split(" from ")[0], np.isfinite(index.values)
+            if name in ("", stem, index.name) and (seen & later).any() and (seen & ~later).any():
+                parts += [_part(index, ~later, index.name), _part(index, later, f"{stem} from {int(text)}")]
+            else:
+                parts.append(index)
+        data = replace(data, indices=tuple(parts))
+    return data
+
+
+def _part(index: Index, kept: Array, name: str) -> Index:
+    index = replace(index, name=name, values=np.where(kept, index.values, np.nan))
+    if index.composition is None or index.sample_size is None:
+        return index
+    composition = np.where(kept[:, None], index.composition, 0)
+    return replace(index, composition=composition, sample_size=index.sample_size * kept)
 
 
 def unobserved_years(data: StockData) -> int:

@@ -184,6 +184,13 @@ class _Checker:
             self.index(index)
         if data.mean_length is not None:
             self.array(data.mean_length, "the mean length", positive=True, gaps=True)
+        for name, values in data.covariates.items():
+            known = self.array(
+                abs(values) if isinstance(values, np.ndarray) else None, f"covariate {name}", gaps=True
+            )
+            self.require(
+                self.beyond or not np.isnan(known).all(), f"covariate {name} has no value in a year of catch"
+            )
 
 
 def _outline(data: StockData) -> list[object]:

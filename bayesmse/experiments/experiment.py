@@ -38,17 +38,17 @@ class Cell:
         stock, data = first_data(self.operating_model, procedure)
         if not len(data.years):
             raise InputError("the first assessment has no data; check first_year and lag.")
-        procedure._check_needs(data)
+        procedure.check_needs(data)
         if procedure.assessment is not None:
-            procedure.assessment._check(data)
+            procedure.assessment.check_data(data)
         elif type(procedure.rule).__module__.startswith("bayesmse."):
             with suppress(Uninformative):  # Other replicates may do better; those that fail are counted.
-                procedure.rule(procedure._assess(data, np.random.default_rng(0)).forecast, data)
+                procedure.rule(procedure.assess(data, np.random.default_rng(0)).forecast, data)
         outcome = Outcome(stock.years, stock.first_managed, stock.series, stock.reference, [], [])
         for name, metric in self.metrics.items():
             try:
                 if metric is not FURTHER_METRICS.get(name):
-                    metric._check(outcome)
+                    metric.check_outcome(outcome)
             except InputError as error:
                 raise InputError(f"metrics.{name}: {error}") from None
 
@@ -86,8 +86,8 @@ def remarks(cells: Iterable[Cell]) -> dict[str, Any]:
     said, changes = [], dict[str, str]()
     for group in models.values():
         model = group[0].operating_model
-        said += model._remarks(list({id(cell.procedure): cell.procedure for cell in group}.values()))
-        changes |= model._differences()
+        said += model.remarks(list({id(cell.procedure): cell.procedure for cell in group}.values()))
+        changes |= model.differences()
     return {"remarks": list(dict.fromkeys(said)), "changes": changes}
 
 

@@ -23,22 +23,29 @@ STATISTICS = ("mean", "median", "cv", "mcse", "replicates", "mcse_median", "q10"
 _FAILURES_KEPT = 20  # messages for each simulation; every failure is in the ``failed`` series
 
 
+_ENOUGH_FOR_ARVIZ = 20  # Its errors rest on an effective sample size, which fewer replicates cannot give.
+
+
 def summarise(score: Score) -> list[float]:
-    """Return the `STATISTICS` of independent replicates; the error of a weighted mean is a ratio's."""
+    """Return the `STATISTICS` of independent replicates; ArviZ has no error for a weighted mean."""
     weights = np.ones(len(score.values)) if score.weights is None else score.weights
     kept = np.isfinite(score.values) & (weights > 0)
     values, weights, count = score.values[kept], weights[kept], int(kept.sum())
     if not count:
         return [0 if name == "replicates" else np.nan for name in STATISTICS]
     mean = float(weights @ values / weights.sum())
-    # The median's error is half the width of the order statistics one binomial SD either side of it.
-    reach = min(0.5 / np.sqrt(count), 0.5)
-    q10, low, median, high, q90 = np.quantile(values, [0.1, 0.5 - reach, 0.5, 0.5 + reach, 0.9])
+    q10, median, q90 = np.quantile(values, [0.1, 0.5, 0.9])
     if count == 1:
         return [mean, median, np.nan, np.nan, 1, np.nan, q10, q90]
     mcse = np.sqrt(count / (count - 1) * ((weights * (values - mean)) ** 2).sum()) / weights.sum()
+    of_median = np.sqrt(np.pi / 2) * values.std(ddof=1) / np.sqrt(count)  # as if they were normal
+    if count >= _ENOUGH_FOR_ARVIZ and np.ptp(values):
+        from arviz_stats.base import array_stats
+
+        mcse = mcse if np.ptp(weights) else array_stats.mcse(values[None], method="mean")
+        of_median = array_stats.mcse(values[None], method="quantile", prob=0.5)
     cv = values.std(ddof=1) / abs(mean) if mean else np.nan
-    return [mean, median, cv, mcse, count, (high - low) / 2, q10, q90]
+    return [mean, median, cv, float(mcse), count, float(of_median), q10, q90]
 
 
 def write_results(experiment: Experiment, chunks: Chunks, seed: int, path: Path) -> None:
@@ -104,7 +111,7 @@ def write_results(experiment: Experiment, chunks: Chunks, seed: int, path: Path)
                 simulation_of[case, rule] = number
                 for name, metric in cell.metrics.items():
                     if metric not in scores:
-                        scores[metric] = (score := metric._score(outcome)), summarise(score)
+                        scores[metric] = (score := metric.score(outcome)), summarise(score)
                     score, summary[:, case, rule, metrics.index(name)] = scores[metric]
                     if np.isfinite(score.values).any():
                         posterior.variable(name)[0, :count, case, rule] = score.values

@@ -69,7 +69,7 @@ def run_chunks(
 
     def pending(cell: Cell) -> Iterator[tuple[Cell, range]]:
         assessment = cell.procedure.assessment
-        size = min(_CHUNK[assessment._method if assessment else None], spread)
+        size = min(_CHUNK[assessment.chosen_method if assessment else None], spread)
         return ((cell, span) for span in chunks.missing(cell.key, wanted[cell], size))
 
     total, done = sum(len(span) for cell in simulations.values() for _, span in pending(cell)), 0

@@ -242,7 +242,7 @@ def _simulated(
 
 def _trial(outcome: Outcome, metrics: list[Metric], value: float) -> Trial:
     summaries = [
-        summarise(one._score(outcome)) for one in (EVENT_METRICS["failed"], EVENT_METRICS["capped"], *metrics)
+        summarise(one.score(outcome)) for one in (EVENT_METRICS["failed"], EVENT_METRICS["capped"], *metrics)
     ]
     (failed, _), (capped, _), *results = ((float(mean), float(mcse)) for mean, _, _, mcse, *_ in summaries)
     if failed == 1:

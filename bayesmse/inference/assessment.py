@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -12,11 +12,11 @@ from pydantic import Field, SkipValidation
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError, InputError, unknown
-from bayesmse.inference.compiled import compile_once
-from bayesmse.inference.mixing import well_mixed
+from bayesmse.inference.compiled import built_in_parent, compile_once, is_built_in, is_unchanged
+from bayesmse.inference.convergence import unconverged
 from bayesmse.limits import LIMITS
-from bayesmse.models.accelerator import Accelerator, JointDensity
 from bayesmse.models.builtin import MODELS
+from bayesmse.models.fast.accelerator import Accelerator, JointDensity
 from bayesmse.models.model import Model
 from bayesmse.population.forecast import Forecast
 from bayesmse.priors.prior import Prior
@@ -36,6 +36,7 @@ Method = Literal["prior", "mode", "laplace", "mcmc"]
 Draws = Annotated[int, Field(ge=10, le=LIMITS["draws"])]
 # Divergences this rare come from a corner of the posterior that is too small to move the advice.
 _RARE = 0.001
+_DISAGREEMENT = 0.1
 
 
 def stricter(target_accept: float) -> float:
@@ -65,6 +66,13 @@ class Fit:
     free: tuple[str, ...] = ()
     # The peels, once `with_hindsight` has made them.
     hindsight: Any = None
+
+    def problem(self) -> str:
+        """Say why a refit's chains cannot be trusted for the OFL and the quantities with priors."""
+        if not self.sampler:
+            return ""
+        watched = {name: self.draws[name] for name in self.priors if name in self.draws}
+        return unconverged(watched | {"ofl": self.forecast.ofl}, self.chains, self.sampler, "refit")
 
 
 @settings
@@ -129,16 +137,16 @@ class Assessment:
             raise InputError("model must be a name or an instance of a subclass of bayesmse.Model")
         if self.method is not None and self.method not in self.model.methods:
             raise unknown(f"method for {self.model.name}", self.method, self.model.methods)
-        if (self.draws or 0) * (self.chains if self._method == "mcmc" else 1) > LIMITS["draws"]:
+        if (self.draws or 0) * (self.chains if self.chosen_method == "mcmc" else 1) > LIMITS["draws"]:
             raise InputError(f"draws × chains is more than the limit of {LIMITS['draws']:,}")
         priors = {name: checked_prior(name, prior) for name, prior in self.priors.items()}
         object.__setattr__(self, "priors", priors)
 
     @cached_property
-    def _method(self) -> str:
+    def chosen_method(self) -> str:
         return self.method or self.model.methods[0]
 
-    def _resolve(self, data: StockData) -> dict[str, Prior]:
+    def priors_for(self, data: StockData) -> dict[str, Prior]:
         """Settle every prior that the model takes for these data."""
         given = {name: checked_prior(name, text, "data file") for name, text in data.priors.items()}
         if "m" in self.priors or "fmsy_m" in self.priors:
@@ -166,58 +174,87 @@ class Assessment:
                 )
             prior = given.get(name) or checked_prior(name, default, "default")
             # Prior predictive sampling rejects and counts impossible draws; other methods must not make them.
-            if name in QUANTITIES and self._method != "prior":
-                prior = prior._within(QUANTITIES[name].lower, 1.0 if name == "bmsy_b0" else np.inf)
+            if name in QUANTITIES and self.chosen_method != "prior":
+                prior = prior.within(QUANTITIES[name].lower, 1.0 if name == "bmsy_b0" else np.inf)
             priors[name] = prior
         return priors
 
-    def _check(self, data: StockData) -> None:
+    def check_data(self, data: StockData) -> None:
         """Refuse bad input before PyMC is imported."""
-        self.model._check(data, priors := self._resolve(data))
+        data = self.model.fitted_data(data)
+        self.model.check_data(data, priors := self.priors_for(data))
         if self.rho_adjustment and (
-            self._method == "prior" or not self.model._gives(priors) or not self.hindsight
+            self.chosen_method == "prior" or not self.model.gives(priors) or not self.hindsight
         ):
             raise InputError("rho_adjustment needs peels, and a production or age-structured model.")
 
-    def _accelerator(self, priors: dict[str, Prior]) -> Accelerator:
-        """A subclass that builds its own graph does without its parent's accelerator."""
-        plain = Accelerator(self.model, priors)
-        return self.model._accelerator(self.model, priors) if plain.built_in else plain
+    def accelerator(self, priors: dict[str, Prior]) -> Accelerator:
+        """Return the model's accelerator, which keeps its kernel only for the graph that it was
+        written for.
+        """
+        return self.model.accelerator(self.model, priors, is_built_in(self.model) and self.model.has_kernel)
 
-    def _prepare(self, data: StockData) -> tuple[Accelerator, Arrays]:
+    def prepare(self, data: StockData) -> tuple[Accelerator, Arrays]:
         """Return the accelerator with its priors, and the values of the data containers."""
-        accelerator = self._accelerator(priors := self._resolve(data))
-        return accelerator, accelerator.inputs(data) | prior_inputs(priors)
+        accelerator = self.accelerator(priors := self.priors_for(data))
+        if accelerator.exact:
+            return accelerator, accelerator.inputs(data) | prior_inputs(priors)
+        inputs = self.model.inputs(data, priors) | prior_inputs(priors)
+        return replace(accelerator, exact=is_unchanged(accelerator, inputs)), inputs
 
-    def _plain(self, data: StockData, fit: Fit) -> "PlainModel":
+    def plain_model(self, data: StockData, fit: Fit) -> "PlainModel":
         """Build the plain PyMC model behind a fit."""
         from bayesmse.inference.plain import PlainModel
 
         inputs = self.model.inputs(data, fit.priors)
         return PlainModel(self.model.build(inputs, fit.priors), inputs)
 
-    def _fit(
+    def fit(
         self, data: StockData, rng: Generator, previous: Fit | None = None, progress: Progress | None = None
     ) -> Fit:
         """Draw from the model, starting from an earlier fit to a shorter series if there is one."""
         if progress:
-            progress("Drawing from the priors" if self._method == "prior" else "Finding the mode", None)
-        accelerator, inputs = self._prepare(data)
-        if self._method == "prior":
+            progress("Drawing from the priors" if self.chosen_method == "prior" else "Finding the mode", None)
+        accelerator, inputs = self.prepare(data := self.model.fitted_data(data))
+        if self.chosen_method == "prior":
             compiled, count = compile_once(accelerator, inputs, True), self.draws or 10_000
             free = compiled.free
-            found = self._accept(compiled.derive(inputs, count, compiled.draw(inputs, count, rng)))
+            found = self.accept(compiled.derive(inputs, count, compiled.draw(inputs, count, rng)))
         else:
             approximation = self._approximate(accelerator, inputs, previous)
             free, found = approximation.free, self._posterior(approximation, accelerator, rng, progress)
+        found["draws"] = self.scaled(found["draws"], data, inputs, accelerator)
         forecast = self.model.forecast(found["draws"], data, inputs, rng)
         return Fit(
             forecast=forecast, priors=dict(accelerator.priors), inputs=inputs, free=tuple(free), **found
         )
 
-    def _accept(self, proposed: Arrays) -> dict[str, Any]:
+    def scaled(self, draws: Arrays, data: StockData, inputs: Arrays, accelerator: Accelerator) -> Arrays:
+        """Make the graph's OFL the forecast's: add the factor between them, or refuse a forecast
+        that differs.
+        """
+        model, theirs = self.model, built_in_parent(self.model).forecast
+        if "ofl" not in draws or (accelerator.exact and type(model).forecast is theirs):
+            return draws
+        ofl = draws["ofl"].reshape(len(draws["ofl"]), -1)[:, -1]
+        with np.errstate(all="ignore"):
+            scale = np.nan_to_num(ofl / theirs(model, draws, data, inputs, None).ofl, nan=1, posinf=1)
+        draws = draws if np.allclose(scale, 1) else draws | {"ofl_scale": scale}
+        if type(model).forecast is not theirs:
+            # A forecast of one's own may draw the coming recruits, which leaves the median nearly alone.
+            ratio = np.nanmedian(
+                model.forecast(draws, data, inputs, np.random.default_rng(0)).ofl
+            ) / np.nanmedian(ofl)
+            if abs(ratio - 1) > _DISAGREEMENT:
+                raise InputError(
+                    f"the model {model.name} has a forecast whose OFL is {ratio:.3g} times its variable "
+                    "'ofl'. Make the two agree; a change to the OFL belongs in build."
+                )
+        return draws
+
+    def accept(self, proposed: Arrays) -> dict[str, Any]:
         kept, rejected = np.ones(len(next(iter(proposed.values()))), dtype=bool), {}
-        for reason, marked in self.model._rejections(proposed).items():
+        for reason, marked in self.model.rejections(proposed).items():
             rejected[reason] = int(np.count_nonzero(marked & kept))
             kept &= ~marked
         if not kept.any():
@@ -230,16 +267,23 @@ class Assessment:
         self, accelerator: Accelerator, inputs: Arrays, previous: Fit | None
     ) -> "Joint | Integrated":
         """Find the mode, with the states integrated out if the model allows."""
-        from bayesmse.inference.joint import Joint
+        from bayesmse.inference.joint import Joint, first_start
         from bayesmse.inference.states.integrated import Integrated
 
-        warm = accelerator.restart(previous.mode, inputs) if previous and previous.mode else {}
-        if not (latent := accelerator.latent(inputs)):
+        warm, latent = {}, accelerator.latent(inputs) if accelerator.exact else None
+        with suppress(*[KeyError] * (not accelerator.exact)):
+            warm = accelerator.restart(previous.mode, inputs) if previous and previous.mode else {}
+        if self.model.states and not accelerator.exact:
+            from bayesmse.inference.states.graph import graph_latent
+
+            compiled, start = compile_once(accelerator, inputs, False), first_start(accelerator, inputs)
+            latent = graph_latent(compiled, inputs, start, self.model.states)
+        if not latent:
             return Joint(accelerator, inputs, warm, self.tolerance)
         if warm:
             with suppress(FitError):
                 return Integrated(latent, warm, self.tolerance)
-        return Integrated(latent, accelerator.start(inputs), self.tolerance)
+        return Integrated(latent, first_start(accelerator, inputs), self.tolerance)
 
     def _posterior(
         self,
@@ -249,10 +293,10 @@ class Assessment:
         progress: Progress | None,
     ) -> dict[str, Any]:
         found: dict[str, Any] = {"mode": approximation.mode, "diagnostics": {}}
-        if self._method == "mode":
+        if self.chosen_method == "mode":
             return found | {"draws": approximation.as_draw(), "method": "mode"}
         count = self.draws or 1000
-        if self._method == "laplace":
+        if self.chosen_method == "laplace":
             draws, found["diagnostics"] = approximation.importance_sample(count, rng)
             if draws:
                 return found | {"draws": draws, "method": "laplace"}
@@ -290,12 +334,18 @@ class Assessment:
             )
 
         # The default run is doubled, once, where it would fail its checks for want of draws.
-        may_double = self.draws is None and self._method == "mcmc" and self.retries > 0
+        may_double = self.draws is None and self.chosen_method == "mcmc" and self.retries > 0
         points, statistics = sample("Sampling")
         for attempt in range(self.retries + 1):
             made = density.draws(points.reshape(-1, density.size))
             clean = not statistics["diverging"].any()
-            if may_double and clean and not all(well_mixed(rows, self.chains) for rows in made.values()):
+            if (
+                may_double
+                and clean
+                and unconverged(
+                    {name: made[name] for name in density.free}, self.chains, statistics, "advice"
+                )
+            ):
                 more, later = sample("Sampling more draws")
                 statistics = {name: np.hstack([values, later[name]]) for name, values in statistics.items()}
                 points = np.hstack([points, more])

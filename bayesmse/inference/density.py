@@ -12,8 +12,8 @@ from pymc.initial_point import make_initial_point_fn
 from pytensor.graph import graph_replace, rewrite_graph
 
 from bayesmse.arrays import Array, Arrays
-from bayesmse.models.accelerator import JointDensity, curvature_by_differences
-from bayesmse.tensors import DataFunction
+from bayesmse.models.fast.accelerator import JointDensity, curvature_by_differences
+from bayesmse.tensors import DataFunction, Derived
 
 
 class CompiledDensity:
@@ -26,6 +26,10 @@ class CompiledDensity:
         self.ranks = [variable.ndim for variable in model.free_RVs]
         self.derived = [variable.name for variable in model.deterministics]
         values = [model.rvs_to_values[variable] for variable in model.free_RVs]
+        axes = (model.named_vars_to_dims.get(name, ()) for name in self.free)
+        self.year_axes = [
+            next((at for at, one in enumerate(own) if one in ("year", "catch_year")), None) for own in axes
+        ]
         self._transforms = [model.rvs_to_transforms[variable] for variable in model.free_RVs]
 
         # ``layout`` has a row for each variable: where it starts and ends, then its shape.
@@ -42,9 +46,9 @@ class CompiledDensity:
         outputs = graph_replace([log_density, gradient], pieces, strict=False)
         self.density = DataFunction(model, [point, layout], outputs, native=True)
         named = model.replace_rvs_by_values([*model.free_RVs, *model.deterministics])
-        self.values = DataFunction(
-            model, [point, layout], graph_replace(named, pieces, strict=False), native=True
-        )
+        # These are wanted for many draws at once, which needs nothing compiled.
+        self.values = Derived(model, dict(zip(self.free + self.derived, named, strict=True)), values)
+        self.value_names = [value.name for value in values]
 
     def unconstrain(self, values: Arrays, inputs: Arrays) -> Array:
         """Map values of the free variables to a point."""
@@ -78,7 +82,7 @@ class CompiledDensity:
                 for name, length in zip(
                     self._model.named_vars_to_dims.get(variable.name, ()), value.shape, strict=False
                 ):
-                    if name is not None:
+                    if name is not None and self._model.dim_lengths[name].owner is None:
                         self._model.dim_lengths[name].set_value(length)
         return {name: np.asarray(value, dtype=float) for name, value in self._initial_point(0).items()}
 
@@ -90,8 +94,13 @@ class CompiledDensity:
 class Density(JointDensity):
     """A compiled model with one stock's data."""
 
-    def __init__(self, compiled: CompiledDensity, inputs: Arrays, example: Arrays) -> None:
-        self.compiled, self.inputs = compiled, inputs
+    def __init__(self, compiled: CompiledDensity, inputs: Arrays, start: Arrays) -> None:
+        """``start`` may lack some variables, or come from other data: PyMC's own values then fill in."""
+        self.compiled, self.inputs, example = compiled, inputs, compiled.default_start(inputs)
+        fits = (
+            name for name, value in example.items() if name in start and np.shape(start[name]) == value.shape
+        )
+        self.start = example | {name: start[name] for name in fits}
         self._layout = np.zeros((len(compiled.free), 2 + max(compiled.ranks)), dtype=np.int64)
         self.free, self.parts, self.size = compiled.free, {}, 0
         for row, name in enumerate(compiled.free):
@@ -100,7 +109,6 @@ class Density(JointDensity):
             self._layout[row, : 2 + len(shape)] = self.size, self.parts[name].stop, *shape
             self.size = self.parts[name].stop
         self._call, self._data = compiled.density.call, (self._layout, *compiled.density.data(inputs))
-        self._value_data = (self._layout, *compiled.values.data(inputs))
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         """Return the log density and its gradient."""
@@ -113,14 +121,16 @@ class Density(JointDensity):
 
     def values(self, point: Array) -> Arrays:
         """Return every named variable at a point."""
-        values = self.compiled.values.call(point, *self._value_data)
-        return dict(zip(self.compiled.free + self.compiled.derived, values, strict=True))
+        return {name: rows[0] for name, rows in self.draws(point[None]).items()}
 
     def draws(self, points: Array) -> Arrays:
         """Return every named variable, with a row for each point."""
-        rows = [self.compiled.values.call(point, *self._value_data) for point in np.ascontiguousarray(points)]
-        names = self.compiled.free + self.compiled.derived
-        return {name: np.array(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}
+        rows = (
+            points[:, self.parts[name]].reshape(len(points), *self.start[name].shape) for name in self.free
+        )
+        return self.compiled.values(
+            dict(zip(self.compiled.value_names, rows, strict=True)), self.inputs, len(points)
+        )
 
     def curvature(self, point: Array) -> Array:
         """Return minus the Hessian."""

@@ -11,17 +11,24 @@ from bayesmse.inference import laplace
 from bayesmse.inference.compiled import compile_once
 from bayesmse.inference.mode import Holding, find_mode
 from bayesmse.inference.profile import Profile
-from bayesmse.models.accelerator import Accelerator, JointDensity
+from bayesmse.models.fast.accelerator import Accelerator, JointDensity
 
 # In a model this small every variable leads. NUTS would cost over a hundred densities for each draw.
 _FEW, _PATIENCE = 20, 40
+
+
+def first_start(accelerator: Accelerator, inputs: Arrays) -> Arrays:
+    """A changed model may lack what its parent's start needs."""
+    with suppress(*[KeyError] * (not accelerator.exact)):
+        return accelerator.start(inputs)
+    return {}
 
 
 class Joint:
     """A model at its mode, found from an earlier one or else from scratch; failing that, at its start."""
 
     def __init__(self, accelerator: Accelerator, inputs: Arrays, warm: Arrays, tolerance: float) -> None:
-        self._accelerator, self._inputs, self._tolerance = accelerator, inputs, tolerance
+        self.accelerator, self._inputs, self._tolerance = accelerator, inputs, tolerance
         self.failure: FitError | None = None
         self.mode: Arrays | None = None
         for start in ([warm] if warm else []) + [{}]:
@@ -33,31 +40,29 @@ class Joint:
         self.free = self.density.free
 
     def _climb(self, warm: Arrays) -> Arrays:
-        start = warm or self._accelerator.start(self._inputs)
+        start = warm or first_start(self.accelerator, self._inputs)
         self.density, start = self._density(start)
         point = self.point = self.density.unconstrain(start)
         if held := [
-            name for name in self._accelerator.held_at_first if name in self.density.free and not warm
+            name for name in self.accelerator.held_at_first if name in self.density.free and not warm
         ]:
             with suppress(FitError):
                 point = self.point = find_mode(Holding(self.density, held), point, 0.1)
         found = self.density.search(point, self._tolerance)
         point = find_mode(self.density, point, self._tolerance) if found is None else found
-        if not self._accelerator.plausible(values := self.density.values(point)):
+        if not self.accelerator.plausible(values := self.density.values(point)):
             raise FitError("the best fit found has a collapsed stock")
         self.point = point
         return values
 
     def _density(self, start: Arrays) -> tuple[JointDensity, Arrays]:
         """Return the accelerator's kernel or else the model's graph, and a start for each variable."""
-        if own := self._accelerator.density(self._inputs):
+        if self.accelerator.exact and (own := self.accelerator.density(self._inputs)):
             return own, start
         from bayesmse.inference.density import Density
 
-        compiled = compile_once(self._accelerator, self._inputs, False)
-        if any(name not in start for name in compiled.free):
-            start = compiled.default_start(self._inputs) | start
-        return Density(compiled, self._inputs, start), start
+        density = Density(compile_once(self.accelerator, self._inputs, False), self._inputs, start)
+        return density, density.start
 
     def as_draw(self) -> Arrays:
         """Return the mode as a single draw."""
@@ -78,7 +83,7 @@ class Joint:
         if self.mode is None:
             return {}, {}
         density, gaussian = self.density, self._gaussian
-        names = [name for name in density.parts if density.size <= _FEW or name in self._accelerator.leading]
+        names = [name for name in density.parts if density.size <= _FEW or name in self.accelerator.leading]
         conditional = density.conditional(self.point) or Profile(density, gaussian, names, rng)
         sample = laplace.importance_sample(
             conditional.complete, gaussian.marginal(conditional.leading), target, rng, _PATIENCE

@@ -10,7 +10,7 @@ from bayesmse.arrays import Array, Generator
 from bayesmse.inference.linear_algebra import cholesky
 
 if TYPE_CHECKING:
-    from bayesmse.models.accelerator import JointDensity
+    from bayesmse.models.fast.accelerator import JointDensity
 
 _FIRST_FREEDOM, _FIRST_SCALE = 2.0, 0.85
 

@@ -7,10 +7,10 @@ import numpy as np
 from bayesmse.arrays import Array
 from bayesmse.errors import FitError
 from bayesmse.inference.linear_algebra import cholesky
-from bayesmse.population.search import FAILURES, climb
+from bayesmse.models.fast.search import FAILURES, climb
 
 if TYPE_CHECKING:
-    from bayesmse.models.accelerator import JointDensity
+    from bayesmse.models.fast.accelerator import JointDensity
 
 # Beyond this curvature a ridge is too thin for differences with a fixed step. A model without process error
 # has one when its stock is nearly gone.

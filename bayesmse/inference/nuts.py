@@ -17,7 +17,7 @@ from bayesmse.population.compile import callback
 
 if TYPE_CHECKING:
     from bayesmse.inference.states.whitened import Whitened
-    from bayesmse.models.accelerator import JointDensity
+    from bayesmse.models.fast.accelerator import JointDensity
 
 _STATISTICS = ("diverging", "n_steps", "energy", "step_size")
 

@@ -9,11 +9,9 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from bayesmse.arrays import Array, Arrays, Generator, Tensor
+from bayesmse.arrays import Arrays, Generator, Tensor
 from bayesmse.inference.laplace import resample
 from bayesmse.tensors import NUMPY, Derived
-
-_BATCH = 250  # draws at a time, which bounds the memory
 
 
 class PlainModel:
@@ -112,11 +110,7 @@ class PlainModel:
         derived, count = Derived(self.model, outputs, known), len(next(iter(draws.values())))
         if rng is not None:
             derived.function.seed(rng)
-        batches: list[Array] = np.array_split(np.arange(count), -(-count // _BATCH))
-        parts = [
-            derived({one.name: draws[one.name][rows] for one in known}, {}, len(rows)) for rows in batches
-        ]
-        return {name: np.concatenate([part[name] for part in parts]) for name in outputs}
+        return derived(draws, {}, count)
 
 
 def labelled_dimension(model: Any, name: str) -> str | None:

@@ -1,6 +1,6 @@
 """The built-in models, by name."""
 
-from bayesmse.models.age.catch_at_age import CatchAtAge
+from bayesmse.models.catch_at_age.model import CatchAtAge
 from bayesmse.models.catch_only.dbsra import DBSRA
 from bayesmse.models.catch_only.dcac import DCAC
 from bayesmse.models.model import Model

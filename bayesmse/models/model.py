@@ -8,7 +8,8 @@ import numpy as np
 from bayesmse.arrays import Array, Arrays, Generator, Tensor
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.models.accelerator import Accelerator
+from bayesmse.models.fast.accelerator import Accelerator
+from bayesmse.models.handover import AGES, BIOMASS, age_stock, biomass_stock
 from bayesmse.population.forecast import Forecast
 from bayesmse.priors.prior import Priors
 
@@ -28,6 +29,9 @@ class Model:
         Its label in reports.
     methods : tuple of str
         The inference methods that suit it, the default first: ``("prior",)`` for a model with no likelihood.
+    states : tuple of str
+        Variables to integrate out, given the rest. It is quick if each year's depend only on a few years'
+        before; the years are the dimension ``year`` or ``catch_year``.
 
     Examples
     --------
@@ -50,9 +54,12 @@ class Model:
 
     name: ClassVar[str] = "custom"
     methods: ClassVar[tuple[str, ...]] = ("mcmc", "laplace", "mode")
-    _accelerator: ClassVar[type[Accelerator]] = Accelerator
+    states: ClassVar[tuple[str, ...]] = ()
+    accelerator: ClassVar[type[Accelerator]] = Accelerator
+    # The methods that say what the model is: a subclass that overrides one is fitted as it is written.
+    graph_methods: ClassVar[tuple[str, ...]] = ("inputs", "build")
     # What to try when the model fails in hindsight.
-    _remedies: ClassVar[tuple[str, ...]] = ()
+    remedies: ClassVar[tuple[str, ...]] = ()
 
     def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
         """Name every prior that the model takes, with its default, or None where the user must give one."""
@@ -70,27 +77,43 @@ class Model:
         """Return the stock at the start of the year after the last catch; ``draws`` has a row per draw."""
         if "ofl" not in draws:
             raise InputError(f"the model {self.name} has no deterministic variable named 'ofl'.")
+        if draws.keys() >= AGES:
+            return age_stock(draws, data)
+        if draws.keys() >= BIOMASS:
+            return biomass_stock(draws, data)
         now = {
             name: draws[name].reshape(len(draws[name]), -1)[:, -1] for name in (*STATUS, "m") if name in draws
         }
         return Forecast(int(data.years[-1]) + 1, **now)
 
-    def _gives(self, priors: Priors) -> frozenset[str] | None:
+    def gives(self, priors: Priors) -> frozenset[str] | None:
         """Name what a rule can have of the forecast, or None if only a fit can tell."""
         return None
 
-    def _usable(self, data: StockData) -> StockData:
+    @property
+    def has_kernel(self) -> bool:
+        """Whether the accelerator's kernel covers these settings."""
+        return True
+
+    def fitted_data(self, data: StockData) -> StockData:
+        """Rearrange the data as the settings ask. Doing it twice changes nothing more."""
+        return data
+
+    def usable_data(self, data: StockData) -> StockData:
         """Leave out, with a note, the series that the model cannot fit."""
         return data
 
-    def _check(self, data: StockData, priors: Priors) -> None:
+    def check_request(self, data: StockData) -> None:
+        """Refuse a setting that does nothing to a real stock's whole data, although it may to a peel's."""
+
+    def check_data(self, data: StockData, priors: Priors) -> None:
         """Refuse data or priors that the model cannot use."""
 
-    def _rejections(self, draws: Arrays) -> Arrays:
+    def rejections(self, draws: Arrays) -> Arrays:
         """Mark the prior draws to reject, by reason; a draw counts under the first that applies."""
         return {"OFL not finite": ~np.isfinite(draws["ofl"])} if "ofl" in draws else {}
 
-    def _cautions(self, draws: Arrays, data: StockData) -> list[str]:
+    def cautions(self, draws: Arrays, data: StockData) -> list[str]:
         """Say what a user should know about this model on this stock."""
         return []
 

@@ -7,22 +7,20 @@ from functools import partial
 import numpy as np
 
 from bayesmse.advice.procedure import Decision, Procedure, with_knowledge
-from bayesmse.arrays import Array, Arrays
+from bayesmse.arrays import Array, Arrays, quantile
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.inference.assessment import Fit
-from bayesmse.inference.mixing import mixing
+from bayesmse.inference.convergence import unconverged
 from bayesmse.mse.operating.base import Observer, OperatingModel, Stock
 from bayesmse.mse.streams import Streams
 from bayesmse.population.forecast import NoDraws
-from bayesmse.rules.advice import Advice, quantile, traits
+from bayesmse.rules.advice import Advice, traits
 from bayesmse.rules.pstar import log_spread
 from bayesmse.threads import stop_if_interrupted
 
 Event = tuple[int, int, str]  # replicate, year, what went wrong
 _NONE = np.empty(0)
-# Looser than a real assessment's limits, as one fit's noise averages out over years and replicates.
-LARGEST_R_HAT, SMALLEST_ESS = 1.05, 100
 
 
 @dataclass(eq=False)
@@ -58,7 +56,7 @@ def observe(
     if procedure.expert:
         known = {name: float(values[row]) for name, values in stock.reference.items()}
         ssb = float(stock.series["ssb"][row, last + 1])
-        status, priors = procedure.expert._know(ssb, known, partial(streams.generator, row))
+        status, priors = procedure.expert.knowledge(ssb, known, partial(streams.generator, row))
     return with_knowledge(
         data,
         status={**status, **data.status},
@@ -70,15 +68,15 @@ def observe(
 def _set_up(
     operating_model: OperatingModel, procedure: Procedure, streams: Streams
 ) -> tuple[Procedure, Stock, Observer]:
-    stock = operating_model._start(streams)
+    stock = operating_model.start(streams)
     if stock.extra_lag:
         procedure = replace(procedure, lag=procedure.lag + stock.extra_lag)
     if procedure.lag > stock.first_managed:
         raise InputError(f"a lag of {procedure.lag} years leaves no data.")
     rule = traits(procedure.rule)
-    if (adopted := rule._adopted(int(stock.years[stock.first_managed - procedure.lag]))) is not rule:
+    if (adopted := rule.adopted(int(stock.years[stock.first_managed - procedure.lag]))) is not rule:
         procedure = replace(procedure, rule=adopted)
-    return procedure, stock, operating_model._observer(procedure.observation, stock, streams)
+    return procedure, stock, operating_model.observer(procedure.observation, stock, streams)
 
 
 def first_data(operating_model: OperatingModel, procedure: Procedure) -> tuple[Stock, StockData]:
@@ -110,9 +108,9 @@ def simulate(operating_model: OperatingModel, procedure: Procedure, streams: Str
         for row, data, rng in zip(assessed, seen, rngs, strict=True):
             log.monitored |= bool(data.indices) or data.mean_length is not None
             try:
-                fit = procedure._assess(data, rng, fits[row])
-                data, fit = procedure._in_hindsight(data, fit, rng)
-                plans[row] = procedure._decide(
+                fit = procedure.assess(data, rng, fits[row])
+                data, fit = procedure.in_hindsight(data, fit, rng)
+                plans[row] = procedure.decide(
                     fit.forecast, data, label, min(procedure.interval, end - year), rng
                 )
             except Exception as error:  # A user's own rule or model may raise anything.
@@ -143,14 +141,6 @@ def observed_series(data: StockData) -> Arrays:
     return {index.name: index.values for index in data.indices} | lengths
 
 
-def _converged(fit: Fit) -> bool:
-    """Judge NUTS by the OFL and by the estimates of the last year. Draws that never moved have not mixed."""
-    draws = np.column_stack([fit.forecast.ofl, *fit.forecast._estimates().values()])
-    measures = mixing(draws, fit.chains)
-    poor = (measures["r_hat"] > LARGEST_R_HAT) | (measures["ess_bulk"] < SMALLEST_ESS)
-    return bool(np.isfinite(measures["r_hat"]).any() and not poor.any())
-
-
 class _Log:
     """Records each assessment and decision beside the truth."""
 
@@ -175,7 +165,7 @@ class _Log:
     def assessment(self, row: int, year: int, last: int, fit: Fit, data: StockData) -> None:
         series = self.series
         series["failed"][row, year] = 0
-        for name, draws in fit.forecast._estimates().items():
+        for name, draws in fit.forecast.last_estimates().items():
             series[f"estimated_{name}"][row, last] = quantile(draws)
         for name, value in data.status.items():
             if name.startswith("estimated_"):
@@ -189,7 +179,8 @@ class _Log:
             series["k_hat"][row, year] = fit.diagnostics.get("k_hat", np.nan)
         if fit.sampler:
             series["divergent"][row, year] = fit.sampler["diverging"].mean()
-            series["unconverged"][row, year] = not _converged(fit)
+            watched = {"ofl": fit.forecast.ofl} | fit.forecast.last_estimates()
+            series["unconverged"][row, year] = bool(unconverged(watched, fit.chains, fit.sampler, "refit"))
 
     def decision(self, row: int, year: int, decision: Decision) -> Advice:
         series, advice = self.series, decision.advice

@@ -42,7 +42,7 @@ class Metric:
     over: str | None = None
     years: tuple[int, int] = (1, -1)
 
-    def _check(self, outcome: Outcome) -> None:
+    def check_outcome(self, outcome: Outcome) -> None:
         """Refuse a name or a window that this simulation cannot have."""
         names = [*outcome.series, *RECORDED]
         if self.series not in names:
@@ -75,7 +75,7 @@ class Metric:
     def _statistic(self, values: Array) -> Array:
         raise NotImplementedError
 
-    def _score(self, outcome: Outcome) -> Score:
+    def score(self, outcome: Outcome) -> Score:
         # A replicate with nothing to score is NaN, and is left out of the count.
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
@@ -193,7 +193,7 @@ class Green(Metric):
     def _sign(self) -> int:
         return 1
 
-    def _score(self, outcome: Outcome) -> Score:
+    def score(self, outcome: Outcome) -> Score:
         quadrant = kobe_quadrant(self._values(outcome), Metric("f", "f_limit", self.years)._values(outcome))
         with np.errstate(invalid="ignore"):
             return Score((quadrant == 0).sum(axis=1) / np.isfinite(quadrant).sum(axis=1))
@@ -343,7 +343,7 @@ class Detection(Metric):
     measure: Literal["p1", "p2", "p3", "p4", "above"] = "p1"
     threshold: float | None = None
 
-    def _score(self, outcome: Outcome) -> Score:
+    def score(self, outcome: Outcome) -> Score:
         truth = self._values(outcome)
         indicator, flag = (Metric(name, years=self.years)._values(outcome) for name in ("indicator", "flag"))
         # Series are stored in single precision, and an indicator equal to the threshold must still flag.

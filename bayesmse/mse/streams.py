@@ -6,10 +6,13 @@ A replicate's numbers depend on nothing else: not on the rule, the scenario, the
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bayesmse.arrays import Array, Generator
+
+Size = int | tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,33 @@ class Streams:
         if sigma == 0:
             return np.ones((len(self), years))
         return np.exp(sigma * autocorrelated(self.normal(purpose, years), phi) - sigma**2 / 2)
+
+
+@dataclass
+class RowGenerator:
+    """Stands in for a NumPy generator, giving each replicate's row its own stream."""
+
+    streams: Streams
+    purpose: str
+
+    @cached_property
+    def _rows(self) -> list[Generator]:
+        return [self.streams.generator(row, self.purpose) for row in range(len(self.streams))]
+
+    def random(self, size: Size) -> Array:
+        return np.array([generator.random(np.atleast_1d(size)[1:]) for generator in self._rows])
+
+    def standard_normal(self, size: Size) -> Array:
+        return np.array([generator.standard_normal(np.atleast_1d(size)[1:]) for generator in self._rows])
+
+    def normal(self, loc: Array | float = 0.0, scale: Array | float = 1.0, size: Size = ()) -> Array:
+        return loc + scale * self.standard_normal(size or np.broadcast(loc, scale).shape)
+
+    def lognormal(self, mean: Array | float = 0.0, sigma: Array | float = 1.0, size: Size = ()) -> Array:
+        return np.exp(self.normal(mean, sigma, size))
+
+    def integers(self, high: int, size: Size) -> Array:
+        return (high * self.random(size)).astype(int)
 
 
 def autocorrelated(innovations: Array, phi: Array | float) -> Array:

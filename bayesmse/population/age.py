@@ -5,6 +5,7 @@ Mortality is per year. ``selectivity`` multiplies F; ``catch_weight`` is the wei
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -57,12 +58,11 @@ def f_for_catch(
 
 
 @kernel
-def survivors(numbers: Array, total_mortality: Array, recruits: Array, plus_group: bool) -> Array:
-    """Age each row by a year."""
-    following = np.empty_like(numbers)
+def survivors(numbers: Array, total_mortality: Array, plus_group: bool) -> Array:
+    """Age each row by a year, with no recruits."""
+    following = np.zeros_like(numbers)
     oldest = numbers.shape[1] - 1
     for row in range(len(numbers)):
-        following[row, 0] = recruits[row]
         for age in range(oldest):
             following[row, age + 1] = numbers[row, age] * math.exp(-total_mortality[row, age])
         if plus_group:
@@ -82,88 +82,56 @@ def survivorship(total_mortality: Array, plus_group: bool) -> Array:
 
 
 @kernel
-def _spawners(
-    f: float, selectivity: Array, mortality: Array, fecundity: Array, timing: float, plus: bool
-) -> float:
-    alive, spawners, oldest = 1.0, 0.0, len(mortality) - 1
-    for age in range(oldest + 1):
-        total = mortality[age] + f * selectivity[age]
-        survival = math.exp(-total)
-        if plus and age == oldest:
-            alive /= 1 - survival
-        spawners += alive * fecundity[age] * (math.exp(-timing * total) if timing else 1.0)
-        alive *= survival
-    return spawners
+def at_equilibrium(
+    f: float, selectivity: Array, mortality: Array, weight: Array, fecundity: Array, *shape: Any
+) -> tuple[float, float]:
+    """Return one stock's spawning biomass and yield per recruit.
 
-
-@kernel
-def _group_spawners(
-    f: float, selectivity: Array, mortality: Array, fecundity: Array, timing: float, plus: bool, groups: int
-) -> float:
-    ages, spawners = len(mortality) // groups, 0.0
-    for first in range(0, len(mortality), ages):
-        own = slice(first, first + ages)
-        spawners += _spawners(f, selectivity[own], mortality[own], fecundity[own], timing, plus)
-    return spawners
-
-
-@kernel
-def spr_reference_points(
-    spr: Array,
-    selectivity: Array,
-    mortality: Array,
-    fecundity: Array,
-    spawning_time: float,
-    plus_group: bool,
-    groups: int,
-) -> tuple[Array, Array]:
-    """Return the F that leaves each row's ``spr`` of unfished spawning biomass per recruit, and the latter.
-
-    The ages of several ``groups`` stand end to end, and ``fecundity`` includes each one's share of recruits.
+    ``shape`` is the spawning time, whether there is a plus group, and the number of groups whose ages stand
+    end to end. ``weight`` and ``fecundity`` include each group's share of the recruits.
     """
-    f, unfished = np.zeros(len(selectivity)), np.empty(len(selectivity))
+    timing, plus, groups = shape
+    ages, spawners, caught, alive = len(mortality) // groups, 0.0, 0.0, 1.0
+    for at in range(len(mortality)):
+        total = mortality[at] + f * selectivity[at]
+        survival = math.exp(-total)
+        alive = alive if at % ages else 1.0
+        if plus and at % ages == ages - 1:
+            alive /= 1 - survival
+        spawners += alive * fecundity[at] * (math.exp(-timing * total) if timing else 1.0)
+        caught += alive * weight[at] * f * selectivity[at] / total * (1 - survival)
+        alive *= survival
+    return spawners, caught
+
+
+@kernel
+def per_recruit(
+    f: Array, selectivity: Array, mortality: Array, weight: Array, fecundity: Array, *shape: Any
+) -> tuple[Array, Array]:
+    """Return `at_equilibrium` for each row."""
+    spawners, yields = np.empty(len(f)), np.empty(len(f))
     for row in range(len(f)):
-        biology = (selectivity[row], mortality[row], fecundity, spawning_time, plus_group, groups)
-        unfished[row] = _group_spawners(0.0, *biology)
-        # The inverse of the ratio is nearly linear in F, which suits the secant method.
-        previous, previous_miss, guess = 0.0, 1 - 1 / spr[row], mortality[row, -1]
-        for _ in range(100 if spr[row] < 1 else 0):
-            miss = unfished[row] / _group_spawners(guess, *biology) - 1 / spr[row]
-            f[row] = guess
+        biology = (selectivity[row], mortality[row], weight[row], fecundity[row], *shape)
+        spawners[row], yields[row] = at_equilibrium(f[row], *biology)
+    return spawners, yields
+
+
+@kernel
+def f_for_spawners(
+    wanted: Array, selectivity: Array, mortality: Array, weight: Array, fecundity: Array, *shape: Any
+) -> Array:
+    """Return the F that leaves each row's ``wanted`` spawning biomass per recruit."""
+    f = np.zeros(len(wanted))
+    for row in range(len(f)):
+        biology = (selectivity[row], mortality[row], weight[row], fecundity[row], *shape)
+        # The inverse of spawning per recruit is nearly linear in F, which suits the secant method.
+        previous, guess = 0.0, mortality[row, -1]
+        previous_miss = wanted[row] / at_equilibrium(0.0, *biology)[0] - 1
+        for _ in range(100 if previous_miss < 0 else 0):
+            miss, f[row] = wanted[row] / at_equilibrium(guess, *biology)[0] - 1, guess
             if abs(miss) < 1e-10 or miss == previous_miss:
                 break
             step = miss * (guess - previous) / (miss - previous_miss)
             previous, previous_miss = guess, miss
             guess = min(max(guess - step, guess / 10), LARGEST_F)
-    return f, unfished
-
-
-@kernel
-def at_equilibrium(
-    f: float, selectivity: Array, mortality: Array, weight: Array, fecundity: Array, timing: float, plus: bool
-) -> tuple[float, float]:
-    """Return one stock's spawning biomass and yield per recruit."""
-    total = np.empty(len(mortality))
-    for age in range(len(total)):
-        total[age] = mortality[age] + f * selectivity[age]
-    caught = _catch(f, survivorship(total, plus), selectivity, mortality, weight)[0]
-    return _spawners(f, selectivity, mortality, fecundity, timing, plus), caught
-
-
-@kernel
-def per_recruit(
-    f: Array,
-    selectivity: Array,
-    mortality: Array,
-    catch_weight: Array,
-    fecundity: Array,
-    timing: float,
-    plus: bool,
-) -> tuple[Array, Array]:
-    """Return one stock's spawning biomass and yield per recruit at each F."""
-    spawners, yields = np.empty(len(f)), np.empty(len(f))
-    for row in range(len(f)):
-        spawners[row], yields[row] = at_equilibrium(
-            f[row], selectivity, mortality, catch_weight, fecundity, timing, plus
-        )
-    return spawners, yields
+    return f

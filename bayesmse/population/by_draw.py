@@ -13,22 +13,30 @@ class ByDraw:
 
     shared: ClassVar[tuple[str, ...]] = ()
 
-    def _take(self, rows: Array) -> Self:
+    def take_draws(self, rows: Array) -> Self:
         """Return these draws alone; a row may be repeated."""
         whole: Any = self
-        parts = {field.name: getattr(self, field.name) for field in fields(whole)}
-        taken = {
-            name: part._take(rows) if isinstance(part, ByDraw) else part[rows]
-            for name, part in parts.items()
-            if isinstance(part, ByDraw | np.ndarray) and name not in self.shared
+
+        def cut(part: Any) -> Any:
+            if isinstance(part, dict):
+                return {name: values[rows] for name, values in part.items()}
+            return (
+                part.take_draws(rows) if isinstance(part, ByDraw) else part[rows] if np.ndim(part) else part
+            )
+
+        parts = {
+            field.name: getattr(self, field.name) for field in fields(whole) if field.name not in self.shared
         }
-        return replace(whole, **taken)
+        return replace(
+            whole, **{name: cut(part) for name, part in parts.items() if not isinstance(part, tuple)}
+        )
 
 
 @dataclass(eq=False)
 class Past(ByDraw):
-    """Biomass, or spawning biomass, and F in each year of catch."""
+    """Biomass or spawning biomass, F and recruitment in each year of catch."""
 
     biomass: Array
     f: Array
+    recruitment: Array | None = None
     numbers: Array | None = None  # by age, in the last two years, which a late survey may yet report

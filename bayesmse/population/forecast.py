@@ -66,11 +66,6 @@ class Forecast:
         """Draws of B/B0."""
         return self._quantity("depletion")
 
-    @property
-    def _m(self) -> Array | None:
-        """Draws of natural mortality, where the model has it."""
-        return self._draws.get("m")
-
     def catch_at(self, multiple: Array | float) -> Array:
         """Return each draw's catch at a multiple of its limit fishing mortality."""
         return multiple * self._quantity("ofl")
@@ -79,26 +74,53 @@ class Forecast:
         """Return next year's draws after this catch; ``rng`` adds process error."""
         return Forecast(self.year + 1, **self._draws)
 
-    def _estimates(self) -> dict[str, Array]:
+    def step(self, f: Array, shocks: Generator | None = None) -> "Forecast":
+        """Return next year's rows after each one's F. Unlike `after`, it gives even one row its shocks."""
+        return self.after(self.catch_for(f), shocks)
+
+    def f_for(self, catch: Array | float, largest: float = np.inf) -> Array:
+        """Return the F that takes a catch; without ages, the share of the biomass."""
+        return np.minimum(catch / np.maximum(self.biomass, 1e-200), largest)
+
+    def catch_for(self, f: Array) -> Array:
+        """Return the catch at each row's F."""
+        return f * np.maximum(self.biomass, 1e-200)
+
+    def biomass_at(self, f: Array) -> Array:
+        """Return this year's biomass once its F is known, which matters if spawning comes later."""
+        return self.biomass
+
+    def exploitable(self) -> Array:
+        """Return the biomass that the fishery can reach."""
+        return most if np.isfinite(most := self.largest_catch()).all() else self.biomass
+
+    def reference_points(self) -> dict[str, Array]:
+        """Return those that are known of ``ssb0``, ``ssb_msy``, ``msy``, ``f_msy`` and ``f_limit``."""
+        biomass, status, f = self.biomass, self.if_known("b_bmsy"), self.f_for(self.ofl)
+        points = {"ssb0": biomass / self.if_known("depletion"), "ssb_msy": biomass / status}
+        points |= {"msy": self.ofl / status, "f_msy": f, "f_limit": f}
+        return {name: values for name, values in points.items() if not np.isnan(values).all()}
+
+    def last_estimates(self) -> dict[str, Array]:
         """Return draws for the last year of data, which the loop stores beside the truth."""
         return {}
 
-    def _status_quo(self) -> Array:
+    def status_quo(self) -> Array:
         """Return each draw's catch at the fishing mortality of the last year of data."""
         return self.ofl
 
     @property
-    def _dynamic(self) -> bool:
+    def dynamic(self) -> bool:
         """Whether the stock responds to the catch."""
         return type(self).after is not Forecast.after
 
     @property
-    def _count(self) -> int:
+    def draw_count(self) -> int:
         return len(self.ofl)
 
-    def _take(self, rows: Array) -> "Forecast":
+    def take_draws(self, rows: Array) -> "Forecast":
         """Return these draws only; a row may repeat."""
-        count, taken = self._count, copy(self)
+        count, taken = self.draw_count, copy(self)
 
         def cut(value: Any) -> Any:
             if isinstance(value, dict):
@@ -108,66 +130,62 @@ class Forecast:
         vars(taken).update(cut(vars(self)))
         return taken
 
-    def _largest_catch(self) -> Array:
+    def largest_catch(self) -> Array:
         """Return the most that each draw can supply this year."""
-        return np.full(self._count, np.inf)
+        return np.full(self.draw_count, np.inf)
 
     @property
-    def _spr(self) -> float | None:
+    def limit_spr(self) -> float | None:
         """The spawning potential ratio at the limit fishing mortality, where that is known."""
         return None
 
     @property
-    def _limit_f(self) -> Array:
+    def limit_f_draws(self) -> Array:
         """Draws of the limit F, per year: a subclass's ``f_limit`` or ``f_msy``, else NaN."""
         return getattr(self, "f_limit", getattr(self, "f_msy", np.full(len(self.ofl), np.nan)))
 
     @property
-    def _has_ages(self) -> bool:
-        return self._dynamic and self._spr is not None
+    def has_ages(self) -> bool:
+        return self.dynamic and self.limit_spr is not None
 
     @property
-    def _f_msy(self) -> Array | None:
+    def f_msy_draws(self) -> Array | None:
         """Draws of an age-structured assessment's F_MSY, in any unit; none if its limit is a proxy."""
-        return self._draws.get("f_msy")
+        return vars(self).get("_draws", {}).get("f_msy")
 
-    def _at_spr(self, spr: float, target: Target = None) -> "Forecast":
+    def at_spr(self, spr: float, target: Target = None) -> "Forecast":
         """Return the same draws with this SPR as the limit and ``target`` as B_MSY, given ages."""
         return self
 
-    def _multiple_for(self, depletion: float) -> Array:
+    def multiple_for(self, depletion: float) -> Array:
         """Return the F whose equilibrium biomass is this share of B0, over the limit F."""
         raise InputError(f"the F that leaves {depletion:.0%} of B0 needs a stock that responds to the catch.")
 
-    def _generation_time(self) -> Array | None:
+    def generation_time(self) -> Array | None:
         """Return draws of the mean age of unfished spawning, where the model has ages."""
         return None
 
-    def _fleet_catches(self, catch: float) -> dict[str, Array]:
+    def fleet_catches(self, catch: float) -> dict[str, Array]:
         """Share a catch among fleets, where the model has several."""
         return {}
 
-    def _indices(self, catch: float, rng: Generator | None = None) -> dict[str, Array]:
-        """Return draws of each index that is expected in this year, given its catch."""
-        return {}
-
-    def _optional(self, name: str) -> Array:
+    def if_known(self, name: str) -> Array:
         """Return the draws of a quantity, or one NaN where the model has none."""
         try:
             return getattr(self, name)
         except InputError:
             return np.array([np.nan])
 
-    def _gives(self) -> frozenset[str]:
+    def gives(self) -> frozenset[str]:
         """List what a rule can have of these draws, in the words of a rule's ``needs``."""
-        drawn = {name for name in QUANTITIES if not np.isnan(self._optional(name)).all()}
-        return frozenset([*drawn, *["dynamics"] * self._dynamic, *["ages"] * self._has_ages])
+        drawn = {name for name in QUANTITIES if not np.isnan(self.if_known(name)).all()}
+        return frozenset([*drawn, *["dynamics"] * self.dynamic, *["ages"] * self.has_ages])
 
 
 class NoDraws(Forecast):
     """What the rule of a procedure without an assessment gets."""
 
-    _dynamic = False
+    dynamic = False
 
     def __init__(self, year: int) -> None:
         self.year, self._draws = year, {}

@@ -1,17 +1,19 @@
 """A life history, its stock-recruit curve, and its equilibrium reference points."""
 
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from bayesmse.arrays import Array
-from bayesmse.population.age import per_recruit, spr_reference_points
+from bayesmse.arrays import Array, Arrays
+from bayesmse.population.age import at_equilibrium, f_for_spawners, survivorship
+from bayesmse.population.age_stock import AgeStock
+from bayesmse.population.recruitment import Recruitment
+from bayesmse.population.reference_points import CURVES, equilibrium_recruitment, f_msy
 from bayesmse.settings import OpenFraction, Positive, settings
 
 Steepness = Annotated[float, Field(gt=0.2, le=1)]
-LARGEST_F_MSY = 5.0  # per year: where the search ends
 
 
 def logistic(ages: Array, midpoint: Array | float, slope: Array | float) -> Array:
@@ -19,18 +21,12 @@ def logistic(ages: Array, midpoint: Array | float, slope: Array | float) -> Arra
     return 0.5 + 0.5 * np.tanh((ages - midpoint) / (2 * slope))
 
 
-def beverton_holt(depletion: Any, steepness: Any) -> Any:
-    """Return R/R0 at a spawning biomass of ``depletion`` × S0."""
-    return 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion)
-
-
 def msy_reference_points(
     selectivity: Array,
     mortality: Array,
-    catch_weight: Array,
+    weight: Array,
     fecundity: Array,
     steepness: float,
-    spawning_time: float = 0.0,
     plus_group: bool = True,
     f_step: float | None = None,
 ) -> dict[str, float]:
@@ -38,28 +34,25 @@ def msy_reference_points(
 
     ``f_step`` restricts F to a grid, as some published tables did.
     """
-    biology = (selectivity, mortality, catch_weight, fecundity, spawning_time, plus_group)
-    unfished = per_recruit(np.zeros(1), *biology)[0][0]
+    biology, curve = (
+        (selectivity, mortality, weight, fecundity, 0.0, plus_group, 1),
+        CURVES.index("beverton-holt"),
+    )
+    unfished = at_equilibrium(0.0, *biology)[0]
 
-    def equilibrium(f: Array) -> tuple[Array, Array, Array]:
-        spawners, yields = per_recruit(f, *biology)
-        recruits = np.maximum(4 * steepness - (1 - steepness) * unfished / spawners, 0) / (5 * steepness - 1)
-        return recruits * yields, yields, recruits * spawners
+    def equilibrium(f: float, curve: int) -> Array:
+        spawners, caught = at_equilibrium(f, *biology)
+        return equilibrium_recruitment(curve, spawners / unfished, float(steepness)) * np.array(
+            [spawners, caught]
+        )
 
     def peak(curve: int) -> float:
-        grid = (
-            np.arange(0, LARGEST_F_MSY, f_step)
-            if f_step
-            else np.append(0, np.geomspace(1e-3, LARGEST_F_MSY, 40))
-        )
-        for _ in range(0 if f_step else 6):
-            best = int(equilibrium(grid)[curve].argmax())
-            grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 15)
-        return float(grid[equilibrium(grid)[curve].argmax()])
+        f = f_msy(curve, float(steepness), unfished, biology)
+        nearest = [f_step * (f // f_step + up) for up in (0, 1)] if f_step else [f]
+        return max(nearest, key=lambda one: equilibrium(one, curve)[1])
 
-    f_msy = peak(0)
-    msy, _, ssb_msy = equilibrium(np.array([f_msy]))
-    return {"ssb0": unfished, "f_msy": f_msy, "ssb_msy": ssb_msy[0], "msy": msy[0], "f_max": peak(1)}
+    ssb_msy, msy = equilibrium(best := peak(curve), curve)
+    return {"ssb0": unfished, "f_msy": best, "ssb_msy": ssb_msy, "msy": msy, "f_max": peak(0)}
 
 
 @settings
@@ -155,25 +148,41 @@ class LifeHistory:
         """Fishery selectivity at age."""
         return logistic(self.ages, self.selectivity_age, self.selectivity_slope)
 
+    def unfished(
+        self, year: int, points: Arrays, mortality: Array | float, steepness: Array | float
+    ) -> AgeStock:
+        """Return an unfished stock for each row of some reference points. M may be by age."""
+        rows, rates = np.ones((len(points["ssb0"]), 1)), mortality + 0.0 * self.ages
+        numbers, fecundity = survivorship(rates, self.plus_group), self.maturity * self.weight
+        level, unfished = points["ssb0"] / (numbers @ fecundity), points["ssb0"]
+        curve = {"form": "beverton-holt", "unfished_ssb": unfished, "steepness": steepness}
+        return AgeStock(
+            year,
+            level[:, None] * numbers,
+            selectivity=rows * self.selectivity,
+            mortality=rows * rates,
+            catch_weight=rows * self.weight,
+            fecundity=rows * fecundity,
+            recruitment=Recruitment.after_history(level, unfished[:, None], self.recruitment_age, **curve),
+            f_limit=points["f_limit"],
+            spr=self.spr or 0.0,
+            ssb_unfished=unfished,
+            ssb_msy=points["ssb_msy"],
+            last_f=0 * level,
+            plus_group=self.plus_group,
+            first_age=self.recruitment_age,
+        )
+
     @cached_property
     def reference_points(self) -> dict[str, float]:
         """``ssb0``, ``ssb_msy``, ``msy``, ``f_msy``, ``f_max`` and ``f_limit``, at mean M and selectivity."""
         mortality = np.full(len(self.ages), self.natural_mortality)
-        fecundity = self.maturity * self.weight
-        points = msy_reference_points(
-            self.selectivity,
-            mortality,
-            self.weight,
-            fecundity,
-            self.steepness,
-            0.0,
-            self.plus_group,
-            self.f_step,
-        )
-        for name in ("ssb0", "ssb_msy", "msy"):
-            points[name] *= self.unfished_recruitment
+        biology = self.selectivity, mortality, self.weight, self.maturity * self.weight
+        points = msy_reference_points(*biology, self.steepness, self.plus_group, self.f_step)
         points["f_limit"] = points["f_msy"]
         if self.spr:
-            biology = (self.selectivity[None], mortality[None], fecundity, 0.0, self.plus_group)
-            points["f_limit"] = spr_reference_points(np.array([self.spr]), *biology, 1)[0][0]
+            wanted, rows = np.array([self.spr * points["ssb0"]]), (one[None] for one in biology)
+            points["f_limit"] = f_for_spawners(wanted, *rows, 0.0, self.plus_group, 1)[0]
+        for name in ("ssb0", "ssb_msy", "msy"):
+            points[name] *= self.unfished_recruitment
         return {name: float(value) for name, value in points.items()}

@@ -1,24 +1,14 @@
 """Stock-recruit curves, and the correlated errors that a forecast carries forward."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from bayesmse.arrays import Array, Generator
+from bayesmse.arrays import Array, Generator, mean
 from bayesmse.population.by_draw import ByDraw
+from bayesmse.population.equations import hinge, log_relative_recruitment, spawning_biomass
 from bayesmse.population.reference_points import CURVES, equilibrium_recruitment
-
-Form = Literal["mean", "beverton-holt", "ricker"]
-
-
-def log_relative_recruitment(form: str, depletion: Any, steepness: Any, math: Any = np) -> Any:
-    """Return log(R/R0) at a spawning biomass of ``depletion`` × S0, for arrays or, with PyTensor, tensors."""
-    if form == "beverton-holt":
-        return math.log(4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion))
-    if form == "ricker":
-        return math.log(depletion) + 1.25 * math.log(5 * steepness) * (1 - depletion)
-    return 0 * depletion
 
 
 def simulate_numbers(
@@ -37,7 +27,7 @@ def simulate_numbers(
     """
     log_numbers, ssb = errors.copy(), []
     for year, z in enumerate(total):
-        ssb.append(np.exp(log_numbers[year] - options[1] * z) @ fecundity[year])
+        ssb.append(spawning_biomass(np.exp(log_numbers[year]), z, fecundity[year], options[1]))
         left = log_numbers[year] - z
         if options[2]:
             left[-2] = np.logaddexp(left[-2], left[-1])
@@ -58,53 +48,69 @@ class Errors(ByDraw):
     rho_age: Array | float = 0.0
     mean: Array | float = 0.0
 
-    def step(self, normal: Array | None) -> "Errors":
-        """Return next year's errors from standard normal values, or with none their expectation."""
-        mean = np.reshape(self.mean, (-1, 1))
-        following = mean + np.reshape(self.rho_year, (-1, 1)) * (self.last - mean)
-        if normal is not None:
-            shock = normal.copy()
+    def after(self, shocks: Generator | None) -> "Errors":
+        """Return next year's errors, or with no shocks their expectation."""
+        centre = np.reshape(self.mean, (-1, 1))
+        following = centre + np.reshape(self.rho_year, (-1, 1)) * (self.last - centre)
+        if shocks is not None:
+            shock = shocks.standard_normal(self.last.shape)
             for age in range(1, shock.shape[1]):
                 shock[:, age] = (
                     self.rho_age * shock[:, age - 1] + np.sqrt(1 - self.rho_age**2) * shock[:, age]
                 )
-            following = following + self.innovation_sd[:, None] * shock
+            following = following + self.innovation_sd.reshape(len(shock), -1) * shock
         return replace(self, last=following)
-
-    def after(self, rng: Generator | None) -> "Errors":
-        """Return next year's errors."""
-        return self.step(None if rng is None else rng.standard_normal(self.last.shape))
 
 
 @dataclass(eq=False)
-class RecruitmentCurve(ByDraw):
-    """Mean recruitment at each spawning biomass, with lognormal errors about it."""
+class Recruitment(ByDraw):
+    """Mean recruitment at each spawning biomass, and the errors about it: lognormal, or resampled."""
 
-    form: Form
-    unfished_recruitment: Array
-    unfished_ssb: Array
-    steepness: Array
-    errors: Errors  # of one column
-    bias: Array  # half the errors' variance, taken off so that the curve is their mean
-    lag: int  # years from spawning to recruitment
-    earlier_ssb: Array  # by draw, for the lag − 1 years before this one
+    level: Array  # at the unfished spawning biomass
+    earlier_ssb: Array  # by row, for the lag − 1 years before this one
+    lag: int = 1  # years from spawning to recruitment
+    form: str = "mean"  # one of `CURVES`
+    unfished_ssb: Array | float = 1.0
+    steepness: Array | float = 1.0
+    hinge: Array | float = 0.0  # the spawning biomass below which it falls linearly to zero
+    errors: Errors | None = None  # of one column
+    bias: Array | float = 0.0  # half the errors' variance, taken off so that the curve is their mean
+    pool: Array | None = None  # by row and year: recruitments over their mean
+
+    @classmethod
+    def after_history(cls, level: Array, ssb: Array, lag: int, **more: Any) -> "Recruitment":
+        """Start in the year after a history of spawning biomass."""
+        return cls(level, ssb[:, np.maximum(np.arange(1 - lag, 0) + ssb.shape[1], 0)], lag, **more)
+
+    @classmethod
+    def resampled(cls, recruits: Array, ssb: Array, lag: int) -> "Recruitment":
+        """Draw each year from some past recruitments."""
+        level = mean(recruits)
+        return cls.after_history(level, ssb, lag, pool=recruits / level[:, None])
 
     def expected(self, ssb: Array) -> Array:
         """Return the curve's recruits."""
         depletion = np.maximum(ssb / self.unfished_ssb, 1e-300)
-        return self.unfished_recruitment * np.exp(
-            log_relative_recruitment(self.form, depletion, self.steepness)
-        )
+        relative = np.exp(log_relative_recruitment(self.form, depletion, self.steepness))
+        return self.level * relative * hinge(ssb, self.hinge)
 
     def equilibrium(self, spawners_per_recruit: Array) -> Array:
         """Return the recruitment that replaces itself."""
-        spr = spawners_per_recruit * self.unfished_recruitment / self.unfished_ssb
-        return self.unfished_recruitment * equilibrium_recruitment(
-            CURVES.index(self.form), spr, self.steepness
-        )
+        spr = spawners_per_recruit * self.level / self.unfished_ssb
+        return self.level * equilibrium_recruitment(CURVES.index(self.form), spr, self.steepness + 0 * spr)
 
-    def after(self, ssb: Array, rng: Generator | None) -> tuple[Array, "RecruitmentCurve"]:
+    def luck(self, shocks: Generator | None) -> tuple[Array, Errors | None]:
+        """Return next year's recruits over the curve's, and its errors."""
+        if self.errors is not None:
+            errors = self.errors.after(shocks)
+            return np.exp(errors.last[:, 0] - (shocks is not None) * self.bias), errors
+        if self.pool is None or shocks is None:
+            return np.ones(len(self.level)), None
+        return self.pool[
+            np.arange(len(self.pool)), shocks.integers(self.pool.shape[1], size=len(self.pool))
+        ], None
+
+    def after(self, ssb: Array, shocks: Generator | None) -> tuple[Array, "Recruitment"]:
         """Return next year's recruits and curve. ``ssb`` is this year's, or with no lag next year's."""
-        spawners, errors = np.column_stack([self.earlier_ssb, ssb]), self.errors.after(rng)
-        recruits = self.expected(spawners[:, 0]) * np.exp(errors.last[:, 0] - (rng is not None) * self.bias)
-        return recruits, replace(self, errors=errors, earlier_ssb=spawners[:, 1:])
+        spawners, (luck, errors) = np.column_stack([self.earlier_ssb, ssb]), self.luck(shocks)
+        return self.expected(spawners[:, 0]) * luck, replace(self, errors=errors, earlier_ssb=spawners[:, 1:])

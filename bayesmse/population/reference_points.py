@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.population.age import at_equilibrium, spr_reference_points
+from bayesmse.population.age import at_equilibrium, f_for_spawners, per_recruit
 from bayesmse.population.compile import kernel
 
 CURVES = ("mean", "beverton-holt", "ricker")
@@ -24,17 +24,17 @@ def equilibrium_recruitment(curve: int, spr: Any, steepness: Any) -> Any:
 
 
 @kernel
-def _f_msy(curve: int, steepness: float, per_r0: float, biology: tuple) -> tuple[float, float]:
-    """Search by golden sections. Returns F and its spawning biomass per recruit."""
+def f_msy(curve: int, steepness: float, per_r0: float, biology: tuple) -> float:
+    """Search by golden sections. With no curve this is F_max."""
     low, high, golden = math.log(1e-4), math.log(LARGEST_F_MSY), (math.sqrt(5) - 1) / 2
-    for _ in range(32):
+    for _ in range(36):
         left, right = high - golden * (high - low), low + golden * (high - low)
         spawners, first = at_equilibrium(math.exp(left), *biology)
         fewer, second = at_equilibrium(math.exp(right), *biology)
         first *= equilibrium_recruitment(curve, spawners / per_r0, steepness)
         second *= equilibrium_recruitment(curve, fewer / per_r0, steepness)
         low, high = (low, right) if first >= second else (left, high)
-    return math.exp(left), spawners
+    return math.exp(left)
 
 
 @kernel
@@ -42,23 +42,25 @@ def reference_points(
     selectivity: Array,
     mortality: Array,
     catch_weight: Array,
-    steepness: Array,
     fecundity: Array,
+    steepness: Array,
     options: Array,
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Return the limit F, its SPR, unfished spawning biomass per recruit, unfished R/R0, and B_MSY/B0.
 
     ``options`` is the SPR, the spawning time, whether there is a plus group, the curve, and S0/R0.
     """
-    spr, timing, plus, curve, per_r0 = options[0], options[1], options[2] > 0, int(options[3]), options[4]
-    ratio = np.full(len(mortality), spr)
-    f, unfished = spr_reference_points(ratio, selectivity, mortality, fecundity, timing, plus, 1)
+    spr, shape, curve, per_r0 = options[0], (options[1], options[2] > 0, 1), int(options[3]), options[4]
+    biology, f = (selectivity, mortality, catch_weight, fecundity, *shape), np.zeros(len(mortality))
+    unfished, ratio = per_recruit(f, *biology)[0], np.full(len(f), spr)
     recruits, target = np.empty(len(f)), np.empty(len(f))
+    if not curve:
+        f = f_for_spawners(spr * unfished, *biology)
     for row in range(len(f)):
         if curve:
-            biology = (selectivity[row], mortality[row], catch_weight[row], fecundity, timing, plus)
-            f[row], spawners = _f_msy(curve, steepness[row], per_r0, biology)
-            ratio[row] = spawners / unfished[row]
+            own = (selectivity[row], mortality[row], catch_weight[row], fecundity[row], *shape)
+            f[row] = f_msy(curve, steepness[row], per_r0, own)
+            ratio[row] = at_equilibrium(f[row], *own)[0] / unfished[row]
         # A draw that cannot replace itself under today's biology keeps a trace, so that its status is
         # defined.
         recruits[row] = np.maximum(

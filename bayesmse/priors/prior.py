@@ -109,7 +109,7 @@ class Prior:
             density = self._untruncated().logpdf(value)
         return np.where((value < self.lower) | (value > self.upper), -np.inf, density - np.log(high - low))
 
-    def _within(self, lower: float, upper: float) -> "Prior":
+    def within(self, lower: float, upper: float) -> "Prior":
         """Truncate to a quantity's range. Only a normal can leave one that starts at zero."""
         if (
             self.fixed

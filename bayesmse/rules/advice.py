@@ -6,7 +6,6 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
 from bayesmse.population.forecast import Forecast
 
@@ -59,52 +58,52 @@ class BaseRule:
         ``dynamics`` and ``ages``. A model that does not give it is refused before any work.
     """
 
-    _reads_indices: ClassVar[bool] = False
-    _reads_catches: ClassVar[bool] = False
+    reads_indices: ClassVar[bool] = False
+    reads_catches: ClassVar[bool] = False
     # Whether the council's B_MSY is a set share of B0, and not the equilibrium at the limit F.
-    _has_biomass_target: ClassVar[bool] = False
-    _interval: ClassVar[int | None] = None  # years for which its advice stands, if the rule says
+    has_biomass_target: ClassVar[bool] = False
+    advice_years: ClassVar[int | None] = None  # years for which its advice stands, if the rule says
     # What the rule's council calls the catch before any reduction, and the advised catch.
-    _labels: ClassVar[tuple[str, str]] = ("ABC before reduction", "ABC")
+    labels: ClassVar[tuple[str, str]] = ("ABC before reduction", "ABC")
 
     needs: ClassVar[frozenset[str]] = frozenset({"ofl"})
 
     @property
-    def _takes_quantile(self) -> bool:
+    def takes_quantile(self) -> bool:
         """Whether the buffer is the draws' own spread, so that a point estimate gets none."""
         return getattr(self, "form", None) == "posterior"
 
     @property
-    def _needs_hindsight(self) -> bool:
+    def needs_hindsight(self) -> bool:
         return False
 
     @property
-    def _overfished(self) -> float:
+    def overfished_below(self) -> float:
         """The B/B_MSY below which the rule's council calls a stock overfished."""
         return 0.5
 
-    def _adopted(self, last_year: int) -> Self:
+    def adopted(self, last_year: int) -> Self:
         """Return the rule as it stands from its first use, on data up to this year."""
         return self
 
-    def _assessed(self, forecast: Forecast) -> Self:
+    def assessed(self, forecast: Forecast) -> Self:
         """Return the rule as it stands until the next assessment, given the year after this one's data."""
         return self
 
-    def _view(self, forecast: Forecast) -> Forecast:
+    def view(self, forecast: Forecast) -> Forecast:
         """Return the draws with the OFL and B_MSY as the rule's council defines them."""
         return forecast
 
-    def _risk(self, forecast: Forecast, data: StockData, catch: float) -> float:
+    def risk_of(self, forecast: Forecast, data: StockData, catch: float) -> float:
         """Return the probability, as the rule reckons it, that this catch is overfishing."""
         return float(np.mean(catch > forecast.ofl))
 
     @property
-    def _largest_mean_risk(self) -> float:
+    def largest_mean_risk(self) -> float:
         """The most that the years' risks under one constant ABC may average."""
         return 0.5
 
-    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
         """Say what a user should know about this rule on this stock, in the first year of advice."""
         return []
 
@@ -126,14 +125,3 @@ def needs(rule: object) -> frozenset[str] | None:
 def last_catch(data: StockData) -> float:
     """Return the latest catch that is known, or NaN if none is."""
     return next((float(catch) for catch in data.catch[::-1] if not math.isnan(catch)), math.nan)
-
-
-def quantile(draws: Array, probability: float = 0.5) -> float:
-    """Return what ``numpy.quantile`` does, without its overhead, which the loop would feel."""
-    if len(draws) == 1:
-        return float(draws[0])
-    ordered, position = np.sort(draws), probability * (len(draws) - 1)
-    if math.isnan(ordered[-1]):
-        return math.nan
-    below = min(int(position), len(draws) - 2)
-    return float(ordered[below] + (position - below) * (ordered[below + 1] - ordered[below]))

@@ -33,3 +33,16 @@ _RULES: list[Any] = [
     NoLimit,
 ]
 RULES = {rule.name: rule for rule in _RULES}
+# The catch-only rules of Wiedenmann et al. (2013), under the names of the data-poor experiment; and the
+# ramps.
+PRESETS: dict[str, dict[str, Any]] = {
+    "median": {"name": "median-catch"},
+    **{f"median_{share}": {"name": "median-catch", "multiplier": share / 100} for share in (75, 50)},
+    **{
+        f"orcs{buffer}_{statistic}": {"name": "orcs", "buffer": buffer, "quantile": quantile}
+        for buffer in (1, 2, 3)
+        for statistic, quantile in (("median", 0.5), ("p75", 0.75))
+    },
+    **{f"restrepo_{name}": {"name": "restrepo", "statistic": name} for name in ("median", "stable")},
+    **{name: {"name": "ramp", "preset": name} for name in ("canada", "australia", "herring")},
+}

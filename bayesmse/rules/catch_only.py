@@ -7,12 +7,12 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from bayesmse.arrays import Array
+from bayesmse.arrays import Array, quantile
 from bayesmse.data.stock import StockData
 from bayesmse.data.tables.text import spans
 from bayesmse.errors import InputError
 from bayesmse.population.forecast import Forecast
-from bayesmse.rules.advice import Advice, BaseRule, quantile
+from bayesmse.rules.advice import Advice, BaseRule
 from bayesmse.rules.pstar import above_half, lognormal_buffer, sigma_from_cv
 from bayesmse.settings import Fraction, NonNegative, OpenFraction, Positive, settings
 
@@ -29,9 +29,9 @@ class CatchOnly(BaseRule):
     last_year: int | None = None
 
     needs = frozenset()
-    _reads_catches = True
+    reads_catches = True
 
-    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
         unknown = data.years[np.isnan(data.catch)]
         left_out = [f"The catch of {spans(unknown)} is unknown, and is left out."] if len(unknown) else []
         return above_half(self.pstar) + left_out

@@ -7,12 +7,12 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from bayesmse.arrays import Array
+from bayesmse.arrays import Array, quantile
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.population.forecast import Forecast
 from bayesmse.population.mixture import Mixture
-from bayesmse.rules.advice import Advice, BaseRule, quantile
+from bayesmse.rules.advice import Advice, BaseRule
 from bayesmse.settings import NonNegative, OpenFraction, Positive, field_names, settings
 
 
@@ -112,12 +112,12 @@ class Ramp(BaseRule):
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
         share = _rising(quantile(getattr(forecast, str(self.status))), self.lower or 0, self.upper or 0)
-        full = (self.fraction or 0) * (forecast._multiple_for(self.target) if self.target else 1)
+        full = (self.fraction or 0) * (forecast.multiple_for(self.target) if self.target else 1)
         branch = "closed" if share == 0 else "on the ramp" if share < 1 else "above the ramp"
         catch, before = (quantile(forecast.catch_at(full * part)) for part in (share, 1))
         return Advice(catch, branch=branch, before_reduction=before)
 
-    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
         return [
             f"F rises from zero at a {self.status} of {self.lower:,.6g} to {self.fraction:g} of "
             f"{f'the F that leaves {self.target:.0%} of B0' if self.target else 'the limit F'} at "
@@ -165,7 +165,7 @@ class NorthPacific(BaseRule):
     >>> result = bm.assess("example:rockfish", rule=rule, years=1)
     >>> bm.advice_table(result)[["ofl", "abc"]].round(0)
          ofl    abc
-    0  394.0  330.0
+    0  379.0  318.0
     """
 
     name: ClassVar[str] = "north-pacific"
@@ -178,12 +178,12 @@ class NorthPacific(BaseRule):
         return frozenset({"ofl", "b_bmsy", *["depletion"] * self.prey})
 
     def _third(self, forecast: Forecast) -> bool:
-        if self.tier == 3 and forecast._spr is None:
+        if self.tier == 3 and forecast.limit_spr is None:
             raise InputError("tier 3 needs an age-structured assessment, for its F40%.")
-        return self.tier != 1 and forecast._spr is not None
+        return self.tier != 1 and forecast.limit_spr is not None
 
     def _at(self, forecast: Forecast, spr: float) -> Forecast:
-        return forecast._at_spr(spr, "mean recruitment") if self._third(forecast) else forecast
+        return forecast.at_spr(spr, "mean recruitment") if self._third(forecast) else forecast
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
         target, third = self._at(forecast, 0.4), self._third(forecast)
@@ -196,8 +196,8 @@ class NorthPacific(BaseRule):
         return Advice(abc, branch=f"tier {3 if third else 1}{'a' if ramp == 1 else 'b'}", ofl=ofl)
 
     def _tier_one(self, forecast: Forecast, ramp: float) -> tuple[float, float]:
-        if forecast._spr is not None:
-            if (rates := forecast._f_msy) is None or not np.ptp(rates):
+        if forecast.limit_spr is not None:
+            if (rates := forecast.f_msy_draws) is None or not np.ptp(rates):
                 raise InputError(
                     "tier 1 needs a distribution of F_MSY, and this assessment's limit is a proxy for it, or "
                     "has no uncertainty."
@@ -205,18 +205,18 @@ class NorthPacific(BaseRule):
             means = ramp * np.array([1 / np.mean(1 / rates), rates.mean()]) / quantile(rates)
             return quantile(forecast.catch_at(means[0])), quantile(forecast.catch_at(means[1]))
         # F_MSY is the share of the biomass that may be caught; without biomass, the OFL carries its spread.
-        catch, biomass = forecast.catch_at(ramp), forecast._optional("biomass")
+        catch, biomass = forecast.catch_at(ramp), forecast.if_known("biomass")
         biomass = np.where(np.isnan(biomass), 1.0, biomass) + np.zeros(len(catch))
         rates = catch[catch > 0] / biomass[catch > 0]
         return float(quantile(biomass) / np.mean(1 / rates)), float(quantile(biomass) * rates.mean())
 
-    def _view(self, forecast: Forecast) -> Forecast:
+    def view(self, forecast: Forecast) -> Forecast:
         return _Ramped([self._at(forecast, 0.35)], self)
 
-    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
         if self._third(forecast):
             unknown = "With no numbers at age the catch at F35% is unknown, and so is the OFL."
-            return [unknown] * ("ofl" not in forecast._gives())
+            return [unknown] * ("ofl" not in forecast.gives())
         return ["This assessment has no ages, and so no F40%: tier 1 applies."] * (self.tier is None)
 
 
@@ -265,7 +265,7 @@ class ICES(BaseRule):
     percentile: Annotated[float, Field(ge=1, le=50)] | None = None
 
     @property
-    def _takes_quantile(self) -> bool:
+    def takes_quantile(self) -> bool:
         return self.category == 2
 
     def __post_init__(self) -> None:
@@ -293,7 +293,7 @@ class ICES(BaseRule):
                 return quantile(stock.biomass) - self.b_lim if self.b_lim else 0.0
             return 0.0 if self.trigger else quantile(stock.b_bmsy) - self.b_lim_bmsy
 
-        if self.category == 2 or not forecast._dynamic:
+        if self.category == 2 or not forecast.dynamic:
             catch, branch = (0.0, "below B_lim") if margin(forecast) < 0 else (catch, branch)
         elif margin(forecast.after(catch)) < 0:
             if margin(forecast.after(0.0)) <= 0:
@@ -305,11 +305,11 @@ class ICES(BaseRule):
                 branch = "lowered to reach B_lim"
         return Advice(catch, branch=branch, before_reduction=quantile(forecast.ofl, probability))
 
-    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
         cautions = []
         if self.trigger and self.b_lim is None:
             cautions.append("No B_lim is set, so the advice never falls to zero. Give --set b_lim=BIOMASS.")
-        if self.category == 1 and not forecast._dynamic:
+        if self.category == 1 and not forecast.dynamic:
             cautions.append(
                 "These draws cannot be projected, so B_lim is tested before the catch, not after."
             )
@@ -319,8 +319,8 @@ class ICES(BaseRule):
                 f"The trigger is taken to be {self.trigger_bmsy:g}{limit} of B_MSY. ICES sets them stock by "
                 "stock: give --set trigger=BIOMASS and --set b_lim=BIOMASS."
             )
-        unfished = quantile(forecast._optional("biomass")) / max(
-            quantile(forecast._optional("depletion")), 1e-12
+        unfished = quantile(forecast.if_known("biomass")) / max(
+            quantile(forecast.if_known("depletion")), 1e-12
         )
         for name, level in (("trigger", self.trigger), ("b_lim", self.b_lim)):
             if level and unfished > 0 and not unfished / 100 < level < unfished:

@@ -66,7 +66,7 @@ class IndexRule(BaseRule):
 
     name: ClassVar[str]
     needs: ClassVar[frozenset[str]] = frozenset()
-    _reads_indices: ClassVar[bool] = True
+    reads_indices: ClassVar[bool] = True
     _fewest: ClassVar[int] = 5  # values of the index
 
     index: str | None = None
@@ -119,7 +119,7 @@ class IndexRule(BaseRule):
         years = data.years[0] + np.arange(len(mean))
         return Series.of(years, mean if self.partial else np.where(present.all(axis=0), mean, np.nan))
 
-    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
         used, last = self._indices(data), self._series(data).years[-1]
         cautions = [f"{self.name} estimates no OFL or status, so the risk of its advice is not known."]
         if len(used) < len(chosen_indices(data, self.index)) or len(used) > 1:
@@ -144,7 +144,7 @@ class AnchoredRule(IndexRule):
 
     last_year: int | None = None
 
-    def _adopted(self, last_year: int) -> Self:
+    def adopted(self, last_year: int) -> Self:
         return self if self.last_year is not None else replace(self, last_year=last_year)
 
     def _history(self, series: Series) -> Series:
@@ -156,9 +156,9 @@ class AnchoredRule(IndexRule):
             )
         return series.between(-np.inf, self.last_year)
 
-    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
         moving = (
             "The rule's reference levels come from all the data, as at its first use. In later years set "
             f"last_year={data.years[-1]}, or they will follow the stock down."
         )
-        return super()._cautions(forecast, data) + [moving] * (self.last_year is None)
+        return super().cautions(forecast, data) + [moving] * (self.last_year is None)

@@ -17,7 +17,7 @@ _LARGEST_FALL, _LARGEST_RISE = 0.7, 1.2
 
 @settings
 class Category3(AnchoredRule):
-    _interval: ClassVar[int | None] = 2
+    advice_years: ClassVar[int | None] = 2
     _fewest: ClassVar[int] = 2
 
     trigger: Positive | None = None
@@ -49,14 +49,14 @@ class Category3(AnchoredRule):
             held, branch="above the trigger" if held == catch else "change limited", indicator=level
         )
 
-    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
-        cautions = super()._cautions(forecast, data)
+    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+        cautions = super().cautions(forecast, data)
         if self._previous(data) is None:
             cautions.append(
                 "No earlier advice is given, so the mean of the last three catches stands for it. Give it "
                 "with --limit YEAR=CATCH or previous=CATCH."
             )
-        years = "one year" if self._interval == 1 else f"{self._interval} years"
+        years = "one year" if self.advice_years == 1 else f"{self.advice_years} years"
         return [*cautions, f"ICES lets this advice stand for {years}; then apply the rule to the new data."]
 
 
@@ -139,8 +139,8 @@ class WithLengths(Category3):
             )
         return ratio
 
-    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
-        cautions, (low, high) = super()._cautions(forecast, data), self._growth_rates
+    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+        cautions, (low, high) = super().cautions(forecast, data), self._growth_rates
         if self.growth_rate and not low <= self.growth_rate <= high:
             cautions.append(
                 f"ICES uses {self.name} for k from {low:g} to {high:g}, not {self.growth_rate:g}."
@@ -220,7 +220,7 @@ class CHR(WithLengths):
     """
 
     name: ClassVar[str] = "chr"
-    _interval: ClassVar[int | None] = 1
+    advice_years: ClassVar[int | None] = 1
     _fewest: ClassVar[int] = 1
     _growth_rates: ClassVar[tuple[float, float]] = (0.32, 0.45)
 

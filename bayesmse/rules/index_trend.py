@@ -132,12 +132,12 @@ class Islope(IndexRule):
             max(start * (1 + gain * slope), 0), branch="rising" if slope > 0 else "falling", indicator=slope
         )
 
-    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
         first = (
             f"No earlier TAC is given, so the rule starts from {1 - _ISLOPE[self.variant][1]:.0%} of the "
             "recent catch, as at its first use. Later, give it with --limit YEAR=CATCH or previous=CATCH."
         )
-        return super()._cautions(forecast, data) + [first] * (self._previous(data) is None)
+        return super().cautions(forecast, data) + [first] * (self._previous(data) is None)
 
 
 @settings

@@ -7,11 +7,11 @@ from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
-from bayesmse.arrays import Array
+from bayesmse.arrays import Array, quantile
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.population.forecast import Forecast
-from bayesmse.rules.advice import Advice, BaseRule, quantile
+from bayesmse.rules.advice import Advice, BaseRule
 from bayesmse.settings import Fraction, NonNegative, OpenFraction, Positive, settings
 
 Form = Literal["posterior", "lognormal", "floor"]
@@ -73,7 +73,7 @@ class _StatedSpread(BaseRule):
     def __post_init__(self) -> None:
         stated = (self.cv is not None) + (self.sigma is not None)
         if self.form is None:
-            form = "floor" if self._needs_hindsight else "lognormal" if stated else "posterior"
+            form = "floor" if self.needs_hindsight else "lognormal" if stated else "posterior"
             object.__setattr__(self, "form", form)
         if self.form == "posterior" and stated:
             raise ValueError("the posterior form takes no cv or sigma; use form=lognormal or form=floor")
@@ -81,7 +81,7 @@ class _StatedSpread(BaseRule):
             raise ValueError(f"the {self.form} form needs one of cv and sigma")
 
     @property
-    def _needs_hindsight(self) -> bool:
+    def needs_hindsight(self) -> bool:
         return self.sigma == "hindsight"
 
     def _sigma(self, data: StockData) -> float:
@@ -91,8 +91,8 @@ class _StatedSpread(BaseRule):
             raise InputError("sigma=hindsight needs the peels of a model fitted under that setting.")
         return max(data.status[HINDSIGHT_SIGMA], 1e-9)
 
-    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
-        if not self._needs_hindsight:
+    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+        if not self.needs_hindsight:
             return []
         return [
             f"The rule's σ is {self._sigma(data):.2f}, from this model's errors in hindsight; the draws' own "
@@ -103,15 +103,15 @@ class _StatedSpread(BaseRule):
         catch = catch_at_pstar(forecast.ofl, pstar, self.form or "posterior", self._sigma(data))
         return Advice(catch, pstar, branch)
 
-    def _risk(self, forecast: Forecast, data: StockData, catch: float) -> float:
+    def risk_of(self, forecast: Forecast, data: StockData, catch: float) -> float:
         """Invert `catch_at_pstar`."""
         median = quantile(forecast.ofl)
         if self.form == "posterior" or catch <= 0 or median <= 0:
-            return super()._risk(forecast, data, catch)
+            return super().risk_of(forecast, data, catch)
         spread = robust_spread(forecast.ofl) if self.form == "floor" else 0.0
         if spread < 1e-12:
             return NormalDist().cdf(math.log(catch / median) / self._sigma(data))
-        return super()._risk(
+        return super().risk_of(
             forecast, data, median * (catch / median) ** min(1.0, spread / self._sigma(data))
         )
 
@@ -135,14 +135,14 @@ class _MidAtlantic(_StatedSpread):
                 if self.rebuild_fraction is None
                 else quantile(forecast.catch_at(self.rebuild_fraction))
             )
-        if np.isnan(limit := forecast._limit_f).any():
+        if np.isnan(limit := forecast.limit_f_draws).any():
             raise InputError(
                 "these draws have no F, so give F_rebuild over the limit F, as rebuild_fraction."
             )
         return quantile(forecast.catch_at(self.f_rebuild / limit))
 
     @property
-    def _largest_mean_risk(self) -> float:
+    def largest_mean_risk(self) -> float:
         return self.mean_pstar
 
     def _ramp(
@@ -195,11 +195,11 @@ class PStar(_StatedSpread):
         return self._advise(forecast, data, self.pstar, "fixed P*")
 
     @property
-    def _largest_mean_risk(self) -> float:
+    def largest_mean_risk(self) -> float:
         return self.pstar
 
-    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
-        return above_half(self.pstar) + super()._cautions(forecast, data)
+    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+        return above_half(self.pstar) + super().cautions(forecast, data)
 
 
 @settings
@@ -341,8 +341,8 @@ class Pacific(BaseRule):
     """
 
     name: ClassVar[str] = "pacific"
-    _labels: ClassVar[tuple[str, str]] = ("ABC", "ACL")
-    _has_biomass_target: ClassVar[bool] = True
+    labels: ClassVar[tuple[str, str]] = ("ABC", "ACL")
+    has_biomass_target: ClassVar[bool] = True
 
     pstar: OpenFraction = 0.45
     category: Literal[1, 2, 3] = 1
@@ -358,11 +358,11 @@ class Pacific(BaseRule):
         return frozenset({"ofl", "depletion"} if self.forty_ten else {"ofl"})
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        forecast = self._view(forecast)
+        forecast = self.view(forecast)
         if self.form == "posterior":
             abc = quantile(forecast.ofl, self.pstar)
         else:
-            buffer = lognormal_buffer(self.pstar, self._assessed(forecast)._sigma(forecast, data))
+            buffer = lognormal_buffer(self.pstar, self.assessed(forecast)._sigma(forecast, data))
             abc = round(buffer, 3) * quantile(forecast.ofl)
         _, target, closure = _SPECIES[self.species or "rockfish"]
         depletion = quantile(forecast.depletion) if self.forty_ten else 1.0
@@ -385,21 +385,21 @@ class Pacific(BaseRule):
         start = max(2.0 ** (self.category - 2), (self.form == "floor") * (self.model_sigma or 0))
         return min(start * (1 + growth * (age - 1)), 2.0)
 
-    def _assessed(self, forecast: Forecast) -> Self:
+    def assessed(self, forecast: Forecast) -> Self:
         if self.model_sigma is not None or self.form != "floor":
             return self
-        return replace(self, model_sigma=robust_spread(self._view(forecast).ofl))
+        return replace(self, model_sigma=robust_spread(self.view(forecast).ofl))
 
     @property
-    def _overfished(self) -> float:
+    def overfished_below(self) -> float:
         """25% of B0 wherever 40-10 applies, or 12.5% for flatfish."""
         return 0.5 if self.species == "flatfish" or not (self.species or self.forty_ten) else 0.25 / 0.4
 
-    def _view(self, forecast: Forecast) -> Forecast:
-        return forecast._at_spr(*_SPECIES[self.species][:2]) if self.species else forecast
+    def view(self, forecast: Forecast) -> Forecast:
+        return forecast.at_spr(*_SPECIES[self.species][:2]) if self.species else forecast
 
-    def _cautions(self, forecast: Forecast, data: StockData) -> list[str]:
-        cautions, spr = above_half(self.pstar), forecast._spr
+    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+        cautions, spr = above_half(self.pstar), forecast.limit_spr
         limit = "the model's own F_MSY" if spr is None else f"the assessment's own F{spr:.0%}"
         if self.species is None:
             cautions.append(
@@ -413,7 +413,7 @@ class Pacific(BaseRule):
                 f"numbers at age the OFL stays at {limit}."
             )
         if self.form != "posterior":
-            rule, start = self._assessed(forecast), 2.0 ** (self.category - 2)
+            rule, start = self.assessed(forecast), 2.0 ** (self.category - 2)
             year = self.assessment_year or data.years[-1] + 1
             own = "" if rule.model_sigma is None else f", and the model's own {rule.model_sigma:.2g}"
             cautions.append(

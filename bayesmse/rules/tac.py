@@ -4,12 +4,12 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from bayesmse.arrays import Array
+from bayesmse.arrays import Array, quantile
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.population.biomass_forecast import BiomassForecast
+from bayesmse.population.biomass_stock import BiomassStock
 from bayesmse.population.forecast import Forecast
-from bayesmse.rules.advice import Advice, BaseRule, last_catch, quantile
+from bayesmse.rules.advice import Advice, BaseRule, last_catch
 from bayesmse.settings import Fraction, NonNegative, OpenFraction, Positive, settings
 
 
@@ -58,11 +58,11 @@ class SmoothedTAC(BaseRule):
             raise ValueError("phase_in must be a first year and a later one")
 
     needs = frozenset({"ofl", "b_bmsy"})
-    _reads_catches = True
+    reads_catches = True
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
         year, target, rate = forecast.year - 1, self._target(forecast), np.nan
-        if isinstance(forecast, BiomassForecast) and (forecast.shape == 1).all():
+        if isinstance(forecast, BiomassStock) and (forecast.shape == 1).all():
             rates = forecast.f_msy * np.log(forecast.k)
             rate, target = quantile(rates), target * self._reduction(rates, year)
         elif self.power != 1:
@@ -73,9 +73,9 @@ class SmoothedTAC(BaseRule):
         return Advice(catch, branch="low productivity" if reduced else "usual", indicator=rate, flag=rate < 1)
 
     def _target(self, forecast: Forecast) -> Array:
-        if isinstance(forecast, BiomassForecast):
+        if isinstance(forecast, BiomassStock):
             b_msy = forecast.k * forecast.bmsy_b0
-            biomass = forecast.last_biomass if self.biomass == "last" else forecast.biomass
+            biomass = forecast.last_estimates()["ssb"] if self.biomass == "last" else forecast.biomass
             return forecast.f_msy * b_msy * (biomass / b_msy) ** self.gamma
         if self.biomass == "last":
             raise InputError("biomass=last needs a production model or DB-SRA.")

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesmse.errors import InputError, unknown
 from bayesmse.priors.prior import Prior
-from bayesmse.settings import configure
+from bayesmse.settings import configure, field_names
 
 Table = Mapping[str, Any]
 
@@ -24,12 +24,22 @@ def as_table(value: Any, where: str) -> dict[str, Any]:
     return dict(value)
 
 
+def named(text: str) -> dict[str, Any]:
+    """Return the table for a built-in's name, or for a plug-in."""
+    return {"plugin" if ":" in text else "name": text}
+
+
 def component(what: str, spec: Any, known: Table, folder: Path | None, where: str, default: str = "") -> Any:
-    """Build the built-in that ``name`` picks, or the user's own that ``plugin`` refers to.
+    """Build the built-in that ``name`` picks or the user's own that ``plugin`` refers to, or change
+    an ``object``.
 
     ``folder`` anchors relative paths. Without one, as for stored results, plug-ins are refused.
     """
     values: dict[str, Any] = {"name": spec} if isinstance(spec, str) else as_table(spec, where)
+    if "object" in values:
+        made = values.pop("object")
+        own = {name: getattr(made, name) for name in field_names(made)} or getattr(made, "__dict__", {})
+        return configure(type(made), own | values, where) if values else made
     if "plugin" in values:
         if folder is None:
             raise InputError(

@@ -1,26 +1,26 @@
 """An age-structured operating model, conditioned on no more than a stock's catches and one index."""
 
-from collections.abc import Callable
-from dataclasses import field
+from dataclasses import field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
 
-from bayesmse.arrays import Array, Arrays
+from bayesmse.arrays import Arrays
 from bayesmse.data.export import digest
 from bayesmse.data.read import read_data
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError, InputError
 from bayesmse.inference.assessment import Assessment, Fit
-from bayesmse.mse.observation.history import AsBefore, HistoryObserver, Monitored, take_set_limits, timeline
-from bayesmse.mse.operating.age_stock import AgeStock, Biology
-from bayesmse.mse.operating.base import Implementation, Observation, Observer, OperatingModel
+from bayesmse.inference.convergence import mixing, unconverged
+from bayesmse.mse.observation.history import timeline
+from bayesmse.mse.operating.base import Implementation, OperatingModel
 from bayesmse.mse.operating.posterior import Posterior
+from bayesmse.mse.operating.simulated import SimulatedStock
 from bayesmse.mse.streams import Streams
-from bayesmse.population.age import survivorship
-from bayesmse.population.life_history import LifeHistory, beverton_holt, msy_reference_points
+from bayesmse.observation.sampling import AgeSampling
+from bayesmse.population.life_history import LifeHistory, msy_reference_points
 from bayesmse.priors.parse import parse_prior
 from bayesmse.settings import Positive, Years, settings
 from bayesmse.studies.age_production_model import AgeProductionModel
@@ -80,7 +80,7 @@ class AgeProduction(OperatingModel):
         # An assessment would cut such a prior short, which here would change the truth unseen.
         if self.steepness_prior and parse_prior(self.steepness_prior).quantile(np.array([1e-9]))[0] < 0.2:
             raise ValueError("the prior on steepness must lie within 0.2 to 1")
-        self._assessment._check(self._data)
+        self._assessment.check_data(self._data)
         object.__setattr__(self, "digest", digest(self._data))
 
     @cached_property
@@ -100,51 +100,19 @@ class AgeProduction(OperatingModel):
     def _posterior(self) -> Posterior:
         """Fit on first use. That is the runner's check, so workers are sent the draws."""
         try:
-            fit = self._assessment._fit(self._data, np.random.default_rng(0))
+            fit = self._assessment.fit(self._data, np.random.default_rng(0))
         except FitError as error:
             raise InputError(f"the operating model cannot be fitted to {self.data}: {error}.") from None
         return Posterior(self._data, self._assessment.model, fit.inputs, fit.draws | _convergence(fit))
 
-    def _observation(self) -> Observation:
-        return AsBefore()
-
-    def _start(self, streams: Streams) -> "_ProductionStock":
-        return _ProductionStock(self, self._posterior, streams)
-
-
-def _convergence(fit: Fit) -> Arrays:
-    """Return the sampler's diagnostics, to be stored with every replicate; refuse unusable draws."""
-    from arviz_stats.base import array_stats
-
-    if not fit.sampler:
-        return {}
-    varying = [fit.draws[name] for name in ("k", "steepness", "sigma_index") if np.ptp(fit.draws[name])]
-    r_hat = max(float(array_stats.rhat(draws.reshape(fit.chains, -1))) for draws in varying)
-    divergent = float(fit.sampler["diverging"].mean())
-    if r_hat > 1.05 or divergent > 0.01:
-        raise InputError(
-            f"the operating model's fit did not converge: R-hat is {r_hat:.3f}, and {divergent:.1%} of draws"
-            " diverged."
+    def start(self, streams: Streams) -> SimulatedStock:
+        posterior, life = self._posterior, self.life_history
+        draws, (mortality, selectivity, weight, eggs, indexed) = (
+            posterior.deal(streams),
+            posterior.model.biology,
         )
-    count = len(fit.draws["k"])
-    return {"conditioning_r_hat": np.full(count, r_hat), "conditioning_divergent": np.full(count, divergent)}
-
-
-class _ProductionStock(AgeStock, Monitored):
-    def __init__(self, plan: AgeProduction, posterior: Posterior, streams: Streams) -> None:
-        data, draws, life = posterior.data, posterior.deal(streams), plan.life_history
-        (years, first_managed), real = timeline(data, plan.managed_years), len(data.years)
-        mortality, selectivity, weight, fecundity, indexed = posterior.model.biology
-        shape = (len(streams), len(years), len(weight))
-        rates = np.broadcast_to(mortality, shape), np.broadcast_to(selectivity, shape)
-        biology = Biology(
-            life.ages, weight, life.maturity, np.tile(weight, (len(streams), 1)), *rates, length=life.length
-        )
-
-        steepness = draws["steepness"]
-        points = {
-            h: msy_reference_points(selectivity, mortality, weight, fecundity, h) for h in set(steepness)
-        }
+        steepness, real = draws["steepness"], len(self._data.years)
+        points = {h: msy_reference_points(selectivity, mortality, weight, eggs, h) for h in set(steepness)}
         reference = {name: np.array([points[h][name] for h in steepness]) for name in points[steepness[0]]}
         unfished = draws["k"] / reference["ssb0"]
         for name in ("ssb0", "ssb_msy", "msy"):
@@ -152,30 +120,37 @@ class _ProductionStock(AgeStock, Monitored):
         reference |= {"f_limit": reference["f_msy"], "m": np.full(len(streams), life.natural_mortality)}
         kept = ("steepness", "sigma_index", "posterior_draw", "conditioning_r_hat", "conditioning_divergent")
         reference |= {name: draws[name] for name in kept if name in draws}
-        multipliers = streams.lognormal(
-            "recruitment", len(years), plan.sigma_recruitment * plan.recruitment_error
+
+        length = len(timeline(self._data, self.managed_years)[0])
+        recruits = streams.lognormal("recruitment", length, self.sigma_recruitment * self.recruitment_error)[
+            :, 1:
+        ]
+        recruits[:, :real] = np.exp(draws["deviation"])
+        catchability = (np.exp(draws["log_catchability"]) / unfished)[:, None, None] * indexed
+        index = (
+            (self._data.indices[0].name,),
+            np.array([0.5]),
+            catchability,
+            draws["sigma_index"][:, None] * self.index_error,
         )
-        multipliers[:, 1 : real + 1] = np.exp(draws["deviation"])
+        first = replace(
+            life.unfished(int(self._data.years[0]), reference, mortality, steepness),
+            later={"recruits": recruits},
+            sampling=AgeSampling(*index, stated=False, weight=np.ones((1, 1))),
+        )
+        future = self.managed_years, self.implementation, reference
+        stock = SimulatedStock(first, streams, draws["f"], *future, data=self._data)
+        stock.life = life
+        return stock
 
-        def recruit(stock: AgeStock, year: int) -> Array:
-            depletion = stock.series["ssb"][:, year - 1] / draws["k"]
-            return unfished * multipliers[:, year] * beverton_holt(depletion, steepness)
 
-        errors = plan.implementation._errors(streams, len(years))
-        super().__init__(years, first_managed, biology, reference, recruit, plan.implementation, errors)
-        self.begin(0, unfished[:, None] * survivorship(mortality, True))
-        for year in range(real):
-            self.apply(year, draws["f"][:, year])
-        self.series["catch"][:, :real] = data.catch
-        take_set_limits(self, data)
-        catchability = (np.exp(draws["log_catchability"]) / unfished)[:, None]
-
-        def index(year: int) -> Array:
-            at_mid_year = self.numbers[:, year] * np.exp(-self.total_mortality(year) / 2)
-            return catchability * (at_mid_year * indexed).sum(axis=1, keepdims=True)
-
-        self._data, self._sd = data, draws["sigma_index"][:, None] * plan.index_error
-        self.expected_index: Callable[[int], Array] = index
-
-    def monitor(self, streams: Streams) -> Observer:
-        return HistoryObserver(self._data, self, streams, self.expected_index, self._sd)
+def _convergence(fit: Fit) -> Arrays:
+    """Return the sampler's diagnostics, to be stored with every replicate; refuse unusable draws."""
+    if not fit.sampler:
+        return {}
+    watched = {name: fit.draws[name] for name in ("k", "steepness", "sigma_index")}
+    if problem := unconverged(watched, fit.chains, fit.sampler, "refit"):
+        raise InputError(f"the operating model's fit has {problem}.")
+    r_hat = np.nanmax([mixing(draws, fit.chains)["r_hat"] for draws in watched.values()])
+    count, divergent = len(fit.draws["k"]), fit.sampler["diverging"].mean()
+    return {"conditioning_r_hat": np.full(count, r_hat), "conditioning_divergent": np.full(count, divergent)}

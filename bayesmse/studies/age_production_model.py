@@ -9,7 +9,7 @@ import numpy as np
 from bayesmse.arrays import Array, Arrays, Generator, Tensor
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.models.accelerator import Accelerator
+from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.models.model import Model
 from bayesmse.population.age import survivorship
 from bayesmse.population.forecast import Forecast, NoDraws
@@ -53,7 +53,7 @@ class AgeProductionModel(Model):
     """
 
     name: ClassVar[str] = "age-production"
-    _accelerator: ClassVar[type[Accelerator]] = _Starts
+    accelerator: ClassVar[type[Accelerator]] = _Starts
 
     life_history: LifeHistory
     juvenile_mortality: Positive
@@ -124,7 +124,7 @@ class AgeProductionModel(Model):
     def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> Forecast:
         return NoDraws(int(data.years[-1]) + 1)
 
-    def _check(self, data: StockData, priors: Priors) -> None:
+    def check_data(self, data: StockData, priors: Priors) -> None:
         if len(data.indices) != 1 or not data.catch.any():
             raise InputError(f"{data.name}: the age-structured production model needs catches and one index.")
         lowest, highest = priors["steepness"].quantile(np.array([1e-9, 1 - 1e-9]))

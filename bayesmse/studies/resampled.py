@@ -11,9 +11,11 @@ from pydantic import Field
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import Index, StockData
-from bayesmse.mse.observation.history import AsBefore, HistoryObserver, Monitored, timeline
-from bayesmse.mse.operating.base import Observation, Observer, OperatingModel
+from bayesmse.mse.observation.history import HistoryObserver, timeline
+from bayesmse.mse.operating.base import OperatingModel, Stock
 from bayesmse.mse.streams import Streams
+from bayesmse.observation.sampling import Sampling
+from bayesmse.population.equations import hinge
 from bayesmse.settings import Correlation, Fraction, NonNegative, Positive, Years, settings
 from bayesmse.studies.past_years import read_past_years
 
@@ -126,19 +128,16 @@ class Resampled(OperatingModel):
         maturity = self.past["maturity"] if self.maturity is None else np.array(self.maturity)
         return self.fecundity_scale * maturity * self.past["fecundity"]
 
-    def _observation(self) -> Observation:
-        return AsBefore()
-
-    def _start(self, streams: Streams) -> "_PopeStock":
+    def start(self, streams: Streams) -> "_PopeStock":
         return _PopeStock(self, streams)
 
 
-class _PopeStock(Monitored):
+class _PopeStock(Stock):
     def __init__(self, plan: Resampled, streams: Streams) -> None:
         past, series = plan.past, [f"catch_{name}" for name in plan.fleets]
         total = np.sum([past[name] for name in series], axis=0)
-        self._data = StockData(past["year"], total, (Index("index", past["index"], units="numbers"),))
-        super().__init__(len(streams), *timeline(self._data, plan.managed_years))
+        data = StockData(past["year"], total, (Index("index", past["index"], units="numbers"),))
+        super().__init__(len(streams), *timeline(data, plan.managed_years), data)
         self._plan, real = plan, len(total)
         self._recruitment, self._m = np.ones(self.series["catch"].shape), np.ones(len(self.years))
         self._weight, self._mortality, self._fecundity = (
@@ -186,7 +185,7 @@ class _PopeStock(Monitored):
         return aims, picks
 
     def _expected_recruits(self, fecundity: Array) -> Array | float:
-        return self._mean_recruits * (np.minimum(fecundity / self._hinge, 1) if self._hinge else 1.0)
+        return self._mean_recruits * hinge(fecundity, self._hinge)
 
     def alter(self, recruitment: Array, mortality: Array) -> None:
         self._recruitment, self._m = recruitment, mortality
@@ -225,10 +224,11 @@ class _PopeStock(Monitored):
         self.numbers[:, 0] = self._expected_recruits(fecundity) * multiplier * self._recruitment[:, year]
         self.series["ssb"][:, year], self.series["recruitment"][:, year] = fecundity, self.numbers[:, 0]
 
-    def monitor(self, streams: Streams) -> Observer:
-        def expected(year: int) -> Array:
-            return self._catchability * self.series["recruitment"][:, year, None]
+    def monitor(self, streams: Streams) -> HistoryObserver:
+        errors = (np.full((len(streams), 1), value) for value in (self._catchability, self._plan.sigma_index))
+        return _RecruitIndex(self, Sampling(("index",), np.zeros(1), next(errors), next(errors)), streams)
 
-        return HistoryObserver(
-            self._data, self, streams, expected, np.full((len(streams), 1), self._plan.sigma_index)
-        )
+
+class _RecruitIndex(HistoryObserver):
+    def expected(self, year: int) -> Array:
+        return self.sampling.catchability * self.stock.series["recruitment"][:, year, None]

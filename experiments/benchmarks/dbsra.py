@@ -38,10 +38,10 @@ def main():
     data = bayesmse.read_data("example:bluefin")
     assessment = bayesmse.Assessment(bayesmse.DBSRA(lag=LAG), {"m": "lognormal(median=0.1, sigma=0.4)"})
     rng, catch, ours, theirs = np.random.default_rng(1), data.catch.tolist(), [], []
-    assessment._fit(data, rng)
+    assessment.fit(data, rng)
     for _ in range(9):
         start = time.process_time()
-        fit = assessment._fit(data, rng)
+        fit = assessment.fit(data, rng)
         ours.append((time.process_time() - start) / len(fit.proposed["k"]))
         draws = [fit.draws[name][:SLOW_DRAWS].tolist() for name in ("m", "fmsy_m", "bmsy_b0", "depletion")]
         start = time.process_time()

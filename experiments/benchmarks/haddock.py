@@ -3,9 +3,9 @@
 import numpy as np
 
 from bayesmse import AgeData, Fleet, Index, Selectivity, StockData
-from bayesmse.advice.imported.rdat import read_rdat
 from bayesmse.data.formats.at_age import proportions
 from bayesmse.data.tables.join import log_se
+from bayesmse.imported.rdat import read_rdat
 
 
 def read_haddock(path):

@@ -62,7 +62,7 @@ def peels(folder, model, stock, pattern):
     assessment = bayesmse.Assessment(
         model, method="laplace", draws=300, chains=2, tune=200, target_accept=0.9, retries=0, hindsight=8
     )
-    rows = hindsight(assessment, data, assessment._fit(data, rng), rng).rows
+    rows = hindsight(assessment, data, assessment.fit(data, rng), rng).rows
     print(model, stock, flush=True)
     return pd.DataFrame(rows[2:]).assign(model=model, stock=stock, removed=range(3, len(rows) + 1))
 

@@ -62,9 +62,9 @@ def run_jags(data):
 
 def run_ours(data):
     assessment = bayesmse.Assessment("schaefer", PRIORS)
-    bayesmse.Assessment("schaefer", PRIORS, draws=10, tune=10, retries=0)._fit(data, np.random.default_rng(0))
+    bayesmse.Assessment("schaefer", PRIORS, draws=10, tune=10, retries=0).fit(data, np.random.default_rng(0))
     start = time.process_time()
-    fit = assessment._fit(data, np.random.default_rng(1))
+    fit = assessment.fit(data, np.random.default_rng(1))
     seconds = time.process_time() - start
     print(f"  {fit.method}: {np.sum(fit.sampler.get('diverging', 0))} divergences, {fit.diagnostics}")
     draws = fit.draws | {"catchability": fit.forecast.catchability}

@@ -24,8 +24,8 @@ def production_over_mode(count=20):
     for model in ("schaefer", "fox"):
         mode, posterior = Assessment(model, method="mode"), Assessment(model, method="laplace", draws=400)
         for before, now in stock_data(count, index_units="biomass"):
-            previous = mode._fit(before, rng)
-            times.append([seconds(partial(one._fit, now, rng, previous), 3) for one in (mode, posterior)])
+            previous = mode.fit(before, rng)
+            times.append([seconds(partial(one.fit, now, rng, previous), 3) for one in (mode, posterior)])
     point, drawn = np.transpose(times)
     typical = 1000 * np.median(times, axis=0)
     print(f"Production models: the mode takes {typical[0]:.1f} ms, and a posterior {typical[1]:.0f} ms.")
@@ -37,7 +37,7 @@ def giving_way(priors, count=50):
     """Return the share of catch-at-age posteriors that NUTS must make, with good data and poor."""
     assessment, rng = Assessment("catch-at-age", priors, "laplace", draws=400), np.random.default_rng(1)
     found = [
-        not assessment._approximate(*assessment._prepare(now), None).importance_sample(400, rng)[0]
+        not assessment._approximate(*assessment.prepare(now), None).importance_sample(400, rng)[0]
         for quality in ("good", "poor")
         for _, now in stock_data(count, 21, quality)
     ]
@@ -48,11 +48,11 @@ def giving_way(priors, count=50):
 def against_nuts(data, model, draws, fits):
     """Print the gaps in the OFL's quantiles between many ordinary `laplace` fits and a long NUTS run."""
     rng, quick = np.random.default_rng(1), Assessment(model, method="laplace", draws=400, chains=1, retries=0)
-    made = [quick._fit(data, rng) for _ in range(fits)]
+    made = [quick.fit(data, rng) for _ in range(fits)]
     kept = [fit.forecast.ofl for fit in made if fit.method == "laplace"]
     gaps = "none"
     if kept:
-        exact = Assessment(model, draws=draws, chains=2, tune=300, retries=0)._fit(data, rng).forecast.ofl
+        exact = Assessment(model, draws=draws, chains=2, tune=300, retries=0).fit(data, rng).forecast.ofl
         gaps = ", ".join(f"{np.quantile(kept, p) / np.quantile(exact, p) - 1:+.1%}" for p in (0.1, 0.4))
     print(f"{data.name}, {model}: gaps {gaps}; {fits - len(kept)} of {fits} gave way to NUTS", flush=True)
 

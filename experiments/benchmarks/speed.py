@@ -10,6 +10,7 @@ from pathlib import Path
 import jags
 import posteriors
 import startup
+import subclass
 import tmb
 
 from bayesmse.threads import one_thread
@@ -19,6 +20,8 @@ def rows(stocks, earlier=None):
     yield "A production posterior, over its mode", posteriors.production_over_mode()
     for name, priors in (("default priors", {}), ("a prior on M", posteriors.PRIOR_ON_M)):
         yield f"Catch-at-age fits that give way to NUTS, {name}", f"{posteriors.giving_way(priors):.0%}"
+    for name, same, changed in subclass.ratios():
+        yield f"{name}: a subclass unchanged, and changed, over the built-in", f"{same:.1f}, {changed:.0f}"
     for template in ("catch_at_age", "state_space"):
         for work, ratio in tmb.main(template).items():
             yield f"{template}, {work}, over a TMB fit", f"{ratio:.2g}"

@@ -26,7 +26,7 @@ def stock_data(count, years=YEARS, quality="good", **observation):
     """Yield the calibration study's data, a year ago and now."""
     cell = read_experiment("pstar-calibration").select({"assessment": quality, "rule": "posterior"})[0]
     streams, end = Streams(1, range(count)), years + 9
-    stock = replace(cell.operating_model, history_years=end)._start(streams)
-    observer = replace(cell.procedure.observation, **observation)._start(stock, streams)
+    stock = replace(cell.operating_model, history_years=end).start(streams)
+    observer = replace(cell.procedure.observation, **observation).start(stock, streams)
     for row in range(count):
         yield observer.data(row, end - 1, end - 2), observer.data(row, end, end - 1)

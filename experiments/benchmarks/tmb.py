@@ -18,8 +18,8 @@ from timing import YEARS, seconds, stock_data
 
 import bayesmse
 from bayesmse.inference.laplace import approximate
-from bayesmse.models.accelerator import curvature_by_differences
-from bayesmse.models.hyperpriors import Hyperpriors
+from bayesmse.models.fast.accelerator import curvature_by_differences
+from bayesmse.models.fast.hyperpriors import Hyperpriors
 from bayesmse.threads import one_thread
 
 # The order of the catch-at-age template's parameters.
@@ -74,12 +74,12 @@ def catch_at_age(folder, before, now):
     mode = bayesmse.Assessment("catch-at-age", PRIORS, "mode")
     posterior = bayesmse.Assessment("catch-at-age", PRIORS, "laplace", draws=400)
     rng = np.random.default_rng(1)
-    previous = mode._fit(before, rng)
-    accelerator, inputs = mode._prepare(now)
+    previous = mode.fit(before, rng)
+    accelerator, inputs = mode.prepare(now)
     density = accelerator.density(inputs)
 
     def refit(exact=False):
-        point = density.unconstrain(mode._fit(now, rng, previous).mode)
+        point = density.unconstrain(mode.fit(now, rng, previous).mode)
         return point, np.linalg.inv(curvature_by_differences(density, point)) if exact else approximate(
             density, point
         )
@@ -91,7 +91,7 @@ def catch_at_age(folder, before, now):
     (our_mode, gaussian), order = refit(), np.r_[tuple(density.parts[name] for name in ORDER)]
     apart = np.abs((our_mode[order] - their_mode) / np.sqrt((gaussian.root**2).sum(axis=0))[order]).max()
     assert apart < 0.05, f"the modes differ by {apart} posterior SDs"
-    draws = seconds(lambda: posterior._fit(now, rng, previous), 5)
+    draws = seconds(lambda: posterior.fit(now, rng, previous), 5)
     times = {
         "refit + Gauss-Newton Hessian": seconds(refit, 30),
         "refit + exact Hessian": seconds(lambda: refit(True), 10),
@@ -101,7 +101,7 @@ def catch_at_age(folder, before, now):
 
 def state_space(folder, before, now):
     mode, rng = bayesmse.Assessment("state-space", method="mode"), np.random.default_rng(1)
-    previous, (accelerator, inputs) = mode._fit(before, rng), mode._prepare(now)
+    previous, (accelerator, inputs) = mode.fit(before, rng), mode.prepare(now)
     latent, start = accelerator.latent(inputs), accelerator.restart(previous.mode, inputs)
     transform = Hyperpriors(latent.hyperpriors)
     given = {
@@ -113,11 +113,11 @@ def state_space(folder, before, now):
         name: start[name] for name in ("selectivity_parameters", "log_catchability", "mean_log_recruitment")
     }
     tmb, their_mode = fit_tmb(folder, "state_space", now, inputs, given)
-    ours = mode._fit(now, rng, previous).mode
+    ours = mode.fit(now, rng, previous).mode
     gap = transform.unconstrain(latent.vectors(ours)[0]) - their_mode
     posterior = replace(mode, method="laplace", draws=400)
-    times = {"refit + Hessian of the variances": seconds(lambda: mode._fit(now, rng, previous), 5)}
-    times["400 effective draws"] = seconds(lambda: posterior._fit(now, rng, previous), 2)
+    times = {"refit + Hessian of the variances": seconds(lambda: mode.fit(now, rng, previous), 5)}
+    times["400 effective draws"] = seconds(lambda: posterior.fit(now, rng, previous), 2)
     return tmb, times, np.abs(gap / np.sqrt(np.diag(np.linalg.inv(ours["curvature"])))).max()
 
 
@@ -126,7 +126,7 @@ def growth_with_years():
     mode, rng, times = bayesmse.Assessment("state-space", method="mode"), np.random.default_rng(1), []
     for years in (YEARS, 10 * YEARS):
         before, now = next(stock_data(1, years))
-        times.append(seconds(partial(mode._fit, now, rng, mode._fit(before, rng)), 3))
+        times.append(seconds(partial(mode.fit, now, rng, mode.fit(before, rng)), 3))
     print(f"Ten times the years take {times[1] / times[0]:.1f} times as long.")
 
 

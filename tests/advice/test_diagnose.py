@@ -23,6 +23,7 @@ from bayesmse.advice.review import refits
 from bayesmse.data.subset import until
 from bayesmse.experiments.experiment_file import read_experiment
 from bayesmse.mse.streams import Streams
+from bayesmse.observation.sampling import next_indices
 from bayesmse.store.groups import as_frame, rows_of
 
 # These fits are too short for an assessment's own checks.
@@ -56,9 +57,9 @@ def findings(result, diagnostic):
 def aged_rho(seed, reported):
     """Peel an age-structured stock of whose last eight years' catch only this share is reported."""
     model, streams = read_experiment("prior-sensitivity").cells[0].operating_model, Streams(seed, range(1))
-    stock = replace(model, peak_f=1.5, initial_f=0.1)._start(streams)
+    stock = replace(model, peak_f=1.5, initial_f=0.1).start(streams)
     monitoring = bayesmse.Monitoring(catch_se=0.05, index_se=0.15, survey_age=2, sample_size=200)
-    data = monitoring._start(stock, streams).data(0, 30, 29)
+    data = monitoring.start(stock, streams).data(0, 30, 29)
     catch = data.catch * np.where(data.years > 22, reported, 1)
     data = replace(
         data, catch=catch, age=replace(data.age, fleets=(replace(data.age.fleets[0], catch=catch),))
@@ -133,13 +134,12 @@ def test_a_planted_retrospective_pattern_is_flagged_and_a_clean_stock_is_not():
     )
 
 
-@pytest.mark.slow
-def test_how_often_planted_faults_and_clean_stocks_are_flagged():
+def test_how_often_planted_faults_and_clean_stocks_are_flagged(long):
     def pattern(hidden, seed):
         rho = findings(diagnose(fox(simulated(seed, hidden), "mode")), "Mohn's rho")
         return "flagged" in set(rho["verdict"])
 
-    seeds = range(1, 21)
+    seeds = range(1, 21 if long else 4)
     counts = {
         "conflict": sum("r" in conflicts(fox(simulated(seed), draws=300, r=WRONG_R)) for seed in seeds),
         "false conflict": sum(bool(conflicts(fox(simulated(seed), draws=300))) for seed in seeds),
@@ -150,8 +150,10 @@ def test_how_often_planted_faults_and_clean_stocks_are_flagged():
         "false pattern": sum(pattern(1, seed) for seed in seeds),
     }
     print(counts)
-    assert min(counts["conflict"], counts["pattern"], counts["pattern in ages"]) >= 18
-    assert max(counts["false conflict"], counts["false pattern"], counts["false pattern in ages"]) <= 2
+    assert min(counts["conflict"], counts["pattern"], counts["pattern in ages"]) >= (18 if long else 2)
+    assert max(counts["false conflict"], counts["false pattern"], counts["false pattern in ages"]) <= (
+        2 if long else 1
+    )
 
 
 @pytest.fixture(scope="module")
@@ -188,26 +190,35 @@ def test_peels_are_cut_by_year_whatever_the_indices_do(ragged, tmp_path):
     assert as_frame(bayesmse.load(tmp_path), "diagnostics").equals(as_frame(result, "diagnostics"))
 
 
+def test_a_result_has_one_rho():
+    result = assess(simulated(1, 4), Assessment("fox", method="laplace", draws=200))
+    checked = diagnose(result, 4)
+    rho = findings(checked, "Mohn's rho")["value"]["biomass"]
+    said = checked.attrs["hindsight"] + checked.attrs["alerts"]
+    assert said.count("Mohn's rho") == 1 and f"Mohn's rho {rho:+.2f}" in said
+    assert len(as_frame(checked, "hindsight")) == 4
+
+
 def test_a_peel_that_fails_or_does_not_converge_is_flagged_and_left_out(ragged, monkeypatch):
     result = fox(replace(ragged, indices=ragged.indices[2:]), "mode")
     one, three = diagnose(result, 1), diagnose(result, 3)
     assert list(findings(three, "refit").index) == ["to 2018", "to 2017"]
     assert findings(three, "Mohn's rho")["value"].equals(findings(one, "Mohn's rho")["value"])
 
-    result, refit = fox(simulated(1, 4), "mode"), refits.refit
+    result, peels = fox(simulated(1, 4), "mode"), refits.peels
     two = findings(diagnose(result, 2), "Mohn's rho")["value"]
 
-    def third_is_stuck(assessment, data, seed):
-        return refit(assessment, data, seed)[0], "not converged" if data.years[-1] == 2017 else ""
+    def third_is_stuck(*given):
+        return [one._replace(problem="not converged" * (one.years == 3)) for one in peels(*given)]
 
-    monkeypatch.setattr(refits, "refit", third_is_stuck)
+    monkeypatch.setattr(refits, "peels", third_is_stuck)
     three = diagnose(result, 3)
     assert findings(three, "Mohn's rho")["value"].equals(two)
-    assert findings(three, "peel")["verdict"].to_dict() == {"to 2017": "flagged"}
+    assert findings(three, "refit")["verdict"].to_dict() == {"to 2017": "failed"}
     assert 2018 not in set(as_frame(three, "hindcast")["year"])
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_peels_and_their_reference_drop_a_prior_on_present_depletion():
     believed = diagnose(fox(simulated(1), "mode", depletion="lognormal(median=0.2, sigma=0.05)"), 2)
     rho, plain = (
@@ -257,9 +268,11 @@ def test_a_catch_at_age_hindcast_is_the_fit_with_that_years_survey_and_ages_with
     fleets = (replace(fleet, sample_size=fleet.sample_size * known),)
     withheld = replace(ages, indices=(survey,), age=replace(ages.age, fleets=fleets))
     cut = until(withheld, int(ages.years[-2]))
-    fit = model._fit(cut, rng)
+    fit = model.fit(cut, rng)
     expected = assess(withheld, model)["posterior"]["index_mean"].values[0, 0, -1]
-    assert np.log(fit.forecast._indices(ages.catch[-1])[survey.name][0]) == pytest.approx(expected, abs=0.06)
+    assert np.log(next_indices(fit.forecast, ages.catch[-1])[survey.name][0]) == pytest.approx(
+        expected, abs=0.06
+    )
 
 
 @pytest.mark.thorough
@@ -272,7 +285,7 @@ def test_catch_at_age_gets_every_cheap_check_from_its_own_priors(ages):
     assert found["diagnostic"].value_counts().to_dict() == counts
     assert set(findings(result, "posterior predictive")["verdict"]) == {"passed"}
     data, _, assessment, _, fit = reopen(result)
-    draws = assessment._plain(data, fit).prior(400, np.random.default_rng(1))
+    draws = assessment.plain_model(data, fit).prior(400, np.random.default_rng(1))
     recruits = (draws["log_recruitment"].T - draws["mean_log_recruitment"]) / draws["sigma_recruitment"]
     for normal in (
         recruits,

@@ -11,11 +11,10 @@ from scipy import stats
 from bayesmse import Assessment, Forecast, parse_prior, read_data
 from bayesmse.checks import residuals as tests
 from bayesmse.checks.influence import conflict, power_scaling, variance_share
-from bayesmse.checks.refit import unconverged
 from bayesmse.checks.retrospective import mase, mohns_rho, peel
 from bayesmse.checks.reweight import Weighted, log_ratios
 from bayesmse.inference.assessment import Fit
-from bayesmse.models.age.graph import _sample_ages
+from bayesmse.observation.compositions import COMPOSITIONS
 from bayesmse.population.mixture import Mixture, apportion
 
 
@@ -48,7 +47,7 @@ def test_three_sigma_recovers_the_noise_under_a_drift():
 @pytest.mark.parametrize(("theta", "inflation"), [(0.0, 1), (0.5, (50 + 25) / (1 + 25))])
 def test_replicated_compositions_have_the_dirichlet_multinomial_variance(theta, inflation):
     shares, size, rng = np.tile([0.2, 0.8, 0], (20_000, 1, 1)), np.array([50.0]), np.random.default_rng(1)
-    drawn = _sample_ages(shares, size, np.full((20_000, 1), theta), rng, None)
+    drawn = COMPOSITIONS["dirichlet-multinomial"].simulate(shares, size, np.full((20_000, 1), theta), rng)
     assert drawn[:, 0, 0].var() == pytest.approx(inflation * 0.16 / 50, rel=0.04)
     assert tests.composition_p(np.array([[0.7, 0.3, 0]]), drawn, shares, size) < 0.01
 
@@ -98,6 +97,7 @@ def test_equal_draws_keep_the_weighted_quantiles(tilt, probability):
 def test_stuck_or_diverging_chains_are_not_converged():
     draws = np.random.default_rng(1).standard_normal(2000)
     fit = fit_of(draws, "normal(mean=0, sd=1)", chains=4, sampler={"diverging": np.zeros(2000)})
+    unconverged = Fit.problem
     assert unconverged(fit) == ""
     assert "R-hat" in unconverged(replace(fit, draws={"x": draws + 3 * (np.arange(2000) < 500)}))
     assert "diverged" in unconverged(replace(fit, sampler={"diverging": np.arange(2000) < 50}))
@@ -114,7 +114,7 @@ def test_a_peel_leaves_each_years_m_as_it_was():
     mortality = data.age.natural_mortality * np.linspace(1, 2, len(data.years))[:, None]
     data = replace(data, age=replace(data.age, natural_mortality=mortality))
     assessment, cut = peel(Assessment("catch-at-age"), data, 5)
-    priors = assessment._resolve(cut)
+    priors = assessment.priors_for(cut)
     assert priors["m"].first * assessment.model.inputs(cut, priors)["mortality"] == pytest.approx(
         mortality[:-5]
     )

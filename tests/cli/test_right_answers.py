@@ -106,7 +106,7 @@ def test_the_series_used_and_every_note_come_before_the_abc(cli):
     before = done.out[: done.out.index("ABC")]
     assert "Catch: 'a=1 (t)'" in before and "Data after 2002 are not used" in before
 
-    from bayesmse.advice.stock_file import stock_toml
+    from bayesmse.advice.record import stock_toml
 
     stored = bayesmse.load("out")
     Path("again.toml").write_text(stock_toml(stored.attrs, bayesmse.StockData(np.arange(1), np.ones(1))))

@@ -51,7 +51,7 @@ def test_the_chance_of_being_overfished_is_against_the_councils_line(species, li
     chance = max((result["posterior"]["depletion"].values < line).mean(), 0.001)
     said = "<1%" if chance < 0.005 else f"{chance:.0%}"
     assert f"{said} chance of being overfished" in status_text(result, bm.read_data("example:snapper"))
-    assert any("The council's is 0.5, for category 1" in one for one in json.loads(result.attrs["cautions"]))
+    assert any("That of category 1 is 0.5" in one for one in json.loads(result.attrs["cautions"]))
 
 
 def test_the_first_step_of_the_catch_is_given_beside_its_yearly_change():

@@ -5,8 +5,11 @@ import pytest
 from hypothesis import given, strategies as st
 
 from bayesmse import InputError
-from bayesmse.advice.stock_file import PRESETS, StockFile, _assignments, build_request, stock_from
+from bayesmse.advice.record import _assignments
+from bayesmse.advice.request import build_request
+from bayesmse.advice.stock_file import StockFile, stock_from
 from bayesmse.cli.options import StockOptions, prepare
+from bayesmse.rules.builtin import PRESETS
 from bayesmse.shipped_files import shipped
 
 STOCK = """
@@ -123,3 +126,17 @@ def test_any_value_gives_a_request_or_a_message(key, value):
         assert str(error)
     else:
         assert data.years[-1] == 2001
+
+
+def test_python_takes_the_commands_names_settings_and_stock_files(tmp_path):
+    import bayesmse
+
+    def abc(*given, **more):
+        return bayesmse.advice_table(bayesmse.assess(*given, **more))["abc"].tolist()
+
+    median = abc("example:snapper", rule="median")
+    assert abc("example:snapper", rule="median_75") == pytest.approx([0.75 * one for one in median])
+    assert abc("example:snapper", rule="median", settings={"multiplier": 0.5})[0] == median[0] / 2
+    (tmp_path / "stock.toml").write_text('data = "example:snapper"\nrule = "median_50"\nyears = 2\n')
+    assert abc(tmp_path / "stock.toml") == [median[0] / 2] * 2
+    assert abc(str(tmp_path / "stock.toml"), rule="median", years=3) == median

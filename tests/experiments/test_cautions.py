@@ -9,8 +9,7 @@ import pytest
 
 import bayesmse
 from bayesmse import InputError, Procedure
-from bayesmse.inference.assessment import Fit
-from bayesmse.mse.loop import _converged
+from bayesmse.inference.convergence import unconverged
 from bayesmse.mse.streams import autocorrelated
 from bayesmse.report.evaluation.page import run_page
 from bayesmse.store.results import in_memory
@@ -43,7 +42,7 @@ def test_evaluate_warns_when_every_decision_fails(stock):
 
 def test_chains_that_disagree_or_crawl_or_stick_have_not_converged():
     def converged(chains):
-        return _converged(Fit({}, bayesmse.Forecast(1, 10 + chains.ravel()), "mcmc", chains=len(chains)))
+        return not unconverged({"ofl": 10 + chains.ravel()}, len(chains), {"diverging": np.zeros(1)}, "refit")
 
     noise = np.random.default_rng(1).standard_normal((2, 300))
     assert converged(noise) and converged(noise[:1])
@@ -90,5 +89,5 @@ def test_a_run_of_the_first_format_is_simulated_again_and_never_mixed(stocks, tm
 
 def test_an_f_msy_at_the_end_of_its_search_is_a_caution(stock):
     life = replace(stock.life_history, steepness=1, selectivity_age=11, selectivity_slope=0.1)
-    assert "stands in for F_MSY" in replace(stock, life_history=life)._remarks([])[0]
-    assert not stock._remarks([])
+    assert "stands in for F_MSY" in replace(stock, life_history=life).remarks([])[0]
+    assert not stock.remarks([])

@@ -38,7 +38,7 @@ def test_the_usual_metrics_by_hand():
     outcome = Outcome(np.arange(8), 1, series, reference, [], [])
     expected = {"p_green": 9 / 18, "p_ever_below_limit": 2 / 3, "catch_short": 1.5, "catch_long": 5.5}
     expected |= {"ices_risk1": 5 / 18, "ices_risk2": 1, "ices_risk3": 2 / 3}
-    found = {name: USUAL_METRICS[name]._score(outcome).values.mean() for name in expected}
+    found = {name: USUAL_METRICS[name].score(outcome).values.mean() for name in expected}
     assert found == pytest.approx(expected)
 
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings, strategies as st
 
 from bayesmse.inference import laplace
 from bayesmse.inference.profile import Profile
-from bayesmse.models.accelerator import JointDensity, curvature_by_differences
+from bayesmse.models.fast.accelerator import JointDensity, curvature_by_differences
 
 
 class Ridge(JointDensity):

@@ -9,7 +9,7 @@ from bayesmse import parse_prior
 from bayesmse.inference.states import banded
 from bayesmse.inference.states.integrated import Integrated
 from bayesmse.inference.states.skew import skewed
-from bayesmse.models.hyperpriors import Hyperpriors
+from bayesmse.models.fast.hyperpriors import Hyperpriors
 
 
 @given(st.integers(1, 12), st.integers(0, 99))
@@ -69,7 +69,6 @@ class LocalLevel:
     """A random walk seen with error, for which Laplace's approximation is exact."""
 
     free = ("sigma", "level")
-    hyperpriors = (parse_prior("lognormal(median=0.3, sigma=0.5)"),) * 2
     walk = np.eye(30) - np.eye(30, k=-1)
     inside = walk != 0
     seen = np.random.default_rng(2).normal(0, [0.2, 0.4], (30, 2))
@@ -78,23 +77,26 @@ class LocalLevel:
     def first_columns(self):
         return np.maximum(np.arange(30) - 1, 0)
 
-    def joint(self, values, states, offset, inverse):
+    def joint(self, point, states, offset, inverse):
+        values, prior = np.exp(point), (point - np.log(0.3)) / 0.5
         errors = np.array([self.walk @ states, states - self.seen])
         squares = (errors**2).sum(axis=1)
         if inverse is not None:
             counted = (2 - np.eye(30))[self.inside] * inverse
             squares += [counted @ part[self.inside] for part in (self.walk.T @ self.walk, np.eye(30))]
         by_states = -self.walk.T @ errors[0] / values[0] ** 2 - errors[1] / values[1] ** 2
-        return stats.norm.logpdf(errors.T, 0, values).sum(), (squares / values**2 - 30) / values, by_states
+        density = stats.norm.logpdf(errors.T, 0, values).sum() - prior @ prior / 2
+        return density, squares / values**2 - 30 - prior / 0.5, by_states
 
-    def information(self, values, states, offset):
+    def information(self, point, states, offset):
+        values = np.exp(point)
         return (self.walk.T @ self.walk / values[0] ** 2 + np.eye(30) / values[1] ** 2)[self.inside]
 
     def vectors(self, named):
-        return named["sigma"], named["level"]
+        return np.log(named["sigma"]), named["level"]
 
-    def named(self, values, states):
-        return {"sigma": values, "level": states}
+    def named(self, points, states):
+        return {"sigma": np.exp(points), "level": states}
 
     def exact(self, point):
         """The log posterior of the log SDs, and the mean of the last level given them."""
@@ -107,9 +109,29 @@ class LocalLevel:
         return density, process[-1] @ np.linalg.solve(total, self.seen)
 
 
-def test_the_mode_and_the_draws_of_a_local_level_are_the_exact_ones():
+def as_a_graph():
+    import pymc as pm
+
+    from bayesmse.inference.density import CompiledDensity
+    from bayesmse.inference.states.graph import graph_latent
+
+    with pm.Model(coords={"year": range(30)}) as model:
+        sigma = pm.LogNormal("sigma", np.log(0.3), 0.5, shape=2)
+        level = pm.Flat("level", dims="year")
+        pm.Potential(
+            "walk",
+            pm.logp(pm.Normal.dist(0, sigma[0]), pm.math.concatenate([level[:1], level[1:] - level[:-1]])),
+        )
+        pm.Normal("seen", level, sigma[1], observed=LocalLevel.seen)
+    latent = graph_latent(CompiledDensity(model), {}, {}, ["level"])
+    assert latent.first_columns().tolist() == LocalLevel().first_columns().tolist()
+    return latent
+
+
+@pytest.mark.parametrize("make", [LocalLevel, pytest.param(as_a_graph, marks=pytest.mark.thorough)])
+def test_the_mode_and_the_draws_of_a_local_level_are_the_exact_ones(make):
     model, rng = LocalLevel(), np.random.default_rng(1)
-    integrated = Integrated(model, {"sigma": np.ones(2), "level": np.zeros(30)}, 1e-3)
+    integrated = Integrated(make(), {"sigma": np.ones(2), "level": np.zeros(30)}, 1e-3)
     mode = optimize.minimize(lambda point: -model.exact(point)[0], np.zeros(2)).x
     assert np.log(integrated.mode["sigma"]) == pytest.approx(mode, abs=0.01)
 

@@ -70,7 +70,7 @@ def exact(data):
 @pytest.mark.parametrize("method", ["mode", "laplace", "mcmc"])
 @pytest.mark.parametrize("years", [3, 12])
 def test_methods_match_the_conjugate_posterior_at_any_length(method, years):
-    fit = Assessment(MEAN_CATCH, method=method, draws=2000)._fit(stock(years), np.random.default_rng(1))
+    fit = Assessment(MEAN_CATCH, method=method, draws=2000).fit(stock(years), np.random.default_rng(1))
     probabilities = [0.5] if method == "mode" else [0.1, 0.5, 0.9]
     assert fit.method == method
     assert np.quantile(fit.forecast.ofl, probabilities) == pytest.approx(
@@ -79,7 +79,7 @@ def test_methods_match_the_conjugate_posterior_at_any_length(method, years):
 
 
 def test_hierarchical_prior_predictive():
-    draws = Assessment(Guess(), draws=20_000)._fit(stock(3), np.random.default_rng(1)).forecast.ofl
+    draws = Assessment(Guess(), draws=20_000).fit(stock(3), np.random.default_rng(1)).forecast.ofl
     assert np.log(draws).std() == pytest.approx(np.hypot(1, 0.5), rel=0.02)
 
 
@@ -103,7 +103,7 @@ def test_rare_divergences_repeat_only_their_chain(monkeypatch, divergences, repe
         return points, statistics
 
     monkeypatch.setattr(nuts, "sample_nuts", diverging_at_first)
-    fit = Assessment(MEAN_CATCH, draws=1000, tune=50)._fit(stock(12), np.random.default_rng(1))
+    fit = Assessment(MEAN_CATCH, draws=1000, tune=50).fit(stock(12), np.random.default_rng(1))
     assert [one[:2] for one in asked] == [(4, 0.9), (repeated, pytest.approx(0.98))]
     assert fit.diagnostics["earlier_divergences"] == divergences and not fit.sampler["diverging"].any()
     expected = np.vstack([asked[0][2][: 4 - repeated], asked[1][2]])

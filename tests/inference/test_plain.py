@@ -13,7 +13,7 @@ def test_composite_priors_are_simulated_without_compiling_their_inner_graphs(mon
         read_data("example:bluefin"),
         Assessment("fox", {"r": "gamma(mean=0.2, cv=1, upper=0.3)"}),
     )
-    priors = assessment._resolve(data)
+    priors = assessment.priors_for(data)
     inputs = assessment.model.inputs(data, priors)
     draws = PlainModel(assessment.model.build(inputs, priors), inputs).prior(300, np.random.default_rng(1))
     for name in ("r", "sigma_process"):

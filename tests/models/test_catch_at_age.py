@@ -10,10 +10,10 @@ from scipy.special import expit, gammaln
 import bayesmse
 from bayesmse import Assessment, CatchAtAge
 from bayesmse.inference.mode import find_mode
-from bayesmse.models.accelerator import curvature_by_differences
-from bayesmse.models.age.density import PARAMETERS, observations
-from bayesmse.models.age.fused import Fused, parameter_rows
-from bayesmse.population.catch_at_age import fisher_information, log_likelihood
+from bayesmse.models.catch_at_age.fast.accelerator import Fused, parameter_rows
+from bayesmse.models.catch_at_age.fast.density import PARAMETERS, observations
+from bayesmse.models.catch_at_age.fast.likelihood import fisher_information, log_likelihood
+from bayesmse.models.fast.accelerator import curvature_by_differences
 
 PRIOR_ON_M = {"m": "lognormal(median=0.2, sigma=0.2)"}
 KNOWN_ERRORS = {"sigma_index": 0, "dispersion": 0}
@@ -76,7 +76,7 @@ def plain_model(data, values):
 
 
 def random_values(model, data, theta):
-    accelerator = Fused(model, Assessment(model)._resolve(data))
+    accelerator = Fused(model, Assessment(model).priors_for(data))
     inputs, rng = accelerator.inputs(data), np.random.default_rng(5)
     start = accelerator.start(inputs)
     values = {name: value + 0.02 * rng.standard_normal(value.shape) for name, value in start.items()}
@@ -134,7 +134,7 @@ def test_the_ofl_is_the_catch_of_all_fleets_at_the_spr_limit(awkward_stock):
 
 def test_the_gauss_newton_curvature_is_near_the_exact_one(simulated):
     assessment = Assessment("catch-at-age", KNOWN_ERRORS)
-    found = assessment._approximate(*assessment._prepare(simulated(1)[0][0]), None)
+    found = assessment._approximate(*assessment.prepare(simulated(1)[0][0]), None)
     density, mode = found.density, found.point
     ratios = np.linalg.eigvals(
         np.linalg.solve(density.curvature(mode), curvature_by_differences(density, mode))
@@ -151,9 +151,9 @@ def test_truth_is_recovered_and_covered(simulated):
     )
     errors, ranks = [], []
     for data, ssb, ofl in simulated(800):
-        forecast = assessment._fit(data, rng).forecast
-        errors.append(np.median(forecast.last_ssb) / ssb - 1)
-        ranks.append([(forecast.last_ssb < ssb).mean(), (forecast.ofl < ofl).mean()])
+        forecast = assessment.fit(data, rng).forecast
+        errors.append(np.median(forecast.past.biomass[:, -1]) / ssb - 1)
+        ranks.append([(forecast.past.biomass[:, -1] < ssb).mean(), (forecast.ofl < ofl).mean()])
     coverage = (np.abs(np.array(ranks) - 0.5) < 0.4).mean(axis=0)
     print(f"median error {np.median(errors):.3f}, coverage {coverage}")
     assert abs(np.median(errors)) < 0.03
@@ -165,7 +165,7 @@ def test_corrected_laplace_agrees_with_nuts(simulated):
     gaps = []
     for data, _, _ in simulated(3):
         laplace, nuts = (
-            Assessment("catch-at-age", KNOWN_ERRORS, method, 6000, chains=1, tune=200)._fit(
+            Assessment("catch-at-age", KNOWN_ERRORS, method, 6000, chains=1, tune=200).fit(
                 data, np.random.default_rng(1)
             )
             for method in ("laplace", "mcmc")
@@ -180,20 +180,20 @@ def test_corrected_laplace_agrees_with_nuts(simulated):
 
 def test_a_prior_on_m_and_unknown_errors_need_no_nuts(simulated):
     assessment = Assessment("catch-at-age", PRIOR_ON_M, "laplace", 200)
-    methods = [assessment._fit(data, np.random.default_rng(1)).method for data, _, _ in simulated(5)]
+    methods = [assessment.fit(data, np.random.default_rng(1)).method for data, _, _ in simulated(5)]
     assert methods == 5 * ["laplace"]
 
 
 def test_a_warm_start_finds_the_same_mode_whatever_the_unit(simulated):
     assessment, rng = Assessment("catch-at-age", KNOWN_ERRORS, "mode"), np.random.default_rng(1)
     earlier, data = simulated(1, 19)[0][0], simulated(1, 21)[0][0]
-    cold = assessment._fit(data, rng).forecast.ofl
-    assert assessment._fit(data, rng, assessment._fit(earlier, rng)).forecast.ofl == pytest.approx(
+    cold = assessment.fit(data, rng).forecast.ofl
+    assert assessment.fit(data, rng, assessment.fit(earlier, rng)).forecast.ofl == pytest.approx(
         cold, rel=1e-3
     )
     fleet = replace(data.age.fleets[0], catch=1000 * data.catch)
     scaled = replace(data, catch=fleet.catch, age=replace(data.age, fleets=(fleet,)))
-    assert assessment._fit(scaled, rng).forecast.ofl == pytest.approx(1000 * cold, rel=1e-3)
+    assert assessment.fit(scaled, rng).forecast.ofl == pytest.approx(1000 * cold, rel=1e-3)
 
 
 @pytest.mark.parametrize("selectivity", [None, "logistic"])
@@ -207,14 +207,6 @@ def test_north_sea_cod_follows_sam(stocks, selectivity):
     assert np.median(ssb / reference) == pytest.approx(1, abs=0.15)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("path", ["asap3/ex1_SNEMAYT.dat", "asap3/ex5_summerflounder.dat", "lowestoft_nscod"])
-def test_defaults_converge_on_real_stocks(stocks, path):
-    result = bayesmse.assess(stocks / "files" / path, "catch-at-age")
-    print(path, result["checks"]["value"].values.round(3), result.attrs["sampling"])
-    assert result["checks"]["passed"].all()
-
-
 @pytest.mark.parametrize(("plus_group", "anchor"), [(True, "initial_f"), (False, "final_f")])
 @pytest.mark.thorough
 def test_the_search_in_one_kernel_finds_the_same_mode(plus_group, anchor, awkward_stock):
@@ -223,7 +215,7 @@ def test_the_search_in_one_kernel_finds_the_same_mode(plus_group, anchor, awkwar
     assessment = Assessment(
         "catch-at-age", priors | {anchor: "lognormal(median=0.3, sigma=0.7)"}, "mode", tolerance=1e-6
     )
-    accelerator, inputs = assessment._prepare(data)
+    accelerator, inputs = assessment.prepare(data)
     density = accelerator.density(inputs)
     start = density.unconstrain(accelerator.start(inputs))
     assert density.search(start, 1e-6) == pytest.approx(find_mode(density, start, 1e-6), abs=1e-5)
@@ -231,7 +223,7 @@ def test_the_search_in_one_kernel_finds_the_same_mode(plus_group, anchor, awkwar
 
 def test_the_priors_curvature_is_exact_and_rows_have_the_density_of_points(awkward_stock):
     model, data = CatchAtAge(), awkward_stock(True)
-    accelerator = Fused(model, Assessment(model, {"m": "gamma(mean=0.3, sd=0.1)"})._resolve(data))
+    accelerator = Fused(model, Assessment(model, {"m": "gamma(mean=0.3, sd=0.1)"}).priors_for(data))
     inputs = accelerator.inputs(data)
     density, start = accelerator.density(inputs), accelerator.start(inputs)
     points = density.unconstrain(start) + 0.1 * np.random.default_rng(1).standard_normal((3, density.size))

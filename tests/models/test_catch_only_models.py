@@ -14,7 +14,7 @@ NAMES = ("m", "fmsy_m", "bmsy_b0", "depletion")
 
 
 def fit(model, data, priors, draws=None):
-    return Assessment(model, priors, draws=draws)._fit(data, np.random.default_rng(1))
+    return Assessment(model, priors, draws=draws).fit(data, np.random.default_rng(1))
 
 
 def plain_trajectory(catch, k, m, fmsy_m, peak, lag, corrected):
@@ -60,7 +60,7 @@ def test_cowcod_against_fishmethods(stocks):
     )
 
     reference = pd.read_csv(stocks / "reference" / "cowcod_dbsra_draws.csv")
-    accelerator, inputs = Assessment(DBSRA(lag=12, negative_production=False), priors)._prepare(data)
+    accelerator, inputs = Assessment(DBSRA(lag=12, negative_production=False), priors).prepare(data)
     compiled = compile_once(accelerator, inputs, True)
 
     def solve(shift):
@@ -111,7 +111,7 @@ def test_rejected_draws_are_counted_by_reason():
 
 def test_dbsra_warns_of_a_series_that_starts_late():
     late = replace(BLUEFIN, years=BLUEFIN.years[10:], catch=BLUEFIN.catch[10:], indices=())
-    assert ["start after" in " ".join(DBSRA()._cautions({}, data)) for data in (BLUEFIN, late)] == [
+    assert ["start after" in " ".join(DBSRA().cautions({}, data)) for data in (BLUEFIN, late)] == [
         False,
         True,
     ]

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import reduce
 
-import arviz
 import numpy as np
 import pymc as pm
 import pytensor
@@ -15,11 +14,12 @@ from scipy import stats
 import bayesmse
 from bayesmse import Assessment, CatchAtAge, Index, Pella, Schaefer, StateSpace, read_data
 from bayesmse.data.subset import until
+from bayesmse.inference.plain import PlainModel
 from bayesmse.models.builtin import MODELS
 from bayesmse.store.groups import rows_of
 from bayesmse.tensors import NUMPY
 
-pytestmark = [pytest.mark.filterwarnings("ignore:Failed check"), pytest.mark.thorough]
+pytestmark = pytest.mark.filterwarnings("ignore:Failed check")
 M = {"m": "lognormal(median=0.12, sigma=0.3)"}
 
 
@@ -38,11 +38,6 @@ def uncompiled():
 
 def as_tree(trace):
     return trace if hasattr(trace, "children") else trace.to_datatree()
-
-
-def as_trace(tree):
-    """PyMC 5 takes its own container of groups."""
-    return arviz.from_datatree(tree) if pm.__version__.startswith("5") else tree
 
 
 def small_stock():
@@ -73,6 +68,7 @@ def sample_from(model, draws):
         return pm.sample(90, tune=10, step=step, initvals=start, **options)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", MODELS)
 def test_a_built_in_model_works_with_pymcs_own_tools(name, uncompiled):
     catch_only = MODELS[name].methods == ("prior",)
@@ -88,7 +84,7 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name, uncompiled):
 
     # The prior knows nothing of the observations: each named prior, and each error, is as stated.
     prior = rows_of(as_tree(pm.sample_prior_predictive(200, model, random_seed=1)), "prior")
-    for quantity, belief in assessment._resolve(small_stock()).items():
+    for quantity, belief in assessment.priors_for(small_stock()).items():
         if quantity in prior and not belief.fixed:
             assert stats.kstest(prior[quantity].ravel(), belief.probability_below).pvalue > 1e-3, quantity
     for errors in ("process_deviation", "survival_deviation"):
@@ -114,7 +110,7 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name, uncompiled):
     if catch_only:
         return
 
-    few = as_trace(result.isel(draw=slice(0, 25), missing_dims="ignore"))
+    few = bayesmse.for_arviz(result.isel(draw=slice(0, 25), missing_dims="ignore"))
     predicted = pm.sample_posterior_predictive(
         few, model, var_names=["log_index"], random_seed=1, progressbar=False
     )
@@ -186,13 +182,15 @@ ACCELERATED = {
 }
 
 
-@pytest.mark.parametrize("case", ACCELERATED)
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[pytest.mark.thorough] * (case != "fox")) for case in ACCELERATED]
+)
 def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_stock):
     model, priors, make = ACCELERATED[case]
     data = awkward_stock(True) if make is None else make()
     assessment = Assessment(model, priors)
-    priors, rng = assessment._resolve(data), np.random.default_rng(1)
-    density, gaussian = assessment._approximate(*assessment._prepare(data), None).for_nuts(rng)
+    priors, rng = assessment.priors_for(data), np.random.default_rng(1)
+    density, gaussian = assessment._approximate(*assessment.prepare(data), None).for_nuts(rng)
     mode = gaussian.centre if gaussian else rng.standard_normal(density.size)
     plain = assessment.model.build(assessment.model.inputs(data, priors), priors)
     names = [one.name for one in plain.free_RVs]
@@ -215,3 +213,24 @@ def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_
     for point, direction in zip(points, directions, strict=True):
         slope = (expected(point + 1e-5 * direction) - expected(point - 1e-5 * direction)) / 2e-5
         assert density(point)[1] @ direction == pytest.approx(slope, rel=1e-3, abs=1e-2)
+
+    # The stock that a kernel's draws give is the one that the graph names.
+    draws, inputs = density.draws(points), assessment.model.inputs(data, priors)
+    named = PlainModel(plain, inputs).complete(draws)
+    quick, graph = (assessment.model.forecast(one, data, inputs, None) for one in (draws, named))
+    for name in ("ofl", "b_bmsy", "depletion"):
+        assert getattr(quick, name) == pytest.approx(named[name].reshape(3, -1)[:, -1], rel=1e-5)
+        assert getattr(graph.after(1.0), name) == pytest.approx(getattr(quick.after(1.0), name), rel=1e-5)
+
+
+PRODUCTION = ("polacheck_albacore", "polacheck_hake", "polacheck_lobster", "iccat_swos", "iccat_whm")
+AGES = ("asap3/ex1_SNEMAYT.dat", "asap3/ex5_summerflounder.dat", "lowestoft_nscod")
+
+
+@pytest.mark.parametrize("model", ["schaefer", "fox", "catch-at-age", "state-space"])
+def test_defaults_converge_on_real_stocks(stocks, model, long):
+    sources = [sorted(stocks.glob(f"{name}*")) for name in PRODUCTION]
+    sources = sources if model in ("schaefer", "fox") else [stocks / "files" / name for name in AGES]
+    for source in sources if long else sources[:1]:
+        result = bayesmse.assess(source, Assessment(model, hindsight=0))
+        assert result["checks"]["passed"].all(), (source, result.attrs["warning"])

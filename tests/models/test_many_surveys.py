@@ -1,7 +1,6 @@
 """The state-space model on an invented stock with two fleets and nine patchy surveys, against its truth."""
 
 import numpy as np
-import pytest
 
 import bayesmse
 from bayesmse import AgeData, Assessment, Fleet, Index, Selectivity, StockData
@@ -61,19 +60,19 @@ def simulate(seed):
     return StockData(1985 + np.arange(YEARS), catch, tuple(indices), age), numbers @ (WEIGHT * MATURITY)
 
 
-@pytest.mark.slow
-def test_the_intervals_hold_and_the_biomass_is_not_overstated():
+def test_the_intervals_hold_and_the_biomass_is_not_overstated(long):
     assessment, percentiles = Assessment("state-space", method="laplace", draws=100), []
-    for seed in range(60):
+    for seed in range(60 if long else 6):
         data, ssb = simulate(seed)
-        fit = assessment._fit(data, np.random.default_rng(seed))
+        fit = assessment.fit(data, np.random.default_rng(seed))
         percentiles.append((fit.forecast.past.biomass[:, -1] < ssb[-1]).mean())
     held = np.mean(np.abs(np.array(percentiles) - 0.5) < 0.45)
     print(f"The 90% interval held {held:.0%} of the time; the mean percentile is {np.mean(percentiles):.2f}")
     # The percentiles are not uniform: the estimates lean low, as docs/validation.md says.
-    assert held >= 0.8 and np.mean(percentiles) > 0.45
+    # Of six sound intervals, three or more hold in all but one run in a thousand.
+    assert held >= (0.8 if long else 0.5) and np.mean(percentiles) > (0.45 if long else 0.2)
 
 
-@pytest.mark.slow
-def test_the_defaults_converge():
-    assert bayesmse.assess(simulate(0)[0], "state-space")["checks"]["passed"].all()
+def test_the_defaults_converge(long):
+    quick = {} if long else {"method": "laplace", "hindsight": 0}
+    assert bayesmse.assess(simulate(0)[0], Assessment("state-space", **quick))["checks"]["passed"].all()

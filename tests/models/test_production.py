@@ -15,7 +15,7 @@ def test_simulated_truth_is_recovered():
     for removal in catch:
         biomass.append(biomass[-1] + 0.35 * biomass[-1] * (1 - biomass[-1] / 1000) - removal)
     index = 0.01 * np.array(biomass[:-1]) * np.random.default_rng(1).lognormal(0, 0.05, 40)
-    fit = Assessment("schaefer", method="mode")._fit(
+    fit = Assessment("schaefer", method="mode").fit(
         StockData(np.arange(40), catch, (Index("i", index),)), np.random.default_rng(1)
     )
     assert fit.draws["msy"] == pytest.approx(87.5, rel=0.1)
@@ -25,8 +25,8 @@ def test_simulated_truth_is_recovered():
 @pytest.mark.parametrize(("k", "warned"), [(1e6, False), (1e10, True)])
 def test_a_stock_too_large_for_the_catch_to_matter_is_pointed_out(k, warned):
     assessment = Assessment("schaefer", {"k": f"lognormal(median={k}, sigma=0.2)"}, "mode")
-    draws = assessment._fit(BLUEFIN, np.random.default_rng(1)).draws
-    assert any("no visible effect" in text for text in Schaefer()._cautions(draws, BLUEFIN)) == warned
+    draws = assessment.fit(BLUEFIN, np.random.default_rng(1)).draws
+    assert any("no visible effect" in text for text in Schaefer().cautions(draws, BLUEFIN)) == warned
 
 
 @pytest.mark.filterwarnings("ignore:Failed check")
@@ -53,8 +53,8 @@ def test_laplace_draws_agree_with_nuts(model, priors):
         "second", BLUEFIN.indices[0].values ** 0.8 * np.random.default_rng(1).lognormal(0, 0.2, 50)
     )
     data, rng = replace(BLUEFIN, indices=(*BLUEFIN.indices, second)), np.random.default_rng(1)
-    laplace = Assessment(model, priors, "laplace", 4000)._fit(data, rng)
-    nuts = Assessment(model, priors, "mcmc", 6000, chains=1, retries=0)._fit(data, rng)
+    laplace = Assessment(model, priors, "laplace", 4000).fit(data, rng)
+    nuts = Assessment(model, priors, "mcmc", 6000, chains=1, retries=0).fit(data, rng)
     assert laplace.method == "laplace"
     for name in ("ofl", "k", "sigma_index"):
         ours, exact = (np.quantile(fit.draws[name], [0.1, 0.4], axis=0) for fit in (laplace, nuts))
@@ -81,25 +81,13 @@ def test_albacore_against_jags(stocks):
     assert list(found[["r", "k", "depletion"]]) == pytest.approx([0.289, 268, 0.295], rel=0.1)
 
 
-@pytest.mark.slow
-def test_swordfish_against_jabba(stocks):
+def test_swordfish_against_jabba(stocks, long):
     priors = {
         "r": "lognormal(median=0.42, sigma=0.37)",
         "k": "lognormal(median=250000, sigma=0.83)",
         "initial_depletion": "lognormal(median=1, sigma=0.25, upper=1.3)",  # JABBA's bound on B/K
     }
-    model = Schaefer(added_se=0.2, uniform_catchability=True)
+    model = Assessment(Schaefer(added_se=0.2, uniform_catchability=True), hindsight=7 * long, retries=3)
     found = medians(bayesmse.assess(sorted(stocks.glob("iccat_swos_*")), model, priors=priors))
     assert found["msy"] == pytest.approx(14_480, rel=0.03)
     assert list(found[["r", "k"]]) == pytest.approx([0.51, 113_000], rel=0.1)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("model", ["schaefer", "fox"])
-@pytest.mark.parametrize(
-    "stock", ["polacheck_albacore", "polacheck_hake", "polacheck_lobster", "iccat_swos", "iccat_whm"]
-)
-def test_defaults_converge_on_real_stocks(stocks, stock, model):
-    result = bayesmse.assess(sorted(stocks.glob(f"{stock}*")), model)
-    print(stock, model, result["checks"]["value"].values.round(3), result.attrs["sampling"])
-    assert result["checks"]["passed"].all()

@@ -22,8 +22,8 @@ QUICK = {"draws": 300, "chains": 2, "tune": 200, "target_accept": 0.9, "retries"
 def fit(model, source, priors=None, method="mode", **options):
     data = source if isinstance(source, bayesmse.StockData) else read_data(source)
     assessment = Assessment(model, priors or {}, method, **options)
-    assessment._check(data)
-    return assessment._fit(data, np.random.default_rng(1))
+    assessment.check_data(data)
+    return assessment.fit(data, np.random.default_rng(1))
 
 
 @pytest.mark.thorough
@@ -42,7 +42,7 @@ def test_no_ofl_exceeds_the_stock():
     assert found.forecast.ofl == found.forecast.biomass == found.draws["ofl"]
     assert (
         "more than the whole stock"
-        in bayesmse.Fox()._cautions(found.draws, read_data(CASES / "productive.csv"))[0]
+        in bayesmse.Fox().cautions(found.draws, read_data(CASES / "productive.csv"))[0]
     )
 
 
@@ -71,11 +71,11 @@ def test_dcac_uses_the_period_of_an_openmse_file():
 
 def test_an_index_of_one_young_age_is_not_fitted_as_biomass():
     data = read_data(CASES / "asap-zero-cv.dat")
-    usable = bayesmse.Fox()._usable(data)
+    usable = bayesmse.Fox().usable_data(data)
     (dropped,) = set(data.indices) - set(usable.indices)
     assert dropped.ages == (1, 1) and f"{dropped.name} is left out" in usable.notes[0]
     with pytest.raises(InputError, match="no index covers enough"):
-        Assessment("fox")._check(replace(data, indices=(dropped,)))
+        Assessment("fox").check_data(replace(data, indices=(dropped,)))
 
 
 def test_the_state_space_model_follows_a_shift_in_selectivity_without_blocks():
@@ -106,7 +106,7 @@ def test_f_and_m_before_spawning_each_apply_to_their_own_mortality():
     now = fit("state-space", replace(data, age=age)).forecast
     before = 0.5 * age.natural_mortality[-1] + 0.1 * now.last_f * now.selectivity[0]
     expected = now.past.numbers[0, -1] * np.exp(-before) @ (age.maturity[-1] * age.weight[-1])
-    assert now.last_ssb == pytest.approx(expected)
+    assert now.past.biomass[:, -1] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("model", ["schaefer", "catch-at-age", "state-space"])
@@ -114,14 +114,14 @@ def test_a_fixed_catchability_sets_the_scale(model):
     data = read_data("example:simulated-ages")
     free = Assessment(model, method="mode")
     q = (
-        free._plain(data, found := fit(model, data))
+        free.plain_model(data, found := fit(model, data))
         .complete(found.draws, ["catchability"])["catchability"]
         .item()
     )
     held = fit(model, data, {"catchability": q / 1.3})
-    assert free._plain(data, held).complete(held.draws, ["catchability"])["catchability"] == pytest.approx(
-        q / 1.3, rel=0.005
-    )
+    assert free.plain_model(data, held).complete(held.draws, ["catchability"])[
+        "catchability"
+    ] == pytest.approx(q / 1.3, rel=0.005)
     assert held.forecast.biomass > 1.1 * found.forecast.biomass
     with pytest.raises(InputError, match="for these indices, write catchability"):
         fit(model, data, {"q": 1})
@@ -150,8 +150,8 @@ def test_projected_spawning_follows_the_catch_that_was_taken(stocks):
 def test_a_target_that_the_projection_cannot_reach_is_pointed_out_and_can_be_moved(stocks):
     data = read_data(stocks / "files" / "asap3" / "ex1_SNEMAYT.dat")
     draws = fit("catch-at-age", data).draws
-    assert "cannot reach B_MSY even with no fishing" in " ".join(CatchAtAge()._cautions(draws, data))
-    assert "cannot reach" not in " ".join(CatchAtAge(reference_years=10)._cautions(draws, data))
+    assert "cannot reach B_MSY even with no fishing" in " ".join(CatchAtAge().cautions(draws, data))
+    assert "cannot reach" not in " ".join(CatchAtAge(reference_years=10).cautions(draws, data))
     now = fit(CatchAtAge(reference_years=10), data).forecast
     for _ in range(60):
         now = now.after(0)

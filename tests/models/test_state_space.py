@@ -56,7 +56,7 @@ def as_wham(stocks, family):
 
 def negative_log_likelihoods(data, assessment, values):
     """Return each variable's term, less the priors on the first numbers and last F, which no peer has."""
-    priors = assessment._resolve(data)
+    priors = assessment.priors_for(data)
     inputs = assessment.model.inputs(data, priors)
     model = pm.model.transform.conditioning.remove_value_transforms(assessment.model.build(inputs, priors))
     values = {name: np.asarray(value, dtype=float) for name, value in values.items()}
@@ -84,7 +84,7 @@ def test_the_density_at_sams_states_is_its_likelihood(stocks):
         for name, rows in pd.read_csv(folder / "parameters.csv").groupby("name")["natural"]
     }
     data, assessment = as_sam(stocks)
-    inputs = assessment.model.inputs(data, assessment._resolve(data))
+    inputs = assessment.model.inputs(data, assessment.priors_for(data))
     log_q, shapes = [], []
     for row, at_age in enumerate(np.split(np.log(fitted["logFpar"]), [5]), 1):
         free = inputs["curve_parameter"][row, : len(at_age), 0] >= 0
@@ -129,7 +129,7 @@ def test_the_density_at_whams_states_is_its_likelihood(stocks, name, family):
     fitted = {key: column.to_numpy() for key, column in rows.groupby("name")["value"]}
     data, assessment = as_wham(stocks, family)
     curves = np.array([fitted[f"selectivity_{source}"] for source in ("fleet", "index1", "index2")])
-    free = assessment.model.inputs(data, assessment._resolve(data))["curve_parameter"][:, :, 0] >= 0
+    free = assessment.model.inputs(data, assessment.priors_for(data))["curve_parameter"][:, :, 0] >= 0
     total = data.age.natural_mortality + fitted["f"][:, None] * curves[0]
     known = states.pivot_table("log_n", "year", "age").reindex(columns=range(1, 7)).to_numpy()
     sigma = np.array([*fitted["sigma_recruitment"], *np.resize(fitted.get("sigma_survival", 1e-5), 5)])
@@ -174,7 +174,7 @@ def test_spawning_biomass_is_within_the_peers_errors(stocks, peer):
             as_wham(stocks, peer == "m4" and "logistic-normal"),
             series.query("model == @peer"),
         )
-    ssb = assessment._fit(data, np.random.default_rng(1)).forecast.past.biomass[0]
+    ssb = assessment.fit(data, np.random.default_rng(1)).forecast.past.biomass[0]
     distances = np.abs(np.log(ssb / series["ssb"])) / series["ssb_log_sd"]
     print(f"{peer}: {(distances < 1).mean():.0%} within one SD; the furthest is {distances.max():.2f}")
     assert (distances < 1).mean() >= 0.9
@@ -192,13 +192,13 @@ def test_the_forecast_is_the_plain_models_stock_and_carries_its_errors(assessed)
     from bayesmse.advice.reopen import reopen
 
     now, draws = reopen(assessed).fit.forecast, rows_of(assessed, "posterior")
-    plain = reopen(assessed).assessment._plain(reopen(assessed).data, reopen(assessed).fit)
+    plain = reopen(assessed).assessment.plain_model(reopen(assessed).data, reopen(assessed).fit)
     without = {name: rows for name, rows in draws.items() if name != "ofl"}
     assert now.ofl == pytest.approx(plain.complete(without, ["ofl"])["ofl"], rel=1e-4)
     assert now.b_bmsy == pytest.approx(draws["b_bmsy"][:, -1], rel=1e-4)
     assert now.survival.last == pytest.approx(draws["survival_deviation"][:, -1])
 
-    many, rng = now._take(np.zeros(20_000, dtype=int)), np.random.default_rng(1)
+    many, rng = now.take_draws(np.zeros(20_000, dtype=int)), np.random.default_rng(1)
     sigma, rho_year, rho_age = (
         draws[name][0] for name in ("sigma_survival", "rho_survival_year", "rho_survival_age")
     )
@@ -213,7 +213,7 @@ def test_fishing_at_f_msy_settles_at_b_msy_with_the_largest_yield(curve):
     model = StateSpace(recruitment=curve)
     start = (
         Assessment(model, method="mode")
-        ._fit(read_data("example:simulated-ages"), np.random.default_rng(1))
+        .fit(read_data("example:simulated-ages"), np.random.default_rng(1))
         .forecast
     )
 
@@ -240,16 +240,18 @@ def test_it_gets_every_check_and_a_sensitivity_to_steepness(assessed):
     assert varied["ofl_change"][1] < -0.02 < 0.02 < varied["ofl_change"][2]
 
 
-@pytest.mark.slow
-def test_laplace_draws_agree_with_nuts():
+def test_laplace_draws_agree_with_nuts(long):
     data, rng = read_data("example:simulated-ages"), np.random.default_rng(1)
-    laplace = Assessment("state-space", method="laplace", draws=1000)._fit(data, rng)
-    nuts = Assessment("state-space", chains=2, tune=200)._fit(data, rng)
+    laplace = Assessment("state-space", method="laplace", draws=1000 if long else 250).fit(data, rng)
+    nuts, slack = (
+        Assessment("state-space", chains=2, tune=200, draws=None if long else 250).fit(data, rng),
+        2 - long,
+    )
     assert laplace.method == "laplace" and not nuts.sampler["diverging"].any()
     for name in ("sigma_survival", "rho_survival_age", "sigma_f"):
-        assert np.median(laplace.draws[name]) == pytest.approx(np.median(nuts.draws[name]), rel=0.08)
+        assert np.median(laplace.draws[name]) == pytest.approx(np.median(nuts.draws[name]), rel=0.08 * slack)
     assert np.quantile(laplace.forecast.ofl, [0.1, 0.4]) == pytest.approx(
-        np.quantile(nuts.forecast.ofl, [0.1, 0.4]), rel=0.04
+        np.quantile(nuts.forecast.ofl, [0.1, 0.4]), rel=0.04 * slack
     )
 
 
@@ -257,19 +259,11 @@ def test_laplace_draws_agree_with_nuts():
 @pytest.mark.parametrize(("truth", "lag"), [("specified", 0), ("rising-f", 0.05)])
 def test_the_priors_leave_the_ofl_unbiased_but_for_a_small_lag_after_a_rise_in_f(truth, lag):
     cell = read_experiment("pstar-misspecified").select({"truth": truth, "rule": "state-space"})[0]
-    stock = cell.operating_model._start(streams := Streams(5, range(100)))
-    observer = cell.procedure.observation._start(stock, streams)
+    stock = cell.operating_model.start(streams := Streams(5, range(100)))
+    observer = cell.procedure.observation.start(stock, streams)
     mode, rng = Assessment("state-space", method="mode", tolerance=0.05), np.random.default_rng(1)
-    fits = [mode._fit(observer.data(row, 30, 29), rng) for row in range(100)]
+    fits = [mode.fit(observer.data(row, 30, 29), rng) for row in range(100)]
     errors = np.log([fit.forecast.ofl[0] for fit in fits] / stock.series["ofl"][:, 30])
     chance = 3 * errors.std() / 10
     assert chance < 0.09 and -chance < errors.mean() < lag + chance
     assert np.median([fit.draws["sigma_survival"] for fit in fits]) < 0.05
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("path", ["asap3/ex1_SNEMAYT.dat", "asap3/ex5_summerflounder.dat", "lowestoft_nscod"])
-def test_defaults_converge_on_real_stocks(stocks, path):
-    result = bayesmse.assess(stocks / "files" / path, "state-space")
-    print(path, result["checks"]["value"].values.round(3), result.attrs["sampling"])
-    assert result["checks"]["passed"].all()

@@ -102,7 +102,7 @@ def test_refitting_simulated_age_data_recovers_the_true_stock(fits):
 def test_recruitment_is_resampled_and_falls_below_the_hinge(fits):
     steady, _ = seen(Conditioned(fits["ages"], hinge=0, recruitment_years=4), 3, catch=1e12)
     for recruits in steady.series["recruitment"]:
-        assert set(recruits[25:]) <= set(recruits[21:25])
+        assert np.isclose(recruits[25:, None], recruits[21:25], rtol=1e-12).any(axis=1).all()
     falling, _ = seen(Conditioned(fits["ages"], recruitment_years=4), 3, catch=1e12)
     assert (falling.series["recruitment"][:, -1] < 0.5 * steady.series["recruitment"][:, -1]).all()
     assert falling.series["capped"][:, 25:-1].all()
@@ -199,7 +199,7 @@ def test_tuning_finds_a_known_quantile_and_checks_it_on_fresh_replicates(fits):
     )
     options = {"metric": "p_overfishing", "bounds": (0.01, 2), "replicates": 140, "workers": 1}
     tuning = bayesmse.tune(model, Procedure(rule=CatchStatistic()), "multiplier", target=0.3, **options)
-    ofl = model._start(Streams(1, range(280))).series["ofl"][:, 50]
+    ofl = model.start(Streams(1, range(280))).series["ofl"][:, 50]
     assert tuning.procedure.rule.multiplier == tuning.value
     assert tuning.tuned.mean == (ofl[:140] < tuning.value * median).mean() == pytest.approx(0.3, abs=0.015)
     assert tuning.check.mean == (ofl[140:] < tuning.value * median).mean()

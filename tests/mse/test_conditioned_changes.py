@@ -99,10 +99,10 @@ def test_an_age_structured_stock_loses_recruits_and_gains_m(rockfish, source):
     if source != "imported":
         fit = bayesmse.assess("example:simulated-ages", Assessment(source, method="mode"))
     changes = {"poor-recruitment": {"multiplier": 0.4}, "rising-m": {"multiplier": 3, "years": 2}}
-    stocks = [Changed(Conditioned(fit, years=3), one)._start(Streams(1, range(2))) for one in ({}, changes)]
+    stocks = [Changed(Conditioned(fit, years=3), one).start(Streams(1, range(2))) for one in ({}, changes)]
     first, numbers = stocks[0].first_managed, []
     for year in range(first, first + 3):
-        both = [one._now.numbers[:2] if source == "imported" else one.numbers[:, year] for one in stocks]
+        both = [one.states[year].numbers for one in stocks]
         numbers.append(np.array(both))
         for stock in stocks:
             stock.fish(year, np.zeros(2))

@@ -48,7 +48,7 @@ def test_a_constant_f_msy_settles_at_msy():
 
 def test_f_stays_level_until_its_ramp_starts():
     model = replace(MODEL, history_years=8, initial_f=0.1, ramp_start=4, ramp_years=7, peak_f=2)
-    stock = model._start(Streams(1, range(1)))
+    stock = model.start(Streams(1, range(1)))
     peak = 2 * stock.reference["f_msy"][0]
     assert stock.series["f"][0, :8] == pytest.approx(np.interp(np.arange(1, 9), [4, 7], [0.1, peak]))
     with pytest.raises(ValueError, match="ramp_start cannot be after ramp_years"):
@@ -69,9 +69,9 @@ def test_limits_are_taken_capped_and_missed_as_stated():
     taken = run(Procedure(rule=lambda forecast, data: 5e4)).series
     assert taken["catch"][:, 30:-1] == pytest.approx(5e4) and not taken["capped"][:, 30:-1].any()
     greedy = run(Procedure(rule=lambda forecast, data: 1e12)).series
-    stock = MODEL._start(Streams(1, range(4)))
+    stock = MODEL.start(Streams(1, range(4)))
     assert greedy["catch"][:, 30] == pytest.approx(
-        0.75 * stock.numbers[:, 30] @ (LIFE.selectivity * LIFE.weight)
+        0.75 * stock.states[30].numbers @ (LIFE.selectivity * LIFE.weight)
     )
     assert greedy["capped"][:, 30:-1].all()
     sloppy = replace(MODEL, implementation=Implementation(bias=1.2, sigma=0.1))
@@ -81,12 +81,12 @@ def test_limits_are_taken_capped_and_missed_as_stated():
 
 @given(st.floats(0, 300), st.floats(0, 300))
 def test_a_larger_limit_never_gives_a_smaller_catch(one, other):
-    low, high = Implementation()._capped(np.sort([one, other]), np.full(2, 100.0))
+    low, high = Implementation().capped(np.sort([one, other]), np.full(2, 100.0))
     assert low <= high == min(max(one, other), 75)
 
 
 def test_the_papers_cap_cuts_back_only_beyond_the_biomass():
-    taken = Implementation(cap_rule="cut-back")._capped(np.array([99.0, 101]), np.full(2, 100.0))
+    taken = Implementation(cap_rule="cut-back").capped(np.array([99.0, 101]), np.full(2, 100.0))
     assert list(taken) == [99, 75]
 
 
@@ -172,7 +172,7 @@ def test_a_perfect_shortcut_fishes_at_the_limit_and_does_not_overfish():
     model = replace(MODEL, life_history=replace(LIFE, steepness=1), sigma_recruitment=0)
     outcome = run(Procedure(rule=FractionOfF(1), observation=perfect), model)
     assert outcome.series["f"][:, 30:-1] == pytest.approx(LIFE.reference_points["f_limit"])
-    assert not DEFAULT_METRICS["p_overfishing"]._score(outcome).values.any()
+    assert not DEFAULT_METRICS["p_overfishing"].score(outcome).values.any()
 
 
 def test_an_unprojected_shortcut_errs_about_the_true_ofl_as_stated():
@@ -216,7 +216,7 @@ def test_catch_at_age_fits_survive_poor_data_and_closures():
 class Logistic(OperatingModel):
     """A Schaefer stock with r = 0.4 and K = 1000, fished down and let recover."""
 
-    def _start(self, streams):
+    def start(self, streams):
         stock = LogisticStock(len(streams), np.arange(1, 44), 30)
         stock.series["ssb"][:, 0] = 1000
         for year, harvest in enumerate([0.1] * 5 + [0.35] * 13 + [0.05] * 12):

@@ -49,10 +49,12 @@ def test_variable_recruitment_adds_variance_and_keeps_the_mean():
 
 def test_rising_m_kills_fish_and_leaves_the_data_and_the_reference_points_alone():
     changed = Changed(MODEL, {"rising-m": {"multiplier": 2, "years": 4}})
-    stock = changed._start(Streams(1, range(1)))
+    stock = changed.start(Streams(1, range(1)))
     for year in range(30, 36):
         stock.fish(year, np.zeros(1))
-    survival = stock.numbers[0, 31:37, 1] / stock.numbers[0, 30:36, 0]
+    survival = [
+        stock.states[year + 1].numbers[0, 1] / stock.states[year].numbers[0, 0] for year in range(30, 36)
+    ]
     assert -np.log(survival) == pytest.approx([0.25, 0.3, 0.35, 0.4, 0.4, 0.4])
     assert stock.reference["ssb_msy"] == LIFE.reference_points["ssb_msy"]
     assert (run("rising-m")[1][-1].age.natural_mortality == 0.2).all()

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from bayesmse.experiments.experiment_file import read_experiment
-from bayesmse.population.age import baranov_catch, f_for_catch, spr_reference_points
+from bayesmse.population.age import baranov_catch, f_for_catch, f_for_spawners, per_recruit
 from bayesmse.population.production import shape_from_peak
 
 
@@ -51,9 +51,9 @@ def test_solving_for_f_inverts_baranov(f, seed):
 
 @given(st.floats(0.05, 0.95), st.floats(0.02, 1.5))
 def test_spr_matches_the_closed_form_for_one_pool_of_fish(spr, m):
-    f, unfished = spr_reference_points(
-        np.array([spr]), np.ones((1, 6)), np.full((1, 6), m), np.ones(6), 0.0, True, 1
-    )
+    ones = np.ones((1, 6))
+    unfished = per_recruit(np.zeros(1), *(biology := (ones, m * ones, ones, ones, 0.0, True, 1)))[0]
+    f = f_for_spawners(spr * unfished, *biology)
     assert unfished == pytest.approx(1 / (1 - np.exp(-m)))
     dying = (1 - np.exp(-m)) / spr
     assert f == pytest.approx(-np.log(1 - dying) - m if dying < 1 - 1e-9 else 20, rel=1e-5)

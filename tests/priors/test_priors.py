@@ -52,7 +52,7 @@ def test_density_quantiles_and_distribution_agree(text):
 def test_pymc_draws_follow_scipy(text):
     from scipy.stats import kstest
 
-    fit = Assessment("dcac", {"m": text}, draws=4000)._fit(
+    fit = Assessment("dcac", {"m": text}, draws=4000).fit(
         read_data("example:bluefin"), np.random.default_rng(1)
     )
     assert kstest(fit.proposed["m"], parse_prior(text).probability_below).pvalue > 1e-3
@@ -115,6 +115,6 @@ def test_shipped_sets_have_sources_and_later_ones_win():
 def test_m_is_asked_for_and_unused_priors_are_refused():
     data = read_data("example:bluefin")
     with pytest.raises(InputError, match='--prior "m=longevity'):
-        Assessment("dbsra")._check(data)
+        Assessment("dbsra").check_data(data)
     with pytest.raises(InputError, match="schaefer has no prior on bmsy_b0"):
-        Assessment("schaefer", {"bmsy_b0": 0.4})._check(data)
+        Assessment("schaefer", {"bmsy_b0": 0.4}).check_data(data)

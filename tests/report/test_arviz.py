@@ -48,6 +48,21 @@ def test_arviz_needs_no_help_with_an_assessment(fox):
 
 
 @pytest.mark.thorough
+def test_the_installed_arviz_and_pymc_take_a_result(fox):
+    import arviz as az
+    import pymc as pm
+
+    trace = bayesmse.for_arviz(fox)
+    assert az.loo(trace).elpd_loo if az.__version__ < "1" else az.loo(trace).elpd
+    assert float(az.summary(trace, var_names=["ofl"])["mean"].iloc[0]) == pytest.approx(
+        float(fox["posterior"]["ofl"].mean()), rel=0.05
+    )
+    few = bayesmse.for_arviz(fox.isel(draw=slice(10), missing_dims="ignore"))
+    made = pm.sample_posterior_predictive(few, bayesmse.pymc_model(fox), progressbar=False)
+    assert made["posterior_predictive"]["log_index"].shape == (4, 10, 32)
+
+
+@pytest.mark.thorough
 def test_arviz_needs_no_help_with_closed_loop_results(fox):
     rules = {name: bayesmse.Procedure(rule=lambda *_, c=c: c) for name, c in (("low", 5e3), ("high", 9e3))}
     results = bayesmse.evaluate(bayesmse.Conditioned(fox, years=5), rules, replicates=20, workers=1)

@@ -22,10 +22,10 @@ from bayesmse import (
     Restrepo,
     StockData,
 )
-from bayesmse.population.age_forecast import AgeForecast
-from bayesmse.population.biomass_forecast import BiomassForecast
-from bayesmse.population.recruitment import Errors, RecruitmentCurve
-from bayesmse.rules.advice import quantile
+from bayesmse.arrays import quantile
+from bayesmse.population.age_stock import AgeStock
+from bayesmse.population.biomass_stock import BiomassStock
+from bayesmse.population.recruitment import Recruitment
 
 DATA = StockData(np.arange(2001, 2011), np.array([10.0, 20, 30, 40, 50, 60, 61, 62, 61, 60]))
 
@@ -82,15 +82,15 @@ def test_flatfish_follow_twenty_five_five():
 def aged(scale):
     """Recruits, and a plus group that spawns. At a survival of s, spawners per recruit are s/(1 − s)."""
     one, rates = np.ones(1), {"selectivity": np.ones((1, 2)), "mortality": np.full((1, 2), np.log(2))}
-    return AgeForecast(
+    return AgeStock(
         year=2011,
         numbers=np.array([[1.0, scale]]),
         catch_weight=np.ones((1, 2)),
-        fecundity=np.array([0.0, 1]),
-        spawning_time=0.0,
-        plus_group=True,
-        recent_recruitment=one[None],
-        **dict.fromkeys(("mean_recruitment", "last_f", "last_ssb", "unfished_per_recruit"), one),
+        fecundity=np.array([[0.0, 1]]),
+        recruitment=Recruitment(one, np.empty((1, 0))),
+        last_f=one,
+        ssb_unfished=one,
+        ssb_msy=0.7 * one,
         f_limit=np.log(1.7 / 1.4) * one,
         **rates,
         spr=0.7,
@@ -102,7 +102,7 @@ def baranov(f, numbers):
 
 
 def test_a_species_sets_the_pacific_limit_and_target():
-    seen = Pacific(species="rockfish")._view(aged(0.3))
+    seen = Pacific(species="rockfish").view(aged(0.3))
     assert seen.f_limit == pytest.approx(np.log(1.5))
     assert seen.b_bmsy == pytest.approx(0.3 / 0.4)
 
@@ -110,7 +110,7 @@ def test_a_species_sets_the_pacific_limit_and_target():
 @pytest.mark.parametrize(("scale", "ramp"), [(0.6, 1), (0.2, 0.45 / 0.95), (0.01, 0)])
 def test_the_north_pacific_ramps_the_ofl_too(scale, ramp):
     stock = aged(scale)
-    ((advice, seen),) = Procedure(rule=NorthPacific())._decide(stock, DATA, 2011, 1, None)
+    ((advice, seen),) = Procedure(rule=NorthPacific()).decide(stock, DATA, 2011, 1, None)
     f35, f40 = (np.log((1 + spr) / (2 * spr)) for spr in (0.35, 0.4))
     assert (advice.catch, *seen.ofl) == pytest.approx([baranov(ramp * f, 1 + scale) for f in (f40, f35)])
 
@@ -126,7 +126,7 @@ def test_b40_comes_from_mean_recruitment_and_prey_are_closed_at_a_fifth():
 
 def test_the_tier_can_be_chosen_only_where_it_is_defined():
     rates = 0.2 * forecast(0.4).ofl[50::100] / 100
-    stock = replace(aged(0.9)._take(np.zeros(len(rates), int)), f_limit=rates, f_msy=rates)
+    stock = replace(aged(0.9).take_draws(np.zeros(len(rates), int)), f_limit=rates, f_msy_draws=rates)
     advice = NorthPacific(tier=1)(stock, DATA)
     assert (advice.catch, advice.ofl) == pytest.approx(baranov(0.2 * np.exp([-0.08, 0.08]), 1.9), rel=2e-3)
     with pytest.raises(InputError, match="distribution of F_MSY"):
@@ -137,7 +137,7 @@ def test_the_tier_can_be_chosen_only_where_it_is_defined():
 
 def schaefer(biomass, k=10_000.0, r=0.4):
     one = np.ones(1)
-    return BiomassForecast(2011, np.array([[biomass / k]]), k * one, r / 2 * one, 2 * one, one / 2, one, 0.0)
+    return BiomassStock(2011, np.array([[biomass / k]]), k * one, r / 2 * one, 2 * one, one / 2, one, 0.0)
 
 
 def test_ices_tests_b_lim_after_the_catch():
@@ -174,11 +174,9 @@ def test_the_ramps_of_canada_herring_and_australia():
     # Schaefer's stock settles at 48% of K when 0.52 r of it is taken.
     assert Ramp("australia")(schaefer(2900), DATA).catch == pytest.approx(0.6 * 0.52 * 0.4 * 2900)
     one = np.ones(1)
-    curve = RecruitmentCurve(
-        "beverton-holt", one, one, 0.6 * one, Errors(one[None], one), one, 0, np.empty((1, 0))
-    )
+    curve = Recruitment(one, np.empty((1, 0)), form="beverton-holt", steepness=0.6 * one)
     spr = (0.48 * (5 * 0.6 - 1) + 1 - 0.6) / (4 * 0.6)
-    catch = Ramp("australia")(replace(aged(0.29), curve=curve), DATA).catch
+    catch = Ramp("australia")(replace(aged(0.29), recruitment=curve), DATA).catch
     assert catch == pytest.approx(baranov(0.6 * np.log((1 + spr) / (2 * spr)), 1.29))
     with pytest.raises(ValueError, match="status=biomass"):
         Ramp(lower=2000, upper=5000)
@@ -209,7 +207,7 @@ def test_collapsed_draws_do_not_switch_off_the_floor(share, remnant):
 @given(st.floats(0.05, 1), st.floats(0.05, 0.5), st.sampled_from(["floor", "lognormal"]))
 def test_a_rules_risk_inverts_its_catch(own, pstar, form):
     rule, draws = PStar(pstar, form, sigma=0.5), forecast(own)
-    assert rule._risk(draws, DATA, rule(draws, DATA).catch) == pytest.approx(pstar, abs=1e-3)
+    assert rule.risk_of(draws, DATA, rule(draws, DATA).catch) == pytest.approx(pstar, abs=1e-3)
 
 
 def test_a_sigma_from_hindsight_is_a_floor():
@@ -221,7 +219,7 @@ def test_a_sigma_from_hindsight_is_a_floor():
 def test_a_constant_abc_is_lowered_until_its_risks_are_allowed():
     def advice(**settings):
         procedure = Procedure(rule=MidAtlantic2020(cv=0.6, **settings), projection="average")
-        return procedure._decide(forecast(b_bmsy=2), DATA, 2011, 3, np.random.default_rng(0))[2].advice
+        return procedure.decide(forecast(b_bmsy=2), DATA, 2011, 3, np.random.default_rng(0))[2].advice
 
     assert advice()[:2] == pytest.approx((86.9, 0.4), rel=1e-3)
     assert advice(mean_pstar=0.49)[:2] == pytest.approx((98.6, 0.49), rel=1e-3)

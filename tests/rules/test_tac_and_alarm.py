@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from bayesmse import Forecast, Index, IndexAlarm, InputError, SmoothedTAC, StockData
-from bayesmse.population.biomass_forecast import BiomassForecast
+from bayesmse.population.biomass_stock import BiomassStock
 from bayesmse.population.forecast import NoDraws
 
 K, DATA = 800_000.0, StockData(np.array([2000, 2001]), np.array([9e3, 1e4]))
@@ -12,8 +12,15 @@ K, DATA = 800_000.0, StockData(np.array([2000, 2001]), np.array([9e3, 1e4]))
 def fox(r, year=2002, shape=1.0):
     """A Fox stock at 20% of K, and 10% a year earlier, with r on the paper's scale."""
     one = np.ones(np.size(r))
-    return BiomassForecast(
-        year, 0.2 * one[:, None], K * one, r / np.log(K) * one, shape * one, one / np.e, 0.1 * K * one, 1e4
+    return BiomassStock(
+        year,
+        0.2 * one[:, None],
+        K * one,
+        r / np.log(K) * one,
+        shape * one,
+        one / np.e,
+        0.1 * one[:, None],
+        [1e4],
     )
 
 

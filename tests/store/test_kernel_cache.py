@@ -82,3 +82,14 @@ def test_a_file_that_cannot_be_written_costs_only_time(fresh):
     file.mkdir()
     assert fresh()(7) == 14
     assert files(scale) == [file]
+
+
+def test_a_kernel_with_starred_arguments_is_loaded_once_whoever_compiled_it(fresh, tmp_path):
+    starred = "@kernel\ndef total(*parts):\n    return parts[0] + parts[1]\n@kernel\ndef outer(x):\n    return total(x, 1)\n"
+    (tmp_path / "trial_caller.py").write_text(CALLER + starred)
+    fresh()
+    sys.modules["bayesmse.trial_caller"].outer(1.0)
+    fresh()
+    total = sys.modules["bayesmse.trial_caller"].total
+    assert [total(1.0, 1) for _ in range(3)] == [2, 2, 2]
+    assert sum(total.stats.cache_hits.values()) + sum(total.stats.cache_misses.values()) == 1

@@ -33,10 +33,13 @@ def test_the_adjoint_matches_differences(seed):
 @pytest.mark.thorough
 def test_the_projected_stock_is_the_fitted_one(stand_in):
     """The loop's own dynamics, which share no code with the kernel, replay the history."""
-    stock, data = stand_in._start(Streams(1, range(1))), stand_in._data
-    landed = [stock.catch_at_age(year)[0] @ stock.biology.weight for year in range(50)]
+    stock, data = stand_in.start(Streams(1, range(1))), stand_in._data
+    landed = [stock.states[year].catch_for(stock.series["f"][:, year].copy())[0] for year in range(50)]
     assert landed == pytest.approx(data.catch, rel=0.02)
-    misfit = np.log(data.indices[0].values[17:49] / [stock.expected_index(y)[0, 0] for y in range(17, 49)])
+    misfit = np.log(
+        data.indices[0].values[17:49]
+        / [stock.monitor(Streams(1, range(1))).expected(y)[0, 0] for y in range(17, 49)]
+    )
     assert abs(misfit.mean()) < 1e-3
     assert misfit.std() < 0.1
     assert stock.series["ssb"][0, 0] == pytest.approx(stock.reference["ssb0"][0])

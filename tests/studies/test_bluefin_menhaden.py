@@ -93,7 +93,7 @@ def test_a_stock_that_is_nearly_gone_is_fitted_on_its_thin_ridge(bluefin):
     for years in range(60, 66):
         indices = (bayesmse.Index("cpue", np.append(index[: years - 1], np.nan)),)
         part = replace(data, years=data.years[:years], catch=catch[:years], indices=indices)
-        fit = assessment._fit(part, np.random.default_rng(0), fit)
+        fit = assessment.fit(part, np.random.default_rng(0), fit)
     assert fit.mode["r"] == pytest.approx(expected, rel=0.01)
 
 
@@ -124,9 +124,9 @@ def test_the_stand_in_orders_by_steepness_and_equation_8_turns_the_decline():
     assert "Figure 5 on the stand-in" not in run_page(results).html()  # Its hierarchy was not run.
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_fourth_level_draws_from_the_stand_ins_posterior(bluefin):
-    reference = cell(bluefin, hierarchy=4).operating_model._start(Streams(1, range(50))).reference
+    reference = cell(bluefin, hierarchy=4).operating_model.start(Streams(1, range(50))).reference
     assert len(set(reference["steepness"])) > 45
     assert reference["conditioning_r_hat"][0] < 1.05
 
@@ -136,14 +136,14 @@ def test_menhaden_inputs_give_the_papers_estimates(menhaden):
     catch = annual["catch_reduction"].to_numpy()
     assert catch_autoregression(catch) == pytest.approx((0.86, 0.20), abs=0.006)
     assert catch_autoregression(catch[-5:]) == pytest.approx((-0.68, 0.06), abs=0.006)
-    stock = cell(menhaden, scenario="F").operating_model._start(Streams(1, range(1)))
+    stock = cell(menhaden, scenario="F").operating_model.start(Streams(1, range(1)))
     assert stock.series["ssb"][0, :23] == pytest.approx(annual["printed_fecundity"].to_numpy(), abs=0.035)
     assert stock._hinge == pytest.approx(8.99, abs=0.02)
 
 
 def test_popes_step_matches_equations_a5_to_a9_and_counts_a_capped_catch(menhaden):
     model = cell(menhaden, scenario="A").operating_model
-    stock, past = model._start(Streams(3, range(2))), model.past
+    stock, past = model.start(Streams(3, range(2))), model.past
     numbers, mortality = stock.numbers[0].copy(), past["natural_mortality"][stock._mortality[0, 23]]
     middle, weight = numbers * np.exp(-mortality / 2), past["weight"][stock._weight[0, 23]]
     wanted = {name: aims[0, 23] for name, (aims, _) in stock._fleets.items()}
@@ -177,9 +177,8 @@ def test_menhaden_table_2_needs_the_slip_in_the_divisor():
     assert rms_errors(corrected, "Table 2")["p1"] > 0.2
 
 
-@pytest.mark.slow
-def test_menhaden_table_4():
-    only = {"scenario": list("ABDFHIKMPQS"), "x": 13, "t": 1}
+def test_menhaden_table_4(long):
+    only = {"scenario": list("ABDFHIKMPQS" if long else "ADK"), "x": 13, "t": 1}
     errors = rms_errors(bayesmse.run("menhaden", only=only, workers=1), "Table 4")
     assert errors[["p1", "p2"]].max() <= 0.03
     assert errors["proportion_above"] <= 0.04

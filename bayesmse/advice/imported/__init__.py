@@ -1,1 +1,1 @@
-"""Advice from an assessment that another program has finished."""
+"""Advice from another program's assessment, and its stored form."""

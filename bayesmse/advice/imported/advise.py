@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesmse.advice.horizon import Horizon
-from bayesmse.advice.imported.finished import TOLERANCE, Finished
-from bayesmse.advice.imported.forecasts import forecast_of
 from bayesmse.advice.procedure import Procedure, check_needs
-from bayesmse.advice.request import try_rule, with_limits
 from bayesmse.advice.risks import Projection, project
-from bayesmse.arrays import Arrays
-from bayesmse.checks.convergence import Check, convergence_checks
+from bayesmse.advice.settled import try_rule, with_limits
+from bayesmse.arrays import Arrays, quantile
+from bayesmse.checks.convergence import convergence_checks
 from bayesmse.data.tables.text import spans
 from bayesmse.errors import InputError
+from bayesmse.imported.finished import TOLERANCE, Finished
+from bayesmse.imported.forecasts import forecast_of
 from bayesmse.inference.assessment import Fit
-from bayesmse.rules.advice import needs, quantile, traits
+from bayesmse.inference.convergence import Check
+from bayesmse.rules.advice import needs, traits
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,16 +27,16 @@ if TYPE_CHECKING:
 def check_import(finished: Finished, procedure: Procedure, horizon: Horizon) -> Finished:
     """Refuse a rule that these files cannot serve, and give them the limits already set."""
     rule = traits(procedure.rule)
-    if finished.uncertainty == "none" and rule._takes_quantile:
+    if finished.uncertainty == "none" and rule.takes_quantile:
         raise InputError(
             f"{finished.data.name} has no uncertainty, so a quantile of its OFL gives no buffer. "
             f"{' '.join(finished.missing[:1])} State the OFL's spread, as in --set cv=0.6 or --set sigma=0.5."
         )
-    if np.isnan(finished.data.catch).all() and (procedure.averaging or rule._reads_catches):
+    if np.isnan(finished.data.catch).all() and (procedure.averaging or rule.reads_catches):
         raise InputError("this rule needs past catches, which these draws do not come with.")
-    procedure._check_needs(finished.data)
+    procedure.check_needs(finished.data)
     forecast = forecast_of(finished)
-    check_needs(procedure.rule, forecast._gives(), "this assessment")
+    check_needs(procedure.rule, forecast.gives(), "this assessment")
     if needs(procedure.rule) is not None:
         try_rule(procedure, forecast, finished.data)
     return replace(finished, data=with_limits(finished.data, horizon, procedure.lag))
@@ -57,10 +58,10 @@ def advise_imported(finished: Finished, procedure: Procedure, horizon: Horizon) 
     ahead: Arrays = {
         name: np.column_stack([getattr(made.forecast, name) for made in projection.decisions])
         for name in ("ofl", "biomass", "b_bmsy")
-        if name in projection.decisions[0].forecast._gives()
+        if name in projection.decisions[0].forecast.gives()
     }
     now = {"ofl": ahead["ofl"][:, 0]} if "ofl" in ahead else {}
-    now |= {"depletion": forecast.depletion} if "depletion" in forecast._gives() else {}
+    now |= {"depletion": forecast.depletion} if "depletion" in forecast.gives() else {}
     finished = replace(finished, draws=finished.draws | now)
     years, chains = np.array([row["year"] for row in projection.advice]), max(finished.chains, 1)
     groups = advice_groups(projection, procedure, data, horizon) | finished_groups(finished)

@@ -5,11 +5,11 @@ import json
 import numpy as np
 import xarray as xr
 
-from bayesmse.advice.imported.finished import Ages, Finished
-from bayesmse.advice.imported.forecasts import population
 from bayesmse.arrays import Arrays
 from bayesmse.data.export import from_json
 from bayesmse.errors import InputError
+from bayesmse.imported.finished import Ages, Finished
+from bayesmse.imported.forecasts import population
 from bayesmse.population.forecast import Forecast
 from bayesmse.store.components import describe
 from bayesmse.store.groups import as_frame, as_group, rows_of

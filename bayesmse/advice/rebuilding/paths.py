@@ -8,10 +8,10 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from bayesmse.arrays import Array
+from bayesmse.arrays import Array, quantile
 from bayesmse.data.stock import StockData
 from bayesmse.population.forecast import Forecast
-from bayesmse.rules.advice import Advice, Rule, quantile
+from bayesmse.rules.advice import Advice, Rule
 
 LONGEST = 200  # years that a projection may run
 # Returns each path's catch, from its stock and its biomass over the target.
@@ -57,7 +57,7 @@ class Stock:
 
     def fished(self, strategy: Strategy) -> Forecast:
         """Return the paths with the limit F of which this strategy is a multiple."""
-        return self.forecast if strategy.spr is None else self.forecast._at_spr(strategy.spr)
+        return self.forecast if strategy.spr is None else self.forecast.at_spr(strategy.spr)
 
     def project(self, forecast: Forecast, harvest: Harvest, until: int, to_rebuilding: bool) -> Paths:
         """Project to a year; with ``to_rebuilding``, go on until half the paths have reached the target."""
@@ -80,7 +80,7 @@ class Stock:
 
     def rebuilding(self, year: int, probability: float) -> Strategy | None:
         """Find the highest F, up to the limit, that rebuilds by a year; None if even no fishing does not."""
-        spr = self.forecast._spr if self.forecast._has_ages else None
+        spr = self.forecast.limit_spr if self.forecast.has_ages else None
 
         def strategy(effort: float) -> Strategy:
             # With ages it is the SPR, as councils state it, that all paths share.
@@ -109,12 +109,11 @@ def rule_harvests(rule: Rule, stock: Stock, data: StockData) -> dict[str, Harves
     """
     start, levels = stock.forecast, np.linspace(0, 2, 201)
     now = quantile(stock.status(start))
-    per_level = {name: quantile(start._optional(name)) / now for name in ("biomass", "b_bmsy", "depletion")}
-    mortality = {} if start._m is None else {"m": start._m}
+    per_level = {name: quantile(start.if_known(name)) / now for name in ("biomass", "b_bmsy", "depletion")}
 
     def at(level: float) -> Advice:
         status = {name: np.array([level * one]) for name, one in per_level.items() if not math.isnan(one)}
-        advice = rule(Forecast(start.year, start.ofl, **status, **mortality), data)
+        advice = rule(Forecast(start.year, start.ofl, **status), data)
         return advice if isinstance(advice, Advice) else Advice(float(advice))
 
     def harvest(catches: list[float | None]) -> Harvest:

@@ -13,20 +13,20 @@ import xarray as xr
 from bayesmse.advice.assessed import Assessed, assessed, check_alike, shares_of
 from bayesmse.advice.cautions import interim_cautions
 from bayesmse.advice.horizon import Horizon
-from bayesmse.advice.imported.finished import TOLERANCE
 from bayesmse.advice.imported.stored import is_imported, stored_finished, stored_population
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.rebuilding.paths import LONGEST, Paths, Stock, Strategy, rule_harvests
 from bayesmse.advice.rebuilding.plan import Plan
-from bayesmse.advice.request import with_limits
 from bayesmse.advice.risks import Rows, interim_rows
-from bayesmse.arrays import Array
+from bayesmse.advice.settled import with_limits
+from bayesmse.arrays import Array, quantile
 from bayesmse.data.export import to_json
 from bayesmse.errors import InputError
+from bayesmse.imported.finished import TOLERANCE
 from bayesmse.inference.assessment import Progress
 from bayesmse.population.forecast import Forecast
 from bayesmse.population.mixture import apportion, mixed
-from bayesmse.rules.advice import needs, quantile, traits
+from bayesmse.rules.advice import needs, traits
 from bayesmse.settings import configure
 from bayesmse.store.components import describe
 from bayesmse.store.groups import as_group
@@ -153,7 +153,7 @@ def _with_dynamics(result: xr.DataTree, procedure: Procedure | None) -> Assessed
     stock = assessed(result, procedure)
     # A best fit's own path has no say here: rebuilding is a matter of the draws' probabilities.
     forecast = stored_population(result) if is_imported(result) else stock.forecast
-    if not {"dynamics", "b_bmsy"} <= forecast._gives():
+    if not {"dynamics", "b_bmsy"} <= forecast.gives():
         raise InputError(
             f"the model {stock.model} gives no B/B_MSY that responds to the catch, so it cannot rebuild."
         )
@@ -165,7 +165,7 @@ class _Analysis:
         self.procedure, self.progress = replace(source.procedure, interim="catch"), progress
         self.data = with_limits(source.data, Horizon(limits=plan.limits), 1)
         self.start = plan.start or source.horizon.first_year(self.data, self.procedure.lag)
-        forecast = traits(self.procedure.rule)._view(source.forecast)
+        forecast = traits(self.procedure.rule).view(source.forecast)
         self._check(plan, forecast)
         self.plan, self.failures = replace(plan, start=self.start), list[str]()
         rng = np.random.default_rng([plan.seed, 1])
@@ -173,8 +173,8 @@ class _Analysis:
         self.stock = Stock(stock, _target(forecast, plan), plan.seed)
         self.cautions = interim_cautions(self.interim, self.procedure, self.data, self.start)
         self.cautions += self.data.notes[len(source.data.notes) :]
-        if not plan.target and traits(self.procedure.rule)._has_biomass_target:
-            self.cautions += traits(self.procedure.rule)._cautions(stock, self.data)
+        if not plan.target and traits(self.procedure.rule).has_biomass_target:
+            self.cautions += traits(self.procedure.rule).cautions(stock, self.data)
         if later := [year for year in self.data.limits if year >= self.start]:
             self.cautions.append(
                 f"The limits already set from {min(later)} are not used: the plan has begun."
@@ -190,17 +190,15 @@ class _Analysis:
             raise InputError(f"limits are for the years before the plan starts, in {self.start}.")
         if plan.target_year is not None and not self.start < plan.target_year <= self.start + LONGEST:
             raise InputError(f"the target year must be within {LONGEST} years after the start, {self.start}.")
-        if plan.target and "depletion" not in forecast._gives():
+        if plan.target and "depletion" not in forecast.gives():
             raise InputError("this model gives no B/B0, so its target can only be its own B_MSY.")
-        if not forecast._has_ages and (
-            plan.sprs or (plan.t_max == "generation" and not plan.generation_time)
-        ):
+        if not forecast.has_ages and (plan.sprs or (plan.t_max == "generation" and not plan.generation_time)):
             raise InputError("a model without ages has no SPR, and no generation time unless it is given.")
 
     def _times(self) -> dict[str, float]:
         """Return T_min, the generation time and each T_max."""
         start, stock, plan = self.start, self.stock, self.plan
-        t_min, times = stock.under(_UNFISHED, start).year_rebuilt, stock.forecast._generation_time()
+        t_min, times = stock.under(_UNFISHED, start).year_rebuilt, stock.forecast.generation_time()
         generation = plan.generation_time or (math.nan if times is None else quantile(times))
         if math.isnan(generation):
             self.cautions.append(
@@ -257,8 +255,8 @@ class _Analysis:
                 self.failures.append(
                     f"Even no fishing does not give a {chance:.0%} chance of rebuilding by {year:.0f}."
                 )
-        if self.stock.forecast._has_ages:
-            limit = self.stock.forecast._spr or 0
+        if self.stock.forecast.has_ages:
+            limit = self.stock.forecast.limit_spr or 0
             usual = [spr for spr in (0.9, 0.8, 0.7, 0.6, 0.5) if spr > limit + 0.005]
             strategies |= {f"SPR {spr:g}": Strategy(spr=spr) for spr in plan.sprs or usual}
         else:
@@ -267,9 +265,9 @@ class _Analysis:
 
     def _rates(self, strategy: Strategy) -> dict[str, float]:
         fished = self.stock.fished(strategy)
-        f = strategy.multiple * fished._limit_f
-        spr = {0.0: 1.0, 1.0: fished._spr}.get(strategy.multiple) if fished._has_ages else None
-        multiple = quantile(f / self.stock.forecast._limit_f) if strategy.spr else strategy.multiple
+        f = strategy.multiple * fished.limit_f_draws
+        spr = {0.0: 1.0, 1.0: fished.limit_spr}.get(strategy.multiple) if fished.has_ages else None
+        multiple = quantile(f / self.stock.forecast.limit_f_draws) if strategy.spr else strategy.multiple
         return {"f": quantile(f), "f_over_limit": multiple, "spr": spr or math.nan}
 
     def tree(self) -> xr.DataTree:
@@ -278,7 +276,7 @@ class _Analysis:
         strategies = self._strategies(times)
         end = int(np.nanmax([times["t_max"], times["t_target"], self.start + 20]))
         harvests = rule_harvests(rule, stock, self.data) if needs(rule) else {}
-        names = dict(zip(("before_reduction", "advice"), traits(rule)._labels, strict=True))
+        names = dict(zip(("before_reduction", "advice"), traits(rule).labels, strict=True))
         rows: Rows = []
         series: Rows = []
         for done, (name, how) in enumerate((strategies | harvests).items()):
@@ -296,7 +294,7 @@ class _Analysis:
         found = {"start": self.start, "status_at_start": quantile(stock.status(stock.forecast)), **times}
         found |= {"probability": self.plan.probability}
         found |= {f"{name}_rebuild": chosen.get(name, math.nan) for name in ("f", "f_over_limit", "spr")}
-        if "depletion" in stock.forecast._gives():
+        if "depletion" in stock.forecast.gives():
             alive = stock.forecast.depletion > 0
             found["target_depletion"] = quantile(
                 stock.forecast.depletion[alive] / stock.status(stock.forecast)[alive]
@@ -314,7 +312,7 @@ def _target(forecast: Forecast, plan: Plan) -> Array | None:
     """Fix each path's target as B/B0, where fishing at another SPR would move its B_MSY."""
     if plan.target:
         return np.full(len(forecast.ofl), plan.target)
-    return forecast.depletion / forecast.b_bmsy if forecast._has_ages else None
+    return forecast.depletion / forecast.b_bmsy if forecast.has_ages else None
 
 
 def _outcome(paths: Paths, times: dict[str, float]) -> dict[str, float]:

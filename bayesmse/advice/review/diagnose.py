@@ -17,7 +17,7 @@ PEELS, _FEWEST_YEARS = 5, 5
 
 def check_diagnosable(data: StockData, assessment: Assessment | None, peels: int) -> None:
     """Refuse what cannot be diagnosed, before any fitting."""
-    if assessment is None or assessment._method == "prior":
+    if assessment is None or assessment.chosen_method == "prior":
         raise InputError(
             "peels and hindcasts need a model with a likelihood. For DCAC and DB-SRA, use sensitivity."
         )
@@ -39,14 +39,15 @@ def diagnose(
     """Add the costly diagnostics to an assessment whose model has a likelihood.
 
     The model is fitted again for each peel, and without each index if there are several. A fit that fails
-    or does not converge is flagged, and left out of Mohn's rho and the MASE.
+    or does not converge is flagged, and left out of Mohn's rho and the MASE. These peels replace those of
+    the check in hindsight, so that the result has one rho.
 
     Parameters
     ----------
     result : xarray.DataTree
         From `assess` or `load`.
     peels : int
-        Calendar years to remove, one after another.
+        Calendar years to remove, one after another. Advice that rests on its peels keeps their number.
     procedure : Procedure, optional
         The procedure that made ``result``; needed only if its model or rule is your own.
     progress : callable, optional

@@ -1,5 +1,6 @@
 """Run the peels and the fits without each index, and tabulate them."""
 
+import json
 import math
 from dataclasses import replace
 from typing import Any
@@ -8,14 +9,16 @@ import numpy as np
 import xarray as xr
 
 from bayesmse.advice.reopen import Reopened
+from bayesmse.arrays import quantile
 from bayesmse.checks.fit import finding
-from bayesmse.checks.refit import refit, unconverged
-from bayesmse.checks.retrospective import RHO_RANGE, mase, mohns_rho, peel
+from bayesmse.checks.hindsight import Peel, compared, hindsight_remarks, peels
+from bayesmse.checks.refit import refit
+from bayesmse.checks.retrospective import RHO_RANGE, mase, mohns_rho
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import without_index
 from bayesmse.inference.assessment import Fit, Progress
 from bayesmse.models.catchability import catchability_for
-from bayesmse.rules.advice import quantile
+from bayesmse.observation.sampling import next_indices
 from bayesmse.store.groups import as_frame, as_group, with_groups
 
 Row = dict[str, Any]
@@ -24,18 +27,16 @@ _COSTLY = ("refit", "peel", "Mohn's rho", "hindcast MASE", "without an index")
 _LARGEST_OFL_CHANGE = 0.2
 
 
-def with_refits(result: xr.DataTree, stock: Reopened, peels: int, progress: Progress) -> xr.DataTree:
+def with_refits(result: xr.DataTree, stock: Reopened, count: int, progress: Progress) -> xr.DataTree:
     """Add the tables of `diagnose`, in place of any that are there."""
-    refits = _Refits(stock)
-    refits.record("assessment", "all data", stock.data, stock.fit, unconverged(stock.fit))
-    reference = "all data"
-    if "depletion" in stock.fit.priors:
-        # Peels must lose this prior. Were the reference to keep it, rho would measure the prior.
-        progress("Refitting without the prior on depletion", None)
-        reference = refits.peel(0)
-    for years in range(1, peels + 1):
-        progress("Peeling", (years - 1) / peels)
-        refits.peel(years)
+    refits, (data, _, assessment, horizon, fit) = _Refits(stock), stock
+    refits.record("assessment", "all data", data, fit, fit.problem())
+    # Advice that rests on the assessment's own peels keeps their number, so that there is still one rho.
+    floored = "hindsight_sigma" in data.status
+    count = len(as_frame(result, "hindsight")) if floored or assessment.rho_adjustment else count
+    made = list(peels(assessment, data, fit, np.random.default_rng([horizon.seed, 7]), count, progress))
+    labels = [refits.peel(one) for one in made]
+    reference = "all data" if made[0].years else labels[0]
     names = [index.name for index in stock.data.indices]
     for done, name in enumerate(names if len(names) > 1 else []):
         progress("Leaving out each index", done / len(names))
@@ -51,11 +52,20 @@ def with_refits(result: xr.DataTree, stock: Reopened, peels: int, progress: Prog
     earlier = [
         row for row in as_frame(result, "diagnostics").to_dict("records") if row["diagnostic"] not in _COSTLY
     ]
-    found = [*refits.rho(reference), *refits.skill(), *refits.influence()]
-    tables = {"diagnostics": earlier + found, "refits": refits.fits, "refit_series": refits.series}
+    rows = [*earlier, *refits.rho(reference), *refits.skill(), *refits.influence()]
+    tables = {"diagnostics": rows, "refits": refits.fits, "refit_series": refits.series}
     groups = {name: as_group(rows) for name, rows in (tables | {"hindcast": refits.hindcast}).items()}  # type: ignore[arg-type]
     groups["refits"].attrs["reference"] = reference
-    return with_groups(result, groups)
+    if "hindsight" not in result.children:
+        return with_groups(result, groups)
+    found = compared(stock.data, fit, made)
+    result = with_groups(result, groups | {"hindsight": as_group(found.rows)})
+    alerts, beside = hindsight_remarks(assessment, replace(fit, hindsight=found), floored)
+    alerts += [
+        text for text in json.loads(result.attrs.get("alerts", "[]")) if not text.startswith("Hindsight")
+    ]
+    result.attrs |= {"alerts": json.dumps(alerts), "hindsight": " ".join(beside)}
+    return result
 
 
 class _Refits:
@@ -73,9 +83,9 @@ class _Refits:
             return
         if kind != "peel":
             rng = np.random.default_rng([stock.horizon.seed, 1])
-            advice, forecast = stock.procedure._decide(fit.forecast, data, stock.first_year, 1, rng)[0]
+            advice, forecast = stock.procedure.decide(fit.forecast, data, stock.first_year, 1, rng)[0]
             row |= {"ofl": quantile(forecast.ofl), "abc": advice.catch}
-        for name, draws in stock.assessment._plain(data, fit).complete(fit.draws, _SERIES).items():
+        for name, draws in stock.assessment.plain_model(data, fit).complete(fit.draws, _SERIES).items():
             if draws.ndim == 2:
                 medians = np.median(draws, axis=0)
                 self.series += [
@@ -83,16 +93,14 @@ class _Refits:
                     for year, median in zip(data.years, medians, strict=False)
                 ]
 
-    def peel(self, years: int) -> str:
-        whole, _, assessment, horizon, _ = self._stock
-        assessment, data = peel(assessment, whole, years)
+    def peel(self, made: Peel) -> str:
+        (whole, _, _, horizon, _), (years, data, fit, problem) = self._stock, made
         label = f"to {data.years[-1]}" if years else "all data, no prior on depletion"
-        fit, problem = refit(assessment, data, horizon.seed)
         self.record("peel" if years else "reference", label, data, fit, problem)
         if fit is None or problem or not years:
             return label
         rng, position = np.random.default_rng([horizon.seed, 6]), len(data.years)
-        predicted = fit.forecast._indices(np.nan_to_num(whole.catch[position], nan=data.catch[-1]), rng)
+        predicted = next_indices(fit.forecast, np.nan_to_num(whole.catch[position], nan=data.catch[-1]), rng)
         for index in whole.indices:
             if index.name in predicted and np.isfinite(index.values[position]):
                 before = index.values[:position]

@@ -14,7 +14,7 @@ import xarray as xr
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.reopen import Reopened, reopen
 from bayesmse.advice.review.variations import Variations
-from bayesmse.arrays import Array, Arrays
+from bayesmse.arrays import Array, Arrays, quantile
 from bayesmse.checks.influence import FEWEST_DRAWS, power_scaling, variance_share
 from bayesmse.checks.reweight import CommonDraws, Reweighter, Weighted
 from bayesmse.errors import FitError, InputError
@@ -22,7 +22,7 @@ from bayesmse.inference.assessment import Progress
 from bayesmse.priors.prior import Prior
 from bayesmse.priors.sets import gather_priors
 from bayesmse.priors.shift import altered, brief
-from bayesmse.rules.advice import quantile, traits
+from bayesmse.rules.advice import traits
 from bayesmse.store.components import describe
 from bayesmse.store.groups import as_group, rows_of
 from bayesmse.store.results import provenance
@@ -78,7 +78,7 @@ def sensitivity_tree(
     tree.attrs = {name: result.attrs[name] for name in ("model", "method", "procedure", "horizon", "data")}
     tree.attrs |= provenance("sensitivity", stock.horizon.seed)
     tree.attrs |= {"variations": json.dumps(describe(variations)), "year": stock.first_year}
-    tree.attrs |= {"advised": traits(stock.procedure.rule)._labels[1], "cautions": result.attrs["cautions"]}
+    tree.attrs |= {"advised": traits(stock.procedure.rule).labels[1], "cautions": result.attrs["cautions"]}
     tree.attrs["warning"] = " ".join(filter(None, warning))
     return tree
 
@@ -130,7 +130,7 @@ class _Trials:
         if {"r", "harvest_msy"} & given.keys() and "r" not in kept and "r" in self._stock.fit.draws:
             kept = {key: prior for key, prior in kept.items() if key not in ("m", "fmsy_m", "harvest_msy")}
         try:
-            priors = replace(self._stock.assessment, priors=kept | given)._resolve(self._stock.data)
+            priors = replace(self._stock.assessment, priors=kept | given).priors_for(self._stock.data)
         except InputError as error:
             return _BLANK | labels | {"note": f"cannot be used: {str(error).split(', which')[0]}"}
         unused = [key for key in given if key not in priors]
@@ -161,7 +161,7 @@ class _Trials:
 
     def _outcome(self, sample: Weighted) -> Row:
         ofl, abc, forecast = self._advise(sample.equal(np.arange(len(sample.weights))), sample.inputs)
-        status, batches = forecast._optional("b_bmsy"), self._in_batches(sample)
+        status, batches = forecast.if_known("b_bmsy"), self._in_batches(sample)
         with np.errstate(all="ignore"):
             change = np.array([ofl, abc]) / [self._ofl, self._abc] - 1
             # Batches of shared draws move together, so the change is known better than either ABC.
@@ -176,7 +176,7 @@ class _Trials:
             ),
             **dict(zip(("ofl_mcse", "abc_mcse", "abc_change_mcse"), errors, strict=True)),
             "b_bmsy": quantile(status),
-            "depletion": quantile(forecast._optional("depletion")),
+            "depletion": quantile(forecast.if_known("depletion")),
             "p_overfished": (status < overfished).mean() if len(status) > 1 else math.nan,
             "p_overfishing": (self._abc > forecast.ofl).mean() if len(forecast.ofl) > 1 else math.nan,
             "method": sample.method,
@@ -190,7 +190,7 @@ class _Trials:
         data, procedure, assessment, horizon, _ = self._stock
         forecast = assessment.model.forecast(draws, data, inputs, np.random.default_rng(horizon.seed))
         rng = np.random.default_rng([horizon.seed, 1])
-        advice, forecast = procedure._decide(forecast, data, self._stock.first_year, 1, rng)[0]
+        advice, forecast = procedure.decide(forecast, data, self._stock.first_year, 1, rng)[0]
         return quantile(forecast.ofl), math.nan if advice.catch is None else advice.catch, forecast
 
     def _in_batches(self, sample: Weighted) -> Array:

@@ -44,7 +44,7 @@ class Variations:
         """Name the priors to vary, and refuse what cannot work."""
         if procedure.assessment is None:
             raise InputError("prior sensitivity needs a model: a rule that uses only catches has no priors.")
-        priors = procedure.assessment._resolve(data)
+        priors = procedure.assessment.priors_for(data)
         for name in (*(self.parameters or ()), *(self.grid or ())):
             if name not in priors and name not in QUANTITIES:
                 raise unknown("prior", name, dict.fromkeys([*priors, *QUANTITIES]))

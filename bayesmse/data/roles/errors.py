@@ -140,7 +140,8 @@ def _neighbour(error: Series, table: list[Series]) -> Series | None:
     owners = [
         series
         for series in table
-        if series.role in ("catch", "mean_length", *INDICES) or (series.chosen and series.role == "unused")
+        if series.role in ("catch", "mean_length", "covariate", *INDICES)
+        or (series.chosen and series.role == "unused")
     ]
     left = [series for series in owners if table.index(series) < table.index(error)]
     return left[-1] if left else next(iter(owners), None)

@@ -9,7 +9,7 @@ from bayesmse.data.tables.table import Table
 from bayesmse.errors import InputError, unknown
 
 _UNNAMED_SHEET = r"(sheet|feuil|feuille|tabelle|hoja|planilha|folha|foglio|blad|ark|лист) ?1?"
-_ROLES = ("catch", "index", "se", "cv", "mean_length", "ignore", "stock", "series")
+_ROLES = ("catch", "index", "se", "cv", "mean_length", "covariate", "ignore", "stock", "series")
 
 # Roles that are given together: for each, the table, the name of a column or of the table, and the role.
 Choice = list[tuple[Table, str, str]]
@@ -55,6 +55,7 @@ class Chosen:
                 raise unknown("role", text, choices, f"--column {name}")
             self.roles[str(name)] = role.lower(), index
         self.unused = dict.fromkeys(self.roles)
+        self.has_covariates = ("covariate", "") in self.roles.values()
 
     def _find(self, names: list[str]) -> tuple[str, str] | None:
         for name in names:

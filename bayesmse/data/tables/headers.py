@@ -5,7 +5,7 @@ from typing import Literal
 
 from bayesmse.data.tables.cells import bare, key
 
-Role = Literal["catch", "index", "se", "cv", "mean_length", "timing", "log", "unknown", "unused"]
+Role = Literal["catch", "index", "se", "cv", "mean_length", "covariate", "timing", "log", "unknown", "unused"]
 
 
 class Words:

@@ -1,6 +1,7 @@
 """Series from any number of tables, joined by year into a stock."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -95,6 +96,15 @@ def _align(values: Mapping[int, float], years: Array) -> Array:
 
 def _positive(values: Mapping[int, float], years: Array) -> Array:
     return _align({year: value for year, value in values.items() if value > 0}, years)
+
+
+def with_covariates(data: StockData, tables: list[list[Series]]) -> StockData:
+    """Add the series that the user called covariates."""
+    found = [series for table in tables for series in table if series.role == "covariate"]
+    for series in found:
+        if problem := series.problem or series.unless_catch:
+            raise InputError(str(problem))
+    return replace(data, covariates={series.name: _align(series.values, data.years) for series in found})
 
 
 def _mean_length(found: Iterable[Series], years: Array) -> Array | None:

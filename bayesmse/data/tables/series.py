@@ -327,7 +327,7 @@ def _fill(series: Series, column: int, rows: Timed, clock: Clock) -> dict[int, d
         year = int(time)
         series.values.setdefault(year, math.nan)
         try:
-            if (value := table.number(row, column, name)) < 0:
+            if (value := table.number(row, column, name)) < 0 and series.role != "covariate":
                 raise InputError(
                     f"{table.place(row)}: {name} is negative ({value:g}) in {year}. Leave the cell empty if "
                     "the value is missing."

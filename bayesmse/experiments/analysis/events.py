@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesmse.mse.loop import LARGEST_R_HAT, SMALLEST_ESS
+from bayesmse.inference.convergence import LIMITS
 from bayesmse.store.folder import FORMAT
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def cautions(view: "RunView") -> list[str]:
     share, cell = view.worst("unconverged", among="escalated")
     if share > _POOR_FITS:
         found.append(
-            f"Up to {share:.0%} of the fits ({cell}) were by NUTS with R-hat above {LARGEST_R_HAT} or an "
-            f"effective sample size below {SMALLEST_ESS}. Their advice was used. Take more draws."
+            f"Up to {share:.0%} of the fits ({cell}) were by NUTS with {LIMITS['refit']}. Their advice was "
+            "used. Take more draws."
         )
     return found

@@ -12,7 +12,7 @@ from bayesmse.inference.states import banded
 from bayesmse.inference.states.marginal import Marginal
 from bayesmse.inference.states.skew import Skew, measure_skew, skewed, to_mean
 from bayesmse.inference.states.whitened import Whitened
-from bayesmse.models.accelerator import LatentDensity
+from bayesmse.models.fast.accelerator import LatentDensity
 
 _STATES_PER_POINT, _PATIENCE = 4, 8
 
@@ -29,7 +29,7 @@ class Integrated:
 
     def as_draw(self) -> Arrays:
         """Return the mode as a single draw."""
-        return self._marginal.named([self._at.point], self._at.states[None])
+        return self._marginal.latent.named(self._at.point[None], self._at.states[None])
 
     @cached_property
     def _skew(self) -> Skew:
@@ -76,4 +76,4 @@ class Integrated:
             return {}, diagnostics
         picked = laplace.resample(sample.weights, _STATES_PER_POINT * target, rng)
         rows = sample.rows[picked, np.arange(len(picked)) % _STATES_PER_POINT]
-        return marginal.named(*np.split(rows, [len(at.point)], axis=1)), diagnostics
+        return marginal.latent.named(*np.split(rows, [len(at.point)], axis=1)), diagnostics

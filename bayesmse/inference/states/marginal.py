@@ -12,8 +12,7 @@ import numpy as np
 from bayesmse.arrays import Array, Arrays
 from bayesmse.errors import FitError
 from bayesmse.inference.states import banded
-from bayesmse.models.accelerator import LatentDensity
-from bayesmse.models.hyperpriors import Hyperpriors
+from bayesmse.models.fast.accelerator import LatentDensity
 
 _STEP, _NEWTON_STEPS, _PASSES, _STEPS_PER_PASS = 1e-4, 200, 30, 8
 
@@ -40,23 +39,17 @@ class Marginal:
     """The posterior of a `LatentDensity`'s hyperparameters, in unconstrained coordinates."""
 
     def __init__(self, latent: LatentDensity) -> None:
-        self.latent, self.priors = latent, Hyperpriors(latent.hyperpriors)
+        self.latent = latent
         self.envelope = banded.Envelope.starting_at(latent.first_columns())
         self._diagonal = self.envelope.diagonal
 
     def joint(self, point: Array, states: Array, inverse: Array | None = None) -> tuple[float, Array, Array]:
         """Return the joint log density, and its gradients in the hyperparameters and in the states."""
-        values, slopes, prior, by_prior = self.priors(point)
-        value, by_values, by_states = self.latent.joint(values, states, self.envelope.offset, inverse)
-        return value + prior, by_values * slopes + by_prior, by_states
-
-    def named(self, points: Array | list[Array], states: Array) -> Arrays:
-        """Return every variable, with a row for each point."""
-        return self.latent.named(np.array([self.priors(point)[0] for point in points]), states)
+        return self.latent.joint(point, states, self.envelope.offset, inverse)
 
     def factor(self, point: Array, states: Array) -> Array:
         """Return the Cholesky factor of the states' information."""
-        matrix = self.latent.information(self.priors(point)[0], states, self.envelope.offset)
+        matrix = self.latent.information(point, states, self.envelope.offset)
         if not banded.factorise(matrix, *self.envelope):
             raise FitError("the curvature in the states is not positive")
         return matrix
@@ -150,8 +143,7 @@ class Marginal:
 
     def mode(self, start: Arrays, tolerance: float) -> tuple[Conditional, Linearised]:
         """Climb by quasi-Newton steps on the cheap score, corrected and confirmed by `linearise`."""
-        values, states = self.latent.vectors(start)
-        at, precision = self.conditional(self.priors.unconstrain(values), states, 1e-6), max(tolerance, 0.02)
+        at, precision = self.conditional(*self.latent.vectors(start), 1e-6), max(tolerance, 0.02)
         if (known := start.get("curvature")) is not None and len(known) == len(at.point):
             at = self._climb(at, known, start["correction"], None, 5 * precision)
         for _ in range(_PASSES):

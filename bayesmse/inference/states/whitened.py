@@ -24,8 +24,8 @@ class Whitened:
     def __init__(
         self, marginal: Marginal, at: Conditional, slopes: Linearised, skew: Skew, rng: Generator
     ) -> None:
-        self._marginal, self._point = marginal, at.point
-        bend = self._bend = marginal.latent.bend(marginal.priors(at.point)[0], at.states)
+        self._marginal, self._point, self.free = marginal, at.point, marginal.latent.free
+        bend = self._bend = marginal.latent.bend(at.point, at.states)
         count, self.size = len(at.point), len(at.point) + len(at.states)
         diagonal, columns = marginal.envelope.diagonal, marginal.envelope.columns
 
@@ -84,7 +84,7 @@ class Whitened:
     def draws(self, positions: Array) -> Arrays:
         """Return every variable, with a row for each position."""
         changes, flat = zip(*(place(position, *self._tables)[:2] for position in positions), strict=True)
-        return self._marginal.named(
+        return self._marginal.latent.named(
             self._point + np.array(changes), np.array([self._bend(row) for row in flat])
         )
 

@@ -1,22 +1,30 @@
 """The settings, checks and cautions that both age-structured models have."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from bayesmse.arrays import Arrays
+from bayesmse.arrays import Array, Arrays, Tensor, mean
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
+from bayesmse.models.age.inputs import ages_of
 from bayesmse.models.catchability import catchability_priors
-from bayesmse.models.model import STATUS, Model
-from bayesmse.population.age_forecast import AgeForecast
+from bayesmse.models.handover import age_stock
+from bayesmse.models.indices import IndexModel
+from bayesmse.models.model import STATUS
+from bayesmse.observation.sampling import AgeSampling
+from bayesmse.population.age_stock import AgeStock, Fleets
+from bayesmse.population.recruitment import Recruitment
 from bayesmse.population.reference_points import CURVES, LARGEST_F_MSY
 from bayesmse.priors.prior import Prior, Priors
 from bayesmse.settings import OpenFraction, Positive, Years, settings
 
 
 @settings
-class AgeModel(Model):
+class AgeModel(IndexModel):
+    graph_methods: ClassVar[tuple[str, ...]] = (*IndexModel.graph_methods, "recruitment_effect")
+
     spr: OpenFraction = 0.35
     selectivity: Literal["logistic", "age"] | None = None
     catch_se: Positive = 0.1
@@ -26,13 +34,74 @@ class AgeModel(Model):
     recruitment: Literal["mean", "beverton-holt", "ricker"] = "mean"
 
     @property
-    def _curve(self) -> str:
+    def curve(self) -> str:
         return self.recruitment if self.recruitment in CURVES else "mean"
+
+    def recruitment_effect(self, covariates: Mapping[str, Tensor]) -> Tensor:
+        """Return what is added to each year's expected log recruitment. Override it to use a covariate.
+
+        Parameters
+        ----------
+        covariates : mapping of str to tensor
+            The data's covariates, by year of catch. A year without a value has the series' mean.
+
+        Returns
+        -------
+        tensor
+            Its mean over the years is taken off, so projections and reference points are for average years.
+        """
+        return 0.0
+
+    def _curve(self, draws: Arrays, inputs: Arrays, ssb: Array, level: Array, **errors: Any) -> Recruitment:
+        """Return the stock-recruit curve, after the spawning biomass ``ssb`` of each year of catch."""
+        shape = {"form": self.curve, "steepness": draws.get("steepness", 1.0)}
+        lag, unfished = int(inputs["recruitment_lag"][0]), level * inputs["reference_options"][4]
+        return Recruitment.after_history(level, ssb, lag, unfished_ssb=unfished, **shape, **errors)
+
+    def _stock(
+        self,
+        draws: Arrays,
+        data: StockData,
+        inputs: Arrays,
+        recruitment: Recruitment,
+        errors: dict,
+        **more: Any,
+    ) -> AgeStock:
+        """Return the stock, with its fleets and surveys; ``errors`` are those of its `AgeSampling`."""
+        names, share = tuple(fleet.name for fleet in ages_of(data).fleets), draws["next_fleet_share"]
+        weight = mean(inputs["weight"][:, -self.biology_years :], 1)
+        surveys = tuple(index.name for index in data.indices), inputs["timing"], draws["next_catchability"]
+        known: dict[str, Any] = {
+            "sd": draws["sigma_index"],
+            "family": self.index_error,
+            "dispersion": draws.get("dispersion"),
+        }
+        known |= {
+            "weight": weight[len(names) :],
+            "catch_se": self.catch_se,
+            "biology_years": self.biology_years,
+        }
+        if self.curve != "mean":
+            typical = recruitment.expected(draws["ssb_unfished"])
+            past = draws["recruitment"][:, -(self.reference_years or 0) :].mean(axis=1)
+            more |= {
+                "f_msy_draws": draws["full_f_limit"],
+                "recruitment_ratio": past / np.maximum(typical, 1e-300),
+            }
+        return age_stock(
+            draws,
+            data,
+            recruitment,
+            spawning_time=float(inputs["reference_options"][1]),
+            fleets=Fleets(names, share, weight[: len(names)] + 0 * share),
+            sampling=AgeSampling(*surveys, **known | errors),
+            **more,
+        )
 
     def _shared_priors(self, data: StockData, given: Priors) -> dict[str, str | float | None]:
         if data.age is None:
             raise InputError(f"{data.name}: the {self.name} model needs catch, weights and maturity at age.")
-        if "steepness" in given and self._curve == "mean" and given["steepness"].source == "given":
+        if "steepness" in given and self.curve == "mean" and given["steepness"].source == "given":
             raise InputError(
                 "a prior on steepness needs a curve: --set recruitment=beverton-holt, or ricker."
             )
@@ -44,17 +113,17 @@ class AgeModel(Model):
             "m": round(float(data.age.natural_mortality.mean()), 12),
             "sigma_recruitment": "lognormal(median=0.7, sigma=0.4)",
             "sigma_index": "lognormal(median=0.2, sigma=0.6)",
-            **({} if self._curve == "mean" else {"steepness": steepness[self._curve]}),
+            **({} if self.curve == "mean" else {"steepness": steepness[self.curve]}),
             **catchability_priors(data.indices, given),
         }
 
-    def _gives(self, priors: Priors) -> frozenset[str] | None:
+    def gives(self, priors: Priors) -> frozenset[str] | None:
         return STATUS | {"dynamics", "ages"}
 
-    def _check(self, data: StockData, priors: Priors) -> None:
+    def check_data(self, data: StockData, priors: Priors) -> None:
         if not data.indices or not (data.catch > 0).any():
             raise InputError(f"{data.name}: the {self.name} model needs some catch and an index.")
-        if self._curve == "beverton-holt" and priors["steepness"].quantile(1.0) > 1:
+        if self.curve == "beverton-holt" and priors["steepness"].quantile(1.0) > 1:
             raise InputError(
                 "prior on steepness: Beverton-Holt's cannot exceed 1. Use a beta, or add upper=1."
             )
@@ -63,12 +132,12 @@ class AgeModel(Model):
                 if index.se is None or not (index.se[np.isfinite(index.values)] > 0).all():
                     raise InputError(f"prior on sigma_index: it cannot be 0, as {index.name} lacks an SE.")
 
-    def _cautions(self, draws: Arrays, data: StockData) -> list[str]:
+    def cautions(self, draws: Arrays, data: StockData) -> list[str]:
         # A forecast's inputs depend on the priors only through M.
         priors = {"m": Prior("fixed", float(np.median(draws["m"])))}
-        now: AgeForecast = self.forecast(draws, data, self.inputs(data, priors), None)  # type: ignore[arg-type, assignment]
+        now: AgeStock = self.forecast(draws, data, self.inputs(data, priors), None)  # type: ignore[arg-type, assignment]
         cautions = []
-        if self._curve == "mean":
+        if self.curve == "mean":
             window = f"of the last {self.reference_years} years" if self.reference_years else "of all years"
             cautions.append(
                 f"F_MSY and B_MSY are proxies: F{self.spr:.0%}, and its spawning biomass at the mean "
@@ -79,9 +148,11 @@ class AgeModel(Model):
                 f"In {share:.0%} of draws yield has no peak, so F_MSY is held at {LARGEST_F_MSY:g} a year. "
                 "Check the prior on steepness, or use an SPR proxy: --set recruitment=mean."
             )
-        recent = float(np.median(now.recent_recruitment.mean(axis=1) / now.mean_recruitment))
-        if self._curve == "mean" and recent < 0.5:
-            cautions.append(self._poor_recruitment(recent, projected=now.curve is None))
+        assert now.past is not None and now.past.recruitment is not None
+        recent = now.past.recruitment[:, -self.recruitment_years :].mean(axis=1)
+        ratio = float(np.median(recent * now.unfished_per_recruit() / now.ssb_unfished))
+        if self.curve == "mean" and ratio < 0.5:
+            cautions.append(self._poor_recruitment(ratio, projected=now.recruitment.pool is not None))
         if np.ptp(draws["m"]) == 0:
             cautions.append("M is fixed, so the OFL's spread leaves out uncertainty in M.")
         return cautions

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from bayesmse import arrays
 from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData
 from bayesmse.models.catchability import log_catchability_priors
 from bayesmse.models.model import year_labels
-from bayesmse.population.age import spr_reference_points
+from bayesmse.population.age import at_equilibrium
 from bayesmse.population.reference_points import CURVES
 from bayesmse.priors.prior import Priors
 
@@ -64,7 +65,7 @@ def stacked_inputs(model: Any, data: StockData, priors: Priors, fleet_curves: bo
     fleets, shape = len(age.fleets), (len(sources), *age.weight.shape)
     total, variance, size = np.zeros((3, *shape[:2]))
     weight, composition = np.ones(shape), np.zeros(shape)
-    mortality = age.natural_mortality / _mean(age.natural_mortality)
+    mortality = age.natural_mortality / arrays.mean(age.natural_mortality.ravel())
     # Spawning is timed by its share of F; any other share of M is taken off here.
     timing, m = (
         age.spawning_time if age.f_before_spawning is None else age.f_before_spawning,
@@ -112,15 +113,15 @@ def stacked_inputs(model: Any, data: StockData, priors: Priors, fleet_curves: bo
     composition /= np.where(observed > 0, observed, 1)[..., None]
     seen, log_total = total > 0, np.log(np.where(total > 0, total, 1))
     # These two guesses only make the very wide priors on recruitment and catchability ignore the units.
-    guess = np.log(2 * _mean(data.catch[data.catch >= 0]) / _mean(age.weight))
+    guess = np.log(2 * arrays.mean(data.catch[data.catch >= 0]) / arrays.mean(age.weight.ravel()))
     level = log_total[fleets:].sum(axis=1) / seen[fleets:].sum(axis=1) - np.log(
         weight[fleets:].sum(axis=(1, 2)) / age.weight.size
     )
     stated, mean, sd = log_catchability_priors(data.indices, priors)
-    stock_recruit, per_recruit = CURVES.index(model._curve), 1.0
+    stock_recruit, per_recruit = CURVES.index(model.curve), 1.0
     if stock_recruit:
-        average = (mortality.mean(axis=0)[None], m * mortality.mean(axis=0)[None], fecundity.mean(axis=0))
-        per_recruit = spr_reference_points(np.ones(1), *average, timing, age.plus_group, 1)[1][0]
+        rates, eggs = m * mortality.mean(axis=0), fecundity.mean(axis=0)
+        per_recruit = at_equilibrium(0.0, rates, rates, eggs, eggs, float(timing), age.plus_group, 1)[0]
     return {
         "mortality": mortality,
         "fecundity": fecundity,
@@ -146,11 +147,6 @@ def stacked_inputs(model: Any, data: StockData, priors: Priors, fleet_curves: bo
         "recruitment_guess": np.array([guess]),
         "recruitment_lag": np.array([max(age.ages[0], 1)], dtype=np.int64),
     }
-
-
-def _mean(values: Array) -> float:
-    """Return what ``numpy.mean`` does, without its overhead, which the closed loop would feel."""
-    return values.sum() / values.size
 
 
 @lru_cache(maxsize=32)
@@ -270,5 +266,9 @@ def listed_inputs(data: StockData, stacked: Arrays, errors: Array | None = None)
             "sample_year": data.years[samples[1]],
             "sample_size": stacked["fish_aged"][samples],
             "reported_ages": 1.0 * ((age.ages >= first) & (age.ages <= last)),
+        }
+        | {
+            f"covariate_{name}": np.where(np.isnan(values), np.nanmean(values), values)
+            for name, values in data.covariates.items()
         }
     )

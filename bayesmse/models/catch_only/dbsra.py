@@ -8,10 +8,11 @@ import numpy as np
 from bayesmse.arrays import Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.models.accelerator import Accelerator
 from bayesmse.models.catch_only.dcac import DATA_POOR_PRIORS, impossible_draws
+from bayesmse.models.fast.accelerator import Accelerator
+from bayesmse.models.handover import biomass_stock
 from bayesmse.models.model import STATUS, Model, need_whole_catch, new_model, year_labels
-from bayesmse.population.biomass_forecast import BiomassForecast
+from bayesmse.population.biomass_stock import BiomassStock
 from bayesmse.population.stock_reduction import solve_unfished_biomass
 from bayesmse.priors.prior import Priors
 from bayesmse.priors.variables import adjustable, prior_variable
@@ -22,10 +23,10 @@ class _WithoutSeries(Accelerator):
     """Leaves out the series that only a report needs."""
 
     def structure(self) -> object:
-        return type(self.model), self.model.mortality_correction
+        return (type(self.model), self.model.mortality_correction) if self.exact else self.model
 
     def build(self, inputs: Arrays) -> Any:
-        return self.model._solved(inputs, adjustable(self.priors))
+        return self.model._solved(inputs, adjustable(self.priors)) if self.exact else super().build(inputs)
 
 
 @settings
@@ -60,7 +61,7 @@ class DBSRA(Model):
 
     name: ClassVar[str] = "dbsra"
     methods: ClassVar[tuple[str, ...]] = ("prior",)
-    _accelerator: ClassVar[type[Accelerator]] = _WithoutSeries
+    accelerator: ClassVar[type[Accelerator]] = _WithoutSeries
 
     lag: Years = 1
     mortality_correction: bool = False
@@ -106,33 +107,20 @@ class DBSRA(Model):
             pm.Deterministic("ofl", harvest_msy * depletion * k)
         return model
 
-    def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> BiomassForecast:
-        path = draws["relative_biomass"]
-        recent = np.maximum(np.arange(path.shape[1] - self.lag, path.shape[1]), 0)
-        return BiomassForecast(
-            year=int(data.years[-1]) + 1,
-            recent=path[:, recent],
-            k=draws["k"],
-            f_msy=draws["harvest_msy"],
-            shape=draws["shape"],
-            bmsy_b0=draws["bmsy_b0"],
-            last_biomass=draws["k"] * path[:, -2],
-            last_catch=data.catch[-1],
-            m=draws["m"],
-            hybrid=True,
-            negative_production=self.negative_production,
-            correction=-np.expm1(-draws["m"]) * self.mortality_correction,
-        )
+    def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> BiomassStock:
+        correction = -np.expm1(-draws["m"]) * self.mortality_correction
+        curve = {"hybrid": True, "negative_production": self.negative_production, "correction": correction}
+        return biomass_stock(draws, data, self.lag, **curve)
 
-    def _gives(self, priors: Priors) -> frozenset[str] | None:
+    def gives(self, priors: Priors) -> frozenset[str] | None:
         return STATUS | {"dynamics"}
 
-    def _check(self, data: StockData, priors: Priors) -> None:
+    def check_data(self, data: StockData, priors: Priors) -> None:
         need_whole_catch(data, "DB-SRA")
         if priors["depletion"].fixed and priors["depletion"].first >= 1:
             raise InputError("prior on depletion: DB-SRA needs B/B0 between 0 and 1.")
 
-    def _rejections(self, draws: Arrays) -> Arrays:
+    def rejections(self, draws: Arrays) -> Arrays:
         reasons = {
             **impossible_draws(draws),
             "depletion outside 0 to 1": (draws["depletion"] <= 0) | (draws["depletion"] >= 1),
@@ -142,7 +130,7 @@ class DBSRA(Model):
             reasons["biomass above K"] = draws["relative_biomass"].max(axis=1) > 1 + 1e-9
         return reasons
 
-    def _cautions(self, draws: Arrays, data: StockData) -> list[str]:
+    def cautions(self, draws: Arrays, data: StockData) -> list[str]:
         cautions = ["DB-SRA uses no abundance data: its OFL largely repeats the prior on depletion."]
         if self.lag == 1:
             cautions.append(

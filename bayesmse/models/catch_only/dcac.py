@@ -96,10 +96,10 @@ class DCAC(Model):
         period = (data.years >= first) & (data.years <= last)
         return {"catch_year": data.years[period], "catch": data.catch[period]}
 
-    def _gives(self, priors: Priors) -> frozenset[str] | None:
+    def gives(self, priors: Priors) -> frozenset[str] | None:
         return frozenset({"ofl"} if "period_depletion" in priors else {"ofl", "b_bmsy", "depletion"})
 
-    def _check(self, data: StockData, priors: Priors) -> None:
+    def check_data(self, data: StockData, priors: Priors) -> None:
         need_whole_catch(data, "DCAC")
         for name, year in (("first_year", self.first_year), ("last_year", self.last_year)):
             if year is not None and not data.years[0] <= year <= data.years[-1]:
@@ -109,7 +109,7 @@ class DCAC(Model):
         if not self.inputs(data, priors)["catch"].any():
             raise InputError("DCAC needs some catch between first_year and last_year.")
 
-    def _rejections(self, draws: Arrays) -> Arrays:
+    def rejections(self, draws: Arrays) -> Arrays:
         return {
             **impossible_draws(draws),
             "negative biomass": (draws["depletion" if "depletion" in draws else "period_depletion"] < 0)
@@ -121,7 +121,7 @@ class DCAC(Model):
         status = {"b_bmsy": draws["depletion"] / draws["bmsy_b0"]} if "depletion" in draws else {}
         return super().forecast(draws | status, data, inputs, rng)
 
-    def _cautions(self, draws: Arrays, data: StockData) -> list[str]:
+    def cautions(self, draws: Arrays, data: StockData) -> list[str]:
         cautions = [
             "DCAC estimates a sustainable catch, not an OFL, and overfishes depleted stocks "
             "(Wiedenmann et al. 2013). It has no dynamics, so later years repeat the first."

@@ -9,9 +9,10 @@ from pymc.logprob.transforms import LogTransform
 
 from bayesmse.arrays import Array, Generator, Tensor
 from bayesmse.models.process import process
+from bayesmse.observation.sampling import partway
 from bayesmse.population.production import FLOOR, peak_from_shape, shape_from_peak, simulate_biomass
-from bayesmse.priors.prior import Priors
-from bayesmse.priors.variables import prior_log_density, prior_variable
+from bayesmse.priors.prior import Prior, Priors
+from bayesmse.priors.variables import prior_log_density, prior_numbers, prior_variable
 from bayesmse.tensors import Kernel
 
 _shape_from_peak = Kernel(shape_from_peak, (1, 1), lambda _, out, by: {0: by[0] * out[1]}, rows=1)
@@ -36,8 +37,14 @@ class Parameters(NamedTuple):
 
 def parameters(settings: Any, data: dict[str, Tensor], priors: Priors) -> Parameters:
     """Add the priors."""
-    k, initial = (prior_variable(name, priors[name]) for name in ("k", "initial_depletion"))
-    if (fixed_shape := settings._fixed_shape) is None:
+    flat = float(settings.uniform_catchability) * (1 - data["catchability_stated"])
+    k = (
+        _tilted_k(priors["k"], flat.sum())
+        if settings.uniform_catchability
+        else prior_variable("k", priors["k"])
+    )
+    initial = prior_variable("initial_depletion", priors["initial_depletion"])
+    if (fixed_shape := settings.fixed_shape) is None:
         bmsy_b0 = prior_variable("bmsy_b0", priors["bmsy_b0"])
         shape = pm.Deterministic("shape", _shape_from_peak(bmsy_b0[None])[0][0])
     else:
@@ -56,16 +63,24 @@ def parameters(settings: Any, data: dict[str, Tensor], priors: Priors) -> Parame
     log_q = sd = sigma_process = None
     if not settings.closed_form:
         mean = data["catchability_mean"] + data["catchability_stated"] * pt.log(k)
+        # To be flat in q is to gain a factor of this variable's exponential, which only moves a normal.
+        mean += flat * data["catchability_sd"] ** 2
         log_q = pm.Normal("log_catchability", mean, data["catchability_sd"], dims="index")
-        if settings.uniform_catchability:
-            pm.Potential(
-                "uniform_catchability", ((1 - data["catchability_stated"]) * (log_q - pt.log(k))).sum()
-            )
         sigma_index = prior_variable("sigma_index", priors["sigma_index"], dims="index")
         sd = pt.sqrt(data["index_variance"] + sigma_index[data["index_series"]] ** 2)
     if settings.process_error:
         sigma_process = prior_variable("sigma_process", priors["sigma_process"])
     return Parameters(initial, r, shape, k, bmsy_b0, harvest_msy, sigma_process, log_q, sd)
+
+
+def _tilted_k(prior: Prior, power: Tensor) -> Tensor:
+    """Add K, with its prior divided by a power of K. A lognormal stays one, and so can be drawn from."""
+    if prior.family == "lognormal" and not prior.truncated:
+        mu, sigma, _, _ = prior_numbers("k", prior)
+        return pm.LogNormal("k", mu - power * sigma**2, sigma)
+    k = prior_variable("k", prior)
+    pm.Potential("uniform_catchability", -power * pt.log(k))
+    return k
 
 
 def relative_biomass(given: Parameters, catch: Tensor, fox: bool) -> Tensor:
@@ -102,10 +117,12 @@ def _simulate(
     return simulate_biomass(float(initial), float(r), float(n), catch / k, errors)
 
 
-def observe(given: Parameters, relative: Tensor, data: dict[str, Tensor], priors: Priors) -> None:
+def observe(
+    settings: Any, given: Parameters, relative: Tensor, data: dict[str, Tensor], priors: Priors
+) -> None:
     """Add the indices' likelihood, any belief about depletion, MSY and the OFL."""
     series, year, timing = data["index_series"], data["index_year"], data["index_timing"]
-    level = data["index_offset"][series] + pt.log((1 - timing) * relative[year] + timing * relative[year + 1])
+    level = data["index_offset"][series] + pt.log(partway(relative[year], relative[year + 1], timing))
     log_q, sd = given.log_catchability, given.index_sd
     if log_q is None:
         own = pt.eq(series, pt.arange(data["index_offset"].shape[0])[:, None])
@@ -115,7 +132,7 @@ def observe(given: Parameters, relative: Tensor, data: dict[str, Tensor], priors
         sd = pm.Deterministic("sigma_index", pt.sqrt(variance), dims="index")[series]
     mean = pm.Deterministic("index_mean", log_q[series] + level, dims="observation")
     sd = pm.Deterministic("index_sd", sd, dims="observation")
-    pm.Normal("log_index", mean, sd, observed=data["observed_log_index"], dims="observation")
+    settings.index_likelihood("log_index", mean, sd, observed=data["observed_log_index"], dims="observation")
 
     depletion = pm.Deterministic("depletion", relative[-1])
     if "depletion" in priors:

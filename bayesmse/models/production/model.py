@@ -9,20 +9,22 @@ import numpy as np
 from bayesmse.arrays import Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.models.accelerator import Accelerator
 from bayesmse.models.catchability import catchability_priors
-from bayesmse.models.model import STATUS, Model, need_whole_catch, new_model, year_labels
-from bayesmse.models.production.accelerator import Guided
+from bayesmse.models.fast.accelerator import Accelerator
+from bayesmse.models.handover import biomass_stock
+from bayesmse.models.indices import IndexModel
+from bayesmse.models.model import STATUS, need_whole_catch, new_model, year_labels
+from bayesmse.models.production.fast.accelerator import Guided
 from bayesmse.models.production.inputs import DIMENSIONS, fitted_indices, index_inputs
-from bayesmse.population.biomass_forecast import BiomassForecast
-from bayesmse.population.by_draw import Past
+from bayesmse.observation.sampling import Sampling
+from bayesmse.population.biomass_stock import BiomassStock
 from bayesmse.population.production import FLOOR
 from bayesmse.priors.prior import Priors
 from bayesmse.settings import Fraction, NonNegative, settings
 
 
 @settings
-class Pella(Model):
+class Pella(IndexModel):
     """Pella-Tomlinson production: P[t+1] = P + r/(n−1)·P·(1 − P^(n−1)) − C/K, with P = B/K.
 
     F_MSY is r/n and the shape n follows from the prior on ``bmsy_b0``. Give productivity as a prior on
@@ -42,6 +44,11 @@ class Pella(Model):
     uniform_catchability : bool
         A prior flat in each q, as in JABBA, instead of in log q. As q goes with 1/K, every index then
         multiplies the prior on K by 1/K, whatever its data say. Use it only to reproduce such a fit.
+    index_error : {"lognormal", "student-t"}
+        Student's t, with four degrees of freedom, lets an odd value pull the fit less.
+    catchability_breaks : sequence of int or str
+        Each index starts anew in these years, with its own catchability and error. ``"NAME:YEAR"`` breaks
+        one index alone.
 
     References
     ----------
@@ -54,8 +61,9 @@ class Pella(Model):
     """
 
     name: ClassVar[str] = "pella"
-    _fixed_shape: ClassVar[float | None] = None
-    _accelerator: ClassVar[type[Accelerator]] = Guided
+    fixed_shape: ClassVar[float | None] = None
+    states: ClassVar[tuple[str, ...]] = ("relative_biomass", "log_catchability")
+    accelerator: ClassVar[type[Accelerator]] = Guided
 
     process_error: bool = True
     index_timing: Fraction | None = None
@@ -66,6 +74,8 @@ class Pella(Model):
     def __post_init__(self) -> None:
         if self.closed_form and self.uniform_catchability:
             raise ValueError("closed_form leaves no prior on catchability for uniform_catchability to set")
+        if self.closed_form and self.index_error != "lognormal":
+            raise ValueError("closed_form holds only for lognormal errors")
 
     def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
         priors: dict[str, str | float | None] = {"r": "lognormal(median=0.2, sigma=0.5)"}
@@ -76,7 +86,7 @@ class Pella(Model):
             priors = {"m": None, "fmsy_m": "lognormal(median=0.8, sigma=0.4)"}
         priors["k"] = f"lognormal(median={8 * np.nanmax(data.catch):.6g}, sigma=1)"
         priors["initial_depletion"] = "lognormal(median=0.9, cv=0.25)"
-        if self._fixed_shape is None:
+        if self.fixed_shape is None:
             priors["bmsy_b0"] = "beta(mean=0.4, sd=0.07)"
         if self.process_error:
             priors["sigma_process"] = "sd_inverse_gamma(alpha=4, beta=0.01)"
@@ -100,41 +110,28 @@ class Pella(Model):
         model, data = new_model(inputs, DIMENSIONS)
         with model:
             given = graph.parameters(self, data, priors)
-            relative = graph.relative_biomass(given, data["catch"], fox=self._fixed_shape == 1)
-            graph.observe(given, relative, data, priors)
+            relative = graph.relative_biomass(given, data["catch"], fox=self.fixed_shape == 1)
+            graph.observe(self, given, relative, data, priors)
             graph.add_series(model)
             scaled = pm.math.exp(model["log_catchability"] + data["index_offset"])
             pm.Deterministic("catchability", scaled / given.k, dims="index")
         return model
 
-    def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> BiomassForecast:
-        path = draws["relative_biomass"]
-        biomass = draws["k"][:, None] * path[:, :-1]
-        return BiomassForecast(
-            year=int(data.years[-1]) + 1,
-            recent=path[:, -1:] * draws.get("rho_adjustment", np.ones(1))[:, None],
-            k=draws["k"],
-            f_msy=draws["harvest_msy"],
-            shape=draws["shape"],
-            bmsy_b0=draws["bmsy_b0"],
-            last_biomass=biomass[:, -1],
-            last_catch=data.catch[-1],
-            m=draws.get("m"),
-            sigma_process=draws.get("sigma_process", 0.0),
-            past=Past(biomass, data.catch / biomass),
-            index_names=tuple(inputs["index"]),
-            index_timing=inputs["index_timing"][
-                np.searchsorted(inputs["index_series"], range(len(inputs["index"])))
-            ],
-            catchability=np.exp(draws["log_catchability"] + inputs["index_offset"]) / draws["k"][:, None],
-            sigma_index=draws["sigma_index"],
-            added_se=None if self.closed_form else self.added_se,
+    def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> BiomassStock:
+        sampling = Sampling(
+            tuple(inputs["index"]),
+            inputs["index_timing"][np.searchsorted(inputs["index_series"], range(len(inputs["index"])))],
+            np.exp(draws["log_catchability"] + inputs["index_offset"]) / draws["k"][:, None],
+            np.hypot(draws["sigma_index"], 0 if self.closed_form else self.added_se),
+            self.index_error,
+            stated=not self.closed_form,
         )
+        return biomass_stock(draws, data, sampling=sampling)
 
-    def _gives(self, priors: Priors) -> frozenset[str] | None:
+    def gives(self, priors: Priors) -> frozenset[str] | None:
         return STATUS | {"dynamics"}
 
-    def _usable(self, data: StockData) -> StockData:
+    def usable_data(self, data: StockData) -> StockData:
         kept = fitted_indices(data)
         notes = [
             f"{index.name} is left out: it covers too few of the ages caught to stand for the stock's "
@@ -144,7 +141,7 @@ class Pella(Model):
         ]
         return replace(data, indices=tuple(kept), notes=(*notes, *data.notes)) if notes and kept else data
 
-    def _check(self, data: StockData, priors: Priors) -> None:
+    def check_data(self, data: StockData, priors: Priors) -> None:
         if not data.indices:
             raise InputError(
                 f"{data.name}: the {self.name} model needs an index. For catch alone, use dbsra."
@@ -163,7 +160,7 @@ class Pella(Model):
         if stated_only and not self.inputs(data, priors)["index_variance"].all():
             raise InputError("prior on sigma_index: it cannot be 0, as some index values have no SE.")
 
-    def _cautions(self, draws: Arrays, data: StockData) -> list[str]:
+    def cautions(self, draws: Arrays, data: StockData) -> list[str]:
         cautions = []
         if collapsed := (draws["relative_biomass"] < FLOOR).any(axis=1).mean():
             cautions.append(
@@ -204,7 +201,7 @@ class Schaefer(Pella):
     """
 
     name: ClassVar[str] = "schaefer"
-    _fixed_shape: ClassVar[float | None] = 2.0
+    fixed_shape: ClassVar[float | None] = 2.0
 
 
 @settings
@@ -220,4 +217,4 @@ class Fox(Pella):
     """
 
     name: ClassVar[str] = "fox"
-    _fixed_shape: ClassVar[float | None] = 1.0
+    fixed_shape: ClassVar[float | None] = 1.0

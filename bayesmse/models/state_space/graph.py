@@ -33,7 +33,7 @@ def build(settings: Any, inputs: Arrays, priors: Priors) -> Any:
         for name, prior in priors.items():
             if not name.startswith("catchability"):
                 prior_variable(name, prior, dims=DIMENSIONS.get(name))
-        level = pm.Normal("mean_log_recruitment", data["recruitment_guess"][0], 10)
+        pm.Normal("mean_log_recruitment", data["recruitment_guess"][0], 10)
         shapes = pm.Normal(
             "selectivity_parameters",
             data["selectivity_mean"],
@@ -44,15 +44,17 @@ def build(settings: Any, inputs: Arrays, priors: Priors) -> Any:
         potential = potential_f({"log_f": _log_f(model, data)}, selectivity, data, pt)
         fishing = potential * data["fished"][:, :, None]
         total = model["m"] * data["mortality"] + fishing.sum(axis=0)
-        log_numbers = _log_numbers(settings, model, total, data)
+        log_numbers = _log_numbers(
+            settings, model, total, graph.recruitment_effect(settings, inputs, data), data
+        )
         errors = survival_errors(log_numbers, total, data["options"][0], pt)
         pm.Deterministic("survival_deviation", errors, dims=("catch_year", "older_age"))
 
-        catchability = (
-            pt.exp(_log_catchability(model, priors, data))[:, :, None]
-            * selectivity[data["curve_used"][fleets:]]
+        (lasting, passing), surveyed = (
+            _log_catchability(model, priors, data),
+            selectivity[data["curve_used"][fleets:]],
         )
-        numbers = pt.exp(log_numbers)
+        numbers, catchability = pt.exp(log_numbers), pt.exp(lasting + passing)[:, :, None] * surveyed
         expected = graph.expected_numbers(numbers, fishing, total, catchability, data)
         if len(inputs["unreported"]):
             scale = pm.Normal("log_catch_scale", 0, UNREPORTED_SD, dims="unreported_year")
@@ -60,15 +62,14 @@ def build(settings: Any, inputs: Arrays, priors: Priors) -> Any:
             expected = expected * pt.exp(
                 -(scale[:, None] * data["unreported"]).sum(axis=0)[:, None] * of_fleets
             )
-        for kind in ("catch", "index"):
-            graph.observe_totals(
-                kind, expected, model.named_vars.get(f"sigma_{kind}"), data, settings.bias_correction
-            )
-        if len(inputs["sample"]):
-            family = settings.compositions if priors["dispersion"].median else "multinomial"
-            graph.observe_compositions(expected, model["dispersion"], family, data)
+        family = (
+            settings.compositions if "dispersion" in priors and priors["dispersion"].median else "multinomial"
+        )
+        graph.observe(
+            settings, expected, family if len(inputs["sample"]) else None, data, settings.bias_correction
+        )
 
-        graph.add_advice(settings, numbers, potential, level, data)
+        graph.add_advice(settings, numbers, potential, pt.exp(lasting)[:, :, None] * surveyed, data)
         if settings.fleet_selectivity == "varying":  # A fleet's curve is then that of its last year.
             last = potential[:, -1] / potential[:, -1].max(axis=1, keepdims=True)
             selectivity = (
@@ -132,9 +133,9 @@ def _log_f(model: Any, data: graph.Data) -> Tensor:
     )
 
 
-def _log_numbers(settings: Any, model: Any, total: Tensor, data: graph.Data) -> Tensor:
+def _log_numbers(settings: Any, model: Any, total: Tensor, effect: Tensor, data: graph.Data) -> Tensor:
     """Recruits vary about their curve, and older fish about the survivors of the year before."""
-    curve, walk = settings._curve, settings.recruitment == "random-walk"
+    curve, walk = settings.curve, settings.recruitment == "random-walk"
     lower_recruits, lower_survivors = (
         (settings.bias_correction or curve != "mean") / 2,
         settings.bias_correction / 2,
@@ -150,9 +151,8 @@ def _log_numbers(settings: Any, model: Any, total: Tensor, data: graph.Data) -> 
     )
     known = ("initial_mean", "initial_sd", "fecundity", "reference_options", "recruitment_lag")
 
-    def log_density(
-        log_numbers: Tensor, total: Tensor, level: Tensor, steepness: Tensor, *rest: Tensor
-    ) -> Tensor:
+    def log_density(log_numbers: Tensor, *given: Tensor) -> Tensor:
+        total, effect, level, steepness, *rest = given
         (sigma_r, rho_r, sigma, rho_year, rho_age), data = rest[:5], dict(zip(known, rest[5:], strict=True))
         steps = pt.diff(pt.concatenate([level[None], log_numbers[0] - data["initial_mean"]]))
         first = pm.logp(pm.Normal.dist(0, data["initial_sd"]), steps).sum()
@@ -160,7 +160,7 @@ def _log_numbers(settings: Any, model: Any, total: Tensor, data: graph.Data) -> 
         expected = (
             log_numbers[:-1, 0] if walk else graph.log_expected_recruits(curve, level, steepness, ssb, data)
         )
-        recruits = log_numbers[1:, 0] - expected + lower_recruits * sigma_r**2
+        recruits = log_numbers[1:, 0] - expected - effect + lower_recruits * sigma_r**2
         survivors = (
             survival_errors(log_numbers, total, data["reference_options"][2], pt) + lower_survivors * sigma**2
         )
@@ -170,10 +170,16 @@ def _log_numbers(settings: Any, model: Any, total: Tensor, data: graph.Data) -> 
             + correlated_log_density(survivors, sigma, rho_year, rho_age)
         )
 
-    def simulate(rng: Generator, total: Array, level: Array, steepness: Array, *rest: Array) -> Array:
+    def simulate(
+        rng: Generator, total: Array, effect: Array, level: Array, steepness: Array, *rest: Array
+    ) -> Array:
         sigma_r, rho_r, sigma, rho_year, rho_age, initial_mean, initial_sd = rest[:7]
         first = level + initial_mean + rng.normal(0, initial_sd).cumsum()
-        recruits = sigma_r * _correlated(rng, (len(total), 1), rho_r, 0) - lower_recruits * sigma_r**2
+        recruits = (
+            sigma_r * _correlated(rng, (len(total), 1), rho_r, 0)
+            + effect[:, None]
+            - lower_recruits * sigma_r**2
+        )
         survivors = (
             sigma * _correlated(rng, total[:, 1:].shape, rho_year, rho_age) - lower_survivors * sigma**2
         )
@@ -183,6 +189,7 @@ def _log_numbers(settings: Any, model: Any, total: Tensor, data: graph.Data) -> 
 
     given = [
         total,
+        pt.concatenate([effect[1:], [0.0]]),
         *(model.named_vars.get(name, np.float64(0)) for name in names),
         *(data[name] for name in known),
     ]
@@ -192,14 +199,14 @@ def _log_numbers(settings: Any, model: Any, total: Tensor, data: graph.Data) -> 
     return process("log_numbers", log_density, simulate, given, typical, dims=("year", "age"))
 
 
-def _log_catchability(model: Any, priors: Priors, data: graph.Data) -> Tensor:
-    """Return log q by survey and year: a constant, an effect of each year on all ages, and a drift."""
+def _log_catchability(model: Any, priors: Priors, data: graph.Data) -> tuple[Tensor, Tensor]:
+    """Return log q by survey and year: a constant with any drift, and an effect of each year on all ages."""
     dims = ("index", "catch_year")
     constant = pm.Normal("log_catchability", data["catchability_mean"], data["catchability_sd"], dims="index")
     pm.Deterministic("catchability", pt.exp(constant), dims="index")
-    log_q = constant[:, None]
+    log_q, effect = constant[:, None], 0.0
     if "sigma_year_effect" in priors and priors["sigma_year_effect"].median:
-        log_q += pm.Normal("year_effect", 0, model["sigma_year_effect"][:, None], dims=dims)
+        effect = pm.Normal("year_effect", 0, model["sigma_year_effect"][:, None], dims=dims)
     if "sigma_catchability" in priors and priors["sigma_catchability"].median:
 
         def log_density(drift: Tensor, sd: Tensor) -> Tensor:
@@ -216,4 +223,4 @@ def _log_catchability(model: Any, priors: Priors, data: graph.Data) -> Tensor:
             flat,
             dims=dims,
         )
-    return log_q
+    return log_q, effect

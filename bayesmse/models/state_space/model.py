@@ -5,18 +5,18 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from bayesmse.arrays import Array, Arrays, Generator
+from bayesmse.arrays import Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.models.accelerator import Accelerator
 from bayesmse.models.age.base import AgeModel
-from bayesmse.models.age.forecast import State, age_forecast, recruitment_curve
 from bayesmse.models.age.inputs import ages_of, selectivity_table
-from bayesmse.models.state_space.accelerator import Banded
+from bayesmse.models.age.state import last_state
+from bayesmse.models.fast.accelerator import Accelerator
+from bayesmse.models.state_space.fast.accelerator import Banded
 from bayesmse.models.state_space.inputs import at_age, potential_f, state_space_inputs, survival_errors
-from bayesmse.population.age_forecast import AgeForecast
-from bayesmse.population.by_draw import Past
-from bayesmse.population.recruitment import Errors, RecruitmentCurve, log_relative_recruitment
+from bayesmse.population.age_stock import AgeStock
+from bayesmse.population.equations import log_relative_recruitment, spawning_biomass
+from bayesmse.population.recruitment import Errors, Recruitment
 from bayesmse.priors.prior import Priors
 from bayesmse.settings import settings
 
@@ -34,7 +34,7 @@ class StateSpace(AgeModel):
 
     Parameters
     ----------
-    spr, selectivity, catch_se, biology_years, reference_years
+    spr, selectivity, catch_se, biology_years, reference_years, index_error, catchability_breaks
         As for `CatchAtAge`.
     recruitment_years : int
         How many last years count as recent when the report compares recruitment with its mean.
@@ -71,8 +71,12 @@ class StateSpace(AgeModel):
     """
 
     name: ClassVar[str] = "state-space"
-    _accelerator: ClassVar[type[Accelerator]] = Banded
-    _remedies: ClassVar[tuple[str, ...]] = ("--set drifting_catchability=true", "a prior on m")
+    states: ClassVar[tuple[str, ...]] = (
+        *("log_numbers", "log_f", "year_effect", "catchability_drift"),
+        *("selectivity_parameters", "log_catch_scale", "log_catchability", "mean_log_recruitment"),
+    )
+    accelerator: ClassVar[type[Accelerator]] = Banded
+    remedies: ClassVar[tuple[str, ...]] = ("--set drifting_catchability=true", "a prior on m")
 
     recruitment: Literal["mean", "beverton-holt", "ricker", "random-walk"] = "mean"  # type: ignore[assignment]
     observations: Literal["totals", "numbers-at-age"] | None = None
@@ -121,57 +125,65 @@ class StateSpace(AgeModel):
 
         return build(self, inputs, priors)
 
-    def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> AgeForecast:
-        selectivity, log_numbers = (
+    def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> AgeStock:
+        if "next_numbers" not in draws:
+            draws = self._with_last_state(draws, inputs)
+        sigma, rho = draws["sigma_survival"], draws["rho_survival_year"]
+        mean = -self.bias_correction * sigma**2 / 2
+        spread = sigma * np.sqrt(1 - rho**2), rho, draws["rho_survival_age"], mean
+        errors = {"compositions": self.compositions if np.any(draws.get("dispersion", 0)) else "multinomial"}
+        errors |= self._sampling_errors(draws, inputs)
+        survival = Errors(draws["survival_deviation"][:, -1], *spread)
+        return self._stock(draws, data, inputs, self._recruitment(draws, inputs), errors, survival=survival)
+
+    def _with_last_state(self, draws: Arrays, inputs: Arrays) -> Arrays:
+        """Add what the graph names to draws that a kernel made."""
+        selectivity, fleets = (
             selectivity_table(draws["selectivity_parameters"], inputs),
-            draws["log_numbers"],
-        )
-        potential, numbers, fleets = (
-            potential_f(draws, selectivity, inputs),
-            np.exp(log_numbers),
             len(inputs["fished"]),
         )
+        potential, numbers = potential_f(draws, selectivity, inputs), np.exp(draws["log_numbers"])
         fishing = np.einsum("dfya,fy->dya", potential, inputs["fished"])
         total = draws["m"][:, None, None] * inputs["mortality"] + fishing
-        ssb = (numbers[:, :-1] * np.exp(-inputs["reference_options"][1] * total) * inputs["fecundity"]).sum(
-            axis=2
+        draws = draws | {
+            "ssb": spawning_biomass(
+                numbers[:, :-1], total, inputs["fecundity"], inputs["reference_options"][1]
+            ),
+            "full_f": fishing.max(axis=2),
+            "recruitment": numbers[:, :-1, 0],
+            "survival_deviation": survival_errors(
+                draws["log_numbers"][:, -2:], total[:, -1:], inputs["options"][0]
+            ),
+        }
+        log_q = draws["log_catchability"] + (
+            draws["catchability_drift"][:, :, -1] if "catchability_drift" in draws else 0
         )
-        drift = draws["catchability_drift"][:, :, -1] if "catchability_drift" in draws else None
-        log_q = draws["log_catchability"] + (0 if drift is None else drift)
         catchability = np.exp(log_q)[:, :, None] * selectivity[:, inputs["curve_used"][fleets:, -1]]
-        past = Past(ssb, fishing.max(axis=2), numbers[:, -3:-1])
-        state = State(numbers[:, -1], potential[:, :, -1], catchability, past, numbers[:, :-1, 0])
+        return draws | last_state(self, draws, inputs, numbers, potential[:, :, -1], catchability)
 
-        sigma, rho = draws["sigma_survival"], draws["rho_survival_year"]
-        last = survival_errors(log_numbers[:, -2:], total[:, -1:], inputs["options"][0])[:, 0]
-        mean = -self.bias_correction * sigma**2 / 2
-        survival = Errors(last, sigma * np.sqrt(1 - rho**2), rho, draws["rho_survival_age"], mean)
-        errors = self._sampling_errors(draws, inputs)
-        if drift is not None:
-            errors["drift"] = Errors(0 * drift, draws["sigma_catchability"], 1.0)
-        curve = self._recruitment(draws, inputs, ssb)
-        return age_forecast(self, state, draws, data, inputs, errors, curve=curve, survival=survival)
-
-    def _recruitment(self, draws: Arrays, inputs: Arrays, ssb: Array) -> RecruitmentCurve:
-        sigma, level, last = (
-            draws["sigma_recruitment"],
-            draws["mean_log_recruitment"],
-            draws["log_numbers"][:, -1, 0],
-        )
+    def _recruitment(self, draws: Arrays, inputs: Arrays) -> Recruitment:
+        sigma, level = draws["sigma_recruitment"], draws["mean_log_recruitment"]
+        last, ssb = np.log(draws["next_numbers"][:, 0]), draws["ssb"][:, : len(inputs["mortality"])]
         if self.recruitment == "random-walk":
             level, errors, bias = last, Errors(0 * last[:, None], sigma, 1.0), 0 * sigma
         else:
             rho, bias = draws["rho_recruitment"], sigma**2 / 2
-            level = level + bias * (self._curve == "mean" and not self.bias_correction)  # from the median
+            level = level + bias * (self.curve == "mean" and not self.bias_correction)  # from the median
             parents = ssb[:, max(ssb.shape[1] - inputs["recruitment_lag"][0], 0)]
             depletion = parents / (np.exp(level) * inputs["reference_options"][4])
-            expected = level + log_relative_recruitment(self._curve, depletion, draws.get("steepness"))
+            expected = level + log_relative_recruitment(self.curve, depletion, draws.get("steepness"))
             errors = Errors((last - expected + bias)[:, None], sigma * np.sqrt(1 - rho**2), rho)
-        return recruitment_curve(self, draws | {"mean_log_recruitment": level}, inputs, ssb, errors, bias)
+        return self._curve(draws, inputs, ssb, np.exp(level), errors=errors, bias=bias)
 
     def _sampling_errors(self, draws: Arrays, inputs: Arrays) -> dict[str, Any]:
+        drifts = "catchability_drift" in draws
+        drift = (
+            {"drift": Errors(0 * draws["log_catchability"], draws["sigma_catchability"], 1.0)}
+            if drifts
+            else {}
+        )
         if "sigma_catch" not in draws:
-            return {}
+            return drift
         fleets, used = len(inputs["fished"]), inputs["error_used"]
         age_sd = np.hstack(
             [draws["sigma_catch"][:, used[:fleets]], draws["sigma_index"][:, used[fleets:]]]
@@ -181,10 +193,10 @@ class StateSpace(AgeModel):
             :, inputs["index_cell"][np.unique(inputs["index_cell"][:, 0], return_index=True)[1], 2]
         ]
         surveys = np.hypot(draws["sigma_year_effect"], own * (used[fleets:] < 0).all(axis=1))
-        return {"age_sd": age_sd, "total_sd": np.hstack([np.zeros((len(own), fleets)), surveys])}
+        return drift | {"age_sd": age_sd, "sd": surveys}
 
-    def _check(self, data: StockData, priors: Priors) -> None:
-        super()._check(data, priors)
+    def check_data(self, data: StockData, priors: Priors) -> None:
+        super().check_data(data, priors)
         if len(ages_of(data).ages) < 3 or len(data.years) < 5:
             raise InputError(f"{data.name}: the state-space model needs at least 3 ages and 5 years.")
         if priors["sigma_survival"].median == 0:
@@ -207,8 +219,8 @@ class StateSpace(AgeModel):
         if self.unreported_years and not data.years[0] < self.unreported_years[0] <= self.unreported_years[1]:
             raise InputError(f"unreported_years must be a first and a last year, after {data.years[0]}.")
 
-    def _cautions(self, draws: Arrays, data: StockData) -> list[str]:
-        cautions = super()._cautions(draws, data)
+    def cautions(self, draws: Arrays, data: StockData) -> list[str]:
+        cautions = super().cautions(draws, data)
         if (sigma := np.median(draws["sigma_survival"])) > _LARGE_SURVIVAL_ERROR:
             cautions.append(
                 f"Errors in survival are large (log-scale SD {sigma:.2f}): fish appear and vanish in a way "

@@ -1,36 +1,18 @@
 """A real stock's data, carried on by simulation as they have been collected."""
 
-from collections.abc import Callable
-from typing import ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import Index, StockData
 from bayesmse.models.model import extended
-from bayesmse.mse.operating.base import Observation, Observer, Stock
-from bayesmse.mse.streams import Streams
-from bayesmse.settings import settings
+from bayesmse.mse.operating.base import Observer, Stock
+from bayesmse.mse.streams import RowGenerator, Streams
+from bayesmse.observation.errors import ERRORS
+from bayesmse.observation.sampling import Sampling
 
 _LONGEST_DELAY, _RECENT = 2, 5
-
-
-class Monitored(Stock):
-    """A stock with a real history, which knows how its own data arise."""
-
-    def monitor(self, streams: Streams) -> Observer:
-        raise NotImplementedError
-
-
-@settings
-class AsBefore(Observation):
-    """The real data, then the same series simulated from the operating model's own fit to them."""
-
-    name: ClassVar[str] = "as-before"
-
-    def _start(self, stock: Stock, streams: Streams) -> Observer:
-        assert isinstance(stock, Monitored)
-        return stock.monitor(streams)
 
 
 class Schedule(NamedTuple):
@@ -68,28 +50,25 @@ def timeline(data: StockData, managed_years: int) -> tuple[Array, int]:
     return data.years[0] + np.arange(first_managed + managed_years + 1), first_managed
 
 
-def take_set_limits(stock: Stock, data: StockData) -> None:
-    """Fish the years between the data and the first advice as an assessment assumes them to be fished."""
-    catch = float(data.catch[-1])
-    for year in range(len(data.years), stock.first_managed):
-        catch = data.limits.get(int(stock.years[year]), catch)
-        stock.fish(year, np.full(len(stock.series["catch"]), catch))
-
-
 class HistoryObserver(Observer):
-    """Continues the catch, without error, and the indices, with lognormal error of median one.
+    """Continues the catch, without error, and the indices, with errors of median one.
 
-    ``expected(year)`` and ``sd`` are by replicate and index. Outside knowledge of the stock's status is
-    dropped, as it describes only the last real year.
+    Outside knowledge of the stock's status is dropped, as it describes only the last real year.
     """
 
-    def __init__(
-        self, data: StockData, stock: Stock, streams: Streams, expected: Callable[[int], Array], sd: Array
-    ) -> None:
-        self.real, self.stock, self.expected = data, stock, expected
+    def __init__(self, stock: Stock, sampling: Sampling, streams: Streams) -> None:
+        assert stock.data is not None
+        self.real = data = stock.data
+        self.stock, self.sampling, self.streams = stock, sampling, streams
         length, count = len(stock.years), len(data.indices)
         self.schedules = [schedule(index) for index in data.indices]
-        self.errors = np.exp(sd[:, None] * streams.normal("index", length, count))
+        # The log-scale error of each index, by replicate.
+        self.sd = np.hypot(sampling.sd, [usual(index.se) * sampling.stated for index in data.indices])
+        self._scores, self._drift = (
+            ERRORS[sampling.family].scores(streams.normal("index", length, count)),
+            sampling.drift,
+        )
+        self.sample_sizes = np.zeros(0, int)  # of each source's future compositions
         self.catch = np.tile(extended(data.catch, length, np.nan), (len(streams), 1))
         values = np.reshape([index.values for index in data.indices], (count, len(data.years)))
         self.values = np.tile(extended(values, length, np.nan), (len(streams), 1, 1))
@@ -103,13 +82,28 @@ class HistoryObserver(Observer):
         due = [self.schedules[at].due(year) for year in range(length)]
         return np.where(due, usual(stated, np.nan), extended(stated, length, np.nan))
 
+    def set_error(self, at: int, sd: Array | float, stated: float) -> None:
+        """Give an index another error in the years to come, and have the data state one."""
+        self.sd[:, at], length = sd, len(self.stock.years)
+        self.se[at] = np.where(
+            np.arange(length) < len(self.real.years), np.nan if (se := self.se[at]) is None else se, stated
+        )
+
+    def expected(self, year: int) -> Array:
+        """Return the median of each index, by replicate."""
+        biomass, f = self.stock.series["ssb"], self.stock.series["f"][:, year]
+        return self.sampling.indices(self.stock.states.get(year), f, biomass[:, year], biomass[:, year + 1])
+
     def observe(self, year: int) -> None:
         """Record a year that has been fished, in every replicate."""
         if year >= len(self.real.years):
             self.catch[:, year] = self.stock.series["catch"][:, year]
+            shocks: Any = RowGenerator(self.streams, f"catchability {year}")
+            self._drift = self._drift and self._drift.after(shocks)
         if due := [at for at, timetable in enumerate(self.schedules) if timetable.due(year)]:
             # A log-scale likelihood cannot take the zero that an extinct stock would give.
-            self.values[:, due, year] = np.maximum(self.expected(year) * self.errors[:, year], 1e-30)[:, due]
+            errors = self.sd * self._scores[:, year] + (self._drift.last if self._drift else 0)
+            self.values[:, due, year] = np.maximum(self.expected(year) * np.exp(errors), 1e-30)[:, due]
 
     def index(self, row: int, at: int, count: int) -> Index:
         """Return the first ``count`` years of an index, less those that have not yet been reported."""
@@ -128,4 +122,8 @@ class HistoryObserver(Observer):
         if count < len(real.years):
             indices = tuple(index for index in indices if np.isfinite(index.values).any())
         years, catch = self.stock.years[:count], self.catch[row, :count].copy()
-        return StockData(years, catch, indices, None, real.name, real.units, real.priors, limits=real.limits)
+        known = {
+            "limits": real.limits,
+            "covariates": {name: extended(values, count, np.nan) for name, values in real.covariates.items()},
+        }
+        return StockData(years, catch, indices, None, real.name, real.units, real.priors, **known)  # type: ignore[arg-type]

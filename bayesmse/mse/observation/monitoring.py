@@ -1,5 +1,6 @@
 """Observe a simulated stock's catch, a survey and age compositions, with error."""
 
+from dataclasses import replace
 from statistics import NormalDist
 from typing import Annotated, ClassVar
 
@@ -9,13 +10,14 @@ from pydantic import Field
 from bayesmse.arrays import Array
 from bayesmse.data.stock import AgeData, Fleet, Index, StockData, Units
 from bayesmse.errors import InputError
-from bayesmse.mse.operating.age_stock import AgeStock
 from bayesmse.mse.operating.base import Observation, Observer, Stock
 from bayesmse.mse.streams import Streams
+from bayesmse.population.age_stock import AgeStock
 from bayesmse.population.life_history import logistic
 from bayesmse.settings import NonNegative, Positive, settings
 
 SampleSize = Annotated[int, Field(ge=0, le=10_000)]
+_NEW_SURVEY_SE = 0.2  # where only its ages are given
 
 
 @settings
@@ -23,7 +25,8 @@ class Monitoring(Observation):
     """Catch, and optionally a survey and age compositions. By default the catch alone, without error.
 
     Data with ages also hold the stock's true weights, maturity and mean M, as an assessment assumes them
-    known.
+    known. A stock with a real history keeps it, and only its future changes: ``index_se`` and ``sample_size``
+    are then those of the series that go on, and a new survey starts if ``survey_age`` is given or none does.
 
     Parameters
     ----------
@@ -88,16 +91,22 @@ class Monitoring(Observation):
         if max(self.last_catch_sample or 0, self.last_survey_sample or 0) > self.sample_size:
             raise ValueError("the last year's samples cannot exceed sample_size")
 
-    def _start(self, stock: Stock, streams: Streams) -> Observer:
-        if self.survey_age is not None and not isinstance(stock, AgeStock):
+    def start(self, stock: Stock, streams: Streams) -> Observer:
+        if self.survey_age is not None and not isinstance(stock.states.get(stock.first_managed), AgeStock):
             raise InputError("survey_age needs an age-structured operating model.")
         if self.length_se is not None:
-            if not isinstance(stock, AgeStock) or stock.biology.length is None:
+            if stock.life is None:
                 raise InputError("length_se needs an operating model with growth in length.")
-            if self.capture_length >= (longest := stock.biology.length.max()):
+            if self.capture_length >= (longest := stock.life.length.max()):
                 raise InputError(
                     f"capture_length must be below {longest:.3g}, the oldest fish's mean length."
                 )
+        if stock.data:
+            return _FromNowOn(self, stock, streams)
+        if self.sample_size and stock.life is None:
+            raise InputError(
+                "age compositions need an operating model with a life history, or with real age data."
+            )
         return (_AgeObserver if self.sample_size else _SeriesObserver)(self, stock, streams)
 
 
@@ -142,21 +151,24 @@ class _SeriesObserver(Observer):
         self.length = None if plan.length_se is None else errors("mean length", plan.length_se)
 
     def surveyed(self, year: int) -> Array:
-        assert isinstance(self.stock, AgeStock) and self.plan.survey_age is not None
-        selectivity = logistic(self.stock.biology.ages, self.plan.survey_age, self.plan.survey_slope)
-        return self.stock.numbers[:, year] * selectivity
+        now = self.stock.states[year]
+        return now.numbers * logistic(now.ages, self.plan.survey_age or 0, self.plan.survey_slope)
+
+    def caught(self, year: int) -> Array:
+        return self.stock.states[year].catch_at_age(self.stock.series["f"][:, year])
 
     def observe(self, year: int) -> None:
-        self.catch[:, year] *= self.stock.series["catch"][:, year]
-        if isinstance(self.stock, AgeStock) and self.plan.survey_age is not None:
-            weight = self.stock.biology.weight if self.plan.index_units == "biomass" else 1
-            self.index[:, year] *= (self.surveyed(year) * weight).sum(axis=1)
+        plan, series = self.plan, self.stock.series
+        self.catch[:, year] *= series["catch"][:, year]
+        if plan.survey_age is None:
+            self.index[:, year] *= series["ssb"][:, year]
         else:
-            self.index[:, year] *= self.stock.series["ssb"][:, year]
+            weight = self.stock.states[year].catch_weight if plan.index_units == "biomass" else 1
+            self.index[:, year] *= (self.surveyed(year) * weight).sum(axis=1)
         if self.length is not None:
-            assert isinstance(self.stock, AgeStock) and self.stock.biology.length is not None
-            at_age = self.stock.catch_at_age(year), self.stock.biology.length
-            self.length[:, year] *= mean_length(*at_age, self.plan.length_cv, self.plan.capture_length)
+            self.length[:, year] *= mean_length(
+                self.caught(year), self.stock.life.length, plan.length_cv, plan.capture_length
+            )
 
     def lengths(self, row: int, span: slice) -> Array | None:
         return None if self.length is None else self.length[row, span].copy()
@@ -179,14 +191,12 @@ class _SeriesObserver(Observer):
 
 
 class _AgeObserver(_SeriesObserver):
-    stock: AgeStock
-
     def __init__(self, plan: Monitoring, stock: Stock, streams: Streams) -> None:
         super().__init__(plan, stock, streams)
-        biology, length = self.stock.biology, len(stock.years)
+        biology, length = stock.life, len(stock.years)
         self.uniforms = streams.uniform("ageing", length, 2, plan.sample_size)
         # By fishery and survey; the second pair is what the year's samples are while it is the last.
-        self.compositions = np.zeros((4, *self.stock.numbers.shape))
+        self.compositions = np.zeros((4, len(streams), length, len(biology.ages)))
         last_sizes = (plan.last_catch_sample, plan.last_survey_sample)
         self.sizes = [plan.sample_size] * 2 + [
             plan.sample_size if size is None else size for size in last_sizes
@@ -200,7 +210,7 @@ class _AgeObserver(_SeriesObserver):
 
     def observe(self, year: int) -> None:
         super().observe(year)
-        truth = self.stock.catch_at_age(year), self.surveyed(year)
+        truth = self.caught(year), self.surveyed(year)
         for position, size in enumerate(self.sizes):
             source = position % 2
             if position < 2 or size != self.plan.sample_size:
@@ -211,7 +221,7 @@ class _AgeObserver(_SeriesObserver):
                 self.compositions[position, :, year] = self.compositions[source, :, year]
 
     def data(self, row: int, year: int, last: int) -> StockData:
-        span, biology = self.span(last), self.stock.biology
+        span, biology = self.span(last), self.stock.life
         composition = self.compositions[:2, row, span].copy()
         size = np.full(composition.shape[:2], float(self.plan.sample_size))
         composition[:, -1], size[:, -1] = self.compositions[2:, row, last], self.sizes[2:]
@@ -224,3 +234,54 @@ class _AgeObserver(_SeriesObserver):
         mortality = np.full(weight.shape, self.stock.reference["m"][row])
         age = AgeData(biology.ages, weight, self.maturity[span], mortality, (fleet,), 0.0, biology.plus_group)
         return StockData(self.stock.years[span], catch, (index,), age, mean_length=self.lengths(row, span))
+
+
+class _FromNowOn(_SeriesObserver):
+    """A real history, carried on under a plan."""
+
+    def __init__(self, plan: Monitoring, stock: Stock, streams: Streams) -> None:
+        self.before = before = stock.monitor(streams)
+        self.streams = streams
+        going = [at for at, timetable in enumerate(before.schedules) if not timetable.ended]
+        self.adds = plan.survey_age is not None or (plan.index_se is not None and not going)
+        super().__init__(
+            replace(plan, index_se=_NEW_SURVEY_SE) if self.adds and plan.index_se is None else plan,
+            stock,
+            streams,
+        )
+        self.real = self._next = len(before.real.years)
+        self.first = max(self.first, self.real)
+        for at in going if plan.index_se is not None and not self.adds else ():
+            before.set_error(at, plan.index_se, self.index_se[0])
+        before.sample_sizes[before.sample_sizes > 0] = (
+            plan.sample_size or before.sample_sizes[before.sample_sizes > 0]
+        )
+        steps = plan.catchability_drift * streams.normal("catchability", len(stock.years))
+        self.drift = np.exp((steps * (np.arange(len(stock.years)) >= self.real)).cumsum(axis=1))
+        self.catch_errors, self.compositions = self.catch.copy(), dict[int, Array]()
+        self.catch_errors[:, : self.real] = 1
+
+    def observe(self, year: int) -> None:
+        super().observe(year)
+        if self.plan.sample_size:
+            uniforms = self.streams.uniform(f"new ages {year}", self.plan.sample_size)
+            self.compositions[year] = sample_ages(self.surveyed(year), uniforms)
+
+    def data(self, row: int, year: int, last: int) -> StockData:
+        data, years = self.before.data(row, year, last), slice(last + 1)
+        new, errors = np.arange(last + 1) >= self.span(last).start, self.catch_errors[row, years]
+        indices = [replace(index, values=index.values * self.drift[row, years]) for index in data.indices]
+        if self.adds and new.any():
+            values = np.where(new, self.index[row, years], np.nan)
+            indices.append(Index("new survey", values, self.index_se[years], units=self.plan.index_units))
+            if data.age and self.plan.sample_size:
+                shares = np.zeros(data.age.weight.shape)
+                shares[new] = [self.compositions[at][row] for at in np.flatnonzero(new).tolist()]
+                indices[-1] = replace(
+                    indices[-1], composition=shares, sample_size=1.0 * new * self.plan.sample_size
+                )
+        age = data.age and replace(
+            data.age, fleets=tuple(replace(one, catch=one.catch * errors) for one in data.age.fleets)
+        )
+        lengths = None if self.length is None else np.where(new, self.length[row, years], np.nan)
+        return replace(data, catch=data.catch * errors, indices=tuple(indices), age=age, mean_length=lengths)

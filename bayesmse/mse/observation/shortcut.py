@@ -1,5 +1,6 @@
 """Stand in for an assessment by adding autocorrelated error to the truth."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -7,11 +8,11 @@ import numpy as np
 from bayesmse.arrays import Arrays
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.mse.operating.age_stock import AgeStock
 from bayesmse.mse.operating.base import Observation, Observer, Stock
 from bayesmse.mse.streams import Streams, autocorrelated
-from bayesmse.population.age import spr_reference_points, survivors
-from bayesmse.population.age_forecast import AgeForecast
+from bayesmse.population.age_stock import AgeStock
+from bayesmse.population.by_draw import Past
+from bayesmse.population.recruitment import Recruitment
 from bayesmse.settings import Correlation, NonNegative, OpenFraction, Positive, Years, settings
 
 
@@ -62,8 +63,8 @@ class Shortcut(Observation):
     recruitment_years: Years = 10
     project: bool = True
 
-    def _start(self, stock: Stock, streams: Streams) -> Observer:
-        if self.project and not isinstance(stock, AgeStock):
+    def start(self, stock: Stock, streams: Streams) -> Observer:
+        if self.project and not isinstance(stock.states.get(stock.first_managed), AgeStock):
             raise InputError("the shortcut needs an age-structured operating model, or project = false.")
         return _ShortcutObserver(self, stock, streams)
 
@@ -102,40 +103,44 @@ class _ShortcutObserver(Observer):
 
     def _projected(self, year: int, last: int) -> Arrays:
         """Project every replicate at once: they take the place of a forecast's draws."""
-        assert isinstance(self.stock, AgeStock)
-        stock, biology = self.stock, self.stock.biology
-        numbers = stock.numbers[:, last] * self.biomass_error[:, last, None]
-        numbers[:, 0] = stock.numbers[:, last, 0] * self.recruitment_error[:, last]
-        recruitment = stock.series["recruitment"][:, : last + 1] * self.recruitment_error[:, : last + 1]
-        recent, fecundity = recruitment[:, -self.plan.recruitment_years :], biology.maturity * biology.weight
-        selectivity = biology.selectivity[:, : last + 1].mean(axis=1)
-        mortality = stock.reference["m"][:, None] + np.zeros(numbers.shape)
-        rates = (selectivity, mortality, fecundity, biology.spawning_time, biology.plus_group)
-        f_limit, unfished = spr_reference_points(np.full(len(numbers), self.plan.spr), *rates, 1)
+        stock, series = self.stock, self.stock.series
+        if last not in stock.states:
+            raise InputError(
+                "the shortcut needs the stock's ages in the last year of data: use project = false."
+            )
+        known, error = stock.states[last], self.biomass_error[:, last]
+        recruitment = series["recruitment"][:, : last + 1] * self.recruitment_error[:, : last + 1]
         # An assessment that overestimates the stock explains the same catch by a lower F.
-        f = stock.series["f"][:, last] / self.biomass_error[:, last]
-        forecast = AgeForecast(
-            year=last + 1,
-            numbers=survivors(
-                numbers, mortality + f[:, None] * selectivity, recent.mean(axis=1), biology.plus_group
-            ),
-            selectivity=selectivity,
-            mortality=mortality,
-            catch_weight=np.array(biology.catch_weight),
-            fecundity=fecundity,
-            spawning_time=biology.spawning_time,
-            plus_group=biology.plus_group,
-            recent_recruitment=recent,
-            mean_recruitment=recruitment.mean(axis=1),
-            last_f=f,
-            last_ssb=stock.series["ssb"][:, last] * self.biomass_error[:, last],
-            spr=self.plan.spr,
-            f_limit=f_limit,
-            unfished_per_recruit=unfished,
+        f, ssb = series["f"][:, last] / error, series["ssb"][:, last] * error
+        if stock.life is None:
+            rates = {"mortality": stock.states[min(stock.states)].mortality}
+        else:
+            rates = {"mortality": stock.reference["m"][:, None] + 0 * known.numbers}
+            rates["selectivity"] = np.mean(
+                [stock.states[year].selectivity for year in range(last + 1)], axis=0
+            )
+        recent = Recruitment(
+            np.nanmean(recruitment[:, -self.plan.recruitment_years :], axis=1), np.empty((len(f), 0))
         )
-        estimates = {f"estimated_{name}": values for name, values in forecast._estimates().items()}
-        while forecast.year < year:
-            forecast = forecast.after(forecast._status_quo())
+        seen = replace(
+            known,
+            numbers=known.numbers * error[:, None],
+            recruitment=recent,
+            survival=None,
+            later={},
+            **rates,
+        )
+        seen = seen.with_recruits(self.recruitment_error[:, last] / error).step(f)
+        unfished = seen.unfished_per_recruit() * np.nanmean(recruitment, axis=1)
+        points = {
+            "f_limit": seen.f_at_spr(self.plan.spr),
+            "ssb_unfished": unfished,
+            "ssb_msy": self.plan.spr * unfished,
+        }
+        forecast = replace(seen, past=Past(ssb[:, None], f[:, None], recruitment), **points)
+        estimates = {f"estimated_{name}": values for name, values in forecast.last_estimates().items()}
+        while forecast.year < stock.years[year]:
+            forecast = forecast.after(forecast.status_quo())
         return estimates | {
             name: getattr(forecast, name) for name in ("ofl", "biomass", "b_bmsy", "depletion")
         }

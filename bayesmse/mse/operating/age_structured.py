@@ -1,18 +1,18 @@
 """A simulated stock, fished from an unfished state and then managed."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from bayesmse.arrays import Array
-from bayesmse.mse.observation.monitoring import Monitoring
-from bayesmse.mse.operating.age_stock import AgeStock, Biology
-from bayesmse.mse.operating.base import Implementation, Observation, OperatingModel
+from bayesmse.mse.operating.base import Implementation, OperatingModel
+from bayesmse.mse.operating.simulated import SimulatedStock
 from bayesmse.mse.streams import Streams, autocorrelated
-from bayesmse.population.age import survivorship
-from bayesmse.population.life_history import LARGEST_F_MSY, LifeHistory, beverton_holt, logistic
+from bayesmse.population.life_history import LifeHistory, logistic
+from bayesmse.population.reference_points import LARGEST_F_MSY
 from bayesmse.settings import Correlation, NonNegative, Positive, Years, settings
 
 
@@ -81,10 +81,7 @@ class AgeStructured(OperatingModel):
         if not 0.2 < self.final_steepness * self.life_history.steepness <= 1:
             raise ValueError("final_steepness must leave steepness between 0.2 and 1")
 
-    def _observation(self) -> Observation:
-        return Monitoring()
-
-    def _remarks(self, procedures: Collection[Any]) -> list[str]:
+    def remarks(self, procedures: Collection[Any]) -> list[str]:
         cautions = []
         if self.history_years < self.ramp_years:
             cautions.append(
@@ -105,26 +102,32 @@ class AgeStructured(OperatingModel):
             return 1.0
         return max(year + 1 - self.ramp_start, 0) / max(self.ramp_years - self.ramp_start, 1)
 
-    def _start(self, streams: Streams) -> AgeStock:
+    def start(self, streams: Streams) -> SimulatedStock:
         life, length = self.life_history, self.history_years + self.managed_years + 1
         reference = {name: np.full(len(streams), value) for name, value in life.reference_points.items()}
         reference["m"] = np.full(len(streams), life.natural_mortality)
-        multipliers = life.unfished_recruitment * self._recruitment_errors(streams, length)
+        m = life.natural_mortality * streams.lognormal("mortality", length, self.sigma_m, self.phi_m)
+        drift = streams.lognormal("selectivity", length, self.sigma_selectivity, self.phi_selectivity)
         change = np.interp(np.arange(length), [self.history_years, length - 2], [1, self.final_steepness])
-
-        def recruit(stock: AgeStock, year: int) -> Array:
-            spawned = year - life.recruitment_age
-            depletion = stock.series["ssb"][:, spawned] / reference["ssb0"] if spawned >= 0 else 1.0
-            return multipliers[:, year] * beverton_holt(depletion, life.steepness * change[year])
-
-        errors = self.implementation._errors(streams, length)
-        years, biology = np.arange(1, length + 1), self._biology(streams, length)
-        stock = AgeStock(years, self.history_years, biology, reference, recruit, self.implementation, errors)
-        unfished = survivorship(np.full(len(life.ages), life.natural_mortality), life.plus_group)
-        stock.begin(0, np.tile(life.unfished_recruitment * unfished, (len(streams), 1)))
+        by_year = {
+            "selectivity": logistic(
+                life.ages, life.selectivity_age * drift[..., None], life.selectivity_slope
+            ),
+            "mortality": np.broadcast_to(m[..., None], (*m.shape, len(life.ages))),
+            "steepness": np.broadcast_to(life.steepness * change, m.shape),
+            "recruits": self._recruitment_errors(streams, length),
+        }
+        first = replace(
+            life.unfished(1, reference, life.natural_mortality, life.steepness),
+            later={name: values[:, 1:] for name, values in by_year.items()},
+            **{name: np.array(by_year[name][:, 0], order="C") for name in ("selectivity", "mortality")},  # type: ignore[arg-type]
+        )
         peak = np.take(np.atleast_1d(self.peak_f), streams.replicates, mode="wrap") * reference["f_msy"]
-        for year in range(self.history_years):
-            stock.apply(year, self.initial_f + self._ramp(year) * (peak - self.initial_f))
+        history = self.initial_f + np.outer(
+            peak - self.initial_f, [*map(self._ramp, range(self.history_years))]
+        )
+        stock = SimulatedStock(first, streams, history, self.managed_years, self.implementation, reference)
+        stock.life = life
         return stock
 
     def _recruitment_errors(self, streams: Streams, length: int) -> Array:
@@ -133,19 +136,3 @@ class AgeStructured(OperatingModel):
         if self.recruitment_innovation == "damped":
             deviations *= (1 - phi) / np.sqrt(1 - phi**2)
         return np.exp(deviations - sigma**2 / 2)
-
-    def _biology(self, streams: Streams, length: int) -> Biology:
-        life = self.life_history
-        m = life.natural_mortality * streams.lognormal("mortality", length, self.sigma_m, self.phi_m)
-        drift = streams.lognormal("selectivity", length, self.sigma_selectivity, self.phi_selectivity)
-        selectivity = logistic(life.ages, life.selectivity_age * drift[..., None], life.selectivity_slope)
-        return Biology(
-            ages=life.ages,
-            weight=life.weight,
-            maturity=life.maturity,
-            catch_weight=np.tile(life.weight, (len(streams), 1)),
-            mortality=np.broadcast_to(m[..., None], selectivity.shape),
-            selectivity=selectivity,
-            plus_group=life.plus_group,
-            length=life.length,
-        )

@@ -7,7 +7,6 @@ import numpy as np
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import StockData
-from bayesmse.errors import InputError
 from bayesmse.mse.streams import Streams
 from bayesmse.settings import Fraction, NonNegative, Positive, settings
 
@@ -30,10 +29,20 @@ class Stock:
         The multiple of its limit that the fishery aims at.
     extra_lag : int
         Years by which data arrive later than a procedure expects.
+    data : StockData or None
+        Its real history, if it has one.
+    states : dict of Forecast
+        The stock at the start of each year that has been simulated, by position.
+    life : LifeHistory or None
+        Its growth and maturity, if they are known.
     """
 
-    def __init__(self, replicates: int, years: Array, first_managed: int) -> None:
-        self.years, self.first_managed = years, first_managed
+    def __init__(
+        self, replicates: int, years: Array, first_managed: int, data: StockData | None = None
+    ) -> None:
+        self.years, self.first_managed, self.data = years, first_managed, data
+        self.states: dict[int, Any] = {}
+        self.life: Any = None
         names = ("ssb", "recruitment", "catch", "f", "ofl", "capped")
         self.series: Arrays = {name: np.full((replicates, len(years)), np.nan) for name in names}
         self.reference: Arrays = {}
@@ -45,7 +54,14 @@ class Stock:
 
     def alter(self, recruitment: Array, mortality: Array) -> None:
         """Multiply recruitment, by replicate and year, and M, by year. It is called before management."""
-        raise InputError("this operating model's recruitment and M cannot be changed.")
+        raise NotImplementedError
+
+    def monitor(self, streams: Streams) -> Any:
+        """Return the `HistoryObserver` that carries on its real data."""
+        raise NotImplementedError
+
+    def observed_by(self, observation: "Observation", streams: Streams) -> "Observer":
+        return observation.start(self, streams)
 
 
 class Observer:
@@ -61,30 +77,60 @@ class Observation:
 
     name: ClassVar[str]
 
-    def _start(self, stock: Stock, streams: Streams) -> Observer:
+    def start(self, stock: Stock, streams: Streams) -> Observer:
         raise NotImplementedError
+
+
+@settings
+class AsBefore(Observation):
+    """The real data, then the same series simulated from the fit to them. With no real data, the
+    true catch.
+    """
+
+    name: ClassVar[str] = "as-before"
+
+    def start(self, stock: Stock, streams: Streams) -> Observer:
+        return stock.monitor(streams) if stock.data else _Catches(stock)
+
+
+class _Catches(Observer):
+    def __init__(self, stock: Stock) -> None:
+        self.stock = stock
+
+    def data(self, row: int, year: int, last: int) -> StockData:
+        return StockData(self.stock.years[: last + 1], self.stock.series["catch"][row, : last + 1].copy())
 
 
 class OperatingModel:
-    """A recipe for true stocks."""
+    """Base class of operating models. Subclass it, and write `start`.
 
-    name: ClassVar[str]
+    Attributes
+    ----------
+    name : str
+        Its label in reports.
 
-    def _start(self, streams: Streams) -> Stock:
+    Examples
+    --------
+    `SimulatedStock` has a whole one.
+
+    >>> issubclass(bm.AgeStructured, bm.OperatingModel)
+    True
+    """
+
+    name: ClassVar[str] = "custom"
+
+    def start(self, streams: Streams) -> Stock:
+        """Return a `SimulatedStock` for some replicates, whose random numbers come from ``streams``."""
         raise NotImplementedError
 
-    def _observation(self) -> Observation:
-        """Return the monitoring of procedures that state none."""
-        raise NotImplementedError
+    def observer(self, observation: Observation | None, stock: Stock, streams: Streams) -> Observer:
+        return stock.observed_by(observation or AsBefore(), streams)
 
-    def _observer(self, observation: Observation | None, stock: Stock, streams: Streams) -> Observer:
-        return (observation or self._observation())._start(stock, streams)
-
-    def _remarks(self, procedures: Collection[Any]) -> list[str]:
+    def remarks(self, procedures: Collection[Any]) -> list[str]:
         """Say what a reader should know about a test of these procedures; "Caution: " marks a doubt."""
         return []
 
-    def _differences(self) -> dict[str, str]:
+    def differences(self) -> dict[str, str]:
         """Describe each change that was made to it for a test of robustness, with that change's name."""
         return {}
 
@@ -117,9 +163,9 @@ class Implementation:
     largest_f: Positive = 20.0
     cap_rule: Literal["monotone", "cut-back"] = "monotone"
 
-    def _errors(self, streams: Streams, years: int) -> Array:
+    def errors(self, streams: Streams, years: int) -> Array:
         return self.bias * streams.lognormal("implementation", years, self.sigma)
 
-    def _capped(self, aim: Array, exploitable: Array) -> Array:
+    def capped(self, aim: Array, exploitable: Array) -> Array:
         most = self.cap * exploitable
         return np.where(aim > (most if self.cap_rule == "monotone" else exploitable), most, aim)

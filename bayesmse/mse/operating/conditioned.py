@@ -1,13 +1,14 @@
 """Turn stored assessments into an operating model."""
 
 import hashlib
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import field
+from collections.abc import Collection, Iterator
+from dataclasses import field, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 from pydantic import SkipValidation
 
 from bayesmse.advice.imported.stored import is_imported, stored_finished, stored_population
@@ -17,22 +18,22 @@ from bayesmse.data.export import digest
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.models.model import Model
-from bayesmse.mse.observation.history import AsBefore, Monitored, schedule, timeline
+from bayesmse.mse.observation.history import schedule, timeline
 from bayesmse.mse.observation.shortcut import Shortcut
-from bayesmse.mse.operating.base import Implementation, Observation, OperatingModel
-from bayesmse.mse.operating.conditioned_ages import AssessedAgeStock
-from bayesmse.mse.operating.conditioned_forecast import AgeForecastStock, ForecastStock
-from bayesmse.mse.operating.posterior import Future, Posterior
+from bayesmse.mse.operating.base import Implementation, OperatingModel, Stock
+from bayesmse.mse.operating.posterior import Posterior
 from bayesmse.mse.operating.reference_set import MixedStock
-from bayesmse.mse.streams import Streams
-from bayesmse.population.age_forecast import AgeForecast
-from bayesmse.population.by_draw import ByDraw
+from bayesmse.mse.operating.simulated import SimulatedStock
+from bayesmse.mse.streams import RowGenerator, Streams
+from bayesmse.population.age_stock import AgeStock
+from bayesmse.population.by_draw import ByDraw, Past
+from bayesmse.population.recruitment import Recruitment
 from bayesmse.settings import NonNegative, Years, settings
 from bayesmse.store.components import describe
 from bayesmse.store.results import load
 
-# The draws that a stock reads besides its forecast.
-_KEPT = ("ofl", "ssb", "biomass", "f_fmsy", "recruitment", "msy", "m", "fmsy_m")
+# The draws that are kept besides the forecast.
+_KEPT = ("ofl", "ssb", "biomass", "m", "fmsy_m")
 
 
 @settings
@@ -109,19 +110,43 @@ class Conditioned(OperatingModel):
         # Workers need only the draws that were picked out, not the whole results.
         return vars(self) | {"assessments": None}
 
-    def _observation(self) -> Observation:
-        return AsBefore()
+    def _stock(self, posterior: Posterior, streams: Streams) -> SimulatedStock:
+        """Each draw goes on under its forecast's own equations."""
+        data, draws = posterior.data, posterior.deal(streams)
+        now: Any = posterior.forecast(draws["posterior_draw"])
+        if isinstance(now, AgeStock) and (past := now.past) and past.recruitment is not None:
+            recruitment = now.recruitment
+            if self.recruitment_years:
+                pool = np.nan_to_num(past.recruitment[:, -self.recruitment_years :])
+                recruitment = Recruitment.resampled(pool, past.biomass, max(recruitment.lag, 1))
+            # The fit drew the coming recruits from other years or, as a point estimate, not at all.
+            if (
+                now.sampling
+                and recruitment.pool is not None
+                and (self.recruitment_years or len(posterior) == 1)
+            ):
+                shocks: Any = RowGenerator(streams, "recruitment")
+                now = now.with_recruits(recruitment.level * recruitment.luck(shocks)[0] / now.recruits)
+            if recruitment.form == "mean":
+                recruitment = replace(recruitment, hinge=self.hinge * np.nanmin(past.biomass, axis=1))
+            now = replace(now, recruitment=recruitment)
+        elif not isinstance(now, ByDraw):
+            biomass = draws["ssb" if "ssb" in draws else "biomass"][:, : len(data.years)]
+            now.past = Past(biomass, data.catch / biomass)
+        known: dict[str, Any] = {
+            name: draws[name] for name in ("m", "fmsy_m", "posterior_draw") if name in draws
+        }
+        return SimulatedStock(now, streams, [], self.years, self.implementation, known, data=data)
 
-    def _start(self, streams: Streams) -> Monitored:
+    def start(self, streams: Streams) -> Stock:
         members: list[Posterior] = vars(self)["_members"]
-        future = Future(self.years, self.implementation, self.recruitment_years, self.hinge)
-        starts = [partial(_kind_of_stock(one), one, future) for one in members]
+        starts = [partial(self._stock, one) for one in members]
         if len(starts) == 1:
             return starts[0](streams)
         first_year = max(int(member.data.years[0]) for member in members)
         return MixedStock(starts, self.weights or [1.0] * len(starts), first_year, streams)
 
-    def _remarks(self, procedures: Collection[Procedure]) -> list[str]:
+    def remarks(self, procedures: Collection[Procedure]) -> list[str]:
         members: list[Posterior] = vars(self)["_members"]
         weights = self.weights or [1.0] * len(members)
         sources = ", ".join(
@@ -151,8 +176,9 @@ def _how_assessed(procedure: Procedure) -> Iterator[str]:
             "flatters it when the stock or its data change, which would mislead a real assessment."
         )
     if (assessment := procedure.assessment) is not None:
-        yield f"It is assessed every {every} by {assessment.model.name}, with method {assessment._method}."
-        if assessment._method == "mode" and getattr(procedure.rule, "form", None) == "posterior":
+        name, method = assessment.model.name, assessment.chosen_method
+        yield f"It is assessed every {every} by {name}, with method {method}."
+        if assessment.chosen_method == "mode" and getattr(procedure.rule, "form", None) == "posterior":
             yield "Caution: a mode has no spread, so a posterior P* gives no buffer. Give the rule a cv."
 
 
@@ -163,16 +189,9 @@ def _is_stale(procedure: Procedure, data: StockData) -> bool:
     if revised and "depletion" not in assessment.priors:
         return False
     try:
-        return "depletion" in assessment._resolve(data)
+        return "depletion" in assessment.priors_for(data)
     except InputError:  # The run's own check says what is wrong.
         return False
-
-
-def _kind_of_stock(posterior: Posterior) -> Callable[[Posterior, Future, Streams], Monitored]:
-    """Choose by whether the forecast has ages, and knows how its age data arise."""
-    if not isinstance(posterior.whole, AgeForecast):
-        return ForecastStock
-    return AgeForecastStock if posterior.whole.sampling is None else AssessedAgeStock
 
 
 def _posterior(tree: Any, label: str, own: Model | None) -> Posterior:
@@ -185,7 +204,7 @@ def _posterior(tree: Any, label: str, own: Model | None) -> Posterior:
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     model, draws, whole = assessment.model, fit.draws, fit.forecast
-    if not whole._dynamic or not any(draws.get(name, draws["ofl"]).ndim == 2 for name in ("ssb", "biomass")):
+    if not whole.dynamic or not any(draws.get(name, draws["ofl"]).ndim == 2 for name in ("ssb", "biomass")):
         raise InputError(
             f"{label}: {model.name} has no stock to project. Use a model with a series of biomass and a "
             "forecast that responds to the catch, such as dbsra, a production model or an age-structured one"
@@ -206,7 +225,9 @@ def _cautions(tree: Any, posterior: Posterior) -> list[str]:
     if len(posterior) == 1:
         cautions.append("This is a point estimate, so every replicate has the same parameters.")
     for index in posterior.data.indices:
-        if (timetable := schedule(index)).ended:
+        if (timetable := schedule(index)).ended and not any(
+            one.name.startswith(f"{index.name.split(' from ')[0]} from ") for one in posterior.data.indices
+        ):
             cautions.append(
                 f"{index.name} ends in {posterior.data.years[timetable.last]} and is not continued."
             )

@@ -1,13 +1,12 @@
 """An assessment's draws, as the raw material of an operating model."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import StockData
-from bayesmse.mse.operating.base import Implementation
 from bayesmse.mse.streams import Streams
 from bayesmse.population.forecast import Forecast
 
@@ -30,7 +29,7 @@ class Posterior:
     def forecast(self, rows: Array) -> Forecast:
         """Return these draws at the start of the year after the last catch."""
         if self.whole is not None:
-            return self.whole._take(rows)
+            return self.whole.take_draws(rows)
         draws = {name: values[rows] for name, values in self.draws.items()}
         return self.model.forecast(draws, self.data, self.inputs, np.random.default_rng(0))
 
@@ -42,12 +41,3 @@ class Posterior:
         order = np.random.default_rng([streams.seed, len(self)]).permutation(len(self))
         rows = np.take(order, streams.replicates, mode="wrap")
         return {name: values[rows] for name, values in self.draws.items()} | {"posterior_draw": rows}
-
-
-class Future(NamedTuple):
-    """What a projection needs that the assessment does not say; see `Conditioned`."""
-
-    years: int
-    implementation: Implementation
-    recruitment_years: int | None
-    hinge: float

@@ -7,8 +7,7 @@ import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
-from bayesmse.mse.observation.history import Monitored
-from bayesmse.mse.operating.base import Observer
+from bayesmse.mse.operating.base import Observation, Observer, Stock
 from bayesmse.mse.streams import Streams
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
@@ -24,16 +23,16 @@ def membership(weights: Sequence[float], streams: Streams) -> Array:
 class _Member(NamedTuple):
     rows: Array
     streams: Streams
-    stock: Monitored
+    stock: Stock
     offset: int  # of the shared first year among its own
 
 
-class MixedStock(Monitored):
+class MixedStock(Stock):
     """Covers the years from ``first_year``, which all members have. They must start management together."""
 
     def __init__(
         self,
-        starts: Sequence[Callable[[Streams], Monitored]],
+        starts: Sequence[Callable[[Streams], Stock]],
         weights: Sequence[float],
         first_year: int,
         streams: Streams,
@@ -46,7 +45,7 @@ class MixedStock(Monitored):
             stock = starts[number](own)
             self._members.append(_Member(rows, own, stock, first_year - int(stock.years[0])))
         _, _, stock, offset = self._members[0]
-        super().__init__(len(streams), stock.years[offset:], stock.first_managed - offset)
+        super().__init__(len(streams), stock.years[offset:], stock.first_managed - offset, stock.data)
         self.reference["member"] = chosen.astype(float)
         for rows, _, stock, _ in self._members:
             for name, values in stock.reference.items():
@@ -72,15 +71,15 @@ class MixedStock(Monitored):
             )
         self._gather()
 
-    def monitor(self, streams: Streams) -> Observer:
-        return _MixedObserver(self._members)
+    def observed_by(self, observation: Observation, streams: Streams) -> Observer:
+        return _MixedObserver(self._members, observation)
 
 
 class _MixedObserver(Observer):
-    def __init__(self, members: list[_Member]) -> None:
+    def __init__(self, members: list[_Member], observation: Observation) -> None:
         self._places: dict[int, tuple[Observer, int, int]] = {}
         for rows, streams, stock, offset in members:
-            observer = stock.monitor(streams)
+            observer = stock.observed_by(observation, streams)
             self._places |= {int(row): (observer, own, offset) for own, row in enumerate(rows)}
 
     def data(self, row: int, year: int, last: int) -> StockData:

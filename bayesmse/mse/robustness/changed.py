@@ -12,7 +12,7 @@ from bayesmse.arrays import Array
 from bayesmse.data.stock import Index, StockData
 from bayesmse.errors import InputError, unknown
 from bayesmse.mse.loop import first_data
-from bayesmse.mse.observation.history import Monitored, schedule
+from bayesmse.mse.observation.history import schedule
 from bayesmse.mse.operating.base import Observation, Observer, OperatingModel, Stock
 from bayesmse.mse.robustness.changes import CHANGES, Departure, Effects
 from bayesmse.mse.streams import Streams
@@ -64,15 +64,15 @@ class Changed(OperatingModel):
     def _effects(self, stock: Stock, streams: Streams) -> Effects:
         effects = Effects(np.arange(len(stock.years)) - stock.first_managed + 1, streams)
         for change in self.changes:
-            if change.start < 1 and isinstance(stock, Monitored):
+            if change.start < 1 and stock.data:
                 raise InputError(f"{change.name}: a real history cannot be changed; start at 1 or later.")
             if not effects.managed[0] <= change.start < effects.managed[-1]:
                 raise InputError(f"{change.name}: start = {change.start} is outside the simulated years.")
             change.apply(effects)
         return effects
 
-    def _start(self, streams: Streams) -> Stock:
-        stock = self.operating_model._start(streams)
+    def start(self, streams: Streams) -> Stock:
+        stock = self.operating_model.start(streams)
         effects, ones = self._effects(stock, streams), np.ones(stock.series["catch"].shape)
         recruitment, mortality = ones * effects.recruitment, ones[0] * effects.mortality
         if (recruitment != 1).any() or (mortality != 1).any():
@@ -80,14 +80,14 @@ class Changed(OperatingModel):
         stock.excess, stock.extra_lag = ones[0] * effects.removed, effects.lag
         return stock
 
-    def _observer(self, observation: Observation | None, stock: Stock, streams: Streams) -> Observer:
-        honest = self.operating_model._observer(observation, stock, streams)
+    def observer(self, observation: Observation | None, stock: Stock, streams: Streams) -> Observer:
+        honest = self.operating_model.observer(observation, stock, streams)
         return _Misleading(honest, stock, self._effects(stock, streams))
 
-    def _remarks(self, procedures: Collection[Procedure]) -> list[str]:
-        return [*self.operating_model._remarks(procedures), *[JUDGED_BY] * bool(self.changes)]
+    def remarks(self, procedures: Collection[Procedure]) -> list[str]:
+        return [*self.operating_model.remarks(procedures), *[JUDGED_BY] * bool(self.changes)]
 
-    def _differences(self) -> dict[str, str]:
+    def differences(self) -> dict[str, str]:
         return {change.in_words(): change.name for change in self.changes}
 
 
@@ -169,7 +169,7 @@ def robustness_set(model: OperatingModel, procedures: Collection[Procedure]) -> 
             continue
         changed = Changed(model, {name: lost if name == "lost-survey" else True})
         try:
-            changed._start(Streams(0, range(100)))  # enough to meet each member of a reference set
+            changed.start(Streams(0, range(100)))  # enough to meet each member of a reference set
         except InputError:
             continue
         scenarios[name] = changed

@@ -12,17 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from bayesmse.data.stock import StockData
 from bayesmse.report.assessment.age_plots import bubble_legend, bubbles
 from bayesmse.report.assessment.plots import MANY_SERIES, by_year, series_of, series_panels, with_unit
-from bayesmse.report.style import (
-    BLACK,
-    BLUE,
-    COLOURS,
-    GREY,
-    VERMILION,
-    band,
-    label,
-    panels,
-    shared_legend,
-)
+from bayesmse.report.style import BLACK, BLUE, COLOURS, GREY, VERMILION, band, label, panels, shared_legend
 from bayesmse.report.words import capitalised, words
 from bayesmse.store.groups import labels_of
 

@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmse.advice.imported.stored import is_imported
-from bayesmse.advice.stock_file import stock_toml
+from bayesmse.advice.record import stock_toml
 from bayesmse.advice.tree import told_apart
 from bayesmse.data.export import describe, from_json
 from bayesmse.data.stock import StockData

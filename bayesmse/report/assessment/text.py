@@ -24,11 +24,7 @@ _MODELS = {
     "state-space": "state-space age model",
 }
 _SPELT_OUT = {"ABC": "acceptable biological catch", "ACL": "annual catch limit"}
-_METHODS = {
-    "prior": "prior predictive draws",
-    "mcmc": "NUTS draws",
-    "laplace": "corrected Laplace draws",
-}
+_METHODS = {"prior": "prior predictive draws", "mcmc": "NUTS draws", "laplace": "corrected Laplace draws"}
 
 
 def stored(result: xr.DataTree, name: str) -> Any:

@@ -13,7 +13,7 @@ from bayesmse.experiments.analysis.events import cautions
 from bayesmse.experiments.analysis.view import RunView
 from bayesmse.experiments.experiment import resolve_levels
 from bayesmse.experiments.results import paired_differences
-from bayesmse.mse.loop import LARGEST_R_HAT, SMALLEST_ESS
+from bayesmse.inference.convergence import LIMITS
 from bayesmse.mse.metrics import EVENT_METRICS
 from bayesmse.report.evaluation.calibration import Calibration, Percentiles
 from bayesmse.report.evaluation.comparison import add_comparison
@@ -56,7 +56,7 @@ _EVENTS = {
     "rejected": "Prior draws rejected",
     "escalated": "Laplace fits that gave way to NUTS",
     "divergent": "NUTS draws that diverged",
-    "unconverged": f"NUTS fits with R-hat above {LARGEST_R_HAT} or a bulk ESS below {SMALLEST_ESS}",
+    "unconverged": f"NUTS fits with {LIMITS['refit']}",
 }
 _LONGEST_TABLE = 2000
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesmse.advice.imported.finished import Ages, Finished, catch_history
+from bayesmse.imported.finished import Ages, Finished, catch_history
 
 
 @pytest.fixture(scope="session")

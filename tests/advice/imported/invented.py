@@ -166,6 +166,6 @@ def report(areas=1, seasons=1, recruitment=1.0, cv=0.22, gradient=4e-5):
 
 
 if __name__ == "__main__":
-    folder = Path(__file__).parents[3] / "bayesmse/advice/imported/examples/rockfish"
+    folder = Path(__file__).parents[3] / "bayesmse/imported/examples/rockfish"
     (folder / "Report.sso").write_text(report(), "utf-8", newline="\n")
     (folder / "forecast.ss").write_text(FORECAST, "utf-8", newline="\n")

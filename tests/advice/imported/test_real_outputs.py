@@ -11,10 +11,10 @@ import bayesmse
 from bayesmse import InputError, MidAtlantic2020, Pacific, Procedure, PStar, advice_table
 from bayesmse.advice.assess import advise
 from bayesmse.advice.horizon import Horizon
-from bayesmse.advice.imported.finished import ImportSettings
-from bayesmse.advice.imported.forecasts import at_age, population
-from bayesmse.advice.imported.recognise import recognise
-from bayesmse.advice.imported.synthesis.files import label, read_report, read_summary
+from bayesmse.imported.finished import ImportSettings
+from bayesmse.imported.forecasts import at_age, population
+from bayesmse.imported.recognise import recognise
+from bayesmse.imported.synthesis.files import label, read_report, read_summary
 
 
 def read(path, rule=None, **settings):
@@ -65,7 +65,7 @@ def test_the_simple_stocks_ages_give_its_own_forecast(outputs, published):
         finished.ages.fecundity[:21] * np.exp(-0.1 * np.arange(21)) / np.r_[np.ones(20), 1 - np.exp(-0.1)]
     )
     assert output @ np.arange(21) / output.sum() == pytest.approx(15.2944, rel=1e-5)
-    assert own._generation_time() == pytest.approx(
+    assert own.generation_time() == pytest.approx(
         15.2944 + output[20] / output.sum() / np.expm1(0.1), rel=1e-5
     )
 
@@ -153,7 +153,7 @@ def test_haddocks_ofl_is_projected(outputs):
     folder = outputs / "asap_gb_haddock"
     finished, expected, series = read(folder), scalars(folder), pd.read_csv(folder / "expected_series.csv")
     stock = population(finished, finished.best)
-    ours = (*stock.f_limit, *stock.unfished_per_recruit, stock.numbers[0, 0], *stock.ofl)
+    ours = (*stock.f_limit, *stock.unfished_per_recruit(), stock.numbers[0, 0], *stock.ofl)
     names = ["F40_5yr", "ssb_per_recruit_unfished_5yr", "recruits_next_year", "ofl_next_year"]
     assert ours == pytest.approx(expected[names].tolist(), rel=1e-5)
     for name, column in (("ssb", "ssb"), ("f", "f_report"), ("recruitment", "recruits")):

@@ -12,10 +12,10 @@ from scipy import stats
 
 import bayesmse
 from bayesmse import InputError, Pacific, PStar, advice_table
-from bayesmse.advice.imported import recognise
-from bayesmse.advice.imported.finished import ImportSettings
 from bayesmse.advice.imported.stored import stored_population
-from bayesmse.advice.imported.synthesis.files import read_report
+from bayesmse.imported import recognise
+from bayesmse.imported.finished import ImportSettings
+from bayesmse.imported.synthesis.files import read_report
 from bayesmse.report.assessment.text import status_in_words
 from bayesmse.store.groups import as_frame
 

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings, strategies as st
 
 import bayesmse
 from bayesmse import InputError, advice_table
-from bayesmse.advice.imported.rdat import read_rdat
+from bayesmse.imported.rdat import read_rdat
 
 OFL = np.random.default_rng(2).lognormal([7, 7.2], 0.3, (2000, 2))
 STATUS = OFL / 1500

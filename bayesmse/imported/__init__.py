@@ -1,0 +1,1 @@
+"""Other programs' finished assessments, each ending in a forecast."""

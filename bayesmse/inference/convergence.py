@@ -1,0 +1,73 @@
+"""How well chains have mixed, by ArviZ's measures, and how well they must."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesmse.arrays import Array, Arrays
+
+
+class Limits(NamedTuple):
+    r_hat: float
+    ess: float
+    divergent: float  # a share of the draws
+
+    def __str__(self) -> str:
+        return f"R-hat above {self.r_hat}, an ESS below {self.ess}, or over {self.divergent:.0%} divergent"
+
+
+LIMITS = {
+    "advice": Limits(1.01, 400, 0),
+    # Refits are read for their medians, not their tails; and in the loop one fit's noise averages out.
+    "refit": Limits(1.05, 100, 0.01),
+    # Peels are many and short, and only their last biomass is read.
+    "peel": Limits(1.1, 0, 1),
+}
+
+
+class Check(NamedTuple):
+    check: str
+    value: float
+    limit: float
+    passed: bool
+    quantity: str  # the worst one
+    remedy: str
+
+
+def by_chain(draws: Array, chains: int) -> Array:
+    """Put chain and draw last. Draws not made in chains are cut into four, so that R-hat is defined."""
+    chains = chains if chains > 1 else 4
+    length = len(draws) // chains
+    return np.moveaxis(draws[: chains * length].reshape(chains, length, -1), 2, 0).astype(float)
+
+
+def mixing(draws: Array, chains: int) -> dict[str, Array]:
+    """Return ``r_hat``, ``ess_bulk`` and ``ess_tail`` of each element; NaN for a constant."""
+    from arviz_stats.base import array_stats
+
+    result = {name: np.full(draws[0].size, np.nan) for name in ("r_hat", "ess_bulk", "ess_tail")}
+    if len(draws) >= 4 * max(chains, 4):
+        values = by_chain(draws, chains)
+        varies = np.ptp(values, axis=(1, 2)) > 1e-6 * np.abs(values).max(axis=(1, 2))
+        if varies.any():
+            result["r_hat"][varies] = array_stats.rhat(values[varies])
+            result["ess_bulk"][varies] = array_stats.ess(values[varies], method="bulk")
+            result["ess_tail"][varies] = array_stats.ess(values[varies], method="tail", prob=(0.05, 0.95))
+    return result
+
+
+def unconverged(watched: Arrays, chains: int, sampler: Arrays, use: str) -> str:
+    """Say why some chains are not good enough for a use in `LIMITS`. Other methods fail outright, or not."""
+    limits = LIMITS[use]
+    if sampler and (share := sampler["diverging"].mean()) > limits.divergent:
+        return f"not converged: {share:.1%} of transitions diverged"
+    moved = False
+    for name, draws in watched.items() if sampler else ():
+        found = mixing(draws, chains)
+        ess = np.fmin(found["ess_bulk"], found["ess_tail"]) if use == "advice" else found["ess_bulk"]
+        if (found["r_hat"] > limits.r_hat).any():
+            return f"not converged: R-hat is {np.nanmax(found['r_hat']):.2f} for {name}"
+        if (ess < limits.ess).any():
+            return f"not converged: ESS is {np.nanmin(ess):.0f} for {name}"
+        moved |= bool(np.isfinite(found["r_hat"]).any())
+    return "not converged: the draws never moved" if sampler and not moved else ""

@@ -1,0 +1,140 @@
+"""Any PyMC model whose states are named, as a `LatentDensity`.
+
+States that are years apart do not interact, so one difference of the gradient measures many columns of the
+Hessian at once (Curtis, Powell and Reid 1974).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesmse.arrays import Array, Arrays
+from bayesmse.errors import FitError
+from bayesmse.inference.density import CompiledDensity, Density
+from bayesmse.inference.states import banded
+
+_STEP, _WIDE_STEP = 1e-5, 2e-3  # for second derivatives, and for third
+
+
+class _Straight:
+    def __call__(self, flat: Array) -> Array:
+        return flat
+
+    def pull_back(self, states: Array, gradient: Array) -> Array:
+        return gradient
+
+
+def graph_latent(
+    compiled: CompiledDensity, inputs: Arrays, start: Arrays, states: Sequence[str]
+) -> "GraphLatent | None":
+    """Return None unless the model has both yearly states and other variables."""
+    yearly = any(
+        name in states and axis is not None
+        for name, axis in zip(compiled.free, compiled.year_axes, strict=True)
+    )
+    return (
+        GraphLatent(Density(compiled, inputs, start), states)
+        if yearly and set(compiled.free) - set(states)
+        else None
+    )
+
+
+class GraphLatent:
+    """The states go year by year, and those that all years share come last."""
+
+    def __init__(self, density: Density, states: Sequence[str]) -> None:
+        self._density, self.free, year = density, density.free, np.full(density.size, np.nan)
+        for name, axis in zip(density.free, density.compiled.year_axes, strict=True):
+            if name in states:
+                year[density.parts[name]] = (
+                    np.inf if axis is None else np.indices(density.start[name].shape)[axis].ravel()
+                )
+        self._others = np.flatnonzero(np.isnan(year))
+        self._states = np.argsort(year, kind="stable")[: density.size - len(self._others)]
+        year = year[self._states]
+        shared, reach = np.isinf(year), self._reach(year)
+        self._envelope = banded.Envelope.starting_at(np.where(shared, 0, np.searchsorted(year, year - reach)))
+
+        # States of one colour are moved together.
+        place = np.arange(len(year)) - np.searchsorted(year, year)
+        cycle = np.where(shared, 2 * reach + 1, np.where(shared, 0, year) % (2 * reach + 1))
+        self._colour = np.unique(cycle * len(year) + place, return_inverse=True)[1]
+        self._probes = 1.0 * (self._colour == np.arange(self._colour.max() + 1)[:, None])
+        self._rows = np.repeat(np.arange(len(year)), np.diff(self._envelope.diagonal, prepend=-1))
+        self._columns = self._envelope.columns
+
+    def _reach(self, year: Array) -> int:
+        """Find how many years apart states interact, by moving those of the first and the middle year."""
+        point, states = self.vectors({})
+        rng, last, reach = np.random.default_rng(0), year[np.isfinite(year)].max(), 0
+        states = states + 0.01 * rng.standard_normal(len(states))
+        centre = self._gradients(point, states)[2]
+        for moved in (0, last // 2, last):
+            change = np.abs(
+                self._gradients(point, states + 0.01 * rng.random(len(year)) * (year == moved))[2] - centre
+            )
+            linked = np.isfinite(year) & ~(change <= 1e-12 * change.max())
+            reach = max(reach, int(np.abs(year[linked] - moved).max(initial=0)))
+        return reach
+
+    def _whole(self, points: Array, states: Array) -> Array:
+        whole = np.empty((*states.shape[:-1], self._density.size))
+        whole[..., self._others], whole[..., self._states] = points, states
+        return whole
+
+    def _gradients(self, point: Array, states: Array) -> tuple[float, Array, Array]:
+        value, gradient = self._density(self._whole(point, states))
+        return value, gradient[self._others], gradient[self._states]
+
+    def first_columns(self) -> Array:
+        return self._envelope.first
+
+    def joint(
+        self, point: Array, states: Array, offset: Array, inverse: Array | None
+    ) -> tuple[float, Array, Array]:
+        value, by_point, by_states = self._gradients(point, states)
+        if inverse is None:
+            return value, by_point, by_states
+        # Half the trace of the inverse times the Hessian's derivative, a colour of its rows at a time.
+        paired = np.zeros(self._probes.shape)
+        np.add.at(
+            paired, (self._colour[self._rows], self._columns), inverse / (1 + (self._rows == self._columns))
+        )
+        for probe, other in zip(self._probes, paired, strict=True):
+            size = np.abs(other).max() + 1e-300
+            for one, two in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
+                moved = self._gradients(point, states + _WIDE_STEP * (one * probe + two * other / size))[1]
+                by_point = by_point + moved * (one * two * size / (4 * _WIDE_STEP**2))
+        return value, by_point, by_states
+
+    def information(self, point: Array, states: Array, offset: Array) -> Array:
+        centre = self._gradients(point, states)[2]
+        changes = np.array(
+            [centre - self._gradients(point, states + _STEP * probe)[2] for probe in self._probes]
+        )
+        matrix, diagonal = changes[self._colour[self._rows], self._columns] / _STEP, self._envelope.diagonal
+        # Far from the mode, or beside an outlier, the curvature may not be positive.
+        scale = np.abs(matrix[diagonal]) + 1e-8
+        for ridge in (0, *np.logspace(-4, 2, 13)):
+            matrix[diagonal] += ridge * scale
+            if banded.factorise(matrix.copy(), *self._envelope):
+                return matrix
+        raise FitError("the curvature in the states is not positive")
+
+    def bend(self, point: Array, states: Array) -> _Straight:
+        return _Straight()
+
+    def vectors(self, named: Arrays) -> tuple[Array, Array]:
+        start = self._density.start
+        whole = self._density.unconstrain(
+            start
+            | {
+                name: value
+                for name, value in named.items()
+                if np.shape(value) == np.shape(start.get(name, ()))
+            }
+        )
+        return whole[self._others], whole[self._states]
+
+    def named(self, points: Array, states: Array) -> Arrays:
+        return self._density.draws(self._whole(points, states))

@@ -1,0 +1,54 @@
+"""What the models that are fitted to indices have in common."""
+
+from dataclasses import field
+from typing import Any, ClassVar, Literal
+
+from bayesmse.arrays import Tensor
+from bayesmse.data.stock import StockData
+from bayesmse.data.subset import with_breaks
+from bayesmse.errors import InputError
+from bayesmse.models.model import Model
+from bayesmse.observation.errors import ERRORS
+from bayesmse.settings import settings
+
+
+@settings
+class IndexModel(Model):
+    graph_methods: ClassVar[tuple[str, ...]] = (*Model.graph_methods, "index_likelihood")
+
+    index_error: Literal["lognormal", "student-t"] = field(default="lognormal", kw_only=True)
+    catchability_breaks: int | str | tuple[int | str, ...] = field(default=(), kw_only=True)
+
+    def index_likelihood(self, name: str, mu: Tensor, sigma: Tensor, **observed: Any) -> None:
+        """Add the likelihood of the log indices. Override it to use another distribution.
+
+        Parameters
+        ----------
+        name : str
+        mu, sigma : tensor
+            The expected logarithm of each observation, and its log-scale error.
+        **observed
+            ``observed`` and ``dims``, to pass on to the PyMC distribution.
+        """
+        ERRORS[self.index_error].observe(name, mu, sigma, **observed)
+
+    @property
+    def has_kernel(self) -> bool:
+        return self.index_error == "lognormal"
+
+    @property
+    def _breaks(self) -> tuple[int | str, ...]:
+        return breaks if isinstance(breaks := self.catchability_breaks, tuple) else (breaks,)
+
+    def fitted_data(self, data: StockData) -> StockData:
+        return with_breaks(data, self._breaks)
+
+    def check_request(self, data: StockData) -> None:
+        for name, _, year in (str(entry).rpartition(":") for entry in self._breaks):
+            if not any(
+                one.name.startswith(name) and one.name.endswith(f" from {int(year)}") for one in data.indices
+            ):
+                raise InputError(
+                    f"catchability_breaks: no index{name and f' named {name}'} has values both before {year} "
+                    f"and from then on. The indices are {', '.join(index.name for index in data.indices)}."
+                )

@@ -1,0 +1,169 @@
+"""The one simulated stock: it steps a `Forecast` whose rows are replicates."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesmse.arrays import Array
+from bayesmse.data.stock import StockData
+from bayesmse.errors import InputError
+from bayesmse.mse.observation.ages import AgeObserver
+from bayesmse.mse.observation.history import HistoryObserver, timeline
+from bayesmse.mse.operating.base import Implementation, Stock
+from bayesmse.mse.streams import RowGenerator, Streams
+from bayesmse.observation.sampling import AgeSampling, Sampling, partway
+from bayesmse.population.age_stock import AgeStock
+from bayesmse.population.by_draw import Past
+from bayesmse.population.forecast import Forecast
+
+
+class SimulatedStock(Stock):
+    """The true stock of a closed loop. An `OperatingModel` returns one from ``start``.
+
+    Parameters
+    ----------
+    first : Forecast
+        The stock at the start of its first year, with a row for each replicate. It needs ``biomass``, ``ofl``
+        and an ``after`` of its own.
+    streams : object
+        As given to ``start``. ``len(streams)`` is the number of replicates, and ``streams.normal("NAME", n)``
+        gives each of them ``n`` standard normal values of its own.
+    history : array, shape (year,) or (replicate, year)
+        Fishing mortality in each year before management; without ages, the share of the biomass caught.
+    years : int
+        Years of management.
+    implementation : Implementation, optional
+    reference : mapping of str to array, optional
+        Any of ``ssb0``, ``ssb_msy``, ``msy``, ``f_msy`` and ``f_limit`` by replicate, where those that follow
+        from ``first`` will not do.
+    data : StockData, optional
+        Real data for the years of ``history``. Procedures see them, and then the same series simulated.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> class Logistic(bm.Forecast):
+    ...     def __init__(self, year, biomass):
+    ...         super().__init__(year, 0.1 * biomass, biomass=biomass, b_bmsy=biomass / 500)
+    ...     def after(self, catch, rng=None):
+    ...         return Logistic(self.year + 1, self.biomass * (1.2 - 0.2 * self.biomass / 1000) - catch)
+    >>> class Mine(bm.OperatingModel):
+    ...     name = "logistic"
+    ...     def start(self, streams):
+    ...         unfished = Logistic(2001, np.full(len(streams), 1000.0))
+    ...         return bm.SimulatedStock(unfished, streams, history=[0.1] * 20, years=10)
+    >>> rules = {"median": bm.Procedure(rule=bm.CatchStatistic())}
+    >>> results = bm.evaluate(Mine(), rules, replicates=2, workers=1)
+    """
+
+    def __init__(
+        self,
+        first: Forecast,
+        streams: Streams,
+        history: Any,
+        years: int,
+        implementation: Implementation | None = None,
+        reference: Mapping[str, Any] | None = None,
+        data: StockData | None = None,
+    ) -> None:
+        history = np.zeros((len(streams), 1)) + history
+        if not first.dynamic or first.draw_count != len(streams):
+            raise InputError(
+                "a simulated stock needs a forecast with its own 'after', and a row for each replicate."
+            )
+        labels = first.year + np.arange(history.shape[1] + years + 1)
+        labels, first_managed = timeline(data, years) if data else (labels, history.shape[1])
+        super().__init__(len(streams), labels, first_managed, data)
+        self._streams, self._implementation = streams, implementation or Implementation()
+        self._errors = self._implementation.errors(streams, len(self.years))
+        self._production: Array | None = None
+        # A collapsed stock without ages keeps a trace, so that its F and its indices stay defined.
+        self._trace = 0 * first.ofl if first.has_ages else 1e-9 * first.ofl
+        self.sampling: Sampling | None = getattr(first, "sampling", None)
+        self.reference = first.reference_points() | dict(reference or {})
+
+        start = first.year - int(self.years[0])
+        self._begin(start, first)
+        for year, f in enumerate(history.T, start):
+            self._apply(year, np.array(f))
+        if data:
+            self._recall(data, getattr(first, "past", None) if start else None)
+
+    def _recall(self, data: StockData, past: Past | None) -> None:
+        """Fill in the real years, and fish those up to the first advice as an assessment assumes
+        them to be.
+        """
+        real, series, catch = len(data.years), self.series, float(data.catch[-1])
+        series["catch"][:, :real] = data.catch
+        if past is not None:
+            series["ssb"][:, :real], series["f"][:, :real] = past.biomass, past.f
+            if past.recruitment is None:
+                series["ofl"][:, :real] = self.reference["f_limit"][:, None] * past.biomass
+            else:
+                series["recruitment"][:, :real] = past.recruitment
+            if past.numbers is not None:
+                self.states |= {
+                    real + at: replace(self.states[real], numbers=past.numbers[:, at]) for at in (-2, -1)
+                }
+        for year in range(real, self.first_managed):
+            catch = data.limits.get(int(self.years[year]), catch)
+            self.fish(year, np.full(len(self._streams), catch))
+
+    def _begin(self, year: int, state: Forecast) -> None:
+        self.states[year] = state
+        self.series["ssb"][:, year] = np.maximum(state.biomass, self._trace)
+        self.series["ofl"][:, year] = np.maximum(state.ofl, self._trace / 10)
+        if isinstance(state, AgeStock):
+            self.series["recruitment"][:, year] = state.recruits
+
+    def _apply(self, year: int, f: Array) -> None:
+        now = self.states[year]
+        self.series["f"][:, year], self.series["catch"][:, year] = f, now.catch_for(f)
+        self.series["ssb"][:, year] = np.maximum(now.biomass_at(f), self._trace)
+        if self._production is not None:
+            # Without ages, a change to recruitment multiplies the year's surplus production, if it has any.
+            surplus = np.maximum(now.after(0.0).biomass - now.biomass, 0)
+            f = f + now.f_for((1 - self._production[:, year]) * surplus)
+        self._begin(year + 1, now.step(f, RowGenerator(self._streams, f"process {self.years[year]}")))
+
+    def fish(self, year: int, limit: Array) -> None:
+        now, free, rule = self.states[year], np.isnan(limit), self._implementation
+        aim = np.where(free, 0, limit) * self._errors[:, year]
+        f = now.f_for(rule.capped(aim, now.exploitable()), rule.largest_f)
+        usual = self.series["f"][:, self.first_managed - 1]
+        self._apply(year, np.where(free, usual if now.has_ages else np.minimum(usual, rule.cap), f))
+        catch = self.series["catch"][:, year]
+        self.series["capped"][:, year] = capped = catch < aim * (1 - 1e-9)
+        np.copyto(catch, aim, where=~(free | capped))  # which takes off the rounding
+
+    def alter(self, recruitment: Array, mortality: Array) -> None:
+        first = min(int(((recruitment != 1).any(axis=0) | (mortality != 1)).argmax()), self.first_managed)
+        if isinstance(now := self.states[first], AgeStock):
+            self._begin(first, now.changed(recruitment[:, first:], mortality[first:]))
+        elif (mortality != 1).any():
+            raise InputError("a model without ages has no M to change; try poor-recruitment.")
+        else:
+            self._production = recruitment
+        # A change that began in the history is lived through again, at the same F.
+        for year in range(first, self.first_managed):
+            self._apply(year, np.array(self.series["f"][:, year]))
+
+    def monitor(self, streams: Streams) -> HistoryObserver:
+        """A fitted index keeps its draw's catchability and error; another takes those of its history."""
+        data, sampling, biomass = self.data, self.sampling, self.series["ssb"]
+        assert data is not None
+        names, real = tuple(index.name for index in data.indices), len(data.years)
+        if sampling is None or sampling.names != names:
+            timing = np.array([index.timing for index in data.indices])
+            values = np.reshape([index.values for index in data.indices], (len(names), real))
+            misfit = np.log(
+                values / partway(biomass[:, None, :real], biomass[:, None, 1 : real + 1], timing[:, None])
+            )
+            sampling = Sampling(
+                names, timing, np.exp(np.nanmean(misfit, axis=2)), np.nanstd(misfit, axis=2), stated=False
+            )
+        if isinstance(sampling, AgeSampling) and data.age:
+            return AgeObserver(self, sampling, streams)
+        return HistoryObserver(self, sampling, streams)

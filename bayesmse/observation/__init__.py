@@ -1,0 +1,1 @@
+"""How each kind of data arises: its expected value, its density and its simulation."""

@@ -1,0 +1,36 @@
+"""The errors of an index, on the log scale."""
+
+from typing import Any
+
+from bayesmse.arrays import Array, Tensor
+
+
+class Lognormal:
+    def observe(self, name: str, mu: Tensor, sigma: Tensor, **observed: Any) -> None:
+        """Add the observed logarithms to the PyMC model in context."""
+        import pymc as pm
+
+        pm.Normal(name, mu, sigma, **observed)
+
+    def scores(self, normal: Array) -> Array:
+        """Turn standard normal values into errors of unit scale, so that all families share
+        random numbers.
+        """
+        return normal
+
+
+class StudentT(Lognormal):
+    freedom = 4  # Lange et al. (1989): heavy tails, and still a variance
+
+    def observe(self, name: str, mu: Tensor, sigma: Tensor, **observed: Any) -> None:
+        import pymc as pm
+
+        pm.StudentT(name, nu=self.freedom, mu=mu, sigma=sigma, **observed)
+
+    def scores(self, normal: Array) -> Array:
+        from scipy import special
+
+        return special.stdtrit(self.freedom, special.ndtr(normal))
+
+
+ERRORS = {"lognormal": Lognormal(), "student-t": StudentT()}

@@ -1,0 +1,94 @@
+"""The biomass-dynamic stock, behind forecasts, rebuilding and operating models."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesmse.arrays import Array, Arrays, Generator
+from bayesmse.population.by_draw import ByDraw, Past
+from bayesmse.population.forecast import Forecast
+from bayesmse.population.production import surplus_production
+
+
+@dataclass(eq=False)
+class BiomassStock(ByDraw, Forecast):
+    """The stock of DB-SRA and the production models. Rows are draws or replicates."""
+
+    shared: ClassVar[tuple[str, ...]] = ("past_catch",)
+    dynamic: ClassVar[bool] = True
+
+    year: int
+    recent: Array  # B/K, from the year that this year's production lags to, up to this year
+    k: Array
+    f_msy: Array  # as a fraction of the biomass at the start of the year
+    shape: Array
+    bmsy_b0: Array
+    past_depletion: Array  # B/K at the start of each year of catch
+    past_catch: Array
+    hybrid: bool = False
+    negative_production: bool = True
+    correction: Array | float = 0.0
+    sigma_process: Array | float = 0.0
+    ofl_scale: Array | float = 1.0  # the model's OFL, over the catch at F_MSY
+    sampling: Any = None  # how its data arise
+
+    @property
+    def depletion(self) -> Array:
+        return self.recent[:, -1]
+
+    @property
+    def biomass(self) -> Array:
+        return self.k * self.depletion
+
+    @property
+    def b_bmsy(self) -> Array:
+        return self.depletion / self.bmsy_b0
+
+    @property
+    def past(self) -> Past:
+        """Biomass and F in each year of catch."""
+        biomass = self.k[:, None] * self.past_depletion
+        return Past(biomass, self.past_catch / biomass)
+
+    def catch_at(self, multiple: Array | float) -> Array:
+        return self.ofl_scale * np.minimum(multiple * self.f_msy, 1) * self.biomass
+
+    def _production(self, depletion: Array) -> Array:
+        return surplus_production(depletion, self.f_msy * self.shape, self.shape, self.bmsy_b0, self.hybrid)
+
+    def after(self, catch: Array | float, rng: Generator | None = None) -> "BiomassStock":
+        return self.step(self.f_for(catch), rng if len(self.k) > 1 else None)
+
+    def step(self, f: Array, shocks: Generator | None = None) -> "BiomassStock":
+        now, then = self.depletion, self.recent[:, 0].copy()
+        production = np.maximum(self._production(then), -np.inf if self.negative_production else 0)
+        following = now + production + self.correction * (then - now) - self.catch_for(f) / self.k
+        following = np.maximum(following, 0)
+        if shocks is not None and np.any(self.sigma_process):
+            following *= np.exp(self.sigma_process * shocks.standard_normal(len(now)))
+        return replace(self, year=self.year + 1, recent=np.column_stack([self.recent[:, 1:], following]))
+
+    def reference_points(self) -> Arrays:
+        bmsy, f = self.k * self.bmsy_b0, np.minimum(self.f_msy, 1)
+        return {
+            "ssb0": self.k,
+            "ssb_msy": bmsy,
+            "msy": self.f_msy * bmsy,
+            "f_msy": f,
+            "f_limit": f * self.ofl_scale,
+        }
+
+    def last_estimates(self) -> Arrays:
+        biomass = self.k * self.past_depletion[:, -1]
+        f_ratio = self.past_catch[-1] / (biomass * self.f_msy)
+        return {"ssb": biomass, "f_ratio": f_ratio, "r": self.f_msy * self.shape, "k": self.k}
+
+    def status_quo(self) -> Array:
+        return self.past_catch[-1] * self.depletion / self.past_depletion[:, -1]
+
+    def multiple_for(self, depletion: float) -> Array:
+        return self._production(np.full(len(self.k), depletion)) / depletion / self.f_msy
+
+    def largest_catch(self) -> Array:
+        return self.biomass
