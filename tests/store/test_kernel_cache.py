@@ -85,7 +85,8 @@ def test_a_file_that_cannot_be_written_costs_only_time(fresh):
 
 
 def test_a_kernel_with_starred_arguments_is_loaded_once_whoever_compiled_it(fresh, tmp_path):
-    starred = "@kernel\ndef total(*parts):\n    return parts[0] + parts[1]\n@kernel\ndef outer(x):\n    return total(x, 1)\n"
+    starred = "@kernel\ndef total(*parts):\n    return parts[0] + parts[1]\n"
+    starred += "@kernel\ndef outer(x):\n    return total(x, 1)\n"
     (tmp_path / "trial_caller.py").write_text(CALLER + starred)
     fresh()
     sys.modules["bayesmse.trial_caller"].outer(1.0)
