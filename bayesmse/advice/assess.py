@@ -55,6 +55,8 @@ def assess(
     stock: str | None = None,
     last_year: int | None = None,
     settings: Mapping[str, Any] | None = None,
+    stock_table: Any = None,
+    correlation: float | None = None,
 ) -> "xr.DataTree":
     """Fit a model to a stock, or read another program's fit, and set the ABC.
 
@@ -97,6 +99,10 @@ def assess(
     settings : mapping, optional
         What the command's ``--set`` takes, of the data, the model, the method or the rule: for example,
         ``{"blocks": [1995, 2008], "method": "laplace"}``.
+    stock_table : path or DataFrame, optional
+        A row for each ``stock``, with a column for any prior or setting. It overrides the other arguments.
+    correlation : float, optional
+        Between any two stocks' OFLs, in the total that `advice_table` gives of ``stock="all"``; 0 by default.
 
     Returns
     -------
@@ -143,41 +149,48 @@ def assess(
         "seed": None if seed is _SEED else wanted.seed,
         **{"limits": wanted.limits, "candidates": wanted.candidates, "columns": columns, "stock": stock},
         "last_year": None if last_year is None else int(last_year),
+        **{"stock_table": stock_table, "correlation": correlation},
     }
     request = configure(
         StockFile, {key: value for key, value in given.items() if value is not None}, "assess"
     )
     request = overridden(recorded, request) if recorded else request
 
-    def one(request: StockFile, label: str = "") -> "xr.DataTree":
-        result = advise(*build_request(request, base), progress)
+    def one(request: StockFile, label: str = "") -> tuple["xr.DataTree", Procedure]:
+        stock, procedure, horizon = build_request(request, base)
+        result = advise(stock, procedure, horizon, progress)
         if result.attrs["warning"]:
             warnings.warn(f"{label}{result.attrs['warning']}", stacklevel=3)
         for alert in json.loads(result.attrs.get("alerts", "[]")):
             warnings.warn(alert, stacklevel=3)
-        return result
+        return result, procedure
 
     with reading_once():
-        return _each(each_stock(request), one) if request.stock == "all" else one(request)
+        return _each(request, each_stock(request, base), one) if request.stock == "all" else one(request)[0]
 
 
 def _each(
-    names: Mapping[str, StockFile], assess_one: Callable[[StockFile, str], "xr.DataTree"]
+    whole: StockFile,
+    names: Mapping[str, StockFile],
+    assess_one: Callable[[StockFile, str], tuple["xr.DataTree", Procedure]],
 ) -> "xr.DataTree":
     import xarray as xr
 
+    from bayesmse.advice.complexes import complex_attributes, member
+
     if not names:
         raise InputError("stock='all' needs data of several stocks; these are of one.")
-    results, failures = {}, {}
+    results, members, failures = {}, {}, {}
     for name, request in names.items():
         try:
+            result, procedure = assess_one(request, f"{name}: ")
             # A slash would make a path in the tree.
-            results[name.replace("/", "-")] = assess_one(request, f"{name}: ")
+            results[name.replace("/", "-")], members[name] = result, member(result, procedure)
         except (InputError, FitError) as error:
             failures[name] = str(error)
             warnings.warn(f"{name}: no advice: {error}", stacklevel=3)
     batch = xr.DataTree(children=results)
-    batch.attrs = {"kind": "batch", "failures": json.dumps(failures)}
+    batch.attrs = complex_attributes(members, failures, whole)
     return batch
 
 

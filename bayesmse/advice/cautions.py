@@ -8,6 +8,7 @@ from bayesmse.data.stock import StockData
 from bayesmse.data.subset import all_years
 from bayesmse.data.tables.text import spans
 from bayesmse.population.forecast import Forecast
+from bayesmse.priors.prior import Priors
 from bayesmse.rules.advice import traits
 
 # A rarer shortfall is in the tables only.
@@ -34,6 +35,19 @@ def advice_cautions(
     return cautions + traits(procedure.rule).assessed(forecast).cautions(
         seen, all_years(data) if traits(procedure.rule).reads_indices else data
     )
+
+
+def prior_cautions(priors: Priors, data: StockData, depletion_year: int | None) -> list[str]:
+    """Say what priors from life history assume."""
+    cautions = []
+    if {"steepness", "maturity_length"} <= priors.keys():
+        cautions.append("Productivity follows from the life history, and mostly from the prior on steepness.")
+    if "vulnerability" in str(priors.get("depletion")) and not depletion_year:
+        cautions.append(
+            "A score of vulnerability describes the last year before management cut the catch. If that was "
+            f"before {data.years[-1] + 1}, give --set depletion_year=YEAR."
+        )
+    return cautions
 
 
 def interim_cautions(interim: Rows, procedure: Procedure, data: StockData, first: int) -> list[str]:

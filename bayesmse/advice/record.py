@@ -7,11 +7,13 @@ from typing import Any
 
 from bayesmse.advice.request import ADVICE, ASSESSMENT, DATA, IMPORT, of_the_data
 from bayesmse.advice.stock_file import FORMAT, StockFile, Table
+from bayesmse.advice.stock_table import with_row
 from bayesmse.data.stock import StockData
 
 
 def sources(stock: StockFile) -> str:
     """Return what a result does not know of how it was made, as its ``sources`` attribute."""
+    stock = with_row(stock)
     plugins = {
         key: spec["plugin"] for key in ("model", "rule") if "plugin" in (spec := getattr(stock, key) or {})
     }

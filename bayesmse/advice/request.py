@@ -1,7 +1,9 @@
 """The one request: Python, the command line and a stock file all become a procedure here."""
 
 import inspect
+import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,10 +14,11 @@ from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.settled import check_request, up_to
 from bayesmse.advice.stages import build_procedure, rule_table
 from bayesmse.advice.stock_file import StockFile, Table
+from bayesmse.advice.stock_table import check_names, read_stock_table, with_row
 from bayesmse.data.age_settings import AgeSettings
 from bayesmse.data.read import read_data, stock_names
 from bayesmse.data.stock import StockData
-from bayesmse.data.tables.cells import clean
+from bayesmse.data.tables.cells import clean, key as plain_name
 from bayesmse.errors import InputError, unknown
 from bayesmse.imported.finished import Finished, ImportSettings
 from bayesmse.imported.recognise import not_finished, recognise
@@ -62,10 +65,30 @@ def build_request(
     """Build and check all that an assessment needs, without importing PyMC. The request is laid over
     ``base``.
     """
+    stock = with_row(stock)
+    if stock.correlation is not None:
+        raise InputError("--correlation is between stocks, and needs --stock all.")
     reader = recognise(stock.data) if stock.model is None else None
     if reader and (stock.priors or stock.prior_sets or stock.fill_catch):
         raise InputError("a finished assessment takes no priors or --fill-catch.")
-    data, rule = None if reader else read_stock(stock), rule_table(stock.rule or {}, "")
+    data = None if reader else read_stock(stock)
+    procedure, horizon, of_data = build_stages(stock, bool(reader), base)
+    if reader:
+        imported, target = (
+            configure(ImportSettings, of_data, "--set"),
+            traits(procedure.rule).has_biomass_target,
+        )
+        finished = reader(imported, target, stock.last_year, stock.stock, stock.columns)
+        finished = replace(finished, data=_labelled(finished.data, stock))
+        return check_import(finished, procedure, horizon), procedure, horizon
+    assert data is not None
+    data, horizon = check_request(data, procedure, horizon)
+    return data, procedure, horizon
+
+
+def build_stages(stock: StockFile, reader: bool, base: Procedure | None) -> tuple[Procedure, Horizon, Table]:
+    """Build what does not depend on the data. Also return the settings of the data, or their ``reader``."""
+    rule = rule_table(stock.rule or {}, "")
     fields = {"rule": _fields("rule", rule, RULES), "advice": ADVICE, "data": IMPORT if reader else DATA}
     if stock.model is not None:
         fields = {"model": _fields("model", stock.model, MODELS), "assessment": ASSESSMENT} | fields
@@ -97,25 +120,41 @@ def build_request(
     }
     if isinstance(wanted.get("checked_catches"), int):
         wanted["checked_catches"] = [wanted["checked_catches"]]
-    horizon = configure(Horizon, wanted, "advice")
-    if reader:
-        imported, target = (
-            configure(ImportSettings, routed["data"], "--set"),
-            traits(procedure.rule).has_biomass_target,
-        )
-        finished = reader(imported, target, stock.last_year, stock.stock, stock.columns)
-        finished = replace(finished, data=_labelled(finished.data, stock))
-        return check_import(finished, procedure, horizon), procedure, horizon
-    assert data is not None
-    data, horizon = check_request(data, procedure, horizon)
-    return data, procedure, horizon
+    return procedure, configure(Horizon, wanted, "advice"), routed["data"]
 
 
-def each_stock(stock: StockFile) -> dict[str, StockFile]:
-    """Return the request for each stock of the data, by its name; none if they are of one stock."""
+def each_stock(stock: StockFile, base: Procedure | None = None) -> dict[str, StockFile]:
+    """Return the request for each stock of the data, by its name; none if they are of one stock.
+
+    Each has its row of any table, and a seed from its name, so that its draws do not depend on the others.
+    """
     reader = recognise(stock.data) if stock.model is None else None
     names = reader.names(stock.columns) if reader else stock_names(*stock.data, columns=stock.columns)
-    return {name: replace(stock, stock=name, name=None) for name in names}
+    if stock.stock_table is not None:
+        if not names:
+            raise InputError("--stock-table needs data of several stocks; these are of one.")
+        check_names(stock.stock_table, names)
+    requests = {}
+    for name in names:
+        seed = zlib.crc32(f"{1 if stock.seed is None else stock.seed} {name}".encode(errors="replace"))
+        requests[name] = with_row(replace(stock, stock=name, name=None, seed=seed, correlation=None))
+        if stock.stock_table is not None:
+            try:
+                _check_row(requests[name], bool(reader), base)
+            except InputError as error:
+                raise InputError(
+                    f"{read_stock_table(stock.stock_table)[plain_name(name)].place}: {error}"
+                ) from None
+    return requests
+
+
+def _check_row(stock: StockFile, reader: bool, base: Procedure | None) -> None:
+    """Refuse bad priors and settings. A fault of the data is one stock's failure, and waits for its turn."""
+    assessment, data = build_stages(stock, reader, base)[0].assessment, None
+    with suppress(InputError):
+        data = read_stock(stock) if assessment else None
+    if assessment and data:
+        assessment.model.check_request(data, assessment.priors_for(data))
 
 
 def _fields(what: str, spec: Table, known: Mapping[str, Any]) -> list[str]:

@@ -112,7 +112,7 @@ def check_request(data: StockData, procedure: Procedure, horizon: Horizon) -> tu
         data = noted(data, f"{note} Advice starts in {horizon.first_year(data, procedure.lag)}.")
     if procedure.assessment is not None:
         data = procedure.assessment.model.fitted_data(data)
-        procedure.assessment.model.check_request(data)
+        procedure.assessment.model.check_request(data, procedure.assessment.priors_for(data))
         procedure.assessment.check_data(data)
     procedure.check_needs(data)
     # A rule that needs no draws, or will get none, can be tried at once.

@@ -42,6 +42,8 @@ class StockFile:
     columns: dict[str, str] = field(default_factory=dict)
     stock: str | None = None
     last_year: Annotated[int, Field(strict=True)] | None = None
+    stock_table: Any = None  # a path or, from Python, a DataFrame
+    correlation: Annotated[float, Field(ge=0, le=1)] | None = None
 
 
 def stock_from(table: Mapping[str, Any], folder: Path, where: str) -> StockFile:
@@ -77,6 +79,7 @@ def stock_from(table: Mapping[str, Any], folder: Path, where: str) -> StockFile:
         prior_sets=tuple(
             placed(name) if name.lower().endswith(".toml") else name for name in stock.prior_sets
         ),
+        stock_table=stock.stock_table and placed(str(stock.stock_table)),
         model=anchored(stock.model),
         rule=anchored(stock.rule),
         settings=dict(_dotted(stock.settings)),
@@ -114,7 +117,9 @@ def stock_file_among(sources: Sequence[Any]) -> StockFile | None:
 def overridden(stock: StockFile, flags: StockFile) -> StockFile:
     """Lay flags over a file. Another model or rule replaces the file's, with the settings in its table."""
     values: Table = vars(stock) | {
-        key: value for key, value in vars(flags).items() if value not in (None, (), {})
+        key: value
+        for key, value in vars(flags).items()
+        if value is not None and (value if isinstance(value, tuple | dict) else True)
     }
     for key in ("model", "rule"):
         old, new = getattr(stock, key), getattr(flags, key)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmse.errors import InputError
 from bayesmse.inference.convergence import mixing
 
 _QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
@@ -19,13 +20,20 @@ def _with_warning(result: xr.DataTree, group: str) -> pd.DataFrame:
     return table.reset_index(drop=group != "advice").assign(warning=result.attrs["warning"])
 
 
+def complex_table(batch: xr.DataTree, name: str) -> pd.DataFrame:
+    """Return a batch's ``total``, ``stocks`` or ``correlations``."""
+    if "no_total" in batch.attrs:
+        raise InputError(batch.attrs["no_total"])
+    return pd.DataFrame(json.loads(batch.attrs["tables"])[name])
+
+
 def advice_table(result: xr.DataTree) -> pd.DataFrame:
     """Return an assessment's advice, a row for each year.
 
     Parameters
     ----------
     result : xarray.DataTree
-        From `assess` or `load`.
+        From `assess` or `load`. A batch of stocks gives its total.
 
     Returns
     -------
@@ -44,7 +52,9 @@ def advice_table(result: xr.DataTree) -> pd.DataFrame:
     0  2026    0.4  fixed P*
     1  2027    0.4  fixed P*
     """
-    return _with_warning(result, "advice")
+    return (
+        complex_table(result, "total") if result.attrs["kind"] == "batch" else _with_warning(result, "advice")
+    )
 
 
 def decision_table(result: xr.DataTree) -> pd.DataFrame:

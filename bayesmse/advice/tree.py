@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmse.advice.cautions import advice_cautions
+from bayesmse.advice.cautions import advice_cautions, prior_cautions
+from bayesmse.advice.empirical import empirical_record, has_record
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.risks import Projection, Rows, decision_rows, fleet_rows, project, state_rows
@@ -32,7 +33,10 @@ from bayesmse.threads import stop_if_interrupted
 def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit: Fit) -> xr.DataTree:
     """Apply the rule to a fit, check it, and label everything."""
     projection = project(procedure, fit.forecast, data, horizon, chains=fit.chains)
-    groups, assessment = advice_groups(projection, procedure, data, horizon), procedure.assessment
+    groups, assessment = {}, procedure.assessment
+    if has_record(assessment):
+        groups["empirical"] = empirical_record(data, procedure, horizon, fit, projection)
+    groups |= advice_groups(projection, procedure, data, horizon)
     cautions = advice_cautions(projection, fit.forecast, procedure, data)
     checks: list[Check] = []
     alerts: list[str] = []
@@ -58,13 +62,18 @@ def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit
         alerts, beside = hindsight_remarks(assessment, fit, "hindsight_sigma" in data.status)
         if fit.hindsight and fit.hindsight.rows:
             groups["hindsight"] = as_group(fit.hindsight.rows)
+        alerts += [f"The prior on {name}: {prior.doubt}" for name, prior in fit.priors.items() if prior.doubt]
+        cautions += prior_cautions(fit.priors, data, getattr(assessment.model, "depletion_year", None))
         if fit.method != "prior":
             outcomes = {"the OFL": fit.draws["ofl"], "B/B_MSY": decisions[0].forecast.if_known("b_bmsy")}
             alerts += deciding_defaults(fit.priors, fit.draws, outcomes)
         cautions += _sampling_cautions(fit) + assessment.model.cautions(fit.draws, data)
         # Store the priors as resolved, so that a later change of defaults cannot change what this was.
         procedure = replace(procedure, assessment=replace(assessment, priors=fit.priors))
-        unused = [name for name in assessment.priors if name not in fit.priors]
+        unused = [name for name in assessment.priors if name not in fit.priors and ":" not in name]
+        unused += ["priors"] * (
+            any(":" in name for name in assessment.priors) and "ofl_error" not in fit.priors
+        )
         cautions += [f"This model has no use for the prior set's {', '.join(unused)}."] if unused else []
     tree = labelled_tree(groups, checks, cautions, data, procedure, horizon, fit)
     tree.attrs["model"] = assessment.model.name if assessment else ""

@@ -15,7 +15,7 @@ from bayesmse.inference.assessment import Assessment, Fit
 from bayesmse.inference.compiled import compile_once
 from bayesmse.inference.convergence import mixing
 from bayesmse.inference.laplace import largest_k_hat, pareto_smooth
-from bayesmse.priors.prior import Prior
+from bayesmse.priors.prior import STATED, Prior, stated_draws
 
 SMALLEST_EFFECTIVE = 200
 
@@ -58,12 +58,18 @@ class CommonDraws:
         priors, compiled = accelerator.priors, compile_once(accelerator, inputs, True)
         # These stand only for variables that the assessment itself did not draw from a named prior.
         free = compiled.draw(inputs, self._count, np.random.default_rng(self._seed))
-        for name in free.keys() & priors.keys() & self.fit.proposed.keys():
+        for variable in free:
+            if (
+                name := variable.removesuffix(STATED)
+            ) not in priors.keys() & self.fit.priors.keys() & self.fit.proposed.keys():
+                continue
             before, drawn = self.fit.priors[name], self.fit.proposed[name]
             if before == priors[name]:
-                free[name] = drawn
+                free[variable] = drawn
             elif not before.fixed:
-                free[name] = priors[name].quantile(np.clip(before.probability_below(drawn), 1e-12, 1 - 1e-12))
+                free[variable] = priors[name].quantile(
+                    np.clip(before.probability_below(drawn), 1e-12, 1 - 1e-12)
+                )
         proposed = assessment.scaled(
             compiled.derive(inputs, self._count, free), self._data, inputs, accelerator
         )
@@ -128,16 +134,16 @@ def log_ratios(fit: Fit, priors: Mapping[str, Prior]) -> Array | None:
     """Return log importance ratios, or None where these draws cannot reach all that the new priors allow."""
     if fit.method == "mode" or fit.priors.keys() != priors.keys():
         return None
-    ratios = np.zeros(len(fit.forecast.ofl))
+    ratios, draws = np.zeros(len(fit.forecast.ofl)), stated_draws(fit.draws)
     for name, prior in priors.items():
         before = fit.priors[name]
         if prior == before:
             continue
-        if prior.fixed or before.fixed or name not in fit.draws:
+        if prior.fixed or before.fixed or name not in draws:
             return None
         # No weight can make up for draws that the old prior forbade, and k-hat would not notice.
         low, high = prior.probability_below(before.quantile(np.array([0.0, 1.0])))
         if high - low < 1 - 1e-9:
             return None
-        ratios += log_prior(prior, fit.draws[name]) - log_prior(before, fit.draws[name])
+        ratios += log_prior(prior, draws[name]) - log_prior(before, draws[name])
     return ratios

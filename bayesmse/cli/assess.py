@@ -1,6 +1,7 @@
 """``bayesmse assess``."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from bayesmse.advice.complexes import Member
     from bayesmse.advice.stock_file import StockFile
     from bayesmse.data.stock import StockData
     from bayesmse.imported.finished import Finished
@@ -44,7 +46,7 @@ def assess(
       bayesmse assess example:rockfish --rule pacific --set species=rockfish --years 10 --out rockfish
     """
 
-    def run(stock: "StockFile", folder: Path) -> "pd.DataFrame":
+    def run(stock: "StockFile", folder: Path) -> "tuple[pd.DataFrame, Callable[[], Member]]":
         from bayesmse.advice.assess import advise
         from bayesmse.advice.record import sources
         from bayesmse.advice.settled import uses_indices
@@ -67,7 +69,9 @@ def assess(
             save(result, folder)
         show_advice(result)
         say(f"\nReport: {folder / 'report.html'}")
-        return advice_table(result)
+        from bayesmse.advice.complexes import member
+
+        return advice_table(result), lambda: member(result, procedure)
 
     run_stocks(options, out, "advice.csv", run)
 
@@ -106,7 +110,7 @@ def show_advice(result: "xr.DataTree") -> None:
     """Print the advice, with any failed check beside it, then the status and the cautions."""
     from bayesmse.data.export import from_json
     from bayesmse.report.assessment.diagnostics import flagged_texts
-    from bayesmse.report.assessment.text import advice_frame, labels, method_text, status_text
+    from bayesmse.report.assessment.text import advice_frame, labels, method_text, record_text, status_text
 
     data = from_json(result.attrs["data"])
     say(f"{data.name}: {method_text(result)}\n", "bold")
@@ -118,6 +122,8 @@ def show_advice(result: "xr.DataTree") -> None:
     if result.attrs["warning"]:
         warn(f"Do not use this ABC yet. {result.attrs['warning']}")
     say()
+    if record := record_text(result):
+        say(record)
     if hindsight := result.attrs.get("hindsight"):
         say(hindsight)
     if status := status_text(result, data):

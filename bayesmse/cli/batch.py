@@ -12,25 +12,34 @@ from typing import TYPE_CHECKING
 import typer
 
 from bayesmse.cli.options import StockOptions, stock_file
-from bayesmse.cli.terminal import say, warn
+from bayesmse.cli.terminal import say, show_table, warn
 from bayesmse.data.tables.text import reading_once
 from bayesmse.errors import FitError, InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bayesmse.advice.complexes import Member
     from bayesmse.advice.stock_file import StockFile
 
+    # Gives a table with the column "warning" and, for advice, a way to get the stock's part of a total.
+    Run = Callable[[StockFile, Path], tuple[pd.DataFrame, Callable[[], Member] | None]]
+
 _FAILED = 3
+_TOTAL = ("total.csv", "stocks.csv", "results.nc", "report.html")
 # Names that Windows keeps for itself, and those of the batch's own files.
-_RESERVED = r"(con|prn|aux|nul|com\d|lpt\d|advice|sensitivity|bayesmse)(\..*)?"
+_RESERVED = r"(con|prn|aux|nul|com\d|lpt\d|advice|sensitivity|bayesmse)(\..*)?|" + "|".join(
+    map(re.escape, _TOTAL)
+)
+_MOST_DRAWN = 10  # stocks whose reports get figures
 
 
 def each_stock(stock: "StockFile") -> "dict[str, StockFile]":
     """Return what to read for each stock of the data, by its name."""
     from bayesmse.advice import request
 
-    return request.each_stock(stock) or {stock.name or Path(stock.data[0]).stem: replace(stock, stock=None)}
+    alone = replace(stock, stock=None, correlation=None)
+    return request.each_stock(stock) or {stock.name or Path(stock.data[0]).stem: alone}
 
 
 def folder_names(names: Iterable[str]) -> list[str]:
@@ -61,30 +70,30 @@ def _collecting_seldom() -> Iterator[None]:
 
 @_collecting_seldom()
 @reading_once()
-def run_stocks(
-    options: StockOptions, out: Path, table: str, run: "Callable[[StockFile, Path], pd.DataFrame]"
-) -> None:
-    """Run a command on the stock asked for, or on each; ``run`` returns its ``table``, with ``warning``."""
+def run_stocks(options: StockOptions, out: Path, table: str, run: "Run") -> None:
+    """Run a command on the stock asked for, or on each."""
     stock = stock_file(options)
-    rows = _batch(stock, out, table, run) if stock.stock == "all" else run(stock, out)
+    rows = _batch(stock, out, table, run) if stock.stock == "all" else run(stock, out)[0]
     if rows["warning"].astype(bool).any():
         raise typer.Exit(_FAILED)
 
 
-def _batch(
-    stock: "StockFile", out: Path, table: str, run: "Callable[[StockFile, Path], pd.DataFrame]"
-) -> "pd.DataFrame":
+def _batch(stock: "StockFile", out: Path, table: str, run: "Run") -> "pd.DataFrame":
     import pandas as pd
 
     from bayesmse.data.export import csv_text
+    from bayesmse.report.page import with_figures
     from bayesmse.store.folder import Folder
 
-    stocks, folder = each_stock(stock), Folder(out, "batch", [table])
-    tables, failures = {}, {}
+    stocks, folder = each_stock(stock), Folder(out, "batch", [table, *_TOTAL * (table == "advice.csv")])
+    tables, members, failures = {}, dict[str, "Member"](), {}
     for (name, one), place in zip(stocks.items(), folder_names(stocks), strict=True):
         try:
+            with with_figures(len(stocks) <= _MOST_DRAWN):
+                own, member = run(one, out / place)
+            members |= {name: member()} if member else {}
             # As objects, so that a failed stock's empty cells do not turn years into decimals.
-            tables[name] = run(one, out / place).astype(object)
+            tables[name] = own.astype(object)
         except Exception as error:  # A user's own model or rule may raise anything.
             plain = isinstance(error, InputError | FitError)
             failures[name] = str(error) if plain else f"{type(error).__name__}: {error}"
@@ -97,7 +106,33 @@ def _batch(
     rows["warning"] = rows.pop("warning")
     with folder.staging() as staging:
         (staging / table).write_text(csv_text(rows), "utf-8")
+        if members:
+            _write_total(members, failures, stock, staging)
+            say(f"Report: {out / 'report.html'}")
     say(f"{len(stocks) - len(failures)} of {len(stocks)} stocks have results: {out / table}")
     if failures:
         warn(f"No result for: {', '.join(failures)}.")
     return rows
+
+
+def _write_total(
+    members: "dict[str, Member]", failures: dict[str, str], stock: "StockFile", out: Path
+) -> None:
+    import xarray as xr
+
+    from bayesmse.advice.complexes import complex_attributes
+    from bayesmse.advice.tables import complex_table
+    from bayesmse.data.export import csv_text
+    from bayesmse.report.complexes import complex_page, shown, total_sentences
+    from bayesmse.report.save import write_netcdf
+
+    batch = xr.DataTree(xr.Dataset(attrs=complex_attributes(members, failures, stock)))
+    if "no_total" not in batch.attrs:
+        for name in ("total", "stocks"):
+            (out / f"{name}.csv").write_text(csv_text(complex_table(batch, name)), "utf-8")
+        show_table(shown(batch, "total"))
+    write_netcdf(batch, out / "results.nc")
+    (out / "report.html").write_text(complex_page(batch).html(), "utf-8")
+    if batch.attrs["warning"]:
+        warn(f"Do not use the total yet. {batch.attrs['warning']}")
+    say("\n".join(["", *total_sentences(batch), ""]))

@@ -13,7 +13,8 @@ from bayesmse.advice.imported.stored import is_imported
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.request import ASSESSMENT, route
 from bayesmse.advice.stages import build_assessment, build_procedure, rule_table
-from bayesmse.cli.options import _distinct, _typed
+from bayesmse.advice.stock_table import typed
+from bayesmse.cli.options import _distinct
 from bayesmse.data.export import from_json
 from bayesmse.errors import InputError
 from bayesmse.inference.assessment import Assessment
@@ -46,7 +47,7 @@ def _call(flag: str, text: str, example: str) -> tuple[str, dict[str, Any]]:
     if not found:
         raise InputError(f"{flag} '{text}': write a name, or one with settings, as in {example}.")
     entries = [entry for entry in re.findall(r"(?:\[[^\[\]]*\]|[^,])+", found[2] or "") if entry.strip()]
-    return found[1], {key: _typed(value) for key, value in _distinct(flag, entries, example).items()}
+    return found[1], {key: typed(value) for key, value in _distinct(flag, entries, example).items()}
 
 
 def parse_rule(text: str) -> Any:
@@ -88,7 +89,7 @@ class Setup:
         tree = load(folders[0])
         if tree.attrs["kind"] != "assessment":
             raise InputError(f"{folders[0]}: these are not the results of an assessment.")
-        given = {key: _typed(text) for key, text in _distinct("--set", settings, "interval=2").items()}
+        given = {key: typed(text) for key, text in _distinct("--set", settings, "interval=2").items()}
         routed = route(given, _SETTINGS | {"assessment": _SHORTCUT} if is_imported(tree) else _SETTINGS)
         self._future = routed["stock"] | ({} if years is None else {"years": years})
         self._future["implementation"] = configure(Implementation, routed["implementation"], "--set")

@@ -66,6 +66,10 @@ def _priors() -> Rows:
     for name in shipped("priors"):
         found = read_prior_set(name)
         lines = [f"{found.description} ({found.source})", *(f"  {k}={v}" for k, v in found.priors.items())]
+        lines += [
+            f"  {model}: {'; '.join(f'{k}={v}' for k, v in own.items())}"
+            for model, own in found.models.items()
+        ]
         rows.append((name, "\n".join(lines)))
     return rows + [(f"--prior {name}=", quantity.label) for name, quantity in QUANTITIES.items()]
 

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import tomllib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -123,6 +122,12 @@ class StockOptions:
     seed: Seed = None
     columns: Columns = None
     stock: Stock = None
+    stock_table: Annotated[
+        str | None, option("--stock-table", "FILE", "A row for each stock, with its priors and settings.")
+    ] = None
+    correlation: Annotated[
+        float | None, option("--correlation", "R", "Between the stocks' OFLs, in their total (0).")
+    ] = None
     last_year: Annotated[int | None, option("--last-year", "YEAR", "Use no data after this year.")] = None
 
 
@@ -184,24 +189,17 @@ def numbers_of(weights: Iterable[str] | None, count: int) -> list[float] | None:
     return numbers
 
 
-def _typed(text: str) -> Any:
-    """Read a value as TOML would, but let a word go without quotes."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        return text
-
-
 def stock_file(options: StockOptions) -> "StockFile":
     """Lay the flags over the stock TOML, if DATA is one."""
     from bayesmse.advice.stock_file import overridden, stock_file_among, stock_from
+    from bayesmse.advice.stock_table import typed
 
     recorded = stock_file_among(options.data)
     given = vars(options) | {
         "data": None if recorded else options.data,
         "priors": _distinct("--prior", options.priors, '"m=lognormal(median=0.2, sigma=0.4)"'),
         "settings": {
-            key: _typed(text) for key, text in _distinct("--set", options.settings, "draws=4000").items()
+            key: typed(text) for key, text in _distinct("--set", options.settings, "draws=4000").items()
         },
         "limits": _distinct("--limit", options.limits, "2026=1500"),
         "columns": _distinct("--column", options.columns, "survey=index", last=True),

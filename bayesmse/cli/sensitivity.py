@@ -81,7 +81,7 @@ def sensitivity(
         "prior_sets": compare or None,
     }
 
-    def run(stock: "StockFile", folder: Path) -> "pd.DataFrame":
+    def run(stock: "StockFile", folder: Path) -> "tuple[pd.DataFrame, None]":
         source, procedure, horizon = prepare(options, stock)
         data = fitted(source, "sensitivity")
         variations = configure(Variations, {k: v for k, v in wanted.items() if v is not None}, "options")
@@ -101,7 +101,7 @@ def sensitivity(
         show_table(brief_table(result), most=100)
         say()
         _finish(summary(result) + cautions(result), result.attrs["warning"], folder)
-        return as_frame(result, "variants").assign(warning=result.attrs["warning"])
+        return as_frame(result, "variants").assign(warning=result.attrs["warning"]), None
 
     run_stocks(options, out, "sensitivity.csv", run)
 

@@ -19,8 +19,9 @@ from bayesmse.models.builtin import MODELS
 from bayesmse.models.fast.accelerator import Accelerator, JointDensity
 from bayesmse.models.model import Model
 from bayesmse.population.forecast import Forecast
-from bayesmse.priors.prior import Prior
+from bayesmse.priors.prior import Prior, stated_draws
 from bayesmse.priors.quantities import QUANTITIES, checked_prior
+from bayesmse.priors.sets import for_model
 from bayesmse.priors.variables import prior_inputs
 from bayesmse.settings import OpenFraction, Positive, settings
 
@@ -151,11 +152,14 @@ class Assessment:
         given = {name: checked_prior(name, text, "data file") for name, text in data.priors.items()}
         if "m" in self.priors or "fmsy_m" in self.priors:
             given.pop("r", None)
-        given |= self.priors  # type: ignore[arg-type]
+        own: Any = self.priors
+        given |= {name: prior for name, prior in own.items() if ":" not in name}
+        if len(given.keys() & own.keys()) < len(own):
+            given = for_model(own, built_in_parent(self.model).name, given) | given
         defaults = self.model.default_priors(data, given)
         for name, prior in self.priors.items():
             # A set may hold priors for several models; a prior given by itself must be used.
-            if name not in defaults and not prior.source.startswith("set "):  # type: ignore[union-attr]
+            if name not in defaults and ":" not in name and not prior.source.startswith("set "):  # type: ignore[union-attr]
                 if name not in QUANTITIES:
                     raise unknown("prior", name, defaults)
                 raise InputError(
@@ -192,7 +196,12 @@ class Assessment:
         """Return the model's accelerator, which keeps its kernel only for the graph that it was
         written for.
         """
-        return self.model.accelerator(self.model, priors, is_built_in(self.model) and self.model.has_kernel)
+        accelerator = self.model.accelerator(self.model, priors)
+        return (
+            accelerator
+            if is_built_in(self.model) and accelerator.covers()
+            else replace(accelerator, exact=False)
+        )
 
     def prepare(self, data: StockData) -> tuple[Accelerator, Arrays]:
         """Return the accelerator with its priors, and the values of the data containers."""
@@ -223,6 +232,8 @@ class Assessment:
         else:
             approximation = self._approximate(accelerator, inputs, previous)
             free, found = approximation.free, self._posterior(approximation, accelerator, rng, progress)
+        if accelerator.exact:
+            found["draws"] = accelerator.complete(found["draws"], rng)
         found["draws"] = self.scaled(found["draws"], data, inputs, accelerator)
         forecast = self.model.forecast(found["draws"], data, inputs, rng)
         return Fit(
@@ -261,7 +272,7 @@ class Assessment:
             reasons = "; ".join(f"{reason} ({count})" for reason, count in rejected.items() if count)
             raise FitError(f"every draw was rejected: {reasons}")
         draws = proposed if kept.all() else {name: values[kept] for name, values in proposed.items()}
-        return {"draws": draws, "method": "prior", "proposed": proposed, "rejected": rejected}
+        return {"draws": draws, "method": "prior", "proposed": stated_draws(proposed), "rejected": rejected}
 
     def _approximate(
         self, accelerator: Accelerator, inputs: Arrays, previous: Fit | None

@@ -43,7 +43,7 @@ def is_built_in(model: Any) -> bool:
 def is_unchanged(accelerator: Accelerator, inputs: Arrays) -> bool:
     """Tell whether a subclass builds the very graph of the built-in model that it comes from."""
     model, parent = accelerator.model, built_in_parent(accelerator.model)
-    if "prior" in model.methods or not model.has_kernel or type(model).inputs is not parent.inputs:
+    if "prior" in model.methods or not accelerator.covers() or type(model).inputs is not parent.inputs:
         return False
     original = replace(
         accelerator, model=parent(**{name: getattr(model, name) for name in field_names(parent)})

@@ -10,11 +10,12 @@ from bayesmse.errors import FitError
 from bayesmse.inference import laplace
 from bayesmse.inference.compiled import compile_once
 from bayesmse.inference.mode import Holding, find_mode
+from bayesmse.inference.population import Chain, population_sample
 from bayesmse.inference.profile import Profile
-from bayesmse.models.fast.accelerator import Accelerator, JointDensity
+from bayesmse.models.fast.accelerator import Accelerator, Conditional, JointDensity
 
 # In a model this small every variable leads. NUTS would cost over a hundred densities for each draw.
-_FEW, _PATIENCE = 20, 40
+_FEW, _PATIENCE, _BRIEF = 20, 40, 6
 
 
 def first_start(accelerator: Accelerator, inputs: Arrays) -> Arrays:
@@ -78,16 +79,33 @@ class Joint:
             raise FitError("the log density is not finite at the starting values")
         return laplace.Gaussian(self.point, 0.1 * np.eye(self.density.size))
 
+    def _weighted(self, target: int, rng: Generator) -> tuple[laplace.Importance, Conditional] | None:
+        density, own = self.density, self.density.conditional(self.point)
+        if self.mode is not None:
+            names = [
+                name for name in density.parts if density.size <= _FEW or name in self.accelerator.leading
+            ]
+            conditional = own or Profile(density, self._gaussian, names, rng)
+            near = self._gaussian.marginal(conditional.leading)
+            sample = laplace.importance_sample(
+                conditional.complete, near, target, rng, _BRIEF if own else _PATIENCE
+            )
+            if own is None or sample.suffices(target):
+                return sample, conditional
+        own = own and density.conditional(density.unconstrain(self.accelerator.start(self._inputs)))
+        if own is None:
+            return None
+        low, middle, high = own.prior_quantiles()
+        prior = Chain(middle[None], np.diag(high - low)[None] / 2)
+        return population_sample(
+            own.complete, own.recentre, prior, target, rng, 2 * _PATIENCE * max(target, 200)
+        ), own
+
     def importance_sample(self, target: int, rng: Generator) -> tuple[Arrays, dict[str, float]]:
         """Return corrected draws, or none if the weights cannot be trusted, and the diagnostics."""
-        if self.mode is None:
+        if (found := self._weighted(target, rng)) is None:
             return {}, {}
-        density, gaussian = self.density, self._gaussian
-        names = [name for name in density.parts if density.size <= _FEW or name in self.accelerator.leading]
-        conditional = density.conditional(self.point) or Profile(density, gaussian, names, rng)
-        sample = laplace.importance_sample(
-            conditional.complete, gaussian.marginal(conditional.leading), target, rng, _PATIENCE
-        )
+        sample, conditional = found
         if not sample.suffices(target):
             return {}, sample.diagnostics()
         picked, repeats = np.unique(laplace.resample(sample.weights, 2 * target, rng), return_inverse=True)

@@ -37,7 +37,8 @@ def biomass_stock(draws: Arrays, data: StockData, lag: int = 1, **more: Any) -> 
     return BiomassStock(
         int(data.years[-1]) + 1,
         _adjusted(path[:, np.maximum(np.arange(-lag, 0) + path.shape[1], 0)], draws),
-        k=draws["k"],
+        # The stock is as much larger as its OFL is, so that its status and its rates stay as they are.
+        k=draws["k"] * draws.get("ofl_error", 1),
         f_msy=draws["harvest_msy"],
         shape=draws["shape"],
         bmsy_b0=draws["bmsy_b0"],

@@ -9,6 +9,7 @@ from bayesmse.data.subset import with_breaks
 from bayesmse.errors import InputError
 from bayesmse.models.model import Model
 from bayesmse.observation.errors import ERRORS
+from bayesmse.priors.prior import Priors
 from bayesmse.settings import settings
 
 
@@ -33,17 +34,14 @@ class IndexModel(Model):
         ERRORS[self.index_error].observe(name, mu, sigma, **observed)
 
     @property
-    def has_kernel(self) -> bool:
-        return self.index_error == "lognormal"
-
-    @property
     def _breaks(self) -> tuple[int | str, ...]:
         return breaks if isinstance(breaks := self.catchability_breaks, tuple) else (breaks,)
 
     def fitted_data(self, data: StockData) -> StockData:
         return with_breaks(data, self._breaks)
 
-    def check_request(self, data: StockData) -> None:
+    def check_request(self, data: StockData, priors: Priors) -> None:
+        super().check_request(data, priors)
         for name, _, year in (str(entry).rpartition(":") for entry in self._breaks):
             if not any(
                 one.name.startswith(name) and one.name.endswith(f" from {int(year)}") for one in data.indices

@@ -11,7 +11,7 @@ from bayesmse.errors import InputError
 from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.models.handover import AGES, BIOMASS, age_stock, biomass_stock
 from bayesmse.population.forecast import Forecast
-from bayesmse.priors.prior import Priors
+from bayesmse.priors.prior import Prior, Priors
 
 STATUS = frozenset({"ofl", "biomass", "b_bmsy", "depletion"})
 
@@ -61,7 +61,7 @@ class Model:
     # What to try when the model fails in hindsight.
     remedies: ClassVar[tuple[str, ...]] = ()
 
-    def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
+    def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | Prior | None]:
         """Name every prior that the model takes, with its default, or None where the user must give one."""
         return {}
 
@@ -90,11 +90,6 @@ class Model:
         """Name what a rule can have of the forecast, or None if only a fit can tell."""
         return None
 
-    @property
-    def has_kernel(self) -> bool:
-        """Whether the accelerator's kernel covers these settings."""
-        return True
-
     def fitted_data(self, data: StockData) -> StockData:
         """Rearrange the data as the settings ask. Doing it twice changes nothing more."""
         return data
@@ -103,7 +98,7 @@ class Model:
         """Leave out, with a note, the series that the model cannot fit."""
         return data
 
-    def check_request(self, data: StockData) -> None:
+    def check_request(self, data: StockData, priors: Priors) -> None:
         """Refuse a setting that does nothing to a real stock's whole data, although it may to a peel's."""
 
     def check_data(self, data: StockData, priors: Priors) -> None:

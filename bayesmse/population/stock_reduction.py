@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.population.compile import inlined, kernel
-from bayesmse.population.production import join_point, shape_from_peak
+from bayesmse.population.production import join_point, shape_from_peak, surplus_production
 
 _LANES = 64
 _TOLERANCE = 1e-7
@@ -66,6 +66,44 @@ def _trajectories(
             slope[year + 1, lane] = change[lane]
             lowest[lane] = min(lowest[lane], biomass[lane])
     return lowest
+
+
+@kernel
+def reduce_stock(
+    harvest_msy: Array,
+    bmsy_b0: Array,
+    depletion: Array,
+    correction: Array,
+    initial: Array,
+    catch: Array,
+    options: Array,
+) -> tuple[Array, Array, Array]:
+    """Solve for the depletion after ``options[2]`` catches, and take the rest. A draw that they exhaust
+    has no K.
+    """
+    known, lag = int(options[2]), int(options[0])
+    k, shape, early = solve_unfished_biomass(
+        harvest_msy, bmsy_b0, depletion, correction, initial, catch[:known], options
+    )
+    if known == len(catch):
+        return k, shape, early
+    path, r = np.empty((len(k), len(catch) + 1)), harvest_msy * shape
+    for row in range(len(k)):
+        for year in range(known + 1):
+            path[row, year] = early[row, year]
+    for year in range(known, len(catch)):
+        then = path[:, max(year + 1 - lag, 0)].copy()
+        production = surplus_production(then, r, shape, bmsy_b0, True)
+        for row in range(len(k)):
+            growth = production[row] if options[1] else max(production[row], 0.0)
+            path[row, year + 1] = (
+                path[row, year]
+                + growth
+                + correction[row] * (then[row] - path[row, year])
+                - catch[year] / k[row]
+            )
+            k[row] = k[row] if path[row, year + 1] > 0 else np.nan
+    return k, shape, path
 
 
 @kernel

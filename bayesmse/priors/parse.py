@@ -6,10 +6,12 @@ from dataclasses import replace
 from functools import lru_cache
 
 from bayesmse.errors import InputError, unknown
+from bayesmse.priors.life_history import ESTIMATORS, TRAITS, combined, natural_mortality, vulnerability
 from bayesmse.priors.prior import Prior
 
 _CALL = re.compile(r"\s*([A-Za-z_][\w-]*)\s*\((.*)\)\s*", re.DOTALL)
 _NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", re.ASCII)
+_WEIGHT = r",\s*weight\s*=([^,)]*)"
 _SHAPE_OR_MOMENTS = (("alpha", "beta"), ("mean", "sd"), ("mean", "cv"))
 _FORMS: dict[str, tuple[tuple[str, ...], ...]] = {
     "lognormal": (("median", "sigma"), ("median", "cv"), ("mean", "cv"), ("mean", "sd"), ("mean", "sigma")),
@@ -19,10 +21,14 @@ _FORMS: dict[str, tuple[tuple[str, ...], ...]] = {
     "inverse_gamma": _SHAPE_OR_MOMENTS,
     "sd_inverse_gamma": (("alpha", "beta"),),
     "uniform": (("lower", "upper"),),
-    "longevity": (("max_age",), ("max_age", "sigma")),
-    "longevity_then": (("max_age", "sigma"),),
+    "steepness": (("mean", "sd"), ("alpha", "beta")),
+    "vulnerability": (("score",),),
 }
+for (_name, _needs), _estimator in ESTIMATORS.items():
+    _FORMS[_name] = (*_FORMS.get(_name, ()), *[_needs] * bool(_estimator.sigma), (*_needs, "sigma"))
+_COMBINATIONS = ("product", "mixture")
 _SYNONYMS = {"invgamma": "inverse_gamma", "inversegamma": "inverse_gamma", "shape": "alpha", "rate": "beta"}
+_SYNONYMS |= {"growth_rate": "k", "asymptotic_length": "linf"}
 
 
 def parse_prior(text: str | float | Prior) -> Prior:
@@ -33,8 +39,9 @@ def parse_prior(text: str | float | Prior) -> Prior:
     text : str, float or Prior
         One of ``lognormal``, ``normal``, ``beta``, ``gamma``, ``inverse_gamma``, ``sd_inverse_gamma``
         (a standard deviation whose square is inverse gamma) or ``uniform``, with named arguments;
-        ``lower=`` and ``upper=`` truncate. ``longevity(max_age=...)`` gives M per year from maximum age
-        in years (Hamel and Cope 2022), as does ``longevity_then`` (Then et al. 2015).
+        ``lower=`` and ``upper=`` truncate. ``longevity``, ``longevity_then``, ``growth``, ``maturity`` and
+        ``gonads`` give M per year, and ``product(...)`` or ``mixture(...)`` combines them (Cope and Hamel
+        2022). ``vulnerability`` gives depletion, and ``steepness`` is a beta on 0.2 to 1.
 
     Returns
     -------
@@ -65,8 +72,10 @@ def _parse(text: str) -> Prior:
         )
     family = call[1].lower().replace("-", "_")
     family = _SYNONYMS.get(family, family)
+    if family in _COMBINATIONS:
+        return replace(_combination(family, call[2], text), written=text.strip())
     if family not in _FORMS:
-        raise unknown("distribution", call[1], _FORMS)
+        raise unknown("distribution", call[1], [*_FORMS, *_COMBINATIONS])
     values = _arguments(call[2], text)
     lower, upper = values.get("lower", -math.inf), values.get("upper", math.inf)
     if family != "uniform":
@@ -74,8 +83,8 @@ def _parse(text: str) -> Prior:
     if not any(set(values) == set(form) for form in _FORMS[family]):
         forms = " or ".join(f"({', '.join(name + '=' for name in form)})" for form in _FORMS[family])
         raise InputError(f"'{text}': {family} takes {forms}.")
-    if family == "sd_inverse_gamma" and (lower > -math.inf or upper < math.inf):
-        raise InputError(f"'{text}': sd_inverse_gamma cannot be truncated.")
+    if family in ("sd_inverse_gamma", "steepness") and (lower > -math.inf or upper < math.inf):
+        raise InputError(f"'{text}': {family} cannot be truncated.")
     if lower >= upper:
         raise InputError(f"'{text}': lower must be less than upper.")
     if family == "uniform":
@@ -92,6 +101,22 @@ def _parse(text: str) -> Prior:
     if not high - low > 1e-3:
         raise InputError(f"'{text}': lower and upper leave less than 0.1% of the distribution.")
     return prior
+
+
+def _combination(how: str, inside: str, text: str) -> Prior:
+    calls = re.findall(r"\w+\s*\([^()]*\)", inside)
+    if len(calls) < 2 or re.sub(r"\w+\s*\([^()]*\)", "", inside).strip(" ,"):
+        raise InputError(
+            f"'{text}': {how} takes two or more priors, as in {how}(longevity(max_age=50), growth(k=0.2))."
+        )
+    weights = [_number(found[1], text) if (found := re.search(_WEIGHT, call)) else 1.0 for call in calls]
+    parts = [_parse(re.sub(_WEIGHT, "", call)) for call in calls]
+    if min(weights) <= 0 or any(part.family != "lognormal" or part.truncated for part in parts):
+        raise InputError(
+            f"'{text}': each part must be a lognormal or an estimator of M, with no limits and a positive "
+            "weight."
+        )
+    return combined(how, parts, [call.split("(")[0].strip().lower() for call in calls], weights)
 
 
 def _arguments(inside: str, text: str) -> dict[str, float]:
@@ -114,10 +139,21 @@ def _number(value: str, text: str) -> float:
 
 
 def _from_values(family: str, values: dict[str, float], text: str) -> Prior:
-    if family == "longevity":
-        return Prior("lognormal", 5.40 / values["max_age"], values.get("sigma", 0.31))
-    if family == "longevity_then":
-        return Prior("lognormal", 4.899 * values["max_age"] ** -0.916, values["sigma"])
+    if family == "gonads" and values["gsi"] >= 1:
+        raise InputError(f"'{text}': gsi is the gonads' share of the body's weight; write 12% as 0.12.")
+    if family in TRAITS:
+        return natural_mortality(family, values)
+    if family == "vulnerability":
+        if values["score"] > 2 * math.sqrt(2):
+            raise InputError(f"'{text}': a score of vulnerability is at most 2.83.")
+        return _from_values(
+            "beta", dict(zip(("mean", "sd"), vulnerability(values["score"]), strict=True)), text
+        )
+    if family == "steepness" and "mean" in values:
+        if not 0.2 < values["mean"] < 1:
+            raise InputError(f"'{text}': the mean must be between 0.2 and 1.")
+        moments = {"mean": (values["mean"] - 0.2) / 0.8, "sd": values["sd"] / 0.8}
+        return replace(_from_values("beta", moments, text), family=family)
     if "alpha" in values:
         return Prior(family, values["alpha"], values["beta"])
     if family == "lognormal":

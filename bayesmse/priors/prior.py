@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,19 @@ PARAMETERS = {
     "inverse_gamma": ("alpha", "beta"),
     "sd_inverse_gamma": ("alpha", "beta"),
     "uniform": ("lower", "upper"),
+    "steepness": ("alpha", "beta"),  # a beta, stretched over 0.2 to 1
+    "mixture": ("median", "sigma"),  # of lognormals: these are those of the whole
 }
+# Ends the name of the variable that has a prior, where the quantity of that name follows from it.
+STATED = "_as_stated"
+
+
+def stated_draws(draws: Mapping[str, Array]) -> dict[str, Array]:
+    """Return draws with each prior's own variable under the prior's name."""
+    return {
+        **draws,
+        **{name.removesuffix(STATED): rows for name, rows in draws.items() if name.endswith(STATED)},
+    }
 
 
 @dataclass(frozen=True)
@@ -50,16 +62,29 @@ class Prior:
     upper: float = math.inf
     source: str = field(default="given", compare=False)
     written: str = field(default="", compare=False)
+    # Of a mixture: each part's weight, and the mean and SD of its log, in SDs from the whole's.
+    components: tuple[tuple[float, float, float], ...] = field(default=(), repr=False)
+    doubt: str = field(default="", compare=False, repr=False)
 
     def __str__(self) -> str:
         if self.written:
             return self.written
         if self.fixed:
             return repr(float(self.first))
+        if self.components:
+            parts = (
+                f"lognormal(median={math.exp(mu)!r}, sigma={sd!r}, weight={share!r})"
+                for share, mu, sd in self.parts().tolist()
+            )
+            return f"mixture({', '.join(parts)})"
         values = dict(zip(PARAMETERS[self.family], (self.first, self.second), strict=True))
         limits = {"lower": self.lower, "upper": self.upper}
         values |= {name: limit for name, limit in limits.items() if math.isfinite(limit)}
         return f"{self.family}({', '.join(f'{name}={float(value)!r}' for name, value in values.items())})"
+
+    def parts(self) -> Array:
+        """Return a mixture's weights, and the means and SDs of their logs, a row for each."""
+        return np.array(self.components) * [1, self.second, self.second] + [0, math.log(self.first), 0]
 
     @property
     def fixed(self) -> bool:
@@ -112,8 +137,8 @@ class Prior:
     def within(self, lower: float, upper: float) -> "Prior":
         """Truncate to a quantity's range. Only a normal can leave one that starts at zero."""
         if (
-            self.fixed
-            or (self.family != "normal" and lower == 0)
+            self.family in ("fixed", "steepness")
+            or (self.family != "normal" and lower <= 0)
             or (self.lower >= lower and self.upper <= upper)
         ):
             return self
@@ -144,9 +169,39 @@ class Prior:
                 return stats.beta(first, second)
             case "gamma":
                 return stats.gamma(first, scale=1 / second)
+            case "steepness":
+                return stats.beta(first, second, loc=0.2, scale=0.8)
+            case "mixture":
+                return _Mixture(*self.parts().T)
             case "uniform":
                 return stats.uniform(first, second - first)
         return stats.invgamma(first, scale=second)
+
+
+class _Mixture(NamedTuple):
+    """Lognormals, with as much of a SciPy distribution as `Prior` uses."""
+
+    shares: Array
+    mu: Array
+    sigma: Array
+
+    def _each(self, method: str, value: Any) -> Array:
+        from scipy import stats
+
+        return (
+            getattr(stats.lognorm(self.sigma, scale=np.exp(self.mu)), method)(np.asarray(value)[..., None])
+            @ self.shares
+        )
+
+    def cdf(self, value: Any) -> Array:
+        return self._each("cdf", value)
+
+    def logpdf(self, value: Any) -> Array:
+        return np.log(self._each("pdf", value) + 1e-300)
+
+    def ppf(self, probability: Any) -> Array:
+        grid = np.exp(np.sort(self.mu + self.sigma * np.linspace(-7, 7, 2001)[:, None], axis=None))
+        return np.interp(probability, self.cdf(grid), grid)
 
 
 Priors = Mapping[str, Prior]

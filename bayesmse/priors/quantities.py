@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from bayesmse.errors import InputError
+from bayesmse.priors.life_history import TRAITS
 from bayesmse.priors.parse import parse_prior
 from bayesmse.priors.prior import Prior
 
@@ -22,6 +23,20 @@ QUANTITIES = {
     "fmsy_m": Quantity("F_MSY/M", 10),
     "bmsy_b0": Quantity("B_MSY/B0", 1),
     "depletion": Quantity("depletion, B/B0 at the start of the year after the last catch", 2),
+    "ofl_error": Quantity("a full assessment's OFL over the model's own", 100),
+    "catch_weight": Quantity(
+        "weight of the recent catch in the OFL, against the model's own", 1, may_be_zero=True
+    ),
+    "recent_f_fmsy": Quantity("the recent catch over the model's own OFL", 100),
+    "msy_catch": Quantity("MSY over the mean catch, which sets the prior on K", 100),
+    "asymptotic_length": Quantity("L∞ of the von Bertalanffy curve (cm)", 2000),
+    "growth_rate": Quantity("k of the von Bertalanffy curve (per year)", 10),
+    "t0": Quantity("age at zero length (years)", 10, lower=-20),
+    "weight_exponent": Quantity("exponent of weight at length", 5, lower=1),
+    "maturity_length": Quantity("length at 50% maturity (cm)", 2000),
+    "maturity_length_95": Quantity("length at 95% maturity (cm)", 2000),
+    "selectivity_length": Quantity("length at 50% selectivity (cm)", 2000),
+    "selectivity_length_95": Quantity("length at 95% selectivity (cm)", 2000),
     "period_depletion": Quantity("biomass at the end of DCAC's period over that at its start", 100),
     "r": Quantity("intrinsic growth rate r (per year)", 10),
     "harvest_msy": Quantity("F_MSY, as the fraction of the biomass taken in a year", 2),
@@ -49,11 +64,13 @@ QUANTITIES = {
 
 def checked_prior(name: str, text: str | float | Prior, source: str = "given") -> Prior:
     """Parse the prior of a named quantity, and refuse one that is impossible for it."""
-    return _checked(name, text, text.source if isinstance(text, Prior) else source)
+    if isinstance(text, Prior):  # Equal priors may be written differently.
+        return _checked(name, text, text.source, text.written)
+    return _checked(name, text, source)
 
 
 @lru_cache(maxsize=256)
-def _checked(name: str, text: str | float | Prior, source: str) -> Prior:
+def _checked(name: str, text: str | float | Prior, source: str, _: str = "") -> Prior:
     try:
         prior = replace(parse_prior(text), source=source)
     except InputError as error:
@@ -63,10 +80,14 @@ def _checked(name: str, text: str | float | Prior, source: str) -> Prior:
     label, upper, may_be_zero, lower = QUANTITIES[name]
     if prior.family == "sd_inverse_gamma" and not name.startswith("sigma"):
         raise InputError(f"prior on {name}: sd_inverse_gamma is for standard deviations only.")
+    own = {"m": tuple(TRAITS), "depletion": ("vulnerability",)}
+    for quantity, forms in own.items():
+        if name != quantity and any(f"{form}(" in prior.written for form in forms):
+            raise InputError(f"prior on {name}: '{prior}' is a prior on {quantity}.")
     # An untruncated beta lies in (0, 1), which suits every quantity; its median is slow to find.
     centre = 0.5 if prior.family == "beta" and not prior.truncated and not lower else prior.typical
     inside = lower < centre < upper or (centre == 0 and may_be_zero and prior.fixed)
-    if not inside or (prior.family == "uniform" and (prior.first < 0 or prior.second > upper)):
+    if not inside or (prior.family == "uniform" and (prior.first < min(lower, 0) or prior.second > upper)):
         valid = "greater than 0" if upper == math.inf else f"between {lower:g} and {upper:g}"
         hint = " Write a percentage as a fraction: 40% is 0.4." if upper <= 2 < centre else ""
         raise InputError(f"prior on {name}: '{prior}' is impossible; {label} must be {valid}.{hint}")

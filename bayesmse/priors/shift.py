@@ -27,7 +27,7 @@ def altered(name: str, prior: Prior, shift: float = 1.0, width: float = 1.0) -> 
 def _parameters(name: str, prior: Prior, shift: float, width: float) -> tuple[float, float]:
     first, second = prior.first, prior.second
     match prior.family:
-        case "fixed" | "lognormal":
+        case "fixed" | "lognormal" | "mixture":
             return first * shift, second * width
         case "normal":
             return first * shift, second * shift * width
@@ -36,9 +36,10 @@ def _parameters(name: str, prior: Prior, shift: float, width: float) -> tuple[fl
             if name not in QUANTITIES:
                 return middle - reach, middle + reach
             return max(middle - reach, 0.0), min(middle + reach, QUANTITIES[name].upper)
-        case "beta":
-            mean = first / (first + second)
-            mean, sd = shift * mean, shift * width * math.sqrt(mean * (1 - mean) / (first + second + 1))
+        case "beta" | "steepness":
+            mean, start = first / (first + second), 0.25 * (prior.family == "steepness")  # 0.2, over 0.8
+            sd = shift * width * math.sqrt(mean * (1 - mean) / (first + second + 1))
+            mean = shift * (mean + start) - start
             if not sd**2 < mean * (1 - mean):
                 raise InputError(f"no beta has a mean of {mean:.3g} and an SD of {sd:.3g}.")
             size = mean * (1 - mean) / sd**2 - 1

@@ -23,12 +23,23 @@ def prior_inputs(priors: Priors) -> Arrays:
     return {f"prior_{name}": np.array(_numbers(prior)) for name, prior in priors.items()}
 
 
-def prior_structure(priors: Priors) -> tuple[tuple[str, str, bool, bool], ...]:
+def prior_structure(priors: Priors) -> tuple[tuple, ...]:
     """Give what of the priors changes the graph."""
-    return tuple((name, p.family, p.lower > -np.inf, p.upper < np.inf) for name, p in priors.items())
+    return tuple(
+        (
+            name,
+            p.family,
+            p.lower > -np.inf,
+            p.upper < np.inf,
+            np.round(p.components, 9).tobytes() if p.components else None,
+        )
+        for name, p in priors.items()
+    )
 
 
-def prior_variable(name: str, prior: Prior, size: Tensor = None, dims: str | None = None) -> Tensor:
+def prior_variable(
+    name: str, prior: Prior, size: Tensor = None, dims: str | None = None, variable: str = ""
+) -> Tensor:
     """Add a prior to the PyMC model in context.
 
     Parameters
@@ -41,6 +52,8 @@ def prior_variable(name: str, prior: Prior, size: Tensor = None, dims: str | Non
         Number of independent copies; a scalar by default.
     dims : str, optional
         Instead of ``size``, a dimension of the model that has a copy for each of its labels.
+    variable : str, optional
+        Another name for the variable than the prior's.
 
     Returns
     -------
@@ -60,12 +73,18 @@ def prior_variable(name: str, prior: Prior, size: Tensor = None, dims: str | Non
 
     size = pm.modelcontext(None).dim_lengths[dims] if dims else size
     numbers, options = prior_numbers(name, prior), {"shape": () if size is None else (size,), "dims": dims}
+    name = variable or name
     if prior.fixed:
         return pm.Deterministic(
             name, numbers[0].copy() if size is None else pt.full((size,), numbers[0]), dims=dims
         )
     if prior.family == "sd_inverse_gamma":
         return _standard_deviation(name, numbers, options)
+    if prior.family == "steepness":
+        options["default_transform"] = pm.distributions.transforms.Interval(0.2, 1)
+        return pm.CustomDist(
+            name, *numbers[:2], dist=lambda a, b, size: 0.2 + 0.8 * pm.Beta.dist(a, b, size=size), **options
+        )
     family, parameters = _family(prior, numbers)
     return family(name, **parameters, **options)
 
@@ -90,7 +109,7 @@ def prior_numbers(name: str, prior: Prior) -> list[Tensor]:
 
 
 def _numbers(prior: Prior) -> list[float]:
-    first = math.log(prior.first) if prior.family == "lognormal" else prior.first
+    first = math.log(prior.first) if prior.family in ("lognormal", "mixture") else prior.first
     # Both limits are kept inside the support, where the sampler's interval transform must stay.
     lower = prior.lower if prior.family == "normal" else max(prior.lower, 0)
     return [float(first), prior.second, lower, min(prior.upper, 1) if prior.family == "beta" else prior.upper]
@@ -99,6 +118,12 @@ def _numbers(prior: Prior) -> list[float]:
 def _family(prior: Prior, numbers: list[Tensor]) -> tuple[Any, dict[str, Tensor]]:
     import pymc as pm
 
+    if prior.components:
+        shares, mu, sigma = np.array(prior.components).T
+        return pm.Mixture, {
+            "w": shares,
+            "comp_dists": pm.LogNormal.dist(numbers[0] + numbers[1] * mu, numbers[1] * sigma),
+        }
     family, *names = {
         "lognormal": (pm.LogNormal, "mu", "sigma"),
         "normal": (pm.Normal, "mu", "sigma"),

@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from importlib import resources
 from numbers import Integral, Real
@@ -21,6 +22,20 @@ from PIL import Image
 from bayesmse.report.style import style
 
 _DOTS_PER_INCH = 110
+_UNDRAWN = "The figures were left out, for speed. 'bayesmse report' on this folder adds them."
+
+
+_DRAWING: ContextVar[bool] = ContextVar("drawing", default=True)
+
+
+@contextmanager
+def with_figures(wanted: bool) -> Iterator[None]:
+    """Leave the figures out of pages made meanwhile, unless ``wanted``: they take most of a page's time."""
+    token = _DRAWING.set(wanted)
+    try:
+        yield
+    finally:
+        _DRAWING.reset(token)
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -76,6 +91,10 @@ class Page:
         self, caption: str, draw: Callable[..., Figure], *arguments: Any, subject: str = "", **options: Any
     ) -> None:
         """Call ``draw`` in the house style, and keep its picture. ``subject``, or else ``draw``, names it."""
+        if not _DRAWING.get():
+            if not any(block.get("text") == _UNDRAWN for block in self.blocks):
+                self.text(_UNDRAWN, "note")
+            return
         with style():
             figure = draw(*arguments, **options)
             figure.set_dpi(_DOTS_PER_INCH)

@@ -28,6 +28,7 @@ _PAGES = {
     "sensitivity": ("sensitivity.page", "sensitivity_page"),
     "ensemble": ("assessment.ensemble", "ensemble_page"),
     "rebuilding": ("rebuilding", "rebuilding_page"),
+    "batch": ("complexes", "complex_page"),
 }
 # The group that each CSV file of these kinds is made from.
 _GROUPS = {

@@ -16,6 +16,7 @@ from bayesmse import Assessment, CatchAtAge, Index, Pella, Schaefer, StateSpace,
 from bayesmse.data.subset import until
 from bayesmse.inference.plain import PlainModel
 from bayesmse.models.builtin import MODELS
+from bayesmse.priors.sets import gather_priors
 from bayesmse.store.groups import rows_of
 from bayesmse.tensors import NUMPY
 
@@ -143,6 +144,22 @@ ACCELERATED = {
         {"harvest_msy": "uniform(lower=0.01, upper=0.5)", "initial_depletion": 1, "sigma_index": 0.2},
         two_indices,
     ),
+    "empirical, with a belief of an earlier year": (
+        Pella(depletion_year=1990, recent_year=1995),
+        gather_priors(["empirical"], {"depletion": "lognormal(median=0.2, sigma=0.3)"}),
+        two_indices,
+    ),
+    "life history": (
+        Pella(),
+        M
+        | {
+            "steepness": "steepness(mean=0.7, sd=0.1)",
+            "asymptotic_length": 180,
+            "growth_rate": 0.15,
+            "maturity_length": 130,
+        },
+        two_indices,
+    ),
     "closed form": (Schaefer(closed_form=True), {"depletion": "beta(mean=0.2, sd=0.1)"}, two_indices),
     "no process error": (Schaefer(process_error=False), {}, two_indices),
     "state-space": (StateSpace(observations="totals"), {}, None),
@@ -193,7 +210,9 @@ def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_
     density, gaussian = assessment._approximate(*assessment.prepare(data), None).for_nuts(rng)
     mode = gaussian.centre if gaussian else rng.standard_normal(density.size)
     plain = assessment.model.build(assessment.model.inputs(data, priors), priors)
-    names = [one.name for one in plain.free_RVs]
+    # No datum bears on the model's own error, so an accelerator draws it afterwards.
+    names = [one.name for one in plain.free_RVs if one.name != "ofl_error"]
+    error = {"ofl_error": 1.0} if "ofl_error" in priors else {}
     natural = pm.model.transform.conditioning.remove_value_transforms(plain)
     log_density = natural.compile_logp(mode=NUMPY)
 
@@ -202,7 +221,7 @@ def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_
         draws = density.draws(np.vstack([point, point + steps, point - steps]))
         free = np.hstack([draws[name].reshape(2 * len(point) + 1, -1) for name in names])
         jacobian = np.subtract(*np.split(free[1:], 2)) / 2e-5
-        return log_density({name: draws[name][0] for name in names}) + np.linalg.slogdet(jacobian)[1]
+        return log_density({name: draws[name][0] for name in names} | error) + np.linalg.slogdet(jacobian)[1]
 
     points, directions = (
         mode + 0.02 * rng.standard_normal((3, len(mode))),
@@ -216,6 +235,7 @@ def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_
 
     # The stock that a kernel's draws give is the one that the graph names.
     draws, inputs = density.draws(points), assessment.model.inputs(data, priors)
+    draws |= {"ofl_error": np.array([0.5, 1, 2])} if "ofl_error" in priors else {}
     named = PlainModel(plain, inputs).complete(draws)
     quick, graph = (assessment.model.forecast(one, data, inputs, None) for one in (draws, named))
     for name in ("ofl", "b_bmsy", "depletion"):

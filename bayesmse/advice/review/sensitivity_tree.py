@@ -19,8 +19,8 @@ from bayesmse.checks.influence import FEWEST_DRAWS, power_scaling, variance_shar
 from bayesmse.checks.reweight import CommonDraws, Reweighter, Weighted
 from bayesmse.errors import FitError, InputError
 from bayesmse.inference.assessment import Progress
-from bayesmse.priors.prior import Prior
-from bayesmse.priors.sets import gather_priors
+from bayesmse.priors.prior import Prior, stated_draws
+from bayesmse.priors.sets import gather_priors, with_set
 from bayesmse.priors.shift import altered, brief
 from bayesmse.rules.advice import traits
 from bayesmse.store.components import describe
@@ -130,10 +130,10 @@ class _Trials:
         if {"r", "harvest_msy"} & given.keys() and "r" not in kept and "r" in self._stock.fit.draws:
             kept = {key: prior for key, prior in kept.items() if key not in ("m", "fmsy_m", "harvest_msy")}
         try:
-            priors = replace(self._stock.assessment, priors=kept | given).priors_for(self._stock.data)
+            priors = replace(self._stock.assessment, priors=with_set(kept, name)).priors_for(self._stock.data)
         except InputError as error:
             return _BLANK | labels | {"note": f"cannot be used: {str(error).split(', which')[0]}"}
-        unused = [key for key in given if key not in priors]
+        unused = [key for key in given if key not in priors and ":" not in key]
         note = f"this model has no prior on {', '.join(unused)}" if unused else ""
         if len(unused) == len(given):
             return _BLANK | labels | {"note": note}
@@ -216,7 +216,10 @@ def _most_influential(rows: list[Row]) -> tuple[str, ...]:
 
 def _prior_rows(result: xr.DataTree, stock: Reopened) -> list[Row]:
     """Describe every prior of the model, whether or not it was varied."""
-    fit, likelihoods = stock.fit, rows_of(result, "log_likelihood")
+    fit, likelihoods = (
+        replace(stock.fit, draws=stated_draws(stock.fit.draws)),
+        rows_of(result, "log_likelihood"),
+    )
     ofl = fit.draws["ofl"]
     usable = ofl > 0
     enough = usable.sum() >= FEWEST_DRAWS and np.ptp(ofl[usable]) > 0

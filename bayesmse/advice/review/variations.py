@@ -14,6 +14,7 @@ from bayesmse.settings import settings
 
 SHIFTS, WIDTHS = (0.67, 0.8, 1.25, 1.5), (0.5, 2.0)
 _USUAL = ("m", "fmsy_m", "depletion")
+_ALWAYS = ("ofl_error", "recent_f_fmsy", "asymptotic_length", "growth_rate", "maturity_length")
 # What sets productivity, scale and depletion in the models that lack one of the usual three.
 _INSTEAD = (
     "r",
@@ -56,7 +57,7 @@ class Variations:
             # A prior set may state productivity as F_MSY, which is proportional to r.
             same = {"r": "harvest_msy"} if "harvest_msy" in priors else {}
             return list(dict.fromkeys(same.get(name, name) for name in self.parameters))
-        if all(name in priors for name in _USUAL):
-            return list(_USUAL)
-        own = [name for name in priors if name in _INSTEAD or name not in QUANTITIES]
+        own = [name for name in priors if name in _ALWAYS]
+        if not all(name in priors for name in _USUAL):
+            own += [name for name in priors if name in _INSTEAD or name not in QUANTITIES]
         return [*_USUAL, *own]

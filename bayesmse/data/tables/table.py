@@ -185,8 +185,8 @@ def _delimiter(text: str, where: str) -> str:
 
 
 @remembered
-def from_text(text: str, where: str, name: str) -> Table:
-    delimiter = _delimiter(text, where)
+def from_text(text: str, where: str, name: str, delimiter: str = "") -> Table:
+    delimiter = delimiter or _delimiter(text, where)
     return Table(where, name, keep_rows(_split(text, delimiter, where), where), delimiter)
 
 

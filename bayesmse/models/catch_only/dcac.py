@@ -5,12 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesmse.arrays import Arrays, Generator
+from bayesmse.arrays import Arrays, Generator, Tensor
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.models.model import Model, need_whole_catch
+from bayesmse.models.data_poor import DataPoor, given_among, structural_error
+from bayesmse.models.model import need_whole_catch
+from bayesmse.models.traits import add_productivity, check_traits, oldest_age, trait_priors
 from bayesmse.population.forecast import Forecast
-from bayesmse.priors.prior import Priors
+from bayesmse.priors.prior import STATED, Priors
 from bayesmse.priors.variables import prior_variable
 from bayesmse.settings import OpenFraction, settings
 
@@ -23,16 +25,39 @@ DATA_POOR_PRIORS: dict[str, str | float | None] = {
 }
 
 
+def catch_only_priors(given: Priors) -> dict[str, str | float | None]:
+    """Name the priors of DCAC and DB-SRA. A life history takes the place of two."""
+    traits = trait_priors(given)
+    usual = {"depletion": DATA_POOR_PRIORS["depletion"]} if traits else DATA_POOR_PRIORS
+    return {**traits, **usual, **given_among(given, "ofl_error", *["catch_weight"] * ("ofl_error" in given))}
+
+
+def catch_only_variables(priors: Priors, inputs: Arrays, renamed: bool = False) -> dict[str, Tensor]:
+    """Add those priors, but for the error's. ``renamed`` if the one on depletion is not of the last year."""
+    import pymc as pm
+
+    drawn = {
+        name: prior_variable(name, prior, variable=name + STATED * (renamed and name == "depletion"))
+        for name, prior in priors.items()
+        if name not in ("ofl_error", "catch_weight")
+    }
+    return drawn | (
+        add_productivity(drawn, pm.Data("max_age", inputs["max_age"])) if "steepness" in priors else {}
+    )
+
+
 def impossible_draws(draws: Arrays) -> Arrays:
     """Mark the draws of the life-history priors that no stock can have."""
     return {
+        **({"an impossible life history": np.isnan(draws["fmsy_m"])} if "steepness" in draws else {}),
+        **({"ofl_error not positive": draws["ofl_error"] <= 0} if "ofl_error" in draws else {}),
         "M or F_MSY/M not positive": (draws["m"] <= 0) | (draws["fmsy_m"] <= 0),
         "B_MSY/B0 outside 0 to 1": (draws["bmsy_b0"] <= 0) | (draws["bmsy_b0"] >= 1),
     }
 
 
 @settings
-class DCAC(Model):
+class DCAC(DataPoor):
     """Depletion-corrected average catch: a sustainable catch, reported in the place of the OFL.
 
     Parameters
@@ -43,6 +68,8 @@ class DCAC(Model):
     max_decline : float, optional
         Hold the decline at this fraction of B0, as Wiedenmann et al. (2013) did at 0.98. Otherwise draws
         with negative biomass are rejected.
+    depletion_year, recent_year : int, optional
+        As for `DBSRA`. By default the period then ends in the year before ``depletion_year``.
 
     References
     ----------
@@ -68,9 +95,9 @@ class DCAC(Model):
             given[name].source != "data file" for name in given.keys() & {"depletion", "initial_depletion"}
         )
         if own or self.first_year or self.last_year or "period_depletion" not in data.status:
-            return {**DATA_POOR_PRIORS, "initial_depletion": 1.0}
+            return {**catch_only_priors(given), "initial_depletion": 1.0}
         mean, cv = data.status["period_depletion"], data.status["period_depletion_cv"]
-        kept = {name: prior for name, prior in DATA_POOR_PRIORS.items() if name != "depletion"}
+        kept = {name: prior for name, prior in catch_only_priors(given).items() if name != "depletion"}
         return kept | {"period_depletion": f"lognormal(mean={mean!r}, cv={cv!r})"}
 
     def build(self, inputs: Arrays, priors: Priors) -> Any:
@@ -78,29 +105,39 @@ class DCAC(Model):
 
         with pm.Model(coords={"catch_year": inputs["catch_year"]}) as model:
             catch = pm.Data("catch", inputs["catch"], dims="catch_year")
-            m, fmsy_m, bmsy_b0, depletion, *initial = (prior_variable(name, priors[name]) for name in priors)
-            decline = (initial[0] if initial else 1) - depletion
+            drawn = catch_only_variables(priors, inputs)
+            decline = drawn.get("initial_depletion", 1) - drawn.get(
+                "depletion", drawn.get("period_depletion")
+            )
             if self.max_decline:
                 decline = pm.math.minimum(decline, self.max_decline)
-            windfall_years = decline / (bmsy_b0 * fmsy_m * m)
-            pm.Deterministic("ofl", catch.sum() / (catch.shape[0] + windfall_years))
+            windfall_years = decline / (drawn["bmsy_b0"] * drawn["fmsy_m"] * drawn["m"])
+            own = catch.sum() / (catch.shape[0] + windfall_years)
+            recent = pm.Data("recent_catch", inputs["recent_catch"]) if "catch_weight" in priors else None
+            pm.Deterministic("ofl", own * structural_error(priors, own, recent))
         return model
 
     def inputs(self, data: StockData, priors: Priors) -> Arrays:
+        more = {"recent_catch": self.belief_inputs(data)["recent_catch"], "max_age": oldest_age(priors)}
         if "period_depletion" in priors:
             years = round(data.status["period_years"])
             catch = np.full(years, data.status["period_catch"])
-            return {"catch_year": data.years[-1] + np.arange(1 - years, 1), "catch": catch}
+            return {"catch_year": data.years[-1] + np.arange(1 - years, 1), "catch": catch} | more
         first = data.years[0] if self.first_year is None else self.first_year
-        last = data.years[-1] if self.last_year is None else self.last_year
+        last = self.last_year or (self.depletion_year or data.years[-1] + 1) - 1
         period = (data.years >= first) & (data.years <= last)
-        return {"catch_year": data.years[period], "catch": data.catch[period]}
+        return {"catch_year": data.years[period], "catch": data.catch[period]} | more
 
     def gives(self, priors: Priors) -> frozenset[str] | None:
         return frozenset({"ofl"} if "period_depletion" in priors else {"ofl", "b_bmsy", "depletion"})
 
     def check_data(self, data: StockData, priors: Priors) -> None:
         need_whole_catch(data, "DCAC")
+        check_traits(priors)
+        if self.last_year and self.depletion_year not in (None, self.last_year + 1):
+            raise InputError(
+                f"DCAC's depletion is that just after last_year, so depletion_year is {self.last_year + 1}."
+            )
         for name, year in (("first_year", self.first_year), ("last_year", self.last_year)):
             if year is not None and not data.years[0] <= year <= data.years[-1]:
                 raise InputError(
@@ -135,6 +172,6 @@ class DCAC(Model):
                 f"{data.status['period_depletion']:g}. Give a prior on depletion to use the whole series "
                 "instead."
             )
-        if self.last_year is not None and self.last_year < data.years[-1]:
-            cautions.append(f"The period ends in {self.last_year}: depletion must be B/B0 just after it.")
+        if (last := self.last_year or (self.depletion_year or np.inf) - 1) < data.years[-1]:
+            cautions.append(f"The period ends in {last}: depletion, and the status, are those just after it.")
         return cautions

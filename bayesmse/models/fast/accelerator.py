@@ -1,6 +1,7 @@
 """What makes a model quick to fit, without changing what it is."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Protocol
 
@@ -22,6 +23,17 @@ class Conditional(Protocol):
 
     def named(self, rows: Array) -> Arrays:
         """Return every named variable."""
+
+
+class Roaming(Conditional, Protocol):
+    """One that holds far from the mode too, so that sampling can start from the prior."""
+
+    @property
+    def prior_quantiles(self) -> Callable[[], Array]:
+        """Gives the 16%, 50% and 84% points of the leading variables' priors."""
+
+    def recentre(self, row: Array) -> None:
+        """Start later searches from this row."""
 
 
 class JointDensity(Protocol):
@@ -54,7 +66,7 @@ class JointDensity(Protocol):
         """Return the mode, if the density has a quicker search than `inference.mode` and that succeeds."""
         return None
 
-    def conditional(self, mode: Array) -> Conditional | None:
+    def conditional(self, mode: Array) -> Roaming | None:
         """Return the model's own approximation, if it has a better one than `inference.profile`."""
         return None
 
@@ -137,6 +149,17 @@ class Accelerator:
     priors: Priors
     # Whether the model's graph is the one that this was written for. If not, only the starts are used.
     exact: bool = True
+
+    def covers(self) -> bool:
+        """Tell whether any kernel can take these settings and priors."""
+        usual = getattr(self.model, "index_error", "lognormal") == "lognormal"
+        return usual and (
+            "prior" in self.model.methods or not any(one.components for one in self.priors.values())
+        )
+
+    def complete(self, draws: Arrays, rng: Generator) -> Arrays:
+        """Add to a kernel's draws the variables on which no data bear."""
+        return draws
 
     def nudged(self) -> "Accelerator":
         """Return the same with slightly other numbers in its priors."""

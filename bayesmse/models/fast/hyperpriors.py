@@ -16,7 +16,8 @@ class Hyperpriors:
     def __init__(self, priors: Sequence[Prior]) -> None:
         rows = []
         for prior in priors:
-            limits = {"uniform": (prior.first, prior.second), "beta": (0, 1)}.get(prior.family, (0, math.inf))
+            known = {"uniform": (prior.first, prior.second), "beta": (0, 1), "steepness": (0.2, 1)}
+            limits = known.get(prior.family, (0, math.inf))
             limits = (max(limits[0], prior.lower), min(limits[1], prior.upper))
             rows.append((list(PARAMETERS).index(prior.family), prior.first, prior.second, *limits))
         self.table = np.array(rows, dtype=float).reshape(-1, 5)
@@ -34,14 +35,18 @@ class Hyperpriors:
 @kernel
 def log_prior(family: float, a: float, b: float, x: float) -> tuple[float, float]:
     """Return a prior's log density, less a constant, and its derivative."""
-    density = change = 0.0  # The families are in the order of PARAMETERS; the last is uniform.
+    density = change = 0.0  # The families are in the order of PARAMETERS. A mixture needs the graph.
     if family == 0:
         z = math.log(x / a) / b
         density, change = -z * z / 2 - math.log(x), -(z / b + 1) / x
     elif family == 1:
         density, change = -(((x - a) / b) ** 2) / 2, -(x - a) / b**2
-    elif family == 2:
-        density, change = ((a - 1) * math.log(x) + (b - 1) * math.log1p(-x), (a - 1) / x - (b - 1) / (1 - x))
+    elif family in (2, 7):
+        above = x - 0.2 * (family == 7)
+        density, change = (
+            (a - 1) * math.log(above) + (b - 1) * math.log1p(-x),
+            (a - 1) / above - (b - 1) / (1 - x),
+        )
     elif family == 3:
         density, change = (a - 1) * math.log(x) - b * x, (a - 1) / x - b
     elif family in (4, 5):

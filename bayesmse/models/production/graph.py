@@ -8,10 +8,11 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import LogTransform
 
 from bayesmse.arrays import Array, Generator, Tensor
+from bayesmse.models.data_poor import structural_error
 from bayesmse.models.process import process
 from bayesmse.observation.sampling import partway
 from bayesmse.population.production import FLOOR, peak_from_shape, shape_from_peak, simulate_biomass
-from bayesmse.priors.prior import Prior, Priors
+from bayesmse.priors.prior import STATED, Prior, Priors
 from bayesmse.priors.variables import prior_log_density, prior_numbers, prior_variable
 from bayesmse.tensors import Kernel
 
@@ -44,8 +45,16 @@ def parameters(settings: Any, data: dict[str, Tensor], priors: Priors) -> Parame
         else prior_variable("k", priors["k"])
     )
     initial = prior_variable("initial_depletion", priors["initial_depletion"])
+    if (joint := data.get("productivity")) is not None:
+        harvest_msy = pm.LogNormal("harvest_msy", joint[0], joint[1])
     if (fixed_shape := settings.fixed_shape) is None:
-        bmsy_b0 = prior_variable("bmsy_b0", priors["bmsy_b0"])
+        if joint is None:
+            bmsy_b0 = prior_variable("bmsy_b0", priors["bmsy_b0"])
+        else:
+            lean = joint[4] * (pt.log(harvest_msy) - joint[0]) / joint[1]
+            bmsy_b0 = pm.LogNormal(
+                "bmsy_b0", joint[2] + joint[3] * lean, joint[3] * pt.sqrt(1 - joint[4] ** 2)
+            )
         shape = pm.Deterministic("shape", _shape_from_peak(bmsy_b0[None])[0][0])
     else:
         shape = pm.Deterministic("shape", pt.constant(fixed_shape, dtype="float64"))
@@ -56,7 +65,7 @@ def parameters(settings: Any, data: dict[str, Tensor], priors: Priors) -> Parame
     else:
         if "harvest_msy" in priors:
             harvest_msy = prior_variable("harvest_msy", priors["harvest_msy"])
-        else:
+        elif joint is None:
             m, ratio = (prior_variable(name, priors[name]) for name in ("m", "fmsy_m"))
             harvest_msy = pm.Deterministic("harvest_msy", m * ratio)
         r = pm.Deterministic("r", shape * harvest_msy)
@@ -136,14 +145,26 @@ def observe(
 
     depletion = pm.Deterministic("depletion", relative[-1])
     if "depletion" in priors:
-        pm.Potential("depletion_prior", prior_log_density("depletion", priors["depletion"], depletion))
-    pm.Deterministic("msy", given.harvest_msy * given.bmsy_b0 * given.k)
-    pm.Deterministic("ofl", pt.minimum(given.harvest_msy, 1) * depletion * given.k)
+        then = (
+            pm.Deterministic("depletion" + STATED, relative[data["positions"][1]])
+            if settings.depletion_year
+            else depletion
+        )
+        pm.Potential("depletion_prior", prior_log_density("depletion", priors["depletion"], then))
+    if "recent_f_fmsy" in priors:
+        own = given.harvest_msy * given.k * relative[data["positions"][0]]
+        ratio = pm.Deterministic("recent_f_fmsy", data["recent_catch"] / own)
+        mu, sigma, _, _ = prior_numbers("recent_f_fmsy", priors["recent_f_fmsy"])
+        pm.Potential("recent_f_fmsy_prior", pm.logp(pm.Normal.dist(mu, sigma), pt.log(ratio)))
+    size = given.k * structural_error(priors, None, None)
+    pm.Deterministic("msy", given.harvest_msy * given.bmsy_b0 * size)
+    pm.Deterministic("ofl", pt.minimum(given.harvest_msy, 1) * depletion * size)
 
 
 def add_series(model: Any) -> None:
     """Add the series of a biomass-dynamic model; its F is catch over biomass at the start of the year."""
-    biomass = pm.Deterministic("biomass", model["k"] * model["relative_biomass"], dims="year")
+    size = model["k"] * model.named_vars.get("ofl_error", 1)
+    biomass = pm.Deterministic("biomass", size * model["relative_biomass"], dims="year")
     pm.Deterministic("b_bmsy", model["relative_biomass"] / model["bmsy_b0"], dims="year")
     f = pm.Deterministic("f", model["catch"] / biomass[:-1], dims="catch_year")
     pm.Deterministic("f_fmsy", f / model["harvest_msy"], dims="catch_year")

@@ -10,26 +10,33 @@ from bayesmse.arrays import Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.models.catchability import catchability_priors
+from bayesmse.models.data_poor import CONTAINERS, DataPoor, given_among
 from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.models.handover import biomass_stock
 from bayesmse.models.indices import IndexModel
 from bayesmse.models.model import STATUS, need_whole_catch, new_model, year_labels
 from bayesmse.models.production.fast.accelerator import Guided
 from bayesmse.models.production.inputs import DIMENSIONS, fitted_indices, index_inputs
+from bayesmse.models.traits import check_traits, joint_prior, trait_priors, with_marginals
 from bayesmse.observation.sampling import Sampling
 from bayesmse.population.biomass_stock import BiomassStock
-from bayesmse.population.production import FLOOR
-from bayesmse.priors.prior import Priors
+from bayesmse.population.production import FLOOR, peak_from_shape
+from bayesmse.priors.parse import parse_prior
+from bayesmse.priors.prior import Prior, Priors
+from bayesmse.priors.quantities import checked_prior
 from bayesmse.settings import Fraction, NonNegative, settings
+
+_USUAL_SHAPE = 1.188  # B_MSY/B0 is then 0.4
 
 
 @settings
-class Pella(IndexModel):
+class Pella(DataPoor, IndexModel):
     """Pella-Tomlinson production: P[t+1] = P + r/(n−1)·P·(1 − P^(n−1)) − C/K, with P = B/K.
 
     F_MSY is r/n and the shape n follows from the prior on ``bmsy_b0``. Give productivity as a prior on
     ``r``, on ``harvest_msy`` (F_MSY), or on ``m`` and ``fmsy_m``. Priors on ``depletion`` and
-    ``catchability`` are optional.
+    ``catchability`` are optional, as are ``recent_f_fmsy`` and ``ofl_error``. Priors on ``steepness``, growth
+    and maturity give productivity and shape together.
 
     Parameters
     ----------
@@ -49,6 +56,8 @@ class Pella(IndexModel):
     catchability_breaks : sequence of int or str
         Each index starts anew in these years, with its own catchability and error. ``"NAME:YEAR"`` breaks
         one index alone.
+    depletion_year, recent_year : int, optional
+        As for `DBSRA`.
 
     References
     ----------
@@ -77,16 +86,26 @@ class Pella(IndexModel):
         if self.closed_form and self.index_error != "lognormal":
             raise ValueError("closed_form holds only for lognormal errors")
 
-    def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
-        priors: dict[str, str | float | None] = {"r": "lognormal(median=0.2, sigma=0.5)"}
+    def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | Prior | None]:
+        priors: dict[str, Any] = {"r": "lognormal(median=0.2, sigma=0.5)"}
         # An r overrides F_MSY unless it only came with the data.
-        if "harvest_msy" in given and ("r" not in given or given["r"].source == "data file"):
+        if traits := trait_priors(given):
+            priors = dict(traits)
+        elif "harvest_msy" in given and ("r" not in given or given["r"].source == "data file"):
             priors = {"harvest_msy": None}
         elif "r" not in given and ("m" in given or "fmsy_m" in given):
             priors = {"m": None, "fmsy_m": "lognormal(median=0.8, sigma=0.4)"}
-        priors["k"] = f"lognormal(median={8 * np.nanmax(data.catch):.6g}, sigma=1)"
+        rates = [
+            given.get(name) or parse_prior(text) for name, text in priors.items() if name in given or text
+        ]
+        scaled = "msy_catch" in given and len(rates) == len(priors)
+        priors["k"] = (
+            self._k_from_msy(data, given["msy_catch"], dict(zip(priors, rates, strict=True)))
+            if scaled
+            else f"lognormal(median={8 * np.nanmax(data.catch):.6g}, sigma=1)"
+        )
         priors["initial_depletion"] = "lognormal(median=0.9, cv=0.25)"
-        if self.fixed_shape is None:
+        if self.fixed_shape is None and not traits:
             priors["bmsy_b0"] = "beta(mean=0.4, sd=0.07)"
         if self.process_error:
             priors["sigma_process"] = "sd_inverse_gamma(alpha=4, beta=0.01)"
@@ -94,20 +113,33 @@ class Pella(IndexModel):
             # Unlike a lognormal this keeps clear of zero, where process and index error form a funnel.
             priors["sigma_index"] = "sd_inverse_gamma(alpha=2, beta=0.04)"
             priors |= catchability_priors(fitted_indices(data), given)
-        if "depletion" in given:
-            priors["depletion"] = None
-        return priors
+        return priors | given_among(given, "depletion", "recent_f_fmsy", "ofl_error")
+
+    def _k_from_msy(self, data: StockData, ratio: Prior, rates: Priors) -> Prior:
+        """K is MSY over the harvest rate and B_MSY/B0, so a more productive stock needs to be less large."""
+        shape = self.fixed_shape or _USUAL_SHAPE
+        rates = with_marginals(rates, joint_prior(rates, shape == 2), False)
+        logs = [np.log(one.quantile(np.array([0.16, 0.5, 0.84]))) for one in (ratio, *rates.values())]
+        harvest = np.exp(sum(row[1] for row in logs[1:])) / (shape if "r" in rates else 1)
+        median = ratio.median * np.nanmean(data.catch) / (harvest * peak_from_shape(shape))
+        sigma = np.linalg.norm([row[2] - row[0] for row in logs]) / 2
+        return checked_prior(
+            "k", f"lognormal(median={median:.6g}, sigma={max(sigma, 0.01):.3g})", ratio.source
+        )
 
     def inputs(self, data: StockData, priors: Priors) -> Arrays:
         indices = index_inputs(data, priors, self.index_timing, self.added_se)
-        return {**year_labels(data), "catch": data.catch, **indices}
+        beliefs = self.belief_inputs(data) | joint_prior(priors, self.fixed_shape == 2)
+        return {**year_labels(data), "catch": data.catch, **indices, **beliefs}
 
     def build(self, inputs: Arrays, priors: Priors) -> Any:
         import pymc as pm
 
         from bayesmse.models.production import graph
 
-        model, data = new_model(inputs, DIMENSIONS)
+        model, data = new_model(
+            inputs, DIMENSIONS | CONTAINERS | ({"productivity": ()} if "steepness" in priors else {})
+        )
         with model:
             given = graph.parameters(self, data, priors)
             relative = graph.relative_biomass(given, data["catch"], fox=self.fixed_shape == 1)
@@ -121,7 +153,8 @@ class Pella(IndexModel):
         sampling = Sampling(
             tuple(inputs["index"]),
             inputs["index_timing"][np.searchsorted(inputs["index_series"], range(len(inputs["index"])))],
-            np.exp(draws["log_catchability"] + inputs["index_offset"]) / draws["k"][:, None],
+            np.exp(draws["log_catchability"] + inputs["index_offset"])
+            / (draws["k"] * draws.get("ofl_error", 1))[:, None],
             np.hypot(draws["sigma_index"], 0 if self.closed_form else self.added_se),
             self.index_error,
             stated=not self.closed_form,
@@ -152,6 +185,10 @@ class Pella(IndexModel):
                 f"which the {self.name} model needs. Use an age-structured model."
             )
         need_whole_catch(data, f"the {self.name} model")
+        check_traits(priors)
+        for name in priors.keys() & {"recent_f_fmsy"}:
+            if priors[name].family != "lognormal" or priors[name].truncated:
+                raise InputError(f"prior on {name}: it must be a lognormal, without limits.")
         if "depletion" in priors and priors["depletion"].fixed:
             raise InputError("prior on depletion: a production model needs a distribution, not a number.")
         if self.process_error and priors["sigma_process"].median == 0:

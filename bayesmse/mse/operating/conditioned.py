@@ -183,13 +183,15 @@ def _how_assessed(procedure: Procedure) -> Iterator[str]:
 
 
 def _is_stale(procedure: Procedure, data: StockData) -> bool:
-    if (assessment := procedure.assessment) is None:
+    if (assessment := procedure.assessment) is None or getattr(assessment.model, "depletion_year", None):
         return False
     revised = procedure.expert is not None and "depletion" in procedure.expert.beliefs
     if revised and "depletion" not in assessment.priors:
         return False
     try:
-        return "depletion" in assessment.priors_for(data)
+        # The empirical prior describes stocks in general, and not this one in some past year.
+        prior = assessment.priors_for(data).get("depletion")
+        return prior is not None and not prior.source.startswith("set empirical")
     except InputError:  # The run's own check says what is wrong.
         return False
 

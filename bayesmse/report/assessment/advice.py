@@ -15,7 +15,14 @@ def add_summary(page: Page, result: xr.DataTree, data: StockData, doubts: list[s
     """Open with the advice, the status and the main doubt, in a few sentences."""
     said = text.advice_sentences(result, data)
     doubt = next(filter(None, doubts), "")
-    page.summary(list(filter(None, [said[0], text.status_in_words(result), " ".join(said[1:]), doubt])))
+    page.summary(
+        list(
+            filter(
+                None,
+                [said[0], text.status_in_words(result), " ".join(said[1:]), text.record_text(result), doubt],
+            )
+        )
+    )
     if result.attrs["warning"]:
         page.text(f"Do not use this {text.labels(result)[1]} yet. {result.attrs['warning']}", "warning")
 

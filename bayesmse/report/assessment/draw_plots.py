@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
 from bayesmse.priors.parse import parse_prior
+from bayesmse.priors.prior import STATED
 from bayesmse.report.assessment.plots import MANY_SERIES, estimated_priors, plain_numbers, tick, with_unit
 from bayesmse.report.assessment.text import draws_of, group_of, has, stored
 from bayesmse.report.style import BLACK, BLUE, COLOURS, GREY, ORANGE, label, panels, shared_legend
@@ -179,7 +180,7 @@ def priors(result: xr.DataTree, data: StockData) -> Figure:
     point = draws_of(result, names[0]).shape[0] == 1
     before, after, targets = {}, {}, {}
     for one, name in zip(axes, names, strict=True):
-        draws = draws_of(result, name)
+        draws = draws_of(result, name + STATED * has(result, name + STATED))
         draws = draws.reshape(len(draws), -1)[:: -(-len(draws) // _MOST_DRAWS)]
         prior = _prior_draws(result, name, _MOST_DRAWS if point else len(draws))
         bounded = written.get(name, {}).get("prior", "").startswith(("beta", "uniform"))

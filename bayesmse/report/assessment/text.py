@@ -149,6 +149,25 @@ def advice_sentences(result: xr.DataTree, data: StockData) -> list[str]:
     return [*said, "With no distribution of the OFL, the risk of overfishing is not estimated."]
 
 
+def record_text(result: xr.DataTree) -> str:
+    """Say what a data-poor model's record on real stocks makes of the advice."""
+    if "empirical" not in result.children:
+        return ""
+    first, name, facts = advice_table(result).iloc[0], labels(result)[1], result["empirical"].attrs
+    if "failure" in facts:
+        said = f"Its risk on real stocks is not known, as --priors empirical failed: {facts['failure']}"
+    elif "used" in facts:
+        said = "With these priors P* holds over real stocks, though not for each one"
+    else:
+        said = (
+            f"By this model's record on real stocks, the {name}'s risk is "
+            f"{percent(first['p_overfishing_empirical'])}; --priors empirical gives "
+            f"{number(first['abc_empirical'])}"
+        )
+    blind = " No catch-only method can see that a stock is overfished." * (result.attrs["method"] == "prior")
+    return f"{said.rstrip('.')}.{blind}"
+
+
 def status_in_words(result: xr.DataTree) -> str:
     """Say, without symbols, where the stock stands when the advice starts."""
     first, limit = advice_table(result).iloc[0], stored(result, "horizon")["overfished"]

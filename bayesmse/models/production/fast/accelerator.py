@@ -8,12 +8,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesmse.arrays import Array, Arrays
+from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.models.fast.accelerator import Accelerator, JointDensity, laid_out
 from bayesmse.models.fast.hyperpriors import Hyperpriors
 from bayesmse.models.model import extended
 from bayesmse.models.production.fast import kernels
 from bayesmse.models.production.fast.smoother import Smoother
+from bayesmse.models.traits import with_marginals
 from bayesmse.population import production
 from bayesmse.priors.prior import Prior, Priors
 
@@ -26,10 +27,23 @@ class Guided(Accelerator):
     target_accept: ClassVar[float] = 0.99
 
     def density(self, inputs: Arrays) -> "ProductionDensity":
-        return ProductionDensity(self.model, inputs, self.priors)
+        return ProductionDensity(self.model, inputs, self._own(inputs))
+
+    def _own(self, inputs: Arrays) -> Priors:
+        return with_marginals(self.priors, inputs, self.model.fixed_shape is None)
+
+    def complete(self, draws: Arrays, rng: Generator) -> Arrays:
+        if "ofl_error" not in self.priors:
+            return draws
+        count = len(draws["k"])
+        error = self.priors["ofl_error"].quantile((rng.permutation(count) + 0.5) / count)
+        return draws | {"ofl_error": error, "ofl": draws["ofl"] * error, "msy": draws["msy"] * error}
 
     def start(self, inputs: Arrays) -> Arrays:
-        start, k = {name: np.array(prior.typical) for name, prior in self.priors.items()}, self.priors["k"]
+        start, k = (
+            {name: np.array(prior.typical) for name, prior in self._own(inputs).items()},
+            self.priors["k"],
+        )
         # A stock that cannot collapse: the likelihood is flat where it does.
         safe = max(k.median, inputs["catch"].sum())
         if not (k.fixed or k.truncated or k.family == "uniform"):
@@ -75,7 +89,8 @@ class ProductionDensity(JointDensity):
         ]
         self._shape, self._given, self._count = model.fixed_shape, priors.keys(), count
         owners = [priors.get(name, one) for name in self._names + ["sigma_index"] * (count - 1)]
-        self._priors = Hyperpriors([prior for prior in owners if not prior.fixed])
+        self._free = [prior for prior in owners if not prior.fixed]
+        self._priors = Hyperpriors(self._free)
         sizes = {name: 1 for name in self._names if not priors.get(name, one).fixed}
         sizes |= {"sigma_index": count} if "sigma_index" in sizes else {}
         sizes |= {"log_catchability": count} if not model.closed_form else {}
@@ -90,6 +105,13 @@ class ProductionDensity(JointDensity):
         if belief:
             low, middle, high = np.log(belief[0].quantile(np.array([0.16, 0.5, 0.84])))
             nearest = [middle, 4 / (high - low) ** 2]
+        (recent, believed), fished = inputs["positions"], priors.get("recent_f_fmsy")
+        nearest += [
+            believed,
+            *((np.log(inputs["recent_catch"] / fished.first), fished.second**-2) if fished else (0, 0)),
+            recent,
+        ]
+        nearest += list(inputs.get("productivity", ())) if "bmsy_b0" in priors else []
         flags = ["r" in priors, model.process_error, model.closed_form, model.uniform_catchability]
         of_q = [inputs[f"catchability_{name}"] for name in ("stated", "mean", "sd")]
         stock = kernels.Stock(
@@ -136,7 +158,15 @@ class ProductionDensity(JointDensity):
             self.named,
             kernels.guided_rows(mode[None], self._block)[2][0],
             self._block,
+            self.prior_quantiles,
         )
+
+    def prior_quantiles(self) -> Array:
+        """Return each prior's 16%, 50% and 84% points, unconstrained."""
+        levels = np.array([0.16, 0.5, 0.84])
+        # A vague prior can reach past what floating point holds.
+        values = [np.clip(one.quantile(levels), one.typical / 100, one.typical * 100) for one in self._free]
+        return self._priors.unconstrain(np.transpose(values))
 
     def named(self, rows: Array) -> Arrays:
         draws = {name: rows[:, at] for at, name in enumerate(self._names) if name in self._given}

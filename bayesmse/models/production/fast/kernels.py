@@ -21,8 +21,8 @@ K, INITIAL, PEAK, FIRST_FACTOR, SECOND_FACTOR, SIGMA_PROCESS, SIGMA_INDEX = rang
 class Stock(NamedTuple):
     """The data and the priors."""
 
-    # The shape, or 0; whether the factors give r; process error; closed form; uniform catchability; and the
-    # centre and precision in log P of any prior on depletion.
+    # The shape, or 0; whether the factors give r; process error; closed form; uniform catchability. Then the
+    # centre, precision and year of any prior on log P, and of any on the log OFL; and any joint prior.
     options: Array
     fixed: Array  # the quantities
     free: Array  # which of them a point holds
@@ -136,10 +136,30 @@ def observe(stock: Stock, values: Array, log_q: Array, states: Array, levels: Ar
         by_state[year + 1] += later * pull
     for row in range(len(stock.depletion_prior)):
         belief = stock.depletion_prior[row]
-        density, slope = log_prior(belief[0], belief[1], belief[2], levels[-1])
-        total += density if belief[3] <= levels[-1] <= belief[4] else -np.inf
-        by_state[-1] += slope * levels[-1]
+        year = int(stock.options[7])
+        density, slope = log_prior(belief[0], belief[1], belief[2], levels[year])
+        total += density if belief[3] <= levels[year] <= belief[4] else -np.inf
+        by_state[year] += slope * levels[year]
+    if len(stock.options) > 11:  # What correlation adds to two lognormals.
+        mu, sd, peak_mu, peak_sd, rho = (
+            stock.options[11],
+            stock.options[12],
+            stock.options[13],
+            stock.options[14],
+            stock.options[15],
+        )
+        one, other = (math.log(values[FIRST_FACTOR]) - mu) / sd, (math.log(values[PEAK]) - peak_mu) / peak_sd
+        share = rho / (1 - rho**2)
+        total += share * (one * other - rho * (one**2 + other**2) / 2)
+        by_values[FIRST_FACTOR] += share * (other - rho * one) / (sd * values[FIRST_FACTOR])
+        by_values[PEAK] += share * (one - rho * other) / (peak_sd * values[PEAK])
     return total, by_values, by_q, by_state
+
+
+@inlined
+def shortfall(stock: Stock, values: Array, harvest: float, states: Array) -> float:
+    """Return how far the log OFL is below what the recent catch and its prior imply."""
+    return stock.options[8] - math.log(harvest * values[K]) - states[int(stock.options[10])]
 
 
 @kernel
@@ -186,7 +206,12 @@ def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Arra
             expected[year + 1], steps[0, year], steps[1, year], steps[2, year], steps[3, year] = step
     likelihood, by_values, by_q, by_states = observe(stock, values, log_q, states, levels)
 
-    gradient, by_expected, by_r, by_shape, by_level = np.empty(len(point)), 0.0, 0.0, 0.0, 0.0
+    gap = shortfall(stock, values, r / shape, states)
+    pull = stock.options[9] * gap
+    total -= pull * gap / 2
+    by_states[int(stock.options[10])] += pull
+    by_values[K] += pull / values[K]
+    gradient, by_expected, by_r, by_shape, by_level = np.empty(len(point)), 0.0, pull / r, -pull / shape, 0.0
     for year in range(years - 1, -1, -1):
         if year < years - 1:
             by_r, by_shape = by_r + by_expected * steps[1, year], by_shape + by_expected * steps[2, year]
@@ -213,9 +238,9 @@ def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Arra
         by_values[SIGMA_INDEX + series] -= 2 * values[SIGMA_INDEX + series] * weight**2 * by_weight
         by_q[series] -= weighted[year] * weight
     by_values[INITIAL] = by_expected / values[INITIAL]
-    by_values[PEAK] = by_peak * (by_shape + (0.0 if stock.options[1] else by_r * r / shape))
+    by_values[PEAK] += by_peak * (by_shape + (0.0 if stock.options[1] else by_r * r / shape))
     for at in (FIRST_FACTOR, SECOND_FACTOR):
-        by_values[at] = by_r * r / values[at]
+        by_values[at] += by_r * r / values[at]
     for at in range(first):
         gradient[at] = by_values[int(stock.free[at])] * slopes[at] + by_prior[at]
     for series in range(0 if stock.options[3] else len(log_q)):

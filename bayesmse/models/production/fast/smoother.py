@@ -20,13 +20,14 @@ from bayesmse.models.production.fast.kernels import (
     observe,
     quantities,
     seen,
+    shortfall,
     store,
     unpack,
 )
 from bayesmse.population.compile import kernel
 
 # Newton's steps stop when they would gain about this much log density. The weights correct for the rest.
-_CLOSE, _MOST_STEPS = 3.0, 8
+_CLOSE, _MOST_STEPS = 1.0, 15
 
 
 @dataclass
@@ -37,6 +38,10 @@ class Smoother:
     named: Callable[[Array], Arrays]
     start: Array
     block: Array
+    prior_quantiles: Callable[[], Array]
+
+    def recentre(self, row: Array) -> None:
+        self.start = row
 
     def complete(self, leading: Array, rng: Generator) -> tuple[Array, Array]:
         normal = rng.standard_normal((len(leading), len(self.start)))
@@ -95,8 +100,11 @@ def _conditional_draws(points: Array, normal: Array, start: Array, block: Array)
                 corner[series, series] += weight
                 q_pull[series] += weight * misfit
             # A prior on depletion counts as its nearest lognormal; with none, that has no precision.
-            diagonal[years - 1] += stock.options[6]
-            pull[years - 1] += stock.options[6] * (stock.options[5] - states[years - 1])
+            believed, fished = int(stock.options[7]), int(stock.options[10])
+            diagonal[believed] += stock.options[6]
+            pull[believed] += stock.options[6] * (stock.options[5] - states[believed])
+            diagonal[fished] += stock.options[9]
+            pull[fished] += stock.options[9] * shortfall(stock, values, r / shape, states)
 
             gain = 0.0
             for year in range(years - 1, -1, -1):
@@ -134,7 +142,9 @@ def _conditional_draws(points: Array, normal: Array, start: Array, block: Array)
                 for one in range(count):
                     force -= border[year, one] * q_step[one]
                 move = force / diagonal[year]
-                if drawing:
+                if not drawing:
+                    move = min(max(move, -1.0), 1.0)
+                else:
                     move += normal[row, count + year] / math.sqrt(diagonal[year])
                     error = states[year] + move - expected[year]
                     total += (normal[row, count + year] ** 2 - precision * error**2) / 2
@@ -149,6 +159,7 @@ def _conditional_draws(points: Array, normal: Array, start: Array, block: Array)
                     expected[year + 1], slope[year + 1] = step[0], step[1]
             if drawing:
                 break
+        total -= stock.options[9] * shortfall(stock, values, r / shape, states) ** 2 / 2
         ratios[row] = total + observe(stock, values, log_q, states, levels)[0]
         store(named[row], store(named[row], store(named[row], 0, values), log_q), levels)
     return ratios, named

@@ -1,0 +1,78 @@
+"""What the data-poor models share: the year of a belief, the recent catch, and the error of the
+model itself.
+"""
+
+from dataclasses import field
+
+import numpy as np
+
+from bayesmse.arrays import Arrays, Tensor
+from bayesmse.data.stock import StockData
+from bayesmse.errors import InputError
+from bayesmse.models.model import Model
+from bayesmse.priors.prior import STATED, Priors
+from bayesmse.priors.variables import prior_variable
+from bayesmse.settings import settings
+
+# A closure says nothing of how hard a stock can be fished, so the recent catch counts as at least this share
+# of the mean.
+_LEAST_RECENT = 0.05
+CONTAINERS: dict[str, tuple[str, ...]] = {"recent_catch": (), "positions": ()}
+
+
+def recent_catch(catch: np.ndarray) -> float:
+    """Return the mean of the last three catches, weighted 1, 2 and 3."""
+    return max(float(np.average(catch[-3:], weights=[1, 2, 3][-len(catch) :])), _LEAST_RECENT * catch.mean())
+
+
+def given_among(given: Priors, *names: str) -> dict[str, None]:
+    """Name those of some priors that a model takes only if they are given."""
+    return dict.fromkeys(name for name in names if name in given)
+
+
+@settings
+class DataPoor(Model):
+    depletion_year: int | None = field(default=None, kw_only=True)
+    recent_year: int | None = field(default=None, kw_only=True)
+
+    def belief_inputs(self, data: StockData) -> Arrays:
+        """Return the recent catch, and the positions of the year after it and of the prior on depletion."""
+        count, first = len(data.years), int(data.years[0])
+        # A peel may end before either year.
+        years = (self.recent_year and self.recent_year + 1, self.depletion_year)
+        positions = np.array([count if year is None else min(max(year - first, 1), count) for year in years])
+        return {"recent_catch": np.array(recent_catch(data.catch[: positions[0]])), "positions": positions}
+
+    def check_request(self, data: StockData, priors: Priors) -> None:
+        super().check_request(data, priors)
+        first, last = data.years[[0, -1]]
+        for name, year, later in (
+            ("depletion_year", self.depletion_year, 1),
+            ("recent_year", self.recent_year, 0),
+        ):
+            if year is not None and not first + later <= year <= last + later:
+                raise InputError(
+                    f"{name}={year} must be from {first + later} to {last + later}, for these catches."
+                )
+        if self.depletion_year and "depletion" not in priors:
+            raise InputError("depletion_year needs a prior on depletion.")
+        if self.recent_year and not priors.keys() & {"catch_weight", "recent_f_fmsy"}:
+            raise InputError(
+                "recent_year needs a prior that uses the recent catch, as --priors empirical has."
+            )
+
+
+def structural_error(priors: Priors, own: Tensor, recent: Tensor) -> Tensor:
+    """Add ``ofl_error``, if it has a prior. ``own`` is the model's OFL for the year after the
+    ``recent`` catch.
+    """
+    import pymc as pm
+
+    if "ofl_error" not in priors:
+        return 1.0
+    if "catch_weight" not in priors:
+        return prior_variable("ofl_error", priors["ofl_error"])
+    scatter = prior_variable("ofl_error", priors["ofl_error"], variable="ofl_error" + STATED)
+    return pm.Deterministic(
+        "ofl_error", scatter * (recent / own) ** prior_variable("catch_weight", priors["catch_weight"])
+    )

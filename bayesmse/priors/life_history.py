@@ -1,0 +1,82 @@
+"""Priors from what is known of a species: natural mortality from its traits, and depletion from a score."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesmse.priors.prior import Prior
+
+
+class Estimator(NamedTuple):
+    """A lognormal for M. Those of one ``trait`` are not independent measurements."""
+
+    trait: str
+    median: Callable[..., float]
+    sigma: float | None
+
+
+# By name and arguments. Lengths are in cm, and the water's temperature in °C. docs/priors.md has the sources.
+ESTIMATORS = {
+    ("longevity", ("max_age",)): Estimator("longevity", lambda age: 5.40 / age, 0.31),
+    ("longevity_then", ("max_age",)): Estimator("longevity", lambda age: 4.899 * age**-0.916, None),
+    ("growth", ("k",)): Estimator("growth", lambda k: 1.55 * k, 0.85),
+    ("growth", ("k", "linf")): Estimator("growth", lambda k, linf: 4.118 * k**0.73 * linf**-0.33, 0.85),
+    ("growth", ("k", "linf", "temperature")): Estimator(
+        "growth", lambda k, linf, warmth: 0.9849 * k**0.6543 * linf**-0.279 * warmth**0.4634, 0.85
+    ),
+    ("maturity", ("age",)): Estimator("maturity", lambda age: 1.65 / age, 0.85),
+    ("gonads", ("gsi",)): Estimator("gonads", lambda gsi: 1.817 * gsi, 0.43),
+}
+TRAITS = {name: estimator.trait for (name, _), estimator in ESTIMATORS.items()}
+
+
+def natural_mortality(name: str, values: Mapping[str, float]) -> Prior:
+    """Return an estimator's prior on M, per year."""
+    arguments = tuple(sorted(values.keys() - {"sigma"}))
+    estimator = ESTIMATORS[name, arguments]
+    return Prior(
+        "lognormal", estimator.median(*map(values.get, arguments)), values.get("sigma", estimator.sigma or 0)
+    )
+
+
+def vulnerability(score: float) -> tuple[float, float]:
+    """Return the mean and SD of depletion: a fit to the table of Cope et al. (2015)."""
+    mean = 1 / (1 + math.exp(1.70 * score - 2.85))
+    return mean, float(np.interp(mean, [0, 0.2, 0.35, 0.5, 0.65, 1], [0, 0.15, 0.2, 0.28, 0.28, 0]))
+
+
+def combined(how: str, parts: Sequence[Prior], names: Sequence[str], weights: Sequence[float]) -> Prior:
+    """Join lognormals as a product or a mixture (Cope and Hamel 2022). Those of one trait share
+    its weight.
+    """
+    traits = [TRAITS.get(name, at) for at, name in enumerate(names)]
+    shares = np.array([weight / traits.count(trait) for weight, trait in zip(weights, traits, strict=True)])
+    logs, sigmas = np.array([(math.log(part.first), part.second) for part in parts]).T
+    doubt = "".join(
+        f"{one} gives {one.first:.3g} and {other} gives {other.first:.3g}, which differ by more than their "
+        "errors allow. "
+        for one, other in combinations(parts, 2)
+        if abs(math.log(one.first / other.first)) > 2 * math.hypot(one.second, other.second)
+    )
+    if how == "product":
+        precision = shares / sigmas**2
+        doubt += "Check their inputs, or use mixture(...), which keeps both beliefs." * bool(doubt)
+        return Prior(
+            "lognormal", math.exp(precision @ logs / precision.sum()), precision.sum() ** -0.5, doubt=doubt
+        )
+    shares /= shares.sum()
+    centre = shares @ logs
+    spread = math.sqrt(shares @ (sigmas**2 + (logs - centre) ** 2))
+    components = tuple(
+        zip(shares.tolist(), ((logs - centre) / spread).tolist(), (sigmas / spread).tolist(), strict=True)
+    )
+    return Prior(
+        "mixture",
+        math.exp(centre),
+        spread,
+        components=components,
+        doubt=doubt + "Check their inputs." * bool(doubt),
+    )

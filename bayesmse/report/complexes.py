@@ -1,0 +1,109 @@
+"""One page for all the stocks of a complex."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from bayesmse.advice.tables import complex_table
+from bayesmse.report.assessment.text import percent, stored
+from bayesmse.report.page import Page, number
+from bayesmse.report.style import BLUE, VERMILION, label, panels, shared_legend
+
+_MOST_SHOWN = 25
+_HEADINGS = {
+    "year": "Year",
+    "stock": "Stock",
+    "model": "Model",
+    "correlation": "Correlation",
+    "ofl": "OFL",
+    "abc": "ABC",
+    "abc_sum": "Sum of the ABCs",
+    "p_overfishing": "P(overfishing)",
+    "abc_empirical": "ABC, empirical set",
+    "p_overfishing_empirical": "Risk, empirical set",
+    "share_of_risk": "Share of the total's risk",
+    "p_overfishing_at_total": "Risk at the total ABC",
+    "warning": "Failed checks",
+}
+
+
+def shown(batch: xr.DataTree, name: str) -> pd.DataFrame:
+    """Return one of a batch's tables under readable headings."""
+    table = complex_table(batch, name).replace({"": None}).dropna(axis=1, how="all")
+    columns = [one for one in _HEADINGS if one in table and (one != "warning" or name == "stocks")]
+    if "abc_empirical" in table and (table["abc_empirical"].fillna(table["abc"]) == table["abc"]).all():
+        columns = [one for one in columns if not one.endswith("_empirical")]
+    table = table.assign(
+        **{one: table[one].map(percent) for one in columns if one.startswith(("p_", "share"))}
+    )
+    return table[columns].rename(columns=_HEADINGS)
+
+
+def total_sentences(batch: xr.DataTree) -> list[str]:
+    """State the total, and what it assumes."""
+    if "no_total" in batch.attrs:
+        return [batch.attrs["no_total"]]
+    first, count = complex_table(batch, "total").iloc[0], len(complex_table(batch, "stocks"))
+    unit, correlation = batch.attrs["units"] or "units of the catch data", batch.attrs["correlation"]
+    said = [f"The ABCs of {count} stocks for {first['year']} add up to {number(first['abc_sum'])} {unit}."]
+    if "p_overfishing" not in first:
+        return said
+    others = complex_table(batch, "correlations").set_index("correlation")
+    errors = f"have a correlation of {correlation:g}" if correlation else "are independent"
+    said.append(
+        f"If their errors {errors}, the total OFL is {number(first['ofl'])} and the total ABC "
+        f"{number(first['abc'])}, with a risk of {percent(first['p_overfishing'])}."
+    )
+    if not correlation and count > 1:
+        said[-1] += (
+            f" Stocks that share a fishery and priors err alike: with --correlation 0.5 that risk is "
+            f"{percent(others['p_overfishing'][0.5])}, and the ABC {number(others['abc'][0.5])}."
+        )
+    if first["abc"] > first["abc_sum"]:
+        said.append(
+            "The total ABC protects the total alone. Shared in proportion, it is expected to overfish "
+            f"{percent(first['share_overfishing'])} of the stocks."
+        )
+    if np.isfinite(empirical := first.get("abc_empirical", np.nan)) and empirical != first["abc"]:
+        said.append(
+            f"Under --priors empirical the total ABC has a risk of "
+            f"{percent(first['p_overfishing_empirical'])}"
+            f", and would be {number(empirical)}."
+        )
+    return said
+
+
+def shares(stocks: pd.DataFrame) -> Figure:
+    """Each stock's part of the catch beside its part of the risk."""
+    stocks = stocks.assign(share=stocks["abc"] / (stocks["abc"].sum() or 1))
+    stocks = stocks.nlargest(_MOST_SHOWN, "share_of_risk")[::-1]
+    figure, (axes,) = panels(height=1 + 0.3 * len(stocks), width=7)
+    places = np.arange(len(stocks))
+    axes.barh(places + 0.2, 100 * stocks["share_of_risk"], 0.4, color=VERMILION, label="Of the risk")
+    axes.barh(places - 0.2, 100 * stocks["share"], 0.4, color=BLUE, label="Of the sum of the ABCs")
+    axes.set_yticks(places, [label(name, 34) for name in stocks["stock"]])
+    axes.set_xlabel("Share (%)")
+    shared_legend(figure, [axes])
+    return figure
+
+
+def complex_page(batch: xr.DataTree) -> Page:
+    """Make the page of the total."""
+    page = Page("Catch advice for a complex")
+    if batch.attrs["warning"]:
+        page.text(f"Do not use the total yet. {batch.attrs['warning']}", "warning")
+    page.summary(total_sentences(batch))
+    page.items([f"{name}: no result: {cause}" for name, cause in stored(batch, "failures").items()])
+    if "no_total" in batch.attrs:
+        return page
+    page.table(shown(batch, "total"), "The total. Later years allow for the total ABCs before them.")
+    page.heading("The stocks")
+    if "share_of_risk" in (stocks := complex_table(batch, "stocks")):
+        caption = "A stock's share of the risk is its part of the shortfall, when the total OFL is low."
+        page.figure(caption + f" The largest {_MOST_SHOWN}." * (len(stocks) > _MOST_SHOWN), shares, stocks)
+    page.table(shown(batch, "stocks"), "The first year. Each stock has a folder of its own.", sortable=True)
+    if len(others := shown(batch, "correlations")):
+        page.heading("If the stocks err alike")
+        page.table(others, "The total at each correlation, and the risk then of the total ABC advised above.")
+    return page
