@@ -189,7 +189,7 @@ class Derived:
     def __init__(self, model: Any, outputs: Mapping[str, Tensor], known: Sequence[Tensor]) -> None:
         self._ranks = {name: output.ndim for name, output in outputs.items()}
         self._known = [(variable.name, variable.dtype) for variable in known]
-        self._batched = any(variable.ndim for variable in known)
+        self._batch = _BATCH if any(variable.ndim for variable in known) else 10 * _BATCH
         try:
             arguments, made = over_draws(list(outputs.values()), known)
             self._vectorised = True
@@ -199,10 +199,10 @@ class Derived:
         self.function = DataFunction(model, arguments, made, native=False)
 
     def __call__(self, draws: Arrays, inputs: Arrays, count: int) -> Arrays:
-        if count > _BATCH and self._batched:
+        if count > self._batch:
             parts = [
                 self({name: draws[name][rows] for name, _ in self._known}, inputs, len(rows))
-                for rows in np.array_split(np.arange(count), -(-count // _BATCH))
+                for rows in np.array_split(np.arange(count), -(-count // self._batch))
             ]
             return {name: np.concatenate([part[name] for part in parts]) for name in self._ranks}
         arguments, data = (

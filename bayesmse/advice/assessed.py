@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayesmse.advice.assess import restore
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.imported.stored import is_imported, stored_finished
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.reopen import reopen
+from bayesmse.advice.restored import restore
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError

@@ -68,8 +68,6 @@ def draw_groups(
 
 def _compact(group: xr.Dataset) -> xr.Dataset:
     """The fitted compositions are most of an age-structured result, and are only plotted."""
-    return (
-        group.assign(composition_mean=group["composition_mean"].astype("f4"))
-        if "composition_mean" in group
-        else group
+    return group.assign(
+        {name: group[name].astype("f4") for name in ("composition_mean", "lengths_mean") if name in group}
     )

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayesmse.advice.assess import restore, stored_assessment
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
+from bayesmse.advice.restored import restore, stored_assessment
 from bayesmse.data.export import from_json
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError

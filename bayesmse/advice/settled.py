@@ -96,6 +96,8 @@ def check_request(data: StockData, procedure: Procedure, horizon: Horizon) -> tu
     data = with_limits(data, horizon, procedure.lag)
     if procedure.assessment is not None:
         data = procedure.assessment.model.usable_data(data)
+        if data.lengths:
+            data = procedure.assessment.model.weighed_data(data, procedure.assessment.priors_for(data))
     # Otherwise this was done before, and the last catch is now an assumed one.
     if not horizon.survey_years:
         data = noted(data, *_doubts_about_the_end(data, procedure))

@@ -21,8 +21,8 @@ from bayesmse.checks.influence import deciding_defaults
 from bayesmse.data.export import digest, to_json
 from bayesmse.data.stock import StockData
 from bayesmse.inference.assessment import Fit
-from bayesmse.inference.convergence import Check
 from bayesmse.models.handover import ADJUSTMENTS
+from bayesmse.models.model import Check
 from bayesmse.rules.advice import traits
 from bayesmse.store.components import describe
 from bayesmse.store.groups import as_group
@@ -51,6 +51,7 @@ def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit
         draws = plain.complete(fit.draws) | {name: fit.draws[name] for name in fit.draws.keys() & ADJUSTMENTS}
         groups |= draw_groups(plain, draws, fit, decisions, first)
         checks = convergence_checks(fit, list(dict.fromkeys([*fit.free, "ofl"])), relative_error(projection))
+        checks += assessment.model.checks(draws, data, fit.priors)
         try:
             groups |= predictive_groups(plain, draws, fit, horizon.seed)
             findings, more = fit_checks(groups, plain, horizon.seed)

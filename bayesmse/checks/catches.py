@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesmse.data.stock import StockData
 from bayesmse.data.tables.text import spans
-from bayesmse.inference.convergence import Check
+from bayesmse.models.model import Check
 
 # In 222 assessed stocks, the widest gap in the upper half of the sorted catches is a factor of 4.5, and the
 # largest catch is at most 2.1 times the next. The last year weighs most, and no later data test it.

@@ -3,9 +3,13 @@
 import numpy as np
 
 from bayesmse.inference.assessment import Fit, stricter
-from bayesmse.inference.convergence import LIMITS, Check, mixing
+from bayesmse.inference.convergence import LIMITS, mixing
+from bayesmse.models.model import Check
 
 LARGEST_ABC_ERROR = 0.02
+# Where the OFL is very uncertain, a larger error is allowed: this much of its SD moves the risk by 0.02.
+_OF_THE_SPREAD = 0.05
+_MOST_LOST = 0.02
 _MORE = "Take more draws: --set draws=N."
 
 
@@ -21,7 +25,7 @@ def convergence_checks(fit: Fit, names: list[str], abc_error: float) -> list[Che
         ("ess_tail", "tail ESS", LIMITS["advice"].ess, -1),
     ):
         # Independent draws have nothing to converge to.
-        if measure == "r_hat" and fit.method != "mcmc":
+        if measure == "r_hat" and not fit.sampler:
             continue
         found = [(sign * v, name) for name in names for v in measures[name][measure] if np.isfinite(v)]
         if found or np.ptp(fit.forecast.ofl) > 1e-6 * fit.forecast.ofl.max():
@@ -38,11 +42,36 @@ def convergence_checks(fit: Fit, names: list[str], abc_error: float) -> list[Che
                 "Limit or tighten the priors, such as initial_depletion."
             )
         checks.append(Check("divergences", count, 0, count == 0, "", remedy))
-    if fit.method == "laplace":
+    if "cut_lost" in fit.diagnostics:
+        share, remedy = (
+            fit.diagnostics["cut_lost"] + fit.diagnostics["cut_stuck"],
+            "Check the priors on the biology.",
+        )
+        checks.append(
+            Check(
+                "the share of draws that could not be fitted",
+                share,
+                _MOST_LOST,
+                share <= _MOST_LOST,
+                "",
+                remedy,
+            )
+        )
+    elif fit.method == "laplace":
         k_hat, limit = fit.diagnostics["k_hat"], fit.diagnostics.get("largest_k_hat", 0.7)
         checks.append(Check("Pareto k-hat", k_hat, limit, k_hat <= limit, "", "Use --set method=mcmc."))
-    passed = bool(abc_error <= LARGEST_ABC_ERROR)
+    spread = (
+        np.subtract(*np.quantile(fit.forecast.ofl, [0.84, 0.16])) / 2 / (np.median(fit.forecast.ofl) or 1)
+    )
+    limit = max(LARGEST_ABC_ERROR, round(_OF_THE_SPREAD * min(spread, 1.5), 3))
     return [
         *checks,
-        Check("Monte Carlo error of the ABC, over the OFL", abc_error, LARGEST_ABC_ERROR, passed, "", _MORE),
+        Check(
+            "Monte Carlo error of the ABC, over the OFL",
+            abc_error,
+            limit,
+            bool(abc_error <= limit),
+            "",
+            _MORE,
+        ),
     ]

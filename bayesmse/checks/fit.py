@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayesmse.arrays import Array, Generator
 from bayesmse.checks import residuals as tests
+from bayesmse.checks.lengths import francis_multipliers, mean_lengths
 from bayesmse.population.production import FLOOR
 from bayesmse.store.groups import as_group, labels_of, rows_of
 
@@ -38,7 +39,7 @@ def fit_checks(groups: Groups, plain: "PlainModel", seed: int) -> tuple[list[Row
     if "observed_data" not in groups:
         return [], {}
     result, rng = xr.DataTree.from_dict(groups), np.random.default_rng([seed, 5])
-    parts = [_runs(result)]
+    parts = [_runs(result), _weights(result)]
     if "posterior_predictive" in groups:
         parts += [
             (_posterior_predictive(result, plain, rng), {}),
@@ -71,6 +72,10 @@ def _runs(result: xr.DataTree) -> tuple[list[Row], Groups]:
         observed = result["observed_data"].dataset["composition"]
         misfit = observed.values - draws["composition_mean"].mean(axis=0)
         kinds.append(("{} mean age", observed, misfit @ observed["age"].values))
+    if "lengths_mean" in draws:
+        means = mean_lengths(result)
+        misfit = (means["observed"] - means["expected"]).to_numpy()
+        kinds.append(("{} mean length", result["observed_data"].dataset["lengths"], misfit))
     rows, table = [], []
     for pattern, observed, values in kinds:
         for name, own, years in _series(observed):
@@ -83,6 +88,18 @@ def _runs(result: xr.DataTree) -> tuple[list[Row], Groups]:
                 for year, value in zip(years, values[own], strict=True)
             ]
     return rows, {"residuals": as_group(table)}
+
+
+def _weights(result: xr.DataTree) -> tuple[list[Row], Groups]:
+    """Francis's multiplier. It is a test only where the model has not weighed the samples itself."""
+    if "lengths_mean" not in (posterior := result["posterior"].dataset):
+        return [], {}
+    least, note = math.nan if "length_shift" in posterior else 0.5, "of the stated sample sizes"
+    multipliers = francis_multipliers(mean_lengths(result)).items()
+    return [
+        finding("Francis's multiplier", str(name), value, least, math.nan, note)
+        for name, value in multipliers
+    ], {}
 
 
 def _posterior_predictive(result: xr.DataTree, plain: "PlainModel", rng: Generator) -> list[Row]:
@@ -172,7 +189,8 @@ def psis_loo(result: xr.DataTree, names: Sequence[str]) -> Any:
 def _leave_one_out(result: xr.DataTree) -> tuple[list[Row], Groups]:
     rows, table = [], []
     for name, pointwise in result["log_likelihood"].data_vars.items():
-        if name == _CATCH or pointwise.ndim != 3:
+        # Draws whose biology the lengths did not update are no posterior to leave them out of.
+        if name in (_CATCH, "lengths") or pointwise.ndim != 3:
             continue
         scored, subject = psis_loo(result, [str(name)]), _SUBJECTS.get(str(name), str(name))
         unreliable = ~(scored.pareto_k.values <= scored.good_k)

@@ -7,11 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bayesmse.advice.assess import stored_assessment
 from bayesmse.advice.expert import Belief, Expert
 from bayesmse.advice.imported.stored import is_imported
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.request import ASSESSMENT, route
+from bayesmse.advice.restored import stored_assessment
 from bayesmse.advice.stages import build_assessment, build_procedure, rule_table
 from bayesmse.advice.stock_table import typed
 from bayesmse.cli.options import _distinct
@@ -85,10 +85,11 @@ class Setup:
         years: int | None,
         settings: list[str] | None,
         expert_cv: float | None,
+        repeated: Path | None = None,
     ) -> None:
-        tree = load(folders[0])
+        tree = load(source := repeated or folders[0])
         if tree.attrs["kind"] != "assessment":
-            raise InputError(f"{folders[0]}: these are not the results of an assessment.")
+            raise InputError(f"{source}: these are not the results of an assessment.")
         given = {key: typed(text) for key, text in _distinct("--set", settings, "interval=2").items()}
         routed = route(given, _SETTINGS | {"assessment": _SHORTCUT} if is_imported(tree) else _SETTINGS)
         self._future = routed["stock"] | ({} if years is None else {"years": years})
@@ -97,9 +98,9 @@ class Setup:
 
         self._stored, self._spread = json.loads(tree.attrs["procedure"]), 0.0
         if not is_imported(tree):
-            stages = _repeated(stored_assessment(tree)[1], routed["assessment"], expert_cv, folders[0])
+            stages = _repeated(stored_assessment(tree)[1], routed["assessment"], expert_cv, source)
         elif expert_cv is not None:
-            raise InputError(f"--expert-cv: {folders[0]} is another program's assessment, and has no priors.")
+            raise InputError(f"--expert-cv: {source} is another program's assessment, and has no priors.")
         else:
             self._spread = robust_spread(tree["predictions"].dataset["ofl"].values[..., 0].ravel())
             errors = {"sigma_biomass": max(self._spread, _BETWEEN_ASSESSMENTS), "project": False}
@@ -108,7 +109,7 @@ class Setup:
         timing["interval"] = json.loads(tree.attrs["horizon"])["years"]
         self._base = build_procedure(timing | routed["procedure"], None, "--set", base=Procedure(**stages))
         self._interval = self._base.interval if "interval" in routed["procedure"] else None
-        self._data = {folder: from_json(load(folder).attrs["data"]) for folder in folders[1:]}
+        self._data = {folder: from_json(load(folder).attrs["data"]) for folder in folders if folder != source}
 
     def conditioned(self, folders: list[Path], weights: list[float] | None = None) -> Conditioned:
         """Make an operating model of some of the assessments."""

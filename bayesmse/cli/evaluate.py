@@ -67,6 +67,9 @@ def evaluate(
             "Repeatable.",
         ),
     ] = None,
+    assessment: Annotated[
+        Path | None, option("--assessment", "DIR", "Repeat this folder's model, and not the first truth's.")
+    ] = None,
     b_lim: BLim = None,
     weights: Weights = None,
     each: Annotated[bool, typer.Option("--each", help="Also test on each assessment by itself.")] = False,
@@ -93,7 +96,7 @@ def evaluate(
     from bayesmse.experiments.run import evaluation, run_experiment
 
     metrics, added = usual_metrics(b_lim), {text: parse_changes(text) for text in changes or ()}
-    setup = Setup(folders, numbers_of(weights, len(folders)), years, settings, expert_cv)
+    setup = Setup(folders, numbers_of(weights, len(folders)), years, settings, expert_cv, assessment)
     texts = [f"pstar(pstar={pstar:g})" for pstar in pstars or ()] + (rules or [])
     procedures = {text: setup.procedure(text) for text in texts} or {"as assessed": setup.procedure(None)}
     stocks = {"reference set" if len(folders) > 1 else "assessed": setup.stock}

@@ -71,7 +71,8 @@ class StockOptions:
         option(
             "--model",
             "MODEL",
-            "dcac, dbsra, schaefer, fox, pella, catch-at-age, state-space, or file.py:Name.",
+            "dcac, dbsra, sss, schaefer, fox, pella, catch-at-length, catch-at-age, state-space, or "
+            "file.py:Name.",
         ),
     ] = None
     prior_sets: Annotated[

@@ -1,4 +1,4 @@
-"""Choices about age data that a file's format may have no place for."""
+"""Choices about ages and lengths that a file's format may have no place for."""
 
 from dataclasses import replace
 from typing import Literal, TypeVar
@@ -26,6 +26,10 @@ class AgeSettings:
         The form of every fleet's, or every survey's, curves.
     catch_sample_size, survey_sample_size : float, optional
         The sample size of each year that has a composition.
+    bins : {"lower", "middle"}, optional
+        Whether the lengths that name the bins are their lower edges or their midpoints.
+    length_unit : {"cm", "mm", "in"}, optional
+        That of the table of lengths.
     """
 
     blocks: int | tuple[int, ...] | None = None
@@ -33,10 +37,41 @@ class AgeSettings:
     survey_selectivity: Literal["logistic", "age"] | None = None
     catch_sample_size: Positive | None = None
     survey_sample_size: Positive | None = None
+    bins: Literal["lower", "middle"] | None = None
+    length_unit: Literal["cm", "mm", "in"] | None = None
+
+    def _of_lengths(self, data: StockData) -> StockData:
+        if (lengths := data.lengths) is None:
+            raise InputError(f"{data.name}: the settings 'bins' and 'length_unit' need a table of lengths.")
+        blocks = np.atleast_1d(() if self.blocks is None else self.blocks).tolist()
+        if outside := set(blocks) - set(data.years):
+            raise InputError(
+                f"{data.name}: 'blocks' takes years within {spans(data.years)}, not {spans(outside)}."
+            )
+        if self.bins == "middle" and not lengths.step and np.ptp(np.diff(lengths.bins)) > 1e-6:
+            raise InputError(
+                f"{data.name}: uneven midpoints do not tell where the bins end. Give lower edges."
+            )
+        if self.length_unit and not any("were converted to cm" in note for note in data.notes):
+            if lengths.priors:
+                raise InputError(
+                    f"{data.name}: this file's biology is in its own unit of length; keep that unit."
+                )
+            lengths = lengths.scaled({"cm": 1, "mm": 0.1, "in": 2.54}[self.length_unit])
+        return replace(
+            data, lengths=replace(lengths, meaning=self.bins or lengths.meaning, blocks=tuple(blocks))
+        )
 
     def apply(self, data: StockData) -> StockData:
         """Return the data with these settings, and a note of them."""
         given = {name: value for name, value in vars(self).items() if value is not None}
+        if self.bins or self.length_unit or (data.lengths and given):
+            data = self._of_lengths(data)
+            given = {
+                name: value
+                for name, value in given.items()
+                if name not in ("bins", "length_unit") and (data.age or name != "blocks")
+            }
         if not given:
             return data
         whole = to_last_survey(data)

@@ -4,6 +4,7 @@ import csv
 import hashlib
 import io
 import json
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from numbers import Number
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData
+from bayesmse.data.stock import AgeData, Fleet, Index, LengthData, LengthSample, Selectivity, StockData
 from bayesmse.data.subset import all_years
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.data.validate import validate
@@ -21,10 +22,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 1
-_CLASSES = {kind.__name__: kind for kind in (StockData, AgeData, Fleet, Index, Selectivity)}
+_CLASSES = {
+    kind.__name__: kind for kind in (StockData, AgeData, Fleet, Index, Selectivity, LengthData, LengthSample)
+}
 # Later fields are written only when set, so that data without them keep their JSON and their digest.
 _OPTIONAL = {"f_before_spawning", "numbers_at_age", "mean_length", "catch_names", "asides"}
-_OPTIONAL |= {"newest", "earliest", "covariates"}
+_OPTIONAL |= {"newest", "earliest", "covariates", "lengths"}
 
 
 def _encode(value: Any) -> Any:
@@ -183,7 +186,15 @@ def series_used(data: StockData) -> list[str]:
     return [
         f"Catch: {catch} ({spans(data.years)})." if catch else f"Catch: {spans(data.years)}.",
         f"Indices: {', '.join(indices) or 'none'}.",
+        *([f"Lengths: {_lengths(data.lengths)}."] if data.lengths else []),
     ]
+
+
+def _lengths(lengths: LengthData) -> str:
+    counts = Counter(one.fleet for one in lengths.samples)
+    sampled = ", ".join(f"{quote(name)} ({_count(count, 'sample')})" for name, count in counts.items())
+    meaning = {"lower": "as lower edges", "middle": "as midpoints", "": "edges or midpoints"}[lengths.meaning]
+    return f"{sampled}; bins {lengths.bins[0]:g} to {lengths.bins[-1]:g}, {meaning}"
 
 
 def reading(data: StockData) -> tuple[str, str]:
@@ -242,6 +253,8 @@ def describe(data: StockData) -> list[tuple[str, str]]:
         rows.append((f"Index {index.name}", "; ".join(parts)))
     if not data.indices:
         rows.append(("Indices", "none"))
+    if data.lengths:
+        rows.append(("Lengths", _lengths(data.lengths)))
     if data.mean_length is not None:
         rows.append(("Mean length", _range(data.mean_length)))
     rows += [(f"Covariate {name}", _range(values)) for name, values in data.covariates.items()]

@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from bayesmse.arrays import Array
 from bayesmse.data.export import reading
 from bayesmse.data.formats.age_table import is_age_table, read_age_table
 from bayesmse.data.formats.asap import is_asap, read_asap
+from bayesmse.data.formats.lengths import layout, read_lengths, with_lengths
 from bayesmse.data.formats.lowestoft import USUAL_NAME, is_lowestoft, read_lowestoft
 from bayesmse.data.formats.openmse import is_openmse, read_openmse
 from bayesmse.data.formats.spict import is_spict, read_spict
@@ -41,12 +43,14 @@ EXAMPLES = {
     "bluefin": "Southern bluefin tuna catch (tonnes) and CPUE (Butterworth and Mori 2003, Table 1)",
     "snapper": "An invented data-poor stock: 50 years of catch, from the start of its fishery",
     "flounder": "An invented stock with age data, whose natural mortality is now far above that stated",
+    "grouper": "An invented stock with 45 years of catch by two fleets, and 15 years of their lengths",
     "simulated-ages": "A simulated stock: 25 years, 8 ages, one fleet and one survey (made for this package)",
 }
 _EXAMPLE_LABELS = {
     "bluefin": "Southern bluefin tuna",
     "snapper": "Invented snapper",
     "flounder": "Invented flounder",
+    "grouper": "Invented grouper",
     "simulated-ages": "Simulated stock",
 }
 _DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm"}
@@ -57,6 +61,7 @@ class _Found:
     """The sources' contents, sorted by format."""
 
     tables: list[Table] = field(default_factory=list)
+    lengths: list[Table] = field(default_factory=list)
     asap: dict[Path, str] = field(default_factory=dict)
     lowestoft: dict[Path, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -92,9 +97,12 @@ class _Found:
             self.names.append(path.resolve().name if folder else path.stem)
         elif hasattr(source, "itertuples"):
             self.labels.append(frame_label)
-            self.tables.append(from_frame(source, frame_label))
+            self.add_table(from_frame(source, frame_label))
         else:
             raise InputError(f"Data must be a path, a DataFrame or a StockData, not {type(source).__name__}.")
+
+    def add_table(self, table: Table) -> None:
+        (self.lengths if layout(table) and not is_openmse(table) else self.tables).append(table)
 
     def add_file(self, path: Path, in_folder: bool = False) -> bool:
         """Return whether the file was taken. Only a folder may hold files that are not data."""
@@ -122,13 +130,16 @@ class _Found:
             elif not table.rows:
                 raise InputError(f"{path}: the file is empty.")
             else:
-                self.tables.append(table)
+                self.add_table(table)
         return True
 
     def add_sheets(self, sheets: list[Table]) -> None:
         # With no table on any sheet, the first goes on, so that its reader can say what it lacks.
-        tables = [sheet for sheet in sheets if sheet.header or is_openmse(sheet)] or sheets[:1]
-        self.tables += tables
+        tables = [sheet for sheet in sheets if sheet.header or is_openmse(sheet) or layout(sheet)] or sheets[
+            :1
+        ]
+        for table in tables:
+            self.add_table(table)
         self.notes += [f"{s.name} has no year column and was not used." for s in sheets if s not in tables]
 
     def add_folder(self, folder: Path) -> None:
@@ -182,6 +193,12 @@ class _Found:
     def _read(self, fill: str | None, stocks: Stocks, stock: str | None) -> StockData:
         notes, where, chosen = list(self.notes), self.where, deepcopy(stocks.chosen)
         count = len(self.tables) + len(self.asap) + bool(self.lowestoft)
+        if self.lengths and not count:
+            raise InputError(
+                f"{where}: these are lengths, and there is no catch. Lengths tell how hard a stock is "
+                f"fished, "
+                "but an ABC also needs its size. Add a table of the catch of every year."
+            )
         whole = [*map(str, self.asap), *map(str, list(self.lowestoft)[:1])]
         whole += [table.where for table in self.whole_tables]
         beside = [table for table in self.tables if table not in self.whole_tables] if whole else []
@@ -194,9 +211,10 @@ class _Found:
             )
         tables, name = stocks.tables_of(stock, where, notes)
         tables = [table for table in tables if table not in beside]
+        fleets: dict[str, Array] = {}
         if not whole:
             series = [read_series(table, chosen, notes) for table in tables]
-            data = join(decide(series, chosen, where, notes), fill, where, notes)
+            data = join(decide(series, chosen, where, notes), fill, where, notes, fleets)
         elif self.lowestoft:
             data = read_lowestoft(self.lowestoft, where, fill, notes)
         elif self.asap:
@@ -208,6 +226,11 @@ class _Found:
         else:
             data = read_age_table(tables[0], fill, chosen, notes)
         data = with_covariates(_without_ignored(data, chosen, where) if whole else data, series)
+        if self.lengths:
+            fleets = fleets or {"catch": np.nan_to_num(split_at_last_catch(data).catch)}
+            data = with_lengths(
+                data, [read_lengths(one, stock, notes) for one in self.lengths], fleets, notes
+            )
         if data.name == StockData.name and self.names:
             name = name or clean(self.names[0])
         data = _up_to_last_catch(replace(data, name=name or data.name), notes)
@@ -260,7 +283,8 @@ def _gather(*sources: Source) -> _Found:
 def _example(name: str, **options: Any) -> StockData:
     if name not in EXAMPLES:
         raise unknown("example", name, EXAMPLES)
-    data = read_data(Path(__file__).parent / "examples" / f"{name}.csv", **options)
+    data = read_data(*sorted((Path(__file__).parent / "examples").glob(f"{name}*.csv")), **options)
+    data = replace(data, lengths=data.lengths and replace(data.lengths, meaning="lower"))
     about = f"{EXAMPLES[name]}."
     data = replace(data, notes=(about, *data.notes), asides=(about, *data.asides))
     return replace(data, name=_EXAMPLE_LABELS[name], units="tonnes")

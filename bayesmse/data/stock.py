@@ -4,8 +4,10 @@ The loop builds millions of these, so construction checks nothing; readers and `
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
+
+import numpy as np
 
 from bayesmse.arrays import Array
 
@@ -165,6 +167,53 @@ class AgeData:
     numbers_at_age: bool = False
 
 
+@dataclass(frozen=True)
+class LengthSample:
+    """One year's lengths from a fleet or survey. ``size`` is the most independent fish that it is worth."""
+
+    year: int
+    fleet: str
+    size: float
+    shares: tuple[float, ...]
+    sex: str = "both"
+    timing: float | None = None  # of a survey, as a fraction of the year
+
+
+@dataclass(frozen=True, eq=False)
+class LengthData:
+    """Samples of lengths, in cm, with the catch of each fleet by year from the stock's first.
+
+    ``meaning`` says whether ``bins`` are ``"lower"`` edges or the ``"middle"``, and is empty until that is
+    known. If fish were binned here, ``bins`` are the first length recorded in each, to the nearest ``step``.
+    The first bin takes every smaller fish, and the last every larger one.
+    """
+
+    bins: tuple[float, ...]
+    meaning: str
+    fleets: tuple[str, ...]
+    catch: tuple[tuple[float, ...], ...]
+    samples: tuple[LengthSample, ...]
+    step: float = 0.0
+    blocks: tuple[int, ...] = ()  # the years in which the fleets' selectivity changes
+    priors: Mapping[str, str] = field(default_factory=dict)  # on the biology, if the file has it
+
+    @property
+    def edges(self) -> Array:
+        """The bins' lower edges."""
+        return (
+            np.array(self.bins) - (self.meaning == "middle") * (self.step or self.bins[1] - self.bins[0]) / 2
+        )
+
+    @property
+    def middles(self) -> Array:
+        widths = np.diff(self.edges)
+        return self.edges + np.append(widths, widths[-1]) / 2
+
+    def scaled(self, factor: float) -> "LengthData":
+        """Return the same in another unit of length."""
+        return replace(self, bins=tuple(round(factor * one, 9) for one in self.bins), step=factor * self.step)
+
+
 @dataclass(frozen=True, eq=False)
 class StockData:
     """Everything that a procedure may see of a stock.
@@ -204,6 +253,8 @@ class StockData:
         length. The index rules use them, and models do not.
     covariates : mapping of str to ndarray, shape (year,)
         Series such as temperature, which are kept for a model to use and are not fitted; NaN marks a gap.
+    lengths : LengthData, optional
+        Needed by the catch-at-length model only.
 
     Examples
     --------
@@ -230,3 +281,4 @@ class StockData:
     asides: tuple[str, ...] = ()
     earliest: "StockData | None" = None
     covariates: Mapping[str, Array] = field(default_factory=dict)
+    lengths: LengthData | None = None

@@ -75,6 +75,9 @@ def _first_years(data: StockData, count: int) -> StockData:
     cut: StockData = _by_year(lambda values: values[:count], data)
     if cut.age is not None:
         cut = replace(cut, age=replace(cut.age, fleets=tuple(map(_without_empty_blocks, cut.age.fleets))))
+    if own := cut.lengths:
+        samples = tuple(one for one in own.samples if one.year <= cut.years[-1])
+        cut = replace(cut, lengths=replace(own, catch=own.catch[:count], samples=samples))
     if cut.mean_length is not None and np.isnan(cut.mean_length).all():
         cut = replace(cut, mean_length=None)
     return _keeping(cut, [index.name for index in cut.indices if not np.isnan(index.values).all()])
@@ -188,6 +191,6 @@ def _part(index: Index, kept: Array, name: str) -> Index:
 
 def unobserved_years(data: StockData) -> int:
     """Count the years after the last index value, in data that have indices and no ages."""
-    if data.age or not data.indices:
+    if data.age or data.lengths or not data.indices:
         return 0
     return int(np.argmax(np.any([np.isfinite(index.values) for index in data.indices], axis=0)[::-1]))

@@ -10,7 +10,7 @@ from typing import get_args
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData, Units
+from bayesmse.data.stock import AgeData, Fleet, Index, LengthData, Selectivity, StockData, Units
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
@@ -210,6 +210,21 @@ def validate(data: StockData, where: str) -> None:
     """Raise InputError unless ``data`` keeps every promise in the docstrings of its classes."""
     check = _Checker(where, data.years)
     check.series(data)
+    if (lengths := data.lengths) is not None:
+        check.require(isinstance(lengths, LengthData), "'lengths' must be a LengthData")
+        check.require(
+            len(lengths.bins) > 1 and (np.diff(lengths.bins) > 0).all(), "the bins of length must rise"
+        )
+        for one in lengths.samples:
+            whole = (
+                len(one.shares) == len(lengths.bins)
+                and min(one.shares) >= 0
+                and abs(sum(one.shares) - 1) < 1e-6
+            )
+            check.require(
+                whole and 0 < one.size < _LARGEST,
+                f"the lengths of {one.year} need a size, and shares that sum to 1",
+            )
     if (newest := data.newest) is not None:
         check.require(isinstance(newest, StockData), "'newest' must be a StockData")
         _Checker(where, newest.years, beyond=True).series(newest)

@@ -9,7 +9,7 @@ from pydantic import Field
 from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.inference.convergence import Check
+from bayesmse.models.model import Check
 from bayesmse.settings import OpenFraction, Years, settings
 
 # A fit's largest gradient: above the first it is worth a remark, and above the second it has not converged.

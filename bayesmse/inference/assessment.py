@@ -274,6 +274,9 @@ class Assessment:
         draws = proposed if kept.all() else {name: values[kept] for name, values in proposed.items()}
         return {"draws": draws, "method": "prior", "proposed": stated_draws(proposed), "rejected": rejected}
 
+    def _is_cut(self, accelerator: Accelerator) -> bool:
+        return not all(accelerator.priors[name].fixed for name in self.model.unlearned(accelerator.priors))
+
     def _approximate(
         self, accelerator: Accelerator, inputs: Arrays, previous: Fit | None
     ) -> "Joint | Integrated":
@@ -289,6 +292,10 @@ class Assessment:
 
             compiled, start = compile_once(accelerator, inputs, False), first_start(accelerator, inputs)
             latent = graph_latent(compiled, inputs, start, self.model.states)
+        if self._is_cut(accelerator):
+            from bayesmse.inference.cut import Cut
+
+            return Cut(accelerator, inputs, warm, self.tolerance)
         if not latent:
             return Joint(accelerator, inputs, warm, self.tolerance)
         if warm:
@@ -307,6 +314,14 @@ class Assessment:
         if self.chosen_method == "mode":
             return found | {"draws": approximation.as_draw(), "method": "mode"}
         count = self.draws or 1000
+        if self._is_cut(accelerator):
+            cut: Any = approximation
+            report = partial(progress or (lambda *_: None), "Fitting each draw of the biology")
+            return (
+                found
+                | cut.sample(count, self.chosen_method == "mcmc", rng, report)
+                | {"method": self.chosen_method}
+            )
         if self.chosen_method == "laplace":
             draws, found["diagnostics"] = approximation.importance_sample(count, rng)
             if draws:

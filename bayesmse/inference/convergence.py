@@ -25,15 +25,6 @@ LIMITS = {
 }
 
 
-class Check(NamedTuple):
-    check: str
-    value: float
-    limit: float
-    passed: bool
-    quantity: str  # the worst one
-    remedy: str
-
-
 def by_chain(draws: Array, chains: int) -> Array:
     """Put chain and draw last. Draws not made in chains are cut into four, so that R-hat is defined."""
     chains = chains if chains > 1 else 4

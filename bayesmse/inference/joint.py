@@ -96,7 +96,7 @@ class Joint:
         if own is None:
             return None
         low, middle, high = own.prior_quantiles()
-        prior = Chain(middle[None], np.diag(high - low)[None] / 2)
+        prior = Chain(middle[None], np.diag(np.where(high > low, high - low, 4))[None] / 2)
         return population_sample(
             own.complete, own.recentre, prior, target, rng, 2 * _PATIENCE * max(target, 200)
         ), own

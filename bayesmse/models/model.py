@@ -1,7 +1,7 @@
 """What the inference methods, the loop and the reports need from an assessment model."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,16 @@ from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.models.handover import AGES, BIOMASS, age_stock, biomass_stock
 from bayesmse.population.forecast import Forecast
 from bayesmse.priors.prior import Prior, Priors
+
+
+class Check(NamedTuple):
+    check: str
+    value: float
+    limit: float
+    passed: bool
+    quantity: str  # the worst one
+    remedy: str
+
 
 STATUS = frozenset({"ofl", "biomass", "b_bmsy", "depletion"})
 
@@ -98,6 +108,14 @@ class Model:
         """Leave out, with a note, the series that the model cannot fit."""
         return data
 
+    def unlearned(self, priors: Priors) -> list[str]:
+        """Name the priors that the data must not update: the rest is fitted again for each of their draws."""
+        return []
+
+    def weighed_data(self, data: StockData, priors: Priors) -> StockData:
+        """Give a real stock's catch in weight, if the settings say that some of it is not."""
+        return data
+
     def check_request(self, data: StockData, priors: Priors) -> None:
         """Refuse a setting that does nothing to a real stock's whole data, although it may to a peel's."""
 
@@ -107,6 +125,10 @@ class Model:
     def rejections(self, draws: Arrays) -> Arrays:
         """Mark the prior draws to reject, by reason; a draw counts under the first that applies."""
         return {"OFL not finite": ~np.isfinite(draws["ofl"])} if "ofl" in draws else {}
+
+    def checks(self, draws: Arrays, data: StockData, priors: Priors) -> list[Check]:
+        """Test what must hold of a real stock's draws for its advice to be used."""
+        return []
 
     def cautions(self, draws: Arrays, data: StockData) -> list[str]:
         """Say what a user should know about this model on this stock."""

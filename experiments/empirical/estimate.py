@@ -11,7 +11,7 @@ from bayesmse.models.builtin import MODELS
 from bayesmse.models.data_poor import recent_catch
 from bayesmse.threads import one_thread
 
-CATCH_ONLY, PEAKS = ("dcac", "dbsra"), {"schaefer": 0.5, "fox": 1 / math.e, "pella": 0.4}
+CATCH_ONLY, PEAKS = ("dcac", "dbsra", "sss"), {"schaefer": 0.5, "fox": 1 / math.e, "pella": 0.4}
 SECTIONS = [
     *(f"{name}{told}" for name in CATCH_ONLY for told in ("", "+depletion")),
     *(f"{name}{told}" for name in PEAKS for told in ("", "+m")),
@@ -94,6 +94,8 @@ def spreads(stocks, series, cases):
                 else {"initial_depletion": _beta(USUAL_PEAK * value for value in first.values())}
             )
             sections[section] = {name: prior for name, prior in catch_only.items() if name != told} | own
+            if model == "sss":  # Its productivity follows from its biology.
+                sections[section] = {} if told else {"depletion": catch_only["depletion"]}
             continue
         own = (
             {"fmsy_m": _lognormal(value / stocks.m[name] for name, value in harvest.items())}
@@ -116,10 +118,15 @@ def drawn(section, priors, case, draws=DRAWS):
     if told == "depletion":
         mean = float(np.clip(USUAL_PEAK * case.b_bmsy, 0.05, 0.9))
         given["depletion"] = f"beta(mean={mean}, sd={min(TOLD_SD, mean / 2)})"
+    if model == "sss":
+        # These stocks have no growth curves, so k is typical of their M (Hamel and Cope 2022).
+        rate = case.m / 1.55
+        mature = float(np.clip(-100 * math.expm1(-rate * (case.maturity_age + 0.5)), 20, 85))
+        given |= {"asymptotic_length": 100, "growth_rate": rate, "maturity_length": mature}
     quick = {"method": "laplace", "chains": 1, "tune": 150, "retries": 0, "target_accept": 0.9}
     made = MODELS[model](lag=case.maturity_age) if model == "dbsra" else model
     assessment = Assessment(
-        made, given, draws=draws * (3 if model in CATCH_ONLY else 1), **quick if model in PEAKS else {}
+        made, given, draws=draws * (3 if model in ("dcac", "dbsra") else 1), **quick if model in PEAKS else {}
     )
     try:
         with one_thread():

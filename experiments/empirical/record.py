@@ -13,6 +13,8 @@ NAMES = {
     "dcac+depletion": "DCAC, told the depletion",
     "dbsra": "DB-SRA",
     "dbsra+depletion": "DB-SRA, told the depletion",
+    "sss": "SSS",
+    "sss+depletion": "SSS, told the depletion",
     "schaefer+m": "Schaefer",
     "fox+m": "Fox",
     "pella+m": "Pella-Tomlinson",
@@ -20,7 +22,7 @@ NAMES = {
     "fox": "Fox, without M",
     "pella": "Pella-Tomlinson, without M",
 }
-MAIN = ("dcac", "dbsra", "dbsra+depletion", "schaefer+m", "fox+m")
+MAIN = ("dcac", "dbsra", "dbsra+depletion", "sss", "schaefer+m", "fox+m")
 STATUS = {"below 0.5": 0.5, "0.5 to 1": 1, "1 to 1.5": 1.5, "above 1.5": np.inf}
 
 

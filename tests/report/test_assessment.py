@@ -30,7 +30,9 @@ def test_the_page_says_what_the_draws_say(result):
     lead = " ".join(page.blocks[0]["entries"])
     assert f"for 2002 is {abc} tonnes" in lead
     assert f"{median} (90% interval {low} to {high})" in lead
-    assert lead.endswith("is 40%.")
+    assert "exceeds the OFL is 40%." in lead
+    assert f"risk is {percent(float(result['advice']['p_overfishing_empirical'][0]))}; --priors" in lead
+    assert "No catch-only method can see" in lead
     assert tables(page, "Candidate")[0]["last catch"][:2] == ("15,966", percent((ofl < 15966).mean()))
     sources = {name: row[-1] for name, row in tables(page, "Name")[0].items()}
     assert sources == {"m": "given", "fmsy_m": "DEFAULT", "bmsy_b0": "DEFAULT", "depletion": "DEFAULT"}

@@ -17,7 +17,7 @@ from bayesmse.errors import InputError
 from bayesmse.imported.finished import TOLERANCE, Finished
 from bayesmse.imported.forecasts import forecast_of
 from bayesmse.inference.assessment import Fit
-from bayesmse.inference.convergence import Check
+from bayesmse.models.model import Check
 from bayesmse.rules.advice import needs, traits
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ import xarray as xr
 
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.reopen import Reopened, reopen
-from bayesmse.advice.review.variations import Variations
+from bayesmse.advice.review.variations import SHIFTS, Variations
 from bayesmse.arrays import Array, Arrays, quantile
 from bayesmse.checks.influence import FEWEST_DRAWS, power_scaling, variance_share
 from bayesmse.checks.reweight import CommonDraws, Reweighter, Weighted
@@ -53,12 +53,19 @@ def sensitivity_tree(
         # The smallest changes come first, so that a refit can serve the larger ones beyond it.
         shifts = sorted(set(variations.shifts) - {1}, key=lambda shift: abs(math.log(shift)))
         rows = [trials.base]
+
+        def scaled(name: str, factors: list[float]) -> list[float]:
+            """Lengths are known far better than rates, and 5% of L∞ does as much as 50% of M."""
+            if name.startswith("asymptotic_length") and variations.shifts == SHIFTS:
+                return [round(factor**0.12, 3) for factor in factors]
+            return factors
+
         for done, name in enumerate(names):
             report("Varying each prior", done / len(names))
-            rows += trials.one_at_a_time(name, shifts, sorted(set(variations.widths) - {1}))
+            rows += trials.one_at_a_time(name, scaled(name, shifts), sorted(set(variations.widths) - {1}))
         pair = _most_influential(rows) if variations.grid is None else variations.grid
         if len(pair) == 2 and shifts:
-            cells, grid = list(itertools.product([1.0, *shifts], repeat=2)), []
+            cells, grid = list(itertools.product(*([1.0, *scaled(name, shifts)] for name in pair))), []
             for done, (first, second) in enumerate(cells):
                 report("Varying two together", done / len(cells))
                 grid.append(trials.together(pair, first, second))

@@ -13,8 +13,15 @@ from bayesmse.priors.sets import read_prior_set
 from bayesmse.settings import settings
 
 SHIFTS, WIDTHS = (0.67, 0.8, 1.25, 1.5), (0.5, 2.0)
-_USUAL = ("m", "fmsy_m", "depletion")
-_ALWAYS = ("ofl_error", "recent_f_fmsy", "asymptotic_length", "growth_rate", "maturity_length")
+_USUAL: tuple[str, ...] = ("m", "fmsy_m", "depletion")
+_ALWAYS: tuple[str, ...] = (
+    "ofl_error",
+    "recent_f_fmsy",
+    "asymptotic_length",
+    "growth_rate",
+    "maturity_length",
+)
+_ALWAYS += ("length_cv", "dome", "flat_top")
 # What sets productivity, scale and depletion in the models that lack one of the usual three.
 _INSTEAD = (
     "r",

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmse.arrays import Array
+from bayesmse.data.formats.lengths import Read, with_counts, with_lengths
 from bayesmse.data.notes import Aside
-from bayesmse.data.stock import StockData
+from bayesmse.data.stock import LengthSample, StockData
 from bayesmse.data.tables.cells import as_year, is_missing, key, label
 from bayesmse.data.tables.join import join
 from bayesmse.data.tables.series import Series
@@ -22,6 +23,13 @@ _PRIORS = {
     "fmsy_m": ("FMSY/M", 0.2, 0.2),
     "bmsy_b0": ("BMSY/B0", 0.125, 0.045),
     "depletion": ("Current stock depletion", 0.25, 0.25),
+}
+_BIOLOGY = {
+    "asymptotic_length": ("Von Bertalanffy Linf parameter", "CV von B. Linf parameter"),
+    "growth_rate": ("Von Bertalanffy K parameter", "CV von B. K parameter"),
+    "t0": ("Von Bertalanffy t0 parameter", "CV von B. t0 parameter"),
+    "maturity_length": ("Length at 50% maturity", "CV Length at 50% maturity"),
+    "maturity_length_95": ("Length at 95% maturity", "CV Length at 95% maturity"),
 }
 _INDEX = re.compile(r"((spawning|vulnerable) )?abundance index|index \d+")
 _OWN_FIELDS = {"abundance index", "maximum age", "duration t", "lhyear", "nareas"} | {
@@ -178,6 +186,50 @@ def _unused(rows: dict[str, Row]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def _with_lengths(data: StockData, fields: _Fields, notes: list[str]) -> StockData:
+    """Add any length compositions, with the biology that goes with them, in the file's unit of length."""
+    table, rows = (
+        fields.table,
+        {name: row for name, row in fields.left.items() if re.fullmatch(r"cal \d+", name)},
+    )
+    name = next((name for name in ("cal mids", "cal bins") if name in fields.left), None)
+    if not rows or name is None:
+        return data
+
+    def numbers(row: Row) -> Array:
+        return np.array([table.number(row, at, quote(row.at(0))) for at in range(1, len(row.cells))])
+
+    bins = numbers(fields.left[name])
+    bins, counts = (
+        bins[~np.isnan(bins)],
+        {int(name[4:]): np.nan_to_num(numbers(row)) for name, row in rows.items()},
+    )
+    samples = [
+        with_counts(LengthSample(year, "", 0, ()), np.append(own, 0 * bins)[: len(bins)])
+        for year, own in counts.items()
+    ]
+    if any((own < 0).any() or own[len(bins) :].any() for own in counts.values()):
+        return data
+    read = Read(table.where, bins, 0.0, "middle" if name == "cal mids" else "lower", samples)
+    try:
+        lengths = with_lengths(data, [read], {"Catch": data.catch[~np.isnan(data.catch)]}, []).lengths
+    except InputError:  # The other models can still use the file, and its lengths are listed as not used.
+        return data
+    for used in (name, *rows):
+        del fields.left[used]
+    priors = {}
+    for quantity, (field, cv_field) in _BIOLOGY.items():
+        if (row := fields.left.get(key(field))) and (value := table.number(row, 1, quote(field))):
+            cv = (
+                table.number(own, 1, quote(cv_field)) if (own := fields.left.get(key(cv_field))) else math.nan
+            )
+            priors[quantity] = (
+                f"lognormal(mean={value:.12g}, cv={cv:.12g})" if cv > 0 < value else f"{value:.12g}"
+            )
+    assert lengths is not None
+    return replace(data, lengths=replace(lengths, priors=priors))
+
+
 def read_openmse(table: Table, fill: str | None, notes: list[str]) -> StockData:
     fields = _Fields(table)
     if lacking := [field for field in ("Year", "Catch") if field.lower() not in fields.left]:
@@ -202,6 +254,7 @@ def read_openmse(table: Table, fill: str | None, notes: list[str]) -> StockData:
     priors = _priors(fields, notes)
     data = replace(data, status=_period(fields, data.catch[~np.isnan(data.catch)], notes))
     data = replace(data, name=fields.text("name") or data.name, units=fields.text("units"), priors=priors)
+    data = _with_lengths(data, fields, notes)
     if unused := _unused(fields.left):
         notes.append(Aside(f"openMSE fields that were not used: {'; '.join(unused)}."))
     return data

@@ -148,8 +148,18 @@ def _check_whole_years(parts: list[Series], fill: str | None, where: str, notes:
         notes.append(f"The catch was taken as zero in the rest of the year for {partial}.")
 
 
-def join(found: list[Series], fill: str | None, where: str, notes: list[str]) -> StockData:
-    """Build a stock from series whose roles are settled, from the first catch to the last catch or survey."""
+def join(
+    found: list[Series],
+    fill: str | None,
+    where: str,
+    notes: list[str],
+    fleets: dict[str, Array] | None = None,
+) -> StockData:
+    """Build a stock from series whose roles are settled, from the first catch to the last catch or survey.
+
+    Each part of the catch is also put into ``fleets``.
+    """
+    fleets = {} if fleets is None else fleets
     parts = [series for series in found if series.role == "catch"]
     surveys = [series for series in found if series.role == "index"]
     known = [year for part in parts for year in part.known]
@@ -169,9 +179,11 @@ def join(found: list[Series], fill: str | None, where: str, notes: list[str]) ->
         catches = {what: _align(part.values, fished) for what, part in zip(names, parts, strict=True)}
         refuse_gaps(fished, catches, ", ".join(dict.fromkeys(part.table.where for part in parts)))
     for what, part in zip(names, parts, strict=True):
-        catch[: len(fished)] += _conversion(part, units, notes) * fill_gaps(
+        own = _conversion(part, units, notes) * fill_gaps(
             fished, _align(part.values, fished), fill, what, part.table.where, notes
         )
+        catch[: len(fished)] += own
+        fleets[part.name] = fleets.get(part.name, 0) + own
     errors = [series for series in found if series.role in ("se", "cv") and series.known]
     indices = []
     for series in surveys:

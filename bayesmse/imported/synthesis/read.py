@@ -18,8 +18,8 @@ from bayesmse.imported.synthesis.ages import add_ages, bycatch_fleets
 from bayesmse.imported.synthesis.basis import RATES, Basis, read_basis, whole_year_factors
 from bayesmse.imported.synthesis.draws import equal_chains, read_chain, spread
 from bayesmse.imported.synthesis.files import Report, years_of
-from bayesmse.inference.convergence import Check
 from bayesmse.limits import check_limit
+from bayesmse.models.model import Check
 
 REPORT, SUMMARY, DRAWS = "report.sso", "ss_summary.sso", "derived_posteriors.sso"
 _OTHER_FILES = r"(derived_)?posterior|covar|warning|compreport|forecast-report|echoinput|parmtrace"

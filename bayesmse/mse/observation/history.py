@@ -124,6 +124,7 @@ class HistoryObserver(Observer):
         years, catch = self.stock.years[:count], self.catch[row, :count].copy()
         known = {
             "limits": real.limits,
+            "lengths": real.lengths,
             "covariates": {name: extended(values, count, np.nan) for name, values in real.covariates.items()},
         }
         return StockData(years, catch, indices, None, real.name, real.units, real.priors, **known)  # type: ignore[arg-type]

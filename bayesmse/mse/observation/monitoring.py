@@ -2,21 +2,23 @@
 
 from dataclasses import replace
 from statistics import NormalDist
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from bayesmse.arrays import Array
-from bayesmse.data.stock import AgeData, Fleet, Index, StockData, Units
+from bayesmse.data.stock import AgeData, Fleet, Index, LengthData, LengthSample, StockData, Units
 from bayesmse.errors import InputError
 from bayesmse.mse.operating.base import Observation, Observer, Stock
 from bayesmse.mse.streams import Streams
 from bayesmse.population.age_stock import AgeStock
+from bayesmse.population.growth import length_key
 from bayesmse.population.life_history import logistic
 from bayesmse.settings import NonNegative, Positive, settings
 
 SampleSize = Annotated[int, Field(ge=0, le=10_000)]
+_BINS = 26
 _NEW_SURVEY_SE = 0.2  # where only its ages are given
 
 
@@ -50,6 +52,8 @@ class Monitoring(Observation):
         Errors have mean one; otherwise median one, as a lognormal likelihood assumes.
     length_se : float, optional
         Log-scale error of the catch's mean length, which is observed only if this is given.
+    length_sample_size : int
+        Fish of the catch that are measured each year, for the catch-at-length model.
     capture_length : float
         That mean is of the fish at least this long, in the unit of the life history's lengths.
     length_cv : float
@@ -82,6 +86,7 @@ class Monitoring(Observation):
     stated_catch_se: Positive | None = None
     stated_index_se: NonNegative | None = None
     stated_sample_size: Positive | None = None
+    length_sample_size: SampleSize = 0
 
     def __post_init__(self) -> None:
         if self.sample_size and (self.index_se is None or self.survey_age is None):
@@ -94,9 +99,11 @@ class Monitoring(Observation):
     def start(self, stock: Stock, streams: Streams) -> Observer:
         if self.survey_age is not None and not isinstance(stock.states.get(stock.first_managed), AgeStock):
             raise InputError("survey_age needs an age-structured operating model.")
-        if self.length_se is not None:
+        if self.length_se is not None or self.length_sample_size:
             if stock.life is None:
-                raise InputError("length_se needs an operating model with growth in length.")
+                raise InputError(
+                    "length_se and length_sample_size need a life history with growth in length."
+                )
             if self.capture_length >= (longest := stock.life.length.max()):
                 raise InputError(
                     f"capture_length must be below {longest:.3g}, the oldest fish's mean length."
@@ -149,6 +156,12 @@ class _SeriesObserver(Observer):
         stated = plan.index_se if plan.stated_index_se is None else plan.stated_index_se
         self.index_se = np.full(length, stated or 0.0)
         self.length = None if plan.length_se is None else errors("mean length", plan.length_se)
+        self.streams, self.measured = streams, dict[int, Array]()
+        if plan.length_sample_size:
+            self.bins = np.linspace(0, 1.3 * stock.life.length.max(), _BINS, endpoint=False)
+            self.key = length_key(
+                stock.life.length, np.array(plan.length_cv), np.array([-1e5, *self.bins[1:], 1e5])
+            )
 
     def surveyed(self, year: int) -> Array:
         now = self.stock.states[year]
@@ -170,8 +183,27 @@ class _SeriesObserver(Observer):
                 self.caught(year), self.stock.life.length, plan.length_cv, plan.capture_length
             )
 
-    def lengths(self, row: int, span: slice) -> Array | None:
-        return None if self.length is None else self.length[row, span].copy()
+        if plan.length_sample_size:
+            uniforms = self.streams.uniform(f"lengths {year}", plan.length_sample_size)
+            self.measured[year] = sample_ages(self.caught(year) @ self.key, uniforms)
+
+    def lengths(self, row: int, span: slice) -> dict[str, Any]:
+        """Return the fields of the data that hold lengths."""
+        catch, size = self.catch[row], float(self.plan.length_sample_size)
+        samples = tuple(
+            LengthSample(int(self.stock.years[year]), "fishery", size, tuple(shares[row]))
+            for year, shares in self.measured.items()
+            if year < span.stop and catch[year] > 0
+        )
+        sampled = (
+            LengthData(tuple(self.bins), "lower", ("fishery",), tuple(zip(catch[span])), samples)
+            if samples
+            else None
+        )
+        return {
+            "mean_length": None if self.length is None else self.length[row, span].copy(),
+            "lengths": sampled,
+        }
 
     def span(self, last: int) -> slice:
         while self._next <= last:
@@ -186,7 +218,7 @@ class _SeriesObserver(Observer):
         )
         indices = () if self.plan.index_se is None else (index,)
         return StockData(
-            self.stock.years[span], self.catch[row, span].copy(), indices, mean_length=self.lengths(row, span)
+            self.stock.years[span], self.catch[row, span].copy(), indices, **self.lengths(row, span)
         )
 
 
@@ -233,7 +265,7 @@ class _AgeObserver(_SeriesObserver):
         index = Index("survey", values, self.index_se[span], 0.0, units, composition[1], size[1])
         mortality = np.full(weight.shape, self.stock.reference["m"][row])
         age = AgeData(biology.ages, weight, self.maturity[span], mortality, (fleet,), 0.0, biology.plus_group)
-        return StockData(self.stock.years[span], catch, (index,), age, mean_length=self.lengths(row, span))
+        return StockData(self.stock.years[span], catch, (index,), age, **self.lengths(row, span))
 
 
 class _FromNowOn(_SeriesObserver):
@@ -241,7 +273,6 @@ class _FromNowOn(_SeriesObserver):
 
     def __init__(self, plan: Monitoring, stock: Stock, streams: Streams) -> None:
         self.before = before = stock.monitor(streams)
-        self.streams = streams
         going = [at for at, timetable in enumerate(before.schedules) if not timetable.ended]
         self.adds = plan.survey_age is not None or (plan.index_se is not None and not going)
         super().__init__(

@@ -11,8 +11,10 @@ from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.mse.observation.ages import AgeObserver
 from bayesmse.mse.observation.history import HistoryObserver, timeline
+from bayesmse.mse.observation.lengths import LengthObserver
 from bayesmse.mse.operating.base import Implementation, Stock
 from bayesmse.mse.streams import RowGenerator, Streams
+from bayesmse.observation.lengths import LengthSampling
 from bayesmse.observation.sampling import AgeSampling, Sampling, partway
 from bayesmse.population.age_stock import AgeStock
 from bayesmse.population.by_draw import Past
@@ -166,4 +168,6 @@ class SimulatedStock(Stock):
             )
         if isinstance(sampling, AgeSampling) and data.age:
             return AgeObserver(self, sampling, streams)
+        if isinstance(sampling, LengthSampling):
+            return LengthObserver(self, sampling, streams)
         return HistoryObserver(self, sampling, streams)

@@ -31,6 +31,7 @@ _REMEDIES = {
         "every simulated stock either collapses or hardly declines. It matters if the ABC depends on the "
         "priors on stock size, productivity or initial depletion, which 'bayesmse sensitivity' measures."
     ),
+    "Francis's multiplier": "The samples are worth less than they state. Leave the model to weigh them.",
     "PSIS-LOO": (
         "Many points sway the fit too much to be scored. Do not rank or stack models on this score alone."
     ),

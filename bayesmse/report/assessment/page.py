@@ -10,7 +10,7 @@ from bayesmse.advice.record import stock_toml
 from bayesmse.advice.tree import told_apart
 from bayesmse.data.export import describe, from_json
 from bayesmse.data.stock import StockData
-from bayesmse.report.assessment import age_plots, draw_plots, plots, text
+from bayesmse.report.assessment import age_plots, draw_plots, length_plots, plots, text
 from bayesmse.report.assessment.advice import add_cautions, add_decisions, add_projection, add_summary
 from bayesmse.report.assessment.diagnostics import add_diagnostics, add_draws, add_figure, flagged_texts
 from bayesmse.report.assessment.imported import add_reading
@@ -85,11 +85,13 @@ def _add_stock(page: Page, result: xr.DataTree, data: StockData) -> None:
     if {"b_bmsy", "f_fmsy"} <= series:
         caption = "Kobe plot: the stock's path. Left of 1 it is below B_MSY; above 1 there is overfishing."
         page.figure(caption, plots.kobe, result, data)
-    if plots.series_of(result, "recruitment") and "age" in result["posterior"].coords:
+    if plots.series_of(result, "recruitment") and {"age", "sex_age"} & set(result["posterior"].coords):
         caption = "Recruitment. With catch in tonnes and weights in kilograms, it is in thousands of fish."
         page.figure(caption, age_plots.recruitment, result, data)
     if has(result, "selectivity") and "curve" in result["posterior"].coords:
         page.figure(f"Selectivity at age. {_bands(result)}", age_plots.selectivity, result)
+    if has(result, "length_selectivity"):
+        page.figure(f"Selectivity at length. {_bands(result)}", length_plots.length_selectivity, result)
     page.table(
         text.summary_frame(result, data),
         "Estimates. A quantity with one value per index is also averaged over them."
@@ -106,6 +108,12 @@ def _add_fits(page: Page, result: xr.DataTree, data: StockData) -> None:
         if has(result, f"log_{kind}", "observed_data") and plots.has_fits(result, kind):
             caption = f"{what}. Few points should lie outside their grey bars. {_bands(result)}"
             page.figure(caption, plots.fits, result, data, kind)
+    if has(result, "lengths_mean"):
+        page.figure(f"Lengths, over all years. {_bands(result)}", length_plots.length_fits, result)
+        caption = "Mean length. The bars are 90% intervals at the stated sample sizes."
+        page.figure(caption, length_plots.mean_length_fits, result)
+        caption = "Pearson residuals at the stated sample sizes; a bubble's area is its size, up to 5."
+        page.figure(caption, length_plots.length_residuals, result)
     if has(result, "composition", "observed_data") and result["observed_data"].sizes["sample"]:
         page.figure(
             "Age compositions, averaged over years by sample size.", age_plots.composition_fits, result

@@ -20,6 +20,7 @@ _MODELS = {
     "schaefer": "Schaefer production model",
     "fox": "Fox production model",
     "pella": "Pella-Tomlinson production model",
+    "sss": "Simple Stock Synthesis",
     "catch-at-age": "catch-at-age model",
     "state-space": "state-space age model",
 }
@@ -157,7 +158,9 @@ def record_text(result: xr.DataTree) -> str:
     if "failure" in facts:
         said = f"Its risk on real stocks is not known, as --priors empirical failed: {facts['failure']}"
     elif "used" in facts:
-        said = "With these priors P* holds over real stocks, though not for each one"
+        said = (
+            "With these priors P* holds over real stocks, but not for each, nor if each ABC follows the last"
+        )
     else:
         said = (
             f"By this model's record on real stocks, the {name}'s risk is "

@@ -140,6 +140,12 @@ def summary(result: xr.DataTree) -> list[str]:
                 else ""
             )
         )
+    if len(priors) and "length_cv" in set(priors["parameter"]):
+        growth = priors["parameter"].str.match("asymptotic_length|growth_rate|t0|length_cv")
+        lines.append(
+            f"A growth study that settled L∞, k and the CV of length would remove about "
+            f"{priors['share'][growth].sum():.0%} of the variance of log OFL."
+        )
     if "diagnosis" in priors:
         conflicts = priors[priors["diagnosis"] == "conflict"]
         lines += [

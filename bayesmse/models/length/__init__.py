@@ -1,0 +1,1 @@
+"""Age-structured models with growth: catch-at-length, and Simple Stock Synthesis."""
