@@ -58,6 +58,9 @@ nav:
       - docs/abc.md
       - docs/imported.md
       - docs/sensitivity.md
+      - docs/complexes.md
+      - docs/lengths.md
+      - docs/update.md
       - docs/age-structured.md
       - docs/choosing.md
   - How to:
@@ -81,7 +84,6 @@ nav:
       - reports/README.md
       - docs/departures.md
       - docs/bluefin-menhaden.md
-      - docs/architecture.md
   - Reference:
       - docs/glossary.md
       - docs/commands.md

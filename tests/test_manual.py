@@ -106,7 +106,9 @@ def test_the_manual_names_every_option():
 @pytest.mark.parametrize("model", MODELS)
 def test_the_manual_gives_the_default_priors(model):
     text = (ROOT / "docs/priors.md").read_text("utf-8")
-    for name, prior in MODELS[model]().default_priors(bayesmse.read_data("example:flounder"), {}).items():
-        # The prior on K is scaled to the catches, and is described in words.
-        stated = re.escape(f"`{prior}`") if isinstance(prior, str) and name != "k" else ""
+    data = bayesmse.read_data("example:grouper" if model == "catch-at-length" else "example:flounder")
+    for name, prior in MODELS[model]().default_priors(data, {}).items():
+        # Those that are scaled to the catches or to L∞ are described in words.
+        scaled = name in ("k", "selectivity_peak", "selectivity_rise", "dome_width")
+        stated = re.escape(f"`{prior}`") if isinstance(prior, str) and not scaled else ""
         assert re.search(rf"^\| `{name}` \|.*{stated}", text, re.M), (name, prior)

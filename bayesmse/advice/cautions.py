@@ -25,7 +25,7 @@ def advice_cautions(
     if projection.advice[0]["p_overfished"] > 0.5:
         cautions.append(
             f"The stock is probably still overfished after {first}. 'bayesmse rebuild' finds the catches "
-            "that would rebuild it in time, which may be lower than this advice."
+            "that would rebuild it in time, which may be lower."
         )
     if forecast.limit_spr and seen.limit_spr and abs(forecast.limit_spr - seen.limit_spr) > 0.005:
         cautions.append(

@@ -21,7 +21,7 @@ from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import traits
 from bayesmse.store.results import provenance
 
-_DRAWS, _CORRELATIONS = 10_000, (0.0, 0.25, 0.5, 1.0)
+_DRAWS, _CORRELATIONS, _NOTABLY_MORE = 10_000, (0.0, 0.25, 0.5, 1.0), 1.1
 
 
 class Member(NamedTuple):
@@ -94,7 +94,7 @@ def _tables(members: Mapping[str, Member], years: list[int], correlation: float,
         for year, own in advice.items()
     ]
     first = advice[years[0]]
-    shares = first.reindex(columns=["ofl", "abc", "p_overfishing", "b_bmsy", *COLUMNS, "warning"])
+    shares = first.reindex(columns=["ofl", "abc", "p_overfishing", "b_bmsy", *COLUMNS, "verdict", "doubts"])
     shares.insert(0, "model", [one.model for one in stocks])
     if not all(one.forecasts for one in stocks):
         return {"total": rows, "stocks": shares, "correlations": []}
@@ -159,6 +159,18 @@ def complex_attributes(
     warning = " ".join(lacking + [f"Checks failed for {', '.join(failed)}."] * bool(failed))
     tables = _tables(members, years, correlation, seed)
     tables["stocks"] = tables["stocks"].rename_axis("stock").reset_index()
-    tables["total"] = pd.DataFrame(tables["total"]).assign(warning=warning)
+    doubted = [name for name, one in members.items() if one.advice["verdict"].iloc[0] == "doubtful"]
+    doubts = [warning] * bool(warning) + [f"See the doubts about {', '.join(doubted)}."] * bool(doubted)
+    first = tables["total"][0]
+    # The stocks' errors are taken as independent unless the user says otherwise, and they seldom are.
+    if request.correlation is None and first["abc"] > _NOTABLY_MORE * first["abc_sum"]:
+        doubts.append(
+            "The total ABC is well above the sum only because the stocks are taken to err independently. "
+            "Give --correlation; between real stocks of one region it is about 0.25."
+        )
+    word = "unusable" if warning else "doubtful" if doubts else "usable"
+    tables["total"] = pd.DataFrame(tables["total"]).assign(
+        warning=warning, verdict=word, doubts=" ".join(doubts)
+    )
     written = {name: pd.DataFrame(table).to_dict("list") for name, table in tables.items()}
     return attributes | {"tables": json.dumps(written), "warning": warning, "units": units[0]}

@@ -21,6 +21,7 @@ from bayesmse.advice.tree import advice_groups
 from bayesmse.arrays import Array, quantile
 from bayesmse.checks.fit import psis_loo
 from bayesmse.checks.influence import FEWEST_DRAWS
+from bayesmse.checks.verdict import doubts
 from bayesmse.errors import InputError
 from bayesmse.population.mixture import apportion, mixed
 from bayesmse.rules.advice import Rule, traits
@@ -184,7 +185,9 @@ def ensemble(
         name: value for name, value in next(iter(results.values())).attrs.items() if name == "biomass_label"
     }
     alerts = [
-        f"{name}: {one}" for name in counted for one in json.loads(results[name].attrs.get("alerts", "[]"))
+        f"{name}: {one}"
+        for name in counted
+        for one in (doubt.text for doubt in doubts(results[name]) if doubt.reach < np.inf)
     ]
     tree.attrs["alerts"] = json.dumps(alerts)
     tree["advice"].attrs["warning"] = warning

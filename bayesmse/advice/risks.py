@@ -167,8 +167,33 @@ def decision_rows(projection: Projection, data: StockData, horizon: Horizon) -> 
     for label, catch in sorted(named.items(), key=lambda pair: pair[1]):
         forecast, rng = start, np.random.default_rng([horizon.seed, 1])
         for row in projection.advice:
+            status = forecast.b_bmsy if forecast.dynamic and "b_bmsy" in start.gives() else np.array([np.nan])
+            kobe = {"p_above_bmsy": _share(status >= 1, status)}
+            kobe["p_green"] = _share((status >= 1) & (catch <= forecast.ofl), status)
             risks, forecast = consequences(forecast, catch, horizon.overfished, rng)
-            rows.append({"candidate": label, "year": row["year"], "catch": catch} | risks)
+            rows.append({"candidate": label, "year": row["year"], "catch": catch} | risks | kobe)
+    return rows
+
+
+def scenario_rows(projection: Projection, data: StockData, horizon: Horizon) -> Rows:
+    """Return ICES's table: the first year's usual catches, with the F and the biomass that each brings."""
+    start, first = projection.decisions[0].forecast, projection.advice[0]
+    if "ofl" not in start.gives():
+        return []
+    catches = {"ABC": first["abc"], "no catch": 0.0, "F at the limit (the OFL)": first["ofl"]}
+    if known := start.dynamic and "biomass" in start.gives():
+        catches["F as in the last year"] = quantile(start.status_quo())
+    rows, last = [], _recent(data)
+    for basis, catch in (catches | last | _named((horizon.candidates or ())[:4])).items():
+        risks, after = consequences(
+            start, catch, horizon.overfished, np.random.default_rng([horizon.seed, 1])
+        )
+        row = {"basis": basis, "catch": catch, "p_overfishing": risks["p_overfishing"]}
+        row["catch_change"] = catch / (last.get("last catch") or np.nan) - 1
+        if known and np.isfinite(catch):
+            row |= {"f": quantile(start.f_for(catch)), "biomass": (left := quantile(after.biomass))}
+            row["biomass_change"] = left / (first["biomass"] or np.nan) - 1
+        rows += [row] * bool(np.isfinite(catch))
     return rows
 
 

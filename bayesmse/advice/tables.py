@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmse.checks.verdict import MOST_DOUBTS, doubts, verdict
 from bayesmse.errors import InputError
 from bayesmse.inference.convergence import mixing
 
@@ -42,7 +43,8 @@ def advice_table(result: xr.DataTree) -> pd.DataFrame:
         ``pstar`` and ``branch``; median ``b_bmsy`` at the start of the year; the ABC's ``p_overfishing``, and
         ``p_overfished`` and ``b_bmsy_after`` once it is taken; ``abc_before_reduction``, before any cut for
         low biomass, and its ratio to the OFL as ``buffer``; median ``biomass`` and ``depletion``; the share
-        of draws that cannot supply the catch, ``p_shortfall``; and any failed check as ``warning``.
+        of draws that cannot supply the catch, ``p_shortfall``; any failed check as ``warning``; and
+        the ``verdict``, with its ``doubts``.
 
     Examples
     --------
@@ -52,9 +54,15 @@ def advice_table(result: xr.DataTree) -> pd.DataFrame:
     0  2026    0.4  fixed P*
     1  2027    0.4  fixed P*
     """
-    return (
-        complex_table(result, "total") if result.attrs["kind"] == "batch" else _with_warning(result, "advice")
-    )
+    if result.attrs["kind"] == "batch":
+        return complex_table(result, "total")
+    said = " ".join(one.text for one in doubts(result)[:MOST_DOUBTS])
+    return _with_warning(result, "advice").assign(verdict=verdict(result), doubts=said)
+
+
+def verdict_first(advice: pd.DataFrame) -> pd.DataFrame:
+    """Order a table of advice for its file."""
+    return advice[["verdict", *advice.columns.drop("verdict")]]
 
 
 def decision_table(result: xr.DataTree) -> pd.DataFrame:

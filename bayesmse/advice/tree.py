@@ -12,12 +12,21 @@ from bayesmse.advice.cautions import advice_cautions, prior_cautions
 from bayesmse.advice.empirical import empirical_record, has_record
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.risks import Projection, Rows, decision_rows, fleet_rows, project, state_rows
+from bayesmse.advice.risks import (
+    Projection,
+    Rows,
+    decision_rows,
+    fleet_rows,
+    project,
+    scenario_rows,
+    state_rows,
+)
 from bayesmse.checks.catches import catch_checks
 from bayesmse.checks.convergence import convergence_checks
 from bayesmse.checks.fit import fit_checks
 from bayesmse.checks.hindsight import hindsight_remarks
 from bayesmse.checks.influence import deciding_defaults
+from bayesmse.checks.verdict import failure_text, with_alerts
 from bayesmse.data.export import digest, to_json
 from bayesmse.data.stock import StockData
 from bayesmse.inference.assessment import Fit
@@ -48,10 +57,13 @@ def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit
         decisions, first = projection.decisions, projection.advice[0]["year"]
         fit = replace(fit, draws=fit.draws | {"ofl": decisions[0].forecast.ofl})
         plain = assessment.plain_model(data, fit)
+        fit = replace(
+            fit, free=fit.free or tuple(one.name for one in plain.model.free_RVs if one.name in fit.draws)
+        )
         draws = plain.complete(fit.draws) | {name: fit.draws[name] for name in fit.draws.keys() & ADJUSTMENTS}
         groups |= draw_groups(plain, draws, fit, decisions, first)
-        checks = convergence_checks(fit, list(dict.fromkeys([*fit.free, "ofl"])), relative_error(projection))
-        checks += assessment.model.checks(draws, data, fit.priors)
+        checks = convergence_checks(fit, list(fit.free), relative_error(projection))
+        checks += assessment.model.checks(draws, data, fit.priors, fit.diagnostics)
         try:
             groups |= predictive_groups(plain, draws, fit, horizon.seed)
             findings, more = fit_checks(groups, plain, horizon.seed)
@@ -78,7 +90,8 @@ def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit
         cautions += [f"This model has no use for the prior set's {', '.join(unused)}."] if unused else []
     tree = labelled_tree(groups, checks, cautions, data, procedure, horizon, fit)
     tree.attrs["model"] = assessment.model.name if assessment else ""
-    tree.attrs |= {"alerts": json.dumps(alerts), "hindsight": " ".join(beside)}
+    tree.attrs["hindsight"] = " ".join(beside)
+    with_alerts(tree, alerts)
     return tree
 
 
@@ -97,9 +110,13 @@ def advice_groups(
         "interim": projection.interim,
         "states": state_rows(projection, data, horizon, **states),
         "fleet_catches": fleet_rows(projection),
+        "scenarios": scenario_rows(projection, data, horizon),
     }
     advice = _table(projection.advice, "year")
-    advice.attrs["labels"] = json.dumps(traits(procedure.rule).labels)
+    rule, first, start = traits(procedure.rule), projection.advice[0], projection.decisions[0].forecast
+    advice.attrs["labels"] = json.dumps(rule.labels)
+    if getattr(rule, "form", "posterior") != "posterior" and "ofl" in start.gives():
+        advice.attrs["rule_risk"] = rule.assessed(start).risk_of(start, data, first["abc"])
     return {"advice": advice} | {name: _table(rows, "row") for name, rows in tables.items() if rows}
 
 
@@ -128,11 +145,7 @@ def labelled_tree(
     failed = [check for check in checks if not check.passed]
     remedies = dict.fromkeys(check.remedy for check in failed)
     warning = " ".join(
-        [
-            f"Failed check: {c.check} is {told_apart(c.value, c.limit)}{c.quantity and ' for ' + c.quantity} "
-            f"(limit {c.limit:g})."
-            for c in failed
-        ]
+        [failure_text(one.check, one.value, one.limit, one.quantity) for one in failed]
         + [one for one in remedies if not any(one in other for other in remedies if other != one)]
     )
     groups["advice"].attrs["warning"] = warning
@@ -154,16 +167,6 @@ def labelled_tree(
     tree.attrs |= {"method": fit.method, "warning": warning}
     tree.attrs |= {"data": to_json(data), "data_digest": digest(data)}
     return tree
-
-
-def told_apart(value: float, limit: float) -> str:
-    """Write a check's value with enough digits to show on which side of its limit it lies."""
-    if np.isnan(value):
-        return "not known"
-    if 1000 <= value < np.inf:
-        return f"{value:,.0f}"
-    texts = [f"{value:.{digits}g}" for digits in range(4, 18)]
-    return next((text for text in texts if float(text) != float(f"{limit:g}")), texts[0])
 
 
 def _table(rows: Rows, dimension: str) -> xr.Dataset:

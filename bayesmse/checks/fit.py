@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import chdtri
 
 from bayesmse.arrays import Array, Generator
 from bayesmse.checks import residuals as tests
@@ -19,7 +20,9 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 Groups = dict[str, xr.Dataset]
-_TAIL, _RUNS_P, _UNRELIABLE_SHARE, _COMPOSITION_DRAWS, _FEWEST_SURVIVORS = 0.025, 0.05, 0.1, 500, 40
+_TAIL, _UNRELIABLE_SHARE, _COMPOSITION_DRAWS, _FEWEST_SURVIVORS = 0.025, 0.1, 500, 40
+# The chance that each kind of test flags any series of a sound fit. It is shared among the series.
+_RUNS_P, _PREDICTIVE_P = 0.03, 0.02
 # Each catch has its own F, so it has no residual to speak of, and cannot be predicted from the rest.
 _CATCH = "log_catch"
 _SUBJECTS = {"log_index": "indices", "composition": "age compositions"}
@@ -72,17 +75,14 @@ def _runs(result: xr.DataTree) -> tuple[list[Row], Groups]:
         observed = result["observed_data"].dataset["composition"]
         misfit = observed.values - draws["composition_mean"].mean(axis=0)
         kinds.append(("{} mean age", observed, misfit @ observed["age"].values))
-    if "lengths_mean" in draws:
-        means = mean_lengths(result)
-        misfit = (means["observed"] - means["expected"]).to_numpy()
-        kinds.append(("{} mean length", result["observed_data"].dataset["lengths"], misfit))
     rows, table = [], []
+    level = _RUNS_P / max(sum(len(list(_series(observed))) for _, observed, _ in kinds), 1)
     for pattern, observed, values in kinds:
         for name, own, years in _series(observed):
             subject, limit = pattern.format(name), tests.three_sigma(values[own])
             outliers = int((np.abs(values[own]) > limit).sum())
             note = f"RMSE {np.sqrt(np.mean(values[own] ** 2)):.3g}; {outliers} of {own.sum()} beyond 3σ"
-            rows.append(finding("runs test", subject, tests.runs_test(values[own]), _RUNS_P, math.nan, note))
+            rows.append(finding("runs test", subject, tests.runs_test(values[own]), level, math.nan, note))
             table += [
                 {"series": subject, "year": year, "residual": value, "limit": limit}
                 for year, value in zip(years, values[own], strict=True)
@@ -91,15 +91,16 @@ def _runs(result: xr.DataTree) -> tuple[list[Row], Groups]:
 
 
 def _weights(result: xr.DataTree) -> tuple[list[Row], Groups]:
-    """Francis's multiplier. It is a test only where the model has not weighed the samples itself."""
-    if "lengths_mean" not in (posterior := result["posterior"].dataset):
+    """Flag a source whose mean lengths miss the fit by far more than their weights allow."""
+    if "lengths_mean" not in result["posterior"].dataset:
         return [], {}
-    least, note = math.nan if "length_shift" in posterior else 0.5, "of the stated sample sizes"
-    multipliers = francis_multipliers(mean_lengths(result)).items()
-    return [
-        finding("Francis's multiplier", str(name), value, least, math.nan, note)
-        for name, value in multipliers
-    ], {}
+    means, rows = mean_lengths(result), []
+    for name, multiplier in (multipliers := francis_multipliers(means)).items():
+        sizes = means["size"][means["source"] == name]
+        least = min(0.5, (len(sizes) - 1) / chdtri(len(sizes) - 1, _PREDICTIVE_P / len(multipliers)))
+        note = f"of the effective sample sizes, whose median is {sizes.median():.3g}"
+        rows.append(finding("Francis's multiplier", str(name), multiplier, least, math.nan, note))
+    return rows, {}
 
 
 def _posterior_predictive(result: xr.DataTree, plain: "PlainModel", rng: Generator) -> list[Row]:
@@ -122,11 +123,16 @@ def _posterior_predictive(result: xr.DataTree, plain: "PlainModel", rng: Generat
             size = observed["sample_size"].values[own]
             p_value = tests.composition_p(observed.values[own], replicated[:, own], shares[:, own], size)
             found.append((f"{series} ages", p_value, ""))
-    return [finding("posterior predictive", name, p, _TAIL, 1 - _TAIL, note) for name, p, note in found]
+    # Data that scatter less than the model expects only make its interval too wide.
+    level = _PREDICTIVE_P / max(len(found), 1)
+    return [finding("posterior predictive", name, p, level, math.nan, note) for name, p, note in found]
 
 
 def _prior_predictive(result: xr.DataTree) -> tuple[list[Row], Groups]:
-    """Ask whether the priors expect each series' trend, among the draws whose stock survives."""
+    """Say how far the priors expect each series' trend, among the draws whose stock survives.
+
+    It is no test: under a wide prior on size, nearly every stock either collapses or hardly declines.
+    """
     if "prior_predictive" not in result.children:
         return [
             finding("prior predictive", "all", math.nan, math.nan, math.nan, "the priors cannot be simulated")
@@ -144,9 +150,7 @@ def _prior_predictive(result: xr.DataTree) -> tuple[list[Row], Groups]:
         alive &= path.min(axis=1) > FLOOR * path.max(axis=1)
     note = f"{1 - alive.mean():.0%} of prior draws collapse and are left out"
     if (survivors := int(alive.sum())) < _FEWEST_SURVIVORS:
-        return [
-            finding("prior predictive", "surviving draws", survivors, _FEWEST_SURVIVORS, math.nan, note)
-        ], {}
+        return [finding("prior predictive", "surviving draws", survivors, math.nan, math.nan, note)], {}
     rows, group = [], group.isel(draw=alive).copy(deep=True)
     for observed in _vectors(result):
         simulated = group[observed.name].values[0]
@@ -157,16 +161,8 @@ def _prior_predictive(result: xr.DataTree) -> tuple[list[Row], Groups]:
                     axis=1, keepdims=True
                 )
             steeper = (simulated[:, own] - observed.values[own]) @ (years - years.mean()) < 0
-            rows.append(
-                finding(
-                    "prior predictive",
-                    name,
-                    steeper.mean() if own.sum() > 2 else math.nan,
-                    _TAIL,
-                    1 - _TAIL,
-                    note,
-                )
-            )
+            share = steeper.mean() if own.sum() > 2 else math.nan
+            rows.append(finding("prior predictive", name, share, math.nan, math.nan, note))
     return rows, {"prior_predictive": group}
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesmse.arrays import Array, Generator
 from bayesmse.checks.retrospective import RHO_RANGE, mohns_rho, peel
+from bayesmse.checks.verdict import Alert
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import unobserved_years
 from bayesmse.errors import FitError, InputError
@@ -17,7 +18,7 @@ from bayesmse.inference.convergence import unconverged
 
 FEWEST_YEARS, FEWEST_PEELS = 10, 3
 # Peels share most of their data and miss together, so a sound model sometimes falls below this too.
-_LEAST_HELD = 0.7
+_LEAST_HELD = 0.5
 
 
 @dataclass(frozen=True)
@@ -196,4 +197,6 @@ def hindsight_remarks(assessment: Assessment, fit: Fit, floored: bool) -> tuple[
         if found.rho > RHO_RANGE[1] and "rho_adjustment" not in fit.draws
         else ""
     )
-    return [f"{text} This model seems surer than it should be{high}. Try {'; or '.join(options)}."], []
+    said = f"{text} This model seems surer than it should be{high}. Try {'; or '.join(options)}."
+    # Advice that already allows for these errors is not moved by them again.
+    return [Alert(said, 0 if floored else max(found.sigma, 0.1))], []

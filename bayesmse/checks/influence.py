@@ -10,6 +10,7 @@ from scipy import special, stats
 
 from bayesmse.arrays import Array
 from bayesmse.checks.reweight import log_prior
+from bayesmse.checks.verdict import Alert
 from bayesmse.inference.assessment import Fit
 from bayesmse.priors.prior import Prior
 
@@ -19,6 +20,7 @@ FEWEST_DRAWS = 100
 _BLOCKS, _DEGREE = 20, 5
 # A posterior that keeps this share of the prior's SD, and this share of an outcome's variance.
 _UNINFORMED, _DECIDING = 1 / 2, 1 / 3
+_MOSTLY, _WIDE = 2 / 3, 0.7
 
 
 def variance_share(quantity: Array, outcome: Array) -> tuple[float, float]:
@@ -112,7 +114,7 @@ def deciding_defaults(
     priors: Mapping[str, Prior], draws: Mapping[str, Array], outcomes: Mapping[str, Array]
 ) -> list[str]:
     """Say which default priors the data have not much narrowed, although they move an outcome greatly."""
-    sentences = []
+    sentences: list[str] = []
     for name, prior in priors.items():
         if prior.source != "default" or prior.fixed or name not in draws or draws[name].shape[1:]:
             continue
@@ -129,8 +131,12 @@ def deciding_defaults(
             for label, share in shares.items()
             if share >= _DECIDING
         ]:
-            sentences.append(
+            text = (
                 f"The data do not settle {name}, so its default prior, {prior}, decides "
                 f'{" and ".join(moved)}. If you know better, give your own: --prior "{name}=...".'
             )
+            # The draws hold this uncertainty already, so it is a doubt only where it is most of a wide OFL's.
+            ofl, share = outcomes["the OFL"], shares.get("the OFL", 0)
+            reach = np.log(ofl[ofl > 0]).std() * share**0.5 if share >= _MOSTLY else 0.0
+            sentences.append(Alert(text, reach * (reach > _WIDE)))
     return sentences

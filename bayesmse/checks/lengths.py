@@ -6,7 +6,7 @@ import xarray as xr
 
 
 def mean_lengths(result: xr.DataTree) -> pd.DataFrame:
-    """Return each sample's mean length, that expected, and its standard error at the sample's stated size."""
+    """Return each sample's mean length, that expected, and its standard error at its effective size."""
     observed, draws = result["observed_data"].dataset["lengths"], result["posterior"].dataset["lengths_mean"]
     middles, shares = observed["length"].values, draws.values.mean(axis=(0, 1), dtype=float)
     expected, size = shares @ middles, result["constant_data"].dataset["sample_size"].values
@@ -23,7 +23,7 @@ def mean_lengths(result: xr.DataTree) -> pd.DataFrame:
 
 
 def francis_multipliers(means: pd.DataFrame) -> pd.Series:
-    """Return what Francis (2011) would multiply each source's stated sample sizes by; NaN for one sample."""
+    """Return what Francis (2011) would multiply each source's sample sizes by; NaN for one sample."""
     return (
         1 / ((means["observed"] - means["expected"]) / means["se"]).groupby(means["source"], sort=False).var()
     )

@@ -1,6 +1,5 @@
 """``bayesmse assess``."""
 
-import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +8,7 @@ import typer
 
 from bayesmse.cli.batch import run_stocks
 from bayesmse.cli.options import Out, StockOptions, prepare, with_stock_options
-from bayesmse.cli.terminal import say, show_table, stage_progress, warn
+from bayesmse.cli.terminal import say, say_sentences, show_table, stage_progress, warn
 from bayesmse.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,7 +21,10 @@ if TYPE_CHECKING:
     from bayesmse.imported.finished import Finished
 
 
-@with_stock_options
+_MOST_NOTES = 5
+
+
+@with_stock_options()
 def assess(
     options: StockOptions,
     out: Out,
@@ -35,8 +37,8 @@ def assess(
     DATA is fitted with --model. Without one, it may be a finished assessment: a Stock Synthesis folder, an
     ASAP .rdat, or a table of draws.
 
-    Writes advice.csv, decisions.csv, summary.csv, trajectories.csv, posterior.nc and report.html. Flags
-    override a stock TOML. The exit code is 3 if a convergence check fails.
+    Writes advice.csv, decisions.csv, summary.csv, trajectories.csv, posterior.nc, report.html and
+    sheet.html. Flags override a stock TOML. The exit code is 3 if the verdict is unusable.
 
     \b
     Examples:
@@ -67,8 +69,7 @@ def assess(
             result.attrs["sources"] = sources(stock)
             progress("Writing the report", None)
             save(result, folder)
-        show_advice(result)
-        say(f"\nReport: {folder / 'report.html'}")
+        show_advice(result, folder)
         from bayesmse.advice.complexes import member
 
         return advice_table(result), lambda: member(result, procedure)
@@ -86,52 +87,35 @@ def fitted(data: "StockData | Finished", what: str) -> "StockData":
 
 
 def show_data(data: "StockData | Finished", indices_used: bool) -> None:
-    """Say, before any long work, which series will be used and all that was assumed of them."""
-    from bayesmse.data.export import main_notes, series_used
+    """Say, before any long work and beside its progress, which series will be used."""
+    from bayesmse.data.export import series_used
     from bayesmse.imported.finished import Finished
 
     if isinstance(data, Finished):
-        say(f"{data.data.name}: {data.program}", "bold")
-        say("\n".join([*data.read, *data.collapsed, *data.missing, *data.data.notes, ""]))
+        say(f"{data.data.name}: {data.program}", error=True)
         return
     catch, *others = series_used(data)
-    say(data.name, "bold")
-    for line in [catch, *others] if indices_used or not data.indices else [catch, "Indices: not used here."]:
-        say(line)
-    notes = main_notes(data)
-    for note in notes:
-        say(f"Data: {note}")
-    if asides := len(data.notes) - len(notes):
-        say(f"Data: the report has {asides} more note{'s' * (asides > 1)}, with no bearing on the fit.")
-    say()
+    others = others if indices_used or not data.indices else ["Indices: not used here."]
+    say_sentences(" ".join([catch, *others]), error=True)
 
 
-def show_advice(result: "xr.DataTree") -> None:
-    """Print the advice, with any failed check beside it, then the status and the cautions."""
-    from bayesmse.data.export import from_json
-    from bayesmse.report.assessment.diagnostics import flagged_texts
-    from bayesmse.report.assessment.text import advice_frame, labels, method_text, record_text, status_text
+def show_advice(result: "xr.DataTree", folder: Path) -> None:
+    """Print the verdict and its doubts, the advice, the status, and the first few notes."""
+    from bayesmse.data.export import from_json, main_notes
+    from bayesmse.report.assessment import text
 
-    data = from_json(result.attrs["data"])
-    say(f"{data.name}: {method_text(result)}\n", "bold")
-    for alert in json.loads(result.attrs.get("alerts", "[]")):
-        warn(f"{alert}\n")
-    show_table(advice_frame(result, data, brief=True), most=50)
-    if (names := labels(result))[1] != "ABC":
+    data, (verdict, *doubts) = from_json(result.attrs["data"]), text.verdict_lines(result)
+    (warn if doubts else say)(verdict)
+    for number, doubt in enumerate(doubts, 1):
+        warn(f"{number}. {doubt}")
+    say(f"{data.name}: {text.method_text(result)}", "bold")
+    show_table(text.advice_frame(result, data, brief=True), most=50)
+    if (names := text.labels(result))[1] != "ABC":
         say(f"In advice.csv, the {names[0]} is abc_before_reduction, and the {names[1]} is abc.")
-    if result.attrs["warning"]:
-        warn(f"Do not use this ABC yet. {result.attrs['warning']}")
-    say()
-    if record := record_text(result):
-        say(record)
-    if hindsight := result.attrs.get("hindsight"):
-        say(hindsight)
-    if status := status_text(result, data):
-        say(status)
-    if "checks" in result.children and not result.attrs["warning"]:
-        count = result["checks"].sizes["check"]
-        say(f"All {count} checks passed." if count > 1 else "The check of convergence passed.")
-    for flag in flagged_texts(result):
-        say(flag)
-    for caution in json.loads(result.attrs["cautions"]):
-        say(f"Caution: {caution}")
+    say_sentences(f"{text.record_text(result)} {text.status_text(result, data)}")
+    notes = [f"Caution: {one}" for one in text.stored(result, "cautions")]
+    notes += [f"Data: {one}" for one in main_notes(data)]
+    for note in notes[: _MOST_NOTES - (len(notes) > _MOST_NOTES)]:
+        say_sentences(note)
+    more = f" It has {len(notes) - _MOST_NOTES + 1} more notes." * (len(notes) > _MOST_NOTES)
+    say(f"Report: {folder / 'report.html'}, with sheet.html beside it.{more}")

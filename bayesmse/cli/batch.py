@@ -97,7 +97,8 @@ def _batch(stock: "StockFile", out: Path, table: str, run: "Run") -> "pd.DataFra
         except Exception as error:  # A user's own model or rule may raise anything.
             plain = isinstance(error, InputError | FitError)
             failures[name] = str(error) if plain else f"{type(error).__name__}: {error}"
-            tables[name] = pd.DataFrame({"warning": [f"No result: {failures[name]}"]})
+            lost = {"warning": [f"No result: {failures[name]}"]}
+            tables[name] = pd.DataFrame(lost | ({"verdict": ["unusable"]} if table == "advice.csv" else {}))
             say(f"{name}: no result: {failures[name]}", error=True)
         say()
     if len(failures) == len(stocks):
@@ -121,18 +122,20 @@ def _write_total(
     import xarray as xr
 
     from bayesmse.advice.complexes import complex_attributes
-    from bayesmse.advice.tables import complex_table
+    from bayesmse.advice.tables import complex_table, verdict_first
     from bayesmse.data.export import csv_text
-    from bayesmse.report.complexes import complex_page, shown, total_sentences
+    from bayesmse.report.complexes import complex_page, shown, total_sentences, total_verdict
     from bayesmse.report.save import write_netcdf
 
     batch = xr.DataTree(xr.Dataset(attrs=complex_attributes(members, failures, stock)))
     if "no_total" not in batch.attrs:
         for name in ("total", "stocks"):
-            (out / f"{name}.csv").write_text(csv_text(complex_table(batch, name)), "utf-8")
+            table = complex_table(batch, name)
+            (out / f"{name}.csv").write_text(
+                csv_text(verdict_first(table) if name == "total" else table), "utf-8"
+            )
+        say("\n".join(total_verdict(batch)), "bold")
         show_table(shown(batch, "total"))
     write_netcdf(batch, out / "results.nc")
     (out / "report.html").write_text(complex_page(batch).html(), "utf-8")
-    if batch.attrs["warning"]:
-        warn(f"Do not use the total yet. {batch.attrs['warning']}")
     say("\n".join(["", *total_sentences(batch), ""]))

@@ -10,7 +10,19 @@ from typing import Annotated
 import typer
 
 from bayesmse import __version__
-from bayesmse.cli import assess, data, evaluate, init, listing, monitor, rebuild, report, run, sensitivity
+from bayesmse.cli import (
+    assess,
+    data,
+    evaluate,
+    init,
+    listing,
+    monitor,
+    rebuild,
+    report,
+    run,
+    sensitivity,
+    update,
+)
 from bayesmse.cli.terminal import say, tolerate_any_encoding
 from bayesmse.errors import FitError, InputError
 from bayesmse.threads import interruptible
@@ -25,6 +37,8 @@ app = typer.Typer(
 )
 app.command("assess")(assess.assess)
 app.command("sensitivity")(sensitivity.sensitivity)
+app.command("advise")(update.advise)
+app.command("bridge")(update.bridge)
 app.command("ensemble")(sensitivity.ensemble)
 app.command("rebuild")(rebuild.rebuild)
 app.command("data")(data.data)

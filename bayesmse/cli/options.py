@@ -132,19 +132,27 @@ class StockOptions:
     last_year: Annotated[int | None, option("--last-year", "YEAR", "Use no data after this year.")] = None
 
 
-def with_stock_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options of an assessment, gathered in its first parameter, a `StockOptions`."""
-    shared = inspect.signature(StockOptions).parameters
-    own = list(inspect.signature(command).parameters.values())[1:]
+def with_stock_options(*only: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the options of an assessment, or ``only`` some, gathered in its first parameter."""
+    shared = {
+        name: one
+        for name, one in inspect.signature(StockOptions).parameters.items()
+        if name in (only or [name])
+    }
 
-    @functools.wraps(command)
-    def spliced(**values: Any) -> None:
-        command(StockOptions(**{name: values.pop(name) for name in shared}), **values)
+    def splice(command: Callable[..., None]) -> Callable[..., None]:
+        own = list(inspect.signature(command).parameters.values())[1:]
 
-    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*shared.values(), *own)]
-    spliced.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    spliced.__annotations__ = {one.name: one.annotation for one in parameters}
-    return spliced
+        @functools.wraps(command)
+        def spliced(**values: Any) -> None:
+            command(StockOptions(**{"data": []} | {name: values.pop(name) for name in shared}), **values)  # type: ignore[arg-type]
+
+        parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*shared.values(), *own)]
+        spliced.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        spliced.__annotations__ = {one.name: one.annotation for one in parameters}
+        return spliced
+
+    return splice
 
 
 def pairs(

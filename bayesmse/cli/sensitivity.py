@@ -30,7 +30,7 @@ def _listed(entries: list[str] | None) -> list[str] | None:
     return [part.strip() for entry in entries for part in entry.split(",")] if entries else None
 
 
-@with_stock_options
+@with_stock_options()
 def sensitivity(
     options: StockOptions,
     out: Out,

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _PLAIN_SIGNS = str.maketrans({"–": "-", "−": "-", "×": "x", "σ": "sigma", "θ": "theta", "’": "'", "∞": "inf"})
 _COMPILING = "Compiling (the code is kept for later runs)"
+_WIDTH = 100
 _QUIET_SECONDS = 15  # between a pipe's lines about one stage
 
 
@@ -50,6 +52,17 @@ def _text(value: object, style: str = "") -> Text:
 def say(text: str = "", style: str = "", error: bool = False) -> None:
     """Print a line, to standard error if it is an ``error``."""
     _console(error).print(_text(text, style), soft_wrap=True)
+
+
+def say_sentences(text: str, error: bool = False) -> None:
+    """Print sentences, starting a line rather than letting one run past the usual width."""
+    lines = [""]
+    for sentence in re.split(r"(?<=\.) (?=[A-Z'])", text.strip()):
+        if lines[-1] and len(lines[-1]) + len(sentence) >= _WIDTH:
+            lines.append("")
+        lines[-1] = f"{lines[-1]} {sentence}".lstrip()
+    if lines[0]:
+        say("\n".join(lines), error=error)
 
 
 def warn(text: str) -> None:

@@ -1,6 +1,7 @@
 """An experiment: scenarios crossed with rules, each an operating model, a procedure and its metrics."""
 
 import hashlib
+import inspect
 import json
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -78,17 +79,32 @@ class Experiment:
         return cells
 
 
-def remarks(cells: Iterable[Cell]) -> dict[str, Any]:
+def remarks(cells: list[Cell]) -> dict[str, Any]:
     """Return what the operating models say of these tests, and what each changed scenario is."""
     models: dict[int, list[Cell]] = {}
     for cell in cells:
         models.setdefault(id(cell.operating_model), []).append(cell)
-    said, changes = [], dict[str, str]()
+    said, stocks, changes = [], [], dict[str, str]()
     for group in models.values():
         model = group[0].operating_model
         said += model.remarks(list({id(cell.procedure): cell.procedure for cell in group}.values()))
         changes |= model.differences()
-    return {"remarks": list(dict.fromkeys(said)), "changes": changes}
+        stocks += model.histories()
+    return {
+        "remarks": list(dict.fromkeys(said)),
+        "changes": changes,
+        "rules": {cell.levels["rule"]: _explained(cell.procedure) for cell in cells},
+        "stocks": list(dict.fromkeys(data.name for data in stocks)),
+        "units": next((data.units for data in stocks), ""),
+    }
+
+
+def _explained(procedure: Procedure) -> str:
+    """Say what a rule does, from the first sentence of its own description."""
+    doc = " ".join((inspect.getdoc(procedure.rule) or "Your own rule.").split("\n\n")[0].split()).replace(
+        "`", ""
+    )
+    return f"{doc} It is applied every {procedure.interval} year{'s' * (procedure.interval > 1)}."
 
 
 def digest(value: Any) -> str:

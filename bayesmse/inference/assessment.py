@@ -295,7 +295,7 @@ class Assessment:
         if self._is_cut(accelerator):
             from bayesmse.inference.cut import Cut
 
-            return Cut(accelerator, inputs, warm, self.tolerance)
+            return Cut(accelerator, inputs, warm, self.tolerance, flat=self.chosen_method != "mode")
         if not latent:
             return Joint(accelerator, inputs, warm, self.tolerance)
         if warm:

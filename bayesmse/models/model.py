@@ -126,8 +126,10 @@ class Model:
         """Mark the prior draws to reject, by reason; a draw counts under the first that applies."""
         return {"OFL not finite": ~np.isfinite(draws["ofl"])} if "ofl" in draws else {}
 
-    def checks(self, draws: Arrays, data: StockData, priors: Priors) -> list[Check]:
-        """Test what must hold of a real stock's draws for its advice to be used."""
+    def checks(
+        self, draws: Arrays, data: StockData, priors: Priors, facts: Mapping[str, float]
+    ) -> list[Check]:
+        """Test what must hold of the draws for its advice to be used. ``facts`` are the sampler's."""
         return []
 
     def cautions(self, draws: Arrays, data: StockData) -> list[str]:

@@ -1,18 +1,20 @@
-"""Samples of lengths: what a fleet or survey finds, the density of a sample, and a simulated one."""
+"""Samples of lengths: what a fleet or survey finds, and what its samples are worth."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesmse.arrays import Array, Generator, Tensor
-from bayesmse.observation.compositions import COMPOSITIONS, TRACE
+from bayesmse.arrays import Array
+from bayesmse.observation.compositions import TRACE
 from bayesmse.observation.sampling import Sampling
 from bayesmse.population.growth import length_key
 
 FISHERY = -1.0  # as a timing: throughout the year
 # Each bin expects at least this share, so that one stray fish cannot decide the fit.
 STRAYS = 1e-4
+# The SD of a year's own error in mean length, in SDs of length: the prior's median, and the values tried.
+_USUAL_SHIFT, _SHIFTS = 0.2, np.geomspace(0.02, 2, 200)
 
 
 def present(numbers: Any, total: Any, timing: Any, math: Any = np) -> Any:
@@ -31,57 +33,38 @@ def as_shares(found: Any) -> Any:
     return (found / (found.sum(axis=-1, keepdims=True) + TRACE) + STRAYS) / (1 + STRAYS * found.shape[-1])
 
 
-def scores(shares: Any, middles: Any) -> Any:
-    """Return each bin's distance from the mean length, in SDs."""
-    away = middles - (shares * middles).sum(axis=-1, keepdims=True)
-    return away / (shares * away**2).sum(axis=-1, keepdims=True) ** 0.5
+def effective_sizes(years: Array, shares: Array, sizes: Array, middles: Array) -> Array:
+    """Return what one source's samples are worth, by how their mean lengths scatter about a straight line.
 
-
-def _tilted(shares: Any, middles: Any, tilt: Any, math: Any = np) -> Any:
-    moved = shares * math.exp(tilt[..., None] * math.clip(scores(shares, middles), -3, 3))
-    return moved / moved.sum(axis=-1, keepdims=True)
-
-
-def log_density(
-    observed: Tensor, shares: Tensor, middles: Tensor, size: Tensor, dispersion: Tensor, shift: Tensor
-) -> Tensor:
-    """A Dirichlet-multinomial, about proportions whose mean length is off by a normal error of its own.
-
-    The error has an SD of ``shift``, in SDs of length. It is what Francis's (2011) weights allow for, and is
-    integrated out by Laplace's method, about the error that would match the sample's mean.
+    This is Francis's (2011) idea, with no need of a fit. Fish that are caught together are alike, and strong
+    cohorts come and go, so each year's mean has an error that measuring more fish cannot lessen.
     """
-    import pytensor.tensor as pt
-
-    miss = (observed * scores(shares, middles)).sum(axis=-1)
-    effective = (1 + dispersion * size) / (1 + dispersion)
-    matched = _tilted(shares, middles, 2 * pt.tanh(miss / 2), pt)
-    within = COMPOSITIONS["dirichlet-multinomial"].log_density(observed, matched, size, dispersion)
-    return within - miss**2 / (shift**2 + 1 / effective) / 2 - pt.log1p(effective * shift**2) / 2
-
-
-def simulate(
-    shares: Array, middles: Array, fish: Any, dispersion: Any, shift: Any, rng: Generator, size: Any = None
-) -> Array:
-    """Draw proportions from the distribution of `log_density`."""
-    tilted = _tilted(shares, middles, shift * rng.standard_normal(shares.shape[:-1]))
-    return COMPOSITIONS["dirichlet-multinomial"].simulate(tilted, fish + 0 * tilted[..., 0], dispersion, rng)
+    means = shares @ middles
+    variance = max(
+        np.average(shares @ middles**2 - means**2, weights=sizes), np.diff(middles).min() ** 2 / 12
+    )
+    design = np.column_stack([np.ones(len(years)), years - years.mean()])
+    # Restricted maximum likelihood, with a prior that decides where there are only a few years.
+    weights = 1 / (1 / sizes + _SHIFTS[:, None] ** 2)
+    information = design.T * weights[:, None] @ design + 1e-9 * np.eye(2)
+    line = np.linalg.solve(information, (weights * means @ design)[..., None])[..., 0]
+    misfit = (weights * (means - line @ design.T) ** 2).sum(axis=1) / variance
+    deviance = misfit - np.log(weights).sum(axis=1) + np.linalg.slogdet(information)[1]
+    return weights[np.argmin(deviance + (np.log(_SHIFTS / _USUAL_SHIFT) / 0.7) ** 2)]
 
 
 @dataclass(eq=False, kw_only=True)
 class LengthSampling(Sampling):
     """The lengths and indices of an `AgeStock` that grows. Catchability is by draw, index and age."""
 
-    shared: ClassVar[tuple[str, ...]] = ("timing", "edges", "to_bins", "middles")
+    shared: ClassVar[tuple[str, ...]] = ("timing", "edges", "to_bins")
 
-    sources: tuple[tuple[str, int], ...]  # each sampled fleet or survey, with its last curve
+    sources: tuple[tuple[str, int, float], ...]  # each one's name, last curve and recent effective size
     length: Array  # by draw, start or middle of the year, and age
     cv: Array  # by draw and age
     selectivity: Array  # by draw, curve and bin of the population
     edges: Array
     to_bins: Array  # sums the population's bins into the data's
-    middles: Array
-    misfit: Array  # a multiplier, by draw, curve and bin of the data
-    errors: Array | None  # the dispersion and the shift, by draw and curve; none for a multinomial
 
     def indices(self, stock: Any, f: Array, biomass: Array, following: Array) -> Array:
         alive = present(stock.numbers[:, None], stock.total_mortality(f)[:, None], self.timing)
@@ -92,4 +75,4 @@ class LengthSampling(Sampling):
         key = length_key(self.length[:, 0 if is_early(timing) else 1], self.cv, self.edges)
         alive = present(stock.numbers, stock.total_mortality(f), np.array(timing))
         found = (alive[:, None] @ key)[:, 0] * self.selectivity[:, curve]
-        return as_shares(found @ self.to_bins * self.misfit[:, curve])
+        return as_shares(found @ self.to_bins)

@@ -58,7 +58,7 @@ QUANTITIES = {
     "rho_survival_year": Quantity("correlation of survival errors over years", 1, may_be_zero=True),
     "rho_survival_age": Quantity("correlation of survival errors over ages", 1, may_be_zero=True),
     "rho_f": Quantity("correlation of changes in F over ages", 1, may_be_zero=True),
-    "dispersion": Quantity("dispersion of the compositions", may_be_zero=True),
+    "dispersion": Quantity("dispersion of the age compositions", may_be_zero=True),
     "length_cv": Quantity("CV of length at age", 0.5),
     "weight_scalar": Quantity("weight in kg of a fish of 1 cm", 1),
     "fecundity_exponent": Quantity("exponent of fecundity at length", 8, lower=1),
@@ -67,8 +67,6 @@ QUANTITIES = {
     "dome": Quantity("selectivity of the largest fish, in a domed fleet", 1),
     "dome_width": Quantity("length over which a dome falls (cm)", 2000),
     "flat_top": Quantity("selectivity of the largest fish, in a flat-topped fleet", 1.001),
-    "length_shift": Quantity("yearly error of the mean length, in SDs of length", 5),
-    "length_misfit": Quantity("lasting misfit of the lengths (log scale)", 5),
 }
 BY_SEX = ("m", "asymptotic_length", "growth_rate", "t0", "length_cv", "weight_scalar", "weight_exponent")
 QUANTITIES |= {

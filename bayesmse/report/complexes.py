@@ -24,20 +24,32 @@ _HEADINGS = {
     "p_overfishing_empirical": "Risk, empirical set",
     "share_of_risk": "Share of the total's risk",
     "p_overfishing_at_total": "Risk at the total ABC",
-    "warning": "Failed checks",
+    "verdict": "Verdict",
 }
 
 
 def shown(batch: xr.DataTree, name: str) -> pd.DataFrame:
     """Return one of a batch's tables under readable headings."""
     table = complex_table(batch, name).replace({"": None}).dropna(axis=1, how="all")
-    columns = [one for one in _HEADINGS if one in table and (one != "warning" or name == "stocks")]
+    columns = [one for one in _HEADINGS if one in table and (one != "verdict" or name == "stocks")]
     if "abc_empirical" in table and (table["abc_empirical"].fillna(table["abc"]) == table["abc"]).all():
         columns = [one for one in columns if not one.endswith("_empirical")]
     table = table.assign(
         **{one: table[one].map(percent) for one in columns if one.startswith(("p_", "share"))}
     )
     return table[columns].rename(columns=_HEADINGS)
+
+
+def total_verdict(batch: xr.DataTree) -> list[str]:
+    """Return the verdict on the total, if there is one, and its doubts."""
+    if "no_total" in batch.attrs:
+        return []
+    word, doubts = complex_table(batch, "total").iloc[0][["verdict", "doubts"]]
+    meaning = {
+        "usable": "no stock casts doubt on the total.",
+        "doubtful": "weigh this before using the total.",
+    }
+    return [f"{word}: {meaning.get(word, 'Do not use the total yet.')}", *[doubts] * bool(doubts)]
 
 
 def total_sentences(batch: xr.DataTree) -> list[str]:
@@ -91,8 +103,8 @@ def shares(stocks: pd.DataFrame) -> Figure:
 def complex_page(batch: xr.DataTree) -> Page:
     """Make the page of the total."""
     page = Page("Catch advice for a complex")
-    if batch.attrs["warning"]:
-        page.text(f"Do not use the total yet. {batch.attrs['warning']}", "warning")
+    if lines := total_verdict(batch):
+        page.verdict(lines[0], lines[1:])
     page.summary(total_sentences(batch))
     page.items([f"{name}: no result: {cause}" for name, cause in stored(batch, "failures").items()])
     if "no_total" in batch.attrs:

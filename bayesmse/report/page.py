@@ -22,6 +22,8 @@ from PIL import Image
 from bayesmse.report.style import style
 
 _DOTS_PER_INCH = 110
+# A cell that must not be broken across lines.
+_FIGURE = re.compile(r"([<>+−-]?[\d∞][\d,.e+%-]*( (± )?[(\d][\d,.e%)-]*)?)?")
 _UNDRAWN = "The figures were left out, for speed. 'bayesmse report' on this folder adds them."
 
 
@@ -45,7 +47,7 @@ def number(value: Any, digits: int = 3) -> str:
     real = float(value)
     if not math.isfinite(real):
         return "" if math.isnan(real) else "∞"
-    if 10**digits <= abs(real) < 1e12:
+    if 10**digits - 0.5 <= abs(real) < 1e12:
         return f"{real:,.0f}"
     return f"{real:.{digits}g}"
 
@@ -56,6 +58,7 @@ class Page:
 
     title: str
     blocks: list[dict[str, Any]] = field(default_factory=list)
+    sheet: bool = False  # set close, to print on two pages
 
     def heading(self, text: str, level: int = 2) -> None:
         self.blocks.append({"kind": "heading", "text": text, "level": level})
@@ -70,6 +73,12 @@ class Page:
         if sentences:
             self.blocks.append({"kind": "items", "entries": sentences, "tone": "summary"})
 
+    def verdict(self, line: str, doubts: list[str]) -> None:
+        """Add a box for a line that starts with the verdict and a colon, and the doubts behind it."""
+        self.blocks.append(
+            {"kind": "items", "entries": [line, *doubts], "tone": f"verdict {line.partition(':')[0]}"}
+        )
+
     def items(self, items: list[str]) -> None:
         if items:
             self.blocks.append({"kind": "items", "entries": items})
@@ -80,7 +89,7 @@ class Page:
             {
                 "kind": "table",
                 "header": [str(name) for name in frame.columns],
-                "numeric": [kind.kind in "if" for kind in frame.dtypes],
+                "numeric": [all(map(_FIGURE.fullmatch, column)) and any(column) for column in columns],
                 "rows": list(zip(*columns, strict=True)),
                 "caption": caption,
                 "sortable": sortable,
@@ -136,7 +145,9 @@ class Page:
         folder = resources.files("bayesmse.report")
         environment.globals["source"] = lambda name: folder.joinpath(name).read_text("utf-8")
         template = environment.get_template("page.html")
-        return template.render(title=self.title, blocks=self.blocks, contents=self.contents())
+        return template.render(
+            title=self.title, blocks=self.blocks, contents=self.contents(), sheet=self.sheet
+        )
 
     def markdown(self, stem: str) -> dict[str, bytes]:
         """Return the files of a Markdown page, by name: ``stem.md`` and its pictures.
@@ -164,15 +175,13 @@ class Page:
                 parts += [_escaped(block["caption"]), "\n".join(f"| {' | '.join(line)} |" for line in lines)]
             elif block["kind"] == "figure":
                 own_folder = stem == "README"
-                name = (
-                    _picture_name(block["subject"], files) if own_folder else f"{stem}-{len(files) + 1}.png"
-                )
+                name = picture_name(block["subject"], files) if own_folder else f"{stem}-{len(files) + 1}.png"
                 files[name] = block["png"]
                 parts += [f"![Figure {len(files)}]({name})", _escaped(block["caption"])]
         return {f"{stem}.md": ("\n\n".join(filter(None, parts)) + "\n").encode(), **files}
 
 
-def _picture_name(subject: str, taken: Container[str]) -> str:
+def picture_name(subject: str, taken: Container[str]) -> str:
     stem = "-".join(re.findall(r"[a-z0-9]+", subject.lower())[:14])[:80] or "figure"
     names = (f"{stem}{f'-{count}' * (count > 1)}.png" for count in itertools.count(1))
     return next(name for name in names if name not in taken)

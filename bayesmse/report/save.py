@@ -14,11 +14,11 @@ if TYPE_CHECKING:
 
     from bayesmse.report.page import Page
 
-REPORT = "report.html"
+REPORT, SHEET = "report.html", "sheet.html"
 # Tables that only some assessments and ensembles have.
-_PROJECTIONS = {"states.csv": "states", "fleet_catches.csv": "fleet_catches"}
+_PROJECTIONS = {"states.csv": "states", "fleet_catches.csv": "fleet_catches", "scenarios.csv": "scenarios"}
 ASSESSMENT_FILES = (
-    *("advice.csv", "decisions.csv", "summary.csv", "trajectories.csv", "posterior.nc", REPORT),
+    *("advice.csv", "decisions.csv", "summary.csv", "trajectories.csv", "posterior.nc", REPORT, SHEET),
     *_PROJECTIONS,
 )
 # The module and function that make each kind of page; imported on use, as Matplotlib is slow to load.
@@ -28,11 +28,13 @@ _PAGES = {
     "sensitivity": ("sensitivity.page", "sensitivity_page"),
     "ensemble": ("assessment.ensemble", "ensemble_page"),
     "rebuilding": ("rebuilding", "rebuilding_page"),
+    "bridge": ("bridge", "bridge_page"),
     "batch": ("complexes", "complex_page"),
 }
 # The group that each CSV file of these kinds is made from.
 _GROUPS = {
     "rebuilding": {f"{name}.csv": name for name in ("rebuilding", "strategies", "trajectories")},
+    "bridge": {"bridge.csv": "steps"},
     "sensitivity": {"sensitivity.csv": "variants", "priors.csv": "priors"},
     "ensemble": {"advice.csv": "advice", "decisions.csv": "decisions", "members.csv": "members"}
     | _PROJECTIONS,
@@ -50,12 +52,46 @@ def page_of(results: "xr.DataTree") -> "Page":
 
 def assessment_folder(out: str | Path) -> Folder:
     """Refuse a folder where an assessment cannot be written without loss."""
-    return Folder(out, "assessment", ASSESSMENT_FILES)
+    return _with_figures(Folder(out, "assessment", ASSESSMENT_FILES))
+
+
+def _with_figures(folder: Folder) -> Folder:
+    if (folder.path / "figures").exists():
+        from bayesmse.report.figure_files import figure_folder
+
+        figure_folder(folder.path)
+    return folder
+
+
+def _write(
+    folder: Folder, result: "xr.DataTree", page: "Page", tables: "dict[str, pd.DataFrame]", stored: str = ""
+) -> None:
+    """Replace a folder's files, with the page's figures and an assessment's sheet."""
+    from bayesmse.report.figure_files import figure_files, figure_folder
+
+    texts, pictures = (
+        {name: csv_text(table) for name, table in tables.items()} | {REPORT: page.html()},
+        figure_files(page),
+    )
+    if result.attrs["kind"] == "assessment":
+        from bayesmse.report.assessment.sheet import advice_sheet
+
+        texts[SHEET] = advice_sheet(result, page).html()
+    figures = figure_folder(folder.path, tuple(pictures))
+    with folder.staging() as staging:
+        for name, text in texts.items():
+            (staging / name).write_text(text, "utf-8")
+        if stored:
+            write_netcdf(result, staging / stored)
+    if figures.names:
+        with figures.staging() as staging:
+            for name, picture in pictures.items():
+                (staging / name).write_bytes(picture)
 
 
 def result_folder(out: str | Path, kind: str) -> Folder:
     """Refuse a folder where any other kind of result cannot be written without loss."""
-    return Folder(out, kind, [*_GROUPS[kind], "results.nc", REPORT])
+    return _with_figures(Folder(out, kind, [*_GROUPS[kind], "results.nc", REPORT]))
 
 
 def report_folder(out: Path) -> Folder:
@@ -63,14 +99,14 @@ def report_folder(out: Path) -> Folder:
     manifest = read_manifest(out) if out.is_dir() else None
     if manifest is None:
         raise InputError(f"{out} is not an output folder of bayesmse: it has no bayesmse.json.")
-    return Folder(out, manifest["kind"], [REPORT], manifest["identity"])
+    names = [REPORT, *[SHEET] * (manifest["kind"] == "assessment")]
+    return _with_figures(Folder(out, manifest["kind"], names, manifest["identity"]))
 
 
 def rewrite_report(results: "xr.DataTree", out: Path) -> "Page":
     """Replace the report in the folder that holds these results."""
     folder, page = report_folder(out), page_of(results)
-    with folder.staging() as staging:
-        (staging / REPORT).write_text(page.html(), "utf-8")
+    _write(folder, results, page, {})
     return page
 
 
@@ -99,6 +135,8 @@ def save(result: "xr.DataTree", out: str | Path) -> Path:
     >>> bm.save(result, out="snapper").name
     'report.html'
     """
+    from bayesmse.advice.tables import advice_table, verdict_first
+
     kind = getattr(result, "attrs", {}).get("kind")
     if kind == "assessment":
         folder, stored, tables = assessment_folder(out), "posterior.nc", _assessment_tables(result)
@@ -112,12 +150,9 @@ def save(result: "xr.DataTree", out: str | Path) -> Path:
         folder, stored, tables = result_folder(out, kind), "results.nc", _group_tables(result, _GROUPS[kind])
     else:
         raise InputError("save takes the results of assess, sensitivity, ensemble, rebuild, run or evaluate.")
-    html = page_of(result).html()
-    with folder.staging() as staging:
-        for name, table in tables.items():
-            (staging / name).write_text(csv_text(table), "utf-8")
-        (staging / REPORT).write_text(html, "utf-8")
-        write_netcdf(result, staging / stored)
+    if "advice.csv" in tables:
+        tables["advice.csv"] = verdict_first(advice_table(result))
+    _write(folder, result, page_of(result), tables, stored)
     return folder.path / REPORT
 
 

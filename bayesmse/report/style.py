@@ -78,7 +78,7 @@ def kobe_background(axes: Axes, right: float, top: float) -> None:
     right, top = max(right, 2.0), max(top, 2.0)
     for x, y, colour in (
         ((0, 1), (1, top), VERMILION),
-        ((1, right), (0, 1), BLUE),
+        ((1, right), (0, 1), GREEN),
         ((0, 1), (0, 1), ORANGE),
         ((1, right), (1, top), ORANGE),
     ):

@@ -61,7 +61,7 @@ _WORDS = {
     "p_above_fmax": "chance of F above F_max",
     "p_above_fmsy": "chance of F above F_MSY",
     "p_green": "chance of Kobe green",
-    "p_ever_below_limit": "chance of ever falling below the limit",
+    "p_ever_below_limit": "chance of ever falling below 0.4 B_MSY",
     "ices_risk1": "ICES risk 1",
     "ices_risk2": "ICES risk 2",
     "ices_risk3": "ICES risk 3",

@@ -419,7 +419,7 @@ class Pacific(BaseRule):
             cautions.append(
                 f"The buffer of {forecast.year} uses a σ of {rule._sigma(forecast, data):.3g}. That of "
                 f"category {self.category} is {start:g}{own}."
-                + f" After {year + 1} it grows each year, up to 2."
+                + f" The category's grows each year after {year + 1}, up to 2; the larger of the two is used."
                 * (start < 2)
             )
         if self.assessment_year and not data.years[0] <= self.assessment_year <= forecast.year:

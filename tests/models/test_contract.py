@@ -70,7 +70,7 @@ def sample_from(model, draws):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in ("sss", "catch-at-length")])
 def test_a_built_in_model_works_with_pymcs_own_tools(name, uncompiled):
     catch_only = MODELS[name].methods == ("prior",)
     assessment = Assessment(

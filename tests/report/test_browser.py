@@ -8,16 +8,21 @@ import re
 import select
 import shutil
 import subprocess
+import time
 import warnings
 from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
+import pypdf
 import pytest
 from matplotlib.figure import Figure
 
 import bayesmse
 from bayesmse import Assessment
+from bayesmse.advice.review.bridge import bridge
+from bayesmse.report.assessment.sheet import advice_sheet
 from bayesmse.report.save import page_of
 
 pytestmark = pytest.mark.thorough
@@ -75,6 +80,17 @@ def judged_rules():
     return bayesmse.evaluate(stocks, rules, objectives=objectives, replicates=20, workers=1)
 
 
+def snapper(data="example:snapper", **options):
+    return bayesmse.assess(data, Assessment("dbsra", M, draws=2000), **options)
+
+
+def two_stocks():
+    data = bayesmse.read_data("example:snapper")
+    return pd.concat(
+        pd.DataFrame({"stock": name, "year": data.years, "catch": data.catch}) for name in ("cod", HOSTILE)
+    )
+
+
 ONE_SCENARIO = {"run": "unbiased", "life_history": "fast", "exploitation": "full"}
 # How to make each result, and the captions that its report must have.
 CASES = {
@@ -107,6 +123,12 @@ CASES = {
         ),
         [],
     ),
+    "bridge": (
+        lambda: bridge(snapper(last_year=2020), snapper(pstar=0.3), lambda *_: None),
+        ["each step", "Medians"],
+    ),
+    "complex": (lambda: snapper(two_stocks(), stock="all"), ["share of the risk"]),
+    "sensitivity": (lambda: bayesmse.sensitivity(snapper(), grid=()), []),
     "evaluation": (judged_rules, ["trade-off", "Kobe status over time", "Kobe plot"]),
 }
 
@@ -276,6 +298,71 @@ def test_pages_work_on_a_desktop_a_phone_and_paper(reports, browser, case):
     pdf = base64.b64decode(browser.call("Page.printToPDF")["data"])
     assert pdf.startswith(b"%PDF")
     assert pdf.count(b"/Subtype /Image") >= len(figures)
+
+
+def printed(browser, path, tmp_path):
+    """Return the text of each page of the PDF."""
+    browser.open(path, 1280, "")
+    (tmp_path / "page.pdf").write_bytes(
+        base64.b64decode(browser.call("Page.printToPDF", preferCSSPageSize=True)["data"])
+    )
+    return [page.extract_text() for page in pypdf.PdfReader(tmp_path / "page.pdf").pages]
+
+
+@pytest.mark.parametrize(
+    "case", ["dbsra", "13 indices", "run", "evaluation", "bridge", "complex", "sensitivity"]
+)
+def test_no_number_is_broken_or_lost_on_paper(reports, browser, case, tmp_path):
+    path, _, page, _ = reports(case)
+    words = set(" ".join(printed(browser, path, tmp_path)).split())
+    tables = [block for block in page.blocks if block["kind"] == "table" and not block.get("still")]
+    cells = {cell for block in tables if len(block["rows"]) <= 100 for row in block["rows"] for cell in row}
+    numbers = {cell for cell in cells if re.fullmatch(r"-?[\d,.]+%?", cell)}
+    assert numbers and numbers <= words
+
+
+@pytest.mark.parametrize("case", ["dbsra", "13 indices", "4 fleets, mode"])
+def test_the_sheet_is_two_pages(reports, browser, case, tmp_path):
+    _, _, page, result = reports(case)
+    (path := tmp_path / "sheet.html").write_text(advice_sheet(result, page).html(), "utf-8")
+    first, second = printed(browser, path, tmp_path)
+    assert re.search("usable:|doubtful:", first) and "Basis" in second
+    assert browser.evaluate("document.images.length") == 3
+
+
+def test_row_names_stay_in_sight_on_a_phone(reports, browser):
+    browser.open(reports("evaluation")[0], 360)
+    assert browser.evaluate("""[...document.querySelectorAll('.table')].map(box => {
+        box.scrollLeft = 9999;
+        const name = box.querySelector('tbody tr > *').getBoundingClientRect();
+        return box.scrollLeft ? Math.abs(name.left - box.getBoundingClientRect().left) < 3 : null;
+    }).filter(pinned => pinned !== null).reduce((all, pinned) => all && pinned)""")
+
+
+def test_after_back_the_results_follow_the_menus(reports, browser):
+    browser.open(reports("evaluation")[0], 1280)
+    choose(browser, "#factor-0", value="1")
+    history = browser.call("Page.getNavigationHistory")
+    browser.open(reports("dcac")[0], 1280)
+    browser.call("Page.navigateToHistoryEntry", entryId=history["entries"][history["currentIndex"]]["id"])
+    while not browser.evaluate("document.readyState == 'complete' && !!document.getElementById('quilt')"):
+        time.sleep(0.1)
+    browser.call(
+        "Runtime.evaluate", expression="new Promise(done => setTimeout(done, 300))", awaitPromise=True
+    )
+    shown, kept = (
+        browser.evaluate(SHOWN)["table"],
+        browser.evaluate("document.getElementById('factor-0').value"),
+    )
+    assert shown == choose(browser, "#factor-0", value=kept)["table"]
+
+
+def test_a_value_gives_its_error_to_the_keyboard_and_a_chart_has_paper(reports, browser):
+    browser.open(reports("evaluation")[0], 1280)
+    browser.call("Emulation.setFocusEmulationEnabled", enabled=True)
+    assert "±" in browser.evaluate("quilt.querySelector('td').focus(); detail.textContent")
+    corner = "[...document.querySelector('canvas').getContext('2d').getImageData(1, 1, 1, 1).data]"
+    assert browser.evaluate(corner) == [255] * 4
 
 
 def test_a_column_sorts_by_value_both_ways(reports, browser):

@@ -24,6 +24,10 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+# Words of the checks that `advise_imported` makes itself.
+ADVICE_CHECKS = ("R-hat", "ESS", "Monte Carlo error", "later years", "did not take", "distinct draws")
+
+
 def check_import(finished: Finished, procedure: Procedure, horizon: Horizon) -> Finished:
     """Refuse a rule that these files cannot serve, and give them the limits already set."""
     rule = traits(procedure.rule)
@@ -73,7 +77,7 @@ def advise_imported(finished: Finished, procedure: Procedure, horizon: Horizon) 
     tree = labelled_tree(groups, checks, cautions, data, procedure, horizon, fit)
     tree.attrs |= {"model": finished.program, "imported": finished_facts(finished)}
     tree.attrs |= {
-        "alerts": json.dumps(finished.alerts + _unused_limits(finished)),
+        "alerts": json.dumps(list(dict.fromkeys(finished.alerts + _unused_limits(finished)))),
         "biomass_label": finished.biomass_label,
     }
     return tree

@@ -14,6 +14,7 @@ from bayesmse.checks.fit import finding
 from bayesmse.checks.hindsight import Peel, compared, hindsight_remarks, peels
 from bayesmse.checks.refit import refit
 from bayesmse.checks.retrospective import RHO_RANGE, mase, mohns_rho
+from bayesmse.checks.verdict import with_alerts
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import without_index
 from bayesmse.inference.assessment import Fit, Progress
@@ -64,7 +65,8 @@ def with_refits(result: xr.DataTree, stock: Reopened, count: int, progress: Prog
     alerts += [
         text for text in json.loads(result.attrs.get("alerts", "[]")) if not text.startswith("Hindsight")
     ]
-    result.attrs |= {"alerts": json.dumps(alerts), "hindsight": " ".join(beside)}
+    result.attrs["hindsight"] = " ".join(beside)
+    with_alerts(result, alerts)
     return result
 
 

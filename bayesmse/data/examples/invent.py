@@ -25,9 +25,9 @@ class Invented(NamedTuple):
         )
 
 
-def _with_ages(name: str, years: Array, trend_of_f: Array, true_m: Array) -> Invented:
+def with_ages(name: str, years: Array, trend_of_f: Array, true_m: Array, seed: int = 2025) -> Invented:
     """Simulate one fleet and one survey. The file states the first year's M for all years."""
-    rng = np.random.default_rng(2025)
+    rng = np.random.default_rng(seed)
     ages, stated_m = np.arange(1, 9), true_m[0]
     weight = np.round(4 * (1 - np.exp(-0.3 * (ages + 0.5))) ** 3, 3)
     maturity = np.round(1 / (1 + np.exp(-1.8 * (ages - 3))), 3)
@@ -72,14 +72,14 @@ def simulated_ages() -> Invented:
     """A stock that is fished down and partly rebuilt, just as the catch-at-age model assumes."""
     years = np.arange(2000, 2025)
     f = np.interp(years, [2000, 2012, 2024], [0.1, 0.55, 0.2])
-    return _with_ages("Simulated stock", years, f, np.full(len(years), 0.25))
+    return with_ages("Simulated stock", years, f, np.full(len(years), 0.25))
 
 
 def flounder() -> Invented:
     """A stock whose M rises from 0.25 in 2010 to 0.75 in 2020, which its file does not say."""
     years = np.arange(1995, 2025)
     f = np.interp(years, [1995, 2005, 2024], [0.1, 0.5, 0.2])
-    return _with_ages("Invented flounder", years, f, np.interp(years, [2010, 2020], [0.25, 0.75]))
+    return with_ages("Invented flounder", years, f, np.interp(years, [2010, 2020], [0.25, 0.75]))
 
 
 def snapper() -> Invented:

@@ -179,11 +179,11 @@ def join(
         catches = {what: _align(part.values, fished) for what, part in zip(names, parts, strict=True)}
         refuse_gaps(fished, catches, ", ".join(dict.fromkeys(part.table.where for part in parts)))
     for what, part in zip(names, parts, strict=True):
-        own = _conversion(part, units, notes) * fill_gaps(
+        taken = _conversion(part, units, notes) * fill_gaps(
             fished, _align(part.values, fished), fill, what, part.table.where, notes
         )
-        catch[: len(fished)] += own
-        fleets[part.name] = fleets.get(part.name, 0) + own
+        catch[: len(fished)] += taken
+        fleets[part.name] = fleets.get(part.name, 0) + taken
     errors = [series for series in found if series.role in ("se", "cv") and series.known]
     indices = []
     for series in surveys:

@@ -1,6 +1,6 @@
 """What must be refused, failed or said of an assessment from lengths."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from bayesmse.models.model import Check
 from bayesmse.priors.prior import Priors, stated_draws
 
 # Above this depletion a stock's lengths are those of an unfished one, however large it is.
-_NEARLY_UNFISHED, _MOST_UNFISHED, _MOST_OVERSIZED = 0.8, 0.25, 0.05
+NEARLY_UNFISHED, _MOST_OVERSIZED = 0.8, 0.05
+# A flat prior has 0.2 of its mass there, and an SD of 0.29. The data must not double the one or keep both.
+_FLAT_SD, _MOST_UNFISHED, _MOST_IF_FLAT = 0.27, 0.4, 0.15
 
 
 def _largest(priors: Priors) -> float:
@@ -76,18 +78,19 @@ def check_names(
             )
 
 
-def length_checks(draws: Arrays, data: StockData, priors: Priors) -> list[Check]:
+def length_checks(draws: Arrays, data: StockData, priors: Priors, facts: Mapping[str, float]) -> list[Check]:
     """Ask whether the data bound the stock's size, and whether the growth curve suits the fish."""
     assert data.lengths is not None
-    unfished = float(np.mean(stated_draws(draws)["depletion"] > _NEARLY_UNFISHED))
+    unfished = facts.get("flat_unfished", float(np.mean(stated_draws(draws)["depletion"] > NEARLY_UNFISHED)))
+    most = _MOST_UNFISHED if facts.get("flat_sd", 0) < _FLAT_SD else _MOST_IF_FLAT
     shares, edges = pooled(samples_of(data)), data.lengths.edges
     oversized = float(shares[edges > _largest(priors) * (1 + 2 * priors["length_cv"].median)].sum())
     reach = float(np.append(edges[1:], np.inf)[shares > 0].max() / _largest(priors))
     growth = "Check asymptotic_length, and that it is the same kind of length: fork, total or standard."
     return [
         Check(
-            f"the chance that the stock is above {_NEARLY_UNFISHED:.0%} of its unfished size",
-            *(unfished, _MOST_UNFISHED, unfished <= _MOST_UNFISHED, ""),
+            f"the chance, by the data, that the stock is above {NEARLY_UNFISHED:.0%} of its unfished size",
+            *(unfished, most, unfished <= most, ""),
             "The data do not bound the stock's size, so the prior on depletion sets the ABC. Check "
             "asymptotic_length and M, or use --model sss --priors empirical.",
         ),

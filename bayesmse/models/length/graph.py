@@ -1,7 +1,7 @@
 """The equations of a stock with growth. The last axis is sex and age, or length."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pymc as pm
 import pytensor.tensor as pt
@@ -170,30 +170,16 @@ def _present(life: Biology, past: History, data: Containers, rows: Tensor, timin
     return sampled.present(past.numbers[rows], total[rows], timing, pt)
 
 
-def observe_lengths(life: Biology, past: History, curves: Tensor, priors: Priors, data: Containers) -> None:
+def observe_lengths(life: Biology, past: History, curves: Tensor, data: Containers) -> None:
     """Selectivity acts on length, inside the sum over ages: a gear cannot catch an old age's small fish."""
     alive = _present(life, past, data, data["sample_row"], data["sample_timing"]) * data["sample_sexes"]
     early, own = sampled.is_early(data["sample_timing"])[:, None], data["sample_curve"]
     found = (
         ((alive * early) @ life.keys[0] + (alive * ~early) @ life.keys[1]) * (own @ curves) @ data["to_bins"]
     )
-    if "length_misfit" in priors:
-        terms = pm.Normal("misfit_score", dims=("curve", "misfit_term"))
-        lasting = (
-            prior_variable("length_misfit", priors["length_misfit"]) * terms[..., None] * data["misfit_basis"]
-        )
-        found *= own @ pm.Deterministic("misfit", pt.exp(lasting.sum(axis=1)), dims=("curve", "length"))
     shares = pm.Deterministic("lengths_mean", sampled.as_shares(found), dims=("sample", "length"))
-    observed: dict[str, Any] = {"observed": data["observed_lengths"], "dims": ("sample", "length")}
-    if "dispersion" not in priors:
-        COMPOSITIONS["multinomial"].observe("lengths", shares, data["sample_size"], pt.ones(()), **observed)
-        return
-    errors = [
-        (own * prior_variable(name, priors[name], dims="curve")).sum(axis=1)
-        for name in ("dispersion", "length_shift")
-    ]
-    methods = {"logp": sampled.log_density, "random": sampled.simulate, "signature": "(l),(l),(),(),()->(l)"}
-    pm.CustomDist("lengths", shares, data["middles"], data["sample_size"], *errors, **methods, **observed)
+    observed = {"observed": data["observed_lengths"], "dims": ("sample", "length")}
+    COMPOSITIONS["multinomial"].observe("lengths", shares, data["sample_size"], pt.ones(()), **observed)
 
 
 def expected_indices(

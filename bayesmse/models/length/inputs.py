@@ -5,13 +5,12 @@ from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import eval_hermitenorm, factorial, ndtri
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import LengthData, LengthSample, StockData
 from bayesmse.data.tables.cells import key
 from bayesmse.models.model import year_labels
-from bayesmse.observation.lengths import FISHERY
+from bayesmse.observation.lengths import FISHERY, effective_sizes
 from bayesmse.priors.prior import Priors
 
 STOCK = {
@@ -27,8 +26,6 @@ SAMPLES = {
     "sample_curve": ("sample", "curve"),
     "sample_sexes": ("sample", "sex_age"),
     **dict.fromkeys(("sample_size", "sample_row", "sample_timing"), ("sample",)),
-    "middles": ("length",),
-    "misfit_basis": ("curve", "misfit_term", "length"),
     "dome_curve": ("domed", "curve"),
     "to_bins": (),
 }
@@ -37,7 +34,7 @@ INDICES = {
     **dict.fromkeys(("index_timing", "index_offset"), ("index",)),
     "index_curve": ("index", "curve"),
 }
-_TERMS, _RECENT_YEARS, _FAR = 4, 3, 1e5
+_RECENT_YEARS, _FAR = 3, 1e5
 
 
 def has_sexes(priors: Priors) -> bool:
@@ -90,7 +87,7 @@ def population_edges(given: Array, largest: float) -> Array:
     parts = np.ceil(np.diff(edges) / (largest / 14)).astype(int)
     return np.append(
         np.concatenate(
-            [np.linspace(*edges[at : at + 2], count, endpoint=False) for at, count in enumerate(parts)]
+            [np.linspace(edges[at], edges[at + 1], count, endpoint=False) for at, count in enumerate(parts)]
         ),
         edges[-1],
     )
@@ -180,11 +177,15 @@ class Curves:
         return [f"{name} from {first}" if first else name for name, first in self.keys]
 
 
-def _misfit_basis(shares: Array) -> Array:
-    """Hermite's polynomials in the normal scores of the fish sampled: a shift, a spread, a skew and tails."""
-    normal = np.clip(ndtri(np.clip(np.cumsum(shares) - shares / 2, 1e-9, 1 - 1e-9)), -2.5, 2.5)
-    orders = np.arange(1, _TERMS + 1)[:, None]
-    return eval_hermitenorm(orders, normal) / np.sqrt(factorial(orders))
+def _weighed(samples: list[LengthSample], curves: Curves) -> Array:
+    """Return the effective size of each sample. Each curve and sex has a trend of its own."""
+    sizes, groups = np.array([one.size for one in samples], dtype=float), dict[tuple[int, str], list[int]]()
+    for at, one in enumerate(samples):
+        groups.setdefault((curves.of(one.fleet, one.year), one.sex), []).append(at)
+    years, shares = np.array([one.year for one in samples]), np.array([one.shares for one in samples])
+    for own in groups.values():
+        sizes[own] = effective_sizes(years[own], shares[own], sizes[own], curves.lengths.middles)
+    return sizes
 
 
 def _fisheries(data: StockData, priors: Priors, curves: Curves, in_numbers: Collection[str]) -> Arrays:
@@ -212,7 +213,12 @@ def _fisheries(data: StockData, priors: Priors, curves: Curves, in_numbers: Coll
 
 
 def length_inputs(
-    data: StockData, priors: Priors, stock: Arrays, in_numbers: Collection[str], domed: Collection[str] | None
+    data: StockData,
+    priors: Priors,
+    stock: Arrays,
+    in_numbers: Collection[str],
+    domed: Collection[str] | None,
+    weigh: bool,
 ) -> Arrays:
     """Add the fleets, the samples and any indices to `stock_inputs`."""
     lengths = data.lengths
@@ -230,24 +236,22 @@ def length_inputs(
         for one in samples
     ]
     inputs = _fisheries(data, priors, curves, in_numbers) | {
-        **{"kept": kept, "curve": np.array(curves.names), "misfit_term": np.arange(1, _TERMS + 1)},
+        **{"kept": kept, "curve": np.array(curves.names)},
         **{
             "length": lengths.middles,
-            "middles": lengths.middles,
             "to_bins": _one_hot(bins, len(lengths.bins)),
         },
         "sample": np.arange(len(samples)),
         "sample_year": np.array([one.year for one in samples]),
         "sample_source": np.array([one.fleet + f", {one.sex}" * (one.sex != "both") for one in samples]),
         "observed_lengths": np.array([one.shares for one in samples]),
-        "sample_size": np.array([one.size for one in samples], dtype=float),
+        "sample_size": _weighed(samples, curves) if weigh else np.array([float(one.size) for one in samples]),
         "sample_row": np.searchsorted(kept, [one.year - first for one in samples]),
         "sample_timing": np.array(
             [FISHERY if one.fleet in lengths.fleets else one.timing for one in samples]
         ),
         "sample_curve": _one_hot([curves.of(one.fleet, one.year) for one in samples], count),
         "sample_sexes": np.array([sexes.get(one.sex, np.ones(len(stock["male"]))) for one in samples]),
-        "misfit_basis": np.array([_misfit_basis(pooled(curves.samples[one])) for one in curves.keys]),
         **{"domed": np.array(curves.names)[domes], "dome_curve": _one_hot(domes, count)},
     }
     if not data.indices:

@@ -25,15 +25,15 @@ from bayesmse.settings import settings
 _HIGH_F = 2.0
 _FITTED = (
     *("depletion", "initial_f", "selectivity_peak", "selectivity_rise", "dome", "dome_width", "flat_top"),
-    *("dispersion", "length_shift", "length_misfit", "sigma_index"),
+    "sigma_index",
 )
 Names = str | int | tuple[str | int, ...]
 
 
 class _Starts(Accelerator):
-    quick_draws: ClassVar[int] = 100
+    quick_draws: ClassVar[int] = 40
     held_at_first: ClassVar[tuple[str, ...]] = (
-        *("m", "asymptotic_length", "growth_rate", "length_cv", "steepness", "dispersion", "length_shift"),
+        *("m", "asymptotic_length", "growth_rate", "length_cv", "steepness"),
         *("m_male", "asymptotic_length_male", "growth_rate_male", "recruitment_deviation"),
     )
     leading: ClassVar[tuple[str, ...]] = ("depletion", "depletion" + STATED, "asymptotic_length", "m")
@@ -47,9 +47,7 @@ class _Starts(Accelerator):
         below = np.cumsum(
             inputs["sample_curve"].T * inputs["sample_size"] @ inputs["observed_lengths"], axis=1
         )
-        low, middle = np.transpose(
-            [np.interp([0.02, 0.5], row / row[-1], inputs["middles"]) for row in below]
-        )
+        low, middle = np.transpose([np.interp([0.02, 0.5], row / row[-1], inputs["length"]) for row in below])
         rise = np.maximum(middle - low, 0.1 * middle)
         typical = {name: np.array(prior.typical) for name, prior in self.priors.items()}
         return typical | {"selectivity_peak": middle, "selectivity_rise": rise}
@@ -85,8 +83,7 @@ class CatchAtLength(Growing, IndexModel):
         Draw the biology from its priors, and fit the rest to each draw; or let the lengths update it too,
         which is safe only if the model is exactly right.
     weighting : {"estimated", "stated"}
-        Estimate what the samples are worth, and allow for lasting misfit; or take them as multinomial at
-        their stated sizes, as Stock Synthesis does, which makes the intervals too narrow.
+        Lower each sample's size by the scatter of its source's mean lengths, or take it as it is stated.
     max_age : int, optional
         The plus group's age. It is lowered to one at which growth has ended.
     spr : float, optional
@@ -134,16 +131,14 @@ class CatchAtLength(Growing, IndexModel):
         if arranged.domed_fleets(data, self._domed):
             priors["dome"] = "beta(alpha=1.5, beta=1.5)"
             priors["dome_width"] = f"lognormal(median={0.2 * size.median:.4g}, sigma=0.5)"
-        if self.weighting == "estimated":
-            priors["dispersion"] = "lognormal(median=1, sigma=1.5)"
-            priors["length_shift"] = "lognormal(median=0.15, sigma=0.7)"
-            priors["length_misfit"] = 0.15
         return priors | ({"sigma_index": "lognormal(median=0.2, sigma=0.6)"} if data.indices else {})
 
     def inputs(self, data: StockData, priors: Priors) -> Arrays:
         assert data.lengths is not None
         stock = arranged.stock_inputs(data, priors, self.max_age, self.spr, data.lengths.edges)
-        inputs = stock | arranged.length_inputs(data, priors, stock, _listed(self.in_numbers), self._domed)
+        inputs = stock | arranged.length_inputs(
+            data, priors, stock, _listed(self.in_numbers), self._domed, self.weighting == "estimated"
+        )
         if self.deviations_from is not None:
             years, inputs["options"][2] = (
                 data.years[data.years >= min(self.deviations_from, data.years[-1])],
@@ -154,6 +149,8 @@ class CatchAtLength(Growing, IndexModel):
 
     def selectivity_at_length(self, priors: Priors, data: dict[str, Tensor]) -> Tensor:
         """Return selectivity by curve and by bin of the population. Override it for another shape."""
+        import pytensor.tensor as pt
+
         peak, rise = (
             prior_variable(name, priors[name], dims="curve")
             for name in ("selectivity_peak", "selectivity_rise")
@@ -165,11 +162,8 @@ class CatchAtLength(Growing, IndexModel):
                 + (prior_variable(name, priors[name], dims="domed")[:, None] * data["dome_curve"]).sum(axis=0)
                 for usual, name in ((floor, "dome"), (width, "dome_width"))
             )
-        import pytensor.tensor as pt
-
-        return growth.selectivity(
-            data["population_middles"], *(one[:, None] for one in (peak, rise, floor, width)), pt
-        )
+        shape = (one[:, None] for one in (peak, rise, floor, width))
+        return growth.selectivity(data["population_middles"], *shape, math=pt)  # type: ignore[misc]
 
     def build(self, inputs: Arrays, priors: Priors) -> Any:
         import pymc as pm
@@ -199,7 +193,7 @@ class CatchAtLength(Growing, IndexModel):
             past = graph.history(life, data["fishery_curve"] @ curves, luck, priors, data, renamed)
             # A stock that was all but fished out and then recovered is not a reading of the data to keep.
             pm.Potential("high_f", -(pt.maximum(past.f - _HIGH_F, 0) ** 2).sum())
-            graph.observe_lengths(life, past, curves, priors, data)
+            graph.observe_lengths(life, past, curves, data)
             if "sigma_index" in priors:
                 mean, sd = graph.expected_indices(life, past, curves, priors, data)
                 self.index_likelihood(
@@ -211,23 +205,25 @@ class CatchAtLength(Growing, IndexModel):
     def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> AgeStock:
         assert data.lengths is not None
         count, curves = len(draws["ssb"]), arranged.Curves(data, data.lengths)
+        sources, samples = [], arranged.samples_of(data)
+        for name in arranged.sampled_fleets(data):
+            own = [at for at, one in enumerate(samples) if one.fleet == name]
+            yearly = np.bincount(inputs["sample_row"][own], inputs["sample_size"][own])
+            sources.append(
+                (name, curves.of(name, int(data.years[-1])), float(np.median(yearly[yearly > 0][-5:])))
+            )
         sampling = LengthSampling(
             tuple(index.name for index in data.indices),
             inputs.get("index_timing", np.empty(0)),
             draws.get("next_catchability", np.empty((count, 0, 1))),
             draws.get("sigma_index", np.empty((count, 0))),
             self.index_error,
-            sources=tuple(
-                (name, curves.of(name, int(data.years[-1]))) for name in arranged.sampled_fleets(data)
-            ),
+            sources=tuple(sources),
             length=np.stack([draws["length_at_age"], draws["mid_year_length"]], axis=1),
             cv=draws["length_cv_at_age"],
             selectivity=draws["length_selectivity"],
-            **{name: inputs[name] for name in ("edges", "to_bins", "middles")},
-            misfit=draws.get("misfit", np.ones((count, len(inputs["curve"]), 1))),
-            errors=np.stack([draws["dispersion"], draws["length_shift"]], axis=2)
-            if "dispersion" in draws
-            else None,
+            edges=inputs["edges"],
+            to_bins=inputs["to_bins"],
         )
         names = tuple(dict.fromkeys(inputs["fishery_fleet"].tolist()))
         member = 1.0 * (np.array(names)[:, None] == inputs["fishery_fleet"])
@@ -256,8 +252,10 @@ class CatchAtLength(Growing, IndexModel):
         super().check_data(data, priors)
         check_lengths(data, priors, bool(_listed(self.in_numbers)))
 
-    def checks(self, draws: Arrays, data: StockData, priors: Priors) -> list[Check]:
-        return length_checks(draws, data, priors)
+    def checks(
+        self, draws: Arrays, data: StockData, priors: Priors, facts: Mapping[str, float]
+    ) -> list[Check]:
+        return length_checks(draws, data, priors, facts)
 
     def cautions(self, draws: Arrays, data: StockData) -> list[str]:
         return length_cautions(draws, data, self._domed, self.weighting)

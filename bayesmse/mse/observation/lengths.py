@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmse.data.stock import LengthSample, StockData
-from bayesmse.mse.observation.history import HistoryObserver, usual
+from bayesmse.mse.observation.history import HistoryObserver
 from bayesmse.mse.operating.base import Stock
 from bayesmse.mse.streams import Streams
 from bayesmse.observation import lengths as sampled
@@ -15,7 +15,7 @@ _STOPPED = 3  # years without a sample
 
 
 class LengthObserver(HistoryObserver):
-    """Each fleet or survey that was still being sampled gives one sample a year, of both sexes."""
+    """Each fleet or survey that was still being sampled gives one sample a year, of its effective size."""
 
     sampling: sampled.LengthSampling
 
@@ -23,12 +23,11 @@ class LengthObserver(HistoryObserver):
         super().__init__(stock, sampling, streams)
         assert self.real.lengths is not None
         self.lengths, self.plans = self.real.lengths, list[tuple[LengthSample, int]]()
-        for name, curve in sampling.sources:
-            own = [one for one in self.lengths.samples if one.fleet == name]
-            sizes = np.bincount([one.year - self.real.years[0] for one in own], [one.size for one in own])
-            if len(self.real.years) - len(sizes) < _STOPPED:
-                timing = 0.5 if own[-1].timing is None else own[-1].timing
-                self.plans.append((replace(own[-1], size=usual(sizes), sex="both", timing=timing), curve))
+        for name, curve, size in sampling.sources:
+            last = max((one for one in self.lengths.samples if one.fleet == name), key=lambda one: one.year)
+            if self.real.years[-1] - last.year < _STOPPED:
+                timing = 0.5 if last.timing is None else last.timing
+                self.plans.append((replace(last, size=size, sex="both", timing=timing), curve))
         self.samples: list[list[LengthSample]] = [[] for _ in range(len(streams))]
 
     def observe(self, year: int) -> None:
@@ -39,14 +38,9 @@ class LengthObserver(HistoryObserver):
             shares = sampling.shares(
                 self.stock.states[year], f, curve, sampled.FISHERY if fishery else plan.timing or 0
             )
-            for row in np.flatnonzero((f > 0) | (not fishery)):
+            for row in np.flatnonzero((f > 0) | (not fishery)).tolist():
                 rng, size = self.streams.generator(row, f"lengths {curve} {year}"), np.array(plan.size)
-                if sampling.errors is None:
-                    drawn = COMPOSITIONS["multinomial"].simulate(shares[row], size, 0, rng)
-                else:
-                    drawn = sampled.simulate(
-                        shares[row], sampling.middles, size, *sampling.errors[row, curve], rng=rng
-                    )  # type: ignore[misc]
+                drawn = COMPOSITIONS["multinomial"].simulate(shares[row], size, 0, rng)
                 self.samples[row].append(replace(plan, year=int(self.stock.years[year]), shares=tuple(drawn)))
 
     def data(self, row: int, year: int, last: int) -> StockData:

@@ -130,6 +130,10 @@ class OperatingModel:
         """Say what a reader should know about a test of these procedures; "Caution: " marks a doubt."""
         return []
 
+    def histories(self) -> list[StockData]:
+        """Return the data of the real stocks that it stands for."""
+        return []
+
     def differences(self) -> dict[str, str]:
         """Describe each change that was made to it for a test of robustness, with that change's name."""
         return {}

@@ -146,6 +146,9 @@ class Conditioned(OperatingModel):
         first_year = max(int(member.data.years[0]) for member in members)
         return MixedStock(starts, self.weights or [1.0] * len(starts), first_year, streams)
 
+    def histories(self) -> list[StockData]:
+        return [member.data for member in vars(self)["_members"]]
+
     def remarks(self, procedures: Collection[Procedure]) -> list[str]:
         members: list[Posterior] = vars(self)["_members"]
         weights = self.weights or [1.0] * len(members)

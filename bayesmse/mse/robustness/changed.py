@@ -87,6 +87,9 @@ class Changed(OperatingModel):
     def remarks(self, procedures: Collection[Procedure]) -> list[str]:
         return [*self.operating_model.remarks(procedures), *[JUDGED_BY] * bool(self.changes)]
 
+    def histories(self) -> list[Any]:
+        return self.operating_model.histories()
+
     def differences(self) -> dict[str, str]:
         return {change.in_words(): change.name for change in self.changes}
 

@@ -1,9 +1,14 @@
 """The part of a report that gives the advice, for a fitted or imported assessment, or an ensemble."""
 
+import json
+import textwrap
+
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesmse.advice.tables import advice_table
+from bayesmse.checks.verdict import doubts
 from bayesmse.data.export import main_notes
 from bayesmse.data.stock import StockData
 from bayesmse.report.assessment import text
@@ -11,25 +16,42 @@ from bayesmse.report.page import Page, number
 from bayesmse.store.groups import as_frame
 
 
-def add_summary(page: Page, result: xr.DataTree, data: StockData, doubts: list[str]) -> None:
-    """Open with the advice, the status and the main doubt, in a few sentences."""
-    said = text.advice_sentences(result, data)
-    doubt = next(filter(None, doubts), "")
+def add_summary(page: Page, result: xr.DataTree, data: StockData, longest: int = 10_000) -> None:
+    """Open with the verdict and its doubts, and then the advice and the status in a few sentences."""
+    said, (verdict, *doubts) = text.advice_sentences(result, data), text.verdict_lines(result)
+    page.verdict(verdict, [textwrap.shorten(doubt, longest, placeholder=" …") for doubt in doubts])
     page.summary(
         list(
             filter(
-                None,
-                [said[0], text.status_in_words(result), " ".join(said[1:]), text.record_text(result), doubt],
+                None, [said[0], text.status_in_words(result), " ".join(said[1:]), text.record_text(result)]
             )
         )
     )
-    if result.attrs["warning"]:
-        page.text(f"Do not use this {text.labels(result)[1]} yet. {result.attrs['warning']}", "warning")
+
+
+def scenario_frame(result: xr.DataTree, data: StockData) -> pd.DataFrame:
+    """Return the first year's catch options as ICES lays them out, under readable headings."""
+    if (table := as_frame(result, "scenarios").dropna(axis=1, how="all")).empty:
+        return table
+    for name in table.columns.intersection(["biomass_change", "catch_change"]):
+        table[name] = table[name].map(lambda change: f"{change:+z.0%}" if np.isfinite(change) else "")
+    table["basis"] = table["basis"].replace("ABC", text.labels(result)[1])
+    if "p_overfishing" in table:
+        table["p_overfishing"] = table["p_overfishing"].map(text.percent)
+    headings = {"basis": "Basis", "catch": f"Catch ({data.units})" if data.units else "Catch"}
+    headings |= {"catch_change": "Against the last catch", "f": "F", "biomass": f"{_biomass(result)} after"}
+    headings |= {"biomass_change": "Its change", "p_overfishing": "P(overfishing)"}
+    return table[[name for name in headings if name in table]].rename(columns=headings)
 
 
 def add_cautions(page: Page, result: xr.DataTree, data: StockData) -> None:
     """List the cautions, with the notes on the data that bear on the fit."""
-    if cautions := text.stored(result, "cautions") + [f"Data: {note}" for note in main_notes(data)]:
+    shown = text.verdict_lines(result)
+    others = [one.text for one in doubts(result)] + json.loads(result.attrs.get("alerts", "[]"))
+    others = [
+        one for one in dict.fromkeys([*others, result.attrs.get("hindsight")]) if one and one not in shown
+    ]
+    if cautions := others + text.stored(result, "cautions") + [f"Data: {note}" for note in main_notes(data)]:
         page.heading("Cautions and notes")
         page.items(cautions)
 
@@ -69,6 +91,8 @@ def add_decisions(page: Page, result: xr.DataTree, data: StockData) -> None:
     if not (frames := text.decision_frames(result, data)):
         return
     page.heading("Decision table")
+    if len(options := scenario_frame(result, data)):
+        page.table(options, "Catch options for the first year of advice. F and biomass are medians.")
     name = text.labels(result)[1]
     page.text(
         f"Each candidate catch is taken in every year. The {name} here is the first year's, held constant."
@@ -79,6 +103,8 @@ def add_decisions(page: Page, result: xr.DataTree, data: StockData) -> None:
         )
     captions = {
         "p_overfishing": "Probability of overfishing: that the catch exceeds the year's OFL.",
+        "p_above_bmsy": "Kobe strategy matrix: the probability that the year starts at or above B_MSY.",
+        "p_green": "Kobe strategy matrix: the probability of that, with no overfishing in the year.",
         "p_overfished": "Probability of being overfished once the year's catch is taken: that B/B_MSY is "
         f"below {text.stored(result, 'horizon')['overfished']:g}.",
         "b_bmsy_after": "Median B/B_MSY once the year's catch is taken.",

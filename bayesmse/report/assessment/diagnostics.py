@@ -16,37 +16,6 @@ from bayesmse.report.assessment.text import has
 from bayesmse.report.page import Page, number
 from bayesmse.store.groups import as_frame
 
-_REMEDIES = {
-    "runs test": (
-        "Residuals run in streaks. Look for a change in catchability or selectivity, or indices that "
-        "disagree."
-    ),
-    "posterior predictive": (
-        "The data scatter more (low values) or less (high values) than the model says. Check the stated "
-        "errors and the prior on added error."
-    ),
-    "prior predictive": (
-        "This tests the priors, not the fit: few stocks simulated from the priors alone have the trend of "
-        "the data. That is usual after a steep decline, because under a wide prior on stock size nearly "
-        "every simulated stock either collapses or hardly declines. It matters if the ABC depends on the "
-        "priors on stock size, productivity or initial depletion, which 'bayesmse sensitivity' measures."
-    ),
-    "Francis's multiplier": "The samples are worth less than they state. Leave the model to weigh them.",
-    "PSIS-LOO": (
-        "Many points sway the fit too much to be scored. Do not rank or stack models on this score alone."
-    ),
-    "Mohn's rho": (
-        "Estimates are revised one way as years are added; if rho is positive, the OFL is probably too "
-        "high. Look for changes in catchability, M or catch reporting."
-    ),
-    "hindcast MASE": (
-        "The model forecasts this index worse than its last value does, so treat projections with caution."
-    ),
-    "without an index": (
-        "The advice rests on one index, or the indices disagree. Consider an ensemble of the separate fits."
-    ),
-}
-
 
 def add_figure(page: Page, caption: str, draw: Callable[..., Figure], *arguments: Any) -> None:
     """Add one of ArviZ's plots. Draws that defeat it must not cost the report of a long fit."""
@@ -77,15 +46,13 @@ def add_diagnostics(page: Page, result: xr.DataTree) -> None:
         return
     page.heading("Model diagnostics")
     flagged = found[found["verdict"] == "flagged"]
-    for flag in flagged_texts(result):
-        page.text(flag, "warning")
     tested = int(found["verdict"].isin(["passed", "flagged"]).sum())
     more = (
         ""
         if "refits" in result.children
         else " For peels, hindcasts and the effect of each index, add --diagnose."
     )
-    page.text(f"Flagged: {len(flagged)} of {tested} tests. Even a sound model fails some by chance.{more}")
+    page.text(f"Flagged: {len(flagged)} of {tested} tests. The limits allow for the number of series.{more}")
     expected = [_range(lower, upper) for lower, upper in zip(found["lower"], found["upper"], strict=True)]
     table = found.assign(value=found["value"].round(3), expected=expected)
     page.table(table[["diagnostic", "subject", "value", "expected", "verdict", "note"]])
@@ -96,6 +63,11 @@ def add_diagnostics(page: Page, result: xr.DataTree) -> None:
         caption += "" if many else " The band is 3σ, shaded red where the runs test failed."
         streaks = set(flagged["subject"][flagged["diagnostic"] == "runs test"])
         page.figure(caption, plots.residuals, residuals, streaks)
+    if has(result, "process_deviation"):
+        caption = (
+            "Errors in log biomass. A run of one sign suggests a change in productivity, or unrecorded catch."
+        )
+        page.figure(caption, plots.process_errors, result)
     if has(result, "survival_deviation"):
         caption = "Errors in log survival. Blocks of one sign suggest a change in M, or unrecorded catch."
         page.figure(caption, age_plots.survival, result)
@@ -119,20 +91,6 @@ def add_diagnostics(page: Page, result: xr.DataTree) -> None:
         add_figure(page, caption, draw_plots.loo_pit, result)
     if "refits" in result.children:
         _add_refits(page, result, found)
-
-
-def flagged_texts(result: xr.DataTree) -> list[str]:
-    """Name each kind of diagnostic that was flagged, and say what it means."""
-    if (found := as_frame(result, "diagnostics")).empty:
-        return []
-    # Earlier versions flagged a refit that failed, with no value.
-    failed = found["verdict"].eq("failed") | (found["verdict"].eq("flagged") & found["value"].isna())
-    texts = [
-        f"Diagnostic flagged: {name} ({', '.join(rows['subject'])}). {_REMEDIES[str(name)]}"
-        for name, rows in found[found["verdict"].eq("flagged") & ~failed].groupby("diagnostic", sort=False)
-    ]
-    lost = f"Refits that failed, and so show nothing either way: {'; '.join(found['subject'][failed])}."
-    return texts + [f"{lost} Take more draws, or tighten the priors."] * bool(failed.any())
 
 
 def _range(lower: float, upper: float) -> str:

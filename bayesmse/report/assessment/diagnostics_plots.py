@@ -117,3 +117,12 @@ def hindcasts(result: xr.DataTree, table: pd.DataFrame, mase: Mapping[str, float
     axes[0].set_ylabel("Index")
     shared_legend(figure, axes)
     return figure
+
+
+def process_errors(result: xr.DataTree) -> Figure:
+    """The yearly errors in log biomass."""
+    errors, (figure, (axes,)) = result["posterior"].dataset["process_deviation"], panels(height=2.6, width=7)
+    band(axes, errors[errors.dims[-1]].values, errors.values.reshape(-1, errors.shape[-1]))
+    axes.axhline(0, color=BLACK, linestyle="--", linewidth=0.8)
+    axes.set(xlabel="Year", ylabel="Process error")
+    return figure

@@ -288,6 +288,9 @@ def predictive(result: xr.DataTree, first: Collection[str] = ()) -> Figure:
                 options = {"ci_kind": "eti", "ci_probs": (0.5, 0.9), "point_estimate": "mean"}
                 _arviz("plot_ppc_interval", groups, {"y": one}, group=group, visuals=visuals, **options)
                 one.plot([], [], color=colour, lw=4, alpha=0.5, label=f"{stage.capitalize()} predictive")
+        if logged:  # A vague prior's replicates can span fifty powers of ten.
+            low, high = one.get_ylim()
+            one.set_ylim(max(low, observed.min() - 1), min(high, observed.max() + 1))
         one.plot([], [], "o", color=BLACK, ms=3, label="Observed")
         ticks = MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]).tick_values(years[0] - 0.5, years[-1] + 0.5)
         ticks = [int(year) for year in ticks if years[0] <= year <= years[-1]]

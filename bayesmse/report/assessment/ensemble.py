@@ -1,7 +1,5 @@
 """The report of an ensemble of assessments."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -24,9 +22,8 @@ def ensemble_page(result: xr.DataTree) -> Page:
     spread = (
         f"The members' own advice runs from {number(members['abc'].min())} to {number(members['abc'].max())}."
     )
-    add_summary(page, result, data, [spread])
-    for alert in json.loads(result.attrs.get("alerts", "[]")):
-        page.text(alert, "warning")
+    add_summary(page, result, data)
+    page.text(spread)
     caption = f"Advice, with {result.attrs['weights']} weights. Each year allows for those before."
     page.table(advice_frame(result, data), caption)
     add_cautions(page, result, data)

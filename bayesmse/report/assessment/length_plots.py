@@ -56,7 +56,7 @@ def mean_length_fits(result: xr.DataTree) -> Figure:
 
 
 def length_residuals(result: xr.DataTree) -> Figure:
-    """Pearson residuals by year and length, at the samples' stated sizes."""
+    """Pearson residuals by year and length, at the effective sample sizes."""
     means, observed = mean_lengths(result), group_of(result, "observed_data")["lengths"]
     shares = draws_of(result, "lengths_mean").mean(axis=0)
     residuals = (observed.values - shares) / np.sqrt(

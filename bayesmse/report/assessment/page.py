@@ -1,18 +1,16 @@
 """The report of an assessment, from its DataTree alone."""
 
-import json
-
 import pandas as pd
 import xarray as xr
 
 from bayesmse.advice.imported.stored import is_imported
 from bayesmse.advice.record import stock_toml
-from bayesmse.advice.tree import told_apart
+from bayesmse.checks.verdict import told_apart
 from bayesmse.data.export import describe, from_json
 from bayesmse.data.stock import StockData
 from bayesmse.report.assessment import age_plots, draw_plots, length_plots, plots, text
 from bayesmse.report.assessment.advice import add_cautions, add_decisions, add_projection, add_summary
-from bayesmse.report.assessment.diagnostics import add_diagnostics, add_draws, add_figure, flagged_texts
+from bayesmse.report.assessment.diagnostics import add_diagnostics, add_draws, add_figure
 from bayesmse.report.assessment.imported import add_reading
 from bayesmse.report.assessment.text import has, stored
 from bayesmse.report.page import Page
@@ -24,9 +22,11 @@ def assessment_page(result: xr.DataTree) -> Page:
     data = from_json(result.attrs["data"])
     page = Page(f"Catch advice: {data.name}")
     _add_advice(page, result, data)
+    if "posterior" in result.children:
+        _add_stock(page, result, data)
+    add_projection(page, result, data)
     add_decisions(page, result, data)
     if is_imported(result):
-        _add_stock(page, result, data)
         add_reading(page, result)
         if "checks" in result.children:
             _add_checks(page, result)
@@ -36,7 +36,6 @@ def assessment_page(result: xr.DataTree) -> Page:
         add_rerun(page, result, data)
         return page
     if "posterior" in result.children:
-        _add_stock(page, result, data)
         _add_fits(page, result, data)
         _add_priors(page, result, data)
         _add_checks(page, result)
@@ -52,13 +51,7 @@ def assessment_page(result: xr.DataTree) -> Page:
 
 
 def _add_advice(page: Page, result: xr.DataTree, data: StockData) -> None:
-    alerts = json.loads(result.attrs.get("alerts", "[]"))
-    doubts = list(filter(None, [result.attrs.get("hindsight"), *flagged_texts(result)]))
-    add_summary(page, result, data, [] if alerts else doubts[:1])
-    for alert in alerts:
-        page.text(alert, "warning")
-    for doubt in doubts if alerts else doubts[1:]:
-        page.text(doubt)
+    add_summary(page, result, data)
     page.table(text.advice_frame(result, data), f"Method: {text.method_text(result)}.")
     page.text(text.status_text(result, data))
     caption = "The advice beside past catches."
@@ -66,7 +59,6 @@ def _add_advice(page: Page, result: xr.DataTree, data: StockData) -> None:
         caption = f"The OFL's distribution; in the orange draws, the advice would be overfishing. {caption}"
     page.figure(caption, plots.advice, result, data)
     add_cautions(page, result, data)
-    add_projection(page, result, data)
 
 
 def _bands(result: xr.DataTree) -> str:
@@ -78,7 +70,7 @@ def _bands(result: xr.DataTree) -> str:
 
 
 def _add_stock(page: Page, result: xr.DataTree, data: StockData) -> None:
-    page.heading("The stock")
+    page.heading(f"The stock: {data.name}")
     series = {name for name in ("ssb", "biomass", "b_bmsy", "f", "f_fmsy") if plots.series_of(result, name)}
     if series:
         page.figure(f"Biomass and fishing mortality. {_bands(result)}", plots.history, result, data)
@@ -110,9 +102,9 @@ def _add_fits(page: Page, result: xr.DataTree, data: StockData) -> None:
             page.figure(caption, plots.fits, result, data, kind)
     if has(result, "lengths_mean"):
         page.figure(f"Lengths, over all years. {_bands(result)}", length_plots.length_fits, result)
-        caption = "Mean length. The bars are 90% intervals at the stated sample sizes."
+        caption = "Mean length. The bars are 90% intervals at the effective sample sizes."
         page.figure(caption, length_plots.mean_length_fits, result)
-        caption = "Pearson residuals at the stated sample sizes; a bubble's area is its size, up to 5."
+        caption = "Pearson residuals at the effective sample sizes; a bubble's area is its size, up to 5."
         page.figure(caption, length_plots.length_residuals, result)
     if has(result, "composition", "observed_data") and result["observed_data"].sizes["sample"]:
         page.figure(

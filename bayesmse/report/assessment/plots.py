@@ -10,11 +10,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
 from bayesmse.priors.parse import parse_prior
-from bayesmse.report.assessment.text import draws_of, group_of, has, labels, stored
+from bayesmse.report.assessment.text import draws_of, group_of, has, labels, percent, stored
 from bayesmse.report.page import number
 from bayesmse.report.style import (
     BLACK,
     BLUE,
+    GREEN,
     GREY,
     ORANGE,
     VERMILION,
@@ -146,7 +147,7 @@ def kobe(result: xr.DataTree, data: StockData) -> Figure:
     f = draws_of(result, "f_fmsy")
     status = draws_of(result, "b_bmsy")[:, : f.shape[1]]
     path = np.median(status, axis=0), np.median(f, axis=0)
-    figure, (axes,) = panels(height=3.8, width=6.5)
+    figure, (axes,) = panels(height=3.8, width=7.2)
     right, top = (
         1.08 * max(medians.max(), np.quantile(draws[:, -1], 0.98))
         for medians, draws in zip(path, (status, f), strict=True)
@@ -156,6 +157,14 @@ def kobe(result: xr.DataTree, data: StockData) -> Figure:
         few = slice(None, None, max(len(f) // 600, 1))
         name = f"Draws, {data.years[-1]}"
         axes.plot(status[few, -1], f[few, -1], ".", color=BLUE, ms=3, alpha=0.35, label=name)
+        high, heavy = status[:, -1] >= 1, f[:, -1] > 1
+        for colour, text, inside in (
+            (GREEN, "Healthy", high & ~heavy),
+            (ORANGE, "Overfishing only", high & heavy),
+            (ORANGE, "Below B_MSY only", ~high & ~heavy),
+            (VERMILION, "Both", ~high & heavy),
+        ):
+            axes.fill([], [], color=colour, alpha=0.35, label=f"{text}: {percent(inside.mean())}")
     axes.plot(*path, color=BLACK, linewidth=0.9, marker=".", markersize=3)
     for at, marker, colour in ((0, "s", "white"), (-1, "o", VERMILION)):
         axes.plot(

@@ -1,6 +1,7 @@
 """An assessment in words and display tables, for the report and the terminal alike."""
 
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 
 from bayesmse.advice.tables import advice_table, decision_table, summary_table
 from bayesmse.arrays import Array
+from bayesmse.checks.verdict import MOST_DOUBTS, doubts, verdict
 from bayesmse.data.stock import StockData
 from bayesmse.priors.quantities import QUANTITIES
 from bayesmse.report.page import number
@@ -139,6 +141,17 @@ def advice_sentences(result: xr.DataTree, data: StockData) -> list[str]:
             else "overfishing limit (OFL)"
         )
         said.append(f"The {limit} is {_interval(ofl, first['ofl'])}.")
+    # A rule with a spread of its own does not believe the assessment's.
+    if np.isfinite(risk := result["advice"].attrs.get("rule_risk", np.nan)):
+        said.append(
+            f"By the rule's own spread, the chance that the {name} exceeds the OFL is {percent(risk)}."
+        )
+        if np.isfinite(first["p_overfishing"]):
+            said.append(
+                f"The tables use the assessment's own spread, by which it is "
+                f"{percent(first['p_overfishing'])}."
+            )
+        return said
     if np.isfinite(first["p_overfishing"]):
         basis = {"imported": "By the assessment's own uncertainty", "": "Over these assessments"}.get(
             result.attrs.get("method", ""), "Under this model and its priors"
@@ -148,6 +161,18 @@ def advice_sentences(result: xr.DataTree, data: StockData) -> list[str]:
             f"{basis}, the chance that the {name} exceeds the OFL is {percent(first['p_overfishing'])}.",
         ]
     return [*said, "With no distribution of the OFL, the risk of overfishing is not estimated."]
+
+
+def verdict_lines(result: xr.DataTree) -> list[str]:
+    """Return the verdict, and then the few doubts that could move the advice furthest."""
+    found, name, word = doubts(result), labels(result)[1], verdict(result)
+    meaning = {
+        "usable": f"no check failed, and nothing that was tested casts doubt on this {name}.",
+        "doubtful": f"weigh {'this doubt' if len(found) == 1 else 'these doubts'} before using this {name}.",
+        "unusable": f"Do not use this {name} yet.",
+    }[word]
+    more = f" The report has {len(found) - MOST_DOUBTS} more." * (len(found) > MOST_DOUBTS)
+    return [f"{word}: {meaning}{more}", *(one.text for one in found[:MOST_DOUBTS])]
 
 
 def record_text(result: xr.DataTree) -> str:
@@ -176,18 +201,18 @@ def status_in_words(result: xr.DataTree) -> str:
     first, limit = advice_table(result).iloc[0], stored(result, "horizon")["overfished"]
     if not np.isfinite(status := first["b_bmsy"]):
         return ""
-    verdict = (
+    state = (
         "overfished"
         if status < limit
         else "below its target but not overfished"
-        if status < 1
+        if round(status, 2) < 1
         else "at or above its target"
     )
     basis = "assumed, through the priors," if result.attrs.get("method") == "prior" else "estimated"
     depletion = first.get("depletion", np.nan)
     unfished = f", and {depletion:.0%} of its unfished size" if np.isfinite(depletion) else ""
     return (
-        f"In {first['year']} the stock is {basis} to be {verdict}. It is at {status:.0%} of its target "
+        f"In {first['year']} the stock is {basis} to be {state}. It is at {status:.0%} of its target "
         f"biomass{unfished}. It counts as overfished below {100 * limit:g}% of the target."
     )
 
@@ -202,7 +227,7 @@ def status_text(result: xr.DataTree, data: StockData) -> str:
         status = status.reshape(len(status), -1)[:, -1]
         if "council_b_bmsy" in result.attrs:
             status = np.array(stored(result, "council_b_bmsy"))
-        chance = f", with a {_chance(status < limit)} chance of being overfished (below {limit:g})"
+        chance = f", with a {_chance(status < limit)} chance of being below {limit:g}"
         parts.append(f"B/B_MSY in {year + 1} is {_interval(status)}{chance if len(status) > 1 else ''}.")
     if has(result, "f_fmsy"):
         f = draws_of(result, "f_fmsy")
@@ -251,8 +276,8 @@ def decision_frames(result: xr.DataTree, data: StockData) -> dict[str, pd.DataFr
     if result.attrs["warning"]:
         table["candidate"] = table["candidate"].replace(name, f"{name} (failed checks)")
     short = ["p_shortfall"] if "p_shortfall" in table and (table["p_shortfall"] > 0).any() else []
-    for measure in ("p_overfishing", "p_overfished", "b_bmsy_after", *short):
-        if table[measure].notna().any():
+    for measure in ("p_overfishing", "p_above_bmsy", "p_green", "p_overfished", "b_bmsy_after", *short):
+        if measure in table and table[measure].notna().any():
             wide = table.pivot_table(measure, ["candidate", "catch"], "year", sort=False)
             wide = wide.map(percent if measure.startswith("p_") else "{:.2f}".format)
             names = {"candidate": "Candidate", "catch": f"Catch ({data.units})" if data.units else "Catch"}
@@ -295,8 +320,10 @@ def prior_frame(result: xr.DataTree, data: StockData) -> pd.DataFrame:
         (
             name,
             quantity_label(name, data),
-            prior["prior"],
-            "DEFAULT" if prior["source"] == "default" else prior["source"],
+            re.sub(r"\d+\.\d{7,}", lambda long: f"{float(long[0]):.4g}", prior["prior"]),
+            {"default": "the data" if name == "m" and data.age else "DEFAULT"}.get(
+                prior["source"], prior["source"]
+            ),
         )
         for name, prior in stored(result, "priors").items()
     ]
@@ -306,6 +333,13 @@ def prior_frame(result: xr.DataTree, data: StockData) -> pd.DataFrame:
 def sampling_facts(result: xr.DataTree) -> list[str]:
     """Say how the draws were made, including attempts that were discarded."""
     facts, sizes, said = stored(result, "sampling"), result["posterior"].sizes, []
+    if "cut_lost" in facts:
+        said.append(
+            "Each draw took the biology from its priors, and the rest from a fit to the data given it. "
+            f"{facts['cut_lost']:.1%} of them could not be fitted and were lost, and "
+            f"{facts['cut_stuck']:.1%} "
+            "could not be corrected."
+        )
     if "k_hat" in facts:
         said.append(
             f"The Laplace approximation's importance weights had a Pareto k-hat of {facts['k_hat']:.2f}."

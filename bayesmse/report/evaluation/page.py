@@ -84,7 +84,10 @@ def exhibits(
 def run_page(results: xr.DataTree) -> Page:
     """Build the report from stored results: the answer, then the means to explore it, then the detail."""
     view = RunView(results)
-    about, page = view.about, Page(view.about["title"])
+    about, page = (
+        view.about,
+        Page(view.about["title"] + "".join(f": {name}" for name in view.about.get("stocks", [])[:1])),
+    )
     conclusion, _, discussion = about["discussion"].strip().partition("\n\n")
     page.text(conclusion, "lead")
     page.summary(findings(view))
@@ -168,6 +171,8 @@ def _add_design(page: Page, view: RunView) -> None:
     )
     if changes := [(level_in_words(name), text) for text, name in about.get("changes", {}).items()]:
         page.table(pd.DataFrame(changes, columns=["change", "what happens"]), "Changes to the truth.")
+    if rules := about.get("rules"):
+        page.table(pd.DataFrame(rules.items(), columns=["rule", "what it does"]), "The rules.")
     measures = [(words(name), defined(about["metrics"][name]), name) for name in view.definitions]
     page.table(pd.DataFrame(measures, columns=["measure", "what it is", "name in files"]), "The measures.")
     rates = view.metrics[view.metrics["metric"].isin(list(EVENT_METRICS))].groupby("metric")["mean"]
@@ -197,11 +202,11 @@ def _add_tables(page: Page, view: RunView) -> None:
     if len(view.cells) <= 40 and len(differences := paired_differences(view.results)):
         differences = differences[~differences["metric"].isin(list(EVENT_METRICS))]
         differences["paired"] = [
-            f"{number(d)} ± {number(e, 2)}"
+            f"{number(round(d, 10) + 0.0)} ± {number(round(e, 10), 2)}"
             for d, e in zip(differences["difference"], differences["mcse"], strict=True)
         ]
         wide = differences.pivot_table("paired", factors, "metric", "first", sort=False).reset_index()
         page.table(
             wide.rename(columns=words),
-            f"Paired differences from the rule {view.cells['rule'].iloc[0]}, ± their Monte Carlo errors.",
+            f"Paired differences from the rule {view.cells['rule'].iloc[0]}, ± one Monte Carlo error.",
         )

@@ -16,6 +16,7 @@ function element(tag, properties = {}, ...children) {
 
 function written(value, share = false, digits = 3) {
   if (value === null) return "";
+  if (Math.abs(value) < 1e-10) value = 0;
   if (share) return (100 * value).toLocaleString("en", { maximumFractionDigits: 1 }) + "%";
   const precision = Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
   return value.toLocaleString("en", precision);
@@ -27,10 +28,21 @@ Chart.defaults.color = "#1b1f23";
 Chart.defaults.font.family = "system-ui, sans-serif";
 Chart.defaults.maintainAspectRatio = false;
 Chart.defaults.devicePixelRatio = Math.max(devicePixelRatio, 2); // for print
-Chart.defaults.plugins.legend.display = false;
+Object.assign(Chart.defaults.plugins.legend, { position: "bottom", onClick: null });
+Object.assign(Chart.defaults.plugins.legend.labels, { boxWidth: 12, padding: 6 });
+// A canvas is transparent, and so would paste as black on black.
+Chart.register({
+  id: "paper",
+  beforeDraw({ ctx, width, height }) {
+    ctx.fillStyle = "#fff";
+    ctx.fillRect(0, 0, width, height);
+  },
+});
 
 /** Replace the charts in a container. Each is a description, for screen readers, and a configuration. */
-function showCharts(container, charts) {
+function showCharts(container, charts, scenario) {
+  const subtitle = { display: content.cases.length > 1, text: shortened(scenario ?? "", 44), padding: 4 };
+  for (const [, { options }] of charts) options.plugins.subtitle = subtitle;
   for (const canvas of container.querySelectorAll("canvas")) Chart.getChart(canvas).destroy();
   const canvases = charts.map(([ariaLabel]) => element("canvas", { role: "img", ariaLabel }));
   container.replaceChildren(...canvases.map(canvas => element("div", { className: "chart" }, canvas)));
@@ -112,7 +124,7 @@ function tradeOffChart(points, metrics, bounds) {
 }
 
 const withError = ({ value, error }, share) =>
-  written(value, share) + (error === null ? "" : ` ± ${written(error, share, 2)}`);
+  written(value, share) + (error === null ? "" : ` ± ${written(1.96 * error, share, 2)}`);
 
 /** Runs have a rule, a name and a simulation. The one that is `banded` shows its spread. */
 function timeChart(runs, banded, series, position) {
@@ -150,7 +162,7 @@ function timeChart(runs, banded, series, position) {
         x: yearAxis({ type: "linear", bounds: "data", ticks: { callback: String, precision: 0, includeBounds: false } }),
         y: titled(series.label, { min: 0, max, suggestedMax: 1.1 * Math.max(0, ...lines.map(line => line.value)) }),
       },
-      plugins: { tooltip: { callbacks: { title: ([item]) => `Year ${item.parsed.x}` } } },
+      plugins: { legend: { display: runs.length <= 8, labels: { filter: item => item.datasetIndex < runs.length } }, tooltip: { callbacks: { title: ([item]) => `Year ${item.parsed.x}` } } },
     },
     plugins: [history, guides(lines)],
   };

@@ -40,6 +40,15 @@ def reference_lines(view: RunView, series: str) -> list[tuple[str, float]]:
     return [("limit", 1.0)] if series in ("f/f_limit", "f/f_msy") else known.get(series, [])
 
 
+def _labelled(view: RunView, name: str) -> str:
+    """Name a metric or a series, with its unit if it is a plain catch or biomass."""
+    own, units = view.about["metrics"].get(name, {"name": "mean", "series": name}), view.about.get("units")
+    weighed = (
+        own.get("name") == "mean" and own.get("series") in ("catch", "ssb", "advice") and "over" not in own
+    )
+    return capitalised(words(name)) + f" ({units})" * bool(weighed and units)
+
+
 def explorer_content(view: RunView) -> dict[str, Any]:
     """Return the design, each cell's means and verdicts, and each simulation's quantiles by year."""
     cells, metrics = view.cells, list(view.definitions)
@@ -66,7 +75,7 @@ def explorer_content(view: RunView) -> dict[str, Any]:
         "quadrants": list(QUADRANTS.items()),
         "metrics": [
             {
-                "label": capitalised(words(name)),
+                "label": _labelled(view, name),
                 "sign": signs.get(name, metric._sign),
                 "share": name in view.shares,
             }
@@ -92,7 +101,7 @@ def explorer_content(view: RunView) -> dict[str, Any]:
             "mcse": [_short(summary["mcse"], 2) for summary in summaries],
         },
         "series": [
-            {"label": capitalised(words(name)), "lines": reference_lines(view, name)}
+            {"label": _labelled(view, name), "lines": reference_lines(view, name)}
             for name in time_series(view)
         ],
         "simulations": list(_simulations(view)),

@@ -46,14 +46,12 @@ const xMenu = menu("axes", "x-axis", "Across", measures, criteria.length > 1 ? c
 const yMenu = menu("axes", "y-axis", "Up", measures, criteria.length > 1 ? criteria.at(-1) : metrics.length - 1);
 const caseMenu = menu("time-options", "time-scenario", "Scenario", []);
 const bandMenu = menu("time-options", "time-band", "Band of", []);
-const timeLegend = byId("time-options").appendChild(element("span"));
-byId("kobe-legend").append(...QUADRANTS.map(([name, shade]) => element("span", {}, swatch(shade), name)));
 
 /** Return a metric's worst value or its mean over some cells. Errors are averaged, as replicates are shared. */
-function pooled(own, metric, sign = metrics[metric].sign) {
+function pooled(own, metric, sign = metrics[metric].sign, how = pooling.value) {
   const means = cells.mean[metric], errors = cells.mcse[metric], known = own.filter(cell => means[cell] !== null);
   if (!known.length) return { value: null, error: null };
-  if (known.length > 1 && (pooling.value === "mean" || !sign)) {
+  if (known.length > 1 && (how === "mean" || !sign)) {
     const mean = values => known.reduce((sum, cell) => sum + values[cell], 0) / known.length;
     return { value: mean(means), error: mean(errors), where: `mean of ${known.length} scenarios` };
   }
@@ -78,11 +76,15 @@ function showTable(table, header, rows) {
 
 const hint = (result, share) => [withError(result, share), result.where].filter(Boolean).join("; ");
 
+/** A cell whose detail shows when it is pointed at, touched or reached by the keyboard. */
+const valueCell = (className, title, text) => element("td", { className, title, tabIndex: 0 }, text);
+
 function objectiveColumn(groups, objective) {
   const { share } = metrics[objective.metric];
   return groups.map(({ own }) => {
-    const result = pooled(own, objective.metric, objective.sign), { className, mark } = verdict(own, [objective]);
-    return element("td", { className, title: hint(result, share) }, `${written(result.value, share)} ${mark}`);
+    // An objective must hold in every scenario, so the value beside its mark is always the worst.
+    const result = pooled(own, objective.metric, objective.sign, "worst"), { className, mark } = verdict(own, [objective]);
+    return valueCell(className, hint(result, share), `${written(result.value, share)} ${mark}`);
   });
 }
 
@@ -91,7 +93,7 @@ function measureColumn(groups, metric) {
   const scores = results.filter(({ value }) => value !== null).map(({ value }) => sign * value);
   const low = Math.min(...scores), range = Math.max(...scores) - low;
   return results.map(result => {
-    const made = element("td", { className: "number", title: hint(result, share) }, written(result.value, share));
+    const made = valueCell("number", hint(result, share), written(result.value, share));
     if (range && result.value !== null) {
       made.style.background = `rgba(0, 158, 115, ${(0.45 * (sign * result.value - low)) / range})`;
     }
@@ -106,7 +108,9 @@ function showQuilt(groups, chosen) {
   const usual = objectives.length ? free(criteria) : ordered.slice(0, MOST_COLUMNS);
   const shown = everyMeasure.checked ? ordered : usual;
   everyMeasure.parentElement.hidden = usual.length === ordered.length;
-  const header = [...objectives, ...shown.map(metric => metrics[metric])].map(({ label }) => label);
+  // A measure that is neither better high nor low has no worst.
+  const unlike = most > 1 && pooling.value === "worst" ? " (mean)" : "", worst = most > 1 && pooling.value === "mean" ? " (worst)" : "";
+  const header = [...objectives.map(({ label }) => label + worst), ...shown.map(at => metrics[at].label + (metrics[at].sign ? "" : unlike))];
   const columns = [...objectives.map(one => objectiveColumn(groups, one)), ...shown.map(one => measureColumn(groups, one))];
   if (objectives.length && most > 1) {
     header.push(compared.value === "rule" ? "Scenarios with all met" : "Results with all met");
@@ -118,12 +122,12 @@ function showQuilt(groups, chosen) {
   showTable(byId("quilt"), [compared.selectedOptions[0].text, ...header], groups.map(({ name }, at) => [name, ...columns.map(one => one[at])]));
   const many = most > 1, pool = compared.value === "rule" || rules.length < 2 ? "scenarios" : "rules and scenarios";
   byId("quilt-caption").textContent = !groups.length ? "Nothing was run with these choices." : [
-    many && `Each value is the ${pooling.value} over ${pool}: ${most} of them.`,
+    many && `Each value is the ${pooling.value} over ${pool}: ${most} of them, unless its heading says otherwise.`,
     Math.min(...sizes) < most && "Some rows have fewer, so filter before comparing them.",
     chosen.length === 1 && cases.length > 1 && `Scenario: ${cases[chosen[0]].name}.`,
     objectives.length && `✓ met${many ? " in all of them" : ""}, ✗ missed, ? too close to call with these replicates.`,
     shown.length && "Darker green is better within a column.",
-    "Point at a value for its Monte Carlo error.",
+    "Choose a value for its 95% Monte Carlo interval.",
   ].filter(Boolean).join(" ");
 }
 
@@ -136,13 +140,13 @@ function showVerdicts(groups, chosen) {
     const { className, mark } = verdict([cell], objectives);
     const lines = objectives.map(({ label, metric, met }) =>
       `${met[cell] ? "✓" : "✗"} ${label}: ${withError(pooled([cell], metric), metrics[metric].share)}`);
-    return element("td", { className, title: lines.join("\n") }, mark);
+    return valueCell(className, lines.join("\n"), mark);
   })]);
   if (chosen.length > MOST_ROWS) rows.push([`Filter to see the other ${chosen.length - MOST_ROWS}.`]);
   showTable(byId("verdicts"), ["Scenario", ...groups.map(({ name }) => shortened(name))], rows);
 }
 
-function showTradeOff(groups) {
+function showTradeOff(groups, chosen) {
   if (!metrics.length) return;
   const axes = { x: Number(xMenu.value), y: Number(yMenu.value) }, named = { x: metrics[axes.x], y: metrics[axes.y] };
   const points = groups
@@ -154,7 +158,8 @@ function showTradeOff(groups) {
     (pooling.parentElement.hidden ? "" : ` Each measure is the ${pooling.value} over those chosen, as there.`) +
     (bounds.length ? " Dashed lines are objectives." : "");
   const description = `${named.y.label} against ${named.x.label}`;
-  showCharts(byId("trade-off"), points.length ? [[description, tradeOffChart(points, named, bounds)]] : []);
+  const scenario = chosen.length === 1 ? cases[chosen[0]].name : `the ${pooling.value} of ${chosen.length} scenarios`;
+  showCharts(byId("trade-off"), points.length ? [[description, tradeOffChart(points, named, bounds)]] : [], scenario);
 }
 
 function showTime(groups, chosen) {
@@ -163,12 +168,12 @@ function showTime(groups, chosen) {
     .filter(cell => cells.case[cell] === Number(caseMenu.value))
     .map(cell => ({ ...group, simulation: simulations[cells.simulation[cell]] })));
   fill(bandMenu, runs.map(({ rule, name }) => [rule, name]));
-  timeLegend.replaceChildren(...runs.map(({ rule, name }) => element("label", {}, swatch(colour(rule)), `${name}\u2003`)));
+  const scenario = cases[caseMenu.value]?.name;
   const banded = runs.find(({ rule }) => rule === Number(bandMenu.value));
-  showCharts(byId("time-series"), banded ? series.map((one, at) => [`${one.label} by year`, timeChart(runs, banded, one, at)]) : []);
+  showCharts(byId("time-series"), banded ? series.map((one, at) => [`${one.label} by year`, timeChart(runs, banded, one, at)]) : [], scenario);
   const judged = runs.filter(({ simulation }) => simulation.kobe);
   byId("kobe-section").hidden = !judged.length;
-  showCharts(byId("kobe"), judged.slice(0, MOST_KOBE_CHARTS).map(run => [`Kobe status under ${run.name}`, kobeChart(run)]));
+  showCharts(byId("kobe"), judged.slice(0, MOST_KOBE_CHARTS).map(run => [`Kobe status under ${run.name}`, kobeChart(run)]), scenario);
   byId("kobe-caption").textContent = "The share of replicates in each state" +
     (cases.length > 1 && judged.length ? `, in the scenario ${cases[caseMenu.value].name}.` : ".") +
     (judged.length > MOST_KOBE_CHARTS ? " Untick some rules to see the others." : "");
@@ -192,10 +197,17 @@ function show() {
   pooling.parentElement.hidden = rows.every(({ own }) => own.length < 2);
   showQuilt(rows, chosen);
   showVerdicts(groups, chosen);
-  showTradeOff(rows);
+  showTradeOff(rows, chosen);
   showTime(groups, chosen);
 }
 
 byId("explorer").hidden = false;
 byId("explorer").addEventListener("change", show);
+byId("explorer").addEventListener("focusin", ({ target }) => {
+  if (target.tagName !== "TD") return;
+  target.closest(".table").after(byId("detail"));
+  byId("detail").textContent = `${target.parentElement.cells[0].textContent}: ${target.title}`;
+});
+// After Back, the browser restores the menus without an event, and some browsers only after this one.
+addEventListener("pageshow", () => { show(); setTimeout(show); });
 show();

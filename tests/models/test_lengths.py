@@ -1,0 +1,244 @@
+"""The models with growth, against Stock Synthesis, a plain simulation and differences."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+import pytest
+from hypothesis import given, strategies as st
+from scipy import special, stats
+
+import bayesmse
+from bayesmse import SSS, Assessment, CatchAtLength, InputError, read_data
+from bayesmse.data.age_settings import AgeSettings
+from bayesmse.inference.plain import PlainModel
+from bayesmse.observation import lengths as sampled
+from bayesmse.population.fishing_down import fish_down, fish_down_gradient
+
+COUNCILS = (
+    *("quillback-washington", "copper-washington", "squarespot-california"),
+    *("copper-south-california", "copper-oregon", "quillback-oregon"),
+)
+BIOLOGY = {"m": 0.15, "asymptotic_length": 80, "growth_rate": 0.15, "maturity_length": 45}
+UNCERTAIN = BIOLOGY | {
+    "m": "lognormal(median=0.15, sigma=0.31)",
+    "asymptotic_length": "lognormal(median=80, sigma=0.03)",
+}
+
+
+@pytest.fixture
+def councils(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "experiments/lengths")
+    import councils
+
+    return councils
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", COUNCILS)
+def test_the_equations_are_stock_synthesis(name, stocks, councils):
+    folder = stocks / "lengths" / name
+    series, theirs = (
+        pd.read_csv(folder / "peer_timeseries.csv", index_col="year"),
+        pd.read_csv(folder / "biology.csv", index_col=0)["female"],
+    )
+    data, settings = AgeSettings(bins="lower").apply(councils.data(folder)), councils.settings(folder)
+    curves = pd.read_csv(folder / "peer_selectivity.csv", index_col="fleet").iloc[:, 7:]
+    spawning = series["spawning_output"].loc[:2021].to_numpy()
+
+    class Theirs(CatchAtLength):
+        def selectivity_at_length(self, priors, data):
+            return pt.as_tensor(curves.loc[inputs["curve"]].to_numpy())
+
+    model = Theirs(
+        in_numbers=tuple(settings["in_numbers"]),
+        spr=0.5,
+        max_age=int(theirs["plus_age"]),
+        weighting="stated",
+        deviations_from=int(data.years[0]),
+    )
+    priors = Assessment(model, councils.biology(folder) | {"sigma_recruitment": 1}).priors_for(data)
+    inputs = model.inputs(data, priors)
+    middles = curves.columns.astype(float).to_numpy()
+    inputs |= {
+        "population_length": middles,
+        "population_middles": middles,
+        "edges": np.array([-1e5, *(middles[1:] + middles[:-1]) / 2, 1e5]),
+    }
+    inputs["to_bins"] = np.eye(len(inputs["length"]))[
+        np.maximum(np.searchsorted(data.lengths.edges, middles) - 1, 0)
+    ]
+    inputs["options"][2], inputs["deviation_year"], inputs["deviation_place"] = (
+        0,
+        inputs["year"],
+        np.eye(len(spawning)),
+    )
+    # Their recruits hold their deviations, and the 0.1 that they add to the spawning output.
+    depletion, h = spawning / spawning[0], theirs["steepness"]
+    luck = (
+        series["recruits"].loc[:2021].to_numpy()
+        / pd.read_csv(folder / "peer_advice.csv", index_col=0)["value"]["Recr_Virgin"]
+    )
+    luck /= 4 * h * depletion / (1 - h + (5 * h - 1) * depletion)
+    draws = {"depletion_as_stated": depletion[-1:], "recruitment_deviation": np.log(luck)[None] + 0.5}
+    draws |= dict.fromkeys(("index_level", "sigma_index"), np.ones((1, 1))) if data.indices else {}
+    plain = PlainModel(model.build(inputs, priors), inputs)
+    ours = {key: rows[0] for key, rows in plain.complete(draws).items()}
+
+    assert ours["unfished_recruitment"] == pytest.approx(series["recruits"].iloc[0] / luck[0], rel=1e-3)
+    assert ours["ssb"] / ours["ssb"][0] == pytest.approx(depletion, rel=1e-3)
+    expected = pd.read_csv(folder / "peer_lengths.csv")
+    expected = expected.assign(
+        source=expected["fleet"] + (", " + expected["sex"]).where(expected["sex"] != "both", "")
+    )
+    cells = expected.groupby("sample")["sex"].transform("size") * len(inputs["length"])
+    shares = (
+        expected.iloc[:, 4:-1].mul(1 + cells * theirs["added_to_proportions"], axis=0)
+        - theirs["added_to_proportions"]
+    )
+    shares = shares.div(shares.sum(axis=1), axis=0).groupby([expected["source"], expected["year"]]).first()
+    wanted = shares.loc[list(zip(inputs["sample_source"], inputs["sample_year"], strict=True))].to_numpy()
+    assert ours["lengths_mean"] * (1 + sampled.STRAYS * wanted.shape[1]) - sampled.STRAYS == pytest.approx(
+        wanted, abs=1e-3
+    )
+
+    # Their OFL keeps the fleets in shares of its own.
+    stock = model.stock({key: value[None] for key, value in ours.items()}, data, inputs)
+    last = pd.read_csv(folder / "peer_forecast.csv").iloc[-1]
+    keyed = np.diff(
+        stats.norm.cdf(
+            inputs["edges"], ours["mid_year_length"][:, None], 0.1 * ours["mid_year_length"][:, None]
+        )
+    )
+    by_length = sum(last[f"f_{fleet}"] * curves.loc[fleet].to_numpy() for fleet in data.lengths.fleets)
+    biology = councils.biology(folder)
+    weight = np.array(
+        [
+            biology.get(f"weight_scalar{sex}", biology["weight_scalar"])
+            * middles ** biology.get(f"weight_exponent{sex}", biology["weight_exponent"])
+            for sex in ("", "_male")
+        ]
+    )
+    stock.selectivity = (keyed @ by_length)[None]
+    stock.catch_weight = (keyed * weight[inputs["male"].astype(int)]) @ by_length / stock.selectivity
+    assert stock.catch_for(stock.f_at_spr(0.5))[0] == pytest.approx(
+        councils.their_advice(folder)[1], rel=1e-3
+    )
+
+
+def two_sexes(rng, dynamic):
+    ages, years = np.tile(np.arange(9.0), 2), 14
+    mortality = np.repeat([0.2, 0.3], 9)
+    initial = np.exp(-mortality * ages) / (1 - (ages == 8) * np.exp(-mortality)) / 2
+    eggs = ages**2 * (np.arange(18) < 9)
+    selected = special.expit(ages - np.array([[2.0], [4.0]]))
+    catch = rng.uniform(0, 100, (years, 2)) * (rng.random((years, 2)) > 0.2)
+    rows = [
+        np.array(0.3),
+        np.array(0.7),
+        0.9 * initial,
+        mortality,
+        eggs / (initial @ eggs),
+        selected,
+        selected * ages,
+        rng.lognormal(0, 0.3, years + 1),
+    ]
+    return [one[None] for one in rows], [catch, np.array([3, years]), np.array([2, years - 2, dynamic])]
+
+
+@pytest.mark.thorough
+@given(st.integers(0, 10**6), st.booleans())
+def test_the_catches_are_taken_and_the_gradient_is_that_of_differences(seed, dynamic):
+    rng = np.random.default_rng(seed)
+    rows, shared = two_sexes(rng, dynamic)
+    found = fish_down(*rows, *shared)
+    if np.isnan(found[0]).any():
+        return
+    scale, spawners, f, numbers = (one[0] for one in found)
+    total = rows[3][0] + f[3] @ rows[5][0]
+    assert f[3] * (rows[6][0] @ (numbers[0] * -np.expm1(-total) / total)) == pytest.approx(
+        scale * shared[0][3], rel=1e-7
+    )
+    assert dynamic or spawners[12] == pytest.approx(0.3)
+
+    pulls = [rng.standard_normal(one.shape) for one in found]
+    steps = [1e-5 * one * rng.standard_normal(one.shape) for one in rows]
+    up, down = (
+        fish_down(*(one + sign * step for one, step in zip(rows, steps, strict=True)), *shared)
+        for sign in (1, -1)
+    )
+    change = sum(((high - low) * pull).sum() for high, low, pull in zip(up, down, pulls, strict=True)) / 2
+    depletion, scalars, by_age = fish_down_gradient(*rows, *shared, found[0], *pulls)
+    slopes = [depletion, scalars[0], *by_age[:3], by_age[3:5], by_age[5:], scalars[1:]]
+    assert sum((slope * step).sum() for slope, step in zip(slopes, steps, strict=True)) == pytest.approx(
+        change, rel=2e-3, abs=1e-7
+    )
+
+
+@pytest.mark.parametrize("shift", [0.1, 0.4])
+def test_effective_sizes_are_those_of_the_true_scatter(shift):
+    middles, years, rng = np.arange(10.0, 70), np.arange(300), np.random.default_rng(0)
+    means = 42 - years / 100 + 6 * shift * rng.standard_normal(300)
+    counts = rng.multinomial(200, special.softmax(stats.norm.logpdf(middles, means[:, None], 6), axis=1))
+    sizes = sampled.effective_sizes(years, counts / 200, np.full(300, 200.0), middles)
+    assert sizes == pytest.approx(1 / (1 / 200 + shift**2), rel=3 * math.sqrt(2 / 300))
+
+
+@pytest.mark.thorough
+def test_sss_is_a_plain_age_structured_stock():
+    """A textbook simulation, from its R0 and at its F, takes the catches and ends at the depletion."""
+    priors = BIOLOGY | {"length_cv": 0.1, "steepness": 0.7, "depletion": 0.35}
+    data = read_data("example:snapper")
+    fit = Assessment(SSS(spr=0.4), priors, draws=10).fit(data, np.random.default_rng(0))
+    draws, stock = {name: rows[0] for name, rows in fit.draws.items()}, fit.forecast
+    selected, weight, eggs = (draws[f"next_{name}"] for name in ("selectivity", "catch_weight", "fecundity"))
+    numbers = draws["unfished_recruitment"] * np.exp(-0.15 * np.arange(len(eggs)))
+    numbers[-1] /= -math.expm1(-0.15)
+    unfished = numbers @ eggs
+    for f, catch in zip(draws["f"], data.catch, strict=True):
+        z = 0.15 + f * selected
+        assert (numbers * weight * f * selected / z * -np.expm1(-z)).sum() == pytest.approx(catch, rel=1e-6)
+        left = numbers * np.exp(-z)
+        numbers = np.array([0, *left[:-2], left[-2:].sum()])
+        numbers[0] = draws["unfished_recruitment"] * 2.8 / (0.3 * unfished / (numbers @ eggs) + 2.5)
+    assert (numbers @ eggs / unfished, stock.depletion[0], stock.spr_at(stock.f_limit)[0]) == pytest.approx(
+        (0.35, 0.35, 0.4)
+    )
+    assert stock.ofl[0] == pytest.approx(draws["ofl"])
+    # Left alone, the forecast returns to the unfished stock.
+    for _ in range(150):
+        stock = stock.after(0.0)
+    assert stock.depletion[0] == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("priors", "settings", "message"),
+    [
+        ({"asymptotic_length": 800, "maturity_length": 450}, {}, "the longest fish are about"),
+        ({}, {"length_unit": "mm"}, "the longest fish are about"),
+        ({"maturity_length": 450}, {}, "both in cm"),
+        ({}, {"domed": "trawl"}, "unknown fleet 'trawl'"),
+        ({}, {"in_numbers": "commercial catch"}, "needs weight_scalar"),
+        ({}, {"blocks": [1970]}, "'blocks' takes years"),
+    ],
+)
+def test_what_cannot_be_right_is_refused(priors, settings, message):
+    with pytest.raises(InputError, match=message):
+        bayesmse.assess("example:grouper", "catch-at-length", priors=BIOLOGY | priors, settings=settings)
+
+
+@pytest.mark.slow
+def test_the_invented_stock_is_recovered_and_can_be_a_truth():
+    from bayesmse.data.examples.invent import grouper
+
+    result = bayesmse.assess(
+        "example:grouper", Assessment(CatchAtLength(spr=0.4), UNCERTAIN, draws=300, hindsight=3)
+    )
+    low, high = np.quantile(result["posterior"]["depletion"], [0.05, 0.95])
+    assert low < grouper().biomass[-1] < high
+    assert stats.kstest(np.log(result["posterior"]["m"].values[0] / 0.15) / 0.31, "norm").pvalue > 0.5
+    procedure = bayesmse.Procedure(Assessment(CatchAtLength(spr=0.4), UNCERTAIN, draws=20), interval=3)
+    results = bayesmse.evaluate(bayesmse.Conditioned(result, years=6), procedure, replicates=3, workers=1)
+    assert not results["summary"]["mean"].sel(metric="failed").any()
