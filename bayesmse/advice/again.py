@@ -64,7 +64,7 @@ def advise_again(result: xr.DataTree, data: StockData, procedure: Procedure, hor
             raise InputError(
                 "this rule reads other reference points from the files. Run assess on them again."
             )
-        rows = as_frame(result, "checks").itertuples(name=None)
+        rows = as_frame(result, "checks").itertuples(index=False, name=None)
         checks = [Check(*row) for row in rows if not any(word in row[0] for word in ADVICE_CHECKS)]
         finished = replace(
             stored_finished(result), data=data, checks=checks, alerts=json.loads(result.attrs["alerts"])

@@ -77,7 +77,7 @@ def _failures(result: xr.DataTree) -> Iterator[Doubt]:
     for _, own in checks[~checks["passed"].astype(bool)].groupby(
         lambda at: checks["remedy"][at][:24], sort=False
     ):
-        said = [failure_text(str(one.Index), one.value, one.limit, one.quantity) for one in own.itertuples()]  # type: ignore[arg-type]
+        said = [failure_text(one.check, one.value, one.limit, one.quantity) for one in own.itertuples()]  # type: ignore[arg-type]
         yield Doubt(math.inf, " ".join([*said[:2], max(own["remedy"], key=len)]))
 
 

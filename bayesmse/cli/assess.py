@@ -1,5 +1,6 @@
 """``bayesmse assess``."""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -61,7 +62,9 @@ def assess(
 
             check_diagnosable(fitted(data, "--diagnose"), procedure.assessment, PEELS)
         assessment_folder(folder)
-        show_data(data, uses_indices(procedure))
+        series = series_text(data, uses_indices(procedure))
+        if sys.stderr.isatty():  # Someone is waiting, and can stop a run on the wrong series.
+            say_sentences(series, error=True)
         with stage_progress() as progress:
             result = advise(data, procedure, horizon, progress)
             if refits:
@@ -69,7 +72,7 @@ def assess(
             result.attrs["sources"] = sources(stock)
             progress("Writing the report", None)
             save(result, folder)
-        show_advice(result, folder)
+        show_advice(result, folder, series)
         from bayesmse.advice.complexes import member
 
         return advice_table(result), lambda: member(result, procedure)
@@ -86,20 +89,18 @@ def fitted(data: "StockData | Finished", what: str) -> "StockData":
     return data
 
 
-def show_data(data: "StockData | Finished", indices_used: bool) -> None:
-    """Say, before any long work and beside its progress, which series will be used."""
+def series_text(data: "StockData | Finished", indices_used: bool) -> str:
+    """Say which series are used."""
     from bayesmse.data.export import series_used
     from bayesmse.imported.finished import Finished
 
     if isinstance(data, Finished):
-        say(f"{data.data.name}: {data.program}", error=True)
-        return
+        return " ".join(data.read[:1])
     catch, *others = series_used(data)
-    others = others if indices_used or not data.indices else ["Indices: not used here."]
-    say_sentences(" ".join([catch, *others]), error=True)
+    return " ".join([catch, *(others if indices_used or not data.indices else ["Indices: not used here."])])
 
 
-def show_advice(result: "xr.DataTree", folder: Path) -> None:
+def show_advice(result: "xr.DataTree", folder: Path, series: str = "") -> None:
     """Print the verdict and its doubts, the advice, the status, and the first few notes."""
     from bayesmse.data.export import from_json, main_notes
     from bayesmse.report.assessment import text
@@ -109,6 +110,7 @@ def show_advice(result: "xr.DataTree", folder: Path) -> None:
     for number, doubt in enumerate(doubts, 1):
         warn(f"{number}. {doubt}")
     say(f"{data.name}: {text.method_text(result)}", "bold")
+    say_sentences(series)
     show_table(text.advice_frame(result, data, brief=True), most=50)
     if (names := text.labels(result))[1] != "ABC":
         say(f"In advice.csv, the {names[0]} is abc_before_reduction, and the {names[1]} is abc.")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesmse.cli.assess import fitted, show_data
+from bayesmse.cli.assess import fitted, series_text
 from bayesmse.cli.batch import run_stocks
 from bayesmse.cli.options import (
     Out,
@@ -70,6 +70,7 @@ def sensitivity(
     from bayesmse.advice.assess import advise
     from bayesmse.advice.review.variations import Variations
     from bayesmse.advice.settled import uses_indices
+    from bayesmse.data.export import main_notes
     from bayesmse.report.save import result_folder, save
     from bayesmse.settings import configure
 
@@ -87,7 +88,11 @@ def sensitivity(
         variations = configure(Variations, {k: v for k, v in wanted.items() if v is not None}, "options")
         variations.chosen(data, procedure)
         result_folder(folder, "sensitivity")
-        show_data(data, uses_indices(procedure))
+        say(
+            "\n".join(
+                [series_text(data, uses_indices(procedure)), *(f"Data: {one}" for one in main_notes(data))]
+            )
+        )
         with stage_progress() as progress:
             from bayesmse.advice.review.sensitivity_tree import sensitivity_tree
             from bayesmse.report.sensitivity.page import brief_table, cautions, summary

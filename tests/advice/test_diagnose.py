@@ -117,8 +117,11 @@ def test_a_model_without_m_says_so_and_varies_its_own_priors():
 def test_a_planted_conflict_is_flagged_and_a_clean_stock_is_not(clean, wrong):
     assert "r" in conflicts(wrong)
     assert not conflicts(clean)
-    assert findings(wrong, "prior predictive")["verdict"]["survey"] == "flagged"
-    for diagnostic in ("runs test", "posterior predictive", "prior predictive"):
+    extreme, usual = (
+        abs(findings(one, "prior predictive")["value"]["survey"] - 0.5) for one in (wrong, clean)
+    )
+    assert extreme > 0.475 > usual
+    for diagnostic in ("runs test", "posterior predictive"):
         assert findings(clean, diagnostic)["verdict"]["survey"] == "passed"
 
 

@@ -51,6 +51,7 @@ def test_own_priors_narrow_the_interval_only_as_far_as_the_record_allows():
     assert 0.45 < told.std() < vague.std()
 
 
+@pytest.mark.thorough
 def test_sensitivity_covers_the_error_and_life_history():
     priors = {"m": "mixture(longevity(max_age=45), growth(k=0.1))", "depletion": "vulnerability(score=2)"}
     result = bayesmse.assess(

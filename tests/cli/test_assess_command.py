@@ -14,7 +14,7 @@ DBSRA = "assess example:bluefin --model dbsra --prior m=lognormal(median=0.1,sig
 
 
 def contents(folder="out"):
-    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+    return {str(path.relative_to(folder)): path.read_bytes() for path in Path(folder).rglob("*.*")}
 
 
 def advice(folder="out"):
@@ -71,6 +71,13 @@ def test_an_assessment_writes_its_files_and_repeats_from_its_report(cli):
         assert contents("again")[name] == contents()[name]
     cli("assess stock.toml --seed 6 --out again")
     assert advice("again")["abc"][0] != advice()["abc"][0]
+
+
+@pytest.mark.thorough
+def test_the_readmes_example_is_usable_and_fits_a_screen(cli):
+    done = cli("assess example:bluefin --model fox --out out")
+    lines = [line for line in (done.err + done.out).splitlines() if not line.startswith("Compiling")]
+    assert done.out.startswith("usable") and len(lines) <= 20 and max(map(len, lines)) <= 100
 
 
 def test_a_failed_check_is_beside_the_abc_everywhere(cli):

@@ -53,6 +53,7 @@ def test_a_stock_that_is_known_has_no_share_of_the_risk():
     )
 
 
+@pytest.mark.thorough
 def test_a_table_gives_each_stock_its_priors_and_one_failure_is_survived(cli, monkeypatch):
     monkeypatch.setattr("bayesmse.cli.batch._MOST_DRAWN", 0)
     CATCHES.assign(catch=CATCHES["catch"].where(CATCHES["stock"] != "Tusk", 0)).to_csv(

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import bayesmse
-from bayesmse.advice.tree import told_apart
+from bayesmse.checks.verdict import told_apart
 from bayesmse.cli.batch import folder_names
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
@@ -62,7 +62,7 @@ class TestSchaefer:
         done = case(f"assess newest-survey.csv --model schaefer --limit 2020=550 {quick} --out out")
         first = no_report[0].iloc[0]
         assert (first["year"], first["abc"]) == (2021, pytest.approx(414, rel=0.05))
-        assert done.out.index("taken to be 550 in 2020 (already set)") < done.out.index("OFL")
+        assert "taken to be 550 in 2020 (already set)" in done.out
 
     def test_the_lag_counts_from_the_last_catch_and_not_the_newest_survey(self):
         for lag, year in ((1, 2021), (2, 2021), (3, 2022)):
@@ -96,15 +96,17 @@ def test_a_total_is_not_added_to_its_parts():
     assert advice("total-beside-its-parts/wide.csv", model=None, rule="median-catch")["abc"][0] == 115
 
 
-def test_the_series_used_and_every_note_come_before_the_abc(cli):
+def test_the_series_used_and_the_notes_are_beside_the_abc(cli):
     Path("wide.csv").write_text(
         "year,a=1 (t),b,c\n" + "".join(f"{2000 + n},{n + 1},7,{9 - n}\n" for n in range(5))
     )
     roles = ["--column", "a=1 (t)=catch", "--column", "b=ignore", "--column", "c=index"]
     done = cli("assess wide.csv --rule median --last-year 2002 --out out", *roles)
     assert pd.read_csv("out/advice.csv")["abc"][0] == 2
-    before = done.out[: done.out.index("ABC")]
-    assert "Catch: 'a=1 (t)'" in before and "Data after 2002 are not used" in before
+    assert (
+        "Catch: 'a=1 (t)'" in done.out[: done.out.index("Year")]
+        and "Data after 2002 are not used" in done.out
+    )
 
     from bayesmse.advice.record import stock_toml
 

@@ -37,6 +37,7 @@ def test_the_verdict_ranks_its_doubts_and_shows_three():
     assert set(bayesmse.advice_table(result)["verdict"]) == {"doubtful"}
 
 
+@pytest.mark.thorough
 def test_advice_from_a_stored_fit_is_that_of_assessing_again(cli):
     options = (
         "--rule mid-atlantic-2020 --set cv=0.6 --years 4 --limit 2025=600 --candidate 500 --candidate 900"

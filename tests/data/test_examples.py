@@ -39,7 +39,7 @@ def test_bluefin():
 
 
 def test_every_shipped_example_is_listed():
-    assert {path.stem for path in FOLDER.glob("*.csv")} == set(EXAMPLES)
+    assert {path.stem.removesuffix("-lengths") for path in FOLDER.glob("*.csv")} == set(EXAMPLES)
 
 
 @pytest.mark.parametrize("name", ["bluefn", "../_stock", ""])

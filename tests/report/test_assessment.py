@@ -27,7 +27,8 @@ def tables(page, first_heading):
 def test_the_page_says_what_the_draws_say(result):
     page, ofl = assessment_page(result), result["posterior"]["ofl"].values
     low, abc, median, high = (f"{value:,.0f}" for value in np.quantile(ofl, [0.05, 0.4, 0.5, 0.95]))
-    lead = " ".join(page.blocks[0]["entries"])
+    lead = " ".join(page.blocks[1]["entries"])
+    assert page.blocks[0]["entries"][0].startswith("usable: ")
     assert f"for 2002 is {abc} tonnes" in lead
     assert f"{median} (90% interval {low} to {high})" in lead
     assert "exceeds the OFL is 40%." in lead

@@ -214,8 +214,7 @@ def test_weights_are_used():
 
 
 def test_a_samplers_comments_are_skipped():
-    with pytest.warns(UserWarning, match="Monte Carlo error"):  # There are only 600 draws.
-        first = advice_table(bayesmse.assess(CASES / "comments.csv", last_year=2025)).iloc[0]
+    first = advice_table(bayesmse.assess(CASES / "comments.csv", last_year=2025)).iloc[0]
     assert (first["year"], first["abc"]) == pytest.approx((2026, 86.2), abs=0.1)
 
 

@@ -147,5 +147,5 @@ def test_a_simulated_stock_with_growth_gives_lengths():
     stock = bayesmse.AgeStructured(life).start(streams)
     data = bayesmse.Monitoring(length_sample_size=2000, length_se=0).start(stock, streams).data(1, 20, 19)
     assert [one.shares @ data.lengths.middles for one in data.lengths.samples] == pytest.approx(
-        data.mean_length, abs=1.2
+        data.mean_length[data.catch > 0], abs=1.2
     )
