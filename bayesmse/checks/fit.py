@@ -22,7 +22,7 @@ Row = dict[str, Any]
 Groups = dict[str, xr.Dataset]
 _TAIL, _UNRELIABLE_SHARE, _COMPOSITION_DRAWS, _FEWEST_SURVIVORS = 0.025, 0.1, 500, 40
 # The chance that each kind of test flags any series of a sound fit. It is shared among the series.
-_RUNS_P, _PREDICTIVE_P = 0.03, 0.02
+_RUNS_P, _PREDICTIVE_P = 0.02, 0.02
 # Each catch has its own F, so it has no residual to speak of, and cannot be predicted from the rest.
 _CATCH = "log_catch"
 _SUBJECTS = {"log_index": "indices", "composition": "age compositions"}
@@ -83,6 +83,7 @@ def _runs(result: xr.DataTree) -> tuple[list[Row], Groups]:
             outliers = int((np.abs(values[own]) > limit).sum())
             note = f"RMSE {np.sqrt(np.mean(values[own] ** 2)):.3g}; {outliers} of {own.sum()} beyond 3σ"
             rows.append(finding("runs test", subject, tests.runs_test(values[own]), level, math.nan, note))
+            rows.append(finding("drift", subject, tests.drift_test(values[own]), level, math.nan))
             table += [
                 {"series": subject, "year": year, "residual": value, "limit": limit}
                 for year, value in zip(years, values[own], strict=True)

@@ -38,3 +38,15 @@ def composition_p(observed: Array, replicated: Array, shares: Array, size: Array
         ((np.sqrt(values) - np.sqrt(shares)) ** 2).sum(axis=2) @ size for values in (observed, replicated)
     )
     return float((theirs >= ours).mean())
+
+
+def drift_test(residuals: Array) -> float:
+    """Return the chance that residuals in a random order would wander as far from their mean (Nyblom 1989).
+
+    A slow drift leaves the signs well mixed, so the runs test misses it.
+    """
+    if len(residuals) < 8 or not np.ptp(residuals):
+        return math.nan
+    centred = residuals - residuals.mean()
+    shuffled = np.random.default_rng(0).permuted(np.tile(centred, (4000, 1)), axis=1)
+    return float(np.mean((shuffled.cumsum(axis=1) ** 2).sum(axis=1) >= (centred.cumsum() ** 2).sum()))

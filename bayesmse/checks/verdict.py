@@ -19,6 +19,8 @@ _BELIED = 0.8
 MEANINGS = {
     "runs test": "The residuals of {} run in streaks. Look for a change in catchability or selectivity, or "
     "for indices that disagree.",
+    "drift": "The fit drifts away from {}, as when catchability or M changes, or indices disagree. Try "
+    "--set catchability_breaks=[YEAR], or leave out an index.",
     "posterior predictive": "The scatter of {} is not what the model expects. Check its stated errors, and "
     "look for stray values.",
     "Francis's multiplier": "The model does not follow the mean lengths of {}. Try --set blocks=YEAR, or "

@@ -11,6 +11,7 @@ from scipy import stats
 from bayesmse import Assessment, Forecast, parse_prior, read_data
 from bayesmse.checks import residuals as tests
 from bayesmse.checks.influence import conflict, power_scaling, variance_share
+from bayesmse.checks.residuals import drift_test
 from bayesmse.checks.retrospective import mase, mohns_rho, peel
 from bayesmse.checks.reweight import Weighted, log_ratios
 from bayesmse.inference.assessment import Fit
@@ -131,3 +132,12 @@ def test_a_mixture_gives_each_member_its_own_part_of_an_array():
     mixture = Mixture([Forecast(5, np.array([1.0, 2])), Forecast(5, np.array([10.0]))])
     assert list(mixture.catch_at(np.array([1, 2, 3]))) == [1, 4, 30]
     assert mixture.after(mixture.ofl).year == 6
+
+
+def test_the_drift_test_holds_its_level_and_finds_a_drift():
+    noise = np.random.default_rng(3).standard_normal((200, 30))
+    sound, drifting = (
+        np.array([drift_test(row + slope * np.arange(30)) for row in noise]) for slope in (0, 0.1)
+    )
+    assert (sound < 0.1).mean() == pytest.approx(0.1, abs=3 * 0.021)
+    assert (drifting < 0.02).mean() > 0.9
