@@ -79,7 +79,9 @@ def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit
         cautions += prior_cautions(fit.priors, data, getattr(assessment.model, "depletion_year", None))
         if fit.method != "prior":
             outcomes = {"the OFL": fit.draws["ofl"], "B/B_MSY": decisions[0].forecast.if_known("b_bmsy")}
-            alerts += deciding_defaults(fit.priors, fit.draws, outcomes)
+            # Where depletion sets the scale it always decides the OFL, and the model has its own check of it.
+            judged = {name: prior for name, prior in fit.priors.items() if name != "depletion"}
+            alerts += deciding_defaults(judged, fit.draws, outcomes)
         cautions += _sampling_cautions(fit) + assessment.model.cautions(fit.draws, data)
         # Store the priors as resolved, so that a later change of defaults cannot change what this was.
         procedure = replace(procedure, assessment=replace(assessment, priors=fit.priors))

@@ -138,7 +138,10 @@ class AgeStock(ByDraw, Forecast):
         numbers, survival, recruitment = aged.reshape(self.draw_count, -1), self.survival, self.recruitment
         if survival is not None:
             survival = survival.after(shocks)
-            numbers[:, 1:] *= np.exp(survival.last)
+            # Errors that last compound along a cohort, without limit. No stock has room for that.
+            largest = np.fmax(self.ssb_unfished, np.nanmax(self.past.biomass, axis=1) if self.past else 0)
+            full = (self.biomass_at(f) > largest)[:, None]
+            numbers[:, 1:] *= np.exp(np.where(full, np.minimum(survival.last, 0), survival.last))
         coming = {name: np.array(values[:, 0], order="C") for name, values in self.later.items()}
         if "steepness" in coming:
             recruitment = replace(recruitment, steepness=coming.pop("steepness"))

@@ -95,7 +95,7 @@ def shares(stocks: pd.DataFrame) -> Figure:
     axes.barh(places + 0.2, 100 * stocks["share_of_risk"], 0.4, color=VERMILION, label="Of the risk")
     axes.barh(places - 0.2, 100 * stocks["share"], 0.4, color=BLUE, label="Of the sum of the ABCs")
     axes.set_yticks(places, [label(name, 34) for name in stocks["stock"]])
-    axes.set_xlabel("Share (%)")
+    axes.set(xlabel="Share (%)", ylabel="Stock")
     shared_legend(figure, [axes])
     return figure
 

@@ -12,7 +12,9 @@ from scipy import special, stats
 
 import bayesmse
 from bayesmse import SSS, Assessment, CatchAtLength, InputError, read_data
+from bayesmse.advice.assessed import assessed
 from bayesmse.data.age_settings import AgeSettings
+from bayesmse.data.examples.invent import grouper
 from bayesmse.inference.plain import PlainModel
 from bayesmse.observation import lengths as sampled
 from bayesmse.population.fishing_down import fish_down, fish_down_gradient
@@ -229,16 +231,31 @@ def test_what_cannot_be_right_is_refused(priors, settings, message):
         bayesmse.assess("example:grouper", "catch-at-length", priors=BIOLOGY | priors, settings=settings)
 
 
-@pytest.mark.slow
-def test_the_invented_stock_is_recovered_and_can_be_a_truth():
-    from bayesmse.data.examples.invent import grouper
-
-    result = bayesmse.assess(
-        "example:grouper", Assessment(CatchAtLength(spr=0.4), UNCERTAIN, draws=300, hindsight=3)
-    )
+@pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore:Failed check")
+def test_the_invented_stock_is_recovered_and_serves_every_job(tmp_path):
+    model = CatchAtLength(spr=0.4)
+    result = bayesmse.assess("example:grouper", Assessment(model, UNCERTAIN, draws=80, hindsight=1))
+    assert bayesmse.save(result, tmp_path).is_file() and (tmp_path / "figures/length-fits.png").is_file()
     low, high = np.quantile(result["posterior"]["depletion"], [0.05, 0.95])
     assert low < grouper().biomass[-1] < high
-    assert stats.kstest(np.log(result["posterior"]["m"].values[0] / 0.15) / 0.31, "norm").pvalue > 0.5
-    procedure = bayesmse.Procedure(Assessment(CatchAtLength(spr=0.4), UNCERTAIN, draws=20), interval=3)
-    results = bayesmse.evaluate(bayesmse.Conditioned(result, years=6), procedure, replicates=3, workers=1)
+    # The lengths leave the biology as wide as it was, but for what the prior on depletion rules out.
+    assert np.log(result["posterior"]["asymptotic_length"].values).std() == pytest.approx(0.03, rel=0.25)
+    stored = bayesmse.load(tmp_path)
+    assert assessed(stored).forecast.ofl == pytest.approx(result["posterior"]["ofl"].values[0])
+
+    # Short runs of NUTS give what the corrected Laplace draws do.
+    fit = Assessment(model, UNCERTAIN, method="mcmc", draws=30).fit(
+        read_data("example:grouper"), np.random.default_rng(0)
+    )
+    assert (
+        stats.ks_2samp(np.unique(fit.draws["depletion"]), np.unique(result["posterior"]["depletion"])).pvalue
+        > 0.001
+    )
+
+    procedure = bayesmse.Procedure(Assessment(model, UNCERTAIN, draws=10), interval=3)
+    results = bayesmse.evaluate(bayesmse.Conditioned(stored, years=6), procedure, replicates=3, workers=1)
     assert not results["summary"]["mean"].sel(metric="failed").any()
+    assert bayesmse.rebuild(stored, paths=100)["strategies"].sizes["row"] > 1
+    simpler = bayesmse.assess("example:grouper", SSS(spr=0.4), priors=UNCERTAIN, settings={"draws": 200})
+    assert bayesmse.ensemble({"lengths": stored, "catches": simpler}, weights="equal")["advice"]["abc"][0] > 0

@@ -129,3 +129,10 @@ def test_an_operating_model_of_ones_own_runs_in_the_loop():
     procedure = Procedure(observation=exact, rule=bm.FractionOfF(fraction=1))
     results = bm.evaluate(Mine(), procedure, replicates=2, workers=1)
     assert results["trajectories"]["ssb"].values[..., -1] == pytest.approx(500, rel=1e-4)
+
+
+def test_errors_in_survival_do_not_compound_without_limit(stocks):
+    data, rng = bm.read_data(stocks / "files/lowestoft_white_hake"), np.random.default_rng(1)
+    stock = Assessment("state-space", **QUICK, chains=1, tune=150, retries=0).fit(data, rng).forecast
+    path = [stock := stock.step(stock.f_limit, rng) for _ in range(20)]
+    assert np.mean(np.max([one.depletion for one in path], axis=0) > 2) <= 0.02

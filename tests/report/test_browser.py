@@ -152,7 +152,11 @@ def faults(figure):
         axes = [getattr(one, side) for one in figure.axes]
         ticks = [tick.get_text() for axis in axes for tick in axis.get_ticklabels() if tick.get_text()]
         named = all(re.fullmatch(r"(?s)[A-Za-z].*|(19|20)\d\d", tick) for tick in ticks)
-        if not (named or any(axis.get_label_text() for axis in axes)):
+        if not (
+            named
+            or getattr(figure, f"get_sup{side[0]}label")()
+            or any(axis.get_label_text() for axis in axes)
+        ):
             found.append(f"no label on the {side}")
     return found
 

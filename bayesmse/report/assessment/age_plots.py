@@ -151,8 +151,7 @@ def selectivity(result: xr.DataTree) -> Figure:
 def recruitment(result: xr.DataTree, data: StockData) -> Figure:
     """Recruits by year."""
     figure, (axes,) = panels(height=2.5)
-    band(axes, data.years, draws_of(result, "recruitment"))
-    by_year(
-        axes, f"Recruits at age {group_of(result, 'posterior')['age'].values[0]}\n(catch unit / weight unit)"
-    )
+    band(axes, data.years, draws_of(result, "recruitment")[:, : len(data.years)])
+    first = np.min(group_of(result, "posterior").coords.get("age", 0))
+    by_year(axes, f"Recruits at age {int(first)}\n(catch unit / weight unit)")
     return figure
