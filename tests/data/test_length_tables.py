@@ -109,6 +109,7 @@ def test_binning_keeps_the_mean_length(step, seed):
         ("2022,trawl,30", "2022,trawl,", "line 3: these lengths need a sample_size"),
         ("2022,trawl", "2022,trawll", "lengths of 'trawll'"),
         ("22,24", "24,22", "rising order"),
+        (",20,22", ",<22,22", "line 1: column 4, '<22', is beside the bins"),
         ("2022,trawl,30,2,6", "2022,trawl,30,2,1,006", "line 3"),
     ],
 )

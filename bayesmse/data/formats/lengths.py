@@ -79,8 +79,9 @@ def layout(table: Table) -> str:
         top = next((row for row in table.rows[:5] if _years(row)), None)
         if top is None or len(table.rows) <= _FEWEST_BINS:
             return ""
-        if len(_years(top)) == sum(cell != "" for cell in top.cells) and 0 in _years(top):
-            return "fish by year" if called or len(table.rows) > 2 * _MOST_BINS else ""
+        if 0 in _years(top):
+            only_years = len(_years(top)) == sum(cell != "" for cell in top.cells)
+            return "fish by year" if only_years and (called or len(table.rows) > 2 * _MOST_BINS) else ""
         return (
             "bins by year"
             if _columns(top).get("length") == 0 or (called and is_number(table.rows[-1].at(0)))
@@ -160,6 +161,13 @@ def _by_bin(table: Table, stock: str | None, notes: list[str]) -> Read:
     header = table.header
     assert header is not None
     columns, bins, samples, totals = _columns(header), _bins(header), [], []
+    for at in set(range(max(min(bins) - 1, 0), max(bins) + 2)) - {*bins, *columns.values()}:
+        numbers = any(is_number(row.at(at)) for row in table.rows if row.line > header.line)
+        if numbers and at < len(header.cells) and not re.search(r"total|sum|mean", key(header.at(at))):
+            raise InputError(
+                f"{table.place(header)}: column {at + 1}, {quote(header.at(at))}, is beside the bins, and "
+                f"its fish would be lost. Head it with one length, or remove it."
+            )
     for row, sample in _rows(table, stock, notes):
         counts = [_amount(table, row, at, f"the bin {value:g}") for at, value in bins.items()]
         size = _amount(table, row, columns["size"], "the sample size") if "size" in columns else None
