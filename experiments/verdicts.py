@@ -1,9 +1,8 @@
 """How often the verdict doubts a sound fit, and how often it catches a planted fault.
 
-Usage: python verdicts.py [STOCKS]. It prints the table of docs/diagnostics.md, with default settings.
+Usage: python verdicts.py. It prints the table of docs/diagnostics.md, with default settings.
 """
 
-import sys
 import warnings
 from collections import Counter
 from dataclasses import replace
@@ -16,8 +15,9 @@ from bayesmse.checks.verdict import doubts, verdict
 from bayesmse.data.examples.invent import with_ages
 
 YEARS = np.arange(1990, 2025)
-ROWS = [("schaefer", fault) for fault in ("none", "drifting q", "conflicting indices", "unit slip")]
-ROWS += [("catch-at-age", fault) for fault in ("none", "drifting q", "step in M")]
+ROWS = [("schaefer", "none", 45), ("catch-at-age", "none", 20)]
+ROWS += [("schaefer", fault, 15) for fault in ("drifting q", "conflicting indices", "unit slip")]
+ROWS += [("catch-at-age", fault, 6) for fault in ("drifting q", "step in M")]
 
 
 def with_indices(seed):
@@ -53,11 +53,11 @@ def stock(model, fault, seed):
     return replace(data, catch=catch, indices=(*others, last))
 
 
-def main(count=40):
+def main(rows=ROWS):
     warnings.simplefilter("ignore")
-    for model, fault in ROWS:
+    for model, fault, count in rows:
         found, causes = Counter(), Counter()
-        for seed in range(int(count) if fault == "none" else int(count) // 3):
+        for seed in range(count):
             try:
                 result = bayesmse.assess(stock(model, fault, seed), model, years=1)
             except (bayesmse.FitError, bayesmse.InputError):
@@ -69,4 +69,4 @@ def main(count=40):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -29,6 +29,8 @@ _REFITS = ("diagnostics", "refits", "refit_series", "hindcast")
 
 def new_request(result: xr.DataTree, flags: StockFile) -> tuple[StockData, Procedure, Horizon]:
     """Lay flags over a stored assessment's rule and years, and refuse what would need another fit."""
+    if result.attrs.get("kind") == "batch":
+        raise InputError("this is a complex. Give one stock's folder or, for a new total, run assess again.")
     if result.attrs.get("kind") != "assessment":
         raise InputError("these are not the results of an assessment.")
     data, procedure, before = restore(result)

@@ -119,7 +119,9 @@ def _tables(members: Mapping[str, Member], years: list[int], correlation: float,
         row |= {"p_overfishing_sum": np.mean(row["abc_sum"] > total), "share_overfishing": each.mean()}
         if row is rows[0]:
             # Euler's allocation: each stock's part of the shortfall, in the draws whose total is low.
-            short = draws.mean(axis=1) - draws[:, total <= np.quantile(total, 0.4)].mean(axis=1)
+            # The highest totals are left out, as a few huge draws would decide a mean.
+            low, high = np.quantile(total, [0.4, 0.8])
+            short = draws[:, total <= high].mean(axis=1) - draws[:, total <= low].mean(axis=1)
             shares["share_of_risk"], shares["p_overfishing_at_total"] = short / (short.sum() or 1), each
         forecasts = [one.after(part, rng) for one, part in zip(forecasts, parts, strict=True)]
 

@@ -70,6 +70,11 @@ def read_stock_table(source: Any) -> dict[str, StockRow]:
     if "stock" not in names:
         raise InputError(f"{table.where}: the first row must name the columns, and one must be 'stock'.")
     header, *rows = table.rows
+    if "max_age" in names and "m" not in names:
+        raise InputError(
+            f"{table.place(header)}: a maximum age is a prior on M. Head the column m, and write "
+            f"longevity(max_age=22)."
+        )
     if twice := [name for name in names if name not in ("", "notes") and names.count(name) > 1]:
         raise InputError(f"{table.place(header)}: the column {quote(twice[0])} is there twice.")
     try:

@@ -12,6 +12,8 @@ _LANES = 64
 _TOLERANCE = 1e-7
 # Where the root is knife-edged, adjacent floating-point values of K can straddle the target.
 _KNIFE_EDGE_TOLERANCE = 1e-3
+# Of K, by all the catches. Below this the search is running to an endless stock, which no catch can move.
+_LEAST_TAKEN = 1e-9
 _LOG_2 = math.log(2)
 _ATANH = tuple(2 / order for order in range(17, 0, -2))
 _EXPONENTIAL = tuple(1 / math.factorial(order) for order in range(11, -1, -1))
@@ -173,7 +175,9 @@ def solve_unfished_biomass(
                 high[lane] = guess
             steps[lane] += 1
             exhausted = high[lane] - low[lane] <= 4e-16 * guess or steps[lane] >= 150
-            if abs(miss) < (_KNIFE_EDGE_TOLERANCE if exhausted else _TOLERANCE):
+            if guess * total < _LEAST_TAKEN:
+                owner[lane] = -1
+            elif abs(miss) < (_KNIFE_EDGE_TOLERANCE if exhausted else _TOLERANCE):
                 k[draw], owner[lane] = 1 / guess, -1
                 for year in range(years + 1):
                     biomass[draw, year] = path[year, lane]

@@ -33,6 +33,8 @@ def bridge_sentences(result: xr.DataTree) -> list[str]:
         f"The ABC was {number(old['abc'])} {unit(data)} for {old['year']:.0f}, and is {number(new['abc'])} "
         f"for {new['year']:.0f}."
     ]
+    if old["year"] != new["year"] and np.isfinite(result.attrs["foreseen"]):
+        said[0] += f" For that year the old assessment gave {number(result.attrs['foreseen'])}."
     if result.attrs["why_not"]:
         return [*said, result.attrs["why_not"]]
     clear = steps[steps["change"].abs() > 2 * steps["change_mcse"].fillna(0)]
@@ -43,7 +45,7 @@ def bridge_sentences(result: xr.DataTree) -> list[str]:
         f"{step} ({'+' * (change > 0)}{number(change)})"
         for step, change in zip(ranked["step"], ranked["change"], strict=True)
     )
-    return [*said, f"The largest steps are: {'; '.join(causes)}."]
+    return [*said, f"It moved most with {'; '.join(causes)}."]
 
 
 def waterfall(steps: pd.DataFrame, data: StockData) -> Figure:

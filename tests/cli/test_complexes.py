@@ -53,6 +53,13 @@ def test_a_stock_that_is_known_has_no_share_of_the_risk():
     )
 
 
+def test_rare_huge_draws_do_not_take_the_whole_share_of_the_risk():
+    wide = ["lognormal(median=0.0001, sigma=6)", None, None, None]
+    table = pd.DataFrame({"stock": NAMES, "ofl_error": wide})
+    batch = bayesmse.assess(CATCHES, "dcac", priors=KNOWN, stock="all", stock_table=table, years=1)
+    assert complex_table(batch, "stocks")["share_of_risk"][0] < 0.1
+
+
 @pytest.mark.thorough
 def test_a_table_gives_each_stock_its_priors_and_one_failure_is_survived(cli, monkeypatch):
     monkeypatch.setattr("bayesmse.cli.batch._MOST_DRAWN", 0)

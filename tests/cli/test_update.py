@@ -112,6 +112,9 @@ def test_a_bridge_finds_each_planted_change():
     ]
     assert steps["abc"].tolist() == pytest.approx([*wanted, wanted[-1] * np.exp(-0.5 * 0.253347)], rel=1e-5)
     assert steps["change"].sum() == pytest.approx(steps["abc"].iloc[-1] - steps["abc"].iloc[0])
+    assert np.isnan(result.attrs["foreseen"])  # The old advice ended in 2024.
+    later = bayesmse.assess(until(data, 2023), "dcac", priors=fixed | {"m": 0.1}, pstar=0.5)
+    assert bridge(later, new, lambda *_: None).attrs["foreseen"] == later["advice"]["abc"].values[1]
     said = " ".join(json.loads(result.attrs["differences"]))
     assert "revised for 1975–2021" in said and "is new for 2022–2024" in said and "prior on m was 0.1" in said
 

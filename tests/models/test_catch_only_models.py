@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 from bayesmse import DBSRA, DCAC, Assessment, FitError, read_data
 from bayesmse.inference.compiled import compile_once
+from bayesmse.population.stock_reduction import solve_unfished_biomass
 
 BLUEFIN = read_data("example:bluefin")
 NAMES = ("m", "fmsy_m", "bmsy_b0", "depletion")
@@ -115,3 +116,12 @@ def test_dbsra_warns_of_a_series_that_starts_late():
         False,
         True,
     ]
+
+
+def test_a_depletion_that_only_no_fishing_reaches_has_no_k():
+    """From 0.3, a slow stock cannot climb past some level in five years, however large it is."""
+    depletion, one = np.linspace(0.3, 0.6, 3000), np.ones(3000)
+    k = solve_unfished_biomass(
+        0.05 * one, 0.4 * one, depletion, 0 * one, 0.3 * one, np.ones(5), np.array([1, 1])
+    )[0]
+    assert np.isfinite(k[0]) and np.isnan(k[-1]) and np.nanmax(k) < 1e10

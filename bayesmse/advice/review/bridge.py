@@ -177,5 +177,6 @@ def bridge(old: xr.DataTree, new: xr.DataTree, progress: Progress) -> xr.DataTre
         "old_data": old.attrs["data"],
     }
     tree.attrs |= {"differences": json.dumps(found), "why_not": why_not}
+    tree.attrs["foreseen"] = float(advice_table(old).set_index("year")["abc"].get(rows[-1]["year"], np.nan))
     tree.attrs["warning"] = f"Not to be relied on: {'; '.join(problems)}." * bool(problems)
     return tree

@@ -35,6 +35,12 @@ class Growing(Model):
     max_age: Annotated[int, Field(ge=3, le=300)] | None = field(default=None, kw_only=True)
     spr: OpenFraction | None = field(default=None, kw_only=True)
 
+    @property
+    def proxies(self) -> list[str]:
+        """Say what stands for MSY, if anything does."""
+        said = "F_MSY and B_MSY are proxies: F{:.0%}, and its spawning biomass at equilibrium."
+        return [said.format(self.spr)] if self.spr else []
+
     def biology_priors(self, data: StockData, given: Priors) -> dict[str, Any]:
         own = data.lengths.priors if data.lengths else {}
         return _BIOLOGY | dict(own) | given_among(given, *_OPTIONAL)

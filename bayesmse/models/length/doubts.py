@@ -85,7 +85,7 @@ def length_checks(draws: Arrays, data: StockData, priors: Priors, facts: Mapping
     most = _MOST_UNFISHED if facts.get("flat_sd", 0) < _FLAT_SD else _MOST_IF_FLAT
     shares, edges = pooled(samples_of(data)), data.lengths.edges
     oversized = float(shares[edges > _largest(priors) * (1 + 2 * priors["length_cv"].median)].sum())
-    reach = float(np.append(edges[1:], np.inf)[shares > 0].max() / _largest(priors))
+    reach = float(np.append(edges[1:], max(edges[-1], _largest(priors)))[shares > 0].max() / _largest(priors))
     growth = "Check asymptotic_length, and that it is the same kind of length: fork, total or standard."
     return [
         Check(
@@ -102,7 +102,7 @@ def length_checks(draws: Arrays, data: StockData, priors: Priors, facts: Mapping
             "",
             growth,
         ),
-        Check("the longest fish over asymptotic_length", min(reach, 2), 0.8, reach >= 0.8, "", growth),
+        Check("the longest fish over asymptotic_length", reach, 0.8, reach >= 0.8, "", growth),
     ]
 
 

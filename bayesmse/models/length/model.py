@@ -258,4 +258,4 @@ class CatchAtLength(Growing, IndexModel):
         return length_checks(draws, data, priors, facts)
 
     def cautions(self, draws: Arrays, data: StockData) -> list[str]:
-        return length_cautions(draws, data, self._domed, self.weighting)
+        return self.proxies + length_cautions(draws, data, self._domed, self.weighting)

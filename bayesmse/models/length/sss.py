@@ -95,4 +95,4 @@ class SSS(DataPoor, Growing):
 
     def cautions(self, draws: Arrays, data: StockData) -> list[str]:
         basis = "the recent catch and the prior" if "catch_weight" in draws else "the prior"
-        return [f"SSS uses no abundance data: its OFL largely repeats {basis} on depletion."]
+        return [f"SSS uses no abundance data: its OFL largely repeats {basis} on depletion.", *self.proxies]

@@ -42,6 +42,7 @@ def hindsight(result: xr.DataTree, peels: pd.DataFrame, data: StockData) -> Figu
         band(axes, series[0][recent], series[1][:, recent], name="With all the data")
     axes.vlines(peels["year"], peels["lower"], peels["upper"], color=VERMILION, linewidth=1.5)
     axes.plot(peels["year"], peels["then"], "o", color=VERMILION, ms=4, label="As estimated at the time")
+    axes.plot(peels["year"], peels["now"], "x", color=BLACK, ms=4, label="Today, by the same quick method")
     by_year(axes, with_unit(capitalised(words(name)), data))
     shared_legend(figure, [axes])
     return figure

@@ -5,9 +5,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayesmse.checks.lengths import mean_lengths
+from bayesmse.report.assessment.age_plots import bubble_legend, bubbles
 from bayesmse.report.assessment.plots import by_year, series_panels
 from bayesmse.report.assessment.text import draws_of, group_of
-from bayesmse.report.style import BLACK, BLUE, COLOURS, GREY, VERMILION, band, label, panels, shared_legend
+from bayesmse.report.style import BLACK, COLOURS, GREY, band, label, panels, shared_legend
 
 
 def length_fits(result: xr.DataTree) -> Figure:
@@ -65,13 +66,9 @@ def length_residuals(result: xr.DataTree) -> Figure:
     figure, axes = series_panels(means["source"].nunique(), 3)
     for one, (name, own) in zip(axes, means.groupby("source", sort=False), strict=True):
         years, lengths = np.meshgrid(own["year"], observed["length"].values, indexing="ij")
-        for sign, colour, text in ((1, BLUE, "More than fitted"), (-1, VERMILION, "Fewer")):
-            area = 9 * np.clip(sign * residuals[own.index], 0, 5)
-            one.scatter(years, lengths, area, color=colour, alpha=0.6, lw=0)
-            one.plot([], [], "o", color=colour, alpha=0.6, label=text)
-        by_year(one, "Length (cm)", str(name))
-        one.set_ylim(0.8 * lengths.min(), None)
-    shared_legend(figure, axes)
+        bubbles(one, years, lengths, residuals[own.index])
+        one.set(title=label(name), ylabel="Length (cm)")
+    bubble_legend(figure, "+2: more fish than fitted", "−2: fewer")
     return figure
 
 

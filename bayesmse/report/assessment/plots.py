@@ -80,7 +80,8 @@ def advice(result: xr.DataTree, data: StockData) -> Figure:
     name = labels(result)[1] + " (failed checks)" * failed
     if spread:
         ofl = draws_of(result, "ofl")
-        low, high = min(np.quantile(ofl, 0.001), abc[0]), max(np.quantile(ofl, 0.99), abc[0])
+        far = min(np.quantile(ofl, 0.99), 2 * np.quantile(ofl, 0.9))
+        low, high = min(np.quantile(ofl, 0.001), abc[0]), max(far, abc[0])
         width = (high - low) / 50 or np.ptp(ofl) / 50
         # The ABC is the edge of a bar, so that the shaded area is the risk.
         edges = abc[0] + width * np.arange(np.floor((low - abc[0]) / width), (high - abc[0]) / width + 1.5)
@@ -92,7 +93,7 @@ def advice(result: xr.DataTree, data: StockData) -> Figure:
             np.median(ofl), color=BLACK, ls="--", lw=1, label=f"Median OFL: {number(np.median(ofl))}"
         )
         axes[0].set(xlabel=with_unit(f"OFL in {years[0]}", data), ylabel="Share of draws (%)")
-        axes[0].set_ylim(0, 1.1 * shares.max())
+        axes[0].set(ylim=(0, 1.1 * shares.max()), xlim=(max(axes[0].get_xlim()[0], 0), None))
         plain_numbers(axes[0].xaxis)
         axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
     history = axes[-1]
@@ -149,7 +150,7 @@ def kobe(result: xr.DataTree, data: StockData) -> Figure:
     path = np.median(status, axis=0), np.median(f, axis=0)
     figure, (axes,) = panels(height=3.8, width=7.2)
     right, top = (
-        1.08 * max(medians.max(), np.quantile(draws[:, -1], 0.98))
+        1.08 * max(medians.max(), min(np.quantile(draws[:, -1], 0.98), 4 * max(medians[-1], 1)))
         for medians, draws in zip(path, (status, f), strict=True)
     )
     kobe_background(axes, right, top)

@@ -36,6 +36,7 @@ def advice_sheet(result: xr.DataTree, report: Page) -> Page:
     ]
     basis = [
         f"Method: {text.method_text(result)}.",
+        *(one for one in text.stored(result, "cautions") if one.startswith("F_MSY and B_MSY are proxies")),
         " ".join(series_used(data)) if result.attrs["method"] != "imported" else "",
         f"Priors other than the defaults: {'; '.join(stated)}." * bool(stated),
         result.attrs.get("hindsight", ""),

@@ -189,7 +189,7 @@ def record_text(result: xr.DataTree) -> str:
     else:
         said = (
             f"By this model's record on real stocks, the {name}'s risk is "
-            f"{percent(first['p_overfishing_empirical'])}; --priors empirical gives "
+            f"{percent(first['p_overfishing_empirical'])}; --priors empirical gives about "
             f"{number(first['abc_empirical'])}"
         )
     blind = " No catch-only method can see that a stock is overfished." * (result.attrs["method"] == "prior")
