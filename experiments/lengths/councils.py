@@ -72,16 +72,13 @@ def depletion_as_they_fit_it(folder):
     """Return our mode's depletion, with Stock Synthesis's fixed biology, weights, domes and deviations."""
     folder = Path(folder)
     ends = pd.read_csv(folder / "peer_selectivity.csv", index_col="fleet").iloc[:, -1]
-    deviations = pd.read_csv(folder / "peer_timeseries.csv", index_col="year")["deviation"].fillna(0)
+    deviations = pd.read_csv(folder / "peer_timeseries.csv", index_col="year")["deviation"].abs() > 1e-9
     fixed, chosen = biology(folder), settings(folder)
     chosen |= {"method": "mode", "weighting": "stated", "domed": ends.index[ends < 0.9].tolist()}
     if deviations.any():
-        chosen["deviations_from"] = int(deviations.ne(0).idxmax())
+        chosen["deviations_from"] = int(deviations.idxmax())
         fixed["sigma_recruitment"] = pd.read_csv(folder / "biology.csv", index_col=0)["female"]["sigma_r"]
-    # Their priors are flat.
     fixed["depletion"] = "uniform(lower=0.01, upper=0.99)"
-    fixed["selectivity_peak"] = f"lognormal(median={0.7 * fixed['asymptotic_length']}, sigma=2)"
-    fixed["selectivity_rise"] = f"lognormal(median={0.25 * fixed['asymptotic_length']}, sigma=2)"
     result = assess(
         data(folder, "n_weighted"), "catch-at-length", priors=fixed, settings=chosen | {"hindsight": 0}
     )
