@@ -181,9 +181,8 @@ def _sampling_cautions(fit: Fit) -> list[str]:
     rejected = sum(fit.rejected.values())
     if rejected > kept:
         cautions.append(
-            f"Most draws were rejected ({rejected / (rejected + kept):.0%}): the priors conflict "
-            "with the catch "
-            "history, and the draws that remain may not reflect them."
+            f"Most draws were rejected ({rejected / (rejected + kept):.0%}): the priors conflict with the "
+            "catch history, and the draws that remain may not reflect them."
         )
     if fit.method == "mode":
         cautions.append("This is a point estimate, which has no spread.")

@@ -196,8 +196,7 @@ class _Found:
         if self.lengths and not count:
             raise InputError(
                 f"{where}: these are lengths, and there is no catch. Lengths tell how hard a stock is "
-                f"fished, "
-                "but an ABC also needs its size. Add a table of the catch of every year."
+                "fished, but an ABC also needs its size. Add a table of the catch of every year."
             )
         whole = [*map(str, self.asap), *map(str, list(self.lowestoft)[:1])]
         whole += [table.where for table in self.whole_tables]

@@ -80,6 +80,9 @@ def against_catch(rows):
         )
         one.axline((1, 1), (2, 2), color=BLACK, lw=0.8)
         one.set(title=name, xscale="log", yscale="log", xlabel="Their OFL over recent catch")
+        one.set_xticks([0.3, 1, 3, 10], ["0.3", "1", "3", "10"])
+        one.set_yticks([0.3, 1, 3], ["0.3", "1", "3"])
+        one.minorticks_off()
     for one in axes[::3]:
         one.set_ylabel("Our median over recent catch")
     return figure

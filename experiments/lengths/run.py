@@ -91,6 +91,7 @@ def errors(rows):
         one.plot(own.depletion, np.exp(own.error), ".", color=colour, alpha=0.6)
         one.axhline(1, color=BLACK, lw=0.8)
         one.set(title=way, xlabel="True depletion", yscale="log")
+        one.yaxis.set_major_formatter("{x:g}")
     axes[0].set_ylabel("Median OFL over truth")
     shared_legend(figure, axes)
     return figure
@@ -101,18 +102,13 @@ def page(rows, stocks):
     found, made = scores(own), Page("The catch-at-length model, on simulated and real stocks")
     made.text(
         f"On {MANY} simulated stocks its 90% intervals of the OFL hold in {found['90% interval held']}, and "
-        f"a P* of 0.1 "
-        f"and 0.4 gives risks of {found['Risk at P* 0.1']} and {found['At 0.4']}. Its OFL has a σ of "
-        f"{found['Own σ']}, "
-        f"against {blind.sigma.median():.2f} from the catches alone.\n\n"
+        f"a P* of 0.1 and 0.4 gives risks of {found['Risk at P* 0.1']} and {found['At 0.4']}. Its OFL has a "
+        f"σ of {found['Own σ']}, against {blind.sigma.median():.2f} from the catches alone.\n\n"
         "Each stock has one of three life histories, with M, L∞, the CV of length and steepness drawn from "
-        "the priors that "
-        "it is then assessed with. Their log-scale SDs are 0.31, 0.03 and 0.2. It has 40 years of catch, "
-        "and 150 lengths in each of "
-        "the last ten. The truth has what the model lacks: variable recruitment, waves in its selectivity, "
-        "and an error in each "
-        f"year's mean length. Each fit has {simulate.DRAWS} effective draws. The script is "
-        f"experiments/lengths/run.py."
+        "the priors that it is then assessed with. Their log-scale SDs are 0.31, 0.03 and 0.2. It has 40 "
+        "years of catch, and 150 lengths in each of the last ten. The truth has what the model lacks: "
+        "variable recruitment, waves in its selectivity, and an error in each year's mean length. Each fit "
+        f"has {simulate.DRAWS} effective draws. The script is experiments/lengths/run.py."
     )
     made.heading("Simulated stocks")
     made.table(
@@ -134,9 +130,8 @@ def page(rows, stocks):
     made.table(
         stocks,
         "Against the council's Stock Synthesis assessments of 2021, by NOAA Fisheries, in tonnes. Our "
-        "priors are centred on "
-        "the values that those fix, with the SDs above. The limit is F50%, and P* is 0.4. The time includes "
-        "compiling.",
+        "priors are centred on the values that those fix, with the SDs above. The limit is F50%, and P* is "
+        "0.4. The time includes compiling.",
     )
     return made
 

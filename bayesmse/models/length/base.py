@@ -54,8 +54,7 @@ class Growing(Model):
         if not 0.15 * largest < half < largest:
             raise InputError(
                 f"prior on maturity_length: {half:g} cannot go with an asymptotic_length of {largest:g}. "
-                f"Give "
-                "both in cm."
+                "Give both in cm."
             )
         if "maturity_length_95" in priors and priors["maturity_length_95"].median <= half:
             raise InputError("prior on maturity_length_95: it must be above maturity_length.")

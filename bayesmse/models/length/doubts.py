@@ -27,14 +27,13 @@ def check_lengths(data: StockData, priors: Priors | None = None, counted: bool =
     if (lengths := data.lengths) is None or not samples_of(data):
         raise InputError(
             f"{data.name}: catch-at-length needs lengths from the years of catch. Give their table beside "
-            f"the "
-            "catch's, or use --model sss."
+            "the catch's, or use --model sss."
         )
     if not lengths.meaning:
         raise InputError(
             f"{data.name}: say whether the bins {lengths.bins[0]:g}, {lengths.bins[1]:g}, ... are lower "
-            f"edges "
-            "(--set bins=lower) or midpoints (--set bins=middle). Half a bin can change the OFL greatly."
+            "edges (--set bins=lower) or midpoints (--set bins=middle). Half a bin can change the OFL "
+            "greatly."
         )
     if priors is None:
         return
@@ -43,8 +42,7 @@ def check_lengths(data: StockData, priors: Priors | None = None, counted: bool =
         hint = "--set length_unit=mm" if long > largest else "--set length_unit=in for inches"
         raise InputError(
             f"{data.name}: the longest fish are about {long:.3g}, and asymptotic_length is {largest:.3g}. "
-            f"Give "
-            f"the priors in cm, and the unit of the table with {hint}."
+            f"Give the priors in cm, and the unit of the table with {hint}."
         )
     weight = priors["weight_scalar"].median * largest ** priors["weight_exponent"].median
     if counted and (priors["weight_scalar"].source == "default" or not 5e-7 < weight / largest**3 < 1e-4):
@@ -72,9 +70,8 @@ def check_names(
         if name not in fleets and not surveyed:
             raise InputError(
                 f"{data.name}: there are lengths of '{name}' (from {samples[0].year}), which is not a fleet "
-                f"of "
-                f"the catch ({', '.join(fleets)}) or an index. Correct the name or, if it is a survey, say "
-                f"--set \"surveys=['{name}']\"."
+                f"of the catch ({', '.join(fleets)}) or an index. Correct the name or, if it is a survey, "
+                f"say --set \"surveys=['{name}']\"."
             )
 
 

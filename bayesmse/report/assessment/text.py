@@ -337,8 +337,7 @@ def sampling_facts(result: xr.DataTree) -> list[str]:
         said.append(
             "Each draw took the biology from its priors, and the rest from a fit to the data given it. "
             f"{facts['cut_lost']:.1%} of them could not be fitted and were lost, and "
-            f"{facts['cut_stuck']:.1%} "
-            "could not be corrected."
+            f"{facts['cut_stuck']:.1%} could not be corrected."
         )
     if "k_hat" in facts:
         said.append(

@@ -31,9 +31,8 @@ class Calibration(Exhibit):
         if risks:
             table = pd.DataFrame(risks, columns=["cell", "nominal", "realised", "mcse"]).set_index("cell")
             caption = (
-                "How often the limit exceeded the true OFL, against the P* that the rule aimed "
-                "at. Each point is a "
-                "rule in a scenario; on the line, P* delivers the risk that it names."
+                "How often the limit exceeded the true OFL, against the P* that the rule aimed at. Each "
+                "point is a rule in a scenario; on the line, P* delivers the risk that it names."
             )
             page.figure(
                 self.caption or caption, self.draw, view, cells.join(table, how="inner"), subject=self.name
@@ -87,12 +86,10 @@ class Percentiles(Exhibit):
         if not rows:
             return
         caption = (
-            "Where the true OFL falls in its draws (the probability integral transform), as the "
-            "excess of its "
-            "cumulative distribution over the uniform. Calibrated draws stay near zero. A rise "
-            "and then a fall "
-            "means draws that are too narrow; a hump means an OFL too high. The band is ±2 standard errors, "
-            "between replicates."
+            "Where the true OFL falls in its draws (the probability integral transform), as the excess of "
+            "its cumulative distribution over the uniform. Calibrated draws stay near zero. A rise and then "
+            "a fall means draws that are too narrow; a hump means an OFL too high. The band is ±2 standard "
+            "errors, between replicates."
         )
         page.figure(self.caption or caption, self.draw, view, cells, subject=self.name)
         columns = [
@@ -106,9 +103,8 @@ class Percentiles(Exhibit):
         ]
         page.table(
             pd.DataFrame(rows, columns=columns),
-            "The floor on σ that brings realised risk nearest to P* from 0.1 to 0.5, with the "
-            "largest gap between the "
-            "two without and with it. It treats the draws as lognormal, and leaves out the new "
+            "The floor on σ that brings realised risk nearest to P* from 0.1 to 0.5, with the largest gap "
+            "between the two without and with it. It treats the draws as lognormal, and leaves out the new "
             "rule's own effect on the stock.",
         )
 

@@ -46,8 +46,8 @@ def add_comparison(page: Page, view: RunView, published: dict[str, Any]) -> None
     page.table(
         pd.DataFrame(rows),
         f"Our {published['statistic']} over replicates against {len(table)} of the "
-        f"{len(published['records'])} published "
-        f"values. Differences are ours minus theirs{', as a fraction of theirs' if relative else ''}.",
+        f"{len(published['records'])} published values. Differences are ours minus "
+        f"theirs{', as a fraction of theirs' if relative else ''}.",
     )
     widest = names[int(np.argmax(tolerances))]
     caption = f"Ours against the published values. Crosses miss by more than {widest}."

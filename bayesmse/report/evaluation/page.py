@@ -165,9 +165,9 @@ def _add_design(page: Page, view: RunView) -> None:
     spread = f"{counts.min():,}" if counts.min() == counts.max() else f"{counts.min():,} to {counts.max():,}"
     design = f" The full design has {about['replicates']:,}." if counts.min() < about["replicates"] else ""
     page.text(
-        f"Scenarios: {view.cells['case'].nunique():,}. Rules: {view.cells['rule'].nunique()}. "
-        f"Replicates: {spread}.{design} "
-        "Every rule and scenario meets the same random numbers, so their Monte Carlo errors are shared."
+        f"Scenarios: {view.cells['case'].nunique():,}. Rules: {view.cells['rule'].nunique()}. Replicates: "
+        f"{spread}.{design} Every rule and scenario meets the same random numbers, so their Monte Carlo "
+        "errors are shared."
     )
     if changes := [(level_in_words(name), text) for text, name in about.get("changes", {}).items()]:
         page.table(pd.DataFrame(changes, columns=["change", "what happens"]), "Changes to the truth.")

@@ -29,8 +29,8 @@ def sensitivity_page(result: xr.DataTree) -> Page:
         page.text(result.attrs["warning"], "warning")
     page.text(
         f"With its own priors, the {result.attrs['model']} model gives a median OFL of "
-        f"{number(base['ofl'])}{units} "
-        f"and an ABC of {number(base['abc'])}{units} for {result.attrs['year']}.",
+        f"{number(base['ofl'])}{units} and an ABC of {number(base['abc'])}{units} for "
+        f"{result.attrs['year']}.",
         "lead",
     )
     page.summary(summary(result))
@@ -120,8 +120,7 @@ def summary(result: xr.DataTree) -> list[str]:
         row = risks.loc[risks["p_overfishing"].idxmax()]
         lines.append(
             f"The present ABC has a {variants['p_overfishing'].iloc[0]:.0%} probability of overfishing. "
-            "Under the "
-            f"least favourable single change ({words(row['parameter'])}, {row['variant']}) it has "
+            f"Under the least favourable single change ({words(row['parameter'])}, {row['variant']}) it has "
             f"{row['p_overfishing']:.0%}. With {row['prior']}, the ABC would be {number(row['abc'])}."
         )
     if len(priors) and priors["share"].notna().any():
@@ -189,8 +188,7 @@ def _add_table(page: Page, rows: pd.DataFrame) -> None:
     page.table(
         table.loc[:, (table.notna() & (table != "")).any()],
         "Changes are ± their Monte Carlo error. The risk is the probability of overfishing if the base ABC "
-        "is "
-        "taken and the variant's prior is right.",
+        "is taken and the variant's prior is right.",
     )
     _add_notes(page, rows)
 
@@ -239,6 +237,5 @@ def _add_priors(page: Page, priors: pd.DataFrame, prior_only: bool) -> None:
     page.table(
         priors.loc[priors["diagnosis"] != "", list(columns)].round(3).rename(columns=columns),
         f"Power-scaling sensitivities (Kallioinen et al. 2024); {SENSITIVE:g} or more is sensitive. A "
-        "conflict is a "
-        f"distance that would arise by chance less than {CONFLICT_P:.0%} of the time.",
+        f"conflict is a distance that would arise by chance less than {CONFLICT_P:.0%} of the time.",
     )
