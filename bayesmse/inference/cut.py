@@ -158,7 +158,7 @@ class Cut(Joint):
             weights = np.exp(self._belief.log_density(flat)) if own else np.ones(len(points))
             if not weights.any():
                 raise FitError("the data leave no draw that the prior on depletion allows")
-            effective = weights.sum() ** 2 / (weights @ weights)
+            effective = float(weights.sum() ** 2 / (weights @ weights))
         picked, repeats = np.unique(resample(weights / weights.sum(), 2 * count, rng), return_inverse=True)
         diagnostics = {
             "cut_lost": 1 - len(points) / tried,

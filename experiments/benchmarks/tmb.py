@@ -2,13 +2,14 @@
 
 Run it with ``catch_at_age`` or ``state_space``; it needs R with TMB. Both start from the mode of the year
 before. TMB's time leaves out MakeADFun, which it must repeat as the series grows; ours includes arranging the
-data, reference points and the OFL.
+data, reference points and the OFL. ``lengths.py`` does the same for catch-at-length.
 """
 
 import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -62,6 +63,22 @@ def fit_tmb(folder, template, data, inputs, start):
     }
     given |= {"catch_counts": counts[0], "survey_counts": counts[1], "m": data.age.natural_mortality.mean()}
     given |= {"weight": data.age.weight[0], "maturity": data.age.maturity[0]}
+    return run_tmb(folder, template, given, start)
+
+
+@contextmanager
+def compiled(template):
+    """Yield a folder in which a template is ready."""
+    with tempfile.TemporaryDirectory() as temporary, one_thread():
+        for name in (f"{template}.cpp", "fit.R"):
+            shutil.copy(Path(__file__).with_name(name), temporary)
+        command = ["Rscript", "-e", f"TMB::compile('{template}.cpp')"]
+        subprocess.run(command, cwd=temporary, check=True, capture_output=True)
+        yield Path(temporary)
+
+
+def run_tmb(folder, template, given, start):
+    """Return the seconds of a fit, and its mode."""
     (folder / "stock.R").write_text(
         f"template <- '{template}'\ndata <- {r_list(given)}\nstart <- {r_list(start)}\n"
     )
@@ -133,13 +150,7 @@ def growth_with_years():
 def main(template):
     """Print the times, and return each over TMB's."""
     compare, count = {"catch_at_age": (catch_at_age, 10), "state_space": (state_space, 3)}[template]
-    with tempfile.TemporaryDirectory() as temporary, one_thread():
-        folder = Path(temporary)
-        for name in (f"{template}.cpp", "fit.R"):
-            shutil.copy(Path(__file__).with_name(name), folder)
-        subprocess.run(
-            ["Rscript", "-e", f"TMB::compile('{template}.cpp')"], cwd=folder, check=True, capture_output=True
-        )
+    with compiled(template) as folder:
         tmb, ours, apart = zip(*(compare(folder, *pair) for pair in stock_data(count)), strict=True)
         print(f"{'TMB, nlminb + sdreport':34} {1000 * np.median(tmb):8.1f} ms")
         ratios = {}

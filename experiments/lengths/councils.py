@@ -78,7 +78,10 @@ def depletion_as_they_fit_it(folder):
     if deviations.any():
         chosen["deviations_from"] = int(deviations.idxmax())
         fixed["sigma_recruitment"] = pd.read_csv(folder / "biology.csv", index_col=0)["female"]["sigma_r"]
+    # Their priors are flat.
     fixed["depletion"] = "uniform(lower=0.01, upper=0.99)"
+    fixed["selectivity_peak"] = f"lognormal(median={0.7 * fixed['asymptotic_length']}, sigma=2)"
+    fixed["selectivity_rise"] = f"lognormal(median={0.25 * fixed['asymptotic_length']}, sigma=2)"
     result = assess(
         data(folder, "n_weighted"), "catch-at-length", priors=fixed, settings=chosen | {"hindsight": 0}
     )

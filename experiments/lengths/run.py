@@ -46,6 +46,7 @@ def real(folder):
     return {
         "Stock": folder.name,
         "Their depletion": f"{depletion:.2f}",
+        "Our mode, fitted their way": f"{councils.depletion_as_they_fit_it(folder):.3f}",
         "Ours (90%)": f"{middle:.2f} ({low:.2f} to {high:.2f})",
         "Their OFL": ofl,
         "Our OFL": first["ofl"],

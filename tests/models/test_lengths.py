@@ -130,6 +130,15 @@ def test_the_equations_are_stock_synthesis(name, stocks, councils):
     )
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in COUNCILS if name != "copper-oregon"])  # It has two optima.
+def test_the_mode_is_stock_synthesis(name, stocks, councils):
+    folder = stocks / "lengths" / name
+    assert councils.depletion_as_they_fit_it(folder) == pytest.approx(
+        councils.their_advice(folder)[0], abs=0.02
+    )
+
+
 def two_sexes(rng, dynamic):
     ages, years = np.tile(np.arange(9.0), 2), 14
     mortality = np.repeat([0.2, 0.3], 9)
