@@ -45,7 +45,7 @@ def real(folder):
     checks = result["checks"].to_dataset().to_dataframe()
     return {
         "Stock": folder.name,
-        "Their depletion": f"{depletion:.2f}",
+        "Their depletion": f"{depletion:.3f}",
         "Our mode, fitted their way": f"{councils.depletion_as_they_fit_it(folder):.3f}",
         "Ours (90%)": f"{middle:.2f} ({low:.2f} to {high:.2f})",
         "Their OFL": ofl,
@@ -130,9 +130,10 @@ def page(rows, stocks):
     made.heading("The Pacific council's stocks")
     made.table(
         stocks,
-        "Against the council's Stock Synthesis assessments of 2021, by NOAA Fisheries, in tonnes. Our "
-        "priors are centred on the values that those fix, with the SDs above. The limit is F50%, and P* is "
-        "0.4. The time includes compiling.",
+        "Against the council's Stock Synthesis assessments of 2021, by NOAA Fisheries, in tonnes. Their way "
+        "is with their fixed biology, weights and domes, and nearly flat priors; Oregon copper has a second "
+        "optimum. Otherwise our priors are centred on the values that they fix, with the SDs above. The "
+        "limit is F50%, and P* is 0.4. The time includes compiling.",
     )
     return made
 
