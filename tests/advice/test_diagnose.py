@@ -284,7 +284,7 @@ def test_catch_at_age_gets_every_cheap_check_from_its_own_priors(ages):
         ages, Assessment("catch-at-age", method="laplace", draws=200, chains=2, tune=200, retries=0)
     )
     found = as_frame(result, "diagnostics")
-    counts = {"runs test": 3, "posterior predictive": 4, "prior predictive": 1, "PSIS-LOO": 2}
+    counts = {"runs test": 3, "drift": 3, "posterior predictive": 4, "prior predictive": 1, "PSIS-LOO": 2}
     assert found["diagnostic"].value_counts().to_dict() == counts
     assert set(findings(result, "posterior predictive")["verdict"]) == {"passed"}
     data, _, assessment, _, fit = reopen(result)

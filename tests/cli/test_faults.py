@@ -76,7 +76,11 @@ def test_jabbas_vague_prior_is_fitted():
     assert advice_table(fits[0])["ofl"][0] == pytest.approx(advice_table(fits[1])["ofl"][0], rel=0.01)
 
 
-def test_ctrl_c_inside_a_kernel_stores_nothing_and_frees_the_folder(tmp_path):
+def test_ctrl_c_inside_a_kernel_stores_nothing_and_frees_the_folder(tmp_path, request):
+    # A job that a shell started in the background ignores the signal.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def interrupted(forecast, data):
         # As Numba does, when the signal arrives while it returns arrays.
         try:

@@ -72,7 +72,7 @@ def test_survival_errors_keep_their_sign_and_year(tree):
 def test_hindsight_shows_each_peels_interval(tree):
     peels = pd.DataFrame(
         {"year": [2017, 2018], "then": [9e3, np.nan], "lower": [7e3, np.nan], "upper": [12e3, np.nan]}
-    )
+    ).assign(now=8e3)
     (axes,) = diagnostics_plots.hindsight(tree, peels, bayesmse.read_data("example:bluefin")).axes
     assert axes.collections[-1].get_segments()[0].tolist() == [[2017, 7e3], [2017, 12e3]]
 
