@@ -172,7 +172,9 @@ def test_data_poor_rules_are_near_the_published_table():
         published["metric"] == "catch_msy", published["rule"].replace(exchanged)
     )
     table = published.merge(bayesmse.metrics_table(run(None, only, 150)))
-    assert len(table) == 45 and (table["mean"] - table["published"]).abs().max() < 0.12
+    # The report counts a value as reproduced within 0.10, and these few replicates add their own error.
+    gaps = (table["mean"] - table["published"]).abs()
+    assert len(table) == 45 and (gaps < 0.10 + 3 * table["mcse"]).all()
 
 
 def test_an_extension_keeps_the_overrides_and_the_selection(tmp_path):

@@ -227,7 +227,7 @@ def status_text(result: xr.DataTree, data: StockData) -> str:
         status = status.reshape(len(status), -1)[:, -1]
         if "council_b_bmsy" in result.attrs:
             status = np.array(stored(result, "council_b_bmsy"))
-        chance = f", with a {_chance(status < limit)} chance of being below {limit:g}"
+        chance = f": a {_chance(status < limit)} chance of being overfished (<{limit:g})"
         parts.append(f"B/B_MSY in {year + 1} is {_interval(status)}{chance if len(status) > 1 else ''}.")
     if has(result, "f_fmsy"):
         f = draws_of(result, "f_fmsy")
