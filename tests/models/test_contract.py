@@ -235,7 +235,7 @@ def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_
 
     # The stock that a kernel's draws give is the one that the graph names.
     draws, inputs = density.draws(points), assessment.model.inputs(data, priors)
-    draws |= {"ofl_error": np.array([0.5, 1, 2])} if "ofl_error" in priors else {}
+    draws = assessment.prepare(data)[0].complete(draws, rng) if "ofl_error" in priors else draws
     named = PlainModel(plain, inputs).complete(draws)
     quick, graph = (assessment.model.forecast(one, data, inputs, None) for one in (draws, named))
     for name in ("ofl", "b_bmsy", "depletion"):
