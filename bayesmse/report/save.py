@@ -188,13 +188,19 @@ def _assessment_tables(result: "xr.DataTree") -> "dict[str, pd.DataFrame]":
 def write_netcdf(tree: "xr.DataTree", path: Path) -> None:
     """Write a tree, compressed. It is packed in memory, because HDF5 does not survive a full disk."""
     import io
+    import zlib
+
+    def shrinks(array: "xr.DataArray") -> bool:
+        """Many draws are nearly all noise, which is slow to compress and gains a twentieth."""
+        sample = array.values.flat[array.size // 2 :][:2000].tobytes() if array.size > 100_000 else b""
+        return not sample or len(zlib.compress(sample, 1)) < 0.9 * len(sample)
 
     packing = {"zlib": True, "complevel": 1, "shuffle": True}
     encoding = {
         node.path: {
             name: packing
             for name, array in node.data_vars.items()
-            if array.dtype.kind == "f" and array.size > 100
+            if array.dtype.kind == "f" and array.size > 100 and shrinks(array)
         }
         for node in tree.subtree
     }
