@@ -28,6 +28,10 @@ def run(
     workers: Workers = None,
     scheduler: Scheduler = None,
     seed: Seed = None,
+    published_replicates: Annotated[
+        int,
+        option("--published-replicates", "N", "More replicates for the cells that have a published value."),
+    ] = 0,
 ) -> None:
     """Test rules in closed-loop simulation.
 
@@ -50,7 +54,9 @@ def run(
     metrics = list(dict.fromkeys(name for cell in design.cells for name in cell.metrics))
     exhibits(design.about["figures"], design.factors, metrics, experiment)
     with count_progress("Replicates") as progress:
-        results = run_experiment(design, out, levels, replicates, seed, workers, scheduler, progress, warn)
+        results = run_experiment(
+            design, out, levels, replicates, seed, workers, scheduler, progress, warn, published_replicates
+        )
     with results:
         finish_run(results, out)
 

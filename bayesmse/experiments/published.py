@@ -2,12 +2,13 @@
 
 import csv
 import io
+import math
 from dataclasses import field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from bayesmse.errors import InputError, unknown
-from bayesmse.experiments.experiment import level_name
+from bayesmse.experiments.experiment import Cell, level_name
 from bayesmse.settings import Positive, configure, settings
 
 if TYPE_CHECKING:
@@ -24,12 +25,14 @@ class Published:
     value: str | list[str] = "value"
     # Or one column for each metric: {column = metric}.
     columns: dict[str, str] = field(default_factory=dict)
-    statistic: Literal["mean", "median", "q10", "q90"] = "mean"
+    statistic: Literal["mean", "median", "q10", "q90", "cv"] = "mean"
     # Levels that the table leaves unsaid, and the rows of it to use.
     levels: dict[str, Any] = field(default_factory=dict)
     rows: dict[str, Any] = field(default_factory=dict)
     tolerances: list[Positive] = field(default_factory=lambda: [0.05, 0.1])
     relative: bool = False
+    # The values are differences: ours at these levels are subtracted.
+    minus: dict[str, Any] = field(default_factory=dict)
 
 
 def read_published(
@@ -45,7 +48,7 @@ def read_published(
     for column in (*(spec.columns or averaged), *spec.rows):
         if not rows or column not in rows[0]:
             raise unknown("column", column, rows[0] if rows else [], f"{where}: {spec.file}")
-    for name in spec.levels:
+    for name in (*spec.levels, *spec.minus):
         if name not in (*factors, "metric"):
             raise unknown("factor", name, factors, where)
     wanted = {
@@ -68,9 +71,22 @@ def read_published(
                 raise InputError(
                     f"{where}: {spec.file}, line {line}: {columns[0]} is not a number."
                 ) from None
-            records.append({**located, "metric": metric, "published": value})
+            if math.isfinite(value):  # The CV of a mean of zero is not.
+                records.append({**located, "metric": metric, "published": value})
     kept = ("title", "statistic", "tolerances", "relative")
-    return {name: getattr(spec, name) for name in kept} | {"records": records}
+    minus = {name: level_name(level) for name, level in spec.minus.items()}
+    return {name: getattr(spec, name) for name in kept} | {"records": records, "minus": minus}
+
+
+def compared(cells: list[Cell], published: list[dict[str, Any]]) -> list[Cell]:
+    """Return the cells that have a published value."""
+    places = {
+        frozenset(item for item in (record | other).items() if item[0] not in ("metric", "published"))
+        for table in published
+        for record in table["records"]
+        for other in ({}, table["minus"])
+    }
+    return [cell for cell in cells if any(place <= cell.levels.items() for place in places)]
 
 
 def compare(published: dict[str, Any], metrics: "pd.DataFrame") -> "pd.DataFrame":
@@ -81,11 +97,20 @@ def compare(published: dict[str, Any], metrics: "pd.DataFrame") -> "pd.DataFrame
         published["records"], columns=None if published["records"] else ["metric", "published"]
     )
     keys = [column for column in theirs if column != "published"]
-    table = theirs.merge(metrics, on=keys)
-    table["ours"] = table[published["statistic"]]
-    table["mcse"] = table["mcse" if published["statistic"] == "mean" else "mcse_median"]
+    statistic, factors = (
+        published["statistic"],
+        list(metrics.columns[: list(metrics.columns).index("metric")]),
+    )
+    error = {"mean": metrics["mcse"], "cv": math.nan}.get(statistic, metrics["mcse_median"])
+    metrics = metrics.assign(ours=metrics[statistic], mcse=error)
+    table = theirs.merge(metrics, on=keys).dropna(subset="ours")
+    if minus := published.get("minus"):
+        base = metrics[(metrics[list(minus)] == pd.Series(minus)).all(axis=1)]
+        shared = [name for name in (*factors, "metric") if name not in minus]
+        table = table.merge(base[[*shared, "ours", "mcse"]], on=shared, suffixes=("", "_base"))
+        table["ours"] -= table["ours_base"]
+        table["mcse"] = (table["mcse"] ** 2 + table["mcse_base"] ** 2) ** 0.5  # as if they were independent
     table["difference"] = table["ours"] - table["published"]
     if published["relative"]:
         table["difference"] /= table["published"]
-    factors = list(metrics.columns[: list(metrics.columns).index("metric")])
     return table[[*factors, "metric", "published", "ours", "mcse", "difference", "replicates"]]

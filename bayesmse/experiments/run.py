@@ -17,6 +17,7 @@ from bayesmse.experiments.chunks import Chunks
 from bayesmse.experiments.earlier import earlier_run
 from bayesmse.experiments.experiment import Cell, Experiment, Selection, digest, remarks, resolve_levels
 from bayesmse.experiments.experiment_file import read_experiment
+from bayesmse.experiments.published import compared
 from bayesmse.experiments.results import paired_differences, write_results
 from bayesmse.experiments.runner import connect, run_chunks
 from bayesmse.limits import check_limit
@@ -208,6 +209,7 @@ def run_experiment(
     scheduler: str | None,
     progress: Callable[[int, int], None] | None,
     tell: Callable[[str], None] = warnings.warn,
+    published_replicates: int = 0,
 ) -> "xr.DataTree":
     """Check everything, simulate what is missing, and gather the results."""
     from bayesmse.data.export import csv_text
@@ -221,12 +223,15 @@ def run_experiment(
     if replicates < 1 or (workers is not None and not 1 <= workers <= 1024) or not 0 <= seed < 2**63:
         raise InputError("replicates must be at least 1, workers from 1 to 1024, and the seed 0 or more.")
     cells = experiment.select(only)
-    check_limit("scenarios × rules × replicates", len(cells) * replicates, experiment.name)
-    check_limit("replicates", replicates, experiment.name)
+    asked = dict.fromkeys(cells, replicates)
+    if published_replicates > replicates:
+        asked |= dict.fromkeys(compared(cells, experiment.about["published"]), published_replicates)
+    check_limit("scenarios × rules × replicates", sum(asked.values()), experiment.name)
+    check_limit("replicates", max(asked.values()), experiment.name)
     identity, earlier = digest([experiment.identity, seed]), earlier_run(Path(out), experiment, seed)
     folder = Folder(out, "experiment", FILES, earlier.identity if earlier else identity)
     wanted = dict(earlier.replicates if earlier else {})
-    wanted |= {cell: max(replicates, wanted.get(cell, 0)) for cell in cells}
+    wanted |= {cell: max(count, wanted.get(cell, 0)) for cell, count in asked.items()}
     for cell in {cell.key: cell for cell in wanted}.values():
         try:
             cell.check()

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from statistics import NormalDist
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -44,6 +44,8 @@ class Monitoring(Observation):
         Midpoint and width of the survey's logistic selectivity. Without them it follows ``ssb``.
     catchability_drift : float
         Yearly SD of a random walk in log catchability.
+    catchability_errors : {"walk", "independent"}
+        Independent errors of that SD do not add up over the years.
     sample_size : int
         Fish aged each year, from the catch and from the survey.
     last_catch_sample, last_survey_sample : int, optional
@@ -87,6 +89,7 @@ class Monitoring(Observation):
     stated_index_se: NonNegative | None = None
     stated_sample_size: Positive | None = None
     length_sample_size: SampleSize = 0
+    catchability_errors: Literal["walk", "independent"] = "walk"
 
     def __post_init__(self) -> None:
         if self.sample_size and (self.index_se is None or self.survey_age is None):
@@ -95,6 +98,11 @@ class Monitoring(Observation):
             raise ValueError("stated_catch_se and stated_sample_size need age compositions")
         if max(self.last_catch_sample or 0, self.last_survey_sample or 0) > self.sample_size:
             raise ValueError("the last year's samples cannot exceed sample_size")
+
+    def catchability(self, streams: Streams, years: int, first: int = 0) -> Array:
+        """Return multipliers of catchability by replicate and year, which are 1 before position ``first``."""
+        steps = self.catchability_drift * streams.normal("catchability", years) * (np.arange(years) >= first)
+        return np.exp(steps.cumsum(axis=1) if self.catchability_errors == "walk" else steps)
 
     def start(self, stock: Stock, streams: Streams) -> Observer:
         if self.survey_age is not None and not isinstance(stock.states.get(stock.first_managed), AgeStock):
@@ -150,9 +158,7 @@ class _SeriesObserver(Observer):
         # They hold the errors at first, and are multiplied by the truth as it becomes known.
         self.catch, self.index = errors("catch", plan.catch_se), errors("index", plan.index_se or 0.0)
         if plan.catchability_drift:
-            self.index *= np.exp(
-                plan.catchability_drift * streams.normal("catchability", length).cumsum(axis=1)
-            )
+            self.index *= plan.catchability(streams, length)
         stated = plan.index_se if plan.stated_index_se is None else plan.stated_index_se
         self.index_se = np.full(length, stated or 0.0)
         self.length = None if plan.length_se is None else errors("mean length", plan.length_se)
@@ -287,8 +293,7 @@ class _FromNowOn(_SeriesObserver):
         before.sample_sizes[before.sample_sizes > 0] = (
             plan.sample_size or before.sample_sizes[before.sample_sizes > 0]
         )
-        steps = plan.catchability_drift * streams.normal("catchability", len(stock.years))
-        self.drift = np.exp((steps * (np.arange(len(stock.years)) >= self.real)).cumsum(axis=1))
+        self.drift = plan.catchability(streams, len(stock.years), self.real)
         self.catch_errors, self.compositions = self.catch.copy(), dict[int, Array]()
         self.catch_errors[:, : self.real] = 1
 

@@ -16,6 +16,21 @@ from bayesmse.population.reference_points import LARGEST_F_MSY
 from bayesmse.settings import Correlation, NonNegative, Positive, Years, settings
 
 
+class _Stock(SimulatedStock):
+    proxy_years: tuple[int, int] | None
+
+    def update_proxy(self) -> None:
+        if self.proxy_years:
+            recruits = self.series["recruitment"][:, self.proxy_years[0] - 1 : self.proxy_years[1]]
+            mean = np.nansum(recruits, axis=1) / np.maximum(np.isfinite(recruits).sum(axis=1), 1)
+            per_recruit = self.life.spr * self.reference["ssb0"] / self.life.unfished_recruitment
+            self.reference["ssb_proxy"] = per_recruit * mean
+
+    def fish(self, year: int, limit: Array) -> None:
+        super().fish(year, limit)
+        self.update_proxy()
+
+
 @settings
 class AgeStructured(OperatingModel):
     """An age-structured operating model with Beverton-Holt recruitment. Years are numbered from one.
@@ -42,6 +57,9 @@ class AgeStructured(OperatingModel):
         How a limit becomes a catch; exactly, by default.
     ramp_start : int
         The last year in which F is still ``initial_f``.
+    proxy_years : tuple of int, optional
+        Adds the reference point ``ssb_proxy``: spawning biomass per recruit at the life history's ``spr``,
+        times each replicate's own mean recruitment from the first of these years to the last.
 
     References
     ----------
@@ -74,8 +92,13 @@ class AgeStructured(OperatingModel):
     final_steepness: Positive = 1.0
     implementation: Implementation = Implementation()
     ramp_start: Years = 1
+    proxy_years: tuple[Years, Years] | None = None
 
     def __post_init__(self) -> None:
+        if self.proxy_years:
+            first, last = self.proxy_years
+            if self.life_history.spr is None or not first <= last <= self.history_years + self.managed_years:
+                raise ValueError("proxy_years needs the life history's spr, and simulated years in order")
         if self.ramp_start > self.ramp_years:
             raise ValueError("ramp_start cannot be after ramp_years")
         if not 0.2 < self.final_steepness * self.life_history.steepness <= 1:
@@ -126,8 +149,9 @@ class AgeStructured(OperatingModel):
         history = self.initial_f + np.outer(
             peak - self.initial_f, [*map(self._ramp, range(self.history_years))]
         )
-        stock = SimulatedStock(first, streams, history, self.managed_years, self.implementation, reference)
-        stock.life = life
+        stock = _Stock(first, streams, history, self.managed_years, self.implementation, reference)
+        stock.life, stock.proxy_years = life, self.proxy_years
+        stock.update_proxy()
         return stock
 
     def _recruitment_errors(self, streams: Streams, length: int) -> Array:

@@ -43,10 +43,12 @@ def add_comparison(page: Page, view: RunView, published: dict[str, Any]) -> None
         for metric, part in ([*groups, ("all", table)] if len(groups) > 1 else groups)
     ]
     page.heading(published["title"], 3)
+    counts = table["replicates"]
+    fewest = f"{counts.min():,}" + " or more" * bool(counts.max() > counts.min())
     page.table(
         pd.DataFrame(rows),
-        f"Our {published['statistic']} over replicates against {len(table)} of the "
-        f"{len(published['records'])} published values. Differences are ours minus "
+        f"Our {published['statistic'].replace('cv', 'CV')} over {fewest} replicates against {len(table)} of "
+        f"the {len(published['records'])} published values. Differences are ours minus "
         f"theirs{', as a fraction of theirs' if relative else ''}.",
     )
     widest = names[int(np.argmax(tolerances))]

@@ -262,6 +262,34 @@ class TradeOff(Exhibit):
 
 
 @settings
+class Scatter(Exhibit):
+    """One metric against another, a point for each replicate, with the line of least squares."""
+
+    name: ClassVar[str] = "scatter"
+
+    x: str = "p_overfishing"
+    y: str = "catch_msy"
+
+    def draw(self, view: RunView, cells: pd.DataFrame) -> Figure:
+        groups = list(view.split(cells, self.panels))
+        figure, axes = panels(len(groups), height=3.2, sharex=True, sharey=True)
+        for one, (title, group) in zip(axes, groups, strict=True):
+            x, y = np.broadcast_arrays(*(view.common_draws(group, metric) for metric in (self.x, self.y)))
+            x, y = x[np.isfinite(x + y)], y[np.isfinite(x + y)]
+            one.plot(x, y, ".", color=COLOURS[0], markersize=2, alpha=min(1, 30 / (1 + len(x)) ** 0.55))
+            if len(x) > 2 and np.ptp(x) and np.ptp(y):
+                slope, intercept = np.polyfit(x, y, 1)
+                ends = np.array([x.min(), x.max()])
+                line = f"{intercept:.3g} {'−' if slope < 0 else '+'} {abs(slope):.3g} x"
+                named = f"{line}, R² {np.corrcoef(x, y)[0, 1] ** 2:.2f}"
+                one.plot(ends, intercept + slope * ends, "k", label=named)
+                one.legend(loc="lower left")
+            one.set(title=label(title), xlabel=axis_name(self.x))
+        axes[0].set_ylabel(axis_name(self.y))
+        return figure
+
+
+@settings
 class Kobe(Exhibit):
     """Each replicate's state in the last managed year, and the path of the medians under management."""
 

@@ -25,6 +25,7 @@ from bayesmse.report.evaluation.figures import (
     Kobe,
     KobeOverTime,
     Response,
+    Scatter,
     Table,
     TradeOff,
     Trajectories,
@@ -47,7 +48,7 @@ EXHIBITS: dict[str, type[Exhibit]] = {
     kind.name: kind
     for kind in (
         *(Box, Response, Trajectories, TradeOff, Kobe, KobeOverTime, Table, Calibration, Percentiles, Offset),
-        *(Indicator, ROC, BestRule),
+        *(Scatter, Indicator, ROC, BestRule),
     )
 }
 _EVENTS = {
