@@ -148,7 +148,7 @@ def _repeated(
     # Where Laplace gives way to NUTS, one short chain is enough: its noise averages out over replicates.
     quick = {
         "method": method,
-        "draws": 1000 if method == "prior" else 200,
+        "draws": 1000 if method == "prior" else assessment.model.accelerator.loop_draws,
         "chains": 1,
         "tune": 150,
         "retries": 0,

@@ -85,6 +85,7 @@ def evaluate(
 
     Each replicate takes one of the assessment's draws as the truth. The first folder's model is fitted again
     whenever its advice runs out, and its own rule is tested if you name none. Writes what 'run' does.
+    The exit code is 3 if the simulated futures are out of keeping with the stock's past.
 
     \b
     Example:

@@ -62,7 +62,7 @@ def run(
 
 
 def finish_run(results: "xr.DataTree", out: Path) -> None:
-    """Write an experiment's report and print its answer; exit with 3 if a simulation mostly failed."""
+    """Write an experiment's report and print its answer; exit with 3 if it cannot be believed."""
     from bayesmse.experiments.analysis.events import cautions, totals
     from bayesmse.experiments.analysis.view import RunView
     from bayesmse.report.evaluation.findings import findings
@@ -71,7 +71,9 @@ def finish_run(results: "xr.DataTree", out: Path) -> None:
     rewrite_report(results, out)
     view, cases = RunView(results), results["summary"].sizes["case"]
     shown = list(dict.fromkeys([*dict(view.criteria), *view.definitions]))[:_METRICS_SHOWN]
-    means = view.metrics.pivot_table("mean", "rule", "metric", sort=False).reindex(columns=shown)
+    typical = view.metrics["median"].where(view.metrics["metric"].isin(view.skewed), view.metrics["mean"])
+    means = view.metrics.assign(mean=typical).pivot_table("mean", "rule", "metric", sort=False)
+    means = means.reindex(columns=shown).rename(columns={name: f"median {name}" for name in view.skewed})
     say(
         f"{results.attrs['name']}: means over replicates{f' and {cases:,} scenarios' if cases > 1 else ''}\n",
         "bold",
@@ -85,4 +87,5 @@ def finish_run(results: "xr.DataTree", out: Path) -> None:
     share, cell = view.worst("failed")
     if share > 0.5:
         warn(f"More than half of the assessments failed in at least one simulation: {cell}.")
+    if share > 0.5 or not view.history["passed"].all():
         raise typer.Exit(3)

@@ -84,15 +84,18 @@ def remarks(cells: list[Cell]) -> dict[str, Any]:
     models: dict[int, list[Cell]] = {}
     for cell in cells:
         models.setdefault(id(cell.operating_model), []).append(cell)
-    said, stocks, changes = [], [], dict[str, str]()
+    said, stocks, conditioned, changes = [], [], [], dict[str, str]()
     for group in models.values():
         model = group[0].operating_model
         said += model.remarks(list({id(cell.procedure): cell.procedure for cell in group}.values()))
         changes |= model.differences()
         stocks += model.histories()
+        if model.histories() and not model.differences():
+            conditioned += [list(cell.levels.values()) for cell in group]
     return {
         "remarks": list(dict.fromkeys(said)),
         "changes": changes,
+        "conditioned": conditioned,
         "rules": {cell.levels["rule"]: _explained(cell.procedure) for cell in cells},
         "stocks": list(dict.fromkeys(data.name for data in stocks)),
         "units": next((data.units for data in stocks), ""),

@@ -10,7 +10,7 @@ import numpy as np
 from bayesmse.arrays import Array
 from bayesmse.errors import unknown
 from bayesmse.experiments.chunks import Chunks
-from bayesmse.experiments.experiment import Cell, Experiment
+from bayesmse.experiments.experiment import Cell, Experiment, level_name
 from bayesmse.mse.metrics import Score
 from bayesmse.store.components import describe
 from bayesmse.store.results import provenance
@@ -34,7 +34,7 @@ def summarise(score: Score) -> list[float]:
     if not count:
         return [0 if name == "replicates" else np.nan for name in STATISTICS]
     mean = float(weights @ values / weights.sum())
-    q10, median, q90 = np.quantile(values, [0.1, 0.5, 0.9])
+    q10, median, q90 = np.nanquantile(values if score.pooled is None else score.pooled, [0.1, 0.5, 0.9])
     if count == 1:
         return [mean, median, np.nan, np.nan, 1, np.nan, q10, q90]
     mcse = np.sqrt(count / (count - 1) * ((weights * (values - mean)) ** 2).sum()) / weights.sum()
@@ -223,17 +223,21 @@ def metrics_table(results: "xr.DataTree") -> "pd.DataFrame":
     return table[[*factors, "metric", *STATISTICS]].reset_index(drop=True)
 
 
-def paired_differences(results: "xr.DataTree", baseline: str | None = None) -> "pd.DataFrame":
-    """Compare each rule with one, replicate by replicate.
+def paired_differences(
+    results: "xr.DataTree", baseline: str | None = None, factor: str = "rule"
+) -> "pd.DataFrame":
+    """Compare each rule, or each level of another factor, with one, replicate by replicate.
 
-    Rules meet the same recruitments and errors, so these errors are smaller than the means' own suggest.
+    All meet the same recruitments and errors, so these errors are smaller than the means' own suggest.
 
     Parameters
     ----------
     results : xarray.DataTree
         From `run`, `evaluate` or `load`.
     baseline : str, optional
-        The rule to subtract; the first by default.
+        The level to subtract; the first by default.
+    factor : str
+        Such as ``"scenario"``, to see what better data would buy. The other factors are held alike.
 
     Returns
     -------
@@ -250,31 +254,38 @@ def paired_differences(results: "xr.DataTree", baseline: str | None = None) -> "
     """
     import pandas as pd
 
-    posterior = results["posterior"].to_dataset()
-    factors = list(json.loads(results.attrs["experiment"])["factors"])
-    rules = [str(rule) for rule in posterior["rule"].values]
-    baseline = baseline or rules[0]
-    if baseline not in rules:
-        raise unknown("rule", baseline, rules)
-    levels = {factor: posterior[factor].values for factor in factors[:-1]}
-    unweighted = [name for name in posterior.data_vars if name not in results["weights"].data_vars]
-    rows = []
-    for name in unweighted if len(rules) > 1 else []:
-        for start in range(0, posterior.sizes["case"], 64):
-            block = posterior[name][0, :, start : start + 64].values
-            block = block - block[:, :, [rules.index(baseline)]]
+    posterior, cells = results["posterior"].to_dataset(), design_table(results)
+    order = json.loads(results.attrs["experiment"])["factors"]
+    if factor not in order:
+        raise unknown("factor", factor, order)
+    levels = [level for level in order[factor] if level in set(cells[factor])]
+    baseline = levels[0] if baseline is None else level_name(baseline)
+    if baseline not in levels:
+        raise unknown(factor, baseline, levels)
+    cells["row"] = pd.Index(posterior["case"].values).get_indexer(cells["case"])
+    cells["column"] = pd.Index(posterior["rule"].values).get_indexer(cells["rule"])
+    held, is_base = [name for name in order if name != factor], cells[factor] == baseline
+    joined = {"on": held} if held else {"how": "cross"}
+    pairs = cells[~is_base].merge(
+        cells.loc[is_base, [*held, "row", "column"]], suffixes=("", "_base"), **joined
+    )
+    pairs, parts = pairs.sort_values(["row", "column"]), []
+    for name in [name for name in posterior.data_vars if name not in results["weights"].data_vars]:
+        for start in range(0, len(pairs), 512):
+            some = pairs.iloc[start : start + 512]
+            rows, at = np.unique(some[["row", "row_base"]].to_numpy(), return_inverse=True)
+            values, at = posterior[name].variable[0, :, rows].values, at.reshape(-1, 2)
+            block = values[:, at[:, 0], some["column"]] - values[:, at[:, 1], some["column_base"]]
             count = np.isfinite(block).sum(axis=0)
             mean = np.nansum(block, axis=0) / np.maximum(count, 1)
             error = np.sqrt(np.nansum((block - mean) ** 2, axis=0) / np.maximum(count * (count - 1), 1))
-            rows += [
-                (
-                    *(level[start + case] for level in levels.values()),
-                    rules[rule],
-                    baseline,
-                    name,
-                    *(values[case, rule] for values in (mean, error, count)),
-                )
-                for case, rule in zip(*np.nonzero(count > 1), strict=True)
-                if rules[rule] != baseline
-            ]
-    return pd.DataFrame(rows, columns=[*factors, "baseline", "metric", "difference", "mcse", "replicates"])
+            found = {
+                "baseline": baseline,
+                "metric": name,
+                "difference": mean,
+                "mcse": error,
+                "replicates": count,
+            }
+            parts.append(some[list(order)].assign(**found)[count > 1])
+    columns = [*order, "baseline", "metric", "difference", "mcse", "replicates"]
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)

@@ -33,7 +33,16 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-FILES = ("results.nc", "metrics.csv", "differences.csv", "objectives.csv", "verdicts.csv", "report.html")
+FILES = (
+    "results.nc",
+    "metrics.csv",
+    "differences.csv",
+    "scenario_differences.csv",
+    "objectives.csv",
+    "verdicts.csv",
+    "report.html",
+)
+_MOST_PAIRED = 1000  # cells; `paired_differences` takes a larger design when asked
 
 
 def run(
@@ -194,6 +203,8 @@ def experiment_tables(results: "xr.DataTree") -> "dict[str, pd.DataFrame]":
 
     view = RunView(results)
     made = {"metrics.csv": view.metrics, "differences.csv": paired_differences(results)}
+    if "scenario" in view.varying(view.cells) and len(view.cells) <= _MOST_PAIRED:
+        made["scenario_differences.csv"] = paired_differences(results, factor="scenario")
     if view.objectives:
         made |= {"objectives.csv": objectives_table(results), "verdicts.csv": verdicts_table(view)}
     return made

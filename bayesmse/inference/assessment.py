@@ -282,6 +282,7 @@ class Assessment:
     ) -> "Joint | Integrated":
         """Find the mode, with the states integrated out if the model allows."""
         from bayesmse.inference.joint import Joint, first_start
+        from bayesmse.inference.states.anchored import Anchored
         from bayesmse.inference.states.integrated import Integrated
 
         warm, latent = {}, accelerator.latent(inputs) if accelerator.exact else None
@@ -298,10 +299,13 @@ class Assessment:
             return Cut(accelerator, inputs, warm, self.tolerance, flat=self.chosen_method != "mode")
         if not latent:
             return Joint(accelerator, inputs, warm, self.tolerance)
+        start = first_start(accelerator, inputs)
+        if self.chosen_method != "mode" and (weights := accelerator.scale(inputs)):
+            latent = Anchored(latent, start, weights)
         if warm:
             with suppress(FitError):
                 return Integrated(latent, warm, self.tolerance)
-        return Integrated(latent, first_start(accelerator, inputs), self.tolerance)
+        return Integrated(latent, start, self.tolerance)
 
     def _posterior(
         self,

@@ -69,8 +69,9 @@ def _set_up(
     operating_model: OperatingModel, procedure: Procedure, streams: Streams
 ) -> tuple[Procedure, Stock, Observer]:
     stock = operating_model.start(streams)
-    if stock.extra_lag:
-        procedure = replace(procedure, lag=procedure.lag + stock.extra_lag)
+    if stock.extra_lag or stock.interval:
+        timing = {"lag": procedure.lag + stock.extra_lag, "interval": stock.interval or procedure.interval}
+        procedure = replace(procedure, **timing)  # type: ignore[arg-type]
     if procedure.lag > stock.first_managed:
         raise InputError(f"a lag of {procedure.lag} years leaves no data.")
     rule = traits(procedure.rule)

@@ -25,6 +25,7 @@ class Score(NamedTuple):
 
     values: Array
     weights: Array | None = None
+    pooled: Array | None = None  # what the quantiles are taken over, if not ``values``
 
 
 @settings
@@ -236,9 +237,10 @@ class Variation(Metric):
     ----------
     series, over, years
         As for `Mean`.
-    form : {"pooled", "yearly"}
+    form : {"pooled", "yearly", "signed"}
         The sum of the absolute changes over the sum of the values (Punt 2003), or the mean of each absolute
-        change over the value before it.
+        change over the value before it. Signed keeps those changes' signs, and its median and quantiles are
+        of all years and replicates together.
 
     Examples
     --------
@@ -247,17 +249,25 @@ class Variation(Metric):
 
     name: ClassVar[str] = "aav"
 
-    form: Literal["pooled", "yearly"] = "pooled"
+    form: Literal["pooled", "yearly", "signed"] = "pooled"
 
     @property
     def _sign(self) -> int:
-        return -1
+        return 0 if self.form == "signed" else -1
+
+    def _changes(self, values: Array) -> Array:
+        return np.diff(values, axis=1) / np.where(values[:, :-1] > 0, values[:, :-1], np.nan)
 
     def _statistic(self, values: Array) -> Array:
-        change = np.abs(np.diff(values, axis=1))
         if self.form == "pooled":
-            return change.sum(axis=1) / values.sum(axis=1)
-        return np.nanmean(np.where(values[:, :-1] > 0, change / values[:, :-1], np.nan), axis=1)
+            return np.abs(np.diff(values, axis=1)).sum(axis=1) / values.sum(axis=1)
+        return np.nanmean(
+            self._changes(values) if self.form == "signed" else abs(self._changes(values)), axis=1
+        )
+
+    def score(self, outcome: Outcome) -> Score:
+        pooled = self._changes(self._values(outcome)) if self.form == "signed" else None
+        return super().score(outcome)._replace(pooled=pooled)
 
 
 @settings

@@ -54,7 +54,7 @@ Type objective_function<Type>::operator()() {
 
   vector<Type> recruits(years), last = log_f.row(years - 1);
   array<Type> survival(ages - 1, years);
-  density += 0.6 * last(ages - 2) - exp(last(ages - 2));
+  density += 0.8 * last(ages - 2) - 0.3 * exp(last(ages - 2));
   for (int a = 1; a < ages - 1; a++) density += dnorm(last(a), last(a - 1), Type(2), true);
   for (int y = 0; y < years; y++) {
     vector<Type> left(ages), caught(ages), seen(ages);

@@ -20,7 +20,6 @@ from timing import YEARS, seconds, stock_data
 import bayesmse
 from bayesmse.inference.laplace import approximate
 from bayesmse.models.fast.accelerator import curvature_by_differences
-from bayesmse.models.fast.hyperpriors import Hyperpriors
 from bayesmse.threads import one_thread
 
 # The order of the catch-at-age template's parameters.
@@ -117,12 +116,12 @@ def catch_at_age(folder, before, now):
 
 
 def state_space(folder, before, now):
-    mode, rng = bayesmse.Assessment("state-space", method="mode"), np.random.default_rng(1)
+    # The template has no jumps in F.
+    mode, rng = bayesmse.Assessment("state-space", {"sigma_f_jump": 0}, "mode"), np.random.default_rng(1)
     previous, (accelerator, inputs) = mode.fit(before, rng), mode.prepare(now)
     latent, start = accelerator.latent(inputs), accelerator.restart(previous.mode, inputs)
-    transform = Hyperpriors(latent.hyperpriors)
     given = {
-        "hyper": transform.unconstrain(latent.vectors(start)[0]),
+        "hyper": latent.vectors(start)[0],
         "log_numbers": start["log_numbers"],
         "log_f": start["log_f"][0],
     }
@@ -131,7 +130,7 @@ def state_space(folder, before, now):
     }
     tmb, their_mode = fit_tmb(folder, "state_space", now, inputs, given)
     ours = mode.fit(now, rng, previous).mode
-    gap = transform.unconstrain(latent.vectors(ours)[0]) - their_mode
+    gap = latent.vectors(ours)[0] - their_mode
     posterior = replace(mode, method="laplace", draws=400)
     times = {"refit + Hessian of the variances": seconds(lambda: mode.fit(now, rng, previous), 5)}
     times["400 effective draws"] = seconds(lambda: posterior.fit(now, rng, previous), 2)

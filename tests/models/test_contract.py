@@ -15,6 +15,7 @@ import bayesmse
 from bayesmse import Assessment, CatchAtAge, Index, Pella, Schaefer, StateSpace, read_data
 from bayesmse.data.subset import until
 from bayesmse.inference.plain import PlainModel
+from bayesmse.inference.states import anchored
 from bayesmse.models.builtin import MODELS
 from bayesmse.priors.sets import gather_priors
 from bayesmse.store.groups import rows_of
@@ -164,7 +165,12 @@ ACCELERATED = {
     "no process error": (Schaefer(process_error=False), {}, two_indices),
     "state-space": (StateSpace(observations="totals"), {}, None),
     "state-space at age": (
-        StateSpace(observations="numbers-at-age", recruitment="beverton-holt", drifting_catchability=True),
+        StateSpace(
+            observations="numbers-at-age",
+            recruitment="beverton-holt",
+            drifting_catchability=True,
+            drifting_mortality=True,
+        ),
         M,
         None,
     ),
@@ -202,7 +208,7 @@ ACCELERATED = {
 @pytest.mark.parametrize(
     "case", [pytest.param(case, marks=[pytest.mark.thorough] * (case != "fox")) for case in ACCELERATED]
 )
-def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_stock):
+def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_stock, monkeypatch):
     model, priors, make = ACCELERATED[case]
     data = awkward_stock(True) if make is None else make()
     assessment = Assessment(model, priors)
@@ -216,12 +222,21 @@ def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_
     natural = pm.model.transform.conditioning.remove_value_transforms(plain)
     log_density = natural.compile_logp(mode=NUMPY)
 
+    def with_anchor(self, points, states, named=anchored.Anchored.named):
+        gap = states[:, self._at] @ self._weights - points[:, 0]
+        return named(self, points, states) | {"anchor": gap / anchored._ERROR}
+
+    # The anchor of a stock's scale is one more variable, standard normal whatever the others are.
+    monkeypatch.setattr(anchored.Anchored, "named", with_anchor)
+
     def expected(point):
         steps = 1e-5 * np.eye(len(point))
         draws = density.draws(np.vstack([point, point + steps, point - steps]))
-        free = np.hstack([draws[name].reshape(2 * len(point) + 1, -1) for name in names])
+        anchor = draws.get("anchor", np.zeros((2 * len(point) + 1, 0)))
+        free = np.hstack([np.c_[anchor], *(draws[name].reshape(len(anchor), -1) for name in names)])
         jacobian = np.subtract(*np.split(free[1:], 2)) / 2e-5
-        return log_density({name: draws[name][0] for name in names} | error) + np.linalg.slogdet(jacobian)[1]
+        own = log_density({name: draws[name][0] for name in names} | error) - (anchor[0] ** 2).sum() / 2
+        return own + np.linalg.slogdet(jacobian)[1]
 
     points, directions = (
         mode + 0.02 * rng.standard_normal((3, len(mode))),

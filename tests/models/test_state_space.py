@@ -10,12 +10,12 @@ import bayesmse
 from bayesmse import Assessment, Selectivity, StateSpace, read_data
 from bayesmse.data.subset import with_newest_surveys
 from bayesmse.experiments.experiment_file import read_experiment
-from bayesmse.models.state_space.inputs import F_AGE_SD, FINAL_F_SHAPE
+from bayesmse.models.state_space.inputs import F_AGE_SD, FINAL_F_RATE, FINAL_F_SHAPE
 from bayesmse.mse.streams import Streams
 from bayesmse.store.groups import as_frame, rows_of
 from bayesmse.tensors import NUMPY
 
-INDEPENDENT = {"rho_survival_year": 0, "rho_survival_age": 0}
+INDEPENDENT = {"rho_survival_year": 0, "rho_survival_age": 0, "sigma_f_jump": 0}
 VAGUE = "lognormal(median=0.3, sigma=2)"
 
 
@@ -68,7 +68,7 @@ def negative_log_likelihoods(data, assessment, values):
     steps = np.diff(values["log_numbers"][0] - inputs["initial_mean"], prepend=values["mean_log_recruitment"])
     found["log_numbers"] += stats.norm.logpdf(steps, 0, inputs["initial_sd"]).sum()
     last = values["log_f"][0, -1]
-    found["log_f"] += stats.loggamma.logpdf(last[-1], FINAL_F_SHAPE)
+    found["log_f"] += stats.loggamma.logpdf(last[-1] + np.log(FINAL_F_RATE), FINAL_F_SHAPE)
     found["log_f"] += stats.norm.logpdf(np.diff(last), 0, F_AGE_SD).sum()
     return found
 
@@ -257,8 +257,8 @@ def test_laplace_draws_agree_with_nuts(long):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("truth", "lag"), [("specified", 0), ("rising-f", 0.05)])
-def test_the_priors_leave_the_ofl_unbiased_but_for_a_small_lag_after_a_rise_in_f(truth, lag):
+@pytest.mark.parametrize("truth", ["specified", "tripled-f"])
+def test_the_priors_leave_the_ofl_unbiased_even_after_a_jump_in_f(truth):
     cell = read_experiment("pstar-misspecified").select({"truth": truth, "rule": "state-space"})[0]
     stock = cell.operating_model.start(streams := Streams(5, range(100)))
     observer = cell.procedure.observation.start(stock, streams)
@@ -266,5 +266,5 @@ def test_the_priors_leave_the_ofl_unbiased_but_for_a_small_lag_after_a_rise_in_f
     fits = [mode.fit(observer.data(row, 30, 29), rng) for row in range(100)]
     errors = np.log([fit.forecast.ofl[0] for fit in fits] / stock.series["ofl"][:, 30])
     chance = 3 * errors.std() / 10
-    assert chance < 0.09 and -chance < errors.mean() < lag + chance
+    assert chance < 0.09 and -chance < errors.mean() < chance
     assert np.median([fit.draws["sigma_survival"] for fit in fits]) < 0.05

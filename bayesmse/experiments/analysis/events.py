@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayesmse.experiments.analysis.history import out_of_keeping
 from bayesmse.inference.convergence import LIMITS
 from bayesmse.store.folder import FORMAT
 
@@ -39,6 +40,7 @@ def cautions(view: "RunView") -> list[str]:
     """Return the doubts about a run: its design's, and those that arose as it ran."""
     remarks = view.about.get("remarks", [])
     found = [text.removeprefix("Caution: ") for text in remarks if text.startswith("Caution: ")]
+    found += filter(None, [out_of_keeping(view)])
     if view.results.attrs["bayesmse_format"] < FORMAT:
         found.append(
             "An earlier bayesmse simulated these results, and corrections have since changed what a "

@@ -10,9 +10,10 @@ import xarray as xr
 
 from bayesmse.arrays import Array
 from bayesmse.errors import InputError, unknown
+from bayesmse.experiments.analysis.history import history_table
 from bayesmse.experiments.experiment import Selection, resolve_levels
 from bayesmse.experiments.results import design_table, metrics_table
-from bayesmse.mse.metrics import EVENT_METRICS, METRICS, Metric, shares
+from bayesmse.mse.metrics import EVENT_METRICS, METRICS, Mean, Metric, shares
 from bayesmse.mse.objectives import Objective, parse_objectives
 from bayesmse.store.components import component
 
@@ -34,6 +35,23 @@ class RunView:
     @cached_property
     def metrics(self) -> pd.DataFrame:
         return metrics_table(self.results)
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        return history_table(self)
+
+    @cached_property
+    def skewed(self) -> set[str]:
+        """The first scenario's means that would fall by a fifth without a twentieth of the replicates."""
+        cells, found = self.cells[self.cells["case"] == self.cells["case"].iloc[0]], set()
+        for name in self.definitions.keys() - self.shares:
+            for values in self.draws(cells, name).T if isinstance(self.definitions[name], Mean) else ():
+                values = np.sort(values[np.isfinite(values)])
+                if len(values) >= 10 and values[0] >= 0 and np.median(values) > 0:
+                    found |= (
+                        {name} if values[: len(values) * 19 // 20].mean() < 0.8 * values.mean() else set()
+                    )
+        return found
 
     @cached_property
     def definitions(self) -> dict[str, Metric]:

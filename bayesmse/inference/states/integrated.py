@@ -10,7 +10,7 @@ from bayesmse.errors import FitError
 from bayesmse.inference import laplace
 from bayesmse.inference.states import banded
 from bayesmse.inference.states.marginal import Marginal
-from bayesmse.inference.states.skew import Skew, measure_skew, skewed, to_mean
+from bayesmse.inference.states.skew import ROUGHLY, Skew, measure_skew, skewed, to_mean
 from bayesmse.inference.states.whitened import Whitened
 from bayesmse.models.fast.accelerator import LatentDensity
 
@@ -42,13 +42,15 @@ class Integrated:
     def importance_sample(self, target: int, rng: Generator) -> tuple[Arrays, dict[str, float]]:
         """Weight hyperparameters by their marginal posterior, and draw normal states for each.
 
-        There are no draws if the weights cannot be trusted, or if a state's mean is over one SD from its
-        mode.
+        There are no draws if the weights cannot be trusted, or if one of the last years' states, which set
+        the advice, has its mean over one SD from its mode.
         """
         marginal, at = self._marginal, self._at
         shift = to_mean(marginal, at, lambda states: marginal.joint(at.point, states)[2], rng)
         variance = banded.selected_inverse(at.factor, *marginal.envelope)[marginal.envelope.diagonal]
-        diagnostics = {"skew": float(np.abs(shift / np.sqrt(variance)).max())}
+        first = marginal.envelope.first
+        last = np.flatnonzero(first)[-1] if first.any() else len(first) - 1  # The rest are of all years.
+        diagnostics = {"skew": float(np.abs(shift / np.sqrt(variance))[first[last] : last + 1].max())}
         if not diagnostics["skew"] <= 1:
             return {}, diagnostics
 
@@ -56,7 +58,7 @@ class Integrated:
             change, slope, _ = skewed(scores, self._skew.scales)
             rows = np.tile(np.append(at.point + change, shift), (_STATES_PER_POINT, 1))
             try:
-                found = marginal.nearby(at, self._slopes, change, 0.02)
+                found = marginal.nearby(at, self._slopes, change, ROUGHLY)
             except FitError:  # It gets no weight.
                 return -math.inf, rows
             for row in rows[:, len(change) :]:

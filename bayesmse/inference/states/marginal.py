@@ -72,6 +72,8 @@ class Marginal:
         for step in range(1, _NEWTON_STEPS):
             newton = self.solve(factor, gradient)
             if (gain := float(newton @ gradient)) < 2 * tolerance:
+                # Close to the top, Newton's own step needs no search.
+                states = states + newton * (np.abs(newton).max() < 0.5)
                 factor = self.factor(point, states)
                 return Conditional(
                     point, states, factor, value + gain / 2 - np.log(factor[self._diagonal]).sum()

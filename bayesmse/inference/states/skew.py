@@ -20,6 +20,7 @@ from bayesmse.population.compile import kernel
 # In SDs: how far out the posterior is measured, and the width of the bend between one scale and the other.
 _REACH, _BEND = 2.5, 2.0
 _MOST_LEAN = 0.85  # At 1 the map would not be one to one.
+ROUGHLY = 0.3  # of log density left to climb, which is then estimated to about 0.1
 _SHARED, _APART, _NEAR = 16, 101, 0.05
 
 
@@ -51,7 +52,7 @@ def measure_skew(marginal: Marginal, at: Conditional, slopes: Linearised) -> Ske
     sides, scales = _REACH * np.array([-1, 1]), np.column_stack([sd, 0 * sd])
     for row, step in enumerate(covariance / sd[:, None]):
         with suppress(FitError):
-            found = [marginal.nearby(at, slopes, side * step, 0.02).log_marginal for side in sides]
+            found = [marginal.nearby(at, slopes, side * step, ROUGHLY).log_marginal for side in sides]
             scores = np.sign(sides) * np.sqrt(2 * np.clip(at.log_marginal - np.array(found), 0.25, 18))
             shapes = np.column_stack([scores, np.hypot(scores, _BEND) - _BEND])
             mean, lean = np.linalg.solve(shapes, sides * sd[row])

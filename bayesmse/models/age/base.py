@@ -153,7 +153,7 @@ class AgeModel(IndexModel):
         ratio = float(np.median(recent * now.unfished_per_recruit() / now.ssb_unfished))
         if self.curve == "mean" and ratio < 0.5:
             cautions.append(self._poor_recruitment(ratio, projected=now.recruitment.pool is not None))
-        if np.ptp(draws["m"]) == 0:
+        if np.ptp(draws["m"]) == 0 and "mortality_drift" not in draws:
             cautions.append("M is fixed, so the OFL's spread leaves out uncertainty in M.")
         return cautions
 

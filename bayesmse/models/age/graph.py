@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesmse.arrays import Tensor
-from bayesmse.models.age.state import DIMENSIONS, last_state
+from bayesmse.models.age.state import DIMENSIONS, last_state, natural_mortality
 from bayesmse.observation.compositions import COMPOSITIONS, TRACE
 from bayesmse.observation.sampling import found
 from bayesmse.population import equations
@@ -97,7 +97,10 @@ def add_advice(settings: Any, numbers: Tensor, potential: Tensor, catchability: 
         left, m + fishing[-1], now["next_fecundity"], data["reference_options"][1], pt
     )
     ssb = pt.concatenate(
-        [spawning_biomass(numbers, model["m"] * data["mortality"] + fishing, data), coming[None]]
+        [
+            spawning_biomass(numbers, natural_mortality(model.named_vars, data, pt) + fishing, data),
+            coming[None],
+        ]
     )
     pm.Deterministic("b_bmsy", pm.Deterministic("ssb", ssb, dims="year") / now["ssb_msy"], dims="year")
     pm.Deterministic("depletion", coming / now["ssb_unfished"])

@@ -19,6 +19,12 @@ DIMENSIONS = {
 }
 
 
+def natural_mortality(values: Any, data: Any, math: Any = np) -> Any:
+    """Return M by year and age, from draws or from tensors."""
+    drift = math.exp(values["mortality_drift"])[..., None] if "mortality_drift" in values else 1
+    return values["m"][..., None, None] * drift * data["mortality"]
+
+
 def last_state(
     model: Any,
     values: Any,
@@ -43,9 +49,10 @@ def last_state(
     fishing = potential * (active + 1 - active.max())[:, None]
     total = fishing.sum(axis=-2)
     share, selectivity = fishing / (total[..., None, :] + TRACE), total / total.max(axis=-1, keepdims=True)
+    m = values["m"] * (math.exp(values["mortality_drift"][..., -1]) if "mortality_drift" in values else 1)
     biology = {
         "next_selectivity": selectivity,
-        "next_mortality": values["m"][..., None] * recent("mortality"),
+        "next_mortality": m[..., None] * recent("mortality"),
         "next_catch_weight": (share * recent("weight")[: active.shape[0]]).sum(axis=-2),
         "next_fecundity": recent("fecundity") + 0 * selectivity,
     }

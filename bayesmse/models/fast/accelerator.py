@@ -140,6 +140,8 @@ class Accelerator:
     target_accept: ClassVar[float] = 0.9
     # Effective draws that are enough for a 90% interval.
     quick_draws: ClassVar[int] = 200
+    # And those for a closed loop, where one fit's noise averages out.
+    loop_draws: ClassVar[int] = 200
     # Variables that a search from scratch leaves at their start until the others fit.
     held_at_first: ClassVar[tuple[str, ...]] = ()
     # Variables given which the others are nearly normal.
@@ -193,6 +195,10 @@ class Accelerator:
 
     def restart(self, previous: Arrays, inputs: Arrays) -> Arrays:
         """Adapt an earlier mode to a longer or shorter series; with no values the fit starts afresh."""
+        return {}
+
+    def scale(self, inputs: Arrays) -> Arrays:
+        """Give weights on some states of one year, whose weighted sum measures the stock's log scale."""
         return {}
 
     def plausible(self, values: Arrays) -> bool:

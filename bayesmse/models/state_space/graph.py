@@ -9,14 +9,18 @@ import pytensor.tensor as pt
 from bayesmse.arrays import Array, Arrays, Generator, Tensor
 from bayesmse.models.age import graph
 from bayesmse.models.age.inputs import selectivity_table
+from bayesmse.models.age.state import natural_mortality
 from bayesmse.models.model import new_model
 from bayesmse.models.process import process
 from bayesmse.models.state_space.inputs import (
     CONTAINERS,
     DIMENSIONS,
     F_AGE_SD,
+    FINAL_F_RATE,
     FINAL_F_SHAPE,
+    JUMP_YEARS,
     UNREPORTED_SD,
+    jumps,
     potential_f,
     survival_errors,
 )
@@ -27,7 +31,7 @@ from bayesmse.priors.variables import prior_variable
 
 def build(settings: Any, inputs: Arrays, priors: Priors) -> Any:
     """Return the model: F, then numbers, then what is observed of them, then the advice."""
-    model, data = new_model(inputs, CONTAINERS, *DIMENSIONS.values())
+    model, data = new_model(inputs, CONTAINERS, *DIMENSIONS.values(), "years_from_end")
     fleets = len(inputs["fleet"])
     with model:
         for name, prior in priors.items():
@@ -41,9 +45,11 @@ def build(settings: Any, inputs: Arrays, priors: Priors) -> Any:
             dims="selectivity_parameter",
         )
         selectivity = selectivity_table(shapes, data, pt)
-        potential = potential_f({"log_f": _log_f(model, data)}, selectivity, data, pt)
+        potential = potential_f({"log_f": _log_f(model, priors, data)}, selectivity, data, pt)
         fishing = potential * data["fished"][:, :, None]
-        total = model["m"] * data["mortality"] + fishing.sum(axis=0)
+        if "sigma_mortality" in priors and priors["sigma_mortality"].median:
+            _random_walk("mortality_drift", model["sigma_mortality"] + 0 * data["fished"][0], ("catch_year",))
+        total = natural_mortality(model.named_vars, data, pt) + fishing.sum(axis=0)
         log_numbers = _log_numbers(
             settings, model, total, graph.recruitment_effect(settings, inputs, data), data
         )
@@ -103,31 +109,43 @@ def _correlated(rng: Generator, shape: tuple[int, ...], rho_year: Any, rho_age: 
     return errors
 
 
-def _log_f(model: Any, data: graph.Data) -> Tensor:
-    """Each fleet's log F at age is a random walk back from the last year, in steps correlated over ages."""
+def _log_f(model: Any, priors: Priors, data: graph.Data) -> Tensor:
+    """Each fleet's log F at age is a random walk back from the last year, in steps correlated over ages.
 
-    def log_density(log_f: Tensor, sd: Tensor, rho: Tensor, _: Tensor) -> Tensor:
-        shape, oldest = FINAL_F_SHAPE / pt.cast(log_f.shape[0], "float64"), log_f[:, -1, -1]
+    The last few steps also have a jump, which all ages share. The prior on its SD gives them heavy tails.
+    """
+
+    def log_density(log_f: Tensor, sd: Tensor, rho: Tensor, jump: Tensor) -> Tensor:
+        shape, oldest = (
+            FINAL_F_SHAPE / pt.cast(log_f.shape[0], "float64"),
+            log_f[:, -1, -1] + np.log(FINAL_F_RATE),
+        )
         level = shape * oldest - pt.exp(oldest) - pt.gammaln(shape)
         by_age = pm.logp(pm.Normal.dist(0, F_AGE_SD), log_f[:, -1, 1:] - log_f[:, -1, :-1])
-        steps = correlated_log_density(log_f[:, 1:] - log_f[:, :-1], sd[:, None], 0.0, rho[:, None, None])
+        changes = log_f[:, 1:] - log_f[:, :-1] - jump[:, 1:, None]
+        steps = correlated_log_density(changes, sd[:, None], 0.0, rho[:, None, None])
         return level.sum() + by_age.sum() + steps
 
-    def simulate(rng: Generator, sd: Array, rho: Array, fished: Array) -> Array:
-        steps = sd[:, None] * _correlated(rng, (*fished.shape, sd.shape[1]), 0, rho[:, None, None])
+    def simulate(rng: Generator, sd: Array, rho: Array, jump: Array) -> Array:
+        steps = sd[:, None] * _correlated(rng, (*jump.shape, sd.shape[1]), 0, rho[:, None, None])
+        steps[:, 1:] -= jump[:, :0:-1, None]
         steps[:, 0] = rng.normal(0, F_AGE_SD, sd.shape)
-        steps[:, 0, -1] = np.log(rng.gamma(FINAL_F_SHAPE / len(sd), size=len(sd)) + 1e-300)
+        steps[:, 0, -1] = np.log(rng.gamma(FINAL_F_SHAPE / len(sd), 1 / FINAL_F_RATE, len(sd)) + 1e-300)
         steps[:, 0] = steps[:, 0, ::-1].cumsum(axis=1)[:, ::-1]
         return steps.cumsum(axis=1)[:, ::-1]
 
     sd = model["sigma_f"][data["f_error_used"]]
     rho = model.named_vars.get("rho_f", 0 * data["fished"][:, 0])
     typical = 0 * data["fished"][:, :, None] + 0 * data["f_error_used"][:, None] - 2
+    jump = 0.0 * data["fished"]
+    if jumps(priors):
+        recent = pm.Normal("f_jump", 0, model["sigma_f_jump"], dims=("fleet", "years_from_end"))
+        jump = pt.concatenate([jump[:, :-JUMP_YEARS], recent], axis=1)
     return process(
         "log_f",
         log_density,
         simulate,
-        [sd, rho, data["fished"]],
+        [sd, rho, jump],
         typical,
         dims=("fleet", "catch_year", "f_age"),
     )
@@ -208,19 +226,18 @@ def _log_catchability(model: Any, priors: Priors, data: graph.Data) -> tuple[Ten
     if "sigma_year_effect" in priors and priors["sigma_year_effect"].median:
         effect = pm.Normal("year_effect", 0, model["sigma_year_effect"][:, None], dims=dims)
     if "sigma_catchability" in priors and priors["sigma_catchability"].median:
-
-        def log_density(drift: Tensor, sd: Tensor) -> Tensor:
-            steps = pt.concatenate([drift[:, :1], drift[:, 1:] - drift[:, :-1]], axis=1)
-            return pm.logp(pm.Normal.dist(0, sd), steps).sum()
-
-        flat = 0 * data["timing"][:, None] * data["fished"][0]
-        sd = model["sigma_catchability"][:, None] + flat
-        log_q += process(
-            "catchability_drift",
-            log_density,
-            lambda rng, sd: rng.normal(0, sd).cumsum(axis=1),
-            [sd],
-            flat,
-            dims=dims,
-        )
+        sd = model["sigma_catchability"][:, None] + 0 * data["timing"][:, None] * data["fished"][0]
+        log_q += _random_walk("catchability_drift", sd, dims)
     return log_q, effect
+
+
+def _random_walk(name: str, sd: Tensor, dims: tuple[str, ...]) -> Tensor:
+    """Return a walk over years, the last axis, that starts from zero."""
+
+    def log_density(drift: Tensor, sd: Tensor) -> Tensor:
+        steps = pt.concatenate([drift[..., :1], drift[..., 1:] - drift[..., :-1]], axis=-1)
+        return pm.logp(pm.Normal.dist(0, sd), steps).sum()
+
+    return process(
+        name, log_density, lambda rng, sd: rng.normal(0, sd).cumsum(axis=-1), [sd], 0 * sd, dims=dims
+    )

@@ -33,10 +33,16 @@ DIMENSIONS = {
     "sigma_catchability": "index",
 }
 # The stock's scale has one weak prior: the last F at the oldest age, over all fleets, is gamma with this
-# shape and a rate of 1. A smaller shape favours a large stock that is lightly fished, and a larger one the
+# shape and rate. A smaller shape favours a large stock that is lightly fished, and a larger one the
 # reverse; docs/state-space.md has the evidence. Log F differs from one age to the next with this SD.
-FINAL_F_SHAPE, F_AGE_SD = 0.6, 2.0
+FINAL_F_SHAPE, FINAL_F_RATE, F_AGE_SD = 0.8, 0.3, 2.0
 UNREPORTED_SD = 0.5
+JUMP_YEARS = 3  # Surveys have had time to measure an earlier change in F.
+
+
+def jumps(priors: Priors) -> bool:
+    """Tell whether F may jump in the last years."""
+    return "sigma_f_jump" in priors and priors["sigma_f_jump"].median > 0
 
 
 def at_age(model: Any, data: StockData) -> bool:
@@ -107,6 +113,7 @@ def state_space_inputs(model: Any, data: StockData, priors: Priors) -> Arrays:
             # trend. The plus group holds many cohorts, so its size is left freer still.
             "initial_sd": np.r_[2.0, np.full(len(rates) - 2, 1.2), 1.2 + 1.8 * age.plus_group],
             "unreported_year": unreported,
+            "years_from_end": np.arange(JUMP_YEARS)[::-1],
             "unreported": 1.0 * (unreported[:, None] == data.years),
         }
     )

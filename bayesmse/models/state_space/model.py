@@ -10,10 +10,15 @@ from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.models.age.base import AgeModel
 from bayesmse.models.age.inputs import ages_of, selectivity_table
-from bayesmse.models.age.state import last_state
+from bayesmse.models.age.state import last_state, natural_mortality
 from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.models.state_space.fast.accelerator import Banded
-from bayesmse.models.state_space.inputs import at_age, potential_f, state_space_inputs, survival_errors
+from bayesmse.models.state_space.inputs import (
+    at_age,
+    potential_f,
+    state_space_inputs,
+    survival_errors,
+)
 from bayesmse.population.age_stock import AgeStock
 from bayesmse.population.equations import log_relative_recruitment, spawning_biomass
 from bayesmse.population.recruitment import Errors, Recruitment
@@ -58,6 +63,8 @@ class StateSpace(AgeModel):
         Give the oldest age its own F, instead of that of the age before.
     bias_correction : bool
         Give lognormal errors a mean of one, instead of a median.
+    drifting_mortality : bool
+        Let log M follow a random walk from the first year. Reference points and forecasts take the last.
 
     References
     ----------
@@ -72,7 +79,7 @@ class StateSpace(AgeModel):
 
     name: ClassVar[str] = "state-space"
     states: ClassVar[tuple[str, ...]] = (
-        *("log_numbers", "log_f", "year_effect", "catchability_drift"),
+        *("log_numbers", "log_f", "year_effect", "catchability_drift", "mortality_drift", "f_jump"),
         *("selectivity_parameters", "log_catch_scale", "log_catchability", "mean_log_recruitment"),
     )
     accelerator: ClassVar[type[Accelerator]] = Banded
@@ -89,6 +96,7 @@ class StateSpace(AgeModel):
     f_error_ages: tuple[int, ...] = ()
     free_oldest_f: bool = False
     bias_correction: bool = False
+    drifting_mortality: bool = False
 
     def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
         priors = self._shared_priors(data, given) | {
@@ -100,6 +108,7 @@ class StateSpace(AgeModel):
             "rho_survival_age": "beta(alpha=3, beta=3)",
             # A smoother F would make the catch an index of abundance, and so read a rise in F as more fish.
             "sigma_f": "lognormal(median=0.3, sigma=0.6, lower=0.2)",
+            "sigma_f_jump": "lognormal(median=0.4, sigma=0.7)",
         }
         if self.recruitment != "random-walk":
             priors["rho_recruitment"] = "beta(alpha=2, beta=3)"
@@ -107,6 +116,8 @@ class StateSpace(AgeModel):
             priors["rho_f"] = "beta(alpha=6, beta=1, upper=0.999)"
         if self.drifting_catchability:
             priors["sigma_catchability"] = "lognormal(median=0.05, sigma=0.6)"
+        if self.drifting_mortality:
+            priors["sigma_mortality"] = "lognormal(median=0.05, sigma=0.6)"
         if at_age(self, data):
             errors = dict.fromkeys(("sigma_catch", "sigma_index"), "lognormal(median=0.3, sigma=0.6)")
             return priors | errors | {"sigma_year_effect": "lognormal(median=0.15, sigma=0.6)"}
@@ -144,7 +155,7 @@ class StateSpace(AgeModel):
         )
         potential, numbers = potential_f(draws, selectivity, inputs), np.exp(draws["log_numbers"])
         fishing = np.einsum("dfya,fy->dya", potential, inputs["fished"])
-        total = draws["m"][:, None, None] * inputs["mortality"] + fishing
+        total = natural_mortality(draws, inputs) + fishing
         draws = draws | {
             "ssb": spawning_biomass(
                 numbers[:, :-1], total, inputs["fecundity"], inputs["reference_options"][1]

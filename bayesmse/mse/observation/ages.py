@@ -54,6 +54,11 @@ class AgeObserver(HistoryObserver):
                 )
                 self.sample_sizes[at] = np.ceil(usual(source.sample_size[max(end - 3, 0) : end]))
 
+    def scale_errors(self, index: str | None, multiples: Array) -> None:
+        super().scale_errors(index, multiples)
+        for at in self._named(index) if self.sampling.age_sd is not None else ():
+            self.age_errors[:, :, self.fleets + at] **= multiples[:, None]
+
     def _seen(self, year: int) -> Array:
         """Return the numbers that each source finds, by replicate, source and age."""
         return (

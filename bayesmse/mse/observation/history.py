@@ -89,6 +89,16 @@ class HistoryObserver(Observer):
             np.arange(length) < len(self.real.years), np.nan if (se := self.se[at]) is None else se, stated
         )
 
+    def scale_errors(self, index: str | None, multiples: Array) -> None:
+        if not self.real.indices:
+            super().scale_errors(index, multiples)
+        for at in self._named(index):
+            self._scores[:, :, at] *= multiples
+            self.se[at] = None if (se := self.se[at]) is None else se * multiples
+
+    def _named(self, index: str | None) -> list[int]:
+        return [at for at, one in enumerate(self.real.indices) if index in (None, one.name)]
+
     def expected(self, year: int) -> Array:
         """Return the median of each index, by replicate."""
         biomass, f = self.stock.series["ssb"], self.stock.series["f"][:, year]

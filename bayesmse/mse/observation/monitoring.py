@@ -169,6 +169,14 @@ class _SeriesObserver(Observer):
                 stock.life.length, np.array(plan.length_cv), np.array([-1e5, *self.bins[1:], 1e5])
             )
 
+    def scale_errors(self, index: str | None, multiples: Array) -> None:
+        if self.plan.index_se is None:
+            super().scale_errors(index, multiples)
+        sigma = self.plan.index_se or 0.0
+        scores, lower = self.streams.normal("index", len(multiples)), self.plan.mean_unbiased * sigma**2 / 2
+        self.index *= np.exp(sigma * scores * (multiples - 1) - lower * (multiples**2 - 1))
+        self.index_se = self.index_se * multiples
+
     def surveyed(self, year: int) -> Array:
         now = self.stock.states[year]
         return now.numbers * logistic(now.ages, self.plan.survey_age or 0, self.plan.survey_slope)
@@ -296,6 +304,12 @@ class _FromNowOn(_SeriesObserver):
         self.drift = plan.catchability(streams, len(stock.years), self.real)
         self.catch_errors, self.compositions = self.catch.copy(), dict[int, Array]()
         self.catch_errors[:, : self.real] = 1
+
+    def scale_errors(self, index: str | None, multiples: Array) -> None:
+        if self.adds and index in (None, "new survey"):
+            super().scale_errors(index, multiples)
+        if not self.adds or self.before.real.indices:
+            self.before.scale_errors(index, multiples)
 
     def observe(self, year: int) -> None:
         super().observe(year)

@@ -18,6 +18,7 @@ from bayesmse.settings import Correlation, NonNegative, Positive, Years, setting
 
 class _Stock(SimulatedStock):
     proxy_years: tuple[int, int] | None
+    limit_spr: Array
 
     def update_proxy(self) -> None:
         if self.proxy_years:
@@ -27,6 +28,8 @@ class _Stock(SimulatedStock):
             self.reference["ssb_proxy"] = per_recruit * mean
 
     def fish(self, year: int, limit: Array) -> None:
+        if (current := self.series.get("current_f_limit")) is not None:
+            current[:, year] = self.states[year].f_at_spr(self.limit_spr)
         super().fish(year, limit)
         self.update_proxy()
 
@@ -60,6 +63,9 @@ class AgeStructured(OperatingModel):
     proxy_years : tuple of int, optional
         Adds the reference point ``ssb_proxy``: spawning biomass per recruit at the life history's ``spr``,
         times each replicate's own mean recruitment from the first of these years to the last.
+    track_limit : bool
+        Adds the series ``current_f_limit``: in each managed year, the F that leaves the limit's spawning
+        potential ratio with that year's M and selectivity.
 
     References
     ----------
@@ -93,6 +99,7 @@ class AgeStructured(OperatingModel):
     implementation: Implementation = Implementation()
     ramp_start: Years = 1
     proxy_years: tuple[Years, Years] | None = None
+    track_limit: bool = False
 
     def __post_init__(self) -> None:
         if self.proxy_years:
@@ -152,6 +159,9 @@ class AgeStructured(OperatingModel):
         stock = _Stock(first, streams, history, self.managed_years, self.implementation, reference)
         stock.life, stock.proxy_years = life, self.proxy_years
         stock.update_proxy()
+        if self.track_limit:
+            stock.limit_spr = first.spr_at(reference["f_limit"])
+            stock.series["current_f_limit"] = np.full(stock.series["f"].shape, np.nan)
         return stock
 
     def _recruitment_errors(self, streams: Streams, length: int) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import StockData
+from bayesmse.errors import InputError
 from bayesmse.mse.streams import Streams
 from bayesmse.settings import Fraction, NonNegative, Positive, settings
 
@@ -29,6 +30,8 @@ class Stock:
         The multiple of its limit that the fishery aims at.
     extra_lag : int
         Years by which data arrive later than a procedure expects.
+    interval : int
+        If not 0, the years between assessments, whatever a procedure's own.
     data : StockData or None
         Its real history, if it has one.
     states : dict of Forecast
@@ -46,7 +49,7 @@ class Stock:
         names = ("ssb", "recruitment", "catch", "f", "ofl", "capped")
         self.series: Arrays = {name: np.full((replicates, len(years)), np.nan) for name in names}
         self.reference: Arrays = {}
-        self.excess, self.extra_lag = np.ones(len(years)), 0
+        self.excess, self.extra_lag, self.interval = np.ones(len(years)), 0, 0
 
     def fish(self, year: int, limit: Array) -> None:
         """Take each replicate's catch in the year at this position, and move on; NaN means no limit."""
@@ -70,6 +73,10 @@ class Observer:
     def data(self, row: int, year: int, last: int) -> StockData:
         """Return what one replicate knows when advising for position ``year``, from data up to ``last``."""
         raise NotImplementedError
+
+    def scale_errors(self, index: str | None, multiples: Array) -> None:
+        """Multiply an index's true and stated errors, or those of all, by year. It comes before `data`."""
+        raise InputError("better-survey: this procedure is given no survey to improve.")
 
 
 class Observation:

@@ -82,6 +82,11 @@ class _MixedObserver(Observer):
             observer = stock.observed_by(observation, streams)
             self._places |= {int(row): (observer, own, offset) for own, row in enumerate(rows)}
 
+    def scale_errors(self, index: str | None, multiples: Array) -> None:
+        for observer, own, offset in self._places.values():
+            if own == 0:
+                observer.scale_errors(index, np.pad(multiples, (offset, 0), constant_values=1))
+
     def data(self, row: int, year: int, last: int) -> StockData:
         observer, own, offset = self._places[row]
         return observer.data(own, year + offset, last + offset)

@@ -13,8 +13,9 @@ from bayesmse.data.stock import Index, StockData
 from bayesmse.errors import InputError, unknown
 from bayesmse.mse.loop import first_data
 from bayesmse.mse.observation.history import schedule
+from bayesmse.mse.observation.shortcut import Shortcut
 from bayesmse.mse.operating.base import Observation, Observer, OperatingModel, Stock
-from bayesmse.mse.robustness.changes import CHANGES, Departure, Effects
+from bayesmse.mse.robustness.changes import CHANGES, INFORMATION, Departure, Effects
 from bayesmse.mse.streams import Streams
 from bayesmse.settings import configure, settings
 from bayesmse.store.components import as_table
@@ -39,8 +40,9 @@ class Changed(OperatingModel):
     changes : str, list of str, or mapping
         Names, or each name's settings: ``poor-recruitment``, ``variable-recruitment``, ``rising-m``,
         ``catchability-creep``, ``hyperstable-index``, ``lost-survey``, ``unreported-catch``, ``overshoot``
-        and ``longer-lag``. ``bayesmse list changes`` gives their settings. ``start`` is the first year of a
-        change: 1 is the first managed year, and a simulated history may take 0 or less.
+        and ``longer-lag``; and, to value information, ``better-survey``, ``new-survey`` and
+        ``assessment-interval``. ``bayesmse list changes`` gives their settings. ``start`` is the first year
+        of a change: 1 is the first managed year, and a simulated history may take 0 or less.
 
     Examples
     --------
@@ -77,15 +79,29 @@ class Changed(OperatingModel):
         recruitment, mortality = ones * effects.recruitment, ones[0] * effects.mortality
         if (recruitment != 1).any() or (mortality != 1).any():
             stock.alter(recruitment, mortality)
-        stock.excess, stock.extra_lag = ones[0] * effects.removed, effects.lag
+        stock.excess, stock.extra_lag, stock.interval = (
+            ones[0] * effects.removed,
+            effects.lag,
+            effects.interval,
+        )
         return stock
 
     def observer(self, observation: Observation | None, stock: Stock, streams: Streams) -> Observer:
         honest = self.operating_model.observer(observation, stock, streams)
-        return _Misleading(honest, stock, self._effects(stock, streams))
+        effects = self._effects(stock, streams)
+        if effects.surveys and isinstance(observation, Shortcut):
+            raise InputError(
+                "new-survey: a shortcut fits no data, so it cannot show what a survey would buy."
+            )
+        for index, multiples in effects.index_errors:
+            honest.scale_errors(index, multiples)
+        return _Misleading(honest, stock, effects)
 
     def remarks(self, procedures: Collection[Procedure]) -> list[str]:
-        return [*self.operating_model.remarks(procedures), *[JUDGED_BY] * bool(self.changes)]
+        return [
+            *self.operating_model.remarks(procedures),
+            *[JUDGED_BY] * any(change.name not in INFORMATION for change in self.changes),
+        ]
 
     def histories(self) -> list[Any]:
         return self.operating_model.histories()
@@ -114,7 +130,13 @@ class _Misleading(Observer):
 
     def __init__(self, honest: Observer, stock: Stock, effects: Effects) -> None:
         self.honest, self.stock, self.effects = honest, stock, effects
-        named = [entry[0] for entry in (*effects.catchability, *effects.hyperstability)]
+        named = [
+            entry[0] for entry in (*effects.catchability, *effects.hyperstability, *effects.index_errors)
+        ]
+        self.surveys = {
+            f"added survey {number}": (se, np.exp(se * effects.streams.normal(f"survey {number}", len(se))))
+            for number, se in enumerate(effects.surveys, 1)
+        }
         self.unmatched = {name for name in named if name is not None}
 
     def data(self, row: int, year: int, last: int) -> StockData:
@@ -125,6 +147,12 @@ class _Misleading(Observer):
                 raise unknown("index", name, names, "changes")
             self.unmatched = set()  # Other members of a reference set may have other indices.
         fields: dict[str, Any] = {"indices": tuple(self.index(one, data, row) for one in data.indices)}
+        for name, (se, errors) in self.surveys.items():
+            known = np.isin(data.years, self.stock.years[np.isfinite(se)])
+            if known.sum() > 1:  # One value of an index says nothing.
+                seen = np.interp(data.years, self.stock.years, self.stock.series["ssb"][row] * errors[row])
+                values = np.where(known, np.maximum(seen, 1e-30), np.nan)
+                fields["indices"] += (Index(name, values, np.where(known, np.nanmax(se), np.nan)),)
         if np.ndim(self.effects.reported):
             share = self.aligned(np.asarray(self.effects.reported), data)
             fields["catch"] = data.catch * share
@@ -168,7 +196,7 @@ def robustness_set(model: OperatingModel, procedures: Collection[Procedure]) -> 
     )
     scenarios = {"reference": model}
     for name, kind in CHANGES.items():
-        if "index" in kind.__dataclass_fields__ and not continued:
+        if name in INFORMATION or ("index" in kind.__dataclass_fields__ and not continued):
             continue
         changed = Changed(model, {name: lost if name == "lost-survey" else True})
         try:

@@ -24,6 +24,9 @@ class Effects:
     catchability: list[tuple[str | None, Array]] = field(default_factory=list)  # NaN where there is no survey
     hyperstability: list[tuple[str | None, int, float]] = field(default_factory=list)  # from a position
     lag: int = 0
+    interval: int = 0  # 0 leaves a procedure its own
+    index_errors: list[tuple[str | None, Array]] = field(default_factory=list)  # multiples
+    surveys: list[Array] = field(default_factory=list)  # each new one's error, and NaN before it starts
 
 
 @settings
@@ -208,6 +211,59 @@ class LongerLag(Departure):
         return f"every decision has data that are {self.years} year{'s' * (self.years > 1)} older"
 
 
+@settings
+class BetterSurvey(_OfIndex):
+    """The error of one index, or of all, is multiplied, and so is the error that the data state."""
+
+    name: ClassVar[str] = "better-survey"
+
+    multiplier: Positive = 0.5
+
+    def apply(self, effects: Effects) -> None:
+        effects.index_errors.append((self.index, self.multiplier ** self.during(effects)))
+
+    def in_words(self) -> str:
+        return f"the error of {self.which()} is {self.multiplier:.0%} of what it was, {self.when()}"
+
+
+@settings
+class NewSurvey(Departure):
+    """A yearly survey of the stock's biomass, or its spawning biomass, starts, with log-scale error sigma."""
+
+    name: ClassVar[str] = "new-survey"
+
+    sigma: Positive = 0.2
+
+    def apply(self, effects: Effects) -> None:
+        effects.surveys.append(np.where(self.during(effects), self.sigma, np.nan))
+
+    def in_words(self) -> str:
+        return f"a new survey has a log-scale error of {self.sigma:g}, {self.when()}"
+
+
+@settings
+class AssessmentInterval(Departure):
+    """Every rule is applied at this interval, whatever its own."""
+
+    name: ClassVar[str] = "assessment-interval"
+
+    years: Years = 1
+
+    def __post_init__(self) -> None:
+        if self.start != 1:
+            raise ValueError("an interval holds for every decision, so it takes no start")
+
+    def apply(self, effects: Effects) -> None:
+        effects.interval = self.years
+
+    def in_words(self) -> str:
+        return f"the advice is renewed every {'year' if self.years == 1 else f'{self.years} years'}"
+
+
+# What a council can buy. These are not tests of robustness.
+INFORMATION: dict[str, type[Departure]] = {
+    kind.name: kind for kind in (BetterSurvey, NewSurvey, AssessmentInterval)
+}
 CHANGES: dict[str, type[Departure]] = {
     kind.name: kind
     for kind in (
@@ -215,4 +271,4 @@ CHANGES: dict[str, type[Departure]] = {
         *(CatchabilityCreep, HyperstableIndex, LostSurvey),
         *(UnreportedCatch, Overshoot, LongerLag),
     )
-}
+} | INFORMATION

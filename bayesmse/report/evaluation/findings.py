@@ -5,9 +5,10 @@ import pandas as pd
 
 from bayesmse.experiments.analysis.verdicts import clearly_positive, dominators, judged, verdicts_table
 from bayesmse.experiments.analysis.view import RunView
+from bayesmse.experiments.results import paired_differences
 from bayesmse.mse.metrics import USUAL_METRICS, shares
 from bayesmse.mse.objectives import Objective
-from bayesmse.mse.robustness.changes import CHANGES
+from bayesmse.mse.robustness.changes import CHANGES, INFORMATION
 from bayesmse.report.page import number
 from bayesmse.report.words import capitalised, listed, words
 
@@ -46,8 +47,8 @@ def scenario_names(view: RunView) -> pd.Series:
 
 def findings(view: RunView) -> list[str]:
     """Say which rules do what was asked, or with no objectives, which do best."""
-    lines = _against_objectives(view) if view.objectives else _best_on_each(view)
-    lines += _dominated(view)
+    lines = _few_replicates(view) + (_against_objectives(view) if view.objectives else _best_on_each(view))
+    lines += _dominated(view) + _value_of_information(view)
     if view.objectives:
         lines += _near_misses(view) + _first_step(view) + _unsettled(view)
     elif view.cells["rule"].nunique() > 1:
@@ -55,6 +56,40 @@ def findings(view: RunView) -> list[str]:
     share, cell = view.worst("capped")
     if share > _OFTEN_CAPPED:
         lines.append(f"In up to {share:.0%} of years ({cell}) the stock could not give the catch aimed at.")
+    return lines
+
+
+def _few_replicates(view: RunView) -> list[str]:
+    first, lines = view.cells["case"] == view.cells["case"].iloc[0], []
+    for metric in [name for name, _ in view.criteria if name in view.skewed]:
+        rows = view.summary(metric)[first].itertuples()
+        said = listed([f"{number(row.median)} under {row.rule} (mean {number(row.mean)})" for row in rows])
+        lines.append(
+            f"The median {words(metric)} is {said}. A few replicates make the means, so go by medians."
+        )
+    return lines
+
+
+def _value_of_information(view: RunView) -> list[str]:
+    """Say what each scenario that only improves the data does for each of the first rules."""
+    better = [
+        level
+        for level in view.factors.get("scenario", [])[1:]
+        if all(part.split("(")[0].strip() in INFORMATION for part in level.split("+"))
+    ]
+    if not better or view.varying(view.cells) not in (["scenario"], ["scenario", "rule"]):
+        return []
+    table, lines = paired_differences(view.results, factor="scenario"), []
+    table = table[table["scenario"].isin(better) & table["rule"].isin(view.factors["rule"][:3])]
+    for (level, rule), rows in table.groupby(["scenario", "rule"], sort=False):
+        said = []
+        for row in rows[rows["metric"].isin(list(dict(view.criteria)))].itertuples():
+            scale, unit = (100, " points") if row.metric in view.shares else (1, "")
+            change, error = (
+                number(round(scale * value, 10) + 0.0, 2) for value in (row.difference, row.mcse)
+            )
+            said.append(f"the {words(row.metric)} by {'+' * (row.difference > 0)}{change} ± {error}{unit}")
+        lines.append(f"Under {rule}, {level_in_words(level)} changes {listed(said, 20)}.")
     return lines
 
 
@@ -201,8 +236,9 @@ def first_scenario_table(view: RunView) -> pd.DataFrame:
         ]
     for metric in dict(view.criteria) or list(view.definitions)[:3]:
         if metric not in [objective.metric for objective in view.objectives]:
-            table[words(metric)] = [
-                amount(mean, metric in view.shares) for mean in view.summary(metric)["mean"][cells.index]
+            statistic = "median" if metric in view.skewed else "mean"
+            table["median " * (metric in view.skewed) + words(metric)] = [
+                amount(value, metric in view.shares) for value in view.summary(metric)[statistic][cells.index]
             ]
     return table.rename(columns=capitalised)
 

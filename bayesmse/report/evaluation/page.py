@@ -37,6 +37,7 @@ from bayesmse.report.evaluation.findings import (
     scenario_names,
     scenarios_table,
 )
+from bayesmse.report.evaluation.history import add_history
 from bayesmse.report.evaluation.rule_figures import ROC, BestRule, Indicator
 from bayesmse.report.evaluation.sensitivity_offset import Offset
 from bayesmse.report.markdown import PUBLISHED
@@ -100,6 +101,7 @@ def run_page(results: xr.DataTree) -> Page:
     if discussion:
         page.heading("Findings")
         page.text(discussion)
+    add_history(page, view)
     _add_design(page, view)
     if about["published"]:
         page.heading(PUBLISHED)
@@ -200,14 +202,13 @@ def _add_tables(page: Page, view: RunView) -> None:
         f"Means over replicates; metrics.csv adds medians, CVs and Monte Carlo errors.{cut}",
         True,
     )
-    if len(view.cells) <= 40 and len(differences := paired_differences(view.results)):
-        differences = differences[~differences["metric"].isin(list(EVENT_METRICS))]
-        differences["paired"] = [
-            f"{number(round(d, 10) + 0.0)} ± {number(round(e, 10), 2)}"
-            for d, e in zip(differences["difference"], differences["mcse"], strict=True)
-        ]
-        wide = differences.pivot_table("paired", factors, "metric", "first", sort=False).reset_index()
-        page.table(
-            wide.rename(columns=words),
-            f"Paired differences from the rule {view.cells['rule'].iloc[0]}, ± one Monte Carlo error.",
-        )
+    for factor in factors[::-1] if len(view.cells) <= 40 else ():
+        differences = paired_differences(view.results, factor=factor)
+        if len(differences := differences[~differences["metric"].isin(list(EVENT_METRICS))]):
+            caption = f"Paired differences from the {words(factor)} {differences['baseline'].iloc[0]}"
+            differences["paired"] = [
+                f"{number(round(d, 10) + 0.0)} ± {number(round(e, 10), 2)}"
+                for d, e in zip(differences["difference"], differences["mcse"], strict=True)
+            ]
+            wide = differences.pivot_table("paired", factors, "metric", "first", sort=False).reset_index()
+            page.table(wide.rename(columns=words), f"{caption}, ± one Monte Carlo error.")

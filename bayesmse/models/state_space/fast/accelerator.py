@@ -6,25 +6,35 @@ import numpy as np
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.models.age.inputs import selectivity_table
+from bayesmse.models.age.state import natural_mortality
 from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.models.fast.hyperpriors import Hyperpriors
 from bayesmse.models.state_space.fast import kernels
 from bayesmse.models.state_space.fast.cohorts import Cohorts
 from bayesmse.models.state_space.fast.information import GRADIENT, INFORMATION, PATTERN, SCORE
-from bayesmse.models.state_space.inputs import DIMENSIONS, F_AGE_SD, FINAL_F_SHAPE, UNREPORTED_SD, potential_f
+from bayesmse.models.state_space.inputs import (
+    DIMENSIONS,
+    F_AGE_SD,
+    FINAL_F_SHAPE,
+    JUMP_YEARS,
+    UNREPORTED_SD,
+    jumps,
+    potential_f,
+)
 from bayesmse.population.reference_points import CURVES
 from bayesmse.priors.prior import Priors
 
 _NOTHING = np.zeros(0)
 # With a larger error in survival the data hold the numbers at age, and bending the cohorts does harm.
 _LOOSE_SURVIVAL = 0.25
-_YEAR_AXIS = {"log_numbers": 0, "log_f": 1, "year_effect": 1, "catchability_drift": 1}
+_YEAR_AXIS = {"log_numbers": 0, "log_f": 1, "year_effect": 1, "catchability_drift": 1, "mortality_drift": 0}
 
 
 class Banded(Accelerator):
     target_accept: ClassVar[float] = 0.92
     # They are counted in the hyperparameters, each draw of which has several of the states.
     quick_draws: ClassVar[int] = 100
+    loop_draws: ClassVar[int] = 40
 
     def latent(self, inputs: Arrays) -> "StateSpaceDensity":
         return StateSpaceDensity(self.model, inputs, self.priors)
@@ -51,8 +61,22 @@ class Banded(Accelerator):
             "selectivity_parameters": inputs["selectivity_mean"],
             "log_catchability": np.nanmean(misfit[fleets:], axis=1) - level,
             "log_catch_scale": np.zeros(len(inputs["unreported"])),
+            "mortality_drift": np.zeros(years),
+            "f_jump": np.zeros((fleets, JUMP_YEARS)),
             **dict.fromkeys(("year_effect", "catchability_drift"), np.zeros((sources - fleets, years))),
         }
+
+    def scale(self, inputs: Arrays) -> Arrays:
+        """The last log F, weighted by each fleet's and age's catch, which ties it to the numbers."""
+        fleets = len(inputs["fished"])
+        caught = (inputs["proportions"] * inputs["weight"])[:fleets].sum(axis=1) + 1e-12
+        landed = (np.exp(inputs["log_total"]) * inputs["seen"])[:fleets, -5:].sum(
+            axis=1, keepdims=True
+        ) + 1e-12
+        shares = landed / landed.sum() * caught / caught.sum(axis=1, keepdims=True)
+        weights = np.zeros((*inputs["fished"].shape, len(inputs["f_age"])))
+        np.add.at(weights[:, -1].T, inputs["f_column"], shares.T)
+        return {"log_f": weights}
 
     def restart(self, previous: Arrays, inputs: Arrays) -> Arrays:
         warm = dict(previous)
@@ -61,7 +85,7 @@ class Banded(Accelerator):
                 axis = _YEAR_AXIS[name]
                 years = np.minimum(np.arange(fresh.shape[axis]), previous[name].shape[axis] - 1)
                 warm[name] = previous[name].take(years, axis)
-            elif name == "log_catch_scale" or (name in self.priors and self.priors[name].fixed):
+            elif name in ("log_catch_scale", "f_jump") or (name in self.priors and self.priors[name].fixed):
                 warm[name] = fresh
             if warm.setdefault(name, fresh).shape != fresh.shape:
                 return {}
@@ -90,12 +114,15 @@ class StateSpaceDensity:
             ("catchability_drift", "sigma_catchability"),
         ):
             sizes[name] = surveys * (sigma in priors and priors[sigma].median > 0)
-        numbers, f, *effects = np.split(
+        sizes["mortality_drift"] = int("sigma_mortality" in priors and priors["sigma_mortality"].median > 0)
+        numbers, f, *effects, drift = np.split(
             self._allot("", years, sum(sizes.values())), np.cumsum([*sizes.values()])[:-1], axis=1
         )
         self.at["log_numbers"] = np.vstack([numbers, self._allot("", ages)])
         self.at["log_f"] = f.reshape(years, *inputs["f_error_used"].shape).swapaxes(0, 1)
-        self.at |= {name: at.T for name, at in zip(list(sizes)[2:], effects, strict=True) if at.size}
+        self.at |= {name: at.T for name, at in zip(list(sizes)[2:4], effects, strict=True)}
+        self.at["mortality_drift"] = drift.ravel()
+        self._allot("f_jump", len(inputs["fished"]) * jumps(priors), JUMP_YEARS)
         self._allot("selectivity_parameters", len(inputs["selectivity_mean"]))
         self._allot("log_catch_scale", len(inputs["unreported"]))
         self._allot("log_catchability", surveys)
@@ -143,7 +170,7 @@ class StateSpaceDensity:
         named = {name: rows[0] for name, rows in self.named(point[None], states[None]).items()}
         selectivity = selectivity_table(named["selectivity_parameters"], inputs)
         fishing = potential_f(named, selectivity, inputs) * inputs["fished"][:, :, None]
-        left = np.exp(named["log_numbers"][:-1] - named["m"] * inputs["mortality"] - fishing.sum(axis=0))
+        left = np.exp(named["log_numbers"][:-1] - natural_mortality(named, inputs) - fishing.sum(axis=0))
         stayed = inputs["options"][0] * left[:, -1] / left[:, -2:].sum(axis=1)
         numbers_at, f_at = tables.numbers_at - self._first, tables.f_at - self._first
         strength = 1 / (1 + float(named["sigma_survival"] / _LOOSE_SURVIVAL) ** 2)
@@ -191,9 +218,9 @@ class _Terms:
         self.variance.append(np.broadcast_to(variance, shape).ravel())
         self._count += own.size
 
-    def add_linear(self, at: Array, less: Any = 0, mean: Any = 0, **errors: Any) -> None:
+    def add_linear(self, at: Array, less: Any = 0, mean: Any = 0, and_less: Any = 0, **errors: Any) -> None:
         """Add terms for some elements of the vector, less others and less a mean."""
-        self.linear.append(np.stack(np.broadcast_arrays(at, less, mean), axis=-1).reshape(-1, 3))
+        self.linear.append(np.stack(np.broadcast_arrays(at, less, and_less, mean), axis=-1).reshape(-1, 4))
         self.add(np.atleast_1d(at).shape, **errors)
 
 
@@ -220,7 +247,11 @@ def _tables(model: Any, inputs: Arrays, priors: Priors, at: Arrays, first: int) 
     terms.add_linear(numbers[0], younger, steps, variance=inputs["initial_sd"] ** 2)
     terms.add_linear(log_f[:, -1, 1:], log_f[:, -1, :-1], variance=F_AGE_SD**2)
     sigma, correlation = at["sigma_f"][inputs["f_error_used"]][:, None], np.reshape(rho("rho_f"), (-1, 1, 1))
-    terms.add_linear(log_f[:, 1:], log_f[:, :-1], sigma=sigma, rho_age=correlation)
+    jump = np.zeros((fleets, years - 1, 1), dtype=np.int64)
+    if "f_jump" in at:
+        jump[:, -JUMP_YEARS:, 0] = at["f_jump"]
+        terms.add_linear(at["f_jump"], sigma=at["sigma_f_jump"])
+    terms.add_linear(log_f[:, 1:], log_f[:, :-1], 0, jump, sigma=sigma, rho_age=correlation)
     for name, prior in (("selectivity_parameters", "selectivity"), ("log_catchability", "catchability")):
         terms.add_linear(at[name], 0, inputs[f"{prior}_mean"], variance=inputs[f"{prior}_sd"] ** 2)
     terms.add_linear(level, 0, inputs["recruitment_guess"], variance=10.0**2)
@@ -237,6 +268,8 @@ def _tables(model: Any, inputs: Arrays, priors: Priors, at: Arrays, first: int) 
         terms.add_linear(
             drift, np.pad(drift[:, :-1], ((0, 0), (1, 0))), sigma=at["sigma_catchability"][:, None]
         )
+    if (m_drift := at.get("mortality_drift")) is not None:
+        terms.add_linear(m_drift, np.pad(m_drift[:-1], (1, 0)), sigma=at["sigma_mortality"])
 
     cells = np.vstack([inputs["catch_cell"], inputs["index_cell"]])[:, :2].copy()
     weights = np.vstack([inputs["catch_ages"], inputs["index_ages"]])
@@ -245,8 +278,8 @@ def _tables(model: Any, inputs: Arrays, priors: Priors, at: Arrays, first: int) 
     needed[source, year] += inputs["covered"][source, year]
     linear, selectivity = np.vstack(terms.linear), np.append(at["selectivity_parameters"], 0)
     # Z's entries, and a cell's own, bound those of every row.
-    cell = 3 * fleets + 8
-    entries = cell * (years * ages * (sources + 5) + np.count_nonzero(weights)) + 2 * len(linear) + 1
+    cell = 3 * fleets + 9
+    entries = cell * (years * ages * (sources + 5) + np.count_nonzero(weights)) + 3 * len(linear) + 1
     options = [first, at["m"] * (-1 if priors["m"].fixed else 1), at.get("steepness", 0), level]
     options += [3 if walk else CURVES.index(model.curve), inputs["recruitment_lag"][0]]
     own = {
@@ -254,14 +287,15 @@ def _tables(model: Any, inputs: Arrays, priors: Priors, at: Arrays, first: int) 
         "curve_at": selectivity[inputs["curve_parameter"]],
         "numbers_at": numbers,
         "f_at": log_f[:, :, inputs["f_column"]],
+        "drift_at": np.zeros(years, np.int64) if m_drift is None else m_drift,
         "level_at": levels,
         "final_f_shape": np.full(fleets, FINAL_F_SHAPE / fleets),
         "needed": needed > 0,
         "total_cell": cells,
         "total_ages": weights,
         "total_value": np.append(inputs["observed_log_catch"], inputs["observed_log_index"]),
-        "linear_at": linear[:, :2].astype(np.int64),
-        "linear_mean": linear[:, 2].astype(float),
+        "linear_at": linear[:, :3].astype(np.int64),
+        "linear_mean": linear[:, 3].astype(float),
         "term_variance": np.concatenate(terms.variance).astype(float),
         "terms": np.vstack(terms.columns),
         "samples": np.column_stack([source, year, at["dispersion"][source] if len(source) else source]),

@@ -13,6 +13,7 @@ import numpy as np
 from bayesmse.arrays import Array
 from bayesmse.models.catch_at_age.fast.likelihood import dirichlet_multinomial
 from bayesmse.models.state_space.fast.information import INFORMATION, Rows, Target, products
+from bayesmse.models.state_space.inputs import FINAL_F_RATE
 from bayesmse.population.compile import inlined, kernel
 
 
@@ -32,13 +33,14 @@ class Tables(NamedTuple):
     curve_at: Array  # (curve, age, 2)
     numbers_at: Array  # (year + 1, age)
     f_at: Array  # (fleet, year, age)
+    drift_at: Array  # (year,): of log M
     level_at: Array  # (source, year, 3): catchability, its year effect and drift; or a catch's scale
     final_f_shape: Array  # of each fleet's gamma prior on its last F at the oldest age
     needed: Array  # (source, year, age)
     total_cell: Array  # (total, 2)
     total_ages: Array
     total_value: Array
-    linear_at: Array  # (row, 2): the first, less the second, less the mean
+    linear_at: Array  # (row, 3): the first, less the others, less the mean
     linear_mean: Array
     term_variance: Array  # that is stated
     terms: Array  # (term, 6): σ, the terms of the age and the year before or −1, their ρ, and bias correction
@@ -93,9 +95,11 @@ def _rows(vector: Array, data: Tables) -> Rows:
 
     caught = np.empty((years * ages, 2))  # log((1 − e^−Z)/Z), and its derivative
     for year in range(years):
+        drift = math.exp(vector[data.drift_at[year]])
         for age in range(ages):
-            z = m * data.mortality[year, age]
-            end = _put(at, slope, end, max(at_m, 0), data.mortality[year, age])
+            z = m * drift * data.mortality[year, age]
+            end = _put(at, slope, end, max(at_m, 0), drift * data.mortality[year, age])
+            end = _put(at, slope, end, data.drift_at[year], z)
             for fleet in range(fleets):
                 used = curve_used[fleet, year]
                 if data.fished[fleet, year] and data.curve_scale[used, age]:
@@ -191,9 +195,11 @@ def _rows(vector: Array, data: Tables) -> Rows:
         start[row := row + 1] = end
 
     for number in range(len(data.linear_mean)):
-        one, other = data.linear_at[number, 0], data.linear_at[number, 1]
-        end = _put(at, slope, _put(at, slope, end, one, 1.0), other, -1.0)
-        value[row] = vector[one] - vector[other] - data.linear_mean[number]
+        value[row] = -data.linear_mean[number]
+        for which in range(3):
+            position, sign = data.linear_at[number, which], -1.0 if which else 1.0
+            value[row] += sign * vector[position]
+            end = _put(at, slope, end, position, sign)
         start[row := row + 1] = end
     return Rows(value, start, at, slope)
 
@@ -315,7 +321,7 @@ def evaluate(task: int, vector: Array, offset: Array, matrix: Array, *arrays: Ar
                 gradient[rows.at[entry]] += by_row[row] * rows.slope[entry]
     for fleet, shape in enumerate(data.final_f_shape):
         at = data.f_at[fleet, -1, -1]
-        f, state = math.exp(vector[at]), at - data.options[0]
+        f, state = FINAL_F_RATE * math.exp(vector[at]), at - data.options[0]
         total += shape * vector[at] - f
         gradient[at] += shape - f
         if task == INFORMATION:
