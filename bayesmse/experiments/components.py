@@ -15,10 +15,11 @@ from bayesmse.mse.robustness.changed import Changed
 from bayesmse.settings import configure
 from bayesmse.store.components import component
 from bayesmse.studies.age_production import AgeProduction
+from bayesmse.studies.bluefin import Bluefin
 from bayesmse.studies.resampled import Resampled
 
 OPERATING_MODELS: dict[str, type[OperatingModel]] = {
-    kind.name: kind for kind in (AgeStructured, AgeProduction, Resampled, Conditioned)
+    kind.name: kind for kind in (AgeStructured, AgeProduction, Bluefin, Resampled, Conditioned)
 }
 OBSERVATIONS: dict[str, type[Observation]] = {kind.name: kind for kind in (Monitoring, Shortcut)}
 

@@ -7,6 +7,7 @@ from scipy import optimize, stats
 
 from bayesmse import parse_prior
 from bayesmse.inference.states import banded
+from bayesmse.inference.states.anchored import Anchored
 from bayesmse.inference.states.integrated import Integrated
 from bayesmse.inference.states.skew import skewed
 from bayesmse.models.fast.hyperpriors import Hyperpriors
@@ -128,12 +129,20 @@ def as_a_graph():
     return latent
 
 
-@pytest.mark.parametrize("make", [LocalLevel, pytest.param(as_a_graph, marks=pytest.mark.thorough)])
+def with_an_anchor():
+    start = {"sigma": np.ones(2), "level": np.zeros(30)}
+    return Anchored(LocalLevel(), start, {"level": np.r_[np.zeros(28), 0.3, 0.7]})
+
+
+@pytest.mark.parametrize(
+    "make", [LocalLevel, with_an_anchor, pytest.param(as_a_graph, marks=pytest.mark.thorough)]
+)
 def test_the_mode_and_the_draws_of_a_local_level_are_the_exact_ones(make):
     model, rng = LocalLevel(), np.random.default_rng(1)
     integrated = Integrated(make(), {"sigma": np.ones(2), "level": np.zeros(30)}, 1e-3)
     mode = optimize.minimize(lambda point: -model.exact(point)[0], np.zeros(2)).x
-    assert np.log(integrated.mode["sigma"]) == pytest.approx(mode, abs=0.01)
+    if make is not with_an_anchor:  # which moves the mode, and leaves the posterior
+        assert np.log(integrated.mode["sigma"]) == pytest.approx(mode, abs=0.01)
 
     grid = mode + np.stack(np.meshgrid(*[np.linspace(-1.4, 1.4, 21)] * 2), axis=-1).reshape(-1, 2)
     density, level = np.array([model.exact(point) for point in grid]).T

@@ -8,7 +8,7 @@ from bayesmse import AgeStructured, InputError, LifeHistory, Monitoring, NoLimit
 from bayesmse.experiments.experiment_file import read_experiment
 from bayesmse.mse.loop import simulate
 from bayesmse.mse.robustness.changed import Changed, robustness_set
-from bayesmse.mse.robustness.changes import CHANGES
+from bayesmse.mse.robustness.changes import CHANGES, INFORMATION
 from bayesmse.mse.streams import Streams
 
 # At a steepness of one recruitment ignores the stock, so a change to it can be read off exactly.
@@ -135,8 +135,9 @@ def test_a_resampled_stock_takes_changes_to_its_future_only():
 
 
 def test_the_standard_set_suits_the_data():
-    assert list(robustness_set(MODEL, [Procedure(observation=SURVEY)])) == ["reference", *CHANGES]
-    dropped = set(CHANGES) - set(robustness_set(MODEL, [Procedure()]))
+    usual = [name for name in CHANGES if name not in INFORMATION]
+    assert list(robustness_set(MODEL, [Procedure(observation=SURVEY)])) == ["reference", *usual]
+    dropped = set(usual) - set(robustness_set(MODEL, [Procedure()]))
     assert dropped == {"catchability-creep", "hyperstable-index", "lost-survey"}
 
 

@@ -1,18 +1,35 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
 from bayesmse import InputError
-from bayesmse.experiments.experiment_file import read_experiment
+from bayesmse.experiments.components import build_operating_model
 from bayesmse.mse.streams import Streams
 from bayesmse.studies.age_production_kernels import age_production, age_production_adjoint
 
 
 @pytest.fixture(scope="module")
 def stand_in():
-    return read_experiment("bluefin").select({"hierarchy": 1, "scenario": "h6M10"})[0].operating_model
+    growth = {
+        "asymptotic_length": 185,
+        "growth_rate": 0.17,
+        "age_at_zero_length": -1.8,
+        "weight_scalar": 2e-8,
+    }
+    life = {
+        "max_age": 30,
+        "weight_exponent": 3,
+        "steepness": 0.6,
+        "natural_mortality": 0.1,
+        "maturity_age": 10,
+    }
+    table = {"name": "age-production", "data": "example:bluefin", "juvenile_mortality": 0.4, "index_age": 4}
+    table |= dict.fromkeys(("index_error", "recruitment_error", "parameter_error"), False)
+    table["life_history"] = life | growth | {"selectivity_age": 3, "selectivity_slope": 0.5}
+    return build_operating_model(table, Path(), "operating_model")
 
 
 @given(st.integers(0, 1000))

@@ -110,25 +110,40 @@ def test_the_first_tac_is_the_same_in_the_loop_and_out_of_it(bluefin, rule):
 
 
 @pytest.mark.thorough
-def test_the_stand_in_orders_by_steepness_and_equation_8_turns_the_decline():
-    only = {"hierarchy": 1, "rule": ["fox06", "fox06_p3", "fox06_p4"]}
-    results = bayesmse.run("bluefin", only=only, replicates=1, workers=1)
-    mean = bayesmse.metrics_table(results).set_index(["rule", "metric", "scenario"])["mean"].sort_index()
-    assert not mean[:, "failed"].any()
-    for m in ("M10", "M15"):
-        for metric in ("mean_catch_5yr", "mean_catch_20yr", "b2022_b2002"):
-            low, medium, high = (mean["fox06", metric, f"h{h}{m}"] for h in (3, 6, 9))
-            assert low < medium < high
-        plain, third, fourth = (mean[rule, "b2022_b2017", f"h3{m}"] for rule in only["rule"])
-        assert plain < 1 < third < fourth
-    assert "Figure 5 on the stand-in" not in run_page(results).html()  # Its hierarchy was not run.
+def test_the_deterministic_runs_are_those_of_a_separate_implementation(stocks):
+    results = bayesmse.run(
+        "bluefin", only={"hierarchy": 1, "rule": ["fox06", "fox06_p4"]}, replicates=1, workers=1
+    )
+    ours = (
+        bayesmse.metrics_table(results)
+        .set_index(["rule", "sigma_r", "scenario", "metric"])["mean"]
+        .sort_index()
+    )
+    for row in pd.read_csv(stocks / "bluefin" / "sbt_check_values.csv").to_dict("records"):
+        found = ours["fox06", str(row["sigma_r"]), row["scenario"]]
+        assert not found["failed"]
+        for metric in list(row)[10:]:
+            # Its autocorrelation of recruitment is estimated about one mean, and ours about two.
+            assert found[metric] == pytest.approx(row[metric], rel=0.03), (row, metric)
+    turned = ours[:, "0.4", "h3M10", "b2022_b2017"]
+    assert turned["fox06"] < 1 < turned["fox06_p4"]
 
 
-@pytest.mark.thorough
-def test_the_fourth_level_draws_from_the_stand_ins_posterior(bluefin):
-    reference = cell(bluefin, hierarchy=4).operating_model.start(Streams(1, range(50))).reference
-    assert len(set(reference["steepness"])) > 45
-    assert reference["conditioning_r_hat"][0] < 1.05
+def test_the_bluefin_stock_settles_at_its_own_reference_points(bluefin):
+    stock = cell(bluefin, hierarchy=1, scenario="h6M10").operating_model.start(Streams(1, range(1)))
+    now, points = stock.states[50], stock.reference
+    for _ in range(600):
+        now = now.step(points["f_msy"])
+    assert now.biomass == pytest.approx(points["ssb_msy"], rel=0.005)
+    assert now.catch_for(points["f_msy"]) == pytest.approx(points["msy"], rel=0.005)
+
+
+def test_the_fourth_level_deals_out_the_fits_draws(bluefin):
+    model = cell(bluefin, hierarchy=4).operating_model
+    steepness = model.start(Streams(1, range(50))).reference["steepness"]
+    assert len(set(steepness)) > 40 and 0.3 < steepness.min() < steepness.max() < 0.9
+    with pytest.raises(ValueError, match="scenario"):
+        replace(model, sigma_recruitment=0.5)
 
 
 def test_menhaden_inputs_give_the_papers_estimates(menhaden):

@@ -48,9 +48,9 @@ class Integrated:
         marginal, at = self._marginal, self._at
         shift = to_mean(marginal, at, lambda states: marginal.joint(at.point, states)[2], rng)
         variance = banded.selected_inverse(at.factor, *marginal.envelope)[marginal.envelope.diagonal]
-        first = marginal.envelope.first
-        last = np.flatnonzero(first)[-1] if first.any() else len(first) - 1  # The rest are of all years.
-        diagnostics = {"skew": float(np.abs(shift / np.sqrt(variance))[first[last] : last + 1].max())}
+        diagnostics = {
+            "skew": float(np.abs(shift / np.sqrt(variance))[_recent(marginal.envelope.first)].max())
+        }
         if not diagnostics["skew"] <= 1:
             return {}, diagnostics
 
@@ -79,3 +79,10 @@ class Integrated:
         picked = laplace.resample(sample.weights, _STATES_PER_POINT * target, rng)
         rows = sample.rows[picked, np.arange(len(picked)) % _STATES_PER_POINT]
         return marginal.latent.named(*np.split(rows, [len(at.point)], axis=1)), diagnostics
+
+
+def _recent(first: Array) -> Array:
+    """Return the states of the last few years. Those that many years share have longer rows."""
+    length = np.arange(len(first)) - first
+    yearly = np.flatnonzero(length <= np.quantile(length, 0.9))
+    return yearly[yearly >= first[yearly[-1]]]

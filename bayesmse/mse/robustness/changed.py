@@ -152,7 +152,10 @@ class _Misleading(Observer):
             if known.sum() > 1:  # One value of an index says nothing.
                 seen = np.interp(data.years, self.stock.years, self.stock.series["ssb"][row] * errors[row])
                 values = np.where(known, np.maximum(seen, 1e-30), np.nan)
-                fields["indices"] += (Index(name, values, np.where(known, np.nanmax(se), np.nan)),)
+                index = Index(name, values, np.where(known, np.nanmax(se), np.nan))
+                if data.age:
+                    index = replace(index, timing=data.age.spawning_time, units="ssb")
+                fields["indices"] += (index,)
         if np.ndim(self.effects.reported):
             share = self.aligned(np.asarray(self.effects.reported), data)
             fields["catch"] = data.catch * share

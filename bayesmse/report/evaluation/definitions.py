@@ -25,9 +25,10 @@ def defined(table: dict[str, Any]) -> str:
     what += f" over {words(table['over'])}" if "over" in table else ""
     if "third" in table:
         years = f"the {_THIRDS[table['third']]} third of {years}"
+    signed = "signed " * (table.get("form") == "signed")
     statistic = {
         "green": "the share of years at or above B_MSY without overfishing",
-        "aav": f"the mean change in {what} from one year to the next, as a fraction",
+        "aav": f"the mean {signed}change in {what} from one year to the next, as a fraction",
         "change": f"the last value of {what} over the first{', minus one' * table.get('relative', False)}",
         "detection": f"the rate {table.get('measure')} of the rule's flag against a limit on {what}",
     }
