@@ -47,5 +47,6 @@ def _draw(view: RunView, cell: pd.DataFrame) -> Figure:
             band(one, view.years[known], values[:, known], BLUE, "", 0.9)
             one.plot(view.years[known], values[:3, known].T, color=BLUE, linewidth=0.5, alpha=0.7)
         one.axvline(view.first_managed(cell) - 0.5, color=GREY, linestyle=":")
-        one.set(title=label(capitalised(name)), ylim=(0, None), xlabel="Year")
+        one.set(title=label(capitalised(name)), ylim=(0, None))
+    figure.supxlabel("Year", fontsize="medium")
     return figure
