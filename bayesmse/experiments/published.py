@@ -84,7 +84,7 @@ def compared(cells: list[Cell], published: list[dict[str, Any]]) -> list[Cell]:
         frozenset(item for item in (record | other).items() if item[0] not in ("metric", "published"))
         for table in published
         for record in table["records"]
-        for other in ({}, table["minus"])
+        for other in (dict[str, str](), table["minus"])
     }
     return [cell for cell in cells if any(place <= cell.levels.items() for place in places)]
 
