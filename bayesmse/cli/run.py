@@ -64,6 +64,7 @@ def run(
 def finish_run(results: "xr.DataTree", out: Path) -> None:
     """Write an experiment's report and print its answer; exit with 3 if it cannot be believed."""
     from bayesmse.experiments.analysis.events import cautions, totals
+    from bayesmse.experiments.analysis.history import out_of_keeping
     from bayesmse.experiments.analysis.view import RunView
     from bayesmse.report.evaluation.findings import findings
     from bayesmse.report.save import rewrite_report
@@ -87,5 +88,5 @@ def finish_run(results: "xr.DataTree", out: Path) -> None:
     share, cell = view.worst("failed")
     if share > 0.5:
         warn(f"More than half of the assessments failed in at least one simulation: {cell}.")
-    if share > 0.5 or not view.history["passed"].all():
+    if share > 0.5 or out_of_keeping(view):
         raise typer.Exit(3)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bayesmse as bm
+from bayesmse.experiments.analysis.history import history_table
 from bayesmse.experiments.analysis.view import RunView
 from bayesmse.mse.loop import simulate
 from bayesmse.mse.streams import Streams
@@ -79,7 +80,7 @@ def test_futures_that_run_away_fail_a_check_and_medians_lead(real, monkeypatch):
     rule = bm.Procedure(rule=bm.FractionOfF(), observation=bm.Shortcut(sigma_biomass=0, project=False))
     with pytest.warns(UserWarning, match="point estimate"):
         sound = RunView(bm.evaluate(real, rule, replicates=20, workers=1))
-    assert sound.history["passed"].all() and len(sound.history) and not sound.skewed
+    assert history_table(sound)["passed"].tolist() == [True] and not sound.skewed
 
     def step(self, f, shocks=None, usual=BiomassStock.step):
         following = usual(self, f, shocks)

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesmse.experiments.analysis.history import out_of_keeping
 from bayesmse.inference.convergence import LIMITS
 from bayesmse.store.folder import FORMAT
 
@@ -38,6 +37,8 @@ def totals(view: "RunView") -> str:
 
 def cautions(view: "RunView") -> list[str]:
     """Return the doubts about a run: its design's, and those that arose as it ran."""
+    from bayesmse.experiments.analysis.history import out_of_keeping  # which is slow to import
+
     remarks = view.about.get("remarks", [])
     found = [text.removeprefix("Caution: ") for text in remarks if text.startswith("Caution: ")]
     found += filter(None, [out_of_keeping(view)])

@@ -1,28 +1,25 @@
 """Whether a conditioned stock's simulated futures are in keeping with its past."""
 
 import warnings
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesmse.arrays import Array
-
-if TYPE_CHECKING:
-    from bayesmse.experiments.analysis.view import RunView
+from bayesmse.experiments.analysis.view import RunView
 
 # A future may fall far under a bad rule, so only its start is judged from below.
 START, MOST_YEARS, FARTHEST = 3.0, 0.02, 20.0
 _CEILING = {"ssb": 2.0}  # Other series are noisier, and have `START`.
 
 
-def series_names(view: "RunView") -> dict[str, str]:
+def series_names(view: RunView) -> dict[str, str]:
     """Return the stored name of each series that is compared, by its label."""
     own = {"biomass": "ssb", "recruitment": "recruitment"}
     return own | {f"index {name}": stored for name, stored in view.about.get("observed", {}).items()}
 
 
-def unchanged_cells(view: "RunView") -> pd.DataFrame:
+def unchanged_cells(view: RunView) -> pd.DataFrame:
     """Return the cells whose truth is a real stock, with no change made to it."""
     levels = {tuple(row) for row in view.about.get("conditioned", [])}
     return view.cells[[tuple(row) in levels for row in view.cells[list(view.factors)].to_numpy()]]
@@ -36,7 +33,7 @@ def _compared(past: Array, future: Array, ceiling: Array) -> dict[str, float]:
     return {"start": np.nanmedian(first / nearest), "above": np.mean(over > 1), "farthest": over.max()}
 
 
-def history_table(view: "RunView") -> pd.DataFrame:
+def history_table(view: RunView) -> pd.DataFrame:
     """Return a row for each series: the worst of the rules on each measure, and whether it ``passed``.
 
     ``start`` is the median first value over the nearest in the past's range. ``above`` is the share of years
@@ -66,13 +63,13 @@ def history_table(view: "RunView") -> pd.DataFrame:
     return table.assign(passed=near & (table["above"] <= MOST_YEARS) & (table["farthest"] <= FARTHEST))
 
 
-def out_of_keeping(view: "RunView") -> str:
+def out_of_keeping(view: RunView) -> str:
     """Say which series fail, if any do."""
     said = [
         f"{row.series} starts at {row.start:.2g} times the nearest past value"
         if not 1 / START <= row.start <= START
         else f"{row.series} is above its ceiling in {row.above:.1%} of years, up to {row.farthest:.3g} times"
-        for row in view.history.itertuples()
+        for row in history_table(view).itertuples()
         if not row.passed
     ]
     return (

@@ -10,7 +10,6 @@ import xarray as xr
 
 from bayesmse.arrays import Array
 from bayesmse.errors import InputError, unknown
-from bayesmse.experiments.analysis.history import history_table
 from bayesmse.experiments.experiment import Selection, resolve_levels
 from bayesmse.experiments.results import design_table, metrics_table
 from bayesmse.mse.metrics import EVENT_METRICS, METRICS, Mean, Metric, shares
@@ -35,10 +34,6 @@ class RunView:
     @cached_property
     def metrics(self) -> pd.DataFrame:
         return metrics_table(self.results)
-
-    @cached_property
-    def history(self) -> pd.DataFrame:
-        return history_table(self)
 
     @cached_property
     def skewed(self) -> set[str]:

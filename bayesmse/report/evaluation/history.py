@@ -4,7 +4,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayesmse.experiments.analysis.history import FARTHEST, MOST_YEARS, START, series_names, unchanged_cells
+from bayesmse.experiments.analysis.history import (
+    FARTHEST,
+    MOST_YEARS,
+    START,
+    history_table,
+    series_names,
+    unchanged_cells,
+)
 from bayesmse.experiments.analysis.view import RunView
 from bayesmse.report.page import Page
 from bayesmse.report.style import BLUE, GREY, band, label, panels
@@ -13,14 +20,14 @@ from bayesmse.report.words import capitalised
 
 def add_history(page: Page, view: RunView) -> None:
     """Add the comparison, if the truth is a real stock."""
-    if (table := view.history).empty:
+    if (table := history_table(view)).empty:
         return
     cell = unchanged_cells(view).iloc[:1]
     page.heading("Do the futures look like the past?")
     caption = (
         f"The past, and the futures under {cell['rule'].iloc[0]}: median, 90% band and three replicates."
     )
-    page.figure(caption, _draw, view, cell, subject="futures and past")
+    page.figure(caption, _draw, view, cell, table["series"], subject="futures and past")
     shown = {
         "series": table["series"].map(capitalised),
         "median, past": table["past"],
@@ -39,8 +46,8 @@ def add_history(page: Page, view: RunView) -> None:
     )
 
 
-def _draw(view: RunView, cell: pd.DataFrame) -> Figure:
-    series = {name: view.series(cell, series_names(view)[name]) for name in view.history["series"]}
+def _draw(view: RunView, cell: pd.DataFrame, names: pd.Series) -> Figure:
+    series = {name: view.series(cell, series_names(view)[name]) for name in names}
     figure, axes = panels(len(series), 2, 2.2, sharex=True)
     for one, (name, values) in zip(axes, series.items(), strict=True):
         if (known := np.isfinite(values).any(axis=0)).any():
