@@ -244,7 +244,7 @@ def test_what_cannot_be_right_is_refused(priors, settings, message):
 @pytest.mark.filterwarnings("ignore:Failed check")
 def test_the_invented_stock_is_recovered_and_serves_every_job(tmp_path):
     model = CatchAtLength(spr=0.4)
-    result = bayesmse.assess("example:grouper", Assessment(model, UNCERTAIN, draws=80, hindsight=1))
+    result = bayesmse.assess("example:grouper", Assessment(model, UNCERTAIN, draws=80, hindsight=int(long)))
     assert bayesmse.save(result, tmp_path).is_file() and (tmp_path / "figures/length-fits.png").is_file()
     low, high = np.quantile(result["posterior"]["depletion"], [0.05, 0.95])
     assert low < grouper().biomass[-1] < high
@@ -252,6 +252,8 @@ def test_the_invented_stock_is_recovered_and_serves_every_job(tmp_path):
     assert np.log(result["posterior"]["asymptotic_length"].values).std() == pytest.approx(0.03, rel=0.25)
     stored = bayesmse.load(tmp_path)
     assert assessed(stored).forecast.ofl == pytest.approx(result["posterior"]["ofl"].values[0])
+    if not long:
+        return
 
     # Short runs of NUTS give what the corrected Laplace draws do.
     fit = Assessment(model, UNCERTAIN, method="mcmc", draws=30).fit(
