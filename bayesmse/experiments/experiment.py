@@ -82,8 +82,10 @@ class Experiment:
 def remarks(cells: list[Cell]) -> dict[str, Any]:
     """Return what the operating models say of these tests, and what each changed scenario is."""
     models: dict[int, list[Cell]] = {}
+    rules: dict[str, list[Procedure]] = {}
     for cell in cells:
         models.setdefault(id(cell.operating_model), []).append(cell)
+        rules.setdefault(cell.levels["rule"], []).append(cell.procedure)
     said, stocks, conditioned, changes = [], [], [], dict[str, str]()
     for group in models.values():
         model = group[0].operating_model
@@ -96,18 +98,18 @@ def remarks(cells: list[Cell]) -> dict[str, Any]:
         "remarks": list(dict.fromkeys(said)),
         "changes": changes,
         "conditioned": conditioned,
-        "rules": {cell.levels["rule"]: _explained(cell.procedure) for cell in cells},
+        "rules": {name: _explained(procedures) for name, procedures in rules.items()},
         "stocks": list(dict.fromkeys(data.name for data in stocks)),
         "units": next((data.units for data in stocks), ""),
     }
 
 
-def _explained(procedure: Procedure) -> str:
-    """Say what a rule does, from the first sentence of its own description."""
-    doc = " ".join((inspect.getdoc(procedure.rule) or "Your own rule.").split("\n\n")[0].split()).replace(
-        "`", ""
-    )
-    return f"{doc} It is applied every {procedure.interval} year{'s' * (procedure.interval > 1)}."
+def _explained(procedures: list[Procedure]) -> str:
+    """Say what a rule does, from the first sentence of its own description, and how often in any scenario."""
+    doc = " ".join((inspect.getdoc(procedures[0].rule) or "Your own rule.").split("\n\n")[0].split())
+    *shorter, longest = sorted({procedure.interval for procedure in procedures})
+    years = " or ".join(filter(None, (", ".join(map(str, shorter)), f"{longest} years")))
+    return f"{doc.replace('`', '')} It is applied every {years if longest > 1 else 'year'}."
 
 
 def digest(value: Any) -> str:

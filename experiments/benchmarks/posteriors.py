@@ -1,6 +1,6 @@
 """What a posterior by `laplace` costs in the loop, how often it gives way to NUTS, and how near NUTS it is.
 
-Usage: python posteriors.py [STOCKS], where STOCKS is the folder of real stocks that the tests read.
+Usage: python posteriors.py STOCKS, where STOCKS is the folder of real stocks that the tests read.
 """
 
 import sys
@@ -11,10 +11,15 @@ import numpy as np
 from timing import seconds, stock_data
 
 from bayesmse import Assessment, read_data
+from bayesmse.data.subset import until
 from bayesmse.threads import one_thread
+
+sys.path.append(str(Path(__file__).parents[1] / "empirical"))
+from stocks import read
 
 PRODUCTION = ("polacheck_albacore", "polacheck_hake", "polacheck_lobster", "iccat_swos", "iccat_whm")
 AGES = ("asap3/ex1_SNEMAYT.dat", "asap3/ex5_summerflounder.dat", "lowestoft_nscod")
+HARDER = ("lowestoft_white_hake", "lowestoft_eastern_bluefin")
 PRIOR_ON_M = {"m": "lognormal(median=0.2, sigma=0.2)"}
 
 
@@ -33,16 +38,46 @@ def production_over_mode(count=20):
     return f"median {np.median(drawn / point):.0f}, mean {drawn.sum() / point.sum():.0f}"
 
 
-def giving_way(priors, count=50):
-    """Return the share of catch-at-age posteriors that NUTS must make, with good data and poor."""
-    assessment, rng = Assessment("catch-at-age", priors, "laplace", draws=400), np.random.default_rng(1)
-    found = [
-        not assessment._approximate(*assessment.prepare(now), None).importance_sample(400, rng)[0]
-        for quality in ("good", "poor")
-        for _, now in stock_data(count, 21, quality)
+def state_space_over_mode(count=5):
+    """Return the time of a posterior with the loop's draws over the mode's, each from last year's fit."""
+    draws = Assessment("state-space").model.accelerator.loop_draws
+    both = Assessment("state-space", method="mode"), Assessment("state-space", method="laplace", draws=draws)
+    rng = np.random.default_rng(1)
+    times = [
+        [seconds(partial(one.fit, now, rng, one.fit(before, rng)), 3) for one in both]
+        for before, now in stock_data(count)
     ]
-    print(f"Catch-at-age, with priors {priors}: {sum(found)} of {len(found)} give way to NUTS.")
-    return np.mean(found)
+    point, drawn = np.mean(times, axis=0)
+    print(f"State-space: the mode takes {1000 * point:.0f} ms, and a posterior {1000 * drawn:.0f} ms.")
+    return f"{drawn / point:.1f}"
+
+
+def giving_way(model, stocks, priors=None):
+    """Count the posteriors that NUTS must make."""
+    assessment, rng = Assessment(model, priors or {}, "laplace"), np.random.default_rng(1)
+    draws = assessment.model.accelerator.loop_draws
+    found = [
+        not assessment._approximate(*assessment.prepare(data), None).importance_sample(draws, rng)[0]
+        for data in stocks
+    ]
+    return f"{sum(found)} of {len(found)}"
+
+
+def rows(stocks):
+    """Yield the ratios and the counts that the speed of a closed loop turns on."""
+    yield "A production posterior, over its mode", production_over_mode()
+    yield "A state-space posterior in the loop, over its mode", state_space_over_mode()
+    cases = read(Path(stocks, "full-assessments"))[2]
+    indexed = [case.data for case in cases if case.latest and case.data.indices]
+    for model in ("schaefer", "fox"):
+        yield f"Give way to NUTS: {model}, real stocks", giving_way(model, indexed)
+    simulated = [now for quality in ("good", "poor") for _, now in stock_data(50, 21, quality)]
+    for name, priors in (("default priors", {}), ("a prior on M", PRIOR_ON_M)):
+        yield f"Give way to NUTS: catch-at-age, {name}", giving_way("catch-at-age", simulated, priors)
+    for name in AGES + HARDER:
+        data = read_data(Path(stocks, "files", name))
+        peels = [until(data, int(year)) for year in data.years[-8:]]
+        yield f"Give way to NUTS: state-space, peels of {name}", giving_way("state-space", peels)
 
 
 def against_nuts(data, model, draws, fits):
@@ -57,13 +92,13 @@ def against_nuts(data, model, draws, fits):
     print(f"{data.name}, {model}: gaps {gaps}; {fits - len(kept)} of {fits} gave way to NUTS", flush=True)
 
 
-def main(stocks=None):
-    print(f"  ratio: {production_over_mode()}")
-    giving_way({}), giving_way(PRIOR_ON_M)
-    for name in PRODUCTION if stocks else ():
+def main(stocks):
+    for work, figure in rows(stocks):
+        print(f"{work}: {figure}", flush=True)
+    for name in PRODUCTION:
         for model in ("schaefer", "fox"):
             against_nuts(read_data(*sorted(Path(stocks).glob(f"{name}*"))), model, 15_000, 40)
-    for name in AGES if stocks else ():
+    for name in AGES:
         data = read_data(Path(stocks, "files", name))
         against_nuts(data, "catch-at-age", 4000, 8)
         against_nuts(data, "state-space", 2000, 2)

@@ -17,9 +17,7 @@ from bayesmse.threads import one_thread
 
 
 def rows(stocks, earlier=None):
-    yield "A production posterior, over its mode", posteriors.production_over_mode()
-    for name, priors in (("default priors", {}), ("a prior on M", posteriors.PRIOR_ON_M)):
-        yield f"Catch-at-age fits that give way to NUTS, {name}", f"{posteriors.giving_way(priors):.0%}"
+    yield from posteriors.rows(stocks)
     for name, same, changed in subclass.ratios():
         yield f"{name}: a subclass unchanged, and changed, over the built-in", f"{same:.1f}, {changed:.0f}"
     for template in ("catch_at_age", "state_space"):

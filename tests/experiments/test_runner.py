@@ -10,6 +10,7 @@ import pytest
 
 import bayesmse
 from bayesmse import InputError
+from bayesmse.cli.main import main
 from bayesmse.experiments.analysis.view import RunView
 from bayesmse.experiments.experiment_file import read_experiment
 from bayesmse.experiments.results import summarise
@@ -124,6 +125,19 @@ def test_cells_run_for_longer_do_not_outweigh_the_others_when_pooled(tmp_path):
     uneven = RunView(run(tmp_path, scenario | {"rule": "median"}, 12))
     assert uneven.common_draws(uneven.cells[:1], "catch_msy").shape == (12, 1)
     assert np.array_equal(uneven.common_draws(uneven.cells, "catch_msy"), even.draws(even.cells, "catch_msy"))
+    pool = uneven.cells.iloc[[0, 0]]
+    assert [len(uneven.common_draws(pool, "catch_msy", panel)) for panel in (None, uneven.cells)] == [12, 4]
+
+
+def test_only_the_cells_with_a_published_value_get_more_replicates(tmp_path):
+    # Appendix A has nothing on declining steepness.
+    levels = "life_history=fast assessment_uncertainty=low sigma_r=0.77 phi_r=0 exploitation=light rule=f75"
+    arguments = ["run", "abc-rules", "--replicates=2", "--published-replicates=5", "--workers=1"]
+    with pytest.raises(SystemExit):
+        main([*arguments, f"--out={tmp_path}", *(f"--only={one}" for one in levels.split())])
+    view = RunView(bayesmse.load(tmp_path))
+    cells = [view.select({"steepness": level}) for level in ("fixed", "declining")]
+    assert [len(view.common_draws(one, "catch_msy")) for one in cells] == [5, 2]
 
 
 def test_arviz_reads_replicates_as_draws(alone):

@@ -240,9 +240,8 @@ def test_what_cannot_be_right_is_refused(priors, settings, message):
         bayesmse.assess("example:grouper", "catch-at-length", priors=BIOLOGY | priors, settings=settings)
 
 
-@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:Failed check")
-def test_the_invented_stock_is_recovered_and_serves_every_job(tmp_path):
+def test_the_invented_stock_is_recovered_and_serves_every_job(tmp_path, long):
     model = CatchAtLength(spr=0.4)
     result = bayesmse.assess("example:grouper", Assessment(model, UNCERTAIN, draws=80, hindsight=int(long)))
     assert bayesmse.save(result, tmp_path).is_file() and (tmp_path / "figures/length-fits.png").is_file()

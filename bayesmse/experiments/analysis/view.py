@@ -136,9 +136,13 @@ class RunView:
         positions = zip(cells["case"].map(self._cases), cells["rule"].map(self._rules), strict=True)
         return np.column_stack([variable[0, :, case, rule].values for case, rule in positions])
 
-    def common_draws(self, cells: pd.DataFrame, metric: str) -> Array:
-        """Keep the replicates that all these cells have, so that none outweighs another when pooled."""
-        return self.draws(cells, metric)[: self.simulations["replicates"].iloc[cells["simulation"]].min()]
+    def common_draws(self, cells: pd.DataFrame, metric: str, panel: pd.DataFrame | None = None) -> Array:
+        """Keep the replicates that all these cells have, so that none outweighs another when pooled.
+
+        Pools that are compared in one ``panel`` keep those that all its cells have.
+        """
+        among = cells if panel is None or len(cells) == 1 else panel
+        return self.draws(cells, metric)[: self.simulations["replicates"].iloc[among["simulation"]].min()]
 
     def has(self, name: str) -> bool:
         """Tell whether any simulation has this series or reference point."""

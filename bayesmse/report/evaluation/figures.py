@@ -163,7 +163,10 @@ class Response(Exhibit):
             for shade, line in view.split(group, self.colour):
                 parts, at = [part for _, part in view.split(line, [self.by])], shades.index(shade)
                 centre, low, high = np.array(
-                    [pooled(view.common_draws(p, metric), self.statistic, self.comparisons) for p in parts]
+                    [
+                        pooled(view.common_draws(p, metric, group), self.statistic, self.comparisons)
+                        for p in parts
+                    ]
                 ).T
                 x = places[[levels.index(part[self.by].iloc[0]) for part in parts]]
                 x = x + (0.008 if numeric else 0.02) * np.ptp(places) * (at - (len(shades) - 1) / 2)
@@ -251,7 +254,7 @@ class TradeOff(Exhibit):
             for rule, part in view.split(group, ["rule"]):
                 at = view.factors["rule"].index(rule)
                 (x, left, _), (y, low, _) = (
-                    pooled(view.common_draws(part, metric), "mean") for metric in (self.x, self.y)
+                    pooled(view.common_draws(part, metric, group), "mean") for metric in (self.x, self.y)
                 )
                 one.errorbar(
                     x, y, y - low, x - left, MARKERS[at % len(MARKERS)], color=colour(at), lw=1, label=rule
