@@ -75,6 +75,7 @@ def test_a_failed_check_outlives_new_advice(cli):
     assert done.code == 3 and done.out.startswith("unusable")
 
 
+@pytest.mark.thorough
 def test_an_imported_result_takes_new_advice_and_is_only_overlaid(cli):
     rule = "--rule pacific --set species=rockfish"
     assert cli(f"assess example:rockfish {rule} --out first").code == 0

@@ -132,6 +132,7 @@ def test_the_ofl_is_the_catch_of_all_fleets_at_the_spr_limit(awkward_stock):
     assert forecast.ofl == pytest.approx((multiple * f * weights * numbers / z * (1 - np.exp(-z))).sum())
 
 
+@pytest.mark.thorough
 def test_the_gauss_newton_curvature_is_near_the_exact_one(simulated):
     assessment = Assessment("catch-at-age", KNOWN_ERRORS)
     found = assessment._approximate(*assessment.prepare(simulated(1)[0][0]), None)

@@ -48,6 +48,7 @@ def test_the_catchs_unit_does_not_matter():
         (Fox(process_error=False), {"initial_depletion": 1, "depletion": "lognormal(median=0.3, sigma=0.3)"}),
     ],
 )
+@pytest.mark.thorough
 def test_laplace_draws_agree_with_nuts(model, priors):
     second = Index(
         "second", BLUEFIN.indices[0].values ** 0.8 * np.random.default_rng(1).lognormal(0, 0.2, 50)

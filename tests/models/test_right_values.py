@@ -78,6 +78,7 @@ def test_an_index_of_one_young_age_is_not_fitted_as_biomass():
         Assessment("fox").check_data(replace(data, indices=(dropped,)))
 
 
+@pytest.mark.thorough
 def test_the_state_space_model_follows_a_shift_in_selectivity_without_blocks():
     truth = pd.read_csv(CASES / "selectivity-shift-truth.csv")["ssb"]
     ssb = fit("state-space", CASES / "lowestoft-selectivity-shift").forecast.past.biomass[0]

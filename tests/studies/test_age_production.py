@@ -33,6 +33,7 @@ def stand_in():
 
 
 @given(st.integers(0, 1000))
+@pytest.mark.thorough
 def test_the_adjoint_matches_differences(seed):
     rng = np.random.default_rng(seed)
     point = [rng.uniform(0.01, 0.8, 12), rng.uniform(0.25, 0.95, 1), rng.normal(0, 0.5, 12)]
