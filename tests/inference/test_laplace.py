@@ -1,10 +1,12 @@
-"""The adaptive importance sampler and the profile, on densities whose moments are known."""
+"""The search, the adaptive importance sampler and the profile, on densities whose moments are known."""
 
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
+from bayesmse.errors import FitError
 from bayesmse.inference import laplace
+from bayesmse.inference.mode import find_mode
 from bayesmse.inference.profile import Profile
 from bayesmse.models.fast.accelerator import JointDensity, curvature_by_differences
 
@@ -54,3 +56,16 @@ def test_resampling_keeps_the_weights_and_puts_repeats_side_by_side():
     picked = laplace.resample(weights, 1000, np.random.default_rng(1))
     assert np.abs(np.bincount(picked, minlength=50) - 1000 * weights).max() < 1
     assert np.count_nonzero(np.diff(picked)) == len(set(picked)) - 1
+
+
+@pytest.mark.parametrize("slope", [np.nan, np.inf])
+def test_a_gradient_that_overflows_is_a_failed_search_so_that_another_start_is_tried(slope):
+    class Overflowing(Ridge):
+        def __call__(self, point):
+            return 0.0, np.full(self.size, slope)
+
+        def curvature(self, point):
+            return np.eye(self.size)
+
+    with pytest.raises(FitError, match="no step improves"):
+        find_mode(Overflowing(), np.zeros(31), 0.01)

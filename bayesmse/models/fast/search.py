@@ -43,8 +43,9 @@ def climb(
             direction, slope, longest = ascent_direction(gradient, factor, steps, changes, count)
             if slope < tolerance**2:
                 return point, 0
-            length = min(1.0, _LONGEST_STEP / longest)
-            for _trial in range(30):
+            length = _LONGEST_STEP / max(longest, _LONGEST_STEP)
+            # A gradient or a curvature that has overflowed gives no direction to try.
+            for _trial in range(30 if math.isfinite(slope) else 0):
                 moved = point + length * direction
                 moved_value, moved_gradient = density(moved, data)
                 # The allowance is for rounding, which near the mode is as large as the gain.
