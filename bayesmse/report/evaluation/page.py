@@ -175,7 +175,9 @@ def _add_design(page: Page, view: RunView) -> None:
     if changes := [(level_in_words(name), text) for text, name in about.get("changes", {}).items()]:
         page.table(pd.DataFrame(changes, columns=["change", "what happens"]), "Changes to the truth.")
     if rules := about.get("rules"):
-        page.table(pd.DataFrame(rules.items(), columns=["rule", "what it does"]), "The rules.")
+        kinds = pd.DataFrame(rules.items(), columns=["rule", "what it does"])
+        kinds = kinds.groupby("what it does", sort=False, as_index=False)["rule"].agg(", ".join)
+        page.table(kinds[["rule", "what it does"]], "The rules. Those in one row differ in their settings.")
     measures = [(words(name), defined(about["metrics"][name]), name) for name in view.definitions]
     page.table(pd.DataFrame(measures, columns=["measure", "what it is", "name in files"]), "The measures.")
     rates = view.metrics[view.metrics["metric"].isin(list(EVENT_METRICS))].groupby("metric")["mean"]
