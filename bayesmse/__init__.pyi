@@ -47,6 +47,7 @@ from .mse.observation.shortcut import Shortcut as Shortcut
 from .mse.operating.age_structured import AgeStructured as AgeStructured
 from .mse.operating.base import Implementation as Implementation, OperatingModel as OperatingModel
 from .mse.operating.conditioned import Conditioned as Conditioned
+from .mse.operating.replay import Replay as Replay
 from .mse.operating.simulated import SimulatedStock as SimulatedStock
 from .mse.robustness.changed import Changed as Changed
 from .population.forecast import Forecast as Forecast
@@ -67,10 +68,11 @@ from .rules.fishing_mortality import (
 from .rules.index_alarm import IndexAlarm as IndexAlarm
 from .rules.index_ices import CHR as CHR, RB as RB, RFB as RFB
 from .rules.index_trend import Islope as Islope, Ismooth as Ismooth, Itarget as Itarget
+from .rules.pacific import Pacific as Pacific
+from .rules.precautionary import Precautionary as Precautionary
 from .rules.pstar import (
     MidAtlantic2011 as MidAtlantic2011,
     MidAtlantic2020 as MidAtlantic2020,
-    Pacific as Pacific,
     PStar as PStar,
 )
 from .rules.tac import SmoothedTAC as SmoothedTAC

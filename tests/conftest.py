@@ -37,7 +37,7 @@ def stocks():
 
 @pytest.fixture(scope="session")
 def released():
-    return outside_folder("released", "the released interface and results")
+    return outside_folder("released", "the results of earlier releases")
 
 
 @pytest.fixture(scope="session")

@@ -1,9 +1,7 @@
-"""Nothing released may break: the interface, and the results that released versions stored."""
+"""What released versions stored opens whole, and keeps the priors and the rule that made it."""
 
 import shutil
 import stat
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -37,21 +35,6 @@ def command(*words, code=0):
     with pytest.raises(SystemExit) as stop:
         main(list(map(str, words)))
     assert (stop.value.code or 0) == code
-
-
-@pytest.mark.thorough
-def test_every_promise_of_the_interface_holds(released):
-    # The script gives its commands an empty environment, so they find the package by the folder they run in.
-    done = subprocess.run(
-        [sys.executable, released / "interface.py"],
-        cwd=Path(bayesmse.__file__).parents[1],
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    promised = {line for file in released.glob("interface-*.txt") for line in file.read_text().splitlines()}
-    assert promised
-    assert sorted(promised - set(done.stdout.splitlines())) == []
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from bayesmse.advice.imported.advise import ADVICE_CHECKS, advise_imported
 from bayesmse.advice.imported.stored import is_imported, stored_finished
 from bayesmse.advice.procedure import Procedure, with_knowledge
 from bayesmse.advice.reopen import stored_fit
-from bayesmse.advice.request import ADVICE, build_stages
+from bayesmse.advice.request import ADVICE, build_stages, states_pstar
 from bayesmse.advice.restored import restore
 from bayesmse.advice.settled import check_request, with_limits
 from bayesmse.advice.stock_file import StockFile
@@ -21,7 +21,7 @@ from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.models.model import Check
 from bayesmse.rules.advice import traits
-from bayesmse.rules.pstar import HINDSIGHT_SIGMA
+from bayesmse.rules.pstar import HINDSIGHT_SIGMA, PStar
 from bayesmse.store.groups import as_frame, with_groups
 
 _REFITS = ("diagnostics", "refits", "refit_series", "hindcast")
@@ -37,7 +37,13 @@ def new_request(result: xr.DataTree, flags: StockFile) -> tuple[StockData, Proce
     stored = {name: getattr(before, name) for name in ("years", "seed", "candidates")}
     kept = {"advice.checked_catches": list(before.checked_catches)}
     if flags.rule is None:
-        flags, kept["advice.overfished"] = replace(flags, rule={"object": procedure.rule}), before.overfished  # type: ignore[assignment]
+        rule = procedure.rule
+        by_default = json.loads(result.attrs.get("sources", "{}")).get("default_rule")
+        if by_default and states_pstar(flags):
+            # As in a fresh assessment, a P* with no rule is a plain quantile.
+            rule = PStar(form=rule.form, cv=rule.cv, sigma=rule.sigma)
+        flags = replace(flags, rule={"object": rule})
+        kept["advice.overfished"] = before.overfished  # type: ignore[assignment]
     given = {key.rpartition(".")[2] for key in flags.settings} & set(ADVICE)
     kept = {key: value for key, value in kept.items() if key.rpartition(".")[2] not in given}
     flags = replace(
@@ -88,5 +94,9 @@ def advise_again(result: xr.DataTree, data: StockData, procedure: Procedure, hor
             made = with_groups(
                 made, {name: result[name].to_dataset() for name in _REFITS if name in result.children}
             )
-    made.attrs |= {name: result.attrs[name] for name in ("sources",) if name in result.attrs}
+    if "sources" in result.attrs:
+        sources = json.loads(result.attrs["sources"])
+        if not isinstance(procedure.rule, type(restore(result)[1].rule)):
+            sources["default_rule"] = False
+        made.attrs["sources"] = json.dumps(sources)
     return made

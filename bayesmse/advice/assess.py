@@ -12,7 +12,7 @@ from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.imported.advise import advise_imported
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.request import DATA, IMPORT, build_request, each_stock
-from bayesmse.advice.restored import stored_assessment
+from bayesmse.advice.restored import stored_assessment, stored_priors
 from bayesmse.advice.stages import build_procedure
 from bayesmse.advice.stock_file import StockFile, overridden, stock_file_among
 from bayesmse.data.export import from_json
@@ -74,10 +74,11 @@ def assess(
         of the year after the last catch.
     prior_sets : sequence of str
         Shipped sets or TOML files. Later sets override earlier ones, and ``priors`` overrides all.
+        ``"published"`` gives each model as its authors published it, with no error of its own.
     rule : str or callable, optional
-        Any name that the command takes, or an object. By default the 40% quantile of the OFL draws.
+        Any name that the command takes, or an object. By default it is `Precautionary`.
     pstar : float, optional
-        The rule's probability of overfishing.
+        The rule's probability of overfishing. With no rule, the ABC is that quantile of the OFL.
     years : int
         Years of advice. Each allows for the advice of the years before.
     limits : mapping of int to float, optional
@@ -103,7 +104,8 @@ def assess(
     stock_table : path or DataFrame, optional
         A row for each ``stock``, with a column for any prior or setting. It overrides the other arguments.
     correlation : float, optional
-        Between any two stocks' OFLs, in the total that `advice_table` gives of ``stock="all"``; 0 by default.
+        Between any two stocks' OFLs, in the total that `advice_table` gives of ``stock="all"``. By default
+        it is 0.25, as between real stocks of one region, or 0 under the published priors.
 
     Returns
     -------
@@ -123,6 +125,7 @@ def assess(
     base = (
         model if isinstance(model, Procedure) else Procedure(model) if isinstance(model, Assessment) else None
     )
+    procedure_given = isinstance(model, Procedure)
     model = base.assessment and base.assessment.model if base else model
     if model is not None and not isinstance(model, str | Model):
         raise InputError("model must be a name or an instance of a subclass of bayesmse.Model")
@@ -134,7 +137,8 @@ def assess(
     # A setting that the data have is theirs, even if the rule or the model has one of that name.
     own = DATA + IMPORT * (model is None and not recorded)
     changed = {f"data.{key}" if key in own else key: value for key, value in (settings or {}).items()}
-    rule = rule or (base.rule if base else None if recorded else "pstar")
+    if rule is None and base and procedure_given:
+        rule = base.rule
     given = {
         "data": None if recorded else sources,
         **{
@@ -271,16 +275,15 @@ def pymc_model(result: "xr.DataTree", model: Model | None = None) -> Any:
     --------
     >>> result = bm.assess("example:snapper", model="dbsra", priors={"m": "longevity(max_age=45)"})
     >>> sorted(variable.name for variable in bm.pymc_model(result).free_RVs)
-    ['bmsy_b0', 'depletion', 'fmsy_m', 'm']
+    ['bmsy_b0', 'depletion', 'fmsy_m', 'initial_depletion', 'm', 'ofl_error_as_stated']
     """
     if model is None:
         data, assessment = stored_assessment(result)
     elif model.name != result.attrs.get("model"):
         raise InputError(f"these results are of {result.attrs.get('model')}, not of {model.name}.")
     else:
-        stored = json.loads(result.attrs["priors"])
         data = from_json(result.attrs["data"])
-        assessment = Assessment(model, {name: one["prior"] for name, one in stored.items()})
+        assessment = Assessment(model, stored_priors(result), defaults="published")
     priors = assessment.priors_for(data)
     built = assessment.model.build(assessment.model.inputs(data, priors), priors)
     if "constant_data" in result.children:

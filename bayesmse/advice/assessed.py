@@ -13,10 +13,12 @@ from bayesmse.advice.imported.stored import is_imported, stored_finished
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.reopen import reopen
 from bayesmse.advice.restored import restore
+from bayesmse.advice.track_record import judged
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.imported.forecasts import forecast_of
+from bayesmse.inference.assessment import Fit
 from bayesmse.population.forecast import Forecast
 
 
@@ -26,8 +28,16 @@ class Assessed(NamedTuple):
     data: StockData
     procedure: Procedure
     horizon: Horizon
-    forecast: Forecast
+    fit: Fit
     model: str
+
+    @property
+    def forecast(self) -> Forecast:
+        return self.fit.forecast
+
+    def judged(self) -> Forecast:
+        """Return the forecast that gives risks by the record."""
+        return judged(self.procedure, self.fit, self.data, self.horizon).forecast
 
 
 def assessed(result: xr.DataTree, procedure: Procedure | None = None) -> Assessed:
@@ -35,9 +45,10 @@ def assessed(result: xr.DataTree, procedure: Procedure | None = None) -> Assesse
     if isinstance(result, xr.DataTree) and is_imported(result):
         finished, horizon = stored_finished(result), Horizon(**json.loads(result.attrs["horizon"]))
         procedure = procedure or restore(result)[1]
-        return Assessed(finished.data, procedure, horizon, forecast_of(finished), finished.program)
+        fit = Fit(finished.draws, forecast_of(finished), "imported")
+        return Assessed(finished.data, procedure, horizon, fit, finished.program)
     stock = reopen(result, procedure)
-    return Assessed(stock.data, stock.procedure, stock.horizon, stock.fit.forecast, result.attrs["model"])
+    return Assessed(stock.data, stock.procedure, stock.horizon, stock.fit, result.attrs["model"])
 
 
 def check_alike(stocks: Mapping[str, Assessed]) -> None:

@@ -1,7 +1,7 @@
 """The total OFL and ABC of a complex of stocks, each assessed by itself."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,18 +10,22 @@ import xarray as xr
 from scipy.special import ndtr
 
 from bayesmse.advice.assessed import assessed
-from bayesmse.advice.empirical import COLUMNS
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.risks import BATCHES
+from bayesmse.advice.risks import BATCHES, risk_of
 from bayesmse.advice.stock_file import StockFile
 from bayesmse.advice.tables import advice_table
 from bayesmse.arrays import Array, Generator
+from bayesmse.checks.verdict import too_risky
 from bayesmse.data.export import from_json
 from bayesmse.population.forecast import Forecast
-from bayesmse.rules.advice import traits
+from bayesmse.priors.sets import defaults_of
+from bayesmse.rules.advice import BaseRule, traits
 from bayesmse.store.results import provenance
 
 _DRAWS, _CORRELATIONS, _NOTABLY_MORE = 10_000, (0.0, 0.25, 0.5, 1.0), 1.1
+# Between the errors of two real stocks of one region.
+_USUAL_CORRELATION = 0.25
+_BY_MODEL = ("ofl_model", "p_overfishing_model")
 
 
 class Member(NamedTuple):
@@ -32,8 +36,8 @@ class Member(NamedTuple):
     model: str
     # At the start of each year of advice, under the stock's own ABCs.
     forecasts: dict[int, Forecast]
-    empirical: Array | None
-    takes_quantile: bool
+    rule: BaseRule
+    published: bool
 
 
 def member(result: xr.DataTree, procedure: Procedure) -> Member:
@@ -41,32 +45,41 @@ def member(result: xr.DataTree, procedure: Procedure) -> Member:
     advice, forecasts = advice_table(result).set_index("year"), {}
     if "posterior" in result.children:
         stock, rng = assessed(result, procedure), np.random.default_rng([result.attrs["seed"], 1])
-        *_, (forecast, _) = procedure.interim_path(stock.forecast, stock.data, advice.index[0], rng)
+        *_, (forecast, _) = procedure.interim_path(stock.judged(), stock.data, advice.index[0], rng)
         for year, abc in advice["abc"].items():
             forecasts[year], forecast = forecast, forecast.after(abc, rng)
-    record = result.children.get("empirical", xr.DataTree()).dataset
+    published = procedure.assessment is not None and procedure.assessment.defaults == "published"
     return Member(
         advice,
         from_json(result.attrs["data"]).units,
         result.attrs["model"],
         forecasts,
-        record["ofl"].values if "ofl" in record else None,
-        traits(procedure.rule).takes_quantile,
+        traits(procedure.rule),
+        published,
     )
 
 
-def paired(draws: list[Array], correlation: float, rng: Generator) -> list[Array]:
-    """Pick rows of each stock's draws, so that the normal scores of any two stocks' have this correlation."""
+def paired_levels(count: int, correlation: float, rng: Generator) -> list[Array]:
+    """Draw a level of each stock's OFL, so that the normal scores of any two stocks have this correlation."""
     shared = np.sqrt(correlation) * rng.standard_normal(_DRAWS)
-    rows = []
-    for own in draws:
-        levels = ndtr(shared + np.sqrt(1 - correlation) * rng.standard_normal(_DRAWS))
-        rows.append(np.argsort(own)[np.minimum(levels * len(own), len(own) - 1).astype(int)])
-    return rows
+    return [ndtr(shared + np.sqrt(1 - correlation) * rng.standard_normal(_DRAWS)) for _ in range(count)]
 
 
-def _summed(draws: list[Array], picks: list[Array]) -> Array:
-    return np.sum([own[rows] for own, rows in zip(draws, picks, strict=True)], axis=0)
+class _Paired:
+    """The same draws of each stock, year after year, picked by their rank in the first."""
+
+    def __init__(self, first: list[Forecast], correlation: float, rng: Generator) -> None:
+        self._levels = paired_levels(len(first), correlation, rng)
+        self._orders = [np.argsort(forecast.ofl) for forecast in first]
+
+    def rows(self, draws: Iterable[Array]) -> Array:
+        """Return a row for each stock, of one view of its OFL."""
+        rows = []
+        for own, levels, order in zip(draws, self._levels, self._orders, strict=True):
+            # The record spreads a point estimate out into draws of its own.
+            order = order if len(order) == len(own) else np.argsort(own)
+            rows.append(own[order[np.minimum(levels * len(own), len(own) - 1).astype(int)]])
+        return np.array(rows)
 
 
 def _total_abc(total: Array, advice: pd.DataFrame, pooled: bool) -> float:
@@ -94,53 +107,56 @@ def _tables(members: Mapping[str, Member], years: list[int], correlation: float,
         for year, own in advice.items()
     ]
     first = advice[years[0]]
-    shares = first.reindex(columns=["ofl", "abc", "p_overfishing", "b_bmsy", *COLUMNS, "verdict", "doubts"])
+    shares = first.reindex(columns=["ofl", "abc", "p_overfishing", "b_bmsy", *_BY_MODEL, "verdict", "doubts"])
     shares.insert(0, "model", [one.model for one in stocks])
     if not all(one.forecasts for one in stocks):
         return {"total": rows, "stocks": shares, "correlations": []}
 
-    pooled = all(one.takes_quantile for one in stocks) and first["pstar"].notna().all()
+    pooled = all(one.rule.takes_quantile for one in stocks) and first["pstar"].notna().all()
     forecasts = [one.forecasts[years[0]] for one in stocks]
-    start = [forecast.ofl for forecast in forecasts]
-    picks = paired(start, correlation, rng)
+    start, picks = forecasts, _Paired(forecasts, correlation, rng)
+
+    def by_rule(paired: _Paired, now: list[Forecast]) -> Array:
+        views = (one.rule.draws_of_ofl(forecast) for one, forecast in zip(stocks, now, strict=True))
+        return paired.rows(views).sum(axis=0)
+
     for row, own in zip(rows, advice.values(), strict=True):
-        draws = np.array([forecast.ofl[pick] for forecast, pick in zip(forecasts, picks, strict=True)])
-        total = draws.sum(axis=0)
+        draws, total = picks.rows(one.record_ofl for one in forecasts), by_rule(picks, forecasts)
+        real = draws.sum(axis=0)
         abc = _total_abc(total, own, pooled)
         parts = own["abc"].to_numpy(float) * abc / (row["abc_sum"] or 1)
-        each = (parts[:, None] > draws).mean(axis=1)
+        each = np.array([risk_of(part, limits) for part, limits in zip(parts, draws, strict=True)])
         batches = [_total_abc(part, own, pooled) for part in np.split(total, BATCHES)]
         # The stocks' own draws are a sample too.
         error = np.hypot(
             np.std(batches, ddof=1) / np.sqrt(BATCHES), np.linalg.norm(own["abc_mcse"].fillna(0))
         )
-        row |= {"ofl": np.median(total), "abc": abc, "pstar": _pstar(own) if pooled else np.nan}
-        row |= {"abc_mcse": error, "p_overfishing": np.mean(abc > total)}
-        row |= {"p_overfishing_sum": np.mean(row["abc_sum"] > total), "share_overfishing": each.mean()}
-        if row is rows[0]:
+        ofl = np.median(picks.rows(one.ofl for one in forecasts).sum(axis=0))
+        row |= {"ofl": ofl, "abc": abc, "pstar": _pstar(own) if pooled else np.nan}
+        row |= {"abc_mcse": error, "p_overfishing": risk_of(abc, real)}
+        row |= {"p_overfishing_sum": risk_of(row["abc_sum"], real), "share_overfishing": each.mean()}
+        alone = picks.rows(one.model_ofl for one in forecasts).sum(axis=0)
+        row |= {"ofl_model": np.median(alone), "p_overfishing_model": risk_of(abc, alone)}
+        if row is rows[0] and not np.isnan(real).any():
             # Euler's allocation: each stock's part of the shortfall, in the draws whose total is low.
             # The highest totals are left out, as a few huge draws would decide a mean.
-            low, high = np.quantile(total, [0.4, 0.8])
-            short = draws[:, total <= high].mean(axis=1) - draws[:, total <= low].mean(axis=1)
+            low, high = np.quantile(real, [0.4, 0.8])
+            short = draws[:, real <= high].mean(axis=1) - draws[:, real <= low].mean(axis=1)
             shares["share_of_risk"], shares["p_overfishing_at_total"] = short / (short.sum() or 1), each
         forecasts = [one.after(part, rng) for one, part in zip(forecasts, parts, strict=True)]
 
-    record = [
-        one.empirical for one in stocks if one.empirical is not None and one.advice.index[0] == years[0]
-    ]
-    if len(record) == len(stocks):
-        total = _summed(record, paired(record, correlation, rng))
-        abc = _total_abc(total, first, pooled) if pooled else first[COLUMNS[0]].sum()
-        used = (first[COLUMNS[0]] == first["abc"]).all()
-        found = (rows[0]["abc"], rows[0]["p_overfishing"]) if used else (abc, np.mean(rows[0]["abc"] > total))
-        rows[0].update(zip(COLUMNS, found, strict=True))
     others = []
     for other in sorted({*_CORRELATIONS, correlation}):
-        own_picks = picks if other == correlation else paired(start, other, rng)
-        total = _summed(start, own_picks)
+        paired = picks if other == correlation else _Paired(start, other, rng)
         others.append(
-            {"correlation": other, "ofl": np.median(total), "abc": _total_abc(total, first, pooled)}
-            | {"p_overfishing": np.mean(rows[0]["abc"] > total)}
+            {
+                "correlation": other,
+                "ofl": np.median(paired.rows(one.ofl for one in start).sum(axis=0)),
+                "abc": _total_abc(by_rule(paired, start), first, pooled),
+                "p_overfishing": risk_of(
+                    rows[0]["abc"], paired.rows(one.record_ofl for one in start).sum(axis=0)
+                ),
+            }
         )
     return {"total": rows, "stocks": shares, "correlations": others}
 
@@ -149,7 +165,13 @@ def complex_attributes(
     members: Mapping[str, Member], failures: Mapping[str, str], request: StockFile
 ) -> dict:
     """Return the attributes of a batch: its tables as JSON, or else why it has ``no_total``."""
-    correlation, seed = request.correlation or 0.0, 1 if request.seed is None else request.seed
+    seed = 1 if request.seed is None else request.seed
+    correlation = request.correlation
+    if correlation is None:
+        published = defaults_of(request.prior_sets) == "published" or any(
+            one.published for one in members.values()
+        )
+        correlation = 0.0 if published else _USUAL_CORRELATION
     attributes = provenance("batch", seed) | {"failures": json.dumps(failures), "correlation": correlation}
     units = sorted({one.units for one in members.values()})
     years = sorted(set.intersection(*(set(one.advice.index) for one in members.values()))) if members else []
@@ -164,8 +186,9 @@ def complex_attributes(
     doubted = [name for name, one in members.items() if one.advice["verdict"].iloc[0] == "doubtful"]
     doubts = [warning] * bool(warning) + [f"See the doubts about {', '.join(doubted)}."] * bool(doubted)
     first = tables["total"][0]
-    # The stocks' errors are taken as independent unless the user says otherwise, and they seldom are.
-    if request.correlation is None and first["abc"] > _NOTABLY_MORE * first["abc_sum"]:
+    doubts += [doubt.text for doubt in too_risky(pd.DataFrame(tables["total"]), "total ABC")]
+    # Stocks' errors are seldom independent.
+    if request.correlation is None and not correlation and first["abc"] > _NOTABLY_MORE * first["abc_sum"]:
         doubts.append(
             "The total ABC is well above the sum only because the stocks are taken to err independently. "
             "Give --correlation; between real stocks of one region it is about 0.25."

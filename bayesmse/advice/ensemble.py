@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,12 +15,12 @@ from bayesmse.advice.assess import with_rule
 from bayesmse.advice.assessed import Assessed, assessed, check_alike, shares_of
 from bayesmse.advice.cautions import advice_cautions
 from bayesmse.advice.procedure import Procedure, check_needs
-from bayesmse.advice.risks import BATCHES, project
+from bayesmse.advice.risks import BATCHES, project, risk_of
 from bayesmse.advice.tree import advice_groups
 from bayesmse.arrays import Array, quantile
 from bayesmse.checks.fit import psis_loo
 from bayesmse.checks.influence import FEWEST_DRAWS
-from bayesmse.checks.verdict import doubts
+from bayesmse.checks.verdict import doubts_of_fit
 from bayesmse.errors import InputError
 from bayesmse.population.mixture import apportion, mixed
 from bayesmse.rules.advice import Rule, traits
@@ -187,7 +186,7 @@ def ensemble(
     alerts = [
         f"{name}: {one}"
         for name in counted
-        for one in (doubt.text for doubt in doubts(results[name]) if doubt.reach < np.inf)
+        for one in (doubt.text for doubt in doubts_of_fit(results[name]) if doubt.reach < np.inf)
     ]
     tree.attrs["alerts"] = json.dumps(alerts)
     tree["advice"].attrs["warning"] = warning
@@ -211,13 +210,14 @@ def _advise(
     stocks: dict[str, Assessed], counts: Array, procedure: Procedure, scores: pd.DataFrame | None
 ) -> tuple[xr.DataTree, list[str]]:
     data, _, horizon, *_ = next(iter(stocks.values()))
-    forecasts, rng = [stock.forecast for stock in stocks.values()], np.random.default_rng([horizon.seed, 1])
+    forecasts = [stock.judged() for stock in stocks.values()]
+    rng = np.random.default_rng([horizon.seed, 1])
     mixture, few = mixed(forecasts, counts), apportion(counts, counts.sum() // BATCHES)
     batches = [mixed(forecasts, few, part, BATCHES) for part in range(BATCHES)]
     projection = project(procedure, mixture, data, horizon, batches, chains=0)
     first, table, streams = projection.advice[0], [], {}
-    for (name, stock), count in zip(stocks.items(), counts, strict=True):
-        decisions = procedure.decide(stock.forecast, stock.data, first["year"], horizon.years, rng)
+    for (name, stock), forecast, count in zip(stocks.items(), forecasts, counts, strict=True):
+        decisions = procedure.decide(forecast, stock.data, first["year"], horizon.years, rng)
         streams[f"advice of {name}"] = [made.advice.catch for made in decisions]
         advice, own = decisions[0]
         table.append(
@@ -228,7 +228,7 @@ def _advise(
                 "ofl": quantile(own.ofl),
                 "abc": advice.catch,
                 "b_bmsy": quantile(own.if_known("b_bmsy")),
-                "p_overfishing": (first["abc"] > own.ofl).mean() if len(own.ofl) > 1 else math.nan,
+                "p_overfishing": risk_of(first["abc"], own.record_ofl),
                 **({} if scores is None else scores.drop(columns="weight").loc[[name]].to_dict("records")[0]),
             }
         )
@@ -239,7 +239,9 @@ def _advise(
         {"chain": [0], "draw": np.arange(len(member)), "member": ("draw", member)},
     )
     states = {str(name): np.flatnonzero(member == at) for at, name in enumerate(stocks) if counts[at]}
-    groups = advice_groups(projection, procedure, data, horizon, states=states, streams=streams)
+    groups = advice_groups(
+        projection, procedure, data, horizon, {"basis": "members"}, states=states, streams=streams
+    )
     tree = xr.DataTree.from_dict(groups | {"posterior": posterior, "members": as_group(table)})
     return tree, advice_cautions(projection, mixture, procedure, data)
 

@@ -16,8 +16,11 @@ from bayesmse.data.subset import all_years
 from bayesmse.errors import FitError, InputError
 from bayesmse.inference.assessment import Assessment, Fit, Progress
 from bayesmse.population.forecast import Forecast, NoDraws
-from bayesmse.rules.advice import Advice, last_catch, needs, traits
-from bayesmse.rules.pstar import HINDSIGHT_SIGMA, PStar
+from bayesmse.population.on_record import OnRecord
+from bayesmse.population.revision import Region, Revision
+from bayesmse.rules.advice import Advice, BaseRule, last_catch, needs, traits
+from bayesmse.rules.precautionary import Precautionary
+from bayesmse.rules.pstar import HINDSIGHT_SIGMA
 from bayesmse.settings import Years, settings
 
 _NEEDS = {
@@ -54,7 +57,7 @@ class Procedure:
     assessment : Assessment, optional
         None for rules that need only the data.
     rule : callable
-        ``rule(forecast, data)`` returns a catch or an `Advice`.
+        ``rule(forecast, data)`` returns a catch or an `Advice`. By default it is `Precautionary`.
     observation : Monitoring or Shortcut, optional
         How a simulated stock is observed; by default as its operating model says.
     expert : Expert, optional
@@ -73,6 +76,8 @@ class Procedure:
         and their mean is within the rule's.
     averaging : float
         Weight of the limit in force before this advice, for phasing in a change.
+    region : {"northeast", "southeast"}, optional
+        Allow for revision as that part of the United States has seen it, and not as all regions have.
 
     Examples
     --------
@@ -82,7 +87,7 @@ class Procedure:
     """
 
     assessment: SkipValidation[Assessment | None] = None
-    rule: SkipValidation[Any] = PStar()
+    rule: SkipValidation[Any] = Precautionary()
     observation: SkipValidation[Any] = None
     expert: Expert | None = None
     interval: Years = 1
@@ -90,6 +95,7 @@ class Procedure:
     interim: Literal["catch", "f", "none"] = "catch"
     projection: Literal["constant", "advice", "limit", "average"] = "advice"
     averaging: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    region: Region | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.rule) or isinstance(self.rule, type):
@@ -98,6 +104,31 @@ class Procedure:
             raise InputError("assessment must be an Assessment, such as Assessment('fox')")
         if self.observation is not None and not hasattr(self.observation, "start"):
             raise InputError("observation must be a way to observe a stock, such as Monitoring()")
+        if self.assessment and self.assessment.defaults == "published" and isinstance(self.rule, BaseRule):
+            object.__setattr__(self, "rule", self.rule.as_published())
+
+    def as_published(self) -> "Procedure":
+        """Return the procedure with a rule that makes no allowance for revision by default."""
+        return replace(self, rule=self.rule.as_published()) if isinstance(self.rule, BaseRule) else self
+
+    def anchored(self, year: int) -> "Procedure":
+        """Return the procedure with its model as it stands from its first advice, on catches to this year."""
+        if self.assessment is None:
+            return self
+        return replace(self, assessment=replace(self.assessment, model=self.assessment.model.anchored(year)))
+
+    def on_record(self, fit: Fit, data: StockData) -> Forecast:
+        """Return a fit's forecast, with what the record of its kind of assessment says of it."""
+        if isinstance(fit.forecast, NoDraws):
+            return fit.forecast
+        revision = Revision(int(data.years[-1]), self.region)
+        # Draws that no model of ours made are another program's, or a shortcut that stands for them.
+        if self.assessment is None or self.assessment.model.record == "revisions":
+            return OnRecord(fit.forecast, revision)
+        news = self.assessment.model.news_of_status(fit.draws, fit.priors, data)
+        if news == 1:
+            return fit.forecast
+        return OnRecord(fit.forecast, news_of_status=news)
 
     def check_needs(self, data: StockData) -> None:
         """Refuse a rule that this model cannot serve, where both have said enough to tell."""
@@ -111,6 +142,10 @@ class Procedure:
                 )
         if self.assessment is not None:
             model = self.assessment.model
+            if self.region and model.record != "revisions":
+                raise InputError(
+                    f"region is for age-structured and imported assessments; {model.name} does not use it."
+                )
             gives = model.gives(self.assessment.priors_for(data))
             if gives is not None:
                 check_needs(self.rule, gives, f"the model {model.name}")

@@ -19,13 +19,15 @@ def sources(stock: StockFile) -> str:
     }
     names = DATA + IMPORT * (stock.model is None)
     reading = {key: getattr(stock, key) for key in ("data", "fill_catch", "columns", "stock", "last_year")}
+    reading["default_rule"] = stock.rule is None
     return json.dumps(reading | {"plugins": plugins, "settings": of_the_data(stock, names)})
 
 
 def stock_toml(attributes: Mapping[Any, Any], data: StockData) -> str:
-    """Write the stock TOML that repeats a result, with every default spelt out."""
+    """Write the stock TOML that repeats a result, with its settings spelt out."""
     procedure, horizon = json.loads(attributes["procedure"]), json.loads(attributes["horizon"])
     origin, assessment = json.loads(attributes.get("sources", "{}")), procedure.get("assessment", {})
+    priors = json.loads(attributes.get("priors", "{}"))
     top = {
         "format": FORMAT,
         "data": origin.get("data", ["YOUR-DATA-FILE"]),
@@ -43,7 +45,7 @@ def stock_toml(attributes: Mapping[Any, Any], data: StockData) -> str:
     tables = {
         "columns": origin.get("columns", {}),
         "model": assessment.get("model", {}),
-        "priors": assessment.get("priors", {}),
+        "priors": {name: one["prior"] for name, one in priors.items() if one["source"] != "default"},
         "rule": procedure["rule"],
         "settings": options,
         "limits": horizon.get("limits", {}),
@@ -53,6 +55,12 @@ def stock_toml(attributes: Mapping[Any, Any], data: StockData) -> str:
     parts = [_assignments(top)] + [
         f"[{name}]\n{_assignments(table)}" for name, table in tables.items() if table
     ]
+    # A default that was given as a prior would count as a belief about this stock.
+    defaults = [
+        f"# {name} = {_toml(one['prior'])}" for name, one in priors.items() if one["source"] == "default"
+    ]
+    if defaults:
+        parts.append("\n".join(["# The other priors were the defaults:", *defaults]))
     return "\n\n".join(parts) + "\n"
 
 

@@ -9,13 +9,12 @@ import xarray as xr
 
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.restored import restore, stored_assessment
+from bayesmse.advice.restored import restore, stored_assessment, stored_priors
 from bayesmse.data.export import from_json
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.inference.assessment import Assessment, Fit
 from bayesmse.models.model import Model
-from bayesmse.priors.quantities import checked_prior
 from bayesmse.store.groups import rows_of
 
 
@@ -59,8 +58,7 @@ def _with_draws(result: xr.DataTree, data: StockData, assessment: Assessment) ->
         raise InputError("these results have no assessment model.")
     if assessment.model.name != result.attrs["model"]:
         raise InputError(f"these results are of {result.attrs['model']}, not of that procedure's model.")
-    stored = json.loads(result.attrs["priors"])
-    priors = {name: checked_prior(name, one["prior"], one["source"]) for name, one in stored.items()}
+    priors = stored_priors(result)
     draws, inputs = rows_of(result, "posterior"), assessment.model.inputs(data, priors)
     return replace(assessment, priors=priors), Fit(
         draws,

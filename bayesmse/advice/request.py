@@ -11,7 +11,7 @@ from typing import Any
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.imported.advise import check_import
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.settled import check_request, up_to
+from bayesmse.advice.settled import check_request, up_to, with_anchor
 from bayesmse.advice.stages import build_procedure, rule_table
 from bayesmse.advice.stock_file import StockFile, Table
 from bayesmse.advice.stock_table import check_names, read_stock_table, with_row
@@ -25,13 +25,16 @@ from bayesmse.imported.recognise import not_finished, recognise
 from bayesmse.inference.assessment import Assessment
 from bayesmse.models.builtin import MODELS
 from bayesmse.priors.quantities import QUANTITIES
+from bayesmse.priors.sets import defaults_of
 from bayesmse.rules.advice import traits
 from bayesmse.rules.builtin import RULES
 from bayesmse.settings import configure, field_names
 from bayesmse.store.components import plugin
 
 ASSESSMENT = [name for name in field_names(Assessment) if name not in ("model", "priors")]
-ADVICE = ["interim", "projection", "averaging", "overfished", "checked_catches"]
+ADVICE = ["interim", "projection", "averaging", "region", "overfished", "checked_catches"]
+# The sets that only choose the defaults, and so suit an assessment with no priors too.
+_DEFAULT_SETS = {"empirical", "published"}
 DATA, IMPORT = field_names(AgeSettings), field_names(ImportSettings)
 
 
@@ -69,7 +72,7 @@ def build_request(
     if stock.correlation is not None:
         raise InputError("--correlation is between stocks, and needs --stock all.")
     reader = recognise(stock.data) if stock.model is None else None
-    if reader and (stock.priors or stock.prior_sets or stock.fill_catch):
+    if reader and (stock.priors or set(stock.prior_sets) - _DEFAULT_SETS or stock.fill_catch):
         raise InputError("a finished assessment takes no priors or --fill-catch.")
     data = None if reader else read_stock(stock)
     procedure, horizon, of_data = build_stages(stock, bool(reader), base)
@@ -83,16 +86,25 @@ def build_request(
         return check_import(finished, procedure, horizon), procedure, horizon
     assert data is not None
     data, horizon = check_request(data, procedure, horizon)
-    return data, procedure, horizon
+    return data, with_anchor(procedure, data, horizon), horizon
+
+
+def states_pstar(stock: StockFile) -> bool:
+    """Tell whether a request gives a P*, in any of the ways that it can."""
+    return stock.pstar is not None or not stock.settings.keys().isdisjoint({"pstar", "rule.pstar"})
+
+
+def _default_rule(stock: StockFile) -> Table:
+    return {"name": "pstar" if states_pstar(stock) else "precautionary"}
 
 
 def build_stages(stock: StockFile, reader: bool, base: Procedure | None) -> tuple[Procedure, Horizon, Table]:
     """Build what does not depend on the data. Also return the settings of the data, or their ``reader``."""
-    rule = rule_table(stock.rule or {}, "")
+    rule = rule_table(stock.rule or _default_rule(stock), "")
     fields = {"rule": _fields("rule", rule, RULES), "advice": ADVICE, "data": IMPORT if reader else DATA}
     if stock.model is not None:
         fields = {"model": _fields("model", stock.model, MODELS), "assessment": ASSESSMENT} | fields
-    elif stock.priors or stock.prior_sets or (stock.rule is None and not reader):
+    elif stock.priors or set(stock.prior_sets) - _DEFAULT_SETS or (stock.rule is None and not reader):
         raise InputError(
             f"choose a model with --model ({', '.join(MODELS)}), or else give no priors and a rule that "
             "needs only catches, such as --rule median_75."
@@ -108,6 +120,8 @@ def build_stages(stock: StockFile, reader: bool, base: Procedure | None) -> tupl
         beliefs = {"priors": stock.priors, "prior_sets": list(stock.prior_sets)}
         stages["assessment"] = routed["assessment"] | beliefs | {"model": stock.model | routed["model"]}
     procedure = build_procedure(stages, Path(), "", base=base)
+    if reader and defaults_of(stock.prior_sets) == "published":
+        procedure = procedure.as_published()
 
     wanted |= {
         "years": stock.years,

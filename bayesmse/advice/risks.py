@@ -33,6 +33,18 @@ def _share(condition: Array, draws: Array) -> float:
     return float(condition.mean()) if len(draws) > 1 else np.nan
 
 
+def risk_of(catch: float, ofl: Array) -> float:
+    """Return the share of the draws of the OFL that a catch exceeds; NaN if they give no probability."""
+    return np.nan if np.isnan(ofl).all() else _share(catch > ofl, ofl)
+
+
+def _known_status(forecast: Forecast) -> Array:
+    """Return the draws of B/B_MSY that respond to the catch, unless they are only a default prior."""
+    if not forecast.dynamic or forecast.news_of_status is None:
+        return np.array([np.nan])
+    return forecast.if_known("b_bmsy")
+
+
 def _medians(forecast: Forecast, names: Iterable[str] = _STATUS) -> dict[str, float]:
     return {name: quantile(forecast.if_known(name)) for name in names}
 
@@ -46,11 +58,16 @@ def consequences(
     forecast: Forecast, catch: float, overfished: float, rng: Generator
 ) -> tuple[dict[str, float], Forecast]:
     """Return the risks of one year's catch, and the stock that it leaves."""
-    ofl, following = forecast.if_known("ofl"), forecast.after(catch, rng)
-    # A model without dynamics cannot say what a catch leaves.
-    status = following.if_known("b_bmsy") if forecast.dynamic else np.array([np.nan])
-    risks = {"p_overfishing": _share(catch > ofl, ofl), "p_overfished": _share(status < overfished, status)}
-    return risks | {"b_bmsy_after": quantile(status), "p_shortfall": shortfall(forecast, catch)}, following
+    following = forecast.after(catch, rng)
+    status = _known_status(following)
+    return {
+        "p_overfishing": risk_of(catch, forecast.if_known("record_ofl")),
+        "p_overfished": _share(status < overfished, status),
+        # A model without dynamics cannot say what a catch leaves.
+        "b_bmsy_after": quantile(following.if_known("b_bmsy")) if forecast.dynamic else np.nan,
+        "p_shortfall": shortfall(forecast, catch),
+        "p_overfishing_model": risk_of(catch, forecast.if_known("model_ofl")),
+    }, following
 
 
 def interim_rows(
@@ -106,6 +123,8 @@ def project(
         row |= {"abc_mcse": error, "b_bmsy": status.pop("b_bmsy")}
         later = {"buffer": before / ofl if ofl > 0 else np.nan, "abc_before_reduction": before, **status}
         later["p_shortfall"] = risks.pop("p_shortfall")
+        later["ofl_model"] = quantile(forecast.if_known("model_ofl"))
+        later["p_overfishing_model"] = risks.pop("p_overfishing_model")
         rows.append(row | risks | {"branch": advice.branch} | later)
         decisions[step], forecast = Decision(advice, forecast), following
     return Projection(decisions, interim, rows)
@@ -167,9 +186,10 @@ def decision_rows(projection: Projection, data: StockData, horizon: Horizon) -> 
     for label, catch in sorted(named.items(), key=lambda pair: pair[1]):
         forecast, rng = start, np.random.default_rng([horizon.seed, 1])
         for row in projection.advice:
-            status = forecast.b_bmsy if forecast.dynamic and "b_bmsy" in start.gives() else np.array([np.nan])
-            kobe = {"p_above_bmsy": _share(status >= 1, status)}
-            kobe["p_green"] = _share((status >= 1) & (catch <= forecast.ofl), status)
+            status, limits = _known_status(forecast), forecast.record_ofl
+            kobe = {"p_above_bmsy": _share(status >= 1, status), "p_green": np.nan}
+            if not np.isnan(limits).all():
+                kobe["p_green"] = _share((status >= 1) & (catch <= limits), status)
             risks, forecast = consequences(forecast, catch, horizon.overfished, rng)
             rows.append({"candidate": label, "year": row["year"], "catch": catch} | risks | kobe)
     return rows
@@ -222,11 +242,11 @@ def state_rows(
         forecast, rng = start, np.random.default_rng([horizon.seed, 1])
         for year, catch in zip(years, series, strict=True):
             drawn = {name: forecast.if_known(name) + np.zeros(count) for name in ("ofl", *_STATUS)}
-            short = catch > forecast.largest_catch()
+            short, limits = catch > forecast.largest_catch(), forecast.record_ofl
             rows += [
                 {"stream": stream, "year": year, "catch": catch, "state": state, "weight": len(own) / count}
                 | {name: quantile(draws[own]) for name, draws in drawn.items()}
-                | {"p_overfishing": np.mean(catch > drawn["ofl"][own]), "p_shortfall": short[own].mean()}
+                | {"p_overfishing": risk_of(catch, limits[own]), "p_shortfall": short[own].mean()}
                 for state, own in states.items()
             ]
             forecast = forecast.after(catch, rng)

@@ -11,6 +11,7 @@ from bayesmse.data.stock import StockData
 from bayesmse.data.subset import all_years, unobserved_years, until, with_newest_surveys
 from bayesmse.errors import InputError
 from bayesmse.limits import LIMITS
+from bayesmse.models.data_poor import LEANS
 from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import last_catch, needs, traits
 
@@ -89,6 +90,13 @@ def _doubts_about_the_end(data: StockData, procedure: Procedure) -> list[str]:
             f"The indices end in {last - years}, so the stock since then follows from the catches alone."
         )
     return notes
+
+
+def with_anchor(procedure: Procedure, data: StockData, horizon: Horizon) -> Procedure:
+    """Anchor a model that leans on the recent catch at the last catch that is known, unless the user has."""
+    if procedure.assessment is None or not LEANS & procedure.assessment.priors_for(data).keys():
+        return procedure
+    return procedure.anchored(horizon.last_catch_year(data))
 
 
 def check_request(data: StockData, procedure: Procedure, horizon: Horizon) -> tuple[StockData, Horizon]:

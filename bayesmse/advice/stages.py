@@ -9,7 +9,7 @@ from bayesmse.errors import InputError, unknown
 from bayesmse.inference.assessment import Assessment
 from bayesmse.models.builtin import MODELS
 from bayesmse.priors.prior import Prior
-from bayesmse.priors.sets import gather_priors
+from bayesmse.priors.sets import defaults_of, gather_priors
 from bayesmse.rules.builtin import PRESETS, RULES
 from bayesmse.settings import configure, field_names
 from bayesmse.store.components import Table, as_table, component, named
@@ -45,6 +45,8 @@ def build_assessment(
     given = {name: one if isinstance(one, Prior | float) else str(one) for name, one in priors.items()}
     try:
         sets = [str(name) for name in (sets if isinstance(sets, list) else [sets])]
+        if defaults := defaults_of(sets, folder or Path()):
+            values["defaults"] = defaults
         values["priors"] = {**(base.priors if base else {}), **gather_priors(sets, given, folder or Path())}
     except InputError as error:
         raise (error if where == "assessment" else InputError(f"{where}: {error}")) from None

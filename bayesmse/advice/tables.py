@@ -40,7 +40,8 @@ def advice_table(result: xr.DataTree) -> pd.DataFrame:
     -------
     pandas.DataFrame
         ``year``, ``ofl`` (the median), ``abc`` and its ``abc_mcse`` in the unit of the catch; the rule's
-        ``pstar`` and ``branch``; median ``b_bmsy`` at the start of the year; the ABC's ``p_overfishing``, and
+        ``pstar`` and ``branch``; median ``b_bmsy`` at the start of the year; the ABC's ``p_overfishing``, by
+        the record of real stocks; ``ofl_model`` and ``p_overfishing_model``, by the model alone;
         ``p_overfished`` and ``b_bmsy_after`` once it is taken; ``abc_before_reduction``, before any cut for
         low biomass, and its ratio to the OFL as ``buffer``; median ``biomass`` and ``depletion``; the share
         of draws that cannot supply the catch, ``p_shortfall``; any failed check as ``warning``; and
@@ -48,7 +49,7 @@ def advice_table(result: xr.DataTree) -> pd.DataFrame:
 
     Examples
     --------
-    >>> result = bm.assess("example:rockfish", limits={2025: 500}, years=2)
+    >>> result = bm.assess("example:rockfish", pstar=0.4, limits={2025: 500}, years=2)
     >>> bm.advice_table(result)[["year", "pstar", "branch"]]
        year  pstar    branch
     0  2026    0.4  fixed P*

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from bayesmse.advice.cautions import advice_cautions, prior_cautions
-from bayesmse.advice.empirical import empirical_record, has_record
 from bayesmse.advice.horizon import Horizon
+from bayesmse.advice.leverage import data_alerts
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.risks import (
     Projection,
@@ -21,6 +21,7 @@ from bayesmse.advice.risks import (
     scenario_rows,
     state_rows,
 )
+from bayesmse.advice.track_record import judged, record_group
 from bayesmse.checks.catches import catch_checks
 from bayesmse.checks.convergence import convergence_checks
 from bayesmse.checks.fit import fit_checks
@@ -41,11 +42,9 @@ from bayesmse.threads import stop_if_interrupted
 
 def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit: Fit) -> xr.DataTree:
     """Apply the rule to a fit, check it, and label everything."""
-    projection = project(procedure, fit.forecast, data, horizon, chains=fit.chains)
-    groups, assessment = {}, procedure.assessment
-    if has_record(assessment):
-        groups["empirical"] = empirical_record(data, procedure, horizon, fit, projection)
-    groups |= advice_groups(projection, procedure, data, horizon)
+    forecast, facts = judged(procedure, fit, data, horizon)
+    projection = project(procedure, forecast, data, horizon, chains=fit.chains)
+    groups, assessment = advice_groups(projection, procedure, data, horizon, facts), procedure.assessment
     cautions = advice_cautions(projection, fit.forecast, procedure, data)
     checks: list[Check] = []
     alerts: list[str] = []
@@ -62,7 +61,7 @@ def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit
         )
         draws = plain.complete(fit.draws) | {name: fit.draws[name] for name in fit.draws.keys() & ADJUSTMENTS}
         groups |= draw_groups(plain, draws, fit, decisions, first)
-        checks = convergence_checks(fit, list(fit.free), relative_error(projection))
+        checks = convergence_checks(fit, list(fit.free), relative_error(projection), forecast.revised_ofl)
         checks += assessment.model.checks(draws, data, fit.priors, fit.diagnostics)
         try:
             groups |= predictive_groups(plain, draws, fit, horizon.seed)
@@ -80,16 +79,17 @@ def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit
         if fit.method != "prior":
             outcomes = {"the OFL": fit.draws["ofl"], "B/B_MSY": decisions[0].forecast.if_known("b_bmsy")}
             # Where depletion sets the scale it always decides the OFL, and the model has its own check of it.
-            judged = {name: prior for name, prior in fit.priors.items() if name != "depletion"}
-            alerts += deciding_defaults(judged, fit.draws, outcomes)
+            # No data can settle the model's own error.
+            tested = {
+                key: prior for key, prior in fit.priors.items() if key not in ("depletion", "ofl_error")
+            }
+            alerts += deciding_defaults(tested, fit.draws, outcomes)
         cautions += _sampling_cautions(fit) + assessment.model.cautions(fit.draws, data)
         # Store the priors as resolved, so that a later change of defaults cannot change what this was.
         procedure = replace(procedure, assessment=replace(assessment, priors=fit.priors))
-        unused = [name for name in assessment.priors if name not in fit.priors and ":" not in name]
-        unused += ["priors"] * (
-            any(":" in name for name in assessment.priors) and "ofl_error" not in fit.priors
-        )
+        unused = [name for name in assessment.priors if name not in fit.priors]
         cautions += [f"This model has no use for the prior set's {', '.join(unused)}."] if unused else []
+    alerts += data_alerts(data, procedure, horizon, fit, projection.advice[0]["abc"])
     tree = labelled_tree(groups, checks, cautions, data, procedure, horizon, fit)
     tree.attrs["model"] = assessment.model.name if assessment else ""
     tree.attrs["hindsight"] = " ".join(beside)
@@ -104,9 +104,14 @@ def relative_error(projection: Projection) -> float:
 
 
 def advice_groups(
-    projection: Projection, procedure: Procedure, data: StockData, horizon: Horizon, **states: Any
+    projection: Projection,
+    procedure: Procedure,
+    data: StockData,
+    horizon: Horizon,
+    facts: dict[str, Any],
+    **states: Any,
 ) -> dict[str, xr.Dataset]:
-    """Return the tables of a projection; ``states`` go to `state_rows`."""
+    """Return the tables of a projection. ``facts`` are `Judged`'s, and ``states`` go to `state_rows`."""
     tables = {
         "decisions": decision_rows(projection, data, horizon),
         "interim": projection.interim,
@@ -115,11 +120,9 @@ def advice_groups(
         "scenarios": scenario_rows(projection, data, horizon),
     }
     advice = _table(projection.advice, "year")
-    rule, first, start = traits(procedure.rule), projection.advice[0], projection.decisions[0].forecast
-    advice.attrs["labels"] = json.dumps(rule.labels)
-    if getattr(rule, "form", "posterior") != "posterior" and "ofl" in start.gives():
-        advice.attrs["rule_risk"] = rule.assessed(start).risk_of(start, data, first["abc"])
-    return {"advice": advice} | {name: _table(rows, "row") for name, rows in tables.items() if rows}
+    advice.attrs["labels"] = json.dumps(traits(procedure.rule).labels)
+    groups = {"advice": advice, "record": record_group(facts, projection.decisions[0].forecast)}
+    return groups | {name: _table(rows, "row") for name, rows in tables.items() if rows}
 
 
 def labelled_tree(
@@ -132,8 +135,13 @@ def labelled_tree(
     fit: Fit,
 ) -> xr.DataTree:
     """Join an assessment's groups and its checks, with all that made them as attributes."""
-    checks = [*catch_checks(data, horizon.checked_catches), *checks] if fit.method != "imported" else checks
-    if traits(procedure.rule).takes_quantile and not np.ptp(fit.forecast.ofl):
+    checks = (
+        [*catch_checks(data, horizon.checked_catches, horizon.last_catch_year(data)), *checks]
+        if fit.method != "imported"
+        else checks
+    )
+    rule = traits(procedure.rule)
+    if rule.takes_quantile and not np.ptp(rule.draws_of_ofl(procedure.on_record(fit, data))):
         # Half of a lognormal is below its median, so only that P* needs no spread.
         passed = bool((groups["advice"]["pstar"] == 0.5).all())
         groups["advice"]["pstar"] = groups["advice"]["pstar"].where(passed)
@@ -160,7 +168,7 @@ def labelled_tree(
         "cautions": cautions,
     }
     # The council's line for an overfished stock is a share of its own B_MSY, which may not be the model's.
-    if (seen := traits(procedure.rule).view(fit.forecast)) is not fit.forecast:
+    if (seen := rule.view(fit.forecast)) is not fit.forecast:
         stored["council_b_bmsy"] = seen.b_bmsy.round(4).tolist()
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = provenance("assessment", horizon.seed) | {

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesmse.arrays import Array
 from bayesmse.inference.assessment import Fit, stricter
 from bayesmse.inference.convergence import LIMITS, mixing
 from bayesmse.models.model import Check
@@ -15,8 +16,11 @@ _RARE = 0.002
 _MORE = "Take more draws: --set draws=N."
 
 
-def convergence_checks(fit: Fit, names: list[str], abc_error: float) -> list[Check]:
-    """Check the named variables, the sampler, and the Monte Carlo error of the ABC over the median OFL."""
+def convergence_checks(fit: Fit, names: list[str], abc_error: float, revised: Array) -> list[Check]:
+    """Check the named variables, the sampler, and the Monte Carlo error of the ABC over the median OFL.
+
+    That error matters as far as it moves the risk, which is by the ``revised`` draws of the OFL.
+    """
     if fit.method in ("mode", "none"):
         return []
     checks, ofl = [], fit.draws["ofl"]
@@ -79,9 +83,7 @@ def convergence_checks(fit: Fit, names: list[str], abc_error: float) -> list[Che
     elif fit.method == "laplace":
         k_hat, limit = fit.diagnostics["k_hat"], fit.diagnostics.get("largest_k_hat", 0.7)
         checks.append(Check("Pareto k-hat", k_hat, limit, k_hat <= limit, "", "Use --set method=mcmc."))
-    spread = (
-        np.subtract(*np.quantile(fit.forecast.ofl, [0.84, 0.16])) / 2 / (np.median(fit.forecast.ofl) or 1)
-    )
+    spread = np.subtract(*np.quantile(revised, [0.84, 0.16])) / 2 / (np.median(revised) or 1)
     limit = max(LARGEST_ABC_ERROR, round(_OF_THE_SPREAD * min(spread, 1.5), 3))
     return [
         *checks,

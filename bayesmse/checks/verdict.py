@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayesmse.store.groups import as_frame
@@ -13,8 +14,10 @@ from bayesmse.store.groups import as_frame
 MOST_DOUBTS = 3
 # The reach of a doubt that has no measure of its own, and the least that is worth a committee's time.
 _UNMEASURED, _NOTABLE = 0.25, 0.1
-# Under the empirical priors, a risk this high is beyond what their own vagueness explains.
-_BELIED = 0.8
+# A risk is well over its P* if the odds are half as large again: 0.5 for a P* of 0.4, and 0.14 for 0.1.
+_ODDS_OVER_PSTAR = 1.5
+# The first is what prints as more than 50%. The record cannot tell risks below the second apart.
+_OVER_HALF, SMALLEST_RISK = 0.505, 0.05
 # What each diagnostic means, and what to do. Those not here say nothing of the ABC.
 MEANINGS = {
     "runs test": "The residuals of {} run in streaks. Look for a change in catchability or selectivity, or "
@@ -102,24 +105,40 @@ def flagged(result: xr.DataTree) -> Iterator[Doubt]:
         yield Doubt(_NOTABLE, f"{lost} Take more draws, or tighten the priors.")
 
 
-def _record(result: xr.DataTree) -> Iterator[Doubt]:
-    first = result["advice"].dataset.isel(year=0)
-    if float(first.get("p_overfishing_empirical", 0)) >= _BELIED > float(first["p_overfishing"]):
-        ratio = float(first["abc"]) / max(float(first["abc_empirical"]), 1e-9 * float(first["abc"]))
-        yield Doubt(
-            math.log(ratio),
-            "On real stocks an ABC like this is nearly always too high. Use --priors empirical.",
-        )
+def too_risky(advice: pd.DataFrame, name: str) -> Iterator[Doubt]:
+    """Doubt the first year whose risk is over a half, or well over its P*."""
+    for row in advice.to_dict("records"):
+        # Format 5 kept the risk by the record in a column of its own.
+        risk = row.get("p_overfishing_empirical", row.get("p_overfishing", math.nan))
+        pstar = row.get("pstar", math.nan)
+        allowed = _ODDS_OVER_PSTAR * pstar / (1 + (_ODDS_OVER_PSTAR - 1) * pstar)
+        said = f"The {name} for {row['year']} has a {min(risk, 0.99):.0%} risk of overfishing"
+        if risk > _OVER_HALF:
+            yield Doubt(1 + risk, f"{said}, which is more likely than not.")
+            return
+        if risk > max(allowed, SMALLEST_RISK):
+            yield Doubt(1 + risk, f"{said}, well over its P* of {pstar:.2g}.")
+            return
 
 
-def doubts(result: xr.DataTree) -> list[Doubt]:
-    """List every doubt about an assessment or an ensemble, the weightiest first."""
+def doubts_of_fit(result: xr.DataTree) -> list[Doubt]:
+    """List the doubts that would stand whatever the advice was, the weightiest first."""
     reaches = json.loads(result.attrs.get("reaches", "{}"))
     alerts = [
         Doubt(reaches.get(text, _UNMEASURED), text) for text in json.loads(result.attrs.get("alerts", "[]"))
     ]
-    found = [*_failures(result), *alerts, *flagged(result), *_record(result)]
+    found = [*_failures(result), *alerts, *flagged(result)]
+    if "record" in result.children and "failure" in (facts := result["record"].attrs):
+        lost = "The risk on real stocks is not known, as the fit under the empirical priors failed"
+        found.append(Doubt(1, f"{lost}: {facts['failure']}."))
     return sorted((one for one in found if one.reach >= _NOTABLE), key=lambda one: -one.reach)
+
+
+def doubts(result: xr.DataTree) -> list[Doubt]:
+    """List every doubt about an assessment or an ensemble, the weightiest first."""
+    advice = result["advice"].to_dataset().to_dataframe().reset_index()
+    name = json.loads(result["advice"].attrs.get("labels", '["ABC"]'))[-1]
+    return sorted([*doubts_of_fit(result), *too_risky(advice, name)], key=lambda one: -one.reach)
 
 
 def verdict(result: xr.DataTree) -> str:

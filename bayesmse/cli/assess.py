@@ -43,7 +43,7 @@ def assess(
 
     \b
     Examples:
-      bayesmse assess example:bluefin --model fox --pstar 0.4 --out bluefin
+      bayesmse assess example:bluefin --model fox --out bluefin
       bayesmse assess catch.csv --model dbsra --prior "m=longevity(max_age=55)" --set lag=11 --out cowcod
       bayesmse assess catch.csv --rule orcs2_p75 --set status=full --out orcs
       bayesmse assess example:rockfish --rule pacific --set species=rockfish --years 10 --out rockfish
@@ -114,7 +114,9 @@ def show_advice(result: "xr.DataTree", folder: Path, series: str = "") -> None:
     show_table(text.advice_frame(result, data, brief=True), most=50)
     if (names := text.labels(result))[1] != "ABC":
         say(f"In advice.csv, the {names[0]} is abc_before_reduction, and the {names[1]} is abc.")
-    say_sentences(f"{text.record_text(result)} {text.status_text(result, data)}")
+    say_sentences(text.record_text(result))
+    known = text.record_facts(result)["status_known"]
+    say_sentences(text.status_text(result, data) if known else text.UNKNOWN_STATUS)
     notes = [f"Caution: {one}" for one in text.stored(result, "cautions")]
     notes += [f"Data: {one}" for one in main_notes(data)]
     for note in notes[: _MOST_NOTES - (len(notes) > _MOST_NOTES)]:

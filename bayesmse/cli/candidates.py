@@ -23,16 +23,15 @@ from bayesmse.mse.observation.shortcut import Shortcut
 from bayesmse.mse.operating.base import Implementation
 from bayesmse.mse.operating.conditioned import Conditioned
 from bayesmse.mse.robustness.changes import CHANGES, Departure
+from bayesmse.population.revision import Revision, robust_spread
 from bayesmse.rules.advice import needs, traits
 from bayesmse.rules.builtin import RULES
-from bayesmse.rules.pstar import robust_spread
 from bayesmse.settings import configure, field_names
 from bayesmse.store.components import component, named
 from bayesmse.store.results import load
 
 _TIMING = ["interval", "lag", "interim", "projection", "averaging"]
 _SHORTCUT = ["sigma_biomass", "phi_biomass", "bias_biomass"]
-_BETWEEN_ASSESSMENTS = 0.36  # SD of log biomass between repeated assessments (Ralston et al. 2011)
 _SETTINGS = {
     "assessment": ASSESSMENT,
     "procedure": _TIMING,
@@ -96,17 +95,23 @@ class Setup:
         self._future["implementation"] = configure(Implementation, routed["implementation"], "--set")
         self.stock = self.conditioned(folders, weights)
 
-        self._stored, self._spread = json.loads(tree.attrs["procedure"]), 0.0
+        self._stored = json.loads(tree.attrs["procedure"])
+        self._spread = self._revised_spread = 0.0
+        timing = {name: self._stored[name] for name in _TIMING} | {"region": self._stored.get("region")}
+        timing["interval"] = json.loads(tree.attrs["horizon"])["years"]
         if not is_imported(tree):
             stages = _repeated(stored_assessment(tree)[1], routed["assessment"], expert_cv, source)
         elif expert_cv is not None:
             raise InputError(f"--expert-cv: {source} is another program's assessment, and has no priors.")
         else:
             self._spread = robust_spread(tree["predictions"].dataset["ofl"].values[..., 0].ravel())
-            errors = {"sigma_biomass": max(self._spread, _BETWEEN_ASSESSMENTS), "project": False}
-            stages = {"observation": configure(Shortcut, errors | routed["assessment"], "--set")}
-        timing = {name: self._stored[name] for name in _TIMING}
-        timing["interval"] = json.loads(tree.attrs["horizon"])["years"]
+            revision = Revision(0, timing["region"])
+            self._revised_spread = revision.sigma(timing["lag"])
+            errors = {"sigma_biomass": max(self._spread, self._revised_spread), "project": False}
+            shortcut = configure(Shortcut, errors | routed["assessment"], "--set")
+            if "bias_biomass" not in routed["assessment"]:
+                shortcut = shortcut.revised_by(revision.shift)
+            stages = {"observation": shortcut}
         self._base = build_procedure(timing | routed["procedure"], None, "--set", base=Procedure(**stages))
         self._interval = self._base.interval if "interval" in routed["procedure"] else None
         self._data = {folder: from_json(load(folder).attrs["data"]) for folder in folders if folder != source}
@@ -127,7 +132,9 @@ class Setup:
             return replace(self._base, rule=rule, assessment=None, observation=None, interval=interval)
         if self._base.assessment is None:
             # The shortcut gives one estimate, so the assessment's own spread becomes a stated one.
-            if getattr(rule, "form", None) == "posterior" and self._spread and "sigma" in field_names(rule):
+            form = getattr(rule, "form", None)
+            wider = form == "record" and self._spread > self._revised_spread
+            if (form == "posterior" or wider) and self._spread and "sigma" in field_names(rule):
                 rule = replace(rule, form="lognormal", sigma=self._spread)
             return replace(self._base, rule=rule)
         for folder, data in self._data.items():

@@ -77,7 +77,7 @@ class StockOptions:
     ] = None
     prior_sets: Annotated[
         list[str] | None,
-        option("--priors", "SET", "A set from 'bayesmse list priors', or a TOML. Repeatable."),
+        option("--priors", "SET", "A set from 'bayesmse list priors' (empirical), or a TOML. Repeatable."),
     ] = None
     priors: Annotated[
         list[str] | None,
@@ -97,14 +97,15 @@ class StockOptions:
         ),
     ] = None
     rule: Annotated[
-        str | None, option("--rule", "RULE", "A rule from 'bayesmse list rules', or file.py:Name.")
+        str | None,
+        option("--rule", "RULE", "A rule from 'bayesmse list rules' (precautionary), or file.py:Name."),
     ] = None
     pstar: Annotated[
         float | None,
         option(
             "--pstar",
             "P",
-            "The probability of overfishing. Alone, the ABC is this quantile of the OFL draws (0.4).",
+            "The probability of overfishing. Alone, the ABC is this quantile of the OFL, with no cut.",
         ),
     ] = None
     years: Annotated[int | None, option("--years", "N", "Years of advice (3).")] = None
@@ -127,7 +128,7 @@ class StockOptions:
         str | None, option("--stock-table", "FILE", "A row for each stock, with its priors and settings.")
     ] = None
     correlation: Annotated[
-        float | None, option("--correlation", "R", "Between the stocks' OFLs, in their total (0).")
+        float | None, option("--correlation", "R", "Between the stocks' OFLs, in their total (0.25).")
     ] = None
     last_year: Annotated[int | None, option("--last-year", "YEAR", "Use no data after this year.")] = None
 

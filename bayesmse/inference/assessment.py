@@ -21,7 +21,7 @@ from bayesmse.models.model import Model
 from bayesmse.population.forecast import Forecast
 from bayesmse.priors.prior import Prior, stated_draws
 from bayesmse.priors.quantities import QUANTITIES, checked_prior
-from bayesmse.priors.sets import for_model
+from bayesmse.priors.sets import Defaults, empirical_priors
 from bayesmse.priors.variables import prior_inputs
 from bayesmse.settings import OpenFraction, Positive, settings
 
@@ -89,12 +89,12 @@ class Assessment:
         Priors by name, as text, numbers or `Prior`. ``depletion`` is B/B0. They override those that came
         with the data, which override the model's defaults.
     method : {"prior", "mode", "laplace", "mcmc"}, optional
-        By default prior predictive sampling for DCAC and DB-SRA, and NUTS otherwise. ``"laplace"`` is
-        corrected by importance sampling, and gives way to NUTS when k-hat is too large or too few
-        effective draws remain.
+        By default prior predictive sampling for DCAC and DB-SRA, ``"laplace"`` for a production model under
+        the empirical defaults, and NUTS otherwise. ``"laplace"`` is corrected by importance sampling, and
+        gives way to NUTS when k-hat is too large or too few effective draws remain.
     draws : int, optional
-        Prior draws (10,000), effective Laplace draws (1,000), or NUTS draws per chain (1,000, and as many
-        again if they have not mixed well and ``retries`` is not 0).
+        Prior draws (10,000), effective Laplace draws (1,000, or 2,000 with an ``ofl_error``), or NUTS draws
+        per chain (1,000, and as many again if they have not mixed well and ``retries`` is not 0).
     chains, tune : int
         NUTS chains, and tuning steps in each.
     target_accept : float, optional
@@ -108,6 +108,9 @@ class Assessment:
     rho_adjustment : bool
         Divide the stock by 1 + Mohn's rho before advising, if that puts biomass or F outside its 90%
         interval, as in the Northeast United States.
+    defaults : {"empirical", "published"}
+        The priors that are not given: those that hold on real stocks, or those of the model's authors.
+        With the second, a rule also makes no allowance for revision.
 
     Examples
     --------
@@ -128,6 +131,7 @@ class Assessment:
     tolerance: Positive = 1e-3
     hindsight: Annotated[int, Field(ge=0, le=20)] = 7
     rho_adjustment: bool = False
+    defaults: Defaults = "empirical"
 
     def __post_init__(self) -> None:
         if isinstance(self.model, str):
@@ -145,6 +149,9 @@ class Assessment:
 
     @cached_property
     def chosen_method(self) -> str:
+        if self.method is None and self.defaults == "empirical" and self.model.record == "empirical":
+            # Under priors this wide, NUTS diverges on most real stocks where importance sampling is sound.
+            return "laplace" if "laplace" in self.model.methods else self.model.methods[0]
         return self.method or self.model.methods[0]
 
     def priors_for(self, data: StockData) -> dict[str, Prior]:
@@ -153,13 +160,14 @@ class Assessment:
         if "m" in self.priors or "fmsy_m" in self.priors:
             given.pop("r", None)
         own: Any = self.priors
-        given |= {name: prior for name, prior in own.items() if ":" not in name}
-        if len(given.keys() & own.keys()) < len(own):
-            given = for_model(own, built_in_parent(self.model).name, given) | given
+        given |= own
+        if self.defaults == "empirical":
+            empirical = empirical_priors(built_in_parent(self.model).name)
+            given = dict(self.model.suited({**empirical, **given}, data))
         defaults = self.model.default_priors(data, given)
-        for name, prior in self.priors.items():
+        for name, prior in own.items():
             # A set may hold priors for several models; a prior given by itself must be used.
-            if name not in defaults and ":" not in name and not prior.source.startswith("set "):  # type: ignore[union-attr]
+            if name not in defaults and not prior.source.startswith(("set ", "default")):
                 if name not in QUANTITIES:
                     raise unknown("prior", name, defaults)
                 raise InputError(
@@ -318,6 +326,8 @@ class Assessment:
         if self.chosen_method == "mode":
             return found | {"draws": approximation.as_draw(), "method": "mode"}
         count = self.draws or 1000
+        if self.draws is None and self.chosen_method == "laplace" and "ofl_error" in accelerator.priors:
+            count = 2000  # for so wide an OFL
         if self._is_cut(accelerator):
             cut: Any = approximation
             report = partial(progress or (lambda *_: None), "Fitting each draw of the biology")

@@ -30,6 +30,11 @@ def catchability_priors(indices: Sequence[Index], given: Priors) -> dict[str, No
     return dict.fromkeys(stated)
 
 
+def is_absolute(priors: Priors) -> bool:
+    """Tell whether any index has a prior on its catchability, and so measures the stock's size."""
+    return any(name.startswith("catchability") for name in priors)
+
+
 def catchability_for(indices: Sequence[Index], kept: Sequence[Index], priors: Priors) -> dict[str, Prior]:
     """Return the priors that apply once only some of the indices are kept."""
     renamed = dict(zip((index.name for index in kept), _names(kept), strict=True))
@@ -40,7 +45,7 @@ def catchability_for(indices: Sequence[Index], kept: Sequence[Index], priors: Pr
 def log_catchability_priors(indices: Sequence[Index], priors: Priors) -> tuple[Array, Array, Array]:
     """Return whether each index has a prior, and the mean and SD of log q. A fixed q is held within 0.1%."""
     rows = np.full((len(indices), 3), (0, 0, _UNKNOWN_SD))
-    if any(name.startswith("catchability") for name in priors):
+    if is_absolute(priors):
         for row, name in zip(rows, _names(indices), strict=True):
             if prior := priors.get(name):
                 row[:] = 1, np.log(prior.first), prior.second or _FIXED_SD

@@ -2,21 +2,28 @@
 model itself.
 """
 
+from copy import copy
 from dataclasses import field
+from typing import ClassVar, Self
 
 import numpy as np
 
 from bayesmse.arrays import Arrays, Tensor
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.models.model import Model
-from bayesmse.priors.prior import STATED, Priors
+from bayesmse.models.model import Model, Record
+from bayesmse.priors.prior import STATED, Priors, stated_draws
+from bayesmse.priors.sets import is_generic
 from bayesmse.priors.variables import prior_variable
 from bayesmse.settings import settings
 
 # A closure says nothing of how hard a stock can be fished, so the recent catch counts as at least this share
 # of the mean.
 _LEAST_RECENT = 0.05
+# As SDs: a belief about depletion is news up to the first, and none once it is as vague as real stocks are.
+_INFORMED, _VAGUE = 0.2, 0.25
+# The priors through which the advice leans on the recent catch.
+LEANS = frozenset({"catch_weight", "recent_f_fmsy"})
 CONTAINERS: dict[str, tuple[str, ...]] = {"recent_catch": (), "positions": ()}
 
 
@@ -32,6 +39,8 @@ def given_among(given: Priors, *names: str) -> dict[str, None]:
 
 @settings
 class DataPoor(Model):
+    record: ClassVar[Record | None] = "empirical"
+
     depletion_year: int | None = field(default=None, kw_only=True)
     recent_year: int | None = field(default=None, kw_only=True)
 
@@ -42,6 +51,28 @@ class DataPoor(Model):
         years = (self.recent_year and self.recent_year + 1, self.depletion_year)
         positions = np.array([count if year is None else min(max(year - first, 1), count) for year in years])
         return {"recent_catch": np.array(recent_catch(data.catch[: positions[0]])), "positions": positions}
+
+    def anchored(self, year: int) -> Self:
+        """Later catches follow this advice, so they are no evidence of the stock's size."""
+        if self.recent_year is not None:
+            return self
+        anchored = copy(self)
+        object.__setattr__(anchored, "recent_year", year)
+        return anchored
+
+    def news_of_status(self, draws: Arrays, priors: Priors, data: StockData) -> float | None:
+        """With catches alone, only a belief about this stock's present depletion is news."""
+        if "depletion" not in priors or is_generic(priors["depletion"]):
+            return None
+        if self.depletion_year is not None and self.depletion_year <= data.years[-1]:
+            return 0.0
+        spread = stated_draws(draws)["depletion"].std()
+        return float(np.interp(spread, [_INFORMED, _VAGUE], [1, 0]))
+
+    def without_error(self, draws: Arrays) -> Arrays:
+        """Return what the forecast reads of some draws, as the model alone would have made them."""
+        alone = {name: values for name, values in draws.items() if name != "ofl_error"}
+        return alone | {"ofl": draws["ofl"] / draws["ofl_error"]}
 
     def check_request(self, data: StockData, priors: Priors) -> None:
         super().check_request(data, priors)
@@ -56,10 +87,6 @@ class DataPoor(Model):
                 )
         if self.depletion_year and "depletion" not in priors:
             raise InputError("depletion_year needs a prior on depletion.")
-        if self.recent_year and not priors.keys() & {"catch_weight", "recent_f_fmsy"}:
-            raise InputError(
-                "recent_year needs a prior that uses the recent catch, as --priors empirical has."
-            )
 
 
 def structural_error(priors: Priors, own: Tensor, recent: Tensor) -> Tensor:

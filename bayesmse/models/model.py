@@ -1,7 +1,7 @@
 """What the inference methods, the loop and the reports need from an assessment model."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Check(NamedTuple):
     remedy: str
 
 
+Record = Literal["revisions", "empirical"]
 STATUS = frozenset({"ofl", "biomass", "b_bmsy", "depletion"})
 
 
@@ -42,6 +43,9 @@ class Model:
     states : tuple of str
         Variables to integrate out, given the rest. It is quick if each year's depend only on a few years'
         before; the years are the dimension ``year`` or ``catch_year``.
+    record : {"revisions", "empirical", None}
+        What gives its risk on real stocks. Set ``"revisions"`` to allow for the revision of a full
+        assessment. With None, the risk is by the model alone.
 
     Examples
     --------
@@ -65,6 +69,7 @@ class Model:
     name: ClassVar[str] = "custom"
     methods: ClassVar[tuple[str, ...]] = ("mcmc", "laplace", "mode")
     states: ClassVar[tuple[str, ...]] = ()
+    record: ClassVar[Record | None] = None
     accelerator: ClassVar[type[Accelerator]] = Accelerator
     # The methods that say what the model is: a subclass that overrides one is fitted as it is written.
     graph_methods: ClassVar[tuple[str, ...]] = ("inputs", "build")
@@ -74,6 +79,18 @@ class Model:
     def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | Prior | None]:
         """Name every prior that the model takes, with its default, or None where the user must give one."""
         return {}
+
+    def suited(self, priors: Priors, data: StockData) -> Priors:
+        """Make the empirical defaults among some priors give way to the others, and to the data."""
+        return priors
+
+    def anchored(self, year: int) -> Self:
+        """Return the model as it stands from its first advice, on catches up to this year."""
+        return self
+
+    def news_of_status(self, draws: Arrays, priors: Priors, data: StockData) -> float | None:
+        """Return `Forecast.news_of_status`."""
+        return 1.0
 
     def inputs(self, data: StockData, priors: Priors) -> Arrays:
         """Turn a stock's data into the model's ``pm.Data`` containers and coordinates, by name."""
@@ -131,6 +148,10 @@ class Model:
     ) -> list[Check]:
         """Test what must hold of the draws for its advice to be used. ``facts`` are the sampler's."""
         return []
+
+    def assumes_unfished_start(self, priors: Priors) -> bool:
+        """Tell whether the stock is taken to be unfished before the first catch."""
+        return False
 
     def cautions(self, draws: Arrays, data: StockData) -> list[str]:
         """Say what a user should know about this model on this stock."""

@@ -74,8 +74,10 @@ def _set_up(
         procedure = replace(procedure, **timing)  # type: ignore[arg-type]
     if procedure.lag > stock.first_managed:
         raise InputError(f"a lag of {procedure.lag} years leaves no data.")
+    last_year = int(stock.years[stock.first_managed - procedure.lag])
+    procedure = procedure.anchored(last_year)
     rule = traits(procedure.rule)
-    if (adopted := rule.adopted(int(stock.years[stock.first_managed - procedure.lag]))) is not rule:
+    if (adopted := rule.adopted(last_year)) is not rule:
         procedure = replace(procedure, rule=adopted)
     return procedure, stock, operating_model.observer(procedure.observation, stock, streams)
 
@@ -111,9 +113,8 @@ def simulate(operating_model: OperatingModel, procedure: Procedure, streams: Str
             try:
                 fit = procedure.assess(data, rng, fits[row])
                 data, fit = procedure.in_hindsight(data, fit, rng)
-                plans[row] = procedure.decide(
-                    fit.forecast, data, label, min(procedure.interval, end - year), rng
-                )
+                forecast = procedure.on_record(fit, data)
+                plans[row] = procedure.decide(forecast, data, label, min(procedure.interval, end - year), rng)
             except Exception as error:  # A user's own rule or model may raise anything.
                 stop_if_interrupted()
                 plans[row] = []

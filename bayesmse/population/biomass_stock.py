@@ -32,6 +32,8 @@ class BiomassStock(ByDraw, Forecast):
     sigma_process: Array | float = 0.0
     ofl_scale: Array | float = 1.0  # the model's OFL, over the catch at F_MSY
     sampling: Any = None  # how its data arise
+    # By row, and year from this one on: multiples of the grown stock that take the place of random shocks.
+    luck: Array | None = None
 
     @property
     def depletion(self) -> Array:
@@ -60,14 +62,22 @@ class BiomassStock(ByDraw, Forecast):
     def after(self, catch: Array | float, rng: Generator | None = None) -> "BiomassStock":
         return self.step(self.f_for(catch), rng if len(self.k) > 1 else None)
 
-    def step(self, f: Array, shocks: Generator | None = None) -> "BiomassStock":
+    def grown(self) -> Array:
+        """Return B/K at the end of this year, before the catch is taken off."""
         now, then = self.depletion, self.recent[:, 0].copy()
         production = np.maximum(self._production(then), -np.inf if self.negative_production else 0)
-        following = now + production + self.correction * (then - now) - self.catch_for(f) / self.k
-        following = np.maximum(following, 0)
-        if shocks is not None and np.any(self.sigma_process):
-            following *= np.exp(self.sigma_process * shocks.standard_normal(len(now)))
-        return replace(self, year=self.year + 1, recent=np.column_stack([self.recent[:, 1:], following]))
+        grown = now + production + self.correction * (then - now)
+        return grown if self.luck is None else grown * self.luck[:, 0]
+
+    def step(self, f: Array, shocks: Generator | None = None) -> "BiomassStock":
+        following = np.maximum(self.grown() - self.catch_for(f) / self.k, 0)
+        luck = None
+        if self.luck is not None:
+            luck = self.luck[:, 1:]
+        elif shocks is not None and np.any(self.sigma_process):
+            following *= np.exp(self.sigma_process * shocks.standard_normal(len(following)))
+        recent = np.column_stack([self.recent[:, 1:], following])
+        return replace(self, year=self.year + 1, recent=recent, luck=luck)
 
     def reference_points(self) -> Arrays:
         bmsy, f = self.k * self.bmsy_b0, np.minimum(self.f_msy, 1)

@@ -37,6 +37,8 @@ class Forecast:
     """
 
     year: int
+    # How far the status is news of this stock today, from 0 to 1. None if it is only a default prior.
+    news_of_status: float | None = 1.0
 
     def __init__(self, year: int, ofl: Array, **status: Array) -> None:
         self.year, self._draws = year, {"ofl": ofl, **status}
@@ -50,6 +52,21 @@ class Forecast:
     def ofl(self) -> Array:
         """Draws of the catch at the limit fishing mortality."""
         return self.catch_at(1.0)
+
+    @property
+    def revised_ofl(self) -> Array:
+        """Draws of the OFL, with an allowance for later revision if its kind of assessment has one."""
+        return self.ofl
+
+    @property
+    def record_ofl(self) -> Array:
+        """Draws of the OFL by the record of real stocks. Every printed risk is of these."""
+        return self.revised_ofl
+
+    @property
+    def model_ofl(self) -> Array:
+        """Draws of the OFL by the model alone."""
+        return self.ofl
 
     @property
     def biomass(self) -> Array:

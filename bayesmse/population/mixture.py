@@ -29,6 +29,38 @@ class Mixture(Forecast):
     def _quantity(self, name: str) -> Array:
         return np.concatenate([getattr(member, name) for member in self._members])
 
+    def _joined(self, name: str) -> Array:
+        """Join one view of the members' OFLs. A lone draw that a view spreads out must keep its weight."""
+        if len(self._members) == 1:
+            return getattr(self._members[0], name)
+        parts = []
+        for member in self._members:
+            draws = getattr(member, name)
+            parts.append(draws if member.draw_count > 1 else np.median(draws, keepdims=True))
+        return np.concatenate(parts)
+
+    @property
+    def revised_ofl(self) -> Array:
+        return self._joined("revised_ofl")
+
+    @property
+    def record_ofl(self) -> Array:
+        return self._joined("record_ofl")
+
+    @property
+    def model_ofl(self) -> Array:
+        return self._joined("model_ofl")
+
+    @property
+    def news_of_status(self) -> float | None:  # type: ignore[override]
+        news = [member.news_of_status for member in self._members]
+        if all(one is None for one in news):
+            return None
+        if len(news) == 1:
+            return news[0]
+        weights = [member.draw_count for member in self._members]
+        return float(np.average([one or 0.0 for one in news], weights=weights))
+
     def _split(self, values: Array | float) -> list[tuple[Forecast, Array | float]]:
         if not isinstance(values, np.ndarray) or values.size == 1:
             return [(member, values) for member in self._members]

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import field
+from functools import cache
 from pathlib import Path
-
-import numpy as np
+from typing import Literal
 
 from bayesmse.data.tables.text import read_toml
 from bayesmse.errors import InputError, unknown
@@ -13,13 +13,15 @@ from bayesmse.priors.quantities import QUANTITIES, checked_prior
 from bayesmse.settings import configure, settings
 from bayesmse.shipped_files import shipped
 
-_KNOWN_DEPLETION = 0.15  # an SD
+# What a model takes for a prior that is not given.
+Defaults = Literal["empirical", "published"]
 
 
 @settings
 class PriorSet:
     priors: dict[str, str | float] = field(default_factory=dict)
-    # Priors in the place of a model's defaults: by its name, or by NAME+QUANTITY for when that one is given.
+    defaults: Defaults | None = None
+    # The empirical set alone has priors by the name of the model.
     models: dict[str, dict[str, str | float]] = field(default_factory=dict)
     description: str = ""
     source: str = ""
@@ -35,7 +37,9 @@ def read_prior_set(name: str, folder: Path = Path()) -> PriorSet:
     found = configure(PriorSet, read_toml(path), str(path))
     if found.format != 1:
         raise InputError(f"{path}: format {found.format} needs a newer bayesmse.")
-    if not found.priors and not found.models:
+    if found.models and name != "empirical":
+        raise InputError(f"{path}: a set has one table, [priors]. Make a set for each model.")
+    if not found.priors and not found.defaults:
         raise InputError(f"{path}: 'priors' is needed.")
     for quantity, text in (
         item for table in (found.priors, *found.models.values()) for item in table.items()
@@ -49,38 +53,41 @@ def read_prior_set(name: str, folder: Path = Path()) -> PriorSet:
     return found
 
 
-def for_model(priors: Priors, model: str, given: Priors) -> dict[str, Prior]:
-    """Return the defaults that a set has for a model, given the other priors. They are keyed
-    MODEL:QUANTITY.
-    """
-    # A vague belief about depletion has not earned the record of one that is right to about 0.1.
-    known = [
-        f"{model}+{name}:"
-        for name, prior in given.items()
-        if any(key.startswith(f"{model}+{name}:") for key in priors)
-        and (name != "depletion" or np.ptp(prior.quantile(np.array([0.16, 0.84]))) <= 2 * _KNOWN_DEPLETION)
-    ]
-    section = [*known, f"{model}:"][0]
-    found = {key.removeprefix(section): prior for key, prior in priors.items() if key.startswith(section)}
-    # The weight of the recent catch is a part of the set's own error.
-    return {
-        name: prior for name, prior in found.items() if name != "catch_weight" or "ofl_error" not in given
-    }
+@cache
+def empirical_priors(model: str) -> Priors:
+    """Return the empirical set's priors for a built-in model, if it has any."""
+    texts = read_prior_set("empirical").models.get(model, {})
+    return {name: checked_prior(name, text, "default") for name, text in texts.items()}
+
+
+def is_generic(prior: Prior) -> bool:
+    """Tell whether a prior describes stocks in general, and so says nothing of this one."""
+    return prior.source == "default" or prior.source.startswith(("set empirical (", "set dick-maccall ("))
+
+
+def defaults_of(sets: Iterable[str], folder: Path = Path()) -> Defaults | None:
+    """Return the defaults that some sets start from: those of the last one that says."""
+    chosen = None
+    for name in sets:
+        chosen = read_prior_set(name, folder).defaults or chosen
+    return chosen
 
 
 def with_set(priors: Priors, name: str, folder: Path = Path()) -> dict[str, Prior]:
-    """Lay a set over some priors. What it has for each model gives way to any but an earlier set's."""
+    """Lay a set over some priors. The empirical set brings its defaults back over those of earlier sets."""
     found = read_prior_set(name, folder)
-    source = f"set {Path(name).stem}" + (f" ({found.source})" if found.source else "")
-    own = {key: checked_prior(key, text, source) for key, text in found.priors.items()}
-    for model, table in found.models.items():
-        own |= {f"{model}:{key}": checked_prior(key, text, source) for key, text in table.items()}
-    replaced = {key for table in found.models.values() for key in table} | ({"r"} if found.models else set())
-    return {
+    source = f"set {Path(name).stem}"
+    if found.source:
+        source += f" ({found.source})"
+    replaced = {key for table in found.models.values() for key in table}
+    if "harvest_msy" in replaced:
+        replaced.add("r")
+    kept = {
         key: prior
         for key, prior in priors.items()
-        if key not in replaced or not prior.source.startswith(("set ", "default"))
-    } | own
+        if key not in replaced or not prior.source.startswith("set ")
+    }
+    return kept | {key: checked_prior(key, text, source) for key, text in found.priors.items()}
 
 
 def gather_priors(

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 from bayesmse.errors import InputError
-from bayesmse.priors.parse import parse_prior
 from bayesmse.priors.prior import PARAMETERS, Prior
 from bayesmse.priors.quantities import QUANTITIES, checked_prior
 
@@ -21,7 +20,7 @@ def altered(name: str, prior: Prior, shift: float = 1.0, width: float = 1.0) -> 
         raise InputError(f"{name} is fixed, so it has no width.")
     first, second = _parameters(name, prior, shift, width)
     # Parsing applies the checks that a user's own prior gets.
-    return checked_prior(name, parse_prior(str(replace(prior, first=first, second=second, written=""))))
+    return checked_prior(name, str(replace(prior, first=first, second=second, written="")), prior.source)
 
 
 def _parameters(name: str, prior: Prior, shift: float, width: float) -> tuple[float, float]:

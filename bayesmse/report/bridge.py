@@ -1,5 +1,7 @@
 """The page of a bridge between two assessments."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -35,6 +37,13 @@ def bridge_sentences(result: xr.DataTree) -> list[str]:
     ]
     if old["year"] != new["year"] and np.isfinite(result.attrs["foreseen"]):
         said[0] += f" For that year the old assessment gave {number(result.attrs['foreseen'])}."
+    before, after = json.loads(result.attrs.get("anchors", "[null, null]"))
+    if before and after and before != after:
+        said.append(
+            f"The anchor has moved: the advice leaned on the catches up to {before}, and now leans on those "
+            f"up to {after}. If the old advice set the catches since, it is feeding on itself: assess again "
+            f"with --set recent_year={before}."
+        )
     if result.attrs["why_not"]:
         return [*said, result.attrs["why_not"]]
     clear = steps[steps["change"].abs() > 2 * steps["change_mcse"].fillna(0)]

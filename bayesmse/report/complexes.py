@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayesmse.advice.tables import complex_table
-from bayesmse.report.assessment.text import percent, stored
+from bayesmse.report.assessment.text import percent, risk, stored
 from bayesmse.report.page import Page, number
 from bayesmse.report.style import BLUE, VERMILION, label, panels, shared_legend
 
@@ -20,8 +20,7 @@ _HEADINGS = {
     "abc": "ABC",
     "abc_sum": "Sum of the ABCs",
     "p_overfishing": "P(overfishing)",
-    "abc_empirical": "ABC, empirical set",
-    "p_overfishing_empirical": "Risk, empirical set",
+    "p_overfishing_empirical": "Risk by the record",  # format 5's name
     "share_of_risk": "Share of the total's risk",
     "p_overfishing_at_total": "Risk at the total ABC",
     "verdict": "Verdict",
@@ -32,11 +31,9 @@ def shown(batch: xr.DataTree, name: str) -> pd.DataFrame:
     """Return one of a batch's tables under readable headings."""
     table = complex_table(batch, name).replace({"": None}).dropna(axis=1, how="all")
     columns = [one for one in _HEADINGS if one in table and (one != "verdict" or name == "stocks")]
-    if "abc_empirical" in table and (table["abc_empirical"].fillna(table["abc"]) == table["abc"]).all():
-        columns = [one for one in columns if not one.endswith("_empirical")]
-    table = table.assign(
-        **{one: table[one].map(percent) for one in columns if one.startswith(("p_", "share"))}
-    )
+    for column in columns:
+        if column.startswith(("p_", "share")):
+            table[column] = table[column].map(risk if column.startswith("p_") else percent)
     return table[columns].rename(columns=_HEADINGS)
 
 
@@ -59,29 +56,23 @@ def total_sentences(batch: xr.DataTree) -> list[str]:
     first, count = complex_table(batch, "total").iloc[0], len(complex_table(batch, "stocks"))
     unit, correlation = batch.attrs["units"] or "units of the catch data", batch.attrs["correlation"]
     said = [f"The ABCs of {count} stocks for {first['year']} add up to {number(first['abc_sum'])} {unit}."]
-    if "p_overfishing" not in first:
+    if not np.isfinite(first.get("p_overfishing", np.nan)):
         return said
     others = complex_table(batch, "correlations").set_index("correlation")
     errors = f"have a correlation of {correlation:g}" if correlation else "are independent"
     said.append(
         f"If their errors {errors}, the total OFL is {number(first['ofl'])} and the total ABC "
-        f"{number(first['abc'])}, with a risk of {percent(first['p_overfishing'])}."
+        f"{number(first['abc'])}, with a risk of {risk(first['p_overfishing'])}."
     )
     if not correlation and count > 1:
         said[-1] += (
             f" Stocks that share a fishery and priors err alike: with --correlation 0.5 that risk is "
-            f"{percent(others['p_overfishing'][0.5])}, and the ABC {number(others['abc'][0.5])}."
+            f"{risk(others['p_overfishing'][0.5])}, and the ABC {number(others['abc'][0.5])}."
         )
     if first["abc"] > first["abc_sum"]:
         said.append(
             "The total ABC protects the total alone. Shared in proportion, it is expected to overfish "
             f"{percent(first['share_overfishing'])} of the stocks."
-        )
-    if np.isfinite(empirical := first.get("abc_empirical", np.nan)) and empirical != first["abc"]:
-        said.append(
-            f"Under --priors empirical the total ABC has a risk of "
-            f"{percent(first['p_overfishing_empirical'])}"
-            f", and would be {number(empirical)}."
         )
     return said
 

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
 from bayesmse.population.forecast import Forecast
 
@@ -70,8 +71,16 @@ class BaseRule:
 
     @property
     def takes_quantile(self) -> bool:
-        """Whether the buffer is the draws' own spread, so that a point estimate gets none."""
-        return getattr(self, "form", None) == "posterior"
+        """Whether the buffer is the spread of `draws_of_ofl`, so that without one there is none."""
+        return getattr(self, "form", None) in ("record", "posterior")
+
+    def draws_of_ofl(self, forecast: Forecast) -> Array:
+        """Return the draws of the OFL that the rule starts from."""
+        return forecast.ofl
+
+    def as_published(self) -> Self:
+        """Return the rule without any allowance for revision that it makes by default."""
+        return self
 
     @property
     def needs_hindsight(self) -> bool:
@@ -96,7 +105,7 @@ class BaseRule:
 
     def risk_of(self, forecast: Forecast, data: StockData, catch: float) -> float:
         """Return the probability, as the rule reckons it, that this catch is overfishing."""
-        return float(np.mean(catch > forecast.ofl))
+        return float(np.mean(catch > self.draws_of_ofl(forecast)))
 
     @property
     def largest_mean_risk(self) -> float:

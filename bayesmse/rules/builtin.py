@@ -7,10 +7,13 @@ from bayesmse.rules.fishing_mortality import ICES, FractionOfF, NoLimit, NorthPa
 from bayesmse.rules.index_alarm import IndexAlarm
 from bayesmse.rules.index_ices import CHR, RB, RFB
 from bayesmse.rules.index_trend import Islope, Ismooth, Itarget
-from bayesmse.rules.pstar import MidAtlantic2011, MidAtlantic2020, Pacific, PStar
+from bayesmse.rules.pacific import Pacific
+from bayesmse.rules.precautionary import Precautionary
+from bayesmse.rules.pstar import MidAtlantic2011, MidAtlantic2020, PStar
 from bayesmse.rules.tac import SmoothedTAC
 
 _RULES: list[Any] = [
+    Precautionary,
     PStar,
     MidAtlantic2011,
     MidAtlantic2020,

@@ -139,6 +139,10 @@ class _Ramped(Mixture):
     def ofl(self) -> Array:
         return self.catch_at(_rising(quantile(self._rule._at(self, 0.4).b_bmsy), 0.05, 1))
 
+    def _joined(self, name: str) -> Array:
+        unramped = quantile(self.catch_at(1.0))
+        return super()._joined(name) * (quantile(self.ofl) / unramped if unramped > 0 else 0.0)
+
 
 @settings
 class NorthPacific(BaseRule):

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from statistics import NormalDist
-from typing import ClassVar, Literal, NamedTuple, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from bayesmse.arrays import Array, quantile
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.population.forecast import Forecast
+from bayesmse.population.revision import robust_spread
 from bayesmse.rules.advice import Advice, BaseRule
 from bayesmse.settings import Fraction, NonNegative, OpenFraction, Positive, settings
 
-Form = Literal["posterior", "lognormal", "floor"]
+Form = Literal["record", "posterior", "lognormal", "floor"]
 Sigma = Positive | Literal["hindsight"]
 # Where in the data's status a procedure puts the error that the model showed in hindsight.
 HINDSIGHT_SIGMA = "hindsight_sigma"
@@ -36,20 +37,11 @@ def log_spread(draws: Array) -> float:
     return float(np.log(positive).std()) if len(positive) > 1 else 0.0
 
 
-def robust_spread(draws: Array) -> float:
-    """Return the log-scale SD from the median absolute deviation, which collapsed draws cannot inflate."""
-    median = quantile(draws)
-    if not median > 0:
-        return 0.0
-    deviations = np.abs(np.log(np.maximum(draws / median, 1e-12)))
-    return quantile(deviations) / NormalDist().inv_cdf(0.75)
-
-
 def catch_at_pstar(ofl: Array, pstar: float, form: Form, sigma: float) -> float:
     """Return the P* quantile of the draws, of a lognormal about their median, or of the widened draws."""
     if pstar <= 0:
         return 0.0
-    if form == "posterior":
+    if form in ("record", "posterior"):
         return quantile(ofl, pstar)
     median = quantile(ofl)
     spread = robust_spread(ofl) if form == "floor" else 0.0
@@ -58,13 +50,23 @@ def catch_at_pstar(ofl: Array, pstar: float, form: Form, sigma: float) -> float:
     return median * (quantile(ofl, pstar) / median) ** max(1.0, sigma / spread)
 
 
+def share_of_abc(status: float, closure: float, target: float) -> float:
+    """Return the share of the ABC that a rule like 40-10 allows at this status."""
+    if status >= target:
+        return 1.0
+    if status <= closure:
+        return 0.0
+    # The ABC is proportional to biomass; this makes the catch linear between the two limits instead.
+    return target / status * (status - closure) / (target - closure)
+
+
 def above_half(pstar: float) -> list[str]:
     """Caution against a P* that is probably 1 − P*."""
     return [f"A P* of {pstar:g} makes overfishing more likely than not."] * (pstar > 0.5)
 
 
-class _StatedSpread(BaseRule):
-    """A rule whose spread of the OFL is the draws' own, or is stated."""
+class QuantileRule(BaseRule):
+    """A rule whose spread of the OFL is that of the record or of the draws, or is stated."""
 
     form: Form | None
     cv: float | None
@@ -72,17 +74,25 @@ class _StatedSpread(BaseRule):
 
     def __post_init__(self) -> None:
         stated = (self.cv is not None) + (self.sigma is not None)
-        if self.form is None:
-            form = "floor" if self.needs_hindsight else "lognormal" if stated else "posterior"
-            object.__setattr__(self, "form", form)
+        if self.form in (None, "record"):
+            form = "lognormal" if stated else "record"
+            object.__setattr__(self, "form", "floor" if self.needs_hindsight else form)
         if self.form == "posterior" and stated:
             raise ValueError("the posterior form takes no cv or sigma; use form=lognormal or form=floor")
-        if self.form != "posterior" and stated != 1:
+        if not self.takes_quantile and stated != 1:
             raise ValueError(f"the {self.form} form needs one of cv and sigma")
 
     @property
     def needs_hindsight(self) -> bool:
         return self.sigma == "hindsight"
+
+    def as_published(self) -> Self:
+        if self.form != "record":
+            return self
+        return replace(self, form="posterior")  # type: ignore[type-var]
+
+    def draws_of_ofl(self, forecast: Forecast) -> Array:
+        return forecast.revised_ofl if self.form == "record" else forecast.ofl
 
     def _sigma(self, data: StockData) -> float:
         if self.sigma != "hindsight":
@@ -100,13 +110,13 @@ class _StatedSpread(BaseRule):
         ]
 
     def _advise(self, forecast: Forecast, data: StockData, pstar: float, branch: str) -> Advice:
-        catch = catch_at_pstar(forecast.ofl, pstar, self.form or "posterior", self._sigma(data))
+        catch = catch_at_pstar(self.draws_of_ofl(forecast), pstar, self.form or "record", self._sigma(data))
         return Advice(catch, pstar, branch)
 
     def risk_of(self, forecast: Forecast, data: StockData, catch: float) -> float:
         """Invert `catch_at_pstar`."""
         median = quantile(forecast.ofl)
-        if self.form == "posterior" or catch <= 0 or median <= 0:
+        if self.takes_quantile or catch <= 0 or median <= 0:
             return super().risk_of(forecast, data, catch)
         spread = robust_spread(forecast.ofl) if self.form == "floor" else 0.0
         if spread < 1e-12:
@@ -116,7 +126,7 @@ class _StatedSpread(BaseRule):
         )
 
 
-class _MidAtlantic(_StatedSpread):
+class _MidAtlantic(QuantileRule):
     mean_pstar: float
     f_rebuild: float | None
     rebuild_fraction: float | None
@@ -157,16 +167,17 @@ class _MidAtlantic(_StatedSpread):
 
 
 @settings
-class PStar(_StatedSpread):
+class PStar(QuantileRule):
     """Set the ABC at a fixed probability of overfishing, whatever the stock's status.
 
     Parameters
     ----------
     pstar : float
         The accepted probability that the ABC is above the true overfishing limit (OFL).
-    form : {"posterior", "lognormal", "floor"}, optional
-        The quantile of the OFL draws; of a lognormal about their median; or of the draws after widening
-        their logarithms to at least the stated spread. Lognormal if a spread is given, else posterior.
+    form : {"record", "posterior", "lognormal", "floor"}, optional
+        The quantile of the OFL draws, after allowing for the revision of an age-structured or imported
+        assessment; of the draws as they are; of a lognormal about their median; or of the draws after
+        widening their logarithms to at least the stated spread. Lognormal if a spread is given, else record.
     cv, sigma : float, optional
         The stated spread: a CV, or a log-scale standard deviation. ``sigma="hindsight"`` is the error that
         the model showed when its last years were removed, and selects the floor form.
@@ -280,151 +291,3 @@ class MidAtlantic2020(_MidAtlantic):
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
         return self._ramp(forecast, data, (0.1, 1, 1.5), (0, 0.45, 0.49))
-
-
-class _Proxies(NamedTuple):
-    spr: float
-    # As B/B0: the proxy for B_MSY, below which the catch is cut, and where it reaches zero.
-    target: float = 0.4
-    closure: float = 0.1
-
-
-_SPECIES = {
-    "rockfish": _Proxies(0.5),
-    "elasmobranch": _Proxies(0.5),
-    "roundfish": _Proxies(0.45),
-    "whiting": _Proxies(0.4),
-    "flatfish": _Proxies(0.3, 0.25, 0.05),
-}
-
-
-@settings
-class Pacific(BaseRule):
-    """The Pacific council's policy: ABC = buffer × OFL, and an ACL that 40-10 cuts at low biomass.
-
-    The buffer is exp(σ Φ⁻¹(P*)), to three places as the council publishes it. y years after the assessment,
-    σ = σ₀(1 + r(y − 1)), at most 2, with r = 0.075. σ₀ is 0.5, 1 or 2 by category, or the model's own σ if
-    that is larger. The advised catch is the ACL.
-
-    Parameters
-    ----------
-    pstar : float
-        The accepted probability of overfishing.
-    category : {1, 2, 3}
-        The council's category of the assessment, which sets σ₀.
-    form : {"floor", "lognormal", "posterior"}
-        Start from the larger of the category's σ and the model's, as the council does; or from the
-        category's alone; or take the P* quantile of the draws.
-    forty_ten : bool
-        Reduce the catch linearly from B/B0 = 0.4 to zero at 0.1; for flatfish, from 0.25 to zero at 0.05.
-    assessment_year : int, optional
-        The year from which y counts; the year after the last data by default.
-    m : float, optional
-        Natural mortality per year. If it is given and is above 0.15, r is 0.52·M.
-    species : {"rockfish", "elasmobranch", "roundfish", "whiting", "flatfish"}, optional
-        Sets the OFL of an assessment with ages at F50%, F50%, F45%, F40% or F30%, and B_MSY at 40% of B0,
-        or 25% for flatfish. By default the assessment's own reference points stand.
-    model_sigma : float, optional
-        The model's own σ; by default that of the OFL draws in the year after the data.
-
-    References
-    ----------
-    Ralston et al. (2011), Fishery Bulletin 109: 217-231. Wetzel and Hamel (2023), Fisheries Research 262.
-
-    Examples
-    --------
-    >>> rule = bm.Pacific(species="rockfish", category=2)
-    >>> result = bm.assess("example:rockfish", rule=rule, years=1)
-    >>> bm.advice_table(result)[["ofl", "abc_before_reduction", "abc"]].round(0)
-         ofl  abc_before_reduction    abc
-    0  391.0                 345.0  235.0
-    """
-
-    name: ClassVar[str] = "pacific"
-    labels: ClassVar[tuple[str, str]] = ("ABC", "ACL")
-    has_biomass_target: ClassVar[bool] = True
-
-    pstar: OpenFraction = 0.45
-    category: Literal[1, 2, 3] = 1
-    form: Form = "floor"
-    forty_ten: bool = True
-    assessment_year: int | None = None
-    m: Positive | None = None
-    species: Literal["rockfish", "elasmobranch", "roundfish", "whiting", "flatfish"] | None = None
-    model_sigma: NonNegative | None = None
-
-    @property
-    def needs(self) -> frozenset[str]:  # type: ignore[override]
-        return frozenset({"ofl", "depletion"} if self.forty_ten else {"ofl"})
-
-    def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        forecast = self.view(forecast)
-        if self.form == "posterior":
-            abc = quantile(forecast.ofl, self.pstar)
-        else:
-            buffer = lognormal_buffer(self.pstar, self.assessed(forecast)._sigma(forecast, data))
-            abc = round(buffer, 3) * quantile(forecast.ofl)
-        _, target, closure = _SPECIES[self.species or "rockfish"]
-        depletion = quantile(forecast.depletion) if self.forty_ten else 1.0
-        ramp = f"{100 * target:g}-{100 * closure:g}"
-        if depletion >= target:
-            share, branch = 1.0, f"no {ramp} reduction"
-        elif depletion <= closure:
-            share, branch = 0.0, "closed"
-        else:
-            # The ABC is proportional to biomass; this makes the catch linear between the two limits instead.
-            share, branch = (
-                target / depletion * (depletion - closure) / (target - closure),
-                f"{ramp} reduction",
-            )
-        return Advice(share * abc, self.pstar, branch, before_reduction=abc)
-
-    def _sigma(self, forecast: Forecast, data: StockData) -> float:
-        age = max(forecast.year - (self.assessment_year or int(data.years[-1]) + 1), 1)
-        growth = 0.52 * self.m if self.m and self.m > 0.15 else 0.075
-        start = max(2.0 ** (self.category - 2), (self.form == "floor") * (self.model_sigma or 0))
-        return min(start * (1 + growth * (age - 1)), 2.0)
-
-    def assessed(self, forecast: Forecast) -> Self:
-        if self.model_sigma is not None or self.form != "floor":
-            return self
-        return replace(self, model_sigma=robust_spread(self.view(forecast).ofl))
-
-    @property
-    def overfished_below(self) -> float:
-        """25% of B0 wherever 40-10 applies, or 12.5% for flatfish."""
-        return 0.5 if self.species == "flatfish" or not (self.species or self.forty_ten) else 0.25 / 0.4
-
-    def view(self, forecast: Forecast) -> Forecast:
-        return forecast.at_spr(*_SPECIES[self.species][:2]) if self.species else forecast
-
-    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
-        cautions, spr = above_half(self.pstar), forecast.limit_spr
-        limit = "the model's own F_MSY" if spr is None else f"the assessment's own F{spr:.0%}"
-        if self.species is None:
-            cautions.append(
-                f"No species group is set, so the OFL is at {limit}{' and 40-10 applies' * self.forty_ten}. "
-                "The council uses F50% for rockfish, F45% for roundfish, and F30% with 25-5 for flatfish: "
-                f"give --set species=NAME, one of {', '.join(_SPECIES)}."
-            )
-        elif spr is None:
-            cautions.append(
-                f"The council's limit for {self.species} is F{_SPECIES[self.species].spr:.0%}, but with no "
-                f"numbers at age the OFL stays at {limit}."
-            )
-        if self.form != "posterior":
-            rule, start = self.assessed(forecast), 2.0 ** (self.category - 2)
-            year = self.assessment_year or data.years[-1] + 1
-            own = "" if rule.model_sigma is None else f", and the model's own {rule.model_sigma:.2g}"
-            cautions.append(
-                f"The buffer of {forecast.year} uses a σ of {rule._sigma(forecast, data):.3g}. That of "
-                f"category {self.category} is {start:g}{own}."
-                + f" The category's grows each year after {year + 1}, up to 2; the larger of the two is used."
-                * (start < 2)
-            )
-        if self.assessment_year and not data.years[0] <= self.assessment_year <= forecast.year:
-            cautions.append(
-                f"An assessment in {self.assessment_year} cannot be the source of advice for {forecast.year} "
-                f"from data of {data.years[0]} to {data.years[-1]}. Check assessment_year."
-            )
-        return cautions

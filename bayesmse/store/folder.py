@@ -12,7 +12,7 @@ from typing import Any
 
 from bayesmse.errors import InputError
 
-FORMAT = 5
+FORMAT = 6
 KNOWN_FORMATS = range(1, FORMAT + 1)
 MANIFEST = "bayesmse.json"
 

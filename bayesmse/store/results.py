@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from bayesmse import __version__
 from bayesmse.errors import InputError
 from bayesmse.store.folder import FORMAT, KNOWN_FORMATS, refuse_if_damaged
+from bayesmse.store.migrate import migrate
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -73,6 +74,7 @@ def load(path: str | Path) -> "xr.DataTree":
         )
         raise InputError(f"{file} {cause}.")
     try:
+        migrate(tree)
         return tree if tree.attrs["kind"] == "experiment" else in_memory(tree)
     except (OSError, KeyError, RuntimeError):
         raise InputError(f"{file} is damaged.") from None

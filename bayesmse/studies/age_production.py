@@ -3,7 +3,7 @@
 from dataclasses import field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -93,8 +93,17 @@ class AgeProduction(OperatingModel):
         assumed = (self.life_history, self.juvenile_mortality, self.index_age, self.sigma_recruitment)
         model = AgeProductionModel(*assumed, self.catch_se, bias_correction=self.parameter_error)
         priors = {"steepness": self.steepness_prior} if self.steepness_prior else {}
-        method = "mcmc" if self.parameter_error else "mode"
-        return Assessment(model, priors, method, draws=500, target_accept=0.9, retries=1, tolerance=1e-4)  # type: ignore[arg-type]
+        method: Any = "mcmc" if self.parameter_error else "mode"
+        return Assessment(
+            model,
+            priors,
+            method,
+            draws=500,
+            target_accept=0.9,
+            retries=1,
+            tolerance=1e-4,
+            defaults="published",
+        )
 
     @cached_property
     def _posterior(self) -> Posterior:

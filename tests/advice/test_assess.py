@@ -7,11 +7,11 @@ import bayesmse
 from bayesmse import Assessment, InputError, Procedure, PStar
 from bayesmse.advice.tables import decision_table, summary_table, trajectory_table
 
-PRIORS = {"m": "lognormal(median=0.1, sigma=0.3)"}
+PRIORS = {"m": "lognormal(median=0.1, sigma=0.3)", "depletion": "beta(mean=0.4, sd=0.1)"}
 
 
 def assess(**options):
-    return bayesmse.assess("example:bluefin", "dbsra", priors=PRIORS, **options)
+    return bayesmse.assess("example:bluefin", "dbsra", priors=PRIORS, pstar=0.4, **options)
 
 
 def test_the_abc_is_the_quantile_and_delivers_its_risk_each_year():
@@ -25,7 +25,7 @@ def test_the_abc_is_the_quantile_and_delivers_its_risk_each_year():
 
 
 def test_a_limit_already_set_moves_the_advice_and_is_taken_from_the_stock():
-    closed, heavy = (assess(limits={2002: catch}) for catch in (0, 30_000))
+    closed, heavy = (assess(limits={2002: catch}, prior_sets=["published"]) for catch in (0, 30_000))
     assert bayesmse.advice_table(heavy)["year"][0] == 2003
     lost = (closed["predictions"]["biomass"] - heavy["predictions"]["biomass"]).sel(advice_year=2003)
     assert lost.values == pytest.approx(30_000)

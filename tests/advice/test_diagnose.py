@@ -29,6 +29,7 @@ from bayesmse.store.groups import as_frame, rows_of
 # These fits are too short for an assessment's own checks.
 pytestmark = pytest.mark.filterwarnings("ignore:.*Failed check")
 PRIORS = {"k": "lognormal(median=1000, sigma=0.5)", "sigma_process": "sd_inverse_gamma(alpha=100, beta=0.09)"}
+QUICK = {"chains": 2, "tune": 200, "retries": 0, "hindsight": 0, "defaults": "published"}
 WRONG_R = "lognormal(median=0.5, sigma=0.15)"
 
 
@@ -45,7 +46,8 @@ def simulated(seed, hidden=1.0):
 def fox(data, method="laplace", draws=500, seed=1, **priors):
     return assess(
         data,
-        Assessment("fox", PRIORS | priors, method, draws, chains=2, tune=200, retries=0, hindsight=0),
+        Assessment("fox", PRIORS | priors, method, draws, **QUICK),
+        pstar=0.4,
         seed=seed,
     )
 
@@ -314,12 +316,16 @@ def test_stacking_prefers_the_model_that_predicts(clean, wrong, tmp_path):
 
 
 def test_an_ensemble_takes_the_quantile_of_the_weighted_mixture(clean):
-    poor = assess(simulated(1), Assessment("dbsra", {"m": "lognormal(median=0.2, sigma=0.4)"}, draws=4000))
+    poor = assess(
+        simulated(1),
+        Assessment("dbsra", {"m": "lognormal(median=0.2, sigma=0.4)"}, draws=4000, defaults="published"),
+        pstar=0.4,
+    )
     members = {"fox": clean, "dbsra": poor}
     advice = bayesmse.advice_table(ensemble(members, {"dbsra": 1, "fox": 3}, pstar=0.3))
     below = [float((one["posterior"]["ofl"] < advice["abc"][0]).mean()) for one in members.values()]
     assert 0.75 * below[0] + 0.25 * below[1] == pytest.approx(0.3, abs=0.003)
-    assert advice["p_overfishing"].tolist() == pytest.approx([0.3] * 3, abs=0.003)
+    assert advice["p_overfishing_model"].tolist() == pytest.approx([0.3] * 3, abs=0.003)
     assert ensemble(members, "equal", rule="mid-atlantic-2011")["advice"]["branch"][0] != "fixed P*"
     alone = ensemble(members, {"fox": 0, "dbsra": 1})["advice"]
     assert alone["abc"].values == pytest.approx(poor["advice"]["abc"].values, rel=2e-3)

@@ -24,7 +24,7 @@ def dcac(probability, m=0.1, fmsy_m=0.8, depletion=0.5, sigmas=(0.4, 0.2)):
 
 @pytest.fixture(scope="module")
 def assessed():
-    return assess(CATCH, "dcac", priors=PRIORS, pstar=0.25)
+    return assess(CATCH, "dcac", priors=PRIORS, prior_sets=["published"], pstar=0.25)
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +58,7 @@ def test_the_variants_share_the_assessments_own_draws(assessed, found):
     draws = assessed["posterior"]
     by_hand = 3000 / (30 + 0.5 / (0.4 * 1.5 * draws["m"] * draws["fmsy_m"]))
     assert rows["ofl"]["m", "centre ×1.5"] == pytest.approx(np.median(by_hand), rel=1e-9)
-    assert rows["p_overfishing"]["m", "centre ×1.5"] == (by_hand < rows["abc"]["base", "base"]).mean()
+    assert rows["p_overfishing_model"]["m", "centre ×1.5"] == (by_hand < rows["abc"]["base", "base"]).mean()
 
 
 def test_variance_shares_match_quadrature(found):
@@ -93,7 +93,9 @@ def test_a_prior_set_gives_what_an_assessment_with_it_would(found):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_dbsra_counts_rejected_draws_and_takes_a_users_own_rule():
-    model = Assessment("dbsra", {"m": PRIORS["m"], "depletion": "normal(mean=0.7, sd=0.1)"}, draws=2000)
+    model = Assessment(
+        "dbsra", {"m": PRIORS["m"], "depletion": "normal(mean=0.7, sd=0.1)"}, draws=2000, defaults="published"
+    )
     procedure = Procedure(model, lambda forecast, data: 0.5 * np.median(forecast.ofl))
     result = assess(CATCH, procedure)
     with pytest.raises(InputError, match="your own rule"):

@@ -56,7 +56,7 @@ def test_years_of_advice(cli, options, years):
 def test_an_assessment_writes_its_files_and_repeats_from_its_report(cli):
     done = cli(f"{DBSRA} --set lag=8 --pstar 0.3 --seed 5 --limit 2002=9000 --candidate 7000 --out out")
     assert done.code == 0
-    assert "Depletion (B/B0)" in done.out
+    assert "status is unknown" in done.out and "recent_year=2001" in done.out
     assert all(line.endswith("...") for line in done.err.splitlines())
     result = bayesmse.load("out")
     assert '"lag": 8' in result.attrs["procedure"]

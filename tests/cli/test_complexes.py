@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import stats
 
@@ -16,7 +17,7 @@ CATCHES = pd.DataFrame(
     [(name, 2000 + n, 100.0) for name in NAMES for n in range(20)], columns=["stock", "year", "catch"]
 )
 # With no decline DCAC's OFL is the mean catch, so each stock's is the lognormal of its error.
-KNOWN = {"m": 0.2, "depletion": 1, "ofl_error": "lognormal(median=1, sigma=0.5)"}
+KNOWN = {"ofl_error": "lognormal(median=1, sigma=0.5)"}
 TABLE = """stock,m,lag,notes
 Cod,"lognormal(median=0.2, sigma=0.4)",4,
 Ling,0.1,,guessed
@@ -26,8 +27,27 @@ Pout,0.5,,
 COMMAND = "assess many.csv --model dbsra --stock all --stock-table stocks.csv --set draws=3000 --out out"
 
 
+class Lognormal(bayesmse.Model):
+    """An OFL of 100, times its error."""
+
+    methods = ("prior",)
+
+    def default_priors(self, data, given):
+        return {"ofl_error": None}
+
+    def inputs(self, data, priors):
+        return {}
+
+    def build(self, inputs, priors):
+        with pm.Model() as model:
+            pm.Deterministic("ofl", 100 * bayesmse.prior_variable("ofl_error", priors["ofl_error"]))
+        return model
+
+
 def test_stocks_are_independent_and_their_total_is_the_sum_of_lognormals():
-    batch = bayesmse.assess(CATCHES, "dcac", priors=KNOWN, stock="all", pstar=0.25, years=1)
+    batch = bayesmse.assess(
+        CATCHES, Lognormal(), priors=KNOWN, stock="all", pstar=0.25, years=1, correlation=0
+    )
     draws = np.log([batch[name]["posterior"]["ofl"].values[0] for name in NAMES])
     assert np.abs(np.corrcoef(draws) - np.eye(4)).max() < 0.04
     plain = np.random.default_rng(0).lognormal(np.log(100), 0.5, (4, 400_000)).sum(axis=0)
@@ -46,7 +66,7 @@ def test_a_stock_that_is_known_has_no_share_of_the_risk():
         {"stock": NAMES, "ofl_error": ["lognormal(median=1, sigma=0.001)", None, None, None]}
     )
     batch = bayesmse.assess(
-        CATCHES, "dcac", priors=KNOWN, stock="all", stock_table=table, correlation=0.3, years=1
+        CATCHES, Lognormal(), priors=KNOWN, stock="all", stock_table=table, correlation=0.3, years=1
     )
     assert list(complex_table(batch, "stocks")["share_of_risk"]) == pytest.approx(
         [0, 1 / 3, 1 / 3, 1 / 3], abs=0.02
@@ -56,7 +76,7 @@ def test_a_stock_that_is_known_has_no_share_of_the_risk():
 def test_rare_huge_draws_do_not_take_the_whole_share_of_the_risk():
     wide = ["lognormal(median=0.0001, sigma=6)", None, None, None]
     table = pd.DataFrame({"stock": NAMES, "ofl_error": wide})
-    batch = bayesmse.assess(CATCHES, "dcac", priors=KNOWN, stock="all", stock_table=table, years=1)
+    batch = bayesmse.assess(CATCHES, Lognormal(), priors=KNOWN, stock="all", stock_table=table, years=1)
     assert complex_table(batch, "stocks")["share_of_risk"][0] < 0.1
 
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -100,8 +101,9 @@ def test_a_bridge_finds_each_planted_change():
 
     data, fixed = bayesmse.read_data("example:snapper"), {"fmsy_m": 0.8, "bmsy_b0": 0.4, "depletion": 0.4}
     before = replace(until(data, 2021), catch=0.9 * data.catch[:-3])
-    old = bayesmse.assess(before, "dcac", priors=fixed | {"m": 0.1}, pstar=0.5)
-    new = bayesmse.assess(data, "dcac", priors=fixed | {"m": 0.2}, rule=bayesmse.PStar(0.4, sigma=0.5))
+    assess = partial(bayesmse.assess, prior_sets=["published"])
+    old = assess(before, "dcac", priors=fixed | {"m": 0.1}, pstar=0.5)
+    new = assess(data, "dcac", priors=fixed | {"m": 0.2}, rule=bayesmse.PStar(0.4, sigma=0.5))
     result = bridge(old, new, lambda *_: None)
     steps = result["steps"].to_dataset().to_dataframe()
     assert steps["step"].tolist() == ["old assessment", "revised data", "new catches", "priors", "rule"]
@@ -114,7 +116,7 @@ def test_a_bridge_finds_each_planted_change():
     assert steps["abc"].tolist() == pytest.approx([*wanted, wanted[-1] * np.exp(-0.5 * 0.253347)], rel=1e-5)
     assert steps["change"].sum() == pytest.approx(steps["abc"].iloc[-1] - steps["abc"].iloc[0])
     assert np.isnan(result.attrs["foreseen"])  # The old advice ended in 2024.
-    later = bayesmse.assess(until(data, 2023), "dcac", priors=fixed | {"m": 0.1}, pstar=0.5)
+    later = assess(until(data, 2023), "dcac", priors=fixed | {"m": 0.1}, pstar=0.5)
     assert bridge(later, new, lambda *_: None).attrs["foreseen"] == later["advice"]["abc"].values[1]
     said = " ".join(json.loads(result.attrs["differences"]))
     assert "revised for 1975–2021" in said and "is new for 2022–2024" in said and "prior on m was 0.1" in said

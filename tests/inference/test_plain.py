@@ -11,7 +11,7 @@ def test_composite_priors_are_simulated_without_compiling_their_inner_graphs(mon
     monkeypatch.setattr(OpFromGraph, "fn", property(lambda op: pytest.fail(f"{op} was compiled")))
     data, assessment = (
         read_data("example:bluefin"),
-        Assessment("fox", {"r": "gamma(mean=0.2, cv=1, upper=0.3)"}),
+        Assessment("fox", {"r": "gamma(mean=0.2, cv=1, upper=0.3)"}, defaults="published"),
     )
     priors = assessment.priors_for(data)
     inputs = assessment.model.inputs(data, priors)

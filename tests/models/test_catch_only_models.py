@@ -1,4 +1,3 @@
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ NAMES = ("m", "fmsy_m", "bmsy_b0", "depletion")
 
 
 def fit(model, data, priors, draws=None):
-    return Assessment(model, priors, draws=draws).fit(data, np.random.default_rng(1))
+    return Assessment(model, priors, draws=draws, defaults="published").fit(data, np.random.default_rng(1))
 
 
 def plain_trajectory(catch, k, m, fmsy_m, peak, lag, corrected):
@@ -61,7 +60,9 @@ def test_cowcod_against_fishmethods(stocks):
     )
 
     reference = pd.read_csv(stocks / "reference" / "cowcod_dbsra_draws.csv")
-    accelerator, inputs = Assessment(DBSRA(lag=12, negative_production=False), priors).prepare(data)
+    accelerator, inputs = Assessment(
+        DBSRA(lag=12, negative_production=False), priors, defaults="published"
+    ).prepare(data)
     compiled = compile_once(accelerator, inputs, True)
 
     def solve(shift):
@@ -108,14 +109,6 @@ def test_rejected_draws_are_counted_by_reason():
     assert len(result.draws["k"]) + sum(result.rejected.values()) == 10_000
     with pytest.raises(FitError, match=r"every draw was rejected: depletion outside"):
         fit("dbsra", BLUEFIN, {"m": 0.1, "depletion": "uniform(lower=1.1, upper=1.2)"})
-
-
-def test_dbsra_warns_of_a_series_that_starts_late():
-    late = replace(BLUEFIN, years=BLUEFIN.years[10:], catch=BLUEFIN.catch[10:], indices=())
-    assert ["start after" in " ".join(DBSRA().cautions({}, data)) for data in (BLUEFIN, late)] == [
-        False,
-        True,
-    ]
 
 
 def test_a_depletion_that_only_no_fishing_reaches_has_no_k():

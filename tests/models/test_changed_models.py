@@ -232,7 +232,9 @@ def test_a_covariate_is_kept_beside_any_format_and_is_not_fitted(tmp_path):
 
 def test_a_flat_prior_on_catchability_can_be_drawn_from():
     result = bm.assess(
-        BLUEFIN, Assessment(bm.Fox(uniform_catchability=True), method="laplace", hindsight=0), years=1
+        BLUEFIN,
+        Assessment(bm.Fox(uniform_catchability=True), method="laplace", hindsight=0, defaults="published"),
+        years=1,
     )
     k = result["prior"]["k"].values.ravel()
     assert len(set(k)) == 400

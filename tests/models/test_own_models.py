@@ -34,7 +34,11 @@ class Own(Model):
 
 
 def ofl(model, data, **priors):
-    return Assessment(model, priors, draws=10).fit(data, np.random.default_rng(1)).forecast.ofl[0]
+    return (
+        Assessment(model, priors, draws=10, defaults="published")
+        .fit(data, np.random.default_rng(1))
+        .forecast.ofl[0]
+    )
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ def test_simulated_truth_is_recovered():
     for removal in catch:
         biomass.append(biomass[-1] + 0.35 * biomass[-1] * (1 - biomass[-1] / 1000) - removal)
     index = 0.01 * np.array(biomass[:-1]) * np.random.default_rng(1).lognormal(0, 0.05, 40)
-    fit = Assessment("schaefer", method="mode").fit(
+    fit = Assessment("schaefer", method="mode", defaults="published").fit(
         StockData(np.arange(40), catch, (Index("i", index),)), np.random.default_rng(1)
     )
     assert fit.draws["msy"] == pytest.approx(87.5, rel=0.1)

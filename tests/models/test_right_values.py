@@ -63,7 +63,7 @@ def test_the_default_that_decides_is_named():
 
 
 def test_dcac_uses_the_period_of_an_openmse_file():
-    result = bayesmse.assess(CASES / "openmse-dcac.csv", "dcac")
+    result = bayesmse.assess(CASES / "openmse-dcac.csv", "dcac", prior_sets=["published"])
     assert (
         result["advice"]["ofl"][0] == pytest.approx(76, abs=1.5) and "own period" in result.attrs["cautions"]
     )

@@ -234,7 +234,9 @@ class LogisticStock(Stock):
 @pytest.mark.parametrize("method", ["mode", "laplace", "mcmc"])
 def test_a_production_model_in_the_loop_finds_the_ofl_of_its_own_stock(method):
     priors = {"sigma_process": 0.01, "initial_depletion": 1}
-    assessment = Assessment("schaefer", priors, method, draws=100, chains=1, tune=100, retries=0)
+    assessment = Assessment(
+        "schaefer", priors, method, draws=100, chains=1, tune=100, retries=0, defaults="published"
+    )
     procedure = Procedure(assessment, PStar(0.4), Monitoring(index_se=0.03), interval=6)
     outcome = run(procedure, Logistic(), count=2)
     assert not outcome.failures

@@ -26,17 +26,21 @@ def tables(page, first_heading):
 
 def test_the_page_says_what_the_draws_say(result):
     page, ofl = assessment_page(result), result["posterior"]["ofl"].values
-    low, abc, median, high = (f"{value:,.0f}" for value in np.quantile(ofl, [0.05, 0.4, 0.5, 0.95]))
+    low, abc, median, high = (f"{value:,.0f}" for value in np.quantile(ofl, [0.05, 0.3, 0.5, 0.95]))
     lead = " ".join(page.blocks[1]["entries"])
     assert page.blocks[0]["entries"][0].startswith("usable: ")
     assert f"for 2002 is {abc} tonnes" in lead
     assert f"{median} (90% interval {low} to {high})" in lead
-    assert "exceeds the OFL is 40%." in lead
-    assert f"risk is {percent(float(result['advice']['p_overfishing_empirical'][0]))}; --priors" in lead
-    assert "No catch-only method can see" in lead
+    assert "exceeds the OFL is 30%." in lead
+    own = np.median(ofl / result["posterior"]["ofl_error"].values)
+    assert f"DB-SRA alone gives an OFL of {own:,.0f}" in lead
+    assert "status is unknown" in lead
+    assert "kobe" not in [block.get("subject") for block in page.blocks]
+    assert "being overfished" not in page.html()
     assert tables(page, "Candidate")[0]["last catch"][:2] == ("15,966", percent((ofl < 15966).mean()))
     sources = {name: row[-1] for name, row in tables(page, "Name")[0].items()}
-    assert sources == {"m": "given", "fmsy_m": "DEFAULT", "bmsy_b0": "DEFAULT", "depletion": "DEFAULT"}
+    defaults = ("fmsy_m", "bmsy_b0", "depletion", "initial_depletion", "catch_weight", "ofl_error")
+    assert sources == {"m": "given"} | dict.fromkeys(defaults, "DEFAULT")
     counts = [int(row[0]) for row in tables(page, "Draws")[0].values()]
     assert (counts[0], sum(counts)) == (ofl.size, 2000)
 
@@ -44,7 +48,7 @@ def test_the_page_says_what_the_draws_say(result):
 def test_the_shaded_area_is_the_risk(result):
     bars = advice(result, bayesmse.read_data("example:bluefin")).axes[0].patches
     shaded = sum(bar.get_height() for bar in bars if bar.get_facecolor() == bars[0].get_facecolor())
-    assert shaded == pytest.approx(40, abs=0.2)
+    assert shaded == pytest.approx(30, abs=0.2)
 
 
 def test_a_small_risk_is_not_rounded_to_none():

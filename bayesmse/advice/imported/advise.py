@@ -31,7 +31,9 @@ ADVICE_CHECKS = ("R-hat", "ESS", "Monte Carlo error", "later years", "did not ta
 def check_import(finished: Finished, procedure: Procedure, horizon: Horizon) -> Finished:
     """Refuse a rule that these files cannot serve, and give them the limits already set."""
     rule = traits(procedure.rule)
-    if finished.uncertainty == "none" and rule.takes_quantile:
+    forecast = forecast_of(finished)
+    seen = procedure.on_record(Fit(finished.draws, forecast, "imported"), finished.data)
+    if finished.uncertainty == "none" and rule.takes_quantile and not np.ptp(rule.draws_of_ofl(seen)):
         raise InputError(
             f"{finished.data.name} has no uncertainty, so a quantile of its OFL gives no buffer. "
             f"{' '.join(finished.missing[:1])} State the OFL's spread, as in --set cv=0.6 or --set sigma=0.5."
@@ -39,10 +41,9 @@ def check_import(finished: Finished, procedure: Procedure, horizon: Horizon) -> 
     if np.isnan(finished.data.catch).all() and (procedure.averaging or rule.reads_catches):
         raise InputError("this rule needs past catches, which these draws do not come with.")
     procedure.check_needs(finished.data)
-    forecast = forecast_of(finished)
     check_needs(procedure.rule, forecast.gives(), "this assessment")
     if needs(procedure.rule) is not None:
-        try_rule(procedure, forecast, finished.data)
+        try_rule(procedure, seen, finished.data)
     return replace(finished, data=with_limits(finished.data, horizon, procedure.lag))
 
 
@@ -50,11 +51,13 @@ def advise_imported(finished: Finished, procedure: Procedure, horizon: Horizon) 
     """Return the same DataTree as for a fit of our own."""
     from bayesmse.advice.cautions import advice_cautions
     from bayesmse.advice.imported.stored import draws_group, finished_facts, finished_groups
+    from bayesmse.advice.track_record import judged
     from bayesmse.advice.tree import advice_groups, labelled_tree
 
     finished = check_import(finished, procedure, horizon)
     data, forecast, sampled = finished.data, forecast_of(finished), finished.uncertainty == "draws"
-    projection = project(procedure, forecast, data, horizon, chains=finished.chains * sampled)
+    on_record, facts = judged(procedure, Fit(finished.draws, forecast, "imported"), data, horizon)
+    projection = project(procedure, on_record, data, horizon, chains=finished.chains * sampled)
     if not sampled:
         # Medians and first quantiles are exact, and batches of the draws would say otherwise.
         for row in projection.advice:
@@ -68,7 +71,7 @@ def advise_imported(finished: Finished, procedure: Procedure, horizon: Horizon) 
     now |= {"depletion": forecast.depletion} if "depletion" in forecast.gives() else {}
     finished = replace(finished, draws=finished.draws | now)
     years, chains = np.array([row["year"] for row in projection.advice]), max(finished.chains, 1)
-    groups = advice_groups(projection, procedure, data, horizon) | finished_groups(finished)
+    groups = advice_groups(projection, procedure, data, horizon, facts) | finished_groups(finished)
     groups["predictions"] = draws_group(ahead, finished, chains, advice_year=years)
     fit = Fit(finished.draws, forecast, "imported", chains=chains)
     checks = finished.checks + (_chain_checks(finished, fit, projection) if sampled else [])
@@ -93,10 +96,9 @@ def _chain_checks(finished: Finished, fit: Fit, projection: Projection) -> list[
     draws["ofl"] = finished.draws["forecast_ofl"][:, 0]
     sampled = replace(fit, draws=draws, method="mcmc" if finished.chains else "prior")
     remedy = "Run the program's chain for longer, with a longer burn-in, and import it again."
-    return [
-        one._replace(remedy=remedy)
-        for one in convergence_checks(sampled, list(draws), relative_error(projection))
-    ]
+    revised = projection.decisions[0].forecast.if_known("revised_ofl")
+    checks = convergence_checks(sampled, list(draws), relative_error(projection), revised)
+    return [one._replace(remedy=remedy) for one in checks]
 
 
 def _later_checks(finished: Finished, projection: Projection) -> list[Check]:

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from bayesmse.arrays import Array, quantile
 from bayesmse.data.stock import StockData
 from bayesmse.population.forecast import Forecast
-from bayesmse.rules.advice import Advice, Rule
+from bayesmse.rules.advice import Advice, Rule, traits
 
 LONGEST = 200  # years that a projection may run
 # Returns each path's catch, from its stock and its biomass over the target.
@@ -110,10 +110,13 @@ def rule_harvests(rule: Rule, stock: Stock, data: StockData) -> dict[str, Harves
     start, levels = stock.forecast, np.linspace(0, 2, 201)
     now = quantile(stock.status(start))
     per_level = {name: quantile(start.if_known(name)) / now for name in ("biomass", "b_bmsy", "depletion")}
+    draws = traits(rule).draws_of_ofl(start)
 
     def at(level: float) -> Advice:
         status = {name: np.array([level * one]) for name, one in per_level.items() if not math.isnan(one)}
-        advice = rule(Forecast(start.year, start.ofl, **status), data)
+        forecast = Forecast(start.year, draws, **status)
+        forecast.news_of_status = start.news_of_status
+        advice = rule(forecast, data)
         return advice if isinstance(advice, Advice) else Advice(float(advice))
 
     def harvest(catches: list[float | None]) -> Harvest:

@@ -117,7 +117,7 @@ def rebuild(
     check_alike(stocks)
     counts = apportion(shares_of(list(stocks), weights or "equal"), plan.paths)
     first = next(iter(stocks.values()))
-    first = first._replace(forecast=mixed([one.forecast for one in stocks.values()], counts))
+    first = _with_forecast(first, mixed([one.forecast for one in stocks.values()], counts))
     analysis = _Analysis(first, plan, progress or (lambda stage, done: None))
     tree = analysis.tree()
     failed = [
@@ -157,7 +157,11 @@ def _with_dynamics(result: xr.DataTree, procedure: Procedure | None) -> Assessed
         raise InputError(
             f"the model {stock.model} gives no B/B_MSY that responds to the catch, so it cannot rebuild."
         )
-    return stock._replace(forecast=forecast)
+    return _with_forecast(stock, stock.procedure.on_record(replace(stock.fit, forecast=forecast), stock.data))
+
+
+def _with_forecast(stock: Assessed, forecast: Forecast) -> Assessed:
+    return stock._replace(fit=replace(stock.fit, forecast=forecast))
 
 
 class _Analysis:
@@ -173,6 +177,11 @@ class _Analysis:
         self.stock = Stock(stock, _target(forecast, plan), plan.seed)
         self.cautions = interim_cautions(self.interim, self.procedure, self.data, self.start)
         self.cautions += self.data.notes[len(source.data.notes) :]
+        if forecast.news_of_status is None:
+            self.failures.append(
+                "The stock's status is unknown, so this plan would only repeat the default prior on "
+                "depletion. Assess it again with your own."
+            )
         if not plan.target and traits(self.procedure.rule).has_biomass_target:
             self.cautions += traits(self.procedure.rule).cautions(stock, self.data)
         if later := [year for year in self.data.limits if year >= self.start]:

@@ -12,7 +12,7 @@ import xarray as xr
 from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.imported.stored import is_imported
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.restored import restore
+from bayesmse.advice.restored import restore, stored_priors
 from bayesmse.advice.review.differences import (
     changed_settings,
     differences,
@@ -20,6 +20,7 @@ from bayesmse.advice.review.differences import (
     without_new_observations,
 )
 from bayesmse.advice.risks import project
+from bayesmse.advice.settled import with_anchor
 from bayesmse.advice.tables import advice_table, trajectory_table
 from bayesmse.checks.refit import refit
 from bayesmse.data.export import digest, from_json
@@ -28,7 +29,6 @@ from bayesmse.data.subset import until
 from bayesmse.errors import FitError, InputError
 from bayesmse.inference.assessment import Progress
 from bayesmse.models.catchability import catchability_for
-from bayesmse.priors.quantities import checked_prior
 from bayesmse.store.components import describe
 from bayesmse.store.groups import as_group
 from bayesmse.store.results import provenance
@@ -54,12 +54,16 @@ def _request(result: xr.DataTree) -> Request:
     """Default priors are left out, as they follow the data."""
     data, procedure, horizon = restore(result)
     if procedure.assessment is not None:
-        stored = json.loads(result.attrs["priors"]).items()
-        priors = {
-            name: checked_prior(name, one["prior"]) for name, one in stored if one["source"] != "default"
-        }
+        priors = {name: prior for name, prior in stored_priors(result).items() if prior.source != "default"}
         procedure = replace(procedure, assessment=replace(procedure.assessment, priors=priors))
+        procedure = with_anchor(procedure, data, horizon)
     return Request(data, procedure, horizon)
+
+
+def _anchor(request: Request) -> int | None:
+    """Return the last year of the catches on which a request leans, if it leans on any."""
+    assessment = request.procedure.assessment
+    return getattr(assessment.model, "recent_year", None) if assessment else None
 
 
 def _steps(old: Request, new: Request) -> Iterator[tuple[str, Request]]:
@@ -77,10 +81,13 @@ def _steps(old: Request, new: Request) -> Iterator[tuple[str, Request]]:
     before, after = old.procedure.assessment, new.procedure.assessment
     same = before is not None and after is not None and before.model.name == after.model.name
     if same and before and after:
-        yield (
-            "priors",
-            now._replace(procedure=replace(old.procedure, assessment=replace(before, priors=after.priors))),
-        )
+        if _anchor(old) and _anchor(new):
+            before = replace(before, model=replace(before.model, recent_year=_anchor(new)))
+            yield "a moved anchor", now._replace(procedure=replace(old.procedure, assessment=before))
+        before = replace(before, priors=after.priors, defaults=after.defaults)
+        if not (_anchor(old) and _anchor(new)) and _anchor(old) != _anchor(new):
+            before = replace(before, model=replace(before.model, recent_year=_anchor(new)))
+        yield "priors", now._replace(procedure=replace(old.procedure, assessment=before))
     yield (
         "settings" if same else "model and priors",
         now._replace(procedure=replace(old.procedure, assessment=after)),
@@ -105,7 +112,7 @@ def _advice(step: Request, whole: StockData, fits: dict[str, Any]) -> dict[str, 
         data, fit = procedure.in_hindsight(data, fit, np.random.default_rng([horizon.seed, 7]))
         first = project(
             procedure,
-            fit.forecast,
+            procedure.on_record(fit, data),
             data,
             replace(horizon, years=1 if procedure.projection != "average" else horizon.years),
             chains=fit.chains,
@@ -137,10 +144,12 @@ def bridge(old: xr.DataTree, new: xr.DataTree, progress: Progress) -> xr.DataTre
     """Return the ``steps``, the ``differences`` and both assessments' ``series``."""
     rows: list[dict[str, Any]] = [{"step": "old assessment"} | _stored(old)]
     steps, why_not = [], ""
+    anchors: list[int | None] = [None, None]
     try:
         if is_imported(old) or is_imported(new):
             raise InputError("another program's assessment cannot be fitted again")
         reached, goal = _request(old), _request(new)
+        anchors = [_anchor(reached), _anchor(goal)]
         for name, step in _steps(reached, goal):
             if step.identity != reached.identity:
                 steps.append((name, reached := step))
@@ -176,7 +185,7 @@ def bridge(old: xr.DataTree, new: xr.DataTree, progress: Progress) -> xr.DataTre
         "data": new.attrs["data"],
         "old_data": old.attrs["data"],
     }
-    tree.attrs |= {"differences": json.dumps(found), "why_not": why_not}
+    tree.attrs |= {"differences": json.dumps(found), "why_not": why_not, "anchors": json.dumps(anchors)}
     tree.attrs["foreseen"] = float(advice_table(old).set_index("year")["abc"].get(rows[-1]["year"], np.nan))
     tree.attrs["warning"] = f"Not to be relied on: {'; '.join(problems)}." * bool(problems)
     return tree

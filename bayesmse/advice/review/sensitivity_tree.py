@@ -14,13 +14,14 @@ import xarray as xr
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.reopen import Reopened, reopen
 from bayesmse.advice.review.variations import SHIFTS, Variations
+from bayesmse.advice.risks import risk_of
 from bayesmse.arrays import Array, Arrays, quantile
 from bayesmse.checks.influence import FEWEST_DRAWS, power_scaling, variance_share
 from bayesmse.checks.reweight import CommonDraws, Reweighter, Weighted
 from bayesmse.errors import FitError, InputError
-from bayesmse.inference.assessment import Progress
-from bayesmse.priors.prior import Prior, stated_draws
-from bayesmse.priors.sets import gather_priors, with_set
+from bayesmse.inference.assessment import Fit, Progress
+from bayesmse.priors.prior import Prior, Priors, stated_draws
+from bayesmse.priors.sets import defaults_of, gather_priors, with_set
 from bayesmse.priors.shift import altered, brief
 from bayesmse.rules.advice import traits
 from bayesmse.store.components import describe
@@ -34,6 +35,7 @@ _BLANK: Row = {
     **dict.fromkeys(("parameter", "variant"), ""),
     **dict.fromkeys(("ofl", "abc", "ofl_change", "abc_change", "abc_change_mcse"), math.nan),
     **dict.fromkeys(("ofl_mcse", "abc_mcse", "b_bmsy", "depletion", "p_overfished"), math.nan),
+    **dict.fromkeys(("ofl_model", "ofl_model_change", "p_overfishing_model"), math.nan),
     **dict.fromkeys(("p_overfishing", "shift", "second_shift", "width"), math.nan),
     **dict.fromkeys(("kind", "prior", "method"), ""),
     **dict.fromkeys(("k_hat", "effective_draws", "rejected"), math.nan),
@@ -87,6 +89,9 @@ def sensitivity_tree(
     tree.attrs |= {"variations": json.dumps(describe(variations)), "year": stock.first_year}
     tree.attrs |= {"advised": traits(stock.procedure.rule).labels[1], "cautions": result.attrs["cautions"]}
     tree.attrs["warning"] = " ".join(filter(None, warning))
+    tree.attrs["risk"] = (
+        float(result["advice"].dataset["p_overfishing"][0]) if "record" in result.children else math.nan
+    )
     return tree
 
 
@@ -96,12 +101,16 @@ class _Trials:
     def __init__(self, stock: Reopened) -> None:
         self._stock, self._priors = stock, stock.fit.priors
         kind = CommonDraws if stock.fit.method == "prior" else Reweighter
-        self._source = kind(stock.assessment, stock.data, stock.fit, stock.horizon.seed)
+        # Each variant names all its priors, so the empirical set must add none.
+        assessment = replace(stock.assessment, method=stock.assessment.chosen_method, defaults="published")
+        self._source = kind(assessment, stock.data, stock.fit, stock.horizon.seed)
         self._known: dict[tuple, Row] = {}
         self.unconverged: list[str] = []
         sample = self._source.under(self._priors)
-        self._ofl, self._abc = self._advise(sample.equal(np.arange(len(sample.weights))), sample.inputs)[:2]
-        self._batches = self._in_batches(sample)
+        draws = sample.equal(np.arange(len(sample.weights)))
+        self._ofl, self._abc = self._advise(draws, sample.inputs, self._priors)[:2]
+        self._own_ofl = quantile(self._own(draws, sample.inputs, self._priors))
+        self._batches = self._in_batches(sample, self._priors)
         self.base = self._row({"parameter": "base", "variant": "base", "kind": "base"}, self._priors)
 
     def one_at_a_time(self, name: str, shifts: list[float], widths: list[float]) -> list[Row]:
@@ -129,6 +138,9 @@ class _Trials:
     def prior_set(self, name: str) -> Row:
         labels = {"parameter": "prior set", "variant": Path(name).stem, "kind": "set"}
         given, kept = gather_priors([name], {}), dict(self._priors)
+        defaults = defaults_of([name])
+        if defaults:
+            kept = {key: prior for key, prior in kept.items() if prior.source != "default"}
         # As in an assessment, M and F_MSY/M take the place of an r that the user did not choose.
         if {"m", "fmsy_m"} & given.keys() and "r" in kept and kept["r"].source in ("default", "data file"):
             del kept["r"]
@@ -137,12 +149,16 @@ class _Trials:
         if {"r", "harvest_msy"} & given.keys() and "r" not in kept and "r" in self._stock.fit.draws:
             kept = {key: prior for key, prior in kept.items() if key not in ("m", "fmsy_m", "harvest_msy")}
         try:
-            priors = replace(self._stock.assessment, priors=with_set(kept, name)).priors_for(self._stock.data)
+            assessment = self._stock.assessment
+            assessment = replace(
+                assessment, priors=with_set(kept, name), defaults=defaults or assessment.defaults
+            )
+            priors = assessment.priors_for(self._stock.data)
         except InputError as error:
             return _BLANK | labels | {"note": f"cannot be used: {str(error).split(', which')[0]}"}
-        unused = [key for key in given if key not in priors and ":" not in key]
+        unused = [key for key in given if key not in priors]
         note = f"this model has no prior on {', '.join(unused)}" if unused else ""
-        if len(unused) == len(given):
+        if len(unused) == len(given) and not defaults:
             return _BLANK | labels | {"note": note}
         changed = {key: prior for key, prior in priors.items() if prior != self._priors.get(key)}
         row = self._row(labels | {"prior": _listed(changed) or "the same priors"}, priors)
@@ -159,16 +175,21 @@ class _Trials:
         key = tuple(priors.items())
         if key not in self._known:
             try:
-                self._known[key] = self._outcome(self._source.under(priors))
+                self._known[key] = self._outcome(self._source.under(priors), priors)
             except (FitError, InputError) as error:
                 self._known[key] = {"method": "failed", "note": str(error).rstrip(".")}
             if self._known[key]["note"].startswith("not converged"):
                 self.unconverged.append(f"{labels['parameter']}, {labels['variant']}")
         return _BLANK | labels | self._known[key]
 
-    def _outcome(self, sample: Weighted) -> Row:
-        ofl, abc, forecast = self._advise(sample.equal(np.arange(len(sample.weights))), sample.inputs)
-        status, batches = forecast.if_known("b_bmsy"), self._in_batches(sample)
+    def _outcome(self, sample: Weighted, priors: Priors) -> Row:
+        draws = sample.equal(np.arange(len(sample.weights)))
+        ofl, abc, forecast = self._advise(draws, sample.inputs, priors)
+        own = self._own(draws, sample.inputs, priors)
+        status, batches = forecast.if_known("b_bmsy"), self._in_batches(sample, priors)
+        # A data-poor model's draws give the risk by the record only if they hold its error.
+        on_record = "ofl_error" in priors or self._stock.assessment.model.record != "empirical"
+        known = len(status) > 1 and forecast.news_of_status is not None
         with np.errstate(all="ignore"):
             change = np.array([ofl, abc]) / [self._ofl, self._abc] - 1
             # Batches of shared draws move together, so the change is known better than either ABC.
@@ -184,8 +205,11 @@ class _Trials:
             **dict(zip(("ofl_mcse", "abc_mcse", "abc_change_mcse"), errors, strict=True)),
             "b_bmsy": quantile(status),
             "depletion": quantile(forecast.if_known("depletion")),
-            "p_overfished": (status < overfished).mean() if len(status) > 1 else math.nan,
-            "p_overfishing": (self._abc > forecast.ofl).mean() if len(forecast.ofl) > 1 else math.nan,
+            "p_overfished": (status < overfished).mean() if known else math.nan,
+            "p_overfishing": risk_of(self._abc, forecast.record_ofl) if on_record else math.nan,
+            "ofl_model": quantile(own),
+            "ofl_model_change": quantile(own) / self._own_ofl - 1 if self._own_ofl else math.nan,
+            "p_overfishing_model": risk_of(self._abc, own),
             "method": sample.method,
             "k_hat": sample.k_hat,
             "effective_draws": float(sample.effective),
@@ -193,19 +217,26 @@ class _Trials:
             "note": sample.problem,
         }
 
-    def _advise(self, draws: Arrays, inputs: Arrays) -> tuple[float, float, Any]:
-        data, procedure, assessment, horizon, _ = self._stock
+    def _own(self, draws: Arrays, inputs: Arrays, priors: Priors) -> Array:
+        """Return the draws of the OFL without the model's error."""
+        if "ofl_error" in draws and self._stock.assessment.model.record == "empirical":
+            draws = self._stock.assessment.model.without_error(draws)
+        return self._advise(draws, inputs, priors)[2].ofl
+
+    def _advise(self, draws: Arrays, inputs: Arrays, priors: Priors) -> tuple[float, float, Any]:
+        data, procedure, assessment, horizon, fit = self._stock
         forecast = assessment.model.forecast(draws, data, inputs, np.random.default_rng(horizon.seed))
+        forecast = procedure.on_record(Fit(draws, forecast, fit.method, dict(priors)), data)
         rng = np.random.default_rng([horizon.seed, 1])
         advice, forecast = procedure.decide(forecast, data, self._stock.first_year, 1, rng)[0]
         return quantile(forecast.ofl), math.nan if advice.catch is None else advice.catch, forecast
 
-    def _in_batches(self, sample: Weighted) -> Array:
+    def _in_batches(self, sample: Weighted, priors: Priors) -> Array:
         """Return the OFL and ABC from each consecutive batch of the draws."""
         batches = np.array_split(np.arange(len(sample.weights)), _BATCHES)
         if min(np.count_nonzero(sample.weights[rows]) for rows in batches) < 2:
             return np.full((_BATCHES, 2), np.nan)
-        return np.array([self._advise(sample.equal(rows), sample.inputs)[:2] for rows in batches])
+        return np.array([self._advise(sample.equal(rows), sample.inputs, priors)[:2] for rows in batches])
 
 
 def _listed(priors: Mapping[str, Prior]) -> str:

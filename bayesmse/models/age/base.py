@@ -12,7 +12,7 @@ from bayesmse.models.age.inputs import ages_of
 from bayesmse.models.catchability import catchability_priors
 from bayesmse.models.handover import age_stock
 from bayesmse.models.indices import IndexModel
-from bayesmse.models.model import STATUS
+from bayesmse.models.model import STATUS, Record
 from bayesmse.observation.sampling import AgeSampling
 from bayesmse.population.age_stock import AgeStock, Fleets
 from bayesmse.population.recruitment import Recruitment
@@ -23,6 +23,7 @@ from bayesmse.settings import OpenFraction, Positive, Years, settings
 
 @settings
 class AgeModel(IndexModel):
+    record: ClassVar[Record | None] = "revisions"
     graph_methods: ClassVar[tuple[str, ...]] = (*IndexModel.graph_methods, "recruitment_effect")
 
     spr: OpenFraction = 0.35

@@ -56,7 +56,8 @@ class DBSRA(DataPoor):
     depletion_year : int, optional
         The prior on ``depletion`` is of the start of this year, and not of the year after the last catch.
     recent_year : int, optional
-        The last of the three years whose catch the empirical priors lean on; by default the last of all.
+        The last year before catch limits came from this advice. The empirical priors lean on the catches of
+        the three years up to it. By default it is the last year of catch; keep it at later updates.
 
     References
     ----------
@@ -127,6 +128,9 @@ class DBSRA(DataPoor):
         curve = {"hybrid": True, "negative_production": self.negative_production, "correction": correction}
         return biomass_stock(draws, data, self.lag, **curve)
 
+    def assumes_unfished_start(self, priors: Priors) -> bool:
+        return "initial_depletion" not in priors
+
     def gives(self, priors: Priors) -> frozenset[str] | None:
         return STATUS | {"dynamics"}
 
@@ -155,12 +159,5 @@ class DBSRA(DataPoor):
         if self.lag == 1:
             cautions.append(
                 "Production has a lag of one year. The age at maturity is customary: --set lag=A."
-            )
-        early = data.catch[:3].mean() / data.catch.max()
-        if early > 0.25 and "initial_depletion" not in draws:
-            cautions.append(
-                f"The first three catches average {early:.0%} of the largest, so the series seems to start "
-                "after the fishery did. DB-SRA assumes an unfished stock in the first year; if it was not, "
-                "give a prior on initial_depletion."
             )
         return cautions

@@ -91,9 +91,8 @@ class DCAC(DataPoor):
     max_decline: OpenFraction | None = None
 
     def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
-        own = any(
-            given[name].source != "data file" for name in given.keys() & {"depletion", "initial_depletion"}
-        )
+        beliefs = given.keys() & {"depletion", "initial_depletion"}
+        own = any(given[name].source not in ("data file", "default") for name in beliefs)
         if own or self.first_year or self.last_year or "period_depletion" not in data.status:
             return {**catch_only_priors(given), "initial_depletion": 1.0}
         mean, cv = data.status["period_depletion"], data.status["period_depletion_cv"]
@@ -127,6 +126,17 @@ class DCAC(DataPoor):
         last = self.last_year or (self.depletion_year or data.years[-1] + 1) - 1
         period = (data.years >= first) & (data.years <= last)
         return {"catch_year": data.years[period], "catch": data.catch[period]} | more
+
+    def news_of_status(self, draws: Arrays, priors: Priors, data: StockData) -> float | None:
+        """DCAC's catch hardly responds to the depletion, so no belief about it earns a higher P*."""
+        if super().news_of_status(draws, priors, data) is None:
+            return None
+        return 0.0
+
+    def assumes_unfished_start(self, priors: Priors) -> bool:
+        if "initial_depletion" not in priors:
+            return False
+        return priors["initial_depletion"].source == "default"
 
     def gives(self, priors: Priors) -> frozenset[str] | None:
         return frozenset({"ofl"} if "period_depletion" in priors else {"ofl", "b_bmsy", "depletion"})

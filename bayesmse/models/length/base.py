@@ -45,6 +45,9 @@ class Growing(Model):
         own = data.lengths.priors if data.lengths else {}
         return _BIOLOGY | dict(own) | given_among(given, *_OPTIONAL)
 
+    def assumes_unfished_start(self, priors: Priors) -> bool:
+        return "initial_f" not in priors
+
     def gives(self, priors: Priors) -> frozenset[str] | None:
         return STATUS | {"dynamics", "ages"}
 

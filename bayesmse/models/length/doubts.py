@@ -89,7 +89,7 @@ def length_checks(draws: Arrays, data: StockData, priors: Priors, facts: Mapping
             f"the chance, by the data, that the stock is above {NEARLY_UNFISHED:.0%} of its unfished size",
             *(unfished, most, unfished <= most, ""),
             "The data do not bound the stock's size, so the prior on depletion sets the ABC. Check "
-            "asymptotic_length and M, or use --model sss --priors empirical.",
+            "asymptotic_length and M, or use --model sss.",
         ),
         Check(
             "the share of fish too long for the growth curve",

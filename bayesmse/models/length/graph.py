@@ -154,7 +154,8 @@ def advice(life: Biology, past: History, data: Containers, error: Callable[[Call
     )
     unfished = pm.Deterministic("ssb_unfished", recruits * past.per_recruit)
     relative = 4 * h * past.depletion / (1 - h + (5 * h - 1) * past.depletion)
-    f = (past.f @ past.selected).max(axis=1)
+    # The catch is known, so a stock that is larger by some multiple was fished that much less hard.
+    f = (past.f @ past.selected).max(axis=1) / multiple
     for name, value in {"full_f_limit": f_limit, "limit_spr": spr, "ssb_msy": unfished * target}.items():
         pm.Deterministic(name, value)
     by_year = {"ssb": unfished * past.depletion, "b_bmsy": past.depletion / target}

@@ -13,7 +13,7 @@ from bayesmse.models.indices import IndexModel
 from bayesmse.models.length import inputs as arranged
 from bayesmse.models.length.base import Growing
 from bayesmse.models.length.doubts import check_lengths, check_names, length_cautions, length_checks
-from bayesmse.models.model import Check, extended, new_model
+from bayesmse.models.model import Check, Record, extended, new_model
 from bayesmse.observation.lengths import LengthSampling
 from bayesmse.population import growth
 from bayesmse.population.age_stock import AgeStock, Fleets
@@ -102,6 +102,7 @@ class CatchAtLength(Growing, IndexModel):
     """
 
     name: ClassVar[str] = "catch-at-length"
+    record: ClassVar[Record | None] = "revisions"
     methods: ClassVar[tuple[str, ...]] = ("laplace", "mcmc", "mode")
     accelerator: ClassVar[type[Accelerator]] = _Starts
     graph_methods: ClassVar[tuple[str, ...]] = (*IndexModel.graph_methods, "selectivity_at_length")

@@ -17,6 +17,8 @@ from bayesmse.priors.variables import prior_variable
 from bayesmse.settings import settings
 
 _LARGEST_F = 3.0
+# What the model's error multiplies, besides the OFL.
+_SIZES = ("unfished_recruitment", "next_numbers", "ssb_unfished", "ssb_msy", "ssb", "recruitment")
 
 
 @settings
@@ -84,13 +86,20 @@ class SSS(DataPoor, Growing):
         if not data.catch[: self.belief_inputs(data)["positions"][1]].any():
             raise InputError("sss needs some catch before depletion_year.")
 
+    def without_error(self, draws: Arrays) -> Arrays:
+        alone, error = super().without_error(draws), draws["ofl_error"]
+        for name in _SIZES:
+            alone[name] = (draws[name].T / error).T
+        return alone | {"full_f": draws["full_f"] * error[:, None]}
+
     def rejections(self, draws: Arrays) -> Arrays:
+        own_f = draws["f"].max(axis=1) * draws.get("ofl_error", 1)
         return {
             "an impossible life history": (draws["m"] <= 0)
             | (draws["growth_rate"] <= 0)
             | (draws["steepness"] <= 0.2),
             "no R0 reaches the depletion": ~(draws["ofl"] > 0),
-            f"F above {_LARGEST_F:g} in some year": draws["f"].max(axis=1) > _LARGEST_F,
+            f"F above {_LARGEST_F:g} in some year": own_f > _LARGEST_F,
         }
 
     def cautions(self, draws: Arrays, data: StockData) -> list[str]:

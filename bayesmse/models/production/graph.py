@@ -161,10 +161,18 @@ def observe(
     pm.Deterministic("ofl", pt.minimum(given.harvest_msy, 1) * depletion * size)
 
 
-def add_series(model: Any) -> None:
-    """Add the series of a biomass-dynamic model; its F is catch over biomass at the start of the year."""
-    size = model["k"] * model.named_vars.get("ofl_error", 1)
+def add_series(model: Any, absolute: bool = False) -> None:
+    """Add the series of a biomass-dynamic model; its F is catch over biomass at the start of the year.
+
+    The model's error is in the stock's size or, if an ``absolute`` survey has measured that, in F_MSY.
+    """
+    size = model["k"]
+    harvest_msy = model["harvest_msy"]
+    if absolute:
+        harvest_msy = harvest_msy * model.named_vars.get("ofl_error", 1)
+    else:
+        size = size * model.named_vars.get("ofl_error", 1)
     biomass = pm.Deterministic("biomass", size * model["relative_biomass"], dims="year")
     pm.Deterministic("b_bmsy", model["relative_biomass"] / model["bmsy_b0"], dims="year")
     f = pm.Deterministic("f", model["catch"] / biomass[:-1], dims="catch_year")
-    pm.Deterministic("f_fmsy", f / model["harvest_msy"], dims="catch_year")
+    pm.Deterministic("f_fmsy", f / harvest_msy, dims="catch_year")

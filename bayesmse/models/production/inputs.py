@@ -5,6 +5,7 @@ import numpy as np
 from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import Index, StockData
 from bayesmse.models.catchability import log_catchability_priors
+from bayesmse.models.data_poor import recent_catch
 from bayesmse.priors.prior import Priors
 
 DIMENSIONS = {
@@ -69,6 +70,21 @@ def index_inputs(data: StockData, priors: Priors, timing: float | None, added_se
         "catchability_mean": stated * (mean - offset),
         "catchability_sd": sd,
     }
+
+
+def cut_in_fishing(data: StockData, years: int) -> float:
+    """Return the log of the usual catch over the index, less the recent one's, in the first ``years``."""
+    if not fitted_indices(data) or not data.catch[:years].sum() > 0:
+        return 0.0
+    inputs = index_inputs(data, {}, None, 0.0)
+    seen = inputs["index_year"] < years
+    if not seen.any():
+        return 0.0
+    year = inputs["index_year"][seen]
+    level = (inputs["observed_log_index"] - inputs["index_offset"][inputs["index_series"]])[seen]
+    usual = np.log(data.catch[:years].mean()) - level.mean()
+    recent = np.log(recent_catch(data.catch[:years])) - level[year > year.max() - 3].mean()
+    return float(usual - recent)
 
 
 def _offsets(log_index: Array, series: Array, year: Array) -> Array:

@@ -9,14 +9,14 @@ import numpy as np
 from bayesmse.arrays import Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.models.catchability import catchability_priors
+from bayesmse.models.catchability import catchability_priors, is_absolute
 from bayesmse.models.data_poor import CONTAINERS, DataPoor, given_among
 from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.models.handover import biomass_stock
 from bayesmse.models.indices import IndexModel
 from bayesmse.models.model import STATUS, need_whole_catch, new_model, year_labels
 from bayesmse.models.production.fast.accelerator import Guided
-from bayesmse.models.production.inputs import DIMENSIONS, fitted_indices, index_inputs
+from bayesmse.models.production.inputs import DIMENSIONS, cut_in_fishing, fitted_indices, index_inputs
 from bayesmse.models.traits import check_traits, joint_prior, trait_priors, with_marginals
 from bayesmse.observation.sampling import Sampling
 from bayesmse.population.biomass_stock import BiomassStock
@@ -115,6 +115,29 @@ class Pella(DataPoor, IndexModel):
             priors |= catchability_priors(fitted_indices(data), given)
         return priors | given_among(given, "depletion", "recent_f_fmsy", "ofl_error")
 
+    def suited(self, priors: Priors, data: StockData) -> Priors:
+        defaults = {name for name, prior in priors.items() if prior.source == "default"}
+        stated = priors.keys() - defaults
+        unwanted = set()
+        if stated & {"r", "m", "fmsy_m"}:
+            unwanted.add("harvest_msy")
+        if "m" not in priors:
+            unwanted.add("fmsy_m")
+        # The recent catch is evidence of the stock's size, which an absolute survey measures far better.
+        if is_absolute(priors):
+            unwanted.add("recent_f_fmsy")
+        suited = {name: prior for name, prior in priors.items() if name not in unwanted & defaults}
+        if "recent_f_fmsy" in defaults - unwanted:
+            # Where fishing has been cut, the recent F may be below the usual by as much as that cut.
+            usual = priors["recent_f_fmsy"]
+            cut = cut_in_fishing(data, int(self.belief_inputs(data)["positions"][0]))
+            if cut > usual.second:
+                suited["recent_f_fmsy"] = replace(usual, second=round(cut, 2), written="")
+        return suited
+
+    def news_of_status(self, draws: Arrays, priors: Priors, data: StockData) -> float | None:
+        return 1.0
+
     def _k_from_msy(self, data: StockData, ratio: Prior, rates: Priors) -> Prior:
         """K is MSY over the harvest rate and B_MSY/B0, so a more productive stock needs to be less large."""
         shape = self.fixed_shape or _USUAL_SHAPE
@@ -144,17 +167,22 @@ class Pella(DataPoor, IndexModel):
             given = graph.parameters(self, data, priors)
             relative = graph.relative_biomass(given, data["catch"], fox=self.fixed_shape == 1)
             graph.observe(self, given, relative, data, priors)
-            graph.add_series(model)
+            graph.add_series(model, is_absolute(priors))
             scaled = pm.math.exp(model["log_catchability"] + data["index_offset"])
             pm.Deterministic("catchability", scaled / given.k, dims="index")
         return model
 
     def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> BiomassStock:
+        size = draws["k"] * draws.get("ofl_error", 1)
+        if inputs["catchability_stated"].any() and "ofl_error" in draws:
+            # An absolute survey has measured the stock, so the error is in the share that may be caught.
+            size = draws["k"]
+            scale = draws.get("ofl_scale", 1) * draws["ofl_error"]
+            draws = self.without_error(draws) | {"ofl_scale": scale}
         sampling = Sampling(
             tuple(inputs["index"]),
             inputs["index_timing"][np.searchsorted(inputs["index_series"], range(len(inputs["index"])))],
-            np.exp(draws["log_catchability"] + inputs["index_offset"])
-            / (draws["k"] * draws.get("ofl_error", 1))[:, None],
+            np.exp(draws["log_catchability"] + inputs["index_offset"]) / size[:, None],
             np.hypot(draws["sigma_index"], 0 if self.closed_form else self.added_se),
             self.index_error,
             stated=not self.closed_form,
@@ -208,7 +236,8 @@ class Pella(DataPoor, IndexModel):
                 f"In {capped:.1%} of draws F_MSY would take more than the whole stock, so the OFL is held "
                 "at the biomass. Check the prior on r: F_MSY is r/2 for Schaefer, but r itself for Fox."
             )
-        if (first := np.median(draws["relative_biomass"][:, 0])) > 1.25:
+        lower, first = np.quantile(draws["relative_biomass"][:, 0], [0.1, 0.5])
+        if first > 1.25 and lower > 1:
             cautions.append(
                 f"The fit starts the stock at {first:.2f} times its unfished size. If that is not plausible, "
                 "give a prior on initial_depletion with an upper limit, and check the early index values."

@@ -1,5 +1,6 @@
 """Stand in for an assessment by adding autocorrelated error to the truth."""
 
+import math
 from dataclasses import replace
 from typing import ClassVar
 
@@ -27,7 +28,8 @@ class Shortcut(Observation):
     Parameters
     ----------
     sigma_biomass, phi_biomass, sigma_recruitment, phi_recruitment : float
-        Log-scale SD and lag-1 autocorrelation of each error.
+        Log-scale SD and lag-1 autocorrelation of each error. The defaults for biomass are those of real
+        assessments' revisions.
     correlation : float
         Between the two errors' innovations.
     bias_biomass, bias_recruitment : float
@@ -52,8 +54,8 @@ class Shortcut(Observation):
 
     name: ClassVar[str] = "shortcut"
 
-    sigma_biomass: NonNegative = 0.3
-    phi_biomass: Correlation = 0.75
+    sigma_biomass: NonNegative = 0.5
+    phi_biomass: Correlation = 0.7
     sigma_recruitment: NonNegative = 0.4
     phi_recruitment: Correlation = 0.5
     correlation: Correlation = 0.0
@@ -62,6 +64,10 @@ class Shortcut(Observation):
     spr: OpenFraction = 0.35
     recruitment_years: Years = 10
     project: bool = True
+
+    def revised_by(self, shift: float) -> "Shortcut":
+        """Return the shortcut whose median log of the truth over the estimate is ``shift``."""
+        return replace(self, bias_biomass=math.exp(self.sigma_biomass**2 / 2 - shift))
 
     def start(self, stock: Stock, streams: Streams) -> Observer:
         if self.project and not isinstance(stock.states.get(stock.first_managed), AgeStock):

@@ -28,6 +28,8 @@ from bayesmse.mse.streams import RowGenerator, Streams
 from bayesmse.population.age_stock import AgeStock
 from bayesmse.population.by_draw import ByDraw, Past
 from bayesmse.population.recruitment import Recruitment
+from bayesmse.priors.sets import is_generic
+from bayesmse.rules.advice import traits
 from bayesmse.settings import NonNegative, Years, settings
 from bayesmse.store.components import describe
 from bayesmse.store.results import load
@@ -181,7 +183,9 @@ def _how_assessed(procedure: Procedure) -> Iterator[str]:
     if (assessment := procedure.assessment) is not None:
         name, method = assessment.model.name, assessment.chosen_method
         yield f"It is assessed every {every} by {name}, with method {method}."
-        if assessment.chosen_method == "mode" and getattr(procedure.rule, "form", None) == "posterior":
+        rule = traits(procedure.rule)
+        revised = assessment.model.record == "revisions" and getattr(rule, "form", None) == "record"
+        if assessment.chosen_method == "mode" and rule.takes_quantile and not revised:
             yield "Caution: a mode has no spread, so a posterior P* gives no buffer. Give the rule a cv."
 
 
@@ -192,9 +196,8 @@ def _is_stale(procedure: Procedure, data: StockData) -> bool:
     if revised and "depletion" not in assessment.priors:
         return False
     try:
-        # The empirical prior describes stocks in general, and not this one in some past year.
         prior = assessment.priors_for(data).get("depletion")
-        return prior is not None and not prior.source.startswith("set empirical")
+        return prior is not None and not is_generic(prior)
     except InputError:  # The run's own check says what is wrong.
         return False
 

@@ -37,7 +37,7 @@ def scenario_frame(result: xr.DataTree, data: StockData) -> pd.DataFrame:
         table[name] = table[name].map(lambda change: f"{change:+z.0%}" if np.isfinite(change) else "")
     table["basis"] = table["basis"].replace("ABC", text.labels(result)[1])
     if "p_overfishing" in table:
-        table["p_overfishing"] = table["p_overfishing"].map(text.percent)
+        table["p_overfishing"] = table["p_overfishing"].map(text.risk)
     headings = {"basis": "Basis", "catch": f"Catch ({data.units})" if data.units else "Catch"}
     headings |= {"catch_change": "Against the last catch", "f": "F", "biomass": f"{_biomass(result)} after"}
     headings |= {"biomass_change": "Its change", "p_overfishing": "P(overfishing)"}
@@ -68,6 +68,8 @@ def add_projection(page: Page, result: xr.DataTree, data: StockData) -> None:
     headings = {"year": "Year", "catch": "Assumed catch", "ofl": "OFL"}
     headings |= {"buffer": "Buffer", "abc_before_reduction": before} if advised != "ABC" else {}
     headings |= {"abc": advised, "biomass": _biomass(result), "depletion": "B/B0", "b_bmsy": "B/B_MSY"}
+    if not text.record_facts(result)["status_known"]:
+        del headings["depletion"], headings["b_bmsy"]
     dynamic = advice["b_bmsy_after"].notna().any()
     basis = "once the catches of the years before are taken" if dynamic else "under the file's own catches"
     page.table(
@@ -97,7 +99,7 @@ def add_decisions(page: Page, result: xr.DataTree, data: StockData) -> None:
     page.text(
         f"Each candidate catch is taken in every year. The {name} here is the first year's, held constant."
     )
-    if "b_bmsy_after" not in frames:
+    if advice_table(result)["b_bmsy_after"].isna().all():
         page.text(
             "These draws do not respond to the catch, so one year's catch leaves the next OFL as it is."
         )
@@ -118,11 +120,13 @@ def add_decisions(page: Page, result: xr.DataTree, data: StockData) -> None:
 
 
 def _add_states(page: Page, states: pd.DataFrame, result: xr.DataTree) -> None:
-    known = [name for name in ("depletion", "b_bmsy", "ofl") if states[name].notna().all()]
+    measures = ("depletion", "b_bmsy", "ofl") if text.record_facts(result)["status_known"] else ("ofl",)
+    known = [name for name in measures if states[name].notna().all()]
     measure = {"depletion": "B/B0", "b_bmsy": "B/B_MSY", "ofl": "OFL"}[known[0]]
     states["state"] += states["weight"].map(" ({:.0%})".format)
+    with_biomass = measure != "OFL" and states["biomass"].notna().all()
     states["cell"] = [
-        f"{number(biomass)} ({value:.2f})" if pd.notna(biomass) and value < 100 else number(value)
+        f"{number(biomass)} ({value:.2f})" if with_biomass else number(value)
         for biomass, value in zip(states["biomass"], states[known[0]], strict=True)
     ]
     wide = states.pivot_table("cell", ["stream", "year", "catch"], "state", "first", sort=False).reset_index()
@@ -132,7 +136,7 @@ def _add_states(page: Page, states: pd.DataFrame, result: xr.DataTree) -> None:
         if "members" in result.children
         else "The states are the lowest quarter, middle half and highest quarter of the draws of biomass."
     )
-    what = f"{_biomass(result).lower()} ({measure})" if states["biomass"].notna().all() else measure
+    what = f"{_biomass(result).lower()} ({measure})" if with_biomass else measure
     page.table(
         wide.rename(columns={"stream": "Catches", "year": "Year", "catch": "Catch"}),
         f"Median {what} at the start of each year, for these catches and each state. {which}",

@@ -74,7 +74,7 @@ def _add_stock(page: Page, result: xr.DataTree, data: StockData) -> None:
     series = {name for name in ("ssb", "biomass", "b_bmsy", "f", "f_fmsy") if plots.series_of(result, name)}
     if series:
         page.figure(f"Biomass and fishing mortality. {_bands(result)}", plots.history, result, data)
-    if {"b_bmsy", "f_fmsy"} <= series:
+    if {"b_bmsy", "f_fmsy"} <= series and text.record_facts(result)["status_known"]:
         caption = "Kobe plot: the stock's path. Left of 1 it is below B_MSY; above 1 there is overfishing."
         page.figure(caption, plots.kobe, result, data)
     if plots.series_of(result, "recruitment") and {"age", "sex_age"} & set(result["posterior"].coords):
@@ -123,7 +123,7 @@ def _add_priors(page: Page, result: xr.DataTree, data: StockData) -> None:
     if len(table) or rejection:
         page.heading("Priors")
     if len(table):
-        defaults = " Those marked DEFAULT are the model's own: check that they suit this stock."
+        defaults = " Those marked DEFAULT were not given: check that they suit this stock."
         page.table(table, "A bare number is a fixed value." + defaults * ("DEFAULT" in set(table["Source"])))
     if plots.estimated_priors(result):
         caption = "Priors and posteriors, a line for each index or fleet. If they match, the data add little."

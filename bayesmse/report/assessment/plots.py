@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
 from bayesmse.priors.parse import parse_prior
-from bayesmse.report.assessment.text import draws_of, group_of, has, labels, percent, stored
+from bayesmse.report.assessment.text import draws_of, group_of, has, labels, percent, record_facts, stored
 from bayesmse.report.page import number
 from bayesmse.report.style import (
     BLACK,
@@ -75,11 +75,13 @@ def advice(result: xr.DataTree, data: StockData) -> Figure:
     """The first year's OFL draws with the ABC, and the advice beside past catches."""
     table = group_of(result, "advice")
     years, abc, failed = table["year"].values, table["abc"].values, bool(result.attrs["warning"])
-    spread = has(result, "ofl") and np.ptp(draws_of(result, "ofl")) > 1e-9 * draws_of(result, "ofl").max()
+    ofl = draws_of(result, "ofl") if has(result, "ofl") else np.zeros(1)
+    if "record" in result.children:
+        ofl = group_of(result, "record")["ofl"].values
+    spread = np.ptp(ofl) > 1e-9 * ofl.max()
     figure, axes = panels(2 if spread else 1, height=3.1)
     name = labels(result)[1] + " (failed checks)" * failed
     if spread:
-        ofl = draws_of(result, "ofl")
         far = min(np.quantile(ofl, 0.99), 2 * np.quantile(ofl, 0.9))
         low, high = min(np.quantile(ofl, 0.001), abc[0]), max(far, abc[0])
         width = (high - low) / 50 or np.ptp(ofl) / 50
@@ -89,9 +91,8 @@ def advice(result: xr.DataTree, data: StockData) -> Figure:
         colours = np.where(edges[:-1] + width / 2 < abc[0], ORANGE, BLUE).tolist()
         axes[0].bar(edges[:-1], shares, width, align="edge", color=colours, alpha=0.55)
         axes[0].axvline(abc[0], color=VERMILION, linewidth=2, label=f"{name}: {number(abc[0])}")
-        axes[0].axvline(
-            np.median(ofl), color=BLACK, ls="--", lw=1, label=f"Median OFL: {number(np.median(ofl))}"
-        )
+        printed = float(table["ofl"][0])
+        axes[0].axvline(printed, color=BLACK, ls="--", lw=1, label=f"OFL: {number(printed)}")
         axes[0].set(xlabel=with_unit(f"OFL in {years[0]}", data), ylabel="Share of draws (%)")
         axes[0].set(ylim=(0, 1.1 * shares.max()), xlim=(max(axes[0].get_xlim()[0], 0), None))
         plain_numbers(axes[0].xaxis)
@@ -121,6 +122,8 @@ def history(result: xr.DataTree, data: StockData) -> Figure:
         "f": "F (per year)" if has(result, "ssb") else "Catch / biomass (per year)",
         "f_fmsy": "F / F_MSY",
     }
+    if not record_facts(result)["status_known"]:
+        del names["b_bmsy"], names["f_fmsy"]
     found = {name: series for name in names if (series := series_of(result, name))}
     figure, axes = panels(len(found), 2, 2.5)
     for one, (name, (years, draws)) in zip(axes, found.items(), strict=True):

@@ -10,8 +10,9 @@ import xarray as xr
 
 from bayesmse.advice.tables import advice_table, decision_table, summary_table
 from bayesmse.arrays import Array
-from bayesmse.checks.verdict import MOST_DOUBTS, doubts, verdict
+from bayesmse.checks.verdict import MOST_DOUBTS, SMALLEST_RISK, doubts, verdict
 from bayesmse.data.stock import StockData
+from bayesmse.models.data_poor import LEANS
 from bayesmse.priors.quantities import QUANTITIES
 from bayesmse.report.page import number
 from bayesmse.report.words import words
@@ -26,6 +27,15 @@ _MODELS = {
     "catch-at-age": "catch-at-age model",
     "state-space": "state-space age model",
 }
+_REVISIONS = {
+    None: "615 assessments of US and ICES stocks",
+    "northeast": "the assessments of the Northeast United States",
+    "southeast": "the assessments of the Southeast United States",
+}
+UNKNOWN_STATUS = (
+    "The stock's status is unknown. Catches alone cannot show that a stock is overfished, so this advice "
+    "cannot protect one that is."
+)
 _SPELT_OUT = {"ABC": "acceptable biological catch", "ACL": "annual catch limit"}
 _METHODS = {"prior": "prior predictive draws", "mcmc": "NUTS draws", "laplace": "corrected Laplace draws"}
 
@@ -66,6 +76,18 @@ def percent(share: float) -> str:
     if np.isnan(share):
         return ""
     return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def risk(share: float) -> str:
+    """Write a risk of overfishing. The record is too short to tell small ones apart."""
+    return f"<{SMALLEST_RISK:.0%}" if share < SMALLEST_RISK else percent(share)
+
+
+def record_facts(result: xr.DataTree) -> dict[Any, Any]:
+    """Return the facts of `Judged`, and ``status_known``. Results before format 6 have none."""
+    if "record" not in result.children:
+        return {"basis": "earlier", "status_known": True}
+    return result["record"].attrs
 
 
 def _chance(happened: Array) -> str:
@@ -130,37 +152,24 @@ def advice_sentences(result: xr.DataTree, data: StockData) -> list[str]:
         text += f", {number(change + 1)} times" if change >= 1 else f", {abs(change):.0%} {side} than"
         text += f" the catch of {number(last)} in {year}"
     said = [f"{text}."]
-    if first.get("abc_before_reduction", 0) > first["abc"]:
-        said[0] += f" The rule cuts it from the {before} of {number(first['abc_before_reduction'])}."
+    if first.get("abc_before_reduction", 0) > 1.005 * first["abc"]:
+        if name == "ABC":
+            said[0] += f" The rule has cut it by {percent(1 - first['abc'] / first['abc_before_reduction'])}."
+        else:
+            said[0] += f" The rule cuts it from the {before} of {number(first['abc_before_reduction'])}."
+    basis = record_facts(result)["basis"]
     if np.isfinite(first["ofl"]):
+        limit = "overfishing limit (OFL)"
+        if result.attrs.get("model") == "dcac" and basis != "empirical":
+            limit = "sustainable catch, in the place of an overfishing limit (OFL),"
         ofl = draws_of(result, "ofl") if has(result, "ofl") else np.array([first["ofl"]])
-        dcac = result.attrs.get("model") == "dcac"
-        limit = (
-            "sustainable catch, in the place of an overfishing limit (OFL),"
-            if dcac
-            else "overfishing limit (OFL)"
-        )
+        if basis == "revisions":
+            ofl = group_of(result, "record")["ofl"].values
         said.append(f"The {limit} is {_interval(ofl, first['ofl'])}.")
-    # A rule with a spread of its own does not believe the assessment's.
-    if np.isfinite(risk := result["advice"].attrs.get("rule_risk", np.nan)):
-        said.append(
-            f"By the rule's own spread, the chance that the {name} exceeds the OFL is {percent(risk)}."
-        )
-        if np.isfinite(first["p_overfishing"]):
-            said.append(
-                f"The tables use the assessment's own spread, by which it is "
-                f"{percent(first['p_overfishing'])}."
-            )
-        return said
-    if np.isfinite(first["p_overfishing"]):
-        basis = {"imported": "By the assessment's own uncertainty", "": "Over these assessments"}.get(
-            result.attrs.get("method", ""), "Under this model and its priors"
-        )
-        return [
-            *said,
-            f"{basis}, the chance that the {name} exceeds the OFL is {percent(first['p_overfishing'])}.",
-        ]
-    return [*said, "With no distribution of the OFL, the risk of overfishing is not estimated."]
+    if not np.isfinite(first["p_overfishing"]):
+        return [*said, "The risk of overfishing is not estimated."]
+    by = "By the model alone" if basis in ("none", "earlier") else "By the record of real stocks"
+    return [*said, f"{by}, the chance that the {name} exceeds the OFL is {risk(first['p_overfishing'])}."]
 
 
 def verdict_lines(result: xr.DataTree) -> list[str]:
@@ -176,29 +185,45 @@ def verdict_lines(result: xr.DataTree) -> list[str]:
 
 
 def record_text(result: xr.DataTree) -> str:
-    """Say what a data-poor model's record on real stocks makes of the advice."""
-    if "empirical" not in result.children:
+    """Say where the risk comes from, and what the model alone makes of the OFL."""
+    facts, first = record_facts(result), advice_table(result).iloc[0]
+    if not np.isfinite(first["ofl"]) or "posterior" not in result.children:
         return ""
-    first, name, facts = advice_table(result).iloc[0], labels(result)[1], result["empirical"].attrs
-    if "failure" in facts:
-        said = f"Its risk on real stocks is not known, as --priors empirical failed: {facts['failure']}"
-    elif "used" in facts:
-        said = (
-            "With these priors P* holds over real stocks, but not for each, nor if each ABC follows the last"
+    said = []
+    if facts["basis"] == "revisions":
+        source = _REVISIONS[stored(result, "procedure").get("region")]
+        said.append(
+            f"The risk allows for revision, with a σ of at least {facts['sigma']:.2f} and a shift of "
+            f"{facts['shift']:g}, as in {source}."
         )
-    else:
-        said = (
-            f"By this model's record on real stocks, the {name}'s risk is "
-            f"{percent(first['p_overfishing_empirical'])}; --priors empirical gives about "
-            f"{number(first['abc_empirical'])}"
+    elif facts["basis"] == "refitted":
+        said.append("The risk is from a second fit, with the priors and the error that hold on real stocks.")
+    elif facts["basis"] == "none":
+        said.append("This model has no record on real stocks, so the real risk may be higher.")
+    elif facts["basis"] == "earlier":
+        said.append(
+            "An earlier bayesmse stored this result. 'bayesmse advise' gives its risks by the record."
         )
-    blind = " No catch-only method can see that a stock is overfished." * (result.attrs["method"] == "prior")
-    return f"{said.rstrip('.')}.{blind}"
+    if "ofl_model" in first and has(result, "ofl_error"):
+        model = _MODELS.get(result.attrs["model"], "model")
+        whose = model if model[-5:] != "model" else f"The {model}"
+        said.append(
+            f"{whose} alone gives an OFL of {number(first['ofl_model'])}, before its error on real stocks."
+        )
+    anchor = stored(result, "procedure").get("assessment", {}).get("model", {}).get("recent_year")
+    if anchor and LEANS & stored(result, "priors").keys():
+        said.append(
+            f"The advice leans on the catches up to {anchor}. At later updates, keep "
+            f"--set recent_year={anchor}."
+        )
+    return " ".join(said)
 
 
 def status_in_words(result: xr.DataTree) -> str:
     """Say, without symbols, where the stock stands when the advice starts."""
     first, limit = advice_table(result).iloc[0], stored(result, "horizon")["overfished"]
+    if not record_facts(result)["status_known"]:
+        return UNKNOWN_STATUS
     if not np.isfinite(status := first["b_bmsy"]):
         return ""
     state = (
@@ -219,6 +244,8 @@ def status_in_words(result: xr.DataTree) -> str:
 
 def status_text(result: xr.DataTree, data: StockData) -> str:
     """State the stock's status, as far as the model knows it."""
+    if not record_facts(result)["status_known"]:
+        return ""
     year, parts = data.years[-1], []
     if has(result, "depletion") and draws_of(result, "depletion").ndim == 1:
         parts.append(f"Depletion (B/B0) in {year + 1} is {_interval(draws_of(result, 'depletion'))}.")
@@ -242,7 +269,9 @@ def advice_frame(result: xr.DataTree, data: StockData, brief: bool = False) -> p
     units, (before, advised) = f" ({data.units})" if data.units else "", labels(result)
     table = advice_table(result).replace({"branch": {"": None}}).dropna(axis=1, how="all")
     # A council that names the two catches apart always publishes both.
-    both = advised != "ABC" or (table.get("abc_before_reduction", 0) > table["abc"]).any()
+    both = advised != "ABC"
+    if not record_facts(result)["status_known"]:
+        table = table.drop(columns=["b_bmsy", "depletion"], errors="ignore")
     headings = {
         "year": "Year",
         "ofl": f"OFL{units}",
@@ -259,8 +288,9 @@ def advice_frame(result: xr.DataTree, data: StockData, brief: bool = False) -> p
     }
     if "buffer" in table:
         table["buffer"] = table["buffer"].map(lambda value: f"{value:.3f}" if np.isfinite(value) else "")
-    for name in {"p_overfishing", "p_overfished"} & set(table):
-        table[name] = table[name].map(percent)
+    for name, written in (("p_overfishing", risk), ("p_overfished", percent)):
+        if name in table:
+            table[name] = table[name].map(written)
     # A catch-only rule's P* of 0.5 means no buffer; it is not a probability of anything.
     if "posterior" not in result.children and "pstar" in table and (table["pstar"] == 0.5).all():
         del table["pstar"]
@@ -275,11 +305,13 @@ def decision_frames(result: xr.DataTree, data: StockData) -> dict[str, pd.DataFr
     table["candidate"] = table["candidate"].str.replace("ABC", name := labels(result)[1])
     if result.attrs["warning"]:
         table["candidate"] = table["candidate"].replace(name, f"{name} (failed checks)")
+    if not record_facts(result)["status_known"]:
+        table = table.drop(columns="b_bmsy_after")
     short = ["p_shortfall"] if "p_shortfall" in table and (table["p_shortfall"] > 0).any() else []
     for measure in ("p_overfishing", "p_above_bmsy", "p_green", "p_overfished", "b_bmsy_after", *short):
         if measure in table and table[measure].notna().any():
             wide = table.pivot_table(measure, ["candidate", "catch"], "year", sort=False)
-            wide = wide.map(percent if measure.startswith("p_") else "{:.2f}".format)
+            wide = wide.map({"p_overfishing": risk, "b_bmsy_after": "{:.2f}".format}.get(measure, percent))
             names = {"candidate": "Candidate", "catch": f"Catch ({data.units})" if data.units else "Catch"}
             frames[measure] = wide.reset_index().rename(columns=names)
     return frames
@@ -304,6 +336,8 @@ def quantity_label(name: str, data: StockData) -> str:
 def summary_frame(result: xr.DataTree, data: StockData) -> pd.DataFrame:
     """Return the estimates under readable headings."""
     table = summary_table(result)
+    if not record_facts(result)["status_known"]:
+        table = table[~table["quantity"].isin(["b_bmsy", "f_fmsy"])]
     table["meaning"] = [quantity_label(name, data) for name in table["quantity"]]
     table["quantity"] = table["quantity"].map(words)
     table["r_hat"] = table["r_hat"].map(lambda value: f"{value:.3f}" if np.isfinite(value) else "")

@@ -8,6 +8,7 @@ import xarray as xr
 
 from bayesmse.checks.influence import CONFLICT_P, SENSITIVE
 from bayesmse.data.export import from_json
+from bayesmse.report.assessment.text import risk
 from bayesmse.report.page import Page, number
 from bayesmse.report.sensitivity import plots as plots
 from bayesmse.report.sensitivity.plots import percent
@@ -83,9 +84,22 @@ def brief_table(result: xr.DataTree) -> pd.DataFrame:
     """Return the single changes, for a terminal."""
     rows = as_frame(result, "variants").query("kind != 'grid'")
     change = rows["abc_change"].map(percent, na_action="ignore")
-    table = rows.assign(change=change, risk=rows["p_overfishing"].round(2))
-    note = ["note"] if rows["note"].any() else []
-    return table[["parameter", "variant", "ofl", "abc", "change", "b_bmsy", "risk", "method", *note]]
+    table = rows.assign(change=change, risk=rows["p_overfishing"].map(risk), own_ofl=_own_ofl(rows))
+    table = table[
+        ["parameter", "variant", "own_ofl", "ofl", "abc", "change", "b_bmsy", "risk", "method", "note"]
+    ]
+    return _without_blanks(table)
+
+
+def _without_blanks(table: pd.DataFrame) -> pd.DataFrame:
+    return table.loc[:, (table.notna() & (table != "")).any()]
+
+
+def _own_ofl(rows: pd.DataFrame) -> pd.Series | float:
+    """Return the model's own OFLs, if they are not the advice's."""
+    if "ofl_model" not in rows or rows["ofl_model"].equals(rows["ofl"]):
+        return np.nan
+    return rows["ofl_model"]
 
 
 def cautions(result: xr.DataTree) -> list[str]:
@@ -109,22 +123,29 @@ def summary(result: xr.DataTree) -> list[str]:
         own = shifts[shifts["parameter"] == name].sort_values("shift").iloc[[0, -1]].drop_duplicates("shift")
         effects = (f"by {percent(row[change])} at ×{row['shift']:g}" for _, row in own.iterrows())
         lines.append(f"Moving the prior on {words(name)} changes the {what} {' and '.join(effects)}.")
+        if name != "ofl_error" and np.isfinite(_own_ofl(own)).all():
+            lines[-1] += (
+                f" The model's own OFL moves by {' and '.join(own['ofl_model_change'].map(percent))}."
+            )
     if len(widths):
         row = widths.loc[widths[change].abs().idxmax()]
         lines.append(
             f"Of the widths, that of {words(row['parameter'])} matters most: {percent(row[change])} at "
             f"×{row['width']:g}."
         )
+    if np.isfinite(present := result.attrs.get("risk", variants["p_overfishing"].iloc[0])) and shown == "abc":
+        lines.append(f"The present ABC has a {risk(present)} probability of overfishing.")
     risks = usable[usable["kind"].isin(["shift", "width", "set"])].dropna(subset="p_overfishing")
     if len(risks) and shown == "abc":
         row = risks.loc[risks["p_overfishing"].idxmax()]
         lines.append(
-            f"The present ABC has a {variants['p_overfishing'].iloc[0]:.0%} probability of overfishing. "
-            f"Under the least favourable single change ({words(row['parameter'])}, {row['variant']}) it has "
-            f"{row['p_overfishing']:.0%}. With {row['prior']}, the ABC would be {number(row['abc'])}."
+            f"Under the least favourable single change ({words(row['parameter'])}, {row['variant']}) that is "
+            f"{risk(row['p_overfishing'])}. With {row['prior']}, the ABC would be {number(row['abc'])}."
         )
-    if len(priors) and priors["share"].notna().any():
-        row = priors.loc[priors["share"].idxmax()]
+    # No study of this stock can measure the model's error.
+    measurable = priors[priors["parameter"] != "ofl_error"] if len(priors) else priors
+    if len(measurable) and measurable["share"].notna().any():
+        row = measurable.loc[measurable["share"].idxmax()]
         held = [
             words(name)
             for name in priors["parameter"][priors["fixed"] == 1]
@@ -173,6 +194,7 @@ def _add_table(page: Page, rows: pd.DataFrame) -> None:
             "prior on": rows["parameter"].map(words),
             "variant": rows["variant"],
             "becomes": rows["prior"].where(rows["kind"] == "set", numbers),
+            "model's own OFL": _own_ofl(rows),
             "OFL": rows["ofl"],
             "ABC": rows["abc"],
             "change in ABC": [
@@ -180,13 +202,13 @@ def _add_table(page: Page, rows: pd.DataFrame) -> None:
                 for change, error, kind in changes
             ],
             "B/B_MSY": rows["b_bmsy"],
-            "risk of base ABC": rows["p_overfishing"].round(2),
+            "risk of base ABC": rows["p_overfishing"].map(risk),
             "method": rows["method"],
             "k-hat": rows["k_hat"].round(2),
         }
     )
     page.table(
-        table.loc[:, (table.notna() & (table != "")).any()],
+        _without_blanks(table),
         "Changes are ± their Monte Carlo error. The risk is the probability of overfishing if the base ABC "
         "is taken and the variant's prior is right.",
     )

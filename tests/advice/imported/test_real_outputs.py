@@ -16,6 +16,9 @@ from bayesmse.imported.forecasts import at_age, population
 from bayesmse.imported.recognise import recognise
 from bayesmse.imported.synthesis.files import label, read_report, read_summary
 
+# The quantile of the draws as they are, with no allowance for revision.
+OWN = {"prior_sets": ["published"], "pstar": 0.4}
+
 
 def read(path, rule=None, **settings):
     return recognise([path])(ImportSettings(**settings), rule, None)
@@ -91,7 +94,7 @@ def test_the_mid_atlantic_tables(outputs, published, kind, projection):
 
 
 def test_hakes_draws_give_their_own_quantiles(outputs):
-    result = bayesmse.assess(outputs / "ss3_hake_2015")
+    result = bayesmse.assess(outputs / "ss3_hake_2015", **OWN)
     first, ofl = advice_table(result).iloc[0], result["posterior"]["ofl"].values
     assert (ofl.size, first["year"], result.attrs["warning"]) == (999, 2015, "")
     assert (first["ofl"], first["abc"], np.quantile(ofl, 0.45)) == pytest.approx(
@@ -174,7 +177,7 @@ def test_asap_without_errors_asks_for_a_spread(outputs, tmp_path):
     text = (outputs / "asap_gb_haddock" / "BASE_3.RDAT").read_text()
     (tmp_path / "run.rdat").write_text(text)
     with pytest.raises(InputError, match="--set cv="):
-        bayesmse.assess(tmp_path)
+        bayesmse.assess(tmp_path, **OWN)
     advice = advice_table(bayesmse.assess(tmp_path, rule=PStar(0.4, cv=1), settings={"rho": 0.7}))
     assert advice["abc"][0] == pytest.approx(0.810 * 170_291.5 / 1.7, rel=1e-3)
     (tmp_path / "run.rdat").write_text(text[: len(text) // 2])

@@ -16,6 +16,8 @@ from bayesmse import FractionOfF, InputError, MidAtlantic2020, NorthPacific, Pac
 from bayesmse.limits import LIMITS
 from bayesmse.store.groups import as_frame
 
+# The quantile of the draws as they are, with no allowance for revision.
+OWN = {"prior_sets": ["published"], "pstar": 0.4}
 CASES = Path(__file__).parent / "cases"
 
 
@@ -194,19 +196,19 @@ def test_groups_of_draws_are_never_pooled_unasked(header):
     draws = pd.read_csv(CASES / "two-stocks.csv").rename(columns={"stock": header})
     with pytest.raises(InputError, match=rf'--stock "north".*--stock "south".*"{header}=ignore"'):
         bayesmse.assess(draws)
-    each = bayesmse.assess(draws, stock="all", years=1)
+    each = bayesmse.assess(draws, stock="all", years=1, **OWN)
     assert [advice_table(each[name])["abc"][0] for name in each] == pytest.approx([952, 37.5], rel=2e-3)
-    pooled = advice(draws, columns={header: "ignore"}, pstar=0.1, years=1)
+    pooled = advice(draws, columns={header: "ignore"}, years=1, **OWN | {"pstar": 0.1})
     assert pooled["abc"].iloc[0] == pytest.approx(draws["ofl"].quantile(0.1))
 
 
 def test_a_label_that_has_no_bearing_on_the_ofl_is_left_alone():
     draws = pd.read_csv(CASES / "two-stocks.csv").query("stock == 'north'").assign(thread=[1, 2, 3] * 200)
-    assert advice(draws, years=1)["abc"].iloc[0] == pytest.approx(952, rel=2e-3)
+    assert advice(draws, years=1, **OWN)["abc"].iloc[0] == pytest.approx(952, rel=2e-3)
 
 
 def test_weights_are_used():
-    assert advice(CASES / "weighted.csv", years=1)["abc"].iloc[0] == pytest.approx(64.2, abs=0.1)
+    assert advice(CASES / "weighted.csv", years=1, **OWN)["abc"].iloc[0] == pytest.approx(64.2, abs=0.1)
     draws = pd.read_csv(CASES / "weighted.csv")
     draws["weight"] = np.exp(20 * draws.pop(".log_weight"))
     with pytest.warns(UserWarning, match="ESS"):
@@ -214,7 +216,7 @@ def test_weights_are_used():
 
 
 def test_a_samplers_comments_are_skipped():
-    first = advice_table(bayesmse.assess(CASES / "comments.csv", last_year=2025)).iloc[0]
+    first = advice_table(bayesmse.assess(CASES / "comments.csv", last_year=2025, **OWN)).iloc[0]
     assert (first["year"], first["abc"]) == pytest.approx((2026, 86.2), abs=0.1)
 
 

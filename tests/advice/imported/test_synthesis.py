@@ -19,6 +19,9 @@ from bayesmse.imported.synthesis.files import read_report
 from bayesmse.report.assessment.text import status_in_words
 from bayesmse.store.groups import as_frame
 
+# The quantile of the draws as they are, with no allowance for revision.
+OWN = {"prior_sets": ["published"], "pstar": 0.4}
+
 
 def read(path, **wanted):
     return recognise.recognise([path])(ImportSettings(**wanted), None, None)
@@ -39,7 +42,7 @@ def test_the_shipped_example_is_the_simulation(folder):
 def test_the_abc_is_the_lognormal_quantile_and_fleets_share_it(invented):
     _, limit, years = invented.simulate()
     numbers, _, _, ofl, _ = years[2025]
-    result = bayesmse.assess("example:rockfish", pstar=0.4)
+    result = bayesmse.assess("example:rockfish", **OWN)
     abc = ofl * np.exp(np.sqrt(np.log1p(0.22**2)) * stats.norm.ppf(0.4))
     assert advice_table(result).loc[0, ["year", "ofl", "abc"]].tolist() == pytest.approx(
         [2025, ofl, abc], rel=1e-4
@@ -53,7 +56,7 @@ def test_the_abc_is_the_lognormal_quantile_and_fleets_share_it(invented):
 
 
 def test_states_of_nature_are_quantiles_of_biomass():
-    result = bayesmse.assess("example:rockfish", candidates=[300])
+    result = bayesmse.assess("example:rockfish", candidates=[300], **OWN)
     states = as_frame(result, "states").set_index(["stream", "state", "year"])["biomass"].sort_index()
     start = np.quantile(result["predictions"]["biomass"][0, :, 0], [0.125, 0.5, 0.875])
     assert [states["300", state, 2025] for state in ("low", "base", "high")] == pytest.approx(start, rel=1e-3)
@@ -149,7 +152,7 @@ def test_a_report_cut_anywhere_is_refused_or_gives_the_same_ofl(folder, share):
 )
 def test_output_with_no_usable_ofl_gets_a_clear_message(folder, pattern, replacement, message):
     with pytest.raises(InputError, match=message):
-        bayesmse.assess(folder(lambda text: re.sub(pattern, replacement, text)))
+        bayesmse.assess(folder(lambda text: re.sub(pattern, replacement, text)), **OWN)
 
 
 def test_a_forecast_at_recent_f_is_no_ofl(folder, invented):
@@ -218,7 +221,7 @@ def write_chain(path, errors, tail=""):
 
 def test_draws_are_read_whole_and_by_chain(folder):
     ofl = write_chain(path := folder(), np.random.default_rng(1).normal(0, 0.2, (2, 600)), tail="601 1 2 3")
-    result = bayesmse.assess(path, years=1)
+    result = bayesmse.assess(path, years=1, **OWN)
     assert result["posterior"]["ofl"].values == pytest.approx(ofl)
     assert advice_table(result)["abc"][0] == pytest.approx(np.quantile(ofl, 0.4))
     assert "cut off: 1" in result.attrs["imported"] and not result.attrs["warning"]

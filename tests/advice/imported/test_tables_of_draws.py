@@ -8,6 +8,8 @@ import bayesmse
 from bayesmse import InputError, advice_table
 from bayesmse.imported.rdat import read_rdat
 
+# The quantile of the draws as they are, with no allowance for revision.
+OWN = {"prior_sets": ["published"], "pstar": 0.4}
 OFL = np.random.default_rng(2).lognormal([7, 7.2], 0.3, (2000, 2))
 STATUS = OFL / 1500
 WIDE = pd.DataFrame(
@@ -45,7 +47,7 @@ TREE = xr.DataTree.from_dict(
 )
 def test_every_layout_gives_the_draws_own_quantiles(tmp_path, name, write):
     write(tmp_path / name)
-    result = bayesmse.assess(tmp_path / name, rule="mid-atlantic-2011")
+    result = bayesmse.assess(tmp_path / name, rule="mid-atlantic-2011", prior_sets=["published"])
     advice, pstar = advice_table(result), 0.4 * (np.median(STATUS, axis=0) - 0.1) / 0.9
     expected = [np.quantile(OFL[:, year], pstar[year]) for year in (0, 1, 1)]
     assert (advice["year"].tolist(), advice["abc"].tolist()) == ([2026, 2027, 2028], pytest.approx(expected))
@@ -53,7 +55,7 @@ def test_every_layout_gives_the_draws_own_quantiles(tmp_path, name, write):
 
 
 def test_one_column_is_enough_for_a_report(tmp_path):
-    result = bayesmse.assess(pd.DataFrame({"ofl": np.sort(OFL[:, 0])}), last_year=2030, years=1)
+    result = bayesmse.assess(pd.DataFrame({"ofl": np.sort(OFL[:, 0])}), last_year=2030, years=1, **OWN)
     assert advice_table(result).loc[0, ["year", "abc"]].tolist() == pytest.approx(
         [2031, np.quantile(OFL[:, 0], 0.4)]
     )
@@ -92,7 +94,7 @@ def test_a_stocks_data_with_past_ofls_are_not_draws():
 )
 def test_a_bad_table_gets_one_message(frame, rule, message):
     with pytest.raises(InputError, match=message):
-        bayesmse.assess(frame, rule=rule)
+        bayesmse.assess(frame, rule=rule, prior_sets=["published"])
 
 
 def test_r_is_parsed_and_never_evaluated(tmp_path):

@@ -1,0 +1,86 @@
+"""An assessment's draws, with what the record of real stocks says of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from bayesmse.arrays import Array, Arrays, Generator, quantile
+from bayesmse.population.forecast import Forecast, Target
+from bayesmse.population.mixture import Mixture
+from bayesmse.population.revision import Revision
+
+
+@dataclass(eq=False)
+class OnRecord(Mixture):
+    """The stock's own draws and dynamics are untouched. Only the other views of the OFL differ."""
+
+    stock: Forecast
+    revision: Revision | None = None
+    news_of_status: float | None = 1.0  # type: ignore[assignment]
+    # The same draws without the model's error, if they hold one.
+    alone: Forecast | None = None
+    # The model fitted again under the empirical set, if these draws were made without it.
+    empirical: Forecast | None = None
+
+    def __post_init__(self) -> None:
+        super().__init__([self.stock])
+
+    def _like(self, members: Sequence[Forecast]) -> Self:
+        return replace(self, stock=members[0])
+
+    @cached_property
+    def ofl(self) -> Array:
+        return self.stock.ofl
+
+    @cached_property
+    def revised_ofl(self) -> Array:
+        if self.revision is None:
+            return self.ofl
+        return self.revision.applied(self.ofl, self.year)
+
+    @cached_property
+    def record_ofl(self) -> Array:
+        if self.empirical is None:
+            return self.revised_ofl
+        if self.draw_count == 1:
+            return self.empirical.ofl
+        # Each draw takes the value of its own rank, so that it can still be set beside its status.
+        ranks = self.ofl.argsort().argsort()
+        ordered = np.sort(self.empirical.ofl)
+        return ordered[((ranks + 0.5) / len(ranks) * len(ordered)).astype(int)]
+
+    @property
+    def model_ofl(self) -> Array:
+        return self.ofl if self.alone is None else self.alone.ofl
+
+    def after(self, catch: Array | float, rng: Generator | None = None) -> Self:
+        moved = replace(self, stock=self.stock.after(catch, rng))
+        # The other two have shocks of their own, so that the advice is the same with or without them.
+        if self.alone is not None:
+            moved.alone = self.alone.after(catch, rng and np.random.default_rng(abs(self.year)))
+        if self.empirical is not None:
+            taken = quantile(np.atleast_1d(catch))
+            moved.empirical = self.empirical.after(taken, rng and np.random.default_rng(abs(self.year)))
+        return moved
+
+    def take_draws(self, rows: Array) -> Self:
+        return replace(
+            self, stock=self.stock.take_draws(rows), alone=self.alone and self.alone.take_draws(rows)
+        )
+
+    def at_spr(self, spr: float, target: Target = None) -> Self:
+        return replace(
+            self,
+            stock=self.stock.at_spr(spr, target),
+            alone=self.alone and self.alone.at_spr(spr, target),
+            empirical=self.empirical and self.empirical.at_spr(spr, target),
+        )
+
+    def f_for(self, catch: Array | float, largest: float | None = None) -> Array:
+        return self.stock.f_for(catch) if largest is None else self.stock.f_for(catch, largest)
+
+    def last_estimates(self) -> Arrays:
+        return self.stock.last_estimates()
