@@ -2,6 +2,7 @@
 
 import shutil
 import stat
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,21 @@ import pytest
 import bayesmse
 from bayesmse.cli.main import main
 from bayesmse.data.export import digest, from_json, to_json
+from bayesmse.report.page import with_figures
 from bayesmse.store.groups import as_frame
+
+# The assessments of format 5.
+FIFTH = [
+    "5/dbsra",
+    "5/empirical",
+    "5/sss",
+    "5/fox",
+    "5/breaks",
+    "5/lengths",
+    "5/state-space",
+    "5/imported",
+    "5/advise",
+]
 
 
 @pytest.fixture
@@ -38,7 +53,18 @@ def command(*words, code=0):
 
 
 @pytest.mark.parametrize(
-    "name", ["1/ages", "1/dbsra", "1/fox", "4/catch-at-age", "4/state-space", "4/dcac", "4/fox", "4/imported"]
+    "name",
+    [
+        "1/ages",
+        "1/dbsra",
+        "1/fox",
+        "4/catch-at-age",
+        "4/state-space",
+        "4/dcac",
+        "4/fox",
+        "4/imported",
+        *FIFTH,
+    ],
 )
 def test_stored_data_keep_their_text_and_their_digest(released, name):
     about = bayesmse.load(released / f"format-{name}").attrs
@@ -54,6 +80,7 @@ def test_stored_data_keep_their_text_and_their_digest(released, name):
             "1/ages", "1/fox", "1/ensemble", "1/evaluate", "1/sensitivity", "4/dbsra", "4/dcac", "4/fox"
         ),
         *thorough("4/catch-at-age", "4/state-space", "4/evaluate", "4/run", "4/sensitivity", "4/rebuild"),
+        *thorough(*FIFTH, "5/evaluate", "5/run", "5/bridge", "5/complex"),
     ],
 )
 def test_a_stored_result_gives_its_report(stored, name):
@@ -70,10 +97,10 @@ def test_a_stored_result_gives_its_report(stored, name):
 @pytest.mark.parametrize(
     ("name", "rule"),
     [
-        *[(name, "pstar") for name in ("1/fox", "4/fox", "4/imported")],
+        *[(name, "pstar") for name in ("1/fox", "4/fox", "4/imported", "5/empirical", "5/imported")],
         *[
             (name, "median_75")
-            for name in ("1/ages", "1/dbsra", "4/dbsra", "4/catch-at-age", "4/state-space")
+            for name in ("1/ages", "1/dbsra", "4/dbsra", "4/catch-at-age", "4/state-space", *FIFTH)
         ],
     ],
 )
@@ -88,15 +115,35 @@ def test_rules_are_evaluated_on_a_stored_assessment(stored, tmp_path, name, rule
 
 @pytest.mark.parametrize(
     "name",
-    ["4/imported", *thorough("1/fox", "1/ages", "4/dbsra", "4/fox", "4/catch-at-age", "4/state-space")],
+    [
+        "4/imported",
+        *thorough("1/fox", "1/ages", "4/dbsra", "4/fox", "4/catch-at-age", "4/state-space", *FIFTH),
+    ],
 )
-@pytest.mark.filterwarnings("ignore:.*Failed check")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_stored_assessment_is_rebuilt_from(released, name):
     result = bayesmse.load(released / f"format-{name}")
     found = as_frame(bayesmse.rebuild(result, paths=400), "rebuilding").set_index("quantity")["value"]
     assert found["status_at_start"] == pytest.approx(bayesmse.advice_table(result)["b_bmsy"][0], rel=0.05)
     # Yellowtail's recent recruitment is too poor to reach its target.
     assert found["t_min"] >= found["start"] or name == "1/ages"
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["5/dbsra", "5/empirical", *thorough("1/dbsra", "1/fox", "4/dcac", "4/fox", "4/imported", *FIFTH[2:])],
+)
+def test_advice_from_a_stored_fit_keeps_the_priors_and_the_rule_that_made_it(released, tmp_path, name):
+    before = bayesmse.load(released / f"format-{name}")
+    with suppress(SystemExit), with_figures(False):  # Its few draws may fail their checks.
+        main(["advise", str(released / f"format-{name}"), "--out", str(tmp_path)])
+    after = bayesmse.load(tmp_path)
+    assert after.attrs["priors"] == before.attrs["priors"]
+    ours, theirs = (bayesmse.advice_table(one).iloc[0] for one in (after, before))
+    # An age model draws its coming recruits again.
+    assert ours["abc"] == pytest.approx(theirs["abc"], rel=0.01 if name == "5/state-space" else 1e-6)
+    assert 0 < ours["p_overfishing"] < 1
+    assert ours["p_overfishing"] != ours["p_overfishing_model"]
 
 
 @pytest.mark.thorough
@@ -115,16 +162,17 @@ def test_a_stored_evaluation_is_monitored(stored, tmp_path):
 
 
 @pytest.mark.thorough
-def test_a_released_stock_file_gives_the_same_abc(released, tmp_path):
-    command("assess", released / "format-4" / "snapper.toml", "--out", tmp_path)
+@pytest.mark.parametrize("version", ["format-4", "format-5"])
+def test_a_released_stock_file_gives_the_same_abc_under_the_published_priors(released, tmp_path, version):
+    command("assess", released / version / "snapper.toml", "--priors", "published", "--out", tmp_path)
     ours, theirs = (
-        pd.read_csv(folder / "advice.csv").iloc[0] for folder in (tmp_path, released / "format-4/dbsra")
+        pd.read_csv(folder / "advice.csv").iloc[0] for folder in (tmp_path, released / version / "dbsra")
     )
     assert abs(ours["abc"] - theirs["abc"]) < 3 * np.hypot(ours["abc_mcse"], theirs["abc_mcse"])
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("name", ["1/run", "4/run"])
+@pytest.mark.parametrize("name", ["1/run", "4/run", "5/run"])
 def test_a_stored_run_is_extended_as_if_it_were_run_afresh(stored, tmp_path, name):
     only = ("run=unbiased", "life_history=fast", "exploitation=over", "rule=median,dbsra")
     options = [word for one in only for word in ("--only", one)] + ["--replicates", 8, "--workers", 1]

@@ -24,12 +24,12 @@ _RESTS_ON = 0.15
 _ODDITIES = (
     (
         indices.wild_value,
-        "{name} in {year} is {factor:.2g} times the values beside it",
+        "'{name}' in {year} is {factor:.2g} times the values beside it",
         "Check that value. If it is right, --set index_error=student-t lets it weigh less in a model.",
     ),
     (
         indices.step,
-        "{name} steps to {factor:.2g} times its level in {year}",
+        "'{name}' steps to {factor:.2g} times its level in {year}",
         "If the gear or the method changed then, give a model --set catchability_breaks=YEAR.",
     ),
 )
@@ -38,8 +38,8 @@ _ODDITIES = (
 def data_alerts(data: StockData, procedure: Procedure, horizon: Horizon, fit: Fit, abc: float) -> list[str]:
     """Return the doubts about the catches and the indices that bear on this ABC."""
     alerts: list[str] = []
-    if procedure.assessment and procedure.assessment.model.assumes_unfished_start(fit.priors):
-        alerts += late_start(data, "initial_f" if fit.forecast.has_ages else "initial_depletion")
+    if procedure.assessment and (limit := procedure.assessment.model.largest_first_catch(fit.priors)):
+        alerts += late_start(data, limit, "initial_f" if fit.forecast.has_ages else "initial_depletion")
     if LEANS & fit.priors.keys() or traits(procedure.rule).reads_catches:
         alerts += sudden_dip(data, horizon.checked_catches, horizon.last_catch_year(data))
     if uses_indices(procedure):

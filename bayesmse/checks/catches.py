@@ -15,9 +15,7 @@ from bayesmse.models.model import Check
 _WIDEST_GAP, _LAST_YEAR = 8, 3
 _FEWEST_FOR_LAST_YEAR = 5
 # The advice can lean on the last three catches. Each is compared with the five before, and with any after.
-_RECENT, _BEFORE, _SUDDEN = 3, 5, 5
-# The first three catches over the largest.
-_LATE_START = 0.25
+_RECENT, _BEFORE, _SUDDEN = 3, 5, 4
 
 
 def catch_checks(data: StockData, vouched: Collection[int], last_year: int) -> list[Check]:
@@ -80,15 +78,15 @@ def sudden_dip(data: StockData, vouched: Collection[int], last_year: int) -> lis
     return []
 
 
-def late_start(data: StockData, prior: str) -> list[Alert]:
-    """Doubt an unfished start, if the first catches are large. A ``prior`` of that name would mend it."""
+def late_start(data: StockData, limit: float, prior: str) -> list[Alert]:
+    """Doubt first catches above a ``limit``, as a share of the largest. A ``prior`` could allow for them."""
     early = data.catch[:3].mean() / data.catch.max()
-    if not early > _LATE_START:
+    if not early > limit:
         return []
     return [
         Alert(
             f"The first three catches average {early:.0%} of the largest, so the fishery seems older than "
-            f"its record, but the model takes the stock to be unfished in {data.years[0]}. Add the earlier "
-            f"catches, or give a prior on {prior}."
+            f"its record. The model takes the stock to be little fished in {data.years[0]}, and on real "
+            f"stocks such an ABC is often too high. Add the earlier catches, or a prior on {prior}."
         )
     ]

@@ -13,7 +13,7 @@ from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError, InputError, unknown
 from bayesmse.inference.compiled import built_in_parent, compile_once, is_built_in, is_unchanged
-from bayesmse.inference.convergence import unconverged
+from bayesmse.inference.convergence import LIMITS as MIXING, mixing, unconverged
 from bayesmse.limits import LIMITS
 from bayesmse.models.builtin import MODELS
 from bayesmse.models.fast.accelerator import Accelerator, JointDensity
@@ -326,8 +326,9 @@ class Assessment:
         if self.chosen_method == "mode":
             return found | {"draws": approximation.as_draw(), "method": "mode"}
         count = self.draws or 1000
-        if self.draws is None and self.chosen_method == "laplace" and "ofl_error" in accelerator.priors:
-            count = 2000  # for so wide an OFL
+        wide = self.draws is None and self.chosen_method == "laplace" and "ofl_error" in accelerator.priors
+        if wide:
+            count = 2000
         if self._is_cut(accelerator):
             cut: Any = approximation
             report = partial(progress or (lambda *_: None), "Fitting each draw of the biology")
@@ -338,6 +339,15 @@ class Assessment:
             )
         if self.chosen_method == "laplace":
             draws, found["diagnostics"] = approximation.importance_sample(count, rng)
+            if (
+                wide
+                and "depletion" in draws
+                and mixing(draws["depletion"], 1)["ess_tail"][0] < MIXING["advice"].ess
+            ):
+                # As with NUTS, a default run that would fail its checks for want of draws is made longer.
+                more, diagnostics = approximation.importance_sample(3 * count, rng)
+                if more:
+                    draws, found["diagnostics"] = more, diagnostics
             if draws:
                 return found | {"draws": draws, "method": "laplace"}
             found["diagnostics"].pop("effective_draws", None)

@@ -24,6 +24,8 @@ class Check(NamedTuple):
 
 
 Record = Literal["revisions", "empirical"]
+# Where the first catches were over half of the largest, a P* of 0.3 overfished half of the real stocks.
+UNFISHED_FIRST_CATCH = 0.5
 STATUS = frozenset({"ofl", "biomass", "b_bmsy", "depletion"})
 
 
@@ -149,9 +151,9 @@ class Model:
         """Test what must hold of the draws for its advice to be used. ``facts`` are the sampler's."""
         return []
 
-    def assumes_unfished_start(self, priors: Priors) -> bool:
-        """Tell whether the stock is taken to be unfished before the first catch."""
-        return False
+    def largest_first_catch(self, priors: Priors) -> float | None:
+        """Return the share of the largest catch that the first ones may reach, if the start is assumed."""
+        return None
 
     def cautions(self, draws: Arrays, data: StockData) -> list[str]:
         """Say what a user should know about this model on this stock."""

@@ -140,8 +140,8 @@ class _Ramped(Mixture):
         return self.catch_at(_rising(quantile(self._rule._at(self, 0.4).b_bmsy), 0.05, 1))
 
     def _joined(self, name: str) -> Array:
-        unramped = quantile(self.catch_at(1.0))
-        return super()._joined(name) * (quantile(self.ofl) / unramped if unramped > 0 else 0.0)
+        before = quantile(self._members[0].ofl)
+        return super()._joined(name) * (quantile(self.ofl) / before if before > 0 else 0.0)
 
 
 @settings

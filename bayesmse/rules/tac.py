@@ -9,6 +9,7 @@ from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.population.biomass_stock import BiomassStock
 from bayesmse.population.forecast import Forecast
+from bayesmse.population.on_record import OnRecord
 from bayesmse.rules.advice import Advice, BaseRule, last_catch
 from bayesmse.settings import Fraction, NonNegative, OpenFraction, Positive, settings
 
@@ -61,6 +62,8 @@ class SmoothedTAC(BaseRule):
     reads_catches = True
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
+        if isinstance(forecast, OnRecord):
+            forecast = forecast.stock
         year, target, rate = forecast.year - 1, self._target(forecast), np.nan
         if isinstance(forecast, BiomassStock) and (forecast.shape == 1).all():
             rates = forecast.f_msy * np.log(forecast.k)

@@ -111,6 +111,7 @@ def errors(model, rows):
     error = {"ofl_error": f"lognormal(median={math.exp(shift):.3g}, sigma={sigma:.2g})"}
     if leaning:
         return {"catch_weight": round(float(weight), 2)} | error
-    lower, middle, upper = np.quantile(recent, [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf")
-    width = (upper - lower) / (2 * stats.norm.ppf(0.95))
-    return {"recent_f_fmsy": f"lognormal(median={math.exp(middle):.2g}, sigma={width:.2g})"} | error
+    lower, middle, upper = np.quantile(recent, [0.16, 0.5, 0.84], weights=weights, method="inverted_cdf")
+    # The prior is on the recent catch over the model's own OFL, which the error then multiplies.
+    recent_f = f"lognormal(median={math.exp(middle + shift):.2g}, sigma={(upper - lower) / 2:.2g})"
+    return {"recent_f_fmsy": recent_f} | error

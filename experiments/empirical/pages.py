@@ -1,176 +1,265 @@
-"""The page of each model's record against full assessments."""
+"""The pages of the data-poor models' record on real stocks, and of the replay of those stocks' past."""
 
 import numpy as np
 import pandas as pd
-from estimate import spread
-from stocks import EARLIER, FOLDS, INDEX_ERROR, INDEX_YEARS
+from estimate import spread, stock_weights
+from stocks import EXPERT_ERROR, EXPERT_SD, FOLDS, INDEX_ERROR, INDEX_YEARS, SIGMA_M
+from trials import EXPERT_PERSISTENCE, INTERVAL, YEARS
 
+from bayesmse import parse_prior
+from bayesmse.priors.sets import empirical_priors
 from bayesmse.report.page import Page
 from bayesmse.report.style import BLACK, BLUE, VERMILION, panels, shared_legend
 
 NAMES = {
-    "dcac": "DCAC",
-    "dcac+depletion": "DCAC, told the depletion",
-    "dbsra": "DB-SRA",
-    "dbsra+depletion": "DB-SRA, told the depletion",
-    "sss": "SSS",
-    "sss+depletion": "SSS, told the depletion",
-    "schaefer+m": "Schaefer",
-    "fox+m": "Fox",
-    "pella+m": "Pella-Tomlinson",
-    "schaefer": "Schaefer, without M",
-    "fox": "Fox, without M",
-    "pella": "Pella-Tomlinson, without M",
+    ("", ""): "What really happened",
+    ("dcac", ""): "DCAC",
+    ("dbsra", ""): "DB-SRA",
+    ("sss", ""): "SSS",
+    ("dbsra", "expert"): "DB-SRA with an expert",
+    ("sss", "expert"): "SSS with an expert",
+    ("schaefer", ""): "Schaefer",
+    ("fox", ""): "Fox",
+    ("pella", ""): "Pella-Tomlinson",
+    ("schaefer", "no m"): "Schaefer without M",
+    ("fox", "no m"): "Fox without M",
+    ("pella", "no m"): "Pella-Tomlinson without M",
+    ("schaefer", "absolute"): "Schaefer with an absolute survey",
 }
-MAIN = ("dcac", "dbsra", "dbsra+depletion", "sss", "schaefer+m", "fox+m")
-STATUS = {"below 0.5": 0.5, "0.5 to 1": 1, "1 to 1.5": 1.5, "above 1.5": np.inf}
+SOURCE = (
+    "The assessments are those of the RAM Legacy Stock Assessment Database (Ricard et al. 2012, Fish and "
+    "Fisheries 13: 380; CC BY 4.0). They are of targeted and mostly managed stocks, and have errors of their "
+    "own. The script experiments/empirical/run.py makes this page from a folder of such stocks."
+)
+PRIORS = (
+    '"Default" is the package as it ships, whose priors were estimated on these stocks. For "left out", '
+    f"whole regions were dealt into {FOLDS} folds, and each stock was assessed with priors estimated on the "
+    "others."
+)
+
+
+def named(rows):
+    names = [NAMES[setup] for setup in zip(rows.model, rows.told, strict=True)]
+    return rows.assign(
+        Model=pd.Categorical(names, NAMES.values()),
+        Priors=pd.Categorical(rows.priors, ["", "published", "default", "left out"]),
+    )
+
+
+def share(rows, happened):
+    return f"{np.average(happened, weights=stock_weights(rows)):.0%}"
 
 
 def scores(rows):
-    """``percentile`` is the share of draws below the assessment's OFL, and ``error`` the median's log
-    ratio to it.
-    """
+    """``percentile`` is the share of draws below the assessment's OFL."""
+    eras = rows.groupby(pd.cut(rows.year, [0, 1989, 2004, 9999]), observed=True)
     return pd.Series(
         {
-            "Stocks": f"{len(rows)}",
-            "90% interval held": f"{rows.percentile.between(0.05, 0.95).mean():.0%}",
-            "Risk at P* 0.1": f"{(rows.percentile < 0.1).mean():.0%}",
-            "At 0.4": f"{(rows.percentile < 0.4).mean():.0%}",
-            "Median OFL over theirs": f"{np.exp(rows.error.median()):.2f}",
-            "Spread": f"{spread(rows.error):.2f}",
-            "Own σ": f"{rows.sigma.median():.2f}",
+            "Cases": len(rows),
+            "Loss": f"{np.average(rows.loss, weights=stock_weights(rows)):.2f}",
+            "90% interval held": share(rows, rows.percentile.between(0.05, 0.95)),
+            "Risk at P* 0.1": share(rows, rows.percentile < 0.1),
+            "At 0.4": share(rows, rows.percentile < 0.4),
+            "At 0.4: to 1989, to 2004, later": ", ".join(share(era, era.percentile < 0.4) for _, era in eras),
         }
     )
 
 
-def table(rows, *by):
-    found = rows.groupby(["Model", *by, "Priors"], observed=True).apply(scores, include_groups=False)
-    return found.reset_index()
+def table(rows, measure, *by):
+    return rows.groupby(["Model", *by], observed=True).apply(measure, include_groups=False).reset_index()
+
+
+def risks_by(rows, groups):
+    """Return each model's risk at a P* of 0.4, with a column for each group of cases."""
+    risks = table(rows.assign(group=groups), lambda own: share(own, own.percentile < 0.4), "group")
+    wide = risks.pivot(index="Model", columns="group", values=0)
+    return wide.set_axis(list(wide.columns), axis=1).reset_index()
 
 
 def calibration(rows):
-    groups, levels = list(rows.groupby("Model", observed=True)), np.linspace(0, 1, 101)
-    figure, axes = panels(len(groups), 3, 2.7, sharex=True, sharey=True)
+    groups, levels = list(rows.groupby("Model", observed=True)), np.linspace(0.01, 0.99, 99)
+    figure, axes = panels(len(groups), 4, 2.4, sharex=True, sharey=True)
     for one, (name, own) in zip(axes, groups, strict=True):
-        reach = 1.96 * np.sqrt(levels * (1 - levels) / (len(own) / 2))
-        one.fill_between(
-            levels, levels - reach, levels + reach, color=BLACK, alpha=0.12, lw=0, label="As promised"
-        )
-        for priors, colour in (("published", VERMILION), ("empirical", BLUE)):
-            percentiles = own.percentile[own.Priors == priors].to_numpy()
-            one.plot(
-                levels[1:-1],
-                (percentiles < levels[1:-1, None]).mean(axis=1),
-                color=colour,
-                label=f"{priors.capitalize()} priors",
-            )
-        one.set(title=name, xlabel="P*", xlim=(0, 1), ylim=(0, 1))
-    for one in axes[::3]:
+        one.plot([0, 1], [0, 1], color=BLACK, lw=0.8, label="As promised")
+        for priors, colour in (("published", VERMILION), ("left out", BLUE)):
+            if len(tried := own[own.priors == priors]):
+                below = tried.percentile.to_numpy() < levels[:, None]
+                risks = np.average(below, axis=1, weights=stock_weights(tried))
+                one.plot(levels, risks, color=colour, label=f"Priors: {priors}")
+        one.set(xlabel="P*", xlim=(0, 1), ylim=(0, 1))
+        one.set_title(name, fontsize="small")
+    for one in axes[::4]:
         one.set_ylabel("Share with overfishing")
     shared_legend(figure, axes)
     return figure
 
 
-def against_catch(rows):
-    groups = list(rows[rows.Priors == "empirical"].groupby("Model", observed=True))
-    figure, axes = panels(len(groups), 3, 2.7, sharex=True, sharey=True)
-    for one, (name, own) in zip(axes, groups, strict=True):
-        one.plot(
-            np.exp(-own.catch_error), np.exp(own.error - own.catch_error), ".", color=BLUE, alpha=0.5, ms=4
-        )
-        one.axline((1, 1), (2, 2), color=BLACK, lw=0.8)
-        one.set(title=name, xscale="log", yscale="log", xlabel="Their OFL over recent catch")
-        one.set_xticks([0.3, 1, 3, 10], ["0.3", "1", "3", "10"])
-        one.set_yticks([0.3, 1, 3], ["0.3", "1", "3"])
-        one.minorticks_off()
-    for one in axes[::3]:
-        one.set_ylabel("Our median over recent catch")
-    return figure
+def estimates(by_fold):
+    """Set each model's shipped error beside the range of the folds' estimates."""
+    rows = []
+    for model, folds in by_fold.items():
+        for name in ("catch_weight", "recent_f_fmsy", "ofl_error"):
+            if name in folds[0]:
+                found = [parse_prior(fold[name]) for fold in folds]
+                row = {
+                    "Model": NAMES[model, ""],
+                    "Prior": name,
+                    "Shipped": str(empirical_priors(model)[name]),
+                }
+                for heading, values in (
+                    ("Folds: median", [one.first for one in found]),
+                    ("Folds: σ", [one.second for one in found]),
+                ):
+                    row[heading] = f"{min(values):.2f} to {max(values):.2f}" if max(values) else ""
+                rows.append(row)
+    return pd.DataFrame(rows)
 
 
-def _within_regions(rows):
+def within_regions(rows):
     """Return the correlation between the errors of two stocks of one region."""
-    scaled = (
-        rows.assign(error=((rows.error - rows.error.median()) / spread(rows.error)).clip(-2.5, 2.5))
-        .groupby("region")
-        .error
-    )
-    pairs = (scaled.sum() ** 2 - scaled.apply(lambda errors: (errors**2).sum())).sum()
-    return pairs / (scaled.size() * (scaled.size() - 1)).sum() / scaled.obj.var()
+    scaled = ((rows.error - rows.error.median()) / spread(rows.error)).clip(-2.5, 2.5)
+    regions = scaled.groupby(rows.region)
+    pairs = (regions.sum() ** 2 - (scaled**2).groupby(rows.region).sum()).sum()
+    return pairs / (regions.size() * (regions.size() - 1)).sum() / scaled.var()
 
 
-def record_page(tried):
-    """``tried`` has a row for each case, section and set of priors."""
-    rows = tried.dropna(subset="percentile").assign(
-        Model=lambda own: pd.Categorical(own.section.map(NAMES), NAMES.values()),
-        Priors=lambda own: pd.Categorical(own.priors, ["published", "empirical"]),
-        **{"True B/B_MSY": lambda own: pd.cut(own.b_bmsy, [0, *STATUS.values()], labels=list(STATUS))},
-        **{"Catch history": lambda own: np.where(own.whole, "whole", "starts late")},
-    )
-    latest = rows[rows.latest]
-    main, one = (
-        latest[latest.section.isin(MAIN)],
-        latest[(latest.section == "dbsra") & (latest.Priors == "empirical")],
-    )
-    held = main.groupby(["Priors", "section"], observed=True).percentile.apply(
-        lambda own: own.between(0.05, 0.95).mean()
-    )
+def verdict_shares(rows):
+    shares = {word: f"{(rows.verdict == word).mean():.0%}" for word in ("usable", "doubtful", "unusable")}
+    return pd.Series({"Stocks": len(rows)} | shares)
+
+
+def record_page(tried, by_fold, judged):
+    """``tried`` has a row for each case, model and set of priors."""
+    rows = named(tried.dropna(subset="percentile"))
+    main = rows[rows.told.isin(["", "expert"])]
+    default = main[main.priors == "default"]
     page = Page("The record of the data-poor models on real stocks")
     page.text(
-        f"Against {len(one)} full assessments, the 90% intervals of the OFL hold in "
-        f"{held['published'].min():.0%} to {held['published'].max():.0%} of stocks under the published "
-        f"priors, and in {held['empirical'].min():.0%} to {held['empirical'].max():.0%} under the empirical "
-        "set. No stock was judged by priors that it had helped to estimate: whole regions were left out, in "
-        f"{FOLDS} folds. Each share has a sampling error of about 3 points.\n\nThe assessments are those of "
-        "the RAM Legacy Stock Assessment Database (Ricard et al. 2012, Fish and Fisheries 13: 380; CC BY "
-        "4.0). They are of targeted and mostly managed stocks, and have errors of their own. M has a "
-        f"lognormal prior with a σ of 0.4. The index is the assessment's biomass in the last {INDEX_YEARS} "
-        f"years, with a log-scale error of {INDEX_ERROR}, which flatters the production models. A model "
-        "that is told the depletion knows it to about 0.1. The spread is 1.48 times the median absolute "
-        "deviation of the log of our median OFL over theirs. The script experiments/empirical/run.py makes "
-        "the set and this page."
+        f"Each model advised {rows.stock.nunique()} stocks in every fourth year of their history, and its "
+        "draws of the OFL were compared with the OFL of a full assessment. That is the year's catch over its "
+        f"F/F_MSY. Each stock counts once, so a share has a sampling error of 2 or 3 points. {PRIORS}\n\n"
+        f"M has a lognormal prior with a σ of {SIGMA_M}. The index is the assessment's biomass in the last "
+        f"{INDEX_YEARS} years, with a log-scale error of {INDEX_ERROR}, which flatters the production "
+        f"models. The expert is simulated. It states the depletion with a log-scale error of {EXPERT_ERROR}, "
+        f"as is typical of priors from vulnerability scores, yet claims an SD of {EXPERT_SD}.\n\n{SOURCE}"
     )
     page.heading("Each model")
-    page.table(table(latest), "Advice for the last year of each assessment.")
+    page.table(
+        table(rows, scores, "Priors"),
+        "The loss is the quantile score of the log OFL, at eight levels. Lower is better.",
+    )
     page.figure("How often the catch at each P* is above the full assessment's OFL.", calibration, main)
-    fitted = tried[tried.latest & (tried.indexed | ~tried.section.str.contains("schaefer|fox|pella"))]
     page.text(
-        f"Of {len(fitted):,} fits, {fitted.percentile.isna().sum()} failed and are left out, and "
-        f"{int(fitted.escalated.sum())} gave way to a short run of NUTS. Stocks with no biomass series have "
+        f"Of {len(tried):,} fits, {tried.percentile.isna().sum()} failed and are left out, and "
+        f"{int(tried.escalated.sum())} gave way to a short run of NUTS. Stocks with no biomass series have "
         "no production model."
     )
     page.heading("By true status")
-    page.text(
-        "P* holds over stocks, and not for each one. No catch-only method can see that a stock is "
-        "overfished, and priors that lean on the recent catch overfish the stocks that are being overfished "
-        "already."
-    )
-    page.table(table(main, "True B/B_MSY"))
-    page.heading("By whether the catch history is whole")
+    page.text("P* holds over stocks, and not for each one. No catch-only method sees that one is overfished.")
+    status = pd.cut(default.b_bmsy, [0, 0.5, 1, 1.5, np.inf], labels=["Below 0.5", "To 1", "To 1.5", "Above"])
+    page.table(risks_by(default, status), "The risk at a P* of 0.4 under the defaults, by the true B/B_MSY.")
+    page.heading("By how late the catch history starts")
+    early = pd.cut(default.early, [-1, 0.25, 0.5, 0.75, 1], labels=["To 25%", "To 50%", "To 75%", "Above"])
+    page.table(risks_by(default, early), "The same, by the first three catches as a share of the largest.")
+    page.heading("The estimates")
     page.table(
-        table(main, "Catch history"),
-        "A history is whole if its first three catches average under a quarter of the largest.",
+        estimates(by_fold),
+        "A fold's estimate minimises the loss over the other folds' cases, with and without the expert. It "
+        "starts from the model's own OFLs under the defaults. The shipped values are rounded.",
     )
-    page.heading("Against recent catch")
-    page.text(
-        f"With no model, the recent catch is {np.exp(one.catch_error.median()):.2f} of the OFL, with a "
-        f"spread of {spread(one.catch_error):.2f}. A model adds something only where its spread is smaller."
-    )
-    page.figure(
-        "Medians under the empirical set. A level cloud means that the model adds nothing to the catch.",
-        against_catch,
-        main,
-    )
-    page.heading("Earlier years")
-    earlier = rows[~rows.latest & rows.section.isin(MAIN)]
+    page.heading("Verdicts")
     page.table(
-        table(earlier).rename(columns={"Stocks": "Cases"}),
-        f"Advice for {', '.join(map(str, EARLIER[1:]))} years before each assessment's last.",
+        table(named(judged.assign(priors="")), verdict_shares),
+        "Whole assessments of each stock's last year, with default settings.",
     )
     page.heading("Stocks of one region")
+    latest = default[default.Model == "DB-SRA"].sort_values("year").groupby("stock").tail(1)
     page.text(
-        "Under the empirical set, DB-SRA's errors for two stocks of one region have a correlation of "
-        f"{_within_regions(one):.2f}. The species of one complex, with one fishery and one expert's priors, "
-        "are likely to err more alike than that."
+        f"In their last years, DB-SRA's errors for two stocks of one region have a correlation of "
+        f"{within_regions(latest):.2f}. The species of one complex, with one fishery and one expert's "
+        "priors, are likely to err more alike than that."
+    )
+    return page
+
+
+def outcomes(rows):
+    """Average within stocks first. The standard errors are between stocks."""
+    stocks = rows.groupby("stock")[
+        ["overfishing", "overfished", "collapsed", "ever", "catch", "capped"]
+    ].mean()
+    means, errors = stocks.mean(), stocks.sem()
+    low = rows[rows.begun < 1].groupby("stock").collapsed.mean()
+    return pd.Series(
+        {
+            "Years overfishing": f"{means.overfishing:.0%} ± {100 * errors.overfishing:.0f}",
+            "Years overfished": f"{means.overfished:.0%}",
+            "Collapsed": f"{means.collapsed:.0%} ± {100 * errors.collapsed:.0f}",
+            "In any year": f"{means.ever:.0%}",
+            "If begun below B_MSY": f"{low.mean():.0%}",
+            "Catch over MSY": f"{means.catch:.2f} ± {errors.catch:.2f}",
+            "Catches capped": f"{means.capped:.0%}",
+        }
+    )
+
+
+def trade_off(rows):
+    means = rows.groupby(["Model", "Priors", "stock"], observed=True)[["collapsed", "catch"]].mean()
+    means = means.groupby(["Model", "Priors"], observed=True).mean().reset_index()
+    figure, (axes,) = panels(height=4.6, width=7.5)
+    for priors, colour, legend in (
+        ("", BLACK, None),
+        ("published", VERMILION, "Published priors, P* 0.4"),
+        ("default", BLUE, "The defaults"),
+    ):
+        own = means[means.Priors == priors]
+        axes.plot(100 * own.collapsed, own.catch, "o", color=colour, label=legend)
+        for row in own.itertuples():
+            place = (100 * row.collapsed, row.catch)
+            axes.annotate(row.Model, place, (5, -2), textcoords="offset points", fontsize="x-small")
+    axes.set(xlabel="Stocks collapsed (%)", ylabel="Catch over MSY", xlim=(0, 125 * means.collapsed.max()))
+    shared_legend(figure, [axes])
+    return figure
+
+
+def replay_page(tried, replicates):
+    """``tried`` has a row for each manager, stock, start and replicate."""
+    rows = named(tried)
+    runs = len(rows.groupby(["stock", "start"]))
+    page = Page("Real stocks, managed again")
+    page.text(
+        f"Each of {rows.stock.nunique()} assessed stocks lives {YEARS} years of its own past again, with the "
+        f"luck that it really had, under each manager. There are {runs} runs: each stock's last {YEARS} "
+        f"years, and those from every tenth year before. Each has {replicates} replicates of the index and "
+        f"the expert. A manager assesses the stock every {INTERVAL} years, and holds the ABC in between. The "
+        "published priors come with a P* of 0.4, and the others with the precautionary rule."
+    )
+    page.table(
+        table(rows, outcomes, "Priors").rename(columns={"Model": "Manager"}),
+        "Means over stocks, ± a standard error. A stock is overfished below 0.5 of B_MSY, and has collapsed "
+        f"if it ends below 0.2. A run's catch counts as at most twice MSY. {PRIORS}",
+    )
+    page.figure("What each manager takes, and how many stocks it loses.", trade_off, rows)
+    page.text(f"Assessments that failed, and so left the last ABC in force: {int(rows.failed.sum())}.")
+    page.heading("Method")
+    page.items(
+        [
+            "The truth is the Replay operating model, on the assessment's last unbroken run of total "
+            "biomass. The harvest rate at MSY is the median of catch over biomass over F/F_MSY, and B_MSY "
+            "the median of biomass over B/B_MSY.",
+            "A stock needs 15 such rates, with a log-scale SD under 0.5 and a median from 0.01 to 0.8, and "
+            "no catch above 90% of its biomass. A run needs 15 earlier catches and 10 earlier biomasses.",
+            f"The index is the biomass with a log-scale error of {INDEX_ERROR}, from up to {INDEX_YEARS} "
+            "years before the start. The expert is simulated, and its errors have a correlation of "
+            f"{EXPERT_PERSISTENCE} between assessments.",
+            "The fleet takes the whole ABC if it can. It takes at most 90% of the grown stock, and at most "
+            "five times the harvest rate at MSY, unless it once fished harder.",
+        ]
+    )
+    page.heading("Limits")
+    page.text(
+        "Trust the order of the managers more than the levels. Luck is taken to be the same at any biomass, "
+        f"there are no ages, and most runs start healthy, at a median of {rows.begun.median():.1f} times "
+        "B_MSY. Catchability is constant, and the fleet never falls short of its limit by choice. Stocks "
+        f"that were never assessed are probably worse off.\n\n{SOURCE}"
     )
     return page

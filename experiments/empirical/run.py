@@ -5,25 +5,25 @@ Usage: python run.py FOLDER [WORKERS]. FOLDER holds stocks.csv and series.csv of
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd
 import stocks as assessed
 from estimate import errors, spreads
-from trials import replayed, single_assessments
+from pages import record_page, replay_page
+from trials import replayed, single_assessments, verdicts
 
 import bayesmse as bm
 from bayesmse.report.markdown import write_markdown
 from bayesmse.threads import one_thread
 
 REPORTS = Path(__file__).resolve().parents[2] / "reports"
-# Each model, and what it is told besides M.
-SETUPS = [
-    *((model, "") for model in (*assessed.CATCH_ONLY, *assessed.PRODUCTION)),
-    *((model, "expert") for model in ("dbsra", "sss")),
-    *((model, "no m") for model in assessed.PRODUCTION),
-]
+# Each model, and what it is told besides M. The first list is also tried on regions left out, and replayed.
+SETUPS = [(model, "") for model in (*assessed.CATCH_ONLY, *assessed.PRODUCTION)]
+SETUPS += [("dbsra", "expert"), ("sss", "expert")]
+OTHERS = [*((model, "no m") for model in assessed.PRODUCTION), ("schaefer", "absolute")]
+PUBLISHED = [("dcac", ""), ("dbsra", ""), ("dbsra", "expert"), ("schaefer", ""), ("fox", "")]
 REPLICATES = 2
 read = cache(assessed.read)
 
@@ -44,7 +44,7 @@ def tried(pool, folder, trial, model, told, priors, *more):
     return pd.DataFrame([row for job in jobs for row in job.result()]).assign(model=model or "", told=told)
 
 
-def estimated(folder, model, rows, left_out=None):
+def estimated(folder, model, rows, left_out):
     """Estimate a model's priors from the stocks outside a fold, given its ``rows`` under the defaults."""
     stocks, series = read(folder)
     kept = stocks[assessed.folds(stocks) != left_out]
@@ -52,34 +52,39 @@ def estimated(folder, model, rows, left_out=None):
     return spreads(model, kept, series) | errors(model, rows)
 
 
-def main(folder, workers=None):
-    from pages import record_page, replay_page
+def results(folder, pool):
+    """Return the single assessments, each fold's priors, the replays, and the verdicts."""
+    run = partial(tried, pool, folder)
+    single = [run(single_assessments, *setup, "empirical").assign(priors="default") for setup in SETUPS]
+    by_fold = {}
+    for model, rows in pd.concat(single).groupby("model", sort=False):
+        by_fold[model] = [estimated(folder, model, rows, fold) for fold in range(assessed.FOLDS)]
+    replays = [run(replayed, None, "", "", None, 1).assign(priors="")]
+    for model, told in SETUPS:
+        single.append(run(single_assessments, model, told, by_fold[model]).assign(priors="left out"))
+        for name, priors in (("default", "empirical"), ("left out", by_fold[model])):
+            replays.append(
+                run(replayed, model, told, priors, bm.Precautionary(), REPLICATES).assign(priors=name)
+            )
+    for setup in PUBLISHED:
+        single.append(run(single_assessments, *setup, "published").assign(priors="published"))
+        replays.append(
+            run(replayed, *setup, "published", bm.PStar(0.4), REPLICATES).assign(priors="published")
+        )
+    single += [run(single_assessments, *setup, "empirical").assign(priors="default") for setup in OTHERS]
+    judged = [run(verdicts, model, "", "empirical") for model in ("dcac", "dbsra", "schaefer")]
+    regions = read(folder)[0].region.reset_index()
+    return pd.concat(single).merge(regions), by_fold, pd.concat(replays), pd.concat(judged)
 
+
+def write_pages(single, by_fold, replays, judged):
+    write_markdown([record_page(single, by_fold, judged)], REPORTS / "track-record/README.md")
+    write_markdown([replay_page(replays, REPLICATES)], REPORTS / "replay/README.md")
+
+
+def main(folder, workers=None):
     with ProcessPoolExecutor(workers and int(workers)) as pool:
-        defaults = pd.concat(tried(pool, folder, single_assessments, *setup, "empirical") for setup in SETUPS)
-        estimates, by_fold = {}, {}
-        for model, rows in defaults.groupby("model", sort=False):
-            estimates[model] = estimated(folder, model, rows)
-            by_fold[model] = [estimated(folder, model, rows, fold) for fold in range(assessed.FOLDS)]
-        single = [defaults.assign(priors="default")]
-        replays = [tried(pool, folder, replayed, None, "", "", None, 1).assign(priors="")]
-        for model, told in SETUPS:
-            for name, priors in (("left out", by_fold[model]), ("published", "published")):
-                single.append(
-                    tried(pool, folder, single_assessments, model, told, priors).assign(priors=name)
-                )
-            if told == "no m":
-                continue
-            for name, priors, rule in (
-                ("default", "empirical", bm.Precautionary()),
-                ("left out", by_fold[model], bm.Precautionary()),
-                ("published", "published", bm.PStar(0.4)),
-            ):
-                rows = tried(pool, folder, replayed, model, told, priors, rule, REPLICATES)
-                replays.append(rows.assign(priors=name))
-    single = pd.concat(single).merge(read(folder)[0].region.reset_index())
-    write_markdown([record_page(single, estimates, by_fold)], REPORTS / "track-record/README.md")
-    write_markdown([replay_page(pd.concat(replays), REPLICATES)], REPORTS / "replay/README.md")
+        write_pages(*results(folder, pool))
 
 
 if __name__ == "__main__":

@@ -87,7 +87,7 @@ def assessment(model, stock, priors, with_m=True):
         rate = stock.m / 1.55
         mature = float(np.clip(-100 * np.expm1(-rate * (stock.maturity_age + 0.5)), 20, 85))
         given |= {"asymptotic_length": 100, "growth_rate": rate, "maturity_length": mature}
-    quick = {"draws": 300 if model == "sss" else 1000}
+    quick = {"draws": 200 if model == "sss" else 1000}
     if model in PRODUCTION:
         quick = {
             "method": "laplace",

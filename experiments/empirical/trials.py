@@ -1,11 +1,12 @@
 """Try the product on one assessed stock: single assessments against its OFLs, and replays of its past."""
 
+import warnings
 from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 from estimate import LEVELS, quantile_score
-from stocks import PRODUCTION, assessment, belief, cases, generator, with_index
+from stocks import INDEX_YEARS, PRODUCTION, assessment, belief, cases, generator, with_index
 
 import bayesmse as bm
 from bayesmse.models.data_poor import recent_catch
@@ -20,8 +21,12 @@ YEARS, INTERVAL, EXPERT_PERSISTENCE = 20, 4, 0.8
 
 
 def single_assessments(stock, rows, model, told, priors):
-    """Return a row for each case. A model may be ``told`` an expert's depletion, or ``no m``."""
+    """Return a row for each case. A model may be ``told`` an ``expert``'s depletion, ``no m``, or that the
+    index is ``absolute``.
+    """
     found = []
+    # Others have a biomass that is not in tonnes.
+    in_tonnes = 0.005 < (rows.catch / rows.total_biomass / rows.u_umsy).median() < 0.9
     for case in cases(stock.name, rows):
         if (model in PRODUCTION and not case.data.indices) or (told == "expert" and not case.b_bmsy > 0):
             continue
@@ -29,6 +34,10 @@ def single_assessments(stock, rows, model, told, priors):
         if told == "expert":
             score = generator(f"expert {data.name}").standard_normal()
             data = replace(data, priors={"depletion": belief(case.b_bmsy, score)})
+        if told == "absolute":
+            if not in_tonnes or rows.total_biomass.loc[: case.year - 1].tail(INDEX_YEARS).count() < 10:
+                continue
+            data = replace(data, priors={"catchability": "1"})
         row = {"stock": stock.name, "year": case.year, "b_bmsy": case.b_bmsy}
         row["early"] = data.catch[:3].mean() / data.catch.max()
         row["recent"] = np.log(recent_catch(data.catch) / case.ofl)
@@ -48,6 +57,21 @@ def single_assessments(stock, rows, model, told, priors):
         row["escalated"] = fit.method == "mcmc"
         found.append(row)
     return found
+
+
+def verdicts(stock, rows, model, told, priors):
+    """Return the verdict of a whole assessment in the stock's last year, with nothing made quicker."""
+    case = next(cases(stock.name, rows))
+    if model in PRODUCTION and not case.data.indices:
+        return []
+    quick = assessment(model, stock, priors)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result = bm.assess(case.data, bm.Assessment(quick.model, quick.priors), years=1)
+    first = bm.advice_table(result).iloc[0]
+    return [
+        {"stock": stock.name, "verdict": first.verdict, "doubts": first.doubts, "over": first.abc > case.ofl}
+    ]
 
 
 def _told(made, told):

@@ -52,7 +52,7 @@ def on_the_graph(parent):
 
 def test_halving_the_ofl_in_build_halves_the_advice_and_all_that_follows(tmp_path):
     procedures = [
-        bm.Procedure(Assessment(kind(), M, draws=2000))
+        bm.Procedure(Assessment(kind(), M, draws=2000, defaults="published"), bm.PStar(0.4))
         for kind in (scaling_the_ofl(bm.DBSRA, 1), scaling_the_ofl(bm.DBSRA, 0.5))
     ]
     whole, half = (bm.assess("example:snapper", one, years=2) for one in procedures)

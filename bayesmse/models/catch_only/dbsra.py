@@ -12,7 +12,7 @@ from bayesmse.models.catch_only.dcac import catch_only_priors, catch_only_variab
 from bayesmse.models.data_poor import CONTAINERS, DataPoor, given_among, structural_error
 from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.models.handover import biomass_stock
-from bayesmse.models.model import STATUS, need_whole_catch, new_model, year_labels
+from bayesmse.models.model import STATUS, UNFISHED_FIRST_CATCH, need_whole_catch, new_model, year_labels
 from bayesmse.models.traits import check_traits, oldest_age
 from bayesmse.population.biomass_stock import BiomassStock
 from bayesmse.population.stock_reduction import reduce_stock
@@ -40,8 +40,8 @@ class DBSRA(DataPoor):
     """Depletion-based stock reduction analysis: B[t] = B[t−1] + P(B[t−lag]) − C[t−1].
 
     For each draw of the priors, K is the unfished biomass that the catches bring to the drawn depletion.
-    P is Pella-Tomlinson-Fletcher production, joined to a Schaefer curve at low biomass. The stock starts
-    unfished, unless there is a prior on ``initial_depletion``.
+    P is Pella-Tomlinson-Fletcher production, joined to a Schaefer curve at low biomass. Under the
+    published priors the stock starts unfished, unless there is a prior on ``initial_depletion``.
 
     Parameters
     ----------
@@ -128,8 +128,11 @@ class DBSRA(DataPoor):
         curve = {"hybrid": True, "negative_production": self.negative_production, "correction": correction}
         return biomass_stock(draws, data, self.lag, **curve)
 
-    def assumes_unfished_start(self, priors: Priors) -> bool:
-        return "initial_depletion" not in priors
+    def largest_first_catch(self, priors: Priors) -> float | None:
+        if "initial_depletion" not in priors:
+            return UNFISHED_FIRST_CATCH
+        # The default prior allows for some earlier fishing, but not for a series that starts near its peak.
+        return 0.75 if priors["initial_depletion"].source == "default" else None
 
     def gives(self, priors: Priors) -> frozenset[str] | None:
         return STATUS | {"dynamics"}

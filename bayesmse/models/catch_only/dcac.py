@@ -9,7 +9,7 @@ from bayesmse.arrays import Arrays, Generator, Tensor
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.models.data_poor import DataPoor, given_among, structural_error
-from bayesmse.models.model import need_whole_catch
+from bayesmse.models.model import UNFISHED_FIRST_CATCH, need_whole_catch
 from bayesmse.models.traits import add_productivity, check_traits, oldest_age, trait_priors
 from bayesmse.population.forecast import Forecast
 from bayesmse.priors.prior import STATED, Priors
@@ -133,10 +133,10 @@ class DCAC(DataPoor):
             return None
         return 0.0
 
-    def assumes_unfished_start(self, priors: Priors) -> bool:
-        if "initial_depletion" not in priors:
-            return False
-        return priors["initial_depletion"].source == "default"
+    def largest_first_catch(self, priors: Priors) -> float | None:
+        if "initial_depletion" in priors and priors["initial_depletion"].source == "default":
+            return UNFISHED_FIRST_CATCH
+        return None
 
     def gives(self, priors: Priors) -> frozenset[str] | None:
         return frozenset({"ofl"} if "period_depletion" in priors else {"ofl", "b_bmsy", "depletion"})

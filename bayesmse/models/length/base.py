@@ -11,7 +11,7 @@ from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.models.data_poor import given_among
 from bayesmse.models.handover import age_stock
-from bayesmse.models.model import STATUS, Model, need_whole_catch
+from bayesmse.models.model import STATUS, UNFISHED_FIRST_CATCH, Model, need_whole_catch
 from bayesmse.population.age_stock import AgeStock
 from bayesmse.population.recruitment import Errors, Recruitment
 from bayesmse.priors.prior import Priors
@@ -45,8 +45,8 @@ class Growing(Model):
         own = data.lengths.priors if data.lengths else {}
         return _BIOLOGY | dict(own) | given_among(given, *_OPTIONAL)
 
-    def assumes_unfished_start(self, priors: Priors) -> bool:
-        return "initial_f" not in priors
+    def largest_first_catch(self, priors: Priors) -> float | None:
+        return None if "initial_f" in priors else UNFISHED_FIRST_CATCH
 
     def gives(self, priors: Priors) -> frozenset[str] | None:
         return STATUS | {"dynamics", "ages"}
