@@ -4,7 +4,7 @@ strict: true
 # The built site then also works from a folder, with no server.
 use_directory_urls: false
 hooks: [docs/site_hooks.py]
-watch: [README.md, CONTRIBUTING.md, reports, bayesmse]
+watch: [README.md, CHANGELOG.md, CONTRIBUTING.md, reports, bayesmse]
 
 validation:
   omitted_files: warn
@@ -72,6 +72,7 @@ nav:
       - docs/extending.md
       - docs/cluster.md
       - docs/coming-from.md
+      - CHANGELOG.md
       - CONTRIBUTING.md
   - Explanation:
       - docs/bayesian.md

@@ -8,7 +8,15 @@ import griffe
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[1]
-PUBLISHED = ("README.md", "CONTRIBUTING.md", "docs/**/*.md", "docs/**/*.png", "docs/*.css", "reports/**/*.*")
+PUBLISHED = (
+    "README.md",
+    "CHANGELOG.md",
+    "CONTRIBUTING.md",
+    "docs/**/*.md",
+    "docs/**/*.png",
+    "docs/*.css",
+    "reports/**/*.*",
+)
 
 
 def on_files(files: Files, config: Any) -> Files:

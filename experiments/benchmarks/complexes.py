@@ -27,9 +27,7 @@ def seconds(count):
         ).to_csv(Path(folder, "catch.csv"))
         priors = [f"longevity(max_age={age})" for age in rng.integers(15, 80, count)]
         pd.DataFrame({"stock": names, "m": priors, "lag": 4}).to_csv(Path(folder, "stocks.csv"), index=False)
-        line = (
-            "assess catch.csv --model dbsra --priors empirical --stock all --stock-table stocks.csv --out out"
-        )
+        line = "assess catch.csv --model dbsra --stock all --stock-table stocks.csv --out out"
         start = time.perf_counter()
         subprocess.run(
             [sys.executable, "-m", "bayesmse", *line.split()], cwd=folder, check=True, capture_output=True

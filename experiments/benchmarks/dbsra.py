@@ -36,7 +36,9 @@ def unfished_biomass(catch, m, fmsy_m, peak, depletion):
 
 def main():
     data = bayesmse.read_data("example:bluefin")
-    assessment = bayesmse.Assessment(bayesmse.DBSRA(lag=LAG), {"m": "lognormal(median=0.1, sigma=0.4)"})
+    assessment = bayesmse.Assessment(
+        bayesmse.DBSRA(lag=LAG), {"m": "lognormal(median=0.1, sigma=0.4)"}, defaults="published"
+    )
     rng, catch, ours, theirs = np.random.default_rng(1), data.catch.tolist(), [], []
     assessment.fit(data, rng)
     for _ in range(9):

@@ -40,7 +40,7 @@ last biomass of a shortened fit over the full fit's estimate for that year, less
 models it is spawning biomass. An interval held if the shortened fit's 90% interval contains the full fit's
 median. σ is the shortened fit's own log-scale SD.
 
-Every model has its default priors. The fits are the quick ones that `assess` makes for its
+Every model has its published priors. The fits are the quick ones that `assess` makes for its
 [check in hindsight](../../docs/diagnostics.md#hindsight), with few draws, so a peel near the edge of
 its interval can fall either way. Peels share most of their data, and the full fit is not the truth, so a
 sound model should hold somewhat more often than 90%.
@@ -60,7 +60,15 @@ def peels(folder, model, stock, pattern):
     read = read_haddock if pattern.endswith(".RDAT") else bayesmse.read_data
     data, rng = read(*sorted(folder.glob(pattern))), np.random.default_rng(1)
     assessment = bayesmse.Assessment(
-        model, method="laplace", draws=300, chains=2, tune=200, target_accept=0.9, retries=0, hindsight=8
+        model,
+        method="laplace",
+        draws=300,
+        chains=2,
+        tune=200,
+        target_accept=0.9,
+        retries=0,
+        hindsight=8,
+        defaults="published",
     )
     rows = hindsight(assessment, data, assessment.fit(data, rng), rng).rows
     print(model, stock, flush=True)

@@ -61,8 +61,10 @@ def run_jags(data):
 
 
 def run_ours(data):
-    assessment = bayesmse.Assessment("schaefer", PRIORS)
-    bayesmse.Assessment("schaefer", PRIORS, draws=10, tune=10, retries=0).fit(data, np.random.default_rng(0))
+    assessment = bayesmse.Assessment("schaefer", PRIORS, defaults="published")
+    bayesmse.Assessment("schaefer", PRIORS, draws=10, tune=10, retries=0, defaults="published").fit(
+        data, np.random.default_rng(0)
+    )
     start = time.process_time()
     fit = assessment.fit(data, np.random.default_rng(1))
     seconds = time.process_time() - start

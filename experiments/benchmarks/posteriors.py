@@ -15,19 +15,20 @@ from bayesmse.data.subset import until
 from bayesmse.threads import one_thread
 
 sys.path.append(str(Path(__file__).parents[1] / "empirical"))
-from stocks import read
+from stocks import cases, read
 
 PRODUCTION = ("polacheck_albacore", "polacheck_hake", "polacheck_lobster", "iccat_swos", "iccat_whm")
 AGES = ("asap3/ex1_SNEMAYT.dat", "asap3/ex5_summerflounder.dat", "lowestoft_nscod")
 HARDER = ("lowestoft_white_hake", "lowestoft_eastern_bluefin")
 PRIOR_ON_M = {"m": "lognormal(median=0.2, sigma=0.2)"}
+published = partial(Assessment, defaults="published")
 
 
 def production_over_mode(count=20):
     """Return the time of 400 effective draws over that of the mode, both from last year's mode."""
     rng, times = np.random.default_rng(1), []
     for model in ("schaefer", "fox"):
-        mode, posterior = Assessment(model, method="mode"), Assessment(model, method="laplace", draws=400)
+        mode, posterior = published(model, method="mode"), published(model, method="laplace", draws=400)
         for before, now in stock_data(count, index_units="biomass"):
             previous = mode.fit(before, rng)
             times.append([seconds(partial(one.fit, now, rng, previous), 3) for one in (mode, posterior)])
@@ -54,7 +55,7 @@ def state_space_over_mode(count=5):
 
 def giving_way(model, stocks, priors=None):
     """Count the posteriors that NUTS must make."""
-    assessment, rng = Assessment(model, priors or {}, "laplace"), np.random.default_rng(1)
+    assessment, rng = published(model, priors or {}, "laplace"), np.random.default_rng(1)
     draws = assessment.model.accelerator.loop_draws
     found = [
         not assessment._approximate(*assessment.prepare(data), None).importance_sample(draws, rng)[0]
@@ -67,8 +68,9 @@ def rows(stocks):
     """Yield the ratios and the counts that the speed of a closed loop turns on."""
     yield "A production posterior, over its mode", production_over_mode()
     yield "A state-space posterior in the loop, over its mode", state_space_over_mode()
-    cases = read(Path(stocks, "full-assessments"))[2]
-    indexed = [case.data for case in cases if case.latest and case.data.indices]
+    series = read(Path(stocks, "full-assessments"))[1]
+    latest = [next(cases(name, rows)).data for name, rows in series.items()]
+    indexed = [data for data in latest if data.indices]
     for model in ("schaefer", "fox"):
         yield f"Give way to NUTS: {model}, real stocks", giving_way(model, indexed)
     simulated = [now for quality in ("good", "poor") for _, now in stock_data(50, 21, quality)]
@@ -82,12 +84,12 @@ def rows(stocks):
 
 def against_nuts(data, model, draws, fits):
     """Print the gaps in the OFL's quantiles between many ordinary `laplace` fits and a long NUTS run."""
-    rng, quick = np.random.default_rng(1), Assessment(model, method="laplace", draws=400, chains=1, retries=0)
+    rng, quick = np.random.default_rng(1), published(model, method="laplace", draws=400, chains=1, retries=0)
     made = [quick.fit(data, rng) for _ in range(fits)]
     kept = [fit.forecast.ofl for fit in made if fit.method == "laplace"]
     gaps = "none"
     if kept:
-        exact = Assessment(model, draws=draws, chains=2, tune=300, retries=0).fit(data, rng).forecast.ofl
+        exact = published(model, draws=draws, chains=2, tune=300, retries=0).fit(data, rng).forecast.ofl
         gaps = ", ".join(f"{np.quantile(kept, p) / np.quantile(exact, p) - 1:+.1%}" for p in (0.1, 0.4))
     print(f"{data.name}, {model}: gaps {gaps}; {fits - len(kept)} of {fits} gave way to NUTS", flush=True)
 

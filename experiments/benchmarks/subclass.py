@@ -21,7 +21,9 @@ def ratios():
 
         times, rng = [], np.random.default_rng(1)
         for model in (parent(), Same(), parent(index_error="student-t")):
-            mode, posterior = (Assessment(model, method=one, draws=400) for one in ("mode", "laplace"))
+            mode, posterior = (
+                Assessment(model, method=one, draws=400, defaults="published") for one in ("mode", "laplace")
+            )
             refits = [
                 partial(posterior.fit, now, rng, mode.fit(before, rng))
                 for before, now in stock_data(5, index_units="biomass")

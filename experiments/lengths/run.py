@@ -29,13 +29,15 @@ def simulated():
 
 
 def real(folder):
-    """Assess a stock with the default settings. The time includes any compiling, but not the report."""
+    """Assess a stock by the posterior's own P* of 0.4. The time includes any compiling, but not the report."""
     start, (depletion, ofl) = time.perf_counter(), councils.their_advice(folder)
     with warnings.catch_warnings(action="ignore"):
         result = bayesmse.assess(
             councils.data(folder),
             "catch-at-length",
             priors=councils.priors(folder),
+            prior_sets=["published"],
+            pstar=0.4,
             settings=councils.settings(folder),
         )
     first, (low, middle, high) = (

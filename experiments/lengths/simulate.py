@@ -70,7 +70,7 @@ def trial(way, seed):
     row = {"way": way, "life": list(LIVES)[seed % 3], "depletion": truth.depletion[-1]}
     try:
         with one_thread():
-            assessment = Assessment(model, given, draws=DRAWS, **quick)
+            assessment = Assessment(model, given, draws=DRAWS, defaults="published", **quick)
             assessment.check_data(data)
             fit = assessment.fit(data, np.random.default_rng(seed))
     except (FitError, InputError):
