@@ -13,6 +13,8 @@ from bayesmse.rules.advice import traits
 
 # A rarer shortfall is in the tables only.
 _NOTABLE_SHORTFALL = 0.005
+# A model's own error makes some draws of nearly any stock too small for its catch.
+_NOTABLE_WITH_ERROR = 0.15
 
 
 def advice_cautions(
@@ -21,7 +23,7 @@ def advice_cautions(
     """Say what bears on the advice; ``forecast`` is the assessment's own, before the rule saw it."""
     seen, first = projection.decisions[0].forecast, projection.advice[0]["year"]
     cautions = interim_cautions(projection.interim, procedure, data, first) if forecast.dynamic else []
-    cautions += _shortfalls(projection.advice, "advice") + _zeros(projection)
+    cautions += _shortfalls(projection.advice, "advice", procedure, data) + _zeros(projection)
     if projection.advice[0]["p_overfished"] > 0.5:
         cautions.append(
             f"The stock is probably still overfished after {first}. 'bayesmse rebuild' finds the catches "
@@ -54,7 +56,10 @@ def interim_cautions(interim: Rows, procedure: Procedure, data: StockData, first
     """Say what was assumed between the data and the year ``first``."""
     if first <= data.years[-1] + 1:
         return []
-    return [_assumed(interim, procedure, data, first), *_shortfalls(interim, "assumed catch")]
+    return [
+        _assumed(interim, procedure, data, first),
+        *_shortfalls(interim, "assumed catch", procedure, data),
+    ]
 
 
 def _assumed(interim: Rows, procedure: Procedure, data: StockData, first: int) -> str:
@@ -75,8 +80,11 @@ def assumed_catch(year: int, catch: float, data: StockData) -> str:
     return f"{catch:,.6g} in {year} ({'already set' if year in data.limits else 'as the year before'})"
 
 
-def _shortfalls(rows: Rows, what: str) -> list[str]:
-    short = [row for row in rows if row["p_shortfall"] >= _NOTABLE_SHORTFALL]
+def _shortfalls(rows: Rows, what: str, procedure: Procedure, data: StockData) -> list[str]:
+    notable = _NOTABLE_SHORTFALL
+    if procedure.assessment and "ofl_error" in procedure.assessment.priors_for(data):
+        notable = _NOTABLE_WITH_ERROR
+    short = [row for row in rows if row["p_shortfall"] >= notable]
     if not short:
         return []
     worst = max(short, key=lambda row: row["p_shortfall"])

@@ -74,7 +74,11 @@ class Hindsight:
 def _past(fit: Fit, years: int) -> tuple[Array, Array] | None:
     """Return draws of biomass and F by year of catch, if the model has the first."""
     if (past := getattr(fit.forecast, "past", None)) is not None:
-        return past.biomass, past.f
+        if "ofl_error" not in fit.draws or "relative_biomass" not in fit.draws:
+            return past.biomass, past.f
+        # No data revise the model's error, and with it every interval would hold.
+        own = fit.draws["k"][:, None] * fit.draws["relative_biomass"][:, :years]
+        return own, past.f * past.biomass / own
     for name in ("ssb", "biomass"):
         if name in fit.draws and fit.draws[name].ndim == 2 and fit.draws[name].shape[1] >= years:
             return fit.draws[name][:, :years], np.full((1, years), np.nan)

@@ -56,6 +56,7 @@ _WORDS = {
     "f/f_msy": "F/F_MSY",
     "f_flimit": "F/limit F",
     "f_ratio": "F/limit F",
+    "ofl_error": "the model's error",
     "p_overfishing": "chance of overfishing",
     "p_overfishing_estimated": "chance that overfishing is declared",
     "p_overfished": "chance of being overfished",

@@ -29,7 +29,7 @@ def simulated():
 
 
 def real(folder):
-    """Assess a stock by the posterior's own P* of 0.4. The time includes any compiling, but not the report."""
+    """Assess a stock at its posterior's P* of 0.4. The time includes any compiling, but not the report."""
     start, (depletion, ofl) = time.perf_counter(), councils.their_advice(folder)
     with warnings.catch_warnings(action="ignore"):
         result = bayesmse.assess(

@@ -85,7 +85,8 @@ class _Refits:
             return
         if kind != "peel":
             rng = np.random.default_rng([stock.horizon.seed, 1])
-            advice, forecast = stock.procedure.decide(fit.forecast, data, stock.first_year, 1, rng)[0]
+            forecast = stock.procedure.on_record(fit, data)
+            advice, forecast = stock.procedure.decide(forecast, data, stock.first_year, 1, rng)[0]
             row |= {"ofl": quantile(forecast.ofl), "abc": advice.catch}
         for name, draws in stock.assessment.plain_model(data, fit).complete(fit.draws, _SERIES).items():
             if draws.ndim == 2:

@@ -258,7 +258,8 @@ def _prior_rows(result: xr.DataTree, stock: Reopened) -> list[Row]:
         replace(stock.fit, draws=stated_draws(stock.fit.draws)),
         rows_of(result, "log_likelihood"),
     )
-    ofl = fit.draws["ofl"]
+    # No study of this stock can reduce the model's error, which would hide what the others are worth.
+    ofl = stock.fit.draws["ofl"] / stock.fit.draws.get("ofl_error", 1)
     usable = ofl > 0
     enough = usable.sum() >= FEWEST_DRAWS and np.ptp(ofl[usable]) > 0
     scaled = {}
@@ -269,7 +270,7 @@ def _prior_rows(result: xr.DataTree, stock: Reopened) -> list[Row]:
     rows = []
     for name, prior in fit.priors.items():
         share = (math.nan, math.nan)
-        if enough and not prior.fixed and name in fit.draws and fit.draws[name].size:
+        if enough and not prior.fixed and name != "ofl_error" and name in fit.draws and fit.draws[name].size:
             share = variance_share(fit.draws[name][usable], np.log(ofl[usable]))
         rows.append(
             {

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from bayesmse.data.stock import StockData
 from bayesmse.report.assessment.age_plots import bubble_legend, bubbles
 from bayesmse.report.assessment.plots import MANY_SERIES, by_year, series_of, series_panels, with_unit
+from bayesmse.report.assessment.text import draws_of, has
 from bayesmse.report.style import BLACK, BLUE, COLOURS, GREY, VERMILION, band, label, panels, shared_legend
 from bayesmse.report.words import capitalised, words
 from bayesmse.store.groups import labels_of
@@ -38,8 +39,12 @@ def hindsight(result: xr.DataTree, peels: pd.DataFrame, data: StockData) -> Figu
     name = "ssb" if series_of(result, "ssb") else "biomass"
     figure, (axes,) = panels(height=2.6, width=7)
     if series := series_of(result, name):
-        recent = series[0] >= peels["year"].min() - 10
-        band(axes, series[0][recent], series[1][:, recent], name="With all the data")
+        years, draws = series
+        if has(result, "ofl_error") and has(result, "relative_biomass"):
+            # The peels are of the model's own biomass.
+            draws = draws_of(result, "k")[:, None] * draws_of(result, "relative_biomass")
+        recent = years >= peels["year"].min() - 10
+        band(axes, years[recent], draws[:, recent], name="With all the data")
     axes.vlines(peels["year"], peels["lower"], peels["upper"], color=VERMILION, linewidth=1.5)
     axes.plot(peels["year"], peels["then"], "o", color=VERMILION, ms=4, label="As estimated at the time")
     axes.plot(peels["year"], peels["now"], "x", color=BLACK, ms=4, label="Today, by the same quick method")

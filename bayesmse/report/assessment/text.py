@@ -272,10 +272,12 @@ def advice_frame(result: xr.DataTree, data: StockData, brief: bool = False) -> p
     both = advised != "ABC"
     if not record_facts(result)["status_known"]:
         table = table.drop(columns=["b_bmsy", "depletion"], errors="ignore")
+    # The buffer is before any cut, so it needs that catch beside it.
+    cut = (table.get("abc_before_reduction", 0) > table["abc"]).any()
     headings = {
         "year": "Year",
         "ofl": f"OFL{units}",
-        "buffer": "Buffer" if advised != "ABC" or not brief else None,
+        "buffer": "Buffer" if both or not (brief or cut) else None,
         "abc_before_reduction": f"{before}{units}" if both else None,
         "abc": f"{advised}{units}",
         "abc_mcse": None if brief else "Monte Carlo error",
@@ -339,6 +341,8 @@ def summary_frame(result: xr.DataTree, data: StockData) -> pd.DataFrame:
     if not record_facts(result)["status_known"]:
         table = table[~table["quantity"].isin(["b_bmsy", "f_fmsy"])]
     table["meaning"] = [quantity_label(name, data) for name in table["quantity"]]
+    if has(result, "ofl_error"):
+        table.loc[table["quantity"] == "k", "meaning"] += ", before the model's error"
     table["quantity"] = table["quantity"].map(words)
     table["r_hat"] = table["r_hat"].map(lambda value: f"{value:.3f}" if np.isfinite(value) else "")
     headings = {"quantity": "Quantity", "meaning": "Meaning", "q05": "5%", "q50": "Median", "q95": "95%"}

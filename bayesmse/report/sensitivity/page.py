@@ -136,16 +136,15 @@ def summary(result: xr.DataTree) -> list[str]:
     if np.isfinite(present := result.attrs.get("risk", variants["p_overfishing"].iloc[0])) and shown == "abc":
         lines.append(f"The present ABC has a {risk(present)} probability of overfishing.")
     risks = usable[usable["kind"].isin(["shift", "width", "set"])].dropna(subset="p_overfishing")
+    risks = risks[risks["parameter"] != "ofl_error"]
     if len(risks) and shown == "abc":
         row = risks.loc[risks["p_overfishing"].idxmax()]
         lines.append(
             f"Under the least favourable single change ({words(row['parameter'])}, {row['variant']}) that is "
             f"{risk(row['p_overfishing'])}. With {row['prior']}, the ABC would be {number(row['abc'])}."
         )
-    # No study of this stock can measure the model's error.
-    measurable = priors[priors["parameter"] != "ofl_error"] if len(priors) else priors
-    if len(measurable) and measurable["share"].notna().any():
-        row = measurable.loc[measurable["share"].idxmax()]
+    if len(priors) and priors["share"].notna().any():
+        row = priors.loc[priors["share"].idxmax()]
         held = [
             words(name)
             for name in priors["parameter"][priors["fixed"] == 1]
@@ -153,7 +152,7 @@ def summary(result: xr.DataTree) -> list[str]:
         ]
         lines.append(
             f"Most worth measuring: {words(row['parameter'])}. Knowing it exactly would remove about "
-            f"{row['share']:.0%} of the variance of log OFL."
+            f"{row['share']:.0%} of the variance of the model's own log OFL."
             + (
                 f" That variance leaves out what is fixed ({', '.join(held)}), which may matter more."
                 if held
@@ -231,8 +230,8 @@ def _add_priors(page: Page, priors: pd.DataFrame, prior_only: bool) -> None:
     if priors["share"].notna().any():
         overlap = "" if prior_only else " Quantities are correlated in the posterior, so shares overlap."
         page.figure(
-            "The share of the variance of log OFL that knowing each quantity would remove, with two Monte "
-            f"Carlo errors.{overlap}",
+            "The share of the variance of the model's own log OFL that knowing each quantity would remove, "
+            f"with two Monte Carlo errors.{overlap}",
             plots.shares,
             priors.dropna(subset="share"),
         )
