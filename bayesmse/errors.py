@@ -1,5 +1,6 @@
 """The errors that users are meant to read."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -31,10 +32,27 @@ class FitError(RuntimeError):
     """
 
 
+# Other names for a stock's status, whose prior is that on depletion.
+_STATUS = ("b_bmsy", "bbmsy", "b/bmsy", "b_b0", "b/b0", "b_k", "b/k", "ssb_ssb0", "status")
+
+
+def _is_slip(name: str, choice: str) -> bool:
+    """Whether a name is another mistyped. With a word more, fewer or changed, it may be another quantity."""
+    typed = re.findall(r"[^\W_]+", name.casefold())
+    meant = re.findall(r"[^\W_]+", choice.casefold())
+    if len(typed) != len(meant):
+        return "".join(typed) == "".join(meant)
+    return all(get_close_matches(word, [other]) for word, other in zip(typed, meant, strict=True))
+
+
 def unknown(what: str, name: object, choices: Iterable[str], where: str = "") -> InputError:
     """Build the error for a mistyped name, with the nearest valid one."""
     choices = list(choices)
-    nearest = get_close_matches(str(name), choices, n=1)
+    nearest = get_close_matches(str(name), choices)
+    if what == "prior":
+        nearest = [choice for choice in nearest if _is_slip(str(name), choice)]
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    if what == "prior" and str(name).lower() in _STATUS and "depletion" in choices:
+        hint = " Give the stock's status as 'depletion', which is B/B0: B/B_MSY times B_MSY/B0."
     listed = f" Choose from: {', '.join(choices)}." if choices else " There are none."
     return InputError(f"{where + ': ' if where else ''}unknown {what} '{name}'.{hint}{listed}")

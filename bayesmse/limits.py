@@ -14,6 +14,8 @@ LIMITS = {
     "ages": 200,
     "indices": 100,
     "fleets": 50,
+    "bins of length": 1_000,
+    "stocks": 5_000,
     "draws": 200_000,
     "years of advice": 50,
     "replicates": 1_000_000,

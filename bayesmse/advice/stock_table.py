@@ -1,5 +1,6 @@
 """A table of priors and settings, with a row for each stock of a complex."""
 
+import re
 import tomllib
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,7 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayesmse.advice.stock_file import StockFile, overridden, stock_from
-from bayesmse.data.tables.cells import is_missing, is_number, key, label
+from bayesmse.data.tables.cells import Cell, is_missing, is_number, key, label
+from bayesmse.data.tables.headers import REMARKS
+from bayesmse.data.tables.stocks import names_stocks
 from bayesmse.data.tables.table import Row, Table, from_text, to_cell
 from bayesmse.data.tables.text import decode, quote, read_bytes, remembered
 from bayesmse.data.tables.xlsx import is_workbook, read_workbook
@@ -15,15 +18,13 @@ from bayesmse.errors import InputError, unknown
 from bayesmse.priors.quantities import QUANTITIES
 
 _OPTIONS = ("model", "rule", "pstar", "prior_sets", "notes", "fill_catch", "data_lag")
-_SYNONYMS = {"species": "stock", "priors": "prior_sets"} | dict.fromkeys(
-    ("note", "comment", "source"), "notes"
-)
 
 
 class StockRow(NamedTuple):
     name: str
     place: str
     flags: StockFile
+    blank: bool
 
 
 def typed(text: str) -> Any:
@@ -46,14 +47,36 @@ def _table(source: Any) -> Table:
         return sheets[0]
     text = decode(raw, str(path))[0]
     # Priors hold commas, so only the header can tell what separates the columns.
-    return from_text(text, str(path), path.name, max(",;\t", key=text.strip().partition("\n")[0].count))
+    tables = [from_text(text, str(path), path.name, delimiter) for delimiter in ",;\t|"]
+    return max(tables, key=lambda table: len(_names(_header(table))))
+
+
+def _names(header: Row | None) -> list[str]:
+    names = [label(cell).lower().replace(" ", "_") for cell in header.cells] if header else []
+    if "stock" not in names:
+        names = ["stock" if name == "species" else name for name in names]
+    return ["prior_sets" if name == "priors" else name for name in names]
+
+
+def _header(table: Table) -> Row | None:
+    """The first row that names the column of stocks, below any title."""
+    headed = [row for row in table.rows[:20] if "stock" in _names(row)]
+    return max(headed, key=lambda row: sum(cell != "" for cell in row.cells), default=None)
+
+
+def _holds_remarks(name: str, cells: list[Cell]) -> bool:
+    """Whether a column is for the reader: by its header, or as it holds phrases, which no setting does."""
+    if name in ("stock", *_OPTIONS, *QUANTITIES):
+        return False
+    phrases = [re.fullmatch(r"[^\W\d][^=\[]* [^=\[]+", label(cell)) for cell in cells if not is_missing(cell)]
+    return REMARKS.within(name) or names_stocks(name) or (bool(phrases) and all(phrases))
 
 
 def _cells(table: Table, row: Row, names: list[str]) -> Iterator[tuple[str, Any]]:
     for at, name in enumerate(names):
-        if name == "stock" or is_missing(cell := row.at(at)):
+        if name in ("stock", "notes") or is_missing(cell := row.at(at)):
             continue
-        if name != "notes" and is_number(cell):
+        if is_number(cell):
             number = table.number(row, at, name)
             yield name, int(number) if number.is_integer() else number
         else:
@@ -61,15 +84,23 @@ def _cells(table: Table, row: Row, names: list[str]) -> Iterator[tuple[str, Any]
             yield name, text if name in _OPTIONS else typed(text.lower() if text.isupper() else text)
 
 
+def _is_data(row: Row, header: Row) -> bool:
+    first = next(label(cell) for cell in row.cells if cell != "")
+    return row.cells != header.cells and not first.startswith("#")
+
+
 @remembered
 def read_stock_table(source: Any) -> dict[str, StockRow]:
     """Return each row by the `key` of its stock. A blank cell leaves the command's own value."""
     table = _table(source)
-    names = [label(cell).lower().replace(" ", "_") for cell in table.rows[0].cells] if table.rows else []
-    names = [_SYNONYMS.get(name, name) for name in names]
-    if "stock" not in names:
-        raise InputError(f"{table.where}: the first row must name the columns, and one must be 'stock'.")
-    header, *rows = table.rows
+    header = _header(table)
+    if header is None:
+        raise InputError(f"{table.where}: a row must name the columns, and one must be 'stock'.")
+    rows = [row for row in table.under(header) if _is_data(row, header)]
+    names = _names(header)
+    for at, name in enumerate(names):
+        if _holds_remarks(name, [row.at(at) for row in rows]):
+            names[at] = "notes"
     if "max_age" in names and "m" not in names:
         raise InputError(
             f"{table.place(header)}: a maximum age is a prior on M. Head the column m, and write "
@@ -84,16 +115,23 @@ def read_stock_table(source: Any) -> dict[str, StockRow]:
     found: dict[str, StockRow] = {}
     for row in rows:
         name = label(row.at(names.index("stock")))
-        place, given = f"{table.place(row)} ({name or 'no stock'})", dict(_cells(table, row, names))
+        place = f"{table.place(row)} ({name or 'no stock'})"
+        given = dict(_cells(table, row, names))
+        blank = not given
+        if blank and not name:
+            continue
         if not name or key(name) in found:
             raise InputError(f"{place}: each row needs a stock of its own.")
         values = {option: given.pop(option) for option in _OPTIONS if option in given}
+        remarks = [row.at(at) for at, column in enumerate(names) if column == "notes"]
+        values["notes"] = [label(cell) for cell in remarks if not is_missing(cell)]
         values["priors"] = {quantity: given.pop(quantity) for quantity in QUANTITIES if quantity in given}
         folder = Path(source).parent if isinstance(source, str | Path) else Path()
         try:
-            found[key(name)] = StockRow(name, place, stock_from(values | {"settings": given}, folder, place))
+            flags = stock_from(values | {"settings": given}, folder, place)
         except InputError as error:
             raise InputError(f"{place}: {str(error).removeprefix(f'{place}: ')}") from None
+        found[key(name)] = StockRow(name, place, flags, blank)
     return found
 
 
@@ -119,5 +157,6 @@ def check_names(source: Any, names: list[str]) -> None:
     """Refuse a row of a stock that the data do not have."""
     known = set(map(key, names))
     for name, row in read_stock_table(source).items():
-        if name not in known:
+        # A row that sets nothing is a remark. If it is a misspelt stock, that stock is refused for lack of a row.
+        if name not in known and not row.blank:
             raise unknown("stock", row.name, names, row.place)

@@ -27,7 +27,7 @@ _CLASSES = {
 }
 # Later fields are written only when set, so that data without them keep their JSON and their digest.
 _OPTIONAL = {"f_before_spawning", "numbers_at_age", "mean_length", "catch_names", "asides"}
-_OPTIONAL |= {"newest", "earliest", "covariates", "lengths"}
+_OPTIONAL |= {"newest", "earliest", "covariates", "lengths", "doubts"}
 
 
 def _encode(value: Any) -> Any:
@@ -90,7 +90,7 @@ def from_json(text: str) -> StockData:
 def _numbers(value: Any) -> Any:
     """Encoded data without labels, and with 1 and 1.0 alike."""
     if isinstance(value, dict):
-        labels = {"type", "name", "notes", "catch_names", "asides"}
+        labels = {"type", "name", "notes", "catch_names", "asides", "doubts"}
         labels |= {"units"} if value["type"] == "StockData" else set()
         if value["type"] == "mapping":
             return sorted(_numbers(value["values"]))
@@ -197,16 +197,20 @@ def _lengths(lengths: LengthData) -> str:
     return f"{sampled}; bins {lengths.bins[0]:g} to {lengths.bins[-1]:g}, {meaning}"
 
 
-def reading(data: StockData) -> tuple[str, str]:
-    """Say what the catch and the indices are, briefly enough to compare two readings of a file."""
-    names = " + ".join(map(quote, data.catch_names[:12])) + " + ..." * (len(data.catch_names) > 12)
-    catch = f"a catch of {_amount(data.catch[-1])} in {data.years[-1]}"
-    catch += f" ({names or 'all fleets'}, from {data.years[0]})"
-    indices = [quote(index.name) + " with errors" * (index.se is not None) for index in data.indices]
-    return (
-        catch,
-        f"the {'index' if len(indices) == 1 else 'indices'} {', '.join(indices)}" if indices else "no index",
-    )
+def summary(data: StockData) -> str:
+    """Say in a phrase what was read, so that a user can tell a right reading of a file from a wrong one."""
+    names = " + ".join(map(quote, data.catch_names[:12])) or "all fleets"
+    if len(data.catch_names) > 12:
+        names += " + ..."
+    parts = [f"a catch of {_amount(data.catch[-1])} in {data.years[-1]} ({names}, from {data.years[0]})"]
+    for index in data.indices:
+        errors = "" if index.se is None else " with errors"
+        parts.append(f"the index {quote(index.name)}{errors}")
+    if not data.indices:
+        parts.append("no index")
+    if data.lengths:
+        parts.append(f"lengths of {_lengths(data.lengths)}")
+    return "; ".join(parts)
 
 
 def main_notes(data: StockData) -> list[str]:

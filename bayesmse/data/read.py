@@ -1,43 +1,24 @@
-"""Recognise each source's format, and hand it to its reader."""
+"""Read a stock from its sources, or ask once about all that is in doubt."""
 
+import json
 from collections.abc import Mapping
-from copy import deepcopy
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from os import PathLike
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from bayesmse.arrays import Array
-from bayesmse.data.export import reading
-from bayesmse.data.formats.age_table import is_age_table, read_age_table
-from bayesmse.data.formats.asap import is_asap, read_asap
-from bayesmse.data.formats.lengths import layout, read_lengths, with_lengths
-from bayesmse.data.formats.lowestoft import USUAL_NAME, is_lowestoft, read_lowestoft
-from bayesmse.data.formats.openmse import is_openmse, read_openmse
-from bayesmse.data.formats.spict import is_spict, read_spict
-from bayesmse.data.notes import Aside
-from bayesmse.data.roles.decide import decide
+from bayesmse.data.export import summary
+from bayesmse.data.reading import Reading, without_ignored
+from bayesmse.data.sources import Source, Sources
 from bayesmse.data.stock import StockData
-from bayesmse.data.subset import split_at_last_catch, to_last_survey, without_index
-from bayesmse.data.tables.cells import clean
-from bayesmse.data.tables.chosen import Chosen, Doubt, option
-from bayesmse.data.tables.join import FILLS, join, with_covariates
-from bayesmse.data.tables.series import read_series
-from bayesmse.data.tables.stocks import Stocks
-from bayesmse.data.tables.table import Table, from_frame, from_text
-from bayesmse.data.tables.text import decode, quote, read_bytes, remembered, spans
-from bayesmse.data.tables.xlsx import is_workbook, read_workbook
+from bayesmse.data.tables.chosen import Chosen, Doubt, Where
+from bayesmse.data.tables.join import FILLS
+from bayesmse.data.tables.question import Question, question
+from bayesmse.data.tables.stocks import WhichStock
+from bayesmse.data.tables.text import remembered
 from bayesmse.data.validate import validate
 from bayesmse.errors import InputError, unknown
-from bayesmse.limits import check_size
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-Source: TypeAlias = "str | PathLike[str] | pd.DataFrame | StockData"
 
 EXAMPLES = {
     "bluefin": "Southern bluefin tuna catch (tonnes) and CPUE (Butterworth and Mori 2003, Table 1)",
@@ -53,214 +34,88 @@ _EXAMPLE_LABELS = {
     "grouper": "Invented grouper",
     "simulated-ages": "Simulated stock",
 }
-_DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm"}
+_MOST_DOUBTS = 20
 
 
-@dataclass
-class _Found:
-    """The sources' contents, sorted by format."""
+@remembered
+def _remembered_reading(sources: Sources, choices: str, several: bool) -> Reading:
+    columns, where = json.loads(choices)
+    return Reading(sources, columns, where, several)
 
-    tables: list[Table] = field(default_factory=list)
-    lengths: list[Table] = field(default_factory=list)
-    asap: dict[Path, str] = field(default_factory=dict)
-    lowestoft: dict[Path, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    # What to call each source in a message, and the names that the stock could take from them.
-    labels: list[str] = field(default_factory=list)
-    names: list[str] = field(default_factory=list)
-    # The tables' stocks, under each set of roles that was given.
-    splits: dict[str, Stocks] = field(default_factory=dict)
 
-    @property
-    def where(self) -> str:
-        return ", ".join(self.labels)
+def _reading(
+    sources: Sources, columns: Mapping[str, str] | None, where: Where | None, several: bool
+) -> Reading:
+    chosen = Chosen(columns, where)
+    roles = {name: f"{role}:{of}" if of else role for name, (role, of) in chosen.roles.items()}
+    return _remembered_reading(sources, json.dumps([roles, chosen.rows]), several)
 
-    @cached_property
-    def whole_tables(self) -> list[Table]:
-        """The tables that each describe a whole stock."""
-        return [t for t in self.tables if is_openmse(t) or is_age_table(t) or is_spict(t)]
 
-    def add(self, source: Source, frame_label: str) -> None:
-        if isinstance(source, str | PathLike):
-            path = Path(source)
-            if source == "" or "\x00" in str(path):
-                raise InputError(f"{quote(source)} is not the name of a file or folder.")
-            try:
-                folder = path.is_dir()
-            except OSError as error:
-                raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-            if folder:
-                self.add_folder(path)
-            else:
-                self.add_file(path)
-            self.labels.append(str(path))
-            self.names.append(path.resolve().name if folder else path.stem)
-        elif hasattr(source, "itertuples"):
-            self.labels.append(frame_label)
-            self.add_table(from_frame(source, frame_label))
-        else:
-            raise InputError(f"Data must be a path, a DataFrame or a StockData, not {type(source).__name__}.")
-
-    def add_table(self, table: Table) -> None:
-        (self.lengths if layout(table) and not is_openmse(table) else self.tables).append(table)
-
-    def add_file(self, path: Path, in_folder: bool = False) -> bool:
-        """Return whether the file was taken. Only a folder may hold files that are not data."""
-        raw = read_bytes(path)
-        if is_workbook(raw):
-            self.add_sheets(read_workbook(raw, path, self.notes))
-            return True
-        if raw.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{path}: an old (.xls) or password-protected workbook. Save it as xlsx or CSV.")
-        text, assumed = decode(raw, str(path))
-        if assumed:
-            note = f"{path.name} is not UTF-8 and was read as Windows-1252; check accented names."
-            self.notes.append(Aside(note))
-        if is_asap(text):
-            self.asap[path] = text
-        elif is_lowestoft(text):
-            self.lowestoft[path] = text
-        else:
-            table = from_text(text, str(path), path.name)
-            if table.header is None and USUAL_NAME.fullmatch(path.name):
-                # Its header is damaged, and that reader can say where.
-                self.lowestoft[path] = text
-            elif table.header is None and in_folder and path.suffix.lower() not in (".csv", ".tsv"):
-                return False
-            elif not table.rows:
-                raise InputError(f"{path}: the file is empty.")
-            else:
-                self.add_table(table)
-        return True
-
-    def add_sheets(self, sheets: list[Table]) -> None:
-        # With no table on any sheet, the first goes on, so that its reader can say what it lacks.
-        tables = [sheet for sheet in sheets if sheet.header or is_openmse(sheet) or layout(sheet)] or sheets[
-            :1
-        ]
-        for table in tables:
-            self.add_table(table)
-        self.notes += [f"{s.name} has no year column and was not used." for s in sheets if s not in tables]
-
-    def add_folder(self, folder: Path) -> None:
+def _read_or_ask(
+    sources: Sources,
+    fill: str | None,
+    columns: Mapping[str, str] | None,
+    where: Where | None,
+    stock: str | None,
+) -> StockData:
+    """Read a stock. At each doubt, go on with what we propose, so that one message can settle them all."""
+    doubts: list[str] = []
+    roles: dict[str, str] = {}
+    rows: dict[str, str] = {}
+    outcome = "That may leave more to settle."
+    for _ in range(_MOST_DOUBTS):
+        attempt = _reading(
+            sources, {**(columns or {}), **roles}, {**(where or {}), **rows}, stock is not None
+        )
         try:
-            paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
-        except OSError as error:
-            raise InputError(f"{folder}: cannot be read: {error.strerror}.") from None
-        check_size("files in a folder", len(paths), str(folder))
-        tables, lowestoft = len(self.tables), len(self.lowestoft)
-        unused = [
-            path.name
-            for path in paths
-            if not (path.suffix.lower() in _DATA_SUFFIXES and path.is_file() and self.add_file(path, True))
-        ]
-        if len(unused) == len(paths):
-            raise InputError(f"{folder}: the folder holds no data files.")
-        if len(self.lowestoft) > lowestoft:
-            # An assessment's folder often holds tables of its results too.
-            unused += [table.name for table in self.tables[tables:]]
-            del self.tables[tables:]
-        elif (folder / "bayesmse.json").exists():
-            raise InputError(f"{folder} holds results of bayesmse, not data. Give the data files themselves.")
-        if unused:
-            self.notes.append(f"Other files in the folder were not used: {', '.join(unused)}.")
-
-    def stocks(self, columns: Mapping[str, str] | None) -> Stocks:
-        chosen = Chosen(columns)
-        if (given := repr(chosen.roles)) not in self.splits:
-            self.splits[given] = Stocks([table for table in self.tables if not is_openmse(table)], chosen)
-        return self.splits[given]
-
-    def read(self, fill: str | None, columns: Mapping[str, str] | None, stock: str | None) -> StockData:
-        """Read a stock, or refuse it with what each way of settling a doubt would give."""
-        try:
-            return self._read(fill, self.stocks(columns), stock)
+            data = attempt.read(fill, stock)
         except Doubt as doubt:
-            outcomes: dict[str, tuple[str, str] | None] = {}
-            for choice in doubt.choices:
-                roles = {
-                    self.stocks(columns).chosen.address(table, name): role for table, name, role in choice
-                }
-                options = " ".join(option(name, role) for name, role in roles.items())
-                try:
-                    outcomes[options] = reading(
-                        self._read(fill, self.stocks({**(columns or {}), **roles}), stock)
-                    )
-                except InputError:
-                    outcomes[options] = None
-            raise InputError(f"{doubt}{_offers(outcomes)}") from None
-
-    def _read(self, fill: str | None, stocks: Stocks, stock: str | None) -> StockData:
-        notes, where, chosen = list(self.notes), self.where, deepcopy(stocks.chosen)
-        count = len(self.tables) + len(self.asap) + bool(self.lowestoft)
-        if self.lengths and not count:
-            raise InputError(
-                f"{where}: these are lengths, and there is no catch. Lengths tell how hard a stock is "
-                "fished, but an ABC also needs its size. Add a table of the catch of every year."
-            )
-        whole = [*map(str, self.asap), *map(str, list(self.lowestoft)[:1])]
-        whole += [table.where for table in self.whole_tables]
-        beside = [table for table in self.tables if table not in self.whole_tables] if whole else []
-        # Only a table of covariates may stand beside a whole stock.
-        series = [read_series(table, chosen, notes) for table in beside if chosen.has_covariates]
-        if whole and count - sum(any(one.role == "covariate" for one in table) for table in series) > 1:
-            raise InputError(
-                f"{where}: {whole[0]} is in a format that describes a whole stock, so it cannot be joined "
-                "with other data, but for a --column NAME=covariate. Give one stock's files only."
-            )
-        tables, name = stocks.tables_of(stock, where, notes)
-        tables = [table for table in tables if table not in beside]
-        fleets: dict[str, Array] = {}
-        if not whole:
-            series = [read_series(table, chosen, notes) for table in tables]
-            data = join(decide(series, chosen, where, notes), fill, where, notes, fleets)
-        elif self.lowestoft:
-            data = read_lowestoft(self.lowestoft, where, fill, notes)
-        elif self.asap:
-            data = read_asap(next(iter(self.asap.values())), whole[0], fill, notes)
-        elif not tables:
-            data = read_openmse(self.whole_tables[0], fill, notes)
-        elif is_spict(tables[0]):
-            data = read_spict(tables[0], fill, chosen, notes)
+            before = (dict(roles), dict(rows))
+            for choice in doubt.proposal:
+                name = attempt.last.address(choice.table, choice.name)
+                if choice.role:
+                    roles[name] = choice.role
+                else:
+                    rows[name] = choice.value
+            if (roles, rows) != before:
+                doubts.append(str(doubt))
+                continue
+            if not doubts:
+                raise InputError(f"{doubt}.") from None
+            outcome = f"That still leaves this: {doubt}."
+        except InputError as error:
+            if not doubts:
+                raise
+            outcome = f"That still leaves this: {error}"
         else:
-            data = read_age_table(tables[0], fill, chosen, notes)
-        data = with_covariates(_without_ignored(data, chosen, where) if whole else data, series)
-        if self.lengths:
-            fleets = fleets or {"catch": np.nan_to_num(split_at_last_catch(data).catch)}
-            data = with_lengths(
-                data, [read_lengths(one, stock, notes) for one in self.lengths], fleets, notes
-            )
-        if data.name == StockData.name and self.names:
-            name = name or clean(self.names[0])
-        data = _up_to_last_catch(replace(data, name=name or data.name), notes)
-        asides = tuple(dict.fromkeys(_printable(note) for note in notes if isinstance(note, Aside)))
-        data = replace(data, notes=tuple(dict.fromkeys(map(_printable, notes))), asides=asides)
-        validate(data, where)
-        return data
-
-
-def _offers(outcomes: Mapping[str, tuple[str, str] | None]) -> str:
-    """A line for each choice, with the catch and the indices that it gives, unless all give the same."""
-    read = [outcome for outcome in outcomes.values() if outcome]
-    shown = [part for part in (0, 1) if len({outcome[part] for outcome in read}) > 1] or [0, 1]
-    lines = [
-        f"  {options}  "
-        + (f"gives {' and '.join(outcome[p] for p in shown)}" if outcome else "leaves more to settle")
-        for options, outcome in outcomes.items()
+            if not doubts:
+                return data
+            outcome = f"That gives {summary(data)}."
+        break
+    tables = [
+        (one, attempt.headers[one.where], attempt.last.found.get(one.where, {})) for one in attempt.tables
     ]
-    return "\n".join([". Choose one:" if len(lines) > 1 else ":" if lines else ".", *lines])
+    roles = {name: role for name, role in roles.items() if (columns or {}).get(name) != role}
+    raise question(doubts, tables, roles, rows, outcome)
 
 
-def _without_ignored(data: StockData, chosen: Chosen, where: str) -> StockData:
-    """In a format that fixes the role of every series, a user can still leave out an index."""
-    for name in chosen.unused:
-        if chosen.roles[name][0] != "ignore":
-            raise InputError(
-                f"{where}: this format fixes the role of each series, so --column can only leave out an "
-                "index, as in --column NAME=ignore."
-            )
-        data = without_index(data, name)
-    return data
+def _question_of(
+    sources: Sources,
+    fill: str | None,
+    columns: Mapping[str, str] | None,
+    where: Where | None,
+    names: list[str],
+) -> Question | None:
+    """What would be asked of every stock alike, as far as the first and the last show."""
+    asked = []
+    for name in (names[0], names[-1]):
+        try:
+            _read_or_ask(sources, fill, columns, where, name)
+        except Question as one:
+            asked.append(one)
+        except InputError:
+            return None
+    return asked[0] if len(asked) == 2 and asked[0].line == asked[1].line else None
 
 
 def _is_whole_stock(source: Source) -> bool:
@@ -268,12 +123,12 @@ def _is_whole_stock(source: Source) -> bool:
 
 
 @remembered
-def _gather(*sources: Source) -> _Found:
+def _gather(*sources: Source) -> Sources:
     if not sources:
         raise InputError("No data were given. Name a file, a folder or an example, such as example:bluefin.")
     if any(map(_is_whole_stock, sources)):
         raise InputError("An example or a StockData is a whole stock, and cannot be joined with more.")
-    found = _Found()
+    found = Sources()
     for number, source in enumerate(sources, 1):
         found.add(source, "DataFrame" if len(sources) == 1 else f"DataFrame {number}")
     return found
@@ -289,12 +144,25 @@ def _example(name: str, **options: Any) -> StockData:
     return replace(data, name=_EXAMPLE_LABELS[name], units="tonnes")
 
 
-def stock_names(*sources: Source, columns: Mapping[str, str] | None = None) -> list[str]:
-    """The stocks in tables that hold several; empty if there is only one."""
+def stock_names(
+    *sources: Source, columns: Mapping[str, str] | None = None, where: Where | None = None
+) -> list[str]:
+    """The stocks in tables that hold several; empty if there is only one.
+
+    A question that each stock would raise is raised here, once.
+    """
     if len(sources) == 1 and _is_whole_stock(sources[0]):
         return []
-    stocks = _gather(*sources).stocks(columns)
-    return list(stocks.names.values()) if stocks.several else []
+    found = _gather(*sources)
+    stocks = _reading(found, columns, where, True).stocks
+    if not stocks.several:
+        return []
+    names = list(stocks.names.values())
+    with np.errstate(all="ignore"):
+        asked = _question_of(found, None, columns, where, names)
+    if asked:
+        raise asked
+    return names
 
 
 def read_data(
@@ -302,6 +170,7 @@ def read_data(
     fill_catch: str | None = None,
     columns: Mapping[str, str] | None = None,
     stock: str | None = None,
+    where: Where | None = None,
 ) -> StockData:
     """Read a stock's data, recognising the format.
 
@@ -315,11 +184,14 @@ def read_data(
         What to do with years of missing catch. By default they are refused, except in age data, where they
         are unknown.
     columns : mapping of str to str, optional
-        The role of a column, a series or a whole file, where the reader asks or guesses wrongly: ``"catch"``,
-        ``"index"``, ``"se:INDEX"``, ``"cv:INDEX"``, ``"mean_length"``, ``"covariate"`` or ``"ignore"``; for a
-        column of names, ``"stock"`` or ``"series"``.
+        The role of a column, a series or a whole file: ``"year"``, ``"catch"``, ``"index"``, ``"se:INDEX"``,
+        ``"cv:INDEX"``, ``"effort"``, ``"mean_length"``, ``"covariate"`` or ``"ignore"``; for a column of
+        names, ``"stock"``, ``"series"`` or ``"fleet"``; among lengths, ``"length"``, ``"count"``, ``"sex"``
+        or ``"sample_size"``. If any column is named as the catch, no other is part of it.
     stock : str, optional
         Which stock to read from tables that hold several.
+    where : mapping of str to value or list of values, optional
+        Use only the rows that have these values in these columns, in each table that has the column.
 
     Returns
     -------
@@ -329,7 +201,7 @@ def read_data(
     Raises
     ------
     InputError
-        Naming the file, the place and the cause.
+        Naming the file, the place and the cause. If a column's role is in doubt, it proposes one for each.
 
     Examples
     --------
@@ -339,37 +211,22 @@ def read_data(
     """
     if fill_catch is not None and fill_catch not in FILLS:
         raise unknown("way to fill the catch", fill_catch, FILLS)
-    chosen = Chosen(columns)
+    chosen = Chosen(columns, where)
     if len(sources) == 1 and isinstance(source := sources[0], StockData):
         validate(source, "StockData")
         if stock is not None:
             raise unknown("stock", stock, [], "StockData")
-        return _without_ignored(source, chosen, "StockData")
+        chosen.check("StockData", chosen.unused_rows)
+        return without_ignored(source, chosen, "StockData")
     if len(sources) == 1 and _is_whole_stock(sources[0]):
         name = str(sources[0]).removeprefix("example:")
-        return _example(name, fill_catch=fill_catch, columns=columns, stock=stock)
+        return _example(name, fill_catch=fill_catch, columns=columns, stock=stock, where=where)
     found = _gather(*sources)
     # Absurd values may overflow on the way; validation then names them.
     with np.errstate(all="ignore"):
-        return found.read(fill_catch, columns, stock)
-
-
-def _up_to_last_catch(whole: StockData, notes: list[str]) -> StockData:
-    """Set aside the surveys that are newer than the last catch, and say what that leaves out."""
-    data = split_at_last_catch(whole)
-    kept = {index.name for index in data.indices}
-    notes += [
-        f"Index {quote(index.name)} has no values in the years of catch and was left out."
-        for index in whole.indices
-        if index.name not in kept
-    ]
-    if empty := set(whole.years) - set(to_last_survey(data).years):
-        notes.append(
-            f"There is no catch or survey for {spans(empty)}, so the catch ends in {data.years[-1]}."
-        )
-    return data
-
-
-def _printable(note: str) -> str:
-    """File names may hold bytes that are not text."""
-    return "".join(char for char in note if char.isprintable())
+        try:
+            return _read_or_ask(found, fill_catch, columns, where, stock)
+        except WhichStock as which:
+            names = list(_reading(found, columns, where, False).stocks.names.values())
+            asked = _question_of(found, fill_catch, columns, where, names) if names else None
+            raise InputError(f"{which}\n\n{asked}" if asked else str(which)) from None

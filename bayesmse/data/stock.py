@@ -255,6 +255,9 @@ class StockData:
         Series such as temperature, which are kept for a model to use and are not fitted; NaN marks a gap.
     lengths : LengthData, optional
         Needed by the catch-at-length model only.
+    doubts : tuple of str
+        Those of the ``notes`` that make an assessment doubtful: what the file asks of another program that
+        the fit does not do, and that can move the ABC.
 
     Examples
     --------
@@ -282,3 +285,4 @@ class StockData:
     earliest: "StockData | None" = None
     covariates: Mapping[str, Array] = field(default_factory=dict)
     lengths: LengthData | None = None
+    doubts: tuple[str, ...] = ()

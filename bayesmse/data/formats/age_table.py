@@ -17,11 +17,12 @@ from bayesmse.data.formats.at_age import (
 from bayesmse.data.notes import Aside
 from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData
 from bayesmse.data.tables.cells import YEAR_HEADERS, as_year, bare, is_missing, is_number, key, label
-from bayesmse.data.tables.chosen import Chosen, Doubt
+from bayesmse.data.tables.chosen import Choice, Chosen, Doubt
 from bayesmse.data.tables.headers import WEIGHTS, role_of
 from bayesmse.data.tables.join import before_the_catch, fill_gaps, index_values, survey_years
+from bayesmse.data.tables.kinds import check_labels, kind_columns
 from bayesmse.data.tables.periods import period_columns
-from bayesmse.data.tables.series import Series, check_labels, kind_columns
+from bayesmse.data.tables.series import Series
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError, unknown
@@ -121,11 +122,12 @@ class _Reader:
     def _check_other_columns(self, header: Row, rows: list[Row], chosen: Chosen) -> None:
         """Refuse a column of times, errors, weights or units, for which this format has no place."""
         table, periods = self.table, period_columns(header, self.columns["year"])
+        chosen.record(table, {label(header.at(self.columns[name])): name for name in _COLUMNS})
         for position, name in enumerate(map(label, header.cells)):
             bears = periods.get(position) or role_of(name) in ("se", "cv", "timing") or WEIGHTS.within(name)
             if bears and len({row.at(position) for row in rows}) > 1 and not chosen.role(table, name)[0]:
                 doubt = f"{quote(name)} varies, but age data give a timing, error or weight as a quantity"
-                raise Doubt(f"{table.where}: {doubt}", [(table, name, "ignore")])
+                raise Doubt(f"{table.where}: {doubt}", [Choice(table, name, "ignore")])
         kinds = kind_columns(table, header, rows, chosen)
         together: dict[object, list[Series]] = defaultdict(list)
         for (series, quantity), entries in self.entries.items():

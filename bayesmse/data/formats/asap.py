@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.formats.at_age import fill_weights, proportions, unknown_catch
-from bayesmse.data.notes import Aside
+from bayesmse.data.notes import Aside, Departure
 from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData
 from bayesmse.data.tables.cells import clean
 from bayesmse.data.tables.join import index_values, log_se
@@ -18,6 +18,10 @@ from bayesmse.limits import check_limit
 
 _TEST_VALUE = -23456
 _UNSET_CV = 100
+_PENALISED = (
+    "The file's penalties on selectivity are not fitted. Older ages that they hold at full selection are "
+    "fixed there, and the rest are free. Compare the curves and the biomass with ASAP's."
+)
 _SHIFTED = "A value may be missing or extra above it."
 
 
@@ -162,21 +166,30 @@ class _Reader:
         count = len(covered)
         rows = {1: rows[:count], 2: rows[count : count + 2], 3: rows[count + 2 :]}[form]
         estimated = rows[:, 1] > 0
-        if (rows[estimated, 2] > 0).any():
-            self.notes.append("The penalties on selectivity were not used.")
+        penalised = estimated & (rows[:, 2] > 0)
+        if penalised.any():
+            self.notes.append(Departure(_PENALISED))
         if form == 1:
             fixed = [
                 None if free else float(value) for value, free in zip(rows[:, 0], estimated, strict=True)
             ]
+            # Left free, older ages that the file holds near full selection would fall away and hide old fish.
+            older = np.cumsum(~estimated & (rows[:, 0] >= 1)) > 0
+            for age in np.flatnonzero(older & penalised & (rows[:, 0] >= 1)):
+                fixed[age] = 1.0
         elif form == 2 and not cut:
             if not estimated.all():
-                self.notes.append(f"{quote(name)}: logistic parameters that the file fixes are estimated.")
+                self.notes.append(
+                    Departure(f"{quote(name)}: logistic parameters that the file fixes are estimated.")
+                )
             return Selectivity()
         else:
             kind = (
                 "double logistic selectivity" if form == 3 else "logistic selectivity over part of the ages"
             )
-            self.notes.append(f"{quote(name)}: {kind} was replaced by one estimated value per age.")
+            self.notes.append(
+                Departure(f"{quote(name)}: {kind} was replaced by one estimated value per age.")
+            )
             fixed = [None] * count
         return Selectivity(
             "age", tuple(v if inside else 0.0 for v, inside in zip(fixed, covered, strict=True))
@@ -213,7 +226,7 @@ class _Reader:
             # A catch with no weight would leave the stock with no scale.
             if (emphasis := file["catch_lambda"][kind, number]) <= 0:
                 self.notes.append(
-                    f"{quote(name)}: its catch has full weight, though its lambda is {emphasis:g}."
+                    Departure(f"{quote(name)}: its catch has full weight, though its lambda is {emphasis:g}.")
                 )
             size = np.where(catch > 0, file["catch_size"][kind, :, number], 0.0)
             composition, size = proportions(table[:, :-1] * covered, size)
@@ -250,11 +263,16 @@ class _Reader:
         month = file["index_month"][number]
         if month == -1:
             notes.append(f"Index {quote(name)} is an average over the year, and is taken at mid-year.")
+        elif 0 <= month < 1:
+            notes.append(f"Index {quote(name)} is in month {month:g}, and is taken at the start of the year.")
+            month = 1
         if file["index_link"][number] > 0:
             fleet = self.option(number, name, "link", "linked fleet", len(file["blocks"]))
             block = file["blocks"][fleet - 1, -1]
             form, rows = file["forms"][block], file["curves"][block]
-            notes.append(f"Index {quote(name)} has its own selectivity, not that of fleet {fleet}.")
+            notes.append(
+                Departure(f"Index {quote(name)} has its own selectivity, not that of fleet {fleet}.")
+            )
         else:
             form, rows = (
                 self.option(number, name, "form", "selectivity option", 3),
@@ -293,23 +311,39 @@ class _Reader:
         return replace(index, composition=composition, sample_size=size)
 
 
-def _unused(file: dict[str, Array]) -> list[str]:
-    """What the file asks of ASAP that the model does not do."""
+def _departures(file: dict[str, Array]) -> list[str]:
+    """What the file asks of ASAP that the model does not do, and that can move the ABC."""
     phases = file["phases"]
     owners = [block for fleet in file["blocks"] for block in set(fleet)]
+    steepness = file["guesses"][-3]
     asked = {
-        "the stock-recruit curve and recruitment CVs": True,
+        # At a fixed steepness of one, ASAP's recruitment varies about a mean, as ours does.
+        "the stock-recruit curve": phases[7] > 0 or steepness < 0.99,
         "release proportions and release mortality": (file["released"] > 0).any(),
         "catchability deviations": phases[5] > 0,
         "penalties on F": (file["f_penalties"] > 0).any(),
         "the penalty on initial numbers": file["n_penalty"] > 0,
-        "the penalty on catchability": (file["q_penalties"][0] > 0).any(),
+        "the penalty on catchability": (file["q_penalties"][0][file["index_used"] == 1] > 0).any(),
         "fixed F, numbers or catchability (they are estimated)": (phases[:5] <= 0).any(),
         "selectivity shared between fleets": len(owners) > len(set(owners)),
-        "the weighting of mean F": file["mean_f_option"] != 1,
-        "projections": file["project"] == 1,
     }
     return [what for what, present in asked.items() if present]
+
+
+def _note_unused(file: dict[str, Array], notes: list[str]) -> None:
+    if departures := _departures(file):
+        notes.append(
+            Departure(
+                f"ASAP settings that can move the ABC were not used: {'; '.join(departures)}. Compare the "
+                "biomass with ASAP's, or assess ASAP's own output."
+            )
+        )
+    unused = ["recruitment CVs"]
+    if file["mean_f_option"] != 1:
+        unused.append("the weighting of mean F")
+    if file["project"] == 1:
+        unused.append("projections")
+    notes.append(f"ASAP settings that were not used: {'; '.join(unused)}.")
 
 
 def read_asap(text: str, where: str, fill: str | None, notes: list[str]) -> StockData:
@@ -324,7 +358,7 @@ def read_asap(text: str, where: str, fill: str | None, notes: list[str]) -> Stoc
     weight = reader.weight(file["pointers"][-1, 0], "spawning weights")
     fleets = [fleet for n, name in enumerate(names[:count]) for fleet in reader.fleets(n, name, weight)]
     indices = [reader.index(n, name, weight) for n, name in enumerate(names[count:])]
-    notes.append(f"ASAP settings that were not used: {'; '.join(_unused(file))}.")
+    _note_unused(file, notes)
     age = AgeData(
         file["ages"],
         weight,

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from bayesmse.data.formats.at_age import (
     proportions,
     unknown_catch,
 )
-from bayesmse.data.notes import Aside
+from bayesmse.data.notes import Aside, Departure
 from bayesmse.data.stock import AgeData, Fleet, Index, StockData
 from bayesmse.data.tables.cells import clean
 from bayesmse.data.tables.join import before_the_catch, index_values, refuse_gaps, survey_years
@@ -39,6 +40,7 @@ _KINDS = {
     "survey": ("surveys", None, ("survey", "surveys", "fleet", "fleets", "tun", "tuning")),
 }
 USUAL_NAME = re.compile(rf"({'|'.join(_KINDS)}|c[nw]_0\d+)\.dat", re.IGNORECASE)
+_NUMBER = re.compile(r"-?[\d.]+(e[-+]?\d+)?|na|nan", re.IGNORECASE)
 _PAIR = r"[ \t]*-?\d+[ \t,]+-?\d+[ \t,]*(?:[^\d\s,.][^\n]*)?\n\s*"
 _MATRIX = re.compile(rf"[^\n]*\n\s*{_PAIR}{_PAIR}{_PAIR}\d[ \t,]*(?:[^\d\s,.][^\n]*)?\n")
 _SURVEYS = re.compile(rf"[^\n]*\n\s*\d{{3}}[ \t,]*\n\s*\S[^\n]*\n\s*{_PAIR}\d")
@@ -166,6 +168,14 @@ class _Survey(_Matrix):
         return dict(zip(self.years[seen].tolist(), np.nansum(self.values[seen], axis=1), strict=True))
 
 
+def _is_numbers(line: str, count: int) -> bool:
+    """Whether a line is a row of so many numbers, or of numbers alone. A remark may start with a year."""
+    cells = re.split(r"[\s,]+", line.strip(" \t,"))
+    numbers = list(takewhile(_NUMBER.fullmatch, cells))
+    remark = len(numbers) == 1 < len(cells) and re.fullmatch(r"(19|20)\d\d", numbers[0])
+    return len(numbers) >= min(count, len(cells)) and not remark
+
+
 def _matrix(path: Path, text: str, notes: list[str]) -> _Matrix:
     lines = _Lines(path, text, notes)
     lines.numbers("the sex and type codes", 2)
@@ -176,7 +186,7 @@ def _matrix(path: Path, text: str, notes: list[str]) -> _Matrix:
         raise lines.error(f"the layout code must be 1, 2, 3 or 5, not {layout:g}")
     rows, columns = shapes[int(layout)]
     values = lines.rows(f"ages {spans(ages)}", years[:rows], columns)
-    if lines.left and re.match(r"\s*-?[\d.]", lines.text("")):
+    if lines.left and _is_numbers(lines.text(""), columns):
         raise lines.error(f"there are more rows than the header's years, {spans(years)}, call for")
     return _Matrix(path, years, ages, np.broadcast_to(values, (len(years), len(ages))))
 
@@ -212,7 +222,8 @@ def _surveys(path: Path, text: str, catch_ages: Array, notes: list[str]) -> list
     # The count of surveys is not trusted: SAM's files hold any number here.
     lines.numbers("the number of surveys", 1)
     surveys = []
-    while lines.left:
+    # Remarks may follow the last survey, but rows of numbers may not.
+    while any(_is_numbers(line, 2) for _, line in lines.left):
         surveys.append(_survey(lines, catch_ages))
         check_limit("indices", len(surveys), str(path))
     return surveys
@@ -436,7 +447,9 @@ def read_lowestoft(texts: dict[Path, str], where: str, fill: str | None, notes: 
         note = f"Files that were not used: {', '.join(path.name for path in unused)}."
         # More catch, or more surveys, would change the fit.
         bears = any(re.search(r"cn|canum|survey|tun", path.stem, re.I) for path in unused)
-        notes.append(note if bears else Aside(note))
+        notes.append(
+            Departure(f"{note} Check that they hold no more catch or surveys.") if bears else Aside(note)
+        )
     age = AgeData(
         ages,
         tables["sw"],

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.data.formats.lengths import Read, with_counts, with_lengths
-from bayesmse.data.notes import Aside
+from bayesmse.data.lengths.join import with_lengths
+from bayesmse.data.lengths.samples import Read, with_counts
+from bayesmse.data.notes import Aside, Departure
 from bayesmse.data.stock import LengthSample, StockData
 from bayesmse.data.tables.cells import as_year, is_missing, key, label
 from bayesmse.data.tables.join import join
@@ -35,6 +36,7 @@ _INDEX = re.compile(r"((spawning|vulnerable) )?abundance index|index \d+")
 _OWN_FIELDS = {"abundance index", "maximum age", "duration t", "lhyear", "nareas"} | {
     key(field) for field, *_ in _PRIORS.values()
 }
+_SCALES = {"current stock abundance", "current spawning stock abundance"}
 _LABELS = {"common name", "species", "region", "nareas"}
 
 
@@ -186,6 +188,12 @@ def _unused(rows: dict[str, Row]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def _steepness(mean: float, cv: float) -> str:
+    if not cv > 0:
+        return f"{mean:.12g}"
+    return f"steepness(mean={mean:.12g}, sd={mean * cv:.12g})"
+
+
 def _with_lengths(data: StockData, fields: _Fields, notes: list[str]) -> StockData:
     """Add any length compositions, with the biology that goes with them, in the file's unit of length."""
     table, rows = (
@@ -210,7 +218,7 @@ def _with_lengths(data: StockData, fields: _Fields, notes: list[str]) -> StockDa
     ]
     if any((own < 0).any() or own[len(bins) :].any() for own in counts.values()):
         return data
-    read = Read(table.where, bins, 0.0, "middle" if name == "cal mids" else "lower", samples)
+    read = Read(table, bins, 0.0, "middle" if name == "cal mids" else "lower", samples)
     try:
         lengths = with_lengths(data, [read], {"Catch": data.catch[~np.isnan(data.catch)]}, []).lengths
     except InputError:  # The other models can still use the file, and its lengths are listed as not used.
@@ -226,6 +234,8 @@ def _with_lengths(data: StockData, fields: _Fields, notes: list[str]) -> StockDa
             priors[quantity] = (
                 f"lognormal(mean={value:.12g}, cv={cv:.12g})" if cv > 0 < value else f"{value:.12g}"
             )
+    if steepness := fields.number("Steepness"):
+        priors["steepness"] = _steepness(steepness, fields.number("CV Steepness") or 0)
     assert lengths is not None
     return replace(data, lengths=replace(lengths, priors=priors))
 
@@ -255,6 +265,9 @@ def read_openmse(table: Table, fill: str | None, notes: list[str]) -> StockData:
     data = replace(data, status=_period(fields, data.catch[~np.isnan(data.catch)], notes))
     data = replace(data, name=fields.text("name") or data.name, units=fields.text("units"), priors=priors)
     data = _with_lengths(data, fields, notes)
+    for name in sorted(_SCALES & fields.left.keys()):
+        field = quote(fields.left.pop(name).at(0))
+        notes.append(Departure(f"The file's {field} would set the stock's size in openMSE, and is not used."))
     if unused := _unused(fields.left):
         notes.append(Aside(f"openMSE fields that were not used: {'; '.join(unused)}."))
     return data

@@ -3,11 +3,13 @@
 import math
 from collections import defaultdict
 
+from bayesmse.data.notes import Departure
 from bayesmse.data.stock import StockData
-from bayesmse.data.tables.cells import key
-from bayesmse.data.tables.chosen import Chosen, Doubt
+from bayesmse.data.tables.cells import key, label
+from bayesmse.data.tables.chosen import Choice, Chosen, Doubt
 from bayesmse.data.tables.join import join
-from bayesmse.data.tables.series import Series, data_rows
+from bayesmse.data.tables.rows import data_rows
+from bayesmse.data.tables.series import Series
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
@@ -63,8 +65,12 @@ def read_spict(table: Table, fill: str | None, chosen: Chosen, notes: list[str])
         fleets[fleet].append((start, end, value, row))
     found = [_catch(table, fleets.pop(_CATCH, []))]
     if effort := fleets.pop(_EFFORT, []):
-        notes.append(f"{table.name}: not used: the effort (fleet 999) of {spans(row[0] for row in effort)}.")
+        years = spans(row[0] for row in effort)
+        notes.append(
+            Departure(f"{table.name}: SPiCT would fit the effort (fleet 999) of {years}; we do not.")
+        )
     role = chosen.role(table, "stdevfac")[0]
+    chosen.record(table, dict.fromkeys((label(header.at(at[name])) for name in _COLUMNS), "as in SPiCT"))
     for fleet, own in fleets.items():
         index = Series("index", f"fleet {fleet:g}", table)
         errors = Series("cv" if role == "cv" else "se", "stdevfac", table, of=index.name)
@@ -79,7 +85,7 @@ def read_spict(table: Table, fill: str | None, chosen: Chosen, notes: list[str])
             raise Doubt(
                 f"{table.where}: 'stdevfac' weights the years of {index.name}, but is only in proportion to "
                 "their errors. Scale it to log-scale errors and call it se, or weight the years alike",
-                *([(table, "stdevfac", role)] for role in ("se", "ignore")),
+                [Choice(table, "stdevfac", "ignore")],
             )
         found += [index, errors] if role in ("se", "cv") else [index]
     return join(found, fill, table.where, notes)

@@ -1,179 +1,177 @@
 """The one place where the series of wide and long tables get their roles.
 
-A user's choice is final. Otherwise a header's suggestion is weighed against the file's name and the numbers.
-What is certain is done with a note; what is in doubt, and would change the advice, is refused.
+A role comes from the user, or from a header or a structure that leaves no doubt. Anything else is asked
+about. Files' names and the look of the numbers may raise a doubt or shape a proposal, but settle nothing.
 """
 
-from bayesmse.data.roles import relations
-from bayesmse.data.roles.catch import find_catch, possible_fleets, read_catch_file, resolve_sums, settle_catch
-from bayesmse.data.roles.derived import leave_out_bounds, leave_out_derived
-from bayesmse.data.roles.errors import (
-    ERRORS,
-    INDICES,
-    assign_errors,
-    check_unnamed_errors,
-    find_error_tables,
+from bayesmse.data.roles.catch import likely_catch, settle_catch
+from bayesmse.data.roles.errors import ERRORS, assign_errors, find_error_tables, find_measured
+from bayesmse.data.roles.indices import check_indices, likely_index, take_times
+from bayesmse.data.roles.relations import alike
+from bayesmse.data.tables.chosen import Chosen, Doubt, file_names
+from bayesmse.data.tables.headers import (
+    DISCARDS,
+    EFFORT,
+    Role,
+    file_role,
     has_compass,
+    is_catch,
+    is_fleet,
+    only_names_a_fleet,
+    words,
 )
-from bayesmse.data.roles.verdicts import ask, ask_all, ask_which, leave_out, listed, open_to_doubt
-from bayesmse.data.tables.cells import key
-from bayesmse.data.tables.chosen import Chosen, Doubt, file_names, option
-from bayesmse.data.tables.headers import DISCARDS, WEIGHTS, Role, file_role, words
-from bayesmse.data.tables.series import Series
+from bayesmse.data.tables.series import Series, leave_out, listed, open_to_doubt
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
 
 
 def decide(tables: list[list[Series]], chosen: Chosen, where: str, notes: list[str]) -> list[Series]:
-    """Return the series that are used, as catch, indices, their errors or mean length."""
+    """Return the series that are used, or raise a `Doubt` that proposes a role for each that is in doubt."""
     tables = [table for table in tables if table]
-    files = _read_files(tables, chosen, notes)
-    chosen.check(where)
     found = [series for table in tables for series in table]
-    find_catch(found, where)
-    find_error_tables(tables, files, notes)
-    _merge(found, ("catch", *INDICES), chosen)
-    check_limit("indices", len({s.group or s.name for s in found if s.role in INDICES}), where)
-    leave_out_bounds(found, notes)
-    sums = resolve_sums(found, notes)
-    leave_out_derived(found, notes)
-    for series in found:
-        if series.problem and series.role == "catch":
-            raise InputError(series.problem)
-    for table, file in zip(tables, files, strict=True):
-        if fleets := possible_fleets(table, file == "catch"):
-            raise ask_all(fleets, f"{listed(fleets)} could be catch or abundance", "catch", "index", "ignore")
-    settle_catch(found, sums, notes)
+    for table, file in zip(tables, _file_roles(tables), strict=True):
+        _read_file(table, file, chosen, notes)
+    chosen.check(where, chosen.unused)
+    find_error_tables(tables, notes)
     for table in tables:
-        _name_groups(table)
-        _take_timing(table)
+        take_times(table, notes)
+        find_measured(table)
+    _merge(found, ("catch", "index", "unknown"), chosen)
+    doubt = settle_catch(found, notes)
+    for table in tables:
+        _close_answered(table, found, notes)
+    if doubt or open_to_doubt(found, "unknown", "log"):
+        raise _proposal(found, doubt, where)
+    check_limit("indices", sum(series.role == "index" for series in found), where)
     assign_errors(tables, notes)
     _merge(found, ERRORS, chosen)
-    for table in tables:
-        check_unnamed_errors(table)
-    _settle_the_rest(found, notes)
+    check_indices(found, notes)
+    for series in found:
+        _record(series, chosen)
     used = [series for series in found if series.role != "unused"]
-    for series in (series for series in used if series.role != "catch"):
-        if series.problem:
-            raise Doubt(f"{series.problem} Or leave the series out", [series.given("ignore")])
-        if series.unless_catch and series.known:
-            raise series.unless_catch
+    for series in used:
+        _check_values(series)
     return used
 
 
-def _read_files(tables: list[list[Series]], chosen: Chosen, notes: list[str]) -> list[Role]:
-    """Apply what each file's name says of its columns, and return what that is."""
+def _file_roles(tables: list[list[Series]]) -> list[Role]:
+    """What each file's name says of its columns. What all of the names share is the stock's name."""
     names = [file_names(table[0].table)[0] for table in tables]
-    # What all of the names share is the stock's name.
     common = set.intersection(*(set(words(name)) for name in names)) if len(names) > 1 else set()
-    files: list[Role] = []
-    for table, name in zip(tables, names, strict=True):
-        file = file_role(" ".join(word for word in words(name) if word not in common))
-        if file in ERRORS and (
-            len(tables) == 1 or (has_compass(names) and "se" in set(words(name)) - common)
-        ):
-            file = "unknown"
-        role, of = chosen.file_role(table[0].table)
-        for series in table:
-            if role and not series.chosen and (role == "ignore" or series.role in INDICES):
-                series.choose(role, of if len(table) == 1 else "")
-        # Letters in order are labels, and not the symbols for effort or fishing mortality.
-        if {"a", "b", "c"} <= {key(series.name) for series in table}:
-            for series in open_to_doubt(table, "unused"):
-                series.role = "unknown" if len(series.name) == 1 else series.role
-        unused = open_to_doubt(table, "unused")
-        if file == "unused" and len(tables) > 1 and not any(series.role == "catch" for series in table):
-            unused += open_to_doubt(table, "unknown")
-        elif file == "catch":
-            read_catch_file(table, len(tables) == 1, DISCARDS.within(name))
-        for series in unused:
+    roles: list[Role] = []
+    for name in names:
+        own = [word for word in words(name) if word not in common]
+        role = file_role(" ".join(own))
+        if role in ERRORS and (len(names) == 1 or (has_compass(names) and "se" in own)):
+            role = "unknown"
+        elif role in ERRORS and is_catch(" ".join(own)):
+            role = "unused"
+        roles.append(role)
+    return roles
+
+
+def _read_file(table: list[Series], file: Role, chosen: Chosen, notes: list[str]) -> None:
+    """Apply what the user says of a whole file, and read headers that name fleets by the file's name."""
+    role, of = chosen.file_role(table[0].table)
+    headed = any(series.role == "catch" for series in table)
+    name = file_names(table[0].table)[0]
+    for series in table:
+        series.file = file
+        if series.chosen or series.column_chosen:
+            continue
+        if role and series.role in ("index", "unknown", role):
+            series.choose(role, of if len(table) == 1 else "")
+        elif series.role == "unknown" and only_names_a_fleet(series.name):
+            if file == "index" or (file == "catch" and not headed):
+                series.role = file
+                series.discarded = DISCARDS.within(name)
+        elif series.role == "unused" and file == "catch" and not headed and not series.group:
+            # N may be the north, HR Croatia, and "charter boats" a fleet.
+            if len(series.name) <= 2 or (is_fleet(series.name) and not EFFORT.within(series.name)):
+                series.role = "unknown"
+        elif series.role == "catch" and file == "unused" and is_catch(name):
+            # As in catch_value.csv or catch_cv.csv.
+            series.role = "unknown"
+    for series in open_to_doubt(table, "unknown", "log"):
+        if not series.known and not series.problem:
             series.role = "unused"
-        if unused:
-            # A column of a long table is named once, and not for each of its series.
-            headers = dict.fromkeys(s.name.removeprefix(f"{s.group} ") for s in unused)
-            notes.append(f"{table[0].table.name}: not used: {', '.join(map(quote, headers))}.")
-        files.append(file)
-    return files
+    if unused := open_to_doubt(table, "unused"):
+        # A column of a long table is named once, and not for each of its series.
+        headers = dict.fromkeys(series.name.removeprefix(f"{series.group} ") for series in unused)
+        notes.append(f"{table[0].table.name}: not used: {', '.join(map(quote, headers))}.")
+
+
+def _close_answered(table: list[Series], found: list[Series], notes: list[str]) -> None:
+    """Once the user has named a table's catch, its other columns are open only as more indices."""
+    named = {series.role for series in table if series.chosen or series.column_chosen}
+    indexed = any(series.role == "index" for series in found)
+    if "catch" in named and ("index" in named or not indexed):
+        leave_out(open_to_doubt(table, "unknown", "log"), "to which you gave no role", notes)
+
+
+def _proposal(found: list[Series], doubt: str, where: str) -> Doubt:
+    unknown = open_to_doubt(found, "unknown", "log")
+    catch = likely_catch(found, bool(doubt))
+    doubts = [doubt] if doubt else []
+    if logs := open_to_doubt(found, "log"):
+        doubts.append(f"a logarithm cannot stand for the values themselves ({listed(logs)})")
+    if unnamed := open_to_doubt(found, "unknown"):
+        doubts.append(f"nothing settles the role of {listed(unnamed)}")
+    proposal = [series.given("catch") for series in catch]
+    for series in unknown:
+        if series not in catch:
+            proposal.append(series.given(likely_index(series, found, catch)))
+    return Doubt(f"{where}: {'; and '.join(doubts)}", proposal)
 
 
 def _merge(found: list[Series], roles: tuple[str, ...], chosen: Chosen) -> None:
     """Join the parts of a series that is spread over several tables."""
-    merged: dict[tuple[str, str], Series] = {}
+    merged: dict[tuple[str, str, bool], Series] = {}
     for series in (series for series in found if series.role in roles):
         name = series.of if series.role in ERRORS else series.name
-        first = merged.setdefault(
-            ("index" if series.role in INDICES else series.role, name.casefold()), series
-        )
-        added = series.role == "catch" and chosen.role_in(series.table, series.header or series.name)
-        if first is series or not name or added:
+        first = merged.setdefault((series.role, name.casefold(), series.discarded), series)
+        added = series.role == "catch" and series.chosen and _clashes(first, series)
+        if first is series or not name or added or series.role == "unknown":
             continue
         if first.table is series.table:
             what = f"the error of {quote(name)}" if series.of else quote(name)
             raise InputError(f"{series.table.where}: two columns hold {what}. Give each its own name.")
-        old, new = first.known, series.known
-        if clash := [year for year in new if old.get(year, new[year]) != new[year]]:
+        if series.role == "catch" and chosen.role_in(series.table, series.name):
+            continue
+        if series.role == "catch" and first.chosen != series.chosen:
+            continue
+        if clash := _clashes(first, series):
             doubt = f"{first.table.where} and {series.table.where} give different values of {quote(name)}"
-            doubt += f" for {spans(clash)}"
-            if series.role == "catch":
-                raise Doubt(doubt, *ask_which([first, series], doubt).choices)
-            errors = [[(series.table, file_names(series.table)[0], "se")]] * (series.role in INDICES)
-            doubt += ". Rename one to keep both"
-            raise Doubt(doubt, [first.given("ignore")], [series.given("ignore")], *errors)
-        first.values = series.values | first.values | new
-        first.times, first.partial = first.times | series.times, first.partial + series.partial
-        first.labels |= {name: own | first.labels.get(name, set()) for name, own in series.labels.items()}
-        first.unless_catch = first.unless_catch or series.unless_catch
-        first.problem, series.role = first.problem or series.problem, "unused"
+            proposal = [series.given("ignore")]
+            if series.role == "catch" and not alike(first, series):
+                proposal = [one.given("catch") for one in found if one.role == "catch"]
+            raise Doubt(f"{doubt} for {spans(clash)}", proposal)
+        first.take_in(series)
 
 
-def _name_groups(table: list[Series]) -> None:
-    """An index of a long table takes its series' name, once the other columns are explained."""
-    indices = [series for series in table if series.role in INDICES and series.group]
-    for series in indices:
-        if len(own := [other for other in indices if other.group == series.group]) > 1:
-            headers = [(other.table, other.name.removeprefix(f"{series.group} ")) for other in own]
-            choices = ([(*other, "ignore") for other in headers if other != kept] for kept in headers[:3])
-            doubt = f"a table with series names takes one column of values, not {listed(own)}"
-            raise Doubt(f"{series.table.where}: {doubt}", *choices, [(*headers[1], "se")])
-        series.name = series.group
+def _clashes(first: Series, second: Series) -> list[int]:
+    values = first.known
+    return [year for year, value in second.known.items() if values.get(year, value) != value]
 
 
-def _take_timing(table: list[Series]) -> None:
-    for timing in (series for series in table if series.role == "timing"):
-        if timing.problem or not all(0 <= value <= 1 for value in timing.known.values()):
-            raise ask(timing, f"{quote(timing.name)} is not a fraction of the year, from 0 to 1", "ignore")
-        for series in table:
-            if series.group == timing.group and timing.known:
-                series.times = timing.known
-        timing.role = "unused"
+def _record(series: Series, chosen: Chosen) -> None:
+    role = "ignore" if series.role == "unused" else series.role
+    if series.group and series.name != series.group:
+        # The role of a long table's column is that of any of its series that is used.
+        if role != "ignore":
+            chosen.record(series.table, {series.header: role})
+    elif series.group:
+        chosen.record(series.table, {series.header: "values", series.name: role})
+    else:
+        chosen.record(series.table, {series.name: f"{role}:{series.of}" if role in ERRORS else role})
 
 
-def _settle_the_rest(found: list[Series], notes: list[str]) -> None:
-    for series in open_to_doubt(found, "log"):
-        doubt = f"{quote(series.name)} is named as a logarithm. Give the values themselves in its place"
-        raise ask(series, doubt, "ignore", "index")
-    lengths = [series for series in found if series.role == "mean_length"]
-    if len(lengths) > 1 or any(series.problem or series.unless_catch for series in lengths):
-        leave_out(
-            lengths,
-            f"as a mean length must be one column of numbers ({option('NAME', 'mean_length')})",
-            notes,
-        )
-    leave_out(
-        list(filter(relations.is_constant, open_to_doubt(found, "unknown"))), "which never changes", notes
-    )
-    for series in open_to_doubt(found, "unknown"):
-        weights = WEIGHTS.within(series.name) and any(
-            s.table is series.table and s.role in INDICES and s is not series for s in found
-        )
-        if weights or len(set(series.known.values())) <= min(3, len(series.known) / 2.5) > 0:
-            doubt = f"{quote(series.name)} seems to weight, flag or group the rows, and not to be an index"
-            raise ask(series, doubt, "ignore", "index")
-    if guessed := open_to_doubt(found, "unknown"):
-        notes.append(
-            f"Taken as abundance indices: {listed(guessed)}. Give {option('NAME', 'catch')} for one that is "
-            "catch, or =ignore for one that is neither."
-        )
-    for series in guessed:
-        series.role = "index"
+def _check_values(series: Series) -> None:
+    """Report what is wrong with a series' cells, now that it is known to be used."""
+    if series.problem and series.role == "catch":
+        raise InputError(series.problem)
+    if series.problem:
+        raise InputError(f'{series.problem} Or leave it out, with --column "{series.name}=ignore".')
+    if series.unless_catch and series.known and series.role != "catch":
+        raise series.unless_catch

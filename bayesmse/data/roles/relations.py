@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.data.tables.series import Series
+from bayesmse.data.tables.headers import TIMES, Role
+from bayesmse.data.tables.series import Series, leave_out, open_to_doubt
+from bayesmse.data.tables.text import quote, spans
 
 # Fewer years than this can follow any pattern.
 FEWEST_YEARS = 5
@@ -32,76 +34,42 @@ def correlation(first: Series, second: Series) -> float:
     return float(np.corrcoef(logs)[0, 1]) if usable else np.nan
 
 
-def step_correlation(first: Series, second: Series) -> float:
+def _step_correlation(first: Series, second: Series) -> float:
     """Of the changes in the logs from one value to the next, which separate measurements hardly share."""
     steps = np.diff(np.log(shared(first, second)))
     usable = steps.shape[1] >= 2 * FEWEST_YEARS and np.ptp(steps, axis=1).all()
     return float(np.corrcoef(steps)[0, 1]) if usable else np.nan
 
 
-def _parallel(first: Array, second: Array) -> bool:
-    return len(first) >= FEWEST_YEARS and bool(np.std(first - second) < min(_ROUNDING, np.std(first) / 10))
-
-
-def is_constant(series: Series) -> bool:
-    return len(series.known) >= FEWEST_YEARS and len(set(series.known.values())) == 1
-
-
-def counts_years(series: Series) -> bool:
-    return len(series.known) >= FEWEST_YEARS and len({v - year for year, v in series.known.items()}) == 1
-
-
-def is_multiple(series: Series, other: Series) -> bool:
-    """Whether a series is another in different units, with no year of its own."""
-    return set(series.known) <= set(other.known) and _parallel(*np.log(shared(series, other)))
-
-
-def is_log(series: Series, other: Series) -> bool:
-    years = [year for year in series.known if other.values.get(year, 0) > 0]
-    logs, values = np.array([[one.values[year] for year in years] for one in (series, other)])
-    return any(_parallel(logs * base, np.log(values)) for base in (1, np.log(10)))
-
-
-def is_quotient(series: Series, catch: Series, index: Series) -> bool:
-    """Whether a series is in proportion to catch over index, as effort and harvest rates are."""
-    own, caught, abundance = np.log(shared(series, catch, index))
-    return _parallel(own, caught - abundance) and not _parallel(own, caught)
-
-
-def is_weight(series: Series, error: Series) -> bool:
-    """Whether a series is in proportion to one over an error, or over its square."""
-    own, errors = np.log(shared(series, error))
-    return any(_parallel(own, -power * errors) for power in (1, 2))
-
-
-def is_mean(series: Series, parts: list[Series]) -> bool:
-    own, *others = shared(series, *parts)
-    return (
-        len(others) > 1
-        and len(own) >= FEWEST_YEARS
-        and np.allclose(own, np.mean(others, axis=0), rtol=0.01, atol=0)
+def is_copy(series: Series, other: Series) -> bool:
+    """Whether a series is another in different units, or follows its every step, as a bound does."""
+    own, others = np.log(shared(series, other))
+    if len(own) < FEWEST_YEARS or not series.known.keys() <= other.known.keys():
+        return False
+    return bool(
+        np.std(own - others) < min(_ROUNDING, np.std(own) / 10) or _step_correlation(series, other) > 0.95
     )
 
 
-def side(series: Series, estimate: Series) -> int:
-    """−1 or 1 if a series keeps just below or just above an estimate, in the same years; else 0."""
-    own, centre = shared(series, estimate)
-    if len(own) < 3 or not set(series.known) <= set(estimate.known) or len(own) < len(estimate.known) / 2:
-        return 0
-    ratio = np.log(own / centre)
-    if not 0 < abs(np.median(ratio)) < np.log(30):
-        return 0
-    return int((ratio >= 0).all()) - int((ratio <= 0).all())
+def alike(first: Series, second: Series) -> bool:
+    """Whether two series could well be estimates or measures of one catch."""
+    own, others = shared(first, second)
+    close = len(own) and abs(np.median(np.log(own / others))) < np.log(1.25)
+    return bool(close and correlation(first, second) > 0.8) or _step_correlation(first, second) > 0.8
 
 
-def is_centre(estimate: Series, low: Series, high: Series) -> bool:
-    """Whether an estimate keeps its place between two series, on the natural scale or that of logs."""
-    centre, below, above = shared(estimate, low, high)
-    width = np.log(above / below)
-    offsets = (np.log(centre / middle) for middle in ((below + above) / 2, np.sqrt(below * above)))
-    return len(centre) >= FEWEST_YEARS and any(
-        np.std(offset) < 2 * _ROUNDING and abs(offset.mean()) < width.mean() / 5 for offset in offsets
-    )
+def is_dates(series: Series) -> bool:
+    """Whether the numbers are years: they keep step with the rows' own, or the header says so."""
+    known = series.known
+    if not known or not all(1800 < value < 2200 for value in known.values()):
+        return False
+    in_step = len(known) > 2 and np.ptp([value - year for year, value in known.items()]) < 1.5
+    return bool(in_step) or TIMES.within(series.name)
+
+
+def is_label(series: Series) -> bool:
+    """Whether the numbers look like dates, codes or flags."""
+    return is_dates(series) or 0 < len(set(series.known.values())) <= min(3, len(series.known) / 2.5)
 
 
 def _last_digit(values: Array) -> float:
@@ -140,3 +108,26 @@ def parts_of(total: Series, candidates: list[Series]) -> list[Series]:
         if found and not (np.abs(whole - values[found[0]]) <= slack).all():
             return [candidates[row] for row in sorted(order[found])]
     return []
+
+
+def leave_out_parts(found: list[Series], role: Role, notes: list[str]) -> list[Series]:
+    """Keep either a total or its parts, and return the totals. An exact sum explains any header in it."""
+    candidates = [series for series in open_to_doubt(found, role, "unknown") if series.known]
+    named = [series for series in candidates if series.role == role]
+    totals = []
+    for total in sorted(candidates, key=lambda series: -sum(series.known.values())):
+        left = [series for series in candidates if series is not total]
+        # A total may be split in several ways, as by area and by gear.
+        while parts := parts_of(total, left):
+            left = [series for series in left if series not in parts]
+            if not any(series in named for series in (total, *parts)):
+                continue
+            values = [series.known for series in parts]
+            if total.role != "unused" and (longer := set().union(*values) - set(total.known)):
+                total.values |= {year: sum(one.get(year, 0) for one in values) for year in longer}
+                notes.append(f"For {spans(longer)}, {quote(total.name)} is taken as the sum of its parts.")
+            if total.role != "unused":
+                total.role = role
+                totals.append(total)
+            leave_out(parts, f"which add up to {quote(total.name)}", notes)
+    return totals

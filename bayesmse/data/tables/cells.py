@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 
 # A spreadsheet or DataFrame gives real numbers, whose decimal mark is never in doubt.
 Cell = str | float
@@ -16,6 +17,8 @@ TIME_HEADERS = {
     *("date", "time", "timec", "timei", "season", "survey year", "survey date", "decimal year", "tsyear"),
     *("fecha", "datum", "anos", "annees", "an", "aar", "rok", "vuosi", "tahun", "год", "年", "年份", "年度"),
 }
+# Tables repeat their cells, and each is looked at several times.
+_REMEMBERED = 20_000
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "..", "-", "--"}
 _MISSING_CODES = {-99.0, -999.0, -9999.0, -99999.0}
 _SIGNS = str.maketrans(dict.fromkeys("−–—", "-") | {"’": "'"})
@@ -47,6 +50,7 @@ def _plain(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_SIGNS)
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def readings(cell: Cell) -> dict[str, float]:
     """The cell's value under each decimal mark that can read it. Empty for text; NaN if missing."""
     if isinstance(cell, float):
@@ -109,6 +113,7 @@ def label(cell: Cell) -> str:
     return cell
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def key(cell: Cell) -> str:
     """A label as plain lower-case words, for matching."""
     text = unicodedata.normalize("NFKD", label(cell).casefold())

@@ -1,34 +1,42 @@
-"""The roles that a user gives to columns, with ``--column NAME=ROLE``."""
+"""What a user says of a table: the roles of its columns, and which of its rows to use."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import PurePath
+from typing import NamedTuple, TypeAlias
 
-from bayesmse.data.tables.cells import key
-from bayesmse.data.tables.table import Table
+from bayesmse.data.tables.cells import Cell, is_number, key, label, readings
+from bayesmse.data.tables.table import Row, Table
+from bayesmse.data.tables.text import quote, quote_all
 from bayesmse.errors import InputError, unknown
 
 _UNNAMED_SHEET = r"(sheet|feuil|feuille|tabelle|hoja|planilha|folha|foglio|blad|ark|лист) ?1?"
-_ROLES = ("catch", "index", "se", "cv", "mean_length", "covariate", "ignore", "stock", "series")
+ROLES = (
+    *("year", "catch", "index", "se", "cv", "effort", "mean_length", "covariate", "stock", "series"),
+    *("length", "count", "fleet", "sex", "sample_size", "ignore"),
+)
+# The roles that may name something after a colon.
+_NAMING = ("se", "cv", "fleet")
 
-# Roles that are given together: for each, the table, the name of a column or of the table, and the role.
-Choice = list[tuple[Table, str, str]]
+Where: TypeAlias = Mapping[str, object]
+
+
+class Choice(NamedTuple):
+    """A role for a column, a series or a whole table; or else the ``value`` in that column of the rows to use."""
+
+    table: Table
+    name: str
+    role: str = ""
+    value: str = ""
 
 
 class Doubt(InputError):
-    """A refusal that options settle. ``read_data`` tries each choice, and adds what it gives."""
+    """A refusal that options settle, with the options that we propose."""
 
-    def __init__(self, doubt: str, *choices: Choice) -> None:
+    def __init__(self, doubt: str, proposal: Iterable[Choice]) -> None:
         super().__init__(doubt)
-        self.choices = choices
-
-
-def option(name: str, role: str) -> str:
-    """The option as a user would type it, in any shell. Names are matched without their punctuation."""
-    text = re.sub(r'["$`!\\]', " ", f"{name[:200]}={role}")
-    return (
-        f"--column {text}" if text.replace("=", "").replace(":", "").isidentifier() else f'--column "{text}"'
-    )
+        self.proposal = list(proposal)
 
 
 def file_names(table: Table) -> list[str]:
@@ -39,54 +47,140 @@ def file_names(table: Table) -> list[str]:
     return [file, PurePath(file).stem, table.name]
 
 
-class Chosen:
-    """Look up users' choices, and remember which names were offered and which choices were used."""
+def _addresses(table: Table, names: Iterable[str]) -> list[str]:
+    return [f"{file}:{name}" for name in names for file in (table.where, *file_names(table))]
 
-    def __init__(self, columns: Mapping[str, str] | None) -> None:
-        self.roles: dict[str, tuple[str, str]] = {}
-        self.offered: dict[str, None] = {}
-        self.tables: dict[str, dict[str, str]] = {}
+
+def _matching(wanted: str, cells: set[Cell]) -> set[Cell]:
+    """The cells that a user means: the same number, or else the same text, or else the same words."""
+    if is_number(wanted):
+        return {cell for cell in cells if readings(cell).get(".") == readings(wanted).get(".")}
+    same = {cell for cell in cells if label(cell).casefold() == wanted.casefold()}
+    return same or {cell for cell in cells if key(cell) == key(wanted)}
+
+
+class Chosen:
+    """Look up a user's choices, and remember which were used and what each column became."""
+
+    def __init__(self, columns: Mapping[str, str] | None, where: Where | None = None) -> None:
         if not isinstance(columns, Mapping | None):
             raise InputError("'columns' must map names to roles, as in {'ct': 'catch'}.")
+        if not isinstance(where, Mapping | None):
+            raise InputError("'where' must map columns to values, as in {'area': 'north'}.")
+        self.roles: dict[str, tuple[str, str]] = {}
         for name, text in (columns or {}).items():
-            role, _, index = (part.strip() for part in str(text).partition(":"))
-            if role.lower() not in (("se", "cv") if index else _ROLES):
-                choices = [f"{role}:INDEX" if role in ("se", "cv") else role for role in _ROLES]
+            role, _, of = (part.strip() for part in str(text).partition(":"))
+            if role.lower() not in (_NAMING if of else ROLES):
+                choices = [f"{role}:INDEX" if role in ("se", "cv") else role for role in ROLES]
                 raise unknown("role", text, choices, f"--column {name}")
-            self.roles[str(name)] = role.lower(), index
+            self.roles[str(name)] = role.lower(), of
+        self.rows: dict[str, list[str]] = {}
+        for name, values in (where or {}).items():
+            several = isinstance(values, Sequence) and not isinstance(values, str)
+            self.rows[str(name)] = [str(value).strip() for value in (values if several else [values])]  # type: ignore[attr-defined]
         self.unused = dict.fromkeys(self.roles)
+        self.unused_rows = dict.fromkeys(self.rows)
         self.has_covariates = ("covariate", "") in self.roles.values()
+        # Every name that a choice could have met, and the tables that have it.
+        self.offered: dict[str, None] = {}
+        self.tables: dict[str, dict[str, str]] = {}
+        # By table, the role that each column or series was given.
+        self.found: dict[str, dict[str, str]] = {}
 
-    def _find(self, names: list[str]) -> tuple[str, str] | None:
+    def _meant(self, choices: Iterable[str], names: list[str]) -> str | None:
         for name in names:
-            for given in self.roles:
+            for given in choices:
                 if given == name or (key(given) == key(name) != "" and given not in self.offered):
-                    self.unused.pop(given, None)
-                    return self.roles[given]
+                    return given
         return None
 
-    def role(self, table: Table, *names: str) -> tuple[str, str]:
-        """The role and the index that were chosen for any of these names; empty if none was."""
-        self.offered |= dict.fromkeys(names)
+    def _find(self, names: list[str]) -> tuple[str, str] | None:
+        given = self._meant(self.roles, names)
+        if given is None:
+            return None
+        self.unused.pop(given, None)
+        return self.roles[given]
+
+    def offer(self, table: Table, names: Iterable[str]) -> None:
+        """Learn of a table's columns or series."""
         for name in names:
+            self.offered[name] = None
             self.tables.setdefault(key(name), {})[table.where] = file_names(table)[0]
+
+    def role(self, table: Table, *names: str) -> tuple[str, str]:
+        """The role that was chosen for any of these names, and what it names; empty if none was."""
+        self.offer(table, names)
         return self.role_in(table, *names) or self._find(list(names)) or ("", "")
 
     def role_in(self, table: Table, *names: str) -> tuple[str, str] | None:
         """What was chosen as ``FILE:NAME``."""
-        return self._find([f"{file}:{name}" for file in (table.where, *file_names(table)) for name in names])
-
-    def address(self, table: Table, name: str) -> str:
-        """The shortest name for a column that means no column of another table."""
-        files, own = list(self.tables.get(key(name), {}).values()), file_names(table)[0]
-        return name if len(files) < 2 else f"{own if files.count(own) == 1 else table.where}:{name}"
+        return self._find(_addresses(table, names)) if self.roles else None
 
     def file_role(self, table: Table) -> tuple[str, str]:
         """What was chosen for a whole table. A name that is also a column's means the column."""
-        taken = {key(name) for name in self.offered}
-        return self._find([name for name in file_names(table) if key(name) not in taken]) or ("", "")
+        return self._find([name for name in file_names(table) if key(name) not in self.tables]) or ("", "")
 
-    def check(self, where: str) -> None:
-        """Refuse a choice that met no column."""
-        for name in self.unused:
+    def cell_with(self, role: str, table: Table, row: Row) -> int | None:
+        """The position in a row of the header that was given a role."""
+        wanted = [name for name, (own, _) in self.roles.items() if own == role]
+        for position, name in enumerate(map(label, row.cells) if wanted else ()):
+            if name and self._meant(wanted, [*_addresses(table, [name]), name]):
+                return position
+        return None
+
+    def address(self, table: Table, name: str) -> str:
+        """The shortest name for a column that means no column of another table."""
+        files = list(self.tables.get(key(name), {}).values())
+        if len(files) < 2:
+            return name
+        own = file_names(table)[0]
+        return f"{own if files.count(own) == 1 else table.where}:{name}"
+
+    def record(self, table: Table, roles: Mapping[str, str]) -> None:
+        self.found.setdefault(table.where, {}).update(roles)
+
+    def with_year(self, table: Table) -> Table:
+        """The table, knowing the column that the user named as the years."""
+        for row in table.rows[:200]:
+            position = self.cell_with("year", table, row)
+            if position is not None and sum(cell != "" for cell in row.cells) > 1:
+                return replace(table, year=label(row.at(position)))
+        if table.header:
+            names = [label(table.header.at(position)) for position in table.year_columns(table.header)]
+            left = [name for name in names if not self.role(table, name)[0]]
+            if len(left) == 1 < len(names):
+                return replace(table, year=left[0])
+        return table
+
+    def with_rows(self, table: Table, header: Row, notes: list[str]) -> Table:
+        """The table with only the rows that the user chose."""
+        for position, name in enumerate(map(label, header.cells) if self.rows else ()):
+            given = self._meant(self.rows, [*_addresses(table, [name]), name])
+            if given is None:
+                continue
+            self.unused_rows.pop(given, None)
+            body = table.under(header)
+            cells = {row.at(position) for row in body}
+            wanted: set[Cell] = set()
+            for value in self.rows[given]:
+                matching = _matching(value, cells)
+                if not matching:
+                    held = quote_all(dict.fromkeys(row.at(position) for row in body))
+                    raise InputError(
+                        f"{table.where}: no row has {quote(value)} under {quote(name)}, which holds {held}."
+                    )
+                wanted |= matching
+            kept = [row for row in body if row.at(position) in wanted]
+            table = replace(table, rows=[*table.rows[: len(table.rows) - len(body)], *kept])
+            self.record(table, {name: "chooses rows"})
+            values = " or ".join(map(quote, self.rows[given]))
+            notes.append(f"{table.name}: only the rows in which {quote(name)} is {values} were used.")
+        return table
+
+    def chose_rows_by(self, table: Table, name: str) -> bool:
+        return self._meant(self.rows, [*_addresses(table, [name]), name]) is not None
+
+    def check(self, where: str, names: Iterable[str]) -> None:
+        """Refuse choices that met no column."""
+        for name in names:
             raise unknown("column", name, [name for name in self.offered if name][:40], where)

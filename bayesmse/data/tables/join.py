@@ -8,7 +8,8 @@ import numpy as np
 from bayesmse.arrays import Array
 from bayesmse.data.stock import Index, StockData
 from bayesmse.data.tables.headers import kilograms, units_of
-from bayesmse.data.tables.series import Series, check_labels
+from bayesmse.data.tables.kinds import check_labels
+from bayesmse.data.tables.series import Series
 from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
@@ -191,6 +192,11 @@ def join(
         own = [error for error in errors if error.of.casefold() == series.name.casefold()]
         se = _errors(series.name, values, own, years, notes)
         indices.append(Index(series.name, values, se, _timing(series, values, years, notes)))
+    for effort in (series for series in found if series.role == "effort"):
+        name = f"catch per {effort.name}"
+        rates = catch / _positive(effort.values, years)
+        values = index_values(name, dict(zip(years.tolist(), rates, strict=True)), years, notes)
+        indices.append(Index(name, values, timing=0.5))
     return StockData(
         years,
         catch,

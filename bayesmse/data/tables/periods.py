@@ -5,7 +5,7 @@ import re
 from collections import Counter
 
 from bayesmse.data.tables.cells import bare, is_missing, key, label, readings
-from bayesmse.data.tables.chosen import Chosen, Doubt
+from bayesmse.data.tables.chosen import Choice, Chosen, Doubt
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.data.tables.text import quote
 from bayesmse.data.tables.times import read_times
@@ -85,9 +85,8 @@ class Clock:
                 self.columns[position] = name
             dated = dated or (self.exact and self.rows != rows)
 
-    def _ask(self, name: str, doubt: str, *roles: str) -> None:
-        choices = ([(self.table, name, role)] for role in roles)
-        self.doubt = Doubt(f"{self.table.where}: {doubt}", *choices)
+    def _ask(self, name: str, doubt: str) -> None:
+        self.doubt = Doubt(f"{self.table.where}: {doubt}", [Choice(self.table, name, "ignore")])
 
     def _date(self, name: str, position: int) -> bool:
         try:
@@ -104,9 +103,7 @@ class Clock:
         if 2 * gaps.count(0) <= len(gaps):
             return False
         if cause or any(gaps):
-            self._ask(
-                name, cause or f"{quote(name)} is in another year than its row's in some rows", "ignore"
-            )
+            self._ask(name, cause or f"{quote(name)} is in another year than its row's in some rows")
         else:
             self.rows = [(date or time, row) for date, (time, row) in pairs]
         return True
@@ -128,9 +125,9 @@ class Clock:
         if not self.exact and len(set(texts.values())) > 1:
             doubt = (
                 f"{quote(name)} varies, but does not say when in the year an index is taken. Give a column "
-                "of months, from 1 to 12, in its place"
+                "of months, from 1 to 12, in its place, or the role series for an index in each season"
             )
-            self._ask(name, doubt, "series", "ignore")
+            self._ask(name, doubt)
         return True
 
 

@@ -1,42 +1,19 @@
-"""The series of a wide or long table, each with the role that its name suggests."""
+"""One named series of a table, with a value for each year."""
 
 import math
-import re
 from dataclasses import dataclass, field
-from typing import NamedTuple, cast
+from typing import cast
 
-from bayesmse.data.notes import Aside
-from bayesmse.data.tables.cells import (
-    YEAR_HEADERS,
-    Cell,
-    as_year,
-    is_code,
-    is_missing,
-    is_number,
-    key,
-    label,
-    readings,
-)
-from bayesmse.data.tables.chosen import Chosen, Doubt
-from bayesmse.data.tables.headers import Role, kilograms, role_of
-from bayesmse.data.tables.periods import Clock, Timed, holds_totals, partial_years, period_columns
+from bayesmse.data.tables.chosen import Choice, Doubt
+from bayesmse.data.tables.headers import Role
+from bayesmse.data.tables.periods import Clock, Timed, holds_totals, partial_years
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote
-from bayesmse.data.tables.times import read_times
+from bayesmse.data.tables.text import quote, quote_all
 from bayesmse.errors import InputError
-from bayesmse.limits import check_limit, check_size
 
-SERIES_HEADERS = {"series", "index", "survey", "fleet", "name", "variable", "gear", "index name", "type"}
-SERIES_HEADERS |= {"quantity", "fleet name", "survey name", "serie", "flota", "flotte"}
-_SUMMARY = re.compile(r"\b((sub)?totals?|sum|summe|gesamt|mean|average|median|min|max|sources?|notes?)\b")
-_VALUES = ("index", "unknown", "log")
-# Columns that say what kind of number a row holds, which must not change within the catch or an index.
-_KINDS = {"unit", "units", "unidad", "unidades", "unite", "einheit", "uom", "model"}
-# Columns that say whether a row belongs with the others at all.
-SWITCHES = {"scenario", "run", "use", "used", "include", "included", "exclude", "excluded"}
-_PLACES = {"area", "zone", "region", "division"}
+# The roles of a column that may hold the values of a long table's series.
+VALUES = ("index", "unknown", "log")
 _ONCE = "Give it once, adding up any rows that are parts of one catch."
-_EQUILIBRIUM, _TERMINATOR = "-999", "-9999"
 
 
 @dataclass(eq=False)
@@ -63,12 +40,20 @@ class Series:
     partial: list[int] = field(default_factory=list)
     # By header, what the columns of units and models say of its rows.
     labels: dict[str, set[str]] = field(default_factory=dict)
-    # What --column calls it, if that is not its name.
+    # In a long table, the header of its column, and whether the user gave that column its role.
     header: str = ""
+    column_chosen: bool = False
+    # Whether its table lists it as a fleet, whose catch does not overlap the others'.
+    fleet: bool = False
+    # What its file's name suggests that it is, and whether that name says that it is discarded.
+    file: Role = "unknown"
+    discarded: bool = False
 
-    def given(self, role: str) -> tuple[Table, str, str]:
-        """Its part in a choice."""
-        return self.table, self.header or self.name, role
+    def given(self, role: str) -> Choice:
+        """The choice that gives it a role."""
+        if self.group and self.role in ("se", "cv", "timing"):
+            return Choice(self.table, self.header, role)
+        return Choice(self.table, self.name, role)
 
     @property
     def known(self) -> dict[int, float]:
@@ -77,247 +62,39 @@ class Series:
     def choose(self, role: str, of: str) -> None:
         """Take the role that a user chose, if there is one."""
         if role:
-            self.role, self.chosen = cast(Role, "unused" if role == "ignore" else role), True
+            self.role = cast(Role, "unused" if role == "ignore" else role)
+            self.chosen = True
             self.of = of or self.of
 
-
-class _Column(NamedTuple):
-    position: int
-    name: str
-    role: Role
-
-
-# A series, with the column and the rows that hold it.
-_Source = tuple[Series, int, Timed]
-
-
-def read_series(table: Table, chosen: Chosen, notes: list[str]) -> list[Series]:
-    """Read every series in a table."""
-    header = table.header
-    if header is None:
-        first = quote(" ".join(label(cell) for cell in table.rows[0].cells))
-        raise InputError(
-            f"{table.where}: no header row with a 'year' column and another column was found; the first row "
-            f"is {first}. The simplest table has the header year,catch."
-        )
-    if sum(as_year(cell) is not None for cell in header.cells) > 2:
-        raise InputError(f"{table.place(header)}: the header holds years or ages. Give each year a row.")
-    header = with_row_names(table, header)
-    if not table.delimiter:
-        # A sheet's cells cannot shift, so those beyond the header are just columns with no name.
-        width = max(len(row.cells) for row in table.rows)
-        header = Row(header.line, [header.at(column) for column in range(width)])
-    years = header.year_columns()
-    if len(years) > 1:
-        raise InputError(
-            f"{table.place(header)}: there are two year columns. Put each table in its own file."
-        )
-    check_size("cells in a table", len(header.cells) * len(table.rows), table.where)
-    rows = data_rows(table, header, years[0], notes)
-    table.check_widths(header, [row for _, row in rows])
-    clock = Clock(table, header, years[0], rows, chosen)
-    kinds = kind_columns(table, header, [row for _, row in rows], chosen)
-    columns, names = _columns(header, years[0], clock, [*clock.columns, *kinds], chosen, notes)
-    groups = (
-        _long(table, columns, names, clock.rows, chosen, notes)
-        if names
-        else _wide(table, columns, clock.rows, chosen)
-    )
-    parts = {series: _fill(series, column, own, clock) for series, column, own in groups}
-    for series, column, own in groups:
-        filled = [row for _, row in own if not is_missing(row.at(column))] if kinds else []
-        series.labels = {name: {label(row.at(at)) for row in filled} - {""} for at, name in kinds.items()}
-    _check_repeats(parts)
-    return list(parts)
+    def take_in(self, other: "Series") -> None:
+        """Take over the years that another table has of this series."""
+        self.values = other.values | self.values | other.known
+        self.times = self.times | other.times
+        self.partial = self.partial + other.partial
+        self.labels |= {name: own | self.labels.get(name, set()) for name, own in other.labels.items()}
+        self.unless_catch = self.unless_catch or other.unless_catch
+        self.problem = self.problem or other.problem
+        other.role = "unused"
 
 
-def kind_columns(table: Table, header: Row, rows: list[Row], chosen: Chosen) -> dict[int, str]:
-    """The columns that say what kind of row each is. Rows of several scenarios are refused."""
-    kinds = {}
-    for position, name in enumerate(map(label, header.cells)):
-        cells = [row.at(position) for row in rows]
-        values = list(dict.fromkeys(label(cell).casefold() for cell in cells))
-        units = any(values) and all(kilograms(value) for value in values if value)
-        named = key(name) in _KINDS | SWITCHES and (is_code(cells) or not any(map(is_number, cells)))
-        if (units or named) and not chosen.role(table, name)[0]:
-            kinds[position] = name
-            if key(name) in SWITCHES and len(values) > 1:
-                raise Doubt(
-                    f"{table.where}: {quote(name)} is {quote(values[0])} in some rows and {quote(values[1])} "
-                    "in others. Remove the rows that are not wanted, or take them all",
-                    [(table, name, "ignore")],
-                )
-    return kinds
+def open_to_doubt(found: list[Series], *roles: str) -> list[Series]:
+    """The series with these roles that the user did not choose."""
+    return [series for series in found if series.role in roles and not series.chosen]
 
 
-def check_labels(together: list[Series]) -> None:
-    """Refuse to take as one series rows that are in different units, or from different models."""
-    seen: dict[str, dict[object, str]] = {}
-    for series in together:
-        for name, labels in series.labels.items():
-            own = seen.setdefault(key(name), {})
-            own |= {kilograms(text) or key(text): text for text in sorted(labels)}
-            if len(own) > 1:
-                first, second, *_ = map(quote, own.values())
-                known = all(isinstance(size, float) for size in own)
-                raise Doubt(
-                    f"{series.table.where}: {quote(name)} is {first} and also {second} for "
-                    f"{'the catch' if series.role == 'catch' else quote(series.name)}. Give all its values "
-                    f"on one scale{', or take them as they stand' * (not known)}",
-                    *[[(series.table, name, "ignore")]] * (not known),
-                )
+def listed(found: list[Series]) -> str:
+    return quote_all(series.name for series in found)
 
 
-def with_row_names(table: Table, header: Row) -> Row:
-    """R's write.table leaves the row-name column out of the header."""
-    body = [row for row in table.rows if row.line > header.line]
-    if body and all(len(row.cells) == len(header.cells) + 1 for row in body):
-        shifted = Row(header.line, ["", *header.cells])
-        year = shifted.year_columns()[0]
-        if all((as_year(row.cells[year]) or 0) > 1000 > (as_year(row.cells[0]) or 1000) for row in body):
-            return shifted
-    return header
+def leave_out(found: list[Series], reason: str, notes: list[str]) -> None:
+    found = [series for series in found if series.role != "unused"]
+    if found:
+        notes.append(f"{found[0].table.name}: not used: {listed(found)}, {reason}.")
+    for series in found:
+        series.role = "unused"
 
 
-def data_rows(table: Table, header: Row, column: int, notes: list[str]) -> Timed:
-    """Rows with a year. Text and totals are passed over, but never a row that may be data."""
-    rows: Timed = []
-    skipped = []
-    body = [row for row in table.rows if row.line > header.line]
-    if period_columns(header, column):
-        body = _without_marks(table, body, column, notes)
-    for time, row in zip(read_times([row.at(column) for row in body], table.where), body, strict=True):
-        if time is not None:
-            rows.append((time, row))
-            continue
-        first = next(label(cell) for cell in row.cells if cell != "")
-        # A spreadsheet's #N/A or #REF! is not a comment.
-        if not re.match(r"#(?!N/A|[A-Z/0]+[!?])", first):
-            _check_skippable(table, header, row, column, first, rows)
-        skipped.append(first)
-    if not rows:
-        raise InputError(f"{table.where}: there are no rows of data under the header.")
-    if skipped:
-        more = f" and {len(skipped) - 3} more" if len(skipped) > 3 else ""
-        listed = ", ".join(map(quote, skipped[:3]))
-        notes.append(Aside(f"{table.name}: rows without a year were skipped: {listed}{more}."))
-    return rows
-
-
-def _without_marks(table: Table, body: list[Row], column: int, notes: list[str]) -> list[Row]:
-    """Leave out the rows in which Stock Synthesis writes a mark for the year."""
-    marks = [re.sub(r"[.,]0+$", "", label(row.at(column)).replace("−", "-")) for row in body]
-    if _EQUILIBRIUM in marks:
-        notes.append(f"{table.name}: the equilibrium catch before the first year (-999) was not used.")
-    end = marks.index(_TERMINATOR) if _TERMINATOR in marks else len(body)
-    # A table that was sorted by year starts with the mark of its end.
-    for row in body[end + 1 :] if end else ():
-        if is_number(row.at(column)):
-            raise InputError(
-                f"{table.place(row)}: data follow the table's end (-9999). Give one table a file."
-            )
-    return [row for row, mark in zip(body, marks, strict=True) if mark not in (_EQUILIBRIUM, _TERMINATOR)]
-
-
-def _check_skippable(table: Table, header: Row, row: Row, column: int, first: str, above: Timed) -> None:
-    year = label(row.at(column))
-    if any(map(is_number, row.cells)):
-        summary = _SUMMARY.search(key(first)) and not year[:1].isdigit()
-        if not (summary or _is_total(row, column, above)):
-            raise InputError(
-                f"{table.place(row)}: the year is {quote(year)}. Write it as 1990, 1990.5 or 1990-06-15, "
-                "or start the row with # to leave it out."
-            )
-    elif re.match(r"\d{4}\s*[,;| ]\s*\d", first):
-        raise InputError(f"{table.place(row)}: {quote(first)} is not split into columns like the rest.")
-    elif _is_new_header(row, header):
-        raise InputError(f"{table.place(row)}: a second table starts here. Put it in its own file.")
-
-
-def _is_new_header(row: Row, header: Row) -> bool:
-    names = [key(cell) for cell in row.cells if cell != ""]
-    same = names == [key(cell) for cell in header.cells if cell != ""]
-    return len(names) > 1 and bool(YEAR_HEADERS & set(names)) and not same
-
-
-def _is_total(row: Row, year: int, above: Timed) -> bool:
-    """Whether an unlabelled row holds the sum of a column."""
-    if len(above) < 3 or row.at(year) != "":
-        return False
-    for column, cell in enumerate(row.cells):
-        for mark, value in readings(cell).items():
-            values = (readings(other.at(column)).get(mark, math.nan) for _, other in above)
-            if value > 0 and math.isclose(sum(v for v in values if v > 0), value, rel_tol=1e-4):
-                return True
-    return False
-
-
-def _counts(cells: list[Cell]) -> bool:
-    """Whether a column only numbers the rows."""
-    numbers = [as_year(cell) for cell in cells]
-    return len(cells) > 2 and any(numbers == list(range(start, start + len(cells))) for start in (0, 1))
-
-
-def _is_text(cells: list[Cell]) -> bool:
-    # "12 t" and "1.5%" are badly written numbers, to be reported as such.
-    filled = [label(cell) for cell in cells if not is_missing(cell)]
-    return not any(map(is_number, cells)) and not all(
-        re.match(r"\W*\d[\d.,]*\s*\S?$", text) for text in filled
-    )
-
-
-def _gives_roles(column: _Column, rows: Timed) -> bool:
-    roles = {role_of(name, of_series=True) for name in {label(row.at(column.position)) for _, row in rows}}
-    return len(roles - {"unknown"}) > 1
-
-
-def _columns(
-    header: Row, year: int, clock: Clock, explained: list[int], chosen: Chosen, notes: list[str]
-) -> tuple[list[_Column], list[int]]:
-    """The columns of numbers, and the positions of a long table's series names."""
-    table, rows = clock.table, clock.rows
-    columns, texts, named = [], [], []
-    for position, cell in enumerate(header.cells):
-        name, cells = label(cell), [row.at(position) for _, row in rows]
-        if position in (year, *explained) or (not name and all(map(is_missing, cells))):
-            continue
-        role, given = role_of(name), chosen.role(table, name)[0]
-        # Beside "obs", as in Stock Synthesis, "index" is the number of a fleet.
-        fleet = key(name) == "index" and key(header.at(position + 1)) == "obs"
-        coded = (fleet and clock.divided) or ((fleet or key(name) in _PLACES) and is_code(cells))
-        text = role != "catch" and (coded or _is_text(cells))
-        numbering = key(name) in ("", "x", "unnamed 0") or (role != "catch" and _counts(cells))
-        if given == "series" or (not given and key(name) in SERIES_HEADERS and (text or role != "index")):
-            named.append(_Column(position, name, "unused"))
-        elif given == "stock" or (not given and position < year and numbering):
-            continue
-        elif text and given in ("", "ignore"):
-            # A stock may lack a series that others in its file have.
-            texts += [name] * (not given and not all(map(is_missing, cells)))
-        elif not name:
-            row = next(row for _, row in rows if not is_missing(row.at(position)))
-            raise InputError(
-                f"{table.place(row)}: {quote(row.at(position))} is under no header (column {position + 1})."
-            )
-        else:
-            columns.append(
-                _Column(position, name, cast(Role, "unused" if given == "ignore" else given or role))
-            )
-    check_limit("indices", sum(column.role in _VALUES for column in columns), table.where)
-    names = [column for column in named if len({row.at(column.position) for _, row in rows}) > 1]
-    used = [column.role for column in columns if column.role in ("catch", "index", "unknown")]
-    if not names and used in (["index"], ["unknown"]):
-        names = [column for column in named if not is_missing(rows[0][1].at(column.position))]
-    when = float if clock.divided and "catch" in used else int
-    if names and len({(when(time), row.at(names[0].position)) for time, row in rows}) == len(rows):
-        # The first is enough to name the series, but another may say which of them are catch.
-        names = names[:1] + [column for column in names[1:] if _gives_roles(column, rows)]
-    if unused := texts + [column.name for column in named if column not in names]:
-        notes.append(Aside(f"{table.name}: columns of text were not used: {', '.join(map(quote, unused))}."))
-    return columns, [column.position for column in names]
-
-
-def _fill(series: Series, column: int, rows: Timed, clock: Clock) -> dict[int, dict[float, float]]:
+def fill(series: Series, column: int, rows: Timed, clock: Clock) -> dict[int, dict[float, float]]:
     """Give a series each year's value, which is a sum if it has several, and return those parts."""
     table, name = series.table, quote(series.name)
     parts: dict[int, dict[float, float]] = {}
@@ -355,11 +132,10 @@ def _fill(series: Series, column: int, rows: Timed, clock: Clock) -> dict[int, d
     if not clock.divided and sum(len(own) > 1 for own in parts.values()) < max(2, len(parts) / 2):
         series.problem = series.problem or f"{again} {_ONCE}"
     if not clock.doubt:
+        periods = [Choice(table, header, "series") for header in clock.columns.values()]
         series.unless_catch = Doubt(
             f"{again} Only catch is added up: give an index one value a year, or a name for each season",
-            *[[series.given("catch")]] * (series.role == "unknown"),
-            *([(table, header, "series")] for header in list(clock.columns.values())[:1]),
-            [series.given("ignore")],
+            periods[:1] or [series.given("ignore")],
         )
     parts = {
         year: {time - year: value for time, value in own.items()}
@@ -374,7 +150,7 @@ def _fill(series: Series, column: int, rows: Timed, clock: Clock) -> dict[int, d
     return parts
 
 
-def _check_repeats(parts: dict[Series, dict[int, dict[float, float]]]) -> None:
+def check_repeats(parts: dict[Series, dict[int, dict[float, float]]]) -> None:
     """A year's catch may be shared evenly among its seasons, or else repeated on each survey's row."""
     even = [
         series
@@ -383,7 +159,7 @@ def _check_repeats(parts: dict[Series, dict[int, dict[float, float]]]) -> None:
     ]
     others = [series for series in parts if series not in even and not series.group]
     if any(
-        s.role == "index" or (s.role in _VALUES and not parts[s]) or (s.chosen and s.role == "unused")
+        s.role == "index" or (s.role in VALUES and not parts[s]) or (s.chosen and s.role == "unused")
         for s in others
     ):
         for series in even:
@@ -391,55 +167,3 @@ def _check_repeats(parts: dict[Series, dict[int, dict[float, float]]]) -> None:
                 f"{series.table.where}: {quote(series.name)} is the same in every row of a year, so it may "
                 "be the year's or the season's. Give the year's in one row, and leave the others empty."
             )
-
-
-def _wide(table: Table, columns: list[_Column], rows: Timed, chosen: Chosen) -> list[_Source]:
-    found = [(Series(column.role, column.name, table), column.position, rows) for column in columns]
-    for series, *_ in found:
-        series.choose(*chosen.role(table, series.name))
-    return found
-
-
-def _long(
-    table: Table, columns: list[_Column], names: list[int], rows: Timed, chosen: Chosen, notes: list[str]
-) -> list[_Source]:
-    values = [column for column in columns if column.role in _VALUES]
-    for catch in (column for column in columns if column.role == "catch" and values):
-        doubt = (
-            f"{table.where}: a catch column beside named series could be a total or each fleet's share. "
-            "Put the catch in its own file, or in rows of a series named 'catch'"
-        )
-        # A total that is repeated for each series must not be added up.
-        caught = {
-            (time, row.at(catch.position)) for time, row in rows if not is_missing(row.at(catch.position))
-        }
-        if len(caught) == len({time for time, _ in caught}):
-            raise InputError(f"{doubt}.")
-        raise Doubt(doubt, [(table, column.name, "ignore") for column in values])
-    groups: dict[str, tuple[str, Timed]] = {}
-    for time, row in rows:
-        name = " ".join(label(row.at(position)) for position in names).strip()
-        if not name:
-            raise InputError(f"{table.place(row)}: the series has no name.")
-        groups.setdefault(name.casefold(), (name, []))[1].append((time, row))
-        check_limit("indices", len(groups) - 1, table.where)
-    found = []
-    for name, own in groups.values():
-        if re.fullmatch(r"-\d+", name):
-            notes.append(f"{table.name}: not used: fleet {name}, which its minus sign switches off.")
-            continue
-        for column in columns:
-            series = Series(column.role, f"{name} {column.name}", table, group=name)
-            series.choose(*chosen.role(table, series.name, column.name))
-            given = chosen.role(table, name)
-            if column in values:
-                series.name = name if len(values) == 1 else series.name
-                if (role := role_of(name, of_series=True)) != "unknown" and column.role != "log":
-                    series.role = role
-                series.choose(*given)
-            elif column.role in ("se", "cv"):
-                series.of = name
-            elif column.role == "catch":
-                series.choose(*given)
-            found.append((series, column.position, own))
-    return found

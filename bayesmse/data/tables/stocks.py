@@ -1,99 +1,134 @@
-"""Tables whose rows belong to several stocks."""
+"""Tables that hold several stocks, in their rows or in their columns."""
 
 from collections import Counter
 from dataclasses import replace
 from itertools import combinations
 
 from bayesmse.data.tables.cells import is_code, is_missing, is_number, key, label
-from bayesmse.data.tables.chosen import Chosen, Doubt
-from bayesmse.data.tables.headers import is_fleet, role_of
+from bayesmse.data.tables.chosen import Choice, Chosen, Doubt, file_names
+from bayesmse.data.tables.columns import SERIES_HEADERS
+from bayesmse.data.tables.headers import (
+    TOTAL,
+    file_role,
+    is_fleet,
+    only_names_a_fleet,
+    role_of,
+    species,
+    units_of,
+    words,
+)
+from bayesmse.data.tables.kinds import SWITCHES
 from bayesmse.data.tables.periods import period_columns
-from bayesmse.data.tables.series import SERIES_HEADERS, SWITCHES, with_row_names
+from bayesmse.data.tables.question import option
+from bayesmse.data.tables.rows import with_row_names
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote
+from bayesmse.data.tables.text import quote, quote_all, spans
 from bayesmse.data.tables.times import read_times
 from bayesmse.errors import InputError, unknown
+from bayesmse.limits import check_limit
 
 _STOCKS = {
-    "stock",
-    "stocks",
-    "fishstock",
-    "assess",
-    "population",
-    "poblacion",
-    "bestand",
-    "taxon",
-    "sp",
-    "spp",
+    *("stock", "stocks", "fishstock", "assess", "population", "poblacion", "bestand", "taxon", "sp", "spp"),
+    *("species", "especie", "espece", "specie", "art", "scientific", "common"),
 }
-_STOCKS |= {"species", "especie", "espece", "specie", "art", "scientific", "common"}
 
 
-def _names_stocks(header: str) -> bool:
+class WhichStock(InputError):
+    """The refusal of several stocks when none was chosen."""
+
+
+def names_stocks(header: str) -> bool:
     joined = key(header).replace(" ", "")
     return any(joined.removesuffix(end) in _STOCKS for end in ("id", "name", "code", "keylabel", "long"))
 
 
-class _Stocks:
-    """The rows of each stock in one table, if the table says."""
+def _is_total(name: str) -> bool:
+    own = set(words(name)) - {"species", "stocks", "complex", "catch", "landings"}
+    return bool(own) and all(word in TOTAL for word in own)
 
-    def __init__(self, table: Table, chosen: Chosen) -> None:
-        self.table, self.headers = table, list[str]()
-        # Each stock's name and rows, by the name in lower case; and the rows that name none.
+
+class _Stocks:
+    """Each stock's part of one table. ``headers`` are the columns that name the stocks, if the rows do."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.headers: list[str] = []
+        # Each stock's name, and its rows or its column, by the name in lower case.
         self.names: dict[str, str] = {}
-        self.own: dict[str, list[Row]] = {}
-        self.nameless: Row | None = None
-        self.columns: list[int] = []
-        if table.header is None:
-            return
-        header = with_row_names(table, table.header)
-        year = header.year_columns()[0]
-        body = [row for row in table.rows if row.line > header.line]
-        times = read_times([row.at(year) for row in body], table.where)
-        self.rows = [row for row, time in zip(body, times, strict=True) if time is not None]
-        named, within, others, codes = [], [year], list[int](), list[int]()
-        periods = period_columns(header, year)
-        for position, name in enumerate(map(label, header.cells)):
-            role = chosen.role(table, name)[0]
-            cells = [row.at(position) for row in self.rows]
-            text, code = not any(map(is_number, set(cells))), is_code(cells)
-            # Beside a column of catch, a plain "name" is a stock's unless the names are those of fleets.
-            caught = key(name) == "name" and any(role_of(label(cell)) == "catch" for cell in header.cells)
-            fleets = caught and any(is_fleet(value) for (value,) in self.distinct([position]))
-            if (
-                role == "stock"
-                or (not role and caught and not fleets)
-                or (not role and _names_stocks(name) and (text or code or self.splits(position, [year])))
-            ):
-                named.append(position)
-            elif (
-                role == "series"
-                or (not role and position in periods)
-                or (
-                    not role
-                    and key(name) in SERIES_HEADERS | {"age"}
-                    and (text or code or key(name) not in ("index", "survey"))
-                )
-            ):
-                within.append(position)
-            elif not role and (text or code) and name and role_of(name) == "unknown":
-                (others if text else codes).append(position)
-        # The finest of the columns that name stocks, and then any that is needed to tell the rows apart.
-        for position in sorted(named, key=lambda position: -len(self.distinct([position]))) + others + codes:
-            first = position in named and not self.columns
-            if first or self.splits(position, within + self.columns):
-                self.columns.append(position)
-        self.headers = [label(header.at(position)) for position in self.columns]
-        chosen.roles |= {f"{table.where}:{name}": ("stock", "") for name in self.headers}
-        dated = {row.line for row in self.rows}
-        for row in table.rows if self.columns else ():
-            cells = [row.at(position) for position in self.columns if row.line > header.line]
+        self.rows: dict[str, list[Row]] = {}
+        self.columns: dict[str, int] = {}
+        # The year of each row of data, by its line.
+        self.years: dict[int, int] = {}
+        self.totals: list[str] = []
+
+    def split_rows(self, header: Row, columns: list[int], chosen: Chosen) -> None:
+        self.headers = [label(header.at(position)) for position in columns]
+        chosen.record(self.table, dict.fromkeys(self.headers, "stock"))
+        chosen.roles |= {f"{self.table.where}:{name}": ("stock", "") for name in self.headers}
+        for row in self.table.rows if columns else ():
+            cells = [row.at(position) for position in columns if row.line > header.line]
             name = " ".join(label(cell) for cell in cells if cell == "NA" or not is_missing(cell))
-            self.own.setdefault(name.casefold(), []).append(row)
-            if row.line in dated and name:
+            self.rows.setdefault(name.casefold(), []).append(row)
+            if name and row.line in self.years:
                 self.names.setdefault(name.casefold(), name)
-            elif row.line in dated:
-                self.nameless = self.nameless or row
+        check_limit("stocks", len(self.names), self.table.where)
+        totals = [name for name in self.names if _is_total(name)]
+        if len(totals) < len(self.names):
+            self.totals = [self.names.pop(name) for name in totals]
+
+    def only(self, stock: str, alone: bool, notes: list[str]) -> Table:
+        """The table with that stock's rows, or its column."""
+        if self.columns:
+            return self._only_column(stock, alone)
+        if self.totals:
+            notes.append(f"{self.table.name}: the rows named {quote_all(self.totals)} are not a stock.")
+        nameless = [row for row in self.rows[""] if row.line in self.years]
+        own = {self.years[row.line] for row in self.rows[stock] if row.line in self.years}
+        for row in nameless:
+            year = self.years[row.line]
+            # Such a row may well be the stock's own, as when a name is written only once.
+            if year not in own and min(own) - 1 <= year <= max(own) + 1:
+                header = quote(" ".join(self.headers))
+                raise InputError(f"{self.table.place(row)}: {header} is empty. Name the stock in every row.")
+        if nameless:
+            lines = spans(row.line for row in nameless)
+            notes.append(f"{self.table.name}: left out for naming no stock: {self.table.unit} {lines}.")
+        rows = [row for row in self.rows[""] if row.line not in self.years] + self.rows[stock]
+        return replace(self.table, rows=sorted(rows, key=lambda row: row.line))
+
+    def _only_column(self, stock: str, alone: bool) -> Table:
+        """The column takes a header that is the same for every stock, so that one option serves them all."""
+        header = self.table.header
+        assert header is not None
+        name = self.names[stock]
+        said = role_of(name)
+        if said == "unknown":
+            said = file_role(file_names(self.table)[0])
+        if said == "unknown" and alone:
+            said = "catch"
+        title = said if said in ("catch", "index") else "value"
+        if units_of(name):
+            title += f" ({units_of(name)})"
+        own = self.columns[stock]
+        others = set(self.columns.values()) - {own}
+        kept = [at for at in range(max(len(row.cells) for row in self.table.rows)) if at not in others]
+        rows = []
+        for row in [header, *self.table.under(header)]:
+            cells = [
+                title if row is header and at == own else row.at(at) for at in kept if at < len(row.cells)
+            ]
+            if any(cell != "" for cell in cells):
+                rows.append(Row(row.line, cells))
+        return replace(self.table, rows=rows)
+
+
+class _Labels:
+    """The columns of a table of series that may tell its stocks apart."""
+
+    def __init__(self, header: Row, year: int, rows: list[Row]) -> None:
+        self.header = header
+        self.year = year
+        self.rows = rows
 
     def distinct(self, columns: list[int]) -> Counter[tuple[str, ...]]:
         return Counter(tuple(label(row.at(column)).casefold() for column in columns) for row in self.rows)
@@ -103,21 +138,123 @@ class _Stocks:
         gained = len(self.distinct([*known, column])) - len(self.distinct(known))
         return gained >= len(self.rows) / 10 > 0 and len(self.distinct([column])) <= len(self.rows) / 2
 
-    def only(self, stock: str) -> Table:
-        """The table with that stock's rows."""
-        if self.nameless:
-            header = quote(" ".join(self.headers))
-            raise InputError(
-                f"{self.table.place(self.nameless)}: {header} is empty. Name the stock in every row."
-            )
-        return replace(self.table, rows=sorted(self.own[""] + self.own[stock], key=lambda row: row.line))
+    def _names_stocks(self, position: int, labelled: bool) -> bool:
+        name = label(self.header.at(position))
+        # Beside a column of catch, a plain "name" is a stock's unless the names are those of fleets.
+        if key(name) == "name" and any(role_of(label(cell)) == "catch" for cell in self.header.cells):
+            return not any(is_fleet(value) for (value,) in self.distinct([position]))
+        return names_stocks(name) and (labelled or self.splits(position, [self.year]))
+
+    def of_stocks(self, table: Table, chosen: Chosen) -> list[int]:
+        """The finest of the columns that name stocks, and then any that is needed to tell the rows apart."""
+        named, texts, codes = list[int](), list[int](), list[int]()
+        within = [self.year]
+        periods = period_columns(self.header, self.year)
+        for position, name in enumerate(map(label, self.header.cells)):
+            role = chosen.role(table, name)[0]
+            cells = [row.at(position) for row in self.rows]
+            text = not any(map(is_number, cells))
+            labelled = text or is_code(cells)
+            of_series = key(name) in SERIES_HEADERS | {"age"}
+            if role == "stock" and (labelled or self.splits(position, [self.year])):
+                named.append(position)
+            elif role in ("series", "fleet"):
+                within.append(position)
+            elif role or position == self.year:
+                continue
+            elif self._names_stocks(position, labelled):
+                named.append(position)
+            elif position in periods or (of_series and (labelled or key(name) not in ("index", "survey"))):
+                within.append(position)
+            elif labelled and name and role_of(name) == "unknown":
+                (texts if text else codes).append(position)
+        columns: list[int] = []
+        for position in sorted(named, key=lambda position: -len(self.distinct([position]))) + texts + codes:
+            if (position in named and not columns) or self.splits(position, within + columns):
+                columns.append(position)
+        return columns
+
+    def stocks_in_columns(self, table: Table, chosen: Chosen, several: bool) -> list[int]:
+        """The columns that each hold a stock: by their species' names, or because the user wants ``several``."""
+        numeric = {
+            position: name
+            for position, name in enumerate(map(label, self.header.cells))
+            if position != self.year and name and any(is_number(row.at(position)) for row in self.rows)
+        }
+        given = {position: chosen.role(table, name)[0] for position, name in numeric.items()}
+        if "stock" in given.values():
+            return [position for position in given if given[position] == "stock"]
+        if {"catch", "index"} & set(given.values()):
+            return []
+        open_names = {
+            position: name
+            for position, name in numeric.items()
+            if not given[position] and key(name) not in SERIES_HEADERS and not _is_total(name)
+            if role_of(name) in ("catch", "unknown") and not is_fleet(name) and not only_names_a_fleet(name)
+        }
+        kinds = [species(name) for name in open_names.values()]
+        caught = [name for name in numeric.values() if role_of(name) == "catch" and not _is_total(name)]
+        # Beside a plain catch, a species' name is that of an index, or of another fishery.
+        if len(open_names) < 2 or any(not species(name) for name in caught):
+            return []
+        named = [kind for kind in kinds if kind]
+        if len(set(named)) > 1 or (several and len(set(named)) == len(named)):
+            return list(open_names)
+        return []
+
+
+def _of_series(table: Table, chosen: Chosen, several: bool) -> _Stocks:
+    stocks = _Stocks(table)
+    if table.header is None:
+        return stocks
+    header = with_row_names(table, table.header)
+    year = table.year_columns(header)[0]
+    body = table.under(header)
+    times = read_times([row.at(year) for row in body], table.where)
+    stocks.years = {row.line: int(time) for row, time in zip(body, times, strict=True) if time is not None}
+    labels = _Labels(header, year, [row for row in body if row.line in stocks.years])
+    stocks.split_rows(header, labels.of_stocks(table, chosen), chosen)
+    if not stocks.headers and header is table.header:
+        for position in labels.stocks_in_columns(table, chosen, several):
+            name = label(header.at(position))
+            if name.casefold() in stocks.names:
+                raise InputError(f"{table.place(header)}: two columns hold {quote(name)}.")
+            stocks.names[name.casefold()] = name
+            stocks.columns[name.casefold()] = position
+        check_limit("stocks", len(stocks.names), table.where)
+    return stocks
+
+
+def _of_lengths(table: Table, header: Row, chosen: Chosen, shared: list[str]) -> _Stocks:
+    """Lengths are split by a column that names stocks, or that splits the catch."""
+    stocks = _Stocks(table)
+    stocks.years = {row.line: 0 for row in table.under(header) if any(map(is_number, row.cells))}
+    given = [chosen.role(table, label(cell))[0] for cell in header.cells]
+    free = {position: label(cell) for position, cell in enumerate(header.cells) if not given[position]}
+    free = {position: name for position, name in free.items() if not chosen.chose_rows_by(table, name)}
+    columns = [position for position, role in enumerate(given) if role == "stock"]
+    columns = columns or [at for name in shared for at in free if key(free[at]) == key(name)]
+    if not columns:
+        named = [position for position, name in free.items() if names_stocks(name)]
+        named.sort(key=lambda position: -len({row.at(position) for row in table.rows}))
+        columns = named[:1]
+    stocks.split_rows(header, columns, chosen)
+    return stocks
 
 
 class Stocks:
-    """The stocks of all the tables, found once however many are then read."""
+    """The stocks of all the tables, found once however many are then read.
 
-    def __init__(self, tables: list[Table], chosen: Chosen) -> None:
-        self.found, self.chosen = [_Stocks(table, chosen) for table in tables], chosen
+    With ``several``, the user has asked for a stock by name, or for each.
+    """
+
+    def __init__(
+        self, tables: list[Table], lengths: list[tuple[Table, Row]], chosen: Chosen, several: bool
+    ) -> None:
+        self.alone = len(tables) == 1
+        self.found = [_of_series(table, chosen, several and self.alone) for table in tables]
+        shared = max((stocks.headers for stocks in self.found), key=len, default=[])
+        self.lengths = [_of_lengths(table, header, chosen, shared) for table, header in lengths]
         self.names: dict[str, str] = {}
         for stocks in self.found:
             self.names |= {key: name for key, name in stocks.names.items() if key not in self.names}
@@ -126,49 +263,75 @@ class Stocks:
 
     def _check_one(self, where: str) -> None:
         """Refuse files that name stocks with nothing in common, under the same header."""
-        for one, other in combinations([stocks for stocks in self.found if stocks.names], 2):
-            (first,), (second,) = one.names.values(), other.names.values()
+        for one, other in combinations([one for one in self.found + self.lengths if len(one.names) == 1], 2):
+            (first,) = one.names.values()
+            (second,) = other.names.values()
             alike = {word[:3] for word in key(first).split()} & {word[:3] for word in key(second).split()}
             if list(map(key, one.headers)) == list(map(key, other.headers)) and not alike:
                 raise Doubt(
                     f"{where}: {one.table.name} is of {quote(first)}, but {other.table.name} of "
-                    f"{quote(second)}. Give one stock's files, or take them as one stock",
-                    [(other.table, name, "ignore") for name in other.headers],
+                    f"{quote(second)}. Give one stock's files, unless these are names of one stock",
+                    [Choice(other.table, name, "ignore") for name in other.headers],
                 )
 
+    def _which(self, several: _Stocks, where: str) -> WhichStock:
+        headers = " ".join(several.headers)
+        naming = f"{quote(headers)} names" if headers else "the columns name"
+        names = quote_all(self.names.values(), 10)
+        message = (
+            f"{where}: {naming} {len(self.names)} stocks: {names}. Choose with --stock NAME or --stock all."
+        )
+        # Species and scenarios are never added up.
+        apart = any(names_stocks(name) or key(name) in SWITCHES | {"model"} for name in several.headers)
+        if headers and not apart:
+            options = " ".join(option("--column", f"{name}=fleet") for name in several.headers)
+            message += f" Only if they are the fleets or surveys of one stock, give {options}."
+        return WhichStock(message)
+
     def tables_of(self, stock: str | None, where: str, notes: list[str]) -> tuple[list[Table], str]:
-        """The tables with the chosen stock's rows only, and that stock's name as they spell it."""
-        if stock is None and (several := self.several):
-            count = len(self.names)
-            listed = ", ".join(map(quote, list(self.names.values())[:10])) + f" and {count - 10} more" * (
-                count > 10
-            )
-            doubt = (
-                f"{where}: {quote(' '.join(several.headers))} names {count} stocks: {listed}. Choose with "
-            )
-            doubt += "--stock NAME or --stock all"
-            # Scenarios are never added up.
-            if (SWITCHES | {"model"}) & set(key(" ".join(several.headers)).split()):
-                raise InputError(f"{doubt}.")
-            split = [stocks for stocks in self.found if len(stocks.names) > 1]
-            raise Doubt(
-                f"{doubt}. Only if they are the fleets or surveys of one stock, take them together",
-                [(stocks.table, name, "series") for stocks in split for name in stocks.headers],
-            )
+        """The tables with the chosen stock's data only, and that stock's name as they spell it."""
+        if stock is None and self.several:
+            raise self._which(self.several, where)
+        names = dict(self.names)
+        for stocks in self.lengths if not self.names else ():
+            names |= stocks.names
         wanted = str(stock).strip().casefold()
-        if stock is not None and wanted not in self.names:
-            raise unknown("stock", stock, self.names.values(), where)
-        name = "" if stock is None else self.names[wanted]
+        if stock is not None and wanted not in names:
+            raise unknown("stock", stock, list(names.values())[:100], where)
+        name = "" if stock is None else names[wanted]
         if not self.several:
             self._check_one(where)
-            return [stocks.table for stocks in self.found], name
+            if stock is None:
+                wanted = next(iter(self.names), "")
+            return [self._of_one(stocks, wanted, notes) for stocks in self.found + self.lengths], name
         tables = []
-        for stocks in self.found:
+        for stocks in self.found + self.lengths:
             if not stocks.names:
                 notes.append(f"{stocks.table.name} names no stock, so all of it was used for {quote(name)}.")
                 tables.append(stocks.table)
             elif wanted in stocks.names:
-                tables.append(stocks.only(wanted))
+                tables.append(stocks.only(wanted, self.alone, notes))
             else:
                 notes.append(f"{stocks.table.name} has no rows for {quote(name)}.")
         return tables, name
+
+    def _of_one(self, stocks: _Stocks, wanted: str, notes: list[str]) -> Table:
+        """The catch is of one stock, but the lengths may be of several."""
+        if len(stocks.names) == 1 and (stocks.totals or stocks.columns):
+            return stocks.only(next(iter(stocks.names)), self.alone, notes)
+        if len(stocks.names) < 2:
+            return stocks.table
+        if wanted in stocks.names:
+            return stocks.only(wanted, self.alone, notes)
+        header = stocks.headers[0]
+        raise Doubt(
+            f"{stocks.table.where}: the lengths are of more than one stock ({quote_all(stocks.names.values(), 5)}), "
+            "and nothing says which is the catch's",
+            [
+                Choice(
+                    stocks.table,
+                    header,
+                    value=stocks.names[max(stocks.names, key=lambda one: len(stocks.rows[one]))],
+                )
+            ],
+        )

@@ -54,6 +54,8 @@ class Table:
     name: str
     rows: list[Row]
     delimiter: str = ""
+    # The header of the years, if the user named it.
+    year: str = ""
 
     @property
     def unit(self) -> str:
@@ -62,19 +64,28 @@ class Table:
     def place(self, row: Row) -> str:
         return f"{self.where}, {self.unit} {row.line}"
 
+    def year_columns(self, header: Row) -> list[int]:
+        """Where a row, as this table's header, has the years."""
+        if self.year:
+            return [position for position, cell in enumerate(header.cells) if label(cell) == self.year]
+        return header.year_columns()
+
     @cached_property
     def header(self) -> Row | None:
         """The first row that names a year column."""
-        candidates = [row for row in self.rows[:_SAMPLE_ROWS] if _is_header(row.cells)]
+        candidates = [row for row in self.rows[:_SAMPLE_ROWS] if _is_wide(row) and self.year_columns(row)]
         # A title such as "Year, 2024" or "Date, today" gives way to a row of names.
         return min(
             candidates,
             key=lambda row: (
-                bare(row.cells[row.year_columns()[0]]) in TIME_HEADERS,
+                bare(row.cells[self.year_columns(row)[0]]) in TIME_HEADERS,
                 any(map(is_number, row.cells)),
             ),
             default=None,
         )
+
+    def under(self, header: Row) -> list[Row]:
+        return [row for row in self.rows if row.line > header.line]
 
     @cached_property
     def _decimal_mark(self) -> str | None:
@@ -129,8 +140,13 @@ class Table:
                 )
 
 
+def _is_wide(row: Row) -> bool:
+    return sum(cell != "" for cell in row.cells) > 1
+
+
 def _is_header(cells: list[Cell]) -> bool:
-    return sum(cell != "" for cell in cells) > 1 and bool(Row(0, cells).year_columns())
+    row = Row(0, cells)
+    return _is_wide(row) and bool(row.year_columns())
 
 
 def to_cell(value: Any) -> Cell:

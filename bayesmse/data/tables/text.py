@@ -1,9 +1,8 @@
 """The one place where a user's file becomes text."""
 
-import codecs
 import re
 import tomllib
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
@@ -11,18 +10,23 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
+from charset_normalizer import from_bytes
+
 from bayesmse.errors import InputError
 from bayesmse.limits import LIMITS, check_limit
 
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+# Digits are the same in every code page, so a wrong guess at one can only misspell a name.
+_ENCODINGS = [
+    "ascii",
+    "utf_8",
+    "utf_16",
+    "utf_16_le",
+    "utf_16_be",
+    "utf_32",
+    "utf_32_le",
+    "utf_32_be",
+    "cp1252",
+]
 _MEMORY: ContextVar[dict[object, tuple[object, object]] | None] = ContextVar("memory", default=None)
 _Given = ParamSpec("_Given")
 _Read = TypeVar("_Read")
@@ -68,36 +72,16 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
 
 
-def _encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    # Unmarked UTF-16 shows as a zero in every other byte.
-    start = raw[:2000]
-    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if start[offset::2].count(0) > len(start) / 4:
-            return encoding
-    return None
-
-
 @remembered
 def decode(raw: bytes, where: str) -> tuple[str, bool]:
     """Return the text, with plain line ends, and whether its code page had to be assumed."""
     if raw.startswith(b"\x1f\x8b"):
         raise InputError(f"{where}: this file is compressed with gzip. Unpack it first.")
-    encoding, assumed = _encoding(raw), False
-    try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding not in (None, "utf-8"):
-            raise InputError(f"{where}: damaged {encoding} text. Save it again as UTF-8.") from None
-        # Digits are the same in every code page, so a wrong guess can only misspell a name.
-        # Only the bytes that are not UTF-8 are guessed at, since pasting can mix the two.
-        text, assumed = raw.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252), True
-    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
-    if "\x00" in text:
-        raise InputError(f"{where}: this is not a text file. Save the data as CSV or xlsx.")
-    return re.sub(r"\r{1,2}\n|\r", "\n", text), assumed
+    match = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=1).best()
+    text = str(match).replace("\ufeff", "").rstrip("\x00\x1a")
+    if match is None or "\x00" in text:
+        raise InputError(f"{where}: this is not a text file that we can read. Save it as xlsx or UTF-8 CSV.")
+    return re.sub(r"\r{1,2}\n|\r", "\n", text), match.encoding == "cp1252"
 
 
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
@@ -134,6 +118,14 @@ def quote(value: object) -> str:
     """Show a piece of a file in a message: short, and with no control characters."""
     text = f"{value:.12g}" if isinstance(value, float) else str(value).strip()
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def quote_all(values: Iterable[object], most: int = 12) -> str:
+    """Show the first few of several pieces of a file, and count the rest."""
+    quoted = [quote(value) for value in values]
+    if len(quoted) > most:
+        return f"{', '.join(quoted[:most])} and {len(quoted) - most} more"
+    return ", ".join(quoted)
 
 
 def spans(numbers: Any) -> str:

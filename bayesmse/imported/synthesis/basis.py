@@ -29,6 +29,8 @@ class Basis(NamedTuple):
     f_years: tuple[
         int, ...
     ] = ()  # the first and last, as written, of the fleets' shares of F in the benchmarks
+    # What the forecast ran at, if that is known to be no limit.
+    other_rate: str = ""
 
 
 class _Settings(NamedTuple):
@@ -86,8 +88,8 @@ def read_basis(folder: Path, report: Report, wanted: ImportSettings) -> Basis:
         raise InputError(f"{folder}: this run's MSY is at {false_msy}, so its SSB_MSY is no B_MSY.")
     if code in _CODES and not (code == 2 and false_msy):
         return Basis([_CODES[code].replace("btgt", third)], spr, True, settings.f_years or (0, 0))
+    rate = f"{false_msy}, which it calls F_MSY" if code == 2 else "a recent or a given F"
     if code is not None and not wanted.spr:
-        rate = f"{false_msy}, which it calls F_MSY" if code == 2 else "a recent or a given F"
         offer = ""
         if "numbers_at_age" in report.tables and 0 < spr < 1:
             offer = f" Or give the limit yourself: the file's SPR target would be --set spr={spr:g}."
@@ -97,7 +99,8 @@ def read_basis(folder: Path, report: Report, wanted: ImportSettings) -> Basis:
         )
     if code is not None:
         # Any point serves, as it is then moved to the SPR that was asked for.
-        return Basis([next((name for name in RATES if report.value(f"ssb_{name}") > 0), "spr")], spr, False)
+        point = next((name for name in RATES if report.value(f"ssb_{name}") > 0), "spr")
+        return Basis([point], spr, False, other_rate=rate)
 
     hints = (
         f"{_spr_basis(report)} {report.fact('f_report_basis', 'f_std_report_basis').split(';')[0]}".lower()

@@ -48,7 +48,6 @@ def read_synthesis(path: Path, wanted: ImportSettings, biomass_target: bool) -> 
     columns, notes = read_chain(chain) if chain and not alone else ({}, [])
     if not columns and not source:
         raise InputError(f"{folder}: there is no Report.sso or ss_summary.sso. {' '.join(notes)}".strip())
-    notes += [f"{DRAWS} is not used; give the folder to use it."] * bool(chain and alone)
     basis, factors = read_basis(folder, report, wanted), whole_year_factors(folder, report)
     for name, factor in (factors or {}).items():
         report.estimates[name] = (factor * report.estimates[name][0], factor * report.estimates[name][1])
@@ -70,12 +69,14 @@ def read_synthesis(path: Path, wanted: ImportSettings, biomass_target: bool) -> 
         program = f"Stock Synthesis {report.version}".strip()
         finished = Finished(program, history, {}, "draws", chains=chains, read=notes.copy())
         spr = basis.spr if limit == "spr" else report.value(f"spr_{limit}")
+        if chain and alone:
+            finished.alerts.append(f"{DRAWS} is not used; give the folder to use it.")
         finished.biomass_label, finished.spr = "Spawning output", spr if 0 < spr < 1 else None
         target = _target(point or columns, finished, wanted, limit, biomass_target)
         finished.best = _quantities(point, report, finished, limit, target) if point else {}
         drawn = columns or spread(report, folder, finished)
         finished.draws = _quantities(drawn, report, finished, limit, target)
-        _describe(finished, report, chain if columns else None, limit, target)
+        _describe(finished, report, chain if columns else None, limit, target, basis)
         _add_ratios(finished, report, wanted, limit)
         if point and report.tables:
             _add_ages(finished, report, basis)
@@ -89,6 +90,8 @@ def read_synthesis(path: Path, wanted: ImportSettings, biomass_target: bool) -> 
     corrected = _check_ofl(finished, report, basis, wanted, limit, whole_years=factors is not None)
     if point and report.fact("convergence_level"):
         finished.check_gradient(number(report.facts["convergence_level"][0]))
+    if basis.other_rate or not corrected:
+        _spread_as_biomass(finished)
     _at_spr(finished, wanted, path, corrected)
     return finished
 
@@ -303,7 +306,9 @@ def _f_unit(report: Report, columns: Arrays) -> Array:
     return columns.get(name, columns.get(name.replace("btgt", "f01"), np.array([np.nan])))
 
 
-def _describe(finished: Finished, report: Report, chain: Path | None, limit: str, target: str) -> None:
+def _describe(
+    finished: Finished, report: Report, chain: Path | None, limit: str, target: str, basis: Basis
+) -> None:
     used = [f"the best fit in {report.path.name}"] * bool(finished.best)
     if chain:
         used.append(f"{len(finished.draws['forecast_ofl']):,} draws in {chain.name}")
@@ -313,8 +318,9 @@ def _describe(finished: Finished, report: Report, chain: Path | None, limit: str
     if _biology_changed(report):
         share = report.value("ssb_unfished") / report.value("ssb_virgin")
         status += f" B0 is its SSB_unfished, with the reference points' biology: {share:.0%} of SSB_Virgin."
+    rate = basis.other_rate or f"{RATES[limit]}{spr}"
     finished.read.insert(
-        0, f"Read {' and '.join(used)}. The file's OFL is the dead catch at {RATES[limit]}{spr}. {status}"
+        0, f"Read {' and '.join(used)}. The file's OFL is the dead catch at {rate}. {status}"
     )
     if number(report.fact("retro_year")) < finished.year - 1:
         finished.alerts.append(
@@ -324,6 +330,17 @@ def _describe(finished: Finished, report: Report, chain: Path | None, limit: str
         finished.missing.append("The SDs are asymptotic, and are read as lognormal about the best fit.")
     if report.tables:
         finished.missing.append("Projections give every draw the best fit's growth and selectivity.")
+
+
+def _spread_as_biomass(finished: Finished) -> None:
+    """The catch at a recent F is nearly known, however unsure the stock's size. That at a limit F is not."""
+    if "forecast_biomass" not in finished.best or "forecast_biomass" not in finished.draws:
+        return
+    relative = finished.draws["forecast_biomass"] / finished.best["forecast_biomass"]
+    finished.draws["forecast_ofl"] = finished.best["forecast_ofl"] * relative
+    finished.read.append(
+        "The file's forecast is not at the limit F, so the OFL takes the spread of spawning output."
+    )
 
 
 def _at_spr(finished: Finished, wanted: ImportSettings, path: Path, corrected: bool) -> None:

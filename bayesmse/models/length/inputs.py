@@ -165,8 +165,14 @@ class Curves:
             [0, *(first for first in self.lengths.blocks if first <= year and fleet in self.lengths.fleets)]
         )
 
+    def own(self, fleet: str) -> str | None:
+        """Return the name of a fleet's or an index's own samples. SS-DL names an index by its fleet's number."""
+        numbered = {str(number): name for number, name in enumerate(self.lengths.fleets, 1)}
+        sampled = {key(name): name for name, _ in self.keys}
+        return sampled.get(key(fleet)) or sampled.get(key(numbered.get(fleet, fleet)))
+
     def lender(self, fleet: str) -> str:
-        return next((name for name, _ in self.keys if key(name) == key(fleet)), self.main)
+        return self.own(fleet) or self.main
 
     def of(self, fleet: str, year: int) -> int:
         own = [one for one in self.keys if one[0] == self.lender(fleet)]

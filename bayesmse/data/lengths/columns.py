@@ -1,0 +1,188 @@
+"""The roles of the other columns in a table of lengths."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+from bayesmse.data.lengths.layout import SAMPLE_SIZE, Layout
+from bayesmse.data.tables.cells import Cell, bare, is_missing, is_number, key, label
+from bayesmse.data.tables.chosen import Choice, Chosen, Doubt
+from bayesmse.data.tables.columns import counts_rows
+from bayesmse.data.tables.headers import DISCARDS, REMARKS, SURVEY, Words, is_fleet, words
+from bayesmse.data.tables.table import Row, Table
+from bayesmse.data.tables.text import quote, quote_all
+from bayesmse.errors import InputError
+
+SEXES = {
+    **dict.fromkeys(("", "0", "u", "both", "all", "unknown", "unsexed", "combined"), "both"),
+    **dict.fromkeys(("1", "f", "female", "females"), "female"),
+    **dict.fromkeys(("2", "m", "male", "males"), "male"),
+}
+_HEADERS = {
+    "sample_size": SAMPLE_SIZE.pattern + "|n ?eff|eff ?n|ess",
+    "fleet": r"fleet|fleet name|flt ?svy|gear|source|survey",
+    "sex": r"sex|gender",
+    "month": r"month",
+    "count": r"counts?|numbers?|frequency|freq|n ?fish|(number|no) of fish|(hl)?no ?at ?(length|lngt)|canum",
+    "share": r"proportion|prop|percent|percentage",
+    "trip": r"(trip|haul|tow) ?(id|no|number)?",
+    "unit": r"units?|lngt ?code",
+}
+# Columns whose rows are parts of one sample, and are added up.
+_PARTS = re.compile(r"seas|season|quarter|qtr|week|day|date|(sample|station|set) ?(id|no|number)?")
+# What is recorded of each fish, or beside each sample, and does not bear on whose lengths they are.
+_OF_A_FISH = Words("id weight wt age maturity lat latitude lon longitude depth vessel port sampler")
+_OF_A_SAMPLE = re.compile(r"total|sum|mean( length)?|n ?(weighted|eff|fish|trips|tows|hauls)|eff ?n|ess")
+_WEIGHED = Words("kg g grams weight* wt biomass tonnes t lb lbs pounds")
+_FISHERY = Words("fishery fisheries catch landings")
+_FEW_LABELS = 8
+
+
+@dataclass
+class Columns:
+    """Where a table of lengths has each role, and the columns whose rows are added up."""
+
+    at: dict[str, int] = field(default_factory=dict)
+    parts: list[int] = field(default_factory=list)
+
+
+def is_fishery(name: str) -> bool:
+    """Whether a name is plainly that of a fishery, and not of a survey."""
+    return (is_fleet(name) or _FISHERY.within(name)) and not SURVEY.within(name)
+
+
+def _distinct(rows: list[Row], columns: list[int]) -> int:
+    return len({tuple(row.at(column) for column in columns) for row in rows})
+
+
+def _by_header(names: dict[int, str], layout: Layout, columns: Columns) -> None:
+    for role, pattern in _HEADERS.items():
+        matching = [position for position, name in names.items() if re.fullmatch(pattern, bare(name))]
+        if role in ("count", "share") and layout.kind != "fish":
+            continue
+        if role in columns.at or not matching:
+            continue
+        # A fleet is named by "fleet" before "gear", and a sample's size by its input before its effect.
+        matching.sort(key=lambda position: not re.match(r"fl|sample|n ?(samp|input)", bare(names[position])))
+        columns.at[role] = matching[0]
+        del names[matching[0]]
+    size = columns.at.get("sample_size")
+    if layout.kind == "fish" and size is not None and not {"count", "share"} & columns.at.keys():
+        if bare(layout.header.at(size)) == "n":
+            columns.at["count"] = columns.at.pop("sample_size")
+
+
+def read_columns(table: Table, layout: Layout, rows: list[Row], chosen: Chosen, notes: list[str]) -> Columns:
+    """Give each column its role, or ask about those that nothing explains."""
+    header = layout.header
+    columns = Columns()
+    if layout.length is not None:
+        columns.at["length"] = layout.length
+    if layout.kind in ("bins", "fish"):
+        columns.at["year"] = table.year_columns(header)[0]
+    names: dict[int, str] = {}
+    for position, name in enumerate(map(label, header.cells)):
+        role = chosen.role(table, name)[0]
+        if position in (*layout.spread, *columns.at.values()) or role == "stock":
+            continue
+        if role == "ignore" or (not role and all(is_missing(row.at(position)) for row in rows)):
+            columns.parts.append(position)
+        elif role in ("count", "fleet", "series", "sex", "sample_size"):
+            if columns.at.setdefault(role.replace("series", "fleet"), position) != position:
+                raise InputError(f"{table.where}: two columns have the role {role}.")
+        elif role:
+            raise InputError(f"{table.where}: this is a table of lengths, so {quote(name)} cannot be {role}.")
+        else:
+            names[position] = name
+    if "count" in columns.at and layout.kind != "fish":
+        raise InputError(
+            f"{table.where}: the role count is for a table with a column of lengths and one of years."
+        )
+    _by_header(names, layout, columns)
+    for position, name in list(names.items()):
+        if _PARTS.fullmatch(bare(name)) or chosen.chose_rows_by(table, name):
+            columns.parts.append(position)
+            del names[position]
+    chosen.record(table, {label(header.at(position)): role for role, position in columns.at.items()})
+    chosen.record(table, {label(header.at(position)): "bin" for position in layout.spread})
+    _check_the_rest(table, layout, rows, names, columns)
+    if unused := [name for name in names.values() if name]:
+        notes.append(f"{table.name}: not used: {quote_all(unused)}.")
+    return columns
+
+
+def _lacks_counts(layout: Layout, rows: list[Row], columns: Columns) -> bool:
+    """Whether each length comes once in its sample, as in a frequency, though no column counts the fish."""
+    if layout.kind != "fish" or {"count", "share"} & columns.at.keys():
+        return False
+    return _distinct(rows, [*columns.at.values(), *columns.parts]) == len(rows)
+
+
+def _is_harmless(name: str, cells: list[Cell], layout: Layout, frequency: bool) -> bool:
+    labels = {label(cell) for cell in cells if not is_missing(cell)}
+    text = not any(map(is_number, labels))
+    if len(labels) == 1:
+        (only,) = labels
+        whose = is_fishery(only) or SURVEY.within(only) or DISCARDS.within(only)
+        discards = only == "1" and bare(name) in ("part", "partition")
+        if only == "0" or (text and not whose and key(only) not in (*SEXES, "mm")):
+            return True
+        if bare(name) in ("part", "partition") and not discards and not whose:
+            return True
+    if key(name) in ("", "x", "unnamed 0") and counts_rows(cells):
+        return True
+    if text and REMARKS.within(name) and not Words("source* label status flag*").within(name):
+        return True
+    if layout.kind == "fish":
+        return (
+            not frequency
+            and bool(words(name))
+            and (words(name)[0] in _OF_A_FISH or (words(name)[-1] == "id" and len(labels) == len(cells)))
+        )
+    return bool(_OF_A_SAMPLE.fullmatch(bare(name)))
+
+
+def _check_the_rest(
+    table: Table, layout: Layout, rows: list[Row], names: dict[int, str], columns: Columns
+) -> None:
+    """Refuse a column that may count the fish, or say whose they are."""
+    frequency = _lacks_counts(layout, rows, columns)
+    proposal = []
+    for position, name in names.items():
+        cells = [row.at(position) for row in rows]
+        if _is_harmless(name, cells, layout, frequency):
+            continue
+        if not name or (layout.kind == "bins" and re.match(r"\W*\d", name)):
+            raise InputError(
+                f"{table.place(layout.header)}: column {position + 1}, {quote(name)}, is beside the bins, and "
+                "its fish would be lost. Head it with one length, or remove it."
+            )
+        counts = (
+            frequency and all(is_number(cell) or is_missing(cell) for cell in cells) and len(set(cells)) > 2
+        )
+        if counts and _WEIGHED.within(name):
+            raise InputError(
+                f"{table.where}: {quote(name)} seems to be the weight at each length, and nothing counts the "
+                "fish. Give their numbers, in a column named count."
+            )
+        if counts and not any(choice.role == "count" for choice in proposal):
+            proposal.append(Choice(table, name, "count"))
+        else:
+            proposal.append(_likely(table, name, cells, columns))
+    if proposal:
+        unexplained = quote_all(choice.name for choice in proposal)
+        raise Doubt(f"{table.where}: nothing settles the role of {unexplained} among the lengths", proposal)
+
+
+def _likely(table: Table, name: str, cells: list[Cell], columns: Columns) -> Choice:
+    counts = Counter(label(cell) for cell in cells if not is_missing(cell))
+    text = not any(map(is_number, counts))
+    if "fleet" not in columns.at and all(is_fishery(one) or SURVEY.within(one) for one in counts):
+        return Choice(table, name, "fleet")
+    if "sex" not in columns.at and text and all(key(one) in SEXES for one in counts):
+        return Choice(table, name, "sex")
+    if 1 < len(counts) <= _FEW_LABELS and (text or bare(name) in ("part", "partition")):
+        # Stock Synthesis's partition 1 is the discards.
+        kept = [one for one, _ in counts.most_common() if not DISCARDS.within(one) and one != "1"]
+        return Choice(table, name, value=(kept or list(counts))[0])
+    return Choice(table, name, "ignore")

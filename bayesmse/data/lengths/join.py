@@ -1,0 +1,137 @@
+"""Join samples of lengths to a stock, each under the name of its fleet or survey."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from bayesmse.arrays import Array
+from bayesmse.data.lengths.columns import is_fishery
+from bayesmse.data.lengths.layout import FEWEST_BINS
+from bayesmse.data.lengths.samples import Read, second_sample
+from bayesmse.data.stock import LengthData, LengthSample, StockData
+from bayesmse.data.tables.cells import key
+from bayesmse.data.tables.chosen import Choice, Chosen, Doubt, file_names
+from bayesmse.data.tables.headers import DISCARDS, SURVEY, is_fleet, words
+from bayesmse.data.tables.text import quote, quote_all, spans
+from bayesmse.errors import InputError
+
+
+def _plain(fleet: str) -> str:
+    """A fleet's name without the words that make it a catch."""
+    return key(re.sub(r"(?i)\b(catch|landings)\b|\(.*\)", " ", fleet.replace("_", " ")))
+
+
+def with_fleet(read: Read, data: StockData, fleets: list[str], chosen: Chosen) -> Read:
+    """Name the fleet of a table that has no column for it, or ask if its file's name says that it matters."""
+    role, fleet = chosen.file_role(read.table)
+    if role == "fleet" and fleet:
+        return read._replace(samples=[replace(sample, fleet=fleet) for sample in read.samples])
+    if role:
+        raise InputError(f"{read.table.where}: a table of lengths takes the role fleet:NAME, or ignore.")
+    if any(sample.fleet for sample in read.samples):
+        return read
+    file = file_names(read.table)[0]
+    names = [index.name for index in data.indices] + (fleets if len(fleets) > 1 else [])
+    likely = [name for name in names if _plain(name) and set(_plain(name).split()) <= set(words(file))]
+    if SURVEY.within(file):
+        likely.append("survey")
+    elif DISCARDS.within(file):
+        raise Doubt(
+            f"{read.table.where}: these seem to be the lengths of discards alone, which cannot stand for the catch",
+            [Choice(read.table, file, "ignore")],
+        )
+    if likely:
+        doubt = (
+            f"the file's name suggests that these lengths are of {quote(likely[0])}, but no column says so"
+        )
+        raise Doubt(f"{read.table.where}: {doubt}", [Choice(read.table, file, f"fleet:{likely[0]}")])
+    return read
+
+
+def _check_bins(tables: list[Read]) -> None:
+    first = tables[0]
+    for read in tables:
+        if not (np.diff(read.bins) > 0).all() or len(read.bins) < FEWEST_BINS:
+            raise InputError(
+                f"{read.table.where}: there must be {FEWEST_BINS} or more bins of length, in rising order."
+            )
+        if not np.array_equal(read.bins, first.bins) or (read.meaning, read.unit) != (
+            first.meaning,
+            first.unit,
+        ):
+            raise InputError(
+                f"{read.table.where} and {first.table.where} have different bins. Put the lengths in one table."
+            )
+
+
+def _fleet_names(
+    tables: list[Read], fleets: list[str], indices: set[str], notes: list[str]
+) -> dict[str, str]:
+    """The name in the catch of each fleet that the lengths name."""
+    # SS-DL numbers the fleets in the order of the catch's columns.
+    known = {str(number): name for number, name in enumerate(fleets, 1)}
+    known |= {_plain(name): name for name in fleets if _plain(name)}
+    known |= {key(name): name for name in fleets}
+    known[""] = fleets[0]
+    named = {sample.fleet for read in tables for sample in read.samples}
+    others = sorted(name for name in named if key(name) not in known and key(name) not in indices)
+    surveys = {sample.fleet for read in tables if read.surveyed for sample in read.samples}
+    fishing = [name for name in others if is_fishery(name) and name not in surveys]
+    unsampled = len(fleets) == 1 and not known.keys() & map(key, named)
+    if unsampled and len(fishing) == 1 and not is_fleet(fleets[0]):
+        notes.append(f"The lengths of {quote(fishing[0])} stand for the whole catch.")
+        known[key(fishing[0])] = fleets[0]
+        others.remove(fishing[0])
+    if others:
+        notes.append(f"There are lengths of {quote_all(others)}, but no catch or index of that name.")
+    return known
+
+
+def with_lengths(
+    data: StockData, tables: list[Read], catches: dict[str, Array], notes: list[str]
+) -> StockData:
+    """Join lengths to a stock, whose fleets have these catches in the years of catch."""
+    first = tables[0]
+    _check_bins(tables)
+    years = data.years[: len(next(iter(catches.values())))]
+    tables = [read._replace(samples=[one for one in read.samples if one.size > 0]) for read in tables]
+    if outside := {one.year for read in tables for one in read.samples} - set(years.tolist()):
+        notes.append(f"The lengths of {spans(outside)} are outside the years of catch, and are not used.")
+    tables = [
+        read._replace(samples=[one for one in read.samples if one.year not in outside]) for read in tables
+    ]
+    named = {one.fleet for read in tables for one in read.samples}
+    if not named:
+        raise InputError(f"{first.table.where}: there are no lengths in the years of catch, {spans(years)}.")
+    if "" in named and len(catches) > 1:
+        if {key(name) for name in named if name} & {*map(key, catches), *map(_plain, catches)}:
+            raise InputError(
+                f"{first.table.where}: some lengths name a fleet, and some do not. Name them all."
+            )
+        notes.append("The lengths name no fleet, so they stand for the whole catch.")
+        catches = {"all fleets": np.sum([*catches.values()], axis=0)}
+    names = _fleet_names(tables, list(catches), {key(index.name) for index in data.indices}, notes)
+    samples: list[LengthSample] = []
+    sources: dict[tuple[int, str, str], tuple[Read, str]] = {}
+    for read in tables:
+        for sample in read.samples:
+            samples.append(replace(sample, fleet=names.get(key(sample.fleet), sample.fleet)))
+            source, fleet = sources.setdefault(
+                (sample.year, key(samples[-1].fleet), sample.sex), (read, sample.fleet)
+            )
+            if source is not read or fleet != sample.fleet:
+                files = " and ".join(dict.fromkeys(one.table.where for one in (source, read)))
+                raise InputError(
+                    f"{files}: {second_sample(samples[-1])}. Keep one, or give each the name of its own fleet, "
+                    f'as in --column "{file_names(read.table)[0]}=fleet:NAME".'
+                )
+    samples.sort(key=lambda one: (one.fleet, one.sex, one.year))
+    catch = tuple(map(tuple, np.column_stack([*catches.values()]).tolist()))
+    lengths = LengthData(
+        tuple(first.bins.tolist()), first.meaning, tuple(catches), catch, tuple(samples), float(first.step)
+    )
+    if first.unit:
+        notes.append("The lengths are in mm, and were converted to cm.")
+        lengths = lengths.scaled(0.1)
+    return replace(data, lengths=lengths)

@@ -1,0 +1,138 @@
+"""Recognise a table of lengths: by bin, by fish, or with a column for each year."""
+
+import re
+from collections import defaultdict
+from typing import Literal, NamedTuple
+
+from bayesmse.data.tables.cells import Cell, bare, is_number, key, label
+from bayesmse.data.tables.chosen import Chosen
+from bayesmse.data.tables.headers import words
+from bayesmse.data.tables.table import Row, Table
+
+FEWEST_BINS = 5
+_LENGTH = re.compile(
+    r"((fork|total|standard|fish|mid|mean|min|lower|[ftsl]) ?)?"
+    r"(length|len|lngt|talla|longueur|lange|laenge|comprimento|lengde)"
+    r"( ?(class|bin|group|mid|mids|midpoint))?( ?[cm]m)?|([fts]l|size)( ?[cm]m| class)?|l ?mids?|l? ?bins?"
+)
+SAMPLE_SIZE = re.compile(r"sample size|n ?samps?|n ?samples|n input|input n|n")
+_NUMBER = r"\d+(?:[.,]\d+)?"
+# A bin's header: any letters, a length, and perhaps the length that it runs to.
+_BIN = re.compile(
+    rf"([a-z]*)[ _.\[]?({_NUMBER})(?: ?(?:-|–|_|to) ?({_NUMBER})\)?)?\+? ?(?:[cm]m)?", re.IGNORECASE
+)
+# Spreadsheets and R put a letter before a number in a header. Stock Synthesis's f and m are the sexes.
+_PREFIXES = {"", "x", "l", "f", "m", "len", "length", "bin", "lbin", "fl", "tl", "size", "cm", "mm"}
+_LOWER = {"min", "from", "lower"}
+_UPPER = {"max", "to", "upper"}
+_MANY_FISH = 80
+
+
+class Layout(NamedTuple):
+    kind: Literal["bins", "fish", "bins by year", "fish by year"]
+    header: Row
+    # The length or the year that each column of fish stands for.
+    spread: dict[int, float]
+    # The column of lengths, if there is one.
+    length: int | None = None
+    # What the table itself says that its lengths are: "lower" or "upper" edges, or the "middle".
+    meaning: str = ""
+
+
+def bin_of(cell: Cell) -> tuple[str, float, bool] | None:
+    """A bin's prefix, its first length, and whether it is a range."""
+    found = _BIN.fullmatch(label(cell))
+    if found is None:
+        return None
+    return found[1].lower(), float(found[2].replace(",", ".")), bool(found[3])
+
+
+def _bins(header: Row, called: bool) -> tuple[dict[int, float], str]:
+    """The columns that are bins, which share their prefix, and what their headers say of their edges."""
+    by_prefix: dict[str, dict[int, float]] = defaultdict(dict)
+    ranges = 0
+    for position, cell in enumerate(header.cells):
+        if found := bin_of(cell):
+            prefix, length, is_range = found
+            by_prefix["" if prefix in _PREFIXES else prefix][position] = length
+            ranges += is_range
+    prefix = max(by_prefix, key=lambda prefix: len(by_prefix[prefix]), default="")
+    if prefix in _LOWER or ranges >= FEWEST_BINS:
+        return by_prefix[prefix], "lower"
+    if prefix in _UPPER:
+        return by_prefix[prefix], "upper"
+    if prefix in ("a", "age") or (prefix and not called):
+        return {}, ""
+    # Only SS-DL has this header, and its bins are lower edges.
+    return by_prefix[prefix], "lower" if "nsamps" in map(key, header.cells) else ""
+
+
+def _years(row: Row) -> dict[int, float]:
+    """The columns that are headed by a year or a date."""
+    pattern = r"(?:[xXyY]|\d\d?[-/.]\d\d?[-/.]|\d\d?[-/])?((?:18|19|20|21)\d\d)(?:\.0|[-/._]\d\d?[-/._]?\d{0,2})?(?: 00:00:00)?"
+    found = {position: re.fullmatch(pattern, label(cell)) for position, cell in enumerate(row.cells)}
+    return {position: float(year[1]) for position, year in found.items() if year}
+
+
+def _length_column(table: Table, header: Row, chosen: Chosen) -> int | None:
+    named = chosen.cell_with("length", table, header)
+    if named is not None:
+        return named
+    for position, name in enumerate(map(label, header.cells)):
+        if _LENGTH.fullmatch(bare(name)) and not chosen.role(table, name)[0]:
+            return position
+    return None
+
+
+def _by_year(table: Table, chosen: Chosen, called: bool) -> Layout | None:
+    """LBSPR's and ICES's layouts."""
+    if len(table.rows) <= FEWEST_BINS:
+        return None
+    top = max(table.rows[:10], key=lambda row: len(_years(row)))
+    years = _years(top)
+    if not years:
+        return None
+    length = _length_column(table, top, chosen)
+    if length is None and len(years) == sum(cell != "" for cell in top.cells) and 0 in years:
+        return Layout("fish by year", top, years) if called or len(table.rows) > _MANY_FISH else None
+    if (
+        length is None
+        and called
+        and 0 not in years
+        and is_number(table.under(top)[0].at(0) if table.under(top) else "")
+    ):
+        length = 0
+    if length is None:
+        return None
+    lower = set(words(label(top.at(length)))) & _LOWER
+    return Layout("bins by year", top, years, length, "lower" if lower else "middle")
+
+
+def layout(table: Table, chosen: Chosen) -> Layout | None:
+    """The layout of a table of lengths; nothing for any other table."""
+    called = bool(re.search(r"len|size|lbspr|\blf", key(table.name)))
+    header = table.header
+    if header is None:
+        return _by_year(table, chosen, called)
+    given = {chosen.role(table, label(cell))[0] for cell in header.cells}
+    names = [bare(cell) for cell in header.cells]
+    if given & {"catch", "index"} and "length" not in given:
+        return None
+    bins, meaning = _bins(header, called)
+    if len(bins) >= FEWEST_BINS and not _years(header):
+        sized = "sample_size" in given or any(SAMPLE_SIZE.fullmatch(name) for name in names)
+        counts_from_one = list(bins.values())[:2] in ([0, 1], [1, 2])
+        aged = {"ageing error", "ageerr"} & set(names) or re.search(r"\bages?\b|\bcaa\b", key(table.name))
+        if not aged and (called or (sized and not counts_from_one)):
+            return Layout("bins", header, bins, None, meaning)
+        return None
+    length = _length_column(table, header, chosen)
+    if length is None:
+        return None
+    years = [row.at(table.year_columns(header)[0]) for row in table.under(header)]
+    of_series = {"catch", "landings", "index", "cpue"} & set(names)
+    if "length" in given or (len(years) > 3 * len(set(years)) and not of_series):
+        lower = set(words(label(header.at(length)))) & _LOWER
+        middle = re.search("mid", names[length])
+        return Layout("fish", header, {}, length, "lower" if lower else "middle" if middle else "")
+    return None

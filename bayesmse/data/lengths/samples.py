@@ -1,0 +1,384 @@
+"""The samples in one table of lengths."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesmse.arrays import Array
+from bayesmse.data.lengths.columns import SEXES, Columns, read_columns
+from bayesmse.data.lengths.layout import FEWEST_BINS, Layout, bin_of
+from bayesmse.data.stock import LengthSample
+from bayesmse.data.tables.cells import as_year, is_missing, is_number, key, label
+from bayesmse.data.tables.chosen import Chosen
+from bayesmse.data.tables.rows import SUMMARY, data_rows
+from bayesmse.data.tables.table import Row, Table
+from bayesmse.data.tables.text import quote, spans
+from bayesmse.errors import InputError
+from bayesmse.limits import check_limit
+
+_MOST_BINS = 40
+_MOST_FISH = 200
+# The codes of ICES's DATRAS for lengths in mm.
+_MILLIMETRES = (".", "0")
+
+
+class Read(NamedTuple):
+    """One table's samples, whose fleets are still as it names them."""
+
+    table: Table
+    bins: Array
+    step: float  # of the recorded lengths
+    meaning: str
+    samples: list[LengthSample]
+    unit: str = ""
+    # Whether the header of the fleets says that they are surveys.
+    surveyed: bool = False
+
+
+def with_counts(
+    sample: LengthSample, counts: Sequence[float] | Array, size: float | None = None
+) -> LengthSample:
+    """With no stated size, a sample counts its fish, up to a limit: they are never independent."""
+    values = np.nan_to_num(np.asarray(counts, dtype=float))
+    total = float(values.sum())
+    if size is None or not total:
+        size = min(total, _MOST_FISH)
+    return replace(sample, size=size, shares=tuple((values / (total or 1)).tolist()))
+
+
+def _size_by_trips(trips: int, fish: float) -> float:
+    """Stewart's formula, as the Pacific council uses it."""
+    return min(trips + 0.138 * fish, 7.06 * trips)
+
+
+def _dated_rows(table: Table, layout: Layout, notes: list[str]) -> list[tuple[int, Row]]:
+    """The rows of data with their years, which are zero where the columns have them."""
+    header = layout.header
+    body = [row for row in table.under(header) if row.cells != header.cells]
+    if layout.kind.endswith("by year"):
+        rows = [row for row in body if any(is_number(row.at(position)) for position in layout.spread)]
+        return [(0, row) for row in rows if not SUMMARY.search(key(row.at(layout.length or 0)))]
+    year = table.year_columns(header)[0]
+    # Stock Synthesis switches a row off with a negative year, and ends a table with one.
+    off = {row.line for row in body if re.fullmatch(r"-\d+", label(row.at(year)))}
+    if off:
+        notes.append(f"{table.name}: left out for a negative year: {table.unit} {spans(off)}.")
+    kept = replace(table, rows=[header, *(row for row in body if row.line not in off)])
+    return [(int(time), row) for time, row in data_rows(kept, header, year, notes)]
+
+
+class _Reader:
+    def __init__(self, table: Table, layout: Layout, chosen: Chosen, notes: list[str]) -> None:
+        self.table = table
+        self.layout = layout
+        self.notes = notes
+        self.rows = _dated_rows(table, layout, notes)
+        rows = [row for _, row in self.rows]
+        table.check_widths(layout.header, rows)
+        self.columns: Columns = read_columns(table, layout, rows, chosen, notes)
+        self._leave_out_ghosts()
+        if not self.rows:
+            raise InputError(f"{table.where}: there are no lengths under the header.")
+
+    def text(self, row: Row, role: str) -> str:
+        if role not in self.columns.at or is_missing(row.at(self.columns.at[role])):
+            return ""
+        return label(row.at(self.columns.at[role]))
+
+    def amount(self, row: Row, position: int, what: str) -> float:
+        value = self.table.number(row, position, what)
+        if value < 0:
+            raise InputError(f"{self.table.place(row)}: {what} is negative ({value:g}).")
+        return value
+
+    def _leave_out_ghosts(self) -> None:
+        """Follow Stock Synthesis's signs: a negative fleet is not fitted, and a negative month pools years."""
+        name = self.table.name
+        if ghosts := {year for year, row in self.rows if re.fullmatch(r"-\d+", self.text(row, "fleet"))}:
+            self.notes.append(f"{name}: not used: the lengths of a negative fleet in {spans(ghosts)}.")
+            self.rows = [
+                (y, row) for y, row in self.rows if not re.fullmatch(r"-\d+", self.text(row, "fleet"))
+            ]
+        if pooled := {year for year, row in self.rows if self.text(row, "month").startswith("-")}:
+            self.notes.append(
+                f"{name}: a negative month marks a sample that pools several years. That of {spans(pooled)} is "
+                "fitted as its own year's."
+            )
+
+    def unit(self) -> str:
+        units = (
+            {label(row.at(self.columns.at["unit"])) for _, row in self.rows}
+            if "unit" in self.columns.at
+            else set()
+        )
+        if len(units) > 1:
+            raise InputError(
+                f"{self.table.where}: the lengths are of more than one unit ({', '.join(sorted(units)[:5])}). "
+                "Give them all in one."
+            )
+        named = [*self.layout.spread, self.layout.length or 0]
+        texts = [*units, *(self.layout.header.at(position) for position in named)]
+        if units & set(_MILLIMETRES) or any(
+            re.search(r"(\b|\d|length)mm(\b|\d)", key(text)) for text in texts
+        ):
+            return "mm"
+        return ""
+
+    def labels(self, year: int, row: Row, sex: str | None = None) -> LengthSample:
+        """The sample that a row belongs to, with no fish in it yet."""
+        place = self.table.place(row)
+        sex = sex or SEXES.get(key(self.text(row, "sex")))
+        if sex is None:
+            raise InputError(
+                f"{place}: the sex is {quote(self.text(row, 'sex'))}. Write female, male or both."
+            )
+        if "fleet" in self.columns.at and not self.text(row, "fleet"):
+            raise InputError(f"{place}: the fleet is missing.")
+        timing = None
+        if self.layout.kind == "bins" and self.text(row, "month"):
+            month = abs(self.table.number(row, self.columns.at["month"], "the month"))
+            if not 1 <= month < 13:
+                raise InputError(f"{place}: the month is {month:g}, but must be from 1 to 12.")
+            timing = (month - 1) / 12
+        return LengthSample(year, self.text(row, "fleet"), 0, (), sex, timing)
+
+    def size(self, row: Row, fish: float) -> float | None:
+        """A row's stated sample size, which proportions cannot do without."""
+        size = None
+        if "sample_size" in self.columns.at:
+            size = self.amount(row, self.columns.at["sample_size"], "the sample size")
+        if (size is None and 0 < fish < 1.5 and fish % 1) or (size is not None and math.isnan(size) and fish):
+            raise InputError(f"{self.table.place(row)}: these lengths need a sample_size.")
+        return None if size is None else float(np.nan_to_num(size))
+
+    def _sexes(self, year: int, row: Row, counts: Array) -> list[tuple[LengthSample, Array]]:
+        """Split a row of Stock Synthesis's, which has the females' bins and then the males'."""
+        females, males = np.split(counts, 2)
+        code = self.text(row, "sex") if "sex" in self.columns.at else "3"
+        if code == "3":
+            return [(self.labels(year, row, "female"), females), (self.labels(year, row, "male"), males)]
+        sample = self.labels(year, row)
+        return [(sample, {"both": females + males, "female": females, "male": males}[sample.sex])]
+
+    def by_bin(self) -> Read:
+        bins = np.array(list(self.layout.spread.values()))
+        half = len(bins) // 2
+        two_sexes = np.array_equal(bins[:half], bins[half:])
+        # Each sample's rows, by what tells them apart, with their fish and their sizes.
+        found: dict[LengthSample, dict[object, tuple[Array, float | None]]] = defaultdict(dict)
+        apart = [*self.columns.parts, *(at for role, at in self.columns.at.items() if role == "trip")]
+        for year, row in self.rows:
+            spread = self.layout.spread.items()
+            counts = np.nan_to_num([self.amount(row, at, f"the bin {length:g}") for at, length in spread])
+            size = self.size(row, counts.sum())
+            if not counts.any():
+                continue
+            for sample, own in (
+                self._sexes(year, row, counts) if two_sexes else [(self.labels(year, row), counts)]
+            ):
+                part = tuple(row.at(position) for position in apart)
+                if part in found[sample]:
+                    raise InputError(
+                        f"{self.table.place(row)}: {second_sample(sample)}. Add them up, or keep one."
+                    )
+                found[sample][part] = own, size and size * own.sum() / counts.sum()
+        totals = {sample: sum(counts.sum() for counts, _ in own.values()) for sample, own in found.items()}
+        self._check_counted(list(totals.values()))
+        samples = [self._pooled(sample, list(own.values())) for sample, own in found.items()]
+        if not two_sexes:
+            samples = [_sharing_size(one, sample, totals) for one, sample in zip(samples, found, strict=True)]
+        return self._as_bins(bins[:half] if two_sexes else bins, self.layout.meaning, samples)
+
+    def _pooled(self, sample: LengthSample, parts: list[tuple[Array, float | None]]) -> LengthSample:
+        if len(parts) == 1:
+            return with_counts(sample, *parts[0])
+        if "sample_size" in self.columns.at:
+            counts = sum((size or 0) * own / (own.sum() or 1) for own, size in parts)
+            return with_counts(sample, np.asarray(counts), sum(size or 0 for _, size in parts))
+        fish = np.sum([own for own, _ in parts], axis=0)
+        return with_counts(
+            sample, fish, _size_by_trips(len(parts), fish.sum()) if "trip" in self.columns.at else None
+        )
+
+    def _check_counted(self, totals: list[float]) -> None:
+        """With no stated sizes, the numbers must be those of fish."""
+        if "sample_size" in self.columns.at:
+            return
+        sums = set(np.round(totals, 1)) - {0}
+        if (
+            "share" in self.columns.at
+            or sums == {1}
+            or (sums == {100} and self.layout.kind == "bins" and len(totals) > 1)
+        ):
+            raise InputError(f"{self.table.where}: these are proportions, so a column sample_size is needed.")
+        by = "trips and fish" if "trip" in self.columns.at else f"fish, up to {_MOST_FISH}"
+        self.notes.append(f"{self.table.name} has no sample_size, so the sizes come from the number of {by}.")
+
+    def _as_bins(self, bins: Array, meaning: str, samples: list[LengthSample]) -> Read:
+        check_limit("bins of length", len(bins), self.table.where)
+        if meaning == "upper":
+            return Read(self.table, np.append(2 * bins[0] - bins[1], bins[:-1]), 0.0, "lower", samples)
+        return Read(self.table, bins, 0.0, meaning, samples)
+
+    def length(self, row: Row) -> tuple[float, bool]:
+        """A row's length, and whether it is the lower edge of a range such as 20-22."""
+        position = self.columns.at["length"]
+        cell = row.at(position)
+        if not is_number(cell) and (found := bin_of(cell)) and not found[0]:
+            return found[1], found[2]
+        return self.amount(row, position, "the length"), False
+
+    def by_fish(self) -> Read:
+        at = self.columns.at
+        counted = at.get("count", at.get("share"))
+        fish: dict[LengthSample, list[tuple[float, float]]] = defaultdict(list)
+        trips: dict[LengthSample, set[object]] = defaultdict(set)
+        sizes: dict[LengthSample, float] = {}
+        meaning = self.layout.meaning
+        blank = 0
+        for year, row in self.rows:
+            sample = self.labels(year, row)
+            length, is_range = self.length(row)
+            count = 1.0 if counted is None else self.amount(row, counted, "the count")
+            if math.isnan(length + count):
+                blank += 1
+                continue
+            meaning = "lower" if is_range else meaning
+            fish[sample].append((length, count))
+            if "trip" in at:
+                trips[sample].add(row.at(at["trip"]))
+            if "sample_size" in at and sizes.setdefault(sample, self.size(row, 2) or 0) != self.size(row, 2):
+                raise InputError(
+                    f"{self.table.place(row)}: the sample size changes within a sample. If it is the number "
+                    f'of fish of each length, give --column "{self.layout.header.at(at["sample_size"])}=count".'
+                )
+        if blank:
+            self.notes.append(f"{self.table.name}: {blank} rows with no length were left out.")
+        totals = {sample: sum(count for _, count in own) for sample, own in fish.items()}
+        self._check_counted(list(totals.values()))
+        sizes = sizes or {sample: _size_by_trips(len(own), totals[sample]) for sample, own in trips.items()}
+        return _binned(self.table, fish, sizes, meaning)
+
+    def fish_by_year(self) -> Read:
+        fish: dict[LengthSample, list[tuple[float, float]]] = defaultdict(list)
+        for position, year in self._years().items():
+            lengths = [self.amount(row, position, f"a length of {year}") for _, row in self.rows]
+            fish[LengthSample(year, "", 0, ())] += [(length, 1.0) for length in lengths if length >= 0]
+        self._check_counted([])
+        return _binned(self.table, {sample: own for sample, own in fish.items() if own}, {}, "")
+
+    def bins_by_year(self) -> Read:
+        """The samples of a year's dates are added up."""
+        lengths = [self.length(row) for _, row in self.rows]
+        bins = np.unique([length for length, _ in lengths])
+        if np.isnan(bins).any():
+            raise InputError(f"{self.table.where}: a row of fish has no length.")
+        check_limit("bins of length", len(bins), self.table.where)
+        counts: dict[LengthSample, Array] = defaultdict(lambda: np.zeros(len(bins)))
+        seen = set()
+        years = self._years()
+        for (_, row), (length, _) in zip(self.rows, lengths, strict=True):
+            sample = self.labels(0, row)
+            place = (sample, length, *(row.at(position) for position in self.columns.parts))
+            if place in seen:
+                raise InputError(f"{self.table.place(row)}: the length {length:g} is there twice.")
+            seen.add(place)
+            for position, year in years.items():
+                count = np.nan_to_num(self.amount(row, position, f"the value of {year}"))
+                counts[replace(sample, year=year)][np.searchsorted(bins, length)] += count
+        rising = [own[own > 0] for own in counts.values() if own.any()]
+        if rising and all(len(own) >= FEWEST_BINS and np.mean(np.diff(own) > 0) > 0.9 for own in rising):
+            raise InputError(
+                f"{self.table.where}: the values rise with length in every year, as weights do and numbers of "
+                "fish do not. Leave this table out."
+            )
+        self._check_counted([own.sum() for own in counts.values()])
+        meaning = "lower" if any(is_range for _, is_range in lengths) else self.layout.meaning
+        return self._as_bins(bins, meaning, [with_counts(*pair) for pair in counts.items()])
+
+    def _years(self) -> dict[int, int]:
+        header = self.layout.header
+        names = [
+            as_year(header.at(at)) if len(label(header.at(at))) < 7 else header.at(at)
+            for at in self.layout.spread
+        ]
+        names = [name or header.at(at) for name, at in zip(names, self.layout.spread, strict=True)]
+        if len(set(names)) < len(names):
+            raise InputError(f"{self.table.place(header)}: a year is there twice.")
+        return {position: int(year) for position, year in self.layout.spread.items()}
+
+
+def second_sample(sample: LengthSample) -> str:
+    fleet = f" of {quote(sample.fleet)}" if sample.fleet else ""
+    sex = "" if sample.sex == "both" else f" ({sample.sex})"
+    return f"there are two samples{fleet}{sex} in {sample.year}"
+
+
+def _sharing_size(
+    sample: LengthSample, labels: LengthSample, totals: dict[LengthSample, float]
+) -> LengthSample:
+    """Two rows that add up to one are the sexes of a single sample, and share its size."""
+    other = replace(labels, sex={"female": "male", "male": "female"}.get(labels.sex, ""))
+    if other in totals and abs(totals[labels] + totals[other] - 1) < 0.01:
+        return replace(sample, size=sample.size * totals[labels])
+    return sample
+
+
+def _binned(
+    table: Table,
+    fish: dict[LengthSample, list[tuple[float, float]]],
+    sizes: dict[LengthSample, float],
+    meaning: str,
+) -> Read:
+    """Put lengths, each with its count, into bins that are multiples of the step they were recorded to."""
+    every = np.array([length for own in fish.values() for length, _ in own])
+    values = np.unique(every)
+    if len(values) < FEWEST_BINS:
+        raise InputError(f"{table.where}: there are only {len(values)} different lengths.")
+    if values[-1] > 3 * np.quantile(every, 0.9) or values[0] <= 0:
+        odd = values[0] if values[0] <= 0 else values[-1]
+        raise InputError(
+            f"{table.where}: a length of {odd:g} cannot go with the rest, of about {np.median(every):g}."
+        )
+    # The step is that of nearly all the fish: a few may have been measured more finely.
+    steps = [float(np.median(np.diff(values))), 10, 5, 2, 1, 0.5, 0.1]
+    on_grid = (
+        one
+        for one in sorted(steps, reverse=True)
+        if np.mean(abs(((every - values[0]) / one + 0.5) % 1 - 0.5) < 1e-6) > 0.95
+    )
+    step = next(on_grid, np.ptp(values) / 1000)
+    width = step * math.ceil((np.ptp(values) + step) / _MOST_BINS / step)
+    count = int((np.ptp(values) + step / 2) // width) + 2
+    samples = []
+    for sample, own in fish.items():
+        lengths, counts = np.transpose(own)
+        places = ((lengths - values[0] + step / 2) // width).astype(int)
+        samples.append(with_counts(sample, np.bincount(places, counts, count), sizes.get(sample)))
+    bins = values[0] + width * np.arange(count)
+    # Half a step matters only where it is not small beside the fish.
+    if not meaning and step < 0.005 * bins[-1]:
+        meaning = "middle"
+    return Read(table, bins, step, meaning, samples)
+
+
+def read_lengths(table: Table, layout: Layout, chosen: Chosen, notes: list[str]) -> Read:
+    """Read a table whose layout is known."""
+    reader = _Reader(table, layout, chosen, notes)
+    readers = {
+        "bins": reader.by_bin,
+        "fish": reader.by_fish,
+        "bins by year": reader.bins_by_year,
+        "fish by year": reader.fish_by_year,
+    }
+    fleet = reader.columns.at.get("fleet")
+    surveyed = fleet is not None and key(layout.header.at(fleet)) == "survey"
+    read = readers[layout.kind]()._replace(unit=reader.unit(), surveyed=surveyed)
+    if not any(sample.size > 0 for sample in read.samples):
+        raise InputError(f"{table.where}: there are no fish in this table of lengths.")
+    return read

@@ -1,0 +1,196 @@
+"""One reading of a stock's sources, under one set of a user's choices."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+
+from bayesmse.arrays import Array
+from bayesmse.data.formats.age_table import is_age_table, read_age_table
+from bayesmse.data.formats.asap import read_asap
+from bayesmse.data.formats.lowestoft import read_lowestoft
+from bayesmse.data.formats.openmse import is_openmse, read_openmse
+from bayesmse.data.formats.spict import is_spict, read_spict
+from bayesmse.data.lengths.join import with_fleet, with_lengths
+from bayesmse.data.lengths.layout import Layout, layout
+from bayesmse.data.lengths.samples import read_lengths
+from bayesmse.data.notes import Aside, Departure
+from bayesmse.data.roles.decide import decide
+from bayesmse.data.sources import Sources
+from bayesmse.data.stock import StockData
+from bayesmse.data.subset import split_at_last_catch, to_last_survey, without_index
+from bayesmse.data.tables.cells import clean, label
+from bayesmse.data.tables.chosen import Choice, Chosen, Doubt, Where, file_names
+from bayesmse.data.tables.columns import read_series
+from bayesmse.data.tables.join import join, with_covariates
+from bayesmse.data.tables.series import Series
+from bayesmse.data.tables.stocks import Stocks
+from bayesmse.data.tables.table import Row, Table
+from bayesmse.data.tables.text import quote, spans
+from bayesmse.data.validate import validate
+from bayesmse.errors import InputError
+
+
+class Reading:
+    """The tables with the chosen rows, sorted into series and lengths, and split by stock.
+
+    With ``several``, the user has asked for a stock by name, or for each.
+    """
+
+    def __init__(
+        self, sources: Sources, columns: Mapping[str, str] | None, where: Where | None, several: bool
+    ) -> None:
+        self.sources = sources
+        self.notes = list(sources.notes)
+        self.chosen = Chosen(columns, where)
+        self.openmse = [table for table in sources.tables if is_openmse(table)]
+        self.tables: list[Table] = []
+        # The layout of each table of lengths, and the header of every table, by where the table is.
+        self.layouts: dict[str, Layout] = {}
+        self.headers: dict[str, Row | None] = {}
+        self._sort([self.chosen.with_year(table) for table in sources.tables if table not in self.openmse])
+        if self.chosen.unused_rows and all(self.headers.values()):
+            self.chosen.check(sources.where, self.chosen.unused_rows)
+        series = [table for table in self.tables if table.where not in self.layouts]
+        lengths = [(one, self.layouts[one.where].header) for one in self.tables if one.where in self.layouts]
+        self.stocks = Stocks(series, lengths, self.chosen, several)
+        # What the user chose, and what each column became, in the last stock that was read.
+        self.last = self.chosen
+
+    def _sort(self, tables: list[Table]) -> None:
+        for table in tables:
+            found = layout(table, self.chosen)
+            if found:
+                self.layouts[table.where] = found
+            header = self.headers[table.where] = found.header if found else table.header
+            self.chosen.offer(table, map(label, header.cells) if header else ())
+        spare = set()
+        for sheets in self.sources.workbooks:
+            blank = [sheet.where for sheet in sheets if self.headers.get(sheet.where, True) is None]
+            # With no table on any sheet, the first goes on, so that its reader can say what it lacks.
+            spare |= set(blank[1:] if len(blank) == len(sheets) else blank)
+        for table in tables:
+            if self.chosen.file_role(table)[0] == "ignore":
+                self.notes.append(f"{table.name} was not used.")
+            elif table.where in spare:
+                self.notes.append(f"{table.name} has no year column and was not used.")
+            else:
+                header = self.headers[table.where]
+                self.tables.append(self.chosen.with_rows(table, header, self.notes) if header else table)
+                continue
+            del self.headers[table.where]
+
+    def read(self, fill: str | None, stock: str | None) -> StockData:
+        where = self.sources.where
+        notes = list(self.notes)
+        chosen = self.last = deepcopy(self.chosen)
+        tables, name = self.stocks.tables_of(stock, where, notes)
+        lengths = [table for table in tables if table.where in self.layouts]
+        tables = [table for table in tables if table.where not in self.layouts]
+        if lengths and not (tables or self.openmse or self.sources.asap or self.sources.lowestoft):
+            raise InputError(
+                f"{where}: these are lengths, and there is no catch. Lengths tell how hard a stock is "
+                "fished, but an ABC also needs its size. Add a table of the catch of every year."
+            )
+        fleets: dict[str, Array] = {}
+        data = self._series(tables, fill, chosen, notes, fleets)
+        if lengths:
+            fleets = fleets or {"catch": np.nan_to_num(split_at_last_catch(data).catch)}
+            reads = [read_lengths(table, self.layouts[table.where], chosen, notes) for table in lengths]
+            reads = [with_fleet(read, data, list(fleets), chosen) for read in reads]
+            data = with_lengths(data, reads, fleets, notes)
+        if data.name == StockData.name and self.sources.names:
+            name = name or clean(self.sources.names[0])
+        data = _up_to_last_catch(replace(data, name=name or data.name), notes)
+        data = replace(
+            data, notes=_of_kind(notes, str), asides=_of_kind(notes, Aside), doubts=_of_kind(notes, Departure)
+        )
+        validate(data, where)
+        return data
+
+    def _series(
+        self,
+        tables: list[Table],
+        fill: str | None,
+        chosen: Chosen,
+        notes: list[str],
+        fleets: dict[str, Array],
+    ) -> StockData:
+        """Read all but the lengths, and put each part of the catch into ``fleets``."""
+        sources = self.sources
+        where = sources.where
+        own = [table for table in tables if is_age_table(table) or is_spict(table)]
+        whole = [*map(str, sources.asap), *map(str, list(sources.lowestoft)[:1])]
+        whole += [table.where for table in self.openmse + own]
+        beside = [table for table in tables if table not in own]
+        if not whole:
+            series = [read_series(table, chosen, notes) for table in beside]
+            used = decide(series, chosen, where, notes)
+            for table, found in zip(beside, series, strict=True):
+                _check_gives_something(table, found)
+            return with_covariates(join(used, fill, where, notes, fleets), series)
+        # Only a table of covariates may stand beside a whole stock.
+        series = [read_series(table, chosen, notes) for table in beside if chosen.has_covariates]
+        if len(whole) + len(beside) - sum(any(one.role == "covariate" for one in s) for s in series) > 1:
+            raise InputError(
+                f"{where}: {whole[0]} is in a format that describes a whole stock, so it cannot be joined "
+                "with other data, but for a --column NAME=covariate. Give one stock's files only."
+            )
+        if sources.lowestoft:
+            data = read_lowestoft(sources.lowestoft, where, fill, notes)
+        elif sources.asap:
+            data = read_asap(next(iter(sources.asap.values())), whole[0], fill, notes)
+        elif self.openmse:
+            data = read_openmse(self.openmse[0], fill, notes)
+        elif is_spict(own[0]):
+            data = read_spict(own[0], fill, chosen, notes)
+        else:
+            data = read_age_table(own[0], fill, chosen, notes)
+        return with_covariates(without_ignored(data, chosen, where), series)
+
+
+def _check_gives_something(table: Table, found: list[Series]) -> None:
+    """Refuse a table with several rows a year of which nothing is used: it is probably of lengths."""
+    if all(series.role == "unused" for series in found) and not any(series.chosen for series in found):
+        years = {year for series in found for year in series.values}
+        if not found or (len(table.rows) > 3 * len(years) + 10 and not any(s.group for s in found)):
+            raise Doubt(
+                f"{table.where}: nothing in this table is used. If it holds lengths, give their column the "
+                "role length",
+                [Choice(table, file_names(table)[0], "ignore")],
+            )
+
+
+def _of_kind(notes: list[str], kind: type) -> tuple[str, ...]:
+    """File names may hold bytes that are not text, and these are dropped."""
+    printable = ("".join(filter(str.isprintable, note)) for note in notes if isinstance(note, kind))
+    return tuple(dict.fromkeys(printable))
+
+
+def without_ignored(data: StockData, chosen: Chosen, where: str) -> StockData:
+    """In a format that fixes the role of every series, a user can still leave out an index."""
+    for name in chosen.unused:
+        if chosen.roles[name][0] != "ignore":
+            raise InputError(
+                f"{where}: this format fixes the role of each series, so --column can only leave out an "
+                "index, as in --column NAME=ignore."
+            )
+        data = without_index(data, name)
+    return data
+
+
+def _up_to_last_catch(whole: StockData, notes: list[str]) -> StockData:
+    """Set aside the surveys that are newer than the last catch, and say what that leaves out."""
+    data = split_at_last_catch(whole)
+    kept = {index.name for index in data.indices}
+    notes += [
+        f"Index {quote(index.name)} has no values in the years of catch and was left out."
+        for index in whole.indices
+        if index.name not in kept
+    ]
+    if empty := set(whole.years) - set(to_last_survey(data).years):
+        notes.append(
+            f"There is no catch or survey for {spans(empty)}, so the catch ends in {data.years[-1]}."
+        )
+    return data

@@ -1,0 +1,307 @@
+"""The series of a wide or long table, each with the role that the user or its header gives it."""
+
+import re
+from typing import NamedTuple, cast
+
+from bayesmse.data.notes import Aside
+from bayesmse.data.tables.cells import Cell, as_year, bare, is_code, is_missing, is_number, key, label
+from bayesmse.data.tables.chosen import Choice, Chosen, Doubt
+from bayesmse.data.tables.headers import REMARKS, Role, role_of
+from bayesmse.data.tables.kinds import kind_columns
+from bayesmse.data.tables.periods import Clock, Timed
+from bayesmse.data.tables.rows import data_rows, with_row_names
+from bayesmse.data.tables.series import VALUES, Series, check_repeats, fill
+from bayesmse.data.tables.table import Row, Table
+from bayesmse.data.tables.text import quote, quote_all
+from bayesmse.errors import InputError
+from bayesmse.limits import check_limit, check_size
+
+# The headers of a long table's names. Some also say what its series are.
+_OF_FLEETS = {"fleet", "gear", "fleet name", "flota", "flotte"}
+_OF_INDICES = {"index", "survey", "index name", "survey name"}
+SERIES_HEADERS = {"series", "serie", "name", "variable", "type", "quantity"} | _OF_FLEETS | _OF_INDICES
+_VALUE_HEADERS = {"value", "values", "obs", "estimate", "est", "valor", "valeur", "wert"}
+_PLACES = {"area", "zone", "region", "division"}
+# What ``bayesmse data --long`` writes, in which every series but the catch and the mean length is an index.
+_EXPORTED = ["series", "year", "value", "se"]
+_OF_LENGTHS = ("length", "count", "sex", "sample_size")
+
+
+class _Column(NamedTuple):
+    position: int
+    name: str
+    role: Role
+
+
+# A series, with the column and the rows that hold it.
+_Source = tuple[Series, int, Timed]
+
+
+def read_series(table: Table, chosen: Chosen, notes: list[str]) -> list[Series]:
+    """Read every series in a table."""
+    header, year = _header(table)
+    check_size("cells in a table", len(header.cells) * len(table.rows), table.where)
+    timed = data_rows(table, header, year, notes)
+    rows = [row for _, row in timed]
+    table.check_widths(header, rows)
+    clock = Clock(table, header, year, timed, chosen)
+    kinds = kind_columns(table, header, rows, chosen)
+    chosen.record(table, {label(header.at(year)): "year"})
+    chosen.record(table, dict.fromkeys(clock.columns.values(), "time of year"))
+    columns, names, texts = _columns(header, year, clock, [*clock.columns, *kinds], chosen)
+    if names:
+        chosen.record(table, {name.name: "series" for name in names})
+        sources = _long(table, header, columns, names, clock.rows, chosen, notes)
+    else:
+        sources = _wide(table, columns, clock.rows, chosen)
+    _check_texts(table, texts, sources, chosen)
+    if texts:
+        unused = quote_all(column.name for column in texts)
+        notes.append(Aside(f"{table.name}: columns of text were not used: {unused}."))
+    parts = {series: fill(series, column, own, clock) for series, column, own in sources}
+    for series, column, own in sources if kinds else ():
+        filled = [row for _, row in own if not is_missing(row.at(column))]
+        series.labels = {name: {label(row.at(at)) for row in filled} - {""} for at, name in kinds.items()}
+    check_repeats(parts)
+    return list(parts)
+
+
+def _header(table: Table) -> tuple[Row, int]:
+    """The row of headers, and the position of the years."""
+    if table.header is None:
+        raise _no_years(table)
+    header = with_row_names(table, table.header)
+    if sum(as_year(cell) is not None for cell in header.cells) > 2:
+        raise InputError(
+            f"{table.place(header)}: the header holds years, ages or lengths. Give each year a row. If these "
+            "are lengths, say so in the file's name, or add a column sample_size."
+        )
+    if not table.delimiter:
+        # A sheet's cells cannot shift, so those beyond the header are just columns with no name.
+        width = max(len(row.cells) for row in table.rows)
+        header = Row(header.line, [header.at(column) for column in range(width)])
+    years = table.year_columns(header)
+    if len(years) > 1:
+        first, *others = (label(header.at(position)) for position in years)
+        doubt = f"{table.place(header)}: there are two year columns"
+        if key(first) in map(key, others):
+            raise InputError(f"{doubt}. Put each table in its own file.")
+        raise Doubt(doubt, [Choice(table, first, "year")])
+    return header, years[0]
+
+
+def _no_years(table: Table) -> InputError:
+    """The refusal of a table with no header for its years, which proposes any column that holds some."""
+    for header, row in zip(table.rows[:20], table.rows[1:], strict=False):
+        for position, name in enumerate(header.cells):
+            dated = re.match(r"(1[89]|20)\d\d(?!\d)", label(row.at(position)))
+            if dated and name != "" and not is_number(name) and len(header.cells) > 1:
+                doubt = f"{table.where}: no header says 'year', but {quote(name)} may hold the years"
+                return Doubt(doubt, [Choice(table, label(name), "year")])
+    first = quote(" ".join(label(cell) for cell in table.rows[0].cells))
+    return InputError(
+        f"{table.where}: no header row with a 'year' column and another column was found; the first row "
+        f"is {first}. The simplest table has the header year,catch."
+    )
+
+
+def counts_rows(cells: list[Cell]) -> bool:
+    """Whether a column only numbers the rows."""
+    if len(cells) < 3 or as_year(cells[0]) not in (0, 1):
+        return False
+    numbers = [as_year(cell) for cell in cells]
+    return any(numbers == list(range(start, start + len(cells))) for start in (0, 1))
+
+
+def _is_text(cells: list[Cell]) -> bool:
+    if any(map(is_number, cells)):
+        return False
+    # "12 t" and "1.5%" are badly written numbers, to be reported as such.
+    filled = [label(cell) for cell in cells if not is_missing(cell)]
+    return not all(re.match(r"\W*\d[\d.,]*\s*\S?$", text) for text in filled)
+
+
+def _gives_roles(column: _Column, rows: Timed) -> bool:
+    roles = {role_of(name, of_series=True) for name in {label(row.at(column.position)) for _, row in rows}}
+    return len(roles - {"unknown"}) > 1
+
+
+def _columns(
+    header: Row, year: int, clock: Clock, explained: list[int], chosen: Chosen
+) -> tuple[list[_Column], list[_Column], list[_Column]]:
+    """Sort the columns into those of numbers, a long table's names, and other text."""
+    table = clock.table
+    columns, named, texts = [], [], []
+    for position, name in enumerate(map(label, header.cells)):
+        cells = [row.at(position) for _, row in clock.rows]
+        if position in (year, *explained) or (not name and all(map(is_missing, cells))):
+            continue
+        role = role_of(name)
+        given = chosen.role(table, name)[0]
+        # Beside "obs", as in Stock Synthesis, "index" is the number of a fleet.
+        fleet = key(name) == "index" and key(header.at(position + 1)) == "obs"
+        coded = (fleet and clock.divided) or ((fleet or key(name) in _PLACES) and is_code(cells))
+        text = role != "catch" and (coded or _is_text(cells))
+        numbering = key(name) in ("", "x", "unnamed 0") or (role != "catch" and counts_rows(cells))
+        if given in _OF_LENGTHS:
+            raise InputError(
+                f"{table.where}: the role {given} is for a table of lengths. Give the column that holds them "
+                "the role length."
+            )
+        if given in ("series", "fleet"):
+            named.append(_Column(position, name, "catch"))
+        elif not given and key(name) in SERIES_HEADERS and (text or role != "index"):
+            named.append(_Column(position, name, _what_it_names(name)))
+        elif given == "stock" or (not given and position < year and numbering):
+            continue
+        elif not given and chosen.chose_rows_by(table, name) and len(set(cells)) == 1:
+            continue
+        elif text and given in ("", "ignore"):
+            # A stock may lack a series that others in its file have.
+            if not given and not all(map(is_missing, cells)):
+                texts.append(_Column(position, name, "unused"))
+        elif not name:
+            row = next(row for _, row in clock.rows if not is_missing(row.at(position)))
+            raise InputError(
+                f"{table.place(row)}: {quote(row.at(position))} is under no header (column {position + 1})."
+            )
+        elif given == "ignore":
+            columns.append(_Column(position, name, "unused"))
+        else:
+            columns.append(_Column(position, name, cast(Role, given or role)))
+    check_limit("indices", sum(column.role in VALUES for column in columns), table.where)
+    names = _naming(named, columns, clock)
+    return columns, names, texts + [column for column in named if column not in names]
+
+
+def _what_it_names(header: str) -> Role:
+    """Whether a long table's names are of parts of the catch, of indices, or of anything."""
+    if key(header) in _OF_FLEETS:
+        return "catch"
+    return "index" if key(header) in _OF_INDICES else "unknown"
+
+
+def _naming(named: list[_Column], columns: list[_Column], clock: Clock) -> list[_Column]:
+    """Those of the columns of names that are needed to tell a table's series apart."""
+    rows = clock.rows
+    names = [column for column in named if len({row.at(column.position) for _, row in rows}) > 1]
+    used = [column.role for column in columns if column.role in ("catch", "index", "unknown")]
+    if not names and used in (["index"], ["unknown"]):
+        names = [column for column in named if not is_missing(rows[0][1].at(column.position))]
+    when = float if clock.divided and "catch" in used else int
+    if names and len({(when(time), row.at(names[0].position)) for time, row in rows}) == len(rows):
+        # The first is enough to name the series, but another may say which of them are catch.
+        names = names[:1] + [column for column in names[1:] if _gives_roles(column, rows)]
+    return names
+
+
+def _check_texts(table: Table, texts: list[_Column], sources: list[_Source], chosen: Chosen) -> None:
+    """Ask about text that changes within an index: it may name surveys, or say when each was taken."""
+    unexplained = []
+    for series, column, own in sources:
+        rows = [row for _, row in own if not is_missing(row.at(column))]
+        for text in texts if series.role in VALUES else ():
+            labels = {row.at(text.position) for row in rows}
+            if "RSS" in labels:
+                raise _stock_status(series, column, own)
+            if len(labels) > 1 and "" not in labels and text.name and not REMARKS.within(text.name):
+                unexplained.append(text.name)
+    if unexplained:
+        names = dict.fromkeys(unexplained)
+        raise Doubt(
+            f"{table.where}: the text under {quote_all(names)} changes from year to year. If it names "
+            "different surveys, give it the role series",
+            [Choice(table, name, "ignore") for name in names],
+        )
+
+
+def _stock_status(series: Series, column: int, rows: Timed) -> InputError:
+    """The refusal of SS-DL's relative stock status, which it writes as an index."""
+    time, row = max(rows, key=lambda pair: pair[0])
+    return InputError(
+        f"{series.table.where}: rows labelled RSS are a belief about depletion, and not a survey. Leave them "
+        f'out with --column "{series.name}=ignore", and give the belief as --prior '
+        f"depletion={label(row.at(column))} --set depletion_year={int(time)}."
+    )
+
+
+def _wide(table: Table, columns: list[_Column], rows: Timed, chosen: Chosen) -> list[_Source]:
+    found = [(Series(column.role, column.name, table), column.position, rows) for column in columns]
+    for series, *_ in found:
+        series.choose(*chosen.role(table, series.name))
+    return found
+
+
+def _check_values(table: Table, columns: list[_Column], rows: Timed) -> None:
+    """Make sure that a long table has one column of values."""
+    values = [column for column in columns if column.role in VALUES]
+    for catch in (column for column in columns if column.role == "catch" and values):
+        doubt = (
+            f"{table.where}: {quote(catch.name)} stands beside {quote_all(one.name for one in values)}, but "
+            "a table with series names takes one column of values. Give an index a file of its own"
+        )
+        caught = [(time, row.at(catch.position)) for time, row in rows if is_number(row.at(catch.position))]
+        # A total that is repeated for each series must not be added up.
+        if len(caught) > len(set(caught)) == len(dict(caught)):
+            raise InputError(f"{doubt}. The catch could be a total or each fleet's share.")
+        raise Doubt(doubt, [Choice(table, column.name, "ignore") for column in values])
+    if len(values) > 1:
+        best = min(values, key=lambda one: (one.role != "index", bare(one.name) not in _VALUE_HEADERS))
+        raise Doubt(
+            f"{table.where}: a table with series names takes one column of values, not "
+            f"{quote_all(column.name for column in values)}",
+            [Choice(table, column.name, "ignore") for column in values if column is not best],
+        )
+
+
+def _groups(table: Table, names: list[_Column], rows: Timed, notes: list[str]) -> list[tuple[str, Timed]]:
+    """Each series' name and rows."""
+    groups: dict[str, tuple[str, Timed]] = {}
+    for time, row in rows:
+        name = " ".join(label(row.at(column.position)) for column in names).strip()
+        if not name:
+            raise InputError(f"{table.place(row)}: the series has no name.")
+        groups.setdefault(name.casefold(), (name, []))[1].append((time, row))
+        check_limit("indices", len(groups) - 1, table.where)
+    for name in [name for name in groups if re.fullmatch(r"-\d+", name)]:
+        notes.append(f"{table.name}: not used: fleet {name}, which its minus sign switches off.")
+        del groups[name]
+    return list(groups.values())
+
+
+def _long(
+    table: Table,
+    header: Row,
+    columns: list[_Column],
+    names: list[_Column],
+    rows: Timed,
+    chosen: Chosen,
+    notes: list[str],
+) -> list[_Source]:
+    _check_values(table, columns, rows)
+    exported = header.cells == _EXPORTED
+    found = []
+    for name, own in _groups(table, names, rows, notes):
+        said = role_of(name, of_series=True)
+        for column in columns:
+            series = Series(column.role, f"{name} {column.name}", table, group=name, header=column.name)
+            given, series.of = chosen.role(table, column.name)
+            series.column_chosen = bool(given)
+            if column.role in VALUES:
+                series.name = name
+                if said != "unknown" and column.role != "log":
+                    series.role = said
+                elif column.role == "unknown" and bare(column.name) in _VALUE_HEADERS:
+                    series.role = "index" if exported or names[0].role == "index" else "unknown"
+                series.choose(*chosen.role(table, name))
+            elif column.role == "catch":
+                series.fleet = all(one.role == "catch" for one in names)
+                if said in ("unused", "index") and not series.fleet:
+                    series.role = "unknown"
+                series.choose(*chosen.role(table, series.name, name))
+            elif column.role in ("se", "cv"):
+                series.of = name
+            else:
+                series.chosen = series.column_chosen
+            found.append((series, column.position, own))
+    return found
