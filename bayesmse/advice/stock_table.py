@@ -157,6 +157,6 @@ def check_names(source: Any, names: list[str]) -> None:
     """Refuse a row of a stock that the data do not have."""
     known = set(map(key, names))
     for name, row in read_stock_table(source).items():
-        # A row that sets nothing is a remark. If it is a misspelt stock, that stock is refused for lack of a row.
+        # A row that sets nothing is a remark. If it is misspelt, its stock is refused for lack of a row.
         if name not in known and not row.blank:
             raise unknown("stock", row.name, names, row.place)

@@ -1,8 +1,6 @@
 """What could change the answer is used or refused, and an option that is offered gives what it says."""
 
 import gzip
-import re
-import shlex
 
 import numpy as np
 import pandas as pd
@@ -12,7 +10,7 @@ from numpy.testing import assert_allclose
 import bayesmse
 from bayesmse.data.export import csv_text, digest, from_json, main_notes, to_json
 from bayesmse.data.long_table import long_table
-from bayesmse.data.read import read_data
+from bayesmse.data.read import read_data, stock_names
 from bayesmse.data.subset import all_years, until, without_index
 from bayesmse.errors import InputError
 
@@ -41,21 +39,10 @@ def abc(data, rule):
     return bayesmse.advice_table(bayesmse.assess(data, rule=rule, years=1))["abc"][0]
 
 
-def offered(reader, source):
-    """Paste each option of a refusal, and return what it gives, which must be the catch that was promised."""
-    with pytest.raises(InputError) as refusal:
-        reader(source)
-    read = []
-    for options, promise in re.findall(r"^  (--column .*)  (gives .*)", str(refusal.value), re.M):
-        read.append(reader(source, columns=dict(word.rsplit("=", 1) for word in shlex.split(options)[1::2])))
-        if stated := re.search(r"a catch of ([\d,.]+)", promise):
-            assert read[-1].catch[-1] == pytest.approx(float(stated[1].replace(",", "")), rel=1e-3)
-    return read
-
-
-@pytest.mark.parametrize("name", ["landings.csv", "landings_tribal.csv"])
-def test_a_fleet_with_a_word_for_catch_is_one_among_the_others(cases, name):
-    assert abc(cases / "fleet-named-catcher" / name, "median-catch") == 745
+def test_a_fleet_with_a_word_for_catch_is_one_among_the_others(cases, paste):
+    folder = cases / "fleet-named-catcher"
+    assert abc(folder / "landings_tribal.csv", "median-catch") == 745
+    assert abc(read_data(folder / "landings.csv", columns={"landings.csv": "catch"}), "median-catch") == 745
 
 
 def test_a_small_fleet_is_kept_with_the_large(read):
@@ -63,45 +50,55 @@ def test_a_small_fleet_is_kept_with_the_large(read):
     assert_allclose(data.catch, A + B + C + X)
 
 
-@pytest.mark.parametrize(
-    ("name", "catches"),
-    [
-        ("species-in-columns/catch.csv", [760, 440, 205, 115]),
-        ("species-in-columns/catch_common.csv", [760, 440, 205, 115]),
-        ("two-fleets.csv", [15966, 11176.2, 4789.8]),
-    ],
-)
-def test_every_reading_of_a_case_is_offered(cases, name, catches):
-    assert [data.catch[-1] for data in offered(read_data, cases / name)] == pytest.approx(catches)
+@pytest.mark.parametrize("name", ["catch.csv", "catch_common.csv"])
+def test_species_in_columns_are_stocks(cases, name):
+    path = cases / "species-in-columns" / name
+    with pytest.raises(InputError, match="the columns name 3 stocks"):
+        read_data(path)
+    assert [read_data(path, stock=stock).catch[-1] for stock in stock_names(path)] == [440, 205, 115]
+    assert read_data(path, columns=dict.fromkeys(stock_names(path), "catch")).catch[-1] == 760
+
+
+def test_fleets_in_fixed_shares_are_added_only_on_the_users_word(cases, paste):
+    path = cases / "two-fleets.csv"
+    assert paste(read_data, path).catch[-1] == pytest.approx(4789.8)
+    assert read_data(path, columns={"catch_a": "catch", "catch_b": "catch"}).catch[-1] == pytest.approx(15966)
 
 
 OFFERS = {
-    "fleets beside a harvest": (wide(Shoreside=A, Mothership=B, Tribal_harvest=C), [A + B + C, C, C]),
-    "countries beside the rest": (wide(Spain=A, Other_landings=C), [A + C, C, C]),
-    "gears beside discards": (wide(Trawl=A, Longline=B, Discards=C), [A + B + C, C, C]),
-    "no catch": (wide(Shoreside=A, Mothership=B, JPN=X), [A + B, A, B]),
-    "one known species": ({"catch.csv": wide(Bogue=A, Red_mullet=B)}, [A + B, A, B]),
-    "R's Latin": ({"catch.csv": wide(**{"M.merluccius": A, "Raja.clavata": B})}, [A + B, A, B]),
-    "two files": ({"north.csv": wide(catch=A), "south.csv": wide(catch=B)}, [A + B, A, B]),
-    "a sector": (wide(catch=A, recreational_catch=C), [A + C, A, C]),
-    "a name in two files": ({"catch.csv": wide(LL=A, N=B), "cpue.csv": wide(JPN=X, N=X[::-1])}, [A + B, A]),
-    "a shell's signs": (wide(catch=A, **{'discards "$x"': C}), [A + C, A]),
-    "numbered areas": (stacked("area", [1, 2]), [3 * C]),
-    "a projection": (wide(catch=A, scenario=changes("history", "projection")), [A]),
-    "a switch": (wide(catch=A, cpue=X, use=changes(1, 0)), [A]),
-    "two models": (wide(catch=A, cpue=X, model=changes("GLM", "VAST")), [A]),
-    "a code": (wide(catch=A, cpue=X, vessel=changes(1, 2)), [A, A]),
-    "a weight": (wide(catch=A, cpue=X, weight=C), [A, A]),
-    "an unclear date": (wide(catch=A, cpue=X, date=[f"03/09/{year}" for year in YEARS]), [A]),
-    "a survey's season": (wide(catch=A, cpue=X, season=changes("wet", "dry")), [A]),
-    "two species": ({"a.csv": wide(catch=A, species="cod"), "b.csv": wide(cpue=X, species="hake")}, [A]),
+    "fleets beside a harvest": (wide(Shoreside=A, Mothership=B, Tribal_harvest=C), A + B + C),
+    "countries beside the rest": (wide(Spain=A, Other_landings=C), A + C),
+    "gears beside discards": (wide(Trawl=A, Longline=B, Discards=C), A + B + C),
+    "no catch": (wide(Shoreside=A, Mothership=B, JPN=X), A),
+    "one known species": ({"catch.csv": wide(Bogue=A, Red_mullet=B)}, A),
+    "places": ({"catch.csv": wide(Costa_Rica=A, Shrimp_trawl=B, Nova_Scotia=C, area=27)}, A + B + C),
+    "two files": ({"north.csv": wide(catch=A), "south.csv": wide(catch=B)}, A + B),
+    "a sector": (wide(catch=A, recreational_catch=C), A + C),
+    "a name in two files": ({"catch.csv": wide(LL=A, N=B), "cpue.csv": wide(JPN=X, N=X[::-1])}, A + B),
+    "a shell's signs": (wide(catch=A, **{'discards "`x!"': C}), A + C),
+    "a projection": (wide(catch=A, scenario=changes("history", "projection")), A[:8]),
+    "a switch": (wide(catch=A, cpue=X, use=changes(0, 1)), A[8:]),
+    "two models": (wide(catch=A, cpue=X, model=changes("GLM", "VAST")), A),
+    "a code": (wide(catch=A, cpue=X, vessel=changes(1, 2)), A),
+    "a weight": (wide(catch=A, cpue=X, weight=C), A),
+    "an unclear date": (wide(catch=A, cpue=X, date=[f"03/09/{year}" for year in YEARS]), A),
+    "a survey's season": (wide(catch=A, cpue=X, season=changes("wet", "dry")), A),
+    "two species": ({"a.csv": wide(catch=A, species="cod"), "b.csv": wide(cpue=X, species="hake")}, A),
+    "years under any name": (wide(catch=A).replace("year", "Fangjahr"), A),
+    "two kinds of year": (wide(catch=A, fishing_year=YEARS - 1), A),
 }
 
 
 @pytest.mark.parametrize("kind", OFFERS)
-def test_each_offer_gives_what_it_says(read, kind):
-    source, catches = OFFERS[kind]
-    assert_allclose([data.catch for data in offered(read, source)], catches)
+def test_the_line_that_is_offered_gives_what_it_says(read, paste, kind):
+    source, catch = OFFERS[kind]
+    assert_allclose(paste(read, source).catch, catch)
+
+
+def test_areas_are_added_up_only_on_the_users_word(read):
+    with pytest.raises(InputError, match=r"2 stocks.*--column area=fleet"):
+        read(stacked("area", [1, 2]))
+    assert_allclose(read(stacked("area", [1, 2]), columns={"area": "fleet"}).catch, 3 * C)
 
 
 REFUSED = {
@@ -120,7 +117,7 @@ REFUSED = {
     "a season that is the total": (stacked("season", [1, 2, 3]), "totals of the others"),
     "running totals": (stacked("month", range(1, 13)), "totals of the others"),
     "a year's catch beside each survey": (
-        "year,month,catch,spring,fall\n1990,4,5,1,\n1990,10,5,,2\n1991,4,6,3,\n1991,10,6,,1",
+        "year,month,catch,spring cpue,fall cpue\n1990,4,5,1,\n1990,10,5,,2\n1991,4,6,3,\n1991,10,6,,1",
         "the same in every row of a year",
     ),
     "data after the end": ("year,seas,catch\n1990,1,5\n-9999,0,0\n1991,1,6", "line 4: data follow"),
@@ -142,8 +139,6 @@ def test_harmless_columns_are_passed_over(read):
     harmless = {"source": changes("FAO", "ICES"), "comment": changes("", "revised"), "date": "2025-03-01"}
     harmless |= {"unit": changes("t", "tonnes"), "season": [f"{y}/{y % 100 + 1}" for y in YEARS], "area": 27}
     assert digest(read(wide(catch=A, cpue=X, **harmless))) == digest(read(wide(catch=A, cpue=X)))
-    places = {"catch.csv": wide(Costa_Rica=A, Shrimp_trawl=B, Nova_Scotia=C, area=27)}
-    assert_allclose(read(places).catch, A + B + C)
 
 
 def test_every_gap_that_an_option_would_fill_is_named(read):
@@ -192,8 +187,8 @@ def test_a_month_times_the_survey(cases, name):
     assert abc([folder / "catch.csv", folder / name], "ismooth") == pytest.approx(355, abs=0.5)
 
 
-def test_two_surveys_a_year_can_be_told_apart_by_month(read):
-    apart, _ = offered(read, {"a.csv": wide(catch=A), "b.csv": stacked("month", [4, 10], "index")})
+def test_two_surveys_a_year_can_be_told_apart_by_month(read, paste):
+    apart = paste(read, {"a.csv": wide(catch=A), "b.csv": stacked("month", [4, 10], "index")})
     assert [index.timing for index in apart.indices] == pytest.approx([3.5 / 12, 9.5 / 12], abs=1e-6)
 
 
@@ -215,7 +210,7 @@ def test_age_data_keep_their_earlier_surveys(read, lowestoft):
     assert digest(read(csv_text(long_table(data))).earliest) == digest(data.earliest)
 
 
-def test_spict(cases, read):
+def test_spict(cases, read, paste):
     data = read_data(cases / "spict-data-file" / "data.txt")
     (index,) = data.indices
     assert (data.years[-1], data.catch[-1], index.values[-1], index.timing, index.se) == (
@@ -228,7 +223,8 @@ def test_spict(cases, read):
     text = "## A catch has a time interval, and fleet number 1.\n" + SPICT
     text += "1990,1990.5,1,2,1\n1990.5,1991,1,3,1\n1991,1991,1,7,1\n1990,1991,999,40,1\n"
     text += "1990.75,1991,2,8,0.1\n1991.75,1992,2,6,0.3\n"
-    weighted, alike = offered(read, text)
+    alike = paste(read, text)
+    weighted = read(text, columns={"stdevfac": "se"})
     assert (alike.catch.tolist(), [(i.timing, i.se) for i in alike.indices]) == ([5, 7], [(0.875, None)])
     assert weighted.indices[0].se.tolist() == [0.1, 0.3]
     with pytest.raises(InputError, match="only part of the year for 'fleet 1' in 1991"):

@@ -69,11 +69,21 @@ def test_names_of_the_catch(read, header):
 
 @headers(
     "CPUE; catch rate; catch/effort; Catch per unit effort; catch_per_1000_hooks; kg per tow",
-    "Índice; bt; obsI; NEFSC fall; SEAMAP; JPN_LL; SD25; F1; logbook; std_cpue; Upper Bay",
-    "SurveyBiomass; High seas; Mean weight per tow",
+    "Índice; bt; obsI; std_cpue; SurveyBiomass; Mean weight per tow",
 )
 def test_names_of_an_index(read, header):
     assert_read(read(table(f"catch=t; {header}=x")))
+
+
+@headers("NEFSC fall; SEAMAP; JPN_LL; SD25; F1; logbook; Upper Bay; High seas")
+def test_any_other_name_is_an_index_only_with_errors_or_the_users_word(read, paste, header):
+    assert_read(paste(read, table(f"catch=t; {header}=x")))
+    assert_read(read(table(f"catch=t; {header}=x; se=se")), errors="se")
+
+
+@headers("growth rate; survey hauls; index year; catch days; eggs per female; survey area; retained")
+def test_a_name_that_is_only_about_a_catch_or_an_index_is_neither(read, paste, header):
+    assert_read(paste(read, table(f"catch=t; cpue=x; {header}=y")))
 
 
 @headers(
@@ -82,6 +92,7 @@ def test_names_of_an_index(read, header):
     "effort_index; FishingEffort; Esfuerzo; Aufwand; days at sea; n; N tows; SST; NAO index",
     "Recruitment index; TAC; advice; Catch limit; catch share; cumulative catch; Price per kg",
     "mean weight; M; cpue_lwr; 97.5%; X2.5.; conf.high",
+    "Dollars; Landings ($); landings (USD); Revenue; dollars per pound",
 )
 def test_names_of_neither(read, header):
     data = read(table(f"catch=t; cpue=x; {header}=y"))
@@ -115,42 +126,19 @@ READ = {
     "catch, landings, discards": ("landings=a; discards=b; catch=t; official landings=a-c; cpue=x",),
     "unreported catch": ("reported catch=a; unreported catch=b; cpue=x",),
     "equal fleets": ("north catch=t/2; south catch=t/2; cpue=x",),
-    "catch in numbers too": ("catch_weight=t; catch_numbers=c*1000; cpue=x",),
     "bounds of the catch": ("landings_low=t*.8; landings=t; landings_high=t+c; cpue=x",),
-    "the catch in pounds": ("catch=t; lbs=t*2204.6; cpue=x",),
     "a survey's total": ("catch=t; inner survey=x; outer survey=y; whole survey=x+y", "t", "x+y"),
-    "named bounds": ("catch=t; lo=x/y/4; est=x; hi=x+y",),
-    "ICES bounds": ("Low_SSB=x*.7; SSB=x; High_SSB=x+y; Catches=t; Low_F=se/2; F=se; High_F=se*2",),
-    "percentiles": ("catch=t; q05=x*exp(-2*se); q50=x; q95=x*exp(se)",),
-    "bounds under any name": ("catch=t; von=x*(1-2*se); Wert=x; bis=x*(1+2*se); se=se", "t", "x", "se"),
-    "logs": ("catch=t; lnI=log(x); cpue=x; eta=log(x/x.mean()); L=np.log10(x)",),
-    "a rescaled copy": ("catch=t; scaled=(x/x.mean()).round(2); cpue=x",),
-    "nominal beside standardised": ("catch=t; nominal_cpue=y; standardized_cpue=x",),
-    "effort under any name": ("catch=t; Seetage=(t/x).round(1); cpue=x",),
     "the error of F": ("catch=t; cpue=x; cpue_se=se; F=se2; F_se=se2/9", "t", "x", "se"),
     "numbered errors": ("catch=t; I1=x; I2=y; cv1=se; cv2=se2", "t", "x y", "se se2"),
-    "the mean of two surveys": ("catch=t; spring=x/4; fall=y; both=(x/4+y)/2", "t", "x/4 y"),
-    "a smoothed copy": ("catch=t; cpue=x; cpue_3yr_avg=np.convolve(x, [1/3]*3, 'same')",),
-    "weights from errors": ("catch=t; cpue=x; se=se; w=1/se**2", "t", "x", "se"),
     "a total early, parts late": (
         "both catch=np.where(year<2012, t, np.nan); n catch=a*late; s catch=b*late; cpue=x",
     ),
-    "a file of variances": ({"c.csv": "catch=t", "index.csv": "A=x", "index_var.csv": "V=se**2"},),
-    "a code and a counter": ("catch=t; cpue=x; area=27+0*x; step=year-1999",),
-    "a catch file": ({"catch.csv": "Longline=a; Discards=b; Other=c", "x.csv": "JPN=x"}, "t+c"),
-    "a catch file with a total": ({"Capturas.csv": "LL=a; PS=b; Total=t", "x.csv": "JPN=x"},),
-    "Sweden": ({"landings.csv": "DK=a; SE=b", "x.csv": "BITS=x"},),
-    "a file of discards": ({"landings.csv": "LL=a", "discards.csv": "LL=b", "x.csv": "JPN=x"},),
-    "a file of the parts": ({"catch.csv": "catch=t", "gears.csv": "LL=a; PS=b", "x.csv": "JPN=x"},),
-    "a file of effort": (JABBA | {"effort.csv": "LL=a; PS=c"}, "t", "x y*late"),
     "errors by position": (JABBA | {"se.csv": "Index1=se; Index2=se2"}, *BOTH),
     "errors by name, reordered": (JABBA | {"CVs.csv": "TWN=se2; JPN=se"}, *BOTH),
     "errors by header": (JABBA | {"t3.csv": "se_a=se; se_b=se2"}, *BOTH),
     "errors by their names": (JABBA | {"t3.csv": "JPN=se; TWN=se2"}, *BOTH),
     "errors by their gaps": (JABBA | {"t3.csv": "one=se; two=se2*late"}, *BOTH),
-    "constant errors": (JABBA | {"t3.csv": "one=0*x+.2; two=0*x+.3"}, "t", "x y*late", "0*x+.2 .3*late"),
     "a small index in its own file": ({"a.csv": "catch=t; cpue=x", "b.csv": "survey=se"}, "t", "x se"),
-    "south-east": ({"c.csv": "catch=t", "survey_NE.csv": "one=x", "survey_SE.csv": "two=y"}, "t", "x y"),
 }
 
 
@@ -160,7 +148,70 @@ def test_evidence_settles_the_role(read, kind):
     assert_read(read(files(spec)), *expected)
 
 
+PROPOSED = {
+    "catch in numbers too": ("catch_weight=t; catch_numbers=c*1000; cpue=x",),
+    "the catch in pounds": ("catch=t; lbs=t*2204.6; cpue=x",),
+    "ICES bounds": ("Low_SSB=x*.7; SSB=x; High_SSB=x+y; Catches=t; Low_F=se/2; F=se; High_F=se*2",),
+    "logs": ("catch=t; lnI=log(x); cpue=x; eta=log(x/x.mean()); L=np.log10(x)",),
+    "a rescaled copy": ("catch=t; scaled=(x/x.mean()).round(2); cpue=x",),
+    "nominal beside standardised": ("catch=t; nominal_cpue=y; standardized_cpue=x",),
+    "effort under any name": ("catch=t; Seetage=(t/x).round(1); cpue=x",),
+    "a smoothed copy": ("catch=t; cpue=x; cpue_3yr_avg=np.convolve(x, [1/3]*3, 'same')",),
+    "weights from errors": ("catch=t; cpue=x; se=se; w=1/se**2", "t", "x", "se"),
+    "a file of variances": ({"c.csv": "catch=t", "index.csv": "A=x", "index_var.csv": "V=se**2"},),
+    "a code and a counter": ("catch=t; cpue=x; area=27+0*x; step=year-1999",),
+    "a catch file": ({"catch.csv": "Longline=a; Discards=b; Other=c", "x.csv": "JPN=x"}, "t+c"),
+    "a catch file with a total": ({"Capturas.csv": "LL=a; PS=b; Total=t", "x.csv": "JPN=x"},),
+    "Sweden": ({"landings.csv": "DK=a; SE=b", "x.csv": "BITS=x"},),
+    "a file of discards": ({"landings.csv": "LL=a", "discards.csv": "LL=b", "x.csv": "JPN=x"},),
+    "a file of the parts": ({"catch.csv": "catch=t", "gears.csv": "LL=a; PS=b", "x.csv": "JPN=x"},),
+    "a file of effort": (JABBA | {"effort.csv": "LL=a; PS=c"}, "t", "x y*late"),
+    "south-east": ({"c.csv": "catch=t", "survey_NE.csv": "one=x", "survey_SE.csv": "two=y"}, "t", "x y"),
+    "two estimates": ("official landings=a; ICES landings=t; cpue=x",),
+    "a low and a high catch": ("catch_low=a; catch_high=t; cpue=x",),
+    "two kinds of discard": ("landings=a; dead discards=b; total discards=b+c; cpue=x",),
+    "a total with a typo": ("n catch=a; s catch=b; both catch=t+(year>2014); cpue=x", "t+(year>2014)"),
+    "countries": ("ESP catch=a; PRT catch=b; cpue=x",),
+    "a total above its parts": ("landings=a; total=t; cpue=x",),
+    "dates under any name": ("catch=t; cpue=x; survey_when=year+.5",),
+}
+
+
+@pytest.mark.parametrize("kind", PROPOSED)
+def test_the_numbers_settle_nothing_but_shape_the_proposal(read, paste, kind):
+    spec, *expected = PROPOSED[kind]
+    assert_read(paste(read, files(spec)), *expected)
+
+
 ASKED = {
+    "named bounds": (
+        "catch=t; lo=x/y/4; est=x; hi=x+y",
+        {"lo": "ignore", "est": "index", "hi": "ignore"},
+    ),
+    "percentiles": (
+        "catch=t; q05=x*exp(-2*se); q50=x; q95=x*exp(se)",
+        {"q05": "ignore", "q50": "index", "q95": "ignore"},
+    ),
+    "bounds under any name": (
+        "catch=t; von=x*(1-2*se); Wert=x; bis=x*(1+2*se); se=se",
+        {"von": "ignore", "bis": "ignore", "se": "se:Wert"},
+        "t",
+        "x",
+        "se",
+    ),
+    "the mean of two surveys": (
+        "catch=t; spring=x/4; fall=y; both=(x/4+y)/2",
+        {"spring": "index", "fall": "index", "both": "ignore"},
+        "t",
+        "x/4 y",
+    ),
+    "constant errors": (
+        JABBA | {"t3.csv": "one=0*x+.2; two=0*x+.3"},
+        {"t3.csv": "se"},
+        "t",
+        "x y*late",
+        "0*x+.2 .3*late",
+    ),
     "two estimates": ("official landings=a; ICES landings=t; cpue=x", {"official landings": "ignore"}),
     "a low and a high catch": ("catch_low=a; catch_high=t; cpue=x", {"catch_low": "ignore"}),
     "two synonyms": ("yield=t; landings=a; cpue=x", {"landings": "ignore"}),
@@ -170,30 +221,38 @@ ASKED = {
         "landings=a; dead discards=b; total discards=b+c; cpue=x",
         {"total discards": "ignore"},
     ),
-    "two species": ("cod_catch=t; hake_catch=c; cpue=x", {"hake_catch": "ignore"}),
     "loose bounds": ("catch=t; cpue=x; v=x*.9; w=x*(3+se)", {"v": "ignore", "w": "ignore"}),
     "two units": ("catch_a=t; catch_b=t*1000; cpue=x", {"catch_b": "ignore"}),
     "a possible part": ("landings=t; trawl landings=c; cpue=x", {"trawl landings": "ignore"}),
-    "possible discards": ("catch=a; discards=b; cpue=x", {"discards": "catch"}),
+    "possible discards": ("catch=a; discards=b; cpue=x", {"catch": "catch", "discards": "catch"}),
     "a total with a typo": (
         "n catch=a; s catch=b; both catch=t+100*(year>2014); cpue=x",
-        {"both catch": "ignore"},
+        {"n catch": "catch", "s catch": "catch"},
     ),
     "a total above its parts": ("landings=a; total=t; cpue=x", {"total": "catch"}),
     "a part above its total": ("catch=b; landings=a; cpue=x", {"landings": "catch", "catch": "catch"}),
-    "a sector": ("landings=a; recreational=b; cpue=x", {"recreational": "catch"}),
-    "index or effort": ("catch=t; p=x; q=t/x", {"q": "ignore"}),
+    "a sector": ("landings=a; recreational=b; cpue=x", {"landings": "catch", "recreational": "catch"}),
+    "index or effort": ("catch=t; p=x; q=t/x", {"p": "index", "q": "ignore"}),
     "only a log": ("catch=t; cpue=x; log_survey=log(y*9)", {"log_survey": "ignore"}),
     "a nameless error": ("catch=t; cpue=x; wobble=se", {"wobble": "se:cpue"}, "t", "x", "se"),
     "errors in the index's unit": ("catch=t; cpue=x; se=x*se", {"se": "ignore"}),
-    "the south-east": ("catch=t; NE=x; SE=y/3", {"SE": "index"}, "t", "x y/3"),
-    "a symbol in a catch file": ({"catch.csv": "N=a; S=b", "x.csv": "JPN=x"}, {"N": "catch"}),
+    "the south-east": ("catch=t; NE=x; SE=y/3", {"NE": "index", "SE": "index"}, "t", "x y/3"),
+    "a symbol in a catch file": (
+        {"catch.csv": "N=a; S=b", "x.csv": "JPN=x"},
+        {"N": "catch", "S": "catch", "JPN": "index"},
+    ),
     "a nameless table": (
         {"catch.csv": "Total=t", "cpue.csv": "JPN=x", "t3.csv": "LL=se"},
         {"t3.csv": "se"},
         *("t", "x", "se"),
     ),
-    "too few errors": (JABBA | {"se.csv": "LL=se"}, {"LL": "se:JPN"}, "t", "x y*late", "se"),
+    "too few errors": (
+        JABBA | {"se.csv": "LL=se"},
+        {"LL": "se:JPN", "cpue.csv": "index"},
+        "t",
+        "x y*late",
+        "se",
+    ),
     "errors of nothing": ({"a.csv": "catch=t", "se.csv": "LL=x"}, {"LL": "index"}),
     "no catch": ("weight=t; cpue=x", {"weight": "catch"}),
 }
@@ -212,7 +271,9 @@ def test_a_choice_overrules_the_evidence(read):
     data = read(text, columns={"CPUE": "ignore", "effort": "index", "size": "mean_length"})
     assert_read(data, "t", "y")
     assert_array_equal(data.mean_length, S["c"])
-    assert_read(read(table("north=a; south=b; catch=t; cpue=x"), columns={"north": "catch"}))
+    assert_read(
+        read(table("north catch=a; south catch=b; catch=t; cpue=x"), columns={"north catch": "catch"}), "a"
+    )
     jabba = files(JABBA | {"se.csv": "one=se; two=se2"})
     assert_read(read(jabba, columns={"JPN": "ignore"}), "t", "y*late", "se2*late")
     jabba = files(JABBA | {"se.csv": "JPN=se; TWN=se2"})
@@ -238,7 +299,7 @@ def test_bad_choices(read, columns, message):
 def test_separate_fleets_and_surveys_are_all_kept(read, seed):
     numbers = stock(seed)
     numbers["z"] = stock(seed + 1)["x"] / 2
-    data = read(table("ESP catch=a; PRT catch=b; FRA catch=c; one=x; two=y; three=z", numbers))
+    data = read(table("LL catch=a; PS catch=b; pot catch=c; cpue1=x; cpue2=y; cpue3=z", numbers))
     assert (len(data.catch_names), len(data.indices)) == (3, 3)
 
 
@@ -279,20 +340,20 @@ def test_ordinary_tables_are_never_misread(read, seed):
     assert [index.name for index in data.indices if index.se is not None] == names
 
 
-def test_long_tables_use_the_same_evidence(read):
+def test_long_tables_use_the_same_evidence(paste):
     def long(columns):
         return pd.read_csv(io.StringIO(table(columns))).melt("year", var_name="fleet")
 
     catch = long("LL=a; PS=b; All gears=t").rename(columns={"value": "catch"})
     index = long("spring=x; fall=y").eval("lwr = value * 0.7").eval("upr = value * 1.4").assign(cv=0.1)
     index["eta"] = np.log(index["value"])
-    data = read_data(catch, index)
+    data = paste(read_data, catch, index)
     assert_read(data, "t", "x y", "0*x+.1 0*x+.1")
     assert [one.name for one in data.indices] == ["spring", "fall"]
-    assert_read(read_data(long("catch=t; fishing effort=c; Fbar=se; Upper Bay=x")))
+    assert_read(paste(read_data, long("catch=t; fishing effort=c; Fbar=se; Upper Bay=x")))
 
 
-def test_the_cases(cases):
+def test_the_cases(cases, paste):
     plain = read_data(cases / "plain.csv")
     data = read_data(cases / "errors-under-other-headers")
     assert_array_equal([data.catch, data.indices[0].values], [plain.catch, plain.indices[0].values])
@@ -344,7 +405,7 @@ def test_what_only_looks_like_stocks(read):
     assert read(areas, columns={"area": "series"}).catch.tolist() == [4, 6]
     gears = areas.replace("area", "name").replace(",N,", ",trawl,")
     assert read(gears).catch.tolist() == [4, 6]
-    assert_read(read(table("catch=t; stock=x")))
+    assert_read(read(table("catch=t; stock=x"), columns={"stock": "index"}))
     assert read("year,source,catch\n1990,FAO,1\n1991,FAO,2\n1992,ICES,3\n1993,ICES,4").catch.sum() == 10
 
 
@@ -374,7 +435,9 @@ def test_timing(read, header, times, timing):
 
 def test_each_index_has_its_own_timing(read, cases):
     assert read_data(cases / "mid-year").indices[0].timing == 0.5
-    data = read("year,catch,spring,fall\n1990,5,,\n1990.25,,1,\n1990.75,,,2\n1991,6,,\n1991.25,,3,\n")
+    data = read(
+        "year,catch,spring cpue,fall cpue\n1990,5,,\n1990.25,,1,\n1990.75,,,2\n1991,6,,\n1991.25,,3,\n"
+    )
     assert [(index.timing, index.values[0]) for index in data.indices] == [(0.25, 1), (0.75, 2)]
     assert digest(read(csv_text(long_table(data)))) == digest(data)
     with pytest.raises(InputError, match="the day or the month could come first"):

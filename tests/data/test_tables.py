@@ -96,7 +96,7 @@ def test_untidy_files_read_as_the_clean_one(read, form):
         ("year,catch,discards\n1990,5,1\n", "whether 'catch' includes 'discards'"),
         ("year,catch,trawl catch\n1990,,5\n1991,7,6\n", "the total, but it is missing for 1990"),
         ("year,catch (t),catch (lb)\n1990,5,1\n", "not clear which"),
-        ("year,catch,NW survey,SE survey\n1990,5,1,2\n", "'SE survey' looks like a standard error"),
+        ("year,catch,NW survey,SE survey\n1990,5,1,2\n", "nothing settles the role of 'SE survey'"),
         ("year,catch,cpue,cv\n1990,5,1,20\n", "Write 20% as 0.2"),
         ("year,catch\n1990,5\nyear,cpue\n1991,2\n", "line 3: a second table"),
         ("year,1990,1991,1992\ncatch,1,2,3\n", "Give each year a row"),
@@ -127,14 +127,14 @@ def test_a_fleet_is_not_extrapolated(read):
 
 
 def test_what_is_left_out_is_noted(read):
-    data = read("year,catch,cpue,old,tac\n1989,,4,1,\n1990,5,0,,7\n1991,6,2,,7\n1992,,3,,\n")
+    data = read("year,catch,cpue,old cpue,tac\n1989,,4,1,\n1990,5,0,,7\n1991,6,2,,7\n1992,,3,,\n")
     assert_array_equal([index.values for index in data.indices], [[np.nan, 2]])
-    for words in ("left out for 1989", "zero in 1990", "'old' has no values", "not used: 'tac'"):
+    for words in ("left out for 1989", "zero in 1990", "'old cpue' has no values", "not used: 'tac'"):
         assert words in " ".join(data.notes)
 
 
 def test_errors_find_their_index(read):
-    data = read("year,catch_kg,a,b,se,c,SE a,c_cv\n1990,5,1,2,0.2,3,0.1,0.5\n")
+    data = read("year,catch_kg,a,b index,se,c,SE a,c_cv\n1990,5,1,2,0.2,3,0.1,0.5\n")
     assert_allclose([index.se[0] for index in data.indices], [0.1, 0.2, 0.472381], rtol=1e-6)
     assert data.units == "kg"
 
@@ -154,8 +154,8 @@ def test_workbooks(read):
 
 
 def test_jabba_catch_by_fleet(read):
-    data = read({"catchX.csv": "Yr,LL,PS\n1990,1,2\n1991,3,4\n", "cpueX.csv": "Yr,JPN\n1990,1\n1991,2\n"})
-    assert (data.catch.tolist(), [index.name for index in data.indices]) == ([3, 7], ["JPN"])
+    data = read({"catchX.csv": "Yr,LL,PS\n1990,1,2\n1991,3,4\n", "cpueX.csv": "Yr,JPN_LL\n1990,1\n1991,2\n"})
+    assert (data.catch.tolist(), [index.name for index in data.indices]) == ([3, 7], ["JPN_LL"])
 
 
 def test_a_sheet_with_no_name_of_its_own_goes_by_its_file(read):

@@ -8,7 +8,8 @@ from bayesmse.data.lengths.layout import SAMPLE_SIZE, Layout
 from bayesmse.data.tables.cells import Cell, bare, is_missing, is_number, key, label
 from bayesmse.data.tables.chosen import Choice, Chosen, Doubt
 from bayesmse.data.tables.columns import counts_rows
-from bayesmse.data.tables.headers import DISCARDS, REMARKS, SURVEY, Words, is_fleet, words
+from bayesmse.data.tables.headers import DISCARDS, REMARKS, SURVEY, Words, is_fleet
+from bayesmse.data.tables.stocks import names_stocks
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.data.tables.text import quote, quote_all
 from bayesmse.errors import InputError
@@ -31,10 +32,17 @@ _HEADERS = {
 # Columns whose rows are parts of one sample, and are added up.
 _PARTS = re.compile(r"seas|season|quarter|qtr|week|day|date|(sample|station|set) ?(id|no|number)?")
 # What is recorded of each fish, or beside each sample, and does not bear on whose lengths they are.
-_OF_A_FISH = Words("id weight wt age maturity lat latitude lon longitude depth vessel port sampler")
+_OF_A_FISH = re.compile(
+    r"((fish|specimen|individual) ?)?(id|weight|wt|age|maturity)( (g|kg|years|stage))?"
+    r"|lat|latitude|lon|longitude|depth|vessel|port|sampler"
+)
 _OF_A_SAMPLE = re.compile(r"total|sum|mean( length)?|n ?(weighted|eff|fish|trips|tows|hauls)|eff ?n|ess")
 _WEIGHED = Words("kg g grams weight* wt biomass tonnes t lb lbs pounds")
 _FISHERY = Words("fishery fisheries catch landings")
+_PLACES = Words("area region zone division country state")
+_COMMENTS = Words("note notes comment* remark*")
+# Stock Synthesis's code for the partition of discards.
+_DISCARDED = "1"
 _FEW_LABELS = 8
 
 
@@ -66,10 +74,11 @@ def _by_header(names: dict[int, str], layout: Layout, columns: Columns) -> None:
         matching.sort(key=lambda position: not re.match(r"fl|sample|n ?(samp|input)", bare(names[position])))
         columns.at[role] = matching[0]
         del names[matching[0]]
+    # Beside each length, a plain "n" counts the fish.
     size = columns.at.get("sample_size")
-    if layout.kind == "fish" and size is not None and not {"count", "share"} & columns.at.keys():
-        if bare(layout.header.at(size)) == "n":
-            columns.at["count"] = columns.at.pop("sample_size")
+    uncounted = layout.kind == "fish" and not {"count", "share"} & columns.at.keys()
+    if uncounted and size is not None and bare(layout.header.at(size)) == "n":
+        columns.at["count"] = columns.at.pop("sample_size")
 
 
 def read_columns(table: Table, layout: Layout, rows: list[Row], chosen: Chosen, notes: list[str]) -> Columns:
@@ -118,28 +127,35 @@ def _lacks_counts(layout: Layout, rows: list[Row], columns: Columns) -> bool:
     return _distinct(rows, [*columns.at.values(), *columns.parts]) == len(rows)
 
 
-def _is_harmless(name: str, cells: list[Cell], layout: Layout, frequency: bool) -> bool:
+def _says_nothing(name: str, only: str, columns: Columns) -> bool:
+    """Whether a column with one value throughout cannot change whose the lengths are, or their weight."""
+    if is_fishery(only) or SURVEY.within(only) or DISCARDS.within(only):
+        return False
+    if _is_partition(name):
+        return only != _DISCARDED
+    if is_number(only):
+        return only == "0" or _PLACES.within(name)
+    # With no column of fleets, any text may name a survey.
+    named = "fleet" in columns.at or _PLACES.within(name) or REMARKS.within(name) or names_stocks(name)
+    return named and key(only) not in (*SEXES, "mm")
+
+
+def _is_partition(name: str) -> bool:
+    return bare(name) in ("part", "partition")
+
+
+def _is_harmless(name: str, cells: list[Cell], layout: Layout, columns: Columns, frequency: bool) -> bool:
     labels = {label(cell) for cell in cells if not is_missing(cell)}
-    text = not any(map(is_number, labels))
-    if len(labels) == 1:
-        (only,) = labels
-        whose = is_fishery(only) or SURVEY.within(only) or DISCARDS.within(only)
-        discards = only == "1" and bare(name) in ("part", "partition")
-        if only == "0" or (text and not whose and key(only) not in (*SEXES, "mm")):
-            return True
-        if bare(name) in ("part", "partition") and not discards and not whose:
-            return True
+    if len(labels) == 1 and _says_nothing(name, min(labels), columns):
+        return True
     if key(name) in ("", "x", "unnamed 0") and counts_rows(cells):
         return True
-    if text and REMARKS.within(name) and not Words("source* label status flag*").within(name):
+    if _COMMENTS.within(name) and not any(map(is_number, labels)):
         return True
-    if layout.kind == "fish":
-        return (
-            not frequency
-            and bool(words(name))
-            and (words(name)[0] in _OF_A_FISH or (words(name)[-1] == "id" and len(labels) == len(cells)))
-        )
-    return bool(_OF_A_SAMPLE.fullmatch(bare(name)))
+    if layout.kind != "fish":
+        return bool(_OF_A_SAMPLE.fullmatch(bare(name)))
+    # A table of frequencies has no single fish to describe.
+    return not frequency and bool(_OF_A_FISH.fullmatch(bare(name)))
 
 
 def _check_the_rest(
@@ -147,15 +163,17 @@ def _check_the_rest(
 ) -> None:
     """Refuse a column that may count the fish, or say whose they are."""
     frequency = _lacks_counts(layout, rows, columns)
-    proposal = []
+    proposal: list[Choice] = []
     for position, name in names.items():
         cells = [row.at(position) for row in rows]
-        if _is_harmless(name, cells, layout, frequency):
+        if _is_harmless(name, cells, layout, columns, frequency):
             continue
-        if not name or (layout.kind == "bins" and re.match(r"\W*\d", name)):
+        among_bins = layout.kind == "bins" and position - 1 in layout.spread and any(map(is_number, cells))
+        if not name or among_bins or (layout.kind == "bins" and re.match(r"\W*\d", name)):
             raise InputError(
-                f"{table.place(layout.header)}: column {position + 1}, {quote(name)}, is beside the bins, and "
-                "its fish would be lost. Head it with one length, or remove it."
+                f"{table.place(layout.header)}: column {position + 1}, {quote(name)}, is beside the bins, "
+                "and its fish would be lost. Head it with one length or, if it holds no fish, give it the "
+                "role ignore."
             )
         counts = (
             frequency and all(is_number(cell) or is_missing(cell) for cell in cells) and len(set(cells)) > 2
@@ -181,8 +199,7 @@ def _likely(table: Table, name: str, cells: list[Cell], columns: Columns) -> Cho
         return Choice(table, name, "fleet")
     if "sex" not in columns.at and text and all(key(one) in SEXES for one in counts):
         return Choice(table, name, "sex")
-    if 1 < len(counts) <= _FEW_LABELS and (text or bare(name) in ("part", "partition")):
-        # Stock Synthesis's partition 1 is the discards.
-        kept = [one for one, _ in counts.most_common() if not DISCARDS.within(one) and one != "1"]
+    if 1 < len(counts) <= _FEW_LABELS and (text or _is_partition(name)):
+        kept = [one for one, _ in counts.most_common() if not DISCARDS.within(one) and one != _DISCARDED]
         return Choice(table, name, value=(kept or list(counts))[0])
     return Choice(table, name, "ignore")

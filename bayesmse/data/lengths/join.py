@@ -38,7 +38,7 @@ def with_fleet(read: Read, data: StockData, fleets: list[str], chosen: Chosen) -
         likely.append("survey")
     elif DISCARDS.within(file):
         raise Doubt(
-            f"{read.table.where}: these seem to be the lengths of discards alone, which cannot stand for the catch",
+            f"{read.table.where}: these seem to be the lengths of discards, which cannot stand for the catch",
             [Choice(read.table, file, "ignore")],
         )
     if likely:
@@ -60,9 +60,8 @@ def _check_bins(tables: list[Read]) -> None:
             first.meaning,
             first.unit,
         ):
-            raise InputError(
-                f"{read.table.where} and {first.table.where} have different bins. Put the lengths in one table."
-            )
+            both = f"{read.table.where} and {first.table.where}"
+            raise InputError(f"{both} have different bins. Put the lengths in one table.")
 
 
 def _fleet_names(
@@ -123,7 +122,7 @@ def with_lengths(
             if source is not read or fleet != sample.fleet:
                 files = " and ".join(dict.fromkeys(one.table.where for one in (source, read)))
                 raise InputError(
-                    f"{files}: {second_sample(samples[-1])}. Keep one, or give each the name of its own fleet, "
+                    f"{files}: {second_sample(samples[-1])}. Keep one, or name the fleet of each, "
                     f'as in --column "{file_names(read.table)[0]}=fleet:NAME".'
                 )
     samples.sort(key=lambda one: (one.fleet, one.sex, one.year))

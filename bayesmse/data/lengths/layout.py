@@ -25,6 +25,11 @@ _BIN = re.compile(
 _PREFIXES = {"", "x", "l", "f", "m", "len", "length", "bin", "lbin", "fl", "tl", "size", "cm", "mm"}
 _LOWER = {"min", "from", "lower"}
 _UPPER = {"max", "to", "upper"}
+# A year, with R's letter before it or a date's day and month on either side.
+_DATED = re.compile(
+    r"(?:[xXyY]|\d\d?[-/.]\d\d?[-/.]|\d\d?[-/])?((?:18|19|20|21)\d\d)"
+    r"(?:\.0|[-/._]\d\d?[-/._]?\d{0,2})?(?: 00:00:00)?"
+)
 _MANY_FISH = 80
 
 
@@ -69,8 +74,7 @@ def _bins(header: Row, called: bool) -> tuple[dict[int, float], str]:
 
 def _years(row: Row) -> dict[int, float]:
     """The columns that are headed by a year or a date."""
-    pattern = r"(?:[xXyY]|\d\d?[-/.]\d\d?[-/.]|\d\d?[-/])?((?:18|19|20|21)\d\d)(?:\.0|[-/._]\d\d?[-/._]?\d{0,2})?(?: 00:00:00)?"
-    found = {position: re.fullmatch(pattern, label(cell)) for position, cell in enumerate(row.cells)}
+    found = {position: _DATED.fullmatch(label(cell)) for position, cell in enumerate(row.cells)}
     return {position: float(year[1]) for position, year in found.items() if year}
 
 
@@ -95,12 +99,7 @@ def _by_year(table: Table, chosen: Chosen, called: bool) -> Layout | None:
     length = _length_column(table, top, chosen)
     if length is None and len(years) == sum(cell != "" for cell in top.cells) and 0 in years:
         return Layout("fish by year", top, years) if called or len(table.rows) > _MANY_FISH else None
-    if (
-        length is None
-        and called
-        and 0 not in years
-        and is_number(table.under(top)[0].at(0) if table.under(top) else "")
-    ):
+    if length is None and called and 0 not in years and any(is_number(row.at(0)) for row in table.under(top)):
         length = 0
     if length is None:
         return None
@@ -133,6 +132,6 @@ def layout(table: Table, chosen: Chosen) -> Layout | None:
     of_series = {"catch", "landings", "index", "cpue"} & set(names)
     if "length" in given or (len(years) > 3 * len(set(years)) and not of_series):
         lower = set(words(label(header.at(length)))) & _LOWER
-        middle = re.search("mid", names[length])
-        return Layout("fish", header, {}, length, "lower" if lower else "middle" if middle else "")
+        meaning = "middle" if "mid" in names[length] else ""
+        return Layout("fish", header, {}, length, "lower" if lower else meaning)
     return None

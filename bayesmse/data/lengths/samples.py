@@ -13,11 +13,11 @@ from bayesmse.arrays import Array
 from bayesmse.data.lengths.columns import SEXES, Columns, read_columns
 from bayesmse.data.lengths.layout import FEWEST_BINS, Layout, bin_of
 from bayesmse.data.stock import LengthSample
-from bayesmse.data.tables.cells import as_year, is_missing, is_number, key, label
-from bayesmse.data.tables.chosen import Chosen
+from bayesmse.data.tables.cells import is_missing, is_number, key, label
+from bayesmse.data.tables.chosen import Choice, Chosen, Doubt
 from bayesmse.data.tables.rows import SUMMARY, data_rows
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote, spans
+from bayesmse.data.tables.text import quote, quote_all, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
 
@@ -97,7 +97,7 @@ class _Reader:
         return value
 
     def _leave_out_ghosts(self) -> None:
-        """Follow Stock Synthesis's signs: a negative fleet is not fitted, and a negative month pools years."""
+        """Follow Stock Synthesis's signs: a negative fleet is off, and a negative month pools years."""
         name = self.table.name
         if ghosts := {year for year, row in self.rows if re.fullmatch(r"-\d+", self.text(row, "fleet"))}:
             self.notes.append(f"{name}: not used: the lengths of a negative fleet in {spans(ghosts)}.")
@@ -106,19 +106,16 @@ class _Reader:
             ]
         if pooled := {year for year, row in self.rows if self.text(row, "month").startswith("-")}:
             self.notes.append(
-                f"{name}: a negative month marks a sample that pools several years. That of {spans(pooled)} is "
-                "fitted as its own year's."
+                f"{name}: a negative month marks a sample that pools several years. That of "
+                f"{spans(pooled)} is fitted as its own year's."
             )
 
     def unit(self) -> str:
-        units = (
-            {label(row.at(self.columns.at["unit"])) for _, row in self.rows}
-            if "unit" in self.columns.at
-            else set()
-        )
+        position = self.columns.at.get("unit")
+        units = {label(row.at(position)) for _, row in self.rows if position is not None}
         if len(units) > 1:
             raise InputError(
-                f"{self.table.where}: the lengths are of more than one unit ({', '.join(sorted(units)[:5])}). "
+                f"{self.table.where}: the lengths are of more than one unit ({quote_all(sorted(units), 5)}). "
                 "Give them all in one."
             )
         named = [*self.layout.spread, self.layout.length or 0]
@@ -253,9 +250,10 @@ class _Reader:
             if "trip" in at:
                 trips[sample].add(row.at(at["trip"]))
             if "sample_size" in at and sizes.setdefault(sample, self.size(row, 2) or 0) != self.size(row, 2):
-                raise InputError(
-                    f"{self.table.place(row)}: the sample size changes within a sample. If it is the number "
-                    f'of fish of each length, give --column "{self.layout.header.at(at["sample_size"])}=count".'
+                name = label(self.layout.header.at(at["sample_size"]))
+                raise Doubt(
+                    f"{self.table.place(row)}: {quote(name)} changes within a sample, so it is not its size",
+                    [Choice(self.table, name, "count" if counted is None else "ignore")],
                 )
         if blank:
             self.notes.append(f"{self.table.name}: {blank} rows with no length were left out.")
@@ -294,8 +292,8 @@ class _Reader:
         rising = [own[own > 0] for own in counts.values() if own.any()]
         if rising and all(len(own) >= FEWEST_BINS and np.mean(np.diff(own) > 0) > 0.9 for own in rising):
             raise InputError(
-                f"{self.table.where}: the values rise with length in every year, as weights do and numbers of "
-                "fish do not. Leave this table out."
+                f"{self.table.where}: the values rise with length in every year, as weights do and numbers "
+                "of fish do not. Leave this table out."
             )
         self._check_counted([own.sum() for own in counts.values()])
         meaning = "lower" if any(is_range for _, is_range in lengths) else self.layout.meaning
@@ -303,11 +301,7 @@ class _Reader:
 
     def _years(self) -> dict[int, int]:
         header = self.layout.header
-        names = [
-            as_year(header.at(at)) if len(label(header.at(at))) < 7 else header.at(at)
-            for at in self.layout.spread
-        ]
-        names = [name or header.at(at) for name, at in zip(names, self.layout.spread, strict=True)]
+        names = [key(header.at(position)).lstrip("xy") for position in self.layout.spread]
         if len(set(names)) < len(names):
             raise InputError(f"{self.table.place(header)}: a year is there twice.")
         return {position: int(year) for position, year in self.layout.spread.items()}

@@ -4,7 +4,7 @@ from itertools import permutations
 
 import numpy as np
 
-from bayesmse.data.roles.relations import alike, is_label, leave_out_parts, parts_of, typical
+from bayesmse.data.roles.relations import alike, is_dates, is_label, leave_out_parts, parts_of, typical
 from bayesmse.data.tables.cells import bare, key
 from bayesmse.data.tables.headers import (
     CATCH,
@@ -14,7 +14,6 @@ from bayesmse.data.tables.headers import (
     TOTAL,
     UNITS,
     Words,
-    is_bound,
     is_fleet,
     kilograms,
     species,
@@ -28,6 +27,10 @@ from bayesmse.data.tables.text import quote, spans
 _LAST_RESORT = {"ct", "c", "tonnes", "tons", "metric tons", "toneladas", "tonnen", "mt"}
 _PLAIN = {"catch", "catches", "captura", "capturas", "captures", "fang", "ct"}
 _FILLERS = Words("weight wt value quantity metric annual fleets gears areas")
+_VERSIONS = Words(
+    "official reported estimate* reconstruct* correct* adjust* revis* original old new alt* scenario* base* "
+    "ices fao wg obs observed pred* fitted model* final nominal preliminary low high"
+)
 _NUMBERS = Words("n no num number* nos individuals fish pieces count*")
 
 
@@ -102,16 +105,22 @@ def _overlap(parts: list[Series], sums: list[Series]) -> str:
         sectors = SECTORS.within(first.name) and SECTORS.within(second.name)
         if not _are_apart(first, second) or (first in sums and not sectors and not _is_discards(second)):
             return f"it is not clear which of {listed(parts)} add up to the catch"
-    largest = max(parts, key=lambda series: sum(series.known.values()))
-    rest = [series.known for series in parts if series is not largest]
-    gaps = [
-        abs(sum(one.get(year, 0) for one in rest) / value - 1)
-        for year, value in largest.known.items()
-        if value
-    ]
-    if len(rest) > 1 and len(set(largest.known.values())) > 2 and np.mean(np.array(gaps) <= 0.05) > 0.7:
+    if largest := _near_sum(parts):
         return f"{quote(largest.name)} is nearly the sum of the other catches, but not in every year"
     return ""
+
+
+def _near_sum(parts: list[Series]) -> Series | None:
+    """The series that is within 5% of the sum of the others in most years."""
+    largest = max(parts, key=lambda series: sum(series.known.values()))
+    rest = [series.known for series in parts if series is not largest]
+    close = [
+        abs(sum(one.get(year, 0) for one in rest) - value) <= 0.05 * value
+        for year, value in largest.known.items()
+    ]
+    if len(rest) > 1 and len(set(largest.known.values())) > 2 and np.mean(close) > 0.7:
+        return largest
+    return None
 
 
 def _keep_to_the_named(found: list[Series], notes: list[str]) -> str:
@@ -137,16 +146,13 @@ def settle_catch(found: list[Series], notes: list[str]) -> str:
     if not any(series.known or series.problem for series in parts()):
         last = [series for series in open_to_doubt(found, "unknown") if bare(series.name) in _LAST_RESORT]
         if len(last) != 1:
-            return "no catch was found, which needs a column named 'catch' with values in it"
+            return "no catch was found. Give a column named 'catch', in this table or another"
         last[0].role = "catch"
     doubt = _keep_to_the_named(found, notes)
     leave_out(
         [series for series in parts() if not series.known and not series.problem], "with no values", notes
     )
     if not doubt and not any(series.chosen or series.problem for series in parts()):
-        for estimate in parts():
-            bounds = [series for series in parts() if is_bound(series.name, estimate.name)]
-            leave_out(bounds, f"bounds of {quote(estimate.name)}", notes)
         sums = leave_out_parts(found, "catch", notes)
         totals = list(filter(_is_total, parts())) or list(filter(_is_plain, parts()))
         if len(totals) == 1 < len(parts()):
@@ -159,9 +165,11 @@ def settle_catch(found: list[Series], notes: list[str]) -> str:
 
 def _preference(series: Series) -> tuple[bool, ...]:
     return (
-        series.role != "catch",
         _is_discards(series),
-        not (_is_total(series) or _is_plain(series)),
+        _is_discards(series) and "dead" not in words(series.name),
+        not _is_total(series),
+        series.role != "catch",
+        not _is_plain(series),
         _NUMBERS.within(series.name) and not is_fleet(series.name),
         not CATCH.within(series.name),
         kilograms(units_of(series.name)) not in (None, 1000),
@@ -170,43 +178,51 @@ def _preference(series: Series) -> tuple[bool, ...]:
 
 def _adds_to(series: Series, taken: Series, candidates: list[Series]) -> bool:
     """Whether a series seems to be more catch, and not a part or another version of one that is taken."""
-    if _measures_differ(series, taken) or _is_total(taken) or alike(series, taken):
+    if _measures_differ(series, taken) or _is_total(taken):
         return False
     if _is_discards(series) and not _is_discards(taken):
         return not (CATCH.within(taken.name) and any(LANDINGS.within(one.name) for one in candidates))
-    if SECTORS.within(series.name) and not SECTORS.within(taken.name):
+    if _are_apart(series, taken) or (SECTORS.within(series.name) and not SECTORS.within(taken.name)):
         return True
-    # Names that we do not know may be countries', if they are alike in kind and neither is within the other.
-    own = _whose(series)
-    others = _whose(taken)
-    same_kind = "unknown" in (series.role, taken.role) or CATCH.within(series.name) == CATCH.within(
-        taken.name
-    )
-    one_species = species(series.name) == species(taken.name)
-    return _are_apart(series, taken) or bool(same_kind and one_species and own - others and others - own)
+    if alike(series, taken) or _VERSIONS.within(series.name) or _VERSIONS.within(taken.name):
+        return False
+    if species(series.name) != species(taken.name) and not (is_fleet(series.name) or is_fleet(taken.name)):
+        return False
+    # Names that we do not know may be countries', if they are of one kind and neither is within the other.
+    one_kind = "unknown" in (series.role, taken.role) or CATCH.within(series.name) == CATCH.within(taken.name)
+    return one_kind and bool(_whose(series) - _whose(taken)) and bool(_whose(taken) - _whose(series))
+
+
+def _may_be_more_catch(series: Series, headed: list[Series]) -> bool:
+    beside = [one for one in headed if one.table is series.table]
+    if not beside or SECTORS.within(series.name) or _is_total(series):
+        return bool(beside)
+    # Only a catch that is somebody's leaves room for another's.
+    partial = all(_whose(one) or _is_discards(one) for one in headed)
+    sized = 0.05 < typical(series) / max(map(typical, beside)) < 20
+    return partial and (sized or series.file == "catch" or is_fleet(series.name))
 
 
 def likely_catch(found: list[Series], doubted: bool) -> list[Series]:
     """The series that we propose as the catch; none if the catch is known and needs no more."""
-    headed = [series for series in found if series.role == "catch" and series.known]
+    headed = [series for series in found if series.role == "catch" and typical(series)]
     if any(series.chosen for series in headed):
         return headed if doubted else []
-    unknown = [series for series in open_to_doubt(found, "unknown") if series.known and not is_label(series)]
+    unknown = [series for series in open_to_doubt(found, "unknown") if series.known and not is_dates(series)]
     if headed:
-        # Only a catch that is somebody's leaves room for another's.
-        partial = all(_whose(one) or _is_discards(one) for one in headed)
-        more = [
-            series
-            for series in unknown
-            if any(one.table is series.table for one in headed)
-            if SECTORS.within(series.name) or (partial and (series.file == "catch" or is_fleet(series.name)))
-        ]
+        more = [series for series in unknown if _may_be_more_catch(series, headed) and not is_label(series)]
     else:
-        more = [series for series in unknown if series.file == "catch"]
-        unknown = [series for series in unknown if series.file == "unknown"]
+        more = [
+            series for series in unknown if series.file == "catch" and len(set(series.known.values())) > 1
+        ]
+        unknown = [
+            series for series in unknown if series.file in ("unknown", "catch") and typical(series) > 1
+        ]
         more = more or [one for one in unknown if is_fleet(one.name)] or sorted(unknown, key=typical)[-1:]
-    if not more and not doubted:
+    if not (more or doubted) or not (headed or more):
         return []
+    if total := _near_sum(headed + more):
+        return [total]
     candidates = sorted(headed + more, key=lambda series: (_preference(series), -typical(series)))
     candidates = [one for one in candidates if not parts_of(one, [s for s in candidates if s is not one])]
     taken: list[Series] = []

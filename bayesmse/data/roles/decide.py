@@ -8,13 +8,17 @@ from bayesmse.data.roles.catch import likely_catch, settle_catch
 from bayesmse.data.roles.errors import ERRORS, assign_errors, find_error_tables, find_measured
 from bayesmse.data.roles.indices import check_indices, likely_index, take_times
 from bayesmse.data.roles.relations import alike
+from bayesmse.data.tables.cells import bare
 from bayesmse.data.tables.chosen import Chosen, Doubt, file_names
+from bayesmse.data.tables.columns import VALUE_HEADERS
 from bayesmse.data.tables.headers import (
     DISCARDS,
     EFFORT,
     Role,
+    error_subject,
     file_role,
     has_compass,
+    is_bound,
     is_catch,
     is_fleet,
     only_names_a_fleet,
@@ -62,8 +66,10 @@ def _file_roles(tables: list[list[Series]]) -> list[Role]:
     roles: list[Role] = []
     for name in names:
         own = [word for word in words(name) if word not in common]
+        if has_compass(names):
+            own = [word for word in own if word != "se"]
         role = file_role(" ".join(own))
-        if role in ERRORS and (len(names) == 1 or (has_compass(names) and "se" in own)):
+        if role in ERRORS and len(names) == 1:
             role = "unknown"
         elif role in ERRORS and is_catch(" ".join(own)):
             role = "unused"
@@ -72,18 +78,42 @@ def _file_roles(tables: list[list[Series]]) -> list[Role]:
 
 
 def _read_file(table: list[Series], file: Role, chosen: Chosen, notes: list[str]) -> None:
-    """Apply what the user says of a whole file, and read headers that name fleets by the file's name."""
+    """Apply what the user says of a whole file, and what its name and its headers say together."""
     role, of = chosen.file_role(table[0].table)
-    headed = any(series.role == "catch" for series in table)
-    name = file_names(table[0].table)[0]
     for series in table:
         series.file = file
-        if series.chosen or series.column_chosen:
-            continue
-        if role and series.role in ("index", "unknown", role):
+        if role and not (series.chosen or series.column_chosen) and series.role in ("index", "unknown", role):
             series.choose(role, of if len(table) == 1 else "")
-        elif series.role == "unknown" and only_names_a_fleet(series.name):
-            if file == "index" or (file == "catch" and not headed):
+    _read_by_file(table, file)
+    for series in open_to_doubt(table, "catch", "index", "unknown", "log"):
+        others = [other.name for other in table if other.role != "log"]
+        bound = any(is_bound(series.name, name) for name in others)
+        log = series.role == "log" and error_subject(series.name) in map(error_subject, others)
+        empty = series.role in ("unknown", "log") and not series.known and not series.problem
+        if bound or log or empty:
+            series.role = "unused"
+    if unused := open_to_doubt(table, "unused"):
+        # A column of a long table is named once, and not for each of its series.
+        headers = dict.fromkeys(series.name.removeprefix(f"{series.group} ") for series in unused)
+        notes.append(f"{table[0].table.name}: not used: {', '.join(map(quote, headers))}.")
+
+
+def _names_a_fleet(series: Series) -> bool:
+    """Whether a series' name, or a long table's headers, say no more than whose it is and in what unit."""
+    if series.group and bare(series.header) not in VALUE_HEADERS:
+        return only_names_a_fleet(series.header)
+    return only_names_a_fleet(series.name)
+
+
+def _read_by_file(table: list[Series], file: Role) -> None:
+    """A file's name says what its fleets' columns hold, unless a header already claims the whole of that."""
+    name = file_names(table[0].table)[0]
+    headed = [series for series in table if series.role == file]
+    for series in open_to_doubt(table, "unknown", "unused", "catch"):
+        if series.column_chosen:
+            continue
+        if series.role == "unknown" and file in ("catch", "index") and _names_a_fleet(series):
+            if all(is_fleet(one.name) for one in headed):
                 series.role = file
                 series.discarded = DISCARDS.within(name)
         elif series.role == "unused" and file == "catch" and not headed and not series.group:
@@ -93,13 +123,6 @@ def _read_file(table: list[Series], file: Role, chosen: Chosen, notes: list[str]
         elif series.role == "catch" and file == "unused" and is_catch(name):
             # As in catch_value.csv or catch_cv.csv.
             series.role = "unknown"
-    for series in open_to_doubt(table, "unknown", "log"):
-        if not series.known and not series.problem:
-            series.role = "unused"
-    if unused := open_to_doubt(table, "unused"):
-        # A column of a long table is named once, and not for each of its series.
-        headers = dict.fromkeys(series.name.removeprefix(f"{series.group} ") for series in unused)
-        notes.append(f"{table[0].table.name}: not used: {', '.join(map(quote, headers))}.")
 
 
 def _close_answered(table: list[Series], found: list[Series], notes: list[str]) -> None:
@@ -122,7 +145,8 @@ def _proposal(found: list[Series], doubt: str, where: str) -> Doubt:
     for series in unknown:
         if series not in catch:
             proposal.append(series.given(likely_index(series, found, catch)))
-    return Doubt(f"{where}: {'; and '.join(doubts)}", proposal)
+    sentences = [one[0].upper() + one[1:] for one in doubts[1:]]
+    return Doubt(f"{where}: {'. '.join([doubts[0], *sentences])}", proposal)
 
 
 def _merge(found: list[Series], roles: tuple[str, ...], chosen: Chosen) -> None:

@@ -128,25 +128,36 @@ def _is_plain(error: Series) -> bool:
     return error_subject(bare(error.name)) in ([], ["index"])
 
 
+def _estimates(table: list[Series]) -> list[Series]:
+    """The series that errors could be of. Bounds and numbers of hauls often stand between the two."""
+    between = [series for series in table if series.role == "unused" and describes_sampling(series.name)]
+    return [series for series in table if series.role not in ERRORS and series not in between]
+
+
+def _left_of(error: Series, table: list[Series]) -> list[Series]:
+    return _estimates(table[: table.index(error)])
+
+
 def find_measured(table: list[Series]) -> None:
     """A series with errors of its own is an index, unless it may be a catch, which can have errors too."""
     values = [series for series in table if series.role in _INDICES]
+    roles = {series.role for series in table}
     for error in (series for series in table if series.role in ERRORS and series.known):
-        south_east = "se" in words(error.name) and has_compass([s.name for s in table if s is not error])
         owner = next((series for series in values if series.name == error.of), None)
         if not error.of:
             owner = _named_owner(error, table)
-        if owner is None and not error.chosen and not error.of:
-            # Among countries or areas, SE and CV are Sweden, the south-east or Cabo Verde.
-            if south_east or (typical(error) > 3 and not any(one.role == "index" for one in table)):
-                error.role = "unknown"
-            elif _is_plain(error) and len(values) == 1 and table.index(values[0]) + 1 == table.index(error):
-                owner = values[0]
-        elif owner and south_east and not error.chosen and set(words(owner.name)) & {"ne", "nw", "sw"}:
+        south_east = "se" in words(error.name) and has_compass([s.name for s in table if s is not error])
+        # Among countries or areas, SE and CV are Sweden, the south-east or Cabo Verde.
+        area = south_east and (owner is None or has_compass([owner.name]))
+        country = owner is None and typical(error) > 3 and not roles & {"index", "catch"}
+        if (area or country) and not (error.chosen or error.of):
             error.role = "unknown"
-        if owner and owner.role == "unknown" and error.role in ERRORS and not SECTORS.within(owner.name):
-            if owner.file != "catch" or any(series.role == "catch" for series in table):
-                owner.role = "index"
+        if owner is None and _is_plain(error) and _left_of(error, table)[-1:] == values:
+            owner = next(iter(values), None)
+        if owner is None or owner.role != "unknown" or error.role not in ERRORS:
+            continue
+        if not SECTORS.within(owner.name) and (owner.file != "catch" or "catch" in roles):
+            owner.role = "index"
 
 
 def _owner(error: Series, table: list[Series], found: list[Series]) -> Series:
@@ -160,8 +171,8 @@ def _owner(error: Series, table: list[Series], found: list[Series]) -> Series:
         return min(owners, key=lambda series: (series.role != "index", series.name != error.of))
     if owner := _named_owner(error, table) or _named_owner(error, found):
         return owner
-    others = [series for series in table if series.role not in ERRORS and not describes_sampling(series.name)]
-    left = [series for series in others if table.index(series) < table.index(error)]
+    others = _estimates(table)
+    left = _left_of(error, table)
     indices = [series for series in left or others if series.role == "index"]
     if _is_plain(error) and others:
         beside = left[-1] if left else others[0]

@@ -3,7 +3,7 @@
 from itertools import permutations
 
 from bayesmse.data.roles.errors import could_be_errors
-from bayesmse.data.roles.relations import is_copy, is_dates, is_label, leave_out_parts
+from bayesmse.data.roles.relations import is_copy, is_dates, is_label, leave_out_parts, typical
 from bayesmse.data.tables.chosen import Doubt
 from bayesmse.data.tables.headers import TIMES, Words, is_bound, words
 from bayesmse.data.tables.series import Series, leave_out, listed, open_to_doubt
@@ -47,14 +47,11 @@ def take_times(table: list[Series], notes: list[str]) -> None:
 
 
 def check_indices(found: list[Series], notes: list[str]) -> None:
-    """Leave out an index's bounds and strata, and ask about one that seems to be worked out from another."""
+    """Leave out an index's strata, and ask about one that seems to be worked out from another."""
     lengths = open_to_doubt(found, "mean_length")
     several = sum(series.role == "mean_length" for series in found) > 1
     if several or any(series.problem or series.unless_catch for series in lengths):
         leave_out(lengths, "as a mean length must be one column of numbers", notes)
-    for estimate in (series for series in found if series.role == "index"):
-        bounds = [series for series in open_to_doubt(found, "index") if is_bound(series.name, estimate.name)]
-        leave_out(bounds, f"bounds of {quote(estimate.name)}", notes)
     leave_out_parts(found, "index", notes)
     indices = [series for series in found if series.role == "index"]
     indices.sort(key=lambda series: (not series.chosen, _WORKED_OUT.within(series.name)))
@@ -73,14 +70,20 @@ def check_indices(found: list[Series], notes: list[str]) -> None:
 def likely_index(series: Series, found: list[Series], catch: list[Series]) -> str:
     """The role that we propose for a series that is not the catch."""
     earlier = [other for other in found[: found.index(series)] if other.role in ("catch", "index", "unknown")]
+    earlier = [other for other in earlier if not is_bound(other.name, "")]
     if series.role == "log" or series.problem or series.unless_catch or is_label(series):
         return "ignore"
-    if any(is_copy(series, other) for other in earlier):
+    if is_bound(series.name, "") or any(is_copy(series, other) for other in earlier):
         return "ignore"
     sizeable = [other for other in earlier if other.role != "catch" and not could_be_errors(other)]
     if could_be_errors(series) and series.file != "index" and set(sizeable) - set(catch):
         return "ignore"
-    indexed = any(other.role == "index" for other in found)
-    if series.file == "index" or (series.file == "unknown" and not indexed):
+    indexed = any("index" in (other.role, other.file) for other in found)
+    # Beside a catch that is itself a guess, a series of its size may as well be more catch.
+    rival = any(
+        one.table is series.table and one.role == "unknown" and typical(series) > typical(one) / 20
+        for one in catch
+    )
+    if series.file == "index" or (series.file == "unknown" and not indexed and not rival):
         return "index"
     return "ignore"

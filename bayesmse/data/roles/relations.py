@@ -46,6 +46,8 @@ def is_copy(series: Series, other: Series) -> bool:
     own, others = np.log(shared(series, other))
     if len(own) < FEWEST_YEARS or not series.known.keys() <= other.known.keys():
         return False
+    if series.times and other.times and not series.times.items() <= other.times.items():
+        return False
     return bool(
         np.std(own - others) < min(_ROUNDING, np.std(own) / 10) or _step_correlation(series, other) > 0.95
     )
@@ -55,7 +57,7 @@ def alike(first: Series, second: Series) -> bool:
     """Whether two series could well be estimates or measures of one catch."""
     own, others = shared(first, second)
     close = len(own) and abs(np.median(np.log(own / others))) < np.log(1.25)
-    return bool(close and correlation(first, second) > 0.8) or _step_correlation(first, second) > 0.8
+    return bool(close and correlation(first, second) > 0.8) or _step_correlation(first, second) > 0.9
 
 
 def is_dates(series: Series) -> bool:

@@ -1,7 +1,7 @@
 """What a user says of a table: the roles of its columns, and which of its rows to use."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import PurePath
 from typing import NamedTuple, TypeAlias
@@ -23,7 +23,7 @@ Where: TypeAlias = Mapping[str, object]
 
 
 class Choice(NamedTuple):
-    """A role for a column, a series or a whole table; or else the ``value`` in that column of the rows to use."""
+    """A role for a column, a series or a table; or else that column's ``value`` in the rows to use."""
 
     table: Table
     name: str
@@ -76,8 +76,8 @@ class Chosen:
             self.roles[str(name)] = role.lower(), of
         self.rows: dict[str, list[str]] = {}
         for name, values in (where or {}).items():
-            several = isinstance(values, Sequence) and not isinstance(values, str)
-            self.rows[str(name)] = [str(value).strip() for value in (values if several else [values])]  # type: ignore[attr-defined]
+            wanted = values if isinstance(values, list | tuple | set) else [values]
+            self.rows[str(name)] = [str(value).strip() for value in wanted]
         self.unused = dict.fromkeys(self.roles)
         self.unused_rows = dict.fromkeys(self.rows)
         self.has_covariates = ("covariate", "") in self.roles.values()

@@ -17,10 +17,10 @@ from bayesmse.errors import InputError
 from bayesmse.limits import check_limit, check_size
 
 # The headers of a long table's names. Some also say what its series are.
-_OF_FLEETS = {"fleet", "gear", "fleet name", "flota", "flotte"}
+_OF_FLEETS = {"fleet", "gear", "fleet name", "name", "flota", "flotte"}
 _OF_INDICES = {"index", "survey", "index name", "survey name"}
-SERIES_HEADERS = {"series", "serie", "name", "variable", "type", "quantity"} | _OF_FLEETS | _OF_INDICES
-_VALUE_HEADERS = {"value", "values", "obs", "estimate", "est", "valor", "valeur", "wert"}
+SERIES_HEADERS = {"series", "serie", "variable", "type", "quantity"} | _OF_FLEETS | _OF_INDICES
+VALUE_HEADERS = {"value", "values", "obs", "estimate", "est", "valor", "valeur", "wert"}
 _PLACES = {"area", "zone", "region", "division"}
 # What ``bayesmse data --long`` writes, in which every series but the catch and the mean length is an index.
 _EXPORTED = ["series", "year", "value", "se"]
@@ -143,6 +143,7 @@ def _columns(
         coded = (fleet and clock.divided) or ((fleet or key(name) in _PLACES) and is_code(cells))
         text = role != "catch" and (coded or _is_text(cells))
         numbering = key(name) in ("", "x", "unnamed 0") or (role != "catch" and counts_rows(cells))
+        filtered = chosen.chose_rows_by(table, name) and len(set(cells)) == 1
         if given in _OF_LENGTHS:
             raise InputError(
                 f"{table.where}: the role {given} is for a table of lengths. Give the column that holds them "
@@ -152,9 +153,7 @@ def _columns(
             named.append(_Column(position, name, "catch"))
         elif not given and key(name) in SERIES_HEADERS and (text or role != "index"):
             named.append(_Column(position, name, _what_it_names(name)))
-        elif given == "stock" or (not given and position < year and numbering):
-            continue
-        elif not given and chosen.chose_rows_by(table, name) and len(set(cells)) == 1:
+        elif given == "stock" or (not given and ((position < year and numbering) or filtered)):
             continue
         elif text and given in ("", "ignore"):
             # A stock may lack a series that others in its file have.
@@ -186,7 +185,8 @@ def _naming(named: list[_Column], columns: list[_Column], clock: Clock) -> list[
     rows = clock.rows
     names = [column for column in named if len({row.at(column.position) for _, row in rows}) > 1]
     used = [column.role for column in columns if column.role in ("catch", "index", "unknown")]
-    if not names and used in (["index"], ["unknown"]):
+    valued = any(bare(column.name) in VALUE_HEADERS for column in columns)
+    if not names and (used == ["index"] or (used == ["unknown"] and valued)):
         names = [column for column in named if not is_missing(rows[0][1].at(column.position))]
     when = float if clock.divided and "catch" in used else int
     if names and len({(when(time), row.at(names[0].position)) for time, row in rows}) == len(rows):
@@ -246,7 +246,7 @@ def _check_values(table: Table, columns: list[_Column], rows: Timed) -> None:
             raise InputError(f"{doubt}. The catch could be a total or each fleet's share.")
         raise Doubt(doubt, [Choice(table, column.name, "ignore") for column in values])
     if len(values) > 1:
-        best = min(values, key=lambda one: (one.role != "index", bare(one.name) not in _VALUE_HEADERS))
+        best = min(values, key=lambda one: (one.role != "index", bare(one.name) not in VALUE_HEADERS))
         raise Doubt(
             f"{table.where}: a table with series names takes one column of values, not "
             f"{quote_all(column.name for column in values)}",
@@ -289,9 +289,10 @@ def _long(
             series.column_chosen = bool(given)
             if column.role in VALUES:
                 series.name = name
+                series.fleet = all(one.role == "catch" for one in names)
                 if said != "unknown" and column.role != "log":
                     series.role = said
-                elif column.role == "unknown" and bare(column.name) in _VALUE_HEADERS:
+                elif column.role == "unknown" and bare(column.name) in VALUE_HEADERS:
                     series.role = "index" if exported or names[0].role == "index" else "unknown"
                 series.choose(*chosen.role(table, name))
             elif column.role == "catch":

@@ -44,7 +44,7 @@ _SE = Words(
 )
 _LOG = Words("log ln lg logs logged logarit* log[cibs]pue lncpue logindex logest logobs")
 _INTERVAL = Words("lower upper lwr upr lci uci lcl ucl lcb ucb ci conf* var variance varianza quantile*")
-_BOUNDS = Words("lo low min minimum hi high max maximum")
+_BOUNDS = Words("low min minimum high max maximum")
 # Never abundance, even beside "index" or "per".
 _OTHER = Words(
     "fbar fmsy ffmsy fmort mortal* *sterblichkeit exploit* explota* pressure "
@@ -78,7 +78,7 @@ _SPECIES = Words(
     "anchovy mackerel albacore bigeye yellowfin bluefin skipjack swordfish snapper grouper lobster shrimp "
     "[a-z]+fish tuna marlin shark skate bass *bream mullet salmon eel crab prawn squid octopus scallop"
 )
-_BINOMIAL = re.compile(r"(\w|\w+([aeox]|[aeiouyp]s|um|on|er)) \w+([aiox]|[aeiounp]s|um|ae|er|or|pp)")
+_BINOMIAL = re.compile(r"(\w|\w+([aeox]|[aeiouyp]s|um|on|er)) \w{3,}([aiox]|[aeiounp]s|um|ae|er|or|pp)")
 WEIGHTS = Words("weight weights weighting wt wgt lambda")
 _SHARE = Words("percent* pct prop proportion* share fraction ratio")
 _NOT_CATCH = Words("limit value valor valeur recommended advised agreed target allowable")
@@ -126,7 +126,9 @@ def only_names_a_fleet(name: str) -> bool:
     kinds = (_GEARS_AND_AREAS, SECTORS, _PLACES, _SEASONS, TOTAL)
     known = [word for word in words(name) if word in UNITS or any(word in kind for kind in kinds)]
     rest = [word for word in words(name) if word not in known and not re.fullmatch(r"\d+|metric", word)]
-    return bool(known) and all(2 <= len(word) <= 3 and word.upper() in name for word in rest)
+    # A single letter at the end is more often a quantity, as in "trawl N".
+    symbol = bool(rest) and len(rest[-1]) == 1 and words(name)[-1] == rest[-1]
+    return bool(known) and not symbol and all(len(word) <= 3 and word.upper() in name for word in rest)
 
 
 def species(name: str) -> frozenset[str]:
@@ -150,7 +152,7 @@ def is_bound(name: str, estimate: str) -> bool:
 
 def describes_sampling(name: str) -> bool:
     """Whether a column is of the kind that stands between an estimate and its error."""
-    return _LABELS.within(name) or _INTERVAL.within(name) or key(name) == "n"
+    return _LABELS.within(name) or _INTERVAL.within(name) or _LOG.within(name) or key(name) == "n"
 
 
 def _error(name: str) -> Role | None:

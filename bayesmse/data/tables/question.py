@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import islice
 
 from bayesmse.data.tables.cells import is_missing, is_number, label
@@ -70,7 +70,7 @@ def _likely_header(table: Table) -> Row:
 
 def question(
     doubts: list[str],
-    tables: list[tuple[Table, Row | None, Mapping[str, str]]],
+    tables: Sequence[tuple[Table, Row | None, Mapping[str, str]]],
     columns: Mapping[str, str],
     where: Mapping[str, str],
     outcome: str,

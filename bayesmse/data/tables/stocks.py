@@ -106,11 +106,12 @@ class _Stocks:
             said = file_role(file_names(self.table)[0])
         if said == "unknown" and alone:
             said = "catch"
-        title = said if said in ("catch", "index") else "value"
+        title: str = said if said in ("catch", "index") else "value"
         if units_of(name):
             title += f" ({units_of(name)})"
         own = self.columns[stock]
-        others = set(self.columns.values()) - {own}
+        totals = {at for at, cell in enumerate(header.cells) if _is_total(label(cell))}
+        others = (totals | set(self.columns.values())) - {own}
         kept = [at for at in range(max(len(row.cells) for row in self.table.rows)) if at not in others]
         rows = []
         for row in [header, *self.table.under(header)]:
@@ -175,7 +176,7 @@ class _Labels:
         return columns
 
     def stocks_in_columns(self, table: Table, chosen: Chosen, several: bool) -> list[int]:
-        """The columns that each hold a stock: by their species' names, or because the user wants ``several``."""
+        """The columns that each hold a stock: by species' names, or as the user wants ``several``."""
         numeric = {
             position: name
             for position, name in enumerate(map(label, self.header.cells))
@@ -205,7 +206,7 @@ class _Labels:
 
 def _of_series(table: Table, chosen: Chosen, several: bool) -> _Stocks:
     stocks = _Stocks(table)
-    if table.header is None:
+    if table.header is None or sum(map(is_number, table.header.cells)) > 2:
         return stocks
     header = with_row_names(table, table.header)
     year = table.year_columns(header)[0]
@@ -286,6 +287,8 @@ class Stocks:
         if headers and not apart:
             options = " ".join(option("--column", f"{name}=fleet") for name in several.headers)
             message += f" Only if they are the fleets or surveys of one stock, give {options}."
+        if not headers:
+            message += ' If they are of one stock, give each its role, as in --column "NAME=catch".'
         return WhichStock(message)
 
     def tables_of(self, stock: str | None, where: str, notes: list[str]) -> tuple[list[Table], str]:
@@ -323,15 +326,9 @@ class Stocks:
             return stocks.table
         if wanted in stocks.names:
             return stocks.only(wanted, self.alone, notes)
-        header = stocks.headers[0]
+        commonest = max(stocks.names, key=lambda name: len(stocks.rows[name]))
         raise Doubt(
-            f"{stocks.table.where}: the lengths are of more than one stock ({quote_all(stocks.names.values(), 5)}), "
-            "and nothing says which is the catch's",
-            [
-                Choice(
-                    stocks.table,
-                    header,
-                    value=stocks.names[max(stocks.names, key=lambda one: len(stocks.rows[one]))],
-                )
-            ],
+            f"{stocks.table.where}: the lengths are of more than one stock "
+            f"({quote_all(stocks.names.values(), 5)}), and nothing says which is the catch's",
+            [Choice(stocks.table, stocks.headers[0], value=stocks.names[commonest])],
         )

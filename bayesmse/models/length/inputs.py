@@ -166,7 +166,7 @@ class Curves:
         )
 
     def own(self, fleet: str) -> str | None:
-        """Return the name of a fleet's or an index's own samples. SS-DL names an index by its fleet's number."""
+        """Return the name of a fleet's or an index's own samples. SS-DL numbers an index as its fleet."""
         numbered = {str(number): name for number, name in enumerate(self.lengths.fleets, 1)}
         sampled = {key(name): name for name, _ in self.keys}
         return sampled.get(key(fleet)) or sampled.get(key(numbered.get(fleet, fleet)))
