@@ -133,8 +133,8 @@ def test_what_is_left_out_is_noted(read):
         assert words in " ".join(data.notes)
 
 
-def test_errors_find_their_index(read):
-    data = read("year,catch_kg,a,b index,se,c,SE a,c_cv\n1990,5,1,2,0.2,3,0.1,0.5\n")
+def test_errors_find_their_index(read, paste):
+    data = paste(read, "year,catch_kg,a,b index,se,c,SE a,c_cv\n1990,5,1,2,0.2,3,0.1,0.5\n")
     assert_allclose([index.se[0] for index in data.indices], [0.1, 0.2, 0.472381], rtol=1e-6)
     assert data.units == "kg"
 

@@ -158,6 +158,8 @@ def settle_catch(found: list[Series], notes: list[str]) -> str:
         if len(totals) == 1 < len(parts()):
             doubt = _only_the_total(totals[0], parts(), totals[0] in sums, notes)
         doubt = doubt or _overlap(parts(), sums)
+        if all(_is_discards(series) and not series.column_chosen for series in parts()):
+            doubt = f"the only catch that was found is discards ({listed(parts())})"
     if len(parts()) > 1:
         notes.append(f"The catch is the sum of {listed(parts())}.")
     return doubt

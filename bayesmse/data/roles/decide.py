@@ -40,9 +40,11 @@ def decide(tables: list[list[Series]], chosen: Chosen, where: str, notes: list[s
     find_error_tables(tables, notes)
     for table in tables:
         take_times(table, notes)
-        find_measured(table)
-    _merge(found, ("catch", "index", "unknown"), chosen)
+    _merge(found, ("catch",), chosen)
     doubt = settle_catch(found, notes)
+    for table in tables:
+        find_measured(table)
+    _merge(found, ("index",), chosen)
     for table in tables:
         _close_answered(table, found, notes)
     if doubt or open_to_doubt(found, "unknown", "log"):
@@ -156,7 +158,7 @@ def _merge(found: list[Series], roles: tuple[str, ...], chosen: Chosen) -> None:
         name = series.of if series.role in ERRORS else series.name
         first = merged.setdefault((series.role, name.casefold(), series.discarded), series)
         added = series.role == "catch" and series.chosen and _clashes(first, series)
-        if first is series or not name or added or series.role == "unknown":
+        if first is series or not name or added:
             continue
         if first.table is series.table:
             what = f"the error of {quote(name)}" if series.of else quote(name)

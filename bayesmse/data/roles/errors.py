@@ -8,7 +8,16 @@ from bayesmse.data.notes import Aside
 from bayesmse.data.roles.relations import correlation, shared, typical
 from bayesmse.data.tables.cells import bare, key
 from bayesmse.data.tables.chosen import Doubt
-from bayesmse.data.tables.headers import SECTORS, describes_sampling, error_subject, has_compass, words
+from bayesmse.data.tables.headers import (
+    DISCARDS,
+    SECTORS,
+    describes_sampling,
+    error_subject,
+    has_compass,
+    is_fleet,
+    only_names_a_fleet,
+    words,
+)
 from bayesmse.data.tables.series import Series, open_to_doubt
 from bayesmse.data.tables.text import quote
 from bayesmse.errors import unknown
@@ -26,7 +35,7 @@ def _years(series: Series) -> set[int]:
     return {year for year, value in series.values.items() if value > 0}
 
 
-def _named_owner(error: Series, others: list[Series]) -> Series | None:
+def named_owner(error: Series, others: list[Series]) -> Series | None:
     """The series that a column of errors names: in full, by its number, or by a part that no other has."""
     subject = error_subject(bare(error.name) if re.search(r"[(\[]", error.name) else error.name)
     others = [other for other in others if other.role not in ERRORS]
@@ -34,14 +43,15 @@ def _named_owner(error: Series, others: list[Series]) -> Series | None:
     named = named or [other for other in others if error_subject(bare(other.name)) == subject]
     if subject and named:
         return min(named, key=lambda other: (other.role not in _INDICES, other.role != "catch"))
-    named = [other for other in others if other.role == "index" and set(subject) < set(words(other.name))]
+    named = [other for other in others if set(subject) < set(words(other.name))]
+    named = [other for other in named if other.role == "index"] or named
     named = named or [other for other in others if re.findall(r"\d+$", other.name) == subject]
     return named[0] if subject and len(named) == 1 else None
 
 
 def _partners(table: list[Series], others: list[list[Series]]) -> list[Series]:
     """The index of each column of a table of errors: by name or, as in JABBA, by position."""
-    by_name = [_named_owner(series, [one for other in others for one in other]) for series in table]
+    by_name = [named_owner(series, [one for other in others for one in other]) for series in table]
     if all(by_name):
         return [owner for owner in by_name if owner]
     fitting = []
@@ -145,7 +155,7 @@ def find_measured(table: list[Series]) -> None:
     for error in (series for series in table if series.role in ERRORS and series.known):
         owner = next((series for series in values if series.name == error.of), None)
         if not error.of:
-            owner = _named_owner(error, table)
+            owner = named_owner(error, table)
         south_east = "se" in words(error.name) and has_compass([s.name for s in table if s is not error])
         # Among countries or areas, SE and CV are Sweden, the south-east or Cabo Verde.
         area = south_east and (owner is None or has_compass([owner.name]))
@@ -156,8 +166,20 @@ def find_measured(table: list[Series]) -> None:
             owner = next(iter(values), None)
         if owner is None or owner.role != "unknown" or error.role not in ERRORS:
             continue
-        if not SECTORS.within(owner.name) and (owner.file != "catch" or "catch" in roles):
+        if not _may_be_catch(owner, table) and (len(values) == 1 or _may_be_surveys(owner)):
             owner.role = "index"
+
+
+def _may_be_catch(series: Series, table: list[Series]) -> bool:
+    catches = [other for other in table if other.role == "catch"]
+    if SECTORS.within(series.name) or (series.file == "catch" and not catches):
+        return True
+    return bool(catches) and all(is_fleet(other.name) or DISCARDS.within(other.name) for other in catches)
+
+
+def _may_be_surveys(series: Series) -> bool:
+    """Whether more than its errors speaks for one of several: its place, or a gear's or season's name."""
+    return bool(series.group) or series.file == "index" or only_names_a_fleet(series.name)
 
 
 def _owner(error: Series, table: list[Series], found: list[Series]) -> Series:
@@ -169,7 +191,7 @@ def _owner(error: Series, table: list[Series], found: list[Series]) -> Series:
         if not owners:
             raise unknown("index", error.of, [s.name for s in found if s.role == "index"], error.table.where)
         return min(owners, key=lambda series: (series.role != "index", series.name != error.of))
-    if owner := _named_owner(error, table) or _named_owner(error, found):
+    if owner := named_owner(error, table) or named_owner(error, found):
         return owner
     others = _estimates(table)
     left = _left_of(error, table)
@@ -179,7 +201,9 @@ def _owner(error: Series, table: list[Series], found: list[Series]) -> Series:
         after = table[table.index(indices[-1]) + 1 : table.index(error)] if indices else []
         if beside.role != "unused" or not indices or any(series.role in ERRORS for series in after):
             return beside
-    role = f"{error.role}:{indices[-1].name}" if indices else "ignore"
+    role = "ignore"
+    if indices and (_is_plain(error) or indices[-1:] == left[-1:]):
+        role = f"{error.role}:{indices[-1].name}"
     doubt = f"{quote(error.name)} looks like a standard error or CV, but names no index"
     raise Doubt(f"{error.table.where}: {doubt}", [error.given(role)])
 

@@ -2,7 +2,7 @@
 
 from itertools import permutations
 
-from bayesmse.data.roles.errors import could_be_errors
+from bayesmse.data.roles.errors import ERRORS, could_be_errors, named_owner
 from bayesmse.data.roles.relations import is_copy, is_dates, is_label, leave_out_parts, typical
 from bayesmse.data.tables.chosen import Doubt
 from bayesmse.data.tables.headers import TIMES, Words, is_bound, words
@@ -29,6 +29,9 @@ def take_times(table: list[Series], notes: list[str]) -> None:
     for dates in filter(is_dates, open_to_doubt(table, "index", "unknown")):
         dates.role = "unknown"
         if not TIMES.within(dates.name):
+            continue
+        if len(set(dates.known.values())) == 1 < len(dates.known):
+            leave_out([dates], "which never changes", notes)
             continue
         subject = {word for word in words(dates.name) if word not in TIMES}
         others = [s for s in table if s.role in ("index", "unknown") and not is_dates(s)]
@@ -71,10 +74,15 @@ def likely_index(series: Series, found: list[Series], catch: list[Series]) -> st
     """The role that we propose for a series that is not the catch."""
     earlier = [other for other in found[: found.index(series)] if other.role in ("catch", "index", "unknown")]
     earlier = [other for other in earlier if not is_bound(other.name, "")]
+    if series.group and series.name != series.group:
+        return "ignore"
     if series.role == "log" or series.problem or series.unless_catch or is_label(series):
         return "ignore"
     if is_bound(series.name, "") or any(is_copy(series, other) for other in earlier):
         return "ignore"
+    errors = [other for other in found if other.role in ERRORS and other.table is series.table]
+    if any(named_owner(error, found) is series for error in errors):
+        return "index"
     sizeable = [other for other in earlier if other.role != "catch" and not could_be_errors(other)]
     if could_be_errors(series) and series.file != "index" and set(sizeable) - set(catch):
         return "ignore"

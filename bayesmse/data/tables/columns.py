@@ -232,6 +232,16 @@ def _wide(table: Table, columns: list[_Column], rows: Timed, chosen: Chosen) -> 
     return found
 
 
+def _without_spare(table: Table, columns: list[_Column], chosen: Chosen) -> list[_Column]:
+    """In a long table, a catch that the user names is the column of values. Logs beside values are not."""
+    spare: tuple[str, ...] = ()
+    if any(column.role == "catch" and chosen.role(table, column.name)[0] for column in columns):
+        spare = ("unknown", "log")
+    elif any(column.role in ("index", "unknown") for column in columns):
+        spare = ("log",)
+    return [column._replace(role="unused") if column.role in spare else column for column in columns]
+
+
 def _check_values(table: Table, columns: list[_Column], rows: Timed) -> None:
     """Make sure that a long table has one column of values."""
     values = [column for column in columns if column.role in VALUES]
@@ -278,6 +288,7 @@ def _long(
     chosen: Chosen,
     notes: list[str],
 ) -> list[_Source]:
+    columns = _without_spare(table, columns, chosen)
     _check_values(table, columns, rows)
     exported = header.cells == _EXPORTED
     found = []
@@ -299,6 +310,8 @@ def _long(
                 series.fleet = all(one.role == "catch" for one in names)
                 if said in ("unused", "index") and not series.fleet:
                     series.role = "unknown"
+                elif said == "catch" and sum(one.role == "catch" for one in columns) == 1:
+                    series.name = name
                 series.choose(*chosen.role(table, series.name, name))
             elif column.role in ("se", "cv"):
                 series.of = name

@@ -283,9 +283,11 @@ class Stocks:
             f"{where}: {naming} {len(self.names)} stocks: {names}. Choose with --stock NAME or --stock all."
         )
         # Species and scenarios are never added up.
-        apart = any(names_stocks(name) or key(name) in SWITCHES | {"model"} for name in several.headers)
-        if headers and not apart:
-            options = " ".join(option("--column", f"{name}=fleet") for name in several.headers)
+        parts = [
+            one for one in several.headers if not names_stocks(one) and key(one) not in {*SWITCHES, "model"}
+        ]
+        if parts:
+            options = " ".join(option("--column", f"{name}=fleet") for name in parts)
             message += f" Only if they are the fleets or surveys of one stock, give {options}."
         if not headers:
             message += ' If they are of one stock, give each its role, as in --column "NAME=catch".'

@@ -48,6 +48,8 @@ def read_synthesis(path: Path, wanted: ImportSettings, biomass_target: bool) -> 
     columns, notes = read_chain(chain) if chain and not alone else ({}, [])
     if not columns and not source:
         raise InputError(f"{folder}: there is no Report.sso or ss_summary.sso. {' '.join(notes)}".strip())
+    if chain and alone:
+        notes.append(f"{DRAWS} is not used; give the folder to use it.")
     basis, factors = read_basis(folder, report, wanted), whole_year_factors(folder, report)
     for name, factor in (factors or {}).items():
         report.estimates[name] = (factor * report.estimates[name][0], factor * report.estimates[name][1])
@@ -69,8 +71,6 @@ def read_synthesis(path: Path, wanted: ImportSettings, biomass_target: bool) -> 
         program = f"Stock Synthesis {report.version}".strip()
         finished = Finished(program, history, {}, "draws", chains=chains, read=notes.copy())
         spr = basis.spr if limit == "spr" else report.value(f"spr_{limit}")
-        if chain and alone:
-            finished.alerts.append(f"{DRAWS} is not used; give the folder to use it.")
         finished.biomass_label, finished.spr = "Spawning output", spr if 0 < spr < 1 else None
         target = _target(point or columns, finished, wanted, limit, biomass_target)
         finished.best = _quantities(point, report, finished, limit, target) if point else {}
