@@ -4,10 +4,14 @@ import re
 import tomllib
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from bayesmse.advice.horizon import Horizon
+from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.stock_file import StockFile, overridden, stock_from
+from bayesmse.data.age_settings import AgeSettings
 from bayesmse.data.tables.cells import Cell, is_missing, is_number, key, label
 from bayesmse.data.tables.headers import REMARKS
 from bayesmse.data.tables.stocks import names_stocks
@@ -15,7 +19,12 @@ from bayesmse.data.tables.table import Row, Table, from_text, to_cell
 from bayesmse.data.tables.text import decode, quote, read_bytes, remembered
 from bayesmse.data.tables.xlsx import is_workbook, read_workbook
 from bayesmse.errors import InputError, unknown
+from bayesmse.imported.finished import ImportSettings
+from bayesmse.inference.assessment import Assessment
+from bayesmse.models.builtin import MODELS
 from bayesmse.priors.quantities import QUANTITIES
+from bayesmse.rules.builtin import RULES
+from bayesmse.settings import field_names
 
 _OPTIONS = ("model", "rule", "pstar", "prior_sets", "notes", "fill_catch", "data_lag")
 
@@ -64,12 +73,22 @@ def _header(table: Table) -> Row | None:
     return max(headed, key=lambda row: sum(cell != "" for cell in row.cells), default=None)
 
 
+@cache
+def _settings() -> set[str]:
+    """The names of all the built-in settings, whatever the model and the rule."""
+    stages = (Assessment, Procedure, Horizon, AgeSettings, ImportSettings, *MODELS.values(), *RULES.values())
+    return {name for stage in stages for name in field_names(stage)}
+
+
 def _holds_remarks(name: str, cells: list[Cell]) -> bool:
-    """Whether a column is for the reader: by its header, or as it holds phrases, which no setting does."""
-    if name in ("stock", *_OPTIONS, *QUANTITIES):
+    """Whether a column that is no setting is for the reader: by its header, or as it holds phrases."""
+    if name in ("stock", *_OPTIONS, *QUANTITIES) or name.rpartition(".")[2] in _settings():
         return False
-    phrases = [re.fullmatch(r"[^\W\d][^=\[]* [^=\[]+", label(cell)) for cell in cells if not is_missing(cell)]
-    return REMARKS.within(name) or names_stocks(name) or (bool(phrases) and all(phrases))
+    if names_stocks(name) or name in ("note", "comment", "source"):
+        return True
+    texts = [label(cell) for cell in cells if not is_missing(cell)]
+    phrases = bool(texts) and all(re.fullmatch(r"[^\W\d][^=\[]* [^=\[]+", text) for text in texts)
+    return phrases or (REMARKS.within(name) and not all(map(is_number, texts)))
 
 
 def _cells(table: Table, row: Row, names: list[str]) -> Iterator[tuple[str, Any]]:
@@ -86,7 +105,7 @@ def _cells(table: Table, row: Row, names: list[str]) -> Iterator[tuple[str, Any]
 
 def _is_data(row: Row, header: Row) -> bool:
     first = next(label(cell) for cell in row.cells if cell != "")
-    return row.cells != header.cells and not first.startswith("#")
+    return row.cells != header.cells and not first.startswith("#") and key(first) != "total"
 
 
 @remembered

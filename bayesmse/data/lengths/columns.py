@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from bayesmse.data.lengths.layout import SAMPLE_SIZE, Layout
+from bayesmse.data.lengths.layout import FEWEST_BINS, SAMPLE_SIZE, Layout
 from bayesmse.data.tables.cells import Cell, bare, is_missing, is_number, key, label
 from bayesmse.data.tables.chosen import Choice, Chosen, Doubt
 from bayesmse.data.tables.columns import counts_rows
@@ -90,12 +90,13 @@ def read_columns(table: Table, layout: Layout, rows: list[Row], chosen: Chosen, 
     if layout.kind in ("bins", "fish"):
         columns.at["year"] = table.year_columns(header)[0]
     names: dict[int, str] = {}
+    ignored = []
     for position, name in enumerate(map(label, header.cells)):
         role = chosen.role(table, name)[0]
         if position in (*layout.spread, *columns.at.values()) or role == "stock":
             continue
         if role == "ignore" or (not role and all(is_missing(row.at(position)) for row in rows)):
-            columns.parts.append(position)
+            ignored.append(position)
         elif role in ("count", "fleet", "series", "sex", "sample_size"):
             if columns.at.setdefault(role.replace("series", "fleet"), position) != position:
                 raise InputError(f"{table.where}: two columns have the role {role}.")
@@ -115,6 +116,7 @@ def read_columns(table: Table, layout: Layout, rows: list[Row], chosen: Chosen, 
     chosen.record(table, {label(header.at(position)): role for role, position in columns.at.items()})
     chosen.record(table, {label(header.at(position)): "bin" for position in layout.spread})
     _check_the_rest(table, layout, rows, names, columns)
+    columns.parts += ignored
     if unused := [name for name in names.values() if name]:
         notes.append(f"{table.name}: not used: {quote_all(unused)}.")
     return columns
@@ -124,7 +126,9 @@ def _lacks_counts(layout: Layout, rows: list[Row], columns: Columns) -> bool:
     """Whether each length comes once in its sample, as in a frequency, though no column counts the fish."""
     if layout.kind != "fish" or {"count", "share"} & columns.at.keys():
         return False
-    return _distinct(rows, [*columns.at.values(), *columns.parts]) == len(rows)
+    length = columns.at["length"]
+    sample = [position for position in (*columns.at.values(), *columns.parts) if position != length]
+    return _distinct(rows, [*sample, length]) == len(rows) >= FEWEST_BINS * _distinct(rows, sample)
 
 
 def _says_nothing(name: str, only: str, columns: Columns) -> bool:
@@ -190,6 +194,11 @@ def _check_the_rest(
     if proposal:
         unexplained = quote_all(choice.name for choice in proposal)
         raise Doubt(f"{table.where}: nothing settles the role of {unexplained} among the lengths", proposal)
+    if frequency and len(rows) > 2 * _distinct(rows, [columns.at["length"]]):
+        raise InputError(
+            f"{table.where}: each length comes once in each sample, as in a frequency, but nothing counts "
+            "the fish. Give their numbers, in a column named count."
+        )
 
 
 def _likely(table: Table, name: str, cells: list[Cell], columns: Columns) -> Choice:

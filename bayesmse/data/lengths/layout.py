@@ -16,7 +16,7 @@ _LENGTH = re.compile(
     r"( ?(class|bin|group|mid|mids|midpoint))?( ?[cm]m)?|([fts]l|size)( ?[cm]m| class)?|l ?mids?|l? ?bins?"
 )
 SAMPLE_SIZE = re.compile(r"sample size|n ?samps?|n ?samples|n input|input n|n")
-_NUMBER = r"\d+(?:[.,]\d+)?"
+_NUMBER = r"\d+(?:[.,]\d+)?(?:e\+\d+)?"
 # A bin's header: any letters, a length, and perhaps the length that it runs to.
 _BIN = re.compile(
     rf"([a-z]*)[ _.\[]?({_NUMBER})(?: ?(?:-|–|_|to) ?({_NUMBER})\)?)?\+? ?(?:[cm]m)?", re.IGNORECASE

@@ -274,13 +274,13 @@ class _Reader:
         """The samples of a year's dates are added up."""
         lengths = [self.length(row) for _, row in self.rows]
         bins = np.unique([length for length, _ in lengths])
-        if np.isnan(bins).any():
-            raise InputError(f"{self.table.where}: a row of fish has no length.")
         check_limit("bins of length", len(bins), self.table.where)
         counts: dict[LengthSample, Array] = defaultdict(lambda: np.zeros(len(bins)))
         seen = set()
         years = self._years()
         for (_, row), (length, _) in zip(self.rows, lengths, strict=True):
+            if math.isnan(length):
+                raise InputError(f"{self.table.place(row)}: the length is missing.")
             sample = self.labels(0, row)
             place = (sample, length, *(row.at(position) for position in self.columns.parts))
             if place in seen:
