@@ -79,7 +79,7 @@ class Reading:
                 header = self.headers[table.where]
                 self.tables.append(self.chosen.with_rows(table, header, self.notes) if header else table)
                 continue
-            del self.headers[table.where]
+            self.headers.pop(table.where, None)
 
     def read(self, fill: str | None, stock: str | None) -> StockData:
         where = self.sources.where

@@ -70,8 +70,10 @@ def _by_header(names: dict[int, str], layout: Layout, columns: Columns) -> None:
             continue
         if role in columns.at or not matching:
             continue
-        # A fleet is named by "fleet" before "gear", and a sample's size by its input before its effect.
-        matching.sort(key=lambda position: not re.match(r"fl|sample|n ?(samp|input)", bare(names[position])))
+        # A fleet is named by "fleet" or "survey" before "gear", and a sample's size by its input before its effect.
+        matching.sort(
+            key=lambda position: not re.match(r"fl|survey|sample|n ?(samp|input)", bare(names[position]))
+        )
         columns.at[role] = matching[0]
         del names[matching[0]]
     # Beside each length, a plain "n" counts the fish.
@@ -133,7 +135,7 @@ def _lacks_counts(layout: Layout, rows: list[Row], columns: Columns) -> bool:
 
 def _says_nothing(name: str, only: str, columns: Columns) -> bool:
     """Whether a column with one value throughout cannot change whose the lengths are, or their weight."""
-    if is_fishery(only) or SURVEY.within(only) or DISCARDS.within(only):
+    if is_fishery(only) or DISCARDS.within(only) or SURVEY.within(f"{name} {only}"):
         return False
     if _is_partition(name):
         return only != _DISCARDED

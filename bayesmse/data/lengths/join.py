@@ -23,15 +23,23 @@ def _plain(fleet: str) -> str:
 
 
 def with_fleet(read: Read, data: StockData, fleets: list[str], chosen: Chosen) -> Read:
-    """Name the fleet of a table that has no column for it, or ask if its file's name says that it matters."""
+    """Give a table the fleet that the user names, or ask if its file's name casts doubt on whose it is."""
     role, fleet = chosen.file_role(read.table)
     if role == "fleet" and fleet:
         return read._replace(samples=[replace(sample, fleet=fleet) for sample in read.samples])
     if role:
         raise InputError(f"{read.table.where}: a table of lengths takes the role fleet:NAME, or ignore.")
-    if any(sample.fleet for sample in read.samples):
-        return read
     file = file_names(read.table)[0]
+    named = {sample.fleet for sample in read.samples} - {""}
+    of_catch = {*map(key, fleets), *map(_plain, fleets), *(str(at + 1) for at in range(len(fleets)))}
+    fishing = all(key(name) in of_catch or is_fishery(name) for name in named)
+    indexed = {key(index.name) for index in data.indices} & set(map(key, named))
+    surveyed = read.surveyed or SURVEY.within(file)
+    if named and surveyed and fishing and not indexed:
+        doubt = f"these seem to be a survey's lengths, but they have a fishery's name ({quote_all(sorted(named))})"
+        raise Doubt(f"{read.table.where}: {doubt}", [Choice(read.table, file, "fleet:survey")])
+    if named:
+        return read
     names = [index.name for index in data.indices] + (fleets if len(fleets) > 1 else [])
     likely = [name for name in names if _plain(name) and set(_plain(name).split()) <= set(words(file))]
     if SURVEY.within(file):

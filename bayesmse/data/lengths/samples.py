@@ -22,6 +22,8 @@ from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
 
 _MOST_BINS = 40
+# So few bins may all lie below the commonest length.
+_FEW_BINS = 7
 _MOST_FISH = 200
 # The codes of ICES's DATRAS for lengths in mm.
 _MILLIMETRES = (".", "0")
@@ -99,11 +101,12 @@ class _Reader:
     def _leave_out_ghosts(self) -> None:
         """Follow Stock Synthesis's signs: a negative fleet is off, and a negative month pools years."""
         name = self.table.name
-        if ghosts := {year for year, row in self.rows if re.fullmatch(r"-\d+", self.text(row, "fleet"))}:
-            self.notes.append(f"{name}: not used: the lengths of a negative fleet in {spans(ghosts)}.")
-            self.rows = [
-                (y, row) for y, row in self.rows if not re.fullmatch(r"-\d+", self.text(row, "fleet"))
-            ]
+        ghosts = {row.line: year for year, row in self.rows if re.fullmatch(r"-\d+", self.text(row, "fleet"))}
+        if ghosts:
+            self.notes.append(
+                f"{name}: not used: the lengths of a negative fleet in {spans(ghosts.values())}."
+            )
+            self.rows = [(year, row) for year, row in self.rows if row.line not in ghosts]
         if pooled := {year for year, row in self.rows if self.text(row, "month").startswith("-")}:
             self.notes.append(
                 f"{name}: a negative month marks a sample that pools several years. That of "
@@ -129,12 +132,13 @@ class _Reader:
     def labels(self, year: int, row: Row, sex: str | None = None) -> LengthSample:
         """The sample that a row belongs to, with no fish in it yet."""
         place = self.table.place(row)
+        fleet = self.text(row, "fleet")
         sex = sex or SEXES.get(key(self.text(row, "sex")))
         if sex is None:
             raise InputError(
                 f"{place}: the sex is {quote(self.text(row, 'sex'))}. Write female, male or both."
             )
-        if "fleet" in self.columns.at and not self.text(row, "fleet"):
+        if "fleet" in self.columns.at and not fleet:
             raise InputError(f"{place}: the fleet is missing.")
         timing = None
         if self.layout.kind == "bins" and self.text(row, "month"):
@@ -142,7 +146,7 @@ class _Reader:
             if not 1 <= month < 13:
                 raise InputError(f"{place}: the month is {month:g}, but must be from 1 to 12.")
             timing = (month - 1) / 12
-        return LengthSample(year, self.text(row, "fleet"), 0, (), sex, timing)
+        return LengthSample(year, fleet, 0, (), sex, timing)
 
     def size(self, row: Row, fish: float) -> float | None:
         """A row's stated sample size, which proportions cannot do without."""
@@ -175,9 +179,8 @@ class _Reader:
             size = self.size(row, counts.sum())
             if not counts.any():
                 continue
-            for sample, own in (
-                self._sexes(year, row, counts) if two_sexes else [(self.labels(year, row), counts)]
-            ):
+            sexes = self._sexes(year, row, counts) if two_sexes else [(self.labels(year, row), counts)]
+            for sample, own in sexes:
                 part = tuple(row.at(position) for position in apart)
                 if part in found[sample]:
                     raise InputError(
@@ -198,26 +201,29 @@ class _Reader:
             counts = sum((size or 0) * own / (own.sum() or 1) for own, size in parts)
             return with_counts(sample, np.asarray(counts), sum(size or 0 for _, size in parts))
         fish = np.sum([own for own, _ in parts], axis=0)
-        return with_counts(
-            sample, fish, _size_by_trips(len(parts), fish.sum()) if "trip" in self.columns.at else None
-        )
+        if "trip" in self.columns.at:
+            return with_counts(sample, fish, _size_by_trips(len(parts), fish.sum()))
+        return with_counts(sample, fish)
 
     def _check_counted(self, totals: list[float]) -> None:
         """With no stated sizes, the numbers must be those of fish."""
         if "sample_size" in self.columns.at:
             return
         sums = set(np.round(totals, 1)) - {0}
-        if (
-            "share" in self.columns.at
-            or sums == {1}
-            or (sums == {100} and self.layout.kind == "bins" and len(totals) > 1)
-        ):
+        percentages = sums == {100} and self.layout.kind == "bins" and len(totals) > 1
+        if "share" in self.columns.at or sums == {1} or percentages:
             raise InputError(f"{self.table.where}: these are proportions, so a column sample_size is needed.")
         by = "trips and fish" if "trip" in self.columns.at else f"fish, up to {_MOST_FISH}"
         self.notes.append(f"{self.table.name} has no sample_size, so the sizes come from the number of {by}.")
 
     def _as_bins(self, bins: Array, meaning: str, samples: list[LengthSample]) -> Read:
         check_limit("bins of length", len(bins), self.table.where)
+        filled = [[share for share in sample.shares if share] for sample in samples if sample.size]
+        if filled and all(len(own) > _FEW_BINS and np.mean(np.diff(own) > 0) > 0.9 for own in filled):
+            raise InputError(
+                f"{self.table.where}: the values rise with length in every year, as weights do and numbers "
+                "of fish do not. Leave this table out."
+            )
         if meaning == "upper":
             return Read(self.table, np.append(2 * bins[0] - bins[1], bins[:-1]), 0.0, "lower", samples)
         return Read(self.table, bins, 0.0, meaning, samples)
@@ -249,7 +255,8 @@ class _Reader:
             fish[sample].append((length, count))
             if "trip" in at:
                 trips[sample].add(row.at(at["trip"]))
-            if "sample_size" in at and sizes.setdefault(sample, self.size(row, 2) or 0) != self.size(row, 2):
+            size = self.size(row, 1) if "sample_size" in at else None
+            if size is not None and sizes.setdefault(sample, size) != size:
                 name = label(self.layout.header.at(at["sample_size"]))
                 raise Doubt(
                     f"{self.table.place(row)}: {quote(name)} changes within a sample, so it is not its size",
@@ -289,12 +296,6 @@ class _Reader:
             for position, year in years.items():
                 count = np.nan_to_num(self.amount(row, position, f"the value of {year}"))
                 counts[replace(sample, year=year)][np.searchsorted(bins, length)] += count
-        rising = [own[own > 0] for own in counts.values() if own.any()]
-        if rising and all(len(own) >= FEWEST_BINS and np.mean(np.diff(own) > 0) > 0.9 for own in rising):
-            raise InputError(
-                f"{self.table.where}: the values rise with length in every year, as weights do and numbers "
-                "of fish do not. Leave this table out."
-            )
         self._check_counted([own.sum() for own in counts.values()])
         meaning = "lower" if any(is_range for _, is_range in lengths) else self.layout.meaning
         return self._as_bins(bins, meaning, [with_counts(*pair) for pair in counts.items()])
