@@ -13,7 +13,7 @@ from bayesmse.data.formats.lowestoft import read_lowestoft
 from bayesmse.data.formats.openmse import is_openmse, read_openmse
 from bayesmse.data.formats.spict import is_spict, read_spict
 from bayesmse.data.lengths.join import with_fleet, with_lengths
-from bayesmse.data.lengths.layout import Layout, layout
+from bayesmse.data.lengths.layout import Layout, layout, likely_lengths
 from bayesmse.data.lengths.samples import read_lengths
 from bayesmse.data.notes import Aside, Departure
 from bayesmse.data.roles.decide import decide
@@ -23,11 +23,12 @@ from bayesmse.data.subset import split_at_last_catch, to_last_survey, without_in
 from bayesmse.data.tables.cells import clean, label
 from bayesmse.data.tables.chosen import Choice, Chosen, Doubt, Where, file_names
 from bayesmse.data.tables.columns import read_series
+from bayesmse.data.tables.headers import role_of
 from bayesmse.data.tables.join import join, with_covariates
 from bayesmse.data.tables.series import Series
 from bayesmse.data.tables.stocks import Stocks
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote, spans
+from bayesmse.data.tables.text import quote, quote_all, spans
 from bayesmse.data.validate import validate
 from bayesmse.errors import InputError
 
@@ -53,6 +54,13 @@ class Reading:
         if self.chosen.unused_rows and all(self.headers.values()):
             self.chosen.check(sources.where, self.chosen.unused_rows)
         series = [table for table in self.tables if table.where not in self.layouts]
+        # Tables that may be of lengths under a header that we do not know. One table alone must be the catch.
+        self.unsure = [
+            Choice(table, name, "length")
+            for table in series
+            if len(series) > 1 and not is_age_table(table) and (name := likely_lengths(table, self.chosen))
+        ]
+        series = [table for table in series if all(table is not one.table for one in self.unsure)]
         lengths = [(one, self.layouts[one.where].header) for one in self.tables if one.where in self.layouts]
         self.stocks = Stocks(series, lengths, self.chosen, several)
         # What the user chose, and what each column became, in the last stock that was read.
@@ -85,6 +93,9 @@ class Reading:
         where = self.sources.where
         notes = list(self.notes)
         chosen = self.last = deepcopy(self.chosen)
+        if self.unsure:
+            names = quote_all(one.name for one in self.unsure)
+            raise Doubt(f"{where}: nothing settles the role of {names}, which may be lengths", self.unsure)
         tables, name = self.stocks.tables_of(stock, where, notes)
         lengths = [table for table in tables if table.where in self.layouts]
         tables = [table for table in tables if table.where not in self.layouts]
@@ -151,15 +162,12 @@ class Reading:
 
 
 def _check_gives_something(table: Table, found: list[Series]) -> None:
-    """Refuse a table with several rows a year of which nothing is used: it is probably of lengths."""
-    if all(series.role == "unused" for series in found) and not any(series.chosen for series in found):
-        years = {year for series in found for year in series.values}
-        if not found or (len(table.rows) > 3 * len(years) + 10 and not any(s.group for s in found)):
-            raise Doubt(
-                f"{table.where}: nothing in this table is used. If it holds lengths, give their column the "
-                "role length",
-                [Choice(table, file_names(table)[0], "ignore")],
-            )
+    """Refuse a table whose headers name nothing that is used."""
+    if all(not series.chosen and series.role == role_of(series.name) == "unused" for series in found):
+        raise Doubt(
+            f"{table.where}: nothing in this table is used. Give a role to a column that should be",
+            [Choice(table, file_names(table)[0], "ignore")],
+        )
 
 
 def _of_kind(notes: list[str], kind: type) -> tuple[str, ...]:

@@ -234,7 +234,9 @@ def test_openmse_gives_dcac_its_period(cases, read):
 @pytest.mark.thorough
 def test_openmse_files_give_the_right_advice(cases):
     # MacCall's formula: 1000 / (10 + 0.1 / (0.4 × 0.8 × 0.1)).
-    dcac = bayesmse.advice_table(bayesmse.assess(cases / "openmse-dcac.csv", "dcac"))
+    dcac = bayesmse.advice_table(
+        bayesmse.assess(cases / "openmse-dcac.csv", "dcac", prior_sets=["published"])
+    )
     assert dcac["ofl"][0] == pytest.approx(76.2, rel=0.01)
     rule = bayesmse.PStar(0.1)
     dbsra = bayesmse.assess(cases / "openmse-zero-cv.csv", bayesmse.DBSRA(lag=2), rule=rule)

@@ -4,8 +4,10 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from bayesmse.data.lengths.layout import FEWEST_BINS, SAMPLE_SIZE, Layout
-from bayesmse.data.tables.cells import Cell, bare, is_missing, is_number, key, label
+from bayesmse.data.tables.cells import Cell, bare, is_missing, is_number, key, label, readings
 from bayesmse.data.tables.chosen import Choice, Chosen, Doubt
 from bayesmse.data.tables.columns import counts_rows
 from bayesmse.data.tables.headers import DISCARDS, REMARKS, SURVEY, Words, is_fleet
@@ -37,7 +39,7 @@ _OF_A_FISH = re.compile(
     r"|lat|latitude|lon|longitude|depth|vessel|port|sampler"
 )
 _OF_A_SAMPLE = re.compile(r"total|sum|mean( length)?|n ?(weighted|eff|fish|trips|tows|hauls)|eff ?n|ess")
-_WEIGHED = Words("kg g grams weight* wt biomass tonnes t lb lbs pounds")
+_WEIGHED = Words("kg g grams weight* wt wgt biomass tonnes t lb lbs pounds")
 _FISHERY = Words("fishery fisheries catch landings")
 _PLACES = Words("area region zone division country state")
 _COMMENTS = Words("note notes comment* remark*")
@@ -63,6 +65,11 @@ def _distinct(rows: list[Row], columns: list[int]) -> int:
     return len({tuple(row.at(column) for column in columns) for row in rows})
 
 
+def _is_serial(name: str, cells: list[Cell]) -> bool:
+    numbers = [readings(cell).get(".", 0.0) for cell in cells]
+    return bare(name) in ("n", "number") and len(cells) > 10 and bool(np.mean(np.diff(numbers) == 1) > 0.8)
+
+
 def _by_header(names: dict[int, str], layout: Layout, columns: Columns) -> None:
     for role, pattern in _HEADERS.items():
         matching = [position for position, name in names.items() if re.fullmatch(pattern, bare(name))]
@@ -70,7 +77,7 @@ def _by_header(names: dict[int, str], layout: Layout, columns: Columns) -> None:
             continue
         if role in columns.at or not matching:
             continue
-        # A fleet is named by "fleet" or "survey" before "gear", and a sample's size by its input before its effect.
+        # "Fleet" and "survey" come before "gear", and an input sample size before an effective one.
         matching.sort(
             key=lambda position: not re.match(r"fl|survey|sample|n ?(samp|input)", bare(names[position]))
         )
@@ -110,7 +117,12 @@ def read_columns(table: Table, layout: Layout, rows: list[Row], chosen: Chosen, 
         raise InputError(
             f"{table.where}: the role count is for a table with a column of lengths and one of years."
         )
+    # A column called "number" may only number the fish.
+    serial = {
+        at: names.pop(at) for at in list(names) if _is_serial(names[at], [row.at(at) for row in rows[:200]])
+    }
     _by_header(names, layout, columns)
+    names |= serial
     for position, name in list(names.items()):
         if _PARTS.fullmatch(bare(name)) or chosen.chose_rows_by(table, name):
             columns.parts.append(position)
@@ -181,18 +193,23 @@ def _check_the_rest(
                 "and its fish would be lost. Head it with one length or, if it holds no fish, give it the "
                 "role ignore."
             )
-        counts = (
-            frequency and all(is_number(cell) or is_missing(cell) for cell in cells) and len(set(cells)) > 2
-        )
-        if counts and _WEIGHED.within(name):
+        numeric = all(is_number(cell) or is_missing(cell) for cell in cells) and len(set(cells)) > 2
+        if frequency and numeric and key(name) in SEXES:
             raise InputError(
-                f"{table.where}: {quote(name)} seems to be the weight at each length, and nothing counts the "
-                "fish. Give their numbers, in a column named count."
+                f"{table.where}: {quote(name)} seems to count one sex. Give the table a column sex, and one "
+                "column count."
             )
-        if counts and not any(choice.role == "count" for choice in proposal):
+        counted = any(choice.role == "count" for choice in proposal)
+        if frequency and numeric and not counted and not _WEIGHED.within(name):
             proposal.append(Choice(table, name, "count"))
         else:
             proposal.append(_likely(table, name, cells, columns))
+    weights = [choice.name for choice in proposal if _WEIGHED.within(choice.name)]
+    if frequency and weights and not any(choice.role == "count" for choice in proposal):
+        raise InputError(
+            f"{table.where}: {quote(weights[0])} seems to be the weight at each length, and nothing counts "
+            "the fish. Give their numbers, in a column named count."
+        )
     if proposal:
         unexplained = quote_all(choice.name for choice in proposal)
         raise Doubt(f"{table.where}: nothing settles the role of {unexplained} among the lengths", proposal)

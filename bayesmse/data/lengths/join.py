@@ -36,7 +36,7 @@ def with_fleet(read: Read, data: StockData, fleets: list[str], chosen: Chosen) -
     indexed = {key(index.name) for index in data.indices} & set(map(key, named))
     surveyed = read.surveyed or SURVEY.within(file)
     if named and surveyed and fishing and not indexed:
-        doubt = f"these seem to be a survey's lengths, but they have a fishery's name ({quote_all(sorted(named))})"
+        doubt = f"these seem to be a survey's lengths, but have a fishery's name ({quote_all(sorted(named))})"
         raise Doubt(f"{read.table.where}: {doubt}", [Choice(read.table, file, "fleet:survey")])
     if named:
         return read

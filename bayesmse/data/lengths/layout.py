@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from bayesmse.data.tables.cells import Cell, bare, is_number, key, label
 from bayesmse.data.tables.chosen import Chosen
-from bayesmse.data.tables.headers import words
+from bayesmse.data.tables.headers import file_role, role_of, words
 from bayesmse.data.tables.table import Row, Table
 
 FEWEST_BINS = 5
@@ -107,9 +107,43 @@ def _by_year(table: Table, chosen: Chosen, called: bool) -> Layout | None:
     return Layout("bins by year", top, years, length, "lower" if lower else "middle")
 
 
+def _is_called_lengths(table: Table) -> bool:
+    return bool(
+        re.search(r"length|\blen|size|lbspr|\blf", f"{key(table.name)} {' '.join(words(table.name))}")
+    )
+
+
+def _repeats_years(table: Table, header: Row) -> bool:
+    """Whether a table has more than three rows for each year."""
+    position = table.year_columns(header)[0]
+    rows = table.under(header)
+    times = {label(row.at(position)) for row in rows}
+    years = {found[0] if (found := re.search(r"\d{4}", time)) else time for time in times}
+    return len(rows) > 3 * len(years)
+
+
+def likely_lengths(table: Table, chosen: Chosen) -> str:
+    """In a table with no catch or index and many rows a year, the header of a column that may be lengths."""
+    header = table.header
+    if header is None or any(map(is_number, header.cells)) or not _repeats_years(table, header):
+        return ""
+    names = [label(cell) for cell in header.cells]
+    roles = [chosen.role(table, name)[0] or role_of(name) for name in names]
+    called = _is_called_lengths(table)
+    if {"catch", "index", "covariate"} & set(roles) or not (called or file_role(table.name) == "unknown"):
+        return ""
+    rows = table.under(header)
+    for position, name in enumerate(names):
+        if roles[position] == "unknown" and position not in table.year_columns(header):
+            values = {row.at(position) for row in rows}
+            if sum(map(is_number, values)) >= FEWEST_BINS and (called or len(values) <= len(rows) / 2):
+                return name
+    return ""
+
+
 def layout(table: Table, chosen: Chosen) -> Layout | None:
     """The layout of a table of lengths; nothing for any other table."""
-    called = bool(re.search(r"len|size|lbspr|\blf", key(table.name)))
+    called = _is_called_lengths(table)
     header = table.header
     if header is None:
         return _by_year(table, chosen, called)
@@ -128,9 +162,8 @@ def layout(table: Table, chosen: Chosen) -> Layout | None:
     length = _length_column(table, header, chosen)
     if length is None:
         return None
-    years = [row.at(table.year_columns(header)[0]) for row in table.under(header)]
     of_series = {"catch", "landings", "index", "cpue"} & set(names)
-    if "length" in given or (len(years) > 3 * len(set(years)) and not of_series):
+    if "length" in given or (_repeats_years(table, header) and (called or not of_series)):
         lower = set(words(label(header.at(length)))) & _LOWER
         meaning = "middle" if "mid" in names[length] else ""
         return Layout("fish", header, {}, length, "lower" if lower else meaning)

@@ -14,6 +14,7 @@ from bayesmse.data.tables.headers import (
     TOTAL,
     UNITS,
     Words,
+    is_catch,
     is_fleet,
     kilograms,
     species,
@@ -83,6 +84,8 @@ def _are_apart(first: Series, second: Series) -> bool:
 def _only_the_total(total: Series, parts: list[Series], verified: bool, notes: list[str]) -> str:
     """Leave out what a series that is named as the total includes, or say why it may not include them."""
     others = [series for series in parts if series is not total]
+    if not verified and not is_catch(total.name):
+        return f"{quote(total.name)} is not the sum of {listed(others)}"
     if LANDINGS.within(total.name):
         others = [series for series in others if not _is_discards(series)]
     elif not verified and all(map(_is_discards, others)):
@@ -197,8 +200,10 @@ def _adds_to(series: Series, taken: Series, candidates: list[Series]) -> bool:
 
 def _may_be_more_catch(series: Series, headed: list[Series]) -> bool:
     beside = [one for one in headed if one.table is series.table]
-    if not beside or SECTORS.within(series.name) or _is_total(series):
+    if not beside or SECTORS.within(series.name):
         return bool(beside)
+    if _is_total(series):
+        return typical(series) >= max(map(typical, beside))
     # Only a catch that is somebody's leaves room for another's.
     partial = all(_whose(one) or _is_discards(one) for one in headed)
     sized = 0.05 < typical(series) / max(map(typical, beside)) < 20

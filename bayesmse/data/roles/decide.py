@@ -37,6 +37,11 @@ def decide(tables: list[list[Series]], chosen: Chosen, where: str, notes: list[s
     for table, file in zip(tables, _file_roles(tables), strict=True):
         _read_file(table, file, chosen, notes)
     chosen.check(where, chosen.unused)
+    if any(series.role == "catch" and series.file != "index" for series in found):
+        # The catch in a survey's own file may be what the survey caught.
+        for series in open_to_doubt(found, "catch"):
+            if series.file == "index" and not series.column_chosen:
+                series.role = "unknown"
     find_error_tables(tables, notes)
     for table in tables:
         take_times(table, notes)
@@ -111,11 +116,12 @@ def _read_by_file(table: list[Series], file: Role) -> None:
     """A file's name says what its fleets' columns hold, unless a header already claims the whole of that."""
     name = file_names(table[0].table)[0]
     headed = [series for series in table if series.role == file]
+    caught = any(series.role == "catch" for series in table)
     for series in open_to_doubt(table, "unknown", "unused", "catch"):
         if series.column_chosen:
             continue
         if series.role == "unknown" and file in ("catch", "index") and _names_a_fleet(series):
-            if all(is_fleet(one.name) for one in headed):
+            if all(is_fleet(one.name) for one in headed) and (file == "catch" or not caught):
                 series.role = file
                 series.discarded = DISCARDS.within(name)
         elif series.role == "unused" and file == "catch" and not headed and not series.group:

@@ -5,7 +5,7 @@ from itertools import permutations
 from bayesmse.data.roles.errors import ERRORS, could_be_errors, named_owner
 from bayesmse.data.roles.relations import is_copy, is_dates, is_label, leave_out_parts, typical
 from bayesmse.data.tables.chosen import Doubt
-from bayesmse.data.tables.headers import TIMES, Words, is_bound, words
+from bayesmse.data.tables.headers import TIMES, Words, is_bound, is_catch, words
 from bayesmse.data.tables.series import Series, leave_out, listed, open_to_doubt
 from bayesmse.data.tables.text import quote
 from bayesmse.errors import InputError
@@ -74,7 +74,8 @@ def likely_index(series: Series, found: list[Series], catch: list[Series]) -> st
     """The role that we propose for a series that is not the catch."""
     earlier = [other for other in found[: found.index(series)] if other.role in ("catch", "index", "unknown")]
     earlier = [other for other in earlier if not is_bound(other.name, "")]
-    if series.group and series.name != series.group:
+    beside_index = any(other.role == "index" and other.table is series.table for other in found)
+    if (series.group and series.name != series.group) or (beside_index and is_catch(series.name)):
         return "ignore"
     if series.role == "log" or series.problem or series.unless_catch or is_label(series):
         return "ignore"
