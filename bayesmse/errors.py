@@ -25,7 +25,7 @@ class FitError(RuntimeError):
     --------
     >>> recovered = {"m": 0.01, "initial_depletion": 0.1, "depletion": 0.9}  # faster than so slow a stock can
     >>> try:
-    ...     bm.assess("example:snapper", model="dcac", priors=recovered)
+    ...     bm.assess("example:snapper", model="dcac", priors=recovered, prior_sets=["published"])
     ... except bm.FitError:
     ...     print("no usable draws")
     no usable draws

@@ -237,13 +237,13 @@ def validate(data: StockData, where: str) -> None:
     check.require(
         isinstance(data.name, str) and isinstance(data.units, str), "the name and units must be text"
     )
-    listed = {
+    labels = {
         "notes": data.notes,
         "catch names": data.catch_names,
         "asides": data.asides,
         "doubts": data.doubts,
     }
-    for what, texts in listed.items():
+    for what, texts in labels.items():
         listed = isinstance(texts, tuple | list) and all(isinstance(text, str) for text in texts)
         check.require(listed, f"the {what} must be a tuple of text")
     for what, mapping, key_type, test, rule in (
