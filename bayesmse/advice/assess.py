@@ -53,6 +53,7 @@ def assess(
     seed: int = _SEED,
     progress: Progress | None = None,
     columns: Mapping[str, str] | None = None,
+    where: Mapping[str, object] | None = None,
     stock: str | None = None,
     last_year: int | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -93,6 +94,8 @@ def assess(
         Called with a stage's name and the fraction of it done, or None.
     columns : mapping of str to str, optional
         Roles of the data's columns, as for `read_data`.
+    where : mapping of str to value or list of values, optional
+        Use only the rows that have these values in these columns.
     stock : str, optional
         One stock of a file of many. ``"all"`` gives a tree with a child for each; a stock that fails is left
         out, with a warning, and its message is in the attribute ``failures``, as JSON.
@@ -153,6 +156,7 @@ def assess(
         "years": None if years is _YEARS else wanted.years,
         "seed": None if seed is _SEED else wanted.seed,
         **{"limits": wanted.limits, "candidates": wanted.candidates, "columns": columns, "stock": stock},
+        "where": where,
         "last_year": None if last_year is None else int(last_year),
         **{"stock_table": stock_table, "correlation": correlation},
     }

@@ -19,6 +19,8 @@ def sources(stock: StockFile) -> str:
     }
     names = DATA + IMPORT * (stock.model is None)
     reading = {key: getattr(stock, key) for key in ("data", "fill_catch", "columns", "stock", "last_year")}
+    if stock.where:
+        reading["where"] = stock.where
     reading["default_rule"] = stock.rule is None
     return json.dumps(reading | {"plugins": plugins, "settings": of_the_data(stock, names)})
 
@@ -44,6 +46,7 @@ def stock_toml(attributes: Mapping[Any, Any], data: StockData) -> str:
     options |= {f"data.{key}": value for key, value in origin.get("settings", {}).items()}
     tables = {
         "columns": origin.get("columns", {}),
+        "where": origin.get("where", {}),
         "model": assessment.get("model", {}),
         "priors": {name: one["prior"] for name, one in priors.items() if one["source"] != "default"},
         "rule": procedure["rule"],

@@ -47,7 +47,13 @@ def of_the_data(stock: StockFile, names: list[str] = DATA) -> Table:
 def read_stock(stock: StockFile) -> StockData:
     """Read the data, with the settings and labels given."""
     with not_finished(stock.data):
-        data = read_data(*stock.data, fill_catch=stock.fill_catch, columns=stock.columns, stock=stock.stock)
+        data = read_data(
+            *stock.data,
+            fill_catch=stock.fill_catch,
+            columns=stock.columns,
+            stock=stock.stock,
+            where=stock.where,
+        )
     data = up_to(configure(AgeSettings, of_the_data(stock), "data").apply(data), stock.last_year)
     return _labelled(data, stock)
 
@@ -74,6 +80,8 @@ def build_request(
     reader = recognise(stock.data) if stock.model is None else None
     if reader and (stock.priors or set(stock.prior_sets) - _DEFAULT_SETS or stock.fill_catch):
         raise InputError("a finished assessment takes no priors or --fill-catch.")
+    if reader and stock.where:
+        raise InputError("--where does not apply to a finished assessment. Choose among draws with --stock.")
     data = None if reader else read_stock(stock)
     procedure, horizon, of_data = build_stages(stock, bool(reader), base)
     if reader:
@@ -143,7 +151,10 @@ def each_stock(stock: StockFile, base: Procedure | None = None) -> dict[str, Sto
     Each has its row of any table, and a seed from its name, so that its draws do not depend on the others.
     """
     reader = recognise(stock.data) if stock.model is None else None
-    names = reader.names(stock.columns) if reader else stock_names(*stock.data, columns=stock.columns)
+    if reader:
+        names = reader.names(stock.columns)
+    else:
+        names = stock_names(*stock.data, columns=stock.columns, where=stock.where)
     if stock.stock_table is not None:
         if not names:
             raise InputError("--stock-table needs data of several stocks; these are of one.")

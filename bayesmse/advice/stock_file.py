@@ -40,6 +40,7 @@ class StockFile:
     candidates: tuple[NonNegative, ...] | None = None
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] | None = None
     columns: dict[str, str] = field(default_factory=dict)
+    where: dict[str, int | float | str | list[int | float | str]] = field(default_factory=dict)
     stock: str | None = None
     last_year: Annotated[int, Field(strict=True)] | None = None
     stock_table: Any = None  # a path or, from Python, a DataFrame
@@ -145,5 +146,6 @@ def overridden(stock: StockFile, flags: StockFile) -> StockFile:
         "priors": priors | flags.priors,
         "limits": stock.limits | flags.limits,
         "columns": stock.columns | flags.columns,
+        "where": stock.where | flags.where,
     }
     return StockFile(**values)

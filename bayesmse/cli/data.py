@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bayesmse.cli.options import Columns, Data, FillCatch, Stock, StockOptions, Units, stock_file
+from bayesmse.cli.options import Columns, Data, FillCatch, Stock, StockOptions, Units, Where, stock_file
 from bayesmse.cli.terminal import say, show_rows
 from bayesmse.data.tables.text import reading_once
 from bayesmse.errors import InputError
@@ -21,6 +21,7 @@ def data(
     fill_catch: FillCatch = None,
     units: Units = None,
     columns: Columns = None,
+    where: Where = None,
     name: Stock = None,
 ) -> None:
     """Show what is understood from data files.
@@ -36,7 +37,9 @@ def data(
     from bayesmse.data.export import csv_text, describe, to_frame
     from bayesmse.data.long_table import long_table
 
-    given = stock_file(StockOptions(sources, fill_catch=fill_catch, units=units, columns=columns, stock=name))
+    given = stock_file(
+        StockOptions(sources, fill_catch=fill_catch, units=units, columns=columns, where=where, stock=name)
+    )
     many, tables, failed = given.stock == "all", {}, False
     for label, one in (each_stock(given) if many else {"": given}).items():
         try:

@@ -42,9 +42,10 @@ Columns = Annotated[
     option(
         "--column",
         "NAME=ROLE",
-        "A column's role: catch, index, se:INDEX, cv:INDEX, mean_length, covariate or ignore. Repeatable.",
+        "A column's role, such as catch, index, se:INDEX, year, fleet, length, count or ignore. Repeatable.",
     ),
 ]
+Where = Annotated[list[str] | None, option("--where", "COLUMN=VALUE", "Use only these rows. Repeatable.")]
 Stock = Annotated[str | None, option("--stock", "NAME|all", "One stock of a file of many, or each in turn.")]
 Weights = Annotated[
     list[str] | None,
@@ -123,6 +124,7 @@ class StockOptions:
     units: Units = None
     seed: Seed = None
     columns: Columns = None
+    where: Where = None
     stock: Stock = None
     stock_table: Annotated[
         str | None, option("--stock-table", "FILE", "A row for each stock, with its priors and settings.")
@@ -177,6 +179,14 @@ def _distinct(flag: str, entries: Iterable[str] | None, example: str, last: bool
     return found
 
 
+def rows_wanted(entries: Iterable[str] | None) -> dict[str, list[str]]:
+    """Gather the values that ``--where`` gives for each column."""
+    wanted: dict[str, list[str]] = {}
+    for column, value in pairs("--where", entries, "area=north", last=True):
+        wanted.setdefault(column, []).append(value)
+    return wanted
+
+
 def member_names(folders: list[Path]) -> list[str]:
     """Name assessments by their folders."""
     names = [folder.resolve().name for folder in folders]
@@ -213,6 +223,7 @@ def stock_file(options: StockOptions) -> "StockFile":
         },
         "limits": _distinct("--limit", options.limits, "2026=1500"),
         "columns": _distinct("--column", options.columns, "survey=index", last=True),
+        "where": rows_wanted(options.where),
     }
     flags = stock_from(
         {key: value for key, value in given.items() if value not in (None, [])}, Path(), "options"

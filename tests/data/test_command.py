@@ -1,9 +1,16 @@
 """``bayesmse data``, on several stocks and as an export."""
 
+import re
+import shlex
+import tomllib
 from unittest.mock import Mock
 
 import pytest
 
+import bayesmse
+from bayesmse.advice.record import sources, stock_toml
+from bayesmse.advice.request import read_stock
+from bayesmse.advice.stock_file import StockFile
 from bayesmse.cli.main import main
 from bayesmse.data.export import digest
 from bayesmse.data.read import read_data
@@ -39,3 +46,29 @@ def test_a_file_of_many_stocks_is_read_and_split_once(capsys, monkeypatch, tmp_p
     assert split.call_count == 1
     path.write_text("year,catch\n1990,7\n")
     assert printed(capsys, path, "--csv").out == "year,catch\n1990,7.0\n"
+
+
+def test_the_line_that_a_refusal_offers_can_be_pasted(capsys, cases, tmp_path):
+    folder = cases / "tables"
+    files = [folder / "pounds-and-tons" / "landings.csv", folder / "discard-lengths" / "lengths.csv"]
+    message = printed(capsys, *files, code=2).err
+    line, tables = re.search(r"command:\n(.*)\nOr add .*\n((?:  .*\n)+)", message).groups()
+    assert shlex.split(line) == ["--column", "Metric Tons=catch", "--where", "partition=retained"]
+    shown = printed(capsys, *files, *shlex.split(line)).out
+    assert "355 in 2024" in shown
+    assert "(5 samples)" in shown
+    path = tmp_path / "stock.toml"
+    path.write_text(f"data = {[file.as_posix() for file in files]}\n{tables}")
+    assert printed(capsys, path).out == shown
+
+
+def test_chosen_rows_are_on_record(capsys, tmp_path):
+    rows = "".join(f"{year},{area},{10 * area}\n" for year in range(2000, 2012) for area in (1, 2, 3))
+    (path := tmp_path / "all.csv").write_text("year,area,catch\n" + rows)
+    words = ["--where", "area=1", "--where", "area=3", "--column", "area=fleet", "--csv"]
+    assert printed(capsys, path, *words).out.endswith("2011,40.0\n")
+    request = StockFile(data=(path.as_posix(),), where={"area": [2]})
+    result = bayesmse.assess(path, rule="median-catch", where=request.where, years=1)
+    assert bayesmse.advice_table(result)["abc"][0] == 20
+    recorded = stock_toml(result.attrs | {"sources": sources(request)}, read_stock(request))
+    assert tomllib.loads(recorded)["where"] == {"area": [2]}
