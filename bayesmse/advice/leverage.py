@@ -44,6 +44,9 @@ def data_alerts(data: StockData, procedure: Procedure, horizon: Horizon, fit: Fi
         alerts += sudden_dip(data, horizon.checked_catches, horizon.last_catch_year(data))
     if uses_indices(procedure):
         alerts += _index_alerts(data, procedure, horizon, fit, abc)
+    # What a file of ages asks of another program bears only on a fit to those ages.
+    if procedure.assessment and (data.age is None or fit.forecast.has_ages):
+        alerts += data.doubts
     return alerts
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bayesmse.cli.options import Columns, FillCatch, option, pairs
+from bayesmse.cli.options import Columns, FillCatch, Where, option, pairs, rows_wanted
 from bayesmse.cli.terminal import say, show_table, warn
 from bayesmse.errors import InputError
 
@@ -28,6 +28,7 @@ def monitor(
     level: Annotated[float, option("--level", "P", "The share of simulated values in a band (0.95).")] = 0.95,
     out: Annotated[Path | None, option("--out", "DIR", "Folder for checks.csv and report.html.")] = None,
     columns: Columns = None,
+    where: Where = None,
     fill_catch: FillCatch = None,
 ) -> None:
     """Check new data for exceptional circumstances.
@@ -55,7 +56,7 @@ def monitor(
     target = Folder(out, "monitoring", ("checks.csv", "report.html")) if out else None
     roles = dict(pairs("--column", columns, "cpue=index"))
     stock, levels = (
-        read_data(*data, fill_catch=fill_catch, columns=roles),
+        read_data(*data, fill_catch=fill_catch, columns=roles, where=rows_wanted(where)),
         pairs("--only", only, "scenario=reference"),
     )
     with load(folder) as results:

@@ -33,10 +33,10 @@ def test_version_and_lists(cli):
 
 
 def test_data_shows_what_was_read(cli):
-    Path("gap.csv").write_text("year,catch,=cmd\n2001,10,1\n2002,,2\n2003,30,\n")
+    Path("gap.csv").write_text("year,catch,=cpue\n2001,10,1\n2002,,2\n2003,30,\n")
     assert "2002" in cli("data gap.csv").err
     table = pd.read_csv(io.StringIO(cli("data gap.csv --csv --fill-catch interpolate").out))
-    assert (list(table), table["catch"].tolist()) == (["year", "catch", "'=cmd"], [10, 20, 30])
+    assert (list(table), table["catch"].tolist()) == (["year", "catch", "'=cpue"], [10, 20, 30])
     assert "2001–2005" in cli("data catch.csv").out
 
 

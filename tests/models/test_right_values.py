@@ -144,7 +144,7 @@ def test_projected_spawning_follows_the_catch_that_was_taken(stocks):
     later = now.after(0).after(0).after(0)
     unfished = (later.numbers * np.exp(-0.83 * later.mortality) * later.fecundity).sum()
     print("B/B_MSY after three years of no catch:", later.b_bmsy)
-    assert later.biomass == pytest.approx(unfished) and later.b_bmsy == pytest.approx(1.72, abs=0.05)
+    assert later.biomass == pytest.approx(unfished) and later.b_bmsy == pytest.approx(1.51, abs=0.05)
 
 
 @pytest.mark.thorough

@@ -114,7 +114,7 @@ def length_cautions(
     if len(domes) == len(sampled_fleets(data)):
         cautions[0] += " With no flat-topped fleet, lengths can hardly tell a dome from a high F."
     names = [*lengths.fleets, *(index.name for index in data.indices)]
-    if borrowers := [name for name in names if key(curves.lender(name)) != key(name)]:
+    if borrowers := [name for name in names if curves.own(name) is None]:
         cautions.append(
             f"With no lengths of their own, {', '.join(borrowers)} take the selectivity of {curves.main}."
         )
