@@ -148,7 +148,7 @@ class Assessment:
         object.__setattr__(self, "priors", priors)
 
     @cached_property
-    def chosen_method(self) -> str:
+    def chosen_method(self) -> Method:
         if self.method is None and self.defaults == "empirical" and self.model.record == "empirical":
             # Under priors this wide, NUTS diverges on most real stocks where importance sampling is sound.
             return "laplace" if "laplace" in self.model.methods else self.model.methods[0]

@@ -31,7 +31,7 @@ def test_evaluate_compares_rules_on_a_reference_set(assessed):
     )
     assert done.code == 0
     assert "dbsra (75%), dbsra (25%)" in done.out
-    assert "prior on depletion is used unchanged" in done.out
+    assert "prior on depletion is used unchanged" not in done.out  # The default prior is of any year.
     catch = pd.read_csv("test/metrics.csv").query("metric == 'catch'").set_index("rule")["mean"]
     assert catch[rules[1]] == pytest.approx(3)
     assert 3 < catch["pstar(pstar=0.1)"] < catch["pstar(pstar=0.45)"]

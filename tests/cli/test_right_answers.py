@@ -13,7 +13,10 @@ from bayesmse.checks.verdict import told_apart
 from bayesmse.cli.batch import folder_names
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
-MODE = {"model": bayesmse.Assessment("schaefer", method="mode", hindsight=0)}
+MODE = {
+    "model": bayesmse.Assessment("schaefer", method="mode", hindsight=0, defaults="published"),
+    "rule": bayesmse.PStar(0.4, form="posterior"),
+}
 DBSRA = "assess example:bluefin --model dbsra --prior m=0.1 --set draws=2000 --out out"
 
 
@@ -58,7 +61,7 @@ class TestSchaefer:
         assert abcs == pytest.approx([873] * 3, abs=1)
 
     def test_the_newest_survey_is_fitted(self, case, no_report):
-        quick = "--set draws=500 --set hindsight=0"
+        quick = "--priors published --pstar 0.4 --set draws=500 --set hindsight=0"
         done = case(f"assess newest-survey.csv --model schaefer --limit 2020=550 {quick} --out out")
         first = no_report[0].iloc[0]
         assert (first["year"], first["abc"]) == (2021, pytest.approx(414, rel=0.05))
@@ -82,7 +85,7 @@ class TestSchaefer:
         assert advice("plain.csv", last_year=2015)["year"][0] == 2016
 
     def test_pacific_buffers(self, case, no_report):
-        options = "--rule pacific --set assessment_year=2020 --data-lag 3 --years 4"
+        options = "--priors published --rule pacific --set assessment_year=2020 --data-lag 3 --years 4"
         done = case(
             f"assess plain.csv --model schaefer {options} --set draws=250 --set hindsight=0 --out out"
         )

@@ -43,10 +43,10 @@ def test_advice_from_a_stored_fit_is_that_of_assessing_again(cli):
     options = (
         "--rule mid-atlantic-2020 --set cv=0.6 --years 4 --limit 2025=600 --candidate 500 --candidate 900"
     )
-    assert cli(f"{SNAPPER} --out first").out.startswith("usable")
-    assert (
-        cli(f"advise first {options} --out again").code == cli(f"{SNAPPER} {options} --out direct").code == 0
-    )
+    assess = f"{SNAPPER} --prior depletion=beta(mean=0.4,sd=0.1)"
+    assert cli(f"{assess} --out first").out.startswith("usable")
+    assert cli(f"advise first {options} --out again").code == 0
+    assert cli(f"{assess} {options} --out direct").code == 0
     for name in ("advice", "decisions", "scenarios"):
         pd.testing.assert_frame_equal(
             *(pd.read_csv(f"{folder}/{name}.csv") for folder in ("again", "direct"))
@@ -88,7 +88,6 @@ def test_an_imported_result_takes_new_advice_and_is_only_overlaid(cli):
     assert pd.read_csv("again/advice.csv")["abc"].tolist() == pytest.approx(
         pd.read_csv("direct/advice.csv")["abc"].tolist()
     )
-    assert "By the rule&#39;s own spread" in Path("first/report.html").read_text("utf-8")
     done = cli("bridge first again --out bridge")
     assert done.code == 0 and "only overlaid" in done.out and len(pd.read_csv("bridge/bridge.csv")) == 2
 
@@ -126,7 +125,7 @@ def test_a_bridge_finds_each_planted_change():
 def test_a_bridge_separates_new_index_values_from_a_new_index():
     data, quick = (
         bayesmse.read_data("example:bluefin"),
-        bayesmse.Assessment("fox", method="laplace", hindsight=0),
+        bayesmse.Assessment(bayesmse.Fox(recent_year=1997), method="laplace", hindsight=0),
     )
     rising = bayesmse.Index("survey", np.where(data.years > 1990, 1.08 ** (data.years - 1990.0), np.nan))
     old, middle, new = (

@@ -74,9 +74,11 @@ def sample_from(model, draws):
 @pytest.mark.parametrize("name", [name for name in MODELS if name not in ("sss", "catch-at-length")])
 def test_a_built_in_model_works_with_pymcs_own_tools(name, uncompiled):
     catch_only = MODELS[name].methods == ("prior",)
-    assessment = Assessment(
-        name, M if catch_only else {}, draws=400, tune=150, target_accept=0.9, retries=0, hindsight=0
-    )
+    sampling = {"draws": 400, "tune": 150, "target_accept": 0.9, "retries": 0, "hindsight": 0}
+    if catch_only:
+        assessment = Assessment(name, M, **sampling)
+    else:  # The empirical set's prior on the recent F is a potential, which PyMC cannot draw from.
+        assessment = Assessment(name, defaults="published", **sampling)
     result = bayesmse.assess(small_stock(), assessment, years=1)
     model, ours = bayesmse.pymc_model(result), rows_of(result, "posterior")
     assert not model.potentials and "f()" not in model[model.free_RVs[0].name].str_repr()
@@ -88,7 +90,8 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name, uncompiled):
     prior = rows_of(as_tree(pm.sample_prior_predictive(200, model, random_seed=1)), "prior")
     for quantity, belief in assessment.priors_for(small_stock()).items():
         if quantity in prior and not belief.fixed:
-            assert stats.kstest(prior[quantity].ravel(), belief.probability_below).pvalue > 1e-3, quantity
+            drawn = prior.get(f"{quantity}_as_stated", prior[quantity])
+            assert stats.kstest(drawn.ravel(), belief.probability_below).pvalue > 1e-3, quantity
     for errors in ("process_deviation", "survival_deviation"):
         if errors in prior:
             scaled = prior[errors].T / prior["sigma_process" if "process" in errors else "sigma_survival"]

@@ -202,7 +202,7 @@ def test_sss_is_a_plain_age_structured_stock():
     """A textbook simulation, from its R0 and at its F, takes the catches and ends at the depletion."""
     priors = BIOLOGY | {"length_cv": 0.1, "steepness": 0.7, "depletion": 0.35}
     data = read_data("example:snapper")
-    fit = Assessment(SSS(spr=0.4), priors, draws=10).fit(data, np.random.default_rng(0))
+    fit = Assessment(SSS(spr=0.4), priors, draws=10, defaults="published").fit(data, np.random.default_rng(0))
     draws, stock = {name: rows[0] for name, rows in fit.draws.items()}, fit.forecast
     selected, weight, eggs = (draws[f"next_{name}"] for name in ("selectivity", "catch_weight", "fecundity"))
     numbers = draws["unfished_recruitment"] * np.exp(-0.15 * np.arange(len(eggs)))

@@ -77,7 +77,11 @@ def test_albacore_against_jags(stocks):
         "sigma_process": "sd_inverse_gamma(alpha=3.7855, beta=0.010223)",
         "sigma_index": "sd_inverse_gamma(alpha=1.7086, beta=0.008614)",
     }
-    found = medians(bayesmse.assess(stocks / "polacheck_albacore.csv", "schaefer", priors=priors))
+    found = medians(
+        bayesmse.assess(
+            stocks / "polacheck_albacore.csv", Assessment("schaefer", priors, defaults="published")
+        )
+    )
     assert found["msy"] == pytest.approx(19.5, rel=0.03)
     assert list(found[["r", "k", "depletion"]]) == pytest.approx([0.289, 268, 0.295], rel=0.1)
 
@@ -88,7 +92,9 @@ def test_swordfish_against_jabba(stocks, long):
         "k": "lognormal(median=250000, sigma=0.83)",
         "initial_depletion": "lognormal(median=1, sigma=0.25, upper=1.3)",  # JABBA's bound on B/K
     }
-    model = Assessment(Schaefer(added_se=0.2, uniform_catchability=True), hindsight=7 * long, retries=3)
+    model = Assessment(
+        Schaefer(added_se=0.2, uniform_catchability=True), hindsight=7 * long, retries=3, defaults="published"
+    )
     found = medians(bayesmse.assess(sorted(stocks.glob("iccat_swos_*")), model, priors=priors))
     assert found["msy"] == pytest.approx(14_480, rel=0.03)
     assert list(found[["r", "k"]]) == pytest.approx([0.51, 113_000], rel=0.1)

@@ -49,9 +49,8 @@ def test_no_ofl_exceeds_the_stock():
 @pytest.mark.thorough
 def test_the_default_that_decides_is_named():
     def alerts(name, **priors):
-        return " ".join(
-            json.loads(bayesmse.assess(CASES / name, Assessment("schaefer", priors, **QUICK)).attrs["alerts"])
-        )
+        assessment = Assessment("schaefer", priors, defaults="published", **QUICK)
+        return " ".join(json.loads(bayesmse.assess(CASES / name, assessment).attrs["alerts"]))
 
     assert "The data do not settle initial_depletion" in alerts("flat-index.csv")
     assert "initial_depletion" not in alerts(

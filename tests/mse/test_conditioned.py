@@ -34,7 +34,8 @@ DBSRA = Assessment(bayesmse.DBSRA(lag=4), {"m": "lognormal(median=0.1, sigma=0.3
 def fits():
     return {
         "fox": bayesmse.assess(
-            "example:bluefin", Assessment("fox", draws=100, tune=150, chains=2, retries=0)
+            "example:bluefin",
+            Assessment("fox", draws=100, tune=150, chains=2, retries=0, defaults="published"),
         ),
         "dbsra": bayesmse.assess("example:bluefin", DBSRA),
         "ages": bayesmse.assess(
@@ -154,7 +155,8 @@ def test_an_index_keeps_its_timetable(taken, due):
 
 def test_a_stale_depletion_prior_is_reported_unless_an_expert_revises_it(fits):
     model, expert = Conditioned(fits["dbsra"], years=2), Expert({"depletion": Belief(0.2, family="beta")})
-    for procedure, stale in ((Procedure(DBSRA), True), (Procedure(DBSRA, expert=expert), False)):
+    told = replace(DBSRA, priors=DBSRA.priors | {"depletion": "beta(mean=0.4, sd=0.1)"})
+    for procedure, stale in ((Procedure(told), True), (Procedure(DBSRA, expert=expert), False)):
         results = bayesmse.evaluate(model, procedure, replicates=2, workers=1)
         assert ("prior on depletion is used unchanged" in results.attrs["experiment"]) == stale
 

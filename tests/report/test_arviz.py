@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 @pytest.fixture(scope="module")
 def fox():
-    return bayesmse.assess("example:bluefin", bayesmse.Assessment(bayesmse.Fox(), draws=600))
+    return bayesmse.assess("example:bluefin", bayesmse.Assessment(bayesmse.Fox(), method="mcmc", draws=600))
 
 
 @pytest.fixture(autouse=True)

@@ -30,6 +30,7 @@ HOSTILE = (
     "<img src=absent.png onerror=alert(1)></pre><script>throw 1</script> $\\bad{$ =cmd " + "BOTTOM_TRAWL_" * 5
 )
 M = {"m": "lognormal(median=0.1, sigma=0.4)"}
+DEPLETION = {"depletion": "beta(mean=0.4, sd=0.1)"}
 
 
 class Survey(bayesmse.Model):
@@ -101,7 +102,9 @@ CASES = {
         ["OFL's distribution", "rejection"],
     ),
     "dbsra": (
-        lambda: bayesmse.assess("example:bluefin", Assessment("dbsra", M, draws=200), limits={2003: 9000}),
+        lambda: bayesmse.assess(
+            "example:bluefin", Assessment("dbsra", M | DEPLETION, draws=200), limits={2003: 9000}
+        ),
         ["Biomass", "Kobe", "rejection"],
     ),
     "13 indices": (
