@@ -1,8 +1,6 @@
 """An experiment: scenarios crossed with rules, each an operating model, a procedure and its metrics."""
 
-import hashlib
 import inspect
-import json
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -12,6 +10,7 @@ import numpy as np
 
 from bayesmse.advice.procedure import Procedure
 from bayesmse.errors import InputError, unknown
+from bayesmse.identity import identity
 from bayesmse.mse.loop import Outcome, first_data
 from bayesmse.mse.metrics import FURTHER_METRICS, Metric
 from bayesmse.mse.operating.base import OperatingModel
@@ -68,7 +67,7 @@ class Experiment:
     @property
     def identity(self) -> str:
         """Changes with anything that is simulated, and not with how it is scored or shown."""
-        return digest(sorted({cell.key for cell in self.cells}))
+        return identity(sorted({cell.key for cell in self.cells}))
 
     def select(self, only: Selection) -> list[Cell]:
         """Return the cells at the stated levels."""
@@ -110,11 +109,6 @@ def _explained(procedures: list[Procedure]) -> str:
     *shorter, longest = sorted({procedure.interval for procedure in procedures})
     years = " or ".join(filter(None, (", ".join(map(str, shorter)), f"{longest} years")))
     return f"{doc.replace('`', '')} It is applied every {years if longest > 1 else 'year'}."
-
-
-def digest(value: Any) -> str:
-    """Return a short hash of plain data."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:16]
 
 
 def level_name(value: Any) -> str:

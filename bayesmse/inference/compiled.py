@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesmse.arrays import Arrays
 from bayesmse.errors import InputError
+from bayesmse.identity import identity
 from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.priors.variables import prior_inputs, prior_structure
 from bayesmse.settings import field_names
@@ -78,11 +79,17 @@ def _audit(accelerator: Accelerator, inputs: Arrays, prior_only: bool) -> str:
     """Refuse what would go wrong silently, and return the fingerprint of the graph for these data."""
     numbers = prior_inputs(accelerator.priors)
     inputs = {name: value for name, value in inputs.items() if name not in numbers}
-    key = (_key(accelerator, prior_only), *inputs, *map(np.shape, inputs.values()))
+    # Two instances of a user's class may compare equal, and yet build different graphs.
+    key = (
+        identity(accelerator.model),
+        _key(accelerator, prior_only),
+        *inputs,
+        *map(np.shape, inputs.values()),
+    )
     if key in _FINGERPRINTS:
         return _FINGERPRINTS[key]
     from bayesmse.inference.plain import labelled_dimension
-    from bayesmse.tensors import fingerprint
+    from bayesmse.tensors import depends_on, fingerprint
 
     model, name = accelerator.build(watched := _Watched(inputs)), accelerator.model.name
     containers = {container.name for container in model.data_vars}
@@ -103,6 +110,17 @@ def _audit(accelerator: Accelerator, inputs: Arrays, prior_only: bool) -> str:
             f"the model {name} has a Potential or an observed variable, '{ignored[0].name}', which method="
             "'prior' would ignore. Leave out `methods`, so that the model is fitted."
         )
+    for added in (one for one in model.deterministics if one.name.startswith("do_")):
+        # Given a value that depends on the variable itself, pm.do keeps the variable and adds another.
+        target = added.name.removeprefix("do_")
+        others = [
+            one for one in (*model.deterministics, *model.basic_RVs, *model.potentials) if one is not added
+        ]
+        if target in model.named_vars and (target == "ofl" or added not in depends_on(others)):
+            raise InputError(
+                f"the model {name} has a variable '{added.name}', which the advice would ignore. To halve "
+                f"'{target}', write pm.do(model, {{'{target}': 0.5 * model['{target}'].owner.inputs[0]}})."
+            )
     found = fingerprint(model)
     # A number that is taken from the inputs or priors directly is part of the graph: such a model is built
     # again for every fit.
