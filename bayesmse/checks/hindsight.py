@@ -71,14 +71,20 @@ class Hindsight:
         )
 
 
+def own_biomass(fit: Fit) -> Array | None:
+    """Return a production model's biomass without its error, which no data revise. None if it has none."""
+    if "ofl_error" not in fit.draws or "relative_biomass" not in fit.draws:
+        return None
+    return fit.draws["k"][:, None] * fit.draws["relative_biomass"]
+
+
 def _past(fit: Fit, years: int) -> tuple[Array, Array] | None:
     """Return draws of biomass and F by year of catch, if the model has the first."""
     if (past := getattr(fit.forecast, "past", None)) is not None:
-        if "ofl_error" not in fit.draws or "relative_biomass" not in fit.draws:
+        own = own_biomass(fit)
+        if own is None:
             return past.biomass, past.f
-        # No data revise the model's error, and with it every interval would hold.
-        own = fit.draws["k"][:, None] * fit.draws["relative_biomass"][:, :years]
-        return own, past.f * past.biomass / own
+        return own[:, :years], past.f * past.biomass / own[:, :years]
     for name in ("ssb", "biomass"):
         if name in fit.draws and fit.draws[name].ndim == 2 and fit.draws[name].shape[1] >= years:
             return fit.draws[name][:, :years], np.full((1, years), np.nan)
@@ -174,7 +180,8 @@ def with_hindsight(
     ):
         return fit
     draws = fit.draws | {"rho_adjustment": np.full(len(past[0]), 1 / (1 + found.rho))}
-    return replace(fit, draws=draws, forecast=assessment.model.forecast(draws, data, fit.inputs, rng))
+    fit = replace(fit, draws=draws, forecast_state=rng.bit_generator.state)
+    return replace(fit, forecast=assessment.model.forecast(draws, data, fit.inputs, rng))
 
 
 def hindsight_remarks(assessment: Assessment, fit: Fit, floored: bool) -> tuple[list[str], list[str]]:

@@ -1,7 +1,8 @@
 """How much each prior matters to one set of draws, and whether the data contradict it."""
 
 import math
-from collections.abc import Mapping
+import warnings
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,11 @@ SENSITIVE = 0.05  # Kallioinen et al. (2024)
 CONFLICT_P = 0.01
 FEWEST_DRAWS = 100
 _BLOCKS, _DEGREE = 20, 5
+_MEASURES = ("prior_sensitivity", "likelihood_sensitivity", "ofl_sensitivity", "conflict_z", "conflict_p")
 # A posterior that keeps this share of the prior's SD, and this share of an outcome's variance.
 _UNINFORMED, _DECIDING = 1 / 2, 1 / 3
 _MOSTLY, _WIDE = 2 / 3, 0.7
+_VAGUE = 100  # times as wide as the posterior
 
 
 def variance_share(quantity: Array, outcome: Array) -> tuple[float, float]:
@@ -59,9 +62,35 @@ def conflict(prior: Prior, draws: Array) -> float:
     return float(distances[np.abs(distances).argmax()])
 
 
-def power_scaling(fit: Fit, ofl: Array, log_likelihood: Array) -> dict[str, dict[str, Any]]:
-    """Return ArviZ's power-scaling sensitivities and the test of conflict, by prior."""
+def is_vague(prior: Prior, draws: Array) -> bool:
+    """Tell whether a prior is far wider than the posterior, and no less dense there than at its own median.
+
+    The data may lie in the tail of such a prior without contradicting any belief.
+    """
+    low, middle, high = np.quantile(draws, [0.05, 0.5, 0.95])
+    with np.errstate(all="ignore"):
+        if prior.quantile(0.95) - prior.quantile(0.05) < _VAGUE * (high - low):
+            return False
+        there, at_median = prior.log_density(np.array([middle, prior.median]))
+    return not there < at_median - 1
+
+
+def _psense(tree: xr.DataTree, **options: Any) -> xr.Dataset:
     from arviz_stats import psense
+
+    with warnings.catch_warnings():
+        # ArviZ uses a name that xarray has deprecated.
+        warnings.simplefilter("ignore", FutureWarning)
+        return psense(tree, **options)
+
+
+def power_scaling(
+    fit: Fit, ofl: Array, log_likelihood: Array, unlearned: Collection[str] = ()
+) -> dict[str, dict[str, Any]]:
+    """Return ArviZ's power-scaling sensitivities and the test of conflict, by prior.
+
+    Both need draws from the prior times the likelihood, which those of the ``unlearned`` are not.
+    """
 
     def group(arrays: Mapping[str, Array]) -> xr.Dataset:
         return xr.Dataset(
@@ -81,23 +110,23 @@ def power_scaling(fit: Fit, ofl: Array, log_likelihood: Array) -> dict[str, dict
             "log_likelihood": group({"data": log_likelihood}),
         }
     )
-    by_data, rows = psense(tree, group="likelihood"), {}
+    by_data = _psense(tree, group="likelihood")
+    rows: dict[str, dict[str, Any]] = {}
     for name, prior in priors.items():
+        if name in unlearned:
+            rows[name] = dict.fromkeys(_MEASURES, math.nan) | {"diagnosis": "not updated"}
+            continue
         own = on_ofl = 0.0
         # A flat prior is the same at any power.
         if np.ptp(densities[name]) > 1e-9:
-            by_prior = psense(tree, var_names=[name, "ofl"], group="prior", group_var_names=[name])
+            by_prior = _psense(tree, var_names=[name, "ofl"], group="prior", group_var_names=[name])
             own, on_ofl = float(by_prior[name].max()), float(by_prior["ofl"].max())
-        likelihood, distance = float(by_data[name].max()), conflict(prior, fit.draws[name])
+        likelihood = float(by_data[name].max())
+        vague = is_vague(prior, fit.draws[name])
+        distance = math.nan if vague else conflict(prior, fit.draws[name])
         p_value = 2 * float(special.ndtr(-abs(distance)))
-        rows[name] = {
-            "prior_sensitivity": own,
-            "likelihood_sensitivity": likelihood,
-            "ofl_sensitivity": on_ofl,
-            "conflict_z": distance,
-            "conflict_p": p_value,
-            "diagnosis": _diagnosis(own, likelihood, p_value),
-        }
+        rows[name] = dict(zip(_MEASURES, (own, likelihood, on_ofl, distance, p_value), strict=True))
+        rows[name]["diagnosis"] = "vague prior" if vague else _diagnosis(own, likelihood, p_value)
     return rows
 
 

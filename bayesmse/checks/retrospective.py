@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
@@ -14,6 +15,8 @@ from bayesmse.priors.shift import altered
 
 # Hurtado-Ferro et al.'s (2015) rule of thumb for the biomass of longer-lived stocks.
 RHO_RANGE = (-0.15, 0.20)
+# How often a model that forecasts as well as the last value does is flagged, over all its indices.
+_HINDCAST_P = 0.02
 
 
 def peel(assessment: Assessment, data: StockData, years: int) -> tuple[Assessment, StockData]:
@@ -41,3 +44,14 @@ def mase(observed: Array, predicted: Array, naive: Array) -> float:
     """Return the mean absolute error of the forecasts, over that of repeating the last observation."""
     scale = np.abs(observed - naive).sum()
     return float(np.abs(observed - predicted).sum() / scale) if scale > 0 else math.nan
+
+
+def largest_mase(observed: Array, predicted: Array, naive: Array, indices: int) -> float:
+    """Return the MASE that chance can give, by a paired t test of the errors (Diebold and Mariano 1995)."""
+    count = len(observed)
+    naive_errors = np.abs(observed - naive)
+    if count < 2 or not naive_errors.any():
+        return math.nan
+    excess = np.abs(observed - predicted) - naive_errors
+    standard_error = excess.std(ddof=1) / math.sqrt(count)
+    return float(1 + stdtrit(count - 1, 1 - _HINDCAST_P / indices) * standard_error / naive_errors.mean())

@@ -23,11 +23,8 @@ STATISTICS = ("mean", "median", "cv", "mcse", "replicates", "mcse_median", "q10"
 _FAILURES_KEPT = 20  # messages for each simulation; every failure is in the ``failed`` series
 
 
-_ENOUGH_FOR_ARVIZ = 20  # Its errors rest on an effective sample size, which fewer replicates cannot give.
-
-
 def summarise(score: Score) -> list[float]:
-    """Return the `STATISTICS` of independent replicates; ArviZ has no error for a weighted mean."""
+    """Return the `STATISTICS` of independent replicates."""
     weights = np.ones(len(score.values)) if score.weights is None else score.weights
     kept = np.isfinite(score.values) & (weights > 0)
     values, weights, count = score.values[kept], weights[kept], int(kept.sum())
@@ -38,12 +35,9 @@ def summarise(score: Score) -> list[float]:
     if count == 1:
         return [mean, median, np.nan, np.nan, 1, np.nan, q10, q90]
     mcse = np.sqrt(count / (count - 1) * ((weights * (values - mean)) ** 2).sum()) / weights.sum()
-    of_median = np.sqrt(np.pi / 2) * values.std(ddof=1) / np.sqrt(count)  # as if they were normal
-    if count >= _ENOUGH_FOR_ARVIZ and np.ptp(values):
-        from arviz_stats.base import array_stats
-
-        mcse = mcse if np.ptp(weights) else array_stats.mcse(values[None], method="mean")
-        of_median = array_stats.mcse(values[None], method="quantile", prob=0.5)
+    # The share of replicates below the true median has an SD of 0.5 / √count. These are two SDs each way.
+    step = min(1 / np.sqrt(count), 0.5)
+    of_median = np.ptp(np.quantile(values, [0.5 - step, 0.5 + step])) / 4
     cv = values.std(ddof=1) / abs(mean) if mean else np.nan
     return [mean, median, cv, float(mcse), count, float(of_median), q10, q90]
 

@@ -10,6 +10,8 @@ from bayesmse.population.by_draw import ByDraw
 from bayesmse.population.equations import hinge, log_relative_recruitment, spawning_biomass
 from bayesmse.population.reference_points import CURVES, equilibrium_recruitment
 
+FIRST_YEAR_CLASS = 1977  # of the North Pacific's mean recruitment
+
 
 def simulate_numbers(
     form: str,

@@ -31,6 +31,8 @@ ESTIMATORS = {
     ("gonads", ("gsi",)): Estimator("gonads", lambda gsi: 1.817 * gsi, 0.43),
 }
 TRAITS = {name: estimator.trait for (name, _), estimator in ESTIMATORS.items()}
+# The scores of vulnerability that Cope et al. (2015) had.
+LOWEST_SCORE, HIGHEST_SCORE = 1.53, 2.53
 
 
 def natural_mortality(name: str, values: Mapping[str, float]) -> Prior:
@@ -45,13 +47,19 @@ def natural_mortality(name: str, values: Mapping[str, float]) -> Prior:
 def vulnerability(score: float) -> tuple[float, float]:
     """Return the mean and SD of depletion: a fit to the table of Cope et al. (2015)."""
     mean = 1 / (1 + math.exp(1.70 * score - 2.85))
-    return mean, float(np.interp(mean, [0, 0.2, 0.35, 0.5, 0.65, 1], [0, 0.15, 0.2, 0.28, 0.28, 0]))
+    sd = float(np.interp(mean, [0, 0.2, 0.35, 0.5, 0.65, 1], [0, 0.15, 0.2, 0.28, 0.28, 0]))
+    # As they did, keep both parameters of the beta at 1 or more, so that it does not pile up at either end.
+    widest = math.sqrt(mean * (1 - mean) / (1 + 1 / min(mean, 1 - mean)))
+    return mean, min(sd, widest)
 
 
 def combined(how: str, parts: Sequence[Prior], names: Sequence[str], weights: Sequence[float]) -> Prior:
     """Join lognormals as a product or a mixture (Cope and Hamel 2022). Those of one trait share
     its weight.
     """
+    if max(weights) > 1:
+        # Nothing is worth more than one measurement, so these are percentages or ratios.
+        weights = [weight / sum(weights) for weight in weights]
     traits = [TRAITS.get(name, at) for at, name in enumerate(names)]
     shares = np.array([weight / traits.count(trait) for weight, trait in zip(weights, traits, strict=True)])
     logs, sigmas = np.array([(math.log(part.first), part.second) for part in parts]).T

@@ -6,7 +6,15 @@ from dataclasses import replace
 from functools import lru_cache
 
 from bayesmse.errors import InputError, unknown
-from bayesmse.priors.life_history import ESTIMATORS, TRAITS, combined, natural_mortality, vulnerability
+from bayesmse.priors.life_history import (
+    ESTIMATORS,
+    HIGHEST_SCORE,
+    LOWEST_SCORE,
+    TRAITS,
+    combined,
+    natural_mortality,
+    vulnerability,
+)
 from bayesmse.priors.prior import Prior
 
 _CALL = re.compile(r"\s*([A-Za-z_][\w-]*)\s*\((.*)\)\s*", re.DOTALL)
@@ -146,8 +154,14 @@ def _from_values(family: str, values: dict[str, float], text: str) -> Prior:
     if family == "vulnerability":
         if values["score"] > 2 * math.sqrt(2):
             raise InputError(f"'{text}': a score of vulnerability is at most 2.83.")
-        return _from_values(
-            "beta", dict(zip(("mean", "sd"), vulnerability(values["score"]), strict=True)), text
+        mean, sd = vulnerability(values["score"])
+        prior = _from_values("beta", {"mean": mean, "sd": sd}, text)
+        if LOWEST_SCORE <= values["score"] <= HIGHEST_SCORE:
+            return prior
+        return replace(
+            prior,
+            doubt=f"a score of {values['score']:g} is an extrapolation, as those of Cope et al. (2015) ran "
+            f"from {LOWEST_SCORE} to {HIGHEST_SCORE}.",
         )
     if family == "steepness" and "mean" in values:
         if not 0.2 < values["mean"] < 1:

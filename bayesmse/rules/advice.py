@@ -95,6 +95,10 @@ class BaseRule:
         """Return the rule as it stands from its first use, on data up to this year."""
         return self
 
+    def continued(self) -> Self:
+        """Return the rule as it stands once the last limit is its own advice."""
+        return self
+
     def assessed(self, forecast: Forecast) -> Self:
         """Return the rule as it stands until the next assessment, given the year after this one's data."""
         return self

@@ -96,7 +96,12 @@ class IndexRule(BaseRule):
         return Advice(previous, branch="held: no recent data")
 
     def _previous(self, data: StockData) -> float | None:
-        return data.limits[max(data.limits)] if data.limits else self.previous
+        if self.previous is None and data.limits:
+            return data.limits[max(data.limits)]
+        return self.previous
+
+    def continued(self) -> Self:
+        return replace(self, previous=None)
 
     def _indices(self, data: StockData) -> list[Index]:
         """Return the indices to average, without any that have ended."""

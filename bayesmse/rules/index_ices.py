@@ -72,7 +72,7 @@ class RB(Category3):
     index, rescale, partial
         As for `Ismooth`.
     previous : float, optional
-        The last advice, where the data have no limits; otherwise the mean of the last three catches.
+        The last advice. By default it is the last limit already set, or else the mean of three catches.
     last_year : int, optional
         The last year of data at the rule's first use, which fixes the trigger. The closed loop sets it.
     trigger : float, optional
@@ -119,9 +119,9 @@ class WithLengths(Category3):
         """Return f by year: the mean length over that expected at F = M."""
         if data.mean_length is None or np.isnan(data.mean_length).all():
             raise InputError(
-                f"{self.name} needs the catch's mean length: a column mean_length, or for a simulated stock "
-                "with growth, Monitoring's length_se. A stock made from an assessment has none. Without "
-                "lengths, use rb."
+                f"{self.name} needs the catch's mean length, which is not worked out from length "
+                "frequencies. Give a column mean_length or, for a simulated stock with growth, Monitoring's "
+                "length_se. A stock made from an assessment has none. Without mean lengths, use rb."
             )
         reference = self.reference_length
         if reference is None:

@@ -49,7 +49,7 @@ class Ismooth(IndexRule):
     partial : bool
         Average whichever indices a year has; otherwise a year that lacks one is missing.
     previous : float, optional
-        The advice in force, in the unit of the catch, where the data have no limits. It stands if the index
+        The advice in force, in the unit of the catch; the last limit by default. It stands if the index
         is more than two years behind the catch.
 
     References
@@ -100,7 +100,7 @@ class Islope(IndexRule):
     index, rescale, partial
         As for `Ismooth`.
     previous : float, optional
-        The TAC in force, where the data have no limits. With neither, the rule starts from 1 − x times the
+        The TAC in force; the last limit by default. With neither, the rule starts from 1 − x times the
         mean of the last five catches.
     variant : {1, 2, 3, 4}
         λ and x are 0.4 and 0.2, 0.4 and 0.3, 0.4 and 0.4, or 0.2 and 0.4.

@@ -1,6 +1,8 @@
 """The Pacific council's buffer, and its 40-10 reduction."""
 
+import math
 from dataclasses import replace
+from statistics import NormalDist
 from typing import ClassVar, Literal, NamedTuple, Self
 
 from bayesmse.arrays import quantile
@@ -107,6 +109,18 @@ class Pacific(BaseRule):
         start = max(2.0 ** (self.category - 2), (self.form == "floor") * (self.model_sigma or 0))
         return min(start * (1 + growth * (age - 1)), 2.0)
 
+    def risk_of(self, forecast: Forecast, data: StockData, catch: float) -> float:
+        """Read the risk from the council's lognormal, by which that of the ABC is P*."""
+        forecast = self.view(forecast)
+        median = quantile(forecast.ofl)
+        if self.form == "posterior" or catch <= 0 or median <= 0:
+            return super().risk_of(forecast, data, catch)
+        return NormalDist().cdf(math.log(catch / median) / self.assessed(forecast)._sigma(forecast, data))
+
+    @property
+    def largest_mean_risk(self) -> float:
+        return self.pstar
+
     def assessed(self, forecast: Forecast) -> Self:
         if self.model_sigma is not None or self.form != "floor":
             return self
@@ -138,12 +152,13 @@ class Pacific(BaseRule):
             rule, start = self.assessed(forecast), 2.0 ** (self.category - 2)
             year = self.assessment_year or data.years[-1] + 1
             own = "" if rule.model_sigma is None else f", and the model's own {rule.model_sigma:.2g}"
-            cautions.append(
+            text = (
                 f"The buffer of {forecast.year} uses a σ of {rule._sigma(forecast, data):.3g}. That of "
                 f"category {self.category} is {start:g}{own}."
-                + f" The category's grows each year after {year + 1}, up to 2; the larger of the two is used."
-                * (start < 2)
             )
+            if start < 2:
+                text += f" {'The larger' if own else 'It'} grows each year after {year + 1}, up to 2."
+            cautions.append(text)
         if self.assessment_year and not data.years[0] <= self.assessment_year <= forecast.year:
             cautions.append(
                 f"An assessment in {self.assessment_year} cannot be the source of advice for {forecast.year} "

@@ -11,9 +11,9 @@ import xarray as xr
 from bayesmse.advice.reopen import Reopened
 from bayesmse.arrays import quantile
 from bayesmse.checks.fit import finding
-from bayesmse.checks.hindsight import Peel, compared, hindsight_remarks, peels
+from bayesmse.checks.hindsight import Peel, compared, hindsight_remarks, own_biomass, peels
 from bayesmse.checks.refit import refit
-from bayesmse.checks.retrospective import RHO_RANGE, mase, mohns_rho
+from bayesmse.checks.retrospective import RHO_RANGE, largest_mase, mase, mohns_rho
 from bayesmse.checks.verdict import with_alerts
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import without_index
@@ -88,7 +88,11 @@ class _Refits:
             forecast = stock.procedure.on_record(fit, data)
             advice, forecast = stock.procedure.decide(forecast, data, stock.first_year, 1, rng)[0]
             row |= {"ofl": quantile(forecast.ofl), "abc": advice.catch}
-        for name, draws in stock.assessment.plain_model(data, fit).complete(fit.draws, _SERIES).items():
+        series = stock.assessment.plain_model(data, fit).complete(fit.draws, _SERIES)
+        own = own_biomass(fit)
+        if own is not None:
+            series["biomass"] = own
+        for name, draws in series.items():
             if draws.ndim == 2:
                 medians = np.median(draws, axis=0)
                 self.series += [
@@ -140,9 +144,14 @@ class _Refits:
         rows = []
         for index in self._stock.data.indices:
             own = [row for row in self.hindcast if row["series"] == index.name]
-            logs = (np.log([row[name] for row in own]) for name in ("observed", "predicted", "naive"))
+            observed, predicted, naive = (
+                np.log([row[name] for row in own]) for name in ("observed", "predicted", "naive")
+            )
+            limit = largest_mase(observed, predicted, naive, len({row["series"] for row in self.hindcast}))
             note = f"forecasts scored: {len(own)}" if own else "no forecast of it follows a usable peel"
-            rows.append(finding("hindcast MASE", index.name, mase(*logs), math.nan, 1, note))
+            rows.append(
+                finding("hindcast MASE", index.name, mase(observed, predicted, naive), math.nan, limit, note)
+            )
         return rows
 
     def influence(self) -> list[Row]:

@@ -264,9 +264,8 @@ def _prior_rows(result: xr.DataTree, stock: Reopened) -> list[Row]:
     enough = usable.sum() >= FEWEST_DRAWS and np.ptp(ofl[usable]) > 0
     scaled = {}
     if enough and likelihoods and not all(prior.fixed for prior in fit.priors.values()):
-        scaled = power_scaling(
-            fit, ofl, np.hstack([rows.reshape(len(ofl), -1) for rows in likelihoods.values()]).sum(axis=1)
-        )
+        log_likelihood = np.hstack([rows.reshape(len(ofl), -1) for rows in likelihoods.values()]).sum(axis=1)
+        scaled = power_scaling(fit, ofl, log_likelihood, stock.assessment.model.unlearned(fit.priors))
     rows = []
     for name, prior in fit.priors.items():
         share = (math.nan, math.nan)

@@ -20,6 +20,7 @@ from bayesmse.imported.synthesis.draws import equal_chains, read_chain, spread
 from bayesmse.imported.synthesis.files import Report, years_of
 from bayesmse.limits import check_limit
 from bayesmse.models.model import Check
+from bayesmse.population.recruitment import FIRST_YEAR_CLASS
 
 REPORT, SUMMARY, DRAWS = "report.sso", "ss_summary.sso", "derived_posteriors.sso"
 _OTHER_FILES = r"(derived_)?posterior|covar|warning|compreport|forecast-report|echoinput|parmtrace"
@@ -33,7 +34,6 @@ _FOR_AGES = (
     "forecast_biomass",
 )
 _COLLAPSED = 0.01  # a reference biomass, over the unfished, that can only mean that its F wipes out the stock
-_FIRST_YEAR_CLASS = 1977  # of the North Pacific's mean recruitment
 
 
 def read_synthesis(path: Path, wanted: ImportSettings, biomass_target: bool) -> Finished:
@@ -129,7 +129,7 @@ def _add_ratios(finished: Finished, report: Report, wanted: ImportSettings, limi
     unfished = report.value("recr_unfished", 0) or report.value("recr_virgin", 0)
     curved = np.median(draws.get("steepness", 1)) < 0.99 and report.fact("sr_function") != "4"
     if "recruitment" in draws and unfished > 0 and (curved or wanted.recruitment_years):
-        count = wanted.recruitment_years or (years >= _FIRST_YEAR_CLASS).sum()
+        count = wanted.recruitment_years or (years >= FIRST_YEAR_CLASS).sum()
         finished.recruitment_ratio = float(
             np.median(np.nanmean(draws["recruitment"][:, -count:], 1)) / unfished
         )

@@ -13,7 +13,7 @@ from bayesmse.models.data_poor import given_among
 from bayesmse.models.handover import age_stock
 from bayesmse.models.model import STATUS, UNFISHED_FIRST_CATCH, Model, need_whole_catch
 from bayesmse.population.age_stock import AgeStock
-from bayesmse.population.recruitment import Errors, Recruitment
+from bayesmse.population.recruitment import FIRST_YEAR_CLASS, Errors, Recruitment
 from bayesmse.priors.prior import Priors
 from bayesmse.priors.quantities import BY_SEX
 from bayesmse.settings import OpenFraction, settings
@@ -84,6 +84,11 @@ class Growing(Model):
             "plus_group": True,
             "recruit_shares": (1 / sexes,) * sexes,
         }
+        counted = data.years >= min(FIRST_YEAR_CLASS, data.years[-1])
+        past = draws["recruitment"][:, : len(data.years)][:, counted].mean(axis=1)
+        more["recruitment_ratio"] = past / draws["unfished_recruitment"]
+        if self.spr is None:
+            more["f_msy_draws"] = draws["full_f_limit"]
         return age_stock(draws, data, curve, **layout, **more)
 
     def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> AgeStock:

@@ -374,6 +374,7 @@ def sampling_facts(result: xr.DataTree) -> list[str]:
     if "cut_lost" in facts:
         said.append(
             "Each draw took the biology from its priors, and the rest from a fit to the data given it. "
+            "The prior on depletion then weighted the draws, which can move M and steepness. "
             f"{facts['cut_lost']:.1%} of them could not be fitted and were lost, and "
             f"{facts['cut_stuck']:.1%} could not be corrected."
         )

@@ -173,6 +173,12 @@ def summary(result: xr.DataTree) -> list[str]:
             "deviations."
             for _, row in conflicts.iterrows()
         ] or ["No conflict was found between a prior and the data."]
+        for diagnosis, why in (
+            ("not updated", "the data do not update them"),
+            ("vague prior", "they are vague"),
+        ):
+            if untested := list(map(words, priors["parameter"][priors["diagnosis"] == diagnosis])):
+                lines.append(f"Priors not tested for conflict, as {why}: {', '.join(untested)}.")
     if absent := [words(name) for name in variants["parameter"][variants["kind"] == "absent"]]:
         lines.append(f"Not varied, as this model has no prior on them: {', '.join(absent)}.")
     if len(priors) and len(
