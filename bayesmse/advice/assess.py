@@ -168,6 +168,9 @@ def assess(
     def one(request: StockFile, label: str = "") -> tuple["xr.DataTree", Procedure]:
         stock, procedure, horizon = build_request(request, base)
         result = advise(stock, procedure, horizon, progress)
+        from bayesmse.advice.stored_request import store_request
+
+        store_request(result, request)
         if result.attrs["warning"]:
             warnings.warn(f"{label}{result.attrs['warning']}", stacklevel=3)
         for alert in json.loads(result.attrs.get("alerts", "[]")):
@@ -194,7 +197,11 @@ def _each(
         try:
             result, procedure = assess_one(request, f"{name}: ")
             # A slash would make a path in the tree.
-            results[name.replace("/", "-")], members[name] = result, member(result, procedure)
+            child = name.replace("/", "-")
+            while child in results or (child != name and child in names):
+                child += "-"
+            results[child] = result
+            members[name] = member(result, procedure)
         except (InputError, FitError) as error:
             failures[name] = str(error)
             warnings.warn(f"{name}: no advice: {error}", stacklevel=3)

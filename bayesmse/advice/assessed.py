@@ -15,6 +15,7 @@ from bayesmse.advice.reopen import reopen
 from bayesmse.advice.restored import restore
 from bayesmse.advice.track_record import judged
 from bayesmse.arrays import Array
+from bayesmse.data.alike import check_one_unit
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.imported.forecasts import forecast_of
@@ -55,6 +56,7 @@ def check_alike(stocks: Mapping[str, Assessed]) -> None:
     """Refuse assessments that cannot be of one stock at one time."""
     if not stocks:
         raise InputError("give at least one assessment.")
+    check_one_unit({name: one.data for name, one in stocks.items()})
     known = {name: (one.data.years[-1], one.data.units, one.data.limits) for name, one in stocks.items()}
     first = next(iter(known))
     for name in known:

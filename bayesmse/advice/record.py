@@ -21,7 +21,6 @@ def sources(stock: StockFile) -> str:
     reading = {key: getattr(stock, key) for key in ("data", "fill_catch", "columns", "stock", "last_year")}
     if stock.where:
         reading["where"] = stock.where
-    reading["default_rule"] = stock.rule is None
     return json.dumps(reading | {"plugins": plugins, "settings": of_the_data(stock, names)})
 
 

@@ -60,9 +60,13 @@ def _with_draws(result: xr.DataTree, data: StockData, assessment: Assessment) ->
         raise InputError(f"these results are of {result.attrs['model']}, not of that procedure's model.")
     priors = stored_priors(result)
     draws, inputs = rows_of(result, "posterior"), assessment.model.inputs(data, priors)
+    rng = np.random.default_rng(int(result.attrs["seed"]))
+    state = json.loads(result.attrs.get("forecast_state", "null"))
+    if state:
+        rng.bit_generator.state = state
     return replace(assessment, priors=priors), Fit(
         draws,
-        assessment.model.forecast(draws, data, inputs, np.random.default_rng(int(result.attrs["seed"]))),
+        assessment.model.forecast(draws, data, inputs, rng),
         result.attrs["method"],
         priors,
         inputs,
@@ -70,4 +74,5 @@ def _with_draws(result: xr.DataTree, data: StockData, assessment: Assessment) ->
         json.loads(result.attrs["sampling"]),
         rows_of(result, "sample_stats"),
         rows_of(result, "prior") if result.attrs["method"] == "prior" else {},
+        forecast_state=state,
     )

@@ -26,7 +26,7 @@ from bayesmse.inference.assessment import Assessment
 from bayesmse.models.builtin import MODELS
 from bayesmse.priors.quantities import QUANTITIES
 from bayesmse.priors.sets import defaults_of
-from bayesmse.rules.advice import traits
+from bayesmse.rules.advice import last_catch, traits
 from bayesmse.rules.builtin import RULES
 from bayesmse.settings import configure, field_names
 from bayesmse.store.components import plugin
@@ -97,27 +97,40 @@ def build_request(
     return data, with_anchor(procedure, data, horizon), horizon
 
 
-def states_pstar(stock: StockFile) -> bool:
-    """Tell whether a request gives a P*, in any of the ways that it can."""
-    return stock.pstar is not None or not stock.settings.keys().isdisjoint({"pstar", "rule.pstar"})
+def default_rule(stock: StockFile) -> Table:
+    """Return the rule of a request that names none: a plain quantile if it gives a P* in any way."""
+    if stock.pstar is not None or not stock.settings.keys().isdisjoint({"pstar", "rule.pstar"}):
+        return {"name": "pstar"}
+    return {"name": "precautionary"}
 
 
-def _default_rule(stock: StockFile) -> Table:
-    return {"name": "pstar" if states_pstar(stock) else "precautionary"}
+def rule_settings(rule: Table) -> list[str]:
+    """List the settings that a rule takes."""
+    return _fields("rule", rule_table(rule, ""), RULES)
+
+
+def routed_settings(stock: StockFile, reader: bool) -> dict[str, Table]:
+    """Return a request's settings and its P*, by the stage that takes each."""
+    fields = {
+        "rule": rule_settings(stock.rule or default_rule(stock)),
+        "advice": ADVICE,
+        "data": IMPORT if reader else DATA,
+    }
+    if stock.model is not None:
+        fields = {"model": _fields("model", stock.model, MODELS), "assessment": ASSESSMENT} | fields
+    return route(stock.settings | ({} if stock.pstar is None else {"rule.pstar": stock.pstar}), fields)
 
 
 def build_stages(stock: StockFile, reader: bool, base: Procedure | None) -> tuple[Procedure, Horizon, Table]:
     """Build what does not depend on the data. Also return the settings of the data, or their ``reader``."""
-    rule = rule_table(stock.rule or _default_rule(stock), "")
-    fields = {"rule": _fields("rule", rule, RULES), "advice": ADVICE, "data": IMPORT if reader else DATA}
-    if stock.model is not None:
-        fields = {"model": _fields("model", stock.model, MODELS), "assessment": ASSESSMENT} | fields
-    elif stock.priors or set(stock.prior_sets) - _DEFAULT_SETS or (stock.rule is None and not reader):
+    rule = rule_table(stock.rule or default_rule(stock), "")
+    has_priors = stock.priors or set(stock.prior_sets) - _DEFAULT_SETS
+    if stock.model is None and (has_priors or (stock.rule is None and not reader)):
         raise InputError(
             f"choose a model with --model ({', '.join(MODELS)}), or else give no priors and a rule that "
             "needs only catches, such as --rule median_75."
         )
-    routed = route(stock.settings | ({} if stock.pstar is None else {"rule.pstar": stock.pstar}), fields)
+    routed = routed_settings(stock, reader)
     wanted = {name: routed["advice"].pop(name, None) for name in ("overfished", "checked_catches")}
     stages = (
         routed["advice"]
@@ -170,7 +183,32 @@ def each_stock(stock: StockFile, base: Procedure | None = None) -> dict[str, Sto
                 raise InputError(
                     f"{read_stock_table(stock.stock_table)[plain_name(name)].place}: {error}"
                 ) from None
+    if stock.limits and len(requests) > 1:
+        data = {}
+        for name, request in requests.items():
+            # A stock whose data cannot be read fails in its turn, and the others bear its share.
+            with suppress(InputError):
+                data[name] = read_stock(request)
+        return with_shared_limits(requests, data)
     return requests
+
+
+def with_shared_limits(requests: dict[str, StockFile], data: Mapping[str, StockData]) -> dict[str, StockFile]:
+    """Share the limits of a whole complex among its stocks, as they shared their last catches."""
+    catches = {name: last_catch(one) for name, one in data.items()}
+    total = sum(catches.values())
+    if not total > 0 or len({one.units for one in data.values()}) > 1:
+        raise InputError(
+            "--limit is the catch of the whole complex, and these stocks have no last catches in one unit by "
+            "which to share it. Give each stock its own limit, with --stock NAME."
+        )
+    shared = {}
+    for name, request in requests.items():
+        share = catches.get(name, 0) / total
+        limits = {year: share * limit for year, limit in request.limits.items()}
+        note = f"This stock takes {share:.1%} of the complex's limits, as it did of the last catch."
+        shared[name] = replace(request, limits=limits, notes=(*request.notes, note))
+    return shared
 
 
 def _check_row(stock: StockFile, reader: bool, base: Procedure | None) -> None:

@@ -31,13 +31,14 @@ def up_to(data: StockData, last_year: int | None) -> StockData:
     return noted(until(data, last_year), note)
 
 
-def _has_likelihood(procedure: Procedure) -> bool:
+def has_likelihood(procedure: Procedure) -> bool:
+    """Tell whether a procedure has a model that is fitted to data."""
     return procedure.assessment is not None and procedure.assessment.chosen_method != "prior"
 
 
 def uses_indices(procedure: Procedure) -> bool:
     """Tell whether a procedure's model has a likelihood, or its rule reads the indices."""
-    return _has_likelihood(procedure) or traits(procedure.rule).reads_indices
+    return has_likelihood(procedure) or traits(procedure.rule).reads_indices
 
 
 def with_limits(data: StockData, horizon: Horizon, lag: int) -> StockData:
@@ -85,7 +86,7 @@ def _doubts_about_the_end(data: StockData, procedure: Procedure) -> list[str]:
             f"The catch of {last} is only {data.catch[-1] / data.catch[-2]:.0%} of the year before. If it "
             f"covers part of the year, enter a whole year's catch or give --last-year {last - 1}."
         )
-    if _has_likelihood(procedure) and (years := unobserved_years(all_years(data))) > 2:
+    if has_likelihood(procedure) and (years := unobserved_years(all_years(data))) > 2:
         notes.append(
             f"The indices end in {last - years}, so the stock since then follows from the catches alone."
         )
@@ -112,7 +113,7 @@ def check_request(data: StockData, procedure: Procedure, horizon: Horizon) -> tu
     if data.newest is not None and uses_indices(procedure):
         horizon = replace(horizon, survey_years=tuple(data.newest.years.tolist()))
         note = f"The surveys run to {horizon.survey_years[-1]}, after the last catch, and are used."
-        if _has_likelihood(procedure):
+        if has_likelihood(procedure):
             catch, catches = last_catch(data), {}
             for year in horizon.survey_years:
                 catch = catches[year] = data.limits.get(year, catch)

@@ -167,6 +167,8 @@ def labelled_tree(
         "sampling": fit.diagnostics,
         "cautions": cautions,
     }
+    if fit.forecast_state:
+        stored["forecast_state"] = fit.forecast_state
     # The council's line for an overfished stock is a share of its own B_MSY, which may not be the model's.
     if (seen := rule.view(fit.forecast)) is not fit.forecast:
         stored["council_b_bmsy"] = seen.b_bmsy.round(4).tolist()

@@ -1,7 +1,6 @@
 """``bayesmse assess``."""
 
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,11 +12,10 @@ from bayesmse.cli.terminal import say, say_sentences, show_table, stage_progress
 from bayesmse.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
 
-    from bayesmse.advice.complexes import Member
     from bayesmse.advice.stock_file import StockFile
+    from bayesmse.cli.batch import Outcome
     from bayesmse.data.stock import StockData
     from bayesmse.imported.finished import Finished
 
@@ -49,7 +47,7 @@ def assess(
       bayesmse assess example:rockfish --rule pacific --set species=rockfish --years 10 --out rockfish
     """
 
-    def run(stock: "StockFile", folder: Path) -> "tuple[pd.DataFrame, Callable[[], Member]]":
+    def run(stock: "StockFile", folder: Path, final: Path) -> "Outcome":
         from bayesmse.advice.assess import advise
         from bayesmse.advice.record import sources
         from bayesmse.advice.settled import uses_indices
@@ -69,10 +67,13 @@ def assess(
             result = advise(data, procedure, horizon, progress)
             if refits:
                 result = diagnose(result, procedure=procedure, progress=progress)
+            from bayesmse.advice.stored_request import store_request
+
+            store_request(result, stock)
             result.attrs["sources"] = sources(stock)
             progress("Writing the report", None)
             save(result, folder)
-        show_advice(result, folder, series)
+        show_advice(result, final, series)
         from bayesmse.advice.complexes import member
 
         return advice_table(result), lambda: member(result, procedure)

@@ -2,10 +2,11 @@
 
 import atexit
 import gc
-import re
-from collections.abc import Callable, Iterable, Iterator
+import shutil
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,7 @@ from bayesmse.cli.options import StockOptions, stock_file
 from bayesmse.cli.terminal import say, show_table, warn
 from bayesmse.data.tables.text import reading_once
 from bayesmse.errors import FitError, InputError
+from bayesmse.threads import stop_if_interrupted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,15 +24,12 @@ if TYPE_CHECKING:
     from bayesmse.advice.complexes import Member
     from bayesmse.advice.stock_file import StockFile
 
-    # Gives a table with the column "warning" and, for advice, a way to get the stock's part of a total.
-    Run = Callable[[StockFile, Path], tuple[pd.DataFrame, Callable[[], Member] | None]]
+    # Takes a stock's request, the folder to write to, and the one in which its files will end up. Gives a
+    # table with the column "warning" and, for advice, a way to get the stock's part of a total.
+    Outcome = tuple[pd.DataFrame, Callable[[], Member] | None]
+    Run = Callable[[StockFile, Path, Path], Outcome]
 
 _FAILED = 3
-_TOTAL = ("total.csv", "stocks.csv", "results.nc", "report.html")
-# Names that Windows keeps for itself, and those of the batch's own files.
-_RESERVED = r"(con|prn|aux|nul|com\d|lpt\d|advice|sensitivity|bayesmse)(\..*)?|" + "|".join(
-    map(re.escape, _TOTAL)
-)
 _MOST_DRAWN = 10  # stocks whose reports get figures
 
 
@@ -40,20 +39,6 @@ def each_stock(stock: "StockFile") -> "dict[str, StockFile]":
 
     alone = replace(stock, stock=None, correlation=None)
     return request.each_stock(stock) or {stock.name or Path(stock.data[0]).stem: alone}
-
-
-def folder_names(names: Iterable[str]) -> list[str]:
-    """Give each stock a folder's name that any system accepts, and that no other has in any case."""
-    folders: dict[str, str] = {}
-    for name in names:
-        stem = re.sub(r"[^\w .+()-]", "_", name)[:60].strip(" .") or "stock"
-        folder = stem = f"_{stem}" if re.fullmatch(_RESERVED, stem, re.IGNORECASE) else stem
-        number = 1
-        while folder.casefold() in folders:
-            number += 1
-            folder = f"{stem}-{number}"
-        folders[folder.casefold()] = folder
-    return list(folders.values())
 
 
 @contextmanager
@@ -73,61 +58,93 @@ def _collecting_seldom() -> Iterator[None]:
 def run_stocks(options: StockOptions, out: Path, table: str, run: "Run") -> None:
     """Run a command on the stock asked for, or on each."""
     stock = stock_file(options)
-    rows = _batch(stock, out, table, run) if stock.stock == "all" else run(stock, out)[0]
+    if stock.stock == "all":
+        runs = {name: partial(run, one) for name, one in each_stock(stock).items()}
+        rows = run_batch(runs, stock, out, table)
+    else:
+        rows = run(stock, out, out)[0]
+    exit_if_failed(rows)
+
+
+def exit_if_failed(rows: "pd.DataFrame") -> None:
+    """End the command with the code for a failed check, if any row has one."""
     if rows["warning"].astype(bool).any():
         raise typer.Exit(_FAILED)
 
 
-def _batch(stock: "StockFile", out: Path, table: str, run: "Run") -> "pd.DataFrame":
+def run_batch(
+    runs: "Mapping[str, Callable[[Path, Path], Outcome]]",
+    whole: "StockFile",
+    out: Path,
+    table: str,
+    by_table: Mapping[str, list[str]] | None = None,
+) -> "pd.DataFrame":
+    """Run each stock in turn, and then replace the folder of the whole batch."""
     import pandas as pd
 
     from bayesmse.data.export import csv_text
     from bayesmse.report.page import with_figures
-    from bayesmse.store.folder import Folder
+    from bayesmse.report.save import assessment_folder, result_folder
+    from bayesmse.store.batch import TOTAL_FILES, BatchFolder
 
-    stocks, folder = each_stock(stock), Folder(out, "batch", [table, *_TOTAL * (table == "advice.csv")])
-    tables, members, failures = {}, dict[str, "Member"](), {}
-    for (name, one), place in zip(stocks.items(), folder_names(stocks), strict=True):
-        try:
-            with with_figures(len(stocks) <= _MOST_DRAWN):
-                own, member = run(one, out / place)
-            members |= {name: member()} if member else {}
-            # As objects, so that a failed stock's empty cells do not turn years into decimals.
-            tables[name] = own.astype(object)
-        except Exception as error:  # A user's own model or rule may raise anything.
-            plain = isinstance(error, InputError | FitError)
-            failures[name] = str(error) if plain else f"{type(error).__name__}: {error}"
-            lost = {"warning": [f"No result: {failures[name]}"]}
-            tables[name] = pd.DataFrame(lost | ({"verdict": ["unusable"]} if table == "advice.csv" else {}))
-            say(f"{name}: no result: {failures[name]}", error=True)
-        say()
-    if len(failures) == len(stocks):
-        raise InputError(f"none of the {len(stocks)} stocks gave a result.")
-    rows = pd.concat(tables, names=["stock"]).reset_index("stock")
-    rows["warning"] = rows.pop("warning")
+    advises = table == "advice.csv"
+    folder = BatchFolder(out, table, TOTAL_FILES if advises else (), runs)
+    for place in folder.places.values():
+        if advises:
+            assessment_folder(out / place)
+        else:
+            result_folder(out / place, "sensitivity")
+    tables = {}
+    members: dict[str, Member] = {}
+    failures = {}
     with folder.staging() as staging:
-        (staging / table).write_text(csv_text(rows), "utf-8")
-        if members:
-            _write_total(members, failures, stock, staging)
-            say(f"Report: {out / 'report.html'}")
-    say(f"{len(stocks) - len(failures)} of {len(stocks)} stocks have results: {out / table}")
+        for name, run in runs.items():
+            place = folder.places[name]
+            try:
+                with with_figures(len(runs) <= _MOST_DRAWN):
+                    own, member = run(staging / place, out / place)
+                if member:
+                    members[name] = member()
+                # As objects, so that a failed stock's empty cells do not turn years into decimals.
+                tables[name] = own.astype(object)
+            except OSError:  # A full disk is no fault of one stock.
+                raise
+            except Exception as error:  # A user's own model or rule may raise anything.
+                stop_if_interrupted()
+                shutil.rmtree(staging / place, ignore_errors=True)
+                plain = isinstance(error, InputError | FitError)
+                failures[name] = str(error) if plain else f"{type(error).__name__}: {error}"
+                tables[name] = pd.DataFrame({"warning": [f"No result: {failures[name]}"]})
+                if advises:
+                    tables[name]["verdict"] = "unusable"
+                say(f"{name}: no result: {failures[name]}", error=True)
+            say()
+        if len(failures) == len(runs):
+            raise InputError(f"none of the {len(runs)} stocks gave a result.")
+        rows = pd.concat(tables, names=["stock"]).reset_index("stock")
+        rows["warning"] = rows.pop("warning")
+        with folder.own_files(staging).staging() as own_files:
+            (own_files / table).write_text(csv_text(rows), "utf-8")
+            if members:
+                from bayesmse.advice.complexes import complex_attributes
+
+                _write_total(complex_attributes(members, failures, whole, by_table), own_files)
+                say(f"Report: {out / 'report.html'}")
+    say(f"{len(runs) - len(failures)} of {len(runs)} stocks have results: {out / table}")
     if failures:
         warn(f"No result for: {', '.join(failures)}.")
     return rows
 
 
-def _write_total(
-    members: "dict[str, Member]", failures: dict[str, str], stock: "StockFile", out: Path
-) -> None:
+def _write_total(attributes: dict, out: Path) -> None:
     import xarray as xr
 
-    from bayesmse.advice.complexes import complex_attributes
     from bayesmse.advice.tables import complex_table, verdict_first
     from bayesmse.data.export import csv_text
     from bayesmse.report.complexes import complex_page, shown, total_sentences, total_verdict
     from bayesmse.report.save import write_netcdf
 
-    batch = xr.DataTree(xr.Dataset(attrs=complex_attributes(members, failures, stock)))
+    batch = xr.DataTree(xr.Dataset(attrs=attributes))
     if "no_total" not in batch.attrs:
         for name in ("total", "stocks"):
             table = complex_table(batch, name)

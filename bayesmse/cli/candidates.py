@@ -15,10 +15,12 @@ from bayesmse.advice.restored import stored_assessment
 from bayesmse.advice.stages import build_assessment, build_procedure, rule_table
 from bayesmse.advice.stock_table import typed
 from bayesmse.cli.options import _distinct
+from bayesmse.data.alike import check_one_unit
 from bayesmse.data.export import from_json
+from bayesmse.data.subset import without_breaks
 from bayesmse.errors import InputError
 from bayesmse.inference.assessment import Assessment
-from bayesmse.mse.metrics import USUAL_METRICS, Metric, ices_risks
+from bayesmse.mse.metrics import Metric, usual_metrics
 from bayesmse.mse.observation.shortcut import Shortcut
 from bayesmse.mse.operating.base import Implementation
 from bayesmse.mse.operating.conditioned import Conditioned
@@ -35,7 +37,7 @@ _SHORTCUT = ["sigma_biomass", "phi_biomass", "bias_biomass"]
 _SETTINGS = {
     "assessment": ASSESSMENT,
     "procedure": _TIMING,
-    "stock": ["recruitment_years", "hinge"],
+    "stock": ["recruitment_years", "hinge", "overfished"],
     "implementation": field_names(Implementation),
 }
 
@@ -64,13 +66,6 @@ def parse_changes(text: str) -> list[Departure]:
     return changes
 
 
-def usual_metrics(b_lim: float | None) -> dict[str, Metric]:
-    """Return the usual metrics, with ICES's risks at the stock's own B_lim if it is given."""
-    if b_lim is not None and not 0 < b_lim < math.inf:
-        raise InputError(f"--blim {b_lim:g}: give a biomass above zero, in the unit of the catch.")
-    return USUAL_METRICS | ices_risks(b_lim)
-
-
 class Setup:
     """The stock that some assessments describe, and the first one's procedure, made quick to repeat.
 
@@ -93,7 +88,11 @@ class Setup:
         routed = route(given, _SETTINGS | {"assessment": _SHORTCUT} if is_imported(tree) else _SETTINGS)
         self._future = routed["stock"] | ({} if years is None else {"years": years})
         self._future["implementation"] = configure(Implementation, routed["implementation"], "--set")
+        data = from_json(tree.attrs["data"])
+        self._future["selectivity_of"] = data
         self.stock = self.conditioned(folders, weights)
+        self._data = {folder: from_json(load(folder).attrs["data"]) for folder in folders if folder != source}
+        check_one_unit({str(folder): one for folder, one in ({source: data} | self._data).items()})
 
         self._stored = json.loads(tree.attrs["procedure"])
         self._spread = self._revised_spread = 0.0
@@ -114,7 +113,12 @@ class Setup:
             stages = {"observation": shortcut}
         self._base = build_procedure(timing | routed["procedure"], None, "--set", base=Procedure(**stages))
         self._interval = self._base.interval if "interval" in routed["procedure"] else None
-        self._data = {folder: from_json(load(folder).attrs["data"]) for folder in folders if folder != source}
+
+    def metrics(self, b_lim: float | None) -> dict[str, Metric]:
+        """Return the usual metrics, with ICES's risks at the stock's own B_lim if it is given."""
+        if b_lim is not None and not 0 < b_lim < math.inf:
+            raise InputError(f"--blim {b_lim:g}: give a biomass above zero, in the unit of the catch.")
+        return usual_metrics(self.stock.overfished_below(), b_lim)
 
     def conditioned(self, folders: list[Path], weights: list[float] | None = None) -> Conditioned:
         """Make an operating model of some of the assessments."""
@@ -139,7 +143,7 @@ class Setup:
             return replace(self._base, rule=rule)
         for folder, data in self._data.items():
             try:
-                self._base.assessment.check_data(data)
+                self._base.assessment.check_data(without_breaks(data))
             except InputError as error:
                 raise InputError(
                     f"{folder}: the first assessment's model cannot use these data. {error}"

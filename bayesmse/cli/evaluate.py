@@ -21,7 +21,7 @@ Settings = Annotated[
         "--set",
         "KEY=VALUE",
         "A setting of the repeated assessment (method=mode, draws=500), its timing (interval=2, lag=2), "
-        "the stock (recruitment_years=20) or the catch taken (implementation.sigma=0.1). Repeatable.",
+        "the stock (overfished=0.6) or the catch taken (implementation.sigma=0.1). Repeatable.",
     ),
 ]
 ExpertCV = Annotated[
@@ -93,17 +93,17 @@ def evaluate(
     """
     from dataclasses import replace
 
-    from bayesmse.cli.candidates import Setup, parse_changes, usual_metrics
+    from bayesmse.cli.candidates import Setup, parse_changes
     from bayesmse.experiments.run import evaluation, run_experiment
 
-    metrics, added = usual_metrics(b_lim), {text: parse_changes(text) for text in changes or ()}
+    added = {text: parse_changes(text) for text in changes or ()}
     setup = Setup(folders, numbers_of(weights, len(folders)), years, settings, expert_cv, assessment)
     texts = [f"pstar(pstar={pstar:g})" for pstar in pstars or ()] + (rules or [])
     procedures = {text: setup.procedure(text) for text in texts} or {"as assessed": setup.procedure(None)}
     stocks = {"reference set" if len(folders) > 1 else "assessed": setup.stock}
     if each and len(folders) > 1:
         stocks |= {f"only {folder}": setup.conditioned([folder]) for folder in folders}
-    design = evaluation(stocks, procedures, metrics, robustness, objectives or (), added)
+    design = evaluation(stocks, procedures, setup.metrics(b_lim), robustness, objectives or (), added)
     design = replace(design, replicates=replicates, seed=1 if seed is None else seed)
     say("\n".join(setup.stock.remarks(procedures.values())))
     with count_progress("Replicates") as progress:
@@ -149,7 +149,7 @@ def tune(
       bayesmse tune bluefin --metric p_overfished_end --target 0.1 --out tuned
       bayesmse tune bluefin --objective "p_overfishing<=0.3" --objective "catch_aav<=0.2" --out tuned
     """
-    from bayesmse.cli.candidates import Setup, usual_metrics
+    from bayesmse.cli.candidates import Setup
     from bayesmse.data.export import csv_text
     from bayesmse.experiments.tune import tune as tune_procedure
     from bayesmse.experiments.tuning import Trial
@@ -157,14 +157,15 @@ def tune(
     from bayesmse.report.evaluation.tuning import tuning_page
     from bayesmse.store.folder import Folder
 
-    metrics, metric = usual_metrics(b_lim), metric or ("catch" if objectives else "p_overfished")
+    setup = Setup(folders, numbers_of(weights, len(folders)), years, settings, expert_cv)
+    metrics = setup.metrics(b_lim)
+    metric = metric or ("catch" if objectives else "p_overfished")
     if metric not in metrics:
         raise unknown("metric", metric, metrics, "--metric")
     if (target is None) != bool(objectives):
         raise InputError("give either --target, or an --objective under which to maximise the catch.")
     if target is not None and metric in shares(metrics) and not 0 <= target <= 1:
         raise InputError(f"--target {target:g}: {metric} is a probability. Write 10% as 0.1.")
-    setup = Setup(folders, numbers_of(weights, len(folders)), years, settings, expert_cv)
     procedure = setup.procedure(rule)
     folder = Folder(out, "tuning", ("tuning.csv", "report.html")) if out else None
     remarks = setup.stock.remarks([procedure])

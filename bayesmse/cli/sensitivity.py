@@ -82,7 +82,7 @@ def sensitivity(
         "prior_sets": compare or None,
     }
 
-    def run(stock: "StockFile", folder: Path) -> "tuple[pd.DataFrame, None]":
+    def run(stock: "StockFile", folder: Path, final: Path) -> "tuple[pd.DataFrame, None]":
         source, procedure, horizon = prepare(options, stock)
         data = fitted(source, "sensitivity")
         variations = configure(Variations, {k: v for k, v in wanted.items() if v is not None}, "options")
@@ -105,7 +105,7 @@ def sensitivity(
         say(f"{data.name}: {result.attrs['model']}, advice for {result.attrs['year']}\n", "bold")
         show_table(brief_table(result), most=100)
         say()
-        _finish(summary(result) + cautions(result), result.attrs["warning"], folder)
+        _finish(summary(result) + cautions(result), result.attrs["warning"], final)
         return as_frame(result, "variants").assign(warning=result.attrs["warning"]), None
 
     run_stocks(options, out, "sensitivity.csv", run)

@@ -27,7 +27,7 @@ _CLASSES = {
 }
 # Later fields are written only when set, so that data without them keep their JSON and their digest.
 _OPTIONAL = {"f_before_spawning", "numbers_at_age", "mean_length", "catch_names", "asides"}
-_OPTIONAL |= {"newest", "earliest", "covariates", "lengths", "doubts"}
+_OPTIONAL |= {"newest", "earliest", "covariates", "lengths", "doubts", "parent"}
 
 
 def _encode(value: Any) -> Any:
@@ -90,7 +90,7 @@ def from_json(text: str) -> StockData:
 def _numbers(value: Any) -> Any:
     """Encoded data without labels, and with 1 and 1.0 alike."""
     if isinstance(value, dict):
-        labels = {"type", "name", "notes", "catch_names", "asides", "doubts"}
+        labels = {"type", "name", "notes", "catch_names", "asides", "doubts", "parent"}
         labels |= {"units"} if value["type"] == "StockData" else set()
         if value["type"] == "mapping":
             return sorted(_numbers(value["values"]))

@@ -61,6 +61,8 @@ class Index:
         Weight at age for an index of biomass. The stock's weights by default.
     selectivity : Selectivity
         The form of its curve, in an age-structured model.
+    parent : str
+        The index that it continues, if a model's ``catchability_breaks`` split it off.
 
     Examples
     --------
@@ -78,6 +80,7 @@ class Index:
     ages: tuple[int, int] | None = None
     weight: Array | None = None
     selectivity: Selectivity = Selectivity()
+    parent: str = ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -172,17 +172,40 @@ def with_breaks(data: StockData, breaks: Sequence[int | str]) -> StockData:
             )
         later, parts = data.years >= int(text), []
         for index in data.indices:
-            stem, seen = index.name.split(" from ")[0], np.isfinite(index.values)
-            if name in ("", stem, index.name) and (seen & later).any() and (seen & ~later).any():
-                parts += [_part(index, ~later, index.name), _part(index, later, f"{stem} from {int(text)}")]
+            whole = index.parent or index.name
+            seen = np.isfinite(index.values)
+            if name in ("", whole) and (seen & later).any() and (seen & ~later).any():
+                parts.append(_part(index, ~later))
+                parts.append(replace(_part(index, later), name=f"{whole} from {int(text)}", parent=whole))
             else:
                 parts.append(index)
         data = replace(data, indices=tuple(parts))
     return data
 
 
-def _part(index: Index, kept: Array, name: str) -> Index:
-    index = replace(index, name=name, values=np.where(kept, index.values, np.nan))
+def without_breaks(data: StockData) -> StockData:
+    """Undo `with_breaks`, so that the indices are as they were collected."""
+    if not any(index.parent for index in data.indices):
+        return data
+    joined: dict[str, Index] = {}
+    for index in data.indices:
+        name = index.parent or index.name
+        index = replace(index, name=name, parent="")
+        if name in joined:
+            earlier = joined[name]
+            index = replace(index, values=np.fmax(earlier.values, index.values))
+            if index.composition is not None and index.sample_size is not None:
+                index = replace(
+                    index,
+                    composition=index.composition + earlier.composition,
+                    sample_size=index.sample_size + earlier.sample_size,
+                )
+        joined[name] = index
+    return replace(data, indices=tuple(joined.values()))
+
+
+def _part(index: Index, kept: Array) -> Index:
+    index = replace(index, values=np.where(kept, index.values, np.nan))
     if index.composition is None or index.sample_size is None:
         return index
     composition = np.where(kept[:, None], index.composition, 0)

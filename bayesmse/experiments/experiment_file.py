@@ -13,14 +13,15 @@ from pydantic import Field
 from bayesmse.data.tables.text import read_toml
 from bayesmse.errors import InputError, unknown
 from bayesmse.experiments import components
-from bayesmse.experiments.experiment import Cell, Experiment, digest, level_name, matches, resolve_levels
+from bayesmse.experiments.experiment import Cell, Experiment, level_name, matches, resolve_levels
 from bayesmse.experiments.published import read_published
+from bayesmse.identity import identity
 from bayesmse.limits import check_limit
-from bayesmse.mse.metrics import EVENT_METRICS, USUAL_METRICS, shares
+from bayesmse.mse.metrics import EVENT_METRICS, shares, usual_metrics
 from bayesmse.mse.objectives import parse_objectives
 from bayesmse.settings import configure, settings
 from bayesmse.shipped_files import shipped
-from bayesmse.store.components import as_table, describe
+from bayesmse.store.components import as_table
 
 Table = dict[str, Any]
 _SECTIONS = ("operating_model", "procedure", "metrics")
@@ -68,15 +69,17 @@ def read_experiment(source: str | Path) -> Experiment:
 
     built: dict[tuple[str, str], tuple[Any, str]] = {}
 
-    def build(section: str, spec: Table, make: Callable[..., Any], levels: dict[str, str]) -> tuple[Any, str]:
-        key = (section, json.dumps(spec, default=str))
+    def build(
+        section: str, spec: Table, make: Callable[..., Any], levels: dict[str, str], *more: Any
+    ) -> tuple[Any, str]:
+        key = (section, json.dumps([spec, *more], default=str))
         if key not in built:
             try:
-                made = make(spec, folder, section)
+                made = make(spec, folder, section, *more)
             except InputError as error:
                 scenario = ", ".join(f"{factor}={level}" for factor, level in levels.items())
                 raise InputError(f"{path} ({scenario}): {error}") from None
-            built[key] = made, "" if section == "metrics" else digest(describe(made, defaults=False))
+            built[key] = made, "" if section == "metrics" else identity(made)
         return built[key]
 
     cells = []
@@ -91,7 +94,8 @@ def read_experiment(source: str | Path) -> Experiment:
             "operating_model", spec["operating_model"], components.build_operating_model, levels
         )
         procedure, second = build("procedure", spec["procedure"], components.build_procedure, levels)
-        metrics = build("metrics", spec["metrics"], _metrics, levels)[0]
+        overfished = model.overfished_below()
+        metrics = build("metrics", spec["metrics"], _metrics, levels, overfished)[0]
         cells.append(Cell(levels, model, procedure, metrics, first[:10] + second[:10]))
     if not cells:
         raise InputError(f"{path}: include and exclude leave no scenario.")
@@ -208,14 +212,15 @@ def _combinations(
             yield levels
 
 
-def _metrics(spec: Table, folder: Path, where: str) -> Table:
+def _metrics(spec: Table, folder: Path, where: str, overfished: float) -> Table:
+    usual = usual_metrics(overfished)
     for name in spec:
         if not name.isidentifier() or name in EVENT_METRICS:
             raise InputError(f"{where}: '{name}' cannot be the name of a metric.")
     chosen = {
-        name: USUAL_METRICS[name]
-        if table is True and name in USUAL_METRICS
+        name: usual[name]
+        if table is True and name in usual
         else components.build_metric(table, folder, f"{where}.{name}")
         for name, table in spec.items()
     }
-    return (chosen or USUAL_METRICS) | EVENT_METRICS
+    return (chosen or usual) | EVENT_METRICS

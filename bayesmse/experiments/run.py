@@ -15,17 +15,17 @@ from bayesmse.experiments.analysis.events import cautions
 from bayesmse.experiments.analysis.verdicts import objectives_table, verdicts_table
 from bayesmse.experiments.chunks import Chunks
 from bayesmse.experiments.earlier import earlier_run
-from bayesmse.experiments.experiment import Cell, Experiment, Selection, digest, remarks, resolve_levels
+from bayesmse.experiments.experiment import Cell, Experiment, Selection, remarks, resolve_levels
 from bayesmse.experiments.experiment_file import read_experiment
 from bayesmse.experiments.published import compared
 from bayesmse.experiments.results import paired_differences, write_results
 from bayesmse.experiments.runner import connect, run_chunks
+from bayesmse.identity import identity
 from bayesmse.limits import check_limit
-from bayesmse.mse.metrics import EVENT_METRICS, USUAL_METRICS, Metric, shares
+from bayesmse.mse.metrics import EVENT_METRICS, Metric, shares, usual_metrics
 from bayesmse.mse.objectives import parse_objectives
 from bayesmse.mse.operating.base import OperatingModel
 from bayesmse.mse.robustness.changed import Changed, robustness_set
-from bayesmse.store.components import describe
 from bayesmse.store.folder import FORMAT, Folder
 from bayesmse.store.results import in_memory, load
 
@@ -157,8 +157,9 @@ def evaluation(
     rules = procedures if isinstance(procedures, Mapping) else {"procedure": procedures}
     if not models or not rules:
         raise InputError("evaluate needs an operating model and a procedure.")
-    chosen = {**(metrics or USUAL_METRICS)}
-    known = USUAL_METRICS | chosen | EVENT_METRICS
+    usual = usual_metrics(next(iter(models.values())).overfished_below())
+    chosen = {**(metrics or usual)}
+    known = usual | chosen | EVENT_METRICS
     wanted = parse_objectives(objectives, known, shares(known))
     scored = chosen | {objective.metric: known[objective.metric] for objective in wanted} | EVENT_METRICS
     scenarios = [({"scenario": name}, model) for name, model in models.items()]
@@ -172,14 +173,7 @@ def evaluation(
             ).items()
         ]
     cells = [
-        # The names are in the key, because two functions can have the same description.
-        Cell(
-            levels | {"rule": rule},
-            model,
-            procedure,
-            scored,
-            digest([*levels.values(), rule, describe([model, procedure], False)]),
-        )
+        Cell(levels | {"rule": rule}, model, procedure, scored, identity(levels, rule, model, procedure))
         for levels, model in scenarios
         for rule, procedure in rules.items()
     ]
@@ -239,8 +233,9 @@ def run_experiment(
         asked |= dict.fromkeys(compared(cells, experiment.about["published"]), published_replicates)
     check_limit("scenarios × rules × replicates", sum(asked.values()), experiment.name)
     check_limit("replicates", max(asked.values()), experiment.name)
-    identity, earlier = digest([experiment.identity, seed]), earlier_run(Path(out), experiment, seed)
-    folder = Folder(out, "experiment", FILES, earlier.identity if earlier else identity)
+    this_run = identity(experiment.identity, seed)
+    earlier = earlier_run(Path(out), experiment, seed)
+    folder = Folder(out, "experiment", FILES, earlier.identity if earlier else this_run)
     wanted = dict(earlier.replicates if earlier else {})
     wanted |= {cell: max(count, wanted.get(cell, 0)) for cell, count in asked.items()}
     for cell in {cell.key: cell for cell in wanted}.values():
@@ -259,7 +254,7 @@ def run_experiment(
             )
         if earlier:
             shutil.copyfile(folder.path / "results.nc", folder.path / earlier.kept_as)
-        folder.manifest |= {"format": FORMAT, "identity": identity}
+        folder.manifest |= {"format": FORMAT, "identity": this_run}
         folder.claim()
         run_chunks(wanted, seed, chunks, workers, client, progress or (lambda done, total: None))
     cells = _selected_so_far(folder, experiment, only)

@@ -19,7 +19,7 @@ from bayesmse.experiments.runner import pool_of, simulate_alone
 from bayesmse.experiments.tuning import Trial, Tuning
 from bayesmse.limits import check_limit
 from bayesmse.mse.loop import Outcome
-from bayesmse.mse.metrics import EVENT_METRICS, USUAL_METRICS, Metric, shares
+from bayesmse.mse.metrics import EVENT_METRICS, Metric, shares, usual_metrics
 from bayesmse.mse.objectives import Objective, parse_objectives
 from bayesmse.mse.operating.base import OperatingModel
 from bayesmse.mse.streams import Streams
@@ -93,7 +93,7 @@ def tune(
     >>> round(tuning.value)
     1
     """
-    known = {**USUAL_METRICS, **(metrics or {}), **EVENT_METRICS}
+    known = {**usual_metrics(operating_model.overfished_below()), **(metrics or {}), **EVENT_METRICS}
     wanted = tuple(parse_objectives(objectives, known, shares(known)))
     if (target is None) != bool(wanted):
         raise InputError("give either a target for the metric, or objectives under which to maximise it.")

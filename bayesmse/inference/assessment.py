@@ -67,6 +67,8 @@ class Fit:
     free: tuple[str, ...] = ()
     # The peels, once `with_hindsight` has made them.
     hindsight: Any = None
+    # The state of the generator with which the forecast drew anything, such as the coming recruits.
+    forecast_state: Mapping[str, Any] | None = None
 
     def problem(self) -> str:
         """Say why a refit's chains cannot be trusted for the OFL and the quantities with priors."""
@@ -243,6 +245,7 @@ class Assessment:
         if accelerator.exact:
             found["draws"] = accelerator.complete(found["draws"], rng)
         found["draws"] = self.scaled(found["draws"], data, inputs, accelerator)
+        found["forecast_state"] = rng.bit_generator.state
         forecast = self.model.forecast(found["draws"], data, inputs, rng)
         return Fit(
             forecast=forecast, priors=dict(accelerator.priors), inputs=inputs, free=tuple(free), **found

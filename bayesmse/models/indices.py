@@ -43,9 +43,8 @@ class IndexModel(Model):
     def check_request(self, data: StockData, priors: Priors) -> None:
         super().check_request(data, priors)
         for name, _, year in (str(entry).rpartition(":") for entry in self._breaks):
-            if not any(
-                one.name.startswith(name) and one.name.endswith(f" from {int(year)}") for one in data.indices
-            ):
+            parts = [one for one in data.indices if one.parent and name in ("", one.parent)]
+            if not any(one.name == f"{one.parent} from {int(year)}" for one in parts):
                 raise InputError(
                     f"catchability_breaks: no index{name and f' named {name}'} has values both before {year} "
                     f"and from then on. The indices are {', '.join(index.name for index in data.indices)}."

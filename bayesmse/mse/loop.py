@@ -9,13 +9,14 @@ import numpy as np
 from bayesmse.advice.procedure import Decision, Procedure, with_knowledge
 from bayesmse.arrays import Array, Arrays, quantile
 from bayesmse.data.stock import StockData
+from bayesmse.data.subset import without_breaks
 from bayesmse.errors import InputError
 from bayesmse.inference.assessment import Fit
 from bayesmse.inference.convergence import unconverged
 from bayesmse.mse.operating.base import Observer, OperatingModel, Stock
 from bayesmse.mse.streams import Streams
 from bayesmse.population.forecast import NoDraws
-from bayesmse.rules.advice import Advice, traits
+from bayesmse.rules.advice import Advice, BaseRule, traits
 from bayesmse.rules.pstar import log_spread
 from bayesmse.threads import stop_if_interrupted
 
@@ -50,7 +51,10 @@ def observe(
 ) -> StockData:
     """Return all that one replicate's procedure may see when advising for the year at this position."""
     last = year - procedure.lag
-    data = observer.data(row, year, last)
+    # A procedure knows of a change in catchability only if its own model allows for one.
+    data = without_breaks(observer.data(row, year, last))
+    if procedure.assessment:
+        data = procedure.assessment.model.fitted_data(data)
     status: dict[str, float] = {}
     priors: dict[str, str] = {}
     if procedure.expert:
@@ -130,9 +134,11 @@ def simulate(operating_model: OperatingModel, procedure: Procedure, streams: Str
                 limits[row][label] = float(standing[row])
         log.series["advice"][:, year] = standing
         stock.fish(year, standing * stock.excess[year])
+        if year == stock.first_managed and isinstance(procedure.rule, BaseRule):
+            procedure = replace(procedure, rule=procedure.rule.continued())
     series = {**stock.series, **log.series}
     for row in rows if log.monitored else ():
-        log.observations(row, observer.data(row, end, end - 1))
+        log.observations(row, without_breaks(observer.data(row, end, end - 1)))
     happened = series, stock.reference, list(log.branches), log.failures, dict(log.observed)
     return Outcome(stock.years, stock.first_managed, *happened)
 

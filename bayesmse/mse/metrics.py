@@ -415,6 +415,17 @@ EVENT_METRICS: dict[str, Metric] = {
 }
 
 
+def usual_metrics(overfished: float = 0.5, b_lim: float | None = None) -> dict[str, Metric]:
+    """Return the usual metrics, for a stock that is overfished below this B/B_MSY and has this B_lim."""
+    metrics = dict(USUAL_METRICS)
+    if overfished != 0.5:
+        metrics["p_overfished"] = Probability("ssb", "ssb_msy", below=overfished)
+        metrics["p_overfished_end"] = Probability("ssb", "ssb_msy", (-1, -1), below=overfished)
+    if b_lim is not None:
+        metrics |= ices_risks(b_lim)
+    return metrics
+
+
 def shares(metrics: Mapping[str, Metric]) -> set[str]:
     """Name the metrics that lie between 0 and 1."""
     return {name for name, metric in metrics.items() if metric._share or name in EVENT_METRICS}

@@ -64,12 +64,15 @@ def total_sentences(batch: xr.DataTree) -> list[str]:
         f"If their errors {errors}, the total OFL is {number(first['ofl'])} and the total ABC "
         f"{number(first['abc'])}, with a risk of {risk(first['p_overfishing'])}."
     )
+    stocks = complex_table(batch, "stocks")
+    if first["abc"] > 0 and (closed := stocks["stock"][stocks["abc"] == 0].tolist()):
+        said[-1] += f" These leave out the stocks that are closed: {', '.join(closed)}."
     if not correlation and count > 1:
         said[-1] += (
             f" Stocks that share a fishery and priors err alike: with --correlation 0.5 that risk is "
             f"{risk(others['p_overfishing'][0.5])}, and the ABC {number(others['abc'][0.5])}."
         )
-    if first["abc"] > first["abc_sum"]:
+    if first["abc"] > 1.001 * first["abc_sum"]:
         said.append(
             "The total ABC protects the total alone. Shared in proportion, it is expected to overfish "
             f"{percent(first['share_overfishing'])} of the stocks."

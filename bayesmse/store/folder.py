@@ -41,6 +41,12 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def clear_scratch(parent: Path) -> None:
+    """Remove what a run that was killed left behind."""
+    for folder in parent.glob(".partial-" + "[0-9a-f]" * 8):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 def _in_use(file: Path) -> InputError:
     return InputError(
         f"{file} cannot be replaced: it is read-only, or open in another program such as Excel. Close it and "
@@ -55,12 +61,14 @@ def replace_together(folder: Path, new: Mapping[str, Path | None]) -> None:
         try:
             # Copies, and not moves, so that no file is ever absent, even if the process is killed.
             for name in new:
+                (before / name).parent.mkdir(parents=True, exist_ok=True)
                 if (folder / name).exists():
                     shutil.copy2(folder / name, before / name)
             for name, source in new.items():
                 if source is None:
                     (folder / name).unlink(missing_ok=True)
                 else:
+                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
                     source.replace(folder / name)
                 changed.append(name)
         except BaseException as error:
@@ -138,8 +146,7 @@ class Folder:
 
         With ``prune``, earlier files among ``names`` that were not written again go, as they are stale.
         """
-        for folder in self.path.glob(".partial-" + "[0-9a-f]" * 8):  # Left by a run that was killed.
-            shutil.rmtree(folder, ignore_errors=True)
+        clear_scratch(self.path)
         with scratch_folder(self.path) as temporary:
             yield temporary
             written = {file.name: [_checksum(file)] for file in temporary.iterdir()}

@@ -10,8 +10,8 @@ from bayesmse.advice.tables import decision_table, summary_table, trajectory_tab
 PRIORS = {"m": "lognormal(median=0.1, sigma=0.3)", "depletion": "beta(mean=0.4, sd=0.1)"}
 
 
-def assess(**options):
-    return bayesmse.assess("example:bluefin", "dbsra", priors=PRIORS, pstar=0.4, **options)
+def assess(pstar=0.4, **options):
+    return bayesmse.assess("example:bluefin", "dbsra", priors=PRIORS, pstar=pstar, **options)
 
 
 def test_the_abc_is_the_quantile_and_delivers_its_risk_each_year():

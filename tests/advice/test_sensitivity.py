@@ -86,7 +86,7 @@ def test_what_cannot_be_varied_says_so(assessed, found):
 
 def test_a_prior_set_gives_what_an_assessment_with_it_would(found):
     others = {name: prior for name, prior in PRIORS.items() if name != "fmsy_m"}
-    direct = assess(CATCH, "dcac", priors=others, prior_sets=["teleost"], pstar=0.25)
+    direct = assess(CATCH, "dcac", priors=others, prior_sets=["published", "teleost"], pstar=0.25)
     row = as_frame(found, "variants").set_index("variant").loc["teleost"]
     assert row["abc"] == pytest.approx(float(direct["advice"]["abc"][0]), rel=1e-6)
 

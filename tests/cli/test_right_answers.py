@@ -10,7 +10,7 @@ import pytest
 
 import bayesmse
 from bayesmse.checks.verdict import told_apart
-from bayesmse.cli.batch import folder_names
+from bayesmse.store.batch import folder_names
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
 MODE = {
@@ -141,7 +141,13 @@ def test_one_stocks_failure_does_not_stop_a_batch(cli):
 
 
 def test_folders_of_a_batch_are_distinct_on_any_system():
-    assert folder_names(["Cod", "cod", "..", "NUL", "a:b"]) == ["Cod", "cod-2", "stock", "_NUL", "a_b"]
+    assert list(folder_names(["Cod", "cod", "..", "NUL", "a:b"]).values()) == [
+        "Cod",
+        "cod-2",
+        "stock",
+        "_NUL",
+        "a_b",
+    ]
 
 
 def test_settings_of_age_data_reach_the_data(cli):

@@ -38,7 +38,9 @@ def test_a_resilience_set_means_the_same_f_msy_in_every_model():
 
 
 def test_no_ofl_exceeds_the_stock():
-    found = fit("fox", CASES / "productive.csv", {"r": "lognormal(median=1.3, sigma=0.01)"})
+    found = fit(
+        "fox", CASES / "productive.csv", {"r": "lognormal(median=1.3, sigma=0.01)"}, defaults="published"
+    )
     assert found.forecast.ofl == found.forecast.biomass == found.draws["ofl"]
     assert (
         "more than the whole stock"

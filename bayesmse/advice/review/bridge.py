@@ -21,12 +21,16 @@ from bayesmse.advice.review.differences import (
 )
 from bayesmse.advice.risks import project
 from bayesmse.advice.settled import with_anchor
+from bayesmse.advice.stock_file import Table
+from bayesmse.advice.stored_request import settings_of, stored_request
 from bayesmse.advice.tables import advice_table, trajectory_table
 from bayesmse.checks.refit import refit
+from bayesmse.data.alike import check_one_unit, with_sample_sizes_of, with_selectivity_of
 from bayesmse.data.export import digest, from_json
 from bayesmse.data.stock import StockData
-from bayesmse.data.subset import until
+from bayesmse.data.subset import until, without_breaks
 from bayesmse.errors import FitError, InputError
+from bayesmse.identity import identity
 from bayesmse.inference.assessment import Progress
 from bayesmse.models.catchability import catchability_for
 from bayesmse.store.components import describe
@@ -41,13 +45,13 @@ class Request(NamedTuple):
     data: StockData
     procedure: Procedure
     horizon: Horizon
+    # The settings, such as blocks of selectivity, that were written into the data.
+    of_data: Table
 
     @property
     def identity(self) -> str:
         """What can change the first year's advice, but for the seed."""
-        return json.dumps(
-            [digest(self.data), describe(self.procedure), self.horizon.survey_years], sort_keys=True
-        )
+        return identity(digest(self.data), describe(self.procedure), self.horizon.survey_years)
 
 
 def _request(result: xr.DataTree) -> Request:
@@ -57,7 +61,7 @@ def _request(result: xr.DataTree) -> Request:
         priors = {name: prior for name, prior in stored_priors(result).items() if prior.source != "default"}
         procedure = replace(procedure, assessment=replace(procedure.assessment, priors=priors))
         procedure = with_anchor(procedure, data, horizon)
-    return Request(data, procedure, horizon)
+    return Request(without_breaks(data), procedure, horizon, settings_of(stored_request(result), "data"))
 
 
 def _anchor(request: Request) -> int | None:
@@ -66,9 +70,22 @@ def _anchor(request: Request) -> int | None:
     return getattr(assessment.model, "recent_year", None) if assessment else None
 
 
+def _under_old_settings(old: Request, new: Request) -> StockData:
+    """Return the new data without what a change of settings did to them."""
+    changed = {name for name in old.of_data | new.of_data if old.of_data.get(name) != new.of_data.get(name)}
+    data = new.data
+    if changed & {"blocks", "catch_selectivity", "survey_selectivity"}:
+        data = with_selectivity_of(data, old.data)
+    if changed & {"catch_sample_size", "survey_sample_size"}:
+        data = with_sample_sizes_of(data, old.data)
+    return data
+
+
 def _steps(old: Request, new: Request) -> Iterator[tuple[str, Request]]:
     """Each step keeps those before it, and the last is the new request."""
-    last, shared = int(old.data.years[-1]), only_indices(new.data, old.data)
+    last = int(old.data.years[-1])
+    whole = _under_old_settings(old, new)
+    shared = only_indices(whole, old.data)
     if shared.years[0] <= last <= shared.years[-1]:
         yield (
             "revised data",
@@ -77,7 +94,8 @@ def _steps(old: Request, new: Request) -> Iterator[tuple[str, Request]]:
     now = old._replace(horizon=replace(new.horizon, seed=old.horizon.seed))
     yield "new catches", now._replace(data=without_new_observations(shared, last))
     yield "new years of the indices and samples", now._replace(data=shared)
-    yield "new indices", (now := now._replace(data=new.data))
+    now = now._replace(data=whole)
+    yield "new indices", now
     before, after = old.procedure.assessment, new.procedure.assessment
     same = before is not None and after is not None and before.model.name == after.model.name
     if same and before and after:
@@ -88,6 +106,7 @@ def _steps(old: Request, new: Request) -> Iterator[tuple[str, Request]]:
         if not (_anchor(old) and _anchor(new)) and _anchor(old) != _anchor(new):
             before = replace(before, model=replace(before.model, recent_year=_anchor(new)))
         yield "priors", now._replace(procedure=replace(old.procedure, assessment=before))
+    now = now._replace(data=new.data)
     yield (
         "settings" if same else "model and priors",
         now._replace(procedure=replace(old.procedure, assessment=after)),
@@ -97,13 +116,15 @@ def _steps(old: Request, new: Request) -> Iterator[tuple[str, Request]]:
 
 def _advice(step: Request, whole: StockData, fits: dict[str, Any]) -> dict[str, Any]:
     """Fit a step, unless only its rule is new."""
-    data, procedure, horizon = step
+    data, procedure, horizon, _ = step
     try:
         if (assessment := procedure.assessment) is None:
             fit, problem = procedure.assess(data, np.random.default_rng(horizon.seed)), ""
         else:
+            data = assessment.model.fitted_data(data)
+            whole = assessment.model.fitted_data(whole)
             priors = catchability_for(whole.indices, data.indices, assessment.priors)  # type: ignore[arg-type]
-            key = json.dumps([digest(data), describe(assessment)], sort_keys=True)
+            key = identity(digest(data), describe(assessment))
             if key not in fits:
                 fits[key] = refit(replace(assessment, priors=priors), data, horizon.seed)
             fit, problem = fits[key]
@@ -134,10 +155,7 @@ def check_bridge(old: xr.DataTree, new: xr.DataTree, names: tuple[str, str]) -> 
     for result, name in zip((old, new), names, strict=True):
         if result.attrs.get("kind") != "assessment":
             raise InputError(f"{name}: these are not the results of an assessment.")
-    if len(units := {from_json(one.attrs["data"]).units for one in (old, new)} - {""}) > 1:
-        raise InputError(
-            f"{names[0]} and {names[1]} have different units of catch: {' and '.join(sorted(units))}."
-        )
+    check_one_unit({names[0]: from_json(old.attrs["data"]), names[1]: from_json(new.attrs["data"])})
 
 
 def bridge(old: xr.DataTree, new: xr.DataTree, progress: Progress) -> xr.DataTree:
@@ -145,11 +163,13 @@ def bridge(old: xr.DataTree, new: xr.DataTree, progress: Progress) -> xr.DataTre
     rows: list[dict[str, Any]] = [{"step": "old assessment"} | _stored(old)]
     steps, why_not = [], ""
     anchors: list[int | None] = [None, None]
+    old_data, new_data = (without_breaks(from_json(one.attrs["data"])) for one in (old, new))
     try:
         if is_imported(old) or is_imported(new):
             raise InputError("another program's assessment cannot be fitted again")
         reached, goal = _request(old), _request(new)
         anchors = [_anchor(reached), _anchor(goal)]
+        new_data = _under_old_settings(reached, goal)
         for name, step in _steps(reached, goal):
             if step.identity != reached.identity:
                 steps.append((name, reached := step))
@@ -173,7 +193,7 @@ def bridge(old: xr.DataTree, new: xr.DataTree, progress: Progress) -> xr.DataTre
         for name, result in (("old", old), ("new", new))
         for row in trajectory_table(result).to_dict("records")
     ]
-    found = [*differences(*(from_json(one.attrs["data"]) for one in (old, new))), *changed_settings(old, new)]
+    found = [*differences(old_data, new_data), *changed_settings(old, new)]
     order = ("step", "ofl", "abc", "abc_mcse", "change", "change_mcse", "year", "note")
     tables: dict[str, Any] = {
         "steps": [{name: row.get(name, np.nan) for name in order} for row in rows],

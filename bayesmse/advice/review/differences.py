@@ -111,9 +111,15 @@ def _flat(table: dict[str, Any], path: str = "") -> Iterator[tuple[str, Any]]:
             yield (path or "the setting ") + name, value
 
 
+def _settings(result: xr.DataTree) -> dict[str, Any]:
+    given = json.loads(result.attrs.get("request", "{}")).get("settings", {})
+    of_data = {key.removeprefix("data."): value for key, value in given.items() if key.startswith("data.")}
+    return json.loads(result.attrs["procedure"]) | of_data
+
+
 def changed_settings(old: xr.DataTree, new: xr.DataTree) -> Iterator[str]:
     """Say how the priors, the settings and the rule differ. Of another model or rule, only its name."""
-    before, after = (dict(_flat(json.loads(result.attrs["procedure"]))) for result in (old, new))
+    before, after = (dict(_flat(_settings(result))) for result in (old, new))
     swapped = tuple(
         name[:-4] for name in ("the model's name", "the rule's name") if before.get(name) != after.get(name)
     )

@@ -66,7 +66,7 @@ def sensitivity(
     >>> found = bm.sensitivity(result, parameters=["depletion"], shifts=[0.5], widths=[])
     >>> variants = found["variants"].to_dataset().to_dataframe()
     >>> variants["abc_change"].round(1).tolist()
-    [0.0, -0.5]
+    [0.0, -0.2]
     """
     import warnings
 

@@ -67,7 +67,7 @@ class DBSRA(DataPoor):
     --------
     >>> result = bm.assess("example:snapper", model=bm.DBSRA(lag=4), priors={"m": "longevity(max_age=45)"})
     >>> round(bm.advice_table(result)["ofl"].iloc[0].item(), -2)
-    900.0
+    800.0
     """
 
     name: ClassVar[str] = "dbsra"

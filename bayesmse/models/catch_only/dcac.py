@@ -78,7 +78,8 @@ class DCAC(DataPoor):
     Examples
     --------
     >>> priors = {"m": 0.1, "fmsy_m": 0.8, "bmsy_b0": 0.4, "depletion": 0.4}
-    >>> result = bm.assess("example:snapper", model=bm.DCAC(), priors=priors, rule=bm.PStar(cv=0.6))
+    >>> published = bm.Assessment(model=bm.DCAC(), priors=priors, defaults="published")
+    >>> result = bm.assess("example:snapper", model=published, rule=bm.PStar(cv=0.6))
     >>> round(bm.advice_table(result)["ofl"].iloc[0])
     718
     """

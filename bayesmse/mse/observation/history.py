@@ -97,7 +97,7 @@ class HistoryObserver(Observer):
             self.se[at] = None if (se := self.se[at]) is None else se * multiples
 
     def _named(self, index: str | None) -> list[int]:
-        return [at for at, one in enumerate(self.real.indices) if index in (None, one.name)]
+        return [at for at, one in enumerate(self.real.indices) if index in (None, one.name, one.parent)]
 
     def expected(self, year: int) -> Array:
         """Return the median of each index, by replicate."""
@@ -121,7 +121,8 @@ class HistoryObserver(Observer):
         values = self.values[row, at, :count].copy()
         if timetable.delay and not timetable.ended:
             values[-timetable.delay :] = np.nan
-        return Index(real.name, values, None if se is None else se[:count], real.timing, real.units)
+        se = None if se is None else se[:count]
+        return Index(real.name, values, se, real.timing, real.units, parent=real.parent)
 
     def data(self, row: int, year: int, last: int) -> StockData:
         while self._next <= last:

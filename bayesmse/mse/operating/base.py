@@ -141,6 +141,10 @@ class OperatingModel:
         """Return the data of the real stocks that it stands for."""
         return []
 
+    def overfished_below(self) -> float:
+        """Return the B/B_MSY below which the usual metrics count the stock as overfished."""
+        return 0.5
+
     def differences(self) -> dict[str, str]:
         """Describe each change that was made to it for a test of robustness, with that change's name."""
         return {}

@@ -1,6 +1,7 @@
 """Turn stored assessments into an operating model."""
 
 import hashlib
+import json
 from collections.abc import Collection, Iterator
 from dataclasses import field, replace
 from functools import partial
@@ -14,9 +15,12 @@ from pydantic import SkipValidation
 from bayesmse.advice.imported.stored import is_imported, stored_finished, stored_population
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.reopen import stored_fit
+from bayesmse.data.alike import check_one_unit, with_selectivity_of
 from bayesmse.data.export import digest
 from bayesmse.data.stock import StockData
+from bayesmse.data.subset import without_breaks
 from bayesmse.errors import InputError
+from bayesmse.identity import identity
 from bayesmse.models.model import Model
 from bayesmse.mse.observation.history import schedule, timeline
 from bayesmse.mse.observation.shortcut import Shortcut
@@ -30,8 +34,7 @@ from bayesmse.population.by_draw import ByDraw, Past
 from bayesmse.population.recruitment import Recruitment
 from bayesmse.priors.sets import is_generic
 from bayesmse.rules.advice import traits
-from bayesmse.settings import NonNegative, Years, settings
-from bayesmse.store.components import describe
+from bayesmse.settings import NonNegative, Positive, Years, settings
 from bayesmse.store.results import load
 
 # The draws that are kept besides the forecast.
@@ -68,6 +71,12 @@ class Conditioned(OperatingModel):
         Set from the draws, so that a run is not resumed on other assessments.
     model : Model, optional
         Your own model, if an assessment was made with it, as stored results run no code.
+    overfished : float, optional
+        The B/B_MSY below which the usual metrics count the stock as overfished; the first assessment's own
+        by default.
+    selectivity_of : StockData, optional
+        The data from which a procedure takes its blocks and forms of selectivity, and so cannot know the
+        truth's.
 
     Examples
     --------
@@ -86,6 +95,8 @@ class Conditioned(OperatingModel):
     folder: Path | None = field(default=None, compare=False, repr=False)
     digest: str = ""
     model: SkipValidation[Any] = field(default=None, compare=False, repr=False)
+    overfished: Positive | None = field(default=None, compare=False)
+    selectivity_of: SkipValidation[Any] = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         sources = self.assessments if isinstance(self.assessments, list | tuple) else [self.assessments]
@@ -93,20 +104,25 @@ class Conditioned(OperatingModel):
             raise InputError("give at least one assessment")
         if self.weights is not None and (len(self.weights) != len(sources) or not sum(self.weights)):
             raise InputError(f"give one weight for each of the {len(sources)} assessments, not all zero")
-        members, cautions = [], []
+        members, cautions, lines = [], [], []
         for number, source in enumerate(sources, 1):
             stored = isinstance(source, str | PathLike)
             label = str(source) if stored else f"assessment {number}"
             tree = load((self.folder or Path()) / source) if stored else source
-            members.append(_posterior(tree, label, self.model))
+            member = _posterior(tree, label, self.model)
+            if self.selectivity_of is not None:
+                member = replace(member, data=with_selectivity_of(member.data, self.selectivity_of))
+            members.append(member)
+            lines.append(_overfished_below(tree, member))
             cautions += [f"{label}: {text}" for text in _cautions(tree, members[-1])]
         _check_alike(members)
         checksum = hashlib.sha256()
         for member in members:
-            checksum.update(f"{digest(member.data)}{describe(member.model)}".encode())
+            checksum.update(f"{digest(member.data)}{identity(member.model)}".encode())
             for values in member.draws.values():
                 checksum.update(values.tobytes())
         vars(self).update(_members=members, _cautions=cautions, digest=checksum.hexdigest()[:16])
+        vars(self)["_overfished"] = self.overfished or lines[0]
 
     def __getstate__(self) -> dict[str, Any]:
         # Workers need only the draws that were picked out, not the whole results.
@@ -151,6 +167,9 @@ class Conditioned(OperatingModel):
     def histories(self) -> list[StockData]:
         return [member.data for member in vars(self)["_members"]]
 
+    def overfished_below(self) -> float:
+        return vars(self)["_overfished"]
+
     def remarks(self, procedures: Collection[Procedure]) -> list[str]:
         members: list[Posterior] = vars(self)["_members"]
         weights = self.weights or [1.0] * len(members)
@@ -163,6 +182,8 @@ class Conditioned(OperatingModel):
             f"{members[0].data.name}, managed from {first} to {first + self.years - 1}. Each replicate is a "
             f"draw from an assessment: {sources}. The results hold only as far as those models do."
         ]
+        if self.overfished_below() != 0.5:
+            remarks.append(f"The stock counts as overfished below {self.overfished_below():.3g} of B_MSY.")
         remarks += dict.fromkeys(text for procedure in procedures for text in _how_assessed(procedure))
         if any(_is_stale(procedure, member.data) for procedure in procedures for member in members):
             remarks.append(
@@ -228,14 +249,23 @@ def _imported(tree: Any) -> Posterior:
     return Posterior(finished.data, finished.program, {}, draws, whole)
 
 
+def _overfished_below(tree: Any, posterior: Posterior) -> float:
+    """Return an assessment's own line, as a share of the B_MSY of its model."""
+    line: float = json.loads(tree.attrs["horizon"])["overfished"]
+    if "council_b_bmsy" not in tree.attrs:
+        return line
+    own = posterior.forecast(np.arange(len(posterior))).b_bmsy
+    councils = json.loads(tree.attrs["council_b_bmsy"])
+    return round(line * float(np.median(own) / np.median(councils)), 3)
+
+
 def _cautions(tree: Any, posterior: Posterior) -> list[str]:
     cautions = [tree.attrs["warning"]] if tree.attrs["warning"] else []
     if len(posterior) == 1:
         cautions.append("This is a point estimate, so every replicate has the same parameters.")
-    for index in posterior.data.indices:
-        if (timetable := schedule(index)).ended and not any(
-            one.name.startswith(f"{index.name.split(' from ')[0]} from ") for one in posterior.data.indices
-        ):
+    for index in without_breaks(posterior.data).indices:
+        timetable = schedule(index)
+        if timetable.ended:
             cautions.append(
                 f"{index.name} ends in {posterior.data.years[timetable.last]} and is not continued."
             )
@@ -246,6 +276,4 @@ def _check_alike(members: list[Posterior]) -> None:
     starts = {int(timeline(member.data, 0)[0][-1]) for member in members}
     if len(starts) > 1:
         raise InputError(f"the assessments must start their advice in the same year, not in {sorted(starts)}")
-    units = {member.data.units for member in members} - {""}
-    if len(units) > 1:
-        raise InputError(f"the assessments must have one unit of catch, not {' and '.join(sorted(units))}")
+    check_one_unit({f"assessment {number}": member.data for number, member in enumerate(members, 1)})

@@ -106,6 +106,9 @@ class Changed(OperatingModel):
     def histories(self) -> list[Any]:
         return self.operating_model.histories()
 
+    def overfished_below(self) -> float:
+        return self.operating_model.overfished_below()
+
     def differences(self) -> dict[str, str]:
         return {change.in_words(): change.name for change in self.changes}
 
@@ -171,10 +174,10 @@ class _Misleading(Observer):
     def index(self, index: Index, data: StockData, row: int) -> Index:
         multiples, ssb = np.ones(len(self.stock.years)), self.stock.series["ssb"][row]
         for name, values in self.effects.catchability:
-            if name in (None, index.name):
+            if name in (None, index.name, index.parent):
                 multiples *= values
         for name, first, power in self.effects.hyperstability:
-            if name in (None, index.name):
+            if name in (None, index.name, index.parent):
                 multiples[first:] *= np.maximum(ssb[first:] / ssb[max(first - 1, 0)], 1e-12) ** (power - 1)
         multiples = self.aligned(multiples, data)
         index = replace(index, values=index.values * multiples)

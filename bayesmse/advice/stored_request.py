@@ -1,0 +1,111 @@
+"""Store a request as it was given, and lay later options over it."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayesmse.advice.imported.stored import is_imported
+from bayesmse.advice.request import default_rule, routed_settings, rule_settings
+from bayesmse.advice.restored import restore
+from bayesmse.advice.stages import rule_table
+from bayesmse.advice.stock_file import StockFile, Table
+from bayesmse.advice.stock_table import with_row
+from bayesmse.errors import InputError
+from bayesmse.priors.sets import defaults_of
+from bayesmse.rules.advice import traits
+from bayesmse.settings import configure
+from bayesmse.store.components import describe
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_OPTIONS = ("years", "data_lag", "limits", "candidates", "seed")
+
+
+def store_request(result: "xr.DataTree", request: StockFile, fitted: StockFile | None = None) -> None:
+    """Record the choices that were made, apart from the defaults that followed from them.
+
+    The data, the model and its priors are in the result already. Each setting is stored with its stage.
+    ``fitted`` is the stored request of an earlier fit, whose draws this result uses.
+    """
+    request = with_row(request)
+    stored: Table = {name: getattr(request, name) for name in _OPTIONS}
+    stored["rule"] = request.rule
+    if request.rule and "object" in request.rule:
+        stored["rule"] = describe(request.rule["object"], defaults=False)
+    stored["settings"] = {
+        f"{stage}.{name}": value
+        for stage, given in routed_settings(request, is_imported(result)).items()
+        for name, value in given.items()
+    }
+    for key, value in fitted.settings.items() if fitted else ():
+        if not key.startswith(("rule.", "advice.")):
+            stored["settings"][key] = value
+    if is_imported(result) and defaults_of(request.prior_sets, Path()) == "published":
+        stored["prior_sets"] = ["published"]
+    result.attrs["request"] = json.dumps(describe(stored))
+
+
+def stored_request(result: "xr.DataTree") -> StockFile:
+    """Return what `store_request` recorded. For a result with no record, every setting counts as chosen."""
+    if "request" in result.attrs:
+        request = configure(StockFile, json.loads(result.attrs["request"]), "stored request")
+        if "plugin" in (request.rule or {}):
+            raise InputError(f"stored results run no code, and this one's rule is {request.rule}.")
+        return request
+    _, procedure, horizon = restore(result)
+    of_data = json.loads(result.attrs.get("sources", "{}")).get("settings", {})
+    settings = {f"data.{name}": value for name, value in of_data.items()}
+    settings["advice.checked_catches"] = list(horizon.checked_catches)
+    if horizon.overfished != traits(procedure.rule).overfished_below:
+        settings["advice.overfished"] = horizon.overfished
+    return StockFile(
+        rule=describe(procedure.rule, defaults=False),
+        settings=settings,
+        years=horizon.years,
+        limits=horizon.limits or {},
+        candidates=horizon.candidates,
+        seed=horizon.seed,
+    )
+
+
+def settings_of(request: StockFile, stage: str) -> Table:
+    """Return the settings that a stored request gave to one stage."""
+    prefix = f"{stage}."
+    return {
+        key.removeprefix(prefix): value for key, value in request.settings.items() if key.startswith(prefix)
+    }
+
+
+def laid_over(stored: StockFile, flags: StockFile) -> StockFile:
+    """Return a stored request for advice, with new options in place of its own.
+
+    Another rule takes those of the earlier one's settings that it has. A note names the rest.
+    """
+    given = {key.rpartition(".")[2] for key in flags.settings}
+    if flags.pstar is not None:
+        given.add("pstar")
+    rule = flags.rule or stored.rule
+    chosen = settings_of(stored, "rule")
+    replaced: Table = {}
+    if flags.rule and stored.rule:
+        earlier = rule_table(stored.rule, "")
+        if rule_table(flags.rule, "") == {"name": earlier["name"]}:
+            rule = stored.rule
+        else:
+            replaced = {name: value for name, value in stored.rule.items() if name != "name"}
+    takes = rule_settings(rule or default_rule(stored))
+    settings = {f"advice.{name}": value for name, value in settings_of(stored, "advice").items()}
+    settings |= {f"rule.{name}": value for name, value in chosen.items() if name in takes}
+    settings = {key: value for key, value in settings.items() if key.rpartition(".")[2] not in given}
+    lost = replaced | {name: value for name, value in chosen.items() if name not in takes}
+    listed = ", ".join(f"{name}={value}" for name, value in lost.items() if name not in given)
+    notes = flags.notes
+    if listed:
+        notes += (f"These settings of the earlier rule are not used: {listed}.",)
+    options = {name: getattr(flags, name) for name in _OPTIONS if getattr(flags, name) is not None}
+    options["limits"] = stored.limits | flags.limits
+    return replace(
+        stored, rule=rule, pstar=flags.pstar, settings=settings | flags.settings, notes=notes, **options
+    )
