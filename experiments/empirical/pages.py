@@ -128,12 +128,23 @@ def verdict_shares(rows):
     return pd.Series({"Stocks": len(rows)} | shares)
 
 
+def held(rows, priors):
+    """Give the range, over the models, of the share of 90% intervals that held."""
+    models = rows[rows.priors == priors].groupby("Model", observed=True)
+    shares = sorted(share(own, own.percentile.between(0.05, 0.95)) for _, own in models)
+    return f"{shares[0]} to {shares[-1]}"
+
+
 def record_page(tried, by_fold, judged):
     """``tried`` has a row for each case, model and set of priors."""
     rows = named(tried.dropna(subset="percentile"))
     main = rows[rows.told.isin(["", "expert"])]
     default = main[main.priors == "default"]
     page = Page("The record of the data-poor models on real stocks")
+    page.text(
+        f"Against full assessments, the 90% intervals of the OFL hold in {held(main, 'left out')} of cases "
+        f"under the default priors, and in {held(main, 'published')} under the published ones."
+    )
     page.text(
         f"Each model advised {rows.stock.nunique()} stocks in every fourth year of their history, and its "
         "draws of the OFL were compared with the OFL of a full assessment. That is the year's catch over its "
@@ -221,11 +232,22 @@ def trade_off(rows):
     return figure
 
 
+def collapsed(rows, priors):
+    """Give the range, over the managers, of the share of stocks that collapsed."""
+    stocks = rows[rows.priors == priors].groupby(["Model", "stock"], observed=True).collapsed.mean()
+    shares = stocks.groupby("Model", observed=True).mean()
+    return " to ".join(dict.fromkeys(f"{one:.0%}" for one in (shares.min(), shares.max())))
+
+
 def replay_page(tried, replicates):
     """``tried`` has a row for each manager, stock, start and replicate."""
     rows = named(tried)
     runs = len(rows.groupby(["stock", "start"]))
     page = Page("Real stocks, managed again")
+    page.text(
+        f"The defaults collapse {collapsed(rows, 'left out')} of stocks, the published priors "
+        f"{collapsed(rows, 'published')}, and their real managers {collapsed(rows, '')}."
+    )
     page.text(
         f"Each of {rows.stock.nunique()} assessed stocks lives {YEARS} years of its own past again, with the "
         f"luck that it really had, under each manager. There are {runs} runs: each stock's last {YEARS} "
