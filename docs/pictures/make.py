@@ -20,7 +20,7 @@ FIGURES = {
     "flounder-survival": ("state-space", "Errors in log survival"),
 }
 # By the picture's name: the output folder, and the height in pixels of the top of its report.
-SCREENS = {"report": ("out/bluefin", 1150), "rules": ("rules", 950)}
+SCREENS = {"report": ("out/bluefin", 1150), "rules": ("rules", 1060)}
 
 
 def main(results: Path) -> None:

@@ -214,13 +214,15 @@ def outcomes(rows):
 
 
 def trade_off(rows):
+    # The others lie on top of these.
+    rows = rows[rows.model.isin(["", "dcac", "dbsra", "schaefer"])]
     means = rows.groupby(["Model", "Priors", "stock"], observed=True)[["collapsed", "catch"]].mean()
     means = means.groupby(["Model", "Priors"], observed=True).mean().reset_index()
     figure, (axes,) = panels(height=4.6, width=7.5)
     for priors, colour, legend in (
         ("", BLACK, None),
         ("published", VERMILION, "Published priors, P* 0.4"),
-        ("default", BLUE, "The defaults"),
+        ("left out", BLUE, "The defaults, with the region left out"),
     ):
         own = means[means.Priors == priors]
         axes.plot(100 * own.collapsed, own.catch, "o", color=colour, label=legend)
