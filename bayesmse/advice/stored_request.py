@@ -1,9 +1,10 @@
 """Store a request as it was given, and lay later options over it."""
 
 import json
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bayesmse.advice.imported.stored import is_imported
 from bayesmse.advice.request import default_rule, routed_settings, rule_settings
@@ -14,8 +15,9 @@ from bayesmse.advice.stock_table import with_row
 from bayesmse.errors import InputError
 from bayesmse.priors.sets import defaults_of
 from bayesmse.rules.advice import traits
+from bayesmse.rules.builtin import RULES
 from bayesmse.settings import configure
-from bayesmse.store.components import describe
+from bayesmse.store.components import component, describe
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,7 +35,7 @@ def store_request(result: "xr.DataTree", request: StockFile, fitted: StockFile |
     stored: Table = {name: getattr(request, name) for name in _OPTIONS}
     stored["rule"] = request.rule
     if request.rule and "object" in request.rule:
-        stored["rule"] = describe(request.rule["object"], defaults=False)
+        stored["rule"] = _as_chosen(request.rule["object"])
     stored["settings"] = {
         f"{stage}.{name}": value
         for stage, given in routed_settings(request, is_imported(result)).items()
@@ -45,6 +47,19 @@ def store_request(result: "xr.DataTree", request: StockFile, fitted: StockFile |
     if is_imported(result) and defaults_of(request.prior_sets, Path()) == "published":
         stored["prior_sets"] = ["published"]
     result.attrs["request"] = json.dumps(describe(stored))
+
+
+def _as_chosen(rule: Any) -> Table:
+    """Describe a rule without the settings that it would fill in by itself, as from a preset."""
+    table = describe(rule, defaults=False)
+    if "name" not in table:
+        return table
+    for setting in [key for key in table if key != "name"]:
+        shorter = {key: value for key, value in table.items() if key != setting}
+        with suppress(InputError):
+            if component("rule", shorter, RULES, None, "rule") == rule:
+                table = shorter
+    return table
 
 
 def stored_request(result: "xr.DataTree") -> StockFile:
@@ -61,7 +76,7 @@ def stored_request(result: "xr.DataTree") -> StockFile:
     if horizon.overfished != traits(procedure.rule).overfished_below:
         settings["advice.overfished"] = horizon.overfished
     return StockFile(
-        rule=describe(procedure.rule, defaults=False),
+        rule=_as_chosen(procedure.rule),
         settings=settings,
         years=horizon.years,
         limits=horizon.limits or {},
@@ -78,6 +93,19 @@ def settings_of(request: StockFile, stage: str) -> Table:
     }
 
 
+def _without_spread(stored: StockFile) -> StockFile:
+    """Drop the ways of giving the OFL's spread that cannot stand beside a new one."""
+
+    def others(table: Table, prefix: str) -> Table:
+        dropped = [f"{prefix}cv", f"{prefix}sigma"]
+        if table.get(f"{prefix}form") == "posterior":
+            dropped.append(f"{prefix}form")
+        return {key: value for key, value in table.items() if key not in dropped}
+
+    rule = stored.rule and others(stored.rule, "")
+    return replace(stored, rule=rule, settings=others(stored.settings, "rule."))
+
+
 def laid_over(stored: StockFile, flags: StockFile) -> StockFile:
     """Return a stored request for advice, with new options in place of its own.
 
@@ -86,6 +114,8 @@ def laid_over(stored: StockFile, flags: StockFile) -> StockFile:
     given = {key.rpartition(".")[2] for key in flags.settings}
     if flags.pstar is not None:
         given.add("pstar")
+    if given & {"cv", "sigma"}:
+        stored = _without_spread(stored)
     rule = flags.rule or stored.rule
     chosen = settings_of(stored, "rule")
     replaced: Table = {}

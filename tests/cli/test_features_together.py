@@ -12,7 +12,7 @@ import pytest
 import bayesmse as bm
 from bayesmse.advice.review.bridge import bridge
 from bayesmse.advice.tables import complex_table
-from bayesmse.data.export import digest
+from bayesmse.data.export import digest, from_json
 from bayesmse.data.subset import with_breaks, without_breaks
 from bayesmse.report.page import with_figures
 from bayesmse.store.groups import as_frame
@@ -64,6 +64,17 @@ def test_advise_keeps_what_it_is_not_given(case, source, first, later):
     case(f"assess {source} {first} --out first")
     assert case(f"advise first {later} --out again").code == 0
     case(f"assess {source} {first} {later} --out fresh")
+    pd.testing.assert_frame_equal(advice("again")[FIGURES], advice("fresh")[FIGURES])
+
+
+@pytest.mark.parametrize("recorded", [True, False])
+def test_what_a_preset_filled_in_does_not_count_as_chosen(case, recorded):
+    result = bm.assess("example:rockfish", rule=bm.Ramp(preset="canada", fraction=0.7))
+    if not recorded:  # As in a result of an earlier release.
+        del result.attrs["request"]
+    bm.save(result, "first")
+    case("advise first --set preset=herring --out again")
+    case("assess example:rockfish --rule herring --set fraction=0.7 --out fresh")
     pd.testing.assert_frame_equal(advice("again")[FIGURES], advice("fresh")[FIGURES])
 
 
@@ -351,3 +362,15 @@ def test_an_edited_file_of_one_stock_stops_a_complex_before_any_work(case):
 def test_stocks_whose_names_differ_by_a_slash_are_both_kept():
     batch = bm.assess(CASES / "slash.csv", "dcac", priors={"m": 0.12}, stock="all", settings={"draws": 500})
     assert len(batch.children) == 2
+
+
+@pytest.mark.thorough
+def test_results_of_the_last_release_take_new_options(case, released):
+    shutil.copytree(released / "format-5", "old")
+    for name in ("dbsra", "imported", "complex"):
+        case(f"advise old/{name} --out same-{name}")
+        assert advice(f"same-{name}")["abc"].tolist() == pytest.approx(advice(f"old/{name}")["abc"].tolist())
+    assert case("advise old/fox --pstar 0.3 --set cv=0.6 --out stated").code in (0, 3)
+    assert advice("stated")["buffer"][0] == pytest.approx(0.7477, abs=1e-4)
+    indices = from_json(bm.load("old/breaks").attrs["data"]).indices
+    assert indices[1].parent == indices[0].name
