@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import json
 import pickle
+import sys
 from collections.abc import Mapping
 from functools import cached_property, partial
 from pathlib import Path
@@ -71,7 +72,9 @@ def _parts(value: Any) -> Any:
         return _function_parts(value)
     if isinstance(value, type):
         return _class_parts(value)
-    is_component = callable(value) or any(map(_is_ours, type(value).__mro__))
+    if hasattr(value, "__wrapped__"):  # Compiled or cached.
+        return [value.__wrapped__]
+    is_component = any(map(_is_ours, type(value).__mro__)) or not _is_a_librarys(type(value))
     if dataclasses.is_dataclass(value) or (is_component and hasattr(value, "__dict__")):
         return [type(value), _attributes(value)]
     try:
@@ -82,6 +85,13 @@ def _parts(value: Any) -> Any:
 
 def _is_ours(origin: Any) -> bool:
     return str(getattr(origin, "__module__", "")).startswith("bayesmse.")
+
+
+def _is_a_librarys(kind: type) -> bool:
+    """A library's object, such as a table or a spline, is known by its state alone."""
+    if kind.__module__.partition(".")[0] in sys.stdlib_module_names:
+        return True
+    return "site-packages" in str(getattr(sys.modules.get(kind.__module__), "__file__", ""))
 
 
 def _names_in(code: CodeType) -> set[str]:

@@ -11,6 +11,7 @@ from bayesmse.arrays import Array
 from bayesmse.errors import unknown
 from bayesmse.experiments.chunks import Chunks
 from bayesmse.experiments.experiment import Cell, Experiment, level_name
+from bayesmse.identity import identity
 from bayesmse.mse.metrics import Score
 from bayesmse.store.components import describe
 from bayesmse.store.results import provenance
@@ -104,9 +105,11 @@ def write_results(experiment: Experiment, chunks: Chunks, seed: int, path: Path)
                 case, rule = cases[tuple(cell.levels.values())[:-1]], rules.index(cell.levels["rule"])
                 simulation_of[case, rule] = number
                 for name, metric in cell.metrics.items():
-                    if metric not in scores:
-                        scores[metric] = (score := metric.score(outcome)), summarise(score)
-                    score, summary[:, case, rule, metrics.index(name)] = scores[metric]
+                    key = identity(metric)
+                    if key not in scores:
+                        score = metric.score(outcome)
+                        scores[key] = score, summarise(score)
+                    score, summary[:, case, rule, metrics.index(name)] = scores[key]
                     if np.isfinite(score.values).any():
                         posterior.variable(name)[0, :count, case, rule] = score.values
                         if score.weights is not None:

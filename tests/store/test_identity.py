@@ -4,10 +4,12 @@ import subprocess
 import sys
 from functools import partial
 
+import numba
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from scipy.interpolate import CubicSpline
 
 import bayesmse as bm
 from bayesmse.identity import identity
@@ -50,6 +52,8 @@ def test_what_differs_is_told_apart_and_what_is_alike_is_not():
             *(partial(max, value) for value in (1, 2)),
             *(Holder(np.array([1, value])) for value in (1, 2)),
             *(Holder(pd.DataFrame({"catch": [value]})) for value in (1, 2)),
+            *(Holder(CubicSpline([0, 1], [0, value])) for value in (1, 2)),
+            *(Holder(numba.njit(defined(FACTORY, name))) for name in ("low", "high")),
             *(bm.Assessment("dbsra", {"m": value}) for value in (0.1, 0.2)),
             *(bm.Procedure(rule=Holder([value]).__call__) for value in (1, 2)),
         ]
@@ -89,6 +93,27 @@ def test_two_rules_from_one_factory_are_two_rules(tmp_path):
     bm.evaluate(stock, bm.Procedure(rule=defined(FACTORY)), tmp_path / "out", **options)
     with pytest.raises(bm.InputError, match="different experiment"):
         bm.evaluate(stock, bm.Procedure(rule=defined(FACTORY, "low")), tmp_path / "out", **options)
+
+
+class Share(bm.Mean):
+    def __init__(self, share):
+        super().__init__()
+        self.share = share
+
+    def _statistic(self, values):
+        return self.share * values.mean(axis=1)
+
+
+@pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_two_instances_of_a_metric_are_two_metrics():
+    stock = bm.Conditioned(bm.assess("example:rockfish", years=1), years=2)
+    metrics = {"half": Share(0.5), "whole": Share(1)}
+    results = bm.evaluate(
+        stock, bm.Procedure(rule=bm.CatchStatistic()), metrics=metrics, replicates=2, workers=1
+    )
+    means = bm.metrics_table(results).set_index("metric")["mean"]
+    assert means["whole"] == pytest.approx(2 * means["half"])
 
 
 class Cut(bm.DBSRA):
