@@ -142,6 +142,7 @@ def test_two_instances_of_a_model_do_not_share_a_graph():
     assert abc(model) == pytest.approx(whole / 4)
 
 
+@pytest.mark.filterwarnings("ignore:Intervention expression")
 def test_an_intervention_that_would_do_nothing_is_refused():
     with pytest.raises(bm.InputError, match=r"do_ofl.*owner\.inputs\[0\]"):
         abc(Cut(0.5, whole=True))
