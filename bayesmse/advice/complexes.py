@@ -213,7 +213,7 @@ def _tables(members: Mapping[str, Member], years: list[int], correlation: float,
 
     start = [_in_year(one, years[0], seed) for one in stocks]
     total = _Total(stocks, start, correlation, seed)
-    held = len(years) > 1 and all(own["abc"].equals(first["abc"]) for own in advice.values())
+    held = all(own["abc"].equals(first["abc"]) for own in advice.values())
     for row, own in zip(rows, advice.values(), strict=True):
         # Where every stock's advice is constant, so is the total.
         if row is rows[0] or not held:

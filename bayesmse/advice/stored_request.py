@@ -70,8 +70,7 @@ def stored_request(result: "xr.DataTree") -> StockFile:
             raise InputError(f"stored results run no code, and this one's rule is {request.rule}.")
         return request
     _, procedure, horizon = restore(result)
-    of_data = json.loads(result.attrs.get("sources", "{}")).get("settings", {})
-    settings = {f"data.{name}": value for name, value in of_data.items()}
+    settings = {f"data.{name}": value for name, value in data_settings(result).items()}
     settings["advice.checked_catches"] = list(horizon.checked_catches)
     if horizon.overfished != traits(procedure.rule).overfished_below:
         settings["advice.overfished"] = horizon.overfished
@@ -85,12 +84,16 @@ def stored_request(result: "xr.DataTree") -> StockFile:
     )
 
 
-def settings_of(request: StockFile, stage: str) -> Table:
-    """Return the settings that a stored request gave to one stage."""
+def data_settings(result: "xr.DataTree") -> Table:
+    """Return the settings, such as blocks of selectivity, that were written into a result's data."""
+    if "request" in result.attrs:
+        return _of_stage(json.loads(result.attrs["request"])["settings"], "data")
+    return json.loads(result.attrs.get("sources", "{}")).get("settings", {})
+
+
+def _of_stage(settings: Table, stage: str) -> Table:
     prefix = f"{stage}."
-    return {
-        key.removeprefix(prefix): value for key, value in request.settings.items() if key.startswith(prefix)
-    }
+    return {key.removeprefix(prefix): value for key, value in settings.items() if key.startswith(prefix)}
 
 
 def _without_spread(stored: StockFile) -> StockFile:
@@ -117,7 +120,7 @@ def laid_over(stored: StockFile, flags: StockFile) -> StockFile:
     if given & {"cv", "sigma"}:
         stored = _without_spread(stored)
     rule = flags.rule or stored.rule
-    chosen = settings_of(stored, "rule")
+    chosen = _of_stage(stored.settings, "rule")
     replaced: Table = {}
     if flags.rule and stored.rule:
         earlier = rule_table(stored.rule, "")
@@ -126,7 +129,7 @@ def laid_over(stored: StockFile, flags: StockFile) -> StockFile:
         else:
             replaced = {name: value for name, value in stored.rule.items() if name != "name"}
     takes = rule_settings(rule or default_rule(stored))
-    settings = {f"advice.{name}": value for name, value in settings_of(stored, "advice").items()}
+    settings = {f"advice.{name}": value for name, value in _of_stage(stored.settings, "advice").items()}
     settings |= {f"rule.{name}": value for name, value in chosen.items() if name in takes}
     settings = {key: value for key, value in settings.items() if key.rpartition(".")[2] not in given}
     lost = replaced | {name: value for name, value in chosen.items() if name not in takes}

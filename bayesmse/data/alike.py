@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from bayesmse.data.stock import Fleet, Index, StockData
+from bayesmse.data.subset import without_empty_blocks
 from bayesmse.errors import InputError
 
 _Sampled = TypeVar("_Sampled", Fleet, Index)
@@ -49,7 +50,7 @@ def with_selectivity_of(data: StockData, other: StockData) -> StockData:
         if fleet.name in namesakes:
             namesake = namesakes[fleet.name]
             blocks = None if namesake.blocks is None else namesake.blocks[nearest]
-            fleet = replace(fleet, selectivity=namesake.selectivity, blocks=blocks)
+            fleet = without_empty_blocks(replace(fleet, selectivity=namesake.selectivity, blocks=blocks))
         fleets.append(fleet)
     curves = {index.parent or index.name: index.selectivity for index in other.indices}
     indices = [

@@ -29,7 +29,8 @@ def _by_year(change: Callable[..., Array], *periods: Any) -> Any:
     return replace(periods[0], **changed)
 
 
-def _without_empty_blocks(fleet: Fleet) -> Fleet:
+def without_empty_blocks(fleet: Fleet) -> Fleet:
+    """Drop the curves of selectivity that hold in none of a fleet's years."""
     if fleet.blocks is None:
         return fleet
     used, blocks = np.unique(fleet.blocks, return_inverse=True)
@@ -74,7 +75,7 @@ def to_last_survey(data: StockData) -> StockData:
 def _first_years(data: StockData, count: int) -> StockData:
     cut: StockData = _by_year(lambda values: values[:count], data)
     if cut.age is not None:
-        cut = replace(cut, age=replace(cut.age, fleets=tuple(map(_without_empty_blocks, cut.age.fleets))))
+        cut = replace(cut, age=replace(cut.age, fleets=tuple(map(without_empty_blocks, cut.age.fleets))))
     if own := cut.lengths:
         samples = tuple(one for one in own.samples if one.year <= cut.years[-1])
         cut = replace(cut, lengths=replace(own, catch=own.catch[:count], samples=samples))

@@ -12,8 +12,10 @@ import pytest
 import bayesmse as bm
 from bayesmse.advice.review.bridge import bridge
 from bayesmse.advice.tables import complex_table
+from bayesmse.data.age_settings import AgeSettings
+from bayesmse.data.alike import with_selectivity_of
 from bayesmse.data.export import digest, from_json
-from bayesmse.data.subset import with_breaks, without_breaks
+from bayesmse.data.subset import until, with_breaks, without_breaks
 from bayesmse.report.page import with_figures
 from bayesmse.store.groups import as_frame
 
@@ -180,6 +182,18 @@ def test_a_bridge_does_not_call_a_setting_revised_data():
         made = bridge(first, second, lambda *_: None)
         assert as_frame(made, "steps")["step"].tolist() == ["old assessment", "settings"]
         assert all(text.startswith("The setting") for text in json.loads(made.attrs["differences"]))
+    # An earlier release kept these settings only among the sources.
+    earlier = new.copy()
+    earlier.attrs = {key: value for key, value in new.attrs.items() if key != "request"}
+    earlier.attrs["sources"] = json.dumps({"settings": settings})
+    assert json.loads(bridge(earlier, new, lambda *_: None).attrs["differences"]) == []
+
+
+def test_borrowed_blocks_leave_no_curve_without_years():
+    data = bm.read_data("example:simulated-ages")
+    blocked = AgeSettings(blocks=(int(data.years[5]), int(data.years[20]))).apply(data)
+    fleet = with_selectivity_of(until(data, int(data.years[10])), blocked).age.fleets[0]
+    assert (len(fleet.selectivity), fleet.blocks.tolist()) == (2, [0] * 5 + [1] * 6)
 
 
 @pytest.mark.parametrize("source", ["example:bluefin", "example:simulated-ages"])

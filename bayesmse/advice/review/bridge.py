@@ -22,7 +22,7 @@ from bayesmse.advice.review.differences import (
 from bayesmse.advice.risks import project
 from bayesmse.advice.settled import with_anchor
 from bayesmse.advice.stock_file import Table
-from bayesmse.advice.stored_request import settings_of, stored_request
+from bayesmse.advice.stored_request import data_settings
 from bayesmse.advice.tables import advice_table, trajectory_table
 from bayesmse.checks.refit import refit
 from bayesmse.data.alike import check_one_unit, with_sample_sizes_of, with_selectivity_of
@@ -61,7 +61,7 @@ def _request(result: xr.DataTree) -> Request:
         priors = {name: prior for name, prior in stored_priors(result).items() if prior.source != "default"}
         procedure = replace(procedure, assessment=replace(procedure.assessment, priors=priors))
         procedure = with_anchor(procedure, data, horizon)
-    return Request(without_breaks(data), procedure, horizon, settings_of(stored_request(result), "data"))
+    return Request(without_breaks(data), procedure, horizon, data_settings(result))
 
 
 def _anchor(request: Request) -> int | None:
@@ -103,7 +103,7 @@ def _steps(old: Request, new: Request) -> Iterator[tuple[str, Request]]:
             before = replace(before, model=replace(before.model, recent_year=_anchor(new)))
             yield "a moved anchor", now._replace(procedure=replace(old.procedure, assessment=before))
         before = replace(before, priors=after.priors, defaults=after.defaults)
-        if not (_anchor(old) and _anchor(new)) and _anchor(old) != _anchor(new):
+        if _anchor(old) != _anchor(new):
             before = replace(before, model=replace(before.model, recent_year=_anchor(new)))
         yield "priors", now._replace(procedure=replace(old.procedure, assessment=before))
     now = now._replace(data=new.data)

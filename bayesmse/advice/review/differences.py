@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesmse.advice.stored_request import data_settings
 from bayesmse.arrays import Array
 from bayesmse.data.export import digest
 from bayesmse.data.stock import StockData
@@ -111,15 +112,11 @@ def _flat(table: dict[str, Any], path: str = "") -> Iterator[tuple[str, Any]]:
             yield (path or "the setting ") + name, value
 
 
-def _settings(result: xr.DataTree) -> dict[str, Any]:
-    given = json.loads(result.attrs.get("request", "{}")).get("settings", {})
-    of_data = {key.removeprefix("data."): value for key, value in given.items() if key.startswith("data.")}
-    return json.loads(result.attrs["procedure"]) | of_data
-
-
 def changed_settings(old: xr.DataTree, new: xr.DataTree) -> Iterator[str]:
     """Say how the priors, the settings and the rule differ. Of another model or rule, only its name."""
-    before, after = (dict(_flat(_settings(result))) for result in (old, new))
+    before, after = (
+        dict(_flat(json.loads(result.attrs["procedure"]) | data_settings(result))) for result in (old, new)
+    )
     swapped = tuple(
         name[:-4] for name in ("the model's name", "the rule's name") if before.get(name) != after.get(name)
     )
