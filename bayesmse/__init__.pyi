@@ -1,13 +1,13 @@
 """The public interface: every name that bayesmse exports, and where it is defined."""
 
 from .advice.assess import assess as assess, for_arviz as for_arviz, pymc_model as pymc_model
-from .advice.ensemble import compare as compare, ensemble as ensemble
+from .advice.combine.ensemble import compare as compare, ensemble as ensemble
 from .advice.expert import Belief as Belief, Expert as Expert
 from .advice.procedure import Procedure as Procedure
 from .advice.rebuilding.rebuild import rebuild as rebuild
+from .advice.result.tables import advice_table as advice_table
 from .advice.review.diagnose import diagnose as diagnose
 from .advice.review.sensitivity import sensitivity as sensitivity
-from .advice.tables import advice_table as advice_table
 from .data.read import read_data as read_data
 from .data.stock import (
     AgeData as AgeData,

@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-ORDER = """data priors population observation models inference imported rules store checks advice mse studies
-experiments report cli"""
+ORDER = """wording numerics data priors population observation models inference imported rules store checks
+advice mse studies experiments report cli"""
 
 
 def imports():

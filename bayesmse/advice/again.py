@@ -7,23 +7,23 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from bayesmse.advice.horizon import Horizon
-from bayesmse.advice.imported.advise import ADVICE_CHECKS, advise_imported
-from bayesmse.advice.imported.stored import is_imported, stored_finished
 from bayesmse.advice.procedure import Procedure, with_knowledge
 from bayesmse.advice.reopen import stored_fit
-from bayesmse.advice.request import build_stages, default_rule, with_shared_limits
+from bayesmse.advice.request.build import build_stages, default_rule, with_shared_limits
+from bayesmse.advice.request.settled import check_request, has_likelihood, noted, with_limits
+from bayesmse.advice.request.stock_file import StockFile
+from bayesmse.advice.request.stored import laid_over, store_request, stored_request
 from bayesmse.advice.restored import restore
-from bayesmse.advice.settled import check_request, has_likelihood, noted, with_limits
-from bayesmse.advice.stock_file import StockFile
-from bayesmse.advice.stored_request import laid_over, store_request, stored_request
-from bayesmse.advice.tree import assessment_tree
+from bayesmse.advice.result.finished import is_imported, stored_finished
+from bayesmse.advice.result.imported import ADVICE_CHECKS, advise_imported
+from bayesmse.advice.result.make import assessment_tree
 from bayesmse.checks.hindsight import Hindsight
 from bayesmse.data.stock import StockData
 from bayesmse.data.tables.cells import key as plain_name
 from bayesmse.errors import InputError
 from bayesmse.models.model import Check
 from bayesmse.rules.advice import traits
+from bayesmse.rules.horizon import Horizon
 from bayesmse.rules.pstar import HINDSIGHT_SIGMA
 from bayesmse.store.groups import as_frame, with_groups
 

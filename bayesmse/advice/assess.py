@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesmse.advice.horizon import Horizon
-from bayesmse.advice.imported.advise import advise_imported
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.request import DATA, IMPORT, build_request, each_stock
+from bayesmse.advice.request.build import DATA, IMPORT, build_request, each_stock
+from bayesmse.advice.request.stages import build_procedure
+from bayesmse.advice.request.stock_file import StockFile, overridden, stock_file_among
 from bayesmse.advice.restored import stored_assessment, stored_priors
-from bayesmse.advice.stages import build_procedure
-from bayesmse.advice.stock_file import StockFile, overridden, stock_file_among
+from bayesmse.advice.result.imported import advise_imported
 from bayesmse.data.export import from_json
 from bayesmse.data.stock import StockData
 from bayesmse.data.tables.text import reading_once
@@ -24,6 +23,7 @@ from bayesmse.inference.assessment import Assessment, Progress
 from bayesmse.models.model import Model
 from bayesmse.priors.prior import Prior
 from bayesmse.rules.advice import Rule
+from bayesmse.rules.horizon import Horizon
 from bayesmse.settings import configure
 from bayesmse.store.components import named
 
@@ -168,7 +168,7 @@ def assess(
     def one(request: StockFile, label: str = "") -> tuple["xr.DataTree", Procedure]:
         stock, procedure, horizon = build_request(request, base)
         result = advise(stock, procedure, horizon, progress)
-        from bayesmse.advice.stored_request import store_request
+        from bayesmse.advice.request.stored import store_request
 
         store_request(result, request)
         if result.attrs["warning"]:
@@ -188,7 +188,7 @@ def _each(
 ) -> "xr.DataTree":
     import xarray as xr
 
-    from bayesmse.advice.complexes import complex_attributes, member
+    from bayesmse.advice.combine.complexes import complex_attributes, member
 
     if not names:
         raise InputError("stock='all' needs data of several stocks; these are of one.")
@@ -226,7 +226,7 @@ def advise(
     """Run a procedure on a real stock, as `build_request` gives them."""
     if isinstance(data, Finished):
         return advise_imported(data, procedure, horizon)
-    from bayesmse.advice.tree import assessment_tree
+    from bayesmse.advice.result.make import assessment_tree
     from bayesmse.threads import one_thread
 
     with one_thread():

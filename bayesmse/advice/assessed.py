@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayesmse.advice.horizon import Horizon
-from bayesmse.advice.imported.stored import is_imported, stored_finished
 from bayesmse.advice.procedure import Procedure
+from bayesmse.advice.projection.track_record import judged
 from bayesmse.advice.reopen import reopen
 from bayesmse.advice.restored import restore
-from bayesmse.advice.track_record import judged
+from bayesmse.advice.result.finished import is_imported, stored_finished
 from bayesmse.arrays import Array
 from bayesmse.data.alike import check_one_unit
 from bayesmse.data.stock import StockData
@@ -21,6 +20,7 @@ from bayesmse.errors import InputError
 from bayesmse.imported.forecasts import forecast_of
 from bayesmse.inference.assessment import Fit
 from bayesmse.population.forecast import Forecast
+from bayesmse.rules.horizon import Horizon
 
 
 class Assessed(NamedTuple):

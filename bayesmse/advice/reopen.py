@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.restored import restore, stored_assessment, stored_priors
 from bayesmse.data.export import from_json
@@ -15,6 +14,7 @@ from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.inference.assessment import Assessment, Fit
 from bayesmse.models.model import Model
+from bayesmse.rules.horizon import Horizon
 from bayesmse.store.groups import rows_of
 
 

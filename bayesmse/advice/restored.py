@@ -3,15 +3,15 @@
 import json
 from typing import TYPE_CHECKING, Any
 
-from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.stages import build_assessment, build_procedure
+from bayesmse.advice.request.stages import build_assessment, build_procedure
 from bayesmse.data.export import from_json
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.inference.assessment import Assessment
 from bayesmse.priors.prior import Prior
 from bayesmse.priors.quantities import checked_prior
+from bayesmse.rules.horizon import Horizon
 from bayesmse.settings import configure
 
 if TYPE_CHECKING:

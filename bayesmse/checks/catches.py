@@ -7,8 +7,8 @@ import numpy as np
 from bayesmse.arrays import Array
 from bayesmse.checks.verdict import Alert
 from bayesmse.data.stock import StockData
-from bayesmse.data.tables.text import spans
 from bayesmse.models.model import Check
+from bayesmse.wording.phrases import spans
 
 # In 222 assessed stocks, the widest gap in the upper half of the sorted catches is a factor of 4.5, and the
 # largest catch is at most 2.1 times the next. The last year weighs most, and no later data test it.

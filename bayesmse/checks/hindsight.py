@@ -15,6 +15,7 @@ from bayesmse.data.subset import unobserved_years
 from bayesmse.errors import FitError, InputError
 from bayesmse.inference.assessment import Assessment, Fit, Progress
 from bayesmse.inference.convergence import unconverged
+from bayesmse.wording.sentences import sentence
 
 FEWEST_YEARS, FEWEST_PEELS = 10, 3
 # Peels share most of their data and miss together, so a sound model sometimes falls below this too.
@@ -134,7 +135,8 @@ def peels(
         else:
             past = _past(made, len(cut.years))
             watched = {"the last biomass": past[0][:, -1]} if past else {"ofl": made.forecast.ofl}
-            yield Peel(years, cut, made, unconverged(watched, made.chains, made.sampler, "peel"))
+            problem = unconverged(watched, made.chains, made.sampler, "peel")
+            yield Peel(years, cut, made, sentence(problem) if problem else "")
 
 
 def compared(data: StockData, fit: Fit, made: Iterable[Peel]) -> Hindsight:

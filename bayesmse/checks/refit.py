@@ -7,6 +7,7 @@ import numpy as np
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError, InputError
 from bayesmse.inference.assessment import Assessment, Fit, stricter
+from bayesmse.wording.sentences import sentence
 
 
 def refit(assessment: Assessment, data: StockData, seed: int) -> tuple[Fit | None, str]:
@@ -20,4 +21,5 @@ def refit(assessment: Assessment, data: StockData, seed: int) -> tuple[Fit | Non
             fit = careful.fit(data, np.random.default_rng([seed, 4]))
     except (FitError, InputError) as error:
         return None, f"not fitted: {str(error).rstrip('.')}"
-    return fit, fit.problem()
+    problem = fit.problem()
+    return fit, sentence(problem) if problem else ""

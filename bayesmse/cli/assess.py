@@ -14,7 +14,7 @@ from bayesmse.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayesmse.advice.stock_file import StockFile
+    from bayesmse.advice.request.stock_file import StockFile
     from bayesmse.cli.batch import Outcome
     from bayesmse.data.stock import StockData
     from bayesmse.imported.finished import Finished
@@ -49,9 +49,9 @@ def assess(
 
     def run(stock: "StockFile", folder: Path, final: Path) -> "Outcome":
         from bayesmse.advice.assess import advise
-        from bayesmse.advice.record import sources
-        from bayesmse.advice.settled import uses_indices
-        from bayesmse.advice.tables import advice_table
+        from bayesmse.advice.request.record import sources
+        from bayesmse.advice.request.settled import uses_indices
+        from bayesmse.advice.result.tables import advice_table
         from bayesmse.report.save import assessment_folder, save
 
         data, procedure, horizon = prepare(options, stock)
@@ -67,14 +67,14 @@ def assess(
             result = advise(data, procedure, horizon, progress)
             if refits:
                 result = diagnose(result, procedure=procedure, progress=progress)
-            from bayesmse.advice.stored_request import store_request
+            from bayesmse.advice.request.stored import store_request
 
             store_request(result, stock)
             result.attrs["sources"] = sources(stock)
             progress("Writing the report", None)
             save(result, folder)
         show_advice(result, final, series)
-        from bayesmse.advice.complexes import member
+        from bayesmse.advice.combine.complexes import member
 
         return advice_table(result), lambda: member(result, procedure)
 

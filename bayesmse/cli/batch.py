@@ -21,8 +21,8 @@ from bayesmse.threads import stop_if_interrupted
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayesmse.advice.complexes import Member
-    from bayesmse.advice.stock_file import StockFile
+    from bayesmse.advice.combine.complexes import Member
+    from bayesmse.advice.request.stock_file import StockFile
 
     # Takes a stock's request, the folder to write to, and the one in which its files will end up. Gives a
     # table with the column "warning" and, for advice, a way to get the stock's part of a total.
@@ -35,7 +35,7 @@ _MOST_DRAWN = 10  # stocks whose reports get figures
 
 def each_stock(stock: "StockFile") -> "dict[str, StockFile]":
     """Return what to read for each stock of the data, by its name."""
-    from bayesmse.advice import request
+    from bayesmse.advice.request import build as request
 
     alone = replace(stock, stock=None, correlation=None)
     return request.each_stock(stock) or {stock.name or Path(stock.data[0]).stem: alone}
@@ -126,7 +126,7 @@ def run_batch(
         with folder.own_files(staging).staging() as own_files:
             (own_files / table).write_text(csv_text(rows), "utf-8")
             if members:
-                from bayesmse.advice.complexes import complex_attributes
+                from bayesmse.advice.combine.complexes import complex_attributes
 
                 _write_total(complex_attributes(members, failures, whole, by_table), own_files)
                 say(f"Report: {out / 'report.html'}")
@@ -139,7 +139,7 @@ def run_batch(
 def _write_total(attributes: dict, out: Path) -> None:
     import xarray as xr
 
-    from bayesmse.advice.tables import complex_table, verdict_first
+    from bayesmse.advice.result.tables import complex_table, verdict_first
     from bayesmse.data.export import csv_text
     from bayesmse.report.complexes import complex_page, shown, total_sentences, total_verdict
     from bayesmse.report.save import write_netcdf

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from bayesmse.advice.expert import Belief, Expert
-from bayesmse.advice.imported.stored import is_imported
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.request import ASSESSMENT, route
+from bayesmse.advice.request.build import ASSESSMENT, route
+from bayesmse.advice.request.stages import build_assessment, build_procedure, rule_table
+from bayesmse.advice.request.stock_table import typed
 from bayesmse.advice.restored import stored_assessment
-from bayesmse.advice.stages import build_assessment, build_procedure, rule_table
-from bayesmse.advice.stock_table import typed
+from bayesmse.advice.result.finished import is_imported
 from bayesmse.cli.options import _distinct
 from bayesmse.data.alike import check_one_unit
 from bayesmse.data.export import from_json

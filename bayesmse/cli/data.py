@@ -32,7 +32,7 @@ def data(
       bayesmse data catch.xlsx surveys.csv --csv
       bayesmse data example:simulated-ages --long
     """
-    from bayesmse.advice.request import read_stock
+    from bayesmse.advice.request.build import read_stock
     from bayesmse.cli.batch import each_stock
     from bayesmse.data.export import csv_text, describe, to_frame
     from bayesmse.data.long_table import long_table

@@ -26,6 +26,7 @@ from bayesmse.cli import (
 from bayesmse.cli.terminal import say, tolerate_any_encoding
 from bayesmse.errors import FitError, InputError
 from bayesmse.threads import interruptible
+from bayesmse.wording.options import for_command
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
@@ -87,7 +88,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command, and exit with its code."""
     tolerate_any_encoding()
     try:
-        with _quiet(), interruptible():
+        with _quiet(), for_command(), interruptible():
             app(arguments, prog_name="bayesmse")
     except InputError as error:
         message = str(error)

@@ -12,11 +12,11 @@ from typer import Argument, Option
 from bayesmse.errors import InputError
 
 if TYPE_CHECKING:
-    from bayesmse.advice.horizon import Horizon
     from bayesmse.advice.procedure import Procedure
-    from bayesmse.advice.stock_file import StockFile
+    from bayesmse.advice.request.stock_file import StockFile
     from bayesmse.data.stock import StockData
     from bayesmse.imported.finished import Finished
+    from bayesmse.rules.horizon import Horizon
 
 
 def option(flag: str, value: str, text: str) -> Any:
@@ -211,8 +211,8 @@ def numbers_of(weights: Iterable[str] | None, count: int) -> list[float] | None:
 
 def stock_file(options: StockOptions) -> "StockFile":
     """Lay the flags over the stock TOML, if DATA is one."""
-    from bayesmse.advice.stock_file import overridden, stock_file_among, stock_from
-    from bayesmse.advice.stock_table import typed
+    from bayesmse.advice.request.stock_file import overridden, stock_file_among, stock_from
+    from bayesmse.advice.request.stock_table import typed
 
     recorded = stock_file_among(options.data)
     given = vars(options) | {
@@ -235,7 +235,7 @@ def prepare(
     options: StockOptions, stock: "StockFile | None" = None
 ) -> "tuple[StockData | Finished, Procedure, Horizon]":
     """Read the data, and build and check the procedure and the advice wanted. PyMC is not imported."""
-    from bayesmse.advice.request import build_request
+    from bayesmse.advice.request.build import build_request
 
     stock = stock or stock_file(options)
     try:

@@ -23,7 +23,7 @@ from bayesmse.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayesmse.advice.stock_file import StockFile
+    from bayesmse.advice.request.stock_file import StockFile
 
 
 def _listed(entries: list[str] | None) -> list[str] | None:
@@ -68,8 +68,8 @@ def sensitivity(
       bayesmse sensitivity catch.csv --model dbsra --prior "m=longevity(max_age=55)" --vary m --out priors
     """
     from bayesmse.advice.assess import advise
+    from bayesmse.advice.request.settled import uses_indices
     from bayesmse.advice.review.variations import Variations
-    from bayesmse.advice.settled import uses_indices
     from bayesmse.data.export import main_notes
     from bayesmse.report.save import result_folder, save
     from bayesmse.settings import configure
@@ -139,7 +139,7 @@ def ensemble(
     Example:
       bayesmse ensemble fox schaefer --weights 2,1 --out both
     """
-    from bayesmse.advice import ensemble as ensemble_module
+    from bayesmse.advice.combine import ensemble as ensemble_module
     from bayesmse.data.export import from_json
     from bayesmse.report.assessment.text import advice_frame
     from bayesmse.report.save import result_folder, save

@@ -80,8 +80,8 @@ def _fail(cause: str, *_: Path) -> "Outcome":
 
 def _advise(stored: "xr.DataTree", request: "NewAdvice", folder: Path, final: Path) -> "Outcome":
     from bayesmse.advice.again import advise_again
-    from bayesmse.advice.complexes import member
-    from bayesmse.advice.tables import advice_table
+    from bayesmse.advice.combine.complexes import member
+    from bayesmse.advice.result.tables import advice_table
     from bayesmse.report.save import assessment_folder, save
     from bayesmse.threads import one_thread
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayesmse.data.stock import Fleet, Index, Selectivity, StockData
 from bayesmse.data.subset import split_at_last_catch, to_last_survey
-from bayesmse.data.tables.text import spans
 from bayesmse.errors import InputError
 from bayesmse.settings import Positive, settings
+from bayesmse.wording.phrases import spans
 
 _Sampled = TypeVar("_Sampled", Fleet, Index)
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from bayesmse.data.stock import AgeData, Fleet, Index, LengthData, LengthSample, Selectivity, StockData
 from bayesmse.data.subset import all_years
-from bayesmse.data.tables.text import quote, spans
 from bayesmse.data.validate import validate
 from bayesmse.errors import InputError
+from bayesmse.wording.phrases import quote, spans
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -28,9 +28,9 @@ from bayesmse.data.tables.join import join, with_covariates
 from bayesmse.data.tables.series import Series
 from bayesmse.data.tables.stocks import Stocks
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote, quote_all, spans
 from bayesmse.data.validate import validate
 from bayesmse.errors import InputError
+from bayesmse.wording.phrases import quote, quote_all, spans
 
 
 class Reading:

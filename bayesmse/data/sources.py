@@ -10,10 +10,11 @@ from bayesmse.data.formats.lowestoft import USUAL_NAME, is_lowestoft
 from bayesmse.data.notes import Aside, Departure
 from bayesmse.data.stock import StockData
 from bayesmse.data.tables.table import Table, from_frame, from_text
-from bayesmse.data.tables.text import decode, quote, read_bytes
+from bayesmse.data.tables.text import decode, read_bytes
 from bayesmse.data.tables.xlsx import is_workbook, read_workbook
 from bayesmse.errors import InputError
 from bayesmse.limits import check_size
+from bayesmse.wording.phrases import quote
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from bayesmse.arrays import Array
+from bayesmse.findings import Finding, as_written
 
 Units = Literal["biomass", "numbers", "ssb"]
 
@@ -289,3 +290,16 @@ class StockData:
     covariates: Mapping[str, Array] = field(default_factory=dict)
     lengths: LengthData | None = None
     doubts: tuple[str, ...] = ()
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return tuple(
+            as_written(text, "doubt" if text in self.doubts else "aside" if text in self.asides else "note")
+            for text in self.notes
+        )
+
+    def with_findings(self, *findings: Finding) -> "StockData":
+        """Return the data with some more findings, each once."""
+        from bayesmse.wording.sentences import sentences
+
+        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *sentences(findings)))))

@@ -9,8 +9,8 @@ import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import Fleet, Index, StockData
-from bayesmse.data.tables.text import spans
 from bayesmse.errors import InputError, unknown
+from bayesmse.wording.phrases import spans
 
 
 def _by_year(change: Callable[..., Array], *periods: Any) -> Any:

@@ -11,9 +11,9 @@ import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import AgeData, Fleet, Index, LengthData, Selectivity, StockData, Units
-from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
+from bayesmse.wording.phrases import quote, spans
 
 # Far beyond any unit's needs, and small enough that squares and sums stay finite.
 _LARGEST = 1e100

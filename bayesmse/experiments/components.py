@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from bayesmse.advice import stages
 from bayesmse.advice.procedure import Procedure
+from bayesmse.advice.request import stages
 from bayesmse.mse.metrics import METRICS, Metric
 from bayesmse.mse.observation.monitoring import Monitoring
 from bayesmse.mse.observation.shortcut import Shortcut

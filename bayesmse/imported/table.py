@@ -11,11 +11,12 @@ import numpy as np
 from bayesmse.arrays import Arrays
 from bayesmse.data.tables.cells import label
 from bayesmse.data.tables.table import from_text, to_cell
-from bayesmse.data.tables.text import decode, quote, read_bytes, spans
+from bayesmse.data.tables.text import decode, read_bytes
 from bayesmse.errors import InputError, unknown
 from bayesmse.imported.finished import Finished, catch_history
 from bayesmse.imported.lines import lines
 from bayesmse.limits import check_limit
+from bayesmse.wording.phrases import quote, spans
 
 if TYPE_CHECKING:
     import pandas as pd

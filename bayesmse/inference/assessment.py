@@ -12,6 +12,7 @@ from pydantic import Field, SkipValidation
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError, InputError, unknown
+from bayesmse.findings import Finding
 from bayesmse.inference.compiled import built_in_parent, compile_once, is_built_in, is_unchanged
 from bayesmse.inference.convergence import LIMITS as MIXING, mixing, unconverged
 from bayesmse.limits import LIMITS
@@ -70,10 +71,10 @@ class Fit:
     # The state of the generator with which the forecast drew anything, such as the coming recruits.
     forecast_state: Mapping[str, Any] | None = None
 
-    def problem(self) -> str:
-        """Say why a refit's chains cannot be trusted for the OFL and the quantities with priors."""
+    def problem(self) -> Finding | None:
+        """Find why a refit's chains cannot be trusted for the OFL and the quantities with priors."""
         if not self.sampler:
-            return ""
+            return None
         watched = {name: self.draws[name] for name in self.priors if name in self.draws}
         return unconverged(watched | {"ofl": self.forecast.ofl}, self.chains, self.sampler, "refit")
 

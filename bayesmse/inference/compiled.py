@@ -89,7 +89,7 @@ def _audit(accelerator: Accelerator, inputs: Arrays, prior_only: bool) -> str:
     if key in _FINGERPRINTS:
         return _FINGERPRINTS[key]
     from bayesmse.inference.plain import labelled_dimension
-    from bayesmse.tensors import depends_on, fingerprint
+    from bayesmse.numerics.tensors import depends_on, fingerprint
 
     model, name = accelerator.build(watched := _Watched(inputs)), accelerator.model.name
     containers = {container.name for container in model.data_vars}

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays
+from bayesmse.findings import Finding, failure
 
 
 class Limits(NamedTuple):
@@ -47,18 +48,26 @@ def mixing(draws: Array, chains: int) -> dict[str, Array]:
     return result
 
 
-def unconverged(watched: Arrays, chains: int, sampler: Arrays, use: str) -> str:
-    """Say why some chains are not good enough for a use in `LIMITS`. Other methods fail outright, or not."""
+def unconverged(watched: Arrays, chains: int, sampler: Arrays, use: str) -> Finding | None:
+    """Find why some chains are not good enough for a use in `LIMITS`. Other methods fail outright, or not."""
+    if not sampler:
+        return None
     limits = LIMITS[use]
-    if sampler and (share := sampler["diverging"].mean()) > limits.divergent:
-        return f"not converged: {share:.1%} of transitions diverged"
+    share = sampler["diverging"].mean()
+    if share > limits.divergent:
+        return failure("diverged", share=share)
     moved = False
-    for name, draws in watched.items() if sampler else ():
+    for name, draws in watched.items():
         found = mixing(draws, chains)
-        ess = np.fmin(found["ess_bulk"], found["ess_tail"]) if use == "advice" else found["ess_bulk"]
+        ess = found["ess_bulk"]
+        if use == "advice":
+            ess = np.fmin(ess, found["ess_tail"])
         if (found["r_hat"] > limits.r_hat).any():
-            return f"not converged: R-hat is {np.nanmax(found['r_hat']):.2f} for {name}"
+            return failure("chains_disagree", name, r_hat=np.nanmax(found["r_hat"]))
         if (ess < limits.ess).any():
-            return f"not converged: ESS is {np.nanmin(ess):.0f} for {name}"
-        moved |= bool(np.isfinite(found["r_hat"]).any())
-    return "not converged: the draws never moved" if sampler and not moved else ""
+            return failure("few_effective_draws", name, ess=np.nanmin(ess))
+        if np.isfinite(found["r_hat"]).any():
+            moved = True
+    if not moved:
+        return failure("never_moved")
+    return None

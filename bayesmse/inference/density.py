@@ -13,7 +13,7 @@ from pytensor.graph import graph_replace, rewrite_graph
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.models.fast.accelerator import JointDensity, curvature_by_differences
-from bayesmse.tensors import DataFunction, Derived
+from bayesmse.numerics.tensors import DataFunction, Derived
 
 
 class CompiledDensity:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from bayesmse.arrays import Array, Generator
-from bayesmse.inference.linear_algebra import cholesky
+from bayesmse.numerics.linear_algebra import cholesky
 
 if TYPE_CHECKING:
     from bayesmse.models.fast.accelerator import JointDensity

@@ -6,8 +6,8 @@ import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.errors import FitError
-from bayesmse.inference.linear_algebra import cholesky
-from bayesmse.models.fast.search import FAILURES, climb
+from bayesmse.numerics.linear_algebra import cholesky
+from bayesmse.numerics.search import FAILURES, climb
 
 if TYPE_CHECKING:
     from bayesmse.models.fast.accelerator import JointDensity

@@ -13,7 +13,7 @@ from scipy.linalg import blas
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.errors import FitError
 from bayesmse.inference.laplace import Gaussian
-from bayesmse.population.compile import callback
+from bayesmse.numerics.compile import callback
 
 if TYPE_CHECKING:
     from bayesmse.inference.states.whitened import Whitened

@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayesmse.arrays import Arrays, Generator, Tensor
 from bayesmse.inference.laplace import resample
-from bayesmse.tensors import NUMPY, Derived
+from bayesmse.numerics.tensors import NUMPY, Derived
 
 
 class PlainModel:

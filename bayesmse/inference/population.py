@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesmse.arrays import Array, Generator
 from bayesmse.inference.laplace import Importance, pareto_smooth, resample
-from bayesmse.inference.linear_algebra import cholesky
+from bayesmse.numerics.linear_algebra import cholesky
 
 _FREEDOM, _BATCH, _FEWEST, _PER_LINK, _MOST_LINKS = 5, 500, 40, 30, 6
 

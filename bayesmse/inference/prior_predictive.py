@@ -8,7 +8,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph import vectorize_graph
 
 from bayesmse.arrays import Arrays, Generator, Tensor
-from bayesmse.tensors import DataFunction, Derived, depends_on
+from bayesmse.numerics.tensors import DataFunction, Derived, depends_on
 
 
 class PriorPredictive:

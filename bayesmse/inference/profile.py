@@ -13,9 +13,9 @@ from scipy.linalg import lapack
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.errors import FitError
 from bayesmse.inference.laplace import Gaussian
-from bayesmse.inference.linear_algebra import cholesky
 from bayesmse.inference.mode import Holding, find_mode
 from bayesmse.models.fast.accelerator import JointDensity
+from bayesmse.numerics.linear_algebra import cholesky
 
 # Knots, in marginal SDs either side of the mode.
 _KNOTS, _PAIRS = (1.0, 2.0, 3.2), 20

@@ -8,6 +8,7 @@ import numpy as np
 from bayesmse.arrays import Array, Arrays, Generator, Tensor
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding
 from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.models.handover import AGES, BIOMASS, age_stock, biomass_stock
 from bayesmse.population.forecast import Forecast
@@ -75,7 +76,7 @@ class Model:
     accelerator: ClassVar[type[Accelerator]] = Accelerator
     # The methods that say what the model is: a subclass that overrides one is fitted as it is written.
     graph_methods: ClassVar[tuple[str, ...]] = ("inputs", "build")
-    # What to try when the model fails in hindsight.
+    # What to try when the model fails in hindsight, by the names in `wording.checks`.
     remedies: ClassVar[tuple[str, ...]] = ()
 
     def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | Prior | None]:
@@ -149,6 +150,12 @@ class Model:
         self, draws: Arrays, data: StockData, priors: Priors, facts: Mapping[str, float]
     ) -> list[Check]:
         """Test what must hold of the draws for its advice to be used. ``facts`` are the sampler's."""
+        return []
+
+    def findings(
+        self, draws: Arrays, data: StockData, priors: Priors, sampling: Mapping[str, float]
+    ) -> list[Finding]:
+        """Check what must hold of a real stock's draws, and say what else its user should know."""
         return []
 
     def largest_first_catch(self, priors: Priors) -> float | None:

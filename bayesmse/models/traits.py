@@ -64,7 +64,7 @@ def add_productivity(drawn: Mapping[str, Tensor], max_age: Tensor) -> dict[str, 
     import pymc as pm
     import pytensor.tensor as pt
 
-    from bayesmse.tensors import Kernel
+    from bayesmse.numerics.tensors import Kernel
 
     found = Kernel(productivity, (2,), rows=1)(pt.stack(_filled(drawn))[None], max_age)[0]
     return {name: pm.Deterministic(name, found[at]) for name, at in (("fmsy_m", 0), ("bmsy_b0", 3))}

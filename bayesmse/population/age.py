@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.population.compile import kernel
+from bayesmse.numerics.compile import kernel
 
 LARGEST_F = 20.0
 

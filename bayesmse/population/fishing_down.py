@@ -10,8 +10,8 @@ whether it is relative to the same stock with no catch, rather than to S0.
 import numpy as np
 
 from bayesmse.arrays import Array
+from bayesmse.numerics.compile import helper, inlined, kernel
 from bayesmse.population.age import at_equilibrium, f_for_spawners
-from bayesmse.population.compile import helper, inlined, kernel
 from bayesmse.population.reference_points import equilibrium_recruitment, f_msy
 
 LARGEST_F = 12.0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.population.compile import kernel
+from bayesmse.numerics.compile import kernel
 
 # Below this fraction of K, biomass bends smoothly towards zero instead of going negative.
 FLOOR = 1e-3

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from bayesmse.arrays import Array
+from bayesmse.numerics.compile import kernel
 from bayesmse.population.age import at_equilibrium, survivorship
-from bayesmse.population.compile import kernel
 from bayesmse.population.reference_points import equilibrium_recruitment, f_msy
 
 # The columns of a table of traits.

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayesmse.arrays import Array
+from bayesmse.numerics.compile import kernel
 from bayesmse.population.age import at_equilibrium, f_for_spawners, per_recruit
-from bayesmse.population.compile import kernel
 
 CURVES = ("mean", "beverton-holt", "ricker")
 LARGEST_F_MSY = 5.0

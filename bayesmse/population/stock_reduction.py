@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.population.compile import inlined, kernel
+from bayesmse.numerics.compile import inlined, kernel
 from bayesmse.population.production import join_point, shape_from_peak, surplus_production
 
 _LANES = 64

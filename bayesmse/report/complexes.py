@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayesmse.advice.tables import complex_table
+from bayesmse.advice.result.tables import complex_table
 from bayesmse.report.assessment.text import percent, risk, stored
 from bayesmse.report.page import Page, number
 from bayesmse.report.style import BLUE, VERMILION, label, panels, shared_legend

@@ -135,7 +135,7 @@ def save(result: "xr.DataTree", out: str | Path) -> Path:
     >>> bm.save(result, out="snapper").name
     'report.html'
     """
-    from bayesmse.advice.tables import advice_table, verdict_first
+    from bayesmse.advice.result.tables import advice_table, verdict_first
 
     kind = getattr(result, "attrs", {}).get("kind")
     if kind == "assessment":
@@ -175,7 +175,7 @@ def _group_tables(result: "xr.DataTree", groups: dict[str, str]) -> "dict[str, p
 
 
 def _assessment_tables(result: "xr.DataTree") -> "dict[str, pd.DataFrame]":
-    from bayesmse.advice import tables as tables
+    from bayesmse.advice.result import tables
 
     return {
         "advice.csv": tables.advice_table(result),

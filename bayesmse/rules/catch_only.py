@@ -9,12 +9,12 @@ import numpy as np
 
 from bayesmse.arrays import Array, quantile
 from bayesmse.data.stock import StockData
-from bayesmse.data.tables.text import spans
 from bayesmse.errors import InputError
 from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import Advice, BaseRule
 from bayesmse.rules.pstar import above_half, lognormal_buffer, sigma_from_cv
 from bayesmse.settings import Fraction, NonNegative, OpenFraction, Positive, settings
+from bayesmse.wording.phrases import spans
 
 Status = Literal["under", "full", "over"]
 _STATUSES = ("over", "full", "under")

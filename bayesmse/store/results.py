@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 from bayesmse import __version__
 from bayesmse.errors import InputError
 from bayesmse.store.folder import FORMAT, KNOWN_FORMATS, refuse_if_damaged
-from bayesmse.store.migrate import migrate
+from bayesmse.store.migrate import migrated
+from bayesmse.store.tree import Kind, from_tree
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -74,10 +75,15 @@ def load(path: str | Path) -> "xr.DataTree":
         )
         raise InputError(f"{file} {cause}.")
     try:
-        migrate(tree)
+        tree.attrs = migrated(tree) if version != FORMAT else tree.attrs
         return tree if tree.attrs["kind"] == "experiment" else in_memory(tree)
     except (OSError, KeyError, RuntimeError):
         raise InputError(f"{file} is damaged.") from None
+
+
+def open_result(path: str | Path, kind: type[Kind]) -> Kind:
+    """Open a folder's result, and refuse one that is not of this kind."""
+    return from_tree(load(path), kind, str(path))
 
 
 def _private_copy(file: Path) -> Any:

@@ -24,6 +24,7 @@ from bayesmse.population.life_history import LifeHistory, msy_reference_points
 from bayesmse.priors.parse import parse_prior
 from bayesmse.settings import Positive, Years, settings
 from bayesmse.studies.age_production_model import AgeProductionModel
+from bayesmse.wording.sentences import sentence
 
 
 @settings
@@ -159,7 +160,7 @@ def _convergence(fit: Fit) -> Arrays:
         return {}
     watched = {name: fit.draws[name] for name in ("k", "steepness", "sigma_index")}
     if problem := unconverged(watched, fit.chains, fit.sampler, "refit"):
-        raise InputError(f"the operating model's fit has {problem}.")
+        raise InputError(f"the operating model's fit has {sentence(problem)}.")
     r_hat = np.nanmax([mixing(draws, fit.chains)["r_hat"] for draws in watched.values()])
     count, divergent = len(fit.draws["k"]), fit.sampler["diverging"].mean()
     return {"conditioning_r_hat": np.full(count, r_hat), "conditioning_divergent": np.full(count, divergent)}

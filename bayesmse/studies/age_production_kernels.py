@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from bayesmse.arrays import Array
+from bayesmse.numerics.compile import kernel
 from bayesmse.population.age import survivorship
-from bayesmse.population.compile import kernel
 
 
 @kernel

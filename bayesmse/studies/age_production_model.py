@@ -97,7 +97,7 @@ class AgeProductionModel(Model):
         import pymc as pm
         import pytensor.tensor as pt
 
-        from bayesmse.tensors import Kernel
+        from bayesmse.numerics.tensors import Kernel
 
         def pullback(given: Sequence, made: Sequence, by: Sequence) -> dict[int, Tensor]:
             adjoint = Kernel(kernels.age_production_adjoint, (1, 1, 1))

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from bayesmse.arrays import Arrays
-from bayesmse.data.tables.text import decode, quote, read_bytes
+from bayesmse.data.tables.text import decode, read_bytes
 from bayesmse.errors import InputError, unknown
+from bayesmse.wording.phrases import quote
 
 _AT_AGE = ("numbers", "weight", "natural_mortality", "fecundity", "maturity")
 

@@ -5,7 +5,7 @@ import pytest
 
 import bayesmse
 from bayesmse import Assessment, InputError, Procedure, PStar
-from bayesmse.advice.tables import decision_table, summary_table, trajectory_table
+from bayesmse.advice.result.tables import decision_table, summary_table, trajectory_table
 
 PRIORS = {"m": "lognormal(median=0.1, sigma=0.3)", "depletion": "beta(mean=0.4, sd=0.1)"}
 

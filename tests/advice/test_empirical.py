@@ -11,8 +11,8 @@ from scipy import stats
 import bayesmse as bm
 from bayesmse import Assessment, advice_table
 from bayesmse.advice.assessed import assessed
+from bayesmse.advice.result.tables import decision_table, trajectory_table
 from bayesmse.advice.review.bridge import bridge
-from bayesmse.advice.tables import decision_table, trajectory_table
 from bayesmse.data.subset import until
 from bayesmse.report.bridge import bridge_sentences
 from bayesmse.store.groups import as_frame

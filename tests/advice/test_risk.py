@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayesmse as bm
 from bayesmse import advice_table
-from bayesmse.advice.tables import complex_table, decision_table
+from bayesmse.advice.result.tables import complex_table, decision_table
 from bayesmse.population.revision import Revision
 from bayesmse.store.groups import as_frame
 

@@ -99,9 +99,10 @@ def test_stuck_or_diverging_chains_are_not_converged():
     draws = np.random.default_rng(1).standard_normal(2000)
     fit = fit_of(draws, "normal(mean=0, sd=1)", chains=4, sampler={"diverging": np.zeros(2000)})
     unconverged = Fit.problem
-    assert unconverged(fit) == ""
-    assert "R-hat" in unconverged(replace(fit, draws={"x": draws + 3 * (np.arange(2000) < 500)}))
-    assert "diverged" in unconverged(replace(fit, sampler={"diverging": np.arange(2000) < 50}))
+    assert unconverged(fit) is None
+    stuck = replace(fit, draws={"x": draws + 3 * (np.arange(2000) < 500)})
+    assert unconverged(stuck).code == "chains_disagree"
+    assert unconverged(replace(fit, sampler={"diverging": np.arange(2000) < 50})).code == "diverged"
 
 
 def test_rho_and_mase_by_hand():

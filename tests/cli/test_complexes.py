@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayesmse
 from bayesmse import advice_table
-from bayesmse.advice.tables import complex_table
+from bayesmse.advice.result.tables import complex_table
 
 NAMES = ["Cod", "Ling", "Tusk", "Pout"]
 CATCHES = pd.DataFrame(

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import bayesmse as bm
+from bayesmse.advice.result.tables import complex_table
 from bayesmse.advice.review.bridge import bridge
-from bayesmse.advice.tables import complex_table
 from bayesmse.data.age_settings import AgeSettings
 from bayesmse.data.alike import with_selectivity_of
 from bayesmse.data.export import digest, from_json

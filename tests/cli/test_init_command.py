@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from bayesmse.advice.request import build_request
-from bayesmse.advice.stock_file import read_stock_file
+from bayesmse.advice.request.build import build_request
+from bayesmse.advice.request.stock_file import read_stock_file
 from bayesmse.experiments.experiment_file import read_experiment
 
 

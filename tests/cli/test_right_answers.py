@@ -111,7 +111,7 @@ def test_the_series_used_and_the_notes_are_beside_the_abc(cli):
         and "Data after 2002 are not used" in done.out
     )
 
-    from bayesmse.advice.record import stock_toml
+    from bayesmse.advice.request.record import stock_toml
 
     stored = bayesmse.load("out")
     Path("again.toml").write_text(stock_toml(stored.attrs, bayesmse.StockData(np.arange(1), np.ones(1))))

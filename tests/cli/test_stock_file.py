@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, strategies as st
 
 from bayesmse import InputError
-from bayesmse.advice.record import _assignments
-from bayesmse.advice.request import build_request
-from bayesmse.advice.stock_file import StockFile, stock_from
+from bayesmse.advice.request.build import build_request
+from bayesmse.advice.request.record import _assignments
+from bayesmse.advice.request.stock_file import StockFile, stock_from
 from bayesmse.cli.options import StockOptions, prepare
 from bayesmse.rules.builtin import PRESETS
 from bayesmse.shipped_files import shipped

@@ -8,9 +8,9 @@ from unittest.mock import Mock
 import pytest
 
 import bayesmse
-from bayesmse.advice.record import sources, stock_toml
-from bayesmse.advice.request import read_stock
-from bayesmse.advice.stock_file import StockFile
+from bayesmse.advice.request.build import read_stock
+from bayesmse.advice.request.record import sources, stock_toml
+from bayesmse.advice.request.stock_file import StockFile
 from bayesmse.cli.main import main
 from bayesmse.data.export import digest
 from bayesmse.data.read import read_data

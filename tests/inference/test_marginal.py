@@ -6,11 +6,11 @@ from hypothesis import given, strategies as st
 from scipy import optimize, stats
 
 from bayesmse import parse_prior
-from bayesmse.inference.states import banded
 from bayesmse.inference.states.anchored import Anchored
 from bayesmse.inference.states.integrated import Integrated
 from bayesmse.inference.states.skew import skewed
 from bayesmse.models.fast.hyperpriors import Hyperpriors
+from bayesmse.numerics import banded
 
 
 @given(st.integers(1, 12), st.integers(0, 99))

@@ -17,9 +17,9 @@ from bayesmse.data.subset import until
 from bayesmse.inference.plain import PlainModel
 from bayesmse.inference.states import anchored
 from bayesmse.models.builtin import MODELS
+from bayesmse.numerics.tensors import NUMPY
 from bayesmse.priors.sets import gather_priors
 from bayesmse.store.groups import rows_of
-from bayesmse.tensors import NUMPY
 
 pytestmark = pytest.mark.filterwarnings("ignore:Failed check")
 M = {"m": "lognormal(median=0.12, sigma=0.3)"}

@@ -5,7 +5,7 @@ import pytest
 
 import bayesmse
 from bayesmse import Assessment, Fox, Index, Pella, Schaefer, StockData, read_data
-from bayesmse.advice.tables import summary_table
+from bayesmse.advice.result.tables import summary_table
 
 BLUEFIN = read_data("example:bluefin")
 

@@ -12,8 +12,8 @@ from bayesmse.data.subset import with_newest_surveys
 from bayesmse.experiments.experiment_file import read_experiment
 from bayesmse.models.state_space.inputs import F_AGE_SD, FINAL_F_RATE, FINAL_F_SHAPE
 from bayesmse.mse.streams import Streams
+from bayesmse.numerics.tensors import NUMPY
 from bayesmse.store.groups import as_frame, rows_of
-from bayesmse.tensors import NUMPY
 
 INDEPENDENT = {"rho_survival_year": 0, "rho_survival_age": 0, "sigma_f_jump": 0}
 VAGUE = "lognormal(median=0.3, sigma=2)"

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import bayesmse
-from bayesmse.kernel_cache import source_digest
+from bayesmse.numerics.kernel_cache import source_digest
 
 CALLER = """
-from bayesmse.population.compile import kernel
+from bayesmse.numerics.compile import kernel
 from bayesmse.trial_constants import (
     FACTOR,
 )

@@ -118,7 +118,7 @@ def test_kernels_run_with_no_writable_cache(tmp_path):
     for name in ("__pycache__", "home"):
         (tmp_path / name).touch()
     (tmp_path / "twice.py").write_text(
-        "from bayesmse.population.compile import kernel\nprint(kernel(lambda x: 2 * x)(21))"
+        "from bayesmse.numerics.compile import kernel\nprint(kernel(lambda x: 2 * x)(21))"
     )
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
     done = subprocess.run(

@@ -11,14 +11,13 @@ import numpy as np
 import xarray as xr
 
 from bayesmse.advice.assessed import Assessed, assessed, check_alike, shares_of
-from bayesmse.advice.cautions import interim_cautions
-from bayesmse.advice.horizon import Horizon
-from bayesmse.advice.imported.stored import is_imported, stored_finished, stored_population
 from bayesmse.advice.procedure import Procedure
+from bayesmse.advice.projection.cautions import interim_cautions
+from bayesmse.advice.projection.risks import Rows, interim_rows
 from bayesmse.advice.rebuilding.paths import LONGEST, Paths, Stock, Strategy, rule_harvests
 from bayesmse.advice.rebuilding.plan import Plan
-from bayesmse.advice.risks import Rows, interim_rows
-from bayesmse.advice.settled import with_limits
+from bayesmse.advice.request.settled import with_limits
+from bayesmse.advice.result.finished import is_imported, stored_finished, stored_population
 from bayesmse.arrays import Array, quantile
 from bayesmse.data.export import to_json
 from bayesmse.errors import InputError
@@ -27,6 +26,7 @@ from bayesmse.inference.assessment import Progress
 from bayesmse.population.forecast import Forecast
 from bayesmse.population.mixture import apportion, mixed
 from bayesmse.rules.advice import needs, traits
+from bayesmse.rules.horizon import Horizon
 from bayesmse.settings import configure
 from bayesmse.store.components import describe
 from bayesmse.store.groups import as_group

@@ -9,21 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayesmse.advice.horizon import Horizon
-from bayesmse.advice.imported.stored import is_imported
 from bayesmse.advice.procedure import Procedure
+from bayesmse.advice.projection.risks import project
+from bayesmse.advice.request.settled import with_anchor
+from bayesmse.advice.request.stock_file import Table
+from bayesmse.advice.request.stored import data_settings
 from bayesmse.advice.restored import restore, stored_priors
+from bayesmse.advice.result.finished import is_imported
+from bayesmse.advice.result.tables import advice_table, trajectory_table
 from bayesmse.advice.review.differences import (
     changed_settings,
     differences,
     only_indices,
     without_new_observations,
 )
-from bayesmse.advice.risks import project
-from bayesmse.advice.settled import with_anchor
-from bayesmse.advice.stock_file import Table
-from bayesmse.advice.stored_request import data_settings
-from bayesmse.advice.tables import advice_table, trajectory_table
 from bayesmse.checks.refit import refit
 from bayesmse.data.alike import check_one_unit, with_sample_sizes_of, with_selectivity_of
 from bayesmse.data.export import digest, from_json
@@ -33,6 +32,7 @@ from bayesmse.errors import FitError, InputError
 from bayesmse.identity import identity
 from bayesmse.inference.assessment import Progress
 from bayesmse.models.catchability import catchability_for
+from bayesmse.rules.horizon import Horizon
 from bayesmse.store.components import describe
 from bayesmse.store.groups import as_group
 from bayesmse.store.results import provenance

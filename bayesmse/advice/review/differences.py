@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesmse.advice.stored_request import data_settings
+from bayesmse.advice.request.stored import data_settings
 from bayesmse.arrays import Array
 from bayesmse.data.export import digest
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import until, without_index
-from bayesmse.data.tables.text import quote, spans
+from bayesmse.wording.phrases import quote, spans
 
 
 def only_indices(data: StockData, other: StockData) -> StockData:

@@ -21,6 +21,7 @@ from bayesmse.inference.assessment import Fit, Progress
 from bayesmse.models.catchability import catchability_for
 from bayesmse.observation.sampling import next_indices
 from bayesmse.store.groups import as_frame, as_group, with_groups
+from bayesmse.wording.sentences import sentence
 
 Row = dict[str, Any]
 _SERIES = ("biomass", "ssb", "b_bmsy", "f", "f_fmsy", "recruitment")
@@ -31,7 +32,9 @@ _LARGEST_OFL_CHANGE = 0.2
 def with_refits(result: xr.DataTree, stock: Reopened, count: int, progress: Progress) -> xr.DataTree:
     """Add the tables of `diagnose`, in place of any that are there."""
     refits, (data, _, assessment, horizon, fit) = _Refits(stock), stock
-    refits.record("assessment", "all data", data, fit, fit.problem())
+    refits.record(
+        "assessment", "all data", data, fit, sentence(problem) if (problem := fit.problem()) else ""
+    )
     # Advice that rests on the assessment's own peels keeps their number, so that there is still one rho.
     floored = "hindsight_sigma" in data.status
     count = len(as_frame(result, "hindsight")) if floored or assessment.rho_adjustment else count

@@ -12,9 +12,9 @@ import numpy as np
 import xarray as xr
 
 from bayesmse.advice.procedure import Procedure
+from bayesmse.advice.projection.risks import risk_of
 from bayesmse.advice.reopen import Reopened, reopen
 from bayesmse.advice.review.variations import SHIFTS, Variations
-from bayesmse.advice.risks import risk_of
 from bayesmse.arrays import Array, Arrays, quantile
 from bayesmse.checks.influence import FEWEST_DRAWS, power_scaling, variance_share
 from bayesmse.checks.reweight import CommonDraws, Reweighter, Weighted

@@ -24,9 +24,9 @@ from bayesmse.data.tables.kinds import check_labels, kind_columns
 from bayesmse.data.tables.periods import period_columns
 from bayesmse.data.tables.series import Series
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError, unknown
 from bayesmse.limits import check_limit
+from bayesmse.wording.phrases import quote, spans
 
 _COLUMNS = ("quantity", "series", "year", "age", "value")
 # Which of year and age each quantity may vary by, for each kind of owner.

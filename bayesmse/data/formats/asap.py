@@ -12,9 +12,9 @@ from bayesmse.data.notes import Aside, Departure
 from bayesmse.data.stock import AgeData, Fleet, Index, Selectivity, StockData
 from bayesmse.data.tables.cells import clean
 from bayesmse.data.tables.join import index_values, log_se
-from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
+from bayesmse.wording.phrases import quote, spans
 
 _TEST_VALUE = -23456
 _UNSET_CV = 100

@@ -5,8 +5,8 @@ import numpy as np
 from bayesmse.arrays import Array
 from bayesmse.data.stock import Selectivity
 from bayesmse.data.tables.join import fill_gaps
-from bayesmse.data.tables.text import spans
 from bayesmse.errors import InputError
+from bayesmse.wording.phrases import spans
 
 
 def proportions(numbers: Array, sample_size: Array | float) -> tuple[Array, Array]:

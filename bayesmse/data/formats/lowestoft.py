@@ -21,9 +21,9 @@ from bayesmse.data.notes import Aside, Departure
 from bayesmse.data.stock import AgeData, Fleet, Index, StockData
 from bayesmse.data.tables.cells import clean
 from bayesmse.data.tables.join import before_the_catch, index_values, refuse_gaps, survey_years
-from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
+from bayesmse.wording.phrases import quote, spans
 
 CATCH_SAMPLE_SIZE = 200.0
 SURVEY_SAMPLE_SIZE = 100.0

@@ -15,8 +15,8 @@ from bayesmse.data.tables.cells import as_year, is_missing, key, label
 from bayesmse.data.tables.join import join
 from bayesmse.data.tables.series import Series
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote
 from bayesmse.errors import InputError
+from bayesmse.wording.phrases import quote
 
 # Each prior's field, the CV that is assumed where the file gives none, and openMSE's reading of a CV of zero.
 _PRIORS = {

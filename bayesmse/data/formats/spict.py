@@ -11,8 +11,8 @@ from bayesmse.data.tables.join import join
 from bayesmse.data.tables.rows import data_rows
 from bayesmse.data.tables.series import Series
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
+from bayesmse.wording.phrases import quote, spans
 
 _COLUMNS = ("time start", "time end", "fleet", "obs")
 _CATCH, _EFFORT = 1, 999

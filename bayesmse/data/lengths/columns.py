@@ -13,8 +13,8 @@ from bayesmse.data.tables.columns import counts_rows
 from bayesmse.data.tables.headers import DISCARDS, REMARKS, SURVEY, Words, is_fleet
 from bayesmse.data.tables.stocks import names_stocks
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote, quote_all
 from bayesmse.errors import InputError
+from bayesmse.wording.phrases import quote, quote_all
 
 SEXES = {
     **dict.fromkeys(("", "0", "u", "both", "all", "unknown", "unsexed", "combined"), "both"),

@@ -13,8 +13,8 @@ from bayesmse.data.stock import LengthData, LengthSample, StockData
 from bayesmse.data.tables.cells import key
 from bayesmse.data.tables.chosen import Choice, Chosen, Doubt, file_names
 from bayesmse.data.tables.headers import DISCARDS, SURVEY, is_fleet, words
-from bayesmse.data.tables.text import quote, quote_all, spans
 from bayesmse.errors import InputError
+from bayesmse.wording.phrases import quote, quote_all, spans
 
 
 def _plain(fleet: str) -> str:

@@ -17,9 +17,9 @@ from bayesmse.data.tables.cells import is_missing, is_number, key, label
 from bayesmse.data.tables.chosen import Choice, Chosen, Doubt
 from bayesmse.data.tables.rows import SUMMARY, data_rows
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote, quote_all, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
+from bayesmse.wording.phrases import quote, quote_all, spans
 
 _MOST_BINS = 40
 # So few bins may all lie below the commonest length.

@@ -22,7 +22,7 @@ from bayesmse.data.tables.headers import (
     words,
 )
 from bayesmse.data.tables.series import Series, leave_out, listed, open_to_doubt
-from bayesmse.data.tables.text import quote, spans
+from bayesmse.wording.phrases import quote, spans
 
 # What a table with no other catch may call it: CMSY's ct, or only its unit.
 _LAST_RESORT = {"ct", "c", "tonnes", "tons", "metric tons", "toneladas", "tonnen", "mt"}

@@ -25,9 +25,9 @@ from bayesmse.data.tables.headers import (
     words,
 )
 from bayesmse.data.tables.series import Series, leave_out, listed, open_to_doubt
-from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
+from bayesmse.wording.phrases import quote, spans
 
 
 def decide(tables: list[list[Series]], chosen: Chosen, where: str, notes: list[str]) -> list[Series]:

@@ -19,8 +19,8 @@ from bayesmse.data.tables.headers import (
     words,
 )
 from bayesmse.data.tables.series import Series, open_to_doubt
-from bayesmse.data.tables.text import quote
 from bayesmse.errors import unknown
+from bayesmse.wording.phrases import quote
 
 ERRORS = ("se", "cv")
 _INDICES = ("index", "unknown")

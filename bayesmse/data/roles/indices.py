@@ -7,8 +7,8 @@ from bayesmse.data.roles.relations import is_copy, is_dates, is_label, leave_out
 from bayesmse.data.tables.chosen import Doubt
 from bayesmse.data.tables.headers import TIMES, Words, is_bound, is_catch, words
 from bayesmse.data.tables.series import Series, leave_out, listed, open_to_doubt
-from bayesmse.data.tables.text import quote
 from bayesmse.errors import InputError
+from bayesmse.wording.phrases import quote
 
 _WORKED_OUT = Words(
     "nominal raw unstandard* smooth* pred predicted fit fitted sqrt lag lagged avg average moving rolling "

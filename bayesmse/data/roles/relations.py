@@ -7,7 +7,7 @@ import numpy as np
 from bayesmse.arrays import Array
 from bayesmse.data.tables.headers import TIMES, Role
 from bayesmse.data.tables.series import Series, leave_out, open_to_doubt
-from bayesmse.data.tables.text import quote, spans
+from bayesmse.wording.phrases import quote, spans
 
 # Fewer years than this can follow any pattern.
 FEWEST_YEARS = 5

@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeAlias
 
 from bayesmse.data.tables.cells import Cell, is_number, key, label, readings
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote, quote_all
 from bayesmse.errors import InputError, unknown
+from bayesmse.wording.phrases import quote, quote_all
 
 _UNNAMED_SHEET = r"(sheet|feuil|feuille|tabelle|hoja|planilha|folha|foglio|blad|ark|лист) ?1?"
 ROLES = (

@@ -12,9 +12,9 @@ from bayesmse.data.tables.periods import Clock, Timed
 from bayesmse.data.tables.rows import data_rows, with_row_names
 from bayesmse.data.tables.series import VALUES, Series, check_repeats, fill
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote, quote_all
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit, check_size
+from bayesmse.wording.phrases import quote, quote_all
 
 # The headers of a long table's names. Some also say what its series are.
 _OF_FLEETS = {"fleet", "gear", "fleet name", "name", "flota", "flotte"}

@@ -10,9 +10,9 @@ from bayesmse.data.stock import Index, StockData
 from bayesmse.data.tables.headers import kilograms, units_of
 from bayesmse.data.tables.kinds import check_labels
 from bayesmse.data.tables.series import Series
-from bayesmse.data.tables.text import quote, spans
 from bayesmse.errors import InputError
 from bayesmse.limits import check_limit
+from bayesmse.wording.phrases import quote, spans
 
 FILLS = ("zero", "interpolate")
 

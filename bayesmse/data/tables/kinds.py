@@ -5,8 +5,8 @@ from bayesmse.data.tables.chosen import Choice, Chosen, Doubt
 from bayesmse.data.tables.headers import kilograms
 from bayesmse.data.tables.series import Series
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote, quote_all
 from bayesmse.errors import InputError
+from bayesmse.wording.phrases import quote, quote_all
 
 # These must not change within the catch or an index.
 _KINDS = {"unit", "units", "unidad", "unidades", "unite", "einheit", "uom", "model"}

@@ -7,9 +7,9 @@ from collections import Counter
 from bayesmse.data.tables.cells import bare, is_missing, key, label, readings
 from bayesmse.data.tables.chosen import Choice, Chosen, Doubt
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote
 from bayesmse.data.tables.times import read_times
 from bayesmse.errors import InputError
+from bayesmse.wording.phrases import quote
 
 Timed = list[tuple[float, Row]]
 

@@ -7,9 +7,9 @@ from bayesmse.data.notes import Aside
 from bayesmse.data.tables.cells import YEAR_HEADERS, as_year, is_number, key, label, readings
 from bayesmse.data.tables.periods import Timed, period_columns
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote, quote_all
 from bayesmse.data.tables.times import read_times
 from bayesmse.errors import InputError
+from bayesmse.wording.phrases import quote, quote_all
 
 SUMMARY = re.compile(r"\b((sub)?totals?|sum|summe|gesamt|mean|average|median|min|max|sources?|notes?)\b")
 _EQUILIBRIUM = "-999"

@@ -8,8 +8,8 @@ from bayesmse.data.tables.chosen import Choice, Doubt
 from bayesmse.data.tables.headers import Role
 from bayesmse.data.tables.periods import Clock, Timed, holds_totals, partial_years
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote, quote_all
 from bayesmse.errors import InputError
+from bayesmse.wording.phrases import quote, quote_all
 
 # The roles of a column that may hold the values of a long table's series.
 VALUES = ("index", "unknown", "log")

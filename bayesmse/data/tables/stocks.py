@@ -22,10 +22,10 @@ from bayesmse.data.tables.periods import period_columns
 from bayesmse.data.tables.question import option
 from bayesmse.data.tables.rows import with_row_names
 from bayesmse.data.tables.table import Row, Table
-from bayesmse.data.tables.text import quote, quote_all, spans
 from bayesmse.data.tables.times import read_times
 from bayesmse.errors import InputError, unknown
 from bayesmse.limits import check_limit
+from bayesmse.wording.phrases import quote, quote_all, spans
 
 _STOCKS = {
     *("stock", "stocks", "fishstock", "assess", "population", "poblacion", "bestand", "taxon", "sp", "spp"),

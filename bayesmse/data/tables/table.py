@@ -23,9 +23,10 @@ from bayesmse.data.tables.cells import (
     label,
     readings,
 )
-from bayesmse.data.tables.text import quote, remembered
+from bayesmse.data.tables.text import remembered
 from bayesmse.errors import InputError
 from bayesmse.limits import check_size
+from bayesmse.wording.phrases import quote
 
 _SAMPLE_ROWS = 200
 

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
@@ -14,6 +14,7 @@ from charset_normalizer import from_bytes
 
 from bayesmse.errors import InputError
 from bayesmse.limits import LIMITS, check_limit
+from bayesmse.wording.phrases import quote
 
 # Digits are the same in every code page, so a wrong guess at one can only misspell a name.
 _ENCODINGS = [
@@ -112,29 +113,3 @@ def _toml_hint(line: str) -> str:
     if re.search("[\u00a0\u200b\u202f]", line):
         return " The line holds a non-breaking or invisible space; type it again."
     return ""
-
-
-def quote(value: object) -> str:
-    """Show a piece of a file in a message: short, and with no control characters."""
-    text = f"{value:.12g}" if isinstance(value, float) else str(value).strip()
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def quote_all(values: Iterable[object], most: int = 12) -> str:
-    """Show the first few of several pieces of a file, and count the rest."""
-    quoted = [quote(value) for value in values]
-    if len(quoted) > most:
-        return f"{', '.join(quoted[:most])} and {len(quoted) - most} more"
-    return ", ".join(quoted)
-
-
-def spans(numbers: Any) -> str:
-    """Write years or ages as ``1990–1992, 1995``."""
-    runs: list[list[int]] = []
-    for number in sorted({int(number) for number in numbers}):
-        if runs and number == runs[-1][1] + 1:
-            runs[-1][1] = number
-        else:
-            runs.append([number, number])
-    parts = [str(first) if first == last else f"{first}–{last}" for first, last in runs]
-    return ", ".join(parts[:20]) + (f" and {len(parts) - 20} more" if len(parts) > 20 else "")

@@ -6,8 +6,8 @@ from contextlib import suppress
 from datetime import datetime
 
 from bayesmse.data.tables.cells import Cell, as_year, label
-from bayesmse.data.tables.text import quote
 from bayesmse.errors import InputError
+from bayesmse.wording.phrases import quote
 
 _FORMATS = ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y")
 _MONTH_FORMATS = ("%Y-%m", "%m-%Y", "%b-%Y", "%B-%Y")

@@ -10,10 +10,10 @@ from bayesmse.arrays import Array
 from bayesmse.data.read import read_data
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import all_years
-from bayesmse.data.tables.text import spans
 from bayesmse.errors import InputError
 from bayesmse.experiments.experiment import Selection
 from bayesmse.mse.loop import observed_series
+from bayesmse.wording.phrases import spans
 
 if TYPE_CHECKING:
     import pandas as pd

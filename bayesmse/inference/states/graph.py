@@ -11,7 +11,7 @@ import numpy as np
 from bayesmse.arrays import Array, Arrays
 from bayesmse.errors import FitError
 from bayesmse.inference.density import CompiledDensity, Density
-from bayesmse.inference.states import banded
+from bayesmse.numerics import banded
 
 _STEP, _WIDE_STEP = 1e-5, 2e-3  # for second derivatives, and for third
 

@@ -8,11 +8,11 @@ import numpy as np
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.errors import FitError
 from bayesmse.inference import laplace
-from bayesmse.inference.states import banded
 from bayesmse.inference.states.marginal import Marginal
 from bayesmse.inference.states.skew import ROUGHLY, Skew, measure_skew, skewed, to_mean
 from bayesmse.inference.states.whitened import Whitened
 from bayesmse.models.fast.accelerator import LatentDensity
+from bayesmse.numerics import banded
 
 _STATES_PER_POINT, _PATIENCE = 4, 8
 

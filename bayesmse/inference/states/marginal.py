@@ -11,8 +11,8 @@ import numpy as np
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.errors import FitError
-from bayesmse.inference.states import banded
 from bayesmse.models.fast.accelerator import LatentDensity
+from bayesmse.numerics import banded
 
 _STEP, _NEWTON_STEPS, _PASSES, _STEPS_PER_PASS = 1e-4, 200, 30, 8
 

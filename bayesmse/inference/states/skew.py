@@ -13,9 +13,9 @@ import numpy as np
 
 from bayesmse.arrays import Array, Generator
 from bayesmse.errors import FitError
-from bayesmse.inference.states import banded
 from bayesmse.inference.states.marginal import Conditional, Linearised, Marginal
-from bayesmse.population.compile import kernel
+from bayesmse.numerics import banded
+from bayesmse.numerics.compile import kernel
 
 # In SDs: how far out the posterior is measured, and the width of the bend between one scale and the other.
 _REACH, _BEND = 2.5, 2.0

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from bayesmse.arrays import Array
-from bayesmse.inference.states import banded
 from bayesmse.inference.states.skew import skewed
-from bayesmse.population.compile import kernel
+from bayesmse.numerics import banded
+from bayesmse.numerics.compile import kernel
 
 # The states' approximation is measured at these scores of each hyperparameter, and interpolated.
 KNOTS = np.array([-4.5, -3.0, -1.5, 1.5, 3.0, 4.5])

@@ -4,10 +4,10 @@ import numpy as np
 
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.errors import FitError
-from bayesmse.inference.states import banded
 from bayesmse.inference.states.marginal import Conditional, Linearised, Marginal
 from bayesmse.inference.states.skew import Skew, skewed, to_mean
 from bayesmse.inference.states.transform import KNOTS, Tables, gradient, place
+from bayesmse.numerics import banded
 
 # Following a hyperparameter's effect on the links between states costs a pass over the band for each shape.
 # So only the most harmful are followed: eight, or more while they hold no more than this many numbers.

@@ -10,11 +10,11 @@ import pytensor.tensor as pt
 
 from bayesmse.arrays import Tensor
 from bayesmse.models.age.state import DIMENSIONS, last_state, natural_mortality
+from bayesmse.numerics.tensors import Kernel
 from bayesmse.observation.compositions import COMPOSITIONS, TRACE
 from bayesmse.observation.sampling import found
 from bayesmse.population import equations
 from bayesmse.population.reference_points import reference_points
-from bayesmse.tensors import Kernel
 
 Data = dict[str, Tensor]
 

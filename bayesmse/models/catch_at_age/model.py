@@ -71,7 +71,7 @@ class CatchAtAge(AgeModel):
 
     name: ClassVar[str] = "catch-at-age"
     accelerator: ClassVar[type[Accelerator]] = Fused
-    remedies: ClassVar[tuple[str, ...]] = ("--model state-space, which admits errors in survival",)
+    remedies: ClassVar[tuple[str, ...]] = ("state_space",)
 
     def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
         return self._shared_priors(data, given) | {

@@ -98,7 +98,7 @@ class DBSRA(DataPoor):
         import pymc as pm
         import pytensor.tensor as pt
 
-        from bayesmse.tensors import Kernel
+        from bayesmse.numerics.tensors import Kernel
 
         model, data = new_model(inputs, {"catch": ("catch_year",), "options": ()} | CONTAINERS)
         with model:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.population.compile import kernel
+from bayesmse.numerics.compile import kernel
 from bayesmse.priors.prior import PARAMETERS, Prior
 
 

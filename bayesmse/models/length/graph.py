@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 
 from bayesmse.arrays import Tensor
 from bayesmse.models.length.inputs import has_sexes
+from bayesmse.numerics.tensors import Kernel
 from bayesmse.observation import lengths as sampled
 from bayesmse.observation.compositions import COMPOSITIONS
 from bayesmse.population import growth
@@ -15,7 +16,6 @@ from bayesmse.population.equations import caught
 from bayesmse.population.fishing_down import fish_down, fish_down_gradient, limit_points
 from bayesmse.priors.prior import STATED, Priors
 from bayesmse.priors.variables import prior_variable
-from bayesmse.tensors import Kernel
 
 Containers = dict[str, Tensor]
 

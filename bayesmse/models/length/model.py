@@ -106,7 +106,7 @@ class CatchAtLength(Growing, IndexModel):
     methods: ClassVar[tuple[str, ...]] = ("laplace", "mcmc", "mode")
     accelerator: ClassVar[type[Accelerator]] = _Starts
     graph_methods: ClassVar[tuple[str, ...]] = (*IndexModel.graph_methods, "selectivity_at_length")
-    remedies: ClassVar[tuple[str, ...]] = ("--set deviations_from=YEAR", "--set blocks=YEAR")
+    remedies: ClassVar[tuple[str, ...]] = ("deviations_from", "blocks")
 
     domed: Names | None = None
     in_numbers: Names = ()

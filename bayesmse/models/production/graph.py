@@ -10,11 +10,11 @@ from pymc.logprob.transforms import LogTransform
 from bayesmse.arrays import Array, Generator, Tensor
 from bayesmse.models.data_poor import structural_error
 from bayesmse.models.process import process
+from bayesmse.numerics.tensors import Kernel
 from bayesmse.observation.sampling import partway
 from bayesmse.population.production import FLOOR, peak_from_shape, shape_from_peak, simulate_biomass
 from bayesmse.priors.prior import STATED, Prior, Priors
 from bayesmse.priors.variables import prior_log_density, prior_numbers, prior_variable
-from bayesmse.tensors import Kernel
 
 _shape_from_peak = Kernel(shape_from_peak, (1, 1), lambda _, out, by: {0: by[0] * out[1]}, rows=1)
 

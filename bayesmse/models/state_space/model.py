@@ -83,7 +83,7 @@ class StateSpace(AgeModel):
         *("selectivity_parameters", "log_catch_scale", "log_catchability", "mean_log_recruitment"),
     )
     accelerator: ClassVar[type[Accelerator]] = Banded
-    remedies: ClassVar[tuple[str, ...]] = ("--set drifting_catchability=true", "a prior on m")
+    remedies: ClassVar[tuple[str, ...]] = ("drifting_catchability", "prior_on_m")
 
     recruitment: Literal["mean", "beverton-holt", "ricker", "random-walk"] = "mean"  # type: ignore[assignment]
     observations: Literal["totals", "numbers-at-age"] | None = None

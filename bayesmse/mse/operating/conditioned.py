@@ -12,9 +12,9 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import SkipValidation
 
-from bayesmse.advice.imported.stored import is_imported, stored_finished, stored_population
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.reopen import stored_fit
+from bayesmse.advice.result.finished import is_imported, stored_finished, stored_population
 from bayesmse.data.alike import check_one_unit, with_selectivity_of
 from bayesmse.data.export import digest
 from bayesmse.data.stock import StockData

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmse.advice.tables import advice_table
+from bayesmse.advice.result.tables import advice_table
 from bayesmse.checks.verdict import doubts
 from bayesmse.data.export import main_notes
 from bayesmse.data.stock import StockData

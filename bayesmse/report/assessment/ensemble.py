@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayesmse.advice.tables import advice_table
+from bayesmse.advice.result.tables import advice_table
 from bayesmse.data.export import from_json
 from bayesmse.report.assessment.advice import add_cautions, add_decisions, add_projection, add_summary
 from bayesmse.report.assessment.text import advice_frame, labels

@@ -3,8 +3,8 @@
 import pandas as pd
 import xarray as xr
 
-from bayesmse.advice.imported.stored import is_imported
-from bayesmse.advice.record import stock_toml
+from bayesmse.advice.request.record import stock_toml
+from bayesmse.advice.result.finished import is_imported
 from bayesmse.checks.verdict import told_apart
 from bayesmse.data.export import describe, from_json
 from bayesmse.data.stock import StockData

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmse.advice.tables import advice_table, decision_table, summary_table
+from bayesmse.advice.result.tables import advice_table, decision_table, summary_table
 from bayesmse.arrays import Array
 from bayesmse.checks.verdict import MOST_DOUBTS, SMALLEST_RISK, doubts, verdict
 from bayesmse.data.stock import StockData

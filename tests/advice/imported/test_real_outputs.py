@@ -10,11 +10,11 @@ import pytest
 import bayesmse
 from bayesmse import InputError, MidAtlantic2020, Pacific, Procedure, PStar, advice_table
 from bayesmse.advice.assess import advise
-from bayesmse.advice.horizon import Horizon
 from bayesmse.imported.finished import ImportSettings
 from bayesmse.imported.forecasts import at_age, population
 from bayesmse.imported.recognise import recognise
 from bayesmse.imported.synthesis.files import label, read_report, read_summary
+from bayesmse.rules.horizon import Horizon
 
 # The quantile of the draws as they are, with no allowance for revision.
 OWN = {"prior_sets": ["published"], "pstar": 0.4}

@@ -7,10 +7,10 @@ import pytest
 import bayesmse
 from bayesmse import Assessment, InputError, Pacific, Procedure
 from bayesmse.advice.assess import advise
-from bayesmse.advice.horizon import Horizon
 from bayesmse.cli.main import main
 from bayesmse.report.rebuilding import found_in
 from bayesmse.report.save import write_netcdf
+from bayesmse.rules.horizon import Horizon
 from bayesmse.store.groups import as_frame
 
 

@@ -12,7 +12,7 @@ from scipy import stats
 
 import bayesmse
 from bayesmse import InputError, Pacific, PStar, advice_table
-from bayesmse.advice.imported.stored import stored_population
+from bayesmse.advice.result.finished import stored_population
 from bayesmse.imported import recognise
 from bayesmse.imported.finished import ImportSettings
 from bayesmse.imported.synthesis.files import read_report

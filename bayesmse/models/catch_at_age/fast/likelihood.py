@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.population.compile import helper, inlined, kernel
+from bayesmse.numerics.compile import helper, inlined, kernel
 
 
 class Observations(NamedTuple):

@@ -17,8 +17,8 @@ from bayesmse.models.catch_at_age.fast.likelihood import (
     spawners,
 )
 from bayesmse.models.fast.hyperpriors import evaluate
-from bayesmse.models.fast.search import climb
-from bayesmse.population.compile import helper, inlined, kernel
+from bayesmse.numerics.compile import helper, inlined, kernel
+from bayesmse.numerics.search import climb
 
 PRIOR_ONLY = ("sigma_recruitment", "sigma_f", "steepness", "mean_log_recruitment", "initial_decline")
 _SIGMA_RECRUITMENT, _SIGMA_F, _STEEPNESS, _LEVEL, _DECLINE = range(-5, 0)

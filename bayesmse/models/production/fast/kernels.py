@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.models.fast.hyperpriors import evaluate, log_prior
-from bayesmse.population.compile import helper, inlined, kernel
+from bayesmse.numerics.compile import helper, inlined, kernel
 from bayesmse.population.production import FLOOR, relative_growth, shape_from_peak
 
 K, INITIAL, PEAK, FIRST_FACTOR, SECOND_FACTOR, SIGMA_PROCESS, SIGMA_INDEX = range(7)

@@ -24,7 +24,7 @@ from bayesmse.models.production.fast.kernels import (
     store,
     unpack,
 )
-from bayesmse.population.compile import kernel
+from bayesmse.numerics.compile import kernel
 
 # Newton's steps stop when they would gain about this much log density. The weights correct for the rest.
 _CLOSE, _MOST_STEPS = 1.0, 15

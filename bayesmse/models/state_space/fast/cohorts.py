@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.population.compile import kernel
+from bayesmse.numerics.compile import kernel
 
 
 class Cohorts(NamedTuple):

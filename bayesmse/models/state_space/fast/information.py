@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.population.compile import kernel
+from bayesmse.numerics.compile import kernel
 
 GRADIENT, INFORMATION, SCORE, PATTERN = range(4)
 

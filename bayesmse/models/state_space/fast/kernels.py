@@ -14,7 +14,7 @@ from bayesmse.arrays import Array
 from bayesmse.models.catch_at_age.fast.likelihood import dirichlet_multinomial
 from bayesmse.models.state_space.fast.information import INFORMATION, Rows, Target, products
 from bayesmse.models.state_space.inputs import FINAL_F_RATE
-from bayesmse.population.compile import inlined, kernel
+from bayesmse.numerics.compile import inlined, kernel
 
 
 class Tables(NamedTuple):

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError, InputError
@@ -19,6 +18,8 @@ from bayesmse.population.on_record import OnRecord
 from bayesmse.priors.prior import Priors
 from bayesmse.priors.quantities import checked_prior
 from bayesmse.priors.sets import empirical_priors, with_set
+from bayesmse.rules.horizon import Horizon
+from bayesmse.wording.sentences import sentence
 
 # The priors that make a data-poor model's OFL hold on real stocks.
 _ERROR = LEANS | {"ofl_error"}
@@ -60,7 +61,7 @@ def judged(procedure: Procedure, fit: Fit, data: StockData, horizon: Horizon) ->
         empirical.check_data(data)
         refitted = empirical.fit(data, rng)
         if problem := refitted.problem():
-            raise FitError(problem)
+            raise FitError(sentence(problem))
     except (FitError, InputError) as error:
         both.empirical = Forecast(forecast.year, np.array([np.nan]))
         return Judged(both, {"basis": "failed", "failure": str(error).rstrip(".")})

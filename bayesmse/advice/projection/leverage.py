@@ -6,18 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.settled import uses_indices
+from bayesmse.advice.request.settled import uses_indices
 from bayesmse.checks import indices
 from bayesmse.checks.catches import late_start, sudden_dip
 from bayesmse.checks.verdict import Alert
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import to_last_survey
 from bayesmse.errors import FitError, InputError
+from bayesmse.findings import at_level
 from bayesmse.inference.assessment import Fit
 from bayesmse.models.data_poor import LEANS
 from bayesmse.rules.advice import traits
+from bayesmse.rules.horizon import Horizon
+from bayesmse.wording.sentences import sentences
 
 # An ABC rests on whatever moves it by more than this, on the log scale.
 _RESTS_ON = 0.15
@@ -46,7 +48,7 @@ def data_alerts(data: StockData, procedure: Procedure, horizon: Horizon, fit: Fi
         alerts += _index_alerts(data, procedure, horizon, fit, abc)
     # What a file of ages asks of another program bears only on a fit to those ages.
     if procedure.assessment and (data.age is None or fit.forecast.has_ages):
-        alerts += data.doubts
+        alerts += sentences(at_level(data.findings, "doubt"))
     return alerts
 
 

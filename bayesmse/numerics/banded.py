@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.population.compile import inlined, kernel
+from bayesmse.numerics.compile import inlined, kernel
 
 
 class Envelope(NamedTuple):

@@ -3,13 +3,13 @@
 import numpy as np
 
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.risks import Projection, Rows
+from bayesmse.advice.projection.risks import Projection, Rows
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import all_years
-from bayesmse.data.tables.text import spans
 from bayesmse.population.forecast import Forecast
 from bayesmse.priors.prior import Priors
 from bayesmse.rules.advice import traits
+from bayesmse.wording.phrases import spans
 
 # A rarer shortfall is in the tables only.
 _NOTABLE_SHORTFALL = 0.005

@@ -8,18 +8,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bayesmse.advice.horizon import Horizon
-from bayesmse.advice.imported.advise import check_import
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.settled import check_request, up_to, with_anchor
-from bayesmse.advice.stages import build_procedure, rule_table
-from bayesmse.advice.stock_file import StockFile, Table
-from bayesmse.advice.stock_table import check_names, read_stock_table, with_row
+from bayesmse.advice.request.settled import check_request, up_to, with_anchor
+from bayesmse.advice.request.stages import build_procedure, rule_table
+from bayesmse.advice.request.stock_file import StockFile, Table
+from bayesmse.advice.request.stock_table import check_names, read_stock_table, with_row
+from bayesmse.advice.result.imported import check_import
 from bayesmse.data.age_settings import AgeSettings
 from bayesmse.data.read import read_data, stock_names
 from bayesmse.data.stock import StockData
 from bayesmse.data.tables.cells import clean, key as plain_name
 from bayesmse.errors import InputError, unknown
+from bayesmse.findings import as_written
 from bayesmse.imported.finished import Finished, ImportSettings
 from bayesmse.imported.recognise import not_finished, recognise
 from bayesmse.inference.assessment import Assessment
@@ -28,6 +28,7 @@ from bayesmse.priors.quantities import QUANTITIES
 from bayesmse.priors.sets import defaults_of
 from bayesmse.rules.advice import last_catch, traits
 from bayesmse.rules.builtin import RULES
+from bayesmse.rules.horizon import Horizon
 from bayesmse.settings import configure, field_names
 from bayesmse.store.components import plugin
 
@@ -62,10 +63,10 @@ def _labelled(data: StockData, stock: StockFile) -> StockData:
     name, units = clean(stock.name or "") or data.name, clean(stock.units or "") or data.units
     if max(len(stock.name or ""), len(stock.units or "")) > 200:
         raise InputError("a stock's name and units may have at most 200 characters.")
-    notes = (*data.notes, *map(clean, stock.notes))
+    notes = tuple(map(clean, stock.notes))
     if data.units not in ("", units):
         notes += (f"The data give the unit as {data.units}; it is labelled {units}, and not converted.",)
-    return replace(data, name=name, units=units, notes=notes)
+    return replace(data, name=name, units=units).with_findings(*map(as_written, notes))
 
 
 def build_request(

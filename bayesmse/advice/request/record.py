@@ -5,9 +5,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from bayesmse.advice.request import ADVICE, ASSESSMENT, DATA, IMPORT, of_the_data
-from bayesmse.advice.stock_file import FORMAT, StockFile, Table
-from bayesmse.advice.stock_table import with_row
+from bayesmse.advice.request.build import ADVICE, ASSESSMENT, DATA, IMPORT, of_the_data
+from bayesmse.advice.request.stock_file import FORMAT, StockFile, Table
+from bayesmse.advice.request.stock_table import with_row
 from bayesmse.data.stock import StockData
 
 

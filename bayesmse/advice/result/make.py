@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmse.advice.cautions import advice_cautions, prior_cautions
-from bayesmse.advice.horizon import Horizon
-from bayesmse.advice.leverage import data_alerts
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.risks import (
+from bayesmse.advice.projection.cautions import advice_cautions, prior_cautions
+from bayesmse.advice.projection.leverage import data_alerts
+from bayesmse.advice.projection.risks import (
     Projection,
     Rows,
     decision_rows,
@@ -21,7 +20,7 @@ from bayesmse.advice.risks import (
     scenario_rows,
     state_rows,
 )
-from bayesmse.advice.track_record import judged, record_group
+from bayesmse.advice.projection.track_record import judged, record_group
 from bayesmse.checks.catches import catch_checks
 from bayesmse.checks.convergence import convergence_checks
 from bayesmse.checks.fit import fit_checks
@@ -34,6 +33,7 @@ from bayesmse.inference.assessment import Fit
 from bayesmse.models.handover import ADJUSTMENTS
 from bayesmse.models.model import Check
 from bayesmse.rules.advice import traits
+from bayesmse.rules.horizon import Horizon
 from bayesmse.store.components import describe
 from bayesmse.store.groups import as_group
 from bayesmse.store.results import provenance
@@ -51,7 +51,7 @@ def assessment_tree(data: StockData, procedure: Procedure, horizon: Horizon, fit
     beside: list[str] = []
     if assessment is not None:
         # It imports PyMC, which other advice does without.
-        from bayesmse.advice.draws import draw_groups, predictive_groups
+        from bayesmse.advice.result.draws import draw_groups, predictive_groups
 
         decisions, first = projection.decisions, projection.advice[0]["year"]
         fit = replace(fit, draws=fit.draws | {"ofl": decisions[0].forecast.ofl})

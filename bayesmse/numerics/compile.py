@@ -9,7 +9,7 @@ from numba.core.ccallback import CFunc
 from numba.core.sigutils import normalize_signature
 from numba.extending import register_jitable
 
-from bayesmse.kernel_cache import cached
+from bayesmse.numerics.kernel_cache import cached
 
 # NaN and infinity keep their meaning: samplers rely on them to reject a step.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}

@@ -4,21 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesmse.advice.cautions import assumed_catch
-from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
+from bayesmse.advice.projection.cautions import assumed_catch
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import all_years, unobserved_years, until, with_newest_surveys
 from bayesmse.errors import InputError
+from bayesmse.findings import as_written
 from bayesmse.limits import LIMITS
 from bayesmse.models.data_poor import LEANS
 from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import last_catch, needs, traits
+from bayesmse.rules.horizon import Horizon
 
 
 def noted(data: StockData, *notes: str) -> StockData:
     """Return the data with some more notes."""
-    return replace(data, notes=tuple(dict.fromkeys((*data.notes, *notes))))
+    return data.with_findings(*map(as_written, notes))
 
 
 def up_to(data: StockData, last_year: int | None) -> StockData:

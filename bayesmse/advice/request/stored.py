@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayesmse.advice.imported.stored import is_imported
-from bayesmse.advice.request import default_rule, routed_settings, rule_settings
+from bayesmse.advice.request.build import default_rule, routed_settings, rule_settings
+from bayesmse.advice.request.stages import rule_table
+from bayesmse.advice.request.stock_file import StockFile, Table
+from bayesmse.advice.request.stock_table import with_row
 from bayesmse.advice.restored import restore
-from bayesmse.advice.stages import rule_table
-from bayesmse.advice.stock_file import StockFile, Table
-from bayesmse.advice.stock_table import with_row
+from bayesmse.advice.result.finished import is_imported
 from bayesmse.errors import InputError
 from bayesmse.priors.sets import defaults_of
 from bayesmse.rules.advice import traits

@@ -13,10 +13,10 @@ import xarray as xr
 
 from bayesmse.advice.assess import with_rule
 from bayesmse.advice.assessed import Assessed, assessed, check_alike, shares_of
-from bayesmse.advice.cautions import advice_cautions
 from bayesmse.advice.procedure import Procedure, check_needs
-from bayesmse.advice.risks import BATCHES, project, risk_of
-from bayesmse.advice.tree import advice_groups
+from bayesmse.advice.projection.cautions import advice_cautions
+from bayesmse.advice.projection.risks import BATCHES, project, risk_of
+from bayesmse.advice.result.make import advice_groups
 from bayesmse.arrays import Array, quantile
 from bayesmse.checks.fit import psis_loo
 from bayesmse.checks.influence import FEWEST_DRAWS

@@ -12,10 +12,10 @@ from scipy.special import ndtr
 
 from bayesmse.advice.assessed import assessed
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.risks import BATCHES, risk_of
-from bayesmse.advice.stock_file import StockFile
-from bayesmse.advice.stock_table import read_stock_table
-from bayesmse.advice.tables import advice_table
+from bayesmse.advice.projection.risks import BATCHES, risk_of
+from bayesmse.advice.request.stock_file import StockFile
+from bayesmse.advice.request.stock_table import read_stock_table
+from bayesmse.advice.result.tables import advice_table
 from bayesmse.arrays import Array, Generator
 from bayesmse.checks.verdict import too_risky
 from bayesmse.data.export import from_json

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure, check_needs
-from bayesmse.advice.risks import Projection, project
-from bayesmse.advice.settled import try_rule, with_limits
+from bayesmse.advice.projection.risks import Projection, project
+from bayesmse.advice.request.settled import try_rule, with_limits
 from bayesmse.arrays import Arrays, quantile
 from bayesmse.checks.convergence import convergence_checks
-from bayesmse.data.tables.text import spans
 from bayesmse.errors import InputError
 from bayesmse.imported.finished import TOLERANCE, Finished
 from bayesmse.imported.forecasts import forecast_of
 from bayesmse.inference.assessment import Fit
 from bayesmse.models.model import Check
 from bayesmse.rules.advice import needs, traits
+from bayesmse.rules.horizon import Horizon
+from bayesmse.wording.phrases import spans
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,10 +49,10 @@ def check_import(finished: Finished, procedure: Procedure, horizon: Horizon) -> 
 
 def advise_imported(finished: Finished, procedure: Procedure, horizon: Horizon) -> "xr.DataTree":
     """Return the same DataTree as for a fit of our own."""
-    from bayesmse.advice.cautions import advice_cautions
-    from bayesmse.advice.imported.stored import draws_group, finished_facts, finished_groups
-    from bayesmse.advice.track_record import judged
-    from bayesmse.advice.tree import advice_groups, labelled_tree
+    from bayesmse.advice.projection.cautions import advice_cautions
+    from bayesmse.advice.projection.track_record import judged
+    from bayesmse.advice.result.finished import draws_group, finished_facts, finished_groups
+    from bayesmse.advice.result.make import advice_groups, labelled_tree
 
     finished = check_import(finished, procedure, horizon)
     data, forecast, sampled = finished.data, forecast_of(finished), finished.uncertainty == "draws"
@@ -88,7 +88,7 @@ def advise_imported(finished: Finished, procedure: Procedure, horizon: Horizon) 
 
 def _chain_checks(finished: Finished, fit: Fit, projection: Projection) -> list[Check]:
     """Check what the advice rests on, as our own chains are checked."""
-    from bayesmse.advice.tree import relative_error
+    from bayesmse.advice.result.make import relative_error
 
     draws: Arrays = {
         name: fit.draws[name] for name in ("depletion", "ssb_unfished", "m", "steepness") if name in fit.draws

@@ -22,7 +22,7 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pytensor.tensor.rewriting.basic import local_view_op
 
 from bayesmse.arrays import Arrays, Generator, Tensor
-from bayesmse.kernel_cache import source_digest
+from bayesmse.numerics.kernel_cache import source_digest
 
 _BATCH = 250  # draws at a time of a model with yearly variables, which bounds the memory
 Pullback = Callable[[Sequence[Tensor], Sequence[Tensor], Sequence[Tensor]], dict[int, Tensor]]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.population.compile import kernel
+from bayesmse.numerics.compile import kernel
 
 _STEPS_PER_CURVATURE, _CURVATURES, _LONGEST_STEP = 16, 60, 2.0
 FAILURES = (

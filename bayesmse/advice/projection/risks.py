@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Decision, Procedure
 from bayesmse.arrays import Array, Generator, quantile
 from bayesmse.data.stock import StockData
@@ -14,6 +13,7 @@ from bayesmse.errors import InputError
 from bayesmse.inference.convergence import by_chain
 from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import last_catch
+from bayesmse.rules.horizon import Horizon
 
 BATCHES = 20
 Rows = list[dict[str, Any]]

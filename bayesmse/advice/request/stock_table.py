@@ -8,15 +8,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bayesmse.advice.horizon import Horizon
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.stock_file import StockFile, overridden, stock_from
+from bayesmse.advice.request.stock_file import StockFile, overridden, stock_from
 from bayesmse.data.age_settings import AgeSettings
 from bayesmse.data.tables.cells import Cell, is_missing, is_number, key, label
 from bayesmse.data.tables.headers import REMARKS
 from bayesmse.data.tables.stocks import names_stocks
 from bayesmse.data.tables.table import Row, Table, from_text, to_cell
-from bayesmse.data.tables.text import decode, quote, read_bytes, remembered
+from bayesmse.data.tables.text import decode, read_bytes, remembered
 from bayesmse.data.tables.xlsx import is_workbook, read_workbook
 from bayesmse.errors import InputError, unknown
 from bayesmse.imported.finished import ImportSettings
@@ -24,7 +23,9 @@ from bayesmse.inference.assessment import Assessment
 from bayesmse.models.builtin import MODELS
 from bayesmse.priors.quantities import QUANTITIES
 from bayesmse.rules.builtin import RULES
+from bayesmse.rules.horizon import Horizon
 from bayesmse.settings import field_names
+from bayesmse.wording.phrases import quote
 
 _OPTIONS = ("model", "rule", "pstar", "prior_sets", "notes", "fill_catch", "data_lag")
 

@@ -1,1 +1,0 @@
-"""Advice from another program's assessment, and its stored form."""

@@ -1,0 +1,1 @@
+"""What was asked for: from Python, the command line, a stock file or a stored result."""

@@ -1,0 +1,1 @@
+"""An assessment's result: how it is made, tabulated and reopened."""

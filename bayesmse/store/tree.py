@@ -1,0 +1,136 @@
+"""A `Result` as the DataTree that users get and that is stored, and back.
+
+Each field is the attribute of its name: text and numbers as they are, and the rest as JSON.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from bayesmse.data.export import from_json, to_json
+from bayesmse.data.stock import StockData
+from bayesmse.errors import InputError
+from bayesmse.findings import Finding, at_level
+from bayesmse.rules.horizon import Horizon
+from bayesmse.settings import configure
+from bayesmse.store.components import describe
+from bayesmse.store.migrate import migrated
+from bayesmse.store.result import (
+    AssessmentResult,
+    BridgeResult,
+    ComplexResult,
+    EnsembleResult,
+    ExperimentResult,
+    RebuildingResult,
+    Record,
+    Result,
+    SensitivityResult,
+)
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Kind = TypeVar("Kind", bound=Result)
+
+KINDS: dict[str, type[Result]] = {
+    AssessmentResult.kind: AssessmentResult,
+    EnsembleResult.kind: EnsembleResult,
+    ComplexResult.kind: ComplexResult,
+    SensitivityResult.kind: SensitivityResult,
+    RebuildingResult.kind: RebuildingResult,
+    BridgeResult.kind: BridgeResult,
+    ExperimentResult.kind: ExperimentResult,
+}
+_CHILDREN = ("groups", "stocks")
+_PLAIN = (str, int, float)
+
+
+def to_tree(result: Result) -> "xr.DataTree":
+    """Return a result as ArviZ, netCDF and users take it. It shares the result's arrays."""
+    import xarray as xr
+
+    tree = xr.DataTree.from_dict(dict(result.groups))
+    tree.attrs = attributes(result)
+    if "advice" in tree.children:
+        tree["advice"].attrs = {"warning": tree.attrs["warning"]}
+    if isinstance(result, ComplexResult):
+        for name, stock in result.stocks.items():
+            tree[name] = to_tree(stock)
+    return tree
+
+
+def from_tree(tree: object, kind: type[Kind], name: str = "") -> Kind:
+    """Reopen a result of any format, and refuse one, perhaps with a ``name``, that is not of this kind."""
+    import xarray as xr
+
+    found = KINDS.get(tree.attrs.get("kind", "")) if isinstance(tree, xr.DataTree) else None
+    if found is None or not issubclass(found, kind):
+        where = f"{name}: " if name else ""
+        raise InputError(f"{where}these are not the results of {kind.described_as}.")
+    assert isinstance(tree, xr.DataTree)
+    stored = migrated(tree)
+    values: dict[str, Any] = {}
+    for field in fields(found):
+        if field.name in stored and field.name not in _CHILDREN:
+            values[field.name] = _decoded(stored[field.name], field.type)
+    if found is ComplexResult:
+        values["stocks"] = {stock: from_tree(own, AssessmentResult) for stock, own in tree.children.items()}
+    else:
+        values["groups"] = {group: child.to_dataset() for group, child in tree.children.items()}
+    return found(**values)
+
+
+def attributes(result: Result) -> dict[str, Any]:
+    """Return the attributes of a result's tree."""
+    stored: dict[str, Any] = {"kind": result.kind}
+    for field in fields(result):
+        value = getattr(result, field.name)
+        if field.name not in _CHILDREN and value is not None:
+            stored[field.name] = _encoded(value, field.type)
+    return stored | _in_words(result.findings)
+
+
+def _in_words(findings: tuple[Finding, ...]) -> dict[str, str]:
+    """Word the findings for those who read a tree's attributes. Nothing reads these back."""
+    from bayesmse.wording.sentences import doubt_sentences, sentences, warning
+
+    hindsight = [finding for finding in findings if finding.code == "hindsight"]
+    return {
+        "warning": warning(findings),
+        "alerts": json.dumps(doubt_sentences(at_level(findings, "doubt"))),
+        "cautions": json.dumps(sentences(at_level(findings, "caution"))),
+        "hindsight": " ".join(sentences(at_level(hindsight, "note"))),
+    }
+
+
+def _encoded(value: Any, kind: object) -> str | int | float:
+    if kind in _PLAIN:
+        return value
+    if kind is StockData:
+        return to_json(value)
+    if kind is Horizon:
+        return json.dumps(describe(value))
+    return json.dumps(value, default=asdict)
+
+
+def _decoded(stored: Any, kind: Any) -> Any:
+    if kind in _PLAIN:
+        return kind(stored)
+    if kind is StockData:
+        return from_json(stored)
+    value = json.loads(stored)
+    if kind is Horizon:
+        return configure(Horizon, value, "stored settings")
+    if kind is Record:
+        return Record(**value)
+    if kind == tuple[Finding, ...]:
+        return findings_from(value)
+    if getattr(kind, "__origin__", None) is tuple:
+        return tuple(value)
+    return value
+
+
+def findings_from(tables: list[Mapping[str, Any]]) -> tuple[Finding, ...]:
+    """Rebuild findings from their JSON."""
+    return tuple(Finding(**table) for table in tables)

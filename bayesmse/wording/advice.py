@@ -1,0 +1,1 @@
+"""Sentences about the advice, its projection and the request for it."""

@@ -1,0 +1,1 @@
+"""Sentences about the models with ages or lengths."""

@@ -1,0 +1,31 @@
+"""The functions that word findings. Each is named as the finding's code, and takes its values by name.
+
+One may also take the finding's ``subject``, ``value`` and ``limit``. Codes and their values are stored with
+results, so renaming either needs a migration.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+Words = TypeVar("Words", bound=Callable[..., str])
+
+SENTENCES: dict[str, Callable[..., str]] = {}
+MEASURES: dict[str, str] = {}
+
+
+def words(function: Words) -> Words:
+    """Register the whole sentence of a finding."""
+    if function.__name__ in SENTENCES:
+        raise ValueError(f"two findings have the code {function.__name__}")
+    SENTENCES[function.__name__] = function
+    return function
+
+
+def remedy(measure: str) -> Callable[[Words], Words]:
+    """Register what to do if a check fails. Its ``measure`` may name the finding's values, in braces."""
+
+    def register(function: Words) -> Words:
+        MEASURES[function.__name__] = measure
+        return words(function)
+
+    return register

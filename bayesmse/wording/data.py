@@ -1,0 +1,1 @@
+"""Sentences about what a reader assumed, changed or could not use."""

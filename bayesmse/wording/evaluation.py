@@ -1,0 +1,1 @@
+"""Sentences about closed loops and their operating models."""

@@ -1,0 +1,1 @@
+"""Sentences about other programs' finished fits."""

@@ -1,0 +1,1 @@
+"""Sentences about priors, and the catch-only and production models."""

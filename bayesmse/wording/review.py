@@ -1,0 +1,1 @@
+"""Sentences about ensembles, complexes, rebuilding, bridges and sensitivity."""
