@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesmse.arrays import Arrays, Generator, Tensor
 from bayesmse.data.stock import StockData
+from bayesmse.findings import note
 from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.models.indices import IndexModel
 from bayesmse.models.length import inputs as arranged
@@ -242,12 +243,9 @@ class CatchAtLength(Growing, IndexModel):
         if not (counted := _listed(self.in_numbers)):
             return data
         total = arranged.in_weight(data, priors, counted).sum(axis=1)[: len(data.years)]
-        note = (
-            f"The catch of {', '.join(counted)} is fitted as thousands of fish. Past totals are shown in "
-            "tonnes, by the mean weight of the samples."
-        )
-        catch, notes = np.append(total, data.catch[len(total) :]), tuple(dict.fromkeys((*data.notes, note)))
-        return replace(data, catch=catch, units="tonnes", notes=notes)
+        catch = np.append(total, data.catch[len(total) :])
+        in_tonnes = replace(data, catch=catch, units="tonnes")
+        return in_tonnes.with_findings(note("catch_in_numbers", fleets=counted))
 
     def check_data(self, data: StockData, priors: Priors) -> None:
         super().check_data(data, priors)
