@@ -9,6 +9,7 @@ import numpy as np
 from bayesmse.arrays import Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
+from bayesmse.findings import note
 from bayesmse.models.catchability import catchability_priors, is_absolute
 from bayesmse.models.data_poor import CONTAINERS, DataPoor, given_among
 from bayesmse.models.fast.accelerator import Accelerator
@@ -194,13 +195,10 @@ class Pella(DataPoor, IndexModel):
 
     def usable_data(self, data: StockData) -> StockData:
         kept = fitted_indices(data)
-        notes = [
-            f"{index.name} is left out: it covers too few of the ages caught to stand for the stock's "
-            "biomass."
-            for index in data.indices
-            if index not in kept
-        ]
-        return replace(data, indices=tuple(kept), notes=(*notes, *data.notes)) if notes and kept else data
+        left_out = [note("index_left_out", index.name) for index in data.indices if index not in kept]
+        if not kept or not left_out:
+            return data
+        return replace(data, indices=tuple(kept)).with_findings(*left_out)
 
     def check_data(self, data: StockData, priors: Priors) -> None:
         if not data.indices:
