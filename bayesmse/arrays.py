@@ -22,8 +22,9 @@ def quantile(draws: Array, probability: float = 0.5) -> float:
     """Return what ``numpy.quantile`` does, without its overhead, which the loop would feel."""
     if len(draws) == 1:
         return float(draws[0])
-    ordered, position = np.sort(draws), probability * (len(draws) - 1)
+    ordered = np.sort(draws)
     if math.isnan(ordered[-1]):
         return math.nan
+    position = probability * (len(draws) - 1)
     below = min(int(position), len(draws) - 2)
     return float(ordered[below] + (position - below) * (ordered[below + 1] - ordered[below]))

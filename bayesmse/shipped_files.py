@@ -3,11 +3,16 @@
 from pathlib import Path
 
 
-def shipped(folder: str) -> dict[str, Path]:
-    """List the TOML files of ``priors`` or ``experiments`` by name."""
+def shipped_folder(name: str) -> Path:
+    """Return the folder ``priors`` or ``experiments``."""
     package = Path(__file__).parent
     # A checkout keeps them at its top level; a wheel carries them inside the package.
-    root = package.parent if (package.parent / "pyproject.toml").is_file() else package / "shipped"
-    if not (root / folder).is_dir():
-        root = package / "shipped"
-    return {path.stem: path for path in sorted((root / folder).glob("*.toml"))}
+    checkout = package.parent
+    if (checkout / "pyproject.toml").is_file() and (checkout / name).is_dir():
+        return checkout / name
+    return package / "shipped" / name
+
+
+def shipped(folder: str) -> dict[str, Path]:
+    """List the TOML files of ``priors`` or ``experiments`` by name."""
+    return {path.stem: path for path in sorted(shipped_folder(folder).glob("*.toml"))}

@@ -31,16 +31,17 @@ class Envelope(NamedTuple):
     @property
     def columns(self) -> Array:
         """The column of each stored entry."""
-        return np.arange(self.diagonal[-1] + 1) - np.repeat(
-            self.offset, np.arange(len(self.first)) - self.first + 1
-        )
+        row_lengths = np.arange(len(self.first)) - self.first + 1
+        return np.arange(self.diagonal[-1] + 1) - np.repeat(self.offset, row_lengths)
 
 
 # These take positions, as slices would cost more than the sums. They are unsigned, because Numba tests every
 # signed index for a minus sign.
 @inlined
 def dot(one: Array, at_one: int, other: Array, at_other: int, start: int, stop: int) -> float:
-    total, left, right = 0.0, np.uint64(at_one + start), np.uint64(at_other + start)
+    left = np.uint64(at_one + start)
+    right = np.uint64(at_other + start)
+    total = 0.0
     for k in range(np.uint64(stop - start)):
         total += one[left + k] * other[right + k]
     return total
@@ -50,7 +51,8 @@ def dot(one: Array, at_one: int, other: Array, at_other: int, start: int, stop: 
 def subtract(
     target: Array, at_target: int, multiple: float, source: Array, at_source: int, start: int, stop: int
 ) -> None:
-    left, right = np.uint64(at_target + start), np.uint64(at_source + start)
+    left = np.uint64(at_target + start)
+    right = np.uint64(at_source + start)
     for k in range(np.uint64(stop - start)):
         target[left + k] -= multiple * source[right + k]
 
@@ -101,7 +103,8 @@ def selected_inverse(factor: Array, first: Array, offset: Array) -> Array:
     for i in range(len(first) - 1, -1, -1):
         row = offset[i]
         for j in range(i, first[i] - 1, -1):
-            start, other = max(first[i], first[j]), offset[j]
+            start = max(first[i], first[j])
+            other = offset[j]
             slope = inverse[row + j] / factor[other + j]
             inverse[row + j] = slope / 2
             subtract(inverse, row, slope, factor, other, start, j)

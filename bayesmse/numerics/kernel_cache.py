@@ -26,20 +26,20 @@ _IMPORT = re.compile(r"^from (bayesmse[\w.]*) import (\([^)]*\)|.*)", re.MULTILI
 def source_digest(module: str) -> str:
     """Hash a loaded module's source, with that of all it imports from this package at its top level."""
     source = Path(str(sys.modules[module].__file__)).read_text("utf-8")
-    imported = {
-        name
-        for origin, names in _IMPORT.findall(source)
-        for name in (origin, *(f"{origin}.{one}" for one in re.findall(r"\w+", names)))
-        if name in sys.modules
-    }
-    return hashlib.sha256("".join([source, *map(source_digest, sorted(imported))]).encode()).hexdigest()
+    candidates = set()
+    for origin, names in _IMPORT.findall(source):
+        candidates.add(origin)
+        candidates.update(f"{origin}.{name}" for name in re.findall(r"\w+", names))
+    digests = [source_digest(name) for name in sorted(candidates) if name in sys.modules]
+    return hashlib.sha256("".join([source, *digests]).encode()).hexdigest()
 
 
 class _SealedFiles:
     """A file's seal is a hash of its contents, of its key, and of the sources and compiler that made it."""
 
     def __init__(self, stem: Path, origin: str) -> None:
-        self._stem, self._origin = stem, origin
+        self._stem = stem
+        self._origin = origin
 
     def load(self, key: tuple) -> Any:
         with suppress(OSError):
@@ -49,7 +49,8 @@ class _SealedFiles:
         return None
 
     def save(self, key: tuple, code: Any) -> None:
-        contents, draft = dumps(code), Path(f"{self._stem}.{os.getpid()}.tmp")
+        contents = dumps(code)
+        draft = Path(f"{self._stem}.{os.getpid()}.tmp")
         try:
             draft.write_bytes(self._seal(key, contents) + b"\n" + contents)
             draft.replace(self._path(key))
@@ -73,7 +74,7 @@ class _KernelCache(FunctionCache):
         # A kernel passes *arguments as a type that prints like Python's tuple. Were the two to share a file,
         # Python's call would never match what it loaded, and would load it again every time.
         kinds = [type(one).__name__ for one in getattr(signature, "args", signature)]
-        return *super()._index_key(signature, codegen), kinds
+        return (*super()._index_key(signature, codegen), kinds)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # A full or read-only disk costs only time.

@@ -11,7 +11,8 @@ def cholesky(curvature: Array) -> tuple[Array, bool]:
     """Return a lower factor, and whether the matrix had to be damped to be positive definite."""
     if not np.isfinite(curvature.sum()):
         raise FitError("the curvature of the log density is not finite")
-    damped, damping = curvature, 1e-4
+    damped = curvature
+    damping = 1e-4
     while True:
         upper, failed = lapack.dpotrf(damped.T, lower=False)
         if not failed:

@@ -1,6 +1,7 @@
 """Every use of PyTensor's internals: Numba kernels as operations, and graphs as plain functions."""
 
 import hashlib
+import math
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -21,7 +22,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pytensor.tensor.rewriting.basic import local_view_op
 
-from bayesmse.arrays import Arrays, Generator, Tensor
+from bayesmse.arrays import Array, Arrays, Generator, Tensor
 from bayesmse.numerics.kernel_cache import source_digest
 
 _BATCH = 250  # draws at a time of a model with yearly variables, which bounds the memory
@@ -47,8 +48,11 @@ class Kernel(Op):
     def __init__(
         self, function: Any, dimensions: tuple[int, ...], pullback: Pullback | None = None, rows: int = 0
     ) -> None:
-        self.name, self.function = function.__name__, function
-        self.dimensions, self._pullback, self.rows = dimensions, pullback, rows
+        self.name = function.__name__
+        self.function = function
+        self.dimensions = dimensions
+        self.rows = rows
+        self._pullback = pullback
 
     def make_node(self, *inputs: Tensor) -> Apply:
         outputs = [pt.tensor(dtype="float64", shape=(None,) * count) for count in self.dimensions]
@@ -60,10 +64,16 @@ class Kernel(Op):
             cell[0] = value
 
     def pullback(self, inputs: list, outputs: list, cotangents: list) -> list[Tensor]:
-        known = self._pullback(inputs, outputs, cotangents) if self._pullback else {}
-        return [
-            known[at] if at in known else grad_not_implemented(self, at, x) for at, x in enumerate(inputs)
-        ]
+        known = {}
+        if self._pullback is not None:
+            known = self._pullback(inputs, outputs, cotangents)
+        gradients = []
+        for position, variable in enumerate(inputs):
+            if position in known:
+                gradients.append(known[position])
+            else:
+                gradients.append(grad_not_implemented(self, position, variable))
+        return gradients
 
     if not hasattr(Op, "pullback"):  # PyTensor 2's name for it
         L_op = pullback
@@ -75,8 +85,10 @@ def _compile(op: Kernel, node: Apply, **_: Any) -> tuple[Any, str]:
     arguments = [f"x{position}" for position in range(len(node.inputs))]
     contiguous = ", ".join(f"np.ascontiguousarray({name})" for name in arguments)
     namespace = {"np": np, "kernel": op.function, "__name__": __name__}
-    only = "[0]" if len(node.outputs) == 1 else ""
-    exec(f"def {op.name}({', '.join(arguments)}): return kernel({contiguous}){only}", namespace)
+    call = f"kernel({contiguous})"
+    if len(node.outputs) == 1:
+        call += "[0]"
+    exec(f"def {op.name}({', '.join(arguments)}): return {call}", namespace)
     # Editing a kernel, or one that it may call, must invalidate the graphs that PyTensor has cached.
     return numba.njit(namespace[op.name]), op.name + source_digest(op.function.__module__)
 
@@ -88,10 +100,11 @@ def _stack_rows(op: Kernel, node: Apply, *inputs: Tensor) -> list[Tensor]:
         return op.make_node(*inputs).outputs
     if not op.rows:
         raise NotImplementedError
-    rows = [
-        new[:, 0] if new.ndim > old.ndim else new
-        for new, old in zip(inputs, node.inputs[: op.rows], strict=False)
-    ]
+    rows = []
+    for new, old in zip(inputs[: op.rows], node.inputs[: op.rows], strict=True):
+        if new.ndim > old.ndim:
+            new = new[:, 0]
+        rows.append(new)
     length = next((row.shape[0] for row in rows if row.type.shape[0] != 1), 1)
     rows = [pt.broadcast_to(row, (length, *tuple(row.shape)[1:])) for row in rows]
     return [output[:, None] for output in op.make_node(*rows, *inputs[op.rows :]).outputs]
@@ -114,39 +127,51 @@ def over_draws(outputs: Sequence[Tensor], variables: Sequence[Tensor]) -> tuple[
     return list(rows.values()), vectorize_graph(cut, rows)
 
 
-def _lengths(model: Any) -> dict[Tensor, Tensor]:
+def _lengths(model: pm.Model) -> dict[Tensor, Tensor]:
     """Map the length of each dimension that a data container has to that container's shape."""
-    return {
-        model.dim_lengths[dimension]: container.shape[axis]
-        for container in model.data_vars
-        for axis, dimension in enumerate(model.named_vars_to_dims.get(container.name, ()))
-        if dimension is not None and model.dim_lengths[dimension].owner is None
-    }
+    lengths = {}
+    for container in model.data_vars:
+        for axis, dimension in enumerate(model.named_vars_to_dims.get(container.name, ())):
+            if dimension is not None and model.dim_lengths[dimension].owner is None:
+                lengths[model.dim_lengths[dimension]] = container.shape[axis]
+    return lengths
 
 
-def fingerprint(model: Any) -> str:
+def fingerprint(model: pm.Model) -> str:
     """Return a text that two models share if they differ only in the values of their data containers."""
     outputs = [*model.basic_RVs, *model.deterministics, *model.potentials]
     outputs += [model.rvs_to_values[variable] for variable in model.observed_RVs]
-    # A distribution that a user writes differs from another only in its density.
-    outputs += [model.logp()] if model.observed_RVs or model.potentials else []
+    if model.observed_RVs or model.potentials:
+        # A distribution that a user writes differs from another only in its density.
+        outputs.append(model.logp())
     text = re.sub("0x[0-9A-Fa-f]+", "", pytensor.dprint(outputs, file="str", print_type=True))
+    checksum = hashlib.sha256(text.encode())
+
+    # The printed graph cuts long constants short, so their values are added.
     free = {*model.data_vars, *_lengths(model)}
-    checksum, waiting = hashlib.sha256(text.encode()), list(ancestors(outputs))
+    waiting = list(ancestors(outputs))
     for variable in waiting:
         if variable.owner is not None:
             waiting += ancestors(getattr(variable.owner.op, "inner_outputs", ()))
         elif variable not in free and isinstance(variable.type, pt.TensorType):
-            held = variable.data if isinstance(variable, Constant) else getattr(variable, "get_value", int)()
-            checksum.update(np.asarray(held).tobytes())
+            checksum.update(np.asarray(_held_value(variable)).tobytes())
     return checksum.hexdigest()
+
+
+def _held_value(variable: Tensor) -> Array | int:
+    """Return the value of a constant or a shared variable, and 0 for an argument."""
+    if isinstance(variable, Constant):
+        return variable.data
+    if hasattr(variable, "get_value"):
+        return variable.get_value()
+    return 0
 
 
 class DataFunction:
     """A compiled function of some arguments and of the model's data containers."""
 
     def __init__(
-        self, model: Any, arguments: Sequence[Tensor], outputs: Sequence[Tensor], native: bool
+        self, model: pm.Model, arguments: Sequence[Tensor], outputs: Sequence[Tensor], native: bool
     ) -> None:
         outputs = graph_replace(list(outputs), _lengths(model), strict=False)
         used = depends_on(outputs)
@@ -174,8 +199,13 @@ class DataFunction:
 
     def data(self, inputs: Mapping[str, Any]) -> tuple:
         """Order the data as arguments, each in the one layout that the function is compiled for."""
-        values = (np.asarray(inputs.get(name, built), dtype, order="C") for name, dtype, built in self._data)
-        return tuple(value if value.flags.writeable else value.copy() for value in values)
+        arguments = []
+        for name, dtype, as_built in self._data:
+            value = np.asarray(inputs.get(name, as_built), dtype, order="C")
+            if not value.flags.writeable:
+                value = value.copy()
+            arguments.append(value)
+        return tuple(arguments)
 
     def seed(self, rng: Generator) -> None:
         """Give each random variable its own stream, so that changing one leaves the others' draws alone."""
@@ -186,40 +216,52 @@ class DataFunction:
 class Derived:
     """Expressions in a model's variables, evaluated for many draws at once."""
 
-    def __init__(self, model: Any, outputs: Mapping[str, Tensor], known: Sequence[Tensor]) -> None:
+    def __init__(self, model: pm.Model, outputs: Mapping[str, Tensor], known: Sequence[Tensor]) -> None:
         self._ranks = {name: output.ndim for name, output in outputs.items()}
         self._known = [(variable.name, variable.dtype) for variable in known]
-        self._batch = _BATCH if any(variable.ndim for variable in known) else 10 * _BATCH
+        self._batch = _BATCH
+        if not any(variable.ndim for variable in known):
+            self._batch = 10 * _BATCH
         try:
             arguments, made = over_draws(list(outputs.values()), known)
             self._vectorised = True
         except (ValueError, NotImplementedError):  # Some distributions cannot take a first axis of draws.
-            arguments, self._vectorised = [variable.type() for variable in known], False
+            self._vectorised = False
+            arguments = [variable.type() for variable in known]
             made = clone_replace(list(outputs.values()), dict(zip(known, arguments, strict=True)))
         self.function = DataFunction(model, arguments, made, native=False)
 
     def __call__(self, draws: Arrays, inputs: Arrays, count: int) -> Arrays:
         if count > self._batch:
-            parts = [
-                self({name: draws[name][rows] for name, _ in self._known}, inputs, len(rows))
-                for rows in np.array_split(np.arange(count), -(-count // self._batch))
-            ]
-            return {name: np.concatenate([part[name] for part in parts]) for name in self._ranks}
-        arguments, data = (
-            [np.asarray(draws[name], dtype) for name, dtype in self._known],
-            self.function.data(inputs),
-        )
+            return self._in_batches(draws, inputs, count)
+        arguments = [np.asarray(draws[name], dtype) for name, dtype in self._known]
+        data = self.function.data(inputs)
         with np.errstate(all="ignore"):
             if self._vectorised:
                 values = self.function.call(*arguments, *data)
             else:
-                rows = [
-                    self.function.call(*(one[row, ...] for one in arguments), *data) for row in range(count)
-                ]
-                values = list(map(np.array, zip(*rows, strict=True)))
+                values = self._draw_by_draw(arguments, data, count)
+
         made = {}
         for (name, rank), value in zip(self._ranks.items(), values, strict=True):
             # What depends on no draw comes back once.
-            value = value if value.ndim > rank else value[None]
-            made[name] = value if len(value) == count else np.repeat(value, count, axis=0)
+            if value.ndim <= rank:
+                value = value[None]
+            if len(value) != count:
+                value = np.repeat(value, count, axis=0)
+            made[name] = value
         return made
+
+    def _in_batches(self, draws: Arrays, inputs: Arrays, count: int) -> Arrays:
+        parts = []
+        for rows in np.array_split(np.arange(count), math.ceil(count / self._batch)):
+            batch = {name: draws[name][rows] for name, _ in self._known}
+            parts.append(self(batch, inputs, len(rows)))
+        return {name: np.concatenate([part[name] for part in parts]) for name in self._ranks}
+
+    def _draw_by_draw(self, arguments: list[Array], data: tuple, count: int) -> list[Array]:
+        by_draw = []
+        for row in range(count):
+            draw = [argument[row, ...] for argument in arguments]
+            by_draw.append(self.function.call(*draw, *data))
+        return [np.array(output) for output in zip(*by_draw, strict=True)]

@@ -5,7 +5,6 @@ Mortality is per year. ``selectivity`` multiplies F; ``catch_weight`` is the wei
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,9 @@ LARGEST_F = 20.0
 def _catch(
     f: float, numbers: Array, selectivity: Array, mortality: Array, weight: Array
 ) -> tuple[float, float]:
-    catch = slope = 0.0
+    """Return one stock's catch in weight, and its derivative in F."""
+    catch = 0.0
+    slope = 0.0
     for age in range(len(numbers)):
         fishing = f * selectivity[age]
         total = fishing + mortality[age]
@@ -37,7 +38,8 @@ def baranov_catch(
     """Return the catch in weight at each row's F."""
     catch = np.empty(len(f))
     for row in range(len(f)):
-        catch[row] = _catch(f[row], numbers[row], selectivity[row], mortality[row], catch_weight[row])[0]
+        taken, _ = _catch(f[row], numbers[row], selectivity[row], mortality[row], catch_weight[row])
+        catch[row] = taken
     return catch
 
 
@@ -83,55 +85,106 @@ def survivorship(total_mortality: Array, plus_group: bool) -> Array:
 
 @kernel
 def at_equilibrium(
-    f: float, selectivity: Array, mortality: Array, weight: Array, fecundity: Array, *shape: Any
+    f: float,
+    selectivity: Array,
+    mortality: Array,
+    weight: Array,
+    fecundity: Array,
+    spawning_time: float,
+    plus_group: bool,
+    groups: int,
 ) -> tuple[float, float]:
     """Return one stock's spawning biomass and yield per recruit.
 
-    ``shape`` is the spawning time, whether there is a plus group, and the number of groups whose ages stand
-    end to end. ``weight`` and ``fecundity`` include each group's share of the recruits.
+    The ages of ``groups`` sexes or areas stand end to end. ``weight`` and ``fecundity`` include each group's
+    share of the recruits.
     """
-    timing, plus, groups = shape
-    ages, spawners, caught, alive = len(mortality) // groups, 0.0, 0.0, 1.0
-    for at in range(len(mortality)):
-        total = mortality[at] + f * selectivity[at]
-        survival = math.exp(-total)
-        alive = alive if at % ages else 1.0
-        if plus and at % ages == ages - 1:
-            alive /= 1 - survival
-        spawners += alive * fecundity[at] * (math.exp(-timing * total) if timing else 1.0)
-        caught += alive * weight[at] * f * selectivity[at] / total * (1 - survival)
-        alive *= survival
+    ages = len(mortality) // groups
+    spawners = 0.0
+    caught = 0.0
+    for group in range(groups):
+        alive = 1.0
+        for age in range(ages):
+            column = group * ages + age
+            total = mortality[column] + f * selectivity[column]
+            survival = math.exp(-total)
+            if plus_group and age == ages - 1:
+                alive /= 1 - survival
+            survival_to_spawning = 1.0
+            if spawning_time:
+                survival_to_spawning = math.exp(-spawning_time * total)
+            spawners += alive * fecundity[column] * survival_to_spawning
+            caught += alive * weight[column] * f * selectivity[column] / total * (1 - survival)
+            alive *= survival
     return spawners, caught
 
 
 @kernel
 def per_recruit(
-    f: Array, selectivity: Array, mortality: Array, weight: Array, fecundity: Array, *shape: Any
+    f: Array,
+    selectivity: Array,
+    mortality: Array,
+    weight: Array,
+    fecundity: Array,
+    spawning_time: float,
+    plus_group: bool,
+    groups: int,
 ) -> tuple[Array, Array]:
     """Return `at_equilibrium` for each row."""
-    spawners, yields = np.empty(len(f)), np.empty(len(f))
+    spawners = np.empty(len(f))
+    yields = np.empty(len(f))
     for row in range(len(f)):
-        biology = (selectivity[row], mortality[row], weight[row], fecundity[row], *shape)
+        biology = (
+            selectivity[row],
+            mortality[row],
+            weight[row],
+            fecundity[row],
+            spawning_time,
+            plus_group,
+            groups,
+        )
         spawners[row], yields[row] = at_equilibrium(f[row], *biology)
     return spawners, yields
 
 
 @kernel
 def f_for_spawners(
-    wanted: Array, selectivity: Array, mortality: Array, weight: Array, fecundity: Array, *shape: Any
+    wanted: Array,
+    selectivity: Array,
+    mortality: Array,
+    weight: Array,
+    fecundity: Array,
+    spawning_time: float,
+    plus_group: bool,
+    groups: int,
 ) -> Array:
     """Return the F that leaves each row's ``wanted`` spawning biomass per recruit."""
     f = np.zeros(len(wanted))
     for row in range(len(f)):
-        biology = (selectivity[row], mortality[row], weight[row], fecundity[row], *shape)
+        biology = (
+            selectivity[row],
+            mortality[row],
+            weight[row],
+            fecundity[row],
+            spawning_time,
+            plus_group,
+            groups,
+        )
+        unfished, _ = at_equilibrium(0.0, *biology)
+        previous = 0.0
+        previous_miss = wanted[row] / unfished - 1
+        if not previous_miss < 0:
+            continue
         # The inverse of spawning per recruit is nearly linear in F, which suits the secant method.
-        previous, guess = 0.0, mortality[row, -1]
-        previous_miss = wanted[row] / at_equilibrium(0.0, *biology)[0] - 1
-        for _ in range(100 if previous_miss < 0 else 0):
-            miss, f[row] = wanted[row] / at_equilibrium(guess, *biology)[0] - 1, guess
+        guess = mortality[row, -1]
+        for _step in range(100):
+            f[row] = guess
+            spawners, _ = at_equilibrium(guess, *biology)
+            miss = wanted[row] / spawners - 1
             if abs(miss) < 1e-10 or miss == previous_miss:
                 break
             step = miss * (guess - previous) / (miss - previous_miss)
-            previous, previous_miss = guess, miss
+            previous = guess
+            previous_miss = miss
             guess = min(max(guess - step, guess / 10), LARGEST_F)
     return f

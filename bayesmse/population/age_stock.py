@@ -56,7 +56,7 @@ class AgeStock(ByDraw, Forecast):
     # Any of mortality, selectivity, steepness and a multiple of recruits, by row and year from the next on.
     later: Arrays = field(default_factory=dict)
     fleets: Fleets | None = None
-    sampling: Any = None  # how its data arise
+    sampling: Any = None  # how its data arise; its class is in observation/, which imports this package
     past: Past | None = None
 
     @cached_property
@@ -81,21 +81,28 @@ class AgeStock(ByDraw, Forecast):
         return len(self.numbers)
 
     @property
+    def _groups(self) -> int:
+        """The number of sexes or areas."""
+        return len(self.recruit_shares)
+
+    @property
+    def _age_count(self) -> int:
+        return self.numbers.shape[1] // self._groups
+
+    @property
     def ages(self) -> Array:
         """The age of each column."""
-        groups = len(self.recruit_shares)
-        return np.tile(self.first_age + np.arange(self.numbers.shape[1] // groups), groups)
+        return np.tile(self.first_age + np.arange(self._age_count), self._groups)
 
     @property
     def recruits(self) -> Array:
         """This year's recruits."""
-        return self.numbers[:, :: self.numbers.shape[1] // len(self.recruit_shares)].sum(axis=1)
+        return self.numbers[:, :: self._age_count].sum(axis=1)
 
     def with_recruits(self, multiple: Array) -> "AgeStock":
         """Return the stock with this year's recruits multiplied."""
-        return replace(
-            self, numbers=self.numbers * np.where(self.ages == self.first_age, multiple[:, None], 1)
-        )
+        by_age = np.where(self.ages == self.first_age, multiple[:, None], 1)
+        return replace(self, numbers=self.numbers * by_age)
 
     def total_mortality(self, f: Array) -> Array:
         """Return Z at each row's F."""
@@ -112,111 +119,166 @@ class AgeStock(ByDraw, Forecast):
         total = self.total_mortality(f) if self.spawning_time else 0.0
         return spawning_biomass(numbers, total, self.fecundity, self.spawning_time)
 
-    @property
-    def _fishery(self) -> tuple[Array, Array, Array, Array]:
-        return self.numbers, self.selectivity, self.mortality, self.catch_weight
-
     def exploitable(self) -> Array:
         return (self.numbers * self.selectivity * self.catch_weight).sum(axis=1)
 
     def f_for(self, catch: Array | float, largest: float = kernels.LARGEST_F) -> Array:
-        return kernels.f_for_catch(catch + np.zeros(len(self.numbers)), *self._fishery, largest)
+        by_row = catch + np.zeros(len(self.numbers))
+        return kernels.f_for_catch(
+            by_row, self.numbers, self.selectivity, self.mortality, self.catch_weight, largest
+        )
 
     def catch_for(self, f: Array) -> Array:
-        return kernels.baranov_catch(f, *self._fishery)
+        return kernels.baranov_catch(f, self.numbers, self.selectivity, self.mortality, self.catch_weight)
 
     def catch_at(self, multiple: Array | float) -> Array:
         return self.ofl_scale * self.catch_for(multiple * self.f_limit)
 
     def after(self, catch: Array | float, rng: Generator | None = None) -> "AgeStock":
-        return self.step(self.f_for(catch), rng if self.draw_count > 1 else None)
+        if self.draw_count == 1:
+            rng = None  # A point estimate follows its expectation.
+        return self.step(self.f_for(catch), rng)
 
     def step(self, f: Array, shocks: Generator | None = None) -> "AgeStock":
-        by_group = (self.draw_count * len(self.recruit_shares), -1)
-        total = self.total_mortality(f).reshape(by_group)
-        aged = kernels.survivors(self.numbers.reshape(by_group), total, self.plus_group)
-        numbers, survival, recruitment = aged.reshape(self.draw_count, -1), self.survival, self.recruitment
+        numbers = self._survivors(f)
+        survival = self.survival
         if survival is not None:
             survival = survival.after(shocks)
-            # Errors that last compound along a cohort, without limit. No stock has room for that.
-            largest = np.fmax(self.ssb_unfished, np.nanmax(self.past.biomass, axis=1) if self.past else 0)
-            full = (self.biomass_at(f) > largest)[:, None]
-            numbers[:, 1:] *= np.exp(np.where(full, np.minimum(survival.last, 0), survival.last))
-        coming = {name: np.array(values[:, 0], order="C") for name, values in self.later.items()}
-        if "steepness" in coming:
-            recruitment = replace(recruitment, steepness=coming.pop("steepness"))
-        spawners = self._spawners(self.numbers if recruitment.lag else numbers, f)
-        recruits, recruitment = recruitment.after(spawners, shocks)
-        numbers[:, :: aged.shape[1]] = (recruits * coming.pop("recruits", 1))[:, None] * self.recruit_shares
-        later = {name: values[:, 1:] for name, values in self.later.items() if values.shape[1] > 1}
-        moved = {"numbers": numbers, "recruitment": recruitment, "survival": survival, "later": later}
-        return replace(self, year=self.year + 1, last_f=f, **moved, **coming)  # type: ignore[arg-type]
+            numbers[:, 1:] *= np.exp(self._within_room(survival.last, f))
+
+        recruitment = self.recruitment
+        if "steepness" in self.later:
+            recruitment = replace(recruitment, steepness=self._next_year("steepness"))
+        parents = self.numbers if recruitment.lag else numbers
+        recruits, recruitment = recruitment.after(self._spawners(parents, f), shocks)
+        if "recruits" in self.later:
+            recruits = recruits * self._next_year("recruits")
+        numbers[:, :: self._age_count] = recruits[:, None] * self.recruit_shares
+
+        return replace(
+            self,
+            year=self.year + 1,
+            numbers=numbers,
+            selectivity=self._next_year("selectivity"),
+            mortality=self._next_year("mortality"),
+            recruitment=recruitment,
+            survival=survival,
+            last_f=f,
+            later={name: values[:, 1:] for name, values in self.later.items() if values.shape[1] > 1},
+        )
+
+    def _survivors(self, f: Array) -> Array:
+        """Return next year's numbers, without its recruits."""
+        by_group = (self.draw_count * self._groups, -1)
+        total = self.total_mortality(f).reshape(by_group)
+        aged = kernels.survivors(self.numbers.reshape(by_group), total, self.plus_group)
+        return aged.reshape(self.draw_count, -1)
+
+    def _within_room(self, errors: Array, f: Array) -> Array:
+        """Drop upward errors in survival where the stock is larger than it has ever been.
+
+        Errors that last compound along a cohort, without limit. No stock has room for that.
+        """
+        largest_seen = np.nanmax(self.past.biomass, axis=1) if self.past else 0
+        full = self.biomass_at(f) > np.fmax(self.ssb_unfished, largest_seen)
+        return np.where(full[:, None], np.minimum(errors, 0), errors)
+
+    def _next_year(self, name: str) -> Array:
+        """Return next year's value from ``later``, or else this year's."""
+        if name in self.later:
+            return np.array(self.later[name][:, 0], order="C")
+        return getattr(self, name)
 
     def changed(self, recruits: Array, mortality: Array) -> "AgeStock":
         """Multiply recruits, by row and year, and M, by year. Both start with this year."""
-        rates = self.later.get("mortality", self.mortality[:, None]) - self.bycatch
-        later = {"mortality": rates * mortality[1:, None] + self.bycatch}
-        later["recruits"] = self.later.get("recruits", 1) * recruits[:, 1:]
-        now = (self.mortality - self.bycatch) * mortality[0] + self.bycatch
-        return replace(self.with_recruits(recruits[:, 0]), mortality=now, later=self.later | later)
+        m_now = self.mortality - self.bycatch
+        m_later = self.later.get("mortality", self.mortality[:, None]) - self.bycatch
+        later = {
+            "mortality": m_later * mortality[1:, None] + self.bycatch,
+            "recruits": self.later.get("recruits", 1) * recruits[:, 1:],
+        }
+        stock = self.with_recruits(recruits[:, 0])
+        return replace(stock, mortality=m_now * mortality[0] + self.bycatch, later=self.later | later)
 
-    def _per_recruit(self, mortality: Array) -> tuple:
-        groups = len(self.recruit_shares)
-        shares = np.repeat(self.recruit_shares, self.numbers.shape[1] // groups)
-        weights = self.catch_weight * shares, self.fecundity * shares
-        return self.selectivity, mortality, *weights, self.spawning_time, self.plus_group, groups
+    def _biology(self, mortality: Array) -> tuple[Array, Array, Array, Array, float, bool, int]:
+        """Return what the per-recruit kernels take after their first argument."""
+        shares = np.repeat(self.recruit_shares, self._age_count)
+        weight = self.catch_weight * shares
+        fecundity = self.fecundity * shares
+        return (
+            self.selectivity,
+            mortality,
+            weight,
+            fecundity,
+            self.spawning_time,
+            self.plus_group,
+            self._groups,
+        )
 
     def unfished_per_recruit(self) -> Array:
         """Return spawning biomass per recruit with no fishing, and no bycatch."""
-        return kernels.per_recruit(0 * self.f_limit, *self._per_recruit(self.mortality - self.bycatch))[0]
+        spawners, _ = kernels.per_recruit(0 * self.f_limit, *self._biology(self.mortality - self.bycatch))
+        return spawners
 
     def spr_at(self, f: Array) -> Array:
         """Return the share of unfished spawning biomass per recruit that each row's F leaves."""
-        return kernels.per_recruit(f, *self._per_recruit(self.mortality))[0] / self.unfished_per_recruit()
+        spawners, _ = kernels.per_recruit(f, *self._biology(self.mortality))
+        return spawners / self.unfished_per_recruit()
 
     def f_at_spr(self, spr: Array | float) -> Array:
         """Return the F that leaves this share of unfished spawning biomass per recruit."""
-        return kernels.f_for_spawners(spr * self.unfished_per_recruit(), *self._per_recruit(self.mortality))
+        return kernels.f_for_spawners(spr * self.unfished_per_recruit(), *self._biology(self.mortality))
 
     def _multiple_at(self, spr: Array | float) -> Array:
         """Return the F at an SPR, over the limit F. Any correction to the limit F is thus carried along."""
         return self.f_at_spr(spr) / np.maximum(self.f_at_spr(self.spr), 1e-300)
 
     def at_spr(self, spr: float, target: Target = None) -> "AgeStock":
-        same = bool(np.all(np.abs(self.spr - spr) < 1e-3))
-        if target is None and same:
+        same_limit = np.all(np.abs(self.spr - spr) < 1e-3)
+        if same_limit and target is None:
             return self
-        if target is None:
-            unfished = self.unfished_per_recruit()
-            kept = self.recruitment.equilibrium(spr * unfished) / self.recruitment.equilibrium(unfished)
-            # Where the stock cannot replace itself at this SPR, there is only the proxy.
-            depletion = spr * np.where(kept > 0, kept, 1)
-        else:
-            depletion = np.asarray(spr * self.recruitment_ratio if isinstance(target, str) else target)
-        moved = replace(self, ssb_msy=depletion * self.ssb_unfished)
-        if same:
-            return moved
-        return replace(moved, spr=spr, f_limit=self.f_limit * self._multiple_at(spr), f_msy_draws=None)
+        ssb_msy = self._target_depletion(spr, target) * self.ssb_unfished
+        if same_limit:
+            return replace(self, ssb_msy=ssb_msy)
+        f_limit = self.f_limit * self._multiple_at(spr)
+        return replace(self, ssb_msy=ssb_msy, spr=spr, f_limit=f_limit, f_msy_draws=None)
+
+    def _target_depletion(self, spr: float, target: Target) -> Array | float:
+        if isinstance(target, str):  # mean recruitment
+            return spr * self.recruitment_ratio
+        if target is not None:
+            return target
+        unfished = self.unfished_per_recruit()
+        kept = self.recruitment.equilibrium(spr * unfished) / self.recruitment.equilibrium(unfished)
+        # Where the stock cannot replace itself at this SPR, there is only the proxy.
+        return spr * np.where(kept > 0, kept, 1)
 
     def multiple_for(self, depletion: float) -> Array:
-        recruits = self.recruitment.expected
-        return self._multiple_at(
-            depletion * recruits(self.ssb_unfished) / recruits(depletion * self.ssb_unfished)
-        )
+        unfished_recruits = self.recruitment.expected(self.ssb_unfished)
+        recruits = self.recruitment.expected(depletion * self.ssb_unfished)
+        return self._multiple_at(depletion * unfished_recruits / recruits)
 
     def reference_points(self) -> Arrays:
-        spawners, yields = kernels.per_recruit(self.f_limit, *self._per_recruit(self.mortality))
-        points = {"ssb0": self.ssb_unfished, "ssb_msy": self.ssb_msy, "msy": self.ssb_msy * yields / spawners}
-        return points | {
+        spawners, yields = kernels.per_recruit(self.f_limit, *self._biology(self.mortality))
+        f_at_ofl = self.f_limit
+        if np.ndim(self.ofl_scale) > 0:
+            f_at_ofl = self.f_for(self.ofl)
+        return {
+            "ssb0": self.ssb_unfished,
+            "ssb_msy": self.ssb_msy,
+            "msy": self.ssb_msy * yields / spawners,
             "f_msy": self.f_limit,
-            "f_limit": self.f_for(self.ofl) if np.ndim(self.ofl_scale) else self.f_limit,
+            "f_limit": f_at_ofl,
         }
 
     def last_estimates(self) -> Arrays:
-        if (past := self.past) is None or past.recruitment is None:
+        if self.past is None or self.past.recruitment is None:
             return {}
-        ssb, f, recruitment = (values[:, -1] for values in (past.biomass, past.f, past.recruitment))
-        return {"ssb": ssb, "f_ratio": f / self.f_limit, "recruitment": recruitment}
+        return {
+            "ssb": self.past.biomass[:, -1],
+            "f_ratio": self.past.f[:, -1] / self.f_limit,
+            "recruitment": self.past.recruitment[:, -1],
+        }
 
     def status_quo(self) -> Array:
         return self.catch_for(self.last_f)
@@ -225,11 +287,11 @@ class AgeStock(ByDraw, Forecast):
         return self.catch_for(np.full(self.draw_count, kernels.LARGEST_F))
 
     def generation_time(self) -> Array:
-        count = self.numbers.shape[1] // len(self.recruit_shares)
-        ages = np.arange(_OLDEST_AGE if self.plus_group else count)
-        held = np.minimum(ages, count - 1)
-        mortality = (self.mortality - self.bycatch)[:, held]
-        output = np.exp(mortality - mortality.cumsum(axis=1)) * self.fecundity[:, held]
+        ages = np.arange(_OLDEST_AGE if self.plus_group else self._age_count)
+        columns = np.minimum(ages, self._age_count - 1)
+        mortality = (self.mortality - self.bycatch)[:, columns]
+        survivorship = np.exp(mortality - mortality.cumsum(axis=1))
+        output = survivorship * self.fecundity[:, columns]
         return self.first_age + output @ ages / output.sum(axis=1)
 
     def fleet_catches(self, catch: Array | float) -> Arrays:

@@ -31,7 +31,7 @@ class BiomassStock(ByDraw, Forecast):
     correction: Array | float = 0.0
     sigma_process: Array | float = 0.0
     ofl_scale: Array | float = 1.0  # the model's OFL, over the catch at F_MSY
-    sampling: Any = None  # how its data arise
+    sampling: Any = None  # how its data arise; its class is in observation/, which imports this package
     # By row, and year from this one on: multiples of the grown stock that take the place of random shocks.
     luck: Array | None = None
 
@@ -57,17 +57,25 @@ class BiomassStock(ByDraw, Forecast):
         return self.ofl_scale * np.minimum(multiple * self.f_msy, 1) * self.biomass
 
     def _production(self, depletion: Array) -> Array:
-        return surplus_production(depletion, self.f_msy * self.shape, self.shape, self.bmsy_b0, self.hybrid)
+        r = self.f_msy * self.shape
+        return surplus_production(depletion, r, self.shape, self.bmsy_b0, self.hybrid)
 
     def after(self, catch: Array | float, rng: Generator | None = None) -> "BiomassStock":
-        return self.step(self.f_for(catch), rng if len(self.k) > 1 else None)
+        if len(self.k) == 1:
+            rng = None  # A point estimate follows its expectation.
+        return self.step(self.f_for(catch), rng)
 
     def grown(self) -> Array:
         """Return B/K at the end of this year, before the catch is taken off."""
-        now, then = self.depletion, self.recent[:, 0].copy()
-        production = np.maximum(self._production(then), -np.inf if self.negative_production else 0)
+        now = self.depletion
+        then = self.recent[:, 0].copy()
+        production = self._production(then)
+        if not self.negative_production:
+            production = np.maximum(production, 0)
         grown = now + production + self.correction * (then - now)
-        return grown if self.luck is None else grown * self.luck[:, 0]
+        if self.luck is not None:
+            grown *= self.luck[:, 0]
+        return grown
 
     def step(self, f: Array, shocks: Generator | None = None) -> "BiomassStock":
         following = np.maximum(self.grown() - self.catch_for(f) / self.k, 0)
@@ -80,7 +88,8 @@ class BiomassStock(ByDraw, Forecast):
         return replace(self, year=self.year + 1, recent=recent, luck=luck)
 
     def reference_points(self) -> Arrays:
-        bmsy, f = self.k * self.bmsy_b0, np.minimum(self.f_msy, 1)
+        bmsy = self.k * self.bmsy_b0
+        f = np.minimum(self.f_msy, 1)
         return {
             "ssb0": self.k,
             "ssb_msy": bmsy,

@@ -15,21 +15,19 @@ class ByDraw:
 
     def take_draws(self, rows: Array) -> Self:
         """Return these draws alone; a row may be repeated."""
-        whole: Any = self
-
-        def cut(part: Any) -> Any:
+        whole: Any = self  # Every subclass is a dataclass.
+        taken: dict[str, Any] = {}
+        for field in fields(whole):
+            part = getattr(self, field.name)
+            if field.name in self.shared or isinstance(part, tuple):
+                continue
             if isinstance(part, dict):
-                return {name: values[rows] for name, values in part.items()}
-            return (
-                part.take_draws(rows) if isinstance(part, ByDraw) else part[rows] if np.ndim(part) else part
-            )
-
-        parts = {
-            field.name: getattr(self, field.name) for field in fields(whole) if field.name not in self.shared
-        }
-        return replace(
-            whole, **{name: cut(part) for name, part in parts.items() if not isinstance(part, tuple)}
-        )
+                taken[field.name] = {name: values[rows] for name, values in part.items()}
+            elif isinstance(part, ByDraw):
+                taken[field.name] = part.take_draws(rows)
+            elif np.ndim(part) > 0:
+                taken[field.name] = part[rows]
+        return replace(whole, **taken)
 
 
 @dataclass(eq=False)

@@ -41,7 +41,8 @@ class Forecast:
     news_of_status: float | None = 1.0
 
     def __init__(self, year: int, ofl: Array, **status: Array) -> None:
-        self.year, self._draws = year, {"ofl": ofl, **status}
+        self.year = year
+        self._draws = {"ofl": ofl, **status}
 
     def _quantity(self, name: str) -> Array:
         if name not in self._draws:
@@ -109,13 +110,22 @@ class Forecast:
 
     def exploitable(self) -> Array:
         """Return the biomass that the fishery can reach."""
-        return most if np.isfinite(most := self.largest_catch()).all() else self.biomass
+        largest = self.largest_catch()
+        if np.isfinite(largest).all():
+            return largest
+        return self.biomass
 
     def reference_points(self) -> dict[str, Array]:
         """Return those that are known of ``ssb0``, ``ssb_msy``, ``msy``, ``f_msy`` and ``f_limit``."""
-        biomass, status, f = self.biomass, self.if_known("b_bmsy"), self.f_for(self.ofl)
-        points = {"ssb0": biomass / self.if_known("depletion"), "ssb_msy": biomass / status}
-        points |= {"msy": self.ofl / status, "f_msy": f, "f_limit": f}
+        b_bmsy = self.if_known("b_bmsy")
+        f_limit = self.f_for(self.ofl)
+        points = {
+            "ssb0": self.biomass / self.if_known("depletion"),
+            "ssb_msy": self.biomass / b_bmsy,
+            "msy": self.ofl / b_bmsy,
+            "f_msy": f_limit,
+            "f_limit": f_limit,
+        }
         return {name: values for name, values in points.items() if not np.isnan(values).all()}
 
     def last_estimates(self) -> dict[str, Array]:
@@ -137,13 +147,16 @@ class Forecast:
 
     def take_draws(self, rows: Array) -> "Forecast":
         """Return these draws only; a row may repeat."""
-        count, taken = self.draw_count, copy(self)
+        count = self.draw_count
 
         def cut(value: Any) -> Any:
             if isinstance(value, dict):
                 return {name: cut(item) for name, item in value.items()}
-            return value[rows] if isinstance(value, np.ndarray) and value.shape[:1] == (count,) else value
+            if isinstance(value, np.ndarray) and value.shape[:1] == (count,):
+                return value[rows]
+            return value
 
+        taken = copy(self)
         vars(taken).update(cut(vars(self)))
         return taken
 
@@ -159,7 +172,10 @@ class Forecast:
     @property
     def limit_f_draws(self) -> Array:
         """Draws of the limit F, per year: a subclass's ``f_limit`` or ``f_msy``, else NaN."""
-        return getattr(self, "f_limit", getattr(self, "f_msy", np.full(len(self.ofl), np.nan)))
+        for name in ("f_limit", "f_msy"):
+            if hasattr(self, name):
+                return getattr(self, name)
+        return np.full(len(self.ofl), np.nan)
 
     @property
     def has_ages(self) -> bool:
@@ -168,7 +184,8 @@ class Forecast:
     @property
     def f_msy_draws(self) -> Array | None:
         """Draws of an age-structured assessment's F_MSY, in any unit; none if its limit is a proxy."""
-        return vars(self).get("_draws", {}).get("f_msy")
+        draws = getattr(self, "_draws", {})  # A subclass may keep its own.
+        return draws.get("f_msy")
 
     def at_spr(self, spr: float, target: Target = None) -> "Forecast":
         """Return the same draws with this SPR as the limit and ``target`` as B_MSY, given ages."""
@@ -195,8 +212,12 @@ class Forecast:
 
     def gives(self) -> frozenset[str]:
         """List what a rule can have of these draws, in the words of a rule's ``needs``."""
-        drawn = {name for name in QUANTITIES if not np.isnan(self.if_known(name)).all()}
-        return frozenset([*drawn, *["dynamics"] * self.dynamic, *["ages"] * self.has_ages])
+        given = {name for name in QUANTITIES if not np.isnan(self.if_known(name)).all()}
+        if self.dynamic:
+            given.add("dynamics")
+        if self.has_ages:
+            given.add("ages")
+        return frozenset(given)
 
 
 class NoDraws(Forecast):
@@ -205,7 +226,8 @@ class NoDraws(Forecast):
     dynamic = False
 
     def __init__(self, year: int) -> None:
-        self.year, self._draws = year, {}
+        self.year = year
+        self._draws = {}
 
     def _quantity(self, name: str) -> Array:
         raise InputError("this rule needs an assessment: choose a model.")

@@ -10,7 +10,7 @@ from bayesmse.arrays import Array, Arrays
 from bayesmse.population.age import at_equilibrium, f_for_spawners, survivorship
 from bayesmse.population.age_stock import AgeStock
 from bayesmse.population.recruitment import Recruitment
-from bayesmse.population.reference_points import CURVES, equilibrium_recruitment, f_msy
+from bayesmse.population.reference_points import BEVERTON_HOLT, NO_CURVE, equilibrium_recruitment, f_msy
 from bayesmse.settings import OpenFraction, Positive, settings
 
 Steepness = Annotated[float, Field(gt=0.2, le=1)]
@@ -34,25 +34,36 @@ def msy_reference_points(
 
     ``f_step`` restricts F to a grid, as some published tables did.
     """
-    biology, curve = (
-        (selectivity, mortality, weight, fecundity, 0.0, plus_group, 1),
-        CURVES.index("beverton-holt"),
-    )
-    unfished = at_equilibrium(0.0, *biology)[0]
+    biology = (selectivity, mortality, weight, fecundity, 0.0, plus_group, 1)
+    unfished, _ = at_equilibrium(0.0, *biology)
 
-    def equilibrium(f: float, curve: int) -> Array:
-        spawners, caught = at_equilibrium(f, *biology)
-        return equilibrium_recruitment(curve, spawners / unfished, float(steepness)) * np.array(
-            [spawners, caught]
-        )
+    def recruits(f: float, curve: int) -> float:
+        spawners, _ = at_equilibrium(f, *biology)
+        return equilibrium_recruitment(curve, spawners / unfished, float(steepness))
 
-    def peak(curve: int) -> float:
+    def equilibrium_yield(f: float, curve: int) -> float:
+        _, caught = at_equilibrium(f, *biology)
+        return recruits(f, curve) * caught
+
+    def best_f(curve: int) -> float:
         f = f_msy(curve, float(steepness), unfished, biology)
-        nearest = [f_step * (f // f_step + up) for up in (0, 1)] if f_step else [f]
-        return max(nearest, key=lambda one: equilibrium(one, curve)[1])
+        if not f_step:
+            return f
+        below = f_step * (f // f_step)
+        above = f_step * (f // f_step + 1)
+        if equilibrium_yield(above, curve) > equilibrium_yield(below, curve):
+            return above
+        return below
 
-    ssb_msy, msy = equilibrium(best := peak(curve), curve)
-    return {"ssb0": unfished, "f_msy": best, "ssb_msy": ssb_msy, "msy": msy, "f_max": peak(0)}
+    f = best_f(BEVERTON_HOLT)
+    spawners, _ = at_equilibrium(f, *biology)
+    return {
+        "ssb0": unfished,
+        "f_msy": f,
+        "ssb_msy": recruits(f, BEVERTON_HOLT) * spawners,
+        "msy": equilibrium_yield(f, BEVERTON_HOLT),
+        "f_max": best_f(NO_CURVE),
+    }
 
 
 @settings
@@ -152,23 +163,33 @@ class LifeHistory:
         self, year: int, points: Arrays, mortality: Array | float, steepness: Array | float
     ) -> AgeStock:
         """Return an unfished stock for each row of some reference points. M may be by age."""
-        rows, rates = np.ones((len(points["ssb0"]), 1)), mortality + 0.0 * self.ages
-        numbers, fecundity = survivorship(rates, self.plus_group), self.maturity * self.weight
-        level, unfished = points["ssb0"] / (numbers @ fecundity), points["ssb0"]
-        curve = {"form": "beverton-holt", "unfished_ssb": unfished, "steepness": steepness}
+        ssb0 = points["ssb0"]
+        rows = np.ones((len(ssb0), 1))
+        mortality_at_age = mortality + np.zeros(len(self.ages))
+        fecundity = self.maturity * self.weight
+        per_recruit = survivorship(mortality_at_age, self.plus_group)
+        r0 = ssb0 / (per_recruit @ fecundity)
+        recruitment = Recruitment.after_history(
+            r0,
+            ssb0[:, None],
+            self.recruitment_age,
+            form="beverton-holt",
+            unfished_ssb=ssb0,
+            steepness=steepness,
+        )
         return AgeStock(
-            year,
-            level[:, None] * numbers,
+            year=year,
+            numbers=r0[:, None] * per_recruit,
             selectivity=rows * self.selectivity,
-            mortality=rows * rates,
+            mortality=rows * mortality_at_age,
             catch_weight=rows * self.weight,
             fecundity=rows * fecundity,
-            recruitment=Recruitment.after_history(level, unfished[:, None], self.recruitment_age, **curve),
+            recruitment=recruitment,
             f_limit=points["f_limit"],
             spr=self.spr or 0.0,
-            ssb_unfished=unfished,
+            ssb_unfished=ssb0,
             ssb_msy=points["ssb_msy"],
-            last_f=0 * level,
+            last_f=np.zeros(len(ssb0)),
             plus_group=self.plus_group,
             first_age=self.recruitment_age,
         )
@@ -177,12 +198,13 @@ class LifeHistory:
     def reference_points(self) -> dict[str, float]:
         """``ssb0``, ``ssb_msy``, ``msy``, ``f_msy``, ``f_max`` and ``f_limit``, at mean M and selectivity."""
         mortality = np.full(len(self.ages), self.natural_mortality)
-        biology = self.selectivity, mortality, self.weight, self.maturity * self.weight
-        points = msy_reference_points(*biology, self.steepness, self.plus_group, self.f_step)
+        at_age = (self.selectivity, mortality, self.weight, self.maturity * self.weight)
+        points = msy_reference_points(*at_age, self.steepness, self.plus_group, self.f_step)
         points["f_limit"] = points["f_msy"]
         if self.spr:
-            wanted, rows = np.array([self.spr * points["ssb0"]]), (one[None] for one in biology)
-            points["f_limit"] = f_for_spawners(wanted, *rows, 0.0, self.plus_group, 1)[0]
+            wanted = np.array([self.spr * points["ssb0"]])
+            as_one_row = [values[None] for values in at_age]
+            points["f_limit"] = f_for_spawners(wanted, *as_one_row, 0.0, self.plus_group, 1)[0]
         for name in ("ssb0", "ssb_msy", "msy"):
             points[name] *= self.unfished_recruitment
         return {name: float(value) for name, value in points.items()}

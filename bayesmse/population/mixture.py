@@ -13,7 +13,8 @@ class Mixture(Forecast):
     """Members' draws end to end. Each keeps its own dynamics, and its weight is its number of draws."""
 
     def __init__(self, members: Sequence[Forecast]) -> None:
-        self.year, self._members = members[0].year, members
+        self.year = members[0].year
+        self._members = members
 
     def _like(self, members: Sequence[Forecast]) -> Self:
         return type(self)(members)
@@ -36,7 +37,9 @@ class Mixture(Forecast):
         parts = []
         for member in self._members:
             draws = getattr(member, name)
-            parts.append(draws if member.draw_count > 1 else np.median(draws, keepdims=True))
+            if member.draw_count == 1:
+                draws = np.median(draws, keepdims=True)
+            parts.append(draws)
         return np.concatenate(parts)
 
     @property
@@ -62,6 +65,7 @@ class Mixture(Forecast):
         return float(np.average([one or 0.0 for one in news], weights=weights))
 
     def _split(self, values: Array | float) -> list[tuple[Forecast, Array | float]]:
+        """Pair each member with its own rows of some values."""
         if not isinstance(values, np.ndarray) or values.size == 1:
             return [(member, values) for member in self._members]
         ends = np.cumsum([member.draw_count for member in self._members])
@@ -78,10 +82,12 @@ class Mixture(Forecast):
 
     def take_draws(self, rows: Array) -> Self:
         """The draws come back grouped by member."""
-        taken, start = [], 0
+        taken = []
+        start = 0
         for member in self._members:
             end = start + member.draw_count
-            if len(own := rows[(start <= rows) & (rows < end)]):
+            own = rows[(start <= rows) & (rows < end)]
+            if len(own) > 0:
                 taken.append(member.take_draws(own - start))
             start = end
         return self._like(taken)
@@ -92,7 +98,9 @@ class Mixture(Forecast):
     @property
     def limit_spr(self) -> float | None:
         ratios = [member.limit_spr for member in self._members if member.limit_spr is not None]
-        return float(np.mean(ratios)) if len(ratios) == len(self._members) else None
+        if len(ratios) < len(self._members):
+            return None
+        return float(np.mean(ratios))
 
     @property
     def limit_f_draws(self) -> Array:
@@ -104,13 +112,14 @@ class Mixture(Forecast):
 
     @property
     def f_msy_draws(self) -> Array | None:
-        known = [rates for member in self._members if (rates := member.f_msy_draws) is not None]
-        # Members' units may differ, so each one's spread is about its own median.
-        return (
-            np.concatenate([one / np.median(one) for one in known])
-            if len(known) == len(self._members)
-            else None
-        )
+        relative = []
+        for member in self._members:
+            rates = member.f_msy_draws
+            if rates is None:
+                return None
+            # Members' units may differ, so each one's spread is about its own median.
+            relative.append(rates / np.median(rates))
+        return np.concatenate(relative)
 
     def at_spr(self, spr: float, target: Target = None) -> Self:
         return self._like([member.at_spr(spr, target) for member in self._members])
@@ -119,8 +128,13 @@ class Mixture(Forecast):
         return np.concatenate([member.multiple_for(depletion) for member in self._members])
 
     def generation_time(self) -> Array | None:
-        times = [time for member in self._members if (time := member.generation_time()) is not None]
-        return np.concatenate(times) if len(times) == len(self._members) else None
+        times = []
+        for member in self._members:
+            time = member.generation_time()
+            if time is None:
+                return None
+            times.append(time)
+        return np.concatenate(times)
 
     def fleet_catches(self, catch: float) -> dict[str, Array]:
         shared = [member.fleet_catches(catch) for member in self._members]
@@ -131,7 +145,8 @@ class Mixture(Forecast):
 
 def apportion(weights: Array, total: int) -> Array:
     """Share out ``total`` draws, each share within one of its weight's."""
-    return np.diff(np.round(np.cumsum(weights) / weights.sum() * total).astype(int), prepend=0)
+    ends = np.round(np.cumsum(weights) / weights.sum() * total).astype(int)
+    return np.diff(ends, prepend=0)
 
 
 def mixed(forecasts: list[Forecast], counts: Array, part: int = 0, parts: int = 1) -> Mixture:

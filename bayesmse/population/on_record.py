@@ -54,33 +54,43 @@ class OnRecord(Mixture):
 
     @property
     def model_ofl(self) -> Array:
-        return self.ofl if self.alone is None else self.alone.ofl
+        if self.alone is None:
+            return self.ofl
+        return self.alone.ofl
 
     def after(self, catch: Array | float, rng: Generator | None = None) -> Self:
         moved = replace(self, stock=self.stock.after(catch, rng))
-        # The other two have shocks of their own, so that the advice is the same with or without them.
         if self.alone is not None:
-            moved.alone = self.alone.after(catch, rng and np.random.default_rng(abs(self.year)))
+            moved.alone = self.alone.after(catch, self._own_shocks(rng))
         if self.empirical is not None:
-            taken = quantile(np.atleast_1d(catch))
-            moved.empirical = self.empirical.after(taken, rng and np.random.default_rng(abs(self.year)))
+            median_catch = quantile(np.atleast_1d(catch))
+            moved.empirical = self.empirical.after(median_catch, self._own_shocks(rng))
         return moved
 
+    def _own_shocks(self, rng: Generator | None) -> Generator | None:
+        """Give another view shocks of its own, so that the advice is the same with or without it."""
+        if rng is None:
+            return None
+        return np.random.default_rng(abs(self.year))
+
     def take_draws(self, rows: Array) -> Self:
-        return replace(
-            self, stock=self.stock.take_draws(rows), alone=self.alone and self.alone.take_draws(rows)
-        )
+        taken = replace(self, stock=self.stock.take_draws(rows))
+        if self.alone is not None:
+            taken.alone = self.alone.take_draws(rows)
+        return taken
 
     def at_spr(self, spr: float, target: Target = None) -> Self:
-        return replace(
-            self,
-            stock=self.stock.at_spr(spr, target),
-            alone=self.alone and self.alone.at_spr(spr, target),
-            empirical=self.empirical and self.empirical.at_spr(spr, target),
-        )
+        moved = replace(self, stock=self.stock.at_spr(spr, target))
+        if self.alone is not None:
+            moved.alone = self.alone.at_spr(spr, target)
+        if self.empirical is not None:
+            moved.empirical = self.empirical.at_spr(spr, target)
+        return moved
 
     def f_for(self, catch: Array | float, largest: float | None = None) -> Array:
-        return self.stock.f_for(catch) if largest is None else self.stock.f_for(catch, largest)
+        if largest is None:
+            return self.stock.f_for(catch)
+        return self.stock.f_for(catch, largest)
 
     def last_estimates(self) -> Arrays:
         return self.stock.last_estimates()

@@ -24,26 +24,33 @@ def relative_growth(log_biomass: float, shape: float) -> tuple[float, float]:
 
 def peak_from_shape(shape: float) -> float:
     """Return B_MSY/B0 = n^(1/(1−n))."""
-    return math.exp(-1) if shape == 1 else shape ** (1 / (1 - shape))
+    if shape == 1:
+        return math.exp(-1)
+    return shape ** (1 / (1 - shape))
 
 
 @kernel
 def shape_from_peak(bmsy_b0: Array) -> tuple[Array, Array]:
     """Solve n^(1/(1−n)) = B_MSY/B0 for the shape n; also return dn/d(B_MSY/B0)."""
-    shape, slope = np.empty_like(bmsy_b0), np.empty_like(bmsy_b0)
+    shape = np.empty_like(bmsy_b0)
+    slope = np.empty_like(bmsy_b0)
     for draw, peak in enumerate(bmsy_b0):
         if not 0 < peak < 1:
-            shape[draw] = slope[draw] = np.nan
+            shape[draw] = np.nan
+            slope[draw] = np.nan
             continue
         # With u = log n the equation is (e^u − 1)/u = −1/log(peak), whose logarithm is convex in u.
         target = -math.log(-math.log(peak))
-        u, derivative = 2 * target, 0.5
+        u = 2 * target
+        derivative = 0.5
         for _ in range(60):
             if abs(u) < 1e-4:
-                value, derivative = u / 2 + u * u / 24, 0.5 + u / 12
+                value = u / 2 + u * u / 24
+                derivative = 0.5 + u / 12
             else:
                 rise = math.expm1(u)
-                value, derivative = math.log(rise / u), 1 + 1 / rise - 1 / u
+                value = math.log(rise / u)
+                derivative = 1 + 1 / rise - 1 / u
             step = (value - target) / derivative
             u -= step
             if abs(step) < 1e-8:
@@ -58,7 +65,9 @@ def join_point(bmsy_b0: float) -> float:
     """Return the relative biomass below which DB-SRA's curve is Schaefer's (Dick and MacCall 2011)."""
     if bmsy_b0 < 0.3:
         return 0.5 * bmsy_b0
-    return 0.75 * bmsy_b0 - 0.075 if bmsy_b0 <= 0.5 else 0.0
+    if bmsy_b0 <= 0.5:
+        return 0.75 * bmsy_b0 - 0.075
+    return 0.0
 
 
 @kernel
@@ -67,8 +76,11 @@ def surplus_production(biomass: Array, r: Array, shape: Array, bmsy_b0: Array, h
     production = np.zeros_like(biomass)
     for draw, level in enumerate(biomass):
         if level > 0:
-            upper = max(level, join_point(bmsy_b0[draw])) if hybrid else level
-            growth = relative_growth(math.log(upper), shape[draw])[0]
+            # Below the join, growth follows its tangent there.
+            upper = level
+            if hybrid:
+                upper = max(level, join_point(bmsy_b0[draw]))
+            growth, _ = relative_growth(math.log(upper), shape[draw])
             tangent = (1 - (shape[draw] - 1) * growth) / upper
             production[draw] = r[draw] * level * (growth + tangent * (upper - level))
     return production
@@ -77,10 +89,14 @@ def surplus_production(biomass: Array, r: Array, shape: Array, bmsy_b0: Array, h
 @kernel
 def simulate_biomass(initial: float, r: float, shape: float, taken: Array, errors: Array) -> Array:
     """Run P[t+1] = (P + r/(n−1)·P·(1 − P^(n−1)) − C/K)·e^error, where ``taken`` is C/K."""
-    path, left = np.empty(len(errors)), initial
+    path = np.empty(len(errors))
+    left = initial
     for year in range(len(errors)):
-        path[year] = level = left * math.exp(errors[year])
+        level = left * math.exp(errors[year])
+        path[year] = level
         if year < len(taken):
-            left = level * (1 + r * relative_growth(math.log(level), shape)[0]) - taken[year]
-            left = left if left > FLOOR else FLOOR / (2 - left / FLOOR)
+            growth, _ = relative_growth(math.log(level), shape)
+            left = level * (1 + r * growth) - taken[year]
+            if left <= FLOOR:
+                left = FLOOR / (2 - left / FLOOR)
     return path

@@ -27,16 +27,18 @@ def simulate_numbers(
 
     ``level`` is log R0, and ``options`` are as for `reference_points`.
     """
-    log_numbers, ssb = errors.copy(), []
+    _, spawning_time, plus_group, _, ssb0_per_r0 = options
+    log_numbers = errors.copy()
+    ssb = []
     for year, z in enumerate(total):
-        ssb.append(spawning_biomass(np.exp(log_numbers[year]), z, fecundity[year], options[1]))
-        left = log_numbers[year] - z
-        if options[2]:
-            left[-2] = np.logaddexp(left[-2], left[-1])
-        depletion = ssb[max(year + 1 - lag[0], 0)] / (np.exp(level) * options[4]) + 1e-290
-        log_numbers[year + 1] += np.append(
-            level + log_relative_recruitment(form, depletion, steepness), left[:-1]
-        )
+        ssb.append(spawning_biomass(np.exp(log_numbers[year]), z, fecundity[year], spawning_time))
+        log_survivors = log_numbers[year] - z
+        if plus_group:
+            log_survivors[-2] = np.logaddexp(log_survivors[-2], log_survivors[-1])
+        parents = ssb[max(year + 1 - lag[0], 0)]
+        depletion = parents / (np.exp(level) * ssb0_per_r0) + 1e-290
+        log_recruits = level + log_relative_recruitment(form, depletion, steepness)
+        log_numbers[year + 1] += np.append(log_recruits, log_survivors[:-1])
     return log_numbers
 
 
@@ -57,9 +59,8 @@ class Errors(ByDraw):
         if shocks is not None:
             shock = shocks.standard_normal(self.last.shape)
             for age in range(1, shock.shape[1]):
-                shock[:, age] = (
-                    self.rho_age * shock[:, age - 1] + np.sqrt(1 - self.rho_age**2) * shock[:, age]
-                )
+                carried = self.rho_age * shock[:, age - 1]
+                shock[:, age] = carried + np.sqrt(1 - self.rho_age**2) * shock[:, age]
             following = following + self.innovation_sd.reshape(len(shock), -1) * shock
         return replace(self, last=following)
 
@@ -82,7 +83,9 @@ class Recruitment(ByDraw):
     @classmethod
     def after_history(cls, level: Array, ssb: Array, lag: int, **more: Any) -> "Recruitment":
         """Start in the year after a history of spawning biomass."""
-        return cls(level, ssb[:, np.maximum(np.arange(1 - lag, 0) + ssb.shape[1], 0)], lag, **more)
+        years = ssb.shape[1]
+        spawning_years = np.maximum(np.arange(years + 1 - lag, years), 0)
+        return cls(level, ssb[:, spawning_years], lag, **more)
 
     @classmethod
     def resampled(cls, recruits: Array, ssb: Array, lag: int) -> "Recruitment":
@@ -99,20 +102,25 @@ class Recruitment(ByDraw):
     def equilibrium(self, spawners_per_recruit: Array) -> Array:
         """Return the recruitment that replaces itself."""
         spr = spawners_per_recruit * self.level / self.unfished_ssb
-        return self.level * equilibrium_recruitment(CURVES.index(self.form), spr, self.steepness + 0 * spr)
+        steepness = self.steepness + np.zeros_like(spr)
+        return self.level * equilibrium_recruitment(CURVES.index(self.form), spr, steepness)
 
     def luck(self, shocks: Generator | None) -> tuple[Array, Errors | None]:
         """Return next year's recruits over the curve's, and its errors."""
         if self.errors is not None:
             errors = self.errors.after(shocks)
-            return np.exp(errors.last[:, 0] - (shocks is not None) * self.bias), errors
+            if shocks is None:
+                return np.exp(errors.last[:, 0]), errors
+            return np.exp(errors.last[:, 0] - self.bias), errors
         if self.pool is None or shocks is None:
             return np.ones(len(self.level)), None
-        return self.pool[
-            np.arange(len(self.pool)), shocks.integers(self.pool.shape[1], size=len(self.pool))
-        ], None
+        rows, years = self.pool.shape
+        picked = shocks.integers(years, size=rows)
+        return self.pool[np.arange(rows), picked], None
 
     def after(self, ssb: Array, shocks: Generator | None) -> tuple[Array, "Recruitment"]:
         """Return next year's recruits and curve. ``ssb`` is this year's, or with no lag next year's."""
-        spawners, (luck, errors) = np.column_stack([self.earlier_ssb, ssb]), self.luck(shocks)
-        return self.expected(spawners[:, 0]) * luck, replace(self, errors=errors, earlier_ssb=spawners[:, 1:])
+        spawners = np.column_stack([self.earlier_ssb, ssb])
+        luck, errors = self.luck(shocks)
+        recruits = self.expected(spawners[:, 0]) * luck
+        return recruits, replace(self, errors=errors, earlier_ssb=spawners[:, 1:])

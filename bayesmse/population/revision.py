@@ -10,8 +10,21 @@ from scipy.special import ndtri
 from bayesmse.arrays import Array, quantile
 
 Region = Literal["northeast", "southeast"]
-# From 615 assessments of 142 US and ICES stocks: the SD and the median of the log of the revision.
-_RECORD = {None: (0.5, -0.05), "northeast": (0.6, -0.25), "southeast": (0.65, -0.05)}
+
+
+class _Record(NamedTuple):
+    """The SD and the median of the log of the revision."""
+
+    sigma: float
+    shift: float
+
+
+# From 615 assessments of 142 US and ICES stocks.
+_RECORD = {
+    None: _Record(sigma=0.5, shift=-0.05),
+    "northeast": _Record(sigma=0.6, shift=-0.25),
+    "southeast": _Record(sigma=0.65, shift=-0.05),
+}
 _GROWTH_PER_YEAR = 0.075
 _POINT_ESTIMATE_DRAWS = 2001
 
@@ -34,11 +47,11 @@ class Revision(NamedTuple):
     @property
     def shift(self) -> float:
         """The median of the log of the later OFL over the present one."""
-        return _RECORD[self.region][1]
+        return _RECORD[self.region].shift
 
     def sigma(self, year: int) -> float:
         """Return the log-scale SD for a year of advice."""
-        return _RECORD[self.region][0] * (1 + _GROWTH_PER_YEAR * (year - self.last_year))
+        return _RECORD[self.region].sigma * (1 + _GROWTH_PER_YEAR * (year - self.last_year))
 
     def applied(self, ofl: Array, year: int) -> Array:
         """Widen draws about their median to at least the year's σ, and shift them."""

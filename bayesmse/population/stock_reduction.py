@@ -1,6 +1,7 @@
 """Solve DB-SRA for unfished biomass, many draws at a time."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,10 @@ from bayesmse.arrays import Array
 from bayesmse.numerics.compile import inlined, kernel
 from bayesmse.population.production import join_point, shape_from_peak, surplus_production
 
+# Draws are solved side by side, each in a lane, so that the loop over lanes can use vector instructions.
 _LANES = 64
+_IDLE = -1
+_MOST_STEPS = 150
 _TOLERANCE = 1e-7
 # Where the root is knife-edged, adjacent floating-point values of K can straddle the target.
 _KNIFE_EDGE_TOLERANCE = 1e-3
@@ -17,6 +21,16 @@ _LEAST_TAKEN = 1e-9
 _LOG_2 = math.log(2)
 _ATANH = tuple(2 / order for order in range(17, 0, -2))
 _EXPONENTIAL = tuple(1 / math.factorial(order) for order in range(11, -1, -1))
+
+
+class _Lanes(NamedTuple):
+    """The production curve of the draw in each lane, and the present guess at its 1/K."""
+
+    r: Array
+    excess: Array  # the shape n, less 1
+    join: Array
+    correction: Array
+    inverse_k: Array
 
 
 @inlined
@@ -40,15 +54,19 @@ def _power(base: float, exponent: float) -> float:
 
 @kernel
 def _trajectories(
-    curve: Array, catch: Array, lag: int, least_growth: float, path: Array, slope: Array
+    lanes: _Lanes, catch: Array, lag: int, least_growth: float, path: Array, slope: Array
 ) -> Array:
     """Fill each lane's B/K and its derivative in 1/K; return its lowest biomass."""
-    r, excess, join, correction, inverse_k = curve[0], curve[1], curve[2], curve[3], curve[4]
+    r, excess, join, correction, inverse_k = lanes
     lowest = np.ones(_LANES)
-    biomass, change = np.empty(_LANES), np.empty(_LANES)
+    biomass = np.empty(_LANES)
+    change = np.empty(_LANES)
     for year in range(len(catch)):
         earlier = max(year + 1 - lag, 0)
-        then, then_slope, now, now_slope = path[earlier], slope[earlier], path[year], slope[year]
+        then = path[earlier]
+        then_slope = slope[earlier]
+        now = path[year]
+        now_slope = slope[year]
         removal = catch[year]
         for lane in range(_LANES):
             parent = then[lane]
@@ -59,10 +77,9 @@ def _trajectories(
             growth_slope = growth + parent * tangent if growth > least_growth else 0.0
             kept = 1 - correction[lane]
             production = parent * (max(growth, least_growth) + correction[lane])
+            production_slope = (growth_slope + correction[lane]) * then_slope[lane]
             biomass[lane] = max(kept * now[lane] + production - removal * inverse_k[lane], -1.0)
-            change[lane] = (
-                kept * now_slope[lane] + (growth_slope + correction[lane]) * then_slope[lane] - removal
-            )
+            change[lane] = kept * now_slope[lane] + production_slope - removal
         for lane in range(_LANES):
             path[year + 1, lane] = biomass[lane]
             slope[year + 1, lane] = change[lane]
@@ -80,31 +97,37 @@ def reduce_stock(
     catch: Array,
     options: Array,
 ) -> tuple[Array, Array, Array]:
-    """Solve for the depletion after ``options[2]`` catches, and take the rest. A draw that they exhaust
-    has no K.
+    """Solve for the depletion after some catches, and take the rest. A draw that they exhaust has no K.
+
+    ``options`` are those of `solve_unfished_biomass`, and then the number of catches before the depletion.
     """
-    known, lag = int(options[2]), int(options[0])
+    lag = int(options[0])
+    negative_production = options[1]
+    years_solved = int(options[2])
     k, shape, early = solve_unfished_biomass(
-        harvest_msy, bmsy_b0, depletion, correction, initial, catch[:known], options
+        harvest_msy, bmsy_b0, depletion, correction, initial, catch[:years_solved], options
     )
-    if known == len(catch):
+    if years_solved == len(catch):
         return k, shape, early
-    path, r = np.empty((len(k), len(catch) + 1)), harvest_msy * shape
-    for row in range(len(k)):
-        for year in range(known + 1):
-            path[row, year] = early[row, year]
-    for year in range(known, len(catch)):
+
+    r = harvest_msy * shape
+    path = np.empty((len(k), len(catch) + 1))
+    for draw in range(len(k)):
+        for year in range(years_solved + 1):
+            path[draw, year] = early[draw, year]
+    for year in range(years_solved, len(catch)):
         then = path[:, max(year + 1 - lag, 0)].copy()
         production = surplus_production(then, r, shape, bmsy_b0, True)
-        for row in range(len(k)):
-            growth = production[row] if options[1] else max(production[row], 0.0)
-            path[row, year + 1] = (
-                path[row, year]
-                + growth
-                + correction[row] * (then[row] - path[row, year])
-                - catch[year] / k[row]
+        for draw in range(len(k)):
+            now = path[draw, year]
+            growth = production[draw]
+            if not negative_production:
+                growth = max(growth, 0.0)
+            path[draw, year + 1] = (
+                now + growth + correction[draw] * (then[draw] - now) - catch[year] / k[draw]
             )
-            k[row] = k[row] if path[row, year + 1] > 0 else np.nan
+            if not path[draw, year + 1] > 0:
+                k[draw] = np.nan
     return k, shape, path
 
 
@@ -126,64 +149,98 @@ def solve_unfished_biomass(
     Returns K (NaN where no positive trajectory ends at the depletion), the curve's shape n, and B/K
     at the start of each year and of the year after the last.
     """
-    draws, years = len(depletion), len(catch)
-    least_growth = -np.inf if options[1] else 0.0
-    shape = shape_from_peak(bmsy_b0)[0]
-    k, biomass = np.full(draws, np.nan), np.empty((draws, years + 1))
+    lag = int(options[0])
+    negative_production = options[1]
+    least_growth = -np.inf if negative_production else 0.0
+    draws = len(depletion)
+    years = len(catch)
+    shape, _ = shape_from_peak(bmsy_b0)
+    k = np.full(draws, np.nan)
+    biomass = np.empty((draws, years + 1))
+
     # Loops, as Numba takes seconds to compile what NumPy would write.
-    total = squares = 0.0
+    total_catch = 0.0
+    squares = 0.0
     for removal in catch:
-        total, squares = total + removal, squares + removal**2
-    fished_years = total**2 / squares
-    curve, path, slope = (
-        np.full((5, _LANES), 0.1),
-        np.ones((years + 1, _LANES)),
-        np.zeros((years + 1, _LANES)),
+        total_catch += removal
+        squares += removal**2
+    fished_years = total_catch**2 / squares
+
+    # An idle lane is worked on too, so it needs harmless numbers.
+    lanes = _Lanes(
+        r=np.full(_LANES, 0.1),
+        excess=np.full(_LANES, 0.1),
+        join=np.full(_LANES, 0.1),
+        correction=np.full(_LANES, 0.1),
+        inverse_k=np.full(_LANES, 0.1),
     )
-    owner, steps = np.full(_LANES, -1), np.zeros(_LANES)
-    low, high = np.zeros(_LANES), np.zeros(_LANES)
-    waiting = 0
+    path = np.ones((years + 1, _LANES))
+    slope = np.zeros((years + 1, _LANES))
+    draw_in = np.full(_LANES, _IDLE)
+    steps = np.zeros(_LANES)
+    low = np.zeros(_LANES)
+    high = np.zeros(_LANES)
+
+    next_draw = 0
     while True:
+        # Give each idle lane the next draw that could have a solution.
         busy = False
         for lane in range(_LANES):
-            while owner[lane] < 0 and waiting < draws:
-                rate, peak, target = harvest_msy[waiting], bmsy_b0[waiting], depletion[waiting]
-                biomass[waiting] = np.nan
-                if rate > 0 and 0 < target < 1 and shape[waiting] > 0 and initial[waiting] > 0:
-                    path[0, lane] = initial[waiting]
-                    owner[lane], steps[lane], low[lane], high[lane] = waiting, 0, 0.0, np.inf
-                    excess = shape[waiting] - 1
-                    curve[0, lane], curve[1, lane] = (
-                        rate * shape[waiting],
-                        excess if abs(excess) > 1e-6 else 1e-6,
-                    )
-                    curve[2, lane], curve[3, lane] = max(join_point(peak), 1e-12), correction[waiting]
-                    curve[4, lane] = (1 - target) * (1 + rate * peak * fished_years) / total
-                waiting += 1
-            busy |= owner[lane] >= 0
+            while draw_in[lane] == _IDLE and next_draw < draws:
+                draw = next_draw
+                next_draw += 1
+                biomass[draw] = np.nan
+                harvest = harvest_msy[draw]
+                if not (harvest > 0 and 0 < depletion[draw] < 1 and shape[draw] > 0 and initial[draw] > 0):
+                    continue
+                draw_in[lane] = draw
+                path[0, lane] = initial[draw]
+                steps[lane] = 0
+                low[lane] = 0.0
+                high[lane] = np.inf
+                lanes.r[lane] = harvest * shape[draw]
+                lanes.excess[lane] = shape[draw] - 1
+                if abs(lanes.excess[lane]) <= 1e-6:
+                    lanes.excess[lane] = 1e-6
+                lanes.join[lane] = max(join_point(bmsy_b0[draw]), 1e-12)
+                lanes.correction[lane] = correction[draw]
+                surplus = harvest * bmsy_b0[draw] * fished_years
+                lanes.inverse_k[lane] = (1 - depletion[draw]) * (1 + surplus) / total_catch
+            if draw_in[lane] != _IDLE:
+                busy = True
         if not busy:
             return k, shape, biomass
-        lowest = _trajectories(curve, catch, int(options[0]), least_growth, path, slope)
+
+        # Take one step in each busy lane.
+        lowest = _trajectories(lanes, catch, lag, least_growth, path, slope)
         for lane in range(_LANES):
-            draw, guess = owner[lane], curve[4, lane]
-            if draw < 0:
+            draw = draw_in[lane]
+            if draw == _IDLE:
                 continue
-            miss = path[years, lane] - depletion[draw] if lowest[lane] > 0 else -np.inf
+            guess = lanes.inverse_k[lane]
+            miss = -np.inf
+            if lowest[lane] > 0:
+                miss = path[years, lane] - depletion[draw]
             if miss > 0:
                 low[lane] = guess
             else:
                 high[lane] = guess
             steps[lane] += 1
-            exhausted = high[lane] - low[lane] <= 4e-16 * guess or steps[lane] >= 150
-            if guess * total < _LEAST_TAKEN:
-                owner[lane] = -1
-            elif abs(miss) < (_KNIFE_EDGE_TOLERANCE if exhausted else _TOLERANCE):
-                k[draw], owner[lane] = 1 / guess, -1
+            exhausted = high[lane] - low[lane] <= 4e-16 * guess or steps[lane] >= _MOST_STEPS
+            tolerance = _KNIFE_EDGE_TOLERANCE if exhausted else _TOLERANCE
+
+            if guess * total_catch < _LEAST_TAKEN:
+                draw_in[lane] = _IDLE
+            elif abs(miss) < tolerance:
+                k[draw] = 1 / guess
                 for year in range(years + 1):
                     biomass[draw, year] = path[year, lane]
+                draw_in[lane] = _IDLE
             elif exhausted:
-                owner[lane] = -1
+                draw_in[lane] = _IDLE
             else:
                 newton = guess - miss / slope[years, lane]
-                halved = min((low[lane] + high[lane]) / 2, 1.5 * guess)
-                curve[4, lane] = newton if low[lane] < newton < min(high[lane], 1.5 * guess) else halved
+                if low[lane] < newton < min(high[lane], 1.5 * guess):
+                    lanes.inverse_k[lane] = newton
+                else:
+                    lanes.inverse_k[lane] = min((low[lane] + high[lane]) / 2, 1.5 * guess)

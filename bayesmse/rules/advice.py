@@ -59,6 +59,7 @@ class BaseRule:
         ``dynamics`` and ``ages``. A model that does not give it is refused before any work.
     """
 
+    name: ClassVar[str]
     reads_indices: ClassVar[bool] = False
     reads_catches: ClassVar[bool] = False
     # Whether the council's B_MSY is a set share of B0, and not the equilibrium at the limit F.

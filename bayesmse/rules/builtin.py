@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from bayesmse.rules.advice import BaseRule
 from bayesmse.rules.catch_only import ORCS, CatchStatistic, Restrepo
 from bayesmse.rules.fishing_mortality import ICES, FractionOfF, NoLimit, NorthPacific, Ramp
 from bayesmse.rules.index_alarm import IndexAlarm
@@ -12,7 +13,7 @@ from bayesmse.rules.precautionary import Precautionary
 from bayesmse.rules.pstar import MidAtlantic2011, MidAtlantic2020, PStar
 from bayesmse.rules.tac import SmoothedTAC
 
-_RULES: list[Any] = [
+_RULES: list[type[BaseRule]] = [
     Precautionary,
     PStar,
     MidAtlantic2011,
@@ -36,16 +37,28 @@ _RULES: list[Any] = [
     NoLimit,
 ]
 RULES = {rule.name: rule for rule in _RULES}
-# The catch-only rules of Wiedenmann et al. (2013), under the names of the data-poor experiment; and the
-# ramps.
-PRESETS: dict[str, dict[str, Any]] = {
-    "median": {"name": "median-catch"},
-    **{f"median_{share}": {"name": "median-catch", "multiplier": share / 100} for share in (75, 50)},
-    **{
-        f"orcs{buffer}_{statistic}": {"name": "orcs", "buffer": buffer, "quantile": quantile}
-        for buffer in (1, 2, 3)
-        for statistic, quantile in (("median", 0.5), ("p75", 0.75))
-    },
-    **{f"restrepo_{name}": {"name": "restrepo", "statistic": name} for name in ("median", "stable")},
-    **{name: {"name": "ramp", "preset": name} for name in ("canada", "australia", "herring")},
+
+# A rule with some of its settings, under a name of its own.
+_RAMPS: dict[str, dict[str, Any]] = {
+    "canada": {"name": "ramp", "preset": "canada"},
+    "australia": {"name": "ramp", "preset": "australia"},
+    "herring": {"name": "ramp", "preset": "herring"},
 }
+# The catch-only rules of Wiedenmann et al. (2013), as the data-poor experiment names them.
+_PAPERS_VARIANTS: dict[str, dict[str, Any]] = {
+    "median": {"name": "median-catch"},
+    "median_75": {"name": "median-catch", "multiplier": 0.75},
+    "median_50": {"name": "median-catch", "multiplier": 0.5},
+    "orcs1_median": {"name": "orcs", "buffer": 1, "quantile": 0.5},
+    "orcs1_p75": {"name": "orcs", "buffer": 1, "quantile": 0.75},
+    "orcs2_median": {"name": "orcs", "buffer": 2, "quantile": 0.5},
+    "orcs2_p75": {"name": "orcs", "buffer": 2, "quantile": 0.75},
+    "orcs3_median": {"name": "orcs", "buffer": 3, "quantile": 0.5},
+    "orcs3_p75": {"name": "orcs", "buffer": 3, "quantile": 0.75},
+    "restrepo_median": {"name": "restrepo", "statistic": "median"},
+    "restrepo_stable": {"name": "restrepo", "statistic": "stable"},
+}
+PRESETS = _PAPERS_VARIANTS | _RAMPS
+
+# The names that lists and error messages offer. The others serve one paper each, and still run.
+LISTED = (*(name for name in RULES if name != IndexAlarm.name), *_RAMPS)
