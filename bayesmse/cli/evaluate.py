@@ -1,14 +1,17 @@
 """``bayesmse evaluate`` and ``bayesmse tune``: closed-loop tests on the user's own stock."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bayesmse.cli.options import Out, Scheduler, Seed, Weights, Workers, numbers_of, option
+from bayesmse.cli.options import Out, Scheduler, Seed, Weights, Workers, _distinct, numbers_of, option
 from bayesmse.cli.run import finish_run
 from bayesmse.cli.terminal import count_progress, say, show_table, warn
 from bayesmse.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from bayesmse.findings import Finding
 
 Folders = Annotated[
     list[Path],
@@ -93,23 +96,51 @@ def evaluate(
     """
     from dataclasses import replace
 
-    from bayesmse.cli.candidates import Setup, parse_changes
-    from bayesmse.experiments.run import evaluation, run_experiment
+    from bayesmse.experiments.candidates import Candidates
+    from bayesmse.experiments.experiment import design_findings
+    from bayesmse.experiments.run import RunOptions, run_experiment
 
-    added = {text: parse_changes(text) for text in changes or ()}
-    setup = Setup(folders, numbers_of(weights, len(folders)), years, settings, expert_cv, assessment)
-    texts = [f"pstar(pstar={pstar:g})" for pstar in pstars or ()] + (rules or [])
-    procedures = {text: setup.procedure(text) for text in texts} or {"as assessed": setup.procedure(None)}
-    stocks = {"reference set" if len(folders) > 1 else "assessed": setup.stock}
-    if each and len(folders) > 1:
-        stocks |= {f"only {folder}": setup.conditioned([folder]) for folder in folders}
-    design = evaluation(stocks, procedures, setup.metrics(b_lim), robustness, objectives or (), added)
-    design = replace(design, replicates=replicates, seed=1 if seed is None else seed)
-    say("\n".join(setup.stock.remarks(procedures.values())))
+    candidates = Candidates(
+        folders,
+        weights=numbers_of(weights, len(folders)),
+        years=years,
+        settings=_settings(settings),
+        expert_cv=expert_cv,
+        assessment=assessment,
+    )
+    design = candidates.experiment(
+        rules=rules or (),
+        pstars=pstars or (),
+        objectives=objectives or (),
+        robustness=robustness,
+        changes=changes or (),
+        each=each,
+        blim=b_lim,
+    )
+    _introduce(design_findings(design.cells))
     with count_progress("Replicates") as progress:
-        results = run_experiment(design, out, {}, None, None, workers, scheduler, progress, warn)
+        options = RunOptions(seed=seed, workers=workers, scheduler=scheduler, progress=progress, tell=warn)
+        results = run_experiment(replace(design, replicates=replicates), out, options)
     with results:
         finish_run(results, out)
+
+
+def _settings(entries: list[str] | None) -> dict[str, object]:
+    from bayesmse.advice.request.stock_table import typed
+
+    return {key: typed(text) for key, text in _distinct("--set", entries, "interval=2").items()}
+
+
+def _introduce(findings: "list[Finding]") -> None:
+    """Say what will be tested, and what to beware of, before the long work starts."""
+    from bayesmse.experiments.analysis.events import cautions
+    from bayesmse.findings import at_level
+    from bayesmse.wording.sentences import sentences
+
+    for text in sentences(at_level(findings, "note")):
+        say(text)
+    for text in cautions(findings):
+        say(f"Caution: {text}")
 
 
 def tune(
@@ -149,33 +180,42 @@ def tune(
       bayesmse tune bluefin --metric p_overfished_end --target 0.1 --out tuned
       bayesmse tune bluefin --objective "p_overfishing<=0.3" --objective "catch_aav<=0.2" --out tuned
     """
-    from bayesmse.cli.candidates import Setup
     from bayesmse.data.export import csv_text
+    from bayesmse.experiments.candidates import Candidates
     from bayesmse.experiments.tune import tune as tune_procedure
     from bayesmse.experiments.tuning import Trial
     from bayesmse.mse.metrics import shares
     from bayesmse.report.evaluation.tuning import tuning_page
     from bayesmse.store.folder import Folder
 
-    setup = Setup(folders, numbers_of(weights, len(folders)), years, settings, expert_cv)
-    metrics = setup.metrics(b_lim)
-    metric = metric or ("catch" if objectives else "p_overfished")
+    candidates = Candidates(
+        folders,
+        weights=numbers_of(weights, len(folders)),
+        years=years,
+        settings=_settings(settings),
+        expert_cv=expert_cv,
+    )
+    metrics = candidates.metrics(b_lim)
+    if metric is None:
+        metric = "catch" if objectives else "p_overfished"
     if metric not in metrics:
         raise unknown("metric", metric, metrics, "--metric")
     if (target is None) != bool(objectives):
         raise InputError("give either --target, or an --objective under which to maximise the catch.")
     if target is not None and metric in shares(metrics) and not 0 <= target <= 1:
         raise InputError(f"--target {target:g}: {metric} is a probability. Write 10% as 0.1.")
-    procedure = setup.procedure(rule)
-    folder = Folder(out, "tuning", ("tuning.csv", "report.html")) if out else None
-    remarks = setup.stock.remarks([procedure])
-    say("\n".join(remarks))
+    procedure = candidates.procedure(rule)
+    folder = None
+    if out:
+        folder = Folder(out, "tuning", ("tuning.csv", "report.html"))
+    findings = candidates.stock.findings([procedure])
+    _introduce(findings)
 
     def progress(trial: Trial) -> None:
         say(f"{parameter} = {trial.value:.4g}: {metric} = {trial.mean:.3g}", error=True)
 
     tuning = tune_procedure(
-        setup.stock,
+        candidates.stock,
         procedure,
         parameter,
         target=target,
@@ -191,10 +231,13 @@ def tune(
     table = tuning.table().rename(columns={"value": parameter, "mean": metric})
     say()
     show_table(table)
-    (say if tuning.confirmed else warn)(f"\n{tuning}")
+    if tuning.confirmed:
+        say(f"\n{tuning}")
+    else:
+        warn(f"\n{tuning}")
     say(f"To advise with it, give 'assess' this rule and --set rule.{parameter}={tuning.value:.4g}")
     if folder:
-        page = tuning_page(tuning, parameter, metric, remarks)
+        page = tuning_page(tuning, parameter, metric, findings)
         with folder.staging() as staging:
             (staging / "tuning.csv").write_text(csv_text(table), "utf-8")
             (staging / "report.html").write_text(page.html(), "utf-8")

@@ -11,6 +11,8 @@ from bayesmse.cli.terminal import count_progress, say, show_table, warn
 if TYPE_CHECKING:
     import xarray as xr
 
+    from bayesmse.experiments.analysis.view import RunView
+
 _METRICS_SHOWN = 5
 
 
@@ -42,8 +44,9 @@ def run(
     Example:
       bayesmse run data-poor --only run=unbiased --only rule=median,median_75 --replicates 20 --out trial
     """
+    from bayesmse.experiments.experiment import metric_names
     from bayesmse.experiments.experiment_file import read_experiment
-    from bayesmse.experiments.run import run_experiment
+    from bayesmse.experiments.run import RunOptions, run_experiment
     from bayesmse.report.evaluation.page import exhibits
 
     levels: dict[str, list[str]] = {}
@@ -51,42 +54,57 @@ def run(
         levels.setdefault(factor, []).extend(level.strip() for level in listed.split(","))
     design = read_experiment(experiment)
     # A mistake in a figure must not wait for the end of the run.
-    metrics = list(dict.fromkeys(name for cell in design.cells for name in cell.metrics))
-    exhibits(design.about["figures"], design.factors, metrics, experiment)
+    exhibits(design.about["figures"], design.factors, metric_names(design.cells), experiment)
     with count_progress("Replicates") as progress:
-        results = run_experiment(
-            design, out, levels, replicates, seed, workers, scheduler, progress, warn, published_replicates
+        options = RunOptions(
+            only=levels,
+            replicates=replicates,
+            published_replicates=published_replicates,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            tell=warn,
         )
+        results = run_experiment(design, out, options)
     with results:
         finish_run(results, out)
 
 
 def finish_run(results: "xr.DataTree", out: Path) -> None:
-    """Write an experiment's report and print its answer; exit with 3 if it cannot be believed."""
+    """Write an experiment's report and print its answer; exit with 3 if the run itself has failed."""
     from bayesmse.experiments.analysis.events import cautions, totals
-    from bayesmse.experiments.analysis.history import out_of_keeping
     from bayesmse.experiments.analysis.view import RunView
+    from bayesmse.findings import verdict
     from bayesmse.report.evaluation.findings import findings
     from bayesmse.report.save import rewrite_report
+    from bayesmse.store.result import ExperimentResult
+    from bayesmse.store.tree import from_tree
 
+    result = from_tree(results, ExperimentResult)
     rewrite_report(results, out)
-    view, cases = RunView(results), results["summary"].sizes["case"]
-    shown = list(dict.fromkeys([*dict(view.criteria), *view.definitions]))[:_METRICS_SHOWN]
-    typical = view.metrics["median"].where(view.metrics["metric"].isin(view.skewed), view.metrics["mean"])
-    means = view.metrics.assign(mean=typical).pivot_table("mean", "rule", "metric", sort=False)
-    means = means.reindex(columns=shown).rename(columns={name: f"median {name}" for name in view.skewed})
-    say(
-        f"{results.attrs['name']}: means over replicates{f' and {cases:,} scenarios' if cases > 1 else ''}\n",
-        "bold",
-    )
-    show_table(means.reset_index())
+    view = RunView(result)
+    _show_means(view)
     say("\n" + "\n".join(findings(view)))
     say(f"\n{totals(view)}")
-    for caution in cautions(view):
+    for caution in cautions(result.findings):
         warn(f"Caution: {caution}")
     say(f"Report: {out / 'report.html'}")
-    share, cell = view.worst("failed")
-    if share > 0.5:
-        warn(f"More than half of the assessments failed in at least one simulation: {cell}.")
-    if share > 0.5 or out_of_keeping(view):
+    # An assessment's own failures gave their exit code when it was made.
+    own = [finding for finding in result.findings if not finding.source]
+    if verdict(own) == "unusable":
         raise typer.Exit(3)
+
+
+def _show_means(view: "RunView") -> None:
+    """Print the first few metrics by rule. One whose mean a few replicates make shows its median."""
+    metrics = view.metrics
+    typical = metrics["median"].where(metrics["metric"].isin(view.skewed), metrics["mean"])
+    table = metrics.assign(typical=typical).pivot_table("typical", "rule", "metric", sort=False)
+    table = table.reindex(columns=view.leading_metrics[:_METRICS_SHOWN])
+    table = table.rename(columns={name: f"median {name}" for name in view.skewed})
+    title = f"{view.result.name}: means over replicates"
+    if view.scenario_count > 1:
+        title += f" and {view.scenario_count:,} scenarios"
+    say(f"{title}\n", "bold")
+    show_table(table.reset_index())

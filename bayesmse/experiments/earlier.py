@@ -1,12 +1,13 @@
 """Extend a run that an earlier format holds. Its replicates are stale, so they are simulated again."""
 
-import json
 from pathlib import Path
 from typing import NamedTuple
 
 from bayesmse.experiments.experiment import Cell, Experiment
 from bayesmse.store.folder import FORMAT, read_manifest
+from bayesmse.store.result import ExperimentResult
 from bayesmse.store.results import load
+from bayesmse.store.tree import from_tree
 
 
 class EarlierRun(NamedTuple):
@@ -28,20 +29,23 @@ def earlier_run(out: Path, experiment: Experiment, seed: int) -> EarlierRun | No
     """
     from bayesmse.experiments.analysis.view import RunView
 
-    manifest = read_manifest(out) if out.is_dir() else None
-    if not manifest or manifest["kind"] != "experiment" or manifest["identity"] == "saved":
-        return None
     if not (out / "results.nc").is_file():
         return None
-    with load(out / "results.nc") as results:
-        about = results.attrs
-        same = (about["name"], about["seed"]) == (experiment.name, seed)
-        if about["bayesmse_format"] == FORMAT or not same:
+    manifest = read_manifest(out)
+    if not manifest or manifest["kind"] != "experiment" or manifest["identity"] == "saved":
+        return None
+    with load(out / "results.nc") as tree:
+        result = from_tree(tree, ExperimentResult)
+        if result.bayesmse_format == FORMAT or result.name != experiment.name or result.seed != seed:
             return None
-        if json.loads(about["experiment"])["factors"] != experiment.factors:
+        if result.experiment["factors"] != experiment.factors:
             return None
-        view = RunView(results)
-        levels = view.cells[list(view.factors)].itertuples(index=False, name=None)
-        counts = dict(zip(levels, view.simulations["replicates"].iloc[view.cells["simulation"]], strict=True))
-    owed = {cell: counts[key] for cell in experiment.cells if (key := tuple(cell.levels.values())) in counts}
-    return EarlierRun(manifest["identity"], int(about["bayesmse_format"]), owed)
+        view = RunView(result)
+    levels = view.cells[list(view.factors)].itertuples(index=False, name=None)
+    counts = dict(zip(levels, view.replicates(view.cells), strict=True))
+    owed = {}
+    for cell in experiment.cells:
+        key = tuple(cell.levels.values())
+        if key in counts:
+            owed[cell] = counts[key]
+    return EarlierRun(manifest["identity"], result.bayesmse_format, owed)

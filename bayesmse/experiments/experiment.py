@@ -10,11 +10,14 @@ import numpy as np
 
 from bayesmse.advice.procedure import Procedure
 from bayesmse.errors import InputError, unknown
+from bayesmse.findings import Finding
 from bayesmse.identity import identity
 from bayesmse.mse.loop import Outcome, first_data
 from bayesmse.mse.metrics import FURTHER_METRICS, Metric
 from bayesmse.mse.operating.base import OperatingModel
 from bayesmse.rules.index import Uninformative
+from bayesmse.wording.evaluation import every
+from bayesmse.wording.options import option
 
 Selection = Mapping[str, str | float | Iterable[str | float]]
 
@@ -32,6 +35,11 @@ class Cell:
     def __str__(self) -> str:
         return ", ".join(f"{factor}={level}" for factor, level in self.levels.items())
 
+    @property
+    def case(self) -> tuple[str, ...]:
+        """The levels of its scenario: those of every factor but the rule."""
+        return tuple(level for factor, level in self.levels.items() if factor != "rule")
+
     def check(self) -> None:
         """Simulate one history, and refuse what would fail in every replicate."""
         procedure = self.procedure
@@ -46,9 +54,10 @@ class Cell:
                 procedure.rule(procedure.assess(data, np.random.default_rng(0)).forecast, data)
         outcome = Outcome(stock.years, stock.first_managed, stock.series, stock.reference, [], [])
         for name, metric in self.metrics.items():
+            if metric is FURTHER_METRICS.get(name):
+                continue
             try:
-                if metric is not FURTHER_METRICS.get(name):
-                    metric.check_outcome(outcome)
+                metric.check_outcome(outcome)
             except InputError as error:
                 raise InputError(f"metrics.{name}: {error}") from None
 
@@ -71,44 +80,69 @@ class Experiment:
 
     def select(self, only: Selection) -> list[Cell]:
         """Return the cells at the stated levels."""
-        wanted = resolve_levels(only, self.factors, "--only")
+        wanted = resolve_levels(only, self.factors, option("only"))
         cells = [cell for cell in self.cells if matches(cell.levels, wanted)]
         if not cells:
-            raise InputError(f"--only: {self.name} has no scenario with that combination of levels.")
+            raise InputError(
+                f"{option('only')}: {self.name} has no scenario with that combination of levels."
+            )
         return cells
 
 
-def remarks(cells: list[Cell]) -> dict[str, Any]:
-    """Return what the operating models say of these tests, and what each changed scenario is."""
-    models: dict[int, list[Cell]] = {}
+def metric_names(cells: list[Cell]) -> list[str]:
+    """Name every metric of some cells, once."""
+    return list(dict.fromkeys(name for cell in cells for name in cell.metrics))
+
+
+def design_findings(cells: list[Cell]) -> list[Finding]:
+    """Return what the operating models have to say of these tests."""
+    findings = []
+    for model, tested in _by_operating_model(cells):
+        procedures = {id(cell.procedure): cell.procedure for cell in tested}
+        findings += model.findings(list(procedures.values()))
+    return list(dict.fromkeys(findings))
+
+
+def what_was_tested(cells: list[Cell]) -> dict[str, Any]:
+    """Describe the stocks, the changes to them and the rules, for a report."""
+    stocks = []
+    changes: dict[str, str] = {}
+    conditioned = []
+    for model, tested in _by_operating_model(cells):
+        stocks += model.histories()
+        changes |= model.differences()
+        if model.histories() and not model.differences():
+            conditioned += [list(cell.levels.values()) for cell in tested]
     rules: dict[str, list[Procedure]] = {}
     for cell in cells:
-        models.setdefault(id(cell.operating_model), []).append(cell)
         rules.setdefault(cell.levels["rule"], []).append(cell.procedure)
-    said, stocks, conditioned, changes = [], [], [], dict[str, str]()
-    for group in models.values():
-        model = group[0].operating_model
-        said += model.remarks(list({id(cell.procedure): cell.procedure for cell in group}.values()))
-        changes |= model.differences()
-        stocks += model.histories()
-        if model.histories() and not model.differences():
-            conditioned += [list(cell.levels.values()) for cell in group]
     return {
-        "remarks": list(dict.fromkeys(said)),
         "changes": changes,
         "conditioned": conditioned,
         "rules": {name: _explained(procedures) for name, procedures in rules.items()},
         "stocks": list(dict.fromkeys(data.name for data in stocks)),
-        "units": next((data.units for data in stocks), ""),
+        "units": stocks[0].units if stocks else "",
     }
 
 
+def _by_operating_model(cells: list[Cell]) -> list[tuple[OperatingModel, list[Cell]]]:
+    # A user's own operating model may not be hashable.
+    groups: dict[int, list[Cell]] = {}
+    for cell in cells:
+        groups.setdefault(id(cell.operating_model), []).append(cell)
+    return [(group[0].operating_model, group) for group in groups.values()]
+
+
 def _explained(procedures: list[Procedure]) -> str:
-    """Say what a rule does, from the first sentence of its own description, and how often in any scenario."""
-    doc = " ".join((inspect.getdoc(procedures[0].rule) or "Your own rule.").split("\n\n")[0].split())
-    *shorter, longest = sorted({procedure.interval for procedure in procedures})
-    years = " or ".join(filter(None, (", ".join(map(str, shorter)), f"{longest} years")))
-    return f"{doc.replace('`', '')} It is applied every {years if longest > 1 else 'year'}."
+    """Say what a rule does, from the first paragraph of its docstring, and how often in any scenario."""
+    docstring = inspect.getdoc(procedures[0].rule) or "Your own rule."
+    first_paragraph = docstring.split("\n\n")[0]
+    summary = " ".join(first_paragraph.split()).replace("`", "")
+    intervals = sorted({procedure.interval for procedure in procedures})
+    if len(intervals) == 1:
+        return f"{summary} It is applied {every(intervals[0])}."
+    shorter = ", ".join(map(str, intervals[:-1]))
+    return f"{summary} It is applied every {shorter} or {intervals[-1]} years."
 
 
 def level_name(value: Any) -> str:
@@ -116,9 +150,20 @@ def level_name(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     try:
-        return f"{float(value):.12g}" if np.isfinite(float(value)) and "_" not in str(value) else str(value)
+        number = float(value)
     except (TypeError, ValueError, OverflowError):
         return str(value)
+    # Python would read a name such as 1_5 as the number 15.
+    if not np.isfinite(number) or "_" in str(value):
+        return str(value)
+    return f"{number:.12g}"
+
+
+def level_names(levels: object) -> set[str]:
+    """Write one level, or each of several."""
+    if isinstance(levels, str) or not isinstance(levels, Iterable):
+        return {level_name(levels)}
+    return {level_name(level) for level in levels}
 
 
 def resolve_levels(selection: Selection, factors: Mapping[str, list[str]], where: str) -> dict[str, set[str]]:
@@ -127,10 +172,10 @@ def resolve_levels(selection: Selection, factors: Mapping[str, list[str]], where
     for factor, levels in selection.items():
         if factor not in factors:
             raise unknown("factor", factor, factors, where)
-        listed = [levels] if isinstance(levels, str) or not isinstance(levels, Iterable) else levels
-        wanted[factor] = {level_name(level) for level in listed}
-        for level in wanted[factor] - set(factors[factor]):
-            raise unknown(f"level of {factor}", level, factors[factor], where)
+        wanted[factor] = level_names(levels)
+        for level in wanted[factor]:
+            if level not in factors[factor]:
+                raise unknown(f"level of {factor}", level, factors[factor], where)
     return wanted
 
 

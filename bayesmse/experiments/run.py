@@ -4,30 +4,35 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import nullcontext
-from dataclasses import replace
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bayesmse.advice.procedure import Procedure
+from bayesmse.data.export import csv_text
 from bayesmse.errors import InputError
-from bayesmse.experiments.analysis.events import cautions
-from bayesmse.experiments.analysis.verdicts import objectives_table, verdicts_table
 from bayesmse.experiments.chunks import Chunks
-from bayesmse.experiments.earlier import earlier_run
-from bayesmse.experiments.experiment import Cell, Experiment, Selection, remarks, resolve_levels
+from bayesmse.experiments.earlier import EarlierRun, earlier_run
+from bayesmse.experiments.evaluation import evaluation
+from bayesmse.experiments.experiment import Cell, Experiment, Selection, resolve_levels
 from bayesmse.experiments.experiment_file import read_experiment
+from bayesmse.experiments.gather import write_results
 from bayesmse.experiments.published import compared
-from bayesmse.experiments.results import paired_differences, write_results
-from bayesmse.experiments.runner import connect, run_chunks
+from bayesmse.experiments.results import differences_of
+from bayesmse.experiments.runner import check_run, connect, run_chunks
+from bayesmse.findings import caution
 from bayesmse.identity import identity
 from bayesmse.limits import check_limit
-from bayesmse.mse.metrics import EVENT_METRICS, Metric, shares, usual_metrics
-from bayesmse.mse.objectives import parse_objectives
+from bayesmse.mse.metrics import Metric
 from bayesmse.mse.operating.base import OperatingModel
-from bayesmse.mse.robustness.changed import Changed, robustness_set
 from bayesmse.store.folder import FORMAT, Folder
+from bayesmse.store.replicates import write_attributes
+from bayesmse.store.result import ExperimentResult
 from bayesmse.store.results import in_memory, load
+from bayesmse.store.tree import from_tree
+from bayesmse.wording.options import option
+from bayesmse.wording.sentences import sentence
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,6 +48,22 @@ FILES = (
     "report.html",
 )
 _MOST_PAIRED = 1000  # cells; `paired_differences` takes a larger design when asked
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """How much of an experiment to run, and where. The replicates and seed default to the design's."""
+
+    only: Selection = field(default_factory=dict)
+    replicates: int | None = None
+    # More replicates for the cells that have a published value.
+    published_replicates: int = 0
+    seed: int | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+    progress: Callable[[int, int], None] | None = None
+    # Takes what the user must know before the work starts.
+    tell: Callable[[str], None] = warnings.warn
 
 
 def run(
@@ -89,8 +110,15 @@ def run(
     >>> results["posterior"].sizes["draw"]
     4
     """
-    design = read_experiment(experiment)
-    return _warned(run_experiment(design, out, only or {}, replicates, seed, workers, scheduler, progress))
+    options = RunOptions(
+        only=only or {},
+        replicates=replicates,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+    return warned(run_experiment(read_experiment(experiment), out, options))
 
 
 def evaluate(
@@ -140,146 +168,130 @@ def evaluate(
     2  half  615.0
     """
     design = evaluation(operating_model, procedures, metrics, robustness, objectives, {})
-    design = replace(design, replicates=replicates, seed=seed)
-    return _warned(run_experiment(design, out, {}, None, None, workers, scheduler, progress))
+    options = RunOptions(
+        replicates=replicates, seed=seed, workers=workers, scheduler=scheduler, progress=progress
+    )
+    return warned(run_experiment(replace(design, replicates=replicates), out, options))
 
 
-def evaluation(
-    operating_model: OperatingModel | Mapping[str, OperatingModel],
-    procedures: Procedure | Mapping[str, Procedure],
-    metrics: Mapping[str, Metric] | None,
-    robustness: bool,
-    objectives: str | Iterable[str],
-    added: Mapping[str, Any],
-) -> Experiment:
-    """Make the design of `evaluate`. ``added`` gives the changes of further scenarios, by name."""
-    models = operating_model if isinstance(operating_model, Mapping) else {"base": operating_model}
-    rules = procedures if isinstance(procedures, Mapping) else {"procedure": procedures}
-    if not models or not rules:
-        raise InputError("evaluate needs an operating model and a procedure.")
-    usual = usual_metrics(next(iter(models.values())).overfished_below())
-    chosen = {**(metrics or usual)}
-    known = usual | chosen | EVENT_METRICS
-    wanted = parse_objectives(objectives, known, shares(known))
-    scored = chosen | {objective.metric: known[objective.metric] for objective in wanted} | EVENT_METRICS
-    scenarios = [({"scenario": name}, model) for name, model in models.items()]
-    if robustness or added:
-        scenarios = [
-            ({"stock": stock, "scenario": name} if len(models) > 1 else {"scenario": name}, changed)
-            for stock, model in models.items()
-            for name, changed in (
-                (robustness_set(model, rules.values()) if robustness else {"reference": model})
-                | {name: Changed(model, changes) for name, changes in added.items()}
-            ).items()
-        ]
-    cells = [
-        Cell(levels | {"rule": rule}, model, procedure, scored, identity(levels, rule, model, procedure))
-        for levels, model in scenarios
-        for rule, procedure in rules.items()
-    ]
-    factors = {name: list(dict.fromkeys(cell.levels[name] for cell in cells)) for name in cells[0].levels}
-    about: dict[str, Any] = {"title": "Which rule to adopt?", "description": "", "discussion": ""}
-    about |= {"figures": [], "published": [], "objectives": list(map(str, wanted))}
-    return Experiment("evaluation", factors, cells, 100, 1, about)
+def warned(results: "xr.DataTree") -> "xr.DataTree":
+    """Give the caller of a public function a warning for each thing that it must not miss."""
+    from bayesmse.experiments.analysis.events import cautions
 
-
-def _warned(results: "xr.DataTree") -> "xr.DataTree":
-    from bayesmse.experiments.analysis.view import RunView
-
-    for text in cautions(RunView(results)):
+    findings = from_tree(results, ExperimentResult).findings
+    # An assessment's own doubts came with that assessment. They stay in the result and its report.
+    news = [finding for finding in findings if not (finding.source and finding.level == "doubt")]
+    for text in cautions(news):
         warnings.warn(text, stacklevel=3)
     return results
 
 
-def experiment_tables(results: "xr.DataTree") -> "dict[str, pd.DataFrame]":
+def experiment_tables(result: ExperimentResult) -> "dict[str, pd.DataFrame]":
     """Return an experiment's tables, by the name of their file."""
+    from bayesmse.experiments.analysis.verdicts import judged, verdicts_table
     from bayesmse.experiments.analysis.view import RunView
 
-    view = RunView(results)
-    made = {"metrics.csv": view.metrics, "differences.csv": paired_differences(results)}
+    view = RunView(result)
+    tables = {"metrics.csv": view.metrics, "differences.csv": differences_of(view.result)}
     if "scenario" in view.varying(view.cells) and len(view.cells) <= _MOST_PAIRED:
-        made["scenario_differences.csv"] = paired_differences(results, factor="scenario")
+        tables["scenario_differences.csv"] = differences_of(view.result, factor="scenario")
     if view.objectives:
-        made |= {"objectives.csv": objectives_table(results), "verdicts.csv": verdicts_table(view)}
-    return made
+        tables["objectives.csv"] = judged(view, view.objectives).reset_index(drop=True)
+        tables["verdicts.csv"] = verdicts_table(view)
+    return tables
 
 
-def run_experiment(
-    experiment: Experiment,
-    out: str | Path | None,
-    only: Selection,
-    replicates: int | None,
-    seed: int | None,
-    workers: int | None,
-    scheduler: str | None,
-    progress: Callable[[int, int], None] | None,
-    tell: Callable[[str], None] = warnings.warn,
-    published_replicates: int = 0,
-) -> "xr.DataTree":
+def run_experiment(experiment: Experiment, out: str | Path | None, options: RunOptions) -> "xr.DataTree":
     """Check everything, simulate what is missing, and gather the results."""
-    from bayesmse.data.export import csv_text
-
     if out is None:
         with tempfile.TemporaryDirectory() as temporary:
-            arguments = (only, replicates, seed, workers, scheduler, progress, tell)
-            return in_memory(run_experiment(experiment, temporary, *arguments))
-    replicates = experiment.replicates if replicates is None else replicates
-    seed = experiment.seed if seed is None else seed
-    if replicates < 1 or (workers is not None and not 1 <= workers <= 1024) or not 0 <= seed < 2**63:
-        raise InputError("replicates must be at least 1, workers from 1 to 1024, and the seed 0 or more.")
-    cells = experiment.select(only)
-    asked = dict.fromkeys(cells, replicates)
-    if published_replicates > replicates:
-        asked |= dict.fromkeys(compared(cells, experiment.about["published"]), published_replicates)
-    check_limit("scenarios × rules × replicates", sum(asked.values()), experiment.name)
-    check_limit("replicates", max(asked.values()), experiment.name)
+            return in_memory(run_experiment(experiment, temporary, options))
+
+    seed = experiment.seed if options.seed is None else options.seed
+    replicates = experiment.replicates if options.replicates is None else options.replicates
+    check_run(replicates, options.workers, seed)
+    asked = _replicates_asked(experiment, replicates, options)
+
     this_run = identity(experiment.identity, seed)
     earlier = earlier_run(Path(out), experiment, seed)
     folder = Folder(out, "experiment", FILES, earlier.identity if earlier else this_run)
-    wanted = dict(earlier.replicates if earlier else {})
-    wanted |= {cell: max(count, wanted.get(cell, 0)) for cell, count in asked.items()}
-    for cell in {cell.key: cell for cell in wanted}.values():
-        try:
-            cell.check()
-        except InputError as error:
-            raise InputError(f"{experiment.name} ({cell}): {error}") from None
+    # What an earlier format held is simulated again, whether or not it was asked for.
+    wanted = dict(earlier.replicates) if earlier else {}
+    for cell, count in asked.items():
+        wanted[cell] = max(count, wanted.get(cell, 0))
+    _check_cells(wanted, experiment.name)
 
-    with connect(scheduler) if scheduler else nullcontext() as client:
+    with ExitStack() as stack:
+        client = None
+        if options.scheduler:
+            client = stack.enter_context(connect(options.scheduler))
         chunks = Chunks(folder.path)
         if earlier or chunks.stale:
-            tell(
-                f"{out} holds replicates from an earlier bayesmse. Corrections have since changed what a "
-                "simulation does, so they are stale and will be simulated again."
-                + (f" The old results are kept as {earlier.kept_as}." if earlier else "")
-            )
-        if earlier:
-            shutil.copyfile(folder.path / "results.nc", folder.path / earlier.kept_as)
+            _set_aside(earlier, folder, options.tell)
         folder.manifest |= {"format": FORMAT, "identity": this_run}
         folder.claim()
-        run_chunks(wanted, seed, chunks, workers, client, progress or (lambda done, total: None))
-    cells = _selected_so_far(folder, experiment, only)
-    shown = replace(experiment, cells=cells, about=experiment.about | remarks(cells))
+        run_chunks(wanted, seed, chunks, options.workers, client, options.progress)
+
+    cells = _selected_so_far(folder, experiment, options.only)
     with folder.staging() as staging:
-        write_results(shown, chunks, seed, staging / "results.nc")
-        with load(staging / "results.nc") as results:
-            for name, table in experiment_tables(results).items():
-                (staging / name).write_text(csv_text(table), "utf-8")
+        _write_files(replace(experiment, cells=cells), chunks, seed, staging)
     for path in chunks.stale:
         path.unlink(missing_ok=True)
     return load(folder.path / "results.nc")
 
 
+def _replicates_asked(experiment: Experiment, replicates: int, options: RunOptions) -> dict[Cell, int]:
+    cells = experiment.select(options.only)
+    asked = dict.fromkeys(cells, replicates)
+    if options.published_replicates > replicates:
+        for cell in compared(cells, experiment.about["published"]):
+            asked[cell] = options.published_replicates
+    check_limit("scenarios × rules × replicates", sum(asked.values()), experiment.name)
+    check_limit("replicates", max(asked.values()), experiment.name)
+    return asked
+
+
+def _check_cells(cells: Iterable[Cell], name: str) -> None:
+    simulations = {cell.key: cell for cell in cells}
+    for cell in simulations.values():
+        try:
+            cell.check()
+        except InputError as error:
+            raise InputError(f"{name} ({cell}): {error}") from None
+
+
+def _set_aside(earlier: EarlierRun | None, folder: Folder, tell: Callable[[str], None]) -> None:
+    """Say that a folder's replicates are stale, and keep a copy of any results that were made of them."""
+    kept_as = earlier.kept_as if earlier else None
+    tell(sentence(caution("stale_replicates", folder=str(folder.path), kept_as=kept_as)))
+    if kept_as:
+        shutil.copyfile(folder.path / "results.nc", folder.path / kept_as)
+
+
 def _selected_so_far(folder: Folder, experiment: Experiment, only: Selection) -> list[Cell]:
     """Record this selection, and return the cells of every one made in this folder."""
-    listed = {
-        factor: sorted(levels)
-        for factor, levels in resolve_levels(only, experiment.factors, "--only").items()
-    }
+    wanted = resolve_levels(only, experiment.factors, option("only"))
+    selection = {factor: sorted(levels) for factor, levels in wanted.items()}
     selections = folder.manifest.setdefault("selections", [])
-    if listed not in selections:
-        selections.append(listed)
-    return [
-        cell
-        for cell in experiment.cells
-        if any(all(cell.levels.get(factor) in levels for factor, levels in one.items()) for one in selections)
-    ]
+    if selection not in selections:
+        selections.append(selection)
+
+    def is_in(cell: Cell, selection: dict[str, list[str]]) -> bool:
+        return all(cell.levels.get(factor) in levels for factor, levels in selection.items())
+
+    return [cell for cell in experiment.cells if any(is_in(cell, one) for one in selections)]
+
+
+def _write_files(experiment: Experiment, chunks: Chunks, seed: int, folder: Path) -> None:
+    """Write the results, and then what is read from them: the findings of the run, and the tables."""
+    from bayesmse.experiments.analysis.events import run_findings
+    from bayesmse.experiments.analysis.view import RunView
+
+    path = folder / "results.nc"
+    write_results(experiment, chunks, seed, path)
+    with load(path) as tree:
+        result = from_tree(tree, ExperimentResult)
+        findings = (*result.findings, *run_findings(RunView(result)))
+        for name, table in experiment_tables(result).items():
+            (folder / name).write_text(csv_text(table), "utf-8")
+    write_attributes(replace(result, findings=findings), path)

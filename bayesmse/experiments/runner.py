@@ -6,10 +6,11 @@ import os
 import signal
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import loky
 import numpy as np
@@ -22,11 +23,29 @@ from bayesmse.mse.loop import Outcome, simulate
 from bayesmse.mse.operating.base import OperatingModel
 from bayesmse.mse.streams import Streams
 from bayesmse.threads import interruptible, one_thread
+from bayesmse.wording.options import option
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 # Replicates in a chunk, by inference method: enough to vectorise, few enough to lose little to a crash.
 _CHUNK = {None: 500, "prior": 100, "mode": 50, "laplace": 10, "mcmc": 5}
 _WORKING = threading.Lock()
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class _Task(NamedTuple):
+    cell: Cell
+    replicates: range
+
+
+def check_run(replicates: int, workers: int | None, seed: int, fewest: int = 1) -> None:
+    """Refuse counts and seeds that no run can have."""
+    workers_allowed = workers is None or 1 <= workers <= 1024
+    if replicates < fewest or not workers_allowed or not 0 <= seed < 2**63:
+        raise InputError(
+            f"replicates must be at least {fewest}, workers from 1 to 1024, and the seed 0 or more."
+        )
 
 
 def simulate_alone(operating_model: OperatingModel, procedure: Procedure, streams: Streams) -> Outcome:
@@ -40,16 +59,19 @@ def run_chunk(operating_model: OperatingModel, procedure: Procedure, streams: St
     return encode(simulate_alone(operating_model, procedure, streams))
 
 
-def connect(scheduler: str) -> Any:
+def connect(scheduler: str) -> "Client":
     """Connect to a Dask scheduler, or say why not."""
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: install bayesmse with its 'cluster' extra.") from None
+        raise InputError(
+            f"{option('scheduler')} needs Dask: install bayesmse with its 'cluster' extra."
+        ) from None
     try:
         return Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {scheduler}: {str(error).splitlines()[0]}") from None
+        cause = str(error).splitlines()[0]
+        raise InputError(f"{option('scheduler')} {scheduler}: {cause}") from None
 
 
 def run_chunks(
@@ -57,45 +79,60 @@ def run_chunks(
     seed: int,
     chunks: Chunks,
     workers: int | None,
-    client: Any,
-    progress: Callable[[int, int], None],
+    client: "Client | None",
+    progress: Callable[[int, int], None] | None,
 ) -> None:
     """Simulate and store each cell's missing replicates; ``progress`` gets the count and the total."""
-    simulations = {cell.key: cell for cell in sorted(wanted, key=wanted.__getitem__)}
     if client is not None:
         workers = max(sum(client.nthreads().values()), 16)  # More may join.
     workers = workers or loky.cpu_count()
-    spread = max(math.ceil(sum(wanted[cell] for cell in simulations.values()) / (4 * workers)), 1)
-
-    def pending(cell: Cell) -> Iterator[tuple[Cell, range]]:
-        assessment = cell.procedure.assessment
-        size = min(_CHUNK[assessment.chosen_method if assessment else None], spread)
-        return ((cell, span) for span in chunks.missing(cell.key, wanted[cell], size))
-
-    total, done = sum(len(span) for cell in simulations.values() for _, span in pending(cell)), 0
-    # Taking the simulations in turn makes the time left a fair estimate.
-    tasks = filter(
-        None, itertools.chain.from_iterable(itertools.zip_longest(*map(pending, simulations.values())))
-    )
-    progress(done, total)
-    if not total:
+    tasks = _tasks(wanted, chunks, workers)
+    total = sum(len(task.replicates) for task in tasks)
+    done = 0
+    if progress:
+        progress(done, total)
+    if not tasks:
         return
+
+    most_running = 1 if workers == 1 else 3 * workers
+    waiting = deque(tasks)
+    running: dict[Future[bytes], _Task] = {}
     with pool_of(workers, client) as executor:
-        running: dict[Future[bytes], tuple[Cell, range]] = {}
-        while True:
-            for cell, span in itertools.islice(tasks, (1 if workers == 1 else 3 * workers) - len(running)):
-                running[
-                    executor.submit(run_chunk, cell.operating_model, cell.procedure, Streams(seed, span))
-                ] = cell, span
-            if not running:
-                return
+        while waiting or running:
+            while waiting and len(running) < most_running:
+                task = waiting.popleft()
+                streams = Streams(seed, task.replicates)
+                future = executor.submit(run_chunk, task.cell.operating_model, task.cell.procedure, streams)
+                running[future] = task
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                cell, span = running.pop(future)
-                chunks.write(cell.key, span, future.result())
-                progress(done := done + len(span), total)
+                task = running.pop(future)
+                chunks.write(task.cell.key, task.replicates, future.result())
+                done += len(task.replicates)
+                if progress:
+                    progress(done, total)
+
+
+def _tasks(wanted: Mapping[Cell, int], chunks: Chunks, workers: int) -> list[_Task]:
+    """Cut what is missing into chunks. Taking the simulations in turn makes the time left a fair estimate."""
+    # Of the cells that share a simulation, the one that wants the most replicates comes last, and stays.
+    simulations = {cell.key: cell for cell in sorted(wanted, key=lambda cell: wanted[cell])}
+    replicates = sum(wanted[cell] for cell in simulations.values())
+    largest = max(math.ceil(replicates / (4 * workers)), 1)
+    queues = []
+    for cell in simulations.values():
+        assessment = cell.procedure.assessment
+        method = assessment.chosen_method if assessment else None
+        spans = chunks.missing(cell.key, wanted[cell], min(_CHUNK[method], largest))
+        queues.append([_Task(cell, span) for span in spans])
+    tasks = []
+    for turn in itertools.zip_longest(*queues):
+        tasks += [task for task in turn if task is not None]
+    return tasks
 
 
 class _Here(Executor):
+    """Runs each chunk at once, in this process."""
+
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **_: Any) -> Future[Any]:
         future: Future[Any] = Future()
         future.set_result(function(*arguments))
@@ -116,7 +153,7 @@ def _start_worker(parent: int) -> None:
 
 
 @contextmanager
-def pool_of(workers: int, client: Any = None) -> Iterator[Executor]:
+def pool_of(workers: int, client: "Client | None" = None) -> Iterator[Executor]:
     """Give the place where chunks run."""
     if client is not None:
         yield client.get_executor(pure=False, retries=2)

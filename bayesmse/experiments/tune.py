@@ -15,7 +15,7 @@ from bayesmse.errors import InputError, unknown
 from bayesmse.experiments.chunks import joined
 from bayesmse.experiments.experiment import Cell
 from bayesmse.experiments.results import summarise
-from bayesmse.experiments.runner import pool_of, simulate_alone
+from bayesmse.experiments.runner import check_run, pool_of, simulate_alone
 from bayesmse.experiments.tuning import Trial, Tuning
 from bayesmse.limits import check_limit
 from bayesmse.mse.loop import Outcome

@@ -89,5 +89,5 @@ def test_a_run_of_the_first_format_is_simulated_again_and_never_mixed(stocks, tm
 
 def test_an_f_msy_at_the_end_of_its_search_is_a_caution(stock):
     life = replace(stock.life_history, steepness=1, selectivity_age=11, selectivity_slope=0.1)
-    assert "stands in for F_MSY" in replace(stock, life_history=life).remarks([])[0]
-    assert not stock.remarks([])
+    assert [one.code for one in replace(stock, life_history=life).findings([])] == ["true_f_msy_unbounded"]
+    assert not stock.findings([])

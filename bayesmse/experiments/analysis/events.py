@@ -1,67 +1,79 @@
-"""What went wrong in a run, in words that reach the user."""
+"""What went wrong in a run."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
 
 import numpy as np
 
+from bayesmse.experiments.analysis.history import out_of_keeping
+from bayesmse.experiments.analysis.view import RunView
+from bayesmse.findings import Finding, at_level, caution, doubt, failure
 from bayesmse.inference.convergence import LIMITS
 from bayesmse.store.folder import FORMAT
-
-if TYPE_CHECKING:
-    from bayesmse.experiments.analysis.view import RunView
+from bayesmse.store.migrate_experiments import earlier_findings
+from bayesmse.wording.evaluation import commonest_causes
+from bayesmse.wording.sentences import doubt_sentences, sentences
 
 _COUNTED = {
     "failed": "Failed assessments",
     "capped": "Capped catches",
     "unconverged": "Unconverged NUTS fits",
 }
-_POOR_FITS = 0.1  # the share of a rule's fits beyond which their noise may not average out
+# The share of a rule's decisions beyond which failures, or the noise of poor fits, may not average out.
+OFTEN = 0.1
+MOSTLY = 0.5
 
 
-def totals(view: "RunView") -> str:
+def totals(view: RunView) -> str:
     """Count the failed decisions, capped catches and poorly converged fits of all simulations."""
-    said = []
-    for name, text in _COUNTED.items():
-        if view.has(name):
-            happened = chances = 0
-            variable = view.results["trajectories"][name].variable
-            for simulation, first in enumerate(view.simulations["first_managed_year"]):
-                events = variable[0, :, simulation].values[:, view.years >= first]
-                happened, chances = (
-                    happened + int(np.nansum(events)),
-                    chances + int(np.isfinite(events).sum()),
-                )
-            said.append(f"{text}: {happened:,} of {chances:,}.")
-    return " ".join(said)
+    counts = []
+    for name, label in _COUNTED.items():
+        if not view.has(name):
+            continue
+        happened = 0
+        chances = 0
+        variable = view.result.groups["trajectories"][name].variable
+        for simulation, first_managed in enumerate(view.simulations["first_managed_year"]):
+            events = variable[0, :, simulation].values[:, view.years >= first_managed]
+            happened += int(np.nansum(events))
+            chances += int(np.isfinite(events).sum())
+        counts.append(f"{label}: {happened:,} of {chances:,}.")
+    return " ".join(counts)
 
 
-def cautions(view: "RunView") -> list[str]:
-    """Return the doubts about a run: its design's, and those that arose as it ran."""
-    from bayesmse.experiments.analysis.history import out_of_keeping  # which is slow to import
+def run_findings(view: RunView) -> list[Finding]:
+    """Return the findings that arose as the replicates ran."""
+    findings = out_of_keeping(view) + _failed_decisions(view)
+    share, levels = view.worst("unconverged", among="escalated")
+    if share > OFTEN:
+        symptoms = str(LIMITS["refit"])
+        findings.append(doubt("loop_fits_unconverged", share=share, levels=levels, symptoms=symptoms))
+    return findings
 
-    remarks = view.about.get("remarks", [])
-    found = [text.removeprefix("Caution: ") for text in remarks if text.startswith("Caution: ")]
-    found += filter(None, [out_of_keeping(view)])
-    if view.results.attrs["bayesmse_format"] < FORMAT:
-        found.append(
-            "An earlier bayesmse simulated these results, and corrections have since changed what a "
-            "simulation does. Repeat the command that made them to simulate them again."
-        )
-    if failures := int(view.simulations["failures"].sum()):
-        said = view.results["failures"]["message"].to_series()
-        # Messages that differ only in their numbers have one cause.
-        causes = said.groupby(said.str.replace(r"\d+", "", regex=True)).agg(["first", "size"])
-        messages = causes.nlargest(5, "size")["first"]
-        share, cell = view.worst("failed")
-        found.append(
-            f"Failures: {failures:,}. The commonest causes: {'; '.join(messages).rstrip('.')}. Up to "
-            f"{100 * share:.3g}% of decisions failed ({cell}). Each left the last advice in force, so the "
-            "results are in part not those of the rule."
-        )
-    share, cell = view.worst("unconverged", among="escalated")
-    if share > _POOR_FITS:
-        found.append(
-            f"Up to {share:.0%} of the fits ({cell}) were by NUTS with {LIMITS['refit']}. Their advice was "
-            "used. Take more draws."
-        )
-    return found
+
+def _failed_decisions(view: RunView) -> list[Finding]:
+    count = int(view.simulations["failures"].sum())
+    if not count:
+        return []
+    causes = commonest_causes(view.result.groups["failures"]["message"].values)
+    share, levels = view.worst("failed")
+    if share <= OFTEN:
+        return [caution("decisions_failed", count=count, causes=causes, share=share, levels=levels)]
+    findings = [doubt("decisions_failed", count=count, causes=causes, share=share, levels=levels)]
+    if share > MOSTLY:
+        findings.append(failure("most_decisions_failed", levels=levels))
+    return findings
+
+
+def findings_of(view: RunView) -> list[Finding]:
+    """Return all of a run's findings. Earlier formats did not store those that arose as it ran."""
+    result = view.result
+    if result.bayesmse_format == FORMAT:
+        return list(result.findings)
+    findings = [*result.findings, *earlier_findings(result.experiment), *run_findings(view)]
+    return list(dict.fromkeys(findings))
+
+
+def cautions(findings: Iterable[Finding]) -> list[str]:
+    """Word all that must be read with the results, the weightiest first."""
+    findings = list(findings)
+    return doubt_sentences(findings) + sentences(at_level(findings, "caution"))

@@ -13,6 +13,8 @@ from bayesmse.data.subset import all_years
 from bayesmse.errors import InputError
 from bayesmse.experiments.experiment import Selection
 from bayesmse.mse.loop import observed_series
+from bayesmse.store.result import ExperimentResult
+from bayesmse.store.tree import from_tree
 from bayesmse.wording.phrases import spans
 
 if TYPE_CHECKING:
@@ -130,7 +132,7 @@ def exceptional_circumstances(
 
     from bayesmse.experiments.analysis.view import RunView
 
-    view = RunView(results)
+    view = RunView(from_tree(results, ExperimentResult))
     cells = _adopted(view, rule, only or {})
     cell, tails = cells.iloc[[0]], [0.5 - level / 2, 0.5, 0.5 + level / 2]
     if not 0.5 <= level < 1:

@@ -8,6 +8,9 @@ from bayesmse.errors import InputError
 from bayesmse.experiments.analysis.view import RunView
 from bayesmse.experiments.experiment import Selection
 from bayesmse.mse.observation.shortcut import Shortcut
+from bayesmse.settings import configure
+from bayesmse.store.result import ExperimentResult
+from bayesmse.store.tree import from_tree
 
 
 def fit_shortcut(results: xr.DataTree, only: Selection | None = None) -> Shortcut:
@@ -36,7 +39,7 @@ def fit_shortcut(results: xr.DataTree, only: Selection | None = None) -> Shortcu
     >>> results = bm.evaluate(bm.AgeStructured(life, managed_years=5), procedure, replicates=4, workers=1)
     >>> shortcut = bm.fit_shortcut(results)
     """
-    view = RunView(results)
+    view = RunView(from_tree(results, ExperimentResult))
     cells = view.select(only or {})
     if cells.empty:
         raise InputError("the run has no scenario at those levels.")
@@ -47,9 +50,13 @@ def fit_shortcut(results: xr.DataTree, only: Selection | None = None) -> Shortcu
         paired = np.isfinite(errors[:, 1:] + errors[:, :-1])
         if paired.sum() < 3:
             raise InputError("fitting the shortcut needs a catch-at-age assessment in consecutive years.")
-        now, before = errors[:, 1:][paired], errors[:, :-1][paired]
-        sigma, phi = float(np.nanstd(errors)), float(np.corrcoef(now, before)[0, 1])
-        bias = float(np.exp(np.nanmean(errors) + sigma**2 / 2))
-        fitted |= {f"sigma_{name}": sigma, f"phi_{name}": phi, f"bias_{name}": bias}
+        now = errors[:, 1:][paired]
+        before = errors[:, :-1][paired]
+        sigma = float(np.nanstd(errors))
+        phi = float(np.corrcoef(now, before)[0, 1])
+        fitted[f"sigma_{name}"] = sigma
+        fitted[f"phi_{name}"] = phi
+        fitted[f"bias_{name}"] = float(np.exp(np.nanmean(errors) + sigma**2 / 2))
         innovations.append(now - phi * before)
-    return Shortcut(correlation=float(np.corrcoef(np.array(innovations))[0, 1]), **fitted)  # type: ignore[arg-type]
+    fitted["correlation"] = float(np.corrcoef(np.array(innovations))[0, 1])
+    return configure(Shortcut, fitted, "the fitted shortcut")

@@ -8,6 +8,8 @@ import numpy as np
 from bayesmse.arrays import Array
 from bayesmse.errors import InputError
 from bayesmse.mse.objectives import Objective
+from bayesmse.store.result import ExperimentResult
+from bayesmse.store.tree import from_tree
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +44,7 @@ def objectives_table(results: "xr.DataTree", objectives: str | Iterable[str] | N
     """
     from bayesmse.experiments.analysis.view import RunView
 
-    view = RunView(results)
+    view = RunView(from_tree(results, ExperimentResult))
     wanted = view.objectives if objectives is None else view.parse(objectives)
     if not wanted:
         raise InputError('these results have no objectives; give some, such as "p_overfishing<=0.4".')
@@ -55,27 +57,32 @@ def judged(view: "RunView", objectives: list[Objective]) -> "pd.DataFrame":
 
     parts = []
     for objective in objectives:
-        summary, share = view.summary(objective.metric), objective.metric in view.shares
-        rows = list(summary[["mean", "mcse", "replicates"]].itertuples(index=False, name=None))
-        parts.append(
-            view.cells[list(view.factors)].assign(
-                objective=str(objective),
-                value=summary["mean"],
-                mcse=summary["mcse"],
-                met=[objective.met(mean) for mean, _, _ in rows],
-                settled=[objective.settled(mean, mcse, count, share) for mean, mcse, count in rows],
-            )
+        summary = view.summary(objective.metric)
+        is_share = objective.metric in view.shares
+        part = view.cells[list(view.factors)].assign(
+            objective=str(objective),
+            value=summary["mean"],
+            mcse=summary["mcse"],
+            met=[objective.met(mean) for mean in summary["mean"]],
+            settled=[
+                objective.settled(row.mean, row.mcse, row.replicates, is_share)
+                for row in summary[["mean", "mcse", "replicates"]].itertuples()
+            ],
         )
+        parts.append(part)
     return pd.concat(parts).sort_index(kind="stable")
 
 
 def verdicts_table(view: "RunView") -> "pd.DataFrame":
     """Say of each cell whether it meets all objectives, whether that is settled, and what beats it."""
     rows = judged(view, view.objectives)
-    met, certain = (rows[name].groupby(level=0).all() for name in ("met", "settled"))
-    certain |= (rows["settled"] & ~rows["met"]).groupby(level=0).any()
-    beaten = ["; ".join(rules) for rules in dominators(view)]
-    return view.cells[list(view.factors)].assign(meets_all=met, settled=certain, dominated_by=beaten)
+    all_settled = rows["settled"].groupby(level=0).all()
+    clearly_misses_one = (rows["settled"] & ~rows["met"]).groupby(level=0).any()
+    return view.cells[list(view.factors)].assign(
+        meets_all=rows["met"].groupby(level=0).all(),
+        settled=all_settled | clearly_misses_one,
+        dominated_by=["; ".join(rules) for rules in dominators(view)],
+    )
 
 
 def dominators(view: "RunView") -> list[list[str]]:
@@ -90,9 +97,12 @@ def dominators(view: "RunView") -> list[list[str]]:
     means = np.array([sign * view.summary(metric)["mean"] for metric, sign in view.criteria])
     for _, cells in view.cells.groupby("case"):
         own = means[:, cells.index]
-        pairs = np.argwhere((own[:, :, None] >= own[:, None]).all(axis=0) & ~np.eye(len(cells), dtype=bool))
-        draws = [sign * view.draws(cells, metric) for metric, sign in view.criteria] if len(pairs) else []
-        for winner, loser in pairs:
+        no_worse = (own[:, :, None] >= own[:, None]).all(axis=0)
+        np.fill_diagonal(no_worse, False)
+        if not no_worse.any():
+            continue
+        draws = [sign * view.draws(cells, metric) for metric, sign in view.criteria]
+        for winner, loser in np.argwhere(no_worse):
             if any(clearly_positive(values[:, winner] - values[:, loser]) for values in draws):
                 found[cells.index[loser]].append(cells["rule"].iloc[winner])
     return found

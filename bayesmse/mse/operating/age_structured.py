@@ -2,34 +2,45 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
-from bayesmse.arrays import Array
+from bayesmse.advice.procedure import Procedure
+from bayesmse.arrays import Array, Arrays
+from bayesmse.findings import Finding, caution
 from bayesmse.mse.operating.base import Implementation, OperatingModel
 from bayesmse.mse.operating.simulated import SimulatedStock
 from bayesmse.mse.streams import Streams, autocorrelated
+from bayesmse.population.age_stock import AgeStock
 from bayesmse.population.life_history import LifeHistory, logistic
 from bayesmse.population.reference_points import LARGEST_F_MSY
 from bayesmse.settings import Correlation, NonNegative, Positive, Years, settings
 
 
 class _Stock(SimulatedStock):
+    """A stock that keeps the reference points that depend on its own years up to date."""
+
+    life: LifeHistory
     proxy_years: tuple[int, int] | None
     limit_spr: Array
 
     def update_proxy(self) -> None:
-        if self.proxy_years:
-            recruits = self.series["recruitment"][:, self.proxy_years[0] - 1 : self.proxy_years[1]]
-            mean = np.nansum(recruits, axis=1) / np.maximum(np.isfinite(recruits).sum(axis=1), 1)
-            per_recruit = self.life.spr * self.reference["ssb0"] / self.life.unfished_recruitment
-            self.reference["ssb_proxy"] = per_recruit * mean
+        if not self.proxy_years:
+            return
+        first, last = self.proxy_years
+        recruits = self.series["recruitment"][:, first - 1 : last]
+        years_known = np.maximum(np.isfinite(recruits).sum(axis=1), 1)
+        mean_recruitment = np.nansum(recruits, axis=1) / years_known
+        ssb_per_recruit = self.life.spr * self.reference["ssb0"] / self.life.unfished_recruitment
+        self.reference["ssb_proxy"] = ssb_per_recruit * mean_recruitment
 
     def fish(self, year: int, limit: Array) -> None:
-        if (current := self.series.get("current_f_limit")) is not None:
-            current[:, year] = self.states[year].f_at_spr(self.limit_spr)
+        if "current_f_limit" in self.series:
+            now = self.states[year]
+            assert isinstance(now, AgeStock)
+            self.series["current_f_limit"][:, year] = now.f_at_spr(self.limit_spr)
         super().fish(year, limit)
         self.update_proxy()
 
@@ -111,20 +122,20 @@ class AgeStructured(OperatingModel):
         if not 0.2 < self.final_steepness * self.life_history.steepness <= 1:
             raise ValueError("final_steepness must leave steepness between 0.2 and 1")
 
-    def remarks(self, procedures: Collection[Any]) -> list[str]:
-        cautions = []
+    def findings(self, procedures: Collection[Procedure]) -> list[Finding]:
+        findings = []
         if self.history_years < self.ramp_years:
-            cautions.append(
-                f"Caution: F never reaches peak_f. The history of {self.history_years} years ends "
-                f"{self._ramp(self.history_years - 1):.0%} of the way up a ramp of {self.ramp_years}; lower "
-                "ramp_years or raise history_years."
+            findings.append(
+                caution(
+                    "peak_f_not_reached",
+                    history_years=self.history_years,
+                    ramp_years=self.ramp_years,
+                    share=self._ramp(self.history_years - 1),
+                )
             )
         if self.life_history.reference_points["f_msy"] > 0.99 * LARGEST_F_MSY:
-            cautions.append(
-                f"Caution: yield still rises at F = {LARGEST_F_MSY:g} a year, which stands in for F_MSY. "
-                "Check steepness, and that selectivity_age is not far above maturity_age."
-            )
-        return cautions
+            findings.append(caution("true_f_msy_unbounded", largest=LARGEST_F_MSY))
+        return findings
 
     def _ramp(self, year: int) -> float:
         """Return how far F has gone from its first value to its peak, in the year at this position."""
@@ -133,39 +144,54 @@ class AgeStructured(OperatingModel):
         return max(year + 1 - self.ramp_start, 0) / max(self.ramp_years - self.ramp_start, 1)
 
     def start(self, streams: Streams) -> SimulatedStock:
-        life, length = self.life_history, self.history_years + self.managed_years + 1
+        life = self.life_history
         reference = {name: np.full(len(streams), value) for name, value in life.reference_points.items()}
         reference["m"] = np.full(len(streams), life.natural_mortality)
-        m = life.natural_mortality * streams.lognormal("mortality", length, self.sigma_m, self.phi_m)
-        drift = streams.lognormal("selectivity", length, self.sigma_selectivity, self.phi_selectivity)
-        change = np.interp(np.arange(length), [self.history_years, length - 2], [1, self.final_steepness])
-        by_year = {
-            "selectivity": logistic(
-                life.ages, life.selectivity_age * drift[..., None], life.selectivity_slope
-            ),
-            "mortality": np.broadcast_to(m[..., None], (*m.shape, len(life.ages))),
-            "steepness": np.broadcast_to(life.steepness * change, m.shape),
-            "recruits": self._recruitment_errors(streams, length),
-        }
-        first = replace(
-            life.unfished(1, reference, life.natural_mortality, life.steepness),
-            later={name: values[:, 1:] for name, values in by_year.items()},
-            **{name: np.array(by_year[name][:, 0], order="C") for name in ("selectivity", "mortality")},  # type: ignore[arg-type]
-        )
-        peak = np.take(np.atleast_1d(self.peak_f), streams.replicates, mode="wrap") * reference["f_msy"]
-        history = self.initial_f + np.outer(
-            peak - self.initial_f, [*map(self._ramp, range(self.history_years))]
-        )
+        first = self._unfished(streams, reference)
+        history = self._historical_f(streams, reference["f_msy"])
         stock = _Stock(first, streams, history, self.managed_years, self.implementation, reference)
-        stock.life, stock.proxy_years = life, self.proxy_years
+        stock.life = life
+        stock.proxy_years = self.proxy_years
         stock.update_proxy()
         if self.track_limit:
             stock.limit_spr = first.spr_at(reference["f_limit"])
             stock.series["current_f_limit"] = np.full(stock.series["f"].shape, np.nan)
         return stock
 
+    def _unfished(self, streams: Streams, reference: Arrays) -> AgeStock:
+        """Return the stock in its first year, with all that will vary in its later ones."""
+        life = self.life_history
+        length = self.history_years + self.managed_years + 1
+
+        m = life.natural_mortality * streams.lognormal("mortality", length, self.sigma_m, self.phi_m)
+        mortality = np.broadcast_to(m[..., None], (*m.shape, len(life.ages)))
+        drift = streams.lognormal("selectivity", length, self.sigma_selectivity, self.phi_selectivity)
+        selectivity = logistic(life.ages, life.selectivity_age * drift[..., None], life.selectivity_slope)
+        change = np.interp(np.arange(length), [self.history_years, length - 2], [1, self.final_steepness])
+        steepness = np.broadcast_to(life.steepness * change, m.shape)
+        recruits = self._recruitment_errors(streams, length)
+
+        return replace(
+            life.unfished(1, reference, life.natural_mortality, life.steepness),
+            selectivity=np.array(selectivity[:, 0], order="C"),
+            mortality=np.array(mortality[:, 0], order="C"),
+            later={
+                "selectivity": selectivity[:, 1:],
+                "mortality": mortality[:, 1:],
+                "steepness": steepness[:, 1:],
+                "recruits": recruits[:, 1:],
+            },
+        )
+
+    def _historical_f(self, streams: Streams, f_msy: Array) -> Array:
+        """Return F by replicate and year before management."""
+        peak = np.take(np.atleast_1d(self.peak_f), streams.replicates, mode="wrap") * f_msy
+        ramp = [self._ramp(year) for year in range(self.history_years)]
+        return self.initial_f + np.outer(peak - self.initial_f, ramp)
+
     def _recruitment_errors(self, streams: Streams, length: int) -> Array:
-        phi, sigma = self.phi_recruitment, self.sigma_recruitment
+        phi = self.phi_recruitment
+        sigma = self.sigma_recruitment
         deviations = sigma * autocorrelated(streams.normal("recruitment", length), phi)
         if self.recruitment_innovation == "damped":
             deviations *= (1 - phi) / np.sqrt(1 - phi**2)

@@ -1,15 +1,24 @@
 """What the loop needs from an operating model, and from the way that it is observed."""
 
 from collections.abc import Collection
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding
 from bayesmse.mse.streams import Streams
+from bayesmse.population.forecast import Forecast
+from bayesmse.population.life_history import LifeHistory
 from bayesmse.settings import Fraction, NonNegative, Positive, settings
+
+if TYPE_CHECKING:
+    from bayesmse.advice.procedure import Procedure
+
+# The B/B_MSY below which a stock is overfished, unless its assessment says otherwise.
+USUAL_OVERFISHED = 0.5
 
 
 class Stock:
@@ -43,13 +52,17 @@ class Stock:
     def __init__(
         self, replicates: int, years: Array, first_managed: int, data: StockData | None = None
     ) -> None:
-        self.years, self.first_managed, self.data = years, first_managed, data
-        self.states: dict[int, Any] = {}
-        self.life: Any = None
+        self.years = years
+        self.first_managed = first_managed
+        self.data = data
+        self.states: dict[int, Forecast] = {}
+        self.life: LifeHistory | None = None
         names = ("ssb", "recruitment", "catch", "f", "ofl", "capped")
         self.series: Arrays = {name: np.full((replicates, len(years)), np.nan) for name in names}
         self.reference: Arrays = {}
-        self.excess, self.extra_lag, self.interval = np.ones(len(years)), 0, 0
+        self.excess = np.ones(len(years))
+        self.extra_lag = 0
+        self.interval = 0
 
     def fish(self, year: int, limit: Array) -> None:
         """Take each replicate's catch in the year at this position, and move on; NaN means no limit."""
@@ -59,8 +72,8 @@ class Stock:
         """Multiply recruitment, by replicate and year, and M, by year. It is called before management."""
         raise NotImplementedError
 
-    def monitor(self, streams: Streams) -> Any:
-        """Return the `HistoryObserver` that carries on its real data."""
+    def monitor(self, streams: Streams) -> "Observer":
+        """Return the observer that carries on its real data."""
         raise NotImplementedError
 
     def observed_by(self, observation: "Observation", streams: Streams) -> "Observer":
@@ -97,7 +110,9 @@ class AsBefore(Observation):
     name: ClassVar[str] = "as-before"
 
     def start(self, stock: Stock, streams: Streams) -> Observer:
-        return stock.monitor(streams) if stock.data else _Catches(stock)
+        if stock.data:
+            return stock.monitor(streams)
+        return _Catches(stock)
 
 
 class _Catches(Observer):
@@ -133,8 +148,8 @@ class OperatingModel:
     def observer(self, observation: Observation | None, stock: Stock, streams: Streams) -> Observer:
         return stock.observed_by(observation or AsBefore(), streams)
 
-    def remarks(self, procedures: Collection[Any]) -> list[str]:
-        """Say what a reader should know about a test of these procedures; "Caution: " marks a doubt."""
+    def findings(self, procedures: Collection["Procedure"]) -> list[Finding]:
+        """Return what a reader should know about a test of these procedures."""
         return []
 
     def histories(self) -> list[StockData]:
@@ -143,7 +158,7 @@ class OperatingModel:
 
     def overfished_below(self) -> float:
         """Return the B/B_MSY below which the usual metrics count the stock as overfished."""
-        return 0.5
+        return USUAL_OVERFISHED
 
     def differences(self) -> dict[str, str]:
         """Describe each change that was made to it for a test of robustness, with that change's name."""
@@ -183,4 +198,6 @@ class Implementation:
 
     def capped(self, aim: Array, exploitable: Array) -> Array:
         most = self.cap * exploitable
-        return np.where(aim > (most if self.cap_rule == "monotone" else exploitable), most, aim)
+        if self.cap_rule == "monotone":
+            return np.where(aim > most, most, aim)
+        return np.where(aim > exploitable, most, aim)

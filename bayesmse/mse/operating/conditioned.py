@@ -1,31 +1,29 @@
 """Turn stored assessments into an operating model."""
 
 import hashlib
-import json
 from collections.abc import Collection, Iterator
 from dataclasses import field, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from pydantic import SkipValidation
 
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.reopen import stored_fit
-from bayesmse.advice.result.finished import is_imported, stored_finished, stored_population
+from bayesmse.arrays import Generator
 from bayesmse.data.alike import check_one_unit, with_selectivity_of
 from bayesmse.data.export import digest
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import without_breaks
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding, at_level, caution, note, with_source
 from bayesmse.identity import identity
-from bayesmse.models.model import Model
 from bayesmse.mse.observation.history import schedule, timeline
 from bayesmse.mse.observation.shortcut import Shortcut
-from bayesmse.mse.operating.base import Implementation, OperatingModel, Stock
-from bayesmse.mse.operating.posterior import Posterior
+from bayesmse.mse.operating.base import USUAL_OVERFISHED, Implementation, OperatingModel, Stock
+from bayesmse.mse.operating.posterior import Posterior, posterior_of
 from bayesmse.mse.operating.reference_set import MixedStock
 from bayesmse.mse.operating.simulated import SimulatedStock
 from bayesmse.mse.streams import RowGenerator, Streams
@@ -35,10 +33,9 @@ from bayesmse.population.recruitment import Recruitment
 from bayesmse.priors.sets import is_generic
 from bayesmse.rules.advice import traits
 from bayesmse.settings import NonNegative, Positive, Years, settings
+from bayesmse.store.result import AssessmentResult
 from bayesmse.store.results import load
-
-# The draws that are kept besides the forecast.
-_KEPT = ("ofl", "ssb", "biomass", "m", "fmsy_m")
+from bayesmse.store.tree import from_tree
 
 
 @settings
@@ -99,181 +96,213 @@ class Conditioned(OperatingModel):
     selectivity_of: SkipValidation[Any] = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        sources = self.assessments if isinstance(self.assessments, list | tuple) else [self.assessments]
+        sources = as_list(self.assessments)
         if not sources:
             raise InputError("give at least one assessment")
         if self.weights is not None and (len(self.weights) != len(sources) or not sum(self.weights)):
             raise InputError(f"give one weight for each of the {len(sources)} assessments, not all zero")
-        members, cautions, lines = [], [], []
+        members = []
+        findings = []
+        overfished = self.overfished
         for number, source in enumerate(sources, 1):
-            stored = isinstance(source, str | PathLike)
-            label = str(source) if stored else f"assessment {number}"
-            tree = load((self.folder or Path()) / source) if stored else source
-            member = _posterior(tree, label, self.model)
-            if self.selectivity_of is not None:
-                member = replace(member, data=with_selectivity_of(member.data, self.selectivity_of))
+            label = label_of(source, number)
+            result = open_assessment(source, label, self.folder)
+            member = self._member(result, label)
             members.append(member)
-            lines.append(_overfished_below(tree, member))
-            cautions += [f"{label}: {text}" for text in _cautions(tree, members[-1])]
+            findings += with_source(_member_findings(result, member), label)
+            if overfished is None:
+                overfished = _overfished_below(result, member)
         _check_alike(members)
-        checksum = hashlib.sha256()
-        for member in members:
-            checksum.update(f"{digest(member.data)}{identity(member.model)}".encode())
-            for values in member.draws.values():
-                checksum.update(values.tobytes())
-        vars(self).update(_members=members, _cautions=cautions, digest=checksum.hexdigest()[:16])
-        vars(self)["_overfished"] = self.overfished or lines[0]
+        # The instance is frozen, and all but the digest are not settings.
+        vars(self).update(_members=members, _findings=findings, _overfished=overfished)
+        vars(self).update(digest=_digest(members))
 
     def __getstate__(self) -> dict[str, Any]:
         # Workers need only the draws that were picked out, not the whole results.
         return vars(self) | {"assessments": None}
 
-    def _stock(self, posterior: Posterior, streams: Streams) -> SimulatedStock:
-        """Each draw goes on under its forecast's own equations."""
-        data, draws = posterior.data, posterior.deal(streams)
-        now: Any = posterior.forecast(draws["posterior_draw"])
-        if isinstance(now, AgeStock) and (past := now.past) and past.recruitment is not None:
-            recruitment = now.recruitment
-            if self.recruitment_years:
-                pool = np.nan_to_num(past.recruitment[:, -self.recruitment_years :])
-                recruitment = Recruitment.resampled(pool, past.biomass, max(recruitment.lag, 1))
-            # The fit drew the coming recruits from other years or, as a point estimate, not at all.
-            if (
-                now.sampling
-                and recruitment.pool is not None
-                and (self.recruitment_years or len(posterior) == 1)
-            ):
-                shocks: Any = RowGenerator(streams, "recruitment")
-                now = now.with_recruits(recruitment.level * recruitment.luck(shocks)[0] / now.recruits)
-            if recruitment.form == "mean":
-                recruitment = replace(recruitment, hinge=self.hinge * np.nanmin(past.biomass, axis=1))
-            now = replace(now, recruitment=recruitment)
-        elif not isinstance(now, ByDraw):
-            biomass = draws["ssb" if "ssb" in draws else "biomass"][:, : len(data.years)]
-            now.past = Past(biomass, data.catch / biomass)
-        known: dict[str, Any] = {
-            name: draws[name] for name in ("m", "fmsy_m", "posterior_draw") if name in draws
-        }
-        return SimulatedStock(now, streams, [], self.years, self.implementation, known, data=data)
+    @property
+    def members(self) -> list[Posterior]:
+        """The draws of each assessment."""
+        return vars(self)["_members"]
+
+    def _member(self, result: AssessmentResult, label: str) -> Posterior:
+        try:
+            member = posterior_of(result, self.model)
+        except InputError as error:
+            raise InputError(f"{label}: {error}") from None
+        if self.selectivity_of is None:
+            return member
+        return replace(member, data=with_selectivity_of(member.data, self.selectivity_of))
+
+    def _weights(self) -> tuple[float, ...]:
+        return self.weights or (1.0,) * len(self.members)
 
     def start(self, streams: Streams) -> Stock:
-        members: list[Posterior] = vars(self)["_members"]
-        starts = [partial(self._stock, one) for one in members]
-        if len(starts) == 1:
-            return starts[0](streams)
-        first_year = max(int(member.data.years[0]) for member in members)
-        return MixedStock(starts, self.weights or [1.0] * len(starts), first_year, streams)
+        if len(self.members) == 1:
+            return self._stock(self.members[0], streams)
+        starts = [partial(self._stock, member) for member in self.members]
+        first_year = max(int(member.data.years[0]) for member in self.members)
+        return MixedStock(starts, self._weights(), first_year, streams)
+
+    def _stock(self, member: Posterior, streams: Streams) -> SimulatedStock:
+        """Each draw goes on under its forecast's own equations."""
+        data = member.data
+        draws = member.deal(streams)
+        now = member.forecast(draws["posterior_draw"])
+        if isinstance(now, AgeStock):
+            now = self._with_future_recruitment(now, streams, is_point_estimate=len(member) == 1)
+        elif not isinstance(now, ByDraw):
+            # A user's own forecast does not know its past.
+            biomass = draws["ssb"] if "ssb" in draws else draws["biomass"]
+            biomass = biomass[:, : len(data.years)]
+            vars(now)["past"] = Past(biomass, data.catch / biomass)
+        known = {name: draws[name] for name in ("m", "fmsy_m", "posterior_draw") if name in draws}
+        return SimulatedStock(now, streams, [], self.years, self.implementation, known, data=data)
+
+    def _with_future_recruitment(self, now: AgeStock, streams: Streams, is_point_estimate: bool) -> AgeStock:
+        past = now.past
+        if past is None or past.recruitment is None:
+            return now
+        recruitment = now.recruitment
+        if self.recruitment_years:
+            pool = np.nan_to_num(past.recruitment[:, -self.recruitment_years :])
+            recruitment = Recruitment.resampled(pool, past.biomass, max(recruitment.lag, 1))
+        # The fit drew the coming recruits from other years or, as a point estimate, not at all.
+        draw_again = self.recruitment_years is not None or is_point_estimate
+        if draw_again and now.sampling and recruitment.pool is not None:
+            shocks = cast(Generator, RowGenerator(streams, "recruitment"))
+            now = now.with_recruits(recruitment.level * recruitment.luck(shocks)[0] / now.recruits)
+        if recruitment.form == "mean":
+            recruitment = replace(recruitment, hinge=self.hinge * np.nanmin(past.biomass, axis=1))
+        return replace(now, recruitment=recruitment)
 
     def histories(self) -> list[StockData]:
-        return [member.data for member in vars(self)["_members"]]
+        return [member.data for member in self.members]
 
     def overfished_below(self) -> float:
         return vars(self)["_overfished"]
 
-    def remarks(self, procedures: Collection[Procedure]) -> list[str]:
-        members: list[Posterior] = vars(self)["_members"]
-        weights = self.weights or [1.0] * len(members)
-        sources = ", ".join(
-            member.name + (f" ({weight / sum(weights):.0%})" if len(members) > 1 else "")
-            for member, weight in zip(members, weights, strict=True)
-        )
-        first = int(timeline(members[0].data, 0)[0][-1])
-        remarks = [
-            f"{members[0].data.name}, managed from {first} to {first + self.years - 1}. Each replicate is a "
-            f"draw from an assessment: {sources}. The results hold only as far as those models do."
-        ]
-        if self.overfished_below() != 0.5:
-            remarks.append(f"The stock counts as overfished below {self.overfished_below():.3g} of B_MSY.")
-        remarks += dict.fromkeys(text for procedure in procedures for text in _how_assessed(procedure))
-        if any(_is_stale(procedure, member.data) for procedure in procedures for member in members):
-            remarks.append(
-                "Caution: the prior on depletion is used unchanged at every later assessment, whatever has "
-                "become of the stock. An Expert, or --expert-cv, revises it instead."
+    def findings(self, procedures: Collection[Procedure]) -> list[Finding]:
+        data = self.members[0].data
+        first = _first_year_of_advice(data)
+        weights = np.array(self._weights())
+        findings = [
+            note(
+                "conditioned_on",
+                stock=data.name,
+                first=first,
+                last=first + self.years - 1,
+                models=[member.name for member in self.members],
+                weights=weights / weights.sum(),
             )
-        return remarks + [f"Caution: {text}" for text in vars(self)["_cautions"]]
+        ]
+        if self.overfished_below() != USUAL_OVERFISHED:
+            findings.append(note("own_overfished_line", below=self.overfished_below()))
+        for procedure in procedures:
+            findings += _how_assessed(procedure)
+            if any(_has_stale_depletion(procedure, member.data) for member in self.members):
+                findings.append(caution("depletion_prior_not_revised"))
+        findings += vars(self)["_findings"]
+        return list(dict.fromkeys(findings))
 
 
-def _how_assessed(procedure: Procedure) -> Iterator[str]:
-    every = "year" if procedure.interval == 1 else f"{procedure.interval} years"
-    if isinstance(shortcut := procedure.observation, Shortcut):
-        yield (
-            f"No model is fitted. Every {every} a rule gets the true OFL and status, with an error of "
-            f"log-scale SD {shortcut.sigma_biomass:.2g} and autocorrelation {shortcut.phi_biomass:g}. That "
-            "flatters it when the stock or its data change, which would mislead a real assessment."
+def as_list(assessments: object) -> list[Any]:
+    """Return one assessment, or several, as a list."""
+    if isinstance(assessments, list | tuple):
+        return list(assessments)
+    return [assessments]
+
+
+def label_of(source: object, number: int) -> str:
+    """Name an assessment by its folder, or else by its place among those given."""
+    if isinstance(source, str | PathLike):
+        return str(source)
+    return f"assessment {number}"
+
+
+def open_assessment(source: object, label: str, folder: Path | None = None) -> AssessmentResult:
+    """Reopen an assessment from its DataTree, or from a path that starts at ``folder``."""
+    if isinstance(source, str | PathLike):
+        source = load((folder or Path()) / source)
+    return from_tree(source, AssessmentResult, label)
+
+
+def _how_assessed(procedure: Procedure) -> Iterator[Finding]:
+    interval = procedure.interval
+    observation = procedure.observation
+    if isinstance(observation, Shortcut):
+        yield note(
+            "seen_by_shortcut",
+            interval=interval,
+            sigma=observation.sigma_biomass,
+            phi=observation.phi_biomass,
         )
-    if (assessment := procedure.assessment) is not None:
-        name, method = assessment.model.name, assessment.chosen_method
-        yield f"It is assessed every {every} by {name}, with method {method}."
-        rule = traits(procedure.rule)
-        revised = assessment.model.record == "revisions" and getattr(rule, "form", None) == "record"
-        if assessment.chosen_method == "mode" and rule.takes_quantile and not revised:
-            yield "Caution: a mode has no spread, so a posterior P* gives no buffer. Give the rule a cv."
+    assessment = procedure.assessment
+    if assessment is None:
+        return
+    method = assessment.chosen_method
+    yield note("assessed_in_loop", interval=interval, model=assessment.model.name, method=method)
+    rule = traits(procedure.rule)
+    spread_by_record = assessment.model.record == "revisions" and getattr(rule, "form", None) == "record"
+    if method == "mode" and rule.takes_quantile and not spread_by_record:
+        yield caution("mode_in_loop_has_no_spread")
 
 
-def _is_stale(procedure: Procedure, data: StockData) -> bool:
-    if (assessment := procedure.assessment) is None or getattr(assessment.model, "depletion_year", None):
+def _has_stale_depletion(procedure: Procedure, data: StockData) -> bool:
+    """Tell whether a belief about today's depletion would be applied to every later year."""
+    assessment = procedure.assessment
+    if assessment is None or getattr(assessment.model, "depletion_year", None):
         return False
     revised = procedure.expert is not None and "depletion" in procedure.expert.beliefs
     if revised and "depletion" not in assessment.priors:
         return False
     try:
         prior = assessment.priors_for(data).get("depletion")
-        return prior is not None and not is_generic(prior)
     except InputError:  # The run's own check says what is wrong.
         return False
+    return prior is not None and not is_generic(prior)
 
 
-def _posterior(tree: Any, label: str, own: Model | None) -> Posterior:
-    if getattr(tree, "attrs", {}).get("kind") != "assessment":
-        raise InputError(f"{label}: these are not the results of an assessment")
-    try:
-        if is_imported(tree):
-            return _imported(tree)
-        data, assessment, fit = stored_fit(tree, own)
-    except InputError as error:
-        raise InputError(f"{label}: {error}") from None
-    model, draws, whole = assessment.model, fit.draws, fit.forecast
-    if not whole.dynamic or not any(draws.get(name, draws["ofl"]).ndim == 2 for name in ("ssb", "biomass")):
-        raise InputError(
-            f"{label}: {model.name} has no stock to project. Use a model with a series of biomass and a "
-            "forecast that responds to the catch, such as dbsra, a production model or an age-structured one"
-        )
-    if not isinstance(whole, ByDraw):
-        return Posterior(data, model, fit.inputs, draws)
-    return Posterior(data, model, {}, {name: draws[name] for name in _KEPT if name in draws}, whole)
-
-
-def _imported(tree: Any) -> Posterior:
-    finished, whole = stored_finished(tree), stored_population(tree)
-    draws = {name: finished.draws[name] for name in _KEPT if name in finished.draws} | {"ofl": whole.ofl}
-    return Posterior(finished.data, finished.program, {}, draws, whole)
-
-
-def _overfished_below(tree: Any, posterior: Posterior) -> float:
-    """Return an assessment's own line, as a share of the B_MSY of its model."""
-    line: float = json.loads(tree.attrs["horizon"])["overfished"]
-    if "council_b_bmsy" not in tree.attrs:
-        return line
-    own = posterior.forecast(np.arange(len(posterior))).b_bmsy
-    councils = json.loads(tree.attrs["council_b_bmsy"])
-    return round(line * float(np.median(own) / np.median(councils)), 3)
-
-
-def _cautions(tree: Any, posterior: Posterior) -> list[str]:
-    cautions = [tree.attrs["warning"]] if tree.attrs["warning"] else []
-    if len(posterior) == 1:
-        cautions.append("This is a point estimate, so every replicate has the same parameters.")
-    for index in without_breaks(posterior.data).indices:
+def _member_findings(result: AssessmentResult, member: Posterior) -> list[Finding]:
+    """A truth is no sounder than the assessment that it is drawn from."""
+    findings = at_level(result.findings, "failure", "doubt")
+    if len(member) == 1:
+        findings.append(caution("truth_is_point_estimate"))
+    for index in without_breaks(member.data).indices:
         timetable = schedule(index)
         if timetable.ended:
-            cautions.append(
-                f"{index.name} ends in {posterior.data.years[timetable.last]} and is not continued."
+            findings.append(
+                caution("index_not_continued", index.name, last=member.data.years[timetable.last])
             )
-    return cautions
+    return findings
+
+
+def _overfished_below(result: AssessmentResult, member: Posterior) -> float:
+    """Return an assessment's own line, as a share of the B_MSY of its model."""
+    line = result.horizon.overfished
+    if result.council_b_bmsy is None:
+        return line
+    model_b_bmsy = member.forecast(np.arange(len(member))).b_bmsy
+    return round(line * float(np.median(model_b_bmsy) / np.median(result.council_b_bmsy)), 3)
+
+
+def _first_year_of_advice(data: StockData) -> int:
+    years, _ = timeline(data, 0)
+    return int(years[-1])
 
 
 def _check_alike(members: list[Posterior]) -> None:
-    starts = {int(timeline(member.data, 0)[0][-1]) for member in members}
+    starts = {_first_year_of_advice(member.data) for member in members}
     if len(starts) > 1:
         raise InputError(f"the assessments must start their advice in the same year, not in {sorted(starts)}")
     check_one_unit({f"assessment {number}": member.data for number, member in enumerate(members, 1)})
+
+
+def _digest(members: list[Posterior]) -> str:
+    checksum = hashlib.sha256()
+    for member in members:
+        checksum.update(f"{digest(member.data)}{identity(member.model)}".encode())
+        for values in member.draws.values():
+            checksum.update(values.tobytes())
+    return checksum.hexdigest()[:16]

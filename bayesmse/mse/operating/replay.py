@@ -1,16 +1,19 @@
 """Manage a real stock's own past again, with the luck that it really had."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import SkipValidation
 
+from bayesmse.advice.procedure import Procedure
 from bayesmse.arrays import Array
 from bayesmse.data.export import digest
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import until
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding, note
 from bayesmse.mse.operating.base import Implementation, OperatingModel
 from bayesmse.mse.operating.simulated import SimulatedStock
 from bayesmse.mse.streams import Streams
@@ -129,16 +132,12 @@ class Replay(OperatingModel):
         first = replace(first, luck=np.tile(luck, (len(streams), 1)))
         # A fleet can fish five times too hard, or as hard as it ever did.
         hardest = np.nanmax(self.data.catch / self.biomass[: len(self.data.years)])
-        fleet = Implementation(
-            cap=_MOST_TAKEN, largest_f=min(max(5 * self.harvest_msy, hardest), _MOST_TAKEN)
-        )
+        largest_f = min(max(5 * self.harvest_msy, hardest), _MOST_TAKEN)
+        fleet = Implementation(cap=_MOST_TAKEN, largest_f=largest_f)
         return SimulatedStock(first, streams, [], self.years, fleet, data=self.histories()[0])
 
     def histories(self) -> list[StockData]:
         return [replace(until(self.data, self.start_year - 1), limits={}, newest=None)]
 
-    def remarks(self, procedures: Any) -> list[str]:
-        return [
-            f"{self.data.name}, managed again from {self.start_year}. The truth is an assessment's biomass, "
-            "which was estimated with hindsight, and each year's luck is taken to be the same at any biomass."
-        ]
+    def findings(self, procedures: Collection[Procedure]) -> list[Finding]:
+        return [note("replayed", stock=self.data.name, first=self.start_year)]

@@ -11,6 +11,7 @@ from bayesmse.advice.procedure import Procedure, with_knowledge
 from bayesmse.arrays import Array
 from bayesmse.data.stock import Index, StockData
 from bayesmse.errors import InputError, unknown
+from bayesmse.findings import Finding, note
 from bayesmse.mse.loop import first_data
 from bayesmse.mse.observation.history import schedule
 from bayesmse.mse.observation.shortcut import Shortcut
@@ -20,10 +21,6 @@ from bayesmse.mse.streams import Streams
 from bayesmse.settings import configure, settings
 from bayesmse.store.components import as_table
 
-JUDGED_BY = (
-    "A changed stock is judged by the reference points of the unchanged one: the same B_MSY, MSY and limit "
-    "F. Its true OFL is the catch at that F from the changed stock. No rule is told of a change."
-)
 _SURVEY_GAP = 3  # years
 
 
@@ -97,13 +94,13 @@ class Changed(OperatingModel):
             honest.scale_errors(index, multiples)
         return _Misleading(honest, stock, effects)
 
-    def remarks(self, procedures: Collection[Procedure]) -> list[str]:
-        return [
-            *self.operating_model.remarks(procedures),
-            *[JUDGED_BY] * any(change.name not in INFORMATION for change in self.changes),
-        ]
+    def findings(self, procedures: Collection[Procedure]) -> list[Finding]:
+        findings = list(self.operating_model.findings(procedures))
+        if any(change.name not in INFORMATION for change in self.changes):
+            findings.append(note("judged_as_unchanged"))
+        return findings
 
-    def histories(self) -> list[Any]:
+    def histories(self) -> list[StockData]:
         return self.operating_model.histories()
 
     def overfished_below(self) -> float:

@@ -5,12 +5,13 @@ import pandas as pd
 
 from bayesmse.experiments.analysis.verdicts import clearly_positive, dominators, judged, verdicts_table
 from bayesmse.experiments.analysis.view import RunView
-from bayesmse.experiments.results import paired_differences
+from bayesmse.experiments.results import differences_of
 from bayesmse.mse.metrics import USUAL_METRICS, shares
 from bayesmse.mse.objectives import Objective
 from bayesmse.mse.robustness.changes import CHANGES, INFORMATION
 from bayesmse.report.page import number
 from bayesmse.report.words import capitalised, listed, words
+from bayesmse.wording.evaluation import at_levels
 
 _TESTS = {"<=": "at most", ">=": "at least", "<": "below", ">": "above"}
 _OFTEN_CAPPED = 0.05
@@ -53,9 +54,11 @@ def findings(view: RunView) -> list[str]:
         lines += _near_misses(view) + _first_step(view) + _unsettled(view)
     elif view.cells["rule"].nunique() > 1:
         lines.append("No objectives were stated, so no rule is said to pass or fail.")
-    share, cell = view.worst("capped")
+    share, levels = view.worst("capped")
     if share > _OFTEN_CAPPED:
-        lines.append(f"In up to {share:.0%} of years ({cell}) the stock could not give the catch aimed at.")
+        lines.append(
+            f"In up to {share:.0%} of years ({at_levels(levels)}) the stock could not give the catch aimed at."
+        )
     return lines
 
 
@@ -79,7 +82,7 @@ def _value_of_information(view: RunView) -> list[str]:
     ]
     if not better or view.varying(view.cells) not in (["scenario"], ["scenario", "rule"]):
         return []
-    table, lines = paired_differences(view.results, factor="scenario"), []
+    table, lines = differences_of(view.result, factor="scenario"), []
     table = table[table["scenario"].isin(better) & table["rule"].isin(view.factors["rule"][:3])]
     for (level, rule), rows in table.groupby(["scenario", "rule"], sort=False):
         said = []

@@ -1,18 +1,17 @@
 """The report of a closed-loop experiment."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayesmse.errors import unknown
-from bayesmse.experiments.analysis.events import cautions
+from bayesmse.experiments.analysis.events import cautions, findings_of
 from bayesmse.experiments.analysis.view import RunView
 from bayesmse.experiments.experiment import resolve_levels
-from bayesmse.experiments.results import paired_differences
+from bayesmse.experiments.results import differences_of
+from bayesmse.findings import at_level
 from bayesmse.inference.convergence import LIMITS
 from bayesmse.mse.metrics import EVENT_METRICS
 from bayesmse.report.evaluation.calibration import Calibration, Percentiles
@@ -44,6 +43,8 @@ from bayesmse.report.markdown import PUBLISHED
 from bayesmse.report.page import Page, number
 from bayesmse.report.words import words
 from bayesmse.store.components import component
+from bayesmse.store.result import ExperimentResult
+from bayesmse.wording.sentences import sentences
 
 EXHIBITS: dict[str, type[Exhibit]] = {
     kind.name: kind
@@ -83,9 +84,9 @@ def exhibits(
     return made
 
 
-def run_page(results: xr.DataTree) -> Page:
+def run_page(result: ExperimentResult) -> Page:
     """Build the report from stored results: the answer, then the means to explore it, then the detail."""
-    view = RunView(results)
+    view = RunView(result)
     about, page = (
         view.about,
         Page(view.about["title"] + "".join(f": {name}" for name in view.about.get("stocks", [])[:1])),
@@ -93,7 +94,7 @@ def run_page(results: xr.DataTree) -> Page:
     conclusion, _, discussion = about["discussion"].strip().partition("\n\n")
     page.text(conclusion, "lead")
     page.summary(findings(view))
-    for caution in cautions(view):
+    for caution in cautions(findings_of(view)):
         page.text(caution, "warning")
     page.heading("How the rules compare")
     with page.interactive("evaluation/explorer/explorer.html", explorer_content(view)):
@@ -107,17 +108,15 @@ def run_page(results: xr.DataTree) -> Page:
         page.heading(PUBLISHED)
         for published in about["published"]:
             add_comparison(page, view, published)
-    asked = exhibits(about["figures"], view.factors, list(about["metrics"]), results.attrs["name"])
+    asked = exhibits(about["figures"], view.factors, list(about["metrics"]), view.result.name)
     page.heading("Further figures")
     for exhibit in asked + _spreads(view):
         exhibit.add(page, view)
     if not any(exhibit.name == Calibration.name for exhibit in asked):
         Calibration().add(page, view)
     _add_tables(page, view)
-    versions = ", ".join(
-        f"{name} {version}" for name, version in json.loads(results.attrs["versions"]).items()
-    )
-    page.text(f"Experiment {results.attrs['name']}, seed {results.attrs['seed']}; {versions}.", "note")
+    versions = ", ".join(f"{name} {version}" for name, version in view.result.versions.items())
+    page.text(f"Experiment {view.result.name}, seed {view.result.seed}; {versions}.", "note")
     return page
 
 
@@ -164,7 +163,7 @@ def _add_design(page: Page, view: RunView) -> None:
     about, counts = view.about, view.simulations["replicates"]
     page.heading("What was tested")
     page.text(about["description"])
-    page.text("\n\n".join(text for text in about.get("remarks", []) if not text.startswith("Caution: ")))
+    page.text("\n\n".join(sentences(at_level(findings_of(view), "note"))))
     spread = f"{counts.min():,}" if counts.min() == counts.max() else f"{counts.min():,} to {counts.max():,}"
     design = f" The full design has {about['replicates']:,}." if counts.min() < about["replicates"] else ""
     page.text(
@@ -205,7 +204,7 @@ def _add_tables(page: Page, view: RunView) -> None:
         True,
     )
     for factor in factors[::-1] if len(view.cells) <= 40 else ():
-        differences = paired_differences(view.results, factor=factor)
+        differences = differences_of(view.result, factor=factor)
         if len(differences := differences[~differences["metric"].isin(list(EVENT_METRICS))]):
             caption = f"Paired differences from the {words(factor)} {differences['baseline'].iloc[0]}"
             differences["paired"] = [

@@ -6,15 +6,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bayesmse.experiments.tuning import Tuning
+from bayesmse.findings import Finding
 from bayesmse.report.evaluation.figures import axis_name
 from bayesmse.report.evaluation.findings import objective_in_words
 from bayesmse.report.page import Page, number
 from bayesmse.report.style import BLUE, GREY, VERMILION, panels, shared_legend
 from bayesmse.report.words import listed, words
 from bayesmse.store.components import describe
+from bayesmse.wording.sentences import sentences
 
 
-def tuning_page(tuning: Tuning, parameter: str, metric: str, remarks: list[str]) -> Page:
+def tuning_page(tuning: Tuning, parameter: str, metric: str, findings: list[Finding]) -> Page:
     """Show the search and its check."""
     setting, measure, check = words(parameter), words(metric), tuning.check
     page = Page(f"Tuning {setting}")
@@ -46,7 +48,7 @@ def tuning_page(tuning: Tuning, parameter: str, metric: str, remarks: list[str])
     )
     page.table(table, "Every trial, with the shares of assessments that failed and of catches capped.")
     page.heading("What was tested")
-    page.items(remarks)
+    page.items(sentences(findings))
     page.text(json.dumps(describe(tuning.procedure), indent=2), "code")
     return page
 

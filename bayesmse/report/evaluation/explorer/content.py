@@ -129,7 +129,7 @@ def _simulations(view: RunView) -> Iterator[dict[str, Any]]:
 def _read(view: RunView, name: str, simulations: slice) -> Array:
     """Return a series by replicate, simulation and year."""
     series, _, over = name.partition("/")
-    values = view.results["trajectories"][series].variable[0, :, simulations].values
+    values = view.result.groups["trajectories"][series].variable[0, :, simulations].values
     if not over:
         return values
-    return values / view.results["reference_points"][over].variable[0, :, simulations].values[..., None]
+    return values / view.result.groups["reference_points"][over].variable[0, :, simulations].values[..., None]
