@@ -88,7 +88,7 @@ def evaluate(
 
     Each replicate takes one of the assessment's draws as the truth. The first folder's model is fitted again
     whenever its advice runs out, and its own rule is tested if you name none. Writes what 'run' does.
-    The exit code is 3 if the simulated futures are out of keeping with the stock's past.
+    The exit code is 3 if an assessment is unusable, or the simulated futures are unlike the stock's past.
 
     \b
     Example:
@@ -173,7 +173,8 @@ def tune(
     """Find the value of a rule's parameter that meets a target, or gives the most catch under objectives.
 
     The stock and its assessment are as for 'evaluate'. The value found is checked on fresh replicates. The
-    exit code is 2 if no value can meet what is asked, and 3 if the check misses it.
+    exit code is 2 if no value can meet what is asked, and 3 if the check misses it or an assessment is
+    unusable.
 
     \b
     Examples:
@@ -184,6 +185,7 @@ def tune(
     from bayesmse.experiments.candidates import Candidates
     from bayesmse.experiments.tune import tune as tune_procedure
     from bayesmse.experiments.tuning import Trial
+    from bayesmse.findings import verdict
     from bayesmse.mse.metrics import shares
     from bayesmse.report.evaluation.tuning import tuning_page
     from bayesmse.store.folder import Folder
@@ -242,5 +244,5 @@ def tune(
             (staging / "tuning.csv").write_text(csv_text(table), "utf-8")
             (staging / "report.html").write_text(page.html(), "utf-8")
         say(f"Report: {folder.path / 'report.html'}")
-    if not tuning.confirmed or tuning.check.failed > 0.5:
+    if verdict([*findings, *tuning.findings]) == "unusable":
         raise typer.Exit(3)

@@ -47,24 +47,20 @@ def monitor(
     from bayesmse.store.folder import Folder
     from bayesmse.store.results import load
 
-    try:
-        set_limits = {int(year): float(catch) for year, catch in pairs("--limit", limits, "2026=1500")}
-    except ValueError:
-        set_limits = {0: -1}
-    if not all(catch >= 0 for catch in set_limits.values()):
-        raise InputError("--limit: give a year and a catch of 0 or more, as in --limit 2026=1500.")
-    target = Folder(out, "monitoring", ("checks.csv", "report.html")) if out else None
+    set_limits = _limits(limits)
+    levels = dict(pairs("--only", only, "scenario=reference"))
+    target = None
+    if out:
+        target = Folder(out, "monitoring", ("checks.csv", "report.html"))
     roles = dict(pairs("--column", columns, "cpue=index"))
-    stock, levels = (
-        read_data(*data, fill_catch=fill_catch, columns=roles, where=rows_wanted(where)),
-        pairs("--only", only, "scenario=reference"),
-    )
+    stock = read_data(*data, fill_catch=fill_catch, columns=roles, where=rows_wanted(where))
     with load(folder) as results:
-        found = exceptional_circumstances(
-            results, stock, rule, only=dict(levels), limits=set_limits, level=level
-        )
+        found = exceptional_circumstances(results, stock, rule, only=levels, limits=set_limits, level=level)
     show_table(found.checks.drop(columns="flag"))
-    (warn if found.flagged else say)(f"\n{found}")
+    if found.flagged:
+        warn(f"\n{found}")
+    else:
+        say(f"\n{found}")
     if target:
         html = circumstances_page(found, stock.name).html()
         with target.staging() as staging:
@@ -73,3 +69,14 @@ def monitor(
         say(f"Report: {target.path / 'report.html'}")
     if found.flagged:
         raise typer.Exit(3)
+
+
+def _limits(entries: list[str] | None) -> dict[int, float]:
+    refusal = InputError("--limit: give a year and a catch of 0 or more, as in --limit 2026=1500.")
+    try:
+        limits = {int(year): float(catch) for year, catch in pairs("--limit", entries, "2026=1500")}
+    except ValueError:
+        raise refusal from None
+    if not all(catch >= 0 for catch in limits.values()):
+        raise refusal
+    return limits

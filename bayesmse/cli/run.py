@@ -72,10 +72,9 @@ def run(
 
 
 def finish_run(results: "xr.DataTree", out: Path) -> None:
-    """Write an experiment's report and print its answer; exit with 3 if the run itself has failed."""
+    """Write an experiment's report and print its answer; exit with 3 if it cannot be believed."""
     from bayesmse.experiments.analysis.events import cautions, totals
     from bayesmse.experiments.analysis.view import RunView
-    from bayesmse.findings import verdict
     from bayesmse.report.evaluation.findings import findings
     from bayesmse.report.save import rewrite_report
     from bayesmse.store.result import ExperimentResult
@@ -90,9 +89,7 @@ def finish_run(results: "xr.DataTree", out: Path) -> None:
     for caution in cautions(result.findings):
         warn(f"Caution: {caution}")
     say(f"Report: {out / 'report.html'}")
-    # An assessment's own failures gave their exit code when it was made.
-    own = [finding for finding in result.findings if not finding.source]
-    if verdict(own) == "unusable":
+    if result.verdict == "unusable":
         raise typer.Exit(3)
 
 

@@ -187,7 +187,7 @@ class Candidates:
         self._base = self._base_procedure(expert_cv)
 
     def procedure(self, rule: str | Rule | None = None) -> Procedure:
-        """Return the procedure with this rule, named as for `evaluate_rules`, or with the assessment's own."""
+        """Return the procedure with a rule, named as for `evaluate_rules`, or the assessment's own."""
         if rule is None:
             chosen = component("rule", self._repeated.procedure["rule"], RULES, None, "stored rule")
         elif isinstance(rule, str):

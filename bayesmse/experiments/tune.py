@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import replace
-from functools import cache
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import loky
@@ -12,11 +11,11 @@ import numpy as np
 
 from bayesmse.advice.procedure import Procedure
 from bayesmse.errors import InputError, unknown
-from bayesmse.experiments.chunks import joined
+from bayesmse.experiments.chunks import cut, joined
 from bayesmse.experiments.experiment import Cell
 from bayesmse.experiments.results import summarise
 from bayesmse.experiments.runner import check_run, pool_of, simulate_alone
-from bayesmse.experiments.tuning import Trial, Tuning
+from bayesmse.experiments.tuning import Estimate, Trial, Tuning
 from bayesmse.limits import check_limit
 from bayesmse.mse.loop import Outcome
 from bayesmse.mse.metrics import EVENT_METRICS, Metric, shares, usual_metrics
@@ -95,65 +94,124 @@ def tune(
     """
     known = {**usual_metrics(operating_model.overfished_below()), **(metrics or {}), **EVENT_METRICS}
     wanted = tuple(parse_objectives(objectives, known, shares(known)))
-    if (target is None) != bool(wanted):
+    if (target is not None) == bool(wanted):
         raise InputError("give either a target for the metric, or objectives under which to maximise it.")
-    metric = metric or ("catch" if wanted else "p_overfished")
-    if isinstance(metric, str) and metric not in known:
-        raise unknown("metric", metric, known)
-    scored = {"tuned": known[metric] if isinstance(metric, str) else metric}
-    if wanted and scored["tuned"]._sign < 0:
+    scored = {"tuned": _tuned_metric(metric, known, maximised=bool(wanted))}
+    for objective in wanted:
+        scored[str(objective)] = known[objective.metric]
+    procedure_at = _setter(procedure, parameter) if isinstance(procedure, Procedure) else procedure
+    low, high = _checked_bounds(parameter, bounds, target or 0.0)
+    check_run(replicates, workers, seed, fewest=2)
+    check_limit("replicates", replicates, "tune")
+    for end in (low, high):
+        Cell({}, operating_model, procedure_at(end), scored, "").check()
+
+    workers = workers or loky.cpu_count()
+    with pool_of(workers) as executor:
+        trials = _Trials(operating_model, procedure_at, scored, replicates, seed, executor, workers, progress)
+        if target is None:
+            tuned = _maximise(trials.attempt, wanted, low, high)
+            if _misses(tuned, wanted):
+                raise InputError(_infeasible(parameter, wanted, tuned, low, high))
+        else:
+            found = _search(trials.attempt, target, low, high)
+            tried = list(trials.tried.values())
+            if not found:
+                raise InputError(_out_of_reach(parameter, target, sorted(tried)))
+            tuned = min(reversed(tried), key=lambda trial: abs(trial.mean - target))
+        check = trials.run(tuned.value, first_replicate=replicates)
+    return Tuning(
+        procedure=procedure_at(tuned.value),
+        target=math.nan if target is None else target,
+        tuned=tuned,
+        check=check,
+        trials=tuple(trials.tried.values()),
+        objectives=wanted,
+    )
+
+
+@dataclass
+class _Trials:
+    """Simulates values of the parameter, and keeps the results."""
+
+    operating_model: OperatingModel
+    procedure_at: Callable[[float], Procedure]
+    # The tuned metric, and then each objective's.
+    metrics: dict[str, Metric]
+    replicates: int
+    seed: int
+    executor: Executor
+    workers: int
+    progress: Callable[[Trial], None] | None
+    tried: dict[float, Trial] = field(default_factory=dict)
+
+    def attempt(self, value: float) -> Trial:
+        """Try a value on the replicates of the search."""
+        if value not in self.tried:
+            self.tried[value] = self.run(value, first_replicate=0)
+        return self.tried[value]
+
+    def run(self, value: float, first_replicate: int) -> Trial:
+        procedure = self.procedure_at(value)
+        size = min(math.ceil(self.replicates / self.workers), _LARGEST_CHUNK)
+        spans = cut(0, self.replicates, size)
+        futures = []
+        for span in spans:
+            streams = Streams(self.seed, range(first_replicate + span.start, first_replicate + span.stop))
+            futures.append(self.executor.submit(simulate_alone, self.operating_model, procedure, streams))
+        trial = self._scored(value, joined([future.result() for future in futures], spans))
+        if self.progress:
+            self.progress(trial)
+        return trial
+
+    def _scored(self, value: float, outcome: Outcome) -> Trial:
+        def estimate(metric: Metric) -> Estimate:
+            summary = summarise(metric.score(outcome))
+            return Estimate(float(summary.mean), float(summary.mcse))
+
+        failed = estimate(EVENT_METRICS["failed"]).mean
+        if failed == 1:
+            raise InputError(f"at {value:.4g} the procedure failed every time: {outcome.failures[0].message}")
+        estimates = [estimate(metric) for metric in self.metrics.values()]
+        if any(math.isnan(one.mean) for one in estimates):
+            raise InputError(f"at {value:.4g} the metric has no value in any replicate.")
+        tuned, *achieved = estimates
+        capped = estimate(EVENT_METRICS["capped"]).mean
+        return Trial(value, tuned.mean, tuned.mcse, failed, capped, tuple(achieved))
+
+
+def _tuned_metric(metric: str | Metric | None, known: Mapping[str, Metric], maximised: bool) -> Metric:
+    if metric is None:
+        metric = "catch" if maximised else "p_overfished"
+    if isinstance(metric, str):
+        if metric not in known:
+            raise unknown("metric", metric, known)
+        metric = known[metric]
+    if maximised and metric._sign < 0:
         raise InputError(
             "under objectives the metric is maximised, so it must be a good thing, such as catch."
         )
-    scored |= {str(objective): known[objective.metric] for objective in wanted}
-    make = _setter(procedure, parameter) if isinstance(procedure, Procedure) else procedure
-    low, high = _checked_bounds(parameter, bounds, target or 0.0)
-    if replicates < 2 or (workers is not None and not 1 <= workers <= 1024) or not 0 <= seed < 2**63:
-        raise InputError("replicates must be at least 2, workers from 1 to 1024, and the seed 0 or more.")
-    check_limit("replicates", replicates, "tune")
-    for end in (low, high):
-        Cell({}, operating_model, make(end), scored, "").check()
-    workers, trials = workers or loky.cpu_count(), list[Trial]()
-
-    with pool_of(workers) as executor:
-
-        def run(value: float, first: int) -> Trial:
-            streams, size = Streams(seed, range(first, first + replicates)), math.ceil(replicates / workers)
-            outcome = _simulated(executor, operating_model, make(value), streams, min(size, _LARGEST_CHUNK))
-            trial = _trial(outcome, list(scored.values()), value)
-            if progress:
-                progress(trial)
-            return trial
-
-        @cache
-        def attempt(value: float) -> Trial:
-            trials.append(run(value, 0))
-            return trials[-1]
-
-        if target is None:
-            tuned = _maximise(attempt, wanted, low, high)
-            if _shortfall(tuned, wanted)[0]:
-                raise InputError(_infeasible(parameter, wanted, tuned, low, high))
-        elif _search(attempt, target, low, high):
-            tuned = min(reversed(trials), key=lambda trial: abs(trial.mean - target))
-        else:
-            raise InputError(_out_of_reach(parameter, target, sorted(trials)))
-        check, aim = run(tuned.value, replicates), math.nan if target is None else target
-        return Tuning(make(tuned.value), aim, tuned, check, tuple(trials), wanted)
+    return metric
 
 
 def _setter(procedure: Procedure, parameter: str) -> Callable[[float], Procedure]:
-    rule, names = procedure.rule, field_names(procedure.rule)
+    rule = procedure.rule
+    names = field_names(rule)
     if parameter not in names:
         raise unknown("parameter of the rule", parameter, names)
     if not isinstance(getattr(rule, parameter), float | None):
         raise InputError(f"{parameter} is not a real number, so it cannot be tuned; compare its values.")
     values = {name: getattr(rule, name) for name in names}
-    return lambda value: replace(procedure, rule=configure(type(rule), values | {parameter: value}, "bounds"))
+
+    def procedure_at(value: float) -> Procedure:
+        return replace(procedure, rule=configure(type(rule), values | {parameter: value}, "bounds"))
+
+    return procedure_at
 
 
 def _checked_bounds(parameter: str, bounds: tuple[float, float] | None, target: float) -> tuple[float, float]:
-    bounds = _USUAL_BOUNDS.get(parameter) if bounds is None else bounds
+    if bounds is None:
+        bounds = _USUAL_BOUNDS.get(parameter)
     if bounds is None:
         raise InputError(f"give the bounds within which to search for {parameter}.")
     if len(bounds) != 2 or not -math.inf < bounds[0] < bounds[1] < math.inf or not math.isfinite(target):
@@ -168,7 +226,9 @@ def _search(attempt: Callable[[float], Trial], target: float, low: float, high: 
     def miss(value: float) -> float:
         trial = attempt(value)
         # Closer than a tenth of its own Monte Carlo error, the metric is as good as on target.
-        return 0.0 if abs(trial.mean - target) <= trial.mcse / 10 else trial.mean - target
+        if abs(trial.mean - target) <= trial.mcse / 10:
+            return 0.0
+        return trial.mean - target
 
     for count in (2, 5):
         grid = np.linspace(low, high, count).tolist()
@@ -192,14 +252,13 @@ def _out_of_reach(parameter: str, target: float, trials: list[Trial]) -> str:
     )
 
 
-def _shortfall(trial: Trial, objectives: tuple[Objective, ...]) -> tuple[bool, float]:
-    """Tell whether a trial misses any objective, and by how much in all, as shares of their bounds."""
-    misses = [
-        abs(mean - objective.bound) / (abs(objective.bound) or 1)
-        for objective, (mean, _) in zip(objectives, trial.achieved, strict=True)
-        if not objective.met(mean)
-    ]
-    return bool(misses), sum(misses)
+def _misses(trial: Trial, objectives: tuple[Objective, ...]) -> dict[Objective, float]:
+    """Return the mean that a trial gives for each objective that it misses."""
+    misses = {}
+    for objective, achieved in zip(objectives, trial.achieved, strict=True):
+        if not objective.met(achieved.mean):
+            misses[objective] = achieved.mean
+    return misses
 
 
 def _maximise(
@@ -207,46 +266,28 @@ def _maximise(
 ) -> Trial:
     """Try five values, then ever closer on each side of the best, which need not be at a bound."""
 
-    def best_of(values: Iterable[float]) -> Trial:
-        trials = (attempt(value) for value in values if low <= value <= high)
-        return min(trials, key=lambda trial: (_shortfall(trial, objectives), -trial.mean))
+    def rank(trial: Trial) -> tuple[bool, float, float]:
+        """Those that meet every objective come first, then the nearest misses, and then the largest."""
+        misses = _misses(trial, objectives)
+        shortfall = sum(abs(mean - one.bound) / (abs(one.bound) or 1) for one, mean in misses.items())
+        return bool(misses), shortfall, -trial.mean
 
-    best, step = best_of(np.linspace(low, high, 5).tolist()), (high - low) / 8
+    def best_of(values: Iterable[float]) -> Trial:
+        return min((attempt(value) for value in values if low <= value <= high), key=rank)
+
+    best = best_of(np.linspace(low, high, 5).tolist())
+    step = (high - low) / 8
     while step >= _RESOLUTION * (high - low):
-        best, step = best_of([best.value, best.value - step, best.value + step]), step / 2
+        best = best_of([best.value, best.value - step, best.value + step])
+        step /= 2
     return best
 
 
 def _infeasible(
     parameter: str, objectives: tuple[Objective, ...], best: Trial, low: float, high: float
 ) -> str:
-    misses = ", and ".join(
-        f"{mean:.3g} for {objective}"
-        for objective, (mean, _) in zip(objectives, best.achieved, strict=True)
-        if not objective.met(mean)
-    )
+    misses = ", and ".join(f"{mean:.3g} for {one}" for one, mean in _misses(best, objectives).items())
     return (
         f"no value of {parameter} that was tried from {low:g} to {high:g} meets every objective. The "
         f"nearest, {best.value:.4g}, gives {misses}. Widen the bounds, or change the rule or the objectives."
     )
-
-
-def _simulated(
-    executor: Executor, operating_model: OperatingModel, procedure: Procedure, streams: Streams, size: int
-) -> Outcome:
-    spans = [range(start, min(start + size, len(streams))) for start in range(0, len(streams), size)]
-    chunks = (Streams(streams.seed, streams.replicates[span.start : span.stop]) for span in spans)
-    futures = [executor.submit(simulate_alone, operating_model, procedure, chunk) for chunk in chunks]
-    return joined([future.result() for future in futures], spans)
-
-
-def _trial(outcome: Outcome, metrics: list[Metric], value: float) -> Trial:
-    summaries = [
-        summarise(one.score(outcome)) for one in (EVENT_METRICS["failed"], EVENT_METRICS["capped"], *metrics)
-    ]
-    (failed, _), (capped, _), *results = ((float(mean), float(mcse)) for mean, _, _, mcse, *_ in summaries)
-    if failed == 1:
-        raise InputError(f"at {value:.4g} the procedure failed every time: {outcome.failures[0][2]}")
-    if any(math.isnan(mean) for mean, _ in results):
-        raise InputError(f"at {value:.4g} the metric has no value in any replicate.")
-    return Trial(value, *results[0], failed, capped, tuple(results[1:]))

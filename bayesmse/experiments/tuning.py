@@ -5,10 +5,21 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from bayesmse.advice.procedure import Procedure
+from bayesmse.findings import Finding, caution, failure
+from bayesmse.mse.metrics import MOSTLY
 from bayesmse.mse.objectives import Objective
+from bayesmse.wording.evaluation import estimate
+from bayesmse.wording.sentences import sentences
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Estimate(NamedTuple):
+    """A metric's mean over replicates, and its Monte Carlo error."""
+
+    mean: float
+    mcse: float
 
 
 class Trial(NamedTuple):
@@ -22,7 +33,12 @@ class Trial(NamedTuple):
     mcse: float
     failed: float
     capped: float
-    achieved: tuple[tuple[float, float], ...] = ()
+    achieved: tuple[Estimate, ...] = ()
+
+    @property
+    def estimates(self) -> tuple[Estimate, ...]:
+        """Those of the tuned metric, and then of each objective's."""
+        return (Estimate(self.mean, self.mcse), *self.achieved)
 
 
 @dataclass(frozen=True)
@@ -69,11 +85,27 @@ class Tuning:
     def confirmed(self) -> bool:
         """Whether the check is within two Monte Carlo errors of the target, or of meeting each objective."""
         if self.objectives:
-            results = zip(self.objectives, self.check.achieved, strict=True)
-            return all(one.sign * (one.bound - mean) <= 2 * error for one, (mean, error) in results)
+            for objective, achieved in zip(self.objectives, self.check.achieved, strict=True):
+                shortfall = objective.sign * (objective.bound - achieved.mean)
+                if not shortfall <= 2 * achieved.mcse:
+                    return False
+            return True
         # A target is missed by the errors of both runs.
         allowed = 2 * math.hypot(self.tuned.mcse, self.check.mcse) + 0.005 * abs(self.target)
         return abs(self.check.mean - self.target) <= allowed
+
+    @property
+    def findings(self) -> list[Finding]:
+        """What went wrong in the search or its check."""
+        findings = []
+        if not self.confirmed:
+            findings.append(failure("tuning_not_confirmed", has_objectives=bool(self.objectives)))
+        failed = max(self.check.failed, self.tuned.failed)
+        if self.check.failed > MOSTLY:
+            findings.append(failure("tuning_decisions_failed", share=failed))
+        elif failed:
+            findings.append(caution("tuning_decisions_failed", share=failed))
+        return findings
 
     def table(self) -> "pd.DataFrame":
         """Return a row for each trial, and one for the check."""
@@ -81,33 +113,22 @@ class Tuning:
 
         trials = [*self.trials, self.check]
         table = pd.DataFrame(trials).drop(columns="achieved")
-        table.insert(
-            0, "stage", [*("tuned" if one == self.tuned else "search" for one in self.trials), "check"]
-        )
-        for at, objective in enumerate(self.objectives):
-            table[str(objective)] = [trial.achieved[at][0] for trial in trials]
+        stages = ["tuned" if trial == self.tuned else "search" for trial in self.trials]
+        table.insert(0, "stage", [*stages, "check"])
+        for position, objective in enumerate(self.objectives):
+            table[str(objective)] = [trial.achieved[position].mean for trial in trials]
         return table
 
     def __str__(self) -> str:
-        tuned, check = self.tuned, self.check
-        aim = (
-            "under the objectives, the most found" if self.objectives else f"for a target of {self.target:g}"
-        )
-        text = (
-            f"The value {tuned.value:.4g} gives {_estimate(tuned.mean, tuned.mcse)} {aim}, and "
-            f"{_estimate(check.mean, check.mcse)} on fresh replicates."
-        )
+        tuned = self.tuned
+        check = self.check
+        aim = f"for a target of {self.target:g}"
+        if self.objectives:
+            aim = "under the objectives, the most found"
+        parts = [
+            f"The value {tuned.value:.4g} gives {estimate(tuned.mean, tuned.mcse)} {aim}, and "
+            f"{estimate(check.mean, check.mcse)} on fresh replicates."
+        ]
         for objective, found, fresh in zip(self.objectives, tuned.achieved, check.achieved, strict=True):
-            text += f" For {objective} it gives {_estimate(*found)}, and {_estimate(*fresh)} afresh."
-        if not self.confirmed:
-            text += (
-                f" That misses {'an objective' if self.objectives else 'the target'}: use more replicates, "
-                "or see whether the metric jumps at this value."
-            )
-        if check.failed or tuned.failed:
-            text += f" Up to {max(check.failed, tuned.failed):.1%} of assessments failed."
-        return text
-
-
-def _estimate(mean: float, error: float) -> str:
-    return f"{mean:,.0f} ± {error:,.0f}" if abs(mean) >= 1000 else f"{mean:.3g} ± {error:.2g}"
+            parts.append(f"For {objective} it gives {estimate(*found)}, and {estimate(*fresh)} afresh.")
+        return " ".join(parts + sentences(self.findings))

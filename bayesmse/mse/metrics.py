@@ -413,6 +413,9 @@ USUAL_METRICS = DEFAULT_METRICS | FURTHER_METRICS
 EVENT_METRICS: dict[str, Metric] = {
     name: Mean(name) for name in ("failed", "capped", "rejected", "escalated", "divergent", "unconverged")
 }
+# Beyond these shares of a rule's decisions, failures or poor fits make its results doubtful, and unusable.
+OFTEN = 0.1
+MOSTLY = 0.5
 
 
 def usual_metrics(overfished: float = 0.5, b_lim: float | None = None) -> dict[str, Metric]:

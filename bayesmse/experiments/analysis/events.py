@@ -8,6 +8,7 @@ from bayesmse.experiments.analysis.history import out_of_keeping
 from bayesmse.experiments.analysis.view import RunView
 from bayesmse.findings import Finding, at_level, caution, doubt, failure
 from bayesmse.inference.convergence import LIMITS
+from bayesmse.mse.metrics import MOSTLY, OFTEN
 from bayesmse.store.folder import FORMAT
 from bayesmse.store.migrate_experiments import earlier_findings
 from bayesmse.wording.evaluation import commonest_causes
@@ -18,9 +19,6 @@ _COUNTED = {
     "capped": "Capped catches",
     "unconverged": "Unconverged NUTS fits",
 }
-# The share of a rule's decisions beyond which failures, or the noise of poor fits, may not average out.
-OFTEN = 0.1
-MOSTLY = 0.5
 
 
 def totals(view: RunView) -> str:
