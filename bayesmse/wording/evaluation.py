@@ -42,6 +42,11 @@ def at_levels(levels: dict[str, str]) -> str:
     return ", ".join(f"{factor} {level}" for factor, level in levels.items())
 
 
+def unconverged_by(r_hat: float, ess: float, divergent: float) -> str:
+    """Say by which limits a fit counts as unconverged."""
+    return f"R-hat above {r_hat}, an ESS below {ess}, or over {divergent:.0%} divergent"
+
+
 def estimate(mean: float, error: float) -> str:
     """Write a mean with its Monte Carlo error."""
     if abs(mean) >= 1000:
@@ -177,10 +182,12 @@ def most_decisions_failed(levels: dict[str, str]) -> str:
 
 
 @words
-def loop_fits_unconverged(share: float, levels: dict[str, str], symptoms: str) -> str:
+def loop_fits_unconverged(
+    share: float, levels: dict[str, str], r_hat: float, ess: float, divergent: float
+) -> str:
     return (
-        f"Up to {share:.0%} of the fits ({at_levels(levels)}) were by NUTS with {symptoms}. Their advice was "
-        "used. Take more draws."
+        f"Up to {share:.0%} of the fits ({at_levels(levels)}) were by NUTS with "
+        f"{unconverged_by(r_hat, ess, divergent)}. Their advice was used. Take more draws."
     )
 
 

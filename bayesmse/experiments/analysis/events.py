@@ -43,8 +43,8 @@ def run_findings(view: RunView) -> list[Finding]:
     findings = out_of_keeping(view) + _failed_decisions(view)
     share, levels = view.worst("unconverged", among="escalated")
     if share > OFTEN:
-        symptoms = str(LIMITS["refit"])
-        findings.append(doubt("loop_fits_unconverged", share=share, levels=levels, symptoms=symptoms))
+        limits = LIMITS["refit"]._asdict()
+        findings.append(doubt("loop_fits_unconverged", share=share, levels=levels, **limits))
     return findings
 
 

@@ -56,9 +56,8 @@ def findings(view: RunView) -> list[str]:
         lines.append("No objectives were stated, so no rule is said to pass or fail.")
     share, levels = view.worst("capped")
     if share > _OFTEN_CAPPED:
-        lines.append(
-            f"In up to {share:.0%} of years ({at_levels(levels)}) the stock could not give the catch aimed at."
-        )
+        where = at_levels(levels)
+        lines.append(f"In up to {share:.0%} of years ({where}) the stock could not give the catch aimed at.")
     return lines
 
 

@@ -44,6 +44,7 @@ from bayesmse.report.page import Page, number
 from bayesmse.report.words import words
 from bayesmse.store.components import component
 from bayesmse.store.result import ExperimentResult
+from bayesmse.wording.evaluation import unconverged_by
 from bayesmse.wording.sentences import sentences
 
 EXHIBITS: dict[str, type[Exhibit]] = {
@@ -59,7 +60,7 @@ _EVENTS = {
     "rejected": "Prior draws rejected",
     "escalated": "Laplace fits that gave way to NUTS",
     "divergent": "NUTS draws that diverged",
-    "unconverged": f"NUTS fits with {LIMITS['refit']}",
+    "unconverged": f"NUTS fits with {unconverged_by(*LIMITS['refit'])}",
 }
 _LONGEST_TABLE = 2000
 
