@@ -7,7 +7,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 ORDER = """wording numerics data priors population observation models inference imported rules store checks
-advice mse studies experiments report cli"""
+advice mse experiments report cli"""
 
 
 def imports():

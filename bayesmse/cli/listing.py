@@ -1,7 +1,6 @@
 """``bayesmse list``."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -12,32 +11,34 @@ from bayesmse.shipped_files import shipped
 Rows = list[tuple[str, str]]
 
 
-def _classes(known: Mapping[str, Any]) -> Rows:
+def _summary(kind: type) -> str:
+    """Return the first line of a class's docstring, and its settings."""
     from bayesmse.settings import field_names
 
-    return [
-        (
-            name,
-            kind.__doc__.splitlines()[0].replace("`", "")
-            + (f"\n  --set {', '.join(field_names(kind))}" if field_names(kind) else ""),
-        )
-        for name, kind in known.items()
-    ]
+    summary = str(kind.__doc__).splitlines()[0].replace("`", "")
+    if field_names(kind):
+        summary += f"\n  --set {', '.join(field_names(kind))}"
+    return summary
 
 
 def _models() -> Rows:
     from bayesmse.models.builtin import MODELS
 
-    return _classes(MODELS)
+    return [(name, _summary(kind)) for name, kind in MODELS.items()]
 
 
 def _rules() -> Rows:
-    from bayesmse.rules.builtin import PRESETS, RULES
+    from bayesmse.rules.builtin import LISTED, PRESETS, RULES
 
-    return _classes(RULES) + [
-        (name, " ".join(value if key == "name" else f"--set {key}={value}" for key, value in table.items()))
-        for name, table in PRESETS.items()
-    ]
+    rows = []
+    for name in LISTED:
+        if name in RULES:
+            rows.append((name, _summary(RULES[name])))
+        else:
+            preset = PRESETS[name]
+            settings = [f"--set {key}={value}" for key, value in preset.items() if key != "name"]
+            rows.append((name, " ".join([preset["name"], *settings])))
+    return rows
 
 
 def _changes() -> Rows:
@@ -45,8 +46,11 @@ def _changes() -> Rows:
 
     rows = []
     for name, kind in CHANGES.items():
-        usual = ", ".join(f"{key}={'all' if value is None else value}" for key, value in vars(kind()).items())
-        rows.append((name, f"{kind.__doc__}\n  {usual}"))
+        defaults = []
+        for key, value in vars(kind()).items():
+            shown = "all" if value is None else value
+            defaults.append(f"{key}={shown}")
+        rows.append((name, f"{kind.__doc__}\n  {', '.join(defaults)}"))
     return rows
 
 
@@ -65,13 +69,16 @@ def _priors() -> Rows:
     rows = []
     for name in shipped("priors"):
         found = read_prior_set(name)
-        lines = [f"{found.description} ({found.source})", *(f"  {k}={v}" for k, v in found.priors.items())]
-        lines += [
-            f"  {model}: {'; '.join(f'{k}={v}' for k, v in own.items())}"
-            for model, own in found.models.items()
-        ]
+        lines = [f"{found.description} ({found.source})"]
+        for quantity, prior in found.priors.items():
+            lines.append(f"  {quantity}={prior}")
+        for model, priors in found.models.items():
+            listed = "; ".join(f"{quantity}={prior}" for quantity, prior in priors.items())
+            lines.append(f"  {model}: {listed}")
         rows.append((name, "\n".join(lines)))
-    return rows + [(f"--prior {name}=", quantity.label) for name, quantity in QUANTITIES.items()]
+    for name, known in QUANTITIES.items():
+        rows.append((f"--prior {name}=", known.label))
+    return rows
 
 
 def _experiments() -> Rows:
@@ -111,7 +118,8 @@ def list_(
     """
     if what is not None and what not in _LISTS:
         raise unknown("list", what, _LISTS)
-    for name in [what] if what else _LISTS:
+    names = list(_LISTS) if what is None else [what]
+    for name in names:
         say(name.capitalize(), "bold")
         show_rows(_LISTS[name]())
         say()

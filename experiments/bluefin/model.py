@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 import pytensor
 import pytensor.tensor as pt
+from operating_model import MATURE_AGE, a_year_older, fish_year
 from scipy.linalg import block_diag
 
 from bayesmse import read_data
 from bayesmse.population.equations import log_relative_recruitment
 from bayesmse.population.growth import length_key
-from bayesmse.studies.bluefin import MATURE_AGE, a_year_older, fish_year
 
-YEARS, AGES = np.arange(1931, 2002), np.arange(31)
-LAST_COMPOSITION, STEEPNESS = 2000, (0.3, 0.9)
+YEARS = np.arange(1931, 2002)
+AGES = np.arange(31)
+LAST_COMPOSITION = 2000
+STEEPNESS = (0.3, 0.9)
 
 
 class Fleet(NamedTuple):
@@ -58,24 +60,28 @@ class Inputs:
         def read(name):
             return pd.read_csv(folder / f"sbt_{name}.csv")
 
-        sd, table = read("length_sd")["sd"].to_numpy(), read("mean_length").set_index(["season", "from_year"])
+        sd = read("length_sd")["sd"].to_numpy()
+        table = read("mean_length").set_index(["season", "from_year"])
         length = {season: table.loc[season].reindex(YEARS).ffill().to_numpy() for season in (1, 2)}
         self.weight = np.stack([tonnes(one.curve, length[one.season], sd) for one in FLEETS.values()], axis=1)
         self.stock_weight = tonnes("C", length[1], sd)
 
-        paper, by_fleet = read_data("example:bluefin"), read("catch_by_fleet")[list(FLEETS)].to_numpy()
-        self.catch, self.cpue = np.zeros((len(YEARS), len(FLEETS))), np.full(len(YEARS), np.nan)
+        paper = read_data("example:bluefin")
+        by_fleet = read("catch_by_fleet")[list(FLEETS)].to_numpy()
+        self.catch = np.zeros((len(YEARS), len(FLEETS)))
+        self.cpue = np.full(len(YEARS), np.nan)
         self.catch[-len(by_fleet) :] = by_fleet / by_fleet.sum(axis=1, keepdims=True) * paper.catch[:, None]
         self.cpue[-len(by_fleet) :] = paper.indices[0].values
 
         # Each sample has its year and fleet, the matrix from ages to its bins, and its counts.
-        self.samples, edges = [], np.r_[-1e5, 86:179:4, 1e5]
+        self.samples = []
+        edges = np.r_[-1e5, 86:179:4, 1e5]
         for fleet, year, size, *shares in read("length_compositions").to_numpy():
             mean = length[FLEETS[fleet].season][year - YEARS[0]]
-            pooled = np.maximum(np.arange(25), 10 * (fleet == "LL4"))
-            self._add(
-                year, fleet, length_key(mean, sd / mean, edges) @ np.eye(31)[pooled], size, shares, pooled
-            )
+            first_bin = 10 if fleet == "LL4" else 0
+            pooled = np.maximum(np.arange(25), first_bin)
+            key = length_key(mean, sd / mean, edges) @ np.eye(31)[pooled]
+            self._add(year, fleet, key, size, shares, pooled)
         for fleet, year, size, youngest, oldest, *shares in read("age_compositions").to_numpy():
             pooled = np.clip(AGES, youngest, oldest)
             self._add(year, fleet, np.eye(31)[pooled], size, shares, pooled)
@@ -90,7 +96,8 @@ def selectivity_precision():
     """Return the quadratic penalty on all the log selectivities."""
     parts = []
     for fleet in FLEETS.values():
-        blocks, ages = np.eye(len(fleet.blocks)), np.eye(len(fleet.ages))
+        blocks = np.eye(len(fleet.blocks))
+        ages = np.eye(len(fleet.ages))
         rows = [
             np.kron(np.diff(blocks, axis=0), ages) / fleet.change_sd,
             np.kron(blocks, np.diff(ages, 3, axis=0)) / fleet.smooth_sd,
@@ -118,14 +125,22 @@ def compile_model(inputs):
     The point is log S0, steepness on the logit scale, the recruitment deviations and the log selectivities. A
     scenario is adult M, σ_R and steepness, which is estimated if it is 0.
     """
-    point, adult_m, sigma, fixed = pt.dvector(), pt.dscalar(), pt.dscalar(), pt.dscalar()
-    ssb0, innovations, shapes = pt.exp(point[0]), point[2 : 2 + len(YEARS)], point[2 + len(YEARS) :]
+    point = pt.dvector()
+    adult_m = pt.dscalar()
+    sigma = pt.dscalar()
+    fixed = pt.dscalar()
+    ssb0 = pt.exp(point[0])
+    innovations = point[2 : 2 + len(YEARS)]
+    shapes = point[2 + len(YEARS) :]
     steepness = pt.switch(fixed > 0, fixed, STEEPNESS[0] + np.ptp(STEEPNESS) * pt.sigmoid(point[1]))
     mortality = 0.4 + (adult_m - 0.4) * np.clip((AGES - 1) / 9, 0, 1)
-    selectivity, fecundity = _selectivity(shapes), inputs.stock_weight * (AGES >= MATURE_AGE)
+    selectivity = _selectivity(shapes)
+    fecundity = inputs.stock_weight * (AGES >= MATURE_AGE)
 
-    early, late = (innovations[1965 - YEARS[0] + lag : 1997 - YEARS[0] + lag] for lag in (0, 1))
-    early, late = early - early.mean(), late - late.mean()
+    early = innovations[1965 - YEARS[0] : 1997 - YEARS[0]]
+    late = innovations[1966 - YEARS[0] : 1998 - YEARS[0]]
+    early = early - early.mean()
+    late = late - late.mean()
     rho = early @ late / pt.sqrt((early @ early) * (late @ late) + 1e-12)
     deviations = innovations[:-3]
     for at in (-3, -2, -1):
@@ -148,9 +163,10 @@ def compile_model(inputs):
             deviations - sigma**2 / 2,
             pt.constant(inputs.catch),
             selectivity,
-            *map(pt.constant, (inputs.weight, fecundity)),
+            pt.constant(inputs.weight),
+            pt.constant(fecundity),
         ],
-        [pt.specify_shape(r0 * per_recruit, 30), *[None] * 5],
+        [pt.specify_shape(r0 * per_recruit, 30), None, None, None, None, None],
         [r0, ssb0, steepness, mortality],
     )
     years, fleets, keys, counts = map(np.array, zip(*inputs.samples, strict=True))
@@ -158,17 +174,27 @@ def compile_model(inputs):
     objective = -(counts * pt.log(binned / binned.sum(axis=1, keepdims=True) + 1e-6)).sum()
 
     longline = selectivity[:, 0] / selectivity[:, 0, 4:19].mean(axis=1, keepdims=True) * (AGES >= 4)
-    index, seen = (middle * longline).sum(axis=1), np.flatnonzero(np.isfinite(inputs.cpue))
+    index = (middle * longline).sum(axis=1)
+    seen = np.flatnonzero(np.isfinite(inputs.cpue))
     misfit = np.log(inputs.cpue[seen]) - pt.log(index[seen])
-    q, sd = pt.exp(misfit.mean()), pt.maximum(misfit.std(), 0.1)
+    q = pt.exp(misfit.mean())
+    sd = pt.maximum(misfit.std(), 0.1)
     objective += len(seen) * (pt.log(sd) + misfit.var() / sd**2 / 2)
     objective += (innovations**2).sum() / (2 * sigma**2) + shapes @ selectivity_precision() @ shapes / 2
     objective += 100 * pt.log1p(excess.sum()) + pt.softplus(point[1]) + pt.softplus(-point[1])
 
     state = {
-        **{"ssb0": ssb0, "r0": r0, "steepness": steepness, "rho": rho, "deviation": deviations[-1]},
-        **{"mortality": mortality, "survivors": end[-1], "selectivity": selectivity[-4:-1].mean(axis=0)},
-        **{"sigma_index": sd, "catchability": q * longline[-4:-1].mean(axis=0), "last_index": q * index[-1]},
+        "ssb0": ssb0,
+        "r0": r0,
+        "steepness": steepness,
+        "rho": rho,
+        "deviation": deviations[-1],
+        "mortality": mortality,
+        "survivors": end[-1],
+        "selectivity": selectivity[-4:-1].mean(axis=0),
+        "sigma_index": sd,
+        "catchability": q * longline[-4:-1].mean(axis=0),
+        "last_index": q * index[-1],
         "ssb": (numbers * fecundity).sum(axis=1)[-50:],
         "biomass": (numbers * inputs.stock_weight).sum(axis=1)[-50:],
         "recruitment": numbers[-50:, 0],

@@ -1,4 +1,5 @@
 import json
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from bayesmse.experiments.published import compare
 from bayesmse.mse.loop import simulate
 from bayesmse.mse.streams import Streams
 from bayesmse.report.evaluation.page import run_page
-from bayesmse.studies.resampled import catch_autoregression
+from bayesmse.store.components import plugin
 
 INPUTS = Path(__file__).parents[2] / "experiments" / "inputs"
 FIRST_TACS = {"schae1": 13606, "schae08": 14454, "schae06": 15597}
@@ -149,6 +150,7 @@ def test_the_fourth_level_deals_out_the_fits_draws(bluefin):
 def test_menhaden_inputs_give_the_papers_estimates(menhaden):
     annual = pd.read_csv(INPUTS / "menhaden_annual.csv")
     catch = annual["catch_reduction"].to_numpy()
+    catch_autoregression = plugin("menhaden/operating_model.py:catch_autoregression", INPUTS.parent, "test")
     assert catch_autoregression(catch) == pytest.approx((0.86, 0.20), abs=0.006)
     assert catch_autoregression(catch[-5:]) == pytest.approx((-0.68, 0.06), abs=0.006)
     stock = cell(menhaden, scenario="F").operating_model.start(Streams(1, range(1)))
@@ -159,8 +161,8 @@ def test_menhaden_inputs_give_the_papers_estimates(menhaden):
 def test_popes_step_matches_equations_a5_to_a9_and_counts_a_capped_catch(menhaden):
     model = cell(menhaden, scenario="A").operating_model
     stock, past = model.start(Streams(3, range(2))), model.past
-    numbers, mortality = stock.numbers[0].copy(), past["natural_mortality"][stock._mortality[0, 23]]
-    middle, weight = numbers * np.exp(-mortality / 2), past["weight"][stock._weight[0, 23]]
+    numbers, mortality = stock.numbers[0].copy(), past["natural_mortality"][stock._mortality_year[0, 23]]
+    middle, weight = numbers * np.exp(-mortality / 2), past["weight"][stock._weight_year[0, 23]]
     wanted = {name: aims[0, 23] for name, (aims, _) in stock._fleets.items()}
     left = middle.copy()
     for name, catch in wanted.items():
@@ -172,6 +174,31 @@ def test_popes_step_matches_equations_a5_to_a9_and_counts_a_capped_catch(menhade
     assert stock.series["catch"][0, 23] == pytest.approx(20)
     assert stock.series["capped"][:, 23].tolist() == [0, 1]
     assert (stock.numbers >= 0).all()
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    ("name", "only"),
+    [
+        ("bluefin", {"hierarchy": 3, "scenario": "h6M10", "sigma_r": 0.4, "rule": "fox06"}),
+        ("menhaden", {"scenario": "C", "lrp": 10, "x": 13, "t": 1}),
+    ],
+)
+def test_workers_that_have_not_loaded_a_papers_plug_in_give_the_same_numbers(name, only):
+    here = bayesmse.run(name, only=only, replicates=4, workers=1)
+    in_workers = bayesmse.run(name, only=only, replicates=4, workers=2)
+    pd.testing.assert_frame_equal(bayesmse.metrics_table(in_workers), bayesmse.metrics_table(here))
+
+
+def test_a_file_elsewhere_extends_a_paper_with_its_own_inputs(tmp_path):
+    shutil.copytree(INPUTS, tmp_path / "inputs")
+    annual = tmp_path / "inputs" / "menhaden_annual.csv"
+    (tmp_path / "mine.toml").write_text('extends = "menhaden"\n[[include]]\nscenario = "A"\n')
+    copied = read_experiment(tmp_path / "mine.toml").cells[0]
+    annual.write_text(annual.read_text().replace("238.0", "123.0"))
+    edited = read_experiment(tmp_path / "mine.toml").cells[0]
+    assert edited.operating_model.past["catch_reduction"][0] == 123
+    assert edited.key != copied.key
 
 
 def rms_errors(results, title):

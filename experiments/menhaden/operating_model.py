@@ -1,23 +1,69 @@
 """Project an earlier assessment's last year, with biology and catches resampled from its past years."""
 
-import hashlib
+from collections.abc import Collection
 from dataclasses import field
-from functools import cached_property
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import Index, StockData
+from bayesmse.errors import InputError, unknown
 from bayesmse.mse.observation.history import HistoryObserver, timeline
 from bayesmse.mse.operating.base import OperatingModel, Stock
 from bayesmse.mse.streams import Streams
 from bayesmse.observation.sampling import Sampling
 from bayesmse.population.equations import hinge
 from bayesmse.settings import Correlation, Fraction, NonNegative, Positive, Years, settings
-from bayesmse.studies.past_years import read_past_years
+
+_AT_AGE = ("numbers", "weight", "natural_mortality", "fecundity", "maturity")
+
+
+def read_past_years(at_age: Path, annual: Path, fleets: Collection[str]) -> Arrays:
+    """Return ``year``, ``index`` and ``catch_FLEET`` by year, and the other columns by year and age."""
+    past = _columns(annual, ["year", "index", *(f"catch_{fleet}" for fleet in fleets)])
+    years = past["year"].astype(int)
+    if len(years) < 3 or not np.array_equal(past["year"], years[0] + np.arange(len(years))):
+        raise InputError(f"{annual}: give at least three consecutive years, in order.")
+    past["year"] = years
+
+    table = _columns(at_age, ["year", "age", *_AT_AGE, *(f"selectivity_{fleet}" for fleet in fleets)])
+    ages = len(table["age"]) // len(years)
+    years_in_order = np.array_equal(table.pop("year"), np.repeat(years, ages))
+    ages_in_order = np.array_equal(table.pop("age"), np.tile(np.arange(ages), len(years)))
+    if ages < 2 or not years_in_order or not ages_in_order:
+        raise InputError(
+            f"{at_age}: give every age from 0, in order, for each year of {annual.name} in turn."
+        )
+    for name, values in table.items():
+        past[name] = values.reshape(len(years), ages)
+
+    if not past["numbers"][:, 0].all() or not past["index"].all():
+        raise InputError(
+            f"{at_age}, {annual.name}: recruitment and the index must be positive in every year."
+        )
+    return past
+
+
+def _columns(path: Path, names: list[str]) -> Arrays:
+    try:
+        table = pd.read_csv(path, index_col=False, encoding_errors="replace")
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+    columns = {}
+    for name in names:
+        if name not in table:
+            raise unknown("column", name, table.columns, str(path))
+        values = pd.to_numeric(table[name], errors="coerce").to_numpy(float, copy=True)
+        valid = np.isfinite(values) & (values >= 0)
+        if not valid.all():
+            line = valid.argmin() + 2
+            raise InputError(f"{path}, line {line}: {name} must be a number, 0 or more.")
+        columns[name] = values
+    return columns
 
 
 @settings
@@ -42,7 +88,8 @@ class FleetCatch:
 
 def catch_autoregression(catch: Array) -> tuple[float, float]:
     """Return the maximum-likelihood b and SD of `FleetCatch`'s autoregression."""
-    before, after = catch[:-1] / catch.mean() - 1, np.log(catch[1:] / catch.mean())
+    before = catch[:-1] / catch.mean() - 1
+    after = np.log(catch[1:] / catch.mean())
     slope = float(before @ after / (before @ before)) if before.any() else 0.0
     return slope, float(np.sqrt(np.mean((after - slope * before) ** 2)))
 
@@ -99,30 +146,25 @@ class Resampled(OperatingModel):
     largest_harvest: Fraction = 1.0
     managed_years: Years = 20
     folder: Path = field(default=Path(), compare=False)
-    digest: str = ""  # of the files, so that a run is not resumed on edited ones
 
     def __post_init__(self) -> None:
-        past = self.past
+        # Held here, the tables are part of a run's identity, so it is not resumed on edited files.
+        past = read_past_years(self.folder / self.at_age, self.folder / self.annual, self.fleets)
+        object.__setattr__(self, "past", past)
         if self.maturity is not None and len(self.maturity) != past["numbers"].shape[1]:
             raise ValueError(f"maturity needs a value for each of the {past['numbers'].shape[1]} ages")
         if self.eggs[:, 0].any():
             raise ValueError("recruits cannot spawn in the year of their birth; give age 0 no maturity")
+        earliest = past["year"][0]
+        latest = past["year"][-3]  # An autoregression needs three years.
         for name, fleet in self.fleets.items():
             for year in (fleet.first_year, fleet.correlation_first_year):
-                if year is not None and not past["year"][0] <= year <= past["year"][-3]:
-                    raise ValueError(
-                        f"fleets.{name}: {year} is not from {past['year'][0]} to {past['year'][-3]}"
-                    )
+                if year is not None and not earliest <= year <= latest:
+                    raise ValueError(f"fleets.{name}: {year} is not from {earliest} to {latest}")
             if fleet.autocorrelated and not past[f"catch_{name}"].all():
                 raise ValueError(f"fleets.{name}: autocorrelated catches must all be positive")
-        content = b"".join(values.tobytes() for values in past.values())
-        object.__setattr__(self, "digest", hashlib.sha256(content).hexdigest()[:16])
 
-    @cached_property
-    def past(self) -> Arrays:
-        return read_past_years(self.folder / self.at_age, self.folder / self.annual, self.fleets)
-
-    @cached_property
+    @property
     def eggs(self) -> Array:
         """Each fish's contribution to population fecundity, by past year and age."""
         maturity = self.past["maturity"] if self.maturity is None else np.array(self.maturity)
@@ -132,34 +174,49 @@ class Resampled(OperatingModel):
         return _PopeStock(self, streams)
 
 
+class _FleetPlan(NamedTuple):
+    """By replicate and year."""
+
+    catch: Array  # when there is no limit
+    selectivity_year: Array  # the position of the past year that gives it
+
+
 class _PopeStock(Stock):
     def __init__(self, plan: Resampled, streams: Streams) -> None:
-        past, series = plan.past, [f"catch_{name}" for name in plan.fleets]
-        total = np.sum([past[name] for name in series], axis=0)
-        data = StockData(past["year"], total, (Index("index", past["index"], units="numbers"),))
-        super().__init__(len(streams), *timeline(data, plan.managed_years), data)
-        self._plan, real = plan, len(total)
-        self._recruitment, self._m = np.ones(self.series["catch"].shape), np.ones(len(self.years))
-        self._weight, self._mortality, self._fecundity = (
-            self._pick(streams, purpose) for purpose in ("weight", "mortality", "fecundity")
-        )
+        past = plan.past
+        catches = {f"catch_{name}": past[f"catch_{name}"] for name in plan.fleets}
+        total_catch = np.sum(list(catches.values()), axis=0)
+        data = StockData(past["year"], total_catch, (Index("index", past["index"], units="numbers"),))
+        years, first_managed = timeline(data, plan.managed_years)
+        super().__init__(len(streams), years, first_managed, data)
+        self._plan = plan
+        self._eggs = plan.eggs
+        self._recruitment_multiple = np.ones((len(streams), len(years)))
+        self._m_multiple = np.ones(len(years))
+        self._weight_year = self._pick(streams, "weight")
+        self._mortality_year = self._pick(streams, "mortality")
+        self._fecundity_year = self._pick(streams, "fecundity")
         self._fleets = {name: self._plan_catches(name, streams) for name in plan.fleets}
 
-        fecundity, recruits = (past["numbers"] * plan.eggs).sum(axis=1), past["numbers"][:, 0]
+        fecundity = (past["numbers"] * self._eggs).sum(axis=1)
+        recruits = past["numbers"][:, 0]
         self._hinge = float(fecundity.min() if plan.hinge == "lowest" else plan.hinge)
         self._mean_recruits = float(np.exp(np.log(recruits).mean()))
         self._catchability = float(np.exp(np.log(past["index"] / recruits).mean()))
         residual = np.log(recruits[-1] / self._expected_recruits(fecundity[-1]))
-        self._residual = np.full(len(streams), -residual if plan.first_residual == "reversed" else residual)
-        self._innovations = plan.sigma_recruitment * streams.normal("recruitment", len(self.years))
+        if plan.first_residual == "reversed":
+            residual = -residual
+        self._residual = np.full(len(streams), residual)
+        self._innovations = plan.sigma_recruitment * streams.normal("recruitment", len(years))
 
-        self.series |= {name: self.series["catch"].copy() for name in series}
-        history = {name: past[name] for name in series}
-        for name, values in (history | {"ssb": fecundity, "recruitment": recruits, "catch": total}).items():
-            self.series[name][:, :real] = values
+        for name in catches:
+            self.series[name] = np.full((len(streams), len(years)), np.nan)
+        history = catches | {"ssb": fecundity, "recruitment": recruits, "catch": total_catch}
+        for name, values in history.items():
+            self.series[name][:, :first_managed] = values
         # The numbers are those at the start of the last year, so that year is fished here too.
         self.numbers = np.tile(past["numbers"][-1], (len(streams), 1))
-        self.fish(real - 1, np.full(len(streams), np.nan))
+        self.fish(first_managed - 1, np.full(len(streams), np.nan))
 
     def _pick(self, streams: Streams, purpose: str, first: int = 0) -> Array:
         """Choose a past year for each replicate and year. The past years themselves keep their own."""
@@ -168,38 +225,50 @@ class _PopeStock(Stock):
         picks[:, :real] = np.arange(real)
         return picks
 
-    def _plan_catches(self, name: str, streams: Streams) -> tuple[Array, Array]:
-        """Return a fleet's unlimited catches, and the past years that give its selectivity."""
-        fleet, catch = self._plan.fleets[name], self._plan.past[f"catch_{name}"]
-        first = 0 if fleet.first_year is None else fleet.first_year - int(self.years[0])
+    def _plan_catches(self, name: str, streams: Streams) -> _FleetPlan:
+        fleet = self._plan.fleets[name]
+        past_catch = self._plan.past[f"catch_{name}"]
+        first = 0
+        if fleet.first_year is not None:
+            first = fleet.first_year - int(self.years[0])
         picks = self._pick(streams, f"fleet {name}", first)
-        aims = catch[picks]
+        aims = past_catch[picks]
         if fleet.autocorrelated:
-            mean, (slope, sd) = catch[first:].mean(), catch_autoregression(catch[first:])
+            mean = past_catch[first:].mean()
+            slope, sd = catch_autoregression(past_catch[first:])
             if fleet.correlation_first_year is not None:
-                slope = catch_autoregression(catch[fleet.correlation_first_year - self.years[0] :])[0]
+                slope, _ = catch_autoregression(past_catch[fleet.correlation_first_year - self.years[0] :])
             errors = sd * streams.normal(f"catch {name}", len(self.years))
             for year in range(self.first_managed, len(self.years)):
                 aim = mean * np.exp(slope * (aims[:, year - 1] / mean - 1) + errors[:, year])
-                aims[:, year] = np.minimum(aim, catch.max())
-        return aims, picks
+                aims[:, year] = np.minimum(aim, past_catch.max())
+        return _FleetPlan(aims, picks)
 
     def _expected_recruits(self, fecundity: Array) -> Array | float:
         return self._mean_recruits * hinge(fecundity, self._hinge)
 
     def alter(self, recruitment: Array, mortality: Array) -> None:
-        self._recruitment, self._m = recruitment, mortality
+        self._recruitment_multiple = recruitment
+        self._m_multiple = mortality
         self.numbers[:, 0] *= recruitment[:, self.first_managed]
         self.series["recruitment"][:, self.first_managed] = self.numbers[:, 0]
 
     def fish(self, year: int, limit: Array) -> None:
-        plan, past, series = self._plan, self._plan.past, self.series
-        half = np.exp(-past["natural_mortality"][self._mortality[:, year]] * self._m[year] / 2)
-        biomass = self.numbers * half * past["weight"][self._weight[:, year]]
-        aims = np.array([aims[:, year] for aims, _ in self._fleets.values()])
+        plan = self._plan
+        past = plan.past
+        series = self.series
+        m = past["natural_mortality"][self._mortality_year[:, year]] * self._m_multiple[year]
+        half_year_survival = np.exp(-m / 2)
+        biomass = self.numbers * half_year_survival * past["weight"][self._weight_year[:, year]]
+
+        # The first axis is now the fleet.
+        aims = np.array([fleet.catch[:, year] for fleet in self._fleets.values()])
         aims *= np.where(np.isnan(limit), 1, limit / np.maximum(aims.sum(axis=0), 1e-300))
         selectivity = np.array(
-            [past[f"selectivity_{name}"][picks[:, year]] for name, (_, picks) in self._fleets.items()]
+            [
+                past[f"selectivity_{name}"][fleet.selectivity_year[:, year]]
+                for name, fleet in self._fleets.items()
+            ]
         )
         exploitable = np.maximum((biomass * selectivity).sum(axis=2), 1e-200)
         f = np.minimum(aims / exploitable, plan.largest_harvest)
@@ -212,21 +281,29 @@ class _PopeStock(Stock):
             series["catch"][:, year] = landed.sum(axis=0)
             for name, catch in zip(self._fleets, landed, strict=True):
                 series[f"catch_{name}"][:, year] = catch
-        self._begin(year + 1, self.numbers * half**2 * np.maximum(1 - taken.sum(axis=0), 0))
+        self._begin(year + 1, self.numbers * half_year_survival**2 * np.maximum(1 - taken.sum(axis=0), 0))
 
     def _begin(self, year: int, survivors: Array) -> None:
-        plan, phi = self._plan, self._plan.phi_recruitment
+        plan = self._plan
+        phi = plan.phi_recruitment
         self.numbers = np.column_stack([np.zeros(len(survivors)), survivors[:, :-1]])
         self.numbers[:, -1] += survivors[:, -1]
-        fecundity = (self.numbers * plan.eggs[self._fecundity[:, year]]).sum(axis=1)
+        fecundity = (self.numbers * self._eggs[self._fecundity_year[:, year]]).sum(axis=1)
         self._residual = phi * self._residual + np.sqrt(1 - phi**2) * self._innovations[:, year]
         multiplier = np.exp(self._residual - plan.sigma_recruitment**2 / 2)
-        self.numbers[:, 0] = self._expected_recruits(fecundity) * multiplier * self._recruitment[:, year]
-        self.series["ssb"][:, year], self.series["recruitment"][:, year] = fecundity, self.numbers[:, 0]
+        recruits = self._expected_recruits(fecundity) * multiplier * self._recruitment_multiple[:, year]
+        self.numbers[:, 0] = recruits
+        self.series["ssb"][:, year] = fecundity
+        self.series["recruitment"][:, year] = recruits
 
     def monitor(self, streams: Streams) -> HistoryObserver:
-        errors = (np.full((len(streams), 1), value) for value in (self._catchability, self._plan.sigma_index))
-        return _RecruitIndex(self, Sampling(("index",), np.zeros(1), next(errors), next(errors)), streams)
+        sampling = Sampling(
+            names=("index",),
+            timing=np.zeros(1),
+            catchability=np.full((len(streams), 1), self._catchability),
+            sd=np.full((len(streams), 1), self._plan.sigma_index),
+        )
+        return _RecruitIndex(self, sampling, streams)
 
 
 class _RecruitIndex(HistoryObserver):

@@ -1,1 +1,0 @@
-"""Components that only the shipped papers' experiments use."""
