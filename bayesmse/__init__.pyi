@@ -50,6 +50,7 @@ from .mse.operating.conditioned import Conditioned as Conditioned
 from .mse.operating.replay import Replay as Replay
 from .mse.operating.simulated import SimulatedStock as SimulatedStock
 from .mse.robustness.changed import Changed as Changed
+from .observation.series import Series as Series
 from .population.forecast import Forecast as Forecast
 from .population.life_history import LifeHistory as LifeHistory
 from .priors.parse import parse_prior as parse_prior

@@ -210,7 +210,7 @@ class Assessment:
         accelerator = self.model.accelerator(self.model, priors)
         return (
             accelerator
-            if is_built_in(self.model) and accelerator.covers()
+            if is_built_in(self.model) and accelerator.covers() and not self.model.added_series
             else replace(accelerator, exact=False)
         )
 
@@ -219,15 +219,15 @@ class Assessment:
         accelerator = self.accelerator(priors := self.priors_for(data))
         if accelerator.exact:
             return accelerator, accelerator.inputs(data) | prior_inputs(priors)
-        inputs = self.model.inputs(data, priors) | prior_inputs(priors)
+        inputs = self.model.graph_inputs(data, priors) | prior_inputs(priors)
         return replace(accelerator, exact=is_unchanged(accelerator, inputs)), inputs
 
     def plain_model(self, data: StockData, fit: Fit) -> "PlainModel":
         """Build the plain PyMC model behind a fit."""
         from bayesmse.inference.plain import PlainModel
 
-        inputs = self.model.inputs(data, fit.priors)
-        return PlainModel(self.model.build(inputs, fit.priors), inputs)
+        inputs = self.model.graph_inputs(data, fit.priors)
+        return PlainModel(self.model.graph(inputs, fit.priors), inputs)
 
     def fit(
         self, data: StockData, rng: Generator, previous: Fit | None = None, progress: Progress | None = None

@@ -44,6 +44,8 @@ def is_built_in(model: Any) -> bool:
 def is_unchanged(accelerator: Accelerator, inputs: Arrays) -> bool:
     """Tell whether a subclass builds the very graph of the built-in model that it comes from."""
     model, parent = accelerator.model, built_in_parent(accelerator.model)
+    if model.added_series:
+        return False
     if "prior" in model.methods or not accelerator.covers() or type(model).inputs is not parent.inputs:
         return False
     original = replace(

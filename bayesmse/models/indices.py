@@ -9,6 +9,7 @@ from bayesmse.data.subset import with_breaks
 from bayesmse.errors import InputError
 from bayesmse.models.model import Model
 from bayesmse.observation.errors import ERRORS
+from bayesmse.observation.series import AddedSeries
 from bayesmse.priors.prior import Priors
 from bayesmse.settings import settings
 
@@ -19,6 +20,7 @@ class IndexModel(Model):
 
     index_error: Literal["lognormal", "student-t"] = field(default="lognormal", kw_only=True)
     catchability_breaks: int | str | tuple[int | str, ...] = field(default=(), kw_only=True)
+    series: AddedSeries = field(default=(), kw_only=True)
 
     def index_likelihood(self, name: str, mu: Tensor, sigma: Tensor, **observed: Any) -> None:
         """Add the likelihood of the log indices. Override it to use another distribution.

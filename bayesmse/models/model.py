@@ -1,6 +1,6 @@
 """What the inference methods, the loop and the reports need from an assessment model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -9,8 +9,10 @@ from bayesmse.arrays import Array, Arrays, Generator, Tensor
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.findings import Finding
+from bayesmse.models.added import observe_series, series_inputs
 from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.models.handover import AGES, BIOMASS, age_stock, biomass_stock
+from bayesmse.observation.series import Series, checked_series
 from bayesmse.population.forecast import Forecast
 from bayesmse.priors.prior import Prior, Priors
 
@@ -49,6 +51,8 @@ class Model:
     record : {"revisions", "empirical", None}
         What gives its risk on real stocks. Set ``"revisions"`` to allow for the revision of a full
         assessment. With None, the risk is by the model alone.
+    series : tuple of Series
+        Other kinds of data to fit as well.
 
     Examples
     --------
@@ -78,6 +82,23 @@ class Model:
     graph_methods: ClassVar[tuple[str, ...]] = ("inputs", "build")
     # What to try when the model fails in hindsight, by the names in `wording.checks`.
     remedies: ClassVar[tuple[str, ...]] = ()
+
+    series: Sequence[Series] = ()
+
+    @property
+    def added_series(self) -> tuple[Series, ...]:
+        """The user's own series, whether they were given as a setting or in the body of a subclass."""
+        return checked_series(self.series or type(self).series)
+
+    def graph_inputs(self, data: StockData, priors: Priors) -> Arrays:
+        """Return `inputs`, with those of any added series."""
+        return self.inputs(data, priors) | series_inputs(self.added_series, data)
+
+    def graph(self, inputs: Arrays, priors: Priors) -> Any:
+        """Return the whole ``pymc.Model``: that of `build`, with the likelihood of any added series."""
+        model = self.build(inputs, priors)
+        observe_series(self.added_series, model, inputs)
+        return model
 
     def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | Prior | None]:
         """Name every prior that the model takes, with its default, or None where the user must give one."""

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -69,6 +70,24 @@ class RowGenerator:
 
     def integers(self, high: int, size: Size) -> Array:
         return (high * self.random(size)).astype(int)
+
+
+def row_generator(streams: Streams, purpose: str) -> Generator:
+    """Return a `RowGenerator`, for code that takes a NumPy generator."""
+    return cast(Generator, RowGenerator(streams, purpose))
+
+
+@dataclass
+class _Drawn:
+    scores: Array
+
+    def standard_normal(self, size: Size) -> Array:
+        return self.scores
+
+
+def drawn(scores: Array) -> Generator:
+    """Stand in for a generator with standard normal values that a stream has already given."""
+    return cast(Generator, _Drawn(scores))
 
 
 def autocorrelated(innovations: Array, phi: Array | float) -> Array:

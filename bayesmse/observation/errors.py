@@ -1,4 +1,4 @@
-"""The errors of an index, on the log scale."""
+"""The errors of an index or a catch, on the log scale."""
 
 from typing import Any
 
@@ -13,9 +13,7 @@ class Lognormal:
         pm.Normal(name, mu, sigma, **observed)
 
     def scores(self, normal: Array) -> Array:
-        """Turn standard normal values into errors of unit scale, so that all families share
-        random numbers.
-        """
+        """Turn standard normal values into errors of unit scale, so that families share random numbers."""
         return normal
 
 

@@ -1,34 +1,46 @@
-"""What a fitted stock's indices and fleets measure, and when. Graphs, observers and hindcasts share it."""
+"""A fit's draws of what its series measure, and when. Observers and hindcasts simulate from them."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays, Generator
+from bayesmse.observation.series import Series, Truth, Values
+from bayesmse.observation.totals import BiomassIndex, SurveyIndex, partway as partway
 from bayesmse.population.by_draw import ByDraw
 from bayesmse.population.equations import alive, caught
+from bayesmse.population.forecast import Forecast
 from bayesmse.population.recruitment import Errors
 
-
-def partway(start: Any, end: Any, timing: Any) -> Any:
-    """Return the biomass that an index meets: linear between the start of the year and of the next."""
-    return (1 - timing) * start + timing * end
+if TYPE_CHECKING:
+    from bayesmse.population.age_stock import AgeStock
 
 
-def found(numbers: Any, fishing: Any, total: Any, catchability: Any, timing: Any, math: Any = np) -> Any:
+def found(
+    numbers: Values,
+    fishing: Values,
+    total: Values,
+    catchability: Values,
+    timing: Values,
+    math: ModuleType = np,
+) -> Values:
     """Return the numbers at age that each source finds: the fleets, then the surveys.
 
     Sources are the second axis from the end of ``fishing`` and ``catchability``.
     """
-    numbers, total = numbers[..., None, :], total[..., None, :]
-    surveyed = alive(numbers, total, timing[:, None], math) * catchability
-    return math.concatenate([caught(numbers, fishing, total, math), surveyed], axis=-2)
+    numbers = numbers[..., None, :]
+    total = total[..., None, :]
+    by_fleets = caught(numbers, fishing, total, math)
+    by_surveys = alive(numbers, total, timing[:, None], math) * catchability
+    return math.concatenate([by_fleets, by_surveys], axis=-2)
 
 
-def next_indices(stock: Any, catch: float, rng: Generator | None = None) -> Arrays:
+def next_indices(stock: Forecast, catch: float, rng: Generator | None = None) -> Arrays:
     """Return draws of each index's median in a forecast's year, if it knows how they arise."""
-    if (sampling := getattr(stock, "sampling", None)) is None:
+    sampling = getattr(stock, "sampling", None)
+    if sampling is None:
         return {}
     expected = sampling.indices(stock, stock.f_for(catch), stock.biomass, stock.after(catch, rng).biomass)
     return dict(zip(sampling.names, expected.T, strict=True))
@@ -47,12 +59,18 @@ class Sampling(ByDraw):
     family: str = "lognormal"  # one of `ERRORS`
     stated: bool = True  # whether the data's own SEs add to ``sd``
     drift: Errors | None = None  # further changes in log catchability
+    series: tuple[Series, ...] = ()  # the user's own, which the model was fitted to as well
 
     def indices(self, stock: Any, f: Array, biomass: Array, following: Array) -> Array:
-        """Return the median of each index in a year with this F, which starts and ends with these
-        biomasses.
-        """
-        return self.catchability * partway(biomass[:, None], following[:, None], self.timing)
+        """Return each index's median in a year with this F, which starts and ends with these biomasses."""
+        index = BiomassIndex(catchability=self.catchability, timing=self.timing)
+        return index.expected(Truth(biomass=biomass[:, None], next_biomass=following[:, None]))
+
+    def index_sd(self, stated_se: Array) -> Array:
+        """Return each index's whole log-scale error, given the SE that its data state."""
+        if not self.stated:
+            return np.array(self.sd)
+        return np.hypot(self.sd, stated_se)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -66,10 +84,25 @@ class AgeSampling(Sampling):
     age_sd: Array | None = None  # for data that are numbers at age: their error, by draw, source and age
     biology_years: int = 1  # over which weights and maturity were averaged
 
-    def numbers(self, stock: Any, f: Array) -> Array:
+    def numbers(self, stock: "AgeStock", f: Array) -> Array:
         """Return `found` in a year with this F, by draw, source and age."""
-        fishing = (f[:, None] * stock.selectivity)[:, None] * (stock.fleets.share if stock.fleets else 1)
+        fishing = (f[:, None] * stock.selectivity)[:, None]
+        if stock.fleets:
+            fishing = fishing * stock.fleets.share
         return found(stock.numbers, fishing, stock.total_mortality(f), self.catchability, self.timing)
 
-    def indices(self, stock: Any, f: Array, biomass: Array, following: Array) -> Array:
-        return (self.numbers(stock, f)[:, -len(self.names) :] * self.weight).sum(axis=2)
+    def indices(self, stock: "AgeStock", f: Array, biomass: Array, following: Array) -> Array:
+        return self.indices_of(self.numbers(stock, f))
+
+    def indices_of(self, numbers: Array) -> Array:
+        """Return each index's median, given the numbers that every source finds."""
+        by_surveys = numbers[:, -len(self.names) :]
+        return SurveyIndex(weight=self.weight).expected(Truth(found=by_surveys))
+
+    def index_sd(self, stated_se: Array) -> Array:
+        whole = super().index_sd(stated_se)
+        if self.age_sd is None:
+            return whole
+        # A survey that was fitted as numbers at age has an error for each age, in place of the stated one.
+        by_age = self.age_sd[0, -len(self.names) :].any(axis=1)
+        return np.where(by_age, self.sd, whole)

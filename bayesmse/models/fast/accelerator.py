@@ -175,11 +175,11 @@ class Accelerator:
 
     def inputs(self, data: StockData) -> Arrays:
         """Give what a kernel, `start` and the rest take, and whatever the model's forecast reads."""
-        return self.model.inputs(data, self.priors)
+        return self.model.graph_inputs(data, self.priors)
 
     def build(self, inputs: Arrays) -> Any:
         """Return the ``pymc.Model`` to compile."""
-        return self.model.build(inputs, adjustable(self.priors))
+        return self.model.graph(inputs, adjustable(self.priors))
 
     def density(self, inputs: Arrays) -> JointDensity | None:
         """Return a kernel to use in the place of a graph."""

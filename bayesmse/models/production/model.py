@@ -187,6 +187,7 @@ class Pella(DataPoor, IndexModel):
             np.hypot(draws["sigma_index"], 0 if self.closed_form else self.added_se),
             self.index_error,
             stated=not self.closed_form,
+            series=self.added_series,
         )
         return biomass_stock(draws, data, sampling=sampling)
 

@@ -1,1 +1,5 @@
-"""What a procedure sees of the simulated truth."""
+"""What a procedure sees of the simulated truth.
+
+There is one observer, which keeps a `Record` of each series. ``history.py`` chooses the records that carry on
+a real stock's data, and ``monitoring.py`` those of a plan.
+"""
