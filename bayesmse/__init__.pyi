@@ -1,11 +1,15 @@
 """The public interface: every name that bayesmse exports, and where it is defined."""
 
-from .advice.assess import assess as assess, for_arviz as for_arviz, pymc_model as pymc_model
-from .advice.combine.ensemble import compare as compare, ensemble as ensemble
+from .advice.again import advise as advise
+from .advice.assess import assess as assess
+from .advice.combine.compare import compare as compare
+from .advice.combine.ensemble import ensemble as ensemble
 from .advice.expert import Belief as Belief, Expert as Expert
 from .advice.procedure import Procedure as Procedure
 from .advice.rebuilding.rebuild import rebuild as rebuild
-from .advice.result.tables import advice_table as advice_table
+from .advice.result.libraries import for_arviz as for_arviz, pymc_model as pymc_model
+from .advice.result.tables import advice_table as advice_table, findings_table as findings_table
+from .advice.review.bridge import bridge as bridge
 from .advice.review.diagnose import diagnose as diagnose
 from .advice.review.sensitivity import sensitivity as sensitivity
 from .data.read import read_data as read_data
@@ -24,6 +28,7 @@ from .experiments.results import metrics_table as metrics_table, paired_differen
 from .experiments.run import evaluate as evaluate, run as run
 from .experiments.tune import tune as tune
 from .experiments.tuning import Tuning as Tuning
+from .findings import Finding as Finding
 from .inference.assessment import Assessment as Assessment
 from .models.catch_at_age.model import CatchAtAge as CatchAtAge
 from .models.catch_only.dbsra import DBSRA as DBSRA

@@ -1,7 +1,8 @@
 """The errors that users are meant to read."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -32,6 +33,17 @@ class FitError(RuntimeError):
     """
 
 
+@contextmanager
+def about(place: object) -> Iterator[None]:
+    """Start the message of any bad input within this by naming its place, if that is not empty."""
+    try:
+        yield
+    except InputError as error:
+        if not place:
+            raise
+        raise InputError(f"{place}: {error}") from None
+
+
 # Other names for a stock's status, whose prior is that on depletion.
 _STATUS = ("b_bmsy", "bbmsy", "b/bmsy", "b_b0", "b/b0", "b_k", "b/k", "ssb_ssb0", "status")
 
@@ -55,4 +67,5 @@ def unknown(what: str, name: object, choices: Iterable[str], where: str = "") ->
     if what == "prior" and str(name).lower() in _STATUS and "depletion" in choices:
         hint = " Give the stock's status as 'depletion', which is B/B0: B/B_MSY times B_MSY/B0."
     listed = f" Choose from: {', '.join(choices)}." if choices else " There are none."
-    return InputError(f"{where + ': ' if where else ''}unknown {what} '{name}'.{hint}{listed}")
+    place = f"{where}: " if where else ""
+    return InputError(f"{place}unknown {what} '{name}'.{hint}{listed}")

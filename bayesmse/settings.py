@@ -1,4 +1,4 @@
-"""Frozen, validated settings, built from Python, ``--set`` or TOML with the same messages."""
+"""Frozen, validated settings, built from Python, the command or TOML with the same messages."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -49,7 +49,9 @@ def configure(cls: type[T], values: Mapping[str, Any], where: str) -> T:
             raise InputError(f"{where}: '{place}' is needed.") from None
         cause = problem["msg"].removeprefix("Value error, ").rstrip(".")
         if problem["type"] == "value_error":
-            raise InputError(f"{where}: {place + ': ' if place else ''}{cause}.") from None
+            if place:
+                cause = f"{place}: {cause}"
+            raise InputError(f"{where}: {cause}.") from None
         if problem["type"] == "unexpected_keyword_argument":
             raise InputError(f"{where}: unknown setting '{place}'.") from None
         raise InputError(f"{where}: {place} = {problem['input']!r}: {cause[0].lower()}{cause[1:]}.") from None

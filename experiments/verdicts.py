@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from bayesmse.checks.verdict import doubts, verdict
 
 import bayesmse
-from bayesmse.checks.verdict import doubts, verdict
 from bayesmse.data.examples.invent import with_ages
 
 YEARS = np.arange(1990, 2025)

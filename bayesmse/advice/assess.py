@@ -1,20 +1,20 @@
 """Assess a real stock and advise on its catch."""
 
-import json
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from bayesmse.advice.procedure import Procedure
-from bayesmse.advice.request.build import DATA, IMPORT, build_request, each_stock
-from bayesmse.advice.request.stages import build_procedure
+from bayesmse.advice.request.arguments import from_arguments, stage_table
+from bayesmse.advice.request.build import DATA, IMPORT, Request, build_request
+from bayesmse.advice.request.each_stock import each_stock
 from bayesmse.advice.request.stock_file import StockFile, overridden, stock_file_among
-from bayesmse.advice.restored import stored_assessment, stored_priors
-from bayesmse.advice.result.imported import advise_imported
-from bayesmse.data.export import from_json
+from bayesmse.advice.request.stored import stored_form
+from bayesmse.advice.result.warn import warn_of
 from bayesmse.data.stock import StockData
 from bayesmse.data.tables.text import reading_once
 from bayesmse.errors import FitError, InputError
@@ -23,42 +23,41 @@ from bayesmse.inference.assessment import Assessment, Progress
 from bayesmse.models.model import Model
 from bayesmse.priors.prior import Prior
 from bayesmse.rules.advice import Rule
-from bayesmse.rules.horizon import Horizon
-from bayesmse.settings import configure
-from bayesmse.store.components import named
+from bayesmse.store.result import AssessmentResult, ComplexResult
+from bayesmse.store.tree import to_tree
+from bayesmse.threads import one_thread
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
-
-class _Default(int):
-    """A default, told apart from the same number given on purpose, which would override a stock file."""
-
-
-_YEARS, _SEED = _Default(3), _Default(1)
+    Source: TypeAlias = str | Path | StockData | pd.DataFrame | xr.DataTree
 
 
 def assess(
-    data: Any,
+    data: "Source | Sequence[Source]",
     model: str | Model | Assessment | Procedure | None = None,
     *,
     priors: Mapping[str, str | float | Prior] | None = None,
     prior_sets: Sequence[str] = (),
     rule: str | Rule | None = None,
     pstar: float | None = None,
-    years: int = _YEARS,
+    years: int | None = None,
     limits: Mapping[int, float] | None = None,
     candidates: Sequence[float] | None = None,
     overfished: float | None = None,
-    seed: int = _SEED,
+    seed: int | None = None,
     progress: Progress | None = None,
     columns: Mapping[str, str] | None = None,
     where: Mapping[str, object] | None = None,
     stock: str | None = None,
     last_year: int | None = None,
     settings: Mapping[str, Any] | None = None,
-    stock_table: Any = None,
+    stock_table: "str | Path | pd.DataFrame | None" = None,
     correlation: float | None = None,
+    fill_catch: str | None = None,
+    data_lag: int | None = None,
+    units: str | None = None,
 ) -> "xr.DataTree":
     """Fit a model to a stock, or read another program's fit, and set the ABC.
 
@@ -80,16 +79,16 @@ def assess(
         Any name that the command takes, or an object. By default it is `Precautionary`.
     pstar : float, optional
         The rule's probability of overfishing. With no rule, the ABC is that quantile of the OFL.
-    years : int
-        Years of advice. Each allows for the advice of the years before.
+    years : int, optional
+        Years of advice, 3 by default. Each allows for the advice of the years before.
     limits : mapping of int to float, optional
         Catches already set, by year. Advice starts after the last of them.
     candidates : sequence of float, optional
         Catches for the decision table, in the unit of the data.
     overfished : float, optional
         The B/B_MSY below which the stock counts as overfished: 0.5, unless the rule's council has another.
-    seed : int
-        Of the random numbers. The same seed gives the same result.
+    seed : int, optional
+        Of the random numbers, 1 by default. The same seed gives the same result.
     progress : callable, optional
         Called with a stage's name and the fraction of it done, or None.
     columns : mapping of str to str, optional
@@ -102,19 +101,26 @@ def assess(
     last_year : int, optional
         Use no data after this year.
     settings : mapping, optional
-        What the command's ``--set`` takes, of the data, the model, the method or the rule: for example,
+        Settings of the data, the model, the method or the rule: for example,
         ``{"blocks": [1995, 2008], "method": "laplace"}``.
     stock_table : path or DataFrame, optional
         A row for each ``stock``, with a column for any prior or setting. It overrides the other arguments.
     correlation : float, optional
         Between any two stocks' OFLs, in the total that `advice_table` gives of ``stock="all"``. By default
         it is 0.25, as between real stocks of one region, or 0 under the published priors.
+    fill_catch : {"zero", "interpolate"}, optional
+        How to fill years of missing catch, which are otherwise refused.
+    data_lag : int, optional
+        Years from the last catch to the first advice, 1 by default.
+    units : str, optional
+        The unit of the catch, as a label. Nothing is converted.
 
     Returns
     -------
     xarray.DataTree
         ArviZ's groups, with ``advice``, ``decisions`` and ``checks``. If a check failed, the attribute
-        ``warning`` of the tree and of ``advice`` says which, and a ``UserWarning`` is issued.
+        ``warning`` of the tree and of ``advice`` says which. That, and each doubt, is also issued as a
+        ``UserWarning``.
 
     Examples
     --------
@@ -125,181 +131,109 @@ def assess(
     1  2026            0.4
     2  2027            0.4
     """
-    base = (
-        model if isinstance(model, Procedure) else Procedure(model) if isinstance(model, Assessment) else None
-    )
-    procedure_given = isinstance(model, Procedure)
-    model = base.assessment and base.assessment.model if base else model
+    base = None
+    if isinstance(model, Procedure):
+        base = model
+        if rule is None:
+            rule = base.rule
+    elif isinstance(model, Assessment):
+        base = Procedure(model)
+    if base is not None:
+        model = base.assessment.model if base.assessment else None
     if model is not None and not isinstance(model, str | Model):
         raise InputError("model must be a name or an instance of a subclass of bayesmse.Model")
+
     sources = data if isinstance(data, list | tuple) else [data]
     recorded = stock_file_among(sources)
-    wanted = configure(
-        Horizon, {"years": years, "limits": limits, "candidates": candidates, "seed": seed}, "assess"
-    )
     # A setting that the data have is theirs, even if the rule or the model has one of that name.
-    own = DATA + IMPORT * (model is None and not recorded)
-    changed = {f"data.{key}" if key in own else key: value for key, value in (settings or {}).items()}
-    if rule is None and base and procedure_given:
-        rule = base.rule
-    given = {
-        "data": None if recorded else sources,
-        **{
-            key: named(one) if isinstance(one, str) else {"object": one}
-            for key, one in (("model", model), ("rule", rule))
-            if one is not None
-        },
-        "priors": priors,
-        "prior_sets": [prior_sets] if isinstance(prior_sets, str) else list(map(str, prior_sets)),
-        "pstar": pstar,
-        "settings": changed | ({} if overfished is None else {"overfished": overfished}),
-        "years": None if years is _YEARS else wanted.years,
-        "seed": None if seed is _SEED else wanted.seed,
-        **{"limits": wanted.limits, "candidates": wanted.candidates, "columns": columns, "stock": stock},
-        "where": where,
-        "last_year": None if last_year is None else int(last_year),
-        **{"stock_table": stock_table, "correlation": correlation},
-    }
-    request = configure(
-        StockFile, {key: value for key, value in given.items() if value is not None}, "assess"
+    of_data = DATA + IMPORT if model is None and not recorded else DATA
+    staged = {f"data.{key}" if key in of_data else key: value for key, value in (settings or {}).items()}
+    if overfished is not None:
+        staged["overfished"] = overfished
+
+    request = from_arguments(
+        "assess",
+        data=None if recorded else sources,
+        model=stage_table(model),
+        rule=stage_table(rule),
+        priors=priors,
+        prior_sets=[prior_sets] if isinstance(prior_sets, str) else [str(name) for name in prior_sets],
+        pstar=pstar,
+        settings=staged,
+        years=years,
+        seed=seed,
+        limits=limits,
+        candidates=candidates,
+        columns=columns,
+        where=where,
+        stock=stock,
+        last_year=last_year,
+        stock_table=stock_table,
+        correlation=correlation,
+        fill_catch=fill_catch,
+        data_lag=data_lag,
+        units=units,
     )
-    request = overridden(recorded, request) if recorded else request
-
-    def one(request: StockFile, label: str = "") -> tuple["xr.DataTree", Procedure]:
-        stock, procedure, horizon = build_request(request, base)
-        result = advise(stock, procedure, horizon, progress)
-        from bayesmse.advice.request.stored import store_request
-
-        store_request(result, request)
-        if result.attrs["warning"]:
-            warnings.warn(f"{label}{result.attrs['warning']}", stacklevel=3)
-        for alert in json.loads(result.attrs.get("alerts", "[]")):
-            warnings.warn(alert, stacklevel=3)
-        return result, procedure
-
+    if recorded:
+        request = overridden(recorded, request)
     with reading_once():
-        return _each(request, each_stock(request, base), one) if request.stock == "all" else one(request)[0]
+        if request.stock == "all":
+            return to_tree(_assess_each(request, base, progress))
+        result = carry_out(build_request(request, base), progress)
+    warn_of(result)
+    return to_tree(result)
 
 
-def _each(
-    whole: StockFile,
-    names: Mapping[str, StockFile],
-    assess_one: Callable[[StockFile, str], tuple["xr.DataTree", Procedure]],
-) -> "xr.DataTree":
-    import xarray as xr
+def carry_out(request: Request, progress: Progress | None = None) -> AssessmentResult:
+    """Fit a real stock, unless another program has, and set its advice."""
+    # These import xarray, which a refused request does without.
+    from bayesmse.advice.result.make import assessment_result
+    from bayesmse.advice.result.reopen import Assessed, of_finished
 
-    from bayesmse.advice.combine.complexes import complex_attributes, member
+    procedure = request.procedure
+    horizon = request.horizon
+    with one_thread():
+        if isinstance(request.source, Finished):
+            stock = of_finished(request.source, procedure, horizon)
+        else:
+            fit = procedure.assess(request.source, np.random.default_rng(horizon.seed), None, progress)
+            rng = np.random.default_rng([horizon.seed, 7])
+            data, fit = procedure.in_hindsight(request.source, fit, rng, progress, always=True)
+            stock = Assessed(data, procedure, horizon, fit)
+            if progress:
+                progress("Checking", None)
+        result = assessment_result(stock)
+    if request.asked is None:
+        return result
+    return replace(result, request=stored_form(request.asked, imported=stock.finished is not None))
 
-    if not names:
+
+def advise(data, procedure, horizon, progress=None):  # type: ignore[no-untyped-def]  # TEMP
+    from bayesmse.advice.request.settled import check_import
+
+    if isinstance(data, Finished):
+        data = check_import(data, procedure, horizon)
+    return to_tree(carry_out(Request(data, procedure, horizon), progress))
+
+
+def _assess_each(whole: StockFile, base: Procedure | None, progress: Progress | None) -> ComplexResult:
+    from bayesmse.advice.combine.complexes import complex_result, member
+
+    requests = each_stock(whole, base)
+    if not requests:
         raise InputError("stock='all' needs data of several stocks; these are of one.")
-    results, members, failures = {}, {}, {}
-    for name, request in names.items():
+    results = {}
+    members = {}
+    failures = {}
+    for name, asked in requests.items():
         try:
-            result, procedure = assess_one(request, f"{name}: ")
-            # A slash would make a path in the tree.
-            child = name.replace("/", "-")
-            while child in results or (child != name and child in names):
-                child += "-"
-            results[child] = result
-            members[name] = member(result, procedure)
+            request = build_request(asked, base)
+            result = carry_out(request, progress)
+            members[name] = member(result, request.procedure)
         except (InputError, FitError) as error:
             failures[name] = str(error)
             warnings.warn(f"{name}: no advice: {error}", stacklevel=3)
-    batch = xr.DataTree(children=results)
-    batch.attrs = complex_attributes(members, failures, whole)
-    return batch
-
-
-def with_rule(procedure: Procedure, rule: str | Rule | None, pstar: float | None) -> Procedure:
-    """Return the procedure with the rule asked for, or else its own, at the P* asked for."""
-    table = named(rule) if isinstance(rule, str) else {"object": rule or procedure.rule}
-    procedure = build_procedure({"rule": table}, Path(), "", base=procedure)
-    if pstar is not None and not hasattr(procedure.rule, "pstar"):
-        raise InputError("this rule takes no P*: it sets its own, or has none.")
-    table = {"object": procedure.rule} | ({} if pstar is None else {"pstar": pstar})
-    return build_procedure({"rule": table}, Path(), "", base=procedure)
-
-
-def advise(
-    data: StockData | Finished, procedure: Procedure, horizon: Horizon, progress: Progress | None = None
-) -> "xr.DataTree":
-    """Run a procedure on a real stock, as `build_request` gives them."""
-    if isinstance(data, Finished):
-        return advise_imported(data, procedure, horizon)
-    from bayesmse.advice.result.make import assessment_tree
-    from bayesmse.threads import one_thread
-
-    with one_thread():
-        fit = procedure.assess(data, np.random.default_rng(horizon.seed), None, progress)
-        rng = np.random.default_rng([horizon.seed, 7])
-        data, fit = procedure.in_hindsight(data, fit, rng, progress, always=True)
-        if progress:
-            progress("Checking", None)
-        return assessment_tree(data, procedure, horizon, fit)
-
-
-def for_arviz(result: "xr.DataTree") -> Any:
-    """Return a result in the form that the installed ArviZ and PyMC take.
-
-    Parameters
-    ----------
-    result : xarray.DataTree
-        From `assess`, `evaluate`, `run` or `load`.
-
-    Returns
-    -------
-    xarray.DataTree or arviz.InferenceData
-        The first from ArviZ 1 on, and the second before that, as on Python 3.11.
-
-    Examples
-    --------
-    >>> import arviz as az
-    >>> result = bm.assess("example:snapper", model="dbsra", priors={"m": "longevity(max_age=45)"})
-    >>> az.summary(bm.for_arviz(result), var_names=["ofl", "k"], kind="stats").index.tolist()
-    ['ofl', 'k']
-    """
-    import arviz as az
-
-    if not az.__version__.startswith("0."):
-        return result
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*is not defined in the InferenceData scheme")
-        groups: dict[str, Any] = {name: group.to_dataset() for name, group in result.children.items()}
-        return az.InferenceData(attrs=result.attrs, **groups)
-
-
-def pymc_model(result: "xr.DataTree", model: Model | None = None) -> Any:
-    """Build the PyMC model behind an assessment, with its data and priors.
-
-    Parameters
-    ----------
-    result : xarray.DataTree
-        From `assess` or `load`.
-    model : Model, optional
-        The model, if it is your own.
-
-    Returns
-    -------
-    pymc.Model
-
-    Examples
-    --------
-    >>> result = bm.assess("example:snapper", model="dbsra", priors={"m": "longevity(max_age=45)"})
-    >>> sorted(variable.name for variable in bm.pymc_model(result).free_RVs)
-    ['bmsy_b0', 'depletion', 'fmsy_m', 'initial_depletion', 'm', 'ofl_error_as_stated']
-    """
-    if model is None:
-        data, assessment = stored_assessment(result)
-    elif model.name != result.attrs.get("model"):
-        raise InputError(f"these results are of {result.attrs.get('model')}, not of {model.name}.")
-    else:
-        data = from_json(result.attrs["data"])
-        assessment = Assessment(model, stored_priors(result), defaults="published")
-    priors = assessment.priors_for(data)
-    built = assessment.model.build(assessment.model.inputs(data, priors), priors)
-    if "constant_data" in result.children:
-        return built
-    # Without that group PyMC takes the data to have changed, and redraws from the prior what depends on them.
-    from pymc.model.transform.optimization import freeze_dims_and_data
-
-    return freeze_dims_and_data(built)
+            continue
+        results[name] = result
+        warn_of(result, name, stacklevel=4)
+    return replace(complex_result(members, failures, whole), stocks=results)

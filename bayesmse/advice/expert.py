@@ -43,13 +43,14 @@ class Belief:
         mean = max(self.bias * truth, 1e-6)
         if self.family == "beta":
             mean = min(max(mean, 0.02), 0.98)
-        sd = (
-            self.cv
-            * {"value": mean, "complement": abs(1 - mean), "smaller": min(mean, abs(1 - mean))}[self.cv_of]
-        )
+        if not self.cv:
+            return repr(mean)
+        complement = abs(1 - mean)
+        scales = {"value": mean, "complement": complement, "smaller": min(mean, complement)}
+        sd = self.cv * scales[self.cv_of]
         if self.family == "beta":
             sd = min(sd, math.sqrt(mean * (1 - mean) / 1.05))
-        return f"{self.family}(mean={mean!r}, sd={max(sd, 1e-9)!r})" if self.cv else repr(mean)
+        return f"{self.family}(mean={mean!r}, sd={max(sd, 1e-9)!r})"
 
 
 @settings

@@ -1,7 +1,6 @@
 """A management procedure: the same object advises a real stock and a simulated one."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -34,11 +33,18 @@ _NEEDS = {
 
 def check_needs(rule: object, gives: frozenset[str], source: str) -> None:
     """Refuse a rule that needs what a model, or another source of draws, does not give."""
-    if missing := sorted((needs(rule) or frozenset()) - gives):
-        raise InputError(
-            f"the rule {getattr(rule, 'name', '') or 'given'} needs "
-            f"{' and '.join(_NEEDS.get(name, name) for name in missing)}, which {source} does not give."
-        )
+    missing = sorted((needs(rule) or frozenset()) - gives)
+    if missing:
+        name = getattr(rule, "name", "") or "given"
+        needed = " and ".join(_NEEDS.get(need, need) for need in missing)
+        raise InputError(f"the rule {name} needs {needed}, which {source} does not give.")
+
+
+class InterimYear(NamedTuple):
+    """The draws at the start of a year before the advice, and the catch that is assumed in it."""
+
+    forecast: Forecast
+    catch: Array | float
 
 
 class Decision(NamedTuple):
@@ -109,7 +115,9 @@ class Procedure:
 
     def as_published(self) -> "Procedure":
         """Return the procedure with a rule that makes no allowance for revision by default."""
-        return replace(self, rule=self.rule.as_published()) if isinstance(self.rule, BaseRule) else self
+        if not isinstance(self.rule, BaseRule):
+            return self
+        return replace(self, rule=self.rule.as_published())
 
     def anchored(self, year: int) -> "Procedure":
         """Return the procedure with its model as it stands from its first advice, on catches to this year."""
@@ -159,9 +167,8 @@ class Procedure:
         year = int(data.years[-1]) + self.lag
         if "ofl" not in data.status:
             return Fit({}, NoDraws(year), "none")
-        return Fit(
-            {}, Forecast(year, **{name: np.array([value]) for name, value in data.status.items()}), "none"
-        )
+        single_draw = {name: np.array([value]) for name, value in data.status.items()}
+        return Fit({}, Forecast(year, **single_draw), "none")
 
     def in_hindsight(
         self,
@@ -182,17 +189,19 @@ class Procedure:
             data = with_knowledge(data, status={**data.status, HINDSIGHT_SIGMA: fit.hindsight.sigma})
         return data, fit
 
-    def interim_path(
+    def through_interim(
         self, forecast: Forecast, data: StockData, year: int, rng: Generator
-    ) -> Iterator[tuple[Forecast, Array | float]]:
-        """Give the draws, as the rule sees them, and the catch assumed, from the data's end to ``year``."""
-        forecast, catch = traits(self.rule).view(forecast), last_catch(data)
+    ) -> tuple[list[InterimYear], Forecast]:
+        """Carry the draws, as the rule sees them, from the data's end to ``year``. Also return each step."""
+        forecast = traits(self.rule).view(forecast)
+        catch = last_catch(data)
+        steps = []
         while forecast.year < year and self.interim != "none":
             catch = data.limits.get(forecast.year, catch)
             taken = forecast.status_quo() if self.interim == "f" else catch
-            yield forecast, taken
+            steps.append(InterimYear(forecast, taken))
             forecast = forecast.after(taken, rng)
-        yield forecast, math.nan
+        return steps, forecast
 
     @property
     def holds_advice(self) -> bool:
@@ -203,11 +212,13 @@ class Procedure:
         self, forecast: Forecast, data: StockData, first: int, count: int, rng: Generator
     ) -> list[Decision]:
         """Advise for ``count`` years from ``first``."""
-        if (rule := traits(self.rule).assessed(forecast)) is not traits(self.rule):
+        rule = traits(self.rule).assessed(forecast)
+        if rule is not traits(self.rule):
             return replace(self, rule=rule).decide(forecast, data, first, count, rng)
-        *_, (forecast, _) = self.interim_path(forecast, data, first, rng)
+        _, forecast = self.through_interim(forecast, data, first, rng)
         before = data.limits.get(first - 1, last_catch(data))
-        data = all_years(data) if traits(self.rule).reads_indices else data
+        if rule.reads_indices:
+            data = all_years(data)
         decisions = [self._apply(forecast, data, before)]
         while len(decisions) < count:
             advice, forecast = decisions[-1]
@@ -217,38 +228,50 @@ class Procedure:
             catch = forecast.ofl if self.projection == "limit" else advice.catch
             data = with_knowledge(data, limits={**data.limits, first + len(decisions) - 1: advice.catch})
             decisions.append(self._apply(forecast.after(catch, rng), data, before))
-        averaged = self.projection == "average" and not self.holds_advice
-        return self._averaged(decisions, data, rng) if averaged else decisions
+        if self.projection == "average" and not self.holds_advice:
+            return self._averaged(decisions, data, rng)
+        return decisions
 
     def _averaged(self, varying: list[Decision], data: StockData, rng: Generator) -> list[Decision]:
         """Replace the years' advice by its mean, or by the largest catch whose risks are allowed."""
         catches = [made.advice.catch for made in varying if made.advice.catch is not None]
         if len(catches) < max(len(varying), 2):
             return varying
-        rule, seed, start = traits(self.rule), rng.integers(2**63), varying[0].forecast
-        judged = "ofl" in start.gives()
+        rule = traits(self.rule)
+        seed = rng.integers(2**63)
+        start = varying[0].forecast
+        has_risk = "ofl" in start.gives()
 
         def held(catch: float, branch: str) -> list[Decision]:
-            forecast, errors, decisions = start, np.random.default_rng(seed), []
+            forecast = start
+            same_luck = np.random.default_rng(seed)
+            decisions = []
             for made in varying:
-                risk = rule.risk_of(forecast, data, catch) if judged else math.nan
-                ofl = math.nan if judged else made.advice.ofl
-                decisions.append(Decision(Advice(catch, risk, branch, ofl=ofl), forecast))
-                forecast = forecast.after(catch, errors)
+                if has_risk:
+                    advice = Advice(catch, rule.risk_of(forecast, data, catch), branch)
+                else:
+                    advice = Advice(catch, branch=branch, ofl=made.advice.ofl)
+                decisions.append(Decision(advice, forecast))
+                forecast = forecast.after(catch, same_luck)
             return decisions
 
         def allowed(decisions: list[Decision]) -> bool:
             risks = [made.advice.pstar for made in decisions]
             return max(risks) <= 0.5 and sum(risks) / len(risks) <= rule.largest_mean_risk + 1e-9
 
-        low, high = 0.0, sum(catches) / len(catches)
-        decisions = held(high, "mean of the years")
-        if not judged or allowed(decisions):
+        mean = sum(catches) / len(catches)
+        decisions = held(mean, "mean of the years")
+        if not has_risk or allowed(decisions):
             return decisions
+        safe = 0.0
+        unsafe = mean
         for _ in range(20):
-            middle = (low + high) / 2
-            low, high = (middle, high) if allowed(held(middle, "")) else (low, middle)
-        return held(low, "mean of the years, lowered for risk")
+            middle = (safe + unsafe) / 2
+            if allowed(held(middle, "")):
+                safe = middle
+            else:
+                unsafe = middle
+        return held(safe, "mean of the years, lowered for risk")
 
     def _apply(self, forecast: Forecast, data: StockData, before: float) -> Decision:
         advice = self.rule(forecast, data)

@@ -3,21 +3,22 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from bayesmse.arrays import Array, Generator
 from bayesmse.checks.retrospective import RHO_RANGE, mohns_rho, peel
-from bayesmse.checks.verdict import Alert
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import unobserved_years
 from bayesmse.errors import FitError, InputError
+from bayesmse.findings import NOTABLE, Finding, doubt, failure, note
 from bayesmse.inference.assessment import Assessment, Fit, Progress
 from bayesmse.inference.convergence import unconverged
 from bayesmse.wording.sentences import sentence
 
-FEWEST_YEARS, FEWEST_PEELS = 10, 3
+FEWEST_YEARS = 10
+FEWEST_PEELS = 3
 # Peels share most of their data and miss together, so a sound model sometimes falls below this too.
 _LEAST_HELD = 0.5
 
@@ -27,7 +28,8 @@ class Hindsight:
     """A row for each peel: its last ``year``, its biomass ``then`` and ``now``, and any ``problem``."""
 
     rows: list[dict[str, Any]]
-    why_none: str = "The series is too short."
+    # Why there are too few peels, if there are.
+    why_few: Literal["short", "unobserved", "asked"] = "short"
 
     def column(self, name: str) -> Array:
         """Return a column for the peels that were fitted."""
@@ -52,24 +54,28 @@ class Hindsight:
     @property
     def failed(self) -> bool:
         """Whether too few intervals held or, for point estimates, rho is out of its usual range."""
+        if not self.enough:
+            return False
         held = self.column("held")
-        if not self.enough or np.isnan(held).all():
-            return self.enough and not RHO_RANGE[0] <= self.rho <= RHO_RANGE[1]
+        if np.isnan(held).all():
+            return not RHO_RANGE.lower <= self.rho <= RHO_RANGE.upper
         return bool(held.mean() < _LEAST_HELD)
 
-    def __str__(self) -> str:
-        lost, held = sum(bool(row["problem"]) for row in self.rows), self.column("held")
-        missing = f" {lost} of {len(self.rows)} refits failed and are left out." if lost else ""
-        if not self.enough:
-            return f"Hindsight could not be checked.{missing or ' ' + self.why_none}"
-        intervals = (
-            "" if np.isnan(held).all() else f", and its 90% interval held in {held.sum():.0f} of {len(held)}"
-        )
-        return (
-            f"Hindsight: with 1 to {len(self.rows)} years of data removed, the last biomass was on average "
-            f"{abs(self.rho):.0%} {'above' if self.rho > 0 else 'below'} today's estimate for that year "
-            f"(Mohn's rho {self.rho:+.2f}; log-scale error {self.sigma:.2f}){intervals}.{missing}"
-        )
+
+class _Past(NamedTuple):
+    """Draws by year of catch."""
+
+    biomass: Array
+    f: Array
+
+
+class Peel(NamedTuple):
+    """A quick fit without the last ``years``, unless it could not be made, and what is wrong with it."""
+
+    years: int
+    data: StockData
+    fit: Fit | None
+    problem: Finding | None
 
 
 def own_biomass(fit: Fit) -> Array | None:
@@ -79,16 +85,17 @@ def own_biomass(fit: Fit) -> Array | None:
     return fit.draws["k"][:, None] * fit.draws["relative_biomass"]
 
 
-def _past(fit: Fit, years: int) -> tuple[Array, Array] | None:
-    """Return draws of biomass and F by year of catch, if the model has the first."""
-    if (past := getattr(fit.forecast, "past", None)) is not None:
+def _past(fit: Fit, years: int) -> _Past | None:
+    """Return the fit's history, if the model has a series of biomass."""
+    past = getattr(fit.forecast, "past", None)
+    if past is not None:
         own = own_biomass(fit)
         if own is None:
-            return past.biomass, past.f
-        return own[:, :years], past.f * past.biomass / own[:, :years]
+            return _Past(past.biomass, past.f)
+        return _Past(own[:, :years], past.f * past.biomass / own[:, :years])
     for name in ("ssb", "biomass"):
         if name in fit.draws and fit.draws[name].ndim == 2 and fit.draws[name].shape[1] >= years:
-            return fit.draws[name][:, :years], np.full((1, years), np.nan)
+            return _Past(fit.draws[name][:, :years], np.full((1, years), np.nan))
     return None
 
 
@@ -98,32 +105,33 @@ def hindsight(
     """Refit quickly without each of the last years. A model with no likelihood or no history has none."""
     if not assessment.hindsight or fit.method == "prior" or _past(fit, len(data.years)) is None:
         return None
-    count = min(assessment.hindsight, len(data.years) - FEWEST_YEARS)
-    asked = f"It needs {FEWEST_PEELS} peels, and hindsight={assessment.hindsight} asks for fewer."
+    count = _peel_count(assessment, data)
     if 0 < count <= unobserved_years(data):
-        return Hindsight([], f"The last {count} years have no index values, so removing them tests nothing.")
+        return Hindsight([], "unobserved")
     found = compared(data, fit, peels(assessment, data, fit, rng, count, progress))
-    return replace(found, why_none=asked) if assessment.hindsight < FEWEST_PEELS else found
+    if assessment.hindsight < FEWEST_PEELS:
+        return replace(found, why_few="asked")
+    return found
 
 
-class Peel(NamedTuple):
-    """A quick fit without the last ``years``, unless it could not be made, and what is wrong with it."""
-
-    years: int
-    data: StockData
-    fit: Fit | None
-    problem: str
+def _peel_count(assessment: Assessment, data: StockData) -> int:
+    return min(assessment.hindsight, len(data.years) - FEWEST_YEARS)
 
 
 def peels(
     assessment: Assessment, data: StockData, fit: Fit, rng: Generator, count: int, progress: Progress | None
 ) -> Iterator[Peel]:
     """Refit without each of the last years. All that needs a peel gets it here."""
-    method = "laplace" if fit.method == "mcmc" and "laplace" in assessment.model.methods else fit.method
-    sampler: dict[str, Any] = {"chains": 2, "tune": 150, "target_accept": 0.9, "retries": 0, "method": method}
-    quick = replace(assessment, draws=assessment.accelerator(fit.priors).quick_draws, **sampler)
+    if count < 1:
+        return
+    method: Any = fit.method
+    if method == "mcmc" and "laplace" in assessment.model.methods:
+        method = "laplace"
+    draws = assessment.accelerator(fit.priors).quick_draws
+    quick = replace(assessment, method=method, draws=draws, chains=2, tune=150, target_accept=0.9, retries=0)
     # Peels must lose a prior on today's depletion. Were the reference to keep it, they would measure it.
-    for years in range("depletion" not in fit.priors, count + 1) if count > 0 else ():
+    first = 0 if "depletion" in fit.priors else 1
+    for years in range(first, count + 1):
         if progress:
             progress("Checking in hindsight", max(years - 1, 0) / count)
         peeled, cut = peel(quick, data, years)
@@ -131,34 +139,48 @@ def peels(
             peeled.check_data(cut)
             made = peeled.fit(cut, rng, fit)
         except (FitError, InputError) as error:
-            yield Peel(years, cut, None, str(error).rstrip("."))
-        else:
-            past = _past(made, len(cut.years))
-            watched = {"the last biomass": past[0][:, -1]} if past else {"ofl": made.forecast.ofl}
-            problem = unconverged(watched, made.chains, made.sampler, "peel")
-            yield Peel(years, cut, made, sentence(problem) if problem else "")
+            yield Peel(years, cut, None, failure("not_fitted", cause=str(error)))
+            continue
+        past = _past(made, len(cut.years))
+        watched = {"the last biomass": past.biomass[:, -1]} if past else {"ofl": made.forecast.ofl}
+        yield Peel(years, cut, made, unconverged(watched, made.chains, made.sampler, "peel"))
 
 
 def compared(data: StockData, fit: Fit, made: Iterable[Peel]) -> Hindsight:
     """Set each peel's last biomass beside today's estimate of it."""
-    rows, past, unsound = [], _past(fit, len(data.years)), ""
+    rows = []
+    today = _past(fit, len(data.years))
+    problem_today = None
     for years, cut, peeled, problem in made:
-        found = None if problem or peeled is None else _past(peeled, len(cut.years))
-        if not years:
-            past, unsound = found, problem
+        then = None
+        if peeled is not None and problem is None:
+            then = _past(peeled, len(cut.years))
+        if years == 0:
+            today = then
+            problem_today = problem
             continue
-        row: dict[str, Any] = {"year": int(cut.years[-1]), "problem": problem or unsound}
-        if found is None or past is None:
-            rows.append(row)
-            continue
-        biomass, f = (draws[:, -1] for draws in found)
-        lower, then, upper = np.quantile(biomass, [0.05, 0.5, 0.95])
-        now, f_now = (np.median(draws[:, -1 - years]) for draws in past)
-        held = float(lower <= now <= upper) if len(biomass) > 1 else math.nan
-        row |= {"then": then, "lower": lower, "upper": upper, "now": now, "held": held}
-        row |= {"sigma": np.log(biomass).std(), "f_then": np.median(f), "f_now": f_now}
+        problem = problem or problem_today
+        row: dict[str, Any] = {"year": int(cut.years[-1]), "problem": sentence(problem) if problem else ""}
+        if then is not None and today is not None:
+            row |= _revision(then, today, years)
         rows.append(row)
     return Hindsight(rows)
+
+
+def _revision(then: _Past, today: _Past, years: int) -> dict[str, float]:
+    biomass = then.biomass[:, -1]
+    lower, median, upper = np.quantile(biomass, [0.05, 0.5, 0.95])
+    now = np.median(today.biomass[:, -1 - years])
+    return {
+        "then": median,
+        "lower": lower,
+        "upper": upper,
+        "now": now,
+        "held": float(lower <= now <= upper) if len(biomass) > 1 else math.nan,
+        "sigma": np.log(biomass).std(),
+        "f_then": np.median(then.f[:, -1]),
+        "f_now": np.median(today.f[:, -1 - years]),
+    }
 
 
 def with_hindsight(
@@ -168,48 +190,58 @@ def with_hindsight(
 
     The stock is divided by 1 + rho when that puts biomass or F outside its own 90% interval.
     """
-    found, past = hindsight(assessment, data, fit, rng, progress), _past(fit, len(data.years))
+    found = hindsight(assessment, data, fit, rng, progress)
     fit = replace(fit, hindsight=found)
     if not assessment.rho_adjustment:
         return fit
+    past = _past(fit, len(data.years))
     if found is None or past is None or not found.enough:
         raise FitError(f"the rho adjustment needs {FEWEST_PEELS} peels, and fewer could be fitted")
-    rhos = (found.rho, mohns_rho(found.column("f_then"), found.column("f_now")))
-    ranges = (np.quantile(draws[:, -1], [0.05, 0.5, 0.95]) for draws in past)
-    if all(
-        math.isnan(rho) or low <= middle / (1 + rho) <= high
-        for rho, (low, middle, high) in zip(rhos, ranges, strict=True)
-    ):
+    rho_of_f = mohns_rho(found.column("f_then"), found.column("f_now"))
+    if _stays_within(past.biomass[:, -1], found.rho) and _stays_within(past.f[:, -1], rho_of_f):
         return fit
-    draws = fit.draws | {"rho_adjustment": np.full(len(past[0]), 1 / (1 + found.rho))}
+    draws = fit.draws | {"rho_adjustment": np.full(len(past.biomass), 1 / (1 + found.rho))}
     fit = replace(fit, draws=draws, forecast_state=rng.bit_generator.state)
     return replace(fit, forecast=assessment.model.forecast(draws, data, fit.inputs, rng))
 
 
-def hindsight_remarks(assessment: Assessment, fit: Fit, floored: bool) -> tuple[list[str], list[str]]:
-    """Return what goes before the ABC, and what beside it; ``floored`` if sigma is from the peels."""
-    if (found := fit.hindsight) is None:
-        unchecked = fit.method != "prior" and assessment.hindsight
-        return [], [
-            "Hindsight could not be checked, as the model has no series of biomass."
-        ] if unchecked else []
-    text = str(found)
-    if "rho_adjustment" in fit.draws:
-        text += f" The stock was divided by 1 + rho, {1 + found.rho:.2f}, before the advice was set."
-    elif assessment.rho_adjustment:
-        text += " No rho adjustment was made, as it would leave biomass and F within their 90% intervals."
+def _stays_within(draws: Array, rho: float) -> bool:
+    lower, median, upper = np.quantile(draws, [0.05, 0.5, 0.95])
+    return math.isnan(rho) or bool(lower <= median / (1 + rho) <= upper)
+
+
+def hindsight_findings(assessment: Assessment, data: StockData, fit: Fit) -> list[Finding]:
+    """Sum the peels up. Advice whose sigma is from them already allows for their errors."""
+    found = fit.hindsight
+    if found is None:
+        if fit.method == "prior" or not assessment.hindsight:
+            return []
+        return [note("hindsight_unchecked", "hindsight", why="no biomass")]
+    lost = sum(bool(row["problem"]) for row in found.rows)
+    if not found.enough:
+        if lost:
+            return [note("hindsight_unchecked", "hindsight", why="failed", lost=lost, peels=len(found.rows))]
+        peels = assessment.hindsight if found.why_few == "asked" else _peel_count(assessment, data)
+        return [note("hindsight_unchecked", "hindsight", why=found.why_few, peels=peels, needed=FEWEST_PEELS)]
+
+    adjusted = "rho_adjustment" in fit.draws
+    facts = {
+        "peels": len(found.rows),
+        "lost": lost,
+        "rho": found.rho,
+        "sigma": found.sigma,
+        "held": found.column("held").sum(),
+        "adjusted": adjusted,
+        "adjustment_asked": assessment.rho_adjustment,
+    }
     if not found.failed:
-        return [], [text]
-    options = list(assessment.model.remedies)
-    if not floored:
-        options.append("--set sigma=hindsight, which widens the OFL to these errors")
-    if "rho_adjustment" not in fit.draws and assessment.model.gives(fit.priors):
-        options.append("--set rho_adjustment=true")
-    high = (
-        ", and the ABC is probably too high"
-        if found.rho > RHO_RANGE[1] and "rho_adjustment" not in fit.draws
-        else ""
-    )
-    said = f"{text} This model seems surer than it should be{high}. Try {'; or '.join(options)}."
-    # Advice that already allows for these errors is not moved by them again.
-    return [Alert(said, 0 if floored else max(found.sigma, 0.1))], []
+        return [note("hindsight", "hindsight", **facts)]
+    remedies = list(assessment.model.remedies)
+    reach = 0.0
+    if "hindsight_sigma" not in data.status:
+        remedies.append("sigma_from_hindsight")
+        reach = max(found.sigma, NOTABLE)
+    if not adjusted and assessment.model.gives(fit.priors):
+        remedies.append("rho_adjustment")
+    too_high = found.rho > RHO_RANGE.upper and not adjusted
+    return [doubt("hindsight", "hindsight", reach, remedies=remedies, too_high=too_high, **facts)]

@@ -11,8 +11,10 @@ from bayesmse.data.stock import Index, StockData
 
 _FEWEST_VALUES = 6
 # A change must be both this many of the index's own errors, and this large a factor.
-_WILD_ERRORS, _WILD_FACTOR = 4.0, 2.5
-_STEP_ERRORS, _STEP_FACTOR = 3.5, 1.8
+_WILD_ERRORS = 4.0
+_WILD_FACTOR = 2.5
+_STEP_ERRORS = 3.5
+_STEP_FACTOR = 1.8
 # Over a longer gap between values, the stock itself may have made the step.
 _LONGEST_GAP = 3
 
@@ -34,7 +36,9 @@ def _noise(logs: Array) -> float:
 
 def _least(one: float, other: float) -> float:
     """Return the smaller of two changes, or zero if they are in opposite directions."""
-    return min(one, other, key=abs) if one * other > 0 else 0.0
+    if one * other <= 0:
+        return 0.0
+    return min(one, other, key=abs)
 
 
 def _seen(index: Index) -> tuple[Array, Array]:

@@ -11,18 +11,23 @@ from scipy import special, stats
 
 from bayesmse.arrays import Array
 from bayesmse.checks.reweight import log_prior
-from bayesmse.checks.verdict import Alert
+from bayesmse.findings import Finding, doubt
 from bayesmse.inference.assessment import Fit
 from bayesmse.priors.prior import Prior
 
 SENSITIVE = 0.05  # Kallioinen et al. (2024)
 CONFLICT_P = 0.01
 FEWEST_DRAWS = 100
-_BLOCKS, _DEGREE = 20, 5
+_BLOCKS = 20
+_DEGREE = 5
 _MEASURES = ("prior_sensitivity", "likelihood_sensitivity", "ofl_sensitivity", "conflict_z", "conflict_p")
-# A posterior that keeps this share of the prior's SD, and this share of an outcome's variance.
-_UNINFORMED, _DECIDING = 1 / 2, 1 / 3
-_MOSTLY, _WIDE = 2 / 3, 0.7
+# A default prior decides an outcome if its posterior keeps this share of its SD, and has this share of the
+# outcome's variance.
+_UNINFORMED = 1 / 2
+_DECIDING = 1 / 3
+# That is a doubt only where it is this share of the OFL's variance, and this log-scale SD.
+_MOSTLY = 2 / 3
+_WIDE = 0.7
 _VAGUE = 100  # times as wide as the posterior
 
 
@@ -39,14 +44,20 @@ def variance_share(quantity: Array, outcome: Array) -> tuple[float, float]:
     blocks = np.array([block.T @ block for block in np.array_split(table, _BLOCKS)])
 
     def explained(products: Array) -> float:
-        size, cross = products[0, 0], products[:-1, -1]
+        size = products[0, 0]
+        cross = products[:-1, -1]
         fitted, _, rank, _ = np.linalg.lstsq(products[:-1, :-1], cross)
-        residual, total = products[-1, -1] - fitted @ cross, products[-1, -1] - cross[0] ** 2 / size
+        residual = products[-1, -1] - fitted @ cross
+        total = products[-1, -1] - cross[0] ** 2 / size
         return 1 - residual / max(size - rank, 1) / (total / (size - 1))
 
     whole = blocks.sum(axis=0)
     spread = np.std([explained(whole - block) for block in blocks])
     return max(explained(whole), 0.0), float(spread * math.sqrt(_BLOCKS - 1))
+
+
+def _normal_scores(prior: Prior, draws: Array) -> Array:
+    return special.ndtri(np.clip(prior.probability_below(draws), 1e-15, 1 - 1e-15))
 
 
 def conflict(prior: Prior, draws: Array) -> float:
@@ -55,8 +66,7 @@ def conflict(prior: Prior, draws: Array) -> float:
     On the scale where the prior is standard normal, the posterior has mean μ and variance v. Over data sets
     that the prior expects, μ varies about zero with variance 1 − v, by the law of total variance.
     """
-    below = prior.probability_below(draws.reshape(len(draws), -1))
-    scores = special.ndtri(np.clip(below, 1e-15, 1 - 1e-15))
+    scores = _normal_scores(prior, draws.reshape(len(draws), -1))
     # Where the data say little, 1 − v is mostly Monte Carlo noise; the floor errs towards no conflict.
     distances = scores.mean(axis=0) / np.sqrt(np.maximum(1 - scores.var(axis=0), 0.25))
     return float(distances[np.abs(distances).argmax()])
@@ -120,7 +130,8 @@ def power_scaling(
         # A flat prior is the same at any power.
         if np.ptp(densities[name]) > 1e-9:
             by_prior = _psense(tree, var_names=[name, "ofl"], group="prior", group_var_names=[name])
-            own, on_ofl = float(by_prior[name].max()), float(by_prior["ofl"].max())
+            own = float(by_prior[name].max())
+            on_ofl = float(by_prior["ofl"].max())
         likelihood = float(by_data[name].max())
         vague = is_vague(prior, fit.draws[name])
         distance = math.nan if vague else conflict(prior, fit.draws[name])
@@ -140,32 +151,31 @@ def _diagnosis(prior: float, likelihood: float, p_value: float) -> str:
 
 
 def deciding_defaults(
-    priors: Mapping[str, Prior], draws: Mapping[str, Array], outcomes: Mapping[str, Array]
-) -> list[str]:
-    """Say which default priors the data have not much narrowed, although they move an outcome greatly."""
-    sentences: list[str] = []
+    priors: Mapping[str, Prior], draws: Mapping[str, Array], ofl: Array, b_bmsy: Array
+) -> list[Finding]:
+    """Find the default priors that the data have not much narrowed, although they move an outcome greatly."""
+    findings = []
     for name, prior in priors.items():
-        if prior.source != "default" or prior.fixed or name not in draws or draws[name].shape[1:]:
+        if prior.source != "default" or prior.fixed or name not in draws or draws[name].ndim > 1:
             continue
-        scores = special.ndtri(np.clip(prior.probability_below(draws[name]), 1e-15, 1 - 1e-15))
-        if len(scores) < FEWEST_DRAWS or scores.std() < _UNINFORMED:
+        if len(draws[name]) < FEWEST_DRAWS or _normal_scores(prior, draws[name]).std() < _UNINFORMED:
             continue
-        shares = {
-            label: variance_share(draws[name][values > 0], np.log(values[values > 0]))[0]
-            for label, values in outcomes.items()
-            if (values > 0).sum() >= FEWEST_DRAWS and np.ptp(values[values > 0]) > 0
-        }
-        if moved := [
-            f"{share:.0%} of the uncertainty in {label}"
-            for label, share in shares.items()
-            if share >= _DECIDING
-        ]:
-            text = (
-                f"The data do not settle {name}, so its default prior, {prior}, decides "
-                f'{" and ".join(moved)}. If you know better, give your own: --prior "{name}=...".'
-            )
-            # The draws hold this uncertainty already, so it is a doubt only where it is most of a wide OFL's.
-            ofl, share = outcomes["the OFL"], shares.get("the OFL", 0)
-            reach = np.log(ofl[ofl > 0]).std() * share**0.5 if share >= _MOSTLY else 0.0
-            sentences.append(Alert(text, reach * (reach > _WIDE)))
-    return sentences
+        shares = {}
+        for outcome, values in (("ofl", ofl), ("b_bmsy", b_bmsy)):
+            positive = values > 0
+            if positive.sum() >= FEWEST_DRAWS and np.ptp(values[positive]) > 0:
+                share, _ = variance_share(draws[name][positive], np.log(values[positive]))
+                if share >= _DECIDING:
+                    shares[outcome] = share
+        if shares:
+            reach = _reach(ofl, shares.get("ofl", 0))
+            findings.append(doubt("deciding_default", name, reach, prior=str(prior), shares=shares))
+    return findings
+
+
+def _reach(ofl: Array, share: float) -> float:
+    """The draws hold a prior's uncertainty already, so it is a doubt only if it is most of a wide OFL's."""
+    if share < _MOSTLY:
+        return 0.0
+    spread = np.log(ofl[ofl > 0]).std() * share**0.5
+    return spread if spread > _WIDE else 0.0

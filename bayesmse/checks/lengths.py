@@ -2,14 +2,17 @@
 
 import numpy as np
 import pandas as pd
-import xarray as xr
+
+from bayesmse.store.groups import Groups
 
 
-def mean_lengths(result: xr.DataTree) -> pd.DataFrame:
+def mean_lengths(groups: Groups) -> pd.DataFrame:
     """Return each sample's mean length, that expected, and its standard error at its effective size."""
-    observed, draws = result["observed_data"].dataset["lengths"], result["posterior"].dataset["lengths_mean"]
-    middles, shares = observed["length"].values, draws.values.mean(axis=(0, 1), dtype=float)
-    expected, size = shares @ middles, result["constant_data"].dataset["sample_size"].values
+    observed = groups["observed_data"]["lengths"]
+    middles = observed["length"].values
+    shares = groups["posterior"]["lengths_mean"].values.mean(axis=(0, 1), dtype=float)
+    expected = shares @ middles
+    size = groups["constant_data"]["sample_size"].values
     return pd.DataFrame(
         {
             "source": observed["sample_source"].values,
@@ -24,6 +27,5 @@ def mean_lengths(result: xr.DataTree) -> pd.DataFrame:
 
 def francis_multipliers(means: pd.DataFrame) -> pd.Series:
     """Return what Francis (2011) would multiply each source's sample sizes by; NaN for one sample."""
-    return (
-        1 / ((means["observed"] - means["expected"]) / means["se"]).groupby(means["source"], sort=False).var()
-    )
+    residuals = (means["observed"] - means["expected"]) / means["se"]
+    return 1 / residuals.groupby(means["source"], sort=False).var()

@@ -6,11 +6,11 @@ import numpy as np
 
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError, InputError
+from bayesmse.findings import Finding, failure
 from bayesmse.inference.assessment import Assessment, Fit, stricter
-from bayesmse.wording.sentences import sentence
 
 
-def refit(assessment: Assessment, data: StockData, seed: int) -> tuple[Fit | None, str]:
+def refit(assessment: Assessment, data: StockData, seed: int) -> tuple[Fit | None, Finding | None]:
     """Return the fit, if there is one, and what is wrong with it, if anything."""
     assessment = replace(assessment, retries=0)
     try:
@@ -20,6 +20,5 @@ def refit(assessment: Assessment, data: StockData, seed: int) -> tuple[Fit | Non
             careful = replace(assessment, target_accept=stricter(fit.diagnostics["target_accept"]))
             fit = careful.fit(data, np.random.default_rng([seed, 4]))
     except (FitError, InputError) as error:
-        return None, f"not fitted: {str(error).rstrip('.')}"
-    problem = fit.problem()
-    return fit, sentence(problem) if problem else ""
+        return None, failure("not_fitted", cause=str(error))
+    return fit, fit.problem()

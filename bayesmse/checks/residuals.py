@@ -10,7 +10,8 @@ from bayesmse.arrays import Array
 def runs_test(residuals: Array) -> float:
     """Return the exact probability of so few runs of one sign, were the order random (Wald and Wolfowitz)."""
     signs = residuals[residuals != 0] > 0
-    count, above = len(signs), int(signs.sum())
+    count = len(signs)
+    above = int(signs.sum())
     if count < 4:
         return math.nan
     if above in (0, count):
@@ -21,7 +22,8 @@ def runs_test(residuals: Array) -> float:
 
     orders = 0
     for runs in range(2, int((signs[1:] != signs[:-1]).sum()) + 2):
-        fewer, more = runs // 2, (runs + 1) // 2
+        fewer = runs // 2
+        more = runs - fewer
         orders += ways(above, fewer) * ways(count - above, more)
         orders += ways(above, more) * ways(count - above, fewer)
     return orders / math.comb(count, above)
@@ -29,15 +31,18 @@ def runs_test(residuals: Array) -> float:
 
 def three_sigma(residuals: Array) -> float:
     """Return a control chart's limit, with σ from the mean moving range, which a drift does not inflate."""
-    return 3 * float(np.abs(np.diff(residuals)).mean()) / 1.128 if len(residuals) > 1 else math.nan
+    if len(residuals) < 2:
+        return math.nan
+    return 3 * float(np.abs(np.diff(residuals)).mean()) / 1.128
 
 
 def composition_p(observed: Array, replicated: Array, shares: Array, size: Array) -> float:
     """Return the share of replicates that fit worse than the data, by Freeman and Tukey's discrepancy."""
-    ours, theirs = (
-        ((np.sqrt(values) - np.sqrt(shares)) ** 2).sum(axis=2) @ size for values in (observed, replicated)
-    )
-    return float((theirs >= ours).mean())
+
+    def discrepancy(values: Array) -> Array:
+        return ((np.sqrt(values) - np.sqrt(shares)) ** 2).sum(axis=2) @ size
+
+    return float((discrepancy(replicated) >= discrepancy(observed)).mean())
 
 
 def drift_test(residuals: Array) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -13,8 +14,14 @@ from bayesmse.inference.assessment import Assessment
 from bayesmse.models.catchability import catchability_for
 from bayesmse.priors.shift import altered
 
+
+class Range(NamedTuple):
+    lower: float
+    upper: float
+
+
 # Hurtado-Ferro et al.'s (2015) rule of thumb for the biomass of longer-lived stocks.
-RHO_RANGE = (-0.15, 0.20)
+RHO_RANGE = Range(-0.15, 0.20)
 # How often a model that forecasts as well as the last value does is flagged, over all its indices.
 _HINDCAST_P = 0.02
 
@@ -37,13 +44,17 @@ def peel(assessment: Assessment, data: StockData, years: int) -> tuple[Assessmen
 def mohns_rho(peeled: Array, reference: Array) -> float:
     """Return the mean relative difference of each peel's last estimate from the full fit's for that year."""
     usable = np.isfinite(peeled) & (reference > 0)
-    return float((peeled[usable] / reference[usable] - 1).mean()) if usable.any() else math.nan
+    if not usable.any():
+        return math.nan
+    return float((peeled[usable] / reference[usable] - 1).mean())
 
 
 def mase(observed: Array, predicted: Array, naive: Array) -> float:
     """Return the mean absolute error of the forecasts, over that of repeating the last observation."""
     scale = np.abs(observed - naive).sum()
-    return float(np.abs(observed - predicted).sum() / scale) if scale > 0 else math.nan
+    if not scale > 0:
+        return math.nan
+    return float(np.abs(observed - predicted).sum() / scale)
 
 
 def largest_mase(observed: Array, predicted: Array, naive: Array, indices: int) -> float:

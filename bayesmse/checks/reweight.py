@@ -11,11 +11,13 @@ from bayesmse.arrays import Array, Arrays
 from bayesmse.checks.refit import refit
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError
+from bayesmse.findings import Finding, caution
 from bayesmse.inference.assessment import Assessment, Fit
 from bayesmse.inference.compiled import compile_once
 from bayesmse.inference.convergence import mixing
 from bayesmse.inference.laplace import largest_k_hat, pareto_smooth
 from bayesmse.priors.prior import STATED, Prior, stated_draws
+from bayesmse.wording.sentences import sentence
 
 SMALLEST_EFFECTIVE = 200
 
@@ -30,7 +32,7 @@ class Weighted(NamedTuple):
     effective: float
     k_hat: float = math.nan
     rejected: float = math.nan  # as a share of the draws
-    problem: str = ""
+    problem: Finding | None = None
 
     def equal(self, rows: Array) -> Arrays:
         """Return equally weighted draws that stand for these rows."""
@@ -48,34 +50,38 @@ class CommonDraws:
     """For a model with no likelihood: each draw keeps its quantile of every prior, whatever the prior."""
 
     def __init__(self, assessment: Assessment, data: StockData, fit: Fit, seed: int) -> None:
-        self._assessment, self._data, self.fit, self._seed = assessment, data, fit, seed
+        self._assessment = assessment
+        self._data = data
+        self._fit = fit
+        self._seed = seed
         self._count = assessment.draws or 10_000
 
     def under(self, priors: Mapping[str, Prior]) -> Weighted:
         assessment = replace(self._assessment, priors=priors)
         assessment.check_data(self._data)
         accelerator, inputs = assessment.prepare(self._data)
-        priors, compiled = accelerator.priors, compile_once(accelerator, inputs, True)
+        priors = accelerator.priors
+        compiled = compile_once(accelerator, inputs, True)
         # These stand only for variables that the assessment itself did not draw from a named prior.
         free = compiled.draw(inputs, self._count, np.random.default_rng(self._seed))
+        shared = priors.keys() & self._fit.priors.keys() & self._fit.proposed.keys()
         for variable in free:
-            if (
-                name := variable.removesuffix(STATED)
-            ) not in priors.keys() & self.fit.priors.keys() & self.fit.proposed.keys():
+            name = variable.removesuffix(STATED)
+            if name not in shared:
                 continue
-            before, drawn = self.fit.priors[name], self.fit.proposed[name]
+            before = self._fit.priors[name]
+            drawn = self._fit.proposed[name]
             if before == priors[name]:
                 free[variable] = drawn
             elif not before.fixed:
-                free[variable] = priors[name].quantile(
-                    np.clip(before.probability_below(drawn), 1e-12, 1 - 1e-12)
-                )
-        proposed = assessment.scaled(
-            compiled.derive(inputs, self._count, free), self._data, inputs, accelerator
-        )
+                levels = np.clip(before.probability_below(drawn), 1e-12, 1 - 1e-12)
+                free[variable] = priors[name].quantile(levels)
+        derived = compiled.derive(inputs, self._count, free)
+        proposed = assessment.scaled(derived, self._data, inputs, accelerator)
         kept = assessment.accept(proposed | {"_row": np.arange(self._count)})["draws"]["_row"]
-        weights, rejected = np.bincount(kept, minlength=self._count), 1 - len(kept) / self._count
-        problem = f"{rejected:.0%} of draws were rejected" if rejected > 0.5 else ""
+        weights = np.bincount(kept, minlength=self._count)
+        rejected = 1 - len(kept) / self._count
+        problem = caution("variant_rejected", share=rejected) if rejected > 0.5 else None
         return Weighted(proposed, inputs, weights, "common draws", len(kept), math.nan, rejected, problem)
 
 
@@ -83,28 +89,36 @@ class Reweighter:
     """For a model with a likelihood: reweight a fit already in hand, or else make another."""
 
     def __init__(self, assessment: Assessment, data: StockData, fit: Fit, seed: int) -> None:
-        self._assessment, self._data, self._seed = assessment, data, seed
-        self._fits = [(fit, effective_draws(fit))]
-        self._needed = min(SMALLEST_EFFECTIVE, self._fits[0][1] / 2)
+        self._assessment = assessment
+        self._data = data
+        self._seed = seed
+        effective = effective_draws(fit)
+        self._original = fit
+        self._fits = [(fit, effective)]
+        self._needed = min(SMALLEST_EFFECTIVE, effective / 2)
 
     def under(self, priors: Mapping[str, Prior]) -> Weighted:
         k_hat = math.nan
-        for position, (fit, effective) in enumerate(self._fits):
+        for fit, effective in self._fits:
             if fit.priors == priors:
-                return _unweighted(fit, "refit" if position else "assessment", effective)
-            if (ratios := log_ratios(fit, priors)) is None:
+                return _unweighted(fit, "assessment" if fit is self._original else "refit", effective)
+            ratios = log_ratios(fit, priors)
+            if ratios is None:
                 continue
             weights, tail = pareto_smooth(ratios)
-            k_hat = k_hat if position else tail
+            if fit is self._original:
+                k_hat = tail
             left = effective / (len(weights) * (weights @ weights)) if weights.any() else 0.0
             if tail <= largest_k_hat(len(weights)) and left >= self._needed:
                 return Weighted(_with_ofl(fit), fit.inputs, weights, "reweighted", left, tail)
         made, problem = refit(replace(self._assessment, priors=priors), self._data, self._seed)
         if made is None:
-            raise FitError(problem)
+            assert problem is not None
+            raise FitError(sentence(problem))
         # A rho adjustment is of the assessment, whatever its priors.
-        if (adjustment := self._fits[0][0].draws.get("rho_adjustment")) is not None:
-            made.draws["rho_adjustment"] = np.full(len(made.forecast.ofl), adjustment[0])
+        if "rho_adjustment" in self._original.draws:
+            adjustment = self._original.draws["rho_adjustment"][0]
+            made.draws["rho_adjustment"] = np.full(len(made.forecast.ofl), adjustment)
         effective = effective_draws(made)
         if not problem:
             self._fits.append((made, effective))
@@ -134,7 +148,8 @@ def log_ratios(fit: Fit, priors: Mapping[str, Prior]) -> Array | None:
     """Return log importance ratios, or None where these draws cannot reach all that the new priors allow."""
     if fit.method == "mode" or fit.priors.keys() != priors.keys():
         return None
-    ratios, draws = np.zeros(len(fit.forecast.ofl)), stated_draws(fit.draws)
+    ratios = np.zeros(len(fit.forecast.ofl))
+    draws = stated_draws(fit.draws)
     for name, prior in priors.items():
         before = fit.priors[name]
         if prior == before:

@@ -1,24 +1,25 @@
 """``bayesmse assess``."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bayesmse.cli.batch import run_stocks
+from bayesmse.cli.batch import Outcome, run_stocks
 from bayesmse.cli.options import Out, StockOptions, prepare, with_stock_options
-from bayesmse.cli.terminal import say, say_sentences, show_table, stage_progress, warn
+from bayesmse.cli.outcome import caution_lines, show_verdict
+from bayesmse.cli.terminal import say, say_sentences, show_table, stage_progress
 from bayesmse.errors import InputError
+from bayesmse.findings import at_level
 
 if TYPE_CHECKING:
-    import xarray as xr
-
+    from bayesmse.advice.procedure import Procedure
+    from bayesmse.advice.request.build import Request
     from bayesmse.advice.request.stock_file import StockFile
-    from bayesmse.cli.batch import Outcome
     from bayesmse.data.stock import StockData
-    from bayesmse.imported.finished import Finished
-
+    from bayesmse.store.result import AssessmentResult
 
 _MOST_NOTES = 5
 
@@ -43,84 +44,97 @@ def assess(
     Examples:
       bayesmse assess example:bluefin --model fox --out bluefin
       bayesmse assess catch.csv --model dbsra --prior "m=longevity(max_age=55)" --set lag=11 --out cowcod
-      bayesmse assess catch.csv --rule orcs2_p75 --set status=full --out orcs
+      bayesmse assess catch.csv --rule orcs --set status=full --out orcs
       bayesmse assess example:rockfish --rule pacific --set species=rockfish --years 10 --out rockfish
     """
 
-    def run(stock: "StockFile", folder: Path, final: Path) -> "Outcome":
-        from bayesmse.advice.assess import advise
+    def run(stock: "StockFile", folder: Path, final: Path) -> Outcome:
+        from bayesmse.advice.assess import carry_out
         from bayesmse.advice.request.record import sources
-        from bayesmse.advice.request.settled import uses_indices
-        from bayesmse.advice.result.tables import advice_table
-        from bayesmse.report.save import assessment_folder, save
+        from bayesmse.advice.review.diagnose import PEELS, check_diagnosable, diagnosed
+        from bayesmse.report.save import assessment_folder, write_result
 
-        data, procedure, horizon = prepare(options, stock)
+        request = prepare(options, stock)
         if refits:
-            from bayesmse.advice.review.diagnose import PEELS, check_diagnosable, diagnose
-
-            check_diagnosable(fitted(data, "--diagnose"), procedure.assessment, PEELS)
+            check_diagnosable(data_to_fit(request, "--diagnose"), request.procedure.assessment, PEELS)
         assessment_folder(folder)
-        series = series_text(data, uses_indices(procedure))
+        series = series_text(request)
         if sys.stderr.isatty():  # Someone is waiting, and can stop a run on the wrong series.
             say_sentences(series, error=True)
         with stage_progress() as progress:
-            result = advise(data, procedure, horizon, progress)
+            result = carry_out(request, progress)
             if refits:
-                result = diagnose(result, procedure=procedure, progress=progress)
-            from bayesmse.advice.request.stored import store_request
-
-            store_request(result, stock)
-            result.attrs["sources"] = sources(stock)
+                result = diagnosed(result, PEELS, request.procedure, progress)
+            assert request.asked is not None
+            result = replace(result, sources=sources(request.asked))
             progress("Writing the report", None)
-            save(result, folder)
+            write_result(result, folder)
         show_advice(result, final, series)
-        from bayesmse.advice.combine.complexes import member
-
-        return advice_table(result), lambda: member(result, procedure)
+        return outcome_of(result, request.procedure)
 
     run_stocks(options, out, "advice.csv", run)
 
 
-def fitted(data: "StockData | Finished", what: str) -> "StockData":
+def outcome_of(result: "AssessmentResult", procedure: "Procedure") -> Outcome:
+    """Return what a batch keeps of one stock's advice."""
+    from bayesmse.advice.combine.complexes import member
+    from bayesmse.advice.result.tables import advice_frame
+
+    return Outcome(result.verdict, advice_frame(result), lambda: member(result, procedure))
+
+
+def data_to_fit(request: "Request", what: str) -> "StockData":
     """Refuse a finished assessment where a model must be fitted again."""
     from bayesmse.imported.finished import Finished
 
-    if isinstance(data, Finished):
+    if isinstance(request.source, Finished):
         raise InputError(f"{what} refits a model, which cannot be done for another program's assessment.")
-    return data
+    return request.source
 
 
-def series_text(data: "StockData | Finished", indices_used: bool) -> str:
+def series_text(request: "Request") -> str:
     """Say which series are used."""
+    from bayesmse.advice.projection.cautions import TEMP
+    from bayesmse.advice.request.settled import uses_indices
     from bayesmse.data.export import series_used
     from bayesmse.imported.finished import Finished
+    from bayesmse.wording.sentences import sentences
 
-    if isinstance(data, Finished):
-        return " ".join(data.read[:1])
-    catch, *others = series_used(data)
-    return " ".join([catch, *(others if indices_used or not data.indices else ["Indices: not used here."])])
+    if isinstance(request.source, Finished):
+        return " ".join(sentences(TEMP(request.source.read[:1], "note")))
+    catch, *others = series_used(request.source)
+    if request.source.indices and not uses_indices(request.procedure):
+        others = ["Indices: not used here."]
+    return " ".join([catch, *others])
 
 
-def show_advice(result: "xr.DataTree", folder: Path, series: str = "") -> None:
+def data_notes(data: "StockData") -> list[str]:
+    """Word the notes on the data that bear on what is fitted."""
+    from bayesmse.wording.sentences import sentences
+
+    return [f"Data: {text}" for text in sentences(at_level(data.findings, "note", "doubt"))]
+
+
+def show_advice(result: "AssessmentResult", folder: Path, series: str = "") -> None:
     """Print the verdict and its doubts, the advice, the status, and the first few notes."""
-    from bayesmse.data.export import from_json, main_notes
     from bayesmse.report.assessment import text
 
-    data, (verdict, *doubts) = from_json(result.attrs["data"]), text.verdict_lines(result)
-    (warn if doubts else say)(verdict)
-    for number, doubt in enumerate(doubts, 1):
-        warn(f"{number}. {doubt}")
-    say(f"{data.name}: {text.method_text(result)}", "bold")
+    show_verdict(result)
+    say(f"{result.data.name}: {text.method_text(result)}", "bold")
     say_sentences(series)
-    show_table(text.advice_frame(result, data, brief=True), most=50)
-    if (names := text.labels(result))[1] != "ABC":
-        say(f"In advice.csv, the {names[0]} is abc_before_reduction, and the {names[1]} is abc.")
+    show_table(text.advice_frame(result, brief=True), most=50)
+    before_reduction, advised = result.labels
+    if advised != "ABC":
+        say(f"In advice.csv, the {before_reduction} is abc_before_reduction, and the {advised} is abc.")
     say_sentences(text.record_text(result))
-    known = text.record_facts(result)["status_known"]
-    say_sentences(text.status_text(result, data) if known else text.UNKNOWN_STATUS)
-    notes = [f"Caution: {one}" for one in text.stored(result, "cautions")]
-    notes += [f"Data: {one}" for one in main_notes(data)]
-    for note in notes[: _MOST_NOTES - (len(notes) > _MOST_NOTES)]:
+    say_sentences(text.status_text(result) if result.record.status_known else text.UNKNOWN_STATUS)
+
+    notes = caution_lines(result) + data_notes(result.data)
+    last_line = f"Report: {folder / 'report.html'}, with sheet.html beside it."
+    shown = notes
+    if len(notes) > _MOST_NOTES:
+        shown = notes[: _MOST_NOTES - 1]
+        last_line += f" It has {len(notes) - len(shown)} more notes."
+    for note in shown:
         say_sentences(note)
-    more = f" It has {len(notes) - _MOST_NOTES + 1} more notes." * (len(notes) > _MOST_NOTES)
-    say(f"Report: {folder / 'report.html'}, with sheet.html beside it.{more}")
+    say(last_line)

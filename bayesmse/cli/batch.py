@@ -8,14 +8,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-import typer
+from typing import TYPE_CHECKING, NamedTuple
 
 from bayesmse.cli.options import StockOptions, stock_file
+from bayesmse.cli.outcome import exit_if_unusable
 from bayesmse.cli.terminal import say, show_table, warn
 from bayesmse.data.tables.text import reading_once
 from bayesmse.errors import FitError, InputError
+from bayesmse.findings import Verdict
 from bayesmse.threads import stop_if_interrupted
 
 if TYPE_CHECKING:
@@ -23,22 +23,29 @@ if TYPE_CHECKING:
 
     from bayesmse.advice.combine.complexes import Member
     from bayesmse.advice.request.stock_file import StockFile
+    from bayesmse.store.result import ComplexResult
 
-    # Takes a stock's request, the folder to write to, and the one in which its files will end up. Gives a
-    # table with the column "warning" and, for advice, a way to get the stock's part of a total.
-    Outcome = tuple[pd.DataFrame, Callable[[], Member] | None]
-    Run = Callable[[StockFile, Path, Path], Outcome]
-
-_FAILED = 3
 _MOST_DRAWN = 10  # stocks whose reports get figures
+
+
+class Outcome(NamedTuple):
+    """What is kept of one stock: its rows of the batch's table and, for advice, its part of a total."""
+
+    verdict: Verdict
+    table: "pd.DataFrame"
+    member: "Callable[[], Member] | None" = None
+
+
+# Takes the folder to write to, and the one in which its files will end up.
+Run = Callable[[Path, Path], Outcome]
 
 
 def each_stock(stock: "StockFile") -> "dict[str, StockFile]":
     """Return what to read for each stock of the data, by its name."""
-    from bayesmse.advice.request import build as request
+    from bayesmse.advice.request import each_stock as requests
 
     alone = replace(stock, stock=None, correlation=None)
-    return request.each_stock(stock) or {stock.name or Path(stock.data[0]).stem: alone}
+    return requests.each_stock(stock) or {stock.name or Path(stock.data[0]).stem: alone}
 
 
 @contextmanager
@@ -55,30 +62,25 @@ def _collecting_seldom() -> Iterator[None]:
 
 @_collecting_seldom()
 @reading_once()
-def run_stocks(options: StockOptions, out: Path, table: str, run: "Run") -> None:
+def run_stocks(
+    options: StockOptions, out: Path, table: str, run: "Callable[[StockFile, Path, Path], Outcome]"
+) -> None:
     """Run a command on the stock asked for, or on each."""
     stock = stock_file(options)
     if stock.stock == "all":
         runs = {name: partial(run, one) for name, one in each_stock(stock).items()}
-        rows = run_batch(runs, stock, out, table)
+        run_batch(runs, stock, out, table)
     else:
-        rows = run(stock, out, out)[0]
-    exit_if_failed(rows)
-
-
-def exit_if_failed(rows: "pd.DataFrame") -> None:
-    """End the command with the code for a failed check, if any row has one."""
-    if rows["warning"].astype(bool).any():
-        raise typer.Exit(_FAILED)
+        exit_if_unusable(run(stock, out, out).verdict)
 
 
 def run_batch(
-    runs: "Mapping[str, Callable[[Path, Path], Outcome]]",
+    runs: Mapping[str, Run],
     whole: "StockFile",
     out: Path,
     table: str,
     by_table: Mapping[str, list[str]] | None = None,
-) -> "pd.DataFrame":
+) -> None:
     """Run each stock in turn, and then replace the folder of the whole batch."""
     import pandas as pd
 
@@ -97,16 +99,18 @@ def run_batch(
     tables = {}
     members: dict[str, Member] = {}
     failures = {}
+    verdicts = []
     with folder.staging() as staging:
         for name, run in runs.items():
             place = folder.places[name]
             try:
                 with with_figures(len(runs) <= _MOST_DRAWN):
-                    own, member = run(staging / place, out / place)
-                if member:
-                    members[name] = member()
+                    outcome = run(staging / place, out / place)
+                if outcome.member:
+                    members[name] = outcome.member()
+                verdicts.append(outcome.verdict)
                 # As objects, so that a failed stock's empty cells do not turn years into decimals.
-                tables[name] = own.astype(object)
+                tables[name] = outcome.table.astype(object)
             except OSError:  # A full disk is no fault of one stock.
                 raise
             except Exception as error:  # A user's own model or rule may raise anything.
@@ -117,6 +121,7 @@ def run_batch(
                 tables[name] = pd.DataFrame({"warning": [f"No result: {failures[name]}"]})
                 if advises:
                     tables[name]["verdict"] = "unusable"
+                verdicts.append("unusable")
                 say(f"{name}: no result: {failures[name]}", error=True)
             say()
         if len(failures) == len(runs):
@@ -126,33 +131,28 @@ def run_batch(
         with folder.own_files(staging).staging() as own_files:
             (own_files / table).write_text(csv_text(rows), "utf-8")
             if members:
-                from bayesmse.advice.combine.complexes import complex_attributes
+                from bayesmse.advice.combine.complexes import complex_result
 
-                _write_total(complex_attributes(members, failures, whole, by_table), own_files)
+                _write_total(complex_result(members, failures, whole, by_table), own_files)
                 say(f"Report: {out / 'report.html'}")
     say(f"{len(runs) - len(failures)} of {len(runs)} stocks have results: {out / table}")
     if failures:
         warn(f"No result for: {', '.join(failures)}.")
-    return rows
+    for verdict in verdicts:
+        exit_if_unusable(verdict)
 
 
-def _write_total(attributes: dict, out: Path) -> None:
-    import xarray as xr
-
+def _write_total(total: "ComplexResult", out: Path) -> None:
     from bayesmse.advice.result.tables import complex_table, verdict_first
     from bayesmse.data.export import csv_text
     from bayesmse.report.complexes import complex_page, shown, total_sentences, total_verdict
-    from bayesmse.report.save import write_netcdf
+    from bayesmse.store.results import write_result_file
 
-    batch = xr.DataTree(xr.Dataset(attrs=attributes))
-    if "no_total" not in batch.attrs:
-        for name in ("total", "stocks"):
-            table = complex_table(batch, name)
-            (out / f"{name}.csv").write_text(
-                csv_text(verdict_first(table) if name == "total" else table), "utf-8"
-            )
-        say("\n".join(total_verdict(batch)), "bold")
-        show_table(shown(batch, "total"))
-    write_netcdf(batch, out / "results.nc")
-    (out / "report.html").write_text(complex_page(batch).html(), "utf-8")
-    say("\n".join(["", *total_sentences(batch), ""]))
+    if total.tables is not None:
+        (out / "total.csv").write_text(csv_text(verdict_first(complex_table(total, "total"))), "utf-8")
+        (out / "stocks.csv").write_text(csv_text(complex_table(total, "stocks")), "utf-8")
+        say("\n".join(total_verdict(total)), "bold")
+        show_table(shown(total, "total"))
+    write_result_file(total, out / "results.nc")
+    (out / "report.html").write_text(complex_page(total).html(), "utf-8")
+    say("\n".join(["", *total_sentences(total), ""]))

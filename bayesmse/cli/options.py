@@ -9,14 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from bayesmse.errors import InputError
+from bayesmse.errors import InputError, about
 
 if TYPE_CHECKING:
-    from bayesmse.advice.procedure import Procedure
+    from bayesmse.advice.request.build import Request
     from bayesmse.advice.request.stock_file import StockFile
-    from bayesmse.data.stock import StockData
-    from bayesmse.imported.finished import Finished
-    from bayesmse.rules.horizon import Horizon
 
 
 def option(flag: str, value: str, text: str) -> Any:
@@ -231,16 +228,10 @@ def stock_file(options: StockOptions) -> "StockFile":
     return overridden(recorded, flags) if recorded else flags
 
 
-def prepare(
-    options: StockOptions, stock: "StockFile | None" = None
-) -> "tuple[StockData | Finished, Procedure, Horizon]":
+def prepare(options: StockOptions, stock: "StockFile") -> "Request":
     """Read the data, and build and check the procedure and the advice wanted. PyMC is not imported."""
     from bayesmse.advice.request.build import build_request
 
-    stock = stock or stock_file(options)
-    try:
+    is_stock_file = options.data[0].lower().endswith(".toml")
+    with about(options.data[0] if is_stock_file else ""):
         return build_request(stock)
-    except InputError as error:
-        if not options.data[0].lower().endswith(".toml"):
-            raise
-        raise InputError(f"{options.data[0]}: {error}") from None

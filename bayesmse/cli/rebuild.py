@@ -1,13 +1,13 @@
 """``bayesmse rebuild``."""
 
-import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from bayesmse.cli.options import Out, Weights, _distinct, member_names, numbers_of, option
-from bayesmse.cli.terminal import say, show_table, stage_progress, warn
+from bayesmse.cli.outcome import exit_if_unusable, show_cautions, show_verdict
+from bayesmse.cli.terminal import say, show_table, stage_progress
 
 
 def rebuild(
@@ -55,45 +55,41 @@ def rebuild(
     Example:
       bayesmse rebuild rockfish --start 2027 --probability 0.7 --out plan
     """
-    from bayesmse.advice.rebuilding import rebuild as analysis
-    from bayesmse.report.save import result_folder, save
-    from bayesmse.store.results import load
+    from bayesmse.advice.rebuilding.plan import Plan
+    from bayesmse.advice.rebuilding.rebuild import rebuilding_result
+    from bayesmse.report.rebuilding import strategy_frame, summary, times_frame
+    from bayesmse.report.save import result_folder, write_result
+    from bayesmse.settings import configure
+    from bayesmse.store.result import AdviceResult
+    from bayesmse.store.results import open_result
 
     names = member_names(folders)
     numbers = numbers_of(weights, len(folders))
-    # As typed: `rebuild` checks them.
-    wanted: dict[str, Any] = {"limits": _distinct("--limit", limits, "2026=1500"), "t_max": t_max}
+    shares = dict(zip(names, numbers, strict=True)) if numbers else None
+    wanted = {
+        "start": start,
+        "limits": _distinct("--limit", limits, "2026=1500"),
+        "target": target,
+        "target_year": target_year,
+        "probability": probability,
+        "t_max": t_max,
+        "generation_time": generation_time,
+        "sprs": sprs or None,
+        "paths": paths,
+        "seed": seed,
+    }
+    plan = configure(Plan, wanted, "rebuild")
     result_folder(out, "rebuilding")
+    results = {name: open_result(folder, AdviceResult) for name, folder in zip(names, folders, strict=True)}
     with stage_progress() as progress:
-        result = analysis.rebuild(
-            dict(zip(names, map(load, folders), strict=True)),
-            start,
-            target=target,
-            target_year=target_year,
-            probability=probability,
-            generation_time=generation_time,
-            sprs=sprs or None,
-            weights=dict(zip(names, numbers, strict=True)) if numbers else None,
-            paths=paths,
-            seed=seed,
-            progress=progress,
-            **wanted,
-        )
+        result = rebuilding_result(results, plan, shares, None, progress)
         progress("Writing the report", None)
-        save(result, out)
-    from bayesmse.report.rebuilding import strategy_frame, summary, times_frame
-
-    for alert in json.loads(result.attrs["alerts"]):
-        warn(alert)
+        write_result(result, out)
+    show_verdict(result)
     say("\n".join(summary(result)))
     for table in (times_frame(result), strategy_frame(result)):
         say()
         show_table(table)
     say()
-    for caution in json.loads(result.attrs["cautions"]):
-        say(f"Caution: {caution}")
-    if result.attrs["warning"]:
-        warn(result.attrs["warning"])
-    say(f"\nReport: {out / 'report.html'}")
-    if result.attrs["warning"]:
-        raise typer.Exit(3)
+    show_cautions(result, out)
+    exit_if_unusable(result.verdict)

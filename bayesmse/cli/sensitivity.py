@@ -1,13 +1,12 @@
 """``bayesmse sensitivity`` and ``bayesmse ensemble``."""
 
-import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bayesmse.cli.assess import fitted, series_text
-from bayesmse.cli.batch import run_stocks
+from bayesmse.cli.assess import data_notes, data_to_fit, series_text
+from bayesmse.cli.batch import Outcome, run_stocks
 from bayesmse.cli.options import (
     Out,
     StockOptions,
@@ -17,17 +16,18 @@ from bayesmse.cli.options import (
     prepare,
     with_stock_options,
 )
-from bayesmse.cli.terminal import say, show_table, stage_progress, warn
+from bayesmse.cli.outcome import exit_if_unusable, show_cautions, show_verdict
+from bayesmse.cli.terminal import say, show_table, stage_progress
 from bayesmse.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from bayesmse.advice.request.stock_file import StockFile
 
 
 def _listed(entries: list[str] | None) -> list[str] | None:
-    return [part.strip() for entry in entries for part in entry.split(",")] if entries else None
+    if not entries:
+        return None
+    return [part.strip() for part in ",".join(entries).split(",")]
 
 
 @with_stock_options()
@@ -67,12 +67,11 @@ def sensitivity(
       bayesmse sensitivity example:bluefin --model fox --out bluefin-priors
       bayesmse sensitivity catch.csv --model dbsra --prior "m=longevity(max_age=55)" --vary m --out priors
     """
-    from bayesmse.advice.assess import advise
-    from bayesmse.advice.request.settled import uses_indices
+    from bayesmse.advice.assess import carry_out
     from bayesmse.advice.review.variations import Variations
-    from bayesmse.data.export import main_notes
-    from bayesmse.report.save import result_folder, save
+    from bayesmse.report.save import result_folder, write_result
     from bayesmse.settings import configure
+    from bayesmse.wording.sentences import warning
 
     wanted = {
         "parameters": _listed(vary),
@@ -82,31 +81,27 @@ def sensitivity(
         "prior_sets": compare or None,
     }
 
-    def run(stock: "StockFile", folder: Path, final: Path) -> "tuple[pd.DataFrame, None]":
-        source, procedure, horizon = prepare(options, stock)
-        data = fitted(source, "sensitivity")
-        variations = configure(Variations, {k: v for k, v in wanted.items() if v is not None}, "options")
-        variations.chosen(data, procedure)
+    def run(stock: "StockFile", folder: Path, final: Path) -> Outcome:
+        request = prepare(options, stock)
+        data = data_to_fit(request, "sensitivity")
+        given = {name: value for name, value in wanted.items() if value is not None}
+        variations = configure(Variations, given, "options")
+        variations.chosen(data, request.procedure)
         result_folder(folder, "sensitivity")
-        say(
-            "\n".join(
-                [series_text(data, uses_indices(procedure)), *(f"Data: {one}" for one in main_notes(data))]
-            )
-        )
+        say("\n".join([series_text(request), *data_notes(data)]))
         with stage_progress() as progress:
-            from bayesmse.advice.review.sensitivity_tree import sensitivity_tree
-            from bayesmse.report.sensitivity.page import brief_table, cautions, summary
-            from bayesmse.store.groups import as_frame
+            from bayesmse.advice.review.sensitivity import sensitivity_result
+            from bayesmse.report.sensitivity.page import brief_table, summary
 
-            assessed = advise(data, procedure, horizon, progress)
-            result = sensitivity_tree(assessed, variations, procedure, progress)
+            result = sensitivity_result(carry_out(request, progress), variations, request.procedure, progress)
             progress("Writing the report", None)
-            save(result, folder)
-        say(f"{data.name}: {result.attrs['model']}, advice for {result.attrs['year']}\n", "bold")
+            write_result(result, folder)
+        show_verdict(result)
+        say(f"{data.name}: {result.model}, advice for {result.year}\n", "bold")
         show_table(brief_table(result), most=100)
-        say()
-        _finish(summary(result) + cautions(result), result.attrs["warning"], final)
-        return as_frame(result, "variants").assign(warning=result.attrs["warning"]), None
+        say("\n".join(["", *summary(result)]))
+        show_cautions(result, final)
+        return Outcome(result.verdict, result.table("variants").assign(warning=warning(result.findings)))
 
     run_stocks(options, out, "sensitivity.csv", run)
 
@@ -139,38 +134,28 @@ def ensemble(
     Example:
       bayesmse ensemble fox schaefer --weights 2,1 --out both
     """
-    from bayesmse.advice.combine import ensemble as ensemble_module
-    from bayesmse.data.export import from_json
+    from bayesmse.advice.combine.ensemble import Weights, ensemble_result
     from bayesmse.report.assessment.text import advice_frame
-    from bayesmse.report.save import result_folder, save
-    from bayesmse.store.groups import as_frame
-    from bayesmse.store.results import load
+    from bayesmse.report.save import result_folder, write_result
+    from bayesmse.store.result import AssessmentResult
+    from bayesmse.store.results import open_result
 
-    if len(names := member_names(folders)) < 2:
+    names = member_names(folders)
+    if len(names) < 2:
         raise InputError("give two or more folders with different names, which name the members.")
-    stated: Any = "stacking"
-    if weights and weights != [stated]:
+    stated: Weights = "stacking"
+    if weights and weights != ["stacking"]:
         numbers = numbers_of(weights, len(names))
         stated = dict(zip(names, numbers, strict=True)) if numbers else "equal"
     result_folder(out, "ensemble")
-    result = ensemble_module.ensemble(dict(zip(names, map(load, folders), strict=True)), stated, pstar=pstar)
-    save(result, out)
-    data = from_json(result.attrs["data"])
-    for alert in json.loads(result.attrs["alerts"]):
-        warn(f"{alert}\n")
-    for table in (as_frame(result, "members").iloc[:, :8], advice_frame(result, data, brief=True)):
+    members = {
+        name: open_result(folder, AssessmentResult) for name, folder in zip(names, folders, strict=True)
+    }
+    result = ensemble_result(members, stated, None, pstar)
+    write_result(result, out)
+    show_verdict(result)
+    for table in (result.table("members").iloc[:, :8], advice_frame(result, brief=True)):
         show_table(table, most=50)
         say()
-    _finish(
-        [f"Caution: {text}" for text in json.loads(result.attrs["cautions"])], result.attrs["warning"], out
-    )
-    if result.attrs["warning"]:
-        raise typer.Exit(3)
-
-
-def _finish(lines: list[str], warning: str, out: Path) -> None:
-    for line in lines:
-        say(line)
-    if warning:
-        warn(warning)
-    say(f"\nReport: {out / 'report.html'}")
+    show_cautions(result, out)
+    exit_if_unusable(result.verdict)

@@ -1,5 +1,6 @@
 """Tables and draws as groups of a DataTree, and back."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,27 @@ import pandas as pd
 import xarray as xr
 
 from bayesmse.arrays import Array, Arrays
+
+Groups = Mapping[str, xr.Dataset]
+
+
+def draws_in(groups: Groups, name: str) -> Arrays:
+    """Return a group's arrays with a row for each draw; none if there is no such group."""
+    if name not in groups:
+        return {}
+    rows = {}
+    for label, variable in groups[name].data_vars.items():
+        chains, draws, *rest = variable.shape
+        rows[str(label)] = variable.values.reshape(chains * draws, *rest)
+    return rows
+
+
+def table_in(groups: Groups, name: str) -> pd.DataFrame:
+    """Return a group as a table, which is empty if there is no such group."""
+    if name not in groups:
+        return pd.DataFrame()
+    table = groups[name].to_dataframe()
+    return table.reset_index(drop=table.index.name == "row")
 
 
 def rows_of(result: xr.DataTree, group: str) -> Arrays:
@@ -20,12 +42,14 @@ def _rows(values: Array) -> Array:
     return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
 
 
-def as_group(rows: list[dict[str, Any]]) -> xr.Dataset:
+def as_group(rows: Sequence[Mapping[Any, Any]]) -> xr.Dataset:
     """Store a table; a cell that a row lacks is NaN, or empty text."""
-    frame, columns = pd.DataFrame(rows), {}
-    for name in frame:
-        text = any(isinstance(cell, str) for cell in frame[name])
-        columns[name] = ("row", np.array((frame[name].fillna("") if text else frame[name]).tolist()))
+    frame = pd.DataFrame(rows)
+    columns = {}
+    for name, cells in frame.items():
+        if any(isinstance(cell, str) for cell in cells):
+            cells = cells.fillna("")
+        columns[name] = ("row", np.array(cells.tolist()))
     return xr.Dataset(columns)
 
 
@@ -37,18 +61,15 @@ def as_frame(result: xr.DataTree, group: str) -> pd.DataFrame:
     return table.reset_index(drop=table.index.name == "row")
 
 
-def with_groups(result: xr.DataTree, groups: dict[str, xr.Dataset]) -> xr.DataTree:
-    """Return a tree that shares this one's arrays, with some groups added or replaced."""
-    kept = {name: child.to_dataset() for name, child in result.children.items()}
-    tree = xr.DataTree.from_dict(kept | groups)
-    tree.attrs = dict(result.attrs)
-    return tree
-
-
 def labels_of(observed: xr.DataArray) -> tuple[Array, Array]:
     """Return the series and the year of each observation, as far as its coordinates tell."""
-    dimension, coords = observed.dims[0], observed.coords
-    owners = [name for kind in ("index", "fleet", "source") if (name := f"{dimension}_{kind}") in coords]
-    names = coords[owners[0]].values if owners else np.full(len(observed), observed.name)
-    years = observed[f"{dimension}_year" if f"{dimension}_year" in coords else dimension].values
-    return names, years if years.dtype.kind in "if" else np.arange(len(years))
+    dimension = observed.dims[0]
+    names = np.full(len(observed), observed.name)
+    for owner in ("index", "fleet", "source"):
+        if f"{dimension}_{owner}" in observed.coords:
+            names = observed[f"{dimension}_{owner}"].values
+            break
+    years = observed[f"{dimension}_year" if f"{dimension}_year" in observed.coords else dimension].values
+    if years.dtype.kind not in "if":
+        years = np.arange(len(years))
+    return names, years

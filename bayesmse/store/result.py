@@ -50,22 +50,15 @@ class Result:
 
     def table(self, group: str) -> "pd.DataFrame":
         """Return a group as a table, which is empty if there is no such group."""
-        import pandas as pd
+        from bayesmse.store.groups import table_in
 
-        if group not in self.groups:
-            return pd.DataFrame()
-        table = self.groups[group].to_dataframe()
-        return table.reset_index(drop=table.index.name == "row")
+        return table_in(self.groups, group)
 
     def draws(self, group: str = "posterior") -> Arrays:
         """Return a group's arrays with a row for each draw; none if there is no such group."""
-        if group not in self.groups:
-            return {}
-        rows = {}
-        for name, variable in self.groups[group].data_vars.items():
-            chains, draws, *rest = variable.shape
-            rows[str(name)] = variable.values.reshape(chains * draws, *rest)
-        return rows
+        from bayesmse.store.groups import draws_in
+
+        return draws_in(self.groups, group)
 
     def has(self, name: str, group: str = "posterior") -> bool:
         """Tell whether a group holds a variable."""
@@ -97,7 +90,7 @@ class StoredPrior(TypedDict):
 class AdviceResult(Result):
     """A result with catch advice for one stock."""
 
-    described_as = "an assessment or an ensemble"
+    described_as: ClassVar[str] = "an assessment or an ensemble"
 
     data: StockData
     # As `describe` gives it, since a user's own model or rule cannot be built from a stored result.
@@ -114,8 +107,8 @@ class AdviceResult(Result):
 class AssessmentResult(AdviceResult):
     """Advice from a fit, whether ours or another program's, or from a rule that needs none."""
 
-    kind = "assessment"
-    described_as = "an assessment"
+    kind: ClassVar[str] = "assessment"
+    described_as: ClassVar[str] = "an assessment"
 
     model: str
     method: str
@@ -141,8 +134,8 @@ class AssessmentResult(AdviceResult):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class EnsembleResult(AdviceResult):
-    kind = "ensemble"
-    described_as = "an ensemble"
+    kind: ClassVar[str] = "ensemble"
+    described_as: ClassVar[str] = "an ensemble"
 
     weights: str  # stacking, equal or stated
 
@@ -151,8 +144,8 @@ class EnsembleResult(AdviceResult):
 class ComplexResult(Result):
     """The total of several stocks. In a folder, its ``stocks`` are stored beside it and not in it."""
 
-    kind = "batch"
-    described_as = "a complex"
+    kind: ClassVar[str] = "batch"
+    described_as: ClassVar[str] = "a complex"
 
     stocks: Mapping[str, AssessmentResult] = field(default_factory=dict)
     # Why each stock that has no result has none.
@@ -168,8 +161,8 @@ class ComplexResult(Result):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SensitivityResult(Result):
-    kind = "sensitivity"
-    described_as = "a sensitivity analysis"
+    kind: ClassVar[str] = "sensitivity"
+    described_as: ClassVar[str] = "a sensitivity analysis"
 
     data: StockData
     model: str
@@ -185,8 +178,8 @@ class SensitivityResult(Result):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RebuildingResult(Result):
-    kind = "rebuilding"
-    described_as = "a rebuilding analysis"
+    kind: ClassVar[str] = "rebuilding"
+    described_as: ClassVar[str] = "a rebuilding analysis"
 
     data: StockData
     plan: Table
@@ -198,8 +191,8 @@ class RebuildingResult(Result):
 class BridgeResult(Result):
     """The steps between two assessments. Its notes are what differs between them."""
 
-    kind = "bridge"
-    described_as = "a bridge"
+    kind: ClassVar[str] = "bridge"
+    described_as: ClassVar[str] = "a bridge"
 
     data: StockData
     old_data: StockData
@@ -213,8 +206,8 @@ class BridgeResult(Result):
 class ExperimentResult(Result):
     """The replicates of closed loops. Its groups are read from the file only as they are used."""
 
-    kind = "experiment"
-    described_as = "run or evaluate"
+    kind: ClassVar[str] = "experiment"
+    described_as: ClassVar[str] = "run or evaluate"
 
     name: str
     # The design: its factors, metrics, objectives and figures.

@@ -1,19 +1,23 @@
-"""Open stored results, and stamp new ones."""
+"""Write a result to its netCDF file, and open it again."""
 
 import io
 import json
 import platform
 import shutil
 import tempfile
+import zlib
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayesmse import __version__
-from bayesmse.errors import InputError
+from bayesmse.errors import InputError, about
+from bayesmse.store.batch import stored_stocks
 from bayesmse.store.folder import FORMAT, KNOWN_FORMATS, refuse_if_damaged
 from bayesmse.store.migrate import migrated
-from bayesmse.store.tree import Kind, from_tree
+from bayesmse.store.result import AssessmentResult, ComplexResult, Result
+from bayesmse.store.tree import Kind, from_tree, to_tree
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -68,15 +72,14 @@ def load(path: str | Path) -> "xr.DataTree":
     version = tree.attrs.get("bayesmse_format")
     if version not in KNOWN_FORMATS:
         tree.close()
-        cause = (
-            "was not written by bayesmse"
-            if version is None
-            else f"has format {version}, which needs a newer bayesmse"
-        )
-        raise InputError(f"{file} {cause}.")
+        if version is None:
+            raise InputError(f"{file} was not written by bayesmse.")
+        raise InputError(f"{file} has format {version}, which needs a newer bayesmse.")
     try:
-        tree.attrs = migrated(tree) if version != FORMAT else tree.attrs
-        return tree if tree.attrs["kind"] == "experiment" else in_memory(tree)
+        tree.attrs = migrated(tree)
+        if tree.attrs["kind"] == "experiment":
+            return tree
+        return in_memory(tree)
     except (OSError, KeyError, RuntimeError):
         raise InputError(f"{file} is damaged.") from None
 
@@ -84,6 +87,51 @@ def load(path: str | Path) -> "xr.DataTree":
 def open_result(path: str | Path, kind: type[Kind]) -> Kind:
     """Open a folder's result, and refuse one that is not of this kind."""
     return from_tree(load(path), kind, str(path))
+
+
+def open_advised(source: "xr.DataTree | str | Path") -> AssessmentResult | ComplexResult:
+    """Open an assessment, or a complex with each of its stocks, from a tree or a folder."""
+    is_path = isinstance(source, str | Path)
+    place = str(source) if is_path else ""
+    result = from_tree(load(place) if is_path else source, Result, place)
+    if isinstance(result, AssessmentResult):
+        return result
+    if not isinstance(result, ComplexResult):
+        with about(place):
+            raise InputError("these are not the results of an assessment.")
+    if result.stocks:
+        return result
+    if not is_path:
+        raise InputError("this is only the total of a complex. Give its folder, which holds its stocks too.")
+    home = Path(place) if Path(place).is_dir() else Path(place).parent
+    stocks = {}
+    for name, folder in stored_stocks(home, "advice.csv").items():
+        if name not in result.failures:
+            stocks[name] = open_result(home / folder, AssessmentResult)
+    return replace(result, stocks=stocks)
+
+
+def write_result_file(result: Result, path: Path) -> None:
+    """Write a result, compressed. It is packed in memory, because HDF5 does not survive a full disk."""
+    tree = to_tree(result)
+    packing = {"zlib": True, "complevel": 1, "shuffle": True}
+    encoding = {}
+    for node in tree.subtree:
+        encoding[node.path] = {name: packing for name, array in node.data_vars.items() if _shrinks(array)}
+    packed = io.BytesIO()
+    tree.to_netcdf(packed, engine="h5netcdf", encoding=encoding)
+    path.write_bytes(packed.getbuffer())
+
+
+def _shrinks(array: "xr.DataArray") -> bool:
+    """Many draws are nearly all noise, which is slow to compress and gains a twentieth."""
+    if array.dtype.kind != "f" or array.size <= 100:
+        return False
+    if array.size <= 100_000:
+        return True
+    middle = array.size // 2
+    sample = array.values.flat[middle : middle + 2000].tobytes()
+    return len(zlib.compress(sample, 1)) < 0.9 * len(sample)
 
 
 def _private_copy(file: Path) -> Any:

@@ -56,7 +56,12 @@ def to_tree(result: Result) -> "xr.DataTree":
         tree["advice"].attrs = {"warning": tree.attrs["warning"]}
     if isinstance(result, ComplexResult):
         for name, stock in result.stocks.items():
-            tree[name] = to_tree(stock)
+            # A slash would make a path in the tree.
+            child = name.replace("/", "-")
+            while child in tree.children or (child != name and child in result.stocks):
+                child += "-"
+            tree[child] = to_tree(stock)
+            tree[child].attrs["stock"] = name
     return tree
 
 
@@ -75,10 +80,19 @@ def from_tree(tree: object, kind: type[Kind], name: str = "") -> Kind:
         if field.name in stored and field.name not in _CHILDREN:
             values[field.name] = _decoded(stored[field.name], field.type)
     if found is ComplexResult:
-        values["stocks"] = {stock: from_tree(own, AssessmentResult) for stock, own in tree.children.items()}
+        stocks = tree.children.values()
+        values["stocks"] = {child.attrs["stock"]: from_tree(child, AssessmentResult) for child in stocks}
     else:
         values["groups"] = {group: child.to_dataset() for group, child in tree.children.items()}
     return found(**values)
+
+
+def as_inference_data(tree: "xr.DataTree") -> Any:
+    """Return a tree as ArviZ took it before its version 1."""
+    import arviz as az
+
+    groups: dict[str, Any] = {name: group.to_dataset() for name, group in tree.children.items()}
+    return az.InferenceData(attrs=tree.attrs, **groups)
 
 
 def attributes(result: Result) -> dict[str, Any]:
@@ -95,7 +109,7 @@ def _in_words(findings: tuple[Finding, ...]) -> dict[str, str]:
     """Word the findings for those who read a tree's attributes. Nothing reads these back."""
     from bayesmse.wording.sentences import doubt_sentences, sentences, warning
 
-    hindsight = [finding for finding in findings if finding.code == "hindsight"]
+    hindsight = [finding for finding in findings if finding.subject == "hindsight"]
     return {
         "warning": warning(findings),
         "alerts": json.dumps(doubt_sentences(at_level(findings, "doubt"))),

@@ -74,8 +74,9 @@ STORED = Path(__file__).parent / "stored"
 
 
 def test_results_stored_in_format_1_still_open():
-    from bayesmse.advice.assess import advise
     from bayesmse.advice.restored import restore
+
+    from bayesmse.advice.assess import advise
     from bayesmse.report.assessment.page import assessment_page
     from bayesmse.report.evaluation.page import run_page
 

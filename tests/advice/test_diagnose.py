@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from bayesmse.advice.reopen import reopen
 from scipy import special, stats
 
 import bayesmse
@@ -18,7 +19,6 @@ from bayesmse import (
     ensemble,
     sensitivity,
 )
-from bayesmse.advice.reopen import reopen
 from bayesmse.advice.review import refits
 from bayesmse.data.subset import until
 from bayesmse.experiments.experiment_file import read_experiment

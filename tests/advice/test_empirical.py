@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from bayesmse.advice.assessed import assessed
 from hypothesis import given, settings, strategies as st
 from scipy import stats
 
 import bayesmse as bm
 from bayesmse import Assessment, advice_table
-from bayesmse.advice.assessed import assessed
 from bayesmse.advice.result.tables import decision_table, trajectory_table
 from bayesmse.advice.review.bridge import bridge
 from bayesmse.data.subset import until

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from bayesmse.checks.verdict import told_apart
 
 import bayesmse
-from bayesmse.checks.verdict import told_apart
 from bayesmse.store.batch import folder_names
 
 CASES = Path(__file__).parents[1] / "data" / "cases"

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from bayesmse.checks.verdict import Alert, verdict, with_alerts
 
 import bayesmse
 from bayesmse.advice.review.bridge import bridge
-from bayesmse.checks.verdict import Alert, verdict, with_alerts
 from bayesmse.data.subset import until
 from bayesmse.report.assessment.text import verdict_lines
 from bayesmse.report.page import with_figures

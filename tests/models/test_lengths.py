@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 import pytest
+from bayesmse.advice.assessed import assessed
 from hypothesis import given, strategies as st
 from scipy import special, stats
 
 import bayesmse
 from bayesmse import SSS, Assessment, CatchAtLength, InputError, read_data
-from bayesmse.advice.assessed import assessed
 from bayesmse.data.age_settings import AgeSettings
 from bayesmse.data.examples.invent import grouper
 from bayesmse.inference.plain import PlainModel

@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 import pytest
+from bayesmse.advice.assessed import assessed
 
 import bayesmse as bm
 from bayesmse import Assessment, Conditioned, Monitoring, Procedure
-from bayesmse.advice.assessed import assessed
 from bayesmse.mse.loop import simulate
 from bayesmse.mse.streams import Streams
 

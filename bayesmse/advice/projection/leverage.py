@@ -6,91 +6,87 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.request.settled import uses_indices
+from bayesmse.advice.result.reopen import Assessed
 from bayesmse.checks import indices
 from bayesmse.checks.catches import late_start, sudden_dip
-from bayesmse.checks.verdict import Alert
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import to_last_survey
 from bayesmse.errors import FitError, InputError
-from bayesmse.findings import at_level
-from bayesmse.inference.assessment import Fit
+from bayesmse.findings import Finding, at_level, doubt
+from bayesmse.inference.assessment import Assessment, Fit
 from bayesmse.models.data_poor import LEANS
 from bayesmse.rules.advice import traits
-from bayesmse.rules.horizon import Horizon
-from bayesmse.wording.sentences import sentences
 
 # An ABC rests on whatever moves it by more than this, on the log scale.
 _RESTS_ON = 0.15
-_ODDITIES = (
-    (
-        indices.wild_value,
-        "'{name}' in {year} is {factor:.2g} times the values beside it",
-        "Check that value. If it is right, --set index_error=student-t lets it weigh less in a model.",
-    ),
-    (
-        indices.step,
-        "'{name}' steps to {factor:.2g} times its level in {year}",
-        "If the gear or the method changed then, give a model --set catchability_breaks=YEAR.",
-    ),
-)
+_ODDITIES = {"wild_value": indices.wild_value, "index_step": indices.step}
 
 
-def data_alerts(data: StockData, procedure: Procedure, horizon: Horizon, fit: Fit, abc: float) -> list[str]:
+def doubts_about_data(stock: Assessed, abc: float) -> list[Finding]:
     """Return the doubts about the catches and the indices that bear on this ABC."""
-    alerts: list[str] = []
-    if procedure.assessment and (limit := procedure.assessment.model.largest_first_catch(fit.priors)):
-        alerts += late_start(data, limit, "initial_f" if fit.forecast.has_ages else "initial_depletion")
-    if LEANS & fit.priors.keys() or traits(procedure.rule).reads_catches:
-        alerts += sudden_dip(data, horizon.checked_catches, horizon.last_catch_year(data))
-    if uses_indices(procedure):
-        alerts += _index_alerts(data, procedure, horizon, fit, abc)
+    data = stock.data
+    assessment = stock.procedure.assessment
+    has_ages = stock.fit.forecast.has_ages
+    doubts = []
+    if assessment is not None:
+        limit = assessment.model.largest_first_catch(stock.fit.priors)
+        if limit:
+            doubts += late_start(data, limit, "initial_f" if has_ages else "initial_depletion")
+    if LEANS & stock.fit.priors.keys() or traits(stock.procedure.rule).reads_catches:
+        doubts += sudden_dip(data, stock.horizon.checked_catches, stock.horizon.last_catch_year(data))
+    if uses_indices(stock.procedure):
+        doubts += _doubts_about_indices(stock, abc)
     # What a file of ages asks of another program bears only on a fit to those ages.
-    if procedure.assessment and (data.age is None or fit.forecast.has_ages):
-        alerts += sentences(at_level(data.findings, "doubt"))
-    return alerts
+    if assessment is not None and (data.age is None or has_ages):
+        doubts += at_level(data.findings, "doubt")
+    return doubts
 
 
-def _index_alerts(
-    data: StockData, procedure: Procedure, horizon: Horizon, fit: Fit, abc: float
-) -> Iterator[Alert]:
-    if fit.method in ("none", "prior"):
+def _doubts_about_indices(stock: Assessed, abc: float) -> Iterator[Finding]:
+    data = stock.data
+    if stock.fit.method in ("none", "prior"):
         data = to_last_survey(data)
-    for find, what, remedy in _ODDITIES:
-        oddities, mended = indices.mended(data, find)
-        if not oddities:
+    for code, find in _ODDITIES.items():
+        found, mended = indices.mended(data, find)
+        if not found:
             continue
-        said = "The index " + "; and ".join(what.format(**odd._asdict()) for odd in oddities[:2])
+        oddities = [(odd.name, odd.year, odd.factor) for odd in found]
         try:
-            other = _abc(mended, procedure, horizon, fit)
+            other = _quick_abc(stock, mended)
         except (FitError, InputError):
-            yield Alert(f"{said}, and the fit without that failed. {remedy}")
+            yield doubt(code, oddities=oddities, other_abc=None)
             continue
         if other == abc:
             continue
         reach = abs(math.log(abc / other)) if abc > 0 and other > 0 else 1.0
         if reach > _RESTS_ON:
-            yield Alert(
-                f"{said}. Without that the ABC would be about {float(f'{other:.2g}'):,g}. {remedy}", reach
-            )
+            yield doubt(code, reach=reach, oddities=oddities, other_abc=other)
 
 
-def _abc(data: StockData, procedure: Procedure, horizon: Horizon, fit: Fit) -> float:
+def _quick_abc(stock: Assessed, data: StockData) -> float:
     """Return the first ABC from a quick fit to other data."""
-    rng = np.random.default_rng([horizon.seed, 13])
-    if (assessment := procedure.assessment) is None:
+    procedure = stock.procedure
+    rng = np.random.default_rng([stock.horizon.seed, 13])
+    if procedure.assessment is None:
         fit = procedure.assess(data, rng)
-    elif fit.method != "prior":
-        if fit.method != "mode" and "laplace" in assessment.model.methods:
-            # A model's own error is most of the noise in a quantile, and costs nothing to draw.
-            draws = 2000 if "ofl_error" in fit.priors else 2 * assessment.accelerator(fit.priors).quick_draws
-            assessment = replace(assessment, method="laplace", draws=draws, chains=2, tune=150, retries=0)
-        adjustment = fit.draws.get("rho_adjustment")
-        fit = assessment.fit(data, rng)
-        if adjustment is not None:
-            draws_adjusted = fit.draws | {"rho_adjustment": np.full(fit.forecast.draw_count, adjustment[0])}
-            fit = replace(fit, forecast=assessment.model.forecast(draws_adjusted, data, fit.inputs, rng))
-    first = horizon.first_year(data, procedure.lag)
-    count = horizon.years if procedure.projection == "average" else 1
-    return procedure.decide(procedure.on_record(fit, data), data, first, count, rng)[0].advice.catch or 0.0
+    elif stock.fit.method == "prior":
+        fit = stock.fit
+    else:
+        fit = _quick(procedure.assessment, stock.fit).fit(data, rng)
+        if "rho_adjustment" in stock.fit.draws:
+            adjustment = np.full(fit.forecast.draw_count, stock.fit.draws["rho_adjustment"][0])
+            draws = fit.draws | {"rho_adjustment": adjustment}
+            fit = replace(fit, forecast=procedure.assessment.model.forecast(draws, data, fit.inputs, rng))
+    first = stock.horizon.first_year(data, procedure.lag)
+    count = stock.horizon.years if procedure.projection == "average" else 1
+    decisions = procedure.decide(procedure.on_record(fit, data), data, first, count, rng)
+    return decisions[0].advice.catch or 0.0
+
+
+def _quick(assessment: Assessment, fit: Fit) -> Assessment:
+    if fit.method == "mode" or "laplace" not in assessment.model.methods:
+        return assessment
+    # A model's own error is most of the noise in a quantile, and costs nothing to draw.
+    draws = 2000 if "ofl_error" in fit.priors else 2 * assessment.accelerator(fit.priors).quick_draws
+    return replace(assessment, method="laplace", draws=draws, chains=2, tune=150, retries=0)

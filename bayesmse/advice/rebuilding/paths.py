@@ -34,7 +34,15 @@ class Paths:
     @property
     def year_rebuilt(self) -> float:
         """The first year by which half the paths have reached the target; NaN if there is none."""
-        return self.start + int(np.argmax(half)) if (half := self.reached >= 0.5).any() else math.nan
+        half = self.reached >= 0.5
+        if not half.any():
+            return math.nan
+        return self.start + int(np.argmax(half))
+
+    @property
+    def above_target(self) -> Array:
+        """The share of paths that are at or above the target in each year."""
+        return (self.status >= 1).mean(axis=0)
 
 
 @dataclass(frozen=True)
@@ -49,23 +57,34 @@ class Stock:
     """The paths at the start of a plan. ``target`` is each one's as B/B0, or None for its own B_MSY."""
 
     def __init__(self, forecast: Forecast, target: Array | None, seed: int) -> None:
-        self.forecast, self.target, self.seed = forecast, target, seed
+        self.forecast = forecast
+        self.target = target
+        self.seed = seed
         self.under = cache(self._under)
 
     def status(self, forecast: Forecast) -> Array:
-        return forecast.b_bmsy if self.target is None else forecast.depletion / self.target
+        if self.target is None:
+            return forecast.b_bmsy
+        return forecast.depletion / self.target
 
     def fished(self, strategy: Strategy) -> Forecast:
         """Return the paths with the limit F of which this strategy is a multiple."""
-        return self.forecast if strategy.spr is None else self.forecast.at_spr(strategy.spr)
+        if strategy.spr is None:
+            return self.forecast
+        return self.forecast.at_spr(strategy.spr)
 
     def project(self, forecast: Forecast, harvest: Harvest, until: int, to_rebuilding: bool) -> Paths:
         """Project to a year; with ``to_rebuilding``, go on until half the paths have reached the target."""
-        rng, start = np.random.default_rng([self.seed, 3]), forecast.year
-        statuses, catches, reached = [], [], np.zeros(len(forecast.ofl), bool)
+        rng = np.random.default_rng([self.seed, 3])
+        start = forecast.year
+        statuses = []
+        catches = []
+        reached = np.zeros(len(forecast.ofl), bool)
         while True:
-            statuses.append(status := self.status(forecast))
-            catches.append(catch := harvest(forecast, status))
+            status = self.status(forecast)
+            catch = harvest(forecast, status)
+            statuses.append(status)
+            catches.append(catch)
             reached |= status >= 1
             waiting = to_rebuilding and reached.mean() < 0.5 and forecast.year < start + LONGEST
             if forecast.year >= until and not waiting:
@@ -83,10 +102,10 @@ class Stock:
         spr = self.forecast.limit_spr if self.forecast.has_ages else None
 
         def strategy(effort: float) -> Strategy:
+            if spr is None or effort in (0, 1):
+                return Strategy(effort)
             # With ages it is the SPR, as councils state it, that all paths share.
-            return (
-                Strategy(effort) if spr is None or effort in (0, 1) else Strategy(spr=1 - effort * (1 - spr))
-            )
+            return Strategy(spr=1 - effort * (1 - spr))
 
         def margin(effort: float) -> float:
             best = self.under(strategy(effort), year, False).status.max(axis=1)
@@ -98,16 +117,19 @@ class Stock:
         if margin(1.0) >= 0:
             return strategy(1.0)
         effort = brentq(margin, 0.0, 1.0, xtol=2e-4)
-        return strategy(effort if margin(effort) >= 0 else max(effort - 2e-4, 0.0))
+        if margin(effort) < 0:
+            effort = max(effort - 2e-4, 0.0)
+        return strategy(effort)
 
 
 def rule_harvests(rule: Rule, stock: Stock, data: StockData) -> dict[str, Harvest]:
     """Return a P* rule as a share of each path's OFL that follows its status, at the first year's buffer.
 
     This stands for assessments that go on finding the stock's true status. If the rule also cuts the catch
-    at low biomass, the catch before that cut is given too.
+    at low biomass, the catch before that cut is given too. Each has the name that the council gives it.
     """
-    start, levels = stock.forecast, np.linspace(0, 2, 201)
+    start = stock.forecast
+    levels = np.linspace(0, 2, 201)
     now = quantile(stock.status(start))
     per_level = {name: quantile(start.if_known(name)) / now for name in ("biomass", "b_bmsy", "depletion")}
     draws = traits(rule).draws_of_ofl(start)
@@ -126,7 +148,8 @@ def rule_harvests(rule: Rule, stock: Stock, data: StockData) -> dict[str, Harves
     advice = [at(level) for level in levels]
     if math.isnan(advice[-1].pstar):
         return {}
-    harvests = {"advice": harvest([one.catch for one in advice])}
+    before_reduction, advised = traits(rule).labels
+    harvests = {advised: harvest([one.catch for one in advice])}
     if advice[0].before_reduction > 0:
-        harvests["before_reduction"] = harvest([one.before_reduction for one in advice])
+        harvests[before_reduction] = harvest([one.before_reduction for one in advice])
     return harvests

@@ -5,12 +5,12 @@ from typing import Any
 
 from bayesmse.advice.expert import Belief, Expert
 from bayesmse.advice.procedure import Procedure
-from bayesmse.errors import InputError, unknown
+from bayesmse.errors import about, unknown
 from bayesmse.inference.assessment import Assessment
 from bayesmse.models.builtin import MODELS
 from bayesmse.priors.prior import Prior
 from bayesmse.priors.sets import defaults_of, gather_priors
-from bayesmse.rules.builtin import PRESETS, RULES
+from bayesmse.rules.builtin import LISTED, PRESETS, RULES
 from bayesmse.settings import configure, field_names
 from bayesmse.store.components import Table, as_table, component, named
 
@@ -28,8 +28,9 @@ def rule_table(spec: Any, where: str) -> dict[str, Any]:
     values = named(spec) if isinstance(spec, str) else as_table(spec, where)
     if values.keys() & {"plugin", "object"}:
         return values
-    if not isinstance(name := values.pop("name", "pstar"), str) or name not in RULES | PRESETS:
-        raise unknown("rule", name, RULES | PRESETS, where)
+    name = values.pop("name", "pstar")
+    if not isinstance(name, str) or name not in RULES | PRESETS:
+        raise unknown("rule", name, LISTED, where)
     return PRESETS.get(name, {"name": name}) | values
 
 
@@ -41,15 +42,19 @@ def build_assessment(
     if "model" in values:
         place = "model" if where == "assessment" else f"{where}.model"
         values["model"] = component("model", values["model"], MODELS, folder, place)
-    sets, priors = values.pop("prior_sets", []), as_table(values.get("priors", {}), f"{where}.priors")
+    sets = values.pop("prior_sets", [])
+    if not isinstance(sets, list):
+        sets = [sets]
+    sets = [str(name) for name in sets]
+    priors = as_table(values.get("priors", {}), f"{where}.priors")
     given = {name: one if isinstance(one, Prior | float) else str(one) for name, one in priors.items()}
-    try:
-        sets = [str(name) for name in (sets if isinstance(sets, list) else [sets])]
-        if defaults := defaults_of(sets, folder or Path()):
-            values["defaults"] = defaults
-        values["priors"] = {**(base.priors if base else {}), **gather_priors(sets, given, folder or Path())}
-    except InputError as error:
-        raise (error if where == "assessment" else InputError(f"{where}: {error}")) from None
+    with about("" if where == "assessment" else where):
+        defaults = defaults_of(sets, folder or Path())
+        values["priors"] = gather_priors(sets, given, folder or Path())
+    if defaults:
+        values["defaults"] = defaults
+    if base is not None:
+        values["priors"] = {**base.priors, **values["priors"]}
     return configure(Assessment, _fields_of(base) | values, where)
 
 
@@ -60,15 +65,15 @@ def build_procedure(
     observations: Table | None = None,
     base: Procedure | None = None,
 ) -> Procedure:
-    """Build a procedure, laid over ``base``; ``false`` leaves out a stage. A real stock needs no
-    ``observations``.
+    """Build a procedure, laid over ``base``.
+
+    ``false`` leaves out a stage. A real stock needs no ``observations``.
     """
     values = {key: value for key, value in as_table(spec, where).items() if value is not False}
     if "assessment" in values:
         place = _within(where, "assessment")
-        values["assessment"] = build_assessment(
-            values["assessment"], folder, place, base.assessment if base else None
-        )
+        under = base.assessment if base else None
+        values["assessment"] = build_assessment(values["assessment"], folder, place, under)
     if "rule" in values:
         place = _within(where, "rule")
         values["rule"] = component("rule", rule_table(values["rule"], place), RULES, folder, place)
@@ -80,7 +85,8 @@ def build_procedure(
             "observation", values["observation"], observations, folder, place, "monitoring"
         )
     if "expert" in values:
-        expert, place = as_table(values["expert"], f"{where}.expert"), f"{where}.expert.beliefs"
+        expert = as_table(values["expert"], f"{where}.expert")
+        place = f"{where}.expert.beliefs"
         expert["beliefs"] = {
             name: configure(Belief, as_table(belief, f"{place}.{name}"), f"{place}.{name}")
             for name, belief in as_table(expert.get("beliefs", {}), place).items()

@@ -5,10 +5,12 @@ from dataclasses import field, replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, InstanceOf
 
+from bayesmse.data.tables.cells import clean
 from bayesmse.data.tables.text import decode, read_bytes, read_toml
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding, as_written, note
 from bayesmse.limits import LIMITS
 from bayesmse.priors.sets import gather_priors
 from bayesmse.settings import NonNegative, configure, settings
@@ -26,7 +28,7 @@ class StockFile:
     data: tuple[Any, ...] = ()  # From Python, these may be tables or data as well as paths.
     name: str | None = None
     units: str | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[str | InstanceOf[Finding], ...] = ()  # the user's own words, and ours about the request
     fill_catch: str | None = None
     model: Table | None = None
     prior_sets: tuple[str, ...] = ()
@@ -46,6 +48,10 @@ class StockFile:
     stock_table: Any = None  # a path or, from Python, a DataFrame
     correlation: Annotated[float, Field(ge=0, le=1)] | None = None
 
+    def findings(self) -> list[Finding]:
+        """Return the notes, for the stock's data."""
+        return [as_written(clean(one)) if isinstance(one, str) else one for one in self.notes]
+
 
 def stock_from(table: Mapping[str, Any], folder: Path, where: str) -> StockFile:
     """Validate a stock TOML's table, whose paths are relative to ``folder``."""
@@ -56,35 +62,43 @@ def stock_from(table: Mapping[str, Any], folder: Path, where: str) -> StockFile:
         if isinstance(values.get(key), str):
             values[key] = [values[key]]
     for key in ("model", "rule"):
-        if isinstance(text := values.get(key), str):
-            values[key] = named(text)
+        if isinstance(values.get(key), str):
+            values[key] = named(values[key])
     stock = configure(StockFile, values, where)
     if not all(isinstance(path, str) for path in stock.data):
         raise InputError(f"{where}: data = {values['data']!r}: give the names of files.")
 
-    def placed(path: str) -> str:
-        # A file written on Windows should work on a reviewer's Linux machine too.
-        return (
-            path
-            if folder == Path() and Path(path).exists()
-            else (folder / path.replace("\\", "/")).as_posix()
-        )
-
-    def anchored(spec: Table | None) -> Table | None:
-        source, _, name = str((spec or {}).get("plugin", "")).rpartition(":")
-        return spec | {"plugin": f"{placed(source)}:{name}"} if spec and source.endswith(".py") else spec
-
+    data = []
+    for path in stock.data:
+        data.append(path if path.startswith("example:") or not path else _placed(path, folder))
+    prior_sets = []
+    for name in stock.prior_sets:
+        prior_sets.append(_placed(name, folder) if name.lower().endswith(".toml") else name)
     return replace(
         stock,
-        data=tuple(path if path.startswith("example:") or not path else placed(path) for path in stock.data),
-        prior_sets=tuple(
-            placed(name) if name.lower().endswith(".toml") else name for name in stock.prior_sets
-        ),
-        stock_table=stock.stock_table and placed(str(stock.stock_table)),
-        model=anchored(stock.model),
-        rule=anchored(stock.rule),
+        data=tuple(data),
+        prior_sets=tuple(prior_sets),
+        stock_table=_placed(str(stock.stock_table), folder) if stock.stock_table else None,
+        model=_with_placed_plugin(stock.model, folder),
+        rule=_with_placed_plugin(stock.rule, folder),
         settings=dict(_dotted(stock.settings)),
     )
+
+
+def _placed(path: str, folder: Path) -> str:
+    if folder == Path() and Path(path).exists():
+        return path
+    # A file written on Windows should work on a reviewer's Linux machine too.
+    return (folder / path.replace("\\", "/")).as_posix()
+
+
+def _with_placed_plugin(stage: Table | None, folder: Path) -> Table | None:
+    if stage is None:
+        return None
+    source, _, name = str(stage.get("plugin", "")).rpartition(":")
+    if not source.endswith(".py"):
+        return stage
+    return stage | {"plugin": f"{_placed(source, folder)}:{name}"}
 
 
 def _dotted(table: Table) -> Iterator[tuple[str, Any]]:
@@ -102,8 +116,7 @@ def read_stock_file(path: Path) -> StockFile:
     if not stock.data:
         raise InputError(f"{path}: 'data' is needed, before any [table]: for example, data = \"catch.csv\".")
     if decode(read_bytes(path), str(path))[1]:
-        note = f"{path.name} is not UTF-8 and was read as Windows-1252; check accented names."
-        return replace(stock, notes=(*stock.notes, note))
+        return replace(stock, notes=(*stock.notes, note("stock_file_encoding", path.name)))
     return stock
 
 
@@ -112,29 +125,32 @@ def stock_file_among(sources: Sequence[Any]) -> StockFile | None:
     recorded = [one for one in sources if isinstance(one, str | Path) and str(one).lower().endswith(".toml")]
     if recorded and len(sources) > 1:
         raise InputError("a stock TOML names its own data, so give it alone.")
-    return read_stock_file(Path(recorded[0])) if recorded else None
+    if not recorded:
+        return None
+    return read_stock_file(Path(recorded[0]))
 
 
 def overridden(stock: StockFile, flags: StockFile) -> StockFile:
     """Lay flags over a file. Another model or rule replaces the file's, with the settings in its table."""
-    values: Table = vars(stock) | {
-        key: value
-        for key, value in vars(flags).items()
-        if value is not None and (value if isinstance(value, tuple | dict) else True)
-    }
+    values: Table = dict(vars(stock))
+    for key, value in vars(flags).items():
+        is_empty = value is None or (isinstance(value, tuple | dict) and not value)
+        if not is_empty:
+            values[key] = value
     for key in ("model", "rule"):
-        old, new = getattr(stock, key), getattr(flags, key)
+        old = getattr(stock, key)
+        new = getattr(flags, key)
         if old and new and new.items() <= old.items():
             values[key] = old
+
     kept = dict(stock.settings)
-    if stock.pstar is not None and values["rule"] is stock.rule:
-        kept["rule.pstar"] = stock.pstar
-    dropped = stock.pstar or (stock.rule or {}).get("pstar")
-    if dropped and values["rule"] is not stock.rule and not (flags.pstar or "pstar" in flags.settings):
-        note = (
-            f"The stock file's P* of {dropped} is not used, as it belongs to the rule that --rule replaces."
-        )
-        values["notes"] = (*values["notes"], note)
+    if values["rule"] is stock.rule:
+        if stock.pstar is not None:
+            kept["rule.pstar"] = stock.pstar
+    else:
+        dropped = stock.pstar or (stock.rule or {}).get("pstar")
+        if dropped and not flags.pstar and "pstar" not in flags.settings:
+            values["notes"] = (*values["notes"], note("stock_file_pstar_unused", pstar=dropped))
     # Later settings win, so a flag must come after the file's.
     kept = {key: value for key, value in kept.items() if key not in flags.settings}
     in_sets = gather_priors(flags.prior_sets, {})

@@ -25,6 +25,7 @@ from bayesmse.priors.quantities import QUANTITIES
 from bayesmse.rules.builtin import RULES
 from bayesmse.rules.horizon import Horizon
 from bayesmse.settings import field_names
+from bayesmse.wording.options import option
 from bayesmse.wording.phrases import quote
 
 _OPTIONS = ("model", "rule", "pstar", "prior_sets", "notes", "fill_catch", "data_lag")
@@ -50,9 +51,11 @@ def _table(source: Any) -> Table:
         frame = source.reset_index(drop=source.index.name is None)
         rows = enumerate([frame.columns, *frame.itertuples(index=False)])
         return Table("stock_table", "stock_table", [Row(at, list(map(to_cell, row))) for at, row in rows])
-    raw = read_bytes(path := Path(source))
+    path = Path(source)
+    raw = read_bytes(path)
     if is_workbook(raw):
-        if len(sheets := read_workbook(raw, path, [])) != 1:
+        sheets = read_workbook(raw, path, [])
+        if len(sheets) != 1:
             raise InputError(f"{path}: the table of stocks must be the only sheet.")
         return sheets[0]
     text = decode(raw, str(path))[0]
@@ -94,14 +97,18 @@ def _holds_remarks(name: str, cells: list[Cell]) -> bool:
 
 def _cells(table: Table, row: Row, names: list[str]) -> Iterator[tuple[str, Any]]:
     for at, name in enumerate(names):
-        if name in ("stock", "notes") or is_missing(cell := row.at(at)):
+        cell = row.at(at)
+        if name in ("stock", "notes") or is_missing(cell):
             continue
         if is_number(cell):
             number = table.number(row, at, name)
             yield name, int(number) if number.is_integer() else number
+        elif name in _OPTIONS:
+            yield name, label(cell)
+        elif label(cell).isupper():  # A spreadsheet writes TRUE.
+            yield name, typed(label(cell).lower())
         else:
-            text = label(cell)
-            yield name, text if name in _OPTIONS else typed(text.lower() if text.isupper() else text)
+            yield name, typed(label(cell))
 
 
 def _is_data(row: Row, header: Row) -> bool:
@@ -126,7 +133,8 @@ def read_stock_table(source: Any) -> dict[str, StockRow]:
             f"{table.place(header)}: a maximum age is a prior on M. Head the column m, and write "
             f"longevity(max_age=22)."
         )
-    if twice := [name for name in names if name not in ("", "notes") and names.count(name) > 1]:
+    twice = [name for name in names if name not in ("", "notes") and names.count(name) > 1]
+    if twice:
         raise InputError(f"{table.place(header)}: the column {quote(twice[0])} is there twice.")
     try:
         table.check_widths(header, rows)
@@ -142,15 +150,12 @@ def read_stock_table(source: Any) -> dict[str, StockRow]:
             continue
         if not name or key(name) in found:
             raise InputError(f"{place}: each row needs a stock of its own.")
-        values = {option: given.pop(option) for option in _OPTIONS if option in given}
+        values = {column: given.pop(column) for column in _OPTIONS if column in given}
         remarks = [row.at(at) for at, column in enumerate(names) if column == "notes"]
         values["notes"] = [label(cell) for cell in remarks if not is_missing(cell)]
         values["priors"] = {quantity: given.pop(quantity) for quantity in QUANTITIES if quantity in given}
         folder = Path(source).parent if isinstance(source, str | Path) else Path()
-        try:
-            flags = stock_from(values | {"settings": given}, folder, place)
-        except InputError as error:
-            raise InputError(f"{place}: {str(error).removeprefix(f'{place}: ')}") from None
+        flags = stock_from(values | {"settings": given}, folder, place)
         found[key(name)] = StockRow(name, place, flags, blank)
     return found
 
@@ -160,7 +165,7 @@ def with_row(stock: StockFile) -> StockFile:
     if stock.stock_table is None:
         return stock
     if not stock.stock:
-        raise InputError("--stock-table needs --stock all, or the name of one stock.")
+        raise InputError(f"{option('stock_table')} needs {option('stock', 'all')}, or the name of one stock.")
     rows = read_stock_table(stock.stock_table)
     if key(stock.stock) not in rows:
         where = stock.stock_table if isinstance(stock.stock_table, str | Path) else "stock_table"

@@ -16,9 +16,7 @@ _PRIOR_DRAWS = 400
 
 
 def predictive_groups(plain: PlainModel, draws: Arrays, fit: Fit, seed: int) -> dict[str, xr.Dataset]:
-    """Return the likelihoods, and what the posterior and the prior predict, as the PyMC model
-    defines them.
-    """
+    """Return the likelihoods, and what the posterior and the prior predict, by the PyMC model."""
     rng = np.random.default_rng([seed, 2])
     groups = {"log_likelihood": plain.dataset(plain.log_likelihood(draws), fit.chains)}
     if plain.observed and len(fit.forecast.ofl) >= FEWEST_DRAWS:
@@ -36,38 +34,32 @@ def draw_groups(
     plain: PlainModel, draws: Arrays, fit: Fit, decisions: list[Decision], first: int
 ) -> dict[str, xr.Dataset]:
     """Return the posterior, the data, and the draws of each year of advice."""
+    proposed = {name: fit.proposed[name] for name in fit.priors if name in fit.proposed}
+    sampler = {name: values.ravel() for name, values in fit.sampler.items()}
     groups = {
         "posterior": plain.dataset(draws, fit.chains),
         "observed_data": plain.dataset(plain.observed),
         "constant_data": plain.dataset(plain.constant_data()),
-        "prior": plain.dataset({name: fit.proposed[name] for name in fit.priors if name in fit.proposed}, 1),
-        "sample_stats": plain.dataset(
-            {name: values.ravel() for name, values in fit.sampler.items()}, fit.chains
-        ),
+        "prior": plain.dataset(proposed, 1),
+        "sample_stats": plain.dataset(sampler, fit.chains),
     }
     if not isinstance(decisions[0].forecast, NoDraws):
-        ahead = {
-            name: np.column_stack([made.forecast.if_known(name) for made in decisions])
-            for name in ("ofl", "biomass", "b_bmsy")
-        }
-        shape, years = (fit.chains, -1, len(decisions)), first + np.arange(len(decisions))
-        groups["predictions"] = xr.Dataset(
-            {
-                name: (("chain", "draw", "advice_year"), rows.reshape(shape))
-                for name, rows in ahead.items()
-                if np.isfinite(rows).all()
-            },
-            {
-                "chain": groups["posterior"]["chain"],
-                "draw": groups["posterior"]["draw"],
-                "advice_year": years,
-            },
-        )
+        groups["predictions"] = _predictions(decisions, first, groups["posterior"])
     return {name: _compact(group) for name, group in groups.items() if group.data_vars}
+
+
+def _predictions(decisions: list[Decision], first: int, posterior: xr.Dataset) -> xr.Dataset:
+    years = first + np.arange(len(decisions))
+    group = xr.Dataset(coords={"chain": posterior["chain"], "draw": posterior["draw"], "advice_year": years})
+    for name in ("ofl", "biomass", "b_bmsy"):
+        rows = np.column_stack([made.forecast.if_known(name) for made in decisions])
+        if np.isfinite(rows).all():
+            by_chain = rows.reshape(posterior.sizes["chain"], -1, len(years))
+            group[name] = (("chain", "draw", "advice_year"), by_chain)
+    return group
 
 
 def _compact(group: xr.Dataset) -> xr.Dataset:
     """The fitted compositions are most of an age-structured result, and are only plotted."""
-    return group.assign(
-        {name: group[name].astype("f4") for name in ("composition_mean", "lengths_mean") if name in group}
-    )
+    large = [name for name in ("composition_mean", "lengths_mean") if name in group]
+    return group.assign({name: group[name].astype("f4") for name in large})

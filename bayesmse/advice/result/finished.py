@@ -1,84 +1,109 @@
-"""A finished assessment in a DataTree, and back."""
+"""Another program's finished fit in a result, and back."""
 
-import json
+from dataclasses import asdict
 
 import numpy as np
 import xarray as xr
 
-from bayesmse.arrays import Arrays
-from bayesmse.data.export import from_json
-from bayesmse.errors import InputError
+from bayesmse.advice.projection.cautions import TEMP
+from bayesmse.arrays import Array, Arrays
+from bayesmse.findings import Finding
 from bayesmse.imported.finished import Ages, Finished
-from bayesmse.imported.forecasts import population
-from bayesmse.population.forecast import Forecast
 from bayesmse.store.components import describe
-from bayesmse.store.groups import as_frame, as_group, rows_of
+from bayesmse.store.groups import as_group
+from bayesmse.store.result import AssessmentResult, Table
+from bayesmse.store.tree import findings_from
 
 _FACTS = (
-    *("program", "uncertainty", "ages", "chains", "spr", "recruitment_ratio"),
-    *("biomass_label", "read", "collapsed", "missing"),
+    "program",
+    "uncertainty",
+    "ages",
+    "chains",
+    "spr",
+    "recruitment_ratio",
+    "harvest_rate",
+    "biomass_label",
 )
+_FINDINGS = ("findings", "read", "collapsed", "missing")
 
 
-def is_imported(result: xr.DataTree) -> bool:
-    """Tell whether a result's advice came from another program's assessment."""
-    return result.attrs.get("method") == "imported"
+def own_findings(finished: Finished) -> list[Finding]:  # TEMP
+    if hasattr(finished, "findings"):
+        return list(finished.findings)
+    return TEMP(finished.checks + finished.alerts, "doubt")
 
 
-def draws_group(draws: Arrays, finished: Finished, chains: int, **years: np.ndarray) -> xr.Dataset:
-    """Label draws as ArviZ expects. ``years`` names the one axis of all the series, and gives its labels."""
-    past, variables = finished.data.years, {}
-    labels = {"year": np.append(past, finished.year), "catch_year": past} | years
+def draws_group(
+    draws: Arrays, finished: Finished, chains: int, advice_years: Array | None = None
+) -> xr.Dataset:
+    """Label draws as ArviZ expects. With ``advice_years``, every series is by those."""
+    past = finished.data.years
+    labels = {"year": np.append(past, finished.year), "catch_year": past}
+    variables = {}
     for name, values in draws.items():
-        axis = "year" if name in ("ssb", "b_bmsy") else "catch_year"
-        if name.startswith("forecast_"):
-            axis, labels["forecast_year"] = "forecast_year", finished.year + np.arange(values.shape[1])
-        axes = ("chain", "draw", next(iter(years), axis))[: values.ndim + 1]
+        if advice_years is not None:
+            axis = "advice_year"
+            labels[axis] = advice_years
+        elif name.startswith("forecast_"):
+            axis = "forecast_year"
+            labels[axis] = finished.year + np.arange(values.shape[1])
+        elif name in ("ssb", "b_bmsy"):
+            axis = "year"
+        else:
+            axis = "catch_year"
+        axes = ("chain", "draw", axis)[: values.ndim + 1]
         variables[name] = (axes, values.reshape(chains, -1, *values.shape[1:]))
-    made = xr.Dataset(variables)
-    return made.assign_coords(
-        {name: labels.get(str(name), np.arange(size)) for name, size in made.sizes.items()}
-    )
+    group = xr.Dataset(variables)
+    coordinates = {name: labels.get(str(name), np.arange(size)) for name, size in group.sizes.items()}
+    return group.assign_coords(coordinates)
 
 
 def finished_groups(finished: Finished) -> dict[str, xr.Dataset]:
     """Return the groups that hold a finished assessment."""
     groups = {"posterior": draws_group(finished.draws, finished, max(finished.chains, 1))}
     if finished.ages:
-        ages = finished.ages.first_age + np.arange(
-            len(finished.ages.numbers) // len(finished.ages.recruit_shares)
-        )
-        groups["posterior"].coords["age"] = ages
+        age_count = len(finished.ages.numbers) // len(finished.ages.recruit_shares)
+        groups["posterior"].coords["age"] = finished.ages.first_age + np.arange(age_count)
     if finished.best:
         groups["best_fit"] = draws_group(finished.best, finished, 1)
-    return groups | ({"agreement": as_group(finished.agreement)} if finished.agreement else {})
+    if finished.agreement:
+        groups["agreement"] = as_group(finished.agreement)
+    return groups
 
 
-def finished_facts(finished: Finished) -> str:
-    """Return the rest of a finished assessment, for the attribute ``imported``."""
-    return json.dumps({name: describe(getattr(finished, name)) for name in _FACTS})
+def finished_facts(finished: Finished) -> Table:
+    """Return the rest of a finished assessment, for `AssessmentResult.imported`."""
+    facts = {name: describe(getattr(finished, name)) for name in _FACTS}
+    for name in _FINDINGS:
+        found = own_findings(finished) if name == "findings" else TEMP(getattr(finished, name), "note")
+        facts[name] = [asdict(finding) for finding in found]
+    return facts
 
 
-def stored_finished(result: xr.DataTree) -> Finished:
+def stored_finished(result: AssessmentResult) -> Finished:
     """Rebuild a finished assessment from its result, without its files."""
-    facts = json.loads(result.attrs["imported"])
-    if ages := facts.pop("ages"):
-        if "sexes" in ages:  # Format 4.
-            females = ages.pop("female_share")
-            ages["recruit_shares"] = [1.0] if ages.pop("sexes") == 1 else [females, 1 - females]
-        arrays = {name: np.array(one) for name, one in ages.items() if isinstance(one, list)}
-        ages = Ages(**ages | arrays | {name: tuple(ages[name]) for name in ("fleet_names", "recruit_shares")})
-    draws, best = rows_of(result, "posterior"), rows_of(result, "best_fit")
-    facts["agreement"] = as_frame(result, "agreement").to_dict("records")
-    return Finished(data=from_json(result.attrs["data"]), draws=draws, best=best, ages=ages, **facts)
+    assert result.imported is not None
+    facts = dict(result.imported)
+    for name in _FINDINGS:
+        facts[name] = list(findings_from(facts[name]))
+    if "findings" not in Finished.__dataclass_fields__:  # TEMP
+        facts["checks"] = facts.pop("findings")
+    if facts["ages"]:
+        facts["ages"] = _ages(facts["ages"])
+    return Finished(
+        data=result.data,
+        draws=result.draws(),
+        best=result.draws("best_fit"),
+        agreement=result.table("agreement").to_dict("records"),  # type: ignore[arg-type]
+        **facts,
+    )
 
 
-def stored_population(result: xr.DataTree) -> Forecast:
-    """Return the draws of an imported stock at age, in the order of its ``posterior``."""
-    finished = stored_finished(result)
-    if finished.ages is None:
-        raise InputError(
-            f"the assessment of {finished.data.name} was imported without numbers at age, so its stock "
-            "cannot be projected under other catches. Import a full Report.sso, or ASAP's .rdat."
-        )
-    return population(finished, finished.draws)
+def _ages(stored: Table) -> Ages:
+    values = dict(stored)
+    for name, value in stored.items():
+        if name in ("fleet_names", "recruit_shares"):
+            values[name] = tuple(value)
+        elif isinstance(value, list):
+            values[name] = np.array(value)
+    return Ages(**values)

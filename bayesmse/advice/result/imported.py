@@ -1,161 +1,108 @@
-"""Apply a rule to a finished assessment."""
+"""Check the advice from another program's fit, and gather its draws."""
 
-import json
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesmse.advice.procedure import Procedure, check_needs
-from bayesmse.advice.projection.risks import Projection, project
-from bayesmse.advice.request.settled import try_rule, with_limits
-from bayesmse.arrays import Arrays, quantile
-from bayesmse.checks.convergence import convergence_checks
-from bayesmse.errors import InputError
+from bayesmse.advice.projection.risks import Projection, relative_error
+from bayesmse.advice.result.evidence import Evidence
+from bayesmse.advice.result.finished import draws_group, finished_groups, own_findings
+from bayesmse.arrays import Array, Arrays, quantile
+from bayesmse.checks.convergence import convergence_checks, of_another_program
+from bayesmse.findings import Finding, caution, check, doubt
 from bayesmse.imported.finished import TOLERANCE, Finished
 from bayesmse.imported.forecasts import forecast_of
 from bayesmse.inference.assessment import Fit
-from bayesmse.models.model import Check
-from bayesmse.rules.advice import needs, traits
-from bayesmse.rules.horizon import Horizon
-from bayesmse.wording.phrases import spans
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
-# Words of the checks that `advise_imported` makes itself.
-ADVICE_CHECKS = ("R-hat", "ESS", "Monte Carlo error", "later years", "did not take", "distinct draws")
-
-
-def check_import(finished: Finished, procedure: Procedure, horizon: Horizon) -> Finished:
-    """Refuse a rule that these files cannot serve, and give them the limits already set."""
-    rule = traits(procedure.rule)
+def imported_evidence(finished: Finished, projection: Projection) -> Evidence:
+    """Return the same groups as for a fit of our own, and what the files and their checks show."""
+    ahead: Arrays = {}
+    for name in ("ofl", "biomass", "b_bmsy"):
+        if name in projection.decisions[0].forecast.gives():
+            ahead[name] = np.column_stack([getattr(made.forecast, name) for made in projection.decisions])
+    draws = dict(finished.draws)
+    if "ofl" in ahead:
+        draws["ofl"] = ahead["ofl"][:, 0]
     forecast = forecast_of(finished)
-    seen = procedure.on_record(Fit(finished.draws, forecast, "imported"), finished.data)
-    if finished.uncertainty == "none" and rule.takes_quantile and not np.ptp(rule.draws_of_ofl(seen)):
-        raise InputError(
-            f"{finished.data.name} has no uncertainty, so a quantile of its OFL gives no buffer. "
-            f"{' '.join(finished.missing[:1])} State the OFL's spread, as in --set cv=0.6 or --set sigma=0.5."
-        )
-    if np.isnan(finished.data.catch).all() and (procedure.averaging or rule.reads_catches):
-        raise InputError("this rule needs past catches, which these draws do not come with.")
-    procedure.check_needs(finished.data)
-    check_needs(procedure.rule, forecast.gives(), "this assessment")
-    if needs(procedure.rule) is not None:
-        try_rule(procedure, seen, finished.data)
-    return replace(finished, data=with_limits(finished.data, horizon, procedure.lag))
+    if "depletion" in forecast.gives():
+        draws["depletion"] = forecast.depletion
+    finished = replace(finished, draws=draws)
+
+    years = np.array([row["year"] for row in projection.advice])
+    groups = finished_groups(finished)
+    groups["predictions"] = draws_group(ahead, finished, max(finished.chains, 1), advice_years=years)
+
+    findings = own_findings(finished)
+    if finished.uncertainty == "draws":
+        findings += _chain_checks(finished, projection)
+    findings += _later_checks(finished, projection)
+    if finished.ages is None:
+        findings += _unused_limits(finished)
+        findings += _later_years(finished, int(years[-1]))
+    return Evidence(groups, findings)
 
 
-def advise_imported(finished: Finished, procedure: Procedure, horizon: Horizon) -> "xr.DataTree":
-    """Return the same DataTree as for a fit of our own."""
-    from bayesmse.advice.projection.cautions import advice_cautions
-    from bayesmse.advice.projection.track_record import judged
-    from bayesmse.advice.result.finished import draws_group, finished_facts, finished_groups
-    from bayesmse.advice.result.make import advice_groups, labelled_tree
-
-    finished = check_import(finished, procedure, horizon)
-    data, forecast, sampled = finished.data, forecast_of(finished), finished.uncertainty == "draws"
-    on_record, facts = judged(procedure, Fit(finished.draws, forecast, "imported"), data, horizon)
-    projection = project(procedure, on_record, data, horizon, chains=finished.chains * sampled)
-    if not sampled:
-        # Medians and first quantiles are exact, and batches of the draws would say otherwise.
-        for row in projection.advice:
-            row["abc_mcse"] = np.nan
-    ahead: Arrays = {
-        name: np.column_stack([getattr(made.forecast, name) for made in projection.decisions])
-        for name in ("ofl", "biomass", "b_bmsy")
-        if name in projection.decisions[0].forecast.gives()
-    }
-    now = {"ofl": ahead["ofl"][:, 0]} if "ofl" in ahead else {}
-    now |= {"depletion": forecast.depletion} if "depletion" in forecast.gives() else {}
-    finished = replace(finished, draws=finished.draws | now)
-    years, chains = np.array([row["year"] for row in projection.advice]), max(finished.chains, 1)
-    groups = advice_groups(projection, procedure, data, horizon, facts) | finished_groups(finished)
-    groups["predictions"] = draws_group(ahead, finished, chains, advice_year=years)
-    fit = Fit(finished.draws, forecast, "imported", chains=chains)
-    checks = finished.checks + (_chain_checks(finished, fit, projection) if sampled else [])
-    checks += _later_checks(finished, projection)
-    cautions = _later_years(finished, projection) + advice_cautions(projection, forecast, procedure, data)
-    tree = labelled_tree(groups, checks, cautions, data, procedure, horizon, fit)
-    tree.attrs |= {"model": finished.program, "imported": finished_facts(finished)}
-    tree.attrs |= {
-        "alerts": json.dumps(list(dict.fromkeys(finished.alerts + _unused_limits(finished)))),
-        "biomass_label": finished.biomass_label,
-    }
-    return tree
-
-
-def _chain_checks(finished: Finished, fit: Fit, projection: Projection) -> list[Check]:
+def _chain_checks(finished: Finished, projection: Projection) -> list[Finding]:
     """Check what the advice rests on, as our own chains are checked."""
-    from bayesmse.advice.result.make import relative_error
-
-    draws: Arrays = {
-        name: fit.draws[name] for name in ("depletion", "ssb_unfished", "m", "steepness") if name in fit.draws
-    }
+    watched = ("depletion", "ssb_unfished", "m", "steepness")
+    draws = {name: finished.draws[name] for name in watched if name in finished.draws}
     draws["ofl"] = finished.draws["forecast_ofl"][:, 0]
-    sampled = replace(fit, draws=draws, method="mcmc" if finished.chains else "prior")
-    remedy = "Run the program's chain for longer, with a longer burn-in, and import it again."
-    revised = projection.decisions[0].forecast.if_known("revised_ofl")
-    checks = convergence_checks(sampled, list(draws), relative_error(projection), revised)
-    return [one._replace(remedy=remedy) for one in checks]
+    first = projection.decisions[0].forecast
+    # Draws whose order means nothing are checked as independent ones.
+    method = "mcmc" if finished.chains else "prior"
+    fit = Fit(draws, first, method, chains=max(finished.chains, 1))
+    checks = convergence_checks(fit, list(draws), relative_error(projection), first.if_known("revised_ofl"))
+    return of_another_program(checks)
 
 
-def _later_checks(finished: Finished, projection: Projection) -> list[Check]:
+def _later_checks(finished: Finished, projection: Projection) -> list[Finding]:
     """Fail later years' OFLs that we cannot repeat, or that the file computed after other catches."""
     last = projection.advice[-1]["year"]
+    if last <= finished.year:
+        return []
     if finished.ages is not None:
-        name, value = "the miss in the file's later years", abs(finished.projection_miss(last))
-        remedy = "Our projection does not repeat the file's own forecast. Ask for fewer years (--years)."
-    elif "forecast_catch" in finished.draws:
-        taken = dict(finished.data.limits) | {row["year"]: row["abc"] for row in projection.advice}
-        catch, ofl = (np.median(finished.draws[f"forecast_{name}"], axis=0) for name in ("catch", "ofl"))
-        steps = range(min(last - finished.year, len(ofl) - 1))
-        extra = np.cumsum([taken.get(finished.year + step, catch[step]) - catch[step] for step in steps])
-        effects = finished.harvest_rate * np.abs(extra) / np.maximum(ofl[1 : len(extra) + 1], 0.01 * ofl[0])
-        name, value = "the effect on the OFL of catches that the file did not take", effects.max(initial=0)
-        remedy = "Run the program's forecast with these catches, or ask for fewer years (--years)."
-    else:
+        miss = abs(finished.projection_miss(last))
+        return [check("later_years_missed", miss, TOLERANCE, miss <= TOLERANCE)]
+    if "forecast_catch" not in finished.draws:
         return []
-    return [Check(name, float(value), TOLERANCE, bool(value <= TOLERANCE), "", remedy)] * (
-        last > finished.year
-    )
+    ours = dict(finished.data.limits) | {row["year"]: row["abc"] for row in projection.advice}
+    files = np.median(finished.draws["forecast_catch"], axis=0)
+    ofl = np.median(finished.draws["forecast_ofl"], axis=0)
+    steps = range(min(last - finished.year, len(ofl) - 1))
+    extra_catch = np.cumsum([ours.get(finished.year + step, files[step]) - files[step] for step in steps])
+    later_ofl = np.maximum(ofl[1 : len(steps) + 1], 0.01 * ofl[0])
+    effect = (finished.harvest_rate * np.abs(extra_catch) / later_ofl).max(initial=0)
+    return [check("later_catches_differ", effect, TOLERANCE, effect <= TOLERANCE)]
 
 
-def _unused_limits(finished: Finished) -> list[str]:
-    """Say where a catch already set is not the one that the file's forecast took, and cannot replace it."""
-    if finished.ages is not None:
+def _files_catches(finished: Finished) -> dict[int, float]:
+    """Return the median catch that the file's own forecast takes in each year."""
+    by_year: Array = finished.draws.get("forecast_catch", np.empty((0, 0))).T
+    return {year: quantile(draws) for year, draws in enumerate(by_year, finished.year)}
+
+
+def _unused_limits(finished: Finished) -> list[Finding]:
+    """Doubt a catch already set that is not the one that the file's forecast took, and cannot replace it."""
+    differing = []
+    for year, taken in _files_catches(finished).items():
+        limit = finished.data.limits.get(year, np.nan)
+        if abs(limit - taken) > 0.01 * taken:
+            differing.append((year, taken, limit))
+    if differing:
+        return [doubt("limits_not_in_forecast", catches=differing)]
+    return []
+
+
+def _later_years(finished: Finished, last: int) -> list[Finding]:
+    """Find which catches the later years assume, where they cannot be our own."""
+    if last == finished.year:
         return []
-    taken = finished.draws.get("forecast_catch", np.empty((0, 0))).T
-    differing = [
-        f"{quantile(draws):,.6g} in {year}, not {finished.data.limits[year]:,.6g}"
-        for year, draws in enumerate(taken, finished.year)
-        if abs(finished.data.limits.get(year, np.nan) - quantile(draws)) > 0.01 * quantile(draws)
-    ]
-    text = f"The OFL does not allow for the limits given: the file's forecast takes {'; '.join(differing)}."
-    return [f"{text} Import a full Report.sso, or run the forecast again with them."] * bool(differing)
-
-
-def _later_years(finished: Finished, projection: Projection) -> list[str]:
-    """Say which catches the later years assume, where they cannot be our own."""
-    last = projection.advice[-1]["year"]
-    if finished.ages is not None or last == finished.year:
-        return []
-    end, cautions = finished.year + finished.draws["forecast_ofl"].shape[1] - 1, []
+    end = finished.year + finished.draws["forecast_ofl"].shape[1] - 1
+    cautions = []
     if end > finished.year:
-        taken = zip(
-            range(finished.year, min(last, end)),
-            finished.draws.get("forecast_catch", np.empty((0, 0))).T,
-            strict=False,
-        )
-        catches = ", ".join(f"{quantile(draws):,.6g} in {year}" for year, draws in taken)
-        cautions.append(
-            f"With no numbers at age, the OFL and status after {finished.year} assume the file's own catches"
-            f"{f' ({catches})' if catches else ''}, not this advice or any limit already set."
-        )
+        catches = [(year, catch) for year, catch in _files_catches(finished).items() if year < min(last, end)]
+        cautions.append(caution("files_own_catches", year=finished.year, catches=catches))
     if last > end:
-        cautions.append(
-            f"The file stops at {end}, so that year's OFL and status are repeated for "
-            f"{spans(range(end + 1, last + 1))}, whatever is caught."
-        )
+        cautions.append(caution("forecast_repeated", end=end, last=last))
     return cautions

@@ -20,7 +20,6 @@ from bayesmse.priors.prior import Prior
 from bayesmse.priors.quantities import checked_prior
 from bayesmse.rules.horizon import Horizon
 from bayesmse.store.result import AssessmentResult
-from bayesmse.store.tree import to_tree
 
 
 @dataclass(frozen=True)
@@ -31,8 +30,15 @@ class Assessed:
     procedure: Procedure
     horizon: Horizon
     fit: Fit
-    model_name: str
     finished: Finished | None = None
+
+    @property
+    def model_name(self) -> str:
+        if self.finished is not None:
+            return self.finished.program
+        if self.procedure.assessment is not None:
+            return self.procedure.assessment.model.name
+        return ""
 
     @property
     def first_year(self) -> int:
@@ -55,6 +61,12 @@ class Assessed:
                 "cannot be projected under other catches. Import a full Report.sso, or ASAP's .rdat."
             )
         return population(self.finished, self.finished.draws)
+
+
+def of_finished(finished: Finished, procedure: Procedure, horizon: Horizon) -> Assessed:
+    """Make another program's fit a fit like our own."""
+    fit = Fit(finished.draws, forecast_of(finished), "imported")
+    return Assessed(finished.data, procedure, horizon, fit, finished)
 
 
 def stored_priors(result: AssessmentResult) -> dict[str, Prior]:
@@ -88,16 +100,14 @@ def reopen(result: AssessmentResult, procedure: Procedure | None = None) -> Asse
     """Rebuild a stock with its fit. ``procedure`` supplies a user's own model or rule."""
     procedure = procedure or stored_procedure(result)
     if result.imported is not None:
-        finished = stored_finished(to_tree(result))
-        fit = Fit(finished.draws, forecast_of(finished), "imported")
-        return Assessed(result.data, procedure, result.horizon, fit, result.model, finished)
+        return of_finished(stored_finished(result), procedure, result.horizon)
     if procedure.assessment is None or "posterior" not in result.groups:
         raise InputError("these results have no assessment model.")
     if procedure.assessment.model.name != result.model:
         raise InputError(f"these results are of {result.model}, not of that procedure's model.")
     fit = _stored_fit(result, procedure.assessment.model)
     assessment = replace(procedure.assessment, priors=fit.priors)
-    return Assessed(result.data, replace(procedure, assessment=assessment), result.horizon, fit, result.model)
+    return Assessed(result.data, replace(procedure, assessment=assessment), result.horizon, fit)
 
 
 def _stored_fit(result: AssessmentResult, model: Model) -> Fit:

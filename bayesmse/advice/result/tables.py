@@ -1,31 +1,23 @@
-"""The tables of an assessment, from its DataTree."""
+"""The tables of a result."""
 
-import json
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmse.checks.verdict import MOST_DOUBTS, doubts, verdict
+from bayesmse.arrays import Array
 from bayesmse.errors import InputError
+from bayesmse.findings import at_level
 from bayesmse.inference.convergence import mixing
+from bayesmse.store.result import AdviceResult, AssessmentResult, ComplexResult, Result
+from bayesmse.store.tree import from_tree
+from bayesmse.wording.sentences import MOST_DOUBTS, doubt_sentences, sentence, sentences, warning
 
 _QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _DERIVED = ("ofl", "k", "msy", "r", "depletion", "harvest_msy", "f_limit", "ssb_msy")
 _IMPORTED = ("ssb_unfished", "m", "steepness")
 _SERIES = ("biomass", "ssb", "b_bmsy", "f_fmsy", "f", "recruitment")
-
-
-def _with_warning(result: xr.DataTree, group: str) -> pd.DataFrame:
-    table = result[group].to_dataset().to_dataframe()
-    return table.reset_index(drop=group != "advice").assign(warning=result.attrs["warning"])
-
-
-def complex_table(batch: xr.DataTree, name: str) -> pd.DataFrame:
-    """Return a batch's ``total``, ``stocks`` or ``correlations``."""
-    if "no_total" in batch.attrs:
-        raise InputError(batch.attrs["no_total"])
-    return pd.DataFrame(json.loads(batch.attrs["tables"])[name])
 
 
 def advice_table(result: xr.DataTree) -> pd.DataFrame:
@@ -55,10 +47,57 @@ def advice_table(result: xr.DataTree) -> pd.DataFrame:
     0  2026    0.4  fixed P*
     1  2027    0.4  fixed P*
     """
-    if result.attrs["kind"] == "batch":
-        return complex_table(result, "total")
-    said = " ".join(one.text for one in doubts(result)[:MOST_DOUBTS])
-    return _with_warning(result, "advice").assign(verdict=verdict(result), doubts=said)
+    opened = from_tree(result, Result)
+    if isinstance(opened, ComplexResult):
+        return complex_table(opened, "total")
+    if not isinstance(opened, AdviceResult):
+        raise InputError("these are not the results of an assessment, an ensemble or a complex.")
+    return advice_frame(opened)
+
+
+def findings_table(result: xr.DataTree) -> pd.DataFrame:
+    """Return every check, doubt, caution and note of a result and of its data.
+
+    Parameters
+    ----------
+    result : xarray.DataTree
+        Of any kind.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `Finding`: its ``level``, ``code``, ``source``, ``subject``, ``value``, ``limit`` and
+        ``reach``, and its ``sentence``. A program should go by the code, as sentences get reworded.
+
+    Examples
+    --------
+    >>> result = bm.assess("example:bluefin", model="dcac", priors={"m": 0.14})
+    >>> table = bm.findings_table(result)
+    >>> table[table["level"] == "doubt"]["code"].tolist()
+    []
+    """
+    opened = from_tree(result, Result)
+    findings = list(opened.findings)
+    if isinstance(opened, AdviceResult):
+        findings += at_level(opened.data.findings, "note", "aside")
+    columns = ["level", "code", "source", "subject", "value", "limit", "reach"]
+    table = pd.DataFrame([vars(finding) for finding in findings], columns=columns)
+    table["sentence"] = [sentence(finding) for finding in findings]
+    return table.astype({"value": float, "limit": float})
+
+
+def advice_frame(result: AdviceResult) -> pd.DataFrame:
+    """Return the table of `advice_table`."""
+    doubts = " ".join(doubt_sentences(result.findings)[:MOST_DOUBTS])
+    table = result.table("advice")
+    return table.assign(warning=warning(result.findings), verdict=result.verdict, doubts=doubts)
+
+
+def complex_table(result: ComplexResult, name: str) -> pd.DataFrame:
+    """Return a complex's ``total``, ``stocks`` or ``correlations``."""
+    if result.tables is None:
+        raise InputError(" ".join(sentences(at_level(result.findings, "caution"))))
+    return pd.DataFrame(result.tables[name])
 
 
 def verdict_first(advice: pd.DataFrame) -> pd.DataFrame:
@@ -66,59 +105,58 @@ def verdict_first(advice: pd.DataFrame) -> pd.DataFrame:
     return advice[["verdict", *advice.columns.drop("verdict")]]
 
 
-def decision_table(result: xr.DataTree) -> pd.DataFrame:
+def decision_table(result: AdviceResult) -> pd.DataFrame:
     """Return the risks of each candidate catch, by year."""
-    if "decisions" not in result.children:
+    if "decisions" not in result.groups:
         risks = ["p_overfishing", "p_overfished", "b_bmsy_after"]
         return pd.DataFrame(columns=["candidate", "year", "catch", *risks, "warning"])
-    return _with_warning(result, "decisions")
+    return result.table("decisions").assign(warning=warning(result.findings))
 
 
-def summary_table(result: xr.DataTree) -> pd.DataFrame:
+def summary_table(result: AssessmentResult) -> pd.DataFrame:
     """Return quantiles and ArviZ's diagnostics of the quantities with priors, and the main derived ones."""
-    if "posterior" not in result.children:
-        return pd.DataFrame(columns=["quantity", *_QUANTILES, "ess_bulk", "r_hat", "ess_tail", "mean", "sd"])
-    posterior, rows = result["posterior"].to_dataset(), []
-    chains = posterior.sizes["chain"]
+    rows = []
+    for name, values in _quantities(result):
+        measured = mixing(values, result.groups["posterior"].sizes["chain"])
+        quantiles = np.quantile(values, list(_QUANTILES.values()))
+        mixed = [measured[measure][0] for measure in ("ess_bulk", "r_hat", "ess_tail")]
+        rows.append([name, *quantiles, *mixed, values.mean(), values.std()])
+    columns = ["quantity", *_QUANTILES, "ess_bulk", "r_hat", "ess_tail", "mean", "sd"]
+    return pd.DataFrame(rows, columns=columns)
 
-    def add(name: str, values: np.ndarray) -> None:
-        quantiles = dict(zip(_QUANTILES, np.quantile(values, list(_QUANTILES.values())), strict=True))
-        measured = {measure: value[0] for measure, value in mixing(values, chains).items()}
-        ordered = {measure: measured[measure] for measure in ("ess_bulk", "r_hat", "ess_tail")}
-        rows.append({"quantity": name, **quantiles, **ordered, "mean": values.mean(), "sd": values.std()})
 
-    for name in dict.fromkeys(
-        [*json.loads(result.attrs["priors"]), *_DERIVED, *_IMPORTED * ("imported" in result.attrs)]
-    ):
-        if name not in posterior:
+def _quantities(result: AssessmentResult) -> Iterator[tuple[str, Array]]:
+    """Give the name and the draws of each row of the summary."""
+    draws = result.draws()
+    names = [*result.priors, *_DERIVED]
+    if result.imported is not None:
+        names += _IMPORTED
+    for name in dict.fromkeys(names):
+        if name not in draws:
             continue
-        values = posterior[name].values.reshape(chains * posterior.sizes["draw"], -1)
+        values = draws[name].reshape(len(draws[name]), -1)
         # With one value for each index, the plain name is their mean.
-        add(name, values.mean(axis=1))
-        if values.shape[1] > 1 and posterior[name].ndim == 3:
-            for label, column in zip(posterior[posterior[name].dims[-1]].values, values.T, strict=True):
-                add(f"{name}[{label}]", column)
+        yield name, values.mean(axis=1)
+        if draws[name].ndim == 2 and values.shape[1] > 1:
+            variable = result.groups["posterior"][name]
+            for label, column in zip(variable[variable.dims[-1]].values, values.T, strict=True):
+                yield f"{name}[{label}]", column
     for name in ("b_bmsy", "f_fmsy"):
-        if name in posterior:
-            values = posterior[name].values
-            add(name, (values[..., -1] if values.ndim == 3 else values).ravel())
-    return pd.DataFrame(rows)
+        if name in draws:
+            yield name, draws[name].reshape(len(draws[name]), -1)[:, -1]
 
 
-def trajectory_table(result: xr.DataTree) -> pd.DataFrame:
+def trajectory_table(result: AdviceResult) -> pd.DataFrame:
     """Return quantiles of each series by year. Biomass is at the start of the year, or at spawning."""
-    posterior, tables = result.children.get("posterior", xr.DataTree()).to_dataset(), []
+    tables = []
     for name in _SERIES:
-        if name in posterior and posterior[name].dims[-1] in ("year", "catch_year"):
-            quantiles = np.quantile(posterior[name].values, list(_QUANTILES.values()), axis=(0, 1))
-            years = posterior[posterior[name].dims[-1]].values
-            tables.append(
-                pd.DataFrame(
-                    {"year": years, "quantity": name, **dict(zip(_QUANTILES, quantiles, strict=True))}
-                )
-            )
-    return (
-        pd.concat(tables, ignore_index=True)
-        if tables
-        else pd.DataFrame(columns=["year", "quantity", *_QUANTILES])
-    )
+        if not result.has(name):
+            continue
+        series = result.groups["posterior"][name]
+        if series.dims[-1] in ("year", "catch_year"):
+            table = pd.DataFrame({"year": series[series.dims[-1]].values, "quantity": name})
+            table[list(_QUANTILES)] = np.quantile(series.values, list(_QUANTILES.values()), axis=(0, 1)).T
+            tables.append(table)
+    if not tables:
+        return pd.DataFrame(columns=["year", "quantity", *_QUANTILES])
+    return pd.concat(tables, ignore_index=True)

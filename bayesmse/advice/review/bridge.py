@@ -1,186 +1,129 @@
 """Why the ABC changed: go from one assessment to another, one difference at a time."""
 
-import json
 import math
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.projection.risks import project
-from bayesmse.advice.request.settled import with_anchor
-from bayesmse.advice.request.stock_file import Table
-from bayesmse.advice.request.stored import data_settings
-from bayesmse.advice.restored import restore, stored_priors
-from bayesmse.advice.result.finished import is_imported
-from bayesmse.advice.result.tables import advice_table, trajectory_table
-from bayesmse.advice.review.differences import (
-    changed_settings,
-    differences,
-    only_indices,
-    without_new_observations,
-)
+from bayesmse.advice.result.tables import trajectory_table
+from bayesmse.advice.result.warn import warn_of
+from bayesmse.advice.review.bridge_steps import Step, step_of, steps_between, under_old_settings
+from bayesmse.advice.review.differences import changed_data, changed_settings
 from bayesmse.checks.refit import refit
-from bayesmse.data.alike import check_one_unit, with_sample_sizes_of, with_selectivity_of
-from bayesmse.data.export import digest, from_json
+from bayesmse.data.alike import check_one_unit
+from bayesmse.data.export import digest
 from bayesmse.data.stock import StockData
-from bayesmse.data.subset import until, without_breaks
+from bayesmse.data.subset import without_breaks
 from bayesmse.errors import FitError, InputError
+from bayesmse.findings import Finding, caution, failure
 from bayesmse.identity import identity
-from bayesmse.inference.assessment import Progress
+from bayesmse.inference.assessment import Fit, Progress
 from bayesmse.models.catchability import catchability_for
-from bayesmse.rules.horizon import Horizon
 from bayesmse.store.components import describe
 from bayesmse.store.groups import as_group
-from bayesmse.store.results import provenance
+from bayesmse.store.result import AssessmentResult, BridgeResult
+from bayesmse.store.tree import from_tree, to_tree
 from bayesmse.threads import one_thread
+from bayesmse.wording.sentences import sentence
 
+Row = dict[str, Any]
+Fits = dict[str, tuple[Fit | None, Finding | None]]
 _FIGURES = ("year", "ofl", "abc", "abc_mcse")
+_COLUMNS = ("step", "ofl", "abc", "abc_mcse", "change", "change_mcse", "year", "note")
 
 
-class Request(NamedTuple):
-    data: StockData
-    procedure: Procedure
-    horizon: Horizon
-    # The settings, such as blocks of selectivity, that were written into the data.
-    of_data: Table
+def bridge(old: xr.DataTree, new: xr.DataTree, *, progress: Progress | None = None) -> xr.DataTree:
+    """Show why the ABC changed between two assessments of a stock, by refitting one difference at a time.
 
-    @property
-    def identity(self) -> str:
-        """What can change the first year's advice, but for the seed."""
-        return identity(digest(self.data), describe(self.procedure), self.horizon.survey_years)
+    Parameters
+    ----------
+    old, new : xarray.DataTree
+        From `assess` or `load`. Another program's assessment, or one with your own model or rule, cannot be
+        fitted again, so the two are then only set side by side.
+    progress : callable, optional
+        As for `assess`.
 
+    Returns
+    -------
+    xarray.DataTree
+        The table ``steps``, with each step's ``abc`` and its ``change`` in the unit of the catch, and both
+        assessments' ``series``. `findings_table` lists what differs.
 
-def _request(result: xr.DataTree) -> Request:
-    """Default priors are left out, as they follow the data."""
-    data, procedure, horizon = restore(result)
-    if procedure.assessment is not None:
-        priors = {name: prior for name, prior in stored_priors(result).items() if prior.source != "default"}
-        procedure = replace(procedure, assessment=replace(procedure.assessment, priors=priors))
-        procedure = with_anchor(procedure, data, horizon)
-    return Request(without_breaks(data), procedure, horizon, data_settings(result))
-
-
-def _anchor(request: Request) -> int | None:
-    """Return the last year of the catches on which a request leans, if it leans on any."""
-    assessment = request.procedure.assessment
-    return getattr(assessment.model, "recent_year", None) if assessment else None
-
-
-def _under_old_settings(old: Request, new: Request) -> StockData:
-    """Return the new data without what a change of settings did to them."""
-    changed = {name for name in old.of_data | new.of_data if old.of_data.get(name) != new.of_data.get(name)}
-    data = new.data
-    if changed & {"blocks", "catch_selectivity", "survey_selectivity"}:
-        data = with_selectivity_of(data, old.data)
-    if changed & {"catch_sample_size", "survey_sample_size"}:
-        data = with_sample_sizes_of(data, old.data)
-    return data
+    Examples
+    --------
+    >>> old, new = (bm.assess("example:snapper", model="dcac", priors={"m": m}) for m in (0.1, 0.15))
+    >>> bm.bridge(old, new)["steps"]["step"].values.tolist()
+    ['old assessment', 'priors']
+    """
+    before = from_tree(old, AssessmentResult, "old")
+    after = from_tree(new, AssessmentResult, "new")
+    check_one_unit({"old": before.data, "new": after.data})
+    result = bridge_result(before, after, progress)
+    warn_of(result)
+    return to_tree(result)
 
 
-def _steps(old: Request, new: Request) -> Iterator[tuple[str, Request]]:
-    """Each step keeps those before it, and the last is the new request."""
-    last = int(old.data.years[-1])
-    whole = _under_old_settings(old, new)
-    shared = only_indices(whole, old.data)
-    if shared.years[0] <= last <= shared.years[-1]:
-        yield (
-            "revised data",
-            old._replace(data=replace(until(shared, last), limits=old.data.limits, newest=None)),
-        )
-    now = old._replace(horizon=replace(new.horizon, seed=old.horizon.seed))
-    yield "new catches", now._replace(data=without_new_observations(shared, last))
-    yield "new years of the indices and samples", now._replace(data=shared)
-    now = now._replace(data=whole)
-    yield "new indices", now
-    before, after = old.procedure.assessment, new.procedure.assessment
-    same = before is not None and after is not None and before.model.name == after.model.name
-    if same and before and after:
-        if _anchor(old) and _anchor(new):
-            before = replace(before, model=replace(before.model, recent_year=_anchor(new)))
-            yield "a moved anchor", now._replace(procedure=replace(old.procedure, assessment=before))
-        before = replace(before, priors=after.priors, defaults=after.defaults)
-        if _anchor(old) != _anchor(new):
-            before = replace(before, model=replace(before.model, recent_year=_anchor(new)))
-        yield "priors", now._replace(procedure=replace(old.procedure, assessment=before))
-    now = now._replace(data=new.data)
-    yield (
-        "settings" if same else "model and priors",
-        now._replace(procedure=replace(old.procedure, assessment=after)),
-    )
-    yield "rule", now._replace(procedure=new.procedure)
-
-
-def _advice(step: Request, whole: StockData, fits: dict[str, Any]) -> dict[str, Any]:
-    """Fit a step, unless only its rule is new."""
-    data, procedure, horizon, _ = step
+@one_thread()
+def bridge_result(old: AssessmentResult, new: AssessmentResult, progress: Progress | None) -> BridgeResult:
+    """Do the work of `bridge`, on assessments in one unit."""
+    findings = []
+    steps = []
+    anchors: tuple[int | None, int | None] = (None, None)
+    new_data = without_breaks(new.data)
     try:
-        if (assessment := procedure.assessment) is None:
-            fit, problem = procedure.assess(data, np.random.default_rng(horizon.seed)), ""
-        else:
-            data = assessment.model.fitted_data(data)
-            whole = assessment.model.fitted_data(whole)
-            priors = catchability_for(whole.indices, data.indices, assessment.priors)  # type: ignore[arg-type]
-            key = identity(digest(data), describe(assessment))
-            if key not in fits:
-                fits[key] = refit(replace(assessment, priors=priors), data, horizon.seed)
-            fit, problem = fits[key]
-        if fit is None:
-            return {"note": problem}
-        data, fit = procedure.in_hindsight(data, fit, np.random.default_rng([horizon.seed, 7]))
-        first = project(
-            procedure,
-            procedure.on_record(fit, data),
-            data,
-            replace(horizon, years=1 if procedure.projection != "average" else horizon.years),
-            chains=fit.chains,
-        ).advice[0]
-    except (FitError, InputError) as error:
-        return {"note": f"no advice: {error}"}
-    return {name: first[name] for name in _FIGURES} | {"note": problem}
-
-
-def _stored(result: xr.DataTree) -> dict[str, Any]:
-    first = advice_table(result).iloc[0]
-    return {name: first[name] for name in _FIGURES} | {
-        "note": "it failed its checks" * bool(first["warning"])
-    }
-
-
-def check_bridge(old: xr.DataTree, new: xr.DataTree, names: tuple[str, str]) -> None:
-    """Refuse results that are not two assessments in one unit."""
-    for result, name in zip((old, new), names, strict=True):
-        if result.attrs.get("kind") != "assessment":
-            raise InputError(f"{name}: these are not the results of an assessment.")
-    check_one_unit({names[0]: from_json(old.attrs["data"]), names[1]: from_json(new.attrs["data"])})
-
-
-def bridge(old: xr.DataTree, new: xr.DataTree, progress: Progress) -> xr.DataTree:
-    """Return the ``steps``, the ``differences`` and both assessments' ``series``."""
-    rows: list[dict[str, Any]] = [{"step": "old assessment"} | _stored(old)]
-    steps, why_not = [], ""
-    anchors: list[int | None] = [None, None]
-    old_data, new_data = (without_breaks(from_json(one.attrs["data"])) for one in (old, new))
-    try:
-        if is_imported(old) or is_imported(new):
+        if old.imported is not None or new.imported is not None:
             raise InputError("another program's assessment cannot be fitted again")
-        reached, goal = _request(old), _request(new)
-        anchors = [_anchor(reached), _anchor(goal)]
-        new_data = _under_old_settings(reached, goal)
-        for name, step in _steps(reached, goal):
-            if step.identity != reached.identity:
-                steps.append((name, reached := step))
+        start = step_of(old)
+        goal = step_of(new)
+        anchors = (start.anchor, goal.anchor)
+        new_data = under_old_settings(start, goal)
+        steps = steps_between(start, goal)
     except InputError as error:
-        why_not = f"The two are only overlaid: {str(error).rstrip('.')}."
-    with one_thread():
-        fits: dict[str, Any] = {}
-        for done, (name, step) in enumerate(steps[:-1]):
+        findings.append(caution("only_overlaid", cause=str(error)))
+
+    rows = [_stored_row("old assessment", old)]
+    fits: Fits = {}
+    for done, (name, step) in enumerate(steps[:-1]):
+        if progress:
             progress(f"Refitting: {name}", done / len(steps))
-            rows.append({"step": name} | _advice(step, goal.data, fits))
-    rows.append({"step": steps[-1][0] if steps else "new assessment"} | _stored(new))
+        rows.append({"step": name, **_advice(step, goal.data, fits)})
+    rows.append(_stored_row(steps[-1][0] if steps else "new assessment", new))
+    _add_changes(rows)
+
+    findings += changed_data(without_breaks(old.data), new_data)
+    findings += changed_settings(old, new)
+    problems = [(row["step"], row["note"]) for row in rows if row["note"]]
+    if problems:
+        findings.append(failure("steps_failed", steps=problems))
+
+    groups = {"steps": as_group([{name: row.get(name, np.nan) for name in _COLUMNS} for row in rows])}
+    series = []
+    for name, result in (("old", old), ("new", new)):
+        series += [{"assessment": name, **row} for row in trajectory_table(result).to_dict("records")]
+    if series:
+        groups["series"] = as_group(series)
+    old_abcs = old.table("advice").set_index("year")["abc"]
+    return BridgeResult(
+        seed=old.seed,
+        groups=groups,
+        findings=tuple(findings),
+        data=new.data,
+        old_data=old.data,
+        foreseen=float(old_abcs.get(rows[-1]["year"], np.nan)),
+        anchors=anchors,
+    )
+
+
+def _stored_row(step: str, result: AssessmentResult) -> Row:
+    first = result.table("advice").iloc[0]
+    note = "it failed its checks" if result.verdict == "unusable" else ""
+    return {"step": step, **{name: first[name] for name in _FIGURES}, "note": note}
+
+
+def _add_changes(rows: list[Row]) -> None:
     before = rows[0]
     for row in rows[1:]:
         # After a step that failed, the next one carries both changes.
@@ -188,24 +131,34 @@ def bridge(old: xr.DataTree, new: xr.DataTree, progress: Progress) -> xr.DataTre
             row["change"] = row["abc"] - before["abc"]
             row["change_mcse"] = math.hypot(row["abc_mcse"], before["abc_mcse"])
             before = row
-    series = [
-        {"assessment": name} | row
-        for name, result in (("old", old), ("new", new))
-        for row in trajectory_table(result).to_dict("records")
-    ]
-    found = [*differences(old_data, new_data), *changed_settings(old, new)]
-    order = ("step", "ofl", "abc", "abc_mcse", "change", "change_mcse", "year", "note")
-    tables: dict[str, Any] = {
-        "steps": [{name: row.get(name, np.nan) for name in order} for row in rows],
-        "series": series,
-    }
-    tree = xr.DataTree.from_dict({name: as_group(table) for name, table in tables.items() if table})
-    problems = [f"{row['step']}: {row['note']}" for row in rows if row["note"]]
-    tree.attrs = provenance("bridge", int(old.attrs["seed"])) | {
-        "data": new.attrs["data"],
-        "old_data": old.attrs["data"],
-    }
-    tree.attrs |= {"differences": json.dumps(found), "why_not": why_not, "anchors": json.dumps(anchors)}
-    tree.attrs["foreseen"] = float(advice_table(old).set_index("year")["abc"].get(rows[-1]["year"], np.nan))
-    tree.attrs["warning"] = f"Not to be relied on: {'; '.join(problems)}." * bool(problems)
-    return tree
+
+
+def _fitted(step: Step, whole: StockData, fits: Fits) -> tuple[StockData, Fit | None, Finding | None]:
+    """Fit a step, unless only its rule is new."""
+    assessment = step.procedure.assessment
+    if assessment is None:
+        return step.data, step.procedure.assess(step.data, np.random.default_rng(step.horizon.seed)), None
+    data = assessment.model.fitted_data(step.data)
+    key = identity(digest(data), describe(assessment))
+    if key not in fits:
+        every_index = assessment.model.fitted_data(whole).indices
+        priors = catchability_for(every_index, data.indices, assessment.priors)  # type: ignore[arg-type]
+        fits[key] = refit(replace(assessment, priors=priors), data, step.horizon.seed)
+    return data, *fits[key]
+
+
+def _advice(step: Step, whole: StockData, fits: Fits) -> Row:
+    procedure = step.procedure
+    horizon = step.horizon
+    if procedure.projection != "average":
+        horizon = replace(horizon, years=1)
+    try:
+        data, fit, problem = _fitted(step, whole, fits)
+        note = sentence(problem) if problem else ""
+        if fit is None:
+            return {"note": note}
+        data, fit = procedure.in_hindsight(data, fit, np.random.default_rng([horizon.seed, 7]))
+        first = project(procedure, procedure.on_record(fit, data), data, horizon, chains=fit.chains).advice[0]
+    except (FitError, InputError) as error:
+        return {"note": f"no advice: {error}"}
+    return {name: first[name] for name in _FIGURES} | {"note": note}

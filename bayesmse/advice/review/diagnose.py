@@ -8,11 +8,14 @@ from bayesmse.advice.procedure import Procedure
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.inference.assessment import Assessment, Progress
+from bayesmse.store.result import AssessmentResult
+from bayesmse.store.tree import from_tree, to_tree
 
 if TYPE_CHECKING:
     import xarray as xr
 
-PEELS, _FEWEST_YEARS = 5, 5
+PEELS = 5
+_FEWEST_YEARS = 5
 
 
 def check_diagnosable(data: StockData, assessment: Assessment | None, peels: int) -> None:
@@ -72,11 +75,18 @@ def diagnose(
     >>> checks[checks["diagnostic"] == "hindcast MASE"]["subject"].tolist()
     ['cpue']
     """
-    from bayesmse.advice.reopen import reopen
+    return to_tree(diagnosed(from_tree(result, AssessmentResult), peels, procedure, progress))
+
+
+def diagnosed(
+    result: AssessmentResult, peels: int, procedure: Procedure | None, progress: Progress | None
+) -> AssessmentResult:
+    """Do the work of `diagnose`."""
+    from bayesmse.advice.result.reopen import reopen
     from bayesmse.advice.review.refits import with_refits
     from bayesmse.threads import one_thread
 
     with one_thread():
         stock = reopen(result, procedure)
         check_diagnosable(stock.data, stock.assessment, peels)
-        return with_refits(result, stock, peels, progress or (lambda stage, done: None))
+        return with_refits(result, stock, peels, progress)

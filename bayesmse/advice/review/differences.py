@@ -1,125 +1,96 @@
-"""What differs between two assessments, and data that lie between theirs."""
+"""What differs between two assessments."""
 
-import json
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bayesmse.advice.request.stored import data_settings
 from bayesmse.arrays import Array
 from bayesmse.data.export import digest
 from bayesmse.data.stock import StockData
-from bayesmse.data.subset import until, without_index
-from bayesmse.wording.phrases import quote, spans
+from bayesmse.data.subset import until
+from bayesmse.findings import Finding, note
+from bayesmse.store.result import AssessmentResult, Table
+
+ByYear = dict[int, float]
 
 
-def only_indices(data: StockData, other: StockData) -> StockData:
-    """Leave out the indices that the other data lack, unless that is all of them."""
-    kept = {index.name for index in other.indices}
-    for index in data.indices if kept & {index.name for index in data.indices} or not kept else ():
-        data = data if index.name in kept else without_index(data, index.name)
-    return data
-
-
-def without_new_observations(data: StockData, last: int) -> StockData:
-    """Keep only the catches of the years after ``last``."""
-    known = data.years <= last
-
-    def unsampled(part: Any) -> Any:
-        if part.composition is None:
-            return part
-        return replace(
-            part,
-            composition=np.where(known[:, None], part.composition, 0),
-            sample_size=part.sample_size * known,
-        )
-
-    indices = [replace(unsampled(one), values=np.where(known, one.values, np.nan)) for one in data.indices]
-    age = data.age and replace(data.age, fleets=tuple(map(unsampled, data.age.fleets)))
-    lengths = data.lengths and replace(
-        data.lengths, samples=tuple(one for one in data.lengths.samples if one.year <= last)
-    )
-    indices = [one for one in indices if np.isfinite(one.values).any()]
-    return replace(data, indices=tuple(indices), age=age, lengths=lengths, newest=None)
-
-
-def _compared(what: str, old_years: Array, old: Array, new_years: Array, new: Array) -> Iterator[str]:
-    before, after = (
-        {int(y): v for y, v in zip(*pair, strict=True) if v == v}
-        for pair in ((old_years, old), (new_years, new))
-    )
-    if revised := [
-        year for year in before.keys() & after.keys() if not np.isclose(before[year], after[year], 1e-9, 0)
-    ]:
-        year = max(revised, key=lambda year: abs(after[year] - before[year]))
-        most = f"most in {year}, from {before[year]:,.6g} to {after[year]:,.6g}"
-        yield f"{what} was revised for {spans(revised)}; {most}."
-    for verb, years in (
-        ("is new", after.keys() - before.keys()),
-        ("was dropped", before.keys() - after.keys()),
-    ):
-        if years:
-            yield f"{what} {verb} for {spans(years)}."
-
-
-def differences(old: StockData, new: StockData) -> Iterator[str]:
-    """Say how the data differ."""
-    yield from _compared("The catch", old.years, old.catch, new.years, new.catch)
-    before, after = ({index.name: index for index in data.indices} for data in (old, new))
-    for name in before | after:
-        if name in before and name in after:
-            yield from _compared(
-                f"The index {quote(name)}", old.years, before[name].values, new.years, after[name].values
-            )
-            if (errors := before[name].se) is not None and (later := after[name].se) is not None:
-                yield from (
-                    one
-                    for one in _compared(f"The error of {quote(name)}", old.years, errors, new.years, later)
-                    if "revised" in one
-                )
+def changed_data(old: StockData, new: StockData) -> Iterator[Finding]:
+    """Find how the data differ."""
+    yield from _changes("catch", "", _by_year(old, old.catch), _by_year(new, new.catch))
+    old_indices = {index.name: index for index in old.indices}
+    new_indices = {index.name: index for index in new.indices}
+    for name in old_indices | new_indices:
+        if name not in old_indices:
+            yield note("index_added", name)
+        elif name not in new_indices:
+            yield note("index_dropped", name)
         else:
-            fate = "is new" if name in after else "was dropped, with the revised data"
-            yield f"The index {quote(name)} {fate}."
-    if (last := min(old.years[-1], new.years[-1])) >= max(old.years[0], new.years[0]):
-        cut = [until(data, int(last)) for data in (old, new)]
-        for what, field in (("data at age", "age"), ("lengths", "lengths")):
-            if (
-                len(
-                    {
-                        digest(StockData(one.years[:1], one.years[:1], **{field: getattr(one, field)}))
-                        for one in cut
-                    }
-                )
-                > 1
-            ):
-                yield f"The {what} up to {last} differ."
+            before = old_indices[name]
+            after = new_indices[name]
+            yield from _changes("index", name, _by_year(old, before.values), _by_year(new, after.values))
+            if before.se is not None and after.se is not None:
+                yield from _revisions("error", name, _by_year(old, before.se), _by_year(new, after.se))
+
+    last_shared = int(min(old.years[-1], new.years[-1]))
+    if last_shared >= max(old.years[0], new.years[0]):
+        for kind in ("age", "lengths"):
+            if _digest_of(until(old, last_shared), kind) != _digest_of(until(new, last_shared), kind):
+                yield note("samples_differ", kind, last_year=last_shared)
     if old.limits != new.limits:
-        listed = (
-            "; ".join(f"{catch:,.6g} in {year}" for year, catch in data.limits.items()) or "none"
-            for data in (old, new)
+        yield note("limits_differ", old=_plain(old), new=_plain(new))
+
+
+def _plain(data: StockData) -> ByYear:
+    return {int(year): catch for year, catch in data.limits.items()}
+
+
+def _by_year(data: StockData, values: Array) -> ByYear:
+    return {int(year): value for year, value in zip(data.years, values, strict=True) if not np.isnan(value)}
+
+
+def _revisions(series: str, name: str, old: ByYear, new: ByYear) -> Iterator[Finding]:
+    years = [year for year in old if year in new and not np.isclose(old[year], new[year], rtol=1e-9, atol=0)]
+    if years:
+        most = max(years, key=lambda year: abs(new[year] - old[year]))
+        yield note(
+            "series_revised", name, series=series, years=years, most_in=most, old=old[most], new=new[most]
         )
-        yield "The catches already set were {}, and are {}.".format(*listed)
 
 
-def _flat(table: dict[str, Any], path: str = "") -> Iterator[tuple[str, Any]]:
+def _changes(series: str, name: str, old: ByYear, new: ByYear) -> Iterator[Finding]:
+    yield from _revisions(series, name, old, new)
+    added = sorted(new.keys() - old.keys())
+    if added:
+        yield note("years_added", name, series=series, years=added)
+    dropped = sorted(old.keys() - new.keys())
+    if dropped:
+        yield note("years_dropped", name, series=series, years=dropped)
+
+
+def _digest_of(data: StockData, kind: str) -> str:
+    """Hash only the data at age, or only the lengths."""
+    return digest(StockData(data.years[:1], data.years[:1], **{kind: getattr(data, kind)}))
+
+
+def changed_settings(old: AssessmentResult, new: AssessmentResult) -> Iterator[Finding]:
+    """Find how the priors, the settings and the rule differ. Of another model or rule, only its name."""
+    before = dict(_by_stage(old.procedure | data_settings(old)))
+    after = dict(_by_stage(new.procedure | data_settings(new)))
+    swapped = [
+        stage for stage in ("model", "rule") if before.get((stage, "name")) != after.get((stage, "name"))
+    ]
+    for key in before | after:
+        stage, name = key
+        if before.get(key) != after.get(key) and (name == "name" or stage not in swapped):
+            yield note("setting_changed", name, stage=stage, old=before.get(key), new=after.get(key))
+
+
+def _by_stage(table: Table, stage: str = "") -> Iterator[tuple[tuple[str, str], Any]]:
+    """Give each setting with the name of the innermost table that holds it."""
     for name, value in table.items():
         if isinstance(value, dict):
-            yield from _flat(value, "the prior on " if name == "priors" else f"the {name}'s ")
+            yield from _by_stage(value, name)
         else:
-            yield (path or "the setting ") + name, value
-
-
-def changed_settings(old: xr.DataTree, new: xr.DataTree) -> Iterator[str]:
-    """Say how the priors, the settings and the rule differ. Of another model or rule, only its name."""
-    before, after = (
-        dict(_flat(json.loads(result.attrs["procedure"]) | data_settings(result))) for result in (old, new)
-    )
-    swapped = tuple(
-        name[:-4] for name in ("the model's name", "the rule's name") if before.get(name) != after.get(name)
-    )
-    for name in before | after:
-        if before.get(name) != after.get(name) and (name.endswith(" name") or not name.startswith(swapped)):
-            yield f"T{name[1:]} was {before.get(name, 'not set')}, and is {after.get(name, 'not set')}."
+            yield (stage, name), value

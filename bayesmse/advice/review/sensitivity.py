@@ -1,19 +1,33 @@
 """How much of the advice is the prior."""
 
+import itertools
+import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
 
 from bayesmse.advice.procedure import Procedure
+from bayesmse.advice.result.reopen import Assessed, reopen
+from bayesmse.advice.result.warn import warn_of
+from bayesmse.advice.review.variants import Row, Trials
 from bayesmse.advice.review.variations import SHIFTS, WIDTHS, Variations
+from bayesmse.checks.influence import FEWEST_DRAWS, power_scaling, variance_share
+from bayesmse.findings import at_level, failure, with_source
 from bayesmse.inference.assessment import Progress
+from bayesmse.priors.prior import stated_draws
+from bayesmse.priors.shift import brief
 from bayesmse.settings import configure
-
-if TYPE_CHECKING:
-    import xarray as xr
+from bayesmse.store.components import describe
+from bayesmse.store.groups import as_group
+from bayesmse.store.result import AssessmentResult, SensitivityResult
+from bayesmse.store.tree import from_tree, to_tree
+from bayesmse.threads import one_thread
 
 
 def sensitivity(
-    result: "xr.DataTree",
+    result: xr.DataTree,
     parameters: Sequence[str] | None = None,
     *,
     shifts: Sequence[float] = SHIFTS,
@@ -22,7 +36,7 @@ def sensitivity(
     prior_sets: Sequence[str] = (),
     procedure: Procedure | None = None,
     progress: Progress | None = None,
-) -> "xr.DataTree":
+) -> xr.DataTree:
     """Find how an assessment's first-year OFL, ABC and status depend on its priors.
 
     DCAC and DB-SRA keep the assessment's own random numbers. Other models' draws are reweighted, and the
@@ -68,14 +82,114 @@ def sensitivity(
     >>> variants["abc_change"].round(1).tolist()
     [0.0, -0.2]
     """
-    import warnings
-
-    from bayesmse.advice.review.sensitivity_tree import sensitivity_tree
-
     names = {"parameters": parameters, "grid": grid, "prior_sets": prior_sets}
     wanted = {key: [value] if isinstance(value, str) else value for key, value in names.items()}
     variations = configure(Variations, wanted | {"shifts": shifts, "widths": widths}, "sensitivity")
-    tree = sensitivity_tree(result, variations, procedure, progress)
-    if tree.attrs["warning"]:
-        warnings.warn(tree.attrs["warning"], stacklevel=2)
-    return tree
+    found = sensitivity_result(from_tree(result, AssessmentResult), variations, procedure, progress)
+    warn_of(found)
+    return to_tree(found)
+
+
+@one_thread()
+def sensitivity_result(
+    result: AssessmentResult, variations: Variations, procedure: Procedure | None, progress: Progress | None
+) -> SensitivityResult:
+    """Do the work of `sensitivity`."""
+    stock = reopen(result, procedure)
+    names = variations.chosen(stock.data, stock.procedure)
+    trials = Trials(stock)
+    groups = {"variants": as_group(_variant_rows(trials, names, variations, progress or _silently))}
+    priors = _prior_rows(result, stock)
+    if priors:
+        groups["priors"] = as_group(priors)
+
+    findings = with_source(at_level(result.findings, "failure", "doubt"), "The assessment itself")
+    findings += at_level(result.findings, "caution")
+    if trials.unconverged:
+        findings.append(failure("variants_unconverged", variants=trials.unconverged))
+    risk = float(result.table("advice")["p_overfishing"][0])
+    return SensitivityResult(
+        seed=result.seed,
+        groups=groups,
+        findings=tuple(findings),
+        data=result.data,
+        model=result.model,
+        method=result.method,
+        procedure=result.procedure,
+        horizon=result.horizon,
+        variations=describe(variations),
+        year=stock.first_year,
+        advised=result.labels[1],
+        risk=math.nan if result.record.basis == "earlier" else risk,
+    )
+
+
+def _silently(stage: str, done: float | None) -> None:
+    pass
+
+
+def _variant_rows(trials: Trials, names: list[str], variations: Variations, progress: Progress) -> list[Row]:
+    rows = [trials.base]
+    widths = sorted(set(variations.widths) - {1})
+    for done, name in enumerate(names):
+        progress("Varying each prior", done / len(names))
+        rows += trials.one_at_a_time(name, variations.shifts_of(name), widths)
+
+    pair = _most_influential(rows) if variations.grid is None else variations.grid
+    if len(pair) == 2 and set(variations.shifts) - {1}:
+        first, second = pair
+        cells = list(
+            itertools.product([1.0, *variations.shifts_of(first)], [1.0, *variations.shifts_of(second)])
+        )
+        grid = []
+        for done, (first_shift, second_shift) in enumerate(cells):
+            progress("Varying two together", done / len(cells))
+            grid.append(trials.together(first, first_shift, second, second_shift))
+        rows += sorted(grid, key=lambda row: (row["shift"], row["second_shift"]))
+
+    for done, name in enumerate(variations.prior_sets):
+        progress("Trying prior sets", done / len(variations.prior_sets))
+        rows.append(trials.prior_set(name))
+    return rows
+
+
+def _most_influential(rows: list[Row]) -> tuple[str, ...]:
+    reach: dict[str, float] = {}
+    for row in rows:
+        if row["kind"] == "shift" and math.isfinite(row["ofl"]):
+            moved = abs(row["abc_change"] if math.isfinite(row["abc_change"]) else row["ofl_change"])
+            reach[row["parameter"]] = max(reach.get(row["parameter"], 0.0), moved)
+    return tuple(sorted(reach, key=lambda name: -reach[name])[:2])
+
+
+def _prior_rows(result: AssessmentResult, stock: Assessed) -> list[Row]:
+    """Describe every prior of the model, whether or not it was varied."""
+    fit = replace(stock.fit, draws=stated_draws(stock.fit.draws))
+    likelihoods = result.draws("log_likelihood")
+    # No study of this stock can reduce the model's error, which would hide what the others are worth.
+    ofl = stock.fit.draws["ofl"] / stock.fit.draws.get("ofl_error", 1)
+    usable = ofl > 0
+    enough = usable.sum() >= FEWEST_DRAWS and np.ptp(ofl[usable]) > 0
+    scaled = {}
+    if enough and likelihoods and not all(prior.fixed for prior in fit.priors.values()):
+        log_likelihood = np.hstack([rows.reshape(len(ofl), -1) for rows in likelihoods.values()]).sum(axis=1)
+        scaled = power_scaling(fit, ofl, log_likelihood, stock.assessment.model.unlearned(fit.priors))
+    rows = []
+    for name, prior in fit.priors.items():
+        share = share_mcse = math.nan
+        if enough and not prior.fixed and name != "ofl_error" and name in fit.draws and fit.draws[name].size:
+            share, share_mcse = variance_share(fit.draws[name][usable], np.log(ofl[usable]))
+        rows.append(
+            {
+                "parameter": name,
+                "prior": brief(prior),
+                "source": prior.source,
+                "fixed": int(prior.fixed),
+                "prior_median": prior.median,
+                "posterior_median": float(np.median(fit.draws.get(name, math.nan))),
+                "share": share,
+                "share_mcse": share_mcse,
+                **scaled.get(name, {}),
+            }
+        )
+    return rows

@@ -1,5 +1,6 @@
 """Which changes to the priors may be asked for, checked before any long work."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +13,8 @@ from bayesmse.priors.quantities import QUANTITIES
 from bayesmse.priors.sets import read_prior_set
 from bayesmse.settings import settings
 
-SHIFTS, WIDTHS = (0.67, 0.8, 1.25, 1.5), (0.5, 2.0)
+SHIFTS = (0.67, 0.8, 1.25, 1.5)
+WIDTHS = (0.5, 2.0)
 _USUAL: tuple[str, ...] = ("m", "fmsy_m", "depletion")
 _ALWAYS: tuple[str, ...] = (
     "ofl_error",
@@ -20,8 +22,10 @@ _ALWAYS: tuple[str, ...] = (
     "asymptotic_length",
     "growth_rate",
     "maturity_length",
+    "length_cv",
+    "dome",
+    "flat_top",
 )
-_ALWAYS += ("length_cv", "dome", "flat_top")
 # What sets productivity, scale and depletion in the models that lack one of the usual three.
 _INSTEAD = (
     "r",
@@ -47,6 +51,14 @@ class Variations:
     widths: Factors = WIDTHS
     grid: tuple[str, ...] | None = None
     prior_sets: Annotated[tuple[str, ...], Field(max_length=50)] = ()
+
+    def shifts_of(self, name: str) -> list[float]:
+        """Return a prior's shifts, the smallest first, so that a refit can serve the larger ones."""
+        shifts = sorted(set(self.shifts) - {1}, key=lambda shift: abs(math.log(shift)))
+        # Lengths are known far better than rates, and 5% of L∞ does as much as 50% of M.
+        if name.startswith("asymptotic_length") and self.shifts == SHIFTS:
+            return [round(shift**0.12, 3) for shift in shifts]
+        return shifts
 
     def chosen(self, data: StockData, procedure: Procedure) -> list[str]:
         """Name the priors to vary, and refuse what cannot work."""

@@ -1,0 +1,14 @@
+"""What any kind of fit adds to a result."""
+
+from typing import NamedTuple
+
+import xarray as xr
+
+from bayesmse.findings import Finding
+
+
+class Evidence(NamedTuple):
+    """A fit's draws and diagnostics as groups, and what was found in checking it."""
+
+    groups: dict[str, xr.Dataset]
+    findings: list[Finding]
