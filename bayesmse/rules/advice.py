@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
+from bayesmse.findings import Finding
 from bayesmse.population.forecast import Forecast
 
 
@@ -73,11 +74,23 @@ class BaseRule:
     @property
     def takes_quantile(self) -> bool:
         """Whether the buffer is the spread of `draws_of_ofl`, so that without one there is none."""
-        return getattr(self, "form", None) in ("record", "posterior")
+        return False
+
+    @property
+    def allows_for_revision(self) -> bool:
+        """Whether the buffer takes in the revision to expect of the assessment, where that is known."""
+        return False
 
     def draws_of_ofl(self, forecast: Forecast) -> Array:
         """Return the draws of the OFL that the rule starts from."""
         return forecast.ofl
+
+    def for_point_estimates(self, sigma: float, revised_sigma: float) -> Self:
+        """Return the rule for an estimate without draws, which stands in for draws of log-scale SD ``sigma``.
+
+        ``revised_sigma`` is the spread that the allowance for revision would give it in any case.
+        """
+        return self
 
     def as_published(self) -> Self:
         """Return the rule without any allowance for revision that it makes by default."""
@@ -85,6 +98,7 @@ class BaseRule:
 
     @property
     def needs_hindsight(self) -> bool:
+        """Whether the rule takes its σ from the model's errors in hindsight."""
         return False
 
     @property
@@ -117,7 +131,7 @@ class BaseRule:
         """The most that the years' risks under one constant ABC may average."""
         return 0.5
 
-    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+    def cautions(self, forecast: Forecast, data: StockData) -> list[Finding]:
         """Say what a user should know about this rule on this stock, in the first year of advice."""
         return []
 
@@ -127,15 +141,22 @@ _PLAIN = BaseRule()
 
 def traits(rule: object) -> BaseRule:
     """Return what a rule says of itself, or the defaults for a plain function."""
-    return rule if isinstance(rule, BaseRule) else _PLAIN
+    if isinstance(rule, BaseRule):
+        return rule
+    return _PLAIN
 
 
 def needs(rule: object) -> frozenset[str] | None:
     """Return what a rule takes from an assessment, or None for a user's rule with no attribute ``needs``."""
     stated = getattr(rule, "needs", None)
-    return None if stated is None else frozenset(stated)
+    if stated is None:
+        return None
+    return frozenset(stated)
 
 
 def last_catch(data: StockData) -> float:
     """Return the latest catch that is known, or NaN if none is."""
-    return next((float(catch) for catch in data.catch[::-1] if not math.isnan(catch)), math.nan)
+    for catch in data.catch[::-1]:
+        if not math.isnan(catch):
+            return float(catch)
+    return math.nan

@@ -4,13 +4,16 @@ from typing import Any
 
 from bayesmse.rules.advice import BaseRule
 from bayesmse.rules.catch_only import ORCS, CatchStatistic, Restrepo
-from bayesmse.rules.fishing_mortality import ICES, FractionOfF, NoLimit, NorthPacific, Ramp
+from bayesmse.rules.fishing_mortality import FractionOfF, NoLimit
+from bayesmse.rules.ices import ICES
 from bayesmse.rules.index_alarm import IndexAlarm
 from bayesmse.rules.index_ices import CHR, RB, RFB
 from bayesmse.rules.index_trend import Islope, Ismooth, Itarget
+from bayesmse.rules.north_pacific import NorthPacific
 from bayesmse.rules.pacific import Pacific
 from bayesmse.rules.precautionary import Precautionary
 from bayesmse.rules.pstar import MidAtlantic2011, MidAtlantic2020, PStar
+from bayesmse.rules.ramp import Ramp
 from bayesmse.rules.tac import SmoothedTAC
 
 _RULES: list[type[BaseRule]] = [

@@ -10,20 +10,25 @@ import numpy as np
 from bayesmse.arrays import Array, quantile
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding, caution
 from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import Advice, BaseRule
 from bayesmse.rules.pstar import above_half, lognormal_buffer, sigma_from_cv
 from bayesmse.settings import Fraction, NonNegative, OpenFraction, Positive, settings
-from bayesmse.wording.phrases import spans
+from bayesmse.wording.options import setting
 
 Status = Literal["under", "full", "over"]
-_STATUSES = ("over", "full", "under")
+_WORST_TO_BEST: tuple[Status, ...] = ("over", "full", "under")
+_ORCS_MULTIPLIERS = {"under": 2.0, "full": 1.0, "over": 0.5}
+_RESTREPO_MULTIPLIERS = {"under": 0.75, "full": 0.5, "over": 0.25}
 # Berkson et al.'s (2011) three options, by risk.
 _BUFFERS = {"low": (0.9, 0.8, 0.7), "moderate": (0.8, 0.65, 0.5), "high": (0.7, 0.5, 0.3)}
 
 
 @settings
 class CatchOnly(BaseRule):
+    """A rule on the catches alone."""
+
     pstar: OpenFraction = 0.5
     cv: Positive = 1.0
     last_year: int | None = None
@@ -31,33 +36,42 @@ class CatchOnly(BaseRule):
     needs = frozenset()
     reads_catches = True
 
-    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
-        unknown = data.years[np.isnan(data.catch)]
-        left_out = [f"The catch of {spans(unknown)} is unknown, and is left out."] if len(unknown) else []
-        return above_half(self.pstar) + left_out
+    def cautions(self, forecast: Forecast, data: StockData) -> list[Finding]:
+        cautions = above_half(self.pstar)
+        unknown_years = data.years[np.isnan(data.catch)]
+        if len(unknown_years) > 0:
+            cautions.append(caution("rule_skips_unknown_catch", years=unknown_years))
+        return cautions
 
     def _catches(self, data: StockData) -> Array:
-        catches = data.catch if self.last_year is None else data.catch[data.years <= self.last_year]
-        catches = catches[~np.isnan(catches)]
-        if not len(catches):
+        used = ~np.isnan(data.catch)
+        if self.last_year is not None:
+            used &= data.years <= self.last_year
+        if not used.any():
             raise InputError(f"last_year={self.last_year} is before the first catch.")
-        return catches
+        return data.catch[used]
 
     def _advise(self, catch: float, branch: str, ofl: float = np.nan) -> Advice:
-        return Advice(
-            catch * lognormal_buffer(self.pstar, sigma_from_cv(self.cv)), self.pstar, branch, ofl=ofl
-        )
+        buffer = lognormal_buffer(self.pstar, sigma_from_cv(self.cv))
+        return Advice(catch * buffer, self.pstar, branch, ofl=ofl)
 
 
-def _level(
-    status: Status | None, data: StockData, measure: str, limits: tuple[float, float], optimism: int
-) -> int:
-    """Return 0, 1 or 2 for an over-, fully or underexploited stock."""
-    if status is not None:
-        return _STATUSES.index(status)
+def _judged_status(
+    data: StockData, measure: str, full_from: float, under_from: float, optimism: int
+) -> Status:
+    """Class a stock by the data's measure of its status, and then move it up by ``optimism`` classes."""
     if measure not in data.status:
-        raise InputError("the rule needs the stock's status: give status=under, status=full or status=over.")
-    return min(max(sum(data.status[measure] >= limit for limit in limits) + optimism, 0), 2)
+        raise InputError(
+            f"the rule needs the stock's status: give {setting('status', 'under')}, or full or over."
+        )
+    level = data.status[measure]
+    status: Status = "over"
+    if level >= under_from:
+        status = "under"
+    elif level >= full_from:
+        status = "full"
+    rank = _WORST_TO_BEST.index(status) + optimism
+    return _WORST_TO_BEST[min(max(rank, 0), 2)]
 
 
 @settings
@@ -88,7 +102,8 @@ class CatchStatistic(CatchOnly):
     quantile: Fraction = 0.5
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        return self._advise(self.multiplier * quantile(self._catches(data), self.quantile), "catch statistic")
+        statistic = quantile(self._catches(data), self.quantile)
+        return self._advise(self.multiplier * statistic, "catch statistic")
 
 
 @settings
@@ -130,9 +145,14 @@ class ORCS(CatchOnly):
     optimism: int = 0
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        level = _level(self.status, data, "depletion", (0.19, 0.65), self.optimism)
-        ofl = (0.5, 1, 2)[level] * quantile(self._catches(data), self.quantile)
-        return self._advise(_BUFFERS[self.risk][self.buffer - 1] * ofl, _STATUSES[level], ofl)
+        status = self.status
+        if status is None:
+            status = _judged_status(
+                data, "depletion", full_from=0.19, under_from=0.65, optimism=self.optimism
+            )
+        ofl = _ORCS_MULTIPLIERS[status] * quantile(self._catches(data), self.quantile)
+        buffer = _BUFFERS[self.risk][self.buffer - 1]
+        return self._advise(buffer * ofl, status, ofl)
 
 
 @settings
@@ -169,16 +189,20 @@ class Restrepo(CatchOnly):
     optimism: int = 0
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        level, catches = _level(self.status, data, "b_bmsy", (0.5, 1), self.optimism), self._catches(data)
+        status = self.status
+        if status is None:
+            status = _judged_status(data, "b_bmsy", full_from=0.5, under_from=1, optimism=self.optimism)
+        catches = self._catches(data)
         statistic = quantile(catches) if self.statistic == "median" else _stable_catch(catches)
-        return self._advise(0.25 * (level + 1) * statistic, _STATUSES[level])
+        return self._advise(_RESTREPO_MULTIPLIERS[status] * statistic, status)
 
 
 def _stable_catch(catches: Array) -> float:
     if len(catches) <= 5:
         return float(catches.mean())
     windows = np.lib.stride_tricks.sliding_window_view(catches, 5)
-    mean, sd = windows.mean(axis=1), windows.std(axis=1, ddof=1)
+    mean = windows.mean(axis=1)
+    sd = windows.std(axis=1, ddof=1)
     for percent in range(5, 35, 5):
         stable = np.flatnonzero((sd <= percent / 100 * mean) & (mean > 0))
         if len(stable):

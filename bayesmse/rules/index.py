@@ -8,9 +8,11 @@ import numpy as np
 from bayesmse.arrays import Array
 from bayesmse.data.stock import Index, StockData
 from bayesmse.errors import InputError, unknown
+from bayesmse.findings import Finding, caution
 from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import Advice, BaseRule
 from bayesmse.settings import NonNegative, settings
+from bayesmse.wording.options import setting
 
 LONGEST_DELAY = 2  # years by which a series may trail the others and still count as going on
 _UNLIKE = 3  # ratio of indices' means beyond which they are probably in different units
@@ -39,6 +41,9 @@ class Series(NamedTuple):
         """Return the last ``count`` calendar years, up to the latest value."""
         return self.between(self.years[-1] - count + 1, np.inf)
 
+    def mean(self) -> float:
+        return float(self.values.mean())
+
     def log_slope(self) -> float:
         """Return the yearly slope of the log, by least squares."""
         centred = self.years - self.years.mean()
@@ -64,7 +69,6 @@ def chosen_indices(data: StockData, name: str | None) -> list[Index]:
 class IndexRule(BaseRule):
     """A rule that needs an index and no assessment."""
 
-    name: ClassVar[str]
     needs: ClassVar[frozenset[str]] = frozenset()
     reads_indices: ClassVar[bool] = True
     _fewest: ClassVar[int] = 5  # values of the index
@@ -77,11 +81,7 @@ class IndexRule(BaseRule):
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
         index = self._series(data)
         if len(index.years) < self._fewest:
-            raise Uninformative(
-                f"{self.name} needs an index for at least {self._fewest} years, and has {len(index.years)}."
-                + " A year counts only if every index has it: set index=NAME or partial=true."
-                * (len(self._indices(data)) > 1 and not self.partial)
-            )
+            raise self._too_few_years(index, data)
         if index.years[-1] < catches(data).years[-1] - LONGEST_DELAY:
             return self._held(data, f"the index ends in {index.years[-1]}")
         return self._advise(index, data)
@@ -89,9 +89,19 @@ class IndexRule(BaseRule):
     def _advise(self, index: Series, data: StockData) -> Advice:
         raise NotImplementedError
 
+    def _too_few_years(self, index: Series, data: StockData) -> Uninformative:
+        message = f"{self.name} needs an index for at least {self._fewest} years, and has {len(index.years)}."
+        if len(self._indices(data)) > 1 and not self.partial:
+            message += (
+                f" A year counts only if every index has it: give {setting('index', 'NAME')} or "
+                f"{setting('partial', True)}."
+            )
+        return Uninformative(message)
+
     def _held(self, data: StockData, cause: str) -> Advice:
         """Keep the advice in force, as an old trend must not be applied again and again."""
-        if (previous := self._previous(data)) is None:
+        previous = self._previous(data)
+        if previous is None:
             raise Uninformative(f"{self.name} cannot advise, as {cause}.")
         return Advice(previous, branch="held: no recent data")
 
@@ -121,25 +131,21 @@ class IndexRule(BaseRule):
             if self.rescale:
                 values = values * (present.sum(axis=1) / values.sum(axis=1))[:, None]
             mean = values.sum(axis=0) / present.sum(axis=0)
-        years = data.years[0] + np.arange(len(mean))
-        return Series.of(years, mean if self.partial else np.where(present.all(axis=0), mean, np.nan))
+        if not self.partial:
+            mean[~present.all(axis=0)] = np.nan
+        return Series.of(data.years[0] + np.arange(len(mean)), mean)
 
-    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
-        used, last = self._indices(data), self._series(data).years[-1]
-        cautions = [f"{self.name} estimates no OFL or status, so the risk of its advice is not known."]
-        if len(used) < len(chosen_indices(data, self.index)) or len(used) > 1:
-            names = ", ".join(index.name for index in used)
-            cautions.append(
-                f"The rule's index is the mean of those that go on ({names}); index=NAME picks one."
-            )
+    def cautions(self, forecast: Forecast, data: StockData) -> list[Finding]:
+        cautions = [caution("index_rule_risk_unknown", rule=self.name)]
+        used = self._indices(data)
+        if len(chosen_indices(data, self.index)) > 1:
+            cautions.append(caution("index_rule_averages", indices=[index.name for index in used]))
         means = [np.nanmean(index.values) for index in used]
         if not self.rescale and max(means) > _UNLIKE * min(means):
-            cautions.append(
-                f"One index is {max(means) / min(means):,.0f} times another, and so outweighs it. If their "
-                "units differ, set rescale=true."
-            )
-        if last < data.years[-1]:
-            cautions.append(f"The rule's index ends in {last}, before the rest of the data.")
+            cautions.append(caution("index_rule_unlike_units", ratio=max(means) / min(means)))
+        last_year = self._series(data).years[-1]
+        if last_year < data.years[-1]:
+            cautions.append(caution("index_rule_ends_early", year=last_year))
         return cautions
 
 
@@ -150,7 +156,9 @@ class AnchoredRule(IndexRule):
     last_year: int | None = None
 
     def adopted(self, last_year: int) -> Self:
-        return self if self.last_year is not None else replace(self, last_year=last_year)
+        if self.last_year is not None:
+            return self
+        return replace(self, last_year=last_year)
 
     def _history(self, series: Series) -> Series:
         if self.last_year is None:
@@ -161,9 +169,8 @@ class AnchoredRule(IndexRule):
             )
         return series.between(-np.inf, self.last_year)
 
-    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
-        moving = (
-            "The rule's reference levels come from all the data, as at its first use. In later years set "
-            f"last_year={data.years[-1]}, or they will follow the stock down."
-        )
-        return super().cautions(forecast, data) + [moving] * (self.last_year is None)
+    def cautions(self, forecast: Forecast, data: StockData) -> list[Finding]:
+        cautions = super().cautions(forecast, data)
+        if self.last_year is None:
+            cautions.append(caution("index_rule_not_anchored", last_year=data.years[-1]))
+        return cautions

@@ -50,9 +50,11 @@ class IndexAlarm(BaseRule):
     divisor_excess: Annotated[int, Field(ge=0)] = 0
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        end = max(forecast.year - self.delay - int(data.years[0]) + 1, 0)
-        window = chosen_indices(data, self.index)[0].values[max(end - self.earlier_years - 1, 0) : end]
-        values = [value for value in window.tolist() if not math.isnan(value)]
+        index = chosen_indices(data, self.index)[0]
+        latest_year = forecast.year - self.delay
+        stop = max(latest_year - int(data.years[0]) + 1, 0)
+        start = max(stop - self.earlier_years - 1, 0)
+        values = [value for value in index.values[start:stop].tolist() if not math.isnan(value)]
         if not values:
             return Advice(None, branch="no index")
         mean = sum(values) / (len(values) + self.divisor_excess)

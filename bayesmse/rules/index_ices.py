@@ -6,17 +6,21 @@ import numpy as np
 
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding, caution
 from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import Advice
 from bayesmse.rules.index import LONGEST_DELAY, AnchoredRule, Series, Uninformative, catches
 from bayesmse.settings import Positive, settings
 
 _TRIGGER = 1.4  # times the lowest index
-_LARGEST_FALL, _LARGEST_RISE = 0.7, 1.2
+_LARGEST_FALL = 0.7
+_LARGEST_RISE = 1.2
 
 
 @settings
 class Category3(AnchoredRule):
+    """A rule with ICES's biomass safeguard and stability clause."""
+
     advice_years: ClassVar[int | None] = 2
     _fewest: ClassVar[int] = 2
 
@@ -25,7 +29,9 @@ class Category3(AnchoredRule):
 
     def _in_force(self, data: StockData) -> float:
         previous = self._previous(data)
-        return float(catches(data).recent(3).values.mean()) if previous is None else previous
+        if previous is None:
+            return catches(data).recent(3).mean()
+        return previous
 
     def _by_trend(self, index: Series, data: StockData) -> float:
         """Return A × r. The windows are calendar years: a missing year pulls in no earlier one."""
@@ -36,28 +42,25 @@ class Category3(AnchoredRule):
                 f"{self.name} needs an index that spans at least 5 years, with a value in "
                 f"{last - 4}–{last - 2}."
             )
-        return self._in_force(data) * float(index.recent(2).values.mean() / earlier.mean())
+        return self._in_force(data) * float(index.recent(2).mean() / earlier.mean())
 
     def _safeguarded(self, catch: float, index: Series, data: StockData) -> Advice:
         """Apply b below the trigger, and the stability clause above it."""
         trigger = self.trigger or _TRIGGER * self._history(index).values.min()
-        level, previous = float(index.values[-1] / trigger), self._in_force(data)
+        level = float(index.values[-1] / trigger)
         if level < 1:
             return Advice(catch * level, branch="below the trigger", indicator=level, flag=True)
+        previous = self._in_force(data)
         held = min(max(catch, _LARGEST_FALL * previous), _LARGEST_RISE * previous)
-        return Advice(
-            held, branch="above the trigger" if held == catch else "change limited", indicator=level
-        )
+        branch = "above the trigger" if held == catch else "change limited"
+        return Advice(held, branch=branch, indicator=level)
 
-    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+    def cautions(self, forecast: Forecast, data: StockData) -> list[Finding]:
         cautions = super().cautions(forecast, data)
         if self._previous(data) is None:
-            cautions.append(
-                "No earlier advice is given, so the mean of the last three catches stands for it. Give it "
-                "with --limit YEAR=CATCH or previous=CATCH."
-            )
-        years = "one year" if self.advice_years == 1 else f"{self.advice_years} years"
-        return [*cautions, f"ICES lets this advice stand for {years}; then apply the rule to the new data."]
+            cautions.append(caution("ices_without_earlier_advice"))
+        cautions.append(caution("ices_advice_stands", years=self.advice_years))
+        return cautions
 
 
 @settings
@@ -96,11 +99,14 @@ class RB(Category3):
     name: ClassVar[str] = "rb"
 
     def _advise(self, index: Series, data: StockData) -> Advice:
-        return self._safeguarded(self._by_trend(index, data) * (self.multiplier or 0.5), index, data)
+        multiplier = self.multiplier or 0.5
+        return self._safeguarded(self._by_trend(index, data) * multiplier, index, data)
 
 
 @settings
 class WithLengths(Category3):
+    """A rule that reads fishing pressure from the catch's mean length."""
+
     _growth_rates: ClassVar[tuple[float, float]]  # for which ICES uses the rule
 
     reference_length: Positive | None = None
@@ -112,7 +118,7 @@ class WithLengths(Category3):
     def __post_init__(self) -> None:
         if self.natural_mortality and not self.growth_rate:
             raise ValueError("natural_mortality enters as M/k, so it needs growth_rate")
-        if (self.capture_length or 0) >= (self.asymptotic_length or np.inf):
+        if self.capture_length and self.asymptotic_length and self.capture_length >= self.asymptotic_length:
             raise ValueError("capture_length must be below asymptotic_length")
 
     def _length_ratio(self, data: StockData) -> Series:
@@ -123,27 +129,37 @@ class WithLengths(Category3):
                 "frequencies. Give a column mean_length or, for a simulated stock with growth, Monitoring's "
                 "length_se. A stock made from an assessment has none. Without mean lengths, use rb."
             )
-        reference = self.reference_length
-        if reference is None:
-            if self.capture_length is None or self.asymptotic_length is None:
-                raise InputError(
-                    f"{self.name} needs reference_length, or capture_length and asymptotic_length."
-                )
-            theta = (self.growth_rate or 0) / self.natural_mortality if self.natural_mortality else 2 / 3
-            reference = (theta * self.asymptotic_length + 2 * self.capture_length) / (theta + 2)
+        reference = self._reference_length()
         ratio = Series.of(data.years, data.mean_length / reference)
-        if not 1 / 4 < (usual := float(ratio.values.mean())) < 4:
+        if not 1 / 4 < ratio.mean() < 4:
             raise InputError(
-                f"the mean lengths, about {usual * reference:.3g}, are far from the reference length of "
-                f"{reference:.3g}. Give both in one unit."
+                f"the mean lengths, about {ratio.mean() * reference:.3g}, are far from the reference length "
+                f"of {reference:.3g}. Give both in one unit."
             )
         return ratio
 
-    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
-        cautions, (low, high) = super().cautions(forecast, data), self._growth_rates
-        if self.growth_rate and not low <= self.growth_rate <= high:
+    def _reference_length(self) -> float:
+        if self.reference_length is not None:
+            return self.reference_length
+        if self.capture_length is None or self.asymptotic_length is None:
+            raise InputError(f"{self.name} needs reference_length, or capture_length and asymptotic_length.")
+        k_over_m = 2 / 3
+        if self.growth_rate and self.natural_mortality:
+            k_over_m = self.growth_rate / self.natural_mortality
+        return (k_over_m * self.asymptotic_length + 2 * self.capture_length) / (k_over_m + 2)
+
+    def cautions(self, forecast: Forecast, data: StockData) -> list[Finding]:
+        cautions = super().cautions(forecast, data)
+        slowest, fastest = self._growth_rates
+        if self.growth_rate and not slowest <= self.growth_rate <= fastest:
             cautions.append(
-                f"ICES uses {self.name} for k from {low:g} to {high:g}, not {self.growth_rate:g}."
+                caution(
+                    "ices_growth_rate_outside",
+                    rule=self.name,
+                    growth_rate=self.growth_rate,
+                    slowest=slowest,
+                    fastest=fastest,
+                )
             )
         return cautions
 
@@ -183,12 +199,18 @@ class RFB(WithLengths):
 
     def _advise(self, index: Series, data: StockData) -> Advice:
         f = self._length_ratio(data)
-        if not (self.multiplier or self.growth_rate):
-            raise InputError("rfb needs growth_rate, the von Bertalanffy k, to choose its multiplier.")
+        multiplier = self._multiplier()
         if f.years[-1] < catches(data).years[-1] - LONGEST_DELAY:
             return self._held(data, f"the mean lengths end in {f.years[-1]}")
-        multiplier = self.multiplier or (0.95 if (self.growth_rate or 0) < 0.2 else 0.9)
-        return self._safeguarded(self._by_trend(index, data) * float(f.values[-1]) * multiplier, index, data)
+        catch = self._by_trend(index, data) * float(f.values[-1]) * multiplier
+        return self._safeguarded(catch, index, data)
+
+    def _multiplier(self) -> float:
+        if self.multiplier is not None:
+            return self.multiplier
+        if self.growth_rate is None:
+            raise InputError("rfb needs growth_rate, the von Bertalanffy k, to choose its multiplier.")
+        return 0.95 if self.growth_rate < 0.2 else 0.9
 
 
 @settings
@@ -228,18 +250,19 @@ class CHR(WithLengths):
 
     def _advise(self, index: Series, data: StockData) -> Advice:
         rate = self.harvest_rate or self._target(index, data)
-        return self._safeguarded(float(index.values[-1]) * rate * (self.multiplier or 0.5), index, data)
+        multiplier = self.multiplier or 0.5
+        return self._safeguarded(float(index.values[-1]) * rate * multiplier, index, data)
 
     def _target(self, index: Series, data: StockData) -> float:
-        f, catch = self._history(self._length_ratio(data)), catches(data)
-        years = np.intersect1d(
-            np.intersect1d(f.years[f.values > 1], index.years), catch.years[catch.values > 0]
-        )
+        f = self._history(self._length_ratio(data))
+        catch = catches(data)
+        lightly_fished = f.years[f.values > 1]
+        years = np.intersect1d(lightly_fished, index.years)
+        years = np.intersect1d(years, catch.years[catch.values > 0])
         if not len(years):
             raise Uninformative(
                 "chr has no target: in no year with a catch and an index was the mean length above the "
                 "reference length."
             )
-        return float(
-            (catch.values[np.isin(catch.years, years)] / index.values[np.isin(index.years, years)]).mean()
-        )
+        harvest_rates = catch.values[np.isin(catch.years, years)] / index.values[np.isin(index.years, years)]
+        return float(harvest_rates.mean())

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
+from bayesmse.findings import Finding, caution
 from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import Advice
 from bayesmse.rules.index import AnchoredRule, IndexRule, Series, catches
@@ -15,7 +16,9 @@ Variant = Literal[1, 2, 3, 4]
 # By variant: Islope's gain λ and Itarget's target μ, each with the cut x in the starting catch.
 _ISLOPE = {1: (0.4, 0.2), 2: (0.4, 0.3), 3: (0.4, 0.4), 4: (0.2, 0.4)}
 _ITARGET = {1: (1.5, 0.0), 2: (2.0, 0.0), 3: (2.5, 0.0), 4: (2.5, 0.3)}
-_SMOOTHED_YEARS, _SPAN_YEARS = 33, 9.9
+_ITARGET_LIMIT = 0.8  # of the index before management
+_SMOOTHED_YEARS = 33
+_SPAN_YEARS = 9.9
 
 
 def loess(series: Series, span: float, years: Array) -> Array:
@@ -29,7 +32,8 @@ def loess(series: Series, span: float, years: Array) -> Array:
         reach = np.sort(np.abs(offset))[max(nearest, 4) - 1] * max(span, 1) ** 0.5
         root_weight = np.maximum(1 - np.abs(offset / reach) ** 3, 0) ** 1.5
         design = np.vander(offset, 3) * root_weight[:, None]
-        smooth.append(np.linalg.lstsq(design, series.values * root_weight)[0][-1])
+        _quadratic, _slope, intercept = np.linalg.lstsq(design, series.values * root_weight)[0]
+        smooth.append(intercept)
     return np.array(smooth)
 
 
@@ -68,9 +72,11 @@ class Ismooth(IndexRule):
     name: ClassVar[str] = "ismooth"
 
     def _by_year(self, data: StockData) -> Array:
-        values, timing = super()._by_year(data), np.array([index.timing for index in self._indices(data)])
+        values = super()._by_year(data)
+        timing = np.array([index.timing for index in self._indices(data)])
+        spring = timing < 0.5
         autumn = timing >= 2 / 3
-        if not (autumn.any() and (timing < 0.5).any()):
+        if not (spring.any() and autumn.any()):
             return values
         values = np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan)
         values[autumn] = np.roll(values[autumn], 1, axis=1)
@@ -81,14 +87,15 @@ class Ismooth(IndexRule):
         years = index.recent(3).years
         if len(years) < 2 or len(index.years) < self._fewest:
             return self._held(data, "the index has values in fewer than two of its last three years")
-        smooth = loess(index, _SPAN_YEARS / (np.ptp(index.years) + 1), years)
-        if (smooth > 0).sum() < 2:
+        span = _SPAN_YEARS / (np.ptp(index.years) + 1)
+        smooth = loess(index, span, years)
+        positive = Series(years[smooth > 0], smooth[smooth > 0])
+        if len(positive.years) < 2:
             return self._held(data, "the smoothed index is not positive")
-        multiplier = float(np.exp(Series(years[smooth > 0], smooth[smooth > 0]).log_slope()))
-        catch = float(catches(data).recent(3).values.mean())
-        return Advice(
-            multiplier * catch, branch="rising" if multiplier > 1 else "falling", indicator=multiplier
-        )
+        multiplier = float(np.exp(positive.log_slope()))
+        recent_catch = catches(data).recent(3).mean()
+        branch = "rising" if multiplier > 1 else "falling"
+        return Advice(multiplier * recent_catch, branch=branch, indicator=multiplier)
 
 
 @settings
@@ -123,21 +130,23 @@ class Islope(IndexRule):
     variant: Variant = 1
 
     def _advise(self, index: Series, data: StockData) -> Advice:
-        (gain, cut), previous, recent = _ISLOPE[self.variant], self._previous(data), index.recent(5)
+        gain, cut = _ISLOPE[self.variant]
+        recent = index.recent(5)
         if len(recent.years) < 2:
             return self._held(data, "the index has one value in its last five years")
-        start = (1 - cut) * float(catches(data).recent(5).values.mean()) if previous is None else previous
+        previous = self._previous(data)
+        if previous is None:
+            previous = (1 - cut) * catches(data).recent(5).mean()
         slope = recent.log_slope()
-        return Advice(
-            max(start * (1 + gain * slope), 0), branch="rising" if slope > 0 else "falling", indicator=slope
-        )
+        branch = "rising" if slope > 0 else "falling"
+        return Advice(max(previous * (1 + gain * slope), 0), branch=branch, indicator=slope)
 
-    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
-        first = (
-            f"No earlier TAC is given, so the rule starts from {1 - _ISLOPE[self.variant][1]:.0%} of the "
-            "recent catch, as at its first use. Later, give it with --limit YEAR=CATCH or previous=CATCH."
-        )
-        return super().cautions(forecast, data) + [first] * (self._previous(data) is None)
+    def cautions(self, forecast: Forecast, data: StockData) -> list[Finding]:
+        cautions = super().cautions(forecast, data)
+        if self._previous(data) is None:
+            _gain, cut = _ISLOPE[self.variant]
+            cautions.append(caution("islope_first_use", share=1 - cut))
+        return cautions
 
 
 @settings
@@ -175,10 +184,12 @@ class Itarget(AnchoredRule):
 
     def _advise(self, index: Series, data: StockData) -> Advice:
         target, cut = _ITARGET[self.variant]
-        level = float(index.recent(5).values.mean() / self._history(index).recent(10).values.mean())
-        half = 0.5 * (1 - cut) * float(self._history(catches(data)).recent(5).values.mean())
-        if level > 0.8:
-            return Advice(
-                half * (1 + (level - 0.8) / (target - 0.8)), branch="above the limit", indicator=level
-            )
-        return Advice(half * (level / 0.8) ** 2, branch="below the limit", indicator=level, flag=True)
+        past_index = self._history(index).recent(10).values.mean()
+        past_catch = self._history(catches(data)).recent(5).mean()
+        level = float(index.recent(5).mean() / past_index)
+        catch_at_limit = 0.5 * (1 - cut) * past_catch
+        if level > _ITARGET_LIMIT:
+            catch = catch_at_limit * (1 + (level - _ITARGET_LIMIT) / (target - _ITARGET_LIMIT))
+            return Advice(catch, branch="above the limit", indicator=level)
+        catch = catch_at_limit * (level / _ITARGET_LIMIT) ** 2
+        return Advice(catch, branch="below the limit", indicator=level, flag=True)

@@ -7,6 +7,7 @@ from typing import ClassVar, Literal, NamedTuple, Self
 
 from bayesmse.arrays import quantile
 from bayesmse.data.stock import StockData
+from bayesmse.findings import Finding, caution
 from bayesmse.population.forecast import Forecast
 from bayesmse.population.revision import robust_spread
 from bayesmse.rules.advice import Advice, BaseRule
@@ -26,8 +27,10 @@ _SPECIES = {
     "elasmobranch": _Proxies(0.5),
     "roundfish": _Proxies(0.45),
     "whiting": _Proxies(0.4),
-    "flatfish": _Proxies(0.3, 0.25, 0.05),
+    "flatfish": _Proxies(0.3, target=0.25, closure=0.05),
 }
+_SIGMA_BY_CATEGORY = {1: 0.5, 2: 1.0, 3: 2.0}
+_LARGEST_SIGMA = 2.0
 
 
 @settings
@@ -87,35 +90,55 @@ class Pacific(BaseRule):
 
     @property
     def needs(self) -> frozenset[str]:  # type: ignore[override]
-        return frozenset({"ofl", "depletion"} if self.forty_ten else {"ofl"})
+        if self.forty_ten:
+            return frozenset({"ofl", "depletion"})
+        return frozenset({"ofl"})
+
+    @property
+    def takes_quantile(self) -> bool:
+        return self.form == "posterior"
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
         forecast = self.view(forecast)
-        if self.form == "posterior":
+        if self.takes_quantile:
             abc = quantile(forecast.ofl, self.pstar)
         else:
-            buffer = lognormal_buffer(self.pstar, self.assessed(forecast)._sigma(forecast, data))
+            buffer = lognormal_buffer(self.pstar, self._sigma(forecast, data))
             abc = round(buffer, 3) * quantile(forecast.ofl)
-        _, target, closure = _SPECIES[self.species or "rockfish"]
-        depletion = quantile(forecast.depletion) if self.forty_ten else 1.0
-        ramp = f"{100 * target:g}-{100 * closure:g}"
-        share = share_of_abc(depletion, closure, target)
-        branch = {1.0: f"no {ramp} reduction", 0.0: "closed"}.get(share, f"{ramp} reduction")
+
+        proxies = _SPECIES[self.species or "rockfish"]
+        share = 1.0
+        if self.forty_ten:
+            share = share_of_abc(quantile(forecast.depletion), proxies.closure, proxies.target)
+        reduction = f"{100 * proxies.target:g}-{100 * proxies.closure:g} reduction"
+        if share == 1:
+            branch = f"no {reduction}"
+        elif share == 0:
+            branch = "closed"
+        else:
+            branch = reduction
         return Advice(share * abc, self.pstar, branch, before_reduction=abc)
 
+    def _assessment_year(self, data: StockData) -> int:
+        return self.assessment_year or int(data.years[-1]) + 1
+
     def _sigma(self, forecast: Forecast, data: StockData) -> float:
-        age = max(forecast.year - (self.assessment_year or int(data.years[-1]) + 1), 1)
-        growth = 0.52 * self.m if self.m and self.m > 0.15 else 0.075
-        start = max(2.0 ** (self.category - 2), (self.form == "floor") * (self.model_sigma or 0))
-        return min(start * (1 + growth * (age - 1)), 2.0)
+        first_sigma = _SIGMA_BY_CATEGORY[self.category]
+        if self.form == "floor":
+            first_sigma = max(first_sigma, self.assessed(forecast).model_sigma or 0)
+        growth = 0.075
+        if self.m is not None and self.m > 0.15:
+            growth = 0.52 * self.m
+        years_since = max(forecast.year - self._assessment_year(data), 1)
+        return min(first_sigma * (1 + growth * (years_since - 1)), _LARGEST_SIGMA)
 
     def risk_of(self, forecast: Forecast, data: StockData, catch: float) -> float:
         """Read the risk from the council's lognormal, by which that of the ABC is P*."""
         forecast = self.view(forecast)
         median = quantile(forecast.ofl)
-        if self.form == "posterior" or catch <= 0 or median <= 0:
+        if self.takes_quantile or catch <= 0 or median <= 0:
             return super().risk_of(forecast, data, catch)
-        return NormalDist().cdf(math.log(catch / median) / self.assessed(forecast)._sigma(forecast, data))
+        return NormalDist().cdf(math.log(catch / median) / self._sigma(forecast, data))
 
     @property
     def largest_mean_risk(self) -> float:
@@ -129,39 +152,58 @@ class Pacific(BaseRule):
     @property
     def overfished_below(self) -> float:
         """25% of B0 wherever 40-10 applies, or 12.5% for flatfish."""
-        return 0.5 if self.species == "flatfish" or not (self.species or self.forty_ten) else 0.25 / 0.4
+        if self.species == "flatfish":
+            return 0.125 / 0.25
+        if self.species is not None or self.forty_ten:
+            return 0.25 / 0.4
+        return super().overfished_below
 
     def view(self, forecast: Forecast) -> Forecast:
-        return forecast.at_spr(*_SPECIES[self.species][:2]) if self.species else forecast
+        if self.species is None:
+            return forecast
+        proxies = _SPECIES[self.species]
+        return forecast.at_spr(proxies.spr, proxies.target)
 
-    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
-        cautions, spr = above_half(self.pstar), forecast.limit_spr
-        limit = "the model's own F_MSY" if spr is None else f"the assessment's own F{spr:.0%}"
+    def cautions(self, forecast: Forecast, data: StockData) -> list[Finding]:
+        cautions = above_half(self.pstar)
         if self.species is None:
             cautions.append(
-                f"No species group is set, so the OFL is at {limit}{' and 40-10 applies' * self.forty_ten}. "
-                "The council uses F50% for rockfish, F45% for roundfish, and F30% with 25-5 for flatfish: "
-                f"give --set species=NAME, one of {', '.join(_SPECIES)}."
+                caution(
+                    "pacific_without_species",
+                    spr=forecast.limit_spr,
+                    forty_ten=self.forty_ten,
+                    choices=list(_SPECIES),
+                )
             )
-        elif spr is None:
+        elif forecast.limit_spr is None:
             cautions.append(
-                f"The council's limit for {self.species} is F{_SPECIES[self.species].spr:.0%}, but with no "
-                f"numbers at age the OFL stays at {limit}."
+                caution("pacific_without_ages", species=self.species, council_spr=_SPECIES[self.species].spr)
             )
-        if self.form != "posterior":
-            rule, start = self.assessed(forecast), 2.0 ** (self.category - 2)
-            year = self.assessment_year or data.years[-1] + 1
-            own = "" if rule.model_sigma is None else f", and the model's own {rule.model_sigma:.2g}"
-            text = (
-                f"The buffer of {forecast.year} uses a σ of {rule._sigma(forecast, data):.3g}. That of "
-                f"category {self.category} is {start:g}{own}."
-            )
-            if start < 2:
-                text += f" {'The larger' if own else 'It'} grows each year after {year + 1}, up to 2."
-            cautions.append(text)
+        if not self.takes_quantile:
+            cautions.append(self._sigma_used(forecast, data))
         if self.assessment_year and not data.years[0] <= self.assessment_year <= forecast.year:
             cautions.append(
-                f"An assessment in {self.assessment_year} cannot be the source of advice for {forecast.year} "
-                f"from data of {data.years[0]} to {data.years[-1]}. Check assessment_year."
+                caution(
+                    "pacific_assessment_year",
+                    assessment_year=self.assessment_year,
+                    advice_year=forecast.year,
+                    first_year=data.years[0],
+                    last_year=data.years[-1],
+                )
             )
         return cautions
+
+    def _sigma_used(self, forecast: Forecast, data: StockData) -> Finding:
+        category_sigma = _SIGMA_BY_CATEGORY[self.category]
+        grows_after = None
+        if category_sigma < _LARGEST_SIGMA:
+            grows_after = self._assessment_year(data) + 1
+        return caution(
+            "pacific_sigma",
+            year=forecast.year,
+            sigma=self._sigma(forecast, data),
+            category=self.category,
+            category_sigma=category_sigma,
+            model_sigma=self.assessed(forecast).model_sigma,
+            grows_after=grows_after,
+        )

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from bayesmse.arrays import quantile
 from bayesmse.data.stock import StockData
+from bayesmse.findings import Finding
 from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import Advice
 from bayesmse.rules.pstar import Form, QuantileRule, Sigma, above_half, share_of_abc
@@ -59,17 +60,24 @@ class Precautionary(QuantileRule):
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
         status = known_status(forecast)
         if math.isnan(status):
-            return self._advise(forecast, data, self.pstar or _PSTAR_WITHOUT_NEWS, "status unknown")
+            pstar = self.pstar or _PSTAR_WITHOUT_NEWS
+            return Advice(self._abc(forecast, data, pstar), pstar, "status unknown")
+
         news = forecast.news_of_status or 0.0
         pstar = self.pstar or round(news * _PSTAR_WITH_NEWS + (1 - news) * _PSTAR_WITHOUT_NEWS, 3)
-        abc = self._advise(forecast, data, pstar, "").catch or 0.0
-        share = share_of_abc(status, _CLOSURE, 1.0)
-        branch = {1.0: "no cut", 0.0: "closed"}.get(share, "cut for low biomass")
+        abc = self._abc(forecast, data, pstar)
+        share = share_of_abc(status, closure=_CLOSURE, target=1.0)
+        if share == 1:
+            branch = "no cut"
+        elif share == 0:
+            branch = "closed"
+        else:
+            branch = "cut for low biomass"
         return Advice(share * abc, pstar, branch, before_reduction=abc)
 
     @property
     def largest_mean_risk(self) -> float:
         return self.pstar or _PSTAR_WITH_NEWS
 
-    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+    def cautions(self, forecast: Forecast, data: StockData) -> list[Finding]:
         return above_half(self.pstar or _PSTAR_WITH_NEWS) + super().cautions(forecast, data)

@@ -10,6 +10,7 @@ import numpy as np
 from bayesmse.arrays import Array, quantile
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding, caution
 from bayesmse.population.forecast import Forecast
 from bayesmse.population.revision import robust_spread
 from bayesmse.rules.advice import Advice, BaseRule
@@ -34,7 +35,9 @@ def sigma_from_cv(cv: float) -> float:
 def log_spread(draws: Array) -> float:
     """Return the standard deviation of the log of the positive draws."""
     positive = draws[draws > 0]
-    return float(np.log(positive).std()) if len(positive) > 1 else 0.0
+    if len(positive) < 2:
+        return 0.0
+    return float(np.log(positive).std())
 
 
 def catch_at_pstar(ofl: Array, pstar: float, form: Form, sigma: float) -> float:
@@ -60,9 +63,11 @@ def share_of_abc(status: float, closure: float, target: float) -> float:
     return target / status * (status - closure) / (target - closure)
 
 
-def above_half(pstar: float) -> list[str]:
+def above_half(pstar: float) -> list[Finding]:
     """Caution against a P* that is probably 1 − P*."""
-    return [f"A P* of {pstar:g} makes overfishing more likely than not."] * (pstar > 0.5)
+    if pstar > 0.5:
+        return [caution("pstar_above_half", pstar=pstar)]
+    return []
 
 
 class QuantileRule(BaseRule):
@@ -73,97 +78,84 @@ class QuantileRule(BaseRule):
     sigma: Sigma | None
 
     def __post_init__(self) -> None:
-        stated = (self.cv is not None) + (self.sigma is not None)
+        spreads = [spread for spread in (self.cv, self.sigma) if spread is not None]
         if self.form in (None, "record"):
-            form = "lognormal" if stated else "record"
-            object.__setattr__(self, "form", "floor" if self.needs_hindsight else form)
-        if self.form == "posterior" and stated:
+            object.__setattr__(self, "form", self._usual_form())
+        if self.form == "posterior" and spreads:
             raise ValueError("the posterior form takes no cv or sigma; use form=lognormal or form=floor")
-        if not self.takes_quantile and stated != 1:
+        if not self.takes_quantile and len(spreads) != 1:
             raise ValueError(f"the {self.form} form needs one of cv and sigma")
+
+    def _usual_form(self) -> Form:
+        if self.needs_hindsight:
+            return "floor"
+        if self.cv is None and self.sigma is None:
+            return "record"
+        return "lognormal"
+
+    @property
+    def takes_quantile(self) -> bool:
+        return self.form in ("record", "posterior")
+
+    @property
+    def allows_for_revision(self) -> bool:
+        return self.form == "record"
 
     @property
     def needs_hindsight(self) -> bool:
         return self.sigma == "hindsight"
 
+    def for_point_estimates(self, sigma: float, revised_sigma: float) -> Self:
+        if not self.takes_quantile or not sigma:
+            return self
+        if self.allows_for_revision and sigma <= revised_sigma:
+            return self
+        return replace(self, form="lognormal", sigma=sigma)  # type: ignore[type-var]
+
     def as_published(self) -> Self:
-        if self.form != "record":
+        if not self.allows_for_revision:
             return self
         return replace(self, form="posterior")  # type: ignore[type-var]
 
     def draws_of_ofl(self, forecast: Forecast) -> Array:
-        return forecast.revised_ofl if self.form == "record" else forecast.ofl
+        if self.allows_for_revision:
+            return forecast.revised_ofl
+        return forecast.ofl
 
     def _sigma(self, data: StockData) -> float:
+        """Return the stated log-scale SD, or zero if none is stated."""
+        if self.cv is not None:
+            return sigma_from_cv(self.cv)
+        if self.sigma is None:
+            return 0.0
         if self.sigma != "hindsight":
-            return self.sigma or sigma_from_cv(self.cv or 0.0)
+            return self.sigma
         if HINDSIGHT_SIGMA not in data.status:
             raise InputError("sigma=hindsight needs the peels of a model fitted under that setting.")
         return max(data.status[HINDSIGHT_SIGMA], 1e-9)
 
-    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
-        if not self.needs_hindsight:
-            return []
-        return [
-            f"The rule's σ is {self._sigma(data):.2f}, from this model's errors in hindsight; the draws' own "
-            f"is {robust_spread(forecast.ofl):.2f}. It allows for their size, not for their sign."
-        ]
-
-    def _advise(self, forecast: Forecast, data: StockData, pstar: float, branch: str) -> Advice:
-        catch = catch_at_pstar(self.draws_of_ofl(forecast), pstar, self.form or "record", self._sigma(data))
-        return Advice(catch, pstar, branch)
+    def _abc(self, forecast: Forecast, data: StockData, pstar: float) -> float:
+        assert self.form is not None
+        return catch_at_pstar(self.draws_of_ofl(forecast), pstar, self.form, self._sigma(data))
 
     def risk_of(self, forecast: Forecast, data: StockData, catch: float) -> float:
         """Invert `catch_at_pstar`."""
         median = quantile(forecast.ofl)
         if self.takes_quantile or catch <= 0 or median <= 0:
             return super().risk_of(forecast, data, catch)
+        sigma = self._sigma(data)
         spread = robust_spread(forecast.ofl) if self.form == "floor" else 0.0
         if spread < 1e-12:
-            return NormalDist().cdf(math.log(catch / median) / self._sigma(data))
-        return super().risk_of(
-            forecast, data, median * (catch / median) ** min(1.0, spread / self._sigma(data))
-        )
+            return NormalDist().cdf(math.log(catch / median) / sigma)
+        before_widening = median * (catch / median) ** min(1.0, spread / sigma)
+        return super().risk_of(forecast, data, before_widening)
 
-
-class _MidAtlantic(QuantileRule):
-    mean_pstar: float
-    f_rebuild: float | None
-    rebuild_fraction: float | None
-    needs = frozenset({"ofl", "b_bmsy"})
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.f_rebuild is not None and self.rebuild_fraction is not None:
-            raise ValueError("give one of f_rebuild and rebuild_fraction")
-
-    def _rebuilding_catch(self, forecast: Forecast) -> float:
-        """Return the catch with an even chance of not exceeding F_rebuild."""
-        if self.f_rebuild is None:
-            return (
-                math.inf
-                if self.rebuild_fraction is None
-                else quantile(forecast.catch_at(self.rebuild_fraction))
-            )
-        if np.isnan(limit := forecast.limit_f_draws).any():
-            raise InputError(
-                "these draws have no F, so give F_rebuild over the limit F, as rebuild_fraction."
-            )
-        return quantile(forecast.catch_at(self.f_rebuild / limit))
-
-    @property
-    def largest_mean_risk(self) -> float:
-        return self.mean_pstar
-
-    def _ramp(
-        self, forecast: Forecast, data: StockData, knots: tuple[float, ...], risks: tuple[float, ...]
-    ) -> Advice:
-        status = quantile(forecast.b_bmsy)
-        branch = "closed" if status <= knots[0] else "on the ramp" if status < knots[-1] else "above the ramp"
-        advice = self._advise(forecast, data, float(np.interp(status, knots, risks)), branch)
-        if (cap := self._rebuilding_catch(forecast)) >= (advice.catch or 0):
-            return advice
-        return Advice(cap, advice.pstar, "capped at F_rebuild", before_reduction=advice.catch or 0)
+    def cautions(self, forecast: Forecast, data: StockData) -> list[Finding]:
+        if not self.needs_hindsight:
+            return []
+        return [
+            caution("sigma_from_hindsight", sigma=self._sigma(data), own_sigma=robust_spread(forecast.ofl))
+        ]
 
 
 @settings
@@ -203,14 +195,59 @@ class PStar(QuantileRule):
     sigma: Sigma | None = None
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        return self._advise(forecast, data, self.pstar, "fixed P*")
+        return Advice(self._abc(forecast, data, self.pstar), self.pstar, "fixed P*")
 
     @property
     def largest_mean_risk(self) -> float:
         return self.pstar
 
-    def cautions(self, forecast: Forecast, data: StockData) -> list[str]:
+    def cautions(self, forecast: Forecast, data: StockData) -> list[Finding]:
         return above_half(self.pstar) + super().cautions(forecast, data)
+
+
+class _MidAtlantic(QuantileRule):
+    mean_pstar: float
+    f_rebuild: float | None
+    rebuild_fraction: float | None
+    needs = frozenset({"ofl", "b_bmsy"})
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.f_rebuild is not None and self.rebuild_fraction is not None:
+            raise ValueError("give one of f_rebuild and rebuild_fraction")
+
+    def _rebuilding_catch(self, forecast: Forecast) -> float:
+        """Return the catch with an even chance of not exceeding F_rebuild."""
+        if self.rebuild_fraction is not None:
+            return quantile(forecast.catch_at(self.rebuild_fraction))
+        if self.f_rebuild is None:
+            return math.inf
+        limit_f = forecast.limit_f_draws
+        if np.isnan(limit_f).any():
+            raise InputError(
+                "these draws have no F, so give F_rebuild over the limit F, as rebuild_fraction."
+            )
+        return quantile(forecast.catch_at(self.f_rebuild / limit_f))
+
+    @property
+    def largest_mean_risk(self) -> float:
+        return self.mean_pstar
+
+    def _ramp(
+        self, forecast: Forecast, data: StockData, b_bmsy: tuple[float, ...], pstars: tuple[float, ...]
+    ) -> Advice:
+        """Advise at the P* on straight lines between these points."""
+        status = quantile(forecast.b_bmsy)
+        pstar = float(np.interp(status, b_bmsy, pstars))
+        abc = self._abc(forecast, data, pstar)
+        rebuilding_catch = self._rebuilding_catch(forecast)
+        if not rebuilding_catch >= abc:
+            return Advice(rebuilding_catch, pstar, "capped at F_rebuild", before_reduction=abc)
+        if status <= b_bmsy[0]:
+            return Advice(abc, pstar, "closed")
+        if status < b_bmsy[-1]:
+            return Advice(abc, pstar, "on the ramp")
+        return Advice(abc, pstar, "above the ramp")
 
 
 @settings
@@ -253,7 +290,8 @@ class MidAtlantic2011(_MidAtlantic):
     rebuild_fraction: Fraction | None = None
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        return self._ramp(forecast, data, (0.1, 1), (0, 0.35 if self.atypical else 0.4))
+        highest = 0.35 if self.atypical else 0.4
+        return self._ramp(forecast, data, b_bmsy=(0.1, 1), pstars=(0, highest))
 
 
 @settings
@@ -290,4 +328,4 @@ class MidAtlantic2020(_MidAtlantic):
     rebuild_fraction: Fraction | None = None
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
-        return self._ramp(forecast, data, (0.1, 1, 1.5), (0, 0.45, 0.49))
+        return self._ramp(forecast, data, b_bmsy=(0.1, 1, 1.5), pstars=(0, 0.45, 0.49))

@@ -46,6 +46,8 @@ class SmoothedTAC(BaseRule):
     """
 
     name: ClassVar[str] = "smoothed-tac"
+    needs = frozenset({"ofl", "b_bmsy"})
+    reads_catches = True
 
     weight: Fraction = 0.7
     gamma: NonNegative = 0.6
@@ -58,22 +60,26 @@ class SmoothedTAC(BaseRule):
         if self.phase_in and self.phase_in[0] >= self.phase_in[1]:
             raise ValueError("phase_in must be a first year and a later one")
 
-    needs = frozenset({"ofl", "b_bmsy"})
-    reads_catches = True
-
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
         if isinstance(forecast, OnRecord):
             forecast = forecast.stock
-        year, target, rate = forecast.year - 1, self._target(forecast), np.nan
+        year = forecast.year - 1
+        target = self._target(forecast)
+        median_r = np.nan
         if isinstance(forecast, BiomassStock) and (forecast.shape == 1).all():
-            rates = forecast.f_msy * np.log(forecast.k)
-            rate, target = quantile(rates), target * self._reduction(rates, year)
+            r = forecast.f_msy * np.log(forecast.k)  # as the paper writes the Fox model
+            median_r = quantile(r)
+            target = target * self._reduction(r, year)
         elif self.power != 1:
             raise InputError("the rule's power acts on the Fox model's r; use that model, or power=1.")
+
         previous = data.limits.get(year, last_catch(data))
         catch = self.weight * previous + (1 - self.weight) * quantile(target, self.pstar)
-        reduced = rate < 1 and self.power != 1 and self._in_force(year) > 0
-        return Advice(catch, branch="low productivity" if reduced else "usual", indicator=rate, flag=rate < 1)
+        unproductive = median_r < 1
+        branch = "usual"
+        if unproductive and self.power != 1 and self._in_force(year) > 0:
+            branch = "low productivity"
+        return Advice(catch, branch=branch, indicator=median_r, flag=unproductive)
 
     def _target(self, forecast: Forecast) -> Array:
         if isinstance(forecast, BiomassStock):
@@ -86,12 +92,15 @@ class SmoothedTAC(BaseRule):
         return forecast.ofl * np.maximum(forecast.b_bmsy, 1e-12) ** (self.gamma - 1)
 
     def _in_force(self, year: int) -> float:
-        return float(np.interp(year, self.phase_in, (0, 1))) if self.phase_in else 1.0
+        """Return how far ``power`` has come into force, from 0 to 1."""
+        if self.phase_in is None:
+            return 1.0
+        return float(np.interp(year, self.phase_in, (0, 1)))
 
-    def _reduction(self, rates: Array, year: int) -> Array | float:
+    def _reduction(self, r: Array, year: int) -> Array | float:
         """Return equation 8's r*/r."""
         if self.power == 1:
             return 1.0
-        if (rates <= 0).any():
+        if (r <= 0).any():
             raise InputError("the rule's power needs K above 1; give the catch in tonnes.")
-        return 1 + self._in_force(year) * (np.minimum(rates, 1) ** (self.power - 1) - 1)
+        return 1 + self._in_force(year) * (np.minimum(r, 1) ** (self.power - 1) - 1)

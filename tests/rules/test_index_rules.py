@@ -145,7 +145,7 @@ def test_a_real_stocks_advice_is_held_and_its_assumptions_are_stated():
     rising = 1.1 ** np.arange(20)
     result = bayesmse.assess(stock(rising, 100 * rising), rule="islope")
     assert list(bayesmse.advice_table(result)["abc"]) == pytest.approx([80 * (1 + 0.4 * np.log(1.1))] * 3)
-    assert "100 times another" in result.attrs["cautions"] and "No earlier TAC" in result.attrs["cautions"]
+    assert {"index_rule_unlike_units", "islope_first_use"} <= set(bayesmse.findings_table(result)["code"])
 
 
 def test_the_trigger_does_not_follow_the_index_down_in_the_loop():

@@ -280,7 +280,7 @@ def test_catch_only_rules():
     assert [Restrepo(statistic="stable")(None, data).catch for data in known] == pytest.approx(
         [15.2, 30.4, 45.6]
     )
-    with pytest.raises(InputError, match="status=under"):
+    with pytest.raises(InputError, match="needs the stock's status"):
         ORCS()(None, DATA)
 
 
