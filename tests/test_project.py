@@ -1,4 +1,4 @@
-"""Packages import in one direction, and PyTensor's internals stay in one file."""
+"""Packages import in one direction, and each kind of knowledge stays in its own place."""
 
 import ast
 import graphlib
@@ -6,37 +6,44 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "bayesmse"
+SOURCES = {path: path.read_text("utf-8") for path in sorted(PACKAGE.rglob("*.py"))}
 ORDER = """wording numerics data priors population observation models inference imported rules store checks
 advice mse experiments report cli"""
 
 
 def imports():
     """Map each module to the package's modules that it imports, at its top or inside a function."""
-    paths = {
-        ".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in ROOT.glob("bayesmse/**/*.py")
-    }
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): text for path, text in SOURCES.items()}
     found = {}
-    for name, path in paths.items():
-        nodes = [
-            node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
-        ]
-        named = {node.module for node in nodes} | {
-            f"{node.module}.{one.name}" for node in nodes for one in node.names
-        }
-        found[name] = named & paths.keys()
+    for module, text in modules.items():
+        named = set()
+        for node in ast.walk(ast.parse(text)):
+            if isinstance(node, ast.ImportFrom):
+                named.add(node.module)
+                named.update(f"{node.module}.{one.name}" for one in node.names)
+        found[module] = named & modules.keys()
     return found
+
+
+def places(pattern):
+    """Return the files that have this pattern, relative to the package."""
+    return [path.relative_to(PACKAGE) for path, text in SOURCES.items() if re.search(pattern, text)]
+
+
+def outside(paths, *packages):
+    return [path.as_posix() for path in paths if path.parts[0] not in packages]
 
 
 def test_a_package_imports_only_those_above_it():
     rank = {package: position for position, package in enumerate(ORDER.split())} | {"__main__": 99}
-    upwards = [
-        (module, other)
-        for module, others in imports().items()
-        for other in others
-        if rank.get(other.split(".")[1], -1) > rank.get(module.split(".")[1], -1)
-    ]
+    upwards = []
+    for module, others in imports().items():
+        for other in others:
+            if rank.get(other.split(".")[1], -1) > rank.get(module.split(".")[1], -1):
+                upwards.append((module, other))
     assert not upwards
-    assert {path.parent.name for path in ROOT.glob("bayesmse/*/__init__.py")} == set(ORDER.split())
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(ORDER.split())
 
 
 def test_imports_have_no_cycle():
@@ -45,7 +52,6 @@ def test_imports_have_no_cycle():
 
 
 def test_pytensors_internals_are_used_in_one_file():
-    inner = re.compile(r"pytensor\.(graph\.\w|link|compile|gradient|tensor\.rewriting)")
-    assert [path.name for path in ROOT.glob("bayesmse/**/*.py") if inner.search(path.read_text("utf-8"))] == [
-        "tensors.py"
+    assert places(r"pytensor\.(graph\.\w|link|compile|gradient|tensor\.rewriting)") == [
+        Path("numerics/tensors.py")
     ]

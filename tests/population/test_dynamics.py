@@ -52,7 +52,8 @@ def test_solving_for_f_inverts_baranov(f, seed):
 @given(st.floats(0.05, 0.95), st.floats(0.02, 1.5))
 def test_spr_matches_the_closed_form_for_one_pool_of_fish(spr, m):
     ones = np.ones((1, 6))
-    unfished = per_recruit(np.zeros(1), *(biology := (ones, m * ones, ones, ones, 0.0, True, 1)))[0]
+    biology = (ones, m * ones, ones, ones, 0.0, True, 1)
+    unfished, _ = per_recruit(np.zeros(1), *biology)
     f = f_for_spawners(spr * unfished, *biology)
     assert unfished == pytest.approx(1 / (1 - np.exp(-m)))
     dying = (1 - np.exp(-m)) / spr

@@ -50,12 +50,15 @@ def cod(table):
 
 @pytest.fixture(scope="module")
 def plaice(table):
-    series, lengths = table("plaice_catch_index").set_index("year").loc[:2021], table("plaice_lengths")
+    series = table("plaice_catch_index").set_index("year").loc[:2021]
+    lengths = table("plaice_lengths")
     kept = lengths[lengths["length"] >= 260]
     mean = (kept["length"] * kept["numbers"]).groupby(kept["year"]).sum() / kept.groupby("year")[
         "numbers"
     ].sum()
-    years, catch, index = series.index.to_numpy(), series["catch"].to_numpy(float), series["index"].to_numpy()
+    years = series.index.to_numpy()
+    catch = series["catch"].to_numpy(float)
+    index = series["index"].to_numpy()
     return StockData(years, catch, (Index("survey", index),), mean_length=mean.reindex(years).to_numpy())
 
 
@@ -71,7 +74,8 @@ def test_ismooth_matches_planbsmooth(cod, table):
 
 def test_islope_and_itarget_match_dlmtool(plaice, table):
     for row in table("islope_itarget_plaice_expected").itertuples():
-        variant, limits = int(row.rule[-1]), {2022: row.previous_tac} if row.previous_tac > 0 else {}
+        variant = int(row.rule[-1])
+        limits = {2022: row.previous_tac} if row.previous_tac > 0 else {}
         rule = Islope(variant=variant)
         if "target" in row.rule:
             rule = Itarget(variant=variant, last_year=row.last_historical_year)
@@ -158,12 +162,14 @@ def test_the_trigger_does_not_follow_the_index_down_in_the_loop():
 
 
 def test_mean_length_is_that_of_sampled_fish_and_falls_with_fishing():
-    rng, numbers = np.random.default_rng(1), np.exp(-0.4 * LIFE.ages)
+    rng = np.random.default_rng(1)
+    numbers = np.exp(-0.4 * LIFE.ages)
     fish = rng.choice(LIFE.length, 400_000, p=numbers / numbers.sum()) * rng.normal(1, 0.1, 400_000)
     assert mean_length(numbers[None], LIFE.length, 0.1, 30) == pytest.approx(
         fish[fish >= 30].mean(), rel=2e-3
     )
-    seen, plan = [], bayesmse.Monitoring(length_se=0, capture_length=30)
+    seen = []
+    plan = bayesmse.Monitoring(length_se=0, capture_length=30)
     model = bayesmse.AgeStructured(LIFE, managed_years=1, sigma_recruitment=0, peak_f=2)
     simulate(model, Procedure(rule=lambda _, data: seen.append(data) or 0, observation=plan), Streams(1, [0]))
     assert np.isnan(seen[0].mean_length[0]) and (np.diff(seen[0].mean_length[3:20]) < 0).all()

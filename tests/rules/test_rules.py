@@ -81,7 +81,8 @@ def test_flatfish_follow_twenty_five_five():
 
 def aged(scale):
     """Recruits, and a plus group that spawns. At a survival of s, spawners per recruit are s/(1 − s)."""
-    one, rates = np.ones(1), {"selectivity": np.ones((1, 2)), "mortality": np.full((1, 2), np.log(2))}
+    one = np.ones(1)
+    rates = {"selectivity": np.ones((1, 2)), "mortality": np.full((1, 2), np.log(2))}
     return AgeStock(
         year=2011,
         numbers=np.array([[1.0, scale]]),
@@ -158,7 +159,8 @@ def test_ices_category_two_takes_the_35th_percentile():
 
 
 def test_the_mid_atlantic_abc_is_capped_at_f_rebuild():
-    stock, plain = schaefer(5000), MidAtlantic2020(sigma=np.log(0.6) / stats.norm.ppf(0.45))
+    stock = schaefer(5000)
+    plain = MidAtlantic2020(sigma=np.log(0.6) / stats.norm.ppf(0.45))
     rules = (
         plain,
         replace(plain, f_rebuild=0.09),
@@ -206,12 +208,14 @@ def test_collapsed_draws_do_not_switch_off_the_floor(share, remnant):
 
 @given(st.floats(0.05, 1), st.floats(0.05, 0.5), st.sampled_from(["floor", "lognormal"]))
 def test_a_rules_risk_inverts_its_catch(own, pstar, form):
-    rule, draws = PStar(pstar, form, sigma=0.5), forecast(own)
+    rule = PStar(pstar, form, sigma=0.5)
+    draws = forecast(own)
     assert rule.risk_of(draws, DATA, rule(draws, DATA).catch) == pytest.approx(pstar, abs=1e-3)
 
 
 def test_a_sigma_from_hindsight_is_a_floor():
-    rule, peeled = PStar(0.4, sigma="hindsight"), replace(DATA, status={"hindsight_sigma": 0.5})
+    rule = PStar(0.4, sigma="hindsight")
+    peeled = replace(DATA, status={"hindsight_sigma": 0.5})
     catches = [ratio(rule, forecast(own), peeled) for own in (0.2, 0.8)]
     assert catches == pytest.approx(np.exp(np.array([0.5, 0.8]) * stats.norm.ppf(0.4)), rel=1e-3)
 
@@ -237,7 +241,8 @@ def test_forty_ten_is_linear_in_depletion():
 
 @given(st.floats(0.02, 1.5), st.floats(0.02, 1.5), st.floats(0.05, 0.5))
 def test_the_floor_uses_the_larger_spread(own, stated, pstar):
-    z, draws = stats.norm.ppf(pstar), forecast(own)
+    z = stats.norm.ppf(pstar)
+    draws = forecast(own)
     assert ratio(PStar(pstar), draws) == pytest.approx(np.exp(own * z), rel=1e-3)
     assert ratio(PStar(pstar, "floor", sigma=stated), draws) == pytest.approx(
         np.exp(max(own, stated) * z), rel=1e-3

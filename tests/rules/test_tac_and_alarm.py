@@ -6,7 +6,8 @@ from bayesmse import Forecast, Index, IndexAlarm, InputError, SmoothedTAC, Stock
 from bayesmse.population.biomass_stock import BiomassStock
 from bayesmse.population.forecast import NoDraws
 
-K, DATA = 800_000.0, StockData(np.array([2000, 2001]), np.array([9e3, 1e4]))
+K = 800_000.0
+DATA = StockData(np.array([2000, 2001]), np.array([9e3, 1e4]))
 
 
 def fox(r, year=2002, shape=1.0):

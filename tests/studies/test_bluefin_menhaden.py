@@ -71,7 +71,8 @@ def test_a_stock_that_is_nearly_gone_is_fitted_on_its_thin_ridge(bluefin):
         7659,
     ]
     later = [536, 459, 378, 368, 339, 430, 366, 368, 292, 269, 225, 220, 134, 90, 52, np.nan]
-    catch, index = np.append(real.catch, tacs), np.append(real.indices[0].values[:-1], np.divide(later, 1000))
+    catch = np.append(real.catch, tacs)
+    index = np.append(real.indices[0].values[:-1], np.divide(later, 1000))
     data = bayesmse.StockData(np.arange(1952, 2017), catch, (bayesmse.Index("cpue", index),))
 
     def spread(r, k):
@@ -82,15 +83,19 @@ def test_a_stock_that_is_nearly_gone_is_fitted_on_its_thin_ridge(bluefin):
 
     def best_k(r):
         """Search just above the K that the catches would exhaust."""
-        low, high = 1e5, 2e6
+        low = 1e5
+        high = 2e6
         for _ in range(60):
-            low, high = (
-                ((low + high) / 2, high) if spread(r, (low + high) / 2) > 10 else (low, (low + high) / 2)
-            )
+            middle = (low + high) / 2
+            if spread(r, middle) > 10:
+                low = middle
+            else:
+                high = middle
         return minimize_scalar(lambda x: spread(r, high + np.exp(x)), bounds=(-8, 8), method="bounded").fun
 
     expected = minimize_scalar(best_k, bounds=(0.15, 0.35), method="bounded").x
-    assessment, fit = cell(bluefin, rule="schae06").procedure.assessment, None
+    assessment = cell(bluefin, rule="schae06").procedure.assessment
+    fit = None
     for years in range(60, 66):
         indices = (bayesmse.Index("cpue", np.append(index[: years - 1], np.nan)),)
         part = replace(data, years=data.years[:years], catch=catch[:years], indices=indices)
@@ -132,7 +137,8 @@ def test_the_deterministic_runs_are_those_of_a_separate_implementation(stocks):
 
 def test_the_bluefin_stock_settles_at_its_own_reference_points(bluefin):
     stock = cell(bluefin, hierarchy=1, scenario="h6M10").operating_model.start(Streams(1, range(1)))
-    now, points = stock.states[50], stock.reference
+    now = stock.states[50]
+    points = stock.reference
     for _ in range(600):
         now = now.step(points["f_msy"])
     assert now.biomass == pytest.approx(points["ssb_msy"], rel=0.005)
@@ -160,9 +166,12 @@ def test_menhaden_inputs_give_the_papers_estimates(menhaden):
 
 def test_popes_step_matches_equations_a5_to_a9_and_counts_a_capped_catch(menhaden):
     model = cell(menhaden, scenario="A").operating_model
-    stock, past = model.start(Streams(3, range(2))), model.past
-    numbers, mortality = stock.numbers[0].copy(), past["natural_mortality"][stock._mortality_year[0, 23]]
-    middle, weight = numbers * np.exp(-mortality / 2), past["weight"][stock._weight_year[0, 23]]
+    stock = model.start(Streams(3, range(2)))
+    past = model.past
+    numbers = stock.numbers[0].copy()
+    mortality = past["natural_mortality"][stock._mortality_year[0, 23]]
+    middle = numbers * np.exp(-mortality / 2)
+    weight = past["weight"][stock._weight_year[0, 23]]
     wanted = {name: aims[0, 23] for name, (aims, _) in stock._fleets.items()}
     left = middle.copy()
     for name, catch in wanted.items():
