@@ -55,3 +55,15 @@ def test_pytensors_internals_are_used_in_one_file():
     assert places(r"pytensor\.(graph\.\w|link|compile|gradient|tensor\.rewriting)") == [
         Path("numerics/tensors.py")
     ]
+
+
+def test_only_the_store_touches_a_trees_attributes():
+    found = places(r"\.attrs\b|\b(assign|drop)_attrs\b")
+    assert found
+    assert outside(found, "store") == []
+
+
+def test_flags_are_named_only_where_sentences_are_made():
+    found = places(r"(?<![\w-])--[a-z]")
+    assert found
+    assert outside(found, "wording", "report", "cli") == []
