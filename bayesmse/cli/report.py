@@ -38,8 +38,10 @@ def report(
     from bayesmse.report.save import report_folder, rewrite_report
     from bayesmse.store.results import load
 
-    for path in filter(None, (markdown, index)):
-        check_markdown(path)
+    if markdown:
+        check_markdown(markdown)
+    if index:
+        check_markdown(index)
     if markdown and index and markdown.resolve() == index.resolve():
         raise InputError("--index and --markdown must name different pages.")
     for folder in folders:

@@ -2,13 +2,17 @@
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.figure import Figure
 
 from bayesmse.advice.result.tables import complex_table
-from bayesmse.report.assessment.text import percent, risk, stored
+from bayesmse.findings import at_level
+from bayesmse.report.formats import percent, risk, under_headings, unit
 from bayesmse.report.page import Page, number
 from bayesmse.report.style import BLUE, VERMILION, label, panels, shared_legend
+from bayesmse.report.verdict import add_verdict, lesser_doubts, verdict_lines
+from bayesmse.store.result import ComplexResult
+from bayesmse.wording.options import option
+from bayesmse.wording.sentences import sentences
 
 _MOST_SHOWN = 25
 _HEADINGS = {
@@ -25,59 +29,102 @@ _HEADINGS = {
     "p_overfishing_at_total": "Risk at the total ABC",
     "verdict": "Verdict",
 }
+_PROBABILITIES = {
+    "p_overfishing": risk,
+    "p_overfishing_empirical": risk,
+    "p_overfishing_at_total": risk,
+    "share_of_risk": percent,
+}
 
 
-def shown(batch: xr.DataTree, name: str) -> pd.DataFrame:
-    """Return one of a batch's tables under readable headings."""
-    table = complex_table(batch, name).replace({"": None}).dropna(axis=1, how="all")
-    columns = [one for one in _HEADINGS if one in table and (one != "verdict" or name == "stocks")]
-    for column in columns:
-        if column.startswith(("p_", "share")):
-            table[column] = table[column].map(risk if column.startswith("p_") else percent)
-    return table[columns].rename(columns=_HEADINGS)
+def complex_page(result: ComplexResult) -> Page:
+    """Make the page of the total."""
+    page = Page("Catch advice for a complex")
+    if result.tables is not None:
+        add_verdict(page, result)
+    page.summary(total_sentences(result))
+    page.items([f"{name}: no result: {cause}" for name, cause in result.failures.items()])
+    if result.tables is None:
+        return page
+    page.table(shown(result, "total"), "The total. Later years allow for the total ABCs before them.")
+    cautions = lesser_doubts(result) + sentences(at_level(result.findings, "caution", "note"))
+    if cautions:
+        page.heading("Cautions and notes")
+        page.items(cautions)
+
+    page.heading("The stocks")
+    stocks = complex_table(result, "stocks")
+    if "share_of_risk" in stocks:
+        caption = "A stock's share of the risk is its part of the shortfall, when the total OFL is low."
+        if len(stocks) > _MOST_SHOWN:
+            caption += f" The largest {_MOST_SHOWN}."
+        page.figure(caption, shares, stocks)
+    page.table(shown(result, "stocks"), "The first year. Each stock has a folder of its own.", sortable=True)
+
+    correlations = shown(result, "correlations")
+    if len(correlations):
+        page.heading("If the stocks err alike")
+        caption = "The total at each correlation, and the risk then of the total ABC advised above."
+        page.table(correlations, caption)
+    return page
 
 
-def total_verdict(batch: xr.DataTree) -> list[str]:
+def shown(result: ComplexResult, name: str) -> pd.DataFrame:
+    """Return one of a complex's tables under readable headings."""
+    table = complex_table(result, name).replace({"": None}).dropna(axis=1, how="all")
+    if name != "stocks":
+        table = table.drop(columns="verdict", errors="ignore")
+    for column, written in _PROBABILITIES.items():
+        if column in table:
+            table[column] = table[column].map(written)
+    return under_headings(table, _HEADINGS)
+
+
+def total_verdict(result: ComplexResult) -> list[str]:
     """Return the verdict on the total, if there is one, and its doubts."""
-    if "no_total" in batch.attrs:
+    if result.tables is None:
         return []
-    word, doubts = complex_table(batch, "total").iloc[0][["verdict", "doubts"]]
-    meaning = {
-        "usable": "no stock casts doubt on the total.",
-        "doubtful": "weigh this before using the total.",
-    }
-    return [f"{word}: {meaning.get(word, 'Do not use the total yet.')}", *[doubts] * bool(doubts)]
+    return verdict_lines(result)
 
 
-def total_sentences(batch: xr.DataTree) -> list[str]:
-    """State the total, and what it assumes."""
-    if "no_total" in batch.attrs:
-        return [batch.attrs["no_total"]]
-    first, count = complex_table(batch, "total").iloc[0], len(complex_table(batch, "stocks"))
-    unit, correlation = batch.attrs["units"] or "units of the catch data", batch.attrs["correlation"]
-    said = [f"The ABCs of {count} stocks for {first['year']} add up to {number(first['abc_sum'])} {unit}."]
-    if not np.isfinite(first.get("p_overfishing", np.nan)):
+def total_sentences(result: ComplexResult) -> list[str]:
+    """State the total and what it assumes, or else why there is none."""
+    if result.tables is None:
+        return sentences(at_level(result.findings, "caution"))
+    total = complex_table(result, "total").iloc[0]
+    count = len(complex_table(result, "stocks"))
+    said = [
+        f"The ABCs of {count} stocks for {total['year']} add up to {number(total['abc_sum'])} "
+        f"{unit(result.units)}."
+    ]
+    if not np.isfinite(total.get("p_overfishing", np.nan)):
         return said
-    others = complex_table(batch, "correlations").set_index("correlation")
-    errors = f"have a correlation of {correlation:g}" if correlation else "are independent"
-    said.append(
-        f"If their errors {errors}, the total OFL is {number(first['ofl'])} and the total ABC "
-        f"{number(first['abc'])}, with a risk of {risk(first['p_overfishing'])}."
-    )
-    stocks = complex_table(batch, "stocks")
-    if first["abc"] > 0 and (closed := stocks["stock"][stocks["abc"] == 0].tolist()):
-        said[-1] += f" These leave out the stocks that are closed: {', '.join(closed)}."
-    if not correlation and count > 1:
-        said[-1] += (
-            f" Stocks that share a fishery and priors err alike: with --correlation 0.5 that risk is "
-            f"{risk(others['p_overfishing'][0.5])}, and the ABC {number(others['abc'][0.5])}."
-        )
-    if first["abc"] > 1.001 * first["abc_sum"]:
+    said.append(_joint_total(result, total))
+    if total["abc"] > 1.001 * total["abc_sum"]:
         said.append(
             "The total ABC protects the total alone. Shared in proportion, it is expected to overfish "
-            f"{percent(first['share_overfishing'])} of the stocks."
+            f"{percent(total['share_overfishing'])} of the stocks."
         )
     return said
+
+
+def _joint_total(result: ComplexResult, total: pd.Series) -> str:
+    errors = f"have a correlation of {result.correlation:g}" if result.correlation else "are independent"
+    text = (
+        f"If their errors {errors}, the total OFL is {number(total['ofl'])} and the total ABC "
+        f"{number(total['abc'])}, with a risk of {risk(total['p_overfishing'])}."
+    )
+    stocks = complex_table(result, "stocks")
+    closed = stocks.loc[stocks["abc"] == 0, "stock"].tolist()
+    if closed and total["abc"] > 0:
+        text += f" These leave out the stocks that are closed: {', '.join(closed)}."
+    if not result.correlation and len(stocks) > 1:
+        alike = complex_table(result, "correlations").set_index("correlation")
+        text += (
+            f" Stocks that share a fishery and priors err alike: with {option('correlation', 0.5)} that risk "
+            f"is {risk(alike['p_overfishing'].loc[0.5])}, and the ABC {number(alike['abc'].loc[0.5])}."
+        )
+    return text
 
 
 def shares(stocks: pd.DataFrame) -> Figure:
@@ -92,24 +139,3 @@ def shares(stocks: pd.DataFrame) -> Figure:
     axes.set(xlabel="Share (%)", ylabel="Stock")
     shared_legend(figure, [axes])
     return figure
-
-
-def complex_page(batch: xr.DataTree) -> Page:
-    """Make the page of the total."""
-    page = Page("Catch advice for a complex")
-    if lines := total_verdict(batch):
-        page.verdict(lines[0], lines[1:])
-    page.summary(total_sentences(batch))
-    page.items([f"{name}: no result: {cause}" for name, cause in stored(batch, "failures").items()])
-    if "no_total" in batch.attrs:
-        return page
-    page.table(shown(batch, "total"), "The total. Later years allow for the total ABCs before them.")
-    page.heading("The stocks")
-    if "share_of_risk" in (stocks := complex_table(batch, "stocks")):
-        caption = "A stock's share of the risk is its part of the shortfall, when the total OFL is low."
-        page.figure(caption + f" The largest {_MOST_SHOWN}." * (len(stocks) > _MOST_SHOWN), shares, stocks)
-    page.table(shown(batch, "stocks"), "The first year. Each stock has a folder of its own.", sortable=True)
-    if len(others := shown(batch, "correlations")):
-        page.heading("If the stocks err alike")
-        page.table(others, "The total at each correlation, and the risk then of the total ABC advised above.")
-    return page

@@ -118,8 +118,14 @@ _WORDS = {
 def words(name: object) -> str:
     """Put an identifier in words, keeping any ``[label]``. Anything else is left as it is."""
     stem, bracket, rest = str(name).partition("[")
-    plain = _WORDS.get(stem, stem.replace("_", " ") if stem.isidentifier() and stem.islower() else stem)
-    return f"{plain} ({rest[:-1]})" if plain != stem and rest.endswith("]") else plain + bracket + rest
+    plain = stem
+    if stem in _WORDS:
+        plain = _WORDS[stem]
+    elif stem.isidentifier() and stem.islower():
+        plain = stem.replace("_", " ")
+    if plain != stem and rest.endswith("]"):
+        return f"{plain} ({rest.removesuffix(']')})"
+    return plain + bracket + rest
 
 
 def capitalised(text: str) -> str:
@@ -133,4 +139,6 @@ def listed(names: list[str], most: int = 6) -> str:
         names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
     if any(", " in name for name in names):
         return "; ".join(names)
-    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+    if len(names) < 2:
+        return "".join(names)
+    return f"{', '.join(names[:-1])} and {names[-1]}"

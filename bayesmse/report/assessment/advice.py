@@ -1,143 +1,177 @@
 """The part of a report that gives the advice, for a fitted or imported assessment, or an ensemble."""
 
-import json
-import textwrap
-
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from bayesmse.advice.result.tables import advice_table
-from bayesmse.checks.verdict import doubts
-from bayesmse.data.export import main_notes
-from bayesmse.data.stock import StockData
+from bayesmse.advice.result.tables import decision_table
 from bayesmse.report.assessment import text
+from bayesmse.report.formats import in_units, percent, risk, three_decimals, under_headings, unit
 from bayesmse.report.page import Page, number
-from bayesmse.store.groups import as_frame
+from bayesmse.report.verdict import add_verdict
+from bayesmse.store.result import AdviceResult, EnsembleResult
 
 
-def add_summary(page: Page, result: xr.DataTree, data: StockData, longest: int = 10_000) -> None:
+def add_summary(page: Page, result: AdviceResult) -> None:
     """Open with the verdict and its doubts, and then the advice and the status in a few sentences."""
-    said, (verdict, *doubts) = text.advice_sentences(result, data), text.verdict_lines(result)
-    page.verdict(verdict, [textwrap.shorten(doubt, longest, placeholder=" …") for doubt in doubts])
-    page.summary(
-        list(
-            filter(
-                None, [said[0], text.status_in_words(result), " ".join(said[1:]), text.record_text(result)]
-            )
-        )
-    )
-
-
-def scenario_frame(result: xr.DataTree, data: StockData) -> pd.DataFrame:
-    """Return the first year's catch options as ICES lays them out, under readable headings."""
-    if (table := as_frame(result, "scenarios").dropna(axis=1, how="all")).empty:
-        return table
-    for name in table.columns.intersection(["biomass_change", "catch_change"]):
-        table[name] = table[name].map(lambda change: f"{change:+z.0%}" if np.isfinite(change) else "")
-    table["basis"] = table["basis"].replace("ABC", text.labels(result)[1])
-    if "p_overfishing" in table:
-        table["p_overfishing"] = table["p_overfishing"].map(text.risk)
-    headings = {"basis": "Basis", "catch": f"Catch ({data.units})" if data.units else "Catch"}
-    headings |= {"catch_change": "Against the last catch", "f": "F", "biomass": f"{_biomass(result)} after"}
-    headings |= {"biomass_change": "Its change", "p_overfishing": "P(overfishing)"}
-    return table[[name for name in headings if name in table]].rename(columns=headings)
-
-
-def add_cautions(page: Page, result: xr.DataTree, data: StockData) -> None:
-    """List the cautions, with the notes on the data that bear on the fit."""
-    shown = text.verdict_lines(result)
-    others = [one.text for one in doubts(result)] + json.loads(result.attrs.get("alerts", "[]"))
-    others = [
-        one for one in dict.fromkeys([*others, result.attrs.get("hindsight")]) if one and one not in shown
+    add_verdict(page, result)
+    said = [
+        text.catch_text(result),
+        text.status_in_words(result),
+        text.ofl_text(result),
+        text.record_text(result),
     ]
-    if cautions := others + text.stored(result, "cautions") + [f"Data: {note}" for note in main_notes(data)]:
-        page.heading("Cautions and notes")
-        page.items(cautions)
+    page.summary([sentence for sentence in said if sentence])
 
 
-def add_projection(page: Page, result: xr.DataTree, data: StockData) -> None:
+def _biomass_name(result: AdviceResult) -> str:
+    if result.biomass_label:
+        return result.biomass_label
+    return "Spawning biomass" if result.has("ssb") else "Biomass"
+
+
+def add_projection(page: Page, result: AdviceResult) -> None:
     """Add the stock under the advice, from the year after the data, and each fleet's part of the catch."""
-    advice, (before, advised) = advice_table(result), text.labels(result)
+    advice = result.table("advice")
     if "biomass" not in advice or advice["biomass"].nunique() < 2:
         return
     page.heading("Projection")
-    table = pd.concat([as_frame(result, "interim"), advice], ignore_index=True).dropna(axis=1, how="all")
+    table = pd.concat([result.table("interim"), advice], ignore_index=True).dropna(axis=1, how="all")
     if "buffer" in table:
-        table["buffer"] = table["buffer"].map("{:.3f}".format, na_action="ignore")
+        table["buffer"] = table["buffer"].map(three_decimals)
+    before_reduction, advised = result.labels
     headings = {"year": "Year", "catch": "Assumed catch", "ofl": "OFL"}
-    headings |= {"buffer": "Buffer", "abc_before_reduction": before} if advised != "ABC" else {}
-    headings |= {"abc": advised, "biomass": _biomass(result), "depletion": "B/B0", "b_bmsy": "B/B_MSY"}
-    if not text.record_facts(result)["status_known"]:
-        del headings["depletion"], headings["b_bmsy"]
-    dynamic = advice["b_bmsy_after"].notna().any()
-    basis = "once the catches of the years before are taken" if dynamic else "under the file's own catches"
-    page.table(
-        table[[name for name in headings if name in table]].rename(columns=headings),
-        f"Medians at the start of each year, {basis}. Catches are in {text.unit(data)}.",
-    )
-    if len(fleets := as_frame(result, "fleet_catches")):
-        wide = fleets.pivot_table("catch", "year", "fleet", sort=False).reset_index()
+    if advised != "ABC":
+        headings |= {"buffer": "Buffer", "abc_before_reduction": before_reduction}
+    headings |= {"abc": advised, "biomass": _biomass_name(result)}
+    if result.record.status_known:
+        headings |= {"depletion": "B/B0", "b_bmsy": "B/B_MSY"}
+    if _responds_to_catch(result):
+        basis = "once the catches of the years before are taken"
+    else:
+        basis = "under the file's own catches"
+    caption = f"Medians at the start of each year, {basis}. Catches are in {unit(result.data.units)}."
+    page.table(under_headings(table, headings), caption)
+
+    fleets = result.table("fleet_catches")
+    if len(fleets):
+        by_fleet = fleets.pivot_table("catch", index="year", columns="fleet", sort=False).reset_index()
         caption = f"The {advised} by fleet, if each keeps its recent share of fishing mortality."
-        page.table(wide.rename(columns={"year": "Year"}), caption)
+        page.table(by_fleet.rename(columns={"year": "Year"}), caption)
 
 
-def _biomass(result: xr.DataTree) -> str:
-    return str(
-        result.attrs.get("biomass_label", "Spawning biomass" if text.has(result, "ssb") else "Biomass")
-    )
+def _responds_to_catch(result: AdviceResult) -> bool:
+    return bool(result.groups["advice"]["b_bmsy_after"].notnull().any())
 
 
-def add_decisions(page: Page, result: xr.DataTree, data: StockData) -> None:
+def scenario_frame(result: AdviceResult) -> pd.DataFrame:
+    """Return the first year's catch options as ICES lays them out, under readable headings."""
+    table = result.table("scenarios").dropna(axis=1, how="all")
+    if table.empty:
+        return table
+    _, advised = result.labels
+    table["basis"] = table["basis"].replace("ABC", advised)
+    for name, written in (("catch_change", _change), ("biomass_change", _change), ("p_overfishing", risk)):
+        if name in table:
+            table[name] = table[name].map(written)
+    headings = {
+        "basis": "Basis",
+        "catch": in_units("Catch", result.data.units),
+        "catch_change": "Against the last catch",
+        "f": "F",
+        "biomass": f"{_biomass_name(result)} after",
+        "biomass_change": "Its change",
+        "p_overfishing": "P(overfishing)",
+    }
+    return under_headings(table, headings)
+
+
+def _change(change: float) -> str:
+    return f"{change:+z.0%}" if np.isfinite(change) else ""
+
+
+def add_decisions(page: Page, result: AdviceResult) -> None:
     """Add the risks of other catches, and what each stream of catches does in each state of nature."""
-    if not (frames := text.decision_frames(result, data)):
+    decisions = decision_table(result)
+    captions = _measures_shown(result, decisions)
+    if not captions:
         return
     page.heading("Decision table")
-    if len(options := scenario_frame(result, data)):
+    options = scenario_frame(result)
+    if len(options):
         page.table(options, "Catch options for the first year of advice. F and biomass are medians.")
-    name = text.labels(result)[1]
+    _, advised = result.labels
     page.text(
-        f"Each candidate catch is taken in every year. The {name} here is the first year's, held constant."
+        f"Each candidate catch is taken in every year. The {advised} here is the first year's, held constant."
     )
-    if advice_table(result)["b_bmsy_after"].isna().all():
+    if not _responds_to_catch(result):
         page.text(
             "These draws do not respond to the catch, so one year's catch leaves the next OFL as it is."
         )
+    decisions["candidate"] = decisions["candidate"].str.replace("ABC", advised)
+    if result.verdict == "unusable":
+        decisions["candidate"] = decisions["candidate"].replace(advised, f"{advised} (failed checks)")
+    for measure, caption in captions.items():
+        page.table(_by_candidate_and_year(decisions, measure, result.data.units), caption)
+    if "states" in result.groups:
+        _add_states(page, result)
+
+
+def _measures_shown(result: AdviceResult, decisions: pd.DataFrame) -> dict[str, str]:
+    """Return the captions of those measures of the decision table that say something."""
     captions = {
         "p_overfishing": "Probability of overfishing: that the catch exceeds the year's OFL.",
         "p_above_bmsy": "Kobe strategy matrix: the probability that the year starts at or above B_MSY.",
         "p_green": "Kobe strategy matrix: the probability of that, with no overfishing in the year.",
         "p_overfished": "Probability of being overfished once the year's catch is taken: that B/B_MSY is "
-        f"below {text.stored(result, 'horizon')['overfished']:g}.",
-        "b_bmsy_after": "Median B/B_MSY once the year's catch is taken.",
-        "p_shortfall": "The share of draws in which the stock cannot supply the catch.",
+        f"below {result.horizon.overfished:g}.",
     }
-    for measure, frame in frames.items():
-        page.table(frame, captions[measure])
-    if len(states := as_frame(result, "states")):
-        page.heading("States of nature", 3)
-        _add_states(page, states, result)
+    if result.record.status_known:
+        captions["b_bmsy_after"] = "Median B/B_MSY once the year's catch is taken."
+    if "p_shortfall" in decisions and (decisions["p_shortfall"] > 0).any():
+        captions["p_shortfall"] = "The share of draws in which the stock cannot supply the catch."
+    known = decisions.dropna(axis=1, how="all").columns
+    return {measure: caption for measure, caption in captions.items() if measure in known}
 
 
-def _add_states(page: Page, states: pd.DataFrame, result: xr.DataTree) -> None:
-    measures = ("depletion", "b_bmsy", "ofl") if text.record_facts(result)["status_known"] else ("ofl",)
-    known = [name for name in measures if states[name].notna().all()]
-    measure = {"depletion": "B/B0", "b_bmsy": "B/B_MSY", "ofl": "OFL"}[known[0]]
+def _by_candidate_and_year(decisions: pd.DataFrame, measure: str, units: str) -> pd.DataFrame:
+    table = decisions.pivot_table(measure, index=["candidate", "catch"], columns="year", sort=False)
+    if measure == "p_overfishing":
+        table = table.map(risk)
+    elif measure == "b_bmsy_after":
+        table = table.map("{:.2f}".format)
+    else:
+        table = table.map(percent)
+    return table.reset_index().rename(columns={"candidate": "Candidate", "catch": in_units("Catch", units)})
+
+
+def _add_states(page: Page, result: AdviceResult) -> None:
+    states = result.table("states")
     states["state"] += states["weight"].map(" ({:.0%})".format)
-    with_biomass = measure != "OFL" and states["biomass"].notna().all()
-    states["cell"] = [
-        f"{number(biomass)} ({value:.2f})" if with_biomass else number(value)
-        for biomass, value in zip(states["biomass"], states[known[0]], strict=True)
-    ]
-    wide = states.pivot_table("cell", ["stream", "year", "catch"], "state", "first", sort=False).reset_index()
-    wide["stream"] = wide["stream"].mask(wide["stream"].duplicated(), "")
-    which = (
-        "The states are the members, with their weights."
-        if "members" in result.children
-        else "The states are the lowest quarter, middle half and highest quarter of the draws of biomass."
-    )
-    what = f"{_biomass(result).lower()} ({measure})" if with_biomass else measure
+    states["cell"], shown = _state_cells(result, states)
+    table = states.pivot_table(
+        "cell", index=["stream", "year", "catch"], columns="state", aggfunc="first", sort=False
+    ).reset_index()
+    table["stream"] = table["stream"].mask(table["stream"].duplicated(), "")
+    if isinstance(result, EnsembleResult):
+        meaning = "the members, with their weights"
+    else:
+        meaning = "the lowest quarter, middle half and highest quarter of the draws of biomass"
+    page.heading("States of nature", 3)
     page.table(
-        wide.rename(columns={"stream": "Catches", "year": "Year", "catch": "Catch"}),
-        f"Median {what} at the start of each year, for these catches and each state. {which}",
+        table.rename(columns={"stream": "Catches", "year": "Year", "catch": "Catch"}),
+        f"Median {shown} at the start of each year, for these catches and each state. "
+        f"The states are {meaning}.",
     )
+
+
+def _state_cells(result: AdviceResult, states: pd.DataFrame) -> tuple[pd.Series, str]:
+    """Write the most telling measure that is known in every state, and name it."""
+    known = states.dropna(axis=1).columns
+    if result.record.status_known:
+        for measure, name in (("depletion", "B/B0"), ("b_bmsy", "B/B_MSY")):
+            if measure in known and "biomass" in known:
+                cells = states["biomass"].map(number) + states[measure].map(" ({:.2f})".format)
+                return cells, f"{_biomass_name(result).lower()} ({name})"
+            if measure in known:
+                return states[measure].map(number), name
+    return states["ofl"].map(number), "OFL"

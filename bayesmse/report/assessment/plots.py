@@ -1,231 +1,236 @@
 """Plots of any assessment: the advice, the stock's history and the fits."""
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayesmse.arrays import Array
-from bayesmse.data.stock import StockData
-from bayesmse.priors.parse import parse_prior
-from bayesmse.report.assessment.text import draws_of, group_of, has, labels, percent, record_facts, stored
+from bayesmse.report.assessment.draws import draws_of, series_of
+from bayesmse.report.formats import percent
 from bayesmse.report.page import number
 from bayesmse.report.style import (
     BLACK,
     BLUE,
     GREEN,
     GREY,
+    MANY_SERIES,
     ORANGE,
     VERMILION,
     band,
+    by_year,
     kobe_background,
     label,
     panels,
+    plain_numbers,
+    series_panels,
     shared_legend,
+    with_unit,
 )
 from bayesmse.store.groups import labels_of
+from bayesmse.store.result import AssessmentResult
 
-MANY_SERIES = 12
-
-
-def with_unit(what: str, data: StockData) -> str:
-    """Label an axis in the unit of the catch."""
-    units = f"({label(data.units or 'catch units', 24)})"
-    return f"{what} {units}" if len(what + units) < 26 else f"{what}\n{units}"
+_BARS = 50
+_KOBE_POINTS = 600
+_PREDICTIONS = 4000
 
 
-def plain_numbers(axis: Axis, count: int = 5) -> None:
-    """Write an axis's ticks as the tables do."""
-    axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(FuncFormatter(tick))
-
-
-def tick(value: float, _: object = None) -> str:
-    """Write a tick's number as the tables do."""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.4g}"
-
-
-def by_year(axes: Axes, name: str, title: str = "") -> None:
-    """Finish the axes of a positive series."""
-    axes.set(xlabel="Year", ylabel=name, title=label(title, 24), ylim=(0, None))
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-    plain_numbers(axes.yaxis)
-
-
-def series_panels(count: int, height: float = 2.3) -> tuple[Figure, list[Axes]]:
-    """Make a panel for each series, smaller where a model has one for each survey and age."""
-    if count > MANY_SERIES:
-        return panels(count, 5, 1.35, 11)
-    return panels(count, 3 if count > 4 else 2, 2.8 if count == 1 else height)
-
-
-def series_of(result: xr.DataTree, name: str) -> tuple[Array, Array] | None:
-    """Return the years and the draws of a variable, if it runs by year."""
-    if not has(result, name) or (dimension := group_of(result, "posterior")[name].dims[-1]) not in (
-        "year",
-        "catch_year",
-    ):
-        return None
-    return group_of(result, "posterior")[dimension].values, draws_of(result, name)
-
-
-def advice(result: xr.DataTree, data: StockData) -> Figure:
+def advice(result: AssessmentResult) -> Figure:
     """The first year's OFL draws with the ABC, and the advice beside past catches."""
-    table = group_of(result, "advice")
-    years, abc, failed = table["year"].values, table["abc"].values, bool(result.attrs["warning"])
-    ofl = draws_of(result, "ofl") if has(result, "ofl") else np.zeros(1)
-    if "record" in result.children:
-        ofl = group_of(result, "record")["ofl"].values
-    spread = np.ptp(ofl) > 1e-9 * ofl.max()
-    figure, axes = panels(2 if spread else 1, height=3.1)
-    name = labels(result)[1] + " (failed checks)" * failed
-    if spread:
-        far = min(np.quantile(ofl, 0.99), 2 * np.quantile(ofl, 0.9))
-        low, high = min(np.quantile(ofl, 0.001), abc[0]), max(far, abc[0])
-        width = (high - low) / 50 or np.ptp(ofl) / 50
-        # The ABC is the edge of a bar, so that the shaded area is the risk.
-        edges = abc[0] + width * np.arange(np.floor((low - abc[0]) / width), (high - abc[0]) / width + 1.5)
-        shares = 100 * np.histogram(ofl, edges)[0] / len(ofl)
-        colours = np.where(edges[:-1] + width / 2 < abc[0], ORANGE, BLUE).tolist()
-        axes[0].bar(edges[:-1], shares, width, align="edge", color=colours, alpha=0.55)
-        axes[0].axvline(abc[0], color=VERMILION, linewidth=2, label=f"{name}: {number(abc[0])}")
-        printed = float(table["ofl"][0])
-        axes[0].axvline(printed, color=BLACK, ls="--", lw=1, label=f"OFL: {number(printed)}")
-        axes[0].set(xlabel=with_unit(f"OFL in {years[0]}", data), ylabel="Share of draws (%)")
-        axes[0].set(ylim=(0, 1.1 * shares.max()), xlim=(max(axes[0].get_xlim()[0], 0), None))
-        plain_numbers(axes[0].xaxis)
-        axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
-    history = axes[-1]
-    assumed = np.isin(data.years, stored(result, "horizon").get("survey_years") or [])
-    if np.isfinite(data.catch[~assumed]).any():
-        history.bar(data.years[~assumed], data.catch[~assumed], 1.0, color=GREY, alpha=0.6, label="Catch")
-    if np.isfinite(data.catch[assumed]).any():
-        history.plot(
-            data.years[assumed], data.catch[assumed], "s", color=BLACK, mfc="white", ms=4, label="Assumed"
-        )
-    if limits := {year: catch for year, catch in data.limits.items() if year > data.years[-1]}:
-        history.plot(list(limits), list(limits.values()), "s", color=BLACK, ms=4, label="Already set")
-    history.plot(years, abc, "o", color=VERMILION, ms=4, label=name)
-    by_year(history, with_unit("Catch", data))
-    history.legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, ncols=2)
+    _, name = result.labels
+    if result.verdict == "unusable":
+        name += " (failed checks)"
+    ofl = _ofl_by_the_record(result)
+    if np.ptp(ofl) > 1e-9 * ofl.max():
+        figure, (distribution, catches) = panels(2, height=3.1)
+        _draw_ofl(distribution, result, ofl, name)
+    else:
+        figure, (catches,) = panels(height=3.1)
+    _draw_catches(catches, result, name)
     return figure
 
 
-def history(result: xr.DataTree, data: StockData) -> Figure:
+def _ofl_by_the_record(result: AssessmentResult) -> Array:
+    if result.has("ofl", "record"):
+        return result.groups["record"]["ofl"].values
+    if result.has("ofl"):
+        return draws_of(result, "ofl")
+    return np.zeros(1)
+
+
+def _draw_ofl(axes: Axes, result: AssessmentResult, ofl: Array, name: str) -> None:
+    first = result.groups["advice"].isel(year=0)
+    abc = float(first["abc"])
+    median = float(first["ofl"])
+    tail = min(np.quantile(ofl, 0.99), 2 * np.quantile(ofl, 0.9))
+    low = min(np.quantile(ofl, 0.001), abc)
+    high = max(tail, abc)
+    width = (high - low) / _BARS or np.ptp(ofl) / _BARS
+    # The ABC is the edge of a bar, so that the shaded area is the risk.
+    edges = abc + width * np.arange(np.floor((low - abc) / width), (high - abc) / width + 1.5)
+    counts, _ = np.histogram(ofl, edges)
+    shares = 100 * counts / len(ofl)
+    overfishing = edges[:-1] + width / 2 < abc
+    colours = np.where(overfishing, ORANGE, BLUE).tolist()
+    axes.bar(edges[:-1], shares, width, align="edge", color=colours, alpha=0.55)
+    axes.axvline(abc, color=VERMILION, linewidth=2, label=f"{name}: {number(abc)}")
+    axes.axvline(median, color=BLACK, ls="--", lw=1, label=f"OFL: {number(median)}")
+    axes.set_xlabel(with_unit(f"OFL in {int(first['year'])}", result.data.units))
+    axes.set_ylabel("Share of draws (%)")
+    left, _ = axes.get_xlim()
+    axes.set(ylim=(0, 1.1 * shares.max()), xlim=(max(left, 0), None))
+    plain_numbers(axes.xaxis)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+
+
+def _draw_catches(axes: Axes, result: AssessmentResult, name: str) -> None:
+    data = result.data
+    assumed = np.isin(data.years, result.horizon.survey_years)
+    if np.isfinite(data.catch[~assumed]).any():
+        axes.bar(data.years[~assumed], data.catch[~assumed], 1.0, color=GREY, alpha=0.6, label="Catch")
+    if np.isfinite(data.catch[assumed]).any():
+        axes.plot(
+            data.years[assumed], data.catch[assumed], "s", color=BLACK, mfc="white", ms=4, label="Assumed"
+        )
+    limits = {year: catch for year, catch in data.limits.items() if year > data.years[-1]}
+    if limits:
+        axes.plot(list(limits), list(limits.values()), "s", color=BLACK, ms=4, label="Already set")
+    table = result.groups["advice"]
+    axes.plot(table["year"].values, table["abc"].values, "o", color=VERMILION, ms=4, label=name)
+    by_year(axes, with_unit("Catch", data.units))
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, ncols=2)
+
+
+def history(result: AssessmentResult) -> Figure:
     """Biomass and F, absolute and relative, with the stock projected under the advice."""
-    names = {
-        "ssb": label(result.attrs.get("biomass_label") or "") or with_unit("Spawning biomass", data),
-        "biomass": with_unit("Biomass", data),
-        "b_bmsy": "SSB / SSB_MSY" if has(result, "ssb") else "B / B_MSY",
-        "f": "F (per year)" if has(result, "ssb") else "Catch / biomass (per year)",
-        "f_fmsy": "F / F_MSY",
-    }
-    if not record_facts(result)["status_known"]:
-        del names["b_bmsy"], names["f_fmsy"]
-    found = {name: series for name in names if (series := series_of(result, name))}
-    figure, axes = panels(len(found), 2, 2.5)
-    for one, (name, (years, draws)) in zip(axes, found.items(), strict=True):
-        band(one, years, draws, name="Estimate")
-        if has(result, ahead := "biomass" if name == "ssb" else name, "predictions"):
-            later, projected = (
-                group_of(result, "predictions")["advice_year"].values,
-                draws_of(result, ahead, "predictions"),
-            )
-            band(one, later, projected, VERMILION, f"Projected under the {labels(result)[1]}")
-            one.lines[-1].set(marker=".", markersize=3)
+    titles = _history_titles(result)
+    found = {}
+    for name in titles:
+        series = series_of(result, name)
+        if series is not None:
+            found[name] = series
+    figure, axes = panels(len(found), columns=2, height=2.5)
+    for panel, (name, series) in zip(axes, found.items(), strict=True):
+        band(panel, series.years, series.draws, name="Estimate")
+        _draw_projection(panel, result, "biomass" if name == "ssb" else name)
         if name in ("b_bmsy", "f_fmsy"):
-            one.axhline(1, color=BLACK, linestyle="--", linewidth=0.8)
+            panel.axhline(1, color=BLACK, linestyle="--", linewidth=0.8)
         if name == "b_bmsy":
-            one.axhline(
-                stored(result, "horizon")["overfished"], color=BLACK, ls=":", lw=1, label="Overfished"
-            )
-        by_year(one, names[name])
+            panel.axhline(result.horizon.overfished, color=BLACK, ls=":", lw=1, label="Overfished")
+        by_year(panel, titles[name])
     shared_legend(figure, axes)
     return figure
 
 
-def kobe(result: xr.DataTree, data: StockData) -> Figure:
+def _history_titles(result: AssessmentResult) -> dict[str, str]:
+    units = result.data.units
+    titles = {
+        "ssb": label(result.biomass_label) or with_unit("Spawning biomass", units),
+        "biomass": with_unit("Biomass", units),
+        "b_bmsy": _status_title(result),
+        "f": "F (per year)" if result.has("ssb") else "Catch / biomass (per year)",
+        "f_fmsy": "F / F_MSY",
+    }
+    if not result.record.status_known:
+        del titles["b_bmsy"]
+        del titles["f_fmsy"]
+    return titles
+
+
+def _status_title(result: AssessmentResult) -> str:
+    return "SSB / SSB_MSY" if result.has("ssb") else "B / B_MSY"
+
+
+def _draw_projection(axes: Axes, result: AssessmentResult, name: str) -> None:
+    if not result.has(name, "predictions"):
+        return
+    _, advised = result.labels
+    years = result.groups["predictions"]["advice_year"].values
+    band(axes, years, draws_of(result, name, "predictions"), VERMILION, f"Projected under the {advised}")
+    axes.lines[-1].set(marker=".", markersize=3)
+
+
+def kobe(result: AssessmentResult) -> Figure:
     """The path of the medians, and the draws of the last year of catch."""
-    f = draws_of(result, "f_fmsy")
-    status = draws_of(result, "b_bmsy")[:, : f.shape[1]]
-    path = np.median(status, axis=0), np.median(f, axis=0)
+    years = result.data.years
+    f_fmsy = draws_of(result, "f_fmsy")
+    b_bmsy = draws_of(result, "b_bmsy")[:, : f_fmsy.shape[1]]
     figure, (axes,) = panels(height=3.8, width=7.2)
-    right, top = (
-        1.08 * max(medians.max(), min(np.quantile(draws[:, -1], 0.98), 4 * max(medians[-1], 1)))
-        for medians, draws in zip(path, (status, f), strict=True)
-    )
-    kobe_background(axes, right, top)
-    if len(f) > 1:
-        few = slice(None, None, max(len(f) // 600, 1))
-        name = f"Draws, {data.years[-1]}"
-        axes.plot(status[few, -1], f[few, -1], ".", color=BLUE, ms=3, alpha=0.35, label=name)
-        high, heavy = status[:, -1] >= 1, f[:, -1] > 1
-        for colour, text, inside in (
-            (GREEN, "Healthy", high & ~heavy),
-            (ORANGE, "Overfishing only", high & heavy),
-            (ORANGE, "Below B_MSY only", ~high & ~heavy),
-            (VERMILION, "Both", ~high & heavy),
-        ):
-            axes.fill([], [], color=colour, alpha=0.35, label=f"{text}: {percent(inside.mean())}")
-    axes.plot(*path, color=BLACK, linewidth=0.9, marker=".", markersize=3)
-    for at, marker, colour in ((0, "s", "white"), (-1, "o", VERMILION)):
-        axes.plot(
-            path[0][at],
-            path[1][at],
-            marker,
-            color=colour,
-            mec=BLACK,
-            label=str(data.years[at]),
-            clip_on=False,
-        )
-    axes.set(xlabel="SSB / SSB_MSY" if has(result, "ssb") else "B / B_MSY", ylabel="F / F_MSY")
+    kobe_background(axes, _kobe_limit(b_bmsy), _kobe_limit(f_fmsy))
+    if len(f_fmsy) > 1:
+        _draw_last_year(axes, b_bmsy[:, -1], f_fmsy[:, -1], years[-1])
+    x = np.median(b_bmsy, axis=0)
+    y = np.median(f_fmsy, axis=0)
+    axes.plot(x, y, color=BLACK, linewidth=0.9, marker=".", markersize=3)
+    axes.plot(x[0], y[0], "s", color="white", mec=BLACK, label=str(years[0]), clip_on=False)
+    axes.plot(x[-1], y[-1], "o", color=VERMILION, mec=BLACK, label=str(years[-1]), clip_on=False)
+    axes.set(xlabel=_status_title(result), ylabel="F / F_MSY")
     figure.legend(loc="outside right upper")
     return figure
 
 
-def has_fits(result: xr.DataTree, kind: str) -> bool:
-    """Whether the model states the mean and SD of the log of its indices, or of its catches."""
-    return has(result, f"{kind}_mean") and has(result, f"{kind}_sd")
+def _kobe_limit(draws: Array) -> float:
+    """Leave room for the whole path, and for the last year's draws unless they would dwarf it."""
+    medians = np.median(draws, axis=0)
+    cloud = min(np.quantile(draws[:, -1], 0.98), 4 * max(medians[-1], 1))
+    return 1.08 * max(medians.max(), cloud)
 
 
-def fits(result: xr.DataTree, data: StockData, kind: str) -> Figure:
+def _draw_last_year(axes: Axes, b_bmsy: Array, f_fmsy: Array, year: int) -> None:
+    step = max(len(f_fmsy) // _KOBE_POINTS, 1)
+    axes.plot(b_bmsy[::step], f_fmsy[::step], ".", color=BLUE, ms=3, alpha=0.35, label=f"Draws, {year}")
+    above_target = b_bmsy >= 1
+    overfishing = f_fmsy > 1
+    for colour, state, inside in (
+        (GREEN, "Healthy", above_target & ~overfishing),
+        (ORANGE, "Overfishing only", above_target & overfishing),
+        (ORANGE, "Below B_MSY only", ~above_target & ~overfishing),
+        (VERMILION, "Both", ~above_target & overfishing),
+    ):
+        axes.fill([], [], color=colour, alpha=0.35, label=f"{state}: {percent(inside.mean())}")
+
+
+def has_fits(result: AssessmentResult, kind: str) -> bool:
+    """Whether the model fits its indices, or its catches, and states the mean and SD of their logs."""
+    observed = result.has(f"log_{kind}", "observed_data")
+    return observed and result.has(f"{kind}_mean") and result.has(f"{kind}_sd")
+
+
+def fits(result: AssessmentResult, kind: str) -> Figure:
     """Each index, or each fleet's catch, with its fitted values and the range of predicted observations."""
-    observed = group_of(result, "observed_data")
-    owners, years = labels_of(observed[f"log_{kind}"])
-    mean, sd = draws_of(result, f"{kind}_mean"), draws_of(result, f"{kind}_sd")
-    names, rng = list(dict.fromkeys(owners)), np.random.default_rng(0)
+    observed = result.groups["observed_data"][f"log_{kind}"]
+    owners, all_years = labels_of(observed)
+    names = list(dict.fromkeys(owners))
+    all_means = draws_of(result, f"{kind}_mean")
+    all_sds = draws_of(result, f"{kind}_sd")
+    rng = np.random.default_rng(0)
+    rows = rng.integers(len(all_means), size=_PREDICTIONS)
     figure, axes = series_panels(len(names))
-    rows = rng.integers(len(mean), size=4000)
-    # Numbers at age are not in the unit of the catch.
-    weighed = kind == "catch" and not (data.age and len(names) > len(data.age.fleets))
-    what = with_unit("Catch", data) if weighed else f"{kind.capitalize()} (its own units)"
-    for one, name in zip(axes, names, strict=True):
+    for panel, name in zip(axes, names, strict=True):
         own = owners == name
-        noise = rng.standard_normal((len(rows), 1))
-        low, high = np.exp(np.quantile(mean[:, own][rows] + sd[:, own][rows] * noise, [0.05, 0.95], axis=0))
-        one.vlines(years[own], low, high, color=GREY, linewidth=1, label="90% predictive range")
-        band(one, years[own], np.exp(mean[:, own]), name="Fitted")
-        one.plot(
-            years[own], np.exp(observed[f"log_{kind}"].values[own]), "o", color=BLACK, ms=3, label="Observed"
-        )
-        one.update_datalim([(years[own][0] - 1, 0), (years[own][-1] + 1, 0)])
-        by_year(one, what, name)
+        years = all_years[own]
+        mean = all_means[:, own]
+        sd = all_sds[:, own]
+        predicted = mean[rows] + sd[rows] * rng.standard_normal((_PREDICTIONS, 1))
+        low, high = np.exp(np.quantile(predicted, [0.05, 0.95], axis=0))
+        panel.vlines(years, low, high, color=GREY, linewidth=1, label="90% predictive range")
+        band(panel, years, np.exp(mean), name="Fitted")
+        panel.plot(years, np.exp(observed.values[own]), "o", color=BLACK, ms=3, label="Observed")
+        panel.update_datalim([(years[0] - 1, 0), (years[-1] + 1, 0)])
+        by_year(panel, _fitted_title(result, kind, len(names)), name)
         if len(names) > MANY_SERIES:
-            one.set(xlabel="", ylabel=kind.capitalize() * (one is axes[0]))
-            one.set_title(label(name, 16), fontsize="small")
-            one.locator_params(nbins=3)
+            panel.set(xlabel="", ylabel="")
+            panel.set_title(label(name, 16), fontsize="small")
+            panel.locator_params(nbins=3)
+    if len(names) > MANY_SERIES:
+        axes[0].set_ylabel(kind.capitalize())
     shared_legend(figure, axes)
     return figure
 
 
-def estimated_priors(result: xr.DataTree) -> list[str]:
-    """List the quantities that have a prior with some spread, and draws."""
-    priors = stored(result, "priors")
-    names = [name for name in priors if has(result, name) and not parse_prior(priors[name]["prior"]).fixed]
-    if priors or "prior" not in result.children:
-        return names
-    # A user's model may state its priors in PyMC alone.
-    drawn = group_of(result, "prior").data_vars.items()
-    return [str(name) for name, x in drawn if x.ndim == 2 and has(result, str(name)) and x.std() > 0][:12]
+def _fitted_title(result: AssessmentResult, kind: str, count: int) -> str:
+    data = result.data
+    # Numbers at age are not in the unit of the catch.
+    by_age = data.age is not None and count > len(data.age.fleets)
+    if kind == "catch" and not by_age:
+        return with_unit("Catch", data.units)
+    return f"{kind.capitalize()} (its own units)"

@@ -2,46 +2,83 @@
 
 import textwrap
 
-import xarray as xr
-
-from bayesmse.data.export import from_json, series_used
+from bayesmse.data.export import series_used
+from bayesmse.findings import at_level
 from bayesmse.report.assessment import text
 from bayesmse.report.assessment.advice import add_summary, scenario_frame
+from bayesmse.report.assessment.estimates import rounded_prior
+from bayesmse.report.blocks import Picture
 from bayesmse.report.page import Page
+from bayesmse.report.verdict import lesser_doubts
+from bayesmse.store.result import AssessmentResult
+from bayesmse.wording.sentences import sentences
 
-_MOST_YEARS, _LONGEST_LINE = 5, 220
+_MOST_YEARS = 5
+# In letters. The lists of series and priors may be cut short; a doubt or a caution never is.
+_LONGEST_TITLE = 70
+_LONGEST_LIST = 220
+_ROOM_FOR_CAUTIONS = 2500
+# The codes of the cautions and notes that are printed whatever else there is.
+_ALWAYS = ("proxy_reference_points", "hindsight")
 
 
-def advice_sheet(result: xr.DataTree, report: Page) -> Page:
+def advice_sheet(result: AssessmentResult, report: Page) -> Page:
     """Make the sheet, with three of the full ``report``'s pictures."""
-    data = from_json(result.attrs["data"])
-    page = Page(f"{textwrap.shorten(data.name, 70)}: advice sheet", sheet=True)
-    pictures = {block["subject"]: block for block in report.blocks if block["kind"] == "figure"}
-    add_summary(page, result, data, _LONGEST_LINE + 60)
-    advice = text.advice_frame(result, data, brief=True)
-    page.table(advice[:_MOST_YEARS], f"The report has all {len(advice)} years." * (len(advice) > _MOST_YEARS))
-    page.blocks += [pictures[name] for name in ("advice",) if name in pictures]
-    if len(options := scenario_frame(result, data)):
+    page = Page(f"{textwrap.shorten(result.data.name, _LONGEST_TITLE)}: advice sheet", sheet=True)
+    add_summary(page, result)
+    advice = text.advice_frame(result, brief=True)
+    caption = f"The report has all {len(advice)} years." if len(advice) > _MOST_YEARS else ""
+    page.table(advice[:_MOST_YEARS], caption)
+    page.blocks += _pictures(report, "advice")
+
+    options = scenario_frame(result)
+    if len(options):
         page.heading(f"Catch options for {advice['Year'].iloc[0]}", 3)
         page.table(options)
-    if status := text.status_text(result, data):
+    status = text.status_text(result)
+    if status:
         page.heading("Status", 3)
         page.text(status)
-    page.blocks += [pictures[name] for name in ("history", "kobe") if name in pictures]
+    page.blocks += _pictures(report, "history", "kobe")
+
+    cautions = _cautions(result)
+    if cautions:
+        page.heading("Cautions", 3)
+        page.items(cautions)
     page.heading("Basis", 3)
-    stated = [
-        f"{name} {one['prior']}"
-        for name, one in text.stored(result, "priors").items()
-        if one["source"] != "default"
-    ]
-    basis = [
-        f"Method: {text.method_text(result)}.",
-        *(one for one in text.stored(result, "cautions") if one.startswith("F_MSY and B_MSY are proxies")),
-        " ".join(series_used(data)) if result.attrs["method"] != "imported" else "",
-        f"Priors other than the defaults: {'; '.join(stated)}." * bool(stated),
-        result.attrs.get("hindsight", ""),
-        f"report.html has the rest. bayesmse {text.stored(result, 'versions')['bayesmse']}; data "
-        f"{result.attrs['data_digest'][:12]}.",
-    ]
-    page.items([textwrap.shorten(line, _LONGEST_LINE, placeholder=" …") for line in basis if line])
+    page.items(_basis(result))
     return page
+
+
+def _pictures(report: Page, *subjects: str) -> list[Picture]:
+    return [picture for picture in report.all_of(Picture) if picture.subject in subjects]
+
+
+def _cautions(result: AssessmentResult) -> list[str]:
+    """Give the doubts that are not in the verdict's box, and the cautions. Count any that do not fit."""
+    remarks = at_level(result.findings, "caution") + at_level(result.findings, "note")
+    always = sentences(remark for remark in remarks if remark.code in _ALWAYS)
+    others = lesser_doubts(result) + sentences(remark for remark in remarks if remark.code not in _ALWAYS)
+    room = _ROOM_FOR_CAUTIONS - sum(len(sentence) for sentence in always)
+    fitting = []
+    for sentence in others:
+        room -= len(sentence)
+        if room < 0:
+            return [*fitting, *always, f"The report has {len(others) - len(fitting)} more."]
+        fitting.append(sentence)
+    return fitting + always
+
+
+def _basis(result: AssessmentResult) -> list[str]:
+    lines = [f"Method: {text.method_text(result)}."]
+    if result.imported is None:
+        lines.append(" ".join(series_used(result.data)))
+    stated = []
+    for name, stored in result.priors.items():
+        if stored["source"] != "default":
+            stated.append(f"{name} {rounded_prior(stored['prior'])}")
+    if stated:
+        lines.append(f"Priors other than the defaults: {'; '.join(stated)}.")
+    version = result.versions["bayesmse"]
+    lines.append(f"report.html has the rest. bayesmse {version}; data {result.data_digest[:12]}.")
+    return [textwrap.shorten(line, _LONGEST_LIST, placeholder=" …") for line in lines]

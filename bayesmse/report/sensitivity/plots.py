@@ -1,105 +1,122 @@
-"""The plots of a prior sensitivity analysis."""
+"""The plots of a prior sensitivity analysis. Their ``catch`` is the column to show, ``abc`` or ``ofl``."""
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from bayesmse.report.formats import in_units
 from bayesmse.report.page import number
+from bayesmse.report.sensitivity.variants import by_reach, of_kind, signed_percent, usable
 from bayesmse.report.style import BLACK, BLUE, GREEN, GREY, VERMILION, label, panels
 from bayesmse.report.words import words
 
-
-def percent(change: float, decimals: int = 0) -> str:
-    text = f"{change:+.{decimals}%}"
-    return text[1:] if not text.strip("+-0.%") else text.replace("-", "−")
+# Each of these kinds of variant has its factor in the column of its own name.
+_TITLES = {"shift": "Centre", "width": "Width"}
 
 
-def by_reach(rows: pd.DataFrame, change: str) -> list[str]:
-    """Order the priors by the largest change that each makes."""
-    return list(rows[change].abs().groupby(rows["parameter"]).max().sort_values(ascending=False).index)
-
-
-def tornado(rows: pd.DataFrame, shown: str) -> Figure:
-    change, kinds = f"{shown}_change", [kind for kind in ("shift", "width") if (rows["kind"] == kind).any()]
-    names = by_reach(rows, change)
+def tornado(variants: pd.DataFrame, catch: str) -> Figure:
+    """The change in the catch at each prior's furthest shifts and widths."""
+    change = f"{catch}_change"
+    kinds = [kind for kind in _TITLES if len(of_kind(variants, kind))]
+    names = by_reach(variants, change)
     figure, axes = panels(len(kinds), height=1.1 + 0.55 * len(names), sharex=True, sharey=True)
-    for one, kind in zip(axes, kinds, strict=True):
+    for panel, kind in zip(axes, kinds, strict=True):
+        rows = of_kind(variants, kind)
         for place, name in enumerate(names):
-            own = rows[(rows["parameter"] == name) & (rows["kind"] == kind)].sort_values(kind)
-            ends = ((own[own[kind] < 1].head(1), -0.19, BLUE), (own[own[kind] > 1].tail(1), 0.19, VERMILION))
-            for end, offset, colour in ends:
-                bars = one.barh(place + offset, end[change], 0.36, color=colour) if len(end) else None
-                if bars is not None:
-                    text = f"×{end[kind].iloc[0]:g}: {percent(end[change].iloc[0])}"
-                    one.bar_label(bars, [text], padding=3, fontsize=8)
-        one.axvline(0, color=BLACK, linewidth=0.8)
-        one.set(title="Centre" if kind == "shift" else "Width", xlabel=f"Change in {shown.upper()}")
-        one.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        one.xaxis.set_major_formatter(lambda change, _: percent(change))
-    low, high = min(rows[change].min(), 0), max(rows[change].max(), 0)
-    margin = 0.42 * max(high - low, 0.06)
-    axes[0].set(xlim=(low - margin, high + margin), ylim=(len(names) - 0.5, -0.5))
+            changes = rows[rows["parameter"] == name].set_index(kind)[change]
+            lowest = changes.index.min()
+            highest = changes.index.max()
+            if lowest < 1:
+                _draw_bar(panel, place - 0.19, lowest, changes.loc[lowest], BLUE)
+            if highest > 1:
+                _draw_bar(panel, place + 0.19, highest, changes.loc[highest], VERMILION)
+        panel.axvline(0, color=BLACK, linewidth=0.8)
+        panel.set(title=_TITLES[kind], xlabel=f"Change in {catch.upper()}")
+        panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        panel.xaxis.set_major_formatter(lambda value, _: signed_percent(value))
+    left = min(variants[change].min(), 0)
+    right = max(variants[change].max(), 0)
+    margin = 0.42 * max(right - left, 0.06)
+    axes[0].set(xlim=(left - margin, right + margin), ylim=(len(names) - 0.5, -0.5))
     axes[0].set_yticks(range(len(names)), [label(words(name)) for name in names])
     marks = [Patch(color=BLUE, label="lower or narrower"), Patch(color=VERMILION, label="higher or wider")]
     figure.legend(handles=marks, loc="outside lower center", ncols=2)
     return figure
 
 
-def responses(rows: pd.DataFrame, base: pd.Series, units: str) -> Figure:
-    names = list(dict.fromkeys(rows["parameter"]))
-    levels = 1 + int(np.isfinite(base["b_bmsy"]))
-    figure, axes = panels(levels * len(names), len(names), 2.2, sharex=True, sharey="row")
+def _draw_bar(axes: Axes, place: float, factor: float, change: float, colour: str) -> None:
+    bars = axes.barh(place, change, 0.36, color=colour)
+    axes.bar_label(bars, [f"×{factor:g}: {signed_percent(change)}"], padding=3, fontsize=8)
+
+
+def responses(shifts: pd.DataFrame, base: pd.Series, units: str) -> Figure:
+    """The OFL, the ABC and any status, against the centre of each prior."""
+    names = list(dict.fromkeys(shifts["parameter"]))
+    has_status = np.isfinite(base["b_bmsy"])
+    rows = 2 if has_status else 1
+    figure, axes = panels(rows * len(names), len(names), height=2.2, sharex=True, sharey="row")
+    catch_axes = axes[: len(names)]
+    status_axes = axes[len(names) :]
+    unshifted = base.to_dict() | {"shift": 1.0}
     for column, name in enumerate(names):
-        own = pd.DataFrame([*rows[rows["parameter"] == name].to_dict("records"), {**base, "shift": 1.0}])
-        own = own.sort_values("shift")
-        for quantity, marks, colour in (("ofl", "s--", GREY), ("abc", "o-", BLUE)):
-            errors = 2 * own[f"{quantity}_mcse"].fillna(0)
-            axes[column].errorbar(
-                own["shift"], own[quantity], errors, fmt=marks, color=colour, ms=4, label=quantity.upper()
+        shifted = shifts[shifts["parameter"] == name].to_dict("records")
+        own = pd.DataFrame([*shifted, unshifted]).sort_values("shift")
+        panel = catch_axes[column]
+        for catch, marks, colour in (("ofl", "s--", GREY), ("abc", "o-", BLUE)):
+            errors = 2 * own[f"{catch}_mcse"].fillna(0)
+            panel.errorbar(
+                own["shift"], own[catch], errors, fmt=marks, color=colour, ms=4, label=catch.upper()
             )
-        axes[column].set_title(label(words(name), 90 // len(names)))
-        if levels > 1:
-            axes[len(names) + column].plot(own["shift"], own["b_bmsy"], "o-", color=GREEN, ms=4)
-    for one in axes:
-        one.axvline(1, color=GREY, linestyle=":", zorder=0)
-        one.set_ylim(0, max(one.get_ylim()[1], 1.1 * one.dataLim.y1))
+        panel.set_title(label(words(name), 90 // len(names)))
+        if has_status:
+            status_axes[column].plot(own["shift"], own["b_bmsy"], "o-", color=GREEN, ms=4)
+    for panel in axes:
+        panel.axvline(1, color=GREY, linestyle=":", zorder=0)
+        _, top = panel.get_ylim()
+        panel.set_ylim(0, max(top, 1.1 * panel.dataLim.y1))
     figure.supxlabel("Multiple of the prior's centre", fontsize=9.5)
-    axes[0].set_ylabel(label(f"Catch ({units})" if units else "Catch", 24))
-    axes[0].legend(loc="lower left", ncols=2, fontsize=8)
-    if levels > 1:
-        axes[len(names)].set_ylabel("B / B_MSY")
+    catch_axes[0].set_ylabel(label(in_units("Catch", units), 24))
+    catch_axes[0].legend(loc="lower left", ncols=2, fontsize=8)
+    if has_status:
+        status_axes[0].set_ylabel("B / B_MSY")
     return figure
 
 
-def heat_map(grid: pd.DataFrame, usable: pd.DataFrame, shown: str) -> Figure:
+def heat_map(grid: pd.DataFrame, catch: str) -> Figure:
+    """The catch at each pair of centres of two priors."""
     first, second = grid["parameter"].iloc[0].split(" × ")
-    shifts = sorted(set(grid["shift"]))
-    figure, (one,) = panels(height=max(3.8, 0.45 * len(shifts)), width=max(6.5, 0.8 * len(shifts)))
-    ratios = np.full((len(shifts), len(shifts)), np.nan)
-    for _, row in usable.iterrows():
-        ratios[shifts.index(row["second_shift"]), shifts.index(row["shift"])] = 1 + row[f"{shown}_change"]
+    across = sorted(set(grid["shift"]))
+    upward = sorted(set(grid["second_shift"]))
+    figure, (axes,) = panels(height=max(3.8, 0.45 * len(upward)), width=max(6.5, 0.8 * len(across)))
+    change = f"{catch}_change"
+    ratios = np.full((len(upward), len(across)), np.nan)
+    for _, cell in usable(grid).dropna(subset=change).iterrows():
+        x = across.index(cell["shift"])
+        y = upward.index(cell["second_shift"])
+        ratios[y, x] = 1 + cell[change]
+        text = f"{number(cell[catch])}\n{signed_percent(cell[change])}"
+        weight = "bold" if cell["shift"] == cell["second_shift"] == 1 else "normal"
+        axes.text(x, y, text, ha="center", va="center", fontsize=8.5, fontweight=weight)
     # Halving and doubling get the same depth of colour.
     shade = np.log(np.clip(ratios, 0.1, 10))
-    reach = 1.7 * max(np.abs(np.nan_to_num(shade)).max(), 0.05)
-    one.imshow(shade, "RdBu_r", vmin=-reach, vmax=reach, origin="lower", aspect="auto")
-    for _, row in usable.dropna(subset=f"{shown}_change").iterrows():
-        text = f"{number(row[shown])}\n{percent(row[f'{shown}_change'])}"
-        weight = "bold" if row["shift"] == row["second_shift"] == 1 else "normal"
-        x, y = shifts.index(row["shift"]), shifts.index(row["second_shift"])
-        one.text(x, y, text, ha="center", va="center", fontsize=8.5, fontweight=weight)
-    one.set_xticks(range(len(shifts)), [f"×{shift:g}" for shift in shifts])
-    one.set_yticks(range(len(shifts)), [f"×{shift:g}" for shift in shifts])
-    one.set(xlabel=f"Centre of the prior on {words(first)}", ylabel=f"Centre of the prior on {words(second)}")
+    deepest = 1.7 * max(np.abs(np.nan_to_num(shade)).max(), 0.05)
+    axes.imshow(shade, "RdBu_r", vmin=-deepest, vmax=deepest, origin="lower", aspect="auto")
+    axes.set_xticks(range(len(across)), [f"×{shift:g}" for shift in across])
+    axes.set_yticks(range(len(upward)), [f"×{shift:g}" for shift in upward])
+    axes.set_xlabel(f"Centre of the prior on {words(first)}")
+    axes.set_ylabel(f"Centre of the prior on {words(second)}")
     return figure
 
 
 def shares(priors: pd.DataFrame) -> Figure:
+    """Each quantity's share of the variance of log OFL."""
     priors = priors.sort_values("share")
-    figure, (one,) = panels(height=0.6 + 0.32 * len(priors), width=6.5)
+    figure, (axes,) = panels(height=0.6 + 0.32 * len(priors), width=6.5)
     names = [label(words(name)) for name in priors["parameter"]]
-    one.barh(names, priors["share"], 0.6, xerr=2 * priors["share_mcse"], color=BLUE)
-    one.set(xlim=(0, 1), xlabel="Share of the variance of log OFL")
-    one.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.barh(names, priors["share"], 0.6, xerr=2 * priors["share_mcse"], color=BLUE)
+    axes.set(xlim=(0, 1), xlabel="Share of the variance of log OFL")
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
     return figure
