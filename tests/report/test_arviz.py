@@ -11,10 +11,13 @@ import pytest
 import xarray as xr
 
 import bayesmse
-from bayesmse.report.assessment import draw_plots
-from bayesmse.report.assessment.diagnostics import add_figure
+from bayesmse.report.assessment import draw_plots, predictive_plots
 from bayesmse.report.assessment.page import assessment_page
+from bayesmse.report.assessment.with_arviz import add_arviz_figure
+from bayesmse.report.blocks import Picture
 from bayesmse.report.page import Page
+from bayesmse.store.result import AssessmentResult
+from bayesmse.store.tree import from_tree
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -53,7 +56,8 @@ def test_the_installed_arviz_and_pymc_take_a_result(fox):
     import pymc as pm
 
     trace = bayesmse.for_arviz(fox)
-    assert az.loo(trace).elpd_loo if az.__version__ < "1" else az.loo(trace).elpd
+    score = "elpd_loo" if az.__version__ < "1" else "elpd"
+    assert np.isfinite(getattr(az.loo(trace), score))
     assert float(az.summary(trace, var_names=["ofl"])["mean"].iloc[0]) == pytest.approx(
         float(fox["posterior"]["ofl"].mean()), rel=0.05
     )
@@ -64,7 +68,10 @@ def test_the_installed_arviz_and_pymc_take_a_result(fox):
 
 @pytest.mark.thorough
 def test_arviz_needs_no_help_with_closed_loop_results(fox):
-    rules = {name: bayesmse.Procedure(rule=lambda *_, c=c: c) for name, c in (("low", 5e3), ("high", 9e3))}
+    rules = {
+        "low": bayesmse.Procedure(rule=lambda *_: 5e3),
+        "high": bayesmse.Procedure(rule=lambda *_: 9e3),
+    }
     results = bayesmse.evaluate(bayesmse.Conditioned(fox, years=5), rules, replicates=20, workers=1)
     table = arviz_stats.summary(results, var_names=["catch_msy"], kind="stats", round_to="none")
     assert table["mean"].astype(float).tolist() == pytest.approx(
@@ -76,18 +83,21 @@ def test_arviz_needs_no_help_with_closed_loop_results(fox):
 
 @pytest.mark.thorough
 def test_the_report_has_each_plot_and_leaves_pyplot_alone(fox):
-    captions = " ".join(block.get("caption", "") for block in assessment_page(fox).blocks)
+    page = assessment_page(from_tree(fox, AssessmentResult))
+    captions = " ".join(picture.caption for picture in page.all_of(Picture))
     for words in ("The chains", "narrow ridge", "Priors and posteriors", "replicates", "from all the others"):
         assert words in captions
     assert not plt.get_fignums()
 
 
-def test_the_plots_go_by_what_the_tree_holds():
+def test_the_plots_go_by_what_the_result_holds(made_up):
     """A user's own names, years with a gap, and data far wider than their predictions."""
-    rng, years = np.random.default_rng(0), np.r_[2000:2010, 2015:2045]
+    rng = np.random.default_rng(0)
+    years = np.r_[2000:2010, 2015:2045]
     seen = 10 + 4 * rng.standard_normal(len(years))
     level = 10 + 0.1 * rng.standard_normal((2, 500, 1))
-    by_year, by_draw = ("chain", "draw", "year"), ("chain", "draw")
+    by_year = ("chain", "draw", "year")
+    by_draw = ("chain", "draw")
     groups = {
         "posterior": {"level": (by_draw, level[..., 0]), "ofl": (by_draw, level[..., 0] ** 2)},
         "prior": {"level": (by_draw, 10 + 3 * rng.standard_normal((1, 300)))},
@@ -95,34 +105,31 @@ def test_the_plots_go_by_what_the_tree_holds():
         "posterior_predictive": {"counts": (by_year, level + rng.standard_normal((2, 500, len(years))))},
         "log_likelihood": {"counts": (by_year, -0.5 * (seen - level) ** 2)},
     }
-    tree = xr.DataTree.from_dict({name: xr.Dataset(one, {"year": years}) for name, one in groups.items()})
-    tree.attrs = {"priors": "{}", "method": "mcmc"}
-    data = bayesmse.read_data("example:bluefin")
+    result = made_up({name: xr.Dataset(group, {"year": years}) for name, group in groups.items()})
 
-    (axes,) = draw_plots.predictive(tree).axes
+    (axes,) = predictive_plots.predictive(result).axes
     x, y = axes.collections[-1].get_offsets().compressed().reshape(-1, 2).T
     assert (x + 2000).tolist() == years.tolist()
     assert y == pytest.approx(seen)
-    assert {
-        int(text.get_text()) - at for at, text in zip(axes.get_xticks(), axes.get_xticklabels(), strict=True)
-    } == {2000}
+    labelled_years = [int(text.get_text()) for text in axes.get_xticklabels()]
+    assert set(labelled_years - axes.get_xticks()) == {2000}
 
-    (axes,) = draw_plots.priors(tree, data).axes
+    (axes,) = draw_plots.priors(result).axes
     spreads = [np.ptp(line.get_xdata()) for line in axes.lines if len(line.get_xdata())]
     assert spreads[0] > 10 > 1 > spreads[1]
 
-    lines = draw_plots.loo_pit(tree).axes[0].lines
+    lines = predictive_plots.loo_pit(result).axes[0].lines
     x, excess = max((line.get_data() for line in lines), key=lambda data: len(data[0]))
     assert np.interp(0.1, x, excess) > 0.1 > -0.1 > np.interp(0.9, x, excess)
-    assert [len(axes.lines) for axes in draw_plots.traces(tree, data).axes] == [2, 2]
-    level, ofl = draw_plots.pairs(tree, data).axes[0].collections[0].get_offsets().T
+    assert [len(axes.lines) for axes in draw_plots.traces(result).axes] == [2, 2]
+    level, ofl = draw_plots.pairs(result).axes[0].collections[0].get_offsets().T
     assert ofl.tolist() == pytest.approx((level**2).tolist())
 
 
 def test_a_plot_that_fails_is_reported():
     page = Page("")
-    add_figure(page, "Nothing.", lambda: np.quantile([1], 2))
-    assert "could not make this plot" in page.blocks[0]["text"]
+    add_arviz_figure(page, "Nothing.", lambda: np.quantile([1], 2))
+    assert "could not make this plot" in page.blocks[0].text
 
 
 def test_arviz_brings_in_no_pymc():

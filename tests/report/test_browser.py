@@ -1,6 +1,7 @@
 """Open the reports in Chromium, and measure their figures in Matplotlib."""
 
 import base64
+import functools
 import itertools
 import json
 import os
@@ -10,8 +11,10 @@ import shutil
 import subprocess
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
-from typing import ClassVar
+from pathlib import Path
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,8 +25,13 @@ from matplotlib.figure import Figure
 import bayesmse
 from bayesmse import Assessment
 from bayesmse.advice.review.bridge import bridge
+from bayesmse.findings import as_written
 from bayesmse.report.assessment.sheet import advice_sheet
-from bayesmse.report.save import page_of
+from bayesmse.report.blocks import Interactive, Picture, Table
+from bayesmse.report.page import Page
+from bayesmse.report.pages import page_of
+from bayesmse.store.result import Result
+from bayesmse.store.tree import from_tree
 
 pytestmark = pytest.mark.thorough
 HOSTILE = (
@@ -53,7 +61,8 @@ class Survey(bayesmse.Model):
 
 
 def thirteen_indices():
-    data, rng = bayesmse.read_data("example:bluefin"), np.random.default_rng(1)
+    data = bayesmse.read_data("example:bluefin")
+    rng = np.random.default_rng(1)
     indices = []
     for at in range(13):
         values = data.indices[0].values * 10.0 ** (at - 4) * rng.lognormal(0, 0.1, 50)
@@ -93,31 +102,40 @@ def two_stocks():
 
 
 ONE_SCENARIO = {"run": "unbiased", "life_history": "fast", "exploitation": "full"}
-# How to make each result, and the captions that its report must have.
+
+
+class Case(NamedTuple):
+    make: Callable
+    # Words from the captions that its report must have.
+    captions: list[str]
+
+
 CASES = {
-    "no model": (lambda: bayesmse.assess("example:bluefin", rule="median-catch"), ["past catches"]),
-    "own model": (lambda: bayesmse.assess("example:bluefin", Survey()), ["OFL's distribution", "rejection"]),
-    "dcac": (
+    "no model": Case(lambda: bayesmse.assess("example:bluefin", rule="median-catch"), ["past catches"]),
+    "own model": Case(
+        lambda: bayesmse.assess("example:bluefin", Survey()), ["OFL's distribution", "rejection"]
+    ),
+    "dcac": Case(
         lambda: bayesmse.assess("example:bluefin", "dcac", priors=M),
         ["OFL's distribution", "rejection"],
     ),
-    "dbsra": (
+    "dbsra": Case(
         lambda: bayesmse.assess(
             "example:bluefin", Assessment("dbsra", M | DEPLETION, draws=200), limits={2003: 9000}
         ),
         ["Biomass", "Kobe", "rejection"],
     ),
-    "13 indices": (
+    "13 indices": Case(
         lambda: bayesmse.assess(
             thirteen_indices(), Assessment("fox", draws=20, tune=20, chains=2, retries=0)
         ),
         ["Biomass", "Kobe", "Abundance indices", "posteriors"],
     ),
-    "4 fleets, mode": (
+    "4 fleets, mode": Case(
         lambda: bayesmse.assess(four_fleets(), Assessment("catch-at-age", method="mode")),
         ["Kobe", "Recruitment", "Selectivity", "Catch by fleet", "Age compositions", "Pearson residuals"],
     ),
-    "run": (
+    "run": Case(
         lambda: bayesmse.run(
             "data-poor",
             only=ONE_SCENARIO | {"rule": ["median_75", "median", "median_50"]},
@@ -126,70 +144,79 @@ CASES = {
         ),
         [],
     ),
-    "bridge": (
-        lambda: bridge(snapper(last_year=2020), snapper(pstar=0.3), lambda *_: None),
+    "bridge": Case(
+        lambda: bridge(snapper(last_year=2020), snapper(pstar=0.3)),
         ["each step", "Medians"],
     ),
-    "complex": (lambda: snapper(two_stocks(), stock="all"), ["share of the risk"]),
-    "sensitivity": (lambda: bayesmse.sensitivity(snapper(), grid=()), []),
-    "evaluation": (judged_rules, ["trade-off", "Kobe status over time", "Kobe plot"]),
+    "complex": Case(lambda: snapper(two_stocks(), stock="all"), ["share of the risk"]),
+    "sensitivity": Case(lambda: bayesmse.sensitivity(snapper(), grid=()), []),
+    "evaluation": Case(judged_rules, ["trade-off", "Kobe status over time", "Kobe plot"]),
 }
 
 
 def faults(figure):
     """List what is clipped or unlabelled in a figure that has been drawn."""
-    found, sheet = [], figure.bbox.padded(1)
     # The tight box allows for ticks and legends, but not for the length of a label.
-    boxes = {"a tick or legend": figure.get_tightbbox().transformed(figure.dpi_scale_trans)}
+    boxes = [("a tick or legend", figure.get_tightbbox().transformed(figure.dpi_scale_trans))]
     for axes in figure.axes:
-        texts = (axes.title, axes.xaxis.label, axes.yaxis.label)
-        boxes |= {text: text.get_window_extent() for text in texts if text.get_text() and text.get_visible()}
-    for part, box in boxes.items():
+        for text in (axes.title, axes.xaxis.label, axes.yaxis.label):
+            if text.get_text() and text.get_visible():
+                boxes.append((text.get_text(), text.get_window_extent()))
+    found = []
+    sheet = figure.bbox.padded(1)
+    for part, box in boxes:
         if not (sheet.contains(*box.min) and sheet.contains(*box.max)):
-            found.append(f"clipped: {part if isinstance(part, str) else part.get_text()}")
+            found.append(f"clipped: {part}")
     titles = [axes.title.get_window_extent() for axes in figure.axes if axes.get_title()]
     if any(one.overlaps(other) for one, other in itertools.combinations(titles, 2)):
         found.append("titles overlap")
-    for side in ("xaxis", "yaxis"):
-        # Panels may share a label, and an axis of names or calendar years needs none.
-        axes = [getattr(one, side) for one in figure.axes]
-        ticks = [tick.get_text() for axis in axes for tick in axis.get_ticklabels() if tick.get_text()]
-        named = all(re.fullmatch(r"(?s)[A-Za-z].*|(19|20)\d\d", tick) for tick in ticks)
-        if not (
-            named
-            or getattr(figure, f"get_sup{side[0]}label")()
-            or any(axis.get_label_text() for axis in axes)
-        ):
-            found.append(f"no label on the {side}")
+    if not (figure.get_supxlabel() or is_labelled([axes.xaxis for axes in figure.axes])):
+        found.append("no label on the xaxis")
+    if not (figure.get_supylabel() or is_labelled([axes.yaxis for axes in figure.axes])):
+        found.append("no label on the yaxis")
     return found
+
+
+def is_labelled(same_side):
+    """Panels may share a label, and an axis of names or calendar years needs none."""
+    if any(axis.get_label_text() for axis in same_side):
+        return True
+    ticks = [tick.get_text() for axis in same_side for tick in axis.get_ticklabels()]
+    return all(re.fullmatch(r"(?s)|[A-Za-z].*|(19|20)\d\d", tick) for tick in ticks)
+
+
+class Report(NamedTuple):
+    result: Result
+    page: Page
+    path: Path
+    # Those of each figure in turn.
+    faults: list[list[str]]
 
 
 @pytest.fixture(scope="module")
 def reports(tmp_path_factory):
-    """Make each report once; give its file, its captions, and each figure's faults."""
-    made = {}
+    """Make each report once."""
 
+    @functools.cache
     def report(case):
-        if case not in made:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Failed check")
-                result = CASES[case][0]()
-            measured, draw = [], Figure.draw
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Failed check")
+            result = from_tree(CASES[case].make(), Result)
+        measured = []
+        draw = Figure.draw
 
-            def measure(figure, renderer):
-                draw(figure, renderer)
-                measured.append(faults(figure))
+        def measure(figure, renderer):
+            draw(figure, renderer)
+            measured.append(faults(figure))
 
-            with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
-                patch.setattr(Figure, "draw", measure)
-                warnings.simplefilter("error", UserWarning)
-                warnings.simplefilter("error", RuntimeWarning)
-                page = page_of(result)
-            path = tmp_path_factory.mktemp("report") / "report.html"
-            path.write_text(page.html(), "utf-8")
-            captions = [block["caption"] for block in page.blocks if block["kind"] == "figure"]
-            made[case] = path, list(zip(captions, measured, strict=True)), page, result
-        return made[case]
+        with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
+            patch.setattr(Figure, "draw", measure)
+            warnings.simplefilter("error", UserWarning)
+            warnings.simplefilter("error", RuntimeWarning)
+            page = page_of(result)
+        path = tmp_path_factory.mktemp("report") / "report.html"
+        path.write_text(page.html(), "utf-8")
+        return Report(result, page, path, measured)
 
     return report
 
@@ -198,7 +225,10 @@ class Browser:
     """Chromium's DevTools protocol over a pipe, so that no port is opened."""
 
     def __init__(self, process):
-        self.process, self.events, self.session, self.unread = process, [], {}, b""
+        self.process = process
+        self.events = []
+        self.session = {}
+        self.unread = b""
         self.numbers = itertools.count(1)
         target = self.call("Target.createTarget", url="about:blank")
         self.session = self.call("Target.attachToTarget", **target, flatten=True)
@@ -219,8 +249,9 @@ class Browser:
         request = {"id": next(self.numbers), "method": method, "params": params} | self.session
         self.process.stdin.write(json.dumps(request).encode() + b"\0")
         self.process.stdin.flush()
-        while (reply := self.receive()).get("id") != request["id"]:
-            pass
+        reply = self.receive()
+        while reply.get("id") != request["id"]:
+            reply = self.receive()
         assert "error" not in reply, reply
         return reply["result"]
 
@@ -256,10 +287,13 @@ class Browser:
 def browser(tmp_path_factory):
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if program is None or os.name != "posix":
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
+        if os.environ.get("CI"):
+            pytest.fail("Chromium is not on the PATH")
+        pytest.skip("Chromium is not on the PATH")
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
     flags += " --disable-component-update --disable-sync --remote-debugging-pipe"
-    flags += " --no-sandbox" if os.geteuid() == 0 else ""
+    if os.geteuid() == 0:
+        flags += " --no-sandbox"
     profile = f"--user-data-dir={tmp_path_factory.mktemp('profile')}"
     # Chromium reads commands from descriptor 3 and answers on 4.
     command = [
@@ -280,26 +314,27 @@ def browser(tmp_path_factory):
 
 @pytest.mark.parametrize("case", CASES)
 def test_figures_are_there_whole_and_labelled(reports, case):
-    figures = reports(case)[1]
-    assert figures
-    assert not "\n".join(f"{caption} {found}" for caption, found in figures if found)
-    for wanted in CASES[case][1]:
-        assert any(wanted in caption for caption, _ in figures), wanted
+    report = reports(case)
+    captions = [picture.caption for picture in report.page.all_of(Picture)]
+    assert captions
+    for caption, found in zip(captions, report.faults, strict=True):
+        assert not found, caption
+    for wanted in CASES[case].captions:
+        assert any(wanted in caption for caption in captions), wanted
 
 
 @pytest.mark.parametrize("case", ["dbsra", "13 indices", "4 fleets, mode", "run", "evaluation"])
 def test_pages_work_on_a_desktop_a_phone_and_paper(reports, browser, case):
-    path, _, page, _ = reports(case)
-    figures = [block for block in page.blocks if block["kind"] == "figure" and not block.get("still")]
-    scripts = 1 + 3 * any(block["kind"] == "interactive" for block in page.blocks)
+    path = reports(case).path
+    page = reports(case).page
+    figures = [picture for picture in page.all_of(Picture) if not picture.still]
+    scripts = 4 if page.all_of(Interactive) else 1
     # 700 pixels is an A4 or Letter sheet within its margins.
     for width, media in ((1280, "screen"), (360, "screen"), (700, "print")):
         browser.open(path, width, media)
         assert browser.problems(path) == [], (width, media)
-        assert browser.evaluate("[document.images.length, document.scripts.length]") == [
-            len(figures),
-            scripts,
-        ]
+        assert browser.evaluate("document.images.length") == len(figures)
+        assert browser.evaluate("document.scripts.length") == scripts
         links = "[...document.querySelectorAll('nav a')].map(a => document.querySelector(a.hash).textContent)"
         assert browser.evaluate(links) == list(page.contents().values()) != []
     pdf = base64.b64decode(browser.call("Page.printToPDF")["data"])
@@ -320,25 +355,42 @@ def printed(browser, path, tmp_path):
     "case", ["dbsra", "13 indices", "run", "evaluation", "bridge", "complex", "sensitivity"]
 )
 def test_no_number_is_broken_or_lost_on_paper(reports, browser, case, tmp_path):
-    path, _, page, _ = reports(case)
-    words = set(" ".join(printed(browser, path, tmp_path)).split())
-    tables = [block for block in page.blocks if block["kind"] == "table" and not block.get("still")]
-    cells = {cell for block in tables if len(block["rows"]) <= 100 for row in block["rows"] for cell in row}
+    report = reports(case)
+    words = set(" ".join(printed(browser, report.path, tmp_path)).split())
+    cells = set()
+    for table in report.page.all_of(Table):
+        if not table.still and len(table.rows) <= 100:
+            cells.update(*table.rows)
     numbers = {cell for cell in cells if re.fullmatch(r"-?[\d,.]+%?", cell)}
     assert numbers and numbers <= words
 
 
 @pytest.mark.parametrize("case", ["dbsra", "13 indices", "4 fleets, mode"])
 def test_the_sheet_is_two_pages(reports, browser, case, tmp_path):
-    _, _, page, result = reports(case)
-    (path := tmp_path / "sheet.html").write_text(advice_sheet(result, page).html(), "utf-8")
+    report = reports(case)
+    path = tmp_path / "sheet.html"
+    path.write_text(advice_sheet(report.result, report.page).html(), "utf-8")
     first, second = printed(browser, path, tmp_path)
     assert re.search("usable:|doubtful:", first) and "Basis" in second
     assert browser.evaluate("document.images.length") == 3
 
 
+@pytest.mark.parametrize("case", ["dbsra", "4 fleets, mode"])
+def test_the_sheet_is_still_two_pages_with_many_long_doubts_and_cautions(reports, browser, case, tmp_path):
+    report = reports(case)
+    padding = "The fit drifts away from the spring survey, as when catchability changes. "
+    doubts = [as_written(f"{padding * 8} End{count}.", "doubt") for count in range(3)]
+    cautions = [as_written(f"{padding * 2} Caution{count}.", "caution") for count in range(40)]
+    result = replace(report.result, findings=(*doubts, *cautions))
+    path = tmp_path / "sheet.html"
+    path.write_text(advice_sheet(result, report.page).html(), "utf-8")
+    first, second = printed(browser, path, tmp_path)
+    assert {"End0.", "End1.", "End2."} <= set(first.split())
+    assert {"Caution9.", "Basis"} <= set(second.split())
+
+
 def test_row_names_stay_in_sight_on_a_phone(reports, browser):
-    browser.open(reports("evaluation")[0], 360)
+    browser.open(reports("evaluation").path, 360)
     assert browser.evaluate("""[...document.querySelectorAll('.table')].map(box => {
         box.scrollLeft = 9999;
         const name = box.querySelector('tbody tr > *').getBoundingClientRect();
@@ -347,25 +399,23 @@ def test_row_names_stay_in_sight_on_a_phone(reports, browser):
 
 
 def test_after_back_the_results_follow_the_menus(reports, browser):
-    browser.open(reports("evaluation")[0], 1280)
+    browser.open(reports("evaluation").path, 1280)
     choose(browser, "#factor-0", value="1")
     history = browser.call("Page.getNavigationHistory")
-    browser.open(reports("dcac")[0], 1280)
+    browser.open(reports("dcac").path, 1280)
     browser.call("Page.navigateToHistoryEntry", entryId=history["entries"][history["currentIndex"]]["id"])
     while not browser.evaluate("document.readyState == 'complete' && !!document.getElementById('quilt')"):
         time.sleep(0.1)
     browser.call(
         "Runtime.evaluate", expression="new Promise(done => setTimeout(done, 300))", awaitPromise=True
     )
-    shown, kept = (
-        browser.evaluate(SHOWN)["table"],
-        browser.evaluate("document.getElementById('factor-0').value"),
-    )
+    shown = browser.evaluate(SHOWN)["table"]
+    kept = browser.evaluate("document.getElementById('factor-0').value")
     assert shown == choose(browser, "#factor-0", value=kept)["table"]
 
 
 def test_a_value_gives_its_error_to_the_keyboard_and_a_chart_has_paper(reports, browser):
-    browser.open(reports("evaluation")[0], 1280)
+    browser.open(reports("evaluation").path, 1280)
     browser.call("Emulation.setFocusEmulationEnabled", enabled=True)
     assert "±" in browser.evaluate("quilt.querySelector('td').focus(); detail.textContent")
     corner = "[...document.querySelector('canvas').getContext('2d').getImageData(1, 1, 1, 1).data]"
@@ -373,13 +423,18 @@ def test_a_value_gives_its_error_to_the_keyboard_and_a_chart_has_paper(reports, 
 
 
 def test_a_column_sorts_by_value_both_ways(reports, browser):
-    browser.open(reports("run")[0], 1280)
+    browser.open(reports("run").path, 1280)
     click = """{
         const head = [...document.querySelectorAll('.sortable th')].find(h => h.textContent == 'catch/MSY');
         head.firstChild.click();
         [...head.closest('table').tBodies[0].rows].map(row => row.cells[head.cellIndex].textContent);
     }"""
-    up, down = ([float(text.replace(",", "")) for text in browser.evaluate(click) if text] for _ in range(2))
+
+    def after_a_click():
+        return [float(text.replace(",", "")) for text in browser.evaluate(click) if text]
+
+    up = after_a_click()
+    down = after_a_click()
     assert len(set(up)) > 2
     assert up == sorted(up) == down[::-1]
 
@@ -401,7 +456,8 @@ def choose(browser, selector, **properties):
 
 
 def test_filters_change_the_table_and_the_plots_to_the_stored_numbers(reports, browser):
-    path, _, _, results = reports("evaluation")
+    path = reports("evaluation").path
+    results = reports("evaluation").result.groups
     means = results["summary"]["mean"].isel(case=[0, 1])
     browser.open(path, 1280)
     worst = browser.evaluate(SHOWN)
@@ -424,9 +480,8 @@ def test_filters_change_the_table_and_the_plots_to_the_stored_numbers(reports, b
         medians = [point["y"] for point in one["charts"][3]["sets"][0]]
         assert medians == pytest.approx(catch.median(("chain", "draw")).values, rel=0.005)
         assert np.sum(one["charts"][-1]["sets"], axis=0) == pytest.approx([100] * 8)
-    assert all(
-        a["picture"] != b["picture"] for a, b in zip(*(one["charts"][:4] for one in shown), strict=True)
-    )
+    for first, second in zip(shown[0]["charts"][:4], shown[1]["charts"][:4], strict=True):
+        assert first["picture"] != second["picture"]
 
     fewer = choose(browser, "#rule-filters input", checked=False)
     assert (len(fewer["table"]), len(fewer["charts"][0]["sets"]), len(fewer["charts"])) == (3, 2, 6)
@@ -440,7 +495,7 @@ def test_filters_change_the_table_and_the_plots_to_the_stored_numbers(reports, b
 
 
 def test_pointing_at_a_rule_shows_its_values(reports, browser):
-    browser.open(reports("evaluation")[0], 1280)
+    browser.open(reports("evaluation").path, 1280)
     place = browser.evaluate("""{
         const canvas = document.querySelector('#trade-off canvas');
         canvas.scrollIntoView();

@@ -1,28 +1,21 @@
 """The plots of a model with a series for each survey and age, and errors in survival."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
-import bayesmse
-from bayesmse.report.assessment import age_plots, diagnostics_plots, draw_plots, plots
+from bayesmse.report.assessment import age_plots, diagnostics_plots, plots, predictive_plots
 
-YEARS, NAMES = (
-    np.arange(1990, 2020),
-    [f"{survey} age {age}" for survey in ("IBTS Q1", "BTS") for age in range(7)],
-)
+YEARS = np.arange(1990, 2020)
+NAMES = [f"{survey} age {age}" for survey in ("IBTS Q1", "BTS") for age in range(7)]
 
 
 @pytest.fixture(scope="module")
-def tree():
-    return made_up()
-
-
-def made_up():
-    rng, draw, count = np.random.default_rng(0), ("chain", "draw"), len(YEARS) * len(NAMES)
+def result(made_up):
+    rng = np.random.default_rng(0)
+    draw = ("chain", "draw")
+    count = len(YEARS) * len(NAMES)
     labels = {
         "observation_index": ("observation", np.repeat(NAMES, len(YEARS))),
         "observation_year": ("observation", np.tile(YEARS, len(NAMES))),
@@ -36,7 +29,7 @@ def made_up():
         "ssb": ((*draw, "year"), rng.lognormal(9, 0.1, (1, 100, len(YEARS)))),
     }
     replicates = fitted + 0.3 * rng.standard_normal(fitted.shape)
-    return xr.DataTree.from_dict(
+    return made_up(
         {
             "posterior": xr.Dataset(
                 posterior, {"year": YEARS, "catch_year": YEARS, "older_age": range(1, 7)}
@@ -47,10 +40,10 @@ def made_up():
     )
 
 
-def test_every_series_is_fitted_and_flagged_ones_are_replicated(tree):
-    figure = plots.fits(tree, bayesmse.read_data("example:simulated-ages"), "index")
+def test_every_series_is_fitted_and_flagged_ones_are_replicated(result):
+    figure = plots.fits(result, "index")
     assert [axes.get_title() for axes in figure.axes] == NAMES
-    titles = [axes.get_title() for axes in draw_plots.predictive(tree, {NAMES[-1]}).axes]
+    titles = [axes.get_title() for axes in predictive_plots.predictive(result, {NAMES[-1]}).axes]
     assert titles == [NAMES[-1], *NAMES[:11]]
 
 
@@ -64,21 +57,25 @@ def test_residuals_share_one_panel():
     assert axes.collections[0].get_offsets()[:, 0].min() == 2001
 
 
-def test_survival_errors_keep_their_sign_and_year(tree):
-    more, fewer = (marks.get_offsets() for marks in age_plots.survival(tree).axes[0].collections[:2])
-    assert (more[:, 0].max(), fewer[:, 0].min(), set(more[:, 1])) == (2004, 2005, set(range(1, 7)))
+def test_survival_errors_keep_their_sign_and_year(result):
+    more, fewer = (marks.get_offsets() for marks in age_plots.survival(result).axes[0].collections[:2])
+    assert more[:, 0].max() == 2004
+    assert fewer[:, 0].min() == 2005
+    assert set(more[:, 1]) == set(range(1, 7))
 
 
-def test_hindsight_shows_each_peels_interval(tree):
+def test_hindsight_shows_each_peels_interval(result):
     peels = pd.DataFrame(
         {"year": [2017, 2018], "then": [9e3, np.nan], "lower": [7e3, np.nan], "upper": [12e3, np.nan]}
     ).assign(now=8e3)
-    (axes,) = diagnostics_plots.hindsight(tree, peels, bayesmse.read_data("example:bluefin")).axes
+    (axes,) = diagnostics_plots.hindsight(result, peels).axes
     assert axes.collections[-1].get_segments()[0].tolist() == [[2017, 7e3], [2017, 12e3]]
 
 
-def test_logistic_normal_residuals_have_unit_variance():
-    rng, shares, count = np.random.default_rng(1), np.array([0.1, 0.5, 0.3, 0.1, 0]), 4000
+def test_logistic_normal_residuals_have_unit_variance(made_up):
+    rng = np.random.default_rng(1)
+    shares = np.array([0.1, 0.5, 0.3, 0.1, 0])
+    count = 4000
     noisy = shares * np.exp(np.array([1, 1, 1, 0, 0]) * rng.normal(0, 1.5 / np.sqrt(100), (count, 5)))
     posterior = xr.Dataset(
         {
@@ -91,6 +88,5 @@ def test_logistic_normal_residuals_have_unit_variance():
         {"composition": (("sample", "age"), noisy / noisy.sum(axis=1, keepdims=True))},
         {"sample_source": ("sample", ["survey"] * count), "sample_size": ("sample", [100] * count)},
     )
-    result = xr.DataTree.from_dict({"posterior": posterior, "observed_data": observed})
-    result.attrs["procedure"] = json.dumps({"assessment": {"model": {"compositions": "logistic-normal"}}})
+    result = made_up({"posterior": posterior, "observed_data": observed}, {"compositions": "logistic-normal"})
     assert age_plots.pearson_residuals(result).std(axis=0) == pytest.approx([1, 1, 1, 1, 0], abs=0.05)

@@ -3,7 +3,7 @@
 import textwrap
 
 from bayesmse.data.export import series_used
-from bayesmse.findings import at_level
+from bayesmse.findings import Finding, at_level
 from bayesmse.report.assessment import text
 from bayesmse.report.assessment.advice import add_summary, scenario_frame
 from bayesmse.report.assessment.estimates import rounded_prior
@@ -18,8 +18,6 @@ _MOST_YEARS = 5
 _LONGEST_TITLE = 70
 _LONGEST_LIST = 220
 _ROOM_FOR_CAUTIONS = 2500
-# The codes of the cautions and notes that are printed whatever else there is.
-_ALWAYS = ("proxy_reference_points", "hindsight")
 
 
 def advice_sheet(result: AssessmentResult, report: Page) -> Page:
@@ -57,8 +55,9 @@ def _pictures(report: Page, *subjects: str) -> list[Picture]:
 def _cautions(result: AssessmentResult) -> list[str]:
     """Give the doubts that are not in the verdict's box, and the cautions. Count any that do not fit."""
     remarks = at_level(result.findings, "caution") + at_level(result.findings, "note")
-    always = sentences(remark for remark in remarks if remark.code in _ALWAYS)
-    others = lesser_doubts(result) + sentences(remark for remark in remarks if remark.code not in _ALWAYS)
+    always = sentences(remark for remark in remarks if _is_always_printed(remark))
+    others = lesser_doubts(result)
+    others += sentences(remark for remark in remarks if not _is_always_printed(remark))
     room = _ROOM_FOR_CAUTIONS - sum(len(sentence) for sentence in always)
     fitting = []
     for sentence in others:
@@ -67,6 +66,11 @@ def _cautions(result: AssessmentResult) -> list[str]:
             return [*fitting, *always, f"The report has {len(others) - len(fitting)} more."]
         fitting.append(sentence)
     return fitting + always
+
+
+def _is_always_printed(remark: Finding) -> bool:
+    # Earlier formats' summary of hindsight has that subject, and no code of its own.
+    return remark.code in ("proxy_reference_points", "hindsight") or remark.subject == "hindsight"
 
 
 def _basis(result: AssessmentResult) -> list[str]:

@@ -144,7 +144,7 @@ def _add_notes(page: Page, rows: pd.DataFrame) -> None:
     notes = []
     for _, row in rows.iterrows():
         if row["note"]:
-            notes.append(f"{words(row['parameter'])}, {row['variant']}: {row['note']}.")
+            notes.append(f"{words(row['parameter'])}, {row['variant']}: {row['note'].removesuffix('.')}.")
     page.items(notes)
 
 
