@@ -9,6 +9,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -146,7 +147,7 @@ def kobe_background(axes: Axes, right: float, top: float) -> None:
 
 def shared_legend(figure: Figure, axes: list[Axes]) -> None:
     """Put one legend under all the panels, if there is more than one thing to tell apart."""
-    marks = {}
+    marks: dict[str, Artist] = {}
     for panel in axes:
         handles, names = panel.get_legend_handles_labels()
         marks.update(zip(names, handles, strict=True))

@@ -59,7 +59,7 @@ def _cautions(result: AssessmentResult) -> list[str]:
     others = lesser_doubts(result)
     others += sentences(remark for remark in remarks if not _is_always_printed(remark))
     room = _ROOM_FOR_CAUTIONS - sum(len(sentence) for sentence in always)
-    fitting = []
+    fitting: list[str] = []
     for sentence in others:
         room -= len(sentence)
         if room < 0:
