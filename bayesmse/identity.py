@@ -119,9 +119,8 @@ def _class_parts(kind: type) -> list[Any]:
         return parts
     written = {}
     for name, item in vars(kind).items():
-        if (
-            name in _WRITTEN_BY_HAND and getattr(item, "__module__", None) == kind.__module__
-        ) or not name.startswith(("__", "_abc")):
+        is_own_special = name in _WRITTEN_BY_HAND and getattr(item, "__module__", None) == kind.__module__
+        if is_own_special or not name.startswith(("__", "_abc")):
             written[name] = item
     return [*parts, written, kind.__bases__]
 
@@ -134,7 +133,9 @@ def _attributes(value: Any) -> dict[str, Any]:
         for name, item in getattr(value, "__dict__", {}).items():
             if not isinstance(getattr(kind, name, None), cached_property):
                 attributes[name] = item
-    for field in dataclasses.fields(value) if dataclasses.is_dataclass(value) else ():
+    if not dataclasses.is_dataclass(value):
+        return attributes
+    for field in dataclasses.fields(value):
         item = getattr(value, field.name)
         usual = _is_ours(kind) and type(item) is type(field.default) and item == field.default
         attributes.pop(field.name, None)

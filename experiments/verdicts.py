@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from bayesmse.checks.verdict import doubts, verdict
 
 import bayesmse
 from bayesmse.data.examples.invent import with_ages
@@ -63,8 +62,8 @@ def main(rows=ROWS):
             except (bayesmse.FitError, bayesmse.InputError):
                 found["no result"] += 1
                 continue
-            found[verdict(result)] += 1
-            causes.update(doubt.text[:28] for doubt in doubts(result))
+            found[bayesmse.advice_table(result)["verdict"][0]] += 1
+            causes.update(bayesmse.findings_table(result).query("level in ('failure', 'doubt')")["code"])
         print(model, fault, dict(found), dict(causes), flush=True)
 
 

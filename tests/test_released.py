@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from opened import as_frame
 
 import bayesmse
 from bayesmse.cli.main import main
 from bayesmse.data.export import digest, from_json, to_json
 from bayesmse.report.page import with_figures
-from bayesmse.store.groups import as_frame
 
 # The assessments of format 5.
 FIFTH = [
@@ -70,6 +70,13 @@ def test_stored_data_keep_their_text_and_their_digest(released, name):
     about = bayesmse.load(released / f"format-{name}").attrs
     data = from_json(about["data"])
     assert (to_json(data), digest(data)) == (about["data"], about["data_digest"])
+
+
+@pytest.mark.parametrize("name", FIFTH)
+def test_a_stored_assessment_keeps_its_verdict(released, name):
+    folder = released / f"format-{name}"
+    written = pd.read_csv(folder / "advice.csv")
+    assert bayesmse.advice_table(bayesmse.load(folder))["verdict"].tolist() == written["verdict"].tolist()
 
 
 @pytest.mark.parametrize(

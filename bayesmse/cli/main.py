@@ -28,7 +28,8 @@ from bayesmse.errors import FitError, InputError
 from bayesmse.threads import interruptible
 from bayesmse.wording.options import for_command
 
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_BAD_INPUT = 2
+_INTERRUPTED = 130
 
 app = typer.Typer(
     add_completion=False,

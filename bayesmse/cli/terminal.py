@@ -117,9 +117,12 @@ def _bar(*columns: Any) -> progress.Progress:
 
 
 def _time_left(task: progress.Task) -> str:
-    if not (seconds := task.time_remaining):
+    seconds = task.time_remaining
+    if not seconds:
         return ""
-    return f"about {seconds / 60:.0f} min left" if seconds >= 90 else f"about {seconds:.0f} s left"
+    if seconds >= 90:
+        return f"about {seconds / 60:.0f} min left"
+    return f"about {seconds:.0f} s left"
 
 
 class _TimeLeft(progress.ProgressColumn):
@@ -134,16 +137,18 @@ def _saying_when_compiling(bar: progress.Progress) -> Iterator[None]:
     """Numba announces each function that it compiles, and none that it loads from its cache."""
     from numba.core import event
 
-    task, unsaid = bar.add_task(_COMPILING, total=None, visible=False), [f"{_COMPILING}..."]
+    task = bar.add_task(_COMPILING, total=None, visible=False)
 
     class Listener(event.Listener):
         depth = 0
+        said = False
 
         def on_start(self, _: object) -> None:
             self.depth += 1
             bar.update(task, visible=True)
-            if bar.disable and unsaid:
-                say(unsaid.pop(), error=True)
+            if bar.disable and not self.said:
+                say(f"{_COMPILING}...", error=True)
+                self.said = True
 
         def on_end(self, _: object) -> None:
             self.depth -= 1
@@ -170,7 +175,8 @@ def stage_progress() -> Iterator[Callable[[str, float | None], None]]:
             if stage not in current:
                 if current:
                     bar.remove_task(current.popitem()[1])
-                current[stage], said = bar.add_task(text, total=None), bar.get_time()
+                current[stage] = bar.add_task(text, total=None)
+                said = bar.get_time()
                 if bar.disable:
                     say(f"{text}...", error=True)
             if done is not None:
@@ -188,17 +194,19 @@ def count_progress(what: str) -> Iterator[Callable[[int, int], None]]:
     """Give a function to call with the count done and the total; a pipe gets a line per tenth."""
     times = (progress.TimeElapsedColumn(), "elapsed,", progress.TimeRemainingColumn(), "left")
     with _bar(progress.MofNCompleteColumn(), *times) as bar:
-        task, tenths = bar.add_task(what, total=None), set[int]()
+        task = bar.add_task(what, total=None)
+        tenths: set[int] = set()
 
         def report(done: int, total: int) -> None:
             if not tenths:
                 # What an earlier run finished says nothing of this one's speed.
                 bar.reset(task, total=total, completed=done)
             bar.update(task, total=total, completed=done)
-            if (tenth := 10 * done // max(total, 1)) not in tenths:
+            tenth = 10 * done // max(total, 1)
+            if tenth not in tenths:
                 tenths.add(tenth)
                 if bar.disable:
-                    left = _time_left(bar.tasks[0])
-                    say(f"{what}: {done:,} of {total:,}{left and '; '}{left}", error=True)
+                    parts = [f"{what}: {done:,} of {total:,}", _time_left(bar.tasks[0])]
+                    say("; ".join(filter(None, parts)), error=True)
 
         yield report

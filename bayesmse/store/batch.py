@@ -30,7 +30,9 @@ def folder_names(names: Iterable[str]) -> dict[str, str]:
     taken = set()
     for name in names:
         stem = re.sub(r"[^\w .+()-]", "_", name)[:60].strip(" .") or "stock"
-        folder = stem = f"_{stem}" if re.fullmatch(_RESERVED, stem, re.IGNORECASE) else stem
+        if re.fullmatch(_RESERVED, stem, re.IGNORECASE):
+            stem = f"_{stem}"
+        folder = stem
         number = 1
         while folder.casefold() in taken:
             number += 1

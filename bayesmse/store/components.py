@@ -30,8 +30,7 @@ def named(text: str) -> dict[str, Any]:
 
 
 def component(what: str, spec: Any, known: Table, folder: Path | None, where: str, default: str = "") -> Any:
-    """Build the built-in that ``name`` picks or the user's own that ``plugin`` refers to, or change
-    an ``object``.
+    """Build the built-in that ``name`` picks or the user's own ``plugin``, or change an ``object``.
 
     ``folder`` anchors relative paths. Without one, as for stored results, plug-ins are refused.
     """
@@ -39,16 +38,20 @@ def component(what: str, spec: Any, known: Table, folder: Path | None, where: st
     if "object" in values:
         made = values.pop("object")
         own = {name: getattr(made, name) for name in field_names(made)} or getattr(made, "__dict__", {})
-        return configure(type(made), own | values, where) if values else made
+        if not values:
+            return made
+        return configure(type(made), own | values, where)
     if "plugin" in values:
         if folder is None:
             raise InputError(
                 f"{where}: stored results run no code; pass your own {what}, {values['plugin']}."
             )
         made = plugin(str(values.pop("plugin")), folder, where)
-        if not isinstance(made, type) and values:
+        if isinstance(made, type):
+            return configure(made, values, where)
+        if values:
             raise InputError(f"{where}: the plug-in is not a class, so it takes no settings.")
-        return configure(made, values, where) if isinstance(made, type) else made
+        return made
     name = values.pop("name", default)
     if not isinstance(name, str) or name not in known:
         raise unknown(what, name, known, where)
@@ -68,11 +71,10 @@ def plugin(reference: str, folder: Path, where: str) -> Any:
     if not source or not name.isidentifier():
         raise InputError(f"{where}: write a plug-in as 'file.py:Name' or 'package.module:Name'.")
     try:
-        module = (
-            _load_file((folder / source).resolve())
-            if source.endswith(".py")
-            else importlib.import_module(source)
-        )
+        if source.endswith(".py"):
+            module = _load_file((folder / source).resolve())
+        else:
+            module = importlib.import_module(source)
         return getattr(module, name)
     except Exception as error:  # The user's code may raise anything.
         raise InputError(f"{where}: cannot load {reference}: {type(error).__name__}: {error}") from None

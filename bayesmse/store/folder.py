@@ -100,16 +100,17 @@ class Folder:
     """Checks on creation, before any long work, that ``names`` can be written without loss."""
 
     def __init__(self, path: str | Path, kind: str, names: Iterable[str], identity: str = "") -> None:
-        self.path, self.names = Path(path), list(names)
+        self.path = Path(path)
+        self.names = list(names)
         existing = next(place for place in (self.path, *self.path.absolute().parents) if place.exists())
         if not existing.is_dir() or not os.access(existing, os.W_OK):
             raise InputError(f"{self.path}: cannot write here, as {existing} is not a writable folder.")
         found = read_manifest(self.path)
         # A run that was stopped before it stored anything leaves the folder free.
         used = found and (found["files"] or any(self.path.glob("chunks/*.npz")))
-        self.manifest: dict[str, Any] = (
-            found if found and used else {"format": FORMAT, "kind": kind, "identity": identity, "files": {}}
-        )
+        self.manifest: dict[str, Any] = {"format": FORMAT, "kind": kind, "identity": identity, "files": {}}
+        if found and used:
+            self.manifest = found
         if self.manifest["kind"] != kind:
             raise InputError(
                 f"{self.path} holds the results of an earlier {self.manifest['kind']}; choose another folder."
@@ -184,11 +185,15 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     path = folder / MANIFEST
     if not path.exists():
         return None
+    foreign = InputError(f"{path} was not written by bayesmse; move it or choose another folder.")
     try:
         manifest = json.loads(path.read_bytes())
-        version, _, _, _ = manifest["format"], manifest["kind"], manifest["identity"], dict(manifest["files"])
-    except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(f"{path} was not written by bayesmse; move it or choose another folder.") from None
+    except (OSError, ValueError):
+        raise foreign from None
+    is_ours = isinstance(manifest, dict) and manifest.keys() >= {"format", "kind", "identity", "files"}
+    if not is_ours or not isinstance(manifest["files"], dict):
+        raise foreign
+    version = manifest["format"]
     if version not in KNOWN_FORMATS:
         raise InputError(f"{path}: format {version} needs a newer bayesmse.")
     return manifest

@@ -1,7 +1,6 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
+from opened import found, opened
 
 import bayesmse
 from bayesmse import Assessment, InputError, Procedure, PStar
@@ -20,8 +19,10 @@ def test_the_abc_is_the_quantile_and_delivers_its_risk_each_year():
     assert list(advice["year"]) == [2002, 2003, 2004, 2005]
     assert advice["abc"].to_numpy() == pytest.approx(np.quantile(ofl, 0.3, axis=0))
     assert advice["p_overfishing"].to_numpy() == pytest.approx(0.3, abs=1e-3)
-    assert summary_table(result).set_index("quantity").loc["ofl", "q50"] == pytest.approx(advice["ofl"][0])
-    assert {"biomass", "b_bmsy", "f_fmsy"} <= set(trajectory_table(result)["quantity"])
+    assert summary_table(opened(result)).set_index("quantity").loc["ofl", "q50"] == pytest.approx(
+        advice["ofl"][0]
+    )
+    assert {"biomass", "b_bmsy", "f_fmsy"} <= set(trajectory_table(opened(result))["quantity"])
 
 
 def test_a_limit_already_set_moves_the_advice_and_is_taken_from_the_stock():
@@ -34,14 +35,14 @@ def test_a_limit_already_set_moves_the_advice_and_is_taken_from_the_stock():
 def test_the_data_lag_is_bridged_with_the_last_catch():
     lagged = bayesmse.assess("example:bluefin", Procedure(Assessment("dbsra", PRIORS), PStar(0.4), lag=2))
     assert lagged["advice"]["abc"].equals(assess(limits={2002: 15_966})["advice"]["abc"])
-    assert "15,966 in 2002" in lagged.attrs["cautions"]
+    assert found(lagged)["interim_catches"].values["catches"] == [[2002, 15_966]]
 
 
 def test_risks_rise_with_the_candidate_catch():
     result = assess(candidates=[0, 20_000, 60_000], years=5)
-    last = decision_table(result).query("year == 2006")
+    last = decision_table(opened(result)).query("year == 2006")
     assert last["p_overfishing"].is_monotonic_increasing and last["p_overfished"].is_monotonic_increasing
-    first = decision_table(result).query("year == 2002 and catch == 20000")["p_overfishing"].item()
+    first = decision_table(opened(result)).query("year == 2002 and catch == 20000")["p_overfishing"].item()
     assert first == (result["posterior"]["ofl"].values < 20_000).mean()
 
 
@@ -68,22 +69,3 @@ def test_pymc_samples_the_model_that_is_handed_over():
 def test_a_rule_that_sets_its_own_pstar_refuses_another():
     with pytest.raises(InputError, match="takes no P"):
         assess(rule="mid-atlantic-2011", pstar=0.3)
-
-
-STORED = Path(__file__).parent / "stored"
-
-
-def test_results_stored_in_format_1_still_open():
-    from bayesmse.advice.restored import restore
-
-    from bayesmse.advice.assess import advise
-    from bayesmse.report.assessment.page import assessment_page
-    from bayesmse.report.evaluation.page import run_page
-
-    stored = bayesmse.load(STORED / "posterior-1.nc")
-    assert "ABC" in assessment_page(stored).html()
-    again = advise(*restore(stored))
-    assert again["advice"]["abc"].values == pytest.approx(stored["advice"]["abc"].values, rel=0.1)
-    with bayesmse.load(STORED / "results-1.nc") as results:
-        assert set(bayesmse.metrics_table(results)["rule"]) == {"median", "dcac"}
-        assert "Table A.1" in run_page(results).html()

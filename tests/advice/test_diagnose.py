@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from bayesmse.advice.reopen import reopen
+from opened import as_frame, opened
 from scipy import special, stats
 
 import bayesmse
@@ -19,12 +19,12 @@ from bayesmse import (
     ensemble,
     sensitivity,
 )
+from bayesmse.advice.result.reopen import reopen
 from bayesmse.advice.review import refits
 from bayesmse.data.subset import until
 from bayesmse.experiments.experiment_file import read_experiment
 from bayesmse.mse.streams import Streams
 from bayesmse.observation.sampling import next_indices
-from bayesmse.store.groups import as_frame, rows_of
 
 # These fits are too short for an assessment's own checks.
 pytestmark = pytest.mark.filterwarnings("ignore:.*Failed check")
@@ -235,7 +235,7 @@ def test_peels_and_their_reference_drop_a_prior_on_present_depletion():
 
 
 def test_the_predictive_p_value_is_that_of_chi_square(clean):
-    draws, observed = rows_of(clean, "posterior"), clean["observed_data"]["log_index"].values
+    draws, observed = opened(clean).draws("posterior"), clean["observed_data"]["log_index"].values
     misfit = (((observed - draws["index_mean"]) / draws["index_sd"]) ** 2).sum(axis=1)
     expected = stats.chi2(len(observed)).sf(misfit).mean()
     assert findings(clean, "posterior predictive")["value"]["survey"] == pytest.approx(expected, abs=0.03)
@@ -289,7 +289,10 @@ def test_catch_at_age_gets_every_cheap_check_from_its_own_priors(ages):
     counts = {"runs test": 3, "drift": 3, "posterior predictive": 4, "prior predictive": 1, "PSIS-LOO": 2}
     assert found["diagnostic"].value_counts().to_dict() == counts
     assert set(findings(result, "posterior predictive")["verdict"]) == {"passed"}
-    data, _, assessment, _, fit = reopen(result)
+    stock = reopen(opened(result))
+    data = stock.data
+    assessment = stock.assessment
+    fit = stock.fit
     draws = assessment.plain_model(data, fit).prior(400, np.random.default_rng(1))
     recruits = (draws["log_recruitment"].T - draws["mean_log_recruitment"]) / draws["sigma_recruitment"]
     for normal in (

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from bayesmse.advice.assessed import assessed
 from hypothesis import given, settings, strategies as st
+from opened import as_frame, opened
 from scipy import stats
 
 import bayesmse as bm
@@ -15,7 +16,6 @@ from bayesmse.advice.result.tables import decision_table, trajectory_table
 from bayesmse.advice.review.bridge import bridge
 from bayesmse.data.subset import until
 from bayesmse.report.bridge import bridge_sentences
-from bayesmse.store.groups import as_frame
 
 CASES = Path(__file__).parent / "cases"
 M = {"m": "longevity(max_age=45)"}
@@ -52,7 +52,7 @@ def test_the_published_priors_are_printed_with_the_risk_that_the_default_gives(m
     record, first = log_ofl(bm.assess(source, model, seed=2, **options)), advice_table(published).iloc[0]
     assert first["abc"] == pytest.approx(np.quantile(published["posterior"]["ofl"], 0.4))
     assert first["p_overfishing_model"] == pytest.approx(0.4, abs=0.002)
-    for row in decision_table(published).query("year == @first.year and catch > 0").itertuples():
+    for row in decision_table(opened(published)).query("year == @first.year and catch > 0").itertuples():
         risk = np.mean(np.log(row.catch) > record)
         assert row.p_overfishing == pytest.approx(risk, abs=0.04 if model == "fox" else 0.025)
 
@@ -132,7 +132,7 @@ def test_an_index_that_has_recovered_in_a_closure_is_believed(share):
 def test_an_absolute_survey_keeps_its_biomass_and_needs_no_lean():
     source, options = CASES / "absolute.csv", {"priors": {"catchability": 1}, "settings": {"hindsight": 0}}
     result = bm.assess(source, "schaefer", **options)
-    biomass = trajectory_table(result).query("year == 2024 and quantity == 'biomass'").iloc[0]
+    biomass = trajectory_table(opened(result)).query("year == 2024 and quantity == 'biomass'").iloc[0]
     assert [biomass["q05"], biomass["q95"]] == pytest.approx([6765, 8259], rel=0.05)
     assert np.log(result["predictions"]["biomass"][0, :, 0]).std() < 0.1
     assert log_ofl(result).std() > 0.8
@@ -168,7 +168,7 @@ def test_the_anchor_stops_advice_from_feeding_on_itself_and_a_bridge_sees_it_mov
     assert fall < 0.9
     assert float(forgotten["advice"]["abc"][0]) == pytest.approx(fall * abc, rel=0.1)
     for new, moved in ((kept, False), (forgotten, True)):
-        found = bridge(old, new, lambda *_: None)
+        found = bridge(old, new)
         assert ("a moved anchor" in found["steps"]["step"].values) == moved
         assert ("--set recent_year=2020" in " ".join(bridge_sentences(found))) == moved
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from opened import as_frame
 from scipy import stats
 
 import bayesmse as bm
@@ -13,7 +14,6 @@ from bayesmse.checks.retrospective import largest_mase, mase
 from bayesmse.experiments.results import STATISTICS, summarise
 from bayesmse.mse.metrics import Score
 from bayesmse.report.sensitivity.page import summary
-from bayesmse.store.groups import as_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BIOLOGY = {"m": 0.12, "asymptotic_length": 80, "growth_rate": 0.15, "maturity_length": 45, "length_cv": 0.1}

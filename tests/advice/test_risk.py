@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from opened import as_frame, found, opened
 from scipy import stats
 
 import bayesmse as bm
 from bayesmse import advice_table
 from bayesmse.advice.result.tables import complex_table, decision_table
 from bayesmse.population.revision import Revision
-from bayesmse.store.groups import as_frame
 
 CASES = Path(__file__).parent / "cases"
 ROCKFISH = "example:rockfish"
@@ -23,7 +23,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def first_year(source, model=None, **options):
-    return advice_table(bm.assess(source, model, years=1, **options)).iloc[0]
+    result = bm.assess(source, model, years=1, **options)
+    first = advice_table(result).iloc[0].copy()
+    first.at["found"] = None
+    first.at["found"] = found(result, "failure", "doubt")
+    return first
 
 
 def lognormal_table(sigma, **status):
@@ -49,7 +53,8 @@ def test_an_import_allows_for_revision_and_a_councils_abc_stays(options, abc, ri
     assert first["abc"] == pytest.approx(abc, rel=0.01)
     assert [first["p_overfishing"], first["p_overfishing_model"]] == pytest.approx([risk, own_risk], abs=0.02)
     assert (
-        decision_table(result).query("candidate == 'ABC'")["p_overfishing"].item() == first["p_overfishing"]
+        decision_table(opened(result)).query("candidate == 'ABC'")["p_overfishing"].item()
+        == first["p_overfishing"]
     )
     assert as_frame(result, "scenarios").set_index("basis")["p_overfishing"]["ABC"] == first["p_overfishing"]
     states = as_frame(result, "states").query("stream == 'advice'")
@@ -141,27 +146,30 @@ def test_only_a_present_belief_about_depletion_is_news(model, depletion, setting
     assert first["pstar"] == pstar
     assert (first["branch"] != "status unknown") == known
     assert (first["abc"] < first["abc_before_reduction"]) == (known and first["b_bmsy"] < 1)
-    assert decision_table(result)["p_overfished"].notna().any() == (known and model == "dbsra")
+    assert decision_table(opened(result))["p_overfished"].notna().any() == (known and model == "dbsra")
 
 
 def test_a_stock_of_unknown_status_gets_no_rebuilding_plan_to_use():
     result = bm.assess("example:snapper", "dbsra", priors=M, settings={"draws": 500})
-    assert "status is unknown" in bm.rebuild(result, paths=100).attrs["warning"]
+    assert "rebuilding_status_unknown" in found(bm.rebuild(result, paths=100), "failure")
 
 
 @pytest.mark.parametrize(
-    ("options", "said"),
+    ("options", "over"),
     [
-        ({"pstar": 0.4}, ""),
-        ({"pstar": 0.45, "settings": {"form": "posterior"}}, "more likely than not"),
-        ({"pstar": 0.1, "settings": {"form": "posterior"}}, "well over its P* of 0.1"),
-        ({"rule": bm.FractionOfF(1)}, "more likely than not"),
+        ({"pstar": 0.4}, None),
+        ({"pstar": 0.45, "settings": {"form": "posterior"}}, 0.5),
+        ({"pstar": 0.1, "settings": {"form": "posterior"}}, 0.1),
+        ({"rule": bm.FractionOfF(1)}, 0.5),
     ],
 )
-def test_the_verdict_agrees_with_the_risk(options, said):
+def test_the_verdict_agrees_with_the_risk(options, over):
     first = first_year(ROCKFISH, **options)
-    assert first["verdict"] == ("doubtful" if said else "usable")
-    assert said in first["doubts"]
+    if over is None:
+        assert first["verdict"] == "usable"
+    else:
+        assert first["verdict"] == "doubtful"
+        assert first["found"]["too_risky"].values.get("pstar", 0.5) == over
 
 
 def test_an_ensemble_and_a_complex_print_the_risk_by_the_record():
@@ -171,24 +179,28 @@ def test_an_ensemble_and_a_complex_print_the_risk_by_the_record():
     stocks = pd.concat(lognormal_table(0.1, stock=name) for name in "ab")
     batch = bm.assess(stocks, stock="all", correlation=1, pstar=0.4, settings={"form": "posterior"})
     risk = stats.norm.cdf((0.1 * stats.norm.ppf(0.4) + 0.05) / 0.5375)
-    for first in (advice_table(bm.ensemble(members, "equal")).iloc[0], complex_table(batch, "total").iloc[0]):
+    for first in (
+        advice_table(bm.ensemble(members, "equal")).iloc[0],
+        complex_table(opened(batch), "total").iloc[0],
+    ):
         assert [first["p_overfishing"], first["p_overfishing_model"]] == pytest.approx([risk, 0.4], abs=0.015)
         assert first["verdict"] == "doubtful"
 
 
 @pytest.mark.parametrize("sets", [[], ["published"]])
 @pytest.mark.parametrize(
-    ("name", "said"),
+    ("name", "code", "year"),
     [
-        ("prod", ""),
-        ("prod_last_index_x10", "'index' in 2024 is 11 times"),
-        ("prod_q_triples", "level in 2012"),
+        ("prod", None, None),
+        ("prod_last_index_x10", "wild_value", 2024),
+        ("prod_q_triples", "index_step", 2012),
     ],
 )
-def test_an_abc_that_rests_on_a_wild_value_or_a_step_is_doubted(name, said, sets):
+def test_an_abc_that_rests_on_a_wild_value_or_a_step_is_doubted(name, code, year, sets):
     first = first_year(CASES / f"{name}.csv", "schaefer", prior_sets=sets, settings=QUICK)
-    assert first["verdict"] == ("doubtful" if said else "usable")
-    assert said in first["doubts"]
+    assert first["verdict"] == ("doubtful" if code else "usable")
+    if code:
+        assert first["found"][code].values["oddities"][0][:2] == ["index", year]
 
 
 def test_an_oddity_on_which_the_abc_does_not_rest_is_no_doubt():
@@ -215,7 +227,9 @@ def test_a_slip_in_any_catch_that_the_advice_leans_on_is_found_until_it_is_vouch
     data = bm.read_data(CASES / "catch.csv")
     data = replace(data, catch=data.catch * np.where(data.years == year, factor, 1))
     first = first_year(data, "dcac", priors=M)
-    assert (first["verdict"], f"catch of {year}" in first["doubts"]) == (verdict, True)
+    assert first["verdict"] == verdict
+    slip = next(one for code, one in first["found"].items() if code.startswith(("catch_above", "sudden_dip")))
+    assert slip.values.get("years", [slip.values.get("year")]) == [year]
     assert first_year(data, "dcac", priors=M, settings={"checked_catches": [year]})["verdict"] == "usable"
 
 
@@ -231,4 +245,4 @@ def test_a_slip_in_any_catch_that_the_advice_leans_on_is_found_until_it_is_vouch
 def test_a_history_that_starts_at_its_peak_is_doubted_unless_the_user_allows_for_it(model, priors, doubted):
     first = first_year(CASES / "len_catch_from_2005.csv", model, priors=priors, settings={"draws": 2000})
     assert first["verdict"] == ("doubtful" if doubted else "usable")
-    assert ("older than its record" in first["doubts"]) == doubted
+    assert ("late_start" in first["found"]) == doubted

@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from opened import as_frame
 from scipy import stats
 
 import bayesmse
 from bayesmse import Assessment, InputError, Procedure, StockData, assess, sensitivity
-from bayesmse.store.groups import as_frame
 
 CATCH = StockData(np.arange(1991, 2021), np.linspace(50, 150, 30))
 PRIORS = {
@@ -131,7 +131,7 @@ def test_bad_requests_are_refused(assessed, options, message):
 
 
 def test_only_an_assessment_with_a_model_has_priors(found):
-    with pytest.raises(InputError, match="result of an assessment"):
+    with pytest.raises(InputError, match="results of an assessment"):
         sensitivity(found)
     with pytest.raises(InputError, match="no assessment model"):
         sensitivity(assess(CATCH, rule="median-catch"))

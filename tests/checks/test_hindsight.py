@@ -3,11 +3,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from opened import as_frame, found
 
 import bayesmse
 from bayesmse import Assessment, read_data
 from bayesmse.data.subset import until
-from bayesmse.store.groups import as_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 CLEAN = read_data("example:simulated-ages")
@@ -42,10 +42,8 @@ def test_each_peel_is_the_assessment_of_that_year():
     assert table["now"].values == pytest.approx(
         result["posterior"]["ssb"].sel(year=table.index.values).values[0, 0]
     )
-    assert (
-        f"rho {(table['then'] / table['now'] - 1).mean():+.2f}"
-        in result.attrs["hindsight"] + result.attrs["alerts"]
-    )
+    rho = found(result)["hindsight"].values["rho"]
+    assert rho == pytest.approx((table["then"] / table["now"] - 1).mean())
 
 
 @pytest.mark.thorough
@@ -56,14 +54,11 @@ def test_intervals_that_fail_are_announced_and_rho_adjusts_the_stock():
         assess(collapsed(data)),
         assess(collapsed(data), rho_adjustment=True),
     )
-    assert "surer" not in sound.attrs["alerts"] and "interval held" in sound.attrs["hindsight"]
-    assert (
-        "surer than it should be, and the ABC is probably too high" in json.loads(failing.attrs["alerts"])[0]
-    )
+    assert found(sound)["hindsight"].level == "note"
+    assert found(failing, "doubt")["hindsight"].values["too_high"]
+    assert "the ABC is probably too high" in json.loads(failing.attrs["alerts"])[0]
     table = as_frame(adjusted, "hindsight")
     expected = failing["advice"]["ofl"][0] / (table["then"] / table["now"]).mean()
-    assert (
-        adjusted["advice"]["ofl"][0] == pytest.approx(expected)
-        and "divided by 1 + rho" in adjusted.attrs["alerts"]
-    )
+    assert adjusted["advice"]["ofl"][0] == pytest.approx(expected)
+    assert found(adjusted, "doubt")["hindsight"].values["adjusted"]
     assert "No rho adjustment" in sound.attrs["hindsight"]

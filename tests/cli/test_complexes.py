@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from opened import opened
 from scipy import stats
 
 import bayesmse
@@ -58,7 +59,7 @@ def test_stocks_are_independent_and_their_total_is_the_sum_of_lognormals():
         stats.lognorm(0.5, scale=100).cdf(total["abc"] / 4), abs=0.01
     )
     # If they all err together, the total's quantile is the sum of theirs.
-    assert complex_table(batch, "correlations")["abc"].iloc[-1] == pytest.approx(4 * each, rel=0.03)
+    assert complex_table(opened(batch), "correlations")["abc"].iloc[-1] == pytest.approx(4 * each, rel=0.03)
 
 
 def test_a_stock_that_is_known_has_no_share_of_the_risk():
@@ -68,7 +69,7 @@ def test_a_stock_that_is_known_has_no_share_of_the_risk():
     batch = bayesmse.assess(
         CATCHES, Lognormal(), priors=KNOWN, stock="all", stock_table=table, correlation=0.3, years=1
     )
-    assert list(complex_table(batch, "stocks")["share_of_risk"]) == pytest.approx(
+    assert list(complex_table(opened(batch), "stocks")["share_of_risk"]) == pytest.approx(
         [0, 1 / 3, 1 / 3, 1 / 3], abs=0.02
     )
 
@@ -77,7 +78,7 @@ def test_rare_huge_draws_do_not_take_the_whole_share_of_the_risk():
     wide = ["lognormal(median=0.0001, sigma=6)", None, None, None]
     table = pd.DataFrame({"stock": NAMES, "ofl_error": wide})
     batch = bayesmse.assess(CATCHES, Lognormal(), priors=KNOWN, stock="all", stock_table=table, years=1)
-    assert complex_table(batch, "stocks")["share_of_risk"][0] < 0.1
+    assert complex_table(opened(batch), "stocks")["share_of_risk"][0] < 0.1
 
 
 @pytest.mark.thorough

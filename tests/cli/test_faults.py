@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, strategies as st
+from opened import found
 
 import bayesmse
 from bayesmse import RFB, Assessment, Procedure, PStar, StockData, advice_table
@@ -64,7 +65,7 @@ def test_a_point_estimate_has_no_pstar():
 
 def test_too_few_peels_are_blamed_on_the_setting():
     result = bayesmse.assess("example:bluefin", Assessment(**QUICK | {"hindsight": 2}), rule=PStar(cv=0.6))
-    assert "hindsight=2 asks for fewer" in result.attrs["hindsight"]
+    assert found(result)["hindsight_unchecked"].values == {"why": "asked", "peels": 2, "needed": 3}
 
 
 def test_jabbas_vague_prior_is_fitted():

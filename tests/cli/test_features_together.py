@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from opened import as_frame, opened
 
 import bayesmse as bm
 from bayesmse.advice.result.tables import complex_table
@@ -17,7 +18,6 @@ from bayesmse.data.alike import with_selectivity_of
 from bayesmse.data.export import digest, from_json
 from bayesmse.data.subset import until, with_breaks, without_breaks
 from bayesmse.report.page import with_figures
-from bayesmse.store.groups import as_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 CASES = Path(__file__).parents[1] / "advice" / "cases"
@@ -155,7 +155,7 @@ def test_a_bridge_has_no_step_where_nothing_differs(case, seed):
     case(f"{request} --out new")
     case("advise old --set pstar=0.45 --out other")
     for folder, expected in (("new", "new assessment"), ("other", "rule")):
-        steps = as_frame(bridge(bm.load("old"), bm.load(folder), lambda *_: None), "steps")
+        steps = as_frame(bridge(bm.load("old"), bm.load(folder)), "steps")
         assert len(steps) == 2 and (steps["change"][1] == 0) == (folder == "new")
         assert steps["step"][1] == expected or "rockfish" in request
 
@@ -179,14 +179,14 @@ def test_a_bridge_does_not_call_a_setting_revised_data():
     settings = {"blocks": [int(data.years[15])], "catch_sample_size": 30}
     old, new = bm.assess(data, model), bm.assess(data, model, settings=settings)
     for first, second in ((old, new), (new, old)):
-        made = bridge(first, second, lambda *_: None)
+        made = bridge(first, second)
         assert as_frame(made, "steps")["step"].tolist() == ["old assessment", "settings"]
-        assert all(text.startswith("The setting") for text in json.loads(made.attrs["differences"]))
+        assert {one.subject for one in opened(made).findings} == settings.keys()
     # An earlier release kept these settings only among the sources.
     earlier = new.copy()
     earlier.attrs = {key: value for key, value in new.attrs.items() if key != "request"}
     earlier.attrs["sources"] = json.dumps({"settings": settings})
-    assert json.loads(bridge(earlier, new, lambda *_: None).attrs["differences"]) == []
+    assert opened(bridge(earlier, new)).findings == ()
 
 
 def test_borrowed_blocks_leave_no_curve_without_years():
@@ -319,7 +319,7 @@ def test_closing_a_stock_never_raises_the_total(seed):
     depletions = {name: rng.uniform(0.15, 0.7) for name in ("cod", "ling", "tusk")}
     before = assess_complex(np.random.default_rng(seed), catches, depletions)
     after = assess_complex(np.random.default_rng(seed), catches, depletions | {"cod": 0.02})
-    assert complex_table(after, "stocks")["abc"][0] == 0
+    assert complex_table(opened(after), "stocks")["abc"][0] == 0
     assert (bm.advice_table(after)["abc"] <= bm.advice_table(before)["abc"]).all()
 
 

@@ -15,7 +15,7 @@ def uncomment(path):
 def test_the_stock_file_is_valid_with_and_without_its_commented_settings(cli):
     assert cli("init").code == 0
     path = Path("stock.toml")
-    _, procedure, horizon = build_request(read_stock_file(path))
+    _, procedure, horizon, _ = build_request(read_stock_file(path))
     assert (procedure.assessment.model.name, procedure.rule.name, horizon.limits) == (
         "dbsra",
         "precautionary",
@@ -23,7 +23,7 @@ def test_the_stock_file_is_valid_with_and_without_its_commented_settings(cli):
     )
     assert read_stock_file(path).model["recent_year"] == 2024
     uncomment(path)
-    data, procedure, horizon = build_request(read_stock_file(path))
+    data, procedure, horizon, _ = build_request(read_stock_file(path))
     assert (data.name, procedure.assessment.draws, horizon.limits) == ("My stock", 20000, {2025: 600})
 
 

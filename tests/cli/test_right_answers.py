@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from bayesmse.checks.verdict import told_apart
+from opened import opened
 
 import bayesmse
 from bayesmse.store.batch import folder_names
+from bayesmse.wording.sentences import told_apart
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
 MODE = {
@@ -114,7 +115,7 @@ def test_the_series_used_and_the_notes_are_beside_the_abc(cli):
     from bayesmse.advice.request.record import stock_toml
 
     stored = bayesmse.load("out")
-    Path("again.toml").write_text(stock_toml(stored.attrs, bayesmse.StockData(np.arange(1), np.ones(1))))
+    Path("again.toml").write_text(stock_toml(opened(stored)))
     assert cli("assess again.toml --out again").code == 0
     assert Path("again/advice.csv").read_text() == Path("out/advice.csv").read_text()
 

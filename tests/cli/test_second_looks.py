@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from opened import found, opened
 
 import bayesmse as bm
 from bayesmse.experiments.analysis.view import RunView
+from bayesmse.findings import note
 from bayesmse.report.assessment.draw_plots import traces
 from bayesmse.report.assessment.text import status_text
 from bayesmse.report.evaluation.findings import findings
@@ -67,8 +69,8 @@ def test_an_index_that_ended_long_ago_passes_no_hindsight_and_may_have_a_slash()
     data = bm.read_data(pd.DataFrame({"year": tuna.years, "catch": tuna.catch, "cpue (kg/tow)": index}))
     with pytest.warns(UserWarning, match="Failed check"):
         result = bm.assess(data, bm.Assessment("fox", draws=50, chains=2, tune=100, retries=0))
-    assert "removing them tests nothing" in result.attrs["hindsight"]
-    assert "The indices end in 1992" in result.attrs["data"]
+    assert found(result)["hindsight_unchecked"].values["why"] == "unobserved"
+    assert note("indices_end_early", year=1992) in opened(result).data.findings
     assert any("tow" in axes.get_title() for axes in traces(result, data).axes)
 
 

@@ -121,7 +121,7 @@ _VALUES = st.recursive(
 def test_any_value_gives_a_request_or_a_message(key, value):
     table = {"data": "example:bluefin", "model": "fox", key: value}
     try:
-        data, _, _ = build_request(stock_from(table, Path(), "stock.toml"))
+        data = build_request(stock_from(table, Path(), "stock.toml")).source
     except InputError as error:
         assert str(error)
     else:

@@ -1,6 +1,5 @@
 """The verdict, new advice from a stored fit, and the bridge between two assessments."""
 
-import json
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,13 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from bayesmse.checks.verdict import Alert, verdict, with_alerts
+from opened import opened
 
 import bayesmse
 from bayesmse.advice.review.bridge import bridge
 from bayesmse.data.subset import until
-from bayesmse.report.assessment.text import verdict_lines
+from bayesmse.findings import doubt
 from bayesmse.report.page import with_figures
+from bayesmse.report.verdict import verdict_lines
+from bayesmse.store.tree import to_tree
 
 M = {"m": "longevity(max_age=45)"}
 SNAPPER = "assess example:snapper --model dbsra --prior m=0.12 --set draws=3000"
@@ -27,15 +28,16 @@ def without_figures():
 
 
 def test_the_verdict_ranks_its_doubts_and_shows_three():
-    result = bayesmse.assess("example:snapper", "dcac", priors=M)
-    assert verdict(result) == "usable"
-    with_alerts(result, [Alert("slight", 0.02)])
-    assert verdict(result) == "usable"
-    with_alerts(result, [Alert(f"by {reach}", reach) for reach in (0.2, 0.9, 0.3, 0.5)])
+    result = opened(bayesmse.assess("example:snapper", "dcac", priors=M))
+    assert result.verdict == "usable"
+    result = replace(result, findings=(doubt("as_written", reach=0.02, text="slight"),))
+    assert result.verdict == "usable"
+    doubts = tuple(doubt("as_written", reach=reach, text=f"by {reach}") for reach in (0.2, 0.9, 0.3, 0.5))
+    result = replace(result, findings=doubts)
     first, *shown = verdict_lines(result)
     assert first.startswith("doubtful") and first.endswith("1 more.")
     assert shown == ["by 0.9", "by 0.5", "by 0.3"]
-    assert set(bayesmse.advice_table(result)["verdict"]) == {"doubtful"}
+    assert set(bayesmse.advice_table(to_tree(result))["verdict"]) == {"doubtful"}
 
 
 @pytest.mark.thorough
@@ -103,7 +105,7 @@ def test_a_bridge_finds_each_planted_change():
     assess = partial(bayesmse.assess, prior_sets=["published"])
     old = assess(before, "dcac", priors=fixed | {"m": 0.1}, pstar=0.5)
     new = assess(data, "dcac", priors=fixed | {"m": 0.2}, rule=bayesmse.PStar(0.4, sigma=0.5))
-    result = bridge(old, new, lambda *_: None)
+    result = bridge(old, new)
     steps = result["steps"].to_dataset().to_dataframe()
     assert steps["step"].tolist() == ["old assessment", "revised data", "new catches", "priors", "rule"]
     wanted = [
@@ -116,9 +118,11 @@ def test_a_bridge_finds_each_planted_change():
     assert steps["change"].sum() == pytest.approx(steps["abc"].iloc[-1] - steps["abc"].iloc[0])
     assert np.isnan(result.attrs["foreseen"])  # The old advice ended in 2024.
     later = assess(until(data, 2023), "dcac", priors=fixed | {"m": 0.1}, pstar=0.5)
-    assert bridge(later, new, lambda *_: None).attrs["foreseen"] == later["advice"]["abc"].values[1]
-    said = " ".join(json.loads(result.attrs["differences"]))
-    assert "revised for 1975–2021" in said and "is new for 2022–2024" in said and "prior on m was 0.1" in said
+    assert bridge(later, new).attrs["foreseen"] == later["advice"]["abc"].values[1]
+    notes = {(one.code, one.subject): one.values for one in opened(result).findings}
+    assert notes["series_revised", ""]["years"] == list(range(1975, 2022))
+    assert notes["years_added", ""]["years"] == [2022, 2023, 2024]
+    assert notes["setting_changed", "m"] == {"stage": "priors", "old": "0.1", "new": "0.2"}
 
 
 @pytest.mark.thorough
@@ -132,7 +136,7 @@ def test_a_bridge_separates_new_index_values_from_a_new_index():
         bayesmse.assess(one, quick)
         for one in (until(data, 1997), data, replace(data, indices=(*data.indices, rising)))
     )
-    steps = bridge(old, new, lambda *_: None)["steps"].to_dataset().to_dataframe().set_index("step")
+    steps = bridge(old, new)["steps"].to_dataset().to_dataframe().set_index("step")
     assert steps.index[1:].tolist() == ["new catches", "new years of the indices and samples", "new indices"]
     assert steps["abc"].iloc[2] == pytest.approx(
         middle["advice"]["abc"].values[0], abs=6 * steps["abc_mcse"].iloc[2]
