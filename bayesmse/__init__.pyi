@@ -64,16 +64,12 @@ from .priors.variables import prior_variable as prior_variable
 from .report.save import save as save
 from .rules.advice import Advice as Advice
 from .rules.catch_only import ORCS as ORCS, CatchStatistic as CatchStatistic, Restrepo as Restrepo
-from .rules.fishing_mortality import (
-    ICES as ICES,
-    FractionOfF as FractionOfF,
-    NoLimit as NoLimit,
-    NorthPacific as NorthPacific,
-    Ramp as Ramp,
-)
+from .rules.fishing_mortality import FractionOfF as FractionOfF, NoLimit as NoLimit
+from .rules.ices import ICES as ICES
 from .rules.index_alarm import IndexAlarm as IndexAlarm
 from .rules.index_ices import CHR as CHR, RB as RB, RFB as RFB
 from .rules.index_trend import Islope as Islope, Ismooth as Ismooth, Itarget as Itarget
+from .rules.north_pacific import NorthPacific as NorthPacific
 from .rules.pacific import Pacific as Pacific
 from .rules.precautionary import Precautionary as Precautionary
 from .rules.pstar import (
@@ -81,6 +77,7 @@ from .rules.pstar import (
     MidAtlantic2020 as MidAtlantic2020,
     PStar as PStar,
 )
+from .rules.ramp import Ramp as Ramp
 from .rules.tac import SmoothedTAC as SmoothedTAC
 from .store.results import load as load
 

@@ -8,7 +8,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "bayesmse"
 SOURCES = {path: path.read_text("utf-8") for path in sorted(PACKAGE.rglob("*.py"))}
-ORDER = """wording numerics data priors population observation models inference imported rules store checks
+ORDER = """wording numerics data priors population observation models inference imported rules checks store
 advice mse experiments report cli"""
 
 

@@ -13,8 +13,8 @@ from bayesmse.arrays import Array, Generator
 from bayesmse.checks.diagnostics import Row, diagnostic
 from bayesmse.checks.lengths import francis_multipliers, mean_lengths
 from bayesmse.checks.residuals import composition_p, drift_test, runs_test, three_sigma
+from bayesmse.groups import Groups, as_group, draws_in, labels_of
 from bayesmse.population.production import FLOOR
-from bayesmse.store.groups import Groups, as_group, draws_in, labels_of
 
 if TYPE_CHECKING:
     from bayesmse.inference.plain import PlainModel

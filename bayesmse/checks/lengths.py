@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesmse.store.groups import Groups
+from bayesmse.groups import Groups
 
 
 def mean_lengths(groups: Groups) -> pd.DataFrame:

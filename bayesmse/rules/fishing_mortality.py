@@ -6,12 +6,7 @@ from bayesmse.arrays import quantile
 from bayesmse.data.stock import StockData
 from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import Advice, BaseRule
-from bayesmse.rules.ices import ICES
-from bayesmse.rules.north_pacific import NorthPacific
-from bayesmse.rules.ramp import Ramp
 from bayesmse.settings import NonNegative, settings
-
-__all__ = ["ICES", "FractionOfF", "NoLimit", "NorthPacific", "Ramp"]
 
 
 @settings

@@ -13,7 +13,7 @@ from bayesmse.wording import earlier
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayesmse.store.groups import Groups
+    from bayesmse.groups import Groups
 
 Attributes = dict[str, Any]
 
@@ -42,7 +42,7 @@ def _findings(groups: "Groups", stored: Attributes) -> list[Finding]:
     """Earlier formats kept sentences, each kind in a place of its own, and left some doubts in tables."""
     from bayesmse.checks.diagnostics import flagged
     from bayesmse.checks.risk import too_risky
-    from bayesmse.store.groups import table_in
+    from bayesmse.groups import table_in
 
     findings = [_check(row) for row in table_in(groups, "checks").to_dict("records")]
     if stored.get("warning") and not at_level(findings, "failure"):

@@ -50,13 +50,13 @@ class Result:
 
     def table(self, group: str) -> "pd.DataFrame":
         """Return a group as a table, which is empty if there is no such group."""
-        from bayesmse.store.groups import table_in
+        from bayesmse.groups import table_in
 
         return table_in(self.groups, group)
 
     def draws(self, group: str = "posterior") -> Arrays:
         """Return a group's arrays with a row for each draw; none if there is no such group."""
-        from bayesmse.store.groups import draws_in
+        from bayesmse.groups import draws_in
 
         return draws_in(self.groups, group)
 

@@ -19,9 +19,8 @@ def test_the_abc_is_the_quantile_and_delivers_its_risk_each_year():
     assert list(advice["year"]) == [2002, 2003, 2004, 2005]
     assert advice["abc"].to_numpy() == pytest.approx(np.quantile(ofl, 0.3, axis=0))
     assert advice["p_overfishing"].to_numpy() == pytest.approx(0.3, abs=1e-3)
-    assert summary_table(opened(result)).set_index("quantity").loc["ofl", "q50"] == pytest.approx(
-        advice["ofl"][0]
-    )
+    summary = summary_table(opened(result)).set_index("quantity")
+    assert summary.loc["ofl", "q50"] == pytest.approx(advice["ofl"][0])
     assert {"biomass", "b_bmsy", "f_fmsy"} <= set(trajectory_table(opened(result))["quantity"])
 
 

@@ -23,6 +23,7 @@ from bayesmse.advice.result.reopen import reopen
 from bayesmse.advice.review import refits
 from bayesmse.data.subset import until
 from bayesmse.experiments.experiment_file import read_experiment
+from bayesmse.findings import failure
 from bayesmse.mse.streams import Streams
 from bayesmse.observation.sampling import next_indices
 
@@ -214,7 +215,9 @@ def test_a_peel_that_fails_or_does_not_converge_is_flagged_and_left_out(ragged, 
     two = findings(diagnose(result, 2), "Mohn's rho")["value"]
 
     def third_is_stuck(*given):
-        return [one._replace(problem="not converged" * (one.years == 3)) for one in peels(*given)]
+        return [
+            one._replace(problem=failure("never_moved")) if one.years == 3 else one for one in peels(*given)
+        ]
 
     monkeypatch.setattr(refits, "peels", third_is_stuck)
     three = diagnose(result, 3)

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from bayesmse.advice.assessed import assessed
 from hypothesis import given, settings, strategies as st
 from opened import as_frame, opened
 from scipy import stats
 
 import bayesmse as bm
 from bayesmse import Assessment, advice_table
+from bayesmse.advice.result.reopen import reopen
 from bayesmse.advice.result.tables import decision_table, trajectory_table
 from bayesmse.advice.review.bridge import bridge
 from bayesmse.data.subset import until
@@ -70,7 +70,7 @@ def test_the_error_scales_the_ofl_and_lasts_through_projections():
     assert log_ofl(wide).mean() - log_ofl(plain).mean() == pytest.approx(np.log(2), abs=0.03)
     assert log_ofl(wide).var() - log_ofl(plain).var() == pytest.approx(0.25, abs=0.03)
     assert stats.spearmanr(wide["predictions"]["ofl"].values[0, :, -1], log_ofl(wide))[0] > 0.98
-    assert np.log(assessed(wide).forecast.ofl) == pytest.approx(log_ofl(wide))
+    assert np.log(reopen(opened(wide)).fit.forecast.ofl) == pytest.approx(log_ofl(wide))
     assert advice_table(wide)["ofl_model"][0] == pytest.approx(advice_table(plain)["ofl"][0], rel=0.02)
 
 
@@ -137,7 +137,7 @@ def test_an_absolute_survey_keeps_its_biomass_and_needs_no_lean():
     assert np.log(result["predictions"]["biomass"][0, :, 0]).std() < 0.1
     assert log_ofl(result).std() > 0.8
     assert "recent_f_fmsy" not in result["posterior"]
-    assert np.log(assessed(result).forecast.ofl) == pytest.approx(log_ofl(result))
+    assert np.log(reopen(opened(result)).fit.forecast.ofl) == pytest.approx(log_ofl(result))
 
 
 def test_hindsight_tests_the_models_own_intervals():

@@ -102,7 +102,7 @@ def test_a_failed_check_is_beside_the_abc_everywhere(cli):
         ("--model dbsra --prior m=0.1 --rule no-limit", "sets no catch limit"),
         ("--model dbsra --prior m=0.1 --rule index-alarm --set threshold=1", "index"),
         ("--model dbsar", "Did you mean 'dbsra'"),
-        ("--rule median75", "Did you mean 'median_75'"),
+        ("--rule precautionry", "Did you mean 'precautionary'"),
         ("--model dbsra", "needs a prior on natural mortality"),
         ("--model fox", "needs an index"),
         ("--model dbsra --prior m=0.1 --prior depletion=40", "40% is 0.4"),
@@ -191,7 +191,7 @@ def test_a_fault_leaves_earlier_results_whole(cli, monkeypatch, fault, code, mes
     def fail(*_):
         raise fault
 
-    monkeypatch.setattr("bayesmse.report.save.write_netcdf", fail)
+    monkeypatch.setattr("bayesmse.report.save.write_result_file", fail)
     done = cli(f"{MEDIAN} --years 1")
     assert done.code == code
     assert message in done.err.splitlines()[-1]

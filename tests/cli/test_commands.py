@@ -26,8 +26,9 @@ def test_every_help_has_an_example(cli, command):
 def test_version_and_lists(cli):
     assert cli("--version").out == f"bayesmse {bayesmse.__version__}\n"
     everything = cli("list").out
-    for word in ("catch-at-age", "orcs2_p75", "teleost", "data-poor", "example:bluefin", "B/B0"):
+    for word in ("catch-at-age", "orcs", "teleost", "data-poor", "example:bluefin", "B/B0"):
         assert word in everything
+    assert "orcs2_p75" not in everything
     assert "teleost" not in cli("list models").out
     assert "Did you mean 'models'" in cli("list model").err
 

@@ -30,7 +30,7 @@ def test_a_catch_in_kilograms_fails_a_check_until_it_is_vouched_for(cli):
 
 def test_a_last_catch_that_no_model_can_follow_fails_a_check():
     data = bayesmse.read_data(CASES / "ages-huge-last-catch.csv")
-    assert [(one.quantity, one.passed) for one in catch_checks(data, (), 2024)] == [("2024", False)]
+    assert [(one.subject, one.level) for one in catch_checks(data, (), 2024)] == [("2024", "failure")]
 
 
 @given(st.integers(0, 2**32), st.sets(st.integers(0, 29), min_size=1, max_size=14))
@@ -39,7 +39,7 @@ def test_any_years_in_a_smaller_unit_are_named(seed, slipped):
     assert catch_checks(StockData(years, catch), (), 2020) == []
     catch[list(slipped)] *= 1000
     (check,) = catch_checks(StockData(years, catch), (), 2020)
-    assert str(sorted(years[list(slipped)].tolist())) in check.remedy
+    assert check.values["years"] == sorted(years[list(slipped)].tolist())
 
 
 def test_real_catches_raise_no_alarm(stocks):

@@ -1,12 +1,15 @@
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from hypothesis import given, strategies as st
+from opened import opened
 
+import bayesmse
 from bayesmse import InputError
 from bayesmse.advice.request.build import build_request
-from bayesmse.advice.request.record import _assignments
+from bayesmse.advice.request.record import stock_toml
 from bayesmse.advice.request.stock_file import StockFile, stock_from
 from bayesmse.cli.options import StockOptions, prepare
 from bayesmse.rules.builtin import PRESETS
@@ -103,9 +106,18 @@ def test_presets_are_the_rules_that_the_experiment_tests():
         assert {"multiplier": 1, "last_year": 40} | preset == {"multiplier": 1} | rules[name]["rule"]
 
 
-@given(st.dictionaries(st.text().filter(lambda key: "." not in key), st.text() | st.floats(allow_nan=False)))
-def test_any_text_survives_being_written_as_toml(table):
-    assert tomllib.loads(_assignments(table)) == table
+@pytest.fixture(scope="module")
+def by_catches():
+    return opened(bayesmse.assess("example:snapper", rule="median-catch"))
+
+
+@given(name=st.text(), column=st.text())
+def test_any_text_survives_being_written_as_toml(by_catches, name, column):
+    data = replace(by_catches.data, name=name)
+    result = replace(by_catches, data=data, sources={"columns": {column: "catch"}})
+    written = tomllib.loads(stock_toml(result))
+    assert written["name"] == name
+    assert written["columns"] == {column: "catch"}
 
 
 _WORDS = st.sampled_from(["name", "fox", "dcac", "median", "m", "lag", "draws", "2003", "rule", "", "\0"])

@@ -11,7 +11,7 @@ import bayesmse as bm
 from bayesmse.advice.assess import carry_out
 from bayesmse.advice.request.build import Request
 from bayesmse.advice.result.reopen import stored_procedure
-from bayesmse.report.save import page_of
+from bayesmse.report.pages import page_of
 from bayesmse.store.result import AssessmentResult, BridgeResult, ExperimentResult
 from bayesmse.store.results import open_result, write_result_file
 from bayesmse.wording.sentences import sentences

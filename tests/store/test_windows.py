@@ -79,7 +79,8 @@ def test_an_open_file_is_refused_before_the_work(tmp_path, monkeypatch):
 
 def test_a_markdown_page_and_its_pictures_change_together(tmp_path, monkeypatch):
     def page(picture):
-        monkeypatch.setattr(Page, "markdown", lambda *_: {"a.md": picture + b"\n", "a-1.png": picture})
+        written = (picture.decode(), {"a-1.png": picture})
+        monkeypatch.setattr("bayesmse.report.markdown.as_markdown", lambda *_: written)
         write_markdown([Page("Title")], tmp_path / "a.md")
 
     page(b"first")

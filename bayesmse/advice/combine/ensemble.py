@@ -24,12 +24,12 @@ from bayesmse.arrays import Array, quantile
 from bayesmse.checks.risk import of_the_fit, too_risky
 from bayesmse.errors import InputError
 from bayesmse.findings import Finding, caution, with_source
+from bayesmse.groups import as_group
 from bayesmse.population.forecast import Forecast
 from bayesmse.population.mixture import apportion, mixed
 from bayesmse.rules.advice import Rule, traits
 from bayesmse.rules.pstar import HINDSIGHT_SIGMA
 from bayesmse.store.components import describe
-from bayesmse.store.groups import as_group
 from bayesmse.store.result import AssessmentResult, EnsembleResult, Record
 from bayesmse.store.tree import to_tree
 from bayesmse.threads import one_thread

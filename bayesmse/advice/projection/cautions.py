@@ -34,7 +34,7 @@ def advice_cautions(
     rule = traits(procedure.rule).assessed(forecast)
     if rule.reads_indices:
         data = all_years(data)
-    return cautions + TEMP(rule.cautions(seen, data), "caution")
+    return cautions + rule.cautions(seen, data)
 
 
 def TEMP(items, level):  # type: ignore[no-untyped-def]

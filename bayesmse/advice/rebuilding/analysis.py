@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from bayesmse.advice.projection.cautions import TEMP, interim_cautions
+from bayesmse.advice.projection.cautions import interim_cautions
 from bayesmse.advice.projection.risks import Rows, interim_rows
 from bayesmse.advice.rebuilding.paths import LONGEST, Paths, Stock, Strategy, rule_harvests
 from bayesmse.advice.rebuilding.plan import Plan
@@ -15,11 +15,11 @@ from bayesmse.advice.result.reopen import Assessed
 from bayesmse.arrays import Array, quantile
 from bayesmse.errors import InputError
 from bayesmse.findings import caution, failure
+from bayesmse.groups import as_group
 from bayesmse.inference.assessment import Progress
 from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import needs, traits
 from bayesmse.rules.horizon import Horizon
-from bayesmse.store.groups import as_group
 
 _NO_FISHING = Strategy(0.0)
 _LIMIT_F = Strategy(1.0)
@@ -51,7 +51,7 @@ class Analysis:
         if forecast.news_of_status is None:
             self.findings.append(failure("rebuilding_status_unknown"))
         if not plan.target and rule.has_biomass_target:
-            self.findings += TEMP(rule.cautions(at_start, self.data), "caution")
+            self.findings += rule.cautions(at_start, self.data)
         later = [year for year in self.data.limits if year >= self.start]
         if later:
             self.findings.append(caution("limits_after_start", year=min(later)))

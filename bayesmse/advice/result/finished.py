@@ -8,9 +8,9 @@ import xarray as xr
 from bayesmse.advice.projection.cautions import TEMP
 from bayesmse.arrays import Array, Arrays
 from bayesmse.findings import Finding
+from bayesmse.groups import as_group
 from bayesmse.imported.finished import Ages, Finished
 from bayesmse.store.components import describe
-from bayesmse.store.groups import as_group
 from bayesmse.store.result import AssessmentResult, Table
 from bayesmse.store.tree import findings_from
 

@@ -13,10 +13,10 @@ from bayesmse.checks.fit import fit_checks
 from bayesmse.checks.hindsight import hindsight_findings
 from bayesmse.checks.influence import deciding_defaults
 from bayesmse.findings import Finding, caution, check
+from bayesmse.groups import as_group, table_in
 from bayesmse.inference.assessment import Fit
 from bayesmse.models.handover import ADJUSTMENTS
 from bayesmse.population.forecast import Forecast
-from bayesmse.store.groups import as_group, table_in
 from bayesmse.threads import stop_if_interrupted
 
 

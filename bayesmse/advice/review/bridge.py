@@ -19,11 +19,11 @@ from bayesmse.data.stock import StockData
 from bayesmse.data.subset import without_breaks
 from bayesmse.errors import FitError, InputError
 from bayesmse.findings import Finding, caution, failure
+from bayesmse.groups import as_group
 from bayesmse.identity import identity
 from bayesmse.inference.assessment import Fit, Progress
 from bayesmse.models.catchability import catchability_for
 from bayesmse.store.components import describe
-from bayesmse.store.groups import as_group
 from bayesmse.store.result import AssessmentResult, BridgeResult
 from bayesmse.store.tree import from_tree, to_tree
 from bayesmse.threads import one_thread

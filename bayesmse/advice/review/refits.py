@@ -14,10 +14,10 @@ from bayesmse.checks.retrospective import RHO_RANGE, largest_mase, mase, mohns_r
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import without_index
 from bayesmse.findings import Finding
+from bayesmse.groups import Groups, as_group, table_in
 from bayesmse.inference.assessment import Fit, Progress
 from bayesmse.models.catchability import catchability_for
 from bayesmse.observation.sampling import next_indices
-from bayesmse.store.groups import Groups, as_group, table_in
 from bayesmse.store.result import AssessmentResult
 from bayesmse.wording.sentences import sentence
 

@@ -15,12 +15,12 @@ from bayesmse.advice.review.variants import Row, Trials
 from bayesmse.advice.review.variations import SHIFTS, WIDTHS, Variations
 from bayesmse.checks.influence import FEWEST_DRAWS, power_scaling, variance_share
 from bayesmse.findings import at_level, failure, with_source
+from bayesmse.groups import as_group
 from bayesmse.inference.assessment import Progress
 from bayesmse.priors.prior import stated_draws
 from bayesmse.priors.shift import brief
 from bayesmse.settings import configure
 from bayesmse.store.components import describe
-from bayesmse.store.groups import as_group
 from bayesmse.store.result import AssessmentResult, SensitivityResult
 from bayesmse.store.tree import from_tree, to_tree
 from bayesmse.threads import one_thread

@@ -1,0 +1,75 @@
+"""Tables and draws as groups of a DataTree, and back."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmse.arrays import Array, Arrays
+
+Groups = Mapping[str, xr.Dataset]
+
+
+def draws_in(groups: Groups, name: str) -> Arrays:
+    """Return a group's arrays with a row for each draw; none if there is no such group."""
+    if name not in groups:
+        return {}
+    rows = {}
+    for label, variable in groups[name].data_vars.items():
+        chains, draws, *rest = variable.shape
+        rows[str(label)] = variable.values.reshape(chains * draws, *rest)
+    return rows
+
+
+def table_in(groups: Groups, name: str) -> pd.DataFrame:
+    """Return a group as a table, which is empty if there is no such group."""
+    if name not in groups:
+        return pd.DataFrame()
+    table = groups[name].to_dataframe()
+    return table.reset_index(drop=table.index.name == "row")
+
+
+def rows_of(result: xr.DataTree, group: str) -> Arrays:
+    """Return a group's arrays with a row for each draw; none if there is no such group."""
+    if group not in result.children:
+        return {}
+    return {str(name): _rows(variable.values) for name, variable in result[group].data_vars.items()}
+
+
+def _rows(values: Array) -> Array:
+    return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+
+
+def as_group(rows: Sequence[Mapping[Any, Any]]) -> xr.Dataset:
+    """Store a table; a cell that a row lacks is NaN, or empty text."""
+    frame = pd.DataFrame(rows)
+    columns = {}
+    for name, cells in frame.items():
+        if any(isinstance(cell, str) for cell in cells):
+            cells = cells.fillna("")
+        columns[name] = ("row", np.array(cells.tolist()))
+    return xr.Dataset(columns)
+
+
+def as_frame(result: xr.DataTree, group: str) -> pd.DataFrame:
+    """Read a table that `as_group` stored; it is empty if there is no such group."""
+    if group not in result.children:
+        return pd.DataFrame()
+    table = result[group].to_dataset().to_dataframe()
+    return table.reset_index(drop=table.index.name == "row")
+
+
+def labels_of(observed: xr.DataArray) -> tuple[Array, Array]:
+    """Return the series and the year of each observation, as far as its coordinates tell."""
+    dimension = observed.dims[0]
+    names = np.full(len(observed), observed.name)
+    for owner in ("index", "fleet", "source"):
+        if f"{dimension}_{owner}" in observed.coords:
+            names = observed[f"{dimension}_{owner}"].values
+            break
+    years = observed[f"{dimension}_year" if f"{dimension}_year" in observed.coords else dimension].values
+    if years.dtype.kind not in "if":
+        years = np.arange(len(years))
+    return names, years
