@@ -63,6 +63,7 @@ from .priors.prior import Prior as Prior
 from .priors.variables import prior_variable as prior_variable
 from .report.save import save as save
 from .rules.advice import Advice as Advice
+from .rules.biomass_risk import BiomassRisk as BiomassRisk
 from .rules.catch_only import ORCS as ORCS, CatchStatistic as CatchStatistic, Restrepo as Restrepo
 from .rules.fishing_mortality import FractionOfF as FractionOfF, NoLimit as NoLimit
 from .rules.ices import ICES as ICES

@@ -14,6 +14,8 @@ from bayesmse.data.stock import StockData
 from bayesmse.data.subset import all_years
 from bayesmse.errors import FitError, InputError
 from bayesmse.inference.assessment import Assessment, Fit, Progress
+from bayesmse.models.data_poor import DataPoor
+from bayesmse.models.model import Model
 from bayesmse.population.forecast import Forecast, NoDraws
 from bayesmse.population.on_record import OnRecord
 from bayesmse.population.revision import Region, Revision
@@ -133,7 +135,10 @@ class Procedure:
         # Draws that no model of ours made are another program's, or a shortcut that stands for them.
         if self.assessment is None or self.assessment.model.record == "revisions":
             return OnRecord(fit.forecast, revision)
-        news = self.assessment.model.news_of_status(fit.draws, fit.priors, data)
+        model = self.assessment.model
+        news = model.news_of_status(fit.draws, fit.priors, data)
+        if traits(self.rule).reads_model_alone:
+            return OnRecord(fit.forecast, news_of_status=news, alone=model_alone(model, fit, data))
         if news == 1:
             return fit.forecast
         return OnRecord(fit.forecast, news_of_status=news)
@@ -283,6 +288,13 @@ class Procedure:
             if self.averaging:
                 advice = advice._replace(catch=advice.catch + self.averaging * (before - advice.catch))
         return Decision(advice, forecast)
+
+
+def model_alone(model: Model, fit: Fit, data: StockData) -> Forecast | None:
+    """Return a fit's stock without the model's own error, or None if its draws hold none."""
+    if "ofl_error" not in fit.draws or not isinstance(model, DataPoor):
+        return None
+    return model.forecast(model.without_error(fit.draws), data, fit.inputs, np.random.default_rng(0))
 
 
 def with_knowledge(data: StockData, **fields: Any) -> StockData:

@@ -69,6 +69,10 @@ class Forecast:
         """Draws of the OFL by the model alone."""
         return self.ofl
 
+    def without_error(self) -> "Forecast":
+        """Return the stock as the model alone sees it, without the error that its record adds."""
+        return self
+
     @property
     def biomass(self) -> Array:
         """Draws of biomass, or of spawning biomass."""

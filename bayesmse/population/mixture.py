@@ -77,6 +77,9 @@ class Mixture(Forecast):
     def after(self, catch: Array | float, rng: Generator | None = None) -> Self:
         return self._like([member.after(part, rng) for member, part in self._split(catch)])
 
+    def without_error(self) -> Forecast:
+        return Mixture([member.without_error() for member in self._members])
+
     def status_quo(self) -> Array:
         return np.concatenate([member.status_quo() for member in self._members])
 

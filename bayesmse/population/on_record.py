@@ -54,9 +54,12 @@ class OnRecord(Mixture):
 
     @property
     def model_ofl(self) -> Array:
+        return self.without_error().ofl
+
+    def without_error(self) -> Forecast:
         if self.alone is None:
-            return self.ofl
-        return self.alone.ofl
+            return self.stock
+        return self.alone
 
     def after(self, catch: Array | float, rng: Generator | None = None) -> Self:
         moved = replace(self, stock=self.stock.after(catch, rng))

@@ -63,6 +63,8 @@ class BaseRule:
     name: ClassVar[str]
     reads_indices: ClassVar[bool] = False
     reads_catches: ClassVar[bool] = False
+    # Whether it projects `Forecast.without_error`, which must then follow the catches too.
+    reads_model_alone: ClassVar[bool] = False
     # Whether the council's B_MSY is a set share of B0, and not the equilibrium at the limit F.
     has_biomass_target: ClassVar[bool] = False
     advice_years: ClassVar[int | None] = None  # years for which its advice stands, if the rule says

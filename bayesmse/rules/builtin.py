@@ -3,6 +3,7 @@
 from typing import Any
 
 from bayesmse.rules.advice import BaseRule
+from bayesmse.rules.biomass_risk import BiomassRisk
 from bayesmse.rules.catch_only import ORCS, CatchStatistic, Restrepo
 from bayesmse.rules.fishing_mortality import FractionOfF, NoLimit
 from bayesmse.rules.ices import ICES
@@ -18,6 +19,7 @@ from bayesmse.rules.tac import SmoothedTAC
 
 _RULES: list[type[BaseRule]] = [
     Precautionary,
+    BiomassRisk,
     PStar,
     MidAtlantic2011,
     MidAtlantic2020,

@@ -1,10 +1,12 @@
 """Find components by name, build them from TOML tables, and describe them as such tables."""
 
+import copyreg
 import dataclasses
 import importlib
 import importlib.util
 import sys
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,9 @@ from bayesmse.priors.prior import Prior
 from bayesmse.settings import configure, field_names
 
 Table = Mapping[str, Any]
+
+# A user's class goes to workers with its code, and on Python 3.11 a cached property's lock cannot.
+copyreg.pickle(cached_property, lambda one: (cached_property, (one.func,), {"attrname": one.attrname}))
 
 
 def as_table(value: Any, where: str) -> dict[str, Any]:

@@ -200,3 +200,11 @@ def ices_advice_stands(years: int) -> str:
 @words
 def ices_growth_rate_outside(rule: str, growth_rate: float, slowest: float, fastest: float) -> str:
     return f"ICES uses {rule} for k from {slowest:g} to {fastest:g}, not {growth_rate:g}."
+
+
+@words
+def biomass_risk_without_status() -> str:
+    return (
+        "The chance of an overfished stock only repeats the default prior on depletion, so this rule takes "
+        "far less than it need. Give your own prior on depletion, or use the rule precautionary."
+    )

@@ -57,15 +57,15 @@ def generator(purpose):
     return np.random.default_rng(zlib.crc32(purpose.encode()))
 
 
-def with_index(name, rows, year):
+def with_index(name, rows, year, error=INDEX_ERROR):
     """The index is the assessment's own biomass before a year, with error. It flatters a production model."""
     covered = (rows.index < year) & (rows.index >= year - INDEX_YEARS)
     biomass = rows.total_biomass if (rows.total_biomass[covered] > 0).sum() >= 10 else rows.ssb
-    noise = generator(name).lognormal(0, INDEX_ERROR, len(rows))
+    noise = generator(name).lognormal(0, error, len(rows))
     values = np.where(covered & (biomass > 0), biomass * noise, np.nan)
     indices = ()
     if np.isfinite(values).sum() >= 10:
-        indices = (Index("biomass", values, np.full(len(rows), INDEX_ERROR)),)
+        indices = (Index("biomass", values, np.full(len(rows), error)),)
     return StockData(rows.index.to_numpy(), rows.catch.to_numpy(), indices, name=name)
 
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 from estimate import LEVELS, quantile_score
-from stocks import INDEX_YEARS, PRODUCTION, assessment, belief, cases, generator, with_index
+from stocks import INDEX_ERROR, INDEX_YEARS, PRODUCTION, assessment, belief, cases, generator, with_index
 
 import bayesmse as bm
 from bayesmse.models.data_poor import recent_catch
@@ -102,7 +102,7 @@ class _Expert(Observer):
         return replace(self.monitor.data(row, year, last), priors={"depletion": belief(status, score)})
 
 
-def replays(name, rows):
+def replays(name, rows, index_error=INDEX_ERROR, replicate=0):
     """Give a stock's last 20 years, and those from every tenth year before, if its assessment allows."""
     known = rows.total_biomass > 0
     if not known.any():
@@ -121,7 +121,9 @@ def replays(name, rows):
     for start in range(rows.index[-1] - YEARS, rows.index[0], -10):
         before = rows.loc[: start - 1]
         if (before.catch > 0).sum() >= 15 and before.total_biomass.count() >= 10:
-            data = with_index(f"{name} from {start}", rows, start)
+            # The name seeds the errors of the index before management.
+            label = f"{name} from {start}, {replicate}" if replicate else f"{name} from {start}"
+            data = with_index(label, rows, start, index_error)
             yield bm.Replay(data, rows.total_biomass.to_numpy(), b_msy, ratios.median(), start, YEARS)
 
 

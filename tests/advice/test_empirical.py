@@ -168,9 +168,9 @@ def test_the_anchor_stops_advice_from_feeding_on_itself_and_a_bridge_sees_it_mov
     assert fall < 0.9
     assert float(forgotten["advice"]["abc"][0]) == pytest.approx(fall * abc, rel=0.1)
     for new, moved in ((kept, False), (forgotten, True)):
-        found = bridge(old, new)
-        assert ("a moved anchor" in found["steps"]["step"].values) == moved
-        assert ("--set recent_year=2020" in " ".join(bridge_sentences(found))) == moved
+        found = opened(bridge(old, new))
+        assert ("a moved anchor" in found.table("steps")["step"].values) == moved
+        assert ('settings={"recent_year": 2020}' in " ".join(bridge_sentences(found))) == moved
 
 
 def test_sensitivity_shows_the_models_own_ofl_beside_the_abc():

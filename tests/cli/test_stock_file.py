@@ -11,7 +11,7 @@ from bayesmse import InputError
 from bayesmse.advice.request.build import build_request
 from bayesmse.advice.request.record import stock_toml
 from bayesmse.advice.request.stock_file import StockFile, stock_from
-from bayesmse.cli.options import StockOptions, prepare
+from bayesmse.cli.options import StockOptions, prepare, stock_file
 from bayesmse.rules.builtin import PRESETS
 from bayesmse.shipped_files import shipped
 
@@ -29,13 +29,17 @@ settings = { draws = 500, rule.forty_ten = false }
 """
 
 
+def prepared(options):
+    return prepare(options, stock_file(options))[:3]
+
+
 @pytest.fixture
 def request_with(tmp_path):
     (tmp_path / "tables").mkdir()
     (tmp_path / "tables/catch.csv").write_text("year,catch\n2001,1\n2002,5\n2003,4\n")
     (tmp_path / "own.toml").write_text("priors.depletion = 0.25")
     (tmp_path / "stock.toml").write_text(STOCK)
-    return lambda **flags: prepare(StockOptions([str(tmp_path / "stock.toml")], **flags))
+    return lambda **flags: prepared(StockOptions([str(tmp_path / "stock.toml")], **flags))
 
 
 def priors(procedure):
@@ -86,14 +90,14 @@ def test_another_model_replaces_the_table_and_the_same_one_keeps_it(request_with
 def test_mistakes_name_the_file(tmp_path, text, message):
     (tmp_path / "stock.toml").write_text(text)
     with pytest.raises(InputError, match=f"stock.toml.*{message}"):
-        prepare(StockOptions([str(tmp_path / "stock.toml")]))
+        prepared(StockOptions([str(tmp_path / "stock.toml")]))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_saved_on_windows_is_read_and_a_guess_is_noted(tmp_path, encoding):
     text = "data = 'example:bluefin'\r\nrule = 'median'\r\nname = 'Thon\u00a0été'\r\n"
     (tmp_path / "stock.toml").write_bytes(text.encode(encoding))
-    data, _, _ = prepare(StockOptions([str(tmp_path / "stock.toml")]))
+    data, _, _ = prepared(StockOptions([str(tmp_path / "stock.toml")]))
     assert data.name == "Thon été"
     assert ("Windows-1252" in data.notes[-1]) == (encoding == "cp1252")
 

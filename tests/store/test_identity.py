@@ -1,9 +1,11 @@
 """A user's rules and models are told apart by what they hold and do."""
 
+import pickle
 import subprocess
 import sys
 from functools import partial
 
+import cloudpickle
 import numba
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from scipy.interpolate import CubicSpline
 
 import bayesmse as bm
 from bayesmse.identity import identity
+from bayesmse.store.components import plugin
 
 FACTORY = """
 import numpy as np
@@ -146,3 +149,10 @@ def test_two_instances_of_a_model_do_not_share_a_graph():
 def test_an_intervention_that_would_do_nothing_is_refused():
     with pytest.raises(bm.InputError, match=r"do_ofl.*owner\.inputs\[0\]"):
         abc(Cut(0.5, whole=True))
+
+
+def test_a_plug_in_with_a_cached_property_can_be_sent_to_a_worker(tmp_path):
+    code = "import functools\nclass Mine:\n    share = functools.cached_property(lambda self: 0.7)\n"
+    (tmp_path / "mine.py").write_text(code)
+    sent = cloudpickle.dumps(plugin("mine.py:Mine", tmp_path, "rule")())
+    assert pickle.loads(sent).share == 0.7

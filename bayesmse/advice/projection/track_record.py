@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesmse.advice.procedure import model_alone
 from bayesmse.advice.result.reopen import Assessed
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError, InputError
@@ -46,9 +47,7 @@ def judged(stock: Assessed) -> Judged:
 
     model = assessment.model
     rng = np.random.default_rng([stock.horizon.seed, 9])
-    both = OnRecord(fit.forecast, news_of_status=forecast.news_of_status)
-    if "ofl_error" in fit.draws:
-        both.alone = model.forecast(model.without_error(fit.draws), data, fit.inputs, rng)
+    both = OnRecord(fit.forecast, news_of_status=forecast.news_of_status, alone=model_alone(model, fit, data))
     empirical = _with_empirical(assessment, data, fit.priors)
     empirical = replace(empirical, model=model.anchored(stock.horizon.last_catch_year(data)))
     if _holds_usual_error(fit, empirical, data):

@@ -171,7 +171,10 @@ class Analysis:
         self._report("Projecting with no fishing")
         times = self._times()
         strategies = self._strategies(times)
-        harvests = rule_harvests(rule, stock, self.data) if needs(rule) else {}
+        harvests = {}
+        # A rule that projects the stock itself is no share of the OFL that follows the status alone.
+        if needs(rule) and "dynamics" not in traits(rule).needs:
+            harvests = rule_harvests(rule, stock, self.data)
         end = int(np.nanmax([times["t_max"], times["t_target"], self.start + 20]))
 
         rows: Rows = []

@@ -203,7 +203,9 @@ class Trials:
         stock = self._stock
         seed = stock.horizon.seed
         forecast = stock.assessment.model.forecast(draws, stock.data, inputs, np.random.default_rng(seed))
-        forecast = stock.procedure.on_record(Fit(draws, forecast, stock.fit.method, dict(priors)), stock.data)
+        forecast = stock.procedure.on_record(
+            Fit(draws, forecast, stock.fit.method, dict(priors), inputs), stock.data
+        )
         rng = np.random.default_rng([seed, 1])
         advice, first = stock.procedure.decide(forecast, stock.data, stock.first_year, 1, rng)[0]
         return _Advised(quantile(first.ofl), math.nan if advice.catch is None else advice.catch, first)
