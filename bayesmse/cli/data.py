@@ -40,10 +40,13 @@ def data(
     given = stock_file(
         StockOptions(sources, fill_catch=fill_catch, units=units, columns=columns, where=where, stock=name)
     )
-    many, tables, failed = given.stock == "all", {}, False
-    for label, one in (each_stock(given) if many else {"": given}).items():
+    many = given.stock == "all"
+    requests = each_stock(given) if many else {"": given}
+    tables = {}
+    failed = False
+    for label, request in requests.items():
         try:
-            stock = read_stock(one)
+            stock = read_stock(request)
         except InputError as error:
             if not many:
                 raise

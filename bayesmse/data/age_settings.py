@@ -5,12 +5,15 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
+from bayesmse.arrays import Array
 from bayesmse.data.stock import Fleet, Index, Selectivity, StockData
 from bayesmse.data.subset import split_at_last_catch, to_last_survey
 from bayesmse.errors import InputError
+from bayesmse.findings import note
 from bayesmse.settings import Positive, settings
 from bayesmse.wording.phrases import spans
 
+_CENTIMETRES = {"cm": 1, "mm": 0.1, "in": 2.54}
 _Sampled = TypeVar("_Sampled", Fleet, Index)
 
 
@@ -40,11 +43,58 @@ class AgeSettings:
     bins: Literal["lower", "middle"] | None = None
     length_unit: Literal["cm", "mm", "in"] | None = None
 
+    def apply(self, data: StockData) -> StockData:
+        """Return the data with these settings, and a note of them."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        if self.bins or self.length_unit or (data.lengths and given):
+            data = self._of_lengths(data)
+            given.pop("bins", None)
+            given.pop("length_unit", None)
+            if data.age is None:
+                given.pop("blocks", None)
+        if not given:
+            return data
+        whole = to_last_survey(data)
+        if whole.age is None:
+            raise InputError(f"{data.name}: the setting '{next(iter(given))}' needs data by age.")
+        starts = self._block_starts(data)
+        age_count = len(whole.age.ages)
+        fleets = []
+        for fleet in whole.age.fleets:
+            if starts is not None:
+                fleet = _in_blocks(fleet, starts, whole.years)
+            curves = tuple(_in_form(curve, self.catch_selectivity, age_count) for curve in fleet.selectivity)
+            fleets.append(replace(_sized(fleet, self.catch_sample_size), selectivity=curves))
+        indices = []
+        for index in whole.indices:
+            curve = _in_form(index.selectivity, self.survey_selectivity, age_count)
+            indices.append(replace(_sized(index, self.survey_sample_size), selectivity=curve))
+        whole = replace(whole, indices=tuple(indices), age=replace(whole.age, fleets=tuple(fleets)))
+        listed = {name: np.atleast_1d(value) for name, value in given.items()}
+        whole = whole.with_findings(note("age_settings_given", settings=listed))
+        if data.newest:
+            return split_at_last_catch(whole)
+        return whole
+
+    def _block_starts(self, data: StockData) -> Array | None:
+        if self.blocks is None:
+            return None
+        starts = np.union1d(self.blocks, data.years[:1]).astype(int)
+        outside = set(starts) - set(data.years)
+        if outside:
+            raise InputError(
+                f"{data.name}: 'blocks' takes the years in which selectivity changes, within "
+                f"{spans(data.years)}, not {spans(outside)}."
+            )
+        return starts
+
     def _of_lengths(self, data: StockData) -> StockData:
-        if (lengths := data.lengths) is None:
+        lengths = data.lengths
+        if lengths is None:
             raise InputError(f"{data.name}: the settings 'bins' and 'length_unit' need a table of lengths.")
-        blocks = np.atleast_1d(() if self.blocks is None else self.blocks).tolist()
-        if outside := set(blocks) - set(data.years):
+        blocks = [] if self.blocks is None else np.atleast_1d(self.blocks).tolist()
+        outside = set(blocks) - set(data.years)
+        if outside:
             raise InputError(
                 f"{data.name}: 'blocks' takes years within {spans(data.years)}, not {spans(outside)}."
             )
@@ -52,71 +102,32 @@ class AgeSettings:
             raise InputError(
                 f"{data.name}: uneven midpoints do not tell where the bins end. Give lower edges."
             )
-        if self.length_unit and not any("were converted to cm" in note for note in data.notes):
+        converted = any(finding.code == "lengths_converted" for finding in data.findings)
+        if self.length_unit and not converted:
             if lengths.priors:
                 raise InputError(
                     f"{data.name}: this file's biology is in its own unit of length; keep that unit."
                 )
-            lengths = lengths.scaled({"cm": 1, "mm": 0.1, "in": 2.54}[self.length_unit])
-        return replace(
-            data, lengths=replace(lengths, meaning=self.bins or lengths.meaning, blocks=tuple(blocks))
-        )
+            lengths = lengths.scaled(_CENTIMETRES[self.length_unit])
+        lengths = replace(lengths, meaning=self.bins or lengths.meaning, blocks=tuple(blocks))
+        return replace(data, lengths=lengths)
 
-    def apply(self, data: StockData) -> StockData:
-        """Return the data with these settings, and a note of them."""
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        if self.bins or self.length_unit or (data.lengths and given):
-            data = self._of_lengths(data)
-            given = {
-                name: value
-                for name, value in given.items()
-                if name not in ("bins", "length_unit") and (data.age or name != "blocks")
-            }
-        if not given:
-            return data
-        whole = to_last_survey(data)
-        if whole.age is None:
-            raise InputError(f"{data.name}: the setting '{next(iter(given))}' needs data by age.")
-        starts = None if self.blocks is None else np.union1d(self.blocks, data.years[:1]).astype(int)
-        if starts is not None and (outside := set(starts) - set(data.years)):
-            raise InputError(
-                f"{data.name}: 'blocks' takes the years in which selectivity changes, within "
-                f"{spans(data.years)}, not {spans(outside)}."
-            )
-        ages, fleets = len(whole.age.ages), []
-        for fleet in whole.age.fleets:
-            curves, blocks = fleet.selectivity, fleet.blocks
-            if starts is not None:
-                # Each block takes the form of the curve that held in its first year.
-                curves = tuple(
-                    curves[0 if blocks is None else blocks[year - data.years[0]]] for year in starts
-                )
-                blocks = np.searchsorted(starts, whole.years, side="right") - 1 if len(starts) > 1 else None
-            curves = tuple(_in_form(curve, self.catch_selectivity, ages) for curve in curves)
-            fleets.append(replace(_sized(fleet, self.catch_sample_size), selectivity=curves, blocks=blocks))
-        indices = tuple(
-            replace(
-                _sized(index, self.survey_sample_size),
-                selectivity=_in_form(index.selectivity, self.survey_selectivity, ages),
-            )
-            for index in whole.indices
-        )
-        listed = "; ".join(
-            f"{name} = {', '.join(map(str, np.atleast_1d(value)))}" for name, value in given.items()
-        )
-        whole = replace(
-            whole,
-            indices=indices,
-            age=replace(whole.age, fleets=tuple(fleets)),
-            notes=(*data.notes, f"Set in place of what the files give or the reader assumes: {listed}."),
-        )
-        return split_at_last_catch(whole) if data.newest else whole
+
+def _in_blocks(fleet: Fleet, starts: Array, years: Array) -> Fleet:
+    """Give a fleet new blocks. Each takes the form of the curve that held in its first year."""
+    old_blocks = np.zeros(len(years), int) if fleet.blocks is None else fleet.blocks
+    curves = tuple(fleet.selectivity[block] for block in old_blocks[starts - years[0]])
+    if len(starts) == 1:
+        return replace(fleet, selectivity=curves, blocks=None)
+    return replace(fleet, selectivity=curves, blocks=np.searchsorted(starts, years, side="right") - 1)
 
 
 def _in_form(curve: Selectivity, form: str | None, ages: int) -> Selectivity:
     if form in (None, curve.form):
         return curve
-    return Selectivity("age", (None,) * ages) if form == "age" else Selectivity()
+    if form == "age":
+        return Selectivity("age", (None,) * ages)
+    return Selectivity()
 
 
 def _sized(part: _Sampled, size: float | None) -> _Sampled:

@@ -6,38 +6,59 @@ import io
 import json
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import asdict, fields, is_dataclass
 from numbers import Number
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesmse.arrays import Array
 from bayesmse.data.stock import AgeData, Fleet, Index, LengthData, LengthSample, Selectivity, StockData
 from bayesmse.data.subset import all_years
 from bayesmse.data.validate import validate
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding, Level, at_level
+from bayesmse.wording.data.lengths import stored_note
 from bayesmse.wording.phrases import quote, spans
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Version 1 has its notes as sentences, and no findings.
+_READABLE = (1, FORMAT_VERSION)
 _CLASSES = {
     kind.__name__: kind for kind in (StockData, AgeData, Fleet, Index, Selectivity, LengthData, LengthSample)
 }
-# Later fields are written only when set, so that data without them keep their JSON and their digest.
-_OPTIONAL = {"f_before_spawning", "numbers_at_age", "mean_length", "catch_names", "asides"}
-_OPTIONAL |= {"newest", "earliest", "covariates", "lengths", "doubts", "parent"}
+# These fields are written only when set, so that data without them have the digest of every release.
+_OPTIONAL = {
+    "f_before_spawning",
+    "numbers_at_age",
+    "mean_length",
+    "catch_names",
+    "newest",
+    "earliest",
+    "covariates",
+    "lengths",
+    "parent",
+}
+
+
+# What no model can use.
+_LABELS = {"type", "name", "findings", "catch_names", "parent"}
 
 
 def _encode(value: Any) -> Any:
+    if isinstance(value, Finding):
+        # As text, since its values may hold what strict JSON does not.
+        return {"type": "finding", "values": json.dumps(asdict(value))}
     if is_dataclass(value):
-        encoded = {f.name: (_encode(getattr(value, f.name)), _encode(f.default)) for f in fields(value)}
-        return {"type": type(value).__name__} | {
-            name: item
-            for name, (item, default) in encoded.items()
-            if name not in _OPTIONAL or item not in (default, _encode({}))
-        }
+        table = {"type": type(value).__name__}
+        for field in fields(value):
+            item = _encode(getattr(value, field.name))
+            if field.name not in _OPTIONAL or item not in (_encode(field.default), _encode({})):
+                table[field.name] = item
+        return table
     if isinstance(value, np.ndarray):
         if value.dtype.kind in "iu":
             return {"type": "integers", "values": value.tolist()}
@@ -47,7 +68,9 @@ def _encode(value: Any) -> Any:
         return {"type": "mapping", "values": [_encode(pair) for pair in value.items()]}
     if isinstance(value, tuple | list):
         return [_encode(item) for item in value]
-    return value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, np.generic):
+        return value.item()
+    return value
 
 
 def _decode(value: Any) -> Any:
@@ -56,11 +79,20 @@ def _decode(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     kind = value.pop("type")
-    if kind in ("integers", "numbers"):
-        return np.array(value["values"], dtype=int if kind == "integers" else float)
+    if kind == "integers":
+        return np.array(value["values"], dtype=int)
+    if kind == "numbers":
+        return np.array(value["values"], dtype=float)
     if kind == "mapping":
         return dict(_decode(value["values"]))
-    return _CLASSES[kind](**{name: _decode(item) for name, item in value.items()})
+    if kind == "finding":
+        return Finding(**json.loads(value["values"]))
+    given = {name: _decode(item) for name, item in value.items()}
+    if "notes" in given:
+        given["findings"] = _from_sentences(
+            given.pop("notes"), given.pop("asides", ()), given.pop("doubts", ())
+        )
+    return _CLASSES[kind](**given)
 
 
 def to_json(data: StockData) -> str:
@@ -68,18 +100,27 @@ def to_json(data: StockData) -> str:
     return json.dumps({"format_version": FORMAT_VERSION, "stock": _encode(data)}, allow_nan=False)
 
 
+def _from_sentences(
+    notes: tuple[str, ...], asides: tuple[str, ...], doubts: tuple[str, ...]
+) -> tuple[Finding, ...]:
+    """Read the notes of version 1, among which are its asides and doubts."""
+    levels: dict[str, Level] = dict.fromkeys(asides, "aside")
+    levels.update(dict.fromkeys(doubts, "doubt"))
+    return tuple(stored_note(str(text), levels.get(text, "note")) for text in notes)
+
+
 def from_json(text: str) -> StockData:
-    """Read what ``to_json`` wrote."""
+    """Read what ``to_json`` wrote, in this release or an earlier one."""
     where = "The stored stock data"
     try:
         document = json.loads(text)
         version = document["format_version"]
-        data = _decode(document["stock"]) if version == FORMAT_VERSION else None
+        data = _decode(document["stock"]) if version in _READABLE else None
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
         raise InputError(f"{where} are damaged: {error}.") from None
-    if version != FORMAT_VERSION:
+    if version not in _READABLE:
         raise InputError(
-            f"{where} have format version {version}; this bayesmse reads version {FORMAT_VERSION}."
+            f"{where} have format version {version}; this bayesmse reads up to version {FORMAT_VERSION}."
         )
     if not isinstance(data, StockData):
         raise InputError(f"{where} are damaged: they do not describe a stock.")
@@ -89,15 +130,18 @@ def from_json(text: str) -> StockData:
 
 def _numbers(value: Any) -> Any:
     """Encoded data without labels, and with 1 and 1.0 alike."""
-    if isinstance(value, dict):
-        labels = {"type", "name", "notes", "catch_names", "asides", "doubts", "parent"}
-        labels |= {"units"} if value["type"] == "StockData" else set()
-        if value["type"] == "mapping":
-            return sorted(_numbers(value["values"]))
-        return {name: _numbers(item) for name, item in value.items() if name not in labels}
     if isinstance(value, list):
         return [_numbers(item) for item in value]
-    return value + 0.0 if isinstance(value, int | float) else value
+    if isinstance(value, int | float):
+        return value + 0.0
+    if not isinstance(value, dict):
+        return value
+    if value["type"] == "mapping":
+        return sorted(_numbers(value["values"]))
+    numbers = {name: _numbers(item) for name, item in value.items() if name not in _LABELS}
+    if value["type"] == "StockData":
+        del numbers["units"]
+    return numbers
 
 
 def digest(data: StockData) -> str:
@@ -119,15 +163,14 @@ def to_frame(data: StockData) -> "pd.DataFrame":
     return pd.DataFrame(columns)
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: object) -> object:
     if value is None or isinstance(value, Number):
         return value
-    value = str(value).replace("\r", " ")
-    # A leading apostrophe is how spreadsheets mark text.
-    formula = value.lstrip().startswith(("=", "+", "-", "@", "＝", "＋", "－", "＠")) or value.startswith(
-        "\t"
-    )
-    return "'" + value if formula else value
+    text = str(value).replace("\r", " ")
+    if text.lstrip().startswith(("=", "+", "-", "@", "＝", "＋", "－", "＠")) or text.startswith("\t"):
+        # A leading apostrophe is how spreadsheets mark text.
+        return "'" + text
+    return text
 
 
 def csv_text(frame: "pd.DataFrame") -> str:
@@ -156,38 +199,47 @@ def _amount(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= value < 1e15 else f"{value:.4g}"
 
 
-def _range(values: Any) -> str:
+def _range(values: Array) -> str:
     if np.isnan(values).all():
         return "unknown"
-    low, high = _amount(np.nanmin(values)), _amount(np.nanmax(values))
+    low = _amount(np.nanmin(values))
+    high = _amount(np.nanmax(values))
     return low if low == high else f"{low} to {high}"
 
 
 def _sampling(part: Index | Fleet, curves: tuple[Selectivity, ...]) -> str:
-    forms = " and ".join(dict.fromkeys("logistic" if c.form == "logistic" else "by age" for c in curves))
+    forms = dict.fromkeys({"logistic": "logistic", "age": "by age"}[curve.form] for curve in curves)
     sampled = 0 if part.sample_size is None else int(np.count_nonzero(part.sample_size))
-    blocks = f" in {len(curves)} blocks" if len(curves) > 1 else ""
-    return f"compositions in {_count(sampled, 'year')}; selectivity {forms}{blocks}"
+    text = f"compositions in {_count(sampled, 'year')}; selectivity {' and '.join(forms)}"
+    if len(curves) > 1:
+        text += f" in {len(curves)} blocks"
+    return text
 
 
 def _observed(data: StockData, index: Index) -> str:
     years = data.years[~np.isnan(index.values)]
-    return f"{_count(len(years), 'value')} in {years[0]}" + f"–{years[-1]}" * (len(years) > 1)
+    text = f"{_count(len(years), 'value')} in {years[0]}"
+    if len(years) > 1:
+        text += f"–{years[-1]}"
+    return text
 
 
 def series_used(data: StockData) -> list[str]:
     """Say which series are the catch and which the indices, a line each."""
-    names = data.catch_names or [fleet.name for fleet in (data.age.fleets if data.age else ())]
-    catch = " + ".join(map(quote, names))
-    indices = [
-        f"{quote(index.name)} ({_observed(data, index)}{', with errors' * (index.se is not None)})"
-        for index in data.indices
-    ]
-    return [
-        f"Catch: {catch} ({spans(data.years)})." if catch else f"Catch: {spans(data.years)}.",
-        f"Indices: {', '.join(indices) or 'none'}.",
-        *([f"Lengths: {_lengths(data.lengths)}."] if data.lengths else []),
-    ]
+    names = list(data.catch_names)
+    if not names and data.age:
+        names = [fleet.name for fleet in data.age.fleets]
+    catch = spans(data.years)
+    if names:
+        catch = f"{' + '.join(map(quote, names))} ({catch})"
+    indices = []
+    for index in data.indices:
+        errors = "" if index.se is None else ", with errors"
+        indices.append(f"{quote(index.name)} ({_observed(data, index)}{errors})")
+    lines = [f"Catch: {catch}.", f"Indices: {', '.join(indices) or 'none'}."]
+    if data.lengths:
+        lines.append(f"Lengths: {_lengths(data.lengths)}.")
+    return lines
 
 
 def _lengths(lengths: LengthData) -> str:
@@ -213,9 +265,9 @@ def summary(data: StockData) -> str:
     return "; ".join(parts)
 
 
-def main_notes(data: StockData) -> list[str]:
-    """The notes that bear on what is fitted, which a user must see beside the advice."""
-    return [note for note in data.notes if note not in data.asides]
+def main_notes(data: StockData) -> list[Finding]:
+    """The findings that bear on what is fitted, which a user must see beside the advice."""
+    return at_level(data.findings, "failure", "doubt", "caution", "note")
 
 
 def describe(data: StockData) -> list[tuple[str, str]]:
@@ -224,37 +276,14 @@ def describe(data: StockData) -> list[tuple[str, str]]:
         ("Stock", data.name),
         ("Years", f"{spans(data.years)} ({_count(len(data.years), 'year')})"),
         ("Catch", f"{_range(data.catch)}; {_amount(data.catch[-1])} in {data.years[-1]}"),
-        *([("Catch from", " + ".join(data.catch_names))] if data.catch_names else []),
-        ("Unit of catch", data.units or "not given"),
     ]
-    if age := data.age:
-        rows.append(("Ages", spans(age.ages) + (", the last a plus group" if age.plus_group else "")))
-        rows.append(("Natural mortality", f"{_range(age.natural_mortality)} a year"))
-        rows.append(("Weight at age", _range(age.weight)))
-        rows.append(("Spawning", f"{age.spawning_time:.3g} of the way through the year"))
-        if age.f_before_spawning is not None:
-            rows.append(("F before spawning", f"{age.f_before_spawning:.3g} of the year's"))
-        if age.mean_f_ages:
-            rows.append(("Mean F", f"ages {age.mean_f_ages[0]}–{age.mean_f_ages[1]}"))
-        for fleet in age.fleets:
-            rows.append(
-                (f"Fleet {fleet.name}", f"catch {_range(fleet.catch)}; {_sampling(fleet, fleet.selectivity)}")
-            )
+    if data.catch_names:
+        rows.append(("Catch from", " + ".join(data.catch_names)))
+    rows.append(("Unit of catch", data.units or "not given"))
+    if data.age:
+        rows += _describe_ages(data.age)
     for position, index in enumerate(data.indices):
-        parts = [f"{_observed(data, index)}, {_range(index.values)}"]
-        if index.se is not None and not np.isnan(index.se).all():
-            parts.append(f"log-scale SE {_range(index.se)}")
-        if age and index.units == "ssb":
-            parts.append(f"spawning biomass, {index.timing:.3g} through the year")
-        elif age:
-            first, last = index.ages or (age.ages[0], age.ages[-1])
-            parts.append(f"{index.units} of ages {first}–{last}, {index.timing:.3g} through the year")
-            parts.append(_sampling(index, (index.selectivity,)))
-        elif index.timing:
-            parts.append(f"{index.timing:.3g} through the year")
-        if data.newest and (later := ~np.isnan(data.newest.indices[position].values)).any():
-            parts.append(f"also {spans(data.newest.years[later])}, after the last catch")
-        rows.append((f"Index {index.name}", "; ".join(parts)))
+        rows.append((f"Index {index.name}", _describe_index(data, position)))
     if not data.indices:
         rows.append(("Indices", "none"))
     if data.lengths:
@@ -265,4 +294,47 @@ def describe(data: StockData) -> list[tuple[str, str]]:
     rows += [(f"Prior {name}", prior) for name, prior in data.priors.items()]
     rows += [(f"Status {name}", _amount(value)) for name, value in data.status.items()]
     rows += [(f"Catch limit {year}", _amount(value)) for year, value in data.limits.items()]
-    return rows + [("Note", note) for note in data.notes]
+    rows += [("Note", sentence) for sentence in data.notes]
+    return rows
+
+
+def _describe_ages(age: AgeData) -> list[tuple[str, str]]:
+    ages = spans(age.ages)
+    if age.plus_group:
+        ages += ", the last a plus group"
+    rows = [
+        ("Ages", ages),
+        ("Natural mortality", f"{_range(age.natural_mortality)} a year"),
+        ("Weight at age", _range(age.weight)),
+        ("Spawning", f"{age.spawning_time:.3g} of the way through the year"),
+    ]
+    if age.f_before_spawning is not None:
+        rows.append(("F before spawning", f"{age.f_before_spawning:.3g} of the year's"))
+    if age.mean_f_ages:
+        first, last = age.mean_f_ages
+        rows.append(("Mean F", f"ages {first}–{last}"))
+    for fleet in age.fleets:
+        sampling = _sampling(fleet, fleet.selectivity)
+        rows.append((f"Fleet {fleet.name}", f"catch {_range(fleet.catch)}; {sampling}"))
+    return rows
+
+
+def _describe_index(data: StockData, position: int) -> str:
+    index = data.indices[position]
+    parts = [f"{_observed(data, index)}, {_range(index.values)}"]
+    if index.se is not None and not np.isnan(index.se).all():
+        parts.append(f"log-scale SE {_range(index.se)}")
+    timing = f"{index.timing:.3g} through the year"
+    if data.age and index.units == "ssb":
+        parts.append(f"spawning biomass, {timing}")
+    elif data.age:
+        first, last = index.ages or (data.age.ages[0], data.age.ages[-1])
+        parts.append(f"{index.units} of ages {first}–{last}, {timing}")
+        parts.append(_sampling(index, (index.selectivity,)))
+    elif index.timing:
+        parts.append(timing)
+    if data.newest:
+        later = data.newest.years[~np.isnan(data.newest.indices[position].values)]
+        if len(later):
+            parts.append(f"also {spans(later)}, after the last catch")
+    return "; ".join(parts)

@@ -2,9 +2,8 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,21 +11,16 @@ from bayesmse.data.export import summary
 from bayesmse.data.reading import Reading, without_ignored
 from bayesmse.data.sources import Source, Sources
 from bayesmse.data.stock import StockData
-from bayesmse.data.tables.chosen import Chosen, Doubt, Where
+from bayesmse.data.tables.chosen import Chosen, Unsettled, Where
 from bayesmse.data.tables.join import FILLS
-from bayesmse.data.tables.question import Question, question
+from bayesmse.data.tables.question import Question, listing, question
 from bayesmse.data.tables.stocks import WhichStock
 from bayesmse.data.tables.text import remembered
 from bayesmse.data.validate import validate
 from bayesmse.errors import InputError, unknown
+from bayesmse.findings import aside
+from bayesmse.wording.data.tables import EXAMPLES
 
-EXAMPLES = {
-    "bluefin": "Southern bluefin tuna catch (tonnes) and CPUE (Butterworth and Mori 2003, Table 1)",
-    "snapper": "An invented data-poor stock: 50 years of catch, from the start of its fishery",
-    "flounder": "An invented stock with age data, whose natural mortality is now far above that stated",
-    "grouper": "An invented stock with 45 years of catch by two fleets, and 15 years of their lengths",
-    "simulated-ages": "A simulated stock: 25 years, 8 ages, one fleet and one survey (made for this package)",
-}
 _EXAMPLE_LABELS = {
     "bluefin": "Southern bluefin tuna",
     "snapper": "Invented snapper",
@@ -34,88 +28,24 @@ _EXAMPLE_LABELS = {
     "grouper": "Invented grouper",
     "simulated-ages": "Simulated stock",
 }
-_MOST_DOUBTS = 20
+
+
+_MOST_QUESTIONS = 20
+
+
+@dataclass(frozen=True)
+class _Choices:
+    """What the user says of the sources."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    where: Where = field(default_factory=dict)
+    fill: str | None = None
 
 
 @remembered
 def _remembered_reading(sources: Sources, choices: str, several: bool) -> Reading:
     columns, where = json.loads(choices)
     return Reading(sources, columns, where, several)
-
-
-def _reading(
-    sources: Sources, columns: Mapping[str, str] | None, where: Where | None, several: bool
-) -> Reading:
-    chosen = Chosen(columns, where)
-    roles = {name: f"{role}:{of}" if of else role for name, (role, of) in chosen.roles.items()}
-    return _remembered_reading(sources, json.dumps([roles, chosen.rows]), several)
-
-
-def _read_or_ask(
-    sources: Sources,
-    fill: str | None,
-    columns: Mapping[str, str] | None,
-    where: Where | None,
-    stock: str | None,
-) -> StockData:
-    """Read a stock. At each doubt, go on with what we propose, so that one message can settle them all."""
-    doubts: list[str] = []
-    roles: dict[str, str] = {}
-    rows: dict[str, str] = {}
-    outcome = "That may leave more to settle."
-    for _ in range(_MOST_DOUBTS):
-        attempt = _reading(
-            sources, {**(columns or {}), **roles}, {**(where or {}), **rows}, stock is not None
-        )
-        try:
-            data = attempt.read(fill, stock)
-        except Doubt as doubt:
-            before = (dict(roles), dict(rows))
-            for choice in doubt.proposal:
-                name = attempt.last.address(choice.table, choice.name)
-                if choice.role:
-                    roles[name] = choice.role
-                else:
-                    rows[name] = choice.value
-            if (roles, rows) != before:
-                doubts.append(str(doubt))
-                continue
-            if not doubts:
-                raise InputError(f"{doubt}.") from None
-            outcome = f"That still leaves this: {doubt}."
-        except InputError as error:
-            if not doubts:
-                raise
-            outcome = f"That still leaves this: {error}"
-        else:
-            if not doubts:
-                return data
-            outcome = f"That gives {summary(data)}."
-        break
-    tables = [
-        (one, attempt.headers[one.where], attempt.last.found.get(one.where, {})) for one in attempt.tables
-    ]
-    roles = {name: role for name, role in roles.items() if (columns or {}).get(name) != role}
-    raise question(doubts, tables, roles, rows, outcome)
-
-
-def _question_of(
-    sources: Sources,
-    fill: str | None,
-    columns: Mapping[str, str] | None,
-    where: Where | None,
-    names: list[str],
-) -> Question | None:
-    """What would be asked of every stock alike, as far as the first and the last show."""
-    asked = []
-    for name in (names[0], names[-1]):
-        try:
-            _read_or_ask(sources, fill, columns, where, name)
-        except Question as one:
-            asked.append(one)
-        except InputError:
-            return None
-    return asked[0] if len(asked) == 2 and asked[0].line == asked[1].line else None
 
 
 def _is_whole_stock(source: Source) -> bool:
@@ -134,14 +64,88 @@ def _gather(*sources: Source) -> Sources:
     return found
 
 
-def _example(name: str, **options: Any) -> StockData:
+def _reading(sources: Sources, choices: _Choices, several: bool) -> Reading:
+    chosen = Chosen(choices.columns, choices.where)
+    roles = {name: str(given) for name, given in chosen.roles.items()}
+    return _remembered_reading(sources, json.dumps([roles, chosen.rows]), several)
+
+
+def _read_or_ask(sources: Sources, choices: _Choices, stock: str | None) -> StockData:
+    """Read a stock. Where it is unsettled, go on with what we propose, so that one message can ask it all."""
+    asked: list[Unsettled] = []
+    roles: dict[str, str] = {}
+    rows: dict[str, str] = {}
+    outcome = "That may leave more to settle."
+    for _ in range(_MOST_QUESTIONS):
+        proposed = _Choices({**choices.columns, **roles}, {**choices.where, **rows})
+        attempt = _reading(sources, proposed, several=stock is not None)
+        try:
+            data = attempt.read(choices.fill, stock)
+        except Unsettled as unsettled:
+            if _adopt(unsettled, attempt.last, roles, rows):
+                asked.append(unsettled)
+                continue
+            if not asked:
+                raise InputError(f"{unsettled}.") from None
+            outcome = f"That still leaves this: {unsettled}."
+        except InputError as error:
+            if not asked:
+                raise
+            outcome = f"That still leaves this: {error}"
+        else:
+            if not asked:
+                return data
+            outcome = f"That gives {summary(data)}."
+        break
+    listings = [
+        listing(table, attempt.headers[table.where], attempt.last.found.get(table.where, {}))
+        for table in attempt.tables
+    ]
+    new_roles = {name: role for name, role in roles.items() if choices.columns.get(name) != role}
+    raise question(asked, listings, new_roles, rows, outcome)
+
+
+def _adopt(unsettled: Unsettled, chosen: Chosen, roles: dict[str, str], rows: dict[str, str]) -> bool:
+    """Add a proposal to those so far, and tell whether any of it is new."""
+    before = (dict(roles), dict(rows))
+    for choice in unsettled.proposal:
+        name = chosen.address(choice.table, choice.name)
+        if choice.role:
+            roles[name] = choice.role
+        else:
+            rows[name] = choice.value
+    return (roles, rows) != before
+
+
+def _question_of(sources: Sources, choices: _Choices, names: list[str]) -> Question | None:
+    """What would be asked of every stock alike, as far as the first and the last show."""
+    questions = []
+    for name in names[:1] + names[-1:]:
+        try:
+            _read_or_ask(sources, choices, name)
+        except Question as asked:
+            questions.append(asked)
+        except InputError:
+            return None
+    if len(questions) < 2:
+        return None
+    first, last = questions
+    if first.columns == last.columns and first.where == last.where:
+        return first
+    return None
+
+
+def _example(name: str, choices: _Choices, stock: str | None) -> StockData:
     if name not in EXAMPLES:
         raise unknown("example", name, EXAMPLES)
-    data = read_data(*sorted((Path(__file__).parent / "examples").glob(f"{name}*.csv")), **options)
-    data = replace(data, lengths=data.lengths and replace(data.lengths, meaning="lower"))
-    about = f"{EXAMPLES[name]}."
-    data = replace(data, notes=(about, *data.notes), asides=(about, *data.asides))
-    return replace(data, name=_EXAMPLE_LABELS[name], units="tonnes")
+    files = sorted((Path(__file__).parent / "examples").glob(f"{name}*.csv"))
+    data = read_data(
+        *files, fill_catch=choices.fill, columns=choices.columns, stock=stock, where=choices.where
+    )
+    if data.lengths:
+        data = replace(data, lengths=replace(data.lengths, meaning="lower"))
+    findings = (aside("example_described", name), *data.findings)
+    return replace(data, name=_EXAMPLE_LABELS[name], units="tonnes", findings=findings)
 
 
 def stock_names(
@@ -154,12 +158,13 @@ def stock_names(
     if len(sources) == 1 and _is_whole_stock(sources[0]):
         return []
     found = _gather(*sources)
-    stocks = _reading(found, columns, where, True).stocks
+    choices = _Choices(columns or {}, where or {})
+    stocks = _reading(found, choices, several=True).stocks
     if not stocks.several:
         return []
     names = list(stocks.names.values())
     with np.errstate(all="ignore"):
-        asked = _question_of(found, None, columns, where, names)
+        asked = _question_of(found, choices, names)
     if asked:
         raise asked
     return names
@@ -196,7 +201,7 @@ def read_data(
     Returns
     -------
     StockData
-        Its ``notes`` say what was assumed, changed or not used.
+        Its ``findings``, and in words its ``notes``, say what was assumed, changed or not used.
 
     Raises
     ------
@@ -212,7 +217,9 @@ def read_data(
     if fill_catch is not None and fill_catch not in FILLS:
         raise unknown("way to fill the catch", fill_catch, FILLS)
     chosen = Chosen(columns, where)
-    if len(sources) == 1 and isinstance(source := sources[0], StockData):
+    choices = _Choices(columns or {}, where or {}, fill_catch)
+    if len(sources) == 1 and isinstance(sources[0], StockData):
+        source = sources[0]
         validate(source, "StockData")
         if stock is not None:
             raise unknown("stock", stock, [], "StockData")
@@ -220,13 +227,15 @@ def read_data(
         return without_ignored(source, chosen, "StockData")
     if len(sources) == 1 and _is_whole_stock(sources[0]):
         name = str(sources[0]).removeprefix("example:")
-        return _example(name, fill_catch=fill_catch, columns=columns, stock=stock, where=where)
+        return _example(name, choices, stock)
     found = _gather(*sources)
     # Absurd values may overflow on the way; validation then names them.
     with np.errstate(all="ignore"):
         try:
-            return _read_or_ask(found, fill_catch, columns, where, stock)
+            return _read_or_ask(found, choices, stock)
         except WhichStock as which:
-            names = list(_reading(found, columns, where, False).stocks.names.values())
-            asked = _question_of(found, fill_catch, columns, where, names) if names else None
-            raise InputError(f"{which}\n\n{asked}" if asked else str(which)) from None
+            names = list(_reading(found, choices, several=False).stocks.names.values())
+            asked = _question_of(found, choices, names)
+            if asked:
+                raise InputError(f"{which}\n\n{asked}") from None
+            raise

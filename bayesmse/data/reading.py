@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +16,12 @@ from bayesmse.data.formats.spict import is_spict, read_spict
 from bayesmse.data.lengths.join import with_fleet, with_lengths
 from bayesmse.data.lengths.layout import Layout, layout, likely_lengths
 from bayesmse.data.lengths.samples import read_lengths
-from bayesmse.data.notes import Aside, Departure
 from bayesmse.data.roles.decide import decide
 from bayesmse.data.sources import Sources
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import split_at_last_catch, to_last_survey, without_index
-from bayesmse.data.tables.cells import clean, label
-from bayesmse.data.tables.chosen import Choice, Chosen, Doubt, Where, file_names
+from bayesmse.data.tables.cells import clean
+from bayesmse.data.tables.chosen import Choice, Chosen, Unsettled, Where, file_names
 from bayesmse.data.tables.columns import read_series
 from bayesmse.data.tables.headers import role_of
 from bayesmse.data.tables.join import join, with_covariates
@@ -30,7 +30,10 @@ from bayesmse.data.tables.stocks import Stocks
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.data.validate import validate
 from bayesmse.errors import InputError
-from bayesmse.wording.phrases import quote, quote_all, spans
+from bayesmse.findings import Finding, note
+from bayesmse.wording.data.questions import role_for
+from bayesmse.wording.options import option
+from bayesmse.wording.phrases import quote_all
 
 
 class Reading:
@@ -50,52 +53,75 @@ class Reading:
         # The layout of each table of lengths, and the header of every table, by where the table is.
         self.layouts: dict[str, Layout] = {}
         self.headers: dict[str, Row | None] = {}
-        self._sort([self.chosen.with_year(table) for table in sources.tables if table not in self.openmse])
+        tables = [self.chosen.with_year(table) for table in sources.tables if table not in self.openmse]
+        self._find_headers(tables)
+        self._keep_chosen(tables)
         if self.chosen.unused_rows and all(self.headers.values()):
             self.chosen.check(sources.where, self.chosen.unused_rows)
         series = [table for table in self.tables if table.where not in self.layouts]
-        # Tables that may be of lengths under a header that we do not know. One table alone must be the catch.
-        self.unsure = [
-            Choice(table, name, "length")
-            for table in series
-            if len(series) > 1 and not is_age_table(table) and (name := likely_lengths(table, self.chosen))
+        self.unsure = self._may_be_lengths(series)
+        series = [table for table in series if all(table is not choice.table for choice in self.unsure)]
+        lengths = [
+            (table, self.layouts[table.where].header) for table in self.tables if table.where in self.layouts
         ]
-        series = [table for table in series if all(table is not one.table for one in self.unsure)]
-        lengths = [(one, self.layouts[one.where].header) for one in self.tables if one.where in self.layouts]
         self.stocks = Stocks(series, lengths, self.chosen, several)
         # What the user chose, and what each column became, in the last stock that was read.
         self.last = self.chosen
 
-    def _sort(self, tables: list[Table]) -> None:
+    def _find_headers(self, tables: list[Table]) -> None:
         for table in tables:
-            found = layout(table, self.chosen)
-            if found:
-                self.layouts[table.where] = found
-            header = self.headers[table.where] = found.header if found else table.header
-            self.chosen.offer(table, map(label, header.cells) if header else ())
-        spare = set()
+            header = table.header
+            lengths = layout(table, self.chosen)
+            if lengths:
+                self.layouts[table.where] = lengths
+                header = lengths.header
+            self.headers[table.where] = header
+            if header:
+                self.chosen.offer(table, header.names())
+
+    def _keep_chosen(self, tables: list[Table]) -> None:
+        """Leave out the tables and rows that the user does not want, and sheets that hold no table."""
+        spare = []
         for sheets in self.sources.workbooks:
             blank = [sheet.where for sheet in sheets if self.headers.get(sheet.where, True) is None]
             # With no table on any sheet, the first goes on, so that its reader can say what it lacks.
-            spare |= set(blank[1:] if len(blank) == len(sheets) else blank)
+            spare += blank[1:] if len(blank) == len(sheets) else blank
         for table in tables:
-            if self.chosen.file_role(table)[0] == "ignore":
-                self.notes.append(f"{table.name} was not used.")
+            if self.chosen.file_role(table).role == "ignore":
+                self.notes.append(note("table_ignored", table=table.name))
+                self.headers.pop(table.where, None)
             elif table.where in spare:
-                self.notes.append(f"{table.name} has no year column and was not used.")
+                self.notes.append(note("sheet_without_years", table=table.name))
+                self.headers.pop(table.where, None)
             else:
                 header = self.headers[table.where]
-                self.tables.append(self.chosen.with_rows(table, header, self.notes) if header else table)
-                continue
-            self.headers.pop(table.where, None)
+                if header:
+                    table = self.chosen.with_rows(table, header, self.notes)
+                self.tables.append(table)
+
+    def _may_be_lengths(self, tables: list[Table]) -> list[Choice]:
+        """Find tables that may be of lengths, under a header that we do not know."""
+        # One table alone must be the catch.
+        if len(tables) < 2:
+            return []
+        choices = []
+        for table in tables:
+            if not is_age_table(table):
+                name = likely_lengths(table, self.chosen)
+                if name:
+                    choices.append(Choice(table, name, "length"))
+        return choices
 
     def read(self, fill: str | None, stock: str | None) -> StockData:
         where = self.sources.where
         notes = list(self.notes)
-        chosen = self.last = deepcopy(self.chosen)
+        chosen = deepcopy(self.chosen)
+        self.last = chosen
         if self.unsure:
-            names = quote_all(one.name for one in self.unsure)
-            raise Doubt(f"{where}: nothing settles the role of {names}, which may be lengths", self.unsure)
+            names = quote_all(choice.name for choice in self.unsure)
+            raise Unsettled(
+                f"{where}: nothing settles the role of {names}, which may be lengths", self.unsure
+            )
         tables, name = self.stocks.tables_of(stock, where, notes)
         lengths = [table for table in tables if table.where in self.layouts]
         tables = [table for table in tables if table.where not in self.layouts]
@@ -114,9 +140,7 @@ class Reading:
         if data.name == StockData.name and self.sources.names:
             name = name or clean(self.sources.names[0])
         data = _up_to_last_catch(replace(data, name=name or data.name), notes)
-        data = replace(
-            data, notes=_of_kind(notes, str), asides=_of_kind(notes, Aside), doubts=_of_kind(notes, Departure)
-        )
+        data = data.with_findings(*(Finding(**_printable(asdict(finding))) for finding in notes))
         validate(data, where)
         return data
 
@@ -125,7 +149,7 @@ class Reading:
         tables: list[Table],
         fill: str | None,
         chosen: Chosen,
-        notes: list[str],
+        notes: list[Finding],
         fleets: dict[str, Array],
     ) -> StockData:
         """Read all but the lengths, and put each part of the catch into ``fleets``."""
@@ -143,10 +167,11 @@ class Reading:
             return with_covariates(join(used, fill, where, notes, fleets), series)
         # Only a table of covariates may stand beside a whole stock.
         series = [read_series(table, chosen, notes) for table in beside if chosen.has_covariates]
-        if len(whole) + len(beside) - sum(any(one.role == "covariate" for one in s) for s in series) > 1:
+        of_covariates = [found for found in series if any(one.role == "covariate" for one in found)]
+        if len(whole) > 1 or len(beside) > len(of_covariates):
             raise InputError(
                 f"{where}: {whole[0]} is in a format that describes a whole stock, so it cannot be joined "
-                "with other data, but for a --column NAME=covariate. Give one stock's files only."
+                f"with other data, but for a {role_for('NAME', 'covariate')}. Give one stock's files only."
             )
         if sources.lowestoft:
             data = read_lowestoft(sources.lowestoft, where, fill, notes)
@@ -164,41 +189,43 @@ class Reading:
 def _check_gives_something(table: Table, found: list[Series]) -> None:
     """Refuse a table whose headers name nothing that is used."""
     if all(not series.chosen and series.role == role_of(series.name) == "unused" for series in found):
-        raise Doubt(
+        raise Unsettled(
             f"{table.where}: nothing in this table is used. Give a role to a column that should be",
             [Choice(table, file_names(table)[0], "ignore")],
         )
 
 
-def _of_kind(notes: list[str], kind: type) -> tuple[str, ...]:
-    """File names may hold bytes that are not text, and these are dropped."""
-    printable = ("".join(filter(str.isprintable, note)) for note in notes if isinstance(note, kind))
-    return tuple(dict.fromkeys(printable))
+def _printable(value: Any) -> Any:
+    """File names may hold bytes that are not text, and these are dropped from a finding."""
+    if isinstance(value, str):
+        return "".join(filter(str.isprintable, value))
+    if isinstance(value, list):
+        return [_printable(item) for item in value]
+    if isinstance(value, dict):
+        return {name: _printable(item) for name, item in value.items()}
+    return value
 
 
 def without_ignored(data: StockData, chosen: Chosen, where: str) -> StockData:
     """In a format that fixes the role of every series, a user can still leave out an index."""
     for name in chosen.unused:
-        if chosen.roles[name][0] != "ignore":
+        if chosen.roles[name].role != "ignore":
             raise InputError(
-                f"{where}: this format fixes the role of each series, so --column can only leave out an "
-                "index, as in --column NAME=ignore."
+                f"{where}: this format fixes the role of each series, so {option('columns')} can only leave "
+                f"out an index, as in {role_for('NAME', 'ignore')}."
             )
         data = without_index(data, name)
     return data
 
 
-def _up_to_last_catch(whole: StockData, notes: list[str]) -> StockData:
+def _up_to_last_catch(whole: StockData, notes: list[Finding]) -> StockData:
     """Set aside the surveys that are newer than the last catch, and say what that leaves out."""
     data = split_at_last_catch(whole)
     kept = {index.name for index in data.indices}
-    notes += [
-        f"Index {quote(index.name)} has no values in the years of catch and was left out."
-        for index in whole.indices
-        if index.name not in kept
-    ]
-    if empty := set(whole.years) - set(to_last_survey(data).years):
-        notes.append(
-            f"There is no catch or survey for {spans(empty)}, so the catch ends in {data.years[-1]}."
-        )
+    for index in whole.indices:
+        if index.name not in kept:
+            notes.append(note("index_outside_catch", index.name))
+    empty = np.setdiff1d(whole.years, to_last_survey(data).years)
+    if len(empty):
+        notes.append(note("last_years_empty", years=empty, last=data.years[-1]))
     return data

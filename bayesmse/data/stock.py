@@ -10,7 +10,8 @@ from typing import Literal
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.findings import Finding, as_written
+from bayesmse.findings import Finding, at_level
+from bayesmse.wording.sentences import sentences
 
 Units = Literal["biomass", "numbers", "ssb"]
 
@@ -204,9 +205,11 @@ class LengthData:
     @property
     def edges(self) -> Array:
         """The bins' lower edges."""
-        return (
-            np.array(self.bins) - (self.meaning == "middle") * (self.step or self.bins[1] - self.bins[0]) / 2
-        )
+        bins = np.array(self.bins, dtype=float)
+        if self.meaning != "middle":
+            return bins
+        width = self.step or self.bins[1] - self.bins[0]
+        return bins - width / 2
 
     @property
     def middles(self) -> Array:
@@ -236,13 +239,15 @@ class StockData:
     name, units : str
         Labels for reports; ``units`` is that of the catch.
     priors : mapping of str to str
-        Priors that came with the data, written as for ``--prior``. Explicit priors override them.
+        Priors that came with the data, written as for `parse_prior`. Explicit priors override them.
     status : mapping of str to float
         Outside knowledge of the stock now, such as ``depletion`` (B/B0) and ``b_bmsy``.
     limits : mapping of int to float
         Catch limits that have already been set, by year.
-    notes : tuple of str
-        What the reader assumed, changed or could not use. Reports show them.
+    findings : tuple of Finding
+        What the reader assumed, changed or could not use. Reports show them. An ``aside`` has no bearing on
+        what is fitted. A ``doubt`` makes an assessment doubtful: the file asks of another program something
+        that the fit does not do, and that can move the ABC.
     mean_length : ndarray, shape (year,), optional
         Mean length of the fish in the catch, in any unit; NaN marks a gap.
     newest : StockData, optional
@@ -250,8 +255,6 @@ class StockData:
         catch. ``assess`` joins them on, with the catch that it assumes.
     catch_names : tuple of str
         The series of the files that were added up to give the catch.
-    asides : tuple of str
-        Those of the ``notes`` that have no bearing on what is fitted.
     earliest : StockData, optional
         The years before the first catch, with NaN for it: the indices that have values then, and any mean
         length. The index rules use them, and models do not.
@@ -259,9 +262,6 @@ class StockData:
         Series such as temperature, which are kept for a model to use and are not fitted; NaN marks a gap.
     lengths : LengthData, optional
         Needed by the catch-at-length model only.
-    doubts : tuple of str
-        Those of the ``notes`` that make an assessment doubtful: what the file asks of another program that
-        the fit does not do, and that can move the ABC.
 
     Examples
     --------
@@ -281,25 +281,26 @@ class StockData:
     priors: Mapping[str, str] = field(default_factory=dict)
     status: Mapping[str, float] = field(default_factory=dict)
     limits: Mapping[int, float] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     mean_length: Array | None = None
     newest: "StockData | None" = None
     catch_names: tuple[str, ...] = ()
-    asides: tuple[str, ...] = ()
     earliest: "StockData | None" = None
     covariates: Mapping[str, Array] = field(default_factory=dict)
     lengths: LengthData | None = None
-    doubts: tuple[str, ...] = ()
 
     @property
-    def findings(self) -> tuple[Finding, ...]:
-        return tuple(
-            as_written(text, "doubt" if text in self.doubts else "aside" if text in self.asides else "note")
-            for text in self.notes
-        )
+    def notes(self) -> tuple[str, ...]:
+        """All the findings, as sentences."""
+        return tuple(sentences(self.findings))
+
+    @property
+    def asides(self) -> tuple[str, ...]:
+        """Those of the ``notes`` that have no bearing on what is fitted."""
+        return tuple(sentences(at_level(self.findings, "aside")))
 
     def with_findings(self, *findings: Finding) -> "StockData":
         """Return the data with some more findings, each once."""
-        from bayesmse.wording.sentences import sentences
-
-        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *sentences(findings)))))
+        if not findings:
+            return self
+        return replace(self, findings=tuple(dict.fromkeys((*self.findings, *findings))))

@@ -3,20 +3,23 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from itertools import product
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.data.stock import Fleet, Index, StockData
+from bayesmse.data.stock import AgeData, Fleet, Index, StockData
 from bayesmse.errors import InputError, unknown
 from bayesmse.wording.phrases import spans
 
+_Part = TypeVar("_Part", StockData, AgeData, Fleet, Index)
 
-def _by_year(change: Callable[..., Array], *periods: Any) -> Any:
+
+def _by_year(change: Callable[..., Array], *periods: _Part) -> _Part:
     """Change every array that runs over the years, in a stock's data or any part of them."""
     changed: dict[str, Any] = {}
-    for name in (field.name for field in fields(periods[0])):
+    for field in fields(periods[0]):
+        name = field.name
         values = [getattr(period, name) for period in periods]
         if name in ("indices", "fleets"):
             changed[name] = tuple(_by_year(change, *parts) for parts in zip(*values, strict=True))
@@ -38,47 +41,54 @@ def without_empty_blocks(fleet: Fleet) -> Fleet:
 
 
 def _keeping(data: StockData, names: list[str]) -> StockData:
-    earliest = data.earliest and _keeping(data.earliest, names)
+    """The data with only these indices."""
+    earliest = None
+    if data.earliest and any(index.name in names for index in data.earliest.indices):
+        earliest = _keeping(data.earliest, names)
     indices = tuple(index for index in data.indices if index.name in names)
-    return replace(data, indices=indices, earliest=earliest if earliest and earliest.indices else None)
+    return replace(data, indices=indices, earliest=earliest)
 
 
 def all_years(data: StockData) -> StockData:
     """The data with the years of ``earliest`` and ``newest`` joined on, their catch being NaN."""
     data = to_last_survey(data)
-    if (earliest := data.earliest) is None:
+    earliest = data.earliest
+    if earliest is None:
         return data
-    gap = np.full(len(earliest.years), np.nan)
-    padded = _by_year(lambda rows: np.concatenate([np.full(gap.shape + rows.shape[1:], np.nan), rows]), data)
+    count = len(earliest.years)
+
+    def with_gap(rows: Array) -> Array:
+        return np.concatenate([np.full((count, *rows.shape[1:]), np.nan), rows])
+
+    padded = _by_year(with_gap, data)
     for index, early in product(padded.indices, earliest.indices):
         if index.name == early.name:
-            index.values[: len(gap)] = early.values
-    if data.mean_length is not None and earliest.mean_length is not None:
-        padded.mean_length[: len(gap)] = earliest.mean_length
-    whole: StockData = replace(padded, years=np.concatenate([earliest.years, data.years]), earliest=None)
-    return whole
+            index.values[:count] = early.values
+    if padded.mean_length is not None and earliest.mean_length is not None:
+        padded.mean_length[:count] = earliest.mean_length
+    return replace(padded, years=np.concatenate([earliest.years, data.years]), earliest=None)
 
 
 def to_last_survey(data: StockData) -> StockData:
     """The data with the years of ``newest`` joined on, their catch being NaN."""
-    if (newest := data.newest) is None:
+    newest = data.newest
+    if newest is None:
         return data
+    gap = np.full(len(newest.years), np.nan)
     if data.mean_length is not None and newest.mean_length is None:
-        newest = replace(newest, mean_length=np.full(len(newest.years), np.nan))
-    newest = replace(
-        newest, covariates=dict.fromkeys(data.covariates, np.nan * newest.years) | dict(newest.covariates)
-    )
-    joined: StockData = _by_year(lambda *arrays: np.concatenate(arrays), data, newest)
+        newest = replace(newest, mean_length=gap)
+    newest = replace(newest, covariates={name: newest.covariates.get(name, gap) for name in data.covariates})
+    joined = _by_year(lambda *arrays: np.concatenate(arrays), data, newest)
     return replace(joined, newest=None)
 
 
 def _first_years(data: StockData, count: int) -> StockData:
-    cut: StockData = _by_year(lambda values: values[:count], data)
+    cut = _by_year(lambda values: values[:count], data)
     if cut.age is not None:
         cut = replace(cut, age=replace(cut.age, fleets=tuple(map(without_empty_blocks, cut.age.fleets))))
-    if own := cut.lengths:
-        samples = tuple(one for one in own.samples if one.year <= cut.years[-1])
-        cut = replace(cut, lengths=replace(own, catch=own.catch[:count], samples=samples))
+    if cut.lengths:
+        samples = tuple(sample for sample in cut.lengths.samples if sample.year <= cut.years[-1])
+        cut = replace(cut, lengths=replace(cut.lengths, catch=cut.lengths.catch[:count], samples=samples))
     if cut.mean_length is not None and np.isnan(cut.mean_length).all():
         cut = replace(cut, mean_length=None)
     return _keeping(cut, [index.name for index in cut.indices if not np.isnan(index.values).all()])
@@ -87,25 +97,22 @@ def _first_years(data: StockData, count: int) -> StockData:
 def split_at_last_catch(data: StockData) -> StockData:
     """Undo ``to_last_survey``: move later surveys to ``newest``, and drop later years that have none."""
     catches = [fleet.catch for fleet in data.age.fleets] if data.age else [data.catch]
-    count = int(np.flatnonzero(~np.isnan(catches).all(axis=0)).max(initial=0)) + 1
-    known = _first_years(data, count)
+    has_catch = ~np.isnan(catches).all(axis=0)
+    catch_years = int(np.flatnonzero(has_catch).max(initial=0)) + 1
+    known = _first_years(data, catch_years)
     data = _keeping(data, [index.name for index in known.indices])
-    end = max((np.flatnonzero(~np.isnan(index.values))[-1] + 1 for index in data.indices), default=0)
-    if end <= count:
+    survey_years = max((np.flatnonzero(~np.isnan(index.values))[-1] + 1 for index in data.indices), default=0)
+    if survey_years <= catch_years:
         return known
-    later = _by_year(lambda values: values[count:end], data)
+    later = _by_year(lambda values: values[catch_years:survey_years], data)
     age = later.age
-    if known.age is not None:
+    if known.age is not None and age is not None:
         # The last year's selectivity goes on: no catch could inform a new block.
-        fleets = tuple(
-            replace(
-                new,
-                selectivity=old.selectivity,
-                blocks=None if old.blocks is None else np.full(end - count, old.blocks[-1]),
-            )
-            for old, new in zip(known.age.fleets, age.fleets, strict=True)
-        )
-        age = replace(age, fleets=fleets)
+        fleets = []
+        for old, new in zip(known.age.fleets, age.fleets, strict=True):
+            blocks = None if old.blocks is None else np.full(len(later.years), old.blocks[-1])
+            fleets.append(replace(new, selectivity=old.selectivity, blocks=blocks))
+        age = replace(age, fleets=tuple(fleets))
     newest = StockData(
         later.years,
         later.catch,
@@ -171,7 +178,8 @@ def with_breaks(data: StockData, breaks: Sequence[int | str]) -> StockData:
             raise InputError(
                 f"catchability_breaks: write a year, or an index and a year as 'NAME:YEAR', not {entry!r}."
             )
-        later, parts = data.years >= int(text), []
+        later = data.years >= int(text)
+        parts = []
         for index in data.indices:
             whole = index.parent or index.name
             seen = np.isfinite(index.values)
@@ -217,4 +225,5 @@ def unobserved_years(data: StockData) -> int:
     """Count the years after the last index value, in data that have indices and no ages."""
     if data.age or data.lengths or not data.indices:
         return 0
-    return int(np.argmax(np.any([np.isfinite(index.values) for index in data.indices], axis=0)[::-1]))
+    observed = np.any([np.isfinite(index.values) for index in data.indices], axis=0)
+    return int(np.argmax(observed[::-1]))

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import get_args
@@ -12,6 +12,7 @@ import numpy as np
 from bayesmse.arrays import Array
 from bayesmse.data.stock import AgeData, Fleet, Index, LengthData, Selectivity, StockData, Units
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding
 from bayesmse.limits import check_limit
 from bayesmse.wording.phrases import quote, spans
 
@@ -48,40 +49,55 @@ class _Checker:
         gaps: bool = False,
         highest: float = _LARGEST,
     ) -> Array:
-        self.require(not by_age or self.ages is not None, f"{what} needs the stock's age data")
-        shape = (len(self.years), len(self.ages)) if by_age and self.ages is not None else (len(self.years),)
+        shape = [len(self.years)]
+        if by_age:
+            if self.ages is None:
+                raise InputError(f"{self.where}: {what} needs the stock's age data.")
+            shape.append(len(self.ages))
         if not (isinstance(values, np.ndarray) and values.dtype.kind in "fiu"):
             raise InputError(f"{self.where}: {what} must be a NumPy array of numbers.")
-        self.require(values.shape == shape, f"{what} has shape {values.shape}, but needs {shape}")
-        good = ((values > 0) if positive else (values >= 0)) & (values <= np.float64(highest))
-        if (bad := ~(good | (gaps & np.isnan(values)))).any():
-            years = spans(self.years[bad.any(axis=1) if by_age else bad])
-            ages = f" at age {spans(self.ages[bad.any(axis=0)])}" if by_age and self.ages is not None else ""
-            value = values[bad][0]
-            rule = "above zero" if positive else "zero or more"
-            rule += f", and at most {highest:g}" if highest < _LARGEST or value > 0 else ""
-            found = "missing" if np.isnan(value) else f"{value:g}"
-            raise InputError(f"{self.where}: {what} is {found} in {years}{ages}; it must be {rule}.")
-        return values
+        self.require(
+            values.shape == tuple(shape), f"{what} has shape {values.shape}, but needs {tuple(shape)}"
+        )
+        good = values > 0 if positive else values >= 0
+        good &= values <= np.float64(highest)
+        if gaps:
+            good |= np.isnan(values)
+        if good.all():
+            return values
+        value = values[~good][0]
+        found = "missing" if np.isnan(value) else f"{value:g}"
+        rule = "above zero" if positive else "zero or more"
+        if highest < _LARGEST or value > 0:
+            rule += f", and at most {highest:g}"
+        raise InputError(f"{self.where}: {what} is {found} in {self.cells(~good)}; it must be {rule}.")
 
     def fraction(self, value: float, what: str) -> None:
         self.require(isinstance(value, Real) and 0 <= value <= 1, f"{what} must be from 0 to 1, not {value}")
 
     def members(self, items: tuple[Index, ...] | tuple[Fleet, ...], kind: type, what: str) -> None:
-        listed = isinstance(items, tuple | list) and all(isinstance(item, kind) for item in items)
-        self.require(listed, f"the {what} must be a tuple of {kind.__name__}")
+        self.require(_is_tuple_of(items, kind), f"the {what} must be a tuple of {kind.__name__}")
         check_limit(what, len(items), self.where)
         self.require(all(isinstance(i.name, str) and i.name for i in items), f"all {what} need names")
         for name, count in Counter(item.name for item in items).items():
             self.require(count == 1, f"{count} {what} are named {quote(name)}")
 
+    def cells(self, bad: Array) -> str:
+        """Name the years, and any ages, of some cells."""
+        if bad.ndim == 1 or self.ages is None:
+            return spans(self.years[bad])
+        return f"{spans(self.years[bad.any(axis=1)])} at age {spans(self.ages[bad.any(axis=0)])}"
+
     def age_range(self, pair: tuple[int, int] | None, what: str) -> None:
-        if pair is not None:
-            whole = isinstance(pair, tuple | list) and [isinstance(a, Integral) for a in pair] == [True, True]
-            self.require(whole and pair[0] <= pair[1], f"{what} must be a first and a last age, not {pair}")
-            if self.ages is not None:
-                inside = self.ages[0] <= pair[0] and pair[1] <= self.ages[-1]
-                self.require(inside, f"{what}, {pair[0]}–{pair[1]}, are outside the ages {spans(self.ages)}")
+        if pair is None:
+            return
+        whole = isinstance(pair, tuple | list) and all(isinstance(age, Integral) for age in pair)
+        ordered = whole and len(pair) == 2 and pair[0] <= pair[1]
+        self.require(ordered, f"{what} must be a first and a last age, not {pair}")
+        if self.ages is not None:
+            first, last = pair
+            inside = self.ages[0] <= first and last <= self.ages[-1]
+            self.require(inside, f"{what}, {first}–{last}, are outside the ages {spans(self.ages)}")
 
     def composition(self, owner: Fleet | Index, name: str) -> None:
         cells = self.array(owner.composition, f"the composition of {name}", by_age=True, gaps=True)
@@ -125,9 +141,8 @@ class _Checker:
         if index.composition is not None or index.sample_size is not None:
             self.composition(index, name)
         if index.composition is not None and index.ages is not None and self.ages is not None:
-            outside = (index.composition > 0).any(axis=0) & (
-                (self.ages < index.ages[0]) | (self.ages > index.ages[1])
-            )
+            first, last = index.ages
+            outside = (index.composition > 0).any(axis=0) & ((self.ages < first) | (self.ages > last))
             self.require(
                 not outside.any(), f"{name} has fish of age {spans(self.ages[outside])}, outside its ages"
             )
@@ -185,9 +200,8 @@ class _Checker:
         if data.mean_length is not None:
             self.array(data.mean_length, "the mean length", positive=True, gaps=True)
         for name, values in data.covariates.items():
-            known = self.array(
-                abs(values) if isinstance(values, np.ndarray) else None, f"covariate {name}", gaps=True
-            )
+            sizes = abs(values) if isinstance(values, np.ndarray) else None
+            known = self.array(sizes, f"covariate {name}", gaps=True)
             self.require(
                 self.beyond or not np.isnan(known).all(), f"covariate {name} has no value in a year of catch"
             )
@@ -195,63 +209,66 @@ class _Checker:
 
 def _outline(data: StockData) -> list[object]:
     """What two periods of one stock's data have in common."""
-    parts: tuple[Index | Fleet, ...] = (*data.indices, *(data.age.fleets if data.age else ()))
-    arrays = [
-        [name for name, value in vars(part).items() if value is None] for part in (data.age, *parts) if part
-    ]
-    return [[part.name for part in parts], arrays, data.age and data.age.ages.tolist()]
+    outline: list[object] = [(index.name, _absent(index)) for index in data.indices]
+    if data.age:
+        outline += [(fleet.name, _absent(fleet)) for fleet in data.age.fleets]
+        outline += [_absent(data.age), data.age.ages.tolist()]
+    return outline
 
 
 def _is_amount(value: object) -> bool:
     return isinstance(value, Real) and math.isfinite(value) and not value < 0
 
 
+def _absent(part: AgeData | Fleet | Index) -> list[str]:
+    return [name for name, value in vars(part).items() if value is None]
+
+
+def _is_tuple_of(items: object, kind: type) -> bool:
+    return isinstance(items, tuple | list) and all(isinstance(item, kind) for item in items)
+
+
+def _maps(mapping: object, kind: type, is_valid: Callable[[object], bool]) -> bool:
+    if not isinstance(mapping, Mapping):
+        return False
+    return all(isinstance(key, kind) and is_valid(value) for key, value in mapping.items())
+
+
+def _check_lengths(checker: _Checker, lengths: LengthData) -> None:
+    checker.require(isinstance(lengths, LengthData), "'lengths' must be a LengthData")
+    checker.require(
+        len(lengths.bins) > 1 and (np.diff(lengths.bins) > 0).all(), "the bins of length must rise"
+    )
+    for sample in lengths.samples:
+        shares = sample.shares
+        whole = len(shares) == len(lengths.bins) and min(shares) >= 0 and abs(sum(shares) - 1) < 1e-6
+        checker.require(
+            whole and 0 < sample.size < _LARGEST,
+            f"the lengths of {sample.year} need a size, and shares that sum to 1",
+        )
+
+
 def validate(data: StockData, where: str) -> None:
     """Raise InputError unless ``data`` keeps every promise in the docstrings of its classes."""
-    check = _Checker(where, data.years)
-    check.series(data)
-    if (lengths := data.lengths) is not None:
-        check.require(isinstance(lengths, LengthData), "'lengths' must be a LengthData")
-        check.require(
-            len(lengths.bins) > 1 and (np.diff(lengths.bins) > 0).all(), "the bins of length must rise"
-        )
-        for one in lengths.samples:
-            whole = (
-                len(one.shares) == len(lengths.bins)
-                and min(one.shares) >= 0
-                and abs(sum(one.shares) - 1) < 1e-6
-            )
-            check.require(
-                whole and 0 < one.size < _LARGEST,
-                f"the lengths of {one.year} need a size, and shares that sum to 1",
-            )
-    if (newest := data.newest) is not None:
-        check.require(isinstance(newest, StockData), "'newest' must be a StockData")
-        _Checker(where, newest.years, beyond=True).series(newest)
-        follows = newest.years[0] == data.years[-1] + 1 and _outline(newest) == _outline(data)
-        check.require(follows, "'newest' must start after the last year, with the same indices and fleets")
-    if (earliest := data.earliest) is not None:
-        check.require(isinstance(earliest, StockData), "'earliest' must be a StockData")
-        _Checker(where, earliest.years, beyond=True).series(earliest)
-        check.require(earliest.years[-1] + 1 == data.years[0], "'earliest' must end before the first year")
-    check.require(
-        isinstance(data.name, str) and isinstance(data.units, str), "the name and units must be text"
+    checker = _Checker(where, data.years)
+    require = checker.require
+    checker.series(data)
+    if data.lengths is not None:
+        _check_lengths(checker, data.lengths)
+    if data.newest is not None:
+        require(isinstance(data.newest, StockData), "'newest' must be a StockData")
+        _Checker(where, data.newest.years, beyond=True).series(data.newest)
+        follows = data.newest.years[0] == data.years[-1] + 1 and _outline(data.newest) == _outline(data)
+        require(follows, "'newest' must start after the last year, with the same indices and fleets")
+    if data.earliest is not None:
+        require(isinstance(data.earliest, StockData), "'earliest' must be a StockData")
+        _Checker(where, data.earliest.years, beyond=True).series(data.earliest)
+        require(data.earliest.years[-1] + 1 == data.years[0], "'earliest' must end before the first year")
+    require(isinstance(data.name, str) and isinstance(data.units, str), "the name and units must be text")
+    require(_is_tuple_of(data.findings, Finding), "the findings must be a tuple of Finding")
+    require(_is_tuple_of(data.catch_names, str), "the catch names must be a tuple of text")
+    require(_maps(data.priors, str, lambda prior: isinstance(prior, str)), "'priors' must map names to text")
+    require(_maps(data.status, str, _is_amount), "'status' must map names to numbers that are zero or more")
+    require(
+        _maps(data.limits, Integral, _is_amount), "'limits' must map years to catches that are zero or more"
     )
-    labels = {
-        "notes": data.notes,
-        "catch names": data.catch_names,
-        "asides": data.asides,
-        "doubts": data.doubts,
-    }
-    for what, texts in labels.items():
-        listed = isinstance(texts, tuple | list) and all(isinstance(text, str) for text in texts)
-        check.require(listed, f"the {what} must be a tuple of text")
-    for what, mapping, key_type, test, rule in (
-        ("priors", data.priors, str, lambda value: isinstance(value, str), "names to text"),
-        ("status", data.status, str, _is_amount, "names to numbers that are zero or more"),
-        ("limits", data.limits, Integral, _is_amount, "years to catches that are zero or more"),
-    ):
-        good = isinstance(mapping, Mapping) and all(
-            isinstance(k, key_type) and test(v) for k, v in mapping.items()
-        )
-        check.require(good, f"'{what}' must map {rule}")

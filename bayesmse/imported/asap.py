@@ -4,13 +4,13 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.errors import InputError
-from bayesmse.imported.finished import Ages, Finished, ImportSettings, catch_history
+from bayesmse.findings import check, note
+from bayesmse.imported.finished import TOLERANCE, Ages, Finished, ImportSettings, catch_history
 from bayesmse.imported.forecasts import at_age
 from bayesmse.imported.lines import beside, lines, number
 from bayesmse.imported.rdat import read_rdat
@@ -18,30 +18,41 @@ from bayesmse.imported.spread import log_sd, lognormal_draws, one_factor
 from bayesmse.limits import check_limit
 from bayesmse.population.age import survivors
 
+_RECENT_YEARS = 5
+_SPR = 0.4
+# Our name for each series in a .std file.
+_SERIES = {"SSB": "ssb", "recruits": "recruitment", "Freport": "f"}
+
 
 class _Output:
     """An ``.rdat``'s elements, each checked as it is taken."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.whole = path, read_rdat(path)
-        if self.has("t.series") and not self.has("fleet.FAA"):
+        self.path = path
+        self.whole = read_rdat(path)
+        if self.find("t.series") and not self.find("fleet.FAA"):
             raise InputError(
                 f"{path}: this is BAM's output, not ASAP's, and cannot be read. Give the OFLs of its "
                 "ensemble or its projections as a CSV table with the columns year and ofl."
             )
-        first, last, ages = (int(self.array((), "parms", name)) for name in ("styr", "endyr", "nages"))
+        first = self.parameter("styr")
+        last = self.parameter("endyr")
+        self.age_count = self.parameter("nages")
         check_limit("years", last - first + 1, str(path))
         self.years = np.arange(first, last + 1)
-        self.by_age = (len(self.years), ages)
 
-    def has(self, *names: str) -> Any:
-        found: Any = self.whole
+    def find(self, *names: str) -> object:
+        """Return an element of nested lists, or None."""
+        found: object = self.whole
         for name in names:
-            found = found.get(name) if isinstance(found, dict) else None
+            if not isinstance(found, dict):
+                return None
+            found = found.get(name)
         return found
 
     def array(self, shape: tuple[int, ...], *names: str) -> Array:
-        found, name = self.has(*names), "$".join(names)
+        found = self.find(*names)
+        name = "$".join(names)
         if not isinstance(found, float | np.ndarray):
             raise InputError(f"{self.path}: there is no {name}, which the output of ASAP3 has.")
         try:
@@ -52,181 +63,223 @@ class _Output:
             raise InputError(f"{self.path}: {name} has missing or negative values, so the fit failed.")
         return values
 
+    def parameter(self, name: str) -> int:
+        return int(self.array((), "parms", name))
+
+    def by_age(self, *names: str) -> Array:
+        """Return a matrix by year and age."""
+        return self.array((len(self.years), self.age_count), *names)
+
+    def all_fleets(self, name: str) -> Array:
+        """Return each year's sum over the fleets."""
+        return self.array((-1, len(self.years)), name).sum(axis=0)
+
     def fishing(self) -> tuple[Array, Array]:
         """Return F, and F times the weight of a fish killed, by fleet, year and age."""
-        landed = self.array(self.by_age, "WAA.mats", "WAA.catch.all")
-        f, weighed = [], []
-        for fleet in range(1, int(self.array((), "parms", "nfleets")) + 1):
-            kept, lost = (
-                self.array(self.by_age, "fleet.FAA", f"FAA.{fate}.fleet{fleet}")
-                for fate in ("directed", "discarded")
-            )
-            discarded = self.array(self.by_age, "WAA.mats", "WAA.discard.all") if lost.any() else 0
-            f.append(kept + lost)
-            weighed.append(kept * landed + lost * discarded)
+        landed_weight = self.by_age("WAA.mats", "WAA.catch.all")
+        f = []
+        weighed = []
+        for fleet in range(1, self.parameter("nfleets") + 1):
+            landed = self.by_age("fleet.FAA", f"FAA.directed.fleet{fleet}")
+            discarded = self.by_age("fleet.FAA", f"FAA.discarded.fleet{fleet}")
+            f.append(landed + discarded)
+            weighed.append(landed * landed_weight)
+            if discarded.any():
+                weighed[-1] += discarded * self.by_age("WAA.mats", "WAA.discard.all")
         return np.array(f), np.array(weighed)
 
 
+def read_asap_output(path: Path, wanted: ImportSettings) -> Finished:
+    """Read an ``.rdat``, with the ``.std`` and ``.par`` of the same name if they are there."""
+    wanted.only(("spr", "recent_years", "recruitment_years", "rho"), "ASAP output")
+    output = _Output(path)
+    stem = re.sub(r"(?i)\.rdat(\.gz)?$", "", path.name)
+    ages = _ages(output, wanted)
+    year_count = len(output.years)
+    catch = output.all_fleets("catch.obs") + output.all_fleets("discard.obs")
+    finished = Finished("ASAP3", catch_history(stem, output.years, catch), {}, "none", spr=ages.spr)
+    stock = at_age(ages, finished.year)
+    recruits = output.by_age("N.age")[:, 0]
+    unfished = stock.unfished_per_recruit() * recruits[-ages.recruitment_years :].mean()
+    best = {
+        "ssb": np.append(output.array((year_count,), "SSB"), stock.biomass)[None],
+        "recruitment": recruits[None],
+        "f": output.array((1, year_count), "F.report"),
+        "next_recruitment": ages.numbers[:1],
+        "ssb_unfished": unfished,
+        "ssb_msy": ages.spr * unfished,
+    }
+
+    files = [path.name]
+    draws = dict(best)
+    errors = beside(path.parent, f"{stem}.std")
+    if errors is None:
+        finished.missing.append(note("asap_std_absent"))
+    else:
+        sigmas = _standard_errors(errors, best, year_count)
+        if sigmas:
+            draws = _spread(best, sigmas, ages)
+            files.append(errors.name)
+            finished.uncertainty = "estimates"
+            finished.missing.append(note("asap_spread_narrow"))
+        else:
+            finished.missing.append(note("asap_std_unusable", file=errors.name))
+
+    # The reported F is a mean over some ages; the limit is at the most selected one.
+    f, _ = output.fishing()
+    to_f_fmsy = f.sum(axis=0).max(axis=1) / stock.f_limit / np.maximum(best["f"], 1e-300)
+    for estimates in (best, draws):
+        estimates["b_bmsy"] = estimates["ssb"] / estimates["ssb_msy"][:, None]
+        estimates["f_fmsy"] = estimates["f"] * to_f_fmsy
+    finished = replace(finished, draws=draws, best=best, ages=ages)
+    _describe(finished, output, files, wanted, float(stock.f_limit[0]))
+    _check_last_year(finished, output)
+    _check_gradient(finished, beside(path.parent, f"{stem}.par"))
+    return finished
+
+
 def _ages(output: _Output, wanted: ImportSettings) -> Ages:
-    recent = slice(-(wanted.recent_years or 5), None)
-    numbers, mortality, maturity = (
-        output.array(output.by_age, name) for name in ("N.age", "M.age", "maturity")
-    )
+    recent = slice(-(wanted.recent_years or _RECENT_YEARS), None)
+    numbers = output.by_age("N.age")
+    mortality = output.by_age("M.age")
+    fecundity = output.by_age("maturity")[recent].mean(axis=0)
     # With this option the input's "maturity" is already output per fish.
-    eggs = output.has("options", "isfecund")
-    weight = np.ones(output.by_age) if eggs else output.array(output.by_age, "WAA.mats", "WAA.ssb")
+    if not output.find("options", "isfecund"):
+        fecundity = fecundity * output.by_age("WAA.mats", "WAA.ssb")[recent].mean(axis=0)
     f, weighed = output.fishing()
-    peak = f.sum(axis=0).max(axis=1)
-    if not peak[recent].any() or not mortality[recent].all() or not numbers[:, 0].all():
+    total_f = f.sum(axis=0)
+    full_f = total_f.max(axis=1)
+    if not full_f[recent].any() or not mortality[recent].all() or not numbers[:, 0].all():
         raise InputError(
             f"{output.path}: the last years have no fishing, no natural mortality or no recruits."
         )
-    selectivity = (f / np.where(peak > 0, peak, 1)[:, None])[:, recent].mean(axis=1)
-    weights = np.ma.masked_invalid(np.ma.divide(weighed, f))[:, recent].mean(axis=1).filled(0)
+    yearly_selectivity = f / np.where(full_f > 0, full_f, 1)[:, None]
+    selectivity = yearly_selectivity[:, recent].mean(axis=1)
+    yearly_weight = np.ma.masked_invalid(np.ma.divide(weighed, f))
     recruits = numbers[-(wanted.recruitment_years or len(numbers)) :, 0]
-    typical = np.exp(np.log(recruits).mean(keepdims=True))
+    next_recruits = np.exp(np.log(recruits).mean(keepdims=True))
+    older = survivors(numbers[-1:].copy(), mortality[-1:] + total_f[-1:], True)[0, 1:]
     return Ages(
-        numbers=np.append(
-            typical, survivors(numbers[-1:].copy(), mortality[-1:] + f.sum(axis=0)[-1:], True)[0, 1:]
-        ),
+        numbers=np.append(next_recruits, older),
         mortality=mortality[recent].mean(axis=0),
-        fecundity=maturity[recent].mean(axis=0) * weight[recent].mean(axis=0),
+        fecundity=fecundity,
         fleet_names=tuple(f"fleet {fleet + 1}" for fleet in range(len(f))),
         fleet_selectivity=selectivity / selectivity.sum(axis=0).max(),
-        fleet_weight=weights,
-        last_f=peak[-1],
-        spr=wanted.spr or 0.4,
+        fleet_weight=yearly_weight[:, recent].mean(axis=1).filled(0),
+        last_f=full_f[-1],
+        spr=wanted.spr or _SPR,
         first_age=1,
         spawning_time=float(output.array((), "options", "frac.yr.spawn")),
         recruitment_years=len(recruits),
     )
 
 
-def _standard_errors(path: Path | None, best: Arrays, finished: Finished) -> Arrays:
-    """Return log-scale SDs of the series in a ``.std``, whose rows repeat a name once a year."""
+def _standard_errors(path: Path, best: Arrays, year_count: int) -> Arrays:
+    """Return log-scale SDs of the series in a ``.std``, or none if they are not of this fit."""
+    # A series repeats its name once a year.
     rows = defaultdict[str, list[list[float]]](list)
-    for line in lines(path) if path else ():
-        if len(words := line.split()) == 4 and line.endswith("\n"):
-            rows[words[1]].append([number(words[2]), number(words[3])])
+    for line in lines(path):
+        words = line.split()
+        if len(words) == 4 and line.endswith("\n"):
+            _, name, value, sd = words
+            rows[name].append([number(value), number(sd)])
     sigmas = {}
-    for name, key in (("SSB", "ssb"), ("recruits", "recruitment"), ("Freport", "f")):
+    for name, ours in _SERIES.items():
         values, sds = np.reshape(rows[name], (-1, 2)).T
-        own = best[key][0, : len(finished.data.years)]
-        if len(values) == len(own) and np.allclose(values, own, rtol=1e-3):
-            sigmas[key] = log_sd(values, sds)
-    if len(sigmas) == 3 and sigmas["ssb"][-1] > 0:
-        return sigmas
-    finished.missing.append(
-        f"{path.name} is not used: it is empty, cut off or from another run."
-        if path
-        else "There is no .std file. ASAP writes none when its Hessian fails, a sign of an unconverged fit."
-    )
-    return {}
+        if len(values) != year_count or not np.allclose(values, best[ours][0, :year_count], rtol=1e-3):
+            return {}
+        sigmas[ours] = log_sd(values, sds)
+    if not sigmas["ssb"][-1] > 0:
+        return {}
+    return sigmas
 
 
 def _spread(best: Arrays, sigmas: Arrays, ages: Ages) -> Arrays:
-    last, recruits = sigmas["ssb"][-1], best["recruitment"][0, -ages.recruitment_years :]
-    # Next year's spawning biomass, which leads, is as uncertain as the last. Of the recruitments, only those
-    # whose cohorts have not reached the plus group share its error.
-    young = sigmas["recruitment"][::-1]
-    shared = np.minimum(1, last / np.maximum(young, 1e-9)) * (np.arange(len(young)) < len(ages.numbers) - 1)
-    parts = {
-        "ssb": (np.append(sigmas["ssb"], last)[::-1], 1.0),
-        "recruitment": (young, shared),
-        "f": (sigmas["f"][::-1], -1.0),
-        "next_recruitment": (np.log(recruits).std(keepdims=True), 0.0),
+    """Draw the series about the best fit. Each runs back from its last year while it is drawn."""
+    last_sigma = sigmas["ssb"][-1]
+    recruits = best["recruitment"][0, -ages.recruitment_years :]
+    backwards = {
+        # Next year's spawning biomass, which leads, is as uncertain as the last.
+        "ssb": np.append(sigmas["ssb"], last_sigma)[::-1],
+        "recruitment": sigmas["recruitment"][::-1],
+        "f": sigmas["f"][::-1],
+        "next_recruitment": np.log(recruits).std(keepdims=True),
     }
-    values = np.concatenate([np.ravel(best[name])[::-1] for name in parts])
-    loadings = np.concatenate([loading + 0 * sigma for sigma, loading in parts.values()])
-    drawn = lognormal_draws(
-        values, np.concatenate([sigma for sigma, _ in parts.values()]), one_factor(loadings)
-    )
-    columns = np.split(drawn, np.cumsum([len(sigma) for sigma, _ in parts.values()])[:-1], axis=1)
-    draws = {name: one[:, ::-1] for name, one in zip(parts, columns, strict=True)}
-    mean = draws["recruitment"][:, -ages.recruitment_years :].mean(axis=1)
-    scaled = {name: best[name] * mean / np.median(mean) for name in ("ssb_unfished", "ssb_msy")}
-    return draws | scaled | {"next_recruitment": draws["next_recruitment"][:, 0]}
+    # Of the recruitments, only those whose cohorts have not reached the plus group share its error.
+    below_plus_group = np.arange(len(backwards["recruitment"])) < len(ages.numbers) - 1
+    loadings = [
+        np.ones(len(backwards["ssb"])),
+        np.minimum(1, last_sigma / np.maximum(backwards["recruitment"], 1e-9)) * below_plus_group,
+        -np.ones(len(backwards["f"])),
+        np.zeros(1),
+    ]
+    values = np.concatenate([np.ravel(best[name])[::-1] for name in backwards])
+    correlation = one_factor(np.concatenate(loadings))
+    drawn = lognormal_draws(values, np.concatenate(list(backwards.values())), correlation)
 
-
-def read_asap_output(path: Path, wanted: ImportSettings) -> Finished:
-    """Read an ``.rdat``, with the ``.std`` and ``.par`` of the same name if they are there."""
-    wanted.only(("spr", "recent_years", "recruitment_years", "rho"), "ASAP output")
-    output, stem = _Output(path), re.sub(r"(?i)\.rdat(\.gz)?$", "", path.name)
-    ages, years = _ages(output, wanted), output.years
-    catch = sum(output.array((-1, len(years)), name).sum(axis=0) for name in ("catch.obs", "discard.obs"))
-    finished = Finished("ASAP3", catch_history(stem, years, np.asarray(catch)), {}, "none", spr=ages.spr)
-    stock = at_age(ages, finished.year)
-    numbers, ssb = output.array(output.by_age, "N.age"), output.array((len(years),), "SSB")
-    unfished = stock.unfished_per_recruit() * numbers[-ages.recruitment_years :, 0].mean()
-    best = {
-        "ssb": np.append(ssb, stock.biomass)[None],
-        "recruitment": numbers[None, :, 0],
-        "f": output.array((1, len(years)), "F.report"),
-        "next_recruitment": ages.numbers[:1],
-        "ssb_unfished": unfished,
-        "ssb_msy": ages.spr * unfished,
-    }
-    errors = beside(path.parent, f"{stem}.std")
-    sigmas = _standard_errors(errors, best, finished)
-    draws = _spread(best, sigmas, ages) if sigmas else dict(best)
-    # The reported F is a mean over some ages; the limit is at the most selected one.
-    f_ratio = output.fishing()[0].sum(axis=0).max(axis=1) / stock.f_limit / np.maximum(best["f"], 1e-300)
-    for one in (best, draws):
-        one |= {"b_bmsy": one["ssb"] / one["ssb_msy"][:, None], "f_fmsy": one["f"] * f_ratio}
-    finished = replace(
-        finished, draws=draws, best=best, ages=ages, uncertainty="estimates" if sigmas else "none"
-    )
-    _describe(finished, output, errors if sigmas else None, wanted, float(stock.f_limit[0]))
-    _check(finished, output, beside(path.parent, f"{stem}.par"))
-    return finished
+    draws = {}
+    start = 0
+    for name, sigma in backwards.items():
+        draws[name] = drawn[:, start : start + len(sigma)][:, ::-1]
+        start += len(sigma)
+    draws["next_recruitment"] = draws["next_recruitment"][:, 0]
+    mean_recruits = draws["recruitment"][:, -ages.recruitment_years :].mean(axis=1)
+    for name in ("ssb_unfished", "ssb_msy"):
+        draws[name] = best[name] * mean_recruits / np.median(mean_recruits)
+    return draws
 
 
 def _describe(
-    finished: Finished, output: _Output, errors: Path | None, wanted: ImportSettings, f: float
+    finished: Finished, output: _Output, files: list[str], wanted: ImportSettings, f_limit: float
 ) -> None:
     assert finished.ages is not None
-    ages, last = finished.ages, finished.year - 1
-    default = "" if wanted.spr else " by default (--set spr=)"
+    last_year = finished.year - 1
     finished.read.append(
-        f"Read {output.path.name}{f' and {errors.name}' if errors else ''}. ASAP gives no OFL, so it is "
-        f"projected at F{ages.spr:.0%}{default}, which is {f:.3g} on the most selected age. Recruitment is "
-        f"resampled from {last - ages.recruitment_years + 1}–{last}, whose mean sets B_MSY; that of "
-        f"{last + 1} is their geometric mean."
-    )
-    recent = min(wanted.recent_years or 5, len(output.years))
-    finished.collapsed.append(
-        f"Biology, selectivity and fleets' shares are the means of {last - recent + 1}–{last}."
-    )
-    if errors:
-        finished.missing.append(
-            "The spread comes from the SDs of spawning biomass and recruitment. It leaves out errors in "
-            "selectivity, biology and the limit F, so it is too narrow to set a buffer without a floor."
+        note(
+            "asap_read",
+            files=files,
+            spr=finished.ages.spr,
+            spr_given=wanted.spr is not None,
+            f=f_limit,
+            first_recruits=finished.year - finished.ages.recruitment_years,
+            last_year=last_year,
         )
+    )
+    recent = min(wanted.recent_years or _RECENT_YEARS, len(output.years))
+    finished.collapsed.append(
+        note("asap_recent_means", first_year=finished.year - recent, last_year=last_year)
+    )
     if not wanted.rho:
-        finished.missing.append("There is no retrospective adjustment; --set rho= makes one.")
-    if output.has("options", "do.mcmc"):
-        finished.missing.append("ASAP's own MCMC files are not read; its draws can be given as a table.")
+        finished.missing.append(note("asap_not_adjusted"))
+    if output.find("options", "do.mcmc"):
+        finished.missing.append(note("asap_mcmc_unread"))
 
 
-def _check(finished: Finished, output: _Output, parameters: Path | None) -> None:
+def _check_last_year(finished: Finished, output: _Output) -> None:
     """Compute the last year's spawning biomass and catch again from the ages."""
     assert finished.ages is not None
-    numbers, mortality, fecundity = (
-        output.array(output.by_age, name)[-1] for name in ("N.age", "M.age", "fecundity")
-    )
-    f, weighed = (one.sum(axis=0)[-1] for one in output.fishing())
-    total, years = mortality + f, len(output.years)
-    predicted = sum(output.array((-1, years), name)[:, -1].sum() for name in ("catch.pred", "discard.pred"))
-    for quantity, stated, ours in (
-        (
-            "spawning biomass",
-            finished.best["ssb"][0, -2],
-            numbers * np.exp(-finished.ages.spawning_time * total) @ fecundity,
-        ),
-        ("fitted catch", predicted, numbers * weighed @ (-np.expm1(-total) / total)),
-    ):
+    numbers = output.by_age("N.age")[-1]
+    f, weighed = output.fishing()
+    z = output.by_age("M.age")[-1] + f.sum(axis=0)[-1]
+
+    def compare(quantity: str, stated: float, ours: float) -> None:
         miss = finished.compare(quantity, finished.year - 1, stated, ours)
-        sentence = f"The numbers at age give a last {quantity} {miss:+.1%} from the file's."
-        finished.disagree(quantity, miss, sentence)
-    if parameters and (gradient := re.search(r"gradient component\s*=\s*(\S+)", next(lines(parameters), ""))):
+        passed = abs(miss) <= TOLERANCE
+        finished.record_miss(
+            check("asap_last_year_missed", abs(miss), TOLERANCE, passed, quantity=quantity, miss=miss),
+            note("asap_last_year_differs", quantity=quantity, miss=miss),
+        )
+
+    spawning = numbers * np.exp(-finished.ages.spawning_time * z) @ output.by_age("fecundity")[-1]
+    compare("spawning biomass", finished.best["ssb"][0, -2], spawning)
+    catch = numbers * weighed.sum(axis=0)[-1] @ (-np.expm1(-z) / z)
+    predicted = output.all_fleets("catch.pred") + output.all_fleets("discard.pred")
+    compare("fitted catch", predicted[-1], catch)
+
+
+def _check_gradient(finished: Finished, parameters: Path | None) -> None:
+    if parameters is None:
+        return
+    gradient = re.search(r"gradient component\s*=\s*(\S+)", next(lines(parameters), ""))
+    if gradient:
         finished.check_gradient(number(gradient[1]))

@@ -1,7 +1,7 @@
 """What every reader makes of a finished assessment."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypedDict
 
 import numpy as np
 from pydantic import Field
@@ -9,12 +9,15 @@ from pydantic import Field
 from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.models.model import Check
+from bayesmse.findings import Finding, check, note
 from bayesmse.settings import OpenFraction, Years, settings
 
 # A fit's largest gradient: above the first it is worth a remark, and above the second it has not converged.
-_NOTABLE_GRADIENT, _LARGEST_GRADIENT = 1e-3, 0.1
-# The relative difference between our reading and the file's own numbers beyond which a check fails.
+_NOTABLE_GRADIENT = 1e-3
+_LARGEST_GRADIENT = 0.1
+# The relative difference between our reading and the file's own numbers that is worth a remark, and the one
+# beyond which a check fails.
+NOTABLE_MISS = 0.01
 TOLERANCE = 0.1
 
 
@@ -79,6 +82,16 @@ class Ages:
     recruitment_correlation: float = 0.0
 
 
+class Agreement(TypedDict):
+    """One of the file's numbers, beside our own."""
+
+    quantity: str
+    year: int
+    file: float
+    ours: float
+    difference: float  # relative
+
+
 @dataclass(eq=False)
 class Finished:
     """Another program's estimates, with all that a user must know of how they were read.
@@ -102,13 +115,13 @@ class Finished:
     recruitment_ratio: float = 1.0  # the mean of past recruitment, over the unfished
     harvest_rate: float = 0.25  # about what share of the stock the OFL is
     biomass_label: str = "Spawning biomass"
-    read: list[str] = field(default_factory=list)
-    collapsed: list[str] = field(default_factory=list)
-    missing: list[str] = field(default_factory=list)
-    alerts: list[str] = field(default_factory=list)
-    checks: list[Check] = field(default_factory=list)
-    # Rows of a quantity, a year, the file's value and ours.
-    agreement: list[dict[str, float | str]] = field(default_factory=list)
+    # Notes on what was read, on what was merged or averaged, and on what the files lack.
+    read: list[Finding] = field(default_factory=list)
+    collapsed: list[Finding] = field(default_factory=list)
+    missing: list[Finding] = field(default_factory=list)
+    # The checks and the doubts.
+    findings: list[Finding] = field(default_factory=list)
+    agreement: list[Agreement] = field(default_factory=list)
 
     @property
     def year(self) -> int:
@@ -118,38 +131,39 @@ class Finished:
     def compare(self, quantity: str, year: int, stated: float, ours: float) -> float:
         """Record one of the file's numbers beside our own, and return their relative difference."""
         difference = float(ours / stated - 1) if stated else np.nan
-        row = {"quantity": quantity, "year": year, "file": float(stated), "ours": float(ours)}
-        self.agreement.append(row | {"difference": difference})  # type: ignore[arg-type]
+        self.agreement.append(
+            Agreement(
+                quantity=quantity, year=year, file=float(stated), ours=float(ours), difference=difference
+            )
+        )
         return difference
 
-    def disagree(self, what: str, difference: float, sentence: str, tolerance: float = TOLERANCE) -> None:
-        """Say that our reading misses the file's own number by over 1%, or fail a check."""
-        if not abs(difference) <= tolerance:
-            self.checks.append(
-                Check(f"the miss in the file's {what}", abs(difference), tolerance, False, "", sentence)
-            )
-        elif abs(difference) > 0.01:
-            self.read.append(sentence)
+    def record_miss(self, checked: Finding, remark: Finding) -> None:
+        """Keep the check of a miss if it failed, or else the remark if the miss is worth one."""
+        assert checked.value is not None
+        if checked.level == "failure":
+            self.findings.append(checked)
+        elif checked.value > NOTABLE_MISS:
+            self.read.append(remark)
 
     def projection_miss(self, last_year: float = np.inf) -> float:
         """Return the worst miss in repeating the file's forecast, up to a year."""
-        rows = [row for row in self.agreement if self.year < float(row["year"]) <= last_year]
-        return max(np.nan_to_num([0.0, *(row["difference"] for row in rows)]), key=abs)
+        misses = [row["difference"] for row in self.agreement if self.year < row["year"] <= last_year]
+        return max(np.nan_to_num(misses), key=abs, default=0.0)
 
     def check_gradient(self, gradient: float) -> None:
         """Fail a fit that stopped far from its optimum."""
-        remedy = "The fit has not converged; run it again from other starting values."
-        passed = bool(abs(gradient) <= _LARGEST_GRADIENT)
-        self.checks.append(Check("largest gradient", abs(gradient), _LARGEST_GRADIENT, passed, "", remedy))
-        if passed and abs(gradient) > _NOTABLE_GRADIENT:
-            self.read.append(
-                f"The fit's largest gradient is {abs(gradient):.2g}, so it may not have converged."
-            )
+        size = abs(gradient)
+        passed = size <= _LARGEST_GRADIENT
+        self.findings.append(check("imported_gradient", size, _LARGEST_GRADIENT, passed))
+        if passed and size > _NOTABLE_GRADIENT:
+            self.read.append(note("imported_gradient_notable", gradient=size))
 
 
 def catch_history(name: str, years: Array, catch: Array | None = None) -> StockData:
     """Return the little of a stock's data that a finished assessment holds."""
-    known = np.full(len(years), np.nan) if catch is None else catch
-    return StockData(
-        years, known, name=name, status={} if (known >= 0).all() and known.any() else {"imported": 1}
-    )
+    if catch is None:
+        catch = np.full(len(years), np.nan)
+    if (catch >= 0).all() and catch.any():
+        return StockData(years, catch, name=name)
+    return StockData(years, catch, name=name, status={"imported": 1})

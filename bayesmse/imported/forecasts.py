@@ -20,10 +20,13 @@ class Tabulated(Forecast):
 
     def __init__(self, year: int, table: Arrays, finished: Finished, spr: float | None) -> None:
         super().__init__(year, **{name: values[:, 0] for name, values in table.items()})
-        self._table, self._finished, self._asked = table, finished, spr
+        self._table = table
+        self._finished = finished
+        self._asked = spr
 
     def _quantity(self, name: str) -> Array:
-        own, asked = self._finished.spr, self._asked
+        own = self._finished.spr
+        asked = self._asked
         if name == "ofl" and own and asked and abs(own - asked) > 0.005:
             raise InputError(
                 f"the rule needs the catch at F{asked:.0%}, but this assessment's OFL is at F{own:.0%}, and "
@@ -47,9 +50,12 @@ class Tabulated(Forecast):
     def at_spr(self, spr: float, target: Target = None) -> "Tabulated":
         if self._asked is None:
             return self
-        level = spr * self._finished.recruitment_ratio if target == "mean recruitment" else target
-        moved = {"b_bmsy": self._table["depletion"] / level} if level and "depletion" in self._table else {}
-        return Tabulated(self.year, self._table | moved, self._finished, spr)
+        table = dict(self._table)
+        if target == "mean recruitment":
+            target = spr * self._finished.recruitment_ratio
+        if target and "depletion" in table:
+            table["b_bmsy"] = table["depletion"] / target
+        return Tabulated(self.year, table, self._finished, spr)
 
 
 class Centred(Forecast):
@@ -59,7 +65,9 @@ class Centred(Forecast):
     """
 
     def __init__(self, draws: Forecast, best: Forecast) -> None:
-        self.year, self._spread, self._best = draws.year, draws, best
+        self.year = draws.year
+        self._spread = draws
+        self._best = best
 
     @staticmethod
     def _moved(draws: Array, centre: Array) -> Array:
@@ -108,7 +116,8 @@ class Centred(Forecast):
 
 def at_age(ages: Ages, year: int, count: int = 1, m_ratio: Array | float = 1.0) -> AgeStock:
     """Return copies of the best fit's stock, at the limit F of its SPR, with no recruitment yet."""
-    selectivity, ones = ages.fleet_selectivity.sum(axis=0), np.ones(count)
+    selectivity = ages.fleet_selectivity.sum(axis=0)
+    ones = np.ones(count)
     share = ages.fleet_selectivity / np.where(selectivity > 0, selectivity, 1)
     stock = AgeStock(
         year=year,
@@ -127,7 +136,9 @@ def at_age(ages: Ages, year: int, count: int = 1, m_ratio: Array | float = 1.0) 
         first_age=ages.first_age,
         recruit_shares=ages.recruit_shares,
         bycatch=ages.bycatch,
-        fleets=Fleets(ages.fleet_names, *(np.tile(one, (count, 1, 1)) for one in (share, ages.fleet_weight))),
+        fleets=Fleets(
+            ages.fleet_names, np.tile(share, (count, 1, 1)), np.tile(ages.fleet_weight, (count, 1, 1))
+        ),
     )
     return replace(stock, f_limit=stock.f_at_spr(ages.spr))
 
@@ -156,13 +167,15 @@ def _cohorts(finished: Finished, draws: Arrays, count: int) -> Array:
 
 def population(finished: Finished, draws: Arrays) -> AgeStock:
     """Give each draw the best fit's ages, with its own cohorts, spawning biomass and OFL."""
-    ages, best, count = finished.ages, finished.best, len(draws["ssb"])
+    ages = finished.ages
     assert ages is not None
-    stock = at_age(ages, finished.year, count, _ratio(draws, best, "m"))
+    best = finished.best
+    stock = at_age(ages, finished.year, len(draws["ssb"]), _ratio(draws, best, "m"))
     groups = len(ages.recruit_shares)
+    strength = _cohorts(finished, draws, len(ages.numbers) // groups)
     stock = replace(
         stock,
-        numbers=stock.numbers * np.tile(_cohorts(finished, draws, len(ages.numbers) // groups), groups),
+        numbers=stock.numbers * np.tile(strength, groups),
         recruitment_ratio=finished.recruitment_ratio,
         f_msy_draws=draws.get("f_msy"),
         last_f=ages.last_f / _ratio(draws, best, "ssb")[:, -2],
@@ -172,19 +185,30 @@ def population(finished: Finished, draws: Arrays) -> AgeStock:
     stock = replace(stock, numbers=stock.numbers * (draws["ssb"][:, -1] / stock.biomass)[:, None])
     if "forecast_ofl" in draws:
         stock = replace(stock, f_limit=stock.f_for(draws["forecast_ofl"][:, 0]))
-    ssb, level = draws["ssb"][:, :-1], draws["ssb_unfished"] / stock.unfished_per_recruit()
-    past = Past(ssb, stock.f_limit[:, None] * draws.get("f_fmsy", np.nan * ssb), draws["recruitment"])
+    past_ssb = draws["ssb"][:, :-1]
+    past_f = stock.f_limit[:, None] * draws.get("f_fmsy", np.nan * past_ssb)
+    unfished_recruits = draws["ssb_unfished"] / stock.unfished_per_recruit()
+    return replace(
+        stock,
+        past=Past(past_ssb, past_f, draws["recruitment"]),
+        recruitment=_recruitment(finished, ages, draws, unfished_recruits),
+    )
+
+
+def _recruitment(finished: Finished, ages: Ages, draws: Arrays, unfished_recruits: Array) -> Recruitment:
+    past_ssb = draws["ssb"][:, :-1]
     if ages.recruitment == "resampled":
         recent = np.nan_to_num(draws["recruitment"][:, -ages.recruitment_years :])
-        return replace(
-            stock, past=past, recruitment=replace(Recruitment.resampled(recent, ssb, 1), level=level)
-        )
+        return replace(Recruitment.resampled(recent, past_ssb, 1), level=unfished_recruits)
     # A draw's unfished recruitment must give its own unfished biomass at its own M.
-    level *= at_age(ages, finished.year).unfished_per_recruit() / best["ssb_unfished"]
-    sigma, correlation = np.full(count, ages.sigma_recruitment), ages.recruitment_correlation
-    recruitment = Recruitment.after_history(
-        ages.unfished_recruitment * level,
-        ssb,
+    best_per_recruit = at_age(ages, finished.year).unfished_per_recruit()
+    relative = unfished_recruits * (best_per_recruit / finished.best["ssb_unfished"])
+    count = len(past_ssb)
+    sigma = np.full(count, ages.sigma_recruitment)
+    correlation = ages.recruitment_correlation
+    return Recruitment.after_history(
+        ages.unfished_recruitment * relative,
+        past_ssb,
         0,
         form=ages.recruitment,
         unfished_ssb=draws.get("ssb_virgin", draws["ssb_unfished"]),
@@ -192,15 +216,15 @@ def population(finished: Finished, draws: Arrays) -> AgeStock:
         errors=Errors(np.zeros((count, 1)), sigma * np.sqrt(1 - correlation**2), correlation),
         bias=sigma**2 / 2,
     )
-    return replace(stock, past=past, recruitment=recruitment)
 
 
 def forecast_of(finished: Finished) -> Forecast:
     """Return what a rule sees of a finished assessment."""
     draws = finished.draws
     if finished.ages is None:
-        table = {name: draws[key] for name in QUANTITIES if (key := f"forecast_{name}") in draws}
-        table |= {name: draws[name][:, None] for name in draws.keys() & {"f_msy"}}
+        table = {name: draws[f"forecast_{name}"] for name in QUANTITIES if f"forecast_{name}" in draws}
+        if "f_msy" in draws:
+            table["f_msy"] = draws["f_msy"][:, None]
         return Tabulated(finished.year, table, finished, finished.spr)
     if finished.uncertainty == "estimates":
         return Centred(population(finished, draws), population(finished, finished.best))

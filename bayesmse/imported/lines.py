@@ -18,9 +18,11 @@ def lines(path: Path, limit: str = "bytes of another program's output") -> Gener
         with path.open("rb") as file:
             packed = file.read(2) == b"\x1f\x8b"
         size = 0
-        with (gzip.open if packed else open)(path, "rt", encoding="utf-8-sig", errors="replace") as text:
-            while line := text.readline(_LONGEST_LINE):
-                check_size(limit, size := size + len(line), str(path))
+        opener = gzip.open if packed else open
+        with opener(path, "rt", encoding="utf-8-sig", errors="replace") as text:
+            for line in iter(lambda: text.readline(_LONGEST_LINE), ""):
+                size += len(line)
+                check_size(limit, size, str(path))
                 if len(line) == _LONGEST_LINE:
                     raise InputError(f"{path}: a line has over {_LONGEST_LINE:,} characters; is this text?")
                 yield line

@@ -13,16 +13,33 @@ _TOKEN = re.compile(r"""#[^\n]*|"[^"]*"|'[^']*'|[(),=]|(?:1\.#|[^\s(),="'#])+"""
 _DEEPEST = 20
 
 
+def _literal(word: str) -> str | float | None:
+    if word == "NULL":
+        return None
+    if word[0] in "\"'":
+        return word[1:-1]
+    return number(word)
+
+
 class _Parser:
     def __init__(self, path: Path) -> None:
-        self.path, self.text = path, "".join(lines(path))
+        self.path = path
+        self.text = "".join(lines(path))
         self.tokens = (found for found in _TOKEN.finditer(self.text) if not found[0].startswith("#"))
-        self.token, self.position = "", 0
+        self.token = ""
+        self.position = 0
         self.advance()
 
     def advance(self) -> str:
-        taken, found = self.token, next(self.tokens, None)
-        self.token, self.position = (found[0], found.start()) if found else ("", len(self.text))
+        """Return the present token, and move to the next."""
+        taken = self.token
+        found = next(self.tokens, None)
+        if found:
+            self.token = found[0]
+            self.position = found.start()
+        else:
+            self.token = ""
+            self.position = len(self.text)
         return taken
 
     def refuse(self, cause: str) -> InputError:
@@ -36,7 +53,7 @@ class _Parser:
         if word in ("", "(", ")", ",", "="):
             raise self.refuse("a value is missing")
         if self.token != "(":
-            return None if word == "NULL" else word[1:-1] if word[0] in "\"'" else number(word)
+            return _literal(word)
         if word not in ("structure", "list", "c") or depth > _DEEPEST:
             raise self.refuse("it calls something other than structure, list or c")
         self.advance()
@@ -45,7 +62,9 @@ class _Parser:
             name: str | int = len(items)
             first = self.advance()
             if self.token == "=":
-                name, _, first = first.strip("\"'`"), self.advance(), self.advance()
+                name = first.strip("\"'`")
+                self.advance()
+                first = self.advance()
             items[name] = self.value(first, depth + 1)
             if self.token == ",":
                 self.advance()
@@ -57,12 +76,16 @@ class _Parser:
     def built(self, call: str, items: dict[str | int, Any]) -> Any:
         if call == "c":
             values = list(items.values())
-            return np.array(values) if all(isinstance(one, float) for one in values) else values
+            if all(isinstance(value, float) for value in values):
+                return np.array(values)
+            return values
         if call == "list":
             return items
         shape = items.get(".Dim", items.get("dim"))
         try:
-            return items[0] if shape is None else np.reshape(items[0], np.asarray(shape, int), order="F")
+            if shape is None:
+                return items[0]
+            return np.reshape(items[0], np.asarray(shape, int), order="F")
         except (KeyError, TypeError, ValueError):
             raise self.refuse("a matrix does not have its stated size") from None
 

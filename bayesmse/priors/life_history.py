@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmse.priors.prior import Prior
+from bayesmse.findings import Finding, doubt
+from bayesmse.priors.prior import Component, Prior
 
 
 class Estimator(NamedTuple):
@@ -31,17 +32,19 @@ ESTIMATORS = {
     ("gonads", ("gsi",)): Estimator("gonads", lambda gsi: 1.817 * gsi, 0.43),
 }
 TRAITS = {name: estimator.trait for (name, _), estimator in ESTIMATORS.items()}
+
+
 # The scores of vulnerability that Cope et al. (2015) had.
-LOWEST_SCORE, HIGHEST_SCORE = 1.53, 2.53
+LOWEST_SCORE = 1.53
+HIGHEST_SCORE = 2.53
 
 
 def natural_mortality(name: str, values: Mapping[str, float]) -> Prior:
     """Return an estimator's prior on M, per year."""
     arguments = tuple(sorted(values.keys() - {"sigma"}))
     estimator = ESTIMATORS[name, arguments]
-    return Prior(
-        "lognormal", estimator.median(*map(values.get, arguments)), values.get("sigma", estimator.sigma or 0)
-    )
+    median = estimator.median(*(values[argument] for argument in arguments))
+    return Prior("lognormal", median, values.get("sigma", estimator.sigma or 0))
 
 
 def vulnerability(score: float) -> tuple[float, float]:
@@ -54,37 +57,37 @@ def vulnerability(score: float) -> tuple[float, float]:
 
 
 def combined(how: str, parts: Sequence[Prior], names: Sequence[str], weights: Sequence[float]) -> Prior:
-    """Join lognormals as a product or a mixture (Cope and Hamel 2022). Those of one trait share
-    its weight.
-    """
+    """Join lognormals as a product or a mixture (Cope and Hamel 2022). Those of a trait share its weight."""
     if max(weights) > 1:
         # Nothing is worth more than one measurement, so these are percentages or ratios.
         weights = [weight / sum(weights) for weight in weights]
-    traits = [TRAITS.get(name, at) for at, name in enumerate(names)]
+    traits = [TRAITS.get(name, position) for position, name in enumerate(names)]
     shares = np.array([weight / traits.count(trait) for weight, trait in zip(weights, traits, strict=True)])
-    logs, sigmas = np.array([(math.log(part.first), part.second) for part in parts]).T
-    doubt = "".join(
-        f"{one} gives {one.first:.3g} and {other} gives {other.first:.3g}, which differ by more than their "
-        "errors allow. "
-        for one, other in combinations(parts, 2)
-        if abs(math.log(one.first / other.first)) > 2 * math.hypot(one.second, other.second)
-    )
+    logs = np.array([math.log(part.median) for part in parts])
+    sigmas = np.array([part.second for part in parts])
+    disagreement = _disagreement(how, parts)
     if how == "product":
         precision = shares / sigmas**2
-        doubt += "Check their inputs, or use mixture(...), which keeps both beliefs." * bool(doubt)
-        return Prior(
-            "lognormal", math.exp(precision @ logs / precision.sum()), precision.sum() ** -0.5, doubt=doubt
-        )
+        median = math.exp(precision @ logs / precision.sum())
+        return Prior("lognormal", median, precision.sum() ** -0.5, doubt=disagreement)
     shares /= shares.sum()
     centre = shares @ logs
     spread = math.sqrt(shares @ (sigmas**2 + (logs - centre) ** 2))
     components = tuple(
-        zip(shares.tolist(), ((logs - centre) / spread).tolist(), (sigmas / spread).tolist(), strict=True)
+        Component(float(share), float((log - centre) / spread), float(sigma / spread))
+        for share, log, sigma in zip(shares, logs, sigmas, strict=True)
     )
-    return Prior(
-        "mixture",
-        math.exp(centre),
-        spread,
-        components=components,
-        doubt=doubt + "Check their inputs." * bool(doubt),
-    )
+    return Prior("mixture", math.exp(centre), spread, components=components, doubt=disagreement)
+
+
+def _disagreement(how: str, parts: Sequence[Prior]) -> Finding | None:
+    """Find the lognormals whose medians are over two standard errors apart."""
+    pairs = []
+    for one, other in combinations(parts, 2):
+        if abs(math.log(one.median / other.median)) > 2 * math.hypot(one.second, other.second):
+            pairs.append(
+                {"one": str(one), "one_median": one.median, "other": str(other), "other_median": other.median}
+            )
+    if not pairs:
+        return None
+    return doubt("estimators_disagree", pairs=pairs, combination=how)

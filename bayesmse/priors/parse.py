@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from bayesmse.errors import InputError, unknown
+from bayesmse.findings import doubt
 from bayesmse.priors.life_history import (
     ESTIMATORS,
     HIGHEST_SCORE,
@@ -33,7 +34,10 @@ _FORMS: dict[str, tuple[tuple[str, ...], ...]] = {
     "vulnerability": (("score",),),
 }
 for (_name, _needs), _estimator in ESTIMATORS.items():
-    _FORMS[_name] = (*_FORMS.get(_name, ()), *[_needs] * bool(_estimator.sigma), (*_needs, "sigma"))
+    _FORMS.setdefault(_name, ())
+    if _estimator.sigma:
+        _FORMS[_name] += (_needs,)
+    _FORMS[_name] += ((*_needs, "sigma"),)
 _COMBINATIONS = ("product", "mixture")
 _SYNONYMS = {"invgamma": "inverse_gamma", "inversegamma": "inverse_gamma", "shape": "alpha", "rate": "beta"}
 _SYNONYMS |= {"growth_rate": "k", "asymptotic_length": "linf"}
@@ -85,7 +89,8 @@ def _parse(text: str) -> Prior:
     if family not in _FORMS:
         raise unknown("distribution", call[1], [*_FORMS, *_COMBINATIONS])
     values = _arguments(call[2], text)
-    lower, upper = values.get("lower", -math.inf), values.get("upper", math.inf)
+    lower = values.get("lower", -math.inf)
+    upper = values.get("upper", math.inf)
     if family != "uniform":
         values = {name: value for name, value in values.items() if name not in ("lower", "upper")}
     if not any(set(values) == set(form) for form in _FORMS[family]):
@@ -101,9 +106,8 @@ def _parse(text: str) -> Prior:
         if value <= 0 and (family, name) != ("normal", "mean"):
             raise InputError(f"'{text}': {name} must be greater than 0.")
     prior = replace(_from_values(family, values, text), lower=lower, upper=upper, written=text.strip())
-    if not (math.isfinite(prior.first) and 0 < prior.second < math.inf) or (
-        prior.first == 0 and family != "normal"
-    ):
+    has_centre = math.isfinite(prior.first) and (prior.first != 0 or family == "normal")
+    if not (has_centre and 0 < prior.second < math.inf):
         raise InputError(f"'{text}' has no usable spread.")
     low, high = prior._mass()
     if not high - low > 1e-3:
@@ -117,21 +121,30 @@ def _combination(how: str, inside: str, text: str) -> Prior:
         raise InputError(
             f"'{text}': {how} takes two or more priors, as in {how}(longevity(max_age=50), growth(k=0.2))."
         )
-    weights = [_number(found[1], text) if (found := re.search(_WEIGHT, call)) else 1.0 for call in calls]
+    weights = [_weight(call, text) for call in calls]
     parts = [_parse(re.sub(_WEIGHT, "", call)) for call in calls]
     if min(weights) <= 0 or any(part.family != "lognormal" or part.truncated for part in parts):
         raise InputError(
             f"'{text}': each part must be a lognormal or an estimator of M, with no limits and a positive "
             "weight."
         )
-    return combined(how, parts, [call.split("(")[0].strip().lower() for call in calls], weights)
+    names = [call.split("(")[0].strip().lower() for call in calls]
+    return combined(how, parts, names, weights)
+
+
+def _weight(call: str, text: str) -> float:
+    stated = re.search(_WEIGHT, call)
+    if stated is None:
+        return 1.0
+    return _number(stated[1], text)
 
 
 def _arguments(inside: str, text: str) -> dict[str, float]:
     values: dict[str, float] = {}
     for argument in inside.split(","):
         name, equals, value = argument.partition("=")
-        name = _SYNONYMS.get(name.strip().lower(), name.strip().lower())
+        name = name.strip().lower()
+        name = _SYNONYMS.get(name, name)
         if not equals:
             raise InputError(f"'{text}': name each value, with a point for decimals, as in mean=0.4.")
         if name in values:
@@ -152,29 +165,11 @@ def _from_values(family: str, values: dict[str, float], text: str) -> Prior:
     if family in TRAITS:
         return natural_mortality(family, values)
     if family == "vulnerability":
-        if values["score"] > 2 * math.sqrt(2):
-            raise InputError(f"'{text}': a score of vulnerability is at most 2.83.")
-        mean, sd = vulnerability(values["score"])
-        prior = _from_values("beta", {"mean": mean, "sd": sd}, text)
-        if LOWEST_SCORE <= values["score"] <= HIGHEST_SCORE:
-            return prior
-        return replace(
-            prior,
-            doubt=f"a score of {values['score']:g} is an extrapolation, as those of Cope et al. (2015) ran "
-            f"from {LOWEST_SCORE} to {HIGHEST_SCORE}.",
-        )
-    if family == "steepness" and "mean" in values:
-        if not 0.2 < values["mean"] < 1:
-            raise InputError(f"'{text}': the mean must be between 0.2 and 1.")
-        moments = {"mean": (values["mean"] - 0.2) / 0.8, "sd": values["sd"] / 0.8}
-        return replace(_from_values("beta", moments, text), family=family)
+        return _from_vulnerability(values["score"], text)
     if "alpha" in values:
         return Prior(family, values["alpha"], values["beta"])
     if family == "lognormal":
-        cv = values["sd"] / values["mean"] if "sd" in values else values.get("cv", 0.0)
-        sigma = values.get("sigma", math.sqrt(math.log1p(cv**2)))
-        median = values["median"] if "median" in values else values["mean"] * math.exp(-(sigma**2) / 2)
-        return Prior(family, median, sigma)
+        return _lognormal(values)
     mean = values["mean"]
     sd = values["sd"] if "sd" in values else values["cv"] * abs(mean)
     if family == "normal":
@@ -184,10 +179,42 @@ def _from_values(family: str, values: dict[str, float], text: str) -> Prior:
     if family == "inverse_gamma":
         alpha = (mean / sd) ** 2 + 2
         return Prior(family, alpha, mean * (alpha - 1))
+    if family == "steepness":
+        if not 0.2 < mean < 1:
+            raise InputError(f"'{text}': the mean must be between 0.2 and 1.")
+        return replace(_beta((mean - 0.2) / 0.8, sd / 0.8, text), family=family)
+    return _beta(mean, sd, text)
+
+
+def _lognormal(values: dict[str, float]) -> Prior:
+    if "sigma" in values:
+        sigma = values["sigma"]
+    else:
+        cv = values["cv"] if "cv" in values else values["sd"] / values["mean"]
+        sigma = math.sqrt(math.log1p(cv**2))
+    if "median" in values:
+        return Prior("lognormal", values["median"], sigma)
+    return Prior("lognormal", values["mean"] * math.exp(-(sigma**2) / 2), sigma)
+
+
+def _beta(mean: float, sd: float, text: str) -> Prior:
     if mean >= 1:
         raise InputError(f"'{text}': a beta's mean must be between 0 and 1; write 40% as 0.4.")
     size = mean * (1 - mean) / sd**2 - 1
     if size <= 0:
         largest = math.sqrt(mean * (1 - mean))
         raise InputError(f"'{text}': a beta with mean {mean:g} needs an sd between 0 and {largest:.3g}.")
-    return Prior(family, mean * size, (1 - mean) * size)
+    return Prior("beta", mean * size, (1 - mean) * size)
+
+
+def _from_vulnerability(score: float, text: str) -> Prior:
+    if score > 2 * math.sqrt(2):
+        raise InputError(f"'{text}': a score of vulnerability is at most 2.83.")
+    mean, sd = vulnerability(score)
+    prior = _beta(mean, sd, text)
+    if LOWEST_SCORE <= score <= HIGHEST_SCORE:
+        return prior
+    extrapolated = doubt(
+        "vulnerability_extrapolated", score=score, lowest=LOWEST_SCORE, highest=HIGHEST_SCORE
+    )
+    return replace(prior, doubt=extrapolated)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesmse.arrays import Array
+from bayesmse.findings import Finding
 
 # The two numbers that each family stores, in order.
 PARAMETERS = {
@@ -27,10 +28,16 @@ STATED = "_as_stated"
 
 def stated_draws(draws: Mapping[str, Array]) -> dict[str, Array]:
     """Return draws with each prior's own variable under the prior's name."""
-    return {
-        **draws,
-        **{name.removesuffix(STATED): rows for name, rows in draws.items() if name.endswith(STATED)},
-    }
+    stated = {name.removesuffix(STATED): rows for name, rows in draws.items() if name.endswith(STATED)}
+    return {**draws, **stated}
+
+
+class Component(NamedTuple):
+    """A lognormal in a mixture. The mean and SD of its log are in SDs of the whole, from the whole's mean."""
+
+    share: float
+    mu: float
+    sigma: float
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,8 @@ class Prior:
         Truncation limits.
     source : str
         Where it came from: ``"given"``, ``"default"``, ``"data file"`` or a prior set.
+    doubt : Finding or None
+        What makes an assessment that uses it doubtful, such as estimators of M that disagree.
 
     Examples
     --------
@@ -62,9 +71,8 @@ class Prior:
     upper: float = math.inf
     source: str = field(default="given", compare=False)
     written: str = field(default="", compare=False)
-    # Of a mixture: each part's weight, and the mean and SD of its log, in SDs from the whole's.
-    components: tuple[tuple[float, float, float], ...] = field(default=(), repr=False)
-    doubt: str = field(default="", compare=False, repr=False)
+    components: tuple[Component, ...] = field(default=(), repr=False)
+    doubt: Finding | None = field(default=None, compare=False, repr=False)
 
     def __str__(self) -> str:
         if self.written:
@@ -77,10 +85,19 @@ class Prior:
                 for share, mu, sd in self.parts().tolist()
             )
             return f"mixture({', '.join(parts)})"
-        values = dict(zip(PARAMETERS[self.family], (self.first, self.second), strict=True))
-        limits = {"lower": self.lower, "upper": self.upper}
-        values |= {name: limit for name, limit in limits.items() if math.isfinite(limit)}
-        return f"{self.family}({', '.join(f'{name}={float(value)!r}' for name, value in values.items())})"
+        arguments = [f"{name}={float(value)!r}" for name, value in (self.parameters | self.limits).items()]
+        return f"{self.family}({', '.join(arguments)})"
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The two parameters of a distribution, by name."""
+        return dict(zip(PARAMETERS[self.family], (self.first, self.second), strict=True))
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """Those of the truncation limits that it has, by name."""
+        both = {"lower": self.lower, "upper": self.upper}
+        return {name: limit for name, limit in both.items() if math.isfinite(limit)}
 
     def parts(self) -> Array:
         """Return a mixture's weights, and the means and SDs of their logs, a row for each."""
@@ -106,8 +123,11 @@ class Prior:
     @property
     def typical(self) -> float:
         """Where a search starts: the median, unless a vague inverse gamma puts that beyond all reason."""
-        if self.family.endswith("inverse_gamma") and self.first < 0.5 and not self.truncated:
-            return (self.second / self.first) ** (0.5 if self.family == "sd_inverse_gamma" else 1)
+        if self.first < 0.5 and not self.truncated:
+            if self.family == "inverse_gamma":
+                return self.second / self.first
+            if self.family == "sd_inverse_gamma":
+                return (self.second / self.first) ** 0.5
         return self.median
 
     def quantile(self, probability: Array | float) -> Array:
@@ -136,15 +156,15 @@ class Prior:
 
     def within(self, lower: float, upper: float) -> "Prior":
         """Truncate to a quantity's range. Only a normal can leave one that starts at zero."""
-        if (
-            self.family in ("fixed", "steepness")
-            or (self.family != "normal" and lower <= 0)
-            or (self.lower >= lower and self.upper <= upper)
-        ):
+        if self.family in ("fixed", "steepness") or (self.family != "normal" and lower <= 0):
             return self
-        if self.family == "uniform":
-            return replace(self, first=max(self.first, lower), written="") if self.first < lower else self
-        return replace(self, lower=max(self.lower, lower), upper=min(self.upper, upper), written="")
+        if self.lower >= lower and self.upper <= upper:
+            return self
+        if self.family != "uniform":
+            return replace(self, lower=max(self.lower, lower), upper=min(self.upper, upper), written="")
+        if self.first < lower:
+            return replace(self, first=lower, written="")
+        return self
 
     def _mass(self) -> tuple[float, float]:
         if not self.truncated:
@@ -159,7 +179,8 @@ class Prior:
     def _untruncated(self) -> Any:
         from scipy import stats  # Slow to import, and most priors never need it.
 
-        first, second = self.first, self.second
+        first = self.first
+        second = self.second
         match self.family:
             case "lognormal":
                 return stats.lognorm(second, scale=first)
@@ -179,29 +200,29 @@ class Prior:
 
 
 class _Mixture(NamedTuple):
-    """Lognormals, with as much of a SciPy distribution as `Prior` uses."""
+    """Lognormals, with as much of a SciPy distribution as `Prior` uses.
+
+    SciPy's own `Mixture` finds each quantile as a root, which is too slow for the loop's draws.
+    """
 
     shares: Array
     mu: Array
     sigma: Array
 
-    def _each(self, method: str, value: Any) -> Array:
-        from scipy import stats
+    def cdf(self, value: Array | float) -> Array:
+        from scipy.stats import lognorm
 
-        return (
-            getattr(stats.lognorm(self.sigma, scale=np.exp(self.mu)), method)(np.asarray(value)[..., None])
-            @ self.shares
-        )
+        return lognorm.cdf(np.asarray(value)[..., None], self.sigma, scale=np.exp(self.mu)) @ self.shares
 
-    def cdf(self, value: Any) -> Array:
-        return self._each("cdf", value)
+    def logpdf(self, value: Array | float) -> Array:
+        from scipy.stats import lognorm
 
-    def logpdf(self, value: Any) -> Array:
-        return np.log(self._each("pdf", value) + 1e-300)
+        densities = lognorm.pdf(np.asarray(value)[..., None], self.sigma, scale=np.exp(self.mu))
+        return np.log(densities @ self.shares + 1e-300)
 
-    def ppf(self, probability: Any) -> Array:
+    def ppf(self, probability: Array | float) -> Array:
         grid = np.exp(np.sort(self.mu + self.sigma * np.linspace(-7, 7, 2001)[:, None], axis=None))
-        return np.interp(probability, self.cdf(grid), grid)
+        return np.asarray(np.interp(probability, self.cdf(grid), grid))
 
 
 Priors = Mapping[str, Prior]

@@ -76,6 +76,9 @@ QUANTITIES |= {
 }
 
 
+_OF_ONE_QUANTITY = {"m": tuple(TRAITS), "depletion": ("vulnerability",)}
+
+
 def checked_prior(name: str, text: str | float | Prior, source: str = "given") -> Prior:
     """Parse the prior of a named quantity, and refuse one that is impossible for it."""
     if isinstance(text, Prior):  # Equal priors may be written differently.
@@ -84,25 +87,38 @@ def checked_prior(name: str, text: str | float | Prior, source: str = "given") -
 
 
 @lru_cache(maxsize=256)
-def _checked(name: str, text: str | float | Prior, source: str, _: str = "") -> Prior:
+def _checked(name: str, text: str | float | Prior, source: str, _written: str = "") -> Prior:
     try:
         prior = replace(parse_prior(text), source=source)
     except InputError as error:
         raise InputError(f"prior on {name}: {error}") from None
     if name not in QUANTITIES:
         return prior
-    label, upper, may_be_zero, lower = QUANTITIES[name]
     if prior.family == "sd_inverse_gamma" and not name.startswith("sigma"):
         raise InputError(f"prior on {name}: sd_inverse_gamma is for standard deviations only.")
-    own = {"m": tuple(TRAITS), "depletion": ("vulnerability",)}
-    for quantity, forms in own.items():
-        if name.removesuffix("_male") != quantity and any(f"{form}(" in prior.written for form in forms):
-            raise InputError(f"prior on {name}: '{prior}' is a prior on {quantity}.")
-    # An untruncated beta lies in (0, 1), which suits every quantity; its median is slow to find.
-    centre = 0.5 if prior.family == "beta" and not prior.truncated and not lower else prior.typical
-    inside = lower < centre < upper or (centre == 0 and may_be_zero and prior.fixed)
-    if not inside or (prior.family == "uniform" and (prior.first < min(lower, 0) or prior.second > upper)):
-        valid = "greater than 0" if upper == math.inf else f"between {lower:g} and {upper:g}"
-        hint = " Write a percentage as a fraction: 40% is 0.4." if upper <= 2 < centre else ""
-        raise InputError(f"prior on {name}: '{prior}' is impossible; {label} must be {valid}.{hint}")
+    for meant, forms in _OF_ONE_QUANTITY.items():
+        if name.removesuffix("_male") != meant and any(f"{form}(" in prior.written for form in forms):
+            raise InputError(f"prior on {name}: '{prior}' is a prior on {meant}.")
+    _check_range(name, prior)
     return prior
+
+
+def _check_range(name: str, prior: Prior) -> None:
+    quantity = QUANTITIES[name]
+    # An untruncated beta lies in (0, 1), which suits every quantity; its median is slow to find.
+    plain_beta = prior.family == "beta" and not prior.truncated and not quantity.lower
+    centre = 0.5 if plain_beta else prior.typical
+    possible = quantity.lower < centre < quantity.upper
+    if centre == 0 and prior.fixed and quantity.may_be_zero:
+        possible = True
+    if prior.family == "uniform" and (prior.first < min(quantity.lower, 0) or prior.second > quantity.upper):
+        possible = False
+    if possible:
+        return
+    valid = f"between {quantity.lower:g} and {quantity.upper:g}"
+    if quantity.upper == math.inf:
+        valid = "greater than 0"
+    message = f"prior on {name}: '{prior}' is impossible; {quantity.label} must be {valid}."
+    if quantity.upper <= 2 < centre:
+        message += " Write a percentage as a fraction: 40% is 0.4."
+    raise InputError(message)

@@ -41,16 +41,19 @@ def read_prior_set(name: str, folder: Path = Path()) -> PriorSet:
         raise InputError(f"{path}: a set has one table, [priors]. Make a set for each model.")
     if not found.priors and not found.defaults:
         raise InputError(f"{path}: 'priors' is needed.")
-    for quantity, text in (
-        item for table in (found.priors, *found.models.values()) for item in table.items()
-    ):
+    for table in (found.priors, *found.models.values()):
+        _check_table(table, path)
+    return found
+
+
+def _check_table(table: dict[str, str | float], path: Path) -> None:
+    for quantity, text in table.items():
         if quantity not in QUANTITIES:
             raise unknown("prior", quantity, QUANTITIES, str(path))
         try:
             checked_prior(quantity, text)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-    return found
 
 
 @cache

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from bayesmse.errors import InputError
-from bayesmse.priors.prior import PARAMETERS, Prior
+from bayesmse.priors.prior import Prior
 from bayesmse.priors.quantities import QUANTITIES, checked_prior
 
 
@@ -24,44 +24,66 @@ def altered(name: str, prior: Prior, shift: float = 1.0, width: float = 1.0) -> 
 
 
 def _parameters(name: str, prior: Prior, shift: float, width: float) -> tuple[float, float]:
-    first, second = prior.first, prior.second
     match prior.family:
         case "fixed" | "lognormal" | "mixture":
-            return first * shift, second * width
+            return prior.first * shift, prior.second * width
         case "normal":
-            return first * shift, second * shift * width
+            return prior.first * shift, prior.second * shift * width
         case "uniform":
-            middle, reach = shift * (first + second) / 2, shift * width * (second - first) / 2
-            if name not in QUANTITIES:
-                return middle - reach, middle + reach
-            return max(middle - reach, 0.0), min(middle + reach, QUANTITIES[name].upper)
+            return _uniform(name, prior, shift, width)
         case "beta" | "steepness":
-            mean, start = first / (first + second), 0.25 * (prior.family == "steepness")  # 0.2, over 0.8
-            sd = shift * width * math.sqrt(mean * (1 - mean) / (first + second + 1))
-            mean = shift * (mean + start) - start
-            if not sd**2 < mean * (1 - mean):
-                raise InputError(f"no beta has a mean of {mean:.3g} and an SD of {sd:.3g}.")
-            size = mean * (1 - mean) / sd**2 - 1
-            return mean * size, (1 - mean) * size
+            return _beta(prior, shift, width)
+    return _gamma(prior, shift, width)
+
+
+def _uniform(name: str, prior: Prior, shift: float, width: float) -> tuple[float, float]:
+    middle = shift * (prior.first + prior.second) / 2
+    reach = shift * width * (prior.second - prior.first) / 2
+    if name not in QUANTITIES:
+        return middle - reach, middle + reach
+    return max(middle - reach, 0.0), min(middle + reach, QUANTITIES[name].upper)
+
+
+def _beta(prior: Prior, shift: float, width: float) -> tuple[float, float]:
+    size = prior.first + prior.second
+    mean = prior.first / size
+    sd = shift * width * math.sqrt(mean * (1 - mean) / (size + 1))
+    # Steepness starts at 0.2, which is a quarter of its range.
+    start = 0.25 if prior.family == "steepness" else 0.0
+    mean = shift * (mean + start) - start
+    if not sd**2 < mean * (1 - mean):
+        raise InputError(f"no beta has a mean of {mean:.3g} and an SD of {sd:.3g}.")
+    size = mean * (1 - mean) / sd**2 - 1
+    return mean * size, (1 - mean) * size
+
+
+def _gamma(prior: Prior, shift: float, width: float) -> tuple[float, float]:
+    """Alter a gamma, or either of its inverses."""
     from scipy.optimize import brentq
     from scipy.special import polygamma
 
     # The variance of the log of a gamma is the trigamma function of its shape.
-    wanted = width**2 * polygamma(1, first)
-    alpha = math.exp(brentq(lambda log_alpha: polygamma(1, math.exp(log_alpha)) - wanted, -30, 60))
-    ratio = shift * Prior(prior.family, first, second).median / Prior(prior.family, alpha, second).median
-    return alpha, second * ratio ** {"gamma": -1, "inverse_gamma": 1, "sd_inverse_gamma": 2}[prior.family]
+    variance = width**2 * polygamma(1, prior.first)
+    alpha = math.exp(brentq(lambda log_alpha: polygamma(1, math.exp(log_alpha)) - variance, -30, 60))
+    median = shift * Prior(prior.family, prior.first, prior.second).median
+    ratio = median / Prior(prior.family, alpha, prior.second).median
+    power = {"gamma": -1, "inverse_gamma": 1, "sd_inverse_gamma": 2}[prior.family]
+    return alpha, prior.second * ratio**power
 
 
 def brief(prior: Prior) -> str:
     """Write a prior with few digits, for tables."""
     if prior.fixed:
         return f"{prior.first:.4g}"
-    values = dict(zip(PARAMETERS[prior.family], (prior.first, prior.second), strict=True))
+    values = prior.parameters
     if prior.family == "beta":
-        mean, size = prior.first / (prior.first + prior.second), prior.first + prior.second
+        size = prior.first + prior.second
+        mean = prior.first / size
         values = {"mean": mean, "sd": math.sqrt(mean * (1 - mean) / (size + 1))}
-    limits = {"lower": prior.lower, "upper": prior.upper}
-    values |= {name: limit for name, limit in limits.items() if math.isfinite(limit)}
-    written = (f"{name}={value:.{'0f' if 1e4 <= value < 1e12 else '4g'}}" for name, value in values.items())
-    return f"{prior.family}({', '.join(written)})"
+    arguments = []
+    for name, value in (values | prior.limits).items():
+        if 1e4 <= value < 1e12:
+            arguments.append(f"{name}={value:.0f}")
+        else:
+            arguments.append(f"{name}={value:.4g}")
+    return f"{prior.family}({', '.join(arguments)})"

@@ -1,12 +1,21 @@
 """Turn priors into PyMC variables."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesmse.arrays import Arrays, Tensor
 from bayesmse.priors.prior import Prior, Priors
+
+
+class Numbers(NamedTuple):
+    """The two parameters that PyMC's distribution takes, and the limits."""
+
+    first: Tensor
+    second: Tensor
+    lower: Tensor
+    upper: Tensor
 
 
 class _Adjustable(Prior):
@@ -25,16 +34,11 @@ def prior_inputs(priors: Priors) -> Arrays:
 
 def prior_structure(priors: Priors) -> tuple[tuple, ...]:
     """Give what of the priors changes the graph."""
-    return tuple(
-        (
-            name,
-            p.family,
-            p.lower > -np.inf,
-            p.upper < np.inf,
-            np.round(p.components, 9).tobytes() if p.components else None,
-        )
-        for name, p in priors.items()
-    )
+    structure = []
+    for name, prior in priors.items():
+        components = np.round(prior.components, 9).tobytes() if prior.components else None
+        structure.append((name, prior.family, prior.lower > -np.inf, prior.upper < np.inf, components))
+    return tuple(structure)
 
 
 def prior_variable(
@@ -71,22 +75,20 @@ def prior_variable(
     import pymc as pm
     import pytensor.tensor as pt
 
-    size = pm.modelcontext(None).dim_lengths[dims] if dims else size
-    numbers, options = prior_numbers(name, prior), {"shape": () if size is None else (size,), "dims": dims}
+    if dims:
+        size = pm.modelcontext(None).dim_lengths[dims]
+    shape = () if size is None else (size,)
+    numbers = prior_numbers(name, prior)
     name = variable or name
     if prior.fixed:
-        return pm.Deterministic(
-            name, numbers[0].copy() if size is None else pt.full((size,), numbers[0]), dims=dims
-        )
+        value = pt.full(shape, numbers.first) if shape else numbers.first.copy()
+        return pm.Deterministic(name, value, dims=dims)
     if prior.family == "sd_inverse_gamma":
-        return _standard_deviation(name, numbers, options)
+        return _standard_deviation(name, numbers, shape, dims)
     if prior.family == "steepness":
-        options["default_transform"] = pm.distributions.transforms.Interval(0.2, 1)
-        return pm.CustomDist(
-            name, *numbers[:2], dist=lambda a, b, size: 0.2 + 0.8 * pm.Beta.dist(a, b, size=size), **options
-        )
+        return _steepness(name, numbers, shape, dims)
     family, parameters = _family(prior, numbers)
-    return family(name, **parameters, **options)
+    return family(name, **parameters, shape=shape, dims=dims)
 
 
 def prior_log_density(name: str, prior: Prior, value: Tensor) -> Tensor:
@@ -97,34 +99,36 @@ def prior_log_density(name: str, prior: Prior, value: Tensor) -> Tensor:
     return pm.logp(family.dist(**parameters), value)
 
 
-def prior_numbers(name: str, prior: Prior) -> list[Tensor]:
-    """Return the two parameters that PyMC's distribution takes, then the limits."""
+def prior_numbers(name: str, prior: Prior) -> Numbers:
+    """Return a prior's numbers as tensors."""
     import pymc as pm
     import pytensor.tensor as pt
 
     if not isinstance(prior, _Adjustable):
-        return [pt.constant(number, dtype="float64") for number in _numbers(prior)]
-    numbers = pm.Data(f"prior_{name}", np.array(_numbers(prior)))
-    return [numbers[position] for position in range(4)]
+        return Numbers(*(pt.constant(number, dtype="float64") for number in _numbers(prior)))
+    container = pm.Data(f"prior_{name}", np.array(_numbers(prior)))
+    return Numbers(container[0], container[1], container[2], container[3])
 
 
-def _numbers(prior: Prior) -> list[float]:
-    first = math.log(prior.first) if prior.family in ("lognormal", "mixture") else prior.first
+def _numbers(prior: Prior) -> Numbers:
+    first = float(prior.first)
+    if prior.family in ("lognormal", "mixture"):
+        first = math.log(first)
     # Both limits are kept inside the support, where the sampler's interval transform must stay.
     lower = prior.lower if prior.family == "normal" else max(prior.lower, 0)
-    return [float(first), prior.second, lower, min(prior.upper, 1) if prior.family == "beta" else prior.upper]
+    upper = min(prior.upper, 1) if prior.family == "beta" else prior.upper
+    return Numbers(first, prior.second, lower, upper)
 
 
-def _family(prior: Prior, numbers: list[Tensor]) -> tuple[Any, dict[str, Tensor]]:
+def _family(prior: Prior, numbers: Numbers) -> tuple[Any, dict[str, Tensor]]:
+    """Return PyMC's class for a prior, and its arguments."""
     import pymc as pm
 
     if prior.components:
         shares, mu, sigma = np.array(prior.components).T
-        return pm.Mixture, {
-            "w": shares,
-            "comp_dists": pm.LogNormal.dist(numbers[0] + numbers[1] * mu, numbers[1] * sigma),
-        }
-    family, *names = {
+        parts = pm.LogNormal.dist(numbers.first + numbers.second * mu, numbers.second * sigma)
+        return pm.Mixture, {"w": shares, "comp_dists": parts}
+    family, first_name, second_name = {
         "lognormal": (pm.LogNormal, "mu", "sigma"),
         "normal": (pm.Normal, "mu", "sigma"),
         "beta": (pm.Beta, "alpha", "beta"),
@@ -132,15 +136,30 @@ def _family(prior: Prior, numbers: list[Tensor]) -> tuple[Any, dict[str, Tensor]
         "inverse_gamma": (pm.InverseGamma, "alpha", "beta"),
         "uniform": (pm.Uniform, "lower", "upper"),
     }[prior.family]
-    parameters = dict(zip(names, numbers, strict=False))
+    parameters = {first_name: numbers.first, second_name: numbers.second}
     if not prior.truncated:
         return family, parameters
-    bounded = np.isfinite(_numbers(prior)[2:])
-    limits = {name: numbers[2 + at] if bounded[at] else None for at, name in enumerate(("lower", "upper"))}
-    return pm.Truncated, {"dist": family.dist(**parameters), **limits}
+    plain = _numbers(prior)
+    return pm.Truncated, {
+        "dist": family.dist(**parameters),
+        "lower": numbers.lower if math.isfinite(plain.lower) else None,
+        "upper": numbers.upper if math.isfinite(plain.upper) else None,
+    }
 
 
-def _standard_deviation(name: str, numbers: list[Tensor], options: dict[str, Any]) -> Tensor:
+def _steepness(name: str, numbers: Numbers, shape: tuple[Tensor, ...], dims: str | None) -> Tensor:
+    import pymc as pm
+
+    def draw(alpha: Tensor, beta: Tensor, size: Tensor) -> Tensor:
+        return 0.2 + 0.8 * pm.Beta.dist(alpha, beta, size=size)
+
+    transform = pm.distributions.transforms.Interval(0.2, 1)
+    return pm.CustomDist(
+        name, numbers.first, numbers.second, dist=draw, default_transform=transform, shape=shape, dims=dims
+    )
+
+
+def _standard_deviation(name: str, numbers: Numbers, shape: tuple[Tensor, ...], dims: str | None) -> Tensor:
     import pymc as pm
     import pytensor.tensor as pt
 
@@ -150,5 +169,14 @@ def _standard_deviation(name: str, numbers: list[Tensor], options: dict[str, Any
     def log_density(sd: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
         return pm.logp(pm.InverseGamma.dist(alpha, beta), sd**2) + pt.log(2 * sd)
 
-    options |= {"default_transform": pm.distributions.transforms.log, "class_name": "SdInverseGamma"}
-    return pm.CustomDist(name, *numbers[:2], dist=draw, logp=log_density, **options)
+    return pm.CustomDist(
+        name,
+        numbers.first,
+        numbers.second,
+        dist=draw,
+        logp=log_density,
+        default_transform=pm.distributions.transforms.log,
+        class_name="SdInverseGamma",
+        shape=shape,
+        dims=dims,
+    )

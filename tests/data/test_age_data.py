@@ -16,8 +16,8 @@ from bayesmse.errors import InputError
 NAN = np.nan
 
 
-def said(data):
-    return " ".join(main_notes(data))
+def values_by_code(data):
+    return {finding.code: finding.values for finding in main_notes(data)}
 
 
 @pytest.mark.parametrize("fill", [None, "zero"])
@@ -26,7 +26,7 @@ def test_a_missing_catch_cell_costs_that_cell(cases, fill):
     assert data.catch[10] == pytest.approx(3813, abs=0.5)
     numbers = np.array([1090, 1527, 1448, 574, 580, NAN])
     assert_allclose(data.age.fleets[0].composition[10], numbers / np.nansum(numbers))
-    assert "age 6 in 2010" in said(data)
+    assert values_by_code(data)["lowestoft_catch_cells_missing"]["cells"] == {"6": [2010]}
 
 
 def test_a_missing_survey_age_costs_those_cells(cases):
@@ -42,7 +42,7 @@ def test_a_missing_year_of_catch_is_unknown(read, asap, lowestoft):
     assert read(files, fill_catch="interpolate").catch[1] == 58
     data = read(asap(catch="1 1 1 9  1 1 1 -999  1 1 1 9"))
     assert_array_equal(data.catch, [9, NAN, 9])
-    assert "2002: it is unknown" in said(data)
+    assert values_by_code(data)["catch_unknown"] == {"years": [2002]}
 
 
 def test_age_minus_one_is_spawning_biomass(cases):
@@ -53,7 +53,7 @@ def test_age_minus_one_is_spawning_biomass(cases):
 def test_spare_columns_are_ignored(cases, read, lowestoft):
     data = read_data(cases / "lowestoft-extra-columns")
     assert data.indices[0].values.tolist() == [8, 8, 7, 7]
-    assert "columns after" in said(data)
+    assert "lowestoft_spare_columns" in values_by_code(data)
     dated = "C\n1 2\n2001 2003\n1 3\n1\n2001 10 20 10\n2002 5 5 10\n2003 0 8 2\n"
     assert read(lowestoft | {"cn.dat": dated}).catch.tolist() == [90, 60, 26]
 

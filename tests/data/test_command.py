@@ -3,18 +3,20 @@
 import re
 import shlex
 import tomllib
+from dataclasses import replace
 from unittest.mock import Mock
 
 import pytest
 
 import bayesmse
-from bayesmse.advice.request.build import read_stock
 from bayesmse.advice.request.record import sources, stock_toml
 from bayesmse.advice.request.stock_file import StockFile
 from bayesmse.cli.main import main
 from bayesmse.data.export import digest
 from bayesmse.data.read import read_data
 from bayesmse.data.tables import stocks
+from bayesmse.store.result import AssessmentResult
+from bayesmse.store.tree import from_tree
 
 
 def printed(capsys, *words, code=0):
@@ -25,7 +27,8 @@ def printed(capsys, *words, code=0):
 
 
 def test_one_stock_that_cannot_be_read_does_not_stop_the_rest(capsys, tmp_path):
-    (path := tmp_path / "all.csv").write_text("stock,year,catch\na,1990,-1\na,1991,2\nb,1990,3\nb,1991,4\n")
+    path = tmp_path / "all.csv"
+    path.write_text("stock,year,catch\na,1990,-1\na,1991,2\nb,1990,3\nb,1991,4\n")
     out, error = printed(capsys, path, "--stock", "all", "--csv", code=2)
     assert out == "stock,year,catch\nb,1990,3.0\nb,1991,4.0\n"
     assert "a: not read" in error
@@ -39,7 +42,8 @@ def test_the_long_export_reads_back(capsys, read, cases):
 
 def test_a_file_of_many_stocks_is_read_and_split_once(capsys, monkeypatch, tmp_path):
     rows = "".join(f"s{stock},{year},{stock + 1}\n" for stock in range(20) for year in (1990, 1991))
-    (path := tmp_path / "all.csv").write_text("stock,year,catch\n" + rows)
+    path = tmp_path / "all.csv"
+    path.write_text("stock,year,catch\n" + rows)
     split = Mock(wraps=stocks._Stocks)
     monkeypatch.setattr(stocks, "_Stocks", split)
     assert printed(capsys, path, "--stock", "all", "--csv").out.endswith("s19,1991,20.0\n")
@@ -64,11 +68,12 @@ def test_the_line_that_a_refusal_offers_can_be_pasted(capsys, cases, tmp_path):
 
 def test_chosen_rows_are_on_record(capsys, tmp_path):
     rows = "".join(f"{year},{area},{10 * area}\n" for year in range(2000, 2012) for area in (1, 2, 3))
-    (path := tmp_path / "all.csv").write_text("year,area,catch\n" + rows)
+    path = tmp_path / "all.csv"
+    path.write_text("year,area,catch\n" + rows)
     words = ["--where", "area=1", "--where", "area=3", "--column", "area=fleet", "--csv"]
     assert printed(capsys, path, *words).out.endswith("2011,40.0\n")
     request = StockFile(data=(path.as_posix(),), where={"area": [2]})
     result = bayesmse.assess(path, rule="median-catch", where=request.where, years=1)
     assert bayesmse.advice_table(result)["abc"][0] == 20
-    recorded = stock_toml(result.attrs | {"sources": sources(request)}, read_stock(request))
+    recorded = stock_toml(replace(from_tree(result, AssessmentResult), sources=sources(request)))
     assert tomllib.loads(recorded)["where"] == {"area": [2]}

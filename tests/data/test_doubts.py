@@ -12,6 +12,7 @@ from bayesmse.data.export import csv_text, digest, from_json, main_notes, to_jso
 from bayesmse.data.long_table import long_table
 from bayesmse.data.read import read_data, stock_names
 from bayesmse.data.subset import all_years, until, without_index
+from bayesmse.data.tables.question import Question
 from bayesmse.errors import InputError
 
 YEARS = np.arange(2013, 2025)
@@ -96,7 +97,7 @@ def test_the_line_that_is_offered_gives_what_it_says(read, paste, kind):
 
 
 def test_areas_are_added_up_only_on_the_users_word(read):
-    with pytest.raises(InputError, match=r"2 stocks.*--column area=fleet"):
+    with pytest.raises(InputError, match=r'2 stocks.*columns={"area": "fleet"}'):
         read(stacked("area", [1, 2]))
     assert_allclose(read(stacked("area", [1, 2]), columns={"area": "fleet"}).catch, 3 * C)
 
@@ -132,7 +133,7 @@ def test_no_option_is_offered_that_would_give_a_wrong_catch(read, kind):
     source, message = REFUSED[kind]
     with pytest.raises(InputError, match=message) as refusal:
         read(source)
-    assert "--column" not in str(refusal.value)
+    assert "columns=" not in str(refusal.value)
 
 
 def test_harmless_columns_are_passed_over(read):
@@ -177,7 +178,7 @@ def test_stock_synthesis_tables(read):
     data = read({"catch.txt": catch, "cpue.csv": index})
     assert data.catch.tolist() == [9, 13]
     assert [(i.values.tolist(), round(i.timing, 2)) for i in data.indices] == [([5, 4], 0.54)]
-    assert "equilibrium catch" in main_notes(data)[0]
+    assert main_notes(data)[0].code == "equilibrium_catch_unused"
     assert read("year,seas,catch,catch_se\n1990,1,5,\n1990,2,4,\n").catch.tolist() == [9]
 
 
@@ -196,7 +197,8 @@ def test_two_surveys_a_year_can_be_told_apart_by_month(read, paste):
 def test_index_years_before_the_catch_reach_the_rule(cases, read, name):
     data = read_data(*(cases / "index-older-than-catch" / file for file in (name, "survey.csv")))
     assert abc(data, bayesmse.RB(previous=500)) == 350
-    assert not np.isnan(data.catch).any() and "before the first catch" in main_notes(data)[0]
+    assert not np.isnan(data.catch).any()
+    assert main_notes(data)[0].code == "index_before_catch"
     for copy in (from_json(to_json(data)), read(csv_text(long_table(data)))):
         assert digest(copy) == digest(data)
     assert all_years(until(data, 2022)).years[[0, -1]].tolist() == [2005, 2022]
@@ -250,7 +252,7 @@ def test_sam_fleets(read, sam):
     total = read(sam | {"cn.dat": numbers("130 110 35"), "cw.dat": numbers("1 1 1")})
     assert (total.catch[0], len(total.age.fleets)) == (275, 1)
     late = sam | {"cn_00002.dat": numbers("80 20 5", (2013, 2020))}
-    with pytest.raises(InputError, match=r"cn_00002\.dat is missing for 2011–2012"):
+    with pytest.raises(InputError, match=r"cn_00002\.dat' is missing for 2011–2012"):
         read(late)
     assert_allclose(read(late, fill_catch="zero").catch[1:3], [129, 163])
 
@@ -285,5 +287,10 @@ def test_other_columns_of_age_data(read):
     varies = np.arange(len(frame)) % 2 + 1
     assert digest(read(csv_text(frame.assign(source=varies)))) == digest(read(csv_text(frame)))
     for name in ("month", "cv", "unit"):
-        with pytest.raises(InputError, match=f"--column {name}=ignore"):
+        with pytest.raises(Question) as asked:
             read(csv_text(frame.assign(**{name: varies})))
+        assert asked.value.columns == {name: "ignore"}
+
+
+def test_a_header_in_capitals_can_be_pasted_into_python(read, paste):
+    assert paste(read, "YEAR,catch,VALUE\n1990,5,2.5\n1991,6,1.5\n").indices[0].name == "VALUE"

@@ -26,8 +26,8 @@ index,spring,2002,,2.5
 """
 
 
-def noted(data, words):
-    return words in " ".join(data.notes)
+def noted(data):
+    return {finding.code: {"subject": finding.subject, **finding.values} for finding in data.findings}
 
 
 def test_asap(read, asap):
@@ -39,7 +39,7 @@ def test_asap(read, asap):
     assert fleet.selectivity == (Selectivity("age", (None, None, 1.0)), Selectivity())
     assert fleet.blocks.tolist() == [0, 0, 1]
     assert fleet.weight[:, 0].tolist() == [1, 1.5, 2]
-    assert noted(data, "weights of 'trawl' at age 1")
+    assert noted(data)["weights_averaged"] == {"subject": "trawl", "ages": [1]}
     assert data.age.weight[0].tolist() == [0.5, 1, 3]
     assert_allclose(index.se, [0.472381, np.nan, 0.198042], rtol=1e-5)
     assert (index.timing, index.units, data.age.spawning_time) == (0.5, "numbers", 0.25)
@@ -49,7 +49,7 @@ def test_asap_discards_become_a_fleet(read, asap):
     data = read(asap(discards="4 0 0 9  0 0 0 0  1 1 0 3"))
     discards = data.age.fleets[1]
     assert (data.catch.tolist(), discards.sample_size.tolist()) == ([99, 80, 63], [20, 0, 20])
-    assert noted(data, "discards of 'trawl'")
+    assert noted(data)["asap_discards_as_fleet"] == {"subject": "trawl"}
 
 
 def test_asap_compositions_by_weight_become_numbers(read, asap):
@@ -59,21 +59,25 @@ def test_asap_compositions_by_weight_become_numbers(read, asap):
 
 
 @pytest.mark.parametrize(
-    ("change", "words"),
+    ("change", "code", "values"),
     [
-        ({"forms": "1 3"}, "double logistic"),
-        ({"index_link": "1"}, "own selectivity"),
-        ({"index_used": "0"}, "switched off"),
-        ({"index_month": "-1"}, "mid-year"),
-        ({"released": "0.1 " * 9}, "release mortality"),
-        ({"phases": "1 " * 8}, "catchability deviations"),
-        ({"fleet_ages": "2 3"}, "outside its age range"),
-        ({"curves": "1 1 1 1 " * 18}, "penalties on selectivity"),
+        ({"forms": "1 3"}, "asap_curve_replaced", {"double_logistic": True}),
+        ({"index_link": "1"}, "asap_index_unlinked", {"fleet": 1}),
+        ({"index_used": "0"}, "asap_index_off", {"subject": "spring"}),
+        ({"index_month": "-1"}, "asap_index_mid_year", {"subject": "spring"}),
+        ({"released": "0.1 " * 9}, "asap_settings_departed", {"settings": ["release"]}),
+        (
+            {"phases": "1 " * 8},
+            "asap_settings_departed",
+            {"settings": ["stock_recruit", "catchability_deviations"]},
+        ),
+        ({"fleet_ages": "2 3"}, "asap_catch_outside_ages", {"subject": "trawl"}),
+        ({"curves": "1 1 1 1 " * 18}, "asap_selectivity_penalties", {}),
     ],
 )
-def test_asap_says_what_it_cannot_use(read, asap, change, words):
-    assert noted(read(asap(**change)), words)
-    assert not noted(read(asap()), words)
+def test_asap_says_what_it_cannot_use(read, asap, change, code, values):
+    assert values.items() <= noted(read(asap(**change)))[code].items()
+    assert code not in noted(read(asap()))
 
 
 @pytest.mark.parametrize(
@@ -100,7 +104,7 @@ def test_lowestoft(read, lowestoft):
     assert (data.indices[0].timing, data.indices[0].ages) == (0.375, (1, 2))
     assert data.age.fleets[0].weight[2, 0] == 1.5
     assert (data.age.natural_mortality == 0.2).all()
-    assert noted(data, "results.csv")
+    assert "results.csv" in noted(data)["folder_files_unused"]["files"]
 
 
 def test_lowestoft_files_are_known_by_their_codes(read, lowestoft):
@@ -114,8 +118,10 @@ def test_lowestoft_ages_beyond_the_catch(read, lowestoft):
     assert_array_equal(data.indices[0].values, [4, 3, np.nan])
     assert data.indices[0].composition[0].tolist() == [0.25, 0.25, 0.5]
     assert data.age.maturity[0].tolist() == [0.1, 0.5, 1]
-    for words in ("age 4 was added to the plus group", "mo.dat: age 0", "lacks age 2 in 2002"):
-        assert noted(data, words)
+    found = noted(data)
+    assert found["lowestoft_survey_too_old"]["ages"] == [4]
+    assert found["lowestoft_ages_unused"] == {"subject": "", "file": "mo.dat", "ages": [0]}
+    assert found["lowestoft_survey_cells_missing"]["cells"] == {"2": [2002]}
 
 
 @pytest.mark.parametrize(
@@ -143,8 +149,8 @@ def test_openmse_priors(read):
         "fmsy_m": "lognormal(mean=0.8, cv=0.2)",
         "depletion": "beta(mean=0.3, sd=0.075)",
     }
-    assert noted(data, "0.25 was assumed")
-    assert noted(data, "not used: Steepness")
+    assert noted(data)["openmse_cv_assumed"]["cv"] == 0.25
+    assert noted(data)["openmse_fields_unused"]["fields"][0] == "Steepness"
 
 
 @pytest.mark.parametrize(

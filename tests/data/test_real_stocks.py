@@ -23,7 +23,7 @@ from bayesmse.errors import InputError
 def test_wide(stocks, name):
     data = read_data(stocks / f"{name}.csv")
     pd.testing.assert_frame_equal(to_frame(data), pd.read_csv(stocks / f"{name}.csv"), check_dtype=False)
-    assert data.notes == ()
+    assert data.findings == ()
 
 
 @pytest.mark.parametrize(("name", "count"), [("swos", 7), ("whm", 13)])
@@ -157,5 +157,6 @@ def test_north_sea_cod(stocks):
         assert (index.ages, index.timing, index.units) == ((1, ages), timing, "numbers")
     assert data.newest.indices[0].values == pytest.approx([7117.1765], abs=1e-3)
     assert_array_equal(data.newest.age.weight, np.loadtxt(folder / "sw.dat", skiprows=5)[52:])
-    for words in ("mo_raw.dat", "200 a year"):
-        assert words in " ".join(data.notes)
+    values = {finding.code: finding.values for finding in data.findings}
+    assert "mo_raw.dat" in values["lowestoft_files_unused"]["files"]
+    assert values["lowestoft_sizes_assumed"]["catch_size"] == 200

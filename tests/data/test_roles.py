@@ -12,6 +12,7 @@ from bayesmse.data.export import csv_text, digest, main_notes, series_used
 from bayesmse.data.long_table import long_table
 from bayesmse.data.read import read_data, stock_names
 from bayesmse.data.subset import with_newest_surveys
+from bayesmse.data.tables.question import Question
 from bayesmse.errors import InputError
 
 YEARS = np.arange(2000, 2016)
@@ -97,7 +98,7 @@ def test_a_name_that_is_only_about_a_catch_or_an_index_is_neither(read, paste, h
 def test_names_of_neither(read, header):
     data = read(table(f"catch=t; cpue=x; {header}=y"))
     assert_read(data)
-    assert header in " ".join(main_notes(data))
+    assert any(header in finding.values.get("names", ()) for finding in main_notes(data))
 
 
 @headers(
@@ -266,7 +267,7 @@ ASKED = {
 @pytest.mark.parametrize("kind", ASKED)
 def test_doubt_is_refused_and_the_option_settles_it(read, kind):
     spec, columns, *expected = ASKED[kind]
-    with pytest.raises(InputError, match="--column"):
+    with pytest.raises(Question):
         read(files(spec))
     assert_read(read(files(spec), columns=columns), *expected)
 
@@ -338,8 +339,7 @@ def test_ordinary_tables_are_never_misread(read, seed):
     tables, catch, names = ordinary_jabba(seed)
     try:
         data = read(tables)
-    except InputError as error:
-        assert "--column" in str(error)
+    except Question:
         reject()
     assert_allclose(data.catch, catch)
     assert [index.name for index in data.indices if index.se is not None] == names
@@ -377,7 +377,7 @@ def test_the_cases(cases, paste):
 
 def test_many_stocks(cases):
     path = cases / "two-stocks.csv"
-    with pytest.raises(InputError, match=r"2 stocks: 'A', 'B'\. Choose with --stock"):
+    with pytest.raises(InputError, match=r"2 stocks: 'A', 'B'\. Choose with stock="):
         read_data(path)
     assert (stock_names(path), stock_names(cases / "plain.csv")) == (["A", "B"], [])
     assert digest(read_data(path, stock="A")) == digest(read_data(cases / "plain.csv"))

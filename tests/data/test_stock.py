@@ -10,12 +10,14 @@ import pandas as pd
 import pytest
 from hypothesis import given, strategies as st
 
-from bayesmse.data.export import csv_text, describe, digest, from_json, to_frame, to_json
+from bayesmse.data.age_settings import AgeSettings
+from bayesmse.data.export import csv_text, describe, digest, from_json, main_notes, to_frame, to_json
 from bayesmse.data.read import read_data
 from bayesmse.data.stock import Index, Selectivity
 from bayesmse.data.subset import until, without_index
 from bayesmse.data.validate import validate
 from bayesmse.errors import InputError
+from bayesmse.findings import as_written, aside, doubt, note
 
 
 @pytest.fixture(scope="module")
@@ -42,13 +44,52 @@ def test_json_is_lossless_and_strict(data):
     json.loads(to_json(data), parse_constant=pytest.fail)
 
 
+def as_version_one(data, **sentences):
+    """Write data as earlier releases did, with sentences in the place of findings."""
+    document = json.loads(to_json(replace(data, findings=())).replace('"findings": []', '"notes": []'))
+    document["format_version"] = 1
+    document["stock"] |= sentences
+    return json.dumps(document)
+
+
 def test_a_later_format_is_refused(data):
-    with pytest.raises(InputError, match="format version 2"):
-        from_json(to_json(data).replace('"format_version": 1', '"format_version": 2'))
+    with pytest.raises(InputError, match="format version 3"):
+        from_json(to_json(data).replace('"format_version": 2', '"format_version": 3'))
+
+
+def test_notes_that_were_stored_as_sentences_open_as_findings(data):
+    opened = from_json(as_version_one(data, notes=["Plain.", "Slight."], asides=["Slight."]))
+    assert opened.findings == (as_written("Plain."), as_written("Slight.", "aside"))
+    assert (opened.notes, opened.asides) == (("Plain.", "Slight."), ("Slight.",))
+    assert digest(opened) == digest(data)
+
+
+def test_lengths_are_converted_from_mm_once_however_they_were_stored(read):
+    lengths = "year,sample_size,100mm,200mm,300mm,400mm,500mm\n1990,50,1,5,9,4,1\n"
+    data = read({"catch.csv": "year,catch\n1990,5\n1991,6\n", "lengths.csv": lengths})
+    earlier = from_json(as_version_one(data, notes=["The lengths are in mm, and were converted to cm."]))
+    for copy in (data, from_json(to_json(data)), earlier):
+        assert AgeSettings(length_unit="mm").apply(copy).lengths.bins == (10, 20, 30, 40, 50)
+
+
+def test_findings_are_kept_once_and_asides_are_not_main_notes(data):
+    found = (note("lengths_name_no_fleet"), aside("asap_ages_from_one"), doubt("asap_selectivity_penalties"))
+    data = replace(data, findings=found[:1]).with_findings(*found)
+    assert data.findings == found
+    assert main_notes(data) == [found[0], found[2]]
+
+
+def test_the_digest_is_that_of_earlier_releases():
+    assert (
+        digest(read_data("example:bluefin"))
+        == "8e0af1a7545432ecd59b4a1bd8d1e87fc454bb1015857abb49e853384cc3c34c"
+    )
 
 
 def test_the_digest_follows_numbers_and_not_labels(data):
-    assert digest(replace(data, name="x", notes=(), units="t", catch=data.catch.astype(int))) == digest(data)
+    assert digest(replace(data, name="x", findings=(), units="t", catch=data.catch.astype(int))) == digest(
+        data
+    )
     changed = [
         replace(data, catch=np.nextafter(data.catch, 0)),
         replace(data, indices=(replace(data.indices[0], units="biomass"),)),

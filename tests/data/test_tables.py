@@ -11,8 +11,9 @@ from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bayesmse.data.read import read_data
-from bayesmse.data.tables.text import read_toml
+from bayesmse.data.tables.text import decode, read_toml
 from bayesmse.errors import InputError
+from bayesmse.findings import note
 
 CLEAN = "year,catch,cpue\n1990,950.5,1.5\n1991,12639,\n1992,0,0.875\n"
 ROWS = [["year", "catch", "cpue"], [1990, 950.5, 1.5], [1991, 12639, None], [1992, 0, 0.875]]
@@ -116,7 +117,7 @@ def test_bad_tables_get_their_own_message(read, text, message):
 def test_filling_gaps(read, fill, catch):
     data = read("year,catch\n1990,2\n1991,NA\n1993,8\n", fill_catch=fill)
     assert data.catch.tolist() == catch
-    assert "1991–1992" in data.notes[0]
+    assert data.findings == (note("catch_filled", fill=fill, years=[1991, 1992]),)
 
 
 def test_a_fleet_is_not_extrapolated(read):
@@ -129,8 +130,12 @@ def test_a_fleet_is_not_extrapolated(read):
 def test_what_is_left_out_is_noted(read):
     data = read("year,catch,cpue,old cpue,tac\n1989,,4,1,\n1990,5,0,,7\n1991,6,2,,7\n1992,,3,,\n")
     assert_array_equal([index.values for index in data.indices], [[np.nan, 2]])
-    for words in ("left out for 1989", "zero in 1990", "'old cpue' has no values", "not used: 'tac'"):
-        assert words in " ".join(data.notes)
+    assert set(data.findings) >= {
+        note("index_before_catch", "cpue", years=[1989]),
+        note("index_zeros_dropped", "cpue", years=[1990]),
+        note("index_outside_catch", "old cpue"),
+        note("columns_unused", table="stock.csv", names=["tac"]),
+    }
 
 
 def test_errors_find_their_index(read, paste):
@@ -150,7 +155,7 @@ def test_workbooks(read):
     data = read(workbook(about=[["Cod"]], catch=catch, cpue=cpue, se=[["year", "cpue"], [1990, 0.3]]))
     assert_clean(data)
     assert data.indices[0].se[0] == 0.3
-    assert "sheet about has no year column" in data.notes[0]
+    assert data.findings[0] == note("sheet_without_years", table="stock.csv, sheet about")
 
 
 def test_jabba_catch_by_fleet(read):
@@ -228,3 +233,16 @@ def test_reading_imports_nothing_heavy():
         "print({'pymc', 'pytensor', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    "text", ["year,catch\n1990,−5\n", "year,catch\u200b\n1990,5\n", "д\nyear;catch\n1990;5", 'name = "ł€☃"']
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
+def test_a_short_file_with_unusual_characters_is_decoded_as_it_was_written(text, encoding):
+    assert decode(text.encode(encoding), "short.csv") == (text, False)
+
+
+def test_a_short_windows_file_is_not_taken_for_utf_16():
+    text = "year,catchü€\n1990,5\n"
+    assert decode(text.encode("cp1252"), "short.csv") == (text, True)

@@ -48,10 +48,13 @@ def test_a_mixture_is_half_of_each_and_survives_being_written(age, k):
 
 
 def test_estimators_that_disagree_are_warned_of():
-    with pytest.warns(UserWarning, match="differ by more than their errors allow"):
-        bayesmse.assess(
-            "example:snapper", "dcac", priors={"m": "product(longevity(max_age=90), growth(k=0.5))"}
-        )
+    prior = "product(longevity(max_age=90), growth(k=0.5))"
+    doubt = checked_prior("m", prior).doubt
+    (pair,) = doubt.values["pairs"]
+    assert (doubt.code, doubt.level) == ("estimators_disagree", "doubt")
+    assert [pair["one_median"], pair["other_median"]] == pytest.approx([5.4 / 90, 1.55 * 0.5])
+    with pytest.warns(UserWarning, match="The prior on m: .* differ by more than their errors allow"):
+        bayesmse.assess("example:snapper", "dcac", priors={"m": prior})
 
 
 def test_steepness_is_a_beta_from_a_fifth_to_one():

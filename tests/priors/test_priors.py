@@ -6,6 +6,7 @@ from bayesmse import Assessment, InputError, parse_prior, read_data
 from bayesmse.priors.quantities import checked_prior
 from bayesmse.priors.sets import gather_priors
 from bayesmse.shipped_files import shipped
+from bayesmse.wording.options import for_command
 
 GRID = (np.arange(200_000) + 0.5) / 200_000
 
@@ -114,7 +115,7 @@ def test_shipped_sets_have_sources_and_later_ones_win():
 
 def test_m_is_asked_for_and_unused_priors_are_refused():
     data = read_data("example:bluefin")
-    with pytest.raises(InputError, match='--prior "m=longevity'):
+    with for_command(), pytest.raises(InputError, match='--prior "m=longevity'):
         Assessment("dbsra").check_data(data)
     with pytest.raises(InputError, match="schaefer has no prior on bmsy_b0"):
         Assessment("schaefer", {"bmsy_b0": 0.4}).check_data(data)

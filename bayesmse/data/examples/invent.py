@@ -20,18 +20,20 @@ class Invented(NamedTuple):
 
     @property
     def text(self) -> str:
-        return "# Simulated data, not a real stock\n" + "".join(
-            ",".join(map(str, row)) + "\n" for row in self.rows
-        )
+        lines = ["# Simulated data, not a real stock"]
+        lines += [",".join(map(str, row)) for row in self.rows]
+        return "\n".join(lines) + "\n"
 
 
 def with_ages(name: str, years: Array, trend_of_f: Array, true_m: Array, seed: int = 2025) -> Invented:
     """Simulate one fleet and one survey. The file states the first year's M for all years."""
     rng = np.random.default_rng(seed)
-    ages, stated_m = np.arange(1, 9), true_m[0]
+    ages = np.arange(1, 9)
+    stated_m = true_m[0]
     weight = np.round(4 * (1 - np.exp(-0.3 * (ages + 0.5))) ** 3, 3)
     maturity = np.round(1 / (1 + np.exp(-1.8 * (ages - 3))), 3)
-    fishery, survey = 1 / (1 + np.exp(-1.5 * (ages - 3))), 1 / (1 + np.exp(-1.5 * (ages - 2)))
+    fishery = 1 / (1 + np.exp(-1.5 * (ages - 3)))
+    survey = 1 / (1 + np.exp(-1.5 * (ages - 2)))
     rows: list[Sequence[object]] = [
         ("quantity", "series", "year", "age", "value"),
         ("name", "", "", "", name),
@@ -51,7 +53,8 @@ def with_ages(name: str, years: Array, trend_of_f: Array, true_m: Array, seed: i
         alive = numbers * np.exp(-z)
         return np.r_[10_000 * rng.lognormal(-(0.5**2) / 2, 0.5), alive[:-2], alive[-2:].sum()]
 
-    numbers, spawners = 10_000 * np.exp(-stated_m * (ages - 1)), []
+    numbers = 10_000 * np.exp(-stated_m * (ages - 1))
+    spawners = []
     for _ in range(40):
         numbers = advance(numbers, stated_m + 0.1 * fishery)
     for year, f, m in zip(years, trend_of_f * rng.lognormal(0, 0.1, len(years)), true_m, strict=True):
@@ -84,7 +87,9 @@ def flounder() -> Invented:
 
 def snapper() -> Invented:
     """Catches alone, from a Schaefer stock with K = 20,000 tonnes and F_MSY = 0.1 that starts unfished."""
-    rng, years, k = np.random.default_rng(2025), np.arange(1975, 2025), 20_000
+    rng = np.random.default_rng(2025)
+    years = np.arange(1975, 2025)
+    k = 20_000
     harvest = np.interp(years, [1975, 1995, 2005, 2024], [0.005, 0.17, 0.17, 0.09])
     rows: list[Sequence[object]] = [("year", "catch")]
     biomass = [float(k)]
@@ -119,39 +124,53 @@ def with_growth(
     """
     from scipy import optimize, stats
 
-    largest, m, h = life["asymptotic_length"], life["m"], life["steepness"]
-    edges, ages = np.arange(0, 1.5 * largest, np.ceil(largest / 30)), np.arange(int(8 / m) + 1)
+    largest = life["asymptotic_length"]
+    m = life["m"]
+    h = life["steepness"]
+    ages = np.arange(int(8 / m) + 1)
+    edges = np.arange(0, 1.5 * largest, np.ceil(largest / 30))
     length = edges + edges[1] / 2
 
-    def key(time: float) -> np.ndarray:
+    def length_at_age(time: float) -> np.ndarray:
         mean = largest * -np.expm1(-life["growth_rate"] * (ages[:, None] + time + 0.5))
         return np.diff(stats.norm.cdf([-np.inf, *edges[1:], np.inf], mean, life["length_cv"] * mean))
 
-    weight, middle, top = 1e-5 * length**3, key(0.5), np.array(peaks)[:, None]
-    eggs = key(0) @ (weight / (1 + 19 ** ((1 - length / life["maturity_length"]) / 0.2))) / 2 * (ages > 0)
-    waves = np.sin(2 * np.pi * (length / (0.6 * largest) + rng.random((len(top), 1))))
-    curves = 0.05 ** ((np.minimum(length - top, 0) / (0.25 * largest)) ** 2) * np.exp(misfit * 2**0.5 * waves)
-    selected, weighed = curves @ middle.T, curves * weight @ middle.T
+    weight = 1e-5 * length**3
+    mature_weight = weight / (1 + 19 ** ((1 - length / life["maturity_length"]) / 0.2))
+    eggs = length_at_age(0) @ mature_weight / 2
+    eggs[0] = 0
+
+    peak = np.array(peaks)[:, None]
+    waves = np.sin(2 * np.pi * (length / (0.6 * largest) + rng.random(peak.shape)))
+    rise = 0.05 ** ((np.minimum(length - peak, 0) / (0.25 * largest)) ** 2)
+    curves = rise * np.exp(misfit * 2**0.5 * waves)
+    mid_year = length_at_age(0.5)
+    selected = curves @ mid_year.T
+    weighed = curves * weight @ mid_year.T
 
     def per_recruit(rates: np.ndarray) -> np.ndarray:
-        return np.exp(-np.cumsum([0, *(m + rates @ selected)[:-1]]))
+        z = m + rates @ selected
+        return np.exp(-np.cumsum([0, *z[:-1]]))
 
     def mean_numbers(numbers: np.ndarray, rates: np.ndarray) -> np.ndarray:
-        return numbers * -np.expm1(-(z := m + rates @ selected)) / z
+        z = m + rates @ selected
+        return numbers * -np.expm1(-z) / z
 
-    numbers = 1000 * per_recruit(0 * f[0])
-    unfished, catch, counts, depletion = numbers @ eggs, [], [], [1.0]
+    numbers = 1000 * per_recruit(np.zeros(len(peaks)))
+    unfished = numbers @ eggs
+    catch = []
+    counts = []
+    depletion = [1.0]
     for rates in f:
-        catch.append(rates * (weighed @ mean_numbers(numbers, rates)))
-        found = (
-            mean_numbers(numbers, rates)
-            @ middle
-            * curves
-            * np.exp(rng.normal(0, 0.8, (len(top), 1)) * length / largest)
-        )
-        counts.append(rng.multinomial(150, found / found.sum(axis=1, keepdims=True)))
-        numbers = np.append(0, (numbers * np.exp(-m - rates @ selected))[:-1])
-        depletion.append(spawning := numbers @ eggs / unfished)
+        present = mean_numbers(numbers, rates)
+        catch.append(rates * (weighed @ present))
+        size_effect = np.exp(rng.normal(0, 0.8, peak.shape) * length / largest)
+        met = present @ mid_year * curves * size_effect
+        counts.append(rng.multinomial(150, met / met.sum(axis=1, keepdims=True)))
+        survivors = numbers * np.exp(-m - rates @ selected)
+        numbers = np.append(0, survivors[:-1])
+        spawning = numbers @ eggs / unfished
+        depletion.append(spawning)
         numbers[0] = 4000 * h * spawning / (1 - h + (5 * h - 1) * spawning) * rng.lognormal(-0.125, 0.5)
     mix = f[-3:].sum(axis=0) / f[-3:].sum()
     limit = mix * optimize.brentq(lambda rate: 1000 * per_recruit(rate * mix) @ eggs / unfished - 0.4, 0, 50)
@@ -161,26 +180,42 @@ def with_growth(
 
 def grouper(lengths: bool = False) -> Invented:
     """Two fleets fish a stock with an M of 0.15, an L∞ of 80 cm and a k of 0.15, which matures at 45 cm."""
-    rng, years, fleets = np.random.default_rng(2025), np.arange(1980, 2025), ("commercial", "recreational")
-    life = {"m": 0.15, "asymptotic_length": 80, "growth_rate": 0.15, "maturity_length": 45}
-    trends = [
-        np.interp(years, [1980, 2000, 2024], ends) for ends in ([0.005, 0.14, 0.1], [0.002, 0.03, 0.06])
-    ]
-    f = np.transpose(trends) * rng.lognormal(0, 0.15, (len(years), 2))
-    stock = with_growth(rng, life | {"length_cv": 0.1, "steepness": 0.72}, f, (55, 45))
-    rows: list[Sequence[object]] = [("year", *(f"{name} catch" for name in fleets))]
-    rows += [(year, *catch.round(1)) for year, catch in zip(years, stock.catch, strict=True)]
+    rng = np.random.default_rng(2025)
+    years = np.arange(1980, 2025)
+    fleets = ("commercial", "recreational")
+    life = {
+        "m": 0.15,
+        "asymptotic_length": 80,
+        "growth_rate": 0.15,
+        "maturity_length": 45,
+        "length_cv": 0.1,
+        "steepness": 0.72,
+    }
+    commercial = np.interp(years, [1980, 2000, 2024], [0.005, 0.14, 0.1])
+    recreational = np.interp(years, [1980, 2000, 2024], [0.002, 0.03, 0.06])
+    f = np.transpose([commercial, recreational]) * rng.lognormal(0, 0.15, (len(years), 2))
+    stock = with_growth(rng, life, f, peaks=(55, 45))
+    rows: list[Sequence[object]]
     if lengths:
-        rows, bins = [("year", "fleet", "sample_size", *stock.edges[5:33].astype(int))], np.r_[0, 6:33]
-        for row, at in np.ndindex(15, 2):
-            rows.append(
-                (years[30 + row], fleets[at], 150, *np.add.reduceat(stock.counts[30 + row, at], bins))
-            )
+        # The first bin takes every smaller fish, and the last every larger one.
+        rows = [("year", "fleet", "sample_size", *stock.edges[5:33].astype(int))]
+        starts = [0, *range(6, 33)]
+        for year, by_fleet in zip(years[-15:], stock.counts[-15:], strict=True):
+            for fleet, counts in zip(fleets, by_fleet, strict=True):
+                rows.append((year, fleet, 150, *np.add.reduceat(counts, starts)))
+    else:
+        rows = [("year", *(f"{fleet} catch" for fleet in fleets))]
+        rows += [(year, *catch.round(1)) for year, catch in zip(years, stock.catch, strict=True)]
     return Invented(rows, stock.depletion)
 
 
-INVENTED = {"simulated-ages": simulated_ages, "flounder": flounder, "snapper": snapper, "grouper": grouper}
-INVENTED |= {"grouper-lengths": lambda: grouper(lengths=True)}
+INVENTED = {
+    "simulated-ages": simulated_ages,
+    "flounder": flounder,
+    "snapper": snapper,
+    "grouper": grouper,
+    "grouper-lengths": lambda: grouper(lengths=True),
+}
 
 if __name__ == "__main__":
     for stem, invent in INVENTED.items():

@@ -6,6 +6,8 @@ from bayesmse.arrays import Array
 from bayesmse.data.stock import Selectivity
 from bayesmse.data.tables.join import fill_gaps
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding, note
+from bayesmse.wording.data.formats import weights_of
 from bayesmse.wording.phrases import spans
 
 
@@ -23,23 +25,21 @@ def proportions(numbers: Array, sample_size: Array | float) -> tuple[Array, Arra
     return composition, np.where(sampled, sample_size, 0.0)
 
 
-def missing_cells(composition: Array, years: Array, ages: Array) -> str:
-    """Name the NaN cells, as in ``age 1 in 2000–2011; age 6 in 2010``."""
+def missing_cells(composition: Array, years: Array, ages: Array) -> dict[int, Array]:
+    """Return the years in which each age is NaN, for the ages that ever are."""
     gaps = np.isnan(composition)
-    return "; ".join(
-        f"age {age} in {spans(years[gap])}" for age, gap in zip(ages, gaps.T, strict=True) if gap.any()
-    )
+    return {int(age): years[gap] for age, gap in zip(ages, gaps.T, strict=True) if gap.any()}
 
 
 def unknown_catch(
-    years: Array, catch: Array, fill: str | None, what: str, where: str, notes: list[str]
+    years: Array, catch: Array, fill: str | None, fleet: str, where: str, notes: list[Finding]
 ) -> Array:
     """Leave a missing year's catch for the model to estimate, unless the user chose to fill it."""
     gaps = np.isnan(catch)
     if fill is not None or gaps.all():
-        return fill_gaps(years, catch, fill, what, where, notes)
+        return fill_gaps(years, catch, fill, fleet, where, notes)
     if gaps.any():
-        notes.append(f"The {what} is missing for {spans(years[gaps])}: it is unknown, not zero.")
+        notes.append(note("catch_unknown", fleet, years=years[gaps]))
     return catch
 
 
@@ -52,7 +52,7 @@ def carried_forward(values: Array, later: Array) -> Array:
 
 
 def fill_weights(
-    weight: Array, ages: Array, what: str, where: str, notes: list[str], fallback: Array | None = None
+    weight: Array, ages: Array, owner: str, where: str, notes: list[Finding], fallback: Array | None = None
 ) -> Array:
     """Replace zero or missing weights with that age's mean over the other years.
 
@@ -62,17 +62,16 @@ def fill_weights(
     if known.all():
         return weight
     never = ~known.any(axis=0)
+    sometimes = ~known.all(axis=0) & ~never
     filler = np.where(known, weight, 0.0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    if (some := ~known.all(axis=0) & ~never).any():
-        notes.append(
-            f"Zero or missing {what} at age {spans(ages[some])} became that age's mean in other years."
-        )
+    if sometimes.any():
+        notes.append(note("weights_averaged", owner, ages=ages[sometimes]))
     if never.any():
         if fallback is None:
             raise InputError(
-                f"{where}: {what} at age {spans(ages[never])} are zero or missing in every year."
+                f"{where}: {weights_of(owner)} at age {spans(ages[never])} are zero or missing in every year."
             )
-        notes.append(f"There are no {what} at age {spans(ages[never])}; the stock's weights were used.")
+        notes.append(note("weights_from_stock", owner, ages=ages[never]))
         filler = np.where(never, fallback, filler)
     return np.where(known, weight, filler)
 

@@ -3,27 +3,34 @@
 import math
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.lengths.join import with_lengths
 from bayesmse.data.lengths.samples import Read, with_counts
-from bayesmse.data.notes import Aside, Departure
 from bayesmse.data.stock import LengthSample, StockData
 from bayesmse.data.tables.cells import as_year, is_missing, key, label
 from bayesmse.data.tables.join import join
 from bayesmse.data.tables.series import Series
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding, aside, doubt, note
 from bayesmse.wording.phrases import quote
 
-# Each prior's field, the CV that is assumed where the file gives none, and openMSE's reading of a CV of zero.
+
+class _PriorField(NamedTuple):
+    name: str
+    assumed_cv: float  # where the file gives none
+    cv_for_zero: float  # openMSE's reading of a CV of zero
+
+
 _PRIORS = {
-    "m": ("M", 0.4, 0.2),
-    "fmsy_m": ("FMSY/M", 0.2, 0.2),
-    "bmsy_b0": ("BMSY/B0", 0.125, 0.045),
-    "depletion": ("Current stock depletion", 0.25, 0.25),
+    "m": _PriorField("M", 0.4, 0.2),
+    "fmsy_m": _PriorField("FMSY/M", 0.2, 0.2),
+    "bmsy_b0": _PriorField("BMSY/B0", 0.125, 0.045),
+    "depletion": _PriorField("Current stock depletion", 0.25, 0.25),
 }
 _BIOLOGY = {
     "asymptotic_length": ("Von Bertalanffy Linf parameter", "CV von B. Linf parameter"),
@@ -34,7 +41,7 @@ _BIOLOGY = {
 }
 _INDEX = re.compile(r"((spawning|vulnerable) )?abundance index|index \d+")
 _OWN_FIELDS = {"abundance index", "maximum age", "duration t", "lhyear", "nareas"} | {
-    key(field) for field, *_ in _PRIORS.values()
+    key(field.name) for field in _PRIORS.values()
 }
 _SCALES = {"current stock abundance", "current spawning stock abundance"}
 _LABELS = {"common name", "species", "region", "nareas"}
@@ -86,6 +93,13 @@ class _Fields:
             raise InputError(f"{self.table.place(row)}: {quote(field)} cannot be negative ({value:g}).")
         return value
 
+    def peek(self, field: str) -> float:
+        """A field's first number, or zero if the file lacks it. The row is not removed."""
+        row = self.left.get(key(field))
+        if row is None:
+            return 0.0
+        return self.table.number(row, 1, quote(field))
+
     def years(self) -> list[int]:
         row = self.left.pop("year")
         cells = row.cells[1:]
@@ -102,7 +116,8 @@ class _Fields:
 
     def by_year(self, field: str, years: list[int], one_for_all: bool = False) -> dict[int, float]:
         row = self.left.pop(field)
-        place, name = self.table.place(row), quote(row.at(0))
+        place = self.table.place(row)
+        name = quote(row.at(0))
         if not all(map(is_missing, row.cells[len(years) + 1 :])):
             raise InputError(f"{place}: {name} has more values than the {len(years)} years.")
         single = one_for_all and all(map(is_missing, row.cells[2:]))
@@ -116,44 +131,53 @@ class _Fields:
         return values
 
 
+_PERIOD_DEPLETION = _PriorField("Depletion over time t", 0.25, 0.25)
+
+
 def _prior(name: str, mean: float, cv: float, where: str) -> str:
-    field = quote(_PRIORS[name][0])
+    field = quote(_PRIORS[name].name)
     highest = {"bmsy_b0": 1, "depletion": 2}.get(name, math.inf)
     if not 0 < mean < highest:
         valid = "above 0" if math.isinf(highest) else f"a fraction of B0, between 0 and {highest}"
         raise InputError(f"{where}: {field} is {mean:g}, but must be {valid}.")
     if name in ("m", "fmsy_m") or mean >= 1:
         return f"lognormal(mean={mean:.12g}, cv={cv:.12g})"
-    if cv >= (widest := math.sqrt((1 - mean) / mean)):
+    widest = math.sqrt((1 - mean) / mean)
+    if cv >= widest:
         raise InputError(
             f"{where}: the CV of {field} is {cv:g}, but at {mean:g} it must be below {widest:.3g}."
         )
     return f"beta(mean={mean:.12g}, sd={mean * cv:.12g})"
 
 
-def _cv(fields: _Fields, field: str, assumed: float, for_zero: float, notes: list[str]) -> float:
-    cv = fields.number(f"CV {field}")
+def _cv(fields: _Fields, field: _PriorField, notes: list[Finding]) -> float:
+    cv = fields.number(f"CV {field.name}")
     if cv is None:
-        notes.append(f"The file has no CV for {quote(field)}; {assumed:g} was assumed.")
-    elif cv == 0:
-        notes.append(f"The CV of {quote(field)} is 0, which openMSE reads as its default, {for_zero:g}.")
-    return assumed if cv is None else cv or for_zero
+        notes.append(note("openmse_cv_assumed", field.name, cv=field.assumed_cv))
+        return field.assumed_cv
+    if cv == 0:
+        notes.append(note("openmse_cv_zero", field.name, cv=field.cv_for_zero))
+        return field.cv_for_zero
+    return cv
 
 
-def _period(fields: _Fields, catch: Array, notes: list[str]) -> dict[str, float]:
+def _period(fields: _Fields, catch: Array, notes: list[Finding]) -> dict[str, float]:
     """The period that DCAC averages over, if the file says how far the stock fell in it."""
-    field = "Depletion over time t"
-    if (depletion := fields.number(field)) is None:
+    depletion = fields.number(_PERIOD_DEPLETION.name)
+    if depletion is None:
         return {}
-    years, mean = fields.number("Duration t"), fields.number("Average catch over time t")
+    years = fields.number("Duration t")
     if years is None:
         years = len(catch)
-        notes.append(f"The file has no 'Duration t', so {quote(field)} is taken to cover all {years} years.")
+        notes.append(note("openmse_duration_assumed", _PERIOD_DEPLETION.name, years=years))
+    mean_catch = fields.number("Average catch over time t")
+    if mean_catch is None:
+        mean_catch = float(catch[-max(int(years), 1) :].mean())
     period = {
         "period_years": years,
-        "period_catch": float(catch[-max(int(years), 1) :].mean()) if mean is None else mean,
+        "period_catch": mean_catch,
         "period_depletion": depletion,
-        "period_depletion_cv": _cv(fields, field, 0.25, 0.25, notes),
+        "period_depletion_cv": _cv(fields, _PERIOD_DEPLETION, notes),
     }
     if not all(period.values()):
         raise InputError(
@@ -162,19 +186,21 @@ def _period(fields: _Fields, catch: Array, notes: list[str]) -> dict[str, float]
     return period
 
 
-def _priors(fields: _Fields, notes: list[str]) -> dict[str, str]:
-    priors, where = {}, fields.table.where
-    for name, (field, assumed, for_zero) in _PRIORS.items():
-        if (mean := fields.number(field)) is not None:
-            priors[name] = _prior(name, mean, _cv(fields, field, assumed, for_zero, notes), where)
-    if "m" not in priors and (oldest := fields.number("Maximum age")) is not None:
+def _priors(fields: _Fields, notes: list[Finding]) -> dict[str, str]:
+    where = fields.table.where
+    priors = {}
+    for name, field in _PRIORS.items():
+        mean = fields.number(field.name)
+        if mean is not None:
+            priors[name] = _prior(name, mean, _cv(fields, field, notes), where)
+    if "m" not in priors:
+        oldest = fields.number("Maximum age")
         if oldest == 0:
             raise InputError(f"{where}: 'Maximum age' must be above 0.")
-        priors["m"] = f"longevity(max_age={oldest:.12g})"
+        if oldest is not None:
+            priors["m"] = f"longevity(max_age={oldest:.12g})"
     if priors:
-        notes.append(
-            f"The openMSE file's values became the priors on {', '.join(priors)}, unless overridden."
-        )
+        notes.append(note("openmse_priors_taken", names=list(priors)))
     return priors
 
 
@@ -194,55 +220,60 @@ def _steepness(mean: float, cv: float) -> str:
     return f"steepness(mean={mean:.12g}, sd={mean * cv:.12g})"
 
 
-def _with_lengths(data: StockData, fields: _Fields, notes: list[str]) -> StockData:
-    """Add any length compositions, with the biology that goes with them, in the file's unit of length."""
-    table, rows = (
-        fields.table,
-        {name: row for name, row in fields.left.items() if re.fullmatch(r"cal \d+", name)},
-    )
-    name = next((name for name in ("cal mids", "cal bins") if name in fields.left), None)
-    if not rows or name is None:
+def _biology(fields: _Fields) -> dict[str, str]:
+    """The priors that go with lengths, in the file's unit of length."""
+    priors = {}
+    for quantity, (field, cv_field) in _BIOLOGY.items():
+        value = fields.peek(field)
+        if not value:
+            continue
+        cv = fields.peek(cv_field)
+        if cv > 0 and value > 0:
+            priors[quantity] = f"lognormal(mean={value:.12g}, cv={cv:.12g})"
+        else:
+            priors[quantity] = f"{value:.12g}"
+    steepness = fields.number("Steepness")
+    if steepness:
+        priors["steepness"] = _steepness(steepness, fields.number("CV Steepness") or 0)
+    return priors
+
+
+def _with_lengths(data: StockData, fields: _Fields) -> StockData:
+    """Add any length compositions, with the biology that goes with them."""
+    table = fields.table
+    compositions = [name for name in fields.left if re.fullmatch(r"cal \d+", name)]
+    bins_field = next((name for name in ("cal mids", "cal bins") if name in fields.left), None)
+    if not compositions or bins_field is None:
         return data
 
-    def numbers(row: Row) -> Array:
-        return np.array([table.number(row, at, quote(row.at(0))) for at in range(1, len(row.cells))])
+    def numbers(field: str) -> Array:
+        row = fields.left[field]
+        return np.array([table.number(row, column, quote(row.at(0))) for column in range(1, len(row.cells))])
 
-    bins = numbers(fields.left[name])
-    bins, counts = (
-        bins[~np.isnan(bins)],
-        {int(name[4:]): np.nan_to_num(numbers(row)) for name, row in rows.items()},
-    )
-    samples = [
-        with_counts(LengthSample(year, "", 0, ()), np.append(own, 0 * bins)[: len(bins)])
-        for year, own in counts.items()
-    ]
-    if any((own < 0).any() or own[len(bins) :].any() for own in counts.values()):
-        return data
-    read = Read(table, bins, 0.0, "middle" if name == "cal mids" else "lower", samples)
+    bins = numbers(bins_field)
+    bins = bins[~np.isnan(bins)]
+    by_year = {int(name.removeprefix("cal ")): np.nan_to_num(numbers(name)) for name in compositions}
+    samples = []
+    for year, counts in by_year.items():
+        if (counts < 0).any() or counts[len(bins) :].any():
+            return data
+        padded = np.append(counts, np.zeros(len(bins)))[: len(bins)]
+        samples.append(with_counts(LengthSample(year, "", 0, ()), padded))
+    read = Read(table, bins, 0.0, "middle" if bins_field == "cal mids" else "lower", samples)
     try:
         lengths = with_lengths(data, [read], {"Catch": data.catch[~np.isnan(data.catch)]}, []).lengths
     except InputError:  # The other models can still use the file, and its lengths are listed as not used.
         return data
-    for used in (name, *rows):
+    for used in (bins_field, *compositions):
         del fields.left[used]
-    priors = {}
-    for quantity, (field, cv_field) in _BIOLOGY.items():
-        if (row := fields.left.get(key(field))) and (value := table.number(row, 1, quote(field))):
-            cv = (
-                table.number(own, 1, quote(cv_field)) if (own := fields.left.get(key(cv_field))) else math.nan
-            )
-            priors[quantity] = (
-                f"lognormal(mean={value:.12g}, cv={cv:.12g})" if cv > 0 < value else f"{value:.12g}"
-            )
-    if steepness := fields.number("Steepness"):
-        priors["steepness"] = _steepness(steepness, fields.number("CV Steepness") or 0)
     assert lengths is not None
-    return replace(data, lengths=replace(lengths, priors=priors))
+    return replace(data, lengths=replace(lengths, priors=_biology(fields)))
 
 
-def read_openmse(table: Table, fill: str | None, notes: list[str]) -> StockData:
+def read_openmse(table: Table, fill: str | None, notes: list[Finding]) -> StockData:
     fields = _Fields(table)
-    if lacking := [field for field in ("Year", "Catch") if field.lower() not in fields.left]:
+    lacking = [field for field in ("Year", "Catch") if field.lower() not in fields.left]
+    if lacking:
         state = "has no catch series" if fields.left else "is empty"
         raise InputError(f"{table.where}: this openMSE Data file {state}. Fill in {' and '.join(lacking)}.")
     years = fields.years()
@@ -253,21 +284,20 @@ def read_openmse(table: Table, fill: str | None, notes: list[str]) -> StockData:
         name = label(fields.left[field].at(0))
         found.append(Series("index", name, table, fields.by_year(field, years)))
         if f"cv {field}" in fields.left:
-            found.append(
-                Series("cv", f"CV {name}", table, fields.by_year(f"cv {field}", years, True), of=name)
-            )
+            cvs = fields.by_year(f"cv {field}", years, one_for_all=True)
+            found.append(Series("cv", f"CV {name}", table, cvs, of=name))
         if field != "abundance index":
-            notes.append(f"{quote(name)} is taken to follow the same biomass as any other index.")
+            notes.append(note("openmse_index_of_biomass", name))
     if "mean length" in fields.left:
         found.append(Series("mean_length", "Mean length", table, fields.by_year("mean length", years)))
     data = join(found, fill, table.where, notes)
     priors = _priors(fields, notes)
     data = replace(data, status=_period(fields, data.catch[~np.isnan(data.catch)], notes))
     data = replace(data, name=fields.text("name") or data.name, units=fields.text("units"), priors=priors)
-    data = _with_lengths(data, fields, notes)
+    data = _with_lengths(data, fields)
     for name in sorted(_SCALES & fields.left.keys()):
-        field = quote(fields.left.pop(name).at(0))
-        notes.append(Departure(f"The file's {field} would set the stock's size in openMSE, and is not used."))
-    if unused := _unused(fields.left):
-        notes.append(Aside(f"openMSE fields that were not used: {'; '.join(unused)}."))
+        notes.append(doubt("openmse_scale_unused", label(fields.left.pop(name).at(0))))
+    unused = _unused(fields.left)
+    if unused:
+        notes.append(aside("openmse_fields_unused", fields=unused))
     return data

@@ -2,36 +2,47 @@
 
 import math
 from collections import defaultdict
+from typing import NamedTuple
 
-from bayesmse.data.notes import Departure
 from bayesmse.data.stock import StockData
 from bayesmse.data.tables.cells import key, label
-from bayesmse.data.tables.chosen import Choice, Chosen, Doubt
+from bayesmse.data.tables.chosen import Choice, Chosen, Unsettled
 from bayesmse.data.tables.join import join
 from bayesmse.data.tables.rows import data_rows
 from bayesmse.data.tables.series import Series
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.errors import InputError
-from bayesmse.wording.phrases import quote, spans
+from bayesmse.findings import Finding, doubt
+from bayesmse.wording.phrases import quote
 
 _COLUMNS = ("time start", "time end", "fleet", "obs")
-_CATCH, _EFFORT = 1, 999
+_CATCH = 1
+_EFFORT = 999
 # Thirds and twelfths of a year are written with a few decimals.
 _ROUNDING = 0.02
+
+
+class _Observation(NamedTuple):
+    start: float
+    end: float
+    value: float
+    row: Row
 
 
 def is_spict(table: Table) -> bool:
     return table.header is not None and set(_COLUMNS) <= set(map(key, table.header.cells))
 
 
-def _catch(table: Table, rows: list[tuple[float, float, float, Row]]) -> Series:
+def _catch(table: Table, rows: list[_Observation]) -> Series:
     """Add up each year's intervals. One with no length stands for its year."""
     catch = Series("catch", "fleet 1", table)
     covered: dict[int, float] = defaultdict(float)
     reached = -math.inf
-    for start, end, value, row in sorted(rows, key=lambda row: row[0]):
+    for start, end, value, row in sorted(rows, key=lambda observation: observation.start):
         year = int(start)
-        start, end = (year, year + 1) if start == end else (start, end)
+        if start == end:
+            start = year
+            end = year + 1
         if end > year + 1 + _ROUNDING or start < reached - _ROUNDING:
             raise InputError(
                 f"{table.place(row)}: the catch from {start:g} to {end:g} runs into another year or another "
@@ -48,13 +59,13 @@ def _catch(table: Table, rows: list[tuple[float, float, float, Row]]) -> Series:
     return catch
 
 
-def read_spict(table: Table, fill: str | None, chosen: Chosen, notes: list[str]) -> StockData:
+def read_spict(table: Table, fill: str | None, chosen: Chosen, notes: list[Finding]) -> StockData:
     header = table.header
     assert header is not None
     at = {key(cell): position for position, cell in enumerate(header.cells)}
     rows = [row for _, row in data_rows(table, header, at["time start"], notes)]
     table.check_widths(header, rows)
-    fleets: dict[float, list[tuple[float, float, float, Row]]] = defaultdict(list)
+    fleets: dict[float, list[_Observation]] = defaultdict(list)
     for row in rows:
         start, end, fleet, value = (table.number(row, at[name], quote(name)) for name in _COLUMNS)
         if not (start <= end and _CATCH <= fleet <= _EFFORT) or value < 0:
@@ -62,30 +73,35 @@ def read_spict(table: Table, fill: str | None, chosen: Chosen, notes: list[str])
                 f"{table.place(row)}: a row needs a start, an end that is no earlier, a fleet from 1 to 999, "
                 "and a value that is NA or not negative."
             )
-        fleets[fleet].append((start, end, value, row))
+        fleets[fleet].append(_Observation(start, end, value, row))
     found = [_catch(table, fleets.pop(_CATCH, []))]
-    if effort := fleets.pop(_EFFORT, []):
-        years = spans(row[0] for row in effort)
-        notes.append(
-            Departure(f"{table.name}: SPiCT would fit the effort (fleet 999) of {years}; we do not.")
-        )
-    role = chosen.role(table, "stdevfac")[0]
+    effort = fleets.pop(_EFFORT, [])
+    if effort:
+        years = sorted({int(observation.start) for observation in effort})
+        notes.append(doubt("spict_effort_unused", table=table.name, years=years))
+    role = chosen.role(table, "stdevfac")
     chosen.record(table, dict.fromkeys((label(header.at(at[name])) for name in _COLUMNS), "as in SPiCT"))
     for fleet, own in fleets.items():
         index = Series("index", f"fleet {fleet:g}", table)
         errors = Series("cv" if role == "cv" else "se", "stdevfac", table, of=index.name)
-        for start, end, value, row in (row for row in own if not math.isnan(row[2])):
-            year = int(middle := (start + end) / 2)
+        for start, end, value, row in own:
+            if math.isnan(value):
+                continue
+            middle = (start + end) / 2
+            year = int(middle)
             if year in index.values:
                 raise InputError(f"{table.place(row)}: {index.name} has a second value in {year}. Give one.")
-            index.values[year], index.times[year] = value, middle - year
+            index.values[year] = value
+            index.times[year] = middle - year
             if "stdevfac" in at:
                 errors.values[year] = table.number(row, at["stdevfac"], "'stdevfac'")
         if not role and len(set(errors.known.values())) > 1:
-            raise Doubt(
+            raise Unsettled(
                 f"{table.where}: 'stdevfac' weights the years of {index.name}, but is only in proportion to "
                 "their errors. Scale it to log-scale errors and call it se, or weight the years alike",
                 [Choice(table, "stdevfac", "ignore")],
             )
-        found += [index, errors] if role in ("se", "cv") else [index]
+        found.append(index)
+        if role in ("se", "cv"):
+            found.append(errors)
     return join(found, fill, table.where, notes)

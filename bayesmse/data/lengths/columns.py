@@ -8,12 +8,13 @@ import numpy as np
 
 from bayesmse.data.lengths.layout import FEWEST_BINS, SAMPLE_SIZE, Layout
 from bayesmse.data.tables.cells import Cell, bare, is_missing, is_number, key, label, readings
-from bayesmse.data.tables.chosen import Choice, Chosen, Doubt
+from bayesmse.data.tables.chosen import Choice, Chosen, Unsettled
 from bayesmse.data.tables.columns import counts_rows
 from bayesmse.data.tables.headers import DISCARDS, REMARKS, SURVEY, Words, is_fleet
 from bayesmse.data.tables.stocks import names_stocks
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding, note
 from bayesmse.wording.phrases import quote, quote_all
 
 SEXES = {
@@ -31,6 +32,8 @@ _HEADERS = {
     "trip": r"(trip|haul|tow) ?(id|no|number)?",
     "unit": r"units?|lngt ?code",
 }
+# "Fleet" and "survey" come before "gear", and an input sample size before an effective one.
+_PREFERRED = re.compile(r"fl|survey|sample|n ?(samp|input)")
 # Columns whose rows are parts of one sample, and are added up.
 _PARTS = re.compile(r"seas|season|quarter|qtr|week|day|date|(sample|station|set) ?(id|no|number)?")
 # What is recorded of each fish, or beside each sample, and does not bear on whose lengths they are.
@@ -77,12 +80,9 @@ def _by_header(names: dict[int, str], layout: Layout, columns: Columns) -> None:
             continue
         if role in columns.at or not matching:
             continue
-        # "Fleet" and "survey" come before "gear", and an input sample size before an effective one.
-        matching.sort(
-            key=lambda position: not re.match(r"fl|survey|sample|n ?(samp|input)", bare(names[position]))
-        )
-        columns.at[role] = matching[0]
-        del names[matching[0]]
+        preferred = [position for position in matching if _PREFERRED.match(bare(names[position]))]
+        columns.at[role] = (preferred or matching)[0]
+        del names[columns.at[role]]
     # Beside each length, a plain "n" counts the fish.
     size = columns.at.get("sample_size")
     uncounted = layout.kind == "fish" and not {"count", "share"} & columns.at.keys()
@@ -90,7 +90,9 @@ def _by_header(names: dict[int, str], layout: Layout, columns: Columns) -> None:
         columns.at["count"] = columns.at.pop("sample_size")
 
 
-def read_columns(table: Table, layout: Layout, rows: list[Row], chosen: Chosen, notes: list[str]) -> Columns:
+def read_columns(
+    table: Table, layout: Layout, rows: list[Row], chosen: Chosen, notes: list[Finding]
+) -> Columns:
     """Give each column its role, or ask about those that nothing explains."""
     header = layout.header
     columns = Columns()
@@ -100,8 +102,8 @@ def read_columns(table: Table, layout: Layout, rows: list[Row], chosen: Chosen, 
         columns.at["year"] = table.year_columns(header)[0]
     names: dict[int, str] = {}
     ignored = []
-    for position, name in enumerate(map(label, header.cells)):
-        role = chosen.role(table, name)[0]
+    for position, name in enumerate(header.names()):
+        role = chosen.role(table, name)
         if position in (*layout.spread, *columns.at.values()) or role == "stock":
             continue
         if role == "ignore" or (not role and all(is_missing(row.at(position)) for row in rows)):
@@ -118,9 +120,10 @@ def read_columns(table: Table, layout: Layout, rows: list[Row], chosen: Chosen, 
             f"{table.where}: the role count is for a table with a column of lengths and one of years."
         )
     # A column called "number" may only number the fish.
-    serial = {
-        at: names.pop(at) for at in list(names) if _is_serial(names[at], [row.at(at) for row in rows[:200]])
-    }
+    serial = {}
+    for position, name in list(names.items()):
+        if _is_serial(name, [row.at(position) for row in rows[:200]]):
+            serial[position] = names.pop(position)
     _by_header(names, layout, columns)
     names |= serial
     for position, name in list(names.items()):
@@ -131,8 +134,9 @@ def read_columns(table: Table, layout: Layout, rows: list[Row], chosen: Chosen, 
     chosen.record(table, {label(header.at(position)): "bin" for position in layout.spread})
     _check_the_rest(table, layout, rows, names, columns)
     columns.parts += ignored
-    if unused := [name for name in names.values() if name]:
-        notes.append(f"{table.name}: not used: {quote_all(unused)}.")
+    unused = [name for name in names.values() if name]
+    if unused:
+        notes.append(note("columns_unused", table=table.name, names=unused))
     return columns
 
 
@@ -212,7 +216,9 @@ def _check_the_rest(
         )
     if proposal:
         unexplained = quote_all(choice.name for choice in proposal)
-        raise Doubt(f"{table.where}: nothing settles the role of {unexplained} among the lengths", proposal)
+        raise Unsettled(
+            f"{table.where}: nothing settles the role of {unexplained} among the lengths", proposal
+        )
     if frequency and len(rows) > 2 * _distinct(rows, [columns.at["length"]]):
         raise InputError(
             f"{table.where}: each length comes once in each sample, as in a frequency, but nothing counts "

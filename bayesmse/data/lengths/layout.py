@@ -44,12 +44,19 @@ class Layout(NamedTuple):
     meaning: str = ""
 
 
-def bin_of(cell: Cell) -> tuple[str, float, bool] | None:
-    """A bin's prefix, its first length, and whether it is a range."""
+class Bin(NamedTuple):
+    prefix: str
+    length: float  # the first, in a range
+    is_range: bool
+
+
+def bin_of(cell: Cell) -> Bin | None:
+    """Read a bin's header, such as ``L20`` or ``20-22``."""
     found = _BIN.fullmatch(label(cell))
     if found is None:
         return None
-    return found[1].lower(), float(found[2].replace(",", ".")), bool(found[3])
+    prefix, first, last = found.groups()
+    return Bin(prefix.lower(), float(first.replace(",", ".")), last is not None)
 
 
 def _bins(header: Row, called: bool) -> tuple[dict[int, float], str]:
@@ -57,10 +64,11 @@ def _bins(header: Row, called: bool) -> tuple[dict[int, float], str]:
     by_prefix: dict[str, dict[int, float]] = defaultdict(dict)
     ranges = 0
     for position, cell in enumerate(header.cells):
-        if found := bin_of(cell):
-            prefix, length, is_range = found
-            by_prefix["" if prefix in _PREFIXES else prefix][position] = length
-            ranges += is_range
+        found = bin_of(cell)
+        if found:
+            prefix = "" if found.prefix in _PREFIXES else found.prefix
+            by_prefix[prefix][position] = found.length
+            ranges += found.is_range
     prefix = max(by_prefix, key=lambda prefix: len(by_prefix[prefix]), default="")
     if prefix in _LOWER or ranges >= FEWEST_BINS:
         return by_prefix[prefix], "lower"
@@ -82,8 +90,8 @@ def _length_column(table: Table, header: Row, chosen: Chosen) -> int | None:
     named = chosen.cell_with("length", table, header)
     if named is not None:
         return named
-    for position, name in enumerate(map(label, header.cells)):
-        if _LENGTH.fullmatch(bare(name)) and not chosen.role(table, name)[0]:
+    for position, name in enumerate(header.names()):
+        if _LENGTH.fullmatch(bare(name)) and not chosen.role(table, name):
             return position
     return None
 
@@ -117,8 +125,10 @@ def _repeats_years(table: Table, header: Row) -> bool:
     """Whether a table has more than three rows for each year."""
     position = table.year_columns(header)[0]
     rows = table.under(header)
-    times = {label(row.at(position)) for row in rows}
-    years = {found[0] if (found := re.search(r"\d{4}", time)) else time for time in times}
+    years = set()
+    for time in {label(row.at(position)) for row in rows}:
+        year = re.search(r"\d{4}", time)
+        years.add(year[0] if year else time)
     return len(rows) > 3 * len(years)
 
 
@@ -127,8 +137,8 @@ def likely_lengths(table: Table, chosen: Chosen) -> str:
     header = table.header
     if header is None or any(map(is_number, header.cells)) or not _repeats_years(table, header):
         return ""
-    names = [label(cell) for cell in header.cells]
-    roles = [chosen.role(table, name)[0] or role_of(name) for name in names]
+    names = header.names()
+    roles = [chosen.role(table, name) or role_of(name) for name in names]
     called = _is_called_lengths(table)
     if {"catch", "index", "covariate"} & set(roles) or not (called or file_role(table.name) == "unknown"):
         return ""
@@ -147,7 +157,7 @@ def layout(table: Table, chosen: Chosen) -> Layout | None:
     header = table.header
     if header is None:
         return _by_year(table, chosen, called)
-    given = {chosen.role(table, label(cell))[0] for cell in header.cells}
+    given = {chosen.role(table, label(cell)) for cell in header.cells}
     names = [bare(cell) for cell in header.cells]
     if given & {"catch", "index"} and "length" not in given:
         return None

@@ -11,15 +11,16 @@ import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.lengths.columns import SEXES, Columns, read_columns
-from bayesmse.data.lengths.layout import FEWEST_BINS, Layout, bin_of
+from bayesmse.data.lengths.layout import FEWEST_BINS, Bin, Layout, bin_of
 from bayesmse.data.stock import LengthSample
 from bayesmse.data.tables.cells import is_missing, is_number, key, label
-from bayesmse.data.tables.chosen import Choice, Chosen, Doubt
+from bayesmse.data.tables.chosen import Choice, Chosen, Unsettled
 from bayesmse.data.tables.rows import SUMMARY, data_rows
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding, note
 from bayesmse.limits import check_limit
-from bayesmse.wording.phrases import quote, quote_all, spans
+from bayesmse.wording.phrases import quote, quote_all
 
 _MOST_BINS = 40
 # So few bins may all lie below the commonest length.
@@ -42,6 +43,18 @@ class Read(NamedTuple):
     surveyed: bool = False
 
 
+class _Part(NamedTuple):
+    """One row's fish by bin, and its share of any stated sample size."""
+
+    counts: Array
+    size: float | None
+
+
+class _Measured(NamedTuple):
+    length: float
+    fish: float
+
+
 def with_counts(
     sample: LengthSample, counts: Sequence[float] | Array, size: float | None = None
 ) -> LengthSample:
@@ -58,7 +71,7 @@ def _size_by_trips(trips: int, fish: float) -> float:
     return min(trips + 0.138 * fish, 7.06 * trips)
 
 
-def _dated_rows(table: Table, layout: Layout, notes: list[str]) -> list[tuple[int, Row]]:
+def _dated_rows(table: Table, layout: Layout, notes: list[Finding]) -> list[tuple[int, Row]]:
     """The rows of data with their years, which are zero where the columns have them."""
     header = layout.header
     body = [row for row in table.under(header) if row.cells != header.cells]
@@ -69,13 +82,13 @@ def _dated_rows(table: Table, layout: Layout, notes: list[str]) -> list[tuple[in
     # Stock Synthesis switches a row off with a negative year, and ends a table with one.
     off = {row.line for row in body if re.fullmatch(r"-\d+", label(row.at(year)))}
     if off:
-        notes.append(f"{table.name}: left out for a negative year: {table.unit} {spans(off)}.")
+        notes.append(note("length_rows_switched_off", table=table.name, unit=table.unit, lines=sorted(off)))
     kept = replace(table, rows=[header, *(row for row in body if row.line not in off)])
     return [(int(time), row) for time, row in data_rows(kept, header, year, notes)]
 
 
 class _Reader:
-    def __init__(self, table: Table, layout: Layout, chosen: Chosen, notes: list[str]) -> None:
+    def __init__(self, table: Table, layout: Layout, chosen: Chosen, notes: list[Finding]) -> None:
         self.table = table
         self.layout = layout
         self.notes = notes
@@ -104,30 +117,27 @@ class _Reader:
         ghosts = {row.line: year for year, row in self.rows if re.fullmatch(r"-\d+", self.text(row, "fleet"))}
         if ghosts:
             self.notes.append(
-                f"{name}: not used: the lengths of a negative fleet in {spans(ghosts.values())}."
+                note("length_fleet_switched_off", table=name, years=sorted(set(ghosts.values())))
             )
             self.rows = [(year, row) for year, row in self.rows if row.line not in ghosts]
-        if pooled := {year for year, row in self.rows if self.text(row, "month").startswith("-")}:
-            self.notes.append(
-                f"{name}: a negative month marks a sample that pools several years. That of "
-                f"{spans(pooled)} is fitted as its own year's."
-            )
+        pooled = {year for year, row in self.rows if self.text(row, "month").startswith("-")}
+        if pooled:
+            self.notes.append(note("length_years_pooled", table=name, years=sorted(pooled)))
 
     def unit(self) -> str:
-        position = self.columns.at.get("unit")
-        units = {label(row.at(position)) for _, row in self.rows if position is not None}
+        units = set()
+        if "unit" in self.columns.at:
+            units = {label(row.at(self.columns.at["unit"])) for _, row in self.rows}
         if len(units) > 1:
             raise InputError(
                 f"{self.table.where}: the lengths are of more than one unit ({quote_all(sorted(units), 5)}). "
                 "Give them all in one."
             )
-        named = [*self.layout.spread, self.layout.length or 0]
-        texts = [*units, *(self.layout.header.at(position) for position in named)]
-        if units & set(_MILLIMETRES) or any(
-            re.search(r"(\b|\d|length)mm(\b|\d)", key(text)) for text in texts
-        ):
-            return "mm"
-        return ""
+        headers = [
+            self.layout.header.at(position) for position in [*self.layout.spread, self.layout.length or 0]
+        ]
+        says_mm = any(re.search(r"(\b|\d|length)mm(\b|\d)", key(text)) for text in [*units, *headers])
+        return "mm" if says_mm or units & set(_MILLIMETRES) else ""
 
     def labels(self, year: int, row: Row, sex: str | None = None) -> LengthSample:
         """The sample that a row belongs to, with no fish in it yet."""
@@ -150,12 +160,15 @@ class _Reader:
 
     def size(self, row: Row, fish: float) -> float | None:
         """A row's stated sample size, which proportions cannot do without."""
-        size = None
         if "sample_size" in self.columns.at:
             size = self.amount(row, self.columns.at["sample_size"], "the sample size")
-        if (size is None and 0 < fish < 1.5 and fish % 1) or (size is not None and math.isnan(size) and fish):
-            raise InputError(f"{self.table.place(row)}: these lengths need a sample_size.")
-        return None if size is None else float(np.nan_to_num(size))
+            if not math.isnan(size):
+                return size
+            if not fish:
+                return 0.0
+        elif not (0 < fish < 1.5 and fish != 1):
+            return None
+        raise InputError(f"{self.table.place(row)}: these lengths need a sample_size.")
 
     def _sexes(self, year: int, row: Row, counts: Array) -> list[tuple[LengthSample, Array]]:
         """Split a row of Stock Synthesis's, which has the females' bins and then the males'."""
@@ -170,9 +183,24 @@ class _Reader:
         bins = np.array(list(self.layout.spread.values()))
         half = len(bins) // 2
         two_sexes = np.array_equal(bins[:half], bins[half:])
-        # Each sample's rows, by what tells them apart, with their fish and their sizes.
-        found: dict[LengthSample, dict[object, tuple[Array, float | None]]] = defaultdict(dict)
-        apart = [*self.columns.parts, *(at for role, at in self.columns.at.items() if role == "trip")]
+        found = self._parts(two_sexes)
+        totals = {sample: sum(part.counts.sum() for part in parts) for sample, parts in found.items()}
+        self._check_counted(list(totals.values()))
+        samples = []
+        for labels, parts in found.items():
+            sample = self._pooled(labels, parts)
+            if not two_sexes:
+                sample = _sharing_size(sample, labels, totals)
+            samples.append(sample)
+        return self._as_bins(bins[:half] if two_sexes else bins, self.layout.meaning, samples)
+
+    def _parts(self, two_sexes: bool) -> dict[LengthSample, list[_Part]]:
+        """Each sample's rows, which its trips, dates or the like must tell apart."""
+        apart = list(self.columns.parts)
+        if "trip" in self.columns.at:
+            apart.append(self.columns.at["trip"])
+        found: dict[LengthSample, list[_Part]] = defaultdict(list)
+        seen = set()
         for year, row in self.rows:
             spread = self.layout.spread.items()
             counts = np.nan_to_num([self.amount(row, at, f"the bin {length:g}") for at, length in spread])
@@ -181,26 +209,23 @@ class _Reader:
                 continue
             sexes = self._sexes(year, row, counts) if two_sexes else [(self.labels(year, row), counts)]
             for sample, own in sexes:
-                part = tuple(row.at(position) for position in apart)
-                if part in found[sample]:
+                place = (sample, *(row.at(position) for position in apart))
+                if place in seen:
                     raise InputError(
                         f"{self.table.place(row)}: {second_sample(sample)}. Add them up, or keep one."
                     )
-                found[sample][part] = own, size and size * own.sum() / counts.sum()
-        totals = {sample: sum(counts.sum() for counts, _ in own.values()) for sample, own in found.items()}
-        self._check_counted(list(totals.values()))
-        samples = [self._pooled(sample, list(own.values())) for sample, own in found.items()]
-        if not two_sexes:
-            samples = [_sharing_size(one, sample, totals) for one, sample in zip(samples, found, strict=True)]
-        return self._as_bins(bins[:half] if two_sexes else bins, self.layout.meaning, samples)
+                seen.add(place)
+                own_size = None if size is None else size * own.sum() / counts.sum()
+                found[sample].append(_Part(own, own_size))
+        return found
 
-    def _pooled(self, sample: LengthSample, parts: list[tuple[Array, float | None]]) -> LengthSample:
+    def _pooled(self, sample: LengthSample, parts: list[_Part]) -> LengthSample:
         if len(parts) == 1:
-            return with_counts(sample, *parts[0])
+            return with_counts(sample, parts[0].counts, parts[0].size)
         if "sample_size" in self.columns.at:
-            counts = sum((size or 0) * own / (own.sum() or 1) for own, size in parts)
-            return with_counts(sample, np.asarray(counts), sum(size or 0 for _, size in parts))
-        fish = np.sum([own for own, _ in parts], axis=0)
+            weighted = [(part.size or 0) * part.counts / (part.counts.sum() or 1) for part in parts]
+            return with_counts(sample, np.sum(weighted, axis=0), sum(part.size or 0 for part in parts))
+        fish = np.sum([part.counts for part in parts], axis=0)
         if "trip" in self.columns.at:
             return with_counts(sample, fish, _size_by_trips(len(parts), fish.sum()))
         return with_counts(sample, fish)
@@ -213,8 +238,10 @@ class _Reader:
         percentages = sums == {100} and self.layout.kind == "bins" and len(totals) > 1
         if "share" in self.columns.at or sums == {1} or percentages:
             raise InputError(f"{self.table.where}: these are proportions, so a column sample_size is needed.")
-        by = "trips and fish" if "trip" in self.columns.at else f"fish, up to {_MOST_FISH}"
-        self.notes.append(f"{self.table.name} has no sample_size, so the sizes come from the number of {by}.")
+        by_trips = "trip" in self.columns.at
+        self.notes.append(
+            note("length_sizes_counted", table=self.table.name, by_trips=by_trips, most_fish=_MOST_FISH)
+        )
 
     def _as_bins(self, bins: Array, meaning: str, samples: list[LengthSample]) -> Read:
         check_limit("bins of length", len(bins), self.table.where)
@@ -228,64 +255,72 @@ class _Reader:
             return Read(self.table, np.append(2 * bins[0] - bins[1], bins[:-1]), 0.0, "lower", samples)
         return Read(self.table, bins, 0.0, meaning, samples)
 
-    def length(self, row: Row) -> tuple[float, bool]:
-        """A row's length, and whether it is the lower edge of a range such as 20-22."""
+    def length(self, row: Row) -> Bin:
+        """A row's length, which may be the lower edge of a range such as 20-22."""
         position = self.columns.at["length"]
         cell = row.at(position)
-        if not is_number(cell) and (found := bin_of(cell)) and not found[0]:
-            return found[1], found[2]
-        return self.amount(row, position, "the length"), False
+        if not is_number(cell):
+            found = bin_of(cell)
+            if found and not found.prefix:
+                return found
+        return Bin("", self.amount(row, position, "the length"), is_range=False)
 
     def by_fish(self) -> Read:
         at = self.columns.at
         counted = at.get("count", at.get("share"))
-        fish: dict[LengthSample, list[tuple[float, float]]] = defaultdict(list)
+        fish: dict[LengthSample, list[_Measured]] = defaultdict(list)
         trips: dict[LengthSample, set[object]] = defaultdict(set)
         sizes: dict[LengthSample, float] = {}
         meaning = self.layout.meaning
         blank = 0
         for year, row in self.rows:
             sample = self.labels(year, row)
-            length, is_range = self.length(row)
+            recorded = self.length(row)
             count = 1.0 if counted is None else self.amount(row, counted, "the count")
-            if math.isnan(length + count):
+            if math.isnan(recorded.length) or math.isnan(count):
                 blank += 1
                 continue
-            meaning = "lower" if is_range else meaning
-            fish[sample].append((length, count))
+            if recorded.is_range:
+                meaning = "lower"
+            fish[sample].append(_Measured(recorded.length, count))
             if "trip" in at:
                 trips[sample].add(row.at(at["trip"]))
-            size = self.size(row, 1) if "sample_size" in at else None
+            size = self.size(row, 1)
             if size is not None and sizes.setdefault(sample, size) != size:
                 name = label(self.layout.header.at(at["sample_size"]))
-                raise Doubt(
+                raise Unsettled(
                     f"{self.table.place(row)}: {quote(name)} changes within a sample, so it is not its size",
                     [Choice(self.table, name, "count" if counted is None else "ignore")],
                 )
         if blank:
-            self.notes.append(f"{self.table.name}: {blank} rows with no length were left out.")
-        totals = {sample: sum(count for _, count in own) for sample, own in fish.items()}
+            self.notes.append(note("length_rows_blank", table=self.table.name, rows=blank))
+        totals = {sample: sum(measured.fish for measured in own) for sample, own in fish.items()}
         self._check_counted(list(totals.values()))
-        sizes = sizes or {sample: _size_by_trips(len(own), totals[sample]) for sample, own in trips.items()}
+        if not sizes:
+            sizes = {sample: _size_by_trips(len(own), totals[sample]) for sample, own in trips.items()}
         return _binned(self.table, fish, sizes, meaning)
 
     def fish_by_year(self) -> Read:
-        fish: dict[LengthSample, list[tuple[float, float]]] = defaultdict(list)
+        fish: dict[LengthSample, list[_Measured]] = defaultdict(list)
         for position, year in self._years().items():
             lengths = [self.amount(row, position, f"a length of {year}") for _, row in self.rows]
-            fish[LengthSample(year, "", 0, ())] += [(length, 1.0) for length in lengths if length >= 0]
+            fish[LengthSample(year, "", 0, ())] += [
+                _Measured(length, 1.0) for length in lengths if length >= 0
+            ]
         self._check_counted([])
         return _binned(self.table, {sample: own for sample, own in fish.items() if own}, {}, "")
 
     def bins_by_year(self) -> Read:
         """The samples of a year's dates are added up."""
-        lengths = [self.length(row) for _, row in self.rows]
-        bins = np.unique([length for length, _ in lengths])
+        rows = [row for _, row in self.rows]
+        recorded = [self.length(row) for row in rows]
+        lengths = [one.length for one in recorded]
+        bins = np.unique(lengths)
         check_limit("bins of length", len(bins), self.table.where)
         counts: dict[LengthSample, Array] = defaultdict(lambda: np.zeros(len(bins)))
         seen = set()
         years = self._years()
-        for (_, row), (length, _) in zip(self.rows, lengths, strict=True):
+        for row, length in zip(rows, lengths, strict=True):
             if math.isnan(length):
                 raise InputError(f"{self.table.place(row)}: the length is missing.")
             sample = self.labels(0, row)
@@ -297,8 +332,8 @@ class _Reader:
                 count = np.nan_to_num(self.amount(row, position, f"the value of {year}"))
                 counts[replace(sample, year=year)][np.searchsorted(bins, length)] += count
         self._check_counted([own.sum() for own in counts.values()])
-        meaning = "lower" if any(is_range for _, is_range in lengths) else self.layout.meaning
-        return self._as_bins(bins, meaning, [with_counts(*pair) for pair in counts.items()])
+        meaning = "lower" if any(one.is_range for one in recorded) else self.layout.meaning
+        return self._as_bins(bins, meaning, [with_counts(sample, own) for sample, own in counts.items()])
 
     def _years(self) -> dict[int, int]:
         header = self.layout.header
@@ -324,45 +359,51 @@ def _sharing_size(
     return sample
 
 
+def _step(lengths: Array) -> float:
+    """The step to which nearly all the fish were recorded: a few may have been measured more finely."""
+    distinct = np.unique(lengths)
+    usual_gap = float(np.median(np.diff(distinct)))
+    for step in sorted([usual_gap, 10, 5, 2, 1, 0.5, 0.1], reverse=True):
+        off_grid = abs(((lengths - distinct[0]) / step + 0.5) % 1 - 0.5)
+        if np.mean(off_grid < 1e-6) > 0.95:
+            return step
+    return np.ptp(distinct) / 1000
+
+
 def _binned(
     table: Table,
-    fish: dict[LengthSample, list[tuple[float, float]]],
+    fish: dict[LengthSample, list[_Measured]],
     sizes: dict[LengthSample, float],
     meaning: str,
 ) -> Read:
     """Put lengths, each with its count, into bins that are multiples of the step they were recorded to."""
-    every = np.array([length for own in fish.values() for length, _ in own])
-    values = np.unique(every)
-    if len(values) < FEWEST_BINS:
-        raise InputError(f"{table.where}: there are only {len(values)} different lengths.")
-    if values[-1] > 3 * np.quantile(every, 0.9) or values[0] <= 0:
-        odd = values[0] if values[0] <= 0 else values[-1]
+    every = np.array([measured.length for own in fish.values() for measured in own])
+    distinct = len(np.unique(every))
+    if distinct < FEWEST_BINS:
+        raise InputError(f"{table.where}: there are only {distinct} different lengths.")
+    shortest = every.min()
+    longest = every.max()
+    if longest > 3 * np.quantile(every, 0.9) or shortest <= 0:
+        odd = shortest if shortest <= 0 else longest
         raise InputError(
             f"{table.where}: a length of {odd:g} cannot go with the rest, of about {np.median(every):g}."
         )
-    # The step is that of nearly all the fish: a few may have been measured more finely.
-    steps = [float(np.median(np.diff(values))), 10, 5, 2, 1, 0.5, 0.1]
-    on_grid = (
-        one
-        for one in sorted(steps, reverse=True)
-        if np.mean(abs(((every - values[0]) / one + 0.5) % 1 - 0.5) < 1e-6) > 0.95
-    )
-    step = next(on_grid, np.ptp(values) / 1000)
-    width = step * math.ceil((np.ptp(values) + step) / _MOST_BINS / step)
-    count = int((np.ptp(values) + step / 2) // width) + 2
+    step = _step(every)
+    width = step * math.ceil((longest - shortest + step) / _MOST_BINS / step)
+    bin_count = int((longest - shortest + step / 2) // width) + 2
     samples = []
     for sample, own in fish.items():
         lengths, counts = np.transpose(own)
-        places = ((lengths - values[0] + step / 2) // width).astype(int)
-        samples.append(with_counts(sample, np.bincount(places, counts, count), sizes.get(sample)))
-    bins = values[0] + width * np.arange(count)
+        places = ((lengths - shortest + step / 2) // width).astype(int)
+        samples.append(with_counts(sample, np.bincount(places, counts, bin_count), sizes.get(sample)))
+    bins = shortest + width * np.arange(bin_count)
     # Half a step matters only where it is not small beside the fish.
     if not meaning and step < 0.005 * bins[-1]:
         meaning = "middle"
     return Read(table, bins, step, meaning, samples)
 
 
-def read_lengths(table: Table, layout: Layout, chosen: Chosen, notes: list[str]) -> Read:
+def read_lengths(table: Table, layout: Layout, chosen: Chosen, notes: list[Finding]) -> Read:
     """Read a table whose layout is known."""
     reader = _Reader(table, layout, chosen, notes)
     readers = {

@@ -21,8 +21,8 @@ from bayesmse.data.tables.headers import (
     units_of,
     words,
 )
-from bayesmse.data.tables.series import Series, leave_out, listed, open_to_doubt
-from bayesmse.wording.phrases import quote, spans
+from bayesmse.data.tables.series import Series, leave_out, names_of, open_to_doubt
+from bayesmse.findings import Finding, doubt, note
 
 # What a table with no other catch may call it: CMSY's ct, or only its unit.
 _LAST_RESORT = {"ct", "c", "tonnes", "tons", "metric tons", "toneladas", "tonnen", "mt"}
@@ -59,20 +59,25 @@ def _is_plain(series: Series) -> bool:
 
 
 def _measures_differ(first: Series, second: Series) -> bool:
-    units = {kilograms(unit) or key(unit) for one in (first, second) if (unit := units_of(one.name))}
-    counted = [any(len(word) > 2 and word in _NUMBERS for word in words(one.name)) for one in (first, second)]
-    return len(units) > 1 or counted[0] != counted[1]
+    units = {units_of(first.name), units_of(second.name)} - {""}
+    sizes = {kilograms(unit) or key(unit) for unit in units}
+    return len(sizes) > 1 or _is_counted(first) != _is_counted(second)
+
+
+def _is_counted(series: Series) -> bool:
+    return any(len(word) > 2 and word in _NUMBERS for word in words(series.name))
 
 
 def _are_apart(first: Series, second: Series) -> bool:
     """Whether their names show that two series share no fish."""
-    own, others = _whose(first), _whose(second)
     if _measures_differ(first, second):
         return False
+    own = _whose(first)
+    others = _whose(second)
     if _is_discards(first) != _is_discards(second):
         # A catch may include its discards, which landings never do.
-        kept, lost = (second, first) if _is_discards(first) else (first, second)
-        return own != others or not CATCH.within(kept.name) or not lost.name.lower().count("discard")
+        kept, discarded = sorted((first, second), key=_is_discards)
+        return own != others or not CATCH.within(kept.name) or "discard" not in discarded.name.lower()
     if first.fleet and second.fleet and first.table is second.table:
         return not TOTAL.within(first.name) and not TOTAL.within(second.name)
     if own <= others or others <= own or not (is_fleet(first.name) and is_fleet(second.name)):
@@ -81,36 +86,42 @@ def _are_apart(first: Series, second: Series) -> bool:
     return SECTORS.within(first.name) == SECTORS.within(second.name) or "commercial" not in own | others
 
 
-def _only_the_total(total: Series, parts: list[Series], verified: bool, notes: list[str]) -> str:
+def _only_the_total(
+    total: Series, parts: list[Series], verified: bool, notes: list[Finding]
+) -> Finding | None:
     """Leave out what a series that is named as the total includes, or say why it may not include them."""
     others = [series for series in parts if series is not total]
     if not verified and not is_catch(total.name):
-        return f"{quote(total.name)} is not the sum of {listed(others)}"
+        return doubt("total_is_no_sum", total.name, others=names_of(others))
     if LANDINGS.within(total.name):
         others = [series for series in others if not _is_discards(series)]
     elif not verified and all(map(_is_discards, others)):
-        return f"it is not clear whether {quote(total.name)} includes {quote(others[0].name)}"
+        return doubt("total_may_include", total.name, other=others[0].name)
     for series in others:
         apart = series.table is not total.table or SECTORS.within(series.name)
         if apart and not (verified or TOTAL.within(total.name)):
-            return f"it is not clear whether {quote(total.name)} includes {quote(series.name)}"
-        if lacking := set(series.known) - set(total.known):
-            return f"{quote(total.name)} seems to be the total, but it is missing for {spans(lacking)}"
-        if np.mean([value > 1.05 * total.values[year] for year, value in series.known.items()]) > 0.25:
-            return f"{quote(total.name)} seems to be the total, but {quote(series.name)} is often larger"
-    leave_out(others, f"as {quote(total.name)} is the total catch", notes)
-    return ""
+            return doubt("total_may_include", total.name, other=series.name)
+        lacking = set(series.known) - set(total.known)
+        if lacking:
+            return doubt("total_has_gaps", total.name, years=sorted(lacking))
+        larger = [value > 1.05 * total.values[year] for year, value in series.known.items()]
+        if np.mean(larger) > 0.25:
+            return doubt("total_too_small", total.name, other=series.name)
+    leave_out(others, notes, "columns_in_total_catch", total=total.name)
+    return None
 
 
-def _overlap(parts: list[Series], sums: list[Series]) -> str:
+def _overlap(parts: list[Series], sums: list[Series]) -> Finding | None:
     """Say why some series cannot simply be added up."""
     for first, second in permutations(parts, 2):
         sectors = SECTORS.within(first.name) and SECTORS.within(second.name)
-        if not _are_apart(first, second) or (first in sums and not sectors and not _is_discards(second)):
-            return f"it is not clear which of {listed(parts)} add up to the catch"
-    if largest := _near_sum(parts):
-        return f"{quote(largest.name)} is nearly the sum of the other catches, but not in every year"
-    return ""
+        may_include = first in sums and not sectors and not _is_discards(second)
+        if may_include or not _are_apart(first, second):
+            return doubt("catches_may_overlap", names=names_of(parts))
+    largest = _near_sum(parts)
+    if largest:
+        return doubt("catch_nearly_a_sum", largest.name)
+    return None
 
 
 def _near_sum(parts: list[Series]) -> Series | None:
@@ -126,46 +137,54 @@ def _near_sum(parts: list[Series]) -> Series | None:
     return None
 
 
-def _keep_to_the_named(found: list[Series], notes: list[str]) -> str:
+def _parts(found: list[Series]) -> list[Series]:
+    return [series for series in found if series.role == "catch"]
+
+
+def _keep_to_the_named(found: list[Series], notes: list[Finding]) -> Finding | None:
     """Leave out of the catch whatever the user did not name as part of it."""
-    parts = [series for series in found if series.role == "catch"]
-    named = [series for series in parts if series.chosen] or [one for one in parts if one.column_chosen]
+    parts = _parts(found)
+    named = [series for series in parts if series.chosen]
+    if not named:
+        named = [series for series in parts if series.column_chosen]
+    if not named:
+        return None
     others = [series for series in parts if series not in named]
-    if named and all(map(_is_discards, named)) and not all(map(_is_discards, others)):
-        return (
-            f"only {listed(named)} is named as the catch. Name all of its parts, or ignore {listed(others)}"
-        )
-    if named:
-        leave_out(others, f"as the catch is {listed(named)}", notes)
-    return ""
+    if all(map(_is_discards, named)) and not all(map(_is_discards, others)):
+        return doubt("only_discards_named", named=names_of(named), others=names_of(others))
+    leave_out(others, notes, "columns_beside_named_catch", catch=names_of(named))
+    return None
 
 
-def settle_catch(found: list[Series], notes: list[str]) -> str:
-    """Reduce the series of catch to those that add up to it, or say what is in doubt."""
+def _keep_each_fish_once(found: list[Series], notes: list[Finding]) -> Finding | None:
+    """Choose between totals and their parts, where the user has not."""
+    sums = leave_out_parts(found, "catch", notes)
+    parts = _parts(found)
+    totals = list(filter(_is_total, parts)) or list(filter(_is_plain, parts))
+    unclear = None
+    if len(totals) == 1 and len(parts) > 1:
+        unclear = _only_the_total(totals[0], parts, totals[0] in sums, notes)
+        parts = _parts(found)
+    if all(_is_discards(series) and not series.column_chosen for series in parts):
+        return doubt("only_discards_found", names=names_of(parts))
+    return unclear or _overlap(parts, sums)
 
-    def parts() -> list[Series]:
-        return [series for series in found if series.role == "catch"]
 
-    if not any(series.known or series.problem for series in parts()):
+def settle_catch(found: list[Series], notes: list[Finding]) -> Finding | None:
+    """Reduce the series of catch to those that add up to it, or say what is unclear."""
+    if not any(series.known or series.refusal for series in _parts(found)):
         last = [series for series in open_to_doubt(found, "unknown") if bare(series.name) in _LAST_RESORT]
         if len(last) != 1:
-            return "no catch was found. Give a column named 'catch', in this table or another"
+            return doubt("no_catch_found")
         last[0].role = "catch"
-    doubt = _keep_to_the_named(found, notes)
-    leave_out(
-        [series for series in parts() if not series.known and not series.problem], "with no values", notes
-    )
-    if not doubt and not any(series.chosen or series.problem for series in parts()):
-        sums = leave_out_parts(found, "catch", notes)
-        totals = list(filter(_is_total, parts())) or list(filter(_is_plain, parts()))
-        if len(totals) == 1 < len(parts()):
-            doubt = _only_the_total(totals[0], parts(), totals[0] in sums, notes)
-        doubt = doubt or _overlap(parts(), sums)
-        if all(_is_discards(series) and not series.column_chosen for series in parts()):
-            doubt = f"the only catch that was found is discards ({listed(parts())})"
-    if len(parts()) > 1:
-        notes.append(f"The catch is the sum of {listed(parts())}.")
-    return doubt
+    unclear = _keep_to_the_named(found, notes)
+    empty = [series for series in _parts(found) if not series.known and not series.refusal]
+    leave_out(empty, notes, "columns_empty")
+    if not unclear and not any(series.chosen or series.refusal for series in _parts(found)):
+        unclear = _keep_each_fish_once(found, notes)
+    if len(_parts(found)) > 1:
+        notes.append(note("catch_summed", names=names_of(_parts(found))))
+    return unclear
 
 
 def _preference(series: Series) -> tuple[bool, ...]:
@@ -199,39 +218,50 @@ def _adds_to(series: Series, taken: Series, candidates: list[Series]) -> bool:
 
 
 def _may_be_more_catch(series: Series, headed: list[Series]) -> bool:
-    beside = [one for one in headed if one.table is series.table]
-    if not beside or SECTORS.within(series.name):
-        return bool(beside)
+    beside = [catch for catch in headed if catch.table is series.table]
+    if not beside:
+        return False
+    if SECTORS.within(series.name):
+        return True
+    largest = max(map(typical, beside))
     if _is_total(series):
-        return typical(series) >= max(map(typical, beside))
+        return typical(series) >= largest
     # Only a catch that is somebody's leaves room for another's.
-    partial = all(_whose(one) or _is_discards(one) for one in headed)
-    sized = 0.05 < typical(series) / max(map(typical, beside)) < 20
+    partial = all(_whose(catch) or _is_discards(catch) for catch in headed)
+    sized = 0.05 < typical(series) / largest < 20
     return partial and (sized or series.file == "catch" or is_fleet(series.name))
 
 
-def likely_catch(found: list[Series], doubted: bool) -> list[Series]:
+def _may_be_the_catch(unknown: list[Series]) -> list[Series]:
+    """With no header to go by: the series in a file of catch, or else those of fleets, or the largest."""
+    filed = [series for series in unknown if series.file == "catch" and len(set(series.known.values())) > 1]
+    if filed:
+        return filed
+    sizeable = [series for series in unknown if series.file in ("unknown", "catch") and typical(series) > 1]
+    fleets = [series for series in sizeable if is_fleet(series.name)]
+    return fleets or sorted(sizeable, key=typical)[-1:]
+
+
+def likely_catch(found: list[Series], unclear: bool) -> list[Series]:
     """The series that we propose as the catch; none if the catch is known and needs no more."""
-    headed = [series for series in found if series.role == "catch" and typical(series)]
+    headed = [series for series in _parts(found) if typical(series)]
     if any(series.chosen for series in headed):
-        return headed if doubted else []
+        return headed if unclear else []
     unknown = [series for series in open_to_doubt(found, "unknown") if series.known and not is_dates(series)]
     if headed:
         more = [series for series in unknown if _may_be_more_catch(series, headed) and not is_label(series)]
     else:
-        more = [
-            series for series in unknown if series.file == "catch" and len(set(series.known.values())) > 1
-        ]
-        unknown = [
-            series for series in unknown if series.file in ("unknown", "catch") and typical(series) > 1
-        ]
-        more = more or [one for one in unknown if is_fleet(one.name)] or sorted(unknown, key=typical)[-1:]
-    if not (more or doubted) or not (headed or more):
+        more = _may_be_the_catch(unknown)
+    if not more and not (headed and unclear):
         return []
-    if total := _near_sum(headed + more):
+    total = _near_sum(headed + more)
+    if total:
         return [total]
-    candidates = sorted(headed + more, key=lambda series: (_preference(series), -typical(series)))
-    candidates = [one for one in candidates if not parts_of(one, [s for s in candidates if s is not one])]
+    ranked = sorted(headed + more, key=lambda series: (_preference(series), -typical(series)))
+    candidates = []
+    for series in ranked:
+        if not parts_of(series, [other for other in ranked if other is not series]):
+            candidates.append(series)
     taken: list[Series] = []
     for series in candidates:
         if all(_adds_to(series, other, candidates) for other in taken):

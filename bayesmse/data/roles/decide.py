@@ -9,7 +9,7 @@ from bayesmse.data.roles.errors import ERRORS, assign_errors, find_error_tables,
 from bayesmse.data.roles.indices import check_indices, likely_index, take_times
 from bayesmse.data.roles.relations import alike
 from bayesmse.data.tables.cells import bare
-from bayesmse.data.tables.chosen import Chosen, Doubt, file_names
+from bayesmse.data.tables.chosen import Chosen, Unsettled, file_names
 from bayesmse.data.tables.columns import VALUE_HEADERS
 from bayesmse.data.tables.headers import (
     DISCARDS,
@@ -24,14 +24,17 @@ from bayesmse.data.tables.headers import (
     only_names_a_fleet,
     words,
 )
-from bayesmse.data.tables.series import Series, leave_out, listed, open_to_doubt
+from bayesmse.data.tables.series import Series, leave_out, names_of, open_to_doubt
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding, doubt, note
 from bayesmse.limits import check_limit
+from bayesmse.wording.data.questions import role_for
 from bayesmse.wording.phrases import quote, spans
+from bayesmse.wording.sentences import sentence
 
 
-def decide(tables: list[list[Series]], chosen: Chosen, where: str, notes: list[str]) -> list[Series]:
-    """Return the series that are used, or raise a `Doubt` that proposes a role for each that is in doubt."""
+def decide(tables: list[list[Series]], chosen: Chosen, where: str, notes: list[Finding]) -> list[Series]:
+    """Return the series that are used, or raise `Unsettled`, which proposes roles for those in doubt."""
     tables = [table for table in tables if table]
     found = [series for table in tables for series in table]
     for table, file in zip(tables, _file_roles(tables), strict=True):
@@ -46,14 +49,14 @@ def decide(tables: list[list[Series]], chosen: Chosen, where: str, notes: list[s
     for table in tables:
         take_times(table, notes)
     _merge(found, ("catch",), chosen)
-    doubt = settle_catch(found, notes)
+    unclear_catch = settle_catch(found, notes)
     for table in tables:
         find_measured(table)
     _merge(found, ("index",), chosen)
     for table in tables:
         _close_answered(table, found, notes)
-    if doubt or open_to_doubt(found, "unknown", "log"):
-        raise _proposal(found, doubt, where)
+    if unclear_catch or open_to_doubt(found, "unknown", "log"):
+        raise _proposal(found, unclear_catch, where)
     check_limit("indices", sum(series.role == "index" for series in found), where)
     assign_errors(tables, notes)
     _merge(found, ERRORS, chosen)
@@ -84,25 +87,28 @@ def _file_roles(tables: list[list[Series]]) -> list[Role]:
     return roles
 
 
-def _read_file(table: list[Series], file: Role, chosen: Chosen, notes: list[str]) -> None:
+def _read_file(table: list[Series], file: Role, chosen: Chosen, notes: list[Finding]) -> None:
     """Apply what the user says of a whole file, and what its name and its headers say together."""
-    role, of = chosen.file_role(table[0].table)
+    given = chosen.file_role(table[0].table)
+    if len(table) > 1:
+        given = given._replace(of="")
     for series in table:
         series.file = file
-        if role and not (series.chosen or series.column_chosen) and series.role in ("index", "unknown", role):
-            series.choose(role, of if len(table) == 1 else "")
+        if not (series.chosen or series.column_chosen) and series.role in ("index", "unknown", given.role):
+            series.choose(given)
     _read_by_file(table, file)
     for series in open_to_doubt(table, "catch", "index", "unknown", "log"):
         others = [other.name for other in table if other.role != "log"]
         bound = any(is_bound(series.name, name) for name in others)
         log = series.role == "log" and error_subject(series.name) in map(error_subject, others)
-        empty = series.role in ("unknown", "log") and not series.known and not series.problem
+        empty = series.role in ("unknown", "log") and not series.known and not series.refusal
         if bound or log or empty:
             series.role = "unused"
-    if unused := open_to_doubt(table, "unused"):
+    unused = open_to_doubt(table, "unused")
+    if unused:
         # A column of a long table is named once, and not for each of its series.
         headers = dict.fromkeys(series.name.removeprefix(f"{series.group} ") for series in unused)
-        notes.append(f"{table[0].table.name}: not used: {', '.join(map(quote, headers))}.")
+        notes.append(note("columns_unused", table=table[0].table.name, names=list(headers)))
 
 
 def _names_a_fleet(series: Series) -> bool:
@@ -133,52 +139,64 @@ def _read_by_file(table: list[Series], file: Role) -> None:
             series.role = "unknown"
 
 
-def _close_answered(table: list[Series], found: list[Series], notes: list[str]) -> None:
+def _close_answered(table: list[Series], found: list[Series], notes: list[Finding]) -> None:
     """Once the user has named a table's catch, its other columns are open only as more indices."""
     named = {series.role for series in table if series.chosen or series.column_chosen}
     indexed = any(series.role == "index" for series in found)
     if "catch" in named and ("index" in named or not indexed):
-        leave_out(open_to_doubt(table, "unknown", "log"), "to which you gave no role", notes)
+        leave_out(open_to_doubt(table, "unknown", "log"), notes, "columns_given_no_role")
 
 
-def _proposal(found: list[Series], doubt: str, where: str) -> Doubt:
-    unknown = open_to_doubt(found, "unknown", "log")
-    catch = likely_catch(found, bool(doubt))
-    doubts = [doubt] if doubt else []
-    if logs := open_to_doubt(found, "log"):
-        doubts.append(f"a logarithm cannot stand for the values themselves ({listed(logs)})")
-    if unnamed := open_to_doubt(found, "unknown"):
-        doubts.append(f"nothing settles the role of {listed(unnamed)}")
+def _proposal(found: list[Series], unclear_catch: Finding | None, where: str) -> Unsettled:
+    reasons = [unclear_catch] if unclear_catch else []
+    logs = open_to_doubt(found, "log")
+    if logs:
+        reasons.append(doubt("columns_of_logarithms", names=names_of(logs)))
+    unnamed = open_to_doubt(found, "unknown")
+    if unnamed:
+        reasons.append(doubt("roles_not_known", names=names_of(unnamed)))
+    first, *later = map(sentence, reasons)
+    message = f"{where}: {first}"
+    for clause in later:
+        message += f". {clause[0].upper()}{clause[1:]}"
+
+    catch = likely_catch(found, unclear=unclear_catch is not None)
     proposal = [series.given("catch") for series in catch]
-    for series in unknown:
+    for series in open_to_doubt(found, "unknown", "log"):
         if series not in catch:
             proposal.append(series.given(likely_index(series, found, catch)))
-    sentences = [one[0].upper() + one[1:] for one in doubts[1:]]
-    return Doubt(f"{where}: {'. '.join([doubts[0], *sentences])}", proposal)
+    return Unsettled(message, proposal)
 
 
 def _merge(found: list[Series], roles: tuple[str, ...], chosen: Chosen) -> None:
     """Join the parts of a series that is spread over several tables."""
     merged: dict[tuple[str, str, bool], Series] = {}
-    for series in (series for series in found if series.role in roles):
+    for series in found:
+        if series.role not in roles:
+            continue
         name = series.of if series.role in ERRORS else series.name
         first = merged.setdefault((series.role, name.casefold(), series.discarded), series)
-        added = series.role == "catch" and series.chosen and _clashes(first, series)
-        if first is series or not name or added:
+        if first is series or not name:
+            continue
+        of_catch = series.role == "catch"
+        clashes = _clashes(first, series)
+        # A catch that the user names is added to its namesake, if the two differ.
+        if of_catch and series.chosen and clashes:
             continue
         if first.table is series.table:
             what = f"the error of {quote(name)}" if series.of else quote(name)
             raise InputError(f"{series.table.where}: two columns hold {what}. Give each its own name.")
-        if series.role == "catch" and chosen.role_in(series.table, series.name):
+        if of_catch and (chosen.role_in(series.table, series.name) or first.chosen != series.chosen):
             continue
-        if series.role == "catch" and first.chosen != series.chosen:
-            continue
-        if clash := _clashes(first, series):
-            doubt = f"{first.table.where} and {series.table.where} give different values of {quote(name)}"
+        if clashes:
             proposal = [series.given("ignore")]
-            if series.role == "catch" and not alike(first, series):
-                proposal = [one.given("catch") for one in found if one.role == "catch"]
-            raise Doubt(f"{doubt} for {spans(clash)}", proposal)
+            if of_catch and not alike(first, series):
+                proposal = [catch.given("catch") for catch in found if catch.role == "catch"]
+            raise Unsettled(
+                f"{first.table.where} and {series.table.where} give different values of {quote(name)} for "
+                f"{spans(clashes)}",
+                proposal,
+            )
         first.take_in(series)
 
 
@@ -201,9 +219,9 @@ def _record(series: Series, chosen: Chosen) -> None:
 
 def _check_values(series: Series) -> None:
     """Report what is wrong with a series' cells, now that it is known to be used."""
-    if series.problem and series.role == "catch":
-        raise InputError(series.problem)
-    if series.problem:
-        raise InputError(f'{series.problem} Or leave it out, with --column "{series.name}=ignore".')
+    if series.refusal and series.role == "catch":
+        raise series.refusal
+    if series.refusal:
+        raise InputError(f"{series.refusal} Or leave it out, with {role_for(series.name, 'ignore')}.")
     if series.unless_catch and series.known and series.role != "catch":
         raise series.unless_catch

@@ -4,10 +4,9 @@ import re
 
 import numpy as np
 
-from bayesmse.data.notes import Aside
 from bayesmse.data.roles.relations import correlation, shared, typical
 from bayesmse.data.tables.cells import bare, key
-from bayesmse.data.tables.chosen import Doubt
+from bayesmse.data.tables.chosen import Unsettled
 from bayesmse.data.tables.headers import (
     DISCARDS,
     SECTORS,
@@ -20,6 +19,7 @@ from bayesmse.data.tables.headers import (
 )
 from bayesmse.data.tables.series import Series, open_to_doubt
 from bayesmse.errors import unknown
+from bayesmse.findings import Finding, aside, note
 from bayesmse.wording.phrases import quote
 
 ERRORS = ("se", "cv")
@@ -38,31 +38,39 @@ def _years(series: Series) -> set[int]:
 def named_owner(error: Series, others: list[Series]) -> Series | None:
     """The series that a column of errors names: in full, by its number, or by a part that no other has."""
     subject = error_subject(bare(error.name) if re.search(r"[(\[]", error.name) else error.name)
+    if not subject:
+        return None
     others = [other for other in others if other.role not in ERRORS]
-    named = [other for other in others if error_subject(other.name) == error_subject(error.name)]
-    named = named or [other for other in others if error_subject(bare(other.name)) == subject]
-    if subject and named:
-        return min(named, key=lambda other: (other.role not in _INDICES, other.role != "catch"))
-    named = [other for other in others if set(subject) < set(words(other.name))]
-    named = [other for other in named if other.role == "index"] or named
-    named = named or [other for other in others if re.findall(r"\d+$", other.name) == subject]
-    return named[0] if subject and len(named) == 1 else None
+    in_full = [other for other in others if error_subject(other.name) == error_subject(error.name)]
+    if not in_full:
+        in_full = [other for other in others if error_subject(bare(other.name)) == subject]
+    if in_full:
+        return min(in_full, key=lambda other: (other.role not in _INDICES, other.role != "catch"))
+    in_part = [other for other in others if set(subject) < set(words(other.name))]
+    indices = [other for other in in_part if other.role == "index"]
+    numbered = [other for other in others if re.findall(r"\d+$", other.name) == subject]
+    named = indices or in_part or numbered
+    return named[0] if len(named) == 1 else None
+
+
+def _fits(error: Series, index: Series, owner: Series | None) -> bool:
+    """Whether errors name no other series, and are empty or cover half of an index's years."""
+    if owner not in (None, index):
+        return False
+    return not _years(error) or 2 * len(_years(error) & _years(index)) >= len(_years(index))
 
 
 def _partners(table: list[Series], others: list[list[Series]]) -> list[Series]:
     """The index of each column of a table of errors: by name or, as in JABBA, by position."""
-    by_name = [named_owner(series, [one for other in others for one in other]) for series in table]
+    every_other = [series for other in others for series in other]
+    by_name = [named_owner(error, every_other) for error in table]
     if all(by_name):
         return [owner for owner in by_name if owner]
     fitting = []
     for other in others:
         # An index that was left out still holds its place.
         for indices in (other, [series for series in other if series.role in _INDICES]):
-            if len(indices) == len(table) and all(
-                owner in (None, index)
-                and (not _years(error) or 2 * len(_years(error) & _years(index)) >= len(_years(index)))
-                for error, index, owner in zip(table, indices, by_name, strict=True)
-            ):
+            if len(indices) == len(table) and all(map(_fits, table, indices, by_name)):
                 fitting.append(indices)
                 break
     return fitting[0] if len(fitting) == 1 else []
@@ -79,7 +87,13 @@ def _has_shape_of_errors(table: list[Series], partners: list[Series]) -> bool:
     return (ragged or same_names) and not all(map(could_be_errors, partners))
 
 
-def find_error_tables(tables: list[list[Series]], notes: list[str]) -> None:
+def _may_hold_indices(table: list[Series]) -> bool:
+    if table[0].file in (*ERRORS, "catch"):
+        return False
+    return any(series.role in _INDICES or (series.chosen and series.role == "unused") for series in table)
+
+
+def find_error_tables(tables: list[list[Series]], notes: list[Finding]) -> None:
     """Mark each table that holds nothing but the errors of another, and with it the rest of JABBA's three."""
     # Tables that are named as errors come first, so that none is taken for the index of another.
     for whole in sorted(tables, key=lambda table: table[0].file not in ERRORS):
@@ -90,18 +104,11 @@ def find_error_tables(tables: list[list[Series]], notes: list[str]) -> None:
             continue
         if not (roles <= set(ERRORS) or roles <= set(_INDICES)):
             continue
-        others = [
-            other
-            for other in tables
-            if other is not whole and other[0].file not in (*ERRORS, "catch")
-            if any(series.role in _INDICES or (series.chosen and series.role == "unused") for series in other)
-        ]
-        partners = _partners(table, others)
+        others = [other for other in tables if other is not whole]
+        partners = _partners(table, list(filter(_may_hold_indices, others)))
         if partners and (named or _has_shape_of_errors(table, partners)):
             _pair(table, partners, notes)
-            rest = [
-                other for other in tables if other is not whole and other[0].table is not partners[0].table
-            ]
+            rest = [other for other in others if other[0].table is not partners[0].table]
             if len(rest) == 1:
                 _take_as_catch(rest[0])
         elif whole[0].file in ERRORS:
@@ -109,7 +116,7 @@ def find_error_tables(tables: list[list[Series]], notes: list[str]) -> None:
                 series.role = "unknown"
 
 
-def _pair(table: list[Series], partners: list[Series], notes: list[str]) -> None:
+def _pair(table: list[Series], partners: list[Series], notes: list[Finding]) -> None:
     for series, index in zip(table, partners, strict=True):
         # A choice by a name that the two share is meant for the index.
         if series.role in _INDICES and not (series.chosen and key(series.name) != key(index.name)):
@@ -117,10 +124,15 @@ def _pair(table: list[Series], partners: list[Series], notes: list[str]) -> None
         series.of = index.name
         if index.role == "unknown":
             index.role = "index"
-    kind = "CVs" if any(series.role == "cv" for series in table) else "log-scale standard errors"
-    pairs = [f"{quote(one.name)} of {quote(one.of)}" for one in table if key(one.name) != key(one.of)]
-    note = f"{table[0].table.name} was read as the {kind} of {partners[0].table.name}"
-    notes.append(f"{note}: {', '.join(pairs)}." if pairs else f"{note}.")
+    notes.append(
+        note(
+            "table_of_errors",
+            table=table[0].table.name,
+            of_table=partners[0].table.name,
+            cvs=any(series.role == "cv" for series in table),
+            owners={series.name: series.of for series in table if key(series.name) != key(series.of)},
+        )
+    )
 
 
 def _take_as_catch(table: list[Series]) -> None:
@@ -152,11 +164,15 @@ def find_measured(table: list[Series]) -> None:
     """A series with errors of its own is an index, unless it may be a catch, which can have errors too."""
     values = [series for series in table if series.role in _INDICES]
     roles = {series.role for series in table}
-    for error in (series for series in table if series.role in ERRORS and series.known):
-        owner = next((series for series in values if series.name == error.of), None)
-        if not error.of:
+    for error in table:
+        if error.role not in ERRORS or not error.known:
+            continue
+        if error.of:
+            owner = next((series for series in values if series.name == error.of), None)
+        else:
             owner = named_owner(error, table)
-        south_east = "se" in words(error.name) and has_compass([s.name for s in table if s is not error])
+        other_names = [series.name for series in table if series is not error]
+        south_east = "se" in words(error.name) and has_compass(other_names)
         # Among countries or areas, SE and CV are Sweden, the south-east or Cabo Verde.
         area = south_east and (owner is None or has_compass([owner.name]))
         country = owner is None and typical(error) > 3 and not roles & {"index", "catch"}
@@ -182,53 +198,71 @@ def _may_be_surveys(series: Series) -> bool:
     return bool(series.group) or series.file == "index" or only_names_a_fleet(series.name)
 
 
+def _chosen_owner(error: Series, found: list[Series]) -> Series:
+    """The series that errors were said to be of."""
+    estimates = [series for series in found if series.role not in ERRORS]
+    owners = [series for series in estimates if key(error.of) in (key(series.name), key(series.group))]
+    if not owners and key(error.of) == "catch":
+        owners = [series for series in found if series.role == "catch"]
+    if not owners:
+        indices = [series.name for series in found if series.role == "index"]
+        raise unknown("index", error.of, indices, error.table.where)
+    return min(owners, key=lambda series: (series.role != "index", series.name != error.of))
+
+
 def _owner(error: Series, table: list[Series], found: list[Series]) -> Series:
     """The series that errors belong to. A plain ``se`` belongs to the one that it stands beside."""
     if error.of:
-        owners = [s for s in found if s.role not in ERRORS and key(error.of) in (key(s.name), key(s.group))]
-        if not owners and key(error.of) == "catch":
-            owners = [series for series in found if series.role == "catch"]
-        if not owners:
-            raise unknown("index", error.of, [s.name for s in found if s.role == "index"], error.table.where)
-        return min(owners, key=lambda series: (series.role != "index", series.name != error.of))
-    if owner := named_owner(error, table) or named_owner(error, found):
+        return _chosen_owner(error, found)
+    owner = named_owner(error, table) or named_owner(error, found)
+    if owner:
         return owner
     others = _estimates(table)
     left = _left_of(error, table)
     indices = [series for series in left or others if series.role == "index"]
     if _is_plain(error) and others:
         beside = left[-1] if left else others[0]
-        after = table[table.index(indices[-1]) + 1 : table.index(error)] if indices else []
-        if beside.role != "unused" or not indices or any(series.role in ERRORS for series in after):
+        if beside.role != "unused" or not indices:
+            return beside
+        # The errors are those of an unused column only if the index before it has its own.
+        between = table[table.index(indices[-1]) + 1 : table.index(error)]
+        if any(series.role in ERRORS for series in between):
             return beside
     role = "ignore"
     if indices and (_is_plain(error) or indices[-1:] == left[-1:]):
         role = f"{error.role}:{indices[-1].name}"
-    doubt = f"{quote(error.name)} looks like a standard error or CV, but names no index"
-    raise Doubt(f"{error.table.where}: {doubt}", [error.given(role)])
+    raise Unsettled(
+        f"{error.table.where}: {quote(error.name)} looks like a standard error or CV, but names no index",
+        [error.given(role)],
+    )
 
 
-def assign_errors(tables: list[list[Series]], notes: list[str]) -> None:
+def _is_on_natural_scale(error: Series, index: Series) -> bool:
+    if not (1 < typical(error) <= 3 and correlation(error, index) > 0.7):
+        return False
+    errors, values = shared(error, index)
+    return bool(np.median(errors / values) < 1)
+
+
+def assign_errors(tables: list[list[Series]], notes: list[Finding]) -> None:
     """Give each column of errors its index. Those of anything else are left out."""
     found = [series for table in tables for series in table]
-    owners = {
-        error: _owner(error, table, found)
-        for table in tables
-        for error in table
-        if error.role in ERRORS and error.known
-    }
+    owners = {}
+    for table in tables:
+        for error in table:
+            if error.role in ERRORS and error.known:
+                owners[error] = _owner(error, table, found)
     for error, owner in owners.items():
         error.of = owner.name
         if owner.role != "index":
             error.role = "unused"
-            notes.append(Aside(f"The error of {quote(owner.name)}, {quote(error.name)}, was not used."))
-            continue
-        values, indices = shared(error, owner)
-        natural = (
-            1 < typical(error) <= 3 and correlation(error, owner) > 0.7 and np.median(values / indices) < 1
-        )
-        if natural and error.role == "se" and not (error.chosen or error.column_chosen):
-            raise Doubt(
+            notes.append(aside("error_column_unused", owner.name, column=error.name))
+        elif (
+            error.role == "se"
+            and not (error.chosen or error.column_chosen)
+            and _is_on_natural_scale(error, owner)
+        ):
+            raise Unsettled(
                 f"{error.table.where}: {quote(error.name)} rises and falls with {quote(owner.name)}, so it "
                 "seems not to be on the log scale. If so, divide it by the index and head it 'cv'",
                 [error.given("ignore")],

@@ -7,7 +7,7 @@ import numpy as np
 from bayesmse.arrays import Array
 from bayesmse.data.tables.headers import TIMES, Role
 from bayesmse.data.tables.series import Series, leave_out, open_to_doubt
-from bayesmse.wording.phrases import quote, spans
+from bayesmse.findings import Finding, note
 
 # Fewer years than this can follow any pattern.
 FEWEST_YEARS = 5
@@ -18,7 +18,8 @@ _SEARCH_STEPS = 2_000
 
 def shared(*series: Series) -> Array:
     """A row for each series, over the years in which all are above zero."""
-    years = sorted(set.intersection(*({year for year, v in one.values.items() if v > 0} for one in series)))
+    positive = [{year for year, value in one.values.items() if value > 0} for one in series]
+    years = sorted(set.intersection(*positive))
     return np.array([[one.values[year] for year in years] for one in series])
 
 
@@ -27,18 +28,20 @@ def typical(series: Series) -> float:
     return float(np.median(values)) if values.size else 0.0
 
 
+def _correlation(rows: Array, fewest: int) -> float:
+    if rows.shape[1] < fewest or not np.ptp(rows, axis=1).all():
+        return np.nan
+    return float(np.corrcoef(rows)[0, 1])
+
+
 def correlation(first: Series, second: Series) -> float:
     """Of the logs; NaN if there are too few years, or one does not vary."""
-    logs = np.log(shared(first, second))
-    usable = logs.shape[1] >= FEWEST_YEARS and np.ptp(logs, axis=1).all()
-    return float(np.corrcoef(logs)[0, 1]) if usable else np.nan
+    return _correlation(np.log(shared(first, second)), FEWEST_YEARS)
 
 
 def _step_correlation(first: Series, second: Series) -> float:
     """Of the changes in the logs from one value to the next, which separate measurements hardly share."""
-    steps = np.diff(np.log(shared(first, second)))
-    usable = steps.shape[1] >= 2 * FEWEST_YEARS and np.ptp(steps, axis=1).all()
-    return float(np.corrcoef(steps)[0, 1]) if usable else np.nan
+    return _correlation(np.diff(np.log(shared(first, second))), 2 * FEWEST_YEARS)
 
 
 def is_copy(series: Series, other: Series) -> bool:
@@ -76,7 +79,10 @@ def is_label(series: Series) -> bool:
 
 def _last_digit(values: Array) -> float:
     """The place to which the numbers were rounded."""
-    return next((10.0**-n for n in range(7) if np.allclose(values, values.round(n), rtol=1e-12, atol=0)), 0.0)
+    for decimals in range(7):
+        if np.allclose(values, values.round(decimals), rtol=1e-12, atol=0):
+            return 10.0**-decimals
+    return 0.0
 
 
 def parts_of(total: Series, candidates: list[Series]) -> list[Series]:
@@ -87,8 +93,10 @@ def parts_of(total: Series, candidates: list[Series]) -> list[Series]:
         return []
     values = np.array([[one.values.get(year, np.nan) for year in years] for one in candidates])
     order = np.argsort(-np.nansum(values, axis=1), kind="stable")
-    known, values = ~np.isnan(values[order]), np.nan_to_num(values[order])
-    rounding = min(_last_digit(np.append(values[values.max(axis=1) > 0][:1], whole)), np.median(whole) / 100)
+    known = ~np.isnan(values[order])
+    values = np.nan_to_num(values[order])
+    largest_part = values[values.max(axis=1) > 0][:1]
+    rounding = min(_last_digit(np.append(largest_part, whole)), np.median(whole) / 100)
 
     def search(left: Array, taken: list[int], slack: Array, steps: Iterator[int]) -> list[int]:
         # The parts may be known for the later years only.
@@ -98,9 +106,10 @@ def parts_of(total: Series, candidates: list[Series]) -> list[Series]:
         for row in range(taken[-1] + 1 if taken else 0, len(values)):
             if next(steps, None) is None or (left > values[row:].sum(axis=0) + slack)[covered].any():
                 break
-            fits = values[row].any() and (values[row] <= left + slack).all()
-            if fits and (found := search(left - values[row], [*taken, row], slack, steps)):
-                return found
+            if values[row].any() and (values[row] <= left + slack).all():
+                found = search(left - values[row], [*taken, row], slack, steps)
+                if found:
+                    return found
         return []
 
     # An exact sum comes first, so that a small fleet is not lost in the slack.
@@ -112,24 +121,38 @@ def parts_of(total: Series, candidates: list[Series]) -> list[Series]:
     return []
 
 
-def leave_out_parts(found: list[Series], role: Role, notes: list[str]) -> list[Series]:
+def leave_out_parts(found: list[Series], role: Role, notes: list[Finding]) -> list[Series]:
     """Keep either a total or its parts, and return the totals. An exact sum explains any header in it."""
     candidates = [series for series in open_to_doubt(found, role, "unknown") if series.known]
     named = [series for series in candidates if series.role == role]
     totals = []
     for total in sorted(candidates, key=lambda series: -sum(series.known.values())):
-        left = [series for series in candidates if series is not total]
-        # A total may be split in several ways, as by area and by gear.
-        while parts := parts_of(total, left):
-            left = [series for series in left if series not in parts]
+        for parts in _splits(total, candidates):
             if not any(series in named for series in (total, *parts)):
                 continue
-            values = [series.known for series in parts]
-            if total.role != "unused" and (longer := set().union(*values) - set(total.known)):
-                total.values |= {year: sum(one.get(year, 0) for one in values) for year in longer}
-                notes.append(f"For {spans(longer)}, {quote(total.name)} is taken as the sum of its parts.")
             if total.role != "unused":
+                _complete(total, parts, notes)
                 total.role = role
                 totals.append(total)
-            leave_out(parts, f"which add up to {quote(total.name)}", notes)
+            leave_out(parts, notes, "columns_add_up", total=total.name)
     return totals
+
+
+def _splits(total: Series, candidates: list[Series]) -> Iterator[list[Series]]:
+    """A total may be split in several ways, as by area and by gear."""
+    left = [series for series in candidates if series is not total]
+    parts = parts_of(total, left)
+    while parts:
+        yield parts
+        left = [series for series in left if series not in parts]
+        parts = parts_of(total, left)
+
+
+def _complete(total: Series, parts: list[Series], notes: list[Finding]) -> None:
+    """Give a total the years that only its parts have."""
+    values = [part.known for part in parts]
+    years = sorted({year for own in values for year in own} - set(total.known))
+    for year in years:
+        total.values[year] = sum(own.get(year, 0) for own in values)
+    if years:
+        notes.append(note("total_from_parts", total.name, years=years))

@@ -50,25 +50,32 @@ def _plain(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_SIGNS)
 
 
+def _written_readings(cell: str) -> dict[str, float]:
+    text = _plain(cell)
+    if text.lower() in _MISSING:
+        return {".": math.nan, ",": math.nan}
+    # A superscript is a footnote, which normalising would turn into a digit.
+    if len(text) >= 64 or re.search("[¹²³⁰⁴-₉]", cell):
+        return {}
+    values = {}
+    for mark, pattern in _PATTERNS.items():
+        if pattern.fullmatch(text):
+            ungrouped = re.sub(rf"[^\deE+\-{mark}]", "", text)
+            values[mark] = float(ungrouped.replace(",", "."))
+    return values
+
+
 @lru_cache(maxsize=_REMEMBERED)
 def readings(cell: Cell) -> dict[str, float]:
     """The cell's value under each decimal mark that can read it. Empty for text; NaN if missing."""
-    if isinstance(cell, float):
-        values = {".": cell, ",": cell}
-    elif (text := _plain(cell)).lower() in _MISSING:
-        values = {".": math.nan, ",": math.nan}
-    else:
-        values = {
-            mark: float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))
-            for mark, pattern in _PATTERNS.items()
-            # A superscript is a footnote, which normalising would turn into a digit.
-            if len(text) < 64 and pattern.fullmatch(text) and not re.search("[¹²³⁰⁴-₉]", cell)
-        }
-    return {
-        mark: math.nan if value in _MISSING_CODES else value
-        for mark, value in values.items()
-        if not math.isinf(value)
-    }
+    written = {".": cell, ",": cell} if isinstance(cell, float) else _written_readings(cell)
+    values = {}
+    for mark, value in written.items():
+        if value in _MISSING_CODES:
+            values[mark] = math.nan
+        elif not math.isinf(value):
+            values[mark] = value
+    return values
 
 
 def is_number(cell: Cell) -> bool:
@@ -84,25 +91,31 @@ def is_code(cells: list[Cell]) -> bool:
     """Whether a column repeats a few whole numbers, as labels do and measurements do not."""
     distinct = {cell for cell in set(cells) if not is_missing(cell)}
     filled = sum(cell in distinct for cell in cells)
-    return 0 < len(distinct) <= filled / 4 and all(
-        re.fullmatch(r"-?\d+([.,]0+)?", label(c)) for c in distinct
-    )
+    if not 0 < len(distinct) <= filled / 4:
+        return False
+    return all(re.fullmatch(r"-?\d+([.,]0+)?", label(cell)) for cell in distinct)
 
 
 def as_year(cell: Cell) -> int | None:
     """Read 1990, 1990.0, 1,990, the season 1990/91 or the date 1990-01-01."""
     text = _plain(label(cell))
-    if found := re.fullmatch(r"(\d{1,4})(?:[.,]0{1,2}|[.,]0{4,})?|(\d{4})[.,]000", text, re.ASCII):
-        return int(found[1] or found[2])
-    if found := re.fullmatch(r"([12])[,.' ](\d{3})(?:[.,]0+)?", text, re.ASCII):
-        return int(found[1] + found[2])
-    if found := re.fullmatch(r"(\d{4})[/-](\d\d|\d{4})", text, re.ASCII):
-        return int(found[1]) if (int(found[1]) + 1 - int(found[2])) % 100 == 0 else None
-    if found := re.fullmatch(r"(\d{4})-\d\d-\d\d(?:[ T]00:00:00)?", text, re.ASCII):
-        return int(found[1])
+    whole = re.fullmatch(r"(\d{1,4})(?:[.,]0{1,2}|[.,]0{4,})?|(\d{4})[.,]000", text, re.ASCII)
+    if whole:
+        return int(whole[1] or whole[2])
+    grouped = re.fullmatch(r"([12])[,.' ](\d{3})(?:[.,]0+)?", text, re.ASCII)
+    if grouped:
+        return int(grouped[1] + grouped[2])
+    season = re.fullmatch(r"(\d{4})[/-](\d\d|\d{4})", text, re.ASCII)
+    if season:
+        first, second = map(int, season.groups())
+        return first if (first + 1 - second) % 100 == 0 else None
+    date = re.fullmatch(r"(\d{4})-\d\d-\d\d(?:[ T]00:00:00)?", text, re.ASCII)
+    if date:
+        return int(date[1])
     if re.fullmatch(r"\d[.,]\d{3,}[eE]\+?0?3|\d([.,]\d+)?[eE]\+?0?[01]", text, re.ASCII):
         value = float(text.replace(",", "."))
-        return int(value) if value.is_integer() else None
+        if value.is_integer():
+            return int(value)
     return None
 
 

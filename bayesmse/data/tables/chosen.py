@@ -9,6 +9,8 @@ from typing import NamedTuple, TypeAlias
 from bayesmse.data.tables.cells import Cell, is_number, key, label, readings
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.errors import InputError, unknown
+from bayesmse.findings import Finding, note
+from bayesmse.wording.options import option
 from bayesmse.wording.phrases import quote, quote_all
 
 _UNNAMED_SHEET = r"(sheet|feuil|feuille|tabelle|hoja|planilha|folha|foglio|blad|ark|лист) ?1?"
@@ -31,11 +33,21 @@ class Choice(NamedTuple):
     value: str = ""
 
 
-class Doubt(InputError):
-    """A refusal that options settle, with the options that we propose."""
+class Given(NamedTuple):
+    """The role that a user gave, if any, and what it names after a colon."""
 
-    def __init__(self, doubt: str, proposal: Iterable[Choice]) -> None:
-        super().__init__(doubt)
+    role: str = ""
+    of: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.role}:{self.of}" if self.of else self.role
+
+
+class Unsettled(InputError):
+    """A refusal that options would settle, with the options that we propose. It ends in no full stop."""
+
+    def __init__(self, message: str, proposal: Iterable[Choice]) -> None:
+        super().__init__(message)
         self.proposal = list(proposal)
 
 
@@ -49,6 +61,15 @@ def file_names(table: Table) -> list[str]:
 
 def _addresses(table: Table, names: Iterable[str]) -> list[str]:
     return [f"{file}:{name}" for name in names for file in (table.where, *file_names(table))]
+
+
+def _parse_role(name: str, text: str) -> Given:
+    role, _, of = str(text).partition(":")
+    given = Given(role.strip().lower(), of.strip())
+    if given.role not in (_NAMING if given.of else ROLES):
+        choices = [f"{role}:INDEX" if role in ("se", "cv") else role for role in ROLES]
+        raise unknown("role", text, choices, f"{option('columns')} {name}")
+    return given
 
 
 def _matching(wanted: str, cells: set[Cell]) -> set[Cell]:
@@ -67,20 +88,14 @@ class Chosen:
             raise InputError("'columns' must map names to roles, as in {'ct': 'catch'}.")
         if not isinstance(where, Mapping | None):
             raise InputError("'where' must map columns to values, as in {'area': 'north'}.")
-        self.roles: dict[str, tuple[str, str]] = {}
-        for name, text in (columns or {}).items():
-            role, _, of = (part.strip() for part in str(text).partition(":"))
-            if role.lower() not in (_NAMING if of else ROLES):
-                choices = [f"{role}:INDEX" if role in ("se", "cv") else role for role in ROLES]
-                raise unknown("role", text, choices, f"--column {name}")
-            self.roles[str(name)] = role.lower(), of
+        self.roles = {str(name): _parse_role(name, text) for name, text in (columns or {}).items()}
         self.rows: dict[str, list[str]] = {}
         for name, values in (where or {}).items():
             wanted = values if isinstance(values, list | tuple | set) else [values]
             self.rows[str(name)] = [str(value).strip() for value in wanted]
         self.unused = dict.fromkeys(self.roles)
         self.unused_rows = dict.fromkeys(self.rows)
-        self.has_covariates = ("covariate", "") in self.roles.values()
+        self.has_covariates = Given("covariate") in self.roles.values()
         # Every name that a choice could have met, and the tables that have it.
         self.offered: dict[str, None] = {}
         self.tables: dict[str, dict[str, str]] = {}
@@ -94,12 +109,16 @@ class Chosen:
                     return given
         return None
 
-    def _find(self, names: list[str]) -> tuple[str, str] | None:
-        given = self._meant(self.roles, names)
-        if given is None:
+    def _meant_column(self, choices: Iterable[str], table: Table, name: str) -> str | None:
+        """The choice that names a column, with its file or without."""
+        return self._meant(choices, [*_addresses(table, [name]), name])
+
+    def _find(self, names: list[str]) -> Given | None:
+        name = self._meant(self.roles, names)
+        if name is None:
             return None
-        self.unused.pop(given, None)
-        return self.roles[given]
+        self.unused.pop(name, None)
+        return self.roles[name]
 
     def offer(self, table: Table, names: Iterable[str]) -> None:
         """Learn of a table's columns or series."""
@@ -107,24 +126,30 @@ class Chosen:
             self.offered[name] = None
             self.tables.setdefault(key(name), {})[table.where] = file_names(table)[0]
 
-    def role(self, table: Table, *names: str) -> tuple[str, str]:
-        """The role that was chosen for any of these names, and what it names; empty if none was."""
+    def given(self, table: Table, *names: str) -> Given:
+        """What was chosen for any of these names; empty if nothing was."""
         self.offer(table, names)
-        return self.role_in(table, *names) or self._find(list(names)) or ("", "")
+        return self.role_in(table, *names) or self._find(list(names)) or Given()
 
-    def role_in(self, table: Table, *names: str) -> tuple[str, str] | None:
+    def role(self, table: Table, name: str) -> str:
+        """The role that was chosen for a column; empty if none was."""
+        return self.given(table, name).role
+
+    def role_in(self, table: Table, *names: str) -> Given | None:
         """What was chosen as ``FILE:NAME``."""
         return self._find(_addresses(table, names)) if self.roles else None
 
-    def file_role(self, table: Table) -> tuple[str, str]:
+    def file_role(self, table: Table) -> Given:
         """What was chosen for a whole table. A name that is also a column's means the column."""
-        return self._find([name for name in file_names(table) if key(name) not in self.tables]) or ("", "")
+        return self._find([name for name in file_names(table) if key(name) not in self.tables]) or Given()
 
     def cell_with(self, role: str, table: Table, row: Row) -> int | None:
         """The position in a row of the header that was given a role."""
-        wanted = [name for name, (own, _) in self.roles.items() if own == role]
-        for position, name in enumerate(map(label, row.cells) if wanted else ()):
-            if name and self._meant(wanted, [*_addresses(table, [name]), name]):
+        wanted = [name for name, given in self.roles.items() if given.role == role]
+        if not wanted:
+            return None
+        for position, name in enumerate(row.names()):
+            if name and self._meant_column(wanted, table, name):
                 return position
         return None
 
@@ -147,22 +172,22 @@ class Chosen:
                 return replace(table, year=label(row.at(position)))
         if table.header:
             names = [label(table.header.at(position)) for position in table.year_columns(table.header)]
-            left = [name for name in names if not self.role(table, name)[0]]
+            left = [name for name in names if not self.role(table, name)]
             if len(left) == 1 < len(names):
                 return replace(table, year=left[0])
         return table
 
-    def with_rows(self, table: Table, header: Row, notes: list[str]) -> Table:
+    def with_rows(self, table: Table, header: Row, notes: list[Finding]) -> Table:
         """The table with only the rows that the user chose."""
-        for position, name in enumerate(map(label, header.cells) if self.rows else ()):
-            given = self._meant(self.rows, [*_addresses(table, [name]), name])
-            if given is None:
+        for position, name in enumerate(header.names()):
+            choice = self._meant_column(self.rows, table, name)
+            if choice is None:
                 continue
-            self.unused_rows.pop(given, None)
+            self.unused_rows.pop(choice, None)
             body = table.under(header)
             cells = {row.at(position) for row in body}
             wanted: set[Cell] = set()
-            for value in self.rows[given]:
+            for value in self.rows[choice]:
                 matching = _matching(value, cells)
                 if not matching:
                     held = quote_all(dict.fromkeys(row.at(position) for row in body))
@@ -170,15 +195,14 @@ class Chosen:
                         f"{table.where}: no row has {quote(value)} under {quote(name)}, which holds {held}."
                     )
                 wanted |= matching
-            kept = [row for row in body if row.at(position) in wanted]
-            table = replace(table, rows=[*table.rows[: len(table.rows) - len(body)], *kept])
+            above = table.rows[: len(table.rows) - len(body)]
+            table = replace(table, rows=above + [row for row in body if row.at(position) in wanted])
             self.record(table, {name: "chooses rows"})
-            values = " or ".join(map(quote, self.rows[given]))
-            notes.append(f"{table.name}: only the rows in which {quote(name)} is {values} were used.")
+            notes.append(note("rows_chosen", table=table.name, column=name, wanted=self.rows[choice]))
         return table
 
     def chose_rows_by(self, table: Table, name: str) -> bool:
-        return self._meant(self.rows, [*_addresses(table, [name]), name]) is not None
+        return self._meant_column(self.rows, table, name) is not None
 
     def check(self, where: str, names: Iterable[str]) -> None:
         """Refuse choices that met no column."""

@@ -3,9 +3,8 @@
 import re
 from typing import NamedTuple, cast
 
-from bayesmse.data.notes import Aside
 from bayesmse.data.tables.cells import Cell, as_year, bare, is_code, is_missing, is_number, key, label
-from bayesmse.data.tables.chosen import Choice, Chosen, Doubt
+from bayesmse.data.tables.chosen import Choice, Chosen, Unsettled
 from bayesmse.data.tables.headers import REMARKS, Role, role_of
 from bayesmse.data.tables.kinds import kind_columns
 from bayesmse.data.tables.periods import Clock, Timed
@@ -13,7 +12,10 @@ from bayesmse.data.tables.rows import data_rows, with_row_names
 from bayesmse.data.tables.series import VALUES, Series, check_repeats, fill
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding, aside, note
 from bayesmse.limits import check_limit, check_size
+from bayesmse.wording.data.questions import role_for
+from bayesmse.wording.options import entry, setting
 from bayesmse.wording.phrases import quote, quote_all
 
 # The headers of a long table's names. Some also say what its series are.
@@ -22,7 +24,7 @@ _OF_INDICES = {"index", "survey", "index name", "survey name"}
 SERIES_HEADERS = {"series", "serie", "variable", "type", "quantity"} | _OF_FLEETS | _OF_INDICES
 VALUE_HEADERS = {"value", "values", "obs", "estimate", "est", "valor", "valeur", "wert"}
 _PLACES = {"area", "zone", "region", "division"}
-# What ``bayesmse data --long`` writes, in which every series but the catch and the mean length is an index.
+# The header of our own long table, in which every series but the catch and the mean length is an index.
 _EXPORTED = ["series", "year", "value", "se"]
 _OF_LENGTHS = ("length", "count", "sex", "sample_size")
 
@@ -33,11 +35,18 @@ class _Column(NamedTuple):
     role: Role
 
 
-# A series, with the column and the rows that hold it.
-_Source = tuple[Series, int, Timed]
+class _Source(NamedTuple):
+    """A series, with the column and the rows that hold it."""
+
+    series: Series
+    column: int
+    rows: Timed
+
+    def filled_rows(self) -> list[Row]:
+        return [row for _, row in self.rows if not is_missing(row.at(self.column))]
 
 
-def read_series(table: Table, chosen: Chosen, notes: list[str]) -> list[Series]:
+def read_series(table: Table, chosen: Chosen, notes: list[Finding]) -> list[Series]:
     """Read every series in a table."""
     header, year = _header(table)
     check_size("cells in a table", len(header.cells) * len(table.rows), table.where)
@@ -54,14 +63,14 @@ def read_series(table: Table, chosen: Chosen, notes: list[str]) -> list[Series]:
         sources = _long(table, header, columns, names, clock.rows, chosen, notes)
     else:
         sources = _wide(table, columns, clock.rows, chosen)
-    _check_texts(table, texts, sources, chosen)
+    _check_texts(table, texts, sources)
     if texts:
-        unused = quote_all(column.name for column in texts)
-        notes.append(Aside(f"{table.name}: columns of text were not used: {unused}."))
-    parts = {series: fill(series, column, own, clock) for series, column, own in sources}
-    for series, column, own in sources if kinds else ():
-        filled = [row for _, row in own if not is_missing(row.at(column))]
-        series.labels = {name: {label(row.at(at)) for row in filled} - {""} for at, name in kinds.items()}
+        notes.append(aside("text_columns_unused", table=table.name, names=[column.name for column in texts]))
+    parts = {}
+    for source in sources:
+        parts[source.series] = fill(source.series, source.column, source.rows, clock)
+        for position, name in kinds.items():
+            source.series.labels[name] = {label(row.at(position)) for row in source.filled_rows()} - {""}
     check_repeats(parts)
     return list(parts)
 
@@ -83,10 +92,10 @@ def _header(table: Table) -> tuple[Row, int]:
     years = table.year_columns(header)
     if len(years) > 1:
         first, *others = (label(header.at(position)) for position in years)
-        doubt = f"{table.place(header)}: there are two year columns"
+        cause = f"{table.place(header)}: there are two year columns"
         if key(first) in map(key, others):
-            raise InputError(f"{doubt}. Put each table in its own file.")
-        raise Doubt(doubt, [Choice(table, first, "year")])
+            raise InputError(f"{cause}. Put each table in its own file.")
+        raise Unsettled(cause, [Choice(table, first, "year")])
     return header, years[0]
 
 
@@ -96,8 +105,8 @@ def _no_years(table: Table) -> InputError:
         for position, name in enumerate(header.cells):
             dated = re.match(r"(1[89]|20)\d\d(?!\d)", label(row.at(position)))
             if dated and name != "" and not is_number(name) and len(header.cells) > 1:
-                doubt = f"{table.where}: no header says 'year', but {quote(name)} may hold the years"
-                return Doubt(doubt, [Choice(table, label(name), "year")])
+                cause = f"{table.where}: no header says 'year', but {quote(name)} may hold the years"
+                return Unsettled(cause, [Choice(table, label(name), "year")])
     first = quote(" ".join(label(cell) for cell in table.rows[0].cells))
     return InputError(
         f"{table.where}: no header row with a 'year' column and another column was found; the first row "
@@ -131,13 +140,15 @@ def _columns(
 ) -> tuple[list[_Column], list[_Column], list[_Column]]:
     """Sort the columns into those of numbers, a long table's names, and other text."""
     table = clock.table
-    columns, named, texts = [], [], []
-    for position, name in enumerate(map(label, header.cells)):
+    columns = []
+    named = []
+    texts = []
+    for position, name in enumerate(header.names()):
         cells = [row.at(position) for _, row in clock.rows]
         if position in (year, *explained) or (not name and all(map(is_missing, cells))):
             continue
         role = role_of(name)
-        given = chosen.role(table, name)[0]
+        given = chosen.role(table, name)
         # Beside "obs", as in Stock Synthesis, "index" is the number of a fleet.
         fleet = key(name) == "index" and key(header.at(position + 1)) == "obs"
         coded = (fleet and clock.divided) or ((fleet or key(name) in _PLACES) and is_code(cells))
@@ -187,55 +198,63 @@ def _naming(named: list[_Column], columns: list[_Column], clock: Clock) -> list[
     used = [column.role for column in columns if column.role in ("catch", "index", "unknown")]
     valued = any(bare(column.name) in VALUE_HEADERS for column in columns)
     if not names and (used == ["index"] or (used == ["unknown"] and valued)):
-        names = [column for column in named if not is_missing(rows[0][1].at(column.position))]
+        names = [column for column in named if not is_missing(rows[0].row.at(column.position))]
+    if not names:
+        return []
+    first, *others = names
+    # Only a catch has several rows a year.
     when = float if clock.divided and "catch" in used else int
-    if names and len({(when(time), row.at(names[0].position)) for time, row in rows}) == len(rows):
-        # The first is enough to name the series, but another may say which of them are catch.
-        names = names[:1] + [column for column in names[1:] if _gives_roles(column, rows)]
-    return names
+    if len({(when(time), row.at(first.position)) for time, row in rows}) < len(rows):
+        return names
+    # The first is enough to name the series, but another may say which of them are catch.
+    return [first, *(column for column in others if _gives_roles(column, rows))]
 
 
-def _check_texts(table: Table, texts: list[_Column], sources: list[_Source], chosen: Chosen) -> None:
+def _check_texts(table: Table, texts: list[_Column], sources: list[_Source]) -> None:
     """Ask about text that changes within an index: it may name surveys, or say when each was taken."""
     unexplained = []
-    for series, column, own in sources:
-        rows = [row for _, row in own if not is_missing(row.at(column))]
-        for text in texts if series.role in VALUES else ():
-            labels = {row.at(text.position) for row in rows}
+    for source in sources:
+        if source.series.role not in VALUES:
+            continue
+        for text in texts:
+            labels = {row.at(text.position) for row in source.filled_rows()}
             if "RSS" in labels:
-                raise _stock_status(series, column, own)
+                raise _stock_status(source)
             if len(labels) > 1 and "" not in labels and text.name and not REMARKS.within(text.name):
                 unexplained.append(text.name)
     if unexplained:
         names = dict.fromkeys(unexplained)
-        raise Doubt(
+        raise Unsettled(
             f"{table.where}: the text under {quote_all(names)} changes from year to year. If it names "
             "different surveys, give it the role series",
             [Choice(table, name, "ignore") for name in names],
         )
 
 
-def _stock_status(series: Series, column: int, rows: Timed) -> InputError:
+def _stock_status(source: _Source) -> InputError:
     """The refusal of SS-DL's relative stock status, which it writes as an index."""
-    time, row = max(rows, key=lambda pair: pair[0])
+    last = max(source.rows, key=lambda timed: timed.time)
+    prior = entry("priors", "depletion", label(last.row.at(source.column)))
     return InputError(
-        f"{series.table.where}: rows labelled RSS are a belief about depletion, and not a survey. Leave them "
-        f'out with --column "{series.name}=ignore", and give the belief as --prior '
-        f"depletion={label(row.at(column))} --set depletion_year={int(time)}."
+        f"{source.series.table.where}: rows labelled RSS are a belief about depletion, and not a survey. "
+        f"Leave them out with {role_for(source.series.name, 'ignore')}, and give the belief as {prior} and "
+        f"{setting('depletion_year', int(last.time))}."
     )
 
 
 def _wide(table: Table, columns: list[_Column], rows: Timed, chosen: Chosen) -> list[_Source]:
-    found = [(Series(column.role, column.name, table), column.position, rows) for column in columns]
-    for series, *_ in found:
-        series.choose(*chosen.role(table, series.name))
-    return found
+    sources = []
+    for column in columns:
+        series = Series(column.role, column.name, table)
+        series.choose(chosen.given(table, column.name))
+        sources.append(_Source(series, column.position, rows))
+    return sources
 
 
 def _without_spare(table: Table, columns: list[_Column], chosen: Chosen) -> list[_Column]:
     """In a long table, a catch that the user names is the column of values. Logs beside values are not."""
     spare: tuple[str, ...] = ()
-    if any(column.role == "catch" and chosen.role(table, column.name)[0] for column in columns):
+    if any(column.role == "catch" and chosen.role(table, column.name) for column in columns):
         spare = ("unknown", "log")
     elif any(column.role in ("index", "unknown") for column in columns):
         spare = ("log",)
@@ -245,38 +264,45 @@ def _without_spare(table: Table, columns: list[_Column], chosen: Chosen) -> list
 def _check_values(table: Table, columns: list[_Column], rows: Timed) -> None:
     """Make sure that a long table has one column of values."""
     values = [column for column in columns if column.role in VALUES]
-    for catch in (column for column in columns if column.role == "catch" and values):
-        doubt = (
-            f"{table.where}: {quote(catch.name)} stands beside {quote_all(one.name for one in values)}, but "
-            "a table with series names takes one column of values. Give an index a file of its own"
+    catch = next((column for column in columns if column.role == "catch"), None)
+    listed = quote_all(column.name for column in values)
+    if catch and values:
+        cause = (
+            f"{table.where}: {quote(catch.name)} stands beside {listed}, but a table with series names takes "
+            "one column of values. Give an index a file of its own"
         )
         caught = [(time, row.at(catch.position)) for time, row in rows if is_number(row.at(catch.position))]
+        times = {time for time, _ in caught}
         # A total that is repeated for each series must not be added up.
-        if len(caught) > len(set(caught)) == len(dict(caught)):
-            raise InputError(f"{doubt}. The catch could be a total or each fleet's share.")
-        raise Doubt(doubt, [Choice(table, column.name, "ignore") for column in values])
+        if len(caught) > len(times) == len(set(caught)):
+            raise InputError(f"{cause}. The catch could be a total or each fleet's share.")
+        raise Unsettled(cause, [Choice(table, column.name, "ignore") for column in values])
     if len(values) > 1:
-        best = min(values, key=lambda one: (one.role != "index", bare(one.name) not in VALUE_HEADERS))
-        raise Doubt(
-            f"{table.where}: a table with series names takes one column of values, not "
-            f"{quote_all(column.name for column in values)}",
+        best = min(
+            values, key=lambda column: (column.role != "index", bare(column.name) not in VALUE_HEADERS)
+        )
+        raise Unsettled(
+            f"{table.where}: a table with series names takes one column of values, not {listed}",
             [Choice(table, column.name, "ignore") for column in values if column is not best],
         )
 
 
-def _groups(table: Table, names: list[_Column], rows: Timed, notes: list[str]) -> list[tuple[str, Timed]]:
-    """Each series' name and rows."""
-    groups: dict[str, tuple[str, Timed]] = {}
-    for time, row in rows:
-        name = " ".join(label(row.at(column.position)) for column in names).strip()
+def _groups(table: Table, names: list[_Column], rows: Timed, notes: list[Finding]) -> dict[str, Timed]:
+    """Each series' rows, by its name as it is first spelled."""
+    spellings: dict[str, str] = {}
+    groups: dict[str, Timed] = {}
+    for timed in rows:
+        name = " ".join(label(timed.row.at(column.position)) for column in names).strip()
         if not name:
-            raise InputError(f"{table.place(row)}: the series has no name.")
-        groups.setdefault(name.casefold(), (name, []))[1].append((time, row))
+            raise InputError(f"{table.place(timed.row)}: the series has no name.")
+        name = spellings.setdefault(name.casefold(), name)
+        groups.setdefault(name, []).append(timed)
         check_limit("indices", len(groups) - 1, table.where)
-    for name in [name for name in groups if re.fullmatch(r"-\d+", name)]:
-        notes.append(f"{table.name}: not used: fleet {name}, which its minus sign switches off.")
-        del groups[name]
-    return list(groups.values())
+    for name in list(groups):
+        if re.fullmatch(r"-\d+", name):
+            notes.append(note("fleet_switched_off", name, table=table.name))
+            del groups[name]
+    return groups
 
 
 def _long(
@@ -286,36 +312,39 @@ def _long(
     names: list[_Column],
     rows: Timed,
     chosen: Chosen,
-    notes: list[str],
+    notes: list[Finding],
 ) -> list[_Source]:
     columns = _without_spare(table, columns, chosen)
     _check_values(table, columns, rows)
-    exported = header.cells == _EXPORTED
-    found = []
-    for name, own in _groups(table, names, rows, notes):
+    of_indices = header.cells == _EXPORTED or names[0].role == "index"
+    of_fleets = all(column.role == "catch" for column in names)
+    one_catch = sum(column.role == "catch" for column in columns) == 1
+    sources = []
+    for name, own_rows in _groups(table, names, rows, notes).items():
         said = role_of(name, of_series=True)
         for column in columns:
             series = Series(column.role, f"{name} {column.name}", table, group=name, header=column.name)
-            given, series.of = chosen.role(table, column.name)
-            series.column_chosen = bool(given)
+            given = chosen.given(table, column.name)
+            series.of = given.of
+            series.column_chosen = bool(given.role)
             if column.role in VALUES:
                 series.name = name
-                series.fleet = all(one.role == "catch" for one in names)
+                series.fleet = of_fleets
                 if said != "unknown" and column.role != "log":
                     series.role = said
-                elif column.role == "unknown" and bare(column.name) in VALUE_HEADERS:
-                    series.role = "index" if exported or names[0].role == "index" else "unknown"
-                series.choose(*chosen.role(table, name))
+                elif column.role == "unknown" and bare(column.name) in VALUE_HEADERS and of_indices:
+                    series.role = "index"
+                series.choose(chosen.given(table, name))
             elif column.role == "catch":
-                series.fleet = all(one.role == "catch" for one in names)
-                if said in ("unused", "index") and not series.fleet:
+                series.fleet = of_fleets
+                if said in ("unused", "index") and not of_fleets:
                     series.role = "unknown"
-                elif said == "catch" and sum(one.role == "catch" for one in columns) == 1:
+                elif said == "catch" and one_catch:
                     series.name = name
-                series.choose(*chosen.role(table, series.name, name))
+                series.choose(chosen.given(table, series.name, name))
             elif column.role in ("se", "cv"):
                 series.of = name
             else:
                 series.chosen = series.column_chosen
-            found.append((series, column.position, own))
-    return found
+            sources.append(_Source(series, column.position, own_rows))
+    return sources

@@ -2,7 +2,7 @@
 
 import re
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from bayesmse.data.tables.cells import bare, key
 
@@ -134,9 +134,12 @@ def only_names_a_fleet(name: str) -> bool:
 def species(name: str) -> frozenset[str]:
     """The words of a name that are a species': a common name, or a Latin one, which its endings show."""
     own = [word for word in words(_unbracketed(name)) if not is_catch(word) and word not in UNITS]
-    # Costa Rica has the endings too, but a capital that no species has.
-    latin = _BINOMIAL.fullmatch(" ".join(own)) and (own[1].title() not in name or own[0][-2:] in ("us", "is"))
-    return frozenset(own if latin and not is_fleet(name) else (word for word in own if word in _SPECIES))
+    if _BINOMIAL.fullmatch(" ".join(own)) and not is_fleet(name):
+        genus, epithet = own
+        # Costa Rica has the endings too, but a capital that no species has.
+        if epithet.title() not in name or genus.endswith(("us", "is")):
+            return frozenset(own)
+    return frozenset(word for word in own if word in _SPECIES)
 
 
 def has_compass(names: list[str]) -> bool:
@@ -172,17 +175,22 @@ def _is_money(name: str) -> bool:
     return _MONEY.within(name) or bool(re.search("[$€£¥]", name))
 
 
-def _per(name: str) -> tuple[str, str] | None:
+class _Ratio(NamedTuple):
+    of: str
+    per: str
+
+
+def _per(name: str) -> _Ratio | None:
     """What a header divides, and by what, unless that is only the year."""
     pattern = r"(.*?)(?:(?<!<)/ ?|\b(?:per|por|par|pro) )(?!y|an+[eou]|jahr)(\w.*)"
     found = re.search(pattern, name.replace("_", " "), re.IGNORECASE)
-    return (found[1], found[2]) if found else None
+    return _Ratio(*found.groups()) if found else None
 
 
 def _is_neither(name: str, brief: bool) -> bool:
     """Whether a header names something that is neither catch nor abundance."""
     outside = _unbracketed(name)
-    per = _per(name)
+    ratio = _per(name)
     if _is_money(name) or Words("recruit* reclut* recrut* rekrut*").within(outside):
         return True
     if _OTHER.within(outside) and not _ABUNDANCE.within(outside) and not is_catch(outside):
@@ -191,15 +199,16 @@ def _is_neither(name: str, brief: bool) -> bool:
         return True
     if _RATE.within(name) and Words("harvest fishing removal* discard*").within(name):
         return not CATCH.within(name.lower().replace("harvest", ""))
-    if per:
-        return is_catch(name) and bool(re.match(r"(ssb|b|biomass|index|cpue|tac)\b", key(per[1])))
+    if ratio:
+        return is_catch(name) and bool(re.match(r"(ssb|b|biomass|index|cpue|tac)\b", key(ratio.per)))
     return _MEAN.within(outside) and Words("weight wt age").within(outside) and not _says_index(name)
 
 
 def _is_catch_rate(name: str) -> bool:
     """Whether a header is of fish, by weight or number, for a unit of effort."""
-    if per := _per(name):
-        return is_catch(per[0]) or _AMOUNTS.within(per[0]) or _says_index(per[0])
+    ratio = _per(name)
+    if ratio:
+        return is_catch(ratio.of) or _AMOUNTS.within(ratio.of) or _says_index(ratio.of)
     return is_catch(name) and _RATE.within(name)
 
 
@@ -207,7 +216,8 @@ def _is_catch_rate(name: str) -> bool:
 def role_of(name: str, of_series: bool = False) -> Role:
     """What a header says or, with ``of_series``, a long table's name, which is more often a place's."""
     outside = _unbracketed(name)
-    if error := _error(name):
+    error = _error(name)
+    if error:
         return error
     brief = not of_series or len(words(name)) == 1
     interval = _INTERVAL.within(name) and not _PLACES.within(name)
@@ -253,29 +263,38 @@ def _says_index(name: str) -> bool:
 
 def file_role(name: str) -> Role:
     """What a file's name says; unknown if it names several things, as catch_and_cpue does."""
-    if error := _error(name):
+    error = _error(name)
+    if error:
         return error
     if _is_money(name) or (_INTERVAL.within(name) and not _PLACES.within(name)):
         return "unused"
-    index = _says_index(name) or Words("rate rates per").within(name)
-    said: dict[Role, bool] = {
-        "catch": is_catch(name) and not Words("rate rates per").within(name),
-        "index": index,
-        "unused": not index and any(kind.within(name) for kind in (EFFORT, _OTHER, Words("f weights"))),
-    }
-    roles = [role for role, present in said.items() if present]
+    is_rate = Words("rate rates per").within(name)
+    roles: list[Role] = []
+    if is_catch(name) and not is_rate:
+        roles.append("catch")
+    if _says_index(name) or is_rate:
+        roles.append("index")
+    elif any(kind.within(name) for kind in (EFFORT, _OTHER, Words("f weights"))):
+        roles.append("unused")
     return roles[0] if len(roles) == 1 else "unknown"
 
 
 def kilograms(unit: str) -> float | None:
+    """The size of a unit of weight such as ``lbs`` or ``000 t``, if it is known."""
     found = re.fullmatch(r"('?000s?|1,?000s?|thousands?)? ?(\w+)", unit.casefold())
-    return _KILOGRAMS[found[2]] * (1000 if found[1] else 1) if found and found[2] in _KILOGRAMS else None
+    if not found:
+        return None
+    thousands, name = found.groups()
+    if name not in _KILOGRAMS:
+        return None
+    return _KILOGRAMS[name] * 1000 if thousands else _KILOGRAMS[name]
 
 
 def units_of(name: str) -> str:
     """The unit in a header such as ``Landings (t)`` or ``catch_kg``."""
-    if found := re.search(r"[(\[]([^()\[\]]+)[)\]]", name):
-        return found[1].strip()
+    bracketed = re.search(r"[(\[]([^()\[\]]+)[)\]]", name)
+    if bracketed:
+        return bracketed[1].strip()
     parts = key(name).split()
     if parts[-2:] == ["metric", "tons"]:
         return "tonnes"

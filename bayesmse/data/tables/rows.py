@@ -3,13 +3,13 @@
 import math
 import re
 
-from bayesmse.data.notes import Aside
 from bayesmse.data.tables.cells import YEAR_HEADERS, as_year, is_number, key, label, readings
-from bayesmse.data.tables.periods import Timed, period_columns
+from bayesmse.data.tables.periods import Timed, TimedRow, period_columns
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.data.tables.times import read_times
 from bayesmse.errors import InputError
-from bayesmse.wording.phrases import quote, quote_all
+from bayesmse.findings import Finding, aside, note
+from bayesmse.wording.phrases import quote
 
 SUMMARY = re.compile(r"\b((sub)?totals?|sum|summe|gesamt|mean|average|median|min|max|sources?|notes?)\b")
 _EQUILIBRIUM = "-999"
@@ -19,24 +19,29 @@ _TERMINATOR = "-9999"
 def with_row_names(table: Table, header: Row) -> Row:
     """R's write.table leaves the row-name column out of the header."""
     body = table.under(header)
-    if body and all(len(row.cells) == len(header.cells) + 1 for row in body):
-        shifted = Row(header.line, ["", *header.cells])
-        year = table.year_columns(shifted)[0]
-        if all((as_year(row.cells[year]) or 0) > 1000 > (as_year(row.cells[0]) or 1000) for row in body):
-            return shifted
-    return header
+    if not body or any(len(row.cells) != len(header.cells) + 1 for row in body):
+        return header
+    shifted = Row(header.line, ["", *header.cells])
+    year_column = table.year_columns(shifted)[0]
+    for row in body:
+        year = as_year(row.cells[year_column])
+        row_number = as_year(row.cells[0])
+        if not (year and row_number and row_number < 1000 < year):
+            return header
+    return shifted
 
 
-def data_rows(table: Table, header: Row, column: int, notes: list[str]) -> Timed:
+def data_rows(table: Table, header: Row, column: int, notes: list[Finding]) -> Timed:
     """Rows with a year. Text and totals are passed over, but never a row that may be data."""
     rows: Timed = []
     skipped = []
     body = table.under(header)
     if period_columns(header, column):
         body = _without_marks(table, body, column, notes)
-    for time, row in zip(read_times([row.at(column) for row in body], table.where), body, strict=True):
+    times = read_times([row.at(column) for row in body], table.where)
+    for time, row in zip(times, body, strict=True):
         if time is not None:
-            rows.append((time, row))
+            rows.append(TimedRow(time, row))
             continue
         first = next(label(cell) for cell in row.cells if cell != "")
         # A spreadsheet's #N/A or #REF! is not a comment.
@@ -46,18 +51,20 @@ def data_rows(table: Table, header: Row, column: int, notes: list[str]) -> Timed
     if not rows:
         raise InputError(f"{table.where}: there are no rows of data under the header.")
     if skipped:
-        notes.append(Aside(f"{table.name}: rows without a year were skipped: {quote_all(skipped, 3)}."))
+        notes.append(aside("rows_without_year", table=table.name, first_cells=skipped))
     return rows
 
 
-def _without_marks(table: Table, body: list[Row], column: int, notes: list[str]) -> list[Row]:
+def _without_marks(table: Table, body: list[Row], column: int, notes: list[Finding]) -> list[Row]:
     """Leave out the rows in which Stock Synthesis writes a mark for the year."""
     marks = [re.sub(r"[.,]0+$", "", label(row.at(column)).replace("−", "-")) for row in body]
     if _EQUILIBRIUM in marks:
-        notes.append(f"{table.name}: the equilibrium catch before the first year (-999) was not used.")
-    end = marks.index(_TERMINATOR) if _TERMINATOR in marks else len(body)
+        notes.append(note("equilibrium_catch_unused", table=table.name))
+    after_end = []
     # A table that was sorted by year starts with the mark of its end.
-    for row in body[end + 1 :] if end else ():
+    if _TERMINATOR in marks and marks[0] != _TERMINATOR:
+        after_end = body[marks.index(_TERMINATOR) + 1 :]
+    for row in after_end:
         if is_number(row.at(column)):
             raise InputError(
                 f"{table.place(row)}: data follow the table's end (-9999). Give one table a file."

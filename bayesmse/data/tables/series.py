@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass, field
 from typing import cast
 
-from bayesmse.data.tables.chosen import Choice, Doubt
+from bayesmse.data.tables.chosen import Choice, Given, Unsettled
 from bayesmse.data.tables.headers import Role
-from bayesmse.data.tables.periods import Clock, Timed, holds_totals, partial_years
+from bayesmse.data.tables.periods import Clock, Parts, Timed, holds_totals, partial_years
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding, note
 from bayesmse.wording.phrases import quote, quote_all
 
 # The roles of a column that may hold the values of a long table's series.
@@ -32,8 +33,8 @@ class Series:
     chosen: bool = False
     # The fraction of each year at which it was taken.
     times: dict[int, float] = field(default_factory=dict)
-    # The first cell that it could not have, to be reported only if the series is used.
-    problem: str = ""
+    # The refusal of the first cell that it could not have, to be raised only if the series is used.
+    refusal: InputError | None = None
     # What keeps it from being anything but catch, such as several values in a year.
     unless_catch: InputError | None = None
     # The years for which it was added up from too few months or seasons.
@@ -59,12 +60,16 @@ class Series:
     def known(self) -> dict[int, float]:
         return {year: value for year, value in self.values.items() if not math.isnan(value)}
 
-    def choose(self, role: str, of: str) -> None:
+    def choose(self, given: Given) -> None:
         """Take the role that a user chose, if there is one."""
-        if role:
-            self.role = cast(Role, "unused" if role == "ignore" else role)
+        if given.role:
+            self.role = "unused" if given.role == "ignore" else cast(Role, given.role)
             self.chosen = True
-            self.of = of or self.of
+            self.of = given.of or self.of
+
+    def refuse_if_used(self, error: InputError) -> None:
+        if self.refusal is None:
+            self.refusal = error
 
     def take_in(self, other: "Series") -> None:
         """Take over the years that another table has of this series."""
@@ -73,7 +78,7 @@ class Series:
         self.partial = self.partial + other.partial
         self.labels |= {name: own | self.labels.get(name, set()) for name, own in other.labels.items()}
         self.unless_catch = self.unless_catch or other.unless_catch
-        self.problem = self.problem or other.problem
+        self.refusal = self.refusal or other.refusal
         other.role = "unused"
 
 
@@ -82,88 +87,122 @@ def open_to_doubt(found: list[Series], *roles: str) -> list[Series]:
     return [series for series in found if series.role in roles and not series.chosen]
 
 
+def names_of(found: list[Series]) -> list[str]:
+    return [series.name for series in found]
+
+
 def listed(found: list[Series]) -> str:
-    return quote_all(series.name for series in found)
+    return quote_all(names_of(found))
 
 
-def leave_out(found: list[Series], reason: str, notes: list[str]) -> None:
+def leave_out(found: list[Series], notes: list[Finding], code: str, **values: object) -> None:
+    """Mark series as unused, with a note of this code that has their ``table`` and their ``names``."""
     found = [series for series in found if series.role != "unused"]
     if found:
-        notes.append(f"{found[0].table.name}: not used: {listed(found)}, {reason}.")
+        notes.append(note(code, "", table=found[0].table.name, names=names_of(found), **values))
     for series in found:
         series.role = "unused"
 
 
-def fill(series: Series, column: int, rows: Timed, clock: Clock) -> dict[int, dict[float, float]]:
+def _value(series: Series, row: Row, column: int, year: int) -> float:
+    """Read a cell. One that the series cannot have is missing, for now."""
+    try:
+        value = series.table.number(row, column, quote(series.name))
+    except InputError as error:
+        series.refuse_if_used(error)
+        return math.nan
+    if value < 0 and series.role != "covariate":
+        series.refuse_if_used(
+            InputError(
+                f"{series.table.place(row)}: {quote(series.name)} is negative ({value:g}) in {year}. Leave "
+                "the cell empty if the value is missing."
+            )
+        )
+        return math.nan
+    return value
+
+
+def _twice(series: Series, year: int, row: Row, earlier: Row) -> str:
+    table = series.table
+    return (
+        f"{table.place(row)}: year {year} appears twice for {quote(series.name)} (first at {table.unit} "
+        f"{earlier.line})."
+    )
+
+
+def fill(series: Series, column: int, rows: Timed, clock: Clock) -> Parts:
     """Give a series each year's value, which is a sum if it has several, and return those parts."""
-    table, name = series.table, quote(series.name)
-    parts: dict[int, dict[float, float]] = {}
+    parts: Parts = {}
     seen: dict[float, Row] = {}
-    again = ""
+    first_repeat = ""
     for time, row in rows:
         year = int(time)
         series.values.setdefault(year, math.nan)
-        try:
-            if (value := table.number(row, column, name)) < 0 and series.role != "covariate":
-                raise InputError(
-                    f"{table.place(row)}: {name} is negative ({value:g}) in {year}. Leave the cell empty if "
-                    "the value is missing."
-                )
-        except InputError as error:
-            series.problem, value = series.problem or str(error), math.nan
+        value = _value(series, row, column, year)
         # Surveys at different times of year have rows of their own, with the other columns empty.
         own = {} if math.isnan(value) else parts.setdefault(year, {})
         if time in seen or own:
-            earlier = seen[time if time in seen else next(iter(own))]
-            twice = f"{table.place(row)}: year {year} appears twice for {name}"
-            twice += f" (first at {table.unit} {earlier.line})."
-            again = again or twice
-            if time in seen or (clock.divided and year in (time, *own)):
-                series.problem = series.problem or f"{twice} {_ONCE}"
+            earlier = time if time in seen else next(iter(own))
+            repeat = _twice(series, year, row, seen[earlier])
+            first_repeat = first_repeat or repeat
+            beside_whole_year = clock.divided and year in (time, *own)
+            if time in seen or beside_whole_year:
+                series.refuse_if_used(InputError(f"{repeat} {_ONCE}"))
         seen[time] = row
         if not math.isnan(value):
-            own[time], series.values[year] = value, sum(own.values()) + value
+            series.values[year] = sum(own.values()) + value
+            own[time] = value
             if clock.exact and (time > year or not clock.divided):
                 series.times[year] = time - year
-    series.unless_catch = clock.doubt
-    if not again:
+    series.unless_catch = clock.unsettled
+    if not first_repeat:
         return {}
+    return _as_parts_of_catch(series, parts, clock, first_repeat)
+
+
+def _as_parts_of_catch(series: Series, parts: Parts, clock: Clock, repeat: str) -> Parts:
+    """Allow a series with several values in a year to be a catch only, and time them within their years."""
     # With no column of periods, only a pattern shows that a year's second row is more catch.
     if not clock.divided and sum(len(own) > 1 for own in parts.values()) < max(2, len(parts) / 2):
-        series.problem = series.problem or f"{again} {_ONCE}"
-    if not clock.doubt:
-        periods = [Choice(table, header, "series") for header in clock.columns.values()]
-        series.unless_catch = Doubt(
-            f"{again} Only catch is added up: give an index one value a year, or a name for each season",
+        series.refuse_if_used(InputError(f"{repeat} {_ONCE}"))
+    if not clock.unsettled:
+        periods = [Choice(series.table, header, "series") for header in clock.columns.values()]
+        series.unless_catch = Unsettled(
+            f"{repeat} Only catch is added up: give an index one value a year, or a name for each season",
             periods[:1] or [series.given("ignore")],
         )
-    parts = {
-        year: {time - year: value for time, value in own.items()}
-        for year, own in parts.items()
-        if not (clock.divided and year in own)
-    }
-    series.partial = partial_years(parts) if parts else []
-    if holds_totals(parts):
-        series.problem = (
-            series.problem or f"{again} Some of these rows seem to be totals of the others. Remove them."
+    within = {}
+    for year, own in parts.items():
+        if not (clock.divided and year in own):
+            within[year] = {time - year: value for time, value in own.items()}
+    series.partial = partial_years(within)
+    if holds_totals(within):
+        series.refuse_if_used(
+            InputError(f"{repeat} Some of these rows seem to be totals of the others. Remove them.")
         )
-    return parts
+    return within
 
 
-def check_repeats(parts: dict[Series, dict[int, dict[float, float]]]) -> None:
+def check_repeats(parts: dict[Series, Parts]) -> None:
     """A year's catch may be shared evenly among its seasons, or else repeated on each survey's row."""
-    even = [
-        series
-        for series, years in parts.items()
-        if any(series.known.values()) and years and all(len(set(own.values())) == 1 for own in years.values())
-    ]
-    others = [series for series in parts if series not in even and not series.group]
-    if any(
-        s.role == "index" or (s.role in VALUES and not parts[s]) or (s.chosen and s.role == "unused")
-        for s in others
-    ):
-        for series in even:
-            series.problem = series.problem or (
+
+    def is_even(series: Series) -> bool:
+        years = parts[series].values()
+        return (
+            bool(years) and any(series.known.values()) and all(len(set(own.values())) == 1 for own in years)
+        )
+
+    def may_be_a_survey(series: Series) -> bool:
+        ignored = series.chosen and series.role == "unused"
+        return series.role == "index" or (series.role in VALUES and not parts[series]) or ignored
+
+    even = [series for series in parts if is_even(series)]
+    if not any(may_be_a_survey(series) for series in parts if series not in even and not series.group):
+        return
+    for series in even:
+        series.refuse_if_used(
+            InputError(
                 f"{series.table.where}: {quote(series.name)} is the same in every row of a year, so it may "
                 "be the year's or the season's. Give the year's in one row, and leave the others empty."
             )
+        )

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import combinations
 
 from bayesmse.data.tables.cells import is_code, is_missing, is_number, key, label
-from bayesmse.data.tables.chosen import Choice, Chosen, Doubt, file_names
+from bayesmse.data.tables.chosen import Choice, Chosen, Given, Unsettled, file_names
 from bayesmse.data.tables.columns import SERIES_HEADERS
 from bayesmse.data.tables.headers import (
     TOTAL,
@@ -19,13 +19,15 @@ from bayesmse.data.tables.headers import (
 )
 from bayesmse.data.tables.kinds import SWITCHES
 from bayesmse.data.tables.periods import period_columns
-from bayesmse.data.tables.question import option
 from bayesmse.data.tables.rows import with_row_names
 from bayesmse.data.tables.table import Row, Table
 from bayesmse.data.tables.times import read_times
 from bayesmse.errors import InputError, unknown
+from bayesmse.findings import Finding, note
 from bayesmse.limits import check_limit
-from bayesmse.wording.phrases import quote, quote_all, spans
+from bayesmse.wording.data.questions import entries, role_for
+from bayesmse.wording.options import option
+from bayesmse.wording.phrases import quote, quote_all
 
 _STOCKS = {
     *("stock", "stocks", "fishstock", "assess", "population", "poblacion", "bestand", "taxon", "sp", "spp"),
@@ -47,6 +49,12 @@ def _is_total(name: str) -> bool:
     return bool(own) and all(word in TOTAL for word in own)
 
 
+def _may_be_a_stock(header: str) -> bool:
+    if key(header) in SERIES_HEADERS or _is_total(header) or is_fleet(header) or only_names_a_fleet(header):
+        return False
+    return role_of(header) in ("catch", "unknown")
+
+
 class _Stocks:
     """Each stock's part of one table. ``headers`` are the columns that name the stocks, if the rows do."""
 
@@ -64,10 +72,14 @@ class _Stocks:
     def split_rows(self, header: Row, columns: list[int], chosen: Chosen) -> None:
         self.headers = [label(header.at(position)) for position in columns]
         chosen.record(self.table, dict.fromkeys(self.headers, "stock"))
-        chosen.roles |= {f"{self.table.where}:{name}": ("stock", "") for name in self.headers}
-        for row in self.table.rows if columns else ():
-            cells = [row.at(position) for position in columns if row.line > header.line]
-            name = " ".join(label(cell) for cell in cells if cell == "NA" or not is_missing(cell))
+        chosen.roles |= {f"{self.table.where}:{name}": Given("stock") for name in self.headers}
+        if not columns:
+            return
+        for row in self.table.rows:
+            name = ""
+            if row.line > header.line:
+                cells = [row.at(position) for position in columns]
+                name = " ".join(label(cell) for cell in cells if cell == "NA" or not is_missing(cell))
             self.rows.setdefault(name.casefold(), []).append(row)
             if name and row.line in self.years:
                 self.names.setdefault(name.casefold(), name)
@@ -76,12 +88,12 @@ class _Stocks:
         if len(totals) < len(self.names):
             self.totals = [self.names.pop(name) for name in totals]
 
-    def only(self, stock: str, alone: bool, notes: list[str]) -> Table:
+    def only(self, stock: str, alone: bool, notes: list[Finding]) -> Table:
         """The table with that stock's rows, or its column."""
         if self.columns:
             return self._only_column(stock, alone)
         if self.totals:
-            notes.append(f"{self.table.name}: the rows named {quote_all(self.totals)} are not a stock.")
+            notes.append(note("total_rows_not_a_stock", table=self.table.name, names=self.totals))
         nameless = [row for row in self.rows[""] if row.line in self.years]
         own = {self.years[row.line] for row in self.rows[stock] if row.line in self.years}
         for row in nameless:
@@ -91,8 +103,8 @@ class _Stocks:
                 header = quote(" ".join(self.headers))
                 raise InputError(f"{self.table.place(row)}: {header} is empty. Name the stock in every row.")
         if nameless:
-            lines = spans(row.line for row in nameless)
-            notes.append(f"{self.table.name}: left out for naming no stock: {self.table.unit} {lines}.")
+            lines = [row.line for row in nameless]
+            notes.append(note("rows_without_stock", table=self.table.name, unit=self.table.unit, lines=lines))
         rows = [row for row in self.rows[""] if row.line not in self.years] + self.rows[stock]
         return replace(self.table, rows=sorted(rows, key=lambda row: row.line))
 
@@ -112,12 +124,12 @@ class _Stocks:
         own = self.columns[stock]
         totals = {at for at, cell in enumerate(header.cells) if _is_total(label(cell))}
         others = (totals | set(self.columns.values())) - {own}
-        kept = [at for at in range(max(len(row.cells) for row in self.table.rows)) if at not in others]
         rows = []
         for row in [header, *self.table.under(header)]:
-            cells = [
-                title if row is header and at == own else row.at(at) for at in kept if at < len(row.cells)
-            ]
+            cells = list(row.cells)
+            if row is header:
+                cells[own] = title
+            cells = [cell for position, cell in enumerate(cells) if position not in others]
             if any(cell != "" for cell in cells):
                 rows.append(Row(row.line, cells))
         return replace(self.table, rows=rows)
@@ -148,11 +160,13 @@ class _Labels:
 
     def of_stocks(self, table: Table, chosen: Chosen) -> list[int]:
         """The finest of the columns that name stocks, and then any that is needed to tell the rows apart."""
-        named, texts, codes = list[int](), list[int](), list[int]()
+        named: list[int] = []
+        texts: list[int] = []
+        codes: list[int] = []
         within = [self.year]
         periods = period_columns(self.header, self.year)
-        for position, name in enumerate(map(label, self.header.cells)):
-            role = chosen.role(table, name)[0]
+        for position, name in enumerate(self.header.names()):
+            role = chosen.role(table, name)
             cells = [row.at(position) for row in self.rows]
             text = not any(map(is_number, cells))
             labelled = text or is_code(cells)
@@ -168,10 +182,14 @@ class _Labels:
             elif position in periods or (of_series and (labelled or key(name) not in ("index", "survey"))):
                 within.append(position)
             elif labelled and name and role_of(name) == "unknown":
-                (texts if text else codes).append(position)
-        columns: list[int] = []
-        for position in sorted(named, key=lambda position: -len(self.distinct([position]))) + texts + codes:
-            if (position in named and not columns) or self.splits(position, within + columns):
+                if text:
+                    texts.append(position)
+                else:
+                    codes.append(position)
+        named.sort(key=lambda position: -len(self.distinct([position])))
+        columns = named[:1]
+        for position in named[1:] + texts + codes:
+            if self.splits(position, within + columns):
                 columns.append(position)
         return columns
 
@@ -179,10 +197,10 @@ class _Labels:
         """The columns that each hold a stock: by species' names, or as the user wants ``several``."""
         numeric = {
             position: name
-            for position, name in enumerate(map(label, self.header.cells))
+            for position, name in enumerate(self.header.names())
             if position != self.year and name and any(is_number(row.at(position)) for row in self.rows)
         }
-        given = {position: chosen.role(table, name)[0] for position, name in numeric.items()}
+        given = {position: chosen.role(table, name) for position, name in numeric.items()}
         if "stock" in given.values():
             return [position for position in given if given[position] == "stock"]
         if {"catch", "index"} & set(given.values()):
@@ -190,8 +208,7 @@ class _Labels:
         open_names = {
             position: name
             for position, name in numeric.items()
-            if not given[position] and key(name) not in SERIES_HEADERS and not _is_total(name)
-            if role_of(name) in ("catch", "unknown") and not is_fleet(name) and not only_names_a_fleet(name)
+            if not given[position] and _may_be_a_stock(name)
         }
         kinds = [species(name) for name in open_names.values()]
         caught = [name for name in numeric.values() if role_of(name) == "catch" and not _is_total(name)]
@@ -230,15 +247,20 @@ def _of_lengths(table: Table, header: Row, chosen: Chosen, shared: list[str]) ->
     """Lengths are split by a column that names stocks, or that splits the catch."""
     stocks = _Stocks(table)
     stocks.years = {row.line: 0 for row in table.under(header) if any(map(is_number, row.cells))}
-    given = [chosen.role(table, label(cell))[0] for cell in header.cells]
-    free = {position: label(cell) for position, cell in enumerate(header.cells) if not given[position]}
-    free = {position: name for position, name in free.items() if not chosen.chose_rows_by(table, name)}
-    columns = [position for position, role in enumerate(given) if role == "stock"]
-    columns = columns or [at for name in shared for at in free if key(free[at]) == key(name)]
+    columns = []
+    free = {}
+    for position, name in enumerate(header.names()):
+        role = chosen.role(table, name)
+        if role == "stock":
+            columns.append(position)
+        elif not role and not chosen.chose_rows_by(table, name):
+            free[position] = name
     if not columns:
-        named = [position for position, name in free.items() if names_stocks(name)]
-        named.sort(key=lambda position: -len({row.at(position) for row in table.rows}))
-        columns = named[:1]
+        for name in shared:
+            columns += [position for position in free if key(free[position]) == key(name)]
+    named = [position for position, name in free.items() if names_stocks(name)]
+    if not columns and named:
+        columns = [max(named, key=lambda position: len({row.at(position) for row in table.rows}))]
     stocks.split_rows(header, columns, chosen)
     return stocks
 
@@ -264,12 +286,13 @@ class Stocks:
 
     def _check_one(self, where: str) -> None:
         """Refuse files that name stocks with nothing in common, under the same header."""
-        for one, other in combinations([one for one in self.found + self.lengths if len(one.names) == 1], 2):
+        single = [stocks for stocks in self.found + self.lengths if len(stocks.names) == 1]
+        for one, other in combinations(single, 2):
             (first,) = one.names.values()
             (second,) = other.names.values()
             alike = {word[:3] for word in key(first).split()} & {word[:3] for word in key(second).split()}
             if list(map(key, one.headers)) == list(map(key, other.headers)) and not alike:
-                raise Doubt(
+                raise Unsettled(
                     f"{where}: {one.table.name} is of {quote(first)}, but {other.table.name} of "
                     f"{quote(second)}. Give one stock's files, unless these are names of one stock",
                     [Choice(other.table, name, "ignore") for name in other.headers],
@@ -278,28 +301,31 @@ class Stocks:
     def _which(self, several: _Stocks, where: str) -> WhichStock:
         headers = " ".join(several.headers)
         naming = f"{quote(headers)} names" if headers else "the columns name"
-        names = quote_all(self.names.values(), 10)
         message = (
-            f"{where}: {naming} {len(self.names)} stocks: {names}. Choose with --stock NAME or --stock all."
+            f"{where}: {naming} {len(self.names)} stocks: {quote_all(self.names.values(), 10)}. Choose with "
+            f"{option('stock', 'NAME')} or {option('stock', 'all')}."
         )
         # Species and scenarios are never added up.
         parts = [
-            one for one in several.headers if not names_stocks(one) and key(one) not in {*SWITCHES, "model"}
+            name
+            for name in several.headers
+            if not names_stocks(name) and key(name) not in {*SWITCHES, "model"}
         ]
         if parts:
-            options = " ".join(option("--column", f"{name}=fleet") for name in parts)
-            message += f" Only if they are the fleets or surveys of one stock, give {options}."
+            as_fleets = entries("columns", dict.fromkeys(parts, "fleet"))
+            message += f" Only if they are the fleets or surveys of one stock, give {as_fleets}."
         if not headers:
-            message += ' If they are of one stock, give each its role, as in --column "NAME=catch".'
+            message += f" If they are of one stock, give each its role, as in {role_for('NAME', 'catch')}."
         return WhichStock(message)
 
-    def tables_of(self, stock: str | None, where: str, notes: list[str]) -> tuple[list[Table], str]:
+    def tables_of(self, stock: str | None, where: str, notes: list[Finding]) -> tuple[list[Table], str]:
         """The tables with the chosen stock's data only, and that stock's name as they spell it."""
         if stock is None and self.several:
             raise self._which(self.several, where)
         names = dict(self.names)
-        for stocks in self.lengths if not self.names else ():
-            names |= stocks.names
+        if not names:
+            for stocks in self.lengths:
+                names |= stocks.names
         wanted = str(stock).strip().casefold()
         if stock is not None and wanted not in names:
             raise unknown("stock", stock, list(names.values())[:100], where)
@@ -312,15 +338,15 @@ class Stocks:
         tables = []
         for stocks in self.found + self.lengths:
             if not stocks.names:
-                notes.append(f"{stocks.table.name} names no stock, so all of it was used for {quote(name)}.")
+                notes.append(note("table_names_no_stock", table=stocks.table.name, stock=name))
                 tables.append(stocks.table)
             elif wanted in stocks.names:
                 tables.append(stocks.only(wanted, self.alone, notes))
             else:
-                notes.append(f"{stocks.table.name} has no rows for {quote(name)}.")
+                notes.append(note("table_lacks_stock", table=stocks.table.name, stock=name))
         return tables, name
 
-    def _of_one(self, stocks: _Stocks, wanted: str, notes: list[str]) -> Table:
+    def _of_one(self, stocks: _Stocks, wanted: str, notes: list[Finding]) -> Table:
         """The catch is of one stock, but the lengths may be of several."""
         if len(stocks.names) == 1 and (stocks.totals or stocks.columns):
             return stocks.only(next(iter(stocks.names)), self.alone, notes)
@@ -329,7 +355,7 @@ class Stocks:
         if wanted in stocks.names:
             return stocks.only(wanted, self.alone, notes)
         commonest = max(stocks.names, key=lambda name: len(stocks.rows[name]))
-        raise Doubt(
+        raise Unsettled(
             f"{stocks.table.where}: the lengths are of more than one stock "
             f"({quote_all(stocks.names.values(), 5)}), and nothing says which is the catch's",
             [Choice(stocks.table, stocks.headers[0], value=stocks.names[commonest])],

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from bayesmse.data.tables.cells import (
     TIME_HEADERS,
@@ -28,6 +28,9 @@ from bayesmse.errors import InputError
 from bayesmse.limits import check_size
 from bayesmse.wording.phrases import quote
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _SAMPLE_ROWS = 200
 
 
@@ -37,6 +40,10 @@ class Row(NamedTuple):
 
     def at(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
+
+    def names(self) -> list[str]:
+        """The cells of a header, as text."""
+        return [label(cell) for cell in self.cells]
 
     def year_columns(self) -> list[int]:
         """Where this row, as a header, has the years."""
@@ -75,15 +82,12 @@ class Table:
     def header(self) -> Row | None:
         """The first row that names a year column."""
         candidates = [row for row in self.rows[:_SAMPLE_ROWS] if _is_wide(row) and self.year_columns(row)]
-        # A title such as "Year, 2024" or "Date, today" gives way to a row of names.
-        return min(
-            candidates,
-            key=lambda row: (
-                bare(row.cells[self.year_columns(row)[0]]) in TIME_HEADERS,
-                any(map(is_number, row.cells)),
-            ),
-            default=None,
-        )
+        return min(candidates, key=self._signs_of_a_title, default=None)
+
+    def _signs_of_a_title(self, row: Row) -> tuple[bool, bool]:
+        """A title such as "Date, today" or "Year, 2024" gives way to a row of names."""
+        name = bare(row.cells[self.year_columns(row)[0]])
+        return name in TIME_HEADERS, any(map(is_number, row.cells))
 
     def under(self, header: Row) -> list[Row]:
         return [row for row in self.rows if row.line > header.line]
@@ -150,7 +154,7 @@ def _is_header(cells: list[Cell]) -> bool:
     return _is_wide(row) and bool(row.year_columns())
 
 
-def to_cell(value: Any) -> Cell:
+def to_cell(value: object) -> Cell:
     """Convert a value from a spreadsheet or DataFrame."""
     if isinstance(value, Real) and not isinstance(value, bool):
         with suppress(OverflowError):
@@ -161,7 +165,8 @@ def to_cell(value: Any) -> Cell:
 
 def keep_rows(numbered: Iterable[tuple[int, list[Cell]]], where: str) -> list[Row]:
     """Drop blank rows, and stop at the limit on cells."""
-    rows, count = [], 0
+    rows = []
+    count = 0
     for line, cells in numbered:
         count += len(cells) or 1
         check_size("cells in a table", count, where)
@@ -196,8 +201,9 @@ def _delimiter(text: str, where: str) -> str:
         except InputError:
             rows = []
         numbers = sum(is_number(cell) and not label(cell).endswith(",") for cells in rows for cell in cells)
+        has_header = numbers > 0 and any(map(_is_header, rows))
         # Spaces also occur within cells, so they are the last resort.
-        scores[delimiter] = (numbers > 0 and any(map(_is_header, rows)), delimiter != " ", numbers)
+        scores[delimiter] = (has_header, delimiter != " ", numbers)
     return max(scores, key=scores.__getitem__)
 
 
@@ -207,7 +213,7 @@ def from_text(text: str, where: str, name: str, delimiter: str = "") -> Table:
     return Table(where, name, keep_rows(_split(text, delimiter, where), where), delimiter)
 
 
-def from_frame(frame: Any, where: str) -> Table:
+def from_frame(frame: "pd.DataFrame", where: str) -> Table:
     """Take a DataFrame, whose years may be a column or its index."""
     check_size("cells in a table", frame.size, where)
     if frame.empty:
@@ -220,5 +226,6 @@ def from_frame(frame: Any, where: str) -> Table:
         # An index with no name counts as years only if it cannot be row numbers.
         if levels == [""] and all(re.match(r"(1[5-9]|2\d)\d\d(?!\d)", str(row[0])) for row in index):
             levels = ["year"]
-        names, values = levels + names, [left + right for left, right in zip(index, values, strict=True)]
+        names = levels + names
+        values = [left + right for left, right in zip(index, values, strict=True)]
     return Table(where, where, [Row(0, names), *keep_rows(enumerate(values, 1), where)])

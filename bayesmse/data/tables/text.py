@@ -1,5 +1,6 @@
 """The one place where a user's file becomes text."""
 
+import math
 import re
 import tomllib
 from collections.abc import Callable, Hashable, Iterator
@@ -8,13 +9,13 @@ from contextvars import ContextVar
 from functools import wraps
 from os import PathLike
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 
-from charset_normalizer import from_bytes
+from charset_normalizer import CharsetMatch, from_bytes
 
 from bayesmse.errors import InputError
 from bayesmse.limits import LIMITS, check_limit
-from bayesmse.wording.phrases import quote
+from bayesmse.wording.data.tables import invalid_toml
 
 # Digits are the same in every code page, so a wrong guess at one can only misspell a name.
 _ENCODINGS = [
@@ -48,13 +49,15 @@ def remembered(read: Callable[_Given, _Read]) -> Callable[_Given, _Read]:
 
     @wraps(read)
     def recall(*arguments: _Given.args, **named: _Given.kwargs) -> _Read:
-        if (memory := _MEMORY.get()) is None or named:
+        memory = _MEMORY.get()
+        if memory is None or named:
             return read(*arguments, **named)
         # A DataFrame is known by its address, which stays its own for as long as it is kept here.
         key = (read, *(given if isinstance(given, Hashable) else id(given) for given in arguments))
         if key not in memory:
             memory[key] = read(*arguments, **named), arguments
-        return cast(_Read, memory[key][0])
+        result, _ = memory[key]
+        return cast(_Read, result)
 
     return recall
 
@@ -73,43 +76,40 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
 
 
+class Decoded(NamedTuple):
+    text: str
+    # Whether its code page had to be assumed.
+    assumed: bool
+
+
+def _text(match: CharsetMatch) -> str:
+    return str(match).replace("\ufeff", "").rstrip("\x00\x1a")
+
+
+def _unlikeliness(match: CharsetMatch) -> tuple[bool, bool, bool]:
+    """The library ranks its readings by how like a language they look, which a short table hardly shows."""
+    text = _text(match)
+    return "\x00" in text, "\n" not in text, "utf_8" not in match.could_be_from_charset
+
+
 @remembered
-def decode(raw: bytes, where: str) -> tuple[str, bool]:
-    """Return the text, with plain line ends, and whether its code page had to be assumed."""
+def decode(raw: bytes, where: str) -> Decoded:
+    """Return a file's text, with plain line ends."""
     if raw.startswith(b"\x1f\x8b"):
         raise InputError(f"{where}: this file is compressed with gzip. Unpack it first.")
-    match = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=1).best()
-    text = str(match).replace("\ufeff", "").rstrip("\x00\x1a")
-    if match is None or "\x00" in text:
+    matches = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=math.inf)
+    match = min(matches, key=_unlikeliness, default=None)
+    if match is None or "\x00" in _text(match):
         raise InputError(f"{where}: this is not a text file that we can read. Save it as xlsx or UTF-8 CSV.")
-    return re.sub(r"\r{1,2}\n|\r", "\n", text), match.encoding == "cp1252"
+    return Decoded(re.sub(r"\r{1,2}\n|\r", "\n", _text(match)), assumed=match.encoding == "cp1252")
 
 
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     """Read a TOML file in any of the encodings that data files may have."""
-    text, _ = decode(read_bytes(Path(path)), str(path))
+    text = decode(read_bytes(Path(path)), str(path)).text
     try:
         return tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{path}: not valid TOML: it is nested too deeply.") from None
     except ValueError as error:
-        found = re.search(r" \(at line (\d+), column \d+\)", str(error))
-        lines = text.rstrip("\n").split("\n")
-        number = min(int(found[1]), len(lines)) if found else len(lines)
-        line = lines[number - 1]
-        cause = str(error).split(" (at ")[0]
-        raise InputError(
-            f"{path}, line {number}: not valid TOML: {cause}, in {quote(line)}.{_toml_hint(line)}"
-        ) from None
-
-
-def _toml_hint(line: str) -> str:
-    if re.search("[“”‘’]", line):
-        return ' Use straight quotes (").'
-    if "\\" in line:
-        return " Write a Windows path with / or inside single quotes."
-    if re.search(r"=\s*\d+,\d", line):
-        return " Write numbers with a decimal point and no commas."
-    if re.search("[\u00a0\u200b\u202f]", line):
-        return " The line holds a non-breaking or invisible space; type it again."
-    return ""
+        raise InputError(invalid_toml(str(path), text, error)) from None

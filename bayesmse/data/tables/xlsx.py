@@ -11,6 +11,7 @@ from typing import Any
 from bayesmse.data.tables.cells import Cell
 from bayesmse.data.tables.table import Table, keep_rows, to_cell
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding, note
 from bayesmse.limits import check_size
 
 
@@ -34,7 +35,7 @@ def _rows(values: Any, formulas: Any, where: str) -> Iterator[tuple[int, list[Ce
         yield line, [to_cell(cell.value) for cell in row[:width]]
 
 
-def read_workbook(raw: bytes, path: Path, notes: list[str]) -> list[Table]:
+def read_workbook(raw: bytes, path: Path, notes: list[Finding]) -> list[Table]:
     """The visible sheets that are not blank."""
     import openpyxl
 
@@ -50,10 +51,13 @@ def read_workbook(raw: bytes, path: Path, notes: list[str]) -> list[Table]:
         ):
             check_size("sheets in a workbook", len(values.worksheets), str(path))
             for sheet, source in zip(values.worksheets, formulas.worksheets, strict=True):
-                where, name = f"{path}, sheet {sheet.title}", f"{path.name}, sheet {sheet.title}"
+                where = f"{path}, sheet {sheet.title}"
+                name = f"{path.name}, sheet {sheet.title}"
                 if sheet.sheet_state != "visible":
-                    notes.append(f"{name} is hidden and was not used.")
-                elif rows := keep_rows(_rows(sheet, source, where), where):
+                    notes.append(note("sheet_hidden", table=name))
+                    continue
+                rows = keep_rows(_rows(sheet, source, where), where)
+                if rows:
                     tables.append(Table(where, name, rows))
     except InputError:
         raise

@@ -11,12 +11,16 @@ from bayesmse.errors import InputError
 from bayesmse.imported.finished import ImportSettings
 from bayesmse.imported.lines import beside, lines, number
 from bayesmse.imported.synthesis.files import Report, years_of
+from bayesmse.wording.imported import RATES, rate_name
+from bayesmse.wording.options import setting
 
-RATES = {"spr": "the SPR target", "msy": "F_MSY", "btgt": "the F of the biomass target", "f01": "F0.1"}
+REFERENCE_POINTS = ("spr", "msy", "btgt", "f01")
 # The reference point that each code of the forecast's F stands for.
 _CODES = {1: "spr", 2: "msy", 3: "btgt"}
+_F_MSY = 2
 _RECENT_F = 4
-_NOT_MSY = {4: "the last year's F", 5: "the F of maximum economic yield"}
+# The codes of "MSY" under which it is another F.
+_NOT_MSY = {4: "last_f", 5: "economic"}
 Seasons = dict[int, dict[int, float]]  # dead catch by year and season
 
 
@@ -25,10 +29,10 @@ class Basis(NamedTuple):
 
     candidates: list[str]
     spr: float
-    stated: bool  # by the program's own files, so that there is one candidate
-    f_years: tuple[
-        int, ...
-    ] = ()  # the first and last, as written, of the fleets' shares of F in the benchmarks
+    # Whether the program's own files state it, so that there is one candidate.
+    stated: bool
+    # The first and last years, as written, of the fleets' shares of F in the benchmarks.
+    f_years: tuple[int, ...] = ()
     # What the forecast ran at, if that is known to be no limit.
     other_rate: str = ""
 
@@ -40,91 +44,135 @@ class _Settings(NamedTuple):
     f_years: tuple[int, ...] = ()
 
 
-def _read_settings(path: Path) -> _Settings:
+def _read_settings(path: Path | None) -> _Settings:
     """``forecast.ss`` has no labels but comments, so its numbers are taken in order, as the program does."""
-    rows = [
-        values for line in lines(path) if (values := [number(word) for word in line.split("#")[0].split()])
-    ]
-    # The benchmark years are the first row of several numbers; the forecast's code is two rows on.
-    years = next((at for at, row in enumerate(rows) if len(row) >= 6 and not np.isnan(row[:6]).any()), 0)
-    fractions = [row[0] for row in rows[2:years] if 0 < row[0] < 1]
-    if not fractions or len(rows) < years + 3 or rows[years + 2][0] not in range(-1, 6):
+    if path is None:
         return _Settings()
+    rows = []
+    for line in lines(path):
+        words = line.split("#")[0].split()
+        if words:
+            rows.append([number(word) for word in words])
+    # The benchmark years are the first row of several numbers; the forecast's code is two rows on.
+    years_row = next((at for at, row in enumerate(rows) if len(row) >= 6 and not np.isnan(row[:6]).any()), 0)
+    fractions = [row[0] for row in rows[2:years_row] if 0 < row[0] < 1]
+    later = [row[0] for row in rows[years_row + 2 :]]
+    if not fractions or not later or later[0] not in range(-1, 6):
+        return _Settings()
+    forecast = int(later[0])
     # Asked for no years, the program runs one at the recent F.
-    no_years = len(rows) > years + 3 and rows[years + 3][0] == 0
-    msy = int(np.nan_to_num(rows[1][0]))
-    code = _RECENT_F if no_years else int(rows[years + 2][0])
-    return _Settings(code, msy, fractions[0], tuple(map(int, rows[years][4:6])))
+    if len(later) > 1 and later[1] == 0:
+        forecast = _RECENT_F
+    return _Settings(
+        forecast=forecast,
+        msy=int(np.nan_to_num(rows[1][0])),
+        spr=fractions[0],
+        f_years=tuple(map(int, rows[years_row][4:6])),
+    )
 
 
-def _code_run(path: Path) -> int | None:
-    found = [int(said[1]) for line in lines(path) if (said := re.match(r"\s*(\d):\s+Forecast_using", line))]
-    return found[-1] if found else None
+def _code_run(path: Path | None) -> int | None:
+    """Return the code of the F that ``Forecast-report.sso`` says was used."""
+    if path is None:
+        return None
+    code = None
+    for line in lines(path):
+        said = re.match(r"\s*(\d):\s+Forecast_using", line)
+        if said:
+            code = int(said[1])
+    return code
 
 
 def _target_spr(report: Report) -> float:
     """The report names the SPR target in the basis of a ratio, or else implies it by its equilibrium."""
-    if named := re.search(r"SPR_(\d+(?:\.\d+)?)%", _spr_basis(report)):
+    named = re.search(r"SPR_(\d+(?:\.\d+)?)%", _spr_basis(report))
+    if named:
         return float(named[1]) / 100
-    h, unfished = report.value("steepness"), report.value("ssb_unfished") or np.nan
-    return round((report.value("ssb_spr") / unfished * (5 * h - 1) + 1 - h) / (4 * h), 3)
+    steepness = report.value("steepness")
+    depletion = report.value("ssb_spr") / (report.value("ssb_unfished") or np.nan)
+    return round((depletion * (5 * steepness - 1) + 1 - steepness) / (4 * steepness), 3)
 
 
 def _spr_basis(report: Report) -> str:
     return report.fact("spr_ratio_basis", "spr_report_basis", "spr_std_report_basis")
 
 
+def _false_msy(report: Report, settings: _Settings) -> str:
+    """Name the F that this run calls F_MSY, if it is another."""
+    if settings.msy is not None:
+        return _NOT_MSY.get(settings.msy, "")
+    if re.search("end(ing_?)?y", report.fact("msy_basis")):
+        return "last_f"
+    return ""
+
+
 def read_basis(folder: Path, report: Report, wanted: ImportSettings) -> Basis:
     """Believe what the program says that it ran, then what it was asked, and only then the report's hints."""
-    asked, ran = beside(folder, "forecast.ss", "forecast.ss_new"), beside(folder, "forecast-report.sso")
-    settings, code = _read_settings(asked) if asked else _Settings(), _code_run(ran) if ran else None
-    source, code = (asked, settings.forecast) if code is None else (ran, code)
-    spr = _target_spr(report) if np.isnan(settings.spr) else settings.spr
+    asked = beside(folder, "forecast.ss", "forecast.ss_new")
+    settings = _read_settings(asked)
+    source = beside(folder, "forecast-report.sso")
+    code = _code_run(source)
+    if code is None:
+        source = asked
+        code = settings.forecast
+    spr = settings.spr
+    if np.isnan(spr):
+        spr = _target_spr(report)
+    # The third reference point is either of these.
     third = "f01" if "ssb_f01" in report.estimates else "btgt"
 
-    last_f = settings.msy is None and re.search("end(ing_?)?y", report.fact("msy_basis"))
-    false_msy = _NOT_MSY.get(4 if last_f else settings.msy or 0)
+    false_msy = _false_msy(report, settings)
     if false_msy and wanted.b_msy == "msy":
-        raise InputError(f"{folder}: this run's MSY is at {false_msy}, so its SSB_MSY is no B_MSY.")
-    if code in _CODES and not (code == 2 and false_msy):
-        return Basis([_CODES[code].replace("btgt", third)], spr, True, settings.f_years or (0, 0))
-    rate = f"{false_msy}, which it calls F_MSY" if code == 2 else "a recent or a given F"
-    if code is not None and not wanted.spr:
+        raise InputError(f"{folder}: this run's MSY is at {RATES[false_msy]}, so its SSB_MSY is no B_MSY.")
+    if code is None:
+        return Basis(_hinted_at(report, third, has_msy=not false_msy), spr, stated=False)
+    if code in _CODES and not (code == _F_MSY and false_msy):
+        point = _CODES[code].replace("btgt", third)
+        return Basis([point], spr, stated=True, f_years=settings.f_years or (0, 0))
+
+    rate = false_msy if code == _F_MSY else "recent_f"
+    if not wanted.spr:
         offer = ""
         if "numbers_at_age" in report.tables and 0 < spr < 1:
-            offer = f" Or give the limit yourself: the file's SPR target would be --set spr={spr:g}."
+            own_target = setting("spr", round(spr, 6))
+            offer = f" Or give the limit yourself: the file's SPR target would be {own_target}."
         raise InputError(
-            f"{source}: the forecast ran at {rate}, so its OFLCatch is no overfishing limit. Run it for a "
-            f"year or more at an SPR or at F_MSY.{offer}"
+            f"{source}: the forecast ran at {rate_name(rate)}, so its OFLCatch is no overfishing limit. "
+            f"Run it for a year or more at an SPR or at F_MSY.{offer}"
         )
-    if code is not None:
-        # Any point serves, as it is then moved to the SPR that was asked for.
-        point = next((name for name in RATES if report.value(f"ssb_{name}") > 0), "spr")
-        return Basis([point], spr, False, other_rate=rate)
-
-    hints = (
-        f"{_spr_basis(report)} {report.fact('f_report_basis', 'f_std_report_basis').split(';')[0]}".lower()
-    )
-    names = {"spr": r"spr_\d|fspr", "msy": "msy", third: "btgt|btarg"}
-    possible = [
-        name
-        for name in names
-        if name == "spr" or (report.value(f"spr_{name}") > 0 and not (name == "msy" and false_msy))
-    ]
-    return Basis([name for name in possible if re.search(names[name], hints)] or possible, spr, False)
+    # Any point serves, as it is then moved to the SPR that was asked for.
+    point = next((name for name in REFERENCE_POINTS if report.value(f"ssb_{name}") > 0), "spr")
+    return Basis([point], spr, stated=False, other_rate=rate)
 
 
-def _limit_catches(path: Path) -> list[Seasons]:
+def _hinted_at(report: Report, third: str, has_msy: bool) -> list[str]:
+    """List the reference points that the report's ratios are to, or else all that it has."""
+    possible = ["spr"]
+    if has_msy and report.value("spr_msy") > 0:
+        possible.append("msy")
+    if report.value(f"spr_{third}") > 0:
+        possible.append(third)
+    f_basis = report.fact("f_report_basis", "f_std_report_basis").split(";")[0]
+    hints = f"{_spr_basis(report)} {f_basis}".lower()
+    spellings = {"spr": r"spr_\d|fspr", "msy": "msy", third: "btgt|btarg"}
+    return [name for name in possible if re.search(spellings[name], hints)] or possible
+
+
+def _limit_catches(path: Path | None) -> list[Seasons]:
     """Return each of ``Forecast-report.sso``'s tables of catches at the limit F."""
+    if path is None:
+        return []
     tables: list[Seasons] = []
     for line in lines(path):
         words = line.split()
         if line.startswith("FORECAST:"):
             tables.append(defaultdict(lambda: defaultdict(float)))
-        # After the area, year, loop and season, each fleet has seven numbers and a letter.
-        elif tables and len(words) > 17 and all(word.isdigit() for word in words[:4]) and words[2] == "1":
-            dead = [number(words[at - 6]) for at in range(17, len(words)) if words[at] in ("R", "C")]
-            tables[-1][int(words[1])][int(words[3])] += sum(dead)
+        elif tables and len(words) > 17 and all(word.isdigit() for word in words[:4]):
+            _, year, loop, season = words[:4]
+            if loop == "1":
+                # Each fleet then has seven numbers and a letter.
+                dead = [number(words[at - 6]) for at in range(17, len(words)) if words[at] in ("R", "C")]
+                tables[-1][int(year)][int(season)] += sum(dead)
     return tables
 
 
@@ -140,19 +188,24 @@ def whole_year_factors(folder: Path, report: Report) -> dict[str, float] | None:
             series[int(row["yr"])][int(row["seas"])] += np.nansum(dead)
     if series and all(len(seasons) == 1 for seasons in series.values()):
         return {}
-    path, years = beside(folder, "forecast-report.sso"), years_of(report.estimates, "oflcatch")
+    years = years_of(report.estimates, "oflcatch")
     factors = {}
-    for table in [*(_limit_catches(path) if path else []), series]:
+    for table in [*_limit_catches(beside(folder, "forecast-report.sso")), series]:
         for year in table.keys() & years:
-            stated, whole, last = (
-                report.value(f"oflcatch_{year}"),
-                sum(table[year].values()),
-                max(table[year]),
-            )
-            if np.isclose(whole, stated, rtol=2e-3) and stated > 0:
+            stated = report.value(f"oflcatch_{year}")
+            if not stated > 0:
+                continue
+            by_season = table[year]
+            whole = sum(by_season.values())
+            if np.isclose(whole, stated, rtol=2e-3):
                 return {}
-            if np.isclose(table[year][last], stated, rtol=2e-3) and stated > 0:
+            if np.isclose(by_season[max(by_season)], stated, rtol=2e-3):
                 factors[year] = whole / stated
     if not factors:
-        return {} if tuple(map(int, re.findall(r"\d+", report.version)[:3])) >= (3, 30, 19) else None
-    return {f"oflcatch_{year}": factors[min(factors, key=lambda one: abs(one - year))] for year in years}
+        version = tuple(map(int, re.findall(r"\d+", report.version)[:3]))
+        return {} if version >= (3, 30, 19) else None
+    by_label = {}
+    for year in years:
+        nearest = min(factors, key=lambda known: abs(known - year))
+        by_label[f"oflcatch_{year}"] = factors[nearest]
+    return by_label

@@ -7,9 +7,11 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from bayesmse.arrays import Arrays
 from bayesmse.errors import InputError
 from bayesmse.imported.lines import lines, number
 
@@ -36,6 +38,9 @@ _TABLES = {
 }
 # Tables of M, which come before the last of those, and whose layout differs by version.
 _MORTALITY = ("natural_mortality", "natural_mortality_bmark", "natural_mortality_endyr")
+_SUMMARY_FACTS = {"SPR": "spr_ratio_basis", "F": "f_report_basis", "Depletion": "b_ratio_denominator"}
+# Only so many words of a row are split apart until it is known to be wanted.
+_LEADING_WORDS = 14
 _FACTORS = ("fecund", "asel2", "bodywt", "dead_nums", "dead*wt")
 
 
@@ -47,20 +52,31 @@ def label(text: str) -> str:
     return text
 
 
+class Estimate(NamedTuple):
+    value: float
+    sd: float
+
+
 @dataclass
 class Report:
     """What ``Report.sso`` or ``ss_summary.sso`` says."""
 
     path: Path
     version: str = ""
-    estimates: dict[str, tuple[float, float]] = field(default_factory=dict)  # value and SD, by label
+    estimates: dict[str, Estimate] = field(default_factory=dict)  # by label
     # Lines of the form "name: values", by name.
     facts: dict[str, list[str]] = field(default_factory=dict)
     fleet_names: dict[int, str] = field(default_factory=dict)
     tables: dict[str, list[Row]] = field(default_factory=dict)
 
     def value(self, name: str, default: float = np.nan) -> float:
-        return self.estimates.get(name, (default,))[0]
+        if name not in self.estimates:
+            return default
+        return self.estimates[name].value
+
+    def as_one_draw(self) -> Arrays:
+        """Return the estimates in the form of an MCMC's columns."""
+        return {name: np.array([estimate.value]) for name, estimate in self.estimates.items()}
 
     def fact(self, *names: str) -> str:
         return next((" ".join(self.facts[name]) for name in names if name in self.facts), "")
@@ -90,28 +106,30 @@ def _opened(path: Path, source: Iterator[str]) -> tuple[Report, Iterator[str]]:
 
 def read_summary(path: Path) -> Report:
     """Read ``ss_summary.sso``."""
+    last_label = ""
     with closing(lines(path)) as opened:
         report, source = _opened(path, opened)
         for line in source:
             words = line.split()
-            if basis := re.match(r"#_(SPR|F|Depletion) Basis=(.*)", line):
-                names = {"SPR": "spr_ratio_basis", "F": "f_report_basis", "Depletion": "b_ratio_denominator"}
-                report.facts[names[basis[1]]] = basis[2].split()
+            basis = re.match(r"#_(SPR|F|Depletion) Basis=(.*)", line)
+            if basis:
+                report.facts[_SUMMARY_FACTS[basis[1]]] = basis[2].split()
             elif len(words) > 2 and not line.startswith("#"):
-                report.estimates.setdefault(label(words[0]), (number(words[1]), number(words[2])))
-            report.facts["last"] = words or report.facts.get("last", [""])
-    if not line.endswith("\n") or label(report.facts["last"][0]).startswith(
-        ("forecatch", "oflcatch", "ssb_")
-    ):
+                report.estimates.setdefault(label(words[0]), Estimate(number(words[1]), number(words[2])))
+            if words:
+                last_label = words[0]
+    if not line.endswith("\n") or label(last_label).startswith(("forecatch", "oflcatch", "ssb_")):
         raise _cut_off(path, "before its end")
     return report
 
 
 def read_report(path: Path) -> Report:
     """Stream ``Report.sso``, keeping only the rows that are needed, and stop after the last of them."""
+    # The report lists its tables at the start, each after a Y.
+    promised = {"derived_quantities"}
     with closing(lines(path)) as opened:
         report, source = _opened(path, opened)
-        promised, line = set[str](), next(source)
+        line = next(source)
         while line:
             first, *rest = line.lower().split(None, 2) or [""]
             table = first.partition("_with_")[0]
@@ -122,7 +140,7 @@ def read_report(path: Path) -> Report:
                 continue
             if first == "y" and rest:
                 promised.add(rest[0])
-            elif first == "spawn_recruit" and len(line.split()) > 1:
+            elif first == "spawn_recruit" and rest:
                 # The curve's code is on this line in older versions, and on the next in newer ones.
                 code = re.search(r"Function:\s*(\d+)", line) or re.match(r"\s*(\d+)", next(source, ""))
                 report.facts["sr_function"] = [code[1]] if code else []
@@ -131,33 +149,34 @@ def read_report(path: Path) -> Report:
             elif "parameters" not in report.tables:
                 _read_definition(report, line.split())
             line = next(source, "")
-    if lacking := [
-        name for name in _TABLES if name in promised | {"derived_quantities"} and name not in report.tables
-    ]:
-        raise _cut_off(path, f"before {lacking[0].upper()}")
+    for name in _TABLES:
+        if name in promised and name not in report.tables:
+            raise _cut_off(path, f"before {name.upper()}")
     for row in report.tables.get("parameters", []):
-        report.estimates[label(row["label"])] = (
-            number(row.get("value", "")),
-            number(row.get("parm_stdev", "")),
-        )
+        estimate = Estimate(number(row.get("value", "")), number(row.get("parm_stdev", "")))
+        report.estimates[label(row["label"])] = estimate
     for row in report.tables["derived_quantities"]:
-        report.estimates.setdefault(
-            label(row["label"]), (number(row["value"]), number(row.get("stddev", "")))
-        )
-    _complete_series(report)
+        estimate = Estimate(number(row["value"]), number(row.get("stddev", "")))
+        report.estimates.setdefault(label(row["label"]), estimate)
+    _complete_series(report, "ssb", "spawnbio")
+    _complete_series(report, "recr", "recruit_0")
     return report
 
 
-def _complete_series(report: Report) -> None:
+def _complete_series(report: Report, prefix: str, column: str) -> None:
     """Take the years that were given no SD from the time series, with the CV of the nearest that was."""
-    for prefix, column in (("ssb", "spawnbio"), ("recr", "recruit_0")):
-        stated, totals = years_of(report.estimates, prefix), defaultdict[int, float](float)
-        for row in report.tables.get("time_series", []):
-            if row.get("era") in ("TIME", "FORE") and number(row.get(column, "")) > 0:
-                totals[int(row["yr"])] += number(row[column])
-        for year in sorted(totals.keys() - stated) if stated else ():
-            value, sd = report.estimates[f"{prefix}_{stated[np.abs(np.array(stated) - year).argmin()]}"]
-            report.estimates[f"{prefix}_{year}"] = totals[year], totals[year] * sd / (value or np.nan)
+    stated = years_of(report.estimates, prefix)
+    if not stated:
+        return
+    totals = defaultdict[int, float](float)
+    for row in report.tables.get("time_series", []):
+        if row.get("era") in ("TIME", "FORE") and number(row.get(column, "")) > 0:
+            totals[int(row["yr"])] += number(row[column])
+    for year in sorted(totals.keys() - stated):
+        nearest_year = min(stated, key=lambda known: abs(known - year))
+        nearest = report.estimates[f"{prefix}_{nearest_year}"]
+        sd = totals[year] * nearest.sd / (nearest.value or np.nan)
+        report.estimates[f"{prefix}_{year}"] = Estimate(totals[year], sd)
 
 
 def _read_definition(report: Report, words: list[str]) -> None:
@@ -174,32 +193,45 @@ def _read_definition(report: Report, words: list[str]) -> None:
         report.facts.setdefault(name, words[1:])
 
 
-def _read_table(report: Report, name: str, source: Iterator[str]) -> str:
-    """Read one table, and return the line after it."""
-    rows = report.tables[name] = []
-    for line in islice(source, 30 if name in _TABLES else 3):
+def _read_header(report: Report, name: str, source: Iterator[str]) -> list[str]:
+    """Find a table's header, if it comes soon enough, and keep the facts that stand before it."""
+    if name in _TABLES:
+        first_words = [_TABLES[name]]
+        most_lines = 30
+    else:
+        first_words = ["area", "bio_pattern"]
+        most_lines = 3
+    for line in islice(source, most_lines):
         header = [_COLUMNS.get(word, word) for word in line.lower().split()]
-        if header and header[0] in ([_TABLES[name]] if name in _TABLES else ["area", "bio_pattern"]):
-            break
+        if header and header[0] in first_words:
+            return header
         if header and header[0].endswith(":"):
             report.facts.setdefault(header[0].rstrip(":"), line.split()[1:])
-    else:
+    return []
+
+
+def _read_table(report: Report, name: str, source: Iterator[str]) -> str:
+    """Read one table, and return the line after it."""
+    report.tables[name] = []
+    header = _read_header(report, name, source)
+    if not header:
         if name == "derived_quantities":
             raise _cut_off(report.path, "in DERIVED_QUANTITIES")
         return "\n"
     wanted = _wanted(report, name, header)
-    latest: dict[tuple[str, ...], str] = {}
+    kept: dict[object, str] = {}
     for line in source:
-        words = line.split(None, 14)
+        words = line.split(None, _LEADING_WORDS)
         if not words or words[0].startswith("#"):
             continue
         if not _is_row(name, words):
-            if line.endswith("\n"):
-                rows += [dict(zip(header, kept.split(), strict=False)) for kept in latest.values()]
-                return line
-            break
-        if (key := wanted(words)) is not None:
-            latest[key or (str(len(latest)),)] = line
+            if not line.endswith("\n"):
+                break
+            report.tables[name] = [dict(zip(header, row.split(), strict=False)) for row in kept.values()]
+            return line
+        key = wanted(words)
+        if key is not None:
+            kept[key or len(kept)] = line
     raise _cut_off(report.path, f"in {name.upper()}")
 
 
@@ -209,39 +241,51 @@ def _is_row(table: str, words: list[str]) -> bool:
     return len(words) > 2 and words[2 if table == "age_selex" else 0].lstrip("-").isdigit()
 
 
-def factor_of(name: str, year: int, start: int) -> str:
-    """Name a row of ``AGE_SELEX``. One for a year before the start holds the benchmarks' average."""
-    return f"benchmark {name.lower()}" if year < start else name.lower()
+def _wanted(report: Report, table: str, header: list[str]) -> Callable[[list[str]], tuple | None]:
+    """Return what picks a table's rows.
 
-
-def _wanted(report: Report, table: str, header: list[str]) -> Callable[[list[str]], tuple[str, ...] | None]:
-    """Return what picks a table's rows: None drops one, and a later row replaces one with the same key."""
+    It gives None to drop a row, an empty key to keep it, or a key under which a later row may replace it.
+    """
     if table not in ("age_selex", "numbers_at_age") and not (table in _MORTALITY and "era" in header):
         return lambda words: ()
-    needed = ("yr", "seas", "morph", "sex") + (("fleet",) if table == "age_selex" else ("beg/mid", "era"))
+    needed = ["yr", "seas", "morph", "sex"]
+    if table == "age_selex":
+        needed += ["fleet"]
+    else:
+        needed += ["beg/mid", "era"]
     years = [int(row["yr"]) for row in report.tables.get("time_series", []) if row.get("era") == "TIME"]
-    if not years or not set(needed) <= set(header[:14]):
+    if not years or not set(needed) <= set(header[:_LEADING_WORDS]):
         return lambda words: None
-    at, start, year = [header.index(name) for name in needed], min(years), max(years) + 1
-
+    places = {name: header.index(name) for name in needed}
+    last_place = max(places.values())
+    first_year = min(years)
+    next_year = max(years) + 1
     first_age = next((place for place, name in enumerate(header) if name.isdigit()), 0)
 
-    def pick(words: list[str]) -> tuple[str, ...] | None:
-        if len(words) <= max(at):
+    def pick(words: list[str]) -> tuple | None:
+        if len(words) <= last_place:
             return None
-        when, season, *cells = (words[place] for place in at)
-        if table in _MORTALITY:
-            return () if cells[2] == "B" and (when == str(year) or cells[3] == "BENCH") else None
-        if table == "numbers_at_age":
-            return (
-                () if (season, cells[2]) == ("1", "B") and (when == str(year) or cells[3] == "VIRG") else None
-            )
-        # Years with no change are left out, and the rows of dead fish are given for one year only.
+        row = {name: words[place] for name, place in places.items()}
+        if table == "age_selex":
+            return pick_factor(row, words)
+        if row["beg/mid"] != "B" or (table == "numbers_at_age" and row["seas"] != "1"):
+            return None
+        reference_era = "VIRG" if table == "numbers_at_age" else "BENCH"
+        if row["yr"] == str(next_year) or row["era"] == reference_era:
+            return ()
+        return None
+
+    def pick_factor(row: Row, words: list[str]) -> tuple | None:
         factor = words[0].lower()
-        current = factor.startswith("dead") or int(when) <= year
+        if factor not in _FACTORS:
+            return None
+        # Years with no change are left out, and the rows of dead fish are given for one year only.
+        if int(row["yr"]) > next_year and not factor.startswith("dead"):
+            return None
         # Some versions write zeros for the biology of a year that they have not computed.
-        blank = factor in ("fecund", "bodywt") and not re.search("[1-9]", " ".join(words[first_age:]))
-        kept = factor in _FACTORS and current and not blank
-        return (factor_of(factor, int(when), start), season, *cells) if kept else None
+        if factor in ("fecund", "bodywt") and not re.search("[1-9]", " ".join(words[first_age:])):
+            return None
+        is_benchmark = int(row["yr"]) < first_year
+        return factor, is_benchmark, row["seas"], row["morph"], row["sex"], row["fleet"]
 
     return pick

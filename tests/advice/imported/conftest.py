@@ -7,7 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bayesmse.advice.assess import carry_out
+from bayesmse.advice.request.build import Request
+from bayesmse.advice.request.settled import check_import
 from bayesmse.imported.finished import Ages, Finished, catch_history
+from bayesmse.store.tree import to_tree
 
 
 @pytest.fixture(scope="session")
@@ -62,3 +66,13 @@ def quillback(published):
         )
 
     return make
+
+
+@pytest.fixture(scope="session")
+def advise():
+    """Give advice from a finished assessment that a test has built."""
+
+    def advise(finished, procedure, horizon):
+        return to_tree(carry_out(Request(check_import(finished, procedure, horizon), procedure, horizon)))
+
+    return advise

@@ -9,12 +9,15 @@ import pytest
 
 import bayesmse
 from bayesmse import InputError, MidAtlantic2020, Pacific, Procedure, PStar, advice_table
-from bayesmse.advice.assess import advise
+from bayesmse.findings import at_level
 from bayesmse.imported.finished import ImportSettings
 from bayesmse.imported.forecasts import at_age, population
 from bayesmse.imported.recognise import recognise
 from bayesmse.imported.synthesis.files import label, read_report, read_summary
 from bayesmse.rules.horizon import Horizon
+from bayesmse.store.result import Result
+from bayesmse.store.tree import from_tree
+from bayesmse.wording.sentences import sentences
 
 # The quantile of the draws as they are, with no allowance for revision.
 OWN = {"prior_sets": ["published"], "pstar": 0.4}
@@ -56,7 +59,7 @@ def test_a_report_reads_as_in_r4ss(outputs, name):
     table = pd.read_csv(folder / "expected_at_age.csv")
     assert ages.numbers == pytest.approx(table["numbers"].to_numpy(), rel=1e-4)
     assert ages.fecundity == pytest.approx(table["fecundity"].fillna(0).to_numpy(), rel=1e-4)
-    assert not finished.alerts
+    assert not at_level(finished.findings, "doubt")
 
 
 def test_the_simple_stocks_ages_give_its_own_forecast(outputs, published):
@@ -96,7 +99,7 @@ def test_the_mid_atlantic_tables(outputs, published, kind, projection):
 def test_hakes_draws_give_their_own_quantiles(outputs):
     result = bayesmse.assess(outputs / "ss3_hake_2015", **OWN)
     first, ofl = advice_table(result).iloc[0], result["posterior"]["ofl"].values
-    assert (ofl.size, first["year"], result.attrs["warning"]) == (999, 2015, "")
+    assert (ofl.size, first["year"], first["warning"]) == (999, 2015, "")
     assert (first["ofl"], first["abc"], np.quantile(ofl, 0.45)) == pytest.approx(
         (804_576, 710_934, 763_024), rel=1e-6
     )
@@ -126,14 +129,16 @@ def test_petrales_summary_gives_the_published_buffers(outputs, published):
     assert advice["buffer"].tolist() == pytest.approx(table["buffer"].tolist())
     assert (advice["ofl"][0], advice["abc"][0]) == pytest.approx((2569.76, 2403.23), rel=5e-4)
     assert np.median(result["posterior"]["depletion"]) == pytest.approx(0.335518, rel=1e-5)
-    assert "assume the file's own catches (3,193.96 in 2023" in result.attrs["cautions"]
+    assert "assume the file's own catches (3,193.96 in 2023" in " ".join(
+        sentences(from_tree(result, Result).findings)
+    )
     for row in table.itertuples():
         stock = bayesmse.Forecast(row.year, np.array([row.ofl]), depletion=np.array([row.fraction_unfished]))
         made = rule(stock, bayesmse.StockData(np.array([2022]), np.ones(1)))
         assert (made.before_reduction, made.catch) == pytest.approx((row.abc, row.acl), abs=2)
 
 
-def test_oregon_quillbacks_ten_year_table(quillback, published):
+def test_oregon_quillbacks_ten_year_table(quillback, published, advise):
     finished = quillback("oregon", 8.50229, 19.7066, (0.29323, 0.70677))
     assert at_age(finished.ages, 2021).f_limit == pytest.approx(0.0523813, rel=1e-3)
     result = advise(
@@ -176,7 +181,7 @@ def test_haddocks_ofl_is_projected(outputs):
 def test_asap_without_errors_asks_for_a_spread(outputs, tmp_path):
     text = (outputs / "asap_gb_haddock" / "BASE_3.RDAT").read_text()
     (tmp_path / "run.rdat").write_text(text)
-    with pytest.raises(InputError, match="--set cv="):
+    with pytest.raises(InputError, match=r'settings=\{"cv"'):
         bayesmse.assess(tmp_path, **OWN)
     advice = advice_table(bayesmse.assess(tmp_path, rule=PStar(0.4, cv=1), settings={"rho": 0.7}))
     assert advice["abc"][0] == pytest.approx(0.810 * 170_291.5 / 1.7, rel=1e-3)

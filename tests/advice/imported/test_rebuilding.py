@@ -6,20 +6,24 @@ import pytest
 
 import bayesmse
 from bayesmse import Assessment, InputError, Pacific, Procedure
-from bayesmse.advice.assess import advise
 from bayesmse.cli.main import main
-from bayesmse.report.rebuilding import found_in
-from bayesmse.report.save import write_netcdf
+from bayesmse.report import rebuilding
 from bayesmse.rules.horizon import Horizon
-from bayesmse.store.groups import as_frame
+from bayesmse.store.result import RebuildingResult, Result
+from bayesmse.store.results import write_result_file
+from bayesmse.store.tree import from_tree
+
+
+def found_in(result):
+    return rebuilding.found_in(from_tree(result, RebuildingResult))
 
 
 def strategies(result):
-    return as_frame(result, "strategies").set_index("strategy")
+    return from_tree(result, Result).table("strategies").set_index("strategy")
 
 
 @pytest.mark.thorough
-def test_california_quillback(quillback):
+def test_california_quillback(quillback, advise):
     finished = quillback("california", 23.765, 55.0825, (0.275016, 0.724984))
     catches = {2021: 15.58, 2022: 18.11, 2023: 11.12, 2024: 10.62}
     assessed = advise(finished, Procedure(rule=bayesmse.FractionOfF()), Horizon(1, catches))
@@ -80,7 +84,8 @@ def test_a_model_without_ages_follows_its_recursion_and_says_what_it_lacks(known
     assert (found["t_min"], found["t_max"]) == (2002 + least, 2002 + 2 * least)
     assert found["t_max_f75"] == 2002 + years_to_rebuild(0.75 * harvest)
     assert years_to_rebuild(found["f_rebuild"]) == 2 * least < years_to_rebuild(1.01 * found["f_rebuild"])
-    assert np.isnan(found["generation_time"]) and "no generation time" in result.attrs["cautions"]
+    assert np.isnan(found["generation_time"])
+    assert "no_generation_time" in set(bayesmse.findings_table(result)["code"])
     assert found_in(bayesmse.rebuild(known, generation_time=17.6, paths=100))["t_max"] == 2002 + least + 17
 
 
@@ -117,7 +122,7 @@ def test_the_command_mixes_states_of_nature(rockfish, tmp_path):
     low = bayesmse.assess("example:rockfish", rule=Pacific(species="rockfish"), years=1, settings={"rho": 1})
     for name, result in (("base", rockfish), ("low", low)):
         (tmp_path / name).mkdir()
-        write_netcdf(result, tmp_path / name / "posterior.nc")
+        write_result_file(from_tree(result, Result), tmp_path / name / "posterior.nc")
     with pytest.raises(SystemExit) as stop:
         main(
             [

@@ -13,8 +13,10 @@ import pytest
 
 import bayesmse
 from bayesmse import FractionOfF, InputError, MidAtlantic2020, NorthPacific, Pacific, PStar, advice_table
+from bayesmse.advice.result.reopen import reopen
 from bayesmse.limits import LIMITS
-from bayesmse.store.groups import as_frame
+from bayesmse.store.result import AssessmentResult, Result
+from bayesmse.store.tree import from_tree
 
 # The quantile of the draws as they are, with no allowance for revision.
 OWN = {"prior_sets": ["published"], "pstar": 0.4}
@@ -68,7 +70,11 @@ def test_later_ofls_use_the_forecasts_m_and_leave_bycatch_alone(name, fraction):
 def test_bycatch_goes_on_while_the_stock_rebuilds(name):
     result = bayesmse.assess(CASES / name)
     assert "fleet_catches" not in result.children
-    found = as_frame(bayesmse.rebuild(result, paths=400), "rebuilding").set_index("quantity")["value"]
+    found = (
+        from_tree(bayesmse.rebuild(result, paths=400), Result)
+        .table("rebuilding")
+        .set_index("quantity")["value"]
+    )
     assert found["t_min"] == right(name)["t_min from 2025"]
 
 
@@ -93,12 +99,13 @@ def test_the_models_own_sigma_grows():
 def test_f01_is_read_with_its_ages():
     result = bayesmse.assess(CASES / "f01")
     assert advice_table(result)["b_bmsy"][0] == pytest.approx(right("f01")["b_bmsy"], rel=1e-4)
-    facts = json.loads(result.attrs["imported"])
-    assert facts["ages"] and "at F0.1" in facts["read"][0]
+    finished = reopen(from_tree(result, AssessmentResult)).finished
+    assert finished.ages
+    assert finished.read[0].values["rate"] == "f01"
 
 
 def test_an_f_msy_that_is_the_last_f_is_refused_and_the_offer_is_right():
-    with pytest.raises(InputError, match=r"last year's F.*--set spr=0\.4"):
+    with pytest.raises(InputError, match=r"""last year's F.*settings={"spr": 0\.4}"""):
         bayesmse.assess(CASES / "msy-is-last-f")
     # The stock of the other cases, whose F40% is 0.266313.
     rows = (CASES / "msy-is-last-f" / "Report.sso").read_text().splitlines()
@@ -137,7 +144,7 @@ def test_the_report_names_the_limit_before_any_guess(misread):
 
 def test_a_limit_that_wipes_out_the_stock_gives_no_status_and_fails(misread):
     folder, rule = misread / "limit-f-collapses-dogfish", MidAtlantic2020(cv=0.6)
-    with pytest.raises(InputError, match=r"\(F45%\) wipes out this stock.*--set b_msy=msy"):
+    with pytest.raises(InputError, match=r'\(F45%\) wipes out this stock.*{"b_msy": "msy"}'):
         bayesmse.assess(folder, rule=rule, years=1)
     with pytest.warns(UserWarning, match="wipes out"):
         result = bayesmse.assess(folder, rule=rule, years=1, settings={"b_msy": "msy"})
@@ -194,7 +201,7 @@ def test_a_summary_alone_must_show_that_its_f_is_the_limit(misread, tmp_path):
 @pytest.mark.parametrize("header", ["stock", "model", "Scenario", "sensitivity"])
 def test_groups_of_draws_are_never_pooled_unasked(header):
     draws = pd.read_csv(CASES / "two-stocks.csv").rename(columns={"stock": header})
-    with pytest.raises(InputError, match=rf'--stock "north".*--stock "south".*"{header}=ignore"'):
+    with pytest.raises(InputError, match=rf'stock="north".*stock="south".*"{header}": "ignore"'):
         bayesmse.assess(draws)
     each = bayesmse.assess(draws, stock="all", years=1, **OWN)
     assert [advice_table(each[name])["abc"][0] for name in each] == pytest.approx([952, 37.5], rel=2e-3)

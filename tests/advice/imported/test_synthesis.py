@@ -1,7 +1,6 @@
 """Stock Synthesis's formats, written by a plain simulation whose truth is known."""
 
 import gzip
-import json
 import re
 from pathlib import Path
 
@@ -12,12 +11,14 @@ from scipy import stats
 
 import bayesmse
 from bayesmse import InputError, Pacific, PStar, advice_table
-from bayesmse.advice.result.finished import stored_population
+from bayesmse.advice.result.reopen import reopen
+from bayesmse.findings import at_level, note
 from bayesmse.imported import recognise
 from bayesmse.imported.finished import ImportSettings
 from bayesmse.imported.synthesis.files import read_report
 from bayesmse.report.assessment.text import status_in_words
-from bayesmse.store.groups import as_frame
+from bayesmse.store.result import AssessmentResult, Result
+from bayesmse.store.tree import from_tree
 
 # The quantile of the draws as they are, with no allowance for revision.
 OWN = {"prior_sets": ["published"], "pstar": 0.4}
@@ -25,6 +26,14 @@ OWN = {"prior_sets": ["published"], "pstar": 0.4}
 
 def read(path, **wanted):
     return recognise.recognise([path])(ImportSettings(**wanted), None, None)
+
+
+def as_frame(result, group):
+    return from_tree(result, Result).table(group)
+
+
+def reopened(result):
+    return reopen(from_tree(result, AssessmentResult))
 
 
 def worst(finished):
@@ -52,7 +61,7 @@ def test_the_abc_is_the_lognormal_quantile_and_fleets_share_it(invented):
     assert fleets.to_dict() == pytest.approx(
         dict(zip(("Trawl", "Recreational"), catches, strict=True)), rel=2e-3
     )
-    assert np.sort(stored_population(result).ofl) == pytest.approx(np.sort(result["posterior"]["ofl"][0]))
+    assert np.sort(reopened(result).population().ofl) == pytest.approx(np.sort(result["posterior"]["ofl"][0]))
 
 
 def test_states_of_nature_are_quantiles_of_biomass():
@@ -64,20 +73,26 @@ def test_states_of_nature_are_quantiles_of_biomass():
 
 
 @pytest.mark.parametrize(
-    ("options", "said", "error"),
+    ("options", "codes", "values", "error"),
     [
-        ({}, "Both sexes", 1e-4),
-        ({"areas": 2}, "2 areas", 0.1),
-        ({"seasons": 2}, "2 seasons", 0.02),
-        ({"recruitment": 0.5}, "0.50 times", 1e-4),
+        ({}, {"synthesis_held_constant"}, {"both_sexes": True}, 1e-4),
+        ({"areas": 2}, {"synthesis_merged", "synthesis_areas_apart"}, {"count": 2}, 0.1),
+        ({"seasons": 2}, {"synthesis_merged"}, {"count": 2}, 0.02),
+        (
+            {"recruitment": 0.5},
+            {"synthesis_recruitment_scaled"},
+            {"level": pytest.approx(0.5, abs=0.005)},
+            1e-4,
+        ),
     ],
 )
-def test_what_is_collapsed_is_said_and_checked(folder, options, said, error):
+def test_what_is_collapsed_is_said_and_checked(folder, options, codes, values, error):
     finished = read(folder(**options))
-    assert said in " ".join(finished.collapsed + finished.read)
+    (said,) = [finding for finding in finished.collapsed + finished.read if finding.code in codes]
+    assert {name: said.values[name] for name in values} == values
     assert worst(finished) < error
     assert (worst(finished) > 0.01) == any(
-        "%" in one and "file's" in one for one in finished.read[1:] + finished.alerts
+        "miss" in finding.values for finding in finished.read + at_level(finished.findings, "doubt")
     )
 
 
@@ -116,10 +131,12 @@ def test_ages_that_miss_the_files_own_numbers_are_reported_or_given_up(folder):
             rf"(?m)^({label}) (\S+)", lambda row: f"{row[1]} {factor * float(row[2])}", text
         )
 
-    (failed,) = [one for one in read(folder(scaled(r"SSB_\w+", 1.2))).checks if not one.passed]
-    assert "spawning output -16.7% from the file's" in failed.remedy
+    (failed,) = at_level(read(folder(scaled(r"SSB_\w+", 1.2))).findings, "failure")
+    assert failed.code == "synthesis_spawning_missed"
+    assert failed.values["miss"] == pytest.approx(-0.167, abs=5e-4)
     lost = read(folder(scaled("OFLCatch_2027", 2)))
-    assert lost.ages is None and "not used" in lost.alerts[0]
+    assert lost.ages is None
+    assert at_level(lost.findings, "doubt")[0].values["ages_dropped"]
 
 
 def test_another_spr_moves_the_ofl_to_the_simulations_own(folder, invented):
@@ -147,7 +164,7 @@ def test_a_report_cut_anywhere_is_refused_or_gives_the_same_ofl(folder, share):
         (r"OFLCatch.*\n", "", "Turn on the forecast"),
         (r"(OFLCatch_\d+) .*", r"\1 0 0", "the report that an MCMC leaves"),
         (r"(OFLCatch_\d+) .*", r"\1 -nan(ind) 0", "the fit failed"),
-        (r"(OFLCatch_\d+ \S+) .*", r"\1 0", "Hessian.*--set cv="),
+        (r"(OFLCatch_\d+ \S+) .*", r"\1 0", 'Hessian.*settings={"cv"'),
     ],
 )
 def test_output_with_no_usable_ofl_gets_a_clear_message(folder, pattern, replacement, message):
@@ -177,11 +194,10 @@ def test_without_forecast_ss_the_limit_is_inferred_or_fails_a_check(folder):
 
     msy = "SPR_MSY 0.5 0\nSSB_MSY 7000 0\n"
     at_msy = read_alone(msy, named="nothing")
-    assert "at F_MSY (F50%)" in at_msy.read[0] and all(check.passed for check in at_msy.checks)
+    assert {"rate": "msy", "spr": 0.5}.items() <= at_msy.read[0].values.items()
+    assert not at_level(at_msy.findings, "failure")
     # A guess never overrules the limit that the report names.
-    assert [check.check for check in read_alone(msy).checks if not check.passed] == [
-        "the miss in the file's OFL"
-    ]
+    assert [check.code for check in at_level(read_alone(msy).findings, "failure")] == ["synthesis_ofl_missed"]
 
 
 def test_an_unconverged_fit_fails_its_check(folder):
@@ -202,7 +218,7 @@ def test_correlations_come_from_covar(folder):
         0, 1
     ] == pytest.approx(0.3, abs=0.06)
     (path / "covar.sso").write_text("\n".join(rows[:500]))
-    assert "covar.sso is not used" in " ".join(read(path).read)
+    assert note("synthesis_covariance_unusable", file="covar.sso") in read(path).read
 
 
 def write_chain(path, errors, tail=""):
@@ -224,7 +240,11 @@ def test_draws_are_read_whole_and_by_chain(folder):
     result = bayesmse.assess(path, years=1, **OWN)
     assert result["posterior"]["ofl"].values == pytest.approx(ofl)
     assert advice_table(result)["abc"][0] == pytest.approx(np.quantile(ofl, 0.4))
-    assert "cut off: 1" in result.attrs["imported"] and not result.attrs["warning"]
+    assert (
+        note("synthesis_rows_cut_off", file="derived_posteriors.sso.gz", rows=1)
+        in reopened(result).finished.read
+    )
+    assert not advice_table(result)["warning"][0]
 
 
 def test_a_chain_that_has_not_mixed_fails_its_checks(folder):
@@ -267,11 +287,12 @@ def test_the_pacifics_target_is_the_files_biomass_target():
 def test_a_pacific_rockfish_is_overfished_below_a_quarter_of_b0():
     result = bayesmse.assess("example:rockfish", rule=Pacific(species="rockfish"), years=1)
     assert advice_table(result)["depletion"][0] < 0.25 and "estimated to be overfished" in status_in_words(
-        result
+        from_tree(result, AssessmentResult)
     )
 
 
 def test_a_model_is_refused_for_a_finished_assessment():
-    with pytest.raises(InputError, match="no --model"):
+    with pytest.raises(InputError, match="no model"):
         bayesmse.assess("example:rockfish", "fox")
-    assert json.loads(bayesmse.assess("example:rockfish", rule="median-catch").attrs["alerts"]) == []
+    result = from_tree(bayesmse.assess("example:rockfish", rule="median-catch"), Result)
+    assert [finding.code for finding in at_level(result.findings, "doubt")] == ["too_risky"]

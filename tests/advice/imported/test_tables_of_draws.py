@@ -51,7 +51,8 @@ def test_every_layout_gives_the_draws_own_quantiles(tmp_path, name, write):
     advice, pstar = advice_table(result), 0.4 * (np.median(STATUS, axis=0) - 0.1) / 0.9
     expected = [np.quantile(OFL[:, year], pstar[year]) for year in (0, 1, 1)]
     assert (advice["year"].tolist(), advice["abc"].tolist()) == ([2026, 2027, 2028], pytest.approx(expected))
-    assert "repeated for 2028" in result.attrs["cautions"] and not result.attrs["warning"]
+    assert "forecast_repeated" in set(bayesmse.findings_table(result)["code"])
+    assert not advice_table(result)["warning"][0]
 
 
 def test_one_column_is_enough_for_a_report(tmp_path):
@@ -60,7 +61,7 @@ def test_one_column_is_enough_for_a_report(tmp_path):
         [2031, np.quantile(OFL[:, 0], 0.4)]
     )
     assert "Read 2,000 draws" in bayesmse.save(result, tmp_path).read_text("utf-8")
-    assert not result.attrs["warning"]
+    assert not advice_table(result)["warning"][0]
 
 
 def test_b_over_b0_is_depletion():
@@ -85,7 +86,7 @@ def test_a_stocks_data_with_past_ofls_are_not_draws():
         (LONG.assign(b_bmsy=100 * LONG["b_bmsy"]), None, "not a percentage"),
         (LONG.assign(ofl=np.log(LONG["ofl"] / 1000)), None, "must be a number, zero or more"),
         (LONG.assign(ofl=LONG["ofl"].where(LONG.index > 0)), None, "ofl is missing in 1 cells"),
-        (LONG.assign(ofl=5), None, "--set cv="),
+        (LONG.assign(ofl=5), None, 'settings={"cv"'),
         (LONG.assign(ssb=1, biomass=2), None, "the same quantity"),
         (LONG.assign(SSB_SSB40=0.9), "pacific", "needs depletion"),
         (LONG.assign(ssb_2030=1), None, "not in both"),

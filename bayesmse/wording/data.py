@@ -1,1 +1,0 @@
-"""Sentences about what a reader assumed, changed or could not use."""

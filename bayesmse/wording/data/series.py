@@ -1,0 +1,105 @@
+"""Sentences about the catch and the indices as they are joined by year."""
+
+from bayesmse.wording.catalogue import words
+from bayesmse.wording.phrases import quote, quote_all, spans
+
+
+def catch_of(fleet: str) -> str:
+    """Name a fleet's catch, or with no fleet the whole of it."""
+    return f"catch of {quote(fleet)}" if fleet else "catch"
+
+
+def in_years(years: dict[str, list[int]]) -> str:
+    """Write some series' years, as in ``'trawl' in 1990–1992; 'line' in 1995``."""
+    return "; ".join(f"{quote(name)} in {spans(own)}" for name, own in years.items())
+
+
+# The catch
+
+
+@words
+def catch_summed(names: list[str]) -> str:
+    return f"The catch is the sum of {quote_all(names)}."
+
+
+@words
+def total_from_parts(subject: str, years: list[int]) -> str:
+    return f"For {spans(years)}, {quote(subject)} is taken as the sum of its parts."
+
+
+@words
+def catch_filled(subject: str, fill: str, years: list[int]) -> str:
+    how = "set to zero" if fill == "zero" else "interpolated"
+    return f"Missing {catch_of(subject)} was {how} for {spans(years)}."
+
+
+@words
+def catch_unknown(subject: str, years: list[int]) -> str:
+    return f"The {catch_of(subject)} is missing for {spans(years)}: it is unknown, not zero."
+
+
+@words
+def catch_zero_for_rest_of_year(years: dict[str, list[int]]) -> str:
+    return f"The catch was taken as zero in the rest of the year for {in_years(years)}."
+
+
+@words
+def catch_unit_unchecked(subject: str) -> str:
+    return f"{quote(subject)} is added as it stands. Check that its unit is that of the rest."
+
+
+@words
+def catch_unit_converted(subject: str, unit: str) -> str:
+    return f"{quote(subject)} was converted to {unit}."
+
+
+@words
+def catch_blank_at_ends(years: list[int], first: int, last: int) -> str:
+    return f"There is no catch for {spans(years)}, so it runs from {first} to {last}."
+
+
+@words
+def last_years_empty(years: list[int], last: int) -> str:
+    return f"There is no catch or survey for {spans(years)}, so the catch ends in {last}."
+
+
+# The indices
+
+
+@words
+def index_before_catch(subject: str, years: list[int]) -> str:
+    return (
+        f"Index {quote(subject)}: left out for {spans(years)}, before the first catch, except by the index "
+        "rules."
+    )
+
+
+@words
+def index_outside_catch(subject: str) -> str:
+    return f"Index {quote(subject)} has no values in the years of catch and was left out."
+
+
+@words
+def index_zeros_dropped(subject: str, years: list[int]) -> str:
+    return (
+        f"Index {quote(subject)}: zero in {spans(years)}, treated as missing because its error is lognormal. "
+        "If these are true zeros, the fit will be too optimistic."
+    )
+
+
+@words
+def index_timed(subject: str, timing: float, earliest: float, latest: float) -> str:
+    said = f"Index {quote(subject)} is taken {timing:.2f} of the way through the year"
+    if latest - earliest > 0.1:
+        said += f", the mean of {earliest:.2f} to {latest:.2f}"
+    return f"{said}."
+
+
+@words
+def index_cvs_preferred(subject: str) -> str:
+    return f"Index {quote(subject)} has both CVs and standard errors; the CVs were used."
+
+
+@words
+def index_zero_errors(subject: str, years: list[int]) -> str:
+    return f"Index {quote(subject)}: an error of zero in {spans(years)} was treated as missing."
