@@ -3,28 +3,38 @@
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
+from bayesmse.advice.procedure import Procedure
 from bayesmse.data.tables.text import read_toml
 from bayesmse.errors import InputError, unknown
 from bayesmse.experiments import components
-from bayesmse.experiments.experiment import Cell, Experiment, level_name, matches, resolve_levels
+from bayesmse.experiments.experiment import (
+    Cell,
+    Experiment,
+    level_name,
+    matches,
+    metric_names,
+    resolve_levels,
+)
 from bayesmse.experiments.published import read_published
 from bayesmse.identity import identity
 from bayesmse.limits import check_limit
-from bayesmse.mse.metrics import EVENT_METRICS, shares, usual_metrics
+from bayesmse.mse.metrics import EVENT_METRICS, Metric, shares, usual_metrics
 from bayesmse.mse.objectives import parse_objectives
+from bayesmse.mse.operating.base import OperatingModel
 from bayesmse.settings import configure, settings
 from bayesmse.shipped_files import shipped
 from bayesmse.store.components import as_table
 
 Table = dict[str, Any]
 _SECTIONS = ("operating_model", "procedure", "metrics")
+_INHERITED = (*_SECTIONS, "factors", "rules", "override", "include", "exclude", "objectives")
 _RESERVED = ("rule", "metric", "mean", "median", "cv", "mcse", "replicates", "chain", "draw", "case", "year")
 
 
@@ -50,61 +60,67 @@ class ExperimentFile:
     format: int = 1
 
 
+class _Override(NamedTuple):
+    when: dict[str, set[str]]
+    patch: Table
+
+
+class _CellBuilder:
+    """Builds each distinct component once, as a large design has thousands of cells and few of them."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        # Each with its identity, by its table as JSON.
+        self.models: dict[str, tuple[OperatingModel, str]] = {}
+        self.procedures: dict[str, tuple[Procedure, str]] = {}
+        self.metrics: dict[tuple[str, float], dict[str, Metric]] = {}
+
+    def cell(self, levels: dict[str, str], spec: Table) -> Cell:
+        model, model_identity = self._model(spec["operating_model"])
+        procedure, procedure_identity = self._procedure(spec["procedure"])
+        metrics = self._metrics(spec["metrics"], model.overfished_below())
+        return Cell(levels, model, procedure, metrics, key=model_identity[:10] + procedure_identity[:10])
+
+    def _model(self, spec: Table) -> tuple[OperatingModel, str]:
+        key = json.dumps(spec, default=str)
+        if key not in self.models:
+            model = components.build_operating_model(spec, self.folder, "operating_model")
+            self.models[key] = (model, identity(model))
+        return self.models[key]
+
+    def _procedure(self, spec: Table) -> tuple[Procedure, str]:
+        key = json.dumps(spec, default=str)
+        if key not in self.procedures:
+            procedure = components.build_procedure(spec, self.folder, "procedure")
+            self.procedures[key] = (procedure, identity(procedure))
+        return self.procedures[key]
+
+    def _metrics(self, spec: Table, overfished: float) -> dict[str, Metric]:
+        key = (json.dumps(spec, default=str), overfished)
+        if key not in self.metrics:
+            self.metrics[key] = _build_metrics(spec, self.folder, overfished)
+        return self.metrics[key]
+
+
 def read_experiment(source: str | Path) -> Experiment:
     """Read a TOML file or a shipped experiment."""
     path = _locate(source, Path())
-    file, folder = configure(ExperimentFile, _read(path, ()), str(path)), path.parent
+    file = configure(ExperimentFile, _read(path, ()), str(path))
     patches = {name: _levels(name, table, f"{path}: factors.{name}") for name, table in file.factors.items()}
-    patches["rule"] = {
-        level_name(name): {"procedure": table} for name, table in (file.rules or {"default": {}}).items()
-    }
+    rules = file.rules or {"default": {}}
+    patches["rule"] = {level_name(name): {"procedure": table} for name, table in rules.items()}
     factors = {name: list(levels) for name, levels in patches.items()}
-    if not file.include:
-        check_limit("scenarios × rules", math.prod(map(len, factors.values())), str(path))
-    overrides = []
-    for number, table in enumerate(file.override, 1):
-        place, patch = f"{path}: override {number}", dict(table)
-        when = resolve_levels(as_table(patch.pop("when", {}), f"{place}: when"), factors, place)
-        overrides.append((when, _checked_patch(patch, place)))
+    cells = _cells(file, factors, patches, path)
 
-    built: dict[tuple[str, str], tuple[Any, str]] = {}
-
-    def build(
-        section: str, spec: Table, make: Callable[..., Any], levels: dict[str, str], *more: Any
-    ) -> tuple[Any, str]:
-        key = (section, json.dumps([spec, *more], default=str))
-        if key not in built:
-            try:
-                made = make(spec, folder, section, *more)
-            except InputError as error:
-                scenario = ", ".join(f"{factor}={level}" for factor, level in levels.items())
-                raise InputError(f"{path} ({scenario}): {error}") from None
-            built[key] = made, "" if section == "metrics" else identity(made)
-        return built[key]
-
-    cells = []
-    for levels in _combinations(file, factors, path):
-        spec = {section: getattr(file, section) for section in _SECTIONS}
-        # A rule says what kind of procedure it is; factors then adjust it.
-        for factor in ("rule", *file.factors):
-            spec = merged(spec, patches[factor][levels[factor]])
-        for when, patch in overrides:
-            spec = merged(spec, patch) if matches(levels, when) else spec
-        model, first = build(
-            "operating_model", spec["operating_model"], components.build_operating_model, levels
-        )
-        procedure, second = build("procedure", spec["procedure"], components.build_procedure, levels)
-        overfished = model.overfished_below()
-        metrics = build("metrics", spec["metrics"], _metrics, levels, overfished)[0]
-        cells.append(Cell(levels, model, procedure, metrics, first[:10] + second[:10]))
-    if not cells:
-        raise InputError(f"{path}: include and exclude leave no scenario.")
-    names = list(dict.fromkeys(name for cell in cells for name in cell.metrics))
-    for clash in set(names) & {*factors, *_RESERVED}:
-        raise InputError(f"{path}: '{clash}' cannot be the name of a metric.")
+    names = metric_names(cells)
+    for name in names:
+        if name in factors or name in _RESERVED:
+            raise InputError(f"{path}: '{name}' cannot be the name of a metric.")
+    metrics: dict[str, Metric] = {}
+    for cell in cells:
+        metrics |= cell.metrics
     try:
-        bounded = shares({name: metric for cell in cells for name, metric in cell.metrics.items()})
-        objectives = parse_objectives(file.objectives, names, bounded)
+        objectives = parse_objectives(file.objectives, names, shares(metrics))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     about = {
@@ -114,15 +130,50 @@ def read_experiment(source: str | Path) -> Experiment:
         "discussion": file.discussion,
         "figures": file.figures,
         "published": [
-            read_published(table, folder, factors, names, f"{path}: published {number}")
+            read_published(table, path.parent, factors, names, f"{path}: published {number}")
             for number, table in enumerate(file.published, 1)
         ],
     }
     return Experiment(path.stem, factors, cells, file.replicates, file.seed, about)
 
 
+def _cells(
+    file: ExperimentFile, factors: dict[str, list[str]], patches: dict[str, dict[str, Table]], path: Path
+) -> list[Cell]:
+    """Lay each level's changes, and then the overrides, over the file's own sections."""
+    overrides = [
+        _override(table, factors, f"{path}: override {number}")
+        for number, table in enumerate(file.override, 1)
+    ]
+    builder = _CellBuilder(path.parent)
+    cells = []
+    for levels in _combinations(file, factors, path):
+        spec = {section: getattr(file, section) for section in _SECTIONS}
+        # A rule says what kind of procedure it is; factors then adjust it.
+        for factor in ("rule", *file.factors):
+            spec = merged(spec, patches[factor][levels[factor]])
+        for override in overrides:
+            if matches(levels, override.when):
+                spec = merged(spec, override.patch)
+        try:
+            cells.append(builder.cell(levels, spec))
+        except InputError as error:
+            scenario = ", ".join(f"{factor}={level}" for factor, level in levels.items())
+            raise InputError(f"{path} ({scenario}): {error}") from None
+    if not cells:
+        raise InputError(f"{path}: include and exclude leave no scenario.")
+    return cells
+
+
+def _override(table: Table, factors: dict[str, list[str]], where: str) -> _Override:
+    patch = dict(table)
+    when = as_table(patch.pop("when", {}), f"{where}: when")
+    return _Override(resolve_levels(when, factors, where), _checked_patch(patch, where))
+
+
 def _locate(source: str | Path, folder: Path) -> Path:
-    known, path = shipped("experiments"), folder / source
+    known = shipped("experiments")
+    path = folder / source
     if str(source) in known and not path.is_file():
         return known[str(source)]
     if not path.is_file() and not path.suffix:
@@ -141,8 +192,7 @@ def _read(path: Path, seen: tuple[Path, ...]) -> Table:
     if parent.resolve() in seen:
         raise InputError(f"{path}: extends itself.")
     inherited = _read(parent, (*seen, parent.resolve()))
-    kept = (*_SECTIONS, "factors", "rules", "override", "include", "exclude", "objectives")
-    joined = merged({key: inherited[key] for key in kept if key in inherited}, table)
+    joined = merged({key: inherited[key] for key in _INHERITED if key in inherited}, table)
     # An inherited factor may have no effect but through its overrides, so they are added to, never replaced.
     if isinstance(inherited.get("override"), list) and isinstance(table.get("override"), list):
         joined["override"] = inherited["override"] + table["override"]
@@ -151,17 +201,27 @@ def _read(path: Path, seen: tuple[Path, ...]) -> Table:
 
 def merged(base: Table, patch: Table) -> Table:
     """Lay one table over another. One that names a different component replaces it; ``*`` means every key."""
-    old, new = (table.get("name", table.get("plugin")) for table in (base, patch))
+    old = base.get("name", base.get("plugin"))
+    new = patch.get("name", patch.get("plugin"))
     if old is not None and new is not None and old != new:
         return patch
     result = dict(base)
     for key, value in patch.items():
-        for target in base if key == "*" else (key,):
-            nested = isinstance(value, dict) and isinstance(result.get(target), dict)
-            # A stage that a rule has switched off stays off, whatever a factor would adjust in it.
-            if not (result.get(target) is False and isinstance(value, dict)):
-                result[target] = merged(result[target], value) if nested else value
+        targets = list(base) if key == "*" else [key]
+        for target in targets:
+            result[target] = _laid_over(result.get(target), value)
     return result
+
+
+def _laid_over(old: object, new: object) -> object:
+    if not isinstance(new, dict):
+        return new
+    if isinstance(old, dict):
+        return merged(old, new)
+    # A stage that a rule has switched off stays off, whatever a factor would adjust in it.
+    if old is False:
+        return False
+    return new
 
 
 def _levels(name: str, table: Table, where: str) -> dict[str, Table]:
@@ -171,24 +231,28 @@ def _levels(name: str, table: Table, where: str) -> dict[str, Table]:
     if "values" in table or "set" in table:
         if set(table) != {"set", "values"} or not isinstance(table["values"], list):
             raise InputError(f"{where}: give 'set' and a list of 'values', or else one table for each level.")
-        paths = table["set"] if isinstance(table["set"], list) else [table["set"]]
-        levels: Table = {}
-        for value in table["values"]:
-            patch: Table = {}
-            for path in paths:
-                *parents, last = str(path).split(".")
-                target = patch
-                for key in parents:
-                    target = target.setdefault(key, {})
-                target[last] = value
-            levels[level_name(value)] = patch
-        table = levels
+        paths = table["set"]
+        if not isinstance(paths, list):
+            paths = [paths]
+        table = {level_name(value): _setting(paths, value) for value in table["values"]}
     if not table:
         raise InputError(f"{where} has no levels.")
     return {level_name(level): _checked_patch(patch, f"{where}.{level}") for level, patch in table.items()}
 
 
-def _checked_patch(patch: Any, where: str) -> Table:
+def _setting(paths: list[str], value: object) -> Table:
+    """Return the nested tables that set each dotted path to a value."""
+    patch: Table = {}
+    for path in paths:
+        *parents, last = str(path).split(".")
+        target = patch
+        for key in parents:
+            target = target.setdefault(key, {})
+        target[last] = value
+    return patch
+
+
+def _checked_patch(patch: Table, where: str) -> Table:
     for section, table in as_table(patch, where).items():
         if section not in _SECTIONS:
             raise unknown("section", section, _SECTIONS, where)
@@ -201,26 +265,31 @@ def _combinations(
 ) -> Iterator[dict[str, str]]:
     included = [resolve_levels(table, factors, f"{path}: include") for table in file.include] or [{}]
     excluded = [resolve_levels(table, factors, f"{path}: exclude") for table in file.exclude]
-    blocks = [
-        [[level for level in levels if level in wanted.get(name, levels)] for name, levels in factors.items()]
-        for wanted in included
-    ]
+    # Each block is the levels that one table of ``include`` allows, by factor.
+    blocks = []
+    for wanted in included:
+        block = []
+        for factor, known in factors.items():
+            block.append([level for level in known if level in wanted.get(factor, known)])
+        blocks.append(block)
     check_limit("scenarios × rules", sum(math.prod(map(len, block)) for block in blocks), str(path))
-    for combination in dict.fromkeys(itertools.chain(*(itertools.product(*block) for block in blocks))):
+    combinations: list[tuple[str, ...]] = []
+    for block in blocks:
+        combinations += itertools.product(*block)
+    for combination in dict.fromkeys(combinations):
         levels = dict(zip(factors, combination, strict=True))
         if not any(matches(levels, wanted) for wanted in excluded):
             yield levels
 
 
-def _metrics(spec: Table, folder: Path, where: str, overfished: float) -> Table:
+def _build_metrics(spec: Table, folder: Path, overfished: float) -> dict[str, Metric]:
     usual = usual_metrics(overfished)
-    for name in spec:
+    chosen = {}
+    for name, table in spec.items():
         if not name.isidentifier() or name in EVENT_METRICS:
-            raise InputError(f"{where}: '{name}' cannot be the name of a metric.")
-    chosen = {
-        name: usual[name]
-        if table is True and name in usual
-        else components.build_metric(table, folder, f"{where}.{name}")
-        for name, table in spec.items()
-    }
+            raise InputError(f"metrics: '{name}' cannot be the name of a metric.")
+        if table is True and name in usual:
+            chosen[name] = usual[name]
+        else:
+            chosen[name] = components.build_metric(table, folder, f"metrics.{name}")
     return (chosen or usual) | EVENT_METRICS

@@ -3,12 +3,14 @@
 import csv
 import io
 import math
+from collections.abc import Iterator
 from dataclasses import field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from bayesmse.errors import InputError, unknown
-from bayesmse.experiments.experiment import Cell, level_name
+from bayesmse.experiments.experiment import Cell, level_name, level_names
+from bayesmse.experiments.results import STATISTICS
 from bayesmse.settings import Positive, configure, settings
 
 if TYPE_CHECKING:
@@ -40,74 +42,102 @@ def read_published(
 ) -> dict[str, Any]:
     """Return the comparison's settings with its values, as records that stored results can keep."""
     spec = configure(Published, table, where)
-    try:
-        rows = list(csv.DictReader(io.StringIO((folder / spec.file).read_text("utf-8-sig"))))
-    except (OSError, UnicodeError, csv.Error) as error:
-        raise InputError(f"{where}: cannot read {folder / spec.file}: {error}") from None
-    averaged = [spec.value] if isinstance(spec.value, str) else spec.value
-    for column in (*(spec.columns or averaged), *spec.rows):
-        if not rows or column not in rows[0]:
-            raise unknown("column", column, rows[0] if rows else [], f"{where}: {spec.file}")
+    rows = _read_rows(spec, folder, where)
     for name in (*spec.levels, *spec.minus):
-        if name not in (*factors, "metric"):
+        if name not in factors and name != "metric":
             raise unknown("factor", name, factors, where)
-    wanted = {
-        key: {level_name(v) for v in (vs if isinstance(vs, list) else [vs])} for key, vs in spec.rows.items()
-    }
+    wanted = {column: level_names(values) for column, values in spec.rows.items()}
     records = []
     for line, row in enumerate(rows, 2):
-        if any(level_name(row[column]) not in allowed for column, allowed in wanted.items()):
-            continue
-        named = {column: level_name(text) for column, text in row.items()}
-        named |= {name: level_name(level) for name, level in spec.levels.items()}
-        located = {factor: named[factor] for factor in factors if factor in named}
+        if all(level_name(row[column]) in allowed for column, allowed in wanted.items()):
+            records += _records(row, spec, factors, metrics, f"{where}: {spec.file}, line {line}")
+    return {
+        "title": spec.title,
+        "statistic": spec.statistic,
+        "tolerances": spec.tolerances,
+        "relative": spec.relative,
+        "records": records,
+        "minus": {name: level_name(level) for name, level in spec.minus.items()},
+    }
+
+
+def _averaged_columns(spec: Published) -> list[str]:
+    if isinstance(spec.value, str):
+        return [spec.value]
+    return spec.value
+
+
+def _read_rows(spec: Published, folder: Path, where: str) -> list[dict[str, str]]:
+    path = folder / spec.file
+    try:
+        rows = list(csv.DictReader(io.StringIO(path.read_text("utf-8-sig"))))
+    except (OSError, UnicodeError, csv.Error) as error:
+        raise InputError(f"{where}: cannot read {path}: {error}") from None
+    header = list(rows[0]) if rows else []
+    value_columns = list(spec.columns) or _averaged_columns(spec)
+    for column in [*value_columns, *spec.rows]:
+        if column not in header:
+            raise unknown("column", column, header, f"{where}: {spec.file}")
+    return rows
+
+
+def _records(
+    row: dict[str, str], spec: Published, factors: dict[str, list[str]], metrics: list[str], where: str
+) -> Iterator[dict[str, str | float]]:
+    """Give each published value of one row, with its levels and its metric."""
+    named = {name: level_name(level) for name, level in (row | spec.levels).items()}
+    levels = {factor: named[factor] for factor in factors if factor in named}
+    if spec.columns:
         sources = {metric: [column] for column, metric in spec.columns.items()}
-        for metric, columns in (sources or {named.get("metric", ""): averaged}).items():
-            if metric not in metrics:
-                raise unknown("metric", metric, metrics, f"{where}: {spec.file}, line {line}")
-            try:
-                value = sum(float(row[column]) for column in columns) / len(columns)
-            except (TypeError, ValueError):
-                raise InputError(
-                    f"{where}: {spec.file}, line {line}: {columns[0]} is not a number."
-                ) from None
-            if math.isfinite(value):  # The CV of a mean of zero is not.
-                records.append({**located, "metric": metric, "published": value})
-    kept = ("title", "statistic", "tolerances", "relative")
-    minus = {name: level_name(level) for name, level in spec.minus.items()}
-    return {name: getattr(spec, name) for name in kept} | {"records": records, "minus": minus}
+    else:
+        sources = {named.get("metric", ""): _averaged_columns(spec)}
+    for metric, columns in sources.items():
+        if metric not in metrics:
+            raise unknown("metric", metric, metrics, where)
+        try:
+            value = sum(float(row[column]) for column in columns) / len(columns)
+        except (TypeError, ValueError):
+            raise InputError(f"{where}: {columns[0]} is not a number.") from None
+        if math.isfinite(value):  # The CV of a mean of zero is not.
+            yield {**levels, "metric": metric, "published": value}
 
 
 def compared(cells: list[Cell], published: list[dict[str, Any]]) -> list[Cell]:
-    """Return the cells that have a published value."""
-    places = {
-        frozenset(item for item in (record | other).items() if item[0] not in ("metric", "published"))
-        for table in published
-        for record in table["records"]
-        for other in (dict[str, str](), table["minus"])
-    }
+    """Return the cells that have a published value, or that are subtracted to match one."""
+    places = set()
+    for table in published:
+        for record in table["records"]:
+            places.add(_place(record))
+            places.add(_place(record | table["minus"]))
     return [cell for cell in cells if any(place <= cell.levels.items() for place in places)]
+
+
+def _place(record: dict[str, Any]) -> frozenset[tuple[str, str]]:
+    return frozenset((key, level) for key, level in record.items() if key not in ("metric", "published"))
 
 
 def compare(published: dict[str, Any], metrics: "pd.DataFrame") -> "pd.DataFrame":
     """Put our value, its Monte Carlo error and the difference beside each published value that was run."""
     import pandas as pd
 
-    theirs = pd.DataFrame(
-        published["records"], columns=None if published["records"] else ["metric", "published"]
-    )
+    theirs = pd.DataFrame(published["records"])
+    if theirs.empty:
+        theirs = pd.DataFrame(columns=["metric", "published"])
+    factors = [column for column in metrics if column != "metric" and column not in STATISTICS]
+    statistic = published["statistic"]
+    ours = metrics.assign(ours=metrics[statistic])
+    if statistic == "cv":
+        ours["mcse"] = math.nan
+    elif statistic != "mean":
+        ours["mcse"] = metrics["mcse_median"]
+
     keys = [column for column in theirs if column != "published"]
-    statistic, factors = (
-        published["statistic"],
-        list(metrics.columns[: list(metrics.columns).index("metric")]),
-    )
-    error = {"mean": metrics["mcse"], "cv": math.nan}.get(statistic, metrics["mcse_median"])
-    metrics = metrics.assign(ours=metrics[statistic], mcse=error)
-    table = theirs.merge(metrics, on=keys).dropna(subset="ours")
-    if minus := published.get("minus"):
-        base = metrics[(metrics[list(minus)] == pd.Series(minus)).all(axis=1)]
+    table = theirs.merge(ours, on=keys).dropna(subset="ours")
+    minus = published.get("minus")
+    if minus:
+        subtracted = ours[(ours[list(minus)] == pd.Series(minus)).all(axis=1)]
         shared = [name for name in (*factors, "metric") if name not in minus]
-        table = table.merge(base[[*shared, "ours", "mcse"]], on=shared, suffixes=("", "_base"))
+        table = table.merge(subtracted[[*shared, "ours", "mcse"]], on=shared, suffixes=("", "_base"))
         table["ours"] -= table["ours_base"]
         table["mcse"] = (table["mcse"] ** 2 + table["mcse_base"] ** 2) ** 0.5  # as if they were independent
     table["difference"] = table["ours"] - table["published"]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from bayesmse.errors import InputError, unknown
 
 _TESTS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
-_FORM = re.compile(r"\s*(\w+)\s*(<=|>=|<|>)\s*([^%]+?)\s*(%?)\s*")
+_FORM = re.compile(r"\s*(?P<metric>\w+)\s*(?P<test><=|>=|<|>)\s*(?P<bound>[^%]+?)\s*(?P<percent>%?)\s*")
 
 
 class Objective(NamedTuple):
@@ -29,7 +29,9 @@ class Objective(NamedTuple):
 
     def met(self, mean: float) -> bool:
         # A mean of shares that equals the bound may miss it in the last digit.
-        return _TESTS[self.test](self.bound if math.isclose(mean, self.bound) else mean, self.bound)
+        if math.isclose(mean, self.bound):
+            mean = self.bound
+        return _TESTS[self.test](mean, self.bound)
 
     def settled(self, mean: float, mcse: float, replicates: int, share: bool) -> bool:
         """Tell whether the mean differs from the bound at the 95% level.
@@ -42,9 +44,12 @@ class Objective(NamedTuple):
         if replicates < 2:
             return False
         if share:
-            spread = mean * (1 - mean)
-            mcse = mcse / math.sqrt(spread) if spread > 1e-12 else 1 / math.sqrt(replicates)
-            mcse *= math.sqrt(self.bound * (1 - self.bound))
+            variance = mean * (1 - mean)
+            if variance > 1e-12:
+                error_per_sd = mcse / math.sqrt(variance)
+            else:
+                error_per_sd = 1 / math.sqrt(replicates)
+            mcse = error_per_sd * math.sqrt(self.bound * (1 - self.bound))
         return abs(mean - self.bound) > stdtrit(replicates - 1, 0.975) * mcse
 
 
@@ -52,21 +57,33 @@ def parse_objectives(
     texts: str | Iterable[str], metrics: Collection[str], shares: Collection[str]
 ) -> list[Objective]:
     """Read objectives such as ``p_overfishing<=0.4``. ``shares`` names the metrics that lie in 0 to 1."""
+    if isinstance(texts, str):
+        texts = [texts]
     objectives = []
-    for text in [texts] if isinstance(texts, str) else texts:
-        found = _FORM.fullmatch(str(text).replace("≤", "<=").replace("≥", ">="))
-        try:
-            bound = float(found[3]) / (100 if found[4] else 1) if found else math.nan
-        except ValueError:
-            bound = math.nan
-        if not found or not math.isfinite(bound):
-            raise InputError(
-                f"objective '{text}': write a metric, <= or >=, and a number, as in \"p_overfishing<=0.4\". "
-                "In a shell, keep the quotes."
-            )
-        if found[1] not in metrics:
-            raise unknown("metric", found[1], metrics, f"objective '{text}'")
-        if found[1] in shares and not 0 <= bound <= 1:
-            raise InputError(f"objective '{text}': {found[1]} is a probability. Write 40% as 0.4.")
-        objectives.append(Objective(found[1], found[2], bound))
+    for text in texts:
+        objective = _parsed(str(text))
+        if objective.metric not in metrics:
+            raise unknown("metric", objective.metric, metrics, f"objective '{text}'")
+        if objective.metric in shares and not 0 <= objective.bound <= 1:
+            raise InputError(f"objective '{text}': {objective.metric} is a probability. Write 40% as 0.4.")
+        objectives.append(objective)
     return list(dict.fromkeys(objectives))
+
+
+def _parsed(text: str) -> Objective:
+    refusal = InputError(
+        f"objective '{text}': write a metric, <= or >=, and a number, as in \"p_overfishing<=0.4\". "
+        "In a shell, keep the quotes."
+    )
+    found = _FORM.fullmatch(text.replace("≤", "<=").replace("≥", ">="))
+    if not found:
+        raise refusal
+    try:
+        bound = float(found["bound"])
+    except ValueError:
+        raise refusal from None
+    if not math.isfinite(bound):
+        raise refusal
+    if found["percent"]:
+        bound /= 100
+    return Objective(found["metric"], found["test"], bound)

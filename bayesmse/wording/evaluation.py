@@ -37,6 +37,13 @@ def every(years: int) -> str:
     return f"every {years} years"
 
 
+def count_of_years(years: int) -> str:
+    """Write ``1 year`` or ``3 years``."""
+    if years == 1:
+        return "1 year"
+    return f"{years} years"
+
+
 def at_levels(levels: dict[str, str]) -> str:
     """Name a rule in a scenario by its levels."""
     return ", ".join(f"{factor} {level}" for factor, level in levels.items())

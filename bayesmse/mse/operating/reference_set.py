@@ -26,6 +26,11 @@ class _Member(NamedTuple):
     stock: Stock
     offset: int  # of the shared first year among its own
 
+    def padded(self, multiples: Array) -> Array:
+        """Extend multiples by year back to this member's own first year, with ones."""
+        ones = np.ones((*multiples.shape[:-1], self.offset))
+        return np.concatenate([ones, multiples], axis=-1)
+
 
 class MixedStock(Stock):
     """Covers the years from ``first_year``, which all members have. They must start management together."""
@@ -44,31 +49,30 @@ class MixedStock(Stock):
             own = Streams(streams.seed, [streams.replicates[row] for row in rows.tolist()])
             stock = starts[number](own)
             self._members.append(_Member(rows, own, stock, first_year - int(stock.years[0])))
-        _, _, stock, offset = self._members[0]
-        super().__init__(len(streams), stock.years[offset:], stock.first_managed - offset, stock.data)
+        first = self._members[0]
+        years = first.stock.years[first.offset :]
+        super().__init__(len(streams), years, first.stock.first_managed - first.offset, first.stock.data)
         self.reference["member"] = chosen.astype(float)
-        for rows, _, stock, _ in self._members:
-            for name, values in stock.reference.items():
-                self.reference.setdefault(name, np.full(len(streams), np.nan))[rows] = values
+        for member in self._members:
+            for name, values in member.stock.reference.items():
+                if name not in self.reference:
+                    self.reference[name] = np.full(len(streams), np.nan)
+                self.reference[name][member.rows] = values
         self._gather()
 
     def _gather(self) -> None:
-        for rows, _, stock, offset in self._members:
+        for member in self._members:
             for name, values in self.series.items():
-                values[rows] = stock.series[name][:, offset:]
+                values[member.rows] = member.stock.series[name][:, member.offset :]
 
     def fish(self, year: int, limit: Array) -> None:
-        for rows, _, stock, offset in self._members:
-            stock.fish(year + offset, limit[rows])
+        for member in self._members:
+            member.stock.fish(year + member.offset, limit[member.rows])
         self._gather()
 
     def alter(self, recruitment: Array, mortality: Array) -> None:
-        for rows, _, stock, offset in self._members:
-            earlier = (offset, 0)
-            stock.alter(
-                np.pad(recruitment[rows], ((0, 0), earlier), constant_values=1),
-                np.pad(mortality, earlier, constant_values=1),
-            )
+        for member in self._members:
+            member.stock.alter(member.padded(recruitment[member.rows]), member.padded(mortality))
         self._gather()
 
     def observed_by(self, observation: Observation, streams: Streams) -> Observer:
@@ -76,17 +80,22 @@ class MixedStock(Stock):
 
 
 class _MixedObserver(Observer):
+    """Each replicate is seen by the observer of its own member."""
+
     def __init__(self, members: list[_Member], observation: Observation) -> None:
-        self._places: dict[int, tuple[Observer, int, int]] = {}
-        for rows, streams, stock, offset in members:
-            observer = stock.observed_by(observation, streams)
-            self._places |= {int(row): (observer, own, offset) for own, row in enumerate(rows)}
+        self._members = members
+        self._observers = [member.stock.observed_by(observation, member.streams) for member in members]
+        # Each replicate's member, and its row there.
+        self._places: dict[int, tuple[int, int]] = {}
+        for number, member in enumerate(members):
+            for own_row, row in enumerate(member.rows.tolist()):
+                self._places[row] = (number, own_row)
 
     def scale_errors(self, index: str | None, multiples: Array) -> None:
-        for observer, own, offset in self._places.values():
-            if own == 0:
-                observer.scale_errors(index, np.pad(multiples, (offset, 0), constant_values=1))
+        for member, observer in zip(self._members, self._observers, strict=True):
+            observer.scale_errors(index, member.padded(multiples))
 
     def data(self, row: int, year: int, last: int) -> StockData:
-        observer, own, offset = self._places[row]
-        return observer.data(own, year + offset, last + offset)
+        number, own_row = self._places[row]
+        offset = self._members[number].offset
+        return self._observers[number].data(own_row, year + offset, last + offset)

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
@@ -64,52 +64,61 @@ class SimulatedStock(Stock):
         self,
         first: Forecast,
         streams: Streams,
-        history: Any,
+        history: ArrayLike,
         years: int,
         implementation: Implementation | None = None,
-        reference: Mapping[str, Any] | None = None,
+        reference: Mapping[str, Array] | None = None,
         data: StockData | None = None,
     ) -> None:
-        history = np.zeros((len(streams), 1)) + history
+        past_f = np.zeros((len(streams), 1)) + np.asarray(history)
         if not first.dynamic or first.draw_count != len(streams):
             raise InputError(
                 "a simulated stock needs a forecast with its own 'after', and a row for each replicate."
             )
-        labels = first.year + np.arange(history.shape[1] + years + 1)
-        labels, first_managed = timeline(data, years) if data else (labels, history.shape[1])
-        super().__init__(len(streams), labels, first_managed, data)
-        self._streams, self._implementation = streams, implementation or Implementation()
+        if data:
+            calendar_years, first_managed = timeline(data, years)
+        else:
+            first_managed = past_f.shape[1]
+            calendar_years = first.year + np.arange(first_managed + years + 1)
+        super().__init__(len(streams), calendar_years, first_managed, data)
+        self._streams = streams
+        self._implementation = implementation or Implementation()
         self._errors = self._implementation.errors(streams, len(self.years))
         self._production: Array | None = None
         # A collapsed stock without ages keeps a trace, so that its F and its indices stay defined.
-        self._trace = 0 * first.ofl if first.has_ages else 1e-9 * first.ofl
+        self._trace = first.ofl * (0 if first.has_ages else 1e-9)
         self.sampling: Sampling | None = getattr(first, "sampling", None)
         self.reference = first.reference_points() | dict(reference or {})
 
         start = first.year - int(self.years[0])
         self._begin(start, first)
-        for year, f in enumerate(history.T, start):
+        for year, f in enumerate(past_f.T, start):
             self._apply(year, np.array(f))
         if data:
-            self._recall(data, getattr(first, "past", None) if start else None)
+            self.series["catch"][:, : len(data.years)] = data.catch
+            past = getattr(first, "past", None)
+            if start and past is not None:
+                self._recall(past, len(data.years))
+            self._fish_until_advice(data)
 
-    def _recall(self, data: StockData, past: Past | None) -> None:
-        """Fill in the real years, and fish those up to the first advice as an assessment assumes
-        them to be.
-        """
-        real, series, catch = len(data.years), self.series, float(data.catch[-1])
-        series["catch"][:, :real] = data.catch
-        if past is not None:
-            series["ssb"][:, :real], series["f"][:, :real] = past.biomass, past.f
-            if past.recruitment is None:
-                series["ofl"][:, :real] = self.reference["f_limit"][:, None] * past.biomass
-            else:
-                series["recruitment"][:, :real] = past.recruitment
-            if past.numbers is not None:
-                self.states |= {
-                    real + at: replace(self.states[real], numbers=past.numbers[:, at]) for at in (-2, -1)
-                }
-        for year in range(real, self.first_managed):
+    def _recall(self, past: Past, real_years: int) -> None:
+        """Fill in the years that an assessment estimated."""
+        self.series["ssb"][:, :real_years] = past.biomass
+        self.series["f"][:, :real_years] = past.f
+        if past.recruitment is None:
+            self.series["ofl"][:, :real_years] = self.reference["f_limit"][:, None] * past.biomass
+        else:
+            self.series["recruitment"][:, :real_years] = past.recruitment
+        if past.numbers is not None:
+            now = self.states[real_years]
+            assert isinstance(now, AgeStock)
+            for back in (2, 1):
+                self.states[real_years - back] = replace(now, numbers=past.numbers[:, -back])
+
+    def _fish_until_advice(self, data: StockData) -> None:
+        """Take each limit that is already set, or else the catch before it, as an assessment assumes."""
+        catch = float(data.catch[-1])
+        for year in range(len(data.years), self.first_managed):
             catch = data.limits.get(int(self.years[year]), catch)
             self.fish(year, np.full(len(self._streams), catch))
 
@@ -122,27 +131,39 @@ class SimulatedStock(Stock):
 
     def _apply(self, year: int, f: Array) -> None:
         now = self.states[year]
-        self.series["f"][:, year], self.series["catch"][:, year] = f, now.catch_for(f)
+        self.series["f"][:, year] = f
+        self.series["catch"][:, year] = now.catch_for(f)
         self.series["ssb"][:, year] = np.maximum(now.biomass_at(f), self._trace)
         if self._production is not None:
             # Without ages, a change to recruitment multiplies the year's surplus production, if it has any.
             surplus = np.maximum(now.after(0.0).biomass - now.biomass, 0)
             f = f + now.f_for((1 - self._production[:, year]) * surplus)
-        self._begin(year + 1, now.step(f, RowGenerator(self._streams, f"process {self.years[year]}")))
+        shocks = RowGenerator(self._streams, f"process {self.years[year]}")
+        self._begin(year + 1, now.step(f, shocks))
 
     def fish(self, year: int, limit: Array) -> None:
-        now, free, rule = self.states[year], np.isnan(limit), self._implementation
-        aim = np.where(free, 0, limit) * self._errors[:, year]
-        f = now.f_for(rule.capped(aim, now.exploitable()), rule.largest_f)
-        usual = self.series["f"][:, self.first_managed - 1]
-        self._apply(year, np.where(free, usual if now.has_ages else np.minimum(usual, rule.cap), f))
+        now = self.states[year]
+        fleet = self._implementation
+        unlimited = np.isnan(limit)
+        aim = np.where(unlimited, 0, limit) * self._errors[:, year]
+        f = now.f_for(fleet.capped(aim, now.exploitable()), fleet.largest_f)
+        # Without a limit, the fleet fishes as it did before management.
+        usual_f = self.series["f"][:, self.first_managed - 1]
+        if not now.has_ages:
+            usual_f = np.minimum(usual_f, fleet.cap)
+        self._apply(year, np.where(unlimited, usual_f, f))
+
         catch = self.series["catch"][:, year]
-        self.series["capped"][:, year] = capped = catch < aim * (1 - 1e-9)
-        np.copyto(catch, aim, where=~(free | capped))  # which takes off the rounding
+        capped = catch < aim * (1 - 1e-9)
+        self.series["capped"][:, year] = capped
+        # A catch that met its aim differs from it only by rounding.
+        np.copyto(catch, aim, where=~(unlimited | capped))
 
     def alter(self, recruitment: Array, mortality: Array) -> None:
-        first = min(int(((recruitment != 1).any(axis=0) | (mortality != 1)).argmax()), self.first_managed)
-        if isinstance(now := self.states[first], AgeStock):
+        changed = (recruitment != 1).any(axis=0) | (mortality != 1)
+        first = min(int(changed.argmax()), self.first_managed)
+        now = self.states[first]
+        if isinstance(now, AgeStock):
             self._begin(first, now.changed(recruitment[:, first:], mortality[first:]))
         elif (mortality != 1).any():
             raise InputError("a model without ages has no M to change; try poor-recruitment.")

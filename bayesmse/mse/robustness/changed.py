@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import SkipValidation
@@ -16,7 +16,15 @@ from bayesmse.mse.loop import first_data
 from bayesmse.mse.observation.history import schedule
 from bayesmse.mse.observation.shortcut import Shortcut
 from bayesmse.mse.operating.base import Observation, Observer, OperatingModel, Stock
-from bayesmse.mse.robustness.changes import CHANGES, INFORMATION, Departure, Effects
+from bayesmse.mse.robustness.changes import (
+    CHANGES,
+    INFORMATION,
+    ROBUSTNESS,
+    Departure,
+    Effects,
+    LostSurvey,
+    OfIndex,
+)
 from bayesmse.mse.streams import Streams
 from bayesmse.settings import configure, settings
 from bayesmse.store.components import as_table
@@ -55,9 +63,11 @@ class Changed(OperatingModel):
     def __post_init__(self) -> None:
         if not isinstance(self.operating_model, OperatingModel):
             raise InputError("operating_model must be one, such as Conditioned('fox')")
-        model, changes = self.operating_model, _departures(self.changes)
+        model = self.operating_model
+        changes = _departures(self.changes)
         if isinstance(model, Changed):
-            model, changes = model.operating_model, (*model.changes, *changes)
+            changes = (*model.changes, *changes)
+            model = model.operating_model
         vars(self).update(operating_model=model, changes=changes)
 
     def _effects(self, stock: Stock, streams: Streams) -> Effects:
@@ -72,15 +82,15 @@ class Changed(OperatingModel):
 
     def start(self, streams: Streams) -> Stock:
         stock = self.operating_model.start(streams)
-        effects, ones = self._effects(stock, streams), np.ones(stock.series["catch"].shape)
-        recruitment, mortality = ones * effects.recruitment, ones[0] * effects.mortality
+        effects = self._effects(stock, streams)
+        years = len(stock.years)
+        recruitment = np.ones((len(streams), years)) * effects.recruitment
+        mortality = np.ones(years) * effects.mortality
         if (recruitment != 1).any() or (mortality != 1).any():
             stock.alter(recruitment, mortality)
-        stock.excess, stock.extra_lag, stock.interval = (
-            ones[0] * effects.removed,
-            effects.lag,
-            effects.interval,
-        )
+        stock.excess = np.ones(years) * effects.removed
+        stock.extra_lag = effects.lag
+        stock.interval = effects.interval
         return stock
 
     def observer(self, observation: Observation | None, stock: Stock, streams: Streams) -> Observer:
@@ -110,76 +120,104 @@ class Changed(OperatingModel):
         return {change.in_words(): change.name for change in self.changes}
 
 
-def _departures(given: Any) -> tuple[Departure, ...]:
+def _departures(given: object) -> tuple[Departure, ...]:
+    """Build changes from a name, a list of names or of changes, or a table of each name's settings."""
     if isinstance(given, str):
         given = [given]
-    entries = [(one, True) for one in given] if isinstance(given, list | tuple) else None
-    made = []
-    for name, table in as_table(given, "changes").items() if entries is None else entries:
+    if isinstance(given, list | tuple):
+        entries = [(one, True) for one in given]
+    else:
+        entries = list(as_table(given, "changes").items())
+    changes = []
+    for name, table in entries:
         if isinstance(name, Departure):
-            made.append(name)
+            changes.append(name)
         elif not isinstance(name, str) or name not in CHANGES:
             raise unknown("change", name, CHANGES)
+        elif table is True:
+            changes.append(configure(CHANGES[name], {}, name))
         elif table is not False:
-            made.append(configure(CHANGES[name], {} if table is True else as_table(table, name), name))
-    return tuple(made)
+            changes.append(configure(CHANGES[name], as_table(table, name), name))
+    return tuple(changes)
+
+
+class _AddedSurvey(NamedTuple):
+    name: str
+    se: Array  # by year, and NaN before it starts
+    errors: Array  # by replicate and year
 
 
 class _Misleading(Observer):
     """Distorts what another observer saw."""
 
     def __init__(self, honest: Observer, stock: Stock, effects: Effects) -> None:
-        self.honest, self.stock, self.effects = honest, stock, effects
-        named = [
-            entry[0] for entry in (*effects.catchability, *effects.hyperstability, *effects.index_errors)
-        ]
-        self.surveys = {
-            f"added survey {number}": (se, np.exp(se * effects.streams.normal(f"survey {number}", len(se))))
-            for number, se in enumerate(effects.surveys, 1)
-        }
-        self.unmatched = {name for name in named if name is not None}
+        self.honest = honest
+        self.stock = stock
+        self.effects = effects
+        self.surveys = []
+        for number, se in enumerate(effects.surveys, 1):
+            errors = np.exp(se * effects.streams.normal(f"survey {number}", len(se)))
+            self.surveys.append(_AddedSurvey(f"added survey {number}", se, errors))
+        # The indices that changes name, until some data have shown that they exist.
+        self.unchecked = [effect.name for effect in effects.catchability + effects.index_errors]
+        self.unchecked += [effect.name for effect in effects.hyperstability]
 
     def data(self, row: int, year: int, last: int) -> StockData:
         data = self.honest.data(row, year, last)
-        if self.unmatched and data.indices:
-            names = [index.name for index in data.indices]
-            for name in self.unmatched - set(names):
-                raise unknown("index", name, names, "changes")
-            self.unmatched = set()  # Other members of a reference set may have other indices.
-        fields: dict[str, Any] = {"indices": tuple(self.index(one, data, row) for one in data.indices)}
-        for name, (se, errors) in self.surveys.items():
-            known = np.isin(data.years, self.stock.years[np.isfinite(se)])
-            if known.sum() > 1:  # One value of an index says nothing.
-                seen = np.interp(data.years, self.stock.years, self.stock.series["ssb"][row] * errors[row])
-                values = np.where(known, np.maximum(seen, 1e-30), np.nan)
-                index = Index(name, values, np.where(known, np.nanmax(se), np.nan))
-                if data.age:
-                    index = replace(index, timing=data.age.spawning_time, units="ssb")
-                fields["indices"] += (index,)
+        if self.unchecked and data.indices:
+            self._check_names(data)
+        indices = [self._distorted(index, data, row) for index in data.indices]
+        for survey in self.surveys:
+            indices += self._added(survey, data, row)
+        changed: dict[str, Any] = {"indices": tuple(indices)}
         if np.ndim(self.effects.reported):
-            share = self.aligned(np.asarray(self.effects.reported), data)
-            fields["catch"] = data.catch * share
+            reported = self._aligned(np.asarray(self.effects.reported), data)
+            changed["catch"] = data.catch * reported
             if data.age is not None:
-                fleets = tuple(replace(fleet, catch=fleet.catch * share) for fleet in data.age.fleets)
-                fields["age"] = replace(data.age, fleets=fleets)
-        return with_knowledge(data, **fields)
+                fleets = tuple(replace(fleet, catch=fleet.catch * reported) for fleet in data.age.fleets)
+                changed["age"] = replace(data.age, fleets=fleets)
+        return with_knowledge(data, **changed)
 
-    def aligned(self, multiples: Array, data: StockData) -> Array:
+    def _check_names(self, data: StockData) -> None:
+        names = [index.name for index in data.indices]
+        for name in self.unchecked:
+            if name is not None and name not in names:
+                raise unknown("index", name, names, "changes")
+        # Other members of a reference set may have other indices.
+        self.unchecked = []
+
+    def _aligned(self, multiples: Array, data: StockData) -> Array:
         """Give the data's years their multiples; data may begin before the simulation does."""
         return np.interp(data.years, self.stock.years, multiples, left=1)
 
-    def index(self, index: Index, data: StockData, row: int) -> Index:
-        multiples, ssb = np.ones(len(self.stock.years)), self.stock.series["ssb"][row]
-        for name, values in self.effects.catchability:
-            if name in (None, index.name, index.parent):
-                multiples *= values
+    def _added(self, survey: _AddedSurvey, data: StockData, row: int) -> list[Index]:
+        """Return a new survey, once it has the two values that an index needs to say anything."""
+        taken = np.isin(data.years, self.stock.years[np.isfinite(survey.se)])
+        if taken.sum() < 2:
+            return []
+        seen = np.interp(data.years, self.stock.years, self.stock.series["ssb"][row] * survey.errors[row])
+        values = np.where(taken, np.maximum(seen, 1e-30), np.nan)
+        index = Index(survey.name, values, np.where(taken, np.nanmax(survey.se), np.nan))
+        if data.age:
+            index = replace(index, timing=data.age.spawning_time, units="ssb")
+        return [index]
+
+    def _distorted(self, index: Index, data: StockData, row: int) -> Index:
+        answers_to = (None, index.name, index.parent)
+        multiples = np.ones(len(self.stock.years))
+        for change in self.effects.catchability:
+            if change.name in answers_to:
+                multiples *= change.multiples
+        ssb = self.stock.series["ssb"][row]
         for name, first, power in self.effects.hyperstability:
-            if name in (None, index.name, index.parent):
-                multiples[first:] *= np.maximum(ssb[first:] / ssb[max(first - 1, 0)], 1e-12) ** (power - 1)
-        multiples = self.aligned(multiples, data)
+            if name in answers_to:
+                since_change = np.maximum(ssb[first:] / ssb[max(first - 1, 0)], 1e-12)
+                multiples[first:] *= since_change ** (power - 1)
+        multiples = self._aligned(multiples, data)
         index = replace(index, values=index.values * multiples)
         if index.composition is None or index.sample_size is None:
             return index
+        # A survey that is not taken gives no samples either.
         taken = np.isfinite(multiples)
         composition = np.where(taken[:, None], index.composition, 0)
         return replace(index, composition=composition, sample_size=index.sample_size * taken)
@@ -187,24 +225,35 @@ class _Misleading(Observer):
 
 def robustness_set(model: OperatingModel, procedures: Collection[Procedure]) -> dict[str, OperatingModel]:
     """Return the model as ``reference``, then each change that it can take, alone and at its usual size."""
-    continued = {
-        index.name: int(np.isfinite(index.values).sum())
-        for procedure in procedures
-        for index in first_data(model, procedure)[1].indices
-        if np.isfinite(index.values).any() and not schedule(index).ended
-    }
-    # Without any index nothing could be advised, so a stock's only one is lost for a while.
-    lost = (
-        {"index": max(continued, key=continued.__getitem__)} if len(continued) > 1 else {"years": _SURVEY_GAP}
-    )
+    indices = _continued_indices(model, procedures)
     scenarios = {"reference": model}
-    for name, kind in CHANGES.items():
-        if name in INFORMATION or ("index" in kind.__dataclass_fields__ and not continued):
+    for name, kind in ROBUSTNESS.items():
+        if issubclass(kind, OfIndex) and not indices:
             continue
-        changed = Changed(model, {name: lost if name == "lost-survey" else True})
+        change = _lost_survey(indices) if kind is LostSurvey else kind()
+        changed = Changed(model, [change])
         try:
             changed.start(Streams(0, range(100)))  # enough to meet each member of a reference set
         except InputError:
             continue
         scenarios[name] = changed
     return scenarios
+
+
+def _continued_indices(model: OperatingModel, procedures: Collection[Procedure]) -> dict[str, int]:
+    """Count the values so far of each index that some procedure will go on seeing."""
+    counts = {}
+    for procedure in procedures:
+        _, data = first_data(model, procedure)
+        for index in data.indices:
+            count = int(np.isfinite(index.values).sum())
+            if count and not schedule(index).ended:
+                counts[index.name] = count
+    return counts
+
+
+def _lost_survey(counts: dict[str, int]) -> LostSurvey:
+    """Lose the longest index. Nothing could be advised without any, so the only one is lost for a while."""
+    if len(counts) == 1:
+        return LostSurvey(years=_SURVEY_GAP)
+    return LostSurvey(index=max(counts, key=lambda name: counts[name]))

@@ -1,7 +1,7 @@
 """The named changes. Each multiplies into one `Effects`, so any of them compose, in any order."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -9,11 +9,27 @@ from pydantic import Field
 from bayesmse.arrays import Array
 from bayesmse.mse.streams import Streams
 from bayesmse.settings import Correlation, NonNegative, Positive, Years, settings
+from bayesmse.wording.evaluation import count_of_years, every
+
+
+class IndexMultiples(NamedTuple):
+    """Multiples by year, for one index or, if it is None, for all."""
+
+    name: str | None
+    multiples: Array
+
+
+class IndexPower(NamedTuple):
+    """The power of the stock that one index, or all, follows from the year at the position ``first``."""
+
+    name: str | None
+    first: int
+    power: float
 
 
 @dataclass(eq=False)
 class Effects:
-    """All that some changes do, by year. An index of None stands for every index."""
+    """All that some changes do, by year."""
 
     managed: Array  # 1 in the first managed year, 0 in the one before
     streams: Streams
@@ -21,11 +37,11 @@ class Effects:
     mortality: Array | float = 1.0
     removed: Array | float = 1.0  # over the limit
     reported: Array | float = 1.0  # over the catch
-    catchability: list[tuple[str | None, Array]] = field(default_factory=list)  # NaN where there is no survey
-    hyperstability: list[tuple[str | None, int, float]] = field(default_factory=list)  # from a position
+    catchability: list[IndexMultiples] = field(default_factory=list)  # NaN where there is no survey
+    hyperstability: list[IndexPower] = field(default_factory=list)
     lag: int = 0
     interval: int = 0  # 0 leaves a procedure its own
-    index_errors: list[tuple[str | None, Array]] = field(default_factory=list)  # multiples
+    index_errors: list[IndexMultiples] = field(default_factory=list)
     surveys: list[Array] = field(default_factory=list)  # each new one's error, and NaN before it starts
 
 
@@ -45,13 +61,22 @@ class Departure:
 
     def during(self, effects: Effects, years: int | None = None) -> Array:
         """Mark the years in which it acts."""
-        return (effects.managed >= self.start) & (effects.managed < self.start + (years or np.inf))
+        started = effects.managed >= self.start
+        if years is None:
+            return started
+        return started & (effects.managed < self.start + years)
+
+    def multiples(self, effects: Effects, multiplier: Array | float, years: int | None = None) -> Array:
+        """Return the multiplier in the years in which it acts, and one in the others."""
+        return np.where(self.during(effects, years), multiplier, 1.0)
 
     def when(self, years: int | None = None) -> str:
-        length = "" if years is None else f"for {years} year{'s' * (years > 1)} "
+        since = f"from year {self.start} of management"
         if self.start < 1:
-            return f"{length}from {1 - self.start} year{'s' * (self.start < 0)} before management"
-        return f"{length}from year {self.start} of management"
+            since = f"from {count_of_years(1 - self.start)} before management"
+        if years is None:
+            return since
+        return f"for {count_of_years(years)} {since}"
 
 
 @settings
@@ -64,7 +89,7 @@ class PoorRecruitment(Departure):
     years: Years = 5
 
     def apply(self, effects: Effects) -> None:
-        effects.recruitment = effects.recruitment * self.multiplier ** self.during(effects, self.years)
+        effects.recruitment = effects.recruitment * self.multiples(effects, self.multiplier, self.years)
 
     def in_words(self) -> str:
         return f"recruitment is {self.multiplier:.0%} of what it would have been, {self.when(self.years)}"
@@ -81,7 +106,7 @@ class VariableRecruitment(Departure):
 
     def apply(self, effects: Effects) -> None:
         errors = effects.streams.lognormal(self.name, len(effects.managed), self.sigma, self.phi)
-        effects.recruitment = effects.recruitment * errors ** self.during(effects)
+        effects.recruitment = effects.recruitment * self.multiples(effects, errors)
 
     def in_words(self) -> str:
         return f"recruitment has a further error with a log-scale SD of {self.sigma:g}, {self.when()}"
@@ -106,7 +131,9 @@ class RisingM(Departure):
 
 
 @settings
-class _OfIndex(Departure):
+class OfIndex(Departure):
+    """A change to one index, or to all."""
+
     index: str | None = None
 
     def which(self) -> str:
@@ -114,7 +141,7 @@ class _OfIndex(Departure):
 
 
 @settings
-class CatchabilityCreep(_OfIndex):
+class CatchabilityCreep(OfIndex):
     """Catchability grows by a fraction each year, in one index or in all."""
 
     name: ClassVar[str] = "catchability-creep"
@@ -122,14 +149,15 @@ class CatchabilityCreep(_OfIndex):
     rate: Annotated[float, Field(gt=-1, le=1)] = 0.02
 
     def apply(self, effects: Effects) -> None:
-        effects.catchability.append((self.index, (1 + self.rate) ** self.during(effects).cumsum()))
+        years_of_creep = self.during(effects).cumsum()
+        effects.catchability.append(IndexMultiples(self.index, (1 + self.rate) ** years_of_creep))
 
     def in_words(self) -> str:
         return f"the catchability of {self.which()} changes by {100 * self.rate:+g}% a year, {self.when()}"
 
 
 @settings
-class HyperstableIndex(_OfIndex):
+class HyperstableIndex(OfIndex):
     """An index follows a power of the stock, so that below 1 it hides a part of any fall or rise."""
 
     name: ClassVar[str] = "hyperstable-index"
@@ -137,14 +165,15 @@ class HyperstableIndex(_OfIndex):
     power: NonNegative = 0.5
 
     def apply(self, effects: Effects) -> None:
-        effects.hyperstability.append((self.index, int((effects.managed < self.start).sum()), self.power))
+        first = int((effects.managed < self.start).sum())
+        effects.hyperstability.append(IndexPower(self.index, first, self.power))
 
     def in_words(self) -> str:
         return f"{self.which()} follows the stock to the power {self.power:g}, {self.when()}"
 
 
 @settings
-class LostSurvey(_OfIndex):
+class LostSurvey(OfIndex):
     """One index or all, with its age samples, is not taken: for some years, or never again."""
 
     name: ClassVar[str] = "lost-survey"
@@ -152,7 +181,7 @@ class LostSurvey(_OfIndex):
     years: Years | None = None
 
     def apply(self, effects: Effects) -> None:
-        effects.catchability.append((self.index, np.where(self.during(effects, self.years), np.nan, 1)))
+        effects.catchability.append(IndexMultiples(self.index, self.multiples(effects, np.nan, self.years)))
 
     def in_words(self) -> str:
         return f"{self.which()} is missing, {self.when(self.years)}"
@@ -167,8 +196,9 @@ class UnreportedCatch(Departure):
     fraction: Positive = 0.1
 
     def apply(self, effects: Effects) -> None:
-        excess = 1 + self.fraction * self.during(effects)
-        effects.removed, effects.reported = effects.removed * excess, effects.reported / excess
+        excess = self.multiples(effects, 1 + self.fraction)
+        effects.removed = effects.removed * excess
+        effects.reported = effects.reported / excess
 
     def in_words(self) -> str:
         return (
@@ -186,7 +216,7 @@ class Overshoot(Departure):
     fraction: Positive = 0.2
 
     def apply(self, effects: Effects) -> None:
-        effects.removed = effects.removed * (1 + self.fraction * self.during(effects))
+        effects.removed = effects.removed * self.multiples(effects, 1 + self.fraction)
 
     def in_words(self) -> str:
         return f"the catch exceeds its limit by {self.fraction:.0%}, {self.when()}"
@@ -208,11 +238,11 @@ class LongerLag(Departure):
         effects.lag += self.years
 
     def in_words(self) -> str:
-        return f"every decision has data that are {self.years} year{'s' * (self.years > 1)} older"
+        return f"every decision has data that are {count_of_years(self.years)} older"
 
 
 @settings
-class BetterSurvey(_OfIndex):
+class BetterSurvey(OfIndex):
     """The error of one index, or of all, is multiplied, and so is the error that the data state."""
 
     name: ClassVar[str] = "better-survey"
@@ -220,7 +250,7 @@ class BetterSurvey(_OfIndex):
     multiplier: Positive = 0.5
 
     def apply(self, effects: Effects) -> None:
-        effects.index_errors.append((self.index, self.multiplier ** self.during(effects)))
+        effects.index_errors.append(IndexMultiples(self.index, self.multiples(effects, self.multiplier)))
 
     def in_words(self) -> str:
         return f"the error of {self.which()} is {self.multiplier:.0%} of what it was, {self.when()}"
@@ -257,18 +287,23 @@ class AssessmentInterval(Departure):
         effects.interval = self.years
 
     def in_words(self) -> str:
-        return f"the advice is renewed every {'year' if self.years == 1 else f'{self.years} years'}"
+        return f"the advice is renewed {every(self.years)}"
 
 
 # What a council can buy. These are not tests of robustness.
 INFORMATION: dict[str, type[Departure]] = {
     kind.name: kind for kind in (BetterSurvey, NewSurvey, AssessmentInterval)
 }
-CHANGES: dict[str, type[Departure]] = {
-    kind.name: kind
-    for kind in (
-        *(PoorRecruitment, VariableRecruitment, RisingM),
-        *(CatchabilityCreep, HyperstableIndex, LostSurvey),
-        *(UnreportedCatch, Overshoot, LongerLag),
-    )
-} | INFORMATION
+_TESTS_OF_ROBUSTNESS = (
+    PoorRecruitment,
+    VariableRecruitment,
+    RisingM,
+    CatchabilityCreep,
+    HyperstableIndex,
+    LostSurvey,
+    UnreportedCatch,
+    Overshoot,
+    LongerLag,
+)
+ROBUSTNESS: dict[str, type[Departure]] = {kind.name: kind for kind in _TESTS_OF_ROBUSTNESS}
+CHANGES = ROBUSTNESS | INFORMATION

@@ -1,87 +1,17 @@
-"""Performance metrics: one value for each replicate, from a window of years."""
+"""The kinds of metric."""
 
-import warnings
-from collections.abc import Mapping
-from typing import ClassVar, Literal, NamedTuple
+import math
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.errors import InputError, unknown
 from bayesmse.mse.loop import Outcome
+from bayesmse.mse.metrics.base import Metric, Score
 from bayesmse.settings import settings
 
-# What the loop itself records, when a procedure gives cause; operating models add their own.
-RECORDED = (
-    *("advice", "pstar", "branch", "indicator", "flag", "percentile", "ofl_sigma"),
-    *("failed", "rejected", "escalated", "k_hat", "divergent", "unconverged"),
-    *(f"estimated_{name}" for name in ("ofl", "ssb", "recruitment", "f_ratio", "r", "k")),
-)
+# 1 if more of a series is better, and −1 if less is.
 _BETTER = {"catch": 1, "advice": 1, "ssb": 1, "f": -1}
-
-
-class Score(NamedTuple):
-    """A value for each replicate. With weights, replicates are pooled as a ratio of sums."""
-
-    values: Array
-    weights: Array | None = None
-    pooled: Array | None = None  # what the quantiles are taken over, if not ``values``
-
-
-@settings
-class Metric:
-    """A statistic of ``series``, divided by ``over``, in a window of the managed years.
-
-    ``over`` is a reference point or another series. ``years`` gives the window's first and last year: 1 is
-    the first managed year, 0 the one before, and −1 the last. The default is every managed year.
-    """
-
-    name: ClassVar[str]
-    _share: ClassVar[bool] = False  # whether its values lie in 0 to 1
-
-    series: str = "catch"
-    over: str | None = None
-    years: tuple[int, int] = (1, -1)
-
-    def check_outcome(self, outcome: Outcome) -> None:
-        """Refuse a name or a window that this simulation cannot have."""
-        names = [*outcome.series, *RECORDED]
-        if self.series not in names:
-            raise unknown("series", self.series, names)
-        if self.over is not None and self.over not in [*names, *outcome.reference]:
-            raise unknown("reference point or series", self.over, [*outcome.reference, *names])
-        window = self._window(outcome)
-        if not 0 <= window.start < window.stop <= len(outcome.years):
-            raise InputError(f"years = {list(self.years)} is outside the simulated years.")
-
-    @property
-    def _sign(self) -> int:
-        """1 if more is better, −1 if less is, and 0 if that is not known."""
-        return 0
-
-    def _window(self, outcome: Outcome) -> slice:
-        end = len(outcome.years) - 1
-        first, last = (end + year if year < 0 else outcome.first_managed + year - 1 for year in self.years)
-        return slice(first, last + 1)
-
-    def _values(self, outcome: Outcome) -> Array:
-        missing = np.full(outcome.series["catch"].shape, np.nan)
-        values = outcome.series.get(self.series, missing).astype(float)
-        if self.over in outcome.reference:
-            values /= outcome.reference[self.over][:, None]
-        elif self.over is not None:
-            values /= outcome.series.get(self.over, missing)
-        return values[:, self._window(outcome)]
-
-    def _statistic(self, values: Array) -> Array:
-        raise NotImplementedError
-
-    def score(self, outcome: Outcome) -> Score:
-        # A replicate with nothing to score is NaN, and is left out of the count.
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
-            values = self._statistic(self._values(outcome))
-        return Score(np.where(np.isfinite(values), values, np.nan))
 
 
 @settings
@@ -115,7 +45,9 @@ class Mean(Metric):
     def _statistic(self, values: Array) -> Array:
         if self.third:
             length = values.shape[1]
-            values = values[:, (self.third - 1) * length // 3 : -(-self.third * length // 3)]
+            start = math.floor((self.third - 1) * length / 3)
+            stop = math.ceil(self.third * length / 3)
+            values = values[:, start:stop]
         return np.nanmean(values, axis=1)
 
 
@@ -154,20 +86,27 @@ class Probability(Metric):
 
     @property
     def _sign(self) -> int:
-        return _BETTER.get(self.series, 0) * ((self.above is not None) - (self.below is not None))
+        if (self.above is None) == (self.below is None):
+            return 0
+        sign = _BETTER.get(self.series, 0)
+        return sign if self.below is None else -sign
 
     def _statistic(self, values: Array) -> Array:
         # Series are stored in single precision, and fishing exactly at a limit does not exceed it.
-        inside = np.isfinite(values)
+        known = np.isfinite(values)
+        inside = known.copy()
         if self.above is not None:
             inside &= values > self.above + 1e-6 * abs(self.above)
         if self.below is not None:
             inside &= values < self.below - 1e-6 * abs(self.below)
         if self.worst_year:
-            year = np.nan_to_num(inside.sum(axis=0) / np.isfinite(values).sum(axis=0)).argmax()
-            inside, values = inside[:, [year]], values[:, [year]]
-        share = inside.sum(axis=1) / np.isfinite(values).sum(axis=1)
-        return np.ceil(share) if self.ever else share
+            year = np.nan_to_num(inside.sum(axis=0) / known.sum(axis=0)).argmax()
+            inside = inside[:, [year]]
+            known = known[:, [year]]
+        share = inside.sum(axis=1) / known.sum(axis=1)
+        if self.ever:
+            return np.ceil(share)
+        return share
 
 
 @settings
@@ -195,14 +134,17 @@ class Green(Metric):
         return 1
 
     def score(self, outcome: Outcome) -> Score:
-        quadrant = kobe_quadrant(self._values(outcome), Metric("f", "f_limit", self.years)._values(outcome))
+        f_ratio = Metric("f", "f_limit", self.years)._values(outcome)
+        quadrant = kobe_quadrant(self._values(outcome), f_ratio)
         with np.errstate(invalid="ignore"):
             return Score((quadrant == 0).sum(axis=1) / np.isfinite(quadrant).sum(axis=1))
 
 
 def kobe_quadrant(status: Array, f_ratio: Array) -> Array:
     """Return 0 for green, 1 for overfishing, 2 for below B_MSY and 3 for both; NaN where either is."""
-    return np.where(np.isnan(status + f_ratio), np.nan, (f_ratio > 1 + 1e-6) + 2 * (status < 1 - 1e-6))
+    overfishing = f_ratio > 1 + 1e-6
+    below_b_msy = status < 1 - 1e-6
+    return np.where(np.isnan(status + f_ratio), np.nan, overfishing + 2 * below_b_msy)
 
 
 @settings
@@ -226,7 +168,10 @@ class Change(Metric):
     relative: bool = True
 
     def _statistic(self, values: Array) -> Array:
-        return values[:, -1] / values[:, 0] - self.relative
+        ratio = values[:, -1] / values[:, 0]
+        if self.relative:
+            return ratio - 1
+        return ratio
 
 
 @settings
@@ -261,13 +206,15 @@ class Variation(Metric):
     def _statistic(self, values: Array) -> Array:
         if self.form == "pooled":
             return np.abs(np.diff(values, axis=1)).sum(axis=1) / values.sum(axis=1)
-        return np.nanmean(
-            self._changes(values) if self.form == "signed" else abs(self._changes(values)), axis=1
-        )
+        if self.form == "signed":
+            return np.nanmean(self._changes(values), axis=1)
+        return np.nanmean(abs(self._changes(values)), axis=1)
 
     def score(self, outcome: Outcome) -> Score:
-        pooled = self._changes(self._values(outcome)) if self.form == "signed" else None
-        return super().score(outcome)._replace(pooled=pooled)
+        score = super().score(outcome)
+        if self.form == "signed":
+            return Score(score.values, pooled=self._changes(self._values(outcome)))
+        return score
 
 
 @settings
@@ -310,17 +257,24 @@ class Autocorrelation(Metric):
 def autocorrelation(errors: Array) -> Array:
     """Maximise each row's exact first-order autoregressive likelihood, to 0.001; gaps break the series."""
     known = np.isfinite(errors)
-    values, follows = np.where(known, errors, 0), known[:, 1:] & known[:, :-1]
-    now, before = values[:, 1:] * follows, values[:, :-1] * follows
-    total, cross, lagged = (
-        (a * b).sum(axis=1)[:, None] for a, b in ((values, values), (now, before), (before, before))
-    )
-    count, starts = known.sum(axis=1)[:, None], (known.sum(axis=1) - follows.sum(axis=1))[:, None]
-    opening = total - (now**2).sum(axis=1)[:, None]
+    values = np.where(known, errors, 0)
+    follows = known[:, 1:] & known[:, :-1]
+    now = values[:, 1:] * follows
+    before = values[:, :-1] * follows
+
+    def total(terms: Array) -> Array:
+        return terms.sum(axis=1, keepdims=True)
+
+    count = total(known)
+    # The first value of each unbroken run has the stationary variance.
+    runs = count - total(follows)
+    squares = total(values**2)
+    opening_squares = squares - total(now**2)
     phi = np.linspace(-0.999, 0.999, 1999)
-    squares = total - 2 * phi * cross + phi**2 * (lagged - opening)
-    best = phi[(starts * np.log(1 - phi**2) - count * np.log(squares)).argmax(axis=1)]
-    return np.where((follows.sum(axis=1) >= 2) & (total[:, 0] > 0), best, np.nan)
+    residual_squares = squares - 2 * phi * total(now * before) + phi**2 * (total(before**2) - opening_squares)
+    log_likelihood = runs * np.log(1 - phi**2) - count * np.log(residual_squares)
+    estimable = (follows.sum(axis=1) >= 2) & (squares[:, 0] > 0)
+    return np.where(estimable, phi[log_likelihood.argmax(axis=1)], np.nan)
 
 
 @settings
@@ -355,19 +309,24 @@ class Detection(Metric):
 
     def score(self, outcome: Outcome) -> Score:
         truth = self._values(outcome)
-        indicator, flag = (Metric(name, years=self.years)._values(outcome) for name in ("indicator", "flag"))
-        # Series are stored in single precision, and an indicator equal to the threshold must still flag.
-        flagged = (
-            flag == 1 if self.threshold is None else indicator <= self.threshold + 1e-7 * abs(self.threshold)
-        )
-        below, above, judged = truth < self.limit, truth >= self.limit, np.isfinite(indicator)
-        among, counted = {
+        indicator = Metric("indicator", years=self.years)._values(outcome)
+        if self.threshold is None:
+            flagged = Metric("flag", years=self.years)._values(outcome) == 1
+        else:
+            # Series are stored in single precision, and an indicator equal to the threshold must still flag.
+            flagged = indicator <= self.threshold + 1e-7 * abs(self.threshold)
+        below = truth < self.limit
+        above = truth >= self.limit
+        judged = np.isfinite(indicator)
+        # The years that each measure looks at, and those of them that it counts.
+        measures = {
             "p1": (below & judged, flagged),
             "p2": (above & judged, ~flagged),
             "p3": (below & judged, ~flagged),
             "p4": (above & judged, flagged),
             "above": (below | above, above),
-        }[self.measure]
+        }
+        among, counted = measures[self.measure]
         years = among.sum(axis=1).astype(float)
         return Score((among & counted).sum(axis=1) / np.where(years > 0, years, np.nan), years)
 
@@ -375,60 +334,3 @@ class Detection(Metric):
 METRICS: dict[str, type[Metric]] = {
     kind.name: kind for kind in (Mean, Probability, Green, Change, Variation, Autocorrelation, Detection)
 }
-
-DEFAULT_METRICS: dict[str, Metric] = {
-    "p_overfishing": Probability("f", "f_limit", above=1),
-    "p_overfished": Probability("ssb", "ssb_msy", below=0.5),
-    "catch": Mean("catch"),
-    "catch_msy": Mean("catch", "msy"),
-    "ssb_smsy": Mean("ssb", "ssb_msy"),
-    "catch_aav": Variation("catch"),
-    "closures": Probability("advice", below=1e-30),
-}
-
-
-def ices_risks(b_lim: float | None = None) -> dict[str, Metric]:
-    """Return ICES's three risks. B_lim is in the unit of the catch, or a fifth of unfished biomass."""
-    over, below = ("ssb0", 0.2) if b_lim is None else (None, b_lim)
-    return {
-        "ices_risk1": Probability("ssb", over, below=below),
-        "ices_risk2": Probability("ssb", over, below=below, ever=True),
-        "ices_risk3": Probability("ssb", over, below=below, worst_year=True),
-    }
-
-
-# An operating model that lacks the reference point of one of these goes without it.
-FURTHER_METRICS: dict[str, Metric] = {
-    "p_overfished_end": Probability("ssb", "ssb_msy", (-1, -1), below=0.5),
-    "ssb_smsy_end": Mean("ssb", "ssb_msy", (-1, -1)),
-    "p_green": Green(),
-    "p_ever_below_limit": Probability("ssb", "ssb_msy", below=0.4, ever=True),
-    **ices_risks(),
-    "catch_short": Mean("catch", third=1),
-    "catch_long": Mean("catch", third=3),
-    "catch_first_change": Change("catch", years=(0, 1)),
-}
-USUAL_METRICS = DEFAULT_METRICS | FURTHER_METRICS
-# Every run reports these, whatever else it measures.
-EVENT_METRICS: dict[str, Metric] = {
-    name: Mean(name) for name in ("failed", "capped", "rejected", "escalated", "divergent", "unconverged")
-}
-# Beyond these shares of a rule's decisions, failures or poor fits make its results doubtful, and unusable.
-OFTEN = 0.1
-MOSTLY = 0.5
-
-
-def usual_metrics(overfished: float = 0.5, b_lim: float | None = None) -> dict[str, Metric]:
-    """Return the usual metrics, for a stock that is overfished below this B/B_MSY and has this B_lim."""
-    metrics = dict(USUAL_METRICS)
-    if overfished != 0.5:
-        metrics["p_overfished"] = Probability("ssb", "ssb_msy", below=overfished)
-        metrics["p_overfished_end"] = Probability("ssb", "ssb_msy", (-1, -1), below=overfished)
-    if b_lim is not None:
-        metrics |= ices_risks(b_lim)
-    return metrics
-
-
-def shares(metrics: Mapping[str, Metric]) -> set[str]:
-    """Name the metrics that lie between 0 and 1."""
-    return {name for name, metric in metrics.items() if metric._share or name in EVENT_METRICS}
