@@ -75,7 +75,7 @@ def finish_run(results: "xr.DataTree", out: Path) -> None:
     """Write an experiment's report and print its answer; exit with 3 if it cannot be believed."""
     from bayesmse.experiments.analysis.events import cautions, totals
     from bayesmse.experiments.analysis.view import RunView
-    from bayesmse.report.evaluation.findings import findings
+    from bayesmse.report.evaluation.answer import answer
     from bayesmse.report.save import rewrite_report
     from bayesmse.store.result import ExperimentResult
     from bayesmse.store.tree import from_tree
@@ -84,7 +84,7 @@ def finish_run(results: "xr.DataTree", out: Path) -> None:
     rewrite_report(results, out)
     view = RunView(result)
     _show_means(view)
-    say("\n" + "\n".join(findings(view)))
+    say("\n" + "\n".join(answer(view)))
     say(f"\n{totals(view)}")
     for caution in cautions(result.findings):
         warn(f"Caution: {caution}")

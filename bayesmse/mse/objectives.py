@@ -45,10 +45,9 @@ class Objective(NamedTuple):
             return False
         if share:
             variance = mean * (1 - mean)
+            error_per_sd = 1 / math.sqrt(replicates)
             if variance > 1e-12:
                 error_per_sd = mcse / math.sqrt(variance)
-            else:
-                error_per_sd = 1 / math.sqrt(replicates)
             mcse = error_per_sd * math.sqrt(self.bound * (1 - self.bound))
         return abs(mean - self.bound) > stdtrit(replicates - 1, 0.975) * mcse
 

@@ -12,7 +12,7 @@ from bayesmse.experiments.analysis.view import RunView
 from bayesmse.mse.loop import Outcome
 from bayesmse.mse.metrics import USUAL_METRICS
 from bayesmse.mse.objectives import Objective, parse_objectives
-from bayesmse.report.evaluation.findings import findings
+from bayesmse.report.evaluation.answer import findings
 from bayesmse.store.results import in_memory
 
 OBJECTIVES = ["p_overfishing<=10%", "catch_msy >= 0.45"]

@@ -9,7 +9,7 @@ from bayesmse.experiments.analysis.view import RunView
 from bayesmse.mse.loop import simulate
 from bayesmse.mse.streams import Streams
 from bayesmse.population.biomass_stock import BiomassStock
-from bayesmse.report.evaluation.findings import findings
+from bayesmse.report.evaluation.answer import findings
 from bayesmse.report.evaluation.page import run_page
 
 LIFE = bm.LifeHistory(12, 0.2, 0.75, 90, 0.13, 3.5e-6, 3.15, 3.5, 3.5, spr=0.35)

@@ -5,11 +5,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bayesmse.experiments.analysis.exceptional import Circumstances
-from bayesmse.report.evaluation.findings import level_in_words
+from bayesmse.report.evaluation.answer import level_in_words
 from bayesmse.report.page import Page
 from bayesmse.report.style import BLACK, BLUE, VERMILION, label, panels, shared_legend
+from bayesmse.wording.options import option
 
-_YEARS_BEFORE, _YEARS_AFTER = 10, 5
+_YEARS_BEFORE = 10
+_YEARS_AFTER = 5
 
 
 def circumstances_page(found: Circumstances, stock: str) -> Page:
@@ -25,15 +27,16 @@ def circumstances_page(found: Circumstances, stock: str) -> Page:
     page.table(found.checks.drop(columns="flag"), "Every check. A catch's upper end is its limit.")
     page.heading("What these checks can detect")
     chances = {"nothing amiss (a false alarm)": found.false_alarm}
-    chances |= {level_in_words(name.removeprefix("scenario ")): p for name, p in found.power.items()}
-    page.table(
-        pd.DataFrame(
-            {"if the truth were": list(chances), "chance of a flag": [f"{p:.0%}" for p in chances.values()]}
-        ),
+    for scenario, chance in found.power.items():
+        chances[level_in_words(scenario.removeprefix("scenario "))] = chance
+    rows = [(truth, f"{chance:.0%}") for truth, chance in chances.items()]
+    caption = (
         "The share of each scenario's replicates that the same bands would flag. A change whose chance is "
         "near the false-alarm rate would not yet be noticed."
-        + ("" if found.power else " Evaluate with --robustness to see that for the usual changes."),
     )
+    if not found.power:
+        caption += f" Evaluate with {option('robustness')} to see that for the usual changes."
+    page.table(pd.DataFrame(rows, columns=["if the truth were", "chance of a flag"]), caption)
     return page
 
 
@@ -42,13 +45,14 @@ def _bands(found: Circumstances) -> Figure:
     shown = found.bands[found.bands["year"].between(years.min() - _YEARS_BEFORE, years.max() + _YEARS_AFTER)]
     groups = list(shown.groupby("series", sort=False))
     figure, axes = panels(len(groups), height=3.2)
-    for one, (name, band) in zip(axes, groups, strict=True):
-        one.fill_between(band["year"], band["lower"], band["upper"], color=BLUE, alpha=0.2, linewidth=0)
-        one.plot(band["year"], band["median"], color=BLUE, label="as tested")
-        for flag, marks, colour, text in ((False, "o", BLACK, "real"), (True, "X", VERMILION, "flagged")):
-            part = band[band["flag"] == flag]
-            one.plot(part["year"], part["value"], marks, color=colour, ms=4 + 4 * flag, label=text)
-        one.set(xlabel="Year", ylabel=label(name), ylim=(0, None))
-        one.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    for panel, (name, band) in zip(axes, groups, strict=True):
+        panel.fill_between(band["year"], band["lower"], band["upper"], color=BLUE, alpha=0.2, linewidth=0)
+        panel.plot(band["year"], band["median"], color=BLUE, label="as tested")
+        usual = band[~band["flag"]]
+        flagged = band[band["flag"]]
+        panel.plot(usual["year"], usual["value"], "o", color=BLACK, ms=4, label="real")
+        panel.plot(flagged["year"], flagged["value"], "X", color=VERMILION, ms=8, label="flagged")
+        panel.set(xlabel="Year", ylabel=label(name), ylim=(0, None))
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     shared_legend(figure, axes)
     return figure

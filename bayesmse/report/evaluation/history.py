@@ -20,7 +20,8 @@ from bayesmse.report.words import capitalised
 
 def add_history(page: Page, view: RunView) -> None:
     """Add the comparison, if the truth is a real stock."""
-    if (table := history_table(view)).empty:
+    table = history_table(view)
+    if table.empty:
         return
     cell = unchanged_cells(view).iloc[:1]
     page.heading("Do the futures look like the past?")
@@ -49,11 +50,12 @@ def add_history(page: Page, view: RunView) -> None:
 def _draw(view: RunView, cell: pd.DataFrame, names: pd.Series) -> Figure:
     series = {name: view.series(cell, series_names(view)[name]) for name in names}
     figure, axes = panels(len(series), 2, 2.2, sharex=True)
-    for one, (name, values) in zip(axes, series.items(), strict=True):
-        if (known := np.isfinite(values).any(axis=0)).any():
-            band(one, view.years[known], values[:, known], BLUE, "", 0.9)
-            one.plot(view.years[known], values[:3, known].T, color=BLUE, linewidth=0.5, alpha=0.7)
-        one.axvline(view.first_managed(cell) - 0.5, color=GREY, linestyle=":")
-        one.set(title=label(capitalised(name)), ylim=(0, None))
+    for panel, (name, values) in zip(axes, series.items(), strict=True):
+        known = np.isfinite(values).any(axis=0)
+        if known.any():
+            band(panel, view.years[known], values[:, known], BLUE, "", 0.9)
+            panel.plot(view.years[known], values[:3, known].T, color=BLUE, linewidth=0.5, alpha=0.7)
+        panel.axvline(view.first_managed(cell) - 0.5, color=GREY, linestyle=":")
+        panel.set(title=label(capitalised(name)), ylim=(0, None))
     figure.supxlabel("Year", fontsize="medium")
     return figure

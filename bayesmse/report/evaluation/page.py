@@ -11,34 +11,27 @@ from bayesmse.experiments.analysis.events import cautions, findings_of
 from bayesmse.experiments.analysis.view import RunView
 from bayesmse.experiments.experiment import resolve_levels
 from bayesmse.experiments.results import differences_of
-from bayesmse.findings import at_level
+from bayesmse.findings import Finding, at_level
 from bayesmse.inference.convergence import LIMITS
 from bayesmse.mse.metrics import EVENT_METRICS
-from bayesmse.report.evaluation.calibration import Calibration, Percentiles
-from bayesmse.report.evaluation.comparison import add_comparison
-from bayesmse.report.evaluation.definitions import defined
-from bayesmse.report.evaluation.explorer.content import explorer_content, time_series
-from bayesmse.report.evaluation.figures import (
-    Box,
-    Exhibit,
-    Kobe,
-    KobeOverTime,
-    Response,
-    Scatter,
-    Table,
-    TradeOff,
-    Trajectories,
-)
-from bayesmse.report.evaluation.findings import (
-    findings,
+from bayesmse.report.evaluation.answer import (
+    answer,
     first_scenario_table,
     level_in_words,
     scenario_names,
     scenarios_table,
+    without_noise,
 )
+from bayesmse.report.evaluation.calibration import Calibration, Percentiles
+from bayesmse.report.evaluation.comparison import add_comparison
+from bayesmse.report.evaluation.definitions import defined
+from bayesmse.report.evaluation.exhibit import Exhibit
+from bayesmse.report.evaluation.explorer.content import explorer_content, has_status, time_series
+from bayesmse.report.evaluation.figures import Box, Response, Scatter, Table, TradeOff
 from bayesmse.report.evaluation.history import add_history
 from bayesmse.report.evaluation.rule_figures import ROC, BestRule, Indicator
 from bayesmse.report.evaluation.sensitivity_offset import Offset
+from bayesmse.report.evaluation.series_figures import Kobe, KobeOverTime, Trajectories
 from bayesmse.report.markdown import PUBLISHED
 from bayesmse.report.page import Page, number
 from bayesmse.report.words import words
@@ -47,13 +40,10 @@ from bayesmse.store.result import ExperimentResult
 from bayesmse.wording.evaluation import unconverged_by
 from bayesmse.wording.sentences import sentences
 
-EXHIBITS: dict[str, type[Exhibit]] = {
-    kind.name: kind
-    for kind in (
-        *(Box, Response, Trajectories, TradeOff, Kobe, KobeOverTime, Table, Calibration, Percentiles, Offset),
-        *(Scatter, Indicator, ROC, BestRule),
-    )
-}
+_OF_METRICS = (Box, Response, TradeOff, Scatter, Table, Offset)
+_OF_SERIES = (Trajectories, Kobe, KobeOverTime)
+_OF_RULES = (Calibration, Percentiles, Indicator, ROC, BestRule)
+EXHIBITS: dict[str, type[Exhibit]] = {kind.name: kind for kind in (*_OF_METRICS, *_OF_SERIES, *_OF_RULES)}
 _EVENTS = {
     "failed": "Assessments or rules that failed, leaving the last advice in force",
     "capped": "Years in which the stock could not give the catch, which was capped",
@@ -63,39 +53,43 @@ _EVENTS = {
     "unconverged": f"NUTS fits with {unconverged_by(*LIMITS['refit'])}",
 }
 _LONGEST_TABLE = 2000
+_MOST_PAIRED = 40  # cells
 
 
 def exhibits(
-    figures: Sequence[Any], factors: Mapping[str, list[str]], metrics: Sequence[str], where: str
+    figures: Sequence[object], factors: Mapping[str, list[str]], metrics: Sequence[str], where: str
 ) -> list[Exhibit]:
     """Build an experiment's ``figures``, refusing names that its design does not have."""
     made = []
     for position, table in enumerate(figures, 1):
         place = f"{where}: figure {position}"
-        made.append(exhibit := component("figure", table, EXHIBITS, None, place))
+        exhibit = component("figure", table, EXHIBITS, None, place)
         resolve_levels(exhibit.where, factors, place)
-        for keys, what, known in (
-            (("panels", "colour", "by", "rows"), "factor", factors),
-            (("metric", "metrics", "x", "y"), "metric", metrics),
-        ):
-            for value in (getattr(exhibit, key, None) or () for key in keys):
-                for name in [value] if isinstance(value, str) else value if isinstance(value, tuple) else ():
-                    if name not in known:
-                        raise unknown(what, name, known, place)
+        for name in exhibit.names_in("panels", "colour", "by", "rows"):
+            if name not in factors:
+                raise unknown("factor", name, factors, place)
+        for name in exhibit.names_in("metric", "metrics", "x", "y"):
+            if name not in metrics:
+                raise unknown("metric", name, metrics, place)
+        made.append(exhibit)
     return made
 
 
 def run_page(result: ExperimentResult) -> Page:
     """Build the report from stored results: the answer, then the means to explore it, then the detail."""
     view = RunView(result)
-    about, page = (
-        view.about,
-        Page(view.about["title"] + "".join(f": {name}" for name in view.about.get("stocks", [])[:1])),
-    )
+    result = view.result
+    about = view.about
+    findings = findings_of(view)
+    title = about["title"]
+    if about.get("stocks"):
+        title += f": {about['stocks'][0]}"
+    page = Page(title)
+
     conclusion, _, discussion = about["discussion"].strip().partition("\n\n")
     page.text(conclusion, "lead")
-    page.summary(findings(view))
-    for caution in cautions(findings_of(view)):
+    page.summary(answer(view))
+    for caution in cautions(findings):
         page.text(caution, "warning")
     page.heading("How the rules compare")
     with page.interactive("evaluation/explorer/explorer.html", explorer_content(view)):
@@ -104,113 +98,137 @@ def run_page(result: ExperimentResult) -> Page:
         page.heading("Findings")
         page.text(discussion)
     add_history(page, view)
-    _add_design(page, view)
+    _add_design(page, view, findings)
+    _add_events(page, view)
     if about["published"]:
         page.heading(PUBLISHED)
         for published in about["published"]:
             add_comparison(page, view, published)
-    asked = exhibits(about["figures"], view.factors, list(about["metrics"]), view.result.name)
-    page.heading("Further figures")
-    for exhibit in asked + _spreads(view):
-        exhibit.add(page, view)
-    if not any(exhibit.name == Calibration.name for exhibit in asked):
-        Calibration().add(page, view)
+    _add_further_figures(page, view)
     _add_tables(page, view)
-    versions = ", ".join(f"{name} {version}" for name, version in view.result.versions.items())
-    page.text(f"Experiment {view.result.name}, seed {view.result.seed}; {versions}.", "note")
+    versions = ", ".join(f"{name} {version}" for name, version in result.versions.items())
+    page.text(f"Experiment {result.name}, seed {result.seed}; {versions}.", "note")
     return page
 
 
-def _first_scenario(view: RunView, most_rules: int = 100) -> tuple[dict[str, Any], str]:
-    """Return the levels of the first scenario, and a sentence that names it: a large design has too many."""
-    first = view.cells.iloc[0]
-    where = {factor: first[factor] for factor in view.varying(view.cells) if factor != "rule"}
+def _first_scenario(view: RunView, most_rules: int = 100) -> dict[str, Any]:
+    """Select the first scenario, as a large design has too many to draw, and rules spread evenly over all."""
+    where = {factor: view.cells[factor].iloc[0] for factor in view.scenario_factors}
     rules = view.select(where)["rule"]
-    picked = rules.iloc[np.unique(np.linspace(0, len(rules) - 1, most_rules).round().astype(int))]
-    return where | {"rule": list(picked)}, f" Scenario: {scenario_names(view).iloc[0]}." if where else ""
+    positions = np.linspace(0, len(rules) - 1, most_rules).round().astype(int)
+    where["rule"] = list(rules.iloc[np.unique(positions)])
+    return where
+
+
+def _captioned(view: RunView, caption: str) -> str:
+    """Name the first scenario after a caption, if there are others."""
+    if not view.scenario_factors:
+        return caption
+    return f"{caption} Scenario: {scenario_names(view).iloc[0]}."
 
 
 def _add_stills(page: Page, view: RunView) -> None:
-    (where, scenario), few = _first_scenario(view), _first_scenario(view, 4)[0]
-    key = " ✓ met, ✗ missed, ? too close to call with these replicates." if view.objectives else ""
-    page.table(first_scenario_table(view), f"Means over replicates.{scenario}{key}")
-    if view.objectives and scenario:
-        page.table(scenarios_table(view), "Whether each rule meets every objective, by scenario.", True)
+    """Add what stands in for the explorer, where scripts do not run."""
+    caption = _captioned(view, "Means over replicates.")
+    if view.objectives:
+        caption += " ✓ met, ✗ missed, ? too close to call with these replicates."
+    page.table(first_scenario_table(view), caption)
+    if view.objectives and view.scenario_factors:
+        caption = "Whether each rule meets every objective, by scenario."
+        page.table(scenarios_table(view), caption, sortable=True)
+
+    where = _first_scenario(view)
     if len(view.criteria) > 1 and len(where["rule"]) > 1:
-        caption = f"The trade-off between rules: means, with 95% Monte Carlo intervals.{scenario}"
-        TradeOff(caption, where, (), view.criteria[0][0], view.criteria[-1][0]).add(page, view)
-    caption = f"Median, 90% band and three replicates, with any target (dashed) and limit (dotted).{scenario}"
-    Trajectories(caption, few, ("rule",), tuple(time_series(view))).add(page, view)
-    if "ssb" not in time_series(view):
-        caption = f"Kobe status over time.{scenario}"
-        KobeOverTime(caption, _first_scenario(view, 12)[0], ("rule",)).add(page, view)
+        caption = _captioned(view, "The trade-off between rules: means, with 95% Monte Carlo intervals.")
+        TradeOff(caption, where, x=view.criteria[0].metric, y=view.criteria[-1].metric).add(page, view)
+    caption = "Median, 90% band and three replicates, with any target (dashed) and limit (dotted)."
+    where = _first_scenario(view, most_rules=4)
+    Trajectories(_captioned(view, caption), where, ("rule",), tuple(time_series(view))).add(page, view)
+    if has_status(view):
+        where = _first_scenario(view, most_rules=12)
+        KobeOverTime(_captioned(view, "Kobe status over time."), where, ("rule",)).add(page, view)
 
 
-def _spreads(view: RunView) -> list[Exhibit]:
-    where, scenario = _first_scenario(view)
-    made: list[Exhibit] = [
-        Box(f"Replicates by rule: median, quartiles, and 5% to 95%.{scenario}", where, (), metric)
-        for metric in [*dict(view.criteria), *view.definitions][:1]
-    ]
-    if "ssb" not in time_series(view):
-        caption = (
-            f"Kobe plot: replicates in the last year (held at 3), and the path of the medians.{scenario}"
-        )
-        made.append(Kobe(caption, _first_scenario(view, 4)[0], ("rule",)))
-    return made
+def _add_further_figures(page: Page, view: RunView) -> None:
+    """Add the figures that the experiment asks for, and then the usual ones."""
+    shown = exhibits(view.about["figures"], view.factors, list(view.about["metrics"]), view.result.name)
+    if view.leading_metrics:
+        caption = _captioned(view, "Replicates by rule: median, quartiles, and 5% to 95%.")
+        shown.append(Box(caption, _first_scenario(view), metric=view.leading_metrics[0]))
+    if has_status(view):
+        caption = "Kobe plot: replicates in the last year (held at 3), and the path of the medians."
+        shown.append(Kobe(_captioned(view, caption), _first_scenario(view, most_rules=4), ("rule",)))
+    if not any(isinstance(exhibit, Calibration) for exhibit in shown):
+        shown.append(Calibration())
+    page.heading("Further figures")
+    for exhibit in shown:
+        exhibit.add(page, view)
 
 
-def _add_design(page: Page, view: RunView) -> None:
-    about, counts = view.about, view.simulations["replicates"]
+def _add_design(page: Page, view: RunView, findings: list[Finding]) -> None:
+    about = view.about
     page.heading("What was tested")
     page.text(about["description"])
-    page.text("\n\n".join(sentences(at_level(findings_of(view), "note"))))
-    spread = f"{counts.min():,}" if counts.min() == counts.max() else f"{counts.min():,} to {counts.max():,}"
-    design = f" The full design has {about['replicates']:,}." if counts.min() < about["replicates"] else ""
+    page.text("\n\n".join(sentences(at_level(findings, "note"))))
     page.text(
-        f"Scenarios: {view.cells['case'].nunique():,}. Rules: {view.cells['rule'].nunique()}. Replicates: "
-        f"{spread}.{design} Every rule and scenario meets the same random numbers, so their Monte Carlo "
-        "errors are shared."
+        f"Scenarios: {view.scenario_count:,}. Rules: {view.cells['rule'].nunique()}. {_replicates(view)} "
+        "Every rule and scenario meets the same random numbers, so their Monte Carlo errors are shared."
     )
-    if changes := [(level_in_words(name), text) for text, name in about.get("changes", {}).items()]:
+    if about.get("changes"):
+        changes = [(level_in_words(name), text) for text, name in about["changes"].items()]
         page.table(pd.DataFrame(changes, columns=["change", "what happens"]), "Changes to the truth.")
-    if rules := about.get("rules"):
-        kinds = pd.DataFrame(rules.items(), columns=["rule", "what it does"])
-        kinds = kinds.groupby("what it does", sort=False, as_index=False)["rule"].agg(", ".join)
+    if about.get("rules"):
+        rules = pd.DataFrame(about["rules"].items(), columns=["rule", "what it does"])
+        kinds = rules.groupby("what it does", sort=False, as_index=False)["rule"].agg(", ".join)
         page.table(kinds[["rule", "what it does"]], "The rules. Those in one row differ in their settings.")
     measures = [(words(name), defined(about["metrics"][name]), name) for name in view.definitions]
     page.table(pd.DataFrame(measures, columns=["measure", "what it is", "name in files"]), "The measures.")
-    rates = view.metrics[view.metrics["metric"].isin(list(EVENT_METRICS))].groupby("metric")["mean"]
-    rows = [
-        (text, f"{100 * rates.mean()[name]:.3g}%", f"{100 * rates.max()[name]:.3g}%")
-        for name, text in _EVENTS.items()
-        if name in rates.groups
-    ]
-    page.table(
-        pd.DataFrame(rows, columns=["event", "mean over scenarios and rules", "largest"]), "What went wrong."
-    )
+
+
+def _replicates(view: RunView) -> str:
+    fewest = view.simulations["replicates"].min()
+    most = view.simulations["replicates"].max()
+    text = f"Replicates: {fewest:,}."
+    if most > fewest:
+        text = f"Replicates: {fewest:,} to {most:,}."
+    if fewest < view.about["replicates"]:
+        text += f" The full design has {view.about['replicates']:,}."
+    return text
+
+
+def _add_events(page: Page, view: RunView) -> None:
+    rows = []
+    for name, text in _EVENTS.items():
+        percent = 100 * view.metrics.loc[view.metrics["metric"] == name, "mean"]
+        if len(percent):
+            rows.append((text, f"{percent.mean():.3g}%", f"{percent.max():.3g}%"))
+    table = pd.DataFrame(rows, columns=["event", "mean over scenarios and rules", "largest"])
+    page.table(table, "What went wrong.")
+
+
+def _without_events(table: pd.DataFrame) -> pd.DataFrame:
+    return table[~table["metric"].isin(list(EVENT_METRICS))]
 
 
 def _add_tables(page: Page, view: RunView) -> None:
-    factors, table = (
-        view.varying(view.cells) or ["rule"],
-        view.metrics[~view.metrics["metric"].isin(list(EVENT_METRICS))],
-    )
+    factors = view.varying(view.cells) or ["rule"]
     page.heading("All the numbers")
-    wide = table.pivot_table("mean", factors, "metric", sort=False).reset_index()
-    cut = f" The first {_LONGEST_TABLE:,} rows are shown." if len(wide) > _LONGEST_TABLE else ""
-    page.table(
-        wide.head(_LONGEST_TABLE).rename(columns=words),
-        f"Means over replicates; metrics.csv adds medians, CVs and Monte Carlo errors.{cut}",
-        True,
-    )
-    for factor in factors[::-1] if len(view.cells) <= 40 else ():
-        differences = differences_of(view.result, factor=factor)
-        if len(differences := differences[~differences["metric"].isin(list(EVENT_METRICS))]):
-            caption = f"Paired differences from the {words(factor)} {differences['baseline'].iloc[0]}"
-            differences["paired"] = [
-                f"{number(round(d, 10) + 0.0)} ± {number(round(e, 10), 2)}"
-                for d, e in zip(differences["difference"], differences["mcse"], strict=True)
-            ]
-            wide = differences.pivot_table("paired", factors, "metric", "first", sort=False).reset_index()
-            page.table(wide.rename(columns=words), f"{caption}, ± one Monte Carlo error.")
+    means = _without_events(view.metrics).pivot_table("mean", factors, "metric", sort=False).reset_index()
+    caption = "Means over replicates; metrics.csv adds medians, CVs and Monte Carlo errors."
+    if len(means) > _LONGEST_TABLE:
+        caption += f" The first {_LONGEST_TABLE:,} rows are shown."
+    page.table(means.head(_LONGEST_TABLE).rename(columns=words), caption, sortable=True)
+    if len(view.cells) > _MOST_PAIRED:
+        return
+    for factor in reversed(factors):
+        differences = _without_events(differences_of(view.result, factor=factor))
+        if differences.empty:
+            continue
+        paired = [
+            f"{number(without_noise(row.difference))} ± {number(without_noise(row.mcse), 2)}"
+            for row in differences.itertuples()
+        ]
+        wide = differences.assign(paired=paired).pivot_table("paired", factors, "metric", "first", sort=False)
+        baseline = differences["baseline"].iloc[0]
+        caption = f"Paired differences from the {words(factor)} {baseline}, ± one Monte Carlo error."
+        page.table(wide.reset_index().rename(columns=words), caption)
