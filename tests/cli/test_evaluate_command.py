@@ -1,9 +1,16 @@
 import shutil
+from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import bayesmse
+from bayesmse.experiments.candidates import evaluate_rules
+from bayesmse.findings import failure
+from bayesmse.store.result import AssessmentResult
+from bayesmse.store.results import open_result
+from bayesmse.store.tree import to_tree
 
 pytestmark = pytest.mark.thorough
 QUICK = "--years 4 --replicates 12 --workers 1 --set draws=100"
@@ -37,6 +44,44 @@ def test_evaluate_compares_rules_on_a_reference_set(assessed):
     assert 3 < catch["pstar(pstar=0.1)"] < catch["pstar(pstar=0.45)"]
 
 
+def test_python_and_the_command_give_the_same_metrics(assessed):
+    options = (
+        "--weights 3,1 --each --pstar 0.3 --rule median_75 --change overshoot --blim 900 --expert-cv 0.2"
+    )
+    line = f"evaluate fit fit {options} {QUICK} --set interval=2 --seed 5 --out command"
+    assert assessed(line, "--objective", "p_green>=0.5").code == 0
+    evaluate_rules(
+        ["fit", "fit"],
+        "median_75",
+        "python",
+        weights=[3, 1],
+        each=True,
+        pstars=[0.3],
+        changes="overshoot",
+        blim=900,
+        expert_cv=0.2,
+        objectives="p_green>=0.5",
+        years=4,
+        replicates=12,
+        workers=1,
+        settings={"draws": 100, "interval": 2},
+        seed=5,
+    ).close()
+    for name in ("metrics.csv", "objectives.csv"):
+        assert Path("python", name).read_text("utf-8") == Path("command", name).read_text("utf-8")
+    assert len(pd.read_csv("python/objectives.csv")) == 2 * 2 * 2  # stocks, scenarios and rules
+
+
+def test_an_unusable_assessment_makes_its_evaluation_and_its_tuning_unusable(assessed):
+    result = replace(open_result("fit", AssessmentResult), findings=(failure("never_moved"),))
+    bayesmse.save(to_tree(result), "broken")
+    tuning = "--parameter multiplier --bounds 0 3 --objective catch>=0"
+    for line in ("evaluate broken --out test", f"tune broken {tuning}"):
+        done = assessed(f"{line} --rule median-catch {QUICK}")
+        assert done.code == 3
+        assert "broken: not converged" in done.out
+
+
 def test_tune_reports_the_value_or_that_there_is_none(assessed):
     line = f"tune fit --expert-cv 0.2 {QUICK} --metric ssb_smsy_end --rule f-fraction --parameter fraction"
     done = assessed(f"{line} --bounds 0 3 --target 1 --out tuned")
@@ -57,6 +102,8 @@ def test_bad_options_give_one_message_and_no_folder(assessed, tmp_path):
         "evaluate fit --rule pstr": "Did you mean 'pstar'",
         "evaluate fit --rule pstar(pstar=2)": "less than 1",
         "evaluate fit --rule pstar(0.3": "write a name",
+        "evaluate fit --rule pstar(0.3)": "a name, '=' and a value",
+        "evaluate fit --rule pstar(cv=1,cv=2)": "cv is given twice",
         "evaluate fit --rule index-alarm(threshold=1)": "needs an index",
         "evaluate fit --set intervl=2": "Did you mean 'interval'",
         "evaluate fit --years 0": "years = 0",

@@ -9,10 +9,15 @@ import pytest
 
 import bayesmse
 from bayesmse import InputError, Procedure
+from bayesmse.experiments.analysis.events import findings_of
+from bayesmse.experiments.analysis.view import RunView
+from bayesmse.findings import as_written, caution, doubt, failure, note, with_source
 from bayesmse.inference.convergence import unconverged
 from bayesmse.mse.streams import autocorrelated
 from bayesmse.report.evaluation.page import run_page
-from bayesmse.store.results import in_memory
+from bayesmse.store.result import AssessmentResult, ExperimentResult
+from bayesmse.store.results import in_memory, open_result
+from bayesmse.store.tree import from_tree, to_tree
 
 CASES = Path(__file__).parent / "cases"
 
@@ -32,12 +37,57 @@ def test_a_history_too_short_for_its_ramp_is_a_caution():
         results = bayesmse.run(CASES / "short-history.toml", workers=1)
     f, f_msy = results["trajectories"]["f"].sel(year=8), results["reference_points"]["f_msy"]
     assert (f / f_msy).values == pytest.approx(0.5 * 2)
-    assert any("never reaches" in b["text"] for b in run_page(results).blocks if b.get("tone") == "warning")
+    result = from_tree(results, ExperimentResult)
+    assert [(one.code, one.values["share"]) for one in result.findings] == [("peak_f_not_reached", 0.5)]
+    assert result.verdict == "usable"
+    assert any("never reaches" in b["text"] for b in run_page(result).blocks if b.get("tone") == "warning")
 
 
 def test_evaluate_warns_when_every_decision_fails(stock):
-    with pytest.warns(UserWarning, match="Failures: 18.*ZeroDivisionError.*100% of decisions"):
-        bayesmse.evaluate(stock, Procedure(rule=lambda forecast, data: 1 / 0), replicates=2, workers=1)
+    broken = Procedure(rule=lambda forecast, data: 1 / 0)
+    with pytest.warns(UserWarning, match="100% of decisions|More than half"):
+        result = from_tree(bayesmse.evaluate(stock, broken, replicates=2, workers=1), ExperimentResult)
+    counted, fatal = result.findings
+    assert (counted.code, counted.values["count"], counted.values["share"]) == ("decisions_failed", 18, 1)
+    assert counted.values["causes"] == ["ZeroDivisionError: division by zero"]
+    assert (fatal.code, result.verdict) == ("most_decisions_failed", "unusable")
+
+
+def test_an_evaluation_carries_the_failures_and_doubts_of_its_assessment():
+    failed = failure("never_moved")
+    doubted = doubt("as_written", text="Doubted.")
+    assessment = from_tree(bayesmse.assess("example:rockfish", years=1), AssessmentResult)
+    unusable = to_tree(replace(assessment, findings=(failed, doubted, note("as_written", text="Noted."))))
+    truth = bayesmse.Conditioned(unusable, years=2)
+    with pytest.warns(UserWarning, match="assessment 1: ") as warned:
+        results = bayesmse.evaluate(truth, Procedure(rule=bayesmse.CatchStatistic()), replicates=2, workers=1)
+    result = from_tree(results, ExperimentResult)
+    carried = [one for one in result.findings if one.source and one.level != "caution"]
+    assert carried == with_source([failed, doubted], "assessment 1")
+    assert result.verdict == "unusable"
+    assert any("never moved" in str(one.message) for one in warned)
+    assert "assessment 1: Doubted." in run_page(result).html()
+
+
+def test_the_remarks_of_an_earlier_format_are_still_shown(stock):
+    results = bayesmse.evaluate(stock, Procedure(rule=bayesmse.CatchStatistic()), replicates=2, workers=1)
+    result = from_tree(results, ExperimentResult)
+    design = result.experiment | {"remarks": ["As tested.", "Caution: beware."]}
+    old = replace(result, bayesmse_format=5, experiment=design)
+    assert findings_of(RunView(old)) == [
+        as_written("As tested.", "note"),
+        as_written("beware.", "caution"),
+        caution("simulated_by_earlier_release"),
+    ]
+    page = run_page(old).html()
+    assert "As tested." in page and "beware." in page
+
+
+def test_stored_replicates_are_read_only_as_they_are_used(stock, tmp_path):
+    bayesmse.evaluate(stock, Procedure(rule=bayesmse.CatchStatistic()), tmp_path, replicates=2, workers=1)
+    result = open_result(tmp_path, ExperimentResult)
+    run_page(result)
+    assert not result.groups["trajectories"]["ssb"].variable._in_memory
 
 
 def test_chains_that_disagree_or_crawl_or_stick_have_not_converged():
@@ -68,7 +118,7 @@ def test_a_run_of_the_first_format_is_simulated_again_and_never_mixed(stocks, tm
     old = (out / "results.nc").read_bytes()
     only = {"run": "unbiased", "life_history": "fast", "exploitation": "over", "rule": "median"}
     with bayesmse.load(out) as before:
-        assert "An earlier bayesmse simulated these" in run_page(before).html()
+        assert "An earlier bayesmse simulated these" in run_page(from_tree(before, ExperimentResult)).html()
     with pytest.raises(InputError, match="different experiment"):
         bayesmse.run("data-poor", out, only=only, seed=9)
     steps = []

@@ -12,8 +12,10 @@ from bayesmse.experiments.analysis.view import RunView
 from bayesmse.mse.loop import Outcome
 from bayesmse.mse.metrics import USUAL_METRICS
 from bayesmse.mse.objectives import Objective, parse_objectives
-from bayesmse.report.evaluation.answer import findings
+from bayesmse.report.evaluation.answer import answer
+from bayesmse.store.result import ExperimentResult
 from bayesmse.store.results import in_memory
+from bayesmse.store.tree import from_tree
 
 OBJECTIVES = ["p_overfishing<=10%", "catch_msy >= 0.45"]
 
@@ -80,7 +82,7 @@ def test_the_files_give_each_verdict(judged):
 
 
 def test_the_answer_names_the_rule_that_passes_and_the_one_that_is_dominated(judged):
-    lines = findings(RunView(judged[0]))
+    lines = answer(RunView(from_tree(judged[0], ExperimentResult)))
     passes = pd.read_csv(judged[1] / "verdicts.csv").query("meets_all")
     assert set(passes["rule"]) == {"sound"} and len(passes) == 6
     assert lines[0] == "No rule meets every objective in all 7 scenarios. Nearest: sound, in 6 of them."

@@ -17,7 +17,9 @@ from bayesmse.experiments.results import summarise
 from bayesmse.mse.metrics import Score
 from bayesmse.report.evaluation.page import exhibits, run_page
 from bayesmse.shipped_files import shipped
+from bayesmse.store.result import ExperimentResult
 from bayesmse.store.results import in_memory
+from bayesmse.store.tree import from_tree
 
 pytestmark = pytest.mark.thorough
 ONLY = {
@@ -121,8 +123,10 @@ def test_dask_gives_the_same_results_when_a_worker_is_killed(alone, tmp_path):
 
 def test_cells_run_for_longer_do_not_outweigh_the_others_when_pooled(tmp_path):
     scenario = {"run": "unbiased", "exploitation": "full", "life_history": "fast"}
-    even = RunView(run(tmp_path, scenario | {"rule": ["median", "median_50"]}, 4))
-    uneven = RunView(run(tmp_path, scenario | {"rule": "median"}, 12))
+    even = RunView(
+        from_tree(run(tmp_path, scenario | {"rule": ["median", "median_50"]}, 4), ExperimentResult)
+    )
+    uneven = RunView(from_tree(run(tmp_path, scenario | {"rule": "median"}, 12), ExperimentResult))
     assert uneven.common_draws(uneven.cells[:1], "catch_msy").shape == (12, 1)
     assert np.array_equal(uneven.common_draws(uneven.cells, "catch_msy"), even.draws(even.cells, "catch_msy"))
     pool = uneven.cells.iloc[[0, 0]]
@@ -135,7 +139,7 @@ def test_only_the_cells_with_a_published_value_get_more_replicates(tmp_path):
     arguments = ["run", "abc-rules", "--replicates=2", "--published-replicates=5", "--workers=1"]
     with pytest.raises(SystemExit):
         main([*arguments, f"--out={tmp_path}", *(f"--only={one}" for one in levels.split())])
-    view = RunView(bayesmse.load(tmp_path))
+    view = RunView(from_tree(bayesmse.load(tmp_path), ExperimentResult))
     cells = [view.select({"steepness": level}) for level in ("fixed", "declining")]
     assert [len(view.common_draws(one, "catch_msy")) for one in cells] == [5, 2]
 
@@ -210,7 +214,10 @@ def test_a_plugin_runs_and_its_failures_are_stored_and_shown(tmp_path):
     assert bayesmse.metrics_table(results).query("metric == 'failed'")["mean"].tolist() == pytest.approx(
         [0.2, 0.2]
     )
-    assert "Failures: 6. The commonest causes: KeyError: &#39;&lt;b&gt;oops" in run_page(results).html()
+    assert (
+        "Failures: 6. The commonest causes: KeyError: &#39;&lt;b&gt;oops"
+        in run_page(from_tree(results, ExperimentResult)).html()
+    )
 
 
 def test_a_folder_keeps_other_experiments_and_other_peoples_files(tmp_path):

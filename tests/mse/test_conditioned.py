@@ -22,7 +22,7 @@ from bayesmse import (
 )
 from bayesmse.data.validate import validate
 from bayesmse.mse.loop import simulate
-from bayesmse.mse.observation.history import schedule
+from bayesmse.mse.observation.timetable import schedule
 from bayesmse.mse.operating.reference_set import membership
 from bayesmse.mse.streams import Streams
 
@@ -158,7 +158,7 @@ def test_a_stale_depletion_prior_is_reported_unless_an_expert_revises_it(fits):
     told = replace(DBSRA, priors=DBSRA.priors | {"depletion": "beta(mean=0.4, sd=0.1)"})
     for procedure, stale in ((Procedure(told), True), (Procedure(DBSRA, expert=expert), False)):
         results = bayesmse.evaluate(model, procedure, replicates=2, workers=1)
-        assert ("prior on depletion is used unchanged" in results.attrs["experiment"]) == stale
+        assert ("depletion_prior_not_revised" in set(bayesmse.findings_table(results)["code"])) == stale
 
 
 def test_an_experiment_file_is_conditioned_and_will_not_resume_on_other_draws(fits, tmp_path):

@@ -6,11 +6,14 @@ import pytest
 import bayesmse as bm
 from bayesmse.experiments.analysis.history import history_table
 from bayesmse.experiments.analysis.view import RunView
+from bayesmse.findings import at_level
 from bayesmse.mse.loop import simulate
 from bayesmse.mse.streams import Streams
 from bayesmse.population.biomass_stock import BiomassStock
-from bayesmse.report.evaluation.answer import findings
+from bayesmse.report.evaluation.answer import answer
 from bayesmse.report.evaluation.page import run_page
+from bayesmse.store.result import ExperimentResult
+from bayesmse.store.tree import from_tree
 
 LIFE = bm.LifeHistory(12, 0.2, 0.75, 90, 0.13, 3.5e-6, 3.15, 3.5, 3.5, spr=0.35)
 MODEL = bm.AgeStructured(LIFE, managed_years=12)
@@ -71,7 +74,10 @@ def test_differences_across_scenarios_are_paired_and_said():
     assert (row["scenario"], row["baseline"]) == ("better-survey", "reference")
     assert (row["difference"], row["mcse"]) == pytest.approx((gaps.mean(), gaps.std(ddof=1) / 12**0.5))
     assert (
-        sum("better survey changes the chance of overfishing" in line for line in findings(RunView(results)))
+        sum(
+            "better survey changes the chance of overfishing" in line
+            for line in answer(RunView(from_tree(results, ExperimentResult)))
+        )
         == 2
     )
 
@@ -79,7 +85,7 @@ def test_differences_across_scenarios_are_paired_and_said():
 def test_futures_that_run_away_fail_a_check_and_medians_lead(real, monkeypatch):
     rule = bm.Procedure(rule=bm.FractionOfF(), observation=bm.Shortcut(sigma_biomass=0, project=False))
     with pytest.warns(UserWarning, match="point estimate"):
-        sound = RunView(bm.evaluate(real, rule, replicates=20, workers=1))
+        sound = RunView(from_tree(bm.evaluate(real, rule, replicates=20, workers=1), ExperimentResult))
     assert history_table(sound)["passed"].tolist() == [True] and not sound.skewed
 
     def step(self, f, shocks=None, usual=BiomassStock.step):
@@ -88,11 +94,13 @@ def test_futures_that_run_away_fail_a_check_and_medians_lead(real, monkeypatch):
 
     monkeypatch.setattr(BiomassStock, "step", step)
     monkeypatch.setattr("bayesmse.experiments.runner._CHUNK", {None: 20})
-    with pytest.warns(UserWarning, match="point estimate|out of keeping") as said:
+    with pytest.warns(UserWarning, match="point estimate|out of keeping"):
         absurd = bm.evaluate(real, rule, replicates=20, workers=1)
-    assert any("biomass is above its ceiling" in str(one.message) for one in said)
-    assert findings(RunView(absurd))[0].startswith("The median catch is")
-    assert "Do the futures look like the past?" in run_page(absurd).html()
+    (failed,) = at_level(from_tree(absurd, ExperimentResult).findings, "failure")
+    assert failed.code == "futures_out_of_keeping"
+    assert [(one["name"], one["starts_near"]) for one in failed.values["series"]] == [("biomass", True)]
+    assert answer(RunView(from_tree(absurd, ExperimentResult)))[0].startswith("The median catch is")
+    assert "Do the futures look like the past?" in run_page(from_tree(absurd, ExperimentResult)).html()
 
 
 def test_the_proxy_of_b_msy_follows_each_replicates_own_recruitment():

@@ -5,12 +5,14 @@ from functools import cache
 
 import numpy as np
 import pytest
-from bayesmse.advice.assessed import assessed
 
 import bayesmse as bm
 from bayesmse import Assessment, Conditioned, Monitoring, Procedure
+from bayesmse.advice.result.reopen import reopen
 from bayesmse.mse.loop import simulate
 from bayesmse.mse.streams import Streams
+from bayesmse.store.result import AssessmentResult
+from bayesmse.store.tree import from_tree
 
 pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.thorough]
 AGES = bm.read_data("example:simulated-ages")
@@ -43,7 +45,7 @@ def test_a_forecast_and_an_operating_model_agree_over_twenty_years(name):
     result, count, rng = fitted(name), 400, np.random.default_rng(1)
     catch, model = float(result["advice"]["abc"][0]) / 2, Conditioned(result, years=21, hinge=0)
     stock = model.start(Streams(1, range(count)))
-    forecast = assessed(result).forecast
+    forecast = reopen(from_tree(result, AssessmentResult)).fit.forecast
     forecast = getattr(forecast, "_spread", forecast).take_draws(stock.reference["posterior_draw"])
     assert stock.series["ofl"][:, stock.first_managed] == pytest.approx(forecast.ofl)
     for year in range(stock.first_managed, stock.first_managed + 20):

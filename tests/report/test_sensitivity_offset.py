@@ -9,6 +9,8 @@ from bayesmse.experiments.analysis.view import RunView
 from bayesmse.experiments.experiment_file import read_experiment
 from bayesmse.report.evaluation.sensitivity_offset import Offset, crossing
 from bayesmse.report.page import Page
+from bayesmse.store.result import ExperimentResult
+from bayesmse.store.tree import from_tree
 
 
 def test_the_crossing_is_interpolated_and_never_extrapolated():
@@ -26,7 +28,9 @@ def test_bias_and_width_reach_only_the_named_belief():
 def test_too_high_a_belief_in_m_is_offset_by_a_lower_pstar():
     only = {"belief": "m", "bias": [1, 1.5], "width": "usual", "rule": "dbsra"}
     page, results = Page(""), bayesmse.run("prior-sensitivity", only=only, replicates=12, workers=1)
-    Offset(rows=("rule", "bias"), reference={"bias": 1, "pstar": 0.4}).add(page, RunView(results))
+    Offset(rows=("rule", "bias"), reference={"bias": 1, "pstar": 0.4}).add(
+        page, RunView(from_tree(results, ExperimentResult))
+    )
     (row,) = (dict(zip(page.blocks[0]["header"], cells, strict=True)) for cells in page.blocks[0]["rows"])
     assert float(row["risk"]) > float(row["reference risk"])
     assert 0.02 < float(row["offsetting P*"]) < 0.4

@@ -16,6 +16,7 @@ from bayesmse.settings import Fraction, NonNegative, Positive, settings
 
 if TYPE_CHECKING:
     from bayesmse.advice.procedure import Procedure
+    from bayesmse.mse.observation.history import HistoryObserver
 
 # The B/B_MSY below which a stock is overfished, unless its assessment says otherwise.
 USUAL_OVERFISHED = 0.5
@@ -72,7 +73,7 @@ class Stock:
         """Multiply recruitment, by replicate and year, and M, by year. It is called before management."""
         raise NotImplementedError
 
-    def monitor(self, streams: Streams) -> "Observer":
+    def monitor(self, streams: Streams) -> "HistoryObserver":
         """Return the observer that carries on its real data."""
         raise NotImplementedError
 

@@ -20,8 +20,9 @@ from bayesmse.data.subset import without_breaks
 from bayesmse.errors import InputError
 from bayesmse.findings import Finding, at_level, caution, note, with_source
 from bayesmse.identity import identity
-from bayesmse.mse.observation.history import schedule, timeline
+from bayesmse.mse.observation.history import timeline
 from bayesmse.mse.observation.shortcut import Shortcut
+from bayesmse.mse.observation.timetable import schedule
 from bayesmse.mse.operating.base import USUAL_OVERFISHED, Implementation, OperatingModel, Stock
 from bayesmse.mse.operating.posterior import Posterior, posterior_of
 from bayesmse.mse.operating.reference_set import MixedStock

@@ -9,13 +9,10 @@ from numpy.typing import ArrayLike
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.mse.observation.ages import AgeObserver
 from bayesmse.mse.observation.history import HistoryObserver, timeline
-from bayesmse.mse.observation.lengths import LengthObserver
 from bayesmse.mse.operating.base import Implementation, Stock
 from bayesmse.mse.streams import RowGenerator, Streams
-from bayesmse.observation.lengths import LengthSampling
-from bayesmse.observation.sampling import AgeSampling, Sampling, partway
+from bayesmse.observation.sampling import Sampling, partway
 from bayesmse.population.age_stock import AgeStock
 from bayesmse.population.by_draw import Past
 from bayesmse.population.forecast import Forecast
@@ -175,20 +172,20 @@ class SimulatedStock(Stock):
 
     def monitor(self, streams: Streams) -> HistoryObserver:
         """A fitted index keeps its draw's catchability and error; another takes those of its history."""
-        data, sampling, biomass = self.data, self.sampling, self.series["ssb"]
-        assert data is not None
-        names, real = tuple(index.name for index in data.indices), len(data.years)
-        if sampling is None or sampling.names != names:
-            timing = np.array([index.timing for index in data.indices])
-            values = np.reshape([index.values for index in data.indices], (len(names), real))
-            misfit = np.log(
-                values / partway(biomass[:, None, :real], biomass[:, None, 1 : real + 1], timing[:, None])
-            )
-            sampling = Sampling(
-                names, timing, np.exp(np.nanmean(misfit, axis=2)), np.nanstd(misfit, axis=2), stated=False
-            )
-        if isinstance(sampling, AgeSampling) and data.age:
-            return AgeObserver(self, sampling, streams)
-        if isinstance(sampling, LengthSampling):
-            return LengthObserver(self, sampling, streams)
-        return HistoryObserver(self, sampling, streams)
+        assert self.data is not None
+        names = tuple(index.name for index in self.data.indices)
+        if self.sampling is not None and self.sampling.names == names:
+            return HistoryObserver(self, self.sampling, streams)
+        return HistoryObserver(self, self._sampling_from_history(self.data), streams)
+
+    def _sampling_from_history(self, data: StockData) -> Sampling:
+        """Estimate each index's catchability and error from its ratio to each replicate's biomass."""
+        names = tuple(index.name for index in data.indices)
+        real_years = len(data.years)
+        timing = np.array([index.timing for index in data.indices])
+        observed = np.reshape([index.values for index in data.indices], (len(names), real_years))
+        # By replicate, index and year.
+        biomass = self.series["ssb"][:, None, : real_years + 1]
+        log_ratio = np.log(observed / partway(biomass[..., :-1], biomass[..., 1:], timing[:, None]))
+        catchability = np.exp(np.nanmean(log_ratio, axis=2))
+        return Sampling(names, timing, catchability, np.nanstd(log_ratio, axis=2), stated=False)

@@ -13,8 +13,8 @@ from bayesmse.data.stock import Index, StockData
 from bayesmse.errors import InputError, unknown
 from bayesmse.findings import Finding, note
 from bayesmse.mse.loop import first_data
-from bayesmse.mse.observation.history import schedule
 from bayesmse.mse.observation.shortcut import Shortcut
+from bayesmse.mse.observation.timetable import schedule
 from bayesmse.mse.operating.base import Observation, Observer, OperatingModel, Stock
 from bayesmse.mse.robustness.changes import (
     CHANGES,
