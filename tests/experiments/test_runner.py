@@ -237,7 +237,7 @@ def test_a_full_disk_leaves_earlier_results_whole(tmp_path, monkeypatch):
 
     only = ONLY | {"rule": "median"}
     before = run(tmp_path, only, 2)
-    monkeypatch.setattr("bayesmse.experiments.run.paired_differences", full)
+    monkeypatch.setattr("bayesmse.experiments.run.differences_of", full)
     with pytest.raises(OSError, match="No space"):
         run(tmp_path, only, 4)
     with bayesmse.load(tmp_path) as after:

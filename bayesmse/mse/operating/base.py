@@ -1,7 +1,7 @@
 """What the loop needs from an operating model, and from the way that it is observed."""
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from bayesmse.settings import Fraction, NonNegative, Positive, settings
 
 if TYPE_CHECKING:
     from bayesmse.advice.procedure import Procedure
-    from bayesmse.mse.observation.history import HistoryObserver
 
 # The B/B_MSY below which a stock is overfished, unless its assessment says otherwise.
 USUAL_OVERFISHED = 0.5
@@ -73,8 +72,8 @@ class Stock:
         """Multiply recruitment, by replicate and year, and M, by year. It is called before management."""
         raise NotImplementedError
 
-    def monitor(self, streams: Streams) -> "HistoryObserver":
-        """Return the observer that carries on its real data."""
+    def monitor(self, streams: Streams) -> Any:
+        """Return the `HistoryObserver` that carries on its real data."""
         raise NotImplementedError
 
     def observed_by(self, observation: "Observation", streams: Streams) -> "Observer":
