@@ -47,7 +47,7 @@ def read_published(
         if name not in factors and name != "metric":
             raise unknown("factor", name, factors, where)
     wanted = {column: level_names(values) for column, values in spec.rows.items()}
-    records = []
+    records: list[dict[str, str | float]] = []
     for line, row in enumerate(rows, 2):
         if all(level_name(row[column]) in allowed for column, allowed in wanted.items()):
             records += _records(row, spec, factors, metrics, f"{where}: {spec.file}, line {line}")

@@ -192,9 +192,9 @@ def experiment_tables(result: ExperimentResult) -> "dict[str, pd.DataFrame]":
     from bayesmse.experiments.analysis.view import RunView
 
     view = RunView(result)
-    tables = {"metrics.csv": view.metrics, "differences.csv": differences_of(view.result)}
+    tables = {"metrics.csv": view.metrics, "differences.csv": differences_of(result)}
     if "scenario" in view.varying(view.cells) and len(view.cells) <= _MOST_PAIRED:
-        tables["scenario_differences.csv"] = differences_of(view.result, factor="scenario")
+        tables["scenario_differences.csv"] = differences_of(result, factor="scenario")
     if view.objectives:
         tables["objectives.csv"] = judged(view, view.objectives).reset_index(drop=True)
         tables["verdicts.csv"] = verdicts_table(view)

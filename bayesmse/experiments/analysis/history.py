@@ -41,7 +41,7 @@ def history_table(view: RunView) -> pd.DataFrame:
     ``start`` is the median first value over the nearest in the past's range. ``above`` is the share of years
     over a ceiling: a multiple of the past's largest, raised as far as unfished biomass is above the largest.
     """
-    rows = []
+    rows: list[dict[str, str | float]] = []
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", RuntimeWarning)  # A series may have no value in a replicate.
         for _, cell in unchanged_cells(view).groupby("simulation"):

@@ -97,8 +97,7 @@ def dominators(view: "RunView") -> list[list[str]]:
     means = np.array([sign * view.summary(metric)["mean"] for metric, sign in view.criteria])
     for _, cells in view.cells.groupby("case"):
         own = means[:, cells.index]
-        no_worse = (own[:, :, None] >= own[:, None]).all(axis=0)
-        np.fill_diagonal(no_worse, False)
+        no_worse = (own[:, :, None] >= own[:, None]).all(axis=0) & ~np.eye(len(cells), dtype=bool)
         if not no_worse.any():
             continue
         draws = [sign * view.draws(cells, metric) for metric, sign in view.criteria]

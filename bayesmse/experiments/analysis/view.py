@@ -15,7 +15,6 @@ from bayesmse.mse.metrics import EVENT_METRICS, METRICS, Mean, Metric, shares
 from bayesmse.mse.objectives import Objective, parse_objectives
 from bayesmse.store.components import component
 from bayesmse.store.result import ExperimentResult
-from bayesmse.store.tree import from_tree
 
 
 class Criterion(NamedTuple):
@@ -29,8 +28,6 @@ class RunView:
     """``cells`` has a row for each cell that was run, with its levels, ``case`` and ``simulation``."""
 
     def __init__(self, result: ExperimentResult) -> None:
-        if not isinstance(result, ExperimentResult):
-            result = from_tree(result, ExperimentResult)
         self.result = result
         self.about = result.experiment
         self.factors: dict[str, list[str]] = self.about["factors"]

@@ -10,8 +10,6 @@ from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.findings import Finding
 from bayesmse.mse.streams import Streams
-from bayesmse.population.forecast import Forecast
-from bayesmse.population.life_history import LifeHistory
 from bayesmse.settings import Fraction, NonNegative, Positive, settings
 
 if TYPE_CHECKING:
@@ -55,8 +53,9 @@ class Stock:
         self.years = years
         self.first_managed = first_managed
         self.data = data
-        self.states: dict[int, Forecast] = {}
-        self.life: LifeHistory | None = None
+        # Each observer knows what kind of stock it is given, and so what these hold.
+        self.states: dict[int, Any] = {}
+        self.life: Any = None
         names = ("ssb", "recruitment", "catch", "f", "ofl", "capped")
         self.series: Arrays = {name: np.full((replicates, len(years)), np.nan) for name in names}
         self.reference: Arrays = {}

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import SkipValidation
 
 from bayesmse.advice.procedure import Procedure
-from bayesmse.arrays import Generator
+from bayesmse.arrays import Arrays, Generator
 from bayesmse.data.alike import check_one_unit, with_selectivity_of
 from bayesmse.data.export import digest
 from bayesmse.data.stock import StockData
@@ -158,7 +158,7 @@ class Conditioned(OperatingModel):
             biomass = draws["ssb"] if "ssb" in draws else draws["biomass"]
             biomass = biomass[:, : len(data.years)]
             vars(now)["past"] = Past(biomass, data.catch / biomass)
-        known = {name: draws[name] for name in ("m", "fmsy_m", "posterior_draw") if name in draws}
+        known: Arrays = {name: draws[name] for name in ("m", "fmsy_m", "posterior_draw") if name in draws}
         return SimulatedStock(now, streams, [], self.years, self.implementation, known, data=data)
 
     def _with_future_recruitment(self, now: AgeStock, streams: Streams, is_point_estimate: bool) -> AgeStock:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesmse.arrays import Array
+from bayesmse.arrays import Array, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.mse.observation.history import HistoryObserver, timeline
@@ -135,7 +136,7 @@ class SimulatedStock(Stock):
             # Without ages, a change to recruitment multiplies the year's surplus production, if it has any.
             surplus = np.maximum(now.after(0.0).biomass - now.biomass, 0)
             f = f + now.f_for((1 - self._production[:, year]) * surplus)
-        shocks = RowGenerator(self._streams, f"process {self.years[year]}")
+        shocks = cast(Generator, RowGenerator(self._streams, f"process {self.years[year]}"))
         self._begin(year + 1, now.step(f, shocks))
 
     def fish(self, year: int, limit: Array) -> None:

@@ -78,7 +78,6 @@ def exhibits(
 def run_page(result: ExperimentResult) -> Page:
     """Build the report from stored results: the answer, then the means to explore it, then the detail."""
     view = RunView(result)
-    result = view.result
     about = view.about
     findings = findings_of(view)
     title = about["title"]

@@ -124,7 +124,7 @@ class BestRule(_Judged):
 
     def _compare(self, best: pd.DataFrame, name: str) -> Figure:
         first, *others = self.rows
-        groups = [((), best)]
+        groups: list[tuple[tuple[str, ...], pd.DataFrame]] = [((), best)]
         if others:
             groups = list(best.groupby(others, sort=False))
         figure, axes = panels(len(groups), 1, height=1.8, sharey=True)
