@@ -14,6 +14,7 @@ from bayesmse.experiments.analysis.view import RunView
 from bayesmse.findings import as_written, caution, doubt, failure, note, with_source
 from bayesmse.inference.convergence import unconverged
 from bayesmse.mse.streams import autocorrelated
+from bayesmse.report.blocks import Text, VerdictBox
 from bayesmse.report.evaluation.page import run_page
 from bayesmse.store.result import AssessmentResult, ExperimentResult
 from bayesmse.store.results import in_memory, open_result
@@ -40,7 +41,8 @@ def test_a_history_too_short_for_its_ramp_is_a_caution():
     result = from_tree(results, ExperimentResult)
     assert [(one.code, one.values["share"]) for one in result.findings] == [("peak_f_not_reached", 0.5)]
     assert result.verdict == "usable"
-    assert any("never reaches" in b["text"] for b in run_page(result).blocks if b.get("tone") == "warning")
+    texts = [block for block in run_page(result).blocks if isinstance(block, Text)]
+    assert any("never reaches" in block.text for block in texts if block.tone == "warning")
 
 
 def test_evaluate_warns_when_every_decision_fails(stock):
@@ -66,7 +68,9 @@ def test_an_evaluation_carries_the_failures_and_doubts_of_its_assessment():
     assert carried == with_source([failed, doubted], "assessment 1")
     assert result.verdict == "unusable"
     assert any("never moved" in str(one.message) for one in warned)
-    assert "assessment 1: Doubted." in run_page(result).html()
+    box = run_page(result).blocks[0]
+    assert isinstance(box, VerdictBox) and box.verdict == "unusable"
+    assert "assessment 1: Doubted." in box.doubts
 
 
 def test_the_remarks_of_an_earlier_format_are_still_shown(stock):

@@ -31,6 +31,6 @@ def test_too_high_a_belief_in_m_is_offset_by_a_lower_pstar():
     Offset(rows=("rule", "bias"), reference={"bias": 1, "pstar": 0.4}).add(
         page, RunView(from_tree(results, ExperimentResult))
     )
-    (row,) = (dict(zip(page.blocks[0]["header"], cells, strict=True)) for cells in page.blocks[0]["rows"])
+    (row,) = (dict(zip(page.blocks[0].header, cells, strict=True)) for cells in page.blocks[0].rows)
     assert float(row["risk"]) > float(row["reference risk"])
     assert 0.02 < float(row["offsetting P*"]) < 0.4

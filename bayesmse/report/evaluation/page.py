@@ -1,13 +1,14 @@
 """The report of a closed-loop experiment."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesmse.errors import unknown
-from bayesmse.experiments.analysis.events import cautions, findings_of
+from bayesmse.experiments.analysis.events import findings_of
 from bayesmse.experiments.analysis.view import RunView
 from bayesmse.experiments.experiment import resolve_levels
 from bayesmse.experiments.results import differences_of
@@ -34,6 +35,7 @@ from bayesmse.report.evaluation.sensitivity_offset import Offset
 from bayesmse.report.evaluation.series_figures import Kobe, KobeOverTime, Trajectories
 from bayesmse.report.markdown import PUBLISHED
 from bayesmse.report.page import Page, number
+from bayesmse.report.verdict import add_verdict, lesser_doubts
 from bayesmse.report.words import words
 from bayesmse.store.components import component
 from bayesmse.store.result import ExperimentResult
@@ -79,16 +81,19 @@ def run_page(result: ExperimentResult) -> Page:
     """Build the report from stored results: the answer, then the means to explore it, then the detail."""
     view = RunView(result)
     about = view.about
-    findings = findings_of(view)
+    result = replace(result, findings=tuple(findings_of(view)))
     title = about["title"]
     if about.get("stocks"):
         title += f": {about['stocks'][0]}"
     page = Page(title)
 
+    # The answer leads, unless there is reason to doubt it.
+    if result.verdict != "usable":
+        add_verdict(page, result)
     conclusion, _, discussion = about["discussion"].strip().partition("\n\n")
     page.text(conclusion, "lead")
     page.summary(answer(view))
-    for caution in cautions(findings):
+    for caution in lesser_doubts(result) + sentences(at_level(result.findings, "caution")):
         page.text(caution, "warning")
     page.heading("How the rules compare")
     with page.interactive("evaluation/explorer/explorer.html", explorer_content(view)):
@@ -97,7 +102,7 @@ def run_page(result: ExperimentResult) -> Page:
         page.heading("Findings")
         page.text(discussion)
     add_history(page, view)
-    _add_design(page, view, findings)
+    _add_design(page, view, result.findings)
     _add_events(page, view)
     if about["published"]:
         page.heading(PUBLISHED)
@@ -164,7 +169,7 @@ def _add_further_figures(page: Page, view: RunView) -> None:
         exhibit.add(page, view)
 
 
-def _add_design(page: Page, view: RunView, findings: list[Finding]) -> None:
+def _add_design(page: Page, view: RunView, findings: Sequence[Finding]) -> None:
     about = view.about
     page.heading("What was tested")
     page.text(about["description"])
