@@ -1,0 +1,5 @@
+"""Another name for `answer`."""
+
+from bayesmse.report.evaluation.answer import answer
+
+findings = answer
