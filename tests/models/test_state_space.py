@@ -1,3 +1,5 @@
+"""The state-space model, against SAM, WHAM, NUTS and simulated stocks."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +10,14 @@ from scipy import stats
 
 import bayesmse
 from bayesmse import Assessment, Selectivity, StateSpace, read_data
+from bayesmse.advice.result.reopen import reopen
 from bayesmse.data.subset import with_newest_surveys
 from bayesmse.experiments.experiment_file import read_experiment
-from bayesmse.models.state_space.inputs import F_AGE_SD, FINAL_F_RATE, FINAL_F_SHAPE
+from bayesmse.models.state_space.constants import F_AGE_SD, FINAL_F_RATE, FINAL_F_SHAPE
 from bayesmse.mse.streams import Streams
 from bayesmse.numerics.tensors import NUMPY
-from bayesmse.store.groups import as_frame, rows_of
+from bayesmse.store.result import AssessmentResult, SensitivityResult
+from bayesmse.store.tree import from_tree
 
 INDEPENDENT = {"rho_survival_year": 0, "rho_survival_age": 0, "sigma_f_jump": 0}
 VAGUE = "lognormal(median=0.3, sigma=2)"
@@ -38,10 +42,8 @@ def as_wham(stocks, family):
         return Selectivity("age", tuple(1.0 if age in ages else None for age in range(1, 7)))
 
     data = read_data(stocks / "files" / "asap3" / "ex1_SNEMAYT.dat")
-    indices = tuple(
-        replace(one, selectivity=fixed(*ages))
-        for one, ages in zip(data.indices, [[4], [2, 3, 4]], strict=True)
-    )
+    first, second = data.indices
+    indices = (replace(first, selectivity=fixed(4)), replace(second, selectivity=fixed(2, 3, 4)))
     # WHAM keeps the file's catch weights of zero, which our reader replaces by a mean.
     weight = data.age.fleets[0].weight
     weight = weight * np.isclose(weight, weight.round(5), rtol=0, atol=1e-9)
@@ -51,7 +53,9 @@ def as_wham(stocks, family):
         fleet_selectivity="constant", bias_correction=True, compositions=family or "dirichlet-multinomial"
     )
     data = replace(data, indices=indices, age=replace(data.age, fleets=(fleet,)))
-    return data, Assessment(model, priors | ({} if family else {"dispersion": 0}), "mode")
+    if family is None:
+        priors["dispersion"] = 0
+    return data, Assessment(model, priors, "mode")
 
 
 def negative_log_likelihoods(data, assessment, values):
@@ -75,17 +79,14 @@ def negative_log_likelihoods(data, assessment, values):
 
 def test_the_density_at_sams_states_is_its_likelihood(stocks):
     folder = stocks / "state-space-age" / "sam_nscod"
-    states, stored = (
-        pd.read_csv(folder / "states.csv"),
-        pd.read_csv(folder / "likelihood.csv", index_col=0)["value"],
-    )
-    fitted = {
-        name: rows.to_numpy()
-        for name, rows in pd.read_csv(folder / "parameters.csv").groupby("name")["natural"]
-    }
+    states = pd.read_csv(folder / "states.csv")
+    stored = pd.read_csv(folder / "likelihood.csv", index_col=0)["value"]
+    parameters = pd.read_csv(folder / "parameters.csv").groupby("name")["natural"]
+    fitted = {name: rows.to_numpy() for name, rows in parameters}
     data, assessment = as_sam(stocks)
     inputs = assessment.model.inputs(data, assessment.priors_for(data))
-    log_q, shapes = [], []
+    log_q = []
+    shapes = []
     for row, at_age in enumerate(np.split(np.log(fitted["logFpar"]), [5]), 1):
         free = inputs["curve_parameter"][row, : len(at_age), 0] >= 0
         log_q.append(at_age[~free].item())
@@ -134,10 +135,12 @@ def test_the_density_at_whams_states_is_its_likelihood(stocks, name, family):
     known = states.pivot_table("log_n", "year", "age").reindex(columns=range(1, 7)).to_numpy()
     sigma = np.array([*fitted["sigma_recruitment"], *np.resize(fitted.get("sigma_survival", 1e-5), 5)])
     # m1 and m2 have no errors in survival, and all end a year before ours: those states go at their medians.
-    log_numbers, exact = np.vstack([known, np.full(6, np.nan)]), 0.0
+    log_numbers = np.vstack([known, np.full(6, np.nan)])
+    exact = 0.0
     log_numbers[0] = np.log(fitted["initial_numbers"])
     for year, z in enumerate(total):
-        left, absent = np.exp(log_numbers[year] - z), np.isnan(log_numbers[year + 1])
+        left = np.exp(log_numbers[year] - z)
+        absent = np.isnan(log_numbers[year + 1])
         absent[1:] |= "sigma_survival" not in fitted
         median = np.log([*fitted["mean_recruitment"], *left[:4], left[4:].sum()]) - sigma**2 / 2
         log_numbers[year + 1, absent] = median[absent]
@@ -150,8 +153,11 @@ def test_the_density_at_whams_states_is_its_likelihood(stocks, name, family):
         "selectivity_parameters": np.log(curves[free]),
         "log_f": np.log(fitted["f"]).reshape(1, -1, 1),
         "log_numbers": log_numbers,
-    } | ({"dispersion": fitted["composition_sigma"]} if family else {})
-    found, stored = negative_log_likelihoods(data, assessment, values), stored.iloc[0]
+    }
+    if family:
+        values["dispersion"] = fitted["composition_sigma"]
+    found = negative_log_likelihoods(data, assessment, values)
+    stored = stored.iloc[0]
     ours = [found["log_catch"], found["log_index"], found["composition"], found["log_numbers"] + exact]
     theirs = [
         stored["catch"],
@@ -164,16 +170,13 @@ def test_the_density_at_whams_states_is_its_likelihood(stocks, name, family):
 
 @pytest.mark.parametrize("peer", ["SAM", "m3", "m4"])
 def test_spawning_biomass_is_within_the_peers_errors(stocks, peer):
-    series = pd.read_csv(
-        stocks / "state-space-age" / ("sam_nscod" if peer == "SAM" else "wham_snemayt") / "series.csv"
-    )
+    folder = stocks / "state-space-age"
     if peer == "SAM":
+        series = pd.read_csv(folder / "sam_nscod" / "series.csv")
         data, assessment = as_sam(stocks)
     else:
-        (data, assessment), series = (
-            as_wham(stocks, peer == "m4" and "logistic-normal"),
-            series.query("model == @peer"),
-        )
+        series = pd.read_csv(folder / "wham_snemayt" / "series.csv").query("model == @peer")
+        data, assessment = as_wham(stocks, "logistic-normal" if peer == "m4" else None)
     ssb = assessment.fit(data, np.random.default_rng(1)).forecast.past.biomass[0]
     distances = np.abs(np.log(ssb / series["ssb"])) / series["ssb_log_sd"]
     print(f"{peer}: {(distances < 1).mean():.0%} within one SD; the furthest is {distances.max():.2f}")
@@ -189,19 +192,21 @@ def assessed():
 
 @pytest.mark.thorough
 def test_the_forecast_is_the_plain_models_stock_and_carries_its_errors(assessed):
-    from bayesmse.advice.reopen import reopen
-
-    now, draws = reopen(assessed).fit.forecast, rows_of(assessed, "posterior")
-    plain = reopen(assessed).assessment.plain_model(reopen(assessed).data, reopen(assessed).fit)
+    result = from_tree(assessed, AssessmentResult)
+    stock = reopen(result)
+    now = stock.fit.forecast
+    draws = result.draws()
+    plain = stock.assessment.plain_model(stock.data, stock.fit)
     without = {name: rows for name, rows in draws.items() if name != "ofl"}
     assert now.ofl == pytest.approx(plain.complete(without, ["ofl"])["ofl"], rel=1e-4)
     assert now.b_bmsy == pytest.approx(draws["b_bmsy"][:, -1], rel=1e-4)
     assert now.survival.last == pytest.approx(draws["survival_deviation"][:, -1])
 
-    many, rng = now.take_draws(np.zeros(20_000, dtype=int)), np.random.default_rng(1)
-    sigma, rho_year, rho_age = (
-        draws[name][0] for name in ("sigma_survival", "rho_survival_year", "rho_survival_age")
-    )
+    many = now.take_draws(np.zeros(20_000, dtype=int))
+    rng = np.random.default_rng(1)
+    sigma = draws["sigma_survival"][0]
+    rho_year = draws["rho_survival_year"][0]
+    rho_age = draws["rho_survival_age"][0]
     errors = np.log(many.after(0, rng).numbers / replace(many, survival=None).after(0).numbers)[:, 1:]
     assert errors.mean(axis=0) == pytest.approx(rho_year * now.survival.last[0], abs=0.003)
     assert errors.std(axis=0) == pytest.approx(sigma * np.sqrt(1 - rho_year**2), rel=0.03)
@@ -210,44 +215,65 @@ def test_the_forecast_is_the_plain_models_stock_and_carries_its_errors(assessed)
 
 @pytest.mark.parametrize("curve", ["beverton-holt", "ricker"])
 def test_fishing_at_f_msy_settles_at_b_msy_with_the_largest_yield(curve):
-    model = StateSpace(recruitment=curve)
-    start = (
-        Assessment(model, method="mode")
-        .fit(read_data("example:simulated-ages"), np.random.default_rng(1))
-        .forecast
-    )
+    assessment = Assessment(StateSpace(recruitment=curve), method="mode")
+    start = assessment.fit(read_data("example:simulated-ages"), np.random.default_rng(1)).forecast
 
     def settled(multiple):
         now = start
         for _ in range(300):
             now = now.after(now.catch_at(multiple))
-        return now.catch_at(multiple).item(), now.b_bmsy.item(), now.depletion.item()
+        return now
 
-    (less, _, _), (best, status, _), (more, _, _) = map(settled, (0.97, 1, 1.03))
-    assert best > max(less, more) and status == pytest.approx(1, abs=1e-3)
-    assert settled(0)[2] == pytest.approx(1, abs=1e-3)
+    less, best, more = (settled(multiple).catch_at(multiple).item() for multiple in (0.97, 1, 1.03))
+    assert best > max(less, more)
+    assert settled(1).b_bmsy.item() == pytest.approx(1, abs=1e-3)
+    assert settled(0).depletion.item() == pytest.approx(1, abs=1e-3)
+
+
+def test_the_findings_name_large_errors_a_random_walk_and_unreported_catch():
+    data = read_data("example:simulated-ages")
+    last = int(data.years[-1])
+
+    def codes(model, sigma_survival):
+        assessment = Assessment(model, {"sigma_survival": sigma_survival}, "mode")
+        fit = assessment.fit(data, np.random.default_rng(1))
+        return {finding.code for finding in model.findings(fit.draws, data, fit.priors, fit.diagnostics)}
+
+    assert codes(StateSpace(unreported_years=(last - 3, last - 1)), 0.3) == {
+        "proxy_reference_points",
+        "m_is_fixed",
+    }
+    unusual = StateSpace(
+        recruitment="random-walk", unreported_years=(last - 3, last), drifting_mortality=True
+    )
+    assert codes(unusual, 0.5) == {
+        "proxy_reference_points",
+        "large_survival_errors",
+        "random_walk_recruitment",
+        "advice_is_of_true_catch",
+    }
 
 
 @pytest.mark.thorough
 def test_it_gets_every_check_and_a_sensitivity_to_steepness(assessed):
-    found = set(as_frame(assessed, "diagnostics").query("verdict != 'not tested'")["diagnostic"])
+    result = from_tree(assessed, AssessmentResult)
+    diagnostics = result.table("diagnostics")
+    found = set(diagnostics.query("verdict != 'not tested'")["diagnostic"])
     assert found == {"runs test", "drift", "posterior predictive", "PSIS-LOO"}
-    assert as_frame(assessed, "diagnostics").query("diagnostic == 'prior predictive'")["value"].notna().any()
-    assert len(as_frame(assessed, "hindsight")) == 3
+    assert diagnostics.query("diagnostic == 'prior predictive'")["value"].notna().any()
+    assert len(result.table("hindsight")) == 3
     with pytest.warns(UserWarning, match="Failed check"):
-        varied = as_frame(
-            bayesmse.sensitivity(assessed, "steepness", shifts=[0.9, 1.1], widths=[]), "variants"
-        )
-    assert varied["ofl_change"][1] < -0.02 < 0.02 < varied["ofl_change"][2]
+        varied = bayesmse.sensitivity(assessed, "steepness", shifts=[0.9, 1.1], widths=[])
+    change = from_tree(varied, SensitivityResult).table("variants")["ofl_change"]
+    assert change[1] < -0.02 < 0.02 < change[2]
 
 
 def test_laplace_draws_agree_with_nuts(long):
-    data, rng = read_data("example:simulated-ages"), np.random.default_rng(1)
+    data = read_data("example:simulated-ages")
+    rng = np.random.default_rng(1)
     laplace = Assessment("state-space", method="laplace", draws=1000 if long else 250).fit(data, rng)
-    nuts, slack = (
-        Assessment("state-space", chains=2, tune=200, draws=None if long else 250).fit(data, rng),
-        2 - long,
-    )
+    nuts = Assessment("state-space", chains=2, tune=200, draws=None if long else 250).fit(data, rng)
+    slack = 1 if long else 2
     assert laplace.method == "laplace" and not nuts.sampler["diverging"].any()
     for name in ("sigma_survival", "rho_survival_age", "sigma_f"):
         assert np.median(laplace.draws[name]) == pytest.approx(np.median(nuts.draws[name]), rel=0.08 * slack)
@@ -260,9 +286,11 @@ def test_laplace_draws_agree_with_nuts(long):
 @pytest.mark.parametrize("truth", ["specified", "tripled-f"])
 def test_the_priors_leave_the_ofl_unbiased_even_after_a_jump_in_f(truth):
     cell = read_experiment("pstar-misspecified").select({"truth": truth, "rule": "state-space"})[0]
-    stock = cell.operating_model.start(streams := Streams(5, range(100)))
+    streams = Streams(5, range(100))
+    stock = cell.operating_model.start(streams)
     observer = cell.procedure.observation.start(stock, streams)
-    mode, rng = Assessment("state-space", method="mode", tolerance=0.05), np.random.default_rng(1)
+    mode = Assessment("state-space", method="mode", tolerance=0.05)
+    rng = np.random.default_rng(1)
     fits = [mode.fit(observer.data(row, 30, 29), rng) for row in range(100)]
     errors = np.log([fit.forecast.ofl[0] for fit in fits] / stock.series["ofl"][:, 30])
     chance = 3 * errors.std() / 10

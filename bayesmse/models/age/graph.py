@@ -1,109 +1,201 @@
-"""What both age-structured models say, as parts of a PyMC model: how data arise, and the advice.
+"""The equations that both age-structured models have, as parts of the PyMC model in context.
 
-Numbers are by year and age, with the year after the last catch. F is by fleet, year and age.
+Numbers N are by year and age, with the year after the last catch. Fishing mortality F is by fleet, year and
+age, and ``total`` is Z = M + ΣF.
 """
 
-from typing import Any
+from collections.abc import Callable
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesmse.arrays import Tensor
+from bayesmse.arrays import Array, Arrays, Generator, Tensor
+from bayesmse.models.age.base import AgeModel
+from bayesmse.models.age.constants import LEVEL_SD
+from bayesmse.models.age.listed import COVARIATE
+from bayesmse.models.age.selectivity import selectivity_table
 from bayesmse.models.age.state import DIMENSIONS, last_state, natural_mortality
-from bayesmse.numerics.tensors import Kernel
-from bayesmse.observation.compositions import COMPOSITIONS, TRACE
+from bayesmse.models.process import process
+from bayesmse.observation.compositions import TRACE, Ages
 from bayesmse.observation.sampling import found
+from bayesmse.observation.series import Truth
+from bayesmse.observation.totals import Catch, SurveyIndex
 from bayesmse.population import equations
-from bayesmse.population.reference_points import reference_points
 
 Data = dict[str, Tensor]
+# What `spawning_biomass`, `log_expected_recruits` and `simulate_log_numbers` read of the data.
+RENEWAL = ("fecundity", "spawning_time", "plus_group", "unfished_per_recruit", "recruitment_lag")
+
+
+def named_process(
+    name: str,
+    log_density: Callable[[Tensor, Data], Tensor],
+    simulate: Callable[[Generator, Arrays], Array],
+    given: Data,
+    typical: Tensor,
+    dims: str | tuple[str, ...],
+) -> Tensor:
+    """Add a `process` whose two functions take what it is ``given`` by name."""
+
+    def log_density_by_position(value: Tensor, *parameters: Tensor) -> Tensor:
+        return log_density(value, dict(zip(given, parameters, strict=True)))
+
+    def simulate_by_position(rng: Generator, *parameters: Array) -> Array:
+        return simulate(rng, dict(zip(given, parameters, strict=True)))
+
+    return process(
+        name, log_density_by_position, simulate_by_position, list(given.values()), typical, dims=dims
+    )
+
+
+def mean_log_recruitment(data: Data) -> Tensor:
+    """Add the level of recruitment, which is log R0 if there is a curve."""
+    return pm.Normal("mean_log_recruitment", data["recruitment_guess"], LEVEL_SD)
+
+
+def selectivity_curves(data: Data) -> Tensor:
+    """Add the parameters of selectivity, and return it by curve and age."""
+    parameters = pm.Normal(
+        "selectivity_parameters",
+        data["selectivity_mean"],
+        data["selectivity_sd"],
+        dims="selectivity_parameter",
+    )
+    return selectivity_table(parameters, data, pt)
+
+
+def catchability(data: Data) -> Tensor:
+    """Add each survey's catchability q, and return its logarithm."""
+    log_q = pm.Normal("log_catchability", data["catchability_mean"], data["catchability_sd"], dims="index")
+    pm.Deterministic("catchability", pt.exp(log_q), dims="index")
+    return log_q
 
 
 def spawning_biomass(numbers: Tensor, total: Tensor, data: Data) -> Tensor:
-    """Return SSB in each year of catch, given Z."""
-    return equations.spawning_biomass(
-        numbers[:-1], total, data["fecundity"], data["reference_options"][1], pt
-    )
+    """Return SSB in each year of catch."""
+    return equations.spawning_biomass(numbers[:-1], total, data["fecundity"], data["spawning_time"], pt)
 
 
 def log_expected_recruits(curve: str, level: Tensor, steepness: Tensor, ssb: Tensor, data: Data) -> Tensor:
     """Return the curve's log recruitment in each year after the first, up to that after the last catch."""
-    spawned = pt.maximum(pt.arange(1, ssb.shape[0] + 1) - data["recruitment_lag"][0], 0)
-    depletion = ssb[spawned] / (pt.exp(level) * data["reference_options"][4])
+    years = pt.arange(1, ssb.shape[0] + 1)
+    parents = ssb[pt.maximum(years - data["recruitment_lag"], 0)]
+    depletion = parents / (pt.exp(level) * data["unfished_per_recruit"])
     return level + equations.log_relative_recruitment(curve, depletion + TRACE, steepness, pt)
 
 
-def recruitment_effect(settings: Any, inputs: Any, data: Data) -> Tensor:
+def simulate_log_numbers(curve: str, errors: Array, given: Arrays) -> Array:
+    """Return log N by year and age. ``errors`` add to those expected, and set the first year's.
+
+    ``given`` has the ``level``, the ``steepness``, the ``total`` and the data in `RENEWAL`.
+    """
+    unfished = np.exp(given["level"]) * given["unfished_per_recruit"]
+    log_numbers = errors.copy()
+    ssb = []
+    for year, total in enumerate(given["total"]):
+        numbers = np.exp(log_numbers[year])
+        ssb.append(
+            equations.spawning_biomass(numbers, total, given["fecundity"][year], given["spawning_time"])
+        )
+        log_survivors = log_numbers[year] - total
+        if given["plus_group"]:
+            log_survivors[-2] = np.logaddexp(log_survivors[-2], log_survivors[-1])
+        parents = ssb[max(year + 1 - int(given["recruitment_lag"]), 0)]
+        relative = equations.log_relative_recruitment(curve, parents / unfished + TRACE, given["steepness"])
+        log_numbers[year + 1] += np.append(given["level"] + relative, log_survivors[:-1])
+    return log_numbers
+
+
+def recruitment_effect(settings: AgeModel, inputs: Arrays, data: Data) -> Tensor:
     """Return the change to log recruitment in each year of catch. Its mean is zero, as projections assume."""
-    names = [name for name in inputs if name.startswith("covariate_")]
-    covariates = {
-        name.removeprefix("covariate_"): pm.Data(name, inputs[name], dims="catch_year") for name in names
-    }
+    covariates = {}
+    for name in inputs:
+        if name.startswith(COVARIATE):
+            covariates[name.removeprefix(COVARIATE)] = pm.Data(name, inputs[name], dims="catch_year")
     effect = settings.recruitment_effect(covariates) + pt.zeros_like(data["mortality"][:, 0])
     return effect - effect.mean()
 
 
-def expected_numbers(
-    numbers: Tensor, fishing: Tensor, total: Tensor, catchability: Tensor, data: Data
-) -> Tensor:
-    """Return the numbers that each source expects, by year and age: Baranov's catch, then the surveys."""
-    by_year = (rates.swapaxes(0, 1) for rates in (fishing, catchability))
-    return found(numbers[:-1], next(by_year), total, next(by_year), data["timing"], pt).swapaxes(0, 1) + TRACE
+def numbers_found(numbers: Tensor, fishing: Tensor, total: Tensor, surveyed: Tensor, data: Data) -> Tensor:
+    """Return the numbers by source, year and age: Baranov's catch, then the surveys' q s N e^(−timing·Z).
+
+    ``surveyed`` is catchability times selectivity, by survey, year and age.
+    """
+    by_year = found(numbers[:-1], fishing.swapaxes(0, 1), total, surveyed.swapaxes(0, 1), data["timing"], pt)
+    return by_year.swapaxes(0, 1) + TRACE
 
 
-def observe(settings: Any, expected: Tensor, family: str | None, data: Data, unbiased: bool = False) -> None:
-    """Add the catches and the indices, whose own errors add to those stated, and any proportions at age."""
-    model = pm.modelcontext(None)
-    for kind, dims in (("catch", "catch_observation"), ("index", "observation")):
-        cell, sigma = data[f"{kind}_cell"], model.named_vars.get(f"sigma_{kind}")
-        variance = data[f"{kind}_variance"] + (0 if sigma is None else sigma[cell[:, 2]] ** 2)
-        mean = pt.log((expected[cell[:, 0], cell[:, 1]] * data[f"{kind}_ages"]).sum(axis=1))
-        mean = pm.Deterministic(f"{kind}_mean", mean - variance / 2 if unbiased else mean, dims=dims)
-        sd = pm.Deterministic(f"{kind}_sd", pt.sqrt(variance), dims=dims)
-        likelihood = settings.index_likelihood if kind == "index" else pm.Normal
-        likelihood(f"log_{kind}", mean, sd, observed=data[f"observed_log_{kind}"], dims=dims)
-    if family:
-        source, year = data["composition_cell"][:, 0], data["composition_cell"][:, 1]
-        counted, both = (expected * data["covered"])[source, year], ("sample", "age")
-        shares = pm.Deterministic("composition_mean", counted / counted.sum(axis=1, keepdims=True), dims=both)
-        errors = data["fish_aged"][source, year], model["dispersion"][source]
-        COMPOSITIONS[family].observe(
-            "composition", shares, *errors, observed=data["observed_composition"], dims=both
-        )
+def _log_sd(kind: str, data: Data) -> Tensor:
+    """Return the SD of each log catch or log index. Any error of its own adds to that stated."""
+    variance = data[f"{kind}_variance"]
+    sigma = pm.modelcontext(None).named_vars.get(f"sigma_{kind}")
+    if sigma is not None:
+        variance = variance + sigma[data[f"{kind}_error_at"]] ** 2
+    return pt.sqrt(variance)
 
 
-def add_advice(settings: Any, numbers: Tensor, potential: Tensor, catchability: Tensor, data: Data) -> None:
+def observe_catches(numbers: Tensor, data: Data, mean_unbiased: bool = False) -> None:
+    """Add the catches, given the ``numbers`` that each source finds."""
+    caught = Truth(found=numbers[data["catch_source_at"], data["catch_year_at"]])
+    catch = Catch(weight=data["catch_ages"], mean_unbiased=mean_unbiased)
+    catch.observe(
+        caught, _log_sd("catch", data), observed=data["observed_log_catch"], dims="catch_observation"
+    )
+
+
+def observe_indices(settings: AgeModel, numbers: Tensor, data: Data, mean_unbiased: bool = False) -> None:
+    """Add the indices, given the ``numbers`` that each source finds."""
+    surveyed = Truth(found=numbers[data["index_source_at"], data["index_year_at"]])
+    index = SurveyIndex(
+        weight=data["index_ages"], mean_unbiased=mean_unbiased, likelihood=settings.index_likelihood
+    )
+    index.observe(surveyed, _log_sd("index", data), observed=data["observed_log_index"], dims="observation")
+
+
+def observe_ages(numbers: Tensor, family: str, dispersion: Tensor, data: Data) -> None:
+    """Add the proportions at age, given the ``numbers`` that each source finds."""
+    source = data["composition_source_at"]
+    year = data["composition_year_at"]
+    aged = Truth(found=(numbers * data["covered"])[source, year])
+    ages = Ages(family=family, dispersion=dispersion[source])
+    ages.observe(
+        aged, data["fish_aged"][source, year], observed=data["observed_composition"], dims=("sample", "age")
+    )
+
+
+def _as_reported(fishing: Tensor, data: Data) -> Tensor:
+    """Return the mean F over the ages that the data name or, if they name none, the largest."""
+    ages = data["reported_ages"]
+    mean = (fishing * ages).sum(axis=-1) / pt.maximum(ages.sum(), 1)
+    return pt.switch(ages.sum() > 0, mean, fishing.max(axis=-1))
+
+
+def add_advice(settings: AgeModel, numbers: Tensor, potential: Tensor, surveyed: Tensor, data: Data) -> None:
     """Add the series, the last state and the OFL. ``potential`` is F were every fleet fishing."""
-
-    def points(*given: Tensor) -> list[Tensor]:
-        rows = Kernel(reference_points, (1,) * 5, rows=5)(*(value[None] for value in given[:-1]), given[-1])
-        return [row[0] for row in rows]
-
-    def reported(f: Tensor) -> Tensor:
-        ages = data["reported_ages"]
-        return pt.switch(ages.sum() > 0, (f * ages).sum(axis=-1) / pt.maximum(ages.sum(), 1), f.max(axis=-1))
-
-    model, fishing = pm.modelcontext(None), (potential * data["fished"][:, :, None]).sum(axis=0)
-    model.add_coord("recent_year", (-2, -1))
+    model = pm.modelcontext(None)
+    fishing = (potential * data["fished"][:, :, None]).sum(axis=0)
     pm.Deterministic("recruitment", numbers[:-1, 0], dims="catch_year")
     pm.Deterministic("full_f", fishing.max(axis=1), dims="catch_year")
-    state = last_state(
-        settings, model.named_vars, data, numbers, potential[:, -1], catchability[:, -1], points, pt
-    )
+
+    model.add_coord("recent_year", (-2, -1))
+    state = last_state(settings, model.named_vars, data, numbers, potential[:, -1], surveyed[:, -1], pt)
     now = {name: pm.Deterministic(name, value, dims=DIMENSIONS.get(name)) for name, value in state.items()}
 
-    left, m, limit = now["next_numbers"], now["next_mortality"], now["full_f_limit"] * now["next_selectivity"]
-    coming = equations.spawning_biomass(
-        left, m + fishing[-1], now["next_fecundity"], data["reference_options"][1], pt
+    # Status. Until it spawns, the coming year is fished as the last was.
+    past_ssb = spawning_biomass(numbers, natural_mortality(model.named_vars, data, pt) + fishing, data)
+    next_total = now["next_mortality"] + fishing[-1]
+    next_ssb = equations.spawning_biomass(
+        now["next_numbers"], next_total, now["next_fecundity"], data["spawning_time"], pt
     )
-    ssb = pt.concatenate(
-        [
-            spawning_biomass(numbers, natural_mortality(model.named_vars, data, pt) + fishing, data),
-            coming[None],
-        ]
-    )
-    pm.Deterministic("b_bmsy", pm.Deterministic("ssb", ssb, dims="year") / now["ssb_msy"], dims="year")
-    pm.Deterministic("depletion", coming / now["ssb_unfished"])
-    f = pm.Deterministic("f", reported(fishing), dims="catch_year")
-    pm.Deterministic("f_fmsy", f / pm.Deterministic("f_limit", reported(limit)), dims="catch_year")
-    pm.Deterministic("ofl", (equations.caught(left, limit, limit + m, pt) * now["next_catch_weight"]).sum())
+    ssb = pm.Deterministic("ssb", pt.concatenate([past_ssb, next_ssb[None]]), dims="year")
+    pm.Deterministic("b_bmsy", ssb / now["ssb_msy"], dims="year")
+    pm.Deterministic("depletion", next_ssb / now["ssb_unfished"])
+
+    # The OFL is Baranov's catch at the limit F.
+    at_limit = now["full_f_limit"] * now["next_selectivity"]
+    f = pm.Deterministic("f", _as_reported(fishing, data), dims="catch_year")
+    f_limit = pm.Deterministic("f_limit", _as_reported(at_limit, data))
+    pm.Deterministic("f_fmsy", f / f_limit, dims="catch_year")
+    caught = equations.caught(now["next_numbers"], at_limit, at_limit + now["next_mortality"], pt)
+    pm.Deterministic("ofl", (caught * now["next_catch_weight"]).sum())

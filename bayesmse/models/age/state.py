@@ -1,75 +1,114 @@
-"""An age-structured model's last state, under the names that `handover` reads."""
+"""An age-structured model's last state, under the names that `handover` reads.
 
-from collections.abc import Callable
-from typing import Any
+These functions take a model's variables by name: as draws or, with PyTensor as ``math``, as tensors.
+"""
+
+from collections.abc import Mapping, Sequence
+from types import ModuleType
 
 import numpy as np
 
-from bayesmse.arrays import mean
+from bayesmse.arrays import Tensor, mean
+from bayesmse.models.age.base import AgeModel
 from bayesmse.observation.compositions import TRACE
-from bayesmse.population.reference_points import reference_points
+from bayesmse.population.reference_points import CURVES, reference_points
+
+Named = Mapping[str, Tensor]
 
 DIMENSIONS = {
-    **{
-        f"next_{name}": "age" for name in ("numbers", "selectivity", "mortality", "catch_weight", "fecundity")
-    },
+    "next_numbers": "age",
+    "next_selectivity": "age",
+    "next_mortality": "age",
+    "next_catch_weight": "age",
+    "next_fecundity": "age",
     "next_fleet_share": ("fleet", "age"),
     "next_catchability": ("index", "age"),
     "recent_numbers": ("recent_year", "age"),
 }
 
 
-def natural_mortality(values: Any, data: Any, math: Any = np) -> Any:
-    """Return M by year and age, from draws or from tensors."""
-    drift = math.exp(values["mortality_drift"])[..., None] if "mortality_drift" in values else 1
-    return values["m"][..., None, None] * drift * data["mortality"]
+def natural_mortality(values: Named, data: Named, math: ModuleType = np) -> Tensor:
+    """Return M by year and age."""
+    m = values["m"][..., None, None]
+    if "mortality_drift" in values:
+        m = m * math.exp(values["mortality_drift"])[..., None]
+    return m * data["mortality"]
+
+
+def _reference_points(
+    curve: str, biology: Sequence[Tensor], data: Named, math: ModuleType
+) -> Sequence[Tensor]:
+    """Call `reference_points`, which takes a row for each draw, and so in a graph takes one."""
+    options = [
+        data["proxy_spr"],
+        data["spawning_time"],
+        data["plus_group"],
+        CURVES.index(curve),
+        data["unfished_per_recruit"],
+    ]
+    if math is np:
+        return reference_points(*biology, np.array(options))
+    from bayesmse.numerics.tensors import Kernel
+
+    solve = Kernel(reference_points, (1, 1, 1, 1, 1), rows=len(biology))
+    found = solve(*(value[None] for value in biology), math.stack(options))
+    return [rows[0] for rows in found]
 
 
 def last_state(
-    model: Any,
-    values: Any,
-    data: Any,
-    numbers: Any,
-    potential: Any,
-    catchability: Any,
-    points: Callable = reference_points,
-    math: Any = np,
-) -> dict[str, Any]:
-    """Fix the fleets in their last proportions, and biology at its recent mean. It takes draws or tensors.
+    model: AgeModel,
+    values: Named,
+    data: Named,
+    numbers: Tensor,
+    potential: Tensor,
+    catchability: Tensor,
+    math: ModuleType = np,
+) -> dict[str, Tensor]:
+    """Fix the fleets in their last proportions, and biology at its recent mean.
 
     ``numbers`` end with the year after the last catch. ``potential`` is the last F by fleet and age, were
     every fleet fishing, and ``catchability`` the last by survey and age.
     """
 
-    def recent(name: str) -> Any:
+    def recent(name: str) -> Tensor:
         return mean(data[name][..., -model.biology_years :, :], -2)
 
     # After a year of closure there is no mix of fleets to keep, so every fleet resumes.
-    active = data["fished"][:, -1]
-    fishing = potential * (active + 1 - active.max())[:, None]
-    total = fishing.sum(axis=-2)
-    share, selectivity = fishing / (total[..., None, :] + TRACE), total / total.max(axis=-1, keepdims=True)
-    m = values["m"] * (math.exp(values["mortality_drift"][..., -1]) if "mortality_drift" in values else 1)
-    biology = {
-        "next_selectivity": selectivity,
-        "next_mortality": m[..., None] * recent("mortality"),
-        "next_catch_weight": (share * recent("weight")[: active.shape[0]]).sum(axis=-2),
-        "next_fecundity": recent("fecundity") + 0 * selectivity,
-    }
+    fished = data["fished"][:, -1]
+    was_closed = 1 - fished.max()
+    by_fleet = potential * (fished + was_closed)[:, None]
+    fishing = by_fleet.sum(axis=-2)
+    share = by_fleet / (fishing[..., None, :] + TRACE)
+    selectivity = fishing / fishing.max(axis=-1, keepdims=True)
+
+    m = values["m"]
+    if "mortality_drift" in values:
+        m = m * math.exp(values["mortality_drift"][..., -1])
+    mortality = m[..., None] * recent("mortality")
+    catch_weight = (share * recent("weight")[: fished.shape[0]]).sum(axis=-2)
+    # Adding these zeros gives each draw its own row.
+    fecundity = recent("fecundity") + 0 * selectivity
     steepness = values.get("steepness", 1.0) + 0 * values["m"]
-    f_limit, spr, per_recruit, relative, target = points(
-        *biology.values(), steepness, data["reference_options"]
+
+    biology = (selectivity, mortality, catch_weight, fecundity, steepness)
+    f_limit, spr, per_recruit, relative_recruits, bmsy_b0 = _reference_points(
+        model.curve, biology, data, math
     )
-    typical = relative * math.exp(values["mean_log_recruitment"])
     if model.curve == "mean":
-        typical = mean(values["recruitment"][..., -(model.reference_years or 0) :])
-    return biology | {
+        recruits = model.reference_recruitment(values["recruitment"])
+    else:
+        recruits = relative_recruits * math.exp(values["mean_log_recruitment"])
+    return {
+        "next_selectivity": selectivity,
+        "next_mortality": mortality,
+        "next_catch_weight": catch_weight,
+        "next_fecundity": fecundity,
         "next_numbers": numbers[..., -1, :],
         "recent_numbers": numbers[..., -3:-1, :],
         "next_fleet_share": share,
         "next_catchability": catchability,
         "full_f_limit": f_limit,
         "limit_spr": spr,
-        "ssb_unfished": per_recruit * typical,
-        "ssb_msy": target * per_recruit * typical,
+        "ssb_unfished": per_recruit * recruits,
+        "ssb_msy": bmsy_b0 * per_recruit * recruits,
     }

@@ -1,20 +1,24 @@
 """Simple Stock Synthesis: an age-structured stock, from catches and beliefs alone."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from bayesmse.arrays import Arrays
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
+from bayesmse.findings import Finding, caution
 from bayesmse.models.data_poor import DataPoor, given_among, structural_error
-from bayesmse.models.length.base import Growing
-from bayesmse.models.length.inputs import STOCK, stock_inputs
+from bayesmse.models.length.base import Defaults, Growing
+from bayesmse.models.length.stock_inputs import STOCK, stock_inputs
 from bayesmse.models.model import new_model
 from bayesmse.priors.prior import Priors
 from bayesmse.priors.variables import prior_variable
 from bayesmse.settings import settings
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 _LARGEST_F = 3.0
 # What the model's error multiplies, besides the OFL.
@@ -49,59 +53,66 @@ class SSS(DataPoor, Growing):
     name: ClassVar[str] = "sss"
     methods: ClassVar[tuple[str, ...]] = ("prior",)
 
-    def default_priors(self, data: StockData, given: Priors) -> Mapping[str, Any]:
-        error = given_among(given, "ofl_error", *["catch_weight"] * ("ofl_error" in given))
-        return self.biology_priors(data, given) | {"depletion": "beta(mean=0.4, sd=0.1)"} | error
+    def default_priors(self, data: StockData, given: Priors) -> Defaults:
+        priors = self.biology_priors(data, given)
+        priors["depletion"] = "beta(mean=0.4, sd=0.1)"
+        if "ofl_error" in given:
+            priors.update(given_among(given, "ofl_error", "catch_weight"))
+        return priors
 
     def inputs(self, data: StockData, priors: Priors) -> Arrays:
-        beliefs, stock = (
-            self.belief_inputs(data),
-            stock_inputs(data, priors, self.max_age, self.spr, np.empty(0)),
-        )
-        after_recent, stock["options"][1] = beliefs["positions"]
-        return stock | {
-            "kept": np.array([after_recent, len(data.years)]),
+        beliefs = self.belief_inputs(data)
+        after_recent_catch, of_depletion = beliefs["positions"]
+        return stock_inputs(data, priors, self.max_age, self.spr, np.empty(0)) | {
+            "kept": np.array([after_recent_catch, len(data.years)]),
+            "depletion_position": np.array(of_depletion),
             "recent_catch": beliefs["recent_catch"],
         }
 
-    def build(self, inputs: Arrays, priors: Priors) -> Any:
-        import pytensor.tensor as pt
-
+    def build(self, inputs: Arrays, priors: Priors) -> "pm.Model":
         from bayesmse.models.length import graph
 
         model, data = new_model(inputs, STOCK | {"recent_catch": ()})
         with model:
             life = graph.biology(priors, data)
-            prior_variable("sigma_recruitment", priors["sigma_recruitment"])
-            steady, renamed = (
-                pt.ones(data["catch"].shape[0] + 1),
-                bool(self.depletion_year) or "initial_f" in priors,
-            )
-            past = graph.history(life, life.mature[None], steady, priors, data, renamed)
-            graph.advice(life, past, data, lambda ofl: structural_error(priors, ofl(0), data["recent_catch"]))
+            prior_variable("sigma_recruitment", priors["sigma_recruitment"])  # Only projections use it.
+
+            # One fishery, which selects the mature fish, takes the catches down to the depletion.
+            selectivity = life.mature[None]
+            is_final = not self.depletion_year and "initial_f" not in priors
+            past = graph.history(life, selectivity, graph.steady_recruitment(data), priors, data, is_final)
+
+            at_limit = graph.limit(life, past, data)
+            after_recent_catch = graph.ofl(life, past, at_limit, row=0)
+            error = structural_error(priors, after_recent_catch, data["recent_catch"])
+            graph.add_advice(life, past, at_limit, error)
         return model
 
     def check_data(self, data: StockData, priors: Priors) -> None:
         super().check_data(data, priors)
-        if not data.catch[: self.belief_inputs(data)["positions"][1]].any():
+        _, of_depletion = self.belief_inputs(data)["positions"]
+        if not data.catch[:of_depletion].any():
             raise InputError("sss needs some catch before depletion_year.")
 
     def without_error(self, draws: Arrays) -> Arrays:
-        alone, error = super().without_error(draws), draws["ofl_error"]
+        alone = super().without_error(draws)
+        error = draws["ofl_error"]
         for name in _SIZES:
             alone[name] = (draws[name].T / error).T
-        return alone | {"full_f": draws["full_f"] * error[:, None]}
+        alone["full_f"] = draws["full_f"] * error[:, None]
+        return alone
 
     def rejections(self, draws: Arrays) -> Arrays:
-        own_f = draws["f"].max(axis=1) * draws.get("ofl_error", 1)
+        impossible = (draws["m"] <= 0) | (draws["growth_rate"] <= 0) | (draws["steepness"] <= 0.2)
+        largest_own_f = draws["f"].max(axis=1) * draws.get("ofl_error", 1)
         return {
-            "an impossible life history": (draws["m"] <= 0)
-            | (draws["growth_rate"] <= 0)
-            | (draws["steepness"] <= 0.2),
+            "an impossible life history": impossible,
             "no R0 reaches the depletion": ~(draws["ofl"] > 0),
-            f"F above {_LARGEST_F:g} in some year": own_f > _LARGEST_F,
+            f"F above {_LARGEST_F:g} in some year": largest_own_f > _LARGEST_F,
         }
 
-    def cautions(self, draws: Arrays, data: StockData) -> list[str]:
-        basis = "the recent catch and the prior" if "catch_weight" in draws else "the prior"
-        return [f"SSS uses no abundance data: its OFL largely repeats {basis} on depletion.", *self.proxies]
+    def findings(
+        self, draws: Arrays, data: StockData, priors: Priors, sampling: Mapping[str, float]
+    ) -> list[Finding]:
+        own = caution("sss_repeats_its_prior", leans_on_catch="catch_weight" in draws)
+        return [own, *super().findings(draws, data, priors, sampling)]

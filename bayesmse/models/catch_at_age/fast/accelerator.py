@@ -4,18 +4,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayesmse.arrays import Array, Arrays
+from bayesmse.arrays import Arrays
 from bayesmse.data.stock import StockData
-from bayesmse.models.age.inputs import scale_prior, stacked_inputs
+from bayesmse.models.age.inputs import stacked_inputs
+from bayesmse.models.age.start import START_F, rescaled
+from bayesmse.models.catch_at_age.anchor import anchor_of
+from bayesmse.models.catch_at_age.fast.cohorts import expected_totals
 from bayesmse.models.catch_at_age.fast.density import PARAMETERS, CatchAtAgeDensity, observations
-from bayesmse.models.catch_at_age.fast.likelihood import expected_totals
 from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.models.model import extended
-
-
-def parameter_rows(draws: Arrays) -> Array:
-    """Join each draw's parameters in the kernels' order."""
-    return np.concatenate([draws[name].reshape(len(draws["m"]), -1) for name in PARAMETERS], axis=1)
 
 
 class Fused(Accelerator):
@@ -27,46 +24,49 @@ class Fused(Accelerator):
         return stacked_inputs(self.model, data, self.priors)
 
     def density(self, inputs: Arrays) -> CatchAtAgeDensity:
-        return CatchAtAgeDensity(inputs, self.priors)
+        return CatchAtAgeDensity(inputs, self.priors, self.model.curve)
 
     def start(self, inputs: Arrays) -> Arrays:
-        (sources, years, ages), fleets, priors = inputs["weight"].shape, len(inputs["fished"]), self.priors
+        """A steady stock at a moderate F, scaled so that the catch and the surveys are about right."""
+        priors = self.priors
+        sources, years, ages = inputs["weight"].shape
+        fleets = len(inputs["fished"])
         decline = priors["m"].median + 0.2
-        start = {
-            name: np.array(prior.typical) for name, prior in priors.items() if name != scale_prior(priors)[0]
-        } | {
+        start = {name: np.array(prior.typical) for name, prior in priors.items()}
+        del start[anchor_of(priors).name]
+        start |= {
             "log_recruitment": np.zeros(years),
             "initial_decline": np.array(decline),
             "log_initial_numbers": -decline * np.arange(1, ages),
-            "log_f": np.full((fleets, years), np.log(0.25 / fleets)),
+            "log_f": np.full((fleets, years), np.log(START_F / fleets)),
             "selectivity_parameters": inputs["selectivity_mean"],
             "log_catchability": np.zeros(sources - fleets),
             "sigma_index": np.full(sources - fleets, priors["sigma_index"].typical),
             "dispersion": np.full(sources, priors["dispersion"].typical),
         }
-        # Scale the stock, F and catchability so that the predicted totals are about right.
-        vector = np.concatenate([start[name] for name in PARAMETERS], axis=None)
-        predicted = np.log(np.maximum(expected_totals(vector, observations(inputs)), 1e-300))
-        misfit = np.where(inputs["seen"], inputs["log_total"] - predicted, np.nan)
-        level = np.log(np.nansum(np.exp(misfit[:fleets]), axis=0).mean() / fleets)
+        parameters = np.concatenate([start[name] for name in PARAMETERS], axis=None)
+        scaling = rescaled(expected_totals(parameters, observations(inputs)), inputs)
         return start | {
-            "mean_log_recruitment": np.array(level),
-            "log_recruitment": start["log_recruitment"] + level,
-            "log_initial_numbers": start["log_initial_numbers"] + level,
-            "log_f": start["log_f"] + np.minimum(np.nan_to_num(misfit[:fleets] - level), 1),
-            "log_catchability": np.nanmean(misfit[fleets:], axis=1) - level,
+            "mean_log_recruitment": np.array(scaling.log_recruitment),
+            "log_recruitment": start["log_recruitment"] + scaling.log_recruitment,
+            "log_initial_numbers": start["log_initial_numbers"] + scaling.log_recruitment,
+            "log_f": start["log_f"] + scaling.log_f_change,
+            "log_catchability": scaling.log_catchability,
         }
 
     def restart(self, previous: Arrays, inputs: Arrays) -> Arrays:
-        years, (fleets, known) = inputs["weight"].shape[1], previous["log_f"].shape
-        sizes = (len(previous["log_catchability"]), len(previous["selectivity_parameters"]))
-        if sizes != (len(inputs["timing"]), len(inputs["selectivity_mean"])):
+        same_surveys = len(previous["log_catchability"]) == len(inputs["timing"])
+        same_curves = len(previous["selectivity_parameters"]) == len(inputs["selectivity_mean"])
+        if not (same_surveys and same_curves):
             return {}
+        years = len(inputs["mortality"])
+        fleets, known = previous["log_f"].shape
         log_f = extended(previous["log_f"], years, previous["log_f"][:, -1:])
         if years > known:
             # New years' F follows the catch, which management may have changed sharply.
-            catch, seen = (inputs[name][:fleets, known - 1 :] for name in ("log_total", "seen"))
-            change = (catch[:, 1:] - catch[:, :1]) * seen[:, 1:] * seen[:, :1]
+            log_catch = inputs["log_total"][:fleets, known - 1 :]
+            seen = inputs["seen"][:fleets, known - 1 :]
+            change = (log_catch[:, 1:] - log_catch[:, :1]) * seen[:, 1:] * seen[:, :1]
             log_f[:, known:] = np.minimum(log_f[:, known:] + change, 1)
         recruits = extended(previous["log_recruitment"], years, previous["mean_log_recruitment"])
         return previous | {"log_f": log_f, "log_recruitment": recruits}

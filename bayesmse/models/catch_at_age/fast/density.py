@@ -5,94 +5,135 @@ import math
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays
-from bayesmse.models.age.inputs import scale_prior
+from bayesmse.models.catch_at_age.anchor import anchor_of
 from bayesmse.models.catch_at_age.fast import posterior
-from bayesmse.models.catch_at_age.fast.likelihood import Observations, fisher_information
+from bayesmse.models.catch_at_age.fast.cohorts import Observations
+from bayesmse.models.catch_at_age.fast.information import fisher_information
 from bayesmse.models.fast.accelerator import JointDensity, curvature_by_differences, laid_out
 from bayesmse.models.fast.hyperpriors import Hyperpriors
-from bayesmse.priors.prior import Priors
+from bayesmse.priors.prior import Prior, Priors
 
 _STATES = ("log_recruitment", "log_initial_numbers", "log_f", "selectivity_parameters", "log_catchability")
 # The order of the likelihood's parameter vector.
 PARAMETERS = (*_STATES, "m", "sigma_index", "dispersion")
 HYPERPARAMETERS = ("m", "sigma_index", "dispersion", "sigma_recruitment", "sigma_f", "steepness")
+_ARRAYS = tuple(name for name in Observations._fields if name != "plus_group")
 
 
 def observations(inputs: Arrays) -> Observations:
-    """Pick the kernels' arrays."""
-    return Observations(*(inputs[name] for name in Observations._fields))
+    """Pick the kernels' data."""
+    arrays = {name: inputs[name] for name in _ARRAYS}
+    return Observations(**arrays, plus_group=float(inputs["plus_group"]))
+
+
+def parameter_rows(draws: Arrays) -> Array:
+    """Join each draw's parameters in the kernels' order."""
+    count = len(draws["m"])
+    return np.concatenate([draws[name].reshape(count, -1) for name in PARAMETERS], axis=1)
+
+
+def _shapes(inputs: Arrays) -> dict[str, tuple[int, ...]]:
+    """Give the shape of each of the kernels' values, in their order."""
+    sources, years, ages = inputs["weight"].shape
+    fleets = len(inputs["fished"])
+    surveys = sources - fleets
+    return {
+        "log_recruitment": (years,),
+        "log_initial_numbers": (ages - 1,),
+        "log_f": (fleets, years),
+        "selectivity_parameters": (len(inputs["selectivity_mean"]),),
+        "log_catchability": (surveys,),
+        "m": (),
+        "sigma_index": (surveys,),
+        "dispersion": (sources,),
+        **dict.fromkeys(posterior.PRIOR_ONLY, ()),
+    }
+
+
+def _each_fleets(prior: Prior, fleets: int) -> tuple[float, float]:
+    """Share the prior on one year's F equally among the fleets."""
+    if prior.family == "gamma":
+        return prior.first / fleets, float(prior.second)
+    return math.log(prior.first / fleets), prior.second * fleets**0.5
 
 
 class CatchAtAgeDensity(JointDensity):
-    """A `JointDensity`. ``arguments`` follow the points in a call of `posterior.log_posterior`."""
+    """A `JointDensity`. ``curve`` is the form of the stock-recruit curve."""
 
-    def __init__(self, inputs: Arrays, priors: Priors) -> None:
-        (sources, years, ages), fleets = inputs["weight"].shape, len(inputs["fished"])
-        surveys, selected = sources - fleets, len(inputs["selectivity_mean"])
-        shapes = (years,), (ages - 1,), (fleets, years), (selected,), (surveys,), (), (surveys,), (sources,)
-        self._shapes = dict(zip(PARAMETERS, shapes, strict=True)) | dict.fromkeys(posterior.PRIOR_ONLY, ())
+    def __init__(self, inputs: Arrays, priors: Priors, curve: str) -> None:
+        self._shapes = _shapes(inputs)
         self._among_values = laid_out(self._shapes)
+        positions = np.arange(self._among_values[posterior.PRIOR_ONLY[-1]].stop)
         if "steepness" not in priors:
             del self._shapes["steepness"]
-        stated = [name for name in HYPERPARAMETERS if name in self._shapes]
-        estimated = [name for name in stated if not priors[name].fixed]
-        self.free = [*_STATES, "mean_log_recruitment", "initial_decline", *estimated]
+
+        fixed = np.zeros(len(positions))
+        self.free = [*_STATES, "mean_log_recruitment", "initial_decline"]
+        free_priors: list[Prior] = []
+        for name in HYPERPARAMETERS:
+            if name not in self._shapes:
+                continue
+            fixed[self._among_values[name]] = priors[name].first
+            if not priors[name].fixed:
+                self.free.append(name)
+                free_priors += [priors[name]] * math.prod(self._shapes[name])
         self.parts = laid_out({name: self._shapes[name] for name in self.free})
         self.size = self.parts[self.free[-1]].stop
-        positions = np.arange(self._among_values[posterior.PRIOR_ONLY[-1]].stop)
-        fixed = np.zeros(len(positions))
-        for name in stated:
-            fixed[self._among_values[name]] = priors[name].first
-        self._hyperpriors = Hyperpriors(
-            [priors[name] for name in estimated for _ in range(math.prod(self._shapes[name]))]
-        )
-        name, year = scale_prior(priors)
-        first, second, gamma = priors[name].first, float(priors[name].second), priors[name].family == "gamma"
-        _, spawning_time, _, curve, per_recruit = inputs["reference_options"]
-        self._beliefs = posterior.Beliefs(
+        self._hyperpriors = Hyperpriors(free_priors)
+
+        fleets, years = inputs["fished"].shape
+        anchor = anchor_of(priors)
+        self._has_curve = curve != "mean"
+        beliefs = posterior.Beliefs(
             fixed=fixed,
             places=np.concatenate([positions[self._among_values[name]] for name in self.free]),
             hyperpriors=self._hyperpriors.table,
             mean=np.concatenate([inputs["selectivity_mean"], inputs["catchability_mean"]]),
             sd=np.concatenate([inputs["selectivity_sd"], inputs["catchability_sd"]]),
-            recruitment_guess=float(inputs["recruitment_guess"][0]),
-            anchor_year=year % years,
-            anchor_is_gamma=gamma,
-            # The fleets share the prior equally.
-            anchor=(first / fleets, second) if gamma else (math.log(first / fleets), second * fleets**0.5),
-            curve=int(curve),
+            recruitment_guess=float(inputs["recruitment_guess"]),
+            anchor_year=anchor.year % years,
+            anchor_is_gamma=priors[anchor.name].family == "gamma",
+            anchor=_each_fleets(priors[anchor.name], fleets),
+            has_curve=self._has_curve,
+            is_ricker=curve == "ricker",
             fecundity=inputs["fecundity"],
-            spawning_time=float(spawning_time),
-            unfished_per_recruit=float(per_recruit),
-            lag=int(inputs["recruitment_lag"][0]),
+            spawning_time=float(inputs["spawning_time"]),
+            unfished_per_recruit=float(inputs["unfished_per_recruit"]),
+            recruitment_lag=int(inputs["recruitment_lag"]),
         )
         # Numba recognises a plain tuple many times faster than a named one.
-        self.arguments = tuple(self._beliefs), tuple(observations(inputs))
+        self._believed = tuple(beliefs)
+        self._observed = tuple(observations(inputs))
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         """Return the log density and its gradient."""
-        gradient = np.empty((1, self.size))
-        return posterior.log_posterior(point[None], gradient, *self.arguments).item(), gradient[0]
+        gradients = np.empty((1, self.size))
+        densities = posterior.log_posterior(point[None], gradients, self._believed, self._observed)
+        return densities.item(), gradients[0]
 
     def log_densities(self, points: Array) -> Array:
         """Return the log density at each row."""
-        return posterior.log_posterior(np.ascontiguousarray(points), np.empty((0, 0)), *self.arguments)
+        no_gradients = np.empty((0, 0))
+        return posterior.log_posterior(
+            np.ascontiguousarray(points), no_gradients, self._believed, self._observed
+        )
 
     def unconstrain(self, values: Arrays) -> Array:
         """Map values of the free variables to a point."""
         point = np.concatenate([values[name] for name in self.free], axis=None)
-        if count := len(self._hyperpriors.table):
+        count = len(self._hyperpriors.table)
+        if count:
             point[-count:] = self._hyperpriors.unconstrain(point[-count:])
         return point
 
     def values(self, point: Array) -> Arrays:
         """Return every named variable at a point."""
-        row = posterior.values_at(point[None], self.arguments[0])[0]
+        row = posterior.values_at(point[None], self._believed)[0]
         return {name: row[self._among_values[name]].reshape(shape) for name, shape in self._shapes.items()}
 
     def draws(self, points: Array) -> Arrays:
         """Return every named variable, with a row for each point."""
-        rows = posterior.values_at(np.ascontiguousarray(points), self.arguments[0])
+        rows = posterior.values_at(np.ascontiguousarray(points), self._believed)
         return {
             name: rows[:, self._among_values[name]].reshape(len(rows), *shape).copy()
             for name, shape in self._shapes.items()
@@ -100,17 +141,20 @@ class CatchAtAgeDensity(JointDensity):
 
     def curvature(self, point: Array) -> Array:
         """Return minus the Hessian, with the likelihood's part by Gauss-Newton where that can be done."""
-        if self._beliefs.curve:  # A curve ties each recruitment to all before it.
+        if self._has_curve:  # A curve ties each recruitment to all before it.
             return curvature_by_differences(self, point)
-        parameters = posterior.values_at(point[None], self.arguments[0])[0, : -len(posterior.PRIOR_ONLY)]
-        return posterior.curvature(point, fisher_information(parameters, *self.arguments[1]), *self.arguments)
+        values = posterior.values_at(point[None], self._believed)[0]
+        information = fisher_information(values[: -len(posterior.PRIOR_ONLY)], *self._observed)
+        return posterior.curvature(point, information, self._believed, self._observed)
 
     def search(self, start: Array, tolerance: float) -> Array | None:
         """Search in one kernel, which needs fixed hyperparameters and no curve."""
-        if len(self._hyperpriors.table) or self._beliefs.curve:
+        if len(self._hyperpriors.table) or self._has_curve:
             return None
         try:
-            point, failure = posterior.search(start, tolerance, self.arguments)
+            point, failure = posterior.search(start, tolerance, (self._believed, self._observed))
         except np.linalg.LinAlgError:
             return None
-        return None if failure else point
+        if failure:
+            return None
+        return point

@@ -36,16 +36,21 @@ def _bend(
     flat: Array, centre: Array, numbers_at: Array, f_at: Array, fishing: Array, stayed: Array, strength: float
 ) -> Array:
     fleets, years, ages = fishing.shape
+    states = flat.copy()
     # The change in log survivors, and its first-order part.
-    states, whole, linear = flat.copy(), np.empty(ages), np.empty(ages)
+    whole = np.empty(ages)
+    linear = np.empty(ages)
     for year in range(years):
         for age in range(ages):
             at = numbers_at[year, age]
-            whole[age], linear[age] = states[at] - centre[at], flat[at] - centre[at]
+            whole[age] = states[at] - centre[at]
+            linear[age] = flat[at] - centre[at]
             for fleet in range(fleets):
-                change = flat[f_at[fleet, year, age]] - centre[f_at[fleet, year, age]]
-                whole[age] -= fishing[fleet, year, age] * (math.exp(change) - 1)
-                linear[age] -= fishing[fleet, year, age] * change
+                at = f_at[fleet, year, age]
+                log_f_change = flat[at] - centre[at]
+                whole[age] -= fishing[fleet, year, age] * (math.exp(log_f_change) - 1)
+                linear[age] -= fishing[fleet, year, age] * log_f_change
+        # The two oldest ages' survivors make up the plus group.
         whole[-2] += math.log1p(stayed[year] * math.expm1(whole[-1] - whole[-2]))
         linear[-2] += stayed[year] * (linear[-1] - linear[-2])
         for age in range(1, ages):
@@ -65,25 +70,34 @@ def _pull_back(
     strength: float,
 ) -> Array:
     fleets, years, ages = fishing.shape
-    # The first is the gradient in a cohort's bent numbers, through all its later years too.
-    by_bent, by_flat, growth = gradient.copy(), gradient.copy(), np.empty((fleets, ages))
-    by_whole, by_linear, whole = np.empty(ages), np.empty(ages), np.empty(ages)
+    by_bent = gradient.copy()  # in a cohort's bent numbers, through all its later years too
+    by_flat = gradient.copy()
+    f_multiple = np.empty((fleets, ages))
+    whole = np.empty(ages)
+    by_whole = np.empty(ages)
+    by_linear = np.empty(ages)
     for year in range(years - 1, -1, -1):
         for age in range(ages):
-            whole[age] = states[numbers_at[year, age]] - centre[numbers_at[year, age]]
-            by_whole[age] = by_linear[age] = strength * by_bent[numbers_at[year + 1, min(age + 1, ages - 1)]]
+            at = numbers_at[year, age]
+            whole[age] = states[at] - centre[at]
+            by_whole[age] = strength * by_bent[numbers_at[year + 1, min(age + 1, ages - 1)]]
+            by_linear[age] = by_whole[age]
             for fleet in range(fleets):
-                growth[fleet, age] = math.exp(states[f_at[fleet, year, age]] - centre[f_at[fleet, year, age]])
-                whole[age] -= fishing[fleet, year, age] * (growth[fleet, age] - 1)
+                at = f_at[fleet, year, age]
+                f_multiple[fleet, age] = math.exp(states[at] - centre[at])
+                whole[age] -= fishing[fleet, year, age] * (f_multiple[fleet, age] - 1)
+
         older = stayed[year] * math.exp(whole[-1] - whole[-2])
-        share = older / (older + 1 - stayed[year])
-        by_whole[-2], by_whole[-1] = (1 - share) * by_whole[-2], share * by_whole[-1]
-        by_linear[-2], by_linear[-1] = (1 - stayed[year]) * by_linear[-2], stayed[year] * by_linear[-1]
+        stayed_now = older / (older + 1 - stayed[year])
+        by_whole[-2] *= 1 - stayed_now
+        by_whole[-1] *= stayed_now
+        by_linear[-2] *= 1 - stayed[year]
+        by_linear[-1] *= stayed[year]
+
         for age in range(ages):
             by_bent[numbers_at[year, age]] += by_whole[age]
             by_flat[numbers_at[year, age]] += by_whole[age] - by_linear[age]
             for fleet in range(fleets):
-                by_flat[f_at[fleet, year, age]] -= fishing[fleet, year, age] * (
-                    growth[fleet, age] * by_whole[age] - by_linear[age]
-                )
+                by_f = f_multiple[fleet, age] * by_whole[age] - by_linear[age]
+                by_flat[f_at[fleet, year, age]] -= fishing[fleet, year, age] * by_f
     return by_flat

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.numerics.compile import kernel
+from bayesmse.numerics.compile import inlined, kernel
 
+# What is wanted besides the density and its gradient: nothing, or as `products` says.
 GRADIENT, INFORMATION, SCORE, PATTERN = range(4)
 
 
@@ -15,8 +16,8 @@ class Rows(NamedTuple):
 
     value: Array
     start: Array  # of each row's entries
-    at: Array
-    slope: Array
+    at: Array  # each entry's position in the vector
+    slope: Array  # and the derivative there
 
 
 class Target(NamedTuple):
@@ -28,6 +29,12 @@ class Target(NamedTuple):
     matrix: Array
 
 
+@inlined
+def _place(offset: Array, one: int, other: int) -> int:
+    """Find an element of a symmetric matrix, of which the lower triangle is stored."""
+    return offset[max(one, other)] + min(one, other)
+
+
 @kernel
 def products(target: Target, rows: Rows, members: Array, multiples: Array, sign: float) -> Array:
     """Visit the outer product of the derivatives of each sum of multiples of rows. A member of −1 is none.
@@ -35,44 +42,60 @@ def products(target: Target, rows: Rows, members: Array, multiples: Array, sign:
     `INFORMATION` adds them to the matrix, times ``sign``. `PATTERN` lowers it to each row's first column. For
     `SCORE` it is the information's inverse, and the result is each member's covariance with its sum.
     """
-    task, first, matrix = target.task, target.first, target.matrix
-    start, at, slope = rows.start, rows.at, rows.slope
-    covariance, size = np.zeros(members.shape), len(target.offset)
+    task, first, _, matrix = target
+    _, start, at, slope = rows
+    covariance = np.zeros(members.shape)
+    if task == GRADIENT:
+        return covariance
+
+    # One sum's derivative has a slot for each state that it depends on.
+    size = len(target.offset)
+    slot_of = np.full(size, -1)
+    derivative = np.empty(size)
+    times_matrix = np.empty(size)
     # Unsigned, because Numba tests every signed index for a minus sign.
-    state, amount, slot = np.empty(size, np.uint64), np.empty(size), np.full(size, -1)
-    offset, pushed = target.offset.astype(np.uint64), np.empty(size)
-    for number in range(len(members) if task != GRADIENT else 0):
-        count = 0
-        for k in range(members.shape[1]):
-            row = members[number, k]
-            for entry in range(start[row], start[row + 1] if row >= 0 else 0):
-                i = at[entry] - first
-                if i >= 0:
-                    if slot[i] < 0:
-                        slot[i], state[count], amount[count], pushed[count] = count, i, 0.0, 0.0
-                        count += 1
-                    amount[slot[i]] += multiples[number, k] * slope[entry]
-        for one in range(count):
-            own, weight = state[one], amount[one]
+    state_in = np.empty(size, np.uint64)
+    offset = target.offset.astype(np.uint64)
+    for number in range(len(members)):
+        slots = 0
+        for member in range(members.shape[1]):
+            row = members[number, member]
+            if row < 0:
+                continue
+            for entry in range(start[row], start[row + 1]):
+                state = at[entry] - first
+                if state < 0:
+                    continue
+                if slot_of[state] < 0:
+                    slot_of[state] = slots
+                    state_in[slots] = state
+                    derivative[slots] = 0.0
+                    times_matrix[slots] = 0.0
+                    slots += 1
+                derivative[slot_of[state]] += multiples[number, member] * slope[entry]
+
+        for one in range(slots):
+            own = state_in[one]
             if task == INFORMATION:
+                weight = sign * derivative[one]
                 for other in range(one + 1):
-                    matrix[offset[max(own, state[other])] + min(own, state[other])] += (
-                        sign * weight * amount[other]
-                    )
+                    matrix[_place(offset, own, state_in[other])] += weight * derivative[other]
             elif task == SCORE:
-                for other in range(count):
-                    pushed[one] += (
-                        matrix[offset[max(own, state[other])] + min(own, state[other])] * amount[other]
-                    )
+                for other in range(slots):
+                    times_matrix[one] += matrix[_place(offset, own, state_in[other])] * derivative[other]
             else:
-                for other in range(count):
-                    matrix[own] = min(matrix[own], state[other])
-        for k in range(members.shape[1] if task == SCORE else 0):
-            row = members[number, k]
-            for entry in range(start[row], start[row + 1] if row >= 0 else 0):
-                i = at[entry] - first
-                if i >= 0:
-                    covariance[number, k] += slope[entry] * pushed[slot[i]]
-        for one in range(count):
-            slot[state[one]] = -1
+                for other in range(slots):
+                    matrix[own] = min(matrix[own], state_in[other])
+
+        if task == SCORE:
+            for member in range(members.shape[1]):
+                row = members[number, member]
+                if row < 0:
+                    continue
+                for entry in range(start[row], start[row + 1]):
+                    state = at[entry] - first
+                    if state >= 0:
+                        covariance[number, member] += slope[entry] * times_matrix[slot_of[state]]
+        for one in range(slots):
+            slot_of[state_in[one]] = -1
     return covariance
