@@ -376,17 +376,19 @@ def test_the_sheet_is_two_pages(reports, browser, case, tmp_path):
 
 
 @pytest.mark.parametrize("case", ["dbsra", "4 fleets, mode"])
-def test_the_sheet_is_still_two_pages_with_many_long_doubts_and_cautions(reports, browser, case, tmp_path):
+@pytest.mark.parametrize(("doubt_count", "caution_count", "pictures"), [(1, 5, 3), (0, 40, 2), (3, 40, 2)])
+def test_a_crowded_sheet_is_two_pages(reports, browser, tmp_path, case, doubt_count, caution_count, pictures):
     report = reports(case)
     padding = "The fit drifts away from the spring survey, as when catchability changes. "
-    doubts = [as_written(f"{padding * 8} End{count}.", "doubt") for count in range(3)]
-    cautions = [as_written(f"{padding * 2} Caution{count}.", "caution") for count in range(40)]
+    doubts = [as_written(f"{padding * 8} Doubt{at}.", "doubt") for at in range(doubt_count)]
+    cautions = [as_written(f"{padding * 2} Caution{at}.", "caution") for at in range(caution_count)]
     result = replace(report.result, findings=(*doubts, *cautions))
     path = tmp_path / "sheet.html"
     path.write_text(advice_sheet(result, report.page).html(), "utf-8")
     first, second = printed(browser, path, tmp_path)
-    assert {"End0.", "End1.", "End2."} <= set(first.split())
-    assert {"Caution9.", "Basis"} <= set(second.split())
+    assert {f"Doubt{at}." for at in range(doubt_count)} <= set(first.split())
+    assert {"Caution4.", "Basis"} <= set(f"{first} {second}".split())
+    assert browser.evaluate("document.images.length") == pictures
 
 
 def test_row_names_stay_in_sight_on_a_phone(reports, browser):

@@ -1,5 +1,6 @@
 """The advice on two printed pages."""
 
+import math
 import textwrap
 
 from bayesmse.data.export import series_used
@@ -9,7 +10,7 @@ from bayesmse.report.assessment.advice import add_summary, scenario_frame
 from bayesmse.report.assessment.estimates import rounded_prior
 from bayesmse.report.blocks import Picture
 from bayesmse.report.page import Page
-from bayesmse.report.verdict import lesser_doubts
+from bayesmse.report.verdict import lesser_doubts, verdict_lines
 from bayesmse.store.result import AssessmentResult
 from bayesmse.wording.sentences import sentences
 
@@ -17,11 +18,16 @@ _MOST_YEARS = 5
 # In letters. The lists of series and priors may be cut short; a doubt or a caution never is.
 _LONGEST_TITLE = 70
 _LONGEST_LIST = 220
-_ROOM_FOR_CAUTIONS = 2500
+_LETTERS_IN_A_LINE = 105
+# The lines that two pages have for doubts and cautions.
+_LINES_WITH_KOBE = 16
+_LINES_WITHOUT_KOBE = 34
+# This many are printed even if the doubts leave no room for them.
+_MAIN_CAUTIONS = 3
 
 
 def advice_sheet(result: AssessmentResult, report: Page) -> Page:
-    """Make the sheet, with three of the full ``report``'s pictures."""
+    """Make the sheet, with some of the full ``report``'s pictures."""
     page = Page(f"{textwrap.shorten(result.data.name, _LONGEST_TITLE)}: advice sheet", sheet=True)
     add_summary(page, result)
     advice = text.advice_frame(result, brief=True)
@@ -33,39 +39,44 @@ def advice_sheet(result: AssessmentResult, report: Page) -> Page:
     if len(options):
         page.heading(f"Catch options for {advice['Year'].iloc[0]}", 3)
         page.table(options)
+    _, *doubts = verdict_lines(result)
+    cautions = _cautions(result, room=_LINES_WITHOUT_KOBE - _lines(doubts))
+    if cautions:
+        page.heading("Cautions", 3)
+        page.items(cautions)
     status = text.status_text(result)
     if status:
         page.heading("Status", 3)
         page.text(status)
-    page.blocks += _pictures(report, "history", "kobe")
-
-    cautions = _cautions(result)
-    if cautions:
-        page.heading("Cautions", 3)
-        page.items(cautions)
+    page.blocks += _pictures(report, "history")
+    if _lines(doubts + cautions) <= _LINES_WITH_KOBE:
+        page.blocks += _pictures(report, "kobe")
     page.heading("Basis", 3)
     page.items(_basis(result))
     return page
 
 
-def _pictures(report: Page, *subjects: str) -> list[Picture]:
-    return [picture for picture in report.all_of(Picture) if picture.subject in subjects]
+def _pictures(report: Page, subject: str) -> list[Picture]:
+    return [picture for picture in report.all_of(Picture) if picture.subject == subject]
 
 
-def _cautions(result: AssessmentResult) -> list[str]:
-    """Give the doubts that are not in the verdict's box, and the cautions. Count any that do not fit."""
+def _lines(paragraphs: list[str]) -> int:
+    return sum(math.ceil(len(paragraph) / _LETTERS_IN_A_LINE) for paragraph in paragraphs)
+
+
+def _cautions(result: AssessmentResult, room: int) -> list[str]:
+    """Give the lesser doubts and the cautions that fit in ``room`` lines, and count the rest."""
     remarks = at_level(result.findings, "caution") + at_level(result.findings, "note")
     always = sentences(remark for remark in remarks if _is_always_printed(remark))
     others = lesser_doubts(result)
     others += sentences(remark for remark in remarks if not _is_always_printed(remark))
-    room = _ROOM_FOR_CAUTIONS - sum(len(sentence) for sentence in always)
-    fitting: list[str] = []
-    for sentence in others:
-        room -= len(sentence)
-        if room < 0:
-            return [*fitting, *always, f"The report has {len(others) - len(fitting)} more."]
-        fitting.append(sentence)
-    return fitting + always
+    count = len(others)
+    while count > _MAIN_CAUTIONS and _lines(others[:count] + always) > room:
+        count -= 1
+    printed = others[:count] + always
+    if count < len(others):
+        printed.append(f"The report has {len(others) - count} more.")
+    return printed
 
 
 def _is_always_printed(remark: Finding) -> bool:
