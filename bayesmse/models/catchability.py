@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,16 @@ from bayesmse.data.stock import Index
 from bayesmse.errors import InputError
 from bayesmse.priors.prior import Prior, Priors
 
-_UNKNOWN_SD, _FIXED_SD = 10.0, 1e-3
+_UNKNOWN_SD = 10.0
+_FIXED_SD = 1e-3
+
+
+class LogCatchability(NamedTuple):
+    """The normal prior on each index's log q."""
+
+    stated: Array  # 1 if the user gave one, else 0
+    mean: Array
+    sd: Array
 
 
 def _names(indices: Sequence[Index]) -> list[str]:
@@ -37,17 +47,26 @@ def is_absolute(priors: Priors) -> bool:
 
 def catchability_for(indices: Sequence[Index], kept: Sequence[Index], priors: Priors) -> dict[str, Prior]:
     """Return the priors that apply once only some of the indices are kept."""
-    renamed = dict(zip((index.name for index in kept), _names(kept), strict=True))
-    own = dict(zip(_names(indices), (renamed.get(index.name) for index in indices), strict=True))
-    return {new: prior for name, prior in priors.items() if (new := own.get(name, name))}
+    kept_names = {index.name: name for index, name in zip(kept, _names(kept), strict=True)}
+    index_of = {name: index.name for index, name in zip(indices, _names(indices), strict=True)}
+    applying = {}
+    for name, prior in priors.items():
+        if name not in index_of:
+            applying[name] = prior
+        elif index_of[name] in kept_names:
+            applying[kept_names[index_of[name]]] = prior
+    return applying
 
 
-def log_catchability_priors(indices: Sequence[Index], priors: Priors) -> tuple[Array, Array, Array]:
-    """Return whether each index has a prior, and the mean and SD of log q. A fixed q is held within 0.1%."""
-    rows = np.full((len(indices), 3), (0, 0, _UNKNOWN_SD))
+def log_catchability_priors(indices: Sequence[Index], priors: Priors) -> LogCatchability:
+    """Return the prior on each index's log q. A fixed q is held within 0.1%."""
+    stated = np.zeros(len(indices))
+    mean = np.zeros(len(indices))
+    sd = np.full(len(indices), _UNKNOWN_SD)
     if is_absolute(priors):
-        for row, name in zip(rows, _names(indices), strict=True):
-            if prior := priors.get(name):
-                row[:] = 1, np.log(prior.first), prior.second or _FIXED_SD
-    stated, mean, sd = rows.T.copy()
-    return stated, mean, sd
+        for at, name in enumerate(_names(indices)):
+            if name in priors:
+                stated[at] = 1
+                mean[at] = np.log(priors[name].first)
+                sd[at] = priors[name].second or _FIXED_SD
+    return LogCatchability(stated, mean, sd)

@@ -1,6 +1,4 @@
-"""What the data-poor models share: the year of a belief, the recent catch, and the error of the
-model itself.
-"""
+"""What the data-poor models share: the year of a belief, the recent catch, and the model's own error."""
 
 from copy import copy
 from dataclasses import field
@@ -8,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from bayesmse.arrays import Arrays, Tensor
+from bayesmse.arrays import Array, Arrays, Tensor
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.models.model import Model, Record
@@ -21,20 +19,28 @@ from bayesmse.settings import settings
 # of the mean.
 _LEAST_RECENT = 0.05
 # As SDs: a belief about depletion is news up to the first, and none once it is as vague as real stocks are.
-_INFORMED, _VAGUE = 0.2, 0.25
+_INFORMED = 0.2
+_VAGUE = 0.25
 # The priors through which the advice leans on the recent catch.
 LEANS = frozenset({"catch_weight", "recent_f_fmsy"})
-CONTAINERS: dict[str, tuple[str, ...]] = {"recent_catch": (), "positions": ()}
+# The containers of `DataPoor.belief_inputs`.
+BELIEFS: dict[str, tuple[str, ...]] = {"recent_catch": (), "after_recent": (), "depletion_position": ()}
 
 
-def recent_catch(catch: np.ndarray) -> float:
+def recent_catch(catch: Array) -> float:
     """Return the mean of the last three catches, weighted 1, 2 and 3."""
-    return max(float(np.average(catch[-3:], weights=[1, 2, 3][-len(catch) :])), _LEAST_RECENT * catch.mean())
+    weights = [1, 2, 3][-len(catch) :]
+    return max(float(np.average(catch[-3:], weights=weights)), _LEAST_RECENT * catch.mean())
 
 
 def given_among(given: Priors, *names: str) -> dict[str, None]:
     """Name those of some priors that a model takes only if they are given."""
     return dict.fromkeys(name for name in names if name in given)
+
+
+def _position(year: int, data: StockData) -> int:
+    """Return the number of catches before a year. A peel may end before it."""
+    return min(max(year - int(data.years[0]), 1), len(data.years))
 
 
 @settings
@@ -44,13 +50,28 @@ class DataPoor(Model):
     depletion_year: int | None = field(default=None, kw_only=True)
     recent_year: int | None = field(default=None, kw_only=True)
 
+    def after_recent(self, data: StockData) -> int:
+        """Return the position of the year after the recent catch."""
+        if self.recent_year is None:
+            return len(data.years)
+        return _position(self.recent_year + 1, data)
+
+    def depletion_position(self, data: StockData) -> int:
+        """Return the position of the year at whose start the prior on depletion holds."""
+        if self.depletion_year is None:
+            return len(data.years)
+        return _position(self.depletion_year, data)
+
     def belief_inputs(self, data: StockData) -> Arrays:
-        """Return the recent catch, and the positions of the year after it and of the prior on depletion."""
-        count, first = len(data.years), int(data.years[0])
-        # A peel may end before either year.
-        years = (self.recent_year and self.recent_year + 1, self.depletion_year)
-        positions = np.array([count if year is None else min(max(year - first, 1), count) for year in years])
-        return {"recent_catch": np.array(recent_catch(data.catch[: positions[0]])), "positions": positions}
+        """Return the recent catch, and those two positions."""
+        after_recent = self.after_recent(data)
+        depletion_position = self.depletion_position(data)
+        return {
+            "recent_catch": np.array(recent_catch(data.catch[:after_recent])),
+            "after_recent": np.array(after_recent),
+            "depletion_position": np.array(depletion_position),
+            "positions": np.array([after_recent, depletion_position]),
+        }
 
     def anchored(self, year: int) -> Self:
         """Later catches follow this advice, so they are no evidence of the stock's size."""
@@ -76,23 +97,19 @@ class DataPoor(Model):
 
     def check_request(self, data: StockData, priors: Priors) -> None:
         super().check_request(data, priors)
-        first, last = data.years[[0, -1]]
-        for name, year, later in (
-            ("depletion_year", self.depletion_year, 1),
-            ("recent_year", self.recent_year, 0),
-        ):
-            if year is not None and not first + later <= year <= last + later:
-                raise InputError(
-                    f"{name}={year} must be from {first + later} to {last + later}, for these catches."
-                )
+        _check_year("depletion_year", self.depletion_year, data.years + 1)
+        _check_year("recent_year", self.recent_year, data.years)
         if self.depletion_year and "depletion" not in priors:
             raise InputError("depletion_year needs a prior on depletion.")
 
 
+def _check_year(name: str, year: int | None, allowed: Array) -> None:
+    if year is not None and year not in allowed:
+        raise InputError(f"{name}={year} must be from {allowed[0]} to {allowed[-1]}, for these catches.")
+
+
 def structural_error(priors: Priors, own: Tensor, recent: Tensor) -> Tensor:
-    """Add ``ofl_error``, if it has a prior. ``own`` is the model's OFL for the year after the
-    ``recent`` catch.
-    """
+    """Add ``ofl_error``, if it has a prior. ``own`` is the model's OFL just after the ``recent`` catch."""
     import pymc as pm
 
     if "ofl_error" not in priors:
@@ -100,6 +117,5 @@ def structural_error(priors: Priors, own: Tensor, recent: Tensor) -> Tensor:
     if "catch_weight" not in priors:
         return prior_variable("ofl_error", priors["ofl_error"])
     scatter = prior_variable("ofl_error", priors["ofl_error"], variable="ofl_error" + STATED)
-    return pm.Deterministic(
-        "ofl_error", scatter * (recent / own) ** prior_variable("catch_weight", priors["catch_weight"])
-    )
+    catch_weight = prior_variable("catch_weight", priors["catch_weight"])
+    return pm.Deterministic("ofl_error", scatter * (recent / own) ** catch_weight)

@@ -13,9 +13,12 @@ from bayesmse.population.by_draw import Past
 from bayesmse.population.recruitment import Recruitment
 
 BIOMASS = {"relative_biomass", "k", "harvest_msy", "shape", "bmsy_b0"}
-_AT_AGE = ("numbers", "selectivity", "mortality", "catch_weight", "fecundity")
 AGES = {
-    *(f"next_{name}" for name in _AT_AGE),
+    "next_numbers",
+    "next_selectivity",
+    "next_mortality",
+    "next_catch_weight",
+    "next_fecundity",
     "full_f_limit",
     "ssb_unfished",
     "ssb_msy",
@@ -28,15 +31,18 @@ ADJUSTMENTS = {"rho_adjustment", "ofl_scale"}
 
 
 def _adjusted(values: Array, draws: Arrays) -> Array:
-    return values * draws["rho_adjustment"][:, None] if "rho_adjustment" in draws else values
+    if "rho_adjustment" not in draws:
+        return values
+    return values * draws["rho_adjustment"][:, None]
 
 
 def biomass_stock(draws: Arrays, data: StockData, lag: int = 1, **more: Any) -> BiomassStock:
     """Return the stock that the names in `BIOMASS` describe; production follows the biomass by ``lag``."""
     path = draws["relative_biomass"]
+    last_years = np.maximum(np.arange(-lag, 0) + path.shape[1], 0)
     return BiomassStock(
-        int(data.years[-1]) + 1,
-        _adjusted(path[:, np.maximum(np.arange(-lag, 0) + path.shape[1], 0)], draws),
+        year=int(data.years[-1]) + 1,
+        recent=_adjusted(path[:, last_years], draws),
         # The stock is as much larger as its OFL is, so that its status and its rates stay as they are.
         k=draws["k"] * draws.get("ofl_error", 1),
         f_msy=draws["harvest_msy"],
@@ -54,22 +60,40 @@ def age_stock(
     draws: Arrays, data: StockData, recruitment: Recruitment | None = None, **more: Any
 ) -> AgeStock:
     """Return the stock that the names in `AGES` describe. By default it recruits as in its last ten years."""
-    at_age: dict[str, Any] = {name: np.ascontiguousarray(draws[f"next_{name}"], float) for name in _AT_AGE}
-    past = Past(*(draws[name][:, : len(data.years)] for name in ("ssb", "full_f", "recruitment")))
+
+    def for_kernels(name: str) -> Array:
+        return np.ascontiguousarray(draws[name], float)
+
+    years = len(data.years)
+    past = Past(
+        biomass=draws["ssb"][:, :years],
+        f=draws["full_f"][:, :years],
+        recruitment=draws["recruitment"][:, :years],
+        numbers=draws.get("recent_numbers"),
+    )
+    if recruitment is None:
+        recruitment = Recruitment.resampled(draws["recruitment"][:, -10:], past.biomass, 1)
     if data.age is not None:
-        known = {"spawning_time": data.age.spawning_time, "plus_group": data.age.plus_group}
-        more = known | {"first_age": int(data.age.ages[0])} | more
+        more.setdefault("spawning_time", data.age.spawning_time)
+        more.setdefault("plus_group", data.age.plus_group)
+        more.setdefault("first_age", int(data.age.ages[0]))
     stock = AgeStock(
-        int(data.years[-1]) + 1,
-        _adjusted(at_age.pop("numbers"), draws),
-        recruitment=recruitment or Recruitment.resampled(draws["recruitment"][:, -10:], past.biomass, 1),
-        f_limit=np.ascontiguousarray(draws["full_f_limit"], float),
+        year=int(data.years[-1]) + 1,
+        numbers=_adjusted(for_kernels("next_numbers"), draws),
+        selectivity=for_kernels("next_selectivity"),
+        mortality=for_kernels("next_mortality"),
+        catch_weight=for_kernels("next_catch_weight"),
+        fecundity=for_kernels("next_fecundity"),
+        recruitment=recruitment,
+        f_limit=for_kernels("full_f_limit"),
         spr=draws.get("limit_spr", 0.0),
         ssb_unfished=draws["ssb_unfished"],
         ssb_msy=draws["ssb_msy"],
         last_f=np.array(past.f[:, -1]),
         ofl_scale=draws.get("ofl_scale", 1.0),
-        past=replace(past, numbers=draws.get("recent_numbers")),
-        **at_age | more,
+        past=past,
+        **more,
     )
-    return stock if "limit_spr" in draws else replace(stock, spr=stock.spr_at(stock.f_limit))
+    if "limit_spr" in draws:
+        return stock
+    return replace(stock, spr=stock.spr_at(stock.f_limit))

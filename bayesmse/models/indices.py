@@ -37,17 +37,21 @@ class IndexModel(Model):
 
     @property
     def _breaks(self) -> tuple[int | str, ...]:
-        return breaks if isinstance(breaks := self.catchability_breaks, tuple) else (breaks,)
+        if isinstance(self.catchability_breaks, tuple):
+            return self.catchability_breaks
+        return (self.catchability_breaks,)
 
     def fitted_data(self, data: StockData) -> StockData:
         return with_breaks(data, self._breaks)
 
     def check_request(self, data: StockData, priors: Priors) -> None:
         super().check_request(data, priors)
-        for name, _, year in (str(entry).rpartition(":") for entry in self._breaks):
-            parts = [one for one in data.indices if one.parent and name in ("", one.parent)]
-            if not any(one.name == f"{one.parent} from {int(year)}" for one in parts):
+        for entry in self._breaks:
+            name, _, year = str(entry).rpartition(":")
+            parts = [index for index in data.indices if index.parent and name in ("", index.parent)]
+            if not any(part.name == f"{part.parent} from {int(year)}" for part in parts):
+                which = f"no index named {name}" if name else "no index"
                 raise InputError(
-                    f"catchability_breaks: no index{name and f' named {name}'} has values both before {year} "
-                    f"and from then on. The indices are {', '.join(index.name for index in data.indices)}."
+                    f"catchability_breaks: {which} has values both before {year} and from then on. "
+                    f"The indices are {', '.join(index.name for index in data.indices)}."
                 )

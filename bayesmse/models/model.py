@@ -1,7 +1,7 @@
 """What the inference methods, the loop and the reports need from an assessment model."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,10 @@ from bayesmse.models.handover import AGES, BIOMASS, age_stock, biomass_stock
 from bayesmse.observation.series import Series, checked_series
 from bayesmse.population.forecast import Forecast
 from bayesmse.priors.prior import Prior, Priors
+from bayesmse.wording.options import option
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 
 class Check(NamedTuple):
@@ -27,6 +31,12 @@ class Check(NamedTuple):
 
 
 Record = Literal["revisions", "empirical"]
+# By name, a default prior, or None where the user must give one.
+DefaultPriors = Mapping[str, str | float | Prior | None]
+# A graph's ``pm.Data``, by name.
+Containers = dict[str, Tensor]
+# What a method of fitting records of itself, such as ``k_hat``.
+Diagnostics = Mapping[str, float]
 # Where the first catches were over half of the largest, a P* of 0.3 overfished half of the real stocks.
 UNFISHED_FIRST_CATCH = 0.5
 STATUS = frozenset({"ofl", "biomass", "b_bmsy", "depletion"})
@@ -85,42 +95,17 @@ class Model:
 
     series: Sequence[Series] = ()
 
-    @property
-    def added_series(self) -> tuple[Series, ...]:
-        """The user's own series, whether they were given as a setting or in the body of a subclass."""
-        return checked_series(self.series or type(self).series)
+    # What the model is.
 
-    def graph_inputs(self, data: StockData, priors: Priors) -> Arrays:
-        """Return `inputs`, with those of any added series."""
-        return self.inputs(data, priors) | series_inputs(self.added_series, data)
-
-    def graph(self, inputs: Arrays, priors: Priors) -> Any:
-        """Return the whole ``pymc.Model``: that of `build`, with the likelihood of any added series."""
-        model = self.build(inputs, priors)
-        observe_series(self.added_series, model, inputs)
-        return model
-
-    def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | Prior | None]:
+    def default_priors(self, data: StockData, given: Priors) -> DefaultPriors:
         """Name every prior that the model takes, with its default, or None where the user must give one."""
         return {}
-
-    def suited(self, priors: Priors, data: StockData) -> Priors:
-        """Make the empirical defaults among some priors give way to the others, and to the data."""
-        return priors
-
-    def anchored(self, year: int) -> Self:
-        """Return the model as it stands from its first advice, on catches up to this year."""
-        return self
-
-    def news_of_status(self, draws: Arrays, priors: Priors, data: StockData) -> float | None:
-        """Return `Forecast.news_of_status`."""
-        return 1.0
 
     def inputs(self, data: StockData, priors: Priors) -> Arrays:
         """Turn a stock's data into the model's ``pm.Data`` containers and coordinates, by name."""
         raise NotImplementedError
 
-    def build(self, inputs: Arrays, priors: Priors) -> Any:
+    def build(self, inputs: Arrays, priors: Priors) -> "pm.Model":
         """Return the ``pymc.Model``. Add each prior to it with `prior_variable`."""
         raise NotImplementedError
 
@@ -132,29 +117,38 @@ class Model:
             return age_stock(draws, data)
         if draws.keys() >= BIOMASS:
             return biomass_stock(draws, data)
-        now = {
-            name: draws[name].reshape(len(draws[name]), -1)[:, -1] for name in (*STATUS, "m") if name in draws
-        }
+        now = {name: last_values(draws[name]) for name in (*STATUS, "m") if name in draws}
         return Forecast(int(data.years[-1]) + 1, **now)
 
-    def gives(self, priors: Priors) -> frozenset[str] | None:
-        """Name what a rule can have of the forecast, or None if only a fit can tell."""
-        return None
+    # The same with a user's own series. These are what is fitted, and are not for overriding.
 
-    def fitted_data(self, data: StockData) -> StockData:
-        """Rearrange the data as the settings ask. Doing it twice changes nothing more."""
-        return data
+    @property
+    def added_series(self) -> tuple[Series, ...]:
+        """The user's own series, whether they were given as a setting or in the body of a subclass."""
+        return checked_series(self.series or type(self).series)
+
+    def graph_inputs(self, data: StockData, priors: Priors) -> Arrays:
+        """Return `inputs`, with those of any added series."""
+        return self.inputs(data, priors) | series_inputs(self.added_series, data)
+
+    def graph(self, inputs: Arrays, priors: Priors) -> "pm.Model":
+        """Return the whole ``pymc.Model``: that of `build`, with the likelihood of any added series."""
+        model = self.build(inputs, priors)
+        observe_series(self.added_series, model, inputs)
+        return model
+
+    # The data that it takes.
 
     def usable_data(self, data: StockData) -> StockData:
         """Leave out, with a note, the series that the model cannot fit."""
         return data
 
-    def unlearned(self, priors: Priors) -> list[str]:
-        """Name the priors that the data must not update: the rest is fitted again for each of their draws."""
-        return []
-
     def weighed_data(self, data: StockData, priors: Priors) -> StockData:
         """Give a real stock's catch in weight, if the settings say that some of it is not."""
+        return data
+
+    def fitted_data(self, data: StockData) -> StockData:
+        """Rearrange the data as the settings ask. Doing it twice changes nothing more."""
         return data
 
     def check_request(self, data: StockData, priors: Priors) -> None:
@@ -163,29 +157,56 @@ class Model:
     def check_data(self, data: StockData, priors: Priors) -> None:
         """Refuse data or priors that the model cannot use."""
 
+    # How its priors are used.
+
+    def suited(self, priors: Priors, data: StockData) -> Priors:
+        """Make the empirical defaults among some priors give way to the others, and to the data."""
+        return priors
+
+    def anchored(self, year: int) -> Self:
+        """Return the model as it stands from its first advice, on catches up to this year."""
+        return self
+
+    def unlearned(self, priors: Priors) -> list[str]:
+        """Name the priors that the data must not update: the rest is fitted again for each of their draws."""
+        return []
+
     def rejections(self, draws: Arrays) -> Arrays:
         """Mark the prior draws to reject, by reason; a draw counts under the first that applies."""
-        return {"OFL not finite": ~np.isfinite(draws["ofl"])} if "ofl" in draws else {}
+        if "ofl" not in draws:
+            return {}
+        return {"OFL not finite": ~np.isfinite(draws["ofl"])}
 
-    def checks(
-        self, draws: Arrays, data: StockData, priors: Priors, facts: Mapping[str, float]
-    ) -> list[Check]:
-        """Test what must hold of the draws for its advice to be used. ``facts`` are the sampler's."""
-        return []
+    # What its results are good for.
 
-    def findings(
-        self, draws: Arrays, data: StockData, priors: Priors, sampling: Mapping[str, float]
-    ) -> list[Finding]:
-        """Check what must hold of a real stock's draws, and say what else its user should know."""
-        return []
+    def gives(self, priors: Priors) -> frozenset[str] | None:
+        """Name what a rule can have of the forecast, or None if only a fit can tell."""
+        return None
+
+    def news_of_status(self, draws: Arrays, priors: Priors, data: StockData) -> float | None:
+        """Return `Forecast.news_of_status`."""
+        return 1.0
 
     def largest_first_catch(self, priors: Priors) -> float | None:
         """Return the share of the largest catch that the first ones may reach, if the start is assumed."""
         return None
 
-    def cautions(self, draws: Arrays, data: StockData) -> list[str]:
-        """Say what a user should know about this model on this stock."""
+    def findings(
+        self, draws: Arrays, data: StockData, priors: Priors, sampling: Diagnostics
+    ) -> list[Finding]:
+        """Check what must hold of a real stock's draws, and say what else its user should know."""
         return []
+
+    def checks(self, draws: Arrays, data: StockData, priors: Priors, facts: Diagnostics) -> list[Check]:
+        return []
+
+    def cautions(self, draws: Arrays, data: StockData) -> list[str]:
+        return []
+
+
+def last_values(draws: Array) -> Array:
+    """Return each draw's value, or the last of its series."""
+    return draws.reshape(len(draws), -1)[:, -1]
 
 
 def year_labels(data: StockData) -> Arrays:
@@ -195,23 +216,24 @@ def year_labels(data: StockData) -> Arrays:
 
 def new_model(
     inputs: Arrays, dimensions: Mapping[str, tuple[str, ...]], *more: str
-) -> tuple[Any, dict[str, Tensor]]:
+) -> tuple["pm.Model", Containers]:
     """Start a PyMC model with the containers in ``dimensions``, their coordinates, and ``more``."""
     import pymc as pm
 
-    named = {"year", *more, *(one for axes in dimensions.values() for one in axes)}
-    with pm.Model(coords={name: labels for name, labels in inputs.items() if name in named}) as model:
-        return model, {
-            name: pm.Data(name, inputs[name], dims=axes or None) for name, axes in dimensions.items()
-        }
+    wanted = {"year", *more}.union(*dimensions.values())
+    coords = {name: labels for name, labels in inputs.items() if name in wanted}
+    with pm.Model(coords=coords) as model:
+        data = {name: pm.Data(name, inputs[name], dims=axes or None) for name, axes in dimensions.items()}
+    return model, data
 
 
 def need_whole_catch(data: StockData, model: str) -> None:
     """Refuse a catch series that is empty or has gaps."""
-    if np.isnan(data.catch).any():
+    unknown_years = data.years[np.isnan(data.catch)]
+    if len(unknown_years):
         raise InputError(
-            f"{data.name}: the catch of {data.years[np.isnan(data.catch)][0]} is unknown, and {model} needs "
-            "every year's. Use --fill-catch interpolate, or an age-structured model."
+            f"{data.name}: the catch of {unknown_years[0]} is unknown, and {model} needs every year's. "
+            f"Use {option('fill_catch', 'interpolate')}, or an age-structured model."
         )
     if not data.catch.any():
         raise InputError(f"{data.name}: {model} needs some catch.")

@@ -22,18 +22,28 @@ def process(
     import pymc as pm
     import pytensor.tensor as pt
 
-    def draw(_: Array, *values: Array, rng: Generator, size: Any) -> Array:
+    # The typical series goes first among the parameters, as it gives the shape.
+    def logp(value: Tensor, typical: Tensor, *values: Tensor) -> Tensor:
+        return log_density(value, *values)
+
+    def random(typical: Array, *values: Array, rng: Generator, size: object) -> Array:
         return simulate(rng, *values)
 
+    def support_point(variable: Tensor, size: Tensor, typical: Tensor, *values: Tensor) -> Tensor:
+        return typical
+
     given = [pt.as_tensor_variable(one) for one in (typical, *parameters)]
-    axes = [f"({','.join(f'p{at}_{axis}' for axis in range(one.ndim))})" for at, one in enumerate(given)]
+    shapes = []
+    for at, one in enumerate(given):
+        axes = ",".join(f"p{at}_{axis}" for axis in range(one.ndim))
+        shapes.append(f"({axes})")
     return pm.CustomDist(
         name,
         *given,
-        logp=lambda value, _, *values: log_density(value, *values),
-        random=draw,
-        support_point=lambda _, size, start, *values: start,
-        signature=f"{','.join(axes)}->{axes[0]}",
+        logp=logp,
+        random=random,
+        support_point=support_point,
+        signature=f"{','.join(shapes)}->{shapes[0]}",
         class_name="Process",
         **options,
     )

@@ -1,8 +1,81 @@
-"""Sentences about priors, and the catch-only and production models."""
+"""Sentences about the catch-only and production models."""
 
 from bayesmse.wording.catalogue import words
+from bayesmse.wording.options import setting
 
 
 @words
 def index_left_out(subject: str) -> str:
     return f"{subject} is left out: it covers too few of the ages caught to stand for the stock's biomass."
+
+
+@words
+def catch_exceeds_stock(share: float) -> str:
+    return f"In {share:.1%} of draws the catch exceeds the stock, which is held just above zero."
+
+
+@words
+def f_msy_exceeds_stock(share: float) -> str:
+    return (
+        f"In {share:.1%} of draws F_MSY would take more than the whole stock, so the OFL is held at the "
+        "biomass. Check the prior on r: F_MSY is r/2 for Schaefer, but r itself for Fox."
+    )
+
+
+@words
+def starts_above_unfished(depletion: float) -> str:
+    return (
+        f"The fit starts the stock at {depletion:.2f} times its unfished size. If that is not plausible, "
+        "give a prior on initial_depletion with an upper limit, and check the early index values."
+    )
+
+
+@words
+def numbers_fitted_as_biomass(indices: list[str]) -> str:
+    return f"Indices of numbers are fitted as if they followed biomass: {', '.join(indices)}."
+
+
+@words
+def fishing_has_no_effect() -> str:
+    return (
+        "K is over 100 times the total catch, so fishing has no visible effect and the data do not set the "
+        "OFL. Check the priors on k and r."
+    )
+
+
+@words
+def dbsra_repeats_its_priors(leans_on_catch: bool) -> str:
+    basis = "the recent catch and the prior" if leans_on_catch else "the prior"
+    return f"DB-SRA uses no abundance data: its OFL largely repeats {basis} on depletion."
+
+
+@words
+def dbsra_lag_of_one() -> str:
+    return f"Production has a lag of one year. The age at maturity is customary: {setting('lag', 'AGE')}."
+
+
+@words
+def dcac_is_no_ofl() -> str:
+    return (
+        "DCAC estimates a sustainable catch, not an OFL, and overfishes depleted stocks (Wiedenmann et al. "
+        "2013). It has no dynamics, so later years repeat the first."
+    )
+
+
+@words
+def dcac_too_productive() -> str:
+    return "DCAC is not advised for M above 0.2 or F_MSY/M above 1 (MacCall 2009)."
+
+
+@words
+def dcac_files_period(years: float, catch: float, change: float) -> str:
+    return (
+        f"The data file's own period is used: {years:g} years with a mean catch of {catch:g}, over which "
+        f"biomass changed by a factor of {change:g}. Give a prior on depletion to use the whole series "
+        "instead."
+    )
+
+
+@words
+def dcac_period_ends_early(year: int) -> str:
+    return f"The period ends in {year}: depletion, and the status, are those just after it."

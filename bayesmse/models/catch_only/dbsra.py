@@ -1,18 +1,26 @@
 """Depletion-based stock reduction analysis."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from bayesmse.arrays import Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.models.catch_only.dcac import catch_only_priors, catch_only_variables, impossible_draws
-from bayesmse.models.data_poor import CONTAINERS, DataPoor, given_among, structural_error
+from bayesmse.findings import Finding, caution
+from bayesmse.models.catch_only.priors import catch_only_priors, catch_only_variables, impossible_draws
+from bayesmse.models.data_poor import BELIEFS, DataPoor, given_among, structural_error
 from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.models.handover import biomass_stock
-from bayesmse.models.model import STATUS, UNFISHED_FIRST_CATCH, need_whole_catch, new_model, year_labels
+from bayesmse.models.model import (
+    STATUS,
+    UNFISHED_FIRST_CATCH,
+    DefaultPriors,
+    Diagnostics,
+    need_whole_catch,
+    new_model,
+    year_labels,
+)
 from bayesmse.models.traits import check_traits, oldest_age
 from bayesmse.population.biomass_stock import BiomassStock
 from bayesmse.population.stock_reduction import reduce_stock
@@ -20,19 +28,22 @@ from bayesmse.priors.prior import Priors, stated_draws
 from bayesmse.priors.variables import adjustable
 from bayesmse.settings import Years, settings
 
+if TYPE_CHECKING:
+    import pymc as pm
 
-class _WithoutSeries(Accelerator):
-    """Leaves out the series that only a report needs."""
+
+class _WithoutHistory(Accelerator):
+    """Leaves out the quantities by year that only a report needs."""
 
     def structure(self) -> object:
-        return (
-            (type(self.model), self.model.mortality_correction, not self.model.depletion_year)
-            if self.exact
-            else self.model
-        )
+        if not self.exact:
+            return self.model
+        return type(self.model), self.model.mortality_correction, not self.model.depletion_year
 
-    def build(self, inputs: Arrays) -> Any:
-        return self.model._solved(inputs, adjustable(self.priors)) if self.exact else super().build(inputs)
+    def build(self, inputs: Arrays) -> "pm.Model":
+        if not self.exact:
+            return super().build(inputs)
+        return self.model._solved(inputs, adjustable(self.priors))
 
 
 @settings
@@ -72,67 +83,88 @@ class DBSRA(DataPoor):
 
     name: ClassVar[str] = "dbsra"
     methods: ClassVar[tuple[str, ...]] = ("prior",)
-    accelerator: ClassVar[type[Accelerator]] = _WithoutSeries
+    accelerator: ClassVar[type[Accelerator]] = _WithoutHistory
 
     lag: Years = 1
     mortality_correction: bool = False
     negative_production: bool = True
     reject_above_k: bool = False
 
-    def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
+    def default_priors(self, data: StockData, given: Priors) -> DefaultPriors:
         return catch_only_priors(given) | given_among(given, "initial_depletion")
 
     def inputs(self, data: StockData, priors: Priors) -> Arrays:
-        beliefs = self.belief_inputs(data) | {"max_age": oldest_age(priors)}
-        options = np.array([self.lag, self.negative_production, beliefs["positions"][1]], dtype=float)
-        return {**year_labels(data), "catch": data.catch, "options": options} | beliefs
+        return {
+            **year_labels(data),
+            **self.belief_inputs(data),
+            "catch": data.catch,
+            "lag": np.array(self.lag),
+            "negative_production": np.array(int(self.negative_production)),
+            "max_age": oldest_age(priors),
+        }
 
-    def build(self, inputs: Arrays, priors: Priors) -> Any:
-        from bayesmse.models.production.graph import add_series
+    def build(self, inputs: Arrays, priors: Priors) -> "pm.Model":
+        from bayesmse.models.production.graph import add_history
 
         with self._solved(inputs, priors) as model:
-            add_series(model)
+            add_history(model)
         return model
 
-    def _solved(self, inputs: Arrays, priors: Priors) -> Any:
+    def _solved(self, inputs: Arrays, priors: Priors) -> "pm.Model":
         import pymc as pm
         import pytensor.tensor as pt
 
         from bayesmse.numerics.tensors import Kernel
 
-        model, data = new_model(inputs, {"catch": ("catch_year",), "options": ()} | CONTAINERS)
+        containers = {"catch": ("catch_year",), "lag": (), "negative_production": (), **BELIEFS}
+        model, data = new_model(inputs, containers)
         with model:
-            drawn = catch_only_variables(priors, inputs, renamed=bool(self.depletion_year))
-            m, bmsy_b0, depletion = drawn["m"], drawn["bmsy_b0"], drawn["depletion"]
+            drawn = catch_only_variables(priors, inputs, dated=bool(self.depletion_year))
+            m = drawn["m"]
+            bmsy_b0 = drawn["bmsy_b0"]
+            depletion = drawn["depletion"]
+            initial_depletion = drawn.get("initial_depletion", pt.ones(()))
             f_msy = drawn["fmsy_m"] * m
             harvest_msy = pm.Deterministic("harvest_msy", f_msy / (f_msy + m) * (1 - pt.exp(-f_msy - m)))
             correction = (1 - pt.exp(-m)) * float(self.mortality_correction)
 
-            initial = drawn.get("initial_depletion", pt.ones(()))
-            draw = (value[None] for value in (harvest_msy, bmsy_b0, depletion, correction, initial))
-            solve = Kernel(reduce_stock, (1, 1, 2), rows=5)
-            k, shape, relative_biomass = (rows[0] for rows in solve(*draw, data["catch"], data["options"]))
-            pm.Deterministic("k", k)
-            pm.Deterministic("shape", shape)
-            pm.Deterministic("relative_biomass", relative_biomass, dims="year")
+            # Find the K that the catches bring to that depletion. The solver takes a row for each draw.
+            draw = (harvest_msy, bmsy_b0, depletion, correction, initial_depletion)
+            options = pt.stack([data["lag"], data["negative_production"], data["depletion_position"]])
+            solve = Kernel(reduce_stock, (1, 1, 2), rows=len(draw))
+            ks, shapes, paths = solve(
+                *(value[None] for value in draw), data["catch"], options.astype("float64")
+            )
+            k = pm.Deterministic("k", ks[0])
+            pm.Deterministic("shape", shapes[0])
+            relative_biomass = pm.Deterministic("relative_biomass", paths[0], dims="year")
             if self.depletion_year:
                 depletion = pm.Deterministic("depletion", relative_biomass[-1])
-            then = harvest_msy * k * relative_biomass[data["positions"][0]]
-            error = structural_error(priors, then, data["recent_catch"])
+
+            ofl_then = harvest_msy * k * relative_biomass[data["after_recent"]]
+            error = structural_error(priors, ofl_then, data["recent_catch"])
             pm.Deterministic("msy", harvest_msy * bmsy_b0 * k * error)
             pm.Deterministic("ofl", harvest_msy * depletion * k * error)
         return model
 
     def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> BiomassStock:
-        correction = -np.expm1(-draws["m"]) * self.mortality_correction
-        curve = {"hybrid": True, "negative_production": self.negative_production, "correction": correction}
-        return biomass_stock(draws, data, self.lag, **curve)
+        correction = -np.expm1(-draws["m"]) * float(self.mortality_correction)
+        return biomass_stock(
+            draws,
+            data,
+            self.lag,
+            hybrid=True,
+            negative_production=self.negative_production,
+            correction=correction,
+        )
 
     def largest_first_catch(self, priors: Priors) -> float | None:
         if "initial_depletion" not in priors:
             return UNFISHED_FIRST_CATCH
         # The default prior allows for some earlier fishing, but not for a series that starts near its peak.
-        return 0.75 if priors["initial_depletion"].source == "default" else None
+        if priors["initial_depletion"].source == "default":
+            return 0.75
+        return None
 
     def gives(self, priors: Priors) -> frozenset[str] | None:
         return STATUS | {"dynamics"}
@@ -140,7 +172,7 @@ class DBSRA(DataPoor):
     def check_data(self, data: StockData, priors: Priors) -> None:
         need_whole_catch(data, "DB-SRA")
         check_traits(priors)
-        if not data.catch[: self.belief_inputs(data)["positions"][1]].any():
+        if not data.catch[: self.depletion_position(data)].any():
             raise InputError("DB-SRA needs some catch before depletion_year.")
         if priors["depletion"].fixed and priors["depletion"].first >= 1:
             raise InputError("prior on depletion: DB-SRA needs B/B0 between 0 and 1.")
@@ -156,11 +188,10 @@ class DBSRA(DataPoor):
             reasons["biomass above K"] = draws["relative_biomass"].max(axis=1) > 1 + 1e-9
         return reasons
 
-    def cautions(self, draws: Arrays, data: StockData) -> list[str]:
-        basis = "the recent catch and the prior" if "catch_weight" in draws else "the prior"
-        cautions = [f"DB-SRA uses no abundance data: its OFL largely repeats {basis} on depletion."]
+    def findings(
+        self, draws: Arrays, data: StockData, priors: Priors, sampling: Diagnostics
+    ) -> list[Finding]:
+        findings = [caution("dbsra_repeats_its_priors", leans_on_catch="catch_weight" in draws)]
         if self.lag == 1:
-            cautions.append(
-                "Production has a lag of one year. The age at maturity is customary: --set lag=A."
-            )
-        return cautions
+            findings.append(caution("dbsra_lag_of_one"))
+        return findings

@@ -1,64 +1,30 @@
 """Depletion-corrected average catch."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from bayesmse.arrays import Arrays, Generator, Tensor
+from bayesmse.arrays import Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.models.data_poor import DataPoor, given_among, structural_error
-from bayesmse.models.model import UNFISHED_FIRST_CATCH, need_whole_catch
-from bayesmse.models.traits import add_productivity, check_traits, oldest_age, trait_priors
+from bayesmse.findings import Finding, caution
+from bayesmse.models.catch_only.priors import catch_only_priors, catch_only_variables, impossible_draws
+from bayesmse.models.data_poor import DataPoor, structural_error
+from bayesmse.models.model import UNFISHED_FIRST_CATCH, DefaultPriors, Diagnostics, need_whole_catch
+from bayesmse.models.traits import check_traits, oldest_age
 from bayesmse.population.forecast import Forecast
-from bayesmse.priors.prior import STATED, Priors
-from bayesmse.priors.variables import prior_variable
+from bayesmse.priors.prior import Priors
 from bayesmse.settings import OpenFraction, settings
 
-# Dick and MacCall's (2011) customary values. No default for M is defensible.
-DATA_POOR_PRIORS: dict[str, str | float | None] = {
-    "m": None,
-    "fmsy_m": "lognormal(median=0.8, sigma=0.2)",
-    "bmsy_b0": "beta(mean=0.4, sd=0.05)",
-    "depletion": "beta(mean=0.4, sd=0.1)",
-}
-
-
-def catch_only_priors(given: Priors) -> dict[str, str | float | None]:
-    """Name the priors of DCAC and DB-SRA. A life history takes the place of two."""
-    traits = trait_priors(given)
-    usual = {"depletion": DATA_POOR_PRIORS["depletion"]} if traits else DATA_POOR_PRIORS
-    return {**traits, **usual, **given_among(given, "ofl_error", *["catch_weight"] * ("ofl_error" in given))}
-
-
-def catch_only_variables(priors: Priors, inputs: Arrays, renamed: bool = False) -> dict[str, Tensor]:
-    """Add those priors, but for the error's. ``renamed`` if the one on depletion is not of the last year."""
+if TYPE_CHECKING:
     import pymc as pm
-
-    drawn = {
-        name: prior_variable(name, prior, variable=name + STATED * (renamed and name == "depletion"))
-        for name, prior in priors.items()
-        if name not in ("ofl_error", "catch_weight")
-    }
-    return drawn | (
-        add_productivity(drawn, pm.Data("max_age", inputs["max_age"])) if "steepness" in priors else {}
-    )
-
-
-def impossible_draws(draws: Arrays) -> Arrays:
-    """Mark the draws of the life-history priors that no stock can have."""
-    return {
-        **({"an impossible life history": np.isnan(draws["fmsy_m"])} if "steepness" in draws else {}),
-        **({"ofl_error not positive": draws["ofl_error"] <= 0} if "ofl_error" in draws else {}),
-        "M or F_MSY/M not positive": (draws["m"] <= 0) | (draws["fmsy_m"] <= 0),
-        "B_MSY/B0 outside 0 to 1": (draws["bmsy_b0"] <= 0) | (draws["bmsy_b0"] >= 1),
-    }
 
 
 @settings
 class DCAC(DataPoor):
     """Depletion-corrected average catch: a sustainable catch, reported in the place of the OFL.
+
+    It is ΣC / (n + Δ / (B_MSY/B0 · F_MSY/M · M)), over n years in which biomass fell by Δ of B0.
 
     Parameters
     ----------
@@ -91,42 +57,65 @@ class DCAC(DataPoor):
     last_year: int | None = None
     max_decline: OpenFraction | None = None
 
-    def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | None]:
-        beliefs = given.keys() & {"depletion", "initial_depletion"}
-        own = any(given[name].source not in ("data file", "default") for name in beliefs)
-        if own or self.first_year or self.last_year or "period_depletion" not in data.status:
-            return {**catch_only_priors(given), "initial_depletion": 1.0}
-        mean, cv = data.status["period_depletion"], data.status["period_depletion_cv"]
-        kept = {name: prior for name, prior in catch_only_priors(given).items() if name != "depletion"}
-        return kept | {"period_depletion": f"lognormal(mean={mean!r}, cv={cv!r})"}
+    def default_priors(self, data: StockData, given: Priors) -> DefaultPriors:
+        priors = catch_only_priors(given)
+        if not self._takes_the_files_period(data, given):
+            return priors | {"initial_depletion": 1.0}
+        mean = data.status["period_depletion"]
+        cv = data.status["period_depletion_cv"]
+        del priors["depletion"]
+        return priors | {"period_depletion": f"lognormal(mean={mean!r}, cv={cv!r})"}
 
-    def build(self, inputs: Arrays, priors: Priors) -> Any:
+    def _takes_the_files_period(self, data: StockData, given: Priors) -> bool:
+        for name in ("depletion", "initial_depletion"):
+            if name in given and given[name].source not in ("data file", "default"):
+                return False
+        return "period_depletion" in data.status and not self.first_year and not self.last_year
+
+    def _end_of_period(self, data: StockData) -> int:
+        if self.last_year:
+            return self.last_year
+        if self.depletion_year:
+            return self.depletion_year - 1
+        return int(data.years[-1])
+
+    def inputs(self, data: StockData, priors: Priors) -> Arrays:
+        if "period_depletion" in priors:
+            count = round(data.status["period_years"])
+            years = data.years[-1] + np.arange(1 - count, 1)
+            catch = np.full(count, data.status["period_catch"])
+        else:
+            first = data.years[0] if self.first_year is None else self.first_year
+            period = (data.years >= first) & (data.years <= self._end_of_period(data))
+            years = data.years[period]
+            catch = data.catch[period]
+        return {
+            "catch_year": years,
+            "catch": catch,
+            "recent_catch": self.belief_inputs(data)["recent_catch"],
+            "max_age": oldest_age(priors),
+        }
+
+    def build(self, inputs: Arrays, priors: Priors) -> "pm.Model":
         import pymc as pm
 
         with pm.Model(coords={"catch_year": inputs["catch_year"]}) as model:
             catch = pm.Data("catch", inputs["catch"], dims="catch_year")
             drawn = catch_only_variables(priors, inputs)
-            decline = drawn.get("initial_depletion", 1) - drawn.get(
-                "depletion", drawn.get("period_depletion")
-            )
+            if "period_depletion" in drawn:
+                decline = 1 - drawn["period_depletion"]
+            else:
+                decline = drawn.get("initial_depletion", 1) - drawn["depletion"]
             if self.max_decline:
                 decline = pm.math.minimum(decline, self.max_decline)
             windfall_years = decline / (drawn["bmsy_b0"] * drawn["fmsy_m"] * drawn["m"])
-            own = catch.sum() / (catch.shape[0] + windfall_years)
-            recent = pm.Data("recent_catch", inputs["recent_catch"]) if "catch_weight" in priors else None
-            pm.Deterministic("ofl", own * structural_error(priors, own, recent))
-        return model
+            sustainable = catch.sum() / (catch.shape[0] + windfall_years)
 
-    def inputs(self, data: StockData, priors: Priors) -> Arrays:
-        more = {"recent_catch": self.belief_inputs(data)["recent_catch"], "max_age": oldest_age(priors)}
-        if "period_depletion" in priors:
-            years = round(data.status["period_years"])
-            catch = np.full(years, data.status["period_catch"])
-            return {"catch_year": data.years[-1] + np.arange(1 - years, 1), "catch": catch} | more
-        first = data.years[0] if self.first_year is None else self.first_year
-        last = self.last_year or (self.depletion_year or data.years[-1] + 1) - 1
-        period = (data.years >= first) & (data.years <= last)
-        return {"catch_year": data.years[period], "catch": data.catch[period]} | more
+            recent = None
+            if "catch_weight" in priors:
+                recent = pm.Data("recent_catch", inputs["recent_catch"])
+            pm.Deterministic("ofl", sustainable * structural_error(priors, sustainable, recent))
+        return model
 
     def news_of_status(self, draws: Arrays, priors: Priors, data: StockData) -> float | None:
         """DCAC's catch hardly responds to the depletion, so no belief about it earns a higher P*."""
@@ -140,7 +129,9 @@ class DCAC(DataPoor):
         return None
 
     def gives(self, priors: Priors) -> frozenset[str] | None:
-        return frozenset({"ofl"} if "period_depletion" in priors else {"ofl", "b_bmsy", "depletion"})
+        if "period_depletion" in priors:
+            return frozenset({"ofl"})
+        return frozenset({"ofl", "b_bmsy", "depletion"})
 
     def check_data(self, data: StockData, priors: Priors) -> None:
         need_whole_catch(data, "DCAC")
@@ -158,31 +149,33 @@ class DCAC(DataPoor):
             raise InputError("DCAC needs some catch between first_year and last_year.")
 
     def rejections(self, draws: Arrays) -> Arrays:
+        depletion = draws["depletion"] if "depletion" in draws else draws["period_depletion"]
         return {
             **impossible_draws(draws),
-            "negative biomass": (draws["depletion" if "depletion" in draws else "period_depletion"] < 0)
-            & (self.max_decline is None),
+            "negative biomass": (depletion < 0) & (self.max_decline is None),
             "increase in biomass too large for the catch": ~((draws["ofl"] > 0) & (draws["ofl"] < np.inf)),
         }
 
     def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> Forecast:
-        status = {"b_bmsy": draws["depletion"] / draws["bmsy_b0"]} if "depletion" in draws else {}
-        return super().forecast(draws | status, data, inputs, rng)
+        if "depletion" in draws:
+            draws = draws | {"b_bmsy": draws["depletion"] / draws["bmsy_b0"]}
+        return super().forecast(draws, data, inputs, rng)
 
-    def cautions(self, draws: Arrays, data: StockData) -> list[str]:
-        cautions = [
-            "DCAC estimates a sustainable catch, not an OFL, and overfishes depleted stocks "
-            "(Wiedenmann et al. 2013). It has no dynamics, so later years repeat the first."
-        ]
+    def findings(
+        self, draws: Arrays, data: StockData, priors: Priors, sampling: Diagnostics
+    ) -> list[Finding]:
+        findings = [caution("dcac_is_no_ofl")]
         if np.median(draws["m"]) > 0.2 or np.median(draws["fmsy_m"]) > 1:
-            cautions.append("DCAC is not advised for M above 0.2 or F_MSY/M above 1 (MacCall 2009).")
+            findings.append(caution("dcac_too_productive"))
         if "period_depletion" in draws:
-            cautions.append(
-                f"The data file's own period is used: {data.status['period_years']:g} years with a mean "
-                f"catch of {data.status['period_catch']:g}, over which biomass changed by a factor of "
-                f"{data.status['period_depletion']:g}. Give a prior on depletion to use the whole series "
-                "instead."
+            findings.append(
+                caution(
+                    "dcac_files_period",
+                    years=data.status["period_years"],
+                    catch=data.status["period_catch"],
+                    change=data.status["period_depletion"],
+                )
             )
-        if (last := self.last_year or (self.depletion_year or np.inf) - 1) < data.years[-1]:
-            cautions.append(f"The period ends in {last}: depletion, and the status, are those just after it.")
-        return cautions
+        if self._end_of_period(data) < data.years[-1]:
+            findings.append(caution("dcac_period_ends_early", year=self._end_of_period(data)))
+        return findings

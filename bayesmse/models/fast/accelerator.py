@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.priors.prior import Priors
 from bayesmse.priors.variables import adjustable
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 
 class Conditional(Protocol):
@@ -70,23 +73,33 @@ class JointDensity(Protocol):
         """Return the model's own approximation, if it has a better one than `inference.profile`."""
         return None
 
-    def for_c(self) -> tuple[Any, Array] | None:
+    def for_c(self) -> tuple[Callable[..., int], Array] | None:
         """Return a function that the sampler can call without Python, and its data: see `inference.nuts`."""
         return None
 
 
 def laid_out(shapes: dict[str, tuple[int, ...]]) -> dict[str, slice]:
     """Say where each array is, when they are flattened and joined."""
-    parts, end = {}, 0
+    parts = {}
+    start = 0
     for name, shape in shapes.items():
-        parts[name] = slice(end, end := end + math.prod(shape))
+        parts[name] = slice(start, start + math.prod(shape))
+        start = parts[name].stop
     return parts
 
 
-def curvature_by_differences(density: JointDensity, point: Array) -> Array:
+def gradient_at(density: Callable[[Array], tuple[float, Array]], point: Array) -> Array:
+    """Return a log density's gradient alone."""
+    _, gradient = density(point)
+    return gradient
+
+
+def curvature_by_differences(density: Callable[[Array], tuple[float, Array]], point: Array) -> Array:
     """Return minus the Hessian, from a step in the gradient along each axis."""
-    step, centre = 1e-6, density(point)[1]
-    matrix = np.array([centre - density(moved)[1] for moved in point + step * np.eye(len(point))]) / step
+    step = 1e-6
+    centre = gradient_at(density, point)
+    moved = point + step * np.eye(len(point))
+    matrix = np.array([centre - gradient_at(density, row) for row in moved]) / step
     return (matrix + matrix.T) / 2
 
 
@@ -104,7 +117,7 @@ class LatentDensity(Protocol):
     """A joint density of a few hyperparameters and many states, whose information in the states is banded.
 
     A ``point`` holds the hyperparameters, unconstrained. Matrices are stored as in
-    ``inference.states.banded``, whose ``offset`` the methods are given.
+    ``numerics.banded``, whose ``offset`` the methods are given.
     """
 
     free: list[str]
@@ -154,10 +167,10 @@ class Accelerator:
 
     def covers(self) -> bool:
         """Tell whether any kernel can take these settings and priors."""
-        usual = getattr(self.model, "index_error", "lognormal") == "lognormal"
-        return usual and (
-            "prior" in self.model.methods or not any(one.components for one in self.priors.values())
-        )
+        if getattr(self.model, "index_error", "lognormal") != "lognormal":
+            return False
+        has_mixture = any(prior.components for prior in self.priors.values())
+        return "prior" in self.model.methods or not has_mixture
 
     def complete(self, draws: Arrays, rng: Generator) -> Arrays:
         """Add to a kernel's draws the variables on which no data bear."""
@@ -165,9 +178,8 @@ class Accelerator:
 
     def nudged(self) -> "Accelerator":
         """Return the same with slightly other numbers in its priors."""
-        return replace(
-            self, priors={name: replace(one, first=0.999 * one.first) for name, one in self.priors.items()}
-        )
+        priors = {name: replace(prior, first=0.999 * prior.first) for name, prior in self.priors.items()}
+        return replace(self, priors=priors)
 
     def structure(self) -> object:
         """Return a key shared by the models that build the same graph."""
@@ -177,7 +189,7 @@ class Accelerator:
         """Give what a kernel, `start` and the rest take, and whatever the model's forecast reads."""
         return self.model.graph_inputs(data, self.priors)
 
-    def build(self, inputs: Arrays) -> Any:
+    def build(self, inputs: Arrays) -> "pm.Model":
         """Return the ``pymc.Model`` to compile."""
         return self.model.graph(inputs, adjustable(self.priors))
 

@@ -1,5 +1,7 @@
 """Arrange abundance indices for a production model."""
 
+from typing import ClassVar, Protocol
+
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays
@@ -10,31 +12,51 @@ from bayesmse.priors.prior import Priors
 
 DIMENSIONS = {
     "catch": ("catch_year",),
-    **dict.fromkeys(
-        ("observed_log_index", "index_variance", "index_series", "index_year", "index_timing"),
-        ("observation",),
-    ),
-    **dict.fromkeys(
-        ("index_offset", "catchability_stated", "catchability_mean", "catchability_sd"), ("index",)
-    ),
+    "observed_log_index": ("observation",),
+    "index_variance": ("observation",),
+    "index_series": ("observation",),
+    "index_year": ("observation",),
+    "index_timing": ("observation",),
+    "index_offset": ("index",),
+    "catchability_stated": ("index",),
+    "catchability_mean": ("index",),
+    "catchability_sd": ("index",),
 }
+
+
+class Settings(Protocol):
+    """What the graph and the kernels read of a production model."""
+
+    fixed_shape: ClassVar[float | None]
+
+    @property
+    def process_error(self) -> bool: ...
+
+    @property
+    def closed_form(self) -> bool: ...
+
+    @property
+    def uniform_catchability(self) -> bool: ...
 
 
 def follows_the_stock(index: Index, data: StockData) -> bool:
     """Tell whether an index covers the ages that make up at least half of the catch in weight."""
     if data.age is None or index.units == "ssb":
         return True
-    ages, (first, last) = data.age.ages, index.ages or (-np.inf, np.inf)
-    covered = (ages >= first) & (ages <= last)
+    ages = data.age.ages
+    youngest, oldest = index.ages or (-np.inf, np.inf)
+    covered = (ages >= youngest) & (ages <= oldest)
     if index.selectivity.fixed:
         covered &= np.array([value != 0 for value in index.selectivity.fixed])
+
     caught = np.zeros(len(ages))
     for fleet in data.age.fleets:
         weights = np.nan_to_num(fleet.composition) * fleet.weight
-        caught += np.nan_to_num(fleet.catch) @ (
-            weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-        )
-    return bool(caught[covered].sum() >= caught.sum() / 2 if caught.any() else covered.mean() >= 0.5)
+        shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+        caught += np.nan_to_num(fleet.catch) @ shares
+    if not caught.any():
+        return bool(covered.mean() >= 0.5)
+    return bool(caught[covered].sum() >= caught.sum() / 2)
 
 
 def fitted_indices(data: StockData) -> list[Index]:
@@ -45,23 +67,27 @@ def fitted_indices(data: StockData) -> list[Index]:
 def index_inputs(data: StockData, priors: Priors, timing: float | None, added_se: float) -> Arrays:
     """Stack the observations of every index. ``index_offset`` brings the indices to a common level."""
     indices = fitted_indices(data)
-    values = np.log([index.values for index in indices])
-    for row, index in zip(values, indices, strict=True):
+    log_values = np.log([index.values for index in indices])
+    se = np.zeros(log_values.shape)
+    for at, index in enumerate(indices):
+        if index.se is not None:
+            se[at] = index.se
         # A total that lacks an age is not comparable with the others.
         if index.composition is not None and data.age is not None and data.age.numbers_at_age:
-            row[np.isnan(index.composition).any(axis=1)] = np.nan
-    series, year = np.nonzero(np.isfinite(values))
-    errors = [np.zeros(len(data.years)) if index.se is None else index.se for index in indices]
+            log_values[at, np.isnan(index.composition).any(axis=1)] = np.nan
+
+    series, year = np.nonzero(np.isfinite(log_values))
+    names = np.array([index.name for index in indices])
     timings = np.array([index.timing if timing is None else timing for index in indices])
-    names, offset = np.array([index.name for index in indices]), _offsets(values[series, year], series, year)
+    offset = _offsets(log_values[series, year], series, year)
     stated, mean, sd = log_catchability_priors(indices, priors)
     return {
         "index": names,
         "observation": np.arange(len(series)),
         "observation_index": names[series],
         "observation_year": data.years[year],
-        "observed_log_index": values[series, year],
-        "index_variance": np.nan_to_num(np.array(errors)[series, year]) ** 2 + added_se**2,
+        "observed_log_index": log_values[series, year],
+        "index_variance": np.nan_to_num(se[series, year]) ** 2 + added_se**2,
         "index_series": series,
         "index_year": year,
         "index_timing": timings[series],
@@ -90,7 +116,9 @@ def cut_in_fishing(data: StockData, years: int) -> float:
 def _offsets(log_index: Array, series: Array, year: Array) -> Array:
     """Fit log index = offset of the series + effect of the year."""
     offset = np.bincount(series, log_index) / np.bincount(series)
-    for _ in range(50 if len(offset) > 1 else 0):
+    if len(offset) == 1:
+        return offset
+    for _ in range(50):
         effect = np.bincount(year, log_index - offset[series]) / np.maximum(np.bincount(year), 1)
         offset = np.bincount(series, log_index - effect[year]) / np.bincount(series)
     return offset

@@ -1,33 +1,33 @@
 """Schaefer, Fox and Pella-Tomlinson surplus production models."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from bayesmse.arrays import Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.findings import note
+from bayesmse.findings import Finding, caution, note
 from bayesmse.models.catchability import catchability_priors, is_absolute
-from bayesmse.models.data_poor import CONTAINERS, DataPoor, given_among
+from bayesmse.models.data_poor import BELIEFS, DataPoor, given_among
 from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.models.handover import biomass_stock
 from bayesmse.models.indices import IndexModel
-from bayesmse.models.model import STATUS, need_whole_catch, new_model, year_labels
+from bayesmse.models.model import STATUS, DefaultPriors, Diagnostics, need_whole_catch, new_model, year_labels
 from bayesmse.models.production.fast.accelerator import Guided
-from bayesmse.models.production.inputs import DIMENSIONS, cut_in_fishing, fitted_indices, index_inputs
-from bayesmse.models.traits import check_traits, joint_prior, trait_priors, with_marginals
+from bayesmse.models.production.inputs import DIMENSIONS, fitted_indices, index_inputs
+from bayesmse.models.production.priors import giving_way, k_prior, productivity_priors
+from bayesmse.models.traits import check_traits, joint_prior, trait_priors
 from bayesmse.observation.sampling import Sampling
 from bayesmse.population.biomass_stock import BiomassStock
-from bayesmse.population.production import FLOOR, peak_from_shape
-from bayesmse.priors.parse import parse_prior
-from bayesmse.priors.prior import Prior, Priors
-from bayesmse.priors.quantities import checked_prior
+from bayesmse.population.production import FLOOR
+from bayesmse.priors.prior import Priors
 from bayesmse.settings import Fraction, NonNegative, settings
+from bayesmse.wording.options import setting
 
-_USUAL_SHAPE = 1.188  # B_MSY/B0 is then 0.4
+if TYPE_CHECKING:
+    import pymc as pm
 
 
 @settings
@@ -59,6 +59,8 @@ class Pella(DataPoor, IndexModel):
         one index alone.
     depletion_year, recent_year : int, optional
         As for `DBSRA`.
+    series : sequence of Series
+        Kinds of data of your own, to fit beside the indices.
 
     References
     ----------
@@ -87,26 +89,13 @@ class Pella(DataPoor, IndexModel):
         if self.closed_form and self.index_error != "lognormal":
             raise ValueError("closed_form holds only for lognormal errors")
 
-    def default_priors(self, data: StockData, given: Priors) -> Mapping[str, str | float | Prior | None]:
-        priors: dict[str, Any] = {"r": "lognormal(median=0.2, sigma=0.5)"}
-        # An r overrides F_MSY unless it only came with the data.
-        if traits := trait_priors(given):
-            priors = dict(traits)
-        elif "harvest_msy" in given and ("r" not in given or given["r"].source == "data file"):
-            priors = {"harvest_msy": None}
-        elif "r" not in given and ("m" in given or "fmsy_m" in given):
-            priors = {"m": None, "fmsy_m": "lognormal(median=0.8, sigma=0.4)"}
-        rates = [
-            given.get(name) or parse_prior(text) for name, text in priors.items() if name in given or text
-        ]
-        scaled = "msy_catch" in given and len(rates) == len(priors)
-        priors["k"] = (
-            self._k_from_msy(data, given["msy_catch"], dict(zip(priors, rates, strict=True)))
-            if scaled
-            else f"lognormal(median={8 * np.nanmax(data.catch):.6g}, sigma=1)"
-        )
-        priors["initial_depletion"] = "lognormal(median=0.9, cv=0.25)"
-        if self.fixed_shape is None and not traits:
+    def default_priors(self, data: StockData, given: Priors) -> DefaultPriors:
+        priors = {
+            **productivity_priors(given),
+            "k": k_prior(data, given, self.fixed_shape),
+            "initial_depletion": "lognormal(median=0.9, cv=0.25)",
+        }
+        if self.fixed_shape is None and not trait_priors(given):
             priors["bmsy_b0"] = "beta(mean=0.4, sd=0.07)"
         if self.process_error:
             priors["sigma_process"] = "sd_inverse_gamma(alpha=4, beta=0.01)"
@@ -117,75 +106,46 @@ class Pella(DataPoor, IndexModel):
         return priors | given_among(given, "depletion", "recent_f_fmsy", "ofl_error")
 
     def suited(self, priors: Priors, data: StockData) -> Priors:
-        defaults = {name for name, prior in priors.items() if prior.source == "default"}
-        stated = priors.keys() - defaults
-        unwanted = set()
-        if stated & {"r", "m", "fmsy_m"}:
-            unwanted.add("harvest_msy")
-        if "m" not in priors:
-            unwanted.add("fmsy_m")
-        # The recent catch is evidence of the stock's size, which an absolute survey measures far better.
-        if is_absolute(priors):
-            unwanted.add("recent_f_fmsy")
-        suited = {name: prior for name, prior in priors.items() if name not in unwanted & defaults}
-        if "recent_f_fmsy" in defaults - unwanted:
-            # Where fishing has been cut, the recent F may be below the usual by as much as that cut.
-            usual = priors["recent_f_fmsy"]
-            cut = cut_in_fishing(data, int(self.belief_inputs(data)["positions"][0]))
-            if cut > usual.second:
-                suited["recent_f_fmsy"] = replace(usual, second=round(cut, 2), written="")
-        return suited
-
-    def news_of_status(self, draws: Arrays, priors: Priors, data: StockData) -> float | None:
-        return 1.0
-
-    def _k_from_msy(self, data: StockData, ratio: Prior, rates: Priors) -> Prior:
-        """K is MSY over the harvest rate and B_MSY/B0, so a more productive stock needs to be less large."""
-        shape = self.fixed_shape or _USUAL_SHAPE
-        rates = with_marginals(rates, joint_prior(rates, shape == 2), False)
-        logs = [np.log(one.quantile(np.array([0.16, 0.5, 0.84]))) for one in (ratio, *rates.values())]
-        harvest = np.exp(sum(row[1] for row in logs[1:])) / (shape if "r" in rates else 1)
-        median = ratio.median * np.nanmean(data.catch) / (harvest * peak_from_shape(shape))
-        sigma = np.linalg.norm([row[2] - row[0] for row in logs]) / 2
-        return checked_prior(
-            "k", f"lognormal(median={median:.6g}, sigma={max(sigma, 0.01):.3g})", ratio.source
-        )
+        return giving_way(priors, data, self.after_recent(data))
 
     def inputs(self, data: StockData, priors: Priors) -> Arrays:
-        indices = index_inputs(data, priors, self.index_timing, self.added_se)
-        beliefs = self.belief_inputs(data) | joint_prior(priors, self.fixed_shape == 2)
-        return {**year_labels(data), "catch": data.catch, **indices, **beliefs}
+        return {
+            **year_labels(data),
+            "catch": data.catch,
+            **index_inputs(data, priors, self.index_timing, self.added_se),
+            **self.belief_inputs(data),
+            **joint_prior(priors, schaefer=self.fixed_shape == 2),
+        }
 
-    def build(self, inputs: Arrays, priors: Priors) -> Any:
-        import pymc as pm
-
+    def build(self, inputs: Arrays, priors: Priors) -> "pm.Model":
         from bayesmse.models.production import graph
 
-        model, data = new_model(
-            inputs, DIMENSIONS | CONTAINERS | ({"productivity": ()} if "steepness" in priors else {})
-        )
+        containers = DIMENSIONS | BELIEFS
+        if "steepness" in priors:
+            containers["productivity"] = ()
+        model, data = new_model(inputs, containers)
         with model:
-            given = graph.parameters(self, data, priors)
-            relative = graph.relative_biomass(given, data["catch"], fox=self.fixed_shape == 1)
-            graph.observe(self, given, relative, data, priors)
-            graph.add_series(model, is_absolute(priors))
-            scaled = pm.math.exp(model["log_catchability"] + data["index_offset"])
-            pm.Deterministic("catchability", scaled / given.k, dims="index")
+            parameters = graph.parameters(self, data, priors)
+            relative_biomass = graph.relative_biomass(parameters, data["catch"], fox=self.fixed_shape == 1)
+            graph.observe_indices(parameters, relative_biomass, data, self.index_likelihood)
+            graph.add_beliefs(parameters, relative_biomass, data, priors, dated=bool(self.depletion_year))
+            graph.add_advice(parameters, model["depletion"], priors)
+            graph.add_history(model, size_is_measured=is_absolute(priors) or bool(self.added_series))
         return model
 
     def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> BiomassStock:
-        size = draws["k"] * draws.get("ofl_error", 1)
-        if inputs["catchability_stated"].any() and "ofl_error" in draws:
-            # An absolute survey has measured the stock, so the error is in the share that may be caught.
-            size = draws["k"]
+        if "ofl_error" in draws and (inputs["catchability_stated"].any() or self.added_series):
+            # Data may have measured the stock's size, so the error is in the share that may be caught.
             scale = draws.get("ofl_scale", 1) * draws["ofl_error"]
             draws = self.without_error(draws) | {"ofl_scale": scale}
+        size = draws["k"] * draws.get("ofl_error", 1)
+        first_observations = np.searchsorted(inputs["index_series"], range(len(inputs["index"])))
         sampling = Sampling(
-            tuple(inputs["index"]),
-            inputs["index_timing"][np.searchsorted(inputs["index_series"], range(len(inputs["index"])))],
-            np.exp(draws["log_catchability"] + inputs["index_offset"]) / size[:, None],
-            np.hypot(draws["sigma_index"], 0 if self.closed_form else self.added_se),
-            self.index_error,
+            names=tuple(inputs["index"]),
+            timing=inputs["index_timing"][first_observations],
+            catchability=np.exp(draws["log_catchability"] + inputs["index_offset"]) / size[:, None],
+            sd=np.hypot(draws["sigma_index"], 0 if self.closed_form else self.added_se),
+            family=self.index_error,
             stated=not self.closed_form,
             series=self.added_series,
         )
@@ -193,6 +153,9 @@ class Pella(DataPoor, IndexModel):
 
     def gives(self, priors: Priors) -> frozenset[str] | None:
         return STATUS | {"dynamics"}
+
+    def news_of_status(self, draws: Arrays, priors: Priors, data: StockData) -> float | None:
+        return 1.0
 
     def usable_data(self, data: StockData) -> StockData:
         kept = fitted_indices(data)
@@ -213,45 +176,39 @@ class Pella(DataPoor, IndexModel):
             )
         need_whole_catch(data, f"the {self.name} model")
         check_traits(priors)
-        for name in priors.keys() & {"recent_f_fmsy"}:
-            if priors[name].family != "lognormal" or priors[name].truncated:
-                raise InputError(f"prior on {name}: it must be a lognormal, without limits.")
+        recent_f = priors.get("recent_f_fmsy")
+        if recent_f is not None and (recent_f.family != "lognormal" or recent_f.truncated):
+            raise InputError("prior on recent_f_fmsy: it must be a lognormal, without limits.")
         if "depletion" in priors and priors["depletion"].fixed:
             raise InputError("prior on depletion: a production model needs a distribution, not a number.")
         if self.process_error and priors["sigma_process"].median == 0:
-            raise InputError("prior on sigma_process: for no process error, use --set process_error=false.")
+            raise InputError(
+                f"prior on sigma_process: for no process error, use {setting('process_error', False)}."
+            )
         stated_only = not self.closed_form and priors["sigma_index"].median == 0
         if stated_only and not self.inputs(data, priors)["index_variance"].all():
             raise InputError("prior on sigma_index: it cannot be 0, as some index values have no SE.")
 
-    def cautions(self, draws: Arrays, data: StockData) -> list[str]:
-        cautions = []
-        if collapsed := (draws["relative_biomass"] < FLOOR).any(axis=1).mean():
-            cautions.append(
-                f"In {collapsed:.1%} of draws the catch exceeds the stock, which is held just above zero."
-            )
-        if capped := (draws["harvest_msy"] > 1).mean():
-            cautions.append(
-                f"In {capped:.1%} of draws F_MSY would take more than the whole stock, so the OFL is held "
-                "at the biomass. Check the prior on r: F_MSY is r/2 for Schaefer, but r itself for Fox."
-            )
-        lower, first = np.quantile(draws["relative_biomass"][:, 0], [0.1, 0.5])
-        if first > 1.25 and lower > 1:
-            cautions.append(
-                f"The fit starts the stock at {first:.2f} times its unfished size. If that is not plausible, "
-                "give a prior on initial_depletion with an upper limit, and check the early index values."
-            )
-        if counted := [index.name for index in fitted_indices(data) if index.units == "numbers"]:
-            cautions.append(
-                f"Indices of numbers are fitted as if they followed biomass: {', '.join(counted)}."
-            )
+    def findings(
+        self, draws: Arrays, data: StockData, priors: Priors, sampling: Diagnostics
+    ) -> list[Finding]:
+        findings = []
+        collapsed = (draws["relative_biomass"] < FLOOR).any(axis=1)
+        if collapsed.any():
+            findings.append(caution("catch_exceeds_stock", share=collapsed.mean()))
+        capped = draws["harvest_msy"] > 1
+        if capped.any():
+            findings.append(caution("f_msy_exceeds_stock", share=capped.mean()))
+        lower, median = np.quantile(draws["relative_biomass"][:, 0], [0.1, 0.5])
+        if median > 1.25 and lower > 1:
+            findings.append(caution("starts_above_unfished", depletion=median))
+        counted = [index.name for index in fitted_indices(data) if index.units == "numbers"]
+        if counted:
+            findings.append(caution("numbers_fitted_as_biomass", indices=counted))
         # Out there the likelihood is flat in K, and a search for the mode can stop anywhere.
         if np.median(draws["k"]) > 100 * data.catch.sum():
-            cautions.append(
-                "K is over 100 times the total catch, so fishing has no visible effect and the data do not "
-                "set the OFL. Check the priors on k and r."
-            )
-        return cautions
+            findings.append(caution("fishing_has_no_effect"))
+        return findings
 
 
 @settings

@@ -2,6 +2,7 @@
 
 The *quantities* are K, the initial depletion, B_MSY/B0, two factors of productivity, the process error's SD
 and each index's. A *point* is those that are free, unconstrained; then log catchability; then innovations.
+A *state* is log P and a *level* is P, where P = B/K. ``by_x`` is the log density's derivative in x.
 """
 
 import math
@@ -11,37 +12,95 @@ import numba
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.models.fast.hyperpriors import evaluate, log_prior
+from bayesmse.models.fast.hyperpriors import FAMILY, FIRST, LOWER, SECOND, UPPER, evaluate, log_prior
 from bayesmse.numerics.compile import helper, inlined, kernel
 from bayesmse.population.production import FLOOR, relative_growth, shape_from_peak
 
+# The quantities. Each index has its own SD, from the last of these on.
 K, INITIAL, PEAK, FIRST_FACTOR, SECOND_FACTOR, SIGMA_PROCESS, SIGMA_INDEX = range(7)
+# The columns of `Stock.guide`, of `Stock.observations` and of `Stock.indices`.
+GUIDE_PRECISION, GUIDE_STATE = range(2)
+LOG_VALUE, VARIANCE, SERIES, YEAR, TIMING = range(5)
+SHARE, Q_STATED, Q_MEAN, Q_SD = range(4)
+
+
+class Options(NamedTuple):
+    """The model's settings and its beliefs, all as numbers. A belief that is not held has no precision."""
+
+    shape: float  # 0 if it follows from B_MSY/B0
+    factors_give_r: float  # and not F_MSY
+    process_error: float
+    closed_form: float
+    uniform_catchability: float
+    # The normal that is nearest to any prior on log P in some year.
+    depletion_state: float
+    depletion_precision: float
+    depletion_year: float
+    # What the recent catch and the prior on its F/F_MSY say of the log OFL in some year.
+    log_ofl: float
+    ofl_precision: float
+    ofl_year: float
+    # The joint lognormal prior of F_MSY and B_MSY/B0, where they are correlated.
+    harvest_mu: float
+    harvest_sd: float
+    peak_mu: float
+    peak_sd: float
+    correlation: float
 
 
 class Stock(NamedTuple):
     """The data and the priors."""
 
-    # The shape, or 0; whether the factors give r; process error; closed form; uniform catchability. Then the
-    # centre, precision and year of any prior on log P, and of any on the log OFL; and any joint prior.
-    options: Array
+    options: Options
     fixed: Array  # the quantities
     free: Array  # which of them a point holds
     priors: Array
     depletion_prior: Array  # one row, or none
     catch: Array
-    guide: Array  # by year: how precisely, and at what level, later data put log P
-    observations: Array  # log value less its offset, stated variance, series, year and timing
-    indices: Array  # share of the observations; whether q has a prior, its mean and its SD
+    guide: Array  # by year: how precisely, and where, later data put log P
+    observations: Array  # the log value is less its index's offset, and the variance is that stated
+    indices: Array  # each one's share of the observations, and its prior on log q
+
+
+class Quantities(NamedTuple):
+    values: Array
+    slopes: Array  # of the free ones, in their unconstrained coordinates
+    log_prior: float
+    by_prior: Array
+    r: float
+    shape: float
+    shape_by_peak: float
+
+
+class Step(NamedTuple):
+    """Next year's expected state, and its derivatives."""
+
+    expected: float
+    by_state: float
+    by_r: float
+    by_shape: float
+    by_taken: float
+
+
+class Observed(NamedTuple):
+    log_density: float
+    by_values: Array
+    by_q: Array
+    by_states: Array
+
+
+_HEADER = len(Stock._fields) + 1
 
 
 def pack(stock: Stock) -> Array:
-    """Join the arrays, after their sizes."""
-    return np.concatenate([[0, *np.cumsum([np.size(one) for one in stock])], *stock], axis=None, dtype=float)
+    """Join the arrays, after the places at which they start."""
+    starts = [0, *np.cumsum([np.size(part) for part in stock])]
+    return np.concatenate([starts, *stock], axis=None, dtype=float)
 
 
 @inlined
 def _part(block: Array, number: int) -> Array:
-    return block[10 + int(block[number]) : 10 + int(block[number + 1])]
+    return block[_HEADER + int(block[number]) : _HEADER + int(block[number + 1])]
 
 
 @inlined
@@ -51,38 +110,75 @@ def _table(block: Array, number: int, columns: int) -> Array:
 
 @helper
 def unpack(block: Array) -> Stock:
-    options, fixed, free, catch = _part(block, 0), _part(block, 1), _part(block, 2), _part(block, 5)
-    priors, depletion, guide = _table(block, 3, 5), _table(block, 4, 5), _table(block, 6, 2)
+    """Undo `pack`."""
+    given = _part(block, 0)
+    options = Options(
+        shape=given[0],
+        factors_give_r=given[1],
+        process_error=given[2],
+        closed_form=given[3],
+        uniform_catchability=given[4],
+        depletion_state=given[5],
+        depletion_precision=given[6],
+        depletion_year=given[7],
+        log_ofl=given[8],
+        ofl_precision=given[9],
+        ofl_year=given[10],
+        harvest_mu=given[11],
+        harvest_sd=given[12],
+        peak_mu=given[13],
+        peak_sd=given[14],
+        correlation=given[15],
+    )
     return Stock(
-        options, fixed, free, priors, depletion, catch, guide, _table(block, 7, 5), _table(block, 8, 4)
+        options=options,
+        fixed=_part(block, 1),
+        free=_part(block, 2),
+        priors=_table(block, 3, 5),
+        depletion_prior=_table(block, 4, 5),
+        catch=_part(block, 5),
+        guide=_table(block, 6, 2),
+        observations=_table(block, 7, 5),
+        indices=_table(block, 8, 4),
     )
 
 
 @helper
-def quantities(point: Array, stock: Stock) -> tuple[Array, Array, float, Array, float, float, float]:
-    """Return the quantities; the free ones' slopes, log prior and gradient; r, the shape and its slope."""
+def quantities(point: Array, stock: Stock) -> Quantities:
+    """Return the quantities at a point, with their prior."""
     free, slopes, prior, by_prior = evaluate(stock.priors, point[: len(stock.free)])
-    values, shape, by_peak = stock.fixed.copy(), stock.options[0], 0.0
+    values = stock.fixed.copy()
     for at in range(len(free)):
         values[int(stock.free[at])] = free[at]
+    shape = stock.options.shape
+    shape_by_peak = 0.0
     if shape == 0:
         shapes, by_peaks = shape_from_peak(values[PEAK : PEAK + 1])
-        shape, by_peak = shapes[0], by_peaks[0]
-    r = values[FIRST_FACTOR] * values[SECOND_FACTOR] * (1.0 if stock.options[1] else shape)
-    return values, slopes, prior, by_prior, r, shape, by_peak
+        shape = shapes[0]
+        shape_by_peak = by_peaks[0]
+    r = values[FIRST_FACTOR] * values[SECOND_FACTOR]
+    if not stock.options.factors_give_r:
+        r *= shape
+    return Quantities(values, slopes, prior, by_prior, r, shape, shape_by_peak)
 
 
 @inlined
-def follow(state: float, level: float, r: float, shape: float, taken: float) -> tuple[float, ...]:
-    """Return next year's expected log P, and its derivatives in log P, r, the shape and the catch over K."""
-    growth, by_shape = 1 - level, level - 1 - state * level  # Schaefer's needs no exponential.
-    if shape != 2:
+def follow(state: float, level: float, r: float, shape: float, taken: float) -> Step:
+    """Go on one year. ``taken`` is the catch over K."""
+    if shape == 2:  # Schaefer's needs no exponential.
+        growth = 1 - level
+        by_shape = level - 1 - state * level
+    else:
         growth, by_shape = relative_growth(state, shape)
     left = level * (1 + r * growth) - taken
-    kept = left if left > FLOOR else FLOOR / (2 - left / FLOOR)
-    slope = 1 / kept if left > FLOOR else kept / FLOOR**2
+    if left > FLOOR:
+        kept = left
+        slope = 1 / kept
+    else:
+        kept = FLOOR / (2 - left / FLOOR)
+        slope = kept / FLOOR**2
     by_state = slope * level * (1 + r * (shape * growth - 1))
-    return math.log(kept), by_state, slope * level * growth, slope * level * r * by_shape, -slope
+    return Step(math.log(kept), by_state, slope * level * growth, slope * level * r * by_shape, -slope)
 
 
 @inlined
@@ -94,72 +190,90 @@ def seen(states: Array, levels: Array, year: int, timing: float) -> tuple[float,
     return math.log(mixed), timing * levels[year + 1] / mixed
 
 
-@helper
-def observe(stock: Stock, values: Array, log_q: Array, states: Array, levels: Array) -> tuple:
-    """Return the log density of the indices, catchability and depletion, and its gradients.
+@inlined
+def _fit_in_closed_form(stock: Stock, values: Array, log_q: Array, states: Array, levels: Array) -> None:
+    """Overwrite log q and the indices' SDs with their maximum-likelihood values."""
+    rows = stock.observations
+    sums = np.zeros(len(log_q))
+    squares = np.zeros(len(log_q))
+    for at in range(len(rows)):
+        state, _ = seen(states, levels, int(rows[at, YEAR]), rows[at, TIMING])
+        misfit = rows[at, LOG_VALUE] - state
+        sums[int(rows[at, SERIES])] += misfit
+        squares[int(rows[at, SERIES])] += misfit**2
+    for series in range(len(log_q)):
+        count = stock.indices[series, SHARE] * len(rows)
+        log_q[series] = sums[series] / count
+        values[SIGMA_INDEX + series] = math.sqrt(squares[series] / count - log_q[series] ** 2)
 
-    They are in the quantities, log q and log P. In closed form, log q and the indices' SDs are overwritten.
-    """
-    by_values, by_q, by_state = np.zeros(len(values)), np.zeros(len(log_q)), np.zeros(len(states))
-    total, rows, count = 0.0, stock.observations, len(stock.observations)
-    if stock.options[3]:
-        sums = np.zeros((len(log_q), 2))
-        for at in range(count):
-            misfit = rows[at, 0] - seen(states, levels, int(rows[at, 3]), rows[at, 4])[0]
-            sums[int(rows[at, 2]), 0] += misfit
-            sums[int(rows[at, 2]), 1] += misfit**2
-        for series in range(len(log_q)):
-            log_q[series] = sums[series, 0] / (stock.indices[series, 0] * count)
-            square = sums[series, 1] / (stock.indices[series, 0] * count)
-            values[SIGMA_INDEX + series] = math.sqrt(square - log_q[series] ** 2)
+
+@helper
+def observe(stock: Stock, values: Array, log_q: Array, states: Array, levels: Array) -> Observed:
+    """Return the log density of catchability, the indices and the beliefs, with its gradients."""
+    options = stock.options
+    by_values = np.zeros(len(values))
+    by_q = np.zeros(len(log_q))
+    by_states = np.zeros(len(states))
+    total = 0.0
+
+    if options.closed_form:
+        _fit_in_closed_form(stock, values, log_q, states, levels)
     else:
         log_k = math.log(values[K])
         for series in range(len(log_q)):
-            stated, sd = stock.indices[series, 1], stock.indices[series, 3]
-            error = (log_q[series] - stock.indices[series, 2] - stated * log_k) / sd
-            flat = stock.options[4] * (1 - stated)
+            stated = stock.indices[series, Q_STATED]
+            sd = stock.indices[series, Q_SD]
+            error = (log_q[series] - stock.indices[series, Q_MEAN] - stated * log_k) / sd
+            flat = options.uniform_catchability * (1 - stated)
             total += flat * (log_q[series] - log_k) - error**2 / 2
             by_q[series] += flat - error / sd
             by_values[K] += (stated * error / sd - flat) / values[K]
-    last = log_variance = 0.0
-    for at in range(count):
-        series, year = int(rows[at, 2]), int(rows[at, 3])
-        sigma, (level, later) = values[SIGMA_INDEX + series], seen(states, levels, year, rows[at, 4])
-        variance = sigma**2 + (0.0 if stock.options[3] else rows[at, 1])
-        if variance != last:
-            last, log_variance = variance, math.log(variance)
-        pull = (rows[at, 0] - log_q[series] - level) / variance
+
+    rows = stock.observations
+    last_variance = 0.0
+    log_variance = 0.0
+    for at in range(len(rows)):
+        series = int(rows[at, SERIES])
+        year = int(rows[at, YEAR])
+        sigma = values[SIGMA_INDEX + series]
+        state, later = seen(states, levels, year, rows[at, TIMING])
+        variance = sigma**2
+        if not options.closed_form:
+            variance += rows[at, VARIANCE]
+        if variance != last_variance:
+            last_variance = variance
+            log_variance = math.log(variance)
+        pull = (rows[at, LOG_VALUE] - log_q[series] - state) / variance
         total -= (log_variance + pull**2 * variance) / 2
         by_values[SIGMA_INDEX + series] += sigma * (pull**2 - 1 / variance)
         by_q[series] += pull
-        by_state[year] += (1 - later) * pull
-        by_state[year + 1] += later * pull
+        by_states[year] += (1 - later) * pull
+        by_states[year + 1] += later * pull
+
     for row in range(len(stock.depletion_prior)):
         belief = stock.depletion_prior[row]
-        year = int(stock.options[7])
-        density, slope = log_prior(belief[0], belief[1], belief[2], levels[year])
-        total += density if belief[3] <= levels[year] <= belief[4] else -np.inf
-        by_state[year] += slope * levels[year]
-    if len(stock.options) > 11:  # What correlation adds to two lognormals.
-        mu, sd, peak_mu, peak_sd, rho = (
-            stock.options[11],
-            stock.options[12],
-            stock.options[13],
-            stock.options[14],
-            stock.options[15],
-        )
-        one, other = (math.log(values[FIRST_FACTOR]) - mu) / sd, (math.log(values[PEAK]) - peak_mu) / peak_sd
+        year = int(options.depletion_year)
+        density, slope = log_prior(belief[FAMILY], belief[FIRST], belief[SECOND], levels[year])
+        total += density if belief[LOWER] <= levels[year] <= belief[UPPER] else -np.inf
+        by_states[year] += slope * levels[year]
+
+    if options.correlation != 0:  # What it adds to the two lognormals.
+        rho = options.correlation
+        harvest = (math.log(values[FIRST_FACTOR]) - options.harvest_mu) / options.harvest_sd
+        peak = (math.log(values[PEAK]) - options.peak_mu) / options.peak_sd
         share = rho / (1 - rho**2)
-        total += share * (one * other - rho * (one**2 + other**2) / 2)
-        by_values[FIRST_FACTOR] += share * (other - rho * one) / (sd * values[FIRST_FACTOR])
-        by_values[PEAK] += share * (one - rho * other) / (peak_sd * values[PEAK])
-    return total, by_values, by_q, by_state
+        total += share * (harvest * peak - rho * (harvest**2 + peak**2) / 2)
+        by_values[FIRST_FACTOR] += (
+            share * (peak - rho * harvest) / (options.harvest_sd * values[FIRST_FACTOR])
+        )
+        by_values[PEAK] += share * (harvest - rho * peak) / (options.peak_sd * values[PEAK])
+    return Observed(total, by_values, by_q, by_states)
 
 
 @inlined
 def shortfall(stock: Stock, values: Array, harvest: float, states: Array) -> float:
     """Return how far the log OFL is below what the recent catch and its prior imply."""
-    return stock.options[8] - math.log(harvest * values[K]) - states[int(stock.options[10])]
+    return stock.options.log_ofl - math.log(harvest * values[K]) - states[int(stock.options.ofl_year)]
 
 
 @kernel
@@ -170,117 +284,201 @@ def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Arra
     innovation scaled by the error of that mean.
     """
     stock = unpack(block)
-    values, slopes, total, by_prior, r, shape, by_peak = quantities(point, stock)
-    first, years, rows = len(stock.free), len(stock.catch) + 1, stock.observations
-    noisy, guiding = stock.options[2] > 0, stock.options[2] > 0 and not stock.options[3]
-    log_q, level = np.zeros(len(stock.indices)), 0.0
-    for series in range(0 if stock.options[3] else len(log_q)):
-        log_q[series] = point[first + series]
-        level += stock.indices[series, 0] * log_q[series]
-    sigma, work = values[SIGMA_PROCESS], np.zeros((11, years))
-    later, precision, weighted, kept, expected, states = work[0], work[1], work[2], work[3], work[4], work[5]
-    levels, steps, variance, at_z = work[6], work[7:], sigma**2, len(point) - years
-    for year in range(years if guiding else 0):
-        later[year] = precision[year] = stock.guide[year, 0] / (1 + variance * stock.guide[year, 0])
-        weighted[year] = later[year] * (stock.guide[year, 1] - level)
-    for at in range(len(rows) if guiding else 0):
-        series, year = int(rows[at, 2]), int(rows[at, 3])
-        weight = 1 / (rows[at, 1] + values[SIGMA_INDEX + series] ** 2)
-        precision[year] += weight
-        weighted[year] += weight * (rows[at, 0] - log_q[series])
+    options = stock.options
+    rows = stock.observations
+    given = quantities(point, stock)
+    values = given.values
+    r = given.r
+    shape = given.shape
+    sigma = values[SIGMA_PROCESS]
+    variance = sigma**2
+    total = given.log_prior
+    years = len(stock.catch) + 1
+    first_q = len(stock.free)
+    first_innovation = len(point) - years
+    is_guided = options.process_error > 0 and not options.closed_form
 
-    expected[0], shrunk = math.log(values[INITIAL]), 1.0
+    log_q = np.zeros(len(stock.indices))
+    mean_log_q = 0.0
+    if not options.closed_form:
+        for series in range(len(log_q)):
+            log_q[series] = point[first_q + series]
+            mean_log_q += stock.indices[series, SHARE] * log_q[series]
+
+    # One allocation serves every array by year.
+    work = np.zeros((11, years))
+    later = work[0]  # the precision that later years' data give this year's state
+    precision = work[1]  # the same, with this year's data
+    weighted = work[2]  # where those data put the state, times that precision
+    kept = work[3]  # the weight of what the last year implies
+    expected = work[4]
+    states = work[5]
+    levels = work[6]
+    next_by_state = work[7]
+    next_by_r = work[8]
+    next_by_shape = work[9]
+    next_by_taken = work[10]
+
+    if is_guided:
+        for year in range(years):
+            guide = stock.guide[year, GUIDE_PRECISION]
+            later[year] = guide / (1 + variance * guide)
+            precision[year] = later[year]
+            weighted[year] = later[year] * (stock.guide[year, GUIDE_STATE] - mean_log_q)
+        for at in range(len(rows)):
+            series = int(rows[at, SERIES])
+            year = int(rows[at, YEAR])
+            weight = 1 / (rows[at, VARIANCE] + values[SIGMA_INDEX + series] ** 2)
+            precision[year] += weight
+            weighted[year] += weight * (rows[at, LOG_VALUE] - log_q[series])
+
+    # Forward through the years.
+    expected[0] = math.log(values[INITIAL])
+    shrunk = 1.0  # the Jacobian, whose logarithm is taken only when it must be
     for year in range(years):
         states[year] = expected[year]
-        if noisy:
-            kept[year] = share = 1 / (1 + variance * precision[year])
+        if options.process_error:
+            share = 1 / (1 + variance * precision[year])
+            kept[year] = share
             states[year] = share * (expected[year] + variance * weighted[year])
-            states[year] += sigma * math.sqrt(share) * point[at_z + year]
+            states[year] += sigma * math.sqrt(share) * point[first_innovation + year]
             total -= (states[year] - expected[year]) ** 2 / (2 * variance)
             shrunk *= share
             if shrunk < 1e-100 or year == years - 1:
-                total, shrunk = total + math.log(shrunk) / 2, 1.0
+                total += math.log(shrunk) / 2
+                shrunk = 1.0
         levels[year] = math.exp(states[year])
         if year < years - 1:
             step = follow(states[year], levels[year], r, shape, stock.catch[year] / values[K])
-            expected[year + 1], steps[0, year], steps[1, year], steps[2, year], steps[3, year] = step
+            expected[year + 1] = step.expected
+            next_by_state[year] = step.by_state
+            next_by_r[year] = step.by_r
+            next_by_shape[year] = step.by_shape
+            next_by_taken[year] = step.by_taken
     likelihood, by_values, by_q, by_states = observe(stock, values, log_q, states, levels)
 
     gap = shortfall(stock, values, r / shape, states)
-    pull = stock.options[9] * gap
+    pull = options.ofl_precision * gap
     total -= pull * gap / 2
-    by_states[int(stock.options[10])] += pull
+    by_states[int(options.ofl_year)] += pull
     by_values[K] += pull / values[K]
-    gradient, by_expected, by_r, by_shape, by_level = np.empty(len(point)), 0.0, pull / r, -pull / shape, 0.0
+    by_r = pull / r
+    by_shape = -pull / shape
+
+    # Back through the years. The derivatives in two arrays take the place of their values.
+    gradient = np.empty(len(point))
+    by_precisions = precision
+    by_weighteds = weighted
+    by_expected = 0.0
+    by_mean_log_q = 0.0
     for year in range(years - 1, -1, -1):
         if year < years - 1:
-            by_r, by_shape = by_r + by_expected * steps[1, year], by_shape + by_expected * steps[2, year]
-            by_values[K] -= by_expected * steps[3, year] * stock.catch[year] / values[K] ** 2
-        by_expected = by_state = by_states[year] + by_expected * steps[0, year]
-        if noisy:
-            share, error, z = kept[year], (states[year] - expected[year]) / variance, point[at_z + year]
-            by_state, root = by_state - error, math.sqrt(share)
-            gradient[at_z + year], by_expected = by_state * sigma * root, by_state * share + error
-            by_share = by_state * (expected[year] + variance * weighted[year] + sigma * z / (2 * root))
+            by_r += by_expected * next_by_r[year]
+            by_shape += by_expected * next_by_shape[year]
+            by_values[K] -= by_expected * next_by_taken[year] * stock.catch[year] / values[K] ** 2
+        by_state = by_states[year] + by_expected * next_by_state[year]
+        by_expected = by_state
+        if options.process_error:
+            share = kept[year]
+            root = math.sqrt(share)
+            innovation = point[first_innovation + year]
+            error = (states[year] - expected[year]) / variance
+            by_state -= error
+            gradient[first_innovation + year] = by_state * sigma * root
+            by_expected = by_state * share + error
+            by_share = by_state * (
+                expected[year] + variance * weighted[year] + sigma * innovation / (2 * root)
+            )
             by_share += 1 / (2 * share)
-            by_precision, by_weighted = -by_share * share**2 * variance, by_state * share * variance
+            by_precision = -by_share * share**2 * variance
+            by_weighted = by_state * share * variance
             by_variance = (
                 error**2 / 2 + by_state * share * weighted[year] - by_share * share**2 * precision[year]
             )
-            by_variance -= later[year] ** 2 * (by_precision + by_weighted * (stock.guide[year, 1] - level))
-            by_values[SIGMA_PROCESS] += by_state * root * z + 2 * sigma * by_variance
-            by_level -= by_weighted * later[year]
-            precision[year], weighted[year] = by_precision, by_weighted
-    for at in range(len(rows) if guiding else 0):
-        series, year = int(rows[at, 2]), int(rows[at, 3])
-        weight = 1 / (rows[at, 1] + values[SIGMA_INDEX + series] ** 2)
-        by_weight = precision[year] + weighted[year] * (rows[at, 0] - log_q[series])
-        by_values[SIGMA_INDEX + series] -= 2 * values[SIGMA_INDEX + series] * weight**2 * by_weight
-        by_q[series] -= weighted[year] * weight
+            guide = stock.guide[year, GUIDE_STATE] - mean_log_q
+            by_variance -= later[year] ** 2 * (by_precision + by_weighted * guide)
+            by_values[SIGMA_PROCESS] += by_state * root * innovation + 2 * sigma * by_variance
+            by_mean_log_q -= by_weighted * later[year]
+            by_precisions[year] = by_precision
+            by_weighteds[year] = by_weighted
+    if is_guided:
+        for at in range(len(rows)):
+            series = int(rows[at, SERIES])
+            year = int(rows[at, YEAR])
+            weight = 1 / (rows[at, VARIANCE] + values[SIGMA_INDEX + series] ** 2)
+            by_weight = by_precisions[year] + by_weighteds[year] * (rows[at, LOG_VALUE] - log_q[series])
+            by_values[SIGMA_INDEX + series] -= 2 * values[SIGMA_INDEX + series] * weight**2 * by_weight
+            by_q[series] -= by_weighteds[year] * weight
+
     by_values[INITIAL] = by_expected / values[INITIAL]
-    by_values[PEAK] += by_peak * (by_shape + (0.0 if stock.options[1] else by_r * r / shape))
+    if not options.factors_give_r:
+        by_shape += by_r * r / shape
+    by_values[PEAK] += given.shape_by_peak * by_shape
     for at in (FIRST_FACTOR, SECOND_FACTOR):
         by_values[at] += by_r * r / values[at]
-    for at in range(first):
-        gradient[at] = by_values[int(stock.free[at])] * slopes[at] + by_prior[at]
-    for series in range(0 if stock.options[3] else len(log_q)):
-        gradient[first + series] = by_q[series] + by_level * stock.indices[series, 0]
+    for at in range(first_q):
+        gradient[at] = by_values[int(stock.free[at])] * given.slopes[at] + given.by_prior[at]
+    if not options.closed_form:
+        for series in range(len(log_q)):
+            gradient[first_q + series] = by_q[series] + by_mean_log_q * stock.indices[series, SHARE]
     return total + likelihood, gradient, values, log_q, levels
 
 
+class Rows(NamedTuple):
+    log_densities: Array
+    gradients: Array
+    named: Array  # the quantities, log catchability and P, side by side
+
+
 @kernel
-def guided_rows(points: Array, block: Array) -> tuple[Array, Array, Array]:
-    """Return `guided` for each row: log densities, gradients, and the rest side by side."""
+def guided_rows(points: Array, block: Array) -> Rows:
+    """Return `guided` for each row."""
     stock = unpack(block)
-    densities, gradients = np.empty(len(points)), np.empty(points.shape)
+    densities = np.empty(len(points))
+    gradients = np.empty(points.shape)
     named = np.empty((len(points), len(stock.fixed) + len(stock.indices) + len(stock.catch) + 1))
     for row in range(len(points)):
-        densities[row], gradient, values, log_q, levels = guided(points[row], block)
+        density, gradient, values, log_q, levels = guided(points[row], block)
+        densities[row] = density
         store(gradients[row], 0, gradient)
-        store(named[row], store(named[row], store(named[row], 0, values), log_q), levels)
-    return densities, gradients, named
+        store_named(named[row], values, log_q, levels)
+    return Rows(densities, gradients, named)
 
 
 @inlined
-def store(row: Array, start: int, values: Array) -> int:
+def store(row: Array, start: int, values: Array) -> None:
+    """Copy into part of a row. Numba is slow to compile assignment to a slice."""
     for at in range(len(values)):
         row[start + at] = values[at]
-    return start + len(values)
+
+
+@inlined
+def store_named(row: Array, values: Array, log_q: Array, levels: Array) -> None:
+    """Fill a row of `Rows.named`."""
+    store(row, 0, values)
+    store(row, len(values), log_q)
+    store(row, len(values) + len(log_q), levels)
 
 
 def whitened(size: int, position: Array, gradient: Array, density: Array, address: Array) -> int:
     """Serve nutpie. The address holds the block's length, a centre, a lower triangular root and the block."""
     size = len(numba.carray(position, size))  # Numba would add signed to unsigned numbers as floats.
-    given = numba.carray(address, 1 + size + size * size + int(address[0]))
-    point, root = given[1 : 1 + size].copy(), given[1 + size : 1 + size + size * size].reshape((size, size))
+    root_start = 1 + size
+    block_start = root_start + size * size
+    given = numba.carray(address, block_start + int(address[0]))
+    point = given[1:root_start].copy()
+    root = given[root_start:block_start].reshape((size, size))
     for row in range(size):
         for column in range(row + 1):
             point[column] += position[row] * root[row, column]
-    density[0], by_point = guided(point, given[1 + size + size * size :])[:2]
-    check = density[0]
+
+    log_density, by_point, _, _, _ = guided(point, given[block_start:])
+    density[0] = log_density
+    checksum = log_density
     for row in range(size):
         total = 0.0
         for column in range(row + 1):
             total += root[row, column] * by_point[column]
-        gradient[row], check = total, check + total
-    return 0 if math.isfinite(check) else 1  # A positive code is a divergence.
+        gradient[row] = total
+        checksum += total
+    return 0 if math.isfinite(checksum) else 1  # A positive code is a divergence.

@@ -13,8 +13,16 @@ import numpy as np
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.models.production.fast.kernels import (
     INITIAL,
+    LOG_VALUE,
+    Q_MEAN,
+    Q_SD,
+    Q_STATED,
+    SERIES,
     SIGMA_INDEX,
     SIGMA_PROCESS,
+    TIMING,
+    VARIANCE,
+    YEAR,
     K,
     follow,
     observe,
@@ -22,12 +30,14 @@ from bayesmse.models.production.fast.kernels import (
     seen,
     shortfall,
     store,
+    store_named,
     unpack,
 )
-from bayesmse.numerics.compile import kernel
+from bayesmse.numerics.compile import inlined, kernel
 
 # Newton's steps stop when they would gain about this much log density. The weights correct for the rest.
-_CLOSE, _MOST_STEPS = 1.0, 15
+_CLOSE = 1.0
+_MOST_STEPS = 15
 
 
 @dataclass
@@ -48,50 +58,111 @@ class Smoother:
         return _conditional_draws(leading, normal, self.start, self.block)
 
 
+@inlined
+def _eliminate(
+    diagonal: Array, link: Array, border: Array, corner: Array, pull: Array, q_pull: Array
+) -> float:
+    """Eliminate the states from the last year back, and then log q. Return what Newton's step would gain."""
+    years = len(diagonal) - 1
+    count = len(q_pull)
+    gain = 0.0
+    for year in range(years - 1, -1, -1):
+        inverse = 1 / diagonal[year]
+        gain += pull[year] ** 2 * inverse / 2
+        if year:
+            diagonal[year - 1] -= link[year] ** 2 * inverse
+            pull[year - 1] -= link[year] * pull[year] * inverse
+        for one in range(count):
+            share = border[year, one] * inverse
+            border[year - 1, one] -= link[year] * share  # Year −1 is the spare row.
+            q_pull[one] -= share * pull[year]
+            for other in range(one + 1):
+                corner[one, other] -= share * border[year, other]
+    for one in range(count - 1, -1, -1):
+        gain += q_pull[one] ** 2 / corner[one, one] / 2
+        for other in range(one):
+            share = corner[one, other] / corner[one, one]
+            q_pull[other] -= share * q_pull[one]
+            for third in range(other + 1):
+                corner[other, third] -= share * corner[one, third]
+    return gain
+
+
 @kernel
 def _conditional_draws(points: Array, normal: Array, start: Array, block: Array) -> tuple[Array, Array]:
-    """Return log p(quantities, states) − log q(states | quantities), and the rows of `guided_rows`.
+    """Return log p(quantities, states) − log q(states | quantities), and the rows of `Rows.named`.
 
     ``start`` is such a row, at the mode. ``normal`` has a standard normal value for each log q and each year.
     """
     stock = unpack(block)
-    rows, years, count, first = stock.observations, len(stock.catch) + 1, len(stock.indices), len(stock.fixed)
-    ratios, named = np.empty(len(points)), np.empty((len(points), len(start)))
-    work, border, corner = np.zeros((8, years + 1)), np.empty((years + 1, count)), np.empty((count, count))
-    states, levels, expected, slope = work[0, :years], work[1, :years], work[2], work[3]
-    diagonal, link, pull, at_mode = work[4], work[5], work[6], work[7]
-    log_q, q_pull, q_step = np.empty(count), np.empty(count), np.empty(count)
+    options = stock.options
+    rows = stock.observations
+    years = len(stock.catch) + 1
+    count = len(stock.indices)
+    first_q = len(stock.fixed)
+    start_log_q = start[first_q : first_q + count]
+    start_levels = start[first_q + count :]
+    start_states = np.empty(years)
     for year in range(years):
-        at_mode[year] = math.log(start[first + count + year])
+        start_states[year] = math.log(start_levels[year])
+
+    ratios = np.empty(len(points))
+    named = np.empty((len(points), len(start)))
+    states = np.empty(years)
+    levels = np.empty(years)
+    log_q = np.empty(count)
+    q_step = np.empty(count)
+    # From here on, arrays by year have a spare row.
+    expected = np.zeros(years + 1)
+    slope = np.zeros(years + 1)  # of the expected state, in that of the year before
+    # The information. `link` joins each year to the one before, and `border` to each log q.
+    diagonal = np.zeros(years + 1)
+    link = np.zeros(years + 1)
+    border = np.empty((years + 1, count))
+    corner = np.empty((count, count))
+    # The gradient.
+    pull = np.zeros(years + 1)
+    q_pull = np.empty(count)
 
     for row in range(len(points)):
-        values, _, total, _, r, shape, _ = quantities(points[row], stock)
-        precision, expected[0] = 1 / values[SIGMA_PROCESS] ** 2, math.log(values[INITIAL])
-        store(log_q, 0, start[first : first + count])
+        given = quantities(points[row], stock)
+        values = given.values
+        r = given.r
+        shape = given.shape
+        total = given.log_prior
+        precision = 1 / values[SIGMA_PROCESS] ** 2
+
+        store(log_q, 0, start_log_q)
+        expected[0] = math.log(values[INITIAL])
         for year in range(years):
-            states[year], levels[year] = at_mode[year], start[first + count + year]
+            states[year] = start_states[year]
+            levels[year] = start_levels[year]
             if year < years - 1:
                 step = follow(states[year], levels[year], r, shape, stock.catch[year] / values[K])
-                expected[year + 1], slope[year + 1] = step[0], step[1]
+                expected[year + 1] = step.expected
+                slope[year + 1] = step.by_state
 
         for turn in range(_MOST_STEPS):
-            # `link` joins each year to the one before; `pull` is the gradient.
-            border[:], corner[:] = 0.0, 0.0
+            # The process errors, the priors on log q, the indices, and the beliefs.
+            border[:] = 0.0
+            corner[:] = 0.0
             for year in range(years):
-                diagonal[year], link[year] = precision, -precision * slope[year]
+                diagonal[year] = precision
+                link[year] = -precision * slope[year]
                 pull[year] = precision * (expected[year] - states[year])
                 if year:
                     diagonal[year - 1] -= link[year] * slope[year]
                     pull[year - 1] -= pull[year] * slope[year]
             for series in range(count):
-                corner[series, series] = stock.indices[series, 3] ** -2
-                mean = stock.indices[series, 2] + stock.indices[series, 1] * math.log(values[K])
+                corner[series, series] = stock.indices[series, Q_SD] ** -2
+                mean = stock.indices[series, Q_MEAN] + stock.indices[series, Q_STATED] * math.log(values[K])
                 q_pull[series] = corner[series, series] * (mean - log_q[series])
             for at in range(len(rows)):
-                series, year = int(rows[at, 2]), int(rows[at, 3])
-                level, later = seen(states, levels, year, rows[at, 4])
-                weight = 1 / (rows[at, 1] + values[SIGMA_INDEX + series] ** 2)
-                misfit = rows[at, 0] - log_q[series] - level
+                series = int(rows[at, SERIES])
+                year = int(rows[at, YEAR])
+                state, later = seen(states, levels, year, rows[at, TIMING])
+                weight = 1 / (rows[at, VARIANCE] + values[SIGMA_INDEX + series] ** 2)
+                misfit = rows[at, LOG_VALUE] - log_q[series] - state
                 for where, share in ((year, 1 - later), (year + 1, later)):
                     diagonal[where] += weight * share**2
                     border[where, series] += weight * share
@@ -99,67 +170,54 @@ def _conditional_draws(points: Array, normal: Array, start: Array, block: Array)
                 link[year + 1] += weight * later * (1 - later)
                 corner[series, series] += weight
                 q_pull[series] += weight * misfit
-            # A prior on depletion counts as its nearest lognormal; with none, that has no precision.
-            believed, fished = int(stock.options[7]), int(stock.options[10])
-            diagonal[believed] += stock.options[6]
-            pull[believed] += stock.options[6] * (stock.options[5] - states[believed])
-            diagonal[fished] += stock.options[9]
-            pull[fished] += stock.options[9] * shortfall(stock, values, r / shape, states)
+            believed = int(options.depletion_year)
+            diagonal[believed] += options.depletion_precision
+            pull[believed] += options.depletion_precision * (options.depletion_state - states[believed])
+            fished = int(options.ofl_year)
+            diagonal[fished] += options.ofl_precision
+            pull[fished] += options.ofl_precision * shortfall(stock, values, r / shape, states)
 
-            gain = 0.0
-            for year in range(years - 1, -1, -1):
-                inverse = 1 / diagonal[year]
-                gain += pull[year] ** 2 * inverse / 2
-                if year:
-                    diagonal[year - 1] -= link[year] ** 2 * inverse
-                    pull[year - 1] -= link[year] * pull[year] * inverse
-                for one in range(count):
-                    share = border[year, one] * inverse
-                    border[year - 1, one] -= link[year] * share  # Year −1 is a spare row.
-                    q_pull[one] -= share * pull[year]
-                    for other in range(one + 1):
-                        corner[one, other] -= share * border[year, other]
-            for one in range(count - 1, -1, -1):
-                gain += q_pull[one] ** 2 / corner[one, one] / 2
-                for other in range(one):
-                    share = corner[one, other] / corner[one, one]
-                    q_pull[other] -= share * q_pull[one]
-                    for third in range(other + 1):
-                        corner[other, third] -= share * corner[one, third]
+            gain = _eliminate(diagonal, link, border, corner, pull, q_pull)
 
-            drawing = not gain > _CLOSE or turn == _MOST_STEPS - 1
+            # Take Newton's step or, once that is small, draw about it.
+            is_drawing = not gain > _CLOSE or turn == _MOST_STEPS - 1
             for one in range(count):
                 for other in range(one):
                     q_pull[one] -= corner[one, other] * q_step[other]
                 q_step[one] = q_pull[one] / corner[one, one]
-                if drawing:
+                if is_drawing:
                     q_step[one] += normal[row, one] / math.sqrt(corner[one, one])
                     total += (normal[row, one] ** 2 - math.log(corner[one, one])) / 2
                 log_q[one] += q_step[one]
-            move, bend, determinant = 0.0, 0.0, 1.0
+            move = 0.0
+            bend = 0.0  # how far the true dynamics are from their tangent
+            determinant = 1.0
             for year in range(years):
                 force = pull[year] - link[year] * move + precision * bend
                 for one in range(count):
                     force -= border[year, one] * q_step[one]
                 move = force / diagonal[year]
-                if not drawing:
-                    move = min(max(move, -1.0), 1.0)
-                else:
+                if is_drawing:
                     move += normal[row, count + year] / math.sqrt(diagonal[year])
                     error = states[year] + move - expected[year]
                     total += (normal[row, count + year] ** 2 - precision * error**2) / 2
                     determinant *= precision / diagonal[year]
                     if determinant < 1e-100 or year == years - 1:
-                        total, determinant = total + math.log(determinant) / 2, 1.0
+                        total += math.log(determinant) / 2
+                        determinant = 1.0
+                else:
+                    move = min(max(move, -1.0), 1.0)
                 states[year] += move
                 levels[year] = math.exp(states[year])
                 if year < years - 1:
                     step = follow(states[year], levels[year], r, shape, stock.catch[year] / values[K])
-                    bend = step[0] - expected[year + 1] - slope[year + 1] * move
-                    expected[year + 1], slope[year + 1] = step[0], step[1]
-            if drawing:
+                    bend = step.expected - expected[year + 1] - slope[year + 1] * move
+                    expected[year + 1] = step.expected
+                    slope[year + 1] = step.by_state
+            if is_drawing:
                 break
-        total -= stock.options[9] * shortfall(stock, values, r / shape, states) ** 2 / 2
-        ratios[row] = total + observe(stock, values, log_q, states, levels)[0]
-        store(named[row], store(named[row], store(named[row], 0, values), log_q), levels)
+
+        total -= options.ofl_precision * shortfall(stock, values, r / shape, states) ** 2 / 2
+        ratios[row] = total + observe(stock, values, log_q, states, levels).log_density
+        store_named(named[row], values, log_q, levels)
     return ratios, named
