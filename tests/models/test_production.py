@@ -25,8 +25,9 @@ def test_simulated_truth_is_recovered():
 @pytest.mark.parametrize(("k", "warned"), [(1e6, False), (1e10, True)])
 def test_a_stock_too_large_for_the_catch_to_matter_is_pointed_out(k, warned):
     assessment = Assessment("schaefer", {"k": f"lognormal(median={k}, sigma=0.2)"}, "mode")
-    draws = assessment.fit(BLUEFIN, np.random.default_rng(1)).draws
-    assert any("no visible effect" in text for text in Schaefer().cautions(draws, BLUEFIN)) == warned
+    fit = assessment.fit(BLUEFIN, np.random.default_rng(1))
+    codes = [finding.code for finding in Schaefer().findings(fit.draws, BLUEFIN, fit.priors, {})]
+    assert ("fishing_has_no_effect" in codes) == warned
 
 
 @pytest.mark.filterwarnings("ignore:Failed check")

@@ -18,7 +18,7 @@ from bayesmse.observation.lengths import Lengths
 from bayesmse.observation.series import Truth
 from bayesmse.observation.totals import BiomassIndex, Catch, SurveyIndex
 
-pytestmark = pytest.mark.filterwarnings("ignore:Failed check", "ignore:.*point estimate")
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 K = 1000
 # The index says nothing of the stock's size, and the prior puts it at three times the truth.
@@ -235,7 +235,8 @@ def test_a_built_in_series_simulates_what_its_density_describes(kind):
     def log_likelihood(expected, errors):
         with pm.Model() as model:
             dims = ("row", "bin")[: expected.ndim]
-            series.density(pm.Data("expected", expected, dims=dims), errors, observed=observed, dims=dims)
+            mean = pm.Data("expected", expected, dims=dims)
+            series.density(mean, pm.Data("errors", errors), observed=observed, dims=dims)
         (terms,) = PlainModel(model, {}).log_likelihood({"unused": np.zeros(1)}).values()
         return terms.sum()
 
