@@ -112,7 +112,8 @@ def test_blocks_forms_and_sample_sizes_can_be_set(cases, read, lowestoft):
         data
     )
     validate(changed, "changed")
-    (fleet,), (index,) = changed.age.fleets, changed.indices
+    (fleet,) = changed.age.fleets
+    (index,) = changed.indices
     assert (np.bincount(fleet.blocks).tolist(), fleet.selectivity) == ([15, 18, 7], (Selectivity(),) * 3)
     assert (set(fleet.sample_size), index.sample_size.tolist()) == ({200}, [0] * 25 + [30] * 15)
     newer = AgeSettings(blocks=2003, survey_sample_size=30).apply(read(lowestoft))

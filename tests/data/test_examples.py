@@ -23,7 +23,8 @@ def test_the_truth_that_the_manual_quotes():
 
 
 def test_the_simulated_example_is_read_as_simulated():
-    data, rows = read_data("example:simulated-ages"), invent.simulated_ages().rows
+    data = read_data("example:simulated-ages")
+    rows = invent.simulated_ages().rows
     assert data.catch.tolist() == [float(row[4]) for row in rows if row[0] == "catch"]
     counts = [row[4] for row in rows if row[:2] == ("composition", "survey")]
     np.testing.assert_allclose(data.indices[0].composition * 100, np.reshape(counts, (25, 8)))

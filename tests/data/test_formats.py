@@ -32,7 +32,8 @@ def noted(data):
 
 def test_asap(read, asap):
     data = read(asap())
-    (fleet,), (index,) = data.age.fleets, data.indices
+    (fleet,) = data.age.fleets
+    (index,) = data.indices
     assert (fleet.name, index.name, data.catch.tolist()) == ("trawl", "spring", [90, 80, 60])
     assert_allclose(fleet.composition, [[0.25, 0.5, 0.25], [0, 0, 0], [0.25, 0.25, 0.5]])
     assert fleet.sample_size.tolist() == [50, 0, 60]
@@ -186,7 +187,9 @@ def test_age_table_holds_every_field(read):
         selectivity,spring,,,age
     """
     data = read(AGES + extra)
-    age, (fleet,), (index,) = data.age, data.age.fleets, data.indices
+    age = data.age
+    (fleet,) = data.age.fleets
+    (index,) = data.indices
     assert age.natural_mortality.tolist() == [[0.2, 0.2], [0.2, 0.2], [0.5, 0.2]]
     assert (age.spawning_time, age.plus_group, age.mean_f_ages) == (0.3, False, (2, 2))
     assert (fleet.composition[0].tolist(), fleet.sample_size.tolist()) == ([0.75, 0.25], [50, 0, 0])

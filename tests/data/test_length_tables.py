@@ -15,7 +15,8 @@ from bayesmse.data.subset import until
 
 CATCH = "year,trawl catch,line catch\n2020,10,5\n2021,12,6\n2022,14,7\n"
 COUNTS = np.array([[1, 4, 10, 8, 5, 2], [2, 6, 12, 6, 3, 1]])
-EDGES, YEARS = np.arange(20, 32, 2), (2021, 2022)
+EDGES = np.arange(20, 32, 2)
+YEARS = (2021, 2022)
 BIOLOGY = {"m": 0.2, "asymptotic_length": 30, "growth_rate": 0.3, "maturity_length": 20}
 
 
@@ -141,10 +142,8 @@ def test_other_programs_files(stocks):
 def test_a_simulated_stock_with_growth_gives_lengths():
     from bayesmse.mse.streams import Streams
 
-    life, streams = (
-        bayesmse.LifeHistory(12, 0.2, 0.75, 90, 0.13, 3.5e-6, 3.15, 3.5, 3.5),
-        Streams(1, range(2)),
-    )
+    life = bayesmse.LifeHistory(12, 0.2, 0.75, 90, 0.13, 3.5e-6, 3.15, 3.5, 3.5)
+    streams = Streams(1, range(2))
     stock = bayesmse.AgeStructured(life).start(streams)
     data = bayesmse.Monitoring(length_sample_size=2000, length_se=0).start(stock, streams).data(1, 20, 19)
     assert [one.shares @ data.lengths.middles for one in data.lengths.samples] == pytest.approx(

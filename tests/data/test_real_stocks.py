@@ -29,7 +29,8 @@ def test_wide(stocks, name):
 @pytest.mark.parametrize(("name", "count"), [("swos", 7), ("whm", 13)])
 def test_long(stocks, name, count):
     paths = [stocks / f"iccat_{name}_{part}.csv" for part in ("catch", "index")]
-    data, (catch, raw) = read_data(*paths), map(pd.read_csv, paths)
+    data = read_data(*paths)
+    (catch, raw) = map(pd.read_csv, paths)
     assert_allclose(data.catch, catch["catch"])
     assert len(data.indices) == count
     for index in data.indices:
@@ -39,7 +40,8 @@ def test_long(stocks, name, count):
 
 def test_jabba(stocks):
     paths = [stocks / "files" / "jabba" / f"{part}SWO_SA.csv" for part in ("se", "Catch", "cpue")]
-    data, (se, catch, cpue) = read_data(*paths), map(pd.read_csv, paths)
+    data = read_data(*paths)
+    (se, catch, cpue) = map(pd.read_csv, paths)
     assert_allclose(data.catch, catch["Catch"])
     assert [index.name for index in data.indices] == list(cpue.columns[1:])
     for index in data.indices:
@@ -64,7 +66,8 @@ def test_jabba(stocks):
 )
 def test_openmse(stocks, tmp_path, name, units, priors):
     path = stocks / "files" / "msetool" / f"{name}.csv"
-    data, rows = read_data(path), list(csv.reader(path.read_text().splitlines()))
+    data = read_data(path)
+    rows = list(csv.reader(path.read_text().splitlines()))
     raw = {row[0]: pd.to_numeric(row[1 : len(data.years) + 1], errors="coerce") for row in rows}
     (index,) = data.indices
     assert_allclose(
@@ -100,7 +103,8 @@ def assert_sampled(part, numbers, size):
 
 def test_yellowtail(stocks):
     path = stocks / "files" / "asap3" / "ex1_SNEMAYT.dat"
-    data, catch = read_data(path), section(path, "Fleet-1 Catch Data")
+    data = read_data(path)
+    catch = section(path, "Fleet-1 Catch Data")
     assert (data.years[0], data.age.spawning_time, data.age.mean_f_ages) == (1973, 0.4167, (5, 6))
     assert_array_equal(data.catch, catch[:, -1])
     assert_sampled(
@@ -119,10 +123,12 @@ def test_yellowtail(stocks):
 
 def test_summer_flounder(stocks):
     path = stocks / "files" / "asap3" / "ex5_summerflounder.dat"
-    data, sizes = read_data(path), section(path, "Catch Effective Sample Size by Year and Fleet")
+    data = read_data(path)
+    sizes = section(path, "Catch Effective Sample Size by Year and Fleet")
     assert [fleet.name for fleet in data.age.fleets] == ["COMMLAND", "COMMDISC", "RECLAND", "RECDISC"]
     for n, fleet in enumerate(data.age.fleets):
-        raw, weight = section(path, f"Fleet-{n + 1} Catch Data"), section(path, f"Weight Matrix - {n + 5}")
+        raw = section(path, f"Fleet-{n + 1} Catch Data")
+        weight = section(path, f"Weight Matrix - {n + 5}")
         assert_array_equal(fleet.catch, raw[:, -1])
         assert_sampled(fleet, raw[:, :-1], sizes[:, n])
         assert_array_equal(fleet.weight[weight > 0], weight[weight > 0])

@@ -27,7 +27,8 @@ def stock(seed):
 
     a, b, c = (np.round(size * noise(0.3), 1) for size in (600, 250, 40))
     x, y = (np.round(size * np.linspace(1, 0.4, len(YEARS)) * noise(0.2), 3) for size in (12, 3))
-    se, se2 = np.round(0.2 * noise(0.2), 3), np.round(0.3 * noise(0.2), 3)
+    se = np.round(0.2 * noise(0.2), 3)
+    se2 = np.round(0.3 * noise(0.2), 3)
     late = np.where(YEARS > 2005, 1, np.nan)
     return locals() | {"t": np.round(a + b, 1), "log": np.log, "exp": np.exp, "year": YEARS, "np": np}
 
@@ -107,7 +108,8 @@ def test_names_of_neither(read, header):
     "coefficient of variation; stdevfacI",
 )
 def test_names_of_errors(read, header):
-    assert_read(read(table(f"catch=t; cpue{'1' * (header == 'se1')}=x; {header}=se")), errors="se")
+    index = "cpue1" if header == "se1" else "cpue"
+    assert_read(read(table(f"catch=t; {index}=x; {header}=se")), errors="se")
 
 
 JABBA = {"catch.csv": "Total=t", "cpue.csv": "JPN=x; TWN=y*late"}
@@ -325,10 +327,8 @@ def ordinary_jabba(seed):
             values.round(3), pd.Index(years, name="Year"), rng.choice(FLEETS, count, replace=False)
         )
 
-    catch, cpue = (
-        columns(rng.integers(1, 6), fishing, (2, 4), 0.3),
-        columns(rng.integers(1, 6), biomass, (-1, 1), 0.2),
-    )
+    catch = columns(rng.integers(1, 6), fishing, (2, 4), 0.3)
+    cpue = columns(rng.integers(1, 6), biomass, (-1, 1), 0.2)
     cpue = cpue.mask(years[:, None] < 1990 + rng.integers(0, len(years) - 5, cpue.shape[1]))
     tables = {"catch.csv": catch, "cpue.csv": cpue, "se.csv": (0 * cpue + 0.2).add_prefix("x")}
     return {name: frame.to_csv() for name, frame in tables.items()}, catch.sum(axis=1), list(cpue)
@@ -399,7 +399,8 @@ def test_many_stocks(cases):
     ],
 )
 def test_stocks_under_other_headers(tmp_path, text, names):
-    (path := tmp_path / "all.csv").write_text(text)
+    path = tmp_path / "all.csv"
+    path.write_text(text)
     assert stock_names(path) == names
     data = read_data(path, stock=names[1])
     assert (data.catch.tolist(), data.indices) == ([3, 4], ())

@@ -55,7 +55,8 @@ def assert_clean(data):
 
 
 def workbook(**sheets):
-    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    saved = io.BytesIO()
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         for row in rows:
@@ -151,7 +152,8 @@ def test_files_that_disagree(read):
 
 def test_workbooks(read):
     assert_clean(read(workbook(data=[["Title"], [], *([None, *row] for row in ROWS)])))
-    catch, cpue = [row[:2] for row in ROWS], [row[::2] for row in ROWS]
+    catch = [row[:2] for row in ROWS]
+    cpue = [row[::2] for row in ROWS]
     data = read(workbook(about=[["Cod"]], catch=catch, cpue=cpue, se=[["year", "cpue"], [1990, 0.3]]))
     assert_clean(data)
     assert data.indices[0].se[0] == 0.3

@@ -6,7 +6,8 @@ from bayesmse import InputError, parse_prior
 from bayesmse.priors.shift import altered, brief
 
 GRID = (np.arange(20_000) + 0.5) / 20_000
-SHIFT, WIDTH = st.floats(0.6, 1.3), st.floats(0.4, 1.6)
+SHIFT = st.floats(0.6, 1.3)
+WIDTH = st.floats(0.4, 1.6)
 ON_LOG_SCALE = ["lognormal(mean=0.8, cv=0.3)", "gamma(mean=2, cv=0.5)", "inverse_gamma(alpha=5, beta=1)"]
 
 
@@ -26,7 +27,8 @@ def test_the_median_and_log_sd_are_multiplied(text, shift, width):
 @pytest.mark.parametrize(("shift", "width"), [(0.7, 1), (1, 2), (1.25, 0.5)])
 def test_the_mean_and_cv_are_multiplied(text, shift, width):
     before = parse_prior(text)
-    old, new = before.quantile(GRID), altered("depletion", before, shift, width).quantile(GRID)
+    old = before.quantile(GRID)
+    new = altered("depletion", before, shift, width).quantile(GRID)
     assert new.mean() == pytest.approx(shift * old.mean(), rel=1e-4)
     assert new.std() == pytest.approx(shift * width * old.std(), rel=1e-3)
 

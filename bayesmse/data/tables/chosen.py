@@ -53,9 +53,9 @@ class Unsettled(InputError):
 
 def file_names(table: Table) -> list[str]:
     """What a user may call a table: its file, with or without the suffix, or its sheet."""
-    file, _, sheet = table.name.partition(", sheet ")
-    if sheet and not re.fullmatch(_UNNAMED_SHEET, key(sheet)):
-        return [sheet, table.name]
+    if table.sheet and not re.fullmatch(_UNNAMED_SHEET, key(table.sheet)):
+        return [table.sheet, table.name]
+    file = table.workbook or table.name
     return [file, PurePath(file).stem, table.name]
 
 

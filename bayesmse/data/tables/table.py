@@ -64,6 +64,9 @@ class Table:
     delimiter: str = ""
     # The header of the years, if the user named it.
     year: str = ""
+    # If it is part of a workbook, the names of that file and of its sheet.
+    workbook: str = ""
+    sheet: str = ""
 
     @property
     def unit(self) -> str:

@@ -58,7 +58,7 @@ def read_workbook(raw: bytes, path: Path, notes: list[Finding]) -> list[Table]:
                     continue
                 rows = keep_rows(_rows(sheet, source, where), where)
                 if rows:
-                    tables.append(Table(where, name, rows))
+                    tables.append(Table(where, name, rows, workbook=path.name, sheet=sheet.title))
     except InputError:
         raise
     except Exception as error:

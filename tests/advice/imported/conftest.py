@@ -56,7 +56,8 @@ def quillback(published):
         )
         fleets = (("one", "two"), selectivity * np.array(shares)[:, None], weight)
         ages = Ages(numbers, mortality, fecundity, *fleets, 0.1, 0.5, recruitment="beverton-holt")
-        ages.unfished_recruitment, ages.sigma_recruitment = r0, 0.6
+        ages.unfished_recruitment = r0
+        ages.sigma_recruitment = 0.6
         best = {"ssb_unfished": s0, "ssb_msy": 0.4 * s0, "steepness": 0.72, "recruitment": [r0]}
         best = {
             name: np.array([value]) for name, value in (best | {"ssb": [numbers @ fecundity] * 2}).items()

@@ -8,8 +8,14 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import brentq
 
-AGES, FIRST, LAST, AHEAD = np.arange(26), 1990, 2024, 4
-R0, STEEPNESS, SIGMA_R, M = 4000.0, 0.72, 0.5, np.array([0.1, 0.12])
+AGES = np.arange(26)
+FIRST = 1990
+LAST = 2024
+AHEAD = 4
+R0 = 4000.0
+STEEPNESS = 0.72
+SIGMA_R = 0.5
+M = np.array([0.1, 0.12])
 LENGTH = np.array([[52.0], [47.0]]) * (1 - np.exp(-0.17 * (AGES + 1)))
 WEIGHT = 1.5e-5 * LENGTH**3
 EGGS = WEIGHT[0] / (1 + np.exp(-(AGES - 7))) * (AGES > 0)
@@ -75,7 +81,8 @@ def simulate(areas=1, seasons=1, recruitment=1.0):
         lambda f: spawning(equilibrium(f, areas, seasons)) / spawning(virgin) - 0.5, 0, 1, xtol=1e-9
     )
     deviations = np.random.default_rng(3).normal(-(SIGMA_R**2) / 2, SIGMA_R, LAST - FIRST + 1)
-    numbers, years = virgin.copy(), {}
+    numbers = virgin.copy()
+    years = {}
     for year in range(FIRST, LAST + AHEAD + 1):
         share = spawning(numbers) / spawning(virgin)
         recruits = 4 * STEEPNESS * R0 * share / (1 - STEEPNESS + share * (5 * STEEPNESS - 1))
@@ -111,7 +118,8 @@ def derived(virgin, limit, years, cv):
 def report(areas=1, seasons=1, recruitment=1.0, cv=0.22, gradient=4e-5):
     """Return the text of a Report.sso with only the tables that bayesmse reads."""
     virgin, limit, years = simulate(areas, seasons, recruitment)
-    ages, after = row(*AGES), LAST + 1
+    ages = row(*AGES)
+    after = LAST + 1
     text = [
         "#V3.30.22.00;_the_format_only",
         "# An invented stock. Stock Synthesis did not write this file.",

@@ -34,14 +34,13 @@ def scalars(folder):
 @pytest.mark.parametrize("name", ["ss3_simple_330", "ss3_hake_2015"])
 def test_a_report_reads_as_in_r4ss(outputs, name):
     folder = outputs / name
-    report, finished, expected = (
-        read_report(folder / "Report.sso"),
-        read(folder / "Report.sso"),
-        scalars(folder),
-    )
+    report = read_report(folder / "Report.sso")
+    finished = read(folder / "Report.sso")
+    expected = scalars(folder)
     for row in pd.read_csv(folder / "expected_derived.csv").itertuples():
         assert report.estimates[label(row.label)] == pytest.approx((row.value, row.sd))
-    draws, ages = finished.draws, finished.ages
+    draws = finished.draws
+    ages = finished.ages
     ours = {
         "start_year": finished.data.years[0],
         "end_year": finished.year - 1,
@@ -79,10 +78,8 @@ def test_the_simple_stocks_ages_give_its_own_forecast(outputs, published):
         depletion = np.median(forecast.depletion)
         return np.median(forecast.catch_at(0.75 * min(0.4 / depletion * (depletion - 0.1) / 0.3, 1)))
 
-    advice, expected = (
-        advice_table(bayesmse.assess(outputs / "ss3_simple_330", rule=ramped, years=10)),
-        published("simple_expected"),
-    )
+    advice = advice_table(bayesmse.assess(outputs / "ss3_simple_330", rule=ramped, years=10))
+    expected = published("simple_expected")
     assert advice[["ofl", "abc", "biomass"]].values == pytest.approx(
         expected[["ofl", "catch", "ssb"]].values, rel=2e-4
     )
@@ -98,7 +95,8 @@ def test_the_mid_atlantic_tables(outputs, published, kind, projection):
 
 def test_hakes_draws_give_their_own_quantiles(outputs):
     result = bayesmse.assess(outputs / "ss3_hake_2015", **OWN)
-    first, ofl = advice_table(result).iloc[0], result["posterior"]["ofl"].values
+    first = advice_table(result).iloc[0]
+    ofl = result["posterior"]["ofl"].values
     assert (ofl.size, first["year"], first["warning"]) == (999, 2015, "")
     assert (first["ofl"], first["abc"], np.quantile(ofl, 0.45)) == pytest.approx(
         (804_576, 710_934, 763_024), rel=1e-6
@@ -116,7 +114,8 @@ def test_hakes_draws_projected_here_follow_the_files_own(outputs):
 
 
 def test_petrales_summary_gives_the_published_buffers(outputs, published):
-    folder, table = outputs / "ss3_petrale_2023", published("petrale_2023_table")[2:]
+    folder = outputs / "ss3_petrale_2023"
+    table = published("petrale_2023_table")[2:]
     estimates = read_summary(folder / "ss_summary.sso").estimates
     assert (estimates["oflcatch_2023"], estimates["oflcatch_2025"]) == (
         (3193.96, 446.067),
@@ -159,7 +158,9 @@ def test_ordinary_runs_are_not_taken_for_draws(outputs):
 
 def test_haddocks_ofl_is_projected(outputs):
     folder = outputs / "asap_gb_haddock"
-    finished, expected, series = read(folder), scalars(folder), pd.read_csv(folder / "expected_series.csv")
+    finished = read(folder)
+    expected = scalars(folder)
+    series = pd.read_csv(folder / "expected_series.csv")
     stock = population(finished, finished.best)
     ours = (*stock.f_limit, *stock.unfished_per_recruit(), stock.numbers[0, 0], *stock.ofl)
     names = ["F40_5yr", "ssb_per_recruit_unfished_5yr", "recruits_next_year", "ofl_next_year"]

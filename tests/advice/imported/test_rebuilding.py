@@ -29,7 +29,8 @@ def test_california_quillback(quillback, advise):
     assessed = advise(finished, Procedure(rule=bayesmse.FractionOfF()), Horizon(1, catches))
     assert assessed["interim"]["biomass"][0] == pytest.approx(7.745, rel=1e-3)
     result = bayesmse.rebuild(assessed, 2025, sprs=[0.7, 0.6, 0.5])
-    found, table = found_in(result), strategies(result)
+    found = found_in(result)
+    table = strategies(result)
     assert (found["t_min"], found["t_max"], found["t_max_twice"]) == (2045, 2071, 2065)
     # Stock Synthesis's 26.5089 stops at the plus group.
     assert 26.5089 < found["generation_time"] < 27
@@ -49,7 +50,8 @@ def rockfish():
 
 def test_f_rebuild_delivers_its_probability_on_other_random_numbers(rockfish):
     result = bayesmse.rebuild(rockfish, 2027, probability=0.7, paths=500, sprs=[0.9])
-    found, table = found_in(result), strategies(result)
+    found = found_in(result)
+    table = strategies(result)
     assert table["p_rebuilt_by_t_target"]["F_rebuild"] == pytest.approx(0.7, abs=0.005)
     assert (found["t_max"], found["target_depletion"]) == (2037, pytest.approx(0.4))
     assert (table["p_above_target_in_t_max"] <= table["p_rebuilt_by_t_max"]).all()
@@ -72,15 +74,19 @@ def known():
 
 
 def years_to_rebuild(harvest):
-    status, years = 0.06, 0
+    status = 0.06
+    years = 0
     while status < 0.5:
-        status, years = status * (1 + 2 * 0.08 / 0.18 * -np.expm1(-0.18) * (1 - status) - harvest), years + 1
+        status *= 1 + 2 * 0.08 / 0.18 * -np.expm1(-0.18) * (1 - status) - harvest
+        years += 1
     return years
 
 
 def test_a_model_without_ages_follows_its_recursion_and_says_what_it_lacks(known):
-    result, harvest = bayesmse.rebuild(known, paths=100), 0.08 / 0.18 * -np.expm1(-0.18)
-    found, least = found_in(result), years_to_rebuild(0)
+    result = bayesmse.rebuild(known, paths=100)
+    harvest = 0.08 / 0.18 * -np.expm1(-0.18)
+    found = found_in(result)
+    least = years_to_rebuild(0)
     assert (found["t_min"], found["t_max"]) == (2002 + least, 2002 + 2 * least)
     assert found["t_max_f75"] == 2002 + years_to_rebuild(0.75 * harvest)
     assert years_to_rebuild(found["f_rebuild"]) == 2 * least < years_to_rebuild(1.01 * found["f_rebuild"])

@@ -143,7 +143,8 @@ def test_the_report_names_the_limit_before_any_guess(misread):
 
 
 def test_a_limit_that_wipes_out_the_stock_gives_no_status_and_fails(misread):
-    folder, rule = misread / "limit-f-collapses-dogfish", MidAtlantic2020(cv=0.6)
+    folder = misread / "limit-f-collapses-dogfish"
+    rule = MidAtlantic2020(cv=0.6)
     with pytest.raises(InputError, match=r'\(F45%\) wipes out this stock.*{"b_msy": "msy"}'):
         bayesmse.assess(folder, rule=rule, years=1)
     with pytest.warns(UserWarning, match="wipes out"):
@@ -152,9 +153,11 @@ def test_a_limit_that_wipes_out_the_stock_gives_no_status_and_fails(misread):
 
 
 def test_the_pacifics_buffers_are_those_that_its_authors_used(misread):
-    rule, limits = Pacific(species="roundfish", category=2), {2021: 700, 2022: 700}
+    rule = Pacific(species="roundfish", category=2)
+    limits = {2021: 700, 2022: 700}
     lingcod = advice(misread / "pacific-buffer-lingcod", rule=rule, limits=limits)
-    rule, limits = Pacific(species="rockfish"), {2025: 4060, 2026: 4066}
+    rule = Pacific(species="rockfish")
+    limits = {2025: 4060, 2026: 4066}
     yellowtail = advice(misread / "pacific-buffer-yellowtail", rule=rule, limits=limits)
     buffers = [*lingcod["buffer"], *yellowtail["buffer"]]
     assert buffers == pytest.approx([0.874, 0.865, 0.857, 0.935, 0.930, 0.926])

@@ -114,13 +114,15 @@ def test_older_spellings_and_other_orders_of_columns_read_the_same(folder):
             "DEFINITIONS", "X DERIVED_QUANTITIES\nX AGE_SELEX\nDEFINITIONS"
         )
 
-    new, old = read(folder()), read(folder(older))
+    new = read(folder())
+    old = read(folder(older))
     assert old.draws.keys() == new.draws.keys() and worst(old) < 1e-4
     assert all(np.array_equal(old.draws[name], new.draws[name]) for name in new.draws)
 
 
 def test_years_given_no_sd_come_from_the_time_series(folder):
-    whole, short = read(folder()), read(folder(lambda text: re.sub(r"SSB_(199\d|202[5-8]) .*\n", "", text)))
+    whole = read(folder())
+    short = read(folder(lambda text: re.sub(r"SSB_(199\d|202[5-8]) .*\n", "", text)))
     assert short.best["ssb"] == pytest.approx(whole.best["ssb"]) and worst(short) < 1e-4
     assert np.log(short.draws["ssb"][:, -1]).std() == pytest.approx(np.log(whole.draws["ssb"][:, -1]).std())
 
@@ -236,7 +238,8 @@ def write_chain(path, errors, tail=""):
 
 
 def test_draws_are_read_whole_and_by_chain(folder):
-    ofl = write_chain(path := folder(), np.random.default_rng(1).normal(0, 0.2, (2, 600)), tail="601 1 2 3")
+    path = folder()
+    ofl = write_chain(path, np.random.default_rng(1).normal(0, 0.2, (2, 600)), tail="601 1 2 3")
     result = bayesmse.assess(path, years=1, **OWN)
     assert result["posterior"]["ofl"].values == pytest.approx(ofl)
     assert advice_table(result)["abc"][0] == pytest.approx(np.quantile(ofl, 0.4))
@@ -248,7 +251,8 @@ def test_draws_are_read_whole_and_by_chain(folder):
 
 
 def test_a_chain_that_has_not_mixed_fails_its_checks(folder):
-    write_chain(path := folder(), np.random.default_rng(1).normal(0, 0.02, 600).cumsum())
+    path = folder()
+    write_chain(path, np.random.default_rng(1).normal(0, 0.02, 600).cumsum())
     with pytest.warns(UserWarning, match="R-hat.*chain for longer"):
         bayesmse.assess(path, years=1)
 

@@ -48,7 +48,8 @@ TREE = xr.DataTree.from_dict(
 def test_every_layout_gives_the_draws_own_quantiles(tmp_path, name, write):
     write(tmp_path / name)
     result = bayesmse.assess(tmp_path / name, rule="mid-atlantic-2011", prior_sets=["published"])
-    advice, pstar = advice_table(result), 0.4 * (np.median(STATUS, axis=0) - 0.1) / 0.9
+    advice = advice_table(result)
+    pstar = 0.4 * (np.median(STATUS, axis=0) - 0.1) / 0.9
     expected = [np.quantile(OFL[:, year], pstar[year]) for year in (0, 1, 1)]
     assert (advice["year"].tolist(), advice["abc"].tolist()) == ([2026, 2027, 2028], pytest.approx(expected))
     assert "forecast_repeated" in set(bayesmse.findings_table(result)["code"])
