@@ -24,6 +24,7 @@ from .errors import FitError as FitError, InputError as InputError
 from .experiments.analysis.exceptional import exceptional_circumstances as exceptional_circumstances
 from .experiments.analysis.shortcut_fit import fit_shortcut as fit_shortcut
 from .experiments.analysis.verdicts import objectives_table as objectives_table
+from .experiments.candidates import Candidates as Candidates, evaluate_rules as evaluate_rules
 from .experiments.results import metrics_table as metrics_table, paired_differences as paired_differences
 from .experiments.run import evaluate as evaluate, run as run
 from .experiments.tune import tune as tune

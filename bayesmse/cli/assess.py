@@ -94,14 +94,13 @@ def data_to_fit(request: "Request", what: str) -> "StockData":
 
 def series_text(request: "Request") -> str:
     """Say which series are used."""
-    from bayesmse.advice.projection.cautions import TEMP
     from bayesmse.advice.request.settled import uses_indices
     from bayesmse.data.export import series_used
     from bayesmse.imported.finished import Finished
     from bayesmse.wording.sentences import sentences
 
     if isinstance(request.source, Finished):
-        return " ".join(sentences(TEMP(request.source.read[:1], "note")))
+        return " ".join(sentences(request.source.read[:1]))
     catch, *others = series_used(request.source)
     if request.source.indices and not uses_indices(request.procedure):
         others = ["Indices: not used here."]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from bayesmse.advice.expert import Belief, Expert
 from bayesmse.advice.procedure import Procedure
@@ -26,7 +26,7 @@ from bayesmse.mse.operating.base import Implementation
 from bayesmse.mse.operating.conditioned import Conditioned, as_list, label_of, open_assessment
 from bayesmse.mse.robustness.changes import CHANGES, Departure
 from bayesmse.population.revision import Revision, robust_spread
-from bayesmse.rules.advice import Rule, needs, traits
+from bayesmse.rules.advice import BaseRule, Rule, needs, traits
 from bayesmse.rules.builtin import RULES
 from bayesmse.settings import configure, field_names
 from bayesmse.store.components import component, named
@@ -93,9 +93,9 @@ def evaluate_rules(
     Examples
     --------
     >>> result = bm.assess("example:rockfish", years=1)
-    >>> results = bm.evaluate_rules(result, "median_75", pstars=[0.4], years=5, replicates=4, workers=1)
+    >>> results = bm.evaluate_rules(result, "median-catch", pstars=[0.4], years=5, replicates=4, workers=1)
     >>> bm.metrics_table(results)["rule"].unique().tolist()
-    ['pstar(pstar=0.4)', 'median_75']
+    ['pstar(pstar=0.4)', 'median-catch']
     """
     candidates = Candidates(
         assessments,
@@ -308,16 +308,12 @@ class Candidates:
             return shortcut
         return shortcut.revised_by(self._revision().shift)
 
-    def _with_stated_spread(self, rule: Any) -> Rule:
+    def _with_stated_spread(self, rule: Rule) -> Rule:
         """The shortcut gives one estimate, so the assessment's own spread becomes a stated one."""
         spread = self._own_spread()
-        if not spread or "sigma" not in field_names(rule):
+        if not spread or not isinstance(rule, BaseRule):
             return rule
-        form = getattr(rule, "form", None)
-        wider_than_record = form == "record" and spread > self._record_spread()
-        if form == "posterior" or wider_than_record:
-            return replace(rule, form="lognormal", sigma=spread)
-        return rule
+        return rule.for_point_estimates(spread, self._record_spread())
 
 
 def _quick_settings(assessment: Assessment, given: Table) -> Table:

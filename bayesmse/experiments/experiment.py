@@ -15,6 +15,7 @@ from bayesmse.identity import identity
 from bayesmse.mse.loop import Outcome, first_data
 from bayesmse.mse.metrics import FURTHER_METRICS, Metric
 from bayesmse.mse.operating.base import OperatingModel
+from bayesmse.rules.advice import BaseRule
 from bayesmse.rules.index import Uninformative
 from bayesmse.wording.evaluation import every
 from bayesmse.wording.options import option
@@ -49,7 +50,7 @@ class Cell:
         procedure.check_needs(data)
         if procedure.assessment is not None:
             procedure.assessment.check_data(data)
-        elif type(procedure.rule).__module__.startswith("bayesmse."):
+        elif isinstance(procedure.rule, BaseRule):
             with suppress(Uninformative):  # Other replicates may do better; those that fail are counted.
                 procedure.rule(procedure.assess(data, np.random.default_rng(0)).forecast, data)
         outcome = Outcome(stock.years, stock.first_managed, stock.series, stock.reference, [], [])

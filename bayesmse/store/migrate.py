@@ -6,7 +6,7 @@ from dataclasses import asdict
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
-from bayesmse.findings import UNMEASURED, Finding, as_written, at_level, check, doubt, note
+from bayesmse.findings import UNMEASURED, Finding, as_written, at_level, caution, check, doubt, note
 from bayesmse.priors.sets import empirical_priors
 from bayesmse.wording import earlier
 
@@ -62,6 +62,9 @@ def _findings(groups: "Groups", stored: Attributes) -> list[Finding]:
         if stored.get(name):
             findings.append(as_written(stored[name], "caution"))
 
+    if "experiment" in stored:
+        findings += _of_experiment(json.loads(stored["experiment"]))
+
     if "diagnostics" in groups:
         table = table_in(groups, "diagnostics")
         # A refit that failed was flagged, with no value.
@@ -77,6 +80,17 @@ def _findings(groups: "Groups", stored: Attributes) -> list[Finding]:
     if "doubtful" in total.get("verdict", []):
         findings.append(as_written(total["doubts"][0], "doubt"))
     return findings
+
+
+def _of_experiment(design: Attributes) -> list[Finding]:
+    findings = []
+    for remark in design.get("remarks", []):
+        text = earlier.as_caution(remark)
+        if text is None:
+            findings.append(as_written(remark, "note"))
+        else:
+            findings.append(as_written(text, "caution"))
+    return [*findings, caution("simulated_by_earlier_release")]
 
 
 def _check(row: dict[Any, Any]) -> Finding:

@@ -16,3 +16,10 @@ def is_check_of_advice(measure: str) -> bool:
 def is_about_limits(sentence: str) -> bool:
     """Tell whether an import's doubt was about the limits given, and not about the files."""
     return sentence.startswith("The OFL does not allow for the limits given")
+
+
+def as_caution(remark: str) -> str | None:
+    """Return the words of a remark that an earlier format stored, if it is a caution."""
+    if remark.startswith("Caution: "):
+        return remark.removeprefix("Caution: ")
+    return None

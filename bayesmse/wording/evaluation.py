@@ -9,14 +9,6 @@ from bayesmse.wording.catalogue import words
 from bayesmse.wording.options import entry, option
 
 # How formats 1, 4 and 5 told a caution from a note.
-_STORED_CAUTION = "Caution: "
-
-
-def stored_caution(remark: str) -> str | None:
-    """Return the words of a remark that an earlier format stored, if it is a caution."""
-    if remark.startswith(_STORED_CAUTION):
-        return remark.removeprefix(_STORED_CAUTION)
-    return None
 
 
 def commonest_causes(messages: Iterable[str], most: int = 5) -> list[str]:

@@ -72,13 +72,13 @@ def test_python_and_the_command_give_the_same_metrics(assessed):
     assert len(pd.read_csv("python/objectives.csv")) == 2 * 2 * 2  # stocks, scenarios and rules
 
 
-def test_an_unusable_assessment_makes_its_evaluation_and_its_tuning_unusable(assessed):
+def test_an_unusable_assessment_makes_its_evaluation_and_its_tuning_doubtful(assessed):
     result = replace(open_result("fit", AssessmentResult), findings=(failure("never_moved"),))
     bayesmse.save(to_tree(result), "broken")
     tuning = "--parameter multiplier --bounds 0 3 --objective catch>=0"
     for line in ("evaluate broken --out test", f"tune broken {tuning}"):
         done = assessed(f"{line} --rule median-catch {QUICK}")
-        assert done.code == 3
+        assert done.code == 0
         assert "broken: not converged" in done.out
 
 

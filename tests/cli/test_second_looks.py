@@ -13,7 +13,7 @@ from bayesmse.experiments.analysis.view import RunView
 from bayesmse.findings import note
 from bayesmse.report.assessment.draw_plots import traces
 from bayesmse.report.assessment.text import status_text
-from bayesmse.report.evaluation.findings import findings
+from bayesmse.report.evaluation.answer import answer
 
 pytestmark = pytest.mark.thorough
 
@@ -60,7 +60,7 @@ def test_the_first_step_of_the_catch_is_given_beside_its_yearly_change():
     stock = bm.Conditioned(bm.assess("example:rockfish", limits={2025: 500}, years=1), years=3)
     fixed = bm.Procedure(rule=lambda forecast, data: 200.0)
     results = bm.evaluate(stock, {"fixed": fixed}, objectives="catch_aav<=0.1", replicates=4, workers=1)
-    assert any("-60% under fixed" in line for line in findings(RunView(results)))
+    assert any("-60% under fixed" in line for line in answer(RunView(opened(results))))
 
 
 def test_an_index_that_ended_long_ago_passes_no_hindsight_and_may_have_a_slash():
@@ -80,5 +80,6 @@ def test_a_rule_that_misses_only_by_chance_is_named():
     share = bm.metrics_table(bm.evaluate(stock, rules, replicates=20, workers=1)).set_index("metric")["mean"]
     for gap, named in ((0.01, True), (share["p_overfishing"], False)):
         bound = f"p_overfishing<={share['p_overfishing'] - gap}"
-        lines = findings(RunView(bm.evaluate(stock, rules, objectives=bound, replicates=20, workers=1)))
+        results = bm.evaluate(stock, rules, objectives=bound, replicates=20, workers=1)
+        lines = answer(RunView(opened(results)))
         assert any("open may yet pass" in line for line in lines) == named

@@ -1,5 +1,6 @@
 """A run that cannot be taken at face value is refused, or says so."""
 
+import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -61,23 +62,22 @@ def test_an_evaluation_carries_the_failures_and_doubts_of_its_assessment():
     assessment = from_tree(bayesmse.assess("example:rockfish", years=1), AssessmentResult)
     unusable = to_tree(replace(assessment, findings=(failed, doubted, note("as_written", text="Noted."))))
     truth = bayesmse.Conditioned(unusable, years=2)
-    with pytest.warns(UserWarning, match="assessment 1: ") as warned:
-        results = bayesmse.evaluate(truth, Procedure(rule=bayesmse.CatchStatistic()), replicates=2, workers=1)
+    results = bayesmse.evaluate(truth, Procedure(rule=bayesmse.CatchStatistic()), replicates=2, workers=1)
     result = from_tree(results, ExperimentResult)
     carried = [one for one in result.findings if one.source and one.level != "caution"]
-    assert carried == with_source([failed, doubted], "assessment 1")
-    assert result.verdict == "unusable"
-    assert any("never moved" in str(one.message) for one in warned)
+    assert carried == with_source([doubt("never_moved", reach=1), doubted], "assessment 1")
+    assert result.verdict == "doubtful"
     box = run_page(result).blocks[0]
-    assert isinstance(box, VerdictBox) and box.verdict == "unusable"
+    assert isinstance(box, VerdictBox) and box.verdict == "doubtful"
     assert "assessment 1: Doubted." in box.doubts
 
 
 def test_the_remarks_of_an_earlier_format_are_still_shown(stock):
     results = bayesmse.evaluate(stock, Procedure(rule=bayesmse.CatchStatistic()), replicates=2, workers=1)
-    result = from_tree(results, ExperimentResult)
-    design = result.experiment | {"remarks": ["As tested.", "Caution: beware."]}
-    old = replace(result, bayesmse_format=5, experiment=design)
+    design = json.loads(results.attrs["experiment"]) | {"remarks": ["As tested.", "Caution: beware."]}
+    del results.attrs["findings"]
+    results.attrs |= {"bayesmse_format": 5, "experiment": json.dumps(design)}
+    old = from_tree(results, ExperimentResult)
     assert findings_of(RunView(old)) == [
         as_written("As tested.", "note"),
         as_written("beware.", "caution"),

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from opened import opened
 from scipy.optimize import minimize_scalar
 
 import bayesmse
@@ -221,7 +222,7 @@ def test_menhaden_table_2_needs_the_slip_in_the_divisor():
     only = {"scenario": "A", "lrp": 10}
     published = bayesmse.run("menhaden", only=only, replicates=300, workers=1)
     assert rms_errors(published, "Table 2").max() <= 0.03
-    page = run_page(published).html()
+    page = run_page(opened(published)).html()
     assert "ROC curves" in page
     assert "P1 + P2 at x 13, t 1" in page
     corrected = bayesmse.run("menhaden-corrected", only=only | {"t": 1}, replicates=100, workers=1)

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmse.advice.procedure import Procedure, check_needs
-from bayesmse.advice.projection.cautions import TEMP
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import all_years, unobserved_years, until, with_newest_surveys
 from bayesmse.errors import InputError
@@ -156,7 +155,7 @@ def check_import(finished: Finished, procedure: Procedure, horizon: Horizon) -> 
     forecast = forecast_of(finished)
     seen = procedure.on_record(Fit(finished.draws, forecast, "imported"), data)
     if finished.uncertainty == "none" and rule.takes_quantile and not np.ptp(rule.draws_of_ofl(seen)):
-        why = " ".join(sentences(TEMP(finished.missing[:1], "note")))
+        why = " ".join(sentences(finished.missing[:1]))
         raise InputError(
             f"{data.name} has no uncertainty, so a quantile of its OFL gives no buffer. {why} State the "
             f"OFL's spread, as in {setting('cv', 0.6)} or {setting('sigma', 0.5)}."

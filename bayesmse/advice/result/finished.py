@@ -5,9 +5,7 @@ from dataclasses import asdict
 import numpy as np
 import xarray as xr
 
-from bayesmse.advice.projection.cautions import TEMP
 from bayesmse.arrays import Array, Arrays
-from bayesmse.findings import Finding
 from bayesmse.groups import as_group
 from bayesmse.imported.finished import Ages, Finished
 from bayesmse.store.components import describe
@@ -25,12 +23,6 @@ _FACTS = (
     "biomass_label",
 )
 _FINDINGS = ("findings", "read", "collapsed", "missing")
-
-
-def own_findings(finished: Finished) -> list[Finding]:  # TEMP
-    if hasattr(finished, "findings"):
-        return list(finished.findings)
-    return TEMP(finished.checks + finished.alerts, "doubt")
 
 
 def draws_group(
@@ -75,8 +67,7 @@ def finished_facts(finished: Finished) -> Table:
     """Return the rest of a finished assessment, for `AssessmentResult.imported`."""
     facts = {name: describe(getattr(finished, name)) for name in _FACTS}
     for name in _FINDINGS:
-        found = own_findings(finished) if name == "findings" else TEMP(getattr(finished, name), "note")
-        facts[name] = [asdict(finding) for finding in found]
+        facts[name] = [asdict(finding) for finding in getattr(finished, name)]
     return facts
 
 
@@ -86,8 +77,6 @@ def stored_finished(result: AssessmentResult) -> Finished:
     facts = dict(result.imported)
     for name in _FINDINGS:
         facts[name] = list(findings_from(facts[name]))
-    if "findings" not in Finished.__dataclass_fields__:  # TEMP
-        facts["checks"] = facts.pop("findings")
     if facts["ages"]:
         facts["ages"] = _ages(facts["ages"])
     return Finished(

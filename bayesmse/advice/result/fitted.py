@@ -65,7 +65,7 @@ def _about_priors(stock: Assessed) -> list[Finding]:
     findings = []
     for name, prior in priors.items():
         if prior.doubt:
-            findings.append(replace(TEMP([prior.doubt], "doubt")[0], subject=name))
+            findings.append(replace(prior.doubt, subject=name))
     if {"steepness", "maturity_length"} <= priors.keys():
         findings.append(caution("productivity_from_life_history"))
     dated = getattr(stock.assessment.model, "depletion_year", None)

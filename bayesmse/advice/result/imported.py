@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesmse.advice.projection.risks import Projection, relative_error
 from bayesmse.advice.result.evidence import Evidence
-from bayesmse.advice.result.finished import draws_group, finished_groups, own_findings
+from bayesmse.advice.result.finished import draws_group, finished_groups
 from bayesmse.arrays import Array, Arrays, quantile
 from bayesmse.checks.convergence import convergence_checks, of_another_program
 from bayesmse.findings import Finding, caution, check, doubt
@@ -33,7 +33,7 @@ def imported_evidence(finished: Finished, projection: Projection) -> Evidence:
     groups = finished_groups(finished)
     groups["predictions"] = draws_group(ahead, finished, max(finished.chains, 1), advice_years=years)
 
-    findings = own_findings(finished)
+    findings = list(finished.findings)
     if finished.uncertainty == "draws":
         findings += _chain_checks(finished, projection)
     findings += _later_checks(finished, projection)

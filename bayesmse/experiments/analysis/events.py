@@ -10,7 +10,6 @@ from bayesmse.findings import Finding, at_level, caution, doubt, failure
 from bayesmse.inference.convergence import LIMITS
 from bayesmse.mse.metrics import MOSTLY, OFTEN
 from bayesmse.store.folder import FORMAT
-from bayesmse.store.migrate_experiments import earlier_findings
 from bayesmse.wording.evaluation import commonest_causes
 from bayesmse.wording.sentences import doubt_sentences, sentences
 
@@ -67,8 +66,7 @@ def findings_of(view: RunView) -> list[Finding]:
     result = view.result
     if result.bayesmse_format == FORMAT:
         return list(result.findings)
-    findings = [*result.findings, *earlier_findings(result.experiment), *run_findings(view)]
-    return list(dict.fromkeys(findings))
+    return list(dict.fromkeys([*result.findings, *run_findings(view)]))
 
 
 def cautions(findings: Iterable[Finding]) -> list[str]:

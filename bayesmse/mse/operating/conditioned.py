@@ -245,7 +245,7 @@ def _how_assessed(procedure: Procedure) -> Iterator[Finding]:
     method = assessment.chosen_method
     yield note("assessed_in_loop", interval=interval, model=assessment.model.name, method=method)
     rule = traits(procedure.rule)
-    spread_by_record = assessment.model.record == "revisions" and getattr(rule, "form", None) == "record"
+    spread_by_record = assessment.model.record == "revisions" and rule.allows_for_revision
     if method == "mode" and rule.takes_quantile and not spread_by_record:
         yield caution("mode_in_loop_has_no_spread")
 
@@ -266,8 +266,9 @@ def _has_stale_depletion(procedure: Procedure, data: StockData) -> bool:
 
 
 def _member_findings(result: AssessmentResult, member: Posterior) -> list[Finding]:
-    """A truth is no sounder than the assessment that it is drawn from."""
-    findings = at_level(result.findings, "failure", "doubt")
+    """An assessment that is unfit to set a catch may still be a truth to test on, but a doubtful one."""
+    findings = [replace(one, level="doubt", reach=1.0) for one in at_level(result.findings, "failure")]
+    findings += at_level(result.findings, "doubt")
     if len(member) == 1:
         findings.append(caution("truth_is_point_estimate"))
     for index in without_breaks(member.data).indices:

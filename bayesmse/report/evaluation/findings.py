@@ -1,5 +1,0 @@
-"""Another name for `answer`."""
-
-from bayesmse.report.evaluation.answer import answer
-
-findings = answer
