@@ -208,14 +208,6 @@ def carry_out(request: Request, progress: Progress | None = None) -> AssessmentR
     return replace(result, request=stored_form(request.asked, imported=stock.finished is not None))
 
 
-def advise(data, procedure, horizon, progress=None):  # type: ignore[no-untyped-def]  # TEMP
-    from bayesmse.advice.request.settled import check_import
-
-    if isinstance(data, Finished):
-        data = check_import(data, procedure, horizon)
-    return to_tree(carry_out(Request(data, procedure, horizon), progress))
-
-
 def _assess_each(whole: StockFile, base: Procedure | None, progress: Progress | None) -> ComplexResult:
     from bayesmse.advice.combine.complexes import complex_result, member
 

@@ -17,6 +17,7 @@ from bayesmse.data.age_settings import AgeSettings
 from bayesmse.data.alike import with_selectivity_of
 from bayesmse.data.export import digest, from_json
 from bayesmse.data.subset import until, with_breaks, without_breaks
+from bayesmse.findings import at_level
 from bayesmse.report.page import with_figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -181,12 +182,12 @@ def test_a_bridge_does_not_call_a_setting_revised_data():
     for first, second in ((old, new), (new, old)):
         made = bridge(first, second)
         assert as_frame(made, "steps")["step"].tolist() == ["old assessment", "settings"]
-        assert {one.subject for one in opened(made).findings} == settings.keys()
+        assert {one.subject for one in at_level(opened(made).findings, "note")} == settings.keys()
     # An earlier release kept these settings only among the sources.
     earlier = new.copy()
     earlier.attrs = {key: value for key, value in new.attrs.items() if key != "request"}
     earlier.attrs["sources"] = json.dumps({"settings": settings})
-    assert opened(bridge(earlier, new)).findings == ()
+    assert at_level(opened(bridge(earlier, new)).findings, "note") == []
 
 
 def test_borrowed_blocks_leave_no_curve_without_years():

@@ -18,7 +18,7 @@ from bayesmse.data.export import digest
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import without_breaks
 from bayesmse.errors import FitError, InputError
-from bayesmse.findings import Finding, caution, failure
+from bayesmse.findings import Finding, at_level, caution, failure, with_source
 from bayesmse.groups import as_group
 from bayesmse.identity import identity
 from bayesmse.inference.assessment import Fit, Progress
@@ -95,6 +95,8 @@ def bridge_result(old: AssessmentResult, new: AssessmentResult, progress: Progre
 
     findings += changed_data(without_breaks(old.data), new_data)
     findings += changed_settings(old, new)
+    findings += with_source(at_level(old.findings, "doubt"), "The old assessment")
+    findings += with_source(at_level(new.findings, "doubt"), "The new assessment")
     problems = [(row["step"], row["note"]) for row in rows if row["note"]]
     if problems:
         findings.append(failure("steps_failed", steps=problems))

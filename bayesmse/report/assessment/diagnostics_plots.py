@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bayesmse.groups import labels_of
 from bayesmse.report.assessment.bubbles import bubble_legend, bubbles
 from bayesmse.report.assessment.draws import draws_of, series_of
 from bayesmse.report.style import (
@@ -28,7 +29,6 @@ from bayesmse.report.style import (
     with_unit,
 )
 from bayesmse.report.words import capitalised, words
-from bayesmse.store.groups import labels_of
 from bayesmse.store.result import AssessmentResult
 
 _DASHES = ("-", "--", ":")

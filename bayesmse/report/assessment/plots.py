@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesmse.arrays import Array
+from bayesmse.groups import labels_of
 from bayesmse.report.assessment.draws import draws_of, series_of
 from bayesmse.report.formats import percent
 from bayesmse.report.page import number
@@ -26,7 +27,6 @@ from bayesmse.report.style import (
     shared_legend,
     with_unit,
 )
-from bayesmse.store.groups import labels_of
 from bayesmse.store.result import AssessmentResult
 
 _BARS = 50

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bayesmse.arrays import Array
+from bayesmse.groups import labels_of
 from bayesmse.report.assessment.draws import draws_of
 from bayesmse.report.assessment.with_arviz import BY_DRAW, Variables, draw_on, number_axis
 from bayesmse.report.style import BLACK, BLUE, MANY_SERIES, ORANGE, even_columns, label, panels, shared_legend
 from bayesmse.report.words import words
-from bayesmse.store.groups import labels_of
 from bayesmse.store.result import AssessmentResult
 
 _FEWEST_POINTS = 8
