@@ -49,6 +49,15 @@ _WORDS = {
     "ess_bulk": "bulk ESS",
     "ess_tail": "tail ESS",
     "mcse": "Monte Carlo error",
+    # Settings
+    "cv": "CV",
+    "sigma": "σ",
+    "b_lim": "B_lim",
+    "b_lim_bmsy": "B_lim/B_MSY",
+    "trigger_bmsy": "trigger/B_MSY",
+    "forty_ten": "40-10",
+    "f_rebuild": "F_rebuild",
+    "mean_pstar": "mean P*",
     # Series and metrics of the closed loop
     "ssb/ssb_msy": "B/B_MSY",
     "catch/msy": "catch/MSY",

@@ -1,0 +1,68 @@
+"""Rules, models and their settings, by the names that a reader of a report knows."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+
+from bayesmse.report.words import words
+from bayesmse.rules.builtin import RULES
+
+_RULE_NAMES = {
+    "precautionary": "precautionary rule",
+    "biomass-risk": "biomass-risk rule",
+    "pstar": "fixed P* rule",
+    "mid-atlantic-2011": "Mid-Atlantic council's 2011 policy",
+    "mid-atlantic-2020": "Mid-Atlantic council's 2020 policy",
+    "pacific": "Pacific council's policy",
+    "north-pacific": "North Pacific council's tiers",
+    "f-fraction": "fraction of F_MSY",
+    "ices": "ICES advice rule",
+    "ramp": "ramped F rule",
+    "median-catch": "median-catch rule",
+    "constant-catch": "constant catch",
+    "orcs": "ORCS rule",
+    "restrepo": "Restrepo rule",
+    "smoothed-tac": "smoothed TAC rule",
+    "ismooth": "Ismooth index rule",
+    "islope": "Islope index rule",
+    "itarget": "Itarget index rule",
+    "rb": "ICES rb rule",
+    "rfb": "ICES rfb rule",
+    "chr": "ICES constant harvest rate",
+    "index-alarm": "index alarm",
+    "no-limit": "fishery with no limit",
+}
+
+
+def rule_name(rule: Mapping[str, object]) -> str:
+    """Name a rule with the settings that are not its defaults, as in "precautionary rule (P* 0.3)".
+
+    ``rule`` is its table, as `describe` gives it or as an experiment file has it.
+    """
+    if "plugin" in rule:
+        return f"custom rule {str(rule['plugin']).rpartition(':')[2]}"
+    typed = str(rule.get("name", ""))
+    name = _RULE_NAMES.get(typed, f"{typed} rule")
+    defaults: dict[str, object] = {"name": typed}
+    if typed in RULES:
+        defaults |= {field.name: field.default for field in fields(RULES[typed])}  # type: ignore[arg-type]
+    settings = []
+    for key, value in rule.items():
+        # That rule is nothing but its P*.
+        if value != defaults.get(key) or key == typed:
+            settings.append(f"{words(key)} {setting_value(value)}")
+    if not settings:
+        return name
+    return f"{name} ({', '.join(settings)})"
+
+
+def setting_value(value: object) -> str:
+    """Write the value of a setting without the marks of a programming language."""
+    if value is None:
+        return "not set"
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    if isinstance(value, float):
+        return f"{value:,.6g}"
+    if isinstance(value, list | tuple):
+        return ", ".join(setting_value(one) for one in value) or "none"
+    return str(value)
