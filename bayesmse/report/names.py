@@ -1,10 +1,11 @@
 """Rules, models and their settings, by the names that a reader of a report knows."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 
+from bayesmse.errors import InputError
 from bayesmse.report.words import words
 from bayesmse.rules.builtin import RULES
+from bayesmse.store.components import component, describe
 
 _RULE_NAMES = {
     "precautionary": "precautionary rule",
@@ -42,17 +43,25 @@ def rule_name(rule: Mapping[str, object]) -> str:
         return f"custom rule {str(rule['plugin']).rpartition(':')[2]}"
     typed = str(rule.get("name", ""))
     name = _RULE_NAMES.get(typed, f"{typed} rule")
-    defaults: dict[str, object] = {"name": typed}
-    if typed in RULES:
-        defaults |= {field.name: field.default for field in fields(RULES[typed])}  # type: ignore[arg-type]
     settings = []
     for key, value in rule.items():
-        # That rule is nothing but its P*.
-        if value != defaults.get(key) or key == typed:
+        # The rule called pstar is nothing without its P*.
+        if key == typed or (key != "name" and not _goes_without_saying(key, rule)):
             settings.append(f"{words(key)} {setting_value(value)}")
     if not settings:
         return name
     return f"{name} ({', '.join(settings)})"
+
+
+def _goes_without_saying(key: str, rule: Mapping[str, object]) -> bool:
+    """Tell whether the rule is the same without a setting, whose default may follow from the others."""
+    others = {name: value for name, value in rule.items() if name != key}
+    try:
+        whole = component("rule", rule, RULES, None, "rule")
+        without = component("rule", others, RULES, None, "rule")
+    except InputError:
+        return False
+    return describe(whole) == describe(without)
 
 
 def setting_value(value: object) -> str:
