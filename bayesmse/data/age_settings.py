@@ -1,13 +1,16 @@
-"""Choices about ages and lengths that a file's format may have no place for."""
+"""Choices about ages, lengths and errors that a file's format may have no place for."""
 
 from dataclasses import replace
-from typing import Literal, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 import numpy as np
+from pydantic import Field
 
 from bayesmse.arrays import Array
+from bayesmse.data.catch_errors import with_catch_errors
 from bayesmse.data.stock import Fleet, Index, Selectivity, StockData
 from bayesmse.data.subset import split_at_last_catch, to_last_survey
+from bayesmse.data.validate import LARGEST_ERROR
 from bayesmse.errors import InputError
 from bayesmse.findings import note
 from bayesmse.settings import Positive, settings
@@ -19,7 +22,7 @@ _Sampled = TypeVar("_Sampled", Fleet, Index)
 
 @settings
 class AgeSettings:
-    """Selectivity and sample sizes, in place of those that a file gives or its reader assumes.
+    """Selectivity, sample sizes and errors, in place of those that a file gives or its reader assumes.
 
     Parameters
     ----------
@@ -33,6 +36,8 @@ class AgeSettings:
         Whether the lengths that name the bins are their lower edges or their midpoints.
     length_unit : {"cm", "mm", "in"}, optional
         That of the table of lengths.
+    catch_cv : float, optional
+        The CV of every year's catch. Zero makes the catch exact.
     """
 
     blocks: int | tuple[int, ...] | None = None
@@ -42,10 +47,13 @@ class AgeSettings:
     survey_sample_size: Positive | None = None
     bins: Literal["lower", "middle"] | None = None
     length_unit: Literal["cm", "mm", "in"] | None = None
+    catch_cv: Annotated[float, Field(ge=0, le=LARGEST_ERROR)] | None = None
 
     def apply(self, data: StockData) -> StockData:
         """Return the data with these settings, and a note of them."""
         given = {name: value for name, value in vars(self).items() if value is not None}
+        if self.catch_cv is not None:
+            data = _with_catch_cv(data, given.pop("catch_cv"))
         if self.bins or self.length_unit or (data.lengths and given):
             data = self._of_lengths(data)
             given.pop("bins", None)
@@ -111,6 +119,15 @@ class AgeSettings:
             lengths = lengths.scaled(_CENTIMETRES[self.length_unit])
         lengths = replace(lengths, meaning=self.bins or lengths.meaning, blocks=tuple(blocks))
         return replace(data, lengths=lengths)
+
+
+def _with_catch_cv(data: StockData, cv: float) -> StockData:
+    whole = to_last_survey(data)
+    whole = with_catch_errors(whole, np.full(len(whole.years), np.sqrt(np.log1p(cv**2))))
+    whole = whole.with_findings(note("catch_cv_given", cv=cv))
+    if data.newest:
+        return split_at_last_catch(whole)
+    return whole
 
 
 def _in_blocks(fleet: Fleet, starts: Array, years: Array) -> Fleet:

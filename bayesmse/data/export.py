@@ -41,6 +41,8 @@ _OPTIONAL = {
     "covariates",
     "lengths",
     "parent",
+    "catch_se",
+    "from_catch",
 }
 
 
@@ -141,6 +143,9 @@ def _numbers(value: Any) -> Any:
     numbers = {name: _numbers(item) for name, item in value.items() if name not in _LABELS}
     if value["type"] == "StockData":
         del numbers["units"]
+    if value["type"] == "Index" and value["se"] is None:
+        # With no errors to share, a catch rate is an index like any other.
+        numbers.pop("from_catch", None)
     return numbers
 
 
@@ -230,6 +235,8 @@ def series_used(data: StockData) -> list[str]:
     if not names and data.age:
         names = [fleet.name for fleet in data.age.fleets]
     catch = spans(data.years)
+    if data.catch_se is not None:
+        catch += ", with errors"
     if names:
         catch = f"{' + '.join(map(quote, names))} ({catch})"
     indices = []
@@ -255,6 +262,8 @@ def summary(data: StockData) -> str:
     if len(data.catch_names) > 12:
         names += " + ..."
     parts = [f"a catch of {_amount(data.catch[-1])} in {data.years[-1]} ({names}, from {data.years[0]})"]
+    if data.catch_se is not None:
+        parts[0] += " with errors"
     for index in data.indices:
         errors = "" if index.se is None else " with errors"
         parts.append(f"the index {quote(index.name)}{errors}")
@@ -279,6 +288,8 @@ def describe(data: StockData) -> list[tuple[str, str]]:
     ]
     if data.catch_names:
         rows.append(("Catch from", " + ".join(data.catch_names)))
+    if data.catch_se is not None:
+        rows.append(("Catch error", f"log-scale SE {_range(data.catch_se)}"))
     rows.append(("Unit of catch", data.units or "not given"))
     if data.age:
         rows += _describe_ages(data.age)

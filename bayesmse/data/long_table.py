@@ -45,7 +45,7 @@ def long_table(data: StockData) -> "pd.DataFrame":
 
 
 def _series(data: StockData) -> Iterator[tuple[str, float, float, float | None]]:
-    listed = [Index("catch", data.catch), *data.indices]
+    listed = [Index("catch", data.catch, data.catch_se), *data.indices]
     if data.mean_length is not None:
         listed.append(Index("mean length", data.mean_length))
     for series in listed:

@@ -190,9 +190,10 @@ def read_data(
         are unknown.
     columns : mapping of str to str, optional
         The role of a column, a series or a whole file: ``"year"``, ``"catch"``, ``"index"``, ``"se:INDEX"``,
-        ``"cv:INDEX"``, ``"effort"``, ``"mean_length"``, ``"covariate"`` or ``"ignore"``; for a column of
-        names, ``"stock"``, ``"series"`` or ``"fleet"``; among lengths, ``"length"``, ``"count"``, ``"sex"``
-        or ``"sample_size"``. If any column is named as the catch, no other is part of it.
+        ``"cv:INDEX"``, ``"se:catch"``, ``"cv:catch"``, ``"effort"``, ``"mean_length"``, ``"covariate"`` or
+        ``"ignore"``; for a column of names, ``"stock"``, ``"series"`` or ``"fleet"``; among lengths,
+        ``"length"``, ``"count"``, ``"sex"`` or ``"sample_size"``. If any column is named as the catch, no
+        other is part of it.
     stock : str, optional
         Which stock to read from tables that hold several.
     where : mapping of str to value or list of values, optional

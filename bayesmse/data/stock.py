@@ -65,6 +65,9 @@ class Index:
         The form of its curve, in an age-structured model.
     parent : str
         The index that it continues, if a model's ``catchability_breaks`` split it off.
+    from_catch : bool
+        Whether it is the stock's catch divided by an effort. Its ``se`` are then the catch's own errors, and
+        not independent of them.
 
     Examples
     --------
@@ -83,6 +86,7 @@ class Index:
     weight: Array | None = None
     selectivity: Selectivity = Selectivity()
     parent: str = ""
+    from_catch: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -262,6 +266,9 @@ class StockData:
         Series such as temperature, which are kept for a model to use and are not fitted; NaN marks a gap.
     lengths : LengthData, optional
         Needed by the catch-at-length model only.
+    catch_se : ndarray, shape (year,), optional
+        Standard errors of the catch on the log scale, with no gaps; zero marks a catch that is exact. A catch
+        that is assumed for a year of ``newest`` takes the last of them.
 
     Examples
     --------
@@ -288,6 +295,7 @@ class StockData:
     earliest: "StockData | None" = None
     covariates: Mapping[str, Array] = field(default_factory=dict)
     lengths: LengthData | None = None
+    catch_se: Array | None = None
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -18,6 +18,8 @@ from bayesmse.wording.phrases import quote, spans
 
 # Far beyond any unit's needs, and small enough that squares and sums stay finite.
 _LARGEST = 1e100
+# A CV or a log-scale error above this is a percentage, or is in the unit of its series.
+LARGEST_ERROR = 3
 
 
 @dataclass
@@ -192,6 +194,8 @@ class _Checker:
         optional = self.beyond or (isinstance(data.status, Mapping) and bool(data.status.get("imported")))
         catch = self.array(data.catch, "the catch", gaps=optional or data.age is not None)
         self.require(optional or (catch > 0).any(), "the catch is zero in every year")
+        if data.catch_se is not None:
+            self.array(data.catch_se, "the standard error of the catch", highest=LARGEST_ERROR)
         if data.age is not None:
             self.age(data.age, data.catch)
         self.members(data.indices, Index, "indices")

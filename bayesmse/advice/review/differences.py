@@ -19,6 +19,8 @@ ByYear = dict[int, float]
 def changed_data(old: StockData, new: StockData) -> Iterator[Finding]:
     """Find how the data differ."""
     yield from _changes("catch", "", _by_year(old, old.catch), _by_year(new, new.catch))
+    if old.catch_se is not None or new.catch_se is not None:
+        yield from _revisions("error", "catch", _catch_errors(old), _catch_errors(new))
     old_indices = {index.name: index for index in old.indices}
     new_indices = {index.name: index for index in new.indices}
     for name in old_indices | new_indices:
@@ -40,6 +42,12 @@ def changed_data(old: StockData, new: StockData) -> Iterator[Finding]:
                 yield note("samples_differ", kind, last_year=last_shared)
     if old.limits != new.limits:
         yield note("limits_differ", old=_plain(old), new=_plain(new))
+
+
+def _catch_errors(data: StockData) -> ByYear:
+    if data.catch_se is None:
+        return dict.fromkeys(data.years.tolist(), 0.0)
+    return _by_year(data, data.catch_se)
 
 
 def _plain(data: StockData) -> ByYear:

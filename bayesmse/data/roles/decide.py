@@ -172,7 +172,7 @@ def _merge(found: list[Series], roles: tuple[str, ...], chosen: Chosen) -> None:
     """Join the parts of a series that is spread over several tables."""
     merged: dict[tuple[str, str, bool], Series] = {}
     for series in found:
-        if series.role not in roles:
+        if series.role not in roles or series.of_parts:
             continue
         name = series.of if series.role in ERRORS else series.name
         first = merged.setdefault((series.role, name.casefold(), series.discarded), series)

@@ -1,4 +1,4 @@
-"""Find the standard errors and CVs, and the index that each belongs to."""
+"""Find the standard errors and CVs, and the index or the catch that each belongs to."""
 
 import re
 
@@ -18,6 +18,7 @@ from bayesmse.data.tables.headers import (
     words,
 )
 from bayesmse.data.tables.series import Series, open_to_doubt
+from bayesmse.data.validate import LARGEST_ERROR
 from bayesmse.errors import unknown
 from bayesmse.findings import Finding, aside, note
 from bayesmse.wording.phrases import quote
@@ -202,8 +203,6 @@ def _chosen_owner(error: Series, found: list[Series]) -> Series:
     """The series that errors were said to be of."""
     estimates = [series for series in found if series.role not in ERRORS]
     owners = [series for series in estimates if key(error.of) in (key(series.name), key(series.group))]
-    if not owners and key(error.of) == "catch":
-        owners = [series for series in found if series.role == "catch"]
     if not owners:
         indices = [series.name for series in found if series.role == "index"]
         raise unknown("index", error.of, indices, error.table.where)
@@ -244,17 +243,45 @@ def _is_on_natural_scale(error: Series, index: Series) -> bool:
     return bool(np.median(errors / values) < 1)
 
 
+def _is_of_whole_catch(error: Series, found: list[Series]) -> bool:
+    """Whether errors are said to be the catch's, where no one series is called that."""
+    if error.of:
+        return key(error.of) == "catch" and not any(
+            series.role in ("catch", "index") and "catch" in (key(series.name), key(series.group))
+            for series in found
+        )
+    return error_subject(bare(error.name)) == ["catch"] and named_owner(error, found) is None
+
+
+def _give_to_catch(error: Series, parts: list[Series], notes: list[Finding]) -> None:
+    """Keep the errors of some parts of the catch, if they are one for each year and on the log scale."""
+    error.of_parts = tuple(parts)
+    if error.chosen:
+        return
+    natural = error.role == "se" and _is_on_natural_scale(error, parts[0])
+    if error.refusal or error.unless_catch or natural or max(error.known.values()) > LARGEST_ERROR:
+        error.role = "unused"
+        notes.append(note("catch_errors_unreadable", column=error.name))
+
+
 def assign_errors(tables: list[list[Series]], notes: list[Finding]) -> None:
-    """Give each column of errors its index. Those of anything else are left out."""
+    """Give each column of errors its index, or its catch. Those of anything else are left out."""
     found = [series for table in tables for series in table]
     owners = {}
     for table in tables:
         for error in table:
-            if error.role in ERRORS and error.known:
+            if error.role not in ERRORS or not error.known:
+                continue
+            if _is_of_whole_catch(error, found):
+                error.of = "catch"
+                _give_to_catch(error, [series for series in found if series.role == "catch"], notes)
+            else:
                 owners[error] = _owner(error, table, found)
     for error, owner in owners.items():
         error.of = owner.name
-        if owner.role != "index":
+        if owner.role == "catch":
+            _give_to_catch(error, [owner], notes)
+        elif owner.role != "index":
             error.role = "unused"
             notes.append(aside("error_column_unused", owner.name, column=error.name))
         elif (

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmse.arrays import Array
+from bayesmse.data.catch_errors import error_of_sum, with_catch_errors
 from bayesmse.data.stock import Index, StockData
 from bayesmse.data.tables.headers import kilograms, units_of
 from bayesmse.data.tables.kinds import check_labels
 from bayesmse.data.tables.series import Series
+from bayesmse.data.validate import LARGEST_ERROR
 from bayesmse.errors import InputError
 from bayesmse.findings import Finding, note
 from bayesmse.limits import check_limit
@@ -208,15 +210,17 @@ def join(
 
     units = next((units_of(part.name) for part in parts if units_of(part.name)), "")
     catch = np.where(years <= last, 0.0, np.nan)
-    for part, taken in zip(parts, _catches(parts, fished, units, fill, notes), strict=True):
+    catches = dict(zip(parts, _catches(parts, fished, units, fill, notes), strict=True))
+    for part, taken in catches.items():
         catch[: len(fished)] += taken
         if fleets is not None:
             fleets[part.name] = fleets.get(part.name, 0) + taken
 
     errors = [series for series in found if series.role in ("se", "cv") and series.known]
-    indices = [_index(survey, errors, years, notes) for survey in surveys]
+    of_indices = [error for error in errors if not error.of_parts]
+    indices = [_index(survey, of_indices, years, notes) for survey in surveys]
     indices += [_catch_rate(catch, series, years, notes) for series in found if series.role == "effort"]
-    return StockData(
+    data = StockData(
         years,
         catch,
         tuple(indices),
@@ -225,6 +229,54 @@ def join(
         catch_names=tuple(part.name for part in parts),
         earliest=before_the_catch(first, {survey.name: survey.values for survey in surveys}, where, found),
     )
+    of_catch = [error for error in errors if error.of_parts]
+    if not of_catch:
+        return data
+    se = _catch_errors(catches, of_catch, fished, notes)
+    return with_catch_errors(data, np.pad(se, (0, len(years) - len(fished)), mode="edge"))
+
+
+def _catch_errors(
+    catches: Mapping[Series, Array], errors: list[Series], years: Array, notes: list[Finding]
+) -> Array:
+    """The log-scale error of the whole catch. A part that has none is exact."""
+    left = dict(catches)
+    amounts = []
+    spreads = []
+    # The whole catch's errors come before a part's, and CVs before standard errors, as for an index.
+    for error in sorted(errors, key=lambda error: (-len(error.of_parts), error.role != "cv")):
+        if not all(part in left for part in error.of_parts):
+            notes.append(note("catch_errors_twice", column=error.name))
+            continue
+        amount = np.sum([left.pop(part) for part in error.of_parts], axis=0)
+        amounts.append(amount)
+        spreads.append(_yearly_errors(error, amount, years, notes))
+    if left:
+        notes.append(note("catch_parts_exact", names=[part.name for part in left]))
+        amounts.append(np.sum(list(left.values()), axis=0))
+        spreads.append(np.zeros(len(years)))
+    if len(spreads) == 1:
+        return spreads[0]
+    return error_of_sum(amounts, spreads)
+
+
+def _yearly_errors(error: Series, catch: Array, years: Array, notes: list[Finding]) -> Array:
+    """One column of the catch's errors, on the log scale and with no gaps."""
+    stated = list(error.known.values())
+    if max(stated) > LARGEST_ERROR:
+        raise InputError(
+            f"{error.table.where}: {quote(error.name)} reaches {max(stated):g}, too large for a CV or a "
+            "log-scale standard error. Write 20% as 0.2; divide a plain standard error by the catch."
+        )
+    values = _align(error.values, years)
+    gaps = np.isnan(values)
+    median = float(np.median(stated))
+    if (gaps & (catch > 0)).any():
+        notes.append(note("catch_errors_filled", error.name, years=years[gaps & (catch > 0)], median=median))
+    values = np.where(gaps, median, values)
+    if error.role == "cv":
+        return np.nan_to_num(log_se(values))
+    return values
 
 
 def _catches(
@@ -253,7 +305,7 @@ def _index(survey: Series, errors: list[Series], years: Array, notes: list[Findi
 def _catch_rate(catch: Array, effort: Series, years: Array, notes: list[Finding]) -> Index:
     name = f"catch per {effort.name}"
     rates = dict(zip(years.tolist(), catch / _positive(effort.values, years), strict=True))
-    return Index(name, index_values(name, rates, years, notes), timing=0.5)
+    return Index(name, index_values(name, rates, years, notes), timing=0.5, from_catch=True)
 
 
 def _errors(name: str, values: Array, own: list[Series], years: Array, notes: list[Finding]) -> Array | None:
@@ -270,7 +322,7 @@ def _errors(name: str, values: Array, own: list[Series], years: Array, notes: li
     if not (errors > 0).any():
         return None
     typical = np.median(errors[errors > 0])
-    if typical > 3:
+    if typical > LARGEST_ERROR:
         raise InputError(
             f"{series.table.where}: {quote(series.name)} is typically {typical:g}, too large for a CV or a "
             "log-scale standard error. Write 20% as 0.2; divide a plain standard error by the index."

@@ -25,8 +25,10 @@ class Series:
     name: str
     table: Table
     values: dict[int, float] = field(default_factory=dict)
-    # For an error series, the name of its index.
+    # For an error series, the name of its index or its part of the catch.
     of: str = ""
+    # For an error of the catch, the parts whose sum it describes.
+    of_parts: tuple["Series", ...] = ()
     # Its name in a long table, which it shares with the other columns of its rows.
     group: str = ""
     # Whether the user gave it its role.

@@ -63,6 +63,42 @@ def last_years_empty(years: list[int], last: int) -> str:
     return f"There is no catch or survey for {spans(years)}, so the catch ends in {last}."
 
 
+# The catch's errors
+
+
+@words
+def catch_cv_given(cv: float) -> str:
+    return f"Every year's catch was given a CV of {cv:g}."
+
+
+@words
+def catch_errors_filled(subject: str, years: list[int], median: float) -> str:
+    return f"{quote(subject)} is missing for {spans(years)}, where its median, {median:.3g}, was used."
+
+
+@words
+def catch_parts_exact(names: list[str]) -> str:
+    return f"No error is given for {quote_all(names)}, so that part of the catch is taken as exact."
+
+
+@words
+def catch_errors_twice(column: str) -> str:
+    return f"{quote(column)} was not used, as another column gives the errors of the same catch."
+
+
+@words
+def catch_errors_unreadable(column: str) -> str:
+    return (
+        f"{quote(column)} was not used. The errors of a catch must be CVs or log-scale standard errors, "
+        "one for each year. Write 20% as 0.2; divide a plain standard error by the catch."
+    )
+
+
+@words
+def catch_errors_unused() -> str:
+    return "The catch has errors, which this assessment does not use: it takes the catch as it is reported."
+
+
 # The indices
 
 
