@@ -28,7 +28,8 @@ LIMITS = {
 
 def by_chain(draws: Array, chains: int) -> Array:
     """Put chain and draw last. Draws not made in chains are cut into four, so that R-hat is defined."""
-    chains = chains if chains > 1 else 4
+    if chains == 1:
+        chains = 4
     length = len(draws) // chains
     return np.moveaxis(draws[: chains * length].reshape(chains, length, -1), 2, 0).astype(float)
 

@@ -1,7 +1,7 @@
 """Draws from the Laplace approximation, corrected by Pareto-smoothed importance sampling."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import lapack
@@ -9,10 +9,23 @@ from scipy.linalg import lapack
 from bayesmse.arrays import Array, Generator
 from bayesmse.numerics.linear_algebra import cholesky
 
-if TYPE_CHECKING:
-    from bayesmse.models.fast.accelerator import JointDensity
+# The t distribution of the first variable.
+_FIRST_FREEDOM = 2.0
+_FIRST_SCALE = 0.85
 
-_FIRST_FREEDOM, _FIRST_SCALE = 2.0, 0.85
+# `Conditional.complete`.
+Complete = Callable[[Array, Generator], tuple[Array, Array]]
+
+
+class Curved(Protocol):
+    def curvature(self, point: Array) -> Array:
+        """Return minus the Hessian of a log density."""
+
+
+class Proposal(Protocol):
+    def draw(self, count: int, rng: Generator) -> Array: ...
+
+    def log_density(self, points: Array) -> Array: ...
 
 
 class Gaussian(NamedTuple):
@@ -53,10 +66,23 @@ def largest_k_hat(draws: float) -> float:
     return min(1 - 1 / np.log10(max(draws, 10)), 0.7)
 
 
-def approximate(density: "JointDensity", mode: Array) -> Gaussian:
+def root_of(curvature: Array) -> Array:
+    """Return the `Gaussian.root` that has this precision."""
+    factor, _ = cholesky(curvature)
+    inverse, _ = lapack.dtrtri(factor.T)
+    return inverse.T
+
+
+def approximate(density: Curved, mode: Array) -> Gaussian:
     """Return the Laplace approximation at the mode."""
-    factor = cholesky(density.curvature(mode))[0]
-    return Gaussian(mode, lapack.dtrtri(factor.T)[0].T)
+    return Gaussian(mode, root_of(density.curvature(mode)))
+
+
+def effective_size(weights: Array) -> float:
+    """Return the number of equally weighted draws that these are worth (Kish 1965)."""
+    if not weights.any():
+        return 0.0
+    return float(weights.sum() ** 2 / (weights @ weights))
 
 
 def pareto_smooth(log_weights: Array) -> tuple[Array, float]:
@@ -104,14 +130,16 @@ class _Student(NamedTuple):
         return (points - self.gaussian.centre) @ np.linalg.inv(self.gaussian.root)
 
     def log_density(self, points: Array) -> Array:
-        white, total = self._whiten(points), -np.linalg.slogdet(self.gaussian.root)[1]
-        for part, freedom in ((white[:, :1] / _FIRST_SCALE, _FIRST_FREEDOM), (white[:, 1:], self._freedom)):
-            total -= (freedom + part.shape[1]) / 2 * np.log1p((part**2).sum(axis=1) / freedom)
-        return total
+        white = self._whiten(points)
+        first = _log_t(white[:, :1] / _FIRST_SCALE, _FIRST_FREEDOM)
+        others = _log_t(white[:, 1:], self._freedom)
+        return -np.linalg.slogdet(self.gaussian.root).logabsdet + first + others
 
     def matched(self, points: Array, weights: Array) -> "_Student":
         """Move towards the weighted moments, by as much of the way as is not noise (James and Stein)."""
-        white, size, noise = self._whiten(points), points.shape[1], weights @ weights
+        white = self._whiten(points)
+        size = points.shape[1]
+        noise = weights @ weights
 
         def shrunk(change: Array, expected: float) -> Array:
             return change * max(1 - noise * expected / ((change**2).sum() + 1e-300), 0)
@@ -119,56 +147,88 @@ class _Student(NamedTuple):
         mean = weights @ white
         excess = (white - mean).T * weights @ (white - mean) - np.eye(size)
         spread = np.eye(size) + (1 - min(2 * size * noise, 1)) * shrunk(excess, size * (size + 1))
+        factor, _ = cholesky(spread)
         centre, root = self.gaussian
-        return _Student(Gaussian(centre + shrunk(mean, size) @ root, cholesky(spread)[0].T @ root).marginal())
+        moved = Gaussian(centre + shrunk(mean, size) @ root, factor.T @ root)
+        return _Student(moved.marginal())
+
+
+def _log_t(white: Array, freedom: float) -> Array:
+    """Return a standard multivariate t's log density at each row, less a constant."""
+    return -(freedom + white.shape[1]) / 2 * np.log1p((white**2).sum(axis=1) / freedom)
 
 
 def _capped(log_weights: Array) -> Array:
     """Return normalised weights, none above √n times the mean (Ionides 2008)."""
-    if not (finite := np.isfinite(log_weights)).any():
+    finite = np.isfinite(log_weights)
+    if not finite.any():
         return np.zeros(len(finite))
     weights = np.exp(np.where(finite, log_weights - log_weights[finite].max(), -np.inf))
     weights = np.minimum(weights, weights.mean() * len(weights) ** 0.5)
     return weights / weights.sum()
 
 
+class Batch(NamedTuple):
+    """Draws of the leading variables from one proposal, with what `Conditional.complete` made of them."""
+
+    proposal: Proposal
+    points: Array
+    log_ratios: Array
+    rows: Array
+
+
+def propose(proposal: Proposal, count: int, complete: Complete, rng: Generator) -> Batch:
+    """Draw one batch."""
+    with np.errstate(all="ignore"):  # A wild proposal gets no weight.
+        points = proposal.draw(count, rng)
+        log_ratios, rows = complete(points, rng)
+    return Batch(proposal, points, log_ratios, rows)
+
+
+def pooled(batches: Sequence[Batch]) -> tuple[Array, Array]:
+    """Return all the points, and their log weights against the mixture of proposals (Cornuet et al. 2012)."""
+    points = np.concatenate([batch.points for batch in batches])
+    log_ratios = np.concatenate([batch.log_ratios for batch in batches])
+    mixture = [np.log(len(batch.points)) + batch.proposal.log_density(points) for batch in batches]
+    return points, log_ratios - np.logaddexp.reduce(mixture)
+
+
+def smoothed_sample(batches: Sequence[Batch], log_weights: Array) -> Importance:
+    """Return the rows of all the batches, with Pareto-smoothed weights."""
+    weights, k_hat = pareto_smooth(log_weights)
+    rows = np.concatenate([batch.rows for batch in batches])
+    return Importance(rows, weights, k_hat, effective_size(weights))
+
+
 def importance_sample(
-    complete: Callable[[Array, Generator], tuple[Array, Array]],
-    gaussian: Gaussian,
-    target: int,
-    rng: Generator,
-    patience: int,
+    complete: Complete, gaussian: Gaussian, target: int, rng: Generator, patience: int
 ) -> Importance:
     """Propose until ``target`` effective draws are in hand, or ``patience`` times as many will not give them.
 
-    ``gaussian`` approximates the leading variables, and ``complete`` is as in `Conditional`. Each batch is
-    proposed from the moments of those before, and weighted against the mixture of all (Cornuet et al. 2012).
+    ``gaussian`` approximates the leading variables. Each batch is proposed from the moments of those before.
     """
-    proposal, proposals, counts, batches = _Student(gaussian), [], [max(target // 2, 100)], []
+    proposal = _Student(gaussian)
+    batches = []
+    count = max(target // 2, 100)
+    most = patience * max(target, 200)
     while True:
-        proposals.append(proposal)
-        points = proposal.draw(counts[-1], rng)
-        with np.errstate(all="ignore"):  # A wild proposal gets no weight.
-            batches.append((points, *complete(points, rng)))
-        points, log_ratios = (np.concatenate([batch[at] for batch in batches]) for at in range(2))
-        mixture = [
-            np.log(count) + one.log_density(points) for count, one in zip(counts, proposals, strict=True)
-        ]
-        log_weights, drawn = log_ratios - np.logaddexp.reduce(mixture), len(points)
+        batches.append(propose(proposal, count, complete, rng))
+        points, log_weights = pooled(batches)
+        drawn = len(points)
         # Smoothing is slow, and capping the weights is enough to tell how far there is to go.
         weights = _capped(log_weights)
-        effective = 1 / (weights @ weights) if weights.any() else 0.0
+        effective = effective_size(weights)
         needed = drawn * target / max(effective, 1)
         # The first batches understate what the later ones will give.
-        hopeless = max(needed if len(counts) > 3 else 0, drawn + 1) > patience * max(target, 200)
-        if effective >= target or hopeless:
-            smoothed, k_hat = pareto_smooth(log_weights)
-            sample = Importance(points, smoothed, k_hat, 1 / (smoothed @ smoothed) if smoothed.any() else 0.0)
-            if sample.suffices(target) or hopeless:
-                return sample._replace(rows=np.concatenate([batch[2] for batch in batches]))
+        is_hopeless = drawn >= most or (len(batches) > 3 and needed > most)
+        if effective >= target or is_hopeless:
+            sample = smoothed_sample(batches, log_weights)
+            if sample.suffices(target) or is_hopeless:
+                return sample
         if weights.any() and points.size:
             proposal = proposal.matched(points, weights)
-        counts.append(int(np.clip(1.05 * needed - drawn, drawn // 4, 4 * drawn if effective > 30 else drawn)))
+        largest_batch = 4 * drawn if effective > 30 else drawn
+        count = int(np.clip(1.05 * needed - drawn, drawn // 4, largest_batch))
 
 
 def resample(weights: Array, count: int, rng: Generator) -> Array:

@@ -1,16 +1,14 @@
 """Find the posterior mode of a compiled model."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.errors import FitError
+from bayesmse.models.fast.accelerator import JointDensity, gradient_at
 from bayesmse.numerics.linear_algebra import cholesky
-from bayesmse.numerics.search import FAILURES, climb
-
-if TYPE_CHECKING:
-    from bayesmse.models.fast.accelerator import JointDensity
+from bayesmse.numerics.search import BAD_START, CONVERGED, FAILURES, climb
 
 # Beyond this curvature a ridge is too thin for differences with a fixed step. A model without process error
 # has one when its stock is nearly gone.
@@ -20,8 +18,9 @@ _STIFF = 1e8
 class Holding:
     """A density whose named variables stay where they are while the others climb."""
 
-    def __init__(self, density: "JointDensity", names: list[str]) -> None:
-        self._density, self.moving = density, np.ones(density.size)
+    def __init__(self, density: JointDensity, names: list[str]) -> None:
+        self._density = density
+        self.moving = np.ones(density.size)
         for name in names:
             self.moving[density.parts[name]] = 0
 
@@ -34,25 +33,26 @@ class Holding:
         return self._density.curvature(point) * kept + np.diag(1 - self.moving)
 
 
-def find_mode(density: "JointDensity | Holding", point: Array, tolerance: float) -> Array:
+def find_mode(density: JointDensity | Holding, point: Array, tolerance: float) -> Array:
     """Climb until the mode is within about ``tolerance`` posterior standard deviations."""
-    mode, failure = climb(
-        lambda at, _: density(at), lambda at, _: cholesky(density.curvature(at))[0], None, point, tolerance
-    )
-    if failure > 1 and np.abs(density.curvature(mode)).max() > _STIFF:
-        mode, failure = climb(
-            lambda at, _: density(at),
-            lambda at, _: cholesky(_on_a_ridge(density, at))[0],
-            None,
-            mode,
-            tolerance,
-        )
-    if failure:
-        raise FitError(FAILURES[failure])
+
+    def climb_by(curvature: Callable[[Array], Array], start: Array) -> tuple[Array, int]:
+        def factor_at(at: Array, _: None) -> Array:
+            factor, _damped = cholesky(curvature(at))
+            return factor
+
+        return climb(lambda at, _: density(at), factor_at, None, start, tolerance)
+
+    mode, ending = climb_by(density.curvature, point)
+    has_stalled = ending not in (CONVERGED, BAD_START)
+    if has_stalled and np.abs(density.curvature(mode)).max() > _STIFF:
+        mode, ending = climb_by(lambda at: _on_a_ridge(density, at), mode)
+    if ending != CONVERGED:
+        raise FitError(FAILURES[ending])
     return mode
 
 
-def _on_a_ridge(density: "JointDensity | Holding", point: Array) -> Array:
+def _on_a_ridge(density: JointDensity | Holding, point: Array) -> Array:
     """Difference the gradient along the curvature's own axes, by a hundredth of the width along each."""
     curvature = density.curvature(point)
     for _ in range(2):
@@ -61,7 +61,8 @@ def _on_a_ridge(density: "JointDensity | Holding", point: Array) -> Array:
         stiffness, axes = np.linalg.eigh(curvature)
         lengths = 0.01 / np.sqrt(np.abs(stiffness) + 1)
         steps = (axes * lengths).T
-        measured = np.array([density(point - step)[1] - density(point + step)[1] for step in steps]) @ steps.T
+        changes = [gradient_at(density, point - step) - gradient_at(density, point + step) for step in steps]
+        measured = np.array(changes) @ steps.T
         if not np.isfinite(measured).all():
             break
         stiffness, turned = np.linalg.eigh((measured + measured.T) / 4)

@@ -10,10 +10,24 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmse.arrays import Array, Generator
-from bayesmse.inference.laplace import Importance, pareto_smooth, resample
+from bayesmse.inference.laplace import (
+    Batch,
+    Complete,
+    Importance,
+    effective_size,
+    pooled,
+    propose,
+    resample,
+    smoothed_sample,
+)
 from bayesmse.numerics.linear_algebra import cholesky
 
-_FREEDOM, _BATCH, _FEWEST, _PER_LINK, _MOST_LINKS = 5, 500, 40, 30, 6
+_FREEDOM = 5
+_BATCH = 500
+# Effective draws: the fewest to fit a proposal to, and those for each of its links.
+_FEWEST = 40
+_PER_LINK = 30
+_MOST_LINKS = 6
 
 
 class Chain(NamedTuple):
@@ -36,30 +50,39 @@ class Chain(NamedTuple):
         return top + np.log(np.exp(each - top).mean(axis=0))
 
 
-def _effective(weights: Array) -> float:
-    return weights.sum() ** 2 / (weights @ weights)
-
-
 def _along_the_first(points: Array, weights: Array) -> Chain:
     """Fit a link to each of some overlapping stretches of the first variable, and a wide one to all."""
     order = np.argsort(points[:, 0])
-    points, weights = points[order], weights[order] / weights.sum()
-    count, rank = (
-        int(np.clip(_effective(weights) // _PER_LINK, 1, _MOST_LINKS)),
-        np.cumsum(weights) - weights / 2,
-    )
-    centres, covariances = [], []
-    for own in [weights, *(weights * np.exp(-((count * rank - link - 0.5) ** 2)) for link in range(count))]:
-        centres.append(centre := own @ points / own.sum())
+    points = points[order]
+    weights = weights[order] / weights.sum()
+    links = int(np.clip(effective_size(weights) // _PER_LINK, 1, _MOST_LINKS))
+    rank = np.cumsum(weights) - weights / 2
+    stretches = [weights * np.exp(-((links * rank - link - 0.5) ** 2)) for link in range(links)]
+
+    centres = []
+    covariances = []
+    for own in [weights, *stretches]:
+        centre = own @ points / own.sum()
+        centres.append(centre)
         covariances.append((points - centre).T * own @ (points - centre) / own.sum())
-    covariances[0] = 2 * covariances[0]
-    return Chain(
-        np.array(centres), np.array([cholesky(one + 0.01 * covariances[0])[0] for one in covariances])
-    )
+    wide = 2 * covariances[0]
+    factors = []
+    for covariance in [wide, *covariances[1:]]:
+        factor, _ = cholesky(covariance + 0.01 * wide)
+        factors.append(factor)
+    return Chain(np.array(centres), np.array(factors))
+
+
+def _flattening(log_weights: Array) -> float:
+    """Return the power of the weights that leaves enough points with some, lest the proposal shrink."""
+    for power in 0.7 ** np.arange(200):
+        if effective_size(np.exp(power * log_weights)) >= _FEWEST * 0.99:
+            break
+    return power
 
 
 def population_sample(
-    complete: Callable[[Array, Generator], tuple[Array, Array]],
+    complete: Complete,
     recentre: Callable[[Array], None],
     prior: Chain,
     target: int,
@@ -67,35 +90,30 @@ def population_sample(
     most: int,
 ) -> Importance:
     """Propose at most about ``most`` times. ``recentre`` is given a typical row after each batch."""
-    proposal, proposals, batches, drawn = prior, list[Chain](), list[tuple](), 0
+    proposal = prior
+    batches: list[Batch] = []
+    drawn = 0
     while True:
-        with np.errstate(all="ignore"):
-            batches.append((points := proposal.draw(max(_BATCH, drawn // 4), rng), *complete(points, rng)))
-        proposals.append(proposal)
-        drawn += len(points)
-        points, log_ratios, rows = map(np.concatenate, zip(*batches, strict=True))
-        mixture = [
-            np.log(len(batch[0])) + one.log_density(points)
-            for batch, one in zip(batches, proposals, strict=True)
-        ]
-        log_weights = np.nan_to_num(log_ratios - np.logaddexp.reduce(mixture), nan=-np.inf, neginf=-np.inf)
+        count = max(_BATCH, drawn // 4)
+        batches.append(propose(proposal, count, complete, rng))
+        drawn += count
+        points, log_weights = pooled(batches)
+        rows = np.concatenate([batch.rows for batch in batches])
+        log_weights = np.nan_to_num(log_weights, nan=-np.inf, neginf=-np.inf)
         if np.isfinite(log_weights).sum() < _FEWEST:
-            return Importance(rows, np.zeros(len(rows)), np.inf, 0.0)
+            return Importance(rows, np.zeros(len(rows)), k_hat=np.inf, effective=0.0)
+
         log_weights -= log_weights.max()
-        # While few points have weight the target is flattened, lest the proposal shrink onto them.
-        power = next(
-            one for one in 0.7 ** np.arange(200) if _effective(np.exp(one * log_weights)) >= _FEWEST * 0.99
-        )
+        power = _flattening(log_weights)
         weights = np.exp(power * log_weights)
-        if drawn >= most or (
-            power == 1 and _effective(np.minimum(weights, weights.mean() * len(weights) ** 0.5)) >= target
-        ):
-            smoothed, k_hat = pareto_smooth(log_weights)
-            sample = Importance(rows, smoothed, k_hat, _effective(smoothed) if smoothed.any() else 0.0)
+        capped = np.minimum(weights, weights.mean() * len(weights) ** 0.5)
+        if drawn >= most or (power == 1 and effective_size(capped) >= target):
+            sample = smoothed_sample(batches, log_weights)
             if drawn >= most or sample.suffices(target):
                 return sample
+
         recentre(np.median(rows[resample(weights / weights.sum(), 25, rng)], axis=0))
         proposal = _along_the_first(points, weights)
         # Batches from before the posterior was found would only add rare, huge weights.
         if power < 1 and len(batches) > 2:
-            del batches[0], proposals[0]
+            del batches[0]

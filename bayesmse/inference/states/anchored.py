@@ -20,9 +20,12 @@ class Anchored:
     """
 
     def __init__(self, latent: LatentDensity, start: Arrays, weights: Arrays) -> None:
-        self._latent, self.free = latent, latent.free
+        self._latent = latent
+        self.free = latent.free
         moved = start | {name: start[name] + values for name, values in weights.items()}
-        whole = latent.vectors(moved)[1] - latent.vectors(start)[1]
+        _, at_start = latent.vectors(start)
+        _, when_moved = latent.vectors(moved)
+        whole = when_moved - at_start
         self._at = np.flatnonzero(whole)
         self._weights = whole[self._at]
         self._rows, self._columns = np.tril_indices(len(self._at))
@@ -41,14 +44,9 @@ class Anchored:
         return value - gap**2 / 2, np.append(gap / _ERROR, by_point), by_states
 
     def information(self, point: Array, states: Array, offset: Array) -> Array:
-        matrix, rows, columns = (
-            self._latent.information(point[1:], states, offset),
-            self._rows,
-            self._columns,
-        )
-        matrix[offset[self._at[rows]] + self._at[columns]] += (
-            self._weights[rows] * self._weights[columns] / _ERROR**2
-        )
+        matrix = self._latent.information(point[1:], states, offset)
+        cells = offset[self._at[self._rows]] + self._at[self._columns]
+        matrix[cells] += self._weights[self._rows] * self._weights[self._columns] / _ERROR**2
         return matrix
 
     def bend(self, point: Array, states: Array) -> Bend:

@@ -11,9 +11,11 @@ import numpy as np
 from bayesmse.arrays import Array, Arrays
 from bayesmse.errors import FitError
 from bayesmse.inference.density import CompiledDensity, Density
+from bayesmse.inference.states.marginal import Evaluated
 from bayesmse.numerics import banded
 
-_STEP, _WIDE_STEP = 1e-5, 2e-3  # for second derivatives, and for third
+_STEP = 1e-5  # for second derivatives
+_WIDE_STEP = 2e-3  # for third
 
 
 class _Straight:
@@ -28,63 +30,75 @@ def graph_latent(
     compiled: CompiledDensity, inputs: Arrays, start: Arrays, states: Sequence[str]
 ) -> "GraphLatent | None":
     """Return None unless the model has both yearly states and other variables."""
-    yearly = any(
-        name in states and axis is not None
-        for name, axis in zip(compiled.free, compiled.year_axes, strict=True)
-    )
-    return (
-        GraphLatent(Density(compiled, inputs, start), states)
-        if yearly and set(compiled.free) - set(states)
-        else None
-    )
+    year_axes = dict(zip(compiled.free, compiled.year_axes, strict=True))
+    has_yearly_states = any(year_axes.get(name) is not None for name in states)
+    has_others = any(name not in states for name in compiled.free)
+    if not (has_yearly_states and has_others):
+        return None
+    return GraphLatent(Density(compiled, inputs, start), states)
+
+
+def _years(density: Density, states: Sequence[str]) -> Array:
+    """Return the year of each element of a point: infinite for a shared state, and NaN for what is none."""
+    year = np.full(density.size, np.nan)
+    for name, axis in zip(density.free, density.compiled.year_axes, strict=True):
+        if name not in states:
+            continue
+        if axis is None:
+            year[density.parts[name]] = np.inf
+        else:
+            year[density.parts[name]] = np.indices(density.start[name].shape)[axis].ravel()
+    return year
 
 
 class GraphLatent:
     """The states go year by year, and those that all years share come last."""
 
     def __init__(self, density: Density, states: Sequence[str]) -> None:
-        self._density, self.free, year = density, density.free, np.full(density.size, np.nan)
-        for name, axis in zip(density.free, density.compiled.year_axes, strict=True):
-            if name in states:
-                year[density.parts[name]] = (
-                    np.inf if axis is None else np.indices(density.start[name].shape)[axis].ravel()
-                )
+        self._density = density
+        self.free = density.free
+        year = _years(density, states)
         self._others = np.flatnonzero(np.isnan(year))
         self._states = np.argsort(year, kind="stable")[: density.size - len(self._others)]
         year = year[self._states]
-        shared, reach = np.isinf(year), self._reach(year)
+        shared = np.isinf(year)
+        reach = self._reach(year)
         self._envelope = banded.Envelope.starting_at(np.where(shared, 0, np.searchsorted(year, year - reach)))
 
         # States of one colour are moved together.
         place = np.arange(len(year)) - np.searchsorted(year, year)
-        cycle = np.where(shared, 2 * reach + 1, np.where(shared, 0, year) % (2 * reach + 1))
-        self._colour = np.unique(cycle * len(year) + place, return_inverse=True)[1]
-        self._probes = 1.0 * (self._colour == np.arange(self._colour.max() + 1)[:, None])
+        period = 2 * reach + 1
+        cycle = np.full(len(year), float(period))
+        cycle[~shared] = year[~shared] % period
+        _, self._colour = np.unique(cycle * len(year) + place, return_inverse=True)
+        self._probes = np.eye(self._colour.max() + 1)[:, self._colour]
         self._rows = np.repeat(np.arange(len(year)), np.diff(self._envelope.diagonal, prepend=-1))
         self._columns = self._envelope.columns
 
     def _reach(self, year: Array) -> int:
-        """Find how many years apart states interact, by moving those of the first and the middle year."""
+        """Find how many years apart states interact, by moving those of the first, middle and last years."""
+        rng = np.random.default_rng(0)
         point, states = self.vectors({})
-        rng, last, reach = np.random.default_rng(0), year[np.isfinite(year)].max(), 0
         states = states + 0.01 * rng.standard_normal(len(states))
-        centre = self._gradients(point, states)[2]
+        centre = self._gradients(point, states).by_states
+        last = year[np.isfinite(year)].max()
+        reach = 0
         for moved in (0, last // 2, last):
-            change = np.abs(
-                self._gradients(point, states + 0.01 * rng.random(len(year)) * (year == moved))[2] - centre
-            )
+            steps = np.where(year == moved, 0.01 * rng.random(len(year)), 0)
+            change = np.abs(self._gradients(point, states + steps).by_states - centre)
             linked = np.isfinite(year) & ~(change <= 1e-12 * change.max())
             reach = max(reach, int(np.abs(year[linked] - moved).max(initial=0)))
         return reach
 
     def _whole(self, points: Array, states: Array) -> Array:
         whole = np.empty((*states.shape[:-1], self._density.size))
-        whole[..., self._others], whole[..., self._states] = points, states
+        whole[..., self._others] = points
+        whole[..., self._states] = states
         return whole
 
-    def _gradients(self, point: Array, states: Array) -> tuple[float, Array, Array]:
+    def _gradients(self, point: Array, states: Array) -> Evaluated:
         value, gradient = self._density(self._whole(point, states))
-        return value, gradient[self._others], gradient[self._states]
+        return Evaluated(value, gradient[self._others], gradient[self._states])
 
     def first_columns(self) -> Array:
         return self._envelope.first
@@ -97,22 +111,21 @@ class GraphLatent:
             return value, by_point, by_states
         # Half the trace of the inverse times the Hessian's derivative, a colour of its rows at a time.
         paired = np.zeros(self._probes.shape)
-        np.add.at(
-            paired, (self._colour[self._rows], self._columns), inverse / (1 + (self._rows == self._columns))
-        )
+        halved_diagonal = np.where(self._rows == self._columns, inverse / 2, inverse)
+        np.add.at(paired, (self._colour[self._rows], self._columns), halved_diagonal)
         for probe, other in zip(self._probes, paired, strict=True):
             size = np.abs(other).max() + 1e-300
             for one, two in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
-                moved = self._gradients(point, states + _WIDE_STEP * (one * probe + two * other / size))[1]
+                step = _WIDE_STEP * (one * probe + two * other / size)
+                moved = self._gradients(point, states + step).by_point
                 by_point = by_point + moved * (one * two * size / (4 * _WIDE_STEP**2))
         return value, by_point, by_states
 
     def information(self, point: Array, states: Array, offset: Array) -> Array:
-        centre = self._gradients(point, states)[2]
-        changes = np.array(
-            [centre - self._gradients(point, states + _STEP * probe)[2] for probe in self._probes]
-        )
-        matrix, diagonal = changes[self._colour[self._rows], self._columns] / _STEP, self._envelope.diagonal
+        centre = self._gradients(point, states).by_states
+        moved = np.array([self._gradients(point, states + _STEP * probe).by_states for probe in self._probes])
+        matrix = (centre - moved)[self._colour[self._rows], self._columns] / _STEP
+        diagonal = self._envelope.diagonal
         # Far from the mode, or beside an outlier, the curvature may not be positive.
         scale = np.abs(matrix[diagonal]) + 1e-8
         for ridge in (0, *np.logspace(-4, 2, 13)):
@@ -125,15 +138,11 @@ class GraphLatent:
         return _Straight()
 
     def vectors(self, named: Arrays) -> tuple[Array, Array]:
-        start = self._density.start
-        whole = self._density.unconstrain(
-            start
-            | {
-                name: value
-                for name, value in named.items()
-                if np.shape(value) == np.shape(start.get(name, ()))
-            }
-        )
+        values = dict(self._density.start)
+        for name, example in self._density.start.items():
+            if name in named and np.shape(named[name]) == np.shape(example):
+                values[name] = named[name]
+        whole = self._density.unconstrain(values)
         return whole[self._others], whole[self._states]
 
     def named(self, points: Array, states: Array) -> Arrays:

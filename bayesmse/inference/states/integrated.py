@@ -14,14 +14,16 @@ from bayesmse.inference.states.whitened import Whitened
 from bayesmse.models.fast.accelerator import LatentDensity
 from bayesmse.numerics import banded
 
-_STATES_PER_POINT, _PATIENCE = 4, 8
+_STATES_PER_POINT = 4
+_PATIENCE = 8  # proposals for each effective draw that is wanted
 
 
 class Integrated:
     """A model at its marginal mode, with the normal approximation to its states there."""
 
     def __init__(self, latent: LatentDensity, start: Arrays, tolerance: float) -> None:
-        self.free, self._marginal = latent.free, Marginal(latent)
+        self.free = latent.free
+        self._marginal = Marginal(latent)
         self._at, self._slopes = self._marginal.mode(start, tolerance)
         # With the variables goes what speeds the next search.
         self.mode = {name: rows[0] for name, rows in self.as_draw().items()}
@@ -45,31 +47,21 @@ class Integrated:
         There are no draws if the weights cannot be trusted, or if one of the last years' states, which set
         the advice, has its mean over one SD from its mode.
         """
-        marginal, at = self._marginal, self._at
-        shift = to_mean(marginal, at, lambda states: marginal.joint(at.point, states)[2], rng)
+        marginal = self._marginal
+        at = self._at
+        shift = to_mean(marginal, at, lambda states: marginal.joint(at.point, states).by_states, rng)
         variance = banded.selected_inverse(at.factor, *marginal.envelope)[marginal.envelope.diagonal]
-        diagnostics = {
-            "skew": float(np.abs(shift / np.sqrt(variance))[_recent(marginal.envelope.first)].max())
-        }
-        if not diagnostics["skew"] <= 1:
+        skew = np.abs(shift / np.sqrt(variance))[_recent(marginal.envelope.first)].max()
+        diagnostics = {"skew": float(skew)}
+        if not skew <= 1:
             return {}, diagnostics
 
-        def one(scores: Array) -> tuple[float, Array]:
-            change, slope, _ = skewed(scores, self._skew.scales)
-            rows = np.tile(np.append(at.point + change, shift), (_STATES_PER_POINT, 1))
-            try:
-                found = marginal.nearby(at, self._slopes, change, ROUGHLY)
-            except FitError:  # It gets no weight.
-                return -math.inf, rows
-            for row in rows[:, len(change) :]:
-                row += found.states + banded.backward(
-                    found.factor, *marginal.envelope, rng.standard_normal(len(row))
-                )
-            return found.log_marginal + np.log(slope).sum(), rows
-
-        def complete(points: Array, _: Generator) -> tuple[Array, Array]:
-            densities, rows = zip(*map(one, points), strict=True)
-            return np.array(densities), np.array(rows)
+        def complete(points: Array, rng: Generator) -> tuple[Array, Array]:
+            log_densities = np.empty(len(points))
+            rows = np.empty((len(points), _STATES_PER_POINT, len(at.point) + len(shift)))
+            for number, scores in enumerate(points):
+                log_densities[number], rows[number] = self._complete(scores, shift, rng)
+            return log_densities, rows
 
         gaussian = laplace.Gaussian(self._skew.centre, self._skew.root)
         sample = laplace.importance_sample(complete, gaussian, target, rng, _PATIENCE)
@@ -78,7 +70,21 @@ class Integrated:
             return {}, diagnostics
         picked = laplace.resample(sample.weights, _STATES_PER_POINT * target, rng)
         rows = sample.rows[picked, np.arange(len(picked)) % _STATES_PER_POINT]
-        return marginal.latent.named(*np.split(rows, [len(at.point)], axis=1)), diagnostics
+        points, states = np.split(rows, [len(at.point)], axis=1)
+        return marginal.latent.named(points, states), diagnostics
+
+    def _complete(self, scores: Array, shift: Array, rng: Generator) -> tuple[float, Array]:
+        """Return the log density of some scores, and rows of their hyperparameters with drawn states."""
+        change, slope, _ = skewed(scores, self._skew.scales)
+        rows = np.tile(np.append(self._at.point + change, shift), (_STATES_PER_POINT, 1))
+        try:
+            found = self._marginal.nearby(self._at, self._slopes, change, ROUGHLY)
+        except FitError:  # It gets no weight.
+            return -math.inf, rows
+        for states in rows[:, len(change) :]:
+            errors = banded.backward(found.factor, *self._marginal.envelope, rng.standard_normal(len(states)))
+            states += found.states + errors
+        return found.log_marginal + np.log(slope).sum(), rows
 
 
 def _recent(first: Array) -> Array:

@@ -18,10 +18,16 @@ from bayesmse.numerics import banded
 from bayesmse.numerics.compile import kernel
 
 # In SDs: how far out the posterior is measured, and the width of the bend between one scale and the other.
-_REACH, _BEND = 2.5, 2.0
+_REACH = 2.5
+_BEND = 2.0
 _MOST_LEAN = 0.85  # At 1 the map would not be one to one.
 ROUGHLY = 0.3  # of log density left to climb, which is then estimated to about 0.1
-_SHARED, _APART, _NEAR = 16, 101, 0.05
+# The probes of `to_mean`: the last states that have one each, the least gap within one, and their size.
+_SHARED = 16
+_APART = 101
+_NEAR = 0.05
+# The columns of `Skew.scales`.
+_MEAN, _LEAN = range(2)
 
 
 class Skew(NamedTuple):
@@ -35,11 +41,16 @@ class Skew(NamedTuple):
 @kernel
 def skewed(scores: Array, scales: Array) -> tuple[Array, Array, Array]:
     """Return each hyperparameter's change from the mode, and the first two derivatives in its score."""
-    change, slope, bend = np.empty(len(scores)), np.empty(len(scores)), np.empty(len(scores))
+    change = np.empty(len(scores))
+    slope = np.empty(len(scores))
+    bend = np.empty(len(scores))
     for row in range(len(scores)):
-        score, mean, lean = scores[row], scales[row, 0], scales[row, 1]
+        score = scores[row]
+        mean = scales[row, _MEAN]
+        lean = scales[row, _LEAN]
         length = math.hypot(score, _BEND)
-        change[row], slope[row] = mean * score + lean * (length - _BEND), mean + lean * score / length
+        change[row] = mean * score + lean * (length - _BEND)
+        slope[row] = mean + lean * score / length
         bend[row] = lean * _BEND**2 / length**3
     return change, slope, bend
 
@@ -49,28 +60,33 @@ def measure_skew(marginal: Marginal, at: Conditional, slopes: Linearised) -> Ske
     root = np.linalg.inv(np.linalg.cholesky(slopes.curvature))
     covariance = root.T @ root
     sd = np.sqrt(np.diag(covariance))
-    sides, scales = _REACH * np.array([-1, 1]), np.column_stack([sd, 0 * sd])
+    sides = _REACH * np.array([-1, 1])
+    scales = np.column_stack([sd, np.zeros(len(sd))])
     for row, step in enumerate(covariance / sd[:, None]):
         with suppress(FitError):
             found = [marginal.nearby(at, slopes, side * step, ROUGHLY).log_marginal for side in sides]
             scores = np.sign(sides) * np.sqrt(2 * np.clip(at.log_marginal - np.array(found), 0.25, 18))
             shapes = np.column_stack([scores, np.hypot(scores, _BEND) - _BEND])
             mean, lean = np.linalg.solve(shapes, sides * sd[row])
-            scales[row] = mean, np.clip(lean, -_MOST_LEAN * mean, _MOST_LEAN * mean)
+            scales[row, _MEAN] = mean
+            scales[row, _LEAN] = np.clip(lean, -_MOST_LEAN * mean, _MOST_LEAN * mean)
     # The map's own slope moves the scores' mode off zero.
-    return Skew(scales[:, 1] / (scales[:, 0] * _BEND), root / sd, scales)
+    return Skew(scales[:, _LEAN] / (scales[:, _MEAN] * _BEND), root / sd, scales)
 
 
 def to_mean(marginal: Marginal, at: Conditional, gradient: Callable[[Array], Array], rng: Generator) -> Array:
     """Return the move of the states from their mode to their mean, by the density's third derivatives."""
     # The sum over all the whitened states is taken many at a time. Those of one probe are too many years
     # apart to interact, and the last, which all years share, have a probe each.
-    later, envelope = np.arange(len(at.states))[::-1], marginal.envelope
+    envelope = marginal.envelope
+    from_end = np.arange(len(at.states))[::-1]
     apart = max(_APART, 3 * int(np.median(np.diff(envelope.diagonal))))
-    probe = np.where(later < _SHARED, later, _SHARED + later % apart)
-    signs, centre = _NEAR * rng.choice([-1, 1], len(later)), gradient(at.states)
-    offsets = [
-        banded.backward(at.factor, *envelope, signs * (probe == one)) for one in range(probe.max() + 1)
-    ]
-    bends = sum(gradient(at.states + side * row) - centre for row in offsets for side in (1, -1))
-    return marginal.solve(at.factor, np.asarray(bends) / (2 * _NEAR**2))
+    probe = np.where(from_end < _SHARED, from_end, _SHARED + from_end % apart)
+    signs = _NEAR * rng.choice([-1, 1], len(from_end))
+    centre = gradient(at.states)
+    bends = np.zeros(len(centre))
+    for number in range(probe.max() + 1):
+        offset = banded.backward(at.factor, *envelope, np.where(probe == number, signs, 0.0))
+        bends += gradient(at.states + offset) - centre
+        bends += gradient(at.states - offset) - centre
+    return marginal.solve(at.factor, bends / (2 * _NEAR**2))

@@ -1,6 +1,6 @@
 """The change of variables that NUTS samples a state-space model through, and its gradient."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -55,7 +55,8 @@ def _projected(table: Array, vector: Array) -> Array:
 @kernel
 def _shares(scores: Array) -> tuple[Array, Array]:
     """Return each knot's share, by hyperparameter, and its slope. Past the last, they go straight on."""
-    shares, slopes = np.empty(len(scores) * len(KNOTS)), np.empty(len(scores) * len(KNOTS))
+    shares = np.empty(len(scores) * len(KNOTS))
+    slopes = np.empty(len(scores) * len(KNOTS))
     for row in range(len(scores)):
         piece = 0
         while piece < len(KNOTS) - 1 and scores[row] > _BREAKS[piece + 1]:
@@ -63,32 +64,30 @@ def _shares(scores: Array) -> tuple[Array, Array]:
         along = scores[row] - _BREAKS[piece]
         inside = min(max(along, 0.0), _BREAKS[piece + 1] - _BREAKS[piece])
         for knot in range(len(KNOTS)):
-            (a, b, c, d), at = _CUBICS[:, piece, knot], row * len(KNOTS) + knot
+            a, b, c, d = _CUBICS[:, piece, knot]
+            at = row * len(KNOTS) + knot
             slopes[at] = (3 * a * inside + 2 * b) * inside + c
             shares[at] = ((a * inside + b) * inside + c) * inside + d + (along - inside) * slopes[at]
     return shares, slopes
 
 
 @kernel
-def place(position: Array, *arrays: Array) -> tuple[Any, ...]:
+def place(position: Array, *arrays: Array) -> tuple[Array, Array, float, tuple[Array, Array, Array, Array]]:
     """Return the hyperparameters' change, the states, the log Jacobian, and what `gradient` needs."""
     tables = Tables(*arrays)
-    count, size = len(tables.root), len(tables.first)
+    count = len(tables.root)
+    size = len(tables.first)
     scores = _moved(np.zeros(count), position, tables.root)
-    (change, slope, _), shares = skewed(scores, tables.scales), _shares(scores)[0]
+    change, slope, _ = skewed(scores, tables.scales)
+    shares, _ = _shares(scores)
     moved = _moved(tables.centre, shares, tables.moves)
+    centre = moved[:size]
+    log_scale = moved[size:]
     links = _moved(tables.links, _projected(tables.amounts, shares), tables.link_moves)
-    scale = np.exp(moved[size:])
+    scale = np.exp(log_scale)
     errors = banded.backward(links, tables.first, tables.offset, scale * position[count:])
-    return (
-        change,
-        moved[:size] + errors,
-        moved[size:].sum() + np.log(slope).sum(),
-        scores,
-        errors,
-        scale,
-        links,
-    )
+    log_jacobian = log_scale.sum() + np.log(slope).sum()
+    return change, centre + errors, log_jacobian, (scores, errors, scale, links)
 
 
 @kernel
@@ -109,7 +108,8 @@ def gradient(
     by_centre = np.concatenate((by_states, 1 + by_position * position[len(scores) :]))
     by_shapes = _projected(tables.link_moves, banded.outer(errors, by_scaled, tables.first, tables.offset))
     by_shares = _moved(_projected(tables.moves, by_centre), -by_shapes, tables.amounts)
-    (_, slope, bend), slopes = skewed(scores, tables.scales), _shares(scores)[1]
+    _, slope, bend = skewed(scores, tables.scales)
+    _, slopes = _shares(scores)
     by_scores = by_point * slope + bend / slope
     for at in range(len(slopes)):
         by_scores[at // len(KNOTS)] += by_shares[at] * slopes[at]

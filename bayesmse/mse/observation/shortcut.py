@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayesmse.arrays import Arrays
+from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.mse.operating.base import Observation, Observer, Stock
@@ -75,78 +75,97 @@ class Shortcut(Observation):
         return _ShortcutObserver(self, stock, streams)
 
 
+def _multipliers(innovations: Array, bias: float, sigma: float, phi: float) -> Array:
+    """Return autocorrelated lognormal errors whose mean is ``bias``."""
+    return bias * np.exp(sigma * autocorrelated(innovations, phi) - sigma**2 / 2)
+
+
 class _ShortcutObserver(Observer):
+    """It takes no series: what it hands over is an assessment's result."""
+
     def __init__(self, plan: Shortcut, stock: Stock, streams: Streams) -> None:
-        self.plan, self.stock = plan, stock
-        first, second = streams.normal("assessment error", len(stock.years), 2).transpose(2, 0, 1)
-        second = plan.correlation * first + np.sqrt(1 - plan.correlation**2) * second
-        self.biomass_error, self.recruitment_error = (
-            bias * np.exp(sigma * autocorrelated(innovations, phi) - sigma**2 / 2)
-            for innovations, bias, sigma, phi in (
-                (first, plan.bias_biomass, plan.sigma_biomass, plan.phi_biomass),
-                (second, plan.bias_recruitment, plan.sigma_recruitment, plan.phi_recruitment),
-            )
+        self.plan = plan
+        self.stock = stock
+        of_biomass, own = np.moveaxis(streams.normal("assessment error", len(stock.years), 2), 2, 0)
+        of_recruitment = plan.correlation * of_biomass + np.sqrt(1 - plan.correlation**2) * own
+        self.biomass_error = _multipliers(of_biomass, plan.bias_biomass, plan.sigma_biomass, plan.phi_biomass)
+        self.recruitment_error = _multipliers(
+            of_recruitment, plan.bias_recruitment, plan.sigma_recruitment, plan.phi_recruitment
         )
-        self._year, self._status = -1, Arrays()
+        # Every replicate's status is worked out when the first is asked for.
+        self._year = -1
+        self._status: Arrays = {}
 
     def data(self, row: int, year: int, last: int) -> StockData:
         if year != self._year:
-            self._year, self._status = (
-                year,
-                self._projected(year, last) if self.plan.project else self._scaled(year),
-            )
+            self._status = self._projected(year, last) if self.plan.project else self._scaled(year)
+            self._year = year
         status = {name: float(values[row]) for name, values in self._status.items()}
         catch = self.stock.series["catch"][row, : last + 1].copy()
         return StockData(self.stock.years[: last + 1], catch, status=status)
 
     def _scaled(self, year: int) -> Arrays:
-        ofl, biomass = (
-            self.stock.series[name][:, year] * self.biomass_error[:, year] for name in ("ofl", "ssb")
-        )
-        reference, ratios = self.stock.reference, {"b_bmsy": "ssb_msy", "depletion": "ssb0"}
-        status = {name: biomass / reference[point] for name, point in ratios.items() if point in reference}
-        return {"ofl": ofl, "biomass": biomass} | status
+        error = self.biomass_error[:, year]
+        biomass = self.stock.series["ssb"][:, year] * error
+        status = {"ofl": self.stock.series["ofl"][:, year] * error, "biomass": biomass}
+        reference = self.stock.reference
+        if "ssb_msy" in reference:
+            status["b_bmsy"] = biomass / reference["ssb_msy"]
+        if "ssb0" in reference:
+            status["depletion"] = biomass / reference["ssb0"]
+        return status
 
     def _projected(self, year: int, last: int) -> Arrays:
         """Project every replicate at once: they take the place of a forecast's draws."""
-        stock, series = self.stock, self.stock.series
+        forecast = self._assessed(last)
+        status = {f"estimated_{name}": values for name, values in forecast.last_estimates().items()}
+        while forecast.year < self.stock.years[year]:
+            forecast = forecast.after(forecast.status_quo())
+        return status | {
+            "ofl": forecast.ofl,
+            "biomass": forecast.biomass,
+            "b_bmsy": forecast.b_bmsy,
+            "depletion": forecast.depletion,
+        }
+
+    def _assessed(self, last: int) -> AgeStock:
+        """Return the stock just after the last year of data, as an assessment with these errors sees it."""
+        stock = self.stock
         if last not in stock.states:
             raise InputError(
                 "the shortcut needs the stock's ages in the last year of data: use project = false."
             )
-        known, error = stock.states[last], self.biomass_error[:, last]
-        recruitment = series["recruitment"][:, : last + 1] * self.recruitment_error[:, : last + 1]
+        true = stock.states[last]
+        error = self.biomass_error[:, last]
+        recruitment = stock.series["recruitment"][:, : last + 1] * self.recruitment_error[:, : last + 1]
+        ssb = stock.series["ssb"][:, last] * error
         # An assessment that overestimates the stock explains the same catch by a lower F.
-        f, ssb = series["f"][:, last] / error, series["ssb"][:, last] * error
+        f = stock.series["f"][:, last] / error
+
+        # It takes M, and any selectivity that varies, to be constant.
         if stock.life is None:
-            rates = {"mortality": stock.states[min(stock.states)].mortality}
+            mortality = stock.states[min(stock.states)].mortality
+            selectivity = true.selectivity
         else:
-            rates = {"mortality": stock.reference["m"][:, None] + 0 * known.numbers}
-            rates["selectivity"] = np.mean(
-                [stock.states[year].selectivity for year in range(last + 1)], axis=0
-            )
-        recent = Recruitment(
-            np.nanmean(recruitment[:, -self.plan.recruitment_years :], axis=1), np.empty((len(f), 0))
-        )
+            mortality = stock.reference["m"][:, None] + np.zeros(true.numbers.shape)
+            selectivity = np.mean([stock.states[year].selectivity for year in range(last + 1)], axis=0)
+        recent_mean = np.nanmean(recruitment[:, -self.plan.recruitment_years :], axis=1)
         seen = replace(
-            known,
-            numbers=known.numbers * error[:, None],
-            recruitment=recent,
+            true,
+            numbers=true.numbers * error[:, None],
+            mortality=mortality,
+            selectivity=selectivity,
+            recruitment=Recruitment(recent_mean, np.empty((len(f), 0))),
             survival=None,
             later={},
-            **rates,
         )
         seen = seen.with_recruits(self.recruitment_error[:, last] / error).step(f)
+
         unfished = seen.unfished_per_recruit() * np.nanmean(recruitment, axis=1)
-        points = {
-            "f_limit": seen.f_at_spr(self.plan.spr),
-            "ssb_unfished": unfished,
-            "ssb_msy": self.plan.spr * unfished,
-        }
-        forecast = replace(seen, past=Past(ssb[:, None], f[:, None], recruitment), **points)
-        estimates = {f"estimated_{name}": values for name, values in forecast.last_estimates().items()}
-        while forecast.year < stock.years[year]:
-            forecast = forecast.after(forecast.status_quo())
-        return estimates | {
-            name: getattr(forecast, name) for name in ("ofl", "biomass", "b_bmsy", "depletion")
-        }
+        return replace(
+            seen,
+            past=Past(ssb[:, None], f[:, None], recruitment),
+            f_limit=seen.f_at_spr(self.plan.spr),
+            ssb_unfished=unfished,
+            ssb_msy=self.plan.spr * unfished,
+        )
