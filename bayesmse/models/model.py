@@ -1,7 +1,7 @@
 """What the inference methods, the loop and the reports need from an assessment model."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -19,15 +19,6 @@ from bayesmse.wording.options import option
 
 if TYPE_CHECKING:
     import pymc as pm
-
-
-class Check(NamedTuple):
-    check: str
-    value: float
-    limit: float
-    passed: bool
-    quantity: str  # the worst one
-    remedy: str
 
 
 Record = Literal["revisions", "empirical"]
@@ -195,12 +186,6 @@ class Model:
         self, draws: Arrays, data: StockData, priors: Priors, sampling: Diagnostics
     ) -> list[Finding]:
         """Check what must hold of a real stock's draws, and say what else its user should know."""
-        return []
-
-    def checks(self, draws: Arrays, data: StockData, priors: Priors, facts: Diagnostics) -> list[Check]:
-        return []
-
-    def cautions(self, draws: Arrays, data: StockData) -> list[str]:
         return []
 
 

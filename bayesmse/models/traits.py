@@ -117,7 +117,7 @@ def with_marginals(priors: Priors, inputs: Arrays, shaped: bool) -> dict[str, Pr
         return dict(priors)
     joint = JointPrior(*inputs["productivity"])
     kept = {name: prior for name, prior in priors.items() if name not in TRAITS}
-    kept["harvest_msy"] = Prior("lognormal", math.exp(joint.harvest_mu), joint.harvest_sd)
+    kept["harvest_msy"] = Prior("lognormal", math.exp(joint.harvest_mu), float(joint.harvest_sd))
     if shaped:
-        kept["bmsy_b0"] = Prior("lognormal", math.exp(joint.peak_mu), joint.peak_sd)
+        kept["bmsy_b0"] = Prior("lognormal", math.exp(joint.peak_mu), float(joint.peak_sd))
     return kept

@@ -14,11 +14,13 @@ from bayesmse.models.fast.accelerator import JointDensity, curvature_by_differen
 class Ridge(JointDensity):
     """x is standard normal; 30 others are normal about x²/2, with an SD of 0.1 exp(x/4)."""
 
-    free, size = ("x", "y"), 31
+    free = ("x", "y")
+    size = 31
     parts = {"x": slice(0, 1), "y": slice(1, 31)}  # noqa: RUF012
 
     def __call__(self, point):
-        x, sd = point[0], 0.1 * np.exp(point[0] / 4)
+        x = point[0]
+        sd = 0.1 * np.exp(point[0] / 4)
         error = (point[1:] - x**2 / 2) / sd
         by_x = -x - 30 / 4 + error @ (error / 4 + x / sd)
         return -(x**2) / 2 - 30 * x / 4 - error @ error / 2, np.append(by_x, -error / sd)
@@ -29,12 +31,14 @@ class Ridge(JointDensity):
 
 @pytest.mark.parametrize("names", [["x"], []])
 def test_a_curved_funnel_is_sampled_only_when_its_variable_leads(names):
-    rng, start = np.random.default_rng(1), laplace.Gaussian(np.zeros(31), np.diag([1] + 30 * [0.1]))
+    rng = np.random.default_rng(1)
+    start = laplace.Gaussian(np.zeros(31), np.diag([1] + 30 * [0.1]))
     profile = Profile(Ridge(), start, names, rng)
     sample = laplace.importance_sample(profile.complete, start.marginal(profile.leading), 3000, rng, 4)
     assert sample.suffices(3000) == bool(names)
     if names:
-        x, y = sample.rows[:, 0], sample.rows[:, 1]
+        x = sample.rows[:, 0]
+        y = sample.rows[:, 1]
         found = [sample.weights @ values for values in (x, x**2, y)]
         assert found == pytest.approx([0, 1, 0.5], abs=0.08)
 

@@ -19,7 +19,8 @@ def test_any_envelope_is_factorised_solved_and_inverted(size, seed):
     envelope = banded.Envelope.starting_at(rng.integers(np.arange(size) + 1))
     inside = np.tril(np.arange(size) >= envelope.first[:, None])
     lower = inside * rng.standard_normal((size, size))
-    dense, vector = lower + lower.T + 4 * size * np.eye(size), rng.standard_normal(size)
+    dense = lower + lower.T + 4 * size * np.eye(size)
+    vector = rng.standard_normal(size)
     factor = dense[inside]
     assert banded.factorise(factor, *envelope) and not banded.factorise(-dense[inside], *envelope)
     assert factor == pytest.approx(np.linalg.cholesky(dense)[inside])
@@ -43,12 +44,14 @@ def test_any_envelope_is_factorised_solved_and_inverted(size, seed):
 )
 def test_hyperpriors_are_scipys_densities(text):
     prior = parse_prior(text)
-    density, values = Hyperpriors([prior]), prior.quantile(np.array([0.1, 0.5, 0.9]))
+    density = Hyperpriors([prior])
+    values = prior.quantile(np.array([0.1, 0.5, 0.9]))
     gaps = []
     for value in values:
         point = density.unconstrain(np.array([value]))
         (found,), (slope,), log_density, (gradient,) = density(point)
-        up, down = density(point + 1e-6), density(point - 1e-6)
+        up = density(point + 1e-6)
+        down = density(point - 1e-6)
         assert (found, slope, gradient) == pytest.approx(
             (value, (up[0] - down[0])[0] / 2e-6, (up[2] - down[2]) / 2e-6), abs=1e-6
         )
@@ -79,7 +82,8 @@ class LocalLevel:
         return np.maximum(np.arange(30) - 1, 0)
 
     def joint(self, point, states, offset, inverse):
-        values, prior = np.exp(point), (point - np.log(0.3)) / 0.5
+        values = np.exp(point)
+        prior = (point - np.log(0.3)) / 0.5
         errors = np.array([self.walk @ states, states - self.seen])
         squares = (errors**2).sum(axis=1)
         if inverse is not None:
@@ -138,7 +142,8 @@ def with_an_anchor():
     "make", [LocalLevel, with_an_anchor, pytest.param(as_a_graph, marks=pytest.mark.thorough)]
 )
 def test_the_mode_and_the_draws_of_a_local_level_are_the_exact_ones(make):
-    model, rng = LocalLevel(), np.random.default_rng(1)
+    model = LocalLevel()
+    rng = np.random.default_rng(1)
     integrated = Integrated(make(), {"sigma": np.ones(2), "level": np.zeros(30)}, 1e-3)
     mode = optimize.minimize(lambda point: -model.exact(point)[0], np.zeros(2)).x
     if make is not with_an_anchor:  # which moves the mode, and leaves the posterior

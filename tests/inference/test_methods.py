@@ -9,6 +9,7 @@ import bayesmse
 from bayesmse import Assessment, Model, StockData, prior_variable
 from bayesmse.inference import nuts
 from bayesmse.inference.laplace import pareto_smooth
+from bayesmse.wording.options import setting
 
 
 class MeanCatch(Model):
@@ -88,13 +89,15 @@ def test_a_poor_laplace_fit_gives_way_to_nuts_and_a_poor_chain_is_reported():
     assessment = Assessment(Funnel(), method="laplace", draws=100, tune=50, retries=0)
     with pytest.warns(UserWarning, match="Failed check"):
         result = bayesmse.assess(stock(3), assessment)
-    assert result.attrs["method"] == "mcmc" and "NUTS was used instead" in result.attrs["cautions"]
-    assert "--set draws" in bayesmse.advice_table(result)["warning"][0]
+    assert "sample_stats" in result.children
+    assert "escalated_to_nuts" in bayesmse.findings_table(result)["code"].tolist()
+    assert setting("draws", "N") in bayesmse.advice_table(result)["warning"][0]
 
 
 @pytest.mark.parametrize(("divergences", "repeated"), [(2, 1), (9, 4)])
 def test_rare_divergences_repeat_only_their_chain(monkeypatch, divergences, repeated):
-    asked, sample_nuts = [], nuts.sample_nuts
+    asked = []
+    sample_nuts = nuts.sample_nuts
 
     def diverging_at_first(*arguments, **options):
         points, statistics = sample_nuts(*arguments, **options)

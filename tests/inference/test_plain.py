@@ -9,10 +9,8 @@ from bayesmse.inference.plain import PlainModel
 
 def test_composite_priors_are_simulated_without_compiling_their_inner_graphs(monkeypatch):
     monkeypatch.setattr(OpFromGraph, "fn", property(lambda op: pytest.fail(f"{op} was compiled")))
-    data, assessment = (
-        read_data("example:bluefin"),
-        Assessment("fox", {"r": "gamma(mean=0.2, cv=1, upper=0.3)"}, defaults="published"),
-    )
+    data = read_data("example:bluefin")
+    assessment = Assessment("fox", {"r": "gamma(mean=0.2, cv=1, upper=0.3)"}, defaults="published")
     priors = assessment.priors_for(data)
     inputs = assessment.model.inputs(data, priors)
     draws = PlainModel(assessment.model.build(inputs, priors), inputs).prior(300, np.random.default_rng(1))

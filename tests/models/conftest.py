@@ -3,7 +3,8 @@ import pytest
 
 from bayesmse import AgeData, Fleet, Index, Selectivity, StockData
 
-YEARS, AGES = 9, 5
+YEARS = 9
+AGES = 5
 
 
 def make_awkward_stock(plus_group):
@@ -33,7 +34,9 @@ def make_awkward_stock(plus_group):
         Index("fall", rng.uniform(5, 9, YEARS), None, 0.8, "biomass", weight=table()),
     )
     # One fleet has an unknown catch, and a missing cell in another year.
-    fleets[1].catch[2], fleets[1].composition[5, 1], fleets[1].sample_size[5] = np.nan, np.nan, 40
+    fleets[1].catch[2] = np.nan
+    fleets[1].composition[5, 1] = np.nan
+    fleets[1].sample_size[5] = 40
     fleets[1].composition[5] /= np.nansum(fleets[1].composition[5])
     age = AgeData(
         np.arange(1, AGES + 1),

@@ -22,7 +22,11 @@ def plain_trajectory(catch, k, m, fmsy_m, peak, lag, corrected):
     rate = f / (f + m) * (1 - np.exp(-f - m))
     n = brentq(lambda n: n ** (1 / (1 - n)) - peak, 0.01, 50.3)
     g = n ** (n / (n - 1)) / (n - 1)
-    join = 0.5 * peak if peak < 0.3 else 0.75 * peak - 0.075 if peak <= 0.5 else 0
+    join = 0
+    if peak < 0.3:
+        join = 0.5 * peak
+    elif peak <= 0.5:
+        join = 0.75 * peak - 0.075
 
     def production(b):
         if b >= join:
@@ -52,7 +56,8 @@ def test_dbsra_and_its_forecast_follow_the_printed_equations(m, peak, depletion,
 
 
 def test_cowcod_against_fishmethods(stocks):
-    data, priors = read_data(stocks / "cowcod_catch.csv"), {"m": "lognormal(median=0.055, sigma=0.4)"}
+    data = read_data(stocks / "cowcod_catch.csv")
+    priors = {"m": "lognormal(median=0.055, sigma=0.4)"}
     draws = fit(DBSRA(lag=12), data, priors).draws
     assert [np.median(draws[name]) for name in ("k", "msy", "ofl")] == pytest.approx(
         [5532, 90.5, 89.5], rel=0.03
@@ -112,7 +117,8 @@ def test_rejected_draws_are_counted_by_reason():
 
 def test_a_depletion_that_only_no_fishing_reaches_has_no_k():
     """From 0.3, a slow stock cannot climb past some level in five years, however large it is."""
-    depletion, one = np.linspace(0.3, 0.6, 3000), np.ones(3000)
+    depletion = np.linspace(0.3, 0.6, 3000)
+    one = np.ones(3000)
     k = solve_unfished_biomass(
         0.05 * one, 0.4 * one, depletion, 0 * one, 0.3 * one, np.ones(5), np.array([1, 1])
     )[0]

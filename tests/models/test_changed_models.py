@@ -15,7 +15,8 @@ from bayesmse.inference import compiled
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 M = {"m": "lognormal(median=0.1, sigma=0.3)"}
-BLUEFIN, AGES = bm.read_data("example:bluefin"), bm.read_data("example:simulated-ages")
+BLUEFIN = bm.read_data("example:bluefin")
+AGES = bm.read_data("example:simulated-ages")
 
 
 def fit(model, data=BLUEFIN, priors=None, previous=None, **more):
@@ -86,7 +87,8 @@ def test_a_model_of_ones_own_hands_over_a_stock_by_naming_it():
 
         def build(self, inputs, priors):
             with pm.Model() as model:
-                k, path = pm.LogNormal("k", 10, 0.2), pm.Data("path", inputs["path"])
+                k = pm.LogNormal("k", 10, 0.2)
+                path = pm.Data("path", inputs["path"])
                 for name, value in {
                     "harvest_msy": 0.1,
                     "shape": 2,
@@ -150,7 +152,8 @@ def test_a_subclass_that_changes_nothing_gives_its_parents_posterior(parent, dat
     ],
 )
 def test_a_changed_graph_keeps_the_posterior_and_is_compiled_once(parent, data, method, name):
-    model, before = on_the_graph(parent)(), len(compiled._COMPILED)
+    model = on_the_graph(parent)()
+    before = len(compiled._COMPILED)
     earlier = fit(model, until(data, int(data.years[-2])), method="mode")
     ours, theirs = (
         fit(*one, method=method, draws=600) for one in ((model, data, {}, earlier), (parent(), data))
@@ -167,7 +170,8 @@ def test_student_t_errors_shrug_off_an_outlier_and_pass_through_every_check():
     odd = replace(
         BLUEFIN.indices[0], values=BLUEFIN.indices[0].values * np.where(BLUEFIN.years == 2000, 8, 1)
     )
-    data, robust = replace(BLUEFIN, indices=(odd,)), bm.Fox(index_error="student-t")
+    data = replace(BLUEFIN, indices=(odd,))
+    robust = bm.Fox(index_error="student-t")
     clean, misled = (np.median(fit("fox", one, method="laplace").forecast.ofl) for one in (BLUEFIN, data))
     result = bm.assess(data, Assessment(robust, method="laplace", draws=300, hindsight=3), years=1)
     assert abs(np.log(result["advice"]["ofl"][0] / clean)) < abs(np.log(misled / clean)) / 2
@@ -185,12 +189,14 @@ def test_a_check_that_breaks_does_not_lose_the_fit(monkeypatch):
     monkeypatch.setattr("bayesmse.inference.plain.PlainModel.replicate", lambda *_: 1 / 0)
     result = bm.assess(BLUEFIN, Assessment("fox", method="laplace", hindsight=0), years=1)
     assert result["advice"]["abc"][0] > 0 and "ofl" in result["posterior"]
-    assert "ZeroDivisionError" in result.attrs["warning"]
+    findings = bm.findings_table(result)
+    assert findings[findings["level"] == "failure"]["sentence"].str.contains("ZeroDivisionError").any()
 
 
 @pytest.mark.parametrize(("model", "data"), [(bm.Schaefer, BLUEFIN), (bm.CatchAtAge, AGES)])
 def test_a_break_in_catchability_undoes_a_step_of_any_size(model, data):
-    year, index = int(data.years[-9]), data.indices[0]
+    year = int(data.years[-9])
+    index = data.indices[0]
     stepped = replace(
         data, indices=(replace(index, values=index.values * np.where(data.years >= year, 3, 1)),)
     )

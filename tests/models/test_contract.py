@@ -14,12 +14,12 @@ from scipy import stats
 import bayesmse
 from bayesmse import Assessment, CatchAtAge, Index, Pella, Schaefer, StateSpace, read_data
 from bayesmse.data.subset import until
+from bayesmse.groups import rows_of
 from bayesmse.inference.plain import PlainModel
 from bayesmse.inference.states import anchored
 from bayesmse.models.builtin import MODELS
 from bayesmse.numerics.tensors import NUMPY
 from bayesmse.priors.sets import gather_priors
-from bayesmse.store.groups import rows_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:Failed check")
 M = {"m": "lognormal(median=0.12, sigma=0.3)"}
@@ -58,7 +58,8 @@ def sample_from(model, draws):
     """Run PyMC's own NUTS with the covariance of these draws, so that it needs little tuning."""
     transformed = []
     for one in model.free_RVs:
-        rows, transform = draws[one.name].reshape(len(draws["ofl"]), -1), model.rvs_to_transforms[one]
+        rows = draws[one.name].reshape(len(draws["ofl"]), -1)
+        transform = model.rvs_to_transforms[one]
         transformed.append(
             rows if transform is None else transform.forward(rows, *one.owner.inputs).eval(mode=NUMPY)
         )
@@ -80,7 +81,8 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name, uncompiled):
     else:  # The empirical set's prior on the recent F is a potential, which PyMC cannot draw from.
         assessment = Assessment(name, defaults="published", **sampling)
     result = bayesmse.assess(small_stock(), assessment, years=1)
-    model, ours = bayesmse.pymc_model(result), rows_of(result, "posterior")
+    model = bayesmse.pymc_model(result)
+    ours = rows_of(result, "posterior")
     assert not model.potentials and "f()" not in model[model.free_RVs[0].name].str_repr()
     for one in model.unobserved_RVs + model.observed_RVs:
         assert len(model.named_vars_to_dims.get(one.name, ())) == one.ndim, one.name
@@ -208,14 +210,16 @@ ACCELERATED = {
 }
 
 
-@pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[pytest.mark.thorough] * (case != "fox")) for case in ACCELERATED]
-)
+THOROUGH_CASES = [pytest.param(case, marks=pytest.mark.thorough) for case in ACCELERATED if case != "fox"]
+
+
+@pytest.mark.parametrize("case", ["fox", *THOROUGH_CASES])
 def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_stock, monkeypatch):
     model, priors, make = ACCELERATED[case]
     data = awkward_stock(True) if make is None else make()
     assessment = Assessment(model, priors)
-    priors, rng = assessment.priors_for(data), np.random.default_rng(1)
+    priors = assessment.priors_for(data)
+    rng = np.random.default_rng(1)
     density, gaussian = assessment._approximate(*assessment.prepare(data), None).for_nuts(rng)
     mode = gaussian.centre if gaussian else rng.standard_normal(density.size)
     plain = assessment.model.build(assessment.model.inputs(data, priors), priors)
@@ -241,10 +245,8 @@ def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_
         own = log_density({name: draws[name][0] for name in names} | error) - (anchor[0] ** 2).sum() / 2
         return own + np.linalg.slogdet(jacobian)[1]
 
-    points, directions = (
-        mode + 0.02 * rng.standard_normal((3, len(mode))),
-        rng.standard_normal((3, len(mode))),
-    )
+    points = mode + 0.02 * rng.standard_normal((3, len(mode)))
+    directions = rng.standard_normal((3, len(mode)))
     gaps = [density(point)[0] - expected(point) for point in points]
     assert np.ptp(gaps) < 1e-4  # They may differ by a constant.
     for point, direction in zip(points, directions, strict=True):
@@ -252,7 +254,8 @@ def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_
         assert density(point)[1] @ direction == pytest.approx(slope, rel=1e-3, abs=1e-2)
 
     # The stock that a kernel's draws give is the one that the graph names.
-    draws, inputs = density.draws(points), assessment.model.inputs(data, priors)
+    draws = density.draws(points)
+    inputs = assessment.model.inputs(data, priors)
     draws = assessment.prepare(data)[0].complete(draws, rng) if "ofl_error" in priors else draws
     named = PlainModel(plain, inputs).complete(draws)
     quick, graph = (assessment.model.forecast(one, data, inputs, None) for one in (draws, named))
@@ -271,4 +274,5 @@ def test_defaults_converge_on_real_stocks(stocks, model, long):
     sources = sources if model in ("schaefer", "fox") else [stocks / "files" / name for name in AGES]
     for source in sources if long else sources[:1]:
         result = bayesmse.assess(source, Assessment(model, hindsight=0))
-        assert result["checks"]["passed"].all(), (source, result.attrs["warning"])
+        findings = bayesmse.findings_table(result)
+        assert findings[findings["level"] == "failure"]["sentence"].tolist() == [], source

@@ -8,14 +8,16 @@ import pytest
 import bayesmse
 from bayesmse import Assessment, InputError, Model, StockData, prior_variable
 
-SHORT, LONG = StockData(np.arange(5), np.full(5, 10.0)), StockData(np.arange(8), np.full(8, 300.0))
+SHORT = StockData(np.arange(5), np.full(5, 10.0))
+LONG = StockData(np.arange(8), np.full(8, 300.0))
 
 
 class Own(Model):
     methods = ("prior",)
 
     def __init__(self, ofl, contained=True):
-        self.ofl, self.contained = ofl, contained
+        self.ofl = ofl
+        self.contained = contained
 
     def default_priors(self, data, given):
         return {"multiple": 2}
@@ -56,7 +58,8 @@ def ofl(model, data, **priors):
     ids=["container", "length", "raw values", "dimension", "raw prior"],
 )
 def test_no_stock_is_fitted_with_anothers_numbers(formula, expected):
-    model, larger = Own(formula), replace(SHORT, catch=15 * SHORT.catch)
+    model = Own(formula)
+    larger = replace(SHORT, catch=15 * SHORT.catch)
     found = [ofl(model, SHORT), ofl(model, LONG), ofl(model, larger), ofl(model, SHORT, multiple=3)]
     assert found == pytest.approx(expected)
 

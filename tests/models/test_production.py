@@ -11,7 +11,8 @@ BLUEFIN = read_data("example:bluefin")
 
 
 def test_simulated_truth_is_recovered():
-    catch, biomass = np.append(np.linspace(20, 150, 20), np.full(20, 40.0)), [900.0]
+    catch = np.append(np.linspace(20, 150, 20), np.full(20, 40.0))
+    biomass = [900.0]
     for removal in catch:
         biomass.append(biomass[-1] + 0.35 * biomass[-1] * (1 - biomass[-1] / 1000) - removal)
     index = 0.01 * np.array(biomass[:-1]) * np.random.default_rng(1).lognormal(0, 0.05, 40)
@@ -54,7 +55,8 @@ def test_laplace_draws_agree_with_nuts(model, priors):
     second = Index(
         "second", BLUEFIN.indices[0].values ** 0.8 * np.random.default_rng(1).lognormal(0, 0.2, 50)
     )
-    data, rng = replace(BLUEFIN, indices=(*BLUEFIN.indices, second)), np.random.default_rng(1)
+    data = replace(BLUEFIN, indices=(*BLUEFIN.indices, second))
+    rng = np.random.default_rng(1)
     laplace = Assessment(model, priors, "laplace", 4000).fit(data, rng)
     nuts = Assessment(model, priors, "mcmc", 6000, chains=1, retries=0).fit(data, rng)
     assert laplace.method == "laplace"
@@ -64,7 +66,7 @@ def test_laplace_draws_agree_with_nuts(model, priors):
 
 
 def medians(result):
-    assert result.attrs["warning"] == ""
+    assert "failure" not in bayesmse.findings_table(result)["level"].tolist()
     print(summary_table(result)[["quantity", "q50"]])
     return summary_table(result).set_index("quantity")["q50"]
 

@@ -1,6 +1,5 @@
 """Inputs on which a model once gave a wrong number, or one that the data did not earn."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import pytest
 import bayesmse
 from bayesmse import DBSRA, Assessment, CatchAtAge, InputError, read_data
 from bayesmse.advice.review.variations import Variations
+from bayesmse.findings import note
 from bayesmse.inference.laplace import largest_k_hat
 from bayesmse.priors.sets import gather_priors
 
@@ -42,39 +42,35 @@ def test_no_ofl_exceeds_the_stock():
         "fox", CASES / "productive.csv", {"r": "lognormal(median=1.3, sigma=0.01)"}, defaults="published"
     )
     assert found.forecast.ofl == found.forecast.biomass == found.draws["ofl"]
-    assert (
-        "more than the whole stock"
-        in bayesmse.Fox().cautions(found.draws, read_data(CASES / "productive.csv"))[0]
-    )
+    findings = bayesmse.Fox().findings(found.draws, read_data(CASES / "productive.csv"), found.priors, {})
+    assert (findings[0].code, findings[0].values) == ("f_msy_exceeds_stock", {"share": 1})
 
 
 @pytest.mark.thorough
 def test_the_default_that_decides_is_named():
-    def alerts(name, **priors):
-        assessment = Assessment("schaefer", priors, defaults="published", **QUICK)
-        return " ".join(json.loads(bayesmse.assess(CASES / name, assessment).attrs["alerts"]))
+    def deciding(source, assessment):
+        findings = bayesmse.findings_table(bayesmse.assess(source, assessment))
+        return findings[findings["code"] == "deciding_default"]["subject"].tolist()
 
-    assert "The data do not settle initial_depletion" in alerts("flat-index.csv")
-    assert "initial_depletion" not in alerts(
-        "flat-index.csv", initial_depletion="lognormal(median=0.9, cv=0.25)"
-    )
-    assert "do not settle" not in json.dumps(
-        bayesmse.assess("example:bluefin", Assessment("fox", **QUICK)).attrs
-    )
+    by_default = Assessment("schaefer", defaults="published", **QUICK)
+    stated = replace(by_default, priors={"initial_depletion": "lognormal(median=0.9, cv=0.25)"})
+    assert "initial_depletion" in deciding(CASES / "flat-index.csv", by_default)
+    assert "initial_depletion" not in deciding(CASES / "flat-index.csv", stated)
+    assert not deciding("example:bluefin", Assessment("fox", **QUICK))
 
 
 def test_dcac_uses_the_period_of_an_openmse_file():
     result = bayesmse.assess(CASES / "openmse-dcac.csv", "dcac", prior_sets=["published"])
-    assert (
-        result["advice"]["ofl"][0] == pytest.approx(76, abs=1.5) and "own period" in result.attrs["cautions"]
-    )
+    assert result["advice"]["ofl"][0] == pytest.approx(76, abs=1.5)
+    assert "dcac_files_period" in bayesmse.findings_table(result)["code"].tolist()
 
 
 def test_an_index_of_one_young_age_is_not_fitted_as_biomass():
     data = read_data(CASES / "asap-zero-cv.dat")
     usable = bayesmse.Fox().usable_data(data)
     (dropped,) = set(data.indices) - set(usable.indices)
-    assert dropped.ages == (1, 1) and f"{dropped.name} is left out" in usable.notes[0]
+    assert dropped.ages == (1, 1)
+    assert note("index_left_out", dropped.name) in usable.findings
     with pytest.raises(InputError, match="no index covers enough"):
         Assessment("fox").check_data(replace(data, indices=(dropped,)))
 
@@ -115,15 +111,14 @@ def test_f_and_m_before_spawning_each_apply_to_their_own_mortality():
 def test_a_fixed_catchability_sets_the_scale(model):
     data = read_data("example:simulated-ages")
     free = Assessment(model, method="mode")
-    q = (
-        free.plain_model(data, found := fit(model, data))
-        .complete(found.draws, ["catchability"])["catchability"]
-        .item()
-    )
+
+    def catchability(found):
+        return free.plain_model(data, found).complete(found.draws, ["catchability"])["catchability"].item()
+
+    found = fit(model, data)
+    q = catchability(found)
     held = fit(model, data, {"catchability": q / 1.3})
-    assert free.plain_model(data, held).complete(held.draws, ["catchability"])[
-        "catchability"
-    ] == pytest.approx(q / 1.3, rel=0.005)
+    assert catchability(held) == pytest.approx(q / 1.3, rel=0.005)
     assert held.forecast.biomass > 1.1 * found.forecast.biomass
     with pytest.raises(InputError, match="for these indices, write catchability"):
         fit(model, data, {"q": 1})
@@ -151,9 +146,15 @@ def test_projected_spawning_follows_the_catch_that_was_taken(stocks):
 @pytest.mark.thorough
 def test_a_target_that_the_projection_cannot_reach_is_pointed_out_and_can_be_moved(stocks):
     data = read_data(stocks / "files" / "asap3" / "ex1_SNEMAYT.dat")
-    draws = fit("catch-at-age", data).draws
-    assert "cannot reach B_MSY even with no fishing" in " ".join(CatchAtAge().cautions(draws, data))
-    assert "cannot reach" not in " ".join(CatchAtAge(reference_years=10).cautions(draws, data))
+    found = fit("catch-at-age", data)
+
+    def out_of_reach(model):
+        findings = model.findings(found.draws, data, found.priors, {})
+        return [finding.values for finding in findings if finding.code == "poor_recruitment_projected"]
+
+    (values,) = out_of_reach(CatchAtAge())
+    assert values["ratio"] < values["spr"]  # So it is out of reach even with no fishing.
+    assert not out_of_reach(CatchAtAge(reference_years=10))
     now = fit(CatchAtAge(reference_years=10), data).forecast
     for _ in range(60):
         now = now.after(0)

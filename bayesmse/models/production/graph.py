@@ -7,7 +7,7 @@ log I[t] ~ Normal(log(q · K · P[t]), √(SE[t]² + sigma_index²))
 OFL      = r / n · K · P[last]
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import pymc as pm
@@ -113,7 +113,9 @@ def _productivity(fixed_shape: float | None, data: Containers, priors: Priors) -
     return Productivity(pm.Deterministic("r", shape * harvest_msy), shape, harvest_msy, bmsy_b0)
 
 
-def _pull_back_shape(inputs: list[Tensor], outputs: list[Tensor], pulls: list[Tensor]) -> dict[int, Tensor]:
+def _pull_back_shape(
+    inputs: Sequence[Tensor], outputs: Sequence[Tensor], pulls: Sequence[Tensor]
+) -> dict[int, Tensor]:
     _, slope = outputs
     return {0: pulls[0] * slope}
 

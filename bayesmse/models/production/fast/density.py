@@ -166,7 +166,7 @@ def _options(model: Settings, inputs: Arrays, priors: Priors) -> kernels.Options
     log_ofl = 0.0
     ofl_precision = 0.0
     if "recent_f_fmsy" in priors:
-        log_ofl = np.log(inputs["recent_catch"] / priors["recent_f_fmsy"].first)
+        log_ofl = float(np.log(inputs["recent_catch"] / priors["recent_f_fmsy"].first))
         ofl_precision = priors["recent_f_fmsy"].second ** -2
 
     joint = _UNCORRELATED
