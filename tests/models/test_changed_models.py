@@ -190,7 +190,10 @@ def test_a_check_that_breaks_does_not_lose_the_fit(monkeypatch):
     result = bm.assess(BLUEFIN, Assessment("fox", method="laplace", hindsight=0), years=1)
     assert result["advice"]["abc"][0] > 0 and "ofl" in result["posterior"]
     findings = bm.findings_table(result)
-    assert findings[findings["level"] == "failure"]["sentence"].str.contains("ZeroDivisionError").any()
+    (stopped,) = findings[(findings["code"] == "checks_stopped") & (findings["level"] == "failure")][
+        "sentence"
+    ]
+    assert "ZeroDivisionError" in stopped
 
 
 @pytest.mark.parametrize(("model", "data"), [(bm.Schaefer, BLUEFIN), (bm.CatchAtAge, AGES)])

@@ -6,6 +6,8 @@ import pytest
 import bayesmse
 from bayesmse import Assessment, Fox, Index, Pella, Schaefer, StockData, read_data
 from bayesmse.advice.result.tables import summary_table
+from bayesmse.store.result import AssessmentResult
+from bayesmse.store.tree import from_tree
 
 BLUEFIN = read_data("example:bluefin")
 
@@ -67,8 +69,7 @@ def test_laplace_draws_agree_with_nuts(model, priors):
 
 def medians(result):
     assert "failure" not in bayesmse.findings_table(result)["level"].tolist()
-    print(summary_table(result)[["quantity", "q50"]])
-    return summary_table(result).set_index("quantity")["q50"]
+    return summary_table(from_tree(result, AssessmentResult)).set_index("quantity")["q50"]
 
 
 @pytest.mark.thorough
