@@ -54,7 +54,7 @@ def two_indices():
     )
 
 
-def sample_from(model, draws):
+def sample_from(model, draws, count):
     """Run PyMC's own NUTS with the covariance of these draws, so that it needs little tuning."""
     transformed = []
     for one in model.free_RVs:
@@ -68,7 +68,7 @@ def sample_from(model, draws):
     with model:
         step = pm.NUTS(model.free_RVs, potential=potential, max_treedepth=3, early_max_treedepth=3)
         options = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 1, "chains": 1}
-        return pm.sample(90, tune=10, step=step, initvals=start, **options)
+        return pm.sample(count, tune=10, step=step, initvals=start, **options)
 
 
 @pytest.mark.thorough
@@ -105,7 +105,8 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name, uncompiled):
                 300, tune=100, step=pm.Metropolis(), chains=1, random_seed=1, progressbar=False
             )
     else:
-        theirs = sample_from(model, ours)
+        # Short trajectories cross a production model's ridge of r and K slowly, but they cost little.
+        theirs = sample_from(model, ours, 400 if "relative_biomass" in ours else 90)
     log_ofl = np.log(rows_of(as_tree(theirs), "posterior")["ofl"])
     assert abs(np.nanmedian(log_ofl) - np.median(np.log(ours["ofl"]))) < 0.75 * np.log(ours["ofl"]).std()
     assert 0.5 < np.nanstd(log_ofl) / np.log(ours["ofl"]).std() < 1.6
