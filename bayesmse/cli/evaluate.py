@@ -17,7 +17,9 @@ Folders = Annotated[
     list[Path],
     typer.Argument(metavar="DIR", help="Output folders of 'assess'. Several make a reference set."),
 ]
-Years = Annotated[int | None, option("--years", "N", "Years of management (20).")]
+Years = Annotated[
+    int | None, option("--years", "N", "Years of management (20, or in a replay all that followed).")
+]
 Settings = Annotated[
     list[str] | None,
     option(
@@ -73,6 +75,10 @@ def evaluate(
     assessment: Annotated[
         Path | None, option("--assessment", "DIR", "Repeat this folder's model, and not the first truth's.")
     ] = None,
+    replay: Annotated[
+        int | None,
+        option("--replay", "YEAR", "Manage the stock's own past again from this year, beside what happened."),
+    ] = None,
     b_lim: BLim = None,
     weights: Weights = None,
     each: Annotated[bool, typer.Option("--each", help="Also test on each assessment by itself.")] = False,
@@ -91,8 +97,9 @@ def evaluate(
     The exit code is 3 if an assessment is unusable, or the simulated futures are unlike the stock's past.
 
     \b
-    Example:
+    Examples:
       bayesmse evaluate bluefin --pstar 0.4 --rule islope --robustness --objective "p_green>=0.6" --out rules
+      bayesmse evaluate bluefin --replay 1980 --rule precautionary --rule islope --out replay
     """
     from dataclasses import replace
 
@@ -107,6 +114,7 @@ def evaluate(
         settings=_settings(settings),
         expert_cv=expert_cv,
         assessment=assessment,
+        replay=replay,
     )
     design = candidates.experiment(
         rules=rules or (),
@@ -117,7 +125,7 @@ def evaluate(
         each=each,
         blim=b_lim,
     )
-    _introduce(design_findings(design.cells))
+    _introduce(design_findings(design))
     with count_progress("Replicates") as progress:
         options = RunOptions(seed=seed, workers=workers, scheduler=scheduler, progress=progress, tell=warn)
         results = run_experiment(replace(design, replicates=replicates), out, options)

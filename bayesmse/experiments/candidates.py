@@ -18,12 +18,15 @@ from bayesmse.data.subset import without_breaks
 from bayesmse.errors import InputError
 from bayesmse.experiments.evaluation import evaluation
 from bayesmse.experiments.experiment import Experiment
+from bayesmse.experiments.replays import History, assessment_as_of, rule_as_of
 from bayesmse.experiments.run import RunOptions, run_experiment, warned
+from bayesmse.findings import Finding
 from bayesmse.inference.assessment import Assessment
 from bayesmse.mse.metrics import Metric, usual_metrics
 from bayesmse.mse.observation.shortcut import Shortcut
 from bayesmse.mse.operating.base import Implementation
 from bayesmse.mse.operating.conditioned import Conditioned, as_list, label_of, open_assessment
+from bayesmse.mse.operating.own_past import OwnPast
 from bayesmse.mse.robustness.changes import CHANGES, Departure
 from bayesmse.population.revision import Revision, robust_spread
 from bayesmse.rules.advice import BaseRule, Rule, needs, traits
@@ -59,6 +62,7 @@ def evaluate_rules(
     settings: Mapping[str, object] | None = None,
     expert_cv: float | None = None,
     assessment: "Source | None" = None,
+    replay: int | None = None,
     replicates: int = 100,
     seed: int = 1,
     workers: int | None = None,
@@ -69,7 +73,7 @@ def evaluate_rules(
 
     Parameters
     ----------
-    assessments, weights, years, settings, expert_cv, assessment
+    assessments, weights, years, settings, expert_cv, assessment, replay
         As for `Candidates`.
     rules : str or list of str
         Names, or names with settings, as in ``"median-catch(multiplier=0.5)"``. With no rule and no P*, the
@@ -104,6 +108,7 @@ def evaluate_rules(
         settings=settings,
         expert_cv=expert_cv,
         assessment=assessment,
+        replay=replay,
     )
     design = candidates.experiment(
         rules=rules,
@@ -136,6 +141,10 @@ class Candidates:
         Centre each later prior on depletion on the truth, with this CV.
     assessment : path or xarray.DataTree, optional
         Repeat this one's model, and not the first truth's.
+    replay : int, optional
+        Manage the stock's own past again from this year, and not its future. Each draw keeps the process
+        errors, recruitments and residuals that it was fitted with. What really happened is the rule
+        ``history``.
 
     Attributes
     ----------
@@ -158,6 +167,7 @@ class Candidates:
         settings: Mapping[str, object] | None = None,
         expert_cv: float | None = None,
         assessment: "Source | None" = None,
+        replay: int | None = None,
     ) -> None:
         self._sources = as_list(assessments)
         if not self._sources:
@@ -178,6 +188,9 @@ class Candidates:
         }
         self._settings = route(dict(settings or {}), stages)
         self._years = years
+        self._replay = replay
+        # What had to change in the repeated assessment.
+        self._findings: list[Finding] = []
         self.stock = self._conditioned(self._sources, weights)
         self._other_data = {}
         for source, label in zip(self._sources, self._labels, strict=True):
@@ -190,6 +203,8 @@ class Candidates:
         """Return the procedure with a rule, named as for `evaluate_rules`, or the assessment's own."""
         if rule is None:
             chosen = component("rule", self._repeated.procedure["rule"], RULES, None, "stored rule")
+            if self._replay is not None:
+                chosen = rule_as_of(chosen, self._replay)
         elif isinstance(rule, str):
             chosen = parse_rule(rule)
         else:
@@ -243,7 +258,16 @@ class Candidates:
             if each:
                 for source, label in zip(self._sources, self._labels, strict=True):
                     stocks[f"only {label}"] = self._conditioned([source])
-        return evaluation(stocks, procedures, self.metrics(blim), robustness, objectives, scenarios)
+        if self._replay is None:
+            return evaluation(stocks, procedures, self.metrics(blim), robustness, objectives, scenarios)
+
+        if robustness or scenarios:
+            raise InputError(f"{option('replay')} keeps the past as it was, so it takes no changes to it.")
+        is_assessed = any(procedure.assessment for procedure in procedures.values())
+        procedures = {History.name: Procedure(rule=History())} | procedures
+        design = evaluation(stocks, procedures, self.metrics(blim), False, objectives, {})
+        about = design.about | {"title": f"A replay from {self._replay}", "replay": self._replay}
+        return replace(design, about=about, findings=tuple(self._findings if is_assessed else ()))
 
     def _conditioned(self, sources: list[Source], weights: Sequence[float] | None = None) -> Conditioned:
         values = {
@@ -255,7 +279,9 @@ class Candidates:
         }
         if self._years is not None:
             values["years"] = self._years
-        return configure(Conditioned, values, "stock")
+        if self._replay is None:
+            return configure(Conditioned, values, "stock")
+        return configure(OwnPast, values | {"start_year": self._replay}, option("replay"))
 
     def _base_procedure(self, expert_cv: float | None) -> Procedure:
         """Return all of a candidate but its rule."""
@@ -287,6 +313,8 @@ class Candidates:
             expert = Expert({"depletion": belief})
             others = {name: prior for name, prior in assessment.priors.items() if name != "depletion"}
             assessment = replace(assessment, priors=others)
+        if self._replay is not None:
+            assessment, self._findings = assessment_as_of(assessment, self._replay)
         return Procedure(build_assessment(settings, None, option("settings"), assessment), expert=expert)
 
     def _revision(self) -> Revision:

@@ -73,6 +73,8 @@ class Experiment:
     replicates: int
     seed: int
     about: dict[str, Any] = field(default_factory=dict)
+    # What a reader should know of how its procedures were made.
+    findings: tuple[Finding, ...] = ()
 
     @property
     def identity(self) -> str:
@@ -95,13 +97,13 @@ def metric_names(cells: list[Cell]) -> list[str]:
     return list(dict.fromkeys(name for cell in cells for name in cell.metrics))
 
 
-def design_findings(cells: list[Cell]) -> list[Finding]:
-    """Return what the operating models have to say of these tests."""
+def design_findings(experiment: Experiment) -> list[Finding]:
+    """Return what the operating models have to say of these tests, and the design's own findings."""
     findings = []
-    for model, tested in _by_operating_model(cells):
+    for model, tested in _by_operating_model(experiment.cells):
         procedures = {id(cell.procedure): cell.procedure for cell in tested}
         findings += model.findings(list(procedures.values()))
-    return list(dict.fromkeys(findings))
+    return list(dict.fromkeys([*findings, *experiment.findings]))
 
 
 def what_was_tested(cells: list[Cell]) -> dict[str, Any]:

@@ -63,7 +63,7 @@ def write_results(experiment: Experiment, chunks: Chunks, seed: int, path: Path)
         name=experiment.name,
         # TOML has dates, and JSON has none.
         experiment=json.loads(json.dumps(design, default=str)),
-        findings=tuple(design_findings(experiment.cells)),
+        findings=tuple(design_findings(experiment)),
     )
     write_attributes(result, path)
 

@@ -53,7 +53,8 @@ class AgeStock(ByDraw, Forecast):
     f_msy_draws: Array | None = None  # type: ignore[assignment]
     ofl_scale: Array | float = 1.0  # the model's OFL, over the catch at the limit F
     survival: Errors | None = None  # in log numbers of every age but the first
-    # Any of mortality, selectivity, steepness and a multiple of recruits, by row and year from the next on.
+    # By row, and year from the next on: any of mortality, selectivity, catch_weight, fecundity and steepness,
+    # and multiples of the recruits and of the survivors.
     later: Arrays = field(default_factory=dict)
     fleets: Fleets | None = None
     sampling: Any = None  # how its data arise; its class is in observation/, which imports this package
@@ -146,6 +147,9 @@ class AgeStock(ByDraw, Forecast):
             survival = survival.after(shocks)
             numbers[:, 1:] *= np.exp(self._within_room(survival.last, f))
 
+        if "survivors" in self.later:
+            numbers *= self._next_year("survivors")
+
         recruitment = self.recruitment
         if "steepness" in self.later:
             recruitment = replace(recruitment, steepness=self._next_year("steepness"))
@@ -161,11 +165,32 @@ class AgeStock(ByDraw, Forecast):
             numbers=numbers,
             selectivity=self._next_year("selectivity"),
             mortality=self._next_year("mortality"),
+            catch_weight=self._next_year("catch_weight"),
+            fecundity=self._next_year("fecundity"),
             recruitment=recruitment,
             survival=survival,
             last_f=f,
             later={name: values[:, 1:] for name, values in self.later.items() if values.shape[1] > 1},
         )
+
+    def reliving(self, numbers: Array, f: Array) -> "AgeStock":
+        """Return the stock with the luck that makes this F give these numbers, by row and later year.
+
+        That luck takes the place of random errors in recruitment and in survival.
+        """
+        recruitment = replace(self.recruitment, errors=None, pool=None)
+        first = replace(self, recruitment=recruitment, survival=None)
+        is_recruit = self.ages == self.first_age
+        survivors = np.ones(numbers.shape)
+        recruits = np.ones(f.shape)
+        then = first
+        for year in range(f.shape[1]):
+            expected = then._survivors(f[:, year])
+            np.divide(numbers[:, year], expected, out=survivors[:, year], where=expected > 0)
+            then = replace(then, later=then.later | {"survivors": survivors[:, year:]}).step(f[:, year])
+            recruits[:, year] = numbers[:, year, is_recruit].sum(axis=1) / then.recruits
+            then = then.with_recruits(recruits[:, year])
+        return replace(first, later=self.later | {"survivors": survivors, "recruits": recruits})
 
     def _survivors(self, f: Array) -> Array:
         """Return next year's numbers, without its recruits."""

@@ -34,6 +34,8 @@ class BiomassStock(ByDraw, Forecast):
     sampling: Any = None  # how its data arise; its class is in observation/, which imports this package
     # By row, and year from this one on: multiples of the grown stock that take the place of random shocks.
     luck: Array | None = None
+    # A catch depletes the stock as one this many times as large would.
+    catch_effect: Array | float = 1.0
 
     @property
     def depletion(self) -> Array:
@@ -77,8 +79,20 @@ class BiomassStock(ByDraw, Forecast):
             grown *= self.luck[:, 0]
         return grown
 
+    def _depleted_by(self, catch: Array | float) -> Array:
+        return catch * self.catch_effect / self.k
+
+    def reliving(self, depletion: Array, catches: Array) -> "BiomassStock":
+        """Return the stock with the luck that makes these catches give this B/K, by row and later year."""
+        luck = np.empty(depletion.shape)
+        then = replace(self, luck=None)
+        for year, catch in enumerate(catches):
+            luck[:, year] = (depletion[:, year] + self._depleted_by(catch)) / then.grown()
+            then = replace(then, recent=np.column_stack([then.recent[:, 1:], depletion[:, year]]))
+        return replace(self, luck=luck)
+
     def step(self, f: Array, shocks: Generator | None = None) -> "BiomassStock":
-        following = np.maximum(self.grown() - self.catch_for(f) / self.k, 0)
+        following = np.maximum(self.grown() - self._depleted_by(self.catch_for(f)), 0)
         luck = None
         if self.luck is not None:
             luck = self.luck[:, 1:]
@@ -110,4 +124,4 @@ class BiomassStock(ByDraw, Forecast):
         return self._production(np.full(len(self.k), depletion)) / depletion / self.f_msy
 
     def largest_catch(self) -> Array:
-        return self.biomass
+        return self.biomass / self.catch_effect

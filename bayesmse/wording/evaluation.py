@@ -8,8 +8,6 @@ from typing import Any
 from bayesmse.wording.catalogue import words
 from bayesmse.wording.options import entry, option
 
-# How formats 1, 4 and 5 told a caution from a note.
-
 
 def commonest_causes(messages: Iterable[str], most: int = 5) -> list[str]:
     """Give one message for each of the commonest causes. Those that differ only in numbers have one cause."""
@@ -72,6 +70,39 @@ def replayed(stock: str, first: int) -> str:
     return (
         f"{stock}, managed again from {first}. The truth is an assessment's biomass, which was estimated "
         "with hindsight, and each year's luck is taken to be the same at any biomass."
+    )
+
+
+@words
+def replayed_with_hindsight() -> str:
+    return (
+        "The truth was fitted with hindsight, to all of the data. Each draw keeps the good and bad years and "
+        "the survey errors that it was fitted with, which are taken to be the same at any biomass. Each rule "
+        "sees only the data up to its decision, and is judged by today's reference points."
+    )
+
+
+@words
+def replayed_ages_rebuilt() -> str:
+    return (
+        "The past numbers at age are rebuilt from each draw's recruitment and spawning biomass and the "
+        "catches, with today's weights and selectivity. So past F may differ from the assessment's own."
+    )
+
+
+@words
+def replay_knows_model(priors: list[str]) -> str:
+    text = "The simulated assessments use today's model and its settings"
+    if priors:
+        text += f", and your priors on {', '.join(priors)}"
+    return f"{text}. Default priors are made afresh from the data of the time."
+
+
+@words
+def replay_drops_priors(priors: list[str], year: int) -> str:
+    return (
+        f"The simulated assessments go without your prior on {' and '.join(priors)}, which describes the "
+        f"stock after the start of {year}. The truth was still fitted with it."
     )
 
 

@@ -18,6 +18,7 @@ FIGURES = {
     "flounder-hindsight-catch-at-age": ("catch-at-age", "Hindsight"),
     "flounder-hindsight-state-space": ("state-space", "Hindsight"),
     "flounder-survival": ("state-space", "Errors in log survival"),
+    "replay": ("past", "Each rule"),
 }
 # By the picture's name: the output folder, and the height in pixels of the top of its report.
 SCREENS = {"report": ("out/bluefin", 1150), "rules": ("rules", 1060)}

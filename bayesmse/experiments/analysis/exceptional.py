@@ -157,6 +157,10 @@ def exceptional_circumstances(
     [1999, 2000, 2001]
     """
     view = RunView(from_tree(results, ExperimentResult))
+    if "replay" in view.about:
+        raise InputError(
+            "a replay simulates no future to compare new data with. Evaluate the rule without one."
+        )
     cell = _adopted(view, rule, only or {})
     if not 0.5 <= level < 1:
         raise InputError(f"the level must be from 0.5 to below 1, not {level:g}. Write 95% as 0.95.")

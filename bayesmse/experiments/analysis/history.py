@@ -29,7 +29,9 @@ def series_names(view: RunView) -> dict[str, str]:
 
 
 def unchanged_cells(view: RunView) -> pd.DataFrame:
-    """Return the cells whose truth is a real stock, with no change made to it."""
+    """Return the cells whose truth is a real stock, with no change made to it. A replay has no futures."""
+    if "replay" in view.about:
+        return view.cells.iloc[:0]
     conditioned = {tuple(levels) for levels in view.about.get("conditioned", [])}
     rows = view.cells[list(view.factors)].itertuples(index=False, name=None)
     return view.cells[[levels in conditioned for levels in rows]]

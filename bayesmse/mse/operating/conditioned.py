@@ -110,10 +110,10 @@ class Conditioned(OperatingModel):
             result = open_assessment(source, label, self.folder)
             member = self._member(result, label)
             members.append(member)
-            findings += with_source(_member_findings(result, member), label)
+            findings += with_source(_doubts(result, member) + self._ended_indices(member), label)
             if overfished is None:
                 overfished = _overfished_below(result, member)
-        _check_alike(members)
+        self._check_alike(members)
         # The instance is frozen, and all but the digest are not settings.
         vars(self).update(_members=members, _findings=findings, _overfished=overfished)
         vars(self).update(digest=_digest(members))
@@ -129,12 +129,35 @@ class Conditioned(OperatingModel):
 
     def _member(self, result: AssessmentResult, label: str) -> Posterior:
         try:
-            member = posterior_of(result, self.model)
+            member = self._posterior(result)
         except InputError as error:
             raise InputError(f"{label}: {error}") from None
         if self.selectivity_of is None:
             return member
         return replace(member, data=with_selectivity_of(member.data, self.selectivity_of))
+
+    def _posterior(self, result: AssessmentResult) -> Posterior:
+        return posterior_of(result, self.model)
+
+    def _ended_indices(self, member: Posterior) -> list[Finding]:
+        cautions = []
+        for index in without_breaks(member.data).indices:
+            timetable = schedule(index)
+            if timetable.ended:
+                last = member.data.years[timetable.last]
+                cautions.append(caution("index_not_continued", index.name, last=last))
+        return cautions
+
+    def _first_year(self, member: Posterior) -> int:
+        """Return the first year of management."""
+        years, _ = timeline(member.data, 0)
+        return int(years[-1])
+
+    def _check_alike(self, members: list[Posterior]) -> None:
+        starts = sorted({self._first_year(member) for member in members})
+        if len(starts) > 1:
+            raise InputError(f"the assessments must start their advice in the same year, not in {starts}")
+        check_one_unit({f"assessment {number}": member.data for number, member in enumerate(members, 1)})
 
     def _weights(self) -> tuple[float, ...]:
         return self.weights or (1.0,) * len(self.members)
@@ -174,9 +197,12 @@ class Conditioned(OperatingModel):
         if draw_again and now.sampling and recruitment.pool is not None:
             shocks = cast(Generator, RowGenerator(streams, "recruitment"))
             now = now.with_recruits(recruitment.level * recruitment.luck(shocks)[0] / now.recruits)
-        if recruitment.form == "mean":
-            recruitment = replace(recruitment, hinge=self.hinge * np.nanmin(past.biomass, axis=1))
-        return replace(now, recruitment=recruitment)
+        return replace(now, recruitment=self._hinged(recruitment, past))
+
+    def _hinged(self, recruitment: Recruitment, past: Past) -> Recruitment:
+        if recruitment.form != "mean":
+            return recruitment
+        return replace(recruitment, hinge=self.hinge * np.nanmin(past.biomass, axis=1))
 
     def histories(self) -> list[StockData]:
         return [member.data for member in self.members]
@@ -184,25 +210,26 @@ class Conditioned(OperatingModel):
     def overfished_below(self) -> float:
         return vars(self)["_overfished"]
 
-    def findings(self, procedures: Collection[Procedure]) -> list[Finding]:
-        data = self.members[0].data
-        first = _first_year_of_advice(data)
+    def _described(self) -> list[Finding]:
+        first = self._first_year(self.members[0])
         weights = np.array(self._weights())
-        findings = [
-            note(
-                "conditioned_on",
-                stock=data.name,
-                first=first,
-                last=first + self.years - 1,
-                models=[member.name for member in self.members],
-                weights=weights / weights.sum(),
-            )
-        ]
+        described = note(
+            "conditioned_on",
+            stock=self.members[0].data.name,
+            first=first,
+            last=first + self.years - 1,
+            models=[member.name for member in self.members],
+            weights=weights / weights.sum(),
+        )
+        return [described]
+
+    def findings(self, procedures: Collection[Procedure]) -> list[Finding]:
+        findings = self._described()
         if self.overfished_below() != USUAL_OVERFISHED:
             findings.append(note("own_overfished_line", below=self.overfished_below()))
         for procedure in procedures:
             findings += _how_assessed(procedure)
-            if any(_has_stale_depletion(procedure, member.data) for member in self.members):
+            if any(_has_stale_depletion(procedure, data) for data in self.histories()):
                 findings.append(caution("depletion_prior_not_revised"))
         findings += vars(self)["_findings"]
         return list(dict.fromkeys(findings))
@@ -265,18 +292,12 @@ def _has_stale_depletion(procedure: Procedure, data: StockData) -> bool:
     return prior is not None and not is_generic(prior)
 
 
-def _member_findings(result: AssessmentResult, member: Posterior) -> list[Finding]:
+def _doubts(result: AssessmentResult, member: Posterior) -> list[Finding]:
     """An assessment that is unfit to set a catch may still be a truth to test on, but a doubtful one."""
     findings = [replace(one, level="doubt", reach=1.0) for one in at_level(result.findings, "failure")]
     findings += at_level(result.findings, "doubt")
     if len(member) == 1:
         findings.append(caution("truth_is_point_estimate"))
-    for index in without_breaks(member.data).indices:
-        timetable = schedule(index)
-        if timetable.ended:
-            findings.append(
-                caution("index_not_continued", index.name, last=member.data.years[timetable.last])
-            )
     return findings
 
 
@@ -287,18 +308,6 @@ def _overfished_below(result: AssessmentResult, member: Posterior) -> float:
         return line
     model_b_bmsy = member.forecast(np.arange(len(member))).b_bmsy
     return round(line * float(np.median(model_b_bmsy) / np.median(result.council_b_bmsy)), 3)
-
-
-def _first_year_of_advice(data: StockData) -> int:
-    years, _ = timeline(data, 0)
-    return int(years[-1])
-
-
-def _check_alike(members: list[Posterior]) -> None:
-    starts = {_first_year_of_advice(member.data) for member in members}
-    if len(starts) > 1:
-        raise InputError(f"the assessments must start their advice in the same year, not in {sorted(starts)}")
-    check_one_unit({f"assessment {number}": member.data for number, member in enumerate(members, 1)})
 
 
 def _digest(members: list[Posterior]) -> str:

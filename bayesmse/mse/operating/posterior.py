@@ -57,12 +57,14 @@ class Posterior:
         return dealt
 
 
-def posterior_of(result: AssessmentResult, own_model: Model | None = None) -> Posterior:
-    """Pick out of a stored assessment all that is needed to carry its stock on."""
+def posterior_of(
+    result: AssessmentResult, own_model: Model | None = None, also: tuple[str, ...] = ()
+) -> Posterior:
+    """Pick out of a stored assessment all that is needed to carry its stock on, and ``also`` these draws."""
     assessed = reopen(result, without_rule(result, own_model))
     draws = assessed.fit.draws
     whole = assessed.population()
-    kept = {name: draws[name] for name in _KEPT if name in draws}
+    kept = {name: draws[name] for name in _KEPT + also if name in draws}
     if assessed.finished is not None:
         kept["ofl"] = whole.ofl
         return Posterior(assessed.data, assessed.model_name, {}, kept, whole)
@@ -75,5 +77,5 @@ def posterior_of(result: AssessmentResult, own_model: Model | None = None) -> Po
             "responds to the catch, such as dbsra, a production model or an age-structured one"
         )
     if isinstance(whole, ByDraw):
-        return Posterior(assessed.data, model, {}, kept, whole)
+        return Posterior(assessed.data, model, assessed.fit.inputs, kept, whole)
     return Posterior(assessed.data, model, assessed.fit.inputs, draws)

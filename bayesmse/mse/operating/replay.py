@@ -25,6 +25,11 @@ _BMSY_B0 = 0.4
 _MOST_TAKEN = 0.9
 
 
+def data_before(data: StockData, year: int) -> StockData:
+    """Return the data up to the start of a year, without the limits that were set since."""
+    return replace(until(data, year - 1), limits={}, newest=None)
+
+
 @dataclass(eq=False, kw_only=True)
 class _AssessedStock(BiomassStock):
     """Production is two half parabolas that meet at an assessment's own MSY and B_MSY."""
@@ -107,14 +112,14 @@ class Replay(OperatingModel):
         first = self.start_year - int(self.data.years[0])
         return slice(first, first + self.years)
 
-    def _stock(self, biomass: Array) -> _AssessedStock:
-        """Return the stock at the start of management, with a row for each of these biomasses."""
+    def _stock(self, replicates: int) -> BiomassStock:
+        """Return the stock at the start of management."""
         first = self._managed.start
         unfished = self.b_msy / _BMSY_B0
-        ones = np.ones(len(biomass))
-        return _AssessedStock(
+        ones = np.ones(replicates)
+        stock = _AssessedStock(
             year=self.start_year,
-            recent=biomass[:, None] / unfished,
+            recent=np.outer(ones, self.biomass[first] / unfished),
             k=unfished * ones,
             f_msy=self.harvest_msy * ones,
             shape=2 * ones,
@@ -123,13 +128,11 @@ class Replay(OperatingModel):
             past_catch=self.data.catch[:first],
             ceiling=max(1 / _BMSY_B0, float(np.nanquantile(self.biomass / self.b_msy, 0.9))),
         )
+        later_depletion = np.outer(ones, self.biomass[1:][self._managed] / unfished)
+        return stock.reliving(later_depletion, self.data.catch[self._managed])
 
     def start(self, streams: Streams) -> SimulatedStock:
-        managed = self._managed
-        expected = self._stock(self.biomass[managed]).exploitable()
-        luck = (self.biomass[1:][managed] + self.data.catch[managed]) / expected
-        first = self._stock(np.full(len(streams), self.biomass[managed.start]))
-        first = replace(first, luck=np.tile(luck, (len(streams), 1)))
+        first = self._stock(len(streams))
         # A fleet can fish five times too hard, or as hard as it ever did.
         hardest = np.nanmax(self.data.catch / self.biomass[: len(self.data.years)])
         largest_f = min(max(5 * self.harvest_msy, hardest), _MOST_TAKEN)
@@ -137,7 +140,7 @@ class Replay(OperatingModel):
         return SimulatedStock(first, streams, [], self.years, fleet, data=self.histories()[0])
 
     def histories(self) -> list[StockData]:
-        return [replace(until(self.data, self.start_year - 1), limits={}, newest=None)]
+        return [data_before(self.data, self.start_year)]
 
     def findings(self, procedures: Collection[Procedure]) -> list[Finding]:
         return [note("replayed", stock=self.data.name, first=self.start_year)]

@@ -139,17 +139,23 @@ class SimulatedStock(Stock):
         shocks = cast(Generator, RowGenerator(self._streams, f"process {self.years[year]}"))
         self._begin(year + 1, now.step(f, shocks))
 
-    def fish(self, year: int, limit: Array) -> None:
+    def _f_for(self, year: int, aim: Array) -> Array:
+        """Return the F that takes as much of a catch as the fleet can."""
         now = self.states[year]
         fleet = self._implementation
+        return now.f_for(fleet.capped(aim, now.exploitable()), fleet.largest_f)
+
+    def _f_without_limit(self, year: int) -> Array:
+        """Return the F of the year before management."""
+        usual_f = self.series["f"][:, self.first_managed - 1]
+        if self.states[year].has_ages:
+            return usual_f
+        return np.minimum(usual_f, self._implementation.cap)
+
+    def fish(self, year: int, limit: Array) -> None:
         unlimited = np.isnan(limit)
         aim = np.where(unlimited, 0, limit) * self._errors[:, year]
-        f = now.f_for(fleet.capped(aim, now.exploitable()), fleet.largest_f)
-        # Without a limit, the fleet fishes as it did before management.
-        usual_f = self.series["f"][:, self.first_managed - 1]
-        if not now.has_ages:
-            usual_f = np.minimum(usual_f, fleet.cap)
-        self._apply(year, np.where(unlimited, usual_f, f))
+        self._apply(year, np.where(unlimited, self._f_without_limit(year), self._f_for(year, aim)))
 
         catch = self.series["catch"][:, year]
         capped = catch < aim * (1 - 1e-9)

@@ -10,6 +10,7 @@ from bayesmse.experiments.results import differences_of
 from bayesmse.mse.metrics import USUAL_METRICS, shares
 from bayesmse.mse.objectives import Objective
 from bayesmse.mse.robustness.changes import CHANGES, INFORMATION
+from bayesmse.report.evaluation.replay import is_replay, replay_answer
 from bayesmse.report.page import number
 from bayesmse.report.words import capitalised, listed, words
 from bayesmse.wording.evaluation import at_levels
@@ -68,7 +69,10 @@ def scenario_names(view: RunView) -> pd.Series:
 
 def answer(view: RunView) -> list[str]:
     """Say which rules do what was asked, or with no objectives, which do best."""
-    lines = _few_replicates(view)
+    lines = []
+    if is_replay(view):
+        lines += replay_answer(view)
+    lines += _few_replicates(view)
     if view.objectives:
         lines += _against_objectives(view)
     else:

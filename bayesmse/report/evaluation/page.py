@@ -30,6 +30,7 @@ from bayesmse.report.evaluation.exhibit import Exhibit
 from bayesmse.report.evaluation.explorer.content import explorer_content, has_status, time_series
 from bayesmse.report.evaluation.figures import Box, Response, Scatter, Table, TradeOff
 from bayesmse.report.evaluation.history import add_history
+from bayesmse.report.evaluation.replay import add_replay, is_replay
 from bayesmse.report.evaluation.rule_figures import ROC, BestRule, Indicator
 from bayesmse.report.evaluation.sensitivity_offset import Offset
 from bayesmse.report.evaluation.series_figures import Kobe, KobeOverTime, Trajectories
@@ -95,6 +96,8 @@ def run_page(result: ExperimentResult) -> Page:
     page.summary(answer(view))
     for caution in lesser_doubts(result) + sentences(at_level(result.findings, "caution")):
         page.text(caution, "warning")
+    if is_replay(view):
+        add_replay(page, view)
     page.heading("How the rules compare")
     with page.interactive("evaluation/explorer/explorer.html", explorer_content(view)):
         _add_stills(page, view)
