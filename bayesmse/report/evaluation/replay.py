@@ -10,7 +10,7 @@ from bayesmse.arrays import Array
 from bayesmse.experiments.analysis.view import RunView, first_scenario
 from bayesmse.experiments.replays import History
 from bayesmse.report.evaluation.exhibit import colour
-from bayesmse.report.page import Page, number
+from bayesmse.report.page import Page
 from bayesmse.report.style import BLACK, GREY, band, label, panels, plain_numbers, with_unit
 
 _YEARS_BEFORE = 10
@@ -56,7 +56,7 @@ def _compared(view: RunView) -> list[_Compared]:
 
 
 def _times(ratios: Array) -> str:
-    low, median, high = (number(value, 2) for value in np.quantile(ratios, [0.05, 0.5, 0.95]))
+    low, median, high = (f"{value:,.2f}" for value in np.quantile(ratios, [0.05, 0.5, 0.95]))
     if low == high:
         return f"{median} times"
     return f"{median} times ({low} to {high})"
