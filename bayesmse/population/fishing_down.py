@@ -144,7 +144,7 @@ def project(scale: float, last: int, stock: Stock, path: Path) -> bool:
     fisheries, cells = selected.shape
     ages = cells // sexes
     rates = empty_rates(fisheries, cells)
-    survival = rates.survival
+    _, survival, _, _, exposed, catch_slopes = rates
     step = np.empty(fisheries)
     last_exposed = np.full(fisheries, np.inf)
 
@@ -167,10 +167,10 @@ def project(scale: float, last: int, stock: Stock, path: Path) -> bool:
         for _ in range(40):
             fill_rates(year, stock, path, rates)
             for fishery in range(fisheries):
-                step[fishery] = scale * catch[year, fishery] - f[year, fishery] * rates.exposed[fishery]
+                step[fishery] = scale * catch[year, fishery] - f[year, fishery] * exposed[fishery]
                 if catch[year, fishery] > 0:
-                    last_exposed[fishery] = rates.exposed[fishery]
-            solve(rates.catch_slopes, step)
+                    last_exposed[fishery] = exposed[fishery]
+            solve(catch_slopes, step)
             settled = True
             for fishery in range(fisheries):
                 before = f[year, fishery]

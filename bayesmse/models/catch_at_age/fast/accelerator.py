@@ -32,8 +32,8 @@ class Fused(Accelerator):
         sources, years, ages = inputs["weight"].shape
         fleets = len(inputs["fished"])
         decline = priors["m"].median + 0.2
-        start = {name: np.array(prior.typical) for name, prior in priors.items()}
-        del start[anchor_of(priors).name]
+        anchor = anchor_of(priors).name
+        start = {name: np.array(prior.typical) for name, prior in priors.items() if name != anchor}
         start |= {
             "log_recruitment": np.zeros(years),
             "initial_decline": np.array(decline),
