@@ -13,6 +13,8 @@ from bayesmse.numerics.compile import helper, inlined, kernel
 from bayesmse.population.equations import beverton_holt
 
 LARGEST_F = 12.0
+# The rows of `Rates.table`: Z; e^−Z; (1 − e^−Z)/Z; and that one's derivative in Z.
+TOTAL, SURVIVAL, MEAN_ALIVE, MEAN_ALIVE_SLOPE = range(4)
 _EXPONENTIAL_SERIES = tuple(1 / np.cumprod([1.0, *range(1, 11)])[::-1])
 
 
@@ -41,10 +43,7 @@ class Path(NamedTuple):
 class Rates(NamedTuple):
     """One year's mortality and Baranov's equation, which `fill_rates` writes over."""
 
-    total: Array  # Z, by cell
-    survival: Array  # e^−Z
-    mean_alive: Array  # (1 − e^−Z)/Z
-    mean_alive_slope: Array  # its derivative in Z
+    table: Array  # by rate and cell, as loops over separate arrays are slower
     exposed: Array  # each fishery's catch for each unit of its F
     catch_slopes: Array  # the derivative of each fishery's catch in each one's F
 
@@ -57,14 +56,7 @@ def empty_path(catch: Array, cells: int) -> Path:
 
 @inlined
 def empty_rates(fisheries: int, cells: int) -> Rates:
-    return Rates(
-        np.empty(cells),
-        np.empty(cells),
-        np.empty(cells),
-        np.empty(cells),
-        np.empty(fisheries),
-        np.empty((fisheries, fisheries)),
-    )
+    return Rates(np.empty((4, cells)), np.empty(fisheries), np.empty((fisheries, fisheries)))
 
 
 @inlined
@@ -83,7 +75,7 @@ def _survival(total: float) -> float:
 def fill_rates(year: int, stock: Stock, path: Path, rates: Rates) -> None:
     """Work out a year's rates at the F that ``path`` has for it."""
     numbers, _, f = path
-    total, survival, mean_alive, mean_alive_slope, exposed, catch_slopes = rates
+    table, exposed, catch_slopes = rates
     mortality = stock.mortality
     selected = stock.selected
     landed = stock.landed
@@ -91,30 +83,30 @@ def fill_rates(year: int, stock: Stock, path: Path, rates: Rates) -> None:
     fisheries, cells = selected.shape
 
     for cell in range(cells):
-        total[cell] = mortality[cell]
+        table[TOTAL, cell] = mortality[cell]
     for fishery in range(fisheries):
         rate = f[year, fishery]
         for cell in range(cells):
-            total[cell] += rate * selected[fishery, cell]
+            table[TOTAL, cell] += rate * selected[fishery, cell]
     for cell in range(cells):
-        left = _survival(total[cell])
-        inverse = 1 / total[cell]
-        survival[cell] = left
-        mean_alive[cell] = (1 - left) * inverse
-        mean_alive_slope[cell] = (left - (1 - left) * inverse) * inverse
+        left = _survival(table[TOTAL, cell])
+        inverse = 1 / table[TOTAL, cell]
+        table[SURVIVAL, cell] = left
+        table[MEAN_ALIVE, cell] = (1 - left) * inverse
+        table[MEAN_ALIVE_SLOPE, cell] = (left - (1 - left) * inverse) * inverse
 
     for fishery in range(fisheries):
         is_fishing = catch[year, fishery] > 0
         per_f = 0.0
         if is_fishing:
             for cell in range(cells):
-                per_f += numbers[year, cell] * mean_alive[cell] * landed[fishery, cell]
+                per_f += numbers[year, cell] * table[MEAN_ALIVE, cell] * landed[fishery, cell]
         exposed[fishery] = per_f
         for other in range(fisheries):
             through_total = 0.0
             if is_fishing and catch[year, other] > 0:
                 for cell in range(cells):
-                    by_total = numbers[year, cell] * mean_alive_slope[cell] * landed[fishery, cell]
+                    by_total = numbers[year, cell] * table[MEAN_ALIVE_SLOPE, cell] * landed[fishery, cell]
                     through_total += by_total * selected[other, cell]
             catch_slopes[fishery, other] = f[year, fishery] * through_total
         # An idle fishery's equation is F = 0.
@@ -144,7 +136,7 @@ def project(scale: float, last: int, stock: Stock, path: Path) -> bool:
     fisheries, cells = selected.shape
     ages = cells // sexes
     rates = empty_rates(fisheries, cells)
-    _, survival, _, _, exposed, catch_slopes = rates
+    table, exposed, catch_slopes = rates
     step = np.empty(fisheries)
     last_exposed = np.full(fisheries, np.inf)
 
@@ -185,12 +177,12 @@ def project(scale: float, last: int, stock: Stock, path: Path) -> bool:
             taken &= f[year, fishery] < LARGEST_F
             # The last step is so small that its first-order effect is all of it.
             for cell in range(cells):
-                survival[cell] *= 1 - step[fishery] * selected[fishery, cell]
+                table[SURVIVAL, cell] *= 1 - step[fishery] * selected[fishery, cell]
         for cell in range(cells - 1):
-            numbers[year + 1, cell + 1] = numbers[year, cell] * survival[cell]
+            numbers[year + 1, cell + 1] = numbers[year, cell] * table[SURVIVAL, cell]
         for sex in range(sexes):
             oldest = (sex + 1) * ages - 1
-            numbers[year + 1, oldest] += numbers[year, oldest] * survival[oldest]
+            numbers[year + 1, oldest] += numbers[year, oldest] * table[SURVIVAL, oldest]
             numbers[year + 1, sex * ages] = 0.0
         if not taken:
             return False

@@ -7,7 +7,18 @@ import numpy as np
 from bayesmse.arrays import Array
 from bayesmse.numerics.compile import helper, kernel
 from bayesmse.population.equations import beverton_holt, beverton_holt_slopes
-from bayesmse.population.fishing_down import Path, Stock, empty_path, empty_rates, fill_rates, project, solve
+from bayesmse.population.fishing_down import (
+    MEAN_ALIVE,
+    MEAN_ALIVE_SLOPE,
+    SURVIVAL,
+    Path,
+    Stock,
+    empty_path,
+    empty_rates,
+    fill_rates,
+    project,
+    solve,
+)
 
 
 class Gradient(NamedTuple):
@@ -30,7 +41,7 @@ def _backwards(last: int, stock: Stock, path: Path, by_path: Path) -> tuple[floa
     fisheries, cells = selected.shape
     ages = cells // sexes
     rates = empty_rates(fisheries, cells)
-    _, survival, mean_alive, mean_alive_slope, _, catch_slopes = rates
+    table, _, catch_slopes = rates
 
     by_scale = 0.0
     by_steepness = np.zeros(1)
@@ -54,7 +65,7 @@ def _backwards(last: int, stock: Stock, path: Path, by_path: Path) -> tuple[floa
                 oldest = (sex + 1) * ages - 1
                 by_survivors[oldest] = by_numbers[oldest]
             for cell in range(cells):
-                by_numbers[cell] = by_survivors[cell] * survival[cell]
+                by_numbers[cell] = by_survivors[cell] * table[SURVIVAL, cell]
                 by_total[cell] = -by_numbers[cell] * numbers[year, cell]
 
             # F follows from the catch, so each fishery's equation gets a Lagrange multiplier.
@@ -68,10 +79,10 @@ def _backwards(last: int, stock: Stock, path: Path, by_path: Path) -> tuple[floa
                 by_scale += by_catch[fishery] * catch[year, fishery]
                 by_exposed = -by_catch[fishery] * f[year, fishery]
                 for cell in range(cells):
-                    by_numbers[cell] += by_exposed * mean_alive[cell] * landed[fishery, cell]
+                    by_numbers[cell] += by_exposed * table[MEAN_ALIVE, cell] * landed[fishery, cell]
                     present = by_exposed * numbers[year, cell]
-                    by_total[cell] += present * mean_alive_slope[cell] * landed[fishery, cell]
-                    by_landed[fishery, cell] += present * mean_alive[cell]
+                    by_total[cell] += present * table[MEAN_ALIVE_SLOPE, cell] * landed[fishery, cell]
+                    by_landed[fishery, cell] += present * table[MEAN_ALIVE, cell]
 
             for cell in range(cells):
                 by_mortality[cell] += by_total[cell]
