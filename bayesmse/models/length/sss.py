@@ -62,10 +62,9 @@ class SSS(DataPoor, Growing):
 
     def inputs(self, data: StockData, priors: Priors) -> Arrays:
         beliefs = self.belief_inputs(data)
-        after_recent_catch, of_depletion = beliefs["positions"]
         return stock_inputs(data, priors, self.max_age, self.spr, np.empty(0)) | {
-            "kept": np.array([after_recent_catch, len(data.years)]),
-            "depletion_position": np.array(of_depletion),
+            "kept": np.array([beliefs["after_recent"], len(data.years)]),
+            "depletion_position": beliefs["depletion_position"],
             "recent_catch": beliefs["recent_catch"],
         }
 
@@ -90,8 +89,7 @@ class SSS(DataPoor, Growing):
 
     def check_data(self, data: StockData, priors: Priors) -> None:
         super().check_data(data, priors)
-        _, of_depletion = self.belief_inputs(data)["positions"]
-        if not data.catch[:of_depletion].any():
+        if not data.catch[: self.depletion_position(data)].any():
             raise InputError("sss needs some catch before depletion_year.")
 
     def without_error(self, draws: Arrays) -> Arrays:
