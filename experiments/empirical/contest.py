@@ -6,8 +6,10 @@ assessments.
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -17,27 +19,50 @@ from trials import INTERVAL, replays
 
 import bayesmse as bm
 from bayesmse.mse.loop import simulate
-from bayesmse.mse.robustness.changes import CatchabilityCreep
+from bayesmse.mse.operating.base import Observation, Observer
 from bayesmse.mse.streams import Streams
+from bayesmse.settings import settings
 from bayesmse.threads import one_thread
 
 REPLICATES = 3
-# Each index's log-scale error, and the yearly rise in its catchability once management starts.
+# Each index's log-scale error, and the yearly rise in its catchability.
 INDICES = {"good": (0.2, 0.0), "poor": (0.3, 0.02)}
 NEAR_CLOSURE = 0.1  # of MSY
 read = cache(assessed.read)
 
 
+def crept(data, rate):
+    """Return data whose index has gained catchability at this rate in every year."""
+    index = data.indices[0]
+    gain = (1 + rate) ** (data.years - data.years[0])
+    return replace(data, indices=(replace(index, values=index.values * gain),))
+
+
+@settings
+class Creeping(Observation):
+    """The stock's own data, with a creep that began with the index, long before management."""
+
+    name: ClassVar[str] = "creeping"
+
+    rate: float
+
+    def start(self, stock, streams):
+        return _CreepingObserver(stock.monitor(streams), self.rate)
+
+
+class _CreepingObserver(Observer):
+    def __init__(self, monitor, rate):
+        self.monitor = monitor
+        self.rate = rate
+
+    def data(self, row, year, last):
+        return crept(self.monitor.data(row, year, last), self.rate)
+
+
 @cache
-def truths(folder, name, index):
-    """Return each of a stock's runs, once for each replicate of its index."""
-    error, creep = INDICES[index]
-    found = []
-    for replicate in range(REPLICATES):
-        for replay in replays(name, read(folder)[1][name], error, replicate):
-            truth = bm.Changed(replay, [CatchabilityCreep(rate=creep)]) if creep else replay
-            found.append((replicate, replay, truth))
-    return found
+def truths(folder, name, error, replicate):
+    """Return each of a stock's runs, with one replicate of its index before management."""
+    return list(replays(name, read(folder)[1][name], error, replicate))
 
 
 def measures(replay, outcome):
@@ -68,26 +93,29 @@ def measures(replay, outcome):
     return measured
 
 
-def real_catches(stock, data, replay):
-    catches = dict(zip(replay.data.years, replay.data.catch, strict=True))
-    return bm.Procedure(rule=lambda forecast, data: catches[forecast.year])
+def procedure_for(stock, replay, creep, make, value):
+    """With no ``make``, the real catches are taken."""
+    if make is None:
+        catches = dict(zip(replay.data.years, replay.data.catch, strict=True))
+        return bm.Procedure(rule=lambda forecast, data: catches[forecast.year])
+    assessment, rule = make(stock, crept(replay.histories()[0], creep), value)
+    observation = Creeping(rate=creep) if creep else None
+    return bm.Procedure(assessment, rule, observation, interval=INTERVAL, projection="constant")
 
 
-def one_stock(folder, name, index, make, value):
-    """Return a row for each run and replicate. With no ``make``, the real catches are taken."""
+def one_stock(folder, name, index, make, value, replicates):
+    """Return a row for each run and replicate."""
     stock = read(folder)[0].loc[name]
+    error, creep = INDICES[index]
     rows = []
     with one_thread():
-        for replicate, replay, truth in truths(folder, name, index):
-            data = replay.histories()[0]
-            if make is None:
-                procedure = real_catches(stock, data, replay)
-            else:
-                procedure = bm.Procedure(*make(stock, data, value), interval=INTERVAL, projection="constant")
-            seed = int(assessed.generator(replay.data.name).integers(2**31))
-            outcome = simulate(truth, procedure, Streams(seed, [replicate]))
-            run = {"stock": name, "start": replay.start_year, "replicate": replicate}
-            rows.append(run | measures(replay, outcome))
+        for replicate in range(replicates):
+            for replay in truths(folder, name, error, replicate):
+                seed = int(assessed.generator(replay.data.name).integers(2**31))
+                procedure = procedure_for(stock, replay, creep, make, value)
+                outcome = simulate(replay, procedure, Streams(seed, [replicate]))
+                run = {"stock": name, "start": replay.start_year, "replicate": replicate}
+                rows.append(run | measures(replay, outcome))
     return rows
 
 

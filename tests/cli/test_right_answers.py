@@ -10,6 +10,7 @@ import pytest
 from opened import opened
 
 import bayesmse
+from bayesmse.advice.result.tables import advice_frame
 from bayesmse.store.batch import folder_names
 from bayesmse.wording.sentences import told_apart
 
@@ -37,7 +38,7 @@ def no_report(monkeypatch):
     """Collect the advice in the place of writing a report, which is most of a command's time."""
     tables = []
     monkeypatch.setattr(
-        "bayesmse.report.save.save", lambda result, _: tables.append(bayesmse.advice_table(result))
+        "bayesmse.report.save.write_result", lambda result, _: tables.append(advice_frame(result))
     )
     return tables
 

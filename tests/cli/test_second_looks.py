@@ -52,7 +52,7 @@ def test_the_chance_of_being_overfished_is_against_the_councils_line(species, li
     result = bm.assess("example:rockfish", rule=bm.Pacific(species=species), years=1)
     chance = max((result["posterior"]["depletion"].values < line).mean(), 0.001)
     said = "<1%" if chance < 0.005 else f"{chance:.0%}"
-    assert f"{said} chance of being overfished" in status_text(result, bm.read_data("example:snapper"))
+    assert f"{said} chance of being overfished" in status_text(opened(result))
     assert any("That of category 1 is 0.5" in one for one in json.loads(result.attrs["cautions"]))
 
 
@@ -71,7 +71,7 @@ def test_an_index_that_ended_long_ago_passes_no_hindsight_and_may_have_a_slash()
         result = bm.assess(data, bm.Assessment("fox", draws=50, chains=2, tune=100, retries=0))
     assert found(result)["hindsight_unchecked"].values["why"] == "unobserved"
     assert note("indices_end_early", year=1992) in opened(result).data.findings
-    assert any("tow" in axes.get_title() for axes in traces(result, data).axes)
+    assert any("tow" in axes.get_title() for axes in traces(opened(result)).axes)
 
 
 def test_a_rule_that_misses_only_by_chance_is_named():
