@@ -31,17 +31,6 @@ def table_in(groups: Groups, name: str) -> pd.DataFrame:
     return table.reset_index(drop=table.index.name == "row")
 
 
-def rows_of(result: xr.DataTree, group: str) -> Arrays:
-    """Return a group's arrays with a row for each draw; none if there is no such group."""
-    if group not in result.children:
-        return {}
-    return {str(name): _rows(variable.values) for name, variable in result[group].data_vars.items()}
-
-
-def _rows(values: Array) -> Array:
-    return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
-
-
 def as_group(rows: Sequence[Mapping[Any, Any]]) -> xr.Dataset:
     """Store a table; a cell that a row lacks is NaN, or empty text."""
     frame = pd.DataFrame(rows)
@@ -51,14 +40,6 @@ def as_group(rows: Sequence[Mapping[Any, Any]]) -> xr.Dataset:
             cells = cells.fillna("")
         columns[name] = ("row", np.array(cells.tolist()))
     return xr.Dataset(columns)
-
-
-def as_frame(result: xr.DataTree, group: str) -> pd.DataFrame:
-    """Read a table that `as_group` stored; it is empty if there is no such group."""
-    if group not in result.children:
-        return pd.DataFrame()
-    table = result[group].to_dataset().to_dataframe()
-    return table.reset_index(drop=table.index.name == "row")
 
 
 def labels_of(observed: xr.DataArray) -> tuple[Array, Array]:

@@ -1,6 +1,5 @@
 """Changes to biomass-risk that might beat it. They are compared on half of the regions only."""
 
-
 import numpy as np
 from stocks import assessment
 

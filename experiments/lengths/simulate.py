@@ -6,6 +6,7 @@ import pandas as pd
 from bayesmse import SSS, Assessment, CatchAtLength, FitError, InputError, parse_prior, read_data
 from bayesmse.data.age_settings import AgeSettings
 from bayesmse.data.examples.invent import with_growth
+from bayesmse.findings import at_level
 from bayesmse.threads import one_thread
 
 SIGMAS = {"m": 0.31, "asymptotic_length": 0.03, "length_cv": 0.2}
@@ -75,13 +76,11 @@ def trial(way, seed):
             fit = assessment.fit(data, np.random.default_rng(seed))
     except (FitError, InputError):
         return row
-    errors, checks = (
-        np.log(fit.forecast.ofl / truth.ofl),
-        model.checks(fit.draws, data, fit.priors, fit.diagnostics),
-    )
+    errors = np.log(fit.forecast.ofl / truth.ofl)
+    failed = at_level(model.findings(fit.draws, data, fit.priors, fit.diagnostics), "failure")
     row |= {"percentile": (errors < 0).mean(), "error": np.median(errors), "sigma": errors.std()}
     return row | {
         "status": (fit.draws["depletion"] < truth.depletion[-1]).mean(),
-        "passed": all(one.passed for one in checks),
-        "bounded": not checks or checks[0].passed,
+        "passed": not failed,
+        "bounded": all(one.code != "size_is_bounded" for one in failed),
     }

@@ -14,7 +14,7 @@ from scipy import stats
 import bayesmse
 from bayesmse import Assessment, CatchAtAge, Index, Pella, Schaefer, StateSpace, read_data
 from bayesmse.data.subset import until
-from bayesmse.groups import rows_of
+from bayesmse.groups import draws_in
 from bayesmse.inference.plain import PlainModel
 from bayesmse.inference.states import anchored
 from bayesmse.models.builtin import MODELS
@@ -52,6 +52,10 @@ def two_indices():
     return replace(
         bluefin, indices=(*bluefin.indices, Index("biennial", gappy, np.full(50, 0.2), timing=0.5))
     )
+
+
+def rows_of(tree, group):
+    return draws_in({group: tree[group].to_dataset()}, group)
 
 
 def sample_from(model, draws, count):

@@ -6,7 +6,7 @@ from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.projection.risks import Projection, Rows
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import all_years
-from bayesmse.findings import Finding, as_written, caution
+from bayesmse.findings import Finding, caution
 from bayesmse.population.forecast import Forecast
 from bayesmse.rules.advice import traits
 
@@ -35,20 +35,6 @@ def advice_cautions(
     if rule.reads_indices:
         data = all_years(data)
     return cautions + rule.cautions(seen, data)
-
-
-def TEMP(items, level):  # type: ignore[no-untyped-def]
-    from bayesmse.findings import check
-
-    def one(item):  # type: ignore[no-untyped-def]
-        if isinstance(item, str):
-            return as_written(item, level)
-        if isinstance(item, Finding):
-            return item
-        name, value, limit, passed, subject, text = item
-        return check("check_as_written", value, limit, passed, subject, measure=name, text=text)
-
-    return [one(item) for item in items]
 
 
 def interim_cautions(interim: Rows, procedure: Procedure, data: StockData, first: int) -> list[Finding]:

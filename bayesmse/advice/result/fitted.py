@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from bayesmse.advice.projection.cautions import TEMP
 from bayesmse.advice.projection.risks import Projection, relative_error
 from bayesmse.advice.result.draws import draw_groups, predictive_groups
 from bayesmse.advice.result.evidence import Evidence
@@ -36,9 +35,6 @@ def fitted_evidence(stock: Assessed, projection: Projection, on_record: Forecast
     sampled = list(fit.free) or [one.name for one in plain.model.free_RVs if one.name in fit.draws]
     findings = convergence_checks(fit, sampled, relative_error(projection), on_record.revised_ofl)
     findings += assessment.model.findings(draws, data, fit.priors, fit.diagnostics)
-    if hasattr(assessment.model, "checks"):  # TEMP
-        findings += TEMP(assessment.model.checks(draws, data, fit.priors, fit.diagnostics), "")
-        findings += TEMP(assessment.model.cautions(fit.draws, data), "caution")
     try:
         groups |= predictive_groups(plain, draws, fit, stock.horizon.seed)
         groups |= fit_checks(groups, plain, stock.horizon.seed)

@@ -70,7 +70,7 @@ def pymc_model(result: "xr.DataTree", model: Model | None = None) -> "pm.Model":
     if assessment is None:
         raise InputError("these results have no assessment model.")
     priors = assessment.priors_for(opened.data)
-    built = assessment.model.build(assessment.model.inputs(opened.data, priors), priors)
+    built = assessment.model.graph(assessment.model.graph_inputs(opened.data, priors), priors)
     if "constant_data" in opened.groups:
         return built
     # Without that group PyMC takes the data to have changed, and redraws from the prior what depends on them.

@@ -113,7 +113,7 @@ def reopen(result: AssessmentResult, procedure: Procedure | None = None) -> Asse
 def _stored_fit(result: AssessmentResult, model: Model) -> Fit:
     priors = stored_priors(result)
     draws = result.draws()
-    inputs = model.inputs(result.data, priors)
+    inputs = model.graph_inputs(result.data, priors)
     rng = np.random.default_rng(result.seed)
     if result.forecast_state:
         rng.bit_generator.state = result.forecast_state
