@@ -66,10 +66,12 @@ from .report.save import save as save
 from .rules.advice import Advice as Advice
 from .rules.biomass_risk import BiomassRisk as BiomassRisk
 from .rules.catch_only import ORCS as ORCS, CatchStatistic as CatchStatistic, Restrepo as Restrepo
+from .rules.constant import ConstantCatch as ConstantCatch
 from .rules.fishing_mortality import FractionOfF as FractionOfF, NoLimit as NoLimit
+from .rules.harvest_rate import CHR as CHR
 from .rules.ices import ICES as ICES
 from .rules.index_alarm import IndexAlarm as IndexAlarm
-from .rules.index_ices import CHR as CHR, RB as RB, RFB as RFB
+from .rules.index_ices import RB as RB, RFB as RFB
 from .rules.index_trend import Islope as Islope, Ismooth as Ismooth, Itarget as Itarget
 from .rules.north_pacific import NorthPacific as NorthPacific
 from .rules.pacific import Pacific as Pacific

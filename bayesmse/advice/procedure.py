@@ -77,11 +77,12 @@ class Procedure:
     interim : {"catch", "f", "none"}
         In the years between, assume the limits already set (or else the last catch), or the last F; or do
         not project, so that advice made for the year after the data is applied late.
-    projection : {"constant", "advice", "limit", "average"}
+    projection : {"constant", "advice", "limit", "average", "safe"}
         Hold the first year's advice until the next assessment; or apply the rule again each year to the
         stock projected under the advice, or under the limit F. ``"average"`` is the Mid-Atlantic council's
         constant ABC: the mean of the years' advice, lowered until no year's risk of overfishing is above 0.5
-        and their mean is within the rule's.
+        and their mean is within the rule's. ``"safe"`` is the largest constant catch that the rule allows in
+        every year, on the stock that this catch leaves; so no year's risk is above P*.
     averaging : float
         Weight of the limit in force before this advice, for phasing in a change.
     region : {"northeast", "southeast"}, optional
@@ -101,7 +102,7 @@ class Procedure:
     interval: Years = 1
     lag: Years = 1
     interim: Literal["catch", "f", "none"] = "catch"
-    projection: Literal["constant", "advice", "limit", "average"] = "advice"
+    projection: Literal["constant", "advice", "limit", "average", "safe"] = "advice"
     averaging: Annotated[float, Field(ge=0, lt=1)] = 0.0
     region: Region | None = None
 
@@ -213,6 +214,11 @@ class Procedure:
         """With no new index, a rule that follows one would compound the same trend each year."""
         return self.projection == "constant" or traits(self.rule).reads_indices
 
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether the first year's advice depends on how many years follow it."""
+        return self.projection in ("average", "safe")
+
     def decide(
         self, forecast: Forecast, data: StockData, first: int, count: int, rng: Generator
     ) -> list[Decision]:
@@ -225,6 +231,8 @@ class Procedure:
         if rule.reads_indices:
             data = all_years(data)
         decisions = [self._apply(forecast, data, before)]
+        if self.projection == "safe" and not self.holds_advice and count > 1:
+            return self._safe(decisions[0], data, range(first, first + count), before, rng)
         while len(decisions) < count:
             advice, forecast = decisions[-1]
             if self.holds_advice or advice.catch is None:
@@ -235,6 +243,43 @@ class Procedure:
             decisions.append(self._apply(forecast.after(catch, rng), data, before))
         if self.projection == "average" and not self.holds_advice:
             return self._averaged(decisions, data, rng)
+        return decisions
+
+    def _safe(
+        self, start: Decision, data: StockData, years: range, before: float, rng: Generator
+    ) -> list[Decision]:
+        """Find the largest catch that, taken every year, is never more than the rule advises."""
+        from scipy.optimize import brentq
+
+        most = start.advice.catch
+        if most is None:
+            return [start] * len(years)
+        seed = rng.integers(2**63)
+        allowed: dict[float, list[Decision]] = {}
+
+        def margin(catch: float) -> float:
+            same_luck = np.random.default_rng(seed)
+            known = data
+            decisions = [start]
+            for year in years[:-1]:
+                known = with_knowledge(known, limits={**known.limits, year: catch})
+                decisions.append(self._apply(decisions[-1].forecast.after(catch, same_luck), known, before))
+            least = min(made.advice.catch for made in decisions if made.advice.catch is not None)
+            if catch <= least:
+                allowed[catch] = decisions
+            return least - catch
+
+        if margin(most) < 0:
+            # The search ends with a catch on each side of the edge, and the lower is kept.
+            brentq(margin, 0.0, most, xtol=1e-5 * most)
+        safe = max(allowed)
+        rule = traits(self.rule)
+        decisions = []
+        for advice, forecast in allowed[safe]:
+            risk = math.nan
+            if advice.pstar >= 0 and "ofl" in rule.needs:
+                risk = rule.risk_of(forecast, data, safe)
+            decisions.append(Decision(Advice(safe, risk, "largest safe catch", ofl=advice.ofl), forecast))
         return decisions
 
     def _averaged(self, varying: list[Decision], data: StockData, rng: Generator) -> list[Decision]:

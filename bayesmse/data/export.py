@@ -43,11 +43,12 @@ _OPTIONAL = {
     "parent",
     "catch_se",
     "from_catch",
+    "discards",
 }
 
 
 # What no model can use.
-_LABELS = {"type", "name", "findings", "catch_names", "parent"}
+_LABELS = {"type", "name", "findings", "catch_names", "parent", "discards"}
 
 
 def _encode(value: Any) -> Any:
@@ -237,6 +238,8 @@ def series_used(data: StockData) -> list[str]:
     catch = spans(data.years)
     if data.catch_se is not None:
         catch += ", with errors"
+    if any(finding.code == "catch_errors_unused" for finding in data.findings):
+        catch += " that are not used"
     if names:
         catch = f"{' + '.join(map(quote, names))} ({catch})"
     indices = []
@@ -288,6 +291,8 @@ def describe(data: StockData) -> list[tuple[str, str]]:
     ]
     if data.catch_names:
         rows.append(("Catch from", " + ".join(data.catch_names)))
+    if data.discards is not None:
+        rows.append(("Of which discards", _range(data.discards)))
     if data.catch_se is not None:
         rows.append(("Catch error", f"log-scale SE {_range(data.catch_se)}"))
     rows.append(("Unit of catch", data.units or "not given"))

@@ -131,7 +131,9 @@ class Reading:
                 "fished, but an ABC also needs its size. Add a table of the catch of every year."
             )
         fleets: dict[str, Array] = {}
-        data = self._series(tables, fill, chosen, notes, fleets)
+        # Lengths tell of abundance already, and among several stocks an effort may be aimed at another.
+        may_use_effort = not lengths and not self.stocks.several
+        data = self._series(tables, fill, chosen, notes, fleets, may_use_effort)
         if lengths:
             fleets = fleets or {"catch": np.nan_to_num(split_at_last_catch(data).catch)}
             reads = [read_lengths(table, self.layouts[table.where], chosen, notes) for table in lengths]
@@ -151,6 +153,7 @@ class Reading:
         chosen: Chosen,
         notes: list[Finding],
         fleets: dict[str, Array],
+        may_use_effort: bool,
     ) -> StockData:
         """Read all but the lengths, and put each part of the catch into ``fleets``."""
         sources = self.sources
@@ -161,7 +164,7 @@ class Reading:
         beside = [table for table in tables if table not in own]
         if not whole:
             series = [read_series(table, chosen, notes) for table in beside]
-            used = decide(series, chosen, where, notes)
+            used = decide(series, chosen, where, notes, may_use_effort)
             for table, found in zip(beside, series, strict=True):
                 _check_gives_something(table, found)
             return with_covariates(join(used, fill, where, notes, fleets), series)

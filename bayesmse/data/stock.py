@@ -269,6 +269,8 @@ class StockData:
     catch_se : ndarray, shape (year,), optional
         Standard errors of the catch on the log scale, with no gaps; zero marks a catch that is exact. A catch
         that is assumed for a year of ``newest`` takes the last of them.
+    discards : ndarray, shape (year,), optional
+        The part of the catch that was discarded; NaN where it is not known. Models take it as dead.
 
     Examples
     --------
@@ -296,6 +298,7 @@ class StockData:
     covariates: Mapping[str, Array] = field(default_factory=dict)
     lengths: LengthData | None = None
     catch_se: Array | None = None
+    discards: Array | None = None
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -77,6 +77,8 @@ def to_last_survey(data: StockData) -> StockData:
     gap = np.full(len(newest.years), np.nan)
     if data.mean_length is not None and newest.mean_length is None:
         newest = replace(newest, mean_length=gap)
+    if data.discards is not None:
+        newest = replace(newest, discards=gap)
     if data.catch_se is not None:
         newest = replace(newest, catch_se=np.full(len(newest.years), data.catch_se[-1]))
     newest = replace(newest, covariates={name: newest.covariates.get(name, gap) for name in data.covariates})

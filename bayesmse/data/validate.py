@@ -196,6 +196,12 @@ class _Checker:
         self.require(optional or (catch > 0).any(), "the catch is zero in every year")
         if data.catch_se is not None:
             self.array(data.catch_se, "the standard error of the catch", highest=LARGEST_ERROR)
+        if data.discards is not None:
+            self.array(data.discards, "the discarded catch", gaps=True)
+            too_many = data.discards > catch * (1 + 1e-9)
+            self.require(
+                not too_many.any(), f"the discards exceed the catch in {spans(self.years[too_many])}"
+            )
         if data.age is not None:
             self.age(data.age, data.catch)
         self.members(data.indices, Index, "indices")

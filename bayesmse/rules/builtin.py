@@ -5,10 +5,12 @@ from typing import Any
 from bayesmse.rules.advice import BaseRule
 from bayesmse.rules.biomass_risk import BiomassRisk
 from bayesmse.rules.catch_only import ORCS, CatchStatistic, Restrepo
+from bayesmse.rules.constant import ConstantCatch
 from bayesmse.rules.fishing_mortality import FractionOfF, NoLimit
+from bayesmse.rules.harvest_rate import CHR
 from bayesmse.rules.ices import ICES
 from bayesmse.rules.index_alarm import IndexAlarm
-from bayesmse.rules.index_ices import CHR, RB, RFB
+from bayesmse.rules.index_ices import RB, RFB
 from bayesmse.rules.index_trend import Islope, Ismooth, Itarget
 from bayesmse.rules.north_pacific import NorthPacific
 from bayesmse.rules.pacific import Pacific
@@ -28,6 +30,7 @@ _RULES: list[type[BaseRule]] = [
     NorthPacific,
     ICES,
     Ramp,
+    ConstantCatch,
     CatchStatistic,
     ORCS,
     Restrepo,

@@ -4,6 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from bayesmse.data.lengths.of_catch import CatchLengths, catch_lengths
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.findings import Finding, caution
@@ -26,6 +27,19 @@ class Category3(AnchoredRule):
 
     trigger: Positive | None = None
     multiplier: Positive | None = None
+    trigger_multiple: Positive | None = None
+
+    def __post_init__(self) -> None:
+        if self.trigger and self.trigger_multiple:
+            raise ValueError("give one of trigger and trigger_multiple")
+
+    def _latest(self, index: Series) -> float:
+        return float(index.values[-1])
+
+    def _trigger(self, index: Series) -> float:
+        if self.trigger:
+            return self.trigger
+        return (self.trigger_multiple or _TRIGGER) * float(self._history(index).values.min())
 
     def _in_force(self, data: StockData) -> float:
         previous = self._previous(data)
@@ -46,8 +60,7 @@ class Category3(AnchoredRule):
 
     def _safeguarded(self, catch: float, index: Series, data: StockData) -> Advice:
         """Apply b below the trigger, and the stability clause above it."""
-        trigger = self.trigger or _TRIGGER * self._history(index).values.min()
-        level = float(index.values[-1] / trigger)
+        level = self._latest(index) / self._trigger(index)
         if level < 1:
             return Advice(catch * level, branch="below the trigger", indicator=level, flag=True)
         previous = self._in_force(data)
@@ -82,6 +95,8 @@ class RB(Category3):
         In the unit of the index; 1.4 times its lowest value by default.
     multiplier : float, optional
         In the place of 0.5.
+    trigger_multiple : float, optional
+        In the place of 1.4.
 
     References
     ----------
@@ -103,6 +118,10 @@ class RB(Category3):
         return self._safeguarded(self._by_trend(index, data) * multiplier, index, data)
 
 
+def _has_mean_lengths(data: StockData) -> bool:
+    return data.mean_length is not None and not np.isnan(data.mean_length).all()
+
+
 @settings
 class WithLengths(Category3):
     """A rule that reads fishing pressure from the catch's mean length."""
@@ -116,21 +135,50 @@ class WithLengths(Category3):
     natural_mortality: Positive | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.natural_mortality and not self.growth_rate:
             raise ValueError("natural_mortality enters as M/k, so it needs growth_rate")
         if self.capture_length and self.asymptotic_length and self.capture_length >= self.asymptotic_length:
             raise ValueError("capture_length must be below asymptotic_length")
 
+    @property
+    def _reads_lengths(self) -> bool:
+        return True
+
+    def _table_of_lengths(self, data: StockData) -> CatchLengths | None:
+        """Return the catch's lengths, unless their means are given."""
+        if _has_mean_lengths(data):
+            return None
+        return catch_lengths(data)
+
+    def _capture_length(self, table: CatchLengths) -> float:
+        if self.capture_length is not None:
+            return self.capture_length
+        sampled = self._history(Series(table.years, table.years))
+        return table.capture_length(sampled.years[-1])
+
     def _length_ratio(self, data: StockData) -> Series:
         """Return f by year: the mean length over that expected at F = M."""
-        if data.mean_length is None or np.isnan(data.mean_length).all():
+        table = self._table_of_lengths(data)
+        if table is not None:
+            capture_length = self._capture_length(table)
+            means = Series.of(table.years, table.mean_length(capture_length))
+            if not len(means.years):
+                raise InputError(
+                    f"no fish is as long as the capture_length of {capture_length:g}: the lengths end at "
+                    f"{table.classes[-1]:g}. Give both in one unit."
+                )
+            reference = self._reference_length(capture_length)
+        elif data.mean_length is not None and _has_mean_lengths(data):
+            means = Series.of(data.years, data.mean_length)
+            reference = self._reference_length(self.capture_length)
+        else:
             raise InputError(
-                f"{self.name} needs the catch's mean length, which is not worked out from length "
-                "frequencies. Give a column mean_length or, for a simulated stock with growth, Monitoring's "
-                "length_se. A stock made from an assessment has none. Without mean lengths, use rb."
+                f"{self.name} needs the catch's mean length. Give a column mean_length, a table of the "
+                "catch's lengths or, for a simulated stock with growth, Monitoring's length_se. Without "
+                "lengths, use rb."
             )
-        reference = self._reference_length()
-        ratio = Series.of(data.years, data.mean_length / reference)
+        ratio = Series(means.years, means.values / reference)
         if not 1 / 4 < ratio.mean() < 4:
             raise InputError(
                 f"the mean lengths, about {ratio.mean() * reference:.3g}, are far from the reference length "
@@ -138,18 +186,37 @@ class WithLengths(Category3):
             )
         return ratio
 
-    def _reference_length(self) -> float:
+    def _reference_length(self, capture_length: float | None) -> float:
         if self.reference_length is not None:
             return self.reference_length
-        if self.capture_length is None or self.asymptotic_length is None:
+        if capture_length is None or self.asymptotic_length is None:
             raise InputError(f"{self.name} needs reference_length, or capture_length and asymptotic_length.")
+        if capture_length >= self.asymptotic_length:
+            raise InputError(
+                f"the lengths give a capture_length of {capture_length:g}, which is not below the "
+                "asymptotic_length. Give both in one unit."
+            )
         k_over_m = 2 / 3
         if self.growth_rate and self.natural_mortality:
             k_over_m = self.growth_rate / self.natural_mortality
-        return (k_over_m * self.asymptotic_length + 2 * self.capture_length) / (k_over_m + 2)
+        return (k_over_m * self.asymptotic_length + 2 * capture_length) / (k_over_m + 2)
 
     def cautions(self, forecast: Forecast, data: StockData) -> list[Finding]:
         cautions = super().cautions(forecast, data)
+        table = self._table_of_lengths(data)
+        if table is not None and self._reads_lengths:
+            capture_length = self._capture_length(table)
+            means = Series.of(table.years, table.mean_length(capture_length))
+            if len(means.years):
+                found = caution(
+                    "ices_mean_length",
+                    fleets=table.fleets,
+                    capture_length=capture_length,
+                    year=means.years[-1],
+                    mean_length=means.values[-1],
+                    reference_length=self._reference_length(capture_length),
+                )
+                cautions.append(found)
         slowest, fastest = self._growth_rates
         if self.growth_rate and not slowest <= self.growth_rate <= fastest:
             cautions.append(
@@ -172,14 +239,15 @@ class RFB(WithLengths):
 
     Parameters
     ----------
-    index, rescale, partial, previous, last_year, trigger
+    index, rescale, partial, previous, last_year, trigger, trigger_multiple
         As for `RB`.
     multiplier : float, optional
         m; by default 0.95 if ``growth_rate`` is below 0.2, and 0.9 otherwise.
     reference_length : float, optional
         In the unit of the mean lengths. By default 0.75 L_c + 0.25 L∞.
     capture_length, asymptotic_length : float, optional
-        L_c, from which the mean length is taken, and L∞.
+        L_c, from which the mean length is taken, and L∞. With a table of lengths, L_c is by default the first
+        class that has at least half the fish of the commonest.
     growth_rate : float, optional
         Von Bertalanffy k, per year.
     natural_mortality : float, optional
@@ -201,6 +269,9 @@ class RFB(WithLengths):
         f = self._length_ratio(data)
         multiplier = self._multiplier()
         if f.years[-1] < catches(data).years[-1] - LONGEST_DELAY:
+            if not _has_mean_lengths(data):
+                # A closed loop may add nothing to a real table, and frozen advice must not pass for rfb's.
+                raise Uninformative(f"rfb needs recent lengths, and these end in {f.years[-1]}. Use rb.")
             return self._held(data, f"the mean lengths end in {f.years[-1]}")
         catch = self._by_trend(index, data) * float(f.values[-1]) * multiplier
         return self._safeguarded(catch, index, data)
@@ -211,58 +282,3 @@ class RFB(WithLengths):
         if self.growth_rate is None:
             raise InputError("rfb needs growth_rate, the von Bertalanffy k, to choose its multiplier.")
         return 0.95 if self.growth_rate < 0.2 else 0.9
-
-
-@settings
-class CHR(WithLengths):
-    """ICES's constant harvest rate, for faster growers: the last index × H × b × 0.5.
-
-    H is the mean of catch over index in the years whose mean length exceeded the reference length.
-
-    Parameters
-    ----------
-    index, rescale, partial, previous, last_year, trigger, multiplier
-        As for `RB`. ``last_year`` fixes H too.
-    reference_length, capture_length, asymptotic_length, growth_rate, natural_mortality
-        As for `RFB`.
-    harvest_rate : float, optional
-        H, in catch per unit of the index. With it the rule needs no lengths.
-
-    References
-    ----------
-    Fischer, the R package cat3advice.
-
-    Examples
-    --------
-    >>> rule = bm.CHR(harvest_rate=50_000, previous=15_000)
-    >>> result = bm.assess("example:bluefin", rule=rule, years=1)
-    >>> bm.advice_table(result)[["year", "abc"]].round(0)
-       year      abc
-    0  2002  14640.0
-    """
-
-    name: ClassVar[str] = "chr"
-    advice_years: ClassVar[int | None] = 1
-    _fewest: ClassVar[int] = 1
-    _growth_rates: ClassVar[tuple[float, float]] = (0.32, 0.45)
-
-    harvest_rate: Positive | None = None
-
-    def _advise(self, index: Series, data: StockData) -> Advice:
-        rate = self.harvest_rate or self._target(index, data)
-        multiplier = self.multiplier or 0.5
-        return self._safeguarded(float(index.values[-1]) * rate * multiplier, index, data)
-
-    def _target(self, index: Series, data: StockData) -> float:
-        f = self._history(self._length_ratio(data))
-        catch = catches(data)
-        lightly_fished = f.years[f.values > 1]
-        years = np.intersect1d(lightly_fished, index.years)
-        years = np.intersect1d(years, catch.years[catch.values > 0])
-        if not len(years):
-            raise Uninformative(
-                "chr has no target: in no year with a catch and an index was the mean length above the "
-                "reference length."
-            )
-        harvest_rates = catch.values[np.isin(catch.years, years)] / index.values[np.isin(index.years, years)]
-        return float(harvest_rates.mean())

@@ -1,8 +1,8 @@
 """Sentences about the control rules."""
 
 from bayesmse.wording.catalogue import words
-from bayesmse.wording.options import entry, setting
-from bayesmse.wording.phrases import spans
+from bayesmse.wording.options import entry, option, setting
+from bayesmse.wording.phrases import quote_all, spans
 
 # Rules that take a P*.
 
@@ -23,6 +23,19 @@ def sigma_from_hindsight(sigma: float, own_sigma: float) -> str:
 @words
 def rule_skips_unknown_catch(years: list[int]) -> str:
     return f"The catch of {spans(years)} is unknown, and is left out."
+
+
+# A constant catch.
+
+
+@words
+def constant_catch_risk_unknown() -> str:
+    return f"With no assessment, the risk of this catch is not known. Choose one with {option('model')}."
+
+
+@words
+def constant_catch_out_of_scale(catch: float, largest: float) -> str:
+    return f"The catch of {catch:,.6g} is far above the largest so far, {largest:,.6g}. Check its unit."
 
 
 # The Pacific council.
@@ -195,6 +208,38 @@ def ices_without_earlier_advice() -> str:
 def ices_advice_stands(years: int) -> str:
     period = "one year" if years == 1 else f"{years} years"
     return f"ICES lets this advice stand for {period}; then apply the rule to the new data."
+
+
+@words
+def ices_mean_length(
+    fleets: list[str], capture_length: float, year: int, mean_length: float, reference_length: float
+) -> str:
+    return (
+        f"In the lengths of {quote_all(fleets)}, the fish of {capture_length:g} or more averaged "
+        f"{mean_length:.4g} in {year}. The reference length is {reference_length:.4g}."
+    )
+
+
+@words
+def chr_levels(index: float, trigger: float, harvest_rate: float, multiplier: float) -> str:
+    return (
+        f"The rule's index is {index:,.5g} and its trigger {trigger:,.5g}. Its harvest rate is "
+        f"{multiplier:g} × {harvest_rate:,.5g} = {multiplier * harvest_rate:,.5g}."
+    )
+
+
+def _catch(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+@words
+def chr_dead_catch(total: float, dead: float, discard_rate: float, years: list[int], survival: float) -> str:
+    source = f", as in {spans(years)}," if years else ""
+    return (
+        f"The rule's catch of {_catch(total)} includes all discards. If {discard_rate:.1%} of it is "
+        f"discarded{source} and {survival:.0%} of that lives, the dead catch is {_catch(dead)} and the "
+        f"landings are {_catch(total * (1 - discard_rate))}."
+    )
 
 
 @words

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from opened import opened
 
 import bayesmse as bm
 from bayesmse.data.age_settings import AgeSettings
-from bayesmse.data.export import describe, digest, from_json, to_json
+from bayesmse.data.export import describe, digest, from_json, series_used, to_json
 from bayesmse.data.long_table import long_table
 from bayesmse.data.subset import all_years, until, with_newest_surveys
 from bayesmse.data.validate import validate
@@ -104,3 +105,4 @@ def test_errors_that_cannot_be_are_refused(se):
 def test_an_assessment_that_does_not_use_the_errors_says_so():
     result = bm.assess(table(catch=CATCH), rule="median-catch", settings={"catch_cv": 0.3})
     assert {"catch_cv_given", "catch_errors_unused"} <= set(bm.findings_table(result)["code"])
+    assert "not used" in series_used(opened(result).data)[0]

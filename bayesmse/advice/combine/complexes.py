@@ -39,6 +39,8 @@ class Member(NamedTuple):
     forecast: Forecast | None
     rule: BaseRule
     published: bool
+    # Whether its advice is one catch that is within P* in every year.
+    safe: bool
 
 
 def member(result: AssessmentResult, procedure: Procedure) -> Member:
@@ -56,6 +58,7 @@ def member(result: AssessmentResult, procedure: Procedure) -> Member:
         forecast=forecast,
         rule=traits(procedure.rule),
         published=procedure.assessment is not None and procedure.assessment.defaults == "published",
+        safe=procedure.projection == "safe",
     )
 
 
@@ -146,6 +149,15 @@ def _in_year(one: Member, year: int, seed: int) -> Forecast:
     return forecast
 
 
+def _lowest_total(total: Total, by_year: list[pd.DataFrame]) -> dict[str, float]:
+    """Return the least of the years' totals, on stocks that have given the first year's in every year."""
+    decided = []
+    for advice in by_year:
+        decided.append(total.abc(advice))
+        total.take(decided[0]["abc"], advice)
+    return min(decided, key=lambda year: year["abc"])
+
+
 def _tables(
     members: Mapping[str, Member], years: list[int], correlation: float, seed: int
 ) -> dict[str, pd.DataFrame]:
@@ -170,7 +182,9 @@ def _tables(
         # Where every stock's advice is constant, so is the total.
         constant = all(advice["abc"].equals(first["abc"]) for advice in by_year)
         for row, advice in zip(rows, by_year, strict=True):
-            if advice is first or not constant:
+            if advice is first and constant and any(one.safe for one in stocks):
+                decided = _lowest_total(Total(rules, start, correlation, seed), by_year)
+            elif advice is first or not constant:
                 decided = total.abc(advice)
             row |= decided | total.risks(decided["abc"], advice)
             if advice is first and not np.isnan(row["p_overfishing"]):

@@ -79,7 +79,7 @@ def _quick_abc(stock: Assessed, data: StockData) -> float:
             draws = fit.draws | {"rho_adjustment": adjustment}
             fit = replace(fit, forecast=procedure.assessment.model.forecast(draws, data, fit.inputs, rng))
     first = stock.horizon.first_year(data, procedure.lag)
-    count = stock.horizon.years if procedure.projection == "average" else 1
+    count = stock.horizon.years if procedure.looks_ahead else 1
     decisions = procedure.decide(procedure.on_record(fit, data), data, first, count, rng)
     return decisions[0].advice.catch or 0.0
 

@@ -152,7 +152,7 @@ def _fitted(step: Step, whole: StockData, fits: Fits) -> tuple[StockData, Fit | 
 def _advice(step: Step, whole: StockData, fits: Fits) -> Row:
     procedure = step.procedure
     horizon = step.horizon
-    if procedure.projection != "average":
+    if not procedure.looks_ahead:
         horizon = replace(horizon, years=1)
     try:
         data, fit, problem = _fitted(step, whole, fits)

@@ -5,6 +5,8 @@ about. Files' names and the look of the numbers may raise a doubt or shape a pro
 """
 
 from bayesmse.data.roles.catch import likely_catch, settle_catch
+from bayesmse.data.roles.discards import find_discards
+from bayesmse.data.roles.effort import assign_efforts, find_effort
 from bayesmse.data.roles.errors import ERRORS, assign_errors, find_error_tables, find_measured
 from bayesmse.data.roles.indices import check_indices, likely_index, take_times
 from bayesmse.data.roles.relations import alike
@@ -33,7 +35,9 @@ from bayesmse.wording.phrases import quote, spans
 from bayesmse.wording.sentences import sentence
 
 
-def decide(tables: list[list[Series]], chosen: Chosen, where: str, notes: list[Finding]) -> list[Series]:
+def decide(
+    tables: list[list[Series]], chosen: Chosen, where: str, notes: list[Finding], may_use_effort: bool
+) -> list[Series]:
     """Return the series that are used, or raise `Unsettled`, which proposes roles for those in doubt."""
     tables = [table for table in tables if table]
     found = [series for table in tables for series in table]
@@ -61,6 +65,9 @@ def decide(tables: list[list[Series]], chosen: Chosen, where: str, notes: list[F
     assign_errors(tables, notes)
     _merge(found, ERRORS, chosen)
     check_indices(found, notes)
+    find_effort(found, notes, may_use_effort)
+    assign_efforts(found)
+    find_discards(found)
     for series in found:
         _record(series, chosen)
     used = [series for series in found if series.role != "unused"]
@@ -223,5 +230,5 @@ def _check_values(series: Series) -> None:
         raise series.refusal
     if series.refusal:
         raise InputError(f"{series.refusal} Or leave it out, with {role_for(series.name, 'ignore')}.")
-    if series.unless_catch and series.known and series.role != "catch":
+    if series.unless_catch and series.known and series.role not in ("catch", "effort"):
         raise series.unless_catch

@@ -19,7 +19,7 @@ ROLES = (
     *("length", "count", "fleet", "sex", "sample_size", "ignore"),
 )
 # The roles that may name something after a colon.
-_NAMING = ("se", "cv", "fleet")
+_NAMING = ("se", "cv", "fleet", "effort")
 
 Where: TypeAlias = Mapping[str, object]
 

@@ -1,5 +1,6 @@
 """Series from any number of tables, joined by year into a stock."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from bayesmse.data.catch_errors import error_of_sum, with_catch_errors
 from bayesmse.data.stock import Index, StockData
 from bayesmse.data.tables.headers import kilograms, units_of
 from bayesmse.data.tables.kinds import check_labels
-from bayesmse.data.tables.series import Series
+from bayesmse.data.tables.series import Series, names_of
 from bayesmse.data.validate import LARGEST_ERROR
 from bayesmse.errors import InputError
 from bayesmse.findings import Finding, note
@@ -219,7 +220,10 @@ def join(
     errors = [series for series in found if series.role in ("se", "cv") and series.known]
     of_indices = [error for error in errors if not error.of_parts]
     indices = [_index(survey, of_indices, years, notes) for survey in surveys]
-    indices += [_catch_rate(catch, series, years, notes) for series in found if series.role == "effort"]
+    of_catch = [error for error in errors if error.of_parts]
+    for effort in found:
+        if effort.role == "effort":
+            indices.append(_catch_rate(catches, effort, of_catch, years, notes))
     data = StockData(
         years,
         catch,
@@ -228,8 +232,8 @@ def join(
         mean_length=_mean_length(found, years),
         catch_names=tuple(part.name for part in parts),
         earliest=before_the_catch(first, {survey.name: survey.values for survey in surveys}, where, found),
+        discards=_discards(catches, years),
     )
-    of_catch = [error for error in errors if error.of_parts]
     if not of_catch:
         return data
     se = _catch_errors(catches, of_catch, fished, notes)
@@ -302,10 +306,46 @@ def _index(survey: Series, errors: list[Series], years: Array, notes: list[Findi
     return Index(survey.name, values, se, _timing(survey, values, years, notes))
 
 
-def _catch_rate(catch: Array, effort: Series, years: Array, notes: list[Finding]) -> Index:
+def _catch_rate(
+    catches: Mapping[Series, Array], effort: Series, errors: list[Series], years: Array, notes: list[Finding]
+) -> Index:
+    """The index catch ÷ effort, in the years for which both were reported in full."""
+    parts = effort.of_parts
+    is_whole = len(parts) == len(catches)
     name = f"catch per {effort.name}"
-    rates = dict(zip(years.tolist(), catch / _positive(effort.values, years), strict=True))
-    return Index(name, index_values(name, rates, years, notes), timing=0.5, from_catch=True)
+    catch = np.sum([catches[part] for part in parts], axis=0)
+    rates = {}
+    no_effort = []
+    for year, taken in zip(years.tolist(), catch, strict=False):
+        if any(math.isnan(one.values.get(year, math.nan)) or year in one.partial for one in (effort, *parts)):
+            continue
+        if effort.values[year] > 0:
+            rates[year] = taken / effort.values[year]
+        elif taken > 0:
+            no_effort.append(year)
+    notes.append(note("catch_rate_made", name, catch=names_of(list(parts)), effort=effort.name))
+    if no_effort:
+        notes.append(note("catch_without_effort", effort.name, years=no_effort))
+    values = index_values(name, rates, years, notes)
+    if is_whole:
+        return Index(name, values, timing=0.5, from_catch=True)
+    own = [error for error in errors if error.of_parts == parts]
+    return Index(name, values, _errors(name, values, own, years, notes), timing=0.5)
+
+
+def _discards(catches: Mapping[Series, Array], years: Array) -> Array | None:
+    """The discards: whole parts of the catch, as they were added to it, or a share of its one series."""
+    amounts = []
+    for part, catch in catches.items():
+        if not part.discards:
+            continue
+        if part.discards == part.known:
+            amounts.append(_align(dict(zip(years.tolist(), catch, strict=False)), years))
+        else:
+            amounts.append(_align(part.discards, years))
+    if not amounts:
+        return None
+    return np.sum(amounts, axis=0)
 
 
 def _errors(name: str, values: Array, own: list[Series], years: Array, notes: list[Finding]) -> Array | None:

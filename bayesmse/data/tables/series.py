@@ -27,7 +27,7 @@ class Series:
     values: dict[int, float] = field(default_factory=dict)
     # For an error series, the name of its index or its part of the catch.
     of: str = ""
-    # For an error of the catch, the parts whose sum it describes.
+    # For an error or an effort, the parts of the catch whose sum it goes with.
     of_parts: tuple["Series", ...] = ()
     # Its name in a long table, which it shares with the other columns of its rows.
     group: str = ""
@@ -51,6 +51,8 @@ class Series:
     # What its file's name suggests that it is, and whether that name says that it is discarded.
     file: Role = "unknown"
     discarded: bool = False
+    # For a catch, how much of it was thrown back, in the years for which that is known.
+    discards: dict[int, float] = field(default_factory=dict)
 
     def given(self, role: str) -> Choice:
         """The choice that gives it a role."""

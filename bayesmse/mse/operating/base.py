@@ -171,7 +171,8 @@ class Implementation:
     Parameters
     ----------
     bias, sigma : float
-        The catch aimed at is the limit times a lognormal error with this mean and log-scale SD.
+        The catch aimed at is the limit times a lognormal error with this mean and log-scale SD. A fleet that
+        takes 40% of its limit has a ``bias`` of 0.4.
     cap : float
         The catch is at most this fraction of the exploitable biomass at the start of the year.
     largest_f : float

@@ -1,6 +1,7 @@
 """Sentences about the catch and the indices as they are joined by year."""
 
 from bayesmse.wording.catalogue import words
+from bayesmse.wording.data.questions import role_for
 from bayesmse.wording.phrases import quote, quote_all, spans
 
 
@@ -100,6 +101,24 @@ def catch_errors_unused() -> str:
 
 
 # The indices
+
+
+@words
+def catch_rate_made(subject: str, catch: list[str], effort: str) -> str:
+    return (
+        f"Index {quote(subject)} is {' + '.join(map(quote, catch))} divided by {quote(effort)}, at mid-year. "
+        "If a unit of effort has come to catch more, the index hides a decline."
+    )
+
+
+@words
+def catch_without_effort(subject: str, years: list[int]) -> str:
+    return f"{quote(subject)} is zero in {spans(years)}, when there was a catch, and was treated as missing."
+
+
+@words
+def effort_unused(subject: str) -> str:
+    return f"There is no index. To divide the catch by {quote(subject)}, give {role_for(subject, 'effort')}."
 
 
 @words
