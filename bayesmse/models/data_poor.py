@@ -70,7 +70,6 @@ class DataPoor(Model):
             "recent_catch": np.array(recent_catch(data.catch[:after_recent])),
             "after_recent": np.array(after_recent),
             "depletion_position": np.array(depletion_position),
-            "positions": np.array([after_recent, depletion_position]),
         }
 
     def anchored(self, year: int) -> Self:

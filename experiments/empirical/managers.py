@@ -101,9 +101,9 @@ def ismooth(stock, data, scale):
 
 MANAGERS = {
     "precautionary": Manager(precautionary, "a multiple of the ABC", 1, (0.65, 1, 1.35), ours=True),
-    "biomass-risk": Manager(biomass_risk, "chance", 0.05, (0.01, 0.05, 0.2), ours=True),
+    "biomass-risk": Manager(biomass_risk, "chance", 0.05, (0.005, 0.05), ours=True),
     "Like SPiCT": Manager(like_spict, "a multiple of the advice", 1, (0.4, 0.7, 1)),
-    "Like JABBA": Manager(like_jabba, "F over F_MSY", 1, (0.35, 0.65, 1)),
+    "Like JABBA": Manager(like_jabba, "F over F_MSY", 1, (0.45, 1)),
     "rb": Manager(rb, "m", 0.5, (0.5, 0.75, 0.85, 0.95, 1.05, 1.2)),
     "chr": Manager(constant_harvest_rate, "m", 0.5, (0.35, 0.5, 0.65, 0.8, 1, 1.3)),
     "Islope": Manager(islope, "the first TAC over the recent catch", 0.8, (0.3, 0.45, 0.6, 0.8, 1)),

@@ -281,3 +281,39 @@ def test_defaults_converge_on_real_stocks(stocks, model, long):
         result = bayesmse.assess(source, Assessment(model, hindsight=0))
         findings = bayesmse.findings_table(result)
         assert findings[findings["level"] == "failure"]["sentence"].tolist() == [], source
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", ["sss", "catch-at-length"])
+def test_a_model_with_growth_works_with_pymcs_own_tools(name, uncompiled):
+    # With its biology fixed, nothing is cut off from the lengths, so our draws are PyMC's posterior.
+    biology = {"m": 0.15, "asymptotic_length": 80, "growth_rate": 0.15, "maturity_length": 45}
+    assessment = Assessment(name, biology | {"steepness": 0.75}, defaults="published", draws=400, hindsight=0)
+    result = bayesmse.assess("example:grouper", assessment, years=1)
+    model = bayesmse.pymc_model(result)
+    ours = rows_of(result, "posterior")
+    assert {one.name for one in model.potentials} <= {"high_f"}
+    assert "ofl" in pm.model_to_mermaid(model)
+
+    prior = rows_of(as_tree(pm.sample_prior_predictive(200, model, random_seed=1)), "prior")
+    belief = assessment.priors_for(read_data("example:grouper"))["depletion"]
+    drawn = prior.get("depletion_as_stated", prior["depletion"])
+    assert stats.kstest(drawn.ravel(), belief.probability_below).pvalue > 1e-3
+
+    fixed = pm.do(model, {one.name: ours[one.name][7] for one in model.free_RVs})
+    assert fixed["ofl"].eval(mode=NUMPY) == pytest.approx(ours["ofl"][7], rel=1e-5)
+
+    if name == "sss":
+        log_ofl = np.log(prior["ofl"])
+    else:
+        log_ofl = np.log(rows_of(as_tree(sample_from(model, ours, 90)), "posterior")["ofl"])
+        few = bayesmse.for_arviz(result.isel(draw=slice(0, 10), missing_dims="ignore"))
+        likelihood = pm.compute_log_likelihood(
+            few, model=model, extend_inferencedata=False, progressbar=False
+        )
+        assert likelihood["lengths"].values == pytest.approx(
+            few["log_likelihood"]["lengths"].values, rel=1e-4
+        )
+    spread = np.log(ours["ofl"]).std()
+    assert abs(np.nanmedian(log_ofl) - np.median(np.log(ours["ofl"]))) < 0.75 * spread
+    assert 0.5 < np.nanstd(log_ofl) / spread < 1.6
