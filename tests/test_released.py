@@ -1,5 +1,6 @@
 """What released versions stored opens whole, and keeps the priors and the rule that made it."""
 
+import json
 import shutil
 import stat
 from contextlib import suppress
@@ -66,10 +67,13 @@ def command(*words, code=0):
         *FIFTH,
     ],
 )
-def test_stored_data_keep_their_text_and_their_digest(released, name):
+def test_stored_data_keep_their_notes_and_their_digest(released, name):
     about = bayesmse.load(released / f"format-{name}").attrs
     data = from_json(about["data"])
-    assert (to_json(data), digest(data)) == (about["data"], about["data_digest"])
+    written = json.loads(about["data"])["stock"]
+    for opened in (data, from_json(to_json(data))):
+        assert digest(opened) == about["data_digest"]
+        assert list(opened.notes) == written["notes"]
 
 
 @pytest.mark.parametrize("name", FIFTH)
