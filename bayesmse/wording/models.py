@@ -1,7 +1,8 @@
 """Sentences about the catch-only and production models."""
 
 from bayesmse.wording.catalogue import words
-from bayesmse.wording.options import setting
+from bayesmse.wording.options import entry, option, setting
+from bayesmse.wording.phrases import spans
 
 
 @words
@@ -79,3 +80,19 @@ def dcac_files_period(years: float, catch: float, change: float) -> str:
 @words
 def dcac_period_ends_early(year: int) -> str:
     return f"The period ends in {year}: depletion, and the status, are those just after it."
+
+
+@words
+def survey_ignored(subject: str, years: list[int], survey: float, model: float) -> str:
+    return (
+        f"This model does not use {subject}, which is about {survey:,.0f} in {spans(years)}, where its own "
+        f"biomass is {model:,.0f}. If that survey measures the whole stock, fit it: "
+        f"{option('model', 'schaefer')} with {entry('priors', 'catchability', 1)}."
+    )
+
+
+@words
+def indices_ignored(indices: list[str]) -> str:
+    return (
+        f"This model does not use {', '.join(indices)}. To fit an index, use {option('model', 'schaefer')}."
+    )

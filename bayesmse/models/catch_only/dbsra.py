@@ -9,6 +9,7 @@ from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.findings import Finding, caution
 from bayesmse.models.catch_only.priors import catch_only_priors, catch_only_variables, impossible_draws
+from bayesmse.models.catch_only.unused_indices import unused_indices
 from bayesmse.models.data_poor import BELIEFS, DataPoor, given_among, structural_error
 from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.models.handover import biomass_stock
@@ -194,4 +195,4 @@ class DBSRA(DataPoor):
         findings = [caution("dbsra_repeats_its_priors", leans_on_catch="catch_weight" in draws)]
         if self.lag == 1:
             findings.append(caution("dbsra_lag_of_one"))
-        return findings
+        return findings + unused_indices(data, draws["biomass"])

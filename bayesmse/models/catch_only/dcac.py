@@ -9,6 +9,7 @@ from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.findings import Finding, caution
 from bayesmse.models.catch_only.priors import catch_only_priors, catch_only_variables, impossible_draws
+from bayesmse.models.catch_only.unused_indices import unused_indices
 from bayesmse.models.data_poor import DataPoor, structural_error
 from bayesmse.models.model import UNFISHED_FIRST_CATCH, DefaultPriors, Diagnostics, need_whole_catch
 from bayesmse.models.traits import check_traits, oldest_age
@@ -178,4 +179,6 @@ class DCAC(DataPoor):
             )
         if self._end_of_period(data) < data.years[-1]:
             findings.append(caution("dcac_period_ends_early", year=self._end_of_period(data)))
-        return findings
+        # DCAC has no biomass but that from which F_MSY would take its catch.
+        implied = draws["ofl"] / (draws["fmsy_m"] * draws["m"])
+        return findings + unused_indices(data, implied[:, None])

@@ -9,6 +9,7 @@ from bayesmse.arrays import Arrays
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.findings import Finding, caution
+from bayesmse.models.catch_only.unused_indices import unused_indices
 from bayesmse.models.data_poor import DataPoor, given_among, structural_error
 from bayesmse.models.length.base import Defaults, Growing
 from bayesmse.models.length.stock_inputs import STOCK, stock_inputs
@@ -113,4 +114,5 @@ class SSS(DataPoor, Growing):
         self, draws: Arrays, data: StockData, priors: Priors, sampling: Mapping[str, float]
     ) -> list[Finding]:
         own = caution("sss_repeats_its_prior", leans_on_catch="catch_weight" in draws)
-        return [own, *super().findings(draws, data, priors, sampling)]
+        ignored = unused_indices(data, draws["ssb"])
+        return [own, *ignored, *super().findings(draws, data, priors, sampling)]
