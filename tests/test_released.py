@@ -14,6 +14,7 @@ from opened import as_frame
 import bayesmse
 from bayesmse.cli.main import main
 from bayesmse.data.export import digest, from_json, to_json
+from bayesmse.numerics.tensors import NUMPY
 from bayesmse.report.page import with_figures
 
 # The assessments of format 5.
@@ -193,3 +194,21 @@ def test_a_stored_run_is_extended_as_if_it_were_run_afresh(stored, tmp_path, nam
     ours, theirs = (bayesmse.load(out)["trajectories"]["catch"].values for out in (extended, fresh))
     assert ours.shape[1] == 8
     np.testing.assert_allclose(ours, theirs, rtol=1e-4)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", ["4/catch-at-age", "5/fox"])
+def test_pymc_predicts_from_the_stored_draws_and_not_from_the_prior(released, name):
+    import pymc as pm
+
+    result = bayesmse.load(released / f"format-{name}")
+    few = bayesmse.for_arviz(result.isel(draw=slice(0, 5), missing_dims="ignore"))
+    predicted = pm.sample_posterior_predictive(
+        few,
+        bayesmse.pymc_model(result),
+        var_names=["index_mean"],
+        progressbar=False,
+        compile_kwargs={"mode": NUMPY},
+    )
+    ours = predicted["posterior_predictive"]["index_mean"].values
+    assert ours == pytest.approx(few["posterior"]["index_mean"].values, abs=1e-4)

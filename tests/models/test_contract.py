@@ -109,8 +109,8 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name, uncompiled):
                 300, tune=100, step=pm.Metropolis(), chains=1, random_seed=1, progressbar=False
             )
     else:
-        # Short trajectories cross a production model's ridge of r and K slowly, but they cost little.
-        theirs = sample_from(model, ours, 400 if "relative_biomass" in ours else 90)
+        # Short trajectories are slow to cross a ridge of r and K, or many states, but they cost little.
+        theirs = sample_from(model, ours, 90 if name == "catch-at-age" else 400)
     log_ofl = np.log(rows_of(as_tree(theirs), "posterior")["ofl"])
     assert abs(np.nanmedian(log_ofl) - np.median(np.log(ours["ofl"]))) < 0.75 * np.log(ours["ofl"]).std()
     assert 0.5 < np.nanstd(log_ofl) / np.log(ours["ofl"]).std() < 1.6

@@ -71,9 +71,9 @@ def pymc_model(result: "xr.DataTree", model: Model | None = None) -> "pm.Model":
         raise InputError("these results have no assessment model.")
     priors = assessment.priors_for(opened.data)
     built = assessment.model.graph(assessment.model.graph_inputs(opened.data, priors), priors)
-    if "constant_data" in opened.groups:
+    if all(opened.has(container.name, "constant_data") for container in built.data_vars):
         return built
-    # Without that group PyMC takes the data to have changed, and redraws from the prior what depends on them.
+    # PyMC takes data that a result lacks to have changed, and redraws from the prior what depends on them.
     from pymc.model.transform.optimization import freeze_dims_and_data
 
     return freeze_dims_and_data(built)

@@ -7,7 +7,6 @@ import numpy as np
 from bayesmse.arrays import Arrays
 from bayesmse.data.stock import StockData
 from bayesmse.findings import Finding, caution, check
-from bayesmse.models.length.refusals import check_names as check_names
 from bayesmse.models.length.samples import (
     Curves,
     domed_fleets,
