@@ -216,6 +216,10 @@ class Candidates:
             if "interval" not in self._settings["procedure"]:
                 interval = traits(chosen).advice_years or interval
             return replace(base, rule=chosen, assessment=None, observation=None, interval=interval)
+        if base.assessment is None and "dynamics" in (needs(chosen) or ()):
+            return replace(
+                base, rule=chosen, observation=replace(base.observation, spread=self._own_spread())
+            )
         if base.assessment is None:
             return replace(base, rule=self._with_stated_spread(chosen))
         for label, data in self._other_data.items():

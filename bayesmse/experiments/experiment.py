@@ -14,8 +14,9 @@ from bayesmse.findings import Finding
 from bayesmse.identity import identity
 from bayesmse.mse.loop import Outcome, first_data
 from bayesmse.mse.metrics import FURTHER_METRICS, Metric
+from bayesmse.mse.observation.shortcut import Shortcut
 from bayesmse.mse.operating.base import OperatingModel
-from bayesmse.rules.advice import BaseRule
+from bayesmse.rules.advice import BaseRule, Rule
 from bayesmse.rules.index import Uninformative
 from bayesmse.wording.evaluation import every
 from bayesmse.wording.options import option
@@ -48,11 +49,13 @@ class Cell:
         if not len(data.years):
             raise InputError("the first assessment has no data; check first_year and lag.")
         procedure.check_needs(data)
+        rule: Rule = procedure.rule
+        gets_draws = isinstance(procedure.observation, Shortcut) and procedure.observation.spread
         if procedure.assessment is not None:
             procedure.assessment.check_data(data)
-        elif isinstance(procedure.rule, BaseRule):
+        elif isinstance(rule, BaseRule) and not gets_draws:
             with suppress(Uninformative):  # Other replicates may do better; those that fail are counted.
-                procedure.rule(procedure.assess(data, np.random.default_rng(0)).forecast, data)
+                rule(procedure.assess(data, np.random.default_rng(0)).forecast, data)
         outcome = Outcome(stock.years, stock.first_managed, stock.series, stock.reference, [], [])
         for name, metric in self.metrics.items():
             if metric is FURTHER_METRICS.get(name):

@@ -131,7 +131,12 @@ def simulate(operating_model: OperatingModel, procedure: Procedure, streams: Str
                 if not log.monitored:
                     log.monitored = bool(observed_series(data))
                 try:
-                    fit = procedure.assess(data, rng, fits[row])
+                    stand_in = observer.forecast(row, year, year - procedure.lag)
+                    if stand_in is None:
+                        fit = procedure.assess(data, rng, fits[row])
+                    else:
+                        fit = Fit({}, stand_in, "none")
+                        rng = streams.generator(row, f"assessment {calendar_year}")
                     data, fit = procedure.in_hindsight(data, fit, rng)
                     forecast = procedure.on_record(fit, data)
                     plans[row] = procedure.decide(forecast, data, calendar_year, years_of_advice, rng)

@@ -210,6 +210,28 @@ def test_a_stored_rule_forgets_todays_limit():
     assert first_advice(now, 1980) == pytest.approx(bm.advice_table(then)["abc"].iloc[0])
 
 
+def test_a_rule_can_project_an_import_without_its_later_luck(assessed):
+    tree, year = assessed("asap_gb_haddock/BASE_3.RDAT")
+    candidates = bm.Candidates(tree, replay=year, settings={"sigma_biomass": 0, "bias_biomass": 1.5})
+    procedure = candidates.procedure("biomass-risk")
+    given = []
+
+    def rule(forecast, data):
+        given.append(forecast)
+        return procedure.rule(forecast, data)
+
+    outcome = simulate(candidates.stock, replace(procedure, rule=rule), Streams(1, range(1)))
+    assert not outcome.failures
+    assert len(outcome.branches) > 1
+    first = outcome.first_managed
+    draws = given[0].without_error()
+    assert np.median(draws.ofl) == pytest.approx(1.5 * outcome.series["ofl"][0, first])
+    own_spread = np.log(tree["predictions"]["ofl"].values[..., 0]).std()
+    assert np.log(draws.ofl).std() == pytest.approx(own_spread, rel=0.1)
+    recent = outcome.series["recruitment"][0, first - 10 : first].mean()
+    assert np.median(draws.after(0.0).recruits) == pytest.approx(1.5 * recent)
+
+
 def test_the_command_scores_history_as_a_rule(assessed, tmp_path):
     tree, year = assessed("fox")
     bm.save(tree, tmp_path / "fox")

@@ -42,6 +42,18 @@ class Record:
         """Multiply an index's true and stated errors, or those of all, by year."""
 
 
+def truth_in(stock: Stock, year: int) -> Truth:
+    """Return every replicate of a stock in a year that has been fished."""
+    series = stock.series
+    return Truth(
+        biomass=series["ssb"][:, year],
+        next_biomass=series["ssb"][:, year + 1],
+        catch=series["catch"][:, year],
+        f=series["f"][:, year],
+        recruitment=series["recruitment"][:, year],
+    )
+
+
 class SeriesObserver(Observer):
     """Makes data from the year at position ``first`` on. A record may build on those before it.
 
@@ -61,14 +73,7 @@ class SeriesObserver(Observer):
             record.scale_errors(index, multiples)
 
     def _observe(self, year: int) -> None:
-        series = self.stock.series
-        truth = Truth(
-            biomass=series["ssb"][:, year],
-            next_biomass=series["ssb"][:, year + 1],
-            catch=series["catch"][:, year],
-            f=series["f"][:, year],
-            recruitment=series["recruitment"][:, year],
-        )
+        truth = truth_in(self.stock, year)
         for record in self.records:
             if year >= record.first:
                 record.observe(year, truth)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import ndtri
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import StockData
@@ -15,6 +16,9 @@ from bayesmse.population.age_stock import AgeStock
 from bayesmse.population.by_draw import Past
 from bayesmse.population.recruitment import Recruitment
 from bayesmse.settings import Correlation, NonNegative, OpenFraction, Positive, Years, settings
+
+# Standard normal values for the draws of a shortcut that has a spread.
+_SCORES = ndtri((np.arange(201) + 0.5) / 201)
 
 
 @settings
@@ -41,6 +45,9 @@ class Shortcut(Observation):
     project : bool
         If false, the biomass error multiplies the true OFL, biomass and status in the year of advice itself.
         That suits any operating model, and keeps its own reference points; the lag adds no error.
+    spread : float
+        If not 0, a rule gets draws of the stock at age, which it can project. They are lognormal about the
+        estimate with this SD, and resample the last ``recruitment_years``. It needs ``project`` to be false.
 
     References
     ----------
@@ -64,14 +71,22 @@ class Shortcut(Observation):
     spr: OpenFraction = 0.35
     recruitment_years: Years = 10
     project: bool = True
+    spread: NonNegative = 0.0
+
+    def __post_init__(self) -> None:
+        if self.spread and self.project:
+            raise ValueError("a spread needs project = false")
 
     def revised_by(self, shift: float) -> "Shortcut":
         """Return the shortcut whose median log of the truth over the estimate is ``shift``."""
         return replace(self, bias_biomass=math.exp(self.sigma_biomass**2 / 2 - shift))
 
     def start(self, stock: Stock, streams: Streams) -> Observer:
-        if self.project and not isinstance(stock.states.get(stock.first_managed), AgeStock):
+        has_ages = isinstance(stock.states.get(stock.first_managed), AgeStock)
+        if self.project and not has_ages:
             raise InputError("the shortcut needs an age-structured operating model, or project = false.")
+        if self.spread and not has_ages:
+            raise InputError("a shortcut with a spread needs an age-structured operating model.")
         return _ShortcutObserver(self, stock, streams)
 
 
@@ -103,6 +118,18 @@ class _ShortcutObserver(Observer):
         status = {name: float(values[row]) for name, values in self._status.items()}
         catch = self.stock.series["catch"][row, : last + 1].copy()
         return StockData(self.stock.years[: last + 1], catch, status=status)
+
+    def forecast(self, row: int, year: int, last: int) -> AgeStock | None:
+        if not self.plan.spread:
+            return None
+        multiple = self.biomass_error[row, year] * np.exp(self.plan.spread * _SCORES)[:, None]
+        recruits = self.stock.series["recruitment"][row, : last + 1]
+        recent = recruits[np.isfinite(recruits)][-self.plan.recruitment_years :]
+        # Nothing of the truth's later years may go with it.
+        true = replace(self.stock.states[year], later={}, survival=None, past=None, sampling=None)
+        draws = true.take_draws(np.full(len(_SCORES), row))
+        recruitment = Recruitment.resampled(multiple * recent, np.empty((len(_SCORES), 0)), lag=1)
+        return replace(draws, numbers=draws.numbers * multiple, recruitment=recruitment)
 
     def _scaled(self, year: int) -> Arrays:
         error = self.biomass_error[:, year]

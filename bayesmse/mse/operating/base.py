@@ -10,6 +10,7 @@ from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.findings import Finding
 from bayesmse.mse.streams import Streams
+from bayesmse.population.forecast import Forecast
 from bayesmse.settings import Fraction, NonNegative, Positive, settings
 
 if TYPE_CHECKING:
@@ -85,6 +86,10 @@ class Observer:
     def data(self, row: int, year: int, last: int) -> StockData:
         """Return what one replicate knows when advising for position ``year``, from data up to ``last``."""
         raise NotImplementedError
+
+    def forecast(self, row: int, year: int, last: int) -> Forecast | None:
+        """Return draws that take the place of that replicate's assessment, if it makes any."""
+        return None
 
     def scale_errors(self, index: str | None, multiples: Array) -> None:
         """Multiply an index's true and stated errors, or those of all, by year. It comes before `data`."""

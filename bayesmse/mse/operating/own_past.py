@@ -11,12 +11,12 @@ from bayesmse.errors import InputError
 from bayesmse.findings import Finding, note
 from bayesmse.mse.observation.monitoring import Monitoring
 from bayesmse.mse.observation.observer import SeriesObserver
+from bayesmse.mse.observation.relived import RelivedAges, RelivedTotals
 from bayesmse.mse.operating import fitted
 from bayesmse.mse.operating.base import Implementation, Observation, Observer
 from bayesmse.mse.operating.conditioned import Conditioned
 from bayesmse.mse.operating.fitted import Fitted
 from bayesmse.mse.operating.posterior import Posterior, posterior_of
-from bayesmse.mse.operating.relived import RelivedAges, RelivedTotals
 from bayesmse.mse.operating.replay import data_before
 from bayesmse.mse.operating.simulated import SimulatedStock
 from bayesmse.mse.streams import Streams

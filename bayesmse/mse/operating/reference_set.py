@@ -9,6 +9,7 @@ from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
 from bayesmse.mse.operating.base import Observation, Observer, Stock
 from bayesmse.mse.streams import Streams
+from bayesmse.population.forecast import Forecast
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
@@ -99,3 +100,8 @@ class _MixedObserver(Observer):
         number, own_row = self._places[row]
         offset = self._members[number].offset
         return self._observers[number].data(own_row, year + offset, last + offset)
+
+    def forecast(self, row: int, year: int, last: int) -> Forecast | None:
+        number, own_row = self._places[row]
+        offset = self._members[number].offset
+        return self._observers[number].forecast(own_row, year + offset, last + offset)

@@ -26,6 +26,7 @@ from bayesmse.mse.robustness.changes import (
     OfIndex,
 )
 from bayesmse.mse.streams import Streams
+from bayesmse.population.forecast import Forecast
 from bayesmse.settings import configure, settings
 from bayesmse.store.components import as_table
 
@@ -177,6 +178,9 @@ class _Misleading(Observer):
                 fleets = tuple(replace(fleet, catch=fleet.catch * reported) for fleet in data.age.fleets)
                 changed["age"] = replace(data.age, fleets=fleets)
         return with_knowledge(data, **changed)
+
+    def forecast(self, row: int, year: int, last: int) -> Forecast | None:
+        return self.honest.forecast(row, year, last)
 
     def _check_names(self, data: StockData) -> None:
         names = [index.name for index in data.indices]

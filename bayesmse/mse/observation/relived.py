@@ -12,11 +12,11 @@ import numpy as np
 from bayesmse.arrays import Array
 from bayesmse.data.stock import Fleet, Index, StockData
 from bayesmse.data.subset import until
-from bayesmse.mse.observation.observer import Draft, Record
+from bayesmse.mse.observation.observer import Draft, Record, truth_in
 from bayesmse.mse.observation.timetable import schedule
 from bayesmse.mse.operating.base import Stock
 from bayesmse.mse.operating.fitted import FittedFleets
-from bayesmse.observation.sampling import AgeSampling
+from bayesmse.observation.sampling import AgeSampling, Sampling
 from bayesmse.observation.series import Truth
 from bayesmse.observation.totals import partway
 from bayesmse.population.equations import alive
@@ -24,17 +24,6 @@ from bayesmse.population.equations import alive
 _Sampled = TypeVar("_Sampled", Fleet, Index)
 # A log-scale likelihood cannot take the zero that an extinct stock would give.
 _LEAST_RATIO = 1e-30
-
-
-def truth_in(stock: Stock, year: int) -> Truth:
-    series = stock.series
-    return Truth(
-        biomass=series["ssb"][:, year],
-        next_biomass=series["ssb"][:, year + 1],
-        catch=series["catch"][:, year],
-        f=series["f"][:, year],
-        recruitment=series["recruitment"][:, year],
-    )
 
 
 def _ratio(now: Array, then: Array) -> Array:
@@ -48,7 +37,7 @@ class RelivedTotals(Record):
     ``as_it_was`` is the same stock under the real catches.
     """
 
-    def __init__(self, stock: Stock, as_it_was: Stock, real: StockData, sampling: object) -> None:
+    def __init__(self, stock: Stock, as_it_was: Stock, real: StockData, sampling: Sampling | None) -> None:
         self.first = stock.first_managed
         self.stock = stock
         self.as_it_was = as_it_was
@@ -57,9 +46,9 @@ class RelivedTotals(Record):
         self.timetables = [schedule(index) for index in real.indices]
         # The fit's own timing, unless it was not fitted to these indices.
         self.timing = np.array([index.timing for index in real.indices])
-        if getattr(sampling, "names", None) == tuple(self.positions):
-            self.timing = sampling.timing  # type: ignore[attr-defined]
-        self.own_series = getattr(sampling, "series", ())
+        if sampling is not None and sampling.names == tuple(self.positions):
+            self.timing = sampling.timing
+        self.own_series = sampling.series if sampling else ()
 
         rows, years = stock.series["catch"].shape
         self.index_ratio = np.ones((rows, len(real.indices), years))
