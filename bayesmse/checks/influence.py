@@ -14,6 +14,7 @@ from bayesmse.checks.reweight import log_prior
 from bayesmse.findings import Finding, doubt
 from bayesmse.inference.assessment import Fit
 from bayesmse.priors.prior import Prior
+from bayesmse.priors.quantities import QUANTITIES
 
 SENSITIVE = 0.05  # Kallioinen et al. (2024)
 CONFLICT_P = 0.01
@@ -169,7 +170,9 @@ def deciding_defaults(
                     shares[outcome] = share
         if shares:
             reach = _reach(ofl, shares.get("ofl", 0))
-            findings.append(doubt("deciding_default", name, reach, prior=str(prior), shares=shares))
+            label = QUANTITIES[name].label if name in QUANTITIES else name
+            found = doubt("deciding_default", name, reach, prior=str(prior), shares=shares, label=label)
+            findings.append(found)
     return findings
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from bayesmse.cli.options import StockOptions, stock_file
-from bayesmse.cli.outcome import exit_if_unusable
+from bayesmse.cli.outcome import caution_lines, exit_if_unusable, show_verdict
 from bayesmse.cli.terminal import say, show_table, warn
 from bayesmse.data.tables.text import reading_once
 from bayesmse.errors import FitError, InputError
@@ -24,8 +24,6 @@ if TYPE_CHECKING:
     from bayesmse.advice.combine.complexes import Member
     from bayesmse.advice.request.stock_file import StockFile
     from bayesmse.store.result import ComplexResult
-
-_MOST_DRAWN = 10  # stocks whose reports get figures
 
 
 class Outcome(NamedTuple):
@@ -82,20 +80,10 @@ def run_batch(
     by_table: Mapping[str, list[str]] | None = None,
 ) -> None:
     """Run each stock in turn, and then replace the folder of the whole batch."""
-    import pandas as pd
+    from bayesmse.report.save import batch_folder
+    from bayesmse.report.save_batch import figures_if_few, write_own_files
 
-    from bayesmse.data.export import csv_text
-    from bayesmse.report.page import with_figures
-    from bayesmse.report.save import assessment_folder, result_folder
-    from bayesmse.store.batch import TOTAL_FILES, BatchFolder
-
-    advises = table == "advice.csv"
-    folder = BatchFolder(out, table, TOTAL_FILES if advises else (), runs)
-    for place in folder.places.values():
-        if advises:
-            assessment_folder(out / place)
-        else:
-            result_folder(out / place, "sensitivity")
+    folder = batch_folder(out, table, runs)
     tables = {}
     members: dict[str, Member] = {}
     failures = {}
@@ -104,13 +92,12 @@ def run_batch(
         for name, run in runs.items():
             place = folder.places[name]
             try:
-                with with_figures(len(runs) <= _MOST_DRAWN):
+                with figures_if_few(folder):
                     outcome = run(staging / place, out / place)
                 if outcome.member:
                     members[name] = outcome.member()
                 verdicts.append(outcome.verdict)
-                # As objects, so that a failed stock's empty cells do not turn years into decimals.
-                tables[name] = outcome.table.astype(object)
+                tables[name] = outcome.table
             except OSError:  # A full disk is no fault of one stock.
                 raise
             except Exception as error:  # A user's own model or rule may raise anything.
@@ -118,23 +105,20 @@ def run_batch(
                 shutil.rmtree(staging / place, ignore_errors=True)
                 plain = isinstance(error, InputError | FitError)
                 failures[name] = str(error) if plain else f"{type(error).__name__}: {error}"
-                tables[name] = pd.DataFrame({"warning": [f"No result: {failures[name]}"]})
-                if advises:
-                    tables[name]["verdict"] = "unusable"
                 verdicts.append("unusable")
                 say(f"{name}: no result: {failures[name]}", error=True)
             say()
         if len(failures) == len(runs):
             raise InputError(f"none of the {len(runs)} stocks gave a result.")
-        rows = pd.concat(tables, names=["stock"]).reset_index("stock")
-        rows["warning"] = rows.pop("warning")
-        with folder.own_files(staging).staging() as own_files:
-            (own_files / table).write_text(csv_text(rows), "utf-8")
-            if members:
-                from bayesmse.advice.combine.complexes import complex_result
+        total = None
+        if members:
+            from bayesmse.advice.combine.complexes import complex_result
 
-                _write_total(complex_result(members, failures, whole, by_table), own_files)
-                say(f"Report: {out / 'report.html'}")
+            total = complex_result(members, failures, whole, by_table)
+        write_own_files(folder, staging, tables, failures, total)
+    if total is not None:
+        _show_total(total)
+        say(f"Report: {out / 'report.html'}")
     say(f"{len(runs) - len(failures)} of {len(runs)} stocks have results: {out / table}")
     if failures:
         warn(f"No result for: {', '.join(failures)}.")
@@ -142,17 +126,13 @@ def run_batch(
         exit_if_unusable(verdict)
 
 
-def _write_total(total: "ComplexResult", out: Path) -> None:
-    from bayesmse.advice.result.tables import complex_table, verdict_first
-    from bayesmse.data.export import csv_text
-    from bayesmse.report.complexes import complex_page, shown, total_sentences, total_verdict
-    from bayesmse.store.results import write_result_file
+def _show_total(total: "ComplexResult") -> None:
+    from bayesmse.report.complexes import basis_sentences, shown, total_sentences
 
     if total.tables is not None:
-        (out / "total.csv").write_text(csv_text(verdict_first(complex_table(total, "total"))), "utf-8")
-        (out / "stocks.csv").write_text(csv_text(complex_table(total, "stocks")), "utf-8")
-        say("\n".join(total_verdict(total)), "bold")
+        show_verdict(total)
         show_table(shown(total, "total"))
-    write_result_file(total, out / "results.nc")
-    (out / "report.html").write_text(complex_page(total).html(), "utf-8")
-    say("\n".join(["", *total_sentences(total), ""]))
+    say("\n".join(["", *total_sentences(total), *basis_sentences(total), ""]))
+    if total.tables is not None:
+        for line in caution_lines(total):
+            say(line)

@@ -57,7 +57,7 @@ def rebuild(
     """
     from bayesmse.advice.rebuilding.plan import Plan
     from bayesmse.advice.rebuilding.rebuild import rebuilding_result
-    from bayesmse.report.rebuilding import strategy_frame, summary, times_frame
+    from bayesmse.report.rebuilding import answer, deadlines, strategy_frame, times_frame
     from bayesmse.report.save import result_folder, write_result
     from bayesmse.settings import configure
     from bayesmse.store.result import AdviceResult
@@ -86,7 +86,7 @@ def rebuild(
         progress("Writing the report", None)
         write_result(result, out)
     show_verdict(result)
-    say("\n".join(summary(result)))
+    say("\n".join([*answer(result), *deadlines(result)]))
     for table in (times_frame(result), strategy_frame(result)):
         say()
         show_table(table)

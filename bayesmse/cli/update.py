@@ -1,5 +1,6 @@
 """``bayesmse advise`` and ``bayesmse bridge``: work from stored assessments."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +10,7 @@ import typer
 from bayesmse.cli.assess import outcome_of, show_advice
 from bayesmse.cli.batch import Outcome, Run, run_batch
 from bayesmse.cli.options import Out, StockOptions, stock_file, with_stock_options
-from bayesmse.cli.outcome import exit_if_unusable, show_verdict
+from bayesmse.cli.outcome import exit_if_unusable, show_cautions, show_verdict
 from bayesmse.cli.terminal import say, show_table, stage_progress
 from bayesmse.errors import FitError, InputError, about
 
@@ -98,9 +99,10 @@ def bridge(
     result_folder(out, "bridge")
     with stage_progress() as progress:
         result = bridge_result(before, after, progress)
+        result = replace(result, folders={"old": str(old.resolve()), "new": str(new.resolve())})
         write_result(result, out)
     show_verdict(result)
     say("\n".join(bridge_sentences(result)))
     show_table(steps_frame(result))
-    say(f"Report: {out / 'report.html'}")
+    show_cautions(result, out)
     exit_if_unusable(result.verdict)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayesmse.findings import at_level
-from bayesmse.report.formats import under_headings, unit
+from bayesmse.report.causes import cause
+from bayesmse.report.formats import amount, under_headings
 from bayesmse.report.page import Page, number
 from bayesmse.report.style import (
     BLACK,
@@ -19,28 +19,22 @@ from bayesmse.report.style import (
     shared_legend,
     with_unit,
 )
-from bayesmse.report.verdict import add_verdict, lesser_doubts
+from bayesmse.report.verdict import add_basis, add_verdict
 from bayesmse.store.result import BridgeResult
-from bayesmse.wording.options import setting
-from bayesmse.wording.sentences import sentences
 
 _SERIES = {"ssb": "Spawning biomass", "biomass": "Biomass", "b_bmsy": "B / B_MSY", "f_fmsy": "F / F_MSY"}
-_MOST_CAUSES = 3
 
 
 def bridge_page(result: BridgeResult) -> Page:
     """Make the page."""
     page = Page(f"Why the ABC changed: {result.data.name}")
-    add_verdict(page, result)
-    page.summary(bridge_sentences(result))
-    page.items(lesser_doubts(result))
-    page.table(
-        steps_frame(result), "Each step keeps those before it. In another order the parts would differ."
-    )
+    add_verdict(page, result, bridge_sentences(result))
+    steps = steps_frame(result)
+    if _was_refitted(result):
+        steps["Because"] = ["", *(cause(step, result) for step in steps["After"][1:])]
+    page.table(steps, "Each step keeps those before it. In another order the parts would differ.")
     page.figure("The ABC after each step, with two Monte Carlo errors.", waterfall, result)
-    page.heading("What differs")
-    differences = sentences(at_level(result.findings, "note"))
-    page.items(differences or ["Nothing, but perhaps the seed."])
+    add_basis(page, result, [_foreseen(result)])
     page.heading("The two assessments")
     page.figure("Medians and 90% intervals.", overlay, result)
     return page
@@ -64,40 +58,48 @@ def steps_frame(result: BridgeResult) -> pd.DataFrame:
 
 
 def bridge_sentences(result: BridgeResult) -> list[str]:
-    """Say how the ABC changed, and mostly why."""
+    """Say how the ABC changed, and why."""
     steps = result.table("steps")
     old = steps.iloc[0]
     new = steps.iloc[-1]
-    change = (
-        f"The ABC was {number(old['abc'])} {unit(result.data.units)} for {old['year']:.0f}, and is "
+    change = new["abc"] - old["abc"]
+    units = result.data.units
+    said = [
+        f"The ABC {_moved(change, units)}: it was {number(old['abc'])} for {old['year']:.0f}, and is "
         f"{number(new['abc'])} for {new['year']:.0f}."
-    )
-    if old["year"] != new["year"] and np.isfinite(result.foreseen):
-        change += f" For that year the old assessment gave {number(result.foreseen)}."
-    said = [change]
-    old_anchor, new_anchor = result.anchors
-    if old_anchor and new_anchor and old_anchor != new_anchor:
-        said.append(
-            f"The anchor has moved: the advice leaned on the catches up to {old_anchor}, and now leans on "
-            f"those up to {new_anchor}. If the old advice set the catches since, it is feeding on itself: "
-            f"assess again with {setting('recent_year', old_anchor)}."
-        )
-    why_not_refitted = sentences(at_level(result.findings, "caution"))
-    if why_not_refitted:
-        return said + why_not_refitted
-    return [*said, _causes(steps)]
-
-
-def _causes(steps: pd.DataFrame) -> str:
-    clear = steps[steps["change"].abs() > 2 * steps["change_mcse"].fillna(0)]
+    ]
+    if not result.findings:
+        return [*said, "Nothing differs between the two assessments, but perhaps the seed."]
+    if not _was_refitted(result):
+        return said
+    is_clear = steps["change"].abs() > 2 * steps["change_mcse"].fillna(0)
+    clear = steps[is_clear].sort_values("change", key=abs, ascending=False)
+    for step, part in zip(clear["step"], clear["change"], strict=True):
+        said.append(f"It {_moved(part, units)} because {cause(step, result)}.")
     if clear.empty:
-        return "No step moves it by more than twice the Monte Carlo error."
-    largest = clear.sort_values("change", key=abs, ascending=False)[:_MOST_CAUSES]
-    causes = []
-    for step, change in zip(largest["step"], largest["change"], strict=True):
-        sign = "+" if change > 0 else ""
-        causes.append(f"{step} ({sign}{number(change)})")
-    return f"It moved most with {'; '.join(causes)}."
+        said.append("No one change moved it by more than the noise of the calculation.")
+    elif len(clear) < steps["change"].count():
+        rest = _moved(change - clear["change"].sum(), units)
+        said.append(f"It {rest} with the other changes, each of them within the noise of the calculation.")
+    return said
+
+
+def _was_refitted(result: BridgeResult) -> bool:
+    return result.table("steps")["step"].iloc[-1] != "new assessment"
+
+
+def _moved(change: float, units: str) -> str:
+    if change == 0:
+        return "did not change"
+    way = "rose" if change > 0 else "fell"
+    return f"{way} by {amount(abs(change), units)}"
+
+
+def _foreseen(result: BridgeResult) -> str:
+    years = result.table("steps")["year"]
+    if years.iloc[0] == years.iloc[-1] or not np.isfinite(result.foreseen):
+        return ""
+    return f"For {years.iloc[-1]:.0f}, the old assessment gave an ABC of {number(result.foreseen)}."
 
 
 def waterfall(result: BridgeResult) -> Figure:

@@ -1,15 +1,18 @@
 """One page for all the stocks of a complex."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from bayesmse.advice.result.tables import complex_table
 from bayesmse.findings import at_level
-from bayesmse.report.formats import percent, risk, under_headings, unit
+from bayesmse.report.formats import amount, percent, risk, under_headings
+from bayesmse.report.names import model_name
 from bayesmse.report.page import Page, number
 from bayesmse.report.style import BLUE, VERMILION, label, panels, shared_legend
-from bayesmse.report.verdict import add_verdict, lesser_doubts, verdict_lines
+from bayesmse.report.verdict import add_basis, add_verdict
 from bayesmse.store.result import ComplexResult
 from bayesmse.wording.options import option
 from bayesmse.wording.sentences import sentences
@@ -22,7 +25,6 @@ _HEADINGS = {
     "correlation": "Correlation",
     "ofl": "OFL",
     "abc": "ABC",
-    "abc_sum": "Sum of the ABCs",
     "p_overfishing": "P(overfishing)",
     "p_overfishing_empirical": "Risk by the record",  # format 5's name
     "share_of_risk": "Share of the total's risk",
@@ -30,76 +32,115 @@ _HEADINGS = {
     "verdict": "Verdict",
 }
 _PROBABILITIES = {
-    "p_overfishing": risk,
-    "p_overfishing_empirical": risk,
-    "p_overfishing_at_total": risk,
-    "share_of_risk": percent,
+    "P(overfishing)": risk,
+    "Risk by the record": risk,
+    "Risk at the total ABC": risk,
+    "Share of the total's risk": percent,
 }
 
 
-def complex_page(result: ComplexResult) -> Page:
-    """Make the page of the total."""
+def complex_page(result: ComplexResult, links: Mapping[str, str]) -> Page:
+    """Make the page of the total. ``links`` lead to the stocks' own reports, by their names."""
     page = Page("Catch advice for a complex")
-    if result.tables is not None:
-        add_verdict(page, result)
-    page.summary(total_sentences(result))
-    page.items([f"{name}: no result: {cause}" for name, cause in result.failures.items()])
+    failures = [f"{name} has no result: {cause}" for name, cause in result.failures.items()]
     if result.tables is None:
+        page.summary(total_sentences(result))
+        page.items(failures)
+        page.table(pd.DataFrame({"Stock": list(links)}), "Each stock has its own advice.", links=links)
         return page
+    add_verdict(page, result, total_sentences(result))
     page.table(shown(result, "total"), "The total. Later years allow for the total ABCs before them.")
-    cautions = lesser_doubts(result) + sentences(at_level(result.findings, "caution", "note"))
-    if cautions:
-        page.heading("Cautions and notes")
-        page.items(cautions)
 
     page.heading("The stocks")
+    caption = "The first year. The OFL, ABC and P(overfishing) are each stock's own, as if it stood alone."
+    page.table(_frame(result, "stocks"), caption, sortable=True, written=_PROBABILITIES, links=links)
+    page.items(failures)
     stocks = complex_table(result, "stocks")
     if "share_of_risk" in stocks:
         caption = "A stock's share of the risk is its part of the shortfall, when the total OFL is low."
         if len(stocks) > _MOST_SHOWN:
             caption += f" The largest {_MOST_SHOWN}."
         page.figure(caption, shares, stocks)
-    page.table(shown(result, "stocks"), "The first year. Each stock has a folder of its own.", sortable=True)
 
-    correlations = shown(result, "correlations")
-    if len(correlations):
-        page.heading("If the stocks err alike")
-        caption = "The total at each correlation, and the risk then of the total ABC advised above."
-        page.table(correlations, caption)
+    add_basis(page, result, basis_sentences(result))
+    if "doubts" in stocks:
+        page.items([f"{row.stock}: {row.doubts}" for row in stocks.itertuples() if row.doubts])
+    _add_correlations(page, result)
     return page
+
+
+def _add_correlations(page: Page, result: ComplexResult) -> None:
+    table = shown(result, "correlations")
+    if table.empty:
+        return
+    advised = number(complex_table(result, "total")["abc"].iloc[0])
+    headings = {
+        "Correlation": "Correlation",
+        "P(overfishing)": f"Risk of the advised total, {advised}",
+        "OFL": "The total OFL would be",
+        "ABC": "The rule would advise",
+    }
+    page.heading("If the stocks err alike")
+    page.table(under_headings(table, headings), "A correlation of 1 means that all err together.")
+
+
+def _frame(result: ComplexResult, name: str) -> pd.DataFrame:
+    table = complex_table(result, name).replace({"": None}).dropna(axis=1, how="all")
+    if name != "stocks":
+        table = table.drop(columns="verdict", errors="ignore")
+    if "model" in table:
+        table["model"] = table["model"].map(model_name, na_action="ignore").str.removesuffix(" model")
+    return under_headings(table, _HEADINGS)
 
 
 def shown(result: ComplexResult, name: str) -> pd.DataFrame:
     """Return one of a complex's tables under readable headings."""
-    table = complex_table(result, name).replace({"": None}).dropna(axis=1, how="all")
-    if name != "stocks":
-        table = table.drop(columns="verdict", errors="ignore")
+    table = _frame(result, name)
     for column, written in _PROBABILITIES.items():
         if column in table:
             table[column] = table[column].map(written)
-    return under_headings(table, _HEADINGS)
-
-
-def total_verdict(result: ComplexResult) -> list[str]:
-    """Return the verdict on the total, if there is one, and its doubts."""
-    if result.tables is None:
-        return []
-    return verdict_lines(result)
+    return table
 
 
 def total_sentences(result: ComplexResult) -> list[str]:
-    """State the total and what it assumes, or else why there is none."""
+    """State the total that is advised, its risk and the stock most at risk, or else why there is none."""
     if result.tables is None:
         return sentences(at_level(result.findings, "caution"))
     total = complex_table(result, "total").iloc[0]
-    count = len(complex_table(result, "stocks"))
+    stocks = complex_table(result, "stocks")
+    count = "the one stock" if len(stocks) == 1 else f"the {len(stocks)} stocks together"
     said = [
-        f"The ABCs of {count} stocks for {total['year']} add up to {number(total['abc_sum'])} "
-        f"{unit(result.units)}."
+        f"The acceptable biological catch (ABC) for {total['year']} is {amount(total['abc'], result.units)}, "
+        f"for {count}."
     ]
+    chance = total.get("p_overfishing_empirical", np.nan)
+    if not np.isfinite(chance):
+        chance = total.get("p_overfishing", np.nan)
+    if not np.isfinite(chance):
+        return [*said, "The chance that this catch is overfishing is not estimated."]
+    said.append(f"The chance that this catch overfishes the complex as a whole is {risk(chance)}.")
+    if len(stocks) > 1 and "p_overfishing_at_total" in stocks:
+        worst = stocks.iloc[stocks["p_overfishing_at_total"].argmax()]
+        said.append(
+            f"The stock most at risk is {worst['stock']}. If the total is shared as the stocks' own ABCs "
+            f"are, its chance of overfishing is {risk(worst['p_overfishing_at_total'])}."
+        )
+    return said
+
+
+def basis_sentences(result: ComplexResult) -> list[str]:
+    """Say what the total assumes, and how it stands to the stocks' own ABCs."""
+    if result.tables is None:
+        return []
+    total = complex_table(result, "total").iloc[0]
     if not np.isfinite(total.get("p_overfishing", np.nan)):
-        return said
-    said.append(_joint_total(result, total))
+        return ["The total is the sum of the stocks' own ABCs."]
+    said = [_assumed_errors(result, total)]
+    if number(total["abc"]) != number(total["abc_sum"]):
+        said.append(
+            f"The stocks' own ABCs add up to {amount(total['abc_sum'], result.units)}. They are the advice "
+            "only if each stock has a limit of its own."
+        )
     if total["abc"] > 1.001 * total["abc_sum"]:
         said.append(
             "The total ABC protects the total alone. Shared in proportion, it is expected to overfish "
@@ -108,20 +149,17 @@ def total_sentences(result: ComplexResult) -> list[str]:
     return said
 
 
-def _joint_total(result: ComplexResult, total: pd.Series) -> str:
-    errors = f"have a correlation of {result.correlation:g}" if result.correlation else "are independent"
-    text = (
-        f"If their errors {errors}, the total OFL is {number(total['ofl'])} and the total ABC "
-        f"{number(total['abc'])}, with a risk of {risk(total['p_overfishing'])}."
-    )
+def _assumed_errors(result: ComplexResult, total: pd.Series) -> str:
+    errors = f"have a correlation of {result.correlation:g}" if result.correlation else "be independent"
+    text = f"The stocks' errors are taken to {errors}."
     stocks = complex_table(result, "stocks")
     closed = stocks.loc[stocks["abc"] == 0, "stock"].tolist()
     if closed and total["abc"] > 0:
-        text += f" These leave out the stocks that are closed: {', '.join(closed)}."
+        text += f" The total OFL and ABC leave out the stocks that are closed: {', '.join(closed)}."
     if not result.correlation and len(stocks) > 1:
         alike = complex_table(result, "correlations").set_index("correlation")
         text += (
-            f" Stocks that share a fishery and priors err alike: with {option('correlation', 0.5)} that risk "
+            f" Stocks that share a fishery and priors err alike: with {option('correlation', 0.5)} the risk "
             f"is {risk(alike['p_overfishing'].loc[0.5])}, and the ABC {number(alike['abc'].loc[0.5])}."
         )
     return text

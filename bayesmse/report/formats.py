@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from bayesmse.checks.risk import SMALLEST_RISK
+from bayesmse.report.page import number
 
 
 def percent(share: float) -> str:
@@ -32,8 +33,13 @@ def three_decimals(value: float) -> str:
 
 
 def unit(units: str) -> str:
-    """Name the unit of catch and biomass in a sentence."""
-    return units or "units of the catch data"
+    """Name the unit of catch and biomass in a caption."""
+    return units or "the unit of the catch data"
+
+
+def amount(catch: float, units: str) -> str:
+    """Write a catch in a sentence, with its unit if that is known."""
+    return f"{number(catch)} {units}".rstrip()
 
 
 def in_units(quantity: str, units: str) -> str:

@@ -44,7 +44,7 @@ def _paragraphs(block: Block) -> list[str]:
         case Items():
             return [_bullets(block.entries)]
         case VerdictBox():
-            return [_bullets([block.line, *block.doubts])]
+            return [_bullets(block.lines)]
         case Table(screen_only=True):
             return [f"The HTML report has a table of {len(block.rows):,} rows here."]
         case Table():

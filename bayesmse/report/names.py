@@ -32,6 +32,21 @@ _RULE_NAMES = {
     "index-alarm": "index alarm",
     "no-limit": "fishery with no limit",
 }
+_MODEL_NAMES = {
+    "dcac": "DCAC model",
+    "dbsra": "DB-SRA model",
+    "xdbsra": "extended DB-SRA model",
+    "sss": "Simple Stock Synthesis model",
+    "schaefer": "Schaefer production model",
+    "fox": "Fox production model",
+    "pella": "Pella-Tomlinson production model",
+    "state-space": "state-space age model",
+}
+
+
+def model_name(typed: str) -> str:
+    """Name a model, as in "Fox production model"."""
+    return _MODEL_NAMES.get(typed, f"{typed} model")
 
 
 def rule_name(rule: Mapping[str, object]) -> str:

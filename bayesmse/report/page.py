@@ -4,7 +4,7 @@ import base64
 import io
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -18,8 +18,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from bayesmse.findings import Verdict
-from bayesmse.report.blocks import Block, Heading, Interactive, Items, Picture, Table, Text, Tone, VerdictBox
+from bayesmse.report.blocks import Block, Heading, Interactive, Items, Picture, Table, Text, Tone
 from bayesmse.report.style import style
 from bayesmse.wording.options import command
 
@@ -65,6 +64,8 @@ class Page:
     blocks: list[Block] = field(default_factory=list)
     # A sheet is set close, to print on two pages.
     sheet: bool = False
+    # The addresses of the pages that go with it, by the words of their links.
+    links: dict[str, str] = field(default_factory=dict)
 
     def heading(self, text: str, level: int = 2) -> None:
         self.blocks.append(Heading(text, level))
@@ -83,22 +84,29 @@ class Page:
         if sentences:
             self.blocks.append(Items(sentences, "summary"))
 
-    def verdict(self, verdict: Verdict, line: str, doubts: list[str]) -> None:
-        """Add a box in the verdict's colour, with the line that states it and the doubts behind it."""
-        self.blocks.append(VerdictBox(verdict, line, doubts))
-
     def items(self, items: list[str]) -> None:
         if items:
             self.blocks.append(Items(items))
 
-    def table(self, frame: pd.DataFrame, caption: str = "", sortable: bool = False) -> None:
+    def table(
+        self,
+        frame: pd.DataFrame,
+        caption: str = "",
+        sortable: bool = False,
+        written: Mapping[str, Callable[[float], str]] | None = None,
+        links: Mapping[str, str] | None = None,
+    ) -> None:
+        """Add a table. ``written`` has the columns that are not plain numbers, which still sort by value."""
         columns = []
-        for _, column in frame.items():
-            columns.append([number(value) for value in column.tolist()])
+        values = []
+        for name, column in frame.items():
+            write = (written or {}).get(str(name), number)
+            columns.append([write(value) for value in column.tolist()])
+            values.append([_finite(value) for value in column.tolist()])
         header = [str(name) for name in frame.columns]
         rows = list(zip(*columns, strict=True))
         numeric = [_is_numeric(column) for column in columns]
-        self.blocks.append(Table(header, rows, numeric, caption, sortable))
+        self.blocks.append(Table(header, rows, numeric, caption, sortable, values, dict(links or {})))
 
     def figure(
         self,
@@ -154,9 +162,13 @@ class Page:
         environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
         template = environment.get_template("page.html")
-        return template.render(
-            title=self.title, blocks=self.blocks, contents=self.contents(), sheet=self.sheet
-        )
+        return template.render(**vars(self), contents=self.contents())
+
+
+def _finite(value: object) -> float | None:
+    if isinstance(value, Real) and math.isfinite(value):
+        return float(value)
+    return None
 
 
 def _is_numeric(cells: list[str]) -> bool:

@@ -6,8 +6,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesmse.report.formats import percent, under_headings, unit
-from bayesmse.report.page import Page, number
+from bayesmse.report.formats import amount, percent, under_headings, unit
+from bayesmse.report.names import model_name
+from bayesmse.report.page import Page
 from bayesmse.report.style import (
     BLACK,
     BLUE,
@@ -20,7 +21,7 @@ from bayesmse.report.style import (
     shared_legend,
     with_unit,
 )
-from bayesmse.report.verdict import add_cautions, add_verdict
+from bayesmse.report.verdict import add_basis, add_verdict
 from bayesmse.store.result import RebuildingResult
 
 _T_MAX = {
@@ -33,11 +34,10 @@ _T_MAX = {
 def rebuilding_page(result: RebuildingResult) -> Page:
     """Make the report: the deadlines, and then each strategy."""
     page = Page(f"Rebuilding analysis: {result.data.name}")
-    add_verdict(page, result)
-    page.summary(summary(result))
+    add_verdict(page, result, answer(result))
+    page.text(" ".join(deadlines(result)))
     caption = "Where T_min is within ten years, T_max is ten years, whatever the options give."
     page.table(times_frame(result), caption)
-    add_cautions(page, result)
     page.heading("Strategies")
     page.table(
         strategy_frame(result),
@@ -46,8 +46,7 @@ def rebuilding_page(result: RebuildingResult) -> Page:
     )
     page.figure("The chance of having rebuilt, and the median catch.", chances, result)
     page.figure("Biomass over the target: the median, and the central 50% and 90% of paths.", fans, result)
-    page.heading("Method")
-    page.items(_method(result))
+    add_basis(page, result, [" ".join(_method(result))])
     return page
 
 
@@ -61,13 +60,28 @@ def _year(value: float, otherwise: str = "never") -> str:
     return otherwise if math.isnan(value) else f"{value:.0f}"
 
 
-def summary(result: RebuildingResult) -> list[str]:
-    """Say where the stock starts, how soon it can and must rebuild, and at what catch."""
+def answer(result: RebuildingResult) -> list[str]:
+    """Say what catch rebuilds the stock in time, with what chance, and from where it starts."""
     found = found_in(result)
-    start = f"In {found['start']:.0f}, the stock is at {found['status_at_start']:.0%} of its target."
+    said = []
+    if not math.isnan(found["f_over_limit_rebuild"]):
+        plan = result.table("strategies").set_index("strategy").loc["F_rebuild"]
+        said += [
+            f"To rebuild the stock by {found['t_target']:.0f}, the catch in {found['start']:.0f} should be "
+            f"no more than {amount(plan['first_catch'], result.data.units)}.",
+            "If the same share of the stock is caught each year, the chance of rebuilding by then is "
+            f"{percent(plan['p_rebuilt_by_t_target'])}.",
+        ]
+    said.append(f"In {found['start']:.0f}, the stock is at {found['status_at_start']:.0%} of its target.")
+    return said
+
+
+def deadlines(result: RebuildingResult) -> list[str]:
+    """Say how soon the stock can and must rebuild, and at what F."""
+    found = found_in(result)
+    said = []
     if "target_depletion" in found:
-        start += f" The target is {found['target_depletion']:.0%} of its unfished size."
-    said = [start]
+        said.append(f"The target is {found['target_depletion']:.0%} of the stock's unfished size.")
     if not math.isnan(found["t_min"]):
         said.append(f"With no fishing it has an even chance of rebuilding by {found['t_min']:.0f} (T_min).")
     if not math.isnan(found["t_max"]):
@@ -77,14 +91,12 @@ def summary(result: RebuildingResult) -> list[str]:
             basis = _T_MAX[result.plan["t_max"]]
         said.append(f"It must be rebuilt by {found['t_max']:.0f} (T_max): {basis}.")
     if not math.isnan(found["f_over_limit_rebuild"]):
-        catch = result.table("strategies").set_index("strategy").loc["F_rebuild", "first_catch"]
         rate = "F_rebuild"
         if not math.isnan(found["spr_rebuild"]):
             rate += f", an SPR of {found['spr_rebuild']:.3f}"
         said.append(
-            f"For a {found['probability']:.0%} chance of rebuilding by {found['t_target']:.0f}, fish at "
-            f"no more than {found['f_over_limit_rebuild']:.0%} of the limit F ({rate}). That is a "
-            f"catch of {number(catch)} {unit(result.data.units)} in {found['start']:.0f}."
+            f"For a chance of {found['probability']:.0%} by {found['t_target']:.0f}, fish at no more than "
+            f"{found['f_over_limit_rebuild']:.0%} of the limit F ({rate})."
         )
     return said
 
@@ -135,12 +147,15 @@ def strategy_frame(result: RebuildingResult) -> pd.DataFrame:
 
 def _method(result: RebuildingResult) -> list[str]:
     plan = result.plan
-    sources = [f"{name} ({model}, {weight:.0%})" for name, (model, weight) in result.assessments.items()]
+    sources = []
+    for name, (model, weight) in result.assessments.items():
+        sources.append(f"{name} ({model_name(model)}, {weight:.0%})")
     said = [
         f"{plan['paths']:,} paths, each a draw with its own future errors, from: {', '.join(sources)}.",
         f"Every strategy meets the same errors (seed {plan['seed']}), and each path is fished at its F.",
     ]
-    if result.table("strategies")["strategy"].str.startswith("the rule").any():
+    # Every strategy but the rule has one F.
+    if result.table("strategies")["f_over_limit"].isna().any():
         said.append("The rule keeps its first year's buffer, and knows each path's status.")
     said.append(
         "Errors in future assessments and in keeping to the catch are left out; evaluate includes them."

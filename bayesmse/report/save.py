@@ -3,13 +3,16 @@
 Commands check their folder before any long work, so pandas and Matplotlib are imported only to write.
 """
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayesmse.data.export import csv_text
 from bayesmse.errors import InputError
+from bayesmse.report.links import REPORT, SHEET, seen_from, sheet_links
+from bayesmse.store.batch import TOTAL_FILES, BatchFolder
 from bayesmse.store.folder import Folder, read_manifest
-from bayesmse.store.result import AssessmentResult, ComplexResult, ExperimentResult, Result
+from bayesmse.store.result import AssessmentResult, BridgeResult, ComplexResult, ExperimentResult, Result
 from bayesmse.store.results import write_result_file
 from bayesmse.store.tree import from_tree
 
@@ -18,8 +21,6 @@ if TYPE_CHECKING:
 
     from bayesmse.report.page import Page
 
-REPORT = "report.html"
-SHEET = "sheet.html"
 _POSTERIOR = "posterior.nc"
 _RESULTS = "results.nc"
 _ADVICE_TABLES = ("advice.csv", "decisions.csv", "states.csv", "fleet_catches.csv", "scenarios.csv")
@@ -38,8 +39,9 @@ def save(result: "xr.DataTree", out: str | Path) -> Path:
     """Write results to a folder, as the command does, with their report.
 
     An assessment gives ``advice.csv``, ``decisions.csv``, ``summary.csv``, ``trajectories.csv`` and
-    ``posterior.nc``; an experiment gives ``metrics.csv``, ``differences.csv`` and ``results.nc``. Only files
-    that bayesmse wrote are replaced, and only once all the new ones are whole.
+    ``posterior.nc``; an experiment gives ``metrics.csv``, ``differences.csv`` and ``results.nc``; a complex
+    gives ``total.csv`` and a folder for each stock. Only files that bayesmse wrote are replaced, and only
+    once all the new ones are whole.
 
     Parameters
     ----------
@@ -71,7 +73,9 @@ def write_result(result: Result, out: str | Path) -> Path:
     from bayesmse.report.csv_files import csv_tables
 
     if isinstance(result, ComplexResult):
-        raise InputError(_NOT_SAVED)
+        return _write_complex(result, Path(out))
+    if isinstance(result, BridgeResult):
+        result = seen_from(Path(out), result)
     stored_as = _RESULTS
     if isinstance(result, AssessmentResult):
         folder = assessment_folder(out)
@@ -88,6 +92,23 @@ def write_result(result: Result, out: str | Path) -> Path:
     return folder.path / REPORT
 
 
+def _write_complex(result: ComplexResult, out: Path) -> Path:
+    """Write a complex that holds its stocks, and return its report's path."""
+    from bayesmse.advice.result.tables import advice_frame
+    from bayesmse.report.save_batch import figures_if_few, write_own_files
+
+    if not result.stocks:
+        raise InputError("this is only the total of a complex. Save the result of assess or advise.")
+    folder = batch_folder(out, "advice.csv", [*result.stocks, *result.failures])
+    with folder.staging() as staging:
+        with figures_if_few(folder):
+            for name, stock in result.stocks.items():
+                write_result(stock, staging / folder.places[name])
+        tables = {name: advice_frame(stock) for name, stock in result.stocks.items()}
+        write_own_files(folder, staging, tables, result.failures, result)
+    return out / REPORT
+
+
 def rewrite_report(results: "xr.DataTree", out: Path) -> "Page":
     """Replace the report in the folder that holds these results."""
     return _write(report_folder(out), from_tree(results, Result, str(out)), tables={})
@@ -99,10 +120,12 @@ def _write(folder: Folder, result: Result, tables: dict[str, str], stored_as: st
     from bayesmse.report.figure_files import figure_files, figure_folder
     from bayesmse.report.pages import page_of
 
-    page = page_of(result)
+    page = page_of(result, folder.path)
     texts = tables | {REPORT: page.html()}
     if isinstance(result, AssessmentResult):
-        texts[SHEET] = advice_sheet(result, page).html()
+        sheet = advice_sheet(result, page)
+        sheet.links = sheet_links(folder.path)
+        texts[SHEET] = sheet.html()
     pictures = figure_files(page)
     figures = figure_folder(folder.path, pictures)
     with folder.staging() as staging:
@@ -128,6 +151,17 @@ def result_folder(out: str | Path, kind: str) -> Folder:
     """Refuse a folder where any other kind of result cannot be written without loss."""
     folder = Folder(out, kind, [*_TABLES[kind], _RESULTS, REPORT])
     _check_figures(folder)
+    return folder
+
+
+def batch_folder(out: Path, table: str, stocks: Iterable[str]) -> BatchFolder:
+    """Refuse a folder where a batch, or any of its stocks, cannot be written without loss."""
+    folder = BatchFolder(out, table, TOTAL_FILES if table == "advice.csv" else (), stocks)
+    for place in folder.places.values():
+        if table == "advice.csv":
+            assessment_folder(out / place)
+        else:
+            result_folder(out / place, "sensitivity")
     return folder
 
 

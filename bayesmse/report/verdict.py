@@ -1,6 +1,9 @@
-"""The verdict on any kind of result, and the findings that do not fit in its box."""
+"""The box with which every report opens, and the basis that gives its findings in full."""
 
-from bayesmse.findings import Finding, at_level
+from collections.abc import Iterable
+
+from bayesmse.findings import Finding, at_level, weightiest
+from bayesmse.report.blocks import VerdictBox
 from bayesmse.report.page import Page
 from bayesmse.store.result import (
     AdviceResult,
@@ -10,12 +13,16 @@ from bayesmse.store.result import (
     Result,
     SensitivityResult,
 )
-from bayesmse.wording.sentences import MOST_DOUBTS, doubt_sentences, sentences
+from bayesmse.wording.sentences import MOST_DOUBTS, doubt_sentences, main_cautions, plain_sentences, sentences
 
 
 def verdict_lines(result: Result) -> list[str]:
     """Return the verdict, and then the few doubts that could move the advice furthest."""
     doubts = doubt_sentences(result.findings)
+    return [_verdict_line(result, doubts), *doubts[:MOST_DOUBTS]]
+
+
+def _verdict_line(result: Result, doubts: list[str]) -> str:
     judged = _judged(result)
     if result.verdict == "unusable":
         meaning = f"Do not use {judged} yet."
@@ -28,7 +35,7 @@ def verdict_lines(result: Result) -> list[str]:
     line = f"{result.verdict}: {meaning}"
     if len(doubts) > MOST_DOUBTS:
         line += f" The report has {len(doubts) - MOST_DOUBTS} more."
-    return [line, *doubts[:MOST_DOUBTS]]
+    return line
 
 
 def _judged(result: Result) -> str:
@@ -44,26 +51,41 @@ def _judged(result: Result) -> str:
     return "these results"
 
 
-def lesser_doubts(result: Result) -> list[str]:
-    """Word the doubts for which the verdict has no room."""
-    return doubt_sentences(result.findings)[MOST_DOUBTS:]
+def first_box(result: Result, answer: Iterable[str] = ()) -> VerdictBox:
+    """Put the ``answer`` beside the verdict and the findings that matter most, in plain words."""
+    doubts = plain_sentences(weightiest(result.findings))
+    return VerdictBox(
+        verdict=result.verdict,
+        line=_verdict_line(result, doubts),
+        doubts=doubts[:MOST_DOUBTS],
+        answer=[sentence for sentence in answer if sentence],
+        cautions=plain_sentences(main_cautions(result.findings)),
+    )
 
 
-def add_verdict(page: Page, result: Result) -> None:
+def add_verdict(page: Page, result: Result, answer: Iterable[str] = ()) -> None:
     """Add the box with which a report opens."""
-    line, *doubts = verdict_lines(result)
-    page.verdict(result.verdict, line, doubts)
+    page.blocks.append(first_box(result, answer))
 
 
-def add_cautions(page: Page, result: AdviceResult | RebuildingResult | SensitivityResult) -> None:
-    """List all else that must be read with a result, and the notes on the data that bear on it."""
+def lesser_doubts(result: Result) -> list[str]:
+    """Word in full the doubts that the first box leaves out, or gives without their remedies."""
+    said = first_box(result).doubts
+    return [doubt for doubt in doubt_sentences(result.findings) if doubt not in said]
+
+
+def add_basis(page: Page, result: Result, facts: Iterable[str] = ()) -> None:
+    """Add some ``facts`` of the method, and the findings with their remedies. They may name options."""
+    page.heading("Basis and cautions")
+    for fact in facts:
+        page.text(fact)
+    said = first_box(result).cautions
     entries = lesser_doubts(result)
-    entries += sentences(at_level(result.findings, "caution"))
+    entries += [text for text in sentences(at_level(result.findings, "caution")) if text not in said]
     entries += sentences(at_level(result.findings, "note"))
-    entries += [f"Data: {note}" for note in _data_notes(result.data.findings, result.findings)]
-    if entries:
-        page.heading("Cautions and notes")
-        page.items(entries)
+    if isinstance(result, AdviceResult | RebuildingResult | SensitivityResult):
+        entries += [f"Data: {note}" for note in _data_notes(result.data.findings, result.findings)]
+    page.items(entries)
 
 
 def _data_notes(of_data: tuple[Finding, ...], of_result: tuple[Finding, ...]) -> list[str]:

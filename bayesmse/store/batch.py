@@ -70,6 +70,7 @@ class BatchFolder:
 
     def __init__(self, path: Path, table: str, names: Iterable[str], stocks: Iterable[str]) -> None:
         self.path = path
+        self.table = table
         self.names = [table, *names]
         self.places = folder_names(stocks)
         Folder(path, "batch", self.names)
@@ -96,6 +97,8 @@ class BatchFolder:
         clear_scratch(self.path)
         try:
             with scratch_folder(self.path) as staging:
+                # By this, each stock's page knows that it is part of a batch.
+                self.own_files(staging).claim()
                 yield staging
                 self._replace_with(staging)
         finally:

@@ -1,4 +1,4 @@
-"""Bring the attributes of a result of format 1, 4 or 5 up to format 6. Its groups are read as they are."""
+"""Bring a result of format 1, 4 or 5 up to format 6."""
 
 import json
 import re
@@ -38,6 +38,15 @@ def migrated(tree: "xr.DataTree") -> Attributes:
     return stored
 
 
+def with_new_columns(groups: "Groups") -> "Groups":
+    """Add to a result's tables what earlier formats said only in words."""
+    variants = groups.get("variants")
+    if variants is None or "converged" in variants:
+        return groups
+    converged = [not earlier.is_unconverged(note) for note in variants["note"].values]
+    return {**groups, "variants": variants.assign(converged=("row", converged))}
+
+
 def _findings(groups: "Groups", stored: Attributes) -> list[Finding]:
     """Earlier formats kept sentences, each kind in a place of its own, and left some doubts in tables."""
     from bayesmse.checks.diagnostics import flagged
@@ -61,6 +70,10 @@ def _findings(groups: "Groups", stored: Attributes) -> list[Finding]:
     for name in ("why_not", "no_total"):
         if stored.get(name):
             findings.append(as_written(stored[name], "caution"))
+
+    old_anchor, new_anchor = json.loads(stored.get("anchors", "[null, null]"))
+    if old_anchor and new_anchor and old_anchor != new_anchor:
+        findings.append(caution("anchor_moved", old=old_anchor, new=new_anchor))
 
     if "experiment" in stored:
         findings += _of_experiment(json.loads(stored["experiment"]))

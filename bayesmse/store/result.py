@@ -198,8 +198,8 @@ class BridgeResult(Result):
     old_data: StockData
     # The old assessment's ABC for the new one's first year, or NaN.
     foreseen: float
-    # The last year of the catches on which each leans, if it leans on any.
-    anchors: tuple[int | None, int | None] = (None, None)
+    # Where the "old" and the "new" assessment are stored, if they are. Once saved, relative to the bridge.
+    folders: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

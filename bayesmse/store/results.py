@@ -79,9 +79,16 @@ def load(path: str | Path) -> "xr.DataTree":
         tree.attrs = migrated(tree)
         if tree.attrs["kind"] == "experiment":
             return tree
-        return in_memory(tree)
+        tree = in_memory(tree)
     except (OSError, KeyError, RuntimeError):
         raise InputError(f"{file} is damaged.") from None
+    tree.encoding["folder"] = str(file.resolve().parent)
+    return tree
+
+
+def folder_of(tree: "xr.DataTree") -> str:
+    """Return the folder that an assessment was loaded from, or nothing if it was not."""
+    return tree.encoding.get("folder", "")
 
 
 def open_result(path: str | Path, kind: type[Kind]) -> Kind:

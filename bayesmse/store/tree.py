@@ -15,7 +15,7 @@ from bayesmse.findings import Finding, at_level
 from bayesmse.rules.horizon import Horizon
 from bayesmse.settings import configure
 from bayesmse.store.components import describe
-from bayesmse.store.migrate import migrated
+from bayesmse.store.migrate import migrated, with_new_columns
 from bayesmse.store.result import (
     AssessmentResult,
     BridgeResult,
@@ -83,7 +83,8 @@ def from_tree(tree: object, kind: type[Kind], name: str = "") -> Kind:
         stocks = tree.children.values()
         values["stocks"] = {child.attrs["stock"]: from_tree(child, AssessmentResult) for child in stocks}
     else:
-        values["groups"] = {group: child.to_dataset() for group, child in tree.children.items()}
+        groups = {group: child.to_dataset() for group, child in tree.children.items()}
+        values["groups"] = with_new_columns(groups)
     return found(**values)
 
 

@@ -11,6 +11,7 @@ Words = TypeVar("Words", bound=Callable[..., str])
 
 SENTENCES: dict[str, Callable[..., str]] = {}
 MEASURES: dict[str, str] = {}
+PLAIN: dict[str, Callable[..., str]] = {}
 
 
 def words(function: Words) -> Words:
@@ -19,6 +20,19 @@ def words(function: Words) -> Words:
         raise ValueError(f"two findings have the code {function.__name__}")
     SENTENCES[function.__name__] = function
     return function
+
+
+def plainly(*codes: str) -> Callable[[Words], Words]:
+    """Register the words of these findings for a reader who will not run anything again.
+
+    The function takes only those of their values that it names.
+    """
+
+    def register(function: Words) -> Words:
+        PLAIN.update(dict.fromkeys(codes, function))
+        return function
+
+    return register
 
 
 def remedy(measure: str) -> Callable[[Words], Words]:

@@ -258,7 +258,7 @@ def refits_failed(series: list[str]) -> str:
 
 
 @words
-def deciding_default(subject: str, prior: str, shares: dict[str, float]) -> str:
+def deciding_default(subject: str, prior: str, shares: dict[str, float], label: str = "") -> str:
     names = {"ofl": "the OFL", "b_bmsy": "B/B_MSY"}
     moved = [f"{share:.0%} of the uncertainty in {names[outcome]}" for outcome, share in shares.items()]
     return (
@@ -269,7 +269,7 @@ def deciding_default(subject: str, prior: str, shares: dict[str, float]) -> str:
 
 @words
 def too_risky(subject: str, year: int, risk: float, pstar: float | None = None) -> str:
-    said = f"The {subject} for {year} has a {min(risk, 0.99):.0%} risk of overfishing"
+    said = f"The {subject} for {year} has a risk of overfishing of {min(risk, 0.99):.0%}"
     if pstar is None:
         return f"{said}, which is more likely than not."
     return f"{said}, well over its P* of {pstar:.2g}."

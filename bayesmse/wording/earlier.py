@@ -18,6 +18,11 @@ def is_about_limits(sentence: str) -> bool:
     return sentence.startswith("The OFL does not allow for the limits given")
 
 
+def is_unconverged(note: str) -> bool:
+    """Tell whether the note on a variant of the priors says that its fit did not converge."""
+    return note.startswith("not converged")
+
+
 def as_caution(remark: str) -> str | None:
     """Return the words of a remark that an earlier format stored, if it is a caution."""
     if remark.startswith("Caution: "):

@@ -58,6 +58,23 @@ def command(name: str) -> str:
     return f"'bayesmse {name}'" if is_for_command() else f"bayesmse.{name}"
 
 
+def without_options(text: str) -> str:
+    """Cut each sentence, as the command words it, before the first clause that names a flag or a command.
+
+    Earlier releases stored their sentences whole, so this works from the text.
+    """
+    kept = []
+    for sentence in re.split(r"(?<=\.) (?=[A-Z'-])", text):
+        named = re.search(r"(?<![\w-])--[a-z]|'bayesmse \w", sentence)
+        if named is None:
+            kept.append(sentence)
+            continue
+        before = re.match(r"(.+)[:;] ", sentence[: named.start()])
+        if before:
+            kept.append(f"{before[1]}.")
+    return " ".join(kept)
+
+
 def _as_typed(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()

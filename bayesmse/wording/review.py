@@ -45,7 +45,20 @@ def stocks_unusable(stocks: list[str]) -> str:
 
 @words
 def stocks_doubtful(stocks: list[str]) -> str:
-    return f"See the doubts about {', '.join(stocks)}."
+    return f"There are doubts about the advice for {', '.join(stocks)}."
+
+
+@words
+def stocks_overfished(stocks: list[str], year: int) -> str:
+    return f"Probably still overfished after {year}: {', '.join(stocks)}."
+
+
+@words
+def stocks_status_unknown(count: int, out_of: int) -> str:
+    return (
+        f"The status of {count} of the {out_of} stocks is unknown. Catches alone cannot show that a stock is "
+        "overfished, so this advice cannot protect one that is."
+    )
 
 
 @words
@@ -97,7 +110,7 @@ def never_rebuilds_at_f75(years: int) -> str:
 
 @words
 def cannot_rebuild_in_time(probability: float, year: int) -> str:
-    return f"Even no fishing does not give a {probability:.0%} chance of rebuilding by {year}."
+    return f"Even with no fishing, the chance of rebuilding by {year} is below {probability:.0%}."
 
 
 @words
@@ -151,6 +164,15 @@ def only_overlaid(cause: str) -> str:
 
 
 @words
+def anchor_moved(old: int, new: int) -> str:
+    return (
+        f"The anchor has moved: the advice leaned on the catches up to {old}, and now leans on those up to "
+        f"{new}. If the old advice set the catches since, it is feeding on itself: assess again with "
+        f"{setting('recent_year', old)}."
+    )
+
+
+@words
 def steps_failed(steps: list[tuple[str, str]]) -> str:
     return f"Not to be relied on: {'; '.join(f'{step}: {problem}' for step, problem in steps)}."
 
@@ -167,12 +189,12 @@ def _series(series: str, name: str) -> str:
 @words
 def series_revised(subject: str, series: str, years: list[int], most_in: int, old: float, new: float) -> str:
     most = f"most in {most_in}, from {old:,.6g} to {new:,.6g}"
-    return f"{_series(series, subject)} was revised for {spans(years)}; {most}."
+    return f"{_series(series, subject)} was revised for {spans(years)} ({most})."
 
 
 @words
 def years_added(subject: str, series: str, years: list[int]) -> str:
-    return f"{_series(series, subject)} is new for {spans(years)}."
+    return f"{_series(series, subject)} was added for {spans(years)}."
 
 
 @words
@@ -213,6 +235,14 @@ def setting_changed(subject: str, stage: str, old: object, new: object) -> str:
     else:
         what = f"The setting {subject}"
     return f"{what} was {_or_not_set(old)}, and is {_or_not_set(new)}."
+
+
+@words
+def rule_changed(old: dict[str, object], new: dict[str, object]) -> str:
+    def listed(rule: dict[str, object]) -> str:
+        return ", ".join(f"{name}={value}" for name, value in rule.items())
+
+    return f"The rule had {listed(old)}, and has {listed(new)}."
 
 
 def _or_not_set(value: object) -> object:

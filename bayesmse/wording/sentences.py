@@ -16,7 +16,9 @@ from bayesmse.wording import (  # noqa: F401  Importing them fills the catalogue
     review,
     rules,
 )
-from bayesmse.wording.catalogue import MEASURES, SENTENCES
+from bayesmse.wording.catalogue import MEASURES, PLAIN, SENTENCES
+from bayesmse.wording.options import for_command, without_options
+from bayesmse.wording.plain import MAIN_CAUTIONS
 
 MOST_DOUBTS = 3
 
@@ -31,6 +33,29 @@ def sentence(finding: Finding) -> str:
 def sentences(findings: Iterable[Finding]) -> list[str]:
     """Word each finding, and say nothing twice."""
     return list(dict.fromkeys(sentence(finding) for finding in findings))
+
+
+def plain_sentence(finding: Finding) -> str:
+    """Say what was found to a reader who is no statistician, without the options that would remedy it."""
+    if finding.code in PLAIN:
+        function = PLAIN[finding.code]
+        known = {"subject": finding.subject, **finding.values}
+        wanted = {name: known[name] for name in inspect.signature(function).parameters if name in known}
+        return _source(finding) + function(**wanted)
+    with for_command():
+        shortened = without_options(sentence(finding))
+    return shortened or sentence(finding)
+
+
+def plain_sentences(findings: Iterable[Finding]) -> list[str]:
+    """Word each finding plainly, and say nothing twice."""
+    return list(dict.fromkeys(plain_sentence(finding) for finding in findings))
+
+
+def main_cautions(findings: Iterable[Finding]) -> list[Finding]:
+    """Pick out the cautions that belong beside the advice itself, the weightiest first."""
+    cautions = [finding for finding in at_level(findings, "caution") if finding.code in MAIN_CAUTIONS]
+    return sorted(cautions, key=lambda finding: MAIN_CAUTIONS.index(finding.code))
 
 
 def advice_on(finding: Finding) -> str:

@@ -15,7 +15,6 @@ from bayesmse.advice.result.reopen import reopen
 from bayesmse.advice.result.tables import decision_table, trajectory_table
 from bayesmse.advice.review.bridge import bridge
 from bayesmse.data.subset import until
-from bayesmse.report.bridge import bridge_sentences
 
 CASES = Path(__file__).parent / "cases"
 M = {"m": "longevity(max_age=45)"}
@@ -170,7 +169,9 @@ def test_the_anchor_stops_advice_from_feeding_on_itself_and_a_bridge_sees_it_mov
     for new, moved in ((kept, False), (forgotten, True)):
         found = opened(bridge(old, new))
         assert ("a moved anchor" in found.table("steps")["step"].values) == moved
-        assert ('settings={"recent_year": 2020}' in " ".join(bridge_sentences(found))) == moved
+        assert (
+            any(one.code == "anchor_moved" and one.values["old"] == 2020 for one in found.findings) == moved
+        )
 
 
 def test_sensitivity_shows_the_models_own_ofl_beside_the_abc():

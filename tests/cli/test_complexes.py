@@ -83,7 +83,7 @@ def test_rare_huge_draws_do_not_take_the_whole_share_of_the_risk():
 
 @pytest.mark.thorough
 def test_a_table_gives_each_stock_its_priors_and_one_failure_is_survived(cli, monkeypatch):
-    monkeypatch.setattr("bayesmse.cli.batch._MOST_DRAWN", 0)
+    monkeypatch.setattr("bayesmse.report.save_batch._MOST_DRAWN", 0)
     CATCHES.assign(catch=CATCHES["catch"].where(CATCHES["stock"] != "Tusk", 0)).to_csv(
         "many.csv", index=False
     )
@@ -117,3 +117,21 @@ def test_a_bad_row_is_named_before_any_work(cli, old, new, named):
     done = cli(COMMAND)
     assert done.code == 2 and "stocks.csv" in done.err and named in done.err
     assert not Path("out").exists()
+
+
+@pytest.mark.thorough
+def test_python_saves_a_complex_as_the_command_does(cli, monkeypatch):
+    monkeypatch.setattr("bayesmse.report.save_batch._MOST_DRAWN", 0)
+    catches = CATCHES.assign(catch=CATCHES["catch"].where(CATCHES["stock"] != "Tusk", 0))
+    catches.sort_values("stock", kind="stable").to_csv("many.csv", index=False)
+    assert cli("assess many.csv --stock all --model dcac --prior m=0.1 --out command").code == 3
+    with pytest.warns(UserWarning):
+        result = bayesmse.assess("many.csv", "dcac", stock="all", priors={"m": 0.1})
+    assert bayesmse.save(result, "python") == Path("python/report.html")
+    files = {file.relative_to("command") for file in Path("command").rglob("*")}
+    assert files == {file.relative_to("python") for file in Path("python").rglob("*")}
+    for name in ("advice.csv", "total.csv", "stocks.csv", "Cod/advice.csv", "Cod/decisions.csv"):
+        pd.testing.assert_frame_equal(pd.read_csv(f"python/{name}"), pd.read_csv(f"command/{name}"))
+    assert cli("advise python --pstar 0.2 --out again").code == 3
+    with pytest.raises(bayesmse.InputError, match="only the total"):
+        bayesmse.save(bayesmse.load("python"), "copy")

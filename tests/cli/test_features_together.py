@@ -37,7 +37,7 @@ def case(cli):
 
 @pytest.fixture(autouse=True)
 def no_figures_of_stocks(monkeypatch):
-    monkeypatch.setattr("bayesmse.cli.batch._MOST_DRAWN", 0)
+    monkeypatch.setattr("bayesmse.report.save_batch._MOST_DRAWN", 0)
 
 
 def advice(folder, name="advice"):

@@ -52,7 +52,7 @@ def test_the_chance_of_being_overfished_is_against_the_councils_line(species, li
     result = bm.assess("example:rockfish", rule=bm.Pacific(species=species), years=1)
     chance = max((result["posterior"]["depletion"].values < line).mean(), 0.001)
     said = "<1%" if chance < 0.005 else f"{chance:.0%}"
-    assert f"{said} chance of being overfished" in status_text(opened(result))
+    assert f") is {said}." in status_text(opened(result))
     assert any("That of category 1 is 0.5" in one for one in json.loads(result.attrs["cautions"]))
 
 

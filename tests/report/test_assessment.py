@@ -1,3 +1,4 @@
+import html
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayesmse.report.assessment.sheet import advice_sheet
 from bayesmse.report.blocks import Items, Picture, Table, VerdictBox
 from bayesmse.report.formats import percent
 from bayesmse.report.page import Page, with_figures
+from bayesmse.report.pages import page_of
 from bayesmse.store.result import AssessmentResult
 from bayesmse.store.results import open_result
 from bayesmse.store.tree import from_tree
@@ -51,14 +53,14 @@ def test_the_page_says_what_the_draws_say(tree, result):
     page = assessment_page(result)
     ofl = tree["posterior"]["ofl"].values
     low, abc, median, high = (f"{value:,.0f}" for value in np.quantile(ofl, [0.05, 0.3, 0.5, 0.95]))
-    box, summary = page.blocks[:2]
-    lead = " ".join(summary.entries)
+    box = page.blocks[0]
+    lead = " ".join(box.answer)
     assert box.verdict == "usable"
     assert f"for 2002 is {abc} tonnes" in lead
-    assert f"{median} (90% interval {low} to {high})" in lead
-    assert "exceeds the OFL is 30%." in lead
+    assert f"{median} (90% interval {low} to {high})" in page.html()
+    assert "overfishing is 30%" in lead
     own = np.median(ofl / tree["posterior"]["ofl_error"].values)
-    assert f"DB-SRA alone gives an OFL of {own:,.0f}" in lead
+    assert f"alone gives an OFL of {own:,.0f}" in page.html()
     assert "status is unknown" in lead
     assert "kobe" not in [picture.subject for picture in page.all_of(Picture)]
     assert "being overfished" not in page.html()
@@ -78,9 +80,9 @@ def test_the_shaded_area_is_the_risk(result):
 
 
 def test_options_are_named_as_the_reader_types_them(result):
-    assert 'keep settings={"recent_year": 2001}.' in " ".join(entries(undrawn(result)))
+    assert 'keep settings={"recent_year": 2001}.' in html.unescape(undrawn(result).html())
     with for_command():
-        assert "keep --set recent_year=2001." in " ".join(entries(undrawn(result)))
+        assert "keep --set recent_year=2001." in undrawn(result).html()
 
 
 def test_each_finding_is_said_once_in_the_place_for_its_level(result):
@@ -129,7 +131,7 @@ def test_saved_results_load_as_they_were(tree, tmp_path):
     loaded = bayesmse.load(tmp_path)
     xr.testing.assert_equal(loaded, tree)
     assert loaded["posterior"]["biomass"].encoding["zlib"]
-    assert assessment_page(open_result(tmp_path, AssessmentResult)).html() == report.read_text("utf-8")
+    assert page_of(open_result(tmp_path, AssessmentResult), tmp_path).html() == report.read_text("utf-8")
     with pytest.raises(bayesmse.InputError, match="save takes"):
         bayesmse.save(pd.DataFrame(), tmp_path)
 

@@ -41,6 +41,7 @@ class Member(NamedTuple):
     published: bool
     # Whether its advice is one catch that is within P* in every year.
     safe: bool
+    status_known: bool
 
 
 def member(result: AssessmentResult, procedure: Procedure) -> Member:
@@ -59,6 +60,7 @@ def member(result: AssessmentResult, procedure: Procedure) -> Member:
         rule=traits(procedure.rule),
         published=procedure.assessment is not None and procedure.assessment.defaults == "published",
         safe=procedure.projection == "safe",
+        status_known=result.record.status_known,
     )
 
 
@@ -90,6 +92,7 @@ def complex_result(
     tables = _tables(members, years, result.correlation, result.seed)
     total = tables["total"]
     findings += too_risky(total, "total ABC")
+    findings += _about_status(members, years[0])
     # Stocks' errors are seldom independent.
     assumed_independent = request.correlation is None and result.correlation == 0
     if assumed_independent and total["abc"][0] > _NOTABLY_MORE * total["abc_sum"][0]:
@@ -130,6 +133,18 @@ def _about_stocks(members: Mapping[str, Member], failures: Mapping[str, str]) ->
         findings.append(failure("stocks_unusable", stocks=unusable))
     if doubtful:
         findings.append(doubt("stocks_doubtful", stocks=doubtful))
+    return findings
+
+
+def _about_status(members: Mapping[str, Member], year: int) -> list[Finding]:
+    """Find what a total would hide of its stocks."""
+    overfished = [name for name, one in members.items() if one.advice["p_overfished"][year] > 0.5]
+    unknown = sum(not one.status_known for one in members.values())
+    findings = []
+    if overfished:
+        findings.append(caution("stocks_overfished", stocks=overfished, year=year))
+    if unknown:
+        findings.append(caution("stocks_status_unknown", count=unknown, out_of=len(members)))
     return findings
 
 

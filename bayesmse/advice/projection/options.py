@@ -64,6 +64,9 @@ def decision_rows(projection: Projection, data: StockData, horizon: Horizon) -> 
         for advice in projection.advice:
             kobe = _kobe(forecast, catch)
             risks, forecast = consequences(forecast, catch, horizon.overfished, rng)
+            if label == "ABC" and advice is projection.advice[0]:
+                # The advice has already met its own luck, and one chance must have one number.
+                risks = {name: advice[name] for name in risks}
             rows.append({"candidate": label, "year": advice["year"], "catch": catch, **risks, **kobe})
     return rows
 

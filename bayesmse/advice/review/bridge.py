@@ -25,6 +25,7 @@ from bayesmse.inference.assessment import Fit, Progress
 from bayesmse.models.catchability import catchability_for
 from bayesmse.store.components import describe
 from bayesmse.store.result import AssessmentResult, BridgeResult
+from bayesmse.store.results import folder_of
 from bayesmse.store.tree import from_tree, to_tree
 from bayesmse.threads import one_thread
 from bayesmse.wording.sentences import sentence
@@ -63,7 +64,8 @@ def bridge(old: xr.DataTree, new: xr.DataTree, *, progress: Progress | None = No
     check_one_unit({"old": before.data, "new": after.data})
     result = bridge_result(before, after, progress)
     warn_of(result)
-    return to_tree(result)
+    folders = {which: folder_of(tree) for which, tree in (("old", old), ("new", new)) if folder_of(tree)}
+    return to_tree(replace(result, folders=folders))
 
 
 @one_thread()
@@ -71,14 +73,14 @@ def bridge_result(old: AssessmentResult, new: AssessmentResult, progress: Progre
     """Do the work of `bridge`, on assessments in one unit."""
     findings = []
     steps = []
-    anchors: tuple[int | None, int | None] = (None, None)
     new_data = without_breaks(new.data)
     try:
         if old.imported is not None or new.imported is not None:
             raise InputError("another program's assessment cannot be fitted again")
         start = step_of(old)
         goal = step_of(new)
-        anchors = (start.anchor, goal.anchor)
+        if start.anchor and goal.anchor and start.anchor != goal.anchor:
+            findings.append(caution("anchor_moved", old=start.anchor, new=goal.anchor))
         new_data = under_old_settings(start, goal)
         steps = steps_between(start, goal)
     except InputError as error:
@@ -115,7 +117,6 @@ def bridge_result(old: AssessmentResult, new: AssessmentResult, progress: Progre
         data=new.data,
         old_data=old.data,
         foreseen=float(old_abcs.get(rows[-1]["year"], np.nan)),
-        anchors=anchors,
     )
 
 

@@ -107,7 +107,8 @@ def _every_step(old: Step, new: Step) -> Iterator[tuple[str, Step]]:
         yield "priors", now.with_assessment(replace(before, priors=after.priors, defaults=after.defaults))
     now = replace(now, data=new.data)
     yield last_change, now.with_assessment(after)
-    yield "rule", replace(now, procedure=new.procedure)
+    same_rule = describe(old.procedure.rule) == describe(new.procedure.rule)
+    yield "settings of the advice" if same_rule else "rule", replace(now, procedure=new.procedure)
 
 
 def _only_indices_of(other: StockData, data: StockData) -> StockData:

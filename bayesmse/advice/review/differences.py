@@ -83,15 +83,15 @@ def _digest_of(data: StockData, kind: str) -> str:
 
 
 def changed_settings(old: AssessmentResult, new: AssessmentResult) -> Iterator[Finding]:
-    """Find how the priors, the settings and the rule differ. Of another model or rule, only its name."""
-    before = dict(_by_stage(old.procedure | data_settings(old)))
-    after = dict(_by_stage(new.procedure | data_settings(new)))
-    swapped = [
-        stage for stage in ("model", "rule") if before.get((stage, "name")) != after.get((stage, "name"))
-    ]
+    """Find how the priors, the settings and the rule differ. Of another model, only its name."""
+    if old.procedure["rule"] != new.procedure["rule"]:
+        yield note("rule_changed", old=old.procedure["rule"], new=new.procedure["rule"])
+    before = dict(_by_stage(old.procedure | data_settings(old) | {"rule": {}}))
+    after = dict(_by_stage(new.procedure | data_settings(new) | {"rule": {}}))
+    same_model = before.get(("model", "name")) == after.get(("model", "name"))
     for key in before | after:
         stage, name = key
-        if before.get(key) != after.get(key) and (name == "name" or stage not in swapped):
+        if before.get(key) != after.get(key) and (same_model or stage != "model" or name == "name"):
             yield note("setting_changed", name, stage=stage, old=before.get(key), new=after.get(key))
 
 

@@ -29,6 +29,7 @@ _BLANK: Row = {
     **dict.fromkeys(("p_overfishing", "shift", "second_shift", "width"), math.nan),
     **dict.fromkeys(("kind", "prior", "method"), ""),
     **dict.fromkeys(("k_hat", "effective_draws", "rejected"), math.nan),
+    "converged": True,
     "note": "",
 }
 
@@ -147,7 +148,7 @@ class Trials:
             except (FitError, InputError) as error:
                 self._outcomes[key] = {"method": "failed", "note": str(error)}
             else:
-                if sample.problem and sample.problem.level == "failure":
+                if not self._outcomes[key]["converged"]:
                     self.unconverged.append(f"{labels['parameter']}, {labels['variant']}")
         return _BLANK | labels | self._outcomes[key]
 
@@ -189,6 +190,7 @@ class Trials:
             "k_hat": sample.k_hat,
             "effective_draws": float(sample.effective),
             "rejected": sample.rejected,
+            "converged": sample.problem is None or sample.problem.level != "failure",
             "note": sentence(sample.problem) if sample.problem else "",
         }
 

@@ -12,15 +12,8 @@ from bayesmse.store.result import AdviceResult, EnsembleResult
 
 
 def add_summary(page: Page, result: AdviceResult) -> None:
-    """Open with the verdict and its doubts, and then the advice and the status in a few sentences."""
-    add_verdict(page, result)
-    said = [
-        text.catch_text(result),
-        text.status_in_words(result),
-        text.ofl_text(result),
-        text.record_text(result),
-    ]
-    page.summary([sentence for sentence in said if sentence])
+    """Open with the advice, its risk and the stock's status, beside the verdict."""
+    add_verdict(page, result, [text.catch_text(result), text.risk_text(result), text.status_in_words(result)])
 
 
 def _biomass_name(result: AdviceResult) -> str:
@@ -151,7 +144,6 @@ def _add_states(page: Page, result: AdviceResult) -> None:
     table = states.pivot_table(
         "cell", index=["stream", "year", "catch"], columns="state", aggfunc="first", sort=False
     ).reset_index()
-    table["stream"] = table["stream"].mask(table["stream"].duplicated(), "")
     if isinstance(result, EnsembleResult):
         meaning = "the members, with their weights"
     else:

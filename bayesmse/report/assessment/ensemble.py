@@ -5,11 +5,12 @@ from matplotlib.figure import Figure
 
 from bayesmse.report.assessment.advice import add_decisions, add_projection, add_summary
 from bayesmse.report.assessment.draws import draws_of
-from bayesmse.report.assessment.text import advice_frame
+from bayesmse.report.assessment.text import advice_frame, cut_text, ofl_text, record_text
 from bayesmse.report.formats import in_units
+from bayesmse.report.names import rule_name
 from bayesmse.report.page import Page, number
 from bayesmse.report.style import BLACK, label, panels
-from bayesmse.report.verdict import add_cautions
+from bayesmse.report.verdict import add_basis
 from bayesmse.report.words import words
 from bayesmse.store.result import EnsembleResult
 
@@ -24,7 +25,8 @@ def ensemble_page(result: EnsembleResult) -> Page:
     page.text(f"The members' own advice runs from {lowest} to {highest}.")
     caption = f"Advice, with {result.weights} weights. Each year allows for those before."
     page.table(advice_frame(result), caption)
-    add_cautions(page, result)
+    page.text(f"{ofl_text(result)} {cut_text(result)}")
+    add_basis(page, result, [f"The rule is the {rule_name(result.procedure['rule'])}.", record_text(result)])
     add_projection(page, result)
 
     page.heading("Members")

@@ -1,5 +1,7 @@
 """The report of an assessment."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from bayesmse.advice.request.record import stock_toml
@@ -12,7 +14,7 @@ from bayesmse.report.assessment.diagnostics import add_diagnostics
 from bayesmse.report.assessment.estimates import add_fits, add_priors, add_stock
 from bayesmse.report.assessment.imported import add_reading
 from bayesmse.report.page import Page
-from bayesmse.report.verdict import add_cautions
+from bayesmse.report.verdict import add_basis
 from bayesmse.store.result import AssessmentResult
 from bayesmse.wording.sentences import sentences
 
@@ -22,7 +24,7 @@ def assessment_page(result: AssessmentResult) -> Page:
     page = Page(f"Catch advice: {result.data.name}")
     has_draws = "posterior" in result.groups
     _add_advice(page, result)
-    add_cautions(page, result)
+    add_basis(page, result, [f"Method: {text.method_text(result)}.", text.record_text(result)])
     if has_draws:
         add_stock(page, result)
     add_projection(page, result)
@@ -44,7 +46,8 @@ def assessment_page(result: AssessmentResult) -> Page:
 
 def _add_advice(page: Page, result: AssessmentResult) -> None:
     add_summary(page, result)
-    page.table(text.advice_frame(result), f"Method: {text.method_text(result)}.")
+    page.table(text.advice_frame(result))
+    page.text(f"{text.ofl_text(result)} {text.cut_text(result)}")
     page.text(text.status_text(result))
     caption = "The advice beside past catches."
     if result.has("ofl") and result.groups["advice"]["p_overfishing"].notnull().any():
@@ -55,7 +58,7 @@ def _add_advice(page: Page, result: AssessmentResult) -> None:
 def _add_data(page: Page, result: AssessmentResult) -> None:
     page.heading("Data")
     # The notes that bear on the fit are among the cautions.
-    rows = [(item, as_read) for item, as_read in describe(result.data) if item != "Note"]
+    rows = describe(replace(result.data, findings=()))
     page.table(pd.DataFrame(rows, columns=["Item", "As read"]))
     for aside in sentences(at_level(result.data.findings, "aside")):
         page.text(aside, "note")

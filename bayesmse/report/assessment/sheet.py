@@ -4,15 +4,15 @@ import math
 import textwrap
 
 from bayesmse.data.export import series_used
-from bayesmse.findings import Finding, at_level
+from bayesmse.findings import Finding, at_level, weightiest
 from bayesmse.report.assessment import text
 from bayesmse.report.assessment.advice import add_summary, scenario_frame
 from bayesmse.report.assessment.estimates import rounded_prior
 from bayesmse.report.blocks import Picture
 from bayesmse.report.page import Page
-from bayesmse.report.verdict import lesser_doubts, verdict_lines
+from bayesmse.report.verdict import first_box
 from bayesmse.store.result import AssessmentResult
-from bayesmse.wording.sentences import sentences
+from bayesmse.wording.sentences import plain_sentences
 
 _MOST_YEARS = 5
 # In letters. The lists of series and priors may be cut short; a doubt or a caution never is.
@@ -33,23 +33,25 @@ def advice_sheet(result: AssessmentResult, report: Page) -> Page:
     advice = text.advice_frame(result, brief=True)
     caption = f"The report has all {len(advice)} years." if len(advice) > _MOST_YEARS else ""
     page.table(advice[:_MOST_YEARS], caption)
+    page.text(f"{text.ofl_text(result)} {text.cut_text(result)}")
     page.blocks += _pictures(report, "advice")
 
     options = scenario_frame(result)
     if len(options):
         page.heading(f"Catch options for {advice['Year'].iloc[0]}", 3)
         page.table(options)
-    _, *doubts = verdict_lines(result)
-    cautions = _cautions(result, room=_LINES_WITHOUT_KOBE - _lines(doubts))
+    box = first_box(result)
+    in_box = box.doubts + box.cautions
+    cautions = _cautions(result, in_box)
     if cautions:
-        page.heading("Cautions", 3)
+        page.heading("Other cautions and notes", 3)
         page.items(cautions)
     status = text.status_text(result)
     if status:
         page.heading("Status", 3)
         page.text(status)
     page.blocks += _pictures(report, "history")
-    if _lines(doubts + cautions) <= _LINES_WITH_KOBE:
+    if _lines(in_box + cautions) <= _LINES_WITH_KOBE:
         page.blocks += _pictures(report, "kobe")
     page.heading("Basis", 3)
     page.items(_basis(result))
@@ -64,12 +66,13 @@ def _lines(paragraphs: list[str]) -> int:
     return sum(math.ceil(len(paragraph) / _LETTERS_IN_A_LINE) for paragraph in paragraphs)
 
 
-def _cautions(result: AssessmentResult, room: int) -> list[str]:
-    """Give the lesser doubts and the cautions that fit in ``room`` lines, and count the rest."""
+def _cautions(result: AssessmentResult, in_box: list[str]) -> list[str]:
+    """Give the lesser doubts and the cautions that fit beside those ``in_box``, and count the rest."""
+    room = _LINES_WITHOUT_KOBE - _lines(in_box)
     remarks = at_level(result.findings, "caution") + at_level(result.findings, "note")
-    always = sentences(remark for remark in remarks if _is_always_printed(remark))
-    others = lesser_doubts(result)
-    others += sentences(remark for remark in remarks if not _is_always_printed(remark))
+    always = plain_sentences(remark for remark in remarks if _is_always_printed(remark))
+    others = plain_sentences(weightiest(result.findings) + remarks)
+    others = [said for said in others if said not in in_box + always]
     count = len(others)
     while count > _MAIN_CAUTIONS and _lines(others[:count] + always) > room:
         count -= 1
@@ -96,4 +99,5 @@ def _basis(result: AssessmentResult) -> list[str]:
         lines.append(f"Priors other than the defaults: {'; '.join(stated)}.")
     version = result.versions["bayesmse"]
     lines.append(f"report.html has the rest. bayesmse {version}; data {result.data_digest[:12]}.")
-    return [textwrap.shorten(line, _LONGEST_LIST, placeholder=" …") for line in lines]
+    method, *others = [textwrap.shorten(line, _LONGEST_LIST, placeholder=" …") for line in lines]
+    return [f"{method} {text.record_text(result)}", *others]

@@ -6,7 +6,8 @@ import pandas as pd
 from bayesmse.arrays import Array
 from bayesmse.models.data_poor import LEANS
 from bayesmse.report.assessment.draws import draw_count, draws_of
-from bayesmse.report.formats import in_units, percent, risk, three_decimals, under_headings, unit
+from bayesmse.report.formats import amount, in_units, percent, risk, three_decimals, under_headings
+from bayesmse.report.names import model_name, rule_name
 from bayesmse.report.page import number
 from bayesmse.report.verdict import verdict_lines as verdict_lines
 from bayesmse.store.result import AdviceResult, AssessmentResult
@@ -16,15 +17,6 @@ UNKNOWN_STATUS = (
     "The stock's status is unknown. Catches alone cannot show that a stock is overfished, so this advice "
     "cannot protect one that is."
 )
-# The others are "the NAME model".
-_ACRONYMS = {"dcac": "DCAC", "dbsra": "DB-SRA", "sss": "Simple Stock Synthesis"}
-_MODELS = {
-    "schaefer": "Schaefer production model",
-    "fox": "Fox production model",
-    "pella": "Pella-Tomlinson production model",
-    "catch-at-age": "catch-at-age model",
-    "state-space": "state-space age model",
-}
 _METHODS = {"prior": "prior predictive draws", "mcmc": "NUTS draws", "laplace": "corrected Laplace draws"}
 _REVISIONS = {
     None: "615 assessments of US and ICES stocks",
@@ -60,7 +52,7 @@ def _chance(happened: Array) -> str:
 
 def method_text(result: AssessmentResult) -> str:
     """Say how the advice was made, in a phrase."""
-    rule = f"rule {_rule_name(result)}"
+    rule = _rule_name(result)
     if "posterior" not in result.groups:
         return f"no assessment model; {rule}"
     if result.imported is not None:
@@ -70,35 +62,39 @@ def method_text(result: AssessmentResult) -> str:
             "none": "best fit with no uncertainty",
         }
         return f"{result.model}, {read[result.imported['uncertainty']]}; {rule}"
-    model = (_ACRONYMS | _MODELS).get(result.model, f"{result.model} model")
+    model = model_name(result.model)
     if result.method in _METHODS:
         return f"{model}, {draw_count(result):,} {_METHODS[result.method]}; {rule}"
     return f"{model}, posterior mode; {rule}"
 
 
 def _rule_name(result: AssessmentResult) -> str:
-    """Name the rule, as it is typed."""
-    plugins = (result.sources or {}).get("plugins", {})
-    rule = result.procedure["rule"]
-    return plugins.get("rule") or rule.get("plugin") or rule.get("name", "")
+    """A user's own rule has the name that they typed."""
+    typed = (result.sources or {}).get("plugins", {}).get("rule")
+    return rule_name({"plugin": typed} if typed else result.procedure["rule"])
 
 
 def catch_text(result: AdviceResult) -> str:
-    """State the first year's advice, how it compares with the last catch, and any cut that the rule made."""
+    """State the first year's advice, and how it compares with the last catch."""
+    first = _first_year(result)
+    _, advised = result.labels
+    abc = first["abc"]
+    return (
+        f"The {_SPELT_OUT[advised]} ({advised}) for {first['year']} is {amount(abc, result.data.units)}"
+        f"{_against_last_catch(result, abc)}."
+    )
+
+
+def cut_text(result: AdviceResult) -> str:
+    """State any cut that the rule made to the first year's advice."""
     first = _first_year(result)
     before_reduction, advised = result.labels
-    abc = first["abc"]
-    text = (
-        f"The {_SPELT_OUT[advised]} ({advised}) for {first['year']} is {number(abc)} "
-        f"{unit(result.data.units)}{_against_last_catch(result, abc)}."
-    )
     uncut = first.get("abc_before_reduction", 0)
-    was_cut = uncut > 1.005 * abc
-    if was_cut and advised == "ABC":
-        text += f" The rule has cut it by {percent(1 - abc / uncut)}."
-    elif was_cut:
-        text += f" The rule cuts it from the {before_reduction} of {number(uncut)}."
-    return text
+    if not uncut > 1.005 * first["abc"]:
+        return ""
+    if advised == "ABC":
+        return f"The rule has cut the ABC by {percent(1 - first['abc'] / uncut)}."
+    return f"The rule cuts the {advised} from the {before_reduction} of {number(uncut)}."
 
 
 def _against_last_catch(result: AdviceResult, abc: float) -> str:
@@ -119,25 +115,26 @@ def _against_last_catch(result: AdviceResult, abc: float) -> str:
     return ""
 
 
+def risk_text(result: AdviceResult) -> str:
+    """State the one risk of the first year's advice."""
+    chance = _first_year(result)["p_overfishing"]
+    if not np.isfinite(chance):
+        return "The chance that this catch is overfishing is not estimated."
+    text = f"The chance that this catch is overfishing is {risk(chance)}"
+    if result.record.basis in ("none", "earlier"):
+        return f"{text} by the model alone. The real chance may be higher."
+    return f"{text}, by the record of such assessments on real stocks."
+
+
 def ofl_text(result: AdviceResult) -> str:
-    """State the first year's OFL, and the risk that the advice exceeds it."""
-    first = _first_year(result)
-    _, advised = result.labels
-    said = []
-    if np.isfinite(first["ofl"]):
-        limit = "overfishing limit (OFL)"
-        if _model_of(result) == "dcac" and result.record.basis != "empirical":
-            limit = "sustainable catch, in the place of an overfishing limit (OFL),"
-        said.append(f"The {limit} is {_ofl_interval(result, first['ofl'])}.")
-    if np.isfinite(first["p_overfishing"]):
-        judge = (
-            "the model alone" if result.record.basis in ("none", "earlier") else "the record of real stocks"
-        )
-        chance = risk(first["p_overfishing"])
-        said.append(f"By {judge}, the chance that the {advised} exceeds the OFL is {chance}.")
-    else:
-        said.append("The risk of overfishing is not estimated.")
-    return " ".join(said)
+    """State the first year's OFL."""
+    ofl = _first_year(result)["ofl"]
+    if not np.isfinite(ofl):
+        return ""
+    limit = "overfishing limit (OFL)"
+    if _model_of(result) == "dcac" and result.record.basis != "empirical":
+        limit = "sustainable catch, in the place of an overfishing limit (OFL),"
+    return f"The {limit} is {_ofl_interval(result, ofl)}."
 
 
 def _ofl_interval(result: AdviceResult, ofl: float) -> str:
@@ -155,10 +152,8 @@ def record_text(result: AdviceResult) -> str:
         return ""
     said = [_source_of_risk(result)]
     if "ofl_model" in first and result.has("ofl_error"):
-        model = _model_of(result)
-        whose = _ACRONYMS.get(model, f"The {_MODELS.get(model, 'model')}")
         own_ofl = number(first["ofl_model"])
-        said.append(f"{whose} alone gives an OFL of {own_ofl}, before its error on real stocks.")
+        said.append(f"The model alone gives an OFL of {own_ofl}, before its error on real stocks.")
     anchor = _anchor(result)
     if anchor:
         keep = setting("recent_year", anchor)
@@ -206,14 +201,8 @@ def status_in_words(result: AdviceResult) -> str:
         state = "at or above its target"
     basis = "estimated"
     if isinstance(result, AssessmentResult) and result.method == "prior":
-        basis = "assumed, through the priors,"
-    size = f"{status:.0%} of its target biomass"
-    if np.isfinite(first.get("depletion", np.nan)):
-        size += f", and {first['depletion']:.0%} of its unfished size"
-    return (
-        f"In {first['year']} the stock is {basis} to be {state}. It is at {size}. It counts as overfished "
-        f"below {100 * overfished:g}% of the target."
-    )
+        basis = "assumed, and not measured,"
+    return f"In {first['year']} the stock is {basis} to be {state}, at {status:.0%} of its target size."
 
 
 def status_text(result: AdviceResult) -> str:
@@ -231,13 +220,13 @@ def status_text(result: AdviceResult) -> str:
         text = f"B/B_MSY in {last_year + 1} is {_interval(b_bmsy)}"
         if len(b_bmsy) > 1:
             limit = result.horizon.overfished
-            text += f": a {_chance(b_bmsy < limit)} chance of being overfished (<{limit:g})"
+            text += f": the chance of being overfished (<{limit:g}) is {_chance(b_bmsy < limit)}"
         said.append(f"{text}.")
     if result.has("f_fmsy"):
         f_fmsy = _latest(result, "f_fmsy")
         text = f"F/F_MSY in {last_year} was {_interval(f_fmsy)}"
         if len(f_fmsy) > 1:
-            text += f", with a {_chance(f_fmsy > 1)} chance of overfishing"
+            text += f": the chance that this was overfishing is {_chance(f_fmsy > 1)}"
         said.append(f"{text}.")
     return " ".join(said)
 

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from bayesmse.checks.influence import CONFLICT_P, SENSITIVE
-from bayesmse.report.formats import risk, under_headings
-from bayesmse.report.page import Page, number
+from bayesmse.report.formats import amount, risk, under_headings
+from bayesmse.report.names import model_name, rule_name
+from bayesmse.report.page import Page
 from bayesmse.report.sensitivity import plots
-from bayesmse.report.sensitivity.text import summary as summary
+from bayesmse.report.sensitivity.text import answer, summary as summary
 from bayesmse.report.sensitivity.variants import has_own_ofl, of_kind, shown_catch, signed_percent, usable
-from bayesmse.report.verdict import add_cautions, add_verdict
+from bayesmse.report.verdict import add_basis, add_verdict
 from bayesmse.report.words import words
 from bayesmse.store.result import SensitivityResult
 
@@ -20,10 +21,10 @@ def sensitivity_page(result: SensitivityResult) -> Page:
     """Make the report: what was found, each kind of change to the priors, and then the priors themselves."""
     variants = result.table("variants")
     page = Page(f"{result.data.name}: how much of the ABC is the prior?")
-    add_verdict(page, result)
-    page.text(_base_text(result), "lead")
-    page.summary(summary(result))
-    add_cautions(page, result)
+    add_verdict(page, result, answer(result))
+    add_basis(page, result, [_base_text(result)])
+    page.heading("What was found")
+    page.items(summary(result))
     _add_single_changes(page, result)
     _add_grid(page, result)
     if len(of_kind(variants, "set")):
@@ -66,11 +67,10 @@ def _without_blanks(table: pd.DataFrame) -> pd.DataFrame:
 
 def _base_text(result: SensitivityResult) -> str:
     base = result.table("variants").iloc[0]
-    ofl = f"{number(base['ofl'])} {result.data.units}".rstrip()
-    abc = f"{number(base['abc'])} {result.data.units}".rstrip()
     return (
-        f"With its own priors, the {result.model} model gives a median OFL of {ofl} and an ABC of {abc} "
-        f"for {result.year}."
+        f"With its own priors, the {model_name(result.model)} gives a median OFL of "
+        f"{amount(base['ofl'], result.data.units)} for {result.year}. The {result.advised} follows from the "
+        f"{rule_name(result.procedure['rule'])}."
     )
 
 

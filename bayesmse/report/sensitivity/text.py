@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesmse.report.formats import risk
+from bayesmse.report.formats import amount, risk
 from bayesmse.report.page import number
 from bayesmse.report.sensitivity.variants import (
     by_reach,
@@ -18,6 +18,32 @@ from bayesmse.store.result import SensitivityResult
 from bayesmse.wording.options import is_for_command, option
 
 _GROWTH = ("asymptotic_length", "growth_rate", "t0", "length_cv")
+
+
+def answer(result: SensitivityResult) -> list[str]:
+    """Give the advice, its risk, and the assumption about the stock that moves it most."""
+    variants = result.table("variants")
+    units = result.data.units
+    said = [f"The {result.advised} for {result.year} is {amount(variants['abc'].iloc[0], units)}."]
+    if np.isfinite(_present_risk(result)):
+        said.append(f"The chance that this catch is overfishing is {risk(_present_risk(result))}.")
+    shifts = of_kind(usable(variants), "shift").dropna(subset="abc_change")
+    # The model's error is no property of the stock, and scales the advice by definition.
+    shifts = shifts[shifts["parameter"] != "ofl_error"]
+    if len(shifts):
+        name = by_reach(shifts, "abc_change")[0]
+        tried = [variants["abc"].iloc[0], *shifts.loc[shifts["parameter"] == name, "abc"]]
+        said.append(
+            f"Of the assumptions about the stock that were varied, {words(name)} matters most. Over the "
+            f"values tried, the advice runs from {number(min(tried))} to {amount(max(tried), units)}."
+        )
+    return said
+
+
+def _present_risk(result: SensitivityResult) -> float:
+    if result.risk is None:
+        return result.table("variants")["p_overfishing"].iloc[0]
+    return result.risk
 
 
 def summary(result: SensitivityResult) -> list[str]:
@@ -74,11 +100,9 @@ def _effect_of_widths(widths: pd.DataFrame, catch: str) -> list[str]:
 
 def _risks(result: SensitivityResult, measured: pd.DataFrame) -> list[str]:
     said = []
-    present = result.risk
-    if present is None:
-        present = result.table("variants")["p_overfishing"].iloc[0]
+    present = _present_risk(result)
     if np.isfinite(present):
-        said.append(f"The present ABC has a {risk(present)} probability of overfishing.")
+        said.append(f"The present ABC has a probability of overfishing of {risk(present)}.")
     singles = of_kind(measured, "shift", "width", "set").dropna(subset="p_overfishing")
     singles = singles[singles["parameter"] != "ofl_error"]
     if len(singles):

@@ -21,7 +21,7 @@ def shown_catch(result: SensitivityResult) -> str:
 
 def usable(variants: pd.DataFrame) -> pd.DataFrame:
     """Return the variants that could be fitted, and whose fits converged."""
-    return variants[variants["ofl"].notna() & ~variants["note"].str.startswith("not converged")]
+    return variants[variants["ofl"].notna() & variants["converged"]]
 
 
 def of_kind(variants: pd.DataFrame, *kinds: str) -> pd.DataFrame:

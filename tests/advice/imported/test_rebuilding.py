@@ -96,7 +96,7 @@ def test_a_model_without_ages_follows_its_recursion_and_says_what_it_lacks(known
 
 
 def test_a_year_that_cannot_be_met_is_a_warning(known):
-    with pytest.warns(UserWarning, match="Even no fishing does not give a 50% chance of rebuilding by 2005"):
+    with pytest.warns(UserWarning, match="the chance of rebuilding by 2005 is below 50%"):
         assert np.isnan(found_in(bayesmse.rebuild(known, target_year=2005, paths=100))["f_rebuild"])
 
 
