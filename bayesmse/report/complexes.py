@@ -18,6 +18,8 @@ from bayesmse.wording.options import option
 from bayesmse.wording.sentences import sentences
 
 _MOST_SHOWN = 25
+# The draws cannot tell apart risks that are closer than this.
+_ALIKE = 0.02
 _HEADINGS = {
     "year": "Year",
     "stock": "Stock",
@@ -120,12 +122,20 @@ def total_sentences(result: ComplexResult) -> list[str]:
         return [*said, "The chance that this catch is overfishing is not estimated."]
     said.append(f"The chance that this catch overfishes the complex as a whole is {risk(chance)}.")
     if len(stocks) > 1 and "p_overfishing_at_total" in stocks:
-        worst = stocks.iloc[stocks["p_overfishing_at_total"].argmax()]
-        said.append(
-            f"The stock most at risk is {worst['stock']}. If the total is shared as the stocks' own ABCs "
-            f"are, its chance of overfishing is {risk(worst['p_overfishing_at_total'])}."
-        )
+        said.append(_most_at_risk(stocks))
     return said
+
+
+def _most_at_risk(stocks: pd.DataFrame) -> str:
+    risks = stocks.set_index("stock")["p_overfishing_at_total"]
+    text = (
+        f"The stock most at risk is {risks.idxmax()}. If the total is shared as the stocks' own ABCs are, "
+        f"its chance of overfishing is {risk(risks.max())}."
+    )
+    close = (risks > risks.max() - _ALIKE).sum() - 1
+    if close:
+        text += f" That of {close} more is much the same."
+    return text
 
 
 def basis_sentences(result: ComplexResult) -> list[str]:

@@ -104,6 +104,7 @@ def test_a_complex_gives_one_total_and_the_stock_most_at_risk():
     assert number(total["abc"]) in said and risk(total["p_overfishing"]) in said
     assert number(total["abc_sum"]) not in said
     assert "ling" in said and "cod" not in said
+    assert "1 more" in said
 
 
 @pytest.mark.thorough
