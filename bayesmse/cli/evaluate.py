@@ -52,7 +52,8 @@ def evaluate(
         option(
             "--rule",
             "RULE",
-            "A candidate: a name from 'bayesmse list rules', or \"NAME(KEY=VALUE, ...)\". Repeatable.",
+            "A candidate: a name from 'bayesmse list rules', or \"NAME(KEY=VALUE, ...)\". Start with "
+            '"MY NAME=" to name it. Repeatable.',
         ),
     ] = None,
     pstars: Annotated[

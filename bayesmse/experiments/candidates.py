@@ -77,7 +77,7 @@ def evaluate_rules(
         As for `Candidates`.
     rules : str or list of str
         Names, or names with settings, as in ``"median-catch(multiplier=0.5)"``. With no rule and no P*, the
-        assessment's own rule is tested.
+        assessment's own rule is tested. ``"Half=median-catch(multiplier=0.5)"`` gives one your own name.
     pstars : list of float
         Each adds a rule that takes this quantile of the OFL.
     changes : str or list of str
@@ -251,8 +251,8 @@ class Candidates:
     ) -> Experiment:
         """Return the design of `evaluate_rules`."""
         scenarios = {text: parse_changes(text) for text in _texts(changes)}
-        names = [f"pstar(pstar={pstar:g})" for pstar in pstars] + _texts(rules)
-        procedures = {name: self.procedure(name) for name in names}
+        texts = [f"pstar(pstar={pstar:g})" for pstar in pstars] + _texts(rules)
+        procedures = {name: self.procedure(rule) for name, rule in _by_name(texts).items()}
         if not procedures:
             procedures["as assessed"] = self.procedure()
         if len(self._sources) == 1:
@@ -363,6 +363,19 @@ def _texts(given: str | Iterable[str]) -> list[str]:
     if isinstance(given, str):
         return [given]
     return list(given)
+
+
+def _by_name(texts: list[str]) -> dict[str, str]:
+    """Name each rule by what comes before an ``=`` and any bracket, or else as it was written."""
+    rules: dict[str, str] = {}
+    for text in texts:
+        found = re.fullmatch(r"\s*([^=(]*[^=(\s])\s*=\s*(.*)", text)
+        name, rule = found.groups() if found else (text, text)
+        if found and name == History.name:
+            raise InputError(f"rule '{text}': '{name}' stands for what really happened; choose another name.")
+        if rules.setdefault(name, rule) != rule:
+            raise InputError(f"two rules are named '{name}'.")
+    return rules
 
 
 def parse_rule(text: str) -> Rule:

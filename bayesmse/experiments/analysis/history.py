@@ -24,7 +24,8 @@ def series_names(view: RunView) -> dict[str, str]:
     """Return the stored name of each series that is compared, by its label."""
     names = {"biomass": "ssb", "recruitment": "recruitment"}
     for name, stored in view.about.get("observed", {}).items():
-        names[f"index {name}"] = stored
+        label = name if name.lower().startswith("index") else f"index {name}"
+        names[label] = stored
     return names
 
 

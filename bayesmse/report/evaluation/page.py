@@ -32,6 +32,7 @@ from bayesmse.report.evaluation.figures import Box, Response, Scatter, Table, Tr
 from bayesmse.report.evaluation.history import add_history
 from bayesmse.report.evaluation.replay import add_replay, is_replay
 from bayesmse.report.evaluation.rule_figures import ROC, BestRule, Indicator
+from bayesmse.report.evaluation.rule_names import with_readable_rules
 from bayesmse.report.evaluation.sensitivity_offset import Offset
 from bayesmse.report.evaluation.series_figures import Kobe, KobeOverTime, Trajectories
 from bayesmse.report.markdown import PUBLISHED
@@ -80,13 +81,10 @@ def exhibits(
 
 def run_page(result: ExperimentResult) -> Page:
     """Build the report from stored results: the answer, then the means to explore it, then the detail."""
-    view = RunView(result)
+    view = RunView(with_readable_rules(result))
     about = view.about
     result = replace(result, findings=tuple(findings_of(view)))
-    title = about["title"]
-    if about.get("stocks"):
-        title += f": {about['stocks'][0]}"
-    page = Page(title)
+    page = Page(_title(about["title"], about.get("stocks", [])))
 
     # The answer leads, unless there is reason to doubt it.
     if result.verdict != "usable":
@@ -116,6 +114,14 @@ def run_page(result: ExperimentResult) -> Page:
     versions = ", ".join(f"{name} {version}" for name, version in result.versions.items())
     page.text(f"Experiment {result.name}, seed {result.seed}; {versions}.", "note")
     return page
+
+
+def _title(title: str, stocks: list[str]) -> str:
+    if not stocks:
+        return title
+    if title.endswith("?"):
+        return f"{title.removesuffix('?')} for {stocks[0]}?"
+    return f"{title}: {stocks[0]}"
 
 
 def _first_scenario(view: RunView, most_rules: int = 100) -> dict[str, Any]:
@@ -183,11 +189,16 @@ def _add_design(page: Page, view: RunView, findings: Sequence[Finding]) -> None:
     )
     if about.get("changes"):
         changes = [(level_in_words(name), text) for text, name in about["changes"].items()]
-        page.table(pd.DataFrame(changes, columns=["change", "what happens"]), "Changes to the truth.")
+        table = pd.DataFrame(changes, columns=["change", "what happens"])
+        page.table(
+            table.groupby("change", sort=False, as_index=False).agg("; or ".join), "Changes to the truth."
+        )
     if about.get("rules"):
         rules = pd.DataFrame(about["rules"].items(), columns=["rule", "what it does"])
-        kinds = rules.groupby("what it does", sort=False, as_index=False)["rule"].agg(", ".join)
-        page.table(kinds[["rule", "what it does"]], "The rules. Those in one row differ in their settings.")
+        if about.get("name_in_files"):
+            rules["name in files"] = [about["name_in_files"].get(rule, rule) for rule in rules["rule"]]
+        kinds = rules.groupby("what it does", sort=False, as_index=False).agg(", ".join)
+        page.table(kinds[rules.columns], "The rules. Those in one row differ in their settings.")
     measures = [(words(name), defined(about["metrics"][name]), name) for name in view.definitions]
     page.table(pd.DataFrame(measures, columns=["measure", "what it is", "name in files"]), "The measures.")
 
@@ -213,22 +224,33 @@ def _add_events(page: Page, view: RunView) -> None:
     page.table(table, "What went wrong.")
 
 
-def _without_events(table: pd.DataFrame) -> pd.DataFrame:
-    return table[~table["metric"].isin(list(EVENT_METRICS))]
+def _add_means(page: Page, view: RunView, factors: list[str]) -> None:
+    measures = view.metrics[~view.metrics["metric"].isin(list(EVENT_METRICS))]
+    means = measures.pivot_table("mean", factors, "metric", sort=False).reset_index()
+    caption = "Means over replicates; metrics.csv adds medians, CVs and Monte Carlo errors."
+    if len(means) > _LONGEST_TABLE:
+        caption += f" The first {_LONGEST_TABLE:,} rows are shown."
+    page.table(means.head(_LONGEST_TABLE).rename(columns=words), caption, sortable=True)
 
 
 def _add_tables(page: Page, view: RunView) -> None:
     factors = view.varying(view.cells) or ["rule"]
     page.heading("All the numbers")
-    means = _without_events(view.metrics).pivot_table("mean", factors, "metric", sort=False).reset_index()
-    caption = "Means over replicates; metrics.csv adds medians, CVs and Monte Carlo errors."
-    if len(means) > _LONGEST_TABLE:
-        caption += f" The first {_LONGEST_TABLE:,} rows are shown."
-    page.table(means.head(_LONGEST_TABLE).rename(columns=words), caption, sortable=True)
+    if view.result.name == "evaluation" and view.criteria:
+        # It has some twenty measures, which no one chose and no page can hold.
+        shown = [criterion.metric for criterion in view.criteria]
+        page.text(
+            "Every measure is in metrics.csv, with its median and Monte Carlo error, and its paired "
+            "differences are in differences.csv. The pictures are in the folder figures."
+        )
+    else:
+        shown = list(view.definitions)
+        _add_means(page, view, factors)
     if len(view.cells) > _MOST_PAIRED:
         return
     for factor in reversed(factors):
-        differences = _without_events(differences_of(view.result, factor=factor))
+        differences = differences_of(view.result, factor=factor)
+        differences = differences[differences["metric"].isin(shown)]
         if differences.empty:
             continue
         paired = [

@@ -8,6 +8,12 @@ const HIGHEST_RATIO = 5;
 const colour = rule => COLOURS[rule % COLOURS.length];
 const shortened = (text, length = 32) => (text.length > length ? text.slice(0, length - 1) + "…" : text);
 
+/** Break a name into at most four lines, between words where it can be. */
+function wrapped(text, length = 28) {
+  const lines = (text.match(new RegExp(`\\S.{0,${length - 1}}(?=\\s|$)|\\S{${length}}`, "g")) ?? [""]);
+  return lines.length > 4 ? [...lines.slice(0, 3), lines[3] + "…"] : lines;
+}
+
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
@@ -30,6 +36,11 @@ Chart.defaults.maintainAspectRatio = false;
 Chart.defaults.devicePixelRatio = Math.max(devicePixelRatio, 2); // for print
 Object.assign(Chart.defaults.plugins.legend, { position: "bottom", onClick: null });
 Object.assign(Chart.defaults.plugins.legend.labels, { boxWidth: 12, padding: 6 });
+const plainLabels = Chart.defaults.plugins.legend.labels.generateLabels;
+Chart.defaults.plugins.legend.labels.generateLabels = chart =>
+  plainLabels(chart).map(item => ({ ...item, text: wrapped(item.text, Math.floor(chart.width / 8)) }));
+// A chart that was drawn for a wide screen would print with tiny letters.
+matchMedia("print").addEventListener("change", () => Object.values(Chart.instances).forEach(chart => chart.resize()));
 // A canvas is transparent, and so would paste as black on black.
 Chart.register({
   id: "paper",
@@ -74,7 +85,7 @@ const guides = lines => ({
   },
 });
 
-const titled = (text, more = {}) => ({ title: { display: true, text: shortened(text, 44) }, ...more });
+const titled = (text, more = {}) => ({ title: { display: true, text: wrapped(text, 44) }, ...more });
 const yearAxis = more => titled("Year", { grid: { display: false }, ...more });
 
 /** Points have a rule, a name, and x and y, each with a value and an error. */
@@ -102,7 +113,7 @@ function tradeOffChart(points, metrics, bounds) {
     });
   };
   const datasets = points.map(({ rule, name, x, y }) => ({
-    label: shortened(name),
+    label: name,
     data: [{ x: x.value, y: y.value }],
     backgroundColor: colour(rule),
     pointStyle: SHAPES[rule % SHAPES.length],
@@ -111,7 +122,7 @@ function tradeOffChart(points, metrics, bounds) {
     clip: false,
   }));
   const label = ({ datasetIndex: at }) => [
-    datasets[at].label,
+    ...wrapped(datasets[at].label, 44),
     ...["x", "y"].map(axis => `${metrics[axis].label}: ${withError(points[at][axis], metrics[axis].share)}`),
   ];
   const legend = { display: points.length <= 16, position: "bottom", onClick: null, labels: { usePointStyle: true } };
@@ -131,7 +142,7 @@ function timeChart(runs, banded, series, position) {
   const path = ({ simulation }, quantile) =>
     simulation.quantiles[position][quantile].map((y, at) => ({ x: simulation.first + at, y }));
   const datasets = runs.map(run => ({
-    label: shortened(run.name, 22),
+    label: run.name,
     data: path(run, 1),
     borderColor: colour(run.rule),
     backgroundColor: colour(run.rule),
@@ -140,7 +151,7 @@ function timeChart(runs, banded, series, position) {
   }));
   for (const [quantile, label, fill] of [[0, "10%", false], [2, "90%", "-1"]]) {
     const look = { fill, borderWidth: 0, backgroundColor: colour(banded.rule) + "30" };
-    datasets.push({ label: `${shortened(banded.name, 16)}, ${label}`, data: path(banded, quantile), ...look });
+    datasets.push({ label: `${banded.name}, ${label}`, data: path(banded, quantile), ...look });
   }
   const history = {
     id: "history",
@@ -149,6 +160,7 @@ function timeChart(runs, banded, series, position) {
       ctx.fillRect(left, top, scales.x.getPixelForValue(banded.simulation.managed - 0.5) - left, height);
     },
   };
+  const years = datasets.flatMap(({ data }) => data.map(({ x }) => x)).sort((a, b) => a - b);
   const lines = series.lines.map(([name, value]) => ({ axis: "y", name, value, dash: name === "limit" ? [2, 3] : [7, 4] }));
   // A collapse sends F off any useful scale.
   const max = lines.length && datasets.some(({ data }) => data.some(({ y }) => y > HIGHEST_RATIO)) ? HIGHEST_RATIO : undefined;
@@ -159,7 +171,7 @@ function timeChart(runs, banded, series, position) {
       pointRadius: 0,
       interaction: { mode: runs.length > 10 ? "nearest" : "index", intersect: false },
       scales: {
-        x: yearAxis({ type: "linear", bounds: "data", ticks: { callback: String, precision: 0, includeBounds: false } }),
+        x: yearAxis({ type: "linear", min: years[0], max: years.at(-1), ticks: { callback: String, precision: 0, includeBounds: false } }),
         y: titled(series.label, { min: 0, max, suggestedMax: 1.1 * Math.max(0, ...lines.map(line => line.value)) }),
       },
       plugins: { legend: { display: runs.length <= 8, labels: { filter: item => item.datasetIndex < runs.length } }, tooltip: { callbacks: { title: ([item]) => `Year ${item.parsed.x}` } } },
@@ -181,7 +193,7 @@ function kobeChart({ name, simulation: { kobe, managed } }) {
         x: yearAxis({ stacked: true, ticks: { maxTicksLimit: 3, maxRotation: 0 } }),
         y: titled("Replicates (%)", { stacked: true, max: 100, ticks: { stepSize: 50 } }),
       },
-      plugins: { title: { display: true, text: shortened(name, 28), padding: 8 } },
+      plugins: { title: { display: true, text: wrapped(name), padding: 8 } },
     },
   };
 }

@@ -2,7 +2,7 @@
 
 const byId = id => document.getElementById(id);
 const { factors, cases, rules, metrics, criteria, objectives, cells, series, simulations } = content;
-const MOST_COLUMNS = 7, MOST_ROWS = 200, MOST_KOBE_CHARTS = 12;
+const MOST_COLUMNS = 7, MOST_ROWS = 200, MOST_PRINTED_ROWS = 40, MOST_KOBE_CHARTS = 12;
 const positions = list => list.map((_, at) => at);
 
 function fill(select, entries) {
@@ -47,16 +47,41 @@ const yMenu = menu("axes", "y-axis", "Up", measures, criteria.length > 1 ? crite
 const caseMenu = menu("time-options", "time-scenario", "Scenario", []);
 const bandMenu = menu("time-options", "time-band", "Band of", []);
 
+/** Say what some cells are, as in "3 scenarios" or "2 rules". */
+function counted(own) {
+  const differ = list => new Set(own.map(cell => list[cell])).size > 1;
+  if (!differ(cells.rule)) return `${own.length} scenarios`;
+  return differ(cells.case) ? `${own.length} pairs of rule and scenario` : `${own.length} rules`;
+}
+
+/** Name the scenario of a cell, or its rule, or both: whichever the row does not settle. */
+function placed(cell) {
+  const rule = compared.value !== "rule" && rules.length > 1 && `rule ${rules[cells.rule[cell]]}`;
+  return [rule, cases.length > 1 && `scenario ${cases[cells.case[cell]].name}`].filter(Boolean).join(", ");
+}
+
 /** Return a metric's worst value or its mean over some cells. Errors are averaged, as replicates are shared. */
 function pooled(own, metric, sign = metrics[metric].sign, how = pooling.value) {
   const means = cells.mean[metric], errors = cells.mcse[metric], known = own.filter(cell => means[cell] !== null);
   if (!known.length) return { value: null, error: null };
   if (known.length > 1 && (how === "mean" || !sign)) {
     const mean = values => known.reduce((sum, cell) => sum + values[cell], 0) / known.length;
-    return { value: mean(means), error: mean(errors), where: `mean of ${known.length} scenarios` };
+    return { value: mean(means), error: mean(errors), where: `mean of ${counted(known)}` };
   }
   const worst = known.reduce((one, other) => (sign * means[other] < sign * means[one] ? other : one));
-  return { value: means[worst], error: errors[worst], where: cases[cells.case[worst]].name };
+  return { value: means[worst], error: errors[worst], where: placed(worst) };
+}
+
+/** The one value that the table and the chart give a metric. An objective must hold everywhere, so it has the worst. */
+function shownValue(own, metric, objective = objectives.find(one => one.metric === metric)) {
+  return objective ? pooled(own, metric, objective.sign, "worst") : pooled(own, metric);
+}
+
+/** Mark a metric that is not pooled as the menu says. One that is neither better high nor low has no worst. */
+function qualifier(metric) {
+  if (pooling.parentElement.hidden) return "";
+  if (objectives.some(one => one.metric === metric)) return pooling.value === "mean" ? " (worst)" : "";
+  return pooling.value === "worst" && !metrics[metric].sign ? " (mean)" : "";
 }
 
 /** All of the objectives must hold in all of the cells; one settled miss settles it. */
@@ -72,28 +97,46 @@ function showTable(table, header, rows) {
   const heads = header.map((text, at) => element("th", { scope: "col", className: at ? "number" : "" }, text));
   const lines = rows.map(([name, ...rest]) => element("tr", {}, element("th", { scope: "row" }, name), ...rest));
   table.replaceChildren(element("thead", {}, element("tr", {}, ...heads)), element("tbody", {}, ...lines));
+  // The keyboard must not bring a cell to rest behind the pinned row or column.
+  const { offsetWidth, offsetHeight } = heads[0];
+  Object.assign(table.parentElement.style, { scrollPaddingLeft: `${offsetWidth}px`, scrollPaddingTop: `${offsetHeight}px` });
 }
 
-const hint = (result, share) => [withError(result, share), result.where].filter(Boolean).join("; ");
+const hint = (label, result, share, mark = "") =>
+  [`${label}: ${withError(result, share) || "no value"} ${mark}`.trim(), result.where].filter(Boolean).join("; ");
 
 /** A cell whose detail shows when it is pointed at, touched or reached by the keyboard. */
-const valueCell = (className, title, text) => element("td", { className, title, tabIndex: 0 }, text);
+const valueCell = (className, column, title, text) => element("td", { className, column, title, tabIndex: 0 }, text);
+
+// The cell that was last chosen, by what it is of, as every control makes the tables anew.
+let picked = null;
+const placeOf = cell => JSON.stringify([cell.closest("table").id, cell.parentElement.cells[0].textContent, cell.column]);
+
+function showDetail() {
+  let text = "";
+  for (const cell of document.querySelectorAll("#explorer table:not(.part) td[title]")) {
+    const isPicked = placeOf(cell) === picked && !cell.closest("[hidden]");
+    cell.classList.toggle("picked", isPicked);
+    if (isPicked) text = `${cell.parentElement.cells[0].textContent}. ${cell.title}`;
+  }
+  byId("detail").textContent = text;
+  document.documentElement.style.scrollPaddingBottom = `${byId("detail").offsetHeight}px`;
+}
 
 function objectiveColumn(groups, objective) {
   const { share } = metrics[objective.metric];
   return groups.map(({ own }) => {
-    // An objective must hold in every scenario, so the value beside its mark is always the worst.
-    const result = pooled(own, objective.metric, objective.sign, "worst"), { className, mark } = verdict(own, [objective]);
-    return valueCell(className, hint(result, share), `${written(result.value, share)} ${mark}`);
+    const result = shownValue(own, objective.metric, objective), { className, mark } = verdict(own, [objective]);
+    return valueCell(className, objective.label, hint(objective.label, result, share, mark), `${written(result.value, share)} ${mark}`);
   });
 }
 
 function measureColumn(groups, metric) {
-  const results = groups.map(({ own }) => pooled(own, metric)), { sign, share } = metrics[metric];
+  const results = groups.map(({ own }) => shownValue(own, metric)), { label, sign, share } = metrics[metric];
   const scores = results.filter(({ value }) => value !== null).map(({ value }) => sign * value);
   const low = Math.min(...scores), range = Math.max(...scores) - low;
   return results.map(result => {
-    const made = valueCell("number", hint(result, share), written(result.value, share));
+    const made = valueCell("number", label, hint(label, result, share), written(result.value, share));
     if (range && result.value !== null) {
       made.style.background = `rgba(0, 158, 115, ${(0.45 * (sign * result.value - low)) / range})`;
     }
@@ -106,11 +149,10 @@ function showQuilt(groups, chosen) {
   const free = list => list.filter(metric => !objectives.some(objective => objective.metric === metric));
   const ordered = free([...new Set([...criteria, ...positions(metrics)])]);
   const usual = objectives.length ? free(criteria) : ordered.slice(0, MOST_COLUMNS);
-  const shown = everyMeasure.checked ? ordered : usual;
+  const charted = [Number(xMenu.value), Number(yMenu.value)];
+  const shown = ordered.filter(metric => everyMeasure.checked || usual.includes(metric) || charted.includes(metric));
   everyMeasure.parentElement.hidden = usual.length === ordered.length;
-  // A measure that is neither better high nor low has no worst.
-  const unlike = most > 1 && pooling.value === "worst" ? " (mean)" : "", worst = most > 1 && pooling.value === "mean" ? " (worst)" : "";
-  const header = [...objectives.map(({ label }) => label + worst), ...shown.map(at => metrics[at].label + (metrics[at].sign ? "" : unlike))];
+  const header = [...objectives.map(({ label, metric }) => label + qualifier(metric)), ...shown.map(at => metrics[at].label + qualifier(at))];
   const columns = [...objectives.map(one => objectiveColumn(groups, one)), ...shown.map(one => measureColumn(groups, one))];
   if (objectives.length && most > 1) {
     header.push(compared.value === "rule" ? "Scenarios with all met" : "Results with all met");
@@ -120,9 +162,9 @@ function showQuilt(groups, chosen) {
     }));
   }
   showTable(byId("quilt"), [compared.selectedOptions[0].text, ...header], groups.map(({ name }, at) => [name, ...columns.map(one => one[at])]));
-  const many = most > 1, pool = compared.value === "rule" || rules.length < 2 ? "scenarios" : "rules and scenarios";
+  const many = most > 1;
   byId("quilt-caption").textContent = !groups.length ? "Nothing was run with these choices." : [
-    many && `Each value is the ${pooling.value} over ${pool}: ${most} of them, unless its heading says otherwise.`,
+    many && `Each value is the ${pooling.value} of ${counted(groups[sizes.indexOf(most)].own)}, unless its heading says otherwise.`,
     Math.min(...sizes) < most && "Some rows have fewer, so filter before comparing them.",
     chosen.length === 1 && cases.length > 1 && `Scenario: ${cases[chosen[0]].name}.`,
     objectives.length && `✓ met${many ? " in all of them" : ""}, ✗ missed, ? too close to call with these replicates.`,
@@ -134,32 +176,56 @@ function showQuilt(groups, chosen) {
 function showVerdicts(groups, chosen) {
   byId("by-scenario").hidden = !objectives.length || chosen.length < 2;
   if (byId("by-scenario").hidden) return;
-  const rows = chosen.slice(0, MOST_ROWS).map(one => [cases[one].name, ...groups.map(({ own }) => {
+  byId("by-scenario").classList.toggle("many", chosen.length > MOST_PRINTED_ROWS);
+  // The rules that pass most often come first, as a phone has room for few.
+  const passes = ({ own }) => own.filter(cell => verdict([cell], objectives).met).length;
+  groups = [...groups].sort((one, other) => passes(other) - passes(one));
+  const rows = chosen.slice(0, MOST_ROWS).map(one => [cases[one].name, ...groups.map(({ name, own }) => {
     const cell = own.find(other => cells.case[other] === one);
     if (cell === undefined) return element("td");
     const { className, mark } = verdict([cell], objectives);
-    const lines = objectives.map(({ label, metric, met }) =>
-      `${met[cell] ? "✓" : "✗"} ${label}: ${withError(pooled([cell], metric), metrics[metric].share)}`);
-    return valueCell(className, lines.join("\n"), mark);
+    const lines = objectives.map(one =>
+      `${one.label}: ${withError(pooled([cell], one.metric), metrics[one.metric].share)} ${verdict([cell], [one]).mark}`);
+    return valueCell(className, name, [name, ...lines].join("\n"), mark);
   })]);
   if (chosen.length > MOST_ROWS) rows.push([`Filter to see the other ${chosen.length - MOST_ROWS}.`]);
-  showTable(byId("verdicts"), ["Scenario", ...groups.map(({ name }) => shortened(name))], rows);
+  showTable(byId("verdicts"), ["Scenario", ...groups.map(({ name }) => name)], rows);
 }
 
 function showTradeOff(groups, chosen) {
   if (!metrics.length) return;
-  const axes = { x: Number(xMenu.value), y: Number(yMenu.value) }, named = { x: metrics[axes.x], y: metrics[axes.y] };
+  const axes = { x: Number(xMenu.value), y: Number(yMenu.value) }, name = metric => ({ ...metrics[metric], label: metrics[metric].label + qualifier(metric) });
+  const named = { x: name(axes.x), y: name(axes.y) };
   const points = groups
-    .map(group => ({ ...group, x: pooled(group.own, axes.x), y: pooled(group.own, axes.y) }))
+    .map(group => ({ ...group, x: shownValue(group.own, axes.x), y: shownValue(group.own, axes.y) }))
     .filter(({ x, y }) => x.value !== null && y.value !== null);
   const bounds = Object.entries(axes).flatMap(([axis, metric]) =>
     objectives.filter(one => one.metric === metric).map(({ bound }) => ({ axis, value: bound, dash: [7, 4] })));
   byId("trade-off-caption").textContent = "Each point is a row of the table, with 95% Monte Carlo intervals." +
-    (pooling.parentElement.hidden ? "" : ` Each measure is the ${pooling.value} over those chosen, as there.`) +
+    (pooling.parentElement.hidden ? "" : ` Each measure is the ${pooling.value} over those chosen, unless its axis says otherwise.`) +
     (bounds.length ? " Dashed lines are objectives." : "");
   const description = `${named.y.label} against ${named.x.label}`;
-  const scenario = chosen.length === 1 ? cases[chosen[0]].name : `the ${pooling.value} of ${chosen.length} scenarios`;
+  const scenario = chosen.length === 1 ? cases[chosen[0]].name : `${chosen.length} scenarios`;
   showCharts(byId("trade-off"), points.length ? [[description, tradeOffChart(points, named, bounds)]] : [], scenario);
+}
+
+/** Give some charts' values with a row for each year. Each column has a heading, a first year and its texts. */
+function showByYear(table, columns) {
+  const years = new Set(columns.flatMap(({ first, texts }) => texts.map((_, at) => first + at)));
+  const rows = [...years].sort((a, b) => a - b).map(year =>
+    [String(year), ...columns.map(({ first, texts }) => element("td", { className: "number" }, texts[year - first] ?? ""))]);
+  table.parentElement.className = "table";
+  showTable(table, ["Year", ...columns.map(({ heading }) => heading)], rows);
+}
+
+function showYearlyValues(runs) {
+  showByYear(byId("time-values"), series.flatMap(({ label }, position) => runs.map(({ name, simulation }) => {
+    const [low, median, high] = simulation.quantiles[position].map(values => values.map(value => written(value)));
+    const texts = median.map((value, at) => (low[at] === high[at] ? value : `${value} (${low[at]} to ${high[at]})`));
+    return { heading: `${label}: ${name}`, first: simulation.first, texts };
+  })));
+  showByYear(byId("kobe-values"), runs.flatMap(({ name, simulation: { kobe = [], managed } }) =>
+    kobe.map((shares, at) => ({ heading: `${name}: ${QUADRANTS[at][0]}`, first: managed, texts: shares.map(share => `${share}%`) }))));
 }
 
 function showTime(groups, chosen) {
@@ -171,6 +237,10 @@ function showTime(groups, chosen) {
   const scenario = cases[caseMenu.value]?.name;
   const banded = runs.find(({ rule }) => rule === Number(bandMenu.value));
   showCharts(byId("time-series"), banded ? series.map((one, at) => [`${one.label} by year`, timeChart(runs, banded, one, at)]) : [], scenario);
+  // Few readers open these long tables, so they are made only for those who do.
+  const summaries = [...document.querySelectorAll("#explorer summary")];
+  for (const summary of summaries) summary.onclick = () => showYearlyValues(runs);
+  if (summaries.some(summary => summary.parentElement.open)) showYearlyValues(runs);
   const judged = runs.filter(({ simulation }) => simulation.kobe);
   byId("kobe-section").hidden = !judged.length;
   showCharts(byId("kobe"), judged.slice(0, MOST_KOBE_CHARTS).map(run => [`Kobe status under ${run.name}`, kobeChart(run)]), scenario);
@@ -199,14 +269,16 @@ function show() {
   showVerdicts(groups, chosen);
   showTradeOff(rows, chosen);
   showTime(groups, chosen);
+  showDetail();
 }
 
 byId("explorer").hidden = false;
 byId("explorer").addEventListener("change", show);
 byId("explorer").addEventListener("focusin", ({ target }) => {
   if (target.tagName !== "TD") return;
-  target.closest(".table").after(byId("detail"));
-  byId("detail").textContent = `${target.parentElement.cells[0].textContent}: ${target.title}`;
+  picked = placeOf(target);
+  showDetail();
+  target.scrollIntoView({ block: "nearest", inline: "nearest" });
 });
 // After Back, the browser restores the menus without an event, and some browsers only after this one.
 addEventListener("pageshow", () => { show(); setTimeout(show); });
