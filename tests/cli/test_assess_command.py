@@ -86,7 +86,9 @@ def test_a_failed_check_is_beside_the_abc_everywhere(cli):
     assert re.search(r"2002 .* FAILED", done.out)
     page = Path("out/report.html").read_text("utf-8")
     tables = (pd.read_csv(f"out/{name}.csv")["warning"].iloc[-1] for name in ("advice", "decisions"))
-    for text in (done.out, page[: page.index("<table")], *tables):
+    first_box = page[page.index("<body>") : page.index("<table")]
+    assert 'class="verdict unusable"' in first_box and "--set" not in first_box
+    for text in (done.out, page, *tables):
         assert "Failed check: bulk ESS" in text
         assert "--set draws=" in text
 
