@@ -34,11 +34,13 @@ from .inference.assessment import Assessment as Assessment
 from .models.catch_at_age.model import CatchAtAge as CatchAtAge
 from .models.catch_only.dbsra import DBSRA as DBSRA
 from .models.catch_only.dcac import DCAC as DCAC
+from .models.catch_only.xdbsra import XDBSRA as XDBSRA
 from .models.length.model import CatchAtLength as CatchAtLength
 from .models.length.sss import SSS as SSS
 from .models.model import Model as Model
 from .models.production.model import Fox as Fox, Pella as Pella, Schaefer as Schaefer
 from .models.state_space.model import StateSpace as StateSpace
+from .models.survey_biomass.model import SurveyBiomass as SurveyBiomass
 from .mse.metrics import (
     Autocorrelation as Autocorrelation,
     Change as Change,

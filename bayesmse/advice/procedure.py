@@ -14,7 +14,7 @@ from bayesmse.data.stock import StockData
 from bayesmse.data.subset import all_years
 from bayesmse.errors import FitError, InputError
 from bayesmse.inference.assessment import Assessment, Fit, Progress
-from bayesmse.models.data_poor import DataPoor
+from bayesmse.models.data_poor import WithError
 from bayesmse.models.model import Model
 from bayesmse.population.forecast import Forecast, NoDraws
 from bayesmse.population.on_record import OnRecord
@@ -30,6 +30,7 @@ _NEEDS = {
     "depletion": "depletion (B/B0)",
     "dynamics": "a stock that responds to the catch",
     "ages": "numbers at age",
+    "m": "M beside a survey's biomass (as from the model survey-biomass)",
 }
 
 
@@ -337,7 +338,7 @@ class Procedure:
 
 def model_alone(model: Model, fit: Fit, data: StockData) -> Forecast | None:
     """Return a fit's stock without the model's own error, or None if its draws hold none."""
-    if "ofl_error" not in fit.draws or not isinstance(model, DataPoor):
+    if "ofl_error" not in fit.draws or not isinstance(model, WithError):
         return None
     return model.forecast(model.without_error(fit.draws), data, fit.inputs, np.random.default_rng(0))
 

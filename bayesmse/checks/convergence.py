@@ -15,6 +15,7 @@ _OF_THE_SPREAD = 0.05
 _MOST_LOST = 0.02
 # Were the draws that diverge a tenth of a region wholly below the ABC, this share would add 0.02 to the risk.
 _RARE = 0.002
+_WEIGHT_CHECKS = {"laplace": "k_hat", "weighted": "uneven_weights"}
 
 
 def convergence_checks(fit: Fit, names: list[str], abc_error: float, revised: Array) -> list[Finding]:
@@ -84,10 +85,10 @@ def _sampler_checks(fit: Fit) -> list[Finding]:
     if "cut_lost" in fit.diagnostics:
         share = fit.diagnostics["cut_lost"] + fit.diagnostics["cut_stuck"]
         checks.append(check("draws_not_fitted", share, _MOST_LOST, share <= _MOST_LOST))
-    elif fit.method == "laplace":
+    elif fit.method in _WEIGHT_CHECKS:
         k_hat = fit.diagnostics["k_hat"]
         limit = fit.diagnostics.get("largest_k_hat", 0.7)
-        checks.append(check("k_hat", k_hat, limit, k_hat <= limit))
+        checks.append(check(_WEIGHT_CHECKS[fit.method], k_hat, limit, k_hat <= limit))
     return checks
 
 

@@ -95,7 +95,9 @@ def _past(fit: Fit, years: int) -> _Past | None:
         return _Past(own[:, :years], past.f * past.biomass / own[:, :years])
     for name in ("ssb", "biomass"):
         if name in fit.draws and fit.draws[name].ndim == 2 and fit.draws[name].shape[1] >= years:
-            return _Past(fit.draws[name][:, :years], np.full((1, years), np.nan))
+            # The series may start before the first catch, and then ends in the year after the last.
+            first = max(fit.draws[name].shape[1] - years - 1, 0)
+            return _Past(fit.draws[name][:, first : first + years], np.full((1, years), np.nan))
     return None
 
 

@@ -69,8 +69,8 @@ class StockOptions:
         option(
             "--model",
             "MODEL",
-            "dcac, dbsra, sss, schaefer, fox, pella, catch-at-length, catch-at-age, state-space, or "
-            "file.py:Name.",
+            "dcac, dbsra, sss, xdbsra, survey-biomass, schaefer, fox, pella, catch-at-length, catch-at-age, "
+            "state-space, or file.py:Name.",
         ),
     ] = None
     prior_sets: Annotated[

@@ -261,7 +261,7 @@ class StockData:
         The series of the files that were added up to give the catch.
     earliest : StockData, optional
         The years before the first catch, with NaN for it: the indices that have values then, and any mean
-        length. The index rules use them, and models do not.
+        length. The index rules and `SurveyBiomass` use them, and other models do not.
     covariates : mapping of str to ndarray, shape (year,)
         Series such as temperature, which are kept for a model to use and are not fitted; NaN marks a gap.
     lengths : LengthData, optional

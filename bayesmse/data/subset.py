@@ -64,6 +64,8 @@ def all_years(data: StockData) -> StockData:
     for index, early in product(padded.indices, earliest.indices):
         if index.name == early.name:
             index.values[:count] = early.values
+            if index.se is not None and early.se is not None:
+                index.se[:count] = early.se
     if padded.mean_length is not None and earliest.mean_length is not None:
         padded.mean_length[:count] = earliest.mean_length
     return replace(padded, years=np.concatenate([earliest.years, data.years]), earliest=None)

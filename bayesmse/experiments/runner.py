@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 # Replicates in a chunk, by inference method: enough to vectorise, few enough to lose little to a crash.
-_CHUNK = {None: 500, "prior": 100, "mode": 50, "laplace": 10, "mcmc": 5}
+_CHUNK = {None: 500, "prior": 100, "weighted": 10, "mode": 50, "laplace": 10, "mcmc": 5}
 _WORKING = threading.Lock()
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

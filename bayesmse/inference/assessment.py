@@ -12,7 +12,13 @@ from bayesmse.arrays import Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import FitError, InputError, unknown
 from bayesmse.inference.chains import Chains, stricter as stricter
-from bayesmse.inference.compiled import built_in_parent, compile_once, is_built_in, is_unchanged
+from bayesmse.inference.compiled import (
+    built_in_parent,
+    compile_likelihood,
+    compile_once,
+    is_built_in,
+    is_unchanged,
+)
 from bayesmse.inference.fit import Fit as Fit, Progress as Progress, Sample
 from bayesmse.inference.priors import settled_priors
 from bayesmse.limits import LIMITS
@@ -31,9 +37,10 @@ if TYPE_CHECKING:
     from bayesmse.inference.plain import PlainModel
     from bayesmse.inference.states.integrated import Integrated
 
-Method = Literal["prior", "mode", "laplace", "mcmc"]
+Method = Literal["prior", "weighted", "mode", "laplace", "mcmc"]
 Draws = Annotated[int, Field(ge=10, le=LIMITS["draws"])]
 _PRIOR_DRAWS = 10_000
+_WEIGHTED_DRAWS = 2000
 # The most by which a user's forecast may differ from the graph's OFL.
 _DISAGREEMENT = 0.1
 
@@ -45,18 +52,20 @@ class Assessment:
     Parameters
     ----------
     model : str or Model
-        ``"dcac"``, ``"dbsra"``, ``"schaefer"``, ``"fox"``, ``"pella"``, ``"catch-at-age"``,
-        ``"state-space"``, ``"sss"``, ``"catch-at-length"``, or an instance.
+        ``"dcac"``, ``"dbsra"``, ``"xdbsra"``, ``"survey-biomass"``, ``"schaefer"``, ``"fox"``, ``"pella"``,
+        ``"catch-at-age"``, ``"state-space"``, ``"sss"``, ``"catch-at-length"``, or an instance.
     priors : mapping
         Priors by name, as text, numbers or `Prior`. ``depletion`` is B/B0. They override those that came
         with the data, which override the model's defaults.
-    method : {"prior", "mode", "laplace", "mcmc"}, optional
+    method : {"prior", "weighted", "mode", "laplace", "mcmc"}, optional
         By default prior predictive sampling for DCAC and DB-SRA, ``"laplace"`` for a production model under
         the empirical defaults, and NUTS otherwise. ``"laplace"`` is corrected by importance sampling, and
-        gives way to NUTS when k-hat is too large or too few effective draws remain.
+        gives way to NUTS when k-hat is too large or too few effective draws remain. XDB-SRA has only
+        ``"weighted"``: prior draws, weighted by the likelihood.
     draws : int, optional
-        Prior draws (10,000), effective Laplace draws (1,000, or 2,000 with an ``ofl_error``), or NUTS draws
-        per chain (1,000, and as many again if they have not mixed well and ``retries`` is not 0).
+        Prior draws (10,000), effective weighted draws (2,000), effective Laplace draws (1,000, or 2,000 with
+        an ``ofl_error``), or NUTS draws per chain (1,000, and as many again if they have not mixed well and
+        ``retries`` is not 0).
     chains, tune : int
         NUTS chains, and tuning steps in each.
     target_accept : float, optional
@@ -164,11 +173,14 @@ class Assessment:
     ) -> Fit:
         """Draw from the model, starting from an earlier fit to a shorter series if there is one."""
         if progress:
-            progress("Drawing from the priors" if self.chosen_method == "prior" else "Finding the mode", None)
+            has_mode = self.chosen_method not in ("prior", "weighted")
+            progress("Finding the mode" if has_mode else "Drawing from the priors", None)
         data = self.model.fitted_data(data)
         accelerator, inputs = self.prepare(data)
         if self.chosen_method == "prior":
             sample = self._from_the_priors(accelerator, inputs, rng)
+        elif self.chosen_method == "weighted":
+            sample = self._by_weighting(accelerator, inputs, rng)
         else:
             sample = self._from_the_posterior(accelerator, inputs, rng, previous, progress)
         if accelerator.exact:
@@ -190,6 +202,12 @@ class Assessment:
         count = self.draws or _PRIOR_DRAWS
         proposed = compiled.derive(inputs, count, compiled.draw(inputs, count, rng))
         return Sample(method="prior", free=tuple(compiled.free), **self.accept(proposed))
+
+    def _by_weighting(self, accelerator: Accelerator, inputs: Arrays, rng: Generator) -> Sample:
+        from bayesmse.inference.weighted import weighted_sample
+
+        compiled = compile_likelihood(accelerator, inputs)
+        return weighted_sample(compiled, accelerator, inputs, self.draws or _WEIGHTED_DRAWS, rng)
 
     def accept(self, proposed: Arrays) -> dict[str, Any]:
         """Return the ``draws`` that the model keeps, those ``proposed``, and the counts ``rejected``."""
@@ -234,7 +252,10 @@ class Assessment:
         )
         approximation = self._approximate(accelerator, inputs, previous)
         has_error = "ofl_error" in accelerator.priors
-        return sample_posterior(approximation, self.chosen_method, self.draws, has_error, chains, rng)
+        method = self.chosen_method
+        if self.method is None and not accelerator.suits_nuts(inputs):
+            method = "laplace"
+        return sample_posterior(approximation, method, self.draws, has_error, chains, rng)
 
     def scaled(self, draws: Arrays, data: StockData, inputs: Arrays, accelerator: Accelerator) -> Arrays:
         """Make the forecast's OFL the graph's, by a factor. Refuse a user's own forecast that differs."""

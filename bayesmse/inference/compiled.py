@@ -75,6 +75,19 @@ def compile_once(accelerator: Accelerator, inputs: Arrays, prior_only: bool) -> 
     return _COMPILED[key]
 
 
+def compile_likelihood(accelerator: Accelerator, inputs: Arrays) -> Any:
+    """Return a graph's `Likelihood`, in the same way."""
+    graph: object = _key(accelerator, prior_only=False)
+    if not accelerator.exact:
+        graph = _audit(accelerator, inputs, prior_only=False)
+    key = ("likelihood", graph)
+    if key not in _COMPILED:
+        from bayesmse.inference.weighted import Likelihood
+
+        _COMPILED[key] = Likelihood(accelerator.build(inputs), accelerator.aimed)
+    return _COMPILED[key]
+
+
 def _key(accelerator: Accelerator, prior_only: bool) -> tuple:
     return accelerator.structure(), prior_structure(accelerator.priors), prior_only
 

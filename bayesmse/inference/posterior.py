@@ -54,7 +54,7 @@ def _warm_start(accelerator: Accelerator, inputs: Arrays, earlier_mode: Arrays |
 
 
 def _latent(accelerator: Accelerator, inputs: Arrays) -> LatentDensity | None:
-    if accelerator.exact:
+    if accelerator.exact and not accelerator.fits_the_graph:
         return accelerator.latent(inputs)
     if not accelerator.model.states:
         return None

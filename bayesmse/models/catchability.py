@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.data.stock import Index
+from bayesmse.data.stock import Index, StockData
 from bayesmse.errors import InputError
 from bayesmse.priors.prior import Prior, Priors
 
@@ -43,6 +43,13 @@ def catchability_priors(indices: Sequence[Index], given: Priors) -> dict[str, No
 def is_absolute(priors: Priors) -> bool:
     """Tell whether any index has a prior on its catchability, and so measures the stock's size."""
     return any(name.startswith("catchability") for name in priors)
+
+
+def may_be_absolute(index: Index, data: StockData) -> bool:
+    """Tell whether an index, by its name and its size, could be a biomass in the unit of the catch."""
+    if index.units == "numbers" or index.from_catch or re.search("[cl]pue|relative", index.name.lower()):
+        return False
+    return bool(np.nanmedian(index.values) > np.nanmedian(data.catch))
 
 
 def catchability_for(indices: Sequence[Index], kept: Sequence[Index], priors: Priors) -> dict[str, Prior]:

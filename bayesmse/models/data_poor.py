@@ -43,10 +43,24 @@ def _position(year: int, data: StockData) -> int:
     return min(max(year - int(data.years[0]), 1), len(data.years))
 
 
-@settings
-class DataPoor(Model):
+def news_from_spread(depletion: Array) -> float:
+    """Return how far some draws of the depletion are news, from 0 to 1."""
+    return float(np.interp(depletion.std(), [_INFORMED, _VAGUE], [1, 0]))
+
+
+class WithError(Model):
+    """A model whose record on real stocks is a prior on ``ofl_error``."""
+
     record: ClassVar[Record | None] = "empirical"
 
+    def without_error(self, draws: Arrays) -> Arrays:
+        """Return what the forecast reads of some draws, as the model alone would have made them."""
+        alone = {name: values for name, values in draws.items() if name != "ofl_error"}
+        return alone | {"ofl": draws["ofl"] / draws["ofl_error"]}
+
+
+@settings
+class DataPoor(WithError):
     depletion_year: int | None = field(default=None, kw_only=True)
     recent_year: int | None = field(default=None, kw_only=True)
 
@@ -86,13 +100,13 @@ class DataPoor(Model):
             return None
         if self.depletion_year is not None and self.depletion_year <= data.years[-1]:
             return 0.0
-        spread = stated_draws(draws)["depletion"].std()
-        return float(np.interp(spread, [_INFORMED, _VAGUE], [1, 0]))
+        return news_from_spread(stated_draws(draws)["depletion"])
 
-    def without_error(self, draws: Arrays) -> Arrays:
-        """Return what the forecast reads of some draws, as the model alone would have made them."""
-        alone = {name: values for name, values in draws.items() if name != "ofl_error"}
-        return alone | {"ofl": draws["ofl"] / draws["ofl_error"]}
+    def with_error_placed(self, draws: Arrays, inputs: Arrays) -> Arrays:
+        """Where data may have measured the stock's size, move the error to the share that may be caught."""
+        if "ofl_error" not in draws or not (inputs["catchability_stated"].any() or self.added_series):
+            return draws
+        return self.without_error(draws) | {"ofl_scale": draws.get("ofl_scale", 1) * draws["ofl_error"]}
 
     def check_request(self, data: StockData, priors: Priors) -> None:
         super().check_request(data, priors)

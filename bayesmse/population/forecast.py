@@ -45,7 +45,7 @@ class Forecast:
         self._draws = {"ofl": ofl, **status}
 
     def _quantity(self, name: str) -> Array:
-        if name not in self._draws:
+        if name not in getattr(self, "_draws", {}):  # A subclass may keep its own.
             raise InputError(f"the rule needs draws of {name}, which this model does not give.")
         return self._draws[name]
 
@@ -87,6 +87,11 @@ class Forecast:
     def depletion(self) -> Array:
         """Draws of B/B0."""
         return self._quantity("depletion")
+
+    @cached_property
+    def m(self) -> Array:
+        """Draws of natural mortality, from a model without dynamics."""
+        return self._quantity("m")
 
     def catch_at(self, multiple: Array | float) -> Array:
         """Return each draw's catch at a multiple of its limit fishing mortality."""
@@ -217,6 +222,8 @@ class Forecast:
     def gives(self) -> frozenset[str]:
         """List what a rule can have of these draws, in the words of a rule's ``needs``."""
         given = {name for name in QUANTITIES if not np.isnan(self.if_known(name)).all()}
+        if "biomass" in given and not np.isnan(self.if_known("m")).all():
+            given.add("m")
         if self.dynamic:
             given.add("dynamics")
         if self.has_ages:

@@ -20,6 +20,7 @@ _OFL_SPR = 0.35
 _ABC_SPR = 0.4
 _CLOSURE = 0.05  # of B40%, or of B_MSY in tier 1
 _SEA_LION_DEPLETION = 0.2
+_TIER_FIVE_BUFFER = 0.75
 
 
 def _share_of_f(at_target: Forecast) -> float:
@@ -49,15 +50,17 @@ class _Ramped(Mixture):
 
 @settings
 class NorthPacific(BaseRule):
-    """The North Pacific council's tiers 1 and 3, in which the OFL and the ABC follow one ramp.
+    """The North Pacific council's tiers 1 and 3, in which the OFL and the ABC follow one ramp, and tier 5.
 
     In tier 3 the OFL is at F35% and the ABC at F40%, and B40% is spawning biomass per recruit times the mean
     of past recruitment. In tier 1 they are at the arithmetic and the harmonic mean of the draws of F_MSY.
     Below B40%, or B_MSY in tier 1, both rates fall linearly, to zero at 5% of that biomass.
 
+    In tier 5 the OFL is M times the biomass of `SurveyBiomass`, each at its median, and the ABC is 75% of it.
+
     Parameters
     ----------
-    tier : {1, 3}, optional
+    tier : {1, 3, 5}, optional
         By default 3 for an age-structured assessment, whether or not its ages can be read, and otherwise 1.
     prey : bool
         A prey of Steller sea lions, whose ABC is zero below 20% of the unfished biomass.
@@ -77,16 +80,24 @@ class NorthPacific(BaseRule):
 
     name: ClassVar[str] = "north-pacific"
 
-    tier: Literal[1, 3] | None = None
+    tier: Literal[1, 3, 5] | None = None
     prey: bool = False
+
+    def __post_init__(self) -> None:
+        if self.tier == 5 and self.prey:
+            raise ValueError("prey needs the stock's depletion, which tier 5 does not know")
 
     @property
     def needs(self) -> frozenset[str]:  # type: ignore[override]
+        if self.tier == 5:
+            return frozenset({"m"})
         if self.prey:
             return frozenset({"ofl", "b_bmsy", "depletion"})
         return frozenset({"ofl", "b_bmsy"})
 
     def _tier(self, forecast: Forecast) -> int:
+        if self.tier == 5:
+            return 5
         if self.tier == 3 and forecast.limit_spr is None:
             raise InputError("tier 3 needs an age-structured assessment, for its F40%.")
         if self.tier == 1 or forecast.limit_spr is None:
@@ -101,6 +112,10 @@ class NorthPacific(BaseRule):
 
     def __call__(self, forecast: Forecast, data: StockData) -> Advice:
         tier = self._tier(forecast)
+        if tier == 5:
+            ofl = quantile(forecast.m) * quantile(forecast.biomass)
+            return Advice(_TIER_FIVE_BUFFER * ofl, branch="tier 5", ofl=ofl)
+
         at_target = self.at_spr(forecast, _ABC_SPR)
         share = _share_of_f(at_target)
         if share == 0:
@@ -122,6 +137,8 @@ class NorthPacific(BaseRule):
         return Advice(abc, branch=f"tier {tier}{part}", ofl=ofl)
 
     def view(self, forecast: Forecast) -> Forecast:
+        if self.tier == 5:
+            return forecast
         return _Ramped([self.at_spr(forecast, _OFL_SPR)], self)
 
     def cautions(self, forecast: Forecast, data: StockData) -> list[Finding]:

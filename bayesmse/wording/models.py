@@ -1,8 +1,8 @@
 """Sentences about the catch-only and production models."""
 
-from bayesmse.wording.catalogue import words
+from bayesmse.wording.catalogue import remedy, words
 from bayesmse.wording.options import entry, option, setting
-from bayesmse.wording.phrases import spans
+from bayesmse.wording.phrases import quote, spans
 
 
 @words
@@ -87,12 +87,52 @@ def survey_ignored(subject: str, years: list[int], survey: float, model: float) 
     return (
         f"This model does not use {subject}, which is about {survey:,.0f} in {spans(years)}, where its own "
         f"biomass is {model:,.0f}. If that survey measures the whole stock, fit it: "
-        f"{option('model', 'schaefer')} with {entry('priors', 'catchability', 1)}."
+        f"{option('model', 'xdbsra')} with {entry('priors', 'catchability', 1)}."
     )
 
 
 @words
 def indices_ignored(indices: list[str]) -> str:
+    return f"This model does not use {', '.join(indices)}. To fit an index, use {option('model', 'xdbsra')}."
+
+
+@remedy("Pareto k-hat")
+def uneven_weights() -> str:
     return (
-        f"This model does not use {', '.join(indices)}. To fit an index, use {option('model', 'schaefer')}."
+        f"A few draws have most of the weight. Raise {setting('draws', 'N')}, or use a production model, "
+        "whose process error lets it follow the index."
+    )
+
+
+@words
+def survey_biomass_has_no_dynamics() -> str:
+    return "This model does not use the catches, so later years repeat the first."
+
+
+@words
+def survey_taken_as_absolute(subject: str) -> str:
+    return (
+        f"The survey {quote(subject)} is taken to measure the whole stock, in the unit of the catch. If it "
+        f"sees more or less, say how much: {entry('priors', 'catchability', 'VALUE')}."
+    )
+
+
+@words
+def survey_unlike_catch(share: float) -> str:
+    return (
+        f"The recent catch is {share:.2g} times the survey's biomass. Check that the two are in one unit, "
+        "and the prior on catchability."
+    )
+
+
+@words
+def early_surveys_used(subject: str, years: list[int]) -> str:
+    return f"Index {quote(subject)}: survey-biomass also fits {spans(years)}, before the first catch."
+
+
+@words
+def survey_missed(subject: str, factor: float) -> str:
+    return (
+        f"The survey {quote(subject)} is {factor:.2g} times what the fitted stock would give, so the fit has "
+        "set it aside. Check its unit against the catch's, and the prior on catchability."
     )

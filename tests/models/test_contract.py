@@ -23,6 +23,7 @@ from bayesmse.priors.sets import gather_priors
 
 pytestmark = pytest.mark.filterwarnings("ignore:Failed check")
 M = {"m": "lognormal(median=0.12, sigma=0.3)"}
+NEEDED = {"xdbsra": M, "survey-biomass": M | {"catchability": "lognormal(median=1, sigma=0.2)"}}
 
 
 @node_rewriter([pt.add, pt.mul])
@@ -83,7 +84,7 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name, uncompiled):
     if catch_only:
         assessment = Assessment(name, M, **sampling)
     else:  # The empirical set's prior on the recent F is a potential, which PyMC cannot draw from.
-        assessment = Assessment(name, defaults="published", **sampling)
+        assessment = Assessment(name, NEEDED.get(name, {}), defaults="published", **sampling)
     result = bayesmse.assess(small_stock(), assessment, years=1)
     model = bayesmse.pymc_model(result)
     ours = rows_of(result, "posterior")
@@ -108,6 +109,11 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name, uncompiled):
             theirs = pm.sample(
                 300, tune=100, step=pm.Metropolis(), chains=1, random_seed=1, progressbar=False
             )
+    elif name == "xdbsra":  # This sampler needs none either, and follows a ridge.
+        start = {one.name: ours[one.name][0] for one in model.free_RVs}
+        with model:
+            options = {"chains": 1, "initvals": start, "random_seed": 1, "progressbar": False}
+            theirs = pm.sample(1200, tune=600, step=pm.DEMetropolisZ(), **options)
     else:
         # Short trajectories are slow to cross a ridge of r and K, or many states, but they cost little.
         theirs = sample_from(model, ours, 90 if name == "catch-at-age" else 400)
@@ -117,7 +123,7 @@ def test_a_built_in_model_works_with_pymcs_own_tools(name, uncompiled):
 
     # An intervention on every free variable gives that draw's stock.
     fixed = pm.do(model, {one.name: ours[one.name][7] for one in model.free_RVs})
-    series = "ofl" if name == "dcac" else "b_bmsy"
+    series = "ofl" if name in ("dcac", "survey-biomass") else "b_bmsy"
     assert fixed[series].eval(mode=NUMPY) == pytest.approx(ours[series][7], rel=1e-5)
     if catch_only:
         return

@@ -92,6 +92,6 @@ def _with_empirical(assessment: Assessment, data: StockData, used: Priors) -> As
         if name not in _ERROR and prior.source != "default" and prior != published.get(name):
             own[name] = prior
     changed = replace(assessment, priors=with_set(own, "empirical"), defaults="empirical")
-    if assessment.chosen_method == "prior":
+    if assessment.chosen_method in ("prior", "weighted"):
         return changed
     return replace(changed, method="laplace", draws=None, chains=2, retries=0)

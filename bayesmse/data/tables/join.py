@@ -100,6 +100,14 @@ def before_the_catch(
     return StockData(years, np.full(len(years), np.nan), indices, mean_length=_mean_length(lengths, years))
 
 
+def _with_errors(earliest: StockData, errors: list[Series]) -> StockData:
+    indices = []
+    for index in earliest.indices:
+        own = [error for error in errors if error.of.casefold() == index.name.casefold()]
+        indices.append(replace(index, se=_errors(index.name, index.values, own, earliest.years, [])))
+    return replace(earliest, indices=tuple(indices))
+
+
 def index_values(name: str, values: dict[int, float], years: Array, notes: list[Finding]) -> Array:
     """Align an index with the stock's years, saying what is left out."""
     outside = [year for year in _observed_years(values) if not years[0] <= year <= years[-1]]
@@ -224,6 +232,9 @@ def join(
     for effort in found:
         if effort.role == "effort":
             indices.append(_catch_rate(catches, effort, of_catch, years, notes))
+    earliest = before_the_catch(first, {survey.name: survey.values for survey in surveys}, where, found)
+    if earliest is not None:
+        earliest = _with_errors(earliest, of_indices)
     data = StockData(
         years,
         catch,
@@ -231,7 +242,7 @@ def join(
         units=units,
         mean_length=_mean_length(found, years),
         catch_names=tuple(part.name for part in parts),
-        earliest=before_the_catch(first, {survey.name: survey.values for survey in surveys}, where, found),
+        earliest=earliest,
         discards=_discards(catches, years),
     )
     if not of_catch:

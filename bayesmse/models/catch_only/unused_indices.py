@@ -5,24 +5,15 @@ import re
 import numpy as np
 
 from bayesmse.arrays import Array
-from bayesmse.data.stock import Index, StockData
+from bayesmse.data.stock import StockData
 from bayesmse.data.subset import to_last_survey
 from bayesmse.findings import Finding, caution, doubt
+from bayesmse.models.catchability import may_be_absolute
 
 # A survey is far from the model if they differ by both this factor and this many of its standard errors.
 _FAR = 1.5
 _ERRORS = 2.0
 _LAST_VALUES = 3
-
-
-def _looks_absolute(index: Index, data: StockData) -> bool:
-    """Tell whether an index is called a biomass, and is large enough to be in the unit of the catch."""
-    name = index.name.lower()
-    if index.units == "numbers" or index.from_catch or re.search("cpue|relative|rel_", name):
-        return False
-    if not re.search("biomass|ssb", name):
-        return False
-    return bool(np.nanmedian(index.values) > np.nanmedian(data.catch))
 
 
 def unused_indices(data: StockData, biomass: Array) -> list[Finding]:
@@ -41,7 +32,8 @@ def unused_indices(data: StockData, biomass: Array) -> list[Finding]:
         error = 0.0
         if index.se is not None:
             error = np.linalg.norm(np.nan_to_num(index.se[seen])) / len(seen)
-        if _looks_absolute(index, data) and gap > max(np.log(_FAR), _ERRORS * error):
+        is_biomass = re.search("biomass|ssb", index.name.lower()) and may_be_absolute(index, data)
+        if is_biomass and gap > max(np.log(_FAR), _ERRORS * error):
             findings.append(
                 doubt("survey_ignored", index.name, gap, years=data.years[seen], survey=survey, model=model)
             )

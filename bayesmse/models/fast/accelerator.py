@@ -159,6 +159,10 @@ class Accelerator:
     held_at_first: ClassVar[tuple[str, ...]] = ()
     # Variables given which the others are nearly normal.
     leading: ClassVar[tuple[str, ...]] = ()
+    # Whether it has no kernel for the model's states, which are then integrated out of the graph itself.
+    fits_the_graph: ClassVar[bool] = False
+    # Variables that `aim` draws, where the rest are drawn from their priors and weighted.
+    aimed: ClassVar[tuple[str, ...]] = ()
 
     model: Any
     priors: Priors
@@ -175,6 +179,14 @@ class Accelerator:
     def complete(self, draws: Arrays, rng: Generator) -> Arrays:
         """Add to a kernel's draws the variables on which no data bear."""
         return draws
+
+    def aim(self, draws: Arrays, inputs: Arrays, rng: Generator) -> tuple[Arrays, Array | float]:
+        """Draw the ``aimed`` variables, given the rest. Also return log(prior / proposal) of each row."""
+        return {}, 0.0
+
+    def suits_nuts(self, inputs: Arrays) -> bool:
+        """Tell whether NUTS may be the default for these data. If not, importance sampling is tried first."""
+        return True
 
     def nudged(self) -> "Accelerator":
         """Return the same with slightly other numbers in its priors."""

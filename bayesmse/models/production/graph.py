@@ -45,6 +45,14 @@ class Parameters(NamedTuple):
     sigma_process: Tensor
 
 
+class Measures(NamedTuple):
+    """Those of the `Parameters` that the indices need."""
+
+    k: Tensor
+    log_catchability: Tensor
+    sigma_index: Tensor
+
+
 def parameters(settings: Settings, data: Containers, priors: Priors) -> Parameters:
     """Add the priors."""
     # Marks the indices whose prior is flat in q, and not in its logarithm.
@@ -170,7 +178,9 @@ def _simulate(
     return simulate_biomass(float(initial), float(r), float(n), catch / k, errors)
 
 
-def observe_indices(given: Parameters, p: Tensor, data: Containers, likelihood: Callable[..., None]) -> None:
+def observe_indices(
+    given: Parameters | Measures, p: Tensor, data: Containers, likelihood: Callable[..., None]
+) -> None:
     """Add the indices' likelihood, and their catchability."""
     series = data["index_series"]
     stock = Truth(biomass=p[data["index_year"]], next_biomass=p[data["index_year"] + 1])

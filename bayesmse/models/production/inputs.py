@@ -1,13 +1,16 @@
 """Arrange abundance indices for a production model."""
 
-from typing import ClassVar, Protocol
+from dataclasses import replace
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import Index, StockData
+from bayesmse.findings import note
 from bayesmse.models.catchability import log_catchability_priors
 from bayesmse.models.data_poor import recent_catch
+from bayesmse.observation.sampling import Sampling
 from bayesmse.priors.prior import Priors
 
 DIMENSIONS = {
@@ -62,6 +65,28 @@ def follows_the_stock(index: Index, data: StockData) -> bool:
 def fitted_indices(data: StockData) -> list[Index]:
     """Return the indices that can stand for the stock's biomass."""
     return [index for index in data.indices if follows_the_stock(index, data)]
+
+
+def only_fitted_indices(data: StockData) -> StockData:
+    """Leave out the other indices, with a note."""
+    kept = fitted_indices(data)
+    left_out = [note("index_left_out", index.name) for index in data.indices if index not in kept]
+    if not kept or not left_out:
+        return data
+    return replace(data, indices=tuple(kept)).with_findings(*left_out)
+
+
+def index_sampling(draws: Arrays, inputs: Arrays, added_se: float = 0.0, **more: Any) -> Sampling:
+    """Return how the indices arise from a stock that is as much larger as any ``ofl_error`` says."""
+    size = draws["k"] * draws.get("ofl_error", 1)
+    first_observations = np.searchsorted(inputs["index_series"], range(len(inputs["index"])))
+    return Sampling(
+        names=tuple(inputs["index"]),
+        timing=inputs["index_timing"][first_observations],
+        catchability=np.exp(draws["log_catchability"] + inputs["index_offset"]) / size[:, None],
+        sd=np.hypot(draws["sigma_index"], added_se),
+        **more,
+    )
 
 
 def index_inputs(data: StockData, priors: Priors, timing: float | None, added_se: float) -> Arrays:

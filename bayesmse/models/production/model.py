@@ -1,6 +1,5 @@
 """Schaefer, Fox and Pella-Tomlinson surplus production models."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -8,18 +7,24 @@ import numpy as np
 from bayesmse.arrays import Arrays, Generator
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
-from bayesmse.findings import Finding, caution, note
+from bayesmse.findings import Finding, caution
 from bayesmse.models.catchability import catchability_priors, is_absolute
 from bayesmse.models.data_poor import BELIEFS, DataPoor, given_among
 from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.models.handover import biomass_stock
 from bayesmse.models.indices import IndexModel
 from bayesmse.models.model import STATUS, DefaultPriors, Diagnostics, need_whole_catch, new_model, year_labels
+from bayesmse.models.production.doubts import missed_surveys
 from bayesmse.models.production.fast.accelerator import Guided
-from bayesmse.models.production.inputs import DIMENSIONS, fitted_indices, index_inputs
+from bayesmse.models.production.inputs import (
+    DIMENSIONS,
+    fitted_indices,
+    index_inputs,
+    index_sampling,
+    only_fitted_indices,
+)
 from bayesmse.models.production.priors import giving_way, k_prior, productivity_priors
 from bayesmse.models.traits import check_traits, joint_prior, trait_priors
-from bayesmse.observation.sampling import Sampling
 from bayesmse.population.biomass_stock import BiomassStock
 from bayesmse.population.production import FLOOR
 from bayesmse.priors.prior import Priors
@@ -134,17 +139,11 @@ class Pella(DataPoor, IndexModel):
         return model
 
     def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> BiomassStock:
-        if "ofl_error" in draws and (inputs["catchability_stated"].any() or self.added_series):
-            # Data may have measured the stock's size, so the error is in the share that may be caught.
-            scale = draws.get("ofl_scale", 1) * draws["ofl_error"]
-            draws = self.without_error(draws) | {"ofl_scale": scale}
-        size = draws["k"] * draws.get("ofl_error", 1)
-        first_observations = np.searchsorted(inputs["index_series"], range(len(inputs["index"])))
-        sampling = Sampling(
-            names=tuple(inputs["index"]),
-            timing=inputs["index_timing"][first_observations],
-            catchability=np.exp(draws["log_catchability"] + inputs["index_offset"]) / size[:, None],
-            sd=np.hypot(draws["sigma_index"], 0 if self.closed_form else self.added_se),
+        draws = self.with_error_placed(draws, inputs)
+        sampling = index_sampling(
+            draws,
+            inputs,
+            added_se=0 if self.closed_form else self.added_se,
             family=self.index_error,
             stated=not self.closed_form,
             series=self.added_series,
@@ -158,11 +157,7 @@ class Pella(DataPoor, IndexModel):
         return 1.0
 
     def usable_data(self, data: StockData) -> StockData:
-        kept = fitted_indices(data)
-        left_out = [note("index_left_out", index.name) for index in data.indices if index not in kept]
-        if not kept or not left_out:
-            return data
-        return replace(data, indices=tuple(kept)).with_findings(*left_out)
+        return only_fitted_indices(data)
 
     def check_data(self, data: StockData, priors: Priors) -> None:
         if not data.indices:
@@ -192,7 +187,7 @@ class Pella(DataPoor, IndexModel):
     def findings(
         self, draws: Arrays, data: StockData, priors: Priors, sampling: Diagnostics
     ) -> list[Finding]:
-        findings = []
+        findings = missed_surveys(draws, data, priors)
         collapsed = (draws["relative_biomass"] < FLOOR).any(axis=1)
         if collapsed.any():
             findings.append(caution("catch_exceeds_stock", share=collapsed.mean()))

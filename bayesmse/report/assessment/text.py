@@ -17,7 +17,12 @@ UNKNOWN_STATUS = (
     "The stock's status is unknown. Catches alone cannot show that a stock is overfished, so this advice "
     "cannot protect one that is."
 )
-_METHODS = {"prior": "prior predictive draws", "mcmc": "NUTS draws", "laplace": "corrected Laplace draws"}
+_METHODS = {
+    "prior": "prior predictive draws",
+    "weighted": "weighted prior draws",
+    "mcmc": "NUTS draws",
+    "laplace": "corrected Laplace draws",
+}
 _REVISIONS = {
     None: "615 assessments of US and ICES stocks",
     "northeast": "the assessments of the Northeast United States",

@@ -16,6 +16,8 @@ from bayesmse.models.traits import with_marginals
 from bayesmse.population.production import FLOOR
 from bayesmse.priors.prior import Priors
 
+_FEW_ESTIMATES = 3
+
 
 class Guided(Accelerator):
     # With little process error, r and K lie on a thin, curved ridge that needs small steps.
@@ -26,6 +28,12 @@ class Guided(Accelerator):
 
     def _independent_priors(self, inputs: Arrays) -> Priors:
         return with_marginals(self.priors, inputs, shaped=self.model.fixed_shape is None)
+
+    def suits_nuts(self, inputs: Arrays) -> bool:
+        """A few absolute estimates leave a wall where the stock collapses, at which NUTS diverges."""
+        if not self.exact:
+            return True
+        return len(inputs["observation"]) > _FEW_ESTIMATES or not inputs["catchability_stated"].any()
 
     def complete(self, draws: Arrays, rng: Generator) -> Arrays:
         if "ofl_error" not in self.priors:

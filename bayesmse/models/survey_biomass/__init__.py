@@ -1,0 +1,1 @@
+"""A survey's biomass, smoothed, with no catch equation."""
