@@ -56,7 +56,7 @@ def stocks_overfished(stocks: list[str], year: int) -> str:
 @words
 def stocks_status_unknown(count: int, out_of: int) -> str:
     return (
-        f"The status of {count} of the {out_of} stocks is unknown. Catches alone cannot show that a stock is "
+        f"The status of {count} of the {out_of} stocks is unknown. These data cannot show that a stock is "
         "overfished, so this advice cannot protect one that is."
     )
 

@@ -14,7 +14,7 @@ from bayesmse.store.result import AdviceResult, AssessmentResult
 from bayesmse.wording.options import command, setting
 
 UNKNOWN_STATUS = (
-    "The stock's status is unknown. Catches alone cannot show that a stock is overfished, so this advice "
+    "The stock's status is unknown. These data cannot show that a stock is overfished, so this advice "
     "cannot protect one that is."
 )
 _METHODS = {

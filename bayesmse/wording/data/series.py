@@ -125,7 +125,7 @@ def effort_unused(subject: str) -> str:
 def index_before_catch(subject: str, years: list[int]) -> str:
     return (
         f"Index {quote(subject)}: left out for {spans(years)}, before the first catch, except by the index "
-        "rules."
+        "rules and the survey-biomass model."
     )
 
 
