@@ -7,13 +7,15 @@ assessments.
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 import stocks as assessed
+from challengers import CHALLENGERS, challenger
+from contest_page import contest_page
 from managers import MANAGERS
 from trials import INTERVAL, replays
 
@@ -21,6 +23,7 @@ import bayesmse as bm
 from bayesmse.mse.loop import simulate
 from bayesmse.mse.operating.base import Observation, Observer
 from bayesmse.mse.streams import Streams
+from bayesmse.report.markdown import write_markdown
 from bayesmse.settings import settings
 from bayesmse.threads import one_thread
 
@@ -119,29 +122,29 @@ def one_stock(folder, name, index, make, value, replicates):
     return rows
 
 
-def tried(pool, folder, index, make, value, names=None):
-    """Replay every stock, or those named, under one manager at one value of its setting."""
-    if names is None:
-        names = read(folder)[0].index
-    jobs = [pool.submit(one_stock, folder, name, index, make, value) for name in names]
+def tried(pool, folder, names, index, make, value, replicates=REPLICATES):
+    """Replay some stocks under one manager, at one value of its setting."""
+    jobs = [pool.submit(one_stock, folder, name, index, make, value, replicates) for name in names]
     return pd.DataFrame([row for job in jobs for row in job.result()]).assign(index=index, value=value)
 
 
 def results(folder, pool):
+    folds = assessed.folds(read(folder)[0])
+    every_stock = folds.index
+    half_of_regions = folds.index[folds % 2 == 0]
+    run = partial(tried, pool, folder)
     tables = []
     for index in INDICES:
-        tables.append(tried(pool, folder, index, None, 1).assign(manager="history"))
+        tables.append(run(every_stock, index, None, 1).assign(manager="history"))
         for name, manager in MANAGERS.items():
             for value in manager.values:
-                tables.append(tried(pool, folder, index, manager.make, value).assign(manager=name))
+                tables.append(run(every_stock, index, manager.make, value).assign(manager=name))
+        for name in CHALLENGERS:
+            tables.append(run(half_of_regions, index, challenger, name, 1).assign(manager="challenger"))
     return pd.concat(tables, ignore_index=True)
 
 
 def write_page(rows):
-    from contest_page import contest_page
-
-    from bayesmse.report.markdown import write_markdown
-
     reports = Path(__file__).resolve().parents[2] / "reports"
     write_markdown([contest_page(rows)], reports / "peers/README.md")
 

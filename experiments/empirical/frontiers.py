@@ -27,10 +27,11 @@ def frontier(rows, reference):
     return pd.DataFrame(points).sort_values("catch")
 
 
-def risk_at(rows, catch, measure):
-    """Interpolate a manager's risk at a catch, for the stocks as they are and then for each resample of them.
+def excess_risk(rows, reference, measure):
+    """Return a manager's risk at the reference's catch, less the reference's own, and its standard error.
 
-    Every manager gets the same resamples. The first is NaN if its settings do not span that catch.
+    The risk is interpolated between two values of its setting, and is NaN if they do not span that catch.
+    The error is from resampling the stocks.
     """
     each = [by_stock(own) for _, own in rows.groupby("value")]
     count = len(each[0])
@@ -38,11 +39,12 @@ def risk_at(rows, catch, measure):
     weights = np.vstack([np.ones(count), resampled]) / count
     catches = weights @ np.column_stack([stocks["catch"] for stocks in each])
     risks = weights @ np.column_stack([stocks[measure] for stocks in each])
-    # A resample's catch moves with its stocks, alike for all managers. The first row says where to read.
-    order = np.argsort(catches[0])
-    position = np.interp(catch, catches[0, order], np.arange(len(each)), left=np.nan, right=np.nan)
-    if np.isnan(position):
-        return np.full(len(weights), np.nan)
-    below = min(int(position), len(each) - 2)
-    share = position - below
-    return (1 - share) * risks[:, order[below]] + share * risks[:, order[below + 1]]
+    target = weights @ by_stock(reference)["catch"]
+
+    above = np.searchsorted(catches[0], target[0])
+    if not 0 < above < len(each):
+        return np.nan, np.nan
+    below = above - 1
+    share = (target - catches[:, below]) / (catches[:, above] - catches[:, below])
+    excess = (1 - share) * risks[:, below] + share * risks[:, above] - weights @ by_stock(reference)[measure]
+    return excess[0], excess[1:].std()

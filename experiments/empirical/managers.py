@@ -65,8 +65,8 @@ def precautionary(stock, data, scale):
     return _schaefer(stock), ScaledPrecautionary(scale=scale)
 
 
-def biomass_risk(stock, data, chance):
-    return _schaefer(stock), bm.BiomassRisk(chance=chance)
+def biomass_risk(stock, data, threshold):
+    return _schaefer(stock), bm.BiomassRisk(threshold=threshold)
 
 
 def like_jabba(stock, data, fraction):
@@ -101,7 +101,7 @@ def ismooth(stock, data, scale):
 
 MANAGERS = {
     "precautionary": Manager(precautionary, "a multiple of the ABC", 1, (0.65, 1, 1.35), ours=True),
-    "biomass-risk": Manager(biomass_risk, "chance", 0.05, (0.005, 0.05), ours=True),
+    "biomass-risk": Manager(biomass_risk, "threshold", 0.5, (0.5, 0.75), ours=True),
     "Like SPiCT": Manager(like_spict, "a multiple of the advice", 1, (0.4, 0.7, 1)),
     "Like JABBA": Manager(like_jabba, "F over F_MSY", 1, (0.45, 1)),
     "rb": Manager(rb, "m", 0.5, (0.5, 0.75, 0.85, 0.95, 1.05, 1.2)),
