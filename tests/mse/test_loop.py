@@ -25,9 +25,9 @@ from bayesmse import (
 from bayesmse.mse.calibration import calibrating_floor
 from bayesmse.mse.loop import first_data, simulate
 from bayesmse.mse.metrics import DEFAULT_METRICS, autocorrelation
-from bayesmse.mse.observation.monitoring import sample_ages
 from bayesmse.mse.operating.base import OperatingModel, Stock
 from bayesmse.mse.streams import Streams, autocorrelated
+from bayesmse.observation.compositions import sample_by_fish
 
 LIFE = LifeHistory(12, 0.2, 0.75, 90, 0.13, 3.5e-6, 3.15, 3.5, 3.5, recruitment_age=2, spr=0.35)
 MODEL = AgeStructured(LIFE, managed_years=12)
@@ -152,7 +152,7 @@ def test_stated_errors_change_what_the_data_claim_and_not_what_they_are():
 
 
 def test_age_samples_are_multinomial():
-    shares = sample_ages(np.tile([2.0, 5, 0, 3], (4000, 1)), np.random.default_rng(1).random((4000, 50)))
+    shares = sample_by_fish(np.tile([2.0, 5, 0, 3], (4000, 1)), np.random.default_rng(1).random((4000, 50)))
     expected = np.array([0.2, 0.5, 0, 0.3])
     assert shares.mean(axis=0) == pytest.approx(expected, abs=0.004)
     assert shares.var(axis=0) == pytest.approx(expected * (1 - expected) / 50, rel=0.08)

@@ -83,6 +83,14 @@ def test_monitoring_changes_only_the_future_of_a_real_stock(plan):
     if plan.survey_age:
         assert data.indices[0].values == pytest.approx(usual.indices[0].values)
         assert np.isfinite(data.indices[1].values).tolist() == [False] * real + [True] * 4
+        # Their errors are independent, so beyond the stock that both follow, one says nothing of the other.
+        exact = seen(result, Monitoring(survey_age=2, index_se=0), 100)
+        noisy = seen(result, plan, 100)
+        new_errors = [
+            np.log(a.indices[1].values / b.indices[1].values) for a, b in zip(noisy, exact, strict=True)
+        ]
+        old_logs = [np.log(one.indices[0].values) for one in noisy]
+        assert abs(np.corrcoef(np.array(new_errors)[:, real], np.array(old_logs)[:, real])[0, 1]) < 0.3
     else:
         assert data.indices[0].se.tolist() == [*AGES.indices[0].se, *[0.1] * 4]
         exact = seen(result, Monitoring(index_se=0), 100)

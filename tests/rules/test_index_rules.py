@@ -9,8 +9,9 @@ import bayesmse
 from bayesmse import CHR, RB, RFB, Index, InputError, Islope, Ismooth, Itarget, Procedure, StockData
 from bayesmse.data.subset import until
 from bayesmse.mse.loop import simulate
-from bayesmse.mse.observation.monitoring import mean_length
 from bayesmse.mse.streams import Streams
+from bayesmse.observation.lengths import MeanLength
+from bayesmse.observation.series import Truth
 from bayesmse.population.forecast import NoDraws
 from bayesmse.rules.index import Series
 from bayesmse.rules.index_trend import loess
@@ -165,9 +166,8 @@ def test_mean_length_is_that_of_sampled_fish_and_falls_with_fishing():
     rng = np.random.default_rng(1)
     numbers = np.exp(-0.4 * LIFE.ages)
     fish = rng.choice(LIFE.length, 400_000, p=numbers / numbers.sum()) * rng.normal(1, 0.1, 400_000)
-    assert mean_length(numbers[None], LIFE.length, 0.1, 30) == pytest.approx(
-        fish[fish >= 30].mean(), rel=2e-3
-    )
+    series = MeanLength(length=LIFE.length, cv=0.1, shortest=30)
+    assert series.expected(Truth(found=numbers[None])) == pytest.approx(fish[fish >= 30].mean(), rel=2e-3)
     seen = []
     plan = bayesmse.Monitoring(length_se=0, capture_length=30)
     model = bayesmse.AgeStructured(LIFE, managed_years=1, sigma_recruitment=0, peak_f=2)

@@ -16,7 +16,6 @@ from bayesmse.mse.observation.observer import Record, SeriesObserver
 from bayesmse.mse.observation.totals import AddedErrors, Catches, OwnSeries, PlannedSurvey
 from bayesmse.mse.operating.base import Observation, Observer, Stock
 from bayesmse.mse.streams import Streams
-from bayesmse.observation.compositions import sample_by_fish
 from bayesmse.observation.lengths import MeanLength
 from bayesmse.observation.series import AddedSeries, Truth
 from bayesmse.observation.totals import BiomassIndex, Catch, SurveyIndex, Total
@@ -208,6 +207,8 @@ class Monitoring(Observation):
             streams,
             first,
             name=name,
+            # Beside a real history, the stream "index" is that of its own indices.
+            stream="index" if stock.data is None else name,
             units=self.index_units,
             sd=sd,
             stated_se=self._stated(sd),
@@ -236,11 +237,3 @@ class Monitoring(Observation):
 
 def _caught(stock: Stock, year: int) -> Array:
     return stock.states[year].catch_at_age(stock.series["f"][:, year])
-
-
-# The names under which the tests know these two.
-sample_ages = sample_by_fish
-
-
-def mean_length(numbers: Array, length: Array, cv: float, shortest: float) -> Array:
-    return MeanLength(length=length, cv=cv, shortest=shortest).expected(Truth(found=numbers))

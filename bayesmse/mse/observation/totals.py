@@ -66,6 +66,7 @@ class PlannedSurvey(Record):
         first: int,
         *,
         name: str,
+        stream: str,
         units: Units,
         sd: float,
         stated_se: float,
@@ -79,7 +80,7 @@ class PlannedSurvey(Record):
         self.stated_se = np.full(len(stock.years), stated_se)
         self.catchability = catchability
         self.measured = measured
-        self.scores = normal_scores(streams, "index", stock, sd)
+        self.scores = normal_scores(streams, stream, stock, sd)
         self.values = nothing_yet(stock)
 
     def scale_errors(self, index: str | None, multiples: Array) -> None:
@@ -199,7 +200,7 @@ class AddedErrors(Record):
         self, stock: Stock, streams: Streams, first: int, catch: Catch, catch_sd: float, catchability: Array
     ) -> None:
         self.first = first
-        scores = normal_scores(streams, "catch", stock, catch_sd)
+        scores = normal_scores(streams, "added catch", stock, catch_sd)
         self.catch_errors = catch.simulate(np.ones(scores.shape), catch_sd, drawn(scores))
         self.catch_errors[:, :first] = 1
         self.catchability = catchability
