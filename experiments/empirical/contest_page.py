@@ -140,10 +140,12 @@ def held_out(rows):
     """Judge the chosen rule on the regions that had no part in choosing it."""
     rows = rows[~rows.stock.isin(of(rows, "challenger").stock)]
     table = []
+    is_clear = True
     for index, label in INDICES.items():
         own = rows[rows["index"] == index]
         change, error = difference(chosen(own), default(own))
         excess, excess_error = excess_risk(of(own, "precautionary"), chosen(own), "collapsed")
+        is_clear &= excess > 2 * excess_error
         row = {
             "Index": label,
             "Catch over MSY": f"{change.catch:+z.2f} ± {error.catch:.2f}",
@@ -152,7 +154,7 @@ def held_out(rows):
             "Collapsed, at equal catch": points((-excess, excess_error)),
         }
         table.append(row)
-    return pd.DataFrame(table), rows.stock.nunique()
+    return pd.DataFrame(table), rows.stock.nunique(), is_clear
 
 
 def branches(rows):
@@ -176,10 +178,10 @@ def standing(rows):
     best_peer = ours.collapsed + np.nanmin(list(excess.values()))
     poor = by_stock(chosen(rows[rows["index"] == "poor"])).mean()
     return (
-        f"With a good index our best rule collapses {ours.collapsed:.0%} of stocks where the best peer, at "
-        f"the same catch of {ours.catch:.2f} of MSY, collapses {best_peer:.0%}, but real managers took "
-        f"{history.catch:.2f} and collapsed {history.collapsed:.0%}. With a poor index it collapses "
-        f"{poor.collapsed:.0%}."
+        f"With a good index our best rule, biomass-risk with a threshold of {CHOSEN_THRESHOLD}, collapses "
+        f"{ours.collapsed:.0%} of stocks where the best peer, at the same catch of {ours.catch:.2f} of MSY, "
+        f"collapses {best_peer:.0%}, but real managers took {history.catch:.2f} and collapsed "
+        f"{history.collapsed:.0%}. With a poor index it collapses {poor.collapsed:.0%}."
     )
 
 
@@ -232,8 +234,16 @@ def contest_page(rows):
         "Changes to biomass-risk, on half of the regions and with one replicate. The one with the fewest "
         "collapses over both indices was chosen.",
     )
-    table, count = held_out(rows)
+    table, count, is_clear = held_out(rows)
     page.table(table, f"The chosen rule less precautionary, on the {count} stocks of the other regions.")
+    if is_clear:
+        page.text("At equal catch, its gain there is over two standard errors with either index.")
+    else:
+        page.text(
+            "At equal catch, its gain there is under two standard errors with at least one index, so "
+            "precautionary stays the default. The figures for all stocks include those that it was chosen "
+            "on, and flatter it."
+        )
 
     page.heading("Method and limits")
     vague = "; ".join(f"{name} {prior}" for name, prior in VAGUE.items())
