@@ -299,7 +299,8 @@ def describe(data: StockData) -> list[tuple[str, str]]:
     if data.age:
         rows += _describe_ages(data.age)
     for position, index in enumerate(data.indices):
-        rows.append((f"Index {index.name}", _describe_index(data, position)))
+        label = index.name.capitalize() if index.name.casefold() == "index" else f"Index {index.name}"
+        rows.append((label, _describe_index(data, position)))
     if not data.indices:
         rows.append(("Indices", "none"))
     if data.lengths:

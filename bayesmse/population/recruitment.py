@@ -7,39 +7,10 @@ import numpy as np
 
 from bayesmse.arrays import Array, Generator, mean
 from bayesmse.population.by_draw import ByDraw
-from bayesmse.population.equations import hinge, log_relative_recruitment, spawning_biomass
+from bayesmse.population.equations import hinge, log_relative_recruitment
 from bayesmse.population.reference_points import CURVES, equilibrium_recruitment
 
 FIRST_YEAR_CLASS = 1977  # of the North Pacific's mean recruitment
-
-
-def simulate_numbers(
-    form: str,
-    level: Array,
-    steepness: Array,
-    errors: Array,
-    total: Array,
-    fecundity: Array,
-    options: Array,
-    lag: Array,
-) -> Array:
-    """Return log numbers by year and age, given Z. ``errors`` add to them, and set the first year's.
-
-    ``level`` is log R0, and ``options`` are as for `reference_points`.
-    """
-    _, spawning_time, plus_group, _, ssb0_per_r0 = options
-    log_numbers = errors.copy()
-    ssb = []
-    for year, z in enumerate(total):
-        ssb.append(spawning_biomass(np.exp(log_numbers[year]), z, fecundity[year], spawning_time))
-        log_survivors = log_numbers[year] - z
-        if plus_group:
-            log_survivors[-2] = np.logaddexp(log_survivors[-2], log_survivors[-1])
-        parents = ssb[max(year + 1 - lag[0], 0)]
-        depletion = parents / (np.exp(level) * ssb0_per_r0) + 1e-290
-        log_recruits = level + log_relative_recruitment(form, depletion, steepness)
-        log_numbers[year + 1] += np.append(log_recruits, log_survivors[:-1])
-    return log_numbers
 
 
 @dataclass(eq=False)
