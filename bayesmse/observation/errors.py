@@ -1,11 +1,14 @@
 """The errors of an index or a catch, on the log scale."""
 
+import math
 from typing import Any
 
 from bayesmse.arrays import Array, Tensor
 
 
 class Lognormal:
+    freedom = math.inf  # the degrees of freedom, which is all that the kernels need of a family
+
     def observe(self, name: str, mu: Tensor, sigma: Tensor, **observed: Any) -> None:
         """Add the observed logarithms to the PyMC model in context."""
         import pymc as pm

@@ -12,7 +12,7 @@ from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from scipy import stats
 
 import bayesmse
-from bayesmse import Assessment, CatchAtAge, Index, Pella, Schaefer, StateSpace, read_data
+from bayesmse import Assessment, CatchAtAge, Fox, Index, Pella, Schaefer, StateSpace, read_data
 from bayesmse.data.subset import until
 from bayesmse.groups import draws_in
 from bayesmse.inference.plain import PlainModel
@@ -177,6 +177,7 @@ ACCELERATED = {
         },
         two_indices,
     ),
+    "fox with Student's t": (Fox(index_error="student-t"), {}, two_indices),
     "closed form": (Schaefer(closed_form=True), {"depletion": "beta(mean=0.2, sd=0.1)"}, two_indices),
     "no process error": (Schaefer(process_error=False), {}, two_indices),
     "state-space": (StateSpace(observations="totals"), {}, None),
@@ -231,7 +232,9 @@ def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_
     assessment = Assessment(model, priors)
     priors = assessment.priors_for(data)
     rng = np.random.default_rng(1)
-    density, gaussian = assessment._approximate(*assessment.prepare(data), None).for_nuts(rng)
+    accelerator, inputs = assessment.prepare(data)
+    assert accelerator.exact
+    density, gaussian = assessment._approximate(accelerator, inputs, None).for_nuts(rng)
     mode = gaussian.centre if gaussian else rng.standard_normal(density.size)
     plain = assessment.model.build(assessment.model.inputs(data, priors), priors)
     # No datum bears on the model's own error, so an accelerator draws it afterwards.
@@ -267,7 +270,7 @@ def test_an_accelerator_has_the_plain_models_density_and_gradient(case, awkward_
     # The stock that a kernel's draws give is the one that the graph names.
     draws = density.draws(points)
     inputs = assessment.model.inputs(data, priors)
-    draws = assessment.prepare(data)[0].complete(draws, rng) if "ofl_error" in priors else draws
+    draws = accelerator.complete(draws, rng) if "ofl_error" in priors else draws
     named = PlainModel(plain, inputs).complete(draws)
     quick, graph = (assessment.model.forecast(one, data, inputs, None) for one in (draws, named))
     for name in ("ofl", "b_bmsy", "depletion"):

@@ -171,8 +171,6 @@ class Accelerator:
 
     def covers(self) -> bool:
         """Tell whether any kernel can take these settings and priors."""
-        if getattr(self.model, "index_error", "lognormal") != "lognormal":
-            return False
         has_mixture = any(prior.components for prior in self.priors.values())
         return "prior" in self.model.methods or not has_mixture
 

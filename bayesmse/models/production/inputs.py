@@ -39,6 +39,9 @@ class Settings(Protocol):
     def closed_form(self) -> bool: ...
 
     @property
+    def index_error(self) -> str: ...
+
+    @property
     def uniform_catchability(self) -> bool: ...
 
 

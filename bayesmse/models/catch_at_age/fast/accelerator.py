@@ -20,6 +20,9 @@ class Fused(Accelerator):
     held_at_first: ClassVar[tuple[str, ...]] = ("dispersion", "sigma_index")
     leading: ClassVar[tuple[str, ...]] = ("m", "dispersion", "sigma_index")
 
+    def covers(self) -> bool:
+        return self.model.index_error == "lognormal" and super().covers()
+
     def inputs(self, data: StockData) -> Arrays:
         return stacked_inputs(self.model, data, self.priors)
 

@@ -11,6 +11,7 @@ from bayesmse.models.production.fast import kernels
 from bayesmse.models.production.fast.smoother import Smoother
 from bayesmse.models.production.inputs import Settings
 from bayesmse.models.traits import JointPrior
+from bayesmse.observation.errors import ERRORS
 from bayesmse.population import production
 from bayesmse.priors.prior import Prior, Priors
 
@@ -185,6 +186,7 @@ def _options(model: Settings, inputs: Arrays, priors: Priors) -> kernels.Options
         ofl_precision=ofl_precision,
         ofl_year=float(inputs["after_recent"]),
         **joint._asdict(),
+        freedom=ERRORS[model.index_error].freedom,
     )
 
 

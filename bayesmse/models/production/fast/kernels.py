@@ -12,6 +12,7 @@ import numba
 import numpy as np
 
 from bayesmse.arrays import Array
+from bayesmse.models.fast import errors
 from bayesmse.models.fast.hyperpriors import FAMILY, FIRST, LOWER, SECOND, UPPER, evaluate, log_prior
 from bayesmse.numerics.compile import helper, inlined, kernel
 from bayesmse.population.production import FLOOR, relative_growth, shape_from_peak
@@ -46,6 +47,7 @@ class Options(NamedTuple):
     peak_mu: float
     peak_sd: float
     correlation: float
+    freedom: float  # of the indices' errors
 
 
 class Stock(NamedTuple):
@@ -129,6 +131,7 @@ def unpack(block: Array) -> Stock:
         peak_mu=given[13],
         peak_sd=given[14],
         correlation=given[15],
+        freedom=given[16],
     )
     return Stock(
         options=options,
@@ -243,9 +246,11 @@ def observe(stock: Stock, values: Array, log_q: Array, states: Array, levels: Ar
         if variance != last_variance:
             last_variance = variance
             log_variance = math.log(variance)
-        pull = (rows[at, LOG_VALUE] - log_q[series] - state) / variance
-        total -= (log_variance + pull**2 * variance) / 2
-        by_values[SIGMA_INDEX + series] += sigma * (pull**2 - 1 / variance)
+        residual = rows[at, LOG_VALUE] - log_q[series] - state
+        squared = residual**2 / variance
+        pull = errors.weight(squared, options.freedom) * residual / variance
+        total -= (log_variance + errors.misfit(squared, options.freedom)) / 2
+        by_values[SIGMA_INDEX + series] += sigma * (pull * residual - 1) / variance
         by_q[series] += pull
         by_states[year] += (1 - later) * pull
         by_states[year + 1] += later * pull
@@ -297,6 +302,7 @@ def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Arra
     first_q = len(stock.free)
     first_innovation = len(point) - years
     is_guided = options.process_error > 0 and not options.closed_form
+    worth = errors.usual_information(options.freedom)
 
     log_q = np.zeros(len(stock.indices))
     mean_log_q = 0.0
@@ -328,7 +334,7 @@ def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Arra
         for at in range(len(rows)):
             series = int(rows[at, SERIES])
             year = int(rows[at, YEAR])
-            weight = 1 / (rows[at, VARIANCE] + values[SIGMA_INDEX + series] ** 2)
+            weight = worth / (rows[at, VARIANCE] + values[SIGMA_INDEX + series] ** 2)
             precision[year] += weight
             weighted[year] += weight * (rows[at, LOG_VALUE] - log_q[series])
 
@@ -405,9 +411,11 @@ def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Arra
         for at in range(len(rows)):
             series = int(rows[at, SERIES])
             year = int(rows[at, YEAR])
-            weight = 1 / (rows[at, VARIANCE] + values[SIGMA_INDEX + series] ** 2)
+            weight = worth / (rows[at, VARIANCE] + values[SIGMA_INDEX + series] ** 2)
             by_weight = by_precisions[year] + by_weighteds[year] * (rows[at, LOG_VALUE] - log_q[series])
-            by_values[SIGMA_INDEX + series] -= 2 * values[SIGMA_INDEX + series] * weight**2 * by_weight
+            by_values[SIGMA_INDEX + series] -= (
+                2 * values[SIGMA_INDEX + series] * weight**2 * by_weight / worth
+            )
             by_q[series] -= by_weighteds[year] * weight
 
     by_values[INITIAL] = by_expected / values[INITIAL]

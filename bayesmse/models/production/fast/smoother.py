@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays, Generator
+from bayesmse.models.fast import errors
 from bayesmse.models.production.fast.kernels import (
     INITIAL,
     LOG_VALUE,
@@ -161,15 +162,18 @@ def _conditional_draws(points: Array, normal: Array, start: Array, block: Array)
                 series = int(rows[at, SERIES])
                 year = int(rows[at, YEAR])
                 state, later = seen(states, levels, year, rows[at, TIMING])
-                weight = 1 / (rows[at, VARIANCE] + values[SIGMA_INDEX + series] ** 2)
-                misfit = rows[at, LOG_VALUE] - log_q[series] - state
+                inverse = 1 / (rows[at, VARIANCE] + values[SIGMA_INDEX + series] ** 2)
+                residual = rows[at, LOG_VALUE] - log_q[series] - state
+                squared = residual**2 * inverse
+                weight = errors.information(squared, options.freedom) * inverse
+                by_state = errors.weight(squared, options.freedom) * inverse * residual
                 for where, share in ((year, 1 - later), (year + 1, later)):
                     diagonal[where] += weight * share**2
                     border[where, series] += weight * share
-                    pull[where] += weight * share * misfit
+                    pull[where] += share * by_state
                 link[year + 1] += weight * later * (1 - later)
                 corner[series, series] += weight
-                q_pull[series] += weight * misfit
+                q_pull[series] += by_state
             believed = int(options.depletion_year)
             diagonal[believed] += options.depletion_precision
             pull[believed] += options.depletion_precision * (options.depletion_state - states[believed])
