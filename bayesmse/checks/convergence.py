@@ -57,7 +57,7 @@ def _mixing_checks(fit: Fit, names: list[str]) -> list[Finding]:
 
 def _worst_mixing(draws: Arrays, chains: int, codes: dict[str, str], use: str, needed: bool) -> list[Finding]:
     """Check the worst variable by each measure. One that is ``needed`` fails if it cannot be measured."""
-    measured = {name: mixing(values, chains) for name, values in draws.items()}
+    measured = {name: mixing(values, chains, codes) for name, values in draws.items()}
     checks = []
     for measure, code in codes.items():
         found = []

@@ -136,7 +136,7 @@ def _unweighted(fit: Fit, method: str, effective: float) -> Weighted:
 def effective_draws(fit: Fit) -> float:
     """Return the bulk effective sample size of the OFL."""
     ofl = fit.forecast.ofl
-    return float(np.fmin(mixing(ofl, fit.chains)["ess_bulk"][0], len(ofl)))
+    return float(np.fmin(mixing(ofl, fit.chains, ["ess_bulk"])["ess_bulk"][0], len(ofl)))
 
 
 def log_prior(prior: Prior, draws: Array) -> Array:

@@ -1,5 +1,6 @@
 """How well chains have mixed, by ArviZ's measures, and how well they must."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ class Limits(NamedTuple):
         return f"R-hat above {self.r_hat}, an ESS below {self.ess}, or over {self.divergent:.0%} divergent"
 
 
+MEASURES = ("r_hat", "ess_bulk", "ess_tail")
 LIMITS = {
     "advice": Limits(1.01, 400, 0),
     # Refits are read for their medians, not their tails; and in the loop one fit's noise averages out.
@@ -34,17 +36,19 @@ def by_chain(draws: Array, chains: int) -> Array:
     return np.moveaxis(draws[: chains * length].reshape(chains, length, -1), 2, 0).astype(float)
 
 
-def mixing(draws: Array, chains: int) -> dict[str, Array]:
-    """Return ``r_hat``, ``ess_bulk`` and ``ess_tail`` of each element; NaN for a constant."""
+def mixing(draws: Array, chains: int, wanted: Collection[str] = MEASURES) -> dict[str, Array]:
+    """Return each of the `MEASURES` of each element; NaN for a constant, or if it is not ``wanted``."""
     from arviz_stats.base import array_stats
 
-    result = {name: np.full(draws[0].size, np.nan) for name in ("r_hat", "ess_bulk", "ess_tail")}
+    result = {name: np.full(draws[0].size, np.nan) for name in MEASURES}
     if len(draws) >= 4 * max(chains, 4):
         values = by_chain(draws, chains)
         varies = np.ptp(values, axis=(1, 2)) > 1e-6 * np.abs(values).max(axis=(1, 2))
-        if varies.any():
+        if varies.any() and "r_hat" in wanted:
             result["r_hat"][varies] = array_stats.rhat(values[varies])
+        if varies.any() and "ess_bulk" in wanted:
             result["ess_bulk"][varies] = array_stats.ess(values[varies], method="bulk")
+        if varies.any() and "ess_tail" in wanted:
             result["ess_tail"][varies] = array_stats.ess(values[varies], method="tail", prob=(0.05, 0.95))
     return result
 
