@@ -98,4 +98,9 @@ nav:
       - docs/metrics.md
       - docs/experiments.md
       - docs/results.md
+      - docs/reference/options.md
+      - docs/reference/settings.md
+      - docs/reference/rules.md
+      - docs/reference/priors.md
+      - docs/reference/metrics.md
       - docs/api.md

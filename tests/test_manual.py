@@ -2,19 +2,18 @@
 
 import doctest
 import re
+import runpy
 import shlex
 from pathlib import Path
 
 import pytest
-import typer
 
 import bayesmse
-from bayesmse.cli.main import app, main
-from bayesmse.models.builtin import MODELS
+from bayesmse.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
-PAGES = [README, ROOT / "CHANGELOG.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [README, ROOT / "CHANGELOG.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page):
@@ -90,25 +89,9 @@ def test_a_docstrings_example_runs(name, tmp_path, monkeypatch):
     assert not failed
 
 
-def test_the_manual_names_every_option():
-    text = "".join(page.read_text("utf-8") for page in PAGES)
-    options = {
-        flag
-        for command in typer.main.get_command(app).commands.values()
-        for parameter in command.params
-        for flag in parameter.opts
-        if flag.startswith("--")
-    }
-    assert len(options) > 40
-    assert not [flag for flag in options if not re.search(rf"{flag}(?![\w-])", text)]
-
-
-@pytest.mark.parametrize("model", MODELS)
-def test_the_manual_gives_the_default_priors(model):
-    text = (ROOT / "docs/priors.md").read_text("utf-8")
-    data = bayesmse.read_data("example:grouper" if model == "catch-at-length" else "example:flounder")
-    for name, prior in MODELS[model]().default_priors(data, {}).items():
-        # Those that are scaled to the catches or to L∞ are described in words.
-        scaled = name in ("k", "selectivity_peak", "selectivity_rise", "dome_width")
-        stated = re.escape(f"`{prior}`") if isinstance(prior, str) and not scaled else ""
-        assert re.search(rf"^\| `{name}` \|.*{stated}", text, re.M), (name, prior)
+def test_the_generated_pages_are_up_to_date():
+    folder = ROOT / "docs/reference"
+    made = runpy.run_path(str(folder / "make.py"))["pages"]()
+    kept = {page.name: page.read_text("utf-8") for page in folder.glob("*.md")}
+    stale = [name for name in made | kept if made.get(name) != kept.get(name)]
+    assert not stale, "run: python docs/reference/make.py"

@@ -76,14 +76,16 @@ class Procedure:
     lag : int
         Years from the last year of data to the first year of advice.
     interim : {"catch", "f", "none"}
-        In the years between, assume the limits already set (or else the last catch), or the last F; or do
-        not project, so that advice made for the year after the data is applied late.
+        What is assumed between the data and the advice. ``"catch"`` takes the limits already set, or else
+        the last catch, and ``"f"`` takes the last F. ``"none"`` does not project the stock, so that advice
+        made for the year after the data is applied late.
     projection : {"constant", "advice", "limit", "average", "safe"}
-        Hold the first year's advice until the next assessment; or apply the rule again each year to the
-        stock projected under the advice, or under the limit F. ``"average"`` is the Mid-Atlantic council's
-        constant ABC: the mean of the years' advice, lowered until no year's risk of overfishing is above 0.5
-        and their mean is within the rule's. ``"safe"`` is the largest constant catch that the rule allows in
-        every year, on the stock that this catch leaves; so no year's risk is above P*.
+        How the later years are advised. ``"constant"`` holds the first year's advice. ``"advice"`` applies
+        the rule again each year to the stock projected under the advice, and ``"limit"`` to the stock
+        projected under the limit F. ``"average"`` is the Mid-Atlantic council's constant ABC: the mean of the
+        years' advice, lowered until no year's risk of overfishing is above 0.5 and their mean is within the
+        rule's. ``"safe"`` is the largest constant catch that the rule allows in every year, on the stock that
+        this catch leaves; so no year's risk is above P*.
     averaging : float
         Weight of the limit in force before this advice, for phasing in a change.
     region : {"northeast", "southeast"}, optional

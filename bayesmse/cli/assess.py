@@ -29,7 +29,10 @@ def assess(
     options: StockOptions,
     out: Out,
     refits: Annotated[
-        bool, typer.Option("--diagnose", help="Also refit for five peels, hindcasts, and without each index.")
+        bool,
+        typer.Option(
+            "--diagnose", help="Also refit without the last one to five years, and without each index."
+        ),
     ] = False,
 ) -> None:
     """Set a stock's ABC, and write a report.

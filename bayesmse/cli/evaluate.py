@@ -18,7 +18,8 @@ Folders = Annotated[
     typer.Argument(metavar="DIR", help="Output folders of 'assess'. Several make a reference set."),
 ]
 Years = Annotated[
-    int | None, option("--years", "N", "Years of management (20, or in a replay all that followed).")
+    int | None,
+    option("--years", "N", "Years of management; 20 by default, or in a replay all that followed."),
 ]
 Settings = Annotated[
     list[str] | None,
@@ -41,7 +42,7 @@ BLim = Annotated[
     float | None,
     option("--blim", "BIOMASS", "B_lim for the ICES risks; a fifth of unfished biomass by default."),
 ]
-Replicates = Annotated[int, option("--replicates", "N", "Simulations of each rule (100).")]
+Replicates = Annotated[int, option("--replicates", "N", "Simulations of each rule; 100 by default.")]
 
 
 def evaluate(
@@ -74,7 +75,10 @@ def evaluate(
         ),
     ] = None,
     assessment: Annotated[
-        Path | None, option("--assessment", "DIR", "Repeat this folder's model, and not the first truth's.")
+        Path | None,
+        option(
+            "--assessment", "DIR", "Take the simulated assessment from this folder, and not from the first."
+        ),
     ] = None,
     replay: Annotated[
         int | None,
@@ -160,15 +164,22 @@ def tune(
     objectives: Objectives = None,
     metric: Annotated[
         str | None,
-        option("--metric", "NAME", "From 'bayesmse list metrics': p_overfished, or with objectives catch."),
+        option(
+            "--metric",
+            "NAME",
+            "A name from 'bayesmse list metrics'; p_overfished by default, or catch with objectives.",
+        ),
     ] = None,
     b_lim: BLim = None,
     rule: Annotated[
         str | None, option("--rule", "RULE", "As for 'evaluate'; the assessment's own by default.")
     ] = None,
-    parameter: Annotated[str, option("--parameter", "NAME", "The rule's setting to tune (pstar).")] = "pstar",
+    parameter: Annotated[
+        str, option("--parameter", "NAME", "The rule's setting to tune; pstar by default.")
+    ] = "pstar",
     bounds: Annotated[
-        tuple[float, float] | None, option("--bounds", "LOW HIGH", "The range to search; 0.01 0.5 for pstar.")
+        tuple[float, float] | None,
+        option("--bounds", "LOW HIGH", "The range to search; for pstar, 0.01 to 0.5 by default."),
     ] = None,
     out: Annotated[Path | None, option("--out", "DIR", "Folder for tuning.csv and report.html.")] = None,
     weights: Weights = None,

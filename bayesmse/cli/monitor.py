@@ -25,7 +25,9 @@ def monitor(
         list[str] | None,
         option("--limit", "YEAR=CATCH", "A limit that was set, to check its catch. Repeatable."),
     ] = None,
-    level: Annotated[float, option("--level", "P", "The share of simulated values in a band (0.95).")] = 0.95,
+    level: Annotated[
+        float, option("--level", "P", "The share of simulated values in a band; 0.95 by default.")
+    ] = 0.95,
     out: Annotated[Path | None, option("--out", "DIR", "Folder for checks.csv and report.html.")] = None,
     columns: Columns = None,
     where: Where = None,

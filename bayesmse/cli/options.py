@@ -27,12 +27,12 @@ Data = Annotated[
 Out = Annotated[
     Path, option("--out", "DIR", "Folder for the results. Only bayesmse's own files are replaced.")
 ]
-Seed = Annotated[int | None, option("--seed", "N", "Seed of the random numbers; 1 unless the file has one.")]
+Seed = Annotated[int | None, option("--seed", "N", "Seed of the random numbers; the file's, or else 1.")]
 FillCatch = Annotated[
-    str | None, option("--fill-catch", "zero|interpolate", "Fill years of missing catch, else refused.")
+    str | None, option("--fill-catch", "zero|interpolate", "How to fill years of missing catch.")
 ]
 Units = Annotated[
-    str | None, option("--units", "TEXT", "The unit of the catch, as a label; converts nothing.")
+    str | None, option("--units", "TEXT", "A label for the unit of the catch. Nothing is converted.")
 ]
 Columns = Annotated[
     list[str] | None,
@@ -43,7 +43,9 @@ Columns = Annotated[
     ),
 ]
 Where = Annotated[list[str] | None, option("--where", "COLUMN=VALUE", "Use only these rows. Repeatable.")]
-Stock = Annotated[str | None, option("--stock", "NAME|all", "One stock of a file of many, or each in turn.")]
+Stock = Annotated[
+    str | None, option("--stock", "NAME|all", "One stock from a file of several, or all of them.")
+]
 Weights = Annotated[
     list[str] | None,
     Option(
@@ -56,7 +58,9 @@ Weights = Annotated[
 ]
 Replicates = Annotated[int | None, option("--replicates", "N", "Simulations of each scenario and rule.")]
 Workers = Annotated[int | None, option("--workers", "N", "Local processes; one for each core by default.")]
-Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Use this Dask scheduler instead.")]
+Scheduler = Annotated[
+    str | None, option("--scheduler", "ADDRESS", "Run on the cluster that has this Dask scheduler.")
+]
 
 
 @dataclass(frozen=True)
@@ -69,13 +73,17 @@ class StockOptions:
         option(
             "--model",
             "MODEL",
-            "dcac, dbsra, sss, xdbsra, survey-biomass, schaefer, fox, pella, catch-at-length, catch-at-age, "
-            "state-space, or file.py:Name.",
+            "The model to fit: dcac, dbsra, sss, xdbsra, survey-biomass, schaefer, fox, pella, "
+            "catch-at-length, catch-at-age, state-space, or your own as file.py:Name.",
         ),
     ] = None
     prior_sets: Annotated[
         list[str] | None,
-        option("--priors", "SET", "A set from 'bayesmse list priors' (empirical), or a TOML. Repeatable."),
+        option(
+            "--priors",
+            "SET",
+            "A set from 'bayesmse list priors', or a TOML file; empirical by default. Repeatable.",
+        ),
     ] = None
     priors: Annotated[
         list[str] | None,
@@ -96,26 +104,35 @@ class StockOptions:
     ] = None
     rule: Annotated[
         str | None,
-        option("--rule", "RULE", "A rule from 'bayesmse list rules' (precautionary), or file.py:Name."),
+        option(
+            "--rule",
+            "RULE",
+            "A rule from 'bayesmse list rules', or your own as file.py:Name; precautionary by default.",
+        ),
     ] = None
     pstar: Annotated[
         float | None,
         option(
             "--pstar",
             "P",
-            "The probability of overfishing. Alone, the ABC is this quantile of the OFL, with no cut.",
+            "The accepted probability of overfishing. With no --rule, the ABC is this quantile of the OFL, "
+            "and is not reduced at low biomass.",
         ),
     ] = None
-    years: Annotated[int | None, option("--years", "N", "Years of advice (3).")] = None
+    years: Annotated[int | None, option("--years", "N", "Years of advice; 3 by default.")] = None
     limits: Annotated[
         list[str] | None,
-        option("--limit", "YEAR=CATCH", "A catch already set; advice starts after the last. Repeatable."),
+        option(
+            "--limit",
+            "YEAR=CATCH",
+            "A catch limit that is already set. The advice starts after the last of them. Repeatable.",
+        ),
     ] = None
     candidates: Annotated[
         list[float] | None, option("--candidate", "CATCH", "A catch for the decision table. Repeatable.")
     ] = None
     data_lag: Annotated[
-        int | None, option("--data-lag", "N", "Years from the last catch to the first advice (1).")
+        int | None, option("--data-lag", "N", "Years from the last catch to the first advice; 1 by default.")
     ] = None
     fill_catch: FillCatch = None
     units: Units = None
@@ -124,10 +141,12 @@ class StockOptions:
     where: Where = None
     stock: Stock = None
     stock_table: Annotated[
-        str | None, option("--stock-table", "FILE", "A row for each stock, with its priors and settings.")
+        str | None,
+        option("--stock-table", "FILE", "A table with a row of priors and settings for each stock."),
     ] = None
     correlation: Annotated[
-        float | None, option("--correlation", "R", "Between the stocks' OFLs, in their total (0.25).")
+        float | None,
+        option("--correlation", "R", "The correlation between the OFLs of a complex; 0.25 by default."),
     ] = None
     last_year: Annotated[int | None, option("--last-year", "YEAR", "Use no data after this year.")] = None
 

@@ -29,22 +29,26 @@ def rebuild(
         int | None, option("--target-year", "YEAR", "The year to rebuild by; T_max by default.")
     ] = None,
     probability: Annotated[
-        float, option("--probability", "P", "The chance of rebuilding by then (0.5).")
+        float, option("--probability", "P", "The chance of rebuilding by then; 0.5 by default.")
     ] = 0.5,
     t_max: Annotated[
         str | None,
-        option("--t-max", "generation|f75|twice", "Which T_max applies if T_min is over ten years."),
+        option(
+            "--t-max",
+            "generation|f75|twice",
+            "Which T_max applies if T_min is over ten years; generation by default.",
+        ),
     ] = None,
     generation_time: Annotated[
         float | None,
         option("--generation-time", "YEARS", "The mean generation time, for a model without ages."),
     ] = None,
     sprs: Annotated[
-        list[float] | None, option("--spr", "SPR", "A strategy for the table. Repeatable.")
+        list[float] | None, option("--spr", "SPR", "An SPR to add to the table of strategies. Repeatable.")
     ] = None,
     weights: Weights = None,
-    paths: Annotated[int, option("--paths", "N", "Simulated futures (2,000).")] = 2000,
-    seed: Annotated[int, option("--seed", "N", "Seed of the random numbers (1).")] = 1,
+    paths: Annotated[int, option("--paths", "N", "Simulated futures; 2,000 by default.")] = 2000,
+    seed: Annotated[int, option("--seed", "N", "Seed of the random numbers; 1 by default.")] = 1,
 ) -> None:
     """Find T_min, T_max and the F that rebuilds a stock in time.
 

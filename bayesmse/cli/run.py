@@ -42,7 +42,7 @@ def run(
 
     \b
     Example:
-      bayesmse run data-poor --only run=unbiased --only rule=median,median_75 --replicates 20 --out trial
+      bayesmse run data-poor --only run=unbiased --only "rule=median,median_75" --replicates 20 --out trial
     """
     from bayesmse.experiments.experiment import metric_names
     from bayesmse.experiments.experiment_file import read_experiment

@@ -41,10 +41,11 @@ def sensitivity(
         ),
     ] = None,
     shifts: Annotated[
-        list[str] | None, option("--shifts", "X,...", "Multiples of each prior's centre (0.67,0.8,1.25,1.5).")
+        list[str] | None,
+        option("--shifts", "X,...", "Multiples of each prior's centre; by default 0.67,0.8,1.25,1.5."),
     ] = None,
     widths: Annotated[
-        list[str] | None, option("--widths", "X,...", "Multiples of each prior's spread (0.5,2).")
+        list[str] | None, option("--widths", "X,...", "Multiples of each prior's spread; by default 0.5,2.")
     ] = None,
     grid: Annotated[
         list[str] | None,
@@ -132,7 +133,7 @@ def ensemble(
 
     \b
     Example:
-      bayesmse ensemble fox schaefer --weights 2,1 --out both
+      bayesmse ensemble fox schaefer --weights "2,1" --out both
     """
     from bayesmse.advice.combine.ensemble import Weights, ensemble_result
     from bayesmse.report.assessment.text import advice_frame

@@ -74,7 +74,7 @@ def _advise(stored: "AssessmentResult", request: "Request", folder: Path, final:
 
 def bridge(
     old: Annotated[Path, typer.Argument(metavar="OLD", help="The output folder of the earlier assessment.")],
-    new: Annotated[Path, typer.Argument(metavar="NEW", help="That of the later one.")],
+    new: Annotated[Path, typer.Argument(metavar="NEW", help="The output folder of the later assessment.")],
     out: Out,
 ) -> None:
     """Show why the ABC changed between two assessments.

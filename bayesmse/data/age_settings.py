@@ -29,13 +29,13 @@ class AgeSettings:
     blocks : int or tuple of int, optional
         The years in which every fleet's selectivity changes. The first year alone gives one block.
     catch_selectivity, survey_selectivity : {"logistic", "age"}, optional
-        The form of every fleet's, or every survey's, curves.
+        The form of every fleet's, or every survey's, selectivity: a curve, or a free value at each age.
     catch_sample_size, survey_sample_size : float, optional
         The sample size of each year that has a composition.
     bins : {"lower", "middle"}, optional
         Whether the lengths that name the bins are their lower edges or their midpoints.
     length_unit : {"cm", "mm", "in"}, optional
-        That of the table of lengths.
+        The unit of the table of lengths; cm by default, unless a header says mm.
     catch_cv : float, optional
         The CV of every year's catch. Zero makes the catch exact.
     """

@@ -58,30 +58,33 @@ class Assessment:
         Priors by name, as text, numbers or `Prior`. ``depletion`` is B/B0. They override those that came
         with the data, which override the model's defaults.
     method : {"prior", "weighted", "mode", "laplace", "mcmc"}, optional
-        By default prior predictive sampling for DCAC and DB-SRA, ``"laplace"`` for a production model under
-        the empirical defaults, and NUTS otherwise. ``"laplace"`` is corrected by importance sampling, and
-        gives way to NUTS when k-hat is too large or too few effective draws remain. XDB-SRA has only
-        ``"weighted"``: prior draws, weighted by the likelihood.
+        How the model is fitted. DCAC, DB-SRA and SSS have only ``"prior"``, and XDB-SRA only ``"weighted"``.
+        The age models use ``"mcmc"`` by default, as does a production model under the published priors.
+        The rest use ``"laplace"``, which gives way to NUTS if its importance weights are unreliable.
     draws : int, optional
-        Prior draws (10,000), effective weighted draws (2,000), effective Laplace draws (1,000, or 2,000 with
-        an ``ofl_error``), or NUTS draws per chain (1,000, and as many again if they have not mixed well and
-        ``retries`` is not 0).
-    chains, tune : int
-        NUTS chains, and tuning steps in each.
+        The number of draws. By default there are 10,000 from the priors, 2,000 effective draws by
+        ``"weighted"``, and 1,000 by ``"laplace"``, or 2,000 if the model has an ``ofl_error``. NUTS takes
+        1,000 in each chain, and as many again if they have not mixed well and ``retries`` is not 0.
+    chains : int
+        The number of NUTS chains.
+    tune : int
+        The number of warm-up steps in each chain.
     target_accept : float, optional
-        NUTS's acceptance rate: 0.99 for production models, 0.92 for the state-space model, else 0.9.
+        NUTS's acceptance rate. A higher one gives smaller and safer steps. By default it is 0.99 for
+        production models, 0.92 for the state-space model, and otherwise 0.9.
     retries : int
         Times to sample again, with smaller steps, after divergences.
     tolerance : float
         Precision of the mode, in posterior standard deviations.
     hindsight : int
-        Quick refits of a real stock, without each of this many last years; 0 for none.
+        The check in hindsight refits the model without its last year, its last two, and so on up to this
+        many. Zero turns the check off.
     rho_adjustment : bool
         Divide the stock by 1 + Mohn's rho before advising, if that puts biomass or F outside its 90%
         interval, as in the Northeast United States.
     defaults : {"empirical", "published"}
-        The priors that are not given: those that hold on real stocks, or those of the model's authors.
-        With the second, a rule also makes no allowance for revision.
+        Where the priors that you do not give come from: real stocks, or the model's authors. With the
+        published ones, a rule also makes no allowance for revision.
 
     Examples
     --------

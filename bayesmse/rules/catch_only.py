@@ -80,12 +80,16 @@ class CatchStatistic(CatchOnly):
 
     Parameters
     ----------
-    pstar, cv : float
-        A P* other than 0.5 buffers the catch as a lognormal with this CV would.
+    pstar : float
+        A P* other than 0.5 buffers the catch, as if it were the median of a lognormal OFL.
+    cv : float
+        The CV of that lognormal.
     last_year : int, optional
         Ignore later catches, so that advice does not ratchet on itself.
-    multiplier, quantile : float
-        The advice is ``multiplier`` times this quantile of the catches, in their unit.
+    multiplier : float
+        The advice is this multiple of the statistic of past catches.
+    quantile : float
+        The quantile of the past catches that serves as that statistic.
 
     Examples
     --------
@@ -115,9 +119,10 @@ class ORCS(CatchOnly):
     pstar, cv, last_year, quantile
         As for `CatchStatistic`.
     status : {"under", "full", "over"}, optional
-        By default from the data's ``depletion``: under from 0.65, over below 0.19.
+        How heavily you judge the stock to be exploited. If the data state a ``depletion``, the default is
+        ``"under"`` from 0.65 up, and ``"over"`` below 0.19.
     risk : {"low", "moderate", "high"}
-        Low for a productive stock.
+        How easily the stock is harmed. It is low for a productive stock.
     buffer : {1, 2, 3}
         Which of the three published buffers to apply; 3 is the most cautious.
     optimism : int
@@ -164,7 +169,8 @@ class Restrepo(CatchOnly):
     pstar, cv, last_year, optimism
         As for `ORCS`.
     status : {"under", "full", "over"}, optional
-        By default from the data's ``b_bmsy``: under from 1, over below 0.5.
+        How heavily you judge the stock to be exploited. If the data state a ``b_bmsy``, the default is
+        ``"under"`` from 1 up, and ``"over"`` below 0.5.
     statistic : {"median", "stable"}
         Stable is the mean of the latest five years whose CV is at most 5%, or failing that 10%, and so on
         to 30%; failing all, of the last five years.

@@ -25,8 +25,10 @@ class CHR(WithLengths):
 
     Parameters
     ----------
-    index, rescale, partial, previous, last_year, trigger, trigger_multiple, multiplier
-        As for `RB`. ``last_year`` fixes H too.
+    index, rescale, partial, previous, trigger, trigger_multiple, multiplier
+        As for `RB`.
+    last_year
+        As for `RB`. It fixes H too.
     reference_length, capture_length, asymptotic_length, growth_rate, natural_mortality
         As for `RFB`.
     harvest_rate : float, optional

@@ -11,7 +11,15 @@ from bayesmse.settings import NonNegative, Positive, settings
 
 @settings
 class Horizon:
-    """Which advice is wanted; see `assess`."""
+    """Which advice is wanted; see `assess`.
+
+    Parameters
+    ----------
+    overfished : float
+        The B/B_MSY below which the stock is overfished. A council's rule may bring its own.
+    checked_catches : tuple of int
+        The years whose catch you know to be right, however far out of line with the others it is.
+    """
 
     years: Annotated[int, Field(ge=1, le=LIMITS["years of advice"])] = 3
     limits: dict[int, NonNegative] | None = None
@@ -20,7 +28,6 @@ class Horizon:
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     # The years after the last known catch whose surveys are used.
     survey_years: tuple[int, ...] = ()
-    # The years whose catch the user vouches for, however far out of line it is.
     checked_catches: tuple[int, ...] = ()
 
     def last_catch_year(self, data: StockData) -> int:

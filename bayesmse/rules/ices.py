@@ -32,7 +32,7 @@ class ICES(BaseRule):
     category : {1, 2}
         Category 2 is for production models.
     percentile : float, optional
-        Of the catch, in category 2; 35 by default, and lower for a sensitive species.
+        The percentile of the catch that category 2 advises; 35 by default, and lower for a sensitive species.
 
     References
     ----------

@@ -92,11 +92,11 @@ class RB(Category3):
     last_year : int, optional
         The last year of data at the rule's first use, which fixes the trigger. The closed loop sets it.
     trigger : float, optional
-        In the unit of the index; 1.4 times its lowest value by default.
+        The index value below which the advice is reduced. By default it is 1.4 times the lowest value.
     multiplier : float, optional
-        In the place of 0.5.
+        The precautionary multiplier; 0.5 by default.
     trigger_multiple : float, optional
-        In the place of 1.4.
+        The trigger as a multiple of the index's lowest single value; 1.4 by default.
 
     References
     ----------
@@ -242,16 +242,18 @@ class RFB(WithLengths):
     index, rescale, partial, previous, last_year, trigger, trigger_multiple
         As for `RB`.
     multiplier : float, optional
-        m; by default 0.95 if ``growth_rate`` is below 0.2, and 0.9 otherwise.
+        The multiplier m. By default it is 0.95 if ``growth_rate`` is below 0.2, and 0.9 otherwise.
     reference_length : float, optional
-        In the unit of the mean lengths. By default 0.75 L_c + 0.25 L∞.
-    capture_length, asymptotic_length : float, optional
-        L_c, from which the mean length is taken, and L∞. With a table of lengths, L_c is by default the first
+        The mean length when F equals M, in the unit of the lengths. By default it is 0.75 L_c + 0.25 L∞.
+    capture_length : float, optional
+        L_c, the smallest length that counts in the mean. With a table of lengths, it is by default the first
         class that has at least half the fish of the commonest.
+    asymptotic_length : float, optional
+        Von Bertalanffy L∞.
     growth_rate : float, optional
         Von Bertalanffy k, per year.
     natural_mortality : float, optional
-        Per year. The reference length is then (θ L∞ + 2 L_c)/(θ + 2), with θ = k/M.
+        M, per year. The reference length is then (θ L∞ + 2 L_c)/(θ + 2), with θ = k/M.
 
     References
     ----------

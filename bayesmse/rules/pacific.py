@@ -48,8 +48,8 @@ class Pacific(BaseRule):
     category : {1, 2, 3}
         The council's category of the assessment, which sets σ₀.
     form : {"floor", "lognormal", "posterior"}
-        Start from the larger of the category's σ and the model's, as the council does; or from the
-        category's alone; or take the P* quantile of the draws.
+        ``"floor"`` starts from the larger of the category's σ and the model's, as the council does.
+        ``"lognormal"`` takes the category's alone, and ``"posterior"`` the P* quantile of the draws.
     forty_ten : bool
         Reduce the catch linearly from B/B0 = 0.4 to zero at 0.1; for flatfish, from 0.25 to zero at 0.05.
     assessment_year : int, optional

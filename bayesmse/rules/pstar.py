@@ -167,12 +167,15 @@ class PStar(QuantileRule):
     pstar : float
         The accepted probability that the ABC is above the true overfishing limit (OFL).
     form : {"record", "posterior", "lognormal", "floor"}, optional
-        The quantile of the OFL draws, after allowing for the revision of an age-structured or imported
-        assessment; of the draws as they are; of a lognormal about their median; or of the draws after
-        widening their logarithms to at least the stated spread. Lognormal if a spread is given, else record.
-    cv, sigma : float, optional
-        The stated spread: a CV, or a log-scale standard deviation. ``sigma="hindsight"`` is the error that
-        the model showed when its last years were removed, and selects the floor form.
+        The distribution whose quantile is the ABC. ``"record"`` is the OFL's draws, with the errors that
+        such assessments have made on real stocks. ``"posterior"`` is the draws as they are. ``"lognormal"``
+        has the stated spread about their median, and ``"floor"`` widens them to at least that spread.
+        The default is ``"lognormal"`` if you state a spread, and otherwise ``"record"``.
+    cv : float, optional
+        The stated spread of the OFL, as a CV.
+    sigma : float, optional
+        The stated spread, as a log-scale standard deviation. ``"hindsight"`` takes the error that the model
+        showed when its last years were removed, and selects the floor form.
 
     References
     ----------
@@ -256,15 +259,18 @@ class MidAtlantic2011(_MidAtlantic):
 
     Parameters
     ----------
-    form, cv, sigma
-        As for `PStar`. The council assumes a lognormal, often with a CV of 1.
+    form, sigma
+        As for `PStar`.
+    cv : float, optional
+        The CV of the lognormal that the council assumes for the OFL. It is often 1.
     atypical : bool
         An atypical life history, for which P* rises only to 0.35.
     mean_pstar : float
         The most that the years' risks may average under one constant ABC (``projection="average"``).
-    f_rebuild, rebuild_fraction : float, optional
-        For a stock that is rebuilding, the ABC is at most the catch at this F: per year, as `rebuild` gives
-        it, or else as a fraction of the limit F.
+    f_rebuild : float, optional
+        For a stock that is rebuilding, the ABC is at most the catch at this F, as `rebuild` reports it.
+    rebuild_fraction : float, optional
+        The same F, as a fraction of the limit F.
 
     References
     ----------

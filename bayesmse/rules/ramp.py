@@ -44,8 +44,10 @@ class Ramp(BaseRule):
         reaches 0.8 F_MSY between 0.1 and 0.5 B_MSY.
     fraction : float, optional
         F over the reference F, at the top of the ramp.
-    lower, upper : float, optional
-        The median status at which F is zero, and at which it is full.
+    lower : float, optional
+        The median status at which F is zero.
+    upper : float, optional
+        The median status from which F is full.
     status : {"b_bmsy", "depletion", "biomass"}, optional
         What ``lower`` and ``upper`` are in: B/B_MSY, B/B0, or the unit of the biomass.
     target : float, optional

@@ -55,7 +55,9 @@ class CatchAtAge(AgeModel):
     recruitment : {"mean", "beverton-holt", "ricker"}
         A curve has a prior on ``steepness``, gives future recruitment, and replaces the proxies by F_MSY
         and B_MSY.
-    index_error, catchability_breaks, series
+    index_error, series
+        As for `Pella`.
+    catchability_breaks
         As for `Pella`. After a break a survey has a new selectivity too.
 
     References

@@ -35,8 +35,10 @@ class DCAC(DataPoor):
     max_decline : float, optional
         Hold the decline at this fraction of B0, as Wiedenmann et al. (2013) did at 0.98. Otherwise draws
         with negative biomass are rejected.
-    depletion_year, recent_year : int, optional
-        As for `DBSRA`. By default the period then ends in the year before ``depletion_year``.
+    depletion_year : int, optional
+        As for `DBSRA`. By default the period then ends in the year before it.
+    recent_year : int, optional
+        As for `DBSRA`.
 
     References
     ----------

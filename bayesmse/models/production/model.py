@@ -47,7 +47,7 @@ class Pella(DataPoor, IndexModel):
     Parameters
     ----------
     process_error : bool
-        Lognormal process error in every year (state-space), or observation error only.
+        Whether the stock has a lognormal process error in every year. Without it, only the indices err.
     index_timing : float, optional
         Fraction of the year at which every index is taken; biomass is interpolated linearly.
     added_se : float
@@ -65,7 +65,7 @@ class Pella(DataPoor, IndexModel):
     depletion_year, recent_year : int, optional
         As for `DBSRA`.
     series : sequence of Series
-        Kinds of data of your own, to fit beside the indices.
+        Kinds of data of your own, to fit beside the indices. Only Python can give them.
 
     References
     ----------

@@ -58,7 +58,7 @@ class StateSpace(AgeModel):
     compositions : {"dirichlet-multinomial", "logistic-normal"}
         The distribution of the proportions at age, where the observations are totals.
     fleet_selectivity : {"varying", "constant"}
-        Constant takes each fleet's curves and blocks from the data.
+        F at age changes from year to year, or else each fleet keeps the curves and blocks of the data.
     drifting_catchability : bool
         Let each survey's log catchability follow a random walk.
     unreported_years : tuple of int, optional
