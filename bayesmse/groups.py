@@ -23,6 +23,18 @@ def draws_in(groups: Groups, name: str) -> Arrays:
     return rows
 
 
+def column_quantiles(draws: Array, levels: Sequence[float]) -> Array:
+    """Return what ``numpy.quantile`` does down each column. Sorting is several times as quick as its way."""
+    ordered = np.array(draws.T, dtype=float, order="C")
+    ordered.sort()
+    positions = np.asarray(levels) * (len(draws) - 1)
+    below = ordered[:, np.floor(positions).astype(int)]
+    above = ordered[:, np.ceil(positions).astype(int)]
+    quantiles = below + (positions % 1) * (above - below)
+    quantiles[np.isnan(ordered[:, -1])] = np.nan
+    return quantiles.T
+
+
 def table_in(groups: Groups, name: str) -> pd.DataFrame:
     """Return a group as a table, which is empty if there is no such group."""
     if name not in groups:

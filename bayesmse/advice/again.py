@@ -171,7 +171,7 @@ def _without(flags: StockFile, set_by_table: list[str]) -> StockFile:
 def advise_again(result: AssessmentResult, request: Request) -> AssessmentResult:
     """Apply `new_request` to the stored draws."""
     with one_thread():
-        made = assessment_result(_under(request, result))
+        made = assessment_result(_under(request, result), result)
     if "refits" in result.groups:
         made = with_diagnostics(
             made, {name: result.groups[name] for name in REFIT_GROUPS if name in result.groups}

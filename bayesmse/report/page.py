@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import cache
 from importlib import resources
 from numbers import Integral, Real
 from typing import TypeVar
@@ -151,18 +152,22 @@ class Page:
         return headings
 
     def html(self) -> str:
-        environment = jinja2.Environment(
-            loader=jinja2.PackageLoader("bayesmse.report", ""),
-            autoescape=True,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
-        folder = resources.files("bayesmse.report")
-        environment.globals["source"] = lambda name: folder.joinpath(name).read_text("utf-8")
-        environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-        environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-        template = environment.get_template("page.html")
-        return template.render(**vars(self), contents=self.contents())
+        return _template().render(**vars(self), contents=self.contents())
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayesmse.report", ""),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    folder = resources.files("bayesmse.report")
+    environment.globals["source"] = lambda name: folder.joinpath(name).read_text("utf-8")
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.get_template("page.html")
 
 
 def _finite(value: object) -> float | None:

@@ -17,6 +17,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayesmse.arrays import Array
+from bayesmse.groups import column_quantiles
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE = "#0072b2"
@@ -127,7 +128,10 @@ def band(
 ) -> None:
     """Draw the median of draws by year, with a central interval; years without values are left out."""
     known = np.isfinite(draws).any(axis=0)
-    quantiles = np.nanquantile(draws[:, known], [0.5 - level / 2, 0.5, 0.5 + level / 2], axis=0)
+    levels = [0.5 - level / 2, 0.5, 0.5 + level / 2]
+    quantiles = column_quantiles(draws[:, known], levels)
+    if np.isnan(quantiles).any():
+        quantiles = np.nanquantile(draws[:, known], levels, axis=0)
     low, median, high = quantiles.reshape(3, -1)
     axes.fill_between(years[known], low, high, color=colour, alpha=0.2, linewidth=0)
     axes.plot(years[known], median, color=colour, label=name)

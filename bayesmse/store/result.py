@@ -118,6 +118,8 @@ class AssessmentResult(AdviceResult):
     rejected: dict[str, int]
     # Such as k_hat, effective_draws and target_accept.
     sampling: dict[str, float]
+    # The variables whose convergence is checked, if one of our fits made the draws. Format 6 first has them.
+    sampled: list[str] | None = None
     # The state of the generator with which the forecast drew anything, such as the coming recruits.
     forecast_state: Table | None = None
     # Draws of B/B_MSY, where the council's B_MSY is not the model's.

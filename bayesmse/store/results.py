@@ -1,38 +1,27 @@
 """Write a result to its netCDF file, and open it again."""
 
 import io
-import json
-import platform
 import shutil
 import tempfile
 import zlib
 from dataclasses import replace
-from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayesmse import __version__
 from bayesmse.errors import InputError, about
 from bayesmse.store.batch import stored_stocks
-from bayesmse.store.folder import FORMAT, KNOWN_FORMATS, refuse_if_damaged
+from bayesmse.store.folder import KNOWN_FORMATS, refuse_if_damaged
 from bayesmse.store.migrate import migrated
 from bayesmse.store.result import AssessmentResult, ComplexResult, Result
+from bayesmse.store.series import leave_out_series, put_back_series
 from bayesmse.store.tree import Kind, from_tree, to_tree
 
 if TYPE_CHECKING:
     import xarray as xr
 
+# In bytes.
 _LARGEST_IN_MEMORY = 50_000_000
-
-
-def provenance(kind: str, seed: int) -> dict[str, Any]:
-    """Return the attributes that every stored result has."""
-    versions = {"bayesmse": __version__, "python": platform.python_version()}
-    versions |= {
-        name: metadata.version(name)
-        for name in ("pymc", "pytensor", "nutpie", "numba", "numpy", "arviz-stats")
-    }
-    return {"bayesmse_format": FORMAT, "kind": kind, "seed": seed, "versions": json.dumps(versions)}
+_LARGEST_CHUNK = 16_000_000
 
 
 def load(path: str | Path) -> "xr.DataTree":
@@ -80,6 +69,7 @@ def load(path: str | Path) -> "xr.DataTree":
         if tree.attrs["kind"] == "experiment":
             return tree
         tree = in_memory(tree)
+        put_back_series(tree)
     except (OSError, KeyError, RuntimeError):
         raise InputError(f"{file} is damaged.") from None
     tree.encoding["folder"] = str(file.resolve().parent)
@@ -121,18 +111,27 @@ def open_advised(source: "xr.DataTree | str | Path") -> AssessmentResult | Compl
 def write_result_file(result: Result, path: Path) -> None:
     """Write a result, compressed. It is packed in memory, because HDF5 does not survive a full disk."""
     tree = to_tree(result)
-    packing = {"zlib": True, "complevel": 1, "shuffle": True}
+    if isinstance(result, AssessmentResult) and result.method == "prior":
+        leave_out_series(tree)
     encoding = {}
     for node in tree.subtree:
-        encoding[node.path] = {name: packing for name, array in node.data_vars.items() if _shrinks(array)}
+        encoding[node.path] = {name: _packing(one) for name, one in node.variables.items() if _shrinks(one)}
     packed = io.BytesIO()
     tree.to_netcdf(packed, engine="h5netcdf", encoding=encoding)
     path.write_bytes(packed.getbuffer())
 
 
-def _shrinks(array: "xr.DataArray") -> bool:
+def _packing(array: "xr.Variable") -> dict[str, object]:
+    packing: dict[str, object] = {"zlib": True, "complevel": 1, "shuffle": True}
+    if array.nbytes <= _LARGEST_CHUNK:
+        # In one piece it packs quicker and smaller.
+        packing["chunksizes"] = array.shape
+    return packing
+
+
+def _shrinks(array: "xr.Variable") -> bool:
     """Many draws are nearly all noise, which is slow to compress and gains a twentieth."""
-    if array.dtype.kind != "f" or array.size <= 100:
+    if array.dtype.kind not in "fi" or array.size <= 500:
         return False
     if array.size <= 100_000:
         return True

@@ -12,3 +12,5 @@ class Evidence(NamedTuple):
 
     groups: dict[str, xr.Dataset]
     findings: list[Finding]
+    # The variables whose convergence is checked, if one of our fits made the draws.
+    sampled: list[str] | None = None

@@ -15,6 +15,7 @@ from bayesmse.advice.projection.risks import Projection, Rows, project
 from bayesmse.advice.projection.track_record import judged
 from bayesmse.advice.result.evidence import Evidence
 from bayesmse.advice.result.finished import finished_facts
+from bayesmse.advice.result.fitted import fitted_evidence
 from bayesmse.advice.result.imported import imported_evidence
 from bayesmse.advice.result.reopen import Assessed
 from bayesmse.arrays import Array
@@ -31,8 +32,8 @@ from bayesmse.store.result import AssessmentResult, Record, StoredPrior
 from bayesmse.wording.sentences import advice_on, measure
 
 
-def assessment_result(stock: Assessed) -> AssessmentResult:
-    """Set the advice, check it and the fit, and label everything."""
+def assessment_result(stock: Assessed, earlier: AssessmentResult | None = None) -> AssessmentResult:
+    """Set the advice, check it and the fit, and label everything. An ``earlier`` result is of this fit."""
     data = stock.data
     horizon = stock.horizon
     rule = traits(stock.procedure.rule)
@@ -49,10 +50,7 @@ def assessment_result(stock: Assessed) -> AssessmentResult:
     if stock.finished is not None:
         evidence = imported_evidence(stock.finished, projection)
     elif stock.procedure.assessment is not None:
-        # It imports PyMC, which other advice does without.
-        from bayesmse.advice.result.fitted import fitted_evidence
-
-        evidence = fitted_evidence(stock, projection, on_record.forecast)
+        evidence = fitted_evidence(stock, projection, on_record.forecast, earlier)
         # The priors are stored as resolved, so that a later change of defaults cannot change what this was.
         resolved = replace(stock.assessment, priors=stock.fit.priors)
         stock = replace(stock, procedure=replace(stock.procedure, assessment=resolved))
@@ -84,6 +82,7 @@ def assessment_result(stock: Assessed) -> AssessmentResult:
         priors=priors,
         rejected=fit.rejected,
         sampling=fit.diagnostics,
+        sampled=evidence.sampled,
         forecast_state=dict(fit.forecast_state) if fit.forecast_state else None,
         council_b_bmsy=_council_b_bmsy(stock.procedure, fit.forecast),
         imported=finished_facts(stock.finished) if stock.finished else None,

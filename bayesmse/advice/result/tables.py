@@ -1,6 +1,6 @@
 """The tables of a result."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,8 @@ import xarray as xr
 from bayesmse.arrays import Array
 from bayesmse.errors import InputError
 from bayesmse.findings import at_level
-from bayesmse.inference.convergence import mixing
+from bayesmse.groups import column_quantiles
+from bayesmse.inference.convergence import MEASURES, mixing
 from bayesmse.store.result import AdviceResult, AssessmentResult, ComplexResult, Result
 from bayesmse.store.tree import from_tree
 from bayesmse.wording.sentences import MOST_DOUBTS, doubt_sentences, sentence, sentences, warning
@@ -113,16 +114,27 @@ def decision_table(result: AdviceResult) -> pd.DataFrame:
     return result.table("decisions").assign(warning=warning(result.findings))
 
 
-def summary_table(result: AssessmentResult) -> pd.DataFrame:
-    """Return quantiles and ArviZ's diagnostics of the quantities with priors, and the main derived ones."""
+def summary_table(result: AssessmentResult, measures: Collection[str] = MEASURES) -> pd.DataFrame:
+    """Return quantiles and ArviZ's ``measures`` of the quantities with priors, and the main derived ones."""
     rows = []
     for name, values in _quantities(result):
-        measured = mixing(values, result.groups["posterior"].sizes["chain"])
         quantiles = np.quantile(values, list(_QUANTILES.values()))
-        mixed = [measured[measure][0] for measure in ("ess_bulk", "r_hat", "ess_tail")]
-        rows.append([name, *quantiles, *mixed, values.mean(), values.std()])
+        row = {"quantity": name, **dict(zip(_QUANTILES, quantiles, strict=True))}
+        row |= _mixing(result, values, measures)
+        rows.append(row | {"mean": values.mean(), "sd": values.std()})
     columns = ["quantity", *_QUANTILES, "ess_bulk", "r_hat", "ess_tail", "mean", "sd"]
     return pd.DataFrame(rows, columns=columns)
+
+
+def _mixing(result: AssessmentResult, values: Array, measures: Collection[str]) -> dict[str, float]:
+    """Only chains have an R-hat. Draws straight from the priors are independent, so each counts in full."""
+    if result.method == "prior":
+        count = float(len(values)) if np.ptp(values) > 0 else np.nan
+        return {"ess_bulk": count, "r_hat": np.nan, "ess_tail": count}
+    if result.method not in ("mcmc", "imported"):
+        measures = set(measures) - {"r_hat"}
+    measured = mixing(values, result.groups["posterior"].sizes["chain"], measures)
+    return {measure: of_each[0] for measure, of_each in measured.items()}
 
 
 def _quantities(result: AssessmentResult) -> Iterator[tuple[str, Array]]:
@@ -154,9 +166,10 @@ def trajectory_table(result: AdviceResult) -> pd.DataFrame:
             continue
         series = result.groups["posterior"][name]
         if series.dims[-1] in ("year", "catch_year"):
-            table = pd.DataFrame({"year": series[series.dims[-1]].values, "quantity": name})
-            table[list(_QUANTILES)] = np.quantile(series.values, list(_QUANTILES.values()), axis=(0, 1)).T
-            tables.append(table)
+            draws = series.values.reshape(-1, series.shape[-1])
+            quantiles = column_quantiles(draws, list(_QUANTILES.values()))
+            labels = {"year": series[series.dims[-1]].values, "quantity": name}
+            tables.append(pd.DataFrame(labels | dict(zip(_QUANTILES, quantiles, strict=True))))
     if not tables:
         return pd.DataFrame(columns=["year", "quantity", *_QUANTILES])
     return pd.concat(tables, ignore_index=True)

@@ -45,7 +45,7 @@ def add_stock(page: Page, result: AssessmentResult) -> None:
 
 
 def _estimates(result: AssessmentResult) -> pd.DataFrame:
-    table = summary_table(result)
+    table = summary_table(result, ("ess_bulk", "r_hat") if result.method == "mcmc" else ())
     if not result.record.status_known:
         table = table[~table["quantity"].isin(["b_bmsy", "f_fmsy"])].copy()
     table["meaning"] = [_meaning(name, result.data) for name in table["quantity"]]
