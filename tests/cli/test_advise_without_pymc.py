@@ -26,7 +26,7 @@ QUICK = {
     "dcac": ("snapper", M, FEW),
     "dbsra": ("snapper", M, FEW),
     "xdbsra": ("bluefin", M, FEW),
-    "survey-biomass": ("bluefin", M | {"catchability": 1e-5}, MODE),
+    "survey-biomass": ("bluefin", M | {"catchability": 1e-5}, FEW),
     "schaefer": ("bluefin", {}, FEW),
     "fox": ("bluefin", {}, FEW),
     "pella": ("bluefin", {}, FEW),
