@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -26,10 +27,13 @@ from bayesmse.rules.advice import Rule
 from bayesmse.store.result import AssessmentResult, ComplexResult
 from bayesmse.store.tree import to_tree
 from bayesmse.threads import one_thread
+from bayesmse.workers import Jobs, collecting_seldom, using_workers
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+    from bayesmse.advice.combine.complexes import Member
 
     Source: TypeAlias = str | Path | StockData | pd.DataFrame | xr.DataTree
 
@@ -58,6 +62,7 @@ def assess(
     fill_catch: str | None = None,
     data_lag: int | None = None,
     units: str | None = None,
+    workers: int | None = None,
 ) -> "xr.DataTree":
     """Fit a model to a stock, or read another program's fit, and set the ABC.
 
@@ -114,6 +119,9 @@ def assess(
         Years from the last catch to the first advice, 1 by default.
     units : str, optional
         The unit of the catch, as a label. Nothing is converted.
+    workers : int, optional
+        Processes that share the stocks of a complex, or one stock's peels.
+        By default they are started only for long work with the built-in models. The result is the same.
 
     Returns
     -------
@@ -176,7 +184,7 @@ def assess(
     )
     if recorded:
         request = overridden(recorded, request)
-    with reading_once():
+    with reading_once(), collecting_seldom(), using_workers(workers):
         if request.stock == "all":
             return to_tree(_assess_each(request, base, progress))
         result = carry_out(build_request(request, base), progress)
@@ -208,8 +216,16 @@ def carry_out(request: Request, progress: Progress | None = None) -> AssessmentR
     return replace(result, request=stored_form(request.asked, imported=stock.finished is not None))
 
 
+def _assess_member(asked: StockFile, base: Procedure | None) -> "tuple[AssessmentResult, Member]":
+    from bayesmse.advice.combine.complexes import member
+
+    request = build_request(asked, base)
+    result = carry_out(request)
+    return result, member(result, request.procedure)
+
+
 def _assess_each(whole: StockFile, base: Procedure | None, progress: Progress | None) -> ComplexResult:
-    from bayesmse.advice.combine.complexes import complex_result, member
+    from bayesmse.advice.combine.complexes import complex_result
 
     requests = each_stock(whole, base)
     if not requests:
@@ -217,11 +233,12 @@ def _assess_each(whole: StockFile, base: Procedure | None, progress: Progress | 
     results = {}
     members = {}
     failures = {}
-    for name, asked in requests.items():
+    jobs = Jobs({name: partial(_assess_member, asked, base) for name, asked in requests.items()})
+    for done, name in enumerate(requests):
+        if progress:
+            progress(f"Working through {len(requests)} stocks", done / len(requests))
         try:
-            request = build_request(asked, base)
-            result = carry_out(request, progress)
-            members[name] = member(result, request.procedure)
+            result, members[name] = jobs.result(name)
         except (InputError, FitError) as error:
             failures[name] = str(error)
             warnings.warn(f"{name}: no advice: {error}", stacklevel=3)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from bayesmse.findings import NOTABLE, Finding, doubt, failure, note
 from bayesmse.inference.assessment import Assessment, Fit, Progress
 from bayesmse.inference.convergence import unconverged
 from bayesmse.wording.sentences import sentence
+from bayesmse.workers import Jobs
 
 FEWEST_YEARS = 10
 FEWEST_PEELS = 3
@@ -133,19 +135,25 @@ def peels(
     quick = replace(assessment, method=method, draws=draws, chains=2, tune=150, target_accept=0.9, retries=0)
     # Peels must lose a prior on today's depletion. Were the reference to keep it, they would measure it.
     first = 0 if "depletion" in fit.priors else 1
-    for years in range(first, count + 1):
+    removed = range(first, count + 1)
+    seed = int(rng.integers(2**63))
+    jobs = Jobs({years: partial(_one_peel, quick, data, fit, years, seed) for years in removed})
+    for years in removed:
         if progress:
             progress("Checking in hindsight", max(years - 1, 0) / count)
-        peeled, cut = peel(quick, data, years)
-        try:
-            peeled.check_data(cut)
-            made = peeled.fit(cut, rng, fit)
-        except (FitError, InputError) as error:
-            yield Peel(years, cut, None, failure("not_fitted", cause=str(error)))
-            continue
-        past = _past(made, len(cut.years))
-        watched = {"the last biomass": past.biomass[:, -1]} if past else {"ofl": made.forecast.ofl}
-        yield Peel(years, cut, made, unconverged(watched, made.chains, made.sampler, "peel"))
+        yield jobs.result(years)
+
+
+def _one_peel(quick: Assessment, data: StockData, fit: Fit, years: int, seed: int) -> Peel:
+    peeled, cut = peel(quick, data, years)
+    try:
+        peeled.check_data(cut)
+        made = peeled.fit(cut, np.random.default_rng([seed, years]), fit)
+    except (FitError, InputError) as error:
+        return Peel(years, cut, None, failure("not_fitted", cause=str(error)))
+    past = _past(made, len(cut.years))
+    watched = {"the last biomass": past.biomass[:, -1]} if past else {"ofl": made.forecast.ofl}
+    return Peel(years, cut, made, unconverged(watched, made.chains, made.sampler, "peel"))
 
 
 def compared(data: StockData, fit: Fit, made: Iterable[Peel]) -> Hindsight:

@@ -1,8 +1,9 @@
 """An assessment's draws under other priors, with as little new Monte Carlo noise as possible."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from bayesmse.inference.convergence import mixing
 from bayesmse.inference.laplace import largest_k_hat, pareto_smooth
 from bayesmse.priors.prior import STATED, Prior, stated_draws
 from bayesmse.wording.sentences import sentence
+from bayesmse.workers import Jobs
 
 SMALLEST_EFFECTIVE = 200
 
@@ -96,12 +98,25 @@ class Reweighter:
         self._original = fit
         self._fits = [(fit, effective)]
         self._needed = min(SMALLEST_EFFECTIVE, effective / 2)
+        self._coming: Jobs[tuple, tuple[Fit | None, Finding | None]] = Jobs({})
 
-    def under(self, priors: Mapping[str, Prior]) -> Weighted:
+    def expect(self, coming: Iterable[Mapping[str, Prior]]) -> None:
+        """Let workers start on the refits that these priors may need, if they are asked for in this order.
+
+        One that an earlier refit turns out to serve is dropped, so workers never change a result.
+        """
+        needed = [priors for priors in coming if self._in_hand(priors)[0] is None]
+        self._coming = Jobs({tuple(priors.items()): self._refit(priors) for priors in needed})
+
+    def _refit(self, priors: Mapping[str, Prior]) -> Callable[[], tuple[Fit | None, Finding | None]]:
+        return partial(refit, replace(self._assessment, priors=priors), self._data, self._seed)
+
+    def _in_hand(self, priors: Mapping[str, Prior]) -> tuple[Weighted | None, float]:
+        """Return the first fit that serves, if one does, and the k-hat of the assessment's own draws."""
         k_hat = math.nan
         for fit, effective in self._fits:
             if fit.priors == priors:
-                return _unweighted(fit, "assessment" if fit is self._original else "refit", effective)
+                return _unweighted(fit, "assessment" if fit is self._original else "refit", effective), k_hat
             ratios = log_ratios(fit, priors)
             if ratios is None:
                 continue
@@ -110,8 +125,18 @@ class Reweighter:
                 k_hat = tail
             left = effective / (len(weights) * (weights @ weights)) if weights.any() else 0.0
             if tail <= largest_k_hat(len(weights)) and left >= self._needed:
-                return Weighted(_with_ofl(fit), fit.inputs, weights, "reweighted", left, tail)
-        made, problem = refit(replace(self._assessment, priors=priors), self._data, self._seed)
+                return Weighted(_with_ofl(fit), fit.inputs, weights, "reweighted", left, tail), k_hat
+        return None, k_hat
+
+    def under(self, priors: Mapping[str, Prior]) -> Weighted:
+        weighted, k_hat = self._in_hand(priors)
+        if weighted is not None:
+            return weighted
+        key = tuple(priors.items())
+        if key in self._coming:
+            made, problem = self._coming.result(key)
+        else:
+            made, problem = self._refit(priors)()
         if made is None:
             assert problem is not None
             raise FitError(sentence(problem))

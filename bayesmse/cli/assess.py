@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bayesmse.cli.batch import Outcome, run_stocks
-from bayesmse.cli.options import Out, StockOptions, prepare, with_stock_options
+from bayesmse.cli.options import Out, StockOptions, WorkersIfLong, prepare, with_stock_options
 from bayesmse.cli.outcome import caution_lines, show_verdict
 from bayesmse.cli.terminal import say, say_sentences, show_table, stage_progress
 from bayesmse.errors import InputError
@@ -34,6 +34,7 @@ def assess(
             "--diagnose", help="Also refit without the last one to five years, and without each index."
         ),
     ] = False,
+    workers: WorkersIfLong = None,
 ) -> None:
     """Set a stock's ABC, and write a report.
 
@@ -62,7 +63,8 @@ def assess(
             check_diagnosable(data_to_fit(request, "--diagnose"), request.procedure.assessment, PEELS)
         assessment_folder(folder)
         series = series_text(request)
-        if sys.stderr.isatty():  # Someone is waiting, and can stop a run on the wrong series.
+        # Someone is waiting, and can stop a run on the wrong series. A batch prints only at its end.
+        if sys.stderr.isatty() and folder == final:
             say_sentences(series, error=True)
         with stage_progress() as progress:
             result = carry_out(request, progress)
@@ -75,7 +77,7 @@ def assess(
         show_advice(result, final, series)
         return outcome_of(result, request.procedure)
 
-    run_stocks(options, out, "advice.csv", run)
+    run_stocks(options, out, "advice.csv", run, workers)
 
 
 def outcome_of(result: "AssessmentResult", procedure: "Procedure") -> Outcome:

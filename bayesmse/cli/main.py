@@ -1,10 +1,8 @@
 """The ``bayesmse`` command. Commands import what they need when they run, so that help is quick."""
 
-import logging
-import sys
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import atexit
+import gc
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -27,6 +25,7 @@ from bayesmse.cli.terminal import say, tolerate_any_encoding
 from bayesmse.errors import FitError, InputError
 from bayesmse.threads import interruptible
 from bayesmse.wording.options import for_command
+from bayesmse.workers import collecting_seldom, quiet_libraries
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130
@@ -71,25 +70,13 @@ def _top(
         raise typer.Exit
 
 
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """What a user must know is in the results. PYTHONWARNINGS=default brings the libraries' remarks back."""
-    before = logging.root.manager.disable
-    with warnings.catch_warnings():
-        if not sys.warnoptions:
-            warnings.simplefilter("ignore")
-            logging.disable(logging.WARNING)
-        try:
-            yield
-        finally:
-            logging.disable(before)
-
-
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command, and exit with its code."""
     tolerate_any_encoding()
+    # What is left at the exit need not be searched for garbage.
+    atexit.register(gc.freeze)
     try:
-        with _quiet(), for_command(), interruptible():
+        with collecting_seldom(), quiet_libraries(), for_command(), interruptible():
             app(arguments, prog_name="bayesmse")
     except InputError as error:
         message = str(error)

@@ -58,6 +58,10 @@ Weights = Annotated[
 ]
 Replicates = Annotated[int | None, option("--replicates", "N", "Simulations of each scenario and rule.")]
 Workers = Annotated[int | None, option("--workers", "N", "Local processes; one for each core by default.")]
+WorkersIfLong = Annotated[
+    int | None,
+    option("--workers", "N", "Local processes for stocks and refits; by default, as many as pay."),
+]
 Scheduler = Annotated[
     str | None, option("--scheduler", "ADDRESS", "Run on the cluster that has this Dask scheduler.")
 ]

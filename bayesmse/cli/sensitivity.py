@@ -10,6 +10,7 @@ from bayesmse.cli.batch import Outcome, run_stocks
 from bayesmse.cli.options import (
     Out,
     StockOptions,
+    WorkersIfLong,
     member_names,
     numbers_of,
     option,
@@ -57,6 +58,7 @@ def sensitivity(
         list[str] | None,
         option("--compare-priors", "SET", "A prior set to show beside the rest. Repeatable."),
     ] = None,
+    workers: WorkersIfLong = None,
 ) -> None:
     """Show how much of the ABC is the prior.
 
@@ -104,7 +106,7 @@ def sensitivity(
         show_cautions(result, final)
         return Outcome(result.verdict, result.table("variants").assign(warning=warning(result.findings)))
 
-    run_stocks(options, out, "sensitivity.csv", run)
+    run_stocks(options, out, "sensitivity.csv", run, workers)
 
 
 def ensemble(

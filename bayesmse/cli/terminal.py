@@ -7,6 +7,8 @@ import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from rich import box, progress
@@ -21,6 +23,9 @@ _PLAIN_SIGNS = str.maketrans({"–": "-", "−": "-", "×": "x", "σ": "sigma", 
 _COMPILING = "Compiling (the code is kept for later runs)"
 _WIDTH = 100
 _QUIET_SECONDS = 15  # between a pipe's lines about one stage
+
+Printing = list[Callable[[], None]]
+_HELD_BACK: ContextVar[Printing | None] = ContextVar("held_back", default=None)
 
 
 def _plainer(error: UnicodeError) -> tuple[str, int]:
@@ -49,8 +54,23 @@ def _text(value: object, style: str = "") -> Text:
     return Text("".join(c if c.isprintable() or c == "\n" else " " for c in str(value)), style)
 
 
+@contextmanager
+def held_back() -> Iterator[Printing]:
+    """Print nothing meanwhile, and show no progress. Give the calls that will print it all later."""
+    printing: Printing = []
+    token = _HELD_BACK.set(printing)
+    try:
+        yield printing
+    finally:
+        _HELD_BACK.reset(token)
+
+
 def say(text: str = "", style: str = "", error: bool = False) -> None:
     """Print a line, to standard error if it is an ``error``."""
+    held = _HELD_BACK.get()
+    if held is not None:
+        held.append(partial(say, text, style, error))
+        return
     _console(error).print(_text(text, style), soft_wrap=True)
 
 
@@ -74,10 +94,14 @@ def show_rows(
     rows: Iterable[Sequence[object]], header: Sequence[str] = (), numeric: Sequence[bool] = ()
 ) -> None:
     """Print rows of text in aligned columns."""
+    rows = list(rows)
+    held = _HELD_BACK.get()
+    if held is not None:
+        held.append(partial(show_rows, rows, header, numeric))
+        return
     console = _console()
     lines = box.SIMPLE_HEAD if header and console.is_terminal else None
     table = Table(box=lines, show_header=bool(header), show_edge=False, pad_edge=False)
-    rows = list(rows)
     for at in range(len(header or rows[0])):
         right = bool(numeric) and numeric[at]
         table.add_column(
@@ -164,6 +188,9 @@ def stage_progress() -> Iterator[Callable[[str, float | None], None]]:
 
     A pipe gets a line for each stage, and more for a long one.
     """
+    if _HELD_BACK.get() is not None:
+        yield lambda stage, done: None
+        return
     columns = (progress.TaskProgressColumn(), progress.TimeElapsedColumn(), _TimeLeft())
     with _bar(*columns) as bar, _saying_when_compiling(bar):
         current: dict[str, progress.TaskID] = {}

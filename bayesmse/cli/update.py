@@ -9,7 +9,7 @@ import typer
 
 from bayesmse.cli.assess import outcome_of, show_advice
 from bayesmse.cli.batch import Outcome, Run, run_batch
-from bayesmse.cli.options import Out, StockOptions, stock_file, with_stock_options
+from bayesmse.cli.options import Out, StockOptions, WorkersIfLong, stock_file, with_stock_options
 from bayesmse.cli.outcome import exit_if_unusable, show_cautions, show_verdict
 from bayesmse.cli.terminal import say, show_table, stage_progress
 from bayesmse.errors import FitError, InputError, about
@@ -22,7 +22,7 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="An output folder of
 
 
 @with_stock_options("settings", "rule", "pstar", "years", "limits", "candidates", "data_lag", "correlation")
-def advise(options: StockOptions, folder: Folder, out: Out) -> None:
+def advise(options: StockOptions, folder: Folder, out: Out, workers: WorkersIfLong = None) -> None:
     """Give new advice from a stored fit, without refitting.
 
     What is not given stays as it was. DIR may be a complex. Writes what 'assess' does.
@@ -33,9 +33,9 @@ def advise(options: StockOptions, folder: Folder, out: Out) -> None:
     """
     from bayesmse.advice.again import new_request, new_requests
     from bayesmse.store.result import AssessmentResult
-    from bayesmse.store.results import open_advised
+    from bayesmse.store.results import open_advised, stock_folders
 
-    stored = open_advised(folder)
+    stored = open_advised(folder, whole=False)
     flags = stock_file(options)
     if isinstance(stored, AssessmentResult):
         if out.resolve() == folder.resolve():
@@ -50,15 +50,23 @@ def advise(options: StockOptions, folder: Folder, out: Out) -> None:
     with about(folder):
         whole, requests = new_requests(stored, flags)
     runs: dict[str, Run] = {}
-    for name, result in stored.stocks.items():
-        runs[name] = partial(_advise, result, requests[name])
+    folders = stock_folders(folder)
+    for name, request in requests.items():
+        runs[name] = partial(_advise_from, folders[name], request)
     for name, cause in stored.failures.items():
         runs[name] = partial(_fail, cause)
-    run_batch(runs, whole, out, "advice.csv", stored.by_table)
+    run_batch(runs, whole, out, "advice.csv", workers, stored.by_table)
 
 
 def _fail(cause: str, folder: Path, final: Path) -> Outcome:
     raise FitError(cause)
+
+
+def _advise_from(stored: Path, request: "Request", folder: Path, final: Path) -> Outcome:
+    from bayesmse.store.result import AssessmentResult
+    from bayesmse.store.results import open_result
+
+    return _advise(open_result(stored, AssessmentResult), request, folder, final)
 
 
 def _advise(stored: "AssessmentResult", request: "Request", folder: Path, final: Path) -> Outcome:

@@ -2,15 +2,12 @@
 
 import itertools
 import math
-import os
-import signal
 import threading
-import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, NamedTuple
 
 import loky
 import numpy as np
@@ -24,6 +21,7 @@ from bayesmse.mse.operating.base import OperatingModel
 from bayesmse.mse.streams import Streams
 from bayesmse.threads import interruptible, one_thread
 from bayesmse.wording.options import option
+from bayesmse.workers import MOST_WORKERS, pool_of
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -31,7 +29,6 @@ if TYPE_CHECKING:
 # Replicates in a chunk, by inference method: enough to vectorise, few enough to lose little to a crash.
 _CHUNK = {None: 500, "prior": 100, "weighted": 10, "mode": 50, "laplace": 10, "mcmc": 5}
 _WORKING = threading.Lock()
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class _Task(NamedTuple):
@@ -41,10 +38,10 @@ class _Task(NamedTuple):
 
 def check_run(replicates: int, workers: int | None, seed: int, fewest: int = 1) -> None:
     """Refuse counts and seeds that no run can have."""
-    workers_allowed = workers is None or 1 <= workers <= 1024
+    workers_allowed = workers is None or 1 <= workers <= MOST_WORKERS
     if replicates < fewest or not workers_allowed or not 0 <= seed < 2**63:
         raise InputError(
-            f"replicates must be at least {fewest}, workers from 1 to 1024, and the seed 0 or more."
+            f"replicates must be at least {fewest}, workers from 1 to {MOST_WORKERS}, and the seed 0 or more."
         )
 
 
@@ -97,7 +94,8 @@ def run_chunks(
     most_running = 1 if workers == 1 else 3 * workers
     waiting = deque(tasks)
     running: dict[Future[bytes], _Task] = {}
-    with pool_of(workers, client) as executor:
+    place = pool_of(workers) if client is None else nullcontext(client.get_executor(pure=False, retries=2))
+    with place as executor:
         while waiting or running:
             while waiting and len(running) < most_running:
                 task = waiting.popleft()
@@ -128,42 +126,3 @@ def _tasks(wanted: Mapping[Cell, int], chunks: Chunks, workers: int) -> list[_Ta
     for turn in itertools.zip_longest(*queues):
         tasks += [task for task in turn if task is not None]
     return tasks
-
-
-class _Here(Executor):
-    """Runs each chunk at once, in this process."""
-
-    def submit(self, function: Callable[..., Any], /, *arguments: Any, **_: Any) -> Future[Any]:
-        future: Future[Any] = Future()
-        future.set_result(function(*arguments))
-        return future
-
-
-def _start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and stop if the parent is killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.getppid() == parent:
-        threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def pool_of(workers: int, client: "Client | None" = None) -> Iterator[Executor]:
-    """Give the place where chunks run."""
-    if client is not None:
-        yield client.get_executor(pure=False, retries=2)
-    elif workers == 1:
-        yield _Here()
-    else:
-        pool = loky.ProcessPoolExecutor(
-            workers, env=_ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(),)
-        )
-        try:
-            yield pool
-        finally:
-            pool.shutdown(kill_workers=True)

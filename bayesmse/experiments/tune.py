@@ -14,7 +14,7 @@ from bayesmse.errors import InputError, unknown
 from bayesmse.experiments.chunks import cut, joined
 from bayesmse.experiments.experiment import Cell
 from bayesmse.experiments.results import summarise
-from bayesmse.experiments.runner import check_run, pool_of, simulate_alone
+from bayesmse.experiments.runner import check_run, simulate_alone
 from bayesmse.experiments.tuning import Estimate, Trial, Tuning
 from bayesmse.limits import check_limit
 from bayesmse.mse.loop import Outcome
@@ -23,6 +23,7 @@ from bayesmse.mse.objectives import Objective, parse_objectives
 from bayesmse.mse.operating.base import OperatingModel
 from bayesmse.mse.streams import Streams
 from bayesmse.settings import configure, field_names
+from bayesmse.workers import pool_of
 
 _USUAL_BOUNDS = {"pstar": (0.01, 0.5)}
 _RESOLUTION = 1 / 200  # of the bounds' width

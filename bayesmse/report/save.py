@@ -95,13 +95,14 @@ def write_result(result: Result, out: str | Path) -> Path:
 def _write_complex(result: ComplexResult, out: Path) -> Path:
     """Write a complex that holds its stocks, and return its report's path."""
     from bayesmse.advice.result.tables import advice_frame
-    from bayesmse.report.save_batch import figures_if_few, write_own_files
+    from bayesmse.report.page import with_figures
+    from bayesmse.report.save_batch import has_figures, write_own_files
 
     if not result.stocks:
         raise InputError("this is only the total of a complex. Save the result of assess or advise.")
     folder = batch_folder(out, "advice.csv", [*result.stocks, *result.failures])
     with folder.staging() as staging:
-        with figures_if_few(folder):
+        with with_figures(has_figures(folder)):
             for name, stock in result.stocks.items():
                 write_result(stock, staging / folder.places[name])
         tables = {name: advice_frame(stock) for name, stock in result.stocks.items()}

@@ -1,7 +1,6 @@
 """Write the files that a batch has beside its stocks' folders, for the command and for Python alike."""
 
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +9,6 @@ import pandas as pd
 from bayesmse.advice.result.tables import complex_table, verdict_first
 from bayesmse.data.export import csv_text
 from bayesmse.report.links import REPORT
-from bayesmse.report.page import with_figures
 from bayesmse.report.pages import page_of
 from bayesmse.store.batch import BatchFolder
 from bayesmse.store.result import ComplexResult
@@ -19,9 +17,9 @@ from bayesmse.store.results import write_result_file
 _MOST_DRAWN = 10  # stocks whose reports get figures
 
 
-def figures_if_few(folder: BatchFolder) -> AbstractContextManager[None]:
-    """Leave the figures out of the stocks' own reports, if there are many stocks."""
-    return with_figures(len(folder.places) <= _MOST_DRAWN)
+def has_figures(folder: BatchFolder) -> bool:
+    """Tell whether the stocks are few enough for their own reports to have figures."""
+    return len(folder.places) <= _MOST_DRAWN
 
 
 def write_own_files(

@@ -44,26 +44,8 @@ def load(path: str | Path) -> "xr.DataTree":
     >>> bm.advice_table(bm.load("snapper"))["year"].tolist()
     [2025, 2026, 2027]
     """
-    import xarray as xr
-
-    path = Path(path)
-    file = next((path / name for name in ("posterior.nc", "results.nc") if (path / name).is_file()), path)
-    if not file.is_file():
-        raise InputError(
-            f"{path}: no posterior.nc or results.nc here. An unfinished run must be resumed first."
-        )
-    refuse_if_damaged(file)
-    copy = _private_copy(file)
-    try:
-        tree = xr.open_datatree(copy, engine="h5netcdf", cache=False)
-    except (OSError, ValueError, KeyError, RuntimeError):
-        raise InputError(f"{file} is damaged, or is not a netCDF file.") from None
-    version = tree.attrs.get("bayesmse_format")
-    if version not in KNOWN_FORMATS:
-        tree.close()
-        if version is None:
-            raise InputError(f"{file} was not written by bayesmse.")
-        raise InputError(f"{file} has format {version}, which needs a newer bayesmse.")
+    file = _file_in(Path(path))
+    tree = _opened(file)
     try:
         tree.attrs = migrated(tree)
         if tree.attrs["kind"] == "experiment":
@@ -73,6 +55,37 @@ def load(path: str | Path) -> "xr.DataTree":
     except (OSError, KeyError, RuntimeError):
         raise InputError(f"{file} is damaged.") from None
     tree.encoding["folder"] = str(file.resolve().parent)
+    return tree
+
+
+def _file_in(path: Path) -> Path:
+    file = next((path / name for name in ("posterior.nc", "results.nc") if (path / name).is_file()), path)
+    if not file.is_file():
+        raise InputError(
+            f"{path}: no posterior.nc or results.nc here. An unfinished run must be resumed first."
+        )
+    return file
+
+
+def _opened(file: Path, with_groups: bool = True) -> "xr.DataTree":
+    import xarray as xr
+
+    refuse_if_damaged(file)
+    copy = _private_copy(file)
+    try:
+        if with_groups:
+            tree = xr.open_datatree(copy, engine="h5netcdf", cache=False)
+        else:
+            with xr.open_dataset(copy, engine="h5netcdf") as root:
+                tree = xr.DataTree(xr.Dataset(attrs=root.attrs))
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise InputError(f"{file} is damaged, or is not a netCDF file.") from None
+    version = tree.attrs.get("bayesmse_format")
+    if version not in KNOWN_FORMATS:
+        tree.close()
+        if version is None:
+            raise InputError(f"{file} was not written by bayesmse.")
+        raise InputError(f"{file} has format {version}, which needs a newer bayesmse.")
     return tree
 
 
@@ -86,8 +99,11 @@ def open_result(path: str | Path, kind: type[Kind]) -> Kind:
     return from_tree(load(path), kind, str(path))
 
 
-def open_advised(source: "xr.DataTree | str | Path") -> AssessmentResult | ComplexResult:
-    """Open an assessment, or a complex with each of its stocks, from a tree or a folder."""
+def open_advised(source: "xr.DataTree | str | Path", whole: bool = True) -> AssessmentResult | ComplexResult:
+    """Open an assessment, or a complex with each of its stocks, from a tree or a folder.
+
+    Unless ``whole``, the stocks of a stored complex come without their groups, which would fill the memory.
+    """
     is_path = isinstance(source, str | Path)
     place = str(source) if is_path else ""
     result = from_tree(load(place) if is_path else source, Result, place)
@@ -100,12 +116,25 @@ def open_advised(source: "xr.DataTree | str | Path") -> AssessmentResult | Compl
         return result
     if not is_path:
         raise InputError("this is only the total of a complex. Give its folder, which holds its stocks too.")
-    home = Path(place) if Path(place).is_dir() else Path(place).parent
     stocks = {}
-    for name, folder in stored_stocks(home, "advice.csv").items():
+    for name, folder in stock_folders(Path(place)).items():
         if name not in result.failures:
-            stocks[name] = open_result(home / folder, AssessmentResult)
+            stocks[name] = open_result(folder, AssessmentResult) if whole else _without_groups(folder)
     return replace(result, stocks=stocks)
+
+
+def stock_folders(of_complex: Path) -> dict[str, Path]:
+    """Return the folder of each stock of a stored complex, given its folder or its file."""
+    home = of_complex if of_complex.is_dir() else of_complex.parent
+    return {name: home / folder for name, folder in stored_stocks(home, "advice.csv").items()}
+
+
+def _without_groups(folder: Path) -> AssessmentResult:
+    tree = _opened(_file_in(folder), with_groups=False)
+    # Earlier formats kept some of their findings in groups, and another program's fit is rebuilt from them.
+    if "findings" not in tree.attrs or "imported" in tree.attrs:
+        return open_result(folder, AssessmentResult)
+    return from_tree(tree, AssessmentResult, str(folder))
 
 
 def write_result_file(result: Result, path: Path) -> None:

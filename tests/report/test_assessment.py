@@ -130,7 +130,7 @@ def test_saved_results_load_as_they_were(tree, tmp_path):
     report = bayesmse.save(tree, tmp_path)
     loaded = bayesmse.load(tmp_path)
     xr.testing.assert_equal(loaded, tree)
-    assert loaded["posterior"]["biomass"].encoding["zlib"]
+    assert loaded["posterior"]["relative_biomass"].encoding["zlib"]
     assert page_of(open_result(tmp_path, AssessmentResult), tmp_path).html() == report.read_text("utf-8")
     with pytest.raises(bayesmse.InputError, match="save takes"):
         bayesmse.save(pd.DataFrame(), tmp_path)

@@ -16,7 +16,9 @@ from bayesmse.advice.result.reopen import reopen
 from bayesmse.advice.result.tables import advice_frame
 from bayesmse.checks.risk import too_risky
 from bayesmse.findings import Finding, Verdict, caution, doubt, failure, verdict
+from bayesmse.population.biomass_stock import BiomassStock
 from bayesmse.population.forecast import Forecast
+from bayesmse.population.on_record import OnRecord
 from bayesmse.priors.sets import defaults_of
 from bayesmse.rules.advice import BaseRule, traits
 from bayesmse.store.result import AssessmentResult, ComplexResult
@@ -51,6 +53,7 @@ def member(result: AssessmentResult, procedure: Procedure) -> Member:
         stock = reopen(result, procedure)
         rng = np.random.default_rng([result.seed, 1])
         _, forecast = procedure.through_interim(judged(stock).forecast, stock.data, stock.first_year, rng)
+        forecast = _without_history(forecast)
     return Member(
         advice=advice_frame(result).set_index("year"),
         verdict=result.verdict,
@@ -62,6 +65,21 @@ def member(result: AssessmentResult, procedure: Procedure) -> Member:
         safe=procedure.projection == "safe",
         status_known=result.record.status_known,
     )
+
+
+def _without_history(forecast: Forecast) -> Forecast:
+    """Let go of a biomass model's paths, which are most of its memory and which no total reads."""
+    if isinstance(forecast, BiomassStock):
+        last_depletion = forecast.past_depletion[:, -1:].copy()
+        return replace(forecast, past_depletion=last_depletion, past_catch=forecast.past_catch[-1:])
+    if not isinstance(forecast, OnRecord):
+        return forecast
+    lighter = replace(forecast, stock=_without_history(forecast.stock))
+    if forecast.alone is not None:
+        lighter.alone = _without_history(forecast.alone)
+    if forecast.empirical is not None:
+        lighter.empirical = _without_history(forecast.empirical)
+    return lighter
 
 
 def complex_result(

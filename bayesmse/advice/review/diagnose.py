@@ -10,6 +10,7 @@ from bayesmse.errors import InputError
 from bayesmse.inference.assessment import Assessment, Progress
 from bayesmse.store.result import AssessmentResult
 from bayesmse.store.tree import from_tree, to_tree
+from bayesmse.workers import using_workers
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,6 +39,7 @@ def diagnose(
     *,
     procedure: Procedure | None = None,
     progress: Progress | None = None,
+    workers: int | None = None,
 ) -> "xr.DataTree":
     """Add the costly diagnostics to an assessment whose model has a likelihood.
 
@@ -55,6 +57,9 @@ def diagnose(
         The procedure that made ``result``; needed only if its model or rule is your own.
     progress : callable, optional
         Called with a stage's name and the fraction of it done, or None.
+    workers : int, optional
+        Processes that share the refits.
+        By default they are started only for long work with the built-in models. The result is the same.
 
     Returns
     -------
@@ -75,7 +80,8 @@ def diagnose(
     >>> checks[checks["diagnostic"] == "hindcast MASE"]["subject"].tolist()
     ['cpue']
     """
-    return to_tree(diagnosed(from_tree(result, AssessmentResult), peels, procedure, progress))
+    with using_workers(workers):
+        return to_tree(diagnosed(from_tree(result, AssessmentResult), peels, procedure, progress))
 
 
 def diagnosed(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from bayesmse.models.catchability import catchability_for
 from bayesmse.observation.sampling import next_indices
 from bayesmse.store.result import AssessmentResult
 from bayesmse.wording.sentences import sentence
+from bayesmse.workers import Jobs
 
 REFIT_GROUPS = ("diagnostics", "refits", "refit_series", "hindcast")
 _SERIES = ("biomass", "ssb", "b_bmsy", "f", "f_fmsy", "recruitment")
@@ -45,10 +47,7 @@ def with_refits(
     reference = labels[0] if made[0].years == 0 else _ALL_DATA
 
     if len(stock.data.indices) > 1:
-        for done, index in enumerate(stock.data.indices):
-            if progress:
-                progress("Leaving out each index", done / len(stock.data.indices))
-            refits.leave_out(index.name)
+        refits.leave_out_each(progress)
 
     quick = [
         row for row in result.table("diagnostics").to_dict("records") if row["diagnostic"] not in _COSTLY
@@ -110,12 +109,19 @@ class _Refits:
                 for year, median in zip(data.years, np.median(draws, axis=0), strict=False):
                     self.series.append({"fit": label, "quantity": name, "year": year, "median": median})
 
-    def leave_out(self, index: str) -> None:
+    def leave_out_each(self, progress: Progress | None) -> None:
         stock = self._stock
-        data = without_index(stock.data, index)
-        priors = catchability_for(stock.data.indices, data.indices, stock.fit.priors)
-        fit, problem = refit(replace(stock.assessment, priors=priors), data, stock.horizon.seed)
-        self.record("index", f"without {index}", data, fit, problem)
+        without = {index.name: without_index(stock.data, index.name) for index in stock.data.indices}
+        wanted = {}
+        for name, data in without.items():
+            priors = catchability_for(stock.data.indices, data.indices, stock.fit.priors)
+            wanted[name] = partial(refit, replace(stock.assessment, priors=priors), data, stock.horizon.seed)
+        jobs = Jobs(wanted)
+        for done, (name, data) in enumerate(without.items()):
+            if progress:
+                progress("Leaving out each index", done / len(without))
+            fit, problem = jobs.result(name)
+            self.record("index", f"without {name}", data, fit, problem)
 
     def peel(self, made: Peel) -> str:
         """Record a peel, and return its label."""

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,7 @@ import xarray as xr
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.result.reopen import Assessed, reopen
 from bayesmse.advice.result.warn import warn_of
-from bayesmse.advice.review.variants import Row, Trials
+from bayesmse.advice.review.variants import Row, Trials, one_at_a_time, together
 from bayesmse.advice.review.variations import SHIFTS, WIDTHS, Variations
 from bayesmse.checks.influence import FEWEST_DRAWS, power_scaling, variance_share
 from bayesmse.findings import at_level, failure, with_source
@@ -24,6 +25,7 @@ from bayesmse.store.components import describe
 from bayesmse.store.result import AssessmentResult, SensitivityResult
 from bayesmse.store.tree import from_tree, to_tree
 from bayesmse.threads import one_thread
+from bayesmse.workers import using_workers
 
 
 def sensitivity(
@@ -36,6 +38,7 @@ def sensitivity(
     prior_sets: Sequence[str] = (),
     procedure: Procedure | None = None,
     progress: Progress | None = None,
+    workers: int | None = None,
 ) -> xr.DataTree:
     """Find how an assessment's first-year OFL, ABC and status depend on its priors.
 
@@ -61,6 +64,9 @@ def sensitivity(
         The procedure that made ``result``; needed only if its model or rule is your own.
     progress : callable, optional
         Called with a stage's name and the fraction of it done, or None.
+    workers : int, optional
+        Processes that share the refits.
+        By default they are started only for long work with the built-in models. The result is the same.
 
     Returns
     -------
@@ -85,7 +91,8 @@ def sensitivity(
     names = {"parameters": parameters, "grid": grid, "prior_sets": prior_sets}
     wanted = {key: [value] if isinstance(value, str) else value for key, value in names.items()}
     variations = configure(Variations, wanted | {"shifts": shifts, "widths": widths}, "sensitivity")
-    found = sensitivity_result(from_tree(result, AssessmentResult), variations, procedure, progress)
+    with using_workers(workers):
+        found = sensitivity_result(from_tree(result, AssessmentResult), variations, procedure, progress)
     warn_of(found)
     return to_tree(found)
 
@@ -129,22 +136,27 @@ def _silently(stage: str, done: float | None) -> None:
 
 
 def _variant_rows(trials: Trials, names: list[str], variations: Variations, progress: Progress) -> list[Row]:
-    rows = [trials.base]
     widths = sorted(set(variations.widths) - {1})
-    for done, name in enumerate(names):
-        progress("Varying each prior", done / len(names))
-        rows += trials.one_at_a_time(name, variations.shifts_of(name), widths)
+    changes = []
+    for name in names:
+        if trials.absent(name) is None:
+            changes += one_at_a_time(name, variations.shifts_of(name), widths)
+    varied = trials.rows(changes, partial(progress, "Varying each prior"))
+    varied.sort(key=lambda row: (row["kind"], row["shift"], row["width"]))
+    rows = [trials.base]
+    for name in names:
+        absent = trials.absent(name)
+        if absent is None:
+            rows += [row for row in varied if row["parameter"] == name]
+        else:
+            rows.append(absent)
 
     pair = _most_influential(rows) if variations.grid is None else variations.grid
     if len(pair) == 2 and set(variations.shifts) - {1}:
         first, second = pair
-        cells = list(
-            itertools.product([1.0, *variations.shifts_of(first)], [1.0, *variations.shifts_of(second)])
-        )
-        grid = []
-        for done, (first_shift, second_shift) in enumerate(cells):
-            progress("Varying two together", done / len(cells))
-            grid.append(trials.together(first, first_shift, second, second_shift))
+        cells = itertools.product([1.0, *variations.shifts_of(first)], [1.0, *variations.shifts_of(second)])
+        changes = [together(first, first_shift, second, second_shift) for first_shift, second_shift in cells]
+        grid = trials.rows(changes, partial(progress, "Varying two together"))
         rows += sorted(grid, key=lambda row: (row["shift"], row["second_shift"]))
 
     for done, name in enumerate(variations.prior_sets):

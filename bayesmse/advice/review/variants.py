@@ -1,7 +1,7 @@
 """Apply the rule under each variation of the priors, and compare it with the assessment as it stands."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -32,6 +32,37 @@ _BLANK: Row = {
     "converged": True,
     "note": "",
 }
+
+
+class Change(NamedTuple):
+    """The labels of a variant's row, and the multiple of the centre of each prior that it alters."""
+
+    labels: Row
+    shifts: dict[str, float]
+
+
+def one_at_a_time(name: str, shifts: list[float], widths: list[float]) -> list[Change]:
+    """Shift one prior, and change its width."""
+    variants = [("shift", f"centre ×{shift:g}", shift, 1.0) for shift in shifts]
+    variants += [("width", f"width ×{width:g}", 1.0, width) for width in widths]
+    changes = []
+    for kind, variant, shift, width in variants:
+        labels = {"parameter": name, "variant": variant, "kind": kind, "shift": shift, "width": width}
+        changes.append(Change(labels, {name: shift}))
+    return changes
+
+
+def together(first: str, first_shift: float, second: str, second_shift: float) -> Change:
+    """Shift two priors at once."""
+    labels = {
+        "parameter": f"{first} × {second}",
+        "variant": f"centres ×{first_shift:g} and ×{second_shift:g}",
+        "kind": "grid",
+        "shift": first_shift,
+        "second_shift": second_shift,
+        "width": 1.0,
+    }
+    return Change(labels, {first: first_shift, second: second_shift})
 
 
 class _Advised(NamedTuple):
@@ -68,32 +99,27 @@ class Trials:
         self._batches = self._in_batches(sample, self._priors)
         self.base = self._row({"parameter": "base", "variant": "base", "kind": "base"}, self._priors)
 
-    def one_at_a_time(self, name: str, shifts: list[float], widths: list[float]) -> list[Row]:
-        """Shift one prior, and change its width."""
-        if name not in self._priors:
-            note = f"{self._stock.model_name} has no prior on {name} here"
-            return [
-                _BLANK | {"parameter": name, "variant": "not in this model", "kind": "absent", "note": note}
-            ]
-        changes = [("shift", f"centre ×{shift:g}", shift, 1.0) for shift in shifts]
-        changes += [("width", f"width ×{width:g}", 1.0, width) for width in widths]
+    def rows(self, changes: list[Change], progress: Callable[[float], None]) -> list[Row]:
+        """Make a row for each change; ``progress`` gets the share that is done."""
+        altered_priors = [self._altered(change) for change in changes]
+        if isinstance(self._source, Reweighter):
+            coming = [self._priors | changed for changed in altered_priors if isinstance(changed, dict)]
+            self._source.expect(priors for priors in coming if tuple(priors.items()) not in self._outcomes)
         rows = []
-        for kind, variant, shift, width in changes:
-            labels = {"parameter": name, "variant": variant, "kind": kind, "shift": shift, "width": width}
-            rows.append(self._altered(labels, {name: shift}, width))
-        return sorted(rows, key=lambda row: (row["kind"], row["shift"], row["width"]))
+        for change, changed in zip(changes, altered_priors, strict=True):
+            progress(len(rows) / len(changes))
+            if isinstance(changed, InputError):
+                rows.append(_BLANK | change.labels | {"note": f"impossible: {changed}"})
+            else:
+                rows.append(self._row(change.labels | {"prior": _listed(changed)}, self._priors | changed))
+        return rows
 
-    def together(self, first: str, first_shift: float, second: str, second_shift: float) -> Row:
-        """Shift two priors at once."""
-        labels = {
-            "parameter": f"{first} × {second}",
-            "variant": f"centres ×{first_shift:g} and ×{second_shift:g}",
-            "kind": "grid",
-            "shift": first_shift,
-            "second_shift": second_shift,
-            "width": 1.0,
-        }
-        return self._altered(labels, {first: first_shift, second: second_shift}, 1.0)
+    def absent(self, name: str) -> Row | None:
+        """Say so if the model has no such prior."""
+        if name in self._priors:
+            return None
+        note = f"{self._stock.model_name} has no prior on {name} here"
+        return _BLANK | {"parameter": name, "variant": "not in this model", "kind": "absent", "note": note}
 
     def prior_set(self, name: str) -> Row:
         """Lay a set over the assessment's priors."""
@@ -130,14 +156,15 @@ class Trials:
                 kept.pop(name, None)
         return kept
 
-    def _altered(self, labels: Row, shifts: Mapping[str, float], width: float) -> Row:
+    def _altered(self, change: Change) -> dict[str, Prior] | InputError:
+        """Return the priors that a change makes, or why it is impossible."""
         try:
-            changed = {
-                name: altered(name, self._priors[name], shift, width) for name, shift in shifts.items()
+            return {
+                name: altered(name, self._priors[name], shift, change.labels["width"])
+                for name, shift in change.shifts.items()
             }
         except InputError as error:
-            return _BLANK | labels | {"note": f"impossible: {error}"}
-        return self._row(labels | {"prior": _listed(changed)}, self._priors | changed)
+            return error
 
     def _row(self, labels: Row, priors: dict[str, Prior]) -> Row:
         key = tuple(priors.items())
