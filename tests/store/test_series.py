@@ -10,6 +10,8 @@ from bayesmse.store.result import Result
 from bayesmse.store.results import write_result_file
 from bayesmse.store.tree import from_tree
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
 SERIES = {"biomass", "b_bmsy", "f", "f_fmsy"}
 
 

@@ -105,7 +105,7 @@ class Trials:
         if isinstance(self._source, Reweighter):
             coming = [self._priors | changed for changed in altered_priors if isinstance(changed, dict)]
             self._source.expect(priors for priors in coming if tuple(priors.items()) not in self._outcomes)
-        rows = []
+        rows: list[Row] = []
         for change, changed in zip(changes, altered_priors, strict=True):
             progress(len(rows) / len(changes))
             if isinstance(changed, InputError):
