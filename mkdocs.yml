@@ -15,7 +15,7 @@ validation:
 theme:
   name: material
   font: false
-  features: [navigation.sections, navigation.footer, content.code.copy]
+  features: [navigation.footer, content.code.copy]
 
 extra_css: [docs/site.css]
 
@@ -52,33 +52,45 @@ plugins:
 not_in_nav: /reports/*/*.md
 
 nav:
-  - Home: README.md
-  - Tutorials:
+  - Start here:
+      - README.md
       - docs/install.md
-      - docs/abc.md
-      - docs/imported.md
-      - docs/sensitivity.md
-      - docs/complexes.md
-      - docs/lengths.md
-      - docs/update.md
-      - docs/age-structured.md
-      - docs/choosing.md
-  - How to:
-      - docs/diagnostics.md
-      - docs/ensembles.md
-      - docs/rebuilding.md
-      - docs/own-stock.md
-      - docs/evaluation.md
-      - docs/extending.md
-      - docs/cluster.md
-      - docs/coming-from.md
-      - CHANGELOG.md
-      - CONTRIBUTING.md
-  - Explanation:
       - docs/bayesian.md
       - docs/which-model.md
+  - Set an ABC:
+      - docs/abc.md
+      - docs/sensitivity.md
+      - docs/complexes.md
+      - docs/survey-biomass.md
+      - docs/lengths.md
+      - docs/age-structured.md
+      - docs/imported.md
+      - docs/index-rules.md
+  - Check and present it:
+      - docs/diagnostics.md
       - docs/timeline.md
+      - docs/update.md
+      - docs/ensembles.md
+      - docs/rebuilding.md
+  - Test a rule:
+      - docs/choosing.md
+      - docs/own-stock.md
+      - docs/evaluation.md
+      - docs/metrics.md
+      - docs/experiments.md
+      - docs/cluster.md
+  - Files:
+      - docs/data.md
+      - docs/age-data.md
+      - docs/commands.md
+      - docs/results.md
+  - Methods:
+      - docs/models.md
+      - docs/state-space.md
+      - docs/priors.md
+      - docs/rules.md
       - docs/closed-loop.md
+  - Evidence:
       - docs/pstar.md
       - docs/validation.md
       - docs/performance.md
@@ -87,20 +99,14 @@ nav:
       - docs/bluefin-menhaden.md
   - Reference:
       - docs/glossary.md
-      - docs/commands.md
-      - docs/data.md
-      - docs/age-data.md
-      - docs/models.md
-      - docs/state-space.md
-      - docs/priors.md
-      - docs/rules.md
-      - docs/index-rules.md
-      - docs/metrics.md
-      - docs/experiments.md
-      - docs/results.md
       - docs/reference/options.md
       - docs/reference/settings.md
       - docs/reference/rules.md
       - docs/reference/priors.md
       - docs/reference/metrics.md
       - docs/api.md
+  - Going further:
+      - docs/coming-from.md
+      - docs/extending.md
+      - CHANGELOG.md
+      - CONTRIBUTING.md
