@@ -193,44 +193,43 @@ def rule_sections() -> list[str]:
     ]
 
 
-def default_priors(name: str, defaults: str, settings: dict[str, object]) -> dict[str, str]:
-    """Ask a model for the priors that it takes when it is given no more than it needs."""
-    model = MODELS[name](**settings)
-    data = bm.read_data(f"example:{EXAMPLES.get(name, 'bluefin')}")
-    needed = {}
-    for quantity, default in model.default_priors(data, {}).items():
-        if default is None:
-            needed[quantity] = checked_prior(quantity, STAND_INS[quantity])
+def default_priors(model: bm.Model, defaults: str, given: Sequence[str] = ()) -> dict[str, str]:
+    """Ask a model for the priors that it takes when it has these, and any that it cannot do without."""
+    data = bm.read_data(f"example:{EXAMPLES.get(model.name, 'bluefin')}")
+    needed = [quantity for quantity, default in model.default_priors(data, {}).items() if default is None]
+    own = {quantity: checked_prior(quantity, STAND_INS[quantity]) for quantity in (*needed, *given)}
     shown = {}
-    for quantity, prior in settled_priors(model, needed, data, defaults, bounded=False).items():
-        shown[quantity] = "You must give it" if quantity in needed else SCALED.get(quantity, f"`{prior}`")
+    for quantity, prior in settled_priors(model, own, data, defaults, bounded=False).items():
+        if quantity in needed:
+            shown[quantity] = "You must give it"
+        elif quantity not in given:
+            shown[quantity] = SCALED.get(quantity, f"`{prior}`")
     return shown
 
 
-def model_priors(name: str) -> str:
-    usual = default_priors(name, "empirical", {})
-    published = default_priors(name, "published", {})
-    rows = []
-    for quantity in usual | published:
-        rows.append([f"`{quantity}`", QUANTITIES[quantity].label, usual.get(quantity, "Not used")])
-        if published != usual:
-            rows[-1].append(published.get(quantity, "Not used"))
-    if published != usual:
-        return table(["Prior", "Quantity", "Default", "With `--priors published`"], rows)
-
+def model_priors(kind: type[bm.Model]) -> str:
+    """Tabulate a model's usual priors, and then those that a prior on M or a setting adds or changes."""
+    cases = [("", kind(), []), (", with a prior on `m`", kind(), ["m"])]
     for settings in VARIANTS:
-        if settings.keys() <= set(field_names(MODELS[name])):
-            for quantity, prior in default_priors(name, "empirical", settings).items():
-                if prior != usual.get(quantity):
-                    label = f"{QUANTITIES[quantity].label}, with {assignments(settings)}"
-                    rows.append([f"`{quantity}`", label, prior])
-    return table(["Prior", "Quantity", "Default"], rows)
+        if settings.keys() <= set(field_names(kind)):
+            cases.append((f", with {assignments(settings)}", kind(**settings), []))
+    rows = {}
+    for condition, model, given in cases:
+        empirical = default_priors(model, "empirical", given)
+        published = default_priors(model, "published", given)
+        for quantity in empirical | published:
+            priors = (empirical.get(quantity, "Not used"), published.get(quantity, "Not used"))
+            label = QUANTITIES[quantity].label + condition
+            rows.setdefault((quantity, priors), [f"`{quantity}`", label, *priors])
+    if all(row[2] == row[3] for row in rows.values()):
+        return table(["Prior", "Quantity", "Default"], [row[:3] for row in rows.values()])
+    return table(["Prior", "Quantity", "Default", "With `--priors published`"], rows.values())
 
 
 def prior_sections() -> list[str]:
     sections = []
-    for name in MODELS:
-        sections += [f"## {name}", model_priors(name)]
+    for name, kind in MODELS.items():
+        sections += [f"## {name}", model_priors(kind)]
     sets = []
     for name in shipped("priors"):
         found = read_prior_set(name)
@@ -299,8 +298,8 @@ def pages() -> dict[str, str]:
         "priors.md": page(
             "Default priors",
             "These are the priors that each model takes if you give no others. A plain number fixes the "
-            "quantity. [Priors](../priors.md) explains how to write your own, where these came from, and "
-            "when they give way to better evidence.",
+            "quantity. [Priors](../priors.md) explains how to write your own, and how "
+            "[some are scaled](../priors.md#names-and-defaults) to your data.",
             prior_sections(),
         ),
         "metrics.md": page(
