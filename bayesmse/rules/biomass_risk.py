@@ -38,7 +38,7 @@ class BiomassRisk(BaseRule):
     threshold : float
         The B/B_MSY below which a draw is overfished.
     floor : float
-        The floor, as a share of what 40-10 allows.
+        The floor, as a share of the ceiling after the default rule's cut for low biomass.
 
     Examples
     --------

@@ -32,8 +32,8 @@ def known_status(forecast: Forecast) -> float:
 class Precautionary(QuantileRule):
     """Take a P* of 0.4, and cut the catch below B_MSY; with no news of the stock's status, a P* of 0.3.
 
-    The cut is 40-10 in units of B_MSY. At a median B/B_MSY of b, the ABC is multiplied by
-    (b − 0.25) / 0.75b, held between 0 and 1.
+    The cut is the Pacific council's 40-10 rule, in units of B_MSY. At a median B/B_MSY of b, the ABC is
+    multiplied by (b − 0.25) / 0.75b, held between 0 and 1.
 
     Parameters
     ----------

@@ -116,13 +116,13 @@ def meanings(kind: type) -> dict[str, str]:
     for names, type_name, text in re.findall(r"^(\w[\w, ]*?)(?: : (.*))?\n((?:    .*\n?)+)", section, re.M):
         text = prose(text)
         reference = re.match(r"As for `(\w+)`\.", text)
-        choices = re.match(r"\{(.*)\}", type_name)
+        braces = re.match(r"\{(.*)\}", type_name)
+        choices = [f"`{choice}`" for choice in re.findall(r"[\w-]+", braces[1] if braces else "")]
         for name in names.split(", "):
             if reference:
                 found[name] = meanings(getattr(bm, reference[1]))[name] + text[reference.end() :]
-            elif choices:
-                listed = ", ".join(f"`{choice}`" for choice in choices[1].replace('"', "").split(", "))
-                found[name] = f"{text} The choices are {listed}."
+            elif any(choice not in text for choice in choices):
+                found[name] = f"{text} The choices are {', '.join(choices)}."
             else:
                 found[name] = text
     return found
