@@ -27,7 +27,10 @@ def add_stock(page: Page, result: AssessmentResult) -> None:
     page.heading(f"The stock: {result.data.name}")
     coordinates = result.groups["posterior"].coords
     if any(series_of(result, name) for name in ("ssb", "biomass", "b_bmsy", "f", "f_fmsy")):
-        page.figure(f"Biomass and fishing mortality. {_bands(result)}", plots.history, result)
+        subject = "Biomass"
+        if series_of(result, "f") or series_of(result, "f_fmsy"):
+            subject = "Biomass and fishing mortality"
+        page.figure(f"{subject}. {_bands(result)}", plots.history, result)
     if series_of(result, "b_bmsy") and series_of(result, "f_fmsy") and result.record.status_known:
         caption = "Kobe plot: the stock's path. Left of 1 it is below B_MSY; above 1 there is overfishing."
         page.figure(caption, plots.kobe, result)
