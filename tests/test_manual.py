@@ -10,9 +10,11 @@ import pytest
 
 import bayesmse
 from bayesmse.cli.main import main
+from bayesmse.models.builtin import MODELS
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
+WHICH_MODEL = ROOT / "docs/which-model.md"
 PAGES = [README, ROOT / "CHANGELOG.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
@@ -53,6 +55,7 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
 
 def test_commands_mean_the_same_in_bash_cmd_and_powershell():
     lines = [line for page in PAGES for _, _, code in blocks(page) for line in commands(code)]
+    lines += re.findall(r"\| `(bayesmse .*)` \|", WHICH_MODEL.read_text("utf-8"))
     assert len(lines) > 30
     for line in lines:
         unquoted = re.sub(r'"[^"$%`\\]*"| > ', "", line)
@@ -72,6 +75,11 @@ def test_the_reference_lists_every_public_name_once():
         r"`(\w+)`[, ]", "".join(re.findall(r"^\|.*", (ROOT / "docs/api.md").read_text(), re.M))
     )
     assert sorted(listed) == sorted(bayesmse.__all__)
+
+
+def test_a_newcomer_is_led_to_every_model():
+    text = WHICH_MODEL.read_text("utf-8")
+    assert not [name for name in MODELS if not re.search(rf"(--model |`){name}[ `]", text)]
 
 
 def test_the_citation_is_of_this_version():
