@@ -81,6 +81,7 @@ nav:
       - docs/cluster.md
   - Files:
       - docs/data.md
+      - docs/uncertain-catches.md
       - docs/age-data.md
       - docs/commands.md
       - docs/results.md

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, SkipValidation
 
 from bayesmse.advice.expert import Expert
-from bayesmse.arrays import Array, Generator
+from bayesmse.arrays import Array, Generator, quantile
 from bayesmse.checks.hindsight import FEWEST_PEELS, FEWEST_YEARS, with_hindsight
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import all_years
@@ -18,6 +18,7 @@ from bayesmse.models.data_poor import WithError
 from bayesmse.models.model import Model
 from bayesmse.population.forecast import Forecast, NoDraws
 from bayesmse.population.on_record import OnRecord
+from bayesmse.population.reported import as_true, is_misreported
 from bayesmse.population.revision import Region, Revision
 from bayesmse.rules.advice import Advice, BaseRule, last_catch, needs, traits
 from bayesmse.rules.precautionary import Precautionary
@@ -49,12 +50,29 @@ class InterimYear(NamedTuple):
     forecast: Forecast
     catch: Array | float
 
+    def in_true_catch(self) -> "InterimYear":
+        """Convert a year that was fished in reported catch."""
+        catch = as_true(quantile(np.atleast_1d(self.catch)), self.forecast)
+        return InterimYear(self.forecast.in_catch(reported=False), catch)
+
 
 class Decision(NamedTuple):
     """A year's advice, and the draws that it came from."""
 
     advice: Advice
     forecast: Forecast
+
+    def in_true_catch(self) -> "Decision":
+        """Convert a decision that was made in reported catch, and keep its risk."""
+        advice = self.advice
+        if advice.catch is not None:
+            advice = advice._replace(
+                catch=as_true(advice.catch, self.forecast),
+                ofl=as_true(advice.ofl, self.forecast),
+                before_reduction=as_true(advice.before_reduction, self.forecast),
+                reported=advice.catch,
+            )
+        return Decision(advice, self.forecast.in_catch(reported=False))
 
 
 @settings
@@ -202,6 +220,9 @@ class Procedure:
         self, forecast: Forecast, data: StockData, year: int, rng: Generator
     ) -> tuple[list[InterimYear], Forecast]:
         """Carry the draws, as the rule sees them, from the data's end to ``year``. Also return each step."""
+        if is_misreported(forecast):
+            reported, forecast = self.through_interim(forecast.in_catch(reported=True), data, year, rng)
+            return [step.in_true_catch() for step in reported], forecast.in_catch(reported=False)
         forecast = traits(self.rule).view(forecast)
         catch = last_catch(data)
         steps = []
@@ -226,6 +247,10 @@ class Procedure:
         self, forecast: Forecast, data: StockData, first: int, count: int, rng: Generator
     ) -> list[Decision]:
         """Advise for ``count`` years from ``first``."""
+        if is_misreported(forecast):
+            # Limits, past catches and a rule's own settings are all of the catch that is counted.
+            reported = self.decide(forecast.in_catch(reported=True), data, first, count, rng)
+            return [decision.in_true_catch() for decision in reported]
         rule = traits(self.rule).assessed(forecast)
         if rule is not traits(self.rule):
             return replace(self, rule=rule).decide(forecast, data, first, count, rng)

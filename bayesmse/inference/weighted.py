@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 import pymc as pm
+from scipy.fft import idct
 from scipy.special import ndtr, softmax
 
 from bayesmse.arrays import Array, Arrays, Generator
@@ -28,6 +29,9 @@ _STEP_SHARE = 0.1
 _MOST_STEPS = 15
 _POWERS = np.geomspace(1, 1e-6, 61)
 _WIDER = 1.2
+# Past this many scores a step makes more draws, to learn their covariance, and widens each one less.
+_FEW = 10
+_WAVES = 16
 
 
 class Likelihood(PriorPredictive):
@@ -60,6 +64,12 @@ class _Target:
         named = [name for name in compiled.informed if name.removesuffix(STATED) in accelerator.priors]
         self._scores = laid_out({name: self._shapes[name] for name in named})
         self.size = sum(math.prod(self._shapes[name]) for name in named)
+        self._waves = {}
+        for name in accelerator.summed:
+            if name in compiled.informed:
+                count = min(_WAVES, self._shapes[name][0])
+                self._waves[name] = slice(self.size, self.size + count)
+                self.size += count
 
     def complete(self, scores: Array, rng: Generator) -> tuple[Array, Array]:
         """Return the log density of each row of scores, and its variables. A rejected draw has none."""
@@ -70,6 +80,11 @@ class _Target:
         for name, part in self._scores.items():
             prior = accelerator.priors[name.removesuffix(STATED)]
             free[name] = prior.quantile(levels[:, part]).reshape(count, *self._shapes[name])
+        for name, part in self._waves.items():
+            # The slowest waves come from the scores. Those of independent normals are independent normals.
+            waves = free[name]
+            waves[:, : part.stop - part.start] = scores[:, part]
+            free[name] = idct(waves, norm="ortho")
 
         stock = self._compiled.stock(free, self._inputs, count)
         aimed, log_ratio = accelerator.aim(free | stock, self._inputs, rng)
@@ -96,8 +111,9 @@ def _near_the_posterior(target: _Target, rng: Generator) -> laplace.Gaussian:
     gaussian = laplace.Gaussian(np.zeros(target.size), np.eye(target.size))
     if not target.size:
         return gaussian
+    many = max(target.size / _FEW, 1)
     for _ in range(_MOST_STEPS):
-        white = rng.standard_normal((_STEP_DRAWS, target.size))
+        white = rng.standard_normal((round(_STEP_DRAWS * many**2), target.size))
         scores = gaussian.centre + white @ gaussian.root
         with np.errstate(all="ignore"):
             log_density, _ = target.complete(scores, rng)
@@ -112,7 +128,7 @@ def _near_the_posterior(target: _Target, rng: Generator) -> laplace.Gaussian:
         centre = weights @ scores
         covariance = (scores - centre).T * weights @ (scores - centre)
         factor, _ = cholesky(covariance)
-        gaussian = laplace.Gaussian(centre, _WIDER * factor.T)
+        gaussian = laplace.Gaussian(centre, _WIDER ** (1 / many) * factor.T)
         if power == 1:
             break
     return gaussian.marginal()

@@ -10,14 +10,12 @@ from bayesmse.arrays import Array, Arrays, Tensor
 from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.models.model import Model, Record
+from bayesmse.models.true_catch import check_catch_priors, recent_catch
 from bayesmse.priors.prior import STATED, Priors, stated_draws
 from bayesmse.priors.sets import is_generic
 from bayesmse.priors.variables import prior_variable
 from bayesmse.settings import settings
 
-# A closure says nothing of how hard a stock can be fished, so the recent catch counts as at least this share
-# of the mean.
-_LEAST_RECENT = 0.05
 # As SDs: a belief about depletion is news up to the first, and none once it is as vague as real stocks are.
 _INFORMED = 0.2
 _VAGUE = 0.25
@@ -25,12 +23,6 @@ _VAGUE = 0.25
 LEANS = frozenset({"catch_weight", "recent_f_fmsy"})
 # The containers of `DataPoor.belief_inputs`.
 BELIEFS: dict[str, tuple[str, ...]] = {"recent_catch": (), "after_recent": (), "depletion_position": ()}
-
-
-def recent_catch(catch: Array) -> float:
-    """Return the mean of the last three catches, weighted 1, 2 and 3."""
-    weights = [1, 2, 3][-len(catch) :]
-    return max(float(np.average(catch[-3:], weights=weights)), _LEAST_RECENT * catch.mean())
 
 
 def given_among(given: Priors, *names: str) -> dict[str, None]:
@@ -110,6 +102,7 @@ class DataPoor(WithError):
 
     def check_request(self, data: StockData, priors: Priors) -> None:
         super().check_request(data, priors)
+        check_catch_priors(priors)
         _check_year("depletion_year", self.depletion_year, data.years + 1)
         _check_year("recent_year", self.recent_year, data.years)
         if self.depletion_year and "depletion" not in priors:

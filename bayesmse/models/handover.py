@@ -52,6 +52,7 @@ def biomass_stock(draws: Arrays, data: StockData, lag: int = 1, **more: Any) -> 
         past_catch=data.catch,
         sigma_process=draws.get("sigma_process", 0.0),
         ofl_scale=draws.get("ofl_scale", 1.0),
+        catch_multiplier=draws.get("catch_multiplier"),
         **more,
     )
 
@@ -92,6 +93,7 @@ def age_stock(
         last_f=np.array(past.f[:, -1]),
         ofl_scale=draws.get("ofl_scale", 1.0),
         past=past,
+        catch_multiplier=draws.get("catch_multiplier"),
         **more,
     )
     if "limit_spr" in draws:

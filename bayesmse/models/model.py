@@ -108,7 +108,7 @@ class Model:
             return age_stock(draws, data)
         if draws.keys() >= BIOMASS:
             return biomass_stock(draws, data)
-        now = {name: last_values(draws[name]) for name in (*STATUS, "m") if name in draws}
+        now = {name: last_values(draws[name]) for name in (*STATUS, "m", "catch_multiplier") if name in draws}
         return Forecast(int(data.years[-1]) + 1, **now)
 
     # The same with a user's own series. These are what is fitted, and are not for overriding.

@@ -138,7 +138,8 @@ def simulate(operating_model: OperatingModel, procedure: Procedure, streams: Str
                         fit = Fit({}, stand_in, "none")
                         rng = streams.generator(row, f"assessment {calendar_year}")
                     data, fit = procedure.in_hindsight(data, fit, rng)
-                    forecast = procedure.on_record(fit, data)
+                    # The fleet is held to a limit on what it reports.
+                    forecast = procedure.on_record(fit, data).in_catch(reported=True)
                     plans[row] = procedure.decide(forecast, data, calendar_year, years_of_advice, rng)
                 except Exception as error:  # A user's own rule or model may raise anything.
                     stop_if_interrupted()
@@ -222,7 +223,7 @@ class _Log:
     def assessment(self, row: int, year: int, last: int, fit: Fit, data: StockData) -> None:
         series = self.series
         series["failed"][row, year] = 0
-        for name, draws in fit.forecast.last_estimates().items():
+        for name, draws in fit.forecast.in_catch(reported=True).last_estimates().items():
             series[f"estimated_{name}"][row, last] = quantile(draws)
         for name, value in data.status.items():
             if name.startswith("estimated_"):

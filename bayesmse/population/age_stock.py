@@ -59,6 +59,30 @@ class AgeStock(ByDraw, Forecast):
     fleets: Fleets | None = None
     sampling: Any = None  # how its data arise; its class is in observation/, which imports this package
     past: Past | None = None
+    catch_multiplier: Array | None = None
+    is_reported: bool = False
+
+    def _scaled(self, factor: Array) -> "AgeStock":
+        """Each fish weighs this many times as much, so that the numbers can stay."""
+        by_row = factor[:, None]
+        recruitment = replace(
+            self.recruitment,
+            earlier_ssb=self.recruitment.earlier_ssb * by_row,
+            unfished_ssb=self.recruitment.unfished_ssb * factor,
+            hinge=self.recruitment.hinge * factor,
+        )
+        past = self.past
+        if past is not None:
+            past = replace(past, biomass=past.biomass * by_row)
+        return replace(
+            self,
+            catch_weight=self.catch_weight * by_row,
+            fecundity=self.fecundity * by_row,
+            ssb_unfished=self.ssb_unfished * factor,
+            ssb_msy=self.ssb_msy * factor,
+            recruitment=recruitment,
+            past=past,
+        )
 
     @cached_property
     def biomass(self) -> Array:

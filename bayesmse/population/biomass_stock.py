@@ -25,7 +25,7 @@ class BiomassStock(ByDraw, Forecast):
     shape: Array
     bmsy_b0: Array
     past_depletion: Array  # B/K at the start of each year of catch
-    past_catch: Array
+    past_catch: Array  # as reported
     hybrid: bool = False
     negative_production: bool = True
     correction: Array | float = 0.0
@@ -36,6 +36,8 @@ class BiomassStock(ByDraw, Forecast):
     luck: Array | None = None
     # A catch depletes the stock as one this many times as large would.
     catch_effect: Array | float = 1.0
+    catch_multiplier: Array | None = None
+    is_reported: bool = False
 
     @property
     def depletion(self) -> Array:
@@ -53,7 +55,19 @@ class BiomassStock(ByDraw, Forecast):
     def past(self) -> Past:
         """Biomass and F in each year of catch."""
         biomass = self.k[:, None] * self.past_depletion
-        return Past(biomass, self.past_catch / biomass)
+        return Past(biomass, self._past_removals() / biomass)
+
+    def _past_removals(self) -> Array:
+        """Return the past catches on this stock's scale; by row, if they differ."""
+        if self.catch_multiplier is None or self.is_reported:
+            return np.asarray(self.past_catch)
+        return np.outer(self.catch_multiplier, self.past_catch)
+
+    def _scaled(self, factor: Array) -> "BiomassStock":
+        sampling = self.sampling
+        if sampling is not None:
+            sampling = replace(sampling, catchability=sampling.catchability / factor[:, None])
+        return replace(self, k=self.k * factor, sampling=sampling)
 
     def catch_at(self, multiple: Array | float) -> Array:
         return self.ofl_scale * np.minimum(multiple * self.f_msy, 1) * self.biomass
@@ -114,11 +128,11 @@ class BiomassStock(ByDraw, Forecast):
 
     def last_estimates(self) -> Arrays:
         biomass = self.k * self.past_depletion[:, -1]
-        f_ratio = self.past_catch[-1] / (biomass * self.f_msy)
+        f_ratio = self._past_removals()[..., -1] / (biomass * self.f_msy)
         return {"ssb": biomass, "f_ratio": f_ratio, "r": self.f_msy * self.shape, "k": self.k}
 
     def status_quo(self) -> Array:
-        return self.past_catch[-1] * self.depletion / self.past_depletion[:, -1]
+        return self._past_removals()[..., -1] * self.depletion / self.past_depletion[:, -1]
 
     def multiple_for(self, depletion: float) -> Array:
         return self._production(np.full(len(self.k), depletion)) / depletion / self.f_msy

@@ -252,18 +252,18 @@ def fish_down(
 ) -> tuple[Array, Array, Array, Array]:
     """Return each row's scale, spawning, F, and numbers in the ``kept`` years; NaN if no scale fits.
 
-    The arguments before ``catch`` have a row for each draw: see `Stock`. The last three hold one number each.
+    The arguments before ``kept`` have a row for each draw: see `Stock`. The last three hold one number each.
     The depletion is that of the year at ``depletion_position``. If it ``is_dynamic``, it is relative to the
     same stock with no catch, rather than to S0.
     """
     rows, cells = initial.shape
-    years, fisheries = catch.shape
+    _, years, fisheries = catch.shape
     year = depletion_position[0]
     scales = np.full(rows, np.nan)
     spawners = np.full((rows, years + 1), np.nan)
     f = np.full((rows, years, fisheries), np.nan)
     numbers = np.full((rows, len(kept), cells), np.nan)
-    path = empty_path(catch, cells)
+    path = empty_path(catch[0], cells)
     for row in range(rows):
         stock = Stock(
             steepness[row],
@@ -273,7 +273,7 @@ def fish_down(
             selected[row],
             landed[row],
             luck[row],
-            catch,
+            catch[row],
             sexes[0],
         )
         unfished = 1.0

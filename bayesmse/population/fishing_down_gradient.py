@@ -146,13 +146,13 @@ def fish_down_gradient(
     by_numbers: Array,
 ) -> tuple[Array, ...]:
     """Turn one row's gradients in `fish_down`'s outputs into those in the depletion and in a `Gradient`."""
-    years = len(catch)
+    years = catch.shape[1]
     cells = initial.shape[1]
     year = depletion_position[0]
     stock = Stock(
-        steepness[0], initial[0], mortality[0], eggs[0], selected[0], landed[0], luck[0], catch, sexes[0]
+        steepness[0], initial[0], mortality[0], eggs[0], selected[0], landed[0], luck[0], catch[0], sexes[0]
     )
-    path = empty_path(catch, cells)
+    path = empty_path(catch[0], cells)
     project(scale[0], years, stock, path)
 
     by_path = Path(np.zeros(path.numbers.shape), by_spawners[0], by_f[0])
@@ -161,7 +161,7 @@ def fish_down_gradient(
     through_path, gradient = _backwards(years, stock, path, by_path)
 
     # The scale moves to keep that year's spawning at what the depletion asks.
-    that_year = empty_path(catch, cells)
+    that_year = empty_path(catch[0], cells)
     that_year.spawners[year] = 1.0
     slope_in_scale, slopes = _backwards(year, stock, path, that_year)
     by_wanted = (through_path + by_scale[0]) / slope_in_scale

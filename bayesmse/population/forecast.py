@@ -27,6 +27,7 @@ class Forecast:
         Draws of the overfishing limit, in the unit of the catch.
     **status : ndarray
         Any of ``biomass`` (spawning biomass in age-structured models), ``b_bmsy`` and ``depletion`` (B/B0).
+        With draws of ``catch_multiplier``, the OFL is in true catch, which is that many times the reported.
 
     Examples
     --------
@@ -39,9 +40,13 @@ class Forecast:
     year: int
     # How far the status is news of this stock today, from 0 to 1. None if it is only a default prior.
     news_of_status: float | None = 1.0
+    # Draws of the true catch over the reported one, if the two differ. See `in_catch`.
+    catch_multiplier: Array | None = None
+    is_reported: bool = False
 
     def __init__(self, year: int, ofl: Array, **status: Array) -> None:
         self.year = year
+        self.catch_multiplier = status.pop("catch_multiplier", None)
         self._draws = {"ofl": ofl, **status}
 
     def _quantity(self, name: str) -> Array:
@@ -99,7 +104,28 @@ class Forecast:
 
     def after(self, catch: Array | float, rng: Generator | None = None) -> "Forecast":
         """Return next year's draws after this catch; ``rng`` adds process error."""
-        return Forecast(self.year + 1, **self._draws)
+        following = Forecast(self.year + 1, **self._draws)
+        following.catch_multiplier = self.catch_multiplier
+        following.is_reported = self.is_reported
+        return following
+
+    def in_catch(self, reported: bool) -> "Forecast":
+        """Return the stock on the scale of the reported catch, or of the true one; itself, if it is so."""
+        if self.catch_multiplier is None or reported == self.is_reported:
+            return self
+        factor = self.catch_multiplier
+        if reported:
+            factor = 1 / factor
+        scaled = self._scaled(factor)
+        scaled.is_reported = reported
+        return scaled
+
+    def _scaled(self, factor: Array) -> "Forecast":
+        """Return a stock that is this many times as large, with the same status and rates."""
+        sizes = {name: self._draws[name] * factor for name in ("ofl", "biomass") if name in self._draws}
+        scaled = Forecast(self.year, **self._draws | sizes)
+        scaled.catch_multiplier = self.catch_multiplier
+        return scaled
 
     def step(self, f: Array, shocks: Generator | None = None) -> "Forecast":
         """Return next year's rows after each one's F. Unlike `after`, it gives even one row its shocks."""

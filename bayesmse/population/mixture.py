@@ -80,6 +80,12 @@ class Mixture(Forecast):
     def without_error(self) -> Forecast:
         return Mixture([member.without_error() for member in self._members])
 
+    def in_catch(self, reported: bool) -> Forecast:
+        members = [member.in_catch(reported) for member in self._members]
+        if members == list(self._members):
+            return self
+        return self._like(members)
+
     def status_quo(self) -> Array:
         return np.concatenate([member.status_quo() for member in self._members])
 

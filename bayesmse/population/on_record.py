@@ -82,6 +82,17 @@ class OnRecord(Mixture):
             taken.alone = self.alone.take_draws(rows)
         return taken
 
+    def in_catch(self, reported: bool) -> Self:
+        stock = self.stock.in_catch(reported)
+        if stock is self.stock:
+            return self
+        moved = replace(self, stock=stock)
+        if self.alone is not None:
+            moved.alone = self.alone.in_catch(reported)
+        if self.empirical is not None:
+            moved.empirical = self.empirical.in_catch(reported)
+        return moved
+
     def at_spr(self, spr: float, target: Target = None) -> Self:
         moved = replace(self, stock=self.stock.at_spr(spr, target))
         if self.alone is not None:

@@ -24,13 +24,14 @@ _EXPONENTIAL = tuple(1 / math.factorial(order) for order in range(11, -1, -1))
 
 
 class _Lanes(NamedTuple):
-    """The production curve of the draw in each lane, and the present guess at its 1/K."""
+    """The production curve and the catches of the draw in each lane, and the present guess at its 1/K."""
 
     r: Array
     excess: Array  # the shape n, less 1
     join: Array
     correction: Array
     inverse_k: Array
+    catch: Array  # by year and lane
 
 
 @inlined
@@ -53,11 +54,9 @@ def _power(base: float, exponent: float) -> float:
 
 
 @kernel
-def _trajectories(
-    lanes: _Lanes, catch: Array, lag: int, least_growth: float, path: Array, slope: Array
-) -> Array:
+def _trajectories(lanes: _Lanes, lag: int, least_growth: float, path: Array, slope: Array) -> Array:
     """Fill each lane's B/K and its derivative in 1/K; return its lowest biomass."""
-    r, excess, join, correction, inverse_k = lanes
+    r, excess, join, correction, inverse_k, catch = lanes
     lowest = np.ones(_LANES)
     biomass = np.empty(_LANES)
     change = np.empty(_LANES)
@@ -78,8 +77,8 @@ def _trajectories(
             kept = 1 - correction[lane]
             production = parent * (max(growth, least_growth) + correction[lane])
             production_slope = (growth_slope + correction[lane]) * then_slope[lane]
-            biomass[lane] = max(kept * now[lane] + production - removal * inverse_k[lane], -1.0)
-            change[lane] = kept * now_slope[lane] + production_slope - removal
+            biomass[lane] = max(kept * now[lane] + production - removal[lane] * inverse_k[lane], -1.0)
+            change[lane] = kept * now_slope[lane] + production_slope - removal[lane]
         for lane in range(_LANES):
             path[year + 1, lane] = biomass[lane]
             slope[year + 1, lane] = change[lane]
@@ -104,18 +103,19 @@ def reduce_stock(
     lag = int(options[0])
     negative_production = options[1]
     years_solved = int(options[2])
+    years = catch.shape[1]
     k, shape, early = solve_unfished_biomass(
-        harvest_msy, bmsy_b0, depletion, correction, initial, catch[:years_solved], options
+        harvest_msy, bmsy_b0, depletion, correction, initial, catch[:, :years_solved], options
     )
-    if years_solved == len(catch):
+    if years_solved == years:
         return k, shape, early
 
     r = harvest_msy * shape
-    path = np.empty((len(k), len(catch) + 1))
+    path = np.empty((len(k), years + 1))
     for draw in range(len(k)):
         for year in range(years_solved + 1):
             path[draw, year] = early[draw, year]
-    for year in range(years_solved, len(catch)):
+    for year in range(years_solved, years):
         then = path[:, max(year + 1 - lag, 0)].copy()
         production = surplus_production(then, r, shape, bmsy_b0, True)
         for draw in range(len(k)):
@@ -124,7 +124,7 @@ def reduce_stock(
             if not negative_production:
                 growth = max(growth, 0.0)
             path[draw, year + 1] = (
-                now + growth + correction[draw] * (then[draw] - now) - catch[year] / k[draw]
+                now + growth + correction[draw] * (then[draw] - now) - catch[draw, year] / k[draw]
             )
             if not path[draw, year + 1] > 0:
                 k[draw] = np.nan
@@ -144,7 +144,7 @@ def solve_unfished_biomass(
     """Find each draw's K by bracketed Newton steps on 1/K.
 
     ``correction`` is 1 − e^−M, or zero without the mortality correction; ``initial`` is B/K in and before the
-    first year; ``options`` is (lag, whether production may be negative).
+    first year; ``catch`` is by draw and year; ``options`` is (lag, whether production may be negative).
 
     Returns K (NaN where no positive trajectory ends at the depletion), the curve's shape n, and B/K
     at the start of each year and of the year after the last.
@@ -152,19 +152,10 @@ def solve_unfished_biomass(
     lag = int(options[0])
     negative_production = options[1]
     least_growth = -np.inf if negative_production else 0.0
-    draws = len(depletion)
-    years = len(catch)
+    draws, years = catch.shape
     shape, _ = shape_from_peak(bmsy_b0)
     k = np.full(draws, np.nan)
     biomass = np.empty((draws, years + 1))
-
-    # Loops, as Numba takes seconds to compile what NumPy would write.
-    total_catch = 0.0
-    squares = 0.0
-    for removal in catch:
-        total_catch += removal
-        squares += removal**2
-    fished_years = total_catch**2 / squares
 
     # An idle lane is worked on too, so it needs harmless numbers.
     lanes = _Lanes(
@@ -173,6 +164,7 @@ def solve_unfished_biomass(
         join=np.full(_LANES, 0.1),
         correction=np.full(_LANES, 0.1),
         inverse_k=np.full(_LANES, 0.1),
+        catch=np.zeros((years, _LANES)),
     )
     path = np.ones((years + 1, _LANES))
     slope = np.zeros((years + 1, _LANES))
@@ -180,6 +172,7 @@ def solve_unfished_biomass(
     steps = np.zeros(_LANES)
     low = np.zeros(_LANES)
     high = np.zeros(_LANES)
+    total_catch = np.zeros(_LANES)
 
     next_draw = 0
     while True:
@@ -204,15 +197,25 @@ def solve_unfished_biomass(
                     lanes.excess[lane] = 1e-6
                 lanes.join[lane] = max(join_point(bmsy_b0[draw]), 1e-12)
                 lanes.correction[lane] = correction[draw]
+
+                # A loop, as Numba takes seconds to compile what NumPy would write.
+                total = 0.0
+                squares = 0.0
+                for year in range(years):
+                    lanes.catch[year, lane] = catch[draw, year]
+                    total += catch[draw, year]
+                    squares += catch[draw, year] ** 2
+                total_catch[lane] = total
+                fished_years = total**2 / squares
                 surplus = harvest * bmsy_b0[draw] * fished_years
-                lanes.inverse_k[lane] = (1 - depletion[draw]) * (1 + surplus) / total_catch
+                lanes.inverse_k[lane] = (1 - depletion[draw]) * (1 + surplus) / total
             if draw_in[lane] != _IDLE:
                 busy = True
         if not busy:
             return k, shape, biomass
 
         # Take one step in each busy lane.
-        lowest = _trajectories(lanes, catch, lag, least_growth, path, slope)
+        lowest = _trajectories(lanes, lag, least_growth, path, slope)
         for lane in range(_LANES):
             draw = draw_in[lane]
             if draw == _IDLE:
@@ -229,7 +232,7 @@ def solve_unfished_biomass(
             exhausted = high[lane] - low[lane] <= 4e-16 * guess or steps[lane] >= _MOST_STEPS
             tolerance = _KNIFE_EDGE_TOLERANCE if exhausted else _TOLERANCE
 
-            if guess * total_catch < _LEAST_TAKEN:
+            if guess * total_catch[lane] < _LEAST_TAKEN:
                 draw_in[lane] = _IDLE
             elif abs(miss) < tolerance:
                 k[draw] = 1 / guess

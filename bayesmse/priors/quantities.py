@@ -28,6 +28,13 @@ QUANTITIES = {
         "weight of the recent catch in the OFL, against the model's own", 1, may_be_zero=True
     ),
     "recent_f_fmsy": Quantity("the recent catch over the model's own OFL", 100),
+    "catch_multiplier": Quantity("the true catch over the reported catch", 100),
+    "catch_error": Quantity("the catch's yearly errors, as a multiple of those stated", 10, may_be_zero=True),
+    "catch_bias_correction": Quantity(
+        "1 if a reported catch is the mean of the true one, and 0 if it is the median",
+        1.001,
+        may_be_zero=True,
+    ),
     "msy_catch": Quantity("MSY over the mean catch, which sets the prior on K", 100),
     "asymptotic_length": Quantity("L∞ of the von Bertalanffy curve (cm)", 2000),
     "growth_rate": Quantity("k of the von Bertalanffy curve (per year)", 10),

@@ -27,6 +27,7 @@ _HEADINGS = {
     "correlation": "Correlation",
     "ofl": "OFL",
     "abc": "ABC",
+    "abc_reported": "Reported ABC",
     "p_overfishing": "P(overfishing)",
     "p_overfishing_empirical": "Risk by the record",  # format 5's name
     "share_of_risk": "Share of the total's risk",
@@ -115,6 +116,11 @@ def total_sentences(result: ComplexResult) -> list[str]:
         f"The acceptable biological catch (ABC) for {total['year']} is {amount(total['abc'], result.units)}, "
         f"for {count}."
     ]
+    if "abc_reported" in total:
+        reported = amount(total["abc_reported"], result.units)
+        said.append(
+            f"That is true catch. Counted as the data count it, the limit is {reported} of reported catch."
+        )
     chance = total.get("p_overfishing_empirical", np.nan)
     if not np.isfinite(chance):
         chance = total.get("p_overfishing", np.nan)

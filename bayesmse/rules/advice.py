@@ -31,6 +31,8 @@ class Advice(NamedTuple):
         The rule's own OFL, where it is not the median of the draws or there is no assessment.
     before_reduction : float
         The catch before any cut for low biomass, such as the Pacific council's ABC before 40-10.
+    reported : float
+        Where ``catch`` is in true catch, the limit on the reported catch. A rule leaves it out.
 
     Examples
     --------
@@ -44,6 +46,7 @@ class Advice(NamedTuple):
     flag: bool = False
     ofl: float = math.nan
     before_reduction: float = math.nan
+    reported: float = math.nan
 
 
 # Any function or object with this signature is a rule. Without an assessment, the forecast has no draws.

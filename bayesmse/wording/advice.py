@@ -246,3 +246,23 @@ def forecast_repeated(end: int, last: int) -> str:
         f"The file stops at {end}, so that year's OFL and status are repeated for "
         f"{spans(range(end + 1, last + 1))}, whatever is caught."
     )
+
+
+@words
+def in_reported_catch() -> str:
+    return (
+        "Catches and biomass here are on the scale of the reported catch, which is what counts against a "
+        "limit. The true ones are larger or smaller by the catch multiplier."
+    )
+
+
+@words
+def in_true_catch(limits: list[float]) -> str:
+    written = [f"{limit:,.0f}" if limit >= 100 else f"{limit:.3g}" for limit in limits]
+    limit = f"is {written[-1]}"
+    if len(limits) > 1:
+        limit = f"was {written[0]}, and is now {written[1]}"
+    return (
+        f"These ABCs are of the true catch. The limit on the reported catch {limit}. Unless the stock's size "
+        "was measured, the catch multiplier leaves that limit and its risk as they are."
+    )

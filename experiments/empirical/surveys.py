@@ -14,7 +14,7 @@ from estimate import errors, spreads, stock_weights
 from trials import KEPT, replays
 
 import bayesmse as bm
-from bayesmse.models.data_poor import recent_catch
+from bayesmse.models.true_catch import recent_catch
 from bayesmse.mse.loop import simulate
 from bayesmse.mse.streams import Streams
 from bayesmse.priors.quantities import checked_prior

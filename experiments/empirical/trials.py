@@ -9,7 +9,7 @@ from estimate import LEVELS, quantile_score
 from stocks import INDEX_ERROR, INDEX_YEARS, PRODUCTION, assessment, belief, cases, generator, with_index
 
 import bayesmse as bm
-from bayesmse.models.data_poor import recent_catch
+from bayesmse.models.true_catch import recent_catch
 from bayesmse.mse.loop import simulate
 from bayesmse.mse.operating.base import Observation, Observer
 from bayesmse.mse.streams import Streams, autocorrelated

@@ -24,10 +24,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 def first_year(source, model=None, **options):
     result = bm.assess(source, model, years=1, **options)
-    first = advice_table(result).iloc[0].copy()
-    first.at["found"] = None
-    first.at["found"] = found(result, "failure", "doubt")
-    return first
+    first = advice_table(result).iloc[0].to_dict()
+    return pd.Series(first | {"found": found(result, "failure", "doubt")})
 
 
 def lognormal_table(sigma, **status):

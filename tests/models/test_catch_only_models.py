@@ -120,6 +120,6 @@ def test_a_depletion_that_only_no_fishing_reaches_has_no_k():
     depletion = np.linspace(0.3, 0.6, 3000)
     one = np.ones(3000)
     k = solve_unfished_biomass(
-        0.05 * one, 0.4 * one, depletion, 0 * one, 0.3 * one, np.ones(5), np.array([1, 1])
+        0.05 * one, 0.4 * one, depletion, 0 * one, 0.3 * one, np.ones((3000, 5)), np.array([1, 1])
     )[0]
     assert np.isfinite(k[0]) and np.isnan(k[-1]) and np.nanmax(k) < 1e10

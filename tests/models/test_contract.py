@@ -55,6 +55,10 @@ def two_indices():
     )
 
 
+def estimated_catch():
+    return replace(two_indices(), catch_se=np.linspace(0, 0.4, 50))
+
+
 def rows_of(tree, group):
     return draws_in({group: tree[group].to_dataset()}, group)
 
@@ -178,6 +182,25 @@ ACCELERATED = {
         two_indices,
     ),
     "fox with Student's t": (Fox(index_error="student-t"), {}, two_indices),
+    "uncertain catch": (
+        Pella(recent_year=1995),
+        {
+            "catch_multiplier": "lognormal(median=2, sigma=0.3)",
+            "catchability_cpue": "lognormal(median=2e-6, sigma=0.5)",
+            "recent_f_fmsy": "lognormal(median=1, sigma=0.5)",
+        },
+        estimated_catch,
+    ),
+    "uncertain catch, a stated K and no process error": (
+        Fox(process_error=False),
+        {
+            "catch_multiplier": "uniform(lower=1, upper=2)",
+            "k": "lognormal(median=1.5e6, sigma=0.5)",
+            "catch_error": 0.5,
+            "catch_bias_correction": 0,
+        },
+        estimated_catch,
+    ),
     "closed form": (Schaefer(closed_form=True), {"depletion": "beta(mean=0.2, sd=0.1)"}, two_indices),
     "no process error": (Schaefer(process_error=False), {}, two_indices),
     "state-space": (StateSpace(observations="totals"), {}, None),

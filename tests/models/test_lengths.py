@@ -165,7 +165,7 @@ def two_sexes(rng, is_dynamic):
         "luck": rng.lognormal(0, 0.3, years + 1),
     }
     shared = {
-        "catch": catch,
+        "catch": catch[None],
         "kept": np.array([3, years]),
         "sexes": np.array([2]),
         "depletion_position": np.array([12]),
@@ -185,7 +185,7 @@ def test_the_catches_are_taken_and_the_gradient_is_that_of_differences(seed, is_
         return
     total = rows["mortality"][0] + f[3] @ rows["selected"][0]
     caught = f[3] * (rows["landed"][0] @ (numbers[0] * -np.expm1(-total) / total))
-    assert caught == pytest.approx(scale * shared["catch"][3], rel=1e-7)
+    assert caught == pytest.approx(scale * shared["catch"][0, 3], rel=1e-7)
     if not is_dynamic:
         assert spawners[12] == pytest.approx(0.3)
 

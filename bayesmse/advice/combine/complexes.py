@@ -191,6 +191,11 @@ def _lowest_total(total: Total, by_year: list[pd.DataFrame]) -> dict[str, float]
     return min(decided, key=lambda year: year["abc"])
 
 
+def _reported(advice: pd.DataFrame) -> pd.Series:
+    """Return each stock's limit on its reported catch. Without a multiplier, that is its ABC."""
+    return advice["abc_reported"].fillna(advice["abc"])
+
+
 def _tables(
     members: Mapping[str, Member], years: list[int], correlation: float, seed: int
 ) -> dict[str, pd.DataFrame]:
@@ -236,6 +241,10 @@ def _tables(
                     "p_overfishing": risks["p_overfishing"],
                 }
             )
+    if "abc_reported" in first:
+        shares["abc_reported"] = _reported(first)
+        for row, advice in zip(rows, by_year, strict=True):
+            row["abc_reported"] = _reported(advice).sum() * row["abc"] / (row["abc_sum"] or 1)
     return {
         "total": pd.DataFrame(rows),
         "stocks": shares.rename_axis("stock").reset_index(),

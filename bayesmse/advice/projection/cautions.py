@@ -48,7 +48,7 @@ def interim_cautions(interim: Rows, procedure: Procedure, data: StockData, first
     elif procedure.interim == "f":
         assumed = caution("interim_f", first=first, last_year=last_year, limits_ignored=already_set)
     else:
-        catches = [(row["year"], row["catch"]) for row in interim]
+        catches = [(row["year"], row.get("catch_reported", row["catch"])) for row in interim]
         above_ofl = [row["year"] for row in interim if row["catch"] > row["ofl"]]
         assumed = caution("interim_catches", catches=catches, already_set=already_set, above_ofl=above_ofl)
     return [assumed, *_shortfalls(interim, "assumed catch", procedure, data)]

@@ -12,24 +12,27 @@ from bayesmse.advice.projection.risks import (
     consequences,
     known_status,
     relative_change,
+    reported_columns,
     risk_of,
     share_of,
 )
 from bayesmse.arrays import Array, Generator, quantile
 from bayesmse.data.stock import StockData
 from bayesmse.population.forecast import Forecast
+from bayesmse.population.reported import as_reported, as_true
 from bayesmse.rules.advice import last_catch
 from bayesmse.rules.horizon import Horizon
 
 
-def _named(candidates: Sequence[float]) -> dict[str, float]:
-    return {f"{catch:.12g}": float(catch) for catch in candidates}
+def _named(candidates: Sequence[float], start: Forecast) -> dict[str, float]:
+    """Like any limit, a candidate is of the reported catch."""
+    return {f"{catch:.12g}": as_true(float(catch), start) for catch in candidates}
 
 
-def _recent(data: StockData) -> dict[str, float]:
+def _recent(data: StockData, start: Forecast) -> dict[str, float]:
     if np.isnan(data.catch).all():
         return {}
-    return {"last catch": last_catch(data)}
+    return {"last catch": as_true(last_catch(data), start)}
 
 
 def _same_luck(horizon: Horizon) -> Generator:
@@ -52,10 +55,10 @@ def decision_rows(projection: Projection, data: StockData, horizon: Horizon) -> 
             "ABC": abc,
             "median OFL": ofl,
             "125% of the OFL": 1.25 * ofl,
-            **_recent(data),
+            **_recent(data, start),
         }
     else:
-        candidates = {"ABC": abc, **_named(horizon.candidates)}
+        candidates = {"ABC": abc, **_named(horizon.candidates, start)}
     rows = []
     for label in sorted(candidates, key=candidates.__getitem__):
         catch = candidates[label]
@@ -67,7 +70,8 @@ def decision_rows(projection: Projection, data: StockData, horizon: Horizon) -> 
             if label == "ABC" and advice is projection.advice[0]:
                 # The advice has already met its own luck, and one chance must have one number.
                 risks = {name: advice[name] for name in risks}
-            rows.append({"candidate": label, "year": advice["year"], "catch": catch, **risks, **kobe})
+            row = {"candidate": label, "year": advice["year"], "catch": catch, **risks, **kobe}
+            rows.append(row | reported_columns(start, catch=catch))
     return rows
 
 
@@ -89,8 +93,8 @@ def scenario_rows(projection: Projection, data: StockData, horizon: Horizon) -> 
     catches = {"ABC": first["abc"], "no catch": 0.0, "F at the limit (the OFL)": first["ofl"]}
     if has_biomass:
         catches["F as in the last year"] = quantile(start.status_quo())
-    catches |= _recent(data)
-    catches |= _named((horizon.candidates or ())[:4])
+    catches |= _recent(data, start)
+    catches |= _named((horizon.candidates or ())[:4], start)
     rows = []
     for basis, catch in catches.items():
         if not np.isfinite(catch):
@@ -100,7 +104,8 @@ def scenario_rows(projection: Projection, data: StockData, horizon: Horizon) -> 
             "basis": basis,
             "catch": catch,
             "p_overfishing": risks["p_overfishing"],
-            "catch_change": relative_change(catch, last_catch(data)),
+            "catch_change": relative_change(as_reported(catch, start), last_catch(data)),
+            **reported_columns(start, catch=catch),
         }
         if has_biomass:
             row["f"] = quantile(start.f_for(catch))
@@ -132,7 +137,7 @@ def state_rows(
         states = {"low": order[:quarter], "base": order[quarter:-quarter], "high": order[-quarter:]}
     years = [row["year"] for row in projection.advice]
     catches = {"advice": [row["abc"] for row in projection.advice], **(streams or {})}
-    constant = _recent(data) if horizon.candidates is None else _named(horizon.candidates)
+    constant = _recent(data, start) if horizon.candidates is None else _named(horizon.candidates, start)
     for name, catch in constant.items():
         catches[name] = [catch] * len(years)
 

@@ -12,6 +12,7 @@ from bayesmse.data.stock import StockData
 from bayesmse.errors import InputError
 from bayesmse.inference.convergence import by_chain
 from bayesmse.population.forecast import Forecast
+from bayesmse.population.reported import as_reported, is_misreported
 from bayesmse.rules.horizon import Horizon
 
 BATCHES = 20
@@ -82,6 +83,13 @@ def consequences(
     return risks, following
 
 
+def reported_columns(forecast: Forecast, **catches: float) -> dict[str, float]:
+    """Return a twin in reported catch of each of some true catches, if the two differ."""
+    if not is_misreported(forecast):
+        return {}
+    return {f"{name}_reported": as_reported(catch, forecast) for name, catch in catches.items()}
+
+
 def interim_rows(
     procedure: Procedure, forecast: Forecast, data: StockData, first: int, rng: Generator
 ) -> tuple[Rows, Forecast]:
@@ -98,7 +106,8 @@ def interim_rows(
             )
         taken = quantile(np.atleast_1d(catch)) if stock.dynamic else np.nan
         medians = {name: _median(stock, name) for name in ("ofl", *STATUS)}
-        rows.append({"year": stock.year, "catch": taken, "p_shortfall": short, **medians})
+        row = {"year": stock.year, "catch": taken, "p_shortfall": short, **medians}
+        rows.append(row | reported_columns(stock, catch=taken))
     return rows, at_first
 
 
@@ -156,6 +165,11 @@ def project(
             "ofl_model": _median(forecast, "model_ofl"),
             "p_overfishing_model": risks["p_overfishing_model"],
         }
+        if is_misreported(forecast):
+            row["ofl_reported"] = as_reported(ofl, forecast)
+            row["abc_reported"] = advice.reported
+            real_ofl = forecast.in_catch(reported=True).record_ofl
+            row["p_overfishing_reported"] = risk_of(advice.reported, real_ofl)
         rows.append(row)
         decisions.append(Decision(advice, forecast))
         forecast = following

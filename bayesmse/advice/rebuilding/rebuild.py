@@ -19,6 +19,7 @@ from bayesmse.imported.finished import TOLERANCE
 from bayesmse.inference.assessment import Progress
 from bayesmse.population.forecast import Forecast
 from bayesmse.population.mixture import apportion, mixed
+from bayesmse.population.reported import is_misreported
 from bayesmse.settings import configure
 from bayesmse.store.components import describe
 from bayesmse.store.result import AdviceResult, AssessmentResult, RebuildingResult
@@ -134,10 +135,13 @@ def rebuilding_result(
     check_alike(stocks)
     counts = apportion(shares_of(list(stocks), weights or "equal"), plan.paths)
     leading = next(iter(stocks.values()))
-    analysis = Analysis(leading, mixed(forecasts, counts), plan, progress)
+    paths = mixed(forecasts, counts)
+    analysis = Analysis(leading, paths.in_catch(reported=True), plan, progress)
     groups = analysis.groups()
 
     findings = list(analysis.findings)
+    if is_misreported(paths):
+        findings.append(caution("in_reported_catch"))
     assessments = {}
     for (name, stock), count in zip(stocks.items(), counts.tolist(), strict=True):
         assessments[name or leading.data.name] = (stock.model_name, count / plan.paths)

@@ -129,7 +129,7 @@ def check_request(data: StockData, procedure: Procedure, horizon: Horizon) -> tu
         data = assessment.model.usable_data(data)
         if data.lengths:
             data = assessment.model.weighed_data(data, assessment.priors_for(data))
-    if data.catch_se is not None:
+    if data.catch_se is not None and (assessment is None or "catch_error" not in assessment.priors_for(data)):
         data = data.with_findings(note("catch_errors_unused"))
     # Otherwise this was done before, and the last catch is now an assumed one.
     if not horizon.survey_years:

@@ -11,7 +11,7 @@ from bayesmse.advice.projection.risks import project
 from bayesmse.advice.result.tables import trajectory_table
 from bayesmse.advice.result.warn import warn_of
 from bayesmse.advice.review.bridge_steps import Step, step_of, steps_between, under_old_settings
-from bayesmse.advice.review.differences import changed_data, changed_settings
+from bayesmse.advice.review.differences import changed_data, changed_settings, in_true_catch
 from bayesmse.checks.refit import refit
 from bayesmse.data.alike import check_one_unit
 from bayesmse.data.export import digest
@@ -95,6 +95,7 @@ def bridge_result(old: AssessmentResult, new: AssessmentResult, progress: Progre
     rows.append(_stored_row(steps[-1][0] if steps else "new assessment", new))
     _add_changes(rows)
 
+    findings += in_true_catch(old, new)
     findings += changed_data(without_breaks(old.data), new_data)
     findings += changed_settings(old, new)
     findings += with_source(at_level(old.findings, "doubt"), "The old assessment")

@@ -10,7 +10,8 @@ from bayesmse.arrays import Array
 from bayesmse.data.export import digest
 from bayesmse.data.stock import StockData
 from bayesmse.data.subset import until
-from bayesmse.findings import Finding, note
+from bayesmse.findings import Finding, caution, note
+from bayesmse.models.true_catch import OF_YEARLY_ERRORS
 from bayesmse.store.result import AssessmentResult, Table
 
 ByYear = dict[int, float]
@@ -88,6 +89,11 @@ def changed_settings(old: AssessmentResult, new: AssessmentResult) -> Iterator[F
         yield note("rule_changed", old=old.procedure["rule"], new=new.procedure["rule"])
     before = dict(_by_stage(old.procedure | data_settings(old) | {"rule": {}}))
     after = dict(_by_stage(new.procedure | data_settings(new) | {"rule": {}}))
+    if (old.data.catch_se is None) != (new.data.catch_se is None):
+        # These come and go with the catch's errors, which are a change of data.
+        for name in OF_YEARLY_ERRORS:
+            before.pop(("priors", name), None)
+            after.pop(("priors", name), None)
     same_model = before.get(("model", "name")) == after.get(("model", "name"))
     for key in before | after:
         stage, name = key
@@ -102,3 +108,12 @@ def _by_stage(table: Table, stage: str = "") -> Iterator[tuple[tuple[str, str], 
             yield from _by_stage(value, name)
         else:
             yield (stage, name), value
+
+
+def in_true_catch(*results: AssessmentResult) -> list[Finding]:
+    """Where any of some ABCs is of the true catch, give each one's limit on the reported catch."""
+    firsts = [result.table("advice").iloc[0] for result in results]
+    if not any("abc_reported" in first for first in firsts):
+        return []
+    limits = [float(first.get("abc_reported", first["abc"])) for first in firsts]
+    return [caution("in_true_catch", limits=limits)]

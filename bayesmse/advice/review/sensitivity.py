@@ -12,8 +12,10 @@ import xarray as xr
 from bayesmse.advice.procedure import Procedure
 from bayesmse.advice.result.reopen import Assessed, reopen
 from bayesmse.advice.result.warn import warn_of
+from bayesmse.advice.review.differences import in_true_catch
 from bayesmse.advice.review.variants import Row, Trials, one_at_a_time, together
 from bayesmse.advice.review.variations import SHIFTS, WIDTHS, Variations
+from bayesmse.arrays import Array
 from bayesmse.checks.influence import FEWEST_DRAWS, power_scaling, variance_share
 from bayesmse.findings import at_level, failure, with_source
 from bayesmse.groups import as_group
@@ -112,6 +114,7 @@ def sensitivity_result(
 
     findings = with_source(at_level(result.findings, "failure", "doubt"), "The assessment itself")
     findings += at_level(result.findings, "caution")
+    findings += in_true_catch(result)
     if trials.unconverged:
         findings.append(failure("variants_unconverged", variants=trials.unconverged))
     risk = float(result.table("advice")["p_overfishing"][0])
@@ -174,6 +177,14 @@ def _most_influential(rows: list[Row]) -> tuple[str, ...]:
     return tuple(sorted(reach, key=lambda name: -reach[name])[:2])
 
 
+def _catch_errors(stock: Assessed) -> Array:
+    """Sum up each draw's yearly errors by what they do to the whole catch, and to the recent one."""
+    inputs = stock.fit.inputs
+    se = stock.fit.priors["catch_error"].median * inputs["catch_se"]
+    errors = np.exp(se * stock.fit.draws["catch_deviation"])
+    return errors @ np.column_stack([stock.data.catch, inputs["recent_shares"]])
+
+
 def _prior_rows(result: AssessmentResult, stock: Assessed) -> list[Row]:
     """Describe every prior of the model, whether or not it was varied."""
     fit = replace(stock.fit, draws=stated_draws(stock.fit.draws))
@@ -191,6 +202,8 @@ def _prior_rows(result: AssessmentResult, stock: Assessed) -> list[Row]:
         share = share_mcse = math.nan
         if enough and not prior.fixed and name != "ofl_error" and name in fit.draws and fit.draws[name].size:
             share, share_mcse = variance_share(fit.draws[name][usable], np.log(ofl[usable]))
+        if enough and name == "catch_error" and prior.median > 0:
+            share, share_mcse = variance_share(_catch_errors(stock)[usable], np.log(ofl[usable]))
         rows.append(
             {
                 "parameter": name,

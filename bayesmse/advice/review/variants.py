@@ -44,7 +44,8 @@ class Change(NamedTuple):
 def one_at_a_time(name: str, shifts: list[float], widths: list[float]) -> list[Change]:
     """Shift one prior, and change its width."""
     variants = [("shift", f"centre ×{shift:g}", shift, 1.0) for shift in shifts]
-    variants += [("width", f"width ×{width:g}", 1.0, width) for width in widths]
+    if name != "catch_error":  # Its shifts are what change the errors' width.
+        variants += [("width", f"width ×{width:g}", 1.0, width) for width in widths]
     changes = []
     for kind, variant, shift, width in variants:
         labels = {"parameter": name, "variant": variant, "kind": kind, "shift": shift, "width": width}

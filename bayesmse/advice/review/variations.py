@@ -19,6 +19,8 @@ _USUAL: tuple[str, ...] = ("m", "fmsy_m", "depletion")
 _ALWAYS: tuple[str, ...] = (
     "ofl_error",
     "recent_f_fmsy",
+    "catch_multiplier",
+    "catch_error",
     "asymptotic_length",
     "growth_rate",
     "maturity_length",

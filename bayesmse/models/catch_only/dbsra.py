@@ -23,6 +23,7 @@ from bayesmse.models.model import (
     year_labels,
 )
 from bayesmse.models.traits import check_traits, oldest_age
+from bayesmse.models.true_catch import catch_factors, catch_inputs, true_catch
 from bayesmse.population.biomass_stock import BiomassStock
 from bayesmse.population.stock_reduction import reduce_stock
 from bayesmse.priors.prior import Priors, stated_draws
@@ -92,13 +93,14 @@ class DBSRA(DataPoor):
     reject_above_k: bool = False
 
     def default_priors(self, data: StockData, given: Priors) -> DefaultPriors:
-        return catch_only_priors(given) | given_among(given, "initial_depletion")
+        return catch_only_priors(data, given) | given_among(given, "initial_depletion")
 
     def inputs(self, data: StockData, priors: Priors) -> Arrays:
         return {
             **year_labels(data),
             **self.belief_inputs(data),
             "catch": data.catch,
+            **catch_inputs(data, priors, self.after_recent(data)),
             "lag": np.array(self.lag),
             "negative_production": np.array(int(self.negative_production)),
             "max_age": oldest_age(priors),
@@ -121,6 +123,8 @@ class DBSRA(DataPoor):
         model, data = new_model(inputs, containers)
         with model:
             drawn = catch_only_variables(priors, inputs, dated=bool(self.depletion_year))
+            factors = catch_factors(inputs, priors)
+            catch = true_catch(data["catch"], factors)
             m = drawn["m"]
             bmsy_b0 = drawn["bmsy_b0"]
             depletion = drawn["depletion"]
@@ -130,12 +134,10 @@ class DBSRA(DataPoor):
             correction = (1 - pt.exp(-m)) * float(self.mortality_correction)
 
             # Find the K that the catches bring to that depletion. The solver takes a row for each draw.
-            draw = (harvest_msy, bmsy_b0, depletion, correction, initial_depletion)
+            draw = (harvest_msy, bmsy_b0, depletion, correction, initial_depletion, catch)
             options = pt.stack([data["lag"], data["negative_production"], data["depletion_position"]])
             solve = Kernel(reduce_stock, (1, 1, 2), rows=len(draw))
-            ks, shapes, paths = solve(
-                *(value[None] for value in draw), data["catch"], options.astype("float64")
-            )
+            ks, shapes, paths = solve(*(value[None] for value in draw), options.astype("float64"))
             k = pm.Deterministic("k", ks[0])
             pm.Deterministic("shape", shapes[0])
             relative_biomass = pm.Deterministic("relative_biomass", paths[0], dims="year")
@@ -143,7 +145,7 @@ class DBSRA(DataPoor):
                 depletion = pm.Deterministic("depletion", relative_biomass[-1])
 
             ofl_then = harvest_msy * k * relative_biomass[data["after_recent"]]
-            error = structural_error(priors, ofl_then, data["recent_catch"])
+            error = structural_error(priors, ofl_then, data["recent_catch"] * factors.recent)
             pm.Deterministic("msy", harvest_msy * bmsy_b0 * k * error)
             pm.Deterministic("ofl", harvest_msy * depletion * k * error)
         return model

@@ -13,6 +13,7 @@ from bayesmse.models.catch_only.unused_indices import unused_indices
 from bayesmse.models.data_poor import DataPoor, structural_error
 from bayesmse.models.model import UNFISHED_FIRST_CATCH, DefaultPriors, Diagnostics, need_whole_catch
 from bayesmse.models.traits import check_traits, oldest_age
+from bayesmse.models.true_catch import OF_YEARLY_ERRORS, catch_factors, catch_inputs, true_catch
 from bayesmse.population.forecast import Forecast
 from bayesmse.priors.prior import Priors
 from bayesmse.settings import OpenFraction, settings
@@ -61,12 +62,14 @@ class DCAC(DataPoor):
     max_decline: OpenFraction | None = None
 
     def default_priors(self, data: StockData, given: Priors) -> DefaultPriors:
-        priors = catch_only_priors(given)
+        priors = catch_only_priors(data, given)
         if not self._takes_the_files_period(data, given):
             return priors | {"initial_depletion": 1.0}
         mean = data.status["period_depletion"]
         cv = data.status["period_depletion_cv"]
         del priors["depletion"]
+        for name in OF_YEARLY_ERRORS:  # The file's period has only a mean catch.
+            priors.pop(name, None)
         return priors | {"period_depletion": f"lognormal(mean={mean!r}, cv={cv!r})"}
 
     def _takes_the_files_period(self, data: StockData, given: Priors) -> bool:
@@ -87,14 +90,17 @@ class DCAC(DataPoor):
             count = round(data.status["period_years"])
             years = data.years[-1] + np.arange(1 - count, 1)
             catch = np.full(count, data.status["period_catch"])
+            in_period = np.full(count, True)
         else:
             first = data.years[0] if self.first_year is None else self.first_year
-            period = (data.years >= first) & (data.years <= self._end_of_period(data))
-            years = data.years[period]
-            catch = data.catch[period]
+            years = data.years
+            catch = data.catch
+            in_period = (years >= first) & (years <= self._end_of_period(data))
         return {
             "catch_year": years,
             "catch": catch,
+            "in_period": in_period.astype(float),
+            **catch_inputs(data, priors, self.after_recent(data)),
             "recent_catch": self.belief_inputs(data)["recent_catch"],
             "max_age": oldest_age(priors),
         }
@@ -103,8 +109,12 @@ class DCAC(DataPoor):
         import pymc as pm
 
         with pm.Model(coords={"catch_year": inputs["catch_year"]}) as model:
-            catch = pm.Data("catch", inputs["catch"], dims="catch_year")
+            reported = pm.Data("catch", inputs["catch"], dims="catch_year")
+            in_period = pm.Data("in_period", inputs["in_period"], dims="catch_year")
             drawn = catch_only_variables(priors, inputs)
+            factors = catch_factors(inputs, priors)
+            catch = true_catch(reported, factors)
+
             if "period_depletion" in drawn:
                 decline = 1 - drawn["period_depletion"]
             else:
@@ -112,11 +122,11 @@ class DCAC(DataPoor):
             if self.max_decline:
                 decline = pm.math.minimum(decline, self.max_decline)
             windfall_years = decline / (drawn["bmsy_b0"] * drawn["fmsy_m"] * drawn["m"])
-            sustainable = catch.sum() / (catch.shape[0] + windfall_years)
+            sustainable = (catch * in_period).sum() / (in_period.sum() + windfall_years)
 
             recent = None
             if "catch_weight" in priors:
-                recent = pm.Data("recent_catch", inputs["recent_catch"])
+                recent = pm.Data("recent_catch", inputs["recent_catch"]) * factors.recent
             pm.Deterministic("ofl", sustainable * structural_error(priors, sustainable, recent))
         return model
 
@@ -148,7 +158,8 @@ class DCAC(DataPoor):
                 raise InputError(
                     f"{name}={year} is outside the catch years, {data.years[0]}-{data.years[-1]}."
                 )
-        if not self.inputs(data, priors)["catch"].any():
+        inputs = self.inputs(data, priors)
+        if not inputs["catch"] @ inputs["in_period"]:
             raise InputError("DCAC needs some catch between first_year and last_year.")
 
     def rejections(self, draws: Arrays) -> Arrays:

@@ -3,13 +3,15 @@
 import numpy as np
 
 from bayesmse.arrays import Arrays, Tensor
+from bayesmse.data.stock import StockData
 from bayesmse.models.data_poor import given_among
 from bayesmse.models.traits import add_productivity, trait_priors
+from bayesmse.models.true_catch import CATCH_PRIORS, catch_priors
 from bayesmse.priors.prior import STATED, Priors
 from bayesmse.priors.variables import prior_variable
 
 
-def catch_only_priors(given: Priors) -> dict[str, str | float | None]:
+def catch_only_priors(data: StockData, given: Priors) -> dict[str, str | float | None]:
     """Return Dick and MacCall's (2011) customary priors. A life history takes the place of two."""
     priors: dict[str, str | float | None] = dict(trait_priors(given))
     if not priors:
@@ -19,18 +21,18 @@ def catch_only_priors(given: Priors) -> dict[str, str | float | None]:
     priors["depletion"] = "beta(mean=0.4, sd=0.1)"
     if "ofl_error" in given:
         priors |= given_among(given, "ofl_error", "catch_weight")
-    return priors
+    return priors | catch_priors(data, given)
 
 
 def catch_only_variables(priors: Priors, inputs: Arrays, dated: bool = False) -> dict[str, Tensor]:
-    """Add those priors, but for the error's. ``dated`` if the one on depletion is not of the last year."""
+    """Add those priors, but for those of errors. ``dated`` if that on depletion is not of the last year."""
     import pymc as pm
 
     drawn = {}
     for name, prior in priors.items():
         if name == "depletion" and dated:
             drawn[name] = prior_variable(name, prior, variable=name + STATED)
-        elif name not in ("ofl_error", "catch_weight"):
+        elif name not in ("ofl_error", "catch_weight", *CATCH_PRIORS):
             drawn[name] = prior_variable(name, prior)
     if "steepness" in priors:
         drawn |= add_productivity(drawn, pm.Data("max_age", inputs["max_age"]))

@@ -38,6 +38,7 @@ class _AimedCatchability(Accelerator):
     """Given the stock, log q is normal. To draw it from that is as good as to integrate it out."""
 
     aimed: ClassVar[tuple[str, ...]] = ("catchability_score",)
+    summed: ClassVar[tuple[str, ...]] = ("catch_deviation",)
 
     def covers(self) -> bool:
         return True

@@ -163,6 +163,8 @@ class Accelerator:
     fits_the_graph: ClassVar[bool] = False
     # Variables that `aim` draws, where the rest are drawn from their priors and weighted.
     aimed: ClassVar[tuple[str, ...]] = ()
+    # Yearly standard normal variables that the stock adds up, so that the data see mostly their slow waves.
+    summed: ClassVar[tuple[str, ...]] = ()
 
     model: Any
     priors: Priors

@@ -172,11 +172,11 @@ def history(
 
     name = "depletion" if is_final else "depletion" + STATED
     stated = prior_variable("depletion", priors["depletion"], variable=name)
-    draw = (stated, life.steepness, initial, life.mortality, life.eggs / per_recruit, selected, landed, luck)
+    eggs = life.eggs / per_recruit
+    draw = (stated, life.steepness, initial, life.mortality, eggs, selected, landed, luck, data["catch"])
     # A kernel takes only arrays, and a row for each draw.
     found = Kernel(fish_down, (1, 2, 3, 3), _pullback, rows=len(draw))(
         *(value[None] for value in draw),
-        data["catch"],
         data["kept"],
         data["sexes"][None],
         data["depletion_position"][None],

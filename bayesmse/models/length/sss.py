@@ -14,6 +14,7 @@ from bayesmse.models.data_poor import DataPoor, given_among, structural_error
 from bayesmse.models.length.base import Defaults, Growing
 from bayesmse.models.length.stock_inputs import STOCK, stock_inputs
 from bayesmse.models.model import new_model
+from bayesmse.models.true_catch import catch_factors, catch_inputs, catch_priors, true_catch
 from bayesmse.priors.prior import Priors
 from bayesmse.priors.variables import prior_variable
 from bayesmse.settings import settings
@@ -59,7 +60,7 @@ class SSS(DataPoor, Growing):
         priors["depletion"] = "beta(mean=0.4, sd=0.1)"
         if "ofl_error" in given:
             priors.update(given_among(given, "ofl_error", "catch_weight"))
-        return priors
+        return priors | catch_priors(data, given)
 
     def inputs(self, data: StockData, priors: Priors) -> Arrays:
         beliefs = self.belief_inputs(data)
@@ -67,6 +68,7 @@ class SSS(DataPoor, Growing):
             "kept": np.array([beliefs["after_recent"], len(data.years)]),
             "depletion_position": beliefs["depletion_position"],
             "recent_catch": beliefs["recent_catch"],
+            **catch_inputs(data, priors, self.after_recent(data)),
         }
 
     def build(self, inputs: Arrays, priors: Priors) -> "pm.Model":
@@ -76,6 +78,8 @@ class SSS(DataPoor, Growing):
         with model:
             life = graph.biology(priors, data)
             prior_variable("sigma_recruitment", priors["sigma_recruitment"])  # Only projections use it.
+            factors = catch_factors(inputs, priors)
+            data["catch"] = true_catch(data["catch"][:, 0], factors)[:, None]
 
             # One fishery, which selects the mature fish, takes the catches down to the depletion.
             selectivity = life.mature[None]
@@ -84,7 +88,7 @@ class SSS(DataPoor, Growing):
 
             at_limit = graph.limit(life, past, data)
             after_recent_catch = graph.ofl(life, past, at_limit, row=0)
-            error = structural_error(priors, after_recent_catch, data["recent_catch"])
+            error = structural_error(priors, after_recent_catch, data["recent_catch"] * factors.recent)
             graph.add_advice(life, past, at_limit, error)
         return model
 

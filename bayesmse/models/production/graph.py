@@ -53,14 +53,17 @@ class Measures(NamedTuple):
     sigma_index: Tensor
 
 
-def parameters(settings: Settings, data: Containers, priors: Priors) -> Parameters:
+def parameters(settings: Settings, data: Containers, priors: Priors, catch_multiplier: Tensor) -> Parameters:
     """Add the priors."""
     # Marks the indices whose prior is flat in q, and not in its logarithm.
     flat = float(settings.uniform_catchability) * (1 - data["catchability_stated"])
+    name = "k" + STATED if "catch_multiplier" in priors else "k"
     if settings.uniform_catchability:
-        k = _tilted_k(priors["k"], flat.sum())
+        k = _tilted_k(name, priors["k"], flat.sum())
     else:
-        k = prior_variable("k", priors["k"])
+        k = prior_variable("k", priors["k"], variable=name)
+    if "catch_multiplier" in priors:
+        k = pm.Deterministic("k", k * catch_multiplier ** data["k_follows_catch"])
     initial_depletion = prior_variable("initial_depletion", priors["initial_depletion"])
     productivity = _productivity(settings.fixed_shape, data, priors)
 
@@ -79,12 +82,12 @@ def parameters(settings: Settings, data: Containers, priors: Priors) -> Paramete
     return Parameters(k, initial_depletion, productivity, log_catchability, sigma_index, sigma_process)
 
 
-def _tilted_k(prior: Prior, power: Tensor) -> Tensor:
+def _tilted_k(name: str, prior: Prior, power: Tensor) -> Tensor:
     """Add K, with its prior divided by a power of K. A lognormal stays one, and so can be drawn from."""
     if prior.family == "lognormal" and not prior.truncated:
         mu, sigma, _, _ = prior_numbers("k", prior)
-        return pm.LogNormal("k", mu - power * sigma**2, sigma)
-    k = prior_variable("k", prior)
+        return pm.LogNormal(name, mu - power * sigma**2, sigma)
+    k = prior_variable("k", prior, variable=name)
     pm.Potential("uniform_catchability", -power * pt.log(k))
     return k
 
@@ -209,16 +212,20 @@ def _in_closed_form(stock: Truth, data: Containers) -> tuple[Tensor, Tensor]:
     return mean, pm.Deterministic("sigma_index", pt.sqrt(variance), dims="index")
 
 
-def add_beliefs(given: Parameters, p: Tensor, data: Containers, priors: Priors, dated: bool) -> None:
-    """Add any priors on depletion and on the recent F. ``dated`` if the first is not of the last year."""
+def add_depletion(p: Tensor, data: Containers, priors: Priors, dated: bool) -> None:
+    """Add the depletion, with any prior on it. ``dated`` if that is not of the last year."""
     depletion = pm.Deterministic("depletion", p[-1])
     if "depletion" in priors:
         if dated:
             depletion = pm.Deterministic("depletion" + STATED, p[data["depletion_position"]])
         pm.Potential("depletion_prior", prior_log_density("depletion", priors["depletion"], depletion))
+
+
+def add_recent_f(given: Parameters, p_then: Tensor, recent_catch: Tensor, priors: Priors) -> None:
+    """Add any prior on the recent catch, over the OFL of the year after it."""
     if "recent_f_fmsy" in priors:
-        ofl_then = given.productivity.harvest_msy * given.k * p[data["after_recent"]]
-        ratio = pm.Deterministic("recent_f_fmsy", data["recent_catch"] / ofl_then)
+        ofl_then = given.productivity.harvest_msy * given.k * p_then
+        ratio = pm.Deterministic("recent_f_fmsy", recent_catch / ofl_then)
         mu, sigma, _, _ = prior_numbers("recent_f_fmsy", priors["recent_f_fmsy"])
         pm.Potential("recent_f_fmsy_prior", pm.logp(pm.Normal.dist(mu, sigma), pt.log(ratio)))
 
@@ -247,5 +254,6 @@ def add_history(model: pm.Model, size_is_measured: bool = False) -> None:
         size = size * error
     biomass = pm.Deterministic("biomass", size * model["relative_biomass"], dims="year")
     pm.Deterministic("b_bmsy", model["relative_biomass"] / model["bmsy_b0"], dims="year")
-    f = pm.Deterministic("f", model["catch"] / biomass[:-1], dims="catch_year")
+    catch = model.named_vars.get("true_catch", model["catch"])
+    f = pm.Deterministic("f", catch / biomass[:-1], dims="catch_year")
     pm.Deterministic("f_fmsy", f / harvest_msy, dims="catch_year")

@@ -9,7 +9,7 @@ from bayesmse.arrays import Array, Arrays
 from bayesmse.data.stock import Index, StockData
 from bayesmse.findings import note
 from bayesmse.models.catchability import log_catchability_priors
-from bayesmse.models.data_poor import recent_catch
+from bayesmse.models.true_catch import recent_catch
 from bayesmse.observation.sampling import Sampling
 from bayesmse.priors.prior import Priors
 

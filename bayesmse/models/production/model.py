@@ -23,8 +23,9 @@ from bayesmse.models.production.inputs import (
     index_sampling,
     only_fitted_indices,
 )
-from bayesmse.models.production.priors import giving_way, k_prior, productivity_priors
+from bayesmse.models.production.priors import giving_way, k_inputs, k_prior, productivity_priors
 from bayesmse.models.traits import check_traits, joint_prior, trait_priors
+from bayesmse.models.true_catch import catch_factors, catch_inputs, catch_priors, true_catch
 from bayesmse.population.biomass_stock import BiomassStock
 from bayesmse.population.production import FLOOR
 from bayesmse.priors.prior import Priors
@@ -79,7 +80,7 @@ class Pella(DataPoor, IndexModel):
 
     name: ClassVar[str] = "pella"
     fixed_shape: ClassVar[float | None] = None
-    states: ClassVar[tuple[str, ...]] = ("relative_biomass", "log_catchability")
+    states: ClassVar[tuple[str, ...]] = ("relative_biomass", "catch_deviation", "log_catchability")
     accelerator: ClassVar[type[Accelerator]] = Guided
 
     process_error: bool = True
@@ -108,7 +109,8 @@ class Pella(DataPoor, IndexModel):
             # Unlike a lognormal this keeps clear of zero, where process and index error form a funnel.
             priors["sigma_index"] = "sd_inverse_gamma(alpha=2, beta=0.04)"
             priors |= catchability_priors(fitted_indices(data), given)
-        return priors | given_among(given, "depletion", "recent_f_fmsy", "ofl_error")
+        optional = given_among(given, "depletion", "recent_f_fmsy", "ofl_error")
+        return priors | catch_priors(data, given) | optional
 
     def suited(self, priors: Priors, data: StockData) -> Priors:
         return giving_way(priors, data, self.after_recent(data))
@@ -117,6 +119,8 @@ class Pella(DataPoor, IndexModel):
         return {
             **year_labels(data),
             "catch": data.catch,
+            **catch_inputs(data, priors, self.after_recent(data)),
+            **k_inputs(priors),
             **index_inputs(data, priors, self.index_timing, self.added_se),
             **self.belief_inputs(data),
             **joint_prior(priors, schaefer=self.fixed_shape == 2),
@@ -128,12 +132,18 @@ class Pella(DataPoor, IndexModel):
         containers = DIMENSIONS | BELIEFS
         if "steepness" in priors:
             containers["productivity"] = ()
+        if "catch_multiplier" in priors:
+            containers["k_follows_catch"] = ()
         model, data = new_model(inputs, containers)
         with model:
-            parameters = graph.parameters(self, data, priors)
-            relative_biomass = graph.relative_biomass(parameters, data["catch"], fox=self.fixed_shape == 1)
+            factors = catch_factors(inputs, priors)
+            catch = true_catch(data["catch"], factors)
+            recent_catch = data["recent_catch"] * factors.recent
+            parameters = graph.parameters(self, data, priors, factors.overall)
+            relative_biomass = graph.relative_biomass(parameters, catch, fox=self.fixed_shape == 1)
             graph.observe_indices(parameters, relative_biomass, data, self.index_likelihood)
-            graph.add_beliefs(parameters, relative_biomass, data, priors, dated=bool(self.depletion_year))
+            graph.add_depletion(relative_biomass, data, priors, dated=bool(self.depletion_year))
+            graph.add_recent_f(parameters, relative_biomass[data["after_recent"]], recent_catch, priors)
             graph.add_advice(parameters, model["depletion"], priors)
             graph.add_history(model, size_is_measured=is_absolute(priors) or bool(self.added_series))
         return model
@@ -171,6 +181,14 @@ class Pella(DataPoor, IndexModel):
             )
         need_whole_catch(data, f"the {self.name} model")
         check_traits(priors)
+        if (
+            self.uniform_catchability
+            and "catch_multiplier" in priors
+            and not priors["catch_multiplier"].fixed
+        ):
+            raise InputError(
+                "prior on catch_multiplier: uniform_catchability would tilt it, so give one number."
+            )
         recent_f = priors.get("recent_f_fmsy")
         if recent_f is not None and (recent_f.family != "lognormal" or recent_f.truncated):
             raise InputError("prior on recent_f_fmsy: it must be a lognormal, without limits.")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesmse.arrays import Arrays
 from bayesmse.data.stock import StockData
 from bayesmse.models.catchability import is_absolute
 from bayesmse.models.production.inputs import cut_in_fishing
@@ -45,6 +46,13 @@ def k_prior(data: StockData, given: Priors, fixed_shape: float | None) -> Prior 
     return _k_from_msy(data, given["msy_catch"], rates, fixed_shape or _USUAL_SHAPE)
 
 
+def k_inputs(priors: Priors) -> Arrays:
+    """Tell whether the prior on K was scaled by the reported catch, and so must follow its multiplier."""
+    if "catch_multiplier" not in priors:
+        return {}
+    return {"k_follows_catch": np.array(float(priors["k"].source.startswith("default")))}
+
+
 def _k_from_msy(data: StockData, msy_catch: Prior, rates: Priors, shape: float) -> Prior:
     """K is MSY over the harvest rate and B_MSY/B0, so a more productive stock needs to be less large."""
     rates = with_marginals(rates, joint_prior(rates, schaefer=shape == 2), shaped=False)
@@ -53,9 +61,10 @@ def _k_from_msy(data: StockData, msy_catch: Prior, rates: Priors, shape: float) 
         harvest /= shape
     median = msy_catch.median * np.nanmean(data.catch) / (harvest * peak_from_shape(shape))
     sigma = np.linalg.norm([_log_sd(prior) for prior in (msy_catch, *rates.values())])
-    return checked_prior(
-        "k", f"lognormal(median={median:.6g}, sigma={max(sigma, 0.01):.3g})", msy_catch.source
-    )
+    source = "default"
+    if msy_catch.source != source:
+        source += f", by the msy_catch of {msy_catch.source}"
+    return checked_prior("k", f"lognormal(median={median:.6g}, sigma={max(sigma, 0.01):.3g})", source)
 
 
 def _log_sd(prior: Prior) -> float:

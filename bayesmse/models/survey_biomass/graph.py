@@ -64,4 +64,6 @@ def add_advice(biomass: Tensor, priors: Priors) -> None:
     error = 1.0
     if "ofl_error" in priors:
         error = prior_variable("ofl_error", priors["ofl_error"])
+    if "catch_multiplier" in priors:
+        prior_variable("catch_multiplier", priors["catch_multiplier"])  # It bears only on the reported catch.
     pm.Deterministic("ofl", harvest_msy * biomass[-1] * error)

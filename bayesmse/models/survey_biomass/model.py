@@ -90,7 +90,7 @@ class SurveyBiomass(WithError):
         priors |= catchability_priors(indices, given)
         if len(indices) == 1:
             priors["catchability"] = 1.0
-        return priors | given_among(given, "ofl_error")
+        return priors | given_among(given, "ofl_error", "catch_multiplier")
 
     def _states_every_error(self, data: StockData) -> bool:
         for index in fitted_indices(_with_earliest(data)):
@@ -128,7 +128,8 @@ class SurveyBiomass(WithError):
     def forecast(self, draws: Arrays, data: StockData, inputs: Arrays, rng: Generator) -> Forecast:
         biomass = draws["biomass"][:, -1] * draws.get("rho_adjustment", 1)
         share = draws["harvest_msy"] * draws.get("ofl_error", 1) * draws.get("ofl_scale", 1)
-        return Forecast(int(data.years[-1]) + 1, share * biomass, biomass=biomass, m=draws["m"])
+        known = {name: draws[name] for name in ("m", "catch_multiplier") if name in draws}
+        return Forecast(int(data.years[-1]) + 1, share * biomass, biomass=biomass, **known)
 
     def gives(self, priors: Priors) -> frozenset[str] | None:
         return frozenset({"ofl", "biomass", "m"})

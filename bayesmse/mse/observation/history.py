@@ -4,10 +4,11 @@ import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.data.stock import StockData
+from bayesmse.models.model import extended
 from bayesmse.mse.observation.age_samples import ContinuedAges
 from bayesmse.mse.observation.length_samples import ContinuedLengths
 from bayesmse.mse.observation.observer import Record, SeriesObserver
-from bayesmse.mse.observation.timetable import schedule as schedule
+from bayesmse.mse.observation.timetable import schedule as schedule, usual
 from bayesmse.mse.observation.totals import Catches, ContinuedIndices, OwnSeries
 from bayesmse.mse.operating.base import Stock
 from bayesmse.mse.streams import Streams
@@ -20,6 +21,15 @@ def timeline(data: StockData, managed_years: int) -> tuple[Array, int]:
     last_settled = max([int(data.years[-1]), *data.limits])
     first_managed = last_settled + 1 - int(data.years[0])
     return data.years[0] + np.arange(first_managed + managed_years + 1), first_managed
+
+
+def _continued_catches(stock: Stock, real: StockData, streams: Streams) -> Catches:
+    """Later catches are estimated as well as the recent ones were."""
+    if real.catch_se is None:
+        return Catches(stock, streams, len(real.years))
+    sd = usual(real.catch_se)
+    stated_se = extended(real.catch_se, len(stock.years), sd)
+    return Catches(stock, streams, len(real.years), sd, stated_se=stated_se)
 
 
 class HistoryObserver(SeriesObserver):
@@ -36,7 +46,7 @@ class HistoryObserver(SeriesObserver):
             self.ages = ContinuedAges(stock, real.age, sampling, streams, self.indices)
             records.append(self.ages)
         else:
-            records.append(Catches(stock, streams, len(real.years)))
+            records.append(_continued_catches(stock, real, streams))
         if isinstance(sampling, LengthSampling):
             records.append(ContinuedLengths(stock, real, sampling, streams))
         for series in sampling.series:

@@ -67,6 +67,7 @@ class Monitoring(Observation):
         Of the normal spread of lengths at each age.
     stated_catch_se, stated_index_se, stated_sample_size : optional
         What the data claim in place of the true values, to test an assessment that weights them wrongly.
+        A data-poor model allows for errors in the catch only if they are stated.
     series : sequence of Series
         Kinds of data of your own. They reach the procedure as covariates of the same names.
 
@@ -102,8 +103,8 @@ class Monitoring(Observation):
     def __post_init__(self) -> None:
         if self.sample_size and (self.index_se is None or self.survey_age is None):
             raise ValueError("age compositions need index_se and survey_age")
-        if (self.stated_catch_se or self.stated_sample_size) and not self.sample_size:
-            raise ValueError("stated_catch_se and stated_sample_size need age compositions")
+        if self.stated_sample_size and not self.sample_size:
+            raise ValueError("stated_sample_size needs age compositions")
         if max(self.last_catch_sample or 0, self.last_survey_sample or 0) > self.sample_size:
             raise ValueError("the last year's samples cannot exceed sample_size")
 
@@ -136,7 +137,10 @@ class Monitoring(Observation):
 
     def _from_the_start(self, stock: Stock, streams: Streams, first: int) -> list[Record]:
         """Return the records of a stock that has no real data."""
-        records: list[Record] = [Catches(stock, streams, first, self.catch_se, self.mean_unbiased)]
+        stated_se = None
+        if self.stated_catch_se:
+            stated_se = np.full(len(stock.years), self.stated_catch_se)
+        records: list[Record] = [Catches(stock, streams, first, self.catch_se, self.mean_unbiased, stated_se)]
         if self.index_se is not None:
             records.append(self._survey(stock, streams, first, "survey", self.index_se))
         if self.sample_size:

@@ -17,6 +17,7 @@ class Draft:
     row: int
     span: slice
     catch: Array = field(init=False)
+    catch_se: Array | None = None
     indices: list[Index] = field(default_factory=list)
     age: AgeData | None = None
     lengths: LengthData | None = None
@@ -45,9 +46,13 @@ class Record:
 def truth_in(stock: Stock, year: int) -> Truth:
     """Return every replicate of a stock in a year that has been fished."""
     series = stock.series
+    # A stock with unreported catch is simulated on the reported scale, but a survey meets all of it.
+    multiplier = getattr(stock.states.get(stock.first_managed), "catch_multiplier", None)
+    if multiplier is None:
+        multiplier = 1.0
     return Truth(
-        biomass=series["ssb"][:, year],
-        next_biomass=series["ssb"][:, year + 1],
+        biomass=series["ssb"][:, year] * multiplier,
+        next_biomass=series["ssb"][:, year + 1] * multiplier,
         catch=series["catch"][:, year],
         f=series["f"][:, year],
         recruitment=series["recruitment"][:, year],
@@ -96,6 +101,7 @@ class SeriesObserver(Observer):
         return StockData(
             years=self.stock.years[draft.span],
             catch=draft.catch,
+            catch_se=draft.catch_se,
             indices=tuple(draft.indices),
             age=draft.age,
             lengths=draft.lengths,

@@ -75,6 +75,7 @@ class RelivedTotals(Record):
         """Make the draft from the real data of its years."""
         row = draft.row
         draft.catch = self.stock.series["catch"][row, draft.span].copy()
+        draft.catch_se = known.catch_se
         draft.covariates = dict(known.covariates)
         for name, ratio in self.own_ratio.items():
             draft.covariates[name] = known.covariates[name] * ratio[row, draft.span]

@@ -33,12 +33,22 @@ def normal_scores(streams: Streams, purpose: str, stock: Stock, sd: float) -> Ar
 
 
 class Catches(Record):
-    """Any real catches, and then the simulated ones with a log-scale error of ``sd``."""
+    """Any real catches, and then the simulated ones with a log-scale error of ``sd``.
+
+    The data state the errors ``stated_se``, by year, if there are any.
+    """
 
     def __init__(
-        self, stock: Stock, streams: Streams, first: int, sd: float = 0.0, mean_unbiased: bool = False
+        self,
+        stock: Stock,
+        streams: Streams,
+        first: int,
+        sd: float = 0.0,
+        mean_unbiased: bool = False,
+        stated_se: Array | None = None,
     ) -> None:
         self.first = first
+        self.stated_se = stated_se
         self.series = Catch(mean_unbiased=mean_unbiased)
         self.sd = sd
         self.scores = normal_scores(streams, "catch", stock, sd)
@@ -52,6 +62,8 @@ class Catches(Record):
 
     def report(self, draft: Draft) -> None:
         draft.catch = self.values[draft.row, draft.span].copy()
+        if self.stated_se is not None:
+            draft.catch_se = self.stated_se[draft.span]
 
 
 class PlannedSurvey(Record):

@@ -227,6 +227,8 @@ class Conditioned(OperatingModel):
         findings = self._described()
         if self.overfished_below() != USUAL_OVERFISHED:
             findings.append(note("own_overfished_line", below=self.overfished_below()))
+        if any("catch_multiplier" in member.draws for member in self.members):
+            findings.append(note("in_reported_catch"))
         for procedure in procedures:
             findings += _how_assessed(procedure)
             if any(_has_stale_depletion(procedure, data) for data in self.histories()):

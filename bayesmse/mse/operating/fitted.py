@@ -60,7 +60,7 @@ def of_biomass(now: BiomassStock, draws: Arrays, years: slice) -> Fitted:
         past_depletion=depletion[:, : years.start],
         past_catch=now.past_catch[: years.start],
         # The model's error rescales the stock. The fitted process errors go with its size before that.
-        catch_effect=now.k / draws["k"],
+        catch_effect=now.k * draws.get("catch_multiplier", 1) / draws["k"],
     )
     return Fitted(first.reliving(depletion[:, 1:][:, years], now.past_catch[years]), now.past.f[:, years])
 

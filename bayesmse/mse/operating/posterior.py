@@ -15,7 +15,7 @@ from bayesmse.population.forecast import Forecast
 from bayesmse.store.result import AssessmentResult
 
 # The draws that are kept beside a whole forecast.
-_KEPT = ("ofl", "ssb", "biomass", "m", "fmsy_m")
+_KEPT = ("ofl", "ssb", "biomass", "m", "fmsy_m", "catch_multiplier")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +41,13 @@ class Posterior:
         return self.model.name
 
     def forecast(self, rows: Array) -> Forecast:
-        """Return these draws at the start of the year after the last catch."""
+        """Return these draws at the start of the year after the last catch, on the reported catch's scale."""
         if self.whole is not None:
-            return self.whole.take_draws(rows)
+            return self.whole.take_draws(rows).in_catch(reported=True)
         assert isinstance(self.model, Model)
         draws = {name: values[rows] for name, values in self.draws.items()}
-        return self.model.forecast(draws, self.data, self.inputs, np.random.default_rng(0))
+        forecast = self.model.forecast(draws, self.data, self.inputs, np.random.default_rng(0))
+        return forecast.in_catch(reported=True)
 
     def deal(self, streams: Streams) -> Arrays:
         """Give each replicate a draw, by its number alone; none is used twice until all have been."""

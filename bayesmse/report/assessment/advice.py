@@ -35,7 +35,7 @@ def add_projection(page: Page, result: AdviceResult) -> None:
     headings = {"year": "Year", "catch": "Assumed catch", "ofl": "OFL"}
     if advised != "ABC":
         headings |= {"buffer": "Buffer", "abc_before_reduction": before_reduction}
-    headings |= {"abc": advised, "biomass": _biomass_name(result)}
+    headings |= {"abc": advised, "abc_reported": f"Reported {advised}", "biomass": _biomass_name(result)}
     if result.record.status_known:
         headings |= {"depletion": "B/B0", "b_bmsy": "B/B_MSY"}
     if _responds_to_catch(result):
@@ -69,6 +69,7 @@ def scenario_frame(result: AdviceResult) -> pd.DataFrame:
     headings = {
         "basis": "Basis",
         "catch": in_units("Catch", result.data.units),
+        "catch_reported": "As reported",
         "catch_change": "Against the last catch",
         "f": "F",
         "biomass": f"{_biomass_name(result)} after",
@@ -96,6 +97,8 @@ def add_decisions(page: Page, result: AdviceResult) -> None:
     page.text(
         f"Each candidate catch is taken in every year. The {advised} here is the first year's, held constant."
     )
+    if "catch_reported" in decisions:
+        page.text("Each catch is the true catch that has the same risk as the candidate's reported one.")
     if not _responds_to_catch(result):
         page.text(
             "These draws do not respond to the catch, so one year's catch leaves the next OFL as it is."

@@ -95,8 +95,9 @@ def _draw_catches(axes: Axes, result: AssessmentResult, name: str) -> None:
     if limits:
         axes.plot(list(limits), list(limits.values()), "s", color=BLACK, ms=4, label="Already set")
     table = result.groups["advice"]
-    axes.plot(table["year"].values, table["abc"].values, "o", color=VERMILION, ms=4, label=name)
-    by_year(axes, with_unit("Catch", data.units))
+    advised = table.get("abc_reported", table["abc"])
+    axes.plot(table["year"].values, advised.values, "o", color=VERMILION, ms=4, label=name)
+    by_year(axes, with_unit("Reported catch" if "abc_reported" in table else "Catch", data.units))
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, ncols=2)
 
 

@@ -84,9 +84,13 @@ def catch_text(result: AdviceResult) -> str:
     first = _first_year(result)
     _, advised = result.labels
     abc = first["abc"]
+    stated = f"The {_SPELT_OUT[advised]} ({advised}) for {first['year']} is {amount(abc, result.data.units)}"
+    if "abc_reported" not in first:
+        return f"{stated}{_against_last_catch(result, abc)}."
+    reported = first["abc_reported"]
     return (
-        f"The {_SPELT_OUT[advised]} ({advised}) for {first['year']} is {amount(abc, result.data.units)}"
-        f"{_against_last_catch(result, abc)}."
+        f"{stated} of true catch. Counted as the data count it, the limit is "
+        f"{amount(reported, result.data.units)} of reported catch{_against_last_catch(result, reported)}."
     )
 
 
@@ -125,6 +129,8 @@ def risk_text(result: AdviceResult) -> str:
     chance = _first_year(result)["p_overfishing"]
     if not np.isfinite(chance):
         return "The chance that this catch is overfishing is not estimated."
+    # Under a paper's priors the two limits can differ a little in risk, and the reported one is followed.
+    chance = _first_year(result).get("p_overfishing_reported", chance)
     text = f"The chance that this catch is overfishing is {risk(chance)}"
     if result.record.basis in ("none", "earlier"):
         return f"{text} by the model alone. The real chance may be higher."
@@ -139,7 +145,10 @@ def ofl_text(result: AdviceResult) -> str:
     limit = "overfishing limit (OFL)"
     if _model_of(result) == "dcac" and result.record.basis != "empirical":
         limit = "sustainable catch, in the place of an overfishing limit (OFL),"
-    return f"The {limit} is {_ofl_interval(result, ofl)}."
+    text = f"The {limit} is {_ofl_interval(result, ofl)}"
+    if "ofl_reported" in _first_year(result):
+        text += f" in true catch, and {number(_first_year(result)['ofl_reported'])} in reported catch"
+    return f"{text}."
 
 
 def _ofl_interval(result: AdviceResult, ofl: float) -> str:
@@ -257,6 +266,7 @@ def advice_frame(result: AdviceResult, brief: bool = False) -> pd.DataFrame:
         "buffer": "Buffer",
         "abc_before_reduction": in_units(before_reduction, units),
         "abc": in_units(advised, units),
+        "abc_reported": in_units(f"Reported {advised}", units),
         "abc_mcse": "Monte Carlo error",
         "pstar": "P*",
         "p_overfishing": "P(overfishing)",
@@ -265,6 +275,8 @@ def advice_frame(result: AdviceResult, brief: bool = False) -> pd.DataFrame:
         "p_overfished": "P(overfished) after",
         "branch": "Part of the rule",
     }
+    if "abc_reported" in table:
+        headings |= {"ofl": in_units("True OFL", units), "abc": in_units(f"True {advised}", units)}
     table = under_headings(table, headings)
     if result.verdict == "unusable":
         table["Checks"] = "FAILED"

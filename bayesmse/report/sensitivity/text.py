@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayesmse.models.true_catch import CATCH_PRIORS
 from bayesmse.report.formats import amount, risk
 from bayesmse.report.page import number
 from bayesmse.report.sensitivity.variants import (
@@ -123,10 +124,13 @@ def _worth_measuring(priors: pd.DataFrame, varied: set[str]) -> list[str]:
             f"Most worth measuring: {words(best['parameter'])}. Knowing it exactly would remove about "
             f"{best['share']:.0%} of the variance of the model's own log OFL."
         )
-        fixed = priors[(priors["fixed"] == 1) & priors["parameter"].isin(varied)]
+        fixed = priors[(priors["fixed"] == 1) & priors["share"].isna() & priors["parameter"].isin(varied)]
         if len(fixed):
             text += f" That variance leaves out what is fixed ({_names(fixed)}), which may matter more."
         said.append(text)
+        for name, share in zip(priors["parameter"], priors["share"], strict=True):
+            if name in CATCH_PRIORS and name != best["parameter"] and np.isfinite(share):
+                said.append(f"Knowing {words(name)} exactly would remove about {share:.0%} of it.")
     if "length_cv" in set(priors["parameter"]):
         growth = priors[priors["parameter"].str.startswith(_GROWTH)]
         said.append(

@@ -14,7 +14,7 @@ from bayesmse.models.model import extended
 from bayesmse.models.production.fast.density import ProductionDensity
 from bayesmse.models.traits import with_marginals
 from bayesmse.population.production import FLOOR
-from bayesmse.priors.prior import Priors
+from bayesmse.priors.prior import STATED, Priors
 
 _FEW_ESTIMATES = 3
 
@@ -46,11 +46,18 @@ class Guided(Accelerator):
         start = {name: np.array(prior.typical) for name, prior in self._independent_priors(inputs).items()}
         # A stock that cannot collapse: the likelihood is flat where it does.
         k = self.priors["k"]
+        multiplier = start.get("catch_multiplier", 1.0)
+        stated_to_true = multiplier ** inputs.get("k_follows_catch", 0.0)
         if not k.fixed:
-            safe = max(k.median, inputs["catch"].sum())
+            safe = max(k.median, inputs["catch"].sum() * multiplier / stated_to_true)
             if k.truncated or k.family == "uniform":
                 safe = np.minimum(safe, k.quantile(0.95))
             start["k"] = np.array(safe)
+        if "catch_multiplier" in start:
+            start["k" + STATED] = start["k"]
+            start["k"] = start["k"] * stated_to_true
+        if "catch_error" in start:
+            start["catch_deviation"] = np.zeros(len(inputs["catch"]))
         if not self.model.closed_form:
             start["sigma_index"] = np.full(len(inputs["index"]), start["sigma_index"])
         as_stated = inputs["catchability_mean"] + np.log(start["k"])
@@ -64,6 +71,9 @@ class Guided(Accelerator):
     def restart(self, previous: Arrays, inputs: Arrays) -> Arrays:
         if len(previous["log_catchability"]) != len(inputs["index"]):
             return {}
+        if "catch_error" in self.priors:
+            earlier = previous.get("catch_deviation", np.zeros(0))
+            previous = previous | {"catch_deviation": extended(earlier, len(inputs["catch"]), 0.0)}
         if not self.model.process_error:
             return previous
         years = len(inputs["year"])

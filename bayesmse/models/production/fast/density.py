@@ -13,7 +13,7 @@ from bayesmse.models.production.inputs import Settings
 from bayesmse.models.traits import JointPrior
 from bayesmse.observation.errors import ERRORS
 from bayesmse.population import production
-from bayesmse.priors.prior import Prior, Priors
+from bayesmse.priors.prior import STATED, Prior, Priors
 
 # Typical errors. They shape the sampler's coordinates only, and leave the posterior as it is.
 _PROCESS_VARIANCE = 0.07**2
@@ -35,6 +35,12 @@ class ProductionDensity(JointDensity):
 
         each_prior = [priors.get(name, _ONE) for name in names]
         each_prior += [priors.get("sigma_index", _ONE)] * (self._index_count - 1)
+        if "catch_multiplier" in priors:
+            self._columns["catch_multiplier"] = len(each_prior)
+            each_prior.append(priors["catch_multiplier"])
+        self._quantity_count = len(each_prior)
+        self._year_count = len(inputs["year"])
+        self._k_follows_catch = inputs.get("k_follows_catch", 0.0)
         self._free_priors = [prior for prior in each_prior if not prior.fixed]
         self._priors = Hyperpriors(self._free_priors)
 
@@ -43,6 +49,10 @@ class ProductionDensity(JointDensity):
             sizes["sigma_index"] = self._index_count
         if not model.closed_form:
             sizes["log_catchability"] = self._index_count
+        if "catch_error" in priors:
+            sizes["catch_deviation"] = len(inputs["catch"])
+        if "catch_multiplier" in priors:
+            sizes = {_stated_k(name): size for name, size in sizes.items()}
         self.free = list(sizes)
         if model.process_error:
             sizes["innovation"] = len(inputs["year"])
@@ -61,6 +71,7 @@ class ProductionDensity(JointDensity):
             guide=_later_data(observations[:, kernels.LOG_VALUE], inputs),
             observations=observations,
             indices=_indices(inputs),
+            catch_errors=_catch_errors(inputs, priors),
         )
         self._block = kernels.pack(stock)
 
@@ -115,12 +126,16 @@ class ProductionDensity(JointDensity):
 
     def named(self, rows: Array) -> Arrays:
         """Name the columns of `kernels.Rows.named`, and add what follows from them."""
-        first_q = kernels.SIGMA_INDEX + self._index_count
+        first_q = self._quantity_count
         first_year = first_q + self._index_count
         draws = {name: rows[:, at] for name, at in self._columns.items()}
-        draws["sigma_index"] = rows[:, kernels.SIGMA_INDEX : first_q]
+        draws["sigma_index"] = rows[:, kernels.SIGMA_INDEX :][:, : self._index_count]
         draws["log_catchability"] = rows[:, first_q:first_year]
-        draws["relative_biomass"] = rows[:, first_year:]
+        draws["relative_biomass"] = rows[:, first_year:][:, : self._year_count]
+        if "catch_deviation" in self.parts:
+            draws["catch_deviation"] = rows[:, first_year + self._year_count :]
+        if "catch_multiplier" in draws:
+            draws["k" + STATED] = draws["k"] / draws["catch_multiplier"] ** self._k_follows_catch
         draws = {name: np.ascontiguousarray(values) for name, values in draws.items()}
 
         if self._shape is None:
@@ -144,6 +159,21 @@ class ProductionDensity(JointDensity):
 
     def for_c(self) -> tuple[Callable[..., int], Array]:
         return kernels.whitened, self._block
+
+
+def _stated_k(name: str) -> str:
+    return name + STATED if name == "k" else name
+
+
+def _catch_errors(inputs: Arrays, priors: Priors) -> Array:
+    if "catch_error" not in priors:
+        return np.empty((0, 3))
+    table = np.empty((len(inputs["catch"]), 3))
+    se = priors["catch_error"].first * inputs["catch_se"]
+    table[:, kernels.CATCH_SE] = se
+    table[:, kernels.CATCH_BIAS] = priors["catch_bias_correction"].first * se**2 / 2
+    table[:, kernels.RECENT_SHARE] = inputs["recent_shares"]
+    return table
 
 
 def _quantity_names(priors: Priors) -> list[str]:
@@ -185,6 +215,8 @@ def _options(model: Settings, inputs: Arrays, priors: Priors) -> kernels.Options
         log_ofl=log_ofl,
         ofl_precision=ofl_precision,
         ofl_year=float(inputs["after_recent"]),
+        has_multiplier="catch_multiplier" in priors,
+        k_follows_catch=float(inputs.get("k_follows_catch", 0.0)),
         **joint._asdict(),
         freedom=ERRORS[model.index_error].freedom,
     )

@@ -1,7 +1,8 @@
 """A production model's posterior as kernels. They read one block of numbers, so that C can pass it too.
 
 The *quantities* are K, the initial depletion, B_MSY/B0, two factors of productivity, the process error's SD
-and each index's. A *point* is those that are free, unconstrained; then log catchability; then innovations.
+and each index's, and any multiplier of the catch. A *point* is those that are free, unconstrained; then log
+catchability; then any deviations of the catch; then innovations.
 A *state* is log P and a *level* is P, where P = B/K. ``by_x`` is the log density's derivative in x.
 """
 
@@ -19,7 +20,8 @@ from bayesmse.population.production import FLOOR, relative_growth, shape_from_pe
 
 # The quantities. Each index has its own SD, from the last of these on.
 K, INITIAL, PEAK, FIRST_FACTOR, SECOND_FACTOR, SIGMA_PROCESS, SIGMA_INDEX = range(7)
-# The columns of `Stock.guide`, of `Stock.observations` and of `Stock.indices`.
+# The columns of the tables in `Stock`.
+CATCH_SE, CATCH_BIAS, RECENT_SHARE = range(3)
 GUIDE_PRECISION, GUIDE_STATE = range(2)
 LOG_VALUE, VARIANCE, SERIES, YEAR, TIMING = range(5)
 SHARE, Q_STATED, Q_MEAN, Q_SD = range(4)
@@ -48,6 +50,8 @@ class Options(NamedTuple):
     peak_sd: float
     correlation: float
     freedom: float  # of the indices' errors
+    has_multiplier: float
+    k_follows_catch: float  # whether the prior on K is of K over the multiplier
 
 
 class Stock(NamedTuple):
@@ -62,6 +66,7 @@ class Stock(NamedTuple):
     guide: Array  # by year: how precisely, and where, later data put log P
     observations: Array  # the log value is less its index's offset, and the variance is that stated
     indices: Array  # each one's share of the observations, and its prior on log q
+    catch_errors: Array  # a row for each year, or none
 
 
 class Quantities(NamedTuple):
@@ -72,6 +77,7 @@ class Quantities(NamedTuple):
     r: float
     shape: float
     shape_by_peak: float
+    multiplier: float
 
 
 class Step(NamedTuple):
@@ -132,6 +138,8 @@ def unpack(block: Array) -> Stock:
         peak_sd=given[14],
         correlation=given[15],
         freedom=given[16],
+        has_multiplier=given[17],
+        k_follows_catch=given[18],
     )
     return Stock(
         options=options,
@@ -143,6 +151,7 @@ def unpack(block: Array) -> Stock:
         guide=_table(block, 6, 2),
         observations=_table(block, 7, 5),
         indices=_table(block, 8, 4),
+        catch_errors=_table(block, 9, 3),
     )
 
 
@@ -162,7 +171,33 @@ def quantities(point: Array, stock: Stock) -> Quantities:
     r = values[FIRST_FACTOR] * values[SECOND_FACTOR]
     if not stock.options.factors_give_r:
         r *= shape
-    return Quantities(values, slopes, prior, by_prior, r, shape, shape_by_peak)
+    multiplier = 1.0
+    if stock.options.has_multiplier:
+        multiplier = values[-1]
+    if stock.options.k_follows_catch:
+        values[K] *= multiplier
+    return Quantities(values, slopes, prior, by_prior, r, shape, shape_by_peak, multiplier)
+
+
+@inlined
+def catch_error(stock: Stock, deviations: Array, year: int) -> float:
+    """Return what a year's deviation multiplies its catch by."""
+    if len(deviations) == 0:
+        return 1.0
+    row = stock.catch_errors[year]
+    return math.exp(row[CATCH_SE] * deviations[year] - row[CATCH_BIAS])
+
+
+@inlined
+def recent_error(stock: Stock, deviations: Array) -> float:
+    """Return what the deviations multiply the recent catch by."""
+    if len(deviations) == 0:
+        return 1.0
+    total = 0.0
+    for year in range(len(deviations)):
+        if stock.catch_errors[year, RECENT_SHARE] > 0:
+            total += stock.catch_errors[year, RECENT_SHARE] * catch_error(stock, deviations, year)
+    return total
 
 
 @inlined
@@ -276,14 +311,15 @@ def observe(stock: Stock, values: Array, log_q: Array, states: Array, levels: Ar
 
 
 @inlined
-def shortfall(stock: Stock, values: Array, harvest: float, states: Array) -> float:
-    """Return how far the log OFL is below what the recent catch and its prior imply."""
-    return stock.options.log_ofl - math.log(harvest * values[K]) - states[int(stock.options.ofl_year)]
+def shortfall(stock: Stock, given: Quantities, error: float, states: Array) -> float:
+    """Return how far the log OFL is below what the recent catch, with this error, and its prior imply."""
+    at_unfished = given.r / given.shape * given.values[K] / (given.multiplier * error)
+    return stock.options.log_ofl - math.log(at_unfished) - states[int(stock.options.ofl_year)]
 
 
 @kernel
-def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Array]:
-    """Return the log density, its gradient, the quantities, log catchability and P.
+def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Array, Array]:
+    """Return the log density, its gradient, the quantities, log catchability, P and the deviations.
 
     Each year's log P is a weighted mean of what the last year implies and of what the data say, plus an
     innovation scaled by the error of that mean.
@@ -300,7 +336,9 @@ def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Arra
     total = given.log_prior
     years = len(stock.catch) + 1
     first_q = len(stock.free)
-    first_innovation = len(point) - years
+    first_innovation = len(point) - years if options.process_error else len(point)
+    first_deviation = first_innovation - len(stock.catch_errors)
+    deviations = point[first_deviation:first_innovation]
     is_guided = options.process_error > 0 and not options.closed_form
     worth = errors.usual_information(options.freedom)
 
@@ -312,7 +350,7 @@ def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Arra
             mean_log_q += stock.indices[series, SHARE] * log_q[series]
 
     # One allocation serves every array by year.
-    work = np.zeros((11, years))
+    work = np.zeros((12, years))
     later = work[0]  # the precision that later years' data give this year's state
     precision = work[1]  # the same, with this year's data
     weighted = work[2]  # where those data put the state, times that precision
@@ -324,6 +362,7 @@ def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Arra
     next_by_r = work[8]
     next_by_shape = work[9]
     next_by_taken = work[10]
+    taken = work[11]
 
     if is_guided:
         for year in range(years):
@@ -355,7 +394,9 @@ def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Arra
                 shrunk = 1.0
         levels[year] = math.exp(states[year])
         if year < years - 1:
-            step = follow(states[year], levels[year], r, shape, stock.catch[year] / values[K])
+            catch = stock.catch[year] * given.multiplier * catch_error(stock, deviations, year)
+            taken[year] = catch / values[K]
+            step = follow(states[year], levels[year], r, shape, taken[year])
             expected[year + 1] = step.expected
             next_by_state[year] = step.by_state
             next_by_r[year] = step.by_r
@@ -363,11 +404,12 @@ def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Arra
             next_by_taken[year] = step.by_taken
     likelihood, by_values, by_q, by_states = observe(stock, values, log_q, states, levels)
 
-    gap = shortfall(stock, values, r / shape, states)
+    recent = recent_error(stock, deviations)
+    gap = shortfall(stock, given, recent, states)
     pull = options.ofl_precision * gap
     total -= pull * gap / 2
     by_states[int(options.ofl_year)] += pull
-    by_values[K] += pull / values[K]
+    by_log_catch = -pull  # of every year together. A larger K does the opposite.
     by_r = pull / r
     by_shape = -pull / shape
 
@@ -381,7 +423,14 @@ def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Arra
         if year < years - 1:
             by_r += by_expected * next_by_r[year]
             by_shape += by_expected * next_by_shape[year]
-            by_values[K] -= by_expected * next_by_taken[year] * stock.catch[year] / values[K] ** 2
+            by_own_catch = by_expected * next_by_taken[year] * taken[year]
+            by_log_catch += by_own_catch
+            if len(deviations):
+                recent_part = stock.catch_errors[year, RECENT_SHARE] * catch_error(stock, deviations, year)
+                by_error = by_own_catch - pull * recent_part / recent
+                by_deviation = by_error * stock.catch_errors[year, CATCH_SE]
+                gradient[first_deviation + year] = by_deviation - deviations[year]
+                total -= deviations[year] ** 2 / 2
         by_state = by_states[year] + by_expected * next_by_state[year]
         by_expected = by_state
         if options.process_error:
@@ -418,6 +467,12 @@ def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Arra
             )
             by_q[series] -= by_weighteds[year] * weight
 
+    by_values[K] -= by_log_catch / values[K]
+    if options.has_multiplier:
+        by_values[-1] = by_log_catch / given.multiplier
+    if options.k_follows_catch:
+        by_values[-1] += by_values[K] * values[K] / given.multiplier
+        by_values[K] *= given.multiplier
     by_values[INITIAL] = by_expected / values[INITIAL]
     if not options.factors_give_r:
         by_shape += by_r * r / shape
@@ -429,13 +484,13 @@ def guided(point: Array, block: Array) -> tuple[float, Array, Array, Array, Arra
     if not options.closed_form:
         for series in range(len(log_q)):
             gradient[first_q + series] = by_q[series] + by_mean_log_q * stock.indices[series, SHARE]
-    return total + likelihood, gradient, values, log_q, levels
+    return total + likelihood, gradient, values, log_q, levels, deviations
 
 
 class Rows(NamedTuple):
     log_densities: Array
     gradients: Array
-    named: Array  # the quantities, log catchability and P, side by side
+    named: Array  # the quantities, log catchability, P and the deviations, side by side
 
 
 @kernel
@@ -444,12 +499,13 @@ def guided_rows(points: Array, block: Array) -> Rows:
     stock = unpack(block)
     densities = np.empty(len(points))
     gradients = np.empty(points.shape)
-    named = np.empty((len(points), len(stock.fixed) + len(stock.indices) + len(stock.catch) + 1))
+    width = len(stock.fixed) + len(stock.indices) + len(stock.catch) + 1 + len(stock.catch_errors)
+    named = np.empty((len(points), width))
     for row in range(len(points)):
-        density, gradient, values, log_q, levels = guided(points[row], block)
+        density, gradient, values, log_q, levels, deviations = guided(points[row], block)
         densities[row] = density
         store(gradients[row], 0, gradient)
-        store_named(named[row], values, log_q, levels)
+        store_named(named[row], values, log_q, levels, deviations)
     return Rows(densities, gradients, named)
 
 
@@ -461,11 +517,12 @@ def store(row: Array, start: int, values: Array) -> None:
 
 
 @inlined
-def store_named(row: Array, values: Array, log_q: Array, levels: Array) -> None:
+def store_named(row: Array, values: Array, log_q: Array, levels: Array, deviations: Array) -> None:
     """Fill a row of `Rows.named`."""
     store(row, 0, values)
     store(row, len(values), log_q)
     store(row, len(values) + len(log_q), levels)
+    store(row, len(row) - len(deviations), deviations)
 
 
 def whitened(size: int, position: Array, gradient: Array, density: Array, address: Array) -> int:
@@ -480,7 +537,7 @@ def whitened(size: int, position: Array, gradient: Array, density: Array, addres
         for column in range(row + 1):
             point[column] += position[row] * root[row, column]
 
-    log_density, by_point, _, _, _ = guided(point, given[block_start:])
+    log_density, by_point, _, _, _, _ = guided(point, given[block_start:])
     density[0] = log_density
     checksum = log_density
     for row in range(size):

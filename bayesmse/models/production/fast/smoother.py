@@ -2,6 +2,8 @@
 
 The information in log P is tridiagonal, with a border for log q. It is eliminated from the last year back,
 about the best path so far. Going forward again, the true dynamics take the place of their tangent.
+
+An error in the catch at first counts as more process error. Each drawn shock is then shared between the two.
 """
 
 import math
@@ -13,11 +15,14 @@ import numpy as np
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.models.fast import errors
 from bayesmse.models.production.fast.kernels import (
+    CATCH_BIAS,
+    CATCH_SE,
     INITIAL,
     LOG_VALUE,
     Q_MEAN,
     Q_SD,
     Q_STATED,
+    RECENT_SHARE,
     SERIES,
     SIGMA_INDEX,
     SIGMA_PROCESS,
@@ -25,9 +30,13 @@ from bayesmse.models.production.fast.kernels import (
     VARIANCE,
     YEAR,
     K,
+    Quantities,
+    Stock,
+    catch_error,
     follow,
     observe,
     quantities,
+    recent_error,
     seen,
     shortfall,
     store,
@@ -39,6 +48,8 @@ from bayesmse.numerics.compile import inlined, kernel
 # Newton's steps stop when they would gain about this much log density. The weights correct for the rest.
 _CLOSE = 1.0
 _MOST_STEPS = 15
+# Where the catch nearly exhausts the stock, its tangent is no guide to what its error does.
+_LARGEST_SPREAD = 0.5
 
 
 @dataclass
@@ -57,6 +68,20 @@ class Smoother:
     def complete(self, leading: Array, rng: Generator) -> tuple[Array, Array]:
         normal = rng.standard_normal((len(leading), len(self.start)))
         return _conditional_draws(leading, normal, self.start, self.block)
+
+
+@inlined
+def _foresee(stock: Stock, given: Quantities, year: int, state: float, level: float) -> tuple[float, ...]:
+    """Return next year's mean state, its slope in this year's, and its slope in the catch's deviation."""
+    taken = stock.catch[year] * given.multiplier / given.values[K]
+    if len(stock.catch_errors):
+        taken *= math.exp(-stock.catch_errors[year, CATCH_BIAS])
+    step = follow(state, level, given.r, given.shape, taken)
+    if len(stock.catch_errors) == 0:
+        return step.expected, step.by_state, 0.0
+    se = stock.catch_errors[year, CATCH_SE]
+    spread = max(step.by_taken * taken * se, -_LARGEST_SPREAD)
+    return step.expected + spread * (se - spread) / 2, step.by_state, spread
 
 
 @inlined
@@ -93,7 +118,7 @@ def _eliminate(
 def _conditional_draws(points: Array, normal: Array, start: Array, block: Array) -> tuple[Array, Array]:
     """Return log p(quantities, states) − log q(states | quantities), and the rows of `Rows.named`.
 
-    ``start`` is such a row, at the mode. ``normal`` has a standard normal value for each log q and each year.
+    ``start`` is such a row, at the mode. ``normal`` has a normal score for each log q, state and deviation.
     """
     stock = unpack(block)
     options = stock.options
@@ -102,7 +127,7 @@ def _conditional_draws(points: Array, normal: Array, start: Array, block: Array)
     count = len(stock.indices)
     first_q = len(stock.fixed)
     start_log_q = start[first_q : first_q + count]
-    start_levels = start[first_q + count :]
+    start_levels = start[first_q + count : first_q + count + years]
     start_states = np.empty(years)
     for year in range(years):
         start_states[year] = math.log(start_levels[year])
@@ -113,9 +138,18 @@ def _conditional_draws(points: Array, normal: Array, start: Array, block: Array)
     levels = np.empty(years)
     log_q = np.empty(count)
     q_step = np.empty(count)
+    deviations = np.empty(len(stock.catch_errors))
+    # The belief about the recent F is less sure, for a catch that is not yet drawn.
+    recent_variance = 0.0
+    for year in range(len(deviations)):
+        recent_variance += (stock.catch_errors[year, RECENT_SHARE] * stock.catch_errors[year, CATCH_SE]) ** 2
+    ofl_precision = options.ofl_precision / (1 + options.ofl_precision * recent_variance)
     # From here on, arrays by year have a spare row.
     expected = np.zeros(years + 1)
     slope = np.zeros(years + 1)  # of the expected state, in that of the year before
+    spread = np.zeros(years + 1)  # its slope in the deviation of that year's catch
+    precision = np.zeros(years + 1)  # of the state about it
+    shared = np.zeros(years + 1)  # the spread from which that precision was found
     # The information. `link` joins each year to the one before, and `border` to each log q.
     diagonal = np.zeros(years + 1)
     link = np.zeros(years + 1)
@@ -128,10 +162,8 @@ def _conditional_draws(points: Array, normal: Array, start: Array, block: Array)
     for row in range(len(points)):
         given = quantities(points[row], stock)
         values = given.values
-        r = given.r
-        shape = given.shape
         total = given.log_prior
-        precision = 1 / values[SIGMA_PROCESS] ** 2
+        sigma = values[SIGMA_PROCESS]
 
         store(log_q, 0, start_log_q)
         expected[0] = math.log(values[INITIAL])
@@ -139,18 +171,19 @@ def _conditional_draws(points: Array, normal: Array, start: Array, block: Array)
             states[year] = start_states[year]
             levels[year] = start_levels[year]
             if year < years - 1:
-                step = follow(states[year], levels[year], r, shape, stock.catch[year] / values[K])
-                expected[year + 1] = step.expected
-                slope[year + 1] = step.by_state
+                foreseen = _foresee(stock, given, year, states[year], levels[year])
+                expected[year + 1], slope[year + 1], spread[year + 1] = foreseen
 
         for turn in range(_MOST_STEPS):
             # The process errors, the priors on log q, the indices, and the beliefs.
             border[:] = 0.0
             corner[:] = 0.0
             for year in range(years):
-                diagonal[year] = precision
-                link[year] = -precision * slope[year]
-                pull[year] = precision * (expected[year] - states[year])
+                shared[year] = spread[year]
+                precision[year] = 1 / (sigma**2 + spread[year] ** 2)
+                diagonal[year] = precision[year]
+                link[year] = -precision[year] * slope[year]
+                pull[year] = precision[year] * (expected[year] - states[year])
                 if year:
                     diagonal[year - 1] -= link[year] * slope[year]
                     pull[year - 1] -= pull[year] * slope[year]
@@ -178,8 +211,8 @@ def _conditional_draws(points: Array, normal: Array, start: Array, block: Array)
             diagonal[believed] += options.depletion_precision
             pull[believed] += options.depletion_precision * (options.depletion_state - states[believed])
             fished = int(options.ofl_year)
-            diagonal[fished] += options.ofl_precision
-            pull[fished] += options.ofl_precision * shortfall(stock, values, r / shape, states)
+            diagonal[fished] += ofl_precision
+            pull[fished] += ofl_precision * shortfall(stock, given, 1.0, states)
 
             gain = _eliminate(diagonal, link, border, corner, pull, q_pull)
 
@@ -197,31 +230,41 @@ def _conditional_draws(points: Array, normal: Array, start: Array, block: Array)
             bend = 0.0  # how far the true dynamics are from their tangent
             determinant = 1.0
             for year in range(years):
-                force = pull[year] - link[year] * move + precision * bend
+                force = pull[year] - link[year] * move + precision[year] * bend
                 for one in range(count):
                     force -= border[year, one] * q_step[one]
                 move = force / diagonal[year]
                 if is_drawing:
                     move += normal[row, count + year] / math.sqrt(diagonal[year])
                     error = states[year] + move - expected[year]
-                    total += (normal[row, count + year] ** 2 - precision * error**2) / 2
-                    determinant *= precision / diagonal[year]
+                    total += (normal[row, count + year] ** 2 - precision[year] * error**2) / 2
+                    determinant *= precision[year] / diagonal[year]
                     if determinant < 1e-100 or year == years - 1:
                         total += math.log(determinant) / 2
                         determinant = 1.0
+                    if year and len(deviations):
+                        # Given their sum, the two errors are drawn as their priors say, so no weight is due.
+                        before = year - 1
+                        noise = sigma * math.sqrt(precision[year]) * normal[row, count + years + before]
+                        deviations[before] = shared[year] * precision[year] * error + noise
+                        catch = stock.catch[before] * catch_error(stock, deviations, before)
+                        taken = catch * given.multiplier / values[K]
+                        step = follow(states[before], levels[before], given.r, given.shape, taken)
+                        process_error = error - shared[year] * deviations[before]
+                        move = step.expected + process_error - states[year]
                 else:
                     move = min(max(move, -1.0), 1.0)
                 states[year] += move
                 levels[year] = math.exp(states[year])
                 if year < years - 1:
-                    step = follow(states[year], levels[year], r, shape, stock.catch[year] / values[K])
-                    bend = step.expected - expected[year + 1] - slope[year + 1] * move
-                    expected[year + 1] = step.expected
-                    slope[year + 1] = step.by_state
+                    foreseen = _foresee(stock, given, year, states[year], levels[year])
+                    bend = foreseen[0] - expected[year + 1] - slope[year + 1] * move
+                    expected[year + 1], slope[year + 1], spread[year + 1] = foreseen
             if is_drawing:
                 break
 
-        total -= options.ofl_precision * shortfall(stock, values, r / shape, states) ** 2 / 2
+        gap = shortfall(stock, given, recent_error(stock, deviations), states)
+        total -= options.ofl_precision * gap**2 / 2
         ratios[row] = total + observe(stock, values, log_q, states, levels).log_density
-        store_named(named[row], values, log_q, levels)
+        store_named(named[row], values, log_q, levels, deviations)
     return ratios, named
