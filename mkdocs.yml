@@ -60,6 +60,7 @@ nav:
   - Set an ABC:
       - docs/abc.md
       - docs/sensitivity.md
+      - docs/uncertain-catches.md
       - docs/complexes.md
       - docs/survey-biomass.md
       - docs/lengths.md
@@ -81,7 +82,6 @@ nav:
       - docs/cluster.md
   - Files:
       - docs/data.md
-      - docs/uncertain-catches.md
       - docs/age-data.md
       - docs/commands.md
       - docs/results.md
