@@ -185,10 +185,25 @@ def standing(rows):
     )
 
 
+def when_depleted(rows):
+    """Set our best rule beside the peer that does best, on the runs that begin below B_MSY."""
+    said = ["Runs that begin below B_MSY are harder, and are compared here at the catch of that rule."]
+    for index, label in INDICES.items():
+        own = rows[(rows["index"] == index) & (rows.begun < 1)]
+        excess = {name: excess_risk(of(own, name), chosen(own), "collapsed") for name in PEERS}
+        best = min((name for name in excess if np.isfinite(excess[name][0])), key=excess.get)
+        said.append(
+            f"With a {label.lower()} the best peer is {best}, whose share of collapses less ours is "
+            f"{points(excess[best])} points."
+        )
+    return " ".join(said)
+
+
 def contest_page(rows):
     """``rows`` has one for each manager, value of its setting, index, stock, start and replicate."""
     page = Page("Our procedures beside their peers, on real stocks")
     page.text(standing(rows))
+    page.text(when_depleted(rows))
     page.text(
         f"Each of {rows.stock.nunique()} assessed stocks lives {YEARS} years of its own past again under "
         f"each manager, in {len(rows.groupby(['stock', 'start']))} runs with {rows.replicate.nunique()} "

@@ -24,7 +24,7 @@ def frontier(rows, reference):
     for _, own in rows.groupby("value"):
         _, errors = difference(own, reference)
         points.append(by_stock(own).mean().to_dict() | errors.add_suffix("_error").to_dict())
-    return pd.DataFrame(points).sort_values("catch")
+    return pd.DataFrame(points)
 
 
 def excess_risk(rows, reference, measure):
@@ -41,8 +41,9 @@ def excess_risk(rows, reference, measure):
     risks = weights @ np.column_stack([stocks[measure] for stocks in each])
     target = weights @ by_stock(reference)["catch"]
 
-    above = np.searchsorted(catches[0], target[0])
-    if not 0 < above < len(each):
+    # Too bold a setting takes less again, so the first that reaches the catch is the one to use.
+    above = np.argmax(catches[0] >= target[0])
+    if not above:
         return np.nan, np.nan
     below = above - 1
     share = (target - catches[:, below]) / (catches[:, above] - catches[:, below])
