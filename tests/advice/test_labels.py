@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from opened import as_frame
+from opened import as_frame, opened
 from scipy import stats
 
 import bayesmse as bm
@@ -108,7 +108,7 @@ def test_a_vague_prior_is_no_conflict_and_sensitivity_gives_no_warning_of_a_libr
         warnings.simplefilter("error", FutureWarning)
         found = bm.sensitivity(result, parameters=["r"], grid=[])
     assert as_frame(found, "priors").set_index("parameter")["diagnosis"]["sigma_process"] == "vague prior"
-    assert "conflict with the prior on process error" not in " ".join(summary(found))
+    assert "conflict with the prior on process error" not in " ".join(summary(opened(found)))
 
 
 @pytest.mark.slow

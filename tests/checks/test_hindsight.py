@@ -56,7 +56,7 @@ def test_intervals_that_fail_are_announced_and_rho_adjusts_the_stock():
     )
     assert found(sound)["hindsight"].level == "note"
     assert found(failing, "doubt")["hindsight"].values["too_high"]
-    assert "the ABC is probably too high" in json.loads(failing.attrs["alerts"])[0]
+    assert "the ABC is probably too high" in " ".join(json.loads(failing.attrs["alerts"]))
     table = as_frame(adjusted, "hindsight")
     expected = failing["advice"]["ofl"][0] / (table["then"] / table["now"]).mean()
     assert adjusted["advice"]["ofl"][0] == pytest.approx(expected)

@@ -234,7 +234,7 @@ def status_text(result: AdviceResult) -> str:
         text = f"B/B_MSY in {last_year + 1} is {_interval(b_bmsy)}"
         if len(b_bmsy) > 1:
             limit = result.horizon.overfished
-            text += f": the chance of being overfished (<{limit:g}) is {_chance(b_bmsy < limit)}"
+            text += f". The chance of being overfished (<{limit:g}) is {_chance(b_bmsy < limit)}"
         said.append(f"{text}.")
     if result.has("f_fmsy"):
         f_fmsy = _latest(result, "f_fmsy")
