@@ -230,6 +230,12 @@ ACCELERATED = {
         },
         None,
     ),
+    "state-space with Student's t": (
+        StateSpace(observations="numbers-at-age", bias_correction=True, index_error="student-t"),
+        {},
+        None,
+    ),
+    "catch-at-age with Student's t": (CatchAtAge(index_error="student-t"), {}, None),
     "catch-at-age": ("catch-at-age", {}, None),
     "catch-at-age with a curve": (CatchAtAge(recruitment="ricker"), {}, small_stock),
     "catch-at-age with beliefs": (

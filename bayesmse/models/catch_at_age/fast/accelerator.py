@@ -20,14 +20,11 @@ class Fused(Accelerator):
     held_at_first: ClassVar[tuple[str, ...]] = ("dispersion", "sigma_index")
     leading: ClassVar[tuple[str, ...]] = ("m", "dispersion", "sigma_index")
 
-    def covers(self) -> bool:
-        return self.model.index_error == "lognormal" and super().covers()
-
     def inputs(self, data: StockData) -> Arrays:
         return stacked_inputs(self.model, data, self.priors)
 
     def density(self, inputs: Arrays) -> CatchAtAgeDensity:
-        return CatchAtAgeDensity(inputs, self.priors, self.model.curve)
+        return CatchAtAgeDensity(inputs, self.priors, self.model.curve, self.model.index_error)
 
     def start(self, inputs: Arrays) -> Arrays:
         """A steady stock at a moderate F, scaled so that the catch and the surveys are about right."""

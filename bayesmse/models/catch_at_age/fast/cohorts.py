@@ -35,6 +35,7 @@ class Observations(NamedTuple):
     curve_parameter: Array  # (curve, age, 2), positions among the selectivity parameters, or −1
     curve_scale: Array  # (curve, age), multiplies the curve; fixes it where there is no parameter
     plus_group: float  # 1 if there is one, or else 0
+    index_freedom: float  # of the indices' errors
 
 
 class Layout(NamedTuple):

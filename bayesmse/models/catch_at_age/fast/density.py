@@ -11,19 +11,21 @@ from bayesmse.models.catch_at_age.fast.cohorts import Observations
 from bayesmse.models.catch_at_age.fast.information import fisher_information
 from bayesmse.models.fast.accelerator import JointDensity, curvature_by_differences, laid_out
 from bayesmse.models.fast.hyperpriors import Hyperpriors
+from bayesmse.observation.errors import ERRORS
 from bayesmse.priors.prior import Prior, Priors
 
 _STATES = ("log_recruitment", "log_initial_numbers", "log_f", "selectivity_parameters", "log_catchability")
 # The order of the likelihood's parameter vector.
 PARAMETERS = (*_STATES, "m", "sigma_index", "dispersion")
 HYPERPARAMETERS = ("m", "sigma_index", "dispersion", "sigma_recruitment", "sigma_f", "steepness")
-_ARRAYS = tuple(name for name in Observations._fields if name != "plus_group")
+_ARRAYS = tuple(name for name in Observations._fields if name not in ("plus_group", "index_freedom"))
 
 
-def observations(inputs: Arrays) -> Observations:
+def observations(inputs: Arrays, index_error: str = "lognormal") -> Observations:
     """Pick the kernels' data."""
     arrays = {name: inputs[name] for name in _ARRAYS}
-    return Observations(**arrays, plus_group=float(inputs["plus_group"]))
+    freedom = float(ERRORS[index_error].freedom)
+    return Observations(**arrays, plus_group=float(inputs["plus_group"]), index_freedom=freedom)
 
 
 def parameter_rows(draws: Arrays) -> Array:
@@ -60,7 +62,7 @@ def _each_fleets(prior: Prior, fleets: int) -> tuple[float, float]:
 class CatchAtAgeDensity(JointDensity):
     """A `JointDensity`. ``curve`` is the form of the stock-recruit curve."""
 
-    def __init__(self, inputs: Arrays, priors: Priors, curve: str) -> None:
+    def __init__(self, inputs: Arrays, priors: Priors, curve: str, index_error: str) -> None:
         self._shapes = _shapes(inputs)
         self._among_values = laid_out(self._shapes)
         positions = np.arange(self._among_values[posterior.PRIOR_ONLY[-1]].stop)
@@ -103,7 +105,7 @@ class CatchAtAgeDensity(JointDensity):
         )
         # Numba recognises a plain tuple many times faster than a named one.
         self._believed = tuple(beliefs)
-        self._observed = tuple(observations(inputs))
+        self._observed = tuple(observations(inputs, index_error))
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         """Return the log density and its gradient."""

@@ -6,6 +6,7 @@ They are in the order of their years, as no year depends on a later one and symm
 selectivity, catchability, M and the initial numbers, which have no year, and then each year's recruits and F.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from bayesmse.models.catch_at_age.fast.cohorts import (
     project,
     selectivity_curves,
 )
+from bayesmse.models.fast import errors
 from bayesmse.numerics.compile import inlined, kernel
 
 
@@ -132,13 +134,6 @@ def fisher_information(parameters: Array, *observed: Any) -> Array:
                 by_numbers[age, column] = -by_total[age, column]
 
         for source in range(sources):
-            at_sigma = at.sigma_index + source - fleets
-            precision = 0.0
-            if data.seen[source, year]:
-                sigma = parameters[at_sigma] if source >= fleets else 0.0
-                precision = 1 / (data.variance[source, year] + sigma**2)
-                if source >= fleets:
-                    information[at_sigma, at_sigma] += 2 * (sigma * precision) ** 2
             at_theta = at.dispersion + source
             theta = parameters[at_theta]
             size = data.fish_aged[source, year]
@@ -153,6 +148,19 @@ def fisher_information(parameters: Array, *observed: Any) -> Array:
                 in_sample[age] = expected[source, year, age] * data.covered[source, year, age]
                 predicted += in_total[age]
                 fish += in_sample[age]
+
+            precision = 0.0
+            if data.seen[source, year] and source < fleets:
+                precision = 1 / data.variance[source, year]
+            elif data.seen[source, year]:
+                at_sigma = at.sigma_index + source - fleets
+                sigma = parameters[at_sigma]
+                variance = data.variance[source, year] + sigma**2
+                squared = (data.log_total[source, year] - math.log(predicted)) ** 2 / variance
+                precision = errors.information(squared, data.index_freedom) / variance
+                of_scale = 2 - 6 / (data.index_freedom + 3)  # in the log of a normal's scale, or a t's
+                information[at_sigma, at_sigma] += of_scale * (sigma / variance) ** 2
+
             for column in range(width):
                 total_change[column] = 0.0
                 fish_change[column] = 0.0

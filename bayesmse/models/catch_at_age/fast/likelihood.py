@@ -1,7 +1,7 @@
 """The catch-at-age likelihood and its gradient. ``by_x`` is the gradient in x.
 
-The weighted sum of each source's numbers at age is lognormal, and their proportions are multinomial or
-Dirichlet-multinomial.
+The weighted sum of each source's numbers at age is lognormal, or for a survey may have Student's t errors.
+Their proportions are multinomial or Dirichlet-multinomial.
 """
 
 import math
@@ -17,6 +17,7 @@ from bayesmse.models.catch_at_age.fast.cohorts import (
     project,
     selectivity_curves,
 )
+from bayesmse.models.fast import errors
 from bayesmse.numerics.compile import helper, kernel
 
 
@@ -35,6 +36,7 @@ def _score(parameters: Array, data: Observations, expected: Array, gradient: Arr
         is_survey = source >= fleets
         at_sigma = at.sigma_index + source - fleets
         sigma = parameters[at_sigma] if is_survey else 0.0
+        freedom = data.index_freedom if is_survey else math.inf
         theta = parameters[at.dispersion + source]
         variance = np.nan
         log_variance = np.nan
@@ -51,10 +53,12 @@ def _score(parameters: Array, data: Observations, expected: Array, gradient: Arr
                     variance = data.variance[source, year] + sigma**2
                     log_variance = math.log(2 * math.pi * variance)
                 residual = data.log_total[source, year] - math.log(predicted)
-                total -= 0.5 * (residual**2 / variance + log_variance)
+                squared = residual**2 / variance
+                weight = errors.weight(squared, freedom)
+                total -= 0.5 * (errors.misfit(squared, freedom) + log_variance)
                 if is_survey and wants_gradient:
-                    gradient[at_sigma] += sigma * (residual**2 / variance - 1) / variance
-                by_predicted = residual / (variance * predicted)
+                    gradient[at_sigma] += sigma * (weight * squared - 1) / variance
+                by_predicted = weight * residual / (variance * predicted)
                 for age in range(scored_ages):
                     score[source, year, age] = (
                         by_predicted * expected[source, year, age] * data.counted[source, year, age]

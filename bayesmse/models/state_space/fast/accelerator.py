@@ -29,11 +29,9 @@ class Banded(Accelerator):
     quick_draws: ClassVar[int] = 100
     loop_draws: ClassVar[int] = 40
 
-    def covers(self) -> bool:
-        return self.model.index_error == "lognormal" and super().covers()
-
     def latent(self, inputs: Arrays) -> StateSpaceDensity:
-        form = Form(self.model.recruitment, self.model.compositions, self.model.bias_correction)
+        model = self.model
+        form = Form(model.recruitment, model.compositions, model.bias_correction, model.index_error)
         return StateSpaceDensity(form, inputs, self.priors)
 
     def start(self, inputs: Arrays) -> Arrays:

@@ -45,8 +45,6 @@ def products(target: Target, rows: Rows, members: Array, multiples: Array, sign:
     task, first, _, matrix = target
     _, start, at, slope = rows
     covariance = np.zeros(members.shape)
-    if task == GRADIENT:
-        return covariance
 
     # One sum's derivative has a slot for each state that it depends on.
     size = len(target.offset)

@@ -1,7 +1,8 @@
 """The state-space model's joint density as one kernel, with its Gauss-Newton information in the states.
 
-The density has a normal *term* for each residual among the `rows`, which may be autoregressive over ages and
-years; the age compositions; and the prior on the last F. ``by_row`` is its gradient in the rows.
+The density has a *term* for each residual among the `rows`, which is normal, and may be autoregressive over
+ages and years, or else Student's t; the age compositions; and the prior on the last F. ``by_row`` is its
+gradient in the rows.
 """
 
 import math
@@ -11,17 +12,18 @@ import numpy as np
 
 from bayesmse.arrays import Array
 from bayesmse.models.age.kernels import dirichlet_multinomial, effective_size
+from bayesmse.models.fast import errors
 from bayesmse.models.state_space.constants import FINAL_F_RATE, FINAL_F_SHAPE
 from bayesmse.models.state_space.fast.information import GRADIENT, INFORMATION, Rows, Target, products
 from bayesmse.models.state_space.fast.rows import Fishery, Linear, Renewal, Totals, all_rows, expected_row
-from bayesmse.numerics.compile import kernel
+from bayesmse.numerics.compile import inlined, kernel
 
 # A term's standardised error is a sum over these neighbours.
 _OWN, _YOUNGER, _EARLIER, _BOTH = range(4)
 
 
 class Terms(NamedTuple):
-    """The normal terms, one for each of the last rows."""
+    """The terms, one for each of the last rows."""
 
     sigma_at: Array
     variance: Array  # that is stated, and adds to σ²
@@ -30,6 +32,7 @@ class Terms(NamedTuple):
     rho_age_at: Array
     rho_year_at: Array
     bias: Array  # 1 if the error has a mean of one, and 0 if a median
+    freedom: Array  # finite for Student's t, which only an independent term may have
 
 
 class Samples(NamedTuple):
@@ -44,10 +47,22 @@ class Samples(NamedTuple):
     is_logistic_normal: bool
 
 
+@inlined
+def _informed_products(
+    target: Target, rows: Rows, members: Array, multiples: Array, residual: Array, freedom: Array
+) -> Array:
+    """Return the terms' `products`, each scaled by the information in its own family of errors."""
+    if target.task == GRADIENT:
+        return np.zeros(members.shape)
+    root = np.empty((len(members), 1))
+    for term in range(len(members)):
+        squared = (multiples[term, _OWN] * residual[term]) ** 2
+        root[term, 0] = math.sqrt(errors.information(squared, freedom[term]))
+    return root * products(target, rows, members, root * multiples, 1.0)
+
+
 @kernel
-def _normal_terms(
-    target: Target, vector: Array, terms: Terms, rows: Rows, by_row: Array, gradient: Array
-) -> float:
+def _terms(target: Target, vector: Array, terms: Terms, rows: Rows, by_row: Array, gradient: Array) -> float:
     count = len(terms.variance)
     first = len(rows.value) - count
     sigma = vector[terms.sigma_at]
@@ -76,14 +91,15 @@ def _normal_terms(
                 multiples[term, member] = weights[member] * stretch[term] * inverse_sd[other]
 
     # For the score, this becomes the expectation of the error times each member, in that member's SDs.
-    product = products(target, rows, members, multiples, 1.0)
+    product = _informed_products(target, rows, members, multiples, residual, terms.freedom)
     total = 0.0
     for term in range(count):
         error = 0.0
         for member in range(4):
             if members[term, member] >= 0:
                 error += multiples[term, member] * residual[members[term, member] - first]
-        total += math.log(multiples[term, _OWN]) - error**2 / 2
+        total += math.log(multiples[term, _OWN]) - errors.misfit(error**2, terms.freedom[term]) / 2
+        pull = error * errors.weight(error**2, terms.freedom[term])
         gradient[terms.sigma_at[term]] -= sigma[term] * inverse_sd[term] ** 2
 
         square = 0.0
@@ -91,11 +107,11 @@ def _normal_terms(
             other = members[term, member] - first
             if other >= 0:
                 multiple = multiples[term, member]
-                expected = product[term, member] + error * residual[other]
+                expected = product[term, member] + pull * residual[other]
                 product[term, member] = expected * inverse_sd[other]
                 square += multiple * expected
-                by_row[first + other] -= error * multiple
-                by_variance = expected * inverse_sd[other] ** 2 - error * terms.bias[other]
+                by_row[first + other] -= pull * multiple
+                by_variance = expected * inverse_sd[other] ** 2 - pull * terms.bias[other]
                 gradient[terms.sigma_at[other]] += multiple * sigma[other] * by_variance
 
         if terms.younger[term] >= 0:
@@ -223,7 +239,7 @@ def evaluate(
     rows = all_rows(vector, fleets_and_surveys, Renewal(*renewal), Totals(*totals), Linear(*linear), entries)
     gradient = np.zeros(len(vector))
     by_row = np.zeros(len(rows.value))
-    total = _normal_terms(target, vector, Terms(*terms), rows, by_row, gradient)
+    total = _terms(target, vector, Terms(*terms), rows, by_row, gradient)
     total += _compositions(target, vector, Samples(*samples), rows, by_row, gradient)
     for row in range(len(by_row)):
         if by_row[row]:

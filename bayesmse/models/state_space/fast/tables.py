@@ -10,6 +10,7 @@ from bayesmse.models.state_space.constants import F_AGE_SD, JUMP_YEARS, UNREPORT
 from bayesmse.models.state_space.fast.kernels import Samples, Terms
 from bayesmse.models.state_space.fast.rows import Fishery, Linear, Renewal, Totals
 from bayesmse.models.state_space.inputs import is_in_use
+from bayesmse.observation.errors import ERRORS
 from bayesmse.priors.prior import Priors
 
 Values = Array | float
@@ -21,6 +22,7 @@ class Form(NamedTuple):
     recruitment: str
     compositions: str
     bias_correction: bool
+    index_error: str
 
     @property
     def has_curve(self) -> bool:
@@ -61,7 +63,7 @@ def _joined(tables: list[Terms] | list[Linear]) -> list[Array]:
 
 
 class _Gathered:
-    """Gathers the normal terms, in the order of the kernel's rows. A position of 0 is none."""
+    """Gathers the terms, in the order of the kernel's rows. A position of 0 is none."""
 
     def __init__(self) -> None:
         self.terms: list[Terms] = []
@@ -76,6 +78,7 @@ class _Gathered:
         rho_age_at: Values = 0,
         rho_year_at: Values = 0,
         bias: Values = 0,
+        freedom: Values = np.inf,
     ) -> None:
         """Add a table by year and age. Two ages are linked where both have a ``rho_age_at``."""
         rho_age_at = _filled(shape, rho_age_at)
@@ -96,6 +99,7 @@ class _Gathered:
                 rho_age_at=rho_age_at,
                 rho_year_at=rho_year_at,
                 bias=_filled(shape, bias),
+                freedom=_filled(shape, freedom, float),
             )
         )
 
@@ -137,10 +141,11 @@ def _gather_terms(form: Form, inputs: Arrays, priors: Priors, at: Arrays) -> _Ga
     )
 
     # Catches and indices.
-    for kind in ("catch", "index"):
+    for kind, family in (("catch", "lognormal"), ("index", form.index_error)):
         error = inputs[f"{kind}_error_at"]
         sigma_at = at[f"sigma_{kind}"][error] if f"sigma_{kind}" in at else 0
-        terms.add(error.shape, sigma_at, inputs[f"{kind}_variance"], bias=form.bias_correction)
+        variance = inputs[f"{kind}_variance"]
+        terms.add(error.shape, sigma_at, variance, bias=form.bias_correction, freedom=ERRORS[family].freedom)
 
     # The first year's numbers, each tied to the age before.
     first_numbers = at["log_numbers"][0]
