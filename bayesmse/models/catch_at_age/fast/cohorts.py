@@ -16,6 +16,7 @@ import numpy as np
 from bayesmse.arrays import Array
 from bayesmse.models.age.kernels import logistic_selectivity
 from bayesmse.numerics.compile import helper, inlined, kernel
+from bayesmse.numerics.elementary import exponentials
 
 
 class Observations(NamedTuple):
@@ -103,23 +104,24 @@ def project(parameters: Array, data: Observations, selectivity: Array) -> Cohort
     years, ages = data.mortality.shape
     fleets = len(data.fished)
     oldest = ages - 1
-    numbers = np.zeros((years + 1, ages))
-    total = data.mortality * parameters[at.m]
-    survival = np.empty((years, ages))
-    fishing = np.empty((fleets, years, ages))
+    unlogged = exponentials(parameters[: at.selectivity], 1.0)
 
-    for age in range(1, ages):
-        numbers[0, age] = math.exp(parameters[at.log_initial_numbers + age - 1])
-    for year in range(years):
-        numbers[year, 0] = math.exp(parameters[year])
-        for fleet in range(fleets):
-            f = data.fished[fleet, year] * math.exp(parameters[at.log_f + fleet * years + year])
+    total = data.mortality * parameters[at.m]
+    fishing = np.empty((fleets, years, ages))
+    for fleet in range(fleets):
+        for year in range(years):
+            f = data.fished[fleet, year] * unlogged[at.log_f + fleet * years + year]
             curve = data.curve_used[fleet, year]
             for age in range(ages):
                 fishing[fleet, year, age] = f * selectivity[curve, age]
                 total[year, age] += fishing[fleet, year, age]
-        for age in range(ages):
-            survival[year, age] = math.exp(-total[year, age])
+    survival = exponentials(total, -1.0)
+
+    numbers = np.zeros((years + 1, ages))
+    for age in range(1, ages):
+        numbers[0, age] = unlogged[at.log_initial_numbers + age - 1]
+    for year in range(years):
+        numbers[year, 0] = unlogged[year]
         for age in range(1, ages):
             numbers[year + 1, age] = numbers[year, age - 1] * survival[year, age - 1]
         numbers[year + 1, oldest] += data.plus_group * numbers[year, oldest] * survival[year, oldest]
@@ -157,10 +159,22 @@ def expected_numbers(
             for age in range(ages):
                 expected[source, year, age] = numbers[year, age] * selectivity[curve, age] * catchability
                 by_total[source, year, age] = -timing
-            if timing > 0:
+        if timing > 0:
+            alive = exponentials(total, -timing)
+            for year in range(years):
                 for age in range(ages):
-                    expected[source, year, age] *= math.exp(-timing * total[year, age])
+                    expected[source, year, age] *= alive[year, age]
     return expected, by_total
+
+
+@kernel
+def _spawning(numbers: Array, total: Array, fecundity: Array, spawning_time: float) -> Array:
+    years, ages = total.shape
+    biomass = exponentials(total, -spawning_time)
+    for year in range(years):
+        for age in range(ages):
+            biomass[year, age] *= numbers[year, age] * fecundity[year, age]
+    return biomass
 
 
 @helper
@@ -168,13 +182,7 @@ def spawners(parameters: Array, data: Observations, fecundity: Array, spawning_t
     """Return spawning biomass by year and age."""
     selectivity, _ = selectivity_curves(parameters, data)
     numbers, total, _, _ = project(parameters, data, selectivity)
-    years, ages = total.shape
-    biomass = np.empty((years, ages))
-    for year in range(years):
-        for age in range(ages):
-            alive = math.exp(-spawning_time * total[year, age])
-            biomass[year, age] = numbers[year, age] * alive * fecundity[year, age]
-    return biomass
+    return _spawning(numbers, total, fecundity, spawning_time)
 
 
 @kernel
@@ -189,21 +197,27 @@ def last_year(
     sources, years, ages = data.counted.shape
     at = layout(draws[0], data)
     latest = np.empty((len(draws), 3, ages))
-    ssb = np.zeros((len(draws), years))
-    full_f = np.zeros((len(draws), years))
+    ssb = np.empty((len(draws), years))
+    full_f = np.empty((len(draws), years))
     selected = np.empty((len(draws), sources, ages))
     for draw in range(len(draws)):
         parameters = draws[draw]
-        selectivity, _ = selectivity_curves(parameters, data)
-        numbers, total, _, _ = project(parameters, data, selectivity)
+        # Resampling leaves its repeats side by side.
+        if draw == 0 or not np.array_equal(parameters, draws[draw - 1]):
+            selectivity, _ = selectivity_curves(parameters, data)
+            numbers, total, _, _ = project(parameters, data, selectivity)
+            spawning = _spawning(numbers, total, fecundity, spawning_time)
+        for year in range(years):
+            biomass = 0.0
+            largest = 0.0
+            for age in range(ages):
+                biomass += spawning[year, age]
+                largest = max(largest, total[year, age] - parameters[at.m] * data.mortality[year, age])
+            ssb[draw, year] = biomass
+            full_f[draw, year] = largest
         for age in range(ages):
             for row in range(3):
                 latest[draw, row, age] = numbers[years - 2 + row, age]
-            for year in range(years):
-                alive = math.exp(-spawning_time * total[year, age]) if spawning_time else 1.0
-                ssb[draw, year] += numbers[year, age] * alive * fecundity[year, age]
-                f = total[year, age] - parameters[at.m] * data.mortality[year, age]
-                full_f[draw, year] = max(full_f[draw, year], f)
             for source in range(sources):
                 selected[draw, source, age] = selectivity[data.curve_used[source, years - 1], age]
     return latest, ssb, full_f, selected

@@ -18,70 +18,114 @@ from bayesmse.models.catch_at_age.fast.cohorts import (
     selectivity_curves,
 )
 from bayesmse.models.fast import errors
-from bayesmse.numerics.compile import helper, kernel
+from bayesmse.numerics.compile import inlined, kernel
+from bayesmse.numerics.elementary import logarithms
 
 
-@helper
-def _score(parameters: Array, data: Observations, expected: Array, gradient: Array) -> tuple[float, Array]:
-    """Return the log likelihood of totals and compositions, and its gradient in log expected numbers."""
+@inlined
+def _sum_over_ages(numbers: Array, weights: Array) -> Array:
+    """Return the weighted sum for each source and year."""
+    sources, years, ages = numbers.shape
+    sums = np.empty((sources, years))
+    for source in range(sources):
+        for year in range(years):
+            total = 0.0
+            for age in range(ages):
+                total += numbers[source, year, age] * weights[source, year, age]
+            sums[source, year] = total
+    return sums
+
+
+@inlined
+def _totals(parameters: Array, data: Observations, expected: Array, score: Array, gradient: Array) -> float:
+    """Return the log likelihood of catches and indices. ``score`` is its gradient in log expected numbers."""
     at = layout(parameters, data)
-    sources, years, ages = expected.shape
+    sources, years, scored_ages = score.shape
     fleets = len(data.fished)
-    wants_gradient = len(gradient) > 0
-    scored_ages = ages if wants_gradient else 0
-    score = np.zeros((sources, years, scored_ages))
-    share = np.empty(ages)
+    predicted = _sum_over_ages(expected, data.counted)
     total = 0.0
     for source in range(sources):
         is_survey = source >= fleets
         at_sigma = at.sigma_index + source - fleets
         sigma = parameters[at_sigma] if is_survey else 0.0
         freedom = data.index_freedom if is_survey else math.inf
-        theta = parameters[at.dispersion + source]
         variance = np.nan
         log_variance = np.nan
         for year in range(years):
-            predicted = 0.0
-            fish = 0.0
+            if not data.seen[source, year]:
+                continue
+            # Most series have one variance throughout, and logarithms are slow.
+            if data.variance[source, year] + sigma**2 != variance:
+                variance = data.variance[source, year] + sigma**2
+                log_variance = math.log(2 * math.pi * variance)
+            residual = data.log_total[source, year] - math.log(predicted[source, year])
+            squared = residual**2 / variance
+            total -= 0.5 * (errors.misfit(squared, freedom) + log_variance)
+            if not scored_ages:
+                continue
+            weight = errors.weight(squared, freedom)
+            if is_survey:
+                gradient[at_sigma] += sigma * (weight * squared - 1) / variance
+            by_predicted = weight * residual / (variance * predicted[source, year])
+            for age in range(scored_ages):
+                counted = expected[source, year, age] * data.counted[source, year, age]
+                score[source, year, age] += by_predicted * counted
+    return total
+
+
+@inlined
+def _multinomials(data: Observations, shares: Array) -> Array:
+    """Return the log likelihood of one fish from each sample."""
+    observed = data.proportions.ravel()
+    expected = shares.ravel()
+    seen = np.ones(len(observed))
+    for cell in range(len(seen)):
+        if observed[cell] > 0:
+            seen[cell] = expected[cell]
+    return _sum_over_ages(logarithms(seen).reshape(shares.shape), data.proportions)
+
+
+@inlined
+def _compositions(
+    parameters: Array, data: Observations, expected: Array, score: Array, gradient: Array
+) -> float:
+    """Return the log likelihood of the proportions at age, in the same way."""
+    at = layout(parameters, data)
+    sources, years, ages = expected.shape
+    scored_ages = score.shape[2]
+    fish = _sum_over_ages(expected, data.covered)
+    shares = np.empty(expected.shape)
+    for source in range(sources):
+        for year in range(years):
+            inverse = 1 / fish[source, year]
             for age in range(ages):
-                predicted += expected[source, year, age] * data.counted[source, year, age]
-                fish += expected[source, year, age] * data.covered[source, year, age]
+                shares[source, year, age] = (
+                    expected[source, year, age] * data.covered[source, year, age] * inverse
+                )
+    of_one_fish = _multinomials(data, shares)
 
-            if data.seen[source, year]:
-                # Most series have one variance throughout, and logarithms are slow.
-                if data.variance[source, year] + sigma**2 != variance:
-                    variance = data.variance[source, year] + sigma**2
-                    log_variance = math.log(2 * math.pi * variance)
-                residual = data.log_total[source, year] - math.log(predicted)
-                squared = residual**2 / variance
-                weight = errors.weight(squared, freedom)
-                total -= 0.5 * (errors.misfit(squared, freedom) + log_variance)
-                if is_survey and wants_gradient:
-                    gradient[at_sigma] += sigma * (weight * squared - 1) / variance
-                by_predicted = weight * residual / (variance * predicted)
-                for age in range(scored_ages):
-                    score[source, year, age] = (
-                        by_predicted * expected[source, year, age] * data.counted[source, year, age]
-                    )
-
+    total = 0.0
+    for source in range(sources):
+        theta = parameters[at.dispersion + source]
+        for year in range(years):
             size = data.fish_aged[source, year]
             if size == 0:
                 continue
-            for age in range(ages):
-                share[age] = expected[source, year, age] * data.covered[source, year, age] / fish
             if theta > 0:
                 observed = data.proportions[source, year]
-                value, by_theta = dirichlet_multinomial(share, observed, size, theta, score[source, year])
+                value, by_theta = dirichlet_multinomial(
+                    shares[source, year], observed, size, theta, score[source, year]
+                )
                 total += value
-                if wants_gradient:
+                if scored_ages:
                     gradient[at.dispersion + source] += by_theta
             else:
+                total += size * of_one_fish[source, year]
                 for age in range(scored_ages):
-                    score[source, year, age] += size * (data.proportions[source, year, age] - share[age])
-                for age in range(ages):
-                    if data.proportions[source, year, age] > 0:
-                        total += size * data.proportions[source, year, age] * math.log(share[age])
-    return total, score
+                    score[source, year, age] += size * (
+                        data.proportions[source, year, age] - shares[source, year, age]
+                    )
+    return total
 
 
 @kernel
@@ -95,14 +139,16 @@ def log_likelihood(
     selectivity, selectivity_slopes = selectivity_curves(parameters, data)
     cohorts = project(parameters, data, selectivity)
     expected, exposure_slope = expected_numbers(parameters, data, selectivity, cohorts)
-    total, score = _score(parameters, data, expected, gradient)
+    sources, years, ages = expected.shape
+    score = np.zeros((sources, years, ages if len(gradient) else 0))
+    total = _totals(parameters, data, expected, score, gradient)
+    total += _compositions(parameters, data, expected, score, gradient)
     if not len(gradient):
         return total
 
     # Backwards through the years: the gradient in log numbers, then in Z, then in what sets Z.
     at = layout(parameters, data)
     numbers, _, survival, fishing = cohorts
-    sources, years, ages = expected.shape
     fleets = len(fishing)
     oldest = ages - 1
     by_numbers = np.zeros(ages)
