@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -118,7 +119,7 @@ class Prior:
         """The median, after truncation."""
         if self.fixed or (self.family in ("lognormal", "normal") and not self.truncated):
             return self.first
-        return float(self.quantile(0.5))
+        return _median(self)
 
     @property
     def typical(self) -> float:
@@ -197,6 +198,12 @@ class Prior:
             case "uniform":
                 return stats.uniform(first, second - first)
         return stats.invgamma(first, scale=second)
+
+
+@lru_cache(maxsize=256)
+def _median(prior: Prior) -> float:
+    """SciPy takes a millisecond to find one, and every refit asks for the same ones again."""
+    return float(prior.quantile(0.5))
 
 
 class _Mixture(NamedTuple):

@@ -170,9 +170,10 @@ def _compositions(
             continue
 
         if theta > 0:
-            value, by_theta = dirichlet_multinomial(share, observed, size, theta, score)
-            total += value
-            gradient[theta_at] += by_theta
+            if target.task != INFORMATION:
+                value, by_theta = dirichlet_multinomial(share, observed, size, theta, score)
+                total += value
+                gradient[theta_at] += by_theta
             log_weight_by_theta[sample] = (size - 1) / ((1 + theta) * (1 + theta * size))
             size = effective_size(size, theta)
         else:
@@ -231,8 +232,9 @@ def evaluate(
 ) -> tuple[float, Array]:
     """Return the log density, less the compositions' constants, and its gradient; ``task`` says what else.
 
-    See `products`. For `SCORE`, the gradient in the variances is its expectation over the states. The tables
-    come as plain tuples, which Numba recognises many times faster than named ones.
+    See `products`. For `SCORE`, the gradient in the variances is its expectation over the states. For
+    `INFORMATION`, only the matrix is whole. The tables come as plain tuples, which Numba recognises many times
+    faster than named ones.
     """
     target = Target(task, first_state, offset, matrix)
     fleets_and_surveys = Fishery(*fishery)
