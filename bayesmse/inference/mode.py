@@ -29,8 +29,11 @@ class Holding:
         return value, gradient * self.moving
 
     def curvature(self, point: Array) -> Array:
-        kept = np.outer(self.moving, self.moving)
-        return self._density.curvature(point) * kept + np.diag(1 - self.moving)
+        return self.masked(self._density.curvature(point))
+
+    def masked(self, curvature: Array) -> Array:
+        """Cut the held variables' links to the others."""
+        return curvature * np.outer(self.moving, self.moving) + np.diag(1 - self.moving)
 
 
 def find_mode(density: JointDensity | Holding, point: Array, tolerance: float) -> Array:

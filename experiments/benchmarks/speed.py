@@ -18,11 +18,8 @@ from bayesmse.threads import one_thread
 
 def rows(stocks, earlier=None):
     yield from posteriors.rows(stocks)
-    for name, same, changed in subclass.ratios():
-        yield f"{name}: a subclass unchanged, and changed, over the built-in", f"{same:.1f}, {changed:.0f}"
-    for template in ("catch_at_age", "state_space"):
-        for work, ratio in tmb.main(template).items():
-            yield f"{template}, {work}, over a TMB fit", f"{ratio:.2g}"
+    yield from subclass.rows()
+    yield from tmb.rows()
     yield (
         "Production NUTS, effective draws a second over JAGS's",
         f"{jags.main(Path(stocks, 'polacheck_albacore.csv')):.0f}",

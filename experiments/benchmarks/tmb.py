@@ -163,5 +163,12 @@ def main(template):
     return ratios
 
 
+def rows(templates=("catch_at_age", "state_space")):
+    """Yield each kind of fit, and its ratio as text."""
+    for template in templates:
+        for work, ratio in main(template).items():
+            yield f"{template}, {work}, over a TMB fit", f"{ratio:.2g}"
+
+
 if __name__ == "__main__":
     main(sys.argv[1])

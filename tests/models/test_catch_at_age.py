@@ -18,6 +18,7 @@ from bayesmse.models.catch_at_age.fast.density import PARAMETERS, observations, 
 from bayesmse.models.catch_at_age.fast.information import fisher_information
 from bayesmse.models.catch_at_age.fast.likelihood import log_likelihood
 from bayesmse.models.fast.accelerator import curvature_by_differences, laid_out
+from bayesmse.numerics.elementary import exponentials, logarithms
 
 PRIOR_ON_M = {"m": "lognormal(median=0.2, sigma=0.2)"}
 KNOWN_ERRORS = {"sigma_index": 0, "dispersion": 0}
@@ -137,6 +138,15 @@ def test_likelihood_gradient_and_information_match_a_plain_implementation(plus_g
     jacobian = np.array([(up.means - down.means) / 2e-6 for up, down in pairs[:count]])
     information = fisher_information(row, *observations(inputs))[:count, :count]
     assert information == pytest.approx(jacobian @ jacobian.T, rel=1e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("unusual", [[], [0.0], [-1.0], [1e-310], [705.0], [800.0], [np.inf], [np.nan]])
+def test_the_kernels_exponentials_and_logarithms_are_numpys(unusual):
+    with np.errstate(all="ignore"):
+        values = np.append(np.linspace(-699, 699, 5000), unusual)
+        assert exponentials(values, -1.0) == pytest.approx(np.exp(-values), rel=1e-13, abs=0, nan_ok=True)
+        values = np.r_[np.geomspace(1e-300, 1e300, 5000), np.linspace(0.5, 2, 1000), unusual]
+        assert logarithms(values) == pytest.approx(np.log(values), rel=1e-14, abs=0, nan_ok=True)
 
 
 def test_the_ofl_is_the_catch_of_all_fleets_at_the_spr_limit(awkward_stock):

@@ -233,8 +233,8 @@ def evaluate(
     """Return the log density, less the compositions' constants, and its gradient; ``task`` says what else.
 
     See `products`. For `SCORE`, the gradient in the variances is its expectation over the states. For
-    `INFORMATION`, only the matrix is whole. The tables come as plain tuples, which Numba recognises many times
-    faster than named ones.
+    `INFORMATION`, only the matrix is whole. The tables come as plain tuples, which Numba recognises many
+    times faster than named ones.
     """
     target = Target(task, first_state, offset, matrix)
     fleets_and_surveys = Fishery(*fishery)
