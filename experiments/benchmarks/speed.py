@@ -1,7 +1,7 @@
 """Run the benchmarks of the first table of docs/performance.md, and print that table.
 
-Usage: python speed.py STOCKS [EARLIER]. STOCKS is the folder of real stocks that the tests read, and EARLIER
-is as for startup.py. It needs JAGS, and R with TMB.
+Usage: python speed.py STOCKS, where STOCKS is the folder of real stocks that the tests read. It needs JAGS,
+and R with TMB. commands.py times whole commands.
 """
 
 import sys
@@ -9,14 +9,13 @@ from pathlib import Path
 
 import jags
 import posteriors
-import startup
 import subclass
 import tmb
 
 from bayesmse.threads import one_thread
 
 
-def rows(stocks, earlier=None):
+def rows(stocks):
     yield from posteriors.rows(stocks)
     yield from subclass.rows()
     yield from tmb.rows()
@@ -24,8 +23,6 @@ def rows(stocks, earlier=None):
         "Production NUTS, effective draws a second over JAGS's",
         f"{jags.main(Path(stocks, 'polacheck_albacore.csv')):.0f}",
     )
-    for work, taken, other, ratio in startup.ratios(earlier):
-        yield f"{work} ({taken:.0f} s), over {other}", f"{ratio:.2g}"
 
 
 if __name__ == "__main__":
