@@ -31,6 +31,7 @@ from bayesmse.store.results import open_advised
 from bayesmse.store.tree import to_tree
 from bayesmse.threads import one_thread
 from bayesmse.wording.options import option
+from bayesmse.workers import collecting_seldom
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -168,6 +169,7 @@ def _without(flags: StockFile, set_by_table: list[str]) -> StockFile:
     return replace(flags, settings=settings, correlation=None, **unset)
 
 
+@collecting_seldom()
 def advise_again(result: AssessmentResult, request: Request) -> AssessmentResult:
     """Apply `new_request` to the stored draws."""
     with one_thread():

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import special, stats
+from scipy import special
 
 from bayesmse.arrays import Array
 from bayesmse.checks.reweight import log_prior
@@ -38,8 +38,10 @@ def variance_share(quantity: Array, outcome: Array) -> tuple[float, float]:
     With independent priors this is Sobol's first-order index. The conditional mean is a polynomial in the
     quantity's normal scores, and the error is a jackknife over consecutive blocks, as chains need.
     """
+    from scipy.stats import rankdata  # Slow to import, and reports need this module without it.
+
     count = len(outcome)
-    scores = special.ndtri((stats.rankdata(quantity.reshape(count, -1), axis=0) - 0.5) / count)
+    scores = special.ndtri((rankdata(quantity.reshape(count, -1), axis=0) - 0.5) / count)
     terms = np.polynomial.hermite_e.hermevander(scores, _DEGREE)[..., 1:].reshape(count, -1)
     table = np.column_stack([np.ones(count), terms, outcome - outcome.mean()])
     blocks = np.array([block.T @ block for block in np.array_split(table, _BLOCKS)])

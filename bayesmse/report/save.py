@@ -15,6 +15,7 @@ from bayesmse.store.folder import Folder, read_manifest
 from bayesmse.store.result import AssessmentResult, BridgeResult, ComplexResult, ExperimentResult, Result
 from bayesmse.store.results import write_result_file
 from bayesmse.store.tree import from_tree
+from bayesmse.workers import collecting_seldom
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -68,6 +69,7 @@ def save(result: "xr.DataTree", out: str | Path) -> Path:
     return write_result(opened, out)
 
 
+@collecting_seldom()
 def write_result(result: Result, out: str | Path) -> Path:
     """Write a result, its tables and its report to a folder, and return the report's path."""
     from bayesmse.report.csv_files import csv_tables

@@ -3,7 +3,7 @@
     python commands.py STOCKS [WORD ...] [--source FOLDER]
 
 STOCKS is the folder of real stocks that the tests read. With words, only the rows whose names have one of
-them are run. The first runs, with empty caches, are slow and are run only so: give the word "first". Another
+them are run. The first runs, with empty caches, are slow and are run only so: give the word "caches". Another
 version is timed by giving the FOLDER of its source. The word "refits" gives the last table, which needs R
 with TMB for its last row.
 
@@ -139,8 +139,8 @@ ROWS = (
         "tune",
         "tune fox1 --rule constant-catch(catch=500) --parameter catch --bounds 10 3000 --target 0.3 "
         "--metric p_overfishing --replicates 100{zero} --workers 1",
-        "bm.tune(bm.Conditioned(bm.load('fox1')), bm.Procedure(rule=bm.ConstantCatch(500)), parameter='catch',"
-        " bounds=(10, 3000), target=0.3, metric='p_overfishing', replicates=100{zero}, workers=1)",
+        "bm.tune(bm.Conditioned(bm.load('fox1')), bm.Procedure(rule=bm.ConstantCatch(500)), workers=1,"
+        " parameter='catch', bounds=(10, 3000), target=0.3, metric='p_overfishing', replicates=100{zero})",
         "the same",
         needs=("assess",),
     ),
@@ -173,11 +173,13 @@ ROWS = (
         "10 and 100 stocks",
         out="",
     ),
-    Row("init", "init stock"),
+    Row("init", "init stock", out="stock.toml"),
     Row("list", "list rules", out=""),
     Row("--help", "--help", out=""),
-    Row("first run, Fox", README_JOB, empty_caches=True),
-    Row("first run, catch-at-age", "assess example:simulated-ages --model catch-at-age", empty_caches=True),
+    Row("empty caches, Fox", README_JOB, empty_caches=True),
+    Row(
+        "empty caches, catch-at-age", "assess example:simulated-ages --model catch-at-age", empty_caches=True
+    ),
 )
 
 

@@ -33,6 +33,7 @@ from bayesmse.store.components import describe
 from bayesmse.store.result import AssessmentResult, EnsembleResult, Record
 from bayesmse.store.tree import to_tree
 from bayesmse.threads import one_thread
+from bayesmse.workers import collecting_seldom
 
 _FEWEST_MIXED = 4000
 _MOST_MIXED = 20_000
@@ -80,6 +81,7 @@ def ensemble(
 
 
 @one_thread()
+@collecting_seldom()
 def ensemble_result(
     results: Mapping[str, AssessmentResult], weights: Weights, rule: str | Rule | None, pstar: float | None
 ) -> EnsembleResult:

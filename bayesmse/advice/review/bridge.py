@@ -29,6 +29,7 @@ from bayesmse.store.results import folder_of
 from bayesmse.store.tree import from_tree, to_tree
 from bayesmse.threads import one_thread
 from bayesmse.wording.sentences import sentence
+from bayesmse.workers import collecting_seldom
 
 Row = dict[str, Any]
 Fits = dict[str, tuple[Fit | None, Finding | None]]
@@ -69,6 +70,7 @@ def bridge(old: xr.DataTree, new: xr.DataTree, *, progress: Progress | None = No
 
 
 @one_thread()
+@collecting_seldom()
 def bridge_result(old: AssessmentResult, new: AssessmentResult, progress: Progress | None) -> BridgeResult:
     """Do the work of `bridge`, on assessments in one unit."""
     findings = []

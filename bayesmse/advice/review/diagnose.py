@@ -10,7 +10,7 @@ from bayesmse.errors import InputError
 from bayesmse.inference.assessment import Assessment, Progress
 from bayesmse.store.result import AssessmentResult
 from bayesmse.store.tree import from_tree, to_tree
-from bayesmse.workers import using_workers
+from bayesmse.workers import collecting_seldom, using_workers
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -84,6 +84,7 @@ def diagnose(
         return to_tree(diagnosed(from_tree(result, AssessmentResult), peels, procedure, progress))
 
 
+@collecting_seldom()
 def diagnosed(
     result: AssessmentResult, peels: int, procedure: Procedure | None, progress: Progress | None
 ) -> AssessmentResult:

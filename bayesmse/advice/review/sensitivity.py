@@ -27,7 +27,7 @@ from bayesmse.store.components import describe
 from bayesmse.store.result import AssessmentResult, SensitivityResult
 from bayesmse.store.tree import from_tree, to_tree
 from bayesmse.threads import one_thread
-from bayesmse.workers import using_workers
+from bayesmse.workers import collecting_seldom, using_workers
 
 
 def sensitivity(
@@ -100,6 +100,7 @@ def sensitivity(
 
 
 @one_thread()
+@collecting_seldom()
 def sensitivity_result(
     result: AssessmentResult, variations: Variations, procedure: Procedure | None, progress: Progress | None
 ) -> SensitivityResult:
