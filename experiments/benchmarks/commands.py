@@ -5,7 +5,7 @@
 STOCKS is the folder of real stocks that the tests read. With words, only the rows whose names have one of
 them are run. The first runs, with empty caches, are slow and are run only so: give the word "caches". Another
 version is timed by giving the FOLDER of its source. The word "refits" gives the last table, which needs R
-with TMB for its last row.
+with TMB for its last rows.
 
 Times are CPU seconds, children included, over those of the README's job in the same run. A command that had
 to compile is run again. Memory is the peak of the largest process. A Python form writes no files.
@@ -299,14 +299,11 @@ def refit_lines() -> Iterator[str]:
 
     from bayesmse.threads import one_thread
 
-    ratios = {}
     with one_thread(), contextlib.redirect_stdout(sys.stderr):
-        for name, _, changed in subclass.ratios():
-            ratios[f"{name} with Student-t errors, over the plain one"] = f"{changed:.1f}"
+        ratios = dict(subclass.rows())
         ratios["A state-space posterior in the loop, over its mode"] = posteriors.state_space_over_mode()
         if shutil.which("Rscript"):
-            over_tmb = tmb.main("catch_at_age")["400 effective draws"]
-            ratios["A catch-at-age posterior in the loop, over a TMB fit"] = f"{over_tmb:.2f}"
+            ratios.update(tmb.rows(["catch_at_age"]))
     yield "\n| Refits | Ratio |\n|---|--:|"
     for work, ratio in ratios.items():
         yield f"| {work} | {ratio} |"
