@@ -1,7 +1,9 @@
 """Find a model's mode, and then draw from its posterior by the method that was asked for."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from bayesmse.arrays import Arrays, Generator
 from bayesmse.errors import FitError
@@ -36,10 +38,15 @@ def at_the_mode(
         weights = accelerator.scale(inputs)
         if weights:
             latent = Anchored(latent, start, weights)
+    integrated: Callable[..., Integrated] = Integrated
+    if not accelerator.exact:
+        from bayesmse.inference.states.imitation import Changed
+
+        integrated = partial(Changed, accelerator=accelerator, inputs=inputs)
     if warm:
         with suppress(FitError):
-            return Integrated(latent, warm, tolerance)
-    return Integrated(latent, start, tolerance)
+            return integrated(latent, warm, tolerance)
+    return integrated(latent, start, tolerance)
 
 
 def _warm_start(accelerator: Accelerator, inputs: Arrays, earlier_mode: Arrays | None) -> Arrays:

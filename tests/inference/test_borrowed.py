@@ -1,5 +1,7 @@
 """A changed model borrows its parent's kernel to make proposals, and its own graph still gives the answer."""
 
+from dataclasses import replace
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -7,8 +9,11 @@ import pytest
 
 import bayesmse as bm
 from bayesmse.inference.density import Density
+from bayesmse.models.fast.accelerator import IndexErrors
+from bayesmse.numerics.tensors import NUMPY
 
-pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.thorough]
+pytestmark = pytest.mark.filterwarnings("ignore")
+BLUEFIN = bm.read_data("example:bluefin")
 DRAWS = 1000
 
 
@@ -55,6 +60,7 @@ def gradients(monkeypatch):
     return calls
 
 
+@pytest.mark.thorough
 def test_a_changed_catch_at_age_model_has_the_same_posterior_for_fewer_gradients(gradients, monkeypatch):
     data = bm.read_data("example:simulated-ages")
     model = with_creep(bm.CatchAtAge)()
@@ -65,3 +71,52 @@ def test_a_changed_catch_at_age_model_has_the_same_posterior_for_fewer_gradients
     assert with_parent < 0.75 * (len(gradients) - with_parent)
     assert gaps(borrowing, alone).max() < CHANCE
     assert gaps(borrowing, fit(bm.CatchAtAge(), data)).min() > 2 * CHANCE
+
+
+def test_a_proposal_of_states_has_the_density_that_the_plain_model_implies():
+    data = replace(BLUEFIN, catch_se=np.full(len(BLUEFIN.years), 0.3))
+    assessment = bm.Assessment("fox", defaults="published")
+    accelerator, inputs = assessment.prepare(data)
+    kernel = accelerator.density(inputs)
+    start = kernel.unconstrain(accelerator.start(inputs))
+    smoother = kernel.conditional(start)
+    smoother.errors = IndexErrors(scale=1.5, freedom=7.0)
+    leading = start[smoother.leading] + np.random.default_rng(1).normal(0, 0.2, (6, len(smoother.leading)))
+    log_ratios, rows = smoother.complete(leading, np.random.default_rng(2))
+    proposed = smoother.propose(leading, np.random.default_rng(2))
+    assert proposed.states.keys() == set(assessment.model.states)
+
+    plain = assessment.model.build(inputs, accelerator.priors)
+    log_density = plain.compile_logp(mode=NUMPY)
+    values = {name: np.log(draws) for name, draws in smoother.named(rows).items()} | proposed.states
+    expected = []
+    for row in range(len(leading)):
+        point = {plain.rvs_to_values[one].name: values[one.name][row] for one in plain.free_RVs}
+        expected.append(log_density(point))
+    assert np.ptp(log_ratios + proposed.log_densities - expected) < 1e-6
+
+
+@pytest.mark.thorough
+def test_a_changed_fox_weights_its_parents_proposals_to_its_own_posterior():
+    class Robust(bm.Fox):
+        def index_likelihood(self, name, mu, sigma, **observed):
+            pm.StudentT(name, nu=4, mu=mu, sigma=sigma, **observed)
+
+    index = BLUEFIN.indices[0]
+    odd = replace(index, values=index.values * np.where(BLUEFIN.years == 2000, 8, 1))
+    data = replace(BLUEFIN, indices=(odd,))
+    changed = fit(Robust(), data)
+    assert "skew" not in changed.diagnostics  # which only integrating the states out measures
+    assert gaps(changed, fit(bm.Fox(index_error="student-t"), data, "mcmc")).max() < CHANCE
+    assert gaps(changed, fit(bm.Fox(), data)).max() > 2 * CHANCE
+
+
+@pytest.mark.thorough
+def test_a_fox_that_is_too_unlike_its_parent_has_its_states_integrated_out():
+    changed = fit(with_creep(bm.Fox)(), BLUEFIN)
+    assert "skew" in changed.diagnostics
+    index = BLUEFIN.indices[0]
+    earlier_values = np.cumsum(np.isfinite(index.values)) - 1
+    corrected = replace(index, values=index.values * np.exp(-0.03 * earlier_values))
+    assert gaps(changed, fit(bm.Fox(), replace(BLUEFIN, indices=(corrected,)))).max() < CHANCE
+    assert gaps(changed, fit(bm.Fox(), BLUEFIN)).min() > 2 * CHANCE

@@ -16,6 +16,7 @@ from bayesmse.numerics import banded
 
 _STEP = 1e-5  # for second derivatives
 _WIDE_STEP = 2e-3  # for third
+_RIDGES = (0, *np.logspace(-4, 2, 13))
 
 
 class _Straight:
@@ -52,14 +53,14 @@ def _years(density: Density, states: Sequence[str]) -> Array:
 
 
 class GraphLatent:
-    """The states go year by year, and those that all years share come last."""
+    """The states go year by year, and those that all years share come last. The ``others`` are not states."""
 
     def __init__(self, density: Density, states: Sequence[str]) -> None:
-        self._density = density
+        self.density = density
         self.free = density.free
         year = _years(density, states)
-        self._others = np.flatnonzero(np.isnan(year))
-        self._states = np.argsort(year, kind="stable")[: density.size - len(self._others)]
+        self.others = np.flatnonzero(np.isnan(year))
+        self._states = np.argsort(year, kind="stable")[: density.size - len(self.others)]
         year = year[self._states]
         shared = np.isinf(year)
         reach = self._reach(year)
@@ -74,6 +75,10 @@ class GraphLatent:
         self._probes = np.eye(self._colour.max() + 1)[:, self._colour]
         self._rows = np.repeat(np.arange(len(year)), np.diff(self._envelope.diagonal, prepend=-1))
         self._columns = self._envelope.columns
+        self._diagonal = self._envelope.diagonal
+        # Whole points move by each probe, and last by nothing. These find the matrix among their gradients.
+        self._steps = self._whole(np.zeros(len(self.others)), _STEP * np.pad(self._probes, ((0, 1), (0, 0))))
+        self._measured_at = (self._colour[self._rows], self._states[self._columns])
 
     def _reach(self, year: Array) -> int:
         """Find how many years apart states interact, by moving those of the first, middle and last years."""
@@ -91,14 +96,14 @@ class GraphLatent:
         return reach
 
     def _whole(self, points: Array, states: Array) -> Array:
-        whole = np.empty((*states.shape[:-1], self._density.size))
-        whole[..., self._others] = points
+        whole = np.empty((*states.shape[:-1], self.density.size))
+        whole[..., self.others] = points
         whole[..., self._states] = states
         return whole
 
     def _gradients(self, point: Array, states: Array) -> Evaluated:
-        value, gradient = self._density(self._whole(point, states))
-        return Evaluated(value, gradient[self._others], gradient[self._states])
+        value, gradient = self.density(self._whole(point, states))
+        return Evaluated(value, gradient[self.others], gradient[self._states])
 
     def first_columns(self) -> Array:
         return self._envelope.first
@@ -122,13 +127,12 @@ class GraphLatent:
         return value, by_point, by_states
 
     def information(self, point: Array, states: Array, offset: Array) -> Array:
-        centre = self._gradients(point, states).by_states
-        moved = np.array([self._gradients(point, states + _STEP * probe).by_states for probe in self._probes])
-        matrix = (centre - moved)[self._colour[self._rows], self._columns] / _STEP
-        diagonal = self._envelope.diagonal
+        gradients = np.array([self.density(row)[1] for row in self._whole(point, states) + self._steps])
+        matrix = (gradients[-1] - gradients)[self._measured_at] / _STEP
+        diagonal = self._diagonal
         # Far from the mode, or beside an outlier, the curvature may not be positive.
         scale = np.abs(matrix[diagonal]) + 1e-8
-        for ridge in (0, *np.logspace(-4, 2, 13)):
+        for ridge in _RIDGES:
             matrix[diagonal] += ridge * scale
             if banded.factorise(matrix.copy(), *self._envelope):
                 return matrix
@@ -138,12 +142,12 @@ class GraphLatent:
         return _Straight()
 
     def vectors(self, named: Arrays) -> tuple[Array, Array]:
-        values = dict(self._density.start)
-        for name, example in self._density.start.items():
+        values = dict(self.density.start)
+        for name, example in self.density.start.items():
             if name in named and np.shape(named[name]) == np.shape(example):
                 values[name] = named[name]
-        whole = self._density.unconstrain(values)
-        return whole[self._others], whole[self._states]
+        whole = self.density.unconstrain(values)
+        return whole[self.others], whole[self._states]
 
     def named(self, points: Array, states: Array) -> Arrays:
-        return self._density.draws(self._whole(points, states))
+        return self.density.draws(self._whole(points, states))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -39,6 +39,31 @@ class Roaming(Conditional, Protocol):
         """Start later searches from this row."""
 
 
+class IndexErrors(NamedTuple):
+    """The errors that a proposal takes the indices to have."""
+
+    scale: float  # multiplies each one's SD
+    freedom: float  # of Student's t
+
+
+class Proposed(NamedTuple):
+    """States that were drawn for rows of the leading variables."""
+
+    states: Arrays  # by name, on the unconstrained scale of the model's graph
+    log_densities: Array  # of the proposal, less a constant
+    rows: Array
+
+
+class Imitator(Roaming, Protocol):
+    """One that can also propose the states of a changed model."""
+
+    errors: IndexErrors
+    state_parts: dict[str, slice]
+
+    def propose(self, leading: Array, rng: Generator) -> Proposed:
+        """Draw the states as `complete` does, but leave their weights to the caller."""
+
+
 class JointDensity(Protocol):
     """A log posterior density, less a constant, as a function of one unconstrained vector."""
 
@@ -69,7 +94,7 @@ class JointDensity(Protocol):
         """Return the mode, if the density has a quicker search than `inference.mode` and that succeeds."""
         return None
 
-    def conditional(self, mode: Array) -> Roaming | None:
+    def conditional(self, mode: Array) -> Imitator | None:
         """Return the model's own approximation, if it has a better one than `inference.profile`."""
         return None
 

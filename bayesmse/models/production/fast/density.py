@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays
-from bayesmse.models.fast.accelerator import JointDensity, laid_out
+from bayesmse.models.fast.accelerator import IndexErrors, JointDensity, laid_out
 from bayesmse.models.fast.hyperpriors import Hyperpriors
 from bayesmse.models.production.fast import kernels
 from bayesmse.models.production.fast.smoother import Smoother
@@ -30,6 +30,7 @@ class ProductionDensity(JointDensity):
     def __init__(self, model: Settings, inputs: Arrays, priors: Priors) -> None:
         self._shape = model.fixed_shape
         self._index_count = len(inputs["index"])
+        self._errors = IndexErrors(scale=1.0, freedom=float(ERRORS[model.index_error].freedom))
         names = _quantity_names(priors)
         self._columns = {name: at for at, name in enumerate(names) if name in priors}
 
@@ -108,12 +109,17 @@ class ProductionDensity(JointDensity):
     def conditional(self, mode: Array) -> Smoother | None:
         if "innovation" not in self.parts or "log_catchability" not in self.parts:
             return None
+        shapes = {"log_catchability": (self._index_count,), "relative_biomass": (self._year_count,)}
+        if "catch_deviation" in self.parts:
+            shapes["catch_deviation"] = (self._year_count - 1,)
         return Smoother(
             leading=np.arange(len(self._free_priors)),
             named=self.named,
             start=kernels.guided_rows(mode[None], self._block).named[0],
             block=self._block,
             prior_quantiles=self.prior_quantiles,
+            errors=self._errors,
+            state_parts=laid_out(shapes),
         )
 
     def prior_quantiles(self) -> Array:

@@ -14,6 +14,7 @@ import numpy as np
 
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.models.fast import errors
+from bayesmse.models.fast.accelerator import IndexErrors, Proposed
 from bayesmse.models.production.fast.kernels import (
     CATCH_BIAS,
     CATCH_SE,
@@ -54,20 +55,33 @@ _LARGEST_SPREAD = 0.5
 
 @dataclass
 class Smoother:
-    """A `Conditional` whose leading variables are the free quantities."""
+    """An `Imitator` whose leading variables are the free quantities."""
 
     leading: Array
     named: Callable[[Array], Arrays]
     start: Array
     block: Array
     prior_quantiles: Callable[[], Array]
+    errors: IndexErrors
+    state_parts: dict[str, slice]  # among the last columns of a row
 
     def recentre(self, row: Array) -> None:
         self.start = row
 
     def complete(self, leading: Array, rng: Generator) -> tuple[Array, Array]:
+        log_ratios, _, rows = self._draw(leading, rng)
+        return log_ratios, rows
+
+    def propose(self, leading: Array, rng: Generator) -> Proposed:
+        _, log_densities, rows = self._draw(np.ascontiguousarray(leading), rng)
+        count = max(part.stop for part in self.state_parts.values())
+        states = {name: rows[:, -count:][:, part] for name, part in self.state_parts.items()}
+        states["relative_biomass"] = np.log(states["relative_biomass"])
+        return Proposed(states, log_densities, rows)
+
+    def _draw(self, leading: Array, rng: Generator) -> tuple[Array, Array, Array]:
         normal = rng.standard_normal((len(leading), len(self.start)))
-        return _conditional_draws(leading, normal, self.start, self.block)
+        return _conditional_draws(leading, normal, self.start, self.block, *self.errors)
 
 
 @inlined
@@ -114,11 +128,32 @@ def _eliminate(
     return gain
 
 
+@inlined
+def _log_proposal(
+    normal: Array, corner: Array, diagonal: Array, precision: Array, sigma: float, deviations: int
+) -> float:
+    """Return log q(states | quantities), less a constant, from the scores and what scaled them."""
+    years = len(diagonal) - 1
+    total = 0.0
+    for at in range(len(corner) + years + deviations):
+        total -= normal[at] ** 2
+    for series in range(len(corner)):
+        total += math.log(corner[series, series])
+    for year in range(years):
+        total += math.log(diagonal[year])
+    for year in range(deviations):
+        total -= math.log(sigma**2 * precision[year + 1])
+    return total / 2
+
+
 @kernel
-def _conditional_draws(points: Array, normal: Array, start: Array, block: Array) -> tuple[Array, Array]:
-    """Return log p(quantities, states) − log q(states | quantities), and the rows of `Rows.named`.
+def _conditional_draws(
+    points: Array, normal: Array, start: Array, block: Array, scale: float, freedom: float
+) -> tuple[Array, Array, Array]:
+    """Return log p(quantities, states) − log q(states | quantities), log q, and the rows of `Rows.named`.
 
     ``start`` is such a row, at the mode. ``normal`` has a normal score for each log q, state and deviation.
+    The last two arguments are the `IndexErrors`, which shape q alone.
     """
     stock = unpack(block)
     options = stock.options
@@ -133,6 +168,7 @@ def _conditional_draws(points: Array, normal: Array, start: Array, block: Array)
         start_states[year] = math.log(start_levels[year])
 
     ratios = np.empty(len(points))
+    proposals = np.empty(len(points))
     named = np.empty((len(points), len(start)))
     states = np.empty(years)
     levels = np.empty(years)
@@ -195,11 +231,11 @@ def _conditional_draws(points: Array, normal: Array, start: Array, block: Array)
                 series = int(rows[at, SERIES])
                 year = int(rows[at, YEAR])
                 state, later = seen(states, levels, year, rows[at, TIMING])
-                inverse = 1 / (rows[at, VARIANCE] + values[SIGMA_INDEX + series] ** 2)
+                inverse = scale**-2 / (rows[at, VARIANCE] + values[SIGMA_INDEX + series] ** 2)
                 residual = rows[at, LOG_VALUE] - log_q[series] - state
                 squared = residual**2 * inverse
-                weight = errors.information(squared, options.freedom) * inverse
-                by_state = errors.weight(squared, options.freedom) * inverse * residual
+                weight = errors.information(squared, freedom) * inverse
+                by_state = errors.weight(squared, freedom) * inverse * residual
                 for where, share in ((year, 1 - later), (year + 1, later)):
                     diagonal[where] += weight * share**2
                     border[where, series] += weight * share
@@ -266,5 +302,6 @@ def _conditional_draws(points: Array, normal: Array, start: Array, block: Array)
         gap = shortfall(stock, given, recent_error(stock, deviations), states)
         total -= options.ofl_precision * gap**2 / 2
         ratios[row] = total + observe(stock, values, log_q, states, levels).log_density
+        proposals[row] = _log_proposal(normal[row], corner, diagonal, precision, sigma, len(deviations))
         store_named(named[row], values, log_q, levels, deviations)
-    return ratios, named
+    return ratios, proposals, named
