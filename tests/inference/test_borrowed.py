@@ -73,6 +73,7 @@ def test_a_changed_catch_at_age_model_has_the_same_posterior_for_fewer_gradients
     assert gaps(borrowing, fit(bm.CatchAtAge(), data)).min() > 2 * CHANCE
 
 
+@pytest.mark.thorough
 def test_a_proposal_of_states_has_the_density_that_the_plain_model_implies():
     data = replace(BLUEFIN, catch_se=np.full(len(BLUEFIN.years), 0.3))
     assessment = bm.Assessment("fox", defaults="published")

@@ -109,9 +109,9 @@ class ProductionDensity(JointDensity):
     def conditional(self, mode: Array) -> Smoother | None:
         if "innovation" not in self.parts or "log_catchability" not in self.parts:
             return None
-        shapes = {"log_catchability": (self._index_count,), "relative_biomass": (self._year_count,)}
+        sizes = {"log_catchability": self._index_count, "relative_biomass": self._year_count}
         if "catch_deviation" in self.parts:
-            shapes["catch_deviation"] = (self._year_count - 1,)
+            sizes["catch_deviation"] = self._year_count - 1
         return Smoother(
             leading=np.arange(len(self._free_priors)),
             named=self.named,
@@ -119,7 +119,7 @@ class ProductionDensity(JointDensity):
             block=self._block,
             prior_quantiles=self.prior_quantiles,
             errors=self._errors,
-            state_parts=laid_out(shapes),
+            state_parts=laid_out({name: (size,) for name, size in sizes.items()}),
         )
 
     def prior_quantiles(self) -> Array:
