@@ -1,5 +1,6 @@
 """``--stock all``: run a command on each stock of a file, each in a folder of its own."""
 
+import gc
 import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -77,6 +78,7 @@ def _one_stock(run: Run, folder: Path, final: Path, figures: bool) -> _Done:
     from bayesmse.report.page import with_figures
 
     shutil.rmtree(folder, ignore_errors=True)  # A worker may have been killed in the middle of it.
+    gc.collect(1)  # The last stock's trees are cycles, which hold all its draws.
     with held_back() as printing, with_figures(figures):
         try:
             outcome = run(folder, final)

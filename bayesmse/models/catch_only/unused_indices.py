@@ -19,6 +19,8 @@ _LAST_VALUES = 3
 def unused_indices(data: StockData, biomass: Array) -> list[Finding]:
     """Compare each index with draws of the ``biomass``, by year from the first. The last year's goes on."""
     data = to_last_survey(data)
+    if not data.indices:
+        return []
     own = np.median(biomass, axis=0)
     findings = []
     others = []
