@@ -9,7 +9,7 @@ import pytest
 
 import bayesmse as bm
 from bayesmse.inference.density import Density
-from bayesmse.models.fast.accelerator import IndexErrors
+from bayesmse.models.fast.proposals import IndexErrors
 from bayesmse.numerics.tensors import NUMPY
 
 pytestmark = pytest.mark.filterwarnings("ignore")

@@ -94,3 +94,16 @@ def test_a_kernel_with_starred_arguments_is_loaded_once_whoever_compiled_it(fres
     total = sys.modules["bayesmse.trial_caller"].total
     assert [total(1.0, 1) for _ in range(3)] == [2, 2, 2]
     assert sum(total.stats.cache_hits.values()) + sum(total.stats.cache_misses.values()) == 1
+
+
+def test_every_models_kernel_has_a_cache():
+    """A kernel silently loses it if the imports of its module go round in a circle."""
+    package = Path(bayesmse.__file__).parent
+    kernels = {}
+    for path in package.glob("models/*/fast/*.py"):
+        module = importlib.import_module(".".join(path.relative_to(package.parent).with_suffix("").parts))
+        for name, value in vars(module).items():
+            if getattr(value, "targetoptions", {}).get("nogil"):
+                kernels[name] = value.stats.cache_path
+    assert len(kernels) > 20
+    assert [name for name, cache_path in kernels.items() if cache_path is None] == []

@@ -15,7 +15,8 @@ from bayesmse.inference.borrowed import parent_kernel, positions_in
 from bayesmse.inference.joint import Weighted, first_start, from_the_prior
 from bayesmse.inference.states.graph import GraphLatent
 from bayesmse.inference.states.integrated import Integrated
-from bayesmse.models.fast.accelerator import Accelerator, Imitator, IndexErrors, JointDensity, LatentDensity
+from bayesmse.models.fast.accelerator import Accelerator, Imitator, JointDensity, LatentDensity
+from bayesmse.models.fast.proposals import IndexErrors
 
 _TRIAL_DRAWS = 16
 # In the SD of the log weights at the mode: as near as tuning need come, and too far to be of use.

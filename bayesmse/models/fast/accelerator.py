@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.data.stock import StockData
+from bayesmse.models.fast.proposals import IndexErrors, Proposed
 from bayesmse.priors.prior import Priors
 from bayesmse.priors.variables import adjustable
 
@@ -37,21 +38,6 @@ class Roaming(Conditional, Protocol):
 
     def recentre(self, row: Array) -> None:
         """Start later searches from this row."""
-
-
-class IndexErrors(NamedTuple):
-    """The errors that a proposal takes the indices to have."""
-
-    scale: float  # multiplies each one's SD
-    freedom: float  # of Student's t
-
-
-class Proposed(NamedTuple):
-    """States that were drawn for rows of the leading variables."""
-
-    states: Arrays  # by name, on the unconstrained scale of the model's graph
-    log_densities: Array  # of the proposal, less a constant
-    rows: Array
 
 
 class Imitator(Roaming, Protocol):

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays
-from bayesmse.models.fast.accelerator import IndexErrors, JointDensity, laid_out
+from bayesmse.models.fast.accelerator import JointDensity, laid_out
 from bayesmse.models.fast.hyperpriors import Hyperpriors
+from bayesmse.models.fast.proposals import IndexErrors
 from bayesmse.models.production.fast import kernels
 from bayesmse.models.production.fast.smoother import Smoother
 from bayesmse.models.production.inputs import Settings

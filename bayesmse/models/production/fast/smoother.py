@@ -14,7 +14,7 @@ import numpy as np
 
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.models.fast import errors
-from bayesmse.models.fast.accelerator import IndexErrors, Proposed
+from bayesmse.models.fast.proposals import IndexErrors, Proposed
 from bayesmse.models.production.fast.kernels import (
     CATCH_BIAS,
     CATCH_SE,
