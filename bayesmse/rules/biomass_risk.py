@@ -44,7 +44,7 @@ class BiomassRisk(BaseRule):
     --------
     >>> result = bm.assess("example:rockfish", rule=bm.BiomassRisk(), years=1)
     >>> bm.advice_table(result)["branch"].tolist()
-    ['floor']
+    ['limit']
     """
 
     name: ClassVar[str] = "biomass-risk"

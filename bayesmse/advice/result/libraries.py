@@ -74,6 +74,13 @@ def pymc_model(result: "xr.DataTree", model: Model | None = None) -> "pm.Model":
     if all(opened.has(container.name, "constant_data") for container in built.data_vars):
         return built
     # PyMC takes data that a result lacks to have changed, and redraws from the prior what depends on them.
+    import pymc as pm
     from pymc.model.transform.optimization import freeze_dims_and_data
 
-    return freeze_dims_and_data(built)
+    frozen = freeze_dims_and_data(built)
+    # That leaves a fixed quantity as a bare constant, which PyMC could not be given from the draws.
+    for quantity in [one for one in frozen.deterministics if one.owner is None]:
+        frozen.deterministics.remove(quantity)
+        del frozen.named_vars[quantity.name]
+        pm.Deterministic(quantity.name, quantity, model=frozen)
+    return frozen
