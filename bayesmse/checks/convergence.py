@@ -13,8 +13,6 @@ LARGEST_ABC_ERROR = 0.02
 # Where the OFL is very uncertain, a larger error is allowed: this much of its SD moves the risk by 0.02.
 _OF_THE_SPREAD = 0.05
 _MOST_LOST = 0.02
-# Were the draws that diverge a tenth of a region wholly below the ABC, this share would add 0.02 to the risk.
-_RARE = 0.002
 _WEIGHT_CHECKS = {"laplace": "k_hat", "weighted": "uneven_weights"}
 
 
@@ -79,7 +77,7 @@ def _sampler_checks(fit: Fit) -> list[Finding]:
     checks = []
     if fit.sampler:
         count = int(fit.sampler["diverging"].sum())
-        most = int(_RARE * fit.sampler["diverging"].size)
+        most = int(LIMITS["advice"].divergent * fit.sampler["diverging"].size)
         used = fit.diagnostics.get("target_accept", 0.9)
         checks.append(check("divergences", count, most, count <= most, used=used, stricter=stricter(used)))
     if "cut_lost" in fit.diagnostics:

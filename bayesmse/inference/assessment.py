@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
@@ -64,16 +64,17 @@ class Assessment:
     draws : int, optional
         The number of draws. By default there are 10,000 from the priors, 2,000 effective draws by
         ``"weighted"``, and 1,000 by ``"laplace"``, or 2,000 if the model has an ``ofl_error``. NUTS takes
-        1,000 in each chain, and as many again if they have not mixed well and ``retries`` is not 0.
+        1,000 in each chain, or 500 for the age models. Unless ``retries`` is 0, it doubles them as far as
+        2,000 while they are too few for the checks.
     chains : int
         The number of NUTS chains.
-    tune : int
-        The number of warm-up steps in each chain.
+    tune : int, optional
+        The number of warm-up steps in each chain. By default it is 200 for the age models, and otherwise 500.
     target_accept : float, optional
         NUTS's acceptance rate. A higher one gives smaller and safer steps. By default it is 0.99 for
         production models, 0.92 for the state-space model, and otherwise 0.9.
     retries : int
-        Times to sample again, with smaller steps, after divergences.
+        Times to sample again, with smaller steps, if more than 0.2% of the draws diverge.
     tolerance : float
         Precision of the mode, in posterior standard deviations.
     hindsight : int
@@ -99,7 +100,7 @@ class Assessment:
     method: Method | None = None
     draws: Draws | None = None
     chains: Annotated[int, Field(ge=1, le=16)] = 4
-    tune: Draws = 500
+    tune: Draws | None = None
     target_accept: OpenFraction | None = None
     retries: Annotated[int, Field(ge=0, le=5)] = 2
     tolerance: Positive = 1e-3
@@ -185,7 +186,7 @@ class Assessment:
         elif self.chosen_method == "weighted":
             sample = self._by_weighting(accelerator, inputs, rng)
         else:
-            sample = self._from_the_posterior(accelerator, inputs, rng, previous, progress)
+            sample = self._from_the_posterior(accelerator, data, inputs, rng, previous, progress)
         if accelerator.exact:
             sample.draws = accelerator.complete(sample.draws, rng)
         sample.draws = self.scaled(sample.draws, data, inputs, accelerator)
@@ -239,6 +240,7 @@ class Assessment:
     def _from_the_posterior(
         self,
         accelerator: Accelerator,
+        data: StockData,
         inputs: Arrays,
         rng: Generator,
         previous: Fit | None,
@@ -248,9 +250,11 @@ class Assessment:
 
         chains = Chains(
             count=self.chains,
-            tune=self.tune,
+            first_draws=accelerator.first_draws,
+            tune=self.tune or accelerator.tune,
             target_accept=self.target_accept or accelerator.target_accept,
             retries=self.retries,
+            status=partial(self._status, accelerator, data, inputs),
             progress=progress,
         )
         approximation = self._approximate(accelerator, inputs, previous)
@@ -259,6 +263,14 @@ class Assessment:
         if self.method is None and not accelerator.suits_nuts(inputs):
             method = "laplace"
         return sample_posterior(approximation, method, self.draws, has_error, chains, rng)
+
+    def _status(self, accelerator: Accelerator, data: StockData, inputs: Arrays, draws: Arrays) -> Arrays:
+        """Return the OFL and the status that some draws would give, and leave the fit's generator alone."""
+        rng = np.random.default_rng(0)
+        if accelerator.exact:
+            draws = accelerator.complete(draws, rng)
+        forecast = self.model.forecast(dict(draws), data, inputs, rng)
+        return {name: forecast.if_known(name) for name in ("ofl", "b_bmsy", "depletion")}
 
     def scaled(self, draws: Arrays, data: StockData, inputs: Arrays, accelerator: Accelerator) -> Arrays:
         """Make the forecast's OFL the graph's, by a factor. Refuse a user's own forecast that differs."""

@@ -60,18 +60,25 @@ def is_unchanged(accelerator: Accelerator, inputs: Arrays) -> bool:
     return theirs == _audit(accelerator, inputs, prior_only=False)
 
 
+def unlearned_variables(accelerator: Accelerator) -> list[str]:
+    """Name the uncertain quantities that the data must not update. With any, the posterior is cut."""
+    priors = accelerator.priors
+    return [name for name in accelerator.model.unlearned(priors) if not priors[name].fixed]
+
+
 def compile_once(accelerator: Accelerator, inputs: Arrays, prior_only: bool) -> Any:
     """Return a graph's `PriorPredictive` or `CompiledDensity`, for any data that leave the graph as it is."""
+    held = tuple(unlearned_variables(accelerator))
     if accelerator.exact:
-        key = _key(accelerator, prior_only)
+        key = (_key(accelerator, prior_only), held)
     else:
-        key = (_audit(accelerator, inputs, prior_only), prior_only)
+        key = ((_audit(accelerator, inputs, prior_only), prior_only), held)
     if key not in _COMPILED:
         from bayesmse.inference.density import CompiledDensity
         from bayesmse.inference.prior_predictive import PriorPredictive
 
-        kind = PriorPredictive if prior_only else CompiledDensity
-        _COMPILED[key] = kind(accelerator.build(inputs))
+        model = accelerator.build(inputs)
+        _COMPILED[key] = PriorPredictive(model) if prior_only else CompiledDensity(model, held)
     return _COMPILED[key]
 
 

@@ -20,7 +20,9 @@ class Limits(NamedTuple):
 
 MEASURES = ("r_hat", "ess_bulk", "ess_tail")
 LIMITS = {
-    "advice": Limits(1.01, 400, 0),
+    # Were the draws that diverge a tenth of a region wholly below the ABC, this share would add 0.02 to the
+    # risk.
+    "advice": Limits(1.01, 400, 0.002),
     # Refits are read for their medians, not their tails; and in the loop one fit's noise averages out.
     "refit": Limits(1.05, 100, 0.01),
     # Peels are many and short, and only their last biomass is read.
@@ -61,12 +63,11 @@ def unconverged(watched: Arrays, chains: int, sampler: Arrays, use: str) -> Find
     share = sampler["diverging"].mean()
     if share > limits.divergent:
         return failure("diverged", share=share)
+    wanted = MEASURES if use == "advice" else ("r_hat", "ess_bulk")
     moved = False
     for name, draws in watched.items():
-        found = mixing(draws, chains)
-        ess = found["ess_bulk"]
-        if use == "advice":
-            ess = np.fmin(ess, found["ess_tail"])
+        found = mixing(draws, chains, wanted)
+        ess = np.fmin(found["ess_bulk"], found["ess_tail"])
         if (found["r_hat"] > limits.r_hat).any():
             return failure("chains_disagree", name, r_hat=np.nanmax(found["r_hat"]))
         if (ess < limits.ess).any():

@@ -17,6 +17,7 @@ from scipy.stats import qmc
 
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.errors import FitError
+from bayesmse.inference.compiled import unlearned_variables
 from bayesmse.inference.joint import Joint, first_start, resampled
 from bayesmse.inference.laplace import Gaussian, approximate, effective_size
 from bayesmse.inference.mode import Holding, find_mode
@@ -130,12 +131,6 @@ def _draw_given(density: _Given, usual: Gaussian, nuts: bool, rng: Generator) ->
         density, normal, rng, draws=1, tune=_TUNE, chains=1, target_accept=0.85, low_rank=False
     )
     return _Draw(points[0, 0], moved=not statistics["diverging"].any())
-
-
-def unlearned_variables(accelerator: Accelerator) -> list[str]:
-    """Name the uncertain quantities that the data must not update. With any, the posterior is cut."""
-    priors = accelerator.priors
-    return [name for name in accelerator.model.unlearned(priors) if not priors[name].fixed]
 
 
 class Cut(Joint):

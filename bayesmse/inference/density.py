@@ -1,6 +1,6 @@
 """A model's log posterior density as a function of one unconstrained vector."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +9,12 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.distributions import transforms
 from pymc.initial_point import make_initial_point_fn
-from pytensor.graph import graph_replace, rewrite_graph
+from pytensor.graph import graph_replace
 
 from bayesmse.arrays import Array, Arrays, Tensor
 from bayesmse.models.fast.accelerator import JointDensity, curvature_by_differences, laid_out
-from bayesmse.numerics.tensors import DataFunction, Derived
+from bayesmse.numerics.staged import StagedFunction
+from bayesmse.numerics.tensors import DataFunction, Derived, log_density_of
 
 # A layout has a row for each free variable: where it starts and ends in the point, and then its shape.
 _START, _END, _SHAPE = range(3)
@@ -39,9 +40,12 @@ def _piece(point: Tensor, layout: Tensor, row: int, like: Tensor) -> Tensor:
 
 
 class CompiledDensity:
-    """The functions compiled from one PyMC model. They take any data, and series of any length."""
+    """The functions compiled from one PyMC model. They take any data, and series of any length.
 
-    def __init__(self, model: pm.Model) -> None:
+    Variables that are ``held`` seldom change between calls, and their gradient is given as zero.
+    """
+
+    def __init__(self, model: pm.Model, held: Collection[str] = ()) -> None:
         # Priors were checked when they were read, and a step outside the support gives NaN, which is refused.
         model.check_bounds = False
         self._model = model
@@ -54,16 +58,30 @@ class CompiledDensity:
 
         point = pt.dvector("point")
         layout = pt.lmatrix("layout")
-        pieces = {value: _piece(point, layout, row, value) for row, value in enumerate(values)}
-        log_density = rewrite_graph(model.logp(), include=("canonicalize", "stabilize"))
-        gradient = pt.concatenate([part.ravel() for part in pytensor.grad(log_density, values)])
+        held_point = pt.dvector("held")
+        self._held_rows = [row for row, name in enumerate(self.free) if name in held]
+        pieces = {}
+        for row, value in enumerate(values):
+            pieces[value] = _piece(held_point if row in self._held_rows else point, layout, row, value)
+
+        log_density = log_density_of(model)
+        moving = [value for row, value in enumerate(values) if row not in self._held_rows]
+        slopes = dict(zip(moving, pytensor.grad(log_density, moving), strict=True))
+        gradient = pt.concatenate([slopes.get(value, pt.zeros_like(value)).ravel() for value in values])
         outputs = graph_replace([log_density, gradient], pieces, strict=False)
-        self.density = DataFunction(model, [point, layout], outputs, native=True)
+        self.density: DataFunction | StagedFunction
+        if self._held_rows:
+            self.density = StagedFunction(model, point, held_point, layout, outputs, self._held_places)
+        else:
+            self.density = DataFunction(model, [point, layout], outputs, native=True)
 
         # These are wanted for many draws at once, which needs nothing compiled.
         named = model.replace_rvs_by_values([*model.free_RVs, *model.deterministics])
         self.values = Derived(model, dict(zip(self.free + self.derived, named, strict=True)), values)
         self.value_names = [value.name for value in values]
+
+    def _held_places(self, layout: Array) -> Array:
+        return np.concatenate([np.arange(row[_START], row[_END]) for row in layout[self._held_rows]])
 
     def unconstrain(self, values: Arrays, inputs: Arrays) -> Array:
         """Map values of the free variables to a point."""

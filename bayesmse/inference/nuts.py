@@ -19,6 +19,8 @@ from bayesmse.numerics.compile import callback
 _STATISTICS = ("diverging", "n_steps", "energy", "step_size")
 # Shorter chains are not worth a thread each.
 _FEWEST_FOR_THREADS = 500
+# With fewer variables than this, a state-space model's threads mostly wait for Python's lock.
+_LARGE = 1000
 
 LogDensity = Callable[[Array], tuple[float, Array]]
 
@@ -67,7 +69,8 @@ def sample_nuts(
         options["low_rank_modified_mass_matrix"] = True
     # A compiled graph holds Python's lock, so more threads would only contend for it; a kernel does not.
     cores = 1
-    if (gaussian is None or compiled is not None) and draws >= _FEWEST_FOR_THREADS:
+    is_mostly_kernels = compiled is not None or (gaussian is None and density.size >= _LARGE)
+    if is_mostly_kernels and draws >= _FEWEST_FOR_THREADS:
         cores = min(chains, os.cpu_count() or 1)
     sampler = nutpie.sample(
         model,

@@ -7,17 +7,16 @@ from functools import partial
 
 from bayesmse.arrays import Arrays, Generator
 from bayesmse.errors import FitError
-from bayesmse.inference.chains import Chains
-from bayesmse.inference.compiled import compile_once
+from bayesmse.inference.chains import USUAL_DRAWS, Chains
+from bayesmse.inference.compiled import compile_once, unlearned_variables
 from bayesmse.inference.convergence import LIMITS, mixing
-from bayesmse.inference.cut import Cut, unlearned_variables
+from bayesmse.inference.cut import Cut
 from bayesmse.inference.fit import Sample
 from bayesmse.inference.joint import Joint, first_start
 from bayesmse.inference.states.anchored import Anchored
 from bayesmse.inference.states.integrated import Integrated
 from bayesmse.models.fast.accelerator import Accelerator, LatentDensity
 
-_USUAL_DRAWS = 1000
 # An error of the model itself widens the OFL, whose quantiles then need more draws.
 _DRAWS_WITH_ERROR = 2000
 
@@ -85,7 +84,7 @@ def sample_posterior(
         return Sample(approximation.as_draw(), method, free, approximation.mode)
 
     is_wide = asked is None and method == "laplace" and has_error
-    count = _DRAWS_WITH_ERROR if is_wide else (asked or _USUAL_DRAWS)
+    count = _DRAWS_WITH_ERROR if is_wide else (asked or USUAL_DRAWS)
     if isinstance(approximation, Cut):
 
         def report(share: float) -> None:
@@ -96,7 +95,7 @@ def sample_posterior(
         return Sample(draws, method, free, approximation.mode, diagnostics=diagnostics)
 
     if method == "mcmc":
-        return chains.sample(approximation, count, may_double=asked is None and chains.retries > 0, rng=rng)
+        return chains.sample(approximation, asked, rng)
 
     draws, diagnostics = approximation.importance_sample(count, rng)
     if is_wide and _has_thin_tails(draws):
@@ -110,7 +109,10 @@ def sample_posterior(
     # The weights cannot be trusted, so NUTS takes over.
     diagnostics.pop("effective_draws", None)
     diagnostics["escalated"] = 1
-    sample = chains.sample(approximation, math.ceil(1.5 * count / chains.count), may_double=False, rng=rng)
+    in_each_chain = None
+    if asked or not chains.retries:
+        in_each_chain = math.ceil(1.5 * count / chains.count)
+    sample = chains.sample(approximation, in_each_chain, rng)
     sample.diagnostics = diagnostics | sample.diagnostics
     return sample
 

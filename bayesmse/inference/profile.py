@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.linalg import blas
 
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.errors import FitError
@@ -48,7 +49,8 @@ class Profile:
                     self._followed.append(_Followed(at, CubicSpline(values, np.eye(len(knots)))))
                     every_knot += knots
         self._moves = np.array([(knot.centre - self._mode)[self._rest] for knot in every_knot])
-        self._root_moves = [knot.root - self._root for knot in every_knot]
+        # These are most of a draw's cost, and they are small changes, for which single precision is enough.
+        self._root_moves = [(knot.root - self._root).astype(np.float32, order="C") for knot in every_knot]
         self._shift = self._to_mean(rng)
 
     def _root_at(self, point: Array) -> Array:
@@ -107,6 +109,14 @@ class Profile:
             of_centre.append(shares + spline(inside, 1) * beyond[:, None])
         return np.hstack(of_centre), np.hstack(of_spread)
 
+    def _spread_change(self, normal: Array, shares: Array) -> Array:
+        """Return each row of ``normal`` times its own blend of the knots' moves, which are triangular."""
+        columns = normal.astype(np.float32).T
+        total = np.zeros_like(columns)
+        for share, move in zip(shares.T.astype(np.float32), self._root_moves, strict=True):
+            total += blas.strmm(1.0, move.T, share * columns, overwrite_b=True)
+        return total.T
+
     def complete(self, leading: Array, rng: Generator) -> tuple[Array, Array]:
         points = np.tile(self._mode, (len(leading), 1))
         points[:, self.leading] = leading
@@ -117,8 +127,7 @@ class Profile:
         if self._followed:
             of_centre, of_spread = self._shares(points)
             rest += of_centre @ self._moves
-            for share, move in zip(of_spread.T, self._root_moves, strict=True):
-                rest += (share[:, None] * shifted) @ move
+            rest += self._spread_change(shifted, of_spread)
             scales = scales + of_spread @ np.array([move.diagonal() for move in self._root_moves])
         points[:, self._rest] += rest
         log_ratios = self._density.log_densities(points) + (normal**2).sum(axis=1) / 2

@@ -18,11 +18,12 @@ from pytensor.graph import Apply, Constant, Op, clone_replace, graph_replace, re
 from pytensor.graph.replace import _vectorize_node
 from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import ancestors, io_toposort
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pytensor.tensor.rewriting.basic import local_view_op
 
 from bayesmse.arrays import Array, Arrays, Generator, Tensor
+from bayesmse.numerics.graph_cache import kept_on_disk
 from bayesmse.numerics.kernel_cache import source_digest
 
 _BATCH = 250  # draws at a time of a model with yearly variables, which bounds the memory
@@ -106,13 +107,39 @@ def _stack_rows(op: Kernel, node: Apply, *inputs: Tensor) -> list[Tensor]:
             new = new[:, 0]
         rows.append(new)
     length = next((row.shape[0] for row in rows if row.type.shape[0] != 1), 1)
-    rows = [pt.broadcast_to(row, (length, *tuple(row.shape)[1:])) for row in rows]
+    # Unlike broadcast_to, this does not simplify the whole graph behind each row in search of its shape.
+    zeros = pt.zeros((length,), "int8")
+    rows = [row if row.type.shape[0] != 1 else row[zeros] for row in rows]
     return [output[:, None] for output in op.make_node(*rows, *inputs[op.rows :]).outputs]
 
 
 def depends_on(outputs: Sequence[Tensor]) -> set[Tensor]:
     """Return every variable from which these are computed."""
     return set(ancestors(outputs))
+
+
+def _kernel_calls(outputs: Sequence[Tensor]) -> dict[int, list[Apply]]:
+    """Group the calls of kernels by the `Kernel` object, which a copy of a graph shares with the original."""
+    calls: dict[int, list[Apply]] = {}
+    for node in io_toposort([], outputs):
+        if isinstance(node.op, Kernel):
+            calls.setdefault(id(node.op), []).append(node)
+    return calls
+
+
+def log_density_of(model: pm.Model) -> Tensor:
+    """Return a model's log density, simplified, with one call of a kernel where the model has one.
+
+    PyMC copies what lies behind a Potential, and rewrites only the original, so the two may never merge.
+    """
+    log_density = model.logp()
+    in_model = _kernel_calls([*model.basic_RVs, *model.potentials])
+    for kernel, calls in in_model.items():
+        copies = _kernel_calls([log_density]).get(kernel, [])
+        if len(calls) == 1 and len(copies) == 2:
+            same = dict(zip(copies[1].outputs, copies[0].outputs, strict=True))
+            log_density = graph_replace(log_density, same, strict=False)
+    return rewrite_graph(log_density, include=("canonicalize", "stabilize"))
 
 
 def over_draws(outputs: Sequence[Tensor], variables: Sequence[Tensor]) -> tuple[list[Tensor], list[Tensor]]:
@@ -167,6 +194,17 @@ def _held_value(variable: Tensor) -> Array | int:
     return 0
 
 
+def _function(arguments: Sequence[Tensor], outputs: Sequence[Tensor], native: bool) -> Any:
+    # No C compiler is used, but where PyTensor knows of none it fuses fewer loops, and says so.
+    compiler = pytensor.config.cxx if native else ""
+    with pytensor.config.change_flags(cxx=compiler), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Loop fusion failed|PyTensor could not link to a BLAS")
+        mode = "NUMBA" if native else NUMPY
+        function = pm.pytensorf.compile(arguments, outputs, mode=mode, on_unused_input="ignore")
+    function.trust_input = True
+    return function
+
+
 class DataFunction:
     """A compiled function of some arguments and of the model's data containers."""
 
@@ -182,20 +220,18 @@ class DataFunction:
         for length in used.intersection(model.dim_lengths.values()):
             replacements[length] = pt.constant(length.eval())
         outputs = graph_replace(outputs, replacements)
-        # No C compiler is used, but where PyTensor knows of none it fuses fewer loops, and says so.
-        compiler = pytensor.config.cxx if native else ""
-        with pytensor.config.change_flags(cxx=compiler), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Loop fusion failed|PyTensor could not link to a BLAS")
-            function = pm.pytensorf.compile(
-                [*arguments, *placeholders],
-                outputs,
-                mode="NUMBA" if native else NUMPY,
-                on_unused_input="ignore",
+        arguments = [*arguments, *placeholders]
+        self._generators = []
+        self.call: Callable[..., Any]
+        if native:
+            # PyTensor's wrapper costs more than these functions do.
+            self.call = kept_on_disk(
+                arguments, outputs, lambda: _function(arguments, outputs, native).vm.jit_fn
             )
-        function.trust_input = True
-        # PyTensor's wrapper costs more than these functions do.
-        self.call: Callable[..., Any] = function.vm.jit_fn if native else function
-        self._generators = [shared for shared in function.get_shared() if not hasattr(shared.type, "dtype")]
+        else:
+            function = _function(arguments, outputs, native)
+            self.call = function
+            self._generators = [one for one in function.get_shared() if not hasattr(one.type, "dtype")]
 
     def data(self, inputs: Mapping[str, Any]) -> tuple:
         """Order the data as arguments, each in the one layout that the function is compiled for."""

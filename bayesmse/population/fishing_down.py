@@ -13,6 +13,9 @@ from bayesmse.numerics.compile import helper, inlined, kernel
 from bayesmse.population.equations import beverton_holt
 
 LARGEST_F = 12.0
+# After a step in F of this size, Newton's method is out by about its square.
+_SMALL_STEP = 1e-5
+_TRACE = 1e-200
 # The rows of `Rates.table`: Z; e^−Z; (1 − e^−Z)/Z; and that one's derivative in Z.
 TOTAL, SURVIVAL, MEAN_ALIVE, MEAN_ALIVE_SLOPE = range(4)
 _EXPONENTIAL_SERIES = tuple(1 / np.cumprod([1.0, *range(1, 11)])[::-1])
@@ -71,7 +74,7 @@ def _survival(total: float) -> float:
     return value
 
 
-@inlined
+@kernel
 def fill_rates(year: int, stock: Stock, path: Path, rates: Rates) -> None:
     """Work out a year's rates at the F that ``path`` has for it."""
     numbers, _, f = path
@@ -113,7 +116,7 @@ def fill_rates(year: int, stock: Stock, path: Path, rates: Rates) -> None:
         catch_slopes[fishery, fishery] += per_f if is_fishing else 1.0
 
 
-@inlined
+@kernel
 def solve(matrix: Array, vector: Array) -> None:
     """Solve a few equations in place. Their diagonal dominates, so there is no need to pivot."""
     count = len(vector)
@@ -129,16 +132,20 @@ def solve(matrix: Array, vector: Array) -> None:
 
 
 @helper
-def project(scale: float, last: int, stock: Stock, path: Path) -> bool:
-    """Fill ``path`` up to the start of the year ``last``. Tell whether every catch could be taken."""
-    steepness, initial, _, eggs, selected, _, luck, catch, sexes = stock
+def project(scale: float, last: int, stock: Stock, path: Path, f_per_harvest: Array) -> bool:
+    """Fill ``path`` up to the start of the year ``last``. Tell whether every catch could be taken.
+
+    ``f_per_harvest`` holds each year's and fishery's F over its harvest rate, which hardly changes with the
+    scale. So each projection leaves it for the next to start from. It is 0 where there has been none.
+    """
+    steepness, initial, _, eggs, selected, landed, luck, catch, sexes = stock
     numbers, spawners, f = path
     fisheries, cells = selected.shape
     ages = cells // sexes
     rates = empty_rates(fisheries, cells)
     table, exposed, catch_slopes = rates
     step = np.empty(fisheries)
-    last_exposed = np.full(fisheries, np.inf)
+    harvest = np.empty(fisheries)
 
     for cell in range(cells):
         numbers[0, cell] = initial[cell]
@@ -155,26 +162,32 @@ def project(scale: float, last: int, stock: Stock, path: Path) -> bool:
 
         # Newton's method finds the F of each fishery that takes its catch.
         for fishery in range(fisheries):
-            f[year, fishery] = min(scale * catch[year, fishery] / last_exposed[fishery], 1.0)
+            present = _TRACE
+            for cell in range(cells):
+                present += numbers[year, cell] * landed[fishery, cell]
+            harvest[fishery] = scale * catch[year, fishery] / present
+            ratio = f_per_harvest[year, fishery]
+            if ratio == 0 and year > 0:
+                ratio = f_per_harvest[year - 1, fishery]
+            f[year, fishery] = min(max(ratio, 1.0) * harvest[fishery], 1.0)
         for _ in range(40):
             fill_rates(year, stock, path, rates)
             for fishery in range(fisheries):
                 step[fishery] = scale * catch[year, fishery] - f[year, fishery] * exposed[fishery]
-                if catch[year, fishery] > 0:
-                    last_exposed[fishery] = exposed[fishery]
             solve(catch_slopes, step)
             settled = True
             for fishery in range(fisheries):
                 before = f[year, fishery]
                 f[year, fishery] = min(max(before + step[fishery], before / 2), LARGEST_F)
                 step[fishery] = f[year, fishery] - before
-                settled &= abs(step[fishery]) <= 1e-5 * before
+                settled &= abs(step[fishery]) <= _SMALL_STEP
             if settled:
                 break
 
         taken = True
         for fishery in range(fisheries):
             taken &= f[year, fishery] < LARGEST_F
+            f_per_harvest[year, fishery] = f[year, fishery] / (harvest[fishery] + _TRACE)
             # The last step is so small that its first-order effect is all of it.
             for cell in range(cells):
                 table[SURVIVAL, cell] *= 1 - step[fishery] * selected[fishery, cell]
@@ -201,10 +214,13 @@ def _first_guess(depletion: float, year: int, stock: Stock) -> float:
 
 
 @inlined
-def _find_scale(depletion: float, year: int, unfished: float, stock: Stock, path: Path) -> float:
+def _find_scale(
+    depletion: float, year: int, unfished: float, stock: Stock, path: Path, f_per_harvest: Array
+) -> float:
     """Return the scale that leaves this share of ``unfished`` spawning in a year, or NaN.
 
-    It takes secant steps, and bisects where one would leave the bracket.
+    It takes secant steps in the square of spawning, which falls more nearly in a line than spawning does. It
+    bisects where a step would leave the bracket.
     """
     wanted = depletion * unfished
     scale = _first_guess(depletion, year, stock)
@@ -213,12 +229,12 @@ def _find_scale(depletion: float, year: int, unfished: float, stock: Stock, path
     low = 0.0
     high = np.inf
     last_scale = 0.0
-    last_miss = unfished - wanted
+    last_miss = unfished**2 - wanted**2
     for _ in range(80):
         miss = np.nan
-        if project(scale, year, stock, path):
-            miss = path.spawners[year] - wanted
-        if abs(miss) < 1e-9 * wanted:
+        if project(scale, year, stock, path, f_per_harvest):
+            miss = path.spawners[year] ** 2 - wanted**2
+        if abs(miss) < 2e-9 * wanted**2:
             return scale
         if miss > 0:
             low = scale
@@ -276,13 +292,14 @@ def fish_down(
             catch[row],
             sexes[0],
         )
+        f_per_harvest = np.zeros(stock.catch.shape)
         unfished = 1.0
-        if is_dynamic[0] and project(0.0, year, stock, path):
+        if is_dynamic[0] and project(0.0, year, stock, path, f_per_harvest):
             unfished = path.spawners[year]
-        scale = _find_scale(depletion[row], year, unfished, stock, path)
+        scale = _find_scale(depletion[row], year, unfished, stock, path, f_per_harvest)
         if np.isnan(scale):
             continue
-        if year == years or project(scale, years, stock, path):
+        if year == years or project(scale, years, stock, path, f_per_harvest):
             scales[row] = scale
             spawners[row] = path.spawners
             f[row] = path.f

@@ -153,7 +153,7 @@ def fish_down_gradient(
         steepness[0], initial[0], mortality[0], eggs[0], selected[0], landed[0], luck[0], catch[0], sexes[0]
     )
     path = empty_path(catch[0], cells)
-    project(scale[0], years, stock, path)
+    project(scale[0], years, stock, path, np.zeros(stock.catch.shape))
 
     by_path = Path(np.zeros(path.numbers.shape), by_spawners[0], by_f[0])
     for row in range(len(kept)):
@@ -169,7 +169,7 @@ def fish_down_gradient(
 
     unfished = 1.0
     if is_dynamic[0]:
-        project(0.0, year, stock, path)
+        project(0.0, year, stock, path, np.zeros(stock.catch.shape))
         unfished = path.spawners[year]
         _, slopes = _backwards(year, stock, path, that_year)
         _add(gradient, by_wanted * depletion[0], slopes)

@@ -7,8 +7,10 @@ from scipy import stats
 
 import bayesmse
 from bayesmse import Assessment, Model, StockData, prior_variable
+from bayesmse.checks.convergence import convergence_checks
 from bayesmse.inference import nuts
 from bayesmse.inference.laplace import pareto_smooth
+from bayesmse.models.fast.accelerator import Accelerator
 from bayesmse.wording.options import setting
 
 
@@ -94,23 +96,59 @@ def test_a_poor_laplace_fit_gives_way_to_nuts_and_a_poor_chain_is_reported():
     assert setting("draws", "N") in bayesmse.advice_table(result)["warning"][0]
 
 
-@pytest.mark.parametrize(("divergences", "repeated"), [(2, 1), (9, 4)])
-def test_rare_divergences_repeat_only_their_chain(monkeypatch, divergences, repeated):
-    asked = []
+def tamper_with_nuts(monkeypatch, change):
+    """Let ``change`` alter each run, given its number. Return the list of each run's options."""
+    runs = []
     sample_nuts = nuts.sample_nuts
 
-    def diverging_at_first(*arguments, **options):
+    def tampered(*arguments, **options):
         points, statistics = sample_nuts(*arguments, **options)
-        statistics["diverging"][-1, :divergences] = not asked
-        asked.append((options["chains"], options["target_accept"], points.copy()))
+        change(len(runs), points, statistics["diverging"])
+        runs.append(options)
         return points, statistics
 
-    monkeypatch.setattr(nuts, "sample_nuts", diverging_at_first)
-    fit = Assessment(MEAN_CATCH, draws=1000, tune=50).fit(stock(12), np.random.default_rng(1))
-    assert [one[:2] for one in asked] == [(4, 0.9), (repeated, pytest.approx(0.98))]
-    assert fit.diagnostics["earlier_divergences"] == divergences and not fit.sampler["diverging"].any()
-    expected = np.vstack([asked[0][2][: 4 - repeated], asked[1][2]])
-    assert np.log(fit.draws["level"]) == pytest.approx(expected.ravel())
+    monkeypatch.setattr(nuts, "sample_nuts", tampered)
+    return runs
+
+
+@pytest.mark.parametrize(
+    ("divergences", "accepts", "passes"),
+    [([4], [0.9], True), ([5, 4], [0.9, 0.98], True), ([5, 5, 5], [0.9, 0.98, 0.996], False)],
+)
+def test_nuts_runs_again_only_for_divergences_that_would_fail_the_check(
+    monkeypatch, divergences, accepts, passes
+):
+    def diverge(run, points, diverging):
+        diverging[:] = False
+        diverging[-1, : divergences[run]] = True
+
+    runs = tamper_with_nuts(monkeypatch, diverge)
+    fit = Assessment(MEAN_CATCH, draws=500, tune=50).fit(stock(12), np.random.default_rng(1))
+    assert [run["target_accept"] for run in runs] == pytest.approx(accepts)
+    assert fit.diagnostics.get("earlier_divergences", 0) == sum(divergences[:-1])
+    checks = {one.code: one for one in convergence_checks(fit, ["level"], 0.0, fit.forecast.ofl)}
+    assert checks["divergences"].value == divergences[-1]
+    assert (checks["divergences"].level != "failure") == passes
+
+
+@pytest.mark.parametrize(("trouble", "draws"), [(None, 500), ("slow", 1000), ("apart", 2000)])
+def test_short_chains_grow_until_they_are_enough_and_chains_that_disagree_still_fail(
+    monkeypatch, trouble, draws
+):
+    def spoil(run, points, diverging):
+        points[:] = np.random.default_rng(run).normal(2, 0.1, points.shape)
+        if trouble == "slow":  # These pass the checks, but 2,000 are worth only about 670.
+            points[:] = points.repeat(3, axis=1)[:, : points.shape[1]]
+        if trouble == "apart":
+            points[0] += 0.1
+
+    tamper_with_nuts(monkeypatch, spoil)
+    monkeypatch.setattr(Accelerator, "first_draws", 500)
+    fit = Assessment(MEAN_CATCH, tune=10).fit(stock(12), np.random.default_rng(1))
+    assert len(fit.forecast.ofl) == 4 * draws
+    checks = convergence_checks(fit, ["level"], 0.0, fit.forecast.ofl)
+    failed = [one.code for one in checks if one.level == "failure"]
+    assert ("r_hat" in failed) == (trouble == "apart")
 
 
 def test_results_repeat_with_the_seed_and_arviz_reads_them():

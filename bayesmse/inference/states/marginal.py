@@ -5,14 +5,16 @@ at their mode given the hyperparameters, and those at the mode of their marginal
 """
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from bayesmse.arrays import Array, Arrays
 from bayesmse.errors import FitError
-from bayesmse.models.fast.accelerator import LatentDensity
 from bayesmse.numerics import banded
+
+if TYPE_CHECKING:  # Kernels are compiled again when anything that this module imports is edited.
+    from bayesmse.models.fast.accelerator import LatentDensity
 
 _STEP = 1e-4
 _NEWTON_STEPS = 200
@@ -56,7 +58,7 @@ class Linearised(NamedTuple):
 class Marginal:
     """The posterior of a `LatentDensity`'s hyperparameters, in unconstrained coordinates."""
 
-    def __init__(self, latent: LatentDensity) -> None:
+    def __init__(self, latent: "LatentDensity") -> None:
         self.latent = latent
         self.envelope = banded.Envelope.starting_at(latent.first_columns())
         self._diagonal = self.envelope.diagonal

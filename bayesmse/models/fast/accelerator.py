@@ -162,6 +162,9 @@ class Accelerator:
     """
 
     target_accept: ClassVar[float] = 0.9
+    # NUTS's tuning steps in each chain, and the draws after which it first asks whether it has enough.
+    tune: ClassVar[int] = 500
+    first_draws: ClassVar[int] = 1000
     # Effective draws that are enough for a 90% interval.
     quick_draws: ClassVar[int] = 200
     # And those for a closed loop, where one fit's noise averages out.

@@ -47,7 +47,7 @@ def _sampling_facts(result: AssessmentResult) -> list[str]:
         said.append(f"They gave {facts['effective_draws']:,.0f} effective draws.")
     if "target_accept" in facts:
         sizes = result.groups["posterior"].sizes
-        tune = result.procedure["assessment"]["tune"]
+        tune = int(facts.get("tune") or result.procedure["assessment"]["tune"])
         said.append(
             f"NUTS made {sizes['draw']:,} draws in each of {sizes['chain']} chains, after {tune:,} tuning "
             f"steps, at a target acceptance rate of {facts['target_accept']:.4g}."

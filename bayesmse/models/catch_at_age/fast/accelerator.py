@@ -16,6 +16,9 @@ from bayesmse.models.model import extended
 
 
 class Fused(Accelerator):
+    # Once whitened, the posterior is nearly standard normal.
+    tune: ClassVar[int] = 200
+    first_draws: ClassVar[int] = 500
     # From a poor start, free variances lead to a false mode that calls all the data noise.
     held_at_first: ClassVar[tuple[str, ...]] = ("dispersion", "sigma_index")
     leading: ClassVar[tuple[str, ...]] = ("m", "dispersion", "sigma_index")

@@ -25,6 +25,9 @@ def _with_years(values: Array, years: int, axis: int) -> Array:
 
 class Banded(Accelerator):
     target_accept: ClassVar[float] = 0.92
+    # Once whitened, the posterior is nearly standard normal.
+    tune: ClassVar[int] = 200
+    first_draws: ClassVar[int] = 500
     # They are counted in the hyperparameters, each draw of which has several of the states.
     quick_draws: ClassVar[int] = 100
     loop_draws: ClassVar[int] = 40
