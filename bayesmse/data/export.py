@@ -227,6 +227,10 @@ def _observed(data: StockData, index: Index) -> str:
     text = f"{_count(len(years), 'value')} in {years[0]}"
     if len(years) > 1:
         text += f"–{years[-1]}"
+    earlier = data.earliest.indices if data.earliest else ()
+    count = sum(np.isfinite(early.values).sum() for early in earlier if early.name == index.name)
+    if count:
+        text += f", and {count} before the first catch"
     return text
 
 

@@ -122,7 +122,7 @@ def most_draws_rejected(share: float) -> str:
 
 @words
 def no_spread() -> str:
-    return "This is a point estimate, which has no spread."
+    return "The model gives only a point estimate, so it adds no uncertainty of its own to the advice."
 
 
 @words

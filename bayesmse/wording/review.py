@@ -49,6 +49,11 @@ def stocks_doubtful(stocks: list[str]) -> str:
 
 
 @words
+def stocks_filled(stocks: list[str]) -> str:
+    return f"Missing catches were filled in for {', '.join(stocks)}. Each stock's own report gives the years."
+
+
+@words
 def stocks_overfished(stocks: list[str], year: int) -> str:
     return f"Probably still overfished after {year}: {', '.join(stocks)}."
 

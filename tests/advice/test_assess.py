@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from opened import found, opened
 
@@ -68,3 +69,13 @@ def test_pymc_samples_the_model_that_is_handed_over():
 def test_a_rule_that_sets_its_own_pstar_refuses_another():
     with pytest.raises(InputError, match="takes no P"):
         assess(rule="mid-atlantic-2011", pstar=0.3)
+
+
+def test_a_complex_names_the_stocks_whose_catches_were_filled_in():
+    catch = [10, 30, 50, 60, 70, 60, 50, 60]
+    gappy = [10, 30, 50, None, 70, 60, 50, 60]
+    table = pd.DataFrame(
+        {"stock": ["a"] * 8 + ["b"] * 8, "year": [*range(2001, 2009)] * 2, "catch": catch + gappy}
+    )
+    result = bayesmse.assess(table, rule="median-catch", stock="all", fill_catch="interpolate")
+    assert found(result, "caution")["stocks_filled"].values["stocks"] == ["b"]

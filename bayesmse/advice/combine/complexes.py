@@ -44,6 +44,8 @@ class Member(NamedTuple):
     # Whether its advice is one catch that is within P* in every year.
     safe: bool
     status_known: bool
+    # Whether some of its catches were missing, and were filled in.
+    filled: bool
 
 
 def member(result: AssessmentResult, procedure: Procedure) -> Member:
@@ -64,6 +66,7 @@ def member(result: AssessmentResult, procedure: Procedure) -> Member:
         published=procedure.assessment is not None and procedure.assessment.defaults == "published",
         safe=procedure.projection == "safe",
         status_known=result.record.status_known,
+        filled=any(finding.code == "catch_filled" for finding in result.data.findings),
     )
 
 
@@ -151,6 +154,9 @@ def _about_stocks(members: Mapping[str, Member], failures: Mapping[str, str]) ->
         findings.append(failure("stocks_unusable", stocks=unusable))
     if doubtful:
         findings.append(doubt("stocks_doubtful", stocks=doubtful))
+    filled = [name for name, one in members.items() if one.filled]
+    if filled:
+        findings.append(caution("stocks_filled", stocks=filled))
     return findings
 
 
