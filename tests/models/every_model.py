@@ -30,7 +30,10 @@ class NumbaPasses(event.Listener):
     """Numba runs none of its passes on code that it loads."""
 
     def on_start(self, started):
-        compiled.add(started.data["qualname"])
+        name = started.data["qualname"]
+        # PyTensor 3 looks up BLAS's address by two lines of Python, which Numba cannot keep on disk.
+        if not name.endswith("get_gemm_pointer"):
+            compiled.add(name)
 
     def on_end(self, ended):
         pass
