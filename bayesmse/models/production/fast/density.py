@@ -8,7 +8,7 @@ from bayesmse.arrays import Array, Arrays
 from bayesmse.models.fast.accelerator import JointDensity, laid_out
 from bayesmse.models.fast.hyperpriors import Hyperpriors
 from bayesmse.models.fast.proposals import IndexErrors
-from bayesmse.models.production.fast import kernels
+from bayesmse.models.production.fast import block, kernels
 from bayesmse.models.production.fast.smoother import Smoother
 from bayesmse.models.production.inputs import Settings
 from bayesmse.models.traits import JointPrior
@@ -63,19 +63,19 @@ class ProductionDensity(JointDensity):
         self.size = sum(sizes.values())
 
         observations = _observations(inputs)
-        stock = kernels.Stock(
+        stock = block.Stock(
             options=_options(model, inputs, priors),
             fixed=np.array([prior.first for prior in each_prior]),
             free=np.flatnonzero([not prior.fixed for prior in each_prior]),
             priors=self._priors.table,
             depletion_prior=Hyperpriors([priors["depletion"]] if "depletion" in priors else []).table,
             catch=inputs["catch"],
-            guide=_later_data(observations[:, kernels.LOG_VALUE], inputs),
+            guide=_later_data(observations[:, block.LOG_VALUE], inputs),
             observations=observations,
             indices=_indices(inputs),
             catch_errors=_catch_errors(inputs, priors),
         )
-        self._block = kernels.pack(stock)
+        self._block = block.pack(stock)
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         return kernels.guided(point, self._block)[:2]
@@ -136,7 +136,7 @@ class ProductionDensity(JointDensity):
         first_q = self._quantity_count
         first_year = first_q + self._index_count
         draws = {name: rows[:, at] for name, at in self._columns.items()}
-        draws["sigma_index"] = rows[:, kernels.SIGMA_INDEX :][:, : self._index_count]
+        draws["sigma_index"] = rows[:, block.SIGMA_INDEX :][:, : self._index_count]
         draws["log_catchability"] = rows[:, first_q:first_year]
         draws["relative_biomass"] = rows[:, first_year:][:, : self._year_count]
         if "catch_deviation" in self.parts:
@@ -150,7 +150,7 @@ class ProductionDensity(JointDensity):
         else:
             shape = np.full(len(rows), self._shape)
             draws["bmsy_b0"] = np.full(len(rows), production.peak_from_shape(self._shape))
-        harvest = rows[:, kernels.FIRST_FACTOR] * rows[:, kernels.SECOND_FACTOR]
+        harvest = rows[:, block.FIRST_FACTOR] * rows[:, block.SECOND_FACTOR]
         if "r" in draws:
             harvest = harvest / shape
         depletion = draws["relative_biomass"][:, -1]
@@ -177,9 +177,9 @@ def _catch_errors(inputs: Arrays, priors: Priors) -> Array:
         return np.empty((0, 3))
     table = np.empty((len(inputs["catch"]), 3))
     se = priors["catch_error"].first * inputs["catch_se"]
-    table[:, kernels.CATCH_SE] = se
-    table[:, kernels.CATCH_BIAS] = priors["catch_bias_correction"].first * se**2 / 2
-    table[:, kernels.RECENT_SHARE] = inputs["recent_shares"]
+    table[:, block.CATCH_SE] = se
+    table[:, block.CATCH_BIAS] = priors["catch_bias_correction"].first * se**2 / 2
+    table[:, block.RECENT_SHARE] = inputs["recent_shares"]
     return table
 
 
@@ -194,7 +194,7 @@ def _quantity_names(priors: Priors) -> list[str]:
     return ["k", "initial_depletion", "bmsy_b0", *factors, "sigma_process", "sigma_index"]
 
 
-def _options(model: Settings, inputs: Arrays, priors: Priors) -> kernels.Options:
+def _options(model: Settings, inputs: Arrays, priors: Priors) -> block.Options:
     depletion_state = 0.0
     depletion_precision = 0.0
     if "depletion" in priors:
@@ -210,7 +210,7 @@ def _options(model: Settings, inputs: Arrays, priors: Priors) -> kernels.Options
     joint = _UNCORRELATED
     if "productivity" in inputs and "bmsy_b0" in priors:
         joint = JointPrior(*inputs["productivity"])
-    return kernels.Options(
+    return block.Options(
         shape=model.fixed_shape or 0,
         factors_give_r="r" in priors,
         process_error=model.process_error,
@@ -232,20 +232,20 @@ def _options(model: Settings, inputs: Arrays, priors: Priors) -> kernels.Options
 def _observations(inputs: Arrays) -> Array:
     series = inputs["index_series"]
     table = np.empty((len(series), 5))
-    table[:, kernels.LOG_VALUE] = inputs["observed_log_index"] - inputs["index_offset"][series]
-    table[:, kernels.VARIANCE] = inputs["index_variance"]
-    table[:, kernels.SERIES] = series
-    table[:, kernels.YEAR] = inputs["index_year"]
-    table[:, kernels.TIMING] = inputs["index_timing"]
+    table[:, block.LOG_VALUE] = inputs["observed_log_index"] - inputs["index_offset"][series]
+    table[:, block.VARIANCE] = inputs["index_variance"]
+    table[:, block.SERIES] = series
+    table[:, block.YEAR] = inputs["index_year"]
+    table[:, block.TIMING] = inputs["index_timing"]
     return table
 
 
 def _indices(inputs: Arrays) -> Array:
     table = np.empty((len(inputs["index"]), 4))
-    table[:, kernels.SHARE] = np.bincount(inputs["index_series"]) / len(inputs["index_series"])
-    table[:, kernels.Q_STATED] = inputs["catchability_stated"]
-    table[:, kernels.Q_MEAN] = inputs["catchability_mean"]
-    table[:, kernels.Q_SD] = inputs["catchability_sd"]
+    table[:, block.SHARE] = np.bincount(inputs["index_series"]) / len(inputs["index_series"])
+    table[:, block.Q_STATED] = inputs["catchability_stated"]
+    table[:, block.Q_MEAN] = inputs["catchability_mean"]
+    table[:, block.Q_SD] = inputs["catchability_sd"]
     return table
 
 
@@ -261,6 +261,6 @@ def _later_data(log_index: Array, inputs: Arrays) -> Array:
         precision[position] += kept * precision[position + 1]
         weighted[position] += kept * weighted[position + 1]
     table = np.zeros((years, 2))
-    table[:-1, kernels.GUIDE_PRECISION] = precision[1:]
-    table[:-1, kernels.GUIDE_STATE] = weighted[1:] / np.maximum(precision[1:], 1e-12)
+    table[:-1, block.GUIDE_PRECISION] = precision[1:]
+    table[:-1, block.GUIDE_STATE] = weighted[1:] / np.maximum(precision[1:], 1e-12)
     return table

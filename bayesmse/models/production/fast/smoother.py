@@ -15,7 +15,7 @@ import numpy as np
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.models.fast import errors
 from bayesmse.models.fast.proposals import IndexErrors, Proposed
-from bayesmse.models.production.fast.kernels import (
+from bayesmse.models.production.fast.block import (
     CATCH_BIAS,
     CATCH_SE,
     INITIAL,
@@ -31,8 +31,12 @@ from bayesmse.models.production.fast.kernels import (
     VARIANCE,
     YEAR,
     K,
-    Quantities,
     Stock,
+    unpack,
+)
+from bayesmse.models.production.fast.kernels import store, store_named
+from bayesmse.models.production.fast.terms import (
+    Quantities,
     catch_error,
     follow,
     observe,
@@ -40,9 +44,6 @@ from bayesmse.models.production.fast.kernels import (
     recent_error,
     seen,
     shortfall,
-    store,
-    store_named,
-    unpack,
 )
 from bayesmse.numerics.compile import inlined, kernel
 
