@@ -30,7 +30,7 @@ def source_digest(module: str) -> str:
     for origin, names in _IMPORT.findall(source):
         candidates.add(origin)
         candidates.update(f"{origin}.{name}" for name in re.findall(r"\w+", names))
-    digests = [source_digest(name) for name in sorted(candidates) if name in sys.modules]
+    digests = [source_digest(name) for name in sorted(candidates - {module}) if name in sys.modules]
     return hashlib.sha256("".join([source, *digests]).encode()).hexdigest()
 
 
