@@ -73,7 +73,10 @@ def write_index(path: Path) -> None:
 
 
 def _first_sentence(text: str) -> str:
-    paragraph = text.partition("\n\n")[0]
+    paragraph, _, rest = text.partition("\n\n")
+    for verdict in ("doubtful", "unusable"):
+        if paragraph.startswith(f"- {verdict}:"):
+            return f"{_first_sentence(rest)} Its verdict is {verdict}."
     return re.split(r"(?<=[.?!]) (?=[A-Z])", " ".join(paragraph.split()))[0]
 
 

@@ -12,6 +12,7 @@ import pytest
 import bayesmse
 from bayesmse.cli.main import app
 from bayesmse.cli.terminal import count_progress, say, stage_progress
+from bayesmse.report.markdown import write_index
 
 RUN = "run data-poor --only run=unbiased --only life_history=fast --only exploitation=full --workers 1"
 
@@ -182,3 +183,11 @@ def test_a_bad_figure_is_refused_before_the_run(cli):
     Path("trial.toml").write_text("extends = 'data-poor'\nfigures = [{ name = 'kobee' }]")
     assert "Did you mean 'kobe'" in cli("run trial.toml --out trial").err
     assert not Path("trial").exists()
+
+
+def test_the_list_of_studies_gives_a_doubtful_ones_finding_and_its_verdict(tmp_path):
+    (tmp_path / "study").mkdir()
+    page = "# Study\n\n- doubtful: weigh this.\n- Some fits failed.\n\nThe rule works. It is slow.\n"
+    (tmp_path / "study/README.md").write_text(page, "utf-8")
+    write_index(tmp_path / "README.md")
+    assert "| The rule works. Its verdict is doubtful. |" in (tmp_path / "README.md").read_text("utf-8")
