@@ -28,7 +28,7 @@ def stricter(target_accept: float) -> float:
 
 
 def _diverged_too_often(statistics: Arrays) -> bool:
-    return statistics["diverging"].mean() > LIMITS["advice"].divergent
+    return bool(statistics["diverging"].mean() > LIMITS["advice"].divergent)
 
 
 @dataclass(frozen=True)

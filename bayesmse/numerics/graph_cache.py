@@ -91,6 +91,12 @@ class _GraphCache(NullCache):
             return CompileResult._rebuild(context, *stored)
 
         function = self._compile_graph()
+        if isinstance(function._cache, NullCache):
+            # PyTensor will not keep this code, as when it calls SciPy. Its function then takes no *args.
+            named = function
+            function = numba.njit(lambda *arguments: named(*arguments))
+            function.compile(signature)
+            return function.overloads[tuple(signature)]._replace(metadata=None)
         function._cache = NullCache()  # Code that came from another cache cannot be saved again.
         function.compile(signature)
         compiled = function.overloads[tuple(signature)]

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import pytest
 
@@ -71,6 +72,17 @@ def test_a_users_own_operation_is_left_to_pytensor():
     x = pt.dvector()
     own = type(pt.exp)(Own(pt.exp.scalar_op.output_types_preference))
     assert graph_cache.kept_on_disk([x], [own(x)], lambda: "PyTensor's") == "PyTensor's"
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("cache", [True, False])
+def test_a_density_that_pytensor_will_not_keep_still_runs(cache):
+    with pm.Model() as model:
+        pm.Potential("term", pt.gammaln(pm.Flat("shape")))  # Its gradient calls SciPy.
+    with pytensor.config.change_flags(numba__cache=cache):
+        value, gradient = Density(CompiledDensity(model), {}, {})(np.array([1.0]))
+    assert value == 0
+    assert gradient == pytest.approx([-np.euler_gamma])
 
 
 @pytest.mark.thorough

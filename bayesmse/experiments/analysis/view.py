@@ -220,4 +220,4 @@ def _is_skewed(values: Array) -> bool:
     values = np.sort(values[np.isfinite(values)])
     if len(values) < 10 or values[0] < 0 or np.median(values) <= 0:
         return False
-    return values[: len(values) * 19 // 20].mean() < 0.8 * values.mean()
+    return bool(values[: len(values) * 19 // 20].mean() < 0.8 * values.mean())

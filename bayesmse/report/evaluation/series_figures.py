@@ -50,7 +50,7 @@ class Trajectories(Exhibit):
                 position = shades.index(shade)
                 if np.isfinite(values).any():
                     band(panel, years, values, colour(position), shade, level)
-                    panel.lines[-1].set_linestyle(_LINE_STYLES[position % len(_LINE_STYLES)])
+                    panel.lines[-1].set(linestyle=_LINE_STYLES[position % len(_LINE_STYLES)])
                 for worm in values[: self.worms]:
                     panel.plot(years, worm, color=colour(position), linewidth=0.5, alpha=0.7)
             for kind, value in reference_lines(view, name):
