@@ -89,6 +89,7 @@ def test_the_default_holds_on_the_record_of_revisions(stocks):
     assert (87 <= held <= 93, 7 <= low <= 13, 35 <= usual <= 44) == (True, True, True)
 
 
+@pytest.mark.thorough
 def test_an_age_model_allows_for_revision_in_a_loop_as_on_a_real_stock():
     assessment = bm.Assessment("catch-at-age", method="mode", hindsight=0)
     result = bm.assess("example:simulated-ages", assessment, pstar=0.4, years=1)

@@ -83,6 +83,7 @@ def seen_by_a_rule(operating_model, observation, replicates):
     return outcome, seen[-replicates:]
 
 
+@pytest.mark.thorough
 def test_the_posterior_is_that_of_numerical_integration():
     data = tagged_stock()
     seen = np.isfinite(data.covariates["tagging"])
@@ -138,6 +139,7 @@ def test_a_peel_drops_the_values_of_its_later_years():
     )
 
 
+@pytest.mark.thorough
 def test_a_stored_result_reopens_only_with_the_series(tmp_path):
     procedure = bm.Procedure(schaefer(Tagging(), method="laplace", draws=200), rule=bm.PStar(pstar=0.4))
     result = bm.assess(tagged_stock(), procedure, years=1)
@@ -160,6 +162,7 @@ def test_a_stored_result_reopens_only_with_the_series(tmp_path):
     assert np.isfinite(data.covariates["tagging"][20:]).any()
 
 
+@pytest.mark.thorough
 def test_the_models_own_error_is_left_in_the_ofl():
     """Otherwise a series that measures the stock's size would explain that error away."""
     priors = PRIORS | {"ofl_error": "lognormal(median=1, sigma=0.5)"}
