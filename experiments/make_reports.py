@@ -43,14 +43,11 @@ PAGES = {
     "pstar-life-histories": {"pstar-life-histories": ["run pstar-life-histories --replicates 300"]},
     "lag-reduction": {
         "lag-reduction": [
-            "run lag-reduction --only rule=pstar_var_100 --replicates 12 --published-replicates 201"
+            "run lag-reduction --only rule=pstar_var_100 --replicates 12",
+            "run lag-reduction --only rule=pstar_var_100 --only sigma_r=0.77 --replicates 201",
         ]
     },
-    "assessment-lag": {
-        "assessment-lag": [
-            "run assessment-lag --only rule=pstar_var_100 --replicates 102 --published-replicates 201"
-        ]
-    },
+    "assessment-lag": {"assessment-lag": ["run assessment-lag --only rule=pstar_var_100 --replicates 201"]},
     "assessment-error": {
         "assessment-error": ["run assessment-error --replicates 50 --published-replicates 200"],
         "assessment-shortcut": ["run assessment-shortcut --replicates 40"],
