@@ -66,12 +66,16 @@ def test_graphs_that_differ_at_all_are_kept_apart():
 
 
 def test_a_users_own_operation_is_left_to_pytensor():
-    class Own(type(pt.exp.scalar_op)):
-        pass
+    class Own(pytensor.graph.Op):
+        __props__ = ()
+        itypes = otypes = (pt.dvector,)
+
+        def perform(self, node, inputs, outputs):
+            outputs[0][0] = np.exp(inputs[0])
 
     x = pt.dvector()
-    own = type(pt.exp)(Own(pt.exp.scalar_op.output_types_preference))
-    assert graph_cache.kept_on_disk([x], [own(x)], lambda: "PyTensor's") == "PyTensor's"
+    assert graph_cache.kept_on_disk([x], [Own()(x)], lambda: "PyTensor's") == "PyTensor's"
+    assert graph_cache.kept_on_disk([x], [pt.exp(x)], lambda: "PyTensor's") != "PyTensor's"
 
 
 @pytest.mark.thorough
