@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from arviz_stats.base import array_stats
 
 import bayesmse
 from bayesmse import Assessment, Fox, Index, Pella, Schaefer, StockData, read_data
@@ -62,9 +63,14 @@ def test_laplace_draws_agree_with_nuts(model, priors):
     laplace = Assessment(model, priors, "laplace", 4000).fit(data, rng)
     nuts = Assessment(model, priors, "mcmc", 6000, chains=1, retries=0).fit(data, rng)
     assert laplace.method == "laplace"
-    for name in ("ofl", "k", "sigma_index"):
+    for name in ("k", "sigma_index"):
         ours, exact = (np.quantile(fit.draws[name], [0.1, 0.4], axis=0) for fit in (laplace, nuts))
         assert ours == pytest.approx(exact, rel=0.025), name
+    # The model's error makes the OFL so wide that each quantile has a Monte Carlo error of about 2%.
+    ours, exact = (np.log(fit.draws["ofl"]).reshape(1, -1) for fit in (laplace, nuts))
+    for share in (0.1, 0.4):
+        errors = [array_stats.mcse(draws, method="quantile", prob=share) for draws in (ours, exact)]
+        assert abs(np.quantile(ours, share) - np.quantile(exact, share)) < 3 * np.hypot(*errors) < 0.1
 
 
 def medians(result):

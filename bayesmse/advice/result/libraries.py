@@ -71,16 +71,27 @@ def pymc_model(result: "xr.DataTree", model: Model | None = None) -> "pm.Model":
         raise InputError("these results have no assessment model.")
     priors = assessment.priors_for(opened.data)
     built = assessment.model.graph(assessment.model.graph_inputs(opened.data, priors), priors)
-    if all(opened.has(container.name, "constant_data") for container in built.data_vars):
+    if _holds_the_data(opened, built):
         return built
     # PyMC takes data that a result lacks to have changed, and redraws from the prior what depends on them.
     import pymc as pm
     from pymc.model.transform.optimization import freeze_dims_and_data
 
     frozen = freeze_dims_and_data(built)
+    frozen.data_vars.clear()  # PyMC 6 would still compare these with the result's.
     # That leaves a fixed quantity as a bare constant, which PyMC could not be given from the draws.
     for quantity in [one for one in frozen.deterministics if one.owner is None]:
         frozen.deterministics.remove(quantity)
         del frozen.named_vars[quantity.name]
         pm.Deterministic(quantity.name, quantity, model=frozen)
     return frozen
+
+
+def _holds_the_data(result: AssessmentResult, model: "pm.Model") -> bool:
+    """Tell whether a result has each of a model's data, in its shape. Early formats gave scalars an axis."""
+    for container in model.data_vars:
+        if not result.has(container.name, "constant_data"):
+            return False
+        if result.groups["constant_data"][container.name].ndim != container.ndim:
+            return False
+    return True
