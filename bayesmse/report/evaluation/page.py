@@ -198,7 +198,10 @@ def _add_design(page: Page, view: RunView, findings: Sequence[Finding]) -> None:
         if about.get("name_in_files"):
             rules["name in files"] = [about["name_in_files"].get(rule, rule) for rule in rules["rule"]]
         kinds = rules.groupby("what it does", sort=False, as_index=False).agg(", ".join)
-        page.table(kinds[rules.columns], "The rules. Those in one row differ in their settings.")
+        caption = "The rules."
+        if len(kinds) < len(rules):
+            caption += " Those in one row differ in their settings."
+        page.table(kinds[rules.columns], caption)
     measures = [(words(name), defined(about["metrics"][name]), name) for name in view.definitions]
     page.table(pd.DataFrame(measures, columns=["measure", "what it is", "name in files"]), "The measures.")
 
