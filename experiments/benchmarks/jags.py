@@ -69,7 +69,8 @@ def run_ours(data):
     fit = assessment.fit(data, np.random.default_rng(1))
     seconds = time.process_time() - start
     print(f"  {fit.method}: {np.sum(fit.sampler.get('diverging', 0))} divergences, {fit.diagnostics}")
-    draws = fit.draws | {"catchability": fit.forecast.catchability}
+    # Our variable is log(q K), less a constant.
+    draws = fit.draws | {"catchability": np.exp(fit.draws["log_catchability"][:, 0]) / fit.draws["k"]}
     return {name: draws[name].reshape(CHAINS, -1) for name in MONITORED.values()}, seconds
 
 

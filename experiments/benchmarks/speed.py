@@ -1,4 +1,4 @@
-"""Run the benchmarks of the first table of docs/performance.md, and print that table.
+"""Run the benchmarks of the closed loop in docs/performance.md. Each figure is on a line with a star.
 
 Usage: python speed.py STOCKS, where STOCKS is the folder of real stocks that the tests read. It needs JAGS,
 and R with TMB. commands.py times whole commands.
@@ -27,5 +27,5 @@ def rows(stocks):
 
 if __name__ == "__main__":
     with one_thread():
-        table = list(rows(*sys.argv[1:]))
-    print("\n".join(["", *(f"{work:80} {ratio:>6}" for work, ratio in table)]))
+        for work, ratio in rows(*sys.argv[1:]):
+            print(f"* {work}: {ratio}", flush=True)
