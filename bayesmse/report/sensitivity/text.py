@@ -36,7 +36,7 @@ def answer(result: SensitivityResult) -> list[str]:
         tried = [variants["abc"].iloc[0], *shifts.loc[shifts["parameter"] == name, "abc"]]
         said.append(
             f"Of the assumptions about the stock that were varied, {words(name)} matters most. Over the "
-            f"values tried, the advice runs from {number(min(tried))} to {amount(max(tried), units)}."
+            f"central values tried, the advice runs from {number(min(tried))} to {amount(max(tried), units)}."
         )
     return said
 
