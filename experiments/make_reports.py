@@ -20,6 +20,12 @@ PAPERS_RULES = "schae1,schae08,schae06,fox1,fox08,fox06,fox04,fox06_p3,fox06_p4"
 STEADY_RULES = (
     "posterior P*,council P*,75% of F_MSY,no buffer,Ismooth,Islope,Itarget,ICES rb,ICES rfb,ICES chr"
 )
+# Its rules are shown side by side, so all of them need the same replicates.
+FIRST_SCENARIO = (
+    "--only life_history=fast --only assessment_uncertainty=low --only sigma_r=0.77 --only phi_r=0 "
+    "--only steepness=fixed --only spr_target=0.35 --only interval=2 --only projections=no "
+    "--only abc_average=no --only exploitation=light"
+)
 CHANGES = "reference,rising-m,catchability-creep"
 # For each page, the commands that fill each of its folders. A later command adds to the same run.
 PAGES = {
@@ -66,7 +72,10 @@ PAGES = {
         ]
     },
     "abc-rules": {
-        "abc-rules": ["run abc-rules --replicates 10 --published-replicates 400"],
+        "abc-rules": [
+            "run abc-rules --replicates 10 --published-replicates 400",
+            f"run abc-rules {FIRST_SCENARIO} --replicates 400",
+        ],
         "yield-curves": ["run yield-curves --replicates 200"],
     },
 }
