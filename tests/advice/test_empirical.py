@@ -146,6 +146,7 @@ def test_hindsight_tests_the_models_own_intervals():
     assert (as_frame(result, "hindsight")["sigma"] < 0.8).all()
 
 
+@pytest.mark.thorough
 def test_sss_scales_its_f_with_its_stock():
     result = bm.assess(SNAPPER, "sss", priors=GROWTH, settings={"draws": 1000}, years=1)
     options = as_frame(result, "scenarios").set_index("basis")

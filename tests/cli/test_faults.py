@@ -68,6 +68,7 @@ def test_too_few_peels_are_blamed_on_the_setting():
     assert found(result)["hindsight_unchecked"].values == {"why": "asked", "peels": 2, "needed": 3}
 
 
+@pytest.mark.thorough
 def test_jabbas_vague_prior_is_fitted():
     vague, near = (f"sd_inverse_gamma(alpha={one}, beta=0.001)" for one in (0.001, 0.02))
     fits = [

@@ -63,6 +63,7 @@ def files(folder):
         ("example:rockfish", "--priors published", "--pstar 0.3"),
     ],
 )
+@pytest.mark.thorough
 def test_advise_keeps_what_it_is_not_given(case, source, first, later):
     case(f"assess {source} {first} --out first")
     assert case(f"advise first {later} --out again").code == 0
@@ -71,6 +72,7 @@ def test_advise_keeps_what_it_is_not_given(case, source, first, later):
 
 
 @pytest.mark.parametrize("recorded", [True, False])
+@pytest.mark.thorough
 def test_what_a_preset_filled_in_does_not_count_as_chosen(case, recorded):
     result = bm.assess("example:rockfish", rule=bm.Ramp(preset="canada", fraction=0.7))
     if not recorded:  # As in a result of an earlier release.
@@ -81,6 +83,7 @@ def test_what_a_preset_filled_in_does_not_count_as_chosen(case, recorded):
     pd.testing.assert_frame_equal(advice("again")[FIGURES], advice("fresh")[FIGURES])
 
 
+@pytest.mark.thorough
 def test_advise_names_the_settings_that_a_new_rule_lacks(case):
     case("assess example:rockfish --rule pacific --pstar 0.3 --set category=2 --out first")
     done = case("advise first --rule pacific --years 1 --out same")

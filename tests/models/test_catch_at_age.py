@@ -254,6 +254,7 @@ def test_corrected_laplace_agrees_with_nuts(simulated):
     assert np.median(np.abs(gaps), axis=0).max() < 0.02
 
 
+@pytest.mark.thorough
 def test_a_prior_on_m_and_unknown_errors_need_no_nuts(simulated):
     assessment = Assessment("catch-at-age", PRIOR_ON_M, "laplace", 200)
     methods = [assessment.fit(data, np.random.default_rng(1)).method for data, _, _ in simulated(5)]

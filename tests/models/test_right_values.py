@@ -85,6 +85,7 @@ def test_the_state_space_model_follows_a_shift_in_selectivity_without_blocks():
 
 
 @pytest.mark.parametrize("model", ["catch-at-age", "state-space"])
+@pytest.mark.thorough
 def test_an_unknown_catch_is_estimated_and_is_not_a_closure(model):
     data = read_data("example:simulated-ages")
     catch = np.where(np.arange(len(data.years)) == 12, np.nan, data.catch)

@@ -101,6 +101,7 @@ def test_the_posterior_is_that_of_numerical_integration():
     assert fitted_k(schaefer(), data) > 2 * K
 
 
+@pytest.mark.thorough
 def test_no_kernel_fits_a_model_with_a_series():
     class InItsBody(bm.Schaefer):
         series = (Tagging(),)
@@ -186,6 +187,7 @@ def test_the_loop_simulates_it_about_the_truth():
     assert stats.kstest(np.log(values[taken] / truth[taken]), stats.norm(0, 0.1).cdf).pvalue > 0.01
 
 
+@pytest.mark.thorough
 def test_the_loop_hands_it_to_the_refit():
     untagged = replace(tagged_stock(), covariates={})
     past = bm.Replay(untagged, biomass_path(K, untagged.catch), 500, 0.15, start_year=2011, years=9)
