@@ -131,6 +131,7 @@ def test_an_age_model_takes_a_series_of_its_spawning_biomass(model):
     assert log_density.eval(mode=NUMPY) == pytest.approx(expected[np.isfinite(tagging)])
 
 
+@pytest.mark.thorough
 def test_a_peel_drops_the_values_of_its_later_years():
     data = tagged_stock()
     assert fitted_k(schaefer(Tagging()), until(data, 2014)) == pytest.approx(K, rel=0.05)
