@@ -37,8 +37,10 @@ def at_the_mode(
         weights = accelerator.scale(inputs)
         if weights:
             latent = Anchored(latent, start, weights)
-    integrated: Callable[..., Integrated] = Integrated
-    if not accelerator.exact:
+    integrated: Callable[..., Integrated]
+    if accelerator.exact:
+        integrated = partial(Integrated, normal_states=accelerator.has_normal_states())
+    else:
         from bayesmse.inference.states.imitation import Changed
 
         integrated = partial(Changed, accelerator=accelerator, inputs=inputs)

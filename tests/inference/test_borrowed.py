@@ -1,6 +1,7 @@
 """A changed model borrows its parent's kernel to make proposals, and its own graph still gives the answer."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pymc as pm
@@ -17,15 +18,26 @@ BLUEFIN = bm.read_data("example:bluefin")
 DRAWS = 1000
 
 
-def with_creep(parent):
+def with_creep(parent, errors=pm.Normal):
     class Creeping(parent):
         """Catchability rises by about 3% a year, so the stock is smaller than its index says."""
 
         def index_likelihood(self, name, mu, sigma, **observed):
             creep = pm.Normal("creep", 0.03, 0.002)
-            pm.Normal(name, mu + creep * pt.arange(mu.shape[0]), sigma, **observed)
+            errors(name, mu=mu + creep * pt.arange(mu.shape[0]), sigma=sigma, **observed)
 
     return Creeping
+
+
+def without_creep(data):
+    (index,) = data.indices
+    earlier_values = np.cumsum(np.isfinite(index.values)) - 1
+    return replace(data, indices=(replace(index, values=index.values * np.exp(-0.03 * earlier_values)),))
+
+
+def with_an_outlier(data):
+    (index,) = data.indices
+    return replace(data, indices=(replace(index, values=index.values * np.where(data.years == 2000, 8, 1)),))
 
 
 def fit(model, data, method="laplace", **more):
@@ -103,9 +115,7 @@ def test_a_changed_fox_weights_its_parents_proposals_to_its_own_posterior():
         def index_likelihood(self, name, mu, sigma, **observed):
             pm.StudentT(name, nu=4, mu=mu, sigma=sigma, **observed)
 
-    index = BLUEFIN.indices[0]
-    odd = replace(index, values=index.values * np.where(BLUEFIN.years == 2000, 8, 1))
-    data = replace(BLUEFIN, indices=(odd,))
+    data = with_an_outlier(BLUEFIN)
     changed = fit(Robust(), data)
     assert "skew" not in changed.diagnostics  # which only integrating the states out measures
     assert gaps(changed, fit(bm.Fox(index_error="student-t"), data, "mcmc")).max() < CHANCE
@@ -116,8 +126,19 @@ def test_a_changed_fox_weights_its_parents_proposals_to_its_own_posterior():
 def test_a_fox_that_is_too_unlike_its_parent_has_its_states_integrated_out():
     changed = fit(with_creep(bm.Fox)(), BLUEFIN)
     assert "skew" in changed.diagnostics
-    index = BLUEFIN.indices[0]
-    earlier_values = np.cumsum(np.isfinite(index.values)) - 1
-    corrected = replace(index, values=index.values * np.exp(-0.03 * earlier_values))
-    assert gaps(changed, fit(bm.Fox(), replace(BLUEFIN, indices=(corrected,)))).max() < CHANCE
+    assert gaps(changed, fit(bm.Fox(), without_creep(BLUEFIN))).max() < CHANCE
     assert gaps(changed, fit(bm.Fox(), BLUEFIN)).min() > 2 * CHANCE
+
+
+@pytest.mark.thorough
+def test_states_that_are_integrated_out_keep_the_heavy_tails_of_their_errors():
+    def own_log_ofl(model, data):
+        made = bm.Assessment(model, draws=DRAWS).fit(data, np.random.default_rng(1))
+        return np.log(made.forecast.ofl / made.draws["ofl_error"])
+
+    data = with_an_outlier(BLUEFIN)
+    changed = own_log_ofl(with_creep(bm.Fox, partial(pm.StudentT, nu=4))(), data)
+    built_in = own_log_ofl(bm.Fox(index_error="student-t"), without_creep(data))
+    # Three standard errors of a difference in medians. Without weights the gap is nearly twice that.
+    chance = 3 * 1.25 * built_in.std() * (2 / DRAWS) ** 0.5
+    assert np.median(changed) == pytest.approx(np.median(built_in), abs=chance)

@@ -139,12 +139,17 @@ def with_an_anchor():
 
 
 @pytest.mark.parametrize(
-    "make", [LocalLevel, with_an_anchor, pytest.param(as_a_graph, marks=pytest.mark.thorough)]
+    ("make", "normal_states"),
+    [
+        (LocalLevel, True),
+        (with_an_anchor, True),
+        pytest.param(as_a_graph, False, marks=pytest.mark.thorough),
+    ],
 )
-def test_the_mode_and_the_draws_of_a_local_level_are_the_exact_ones(make):
+def test_the_mode_and_the_draws_of_a_local_level_are_the_exact_ones(make, normal_states):
     model = LocalLevel()
     rng = np.random.default_rng(1)
-    integrated = Integrated(make(), {"sigma": np.ones(2), "level": np.zeros(30)}, 1e-3)
+    integrated = Integrated(make(), {"sigma": np.ones(2), "level": np.zeros(30)}, 1e-3, normal_states)
     mode = optimize.minimize(lambda point: -model.exact(point)[0], np.zeros(2)).x
     if make is not with_an_anchor:  # which moves the mode, and leaves the posterior
         assert np.log(integrated.mode["sigma"]) == pytest.approx(mode, abs=0.01)
@@ -156,3 +161,38 @@ def test_the_mode_and_the_draws_of_a_local_level_are_the_exact_ones(make):
     assert diagnostics["skew"] < 1e-6
     assert np.log(draws["sigma"]).mean(axis=0) == pytest.approx(weights @ grid, abs=0.03)
     assert draws["level"][:, -1].mean() == pytest.approx(weights @ level, abs=0.02)
+
+
+class SkewedStates:
+    """Three states, each the log of a gamma variable. The one hyperparameter is apart from them."""
+
+    free = ("apart", "state")
+    shape = 1.5
+
+    def first_columns(self):
+        return np.arange(3)
+
+    def joint(self, point, states, offset, inverse):
+        density = (self.shape * states - np.exp(states)).sum() - point @ point / 2
+        return density, -point, self.shape - np.exp(states)
+
+    def information(self, point, states, offset):
+        return np.exp(states)
+
+    def vectors(self, named):
+        return np.ones(1), np.zeros(3)
+
+    def named(self, points, states):
+        return {"apart": points, "state": states}
+
+
+def test_weights_give_states_the_skew_that_a_normal_lacks():
+    def share_above_the_median(normal_states):
+        integrated = Integrated(SkewedStates(), {}, 1e-3, normal_states)
+        draws, _ = integrated.importance_sample(1000, np.random.default_rng(1))
+        return np.mean(np.exp(draws["state"]) > stats.gamma.median(SkewedStates.shape))
+
+    # Three standard errors for 1,000 effective draws of each of three states.
+    chance = 3 * (0.25 / 3000) ** 0.5
+    assert share_above_the_median(normal_states=False) == pytest.approx(0.5, abs=chance)
+    assert share_above_the_median(normal_states=True) < 0.5 - chance

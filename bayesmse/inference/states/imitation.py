@@ -104,7 +104,7 @@ class Changed(Integrated):
     def __init__(
         self, latent: LatentDensity, start: Arrays, tolerance: float, accelerator: Accelerator, inputs: Arrays
     ) -> None:
-        super().__init__(latent, start, tolerance)
+        super().__init__(latent, start, tolerance, accelerator.has_normal_states())
         self._accelerator = accelerator
         self._inputs = inputs
 

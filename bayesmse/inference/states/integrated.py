@@ -4,25 +4,31 @@ import math
 from functools import cached_property
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from bayesmse.arrays import Array, Arrays, Generator
 from bayesmse.errors import FitError
 from bayesmse.inference import laplace
-from bayesmse.inference.states.marginal import Marginal
+from bayesmse.inference.states.marginal import Conditional, Marginal
 from bayesmse.inference.states.skew import ROUGHLY, Skew, measure_skew, skewed, to_mean
 from bayesmse.inference.states.whitened import Whitened
 from bayesmse.models.fast.accelerator import LatentDensity
 from bayesmse.numerics import banded
 
 _STATES_PER_POINT = 4
+_TRIED_PER_POINT = 12  # of states that are weighted
 _PATIENCE = 8  # proposals for each effective draw that is wanted
 
 
 class Integrated:
-    """A model at its marginal mode, with the normal approximation to its states there."""
+    """A model at its marginal mode, with the normal approximation to its states there.
 
-    def __init__(self, latent: LatentDensity, start: Arrays, tolerance: float) -> None:
+    Unless the model is known to have ``normal_states``, their draws are weighted by its joint density.
+    """
+
+    def __init__(self, latent: LatentDensity, start: Arrays, tolerance: float, normal_states: bool) -> None:
         self.free = latent.free
+        self._normal_states = normal_states
         self._marginal = Marginal(latent)
         self._at, self._slopes = self._marginal.mode(start, tolerance)
         # With the variables goes what speeds the next search.
@@ -81,10 +87,31 @@ class Integrated:
             found = self._marginal.nearby(self._at, self._slopes, change, ROUGHLY)
         except FitError:  # It gets no weight.
             return -math.inf, rows
-        for states in rows[:, len(change) :]:
-            errors = banded.backward(found.factor, *self._marginal.envelope, rng.standard_normal(len(states)))
-            states += found.states + errors
-        return found.log_marginal + np.log(slope).sum(), rows
+        if self._normal_states:
+            log_marginal = found.log_marginal
+            states = self._states(found, shift, rng.standard_normal((_STATES_PER_POINT, len(shift))))
+        else:
+            log_marginal, states = self._weighted_states(found, shift, rng)
+        rows[:, len(change) :] = states
+        return log_marginal + np.log(slope).sum(), rows
+
+    def _states(self, found: Conditional, shift: Array, normals: Array) -> Array:
+        """Turn each row of standard normals into states."""
+        errors = [banded.backward(found.factor, *self._marginal.envelope, row) for row in normals]
+        return shift + (found.states + np.array(errors))
+
+    def _weighted_states(self, found: Conditional, shift: Array, rng: Generator) -> tuple[float, Array]:
+        """Return the log of an unbiased estimate of the marginal density, and states picked by weight."""
+        normals = rng.standard_normal((_TRIED_PER_POINT, len(shift)))
+        states = self._states(found, shift, normals)
+        log_joint = np.array([self._marginal.joint(found.point, row).value for row in states])
+        log_scale = np.log(found.factor[self._marginal.envelope.diagonal]).sum()
+        log_weights = log_joint + (normals**2).sum(axis=1) / 2 - log_scale
+        log_weights[~np.isfinite(log_weights)] = -math.inf
+        if np.isinf(log_weights).all():
+            return -math.inf, states[:_STATES_PER_POINT]
+        picked = rng.choice(len(states), _STATES_PER_POINT, p=softmax(log_weights))
+        return logsumexp(log_weights) - math.log(len(states)), states[picked]
 
 
 def _recent(first: Array) -> Array:

@@ -202,6 +202,10 @@ class Accelerator:
         """Tell whether NUTS may be the default for these data. If not, importance sampling is tried first."""
         return True
 
+    def has_normal_states(self) -> bool:
+        """Tell whether states that are integrated out may be drawn from a normal, with no weights."""
+        return False
+
     def nudged(self) -> "Accelerator":
         """Return the same with slightly other numbers in its priors."""
         priors = {name: replace(prior, first=0.999 * prior.first) for name, prior in self.priors.items()}

@@ -47,6 +47,10 @@ def _with_earliest(data: StockData) -> StockData:
 class _FromMedians(Accelerator):
     fits_the_graph: ClassVar[bool] = True
 
+    def has_normal_states(self) -> bool:
+        """The built-in model is linear and normal in them."""
+        return self.exact
+
     def start(self, inputs: Arrays) -> Arrays:
         """PyMC would start at the means, which for a vague prior lie far out."""
         start = {name: np.array(prior.typical) for name, prior in self.priors.items()}

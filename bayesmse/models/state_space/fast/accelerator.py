@@ -32,6 +32,10 @@ class Banded(Accelerator):
     quick_draws: ClassVar[int] = 100
     loop_draws: ClassVar[int] = 40
 
+    def has_normal_states(self) -> bool:
+        """They are too many to weight, and the draws agree with those of NUTS."""
+        return True
+
     def latent(self, inputs: Arrays) -> StateSpaceDensity:
         model = self.model
         form = Form(model.recruitment, model.compositions, model.bias_correction, model.index_error)
