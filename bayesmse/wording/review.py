@@ -54,6 +54,20 @@ def stocks_filled(stocks: list[str]) -> str:
 
 
 @words
+def complex_anchored(year: int) -> str:
+    keep = setting("recent_year", year)
+    return f"The advice leans on the catches up to {year}. At later updates, keep {keep}."
+
+
+@words
+def stocks_anchored(year: int, stocks: list[str]) -> str:
+    return (
+        f"The advice for {', '.join(stocks)} leans on the catches up to {year}. At later updates, keep that "
+        "year in the column recent_year of the table of stocks."
+    )
+
+
+@words
 def stocks_overfished(stocks: list[str], year: int) -> str:
     return f"Probably still overfished after {year}: {', '.join(stocks)}."
 

@@ -79,3 +79,20 @@ def test_a_complex_names_the_stocks_whose_catches_were_filled_in():
     )
     result = bayesmse.assess(table, rule="median-catch", stock="all", fill_catch="interpolate")
     assert found(result, "caution")["stocks_filled"].values["stocks"] == ["b"]
+
+
+def test_a_complex_says_which_recent_year_to_keep_for_each_stock():
+    catch = [10, 30, 50, 60, 70, 60, 50, 60]
+    years = [*range(2001, 2009), *range(2001, 2009), *range(2002, 2010)]
+    table = pd.DataFrame({"stock": np.repeat(["a", "b", "c"], 8), "year": years, "catch": 3 * catch})
+
+    def reminders(stocks):
+        result = bayesmse.assess(stocks, "dcac", priors={"m": 0.15}, stock="all")
+        texts = bayesmse.findings_table(result)["sentence"]
+        return [text for text in texts if "recent_year" in text]
+
+    (shared,) = reminders(table[table["stock"] != "c"])
+    assert shared.startswith("The advice leans on the catches up to 2008.")
+    earlier, later = reminders(table)
+    assert earlier.startswith("The advice for a, b leans on the catches up to 2008.")
+    assert later.startswith("The advice for c leans on the catches up to 2009.")

@@ -247,6 +247,14 @@ def test_pages_work_on_a_desktop_a_phone_and_paper(reports, browser, case):
     assert pdf.count(b"/Subtype /Image") >= len(figures)
 
 
+def test_an_evaluation_prints_without_its_checkboxes(reports, browser):
+    visible = "[...document.querySelectorAll('input')].filter(box => box.checkVisibility()).length"
+    browser.open(reports("evaluation").path, 1280, "screen")
+    assert browser.evaluate(visible) > 0
+    browser.open(reports("evaluation").path, 700, "print")
+    assert browser.evaluate(visible) == 0
+
+
 def printed(browser, path, tmp_path):
     """Return the text of each page of the PDF."""
     browser.open(path, 1280, "")

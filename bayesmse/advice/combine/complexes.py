@@ -13,9 +13,9 @@ from bayesmse.advice.projection.track_record import judged
 from bayesmse.advice.request.stock_file import StockFile
 from bayesmse.advice.request.stock_table import read_stock_table
 from bayesmse.advice.result.reopen import reopen
-from bayesmse.advice.result.tables import advice_frame
+from bayesmse.advice.result.tables import advice_frame, anchor_of
 from bayesmse.checks.risk import too_risky
-from bayesmse.findings import Finding, Verdict, caution, doubt, failure, verdict
+from bayesmse.findings import Finding, Verdict, caution, doubt, failure, note, verdict
 from bayesmse.population.biomass_stock import BiomassStock
 from bayesmse.population.forecast import Forecast
 from bayesmse.population.on_record import OnRecord
@@ -46,6 +46,8 @@ class Member(NamedTuple):
     status_known: bool
     # Whether some of its catches were missing, and were filled in.
     filled: bool
+    # The last year of the catches on which its advice leans.
+    anchor: int | None
 
 
 def member(result: AssessmentResult, procedure: Procedure) -> Member:
@@ -67,6 +69,7 @@ def member(result: AssessmentResult, procedure: Procedure) -> Member:
         safe=procedure.projection == "safe",
         status_known=result.record.status_known,
         filled=any(finding.code == "catch_filled" for finding in result.data.findings),
+        anchor=anchor_of(result),
     )
 
 
@@ -157,6 +160,20 @@ def _about_stocks(members: Mapping[str, Member], failures: Mapping[str, str]) ->
     filled = [name for name, one in members.items() if one.filled]
     if filled:
         findings.append(caution("stocks_filled", stocks=filled))
+    return findings + _about_anchors(members)
+
+
+def _about_anchors(members: Mapping[str, Member]) -> list[Finding]:
+    by_anchor: dict[int, list[str]] = {}
+    for name, one in members.items():
+        if one.anchor:
+            by_anchor.setdefault(one.anchor, []).append(name)
+    findings = []
+    for year, stocks in by_anchor.items():
+        if len(stocks) == len(members):
+            findings.append(note("complex_anchored", year=year))
+        else:
+            findings.append(note("stocks_anchored", year=year, stocks=stocks))
     return findings
 
 

@@ -11,6 +11,7 @@ from bayesmse.errors import InputError
 from bayesmse.findings import at_level
 from bayesmse.groups import column_quantiles
 from bayesmse.inference.convergence import MEASURES, mixing
+from bayesmse.models.data_poor import LEANS
 from bayesmse.store.result import AdviceResult, AssessmentResult, ComplexResult, Result
 from bayesmse.store.tree import from_tree
 from bayesmse.wording.sentences import MOST_DOUBTS, doubt_sentences, sentence, sentences, warning
@@ -92,6 +93,13 @@ def advice_frame(result: AdviceResult) -> pd.DataFrame:
     doubts = " ".join(doubt_sentences(result.findings)[:MOST_DOUBTS])
     table = result.table("advice")
     return table.assign(warning=warning(result.findings), verdict=result.verdict, doubts=doubts)
+
+
+def anchor_of(result: AdviceResult) -> int | None:
+    """Return the last year of the catches on which the advice leans, if it leans on any."""
+    if isinstance(result, AssessmentResult) and LEANS & result.priors.keys():
+        return result.procedure["assessment"]["model"].get("recent_year")
+    return None
 
 
 def complex_table(result: ComplexResult, name: str) -> pd.DataFrame:

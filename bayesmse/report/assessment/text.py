@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from bayesmse.advice.result.tables import anchor_of
 from bayesmse.arrays import Array
-from bayesmse.models.data_poor import LEANS
 from bayesmse.report.assessment.draws import draw_count, draws_of
 from bayesmse.report.formats import amount, in_units, percent, risk, three_decimals, under_headings
 from bayesmse.report.names import model_name, rule_name
@@ -168,7 +168,7 @@ def record_text(result: AdviceResult) -> str:
     if "ofl_model" in first and result.has("ofl_error"):
         own_ofl = number(first["ofl_model"])
         said.append(f"The model alone gives an OFL of {own_ofl}, before its error on real stocks.")
-    anchor = _anchor(result)
+    anchor = anchor_of(result)
     if anchor:
         keep = setting("recent_year", anchor)
         said.append(f"The advice leans on the catches up to {anchor}. At later updates, keep {keep}.")
@@ -189,13 +189,6 @@ def _source_of_risk(result: AdviceResult) -> str:
     if record.basis == "earlier":
         return f"An earlier bayesmse stored this result. {command('advise')} gives its risks by the record."
     return ""
-
-
-def _anchor(result: AdviceResult) -> int | None:
-    """Return the last year of the catches on which the advice leans, if it leans on any."""
-    if isinstance(result, AssessmentResult) and LEANS & result.priors.keys():
-        return result.procedure["assessment"]["model"].get("recent_year")
-    return None
 
 
 def status_in_words(result: AdviceResult) -> str:

@@ -92,6 +92,7 @@ def explorer_content(view: RunView) -> dict[str, Any]:
                 "label": _labelled(view, name),
                 "sign": signs.get(name, metric._sign),
                 "share": name in view.shares,
+                "skewed": name in view.skewed,
             }
             for name, metric in view.definitions.items()
         ],

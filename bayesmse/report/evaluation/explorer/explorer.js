@@ -163,13 +163,15 @@ function showQuilt(groups, chosen) {
   }
   showTable(byId("quilt"), [compared.selectedOptions[0].text, ...header], groups.map(({ name }, at) => [name, ...columns.map(one => one[at])]));
   const many = most > 1;
+  const skewed = shown.filter(at => metrics[at].skewed).map(at => metrics[at].label);
   byId("quilt-caption").textContent = !groups.length ? "Nothing was run with these choices." : [
+    "Means over replicates.",
     many && `Each value is the ${pooling.value} of ${counted(groups[sizes.indexOf(most)].own)}, unless its heading says otherwise.`,
     Math.min(...sizes) < most && "Some rows have fewer, so filter before comparing them.",
     chosen.length === 1 && cases.length > 1 && `Scenario: ${cases[chosen[0]].name}.`,
     objectives.length && `✓ met${many ? " in all of them" : ""}, ✗ missed, ? too close to call with these replicates.`,
     shown.length && "Darker green is better within a column.",
-    "Choose a value for its 95% Monte Carlo interval.",
+    skewed.length && `A few replicates make the means of ${skewed.join(" and of ")}, whose medians are in metrics.csv.`,
   ].filter(Boolean).join(" ");
 }
 
