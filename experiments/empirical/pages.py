@@ -181,7 +181,7 @@ def record_page(tried, by_fold, judged):
     page.heading("Verdicts")
     page.table(
         table(named(judged.assign(priors="")), verdict_shares),
-        "Whole assessments of each stock's last year, with default settings.",
+        "Whole assessments of each stock's last year, with default settings. DCAC and DB-SRA get no index.",
     )
     page.heading("Stocks of one region")
     latest = default[default.Model == "DB-SRA"].sort_values("year").groupby("stock").tail(1)

@@ -64,10 +64,14 @@ def verdicts(stock, rows, model, told, priors):
     case = next(cases(stock.name, rows))
     if model in PRODUCTION and not case.data.indices:
         return []
+    data = case.data
+    if model not in PRODUCTION:
+        # Given the true biomass as a survey, a catch-only model is rightly doubted for not using it.
+        data = replace(data, indices=())
     quick = assessment(model, stock, priors)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        result = bm.assess(case.data, bm.Assessment(quick.model, quick.priors), years=1)
+        result = bm.assess(data, bm.Assessment(quick.model, quick.priors), years=1)
     first = bm.advice_table(result).iloc[0]
     return [
         {"stock": stock.name, "verdict": first.verdict, "doubts": first.doubts, "over": first.abc > case.ofl}
