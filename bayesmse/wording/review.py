@@ -54,7 +54,7 @@ def stocks_filled(stocks: list[str]) -> str:
 
 
 @words
-def complex_anchored(year: int) -> str:
+def advice_anchored(year: int) -> str:
     keep = setting("recent_year", year)
     return f"The advice leans on the catches up to {year}. At later updates, keep {keep}."
 

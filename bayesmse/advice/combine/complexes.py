@@ -171,7 +171,7 @@ def _about_anchors(members: Mapping[str, Member]) -> list[Finding]:
     findings = []
     for year, stocks in by_anchor.items():
         if len(stocks) == len(members):
-            findings.append(note("complex_anchored", year=year))
+            findings.append(note("advice_anchored", year=year))
         else:
             findings.append(note("stocks_anchored", year=year, stocks=stocks))
     return findings

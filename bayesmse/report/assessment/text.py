@@ -11,7 +11,8 @@ from bayesmse.report.names import model_name, rule_name
 from bayesmse.report.page import number
 from bayesmse.report.verdict import verdict_lines as verdict_lines
 from bayesmse.store.result import AdviceResult, AssessmentResult
-from bayesmse.wording.options import command, setting
+from bayesmse.wording.options import command
+from bayesmse.wording.review import advice_anchored
 
 UNKNOWN_STATUS = (
     "The stock's status is unknown. These data cannot show that a stock is overfished, so this advice "
@@ -170,8 +171,7 @@ def record_text(result: AdviceResult) -> str:
         said.append(f"The model alone gives an OFL of {own_ofl}, before its error on real stocks.")
     anchor = anchor_of(result)
     if anchor:
-        keep = setting("recent_year", anchor)
-        said.append(f"The advice leans on the catches up to {anchor}. At later updates, keep {keep}.")
+        said.append(advice_anchored(anchor))
     return " ".join(filter(None, said))
 
 
